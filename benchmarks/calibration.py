@@ -24,9 +24,9 @@ import numpy as np
 from measure import finish, hold
 from noises import NOISES, OTHER_NOISES, sample
 
-from epicycle.methods.descent import descend
 from epicycle.methods.detect import detect
-from epicycle.methods.scan import Sampling
+from epicycle.methods.harmonic.descent import descend
+from epicycle.methods.harmonic.scan import Sampling
 
 ALPHA = 0.05
 SAMPLINGS = ("regular", "20% gaps", "uneven")

@@ -12,7 +12,7 @@ from measure import finish, hold, median_time
 from noises import red
 
 from epicycle.methods.detect import default_band, detect
-from epicycle.methods.detect.record import make_record
+from epicycle.methods.detect.scaled import make_record
 from epicycle.methods.detect.search import SHORTLIST, Search
 
 

@@ -23,7 +23,7 @@ from measure import finish, hold
 
 from epicycle.engine.run import Options
 from epicycle.files import sha256
-from epicycle.monitor import views
+from epicycle.monitor import snapshot
 from epicycle.monitor.check import check
 from epicycle.spec.monitor import read_monitor
 
@@ -171,7 +171,9 @@ def judge(folder, seen, log):
 def growth(root, many):
     """Both histories end with the same file, so that only their length differs."""
     folders = {count: workspace(root / f"after-{count}") for count in (10, many)}
-    with mock.patch.object(views, "_drawn", return_value=("", bytes(24))):  # To get there sooner.
+    with mock.patch.object(
+        snapshot, "_drawn", return_value=("", bytes(24))
+    ):  # To get there sooner.
         for count, folder in folders.items():
             for k in range(many - count, many):
                 run(folder, k)

@@ -28,7 +28,7 @@ from epicycle.stage import (
 )
 
 Array = NDArray[Any]
-FEWEST_CYCLES = 4
+MIN_CYCLES = 4
 REFERENCE = (
     "McNish, A. G. and Lincoln, J. V. (1949). Prediction of sunspot numbers. Transactions, "
     "American Geophysical Union 30, 673-685."
@@ -49,9 +49,9 @@ class MeanCycle(Stepwise):
         x = lined_up(self.smooth, self.past, np.array([len(self.smooth) - 1 - self.start]))
         y = lined_up(self.smooth, self.past, ages)
         n = np.isfinite(y).sum(axis=0)
-        if n.min() < FEWEST_CYCLES:
+        if n.min() < MIN_CYCLES:
             raise AnalysisError(
-                f"Fewer than {FEWEST_CYCLES} past cycles reach {steps} steps further than the "
+                f"Fewer than {MIN_CYCLES} past cycles reach {steps} steps further than the "
                 "present one. Shorten the horizon, or use a longer record."
             )
         mean, past_fits, leverage = regress(x, y, self.smooth[-1])
@@ -78,9 +78,9 @@ class McnishLincoln(Stage):
         lost = (len(series) - len(smooth)) // 2  # At each end, to the smoothing.
         y, starts = np.r_[np.full(lost, np.nan), smooth.values], minima(smooth) + lost
         past = starts[:-1][series.axis.within(self.since, None)[starts[:-1]]]
-        if len(past) < FEWEST_CYCLES:
+        if len(past) < MIN_CYCLES:
             raise AnalysisError(
-                f"McNish and Lincoln's method needs {FEWEST_CYCLES} whole cycles, and "
+                f"McNish and Lincoln's method needs {MIN_CYCLES} whole cycles, and "
                 f"{series.name} has {len(past)}. Use a longer record, or move since earlier."
             )
         # Each row is fitted from the smoothed value that was the latest one step before it.

@@ -66,7 +66,7 @@ def analyze(
     Raises:
         EpicycleError: If the source cannot be read, or a key is wrong.
     """
-    from epicycle.analysis.conduct import analyze
+    from epicycle.analysis.run import analyze
 
     finished = analyze(source, set or {}, Options(Path(output), engine, offline=offline)).run
     finished.warn()

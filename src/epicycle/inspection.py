@@ -11,9 +11,9 @@ import numpy as np
 
 from epicycle.errors import ConfigError, SourceError
 from epicycle.series import Series
-from epicycle.sources import addresses, fetch
-from epicycle.sources.faults import printable
-from epicycle.sources.options import LAYOUTS, Account
+from epicycle.sources.errors import printable
+from epicycle.sources.fetch import addresses, resolve
+from epicycle.sources.options import LAYOUTS, ReadLog
 from epicycle.sources.read import read_cells
 from epicycle.sources.source import Source
 from epicycle.sources.table import Table, as_text
@@ -23,7 +23,7 @@ from epicycle.spec.overrides import parse_assignments
 from epicycle.stages import load
 
 _SHOWN = 3
-_MOST_COLUMNS = 16
+_MAX_COLUMNS = 16
 
 
 @dataclass(frozen=True)
@@ -56,9 +56,9 @@ def inspect_source(
         key.removeprefix("load."): each for key, each in parse_assignments(assignments).items()
     }
     request = _stage({**written, "source": location}).request()
-    if fault := fetch.check(request, Path()):
+    if fault := resolve.check(request, Path()):
         raise ConfigError(fault)
-    source = fetch.fetch(request, Path(), downloads, offline=offline)
+    source = resolve.fetch(request, Path(), downloads, offline=offline)
     stage = _stage({**source.defaults, **written, "source": location})
     try:
         reading = stage.read(source)
@@ -92,7 +92,7 @@ def _stage(keys: Mapping[str, Any]) -> load.Load:
     return stage
 
 
-def _facts(source: Source, kind: str, table: Table, account: Account) -> dict[str, str]:
+def _facts(source: Source, kind: str, table: Table, account: ReadLog) -> dict[str, str]:
     layout = account.keys.get("format")
     columns = [f"{k} {name or '(no heading)'}" for k, name in enumerate(table.names, 1)]
     facts = {
@@ -107,7 +107,7 @@ def _facts(source: Source, kind: str, table: Table, account: Account) -> dict[st
     return {name: text for name, text in facts.items() if text}
 
 
-def _about(series: Series, account: Account) -> dict[str, str]:
+def _about(series: Series, account: ReadLog) -> dict[str, str]:
     axis = series.axis
     return {
         "series": f"{series.label}: {series.n:,} values, from {np.nanmin(series.values):.6g} to "
@@ -127,7 +127,7 @@ def _ends(count: int) -> list[int | None]:
 
 
 def _cells(table: Table) -> list[list[str]]:
-    shown = range(min(table.width, _MOST_COLUMNS))
+    shown = range(min(table.width, _MAX_COLUMNS))
     rows = [[table.counted, *(printable(table.reference(k), 24) for k in shown)]]
     for row in _ends(len(table)):
         if row is None:

@@ -1,7 +1,7 @@
 import shutil
 
 import pytest
-from bundles import make_bundle
+from support.bundles import make_bundle
 
 
 @pytest.fixture(scope="session")

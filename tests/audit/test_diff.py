@@ -1,7 +1,15 @@
 import shutil
 
-from bundles import STAGES, VALUES, command, edit_json, make_bundle, make_plugin_bundle, scale_cell
 from support import run_stages
+from support.bundles import (
+    STAGES,
+    VALUES,
+    command,
+    edit_json,
+    make_bundle,
+    make_plugin_bundle,
+    scale_cell,
+)
 
 
 def differences(a, b):

@@ -3,9 +3,9 @@ import zipfile
 from pathlib import Path
 
 import pytest
-from bundles import VALUES, command, contents, edit_json
 from rocrate.rocrate import ROCrate
 from support import write_csv
+from support.bundles import VALUES, command, contents, edit_json
 
 import epicycle
 from epicycle.bundle import archive

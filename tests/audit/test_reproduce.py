@@ -9,7 +9,8 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from bundles import (
+from support import SUNSPOTS, run_stages, write_csv
+from support.bundles import (
     VALUES,
     command,
     contents,
@@ -19,10 +20,9 @@ from bundles import (
     reseal,
     scale_cell,
 )
-from support import SUNSPOTS, run_stages, write_csv
 
 import epicycle
-from epicycle.sources import fetch
+from epicycle.sources.fetch import resolve
 
 
 def test_a_moved_bundle_needs_nothing_else_and_is_left_as_it_was(bundle, tmp_path, monkeypatch):
@@ -34,7 +34,7 @@ def test_a_moved_bundle_needs_nothing_else_and_is_left_as_it_was(bundle, tmp_pat
         path.chmod(0o555 if path.is_dir() else 0o444)
     monkeypatch.chdir(bundle)
     monkeypatch.setattr(socket.socket, "connect", refuse)
-    monkeypatch.setattr(fetch, "fetch", refuse)
+    monkeypatch.setattr(resolve, "fetch", refuse)
     said = command("reproduce", ".")
     for path in (bundle, *bundle.rglob("*")):
         path.chmod(0o755)

@@ -2,8 +2,8 @@ import shutil
 
 import pandas as pd
 import pytest
-from bundles import VALUES, command, edit_text, make_bundle, reseal
 from support import write_csv
+from support.bundles import VALUES, command, edit_text, make_bundle, reseal
 
 import epicycle
 

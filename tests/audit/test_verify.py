@@ -2,7 +2,7 @@ import os
 import sys
 
 import pytest
-from bundles import command, contents, edit_json, make_plugin_bundle, reseal
+from support.bundles import command, contents, edit_json, make_plugin_bundle, reseal
 
 from epicycle.files import sha256
 

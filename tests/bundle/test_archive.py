@@ -5,7 +5,7 @@ import tempfile
 import zipfile
 
 import pytest
-from bundles import command, contents, make_bundle
+from support.bundles import command, contents, make_bundle
 
 import epicycle
 from epicycle.bundle import archive

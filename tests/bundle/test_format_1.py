@@ -6,8 +6,8 @@ Every release must open it. A new format gets a zip of its own beside this one.
 from pathlib import Path
 
 import pytest
-from bundles import command, contents, make_bundle
 from support import ROOT
+from support.bundles import command, contents, make_bundle
 
 import epicycle
 

@@ -2,7 +2,7 @@ import os
 import shutil
 
 import pytest
-from bundles import VALUES, edit_json, make_bundle
+from support.bundles import VALUES, edit_json, make_bundle
 
 from epicycle import open_bundle
 from epicycle.errors import ConfigError, StorageError

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from bundles import contents, make_bundle, make_plugin_bundle
+from support.bundles import contents, make_bundle, make_plugin_bundle
 
 from epicycle.bundle.checksums import is_whole
 from epicycle.bundle.contents import code_entry, described, manifest_head, plain

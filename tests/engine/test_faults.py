@@ -15,8 +15,8 @@ from support import SUNSPOTS, start, wait_until
 
 import epicycle
 from epicycle.bundle.checksums import is_whole
-from epicycle.engine.folders import LocalFolder
-from epicycle.engine.store import Store
+from epicycle.cache.backends import LocalFolder
+from epicycle.cache.store import Store
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(os.name != "posix", reason="POSIX signals")]
 

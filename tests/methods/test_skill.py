@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from epicycle.methods.baselines import baseline_forecasts, naive_error
-from epicycle.methods.skill import chance_of_gain, score
+from epicycle.methods.skill import diebold_mariano_p, score
 
 
 def test_baselines_reach_back_over_gaps():
@@ -43,12 +43,12 @@ def test_equal_forecasters_rarely_win(origins, horizon, contenders):
         windows = np.lib.stride_tricks.sliding_window_view(walks, horizon + 1, axis=1)
         losses = np.mean((windows[..., 1:] - windows[..., :1]) ** 2, axis=2)
         best = losses[1:][np.argmin(losses[1:].mean(axis=1))]
-        wins += chance_of_gain(losses[0] - best, horizon, contenders) < 0.05
+        wins += diebold_mariano_p(losses[0] - best, horizon, contenders) < 0.05
     assert wins / 400 < 0.075
 
 
 def test_a_real_gain_is_found_unless_the_origins_are_too_few():
     gains = 1 + np.random.default_rng(0).normal(size=100)
-    assert chance_of_gain(gains, 6) < 0.001
-    assert chance_of_gain(gains, 6, 4) == pytest.approx(4 * chance_of_gain(gains, 6))
-    assert np.isnan(chance_of_gain(gains[:10], 6))
+    assert diebold_mariano_p(gains, 6) < 0.001
+    assert diebold_mariano_p(gains, 6, 4) == pytest.approx(4 * diebold_mariano_p(gains, 6))
+    assert np.isnan(diebold_mariano_p(gains[:10], 6))

@@ -1,8 +1,8 @@
 import base64
 
 import pytest
-from monitors import CALM, WARM, Site, table
 from support import cli
+from support.monitors import CALM, WARM, Site, table
 
 HOT = [*CALM, 0.8, 0.9]
 FORECAST = (

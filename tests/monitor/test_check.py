@@ -4,8 +4,8 @@ import sqlite3
 import threading
 
 import pytest
-from monitors import CALM, EPISODES, WARM, Watch, table
 from support import cli
+from support.monitors import CALM, EPISODES, WARM, Watch, table
 
 from epicycle.errors import StorageError
 from epicycle.monitor import analysis

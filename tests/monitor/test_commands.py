@@ -5,8 +5,8 @@ import sqlite3
 from pathlib import Path
 
 import pytest
-from monitors import CALM, EPISODES, WARM
 from support import REFERENCE, ROOT, cli, needs_reference
+from support.monitors import CALM, EPISODES, WARM
 
 import epicycle
 

@@ -11,10 +11,10 @@ from types import SimpleNamespace
 import httpx
 import psutil
 import pytest
-from monitors import CALM, WARM
 from support import cli, start, wait_until
+from support.monitors import CALM, WARM
 
-from epicycle.engine.flows.deployments import latest_only
+from epicycle.engine.flows.monitor import latest_only
 from epicycle.engine.flows.server import own_server
 
 

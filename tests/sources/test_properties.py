@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 from epicycle.errors import EpicycleError
-from epicycle.sources.faults import Ambiguity
+from epicycle.sources.errors import Ambiguity
 
 NAMES = [
     "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec",

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support import monthly
 
-from epicycle.series import way_back
+from epicycle.series import inverse_transform
 from epicycle.stage import Context
 from epicycle.stages.combine import Combine
 from epicycle.stages.harmonic_fit import HarmonicFit
@@ -113,7 +113,9 @@ def test_limits_cover_what_they_claim(case):
         y = simulate(random.normal(size=len(T)))
         past = monthly(y[:PAST])
         model = fitted(past)
-        lower, upper = way_back(model.series).predict(model, past.axis.after(AHEAD)).limits(0.95)
+        lower, upper = (
+            inverse_transform(model.series).predict(model, past.axis.after(AHEAD)).limits(0.95)
+        )
         inside.append((lower <= y[PAST:]) & (y[PAST:] <= upper))
     by_lead = np.mean(inside, axis=0)
     assert 0.92 <= by_lead.mean() <= 0.975

@@ -4,7 +4,7 @@ from pydantic import ValidationError
 from support import ROOT, monthly, numbered
 
 from epicycle.errors import AnalysisError
-from epicycle.series import make_series, way_back
+from epicycle.series import inverse_transform, make_series
 from epicycle.stages.arima import Arima
 from epicycle.stages.decompose import Decompose
 from epicycle.stages.forecast import Forecast
@@ -102,7 +102,7 @@ def test_the_baseline_reaches_before_the_start(side):
 @pytest.mark.parametrize(("side", "name"), [("trend", "trend of y"), ("seasonal", "season of y")])
 def test_a_forecast_of_one_part_says_so(side, name):
     part = Decompose().run(monthly(AIRLINE, name="y")).sides[side]
-    assert way_back(part).observed.name == name
+    assert inverse_transform(part).observed.name == name
 
 
 @every_way

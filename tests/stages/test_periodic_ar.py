@@ -3,7 +3,7 @@ import pytest
 from support import monthly, numbered
 
 from epicycle.errors import AnalysisError
-from epicycle.series import make_series, way_back
+from epicycle.series import inverse_transform, make_series
 from epicycle.stages.periodic_ar import PeriodicAr
 
 
@@ -61,7 +61,7 @@ def test_its_own_errors_fed_back_give_what_came():
         future.append(model.fit.scale * (z[t] - c[t % 12] - a[t % 12] @ z[t - 24 : t][::-1]))
     centre, weights = model.feedback(10)
     np.testing.assert_allclose(centre + weights @ future, y[150:])
-    assert way_back(model.residuals).stepwise
+    assert inverse_transform(model.residuals).stepwise
 
 
 def test_a_sharp_season_goes_into_the_mean():

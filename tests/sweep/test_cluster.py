@@ -13,13 +13,13 @@ from types import SimpleNamespace
 
 import pytest
 from support import free_port, start, wait_until
-from sweeping import Bench, all_bytes
+from support.sweeps import Bench, all_bytes
 
-from epicycle.engine.code import Account, Code
+from epicycle.cache.backends import LocalFolder
+from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.cache.remote import open_folder
 from epicycle.engine.flows import cluster as on_dask
 from epicycle.engine.flows.settings import own_home
-from epicycle.engine.folders import LocalFolder
-from epicycle.engine.remote import open_folder
 from epicycle.errors import EpicycleError, StorageError
 
 KEY, SECRET = "dummy-key-in-the-address", "dummy/secret-in-the-address"
@@ -145,7 +145,7 @@ def test_a_lost_scheduler_stops_the_sweep_with_a_message(tmp_path, cluster):
 
 def test_a_sweeps_processes_leave_a_worker_once_they_are_idle(tmp_path, monkeypatch):
     monkeypatch.setattr(on_dask, "IDLE_SECONDS", 0.01)
-    terms = on_dask._Terms("s", LocalFolder(tmp_path), "mark", (), Account({}, {}))
+    terms = on_dask._Terms("s", LocalFolder(tmp_path), "mark", (), CodeVersion({}, {}))
     answer = on_dask._attend(on_dask._Parcel(pickle.dumps((terms, None))))
     assert "does not see the cache" in str(answer)
     wait_until(lambda: not on_dask._shifts)
@@ -153,8 +153,8 @@ def test_a_sweeps_processes_leave_a_worker_once_they_are_idle(tmp_path, monkeypa
 
 def test_a_worker_must_have_the_same_code(tmp_path):
     folder = LocalFolder(tmp_path)
-    ours = Code((), folder).account((on_dask.batches.__name__,))
-    other = Account(ours.code, {**ours.libraries, "numpy": "0.1"})
+    ours = CodeHasher((), folder).account((on_dask.batches.__name__,))
+    other = CodeVersion(ours.code, {**ours.libraries, "numpy": "0.1"})
     folder.write("mark", b"x")
     with pytest.raises(EpicycleError, match="has another version of numpy"):
         on_dask._agree(on_dask._Terms("s", folder, "mark", (), other))

@@ -6,7 +6,7 @@ from contextlib import closing
 import psutil
 import pytest
 from support import start, wait_until
-from sweeping import Bench, table_of
+from support.sweeps import Bench, table_of
 
 from epicycle.engine.flows.settings import own_home
 

@@ -5,9 +5,9 @@ import pytest
 
 from epicycle.spec.document import Document
 from epicycle.spec.overrides import Override
-from epicycle.spec.sweep import Dimension, Sweep
+from epicycle.spec.sweep.sweep import Dimension, Sweep
 from epicycle.stage import Heat, Line, Points
-from epicycle.sweep.cells import Cells
+from epicycle.sweep.column import Column
 from epicycle.sweep.report import effects, periods, ranking
 from epicycle.sweep.table import Variants
 
@@ -19,9 +19,9 @@ def variants(grid, results=(), cycles=(), errors=None, **keys):
     return Variants(
         sweep,
         {},
-        {name: Cells.of(values) for name, values in results.items()},
-        Cells.of(errors or [None] * len(sweep)),
-        {name: Cells.of(values) for name, values in dict(cycles).items()},
+        {name: Column.of(values) for name, values in results.items()},
+        Column.of(errors or [None] * len(sweep)),
+        {name: Column.of(values) for name, values in dict(cycles).items()},
     )
 
 
@@ -39,7 +39,7 @@ def variants(grid, results=(), cycles=(), errors=None, **keys):
     ],
 )
 def test_a_column_takes_the_narrowest_type(values, kind, cells):
-    column = Cells.of(values).arrow()
+    column = Column.of(values).arrow()
     assert (str(column.type), column.to_pylist()) == (kind, cells or values)
 
 

@@ -10,10 +10,10 @@ import pandas as pd
 import pyarrow.parquet as pq
 import pytest
 from support import ROOT, cli, write_csv
-from sweeping import HERE, Bench, all_bytes, table_of
+from support.sweeps import HERE, Bench, all_bytes, table_of
 
 import epicycle
-from epicycle.engine import dispatch
+from epicycle.engine import scheduler
 from epicycle.spec.document import to_yaml
 
 NAN = np.nan
@@ -75,7 +75,7 @@ def test_shared_work_is_done_once_and_unneeded_work_never(bench):
 
 def test_work_is_done_once_even_when_the_window_and_the_memory_are_tiny(bench, monkeypatch):
     for name, size in (("WINDOW", 1), ("REMEMBERED", 2), ("BATCH_TASKS", 2)):
-        monkeypatch.setattr(dispatch, name, size)
+        monkeypatch.setattr(scheduler, name, size)
     said = bench.sweep(bench.write("grid: {score.times: 1:4, shift.by: 0:5}"), *HERE, "--force")
     runs = bench.runs()
     assert len(runs) == len(set(runs)) == 6 + 24

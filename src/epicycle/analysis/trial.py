@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.analysis.draft import Draft
+from epicycle.cache.store import Store
 from epicycle.engine.execute import Listener
 from epicycle.engine.local import run_locally
 from epicycle.engine.plan import Outcome
 from epicycle.engine.run import Options, plan_pipeline
-from epicycle.engine.store import Store
 from epicycle.errors import EpicycleError
 from epicycle.spec.build import build_pipeline
 from epicycle.spec.document import parse_document
@@ -69,4 +69,4 @@ class Trial:
         return self.store.value(self.outcomes[stage].key)
 
     def results(self, stage: str) -> Any:
-        return self.store.shown(self.outcomes[stage].key).results
+        return self.store.load_output(self.outcomes[stage].key).results

@@ -13,7 +13,7 @@ from epicycle.audit.outputs import Item, compare_outputs
 from epicycle.audit.stored import read_stored, stored_stages, stored_variation
 from epicycle.audit.verify import verify
 from epicycle.bundle.layout import SWEEP
-from epicycle.bundle.read import Bundle, Damaged
+from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.errors import ConfigError
 from epicycle.files import sha256
 from epicycle.spec.pipeline import SOURCE
@@ -133,7 +133,7 @@ def _inputs(bundle: Bundle, several: set[str]) -> dict[str, Input]:
         try:
             data = bundle.read(source["input"])
             inputs[place] = Input(name, sha256(data), len(data))
-        except Damaged:
+        except DamagedBundleError:
             inputs[place] = Input(name, "missing", 0)
     return inputs
 

@@ -7,7 +7,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from epicycle.audit.verify import require_whole
+from epicycle.audit.verify import require_intact
 from epicycle.bundle import archive
 from epicycle.bundle.layout import SUMS
 from epicycle.bundle.locate import refuse_inside_bundle
@@ -25,7 +25,7 @@ class Exported:
 
 def export(path: str | os.PathLike[str], output: Path = Path()) -> Exported:
     """Write a whole bundle's zip as `output`, or into it as NAME-ID.zip if it is a folder."""
-    found = require_whole(path, "export")
+    found = require_intact(path, "export")
     manifest, target = found.bundle.manifest, output
     if output.is_dir() or not (output.suffix.lower() == ".zip" or output.exists()):
         target /= f"{safe_name(manifest['name'])}-{safe_name(manifest['id'])}.zip"

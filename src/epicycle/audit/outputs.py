@@ -8,7 +8,7 @@ from typing import Any, Literal
 
 from epicycle.audit.compare import Columns, Comparison, compare_tables, compare_values
 from epicycle.bundle.layout import RESULTS
-from epicycle.bundle.read import Bundle, Damaged
+from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.report.text import table_path, to_csv
 from epicycle.stage.output import Table
 
@@ -48,7 +48,7 @@ def read_columns(bundle: Bundle, path: str) -> Columns:
         table = pq.ParquetFile(pa.BufferReader(bundle.read(path))).read(use_threads=False)
         return {name: table[name].to_numpy() for name in table.column_names}
     except (ValueError, KeyError, OSError, pa.ArrowException) as error:
-        raise Damaged(bundle, path) from error
+        raise DamagedBundleError(bundle, path) from error
 
 
 def _tables(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[Item]:
@@ -92,7 +92,7 @@ def _table(
 def _csv_copy(bundle: Bundle, place: tuple[str, str]) -> bytes | None:
     try:
         return bundle.read(f"{table_path(*place)}.csv")
-    except Damaged:
+    except DamagedBundleError:
         return None
 
 
@@ -108,7 +108,7 @@ def _results(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterato
 
 def _result_values(bundle: Bundle) -> dict[tuple[str, str], Any]:
     if not all(isinstance(each, dict) for each in bundle.results.values()):
-        raise Damaged(bundle, RESULTS)
+        raise DamagedBundleError(bundle, RESULTS)
     return {
         (stage, name): value
         for stage, results in bundle.results.items()

@@ -14,7 +14,7 @@ from epicycle.audit.compare import Verdict, check_tolerance, worst
 from epicycle.audit.environment import Change, code_differing, versions_here
 from epicycle.audit.outputs import Item, compare_outputs
 from epicycle.audit.stored import stage_workspace, stored_reader
-from epicycle.audit.verify import require_whole
+from epicycle.audit.verify import require_intact
 from epicycle.bundle.locate import refuse_inside_bundle
 from epicycle.bundle.read import Bundle
 from epicycle.engine.run import Engine, Options, Reader
@@ -72,7 +72,7 @@ def reproduce(
         if keep.exists() and (not keep.is_dir() or any(keep.iterdir())):
             raise ConfigError(f"{keep} exists already. Name a new folder for --keep.")
         refuse_inside_bundle(keep)
-    found = require_whole(path, "reproduce")
+    found = require_intact(path, "reproduce")
     stored = found.bundle
     if (kind := stored.manifest["kind"]) not in reruns:
         raise StorageError(

@@ -11,7 +11,7 @@ from epicycle.audit.verify import Verified
 from epicycle.bundle.contents import credit_in
 from epicycle.bundle.layout import INPUTS, PIPELINE, PLUGINS, SWEEP
 from epicycle.bundle.members import member
-from epicycle.bundle.read import Bundle, Damaged
+from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.engine.run import Reader
 from epicycle.errors import ConfigError, SourceError, StorageError
 from epicycle.files import sha256
@@ -32,9 +32,9 @@ def read_stored(bundle: Bundle, name: str = PIPELINE, base: Path = Path()) -> Do
             raise ValueError(name)
         document = parse_document(data.decode(), f"{bundle.archive or bundle.path}/{name}", base)
     except (ValueError, ConfigError) as error:
-        raise Damaged(bundle, name) from error
+        raise DamagedBundleError(bundle, name) from error
     if not isinstance(document.data, dict):
-        raise Damaged(bundle, name)
+        raise DamagedBundleError(bundle, name)
     return document
 
 
@@ -51,13 +51,13 @@ def stored_variation(bundle: Bundle) -> dict[str, dict[str, Any]]:
     data = read_stored(bundle, SWEEP).data
     grid, cases = data.get("grid") or {}, data.get("cases") or []
     if not isinstance(cases, list) or not all(isinstance(each, dict) for each in (grid, *cases)):
-        raise Damaged(bundle, SWEEP)
+        raise DamagedBundleError(bundle, SWEEP)
     varied = {target: {"grid": values} for target, values in grid.items()}
     for target in dict.fromkeys(target for case in cases for target in case):
         varied.setdefault(target, {})["cases"] = [case.get(target) for case in cases]
     # A variant that set `plugins` would run code that nobody was asked about.
     if any("." not in each or each.removeprefix("stages.") in TOP_KEYS for each in varied):
-        raise Damaged(bundle, SWEEP)
+        raise DamagedBundleError(bundle, SWEEP)
     return varied
 
 
@@ -68,7 +68,7 @@ def stage_workspace(found: Verified, workspace: Path, *, trust: bool) -> Documen
     """
     bundle, listed = found.bundle, found.files.sums
     if PIPELINE not in listed:
-        raise Damaged(bundle, PIPELINE)
+        raise DamagedBundleError(bundle, PIPELINE)
     document = read_stored(bundle, PIPELINE, workspace)
     for where, path, folder in _paths(document, bundle):
         if not (isinstance(path, str) and path.startswith(folder) and path in listed):

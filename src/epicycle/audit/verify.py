@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from epicycle.bundle.checksums import Integrity, check
 from epicycle.bundle.layout import MANIFEST
 from epicycle.bundle.locate import locate
-from epicycle.bundle.read import Bundle, Damaged
+from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.errors import StorageError
 
 
@@ -41,7 +41,7 @@ def verify(path: str | os.PathLike[str]) -> Verified:
     bundle = Bundle(*locate(path))
     try:
         readable = bool(bundle.manifest)
-    except Damaged:
+    except DamagedBundleError:
         readable = False
     files = check(bundle.path)
     if not readable and MANIFEST not in files.missing:
@@ -49,7 +49,7 @@ def verify(path: str | os.PathLike[str]) -> Verified:
     return Verified(bundle, files)
 
 
-def require_whole(path: str | os.PathLike[str], verb: str) -> Verified:
+def require_intact(path: str | os.PathLike[str], verb: str) -> Verified:
     found = verify(path)
     if not found.files.whole:
         raise StorageError(

@@ -14,11 +14,11 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.arrow import table_to_parquet
 from epicycle.bundle.crate import crate_metadata
 from epicycle.bundle.layout import CRATE, FORMAT_VERSION, MANIFEST, PIPELINE, PLUGINS, RESULTS
-from epicycle.bundle.read import Bundle, Damaged
+from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.files import safe_name, sha256
+from epicycle.parquet import table_to_parquet
 from epicycle.report.text import CSV_ROWS, table_path, to_csv
 from epicycle.spec.document import to_yaml
 from epicycle.spec.pipeline import SOURCE, VERSION, Pipeline
@@ -29,7 +29,7 @@ _ALWAYS = ("numpy", "pandas", "prefect", "pyarrow", "pydantic", "scipy")
 
 
 @dataclass(frozen=True)
-class Finished:
+class FinishedStage:
     """A stage, as its bundle records it."""
 
     key: str
@@ -42,7 +42,7 @@ class Finished:
 
 
 def run_files(
-    identity: str, pipeline: Pipeline, stages: Mapping[str, Finished], warnings: Sequence[str]
+    identity: str, pipeline: Pipeline, stages: Mapping[str, FinishedStage], warnings: Sequence[str]
 ) -> dict[str, bytes]:
     files = pipeline_files(pipeline)
     for name, stage in stages.items():
@@ -153,7 +153,7 @@ def credit_in(bundle: Bundle, entry: Mapping[str, Any]) -> Credit | None:
     if not (credit := entry.get("credit")):
         return None
     if not isinstance(credit, dict):
-        raise Damaged(bundle, MANIFEST)
+        raise DamagedBundleError(bundle, MANIFEST)
     return Credit(*(str(credit.get(each.name, "")) for each in fields(Credit)))
 
 
@@ -177,7 +177,7 @@ def plain(value: Any) -> Any:
     return value if isinstance(value, str | int | float | None) else str(value)
 
 
-def _stage_entry(pipeline: Pipeline, name: str, stage: Finished) -> dict[str, Any]:
+def _stage_entry(pipeline: Pipeline, name: str, stage: FinishedStage) -> dict[str, Any]:
     output = stage.output
     return {
         **output.manifest,

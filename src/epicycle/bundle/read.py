@@ -24,7 +24,7 @@ __all__ = ["FORMAT_VERSION", "MANIFEST", "REPORT", "RESULTS", "Bundle", "open_bu
 _SHAPE = {"kind": str, "id": str, "name": str, "versions": dict, "sources": list}
 
 
-class Damaged(StorageError):
+class DamagedBundleError(StorageError):
     """A file of a bundle that cannot be read as what it should be."""
 
     def __init__(self, bundle: Bundle, name: str) -> None:
@@ -54,7 +54,7 @@ class Bundle:
                 f"this Epicycle reads (up to format {FORMAT_VERSION}). Upgrade Epicycle to open it."
             )
         if version not in range(1, FORMAT_VERSION + 1) or not _well_shaped(manifest):
-            raise Damaged(self, MANIFEST)
+            raise DamagedBundleError(self, MANIFEST)
         return manifest
 
     @cached_property
@@ -92,14 +92,14 @@ class Bundle:
         try:
             return pd.read_parquet(io.BytesIO(self.read(tables[name])))
         except (ValueError, OSError, pa.ArrowException) as error:
-            raise Damaged(self, tables[name]) from error
+            raise DamagedBundleError(self, tables[name]) from error
 
     def read(self, name: str) -> bytes:
         """Return a file's bytes, by its path in the bundle: `read("pipeline.yaml")`."""
         try:
             return member(self.path, name).read_bytes()
         except OSError as error:
-            raise Damaged(self, name) from error
+            raise DamagedBundleError(self, name) from error
 
     def _repr_html_(self) -> str:
         """Show the report in a notebook, or else the findings."""
@@ -122,9 +122,9 @@ class Bundle:
         try:
             content = json.loads(self.read(name))
         except (ValueError, RecursionError) as error:
-            raise Damaged(self, name) from error
+            raise DamagedBundleError(self, name) from error
         if not isinstance(content, dict):
-            raise Damaged(self, name)
+            raise DamagedBundleError(self, name)
         return content
 
 

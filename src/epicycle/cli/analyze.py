@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from epicycle.cli.options import OUTPUTS, Engine, Json, Offline, Output, Set
-from epicycle.cli.progress import tell, watch
+from epicycle.cli.progress import print_run, watch
 from epicycle.cli.terminal import near, print_rows, say
 
 
@@ -28,7 +28,7 @@ def analyze(
         value: The column to analyse, by its name or its position from 1.
         horizon: The steps to forecast. Default: one main cycle, or one season.
     """
-    from epicycle.analysis.conduct import analyze
+    from epicycle.analysis.run import analyze
     from epicycle.engine.run import Options
     from epicycle.spec.overrides import parse_assignments
 
@@ -45,4 +45,6 @@ def analyze(
         )
         say(f"\nEdit    {near(analysis.path)}")
 
-    tell(analysis.run, json=json, more={"pipeline": str(analysis.path.absolute())}, aside=explain)
+    print_run(
+        analysis.run, json=json, more={"pipeline": str(analysis.path.absolute())}, aside=explain
+    )

@@ -46,7 +46,7 @@ cache = App(name="cache", help="See what the cache holds, or prune it.")
 @cache.command
 def info(*, output: Output = OUTPUTS, json: Json = False) -> None:
     """Say what the cache holds, and how large it is."""
-    from epicycle.engine.upkeep import usage
+    from epicycle.cache.prune import usage
 
     folder = _folder(output)
     found = usage(folder)
@@ -96,7 +96,7 @@ def prune(
         downloads: Also prune the last good copies of downloads, which --offline needs.
         dry_run: Say what would go, and remove nothing.
     """
-    from epicycle.engine.upkeep import prune
+    from epicycle.cache.prune import prune
 
     age = _quantity("--older-than", older_than, _SECONDS, "an age, like 12h, 30d or 6months")
     size = _quantity("--max-size", max_size, _BYTES, "a size, like 500MB or 2GB")

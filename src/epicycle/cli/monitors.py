@@ -14,7 +14,7 @@ from epicycle.cli.terminal import near, print_json, print_rows, say, warn
 from epicycle.errors import ConfigError, EpicycleError
 
 if TYPE_CHECKING:
-    from epicycle.engine.flows.deployments import Event
+    from epicycle.engine.flows.monitor import Event
     from epicycle.engine.run import Options
     from epicycle.monitor.check import Check
     from epicycle.monitor.status import Status
@@ -111,14 +111,14 @@ def replay(
         monitor: The YAML file.
         vintage: A vintage's number, as status lists it, or a day like 2026-08-02.
     """
-    from epicycle.cli.progress import run_and_tell
+    from epicycle.cli.progress import run_and_print
     from epicycle.engine.run import Options
     from epicycle.monitor.replay import sources_at
     from epicycle.spec.monitor import open_monitor
 
     opened = open_monitor(monitor)
     pipeline, sources = opened.require_pipeline(), sources_at(opened, output, vintage)
-    run_and_tell(pipeline, Options(output, engine), lambda node, _: sources[node.name], json=json)
+    run_and_print(pipeline, Options(output, engine), lambda node, _: sources[node.name], json=json)
 
 
 def _check(opened: Monitor, options: Options, accept_shorter: bool, *, json: bool) -> int:
@@ -129,17 +129,17 @@ def _check(opened: Monitor, options: Options, accept_shorter: bool, *, json: boo
         done = check(opened, options, accept_shorter=accept_shorter)
     except EpicycleError as error:  # The other monitors still get their checks.
         done = Check(opened.name, stamp(now()), str(error))
-    _tell(done, json=json)
+    _print_check(done, json=json)
     if done.page and not json:
         say(f"Page  {near(done.page)}")
     return int(bool(done.error))
 
 
-def _tell(done: Check, *, json: bool) -> None:
-    from epicycle.monitor.history import spoken
+def _print_check(done: Check, *, json: bool) -> None:
+    from epicycle.monitor.history import format_time
     from epicycle.monitor.serve import gist
 
-    head = f"{spoken(done.at)}  {done.name}:"
+    head = f"{format_time(done.at)}  {done.name}:"
     if json:
         names = ("name", "changed", "new", "revised", "withdrawn", "alerts")
         fields = {name: value for name, value in asdict(done).items() if name in names}
@@ -157,7 +157,7 @@ def _tell(done: Check, *, json: bool) -> None:
 
 
 def _hear(event: Event, *, json: bool) -> None:
-    from epicycle.engine.flows.deployments import Serving
+    from epicycle.engine.flows.monitor import Serving
 
     if isinstance(event, str):
         warn(event)
@@ -172,7 +172,7 @@ def _hear(event: Event, *, json: bool) -> None:
     elif event.content is None:
         say(event.message, "red", stderr=True)
     else:
-        _tell(event.content, json=json)
+        _print_check(event.content, json=json)
 
 
 def _try_channels(monitors: Sequence[Monitor], *, json: bool) -> int:

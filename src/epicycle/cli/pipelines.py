@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from epicycle.cli import sweeps
 from epicycle.cli.options import OUTPUTS, Engine, Force, Json, Offline, Output, Set
-from epicycle.cli.progress import STYLES, run_and_tell, statuses
+from epicycle.cli.progress import STYLES, run_and_print, statuses
 from epicycle.cli.terminal import print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
 
@@ -33,7 +33,7 @@ def run(
     """
     from epicycle.engine.run import Options
 
-    run_and_tell(_open(pipeline, set), Options(output, engine, force, offline), json=json)
+    run_and_print(_open(pipeline, set), Options(output, engine, force, offline), json=json)
 
 
 def plan(
@@ -103,7 +103,7 @@ def validate(pipeline: Path, /, *, set: Set = None) -> None:
 
 def _kind(path: Path) -> str:
     from epicycle.spec.document import read_document
-    from epicycle.spec.sweep_keys import is_sweep
+    from epicycle.spec.sweep.keys import is_sweep
 
     data = read_document(path).data
     if is_sweep(data):

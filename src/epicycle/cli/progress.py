@@ -26,7 +26,7 @@ LOG_SECONDS = 10
 """How often a log hears of a slow stage's progress."""
 
 
-def run_and_tell(
+def run_and_print(
     pipeline: Pipeline, options: Options, read: Reader | None = None, *, json: bool
 ) -> None:
     """Run a pipeline, showing its progress and then its findings. Raise if a stage failed."""
@@ -34,10 +34,10 @@ def run_and_tell(
 
     with watch(pipeline.nodes, quiet=json) as listen:
         run = run_pipeline(pipeline, options, listen, read)
-    tell(run, json=json)
+    print_run(run, json=json)
 
 
-def tell(
+def print_run(
     run: Run,
     *,
     json: bool,

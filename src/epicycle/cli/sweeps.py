@@ -14,14 +14,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 from cyclopts import Parameter
 
 from epicycle.cli.options import OUTPUTS, Engine, Force, Json, Offline, Output, Set
-from epicycle.cli.progress import LOG_SECONDS, STYLES, summarise, tell, watch
+from epicycle.cli.progress import LOG_SECONDS, STYLES, print_run, summarise, watch
 from epicycle.cli.terminal import console, print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
 
 if TYPE_CHECKING:
     from epicycle.engine.run import Options
-    from epicycle.spec.sweep import Sweep
-    from epicycle.sweep.gather import Progress
+    from epicycle.spec.sweep.sweep import Sweep
+    from epicycle.sweep.collect import Progress
 
 Cache: TypeAlias = Annotated[
     str | None,
@@ -94,14 +94,14 @@ def variant(
         trust: Run the plug-ins that the bundle carries.
     """
     from epicycle.audit.stored import stage_workspace
-    from epicycle.audit.verify import require_whole
+    from epicycle.audit.verify import require_intact
     from epicycle.bundle.locate import refuse_inside_bundle
     from epicycle.engine.run import Options, run_pipeline
     from epicycle.sweep.stored import open_stored
 
     options = Options(output, engine, force, offline=True)
     refuse_inside_bundle(output / "bundle")
-    found = require_whole(bundle, "run")
+    found = require_intact(bundle, "run")
     with tempfile.TemporaryDirectory(prefix="epicycle-", ignore_cleanup_errors=True) as scratch:
         pipeline = stage_workspace(found, Path(scratch), trust=trust)
         stored, inputs = open_stored(found.bundle, pipeline)
@@ -110,7 +110,7 @@ def variant(
         chosen = stored.pipeline(row)
         with watch(chosen.nodes, quiet=json) as listen:
             run = run_pipeline(chosen, options, listen, inputs.read)
-    tell(run, json=json)
+    print_run(run, json=json)
 
 
 COMMANDS = (sweep, variant)

@@ -23,7 +23,7 @@ _VERDICTS = {
 }
 _SIDES = ("a", "b")
 _PLACES = ("stored", "here")
-_MOST_FILES = 12
+_MAX_FILES = 12
 
 
 def verified_json(found: Verified) -> dict[str, Any]:
@@ -170,8 +170,8 @@ def _change_rows(changes: Iterable[Change]) -> list[tuple[str, str]]:
 def _code_rows(files: list[str] | None) -> list[tuple[str]]:
     if files is None:
         return [("Code cannot be compared between two minor versions of Python.",)]
-    more = [(f"and {len(files) - _MOST_FILES:,} more, which --json lists",)]
-    return [(name,) for name in files[:_MOST_FILES]] + more * (len(files) > _MOST_FILES)
+    more = [(f"and {len(files) - _MAX_FILES:,} more, which --json lists",)]
+    return [(name,) for name in files[:_MAX_FILES]] + more * (len(files) > _MAX_FILES)
 
 
 def _input(source: Input | None) -> str:

@@ -10,12 +10,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from epicycle.bundle.contents import plain
-from epicycle.engine import workers
+from epicycle.cache.backends import Folder
+from epicycle.cache.store import ArtifactRef, CacheMiss, Store
 from epicycle.engine.execute import execute
-from epicycle.engine.folders import Folder
+from epicycle.engine.executors import processes
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
-from epicycle.engine.store import Lost, Record, Store
 from epicycle.errors import StorageError
 from epicycle.series import Cycles
 from epicycle.spec.pipeline import stage_type
@@ -34,17 +34,17 @@ class Task:
     stage: str
     job: Job
     """Holds the source's bytes and the plug-ins' code, so a worker needs no file."""
-    records: dict[str, Record]
+    records: dict[str, ArtifactRef]
     force: bool = False
 
 
 @dataclass(frozen=True, slots=True)
-class Done:
+class TaskResult:
     """What became of a task, with the little of its output that a sweep keeps."""
 
     status: Literal["ran", "cached", "failed", "run"]
     """Only a plan says run."""
-    record: Record | None = None
+    record: ArtifactRef | None = None
     results: dict[str, Any] = field(default_factory=dict)
     cycles: tuple[str, int, list[float]] | None = None
     """The name and count of the unit, and the periods, of a stage that passes on cycles."""
@@ -64,64 +64,66 @@ class Batch:
 
 
 @dataclass(frozen=True)
-class Returned:
-    done: Sequence[Done]
+class BatchResult:
+    done: Sequence[TaskResult]
     """For the batch's first tasks, in order."""
     death: str = ""
     """Why the worker ended in the middle of the next task, if it did."""
 
 
-def run_in(pool: workers.Pool, batch: Batch) -> Returned:
-    done: list[Done] = []
+def run_in(pool: processes.Pool, batch: Batch) -> BatchResult:
+    done: list[TaskResult] = []
     try:
         pool.call(work, batch, listen=done.append)
-    except workers.WorkerDied as error:
-        return Returned(done, str(error))
-    return Returned(done)
+    except processes.WorkerDied as error:
+        return BatchResult(done, str(error))
+    return BatchResult(done)
 
 
-def work(batch: Batch, tell: Callable[[Done], None] = workers.tell) -> None:
+def work(batch: Batch, emit: Callable[[TaskResult], None] = processes.emit) -> None:
     """Settle tasks until the time is up, telling of each, so that a death loses only one."""
     store, started = _BatchStore(batch.folder), time.perf_counter()
     for task in batch.tasks:
-        tell(look_up(store, task, batch.wanted) or _run(store, task, batch))
+        emit(look_up(store, task, batch.wanted) or _run(store, task, batch))
         if time.perf_counter() - started > BATCH_SECONDS:
             return
 
 
-def look_up(store: Store, task: Task, wanted: frozenset[str]) -> Done | None:
+def look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | None:
     if task.force:
         return None
     pipeline = task.job.pipeline
     passes = stage_type(pipeline.nodes[task.stage].use, pipeline.plugins).passes
     try:
-        record, output = store.find(task.key), store.shown(task.key)
+        record, output = store.find(task.key), store.load_output(task.key)
         if passes == "cycles":
             output = replace(output, value=store.value(task.key))
-    except Lost:
+    except CacheMiss:
         return None
     return _summary("cached", record, output, wanted)
 
 
-def _run(store: _BatchStore, task: Task, batch: Batch) -> Done:
+def _run(store: _BatchStore, task: Task, batch: Batch) -> TaskResult:
     planned = Outcome(task.stage, "run", key=task.key)
     outcome = execute(task.job, store, planned, task.records, lambda _: None, batch.cores)
     if store.faults:  # A full disk is not the variant's fault, and stops the sweep.
         raise store.faults[0]
     if outcome.record is None:
-        return Done("failed", error=outcome.reason, trace=outcome.trace, seconds=outcome.seconds)
+        return TaskResult(
+            "failed", error=outcome.reason, trace=outcome.trace, seconds=outcome.seconds
+        )
     done = _summary("ran", outcome.record, store.written.pop(), batch.wanted)
     return replace(done, seconds=outcome.seconds)
 
 
 def _summary(
-    status: Literal["ran", "cached"], record: Record, output: Output, wanted: frozenset[str]
-) -> Done:
+    status: Literal["ran", "cached"], record: ArtifactRef, output: Output, wanted: frozenset[str]
+) -> TaskResult:
     results = {name: plain(value) for name, value in output.results.items() if name in wanted}
     cycles = None
     if isinstance(found := output.value, Cycles):
         cycles = found.unit.name, found.unit.count, plain(found.periods)
-    return Done(status, Record(record.key, record.digests), results, cycles)
+    return TaskResult(status, ArtifactRef(record.key, record.digests), results, cycles)
 
 
 @dataclass(frozen=True)
@@ -133,7 +135,7 @@ class _BatchStore(Store):
     _inputs: dict[tuple[str, str], bytes] = field(default_factory=dict)
     """Those read twice are kept, pickled so that each stage gets a copy of its own."""
 
-    def put(self, key: str, output: Output, code: Mapping[str, str]) -> Record:
+    def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
         with self._watching():
             record = super().put(key, output, code)
         self.written.append(output)
@@ -153,6 +155,6 @@ class _BatchStore(Store):
         try:
             yield
         except StorageError as error:
-            if not isinstance(error, Lost):
+            if not isinstance(error, CacheMiss):
                 self.faults.append(error)
             raise

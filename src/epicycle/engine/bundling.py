@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from pathlib import Path
 
-from epicycle.bundle.contents import Finished, run_files
+from epicycle.bundle.contents import FinishedStage, run_files
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
+from epicycle.cache.store import Store
 from epicycle.engine.job import Job, digest
 from epicycle.engine.plan import Outcome
-from epicycle.engine.store import Store
 from epicycle.files import safe_name
 
 
@@ -23,7 +23,7 @@ def bundle_id(job: Job, outcomes: Mapping[str, Outcome]) -> str:
     return digest([job.pipeline.name, stages])[:12]
 
 
-def leave_bundle(
+def write_bundle(
     job: Job,
     store: Store,
     outcomes: Mapping[str, Outcome],
@@ -36,9 +36,9 @@ def leave_bundle(
 
     def files() -> dict[str, bytes]:
         stages = {
-            name: Finished(
+            name: FinishedStage(
                 outcome.key,
-                store.shown(outcome.key),
+                store.load_output(outcome.key),
                 digest(job.recipes[name].code),
                 job.recipes[name].libraries,
                 job.sources.get(name),

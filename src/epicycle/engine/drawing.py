@@ -8,11 +8,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
-from epicycle.engine import workers
+from epicycle.engine.executors import processes
 from epicycle.stage.figures import Figure
 from epicycle.stage.needs import Edition, Review
 
-_helpers: list[workers.Pool] = []
+_helpers: list[processes.Pool] = []
 """Only one that was started while there was nothing else to do repays its imports."""
 
 
@@ -21,8 +21,8 @@ def get_ready() -> None:
     from epicycle.report.render import warm_up
 
     warm_up()
-    if workers.cores() > 1:
-        _helpers.append(workers.Pool(1, warm_up))
+    if processes.cores() > 1:
+        _helpers.append(processes.Pool(1, warm_up))
         _helpers[-1].warm()
 
 
@@ -38,7 +38,7 @@ def _draw_all(figures: Sequence[Figure], formats: Sequence[str]) -> list[dict[st
     waiting = deque(enumerate(figures))
     drawn: dict[int, dict[str, bytes]] = {}
 
-    def work(helper: workers.Pool | None) -> None:
+    def work(helper: processes.Pool | None) -> None:
         one = partial(helper.call, draw) if helper else draw
         # Whatever a helper fails to draw is drawn below, where an error can be reported.
         with suppress(Exception):

@@ -13,13 +13,13 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from epicycle.cache.store import ArtifactRef, Store
 from epicycle.engine import drawing
 from epicycle.engine.calling import call, explain
+from epicycle.engine.context import EngineContext
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
-from epicycle.engine.refit import Replay
-from epicycle.engine.spread import EngineContext
-from epicycle.engine.store import Record, Store
+from epicycle.engine.replay import Replay
 from epicycle.spec.keys import applies
 from epicycle.spec.pipeline import Node, Ref
 from epicycle.stage.needs import Context, Earlier, Refit, Review, Source
@@ -31,7 +31,7 @@ def execute(
     job: Job,
     store: Store,
     planned: Outcome,
-    records: Mapping[str, Record],
+    records: Mapping[str, ArtifactRef],
     listen: Listener,
     cores: int,
 ) -> Outcome:
@@ -82,7 +82,7 @@ def warm_up(modules: Sequence[str]) -> None:
     gc.enable()
 
 
-def _review(job: Job, node: Node, store: Store, records: Mapping[str, Record]) -> Review:
+def _review(job: Job, node: Node, store: Store, records: Mapping[str, ArtifactRef]) -> Review:
     stages = []
     for name in node.after:
         earlier, source = job.pipeline.nodes[name], job.sources.get(name)
@@ -94,7 +94,7 @@ def _review(job: Job, node: Node, store: Store, records: Mapping[str, Record]) -
                 {k: v for k, v in (earlier.wiring | earlier.settings).items() if applies(stage, k)},
                 earlier.after,
                 stage.passes,
-                store.shown(records[name].key),
+                store.load_output(records[name].key),
                 job.checksums.get(name, ""),
                 source.credit if source else None,
             )

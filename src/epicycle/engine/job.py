@@ -7,19 +7,19 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epicycle.engine.code import Code
-from epicycle.engine.store import SHOWN, Record
+from epicycle.cache.code_hash import CodeHasher
+from epicycle.cache.store import SHOWN, ArtifactRef
 from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
 from epicycle.spec.pipeline import SOURCE, Node, Pipeline
 from epicycle.stage.needs import Refit, Request, Review, Source
 
 RENDERER = "epicycle.report.render"
-REPLAYER = "epicycle.engine.refit"
+REPLAYER = "epicycle.engine.replay"
 
 
 @dataclass(frozen=True)
-class Recipe:
+class KeyParts:
     """What a stage's key is made of. A change in any part is a reason to run."""
 
     data: str
@@ -43,11 +43,11 @@ class Job:
     checksums: dict[str, str]
     unread: dict[str, str]
     """Why a stage's source could not be had."""
-    recipes: dict[str, Recipe]
+    recipes: dict[str, KeyParts]
     """Without `inputs`, which are known only once the earlier stages are."""
     fingerprints: dict[str, str]
 
-    def recipe(self, name: str, records: Mapping[str, Record]) -> Recipe:
+    def recipe(self, name: str, records: Mapping[str, ArtifactRef]) -> KeyParts:
         node = self.pipeline.nodes[name]
         inputs = {}
         for key, refs in node.inputs.items():
@@ -77,7 +77,7 @@ def digest(content: Any) -> str:
 def prepare(
     pipeline: Pipeline,
     read: Callable[[Node, Request], Source],
-    code: Code,
+    code: CodeHasher,
     checksum: Callable[[bytes], str] = sha256,
 ) -> Job:
     """Read every source through `read`, and hash all that is known before any stage runs.
@@ -121,7 +121,7 @@ def _modules(pipeline: Pipeline) -> set[str]:
     return {node.module for node in pipeline.nodes.values()}
 
 
-def _recipe(job: Job, node: Node, code: Code) -> Recipe:
+def _recipe(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     pipeline = job.pipeline
     account = code.account(
         (node.module, RENDERER) if Review in node.needs else (node.module,),
@@ -139,7 +139,7 @@ def _recipe(job: Job, node: Node, code: Code) -> Recipe:
             credit = source and source.credit and vars(source.credit)
             seen = [earlier.use, earlier.settings, earlier.wiring, job.checksums.get(name), credit]
             ancestors[name] = digest(seen)
-    return Recipe(
+    return KeyParts(
         job.checksums.get(node.name, ""),
         {"use": node.use, **node.settings},
         account.code,

@@ -6,8 +6,8 @@ import contextlib
 import os
 from collections.abc import Iterator
 
-from epicycle.engine import workers
 from epicycle.engine.execute import Listener, execute
+from epicycle.engine.executors import processes
 from epicycle.engine.plan import Outcome, Planner, records
 
 
@@ -23,7 +23,7 @@ def run_locally(planner: Planner, listen: Listener, cores: int | None = None) ->
                     outcome,
                     records(outcomes),
                     listen,
-                    cores or workers.cores(),
+                    cores or processes.cores(),
                 )
         outcomes[name] = outcome
         listen(outcome)
@@ -33,7 +33,7 @@ def run_locally(planner: Planner, listen: Listener, cores: int | None = None) ->
 @contextlib.contextmanager
 def one_thread() -> Iterator[None]:
     """Compute as a worker does, so that both engines give the same numbers."""
-    if all(os.environ.get(name) == "1" for name in workers.ONE_THREAD):
+    if all(os.environ.get(name) == "1" for name in processes.ONE_THREAD):
         yield
         return
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)

@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from epicycle.engine.folders import seal, unseal
-from epicycle.engine.job import Job, Recipe
-from epicycle.engine.store import Lost, Record, Store
+from epicycle.cache.backends import seal, unseal
+from epicycle.cache.store import ArtifactRef, CacheMiss, Store
+from epicycle.engine.job import Job, KeyParts
 from epicycle.errors import StorageError
 from epicycle.files import safe_name
 from epicycle.stage.words import listing
@@ -26,7 +26,7 @@ class Outcome:
     status: Status
     reason: str = ""
     key: str = ""
-    record: Record | None = None
+    record: ArtifactRef | None = None
     seconds: float = 0.0
     progress: tuple[int, int] | None = None
     trace: str = field(default="", repr=False)
@@ -61,11 +61,11 @@ class Planner:
             return Outcome(name, "run", "forced", key)
         try:
             return Outcome(name, "cached", "unchanged", key, self.store.find(key))
-        except Lost as lost:
+        except CacheMiss as lost:
             last = self.last.get(name, {})
             if last.get("key") == key:  # The same recipe gives the same content again.
                 return Outcome(
-                    name, "run", f"artifact {lost.state}", key, Record(key, last["digests"])
+                    name, "run", f"artifact {lost.state}", key, ArtifactRef(key, last["digests"])
                 )
             reason = "artifact damaged" if lost.state == "damaged" else self._change(name, recipe)
             return Outcome(name, "run", reason or "artifact missing", key)
@@ -100,7 +100,7 @@ class Planner:
             return Outcome(name, "run", change)
         return Outcome(name, "maybe", f"runs if the output of {listing(unknown, 'or')} changes")
 
-    def _change(self, name: str, recipe: Recipe, *, inputs: bool = True) -> str:
+    def _change(self, name: str, recipe: KeyParts, *, inputs: bool = True) -> str:
         last = self.last.get(name)
         if last is None:
             return "new"
@@ -118,7 +118,7 @@ class Planner:
         return ""
 
 
-def records(outcomes: Mapping[str, Outcome]) -> dict[str, Record]:
+def records(outcomes: Mapping[str, Outcome]) -> dict[str, ArtifactRef]:
     return {name: each.record for name, each in list(outcomes.items()) if each.record}
 
 

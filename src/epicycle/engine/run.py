@@ -9,19 +9,19 @@ from pathlib import Path
 from typing import Literal
 
 from epicycle.bundle.read import Bundle
-from epicycle.engine.bundling import leave_bundle
-from epicycle.engine.code import Code
+from epicycle.cache.backends import LocalFolder
+from epicycle.cache.code_hash import CodeHasher
+from epicycle.cache.lease import lease
+from epicycle.cache.store import Store
+from epicycle.engine.bundling import write_bundle
 from epicycle.engine.execute import Listener
 from epicycle.engine.flows.pipeline import run_with_prefect
 from epicycle.engine.flows.settings import users_server
-from epicycle.engine.folders import LocalFolder
 from epicycle.engine.job import Job, prepare
-from epicycle.engine.lease import lease
 from epicycle.engine.local import run_locally
 from epicycle.engine.plan import Outcome, Planner
-from epicycle.engine.store import Store
 from epicycle.errors import ConfigError, EpicycleError, suggest
-from epicycle.sources import fetch
+from epicycle.sources.fetch import resolve
 from epicycle.spec.pipeline import Node, Pipeline
 from epicycle.stage.needs import Request, Source
 
@@ -53,7 +53,7 @@ class Options:
         return self.cache / "downloads"
 
     def read(self, node: Node, request: Request) -> Source:
-        return fetch.fetch(request, node.base, self.downloads, offline=self.offline)
+        return resolve.fetch(request, node.base, self.downloads, offline=self.offline)
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Run:
 def plan_pipeline(pipeline: Pipeline, options: Options, read: Reader | None = None) -> Planner:
     """Read the sources, through `read` if it is given, and get ready to plan or run."""
     store = Store(LocalFolder(options.cache))
-    code = Code(pipeline.plugins, store.folder)
+    code = CodeHasher(pipeline.plugins, store.folder)
     job = prepare(pipeline, read or options.read, code)
     if options.cache.is_dir():
         code.remember()
@@ -120,13 +120,13 @@ def _run(pipeline: Pipeline, options: Options, listen: Listener, read: Reader | 
             for outcome in outcomes.values():
                 listen(outcome)
     planner.remember(outcomes)
-    Code(pipeline.plugins, store.folder).remember()
+    CodeHasher(pipeline.plugins, store.folder).remember()
     if read is None:
         _keep_downloads(pipeline, job, outcomes, options)
     warnings = [*pipeline.warnings, *(w for each in job.sources.values() for w in each.warnings)]
     bundle = None
     if all(outcome.record for outcome in outcomes.values()):
-        bundle = leave_bundle(job, store, outcomes, options.output, options.cache, warnings)
+        bundle = write_bundle(job, store, outcomes, options.output, options.cache, warnings)
     return Run(pipeline, outcomes, bundle, tuple(warnings))
 
 
@@ -137,4 +137,4 @@ def _keep_downloads(
     for name, source in job.sources.items():
         if outcomes[name].record and name not in pipeline.frames:
             request = pipeline.stage(name).request()
-            fetch.keep(request, source, pipeline.nodes[name].base, options.downloads)
+            resolve.keep(request, source, pipeline.nodes[name].base, options.downloads)

@@ -10,7 +10,7 @@ from epicycle.methods.golden_section import narrow
 BOUND = 2.0
 
 
-def likeliest_power(values: Floats) -> float:
+def box_cox_lambda(values: Floats) -> float:
     """Maximise the profile likelihood of positive values, shape (n,), from -BOUND to BOUND."""
     # Divided by their geometric mean, the values have a Jacobian of one at every power.
     logs = np.log(values)

@@ -7,7 +7,7 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 
 
-def gather(bins: Ints, values: Floats, size: int, statistic: str) -> Floats:
+def aggregate_bins(bins: Ints, values: Floats, size: int, statistic: str) -> Floats:
     """Reduce the values, shape (n,), in each of `size` bins. `bins` never falls; empty is NaN."""
     used, starts, counts = np.unique(bins, return_index=True, return_counts=True)
     if statistic == "median":
@@ -21,7 +21,7 @@ def gather(bins: Ints, values: Floats, size: int, statistic: str) -> Floats:
     return result
 
 
-def bridge(t: Floats, y: Floats, at: Floats, slack: float) -> tuple[Floats, Floats]:
+def interpolate_gaps(t: Floats, y: Floats, at: Floats, slack: float) -> tuple[Floats, Floats]:
     """Interpolate y(t) linearly at times within the rising `t`.
 
     Also return the distance between the two values that each result lies between, which is zero

@@ -49,7 +49,7 @@ def mean_of(values: Floats, axis: int | None = 0) -> Floats:
     return np.asarray(np.nansum(values, axis=axis) / np.where(count > 0, count, np.nan))
 
 
-def chance_of_gain(gains: Floats, overlap: float, contenders: int = 1) -> float:
+def diebold_mariano_p(gains: Floats, overlap: float, contenders: int = 1) -> float:
     """Return the one-sided p-value that the mean of `gains`, shape (origins,), is above zero.
 
     A gain is the rival's loss less the contender's. This is the test of Diebold and Mariano

@@ -17,8 +17,8 @@ import numpy as np
 
 from epicycle.files import sha256
 from epicycle.monitor import vintages
-from epicycle.monitor.history import History, spoken
-from epicycle.monitor.record import Checked
+from epicycle.monitor.history import History, format_time
+from epicycle.monitor.track_record import Checked
 from epicycle.series.units import DAY, Unit
 from epicycle.spec.monitor import Monitor, condition, shown
 from epicycle.spec.monitor_keys import Alert, seconds
@@ -105,7 +105,7 @@ def _same(one: Any, other: Any) -> bool:
     return shown(one) == shown(other)
 
 
-def judge_revision(alarm: Alarm, vetted: vintages.Vetted, number: int) -> None:
+def judge_revision(alarm: Alarm, vetted: vintages.ValidatedVintage, number: int) -> None:
     stage, series, changes = vetted.arrival["stage"], vetted.series, vetted.changes
     limit = alarm.monitor.keys.revision_above
     limit = limit.get(stage, "auto") if isinstance(limit, dict) else limit
@@ -184,6 +184,8 @@ def judge_failures(alarm: Alarm, error: str) -> None:
         alarm.hold("failure", "repeated failure", False, text)
         history.set("last_good", alarm.at)
     elif limit is not None and before + 1 >= limit:
-        since = f"The last good one was at {spoken(good)}." if good else "None has been good yet."
+        since = (
+            f"The last good one was at {format_time(good)}." if good else "None has been good yet."
+        )
         text = f"{words.count(before + 1, 'check')} in a row failed. {since}\n{error}"
         alarm.hold("failure", "repeated failure", True, text)

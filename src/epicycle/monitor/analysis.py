@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+from epicycle.cache.lease import lease
 from epicycle.engine.job import digest
-from epicycle.engine.lease import lease
 from epicycle.engine.plan import Planner
 from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline
-from epicycle.monitor import alerts, record, views
-from epicycle.series import Model, Series, way_back
+from epicycle.monitor import alerts, snapshot, track_record
+from epicycle.series import Model, Series, inverse_transform
 from epicycle.spec.monitor import is_forecast, source_stages
 from epicycle.spec.pipeline import Node
 from epicycle.stage.needs import Request, Source
@@ -27,22 +27,24 @@ def analyse(alarm: alerts.Alarm, sources: Mapping[str, Source], options: Options
 
     planner = plan_pipeline(pipeline, options, read)
     signature = _signature(planner, alarm)
-    unchanged = history.get("signature") == signature and views.is_stored(history)
+    unchanged = history.get("signature") == signature and snapshot.is_stored(history)
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
     with lease(options.cache):
         run = run_pipeline(pipeline, options, read=read)
         bundle = run.require_bundle()
-        outputs = {name: planner.store.shown(each.key) for name, each in run.outcomes.items()}
+        outputs = {name: planner.store.load_output(each.key) for name, each in run.outcomes.items()}
         outlooks = list(_outlooks(run, planner, outputs))
         loaded = {n: planner.store.value(run.outcomes[n].key) for n in source_stages(pipeline)}
-    view = views.make(monitor, planner.job, outputs, loaded, outlooks)
+    view = snapshot.make(monitor, planner.job, outputs, loaded, outlooks)
     place = Path(*bundle.path.parts[-2:]).as_posix()
     with history.step():
-        checked = {each.stage: record.update(history, each, alarm.at, place) for each in outlooks}
+        checked = {
+            each.stage: track_record.update(history, each, alarm.at, place) for each in outlooks
+        }
         history.set("problems", alerts.judge_results(alarm, bundle.results, bundle.findings))
         alerts.judge_surprises(alarm, checked)
-        views.store(history, view)
+        snapshot.store(history, view)
         history.set("forecasts", {each.stage: each.observed.label for each in outlooks})
         history.set("bundle", place)
         history.set("signature", signature)
@@ -59,7 +61,7 @@ def _signature(planner: Planner, alarm: alerts.Alarm) -> str:
 
 def _outlooks(
     run: Run, planner: Planner, outputs: Mapping[str, Output]
-) -> Iterator[record.Outlook]:
+) -> Iterator[track_record.IssuedForecast]:
     """Find the forecasts by their tables, and from its inputs the series that each continues."""
     for name, node in run.pipeline.nodes.items():
         tables = [each for each in outputs[name].tables.values() if is_forecast(each.columns)]
@@ -68,6 +70,6 @@ def _outlooks(
         inputs = [planner.store.value(run.outcomes[ref.stage].key, ref.side) for ref in node.refs]
         model = next((each for each in inputs if isinstance(each, Model)), None)
         series = next((each for each in inputs if isinstance(each, Series)), None)
-        observed = way_back(model.series, series).observed if model else series
+        observed = inverse_transform(model.series, series).observed if model else series
         if observed is not None and observed.axis.dated == (tables[0]["time"].dtype.kind == "M"):
-            yield record.Outlook(name, observed, tables[0])
+            yield track_record.IssuedForecast(name, observed, tables[0])

@@ -10,8 +10,8 @@ from typing import Any
 
 from epicycle.errors import ConfigError
 from epicycle.files import sha256
-from epicycle.monitor.history import Clock, History, Row, spoken, stamp
-from epicycle.monitor.variables import filled, unset
+from epicycle.monitor.history import Clock, History, Row, format_time, stamp
+from epicycle.monitor.secrets import filled, unset
 from epicycle.spec.monitor import VARIABLE, Monitor
 from epicycle.stage import words
 
@@ -65,7 +65,7 @@ def open_channels(monitor: Monitor) -> list[Channel]:
 def notice(monitor: str, alert: Row) -> tuple[str, str]:
     """Return an alert's title and body. They are the same at every attempt."""
     title = f"{monitor}: {_HEADS[alert['event']].format(alert['name'])}"
-    return title, f"{alert['text']}\n\nAlert {alert['id']}, raised at {spoken(alert['at'])}."
+    return title, f"{alert['text']}\n\nAlert {alert['id']}, raised at {format_time(alert['at'])}."
 
 
 def deliver(history: History, name: str, channels: Sequence[Channel], clock: Clock) -> list[str]:

@@ -27,8 +27,8 @@ from epicycle.monitor.history import (
     stamp,
 )
 from epicycle.monitor.pages import PAGE, write_pages
+from epicycle.monitor.secrets import scrub
 from epicycle.monitor.update import Update
-from epicycle.monitor.variables import scrub
 from epicycle.spec.monitor import Monitor, read_monitor, source_stages
 
 WAIT_SECONDS = 900

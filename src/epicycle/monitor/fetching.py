@@ -8,8 +8,8 @@ from dataclasses import replace
 from epicycle.engine.run import Options
 from epicycle.errors import SourceError, StorageError
 from epicycle.files import safe_name
-from epicycle.monitor.variables import filled
-from epicycle.sources import addresses, fetch
+from epicycle.monitor.secrets import filled
+from epicycle.sources.fetch import addresses, resolve
 from epicycle.spec.monitor import VARIABLE
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage.needs import Request, Source
@@ -22,7 +22,7 @@ def get(pipeline: Pipeline, stage: str, options: Options, *, afresh: bool) -> So
     written, request = _requests(pipeline, stage)
     downloads = options.downloads / "none" if afresh else options.downloads
     try:
-        source = fetch.fetch(request, pipeline.nodes[stage].base, downloads)
+        source = resolve.fetch(request, pipeline.nodes[stage].base, downloads)
     except SourceError as error:
         reason, _, advice = str(error).partition(_FOR_A_RUN)
         if "provider means" in advice:
@@ -42,7 +42,7 @@ def keep(pipeline: Pipeline, stage: str, source: Source, options: Options) -> No
     """Make a download the last good copy, so that the next request can be conditional."""
     _, request = _requests(pipeline, stage)
     with suppress(StorageError):  # The vintage is safe, and the copy only saves a download.
-        fetch.keep(request, source, pipeline.nodes[stage].base, options.downloads)
+        resolve.keep(request, source, pipeline.nodes[stage].base, options.downloads)
 
 
 def _requests(pipeline: Pipeline, stage: str) -> tuple[Request, Request]:

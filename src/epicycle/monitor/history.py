@@ -33,7 +33,7 @@ def stamp(moment: datetime.datetime) -> str:
     return moment.astimezone(datetime.UTC).isoformat(timespec="seconds")
 
 
-def spoken(stamped: str) -> str:
+def format_time(stamped: str) -> str:
     return f"{stamped[:10]} {stamped[11:16]} UTC"
 
 

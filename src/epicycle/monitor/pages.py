@@ -11,9 +11,9 @@ from filelock import FileLock
 from epicycle.bundle.read import REPORT
 from epicycle.errors import StorageError
 from epicycle.files import write_atomic
-from epicycle.monitor.history import History, open_history, spoken
+from epicycle.monitor.history import History, format_time, open_history
+from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
 from epicycle.monitor.status import CHECKS, Summary, find_histories, read_status, summarise
-from epicycle.monitor.views import LATEST, OUTLOOK, STATE, Part
 from epicycle.report.documents import to_html
 from epicycle.report.page import Drawn, Page, Picture, Section, Sheet
 from epicycle.report.text import table_path
@@ -62,7 +62,9 @@ def overview(summaries: Sequence[Summary]) -> Table:
             ],
             "alerts in force": [", ".join(each.active) for each in summaries],
             "last check": ["good" if s.ok else "failed" if s.error else "none" for s in summaries],
-            "last good check": [spoken(s.last_good) if s.last_good else "none" for s in summaries],
+            "last good check": [
+                format_time(s.last_good) if s.last_good else "none" for s in summaries
+            ],
         },
     )
 

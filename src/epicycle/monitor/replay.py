@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epicycle.errors import ConfigError
 from epicycle.monitor import vintages
-from epicycle.monitor.history import History, Row, open_history, spoken
+from epicycle.monitor.history import History, Row, format_time, open_history
 from epicycle.monitor.status import find_histories
 from epicycle.spec.monitor import Monitor, source_stages
 from epicycle.stage.needs import Source
@@ -41,6 +41,6 @@ def _choose(history: History, vintage: str) -> Row:
     first = history.row("SELECT at FROM vintages ORDER BY id LIMIT 1")
     remedy = first and (
         f"Write a number from 1 to {history.last('vintages')}, or a day from "
-        f"{spoken(first['at'])[:10]} on."
+        f"{format_time(first['at'])[:10]} on."
     )
     raise ConfigError(f"There is no vintage {vintage}. {remedy or 'No check has kept one yet.'}")

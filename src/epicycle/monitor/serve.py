@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from filelock import FileLock, Timeout
 
-from epicycle.engine.flows import deployments
-from epicycle.engine.flows.deployments import Event, Routine, Verdict
+from epicycle.engine.flows import monitor as deployments
+from epicycle.engine.flows.monitor import Event, Routine, Verdict
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError, EpicycleError
 from epicycle.files import cannot_write, sha256

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from epicycle.errors import ConfigError, suggest
-from epicycle.monitor import record, views
-from epicycle.monitor.history import DATABASE, MONITORS, History, folder_of, spoken
-from epicycle.monitor.views import LATEST, OUTLOOK, STATE, Part
+from epicycle.monitor import snapshot, track_record
+from epicycle.monitor.history import DATABASE, MONITORS, History, folder_of, format_time
+from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
 from epicycle.report.page import WHOLE_ROWS, Data
 from epicycle.spec.monitor import read_monitor, shown
 from epicycle.stage import Table, words
@@ -79,7 +79,7 @@ def summarise(history: History) -> Summary:
 
 def read_status(history: History, rows: int = WHOLE_ROWS) -> Status:
     """Read the status, with at most `rows` of the vintages and of the alerts; -1 for all."""
-    summary, view = summarise(history), views.stored(history)
+    summary, view = summarise(history), snapshot.stored(history)
     parts = [
         _checks(summary),
         _state(history, summary, view.parts.get(STATE, Part(STATE))),
@@ -93,10 +93,12 @@ def read_status(history: History, rows: int = WHOLE_ROWS) -> Status:
 
 def _checks(summary: Summary) -> Part:
     good, warnings = summary.last_good, []
-    findings = [f"The last good check was at {spoken(good)}." if good else "No check was good yet."]
+    findings = [
+        f"The last good check was at {format_time(good)}." if good else "No check was good yet."
+    ]
     if summary.error and summary.last_check:
         warnings.append(
-            f"The last check failed at {spoken(summary.last_check)}"
+            f"The last check failed at {format_time(summary.last_check)}"
             + (f", as {summary.failures:,} in a row have" if summary.failures > 1 else "")
             + f": {summary.error}"
             + (" What follows is the last good state." if summary.bundle else "")
@@ -109,7 +111,7 @@ def _checks(summary: Summary) -> Part:
 
 def _state(history: History, summary: Summary, part: Part) -> Part:
     watched = history.get("watched", {})
-    holding = [f"{name} (since {spoken(since)})" for name, since in summary.active.items()]
+    holding = [f"{name} (since {format_time(since)})" for name, since in summary.active.items()]
     now = [f"Alerts in force: {words.listing(holding)}." if holding else "No alert is in force."]
     since = (summary.active.get(name) for name in watched)
     table = Table(
@@ -118,7 +120,7 @@ def _state(history: History, summary: Summary, part: Part) -> Part:
             "alert": list(watched),
             "condition": [condition for _, condition in watched.values()],
             "now": [shown(summary.results.get(value)) for value, _ in watched.values()],
-            "holds since": [spoken(each) if each else "" for each in since],
+            "holds since": [format_time(each) if each else "" for each in since],
         },
     )
     return replace(
@@ -136,7 +138,7 @@ def _revisions(history: History, limit: int) -> Part:
         "revision. epicycle replay analyses one again.",
         {
             "vintage": [row["id"] for row in rows],
-            "read": [spoken(row["at"]) for row in rows],
+            "read": [format_time(row["at"]) for row in rows],
             "stage": [row["stage"] for row in rows],
             "ends": [row["last_time"] or "" for row in rows],
             **{name: [row[name] for row in rows] for name in ("new", "revised", "withdrawn")},
@@ -157,7 +159,7 @@ def _alerts(history: History, limit: int) -> Part:
     table = Table(
         "The latest alerts, and how many of its channels each has reached.",
         {
-            "raised": [spoken(row["at"]) for row in rows],
+            "raised": [format_time(row["at"]) for row in rows],
             "alert": [row["name"] + " ended" * (row["event"] == "ended") for row in rows],
             "text": [row["text"] for row in rows],
             "sent": [row["sent"].replace("0 of 0", "") for row in rows],
@@ -172,7 +174,7 @@ def _alerts(history: History, limit: int) -> Part:
 def _track_record(history: History) -> Part:
     findings, tables = [], {}
     for stage, series in history.get("forecasts", {}).items():
-        table = record.skill_table(history, stage, series)
+        table = track_record.skill_table(history, stage, series)
         if table is None:
             findings.append(f"No forecast of {series} has met its observation yet.")
             continue

@@ -36,7 +36,7 @@ _WINDOW = ("start", "end")
 
 
 @dataclass(frozen=True)
-class Vetted:
+class ValidatedVintage:
     """An arrival that may become a vintage."""
 
     arrival: Row
@@ -76,23 +76,25 @@ def source_of(history: History, vintage: Row) -> Source:
     return Source(data, **{**about, "credit": about["credit"] and Credit(**about["credit"])})
 
 
-def vet(history: History, pipeline: Pipeline, arrival: Row, max_withdrawn: float) -> Vetted:
+def vet(
+    history: History, pipeline: Pipeline, arrival: Row, max_withdrawn: float
+) -> ValidatedVintage:
     """Read an arrival and compare it with the last vintage. Raise `SourceError` to refuse it."""
     stage, source = arrival["stage"], source_of(history, arrival)
     series, last = read_whole(pipeline, stage, source), current(history, stage)
     if series is None or last is None:
-        return Vetted(arrival, series, Changes(series.n if series else 0))
+        return ValidatedVintage(arrival, series, Changes(series.n if series else 0))
     try:
         # Both are read with today's keys, so that an edit to the pipeline is no revision.
         earlier = source_of(history, last)
         earlier = replace(earlier, defaults=source.defaults)
         changes = compare(read_whole(pipeline, stage, earlier), series)
     except SourceError:
-        return Vetted(arrival, series, Changes(series.n))
+        return ValidatedVintage(arrival, series, Changes(series.n))
     known = history.row("SELECT id FROM vintages WHERE file = ? LIMIT 1", arrival["file"])
     if not known and max_withdrawn < 1:
         _refuse_loss(changes, earlier, source, max_withdrawn)
-    return Vetted(arrival, series, changes)
+    return ValidatedVintage(arrival, series, changes)
 
 
 def _refuse_loss(changes: Changes, earlier: Source, source: Source, most: float) -> None:
@@ -110,7 +112,7 @@ def _refuse_loss(changes: Changes, earlier: Source, source: Source, most: float)
         )
 
 
-def accept(history: History, vetted: Vetted) -> int:
+def accept(history: History, vetted: ValidatedVintage) -> int:
     """Turn an arrival into a vintage, and return its number."""
     arrival, series, changes = vetted.arrival, vetted.series, vetted.changes
     last = current(history, arrival["stage"])

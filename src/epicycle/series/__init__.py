@@ -1,8 +1,9 @@
 """The series, its time axis and history, and the models and predictions made from it."""
 
 from epicycle.series.axis import Axis
-from epicycle.series.history import WayBack, shared_ancestor, way_back
-from epicycle.series.model import Curve, Cycles, Model, Stepwise
+from epicycle.series.cycles import Cycles
+from epicycle.series.inverse import InverseTransform, inverse_transform, shared_ancestor
+from epicycle.series.model import Curve, Model, Stepwise
 from epicycle.series.prediction import Normal, Prediction, Skewed
 from epicycle.series.sampling import make_series
 from epicycle.series.series import Operation, Series
@@ -12,6 +13,7 @@ __all__ = [
     "Axis",
     "Curve",
     "Cycles",
+    "InverseTransform",
     "Model",
     "Normal",
     "Operation",
@@ -20,8 +22,7 @@ __all__ = [
     "Skewed",
     "Stepwise",
     "Unit",
-    "WayBack",
+    "inverse_transform",
     "make_series",
     "shared_ancestor",
-    "way_back",
 ]

@@ -1,4 +1,4 @@
-"""What a fitted model and a set of cycles are, as one stage passes them to the next."""
+"""Fitted models, as one stage passes them to the next."""
 
 from __future__ import annotations
 
@@ -6,32 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Time
+from epicycle.arrays import Floats, Ints
 from epicycle.errors import AnalysisError
 from epicycle.series.axis import Axis
 from epicycle.series.prediction import Normal, Prediction, lower_root
 from epicycle.series.series import Operation, Series
-from epicycle.series.units import Unit
 
 MAX_STEPS_AHEAD = 10_000
 """Errors that depend on each other need a matrix with this many rows and columns."""
-
-
-@dataclass(frozen=True, eq=False)
-class Cycles:
-    """The periods that a search found, with the settings that a fit to them should share."""
-
-    periods: Floats
-    unit: Unit
-    trend: bool = False
-    origin: Time | None = None
-    """Where the user put t = 0; None for the axis's default."""
-    calibrated: bool = False
-    """Whether the search's test allowed for the search itself and for autocorrelation."""
-
-    def on(self, axis: Axis) -> Floats:
-        """Return the periods in the unit of `axis`."""
-        return self.periods * axis.unit.convert(1.0, self.unit)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +61,7 @@ class Model:
 
     @property
     def fitted_series(self) -> Series:
-        return self.series.derive(self.fitted, StandsFor(), name=f"fitted {self.series.name}")
+        return self.series.derive(self.fitted, Identity(), name=f"fitted {self.series.name}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +136,7 @@ class ResidualsOf(Operation):
 
 
 @dataclass(frozen=True, eq=False)
-class StandsFor(Operation):
+class Identity(Operation):
     """The result is on its parent's scale and stands in for it, so there is nothing to undo."""
 
     timeless = True

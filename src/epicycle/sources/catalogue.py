@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.errors import SourceError, suggest
-from epicycle.sources import addresses
+from epicycle.sources.fetch import addresses
 from epicycle.sources.options import Options
 from epicycle.sources.source import Credit
 
@@ -16,8 +16,8 @@ WORKSPACE_FILE = Path("configs", "sources.yaml")
 MIRROR = "EPICYCLE_MIRROR"
 _BUILT_IN = Path(__file__).with_name("catalogue.yaml")
 _LEVELS_UP = 3
-_MOST_BYTES = 1 << 20
-_MOST_DEPTH = 10
+_MAX_BYTES = 1 << 20
+_MAX_DEPTH = 10
 
 
 @dataclass(frozen=True)
@@ -80,14 +80,14 @@ def _document(path: Path) -> dict[str, Any]:
     import yaml
 
     try:
-        if path.stat().st_size > _MOST_BYTES:
-            raise SourceError(f"{path}: The limit is {_MOST_BYTES:,} bytes. Shorten the file.")
+        if path.stat().st_size > _MAX_BYTES:
+            raise SourceError(f"{path}: The limit is {_MAX_BYTES:,} bytes. Shorten the file.")
         data, depth = path.read_bytes(), 0
         for event in yaml.parse(data) if path != _BUILT_IN else ():
             depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
                 event, yaml.CollectionEndEvent
             )
-            if depth > _MOST_DEPTH or isinstance(event, yaml.AliasEvent):
+            if depth > _MAX_DEPTH or isinstance(event, yaml.AliasEvent):
                 raise SourceError(
                     f"{path}: Aliases and deep nesting are not read. Write each key out."
                 )

@@ -7,7 +7,7 @@ from functools import lru_cache
 from typing import Literal, TypeAlias
 
 from epicycle.sources.months import month_number
-from epicycle.sources.shapes import LONGEST, ZEROS, clock_shape, date_shape
+from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, clock_shape, date_shape
 
 Kind: TypeAlias = Literal["empty", "number", "date", "month", "clock", "text"]
 

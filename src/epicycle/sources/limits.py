@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from epicycle.sources.faults import Fault
+from epicycle.sources.errors import Fault
 
 MIB = 1 << 20
 BYTES = 1024 * MIB

@@ -71,7 +71,7 @@ class Options:
 
 
 @dataclass(frozen=True)
-class Account:
+class ReadLog:
     """What was understood of a file. Each step of the reading adds to it."""
 
     keys: dict[str, Any] = field(default_factory=dict)
@@ -79,7 +79,7 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
-    def add(self, other: Account) -> None:
+    def add(self, other: ReadLog) -> None:
         self.keys.update(other.keys)
         self.notes.extend(other.notes)
         self.warnings.extend(other.warnings)

@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.sources import counts
-from epicycle.sources.faults import Fault, printable
+from epicycle.sources.errors import Fault, printable
 from epicycle.sources.headings import plain
 from epicycle.sources.months import month_number
-from epicycle.sources.numbers import glance
+from epicycle.sources.parse import numeric_times
+from epicycle.sources.parse.numbers import glance
 from epicycle.sources.table import Table, as_text
 
 SUNSPOTS = "sunspot number"
@@ -71,7 +71,7 @@ def _silso(table: Table) -> Layout | None:
         return None
     first = len(time) + 1
     rest = table.width - first
-    if rest not in (3, 4, 9, 10) or not counts.like_years(_numbers(table, 0), 1600):
+    if rest not in (3, 4, 9, 10) or not numeric_times.like_years(_numbers(table, 0), 1600):
         return None
     halves = ("sunspots", "north", "south") if rest > 4 else ("sunspots",)
     values, spread, count = (_numbers(table, first + k * len(halves)) for k in range(3))
@@ -270,7 +270,7 @@ def _bom_soi(table: Table) -> Layout | None:
 
 
 def _psmsl(table: Table) -> Layout | None:
-    if table.width != 4 or any(table.names) or not counts.like_years(_numbers(table, 0)):
+    if table.width != 4 or any(table.names) or not numeric_times.like_years(_numbers(table, 0)):
         return None
     flags = as_text(table.columns[3]).tolist()
     heights = _numbers(table, 1)

@@ -11,15 +11,16 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.errors import AnalysisError, SourceError
 from epicycle.series import Series
-from epicycle.sources import columns, formats, headings, marks, wide
-from epicycle.sources.faults import Ambiguity, Fault, printable, some
-from epicycle.sources.numbers import read_numbers
-from epicycle.sources.options import LAYOUTS, Account, Column, Options
+from epicycle.sources import formats, headings
+from epicycle.sources.errors import Ambiguity, Fault, printable, some
+from epicycle.sources.formats.truncation import cut_in_last_row
+from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
+from epicycle.sources.parse import columns, missing, wide
+from epicycle.sources.parse.numbers import read_numbers
+from epicycle.sources.parse.rows import Rows, choose_rows, to_series
+from epicycle.sources.parse.times import Part, read_times
 from epicycle.sources.providers import PROVIDERS, Layout, Quantity
-from epicycle.sources.rows import Rows, choose_rows, to_series
 from epicycle.sources.table import Table
-from epicycle.sources.times import Part, read_times
-from epicycle.sources.wholeness import cut_in_last_row
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +32,7 @@ class Reading:
     """A key of `LAYOUTS`."""
     table: Table
     """The cells, as the file has them."""
-    account: Account
+    account: ReadLog
 
 
 @dataclass(frozen=True)
@@ -47,10 +48,10 @@ def read(data: bytes, label: str, options: Options) -> Reading:
         return _read(data, options)
 
 
-def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, Account]:
+def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, ReadLog]:
     """Return the kind of file and its table, without choosing any column."""
     with _labelled(label):
-        account = Account()
+        account = ReadLog()
         kind, table = formats.open_table(data, options, account)
         name, layout = _recognise(table, options)
         account.keys.update({"format": name} if name else {})
@@ -62,16 +63,16 @@ def value_choices(data: bytes, label: str, options: Options) -> Choices:
     options = replace(options, value=None)
     with _labelled(label):
         try:
-            table = formats.open_table(data, options, Account())[1]
+            table = formats.open_table(data, options, ReadLog())[1]
         except Ambiguity as several:
             if several.key != "value":
                 raise
             return Choices(several.choices, None)
         name, layout = _recognise(table, options)
-        if options.format != "long" and wide.unfold(layout.table, options, Account()):
+        if options.format != "long" and wide.unfold(layout.table, options, ReadLog()):
             return Choices((), None)
-        table = layout.table if name else wide.turned(layout.table, Account())
-        parts, taken = _time_parts(table, layout, options, None, Account())
+        table = layout.table if name else wide.turned(layout.table, ReadLog())
+        parts, taken = _time_parts(table, layout, options, None, ReadLog())
         found = columns.value_columns(table, taken, timed=bool(parts))
         return Choices(tuple(map(table.reference, found)), layout.value or layout.usual)
 
@@ -88,7 +89,7 @@ def _labelled(label: str) -> Iterator[None]:
 
 
 def _read(data: bytes, options: Options) -> Reading:
-    account = Account()
+    account = ReadLog()
     kind, table = formats.open_table(data, options, account)
     name, layout = _recognise(table, options)
     account.warnings.extend(layout.warnings)
@@ -141,7 +142,7 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
 
 
 def _columns(
-    table: Table, layout: Layout, options: Options, account: Account
+    table: Table, layout: Layout, options: Options, account: ReadLog
 ) -> tuple[tuple[Part, ...], int]:
     wanted = layout.value if options.value is None else options.value
     value = None if wanted is None else table.find(wanted, "value")
@@ -161,7 +162,7 @@ def _columns(
 
 
 def _time_parts(
-    table: Table, layout: Layout, options: Options, value: int | None, account: Account
+    table: Table, layout: Layout, options: Options, value: int | None, account: ReadLog
 ) -> tuple[tuple[Part, ...], list[int]]:
     """Return the time's parts, and all the columns that cannot be the values."""
     error = [] if options.error is None else [table.find(options.error, "error")]
@@ -195,7 +196,7 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
 
 def _quantity(table: Table, column: int) -> Quantity:
     heading = table.names[column]
-    if marks.declared(heading):  # As in "NINA34 missing value -99.99".
+    if missing.declared(heading):  # As in "NINA34 missing value -99.99".
         heading = heading[: heading.lower().find("missing")].strip(" ,;([") or heading
     name, unit = headings.name_and_unit(heading)
     centred = headings.plain(name) in ("oni", "roni")
@@ -210,19 +211,21 @@ def _rows(
     value: int,
     layout: Layout,
     options: Options,
-    account: Account,
+    account: ReadLog,
 ) -> Rows:
     times = read_times(table, parts, options, account)
     given = options.missing or ()
     words = [mark for mark in given if isinstance(mark, str)]
     numbers = [*layout.missing, *(mark for mark in given if not isinstance(mark, str))]
-    noted = [] if options.missing == () else marks.declared("\n".join((table.prose, *table.names)))
+    noted = (
+        [] if options.missing == () else missing.declared("\n".join((table.prose, *table.names)))
+    )
     met: set[float] = set()
 
     def column(index: int) -> Floats:
         values = read_numbers(table, index, options.decimal, account, words)
         for mark in (*numbers, *noted):
-            if (found := marks.matching(values, [mark])).any():
+            if (found := missing.matching(values, [mark])).any():
                 met.add(float(mark))
                 values = np.where(found, np.nan, values)
         return values

@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
 from epicycle.sources.cells import Kind, kind
-from epicycle.sources.faults import Fault, quoted, some
+from epicycle.sources.errors import Fault, quoted, some
 from epicycle.sources.headings import name_and_unit, plain
-from epicycle.sources.options import Account, Column
+from epicycle.sources.options import Column, ReadLog
 
 Cells: TypeAlias = NDArray[Any]
 """A column: trimmed text, or numbers or dates where the file's format has such types."""
@@ -68,7 +68,7 @@ class Table:
     """The heading under which each value stood, in a table that was unfolded."""
     others: tuple[int, ...] = ()
     """The lengths of the file's other tables."""
-    account: Account = field(default_factory=Account)
+    account: ReadLog = field(default_factory=ReadLog)
 
     def __len__(self) -> int:
         return len(self.lines)

@@ -11,7 +11,7 @@ from typing import Any, Literal
 from pydantic import BaseModel, ConfigDict
 
 from epicycle.errors import ConfigError, EpicycleError, suggest
-from epicycle.sources import fetch
+from epicycle.sources.fetch import resolve
 from epicycle.spec import overrides as overriding
 from epicycle.spec.document import Document, Place, read_document
 from epicycle.spec.keys import overridden, validate
@@ -185,7 +185,7 @@ class _Builder:
         if asked in self.memo.sources:
             return self.memo.sources[asked]
         base = self._base_of(request.location, place)
-        if fault := fetch.check(request, base):
+        if fault := resolve.check(request, base):
             self.document.fault(place, fault)
         if len(self.document.faults) == faults:
             self.memo.sources[asked] = base

@@ -15,7 +15,7 @@ from epicycle.spec.monitor_keys import MonitorKeys
 from epicycle.spec.pipeline import stage_names, stage_type
 from epicycle.spec.plugins import Plugin
 from epicycle.spec.reference import describe
-from epicycle.spec.sweep_keys import SWEEP_ONLY, SweepKeys
+from epicycle.spec.sweep.keys import SWEEP_ONLY, SweepKeys
 from epicycle.stage.base import Stage, signature
 
 SCHEMA_FILE = "epicycle.schema.json"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.series import shared_ancestor, way_back
-from epicycle.series.history import common_observed
+from epicycle.series import inverse_transform, shared_ancestor
+from epicycle.series.inverse import common_observed
 from epicycle.series.prediction import average
 from epicycle.stage import (
     AnalysisError,
@@ -45,11 +45,14 @@ class Combined(Model):
     @property
     def stepwise(self) -> bool:
         return any(
-            each.stepwise or way_back(each.series, self.shared).stepwise for each in self.members
+            each.stepwise or inverse_transform(each.series, self.shared).stepwise
+            for each in self.members
         )
 
     def predict(self, when: Axis) -> Prediction:
-        members = [way_back(each.series, self.shared).predict(each, when) for each in self.members]
+        members = [
+            inverse_transform(each.series, self.shared).predict(each, when) for each in self.members
+        ]
         return average(members, self.weights)
 
 
@@ -78,7 +81,7 @@ class Combine(Stage):
                 f"{words.listing(used)} were not made from one loaded series, so their forecasts "
                 "cannot be averaged. Under models, list only models of the same series."
             )
-        ways = {name: way_back(model.series, shared) for name, model in used.items()}
+        ways = {name: inverse_transform(model.series, shared) for name, model in used.items()}
         series = common_observed(ways)
         fits = np.array([ways[name].fitted(model) for name, model in used.items()])
         weights = tuple(shares[name] for name in used)

@@ -30,7 +30,7 @@ from epicycle.stage import (
     views,
     words,
 )
-from epicycle.stages._wording import per_time, rounded
+from epicycle.stages.common.text import per_time, rounded
 
 _CLEVELAND = (
     "Cleveland, W. S. (1979). Robust locally weighted regression and smoothing scatterplots. "

@@ -8,8 +8,8 @@ from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau, acf, box_pierce, ljung_box, pacf
 from epicycle.methods.stationarity import KPSS_TABLE, Statistic, dickey_fuller, kpss
 from epicycle.stage import AnalysisError, Figure, Output, Series, Stage, Table, key, views, words
-from epicycle.stages._correlogram import correlogram, noise_bound, say_ljung_box
-from epicycle.stages._works import BOX_PIERCE, LJUNG_BOX
+from epicycle.stages.common.correlogram import correlogram, describe_ljung_box, noise_bound
+from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
 
 ALPHA = 0.05
 REFERENCES = (
@@ -167,7 +167,7 @@ class Diagnose(Stage):
 def _memory(series: Series, correlations: Floats, test: Portmanteau) -> str:
     if np.isnan(test.p_value):
         return f"No two values of {series.name} lie within {test.lags} steps of each other."
-    evidence = say_ljung_box(test)
+    evidence = describe_ljung_box(test)
     if test.p_value >= ALPHA:
         return f"The series {series.name} cannot be told from pure noise ({evidence})."
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from epicycle.series import WayBack, way_back
+from epicycle.series import InverseTransform, inverse_transform
 from epicycle.series.prediction import SEED
 from epicycle.stage import (
     AnalysisError,
@@ -62,7 +62,7 @@ class Forecast(Stage):
             Series | None, "The series to forecast, such as the anomalies. Default: the loaded one."
         ] = None,
     ) -> Output:
-        way = way_back(model.series, target)
+        way = inverse_transform(model.series, target)
         when = self._times(model.series.axis, way.observed.axis)
         with np.errstate(all="ignore"):
             prediction = way.predict(model, when)
@@ -182,7 +182,7 @@ def _digits(value: float, width: float) -> int:
     return max(3, int(np.floor(np.log10(abs(value))) - np.floor(np.log10(width))) + 2)
 
 
-def _caveats(way: WayBack, table: Table) -> list[str]:
+def _caveats(way: InverseTransform, table: Table) -> list[str]:
     observed, caveats = way.observed, way.caveats
     if not np.isfinite([table["forecast"], table["lower"], table["upper"]]).all():
         caveats.append(

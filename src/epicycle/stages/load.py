@@ -29,7 +29,7 @@ from epicycle.stage import (
     views,
     words,
 )
-from epicycle.stages._wording import rounded, step_length
+from epicycle.stages.common.text import rounded, step_length
 
 if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the reader.
     from epicycle.sources.read import Choices, Reading

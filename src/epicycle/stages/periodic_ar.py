@@ -27,9 +27,9 @@ from epicycle.stage import (
     views,
     words,
 )
-from epicycle.stages import _season
-from epicycle.stages._calendar import calendar_months, place_names
-from epicycle.stages._wording import one_step_error, with_unit
+from epicycle.stages.common import season as _season
+from epicycle.stages.common.calendar import calendar_months, place_names
+from epicycle.stages.common.text import one_step_error, with_unit
 
 MAX_ORDER = 2000
 _REFERENCE = (

@@ -10,13 +10,13 @@ from epicycle.bundle.contents import described, manifest_head, table_files, to_j
 from epicycle.bundle.layout import REPORT, RESULTS, SWEEP
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
-from epicycle.engine.code import Account, Code
+from epicycle.cache.code_hash import CodeHasher, CodeVersion
 from epicycle.engine.job import RENDERER, digest
 from epicycle.engine.run import Options
 from epicycle.files import safe_name, sha256
 from epicycle.report.page import Data, Page, Section, draw_sections
 from epicycle.report.text import table_path, to_csv
-from epicycle.sweep.gather import Gathered, Study
+from epicycle.sweep.collect import PreparedSweep, SweepResults
 from epicycle.sweep.report import effects, periods, ranking
 from epicycle.sweep.stored import KIND, TABLE, definition_files, source_entries
 from epicycle.sweep.table import Variants
@@ -25,10 +25,12 @@ MAX_DATA = 40
 """The sources that the page describes. The manifest has them all."""
 
 
-def leave_bundle(study: Study, gathered: Gathered, options: Options, warnings: list[str]) -> Bundle:
+def write_bundle(
+    study: PreparedSweep, gathered: SweepResults, options: Options, warnings: list[str]
+) -> Bundle:
     """Write the bundle unless it is there and whole, and make it the latest."""
     sweep = study.sweep
-    code = Code(sweep.plugins, study.memo)
+    code = CodeHasher(sweep.plugins, study.memo)
     modules = sorted({module for name in sweep.running for module in sweep.modules[name]})
     account = code.account((*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking))))
     code.remember()
@@ -70,7 +72,7 @@ def _tables(sections: Sequence[Section]) -> dict[str, bytes]:
     return files
 
 
-def _report(study: Study, sections: Sequence[Section]) -> dict[str, bytes]:
+def _report(study: PreparedSweep, sections: Sequence[Section]) -> dict[str, bytes]:
     from epicycle.report.documents import to_html
 
     sweep = study.sweep
@@ -92,7 +94,10 @@ def _report(study: Study, sections: Sequence[Section]) -> dict[str, bytes]:
 
 
 def _manifest(
-    sources: list[dict[str, Any]], sections: Sequence[Section], account: Account, said: list[str]
+    sources: list[dict[str, Any]],
+    sections: Sequence[Section],
+    account: CodeVersion,
+    said: list[str],
 ) -> dict[str, Any]:
     stages: dict[str, Any] = {
         section.name: {

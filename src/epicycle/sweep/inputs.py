@@ -11,9 +11,9 @@ from epicycle.bundle.layout import INPUTS
 from epicycle.engine.run import Reader
 from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
-from epicycle.sources import addresses
+from epicycle.sources.fetch import addresses
 from epicycle.spec.pipeline import Node, Pipeline
-from epicycle.spec.sweep import Sweep
+from epicycle.spec.sweep.sweep import Sweep
 from epicycle.stage.needs import Request, Source
 
 

@@ -12,25 +12,25 @@ from functools import partial
 from pathlib import Path
 
 from epicycle.bundle.read import Bundle
-from epicycle.engine import workers
-from epicycle.engine.code import Code
-from epicycle.engine.crews import Site, Uncached, local_crew, planning_crew
-from epicycle.engine.dispatch import WINDOW
+from epicycle.cache.backends import LocalFolder
+from epicycle.cache.code_hash import CodeHasher
+from epicycle.cache.lease import lease
+from epicycle.cache.remote import open_folder
+from epicycle.engine.crews import BatchConfig, Uncached, local_crew, planning_crew
+from epicycle.engine.executors import processes
 from epicycle.engine.flows.settings import users_server
 from epicycle.engine.flows.sweep import sweep_with_prefect
-from epicycle.engine.folders import LocalFolder
-from epicycle.engine.lease import lease
-from epicycle.engine.remote import open_folder
 from epicycle.engine.run import Options
+from epicycle.engine.scheduler import WINDOW
 from epicycle.errors import ConfigError, EpicycleError
 from epicycle.files import sha256
-from epicycle.sources import fetch
+from epicycle.sources.fetch import resolve
 from epicycle.spec.document import Document, read_document
 from epicycle.spec.overrides import Override
-from epicycle.spec.sweep import Sweep
-from epicycle.spec.sweep_build import build_sweep
-from epicycle.sweep.bundling import leave_bundle
-from epicycle.sweep.gather import Gathered, Progress, Study, failure_notice
+from epicycle.spec.sweep.build import build_sweep
+from epicycle.spec.sweep.sweep import Sweep
+from epicycle.sweep.bundling import write_bundle
+from epicycle.sweep.collect import PreparedSweep, Progress, SweepResults, failure_notice
 from epicycle.sweep.inputs import Inputs, list_columns, read_inputs
 from epicycle.sweep.report.ranking import distinct_failures
 from epicycle.sweep.stored import open_stored
@@ -65,9 +65,9 @@ class Compute:
 
 
 @dataclass(frozen=True)
-class Swept:
+class SweepRun:
     sweep: Sweep
-    gathered: Gathered
+    gathered: SweepResults
     bundle: Bundle
     warnings: tuple[str, ...]
 
@@ -97,7 +97,7 @@ def run_sweep(
     compute: Compute | None = None,
     listen: Listener = lambda progress: None,
     inputs: Inputs | None = None,
-) -> Swept:
+) -> SweepRun:
     """Run every variant and leave the bundle, even if some of them fail."""
     compute = compute or Compute()
     compute.check(options)
@@ -109,8 +109,8 @@ def run_sweep(
             _keep_downloads(study, gathered, options)
         said = (each.source.warnings for each in study.inputs.by_request.values())
         warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
-        bundle = leave_bundle(study, gathered, options, warnings)
-    return Swept(sweep, gathered, bundle, tuple(warnings))
+        bundle = write_bundle(study, gathered, options, warnings)
+    return SweepRun(sweep, gathered, bundle, tuple(warnings))
 
 
 def repeat_sweep(
@@ -133,15 +133,15 @@ def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> dict
     return _study(sweep, options, None).gather(crew, lambda progress: None).work
 
 
-def _study(sweep: Sweep, options: Options, inputs: Inputs | None) -> Study:
+def _study(sweep: Sweep, options: Options, inputs: Inputs | None) -> PreparedSweep:
     inputs = inputs or read_inputs(sweep, options.read)
-    return Study(sweep, inputs, LocalFolder(options.cache), options.force)
+    return PreparedSweep(sweep, inputs, LocalFolder(options.cache), options.force)
 
 
-def _site(sweep: Sweep, options: Options, compute: Compute) -> Site:
-    count = workers.cores() if compute.workers is None else compute.workers
+def _site(sweep: Sweep, options: Options, compute: Compute) -> BatchConfig:
+    count = processes.cores() if compute.workers is None else compute.workers
     modules = {module for name in sweep.running for module in sweep.modules[name]}
-    return Site(
+    return BatchConfig(
         open_folder(compute.cache) if compute.cache else LocalFolder(options.cache),
         frozenset(result for _, result in sweep.collected),
         tuple(sorted(each for each in modules if each.startswith("epicycle."))),
@@ -151,13 +151,15 @@ def _site(sweep: Sweep, options: Options, compute: Compute) -> Site:
     )
 
 
-def _gather(study: Study, site: Site, options: Options, listen: Listener) -> Gathered:
+def _gather(
+    study: PreparedSweep, site: BatchConfig, options: Options, listen: Listener
+) -> SweepResults:
     sweep = study.sweep
     recorded = options.engine == "prefect" and (users_server() or site.dask)
     if not recorded and isinstance(site.folder, LocalFolder) and len(sweep) <= WINDOW:
         with contextlib.suppress(Uncached):  # If all is cached, nothing need be started.
             return study.gather(planning_crew(site, strict=True), lambda progress: None)
-    code = Code(sweep.plugins, study.memo)
+    code = CodeHasher(sweep.plugins, study.memo)
     code.account(site.modules)
     code.remember()  # For the flow's process, which would parse it all again.
     if options.engine == "prefect":
@@ -166,11 +168,11 @@ def _gather(study: Study, site: Site, options: Options, listen: Listener) -> Gat
         return study.gather(crew, listen)
 
 
-def _keep_downloads(study: Study, gathered: Gathered, options: Options) -> None:
+def _keep_downloads(study: PreparedSweep, gathered: SweepResults, options: Options) -> None:
     for (stage, request), each in study.inputs.by_request.items():
         if sha256(each.source.data) in gathered.sound:
             base = study.sweep.requests[stage, request].base
-            fetch.keep(request, each.source, base, options.downloads)
+            resolve.keep(request, each.source, base, options.downloads)
 
 
 def _settings_of(sweep: Sweep, stage: str) -> int:

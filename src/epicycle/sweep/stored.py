@@ -8,14 +8,14 @@ from typing import Any
 
 from epicycle.bundle.contents import credit_in, pipeline_files, source_entry
 from epicycle.bundle.layout import MANIFEST, PIPELINE, SWEEP
-from epicycle.bundle.read import Bundle, Damaged
+from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.errors import ConfigError, SourceError
 from epicycle.spec.document import Document, parse_document, to_yaml
 from epicycle.spec.keys import overridden
 from epicycle.spec.overrides import apply
 from epicycle.spec.pipeline import SOURCE, VERSION, Pipeline
-from epicycle.spec.sweep import CASES, Sweep
-from epicycle.spec.sweep_build import build_sweep
+from epicycle.spec.sweep.build import build_sweep
+from epicycle.spec.sweep.sweep import CASES, Sweep
 from epicycle.stage.needs import Source
 from epicycle.sweep.inputs import Input, Inputs
 from epicycle.sweep.table import with_sources
@@ -58,7 +58,7 @@ def open_stored(bundle: Bundle, pipeline: Document) -> tuple[Sweep, Inputs]:
     entries = {(each["stage"], each["input"]): each for each in bundle.manifest["sources"]}
     paths = {request.location for _, request in sweep.requests}
     if any((stage, request.location) not in entries for stage, request in sweep.requests):
-        raise Damaged(bundle, SWEEP)
+        raise DamagedBundleError(bundle, SWEEP)
     data = {path: bundle.read(path) for path in paths}
     inputs = {
         (stage, request): _input(bundle, entries[stage, request.location], data[request.location])
@@ -98,7 +98,7 @@ def _sweep_data(sweep: Sweep) -> dict[str, Any]:
 def _input(bundle: Bundle, entry: Mapping[str, Any], data: bytes) -> Input:
     path, defaults = entry["input"], entry.get("defaults", {})
     if not isinstance(defaults, dict):
-        raise Damaged(bundle, MANIFEST)
+        raise DamagedBundleError(bundle, MANIFEST)
     source = Source(
         data,
         str(entry.get("from", path)),

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Flags, Ints
-from epicycle.arrow import columns_to_parquet
+from epicycle.parquet import columns_to_parquet
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE
-from epicycle.spec.sweep import Dimension, Sweep, as_text
+from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
 from epicycle.stage.output import Table
-from epicycle.sweep.cells import Cells
-from epicycle.sweep.gather import Gathered, Study
+from epicycle.sweep.collect import PreparedSweep, SweepResults
+from epicycle.sweep.column import Column
 from epicycle.sweep.inputs import Input, Inputs
 
 
@@ -23,14 +23,14 @@ from epicycle.sweep.inputs import Input, Inputs
 class Variants:
     sweep: Sweep
     """With each source under its label."""
-    varied: dict[str, Cells]
-    results: dict[str, Cells]
+    varied: dict[str, Column]
+    results: dict[str, Column]
     """By their names under `collect`."""
-    errors: Cells
-    cycles: dict[str, Cells]
+    errors: Column
+    cycles: dict[str, Column]
 
     @classmethod
-    def of(cls, study: Study, gathered: Gathered) -> Variants:
+    def of(cls, study: PreparedSweep, gathered: SweepResults) -> Variants:
         sweep = with_sources(study.sweep, study.inputs, lambda each: each.source.label)
         varied = {}
         for place, dimension in enumerate(sweep.dimensions):
@@ -45,14 +45,14 @@ class Variants:
         return ~self.errors.filled
 
     @property
-    def columns(self) -> dict[str, Cells]:
+    def columns(self) -> dict[str, Column]:
         """The varied keys and the results."""
         results = self.results.items()
         return self.varied | {f"{k}_result" if k in self.varied else k: v for k, v in results}
 
     @property
-    def outcome(self) -> dict[str, Cells]:
-        status = Cells.of(["failed", "ok"]).take(self.ok.astype(np.int64))
+    def outcome(self) -> dict[str, Column]:
+        status = Column.of(["failed", "ok"]).take(self.ok.astype(np.int64))
         return {"status": status, "error": self.errors}
 
     def to_parquet(self) -> bytes:
@@ -91,11 +91,11 @@ def with_sources(sweep: Sweep, inputs: Inputs, name: Callable[[Input], str]) -> 
     return replace(sweep, dimensions=tuple(dimensions), fixed=tuple(map(renamed, sweep.fixed)))
 
 
-def _by_level(dimension: Dimension, target: str) -> Cells:
+def _by_level(dimension: Dimension, target: str) -> Column:
     """A list among the keys becomes text, by which rows can be grouped."""
 
     def cell(value: Any) -> Any:
         return as_text(value) if isinstance(value, list | tuple | Mapping) else value
 
     values = ({each.target: each.value for each in level}.get(target) for level in dimension.levels)
-    return Cells.of([cell(each) for each in values])
+    return Column.of([cell(each) for each in values])

@@ -10,9 +10,9 @@ from epicycle.methods.detect.autoregression import Autoregression, Grid, improve
 from epicycle.methods.detect.families import families
 from epicycle.methods.detect.newton import minimise
 from epicycle.methods.detect.noise import deviance, fit_noise
-from epicycle.methods.detect.record import find_steps, make_record
 from epicycle.methods.detect.refine import gains
 from epicycle.methods.detect.running_mean import RunningMean, running_width
+from epicycle.methods.detect.scaled import find_steps, make_record
 from epicycle.methods.detect.scan import Scanner
 
 SEEDS = range(5)

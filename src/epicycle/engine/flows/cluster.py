@@ -16,12 +16,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from epicycle.engine import batches, workers
-from epicycle.engine.batches import Batch, Returned
-from epicycle.engine.code import Account, Code
-from epicycle.engine.crews import MOST_AT_ONCE, Hands, Site
+from epicycle.cache.backends import Folder
+from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.engine import batches
+from epicycle.engine.batches import Batch, BatchResult
+from epicycle.engine.crews import MAX_AT_ONCE, BatchConfig, Hands
 from epicycle.engine.execute import warm_up
-from epicycle.engine.folders import Folder
+from epicycle.engine.executors import processes
 from epicycle.errors import ConfigError, EpicycleError, StorageError, gist, without_logins
 from epicycle.files import sha256
 from epicycle.stage.words import listing
@@ -46,11 +47,11 @@ class _Terms:
     folder: Folder
     mark: str
     modules: tuple[str, ...]
-    account: Account
+    account: CodeVersion
 
 
 @contextlib.contextmanager
-def cluster_hands(site: Site) -> Iterator[Hands]:
+def cluster_hands(site: BatchConfig) -> Iterator[Hands]:
     try:
         from prefect_dask.task_runners import DaskTaskRunner
     except ImportError:
@@ -72,8 +73,8 @@ def cluster_hands(site: Site) -> Iterator[Hands]:
         yield _Cluster(client, address, terms)
 
 
-def _terms(site: Site) -> _Terms:
-    code = Code((), site.folder)
+def _terms(site: BatchConfig) -> _Terms:
+    code = CodeHasher((), site.folder)
     account = code.account((batches.__name__, *site.modules))
     code.remember()
     mark = f"shared/{sha256(platform.node().encode())[:16]}"
@@ -102,9 +103,9 @@ class _Cluster:
                 f"The Dask cluster at {self.address} has had no worker for "
                 f"{DESERTED_SECONDS // 60} minutes. Start some, and run the sweep again."
             )
-        return min(self.threads, MOST_AT_ONCE - 1)
+        return min(self.threads, MAX_AT_ONCE - 1)
 
-    def run(self, batch: Batch) -> Returned:
+    def run(self, batch: Batch) -> BatchResult:
         from distributed import KilledWorker
 
         # As bytes, so that neither the scheduler nor a log of Dask's looks inside.
@@ -113,7 +114,9 @@ class _Cluster:
             try:
                 answer = self.client.submit(_attend, parcel, pure=False).result()
             except KilledWorker:
-                return Returned([], "Its Dask worker ended suddenly, perhaps for lack of memory.")
+                return BatchResult(
+                    [], "Its Dask worker ended suddenly, perhaps for lack of memory."
+                )
         if isinstance(answer, EpicycleError):
             raise answer
         return answer
@@ -137,17 +140,17 @@ class _Parcel:
 
 @dataclass
 class _Shift:
-    pool: workers.Pool
+    pool: processes.Pool
     busy: int = 0
     ending: threading.Timer | None = None
 
 
-def _attend(parcel: _Parcel) -> Returned | EpicycleError:
+def _attend(parcel: _Parcel) -> BatchResult | EpicycleError:
     """In a Dask worker, run a batch."""
     terms, batch = pickle.loads(parcel.data)
     with _shifts_lock:
         if terms.sweep not in _shifts:
-            _shifts[terms.sweep] = _Shift(workers.Pool(MOST_AT_ONCE, _agree, terms))
+            _shifts[terms.sweep] = _Shift(processes.Pool(MAX_AT_ONCE, _agree, terms))
         shift = _shifts[terms.sweep]
         shift.busy += 1
     try:
@@ -178,7 +181,7 @@ def _agree(terms: _Terms) -> None:
             f"The worker on {platform.node()} does not see the cache. Give --cache a folder that "
             "every machine has at the same path, or an address like s3://BUCKET/FOLDER."
         )
-    own = Code((), terms.folder).account((batches.__name__, *terms.modules))
+    own = CodeHasher((), terms.folder).account((batches.__name__, *terms.modules))
     here, there = {**own.libraries, **own.code}, {**terms.account.libraries, **terms.account.code}
     if other := [name for name in {**here, **there} if here.get(name) != there.get(name)]:
         raise EpicycleError(

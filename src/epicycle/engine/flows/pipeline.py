@@ -6,12 +6,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
-from epicycle.engine import drawing, workers
+from epicycle.cache.store import ArtifactRef, Store
+from epicycle.engine import drawing
 from epicycle.engine.execute import Listener, execute, warm_up
-from epicycle.engine.flows.session import conduct, prefect_name, session
+from epicycle.engine.executors import processes
+from epicycle.engine.flows.session import prefect_name, run_in_subprocess, session
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome, Planner, records
-from epicycle.engine.store import Record, Store
 from epicycle.stage.needs import Review
 
 SIDE_BY_SIDE = 4
@@ -19,17 +20,17 @@ SIDE_BY_SIDE = 4
 
 
 def run_with_prefect(planner: Planner, listen: Listener) -> dict[str, Outcome]:
-    return conduct(_conduct, planner, listen=listen)
+    return run_in_subprocess(_run_flow, planner, listen=listen)
 
 
-def _conduct(planner: Planner) -> dict[str, Outcome]:
+def _run_flow(planner: Planner) -> dict[str, Outcome]:
     outcomes: dict[str, Outcome] = {}
     nodes = planner.job.pipeline.nodes
     due = [nodes[name] for name, each in planner.plan().items() if each.status in ("run", "maybe")]
     modules = [node.module for node in due if node.module.startswith("epicycle.")]
     ready = [drawing.get_ready] if any(Review in node.needs for node in due) else []
-    size = max(workers.cores(), SIDE_BY_SIDE)
-    with workers.Pool(size, warm_up, ["scipy.special", *modules], patience=0.4) as pool:
+    size = max(processes.cores(), SIDE_BY_SIDE)
+    with processes.Pool(size, warm_up, ["scipy.special", *modules], patience=0.4) as pool:
         if due:
             pool.warm(*ready)  # It imports the numerics while this process imports Prefect.
         with session():
@@ -37,7 +38,7 @@ def _conduct(planner: Planner) -> dict[str, Outcome]:
     return {name: outcomes[name] for name in nodes}
 
 
-def _flow(planner: Planner, pool: workers.Pool, outcomes: dict[str, Outcome]) -> None:
+def _flow(planner: Planner, pool: processes.Pool, outcomes: dict[str, Outcome]) -> None:
     from prefect import allow_failure, flow, task
     from prefect.artifacts import create_markdown_artifact
     from prefect.cache_policies import NO_CACHE
@@ -50,7 +51,7 @@ def _flow(planner: Planner, pool: workers.Pool, outcomes: dict[str, Outcome]) ->
     @task(cache_policy=NO_CACHE, persist_result=False)
     def stage(name: str) -> Any:
         outcome = outcomes[name] = _settle(planner, pool, name, outcomes)
-        workers.tell(outcome)
+        processes.emit(outcome)
         if outcome.record is None:
             return Failed(name=outcome.status.title(), message=outcome.reason)
         state = "Cached" if outcome.status == "cached" else "Completed"
@@ -87,15 +88,17 @@ def _flow(planner: Planner, pool: workers.Pool, outcomes: dict[str, Outcome]) ->
 
 
 def _settle(
-    planner: Planner, pool: workers.Pool, name: str, outcomes: dict[str, Outcome]
+    planner: Planner, pool: processes.Pool, name: str, outcomes: dict[str, Outcome]
 ) -> Outcome:
     outcome = planner.decide(name, outcomes)
     if outcome.status != "run":
         return outcome
     job = planner.job.only(name)
     try:
-        return pool.call(_work, job, planner.store, outcome, records(outcomes), listen=workers.tell)
-    except workers.WorkerDied as error:
+        return pool.call(
+            _work, job, planner.store, outcome, records(outcomes), listen=processes.emit
+        )
+    except processes.WorkerDied as error:
         return replace(outcome, status="failed", reason=str(error), record=None)
 
 
@@ -113,5 +116,5 @@ def _summary(planner: Planner, outcomes: dict[str, Outcome]) -> str:
     return "\n".join([*findings, "", *rows])
 
 
-def _work(job: Job, store: Store, planned: Outcome, done: dict[str, Record]) -> Outcome:
-    return execute(job, store, planned, done, workers.tell, workers.cores())
+def _work(job: Job, store: Store, planned: Outcome, done: dict[str, ArtifactRef]) -> Outcome:
+    return execute(job, store, planned, done, processes.emit, processes.cores())

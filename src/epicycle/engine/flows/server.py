@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from epicycle.engine.executors.processes import Worker, WorkerDied
 from epicycle.engine.flows import hosting, settings
-from epicycle.engine.workers import Worker, WorkerDied
 from epicycle.errors import ConfigError, EpicycleError
 
 

@@ -10,14 +10,14 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from epicycle.engine.executors.processes import Result, Worker, WorkerDied
 from epicycle.engine.flows import hosting, settings
-from epicycle.engine.workers import Result, Worker, WorkerDied
 from epicycle.errors import EpicycleError, gist, without_logins
 
 _WITHOUT = "or run without Prefect: --engine local."
 
 
-def conduct(
+def run_in_subprocess(
     function: Callable[..., Result], *arguments: Any, listen: Callable[[Any], None] | None = None
 ) -> Result:
     """Call a function that opens a `session` in a fresh process.

@@ -12,42 +12,45 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import Future
 from typing import Any
 
-from epicycle.engine import workers
-from epicycle.engine.batches import Batch, Returned, Task
-from epicycle.engine.crews import MOST_AT_ONCE, Hands, Site, Submitter, local_hands
-from epicycle.engine.dispatch import Crew
+from epicycle.engine.batches import Batch, BatchResult, Task
+from epicycle.engine.crews import MAX_AT_ONCE, BatchConfig, Hands, Submitter, local_hands
+from epicycle.engine.executors import processes
+from epicycle.engine.executors.processes import Result
 from epicycle.engine.flows.cluster import cluster_hands
-from epicycle.engine.flows.session import conduct, prefect_name, session
-from epicycle.engine.workers import Result
+from epicycle.engine.flows.session import prefect_name, run_in_subprocess, session
+from epicycle.engine.scheduler import Crew
 
 Listen = Callable[[Any], None]
 
 
 def sweep_with_prefect(
     name: str,
-    site: Site,
+    site: BatchConfig,
     drive: Callable[[Crew, Listen], Result],
     fault: Callable[[Result], str],
     listen: Listen,
 ) -> Result:
     """Call `drive` inside a flow, which fails if `fault` has something to say of its result."""
-    return conduct(_conduct, name, site, drive, fault, listen=listen)
+    return run_in_subprocess(_run_flow, name, site, drive, fault, listen=listen)
 
 
-def _conduct(
-    name: str, site: Site, drive: Callable[[Crew, Listen], Result], fault: Callable[[Result], str]
+def _run_flow(
+    name: str,
+    site: BatchConfig,
+    drive: Callable[[Crew, Listen], Result],
+    fault: Callable[[Result], str],
 ) -> Result:
     with contextlib.ExitStack() as outer:
         # Local workers import the numerics while this process imports Prefect.
         local = None if site.dask else outer.enter_context(local_hands(site))
         with session(), contextlib.nullcontext(local) if local else cluster_hands(site) as hands:
-            ending = _flow(name, site, hands, lambda crew: drive(crew, workers.tell), fault)
+            ending = _flow(name, site, hands, lambda crew: drive(crew, processes.emit), fault)
     return ending.result()  # Raised inside the session, an error would be put down to the server.
 
 
 def _flow(
     name: str,
-    site: Site,
+    site: BatchConfig,
     hands: Hands,
     drive: Callable[[Crew], Result],
     fault: Callable[[Result], str],
@@ -57,7 +60,7 @@ def _flow(
     from prefect.states import Completed, Failed
     from prefect.task_runners import ThreadPoolTaskRunner
 
-    waiting: dict[int, tuple[Batch, Future[Returned]]] = {}
+    waiting: dict[int, tuple[Batch, Future[BatchResult]]] = {}
     numbers = itertools.count(1)
     ending: Future[Result] = Future()
 
@@ -76,8 +79,8 @@ def _flow(
         message = f"{len(returned.done)} stages"
         return Completed(name="Cached" if cached else "Completed", message=message)
 
-    def submit(tasks: Sequence[Task]) -> Future[Returned]:
-        number, future = next(numbers), Future[Returned]()
+    def submit(tasks: Sequence[Task]) -> Future[BatchResult]:
+        number, future = next(numbers), Future[BatchResult]()
         waiting[number] = site.batch(tasks), future
 
         def ended(run: Any) -> None:
@@ -90,7 +93,7 @@ def _flow(
 
     @flow(
         name=prefect_name(name),
-        task_runner=ThreadPoolTaskRunner(max_workers=MOST_AT_ONCE),
+        task_runner=ThreadPoolTaskRunner(max_workers=MAX_AT_ONCE),
         persist_result=False,
     )
     def run() -> Any:

@@ -10,7 +10,6 @@ from itertools import combinations
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods import state_space
 from epicycle.methods.arima.likelihood import Presample, Recursive, arima_system, likelihood_for
 from epicycle.methods.arima.orders import (
     Orders,
@@ -23,7 +22,8 @@ from epicycle.methods.arima.orders import (
 )
 from epicycle.methods.quasi_newton import Minimum, Objective, by_differences, minimise
 from epicycle.methods.rounding import negligible
-from epicycle.methods.state_space import Filtered, System
+from epicycle.methods.state_space import kalman
+from epicycle.methods.state_space.kalman import Filtered, System
 
 TOLERANCE = 1e-7
 """How near -2 log L comes to its least."""
@@ -172,7 +172,7 @@ def predict(y: Floats, fit: Fit) -> tuple[System, Filtered]:
     rest = y - fit.intercept - fit.slope * np.arange(1, len(y) + 1)
     head = rest[: orders.lost, None]
     system = arima_system(*polynomials(fit.coefficients, orders), orders.differences, head)
-    filtered = state_space.kalman_filter(system, rest[orders.lost :])
+    filtered = kalman.kalman_filter(system, rest[orders.lost :])
     none = np.full(orders.lost, np.nan)
     return system, replace(
         filtered, predicted=np.r_[none, filtered.predicted], variance=np.r_[none, filtered.variance]

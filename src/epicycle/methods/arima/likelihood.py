@@ -12,9 +12,9 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods import state_space
 from epicycle.methods.arima.orders import Orders, difference
-from epicycle.methods.state_space import Profile, System
+from epicycle.methods.state_space import kalman
+from epicycle.methods.state_space.kalman import Profile, System
 
 MAX_CELLS = 4_000_000
 
@@ -137,7 +137,7 @@ class Recursive:
 
     def profile(self, ar: Floats, ma: Floats) -> Profile:
         system = arima_system(ar, ma, self.differences, self.data[: self.lost])
-        return state_space.likelihood(system, self.data[self.lost :])
+        return kalman.likelihood(system, self.data[self.lost :])
 
 
 def arima_system(ar: Floats, ma: Floats, differences: Floats, head: Floats) -> System:
@@ -156,7 +156,7 @@ def arima_system(ar: Floats, ma: Floats, differences: Floats, head: Floats) -> S
     gaps = np.isnan(head[::-1, -1])
     start = np.hstack([-np.eye(lost)[:, gaps], np.nan_to_num(head[::-1])])
     variance = np.diag(np.r_[np.zeros(r), gaps])
-    variance[:r, :r] = state_space.stationary_variance(transition[:r, :r], shocks[:r])
+    variance[:r, :r] = kalman.stationary_variance(transition[:r, :r], shocks[:r])
     start = np.vstack([np.zeros((r, start.shape[1])), start])
     return System(transition, shocks, design, 0.0, start, variance, int(gaps.sum()))
 

@@ -15,7 +15,7 @@ from epicycle.methods.rounding import is_line, negligible
 from epicycle.methods.stationarity import kpss
 
 STRONG_SEASON = 0.64
-LEAST_ROOT = 1.01
+MIN_ROOT = 1.01
 MAX_CANDIDATES = 94
 TOLERANCE = 1e-3
 """How near -2 log L comes to its least while models are compared."""
@@ -177,8 +177,8 @@ class _Search:
         except np.linalg.LinAlgError:
             return Candidate(orders, None, "no likelihood at the start")
         for side, root in zip(("AR", "MA"), smallest_roots(fit.coefficients, orders), strict=True):
-            if root < LEAST_ROOT:
-                return Candidate(orders, fit, f"{side} root {root:.3f} is below {LEAST_ROOT}")
+            if root < MIN_ROOT:
+                return Candidate(orders, fit, f"{side} root {root:.3f} is below {MIN_ROOT}")
         return Candidate(orders, fit, "" if fit.converged else "did not converge")
 
     def _start(self, orders: Orders) -> Floats:

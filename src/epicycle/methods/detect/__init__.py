@@ -1,10 +1,10 @@
 """The calibrated search for cycles: `alpha` is the chance of reporting any in pure noise."""
 
-from epicycle.methods.detect.detection import MOST_CYCLES, default_band, detect
+from epicycle.methods.detect.detection import MAX_CYCLES, default_band, detect
 from epicycle.methods.detect.results import Candidate, Cycle, Detection, NoiseModel, Spectrum
 
 __all__ = [
-    "MOST_CYCLES",
+    "MAX_CYCLES",
     "Candidate",
     "Cycle",
     "Detection",

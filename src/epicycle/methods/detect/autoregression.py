@@ -16,7 +16,7 @@ from epicycle.arrays import Floats, Ints
 
 LONGEST_GAP = 60
 """A longer gap counts as this many steps. The models of slow noise take it at its true length."""
-MOST_PARTIAL = math.tanh(4.5)
+MAX_PARTIAL = math.tanh(4.5)
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +118,7 @@ def burg(rows: Floats, order: int) -> Floats:
         forward, backward = forward[1:], backward[:-1]
         energy = np.vdot(forward, forward) + np.vdot(backward, backward)
         k = 2 * np.vdot(forward, backward) / (energy + 1e-300)
-        partials[lag] = k = min(max(k, -MOST_PARTIAL), MOST_PARTIAL)
+        partials[lag] = k = min(max(k, -MAX_PARTIAL), MAX_PARTIAL)
         forward, backward = forward - k * backward, backward - k * forward
     return partials
 

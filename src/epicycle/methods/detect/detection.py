@@ -11,12 +11,12 @@ from epicycle.arrays import Floats
 from epicycle.errors import AnalysisError
 from epicycle.methods.detect import estimates
 from epicycle.methods.detect.families import Choice
-from epicycle.methods.detect.record import Record, find_steps, make_record
 from epicycle.methods.detect.results import Detection
+from epicycle.methods.detect.scaled import ScaledSeries, find_steps, make_record
 from epicycle.methods.detect.search import LOOK_AHEAD, SPARE, Search
 
-MOST_CYCLES = 40
-MOST_TURNS = 5_000_000
+MAX_CYCLES = 40
+MAX_TURNS = 5_000_000
 """The scan needs memory for each turn that the shortest period makes in the record."""
 
 
@@ -69,7 +69,7 @@ def detect(
     usual = default_band(t, None if steps is None else record.span * record.spacing)
     band = (min_period or usual[0], max_period or usual[1])
     search = Search(record, *_frequencies(record, band), noise, alpha)
-    limit = max_harmonics or MOST_CYCLES
+    limit = max_harmonics or MAX_CYCLES
     # Cycles beyond the limit are fitted too, or they would pass for noise and hide the others.
     verdict = search.run(limit + LOOK_AHEAD)
     fit = estimates.simplest(search.fitter, verdict.fit) if search.automatic else verdict.fit
@@ -111,7 +111,7 @@ def _check_size(y: Floats, known: Floats, trend: bool, noise: Choice) -> None:
         raise AnalysisError("The series is constant, so it has no cycles. Check the values.")
 
 
-def _frequencies(record: Record, band: tuple[float, float]) -> tuple[float, float]:
+def _frequencies(record: ScaledSeries, band: tuple[float, float]) -> tuple[float, float]:
     """Return the band in cycles a record."""
     low, high = record.span / band[1], record.span / band[0]
     if high > record.nyquist * (1 - 1e-6):
@@ -121,9 +121,9 @@ def _frequencies(record: Record, band: tuple[float, float]) -> tuple[float, floa
             f"There is no period to search from {band[0]:.6g} to {band[1]:.6g}. Lower min_period "
             "or raise max_period; on equal steps, no period is below two of them."
         )
-    if high - low > max(MOST_TURNS, record.n):
+    if high - low > max(MAX_TURNS, record.n):
         raise AnalysisError(
             f"The shortest period, {band[0]:.6g}, turns {high:,.0f} times in the record, and the "
-            f"limit is {MOST_TURNS:,}. Raise min_period, or choose a part with start and end."
+            f"limit is {MAX_TURNS:,}. Raise min_period, or choose a part with start and end."
         )
     return min(low, high), high

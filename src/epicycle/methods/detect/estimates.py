@@ -11,10 +11,10 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.autoregression import Autoregression
 from epicycle.methods.detect.fitter import Fit, Fitter
-from epicycle.methods.detect.record import Record
 from epicycle.methods.detect.refine import gains, refine, refitted, slope_rows, solve, wave_rows
 from epicycle.methods.detect.results import Candidate, Cycle, NoiseModel, Spectrum
 from epicycle.methods.detect.running_mean import running_width
+from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.detect.search import SHORTLIST, Search, Verdict
 
 WEAK = 6.0
@@ -35,7 +35,7 @@ def simplest(fitter: Fitter, fit: Fit) -> Fit:
 
 
 def estimate(
-    record: Record, fit: Fit, false_alarms: Floats, trend: bool, start: float
+    record: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
 ) -> tuple[list[Cycle], float]:
     """Return the found cycles, then the known, and the trend's slope. `start` is the first time."""
     frequencies = np.concatenate([fit.frequencies, record.known])
@@ -70,7 +70,7 @@ def estimate(
     return cycles, float(weights[1]) * record.scale / record.span if trend else 0.0
 
 
-def describe(record: Record, fit: Fit) -> NoiseModel:
+def describe(record: ScaledSeries, fit: Fit) -> NoiseModel:
     if fit.exact:
         return NoiseModel(None, 0.0)
     noise, x = fit.chosen, fit.chosen.parameters.tolist()

@@ -13,22 +13,22 @@ from epicycle.methods.detect import processes
 from epicycle.methods.detect.autoregression import Autoregression, Grid, improve
 from epicycle.methods.detect.newton import TOLERANCE
 from epicycle.methods.detect.noise import Covariance, Family, Kind
-from epicycle.methods.detect.record import Record
 from epicycle.methods.detect.running_mean import RunningMean, running_width
+from epicycle.methods.detect.scaled import ScaledSeries
 
 Choice: TypeAlias = Literal["auto", "white", "red"] | int
 
 # Noise that could ring for longer than these allow would be a cycle itself.
-MOST_QUALITY = 5.0
-MOST_ORDER = 8
+MAX_QUALITY = 5.0
+MAX_ORDER = 8
 
 
-def white(record: Record) -> Family:
+def white(record: ScaledSeries) -> Family:
     covariance = processes.Independent(record.variances)
     return Family("white", lambda _: covariance, weighted=record.variances is not None)
 
 
-def families(record: Record, choice: Choice) -> list[Family]:
+def families(record: ScaledSeries, choice: Choice) -> list[Family]:
     """List the families that `choice` allows and the record is long enough for, simplest first."""
     if choice in ("white", 0):
         return [white(record)]
@@ -45,7 +45,7 @@ def families(record: Record, choice: Choice) -> list[Family]:
         else:
             found.append(_autoregression(grid, 2))
     if grid is not None and free >= 40:
-        found.append(_long_autoregression(grid, min(max(4, free // 100), MOST_ORDER)))
+        found.append(_long_autoregression(grid, min(max(4, free // 100), MAX_ORDER)))
     if free >= 15 or record.variances is not None:
         stepwise = grid is not None and record.variances is None
         found += [_arma(record) if stepwise else _red_white(record), _power_law(record)]
@@ -54,7 +54,7 @@ def families(record: Record, choice: Choice) -> list[Family]:
     return found
 
 
-def _plain_steps(record: Record) -> bool:
+def _plain_steps(record: ScaledSeries) -> bool:
     """Whether the steps are equal, with no gaps and no weights."""
     complete = record.steps is not None and record.steps[-1] == record.n - 1
     return bool(complete and record.variances is None)
@@ -87,7 +87,7 @@ def _long_autoregression(grid: Grid, most: int) -> Family:
     return Family("ar", lambda x: Autoregression(np.tanh(x), grid), [[0.0] * 3], estimate=estimate)
 
 
-def _red(record: Record) -> Family:
+def _red(record: ScaledSeries) -> Family:
     """Exponential correlation. The parameter is the log of its rate of decay."""
     spacing, t = record.spacing, record.t
     fastest = math.log(20 / np.diff(t).min())
@@ -101,7 +101,7 @@ def _red(record: Record) -> Family:
     return Family("red", build, starts, [-3.0], [fastest])
 
 
-def _arma(record: Record) -> Family:
+def _arma(record: ScaledSeries) -> Family:
     """ARMA(1, 1), which includes red plus white noise, and MA(1) as the memory goes to zero.
 
     It is an exponential plus white noise, of which either may be negative. The parameters are the
@@ -130,7 +130,7 @@ def _running_mean(n: int, width: int) -> Family:
     return Family("running_mean", build, starts, [-1.0, -3.0, -12.0], [4.5, 3.0, 0.0])
 
 
-def _red_white(record: Record) -> Family:
+def _red_white(record: ScaledSeries) -> Family:
     """The parameters are the logs of the rate of decay and of the white variance."""
     spacing = record.spacing
 
@@ -142,7 +142,7 @@ def _red_white(record: Record) -> Family:
     return _plus_white("red_white", record, parts, starts, ([-3.0, -7.0], [top, 16.0]))
 
 
-def _power_law(record: Record) -> Family:
+def _power_law(record: ScaledSeries) -> Family:
     """A spectrum like 1 / f^slope, made of exponentials. The parameters: slope, log white."""
     spacing = record.spacing
     rates = np.geomspace(1.0, 1.5 / spacing, 2 + int(math.log(1.5 / spacing) / math.log(9)))
@@ -154,14 +154,14 @@ def _power_law(record: Record) -> Family:
     return _plus_white("power_law", record, parts, starts, ([0.3, -7.0], [3.0, 16.0]))
 
 
-def _swings(record: Record) -> tuple[float, list[float]]:
+def _swings(record: ScaledSeries) -> tuple[float, list[float]]:
     """Return the log angular frequency of two spacings, and places below it to start from."""
     top = math.log(np.pi / record.spacing)
     slowest = max(math.log(4 * np.pi), top - 7)
     return top, np.arange(top - 0.5, min(slowest, top - 1), -0.7).tolist()
 
 
-def _damped_cosine(record: Record) -> Family:
+def _damped_cosine(record: ScaledSeries) -> Family:
     """The parameters are the logs of the angular frequency and of the quality."""
     jitter = np.full(record.n, 1e-9)
 
@@ -170,10 +170,10 @@ def _damped_cosine(record: Record) -> Family:
 
     top, places = _swings(record)
     starts = [[place, -0.3] for place in places]
-    return Family("damped_cosine", build, starts, [0.0, -2.0], [top + 1, math.log(MOST_QUALITY)])
+    return Family("damped_cosine", build, starts, [0.0, -2.0], [top + 1, math.log(MAX_QUALITY)])
 
 
-def _oscillator(record: Record) -> Family:
+def _oscillator(record: ScaledSeries) -> Family:
     """The parameters are the logs of the angular frequency, the quality and the white variance."""
 
     def parts(x: Floats) -> tuple[processes.Kernel, float]:
@@ -181,13 +181,13 @@ def _oscillator(record: Record) -> Family:
 
     top, places = _swings(record)
     starts = [[place, 0.2, level] for place in places for level in (-4.0, 0.0)]
-    bounds = [0.0, -2.0, -14.0], [top + 1, math.log(MOST_QUALITY), 6.0]
+    bounds = [0.0, -2.0, -14.0], [top + 1, math.log(MAX_QUALITY), 6.0]
     return _plus_white("oscillator", record, parts, starts, bounds)
 
 
 def _plus_white(
     kind: Kind,
-    record: Record,
+    record: ScaledSeries,
     parts: Callable[[Floats], tuple[processes.Kernel, float]],
     starts: Sequence[Sequence[float]],
     bounds: tuple[Sequence[float], Sequence[float]],

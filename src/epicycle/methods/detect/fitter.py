@@ -12,8 +12,8 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.families import Choice, families, white
 from epicycle.methods.detect.noise import Family, Noise, fit_noise
-from epicycle.methods.detect.record import Record
-from epicycle.methods.detect.refine import Room, Waves, refine, refitted
+from epicycle.methods.detect.refine import FrequencyBounds, Waves, refine, refitted
+from epicycle.methods.detect.scaled import ScaledSeries
 
 CONTENDING = 12.0
 """A family this close to the best, in BIC, gets waves refined under its own covariance."""
@@ -46,7 +46,7 @@ class Fit:
 class Fitter:
     """Makes one record's fits. Each family starts from where its last fit ended."""
 
-    def __init__(self, record: Record, room: Room, choice: Choice) -> None:
+    def __init__(self, record: ScaledSeries, room: FrequencyBounds, choice: Choice) -> None:
         self.record, self.room, self.families = record, room, families(record, choice)
         family = white(record)
         self.white = Noise(family, np.empty(0), family.build(np.empty(0)), math.inf)

@@ -10,7 +10,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.detect.newton import TOLERANCE
 from epicycle.methods.detect.noise import Noise
-from epicycle.methods.detect.record import Record
+from epicycle.methods.detect.scaled import ScaledSeries
 
 NEAR_NYQUIST = 0.02
 """A free frequency stays this far below that of two steps, where its amplitude has no bound."""
@@ -27,7 +27,7 @@ class Waves:
 
 
 @dataclass(frozen=True, eq=False)
-class Room:
+class FrequencyBounds:
     """Where frequencies may lie: in the band, a resolution width from each other and `taken`."""
 
     low: float
@@ -47,7 +47,7 @@ class Room:
         return np.where(frequencies == nyquist, nyquist, lower), upper
 
 
-def wave_rows(record: Record, frequencies: Floats) -> Floats:
+def wave_rows(record: ScaledSeries, frequencies: Floats) -> Floats:
     """Return every cosine, then every sine, shape (2k, n), of time since the record's start."""
     angles = np.outer(2 * np.pi * frequencies, record.t + 0.5)
     rows = np.vstack([np.cos(angles), np.sin(angles)])
@@ -55,7 +55,7 @@ def wave_rows(record: Record, frequencies: Floats) -> Floats:
     return rows
 
 
-def slope_rows(record: Record, rows: Floats, weights: Floats) -> Floats:
+def slope_rows(record: ScaledSeries, rows: Floats, weights: Floats) -> Floats:
     """Differentiate each wave by its frequency, with its phase held at the record's middle."""
     k = len(rows) // 2
     return 2 * np.pi * record.t * (weights[k:, None] * rows[:k] - weights[:k, None] * rows[k:])
@@ -69,7 +69,7 @@ def solve(gram: Floats, right: Floats) -> Floats:
     return (np.linalg.solve(balanced, (right.T / sizes).T).T / sizes).T
 
 
-def gains(record: Record, y: Floats, noise: Noise, frequencies: Floats) -> Floats:
+def gains(record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> Floats:
     """Return the whitened sum of squares that a wave at each frequency would take from `y`."""
     q, k = len(record.fixed), len(frequencies)
     whitened = noise.whiten(np.vstack([record.fixed, wave_rows(record, frequencies), y]))
@@ -81,7 +81,9 @@ def gains(record: Record, y: Floats, noise: Noise, frequencies: Floats) -> Float
     return gram[c, -1] ** 2 / cc + (gram[s, -1] - gram[c, -1] * cs / cc) ** 2 / (ss - cs**2 / cc)
 
 
-def refine(record: Record, y: Floats, noise: Noise, frequencies: Floats, room: Room) -> Waves:
+def refine(
+    record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats, room: FrequencyBounds
+) -> Waves:
     """Fit the fixed terms and the waves to `y` by Gauss-Newton steps from `frequencies`."""
     q, nyquist = len(record.fixed), record.nyquist
     now = _Linear.at(record, y, noise, frequencies)
@@ -111,7 +113,7 @@ def refine(record: Record, y: Floats, noise: Noise, frequencies: Floats, room: R
     return _or_two_steps(record, y, noise, now.waves, room)
 
 
-def refitted(noise: Noise, record: Record, waves: Waves) -> Noise:
+def refitted(noise: Noise, record: ScaledSeries, waves: Waves) -> Noise:
     """Return the noise with the deviance that it has beside waves refined under it."""
     fixed = noise.whiten(record.fixed)
     rest = noise.covariance.logdet + float(np.linalg.slogdet(fixed @ fixed.T)[1])
@@ -124,7 +126,9 @@ def _step(curvature: Floats, pull: Floats, free: Flags) -> Floats:
     return step
 
 
-def _or_two_steps(record: Record, y: Floats, noise: Noise, waves: Waves, room: Room) -> Waves:
+def _or_two_steps(
+    record: ScaledSeries, y: Floats, noise: Noise, waves: Waves, room: FrequencyBounds
+) -> Waves:
     """Prefer a period of exactly two steps, which has no phase, unless it fits clearly worse."""
     short = record.nyquist - waves.frequencies
     near = (short > 0) & (short < 0.75)
@@ -147,7 +151,7 @@ class _Linear:
     """The whitened residual."""
 
     @classmethod
-    def at(cls, record: Record, y: Floats, noise: Noise, frequencies: Floats) -> _Linear:
+    def at(cls, record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> _Linear:
         rows = np.vstack([record.fixed, wave_rows(record, frequencies), y])
         both = noise.whiten(rows)
         rows, whitened = rows[:-1], both[:-1]

@@ -10,7 +10,7 @@ import scipy
 
 from epicycle.arrays import Floats
 
-MOST_WIDTH = 61
+MAX_WIDTH = 61
 
 
 def running_width(y: Floats) -> int | None:
@@ -20,7 +20,7 @@ def running_width(y: Floats) -> int | None:
     """
     bends = np.diff(y, 2)
     sums = np.fft.irfft(np.abs(np.fft.rfft(bends, 2 * len(bends))) ** 2)
-    width = 3 + int(np.argmin(sums[3 : min(len(y) // 4, MOST_WIDTH) + 1]))
+    width = 3 + int(np.argmin(sums[3 : min(len(y) // 4, MAX_WIDTH) + 1]))
     return width if sums[width] < -0.3 * sums[0] else None
 
 

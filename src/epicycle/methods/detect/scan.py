@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from epicycle.arrays import Complexes, Floats, Ints
-from epicycle.methods.detect.record import Record, on_grid
+from epicycle.methods.detect.scaled import ScaledSeries, on_grid
 
 OVERSAMPLING = 4
 """Frequencies to a resolution width. A peak between two of them loses at most 5% of its power."""
@@ -26,7 +26,7 @@ class Scanner:
     The scan goes `margin` further on each side. `band` picks out the part that was asked for.
     """
 
-    def __init__(self, record: Record, low: float, high: float, margin: float = 0.0) -> None:
+    def __init__(self, record: ScaledSeries, low: float, high: float, margin: float = 0.0) -> None:
         n, steps = record.n, record.steps
         ends = max(low - margin, min(low, 1.0)), min(high + margin, record.nyquist)
         even = steps is not None and steps[-1] < 8 * n and on_grid(record.t, steps)

@@ -14,8 +14,8 @@ from epicycle.methods.detect import significance
 from epicycle.methods.detect.families import Choice
 from epicycle.methods.detect.fitter import Fit, Fitter
 from epicycle.methods.detect.noise import Noise, fit_noise
-from epicycle.methods.detect.record import Record
-from epicycle.methods.detect.refine import Room, Waves, gains, refitted
+from epicycle.methods.detect.refine import FrequencyBounds, Waves, gains, refitted
+from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.detect.scan import Scanner
 
 SHORTLIST = 5
@@ -44,9 +44,9 @@ class Search:
     """One record's search from `low` to `high` cycles a record, at the level `alpha`."""
 
     def __init__(
-        self, record: Record, low: float, high: float, choice: Choice, alpha: float
+        self, record: ScaledSeries, low: float, high: float, choice: Choice, alpha: float
     ) -> None:
-        self.record, self.room = record, Room(low, high, record.known)
+        self.record, self.room = record, FrequencyBounds(low, high, record.known)
         self.fitter, self.automatic = Fitter(record, self.room, choice), choice == "auto"
         self.scanner = Scanner(record, low, high, max(significance.REACHES))
         self.scan = lru_cache(maxsize=2)(self.spectra)

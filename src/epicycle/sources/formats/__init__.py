@@ -5,11 +5,11 @@ from __future__ import annotations
 import re
 
 from epicycle.sources import limits
-from epicycle.sources.faults import Fault, quoted_reply
-from epicycle.sources.formats import netcdf, packing, parquet, records, text, workbook
+from epicycle.sources.errors import Fault, quoted_reply
+from epicycle.sources.formats import compression, excel, json, netcdf, parquet, text
 from epicycle.sources.formats.choosing import choose_table
 from epicycle.sources.formats.decoding import to_utf8
-from epicycle.sources.options import KINDS, Account, Options
+from epicycle.sources.options import KINDS, Options, ReadLog
 from epicycle.sources.table import Table
 
 _FOREIGN = {
@@ -35,10 +35,10 @@ _JSON = re.compile(
 )
 
 
-def open_table(data: bytes, options: Options, account: Account) -> tuple[str, Table]:
+def open_table(data: bytes, options: Options, account: ReadLog) -> tuple[str, Table]:
     """Return the kind of file, and the table in it that the options choose."""
     limits.hold(len(data), limits.BYTES, "bytes")
-    data, options = packing.unpack(data, options, account)
+    data, options = compression.unpack(data, options, account)
     kind = _binary_kind(data)
     if kind is None:
         data = _without_markup(to_utf8(data, options.encoding, account), account)
@@ -53,8 +53,8 @@ def open_table(data: bytes, options: Options, account: Account) -> tuple[str, Ta
             raise Fault(f"{key} is for a {kinds} file, and this one is {kind}. Leave {key} out.")
     reader = {
         "text": text.tables,
-        "json": records.tables,
-        "workbook": workbook.tables,
+        "json": json.tables,
+        "workbook": excel.tables,
         "parquet": parquet.tables,
         "netcdf": netcdf.tables,
     }[kind]
@@ -75,7 +75,7 @@ def _binary_kind(data: bytes) -> str | None:
     return "workbook" if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else None
 
 
-def _without_markup(data: bytes, account: Account) -> bytes:
+def _without_markup(data: bytes, account: ReadLog) -> bytes:
     """Refuse a web page, unless it is a plain table between <pre> and </pre>, as NOAA has some."""
     if not re.search(rb"\S", data):
         raise Fault("The file is empty. Get or export it again.")

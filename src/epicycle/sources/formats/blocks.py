@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias
 
 from epicycle.sources import headings
 from epicycle.sources.cells import Kind, holds_data, kind
-from epicycle.sources.formats.splitting import is_comment
+from epicycle.sources.formats.delimited import is_comment
 from epicycle.sources.months import fold
 
 Sort: TypeAlias = Literal["data", "unkeyed", "damaged", "labelled", "note", "comment"]

@@ -9,7 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Ints
 from epicycle.sources.cells import MISSING, NUMBER
-from epicycle.sources.formats.splitting import BLANK
+from epicycle.sources.formats.delimited import BLANK
 from epicycle.sources.table import TEXT, Cells, Table, as_text, spread
 
 _CHUNK = 4 << 20

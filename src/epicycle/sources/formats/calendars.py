@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Times
-from epicycle.sources.faults import Fault, printable
-from epicycle.sources.options import Account
-from epicycle.sources.stamps import compose
+from epicycle.sources.errors import Fault, printable
+from epicycle.sources.options import ReadLog
+from epicycle.sources.parse.dates import compose
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
-def read_axis(dataset: Any, name: str, account: Account) -> Times:
+def read_axis(dataset: Any, name: str, account: ReadLog) -> Times:
     """Return dates, or numbers where the axis has no epoch or the real calendar lacks its days."""
     import cftime
 

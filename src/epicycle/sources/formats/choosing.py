@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from epicycle.sources.faults import Ambiguity, Fault, printable, quoted, some
-from epicycle.sources.options import Account
+from epicycle.sources.errors import Ambiguity, Fault, printable, quoted, some
+from epicycle.sources.options import ReadLog
 from epicycle.sources.table import Table
 
 
@@ -27,7 +27,7 @@ def pick(names: Sequence[str], wanted: int | str, key: str) -> int:
     )
 
 
-def choose_table(tables: Sequence[Table], wanted: int | str | None, account: Account) -> Table:
+def choose_table(tables: Sequence[Table], wanted: int | str | None, account: ReadLog) -> Table:
     if not tables:
         raise Fault(
             "The file holds no rows of numbers. If it should, check separator, skip and encoding."

@@ -8,8 +8,8 @@ import unicodedata
 
 import numpy as np
 
-from epicycle.sources.faults import Fault
-from epicycle.sources.options import Account
+from epicycle.sources.errors import Fault
+from epicycle.sources.options import ReadLog
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,7 +29,7 @@ _WESTERN = ("cp1252", "mac_roman", "cp850")
 _USUAL = set("áéíóúñüäößàèâêîôûçãõÁÉÍÓÚÑÜÄÖ°ºª²³µ±–—€‰’“”\xa0")
 
 
-def to_utf8(data: bytes, encoding: str | None, account: Account) -> bytes:
+def to_utf8(data: bytes, encoding: str | None, account: ReadLog) -> bytes:
     """Return the text with \\n for line ends, plain blanks and composed accents."""
     if encoding is None and data.isascii() and b"\0" not in data[:200]:
         encoding = "utf-8"
@@ -77,7 +77,7 @@ def _mostly_utf8(data: bytes, encoding: str = "utf-8") -> bool:
     return not strays or len(text) - len(text.encode("ascii", "ignore")) > 4 * strays
 
 
-def _guess(data: bytes, account: Account) -> str:
+def _guess(data: bytes, account: ReadLog) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name

@@ -11,16 +11,16 @@ import numpy as np
 
 from epicycle.sources import headings, limits
 from epicycle.sources.cells import holds_data, kind
-from epicycle.sources.counts import like_years
-from epicycle.sources.faults import Fault, printable, quoted
-from epicycle.sources.formats.aligning import aligned
+from epicycle.sources.errors import Fault, printable, quoted
 from epicycle.sources.formats.blocks import Block, Pattern, Row, find_blocks, find_pattern
-from epicycle.sources.formats.splitting import BLANK, is_comment, split
-from epicycle.sources.numbers import glance
-from epicycle.sources.options import Account
+from epicycle.sources.formats.delimited import BLANK, is_comment, split
+from epicycle.sources.formats.fixed_width import aligned
+from epicycle.sources.options import ReadLog
+from epicycle.sources.parse.numbers import glance
+from epicycle.sources.parse.numeric_times import like_years
 from epicycle.sources.table import Cells, Table, text_cells
 
-_MOST_TABLES = 1000
+_MAX_TABLES = 1000
 
 
 def tables_of(rows: Sequence[Row], separator: str | None, counted: str) -> list[Table]:
@@ -29,7 +29,7 @@ def tables_of(rows: Sequence[Row], separator: str | None, counted: str) -> list[
     if pattern is None:
         return []
     blocks = find_blocks(rows, pattern)
-    limits.hold(len(blocks), _MOST_TABLES, "separate tables")
+    limits.hold(len(blocks), _MAX_TABLES, "separate tables")
     longest = max(blocks, key=lambda block: len(block.rows))
     tables = []
     for block in blocks:
@@ -43,7 +43,7 @@ def tables_of(rows: Sequence[Row], separator: str | None, counted: str) -> list[
 
 
 def _table(block: Block, pattern: Pattern, separator: str | None, counted: str) -> Table:
-    account, rows = Account(), block.rows
+    account, rows = ReadLog(), block.rows
     limits.hold_shape(len(rows), max(len(row.cells) for row in rows))
     found = _header(block.above, pattern, separator)
     header, names = found or (None, [])
@@ -243,7 +243,7 @@ def _require_width(rows: Sequence[Row], named: int, separator: str) -> None:
             )
 
 
-def _with_blank_rows(rows: list[Row], account: Account) -> list[Row]:
+def _with_blank_rows(rows: list[Row], account: ReadLog) -> list[Row]:
     """In a bare column an empty line is a missing value, unless the text is double-spaced."""
     steps = np.diff([row.line for row in rows])
     if steps.size == 0 or steps.max() == 1 or (steps.size > 2 and np.ptp(steps) == 0):

@@ -10,11 +10,12 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import EpicycleError, suggest
-from epicycle.sources import limits, marks
-from epicycle.sources.faults import Ambiguity, Fault, printable, some
-from epicycle.sources.formats.areas import area_weights, is_position
+from epicycle.sources import limits
+from epicycle.sources.errors import Ambiguity, Fault, printable, some
 from epicycle.sources.formats.calendars import read_axis
-from epicycle.sources.options import Account, Options
+from epicycle.sources.formats.region import area_weights, is_position
+from epicycle.sources.options import Options, ReadLog
+from epicycle.sources.parse import missing
 from epicycle.sources.table import Table
 
 _BLOCK = 2_000_000
@@ -49,7 +50,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
 
 
 def _table(dataset: Any, options: Options) -> Table:
-    account = Account()
+    account = ReadLog()
     time = _time(dataset, options)
     along = dataset[time].dims[0]
     name = _variable(dataset, time, options)
@@ -131,7 +132,7 @@ def _variable(dataset: Any, time: str, options: Options) -> str:
     )
 
 
-def _chosen(variable: Any, options: Options, account: Account) -> Any:
+def _chosen(variable: Any, options: Options, account: ReadLog) -> Any:
     """Take the level, member or station that `where` names."""
     for name, wanted in options.where.items():
         known = [*map(str, variable.coords), *map(str, variable.dims)]
@@ -158,7 +159,7 @@ def _nearest(labels: Floats, wanted: float) -> Flags:
     return close & (away == away.min(where=close, initial=np.inf))
 
 
-def _mean(variable: Any, weights: Any, along: str, options: Options, account: Account) -> Floats:
+def _mean(variable: Any, weights: Any, along: str, options: Options, account: ReadLog) -> Floats:
     """Average over the cells that have a value, a block of times at once."""
     count = variable.sizes[along]
     flat = np.ones(1) if weights is None else weights.values.ravel()
@@ -174,12 +175,12 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, account: Ac
         block = block.reshape(len(block), -1).astype(float)
         known = np.abs(block) < _DEFAULT_FILL
         if given:
-            known &= ~marks.matching(block.ravel(), given).reshape(block.shape)
+            known &= ~missing.matching(block.ravel(), given).reshape(block.shape)
         covered[rows] = known @ flat
         means[rows] = (
             np.where(known, block, 0.0) @ flat / np.where(covered[rows] > 0, covered[rows], np.nan)
         )
-        if doubting and (mark := marks.suspect(block[known])) is not None:
+        if doubting and (mark := missing.suspect(block[known])) is not None:
             raise Fault(
                 f"The grid holds {mark:.7g}, which looks like a mark for a missing value that the "
                 "file does not declare. List it under missing, or set missing: [] if it is real."

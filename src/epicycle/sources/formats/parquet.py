@@ -9,9 +9,9 @@ import numpy as np
 
 from epicycle.series.dates import DATE
 from epicycle.sources import limits
-from epicycle.sources.faults import Fault, printable
-from epicycle.sources.options import Account, Options
-from epicycle.sources.stamps import NO_DATE, settle_zone
+from epicycle.sources.errors import Fault, printable
+from epicycle.sources.options import Options, ReadLog
+from epicycle.sources.parse.dates import NO_DATE, settle_zone
 from epicycle.sources.table import Cells, Table, text_cells
 
 _PERIODS = {"Y": "Y", "A": "Y", "Q": "3M", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
@@ -21,7 +21,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    account = Account()
+    account = ReadLog()
     try:
         meta = pq.read_metadata(pa.BufferReader(data))
         limits.hold_shape(meta.num_rows, meta.num_columns)
@@ -78,7 +78,7 @@ def _index_first(
     return front + found
 
 
-def _cells(column: Any, field: Any, account: Account) -> Cells:
+def _cells(column: Any, field: Any, account: ReadLog) -> Cells:
     import pyarrow as pa
     import pyarrow.compute as pc
 

@@ -7,11 +7,11 @@ from dataclasses import replace
 
 from epicycle.sources import limits
 from epicycle.sources.cells import holds_data
-from epicycle.sources.faults import Fault
+from epicycle.sources.errors import Fault
 from epicycle.sources.formats import bulk
 from epicycle.sources.formats.blocks import Row
+from epicycle.sources.formats.delimited import find_separator, joined_lines, split
 from epicycle.sources.formats.headers import tables_of
-from epicycle.sources.formats.splitting import find_separator, joined_lines, split
 from epicycle.sources.options import SEPARATORS, Options
 from epicycle.sources.table import Table
 

@@ -12,9 +12,9 @@ from epicycle.methods.arima.fit import fit_given, predict
 from epicycle.methods.arima.orders import Orders
 from epicycle.methods.arima.search import Candidate, Choice, Scope, choose
 from epicycle.stage import AnalysisError, Context, Counts, Output, Series, Stage, key
-from epicycle.stages import _season
-from epicycle.stages._state_space import StateSpaceModel
 from epicycle.stages.arima.account import account
+from epicycle.stages.common import season as _season
+from epicycle.stages.common.state_space import StateSpaceModel
 
 MAX_LAG = 400
 MAX_WORK = 1e9

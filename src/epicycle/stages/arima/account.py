@@ -10,9 +10,9 @@ from epicycle.methods.arima.orders import smallest_roots
 from epicycle.methods.arima.search import STRONG_SEASON, Choice
 from epicycle.methods.correlation import box_pierce, default_lags, ljung_box
 from epicycle.stage import AnalysisError, Output, Series, Table, views, words
-from epicycle.stages._state_space import StateSpaceModel, fit_figures, whiteness
-from epicycle.stages._wording import one_step_error, per_time
-from epicycle.stages._works import BOX_PIERCE, LJUNG_BOX
+from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
+from epicycle.stages.common.state_space import StateSpaceModel, fit_figures, whiteness
+from epicycle.stages.common.text import one_step_error, per_time
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 BOX_JENKINS = (

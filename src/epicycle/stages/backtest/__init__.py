@@ -7,8 +7,8 @@ from typing import Annotated
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
-from epicycle.series import way_back
-from epicycle.series.history import common_observed
+from epicycle.series import inverse_transform
+from epicycle.series.inverse import common_observed
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.stage import (
     AnalysisError,
@@ -22,12 +22,12 @@ from epicycle.stage import (
     key,
     words,
 )
-from epicycle.stages import _season
 from epicycle.stages.backtest import display, wording
 from epicycle.stages.backtest.origins import Record, Setup, attempt
 from epicycle.stages.backtest.verdict import judge
+from epicycle.stages.common import season as _season
 
-MOST_BY_DEFAULT = 500
+MAX_BY_DEFAULT = 500
 MAX_FORECASTS = 20_000_000
 
 
@@ -66,7 +66,7 @@ class Backtest(Stage):
     start: Moment | None = key(
         None,
         "The first origin: the last time that its fit sees. Default: the middle of the record, "
-        f"or later if that would make more than {MOST_BY_DEFAULT} origins.",
+        f"or later if that would make more than {MAX_BY_DEFAULT} origins.",
     )
     every: int = key(1, "Steps from one origin to the next.", ge=1)
     season: _season.Season = key(
@@ -82,7 +82,7 @@ class Backtest(Stage):
             Series | None, "The series to score, such as the anomalies. Default: the loaded one."
         ] = None,
     ) -> Output:
-        ways = {name: way_back(model.series, target) for name, model in models.items()}
+        ways = {name: inverse_transform(model.series, target) for name, model in models.items()}
         observed = common_observed(ways)
         observed.require("a backtest", at_least=4, regular=(self.season or 1) > 1)
         season = _season.season_or_none(observed, self.season)
@@ -128,7 +128,7 @@ class Backtest(Stage):
         present = np.flatnonzero(measured[:-1])
         if self.start is None:
             seen = max(len(present) // 2, min(3 * (season or 1), 3 * len(present) // 4))
-            first = max(present[seen], n - 1 - MOST_BY_DEFAULT * self.every)
+            first = max(present[seen], n - 1 - MAX_BY_DEFAULT * self.every)
         else:
             first = int(np.argmax(np.append(axis.within(self.start, None), True)))
             if first > present[-1] or axis.moment(self.start, end=True) < axis.origin:
@@ -152,5 +152,5 @@ def _measured(observed: Series) -> Flags:
 
 
 def _underlying(target: Series) -> Floats:
-    source = way_back(target).observed
+    source = inverse_transform(target).observed
     return source.values[np.searchsorted(source.axis.times, target.axis.times)]

@@ -10,10 +10,10 @@ import numpy as np
 from epicycle.methods.skill import Scores, mean_of
 from epicycle.stage import Axis, Band, Figure, Heat, Line, Panel, Points, Rule, Table, views
 from epicycle.stage.figures import Layer
-from epicycle.stages._calendar import MONTHS, calendar_months
-from epicycle.stages._wording import with_unit
 from epicycle.stages.backtest.origins import CONFIDENCE, Record
 from epicycle.stages.backtest.verdict import Verdict, scores_of
+from epicycle.stages.common.calendar import MONTHS, calendar_months
+from epicycle.stages.common.text import with_unit
 
 _SCORES = ("rmse", "mae", "mase", "correlation", "coverage", "n")
 

@@ -10,7 +10,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints, Time
 from epicycle.errors import EpicycleError
 from epicycle.methods.baselines import baseline_forecasts, baseline_names, naive_error
-from epicycle.series import way_back
+from epicycle.series import inverse_transform
 from epicycle.stage import AnalysisError, Axis, Refit, Series
 from epicycle.stage.needs import Past
 
@@ -122,7 +122,9 @@ def _cut(when: Axis) -> Time:
 
 def _forecast(setup: Setup, past: Past, name: str, when: Axis) -> tuple[Series, Floats]:
     model = past.model(name)
-    way = way_back(model.series, None if setup.underlying is None else past.series("target"))
+    way = inverse_transform(
+        model.series, None if setup.underlying is None else past.series("target")
+    )
     with np.errstate(all="ignore"):
         prediction = way.predict(model, when)
         made = np.array([prediction.centre, *prediction.limits(CONFIDENCE)])
@@ -135,7 +137,7 @@ def _came(setup: Setup, seen: Series, ahead: slice) -> Floats:
     """Return what came, as the origin defines it: an anomaly is measured from the normal then."""
     observed = setup.observed
     if setup.underlying is not None:
-        values = way_back(seen).forward(setup.underlying[ahead], observed.axis[ahead])
+        values = inverse_transform(seen).forward(setup.underlying[ahead], observed.axis[ahead])
         if values is not None:
             return np.where(np.isfinite(values), values, np.nan)
     return observed.values[ahead]

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.skill import Scores, chance_of_gain, mean_of, score
+from epicycle.methods.skill import Scores, diebold_mariano_p, mean_of, score
 from epicycle.stage import AnalysisError, words
 from epicycle.stages.backtest.origins import Record
 
@@ -67,7 +67,7 @@ def judge(record: Record, every: int) -> Verdict:
         # Roots, because a few large squares would drown every other origin.
         theirs, ours = (np.sqrt(mean_of(losses[name], axis=1)) for name in (baseline, model))
         gains = (theirs - ours) / rmse[baseline]
-        p_value = chance_of_gain(gains, math.ceil(record.setup.horizon / every), len(models))
+        p_value = diebold_mariano_p(gains, math.ceil(record.setup.horizon / every), len(models))
     else:
         gain, p_value = (-np.inf if rmse[model] else 0.0), 1.0
     scores = {name: scores_of(record, name, value) for name in compared}

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from epicycle.methods.baselines import BASELINES, baseline_names
-from epicycle.series import WayBack
+from epicycle.series import InverseTransform
 from epicycle.stage import Axis, Model, words
 from epicycle.stages.backtest.display import overall
 from epicycle.stages.backtest.origins import Record
@@ -85,7 +85,7 @@ def caveats(
     record: Record,
     verdict: Verdict,
     models: Mapping[str, Model],
-    ways: Mapping[str, WayBack],
+    ways: Mapping[str, InverseTransform],
     horizon: int | None,
 ) -> list[str]:
     setup, made = record.setup, _failures(record, verdict)

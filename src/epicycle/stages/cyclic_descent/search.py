@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Time
-from epicycle.methods import waves
-from epicycle.methods.descent import Step
+from epicycle.methods.harmonic import waves
+from epicycle.methods.harmonic.descent import Step
 from epicycle.stage import AnalysisError, Axis, Series, words
-from epicycle.stages._cycle_views import Waves, short, thin_spectrum
+from epicycle.stages.common.plots import Waves, short, thin_spectrum
 
 MAX_GRID = 10_000_000
 SCAN_ROWS = 2000

@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.stage import Figure, Line, Panel, Points, Table, views, words
-from epicycle.stages._cycle_views import period_list, short, spectrum_panel
+from epicycle.stages.common.plots import period_list, short, spectrum_panel
 from epicycle.stages.cyclic_descent.search import Search
 from epicycle.stages.cyclic_descent.support import Support
 

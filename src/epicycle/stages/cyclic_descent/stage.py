@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from epicycle.arrays import Floats
-from epicycle.methods.descent import Step, descend, exact_count
-from epicycle.methods.scan import Sampling
+from epicycle.methods.harmonic.descent import Step, descend, exact_count
+from epicycle.methods.harmonic.scan import Sampling
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -26,7 +26,7 @@ from epicycle.stage import (
     key,
     words,
 )
-from epicycle.stages._period_limits import checked_band, record_length
+from epicycle.stages.common.periods import checked_band, record_length
 from epicycle.stages.cyclic_descent import show
 from epicycle.stages.cyclic_descent.search import Grid, Scan, Search
 from epicycle.stages.cyclic_descent.support import Support, second_opinion

@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.detect import detect
 from epicycle.stage import AnalysisError
-from epicycle.stages._period_limits import record_length
+from epicycle.stages.common.periods import record_length
 from epicycle.stages.cyclic_descent.search import Search
 
 MAX_REGULAR = 50_000

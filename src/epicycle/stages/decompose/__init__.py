@@ -23,9 +23,9 @@ from epicycle.stage import (
     views,
     words,
 )
-from epicycle.stages import _season
-from epicycle.stages._calendar import place_names
-from epicycle.stages._wording import with_unit
+from epicycle.stages.common import season as _season
+from epicycle.stages.common.calendar import place_names
+from epicycle.stages.common.text import with_unit
 from epicycle.stages.decompose.removed import ComponentsRemoved
 from epicycle.stages.decompose.seasons import seasonal_plot
 

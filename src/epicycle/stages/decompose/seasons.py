@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from epicycle.stage import Figure, Line, Panel, Series
-from epicycle.stages._calendar import first_place
+from epicycle.stages.common.calendar import first_place
 
 MAX_SEASONS_SHOWN = 40
 

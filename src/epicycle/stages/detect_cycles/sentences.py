@@ -9,11 +9,11 @@ import numpy as np
 
 from epicycle.methods.detect import Cycle
 from epicycle.stage import words
-from epicycle.stages._cycle_views import period_list, rough_time
-from epicycle.stages._period_limits import record_length
-from epicycle.stages._weights import unusable_errors
-from epicycle.stages._wording import per_time, rounded
-from epicycle.stages._works import BALUEV
+from epicycle.stages.common.periods import record_length
+from epicycle.stages.common.plots import period_list, rough_time
+from epicycle.stages.common.references import BALUEV
+from epicycle.stages.common.text import per_time, rounded
+from epicycle.stages.common.weights import unusable_errors
 from epicycle.stages.detect_cycles.show import Found, noise_name
 
 FEW_VALUES = 30

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Time, Times
-from epicycle.methods import waves
 from epicycle.methods.detect import Detection, NoiseModel
+from epicycle.methods.harmonic import waves
 from epicycle.series import Model
 from epicycle.stage import Figure, Series, Table, views, words
-from epicycle.stages import _cycle_views as cycle_views
-from epicycle.stages._wording import with_unit
+from epicycle.stages.common import plots as cycle_views
+from epicycle.stages.common.text import with_unit
 
 
 @dataclass(frozen=True, eq=False)

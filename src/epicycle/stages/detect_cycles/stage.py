@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect import MOST_CYCLES, default_band, detect
+from epicycle.methods.detect import MAX_CYCLES, default_band, detect
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -22,18 +22,18 @@ from epicycle.stage import (
     Stage,
     key,
 )
-from epicycle.stages._period_limits import SLACK, checked_band, checked_period
-from epicycle.stages._weights import unusable_errors
+from epicycle.stages.common.periods import SLACK, checked_band, checked_period
+from epicycle.stages.common.weights import unusable_errors
 from epicycle.stages.detect_cycles import sentences, show
 
-MOST_ORDER = 40
+MAX_ORDER = 40
 
 
 def _noise(value: Any) -> Any:
-    if value in ("auto", "white", "red") or (type(value) is int and 0 <= value <= MOST_ORDER):
+    if value in ("auto", "white", "red") or (type(value) is int and 0 <= value <= MAX_ORDER):
         return value
     raise ValueError(
-        f"Expected auto, white, red, or the order of an autoregression (at most {MOST_ORDER}), "
+        f"Expected auto, white, red, or the order of an autoregression (at most {MAX_ORDER}), "
         f"but got {value!r}."
     )
 
@@ -75,7 +75,7 @@ class DetectCycles(Stage):
         "The noise to test against: chosen from the data, white, red (AR(1), or its like on uneven "
         "times), or the order of an autoregression.",
     )
-    max_harmonics: int = key(MOST_CYCLES, "Report at most this many cycles, the largest.", ge=1)
+    max_harmonics: int = key(MAX_CYCLES, "Report at most this many cycles, the largest.", ge=1)
     known: Spans = key((), "Periods that are fitted and passed on without a search, like 1 year.")
     trend: bool = key(False, "Fit a straight line as well, not just the mean.")
     origin: Moment | None = key(

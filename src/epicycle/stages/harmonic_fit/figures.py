@@ -8,8 +8,8 @@ import numpy as np
 
 from epicycle.stage import Band, Figure, Line, Points, views, words
 from epicycle.stage.figures import MAX_POINTS, Layer
-from epicycle.stages._cycle_views import folded_figure, waves_figure
-from epicycle.stages._normality import probability_panel
+from epicycle.stages.common.normality import probability_panel
+from epicycle.stages.common.plots import folded_figure, waves_figure
 from epicycle.stages.harmonic_fit.summary import Summary
 
 

@@ -8,14 +8,15 @@ from typing import Literal
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods import arma_errors, harmonic
-from epicycle.methods.arma_errors import Arma
-from epicycle.methods.harmonic import Data, Regression
+from epicycle.methods.harmonic import arma_errors
+from epicycle.methods.harmonic import regression as harmonic
+from epicycle.methods.harmonic.arma_errors import Arma
+from epicycle.methods.harmonic.regression import Data, Regression
+from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution
-from epicycle.methods.waves import Terms
 from epicycle.stage import Series, words
-from epicycle.stages._period_limits import record_length
-from epicycle.stages._weights import weights_of
+from epicycle.stages.common.periods import record_length
+from epicycle.stages.common.weights import weights_of
 from epicycle.stages.harmonic_fit.model import HarmonicCurve
 
 Errors = Literal["auto"] | tuple[int, int] | None

@@ -8,8 +8,8 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
-from epicycle.methods.arma_errors import Arma
-from epicycle.methods.harmonic import Regression
+from epicycle.methods.harmonic.arma_errors import Arma
+from epicycle.methods.harmonic.regression import Regression
 from epicycle.methods.least_squares import blocks
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.stage import Axis, Curve, Normal, Prediction

@@ -7,10 +7,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods import arma_errors, harmonic
+from epicycle.methods.harmonic import arma_errors
+from epicycle.methods.harmonic import regression as harmonic
 from epicycle.stage import words
-from epicycle.stages._cycle_views import period_list, rough_time
-from epicycle.stages._wording import per_time
+from epicycle.stages.common.plots import period_list, rough_time
+from epicycle.stages.common.text import per_time
 from epicycle.stages.harmonic_fit.fitting import Fit, arma_name
 from epicycle.stages.harmonic_fit.summary import Summary
 

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError, WithJsonSchema
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.waves import Terms
+from epicycle.methods.harmonic.waves import Terms
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -24,8 +24,8 @@ from epicycle.stage import (
     key,
     words,
 )
-from epicycle.stages._cycle_views import period_list
-from epicycle.stages._period_limits import SLACK, checked_period
+from epicycle.stages.common.periods import SLACK, checked_period
+from epicycle.stages.common.plots import period_list
 from epicycle.stages.harmonic_fit import figures, sentences
 from epicycle.stages.harmonic_fit.fitting import fit_series
 from epicycle.stages.harmonic_fit.summary import Summary

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Time, Times
-from epicycle.methods import waves
+from epicycle.methods.harmonic import waves
 from epicycle.methods.least_squares import t_tests
-from epicycle.series import way_back
+from epicycle.series import inverse_transform
 from epicycle.stage import Model, Normal, Table, views, words
-from epicycle.stages._cycle_views import Waves
+from epicycle.stages.common.plots import Waves
 from epicycle.stages.harmonic_fit.fitting import Fit
 
 MAX_CORRELATED = 200
@@ -174,7 +174,7 @@ def _labels(periods: Floats) -> list[str]:
 
 
 def _on_original_scale(model: Model, limits: views.Limits) -> tuple[Model, views.Limits] | None:
-    series, way = model.series, way_back(model.series)
+    series, way = model.series, inverse_transform(model.series)
     if not way.steps or way.stepwise:
         return None
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from typing import Annotated, Literal
 
 from epicycle.stage import AnalysisError, Context, Cycles, Output, Series, Spans, Stage, key
-from epicycle.stages import _season
+from epicycle.stages.common import season as _season
 from epicycle.stages.kalman.account import Fitted, account
 from epicycle.stages.kalman.autoregressive import fit_autoregressive
 from epicycle.stages.kalman.matrices import Matrices, Matrix

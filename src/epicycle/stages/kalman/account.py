@@ -9,12 +9,12 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import default_lags, ljung_box
-from epicycle.methods.kalman_smoother import estimate_states
-from epicycle.methods.state_space import Profile, System
+from epicycle.methods.state_space.kalman import Profile, System
+from epicycle.methods.state_space.smoother import estimate_states
 from epicycle.stage import Band, Figure, Line, Normal, Output, Panel, Rule, Table, views, words
-from epicycle.stages._state_space import CONFIDENCE, StateSpaceModel, fit_figures, whiteness
-from epicycle.stages._wording import one_step_error, per_time, with_unit
-from epicycle.stages._works import LJUNG_BOX
+from epicycle.stages.common.references import LJUNG_BOX
+from epicycle.stages.common.state_space import CONFIDENCE, StateSpaceModel, fit_figures, whiteness
+from epicycle.stages.common.text import one_step_error, per_time, with_unit
 
 KALMAN = (
     "Kalman, R. E. (1960). A new approach to linear filtering and prediction problems. Journal of "

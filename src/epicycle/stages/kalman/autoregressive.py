@@ -13,9 +13,9 @@ from epicycle.methods.arima.orders import Orders
 from epicycle.methods.burg import burg
 from epicycle.methods.correlation import acf, pacf
 from epicycle.methods.rounding import is_line
-from epicycle.methods.state_space import System, kalman_filter
+from epicycle.methods.state_space.kalman import System, kalman_filter
 from epicycle.stage import AnalysisError, Series, Table
-from epicycle.stages._state_space import StateSpaceModel
+from epicycle.stages.common.state_space import StateSpaceModel
 from epicycle.stages.kalman.account import Fitted
 
 MAX_WORK = 3e6

@@ -10,9 +10,9 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from epicycle.arrays import Floats
-from epicycle.methods.state_space import System, kalman_filter, stationary_variance
+from epicycle.methods.state_space.kalman import System, kalman_filter, stationary_variance
 from epicycle.stage import AnalysisError, Series, words
-from epicycle.stages._state_space import StateSpaceModel
+from epicycle.stages.common.state_space import StateSpaceModel
 from epicycle.stages.kalman.account import Fitted
 
 MAX_SHOWN = 6

@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.state_space import kalman_filter
-from epicycle.methods.structural import Estimate, Structure, estimate
+from epicycle.methods.state_space.kalman import kalman_filter
+from epicycle.methods.state_space.structural import Estimate, Structure, estimate
 from epicycle.stage import AnalysisError, Cycles, Series, Table, words
-from epicycle.stages._period_limits import refuse_alias
-from epicycle.stages._season import affordable_season
-from epicycle.stages._state_space import StateSpaceModel
-from epicycle.stages._wording import rounded
+from epicycle.stages.common.periods import check_nyquist
+from epicycle.stages.common.season import affordable_season
+from epicycle.stages.common.state_space import StateSpaceModel
+from epicycle.stages.common.text import rounded
 from epicycle.stages.kalman.account import Fitted
 
 MAX_CYCLES = 6
@@ -53,7 +53,7 @@ def fit_structural(
         if not periods:
             warnings.append("The search found no cycles, so the structural model has none.")
     for each in periods:
-        refuse_alias(axis, each, "One of the periods")
+        check_nyquist(axis, each, "One of the periods")
     steps = [each / axis.spacing for each in periods]
     if seasonal := [each for each in steps if _in_season(each, season, len(series))]:
         listed = words.listing(axis.say(each * axis.spacing) for each in seasonal)

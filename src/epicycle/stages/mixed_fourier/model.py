@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.harmonic.mixed_fourier import Product, Trend
 from epicycle.methods.least_squares import blocks
-from epicycle.methods.mixed_fourier import Product, Trend
 from epicycle.stage import AnalysisError, Axis, Curve, Normal
 
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.methods.waves import Terms
+from epicycle.methods.harmonic.waves import Terms
 from epicycle.stage import Figure, Line, Panel, Points, Rule, words
 from epicycle.stage.figures import MAX_POINTS, Layer
-from epicycle.stages._wording import per_time
+from epicycle.stages.common.text import per_time
 from epicycle.stages.mixed_fourier.model import MixedCurve
 
 

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.harmonic.mixed_fourier import Product, Trend, fit_line, fit_season, fit_trend
+from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
-from epicycle.methods.mixed_fourier import Product, Trend, fit_line, fit_season, fit_trend
-from epicycle.methods.waves import Terms
 from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, key, views, words
-from epicycle.stages import _season
+from epicycle.stages.common import season as _season
 from epicycle.stages.mixed_fourier import show
 from epicycle.stages.mixed_fourier.model import MixedCurve, zero_of
 

@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods import noise_levels, spectra
+from epicycle.methods.spectral import estimators, noise_levels
 from epicycle.stage import AnalysisError, Figure, Series, Table, words
-from epicycle.stages._cycle_views import period_list, spectrum_panel
-from epicycle.stages._period_limits import SLACK
+from epicycle.stages.common.periods import SLACK
+from epicycle.stages.common.plots import period_list, spectrum_panel
 from epicycle.stages.periodogram.spectrum import Extras, Spectrum, distinct, local_maxima
 
 MAX_LINES = 100
@@ -43,7 +43,7 @@ class Question:
         return (periods >= self.band[0] * (1 - SLACK)) & (periods <= self.band[1] * (1 + SLACK))
 
     def answer(
-        self, estimate: spectra.Estimate, resolution: float, method: str, reference: str
+        self, estimate: estimators.Estimate, resolution: float, method: str, reference: str
     ) -> Spectrum:
         """Cut an estimate to the band, and add its noise levels. `resolution` is for each step."""
         y, axis, step = self.series.values, self.series.axis, self.series.axis.spacing
@@ -75,7 +75,7 @@ class Question:
 
 def fourier(question: Question) -> Spectrum:
     y = question.series.values
-    estimate, coefficients = spectra.fourier(y)
+    estimate, coefficients = estimators.fourier(y)
     method = "the periodogram at the Fourier frequencies, with the g test of Fisher (1929)"
     spectrum = question.answer(estimate, 1 / len(y), method, FISHER)
     inside = question.inside(estimate.frequency)
@@ -103,7 +103,7 @@ def welch(question: Question, segment: int | None) -> Spectrum:
             "one; a quarter of the record is the default."
         )
     method = f"averaging half-overlapping, Hann-tapered segments of {length} steps (Welch 1967)"
-    spectrum = question.answer(spectra.welch(series.values, length), 1 / length, method, WELCH)
+    spectrum = question.answer(estimators.welch(series.values, length), 1 / length, method, WELCH)
     note = (
         f"Periods beyond one segment, {series.axis.say(length * series.axis.spacing)}, are not "
         "seen. A longer segment shows them and sharpens the peaks, but is noisier."
@@ -118,9 +118,9 @@ def multitaper(question: Question, bandwidth: float) -> Spectrum:
             f"A bandwidth of {bandwidth:g} would blur the whole spectrum of {n} values. Use "
             f"{n / 4:g} or less."
         )
-    estimate, lines = spectra.multitaper(series.values, bandwidth)
+    estimate, lines = estimators.multitaper(series.values, bandwidth)
     method = (
-        f"the multitaper method with {spectra.taper_count(bandwidth)} tapers of time-bandwidth "
+        f"the multitaper method with {estimators.taper_count(bandwidth)} tapers of time-bandwidth "
         f"{bandwidth:g}, with the harmonic F test (Thomson 1982)"
     )
     spectrum = question.answer(estimate, 2 * bandwidth / n, method, THOMSON)
@@ -128,9 +128,9 @@ def multitaper(question: Question, bandwidth: float) -> Spectrum:
     if not inside.any():
         return spectrum
     frequency, f = lines.frequency[inside] / series.axis.spacing, lines.f[inside]
-    widths = max(len(f) / spectra.PADDING, 1.0)
+    widths = max(len(f) / estimators.PADDING, 1.0)
     rows = distinct(frequency, local_maxima(f), spectrum.resolution / 2, MAX_LINES)
-    false_alarm = spectra.line_false_alarm(f[rows], bandwidth, widths)
+    false_alarm = estimators.line_false_alarm(f[rows], bandwidth, widths)
     found = frequency[rows[false_alarm < question.alpha]]
     table = Table(
         "The harmonic F test for a pure wave, most significant first. false_alarm is the p-value "
@@ -145,7 +145,7 @@ def multitaper(question: Question, bandwidth: float) -> Spectrum:
         },
     )
     heights = np.geomspace(1, 1e16, 4000)
-    chances = spectra.line_false_alarm(heights, bandwidth, widths)
+    chances = estimators.line_false_alarm(heights, bandwidth, widths)
     level = {"Level for the whole band": heights[np.argmax(chances < question.alpha)]}
     figure = Figure(
         "lines",

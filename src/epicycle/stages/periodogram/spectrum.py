@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.noise_levels import RedNoise
+from epicycle.methods.spectral.noise_levels import RedNoise
 from epicycle.stage import Figure, Table
 
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.stage import Figure, Output, Series, Span, Stage, Table, key, words
-from epicycle.stages._cycle_views import period_list, spectrum_panel, thin_spectrum
-from epicycle.stages._period_limits import checked_band, record_length
-from epicycle.stages._wording import per_time, rounded
+from epicycle.stages.common.periods import checked_band, record_length
+from epicycle.stages.common.plots import period_list, spectrum_panel, thin_spectrum
+from epicycle.stages.common.text import per_time, rounded
 from epicycle.stages.periodogram import even, uneven
 from epicycle.stages.periodogram.spectrum import Spectrum, distinct, standing
 

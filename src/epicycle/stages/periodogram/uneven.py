@@ -7,14 +7,14 @@ import math
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods import lomb_scargle as kernel
-from epicycle.methods import noise_levels
+from epicycle.methods.spectral import lomb_scargle as kernel
+from epicycle.methods.spectral import noise_levels
 from epicycle.stage import AnalysisError, Axis, Figure, Labels, Line, Panel, Table, words
 from epicycle.stage.figures import Layer, thin
-from epicycle.stages._cycle_views import short
-from epicycle.stages._weights import weights_of
-from epicycle.stages._wording import per_time
-from epicycle.stages._works import BALUEV
+from epicycle.stages.common.plots import short
+from epicycle.stages.common.references import BALUEV
+from epicycle.stages.common.text import per_time
+from epicycle.stages.common.weights import weights_of
 from epicycle.stages.periodogram.even import Question
 from epicycle.stages.periodogram.spectrum import Extras, Spectrum, distinct, local_maxima
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from epicycle.stage import Context, Numbers, Output, Series, Stage, key
-from epicycle.stages import _season
+from epicycle.stages.common import season as _season
 from epicycle.stages.smoothing import fitting
 from epicycle.stages.smoothing.describe import describe
 

@@ -7,8 +7,8 @@ import numpy as np
 from epicycle.methods.correlation import default_lags, ljung_box
 from epicycle.methods.smoothing.smoother import resolution
 from epicycle.stage import Figure, Line, Output, Panel, Table, views, words
-from epicycle.stages._correlogram import say_ljung_box
-from epicycle.stages._wording import one_step_error, step_length, with_unit
+from epicycle.stages.common.correlogram import describe_ljung_box
+from epicycle.stages.common.text import one_step_error, step_length, with_unit
 from epicycle.stages.smoothing.fitting import Outcome
 from epicycle.stages.smoothing.models import Smoothed
 
@@ -98,9 +98,9 @@ def _missed_pattern(outcome: Outcome) -> list[str]:
     if not test.p_value < 0.01:
         return []
     return [
-        f"The residuals of {outcome.model.label} are still autocorrelated ({say_ljung_box(test)}), "
-        "so its limits may be wrong and another model may forecast better. A backtest stage shows "
-        "whether it matters."
+        f"The residuals of {outcome.model.label} are still autocorrelated "
+        f"({describe_ljung_box(test)}), so its limits may be wrong and another model may forecast "
+        "better. A backtest stage shows whether it matters."
     ]
 
 

@@ -13,7 +13,7 @@ from epicycle.methods.smoothing import ets, holt_winters, moving_average, theta
 from epicycle.methods.smoothing.smoother import Fit, Smoother
 from epicycle.series.operations import Power
 from epicycle.stage import AnalysisError, Series, Table, words
-from epicycle.stages._season import affordable_season, required_season
+from epicycle.stages.common.season import affordable_season, required_season
 from epicycle.stages.smoothing.models import Averaged, Smoothed
 
 LONGEST = 10_000

@@ -24,7 +24,7 @@ from epicycle.stage import (
     key,
     views,
 )
-from epicycle.stages._season import Season
+from epicycle.stages.common.season import Season
 from epicycle.stages.transform import anomalies, grids, scales
 
 _POWERS = (*scales.POWERS, "box_cox")

@@ -8,14 +8,14 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.arrays import Floats, Times
-from epicycle.methods.resampling import bridge, gather
+from epicycle.methods.resampling import aggregate_bins, interpolate_gaps
 from epicycle.series import dates
-from epicycle.series.model import StandsFor
+from epicycle.series.model import Identity
 from epicycle.series.operations import Resampled
 from epicycle.series.sampling import MAX_AXIS, dated_axis, tick_of
 from epicycle.series.units import DAY, Unit, parse_length
 from epicycle.stage import AnalysisError, Axis, Figure, Output, Points, Series, views, words
-from epicycle.stages._wording import step_length
+from epicycle.stages.common.text import step_length
 
 _STATISTICS = {
     "mean": "means",
@@ -49,10 +49,10 @@ def resample(series: Series, step: float | str, statistic: str, share: float | N
             f"No step of {step_length(grid)} has {words.percent(share)} of its values. "
             "Lower min_share, or choose a shorter step."
         )
-    values = gather(bins, series.values[present], len(grid), statistic)
+    values = aggregate_bins(bins, series.values[present], len(grid), statistic)
     errors = filled = None
     if series.errors is not None and statistic in ("mean", "sum"):
-        errors = np.sqrt(gather(bins, series.errors[present] ** 2, len(grid), "sum"))
+        errors = np.sqrt(aggregate_bins(bins, series.errors[present] ** 2, len(grid), "sum"))
         errors = np.where(
             kept, errors / (np.maximum(counts, 1) if statistic == "mean" else 1), np.nan
         )
@@ -97,7 +97,7 @@ def interpolate(series: Series, step: float | str | None, longest: float | str |
     width = _width(axis, grid)
     t, at = axis.t[present], axis.t if step is None else axis.since(axis.origin, grid.times)
     slack = 1e-6 * min(width, axis.spacing)
-    values, across = bridge(t, series.values[present], at, slack)
+    values, across = interpolate_gaps(t, series.values[present], at, slack)
     # A gap is what lies between two values beyond the ordinary step, counted in steps.
     own = axis.spacing if axis.regular else width
     gaps = np.where(across > 0, across / own - 1, 0.0)
@@ -112,9 +112,9 @@ def interpolate(series: Series, step: float | str | None, longest: float | str |
     values, filled = np.where(known, values, np.nan), known & (across > 0)
     errors = None
     if series.errors is not None:
-        errors = np.where(known, bridge(t, series.errors[present], at, slack)[0], np.nan)
+        errors = np.where(known, interpolate_gaps(t, series.errors[present], at, slack)[0], np.nan)
     if step is None:
-        result = series.derive(values, StandsFor(), name=series.name)
+        result = series.derive(values, Identity(), name=series.name)
         filled = filled if series.filled is None else filled | series.filled
     else:
         result = _regridded(series, grid, values, "point")

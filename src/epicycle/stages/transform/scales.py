@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.box_cox import BOUND, likeliest_power
+from epicycle.methods.box_cox import BOUND, box_cox_lambda
 from epicycle.series.operations import Differenced, Power, Rescaled
 from epicycle.stage import AnalysisError, Output, Series, words
 
@@ -63,7 +63,7 @@ def box_cox(series: Series, given: float | None, offset: float) -> Output:
     values = series.values[series.present] + offset
     if given is None:
         series.require("estimating the Box-Cox power", at_least=3, varying=True)
-    exponent = likeliest_power(values) if given is None else given
+    exponent = box_cox_lambda(values) if given is None else given
     operation, notes = OffsetPower(0.0, offset=offset), []
     if abs(exponent) > 1e-7:
         operation = OffsetPower(exponent, 1 / exponent, -1 / exponent, offset=offset)

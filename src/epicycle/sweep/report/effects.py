@@ -10,7 +10,7 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.stage import Figure, Heat, Line, Output, Panel, Points, words
 from epicycle.stage.figures import MAX_POINTS, Layer
-from epicycle.sweep.cells import Cells
+from epicycle.sweep.column import Column
 from epicycle.sweep.report.factors import Factor, factors
 from epicycle.sweep.report.ranking import figure
 from epicycle.sweep.table import Variants
@@ -46,7 +46,7 @@ def summarise(variants: Variants) -> Output:
 
 
 def _numbers(
-    name: str, cells: Cells, rows: Ints, axes: Sequence[Factor]
+    name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     y = cells.numbers[rows]
     shares = {axis: _share(y, axis.levels[rows]) for axis in axes}
@@ -127,7 +127,9 @@ def _heat(name: str, y: Floats, rows: Ints, across: Factor, down: Factor, others
     )
 
 
-def _kinds(name: str, cells: Cells, rows: Ints, axes: Sequence[Factor]) -> tuple[str, list[Figure]]:
+def _kinds(
+    name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
+) -> tuple[str, list[Figure]]:
     """Describe a result that is a text, a flag or a list."""
     texts, codes = cells.take(rows).texts()
     counts = np.bincount(codes, minlength=len(texts))

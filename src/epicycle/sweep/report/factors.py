@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle.arrays import Floats, Ints
-from epicycle.spec.sweep import Dimension, Sweep, as_text
+from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
 from epicycle.sweep.table import level_of_rows
 
 MAX_NAMES = 60

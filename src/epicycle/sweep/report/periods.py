@@ -10,7 +10,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints
 from epicycle.series import Unit
 from epicycle.stage import Bars, Figure, Labels, Output, Panel, Table, words
-from epicycle.sweep.cells import Cells
+from epicycle.sweep.column import Column
 from epicycle.sweep.report.effects import share_panels
 from epicycle.sweep.report.factors import Factor, factors
 from epicycle.sweep.table import Variants
@@ -106,7 +106,7 @@ def cluster_periods(outcomes: Sequence[Floats], weights: Ints) -> list[Cluster]:
     return sorted(clusters, key=lambda each: (-each.variants, each.period))
 
 
-def _searches(stage: str, cells: Cells) -> Iterator[_Search]:
+def _searches(stage: str, cells: Column) -> Iterator[_Search]:
     outcomes = cells.values
     units = [Unit(name, count) for name, count, _ in outcomes]
     filled = np.flatnonzero(cells.codes >= 0)

@@ -9,9 +9,9 @@ import numpy as np
 
 from epicycle.arrays import Ints
 from epicycle.report.text import CSV_ROWS
-from epicycle.spec.sweep import spell
+from epicycle.spec.sweep.sweep import spell
 from epicycle.stage import Output, Table, words
-from epicycle.sweep.cells import Cells
+from epicycle.sweep.column import Column
 from epicycle.sweep.table import Variants
 
 VARIANTS = "variants"
@@ -39,7 +39,7 @@ class _Ranking:
     rows: Ints
 
 
-def distinct_failures(errors: Cells) -> list[Failure]:
+def distinct_failures(errors: Column) -> list[Failure]:
     """Group the failed rows by their error, the commonest first."""
     messages = errors.values
     groups = zip(*np.unique(errors.codes, return_index=True, return_counts=True), strict=True)

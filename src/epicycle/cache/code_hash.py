@@ -1,0 +1,177 @@
+"""A stage's code: the syntax trees of its module and of all of ours that it imports."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+
+from epicycle.cache.backends import Folder, seal, unseal
+from epicycle.errors import StorageError
+from epicycle.files import sha256
+from epicycle.spec.plugins import Plugin
+from epicycle.spec.syntax import Syntax, absolute, read_syntax
+
+ROOT = Path(__file__).resolve().parent.parent
+NUMERIC = frozenset(
+    {"celerite2", "cftime", "finufft", "matplotlib", "netCDF4", "numpy", "pandas"}
+    | {"pyarrow", "python_calamine", "scipy", "statsmodels", "xarray"}
+)
+"""The libraries of the built-in stages whose version can change a result."""
+_MEMO = f"syntax-{sys.version_info[0]}.{sys.version_info[1]}.json"
+
+_parsed: dict[str, Syntax] = {}
+"""By the hash of the source. Parsing would take a cached run longer than all else."""
+
+
+@dataclass(frozen=True)
+class Module:
+    label: str
+    """Its file, as a reason to rerun names it."""
+    digest: str
+    imports: frozenset[str]
+    libraries: frozenset[str]
+
+
+@dataclass(frozen=True)
+class CodeVersion:
+    """The code that something runs: each file's digest, and each library's version."""
+
+    code: dict[str, str]
+    libraries: dict[str, str]
+
+
+class CodeHasher:
+    """The modules of the package and of some plug-ins, read without importing them."""
+
+    def __init__(self, plugins: Sequence[Plugin], memo: Folder) -> None:
+        self._plugins = {name: plugin for plugin in plugins for name in plugin.modules}
+        self._modules: dict[str, Module] = {}
+        self._closures: dict[str, dict[str, Module]] = {}
+        self._fingerprints: dict[frozenset[str], dict[str, str]] = {}
+        self._accounts: dict[tuple[str, ...], CodeVersion] = {}
+        self._memo = memo
+        if not _parsed:
+            for source, (digest, imports) in (unseal(memo.read(_MEMO)) or {}).items():
+                _parsed[source] = Syntax(digest, tuple(imports))
+        self._known = len(_parsed)
+
+    def closure(self, name: str) -> dict[str, Module]:
+        """Return a module and all that it imports, directly or not, by name."""
+        if name not in self._closures:
+            found: dict[str, Module] = {}
+            waiting = [name]
+            while waiting:
+                if (each := waiting.pop()) not in found:
+                    found[each] = self._module(each)
+                    waiting += found[each].imports
+            self._closures[name] = dict(sorted(found.items()))
+        return self._closures[name]
+
+    def fingerprints(self, names: Iterable[str]) -> dict[str, str]:
+        """Hash the closure of these modules, and of each module in their closures."""
+        names = frozenset(names)
+        if names not in self._fingerprints:
+            self._fingerprints[names] = {
+                each: sha256("".join(part.digest for part in self.closure(each).values()).encode())
+                for each in {each for name in names for each in self.closure(name)}
+            }
+        return self._fingerprints[names]
+
+    def account(self, names: tuple[str, ...], alone: tuple[str, ...] = ()) -> CodeVersion:
+        """Sum up the closures of some modules, and others `alone`, without their imports."""
+        if (asked := (*names, "", *alone)) not in self._accounts:
+            modules = {k: v for name in names for k, v in self.closure(name).items()}
+            modules |= {name: self._module(name) for name in alone}
+            libraries = {each for module in modules.values() for each in module.libraries}
+            self._accounts[asked] = CodeVersion(
+                {module.label: module.digest[:16] for module in modules.values()},
+                dict(filter(None, map(library_version, sorted(libraries)))),
+            )
+        return self._accounts[asked]
+
+    def remember(self) -> None:
+        """Keep what was parsed for the next process."""
+        if len(_parsed) > self._known or self._memo.read(_MEMO) is None:
+            recent = list(_parsed.items())[-1000:]
+            with suppress(StorageError):
+                self._memo.write(_MEMO, seal({k: [v.digest, v.imports] for k, v in recent}))
+            self._known = len(_parsed)
+
+    def _module(self, name: str) -> Module:
+        if name not in self._modules:
+            plugin = self._plugins.get(name)
+            self._modules[name] = _plugin_module(name, plugin) if plugin else _own_module(name)
+        return self._modules[name]
+
+
+def _syntax(source: bytes) -> Syntax:
+    checksum = sha256(source)
+    if checksum not in _parsed:
+        _parsed[checksum] = read_syntax(source)
+    return _parsed[checksum]
+
+
+@cache
+def _own_file(name: str) -> Path | None:
+    """Find a module of the package. The root is left out: it only leads to the whole API."""
+    top, _, rest = name.partition(".")
+    if top != "epicycle" or not rest:
+        return None
+    stem = ROOT.joinpath(*rest.split("."))
+    files = (stem / "__init__.py", stem.with_suffix(".py"))
+    # Listing the folder keeps `Series` from matching series.py where case is ignored.
+    return next((file for file in files if file in _listing(file.parent)), None)
+
+
+@cache
+def _listing(folder: Path) -> frozenset[Path]:
+    if folder != ROOT and folder not in _listing(folder.parent):
+        return frozenset()
+    return frozenset(folder.glob("*"))
+
+
+@cache
+def _own_module(name: str) -> Module:
+    path = _own_file(name)
+    assert path is not None, name
+    syntax = _syntax(path.read_bytes())
+    names = {absolute(each, name, path.name == "__init__.py") for each in syntax.imports}
+    digest = syntax.digest
+    if "jinja2" in names:  # The templates that a module fills are part of its code.
+        templates = sorted(path.parent.glob("templates/*"))
+        digest = sha256(b"".join([digest.encode(), *(each.read_bytes() for each in templates)]))
+    return Module(
+        path.relative_to(ROOT).as_posix(),
+        digest,
+        frozenset(each for each in names if _own_file(each)),
+        NUMERIC & {each.partition(".")[0] for each in names},
+    )
+
+
+def _plugin_module(name: str, plugin: Plugin) -> Module:
+    modules = plugin.modules
+    syntax = _syntax(plugin.files[modules[name]])
+    beside = {each.split(".")[1] for each in modules if each != name}
+    tops = {each.partition(".")[0] for each in syntax.imports}
+    return Module(
+        modules[name],
+        syntax.digest,
+        frozenset([*modules, *filter(_own_file, syntax.imports)]),
+        frozenset(tops - beside - {"", "epicycle"} - sys.stdlib_module_names),
+    )
+
+
+@cache
+def library_version(library: str) -> tuple[str, str] | None:
+    """Return the distribution that provides an importable library, and its version."""
+    with suppress(metadata.PackageNotFoundError):
+        return library, metadata.version(library)
+    if library not in NUMERIC:
+        for distribution in metadata.packages_distributions().get(library, ()):
+            return distribution, metadata.version(distribution)
+    return None

@@ -1,0 +1,161 @@
+"""Artifacts by key. The store knows nothing of the graph.
+
+An artifact is KEY.json and the Parquet file that it names by checksum. The JSON is written last,
+so an artifact is whole or absent, and two writers of one key cannot mix their files.
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epicycle.cache.backends import Folder, seal, unseal
+from epicycle.cache.serialize import Arrays, Encoder, decode
+from epicycle.errors import StorageError
+from epicycle.files import sha256
+from epicycle.parquet import lists_from_parquet, lists_to_parquet
+from epicycle.series import Model
+from epicycle.stage.output import Output
+
+ARTIFACTS = "artifacts"
+ASIDE = ".aside"
+"""Ends a file's name for the moment in which `cache prune` decides on it."""
+VALUE, SHOWN = "value", "shown"
+"""Two of an artifact's parts: what the stage passes on, and what a report may show."""
+
+
+@dataclass(frozen=True)
+class ArtifactRef:
+    """A small reference to an artifact."""
+
+    key: str
+    digests: dict[str, str]
+    """Of each part's content, and of the code of the classes in it."""
+    findings: tuple[str, ...] = ()
+
+    def digest(self, side: str = "") -> str:
+        """Identify what the stage passes on, or a side output. A model's follow from the model."""
+        return self.digests.get(f".{side}") or f"{self.digests[VALUE]}{side}"
+
+
+class CacheMiss(StorageError):
+    """An artifact that is not whole."""
+
+    def __init__(self, state: str) -> None:
+        super().__init__(f"A cached result that it needs is {state}. Run again to compute it.")
+        self.state = state
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Folder
+
+    def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
+        """Store an output. `code` has the fingerprint of each module that may define a class."""
+        encoder = Encoder()
+        values = {
+            VALUE: output.value,
+            SHOWN: replace(output, value=None, sides={}),
+            **{f".{side}": series for side, series in output.sides.items()},
+        }
+        parts, digests = {}, {}
+        for name, value in values.items():
+            encoder.modules.clear()
+            parts[name] = encoder.encode(value)
+            # A model or a history carries behaviour, so its classes' code is part of its content.
+            behaviour = sorted(code.get(module, module) for module in encoder.modules)
+            digests[name] = sha256(json.dumps([parts[name], behaviour]).encode())
+        data, index = _pack(encoder.arrays)
+        checksum = sha256(data)
+        self.folder.write(_parquet_name(key, checksum), data)
+        content = {"key": key, "digests": digests, "parquet": checksum, "arrays": index}
+        findings = tuple(map(str, output.findings))
+        self.folder.write(_json_name(key), seal({**content, "findings": findings, "parts": parts}))
+        return ArtifactRef(key, digests, findings)
+
+    def find(self, key: str) -> ArtifactRef:
+        """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
+        self.touch(key)  # First, so that `cache prune` spares whatever this vouches for.
+        content, _ = self._read(key, aside=False)
+        return ArtifactRef(key, content["digests"], tuple(content["findings"]))
+
+    def touch(self, key: str) -> None:
+        self.folder.touch(_json_name(key))
+
+    def load_output(self, key: str) -> Output:
+        """Return a stage's output without what it passes on."""
+        content, data = self._read(key)
+        output: Output = decode(content["parts"][SHOWN], _unpack(data, content["arrays"]))
+        return output
+
+    def value(self, key: str, side: str = "") -> Any:
+        content, data = self._read(key)
+        parts, arrays = content["parts"], _unpack(data, content["arrays"])
+        if f".{side}" in parts:
+            return decode(parts[f".{side}"], arrays)
+        return passed_on(Output(decode(parts[VALUE], arrays)), side)
+
+    def _read(self, key: str, *, aside: bool = True) -> tuple[Any, bytes]:
+        def read(name: str) -> bytes | None:
+            data = self.folder.read(name)
+            if data is None and aside:  # `cache prune` may be about to put it back, or just have.
+                return self.folder.read(name + ASIDE) or self.folder.read(name)
+            return data
+
+        sealed = read(_json_name(key))
+        content = unseal(sealed)
+        if content is None or content["key"] != key:
+            raise CacheMiss("missing" if sealed is None else "damaged")
+        data = read(_parquet_name(key, content["parquet"]))
+        if data is None or sha256(data) != content["parquet"]:
+            raise CacheMiss("missing" if data is None else "damaged")
+        return content, data
+
+
+def passed_on(output: Output, side: str = "") -> Any:
+    """Return what an output passes on, or one of its side outputs."""
+    if side in output.sides:
+        return output.sides[side]
+    if side and isinstance(output.value, Model):
+        return output.value.residuals if side == "residuals" else output.value.fitted_series
+    return output.value
+
+
+def _json_name(key: str) -> str:
+    return f"{ARTIFACTS}/{key[:2]}/{key}.json"
+
+
+def _parquet_name(key: str, checksum: str) -> str:
+    return f"{ARTIFACTS}/{key[:2]}/{key}.{checksum[:12]}.parquet"
+
+
+def _column_of(dtype: np.dtype[Any]) -> str:
+    if dtype in (np.float64, np.complex128):
+        return "float64"
+    return "int64" if dtype.itemsize == 8 else "uint8"
+
+
+def _pack(arrays: Arrays) -> tuple[bytes, dict[str, list[Any]]]:
+    """Join the arrays into three columns, which is far quicker to write than one for each."""
+    groups: dict[str, list[Any]] = {"float64": [np.zeros(0)]}
+    filled: dict[str, int] = {}
+    index = {}
+    for name, array in arrays.items():
+        column = _column_of(array.dtype)
+        cells, start = array.view(column), filled.get(column, 0)
+        groups.setdefault(column, []).append(cells)
+        filled[column] = start + len(cells)
+        index[name] = [array.dtype.str, start, filled[column]]
+    return lists_to_parquet({name: np.concatenate(each) for name, each in groups.items()}), index
+
+
+def _unpack(data: bytes, index: dict[str, list[Any]]) -> Arrays:
+    columns = lists_from_parquet(data) if index else {}
+    return {
+        name: np.require(columns[_column_of(np.dtype(dtype))][start:end].view(dtype), None, "A")
+        for name, (dtype, start, end) in index.items()
+    }

@@ -1,0 +1,1 @@
+"""Where a call runs. Each module provides a `concurrent.futures.Executor`."""

@@ -1,0 +1,263 @@
+"""Worker processes that never outlive their parent.
+
+The standard library's pools do not serve: a spawned one runs the caller's script again, a forked
+one hangs beside Prefect's threads, and both leave orphans after `kill -9`. These workers are fresh
+interpreters that talk over pipes and stop when the pipe closes.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+import traceback
+import weakref
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO, Any, TypeVar
+
+from epicycle.errors import EpicycleError
+
+Result = TypeVar("Result")
+
+ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+"""Sums come out the same to the last bit only with the same number of threads."""
+GRACE = 4.0
+"""The seconds that an interrupted worker has to tidy up."""
+_START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.serve()"
+
+_alive: weakref.WeakSet[Worker] = weakref.WeakSet()
+_replies: IO[bytes] | None = None
+_reply_lock = threading.Lock()
+
+
+class WorkerDied(EpicycleError):
+    """A worker process ended in the middle of a call."""
+
+
+def cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Worker:
+    """A process that runs module-level functions, one call at a time."""
+
+    def __init__(self, environment: Mapping[str, str] | None = None) -> None:
+        self.process = subprocess.Popen(
+            [
+                sys.executable,
+                "-P",
+                "-c",
+                _START.format(__name__),
+                json.dumps(list(map(str, sys.path))),
+            ],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**(os.environ if environment is None else environment), **ONE_THREAD},
+            # Ctrl-C goes to the parent alone, which then stops its workers in order.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        _alive.add(self)
+
+    def call(
+        self,
+        function: Callable[..., Result],
+        *arguments: Any,
+        listen: Callable[[Any], None] | None = None,
+    ) -> Result:
+        """Run a function in the worker. `listen` gets whatever it passes to `emit`."""
+        assert self.process.stdin is not None
+        assert self.process.stdout is not None
+        request = pickle.dumps((function, arguments))
+        with self._watching():
+            pickle.dump(request, self.process.stdin)
+            self.process.stdin.flush()
+        while True:
+            with self._watching():
+                reply = pickle.load(self.process.stdout)
+            kind, content = pickle.loads(reply)
+            if kind == "result":
+                return content
+            if kind == "error":
+                raise content
+            if listen is not None:
+                listen(content)
+
+    @contextlib.contextmanager
+    def _watching(self) -> Iterator[None]:
+        try:
+            yield
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
+            self.close()
+            raise WorkerDied(
+                f"Its process ended suddenly (code {self.process.returncode}), perhaps for lack "
+                "of memory. Try a shorter series or a narrower search."
+            ) from None
+
+    def release(self) -> None:
+        """Tell the worker to stop."""
+        with contextlib.suppress(OSError, ValueError):
+            assert self.process.stdin is not None
+            self.process.stdin.close()
+
+    def close(self) -> None:
+        self.release()
+        try:
+            self.process.wait(GRACE + 1)
+        except subprocess.TimeoutExpired:
+            self.process.kill()
+            self.process.wait()
+
+    def __enter__(self) -> Worker:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+        assert self.process.stdout is not None
+        self.process.stdout.close()
+
+
+class Pool:
+    """Workers for calls from several threads. Each runs `setup` first, and a dead one is replaced.
+
+    `patience` is how long a call waits for a busy worker before another is started.
+    """
+
+    def __init__(self, size: int, *setup: Any, patience: float = 0.0) -> None:
+        self._setup, self._patience = setup, patience
+        self._room = threading.Semaphore(size)
+        self._starting = threading.Lock()
+        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        self._workers: list[Worker] = []
+        self._closed = False
+
+    def warm(self, *then: Callable[[], None]) -> None:
+        """Start a worker in the background for the first call, and run `then` in it."""
+
+        def start() -> None:
+            with self._starting, contextlib.suppress(Exception):  # The first call will say why.
+                self._idle.put(worker := self._start())
+                for function in then:  # No call takes the worker before the lock is free.
+                    worker.call(function)
+
+        threading.Thread(target=start, daemon=True).start()
+
+    def call(
+        self,
+        function: Callable[..., Result],
+        *arguments: Any,
+        listen: Callable[[Any], None] | None = None,
+    ) -> Result:
+        with self._room:
+            with self._starting:
+                patience = self._patience if self._workers else 0.0
+            try:
+                worker = self._idle.get(timeout=patience)
+            except queue.Empty:
+                worker = self._start()
+            try:
+                return worker.call(function, *arguments, listen=listen)
+            finally:
+                if worker.process.poll() is None:
+                    self._idle.put(worker)
+
+    def _start(self) -> Worker:
+        if self._closed or _stopping.is_set():
+            raise WorkerDied("The run was interrupted.")
+        worker = Worker()
+        self._workers.append(worker)
+        if self._setup:
+            worker.call(*self._setup)
+        return worker
+
+    def __enter__(self) -> Pool:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._closed = True
+        for worker in self._workers:
+            worker.release()
+        for worker in self._workers:
+            worker.__exit__()
+
+
+_stopping = threading.Event()
+
+
+def emit(message: Any) -> None:
+    """In a worker, send a message to whoever listens to the call."""
+    _reply("message", message)
+
+
+def serve() -> None:
+    """Be a worker: answer calls until the pipe closes."""
+    global _replies
+    requests, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # Whatever a stage prints must stay out of the pipe.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    busy = threading.Event()
+    threading.Thread(target=_receive, args=(requests, inbox, busy), daemon=True).start()
+    try:
+        while not _stopping.is_set():
+            kind, content = _answer(inbox.get())
+            busy.clear()
+            _reply(kind, content)
+    finally:
+        _leave()
+
+
+def _answer(request: bytes) -> tuple[str, Any]:
+    try:
+        function, arguments = pickle.loads(request)
+        return "result", function(*arguments)
+    except EpicycleError as error:
+        return "error", error
+    except Exception as error:
+        failure = RuntimeError(f"{type(error).__name__}: {error}")
+        failure.add_note(traceback.format_exc())
+        return "error", failure
+
+
+def _reply(kind: str, content: Any) -> None:
+    assert _replies is not None
+    with _reply_lock, contextlib.suppress(OSError):
+        pickle.dump(pickle.dumps((kind, content)), _replies)
+        _replies.flush()
+
+
+def _receive(requests: IO[bytes], inbox: queue.SimpleQueue[bytes], busy: threading.Event) -> None:
+    with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            request = pickle.load(requests)
+            busy.set()
+            inbox.put(request)
+    _stopping.set()
+    for worker in list(_alive):
+        worker.release()
+    if busy.is_set():
+        if hasattr(signal, "pthread_kill"):  # This also wakes a sleeping call.
+            signal.pthread_kill(threading.main_thread().ident or 0, signal.SIGINT)
+        else:
+            signal.raise_signal(signal.SIGINT)
+        time.sleep(GRACE)
+    _leave()
+
+
+def _leave() -> None:
+    try:
+        for worker in list(_alive):
+            worker.close()
+        sys.stdout.flush()
+    finally:
+        os._exit(0)

@@ -1,0 +1,80 @@
+"""Replaying a stage's ancestors on a shorter past."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from epicycle.arrays import Time
+from epicycle.cache.store import passed_on
+from epicycle.engine.calling import call, explain
+from epicycle.errors import AnalysisError, EpicycleError
+from epicycle.series import Model, Series
+from epicycle.spec.pipeline import Node, Pipeline, Ref
+from epicycle.stage.base import Stage
+from epicycle.stage.needs import Context, Refit
+from epicycle.stage.output import Output
+
+
+@dataclass(frozen=True)
+class Replay:
+    """The engine's `Refit`."""
+
+    pipeline: Pipeline
+    node: Node
+    roots: dict[str, Series]
+    """The loaded series, whole. Only their past reaches any other stage."""
+
+    @classmethod
+    def of(cls, pipeline: Pipeline, node: Node, value: Callable[[Ref], Any]) -> Replay:
+        ancestors = (pipeline.nodes[name] for name in pipeline.ancestors(node.after))
+        return cls(pipeline, node, {a.name: value(Ref(a.name)) for a in ancestors if not a.after})
+
+    def before(self, time: Time) -> _Past:
+        return _Past(self, time)
+
+    @cached_property
+    def stages(self) -> dict[str, Stage]:
+        return {
+            name: self.pipeline.stage(name) for name in self.pipeline.ancestors(self.node.after)
+        }
+
+
+@dataclass(frozen=True)
+class _Past:
+    replay: Replay
+    time: Time
+    outputs: dict[str, Output | EpicycleError] = field(default_factory=dict)
+
+    def model(self, name: str) -> Model:
+        return self.value(Ref(name))
+
+    def series(self, key: str) -> Series:
+        ref = self.replay.node.inputs[key]
+        assert isinstance(ref, Ref), f"{key} is a list of inputs"
+        return self.value(ref)
+
+    def value(self, ref: Ref) -> Any:
+        if ref.stage not in self.outputs:
+            self.outputs[ref.stage] = self._fit(self.replay.pipeline.nodes[ref.stage])
+        output = self.outputs[ref.stage]
+        if isinstance(output, EpicycleError):
+            raise output.with_traceback(None)
+        return passed_on(output, ref.side)
+
+    def _fit(self, node: Node) -> Output | EpicycleError:
+        replay = self.replay
+        needs: dict[type, Callable[[], Any]] = {
+            Context: lambda: Context(refitting=True),
+            Refit: lambda: Replay.of(replay.pipeline, node, self.value),
+        }
+        for ref in node.refs:  # An ancestor's failure keeps the ancestor's name.
+            self.value(ref)
+        try:
+            if node.name in replay.roots:
+                return Output(replay.roots[node.name].before(self.time))
+            return call(replay.stages[node.name], node, self.value, needs)
+        except Exception as error:
+            return AnalysisError(f"{node.name}: {explain(error, replay.pipeline)}")

@@ -1,0 +1,87 @@
+"""The mixed Fourier model of Ekpenyong: `y = (a0 + b0*t) * (1 + sum of harmonics) + e`."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats
+from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.least_squares import Solution, blocks, solve, triangle
+
+
+@dataclass(frozen=True)
+class Trend:
+    """The line `intercept + slope * t`, and which of the two were estimated."""
+
+    intercept: float
+    slope: float
+    free: tuple[bool, bool]
+
+    def at(self, t: Floats) -> Floats:
+        return self.intercept + self.slope * t
+
+
+@dataclass(frozen=True, eq=False)
+class Product:
+    """A trend times a season. The season is 1 plus the `chosen` wave columns of `terms`."""
+
+    trend: Trend
+    terms: Terms
+    chosen: Flags
+    coefficients: Floats
+
+    def values(self, t: Floats) -> Floats:
+        parts = blocks(len(t), len(self.terms))
+        return self.trend.at(t) * np.concatenate([self.factors(t[part]) for part in parts])
+
+    def factors(self, t: Floats) -> Floats:
+        return 1 + _columns(self.terms, self.chosen, t) @ self.coefficients
+
+    def gradient(self, t: Floats) -> Floats:
+        """Return the derivative by each estimated parameter, shape (len(t), parameters)."""
+        columns = _columns(self.terms, self.chosen, t)
+        factors = 1 + columns @ self.coefficients
+        line = np.column_stack([factors, t * factors])[:, np.array(self.trend.free)]
+        return np.column_stack([line, columns * self.trend.at(t)[:, None]])
+
+    def spread(self, t: Floats, y: Floats) -> tuple[Floats, float, int]:
+        """Return the root of the parameters' covariance, the RSS, and its degrees of freedom."""
+        left = y - self.values(t)
+        rows = triangle(lambda part: np.column_stack([self.gradient(t[part]), left[part]]), len(t))
+        linear, rss = solve(rows, len(t)), float(left @ left)
+        # The line was fitted before the season and leans with it. The step to the joint fit is
+        # that error, which the limits must allow for.
+        root = np.column_stack([linear.root * np.sqrt(rss / linear.df), linear.coefficients])
+        return root, rss, linear.df
+
+
+def fit_line(t: Floats, y: Floats) -> Solution:
+    """Fit intercept and slope by least squares."""
+    rows = np.column_stack([np.ones(len(t)), t, y])
+    return solve(triangle(rows.__getitem__, len(t)), len(t))
+
+
+def fit_trend(t: Floats, y: Floats, sloping: bool, baseline: float | None) -> Trend:
+    """Fit the mean or a line; `baseline` fixes the intercept."""
+    free = (baseline is None, sloping)
+    if baseline is not None:
+        return Trend(baseline, float(t @ (y - baseline) / (t @ t)) if sloping else 0.0, free)
+    if not sloping:
+        return Trend(float(y.mean()), 0.0, free)
+    intercept, slope = fit_line(t, y).coefficients
+    return Trend(float(intercept), float(slope), free)
+
+
+def fit_season(t: Floats, response: Floats, terms: Terms, chosen: Flags) -> Solution:
+    """Regress `response` on the chosen wave columns, with no intercept."""
+
+    def rows(part: slice) -> Floats:
+        return np.column_stack([_columns(terms, chosen, t[part]), response[part]])
+
+    return solve(triangle(rows, len(t)), len(t))
+
+
+def _columns(terms: Terms, chosen: Flags, t: Floats) -> Floats:
+    return terms.matrix(t)[:, terms.leading :][:, chosen]

@@ -1,0 +1,1 @@
+"""Spectral estimates, and their significance levels."""

@@ -1,0 +1,1 @@
+"""State-space models: the Kalman filter, its smoother, and structural models."""

@@ -1,0 +1,146 @@
+"""What the last good analysis shows, drawn once and kept, so that a quiet check draws nothing."""
+
+from __future__ import annotations
+
+import base64
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from epicycle.engine.job import Job
+from epicycle.monitor.history import History
+from epicycle.monitor.track_record import IssuedForecast
+from epicycle.report.page import Data
+from epicycle.series import Series
+from epicycle.spec.monitor import Monitor
+from epicycle.stage import Figure, Output, Table, views, words
+from epicycle.stage.needs import Credit
+
+STATE, LATEST, OUTLOOK = "State", "Latest values", "Outlook"
+_NAME = "analysis-1"
+"""A release that stores views in another form takes another name, and draws them again."""
+_ROWS, _DRAWN = 12, 120
+
+
+@dataclass(frozen=True)
+class Part:
+    """A section of the status, with its figures already drawn."""
+
+    name: str
+    findings: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    tables: Mapping[str, Table] = field(default_factory=dict)
+    pictures: Sequence[tuple[str, bytes]] = ()
+    """Each caption with its PNG."""
+
+
+@dataclass(frozen=True)
+class View:
+    parts: Mapping[str, Part] = field(default_factory=dict)
+    data: Sequence[Data] = ()
+
+
+def make(
+    monitor: Monitor,
+    job: Job,
+    outputs: Mapping[str, Output],
+    loaded: Mapping[str, Any],
+    outlooks: Sequence[IssuedForecast],
+) -> View:
+    """The state is that of the stages that alerts watch, or else of those that end a branch."""
+    pipeline = job.pipeline
+    series = {name: each for name, each in loaded.items() if isinstance(each, Series)}
+    forecasts = {each.stage: each.table for each in outlooks}
+    others = [name for name in outputs if name not in (*series, *forecasts)]
+    watched = {alert.value.partition(".")[0] for alert in monitor.alerts.values()}
+    read = {ref.stage for node in pipeline.nodes.values() for ref in node.refs}
+    state = [name for name in others if name in watched] or [n for n in others if n not in read]
+    parts = [
+        _of_stages(STATE, [outputs[name] for name in state], {}),
+        _latest(series),
+        _of_stages(OUTLOOK, [outputs[name] for name in forecasts], forecasts),
+    ]
+    data = [Data(name, job.checksums[name], each.credit) for name, each in job.sources.items()]
+    return View({part.name: part for part in parts}, data)
+
+
+def _of_stages(name: str, outputs: Sequence[Output], tables: Mapping[str, Table]) -> Part:
+    return Part(
+        name,
+        [sentence for each in outputs for sentence in each.findings[:1]],
+        [sentence for each in outputs for sentence in each.warnings],
+        tables,
+        [_drawn(figure) for each in outputs for figure in each.figures[:1]],
+    )
+
+
+def _latest(loaded: Mapping[str, Series]) -> Part:
+    findings, tables = [], {}
+    for name, series in loaded.items():
+        axis, newest = series.axis, slice(-1, -_ROWS - 1, -1)
+        value = words.number(series.values[-1], series.unit, digits=6)
+        findings.append(f"{series.name} is {value} at {axis.label(axis.times[-1])}.")
+        columns = {"time": axis.times[newest], "value": series.values[newest]}
+        tables[name] = Table(f"The latest values of {series.label}.", columns)
+    panels = [views.time_panel(series[-_DRAWN:]) for series in loaded.values()]
+    figure = Figure("latest", "The latest values, as the provider now gives them.", panels)
+    return Part(LATEST, findings, (), tables, [_drawn(figure)] if panels else [])
+
+
+def _drawn(figure: Figure) -> tuple[str, bytes]:
+    from epicycle.report.draw import draw
+
+    return figure.caption, draw(figure, ["png"])["png"]
+
+
+def store(history: History, view: View) -> None:
+    def columns(table: Table) -> dict[str, Any]:
+        return {k: [v.dtype.str, v.astype(str).tolist()] for k, v in table.columns.items()}
+
+    parts = [
+        {
+            **vars(part),
+            "tables": {name: [each.caption, columns(each)] for name, each in part.tables.items()},
+            "pictures": [[text, base64.b64encode(png).decode()] for text, png in part.pictures],
+        }
+        for part in view.parts.values()
+    ]
+    content = json.dumps({"parts": parts, "data": [asdict(each) for each in view.data]})
+    history.rows("REPLACE INTO views VALUES (?, ?)", _NAME, content)
+
+
+def is_stored(history: History) -> bool:
+    return history.row("SELECT 1 FROM views WHERE name = ?", _NAME) is not None
+
+
+def stored(history: History) -> View:
+    row = history.row("SELECT content FROM views WHERE name = ?", _NAME)
+    if row is None:
+        return View()
+    content = json.loads(row[0])
+    parts = {
+        part["name"]: Part(
+            part["name"],
+            part["findings"],
+            part["warnings"],
+            {
+                name: Table(caption, {k: _column(*v) for k, v in columns.items()})
+                for name, (caption, columns) in part["tables"].items()
+            },
+            [(text, base64.b64decode(png)) for text, png in part["pictures"]],
+        )
+        for part in content["parts"]
+    }
+    data = [
+        Data(each["name"], each["checksum"], each["credit"] and Credit(**each["credit"]))
+        for each in content["data"]
+    ]
+    return View(parts, data)
+
+
+def _column(dtype: str, texts: list[str]) -> Any:
+    cells = np.array(texts, str)
+    return cells == "True" if np.dtype(dtype).kind == "b" else cells.astype(dtype)

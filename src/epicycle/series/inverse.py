@@ -1,0 +1,238 @@
+"""Carrying a model's prediction back through the steps that made its series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.errors import AnalysisError
+from epicycle.series.axis import Axis
+from epicycle.series.model import Identity, Model, ResidualsOf, leads_of
+from epicycle.series.operations import Baseline, Power, Resampled, Rescaled
+from epicycle.series.prediction import Normal, Prediction
+from epicycle.series.series import Operation, Series
+
+_SAMPLES = 32
+"""The times at which a trend is averaged over one step of resampled uneven times."""
+
+
+@dataclass(frozen=True, eq=False)
+class InverseTransform:
+    """The steps from a modelled series back to the one that is forecast."""
+
+    steps: tuple[tuple[Operation, Series], ...]
+    """Each operation to undo, with the series that undoing it gives."""
+    observed: Series
+    """What the forecast continues."""
+    blocked: bool = False
+    """Whether resampling hid an earlier step, so that the way ends short of the loaded series."""
+    warped: bool = False
+    """Whether a power was undone on means, which are then no longer ordinary means."""
+
+    @property
+    def stepwise(self) -> bool:
+        return any(operation.stepwise for operation, _ in self.steps)
+
+    @property
+    def caveats(self) -> list[str]:
+        """Say how a resampling has made `observed` other than the user may expect."""
+        name, caveats = self.observed.name, []
+        if self.blocked:
+            caveats.append(
+                f"The forecasts are of {name}: the steps before the resampling cannot be undone. "
+                "Resample first to forecast the loaded series."
+            )
+        if self.warped:
+            caveats.append(
+                f"The means of {name} were taken after a log or a power, so they are not ordinary "
+                "means: after a log they are geometric. Resample first for ordinary ones."
+            )
+        return caveats
+
+    def predict(self, model: Model, when: Axis) -> Prediction:
+        """Predict `observed` at these times."""
+        if not self.stepwise:
+            return self._undo(model.predict(when), when)
+        leads = leads_of(when, model.series, f"A forecast from {model.series.name}")
+        every_step = model.series.axis.after(int(leads.max()))
+        return self._undo(model.predict(every_step), every_step).take(leads - 1)
+
+    def fitted(self, model: Model) -> Floats:
+        """Carry a model's fitted values back to the rows of `observed`."""
+        child, fitted = model.series, model.fitted
+        for operation, parent in self.steps:
+            if operation.stepwise or isinstance(operation, ResidualsOf):
+                # Adding back what was known at the time leaves the one-step error as it is.
+                fitted = parent.values - _on(parent, child, child.values - fitted)
+            else:
+                undone = operation.undo(Normal.exact(fitted), child.axis, parent)
+                fitted = _on(parent, child, undone.centre)
+            child = parent
+        return fitted
+
+    def forward(self, values: Floats, when: Axis) -> Floats | None:
+        """Put later values of `observed` through the steps, as these were fitted.
+
+        Return None if a step cannot be taken one time at a time.
+        """
+        for operation, parent in reversed(self.steps):
+            if isinstance(operation, Power):
+                with np.errstate(all="ignore"):
+                    values = operation.apply(values)
+            elif _linear(operation) or isinstance(operation, Identity | _OverSteps):
+                scale, shift = _scale_and_shift(operation, when, parent)
+                values = (values - shift) / scale
+            else:
+                return None
+        return values
+
+    def _undo(self, prediction: Prediction, when: Axis) -> Prediction:
+        for operation, parent in self.steps:
+            prediction = operation.undo(prediction, when, parent)
+        return prediction
+
+
+@dataclass(frozen=True, eq=False)
+class _OverSteps(Operation):
+    """A linear step that came before a resampling, summed or averaged over the new steps."""
+
+    operation: Operation
+    source: Series
+    """The series to which the step was applied."""
+    statistic: str
+
+    def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
+        fine, coarse = self.source.axis, parent.axis
+        if self.statistic == "point":
+            return self.operation.undo(prediction, fine.at(when.times), self.source)
+        rows: Any = coarse.rows(when.times)  # `stepped` also takes fractions of a step.
+        if fine.regular:
+            first, last = (np.ceil(fine.rows(coarse.stepped(rows + k))) for k in (0, 1))
+            counts = np.maximum(last - first, 1).astype(np.int64)
+            starts = np.cumsum(counts) - counts
+            inside = np.repeat(first.astype(np.int64) - starts, counts) + np.arange(counts.sum())
+            times = fine.stepped(inside)
+        else:
+            counts, starts = np.full(len(when), _SAMPLES), _SAMPLES * np.arange(len(when))
+            times = coarse.stepped((rows[:, None] + (np.arange(_SAMPLES) + 0.5) / _SAMPLES).ravel())
+        scale, shift = _scale_and_shift(self.operation, fine.at(times), self.source)
+        return prediction.affine(
+            np.add.reduceat(scale, starts) / counts,
+            np.add.reduceat(shift, starts) / (1 if self.statistic == "sum" else counts),
+        )
+
+
+def inverse_transform(series: Series, target: Series | None = None) -> InverseTransform:
+    """Find the way from `series` back to `target`, by default the loaded series.
+
+    Resampling is not undone, so the steps before it are undone on the new steps: a trend or a
+    season by its mean or sum over each. The way ends at a step for which that is impossible.
+    """
+    if target is not None and not any(target.same_as(each) for each in series.lineage):
+        names = ", ".join(each.name for each in series.lineage)
+        raise AnalysisError(
+            f"The target ({target.name}) is not among the series that the model's was made from "
+            f"({names}). Name the stage of one of these under target, or leave target out."
+        )
+    steps: list[tuple[Operation, Series]] = []
+    observed, statistic, warped = series, "", False
+    for child in series.lineage:
+        operation, parent = child.operation, child.parent
+        if operation is None or parent is None or (target is not None and target.same_as(child)):
+            break
+        if operation.rebins:
+            statistic = _together(statistic, getattr(operation, "statistic", "other"))
+            continue
+        if statistic:
+            if (rebinned := _rebinned(operation, parent, statistic)) is None:
+                return InverseTransform(tuple(steps), observed, blocked=True, warped=warped)
+            operation = rebinned
+            warped |= isinstance(operation, Power) and statistic == "mean"
+            parent = replace(
+                observed,
+                values=operation.undo(
+                    Normal.exact(observed.values), observed.axis, observed
+                ).centre,
+                name=parent.name,
+                unit=parent.unit,
+                errors=None,
+                parent=parent,
+                operation=Resampled(statistic),
+            )
+        steps.append((operation, parent))
+        observed = parent
+    return InverseTransform(tuple(steps), observed, warped=warped)
+
+
+def shared_ancestor(several: Sequence[Series]) -> Series | None:
+    """Return the nearest series that all of these are, or were made from."""
+    for candidate in several[0].lineage:
+        if all(any(candidate.same_as(each) for each in other.lineage) for other in several[1:]):
+            return candidate
+    return None
+
+
+def common_observed(ways: Mapping[str, InverseTransform]) -> Series:
+    """Return the one series that the ways of these named models all lead to."""
+    (first, one), *others = ((name, way.observed) for name, way in ways.items())
+    for name, other in others:
+        alike = one.axis.dated == other.axis.dated and len(one) == len(other)
+        if alike and np.array_equal(one.axis.times, other.axis.times):
+            slack = 1e-9 * np.nanmax(np.abs(one.values))
+            if np.allclose(one.values, other.values, rtol=0, atol=slack, equal_nan=True):
+                continue
+        raise AnalysisError(
+            f"{first} and {name} forecast different series: {_sketch(one)}, and {_sketch(other)}. "
+            "List only models of one series, and put any resampling before the other steps."
+        )
+    return one
+
+
+def _sketch(series: Series) -> str:
+    axis = series.axis
+    return (
+        f"{series.name} with {series.n:,} values from {axis.label(axis.times[0])} and a mean of "
+        f"{np.nanmean(series.values):.4g}"
+    )
+
+
+def _together(later: str, earlier: str) -> str:
+    """Name the statistic that two resamplings in turn amount to."""
+    if later in ("", earlier):
+        return earlier
+    if "sum" in (later, earlier) or "other sum" in (later, earlier):
+        return "other sum"
+    return "mean" if {later, earlier} == {"mean", "point"} else "other"
+
+
+def _rebinned(operation: Operation, parent: Series, statistic: str) -> Operation | None:
+    """Return what undoes `operation` on steps that were resampled after it, if anything can."""
+    if isinstance(operation, Identity) or (operation.timeless and "sum" not in statistic):
+        return operation
+    summable = statistic == "sum" and parent.axis.regular
+    if _linear(operation) and (summable or statistic in ("mean", "point")):
+        return _OverSteps(operation, parent, statistic)
+    return None
+
+
+def _linear(operation: Operation) -> bool:
+    """Whether undoing it scales and shifts each value by amounts that depend only on its time."""
+    return isinstance(operation, Baseline | Rescaled | ResidualsOf) and not operation.stepwise
+
+
+def _scale_and_shift(operation: Operation, when: Axis, parent: Series) -> tuple[Floats, Floats]:
+    shift = operation.undo(Normal.exact(np.zeros(len(when))), when, parent).centre
+    # A probe of 1 would be lost to rounding beside a large shift.
+    probe = np.where(shift == 0, 1.0, np.abs(shift))
+    return (operation.undo(Normal.exact(probe), when, parent).centre - shift) / probe, shift
+
+
+def _on(series: Series, other: Series, values: Floats) -> Floats:
+    """Move values from the rows of `other` to those of `series`, which include them."""
+    moved = np.full(len(series), np.nan)
+    moved[np.searchsorted(series.axis.times, other.axis.times)] = values
+    return moved

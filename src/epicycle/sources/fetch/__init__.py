@@ -1,0 +1,1 @@
+"""From a path, an address or a source's name to bytes."""

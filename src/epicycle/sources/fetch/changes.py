@@ -1,0 +1,84 @@
+"""Judging a download by its content, and beside the last good copy."""
+
+from __future__ import annotations
+
+from epicycle.sources import headings
+from epicycle.sources.errors import Ambiguity, Fault, some
+from epicycle.sources.fetch.download import Download
+from epicycle.sources.formats import open_table
+from epicycle.sources.formats.truncation import cut_in_last_row, open_ended
+from epicycle.sources.options import Options, ReadLog
+from epicycle.sources.table import Table
+
+_WITHDRAWN_ROWS = 12
+_WITHDRAWN_SHARE = 0.1
+
+
+def cut_off(found: Download, old: bytes | None) -> str | None:
+    """Say why a body that the transfer took for whole is not, or return None."""
+    new = found.data
+    if not new or new == old:
+        return None
+    if old is None:
+        return "its last row stops short" if not found.framed and cut_in_last_row(new) else None
+    begins_old = old.startswith(new)
+    mid_line = (
+        begins_old
+        and old[len(new) - 1 : len(new) + 1].strip(b"\r\n") == old[len(new) - 1 : len(new) + 1]
+    )
+    if (mid_line and old[len(new) :].strip()) or (
+        cut_in_last_row(new) and not cut_in_last_row(old)
+    ):
+        return "its last row stops short"
+    if not found.framed and open_ended(new) and not open_ended(old):
+        return "its last row has no line end, as the last good copy's has"
+    # A provider may withdraw its latest values, but not a good part of its record.
+    had, lost = len(old.splitlines()), len(old.splitlines()) - len(new.splitlines())
+    much = lost > _WITHDRAWN_SHARE * had and (lost > _WITHDRAWN_ROWS or not found.framed)
+    if begins_old and (much or (lost > 2 and not found.framed)):
+        return f"it is the start of the last good copy, less {lost:,} of its {had:,} lines"
+    if much and not found.framed and new[:4] == old[:4] and b"\0" not in new[:4096]:
+        return f"it has {had - lost:,} lines, and the last good copy has {had:,}"
+    return None
+
+
+def changed_layout(new: bytes, old: bytes) -> str | None:
+    """Say how a download differs in form from the last good copy, or return None."""
+    try:
+        before = _table(old)
+    except Fault:
+        return None  # It takes the user's keys to read it, and load will judge.
+    try:
+        after = _table(new)
+    except Ambiguity:
+        return None
+    except Fault as fault:
+        return str(fault)
+    if after.width > 40 or (_columns(after) == _columns(before)):  # So many are times, and grow.
+        return None
+    return (
+        f"The provider has changed the file's layout: it had {_said(before)}, and now has "
+        f"{_said(after)}."
+    )
+
+
+def _table(data: bytes) -> Table:
+    try:
+        return open_table(data, Options(), ReadLog())[1]
+    except Ambiguity as several:
+        if several.key not in ("table", "sheet"):
+            raise
+        return open_table(data, Options(**{several.key: 1}), ReadLog())[1]  # type: ignore[arg-type]
+
+
+def _columns(table: Table) -> list[str]:
+    """Describe the columns, but for flags and empty ones, which come and go with the rows."""
+    if any(map(headings.role, table.names)):
+        return [headings.plain(name) for name in table.names if name]
+    return [kind for kind in table.kinds if kind in ("number", "date")]
+
+
+def _said(table: Table) -> str:
+    if any(map(headings.role, table.names)):
+        return f"the columns {some(filter(None, table.names))}"
+    return f"{len(_columns(table))} columns of numbers or dates"

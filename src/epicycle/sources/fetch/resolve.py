@@ -1,0 +1,162 @@
+"""Getting a source's bytes: from a file, from an address, or by a name in the catalogue."""
+
+from __future__ import annotations
+
+import difflib
+import os
+import time
+from dataclasses import replace
+from pathlib import Path
+from urllib.parse import unquote
+
+from epicycle.errors import SourceError, suggest
+from epicycle.files import safe_name, sha256
+from epicycle.sources import limits
+from epicycle.sources.catalogue import Entry, catalogue, is_name
+from epicycle.sources.fetch import addresses
+from epicycle.sources.fetch.last_good import Copy, copy_path, read_copy, write_copy
+from epicycle.sources.formats.truncation import open_ended
+from epicycle.sources.source import Request, Source
+
+
+def check(request: Request, base: Path) -> str | None:
+    """Word a fault that can be seen before any work, and without the network."""
+    try:
+        location, _ = _resolve(request.location, base)
+        if not _is_web(location):
+            _file(location, base)
+    except SourceError as error:
+        return str(error)
+    return None
+
+
+def fetch(request: Request, base: Path, downloads: Path, *, offline: bool = False) -> Source:
+    """Get the bytes. A path is relative to `base`, and `downloads` holds the last good copies."""
+    location, entry = _resolve(request.location, base)
+    if _is_web(location):
+        label = addresses.public(location)
+        label = f"{entry.name} ({label})" if entry else label
+        source = _from_web(location, label, copy_path(downloads, location), offline)
+    else:
+        path = _file(location, base)
+        source = Source(
+            _read(path, location), entry.name if entry else location, safe_name(path.name)
+        )
+    if request.sha256 and (found := sha256(source.data)) != request.sha256.lower():
+        raise SourceError(
+            f"{source.label}: The content is not what sha256 pins: its checksum is {found}. If the "
+            "change is expected, put that under sha256."
+        )
+    return replace(source, defaults=dict(entry.load), credit=entry.credit) if entry else source
+
+
+def keep(request: Request, source: Source, base: Path, downloads: Path) -> None:
+    """Make a download the last good copy, once `load` has read it."""
+    if source.validators:
+        location, _ = _resolve(request.location, base)
+        write_copy(copy_path(downloads, location), Copy(source.data, source.validators))
+
+
+def _resolve(location: str, base: Path) -> tuple[str, Entry | None]:
+    if not is_name(location) or os.path.lexists(base / location):
+        return location, None
+    entries = catalogue(base)
+    entry = entries.get(location) or entries.get(location.lower().replace(" ", ""))
+    if entry is None:
+        _refuse_mistyped(location)
+        raise SourceError(
+            f"There is no file or named source {location}. {suggest(location, entries)} "
+            "epicycle sources lists the names."
+        )
+    return entry.mirror or entry.url, entry
+
+
+def _refuse_mistyped(location: str) -> None:
+    """Refuse a botched address without quoting it, since its credentials cannot be told apart."""
+    if addresses.mistyped(location):
+        raise SourceError(
+            "The source is no file, and looks like an address with a faulty start. Begin it with "
+            "https:// or http://."
+        )
+
+
+def _is_web(location: str) -> bool:
+    scheme = addresses.scheme(location)
+    if scheme not in (None, "file", "http", "https"):
+        raise SourceError(
+            f"{addresses.public(location)}: Only http and https addresses are read. Use one, or "
+            "download the file and give its path."
+        )
+    return scheme in ("http", "https")
+
+
+def _file(location: str, base: Path) -> Path:
+    written = unquote(location.partition("://")[2]) if addresses.scheme(location) else location
+    try:
+        path = base / Path(written).expanduser()
+        if "\\" in written and not path.exists():  # A pipeline that was written on Windows.
+            path = base / written.replace("\\", "/")
+        if path.is_file():
+            return path
+        if path.exists():
+            what = "a folder" if path.is_dir() else "a device or a pipe"
+            raise SourceError(f"{location} is {what}. Name a file.")
+        _refuse_mistyped(location)
+        hint = _nearest(written, path, base)
+    except (OSError, RuntimeError, ValueError) as error:
+        _refuse_mistyped(location)
+        raise SourceError(f"{location} cannot be opened ({error}). Check the path.") from error
+    raise SourceError(f"There is no file {location}. {hint}")
+
+
+def _nearest(written: str, path: Path, base: Path) -> str:
+    names = [each.name for each in path.parent.iterdir()] if path.parent.is_dir() else []
+    by_lower = {name.lower(): name for name in names}
+    if near := difflib.get_close_matches(path.name.lower(), by_lower, n=1):
+        return f"Did you mean {Path(written).with_name(by_lower[near[0]])}?"
+    for other in (Path("..", written), Path("data", path.name), Path("..", "data", path.name)):
+        if (base / other).is_file():
+            return f"Paths start at the pipeline's folder: did you mean {other}?"
+    return f"It was looked for in {os.path.normpath(path.parent.absolute())}."
+
+
+def _read(path: Path, label: str) -> bytes:
+    try:
+        limits.hold(path.stat().st_size, limits.BYTES, "bytes")
+        return path.read_bytes()
+    except OSError as error:
+        raise SourceError(f"{label}: {error.strerror}. Check the file's permissions.") from error
+    except SourceError as error:
+        raise SourceError(f"{label}: {error}") from None
+
+
+def _from_web(url: str, label: str, path: Path, offline: bool) -> Source:
+    from epicycle.sources.fetch import changes
+    from epicycle.sources.fetch.download import download
+
+    name, copy = safe_name(addresses.file_name(url)), read_copy(path)
+    if offline:
+        if copy is None:
+            raise SourceError(f"{label}: There is no copy to use. Run once without --offline.")
+        warning = f"{label}: Offline, so the last good copy was used. It is {copy.age}."
+        return Source(copy.data, label, name, warnings=(warning,))
+    old = copy.data if copy else None
+    kept = f" The last good copy is kept; it is {copy.age}, and --offline uses it." if copy else ""
+    reset = f" If the provider means the change, delete {path} and run again." if copy else ""
+    try:
+        found = download(
+            url, copy.validators if copy else {}, lambda each: changes.cut_off(each, old)
+        )
+    except SourceError as error:
+        raise SourceError(f"{label}: {error}{kept}{reset * ('last' in str(error))}") from None
+    data = (old or b"") if found.data is None else found.data
+    if old is not None and data != old and (change := changes.changed_layout(data, old)):
+        raise SourceError(f"{label}: {change}{kept}{reset * ('layout' in change)}")
+    warnings: tuple[str, ...] = ()
+    if not found.framed and old is None and open_ended(data):
+        warnings = (
+            f"{label}: The server gave no length and the last row has no line end, so the "
+            "download may be cut off. Check the last value.",
+        )
+    validators = {**found.validators, "fetched": f"{time.time():.0f}"}
+    return Source(data, label, name, warnings=warnings, validators=validators)

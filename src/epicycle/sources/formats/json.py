@@ -1,0 +1,202 @@
+"""Tables in JSON: records, columns, pairs of time and value, rows, and one record a line."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from epicycle.sources import limits
+from epicycle.sources.cells import holds_data
+from epicycle.sources.errors import Fault, printable, quoted, quoted_reply, some
+from epicycle.sources.headings import role
+from epicycle.sources.options import Options
+from epicycle.sources.parse.numbers import glance
+from epicycle.sources.parse.numeric_times import from_count
+from epicycle.sources.table import Cells, Table, text_cells
+
+_DEPTH = 8
+_HOUR_MS = 3_600_000
+_TIME_KEY = re.compile(r'"[^"\d]{0,12}\d[^"]{0,40}"\s*:')
+
+
+def tables(data: bytes, options: Options) -> list[Table]:
+    limits.hold(len(data), limits.DOCUMENT_BYTES, "bytes of JSON")
+    limits.hold(data.count(b",") + data.count(b"["), limits.WORKBOOK_CELLS, "JSON values")
+    document = _parse(data.decode())
+    found = [
+        replace(table, above=(*_details(document), path))
+        for path, table in _search(document, "", 0)
+        if {"number", "date"} & set(table.kinds)
+    ]
+    if not found:
+        raise Fault(
+            "The JSON holds no table of numbers, and may be an error message: "
+            f"{quoted_reply(data)}. Check the address, or export the series as CSV."
+        )
+    if options.date_format is None:
+        found = [_with_epoch_dates(table) for table in found]
+    return found
+
+
+def _parse(text: str) -> Any:
+    # The hook slows the parser, so it is spared where no key looks like a time.
+    hook = _with_times_once if _TIME_KEY.search(text, 0, 100_000) else None
+    decoder, documents, end = json.JSONDecoder(strict=False, object_pairs_hook=hook), [], 0
+    gap = re.compile(r"\S")
+    try:
+        while start := gap.search(text, end):
+            document, end = decoder.raw_decode(text, start.start())
+            documents.append(document)
+    except json.JSONDecodeError as error:
+        cut = error.pos >= len(text.rstrip()) or not text.rstrip().endswith(("]", "}"))
+        raise Fault(
+            f"The JSON is {'cut off' if cut else 'damaged'} ({error.msg}, column {error.colno}). "
+            "Get the file again, or correct it.",
+            f":{error.lineno}",
+        ) from error
+    except (RecursionError, ValueError) as error:
+        raise Fault(
+            "The JSON is nested too deeply, or has an endless number. Correct it."
+        ) from error
+    return documents[0] if len(documents) == 1 else documents
+
+
+def _with_times_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Make an object. Of two values under one time, the parser alone would keep the last."""
+    found = dict(pairs)
+    if len(found) < len(pairs):
+        for key, count in Counter(key for key, _ in pairs).items():
+            if count > 1 and holds_data(key):
+                raise Fault(f"The key {quoted(key)} comes twice in the JSON. Correct it.")
+    return found
+
+
+def _search(node: Any, path: str, depth: int) -> Iterator[tuple[str, Table]]:
+    if not isinstance(node, list | dict) or not node or depth > _DEPTH:
+        return
+    if columns := _columns(node, path.rpartition(".")[2]):
+        count = len(columns[0][1])
+        limits.hold_shape(count, len(columns), limits.WORKBOOK_CELLS)
+        names = tuple(printable(name, 200) for name, _ in columns)
+        cells = tuple(_cells(each) for _, each in columns)
+        yield path, Table(names, cells, np.arange(1, count + 1), "record")
+        return
+    for key, child in list(node.items() if isinstance(node, dict) else enumerate(node, 1))[:1000]:
+        yield from _search(child, f"{path}.{key}".lstrip("."), depth + 1)
+
+
+def _scalar(value: Any) -> bool:
+    return not isinstance(value, list | dict)
+
+
+def _columns(node: list[Any] | dict[str, Any], name: str) -> list[tuple[str, list[Any]]]:
+    """Read a node as a table, or return nothing if the tables lie deeper."""
+    name = "" if name.lower() in ("data", "values") else name
+    if isinstance(node, list):
+        return _from_list(node, name)
+    values = list(node.values())
+    if all(map(holds_data, node)) and (len(node) > 1 or _scalar(values[0])):
+        rest = _from_list(values, name)
+        return [("time", list(node)), *rest] if rest and len(rest[0][1]) == len(node) else []
+    if isinstance(node.get("data"), list) and ("columns" in node or "index" in node):
+        rest = _from_list(node["data"], str(node.get("name") or ""))
+        if isinstance(names := node.get("columns"), list) and len(names) == len(rest):
+            rest = [(str(each), cells) for each, (_, cells) in zip(names, rest, strict=True)]
+        index = node.get("index")
+        fits = rest and isinstance(index, list) and len(index) == len(rest[0][1])
+        return [("", list(index or ())), *rest] if fits else rest
+    if all(
+        isinstance(each, dict)
+        and each
+        and all(map(holds_data, each))
+        and all(map(_scalar, each.values()))
+        for each in values
+    ):
+        index = list(dict.fromkeys(key for each in values for key in each))
+        limits.hold_shape(len(index), len(node), limits.WORKBOOK_CELLS)
+        return [("", index), *((key, [each.get(k) for k in index]) for key, each in node.items())]
+    return _from_lists(node)
+
+
+def _from_lists(node: dict[str, Any]) -> list[tuple[str, list[Any]]]:
+    """Take an object's longest lists as columns."""
+    values = node.values()
+    lists = {k: v for k, v in node.items() if isinstance(v, list) and v and all(map(_scalar, v))}
+    longest = max(map(len, lists.values()), default=0)
+    deeper = any(
+        isinstance(v, list) and len(v) >= longest and k not in lists for k, v in node.items()
+    )
+    found = [(key, each) for key, each in lists.items() if len(each) == longest]
+    near = [key for key, each in lists.items() if longest / 2 < len(each) < longest]
+    if near and not deeper:
+        raise Fault(
+            f"The JSON's lists differ in length ({some([found[0][0], near[0]])}). Correct it."
+        )
+    return [] if deeper or (longest < 5 and any(isinstance(v, dict) for v in values)) else found
+
+
+def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
+    if all(map(_scalar, items)):
+        return [(name, items)] if items else []
+    items = [item for item in items if item is not None]
+    if all(isinstance(item, dict) for item in items):
+        records = [dict(_flat(item, "", 0)) for item in items]
+        nested = any(isinstance(v, list) and len(v) > max(3, len(items)) for v in items[0].values())
+        names = {} if nested else dict.fromkeys(key for record in records for key in record)
+        limits.hold_shape(len(records), len(names), limits.WORKBOOK_CELLS)
+        return [(key, [record.get(key) for record in records]) for key in names]
+    if not all(isinstance(item, list) and all(map(_scalar, item)) for item in items):
+        return []
+    width = max(map(len, items))
+    limits.hold_shape(len(items), width, limits.WORKBOOK_CELLS)
+    headed = len(items) > 1 and all(isinstance(x, str) and not holds_data(x) for x in items[0])
+    names_row = (items.pop(0) if headed else []) + [""] * width
+    return [
+        (names_row[k], [row[k] if k < len(row) else None for row in items]) for k in range(width)
+    ]
+
+
+def _flat(record: dict[str, Any], prefix: str, depth: int) -> Iterator[tuple[str, Any]]:
+    for key, value in record.items():
+        if isinstance(value, dict) and depth < _DEPTH:
+            yield from _flat(value, f"{prefix}{key.strip()}.", depth + 1)
+        elif _scalar(value):
+            yield prefix + key.strip(), value
+
+
+def _cells(values: list[Any]) -> Cells:
+    if all(
+        value is None or type(value) is float or (type(value) is int and abs(value) < 1e300)
+        for value in values
+    ):
+        return np.array(values, dtype=float)
+    texts = ("" if value is None else str(value).strip() for value in values)
+    return text_cells([text.encode(errors="replace").decode() for text in texts])
+
+
+def _details(document: Any) -> list[str]:
+    """Word what stands beside the table, where a missing-value mark may be declared."""
+    if not isinstance(document, dict):
+        return []
+    pairs = _flat(
+        {k: v for k, v in document.items() if not isinstance(v, dict) or len(v) < 50}, "", 0
+    )
+    return [printable(f"{key}: {value}", 200) for key, value in pairs][:300]
+
+
+def _with_epoch_dates(table: Table) -> Table:
+    """Read whole hours in milliseconds since 1970, as pandas and JavaScript write dates."""
+    for k, name in enumerate(table.names):
+        numbers = glance(table.columns[k]) if role(name) or (k == 0 and not name) else np.zeros(1)
+        if table.width > 1 and np.abs(numbers).max() > 1e10 and not np.any(numbers % _HOUR_MS):
+            table.account.notes.append("The times were read as milliseconds since 1970.")
+            columns = list(table.columns)
+            columns[k] = from_count(numbers, "unix_ms")
+            return replace(table, columns=tuple(columns))
+    return table

@@ -1,0 +1,310 @@
+"""Which columns hold the time, and which one the values."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.sources import headings
+from epicycle.sources.errors import Ambiguity, Fault, some
+from epicycle.sources.options import Column, ReadLog
+from epicycle.sources.parse import numeric_times
+from epicycle.sources.parse.numbers import glance
+from epicycle.sources.parse.times import RANGES, Part, part_numbers
+from epicycle.sources.table import Table, as_text, spread
+
+_HEAD = 5000
+_IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
+# The orders in which a table without headings may give the parts of its dates.
+_UNNAMED = (
+    *(_IN_ORDER[:count] for count in range(2, 7)),
+    ("month", "year"),
+    ("day", "month", "year"),
+    ("month", "day", "year"),
+    ("year", "ordinal"),
+)
+
+
+def given_time(table: Table, wanted: Sequence[Column]) -> tuple[Part, ...]:
+    """Give the columns that the user listed their roles, by heading or else by order."""
+    if tuple(wanted) == (0,):
+        return ()
+    columns = [table.find(each, "time") for each in wanted]
+    if len(columns) == 1:
+        return (Part("time", columns[0]),)
+    named = [headings.role(table.names[column]) for column in columns]
+    roles = list(_IN_ORDER)
+    if table.kinds[columns[0]] == "date" or numeric_times.compact(_head(table, columns[0])):
+        roles = ["time", *_IN_ORDER[3:]]
+    elif "year" in named and len(set(named)) == len(named) and set(named) <= {"year", *RANGES}:
+        roles = [str(role) for role in named]
+    elif unnamed := _unnamed_order(table, columns):
+        roles = list(unnamed)
+    if len(columns) > len(roles):
+        raise Fault(f"time lists {len(columns)} columns, and such dates have {len(roles)} parts.")
+    return _refined(table, [Part(role, k) for role, k in zip(roles, columns, strict=False)])
+
+
+def find_time(
+    table: Table, others: Collection[int], value: int | None, account: ReadLog
+) -> tuple[Part, ...]:
+    """Find the time among the columns that are not spoken for. No parts means numbered rows."""
+    taken = {*others, value}
+    free = [k for k in range(table.width) if k not in taken and table.kinds[k] != "empty"]
+    numeric = [k for k in free if table.kinds[k] == "number"]
+    spare = int(value is None)  # A column of numbers must be left for the values.
+    parts = _dated(table, free, account) or _named(table, free, len(numeric) - spare)
+    if parts:
+        return _with_clock(table, parts, free, len(numeric) - spare)
+    for k in free:
+        if table.kinds[k] != "number" and _might_be_time(table, k):
+            return (Part("time", k),)
+    if len(numeric) <= spare:
+        return (Part("time", numeric[0]),) if numeric and _lacks_values(table, numeric[0]) else ()
+    if found := _by_content(table, free, numeric, spare):
+        return found
+    if value is not None:
+        account.warnings.append(
+            "No column looks like a time, so the rows were numbered 1, 2, ... If one is, name it "
+            "in time."
+        )
+        return ()
+    raise Ambiguity(
+        f"No column looks like a time (they are {some(map(table.reference, free))}). Name it in "
+        "time, or set time: 0 to number the rows.",
+        key="time",
+        choices=[table.reference(k) for k in numeric],
+    )
+
+
+def value_columns(table: Table, taken: Collection[int], timed: bool) -> list[int]:
+    """List the columns that could be the values: numbers that are no time, label or flag."""
+    numeric = [k for k in range(table.width) if k not in taken and table.kinds[k] == "number"]
+    if len(numeric) < 2:
+        return numeric
+    return [k for k in numeric if not _incidental(table, k, timed)] or numeric
+
+
+def _head(table: Table, column: int) -> Floats:
+    return part_numbers(table.columns[column][:_HEAD])
+
+
+def _sorted(numbers: Floats, share: float = 1.0) -> bool:
+    steps = np.diff(numbers[~np.isnan(numbers)])
+    if steps.size == 0:
+        return not np.isnan(numbers).all()
+    return bool(np.any(steps) and max(np.mean(steps >= 0), np.mean(steps <= 0)) >= share)
+
+
+def _fits(table: Table, role: str, column: int) -> bool:
+    numbers = _head(table, column)
+    numbers = numbers[~np.isnan(numbers)]
+    low, high = RANGES.get(role, (1, 9999))
+    if role == "quarter" and table.kinds[column] == "month":
+        high = 12
+    elif role == "hour" and not np.any(numbers % 100 >= 60):
+        high = 2400
+    inside = (numbers >= low) & (numbers <= high) & ((numbers % 1 == 0) | (role == "second"))
+    return numbers.size > 0 and bool(inside.mean() >= 0.7)
+
+
+def _repeats(table: Table, columns: Sequence[int]) -> bool:
+    rows = list(zip(*(table.columns[k][:_HEAD].tolist() for k in columns), strict=True))
+    return len(set(rows)) < 0.9 * len(rows)
+
+
+def _dated(table: Table, free: list[int], account: ReadLog) -> list[Part]:
+    dates = [k for k in free if table.kinds[k] == "date"]
+    if not dates:
+        return []
+    # A date of export or of revision repeats; the one that orders the rows does not.
+    best = max(dates, key=lambda k: len(set(table.columns[k][:_HEAD].tolist())))
+    if len(dates) > 1:
+        account.warnings.append(
+            f"Several columns hold dates ({some(map(table.reference, dates))}), and "
+            f"{table.reference(best)} was taken. time names another."
+        )
+    return [Part("time", best)]
+
+
+def _named(table: Table, free: list[int], most: int) -> list[Part]:
+    """Take the columns whose headings name a time, using at most `most` columns of numbers."""
+    found: dict[str, int] = {}
+    for k in free:
+        role = "month" if table.kinds[k] == "month" else headings.role(table.names[k])
+        if role == "minute" and found.get("year") == k - 1:
+            role = "month"
+        if role and table.kinds[k] in ("number", "month"):
+            found.setdefault(role, k)
+    chains = (("month", "day"), ("season",), ("ordinal",), ("day",), ("week",), ("quarter",))
+    for chain in chains if "year" in found and _fits(table, "year", found["year"]) else ():
+        parts = [Part("year", found["year"])]
+        for role in chain:
+            fits = role in found and _fits(
+                table, "ordinal" if chain == ("day",) else role, found[role]
+            )
+            used = sum(table.kinds[part.column] == "number" for part in parts)
+            if not fits or used + (table.kinds[found[role]] == "number") > most:
+                break
+            # Beside years that come once each, a day is something measured, like that of a thaw.
+            counted = table.names[found[role]].lower().endswith("s") and role in ("day", "week")
+            if counted or (
+                role != "month" and len(parts) == 1 and _once_each(table, found["year"])
+            ):
+                break
+            parts.append(Part(role, found[role]))
+        if len(parts) > 1:
+            return list(_refined(table, parts))
+    single = [k for k in found.values() if table.kinds[k] == "number"] if most > 0 else []
+    single = [
+        k for k in single if k == free[0] or _sorted(_head(table, k), 0.9) or _timely(table, k)
+    ]
+    best = min(
+        single, key=lambda k: (_repeats(table, [k]), not _sorted(_head(table, k))), default=None
+    )
+    return [] if best is None else [Part("time", best)]
+
+
+def _once_each(table: Table, column: int) -> bool:
+    return len(table) > 3 and not _repeats(table, [column])
+
+
+def _timely(table: Table, column: int) -> bool:
+    """Whether a heading is so plainly the time's that the rows' order does not matter."""
+    name = headings.plain(headings.name_and_unit(table.names[column])[0])
+    return name in ("time", "date", "year", "jd", "mjd", "hjd", "timestamp", "fecha", "ano", "jahr")
+
+
+def _refined(table: Table, parts: list[Part]) -> tuple[Part, ...]:
+    """Correct the roles that the cells belie: months that are quarters, hours that are clocks."""
+    refined = []
+    for part in parts:
+        role, numbers = part.role, _head(table, part.column)
+        numeric = table.kinds[part.column] == "number"
+        if table.kinds[part.column] == "clock":
+            role = "clock"
+        elif role in ("month", "season") and numeric and len(parts) == 2:
+            fourths = len(numbers) > 4 and set(numbers[~np.isnan(numbers)]) == {1, 2, 3, 4}
+            if fourths and headings.role(table.names[part.column]) != "month":
+                role = "quarter"
+        refined.append(Part(role, part.column))
+    return tuple(refined)
+
+
+def _with_clock(table: Table, parts: list[Part], free: list[int], most: int) -> tuple[Part, ...]:
+    first = parts[0].column
+    daily = parts[-1].role in ("day", "ordinal") or (
+        len(parts) == 1
+        and (table.kinds[first] == "date" or numeric_times.compact(_head(table, first)))
+    )
+    if not daily or not _repeats(table, [part.column for part in parts]):
+        return tuple(parts)
+    if clocks := [k for k in free if table.kinds[k] == "clock"]:
+        return (*parts, Part("clock", clocks[0]))
+    for role, others in (("hour", "time"), ("minute", "month"), ("second", "")):
+        used = [part.column for part in parts]
+        named = [
+            k for k in free if k not in used and headings.role(table.names[k]) in (role, others)
+        ]
+        named = [k for k in named if _fits(table, role, k)]
+        if not named or not _repeats(table, used):
+            break
+        if sum(table.kinds[k] == "number" for k in used) < most:
+            parts.append(Part(role, named[0]))
+    return tuple(parts)
+
+
+def _might_be_time(table: Table, column: int) -> bool:
+    """Whether words are times in a form that is not known, which must not be passed over."""
+    if table.kinds[column] == "clock":
+        return True
+    if table.kinds[column] == "month":
+        return table.kinds.count("number") < 2
+    cells = as_text(spread(table.columns[column], 50)).tolist()
+    numbered = all(any(map(str.isdigit, cell)) for cell in cells if cell)
+    first = "number" not in table.kinds[:column]
+    varied = len(set(cells)) > len(cells) / 2
+    return varied and (bool(headings.role(table.names[column])) or (numbered and first))
+
+
+def _lacks_values(table: Table, column: int) -> bool:
+    """Whether the only numbers are times, and the values beside them are unreadable or missing."""
+    if column == table.width - 1:
+        return _timely(table, column) and _sorted(_head(table, column))
+    return bool(headings.role(table.names[column])) or _sorted(_head(table, column))
+
+
+def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -> tuple[Part, ...]:
+    usable = [k for k in free if table.kinds[k] in ("number", "month")]
+    for skipped in range(min(3, len(usable))):  # A station's number or a row's may come first.
+        for count in range(2, 7):
+            columns = usable[skipped : skipped + count]
+            left = len(set(numeric) - set(usable[: skipped + count]))
+            if (
+                len(columns) == count
+                and left >= spare
+                and (order := _unnamed_order(table, columns))
+            ):
+                return _refined(table, [Part(*pair) for pair in zip(order, columns, strict=True)])
+    rising = [k for k in numeric if _sorted(_head(table, k), 0.9)]
+    first, numbers = numeric[0], _head(table, numeric[0])
+    if len(numeric) > 1 + spare and numeric[1] in rising and _is_row_number(table, first):
+        second = _head(table, numeric[1])
+        if any(table.names) or numeric_times.like_years(second) or numeric_times.compact(second):
+            return (Part("time", numeric[1]),)
+    dates = numeric_times.like_years(numbers) or numeric_times.compact(numbers) is not None
+    if first in rising or (dates and not _repeats(table, [first])):
+        return (Part("time", first),)
+    even = [k for k in rising if np.ptp(np.diff(_head(table, k))[:50]) == 0 and len(table) > 3]
+    even = even or [k for k in rising if numeric_times.compact(_head(table, k)) is not None]
+    return (Part("time", even[0]),) if even else ()
+
+
+def _unnamed_order(table: Table, columns: Sequence[int]) -> tuple[str, ...] | None:
+    """Find the roles under which these columns count through the calendar, each row once."""
+    for order in (each for each in _UNNAMED if len(each) == len(columns)):
+        pairs = list(zip(order, columns, strict=True))
+        numbers = {role: _head(table, k) for role, k in pairs}
+        if not numeric_times.like_years(numbers["year"], 1000):
+            continue
+        if not all(_fits(table, role, k) for role, k in pairs):
+            continue
+        ranks = [role for role in ("year", "ordinal", *_IN_ORDER[1:]) if role in numbers]
+        coarser = [columns[order.index(role)] for role in ranks[:-1]]
+        if _repeats(table, columns) or not _repeats(table, coarser):
+            continue
+        if _sorted(np.sum([numbers[role] * 400.0**-k for k, role in enumerate(ranks)], 0), 0.95):
+            return order
+    return None
+
+
+def _is_row_number(table: Table, column: int) -> bool:
+    numbers = glance(table.columns[column][:_HEAD])
+    steps = np.diff(numbers)
+    if not headings.numbers_rows(table.names[column]) or np.any(numbers % 1):
+        return False
+    unnamed_among_named = not table.names[column] and any(table.names)
+    return unnamed_among_named or bool(numbers[0] in (0, 1) and np.all(steps == 1))
+
+
+def _incidental(table: Table, column: int, timed: bool) -> bool:
+    name, numbers = table.names[column], glance(spread(table.columns[column], _HEAD))
+    known = numbers[~np.isnan(numbers)]
+    coded = headings.flags(name) and not np.any(known % 1) and len(set(known)) <= 12
+    if known.size == 0 or coded or (column == 0 and _is_row_number(table, column)):
+        return True
+    if np.ptp(known) == 0 and len(table) > 2 and headings.labels_place(name):
+        return True
+    if timed and not name and column == 2 and set(known) in ({1}, {15}):  # A month's nominal day.
+        return True
+    role = headings.role(name)
+    if not timed or (name and not role):
+        return False
+    if role in ("month", "quarter", "week", "day", "ordinal", "hour"):
+        dated = "date" in table.kinds or "month" in map(headings.role, table.names)
+        return dated and not name.lower().endswith(("s", "mm")) and _fits(table, role, column)
+    # The time once more, as a decimal year or the end of a period.
+    again = numeric_times.like_years(numbers) or numeric_times.compact(numbers) is not None
+    return (_sorted(numbers) or np.ptp(known) == 0) and (again or role == "time")

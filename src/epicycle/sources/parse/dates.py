@@ -1,0 +1,296 @@
+"""From a column of written dates to instants."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+
+from epicycle.arrays import Flags, Ints, Times
+from epicycle.series.dates import DATE
+from epicycle.series.sampling import regularity
+from epicycle.sources.errors import Ambiguity, quoted
+from epicycle.sources.options import ReadLog
+from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, Shape, clock_shape, date_shape
+from epicycle.sources.parse.numbers import absent
+from epicycle.sources.table import Cells, Table
+
+Fields: TypeAlias = dict[str, Ints]
+"""Each number of a date by its name in `shapes`, for every row; -1 where a row has none."""
+
+LAST_SHORT_YEAR = 2039
+"""A record with two-digit years is taken to end no later than this."""
+NO_DATE = np.datetime64("NaT", "us")
+_CHUNK = 100_000
+_ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+def compose(year: Ints, month: Ints | int, day: Ints | int = 1) -> Times:
+    """Return these dates; NaT for one that the calendar lacks."""
+    months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("datetime64[M]")
+    days = months.astype("datetime64[D]") + (np.asarray(day) - 1)
+    valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12)
+    return np.where(valid & (days.astype("datetime64[M]") == months), days.astype(DATE), NO_DATE)
+
+
+def ordinal_dates(year: Ints, day: Ints) -> Times:
+    first = compose(year, 1)
+    found = first + (day - 1) * np.timedelta64(1, "D")
+    return np.where(found.astype("datetime64[Y]") == first, found, NO_DATE)
+
+
+def week_dates(year: Ints, week: Ints, weekday: Ints | int = 1) -> Times:
+    """Return the days of ISO weeks, by default their Mondays."""
+    fourth = compose(year, 1, 4)
+    back = (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
+    found = fourth + (7 * (week - 1) + weekday - 1 - back) * np.timedelta64(1, "D")
+    return np.where((week >= 1) & (week <= 53) & (weekday <= 7), found, NO_DATE)
+
+
+def settle_zone(local: Times, universal: Times, account: ReadLog) -> Times:
+    """Choose between the clock's times and UTC. Days and months must keep their local dates."""
+    there = ~np.isnat(local)
+    if np.array_equal(local[there], universal[there]):
+        return local
+    days = local[there].astype("datetime64[D]")
+    if np.ptp(local[there] - days) == 0 and len(np.unique(days)) == len(
+        np.unique(universal[there])
+    ):
+        account.notes.append("All times are at one local hour, so their local dates were kept.")
+        return local
+    account.notes.append("The times carry a zone, and were converted to UTC.")
+    return universal
+
+
+def read_dates(table: Table, column: int, dayfirst: bool | None, account: ReadLog) -> Times:
+    """Read written dates; NaT where a cell is empty. Seasons like 2001/02 give their first year."""
+    cells = table.columns[column]
+    there = ~absent(cells)
+    fields = _fields(cells, date_shape)
+    if (years := _split_years(fields, there)) is not None:
+        account.notes.append(f"Each season, such as {quoted(cells[there][0])}, has its first year.")
+        return years
+    if set(fields) == {"short", "month"} and _could_be_days(fields, there):
+        complaint = "may be a day without a year. Add the years, or give date_format, like %b-%y."
+        raise table.cell_fault(int(np.argmax(there)), column, complaint)
+    clock = _clock(fields, len(cells))
+    readings = {
+        order: _days(fields, order, len(cells)) + clock for order in _orders(fields, dayfirst)
+    }
+    faults = {order: there & np.isnat(times) for order, times in readings.items()}
+    valid = {order: readings[order] for order, wrong in faults.items() if not wrong.any()}
+    if not valid:
+        order = min(faults, key=lambda order: faults[order].sum())
+        how = f" with the {_ORDERS[order]}" if "first" in fields else ""
+        raise table.cell_fault(
+            int(np.argmax(faults[order])),
+            column,
+            f"is not a date{how}. Correct it, or say how dates are written with date_format"
+            + (" or dayfirst." if how else ", like %d/%m/%Y."),
+        )
+    order = _choose(table, column, valid, there, account)
+    times = valid[order]
+    if "first" in fields:
+        _require_one_order(table, column, fields["first"] >= 0, there, times)
+        account.keys.update({} if order == "ymd" else {"dayfirst": order == "dmy"})
+    if "short" in fields:
+        first, last = (str(end)[:4] for end in (times[there].min(), times[there].max()))
+        account.warnings.append(
+            f"The years have two digits, and were taken to run from {first} to {last}. If that is "
+            "wrong, write them in full."
+        )
+    return _zoned(times, fields, account)
+
+
+def read_clocks(table: Table, column: int) -> Times:
+    """Read times of day as the time since midnight."""
+    return _clocks(table, column)[0]
+
+
+def at_clocks(days: Times, table: Table, column: int, account: ReadLog) -> Times:
+    """Add a column's times of day to dates, and heed the zones that they carry."""
+    clock, fields = _clocks(table, column)
+    return _zoned(days + clock, fields, account)
+
+
+def _clocks(table: Table, column: int) -> tuple[Times, Fields]:
+    cells = table.columns[column]
+    fields = _fields(cells, clock_shape)
+    clock = _clock(fields, len(cells))
+    unread = np.isnat(clock) | (fields.get("hour", np.full(len(cells), -1)) < 0)
+    if (wrong := unread & ~absent(cells)).any():
+        raise table.cell_fault(int(np.argmax(wrong)), column, "is not a time of day. Correct it.")
+    return np.where(unread, np.timedelta64("NaT", "us"), clock), fields
+
+
+def _fields(cells: Cells, shape_of: Callable[[str], Shape | None]) -> Fields:
+    """Cut the numbers out of all the cells of one shape at once."""
+    fields: Fields = {}
+
+    def put(name: str, rows: Ints, numbers: Ints | int) -> None:
+        if name not in fields:
+            fields[name] = np.full(len(cells), 0 if name == "sign" else -1, np.int32)
+        fields[name][rows] = numbers
+
+    for start in range(0, len(cells), _CHUNK):
+        chunk = cells[start : start + _CHUNK]
+        width = int(np.clip(np.strings.str_len(chunk).max(), 1, LONGEST + 1))
+        codes = chunk.astype(f"U{width}").view(np.uint32).reshape(len(chunk), width)
+        digits = codes - np.uint32(48)
+        shapes = np.where(digits < 10, 48, codes).astype(np.uint32).view(f"V{4 * width}")[:, 0]
+        order = np.argsort(shapes, kind="stable")
+        for rows in np.split(order, np.flatnonzero(shapes[order][1:] != shapes[order][:-1]) + 1):
+            shape = shape_of(chunk[rows[0]].translate(ZEROS))
+            for name, (first, last) in shape.spans.items() if shape else ():
+                places = 10 ** np.arange(last - first)[::-1]
+                scale = 10 ** (6 - last + first) if name == "fraction" else 1
+                put(name, start + rows, digits[rows, first:last] @ places * scale)
+            for name, number in shape.fixed.items() if shape else ():
+                put(name, start + rows, number)
+    return fields
+
+
+def _split_years(fields: Fields, there: Flags) -> Times | None:
+    if set(fields) not in ({"year", "until"}, {"year", "month"}, {"year", "month", "until"}):
+        return None
+    year = fields["year"]
+    follows = (fields.get("until", -1) == year + 1) | (fields.get("month", -1) == (year + 1) % 100)
+    if np.asarray(follows)[there].all() and ("until" in fields or len(np.unique(year[there])) > 1):
+        return np.where(there, year, np.nan)
+    return None
+
+
+def _could_be_days(fields: Fields, there: Flags) -> bool:
+    """Whether the number in cells like Jan-05 changes from row to row, as a day would."""
+    numbers = fields["short"][there]
+    changing = np.count_nonzero(np.diff(numbers)) > len(numbers) / 2
+    return bool(changing and numbers.min() >= 1 and numbers.max() <= 31)
+
+
+def _orders(fields: Fields, dayfirst: bool | None) -> tuple[str, ...]:
+    if "first" not in fields or dayfirst is not None:
+        return ("mdy" if dayfirst is False else "dmy",)
+    return ("dmy", "mdy", "ymd") if "short" in fields else ("dmy", "mdy")
+
+
+def _days(fields: Fields, order: str, count: int) -> Times:
+    none = np.full(count, -1, np.int32)
+    year, month, day, short, first, second = (
+        fields.get(name, none) for name in ("year", "month", "day", "short", "first", "second")
+    )
+    open_ = first >= 0
+    if order == "ymd":
+        first, short = np.where(open_, short, -1), np.where(open_, first, short)
+    month = np.where(open_, first if order == "mdy" else second, month)
+    day = np.where(open_, second if order == "mdy" else first, day)
+    if "short" in fields:
+        year = np.where(short >= 0, _full_years(short), year)
+    for name, months in (("quarter", 3), ("half", 6)):
+        if name in fields:
+            month = np.where(fields[name] >= 0, months * (fields[name] - 1) + 1, month)
+    times = compose(year, month, np.where((day < 0) & ~open_, 1, day))
+    if "ordinal" in fields:
+        times = np.where(fields["ordinal"] >= 0, ordinal_dates(year, fields["ordinal"]), times)
+    if "week" in fields:
+        weeks = week_dates(year, fields["week"], np.maximum(fields.get("weekday", none), 1))
+        times = np.where(fields["week"] >= 0, weeks, times)
+    return times
+
+
+def _full_years(short: Ints) -> Ints:
+    """Give two-digit years the centuries that keep the rows in order."""
+    years, known = short.copy(), short >= 0
+    if not known.any():
+        return years
+    run = np.unwrap(short[known], period=100)
+    steps = np.diff(run)
+    if not (np.all(steps >= 0) or np.all(steps <= 0)):
+        run = short[known] - 100 * (short[known] > LAST_SHORT_YEAR % 100)
+    years[known] = run + (LAST_SHORT_YEAR - run.max()) // 100 * 100
+    return years
+
+
+def _clock(fields: Fields, count: int) -> Times:
+    if "hour" not in fields:
+        return np.zeros(count, "timedelta64[us]")
+    hour, minute, second, micro = (
+        np.maximum(fields.get(name, 0), 0).astype(np.int64)
+        for name in ("hour", "minute", "seconds", "fraction")
+    )
+    valid = (minute < 60) & (second <= 60)
+    if "noon" in fields:
+        valid = valid & ((fields["noon"] < 0) | (hour <= 12))
+        hour = np.where(fields["noon"] >= 0, hour % 12 + fields["noon"], hour)
+    total = ((hour * 60 + minute) * 60 + second) * 10**6 + micro
+    valid = valid & (total <= 86_400 * 10**6)
+    return np.where(valid, total.astype("timedelta64[us]"), np.timedelta64("NaT", "us"))
+
+
+def _zoned(times: Times, fields: Fields, account: ReadLog) -> Times:
+    if "zone_hour" not in fields:
+        return times
+    minutes = 60 * np.maximum(fields["zone_hour"], 0) + np.maximum(fields.get("zone_minute", 0), 0)
+    there = ~np.isnat(times)
+    signs = fields["sign"][there]
+    if np.all(signs < 0) and _are_ends(minutes[there], times[there]):
+        account.notes.append("Each span of time, like 01:00-02:00, is dated by its start.")
+        return times
+    if not signs.all() and minutes.any():
+        account.warnings.append(
+            "Some times carry a zone and others do not, and those were taken as UTC. If they are "
+            "local, give them their zone too."
+        )
+    return settle_zone(times, times - fields["sign"] * minutes * np.timedelta64(1, "m"), account)
+
+
+def _are_ends(minutes: Ints, times: Times) -> bool:
+    """Whether what looks like a zone moves with the clock, as the end of a span does."""
+    clock = times.astype("datetime64[m]").astype(np.int64)
+    return len(np.unique(minutes)) > 1 and bool(np.ptp((minutes - clock) % 1440) == 0)
+
+
+def _choose(
+    table: Table, column: int, readings: dict[str, Times], there: Flags, account: ReadLog
+) -> str:
+    """Return the only order that gives dates, or else the only one that gives a regular series."""
+    first, *others = readings
+    differs = [order for order in others if (readings[order] != readings[first])[there].any()]
+    if not differs:
+        return first
+    shares = {order: regularity(np.unique(readings[order][there])) for order in (first, *differs)}
+    best, second, *_ = sorted(shares, key=lambda order: -shares[order])
+    whole = shares[best] == 1 and shares[second] < 0.9
+    if there.sum() > 2 and (whole or (shares[best] >= 0.4 and shares[second] < shares[best] / 3)):
+        account.notes.append(
+            f"The dates were read with the {_ORDERS[best]}, since only that gives a regular series."
+        )
+        return best
+    row = int(np.argmax(there & (readings[best] != readings[second])))
+    one, other = (str(readings[order][row])[:10] for order in (best, second))
+    raise Ambiguity(
+        f"{quoted(table.columns[column][row])} may be {one} or {other}, and the other dates do not "
+        "tell which. Set dayfirst: true if the day comes first, or dayfirst: false if the "
+        "month does" + (", or date_format if the year does." if "ymd" in shares else "."),
+        table.place(row),
+        key="dayfirst",
+        choices=(True, False),
+    )
+
+
+def _require_one_order(table: Table, column: int, open_: Flags, there: Flags, times: Times) -> None:
+    """Refuse what a spreadsheet leaves when it takes the first twelve days for months."""
+    others = there & ~open_
+    if not others.any():
+        return
+    steps = np.diff(times[there]).astype(np.int64)
+    day = (times[others].astype("datetime64[D]") - times[others].astype("datetime64[M]")).astype(
+        int
+    )
+    if steps.min() < 0 < steps.max() and day.max() < 12:
+        raise table.cell_fault(
+            int(np.argmax(others)),
+            column,
+            "is written unlike other dates, and they are out of order. A spreadsheet has probably "
+            "swapped day and month in some. Write all the dates in one way.",
+        )

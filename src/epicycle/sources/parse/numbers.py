@@ -1,0 +1,158 @@
+"""From a column's cells to numbers, with either decimal mark."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats
+from epicycle.sources.cells import MISSING, NUMBER
+from epicycle.sources.errors import Ambiguity, quoted
+from epicycle.sources.options import ReadLog
+from epicycle.sources.table import Cells, Table, is_text, spread
+
+_TIDY = {"−": "-", "–": "-", "d": "e", "D": "e", **dict.fromkeys(" '’%*#", "")}
+_PLAIN = {
+    ".": str.maketrans({**_TIDY, ",": ""}),
+    ",": str.maketrans({**_TIDY, ".": "", ",": "."}),
+}
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
+
+
+def absent(cells: Cells, marks: Sequence[str] = ()) -> Flags:
+    """Mark the cells that are empty, or one of the usual or the given words for that."""
+    if not is_text(cells):
+        return np.isnan(cells)
+    words = {*MISSING, *(mark.strip().lower() for mark in marks)}
+    found = cells == ""
+    # Only what does not end in a digit, or is a given word, needs a closer look.
+    odd = ~found if marks else ~found & (np.strings.rstrip(cells, "0123456789") == cells)
+    found[odd] = [cell.lower() in words for cell in cells[odd].tolist()]
+    return found
+
+
+def glance(cells: Cells) -> Floats:
+    """Read what can be read, to recognise a column. Whatever is no number becomes NaN."""
+    if not is_text(cells):
+        return np.full(len(cells), np.nan) if cells.dtype.kind == "M" else cells.astype(float)
+    values, there = np.full(len(cells), np.nan), ~absent(cells)
+    found = _plain(cells[there])
+    if found is None:
+        found = _written(cells[there], _shown_mark(spread(cells[there]).tolist()) or ".")
+    values[there] = found
+    return np.where(np.abs(values) < 1e300, values, np.nan)
+
+
+def read_numbers(
+    table: Table,
+    column: int,
+    decimal: str | None,
+    account: ReadLog,
+    marks: Sequence[str] = (),
+    remedy: str = "Correct it, or list it under missing.",
+) -> Floats:
+    """Read a column in full. A cell that is neither a number nor missing is refused."""
+    cells = table.columns[column]
+    if cells.dtype.kind == "M":
+        raise table.cell_fault(0, column, "is a date, not a number. Choose another column.")
+    there = ~absent(cells, marks)
+    if is_text(cells):
+        values = np.full(len(cells), np.nan)
+        values[there] = _read_text(table, column, there, decimal, account)
+    else:
+        values = cells.astype(float, copy=False)
+    wrong = there & ~(np.abs(values) < 1e150)
+    if wrong.any():
+        row, count = int(np.argmax(wrong)), int(wrong.sum())
+        what = "not a number" if np.isnan(values[row]) else "too large a number"
+        more = f" (nor are {count - 1:,} more)" if count > 1 and np.isnan(values[row]) else ""
+        raise table.cell_fault(row, column, f"is {what}{more}. {remedy}")
+    return values
+
+
+def _read_text(
+    table: Table, column: int, there: Flags, decimal: str | None, account: ReadLog
+) -> Floats:
+    cells = table.columns[column][there]
+    values = _plain(cells) if decimal != "," else None
+    if values is not None and (decimal or not _maybe_thousands(table, cells, values)):
+        return values
+    mark = decimal or _decimal_mark(table, column, there)
+    if mark == "," or np.any(np.strings.find(cells, ",") >= 0):
+        account.keys["decimal"] = mark
+    if noted := int(np.sum(np.strings.endswith(cells, "*") | np.strings.endswith(cells, "#"))):
+        account.warnings.append(
+            f"{noted:,} of the numbers carry a sign (* or #), and were taken as they are. See "
+            "what the file's notes say of them."
+        )
+    return _written(cells, mark)
+
+
+def _plain(cells: Cells) -> Floats | None:
+    try:
+        with np.errstate(over="ignore"):
+            values = cells.astype(float)
+    except ValueError:
+        return None
+    return None if np.any(np.strings.find(cells, "_") >= 0) else values
+
+
+def _written(cells: Cells, mark: str) -> Floats:
+    fits, tidy = NUMBER[mark].fullmatch, _PLAIN[mark]
+    numbers = (float(cell.translate(tidy)) if fits(cell) else np.nan for cell in cells.tolist())
+    return np.fromiter(numbers, float, len(cells))
+
+
+def _shown_mark(cells: Sequence[str]) -> str | None:
+    """Return the decimal mark of most of the cells that can be read with only one."""
+    point, comma = NUMBER["."].fullmatch, NUMBER[","].fullmatch
+    votes = [bool(point(cell)) - bool(comma(cell)) for cell in cells]
+    return None if not any(votes) else "." if sum(votes) >= 0 else ","
+
+
+def _maybe_thousands(table: Table, cells: Cells, values: Floats) -> bool:
+    """Whether points that could be decimal might group thousands, as in a German 1.234."""
+    dotted = np.strings.find(cells, ".") >= 0
+    if not dotted.any() or np.abs(values).max() >= 1000:
+        return False
+    if not all(_GROUPED.fullmatch(cell) for cell in cells[dotted].tolist()):
+        return False
+    if table.account.keys.get("separator") == ";" or _others_mark(table) == ",":
+        return True
+    whole = np.abs(values[~dotted])
+    # 987 beside 1.012 is the tell.
+    return whole.size > 0 and bool(np.median(whole) > 30 * np.median(np.abs(values[dotted])))
+
+
+def _others_mark(table: Table) -> str | None:
+    numeric = (
+        cells for cells, kind in zip(table.columns, table.kinds, strict=True) if kind == "number"
+    )
+    return _shown_mark(
+        [x for cells in numeric if is_text(cells) for x in spread(cells, 50).tolist()]
+    )
+
+
+def _decimal_mark(table: Table, column: int, there: Flags) -> str:
+    cells = table.columns[column]
+    marked = there & ((np.strings.find(cells, ",") >= 0) | (np.strings.find(cells, ".") >= 0))
+    if mark := _shown_mark(cells[marked].tolist()):
+        return mark
+    # Other columns can show that this sign is decimal. That they use the other one shows little,
+    # since columns from two sources often stand side by side.
+    mark = _others_mark(table)
+    if mark and (table.account.keys.get("separator") == "," or mark in "".join(cells[marked][:9])):
+        return mark
+    row = next((k for k in np.flatnonzero(marked) if NUMBER["."].fullmatch(cells[k])), None)
+    if row is None:
+        return "."
+    point, comma = (f"{_written(cells[row : row + 1], mark)[0]:.10g}" for mark in ".,")
+    raise Ambiguity(
+        f"{quoted(cells[row])} may be {point} or {comma}, and no other cell tells which. "
+        f'Set decimal: "." for {point}, or decimal: "," for {comma}.',
+        table.place(int(row)),
+        key="decimal",
+        choices=(".", ","),
+    )

@@ -1,0 +1,99 @@
+"""The values of one key of a grid: a list, a range, a sample, or the files of a pattern."""
+
+from __future__ import annotations
+
+import glob
+import math
+import random
+import re
+from collections.abc import Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from epicycle.errors import suggest
+from epicycle.spec.sweep.keys import Columns, Sample
+from epicycle.stage.values import expand_range
+
+DIGITS = 6
+"""Samples are rounded to this many, so that they can be typed, and agree between machines."""
+
+
+def from_range(text: str) -> list[Any] | None:
+    """Expand a range, to whole numbers if it is written in them. None for any other text."""
+    values = expand_range(text)
+    if values is None or not re.fullmatch(r"[-+\d:() ]+", text):
+        return values
+    return [int(value) for value in values]
+
+
+def from_sample(sample: Sample) -> list[Any]:
+    """Draw the values, rising. Only `random()` is the same in every version of Python."""
+    given = [each for each in (sample.uniform, sample.log_uniform, sample.integers) if each]
+    if len(given) != 1:
+        raise ValueError(
+            "Give one of uniform, log_uniform and integers, like {uniform: [0, 1], n: 20}."
+        )
+    low, high = given[0]
+    if not low < high:
+        raise ValueError(f"[{low:g}, {high:g}] holds nothing to draw. Put the lower end first.")
+    if sample.log_uniform and low <= 0:
+        raise ValueError("log_uniform needs ends above zero. Raise the lower one, or use uniform.")
+    draw = random.Random(sample.seed).random
+    if sample.integers:
+        return _distinct([draw() for _ in range(sample.n)], int(low), int(high))
+    if sample.log_uniform:
+        values = [low * (high / low) ** draw() for _ in range(sample.n)]
+    else:
+        values = [low + (high - low) * draw() for _ in range(sample.n)]
+    # A narrow span far from zero needs more digits to tell its values apart.
+    digits = DIGITS + max(0, math.floor(math.log10(max(abs(low), abs(high)) / (high - low))))
+    return sorted(min(max(float(f"{value:.{digits}g}"), low), high) for value in values)
+
+
+def _distinct(draws: Sequence[float], low: int, high: int) -> list[int]:
+    """Choose whole numbers without repeats, by Floyd's algorithm."""
+    size = high - low + 1
+    if len(draws) > size:
+        raise ValueError(
+            f"There are only {size:,} whole numbers from {low} to {high}. "
+            f"Lower n, or take them all with {low}:{high}."
+        )
+    chosen: set[int] = set()
+    for top, draw in enumerate(draws, size - len(draws)):
+        pick = int(draw * (top + 1))
+        chosen.add(top if pick in chosen else pick)
+    return sorted(low + each for each in chosen)
+
+
+def is_pattern(source: Any, base: Path) -> bool:
+    if not isinstance(source, str) or "://" in source or not re.search(r"[*?\[]", source):
+        return False
+    return not glob.glob(glob.escape(source), root_dir=base)  # noqa: PTH207
+
+
+def from_pattern(pattern: str, base: Path) -> list[str]:
+    """List the files that match, in the order of their names."""
+    found = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (takes whole paths)
+    files = sorted({Path(each).as_posix() for each in found if (base / each).is_file()})
+    if not files:
+        raise ValueError(f"No file matches {pattern}. The path counts from this file's folder.")
+    return files
+
+
+def from_columns(wanted: Columns, columns: Sequence[int | str]) -> list[int | str]:
+    """Choose among a source's columns of values, in the source's order."""
+    names = list(map(str, columns))
+
+    def matching(pattern: str) -> list[str]:
+        found = [each for each in names if each == pattern or fnmatchcase(each, pattern)]
+        if not found:
+            raise ValueError(f"No column of numbers matches {pattern}. {suggest(pattern, names)}")
+        return found
+
+    patterns = [wanted.exclude] if isinstance(wanted.exclude, str) else wanted.exclude
+    left_out = {name for pattern in patterns for name in matching(pattern)}
+    chosen = set(matching("*" if wanted.columns == "all" else wanted.columns)) - left_out
+    if not chosen:
+        raise ValueError("exclude leaves no column. Exclude fewer.")
+    return [each for each in columns if str(each) in chosen]

@@ -1,0 +1,116 @@
+"""A column of a sweep's table, which is filled in any order and takes twelve bytes a row."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.parquet import column
+from epicycle.spec.sweep.sweep import as_text
+
+_EXACT = 2**53
+
+
+@dataclass
+class Column:
+    numbers: Floats
+    """NaN where a cell holds no number."""
+    codes: NDArray[np.int32]
+    """For any other cell, its place in `others`; -1 where there is none."""
+    others: dict[str, int] = field(default_factory=dict)
+    """Each distinct flag, text or list, as JSON."""
+    whole: bool = True
+    """Whether every number came as an integer."""
+
+    @classmethod
+    def empty(cls, rows: int) -> Column:
+        return cls(np.full(rows, np.nan), np.full(rows, -1, np.int32))
+
+    @classmethod
+    def of(cls, values: Sequence[Any]) -> Column:
+        cells = cls.empty(len(values))
+        for row, value in enumerate(values):
+            cells.put(row, value)
+        return cells
+
+    def put(self, row: int, value: Any) -> None:
+        if type(value) is float or (type(value) is int and abs(value) < _EXACT):
+            self.numbers[row] = value
+            self.whole &= type(value) is int
+        elif value is not None:
+            self.codes[row] = self.others.setdefault(json.dumps(value), len(self.others))
+
+    def take(self, rows: Ints) -> Column:
+        return Column(self.numbers[rows], self.codes[rows], self.others, self.whole)
+
+    @property
+    def values(self) -> list[Any]:
+        return [json.loads(each) for each in self.others]
+
+    @property
+    def filled(self) -> Flags:
+        return (self.codes >= 0) | ~np.isnan(self.numbers)
+
+    @property
+    def numeric(self) -> bool:
+        return not self.others and bool(self.filled.any())
+
+    def texts(self) -> tuple[list[str], Ints]:
+        """Write every cell: the distinct texts, sorted, and each row's place among them, or -1."""
+        known = ~np.isnan(self.numbers)
+        distinct, places = np.unique(self.numbers[known], return_inverse=True)
+        texts = [as_text(each) for each in self.values]
+        codes = self.codes.astype(np.int64)
+        codes[known] = len(texts) + places
+        texts += [repr(each).removesuffix(".0") for each in distinct.tolist()]
+        order = {text: place for place, text in enumerate(sorted(set(texts)))}
+        return list(order), np.array([*(order[each] for each in texts), -1])[codes]
+
+    def plain(self) -> NDArray[Any]:
+        """Return numbers, or else text, as a report's table holds them."""
+        if not self.others:
+            return self.numbers
+        texts, codes = self.texts()
+        return np.array([*texts, ""])[codes]
+
+    def arrow(self) -> Any:
+        """Return the narrowest of integers, numbers, flags, lists of numbers and text."""
+        import pyarrow as pa
+
+        if not self.others:
+            return _numbers(self.numbers, whole=self.whole and self.numeric)
+        values, pure = self.values, bool(np.isnan(self.numbers).all())
+        codes: Ints = self.codes
+        if pure and all(type(each) is bool for each in values):
+            distinct = column(np.array(values))
+        elif pure and all(map(_is_numbers, values)):
+            items = Column.of([item for each in values for item in each])
+            ends = np.cumsum([0, *map(len, values)], dtype=np.int32)
+            distinct = pa.ListArray.from_arrays(column(ends), items.arrow())
+        else:
+            texts, codes = self.texts()
+            distinct = column(np.array(texts, object))
+        return distinct.take(_numbers(np.where(codes < 0, np.nan, codes), whole=True))
+
+
+def _numbers(numbers: Floats, *, whole: bool) -> Any:
+    """Make a column in which NaN is null, from buffers, for the reason that `arrow` gives."""
+    import pyarrow as pa
+
+    known = ~np.isnan(numbers)
+    cells = column(np.where(known, numbers, 0).astype(np.int64 if whole else np.float64))
+    buffers = [column(known).buffers()[1], cells.buffers()[1]]
+    return pa.Array.from_buffers(cells.type, len(numbers), buffers)
+
+
+def _is_numbers(value: Any) -> bool:
+    return isinstance(value, list) and all(
+        each is None or type(each) is float or (type(each) is int and abs(each) < _EXACT)
+        for each in value
+    )

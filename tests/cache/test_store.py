@@ -1,0 +1,83 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support import monthly
+
+from epicycle.cache.backends import LocalFolder, seal, unseal
+from epicycle.cache.store import CacheMiss, Store
+from epicycle.series.operations import Rescaled
+from epicycle.stage import Output, Table
+
+
+@pytest.fixture
+def store(tmp_path):
+    return Store(LocalFolder(tmp_path))
+
+
+def test_every_kind_of_value_comes_back_as_it_went(store):
+    columns = {
+        "number": np.array([1.5, np.nan]),
+        "small": np.array([1, 2], np.int8),
+        "single": np.array([1, 2], np.float32),
+        "flag": np.array([True, False]),
+        "date": np.array(["0001-01-01", "NaT"], "datetime64[us]"),
+        "text": np.array(["Niño", ""]),
+    }
+    results = {
+        "nan": math.nan,
+        "map": {"array": 1},
+        "matrix": np.eye(2) * 1j,
+        "none": np.zeros((0, 3)),
+    }
+    series = monthly([1, np.nan, 3], start="1659-01")
+    store.put(
+        "k",
+        Output(series, results=results, tables={"t": Table("", columns)}, files={"f": b"\0x"}),
+        {},
+    )
+
+    shown, value = store.load_output("k"), store.value("k")
+    for name, cells in columns.items():
+        np.testing.assert_array_equal(shown.tables["t"][name], cells, strict=True)
+    np.testing.assert_equal(dict(shown.results), results)
+    assert shown.files == {"f": b"\0x"}
+    assert value.same_as(series)
+    assert (value.axis.unit, value.axis.season) == (series.axis.unit, 12)
+
+
+def test_a_digest_sees_values_units_history_and_the_code_that_undoes_it(store):
+    series = monthly([1, 2, 3])
+    derived = series.derive(series.values, Rescaled(0, 1), name=series.name)
+    module = Rescaled.__module__
+    variants = [
+        (series, {}),
+        (monthly([1, 2, 4]), {}),
+        (monthly([1, 2, 3], start="2000-02"), {}),
+        (replace(series, unit="mm"), {}),
+        (derived, {module: "a"}),
+        (derived, {module: "b"}),
+    ]
+    digests = [store.put("k", Output(each), code).digest() for each, code in variants]
+    assert len(set(digests)) == len(variants)
+    assert (
+        store.put("j", Output(monthly([1, 2, 3]), findings=["x"]), {module: "a"}).digest()
+        == digests[0]
+    )
+
+
+def test_an_artifact_under_another_key_is_not_taken(store, tmp_path):
+    store.put("aa1", Output(), {})
+    (record,) = tmp_path.rglob("*.json")
+    record.rename(record.with_name("aa2.json"))
+    with pytest.raises(CacheMiss, match="damaged"):
+        store.find("aa2")
+
+
+def test_a_seal_shows_any_damage():
+    sealed = seal({"a": [1, 2]})
+    assert unseal(sealed) == {"a": [1, 2]}
+    for at in range(len(sealed)):
+        assert unseal(sealed[:at]) is None
+        assert unseal(sealed[:at] + b"~" + sealed[at + 1 :]) is None

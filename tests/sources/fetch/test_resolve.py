@@ -1,0 +1,319 @@
+"""Files, the catalogue, and downloads from a real server on loopback."""
+
+import email.utils
+import gzip
+import json
+import logging
+import threading
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from types import SimpleNamespace
+
+import pytest
+from support import run_stages
+
+from epicycle import EpicycleError
+from epicycle.errors import SourceError
+from epicycle.files import sha256
+from epicycle.sources import limits
+from epicycle.sources.catalogue import catalogue
+from epicycle.sources.fetch import addresses, download, resolve
+from epicycle.sources.source import Request
+
+DATA = b"year,v\n" + b"".join(b"%d,%d.25\n" % (1950 + k, k) for k in range(60))
+NEWER = DATA + b"2010,7.25\n"
+ONI = b"SEAS YR TOTAL ANOM\nDJF 2001 24.7 -1.5\nJFM 2001 25.1 -1.3\n"
+
+
+def reply(body=DATA, status=200, *, length=True, pause=0.0, **headers):
+    def answer(handler):
+        threading.Event().wait(pause)
+        handler.send_response(status)
+        for name, value in headers.items():
+            handler.send_header(name.replace("_", "-"), value)
+        if length:
+            handler.send_header("Content-Length", len(body) if length is True else length)
+        handler.end_headers()
+        handler.wfile.write(body)
+
+    return answer
+
+
+@pytest.fixture
+def web(monkeypatch, tmp_path):
+    """A server that gives its `replies` in turn, and the last one from then on."""
+    state = SimpleNamespace(replies=[reply()], asked=[], waits=[], downloads=tmp_path / "copies")
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self):
+            state.asked.append(SimpleNamespace(path=self.path, headers=self.headers))
+            (state.replies.pop(0) if len(state.replies) > 1 else state.replies[0])(self)
+
+        def log_message(self, *_):
+            pass
+
+    def get(*replies, url=None, offline=False, sha256=None):
+        state.replies = list(replies) or state.replies
+        request = Request(url or state.url, sha256)
+        source = resolve.fetch(request, tmp_path, state.downloads, offline=offline)
+        resolve.keep(request, source, tmp_path, state.downloads)
+        return source
+
+    server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+    server.handle_error = lambda *_: None
+    threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+    state.host = f"127.0.0.1:{server.server_port}"
+    state.url, state.get = f"http://{state.host}/catch.csv", get
+    for name in ("http_proxy", "https_proxy", "all_proxy", "no_proxy", "epicycle_mirror"):
+        monkeypatch.delenv(name, raising=False)
+        monkeypatch.delenv(name.upper(), raising=False)
+    clock = SimpleNamespace(sleep=state.waits.append, time=time.time, monotonic=time.monotonic)
+    monkeypatch.setattr(download, "time", clock)
+    yield state
+    server.shutdown()
+    server.server_close()
+
+
+def test_faults_are_seen_before_any_work(tmp_path):
+    (tmp_path / "catch.csv").write_bytes(DATA)
+    (tmp_path / "pipelines").mkdir()
+
+    def fault(location, base=tmp_path):
+        return resolve.check(Request(location), base)
+
+    assert fault("catch.csv") is fault("noaa:oni") is fault(f"file://{tmp_path}/catch.csv") is None
+    assert "Did you mean catch.csv?" in fault("cach.csv")
+    assert "did you mean ../catch.csv?" in fault("catch.csv", tmp_path / "pipelines")
+    assert "Did you mean silso:monthly?" in fault("silso:montly")
+    assert "is a folder" in fault("pipelines")
+    assert fault("ftp://me:secret@127.0.0.1/x").startswith("ftp://127.0.0.1/x: Only http")
+
+
+def test_a_checksum_pins_a_file_or_a_download(web, tmp_path):
+    (tmp_path / "catch.csv").write_bytes(DATA)
+    for url in (web.url, "catch.csv"):
+        assert web.get(url=url, sha256=sha256(DATA).upper()).data == DATA
+        with pytest.raises(SourceError, match=f"its checksum is {sha256(DATA)}"):
+            web.get(url=url, sha256="0" * 64)
+
+
+def test_redirects_and_compression(web):
+    moved = reply(b"", 301, Location="/new.csv")
+    assert web.get(moved, reply(gzip.compress(DATA), Content_Encoding="gzip")).data == DATA
+    assert web.asked[1].path == "/new.csv"
+    with pytest.raises(SourceError, match="redirects in a loop"):
+        web.get(moved)
+
+
+def test_retries_back_off_and_heed_the_server(web):
+    later = email.utils.formatdate(time.time() + 30, usegmt=True)
+    busy = [
+        reply(status=500),
+        reply(status=429, Retry_After="7"),
+        reply(status=503, Retry_After=later),
+    ]
+    assert web.get(*busy, reply()).data == DATA
+    assert web.waits == [0.5, 7, pytest.approx(25, abs=6)]
+    with pytest.raises(SourceError, match=r"502 Bad Gateway \(4 attempts\).*--offline"):
+        web.get(reply(status=502))
+    assert web.waits[3:] == [0.5, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (reply(status=404), "404 Not Found. The file may have moved"),
+        (reply(status=429, Retry_After="3600"), "pause of 3600 seconds"),
+        (reply(length=limits.BYTES + 1), "bytes, and the limit is"),
+    ],
+)
+def test_some_failures_are_not_tried_again(web, answer, message):
+    with pytest.raises(SourceError, match=message):
+        web.get(answer)
+    assert len(web.asked) == 1
+
+
+def test_a_silent_or_dripping_server_times_out(web, monkeypatch):
+    def drip(handler):
+        reply(b"", length=10_000)(handler)
+        for _ in range(200):
+            handler.wfile.write(b"1")
+            threading.Event().wait(0.02)
+
+    monkeypatch.setenv(download.TIMEOUT, "0.1")
+    for answer in (reply(pause=1), drip):
+        with pytest.raises(SourceError, match="timed out"):
+            web.get(answer)
+
+
+def test_a_conditional_request_spares_the_download(web):
+    date = "Mon, 01 Jan 2001 00:00:00 GMT"
+    web.get(reply(ETag='"a"', Last_Modified=date))
+    assert web.get(reply(b"", 304)).data == DATA
+    headers = web.asked[-1].headers
+    assert (headers["If-None-Match"], headers["If-Modified-Since"]) == ('"a"', date)
+    assert web.get(reply(NEWER, ETag='"b"')).data == web.get(offline=True).data == NEWER
+
+
+def test_offline_says_how_old_the_copy_is_and_trusts_no_damaged_one(web):
+    with pytest.raises(SourceError, match="no copy to use"):
+        web.get(offline=True)
+    web.get()
+    (path,) = web.downloads.iterdir()
+    head, _, body = path.read_bytes().partition(b"\n")
+    aged = json.loads(head) | {"validators": {"fetched": str(time.time() - 3.5 * 86_400)}}
+    path.write_bytes(json.dumps(aged).encode() + b"\n" + body)
+    for _ in range(2):
+        assert "It is 3 days old" in web.get(offline=True).warnings[0]
+    assert len(web.asked) == 1
+    path.write_bytes(path.read_bytes()[:-3])
+    with pytest.raises(SourceError, match="no copy to use"):
+        web.get(offline=True)
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (reply(DATA[:200], length=len(DATA)), "cut off"),
+        (reply(NEWER[:-2], length=False), "cut off"),
+        (reply(NEWER[:-1], length=False), "cut off"),
+        (reply(DATA[:-2]), "cut off"),
+        (reply(DATA[: DATA.index(b"1980")]), "cut off.*less 30 of its 61 lines"),
+        (reply(DATA[: DATA.index(b"2005")], length=False), "cut off"),
+        (reply(DATA[: DATA.index(b"1980")].replace(b".25", b".5"), length=False), "cut off"),
+        (reply(gzip.compress(NEWER)[:-30], length=False, Content_Encoding="gzip"), "cut off"),
+        (reply(b""), "empty"),
+        (reply(b"<html><title>Maintenance</title></html>"), "HTML.*Maintenance"),
+        (reply(DATA.replace(b"year,v", b"year,sd")), "changed the file's layout.*year, sd"),
+    ],
+)
+def test_a_bad_download_is_named_and_leaves_the_last_good_copy(web, answer, message):
+    web.get()
+    with pytest.raises(SourceError, match=message + ".*last good copy is kept"):
+        web.get(answer)
+    assert web.get(offline=True).data == DATA
+
+
+def test_a_first_download_without_a_length_is_judged_by_its_last_row(web):
+    with pytest.raises(SourceError, match="cut off"):
+        web.get(reply(DATA[:-2], length=False))
+    assert "may be cut off" in web.get(reply(DATA[:-1], length=False)).warnings[0]
+
+
+def test_revised_and_withdrawn_values_are_accepted(web):
+    for body in (NEWER, DATA, DATA.replace(b".25", b".5")):
+        assert web.get(reply(body)).data == body
+
+
+def test_the_environments_proxy_is_used(web, monkeypatch):
+    monkeypatch.setenv("HTTP_PROXY", f"http://{web.host}")
+    assert web.get().data == DATA
+    assert web.asked[0].path == web.url
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("http://me:p@ss@127.0.0.1:1/a?x=1&API_key=s#s", "http://127.0.0.1:1/a?x=1&API_key=***"),
+        ("http://me:p/s#s@127.0.0.1/a", "http://127.0.0.1/a"),
+        ("http://127.0.0.1/a@b.csv", "http://127.0.0.1/a@b.csv"),
+    ],
+)
+def test_an_address_is_shown_without_credentials(url, shown):
+    assert addresses.public(url) == shown
+
+
+def test_credentials_reach_the_server_and_nothing_else(web, tmp_path, caplog):
+    caplog.set_level(logging.DEBUG)
+    url = f"http://me:hunter2@{web.host}/catch.csv?token=hunter2"
+    run_stages(tmp_path, url)
+    assert web.asked[0].headers["Authorization"] == "Basic bWU6aHVudGVyMg=="
+    web.replies = [reply(DATA.replace(b"1.25", b"l.25"))]
+    with pytest.raises(EpicycleError, match="is not a number") as failure:
+        run_stages(tmp_path, url)
+    files = [path for path in tmp_path.rglob("*") if path.is_file()]
+    assert not any(b"hunter2" in bytes(path) + path.read_bytes() for path in files)
+    assert "hunter2" not in caplog.text + str(failure.value)
+    assert [path.read_bytes().endswith(DATA) for path in files if path.suffix == ".copy"] == [True]
+
+
+def test_a_named_source_comes_from_a_mirror_with_its_terms(web, tmp_path, monkeypatch):
+    monkeypatch.setenv("EPICYCLE_MIRROR", f"http://{web.host}/m/")
+    web.replies = [reply(ONI)]
+    bundle = run_stages(tmp_path, "noaa:oni")
+    assert (web.asked[0].path, bundle.results["load"]["n"]) == ("/m/oni.ascii.txt", 2)
+    assert "US public domain" in (bundle.path / "manifest.json").read_text()
+    web.replies = [reply(DATA)]
+    with pytest.raises(EpicycleError, match=r"noaa:roni.*provider has changed its layout"):
+        run_stages(tmp_path, "noaa:roni")
+
+
+def workspace(folder, text):
+    (folder / "configs").mkdir()
+    (folder / "configs" / "sources.yaml").write_text(text)
+    return folder / "pipelines"
+
+
+def test_a_workspace_adds_sources_and_a_mirror(tmp_path):
+    base = workspace(
+        tmp_path,
+        "mirror: ..\nsources:\n  lab:catch: "
+        "{url: ../c.csv, unit: t, terms: Ours, load: {value: 2}}",
+    )
+    (tmp_path / "c.csv").write_bytes(DATA)
+    (tmp_path / "oni.ascii.txt").write_bytes(ONI)
+    own = resolve.fetch(Request("lab:catch"), base, tmp_path)
+    assert (own.data, own.defaults, own.credit.terms) == (DATA, {"value": 2, "unit": "t"}, "Ours")
+    assert resolve.fetch(Request("noaa:oni"), base, tmp_path).data == ONI
+    assert len(catalogue(base)) == 13
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("miror: x", "Did you mean mirror"),
+        ("sources: {catch: {url: x}}", "two parts"),
+        ("sources: {'a1:b': {title: x}}", "url is missing"),
+        ("sources: {'a1:b': {url: x, load: {skip: many}}}", "load.skip: "),
+        ("a: &a [1]\nb: *a", "Aliases"),
+        ("sources: [", "sources.yaml:1: This is not valid YAML"),
+    ],
+)
+def test_a_wrong_catalogue_is_refused(tmp_path, text, message):
+    assert message in resolve.check(Request("noaa:oni"), workspace(tmp_path, text))
+
+
+@pytest.mark.parametrize(
+    "location",
+    [
+        "http:/me:hunter2@127.0.0.1/catch.csv",
+        "http//me:hunter2@127.0.0.1/catch.csv",
+        "me:hunter2@127.0.0.1/catch.csv",
+        "me:hunter2@127.0.0.1",
+        "127.0.0.1/catch.csv?token=hunter2",
+        "127.0.0.1/catch.csv?token=" + "hunter2" * 50,
+    ],
+)
+def test_a_mistyped_address_is_refused_without_its_credentials(tmp_path, location):
+    fault = resolve.check(Request(location), tmp_path)
+    assert "Begin it with https://" in fault
+    assert "hunter2" not in fault
+
+
+def test_a_file_may_have_a_name_like_an_address(tmp_path):
+    (tmp_path / "catch.csv?year=2020").write_bytes(DATA)  # As wget leaves it.
+    assert resolve.check(Request("catch.csv?year=2020"), tmp_path) is None
+
+
+def test_a_password_may_start_with_a_sign_that_ends_a_host():
+    assert addresses.public("http://me:/hunter2@127.0.0.1/a.csv") == "http://127.0.0.1/a.csv"
+
+
+@pytest.mark.parametrize(
+    "complaint",
+    ['{"error": "Bad key %s"}', "<html><title>Bad key %s</title>", "403 Forbidden: Bad key %s"],
+)
+def test_a_key_that_a_server_repeats_is_not_quoted(load, complaint):
+    with pytest.raises(SourceError, match=r"Bad key \*\*\*") as failure:
+        load(complaint % "9f86d081884c7d659a2feaa0")
+    assert "9f86" not in str(failure.value)
