@@ -88,7 +88,7 @@ def test_what_cannot_be_done_is_said(values, times, words):
 
 @pytest.mark.parametrize(("period", "use"), [(200, "transform"), (7.7, "load")])
 def test_a_long_series_is_shortened_in_a_way_that_keeps_its_cycle(monkeypatch, period, use):
-    monkeypatch.setattr(select, "MOST_TO_FORECAST", 100)
+    monkeypatch.setattr(select, "MAX_TO_FORECAST", 100)
     values = np.cos(2 * np.pi * np.arange(1000) / period) + 0.3 * noise(1000)
     bundle = analyze(values, set={"backtest.every": 10})
     assert bundle.manifest["stages"]["shorter"]["use"] == use

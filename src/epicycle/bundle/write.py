@@ -81,10 +81,10 @@ def _clear_abandoned(staging: Path) -> None:
 def _point_latest(bundle: Path) -> None:
     """Make `latest` a link to the bundle or, where links cannot be made, a file with its ID."""
     latest = bundle.with_name(LATEST)
-    if latest.is_symlink():
-        if os.fspath(latest.readlink()) == bundle.name:
-            return
-    elif latest.is_dir():  # Copying a workspace can turn the link into a folder.
+    if latest.is_symlink() and os.fspath(latest.readlink()) == bundle.name:
+        return
+    # Copying a workspace can turn the link into a folder. Another run may have just made the link.
+    if latest.is_dir() and not latest.is_symlink():
         latest.rename(latest.with_name(f".{LATEST}-{secrets.token_hex(3)}"))
     link = partial_name(latest)
     try:
