@@ -25,7 +25,7 @@ class ConfigError(EpicycleError):
 
 
 class SourceError(EpicycleError):
-    """A file or download that cannot be had, or cannot be read as a series."""
+    """A file or download that cannot be fetched, or cannot be read as a series."""
 
 
 class AnalysisError(EpicycleError):
@@ -37,7 +37,7 @@ class StorageError(EpicycleError):
 
 
 def suggest(name: str, choices: Iterable[str]) -> str:
-    """Word the remedy for an unknown name: the nearest valid one, or else all of them."""
+    """Suggest the nearest valid name for an unknown one, or else list them all."""
     known = list(choices)
     by_lower = {choice.lower(): choice for choice in known}
     if near := difflib.get_close_matches(name.lower(), by_lower, n=1):

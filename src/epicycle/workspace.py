@@ -48,7 +48,6 @@ def create_workspace(folder: Path) -> Workspace:
             written.append(name)
         elif path.is_dir() or path.read_bytes() != data:
             kept.append(name)
-    (folder / "outputs").mkdir(exist_ok=True)
     return Workspace(written, kept)
 
 
@@ -66,5 +65,6 @@ def _files() -> Iterator[tuple[str, bytes]]:
     editor = {"yaml.schemas": {f"./{SCHEMA_FILE}": patterns}}
     yield SCHEMA_FILE, schema_text().encode()
     yield ".vscode/settings.json", json.dumps(editor, indent=2).encode() + b"\n"
-    yield ".gitignore", b"outputs/\n"
+    yield ".gitignore", b"/outputs/*\n!/outputs/README.md\n"
+    yield "outputs/README.md", b"Bundles, monitors' history and the cache go here.\n"
     yield "README.md", _README.encode()

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support import monthly
 
-from epicycle.analysis.features import survey
+from epicycle.analysis.features import extract_features
 
 T = np.arange(300)
 YEAR = np.cos(2 * np.pi * T / 12)
@@ -23,6 +23,6 @@ YEAR = np.cos(2 * np.pi * T / 12)
 )
 def test_each_kind_of_series_is_mostly_seen_for_what_it_is(make, season, trend, scale):
     noise = np.random.default_rng(4).normal(size=(30, len(T)))
-    found = [survey(monthly(make(each))) for each in noise]
+    found = [extract_features(monthly(make(each))) for each in noise]
     right = [(each.season, each.scale) == (season, scale) and each.trend in trend for each in found]
     assert np.mean(right) >= 0.8

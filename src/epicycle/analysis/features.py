@@ -17,7 +17,7 @@ from epicycle.methods.trend_test import fit_line
 from epicycle.series import Series
 
 Trend = Literal["none", "wandering", "straight", "curved"]
-LEAST = 16
+MIN_VALUES = 16
 """With fewer values than this, no test here can tell anything."""
 STRICT = 0.01
 HELD_BY_A_PARABOLA = -4.4
@@ -25,7 +25,7 @@ HELD_BY_A_PARABOLA = -4.4
 
 
 @dataclass(frozen=True)
-class Survey:
+class Features:
     season: int | None = None
     """The calendar's season, if the series shows it."""
     trend: Trend = "none"
@@ -33,9 +33,9 @@ class Survey:
     """The transform that would even out the swings."""
 
 
-def survey(series: Series) -> Survey:
-    if series.n < LEAST or series.constant:
-        return Survey()
+def extract_features(series: Series) -> Features:
+    if series.n < MIN_VALUES or series.constant:
+        return Features()
     calendar = series.axis.season
     scale = _scale(series.values, calendar)
     y = np.log(series.values) if scale == "log" else series.values
@@ -44,7 +44,7 @@ def survey(series: Series) -> Survey:
     season = calendar if calendar and _seasonal(t, y, calendar) else None
     if season:
         y = y - _means_by_place(_without_curve(t, y), season)
-    return Survey(season, _trend(t, y, series.axis.regular), scale)
+    return Features(season, _trend(t, y, series.axis.regular), scale)
 
 
 def _means_by_place(y: Floats, season: int) -> Floats:

@@ -12,8 +12,8 @@ import numpy as np
 
 from epicycle.analysis import select
 from epicycle.analysis.draft import Draft, Step
-from epicycle.analysis.features import survey
-from epicycle.analysis.source import Subject, read_subject
+from epicycle.analysis.features import extract_features
+from epicycle.analysis.source import AnalysisSource, read_source
 from epicycle.analysis.trial import Trial
 from epicycle.arrays import Floats
 from epicycle.cache.lease import lease
@@ -41,7 +41,7 @@ def analyze(
     """Analyse a path, an address, a named source, or a pandas Series or DataFrame."""
     by_stage = _by_stage(overrides)
     with lease(options.cache):
-        subject = read_subject(source, by_stage.get("load", {}), options, overrides.get("name"))
+        subject = read_source(source, by_stage.get("load", {}), options, overrides.get("name"))
         draft = Draft(subject.name, {k: v for k, v in by_stage.items() if k != "load"})
         folder = options.output / safe_name(subject.name)
         folder.mkdir(parents=True, exist_ok=True)
@@ -60,7 +60,7 @@ def analyze(
         return Analysis(run_pipeline(pipeline, options, listen, trial.read), path, draft.reasons)
 
 
-def _choose(trial: Trial, subject: Subject) -> None:
+def _choose(trial: Trial, subject: AnalysisSource) -> None:
     draft = trial.draft
     series: Series = trial.value("load")
     if series.constant:
@@ -68,7 +68,7 @@ def _choose(trial: Trial, subject: Subject) -> None:
             "Every value is the same, so there is no cycle to find and nothing to forecast."
         )
     else:
-        draft.add(*select.cycle_steps(series, survey(series)))
+        draft.add(*select.cycle_steps(series, extract_features(series)))
         trial.advance()
         if why := select.why_no_forecast(series):
             draft.omissions.append(why)
@@ -88,7 +88,7 @@ def _choose(trial: Trial, subject: Subject) -> None:
     )
 
 
-def _choose_forecast(trial: Trial, series: Series, subject: Subject) -> None:
+def _choose_forecast(trial: Trial, series: Series, subject: AnalysisSource) -> None:
     draft, source = trial.draft, "load"
     cycles = trial.value("cycles") if "cycles" in draft.names else None
 
@@ -105,7 +105,7 @@ def _choose_forecast(trial: Trial, series: Series, subject: Subject) -> None:
     band = {
         key: given[key] for key in ("min_period", "max_period", "alpha", "noise") if key in given
     }
-    models = select.model_steps(series, source, survey(series), periods(), band)
+    models = select.model_steps(series, source, extract_features(series), periods(), band)
     draft.add(*models)
     trial.advance()
     passing = trial.pipeline()

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.analysis.draft import Step
-from epicycle.analysis.features import Survey
+from epicycle.analysis.features import Features
 from epicycle.arrays import Floats
 from epicycle.series import Series, Unit
 from epicycle.stage import words
@@ -37,7 +37,7 @@ _TREND = {
 }
 
 
-def cycle_steps(series: Series, found: Survey) -> list[Step]:
+def cycle_steps(series: Series, found: Features) -> list[Step]:
     """Choose the stages that describe the series and search it for cycles."""
     steps, searched = [], "load"
     whole = series.axis.regular and not series.n_missing
@@ -145,7 +145,7 @@ def shortening(series: Series, periods: Floats, load: Mapping[str, Any]) -> Step
 
 
 def model_steps(
-    series: Series, source: str, found: Survey, periods: Floats, search: Mapping[str, Any]
+    series: Series, source: str, found: Features, periods: Floats, search: Mapping[str, Any]
 ) -> list[Step]:
     """Choose a few unlike models of `series`, which is what the stage `source` passes on."""
     steps = []
@@ -170,7 +170,7 @@ def model_steps(
 
 
 def _wave_steps(
-    series: Series, source: str, found: Survey, search: Mapping[str, Any]
+    series: Series, source: str, found: Features, search: Mapping[str, Any]
 ) -> list[Step]:
     season = found.season or 0
     known = [season * series.axis.spacing / k for k in range(1, min(season // 2, 4) + 1)]

@@ -26,7 +26,7 @@ _ERROR = re.compile(r"err(or)?s?\b|uncertainty|(\b|_)(sigma|se)\b", re.IGNORECAS
 
 
 @dataclass(frozen=True)
-class Subject:
+class AnalysisSource:
     name: str
     source: Source
     step: Step
@@ -34,7 +34,7 @@ class Subject:
     """Makes a download the last good copy, once it has been read."""
 
 
-def read_subject(given: Any, keys: Mapping[str, Any], options: Options, name: Any) -> Subject:
+def read_source(given: Any, keys: Mapping[str, Any], options: Options, name: Any) -> AnalysisSource:
     """Fetch a source once. Its path is relative to the working folder, as a shell completes it."""
     stages = {"load": {**keys, SOURCE: given}}
     pipeline = build_pipeline(Document({"stages": stages}, "analyze", Path()))
@@ -51,7 +51,7 @@ def read_subject(given: Any, keys: Mapping[str, Any], options: Options, name: An
         location = _path_from(folder, Path(request.location).expanduser())
     else:
         location = source.credit.name if source.credit else source.label
-    settled, why = _settle(
+    settled, why = _resolve_ambiguity(
         Load.model_validate({**source.defaults, **keys, SOURCE: location}), source
     )
     step = Step(
@@ -65,27 +65,29 @@ def read_subject(given: Any, keys: Mapping[str, Any], options: Options, name: An
         if frame is None:
             resolve.keep(request, source, node.base, options.downloads)
 
-    return Subject(name, source, step, keep)
+    return AnalysisSource(name, source, step, keep)
 
 
-def _settle(load: Load, source: Source) -> tuple[dict[str, Any], str]:
+def _resolve_ambiguity(load: Load, source: Source) -> tuple[dict[str, Any], str]:
     """Choose among a file's columns where there is no real doubt: values and their errors, or
     a provider's series of which users mostly mean one.
     """
     try:
         load.read(source)
-    except Ambiguity as doubt:
-        values = [each for each in doubt.choices if not _ERROR.search(str(each))]
-        if doubt.key == "value" and len(doubt.choices) == 2 and len(values) == 1:
-            (error,) = set(doubt.choices) - set(values)
+    except Ambiguity as ambiguity:
+        values = [each for each in ambiguity.choices if not _ERROR.search(str(each))]
+        if ambiguity.key == "value" and len(ambiguity.choices) == 2 and len(values) == 1:
+            (error,) = set(ambiguity.choices) - set(values)
             return _with_errors(load, source, values[0], error)
-        if doubt.usual is None:
-            remedy = _option(doubt.key, doubt.choices[0]) if doubt.choices else ""
+        if ambiguity.usual is None:
+            remedy = _option(ambiguity.key, ambiguity.choices[0]) if ambiguity.choices else ""
             raise ConfigError(
-                f"{doubt} With analyze, write it like {remedy}." if remedy else str(doubt)
+                f"{ambiguity} With analyze, write it like {remedy}." if remedy else str(ambiguity)
             ) from None
-        why = f"Of several series, the usual one was taken ({doubt.key}: {doubt.usual})."
-        return {doubt.key: doubt.usual}, f"{why} --set load.{doubt.key}=... names another."
+        why = f"Of several series, the usual one was taken ({ambiguity.key}: {ambiguity.usual})."
+        return {
+            ambiguity.key: ambiguity.usual
+        }, f"{why} --set load.{ambiguity.key}=... names another."
     return {}, ""
 
 

@@ -1,1 +1,1 @@
-"""What a stranger does with a bundle: verify, reproduce, compare and export it."""
+"""Verifying, reproducing, comparing and exporting bundles."""

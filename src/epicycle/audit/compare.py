@@ -1,4 +1,4 @@
-"""Two tables, or two stages' results: identical, equal within a tolerance, or different."""
+"""Comparing two tables or results: identical, equal within a tolerance, or different."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ _DECIMAL = re.compile(r"(?<![\w.:])\d+\.\d+(?:e[-+]?\d+)?(?![\w.])")
 
 
 @dataclass(frozen=True)
-class Gap:
+class Difference:
     """The place and size of a difference."""
 
     place: str
@@ -38,7 +38,7 @@ class Gap:
             change = f"{self.a:.{digits}g} -> {self.b:.{digits}g} "
             change += f"(by {self.absolute:.3g}, relative {self.relative:.2g})"
         else:
-            change = f"{shown(self.a)} -> {shown(self.b)}"
+            change = f"{format_value(self.a)} -> {format_value(self.b)}"
         return f"{self.place}: {change}" if self.place else change
 
 
@@ -46,7 +46,7 @@ class Gap:
 class Comparison:
     verdict: Verdict = "identical"
     notes: tuple[str, ...] = ()
-    largest: Gap | None = None
+    largest: Difference | None = None
 
     @property
     def detail(self) -> str:
@@ -62,13 +62,15 @@ def worst(comparisons: Iterable[Comparison]) -> Verdict:
     return max((each.verdict for each in comparisons), key=VERDICTS.index, default="identical")
 
 
-def shown(value: Any) -> str:
+def format_value(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, list):
-        text = f"[{', '.join(map(shown, value))}]"
+        text = f"[{', '.join(map(format_value, value))}]"
     elif isinstance(value, dict):
-        text = "{" + ", ".join(f"{name}: {shown(each)}" for name, each in value.items()) + "}"
+        text = (
+            "{" + ", ".join(f"{name}: {format_value(each)}" for name, each in value.items()) + "}"
+        )
     else:
         text = "none" if value is None else '""' if value == "" else str(value)
         text = text.removesuffix(".0") if isinstance(value, float) else text
@@ -88,50 +90,52 @@ def compare_tables(a: Columns, b: Columns, tolerance: float, first_row: int = 1)
     if length_a != length_b:
         notes.append(f"{length_a:,} -> {count(length_b, 'row')}")
         rows_a, rows_b = _shared_times(a, b)
-    gaps, beyond = [], 0
+    differences, beyond = [], 0
     for name in (name for name in a if name in b and len(rows_a)):
         relative = _relative(a[name][rows_a], b[name][rows_b])
         beyond += int(np.count_nonzero(relative > tolerance))
         if relative[row := int(relative.argmax())] > 0:
             cells = a[name][rows_a[row]], b[name][rows_b[row]]
             place = f"{name}, {_row(a, rows_a[row], name, first_row)}"
-            gaps.append(_gap(place, *cells, relative[row]))
+            differences.append(_difference(place, *cells, relative[row]))
     if beyond:
         notes.append(f"{count(beyond, 'cell')} beyond the tolerance")
     elif length_a != length_b and len(rows_a):
         notes.append(f"equal at the {count(len(rows_a), 'time')} that they share")
-    largest = max(gaps, key=lambda gap: gap.relative, default=None)
-    verdict: Verdict = "different" if notes else "within_tolerance" if gaps else "identical"
+    largest = max(differences, key=lambda difference: difference.relative, default=None)
+    verdict: Verdict = "different" if notes else "within_tolerance" if differences else "identical"
     return Comparison(verdict, tuple(notes), largest)
 
 
 def compare_values(a: Any, b: Any, tolerance: float, place: str = "") -> Comparison:
     """Compare two results as JSON has them."""
-    largest = max(_gaps(a, b, place), key=lambda gap: gap.relative, default=None)
+    largest = max(
+        _differences(a, b, place), key=lambda difference: difference.relative, default=None
+    )
     if largest is None:
         return Comparison()
     within = largest.relative <= tolerance
     return Comparison("within_tolerance" if within else "different", (), largest)
 
 
-def _gaps(a: Any, b: Any, place: str) -> Iterator[Gap]:
+def _differences(a: Any, b: Any, place: str) -> Iterator[Difference]:
     kinds = {type(a), type(b)}
     if kinds == {list} and len(a) == len(b):
         for row, pair in enumerate(zip(a, b, strict=True), 1):
-            yield from _gaps(*pair, f"{place} item {row}".lstrip())
+            yield from _differences(*pair, f"{place} item {row}".lstrip())
     elif kinds == {dict} and a.keys() == b.keys():
         for name in a:
-            yield from _gaps(a[name], b[name], f"{place} {name}".lstrip())
+            yield from _differences(a[name], b[name], f"{place} {name}".lstrip())
     elif kinds in ({float}, {int, float}):
         if relative := _relative(np.array([a], float), np.array([b], float))[0]:
-            yield _gap(place, a, b, relative)
+            yield _difference(place, a, b, relative)
     elif kinds == {str} and a != b and _DECIMAL.split(a) == _DECIMAL.split(b):
         # Text such as an equation carries its numbers' rounding.
         pairs = zip(_DECIMAL.findall(a), _DECIMAL.findall(b), strict=True)
         for row, (x, y) in enumerate(pairs, 1):
-            yield from _gaps(float(x), float(y), f"{place} number {row}".lstrip())
+            yield from _differences(float(x), float(y), f"{place} number {row}".lstrip())
     elif len(kinds) > 1 or a != b:
-        yield Gap(place, a, b, math.inf)
+        yield Difference(place, a, b, math.inf)
 
 
 def _relative(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
@@ -142,8 +146,11 @@ def _relative(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
     kinds = {a.dtype.kind, b.dtype.kind}
     if "O" in kinds:  # Text, or a sweep's results, which may be lists.
         pairs = zip(plain(a), plain(b), strict=True)
-        gaps = ((gap.relative for gap in _gaps(x, y, "")) if x != y else () for x, y in pairs)
-        return np.array([max(each, default=0.0) for each in gaps])
+        differences = (
+            (difference.relative for difference in _differences(x, y, "")) if x != y else ()
+            for x, y in pairs
+        )
+        return np.array([max(each, default=0.0) for each in differences])
     if "f" not in kinds or not kinds <= set("fiu"):
         if kinds == {"M"}:
             same = (a == b) | (np.isnat(a) & np.isnat(b))
@@ -158,11 +165,13 @@ def _relative(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
     return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0.0, relative)
 
 
-def _gap(place: str, a: Any, b: Any, relative: float) -> Gap:
+def _difference(place: str, a: Any, b: Any, relative: float) -> Difference:
     a, b = _cell(a), _cell(b)
     if math.isfinite(relative) and isinstance(a, list | str):  # Go on to the number inside.
-        return max(_gaps(a, b, f"{place},"), key=lambda gap: gap.relative)
-    return Gap(place, a, b, float(relative), abs(a - b) if math.isfinite(relative) else math.inf)
+        return max(_differences(a, b, f"{place},"), key=lambda difference: difference.relative)
+    return Difference(
+        place, a, b, float(relative), abs(a - b) if math.isfinite(relative) else math.inf
+    )
 
 
 def _cell(cell: Any) -> Any:
@@ -173,7 +182,7 @@ def _cell(cell: Any) -> Any:
 def _row(table: Columns, row: int, column: str, first_row: int) -> str:
     """Name a row by its number, and by its first cell, which says what the row is of."""
     first = next(iter(table))
-    label = "" if first == column else f" ({first} {shown(_cell(table[first][row]))})"
+    label = "" if first == column else f" ({first} {format_value(_cell(table[first][row]))})"
     return f"row {row + first_row:,}{label}"
 
 

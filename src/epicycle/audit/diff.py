@@ -1,4 +1,4 @@
-"""What differs between two bundles, and where they part. This runs none of the code in them."""
+"""The differences between two bundles, and their causes. No code in them is run."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from epicycle.audit.compare import check_tolerance
-from epicycle.audit.environment import Change, code_differing, versions_differing
-from epicycle.audit.outputs import Item, compare_outputs
+from epicycle.audit.environment import Change, code_differing, code_only_in, versions_differing
+from epicycle.audit.outputs import ComparedOutput, compare_outputs
 from epicycle.audit.stored import read_stored, stored_stages, stored_variation
 from epicycle.audit.verify import verify
 from epicycle.bundle.layout import SWEEP
@@ -20,7 +20,7 @@ from epicycle.spec.pipeline import SOURCE
 
 
 @dataclass(frozen=True)
-class Input:
+class InputFile:
     name: str
     sha256: str
     bytes: int
@@ -31,28 +31,34 @@ class Diff:
     a: Bundle
     b: Bundle
     data: list[Change]
-    """The `Input` of each side, by the stage that read it, or as STAGE.NAME if it read several."""
+    """Each side's `InputFile`, by the stage that read it, or as STAGE.NAME if it read several."""
     parameters: list[Change]
     """As STAGE.KEY; a stage that one side lacks stands as STAGE, with its type."""
     code: list[str] | None
     versions: list[Change]
-    items: list[Item]
+    items: list[ComparedOutput]
     """The tables and results of the stages that both have."""
     causes: dict[str, list[str]]
     """For each stage that is not the same in both, what differs in the stage itself."""
     warnings: tuple[str, ...]
 
     @property
-    def differing(self) -> list[Item]:
+    def code_only(self) -> dict[str, list[str]]:
+        """The source files that only side "a" used, and those that only side "b" used."""
+        a, b = self.a.manifest, self.b.manifest
+        return {"a": code_only_in(a, b), "b": code_only_in(b, a)}
+
+    @property
+    def differing(self) -> list[ComparedOutput]:
         return [item for item in self.items if item.comparison.verdict != "identical"]
 
     @property
-    def parts_at(self) -> str | None:
+    def first_differing_stage(self) -> str | None:
         """The first stage that is not the same in both."""
         return next(iter(self.causes), None)
 
     @property
-    def results_part_at(self) -> str | None:
+    def first_differing_result(self) -> str | None:
         """The first stage whose tables or results differ beyond the tolerance."""
         beyond = (item for item in self.items if item.comparison.verdict == "different")
         return next((item.stage for item in beyond), None)
@@ -97,7 +103,7 @@ def diff(first: str | os.PathLike[str], second: str | os.PathLike[str], toleranc
         for item in compare_outputs(a, b, tolerance, additions=True)
         if item.stage not in one_sided
     ]
-    causes = _causes(a, b, _merged(list(ours), list(theirs)), data, parameters, items)
+    causes = _causes(a, b, _merge_stage_order(list(ours), list(theirs)), data, parameters, items)
     tops = _top_keys(a), _top_keys(b)
     parameters += [Change(k, v, tops[1][k]) for k, v in tops[0].items() if v != tops[1][k]]
     code = code_differing(a.manifest, b.manifest)
@@ -124,7 +130,7 @@ def _top_keys(bundle: Bundle) -> dict[str, Any]:
     return keys
 
 
-def _inputs(bundle: Bundle, several: set[str]) -> dict[str, Input]:
+def _inputs(bundle: Bundle, several: set[str]) -> dict[str, InputFile]:
     inputs = {}
     for source in bundle.manifest["sources"]:
         name = str(source.get("from") or source["input"])
@@ -132,15 +138,15 @@ def _inputs(bundle: Bundle, several: set[str]) -> dict[str, Input]:
         place = f"{stage}.{name}" if stage in several else stage
         try:
             data = bundle.read(source["input"])
-            inputs[place] = Input(name, sha256(data), len(data))
+            inputs[place] = InputFile(name, sha256(data), len(data))
         except DamagedBundleError:
-            inputs[place] = Input(name, "missing", 0)
+            inputs[place] = InputFile(name, "missing", 0)
     return inputs
 
 
 def _parameters(ours: dict[str, dict[str, Any]], theirs: dict[str, dict[str, Any]]) -> list[Change]:
     changes = []
-    for stage in _merged(list(ours), list(theirs)):
+    for stage in _merge_stage_order(list(ours), list(theirs)):
         a, b = ours.get(stage), theirs.get(stage)
         if a is None or b is None:
             uses = (None if keys is None else keys.get("use", stage) for keys in (a, b))
@@ -151,7 +157,7 @@ def _parameters(ours: dict[str, dict[str, Any]], theirs: dict[str, dict[str, Any
     return changes
 
 
-def _merged(ours: list[str], theirs: list[str]) -> list[str]:
+def _merge_stage_order(ours: list[str], theirs: list[str]) -> list[str]:
     """Put each stage that only the second has after the one that it follows there."""
     merged, row = list(ours), 0
     for name in theirs:
@@ -167,7 +173,7 @@ def _causes(
     stages: list[str],
     data: list[Change],
     parameters: list[Change],
-    items: list[Item],
+    items: list[ComparedOutput],
 ) -> dict[str, list[str]]:
     libraries = {change.name for change in versions_differing(a.manifest, b.manifest)}
     same_python = code_differing(a.manifest, b.manifest) is not None

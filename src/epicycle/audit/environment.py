@@ -39,11 +39,18 @@ def versions_here(manifest: Mapping[str, Any]) -> list[Change]:
 
 
 def code_differing(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[str] | None:
-    """Name the files of code that both runs used and that differ.
+    """Name the source files that differ between two runs, or that only one of them used.
 
     None if they cannot be compared: each minor version of Python has its own syntax trees.
     """
     pythons = {each["versions"].get("python", "").rpartition(".")[0] for each in (a, b)}
     ours, theirs = a.get("code", {}), b.get("code", {})
     files = [name for name, digest in ours.items() if theirs.get(name, digest) != digest]
-    return None if files and len(pythons) > 1 else files
+    if files and len(pythons) > 1:
+        return None
+    return [*files, *sorted(ours.keys() ^ theirs.keys())]
+
+
+def code_only_in(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[str]:
+    """Name the source files that the first run used and the second did not."""
+    return sorted(a.get("code", {}).keys() - b.get("code", {}).keys())

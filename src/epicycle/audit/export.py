@@ -1,4 +1,4 @@
-"""A bundle as one file to send."""
+"""Exporting a bundle as one zip file."""
 
 from __future__ import annotations
 
@@ -16,14 +16,14 @@ from epicycle.files import safe_name
 
 
 @dataclass(frozen=True)
-class Exported:
+class ExportResult:
     path: Path
     bytes: int
     sha256: str
     warnings: tuple[str, ...]
 
 
-def export(path: str | os.PathLike[str], output: Path = Path()) -> Exported:
+def export(path: str | os.PathLike[str], output: Path = Path()) -> ExportResult:
     """Write a whole bundle's zip as `output`, or into it as NAME-ID.zip if it is a folder."""
     found = require_intact(path, "export")
     manifest, target = found.bundle.manifest, output
@@ -42,4 +42,4 @@ def export(path: str | os.PathLike[str], output: Path = Path()) -> Exported:
             "The zip is past the limits within which Epicycle unpacks one. Tell whoever gets it "
             "to unpack it first.",
         )
-    return Exported(target.absolute(), size, checksum, warnings)
+    return ExportResult(target.absolute(), size, checksum, warnings)

@@ -1,4 +1,4 @@
-"""What two bundles hold, compared: every table and every result."""
+"""Comparing every table and every result of two bundles."""
 
 from __future__ import annotations
 
@@ -12,11 +12,11 @@ from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.report.text import table_path, to_csv
 from epicycle.stage.output import Table
 
-_FALSE_COPY = Comparison("different", ("the CSV copy does not match its Parquet file",))
+_CSV_MISMATCH = Comparison("different", ("the CSV copy does not match its Parquet file",))
 
 
 @dataclass(frozen=True)
-class Item:
+class ComparedOutput:
     """A table or a result of a stage, and how it compares."""
 
     stage: str
@@ -29,7 +29,9 @@ class Item:
         return f"{self.stage}.{self.name}"
 
 
-def compare_outputs(a: Bundle, b: Bundle, tolerance: float, *, additions: bool) -> list[Item]:
+def compare_outputs(
+    a: Bundle, b: Bundle, tolerance: float, *, additions: bool
+) -> list[ComparedOutput]:
     """Compare in the order of the stages.
 
     Without `additions`, what only `b` has is passed over, since a later release may give more.
@@ -51,14 +53,14 @@ def read_columns(bundle: Bundle, path: str) -> Columns:
         raise DamagedBundleError(bundle, path) from error
 
 
-def _tables(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[Item]:
+def _tables(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[ComparedOutput]:
     ours, theirs = _table_paths(a), _table_paths(b)
     for place in {**ours, **theirs} if additions else ours:
         if place not in ours or place not in theirs:
             comparison = _one_sided(place in ours)
         else:
             comparison = _table(a, b, place, tolerance, additions)
-        yield Item(*place, "table", comparison)
+        yield ComparedOutput(*place, "table", comparison)
 
 
 def _table_paths(bundle: Bundle) -> dict[tuple[str, str], str]:
@@ -72,12 +74,12 @@ def _table_paths(bundle: Bundle) -> dict[tuple[str, str], str]:
 def _table(
     a: Bundle, b: Bundle, place: tuple[str, str], tolerance: float, additions: bool
 ) -> Comparison:
-    """Compare the Parquet files, and hold the CSV copies, which people read, to them."""
+    """Compare the Parquet files, and check that the CSV copies agree with them."""
     ours, theirs = _table_paths(a)[place], _table_paths(b)[place]
     copies = _csv_copy(a, place), _csv_copy(b, place)
     copies_agree = copies[0] == copies[1] or None in copies
     if a.read(ours) == b.read(theirs):
-        return Comparison() if copies_agree else _FALSE_COPY
+        return Comparison() if copies_agree else _CSV_MISMATCH
     first, second = read_columns(a, ours), read_columns(b, theirs)
     kept = {name: cells for name, cells in second.items() if additions or name in first}
     if "/" not in ours:  # A sweep's table counts its rows from 0, and its CSV spells lists out.
@@ -86,7 +88,7 @@ def _table(
     if comparison.verdict == "different" or copies_agree:
         return comparison
     true = copies == tuple(to_csv(Table("", columns)) for columns in (first, second))
-    return comparison if true else _FALSE_COPY
+    return comparison if true else _CSV_MISMATCH
 
 
 def _csv_copy(bundle: Bundle, place: tuple[str, str]) -> bytes | None:
@@ -96,14 +98,14 @@ def _csv_copy(bundle: Bundle, place: tuple[str, str]) -> bytes | None:
         return None
 
 
-def _results(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[Item]:
+def _results(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[ComparedOutput]:
     ours, theirs = _result_values(a), _result_values(b)
     for place in {**ours, **theirs} if additions else ours:
         if place not in ours or place not in theirs:
             comparison = _one_sided(place in ours)
         else:
             comparison = compare_values(ours[place], theirs[place], tolerance)
-        yield Item(*place, "result", comparison)
+        yield ComparedOutput(*place, "result", comparison)
 
 
 def _result_values(bundle: Bundle) -> dict[tuple[str, str], Any]:

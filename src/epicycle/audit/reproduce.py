@@ -12,7 +12,7 @@ from typing import Literal
 
 from epicycle.audit.compare import Verdict, check_tolerance, worst
 from epicycle.audit.environment import Change, code_differing, versions_here
-from epicycle.audit.outputs import Item, compare_outputs
+from epicycle.audit.outputs import ComparedOutput, compare_outputs
 from epicycle.audit.stored import stage_workspace, stored_reader
 from epicycle.audit.verify import require_intact
 from epicycle.bundle.locate import refuse_inside_bundle
@@ -23,8 +23,8 @@ from epicycle.spec.document import Document
 
 
 @dataclass(frozen=True)
-class Repeat:
-    """All that is needed to do a bundle's work again."""
+class RerunRequest:
+    """What is needed to run a bundle's pipeline or sweep again."""
 
     stored: Bundle
     pipeline: Document
@@ -34,7 +34,7 @@ class Repeat:
     read: Reader
 
 
-Rerun = Callable[[Repeat], Bundle]
+Rerun = Callable[[RerunRequest], Bundle]
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class Reproduction:
     tolerance: float
     versions: list[Change]
     warnings: tuple[str, ...]
-    items: tuple[Item, ...] = ()
+    items: tuple[ComparedOutput, ...] = ()
     code: list[str] | None = None
     failure: EpicycleError | None = None
     """Why the pipeline did not run to its end here."""
@@ -83,7 +83,7 @@ def reproduce(
         document = stage_workspace(found, Path(scratch, "stored"), trust=trust)
         options = Options(Path(scratch, "outputs"), engine, offline=True)
         try:
-            again = reruns[kind](Repeat(stored, document, options, stored_reader(found)))
+            again = reruns[kind](RerunRequest(stored, document, options, stored_reader(found)))
         except EpicycleError as error:
             return replace(outcome, failure=error)
         if keep is not None:

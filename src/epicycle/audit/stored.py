@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from epicycle.audit.verify import Verified
+from epicycle.audit.verify import Verification
 from epicycle.bundle.contents import credit_in
 from epicycle.bundle.layout import INPUTS, PIPELINE, PLUGINS, SWEEP
 from epicycle.bundle.members import member
@@ -21,7 +21,7 @@ from epicycle.spec.pipeline import SOURCE, Node
 from epicycle.stage.needs import Request, Source
 from epicycle.stages import BUILT_IN
 
-_NOT_OURS = "Epicycle writes no such bundle: ask for a fresh copy."
+_TAMPERED = "Epicycle writes no such bundle: ask for a fresh copy."
 
 
 def read_stored(bundle: Bundle, name: str = PIPELINE, base: Path = Path()) -> Document:
@@ -61,7 +61,7 @@ def stored_variation(bundle: Bundle) -> dict[str, dict[str, Any]]:
     return varied
 
 
-def stage_workspace(found: Verified, workspace: Path, *, trust: bool) -> Document:
+def stage_workspace(found: Verification, workspace: Path, *, trust: bool) -> Document:
     """Copy the listed inputs and plug-ins to `workspace`, and return the pipeline that runs there.
 
     In the copy, no link or unlisted file can be read or imported in their place.
@@ -74,7 +74,7 @@ def stage_workspace(found: Verified, workspace: Path, *, trust: bool) -> Documen
         if not (isinstance(path, str) and path.startswith(folder) and path in listed):
             raise StorageError(
                 f"{where}: {path!r} is not one of the files under the bundle's "
-                f"{folder}, and nothing else is read. {_NOT_OURS}"
+                f"{folder}, and nothing else is read. {_TAMPERED}"
             )
     if document.data.get("plugins") and not trust:
         code = [name for name in listed if name.startswith(PLUGINS) and name.isprintable()]
@@ -89,7 +89,7 @@ def stage_workspace(found: Verified, workspace: Path, *, trust: bool) -> Documen
     return document
 
 
-def stored_reader(found: Verified) -> Reader:
+def stored_reader(found: Verification) -> Reader:
     """Return a reader that knows the bundle's inputs, and no other file, address or name."""
     bundle = found.bundle
     entries = bundle.manifest["sources"]
@@ -97,10 +97,10 @@ def stored_reader(found: Verified) -> Reader:
     def read(node: Node, request: Request) -> Source:
         path = request.location
         if not path.startswith(INPUTS) or path not in found.files.sums:
-            raise SourceError(f"{path!r} is not one of the bundle's inputs. {_NOT_OURS}")
+            raise SourceError(f"{path!r} is not one of the bundle's inputs. {_TAMPERED}")
         data = bundle.read(path)
         if request.sha256 and request.sha256.lower() != sha256(data):
-            raise SourceError(f"{path} does not have the sha256 that the stage pins. {_NOT_OURS}")
+            raise SourceError(f"{path} does not have the sha256 that the stage pins. {_TAMPERED}")
         same = [each for each in entries if each["input"] == path]
         own = [each for each in same if each["stage"] == node.name]
         entry: dict[str, Any] = next(iter(own or same), {})

@@ -13,7 +13,7 @@ from epicycle.errors import StorageError
 
 
 @dataclass(frozen=True)
-class Verified:
+class Verification:
     bundle: Bundle
     files: Integrity
 
@@ -26,17 +26,17 @@ class Verified:
         """Word what is changed or missing, in a clause."""
         faults = [f"{name} is changed" for name in self.files.changed]
         faults += [f"{name} is missing" for name in self.files.missing]
-        return _some(faults)
+        return _list_some(faults)
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """For a command that reads only the listed files."""
         if not self.files.extra:
             return ()
-        return (f"Left out, as no part of the bundle: {_some(list(self.files.extra))}.",)
+        return (f"Left out, as no part of the bundle: {_list_some(list(self.files.extra))}.",)
 
 
-def verify(path: str | os.PathLike[str]) -> Verified:
+def verify(path: str | os.PathLike[str]) -> Verification:
     """Check a bundle, however damaged. Only a newer format or an unsafe zip is refused."""
     bundle = Bundle(*locate(path))
     try:
@@ -46,10 +46,10 @@ def verify(path: str | os.PathLike[str]) -> Verified:
     files = check(bundle.path)
     if not readable and MANIFEST not in files.missing:
         files = replace(files, changed=tuple(sorted({*files.changed, MANIFEST})))
-    return Verified(bundle, files)
+    return Verification(bundle, files)
 
 
-def require_intact(path: str | os.PathLike[str], verb: str) -> Verified:
+def require_intact(path: str | os.PathLike[str], verb: str) -> Verification:
     found = verify(path)
     if not found.files.whole:
         raise StorageError(
@@ -59,6 +59,6 @@ def require_intact(path: str | os.PathLike[str], verb: str) -> Verified:
     return found
 
 
-def _some(items: list[str]) -> str:
+def _list_some(items: list[str]) -> str:
     shown = ", ".join(each if each.isprintable() else ascii(each) for each in items[:3])
     return shown + (f" (and {len(items) - 3:,} more)" if len(items) > 3 else "")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Literal
 
 from cyclopts import App, CycloptsError, Group, Parameter
 
@@ -28,12 +29,25 @@ app = App(
     version=__version__,
     default_parameter=Parameter(negative=()),
 )
+
+
+def completion(shell: Literal["bash", "zsh", "fish", "powershell"], /) -> None:
+    """Print a script by which your shell completes commands and options.
+
+    For bash, add this line to ~/.bashrc: source <(epicycle completion bash)
+
+    Args:
+        shell: Your shell.
+    """
+    print(app.generate_completion(prog_name="epicycle", shell=shell))
+
+
 COMMANDS: dict[str, tuple[Callable[..., int | None], ...]] = {
     "Analyses": (analyze.analyze, pipelines.run, pipelines.plan, pipelines.validate),
     "Sweeps and monitors": (*sweeps.COMMANDS, *monitors.COMMANDS),
     "Look-up": (sources.inspect, sources.sources, stages.stages),
     "Bundles": audit.COMMANDS,
-    "Set-up": (workspace.init, workspace.schema, workspace.completion),
+    "Set-up": (workspace.init, workspace.schema, completion),
 }
 
 for place, (title, commands) in enumerate(COMMANDS.items()):

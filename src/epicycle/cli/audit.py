@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 from cyclopts import Parameter
 
-from epicycle.cli import verdicts
+from epicycle.cli import audit_output
 from epicycle.cli.cache import size_text
 from epicycle.cli.options import Engine, Json
 from epicycle.cli.progress import watch
@@ -17,7 +17,7 @@ from epicycle.cli.terminal import near, print_json, say, warn
 from epicycle.errors import StorageError
 
 if TYPE_CHECKING:
-    from epicycle.audit.reproduce import Repeat
+    from epicycle.audit.reproduce import RerunRequest
     from epicycle.bundle.read import Bundle
 
 TOLERANCE = 1e-6
@@ -41,9 +41,9 @@ def verify(bundle: BundlePath, /, *, json: Json = False) -> int:
             print_json({"bundle": str(bundle.absolute()), "ok": False, "error": str(error)})
         raise
     if json:
-        print_json(verdicts.verified_json(found))
+        print_json(audit_output.verification_json(found))
     else:
-        verdicts.tell_verified(found)
+        audit_output.print_verification(found)
     return int(not found.ok)
 
 
@@ -65,14 +65,14 @@ def reproduce(
     """
     from epicycle.audit.reproduce import reproduce
 
-    reruns = {"run": partial(_rerun, quiet=json), "sweep": partial(_resweep, quiet=json)}
+    reruns = {"run": partial(_rerun, quiet=json), "sweep": partial(_rerun_sweep, quiet=json)}
     outcome = reproduce(bundle, reruns, tolerance=tolerance, trust=trust, engine=engine, keep=keep)
     for warning in outcome.warnings:
         warn(warning)
     if json:
-        print_json(verdicts.reproduction_json(outcome))
+        print_json(audit_output.reproduction_json(outcome))
     else:
-        verdicts.tell_reproduction(outcome)
+        audit_output.print_reproduction(outcome)
     if outcome.failure is not None:
         outcome.failure.exit_code = 1  # A stored pipeline that is refused is no wrong call.
         raise outcome.failure
@@ -89,9 +89,9 @@ def diff(
     for warning in found.warnings:
         warn(warning)
     if json:
-        print_json(verdicts.diff_json(found))
+        print_json(audit_output.diff_json(found))
     else:
-        verdicts.tell_diff(found)
+        audit_output.print_diff(found)
 
 
 def export(bundle: BundlePath, /, output: Path = Path(), *, json: Json = False) -> None:
@@ -115,17 +115,17 @@ def export(bundle: BundlePath, /, output: Path = Path(), *, json: Json = False) 
 COMMANDS = (verify, reproduce, diff, export)
 
 
-def _rerun(repeat: Repeat, *, quiet: bool) -> Bundle:
+def _rerun(request: RerunRequest, *, quiet: bool) -> Bundle:
     from epicycle.engine.run import run_pipeline
     from epicycle.spec.build import build_pipeline
 
-    pipeline = build_pipeline(repeat.pipeline)
+    pipeline = build_pipeline(request.pipeline)
     with watch(pipeline.nodes, quiet=quiet) as listen:
-        return run_pipeline(pipeline, repeat.options, listen, repeat.read).require_bundle()
+        return run_pipeline(pipeline, request.options, listen, request.read).require_bundle()
 
 
-def _resweep(repeat: Repeat, *, quiet: bool) -> Bundle:
+def _rerun_sweep(request: RerunRequest, *, quiet: bool) -> Bundle:
     from epicycle.sweep.run import repeat_sweep
 
     with watch_sweep(None, quiet=quiet) as listen:
-        return repeat_sweep(repeat.stored, repeat.pipeline, repeat.options, listen)
+        return repeat_sweep(request.stored, request.pipeline, request.options, listen)

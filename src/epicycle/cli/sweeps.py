@@ -60,19 +60,19 @@ def sweep(
     options = Options(output, engine, force, offline)
     checked = _open(sweep, set, options)
     with watch_sweep(len(checked), quiet=json) as listen:
-        swept = run_sweep(checked, options, Compute(workers, dask, cache), listen)
-    for warning in swept.warnings:
+        run = run_sweep(checked, options, Compute(workers, dask, cache), listen)
+    for warning in run.warnings:
         warn(warning)
-    stages = _statuses(checked, swept.gathered.work)
+    stages = _statuses(checked, run.gathered.work)
     if json:
-        counts = {"variants": len(checked), "failed": swept.gathered.failed}
-        print_json({"bundle": str(swept.bundle.path), "stages": stages, **counts})
+        counts = {"variants": len(checked), "failed": run.gathered.failed}
+        print_json({"bundle": str(run.bundle.path), "stages": stages, **counts})
     else:
         width = max(map(len, stages))
         for name, each in stages.items():
             say(f"{name:{width}}  {each['status']:7}  {each['reason']}", stderr=True)
-        summarise(swept.bundle)
-    swept.require_success()
+        summarise(run.bundle)
+    run.require_success()
 
 
 def variant(
@@ -136,7 +136,7 @@ def plan_sweep(
         total = sum(work.values(), Counter[str]())
         unseen = len(checked) > run.MAX_FORESEEN
         cached = "less any that are cached" if unseen else f"and {total['cached']:,} cached"
-        say(f"\n{_extent(checked)}: at most {total['run']:,} stages to run, {cached}.")
+        say(f"\n{_variant_count(checked)}: at most {total['run']:,} stages to run, {cached}.")
     return int(any(each["failed"] for each in work.values()))
 
 
@@ -147,7 +147,7 @@ def validate_sweep(path: Path, assignments: list[str] | None) -> None:
     print_rows(
         [(each.name, f"{len(each.levels):,}") for each in checked.dimensions], ("varies", "values")
     )
-    say(f"{path} is valid: {_extent(checked)}.", "green")
+    say(f"{path} is valid: {_variant_count(checked)}.", "green")
 
 
 @contextlib.contextmanager
@@ -167,28 +167,28 @@ def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[Progres
     with progress.Progress(*columns, console=console(stderr=True)) as bar:
         task = bar.add_task("starting", total=total)
         yield lambda now: bar.update(
-            task, completed=now.finished, total=now.total, description=_so_far(now)
+            task, completed=now.finished, total=now.total, description=_progress_text(now)
         )
 
 
 def _log() -> Callable[[Progress], None]:
-    told = time.monotonic()
+    last_logged = time.monotonic()
 
     def listen(now: Progress) -> None:
-        nonlocal told
-        if now.finished == now.total or time.monotonic() - told >= LOG_SECONDS:
-            told = time.monotonic()
-            say(_so_far(now), stderr=True)
+        nonlocal last_logged
+        if now.finished == now.total or time.monotonic() - last_logged >= LOG_SECONDS:
+            last_logged = time.monotonic()
+            say(_progress_text(now), stderr=True)
 
     return listen
 
 
-def _so_far(now: Progress) -> str:
+def _progress_text(now: Progress) -> str:
     failed = f", {now.failed:,} failed" if now.failed else ""
     return f"{now.finished:,} of {now.total:,} variants{failed}"
 
 
-def _extent(sweep: Sweep) -> str:
+def _variant_count(sweep: Sweep) -> str:
     return f"{len(sweep):,} variant{'s' * (len(sweep) > 1)}"
 
 
@@ -200,7 +200,7 @@ def _open(path: Path, assignments: list[str] | None, options: Options | None) ->
 
 
 def _statuses(sweep: Sweep, work: Mapping[str, Counter[str]]) -> dict[str, dict[str, Any]]:
-    """Sum up each stage as a run does, and count its distinct runs by what became of them."""
+    """Give each stage a status, as a run does, and count its distinct runs by their status."""
     stages: dict[str, dict[str, Any]] = {}
     running = sweep.running
     for name in sweep.reads:

@@ -1,4 +1,4 @@
-"""Printing for people. Names and messages are never read as markup."""
+"""Printing to the terminal. Names and messages are never read as markup."""
 
 from __future__ import annotations
 
@@ -25,7 +25,7 @@ def console(*, stderr: bool = False) -> Console:
 
 
 def inert(text: object) -> str:
-    """Drop the characters by which a name or a cell could drive the terminal."""
+    """Remove control characters, so that no name or cell can send an escape sequence."""
     return _CONTROL.sub("", str(text))
 
 

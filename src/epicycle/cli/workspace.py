@@ -1,9 +1,8 @@
-"""The commands that set up for work: init, schema and completion."""
+"""The commands init and schema."""
 
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Literal
 
 from epicycle.cli.options import Plugins
 from epicycle.cli.terminal import say, warn
@@ -42,16 +41,3 @@ def schema(*, to: Path | None = None, plugin: Plugins = None) -> None:
         print(text, end="")
     else:
         write_atomic(to, text.encode())
-
-
-def completion(shell: Literal["bash", "zsh", "fish", "powershell"], /) -> None:
-    """Print a script by which your shell completes commands and options.
-
-    For bash, add this line to ~/.bashrc: source <(epicycle completion bash)
-
-    Args:
-        shell: Your shell.
-    """
-    from epicycle.cli.app import app
-
-    print(app.generate_completion(prog_name="epicycle", shell=shell))

@@ -29,7 +29,7 @@ _CONSTANTS = {
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _SPECIAL = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -88,7 +88,9 @@ def read_document(path: Path) -> Document:
             "If it holds data, name it under source in a pipeline."
         )
     try:
-        encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8-sig")
+        encoding = next(
+            (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig"
+        )
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
@@ -190,9 +192,9 @@ class _Builder:
                 if self.document.data is None:
                     self.document.data = data
                 elif data is not None:
-                    raise self.refusal(event, "A second document begins here. Keep one to a file.")
+                    raise self.error_at(event, "A second document begins here. Keep one to a file.")
 
-    def refusal(self, event: Any, message: str) -> ConfigError:
+    def error_at(self, event: Any, message: str) -> ConfigError:
         return ConfigError(f"{self.origin(event)}: {message}")
 
     def origin(self, event: Any) -> str:
@@ -202,13 +204,13 @@ class _Builder:
         before = self.count
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self.anchors:
-                raise self.refusal(event, f"The alias *{event.anchor} has no anchor before it.")
+                raise self.error_at(event, f"The alias *{event.anchor} has no anchor before it.")
             data, size = self.anchors[event.anchor]
-            self.spend(event, size, place)
+            self.check_limits(event, size, place)
             return self.copy(event, data, place)
-        self.spend(event, 1, place)
+        self.check_limits(event, 1, place)
         if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self.refusal(event, f"The tag {event.tag} is not read. Write a plain value.")
+            raise self.error_at(event, f"The tag {event.tag} is not read. Write a plain value.")
         if isinstance(event, yaml.ScalarEvent):
             data = event.value if event.style or event.tag else scalar(event.value)
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -223,7 +225,7 @@ class _Builder:
         return data
 
     def copy(self, event: Any, data: Any, place: Place) -> Any:
-        self.spend(event, 0, place)
+        self.check_limits(event, 0, place)
         if isinstance(data, dict):
             return {name: self.copy(event, item, (*place, name)) for name, item in data.items()}
         if isinstance(data, list):
@@ -235,7 +237,7 @@ class _Builder:
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self.events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
-                raise self.refusal(event, "A key must be a plain name.")
+                raise self.error_at(event, "A key must be a plain name.")
             name, first = event.value, self.document.where((*place, event.value))
             self.document.origins[*place, name] = self.origin(event)
             value = self.value(next(self.events), (*place, name))
@@ -252,12 +254,12 @@ class _Builder:
             data[name] = value
         return merged | data
 
-    def spend(self, event: Any, values: int, place: Place) -> None:
+    def check_limits(self, event: Any, values: int, place: Place) -> None:
         self.count += values
         if len(place) > MAX_DEPTH:
-            raise self.refusal(event, f"The nesting is deeper than the limit of {MAX_DEPTH}.")
+            raise self.error_at(event, f"The nesting is deeper than the limit of {MAX_DEPTH}.")
         if self.count > MAX_VALUES:
-            raise self.refusal(
+            raise self.error_at(
                 event,
                 f"With its aliases expanded the file passes the limit of {MAX_VALUES:,} values. "
                 "Use fewer aliases, and ranges for long lists.",

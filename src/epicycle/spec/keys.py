@@ -1,4 +1,4 @@
-"""Checking a mapping against a pydantic model, with faults in a user's words."""
+"""Validating a mapping against a pydantic model, with errors in plain words."""
 
 from __future__ import annotations
 
@@ -81,21 +81,21 @@ def validate(
             document.fault((*place, str(given)), f"{owner} has no such key. {hint}")
         elif name in keys:
             document.fault((*place, given), f"{name} is given twice, under two names. Keep one.")
-        elif _has_flag(value) and not _takes_flag(fields[name].annotation):
+        elif _has_boolean(value) and not _accepts_boolean(fields[name].annotation):
             document.fault(
                 (*place, given), f"Expected no true or false here. {fields[name].description or ''}"
             )
         else:
             keys[name] = value
             document.origins[*place, name] = document.where((*place, given))
-    sound = len(document.faults) == before
+    valid = len(document.faults) == before
     try:
         result = model.model_validate(keys)
     except ValidationError as error:
         _note_errors(error.errors(), model, keys, document, place)
         return None
     _note_unused(result, document, place)
-    return result if sound else None
+    return result if valid else None
 
 
 def _hint(name: str, known: Sequence[str]) -> str:
@@ -106,15 +106,15 @@ def _hint(name: str, known: Sequence[str]) -> str:
     return suggest(name, known)
 
 
-def _has_flag(value: Any) -> bool:
-    return isinstance(value, bool) or (isinstance(value, list) and any(map(_has_flag, value)))
+def _has_boolean(value: Any) -> bool:
+    return isinstance(value, bool) or (isinstance(value, list) and any(map(_has_boolean, value)))
 
 
-def _takes_flag(annotation: Any) -> bool:
+def _accepts_boolean(annotation: Any) -> bool:
     """Whether a type has room for true or false, which pydantic would otherwise read as 1 or 0."""
     if annotation is bool or annotation is Any or isinstance(annotation, bool):
         return True
-    return any(map(_takes_flag, typing.get_args(annotation)))
+    return any(map(_accepts_boolean, typing.get_args(annotation)))
 
 
 def _note_unused(keys: BaseModel, document: Document, place: Place) -> None:
@@ -136,7 +136,7 @@ def _note_errors(
     document: Document,
     place: Place,
 ) -> None:
-    """Word one fault for each key, however many branches of its type pydantic tried."""
+    """Record one fault for each key, however many branches of its type pydantic tried."""
     by_key: dict[Place, list[ErrorDetails]] = {}
     for error in errors:
         by_key.setdefault(error["loc"][:1], []).append(error)
@@ -145,11 +145,11 @@ def _note_errors(
         if info is not None and at[0] not in keys:
             message = f"This key is required. {info.description or ''}"
         else:
-            message = _word(found, (info and info.description) or "")
+            message = _describe_errors(found, (info and info.description) or "")
         document.fault((*place, *at), message.strip())
 
 
-def _word(errors: list[ErrorDetails], description: str) -> str:
+def _describe_errors(errors: list[ErrorDetails], description: str) -> str:
     for error in errors:
         if error["type"] == "value_error":
             return str(error["ctx"]["error"])
@@ -165,14 +165,15 @@ def _word(errors: list[ErrorDetails], description: str) -> str:
             return f"The list is too short. {description}"
         else:
             rule = error["msg"].replace("Input should", "It must").replace("Tuple", "The list")
-            return f"{_shown(error['input'])} will not do. {rule}. {description}"
+            return f"{_format_input(error['input'])} will not do. {rule}. {description}"
     if isinstance(got, str) and all(error["type"] == "literal_error" for error in errors):
-        return f"{_shown(got)} is not a choice. {suggest(got, wanted)}"
+        return f"{_format_input(got)} is not a choice. {suggest(got, wanted)}"
     if isinstance(got, str) and re.fullmatch(r"-?\d+,\d+", got):
         description = "Write decimals with a point."
-    return f"Expected {listing(dict.fromkeys(wanted), 'or')}, but got {_shown(got)}. {description}"
+    expected = listing(dict.fromkeys(wanted), "or")
+    return f"Expected {expected}, but got {_format_input(got)}. {description}"
 
 
-def _shown(value: Any) -> str:
+def _format_input(value: Any) -> str:
     text = "nothing" if value is None else f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 60 else text[:57] + "..."

@@ -26,20 +26,20 @@ MAX_DATA = 40
 
 
 def write_bundle(
-    study: PreparedSweep, gathered: SweepResults, options: Options, warnings: list[str]
+    prepared: PreparedSweep, collected: SweepResults, options: Options, warnings: list[str]
 ) -> Bundle:
     """Write the bundle unless it is there and whole, and make it the latest."""
-    sweep = study.sweep
-    code = CodeHasher(sweep.plugins, study.memo)
+    sweep = prepared.sweep
+    code = CodeHasher(sweep.plugins, prepared.memo)
     modules = sorted({module for name in sweep.running for module in sweep.modules[name]})
-    account = code.account((*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking))))
+    version = code.account((*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking))))
     code.remember()
-    definition, sources = definition_files(sweep, study.inputs), source_entries(study.inputs)
+    definition, sources = definition_files(sweep, prepared.inputs), source_entries(prepared.inputs)
     written = {name: sha256(data) for name, data in definition.items() if name.endswith(".yaml")}
-    identity = digest([written, sources, gathered.keys, vars(account)])[:12]
+    identity = digest([written, sources, collected.keys, vars(version)])[:12]
 
     def files() -> dict[str, bytes]:
-        variants = Variants.of(study, gathered)
+        variants = Variants.of(prepared, collected)
         sections = [
             Section(KIND, ranking.summarise(variants)),
             Section("results", effects.summarise(variants)),
@@ -47,14 +47,14 @@ def write_bundle(
         ]
         made = {
             **definition,
-            **{each.path: each.source.data for each in study.inputs.by_location().values()},
+            **{each.path: each.source.data for each in prepared.inputs.by_location().values()},
             **_tables(sections),
-            **_report(study, sections),
+            **_report(prepared, sections),
             TABLE: variants.to_parquet(),
             RESULTS: to_json({KIND: sections[0].output.results}),
         }
-        head = manifest_head(KIND, identity, sweep.name, account.libraries)
-        return described(made, head | _manifest(sources, sections, account, warnings))
+        head = manifest_head(KIND, identity, sweep.name, version.libraries)
+        return described(made, head | _manifest(sources, sections, version, warnings))
 
     path = options.output / safe_name(sweep.name) / identity
     return Bundle(publish(path, files, options.cache / "staging", warnings.append))
@@ -72,11 +72,11 @@ def _tables(sections: Sequence[Section]) -> dict[str, bytes]:
     return files
 
 
-def _report(study: PreparedSweep, sections: Sequence[Section]) -> dict[str, bytes]:
+def _report(prepared: PreparedSweep, sections: Sequence[Section]) -> dict[str, bytes]:
     from epicycle.report.documents import to_html
 
-    sweep = study.sweep
-    sources = {each.path: each for each in study.inputs.by_location().values() if not each.error}
+    sweep = prepared.sweep
+    sources = {each.path: each for each in prepared.inputs.by_location().values() if not each.error}
     data = [
         Data(each.source.label, sha256(each.source.data), each.source.credit)
         for each in list(sources.values())[:MAX_DATA]
@@ -96,8 +96,8 @@ def _report(study: PreparedSweep, sections: Sequence[Section]) -> dict[str, byte
 def _manifest(
     sources: list[dict[str, Any]],
     sections: Sequence[Section],
-    account: CodeVersion,
-    said: list[str],
+    version: CodeVersion,
+    run_warnings: list[str],
 ) -> dict[str, Any]:
     stages: dict[str, Any] = {
         section.name: {
@@ -114,7 +114,7 @@ def _manifest(
         "keys": {},
         "seeds": {},
         "sources": sources,
-        "warnings": [*said, *caveats],
+        "warnings": [*run_warnings, *caveats],
         "stages": stages,
-        "code": account.code,
+        "code": version.code,
     }

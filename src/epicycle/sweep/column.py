@@ -1,4 +1,4 @@
-"""A column of a sweep's table, which is filled in any order and takes twelve bytes a row."""
+"""A compact column of a sweep's table: numbers, and dictionary-encoded other values."""
 
 from __future__ import annotations
 
@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Floats, Ints
-from epicycle.parquet import column
 from epicycle.spec.sweep.sweep import as_text
 
 _EXACT = 2**53
@@ -88,25 +87,22 @@ class Column:
         values, pure = self.values, bool(np.isnan(self.numbers).all())
         codes: Ints = self.codes
         if pure and all(type(each) is bool for each in values):
-            distinct = column(np.array(values))
+            distinct = pa.array(values)
         elif pure and all(map(_is_numbers, values)):
             items = Column.of([item for each in values for item in each])
             ends = np.cumsum([0, *map(len, values)], dtype=np.int32)
-            distinct = pa.ListArray.from_arrays(column(ends), items.arrow())
+            distinct = pa.ListArray.from_arrays(pa.array(ends), items.arrow())
         else:
             texts, codes = self.texts()
-            distinct = column(np.array(texts, object))
+            distinct = pa.array(texts, pa.large_string())
         return distinct.take(_numbers(np.where(codes < 0, np.nan, codes), whole=True))
 
 
 def _numbers(numbers: Floats, *, whole: bool) -> Any:
-    """Make a column in which NaN is null, from buffers, for the reason that `arrow` gives."""
+    """Make an Arrow array in which NaN is null."""
     import pyarrow as pa
 
-    known = ~np.isnan(numbers)
-    cells = column(np.where(known, numbers, 0).astype(np.int64 if whole else np.float64))
-    buffers = [column(known).buffers()[1], cells.buffers()[1]]
-    return pa.Array.from_buffers(cells.type, len(numbers), buffers)
+    return pa.array(numbers, mask=np.isnan(numbers)).cast(pa.int64() if whole else pa.float64())
 
 
 def _is_numbers(value: Any) -> bool:

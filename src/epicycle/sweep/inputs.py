@@ -24,7 +24,7 @@ class Input:
     path: str
     """Of its copy in the bundle."""
     error: str = ""
-    """Why it could not be had."""
+    """Why it could not be fetched."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _read(read: Reader, node: Node, request: Request, label: str) -> tuple[Sourc
 
 
 def _labels(locations: Sequence[str]) -> dict[str, str]:
-    """Name each source as it was written, but a whole path only from where such paths part."""
+    """Label each source as it was written, but absolute paths without their common prefix."""
     paths = {each: Path(each.removeprefix("file://")) for each in locations}
     whole = [path.parent.parts for path in paths.values() if path.is_absolute()]
     columns = zip(*whole, strict=False)

@@ -30,15 +30,15 @@ class Variants:
     cycles: dict[str, Column]
 
     @classmethod
-    def of(cls, study: PreparedSweep, gathered: SweepResults) -> Variants:
-        sweep = with_sources(study.sweep, study.inputs, lambda each: each.source.label)
+    def of(cls, prepared: PreparedSweep, collected: SweepResults) -> Variants:
+        sweep = with_sources(prepared.sweep, prepared.inputs, lambda each: each.source.label)
         varied = {}
         for place, dimension in enumerate(sweep.dimensions):
             levels = level_of_rows(sweep, place)
             for target in dimension.targets:
                 varied[target] = _by_level(dimension, target).take(levels)
-        cycles = {name: gathered.cycles[name] for name in sweep.reads if name in gathered.cycles}
-        return cls(sweep, varied, gathered.results, gathered.errors, cycles)
+        cycles = {name: collected.cycles[name] for name in sweep.reads if name in collected.cycles}
+        return cls(sweep, varied, collected.results, collected.errors, cycles)
 
     @property
     def ok(self) -> Flags:

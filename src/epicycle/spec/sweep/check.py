@@ -1,6 +1,6 @@
 """Checking every variant of a sweep, without building them all.
 
-Whether a stage is sound depends only on its own keys and on the types of the stages before it. So
+Whether a stage is valid depends only on its own keys and on the types of the stages before it. So
 it is enough to build the rows in which the dimensions that touch one stage, and those that change
 a type, take every combination.
 """
@@ -25,8 +25,8 @@ MAX_FAULTS = 30
 
 
 @dataclass
-class _Survey:
-    """What the sound variants have in them."""
+class _VariantSummary:
+    """The sources, stages, modules and results of the valid variants."""
 
     last: Pipeline | None = None
     requests: dict[tuple[str, Request], Node] = field(default_factory=dict)
@@ -56,10 +56,10 @@ class _Survey:
 
 def check_variants(sweep: Sweep, keys: SweepKeys, document: Document) -> Sweep:
     """Raise each distinct fault once, or else complete the sweep with what its variants hold."""
-    survey, faults = _Survey(), dict[str, int]()
+    summary, faults = _VariantSummary(), dict[str, int]()
     for row in _covering_rows(sweep):
         try:
-            survey.add(sweep.pipeline(row))
+            summary.add(sweep.pipeline(row))
         except ConfigError as error:
             for fault in str(error).split("\n"):
                 faults.setdefault(fault, row)
@@ -68,30 +68,30 @@ def check_variants(sweep: Sweep, keys: SweepKeys, document: Document) -> Sweep:
     inherited = _faults_of(sweep, []) if faults else []
     for fault, row in list(faults.items())[:MAX_FAULTS]:
         placed = fault in inherited or fault.startswith(f"{document.label}:")
-        document.faults.append(fault if placed else _blamed(sweep, row, fault))
-    collect = _collect(keys, survey, document)
+        document.faults.append(fault if placed else _with_cause(sweep, row, fault))
+    collect = _collect(keys, summary, document)
     try:
         document.refuse_faults()
     except ConfigError as error:
         more = f"\nThe check stopped after {MAX_FAULTS} errors." if len(faults) > MAX_FAULTS else ""
         raise ConfigError(f"{error}{more}") from None
-    assert survey.last is not None
+    assert summary.last is not None
     return replace(
         sweep,
         collect=collect,
         rank=keys.rank,
         order=keys.order,
-        requests=survey.requests,
-        reads=survey.reads,
-        modules=survey.modules,
-        plugins=survey.last.plugins,
-        warnings=survey.last.warnings,
+        requests=summary.requests,
+        reads=summary.reads,
+        modules=summary.modules,
+        plugins=summary.last.plugins,
+        warnings=summary.last.warnings,
     )
 
 
 def _covering_rows(sweep: Sweep) -> Iterator[int]:
     touching: dict[str, set[int]] = {}
-    typing: set[int] = set()
+    changes_type: set[int] = set()
     for place, dimension in enumerate(sweep.dimensions):
         for each in itertools.chain.from_iterable(dimension.levels):
             stage, _, key = each.target.partition(".")
@@ -99,8 +99,8 @@ def _covering_rows(sweep: Sweep) -> Iterator[int]:
             if key == "use" or (
                 not key and isinstance(each.value, Mapping) and "use" in each.value
             ):
-                typing.add(place)
-    groups = {frozenset(places | typing) for places in touching.values()} or {frozenset()}
+                changes_type.add(place)
+    groups = {frozenset(places | changes_type) for places in touching.values()} or {frozenset()}
     for group in sorted(sorted(each) for each in groups if not any(each < g for g in groups)):
         steps = [
             range(0, len(sweep.dimensions[place].levels) * sweep.stride(place), sweep.stride(place))
@@ -117,7 +117,7 @@ def _faults_of(sweep: Sweep, settings: list[Override]) -> list[str]:
     return []
 
 
-def _blamed(sweep: Sweep, row: int, fault: str) -> str:
+def _with_cause(sweep: Sweep, row: int, fault: str) -> str:
     """Put the sweep's line before a fault that its settings cause elsewhere in the pipeline."""
     causes = sweep.settings(row)
     for each in list(causes):
@@ -127,35 +127,35 @@ def _blamed(sweep: Sweep, row: int, fault: str) -> str:
     return f"{causes[0].origin}: with {spell(causes)}: {fault}" if causes else fault
 
 
-def _collect(keys: SweepKeys, survey: _Survey, document: Document) -> tuple[str, ...]:
-    if survey.last is None:
+def _collect(keys: SweepKeys, summary: _VariantSummary, document: Document) -> tuple[str, ...]:
+    if summary.last is None:
         return ()
     names = [keys.collect] if isinstance(keys.collect, str) else keys.collect
     if not names:
-        names = [f"{stage}.{each}" for stage, found in survey.results.items() for each in found]
+        names = [f"{stage}.{each}" for stage, found in summary.results.items() for each in found]
         if not names:
             document.fault(("collect",), "No stage lists a result. Name one, as STAGE.RESULT.")
     for row, name in enumerate(names):
         place: Place = ("collect", row)
         if name in names[:row]:
             document.fault(place, f"{name} is listed twice. Keep one.")
-        elif fault := _unknown(name, survey):
+        elif fault := _unknown(name, summary):
             document.fault(place, f"{name}: {fault}")
     if keys.rank is not None and keys.rank not in names:
         document.fault(("rank",), f"{keys.rank} is not under collect. {suggest(keys.rank, names)}")
     return tuple(names)
 
 
-def _unknown(name: str, survey: _Survey) -> str | None:
-    assert survey.last is not None
+def _unknown(name: str, summary: _VariantSummary) -> str | None:
+    assert summary.last is not None
     stage, _, result = name.partition(".")
-    if stage not in survey.last.nodes:
-        if meant := [f"{each}.{name}" for each, found in survey.results.items() if name in found]:
+    if stage not in summary.last.nodes:
+        if meant := [f"{each}.{name}" for each, found in summary.results.items() if name in found]:
             return f"Write STAGE.RESULT. Did you mean {listing(meant, 'or')}?"
-        return f"There is no stage {stage}. {suggest(stage, survey.results)}"
-    if stage not in survey.results:
+        return f"There is no stage {stage}. {suggest(stage, summary.results)}"
+    if stage not in summary.results:
         return f"{stage} reviews a whole run, so a sweep does not run it. Collect another's result."
-    if result in survey.results[stage] or (result and stage in survey.undeclared):
+    if result in summary.results[stage] or (result and stage in summary.undeclared):
         return None
-    hint = suggest(result, survey.results[stage])
+    hint = suggest(result, summary.results[stage])
     return f"{stage} has no result {result}. {hint}" if result else f"Write STAGE.RESULT. {hint}"

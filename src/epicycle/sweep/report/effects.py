@@ -12,12 +12,12 @@ from epicycle.stage import Figure, Heat, Line, Output, Panel, Points, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.sweep.column import Column
 from epicycle.sweep.report.factors import Factor, factors
-from epicycle.sweep.report.ranking import figure
+from epicycle.sweep.report.ranking import format_result
 from epicycle.sweep.table import Variants
 
 MAX_DRAWN = 20
 """The results that get figures."""
-MAX_KINDS = 12
+MAX_CATEGORIES = 12
 """The most distinct texts that a figure tells apart."""
 MAX_PANELS = 8
 
@@ -32,7 +32,7 @@ def summarise(variants: Variants) -> Output:
         if given.size == 0:
             empty.append(name)
         elif len(findings) < MAX_DRAWN:
-            describe = _numbers if cells.numeric else _kinds
+            describe = _describe_numbers if cells.numeric else _describe_categories
             finding, drawn = describe(name, cells, given, axes)
             findings.append(finding)
             figures += drawn
@@ -45,23 +45,25 @@ def summarise(variants: Variants) -> Output:
     )
 
 
-def _numbers(
+def _describe_numbers(
     name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     y = cells.numbers[rows]
-    shares = {axis: _share(y, axis.levels[rows]) for axis in axes}
+    shares = {axis: _variance_share(y, axis.levels[rows]) for axis in axes}
     leading = sorted(axes, key=lambda axis: -round(shares[axis], 6))
     figures = []
     if len(axes) > 1:
         across, down = sorted(leading[:2], key=lambda axis: len(axis.labels) > 12)[::-1]
-        figures.append(_heat(name, y, rows, across, down, others=len(axes) > 2))
+        figures.append(_heatmap_figure(name, y, rows, across, down, others=len(axes) > 2))
     if len(axes) != 2 or not all(axis.named for axis in axes):
         shown = [axis for axis in axes if axis in leading[:MAX_PANELS]]
-        figures.append(_against(name, y, rows, shown))
-    low, high = figure(y.min()), figure(y.max())
+        figures.append(_scatter_figure(name, y, rows, shown))
+    low, high = format_result(y.min()), format_result(y.max())
     if low == high:
         return f"{name} is {low} in every variant.", figures
-    finding = f"{name} runs from {low} to {high}, with a median of {figure(float(np.median(y)))}"
+    finding = (
+        f"{name} runs from {low} to {high}, with a median of {format_result(float(np.median(y)))}"
+    )
     if len(axes) > 1 and shares[leading[0]] >= 0.005:
         share = words.percent(shares[leading[0]])
         finding += (
@@ -70,7 +72,7 @@ def _numbers(
     return f"{finding}.", figures
 
 
-def _share(y: Floats, levels: Ints) -> float:
+def _variance_share(y: Floats, levels: Ints) -> float:
     """Return the share of the variance that lies between one factor's levels."""
     if np.ptp(y) == 0:
         return 0.0
@@ -90,20 +92,20 @@ def _medians(y: Floats, groups: Ints, size: int) -> Floats:
     return medians
 
 
-def _against(name: str, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure:
+def _scatter_figure(name: str, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure:
     several = len(axes) > 1
     # Left to a figure, thinning would keep the extremes, and hide where most variants lie.
     dots = np.sort(np.random.default_rng(0).permutation(len(y))[:MAX_POINTS])
     panels = []
     for axis in axes:
-        levels, places = axis.levels[rows], axis.places
-        medians = _medians(y, levels, len(places))
-        layers: list[Layer] = [Points(places[levels[dots]], y[dots])]
+        levels, positions = axis.levels[rows], axis.positions
+        medians = _medians(y, levels, len(positions))
+        layers: list[Layer] = [Points(positions[levels[dots]], y[dots])]
         if axis.numbers is not None:
-            rising = np.argsort(places, kind="stable")
-            layers.insert(0, Line(places[rising], medians[rising], role="model"))
+            rising = np.argsort(positions, kind="stable")
+            layers.insert(0, Line(positions[rising], medians[rising], role="model"))
         elif several:
-            layers.append(Points(places, medians, role="forecast"))
+            layers.append(Points(positions, medians, role="forecast"))
         panels.append(Panel(axis.axis_label, name, layers, x_log=axis.logarithmic))
     caption = f"{name} against {words.listing(axis.name for axis in axes)}. Each dot is a variant"
     if len(dots) < len(y):
@@ -113,7 +115,9 @@ def _against(name: str, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure
     return Figure(_slug(name), f"{caption}.", panels, 2 if several else 1)
 
 
-def _heat(name: str, y: Floats, rows: Ints, across: Factor, down: Factor, others: bool) -> Figure:
+def _heatmap_figure(
+    name: str, y: Floats, rows: Ints, across: Factor, down: Factor, others: bool
+) -> Figure:
     shape = len(down.labels), len(across.labels)
     cells = _medians(y, down.levels[rows] * shape[1] + across.levels[rows], shape[0] * shape[1])
     what = "the median over the other keys" if others else "a variant"
@@ -127,14 +131,14 @@ def _heat(name: str, y: Floats, rows: Ints, across: Factor, down: Factor, others
     )
 
 
-def _kinds(
+def _describe_categories(
     name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     """Describe a result that is a text, a flag or a list."""
     texts, codes = cells.take(rows).texts()
     counts = np.bincount(codes, minlength=len(texts))
     common = [int(k) for k in np.argsort(-counts, kind="stable") if counts[k]]
-    if len(common) > MAX_KINDS or any(len(texts[k]) > 40 for k in common):
+    if len(common) > MAX_CATEGORIES or any(len(texts[k]) > 40 for k in common):
         return f"{name} takes {words.count(len(common), 'value')}, which the table lists.", []
     said = [f"{texts[k]} in {words.count(int(counts[k]), 'variant')}" for k in common]
     finding = f"{name} is {words.listing(said)}."

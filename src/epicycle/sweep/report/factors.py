@@ -14,7 +14,7 @@ from epicycle.sweep.table import level_of_rows
 
 MAX_NAMES = 60
 """With more levels than this, an axis counts them and does not name them."""
-LONGEST = 28
+MAX_LABEL = 28
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +28,7 @@ class Factor:
     """Each row's."""
 
     @property
-    def places(self) -> NDArray[Any]:
+    def positions(self) -> NDArray[Any]:
         """Where each level stands on an axis."""
         if self.numbers is not None:
             return self.numbers
@@ -53,8 +53,8 @@ class Factor:
 
 def factors(sweep: Sweep) -> list[Factor]:
     """Return the dimensions with more than one level, or else the first."""
-    places = [k for k, each in enumerate(sweep.dimensions) if len(each.levels) > 1] or [0]
-    return [_factor(sweep.dimensions[k], level_of_rows(sweep, k)) for k in places]
+    positions = [k for k, each in enumerate(sweep.dimensions) if len(each.levels) > 1] or [0]
+    return [_factor(sweep.dimensions[k], level_of_rows(sweep, k)) for k in positions]
 
 
 def _factor(dimension: Dimension, levels: Ints) -> Factor:
@@ -67,7 +67,7 @@ def _factor(dimension: Dimension, levels: Ints) -> Factor:
     rows = [[each.get(target) for target in differing] for each in settings]
     labels = [", ".join(dict.fromkeys(_label(v) for v in row if v is not None)) for row in rows]
     labels = [label or "default" for label in labels]
-    if len({label[: LONGEST - 2] for label in labels}) < len(labels):
+    if len({label[: MAX_LABEL - 2] for label in labels}) < len(labels):
         labels = [f"{place}: {label}" for place, label in enumerate(labels, 1)]
     numeric = len(differing) == 1 and all(type(row[0]) in (int, float) for row in rows)
     name = differing[0] if len(differing) == 1 else "the case"
@@ -78,4 +78,4 @@ def _label(value: Any) -> str:
     if isinstance(value, list) and len(value) == 1:
         value = value[0]
     text = f"{value:.6g}" if isinstance(value, float) else as_text(value)
-    return f"…{text[2 - LONGEST :]}" if "/" in text and len(text) > LONGEST else text
+    return f"…{text[2 - MAX_LABEL :]}" if "/" in text and len(text) > MAX_LABEL else text

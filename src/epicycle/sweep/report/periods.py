@@ -18,7 +18,7 @@ from epicycle.sweep.table import Variants
 TOLERANCE = 0.02
 """Periods within this share of a centre count as the same."""
 PERSISTENT = 0.8
-MAX_PERIODS, MAX_MAPPED, MAX_SAID = 60, 16, 10
+MAX_PERIODS, MAX_MAPPED, MAX_LISTED = 60, 16, 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,8 +27,8 @@ class Cluster:
     """The median of what the variants found."""
     lowest: float
     highest: float
-    holders: Ints
-    """The distinct outcomes that have it."""
+    outcome_ids: Ints
+    """Which of the distinct lists of periods contain it."""
     variants: int
 
 
@@ -49,7 +49,7 @@ class _Search:
         return cluster.variants / len(self.rows)
 
     def holds(self, cluster: Cluster) -> Flags:
-        return np.isin(self.codes, cluster.holders)
+        return np.isin(self.codes, cluster.outcome_ids)
 
 
 def summarise(variants: Variants) -> Output:
@@ -82,7 +82,7 @@ def summarise(variants: Variants) -> Output:
 
 
 def cluster_periods(outcomes: Sequence[Floats], weights: Ints) -> list[Cluster]:
-    """Take the period that most variants have something near, set those aside, and repeat.
+    """Cluster greedily: take the period that most variants come near, remove those, and repeat.
 
     `weights` counts the variants with each outcome.
     """
@@ -99,9 +99,11 @@ def cluster_periods(outcomes: Sequence[Floats], weights: Ints) -> list[Cluster]:
         best = int(np.argmax(totals[ends] - totals[starts]))
         start, end = starts[best], ends[best]
         middle = np.searchsorted(totals, (totals[start] + totals[end]) / 2) - 1
-        holders = np.unique(owners[start:end])
+        outcome_ids = np.unique(owners[start:end])
         span = periods[[middle, start, end - 1]].tolist()
-        clusters.append(Cluster(span[0], span[1], span[2], holders, int(weights[holders].sum())))
+        clusters.append(
+            Cluster(span[0], span[1], span[2], outcome_ids, int(weights[outcome_ids].sum()))
+        )
         periods, owners = (np.delete(each, slice(start, end)) for each in (periods, owners))
     return sorted(clusters, key=lambda each: (-each.variants, each.period))
 
@@ -128,9 +130,13 @@ def _searches(stage: str, cells: Column) -> Iterator[_Search]:
 
 def _finding(search: _Search) -> str:
     def say(clusters: Sequence[Cluster]) -> str:
-        periods = [_short(each) for each in clusters[:MAX_SAID]]
+        periods = [_short(each) for each in clusters[:MAX_LISTED]]
         said = search.unit.say(words.listing(periods))
-        return said if len(clusters) <= MAX_SAID else f"{said}, and {len(clusters) - MAX_SAID} more"
+        return (
+            said
+            if len(clusters) <= MAX_LISTED
+            else f"{said}, and {len(clusters) - MAX_LISTED} more"
+        )
 
     total, clusters = len(search.rows), search.clusters
     if not clusters:

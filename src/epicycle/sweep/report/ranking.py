@@ -1,4 +1,4 @@
-"""Which variants come first, and which failed."""
+"""The ranking of the variants, and their failures."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from epicycle.sweep.table import Variants
 
 VARIANTS = "variants"
 MAX_RANKED = 1000
-_LESS_IS_MORE = re.compile(
+_LOWER_IS_BETTER = re.compile(
     r"(^|[._])(rmse|mse|mae|mase|sse|rss|aic|aicc|bic|sbc|sigma2|error|p_value|false_alarm)$"
 )
 
@@ -51,11 +51,11 @@ def summarise(variants: Variants) -> Output:
     total, ok = len(variants.sweep), int(variants.ok.sum())
     ranking, failures = _rank(variants), distinct_failures(variants.errors)
     tables = {}
-    findings = [_extent(variants)]
+    findings = [_describe_grid(variants)]
     warnings = []
     if ranking is not None:
         tables["ranking"] = _ranking_table(variants, ranking)
-        findings += _leaders(variants, ranking)
+        findings += _describe_best(variants, ranking)
     elif ok:
         unranked = variants.sweep.rank
         warnings.append(
@@ -92,7 +92,7 @@ def _rank(variants: Variants) -> _Ranking | None:
         cells = variants.results[name]
         rows = np.flatnonzero(variants.ok & cells.filled)
         if cells.numeric and rows.size:
-            order = sweep.order or ("lowest" if _LESS_IS_MORE.search(name) else "highest")
+            order = sweep.order or ("lowest" if _LOWER_IS_BETTER.search(name) else "highest")
             scores = cells.numbers[rows] * (1 if order == "lowest" else -1)
             # Rounding keeps the last bits, which differ between machines, from breaking a tie.
             fraction, exponent = np.frexp(scores)
@@ -101,7 +101,7 @@ def _rank(variants: Variants) -> _Ranking | None:
     return None
 
 
-def _extent(variants: Variants) -> str:
+def _describe_grid(variants: Variants) -> str:
     parts = [
         words.count(len(each.levels), "case")
         if each.name == "cases"
@@ -113,7 +113,7 @@ def _extent(variants: Variants) -> str:
     return f"{words.count(total, 'variant')} {verb} tried: {' × '.join(parts)}."
 
 
-def _leaders(variants: Variants, ranking: _Ranking) -> list[str]:
+def _describe_best(variants: Variants, ranking: _Ranking) -> list[str]:
     numbers, row = variants.results[ranking.result].numbers, int(ranking.rows[0])
     tied = int(np.isclose(numbers[ranking.rows], numbers[row], 1e-11, 0).sum()) - 1
     if tied and tied == len(ranking.rows) - 1:
@@ -121,13 +121,13 @@ def _leaders(variants: Variants, ranking: _Ranking) -> list[str]:
     settings = spell(variants.sweep.settings(row)) or "the pipeline as it is"
     others = f"; {words.count(tied, 'other')} {'ties' if tied == 1 else 'tie'} with it"
     return [
-        f"The {ranking.order} {ranking.result} is {figure(numbers[row])}, in row {row} "
+        f"The {ranking.order} {ranking.result} is {format_result(numbers[row])}, in row {row} "
         f"({settings}){others if tied else ''}."
     ]
 
 
-def figure(value: float) -> str:
-    """Word a result, a whole one without decimals."""
+def format_result(value: float) -> str:
+    """Format a result, a whole number without decimals."""
     return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e9 else words.number(value, digits=4)
 
 

@@ -1,4 +1,4 @@
-"""What verify, reproduce and diff found, for people and as JSON."""
+"""The output of verify, reproduce and diff, as text and as JSON."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from epicycle.cli.terminal import near, print_rows, say
 
 if TYPE_CHECKING:
-    from epicycle.audit.diff import Diff, Input
+    from epicycle.audit.diff import Diff, InputFile
     from epicycle.audit.environment import Change
-    from epicycle.audit.outputs import Item
+    from epicycle.audit.outputs import ComparedOutput
     from epicycle.audit.reproduce import Reproduction
-    from epicycle.audit.verify import Verified
+    from epicycle.audit.verify import Verification
     from epicycle.bundle.read import Bundle
 
 _VERDICTS = {
@@ -26,7 +26,7 @@ _PLACES = ("stored", "here")
 _MAX_FILES = 12
 
 
-def verified_json(found: Verified) -> dict[str, Any]:
+def verification_json(found: Verification) -> dict[str, Any]:
     files = found.files
     return {
         "bundle": _path(found.bundle),
@@ -39,7 +39,7 @@ def verified_json(found: Verified) -> dict[str, Any]:
     }
 
 
-def tell_verified(found: Verified) -> None:
+def print_verification(found: Verification) -> None:
     files, name = found.files, _name(found.bundle)
     faults = {"changed": files.changed, "missing": files.missing, "extra": files.extra}
     print_rows(((fault, "bold red"), each) for fault, names in faults.items() for each in names)
@@ -66,13 +66,15 @@ def reproduction_json(outcome: Reproduction) -> dict[str, Any]:
     }
 
 
-def tell_reproduction(outcome: Reproduction) -> None:
+def print_reproduction(outcome: Reproduction) -> None:
     tables = [each for each in outcome.items if each.kind == "table"]
-    shown = [x for x in outcome.items if x.kind == "table" or x.comparison.verdict != "identical"]
-    _section("Tables and results (stored -> here)", _item_rows(shown))
+    format_value = [
+        x for x in outcome.items if x.kind == "table" or x.comparison.verdict != "identical"
+    ]
+    _section("Tables and results (stored -> here)", _item_rows(format_value))
     _section("Versions that differ (stored -> here)", _change_rows(outcome.versions))
     if outcome.failure is None:
-        _section("Code that differs", _code_rows(outcome.code))
+        _section("Code that differs", _code_rows(outcome.code, {}))
     say()
     if not outcome.versions:
         say("The versions here are those that made the bundle.")
@@ -95,18 +97,19 @@ def diff_json(found: Diff) -> dict[str, Any]:
         "a": _path(found.a),
         "b": _path(found.b),
         "same": found.same,
-        "parts_at": found.parts_at,
-        "results_part_at": found.results_part_at,
+        "parts_at": found.first_differing_stage,
+        "results_part_at": found.first_differing_result,
         "stages": found.causes,
         "data": _changes_json(found.data, _SIDES),
         "parameters": _changes_json(found.parameters, _SIDES),
         "code": found.code,
+        "code_only": found.code_only,
         "versions": _changes_json(found.versions, _SIDES),
         **_items_json(found.differing, _SIDES),
     }
 
 
-def tell_diff(found: Diff) -> None:
+def print_diff(found: Diff) -> None:
     print_rows(
         (side, _name(each), each.manifest["id"], str(each.manifest.get("created", "")))
         for side, each in (("A", found.a), ("B", found.b))
@@ -118,7 +121,7 @@ def tell_diff(found: Diff) -> None:
     sections: dict[str, Sequence[Sequence[Any]]] = {
         "Data": [(x.name, f"{_input(x.a)} -> {_input(x.b)}") for x in found.data],
         "Parameters": _change_rows(found.parameters),
-        "Code": _code_rows(found.code),
+        "Code": _code_rows(found.code, found.code_only),
         "Versions": _change_rows(found.versions),
         "Results": _item_rows(found.differing),
     }
@@ -127,11 +130,11 @@ def tell_diff(found: Diff) -> None:
     say()
     if same := [title.lower() for title, rows in sections.items() if not rows]:
         say(f"No difference in {_listing(same, 'or')}.")
-    say(_parting(found), "bold")
+    say(_first_difference(found), "bold")
 
 
-def _parting(found: Diff) -> str:
-    stage, results = found.parts_at, found.results_part_at
+def _first_difference(found: Diff) -> str:
+    stage, results = found.first_differing_stage, found.first_differing_result
     if stage is None:
         return "No stage of the pipeline differs in its data or parameters."
     causes = found.causes[stage]
@@ -154,7 +157,7 @@ def _section(title: str, rows: Sequence[Sequence[Any]]) -> None:
         print_rows(("", *row) for row in rows)
 
 
-def _item_rows(items: Iterable[Item]) -> list[tuple[Any, ...]]:
+def _item_rows(items: Iterable[ComparedOutput]) -> list[tuple[Any, ...]]:
     return [
         (each.kind, each.label, _VERDICTS[each.comparison.verdict], each.comparison.detail)
         for each in items
@@ -162,33 +165,42 @@ def _item_rows(items: Iterable[Item]) -> list[tuple[Any, ...]]:
 
 
 def _change_rows(changes: Iterable[Change]) -> list[tuple[str, str]]:
-    from epicycle.audit.compare import shown
+    from epicycle.audit.compare import format_value
 
-    return [(each.name, f"{shown(each.a)} -> {shown(each.b)}") for each in changes]
-
-
-def _code_rows(files: list[str] | None) -> list[tuple[str]]:
-    if files is None:
-        return [("Code cannot be compared between two minor versions of Python.",)]
-    more = [(f"and {len(files) - _MAX_FILES:,} more, which --json lists",)]
-    return [(name,) for name in files[:_MAX_FILES]] + more * (len(files) > _MAX_FILES)
+    return [(each.name, f"{format_value(each.a)} -> {format_value(each.b)}") for each in changes]
 
 
-def _input(source: Input | None) -> str:
+def _code_rows(files: list[str] | None, only: dict[str, list[str]]) -> list[tuple[str]]:
+    """List the changed files, and then those that `only` one side has."""
+    rows = (
+        []
+        if files is not None
+        else ["Code cannot be compared between two minor versions of Python."]
+    )
+    changed = [name for name in files or () if not any(name in each for each in only.values())]
+    groups = {"": changed} | {f" (only in {side.upper()})": each for side, each in only.items()}
+    for note, names in groups.items():
+        rows += [f"{name}{note}" for name in names[:_MAX_FILES]]
+        if len(names) > _MAX_FILES:
+            rows.append(f"and {len(names) - _MAX_FILES:,} more{note}, which --json lists")
+    return [(row,) for row in rows]
+
+
+def _input(source: InputFile | None) -> str:
     return f"{source.name} ({source.bytes:,} bytes, {source.sha256[:12]})" if source else "none"
 
 
-def _items_json(items: Iterable[Item], sides: tuple[str, str]) -> dict[str, Any]:
+def _items_json(items: Iterable[ComparedOutput], sides: tuple[str, str]) -> dict[str, Any]:
     from epicycle.bundle.contents import plain
 
     kinds: dict[str, Any] = {"tables": {}, "results": {}}
     for item in items:
-        found, gap = item.comparison, item.comparison.largest
-        largest = gap and {
-            "place": gap.place,
-            **dict(zip(sides, (gap.a, gap.b), strict=True)),
-            "absolute": gap.absolute,
-            "relative": gap.relative,
+        found, difference = item.comparison, item.comparison.largest
+        largest = difference and {
+            "place": difference.place,
+            **dict(zip(sides, (difference.a, difference.b), strict=True)),
+            "absolute": difference.absolute,
+            "relative": difference.relative,
         }
         entry = {"verdict": found.verdict, "detail": found.detail, "largest": largest}
         kinds[f"{item.kind}s"][item.label] = plain(entry)

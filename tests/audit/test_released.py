@@ -1,0 +1,66 @@
+"""The bundles in released/ were written by commit 9deb245. Never write them again.
+
+Both analyse the first 120 years of data/sunspots_yearly.csv.
+"""
+
+import zipfile
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from support.bundles import command
+
+import epicycle
+
+RUN, SWEEP = (Path(__file__).with_name("released") / name for name in ("run.zip", "sweep.zip"))
+FINGERPRINTS = {
+    RUN: "e87a6d6558a529d3ad735e349e8b23b5cdeadc4d4e4bf3b63f1fb67c1abfe53a",
+    SWEEP: "e24e4f145ccfbf9f964b0b3389d823eeb06b47e5b35aaf29cbf14ee1757c93c1",
+}
+both = pytest.mark.parametrize("archive", FINGERPRINTS, ids=["run", "sweep"])
+
+
+def test_the_run_opens_with_its_results_and_tables():
+    bundle = epicycle.open_bundle(RUN)
+    forecast = bundle.table("forecast", "forecast")
+    assert list(forecast["time"]) == list(range(1820, 1831))
+    assert forecast["forecast"].iloc[0] == pytest.approx(19.3, abs=0.05)
+    assert bundle.results["load"]["n"] == 120
+
+
+def test_the_sweep_opens_with_every_variant():
+    bundle = epicycle.open_bundle(SWEEP)
+    assert bundle.results["sweep"]["n_ok"] == 4
+    assert list(bundle.table("sweep", "variants")["load.end"]) == [1800, 1800, 1819, 1819]
+    assert bundle.report.is_file()
+
+
+@both
+def test_it_verifies_and_exports_to_the_same_bytes(archive, tmp_path):
+    found = command("verify", archive, "--json").json
+    assert (found["ok"], found["fingerprint"]) == (True, FINGERPRINTS[archive])
+    assert command("export", archive, tmp_path / "again.zip").code == 0
+    assert (tmp_path / "again.zip").read_bytes() == archive.read_bytes()
+
+
+@both
+def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive, tmp_path):
+    new = tmp_path / "new"
+    reproduced = command("reproduce", archive, "--keep", new, "--tolerance", 1e-3, "--json").json
+    assert reproduced["ok"], reproduced
+    found = command("diff", archive, new, "--json").json
+    assert found["data"] == {}
+    if found["code"] is not None:  # As it is under another minor version of Python.
+        assert {"series/history.py", "series/inverse.py"} <= set(found["code"])
+    assert "series/history.py" in found["code_only"]["a"]
+    assert "series/inverse.py" in found["code_only"]["b"]
+    assert "(only in A)" in command("diff", archive, new).out
+
+
+def test_a_row_of_the_sweep_still_becomes_a_bundle(tmp_path):
+    said = command("variant", SWEEP, 3, "--engine", "local", "--output", tmp_path, "--json")
+    with zipfile.ZipFile(SWEEP) as archive:
+        (name,) = (each for each in archive.namelist() if each.endswith("sweep.parquet"))
+        stored = pd.read_parquet(archive.extract(name, tmp_path / "stored"))
+    r2 = epicycle.open_bundle(said.json["bundle"]).results["fit"]["r2"]
+    assert r2 == pytest.approx(stored["fit.r2"][3])
