@@ -12,7 +12,7 @@ from measure import finish, hold, median_time
 from noises import red
 
 from epicycle.methods.detect import default_band, detect
-from epicycle.methods.detect.scaled import make_record
+from epicycle.methods.detect.scaled import scale_series
 from epicycle.methods.detect.search import SHORTLIST, Search
 
 
@@ -29,11 +29,11 @@ def one_more_scan(rng):
     """A step's whole scan: whiten the residual, scan it and the plain one, and list the peaks."""
     t = np.sort(rng.uniform(0, 76_000, 76_000))
     y = red(0.7)(t, rng)
-    record = make_record(t, y, None, None, np.empty(0), trend=False)
+    series = scale_series(t, y, None, None, np.empty(0), trend=False)
     shortest, longest = default_band(t)
-    search = Search(record, record.span / longest, record.span / shortest, "red", 0.05)
+    search = Search(series, series.span / longest, series.span / shortest, "red", 0.05)
     fit = search.fitter.at(np.empty(0), search.fitter.white)
-    grid = search.scanner.frequencies / record.span
+    grid = search.scanner.frequencies / series.span
 
     def ours():
         return [search.peaks(fit.frequencies, power, SHORTLIST) for power in search.spectra(fit)]

@@ -7,7 +7,7 @@ from support import SUNSPOTS, monthly, numbered, run_stages
 from epicycle.errors import AnalysisError
 from epicycle.series import make_series
 from epicycle.stage import Context
-from epicycle.stages.cyclic_descent import CyclicDescent, support
+from epicycle.stages.cyclic_descent import CyclicDescent, fit
 
 YEARS, SPOTS = np.loadtxt(SUNSPOTS, delimiter=",", skiprows=1).T
 ELEVEN = [11, 10, 103, 12, 53, 153, 66, 13, 43, 28, 14]
@@ -147,7 +147,7 @@ def test_it_seldom_supports_what_it_finds_in_red_noise():
 
 def test_a_skipped_second_opinion_is_reported(monkeypatch):
     assert "support is turned off" in search().notes[2]
-    monkeypatch.setattr(support, "MAX_REGULAR", 100)
+    monkeypatch.setattr(fit, "MAX_REGULAR", 100)
     output = search(support=True)
     assert "too long" in output.notes[2]
     assert output.results["n_supported"] is None

@@ -12,18 +12,30 @@ def burg(y: Floats, most: int) -> tuple[Floats, Floats]:
 
     They stop short of `most` lags where too few stretches without a gap are long enough.
     """
-    forward = backward = (y - np.nanmean(y)) / np.nanstd(y)
-    least = max(3, np.isfinite(y).sum() // 10)
-    partials, aic = [], [0.0]
-    for order in range(1, most + 1):
-        forward, backward = forward[1:], backward[:-1]
-        whole = ~np.isnan(forward + backward)
-        f, b = forward[whole], backward[whole]
-        energy = f @ f + b @ b
-        if len(f) < least or energy < 1e-12 * len(f):
+    scaled = (y - np.nanmean(y)) / np.nanstd(y)
+    partials, pairs = burg_partials(scaled[None], most, 1 - 1e-8)
+    kept = np.logical_and.accumulate(pairs >= max(3, np.isfinite(y).sum() // 10))
+    changes = (pairs + np.arange(1, most + 1)) * np.log1p(-(partials**2)) + 2
+    return partials[kept], np.cumsum(np.r_[0.0, changes[kept]])
+
+
+def burg_partials(rows: Floats, order: int, limit: float) -> tuple[Floats, Floats]:
+    """Return the partial autocorrelations that zero-mean rows share, and the pairs behind each.
+
+    None exceeds `limit` in size. Once the rows are predicted exactly, both are zero.
+    """
+    partials, pairs = np.zeros((2, order))
+    forward = backward = np.ascontiguousarray(rows.T)
+    gaps, floor = np.isnan(forward).any(), 1e-12 * np.nanmean(forward**2)
+    for lag in range(order):
+        f, b = forward, backward = forward[1:], backward[:-1]
+        if gaps:
+            whole = ~np.isnan(f + b)
+            f, b = f[whole], b[whole]
+        energy = np.vdot(f, f) + np.vdot(b, b)
+        if energy <= floor * f.size:
             break
-        partial = float(np.clip(2 * (f @ b) / energy, -1 + 1e-8, 1 - 1e-8))
-        forward, backward = forward - partial * backward, backward - partial * forward
-        partials.append(partial)
-        aic.append(aic[-1] + (len(f) + order) * np.log1p(-(partial**2)) + 2)
-    return np.array(partials), np.array(aic)
+        k = min(max(2 * np.vdot(f, b) / energy, -limit), limit)
+        partials[lag], pairs[lag] = k, f.size
+        forward, backward = forward - k * backward, backward - k * forward
+    return partials, pairs

@@ -53,9 +53,9 @@ def test_a_random_walk_has_no_cycle_but_candidates(kind):
     t, noise = sample(kind)
     found = detect(t, np.cumsum(noise * np.sqrt(np.diff(t, prepend=-1))), explain=True)
     assert found.cycles == ()
-    chances = [each.false_alarm for each in found.rejected]
-    assert chances == sorted(chances)
-    assert chances[0] > 0.05
+    probabilities = [each.false_alarm for each in found.rejected]
+    assert probabilities == sorted(probabilities)
+    assert probabilities[0] > 0.05
 
 
 @pytest.mark.parametrize("kind", KINDS)

@@ -13,8 +13,10 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats, Ints
+from epicycle.methods.burg import burg_partials
+from epicycle.methods.levinson import next_order
 
-LONGEST_GAP = 60
+MAX_GAP = 60
 """A longer gap counts as this many steps. The models of slow noise take it at its true length."""
 MAX_PARTIAL = math.tanh(4.5)
 
@@ -30,7 +32,7 @@ class Grid:
 
     @classmethod
     def of(cls, steps: Ints) -> Grid:
-        seen = np.concatenate([[0], np.cumsum(np.minimum(np.diff(steps), LONGEST_GAP))])
+        seen = np.concatenate([[0], np.cumsum(np.minimum(np.diff(steps), MAX_GAP))])
         absent = np.ones(seen[-1] + 1, dtype=bool)
         absent[seen] = False
         return cls(len(absent), seen, np.flatnonzero(absent))
@@ -54,12 +56,14 @@ class Autoregression:
         self.grid, self.order = grid, len(partials)
         self.head = np.zeros((self.order, self.order))
         self.logdet = 0.0
-        taps, kept = [1.0], math.prod(1 - k * k for k in partials.tolist())
+        phi: list[float] = []
+        kept = math.prod(1 - k * k for k in partials.tolist())
         for row, k in enumerate(partials.tolist()):
-            self.head[row, : row + 1] = [math.sqrt(kept) * tap for tap in reversed(taps)]
+            self.head[row, : row + 1] = [-math.sqrt(kept) * a for a in (*phi[::-1], -1.0)]
             self.logdet -= math.log(kept)
             kept /= 1 - k * k
-            taps = [a - k * b for a, b in zip([*taps, 0.0], [0.0, *reversed(taps)], strict=True)]
+            phi = next_order(phi, k)
+        taps = [1.0, *(-a for a in phi)]
         self.taps = np.array(taps)
         if len(grid.missing):
             lags = np.arange(self.order + 2)[:, None] + np.arange(self.order + 1)
@@ -83,16 +87,16 @@ class Autoregression:
             return rows
         full = np.zeros((len(rows), grid.length))
         full[:, grid.seen] = rows
-        shocks = self._filter(full)
-        start = shocks[:, :p] @ self.head
-        shocks[:, :p] = 0
-        pull = np.correlate(shocks.ravel(), self.taps, "full")[p:].reshape(full.shape)
-        pull[:, :p] += start
-        solved, _ = scipy.linalg.lapack.dpbtrs(self.root, pull[:, grid.missing].T, lower=1)
+        innovations = self._filter(full)
+        start = innovations[:, :p] @ self.head
+        innovations[:, :p] = 0
+        gradient = np.correlate(innovations.ravel(), self.taps, "full")[p:].reshape(full.shape)
+        gradient[:, :p] += start
+        solved, _ = scipy.linalg.lapack.dpbtrs(self.root, gradient[:, grid.missing].T, lower=1)
         full[:, grid.missing] = -solved.T
         return full
 
-    def doubts(self, count: int) -> Floats:
+    def covariance_probes(self, count: int) -> Floats:
         """Return rows whose outer products sum to about the covariance of the filled values."""
         missing = self.grid.missing
         index = np.arange(len(missing))
@@ -105,29 +109,17 @@ class Autoregression:
         return rows
 
     def _filter(self, full: Floats) -> Floats:
-        shocks = np.convolve(full.ravel(), self.taps)[: full.size].reshape(full.shape)
-        shocks[:, : self.order] = full[:, : self.order] @ self.head.T
-        return shocks
+        innovations = np.convolve(full.ravel(), self.taps)[: full.size].reshape(full.shape)
+        innovations[:, : self.order] = full[:, : self.order] @ self.head.T
+        return innovations
 
 
-def burg(rows: Floats, order: int) -> Floats:
-    """Estimate the partial autocorrelations that the rows share, up to `order` (Burg 1975)."""
-    partials = np.zeros(order)
-    forward = backward = np.ascontiguousarray(rows.T)
-    for lag in range(order):
-        forward, backward = forward[1:], backward[:-1]
-        energy = np.vdot(forward, forward) + np.vdot(backward, backward)
-        k = 2 * np.vdot(forward, backward) / (energy + 1e-300)
-        partials[lag] = k = min(max(k, -MAX_PARTIAL), MAX_PARTIAL)
-        forward, backward = forward - k * backward, backward - k * forward
-    return partials
-
-
-def improve(partials: Floats, residual: Floats, grid: Grid, order: int) -> Floats:
+def em_step(partials: Floats, residual: Floats, grid: Grid, order: int) -> Floats:
     """Fit AR(`order`) to a residual. With gaps, this is one EM step from `partials`."""
     if not len(grid.missing):
-        return burg(residual[None], order)
+        return burg_partials(residual[None], order, MAX_PARTIAL)[0]
     model = Autoregression(partials, grid)
     filled = model.fill(residual[None])
     spread = np.linalg.norm(model.whiten(residual[None])) / math.sqrt(len(residual))
-    return burg(np.vstack([filled, spread * model.doubts(4)]), order)
+    rows = np.vstack([filled, spread * model.covariance_probes(4)])
+    return burg_partials(rows, order, MAX_PARTIAL)[0]

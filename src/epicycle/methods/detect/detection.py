@@ -12,8 +12,8 @@ from epicycle.errors import AnalysisError
 from epicycle.methods.detect import estimates
 from epicycle.methods.detect.families import Choice
 from epicycle.methods.detect.results import Detection
-from epicycle.methods.detect.scaled import ScaledSeries, find_steps, make_record
-from epicycle.methods.detect.search import LOOK_AHEAD, SPARE, Search
+from epicycle.methods.detect.scaled import ScaledSeries, find_steps, scale_series
+from epicycle.methods.detect.search import LOOK_AHEAD, MIN_RESIDUAL_DF, Search
 
 MAX_CYCLES = 40
 MAX_TURNS = 5_000_000
@@ -56,7 +56,7 @@ def detect(
     `alpha` is the chance of reporting any cycle, anywhere in the band, in pure noise. `noise` is
     "auto", "white", "red" or the order of an autoregression. `known` periods, and a line if
     `trend`, are fitted without a test. `explain` adds what a reader needs and a caller may not:
-    the rejected candidates, the aliases and the spectrum. It changes no verdict.
+    the rejected candidates, the aliases and the spectrum. It changes no result.
 
     Another period p matches a cycle if `abs(1/p - 1/cycle.period) < result.resolution / 2`.
     """
@@ -65,39 +65,39 @@ def detect(
     _check_size(y[present], known, trend, noise)
     steps = find_steps(t, step)
     errors = None if errors is None else errors[present]
-    record = make_record(t, np.asarray(y, dtype=float)[present], errors, steps, known, trend)
-    usual = default_band(t, None if steps is None else record.span * record.spacing)
+    series = scale_series(t, np.asarray(y, dtype=float)[present], errors, steps, known, trend)
+    usual = default_band(t, None if steps is None else series.span * series.spacing)
     band = (min_period or usual[0], max_period or usual[1])
-    search = Search(record, *_frequencies(record, band), noise, alpha)
+    search = Search(series, *_frequencies(series, band), noise, alpha)
     limit = max_harmonics or MAX_CYCLES
     # Cycles beyond the limit are fitted too, or they would pass for noise and hide the others.
-    verdict = search.run(limit + LOOK_AHEAD)
-    fit = estimates.simplest(search.fitter, verdict.fit) if search.automatic else verdict.fit
-    cycles, slope = estimates.estimate(record, fit, verdict.false_alarms, trend, float(t[0]))
+    result = search.run(limit + LOOK_AHEAD)
+    fit = estimates.prefer_white(search.fitter, result.fit) if search.automatic else result.fit
+    cycles, slope = estimates.estimate(series, fit, result.false_alarms, trend, float(t[0]))
     kept = sorted(range(fit.count), key=lambda index: -cycles[index].amplitude)[:limit]
     found = [cycles[index] for index in kept]
-    if explain and (steps is None or steps[-1] >= record.n):
+    if explain and (steps is None or steps[-1] >= series.n):
         found = [replace(cycles[i], alias=estimates.alias(search, fit, i)) for i in kept]
     # The periods that were given come back as they were, not as a scaling rounds them.
     given = [replace(c, period=p) for c, p in zip(cycles[fit.count :], known.tolist(), strict=True)]
     residuals = np.full(len(y), np.nan)
-    residuals[present] = record.scale * fit.waves.residual
+    residuals[present] = series.scale * fit.waves.residual
     return Detection(
         cycles=tuple(sorted(found + given, key=lambda cycle: -cycle.amplitude)),
-        noise=estimates.describe(record, fit),
+        noise=estimates.describe(series, fit),
         residuals=residuals,
         slope=slope,
         band=band,
-        resolution=1 / record.span,
+        resolution=1 / series.span,
         capped=fit.count > limit,
-        rejected=estimates.rejected(search, verdict, alpha) if explain else (),
+        rejected=estimates.rejected(search, result, alpha) if explain else (),
         spectrum=estimates.spectrum(search, fit) if explain else None,
     )
 
 
 def _check_size(y: Floats, known: Floats, trend: bool, noise: Choice) -> None:
     order = noise if isinstance(noise, int) else 1
-    needed = 1 + trend + 2 * len(known) + 3 + SPARE + max(3 * order - 3, 0)
+    needed = 1 + trend + 2 * len(known) + 3 + MIN_RESIDUAL_DF + max(3 * order - 3, 0)
     if len(y) < needed:
         remedies = ["Use a longer record"]
         remedies += ["fewer known periods"] * bool(len(known)) + ["a lower noise order"] * (
@@ -111,17 +111,17 @@ def _check_size(y: Floats, known: Floats, trend: bool, noise: Choice) -> None:
         raise AnalysisError("The series is constant, so it has no cycles. Check the values.")
 
 
-def _frequencies(record: ScaledSeries, band: tuple[float, float]) -> tuple[float, float]:
+def _frequencies(series: ScaledSeries, band: tuple[float, float]) -> tuple[float, float]:
     """Return the band in cycles a record."""
-    low, high = record.span / band[1], record.span / band[0]
-    if high > record.nyquist * (1 - 1e-6):
-        high = record.nyquist
+    low, high = series.span / band[1], series.span / band[0]
+    if high > series.nyquist * (1 - 1e-6):
+        high = series.nyquist
     if low > high * (1 + 1e-6):
         raise AnalysisError(
             f"There is no period to search from {band[0]:.6g} to {band[1]:.6g}. Lower min_period "
             "or raise max_period; on equal steps, no period is below two of them."
         )
-    if high - low > max(MAX_TURNS, record.n):
+    if high - low > max(MAX_TURNS, series.n):
         raise AnalysisError(
             f"The shortest period, {band[0]:.6g}, turns {high:,.0f} times in the record, and the "
             f"limit is {MAX_TURNS:,}. Raise min_period, or choose a part with start and end."

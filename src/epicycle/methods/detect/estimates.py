@@ -1,4 +1,4 @@
-"""From the search's verdict to estimates in the units of the data."""
+"""From the search's result to estimates in the units of the data."""
 
 from __future__ import annotations
 
@@ -12,147 +12,154 @@ from epicycle.methods.detect import significance
 from epicycle.methods.detect.autoregression import Autoregression
 from epicycle.methods.detect.fitter import Fit, Fitter
 from epicycle.methods.detect.refine import gains, refine, refitted, slope_rows, solve, wave_rows
-from epicycle.methods.detect.results import Candidate, Cycle, NoiseModel, Spectrum
+from epicycle.methods.detect.results import Candidate, NoiseModel, Sinusoid, Spectrum
 from epicycle.methods.detect.running_mean import running_width
 from epicycle.methods.detect.scaled import ScaledSeries
-from epicycle.methods.detect.search import SHORTLIST, Search, Verdict
+from epicycle.methods.detect.search import SHORTLIST, Search, SearchResult
 
-WEAK = 6.0
+SELECTION_INFLATION = 6.0
 """Widens a weak cycle's standard error, as the search overstates its amplitude (by simulation)."""
-SWING = 1.5
-"""Noise swings if its spectrum has a peak this many times as high as both its ends."""
+PEAK_RATIO = 1.5
+"""An AR spectrum is peaked if its maximum is this many times as high as both its ends."""
 ALIAS = 6.0
-"""A rival within this much deviance is at least a twentieth as likely as the period itself."""
+"""An alias within this much deviance is at least a twentieth as likely as the period itself."""
 
 
-def simplest(fitter: Fitter, fit: Fit) -> Fit:
+def prefer_white(fitter: Fitter, fit: Fit) -> Fit:
     """Return the fit under white noise if BIC prefers that. The test itself never assumes it."""
     waves = fitter.waves(fit.frequencies, fitter.white)
-    white = refitted(fitter.white, fitter.record, waves)
+    white = refitted(fitter.white, fitter.series, waves)
     if fit.exact or fitter.bic(white) > fitter.bic(fit.chosen):
         return fit
     return replace(fit, waves=waves, chosen=white)
 
 
 def estimate(
-    record: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
-) -> tuple[list[Cycle], float]:
+    series: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
+) -> tuple[list[Sinusoid], float]:
     """Return the found cycles, then the known, and the trend's slope. `start` is the first time."""
-    frequencies = np.concatenate([fit.frequencies, record.known])
+    frequencies = np.concatenate([fit.frequencies, series.known])
     k, found, lead = len(frequencies), fit.count, 1 + trend
-    rows = np.vstack([np.ones(record.n), *[record.t] * trend, wave_rows(record, frequencies)])
-    whitened, target = fit.chosen.whiten(rows), fit.chosen.whiten(record.y[None])[0]
+    rows = np.vstack([np.ones(series.n), *[series.t] * trend, wave_rows(series, frequencies)])
+    whitened, target = fit.chosen.whiten(rows), fit.chosen.whiten(series.y[None])[0]
     weights = solve(whitened @ whitened.T, whitened @ target)
     left = target - weights @ whitened
-    free = record.n - len(record.fixed) - 3 * found
+    free = series.n - len(series.fixed) - 3 * found
     variance = max(left @ left, 1e-300) / free
 
-    loose = np.flatnonzero(fit.frequencies != record.nyquist)
-    slopes = slope_rows(record, rows[lead:], weights[lead:])[loose]
-    jacobian = np.vstack([whitened, fit.chosen.whiten(slopes)]) if len(loose) else whitened
+    estimated = np.flatnonzero(fit.frequencies != series.nyquist)
+    slopes = slope_rows(series, rows[lead:], weights[lead:])[estimated]
+    jacobian = np.vstack([whitened, fit.chosen.whiten(slopes)]) if len(estimated) else whitened
     covariance = variance * solve(jacobian @ jacobian.T, np.eye(len(jacobian)))
     errors = np.full(k, np.nan)
-    errors[loose] = np.sqrt(covariance.diagonal()[len(rows) :])
+    errors[estimated] = np.sqrt(covariance.diagonal()[len(rows) :])
 
     cycles = []
     for i, frequency in enumerate(frequencies.tolist()):
-        pair, period = [lead + i, lead + k + i], record.span / frequency
+        pair, period = [lead + i, lead + k + i], series.span / frequency
         wald = float(weights[pair] @ solve(covariance[np.ix_(pair, pair)], weights[pair]))
         if i < found:
-            chance = float(false_alarms[i])
+            probability = float(false_alarms[i])
         else:
-            absent = fit.exact and np.hypot(*weights[pair]) <= record.rounding
-            chance = 1.0 if absent else float((1 + wald / free) ** (-free / 2))
+            absent = fit.exact and np.hypot(*weights[pair]) <= series.rounding
+            probability = 1.0 if absent else float((1 + wald / free) ** (-free / 2))
         turn = np.exp(2j * np.pi * math.remainder(start / period, 1))
-        wave = record.scale * complex(*weights[pair]) * complex(turn)
-        error = period * float(errors[i]) / frequency * math.sqrt(1 + WEAK / max(wald, 1))
-        cycles.append(Cycle(period, error, wave.real, wave.imag, chance, known=i >= found))
-    return cycles, float(weights[1]) * record.scale / record.span if trend else 0.0
+        wave = series.scale * complex(*weights[pair]) * complex(turn)
+        error = (
+            period
+            * float(errors[i])
+            / frequency
+            * math.sqrt(1 + SELECTION_INFLATION / max(wald, 1))
+        )
+        cycles.append(Sinusoid(period, error, wave.real, wave.imag, probability, known=i >= found))
+    return cycles, float(weights[1]) * series.scale / series.span if trend else 0.0
 
 
-def describe(record: ScaledSeries, fit: Fit) -> NoiseModel:
+def describe(series: ScaledSeries, fit: Fit) -> NoiseModel:
     if fit.exact:
         return NoiseModel(None, 0.0)
     noise, x = fit.chosen, fit.chosen.parameters.tolist()
-    sd = record.scale * float(np.std(fit.waves.residual))
+    sd = series.scale * float(np.std(fit.waves.residual))
     model = NoiseModel(noise.family.kind, sd, noise.family.weighted)
     if isinstance(noise.covariance, Autoregression):
         taps = noise.covariance.taps
         gain = np.abs(np.fft.rfft(taps, 4096)) ** 2
         peak = int(np.argmin(gain))
-        swings = SWING * gain[peak] < min(gain[0], gain[-1])
-        period = 4096 / peak * record.spacing * record.span if swings else None
+        peaked = PEAK_RATIO * gain[peak] < min(gain[0], gain[-1])
+        period = 4096 / peak * series.spacing * series.span if peaked else None
         return replace(model, coefficients=tuple((-taps[1:]).tolist()), period=period)
     if model.kind == "arma":
-        ar, ma = math.exp(-math.exp(x[0]) * record.spacing), math.tanh(x[1])
+        ar, ma = math.exp(-math.exp(x[0]) * series.spacing), math.tanh(x[1])
         if not -ar < ma < 0:
             return replace(model, coefficients=(ar, ma))
         model = replace(model, kind="red_white")
     if model.kind in ("oscillator", "damped_cosine"):
-        period, quality = record.span * 2 * np.pi * math.exp(-x[0]), math.exp(x[1])
+        period, quality = series.span * 2 * np.pi * math.exp(-x[0]), math.exp(x[1])
         overdamped = model.kind == "oscillator" and quality < 0.5
         slowest = 1 - math.sqrt(1 - 4 * quality**2) if overdamped else 1.0
         memory = period * quality / np.pi / slowest
         return replace(model, memory=memory, period=period if quality > 1.1 else None)
     if model.kind == "running_mean":
-        return replace(model, width=running_width(record.y))
+        return replace(model, width=running_width(series.y))
     if model.kind == "power_law":
         return replace(model, slope=min(x[0], 2.0))
-    return replace(model, memory=record.span * math.exp(-x[0])) if x else model
+    return replace(model, memory=series.span * math.exp(-x[0])) if x else model
 
 
-def rejected(search: Search, verdict: Verdict, alpha: float) -> tuple[Candidate, ...]:
+def rejected(search: Search, result: SearchResult, alpha: float) -> tuple[Candidate, ...]:
     """Test the waves that failed, and the tallest peaks that are left, each beside the cycles."""
-    record, fit = search.record, verdict.fit
-    if fit.exact or fit.count >= search.most_waves:
+    series, fit = search.series, result.fit
+    if fit.exact or fit.count >= search.max_waves:
         return ()
     plain, whitened = (
         search.peaks(fit.frequencies, power, 2).tolist() for power in search.scan(fit)
     )
-    taken, found = [*fit.frequencies, *record.known], []
-    for frequency in [*verdict.failed[:3], *whitened[:1], *plain]:
+    taken, found = [*fit.frequencies, *series.known], []
+    for frequency in [*result.failed[:3], *whitened[:1], *plain]:
         if any(abs(frequency - other) < 0.99 for other in taken):
             continue
-        more = search.fitter.beside(fit, frequency)
+        more = search.fitter.add_wave(fit, frequency)
         taken.append(frequency)
-        wave = estimate(record, more, np.ones(more.count), False, 0.0)[0][fit.count]
-        chance = significance.false_alarm(search.evidence(fit, more), search.width)
+        wave = estimate(series, more, np.ones(more.count), False, 0.0)[0][fit.count]
+        probability = significance.false_alarm(search.statistic(fit, more), search.width)
         # The search has settled that none passes, though a second descent may end a little lower.
-        found.append(Candidate(wave.period, wave.amplitude, max(chance, alpha)))
+        found.append(Candidate(wave.period, wave.amplitude, max(probability, alpha)))
     return tuple(sorted(found, key=lambda each: (each.false_alarm, -each.amplitude)))
 
 
 def alias(search: Search, fit: Fit, index: int) -> float | None:
     """Return a period that would serve nearly as well as that of wave `index`, if there is one."""
-    record, own = search.record, fit.frequencies[index]
-    others = np.vstack([record.fixed, wave_rows(record, np.delete(fit.frequencies, index))])
-    wave = wave_rows(record, np.array([own]))
+    series, own = search.series, fit.frequencies[index]
+    others = np.vstack([series.fixed, wave_rows(series, np.delete(fit.frequencies, index))])
+    wave = wave_rows(series, np.array([own]))
     rows = np.vstack([others, wave])
-    part = solve(rows @ rows.T, rows @ (record.y - fit.waves.residual))[-2:] @ wave
+    part = solve(rows @ rows.T, rows @ (series.y - fit.waves.residual))[-2:] @ wave
     alone = fit.waves.residual + part
     peaks = search.peaks(fit.frequencies, search.scanner.power(part[None])[0], SHORTLIST)
-    rivals = [
-        refine(record, alone, fit.chosen, np.array([peak]), search.room)
-        for peak in peaks[np.argsort(-gains(record, alone, fit.chosen, peaks))[:2]]
+    aliases = [
+        refine(series, alone, fit.chosen, np.array([peak]), search.bounds)
+        for peak in peaks[np.argsort(-gains(series, alone, fit.chosen, peaks))[:2]]
     ]
-    bar = refine(record, alone, fit.chosen, np.array([own]), search.room).misfit + ALIAS
-    close = [each for each in rivals if each.misfit < bar and abs(each.frequencies[0] - own) > 0.9]
-    return record.span / float(close[0].frequencies[0]) if close else None
+    bar = refine(series, alone, fit.chosen, np.array([own]), search.bounds).deviance + ALIAS
+    close = [
+        each for each in aliases if each.deviance < bar and abs(each.frequencies[0] - own) > 0.9
+    ]
+    return series.span / float(close[0].frequencies[0]) if close else None
 
 
 def spectrum(search: Search, fit: Fit) -> Spectrum:
-    record, band = search.record, search.scanner.band
+    series, band = search.series, search.scanner.band
     frequencies = search.scanner.frequencies[band]
-    y = record.y - record.fixed @ record.y @ record.fixed
-    shocks = fit.chosen.innovations(fit.waves.residual)
-    rows = np.array([y, fit.chosen.innovations(y), shocks])
+    y = series.y - series.fixed @ series.y @ series.fixed
+    innovations = fit.chosen.innovations(fit.waves.residual)
+    rows = np.array([y, fit.chosen.innovations(y), innovations])
     plain, whole, left = search.scanner.power(rows)[:, band]
     # A strong cycle's side peaks would cross the level too, so each keeps only its own peak.
     for start, stop in np.searchsorted(frequencies, fit.frequencies[:, None] + [-1, 1]):
         left[start:stop] = whole[start:stop]
     return Spectrum(
-        record.span / frequencies,
-        record.scale * np.sqrt(2 * plain / record.n),
-        left / (2 * max(float(np.var(shocks)), record.rounding**2)),
+        series.span / frequencies,
+        series.scale * np.sqrt(2 * plain / series.n),
+        left / (2 * max(float(np.var(innovations)), series.rounding**2)),
         search.level,
     )

@@ -1,4 +1,4 @@
-"""The families of noise that compete to explain a residual."""
+"""The candidate noise models, among which BIC chooses."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import processes
-from epicycle.methods.detect.autoregression import Autoregression, Grid, improve
+from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
 from epicycle.methods.detect.newton import TOLERANCE
 from epicycle.methods.detect.noise import Covariance, Family, Kind
 from epicycle.methods.detect.running_mean import RunningMean, running_width
@@ -18,46 +18,46 @@ from epicycle.methods.detect.scaled import ScaledSeries
 
 Choice: TypeAlias = Literal["auto", "white", "red"] | int
 
-# Noise that could ring for longer than these allow would be a cycle itself.
+# Noise with a sharper spectral peak than these allow would be a cycle itself.
 MAX_QUALITY = 5.0
 MAX_ORDER = 8
 
 
-def white(record: ScaledSeries) -> Family:
-    covariance = processes.Independent(record.variances)
-    return Family("white", lambda _: covariance, weighted=record.variances is not None)
+def white(series: ScaledSeries) -> Family:
+    covariance = processes.Independent(series.variances)
+    return Family("white", lambda _: covariance, weighted=series.variances is not None)
 
 
-def families(record: ScaledSeries, choice: Choice) -> list[Family]:
+def families(series: ScaledSeries, choice: Choice) -> list[Family]:
     """List the families that `choice` allows and the record is long enough for, simplest first."""
     if choice in ("white", 0):
-        return [white(record)]
-    grid = None if record.steps is None else Grid.of(record.steps)
+        return [white(series)]
+    grid = None if series.steps is None else Grid.of(series.steps)
     if grid is not None and isinstance(choice, int):
         return [_autoregression(grid, choice)]
-    found = [_red(record) if grid is None else _autoregression(grid, 1)]
+    found = [_red(series) if grid is None else _autoregression(grid, 1)]
     if choice == "red":
-        return found if record.variances is None else [*found, _red_white(record)]
-    free = record.n - len(record.fixed)
+        return found if series.variances is None else [*found, _red_white(series)]
+    free = series.n - len(series.fixed)
     if free >= 15:
         if grid is None:
-            found += [_damped_cosine(record), _oscillator(record)]
+            found += [_damped_cosine(series), _oscillator(series)]
         else:
             found.append(_autoregression(grid, 2))
     if grid is not None and free >= 40:
         found.append(_long_autoregression(grid, min(max(4, free // 100), MAX_ORDER)))
-    if free >= 15 or record.variances is not None:
-        stepwise = grid is not None and record.variances is None
-        found += [_arma(record) if stepwise else _red_white(record), _power_law(record)]
-    if free >= 24 and _plain_steps(record) and (width := running_width(record.y)):
-        found.append(_running_mean(record.n, width))
+    if free >= 15 or series.variances is not None:
+        stepwise = grid is not None and series.variances is None
+        found += [_arma(series) if stepwise else _red_white(series), _power_law(series)]
+    if free >= 24 and _plain_steps(series) and (width := running_width(series.y)):
+        found.append(_running_mean(series.n, width))
     return found
 
 
-def _plain_steps(record: ScaledSeries) -> bool:
+def _plain_steps(series: ScaledSeries) -> bool:
     """Whether the steps are equal, with no gaps and no weights."""
-    complete = record.steps is not None and record.steps[-1] == record.n - 1
-    return bool(complete and record.variances is None)
+    complete = series.steps is not None and series.steps[-1] == series.n - 1
+    return bool(complete and series.variances is None)
 
 
 def _autoregression(grid: Grid, order: int) -> Family:
@@ -68,18 +68,18 @@ def _autoregression(grid: Grid, order: int) -> Family:
     )
 
 
-def _long_autoregression(grid: Grid, most: int) -> Family:
-    """Autoregression of the order from 3 to `most` that BIC prefers."""
+def _long_autoregression(grid: Grid, limit: int) -> Family:
+    """Autoregression of the order from 3 to `limit` that BIC prefers."""
     n, gappy = len(grid.seen), len(grid.missing) > 0
 
     def estimate(residual: Floats, start: Floats | None) -> Floats:
         partials = np.zeros(1) if start is None else np.tanh(start)
         for _ in range(1 if not gappy else 4 if start is None else 2):
-            partials = improve(partials, residual, grid, most)
+            partials = em_step(partials, residual, grid, limit)
         scores = np.cumsum(n * np.log1p(-(partials**2)) + math.log(n))
         partials = partials[: 3 + int(np.argmin(scores[2:]))]
         for _ in range(20 if gappy else 0):
-            before, partials = partials, improve(partials, residual, grid, len(partials))
+            before, partials = partials, em_step(partials, residual, grid, len(partials))
             if n * np.sum((partials - before) ** 2 / (1 - partials**2)) < TOLERANCE:
                 break
         return np.arctanh(partials)
@@ -87,27 +87,27 @@ def _long_autoregression(grid: Grid, most: int) -> Family:
     return Family("ar", lambda x: Autoregression(np.tanh(x), grid), [[0.0] * 3], estimate=estimate)
 
 
-def _red(record: ScaledSeries) -> Family:
+def _red(series: ScaledSeries) -> Family:
     """Exponential correlation. The parameter is the log of its rate of decay."""
-    spacing, t = record.spacing, record.t
+    spacing, t = series.spacing, series.t
     fastest = math.log(20 / np.diff(t).min())
-    jitter = np.full(record.n, 1e-9)
+    jitter = np.full(series.n, 1e-9)
 
     def build(x: Floats) -> Covariance:
-        kernel = processes.relaxations(np.ones(1), np.exp(x), spacing)
+        kernel = processes.exponentials(np.ones(1), np.exp(x), spacing)
         return processes.Semiseparable(kernel, t, jitter)
 
     starts = [[math.log(rate / spacing)] for rate in (0.1, 1, 10)] + [[fastest]]
     return Family("red", build, starts, [-3.0], [fastest])
 
 
-def _arma(record: ScaledSeries) -> Family:
+def _arma(series: ScaledSeries) -> Family:
     """ARMA(1, 1), which includes red plus white noise, and MA(1) as the memory goes to zero.
 
     It is an exponential plus white noise, of which either may be negative. The parameters are the
     log of the rate of decay, and the inverse hyperbolic tangent of the moving-average term.
     """
-    spacing = record.spacing
+    spacing = series.spacing
 
     def parts(x: Floats) -> tuple[processes.Kernel, float]:
         rate, ma = math.exp(x[0]), math.tanh(x[1])
@@ -117,7 +117,7 @@ def _arma(record: ScaledSeries) -> Family:
 
     top = math.log(4 / spacing)
     starts = [[top - 1, 0.5], [top - 1, -0.5], [top - 3.5, -0.7], [max(top - 5.5, 0.0), -1.8]]
-    return _plus_white("arma", record, parts, starts, ([-3.0, -6.0], [top, 2.5]))
+    return _plus_white("arma", series, parts, starts, ([-3.0, -6.0], [top, 2.5]))
 
 
 def _running_mean(n: int, width: int) -> Family:
@@ -130,71 +130,71 @@ def _running_mean(n: int, width: int) -> Family:
     return Family("running_mean", build, starts, [-1.0, -3.0, -12.0], [4.5, 3.0, 0.0])
 
 
-def _red_white(record: ScaledSeries) -> Family:
+def _red_white(series: ScaledSeries) -> Family:
     """The parameters are the logs of the rate of decay and of the white variance."""
-    spacing = record.spacing
+    spacing = series.spacing
 
     def parts(x: Floats) -> tuple[processes.Kernel, float]:
-        return processes.relaxations(np.ones(1), np.exp(x[:1]), spacing), math.exp(x[1])
+        return processes.exponentials(np.ones(1), np.exp(x[:1]), spacing), math.exp(x[1])
 
     top = math.log(3 / spacing)
     starts = [[top - 1.5, 0.0], [top - 3, -2.0], [top - 3, 2.5], [max(top - 5, 0.0), 4.5]]
-    return _plus_white("red_white", record, parts, starts, ([-3.0, -7.0], [top, 16.0]))
+    return _plus_white("red_white", series, parts, starts, ([-3.0, -7.0], [top, 16.0]))
 
 
-def _power_law(record: ScaledSeries) -> Family:
+def _power_law(series: ScaledSeries) -> Family:
     """A spectrum like 1 / f^slope, made of exponentials. The parameters: slope, log white."""
-    spacing = record.spacing
+    spacing = series.spacing
     rates = np.geomspace(1.0, 1.5 / spacing, 2 + int(math.log(1.5 / spacing) / math.log(9)))
 
     def parts(x: Floats) -> tuple[processes.Kernel, float]:
-        return processes.relaxations(rates ** (1 - x[0]), rates, spacing), math.exp(x[1])
+        return processes.exponentials(rates ** (1 - x[0]), rates, spacing), math.exp(x[1])
 
     starts = [[1.0, -2.0], [1.0, 2.0], [1.8, 0.0], [1.8, 5.0]]
-    return _plus_white("power_law", record, parts, starts, ([0.3, -7.0], [3.0, 16.0]))
+    return _plus_white("power_law", series, parts, starts, ([0.3, -7.0], [3.0, 16.0]))
 
 
-def _swings(record: ScaledSeries) -> tuple[float, list[float]]:
+def _frequency_starts(series: ScaledSeries) -> tuple[float, list[float]]:
     """Return the log angular frequency of two spacings, and places below it to start from."""
-    top = math.log(np.pi / record.spacing)
+    top = math.log(np.pi / series.spacing)
     slowest = max(math.log(4 * np.pi), top - 7)
     return top, np.arange(top - 0.5, min(slowest, top - 1), -0.7).tolist()
 
 
-def _damped_cosine(record: ScaledSeries) -> Family:
+def _damped_cosine(series: ScaledSeries) -> Family:
     """The parameters are the logs of the angular frequency and of the quality."""
-    jitter = np.full(record.n, 1e-9)
+    jitter = np.full(series.n, 1e-9)
 
     def build(x: Floats) -> Covariance:
-        return processes.Semiseparable(processes.damped_cosine(*np.exp(x)), record.t, jitter)
+        return processes.Semiseparable(processes.damped_cosine(*np.exp(x)), series.t, jitter)
 
-    top, places = _swings(record)
+    top, places = _frequency_starts(series)
     starts = [[place, -0.3] for place in places]
     return Family("damped_cosine", build, starts, [0.0, -2.0], [top + 1, math.log(MAX_QUALITY)])
 
 
-def _oscillator(record: ScaledSeries) -> Family:
+def _oscillator(series: ScaledSeries) -> Family:
     """The parameters are the logs of the angular frequency, the quality and the white variance."""
 
     def parts(x: Floats) -> tuple[processes.Kernel, float]:
         return processes.oscillator(math.exp(x[0]), math.exp(x[1])), math.exp(x[2])
 
-    top, places = _swings(record)
+    top, places = _frequency_starts(series)
     starts = [[place, 0.2, level] for place in places for level in (-4.0, 0.0)]
     bounds = [0.0, -2.0, -14.0], [top + 1, math.log(MAX_QUALITY), 6.0]
-    return _plus_white("oscillator", record, parts, starts, bounds)
+    return _plus_white("oscillator", series, parts, starts, bounds)
 
 
 def _plus_white(
     kind: Kind,
-    record: ScaledSeries,
+    series: ScaledSeries,
     parts: Callable[[Floats], tuple[processes.Kernel, float]],
     starts: Sequence[Sequence[float]],
     bounds: tuple[Sequence[float], Sequence[float]],
 ) -> Family:
     """Make a family from a kernel and the variance of the white noise that is added to it."""
-    n, weighted, spacing = record.n, record.variances is not None, record.spacing
-    variances = np.ones(n) if record.variances is None else record.variances
+    n, weighted, spacing = series.n, series.variances is not None, series.spacing
+    variances = np.ones(n) if series.variances is None else series.variances
     haversines = np.sin(np.pi * np.arange(n) / (2 * n)) ** 2
 
     def spectral(x: Floats) -> Covariance:
@@ -203,8 +203,8 @@ def _plus_white(
 
     def anywhere(x: Floats) -> Covariance:
         kernel, level = parts(x)
-        return processes.Semiseparable(kernel, record.t, level * variances)
+        return processes.Semiseparable(kernel, series.t, level * variances)
 
-    if _plain_steps(record):
+    if _plain_steps(series):
         return Family(kind, spectral, starts, *bounds, rotate=processes.cosine_transform)
     return Family(kind, anywhere, starts, *bounds, weighted=weighted)

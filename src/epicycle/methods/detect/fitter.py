@@ -15,11 +15,11 @@ from epicycle.methods.detect.noise import Family, Noise, fit_noise
 from epicycle.methods.detect.refine import FrequencyBounds, Waves, refine, refitted
 from epicycle.methods.detect.scaled import ScaledSeries
 
-CONTENDING = 12.0
+REFINE_WITHIN = 12.0
 """A family this close to the best, in BIC, gets waves refined under its own covariance."""
-OUTCLASSED = 60.0
+SKIP_BEYOND = 60.0
 """A family this far behind is fitted again only when the residual has changed much."""
-SETTLED = 0.3
+CONVERGED = 0.3
 """Waves and noise are refitted in turn until one of them gains less deviance than this."""
 
 
@@ -46,20 +46,20 @@ class Fit:
 class Fitter:
     """Makes one record's fits. Each family starts from where its last fit ended."""
 
-    def __init__(self, record: ScaledSeries, room: FrequencyBounds, choice: Choice) -> None:
-        self.record, self.room, self.families = record, room, families(record, choice)
-        family = white(record)
+    def __init__(self, series: ScaledSeries, bounds: FrequencyBounds, choice: Choice) -> None:
+        self.series, self.bounds, self.families = series, bounds, families(series, choice)
+        family = white(series)
         self.white = Noise(family, np.empty(0), family.build(np.empty(0)), math.inf)
         self._latest: dict[Family, Noise] = {}
 
     def bic(self, noise: Noise) -> float:
-        return significance.bic(noise, self.record.n)
+        return significance.bic(noise, self.series.n)
 
     def exact(self, waves: Waves) -> bool:
-        return bool(np.std(waves.residual) <= self.record.rounding)
+        return bool(np.std(waves.residual) <= self.series.rounding)
 
     def waves(self, frequencies: Floats, under: Noise) -> Waves:
-        return refine(self.record, self.record.y, under, frequencies, self.room)
+        return refine(self.series, self.series.y, under, frequencies, self.bounds)
 
     def at(self, frequencies: Floats, under: Noise) -> Fit:
         """Fit waves near these frequencies `under` a noise, and then every family."""
@@ -67,16 +67,16 @@ class Fitter:
 
     def trial(self, fit: Fit, frequency: float, under: Noise) -> tuple[Waves, Noise]:
         """Fit one more wave to the residual alone, and the fit's family to what that leaves."""
-        record, noise = self.record, fit.chosen
-        room = replace(self.room, taken=np.concatenate([fit.frequencies, record.known]))
-        wave = refine(record, fit.waves.residual, under, np.array([frequency]), room)
+        series, noise = self.series, fit.chosen
+        bounds = replace(self.bounds, taken=np.concatenate([fit.frequencies, series.known]))
+        wave = refine(series, fit.waves.residual, under, np.array([frequency]), bounds)
         start, near = noise.parameters, under is noise
-        return wave, fit_noise(noise.family, record.fixed, wave.residual, start, near=near)
+        return wave, fit_noise(noise.family, series.fixed, wave.residual, start, near=near)
 
     def join(self, fit: Fit, wave: Waves, noise: Noise) -> Fit:
         """Refit a trial together with the earlier waves, under its own family and the first."""
         waves = replace(wave, frequencies=np.concatenate([fit.frequencies, wave.frequencies]))
-        waves, noise = self.polish(waves, noise)
+        waves, noise = self.alternate(waves, noise)
         return self._fit(waves, self.families[:1], [noise])
 
     def complete(self, fit: Fit) -> Fit:
@@ -85,24 +85,24 @@ class Fitter:
             return fit
         return self._fit(fit.waves, self.families, fit.noises.values())
 
-    def beside(self, fit: Fit, frequency: float) -> Fit:
+    def add_wave(self, fit: Fit, frequency: float) -> Fit:
         """Add a wave near `frequency`, and fit every family again."""
         return self.complete(self.join(fit, *self.trial(fit, frequency, fit.chosen)))
 
-    def polish(self, waves: Waves, noise: Noise) -> tuple[Waves, Noise]:
+    def alternate(self, waves: Waves, noise: Noise) -> tuple[Waves, Noise]:
         """Refit the waves and the noise in turn, until one of them stops gaining."""
-        record = self.record
+        series = self.series
         for _ in range(8):
             waves = self.waves(waves.frequencies, noise)
-            before, noise = noise.deviance, refitted(noise, record, waves)
-            if before - noise.deviance < SETTLED or self.exact(waves):
+            before, noise = noise.deviance, refitted(noise, series, waves)
+            if before - noise.deviance < CONVERGED or self.exact(waves):
                 break
             again = fit_noise(
-                noise.family, record.fixed, waves.residual, noise.parameters, near=True
+                noise.family, series.fixed, waves.residual, noise.parameters, near=True
             )
             gain = self.bic(noise) - self.bic(again)
             noise = again if gain > 0 else noise
-            if gain < SETTLED:
+            if gain < CONVERGED:
                 break
         return waves, noise
 
@@ -116,20 +116,20 @@ class Fitter:
             best = min((noise.deviance for noise in noises.values()), default=math.inf)
             noises[family] = self._fit_family(family, waves.residual, best)
         own = dict.fromkeys(noises, waves)
-        bar = min(map(self.bic, noises.values())) + CONTENDING
+        bar = min(map(self.bic, noises.values())) + REFINE_WITHIN
         for family in new if len(waves.frequencies) else ():
             if self.bic(noises[family]) < bar:
-                own[family], noises[family] = self.polish(waves, noises[family])
+                own[family], noises[family] = self.alternate(waves, noises[family])
         chosen = min(noises.values(), key=self.bic)
         return Fit(own[chosen.family], noises, chosen, self.exact(own[chosen.family]))
 
     def _fit_family(self, family: Family, residual: Floats, best: float) -> Noise:
         """Fit a family from where it last ended, unless its deviance cannot come near `best`."""
-        fixed, latest = self.record.fixed, self._latest.get(family)
-        if latest is not None and math.inf > latest.deviance > best + OUTCLASSED:
-            unchanged = latest.beside(fixed, residual)
+        fixed, latest = self.series.fixed, self._latest.get(family)
+        if latest is not None and math.inf > latest.deviance > best + SKIP_BEYOND:
+            unchanged = latest.on_residual(fixed, residual)
             change = abs(unchanged.deviance - latest.deviance)
-            if unchanged.deviance > best + OUTCLASSED + 3 * change:
+            if unchanged.deviance > best + SKIP_BEYOND + 3 * change:
                 return unchanged
         start = None if latest is None else latest.parameters
         self._latest[family] = fit_noise(family, fixed, residual, start)

@@ -13,7 +13,7 @@ import numpy as np
 from epicycle.arrays import Floats
 
 DIFFERENCE = 0.01
-LONGEST_STEP = 2.0
+MAX_STEP = 2.0
 TOLERANCE = 0.1
 """A change of -2 log L that is too small to matter."""
 
@@ -32,7 +32,7 @@ def minimise(
         sizes, axes = np.linalg.eigh(curvature[free][:, free])
         along = slope[free] @ axes
         step = np.zeros(len(x))
-        step[free] = -axes @ (along / np.maximum(abs(sizes), abs(along) / LONGEST_STEP + 1e-9))
+        step[free] = -axes @ (along / np.maximum(abs(sizes), abs(along) / MAX_STEP + 1e-9))
         promised = -slope @ step / 2
         if promised < TOLERANCE / 4:
             break

@@ -70,13 +70,13 @@ class Noise:
     def whiten(self, rows: Floats) -> Floats:
         return self.covariance.whiten(self.family.rotate(rows))
 
-    def beside(self, fixed: Floats, residual: Floats) -> Noise:
+    def on_residual(self, fixed: Floats, residual: Floats) -> Noise:
         """Return the same noise with the deviance that it has on another residual."""
         rows = self.family.rotate(np.vstack([fixed, residual]))
         return replace(self, deviance=deviance(self.covariance, rows))
 
     def innovations(self, residual: Floats) -> Floats:
-        """Return what is new in each observation: white noise, if the model is right."""
+        """Return the one-step prediction errors: white noise, if the model is right."""
         return self.covariance.in_time(self.whiten(residual[None])[0])
 
 

@@ -27,7 +27,7 @@ class Kernel:
     abcd: Floats = field(default_factory=lambda: np.empty((4, 0)))
 
 
-def relaxations(shares: Floats, rates: Floats, spacing: float) -> Kernel:
+def exponentials(shares: Floats, rates: Floats, spacing: float) -> Kernel:
     """Mix exponentials, scaled so that the semivariance at one `spacing` is 1."""
     return Kernel(shares / (shares @ -np.expm1(-rates * spacing)), rates)
 
@@ -44,7 +44,7 @@ def oscillator(angular: float, quality: float) -> Kernel:
 
 
 def damped_cosine(angular: float, quality: float) -> Kernel:
-    """Swings of unit variance that are as rough as red noise, where an oscillator's are smooth."""
+    """A damped cosine of unit variance: as rough as red noise, where an oscillator is smooth."""
     return Kernel(abcd=np.array([[1.0], [0.0], [angular / (2 * quality)], [angular]]))
 
 

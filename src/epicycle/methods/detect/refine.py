@@ -22,7 +22,7 @@ class Waves:
 
     frequencies: Floats
     residual: Floats
-    misfit: float
+    deviance: float
     """The part of the deviance that the waves can change."""
 
 
@@ -47,18 +47,18 @@ class FrequencyBounds:
         return np.where(frequencies == nyquist, nyquist, lower), upper
 
 
-def wave_rows(record: ScaledSeries, frequencies: Floats) -> Floats:
+def wave_rows(series: ScaledSeries, frequencies: Floats) -> Floats:
     """Return every cosine, then every sine, shape (2k, n), of time since the record's start."""
-    angles = np.outer(2 * np.pi * frequencies, record.t + 0.5)
+    angles = np.outer(2 * np.pi * frequencies, series.t + 0.5)
     rows = np.vstack([np.cos(angles), np.sin(angles)])
-    rows[len(frequencies) :][np.abs(frequencies / record.nyquist - 1) < 1e-12] = 0
+    rows[len(frequencies) :][np.abs(frequencies / series.nyquist - 1) < 1e-12] = 0
     return rows
 
 
-def slope_rows(record: ScaledSeries, rows: Floats, weights: Floats) -> Floats:
+def slope_rows(series: ScaledSeries, rows: Floats, weights: Floats) -> Floats:
     """Differentiate each wave by its frequency, with its phase held at the record's middle."""
     k = len(rows) // 2
-    return 2 * np.pi * record.t * (weights[k:, None] * rows[:k] - weights[:k, None] * rows[k:])
+    return 2 * np.pi * series.t * (weights[k:, None] * rows[:k] - weights[:k, None] * rows[k:])
 
 
 def solve(gram: Floats, right: Floats) -> Floats:
@@ -69,10 +69,10 @@ def solve(gram: Floats, right: Floats) -> Floats:
     return (np.linalg.solve(balanced, (right.T / sizes).T).T / sizes).T
 
 
-def gains(record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> Floats:
+def gains(series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> Floats:
     """Return the whitened sum of squares that a wave at each frequency would take from `y`."""
-    q, k = len(record.fixed), len(frequencies)
-    whitened = noise.whiten(np.vstack([record.fixed, wave_rows(record, frequencies), y]))
+    q, k = len(series.fixed), len(frequencies)
+    whitened = noise.whiten(np.vstack([series.fixed, wave_rows(series, frequencies), y]))
     gram = whitened @ whitened.T
     gram = gram[q:, q:] - gram[q:, :q] @ solve(gram[:q, :q], gram[:q, q:])
     c, s = np.arange(k), k + np.arange(k)
@@ -82,60 +82,60 @@ def gains(record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) ->
 
 
 def refine(
-    record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats, room: FrequencyBounds
+    series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats, bounds: FrequencyBounds
 ) -> Waves:
     """Fit the fixed terms and the waves to `y` by Gauss-Newton steps from `frequencies`."""
-    q, nyquist = len(record.fixed), record.nyquist
-    now = _Linear.at(record, y, noise, frequencies)
+    q, nyquist = len(series.fixed), series.nyquist
+    now = _Linear.at(series, y, noise, frequencies)
     for _ in range(30 if len(frequencies) else 0):
         frequencies = now.waves.frequencies
-        slopes = noise.whiten(slope_rows(record, now.rows[q:], now.weights[q:]))
+        slopes = noise.whiten(slope_rows(series, now.rows[q:], now.weights[q:]))
         cross = now.whitened @ slopes.T
         curvature = slopes @ slopes.T - cross.T @ solve(now.gram, cross)
-        pull = slopes @ now.left
-        lower, upper = room.limits(frequencies, nyquist)
-        held = (pull > 0) & (upper - frequencies < 1e-3) | (pull <= 0) & (
+        gradient = slopes @ now.left
+        lower, upper = bounds.limits(frequencies, nyquist)
+        held = (gradient > 0) & (upper - frequencies < 1e-3) | (gradient <= 0) & (
             frequencies - lower < 1e-3
         )
-        step = _step(curvature, pull, ~held & (curvature.diagonal() > 0))
-        if record.n * (step @ pull) <= TOLERANCE / 10 * (now.left @ now.left):
+        step = _step(curvature, gradient, ~held & (curvature.diagonal() > 0))
+        if series.n * (step @ gradient) <= TOLERANCE / 10 * (now.left @ now.left):
             break
         for shrink in (1, 0.4, 0.1):
             moved = np.clip(frequencies + shrink * step, lower, upper)
-            trial = _Linear.at(record, y, noise, moved)
-            if (gain := now.waves.misfit - trial.waves.misfit) > 0:
+            trial = _Linear.at(series, y, noise, moved)
+            if (gain := now.waves.deviance - trial.waves.deviance) > 0:
                 break
         else:
             break
         now = trial
         if gain < 2 * TOLERANCE:
             break
-    return _or_two_steps(record, y, noise, now.waves, room)
+    return _prefer_nyquist(series, y, noise, now.waves, bounds)
 
 
-def refitted(noise: Noise, record: ScaledSeries, waves: Waves) -> Noise:
+def refitted(noise: Noise, series: ScaledSeries, waves: Waves) -> Noise:
     """Return the noise with the deviance that it has beside waves refined under it."""
-    fixed = noise.whiten(record.fixed)
+    fixed = noise.whiten(series.fixed)
     rest = noise.covariance.logdet + float(np.linalg.slogdet(fixed @ fixed.T)[1])
-    return replace(noise, deviance=waves.misfit + rest)
+    return replace(noise, deviance=waves.deviance + rest)
 
 
-def _step(curvature: Floats, pull: Floats, free: Flags) -> Floats:
-    step = np.zeros(len(pull))
-    step[free] = solve(curvature[free][:, free], pull[free])
+def _step(curvature: Floats, gradient: Floats, free: Flags) -> Floats:
+    step = np.zeros(len(gradient))
+    step[free] = solve(curvature[free][:, free], gradient[free])
     return step
 
 
-def _or_two_steps(
-    record: ScaledSeries, y: Floats, noise: Noise, waves: Waves, room: FrequencyBounds
+def _prefer_nyquist(
+    series: ScaledSeries, y: Floats, noise: Noise, waves: Waves, bounds: FrequencyBounds
 ) -> Waves:
     """Prefer a period of exactly two steps, which has no phase, unless it fits clearly worse."""
-    short = record.nyquist - waves.frequencies
+    short = series.nyquist - waves.frequencies
     near = (short > 0) & (short < 0.75)
-    if not near.any() or room.high < record.nyquist:
+    if not near.any() or bounds.high < series.nyquist:
         return waves
-    pinned = _Linear.at(record, y, noise, np.where(near, record.nyquist, waves.frequencies)).waves
-    return pinned if pinned.misfit < waves.misfit + 2 * math.log(record.n) else waves
+    pinned = _Linear.at(series, y, noise, np.where(near, series.nyquist, waves.frequencies)).waves
+    return pinned if pinned.deviance < waves.deviance + 2 * math.log(series.n) else waves
 
 
 @dataclass(frozen=True, eq=False)
@@ -151,13 +151,13 @@ class _Linear:
     """The whitened residual."""
 
     @classmethod
-    def at(cls, record: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> _Linear:
-        rows = np.vstack([record.fixed, wave_rows(record, frequencies), y])
+    def at(cls, series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> _Linear:
+        rows = np.vstack([series.fixed, wave_rows(series, frequencies), y])
         both = noise.whiten(rows)
         rows, whitened = rows[:-1], both[:-1]
         gram = whitened @ whitened.T
         weights = solve(gram, whitened @ both[-1])
         left = both[-1] - weights @ whitened
-        misfit = (record.n - len(record.fixed)) * math.log(left @ left + 1e-300)
-        waves = Waves(frequencies, y - weights @ rows, misfit)
+        deviance = (series.n - len(series.fixed)) * math.log(left @ left + 1e-300)
+        waves = Waves(frequencies, y - weights @ rows, deviance)
         return cls(waves, rows, whitened, gram, weights, left)

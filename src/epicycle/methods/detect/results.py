@@ -11,7 +11,7 @@ from epicycle.methods.detect.noise import Kind
 
 
 @dataclass(frozen=True)
-class Cycle:
+class Sinusoid:
     """The wave `cos * cos(2*pi*t/period) + sin * sin(2*pi*t/period)`."""
 
     period: float
@@ -32,7 +32,7 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A wave that was turned down."""
+    """A sinusoid that failed the test."""
 
     period: float
     amplitude: float
@@ -73,7 +73,7 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    cycles: tuple[Cycle, ...]
+    cycles: tuple[Sinusoid, ...]
     """Found and known, the largest first."""
     noise: NoiseModel
     residuals: Floats
@@ -90,7 +90,7 @@ class Detection:
     spectrum: Spectrum | None = None
 
     @property
-    def found(self) -> tuple[Cycle, ...]:
+    def found(self) -> tuple[Sinusoid, ...]:
         """The cycles that the search found: all but the known."""
         return tuple(cycle for cycle in self.cycles if not cycle.known)
 

@@ -1,4 +1,4 @@
-"""The observations in the search's own units, so that no result depends on the user's."""
+"""The series scaled to unit span and variance, so that no result depends on its units."""
 
 from __future__ import annotations
 
@@ -48,7 +48,7 @@ class ScaledSeries:
         return np.inf if self.steps is None else int(self.steps[-1]) / 2
 
 
-def make_record(
+def scale_series(
     t: Floats, y: Floats, errors: Floats | None, steps: Ints | None, known: Floats, trend: bool
 ) -> ScaledSeries:
     """Scale finite values at rising times. `known` holds periods in the unit of `t`."""

@@ -26,14 +26,14 @@ class Scanner:
     The scan goes `margin` further on each side. `band` picks out the part that was asked for.
     """
 
-    def __init__(self, record: ScaledSeries, low: float, high: float, margin: float = 0.0) -> None:
-        n, steps = record.n, record.steps
-        ends = max(low - margin, min(low, 1.0)), min(high + margin, record.nyquist)
-        even = steps is not None and steps[-1] < 8 * n and on_grid(record.t, steps)
+    def __init__(self, series: ScaledSeries, low: float, high: float, margin: float = 0.0) -> None:
+        n, steps = series.n, series.steps
+        ends = max(low - margin, min(low, 1.0)), min(high + margin, series.nyquist)
+        even = steps is not None and steps[-1] < 8 * n and on_grid(series.t, steps)
         if steps is not None and even:
             self.frequencies, self._sums, doubled = _by_fft(steps, *ends)
         else:
-            self.frequencies, self._sums, doubled = _by_nufft(record.t, *ends)
+            self.frequencies, self._sums, doubled = _by_nufft(series.t, *ends)
         first, last = (int(np.abs(self.frequencies - end).argmin()) for end in (low, high))
         self.band = slice(first, last + 1)
         means = self._sums(np.ones((1, n)))[0] / n

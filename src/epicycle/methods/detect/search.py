@@ -1,4 +1,4 @@
-"""The search: add the best wave, refit waves and noise together, and keep what passes the test."""
+"""Forward selection of sinusoids, fitted jointly with the noise, then backward elimination."""
 
 from __future__ import annotations
 
@@ -22,16 +22,16 @@ SHORTLIST = 5
 """The scan is approximate in correlated noise, so this many of its peaks are scored exactly."""
 LOOK_AHEAD = 6
 """The most steps past the last success. Cycles that are not yet fitted pass for noise."""
-SPARE = 3
+MIN_RESIDUAL_DF = 3
 """The fewest observations that a fit must leave over."""
 DOMINANT = 0.15
-"""A wave that takes this share of a residual can bend a noise model to itself."""
-CERTAIN = 1e4
-"""The evidence for a wave without which an exact fit would not be exact."""
+"""A wave that takes this share of a residual can be absorbed by a flexible noise model."""
+EXACT_STATISTIC = 1e4
+"""The statistic given to a wave that completes an exact fit."""
 
 
 @dataclass(frozen=True, eq=False)
-class Verdict:
+class SearchResult:
     """The fit that passed, with each wave's false-alarm probability."""
 
     fit: Fit
@@ -44,94 +44,94 @@ class Search:
     """One record's search from `low` to `high` cycles a record, at the level `alpha`."""
 
     def __init__(
-        self, record: ScaledSeries, low: float, high: float, choice: Choice, alpha: float
+        self, series: ScaledSeries, low: float, high: float, choice: Choice, alpha: float
     ) -> None:
-        self.record, self.room = record, FrequencyBounds(low, high, record.known)
-        self.fitter, self.automatic = Fitter(record, self.room, choice), choice == "auto"
-        self.scanner = Scanner(record, low, high, max(significance.REACHES))
+        self.series, self.bounds = series, FrequencyBounds(low, high, series.known)
+        self.fitter, self.automatic = Fitter(series, self.bounds, choice), choice == "auto"
+        self.scanner = Scanner(series, low, high, max(significance.HALF_WIDTHS))
         self.scan = lru_cache(maxsize=2)(self.spectra)
-        self.width = significance.bandwidth(record.t, low, high)
+        self.width = significance.bandwidth(series.t, low, high)
         self.level = significance.threshold(alpha, self.width)
-        self.most_waves = (record.n - len(record.fixed) - SPARE) // 3
+        self.max_waves = (series.n - len(series.fixed) - MIN_RESIDUAL_DF) // 3
 
-    def run(self, most: int) -> Verdict:
-        """Find at most `most` waves."""
-        most = min(most, self.most_waves)
+    def run(self, limit: int) -> SearchResult:
+        """Find at most `limit` waves."""
+        limit = min(limit, self.max_waves)
         start = self.fitter.at(np.empty(0), self.fitter.white)
-        best, failed = self._advance(start, most)
-        for waves, noise in self._shortcuts(start, most):
+        best, failed = self._forward_select(start, limit)
+        for waves, noise in self._greedy_starts(start, limit):
             if (
                 not best.exact
                 and self._cost(waves, noise) < self._cost(best.waves, best.chosen) - 2
             ):
                 other = self.fitter.at(waves.frequencies, noise)
-                if self.evidence(start, other) >= other.count * self.level:
-                    best, failed = self._advance(other, most)
+                if self.statistic(start, other) >= other.count * self.level:
+                    best, failed = self._forward_select(other, limit)
         return self._prune(best, failed)
 
-    def evidence(self, fewer: Fit, more: Fit) -> float:
+    def statistic(self, fewer: Fit, more: Fit) -> float:
         """Return z for the waves that `more` has beyond those of `fewer`."""
         if fewer.exact or more.exact:
-            return 0.0 if fewer.exact else CERTAIN * (more.count - fewer.count)
-        n, fixed = self.record.n, len(self.record.fixed)
-        z = significance.evidence(fewer.noises.values(), more.chosen, n, fixed, more.count)
+            return 0.0 if fewer.exact else EXACT_STATISTIC * (more.count - fewer.count)
+        n, fixed = self.series.n, len(self.series.fixed)
+        z = significance.statistic(fewer.noises.values(), more.chosen, n, fixed, more.count)
         if z <= 0:
             return z
         apart = np.abs(more.frequencies[:, None] - fewer.frequencies).min(axis=1, initial=np.inf)
         added = more.frequencies[np.argsort(apart)[fewer.count :]]
         around = self.scanner.frequencies, self.scan(more)[1], more.frequencies
         levels = [significance.local_level(frequency, *around, n) for frequency in added]
-        # A noise model that the user named is taken at its word.
+        # A noise model that the user named is not corrected.
         if any(levels) and self.automatic:
             left = more.chosen.whiten(more.waves.residual[None])[0]
-            own = gains(self.record, fewer.waves.residual, more.chosen, added) / (left @ left)
-            z = min(z, sum(map(significance.against_level, (own * n / 2).tolist(), levels)))
-        if added.tolist() == [self.record.nyquist]:
-            return significance.at_two_steps(z, self.width)
+            own = gains(self.series, fewer.waves.residual, more.chosen, added) / (left @ left)
+            z = min(z, sum(map(significance.local_statistic, (own * n / 2).tolist(), levels)))
+        if added.tolist() == [self.series.nyquist]:
+            return significance.at_nyquist(z, self.width)
         return z
 
     def spectra(self, fit: Fit) -> Floats:
         """Scan a fit's residual as it is and whitened (mean power 1), shape (2, frequencies)."""
-        residual, variances = fit.waves.residual, self.record.variances
+        residual, variances = fit.waves.residual, self.series.variances
         plain = residual if variances is None else residual / (1 + variances)
         whitened = fit.chosen.innovations(residual)
         return self.scanner.power(np.array([plain, whitened / np.std(whitened) / math.sqrt(2)]))
 
     def peaks(self, fitted: Floats, power: Floats, count: int) -> Floats:
         """Return the highest peaks of a scan for which the `fitted` frequencies leave room."""
-        found = self.scanner.peaks(power, np.concatenate([fitted, self.record.known]), count)
+        found = self.scanner.peaks(power, np.concatenate([fitted, self.series.known]), count)
         # A start at two steps could never leave it, whereas one just below can get there.
-        top = min(self.room.high, self.record.nyquist - 0.2)
-        return np.maximum(np.minimum(found, top), self.room.low)
+        top = min(self.bounds.high, self.series.nyquist - 0.2)
+        return np.maximum(np.minimum(found, top), self.bounds.low)
 
-    def _advance(self, best: Fit, most: int) -> tuple[Fit, list[float]]:
+    def _forward_select(self, best: Fit, limit: int) -> tuple[Fit, list[float]]:
         """Add waves while they pass, singly or together. Return the last ones that did not, too."""
         last, behind = best, 0.0
-        while not last.exact and last.count < most and (longer := self._extend(last)):
+        while not last.exact and last.count < limit and (longer := self._extend(last)):
             last, ahead = longer, longer.count - best.count
             # Most steps fail by far, and then the other families are not worth fitting.
-            if self.evidence(best, last) > (ahead - 0.2) * self.level or last.chosen.size > 2:
+            if self.statistic(best, last) > (ahead - 0.2) * self.level or last.chosen.size > 2:
                 last = self.fitter.complete(last)
-            shortfall = ahead - self.evidence(best, last) / self.level
+            shortfall = ahead - self.statistic(best, last) / self.level
             near, behind = ahead > 1 and shortfall - behind < 0.25, shortfall
             if shortfall > 0 and near:
                 # The waves did not come in order of strength, so this one may pass on its own.
-                alone = self.fitter.beside(best, last.frequencies[-1])
-                if self.evidence(best, alone) >= self.level:
+                alone = self.fitter.add_wave(best, last.frequencies[-1])
+                if self.statistic(best, alone) >= self.level:
                     last, shortfall = alone, 0.0
             if shortfall <= 0:
                 best = last
-            elif self._hopeless(last, ahead, shortfall):
+            elif self._should_stop(last, ahead, shortfall):
                 break
         return best, last.frequencies[best.count :].tolist()
 
-    def _hopeless(self, last: Fit, ahead: int, shortfall: float) -> bool:
+    def _should_stop(self, last: Fit, ahead: int, shortfall: float) -> bool:
         """Whether to give up `ahead` steps past the last success, `shortfall` thresholds behind.
 
         Further cycles can make up for it only if they have inflated the noise or bent its shape,
         which in a long series would take a model of several parameters.
         """
-        if last.chosen.size <= 1 and self.record.n >= 80:
+        if last.chosen.size <= 1 and self.series.n >= 80:
             return shortfall > 0.25 or ahead >= LOOK_AHEAD
         return (ahead >= 2 and shortfall > 0.8) or ahead >= LOOK_AHEAD
 
@@ -146,7 +146,7 @@ class Search:
         if not len(plain):
             return None
         listed = np.concatenate([whitened, plain[:2]])
-        first = listed[np.argmax(gains(self.record, residual, fit.chosen, listed))]
+        first = listed[np.argmax(gains(self.series, residual, fit.chosen, listed))]
         trials = [fitter.trial(fit, first, fit.chosen)]
         if abs(plain[0] - first) > 0.5 or fit.chosen.size > 2:
             trials.append(fitter.trial(fit, plain[0], fitter.white))
@@ -157,7 +157,7 @@ class Search:
                     trials.append(fitter.trial(fit, peak, simple))
         return fitter.join(fit, *min(trials, key=lambda trial: fitter.bic(trial[1])))
 
-    def _shortcuts(self, start: Fit, most: int) -> Iterator[tuple[Waves, Noise]]:
+    def _greedy_starts(self, start: Fit, limit: int) -> Iterator[tuple[Waves, Noise]]:
         """Yield the best set of dominant waves under white noise, and under the first family.
 
         Several strong cycles in little noise can be mimicked by an autoregression so well that
@@ -166,22 +166,26 @@ class Search:
         fitter = self.fitter
         simple = [start.noises[fitter.families[0]]] if start.chosen.size > 1 else []
         for noise in [] if start.exact else [fitter.white, *simple]:
-            if steps := list(self._descend(start.waves, noise, most)):
+            if steps := list(self._greedy_steps(start.waves, noise, limit)):
                 yield min(steps, key=lambda step: self._cost(*step))
 
-    def _descend(self, waves: Waves, noise: Noise, most: int) -> Iterator[tuple[Waves, Noise]]:
-        record, fitter = self.record, self.fitter
-        while len(waves.frequencies) < min(most, 2 * LOOK_AHEAD) and not fitter.exact(waves):
-            shocks = noise.innovations(waves.residual)
-            power = self.scanner.power(shocks[None])[0]
+    def _greedy_steps(
+        self, waves: Waves, noise: Noise, limit: int
+    ) -> Iterator[tuple[Waves, Noise]]:
+        series, fitter = self.series, self.fitter
+        while len(waves.frequencies) < min(limit, 2 * LOOK_AHEAD) and not fitter.exact(waves):
+            innovations = noise.innovations(waves.residual)
+            power = self.scanner.power(innovations[None])[0]
             peak = self.peaks(waves.frequencies, power, 1)
-            if not len(peak) or power[self.scanner.band].max() < DOMINANT * (shocks @ shocks):
+            if not len(peak) or power[self.scanner.band].max() < DOMINANT * (
+                innovations @ innovations
+            ):
                 return
             waves = fitter.waves(np.concatenate([waves.frequencies, peak]), noise)
-            noise = refitted(noise, record, waves)
+            noise = refitted(noise, series, waves)
             if noise.size and not fitter.exact(waves):
                 noise = fit_noise(
-                    noise.family, record.fixed, waves.residual, noise.parameters, near=True
+                    noise.family, series.fixed, waves.residual, noise.parameters, near=True
                 )
             yield waves, noise
 
@@ -190,20 +194,20 @@ class Search:
         if self.fitter.exact(waves):
             return -math.inf
         size, count = max(noise.size, 1), len(waves.frequencies)
-        n, fixed = self.record.n, len(self.record.fixed)
-        share = max(significance.share_left(n, fixed, count, size), 1e-9)
+        n, fixed = self.series.n, len(self.series.fixed)
+        share = max(significance.residual_df_share(n, fixed, count, size), 1e-9)
         return noise.deviance + size * math.log(n) + 2 * self.level * count / share
 
-    def _prune(self, fit: Fit, failed: list[float]) -> Verdict:
+    def _prune(self, fit: Fit, failed: list[float]) -> SearchResult:
         """Test each wave beside all the others, and drop the weakest until all pass."""
         while fit.count:
             others = (np.delete(fit.frequencies, index) for index in range(fit.count))
             fewer = [self.fitter.at(each, fit.chosen) for each in others]
-            scores = [self.evidence(each, fit) for each in fewer]
+            scores = [self.statistic(each, fit) for each in fewer]
             weakest = int(np.argmin(scores))
             if scores[weakest] >= self.level:
-                chances = [significance.false_alarm(z, self.width) for z in scores]
-                return Verdict(fit, np.array(chances), tuple(failed))
+                probabilities = [significance.false_alarm(z, self.width) for z in scores]
+                return SearchResult(fit, np.array(probabilities), tuple(failed))
             failed.append(float(fit.frequencies[weakest]))
             fit = fewer[weakest]
-        return Verdict(fit, np.empty(0), tuple(failed))
+        return SearchResult(fit, np.empty(0), tuple(failed))

@@ -1,4 +1,4 @@
-"""From a drop in deviance to the chance that noise gives as much anywhere in the band."""
+"""The likelihood-ratio statistic of a sinusoid, and its false-alarm probability over the band."""
 
 from __future__ import annotations
 
@@ -10,19 +10,19 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.detect.noise import Noise
 
-BENEFIT = 4.4
-"""What noise is charged for each further parameter that it needs to do without a cycle."""
-MARGIN = 1.25
-"""Widens the band, to pay for choosing the noise from the data. It was set by simulation."""
-TWO_STEPS = 0.02
+PARAMETER_PENALTY = 4.4
+"""The deviance charged for each parameter that the null's noise model has beyond the fit's."""
+BANDWIDTH_FACTOR = 1.25
+"""Multiplies the number of independent frequencies, as the noise is estimated (by simulation)."""
+NYQUIST_SHARE = 0.02
 """The share of alpha for a period of exactly two steps, which has a test of its own."""
-REACHES = (16, 64, 256)
+HALF_WIDTHS = (16, 64, 256)
 """How far, in resolution widths, the neighbourhoods of a wave reach on each side."""
 
 
 def bandwidth(t: Floats, low: float, high: float) -> float:
     """Return Baluev's W: about the number of independent frequencies from `low` to `high`."""
-    return MARGIN * (high - low) * math.sqrt(4 * math.pi * float(np.var(t)))
+    return BANDWIDTH_FACTOR * (high - low) * math.sqrt(4 * math.pi * float(np.var(t)))
 
 
 def false_alarm(z: float, width: float) -> float:
@@ -43,22 +43,22 @@ def threshold(alpha: float, width: float) -> float:
     return high
 
 
-def at_two_steps(z: float, width: float) -> float:
+def at_nyquist(z: float, width: float) -> float:
     """Raise `z` for a wave of exactly two steps, whose period and phase were not free."""
-    chance = math.erfc(math.sqrt(z)) / TWO_STEPS
-    return max(z, threshold(chance, width)) if 1e-300 < chance < 1 else z
+    probability = math.erfc(math.sqrt(z)) / NYQUIST_SHARE
+    return max(z, threshold(probability, width)) if 1e-300 < probability < 1 else z
 
 
 def bic(noise: Noise, n: int) -> float:
     return noise.deviance + noise.size * math.log(n)
 
 
-def share_left(n: int, fixed: int, cycles: int, size: int) -> float:
+def residual_df_share(n: int, fixed: int, cycles: int, size: int) -> float:
     """Return the share of the observations that is not used up by the cycles and the noise."""
     return max(1 - (3 * cycles + size) / (n - fixed), 0.0)
 
 
-def evidence(without: Iterable[Noise], chosen: Noise, n: int, fixed: int, cycles: int) -> float:
+def statistic(without: Iterable[Noise], chosen: Noise, n: int, fixed: int, cycles: int) -> float:
     """Return z: half the drop in deviance from the best fit `without` some cycles to `chosen`.
 
     Any family may explain the series without them, not only the one that BIC prefers: a few
@@ -66,15 +66,15 @@ def evidence(without: Iterable[Noise], chosen: Noise, n: int, fixed: int, cycles
     observations that the fit with all its `cycles` uses up, which matters in short series.
     """
 
-    def charged(noise: Noise) -> float:
+    def penalised(noise: Noise) -> float:
         extra = noise.size - chosen.size
-        # An oscillator can tune itself to any peak, and so earns no benefit of the doubt.
+        # An oscillator can tune itself to any peak, and so pays the full BIC penalty.
         lenient = extra > 0 and noise.family.kind != "oscillator"
-        return noise.deviance + extra * (BENEFIT if lenient else math.log(n))
+        return noise.deviance + extra * (PARAMETER_PENALTY if lenient else math.log(n))
 
     return (
-        share_left(n, fixed, cycles, chosen.size)
-        * (min(map(charged, without)) - chosen.deviance)
+        residual_df_share(n, fixed, cycles, chosen.size)
+        * (min(map(penalised, without)) - chosen.deviance)
         / 2
     )
 
@@ -90,17 +90,19 @@ def local_level(
     """
     best, found = math.log(n), None
     spacing = float(grid[-1] - grid[0]) / max(len(grid) - 1, 1)
-    for reach in REACHES:
-        start, stop = np.searchsorted(grid, [frequency - reach, frequency + reach]).tolist()
+    for half_width in HALF_WIDTHS:
+        start, stop = np.searchsorted(
+            grid, [frequency - half_width, frequency + half_width]
+        ).tolist()
         # Each fitted wave has emptied one resolution width.
-        count = (stop - start) * spacing - int(np.sum(np.abs(taken - frequency) < reach))
+        count = (stop - start) * spacing - int(np.sum(np.abs(taken - frequency) < half_width))
         level = float(strength[start:stop].sum()) * spacing / max(count, 1)
         if count >= 1 and level > 1 and (gain := 2 * count * (level - 1 - math.log(level))) > best:
             best, found = gain, (level, count)
     return found
 
 
-def against_level(strength: float, local: tuple[float, float] | None) -> float:
+def local_statistic(strength: float, local: tuple[float, float] | None) -> float:
     """Return z for a wave of this strength over its local level, as an F test gives it."""
     if local is None:
         return max(strength, 0.0)

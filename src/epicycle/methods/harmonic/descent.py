@@ -19,7 +19,7 @@ _ROUNDING = 1e-22
 """A residual with this share of the sum of squares is rounding error."""
 _EXACT = 1e-12
 """A joint fit that leaves this share of the sum of squares has no noise left to search."""
-_RIVALS = 3
+_MAX_TIES = 3
 
 
 @dataclass(frozen=True)
@@ -44,37 +44,37 @@ def descend(
     themselves when the candidates, the degrees of freedom or the residual are used up.
     """
     scanner = Scanner.of(sampling, periods)
-    barred = np.where(allowed, 0.0, -np.inf)
+    excluded = np.where(allowed, 0.0, -np.inf)
     residual = y.copy()
     total = rss = float(y @ y)
     for df2 in range(len(y) - 3, 0, -2):
         if rss <= _ROUNDING * total:
             return
         explained = scanner.explained(residual)
-        explained += barred
+        explained += excluded
         if (best := explained.max()) == -np.inf:
             return
-        row, phasor, wave = _settle(scanner, residual, explained, best)
+        row, phasor, wave = _best_by_exact_sums(scanner, residual, explained, best)
         residual -= phasor.view(float).reshape(-1, 2) @ np.array([wave.real, wave.imag])
         before, rss = rss, float(residual @ residual)
         scan = np.maximum(before - explained, rss)
-        scan[barred < 0] = np.nan
+        scan[excluded < 0] = np.nan
         scan[row] = rss
         f = max(before - rss, 0.0) / 2 / (rss / df2) if rss else np.inf
         # With two degrees of freedom in the numerator, the F distribution's tail is a power.
         p_value = min(rss / before, 1.0) ** (df2 / 2)
         yield Step(float(periods[row]), wave.real, wave.imag, rss, f, df2, p_value), scan
         if neighbors >= 0:
-            barred[max(row - neighbors, 0) : row + neighbors + 1] = -np.inf
+            excluded[max(row - neighbors, 0) : row + neighbors + 1] = -np.inf
 
 
-def _settle(
+def _best_by_exact_sums(
     scanner: Scanner, residual: Floats, explained: Floats, best: float
 ) -> tuple[int, Complexes, complex]:
     """Choose by exact sums among the periods that the scan's accuracy cannot tell apart."""
     rows = np.flatnonzero(explained >= best * (1 - 10 * TOLERANCE))
-    if len(rows) > _RIVALS:
-        rows = np.sort(rows[np.argpartition(explained[rows], -_RIVALS)[-_RIVALS:]])
+    if len(rows) > _MAX_TIES:
+        rows = np.sort(rows[np.argpartition(explained[rows], -_MAX_TIES)[-_MAX_TIES:]])
     phasors = [scanner.phasor(row) for row in rows.tolist()]
     fits = [fit_wave(phasor, residual) for phasor in phasors]
     winner = max(range(len(rows)), key=lambda each: fits[each][1])

@@ -1,4 +1,4 @@
-"""The cyclic_descent stage: the published search, exactly, with a second opinion beside it."""
+"""The cyclic_descent stage: the published search, checked against the calibrated one."""
 
 from epicycle.stages.cyclic_descent.stage import CyclicDescent
 

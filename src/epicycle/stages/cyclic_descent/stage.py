@@ -27,9 +27,8 @@ from epicycle.stage import (
     words,
 )
 from epicycle.stages.common.periods import checked_band, record_length
-from epicycle.stages.cyclic_descent import show
-from epicycle.stages.cyclic_descent.search import Grid, Scan, Search
-from epicycle.stages.cyclic_descent.support import Support, second_opinion
+from epicycle.stages.cyclic_descent import figures, tables, text
+from epicycle.stages.cyclic_descent.fit import Descent, Grid, Scan, Support, calibrated_support
 
 MAX_SCANS = 60
 """Later steps keep no scan, so that a long descent makes no huge bundle."""
@@ -41,7 +40,7 @@ PAPER = (
 )
 
 
-def _spelt_out(value: Any) -> Any:
+def _expand_abbreviation(value: Any) -> Any:
     """The paper lets `plots` be abbreviated."""
     whole = (name for name in ("last", "all", "none") if value and name.startswith(str(value)))
     return next(whole, value)
@@ -91,7 +90,7 @@ class CyclicDescent(Stage):
     origin: Moment | None = key(
         None, "The time from which phases count. Default: a step before the first observation."
     )
-    plots: Annotated[Literal["last", "all", "none"], BeforeValidator(_spelt_out)] = key(
+    plots: Annotated[Literal["last", "all", "none"], BeforeValidator(_expand_abbreviation)] = key(
         "last", "Draw the finished search, every step as well, or nothing."
     )
     support: bool = key(True, "Say which periods the calibrated search (detect_cycles) supports.")
@@ -112,29 +111,29 @@ class CyclicDescent(Stage):
                 f"at least {2 * self.harmonics + 2} values, and {series.name} has {series.n}. "
                 f"Lower harmonics to {(series.n - 2) // 2} or fewer."
             )
-        search = self._search(series, context)
-        origin = None if self.origin is None else search.origin
-        distinct = np.array(list(dict.fromkeys(search.periods)), dtype=float)
+        descent = self._search(series, context)
+        origin = None if self.origin is None else descent.origin
+        distinct = np.array(list(dict.fromkeys(descent.periods)), dtype=float)
         cycles = Cycles(distinct, series.axis.unit, self.trend, origin)
         if context.refitting:
             return Output(value=cycles)
         support = Support(skipped="support is turned off")
         if self.support:
-            support = second_opinion(search, self.alpha, self.trend)
+            support = calibrated_support(descent, self.alpha, self.trend)
         return Output(
             value=cycles,
             results={
-                "n_harmonics": search.count,
+                "n_harmonics": descent.count,
                 "n_supported": None if support.flags is None else int(support.flags.sum()),
-                "periods": search.periods.tolist(),
-                "r2": search.r2[search.count - 1] if search.count else 0.0,
+                "periods": descent.periods.tolist(),
+                "r2": descent.r2[descent.count - 1] if descent.count else 0.0,
             },
-            tables=show.tables(search, support),
-            figures=show.figures(search, self.plots),
-            findings=list(show.findings(search, support)),
-            warnings=[*show.caveats(search, support), *self._unmet(search)],
-            notes=list(show.notes(search, support, self.trend)),
-            method=self._method(search),
+            tables=tables.tables(descent, support),
+            figures=figures.figures(descent, self.plots),
+            findings=list(text.findings(descent, support)),
+            warnings=[*text.caveats(descent, support), *self._shortfall(descent)],
+            notes=list(text.notes(descent, support, self.trend)),
+            method=self._method(descent),
             references=[PAPER],
         )
 
@@ -145,7 +144,7 @@ class CyclicDescent(Stage):
         step = spacing if self.step is None else axis.length(self.step)
         return Grid.of(axis, band, step, np.array([axis.length(each) for each in self.exclude]))
 
-    def _search(self, series: Series, context: Context) -> Search:
+    def _search(self, series: Series, context: Context) -> Descent:
         axis, present = series.axis, series.present
         grid = self._grid(axis)
         origin = axis.origin if self.origin is None else axis.moment(self.origin)
@@ -179,13 +178,13 @@ class CyclicDescent(Stage):
         if enough is not None:
             count, steps, scans = enough, steps[:enough], scans[:enough]
         exact = bool(straight) or enough is not None
-        return Search(series, origin, level, total, grid, steps, count, scans, exact)
+        return Descent(series, origin, level, total, grid, steps, count, scans, exact)
 
-    def _unmet(self, search: Search) -> Iterator[str]:
-        if self.harmonics and search.count < self.harmonics:
-            used_up = search.exact or search.r2[-1] > 1 - 1e-12
+    def _shortfall(self, descent: Descent) -> Iterator[str]:
+        if self.harmonics and descent.count < self.harmonics:
+            used_up = descent.exact or descent.r2[-1] > 1 - 1e-12
             yield (
-                f"Only {search.count} of the {self.harmonics} harmonics could be taken: "
+                f"Only {descent.count} of the {self.harmonics} harmonics could be taken: "
                 + (
                     "nothing of the series is left to explain."
                     if used_up
@@ -193,7 +192,7 @@ class CyclicDescent(Stage):
                 )
             )
 
-    def _method(self, search: Search) -> str:
+    def _method(self, descent: Descent) -> str:
         stop = f"until an F test gave p ≥ {self.alpha:g}"
         if self.harmonics:
             stop = f"until there were {self.harmonics}"
@@ -201,7 +200,7 @@ class CyclicDescent(Stage):
             stop += f" or there were {self.max_harmonics}"
         return (
             "Periods were found by cyclic descent (González-Rodríguez et al. 2015) on "
-            f"{search.grid.describe(search.series.axis)}: after the "
+            f"{descent.grid.describe(descent.series.axis)}: after the "
             f"{'linear trend' if self.trend else 'mean'} was removed, the best-fitting sinusoid "
             f"was subtracted repeatedly, {stop}."
             + (

@@ -24,7 +24,7 @@ from epicycle.stage import (
 )
 from epicycle.stages.common.periods import SLACK, checked_band, checked_period
 from epicycle.stages.common.weights import unusable_errors
-from epicycle.stages.detect_cycles import sentences, show
+from epicycle.stages.detect_cycles import show, text
 
 MAX_ORDER = 40
 
@@ -118,11 +118,11 @@ class DetectCycles(Stage):
             results=show.results(found),
             tables=show.tables(found),
             figures=show.figures(found),
-            findings=list(sentences.findings(found)),
-            warnings=list(sentences.caveats(found)),
-            notes=list(sentences.notes(found)),
-            method=sentences.method(found),
-            references=sentences.references(found),
+            findings=list(text.findings(found)),
+            warnings=list(text.caveats(found)),
+            notes=list(text.notes(found)),
+            method=text.method(found),
+            references=text.references(found),
         )
 
     def _known(self, axis: Axis) -> Floats:

@@ -1,4 +1,4 @@
-"""The grid of a descent, and what a descent leaves."""
+"""The grid of periods, the descent on it, and which periods the calibrated search supports."""
 
 from __future__ import annotations
 
@@ -8,13 +8,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Time
+from epicycle.methods.detect import detect
 from epicycle.methods.harmonic import waves
 from epicycle.methods.harmonic.descent import Step
 from epicycle.stage import AnalysisError, Axis, Series, words
+from epicycle.stages.common.periods import record_length
 from epicycle.stages.common.plots import Waves, short, thin_spectrum
 
 MAX_GRID = 10_000_000
 SCAN_ROWS = 2000
+MAX_REGULAR = 50_000
+MAX_UNEVEN = 10_000
+"""Beyond these numbers of rows, the calibrated search is no longer quick beside the descent."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +74,7 @@ class Scan:
 
 
 @dataclass(frozen=True, eq=False)
-class Search:
+class Descent:
     """A finished descent. `steps` may end with a rejected one, beyond the `count` accepted."""
 
     series: Series
@@ -103,3 +108,45 @@ class Search:
         periods = self.column("period")
         amplitudes, phases, _ = waves.polar(periods, self.column("cos"), self.column("sin"))
         return Waves(periods, amplitudes, phases, self.origin)
+
+
+@dataclass(frozen=True, eq=False)
+class Support:
+    flags: Flags | None = None
+    """One for each step; None where the calibrated search did not run."""
+    others: Floats | None = None
+    """The calibrated periods that match no step."""
+    skipped: str = ""
+    """Why it did not run."""
+
+
+def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
+    """Search the same band. Each cycle found there supports the nearest period, if it is near."""
+    series, grid, axis = descent.series, descent.grid, descent.series.axis
+    if not descent.steps:
+        return Support(np.empty(0, dtype=bool), np.empty(0))
+    if len(series) > (MAX_REGULAR if axis.regular else MAX_UNEVEN):
+        return Support(skipped="the series is too long for that to be quick. Add detect_cycles")
+    # A true period may lie just outside the grid and still be nearest to one of its ends.
+    margin = min(grid.step, grid.periods[0]) / 2
+    try:
+        detection = detect(
+            axis.t,
+            series.values,
+            step=axis.step,
+            min_period=max(grid.periods[0] - margin, 2 * (axis.step or 0)),
+            max_period=min(grid.periods[-1] + margin, record_length(axis)),
+            alpha=alpha,
+            trend=trend,
+        )
+    except AnalysisError as error:
+        return Support(skipped=str(error).rstrip("."))
+    periods, calibrated = descent.column("period"), detection.periods
+    distance = np.abs(1 / periods[:, None] - 1 / calibrated)
+    nearest, off = distance.argmin(axis=0), distance.min(axis=0)
+    # On a long record, short periods are resolved more finely than the grid can follow.
+    near = (off < detection.resolution / 2) | (np.abs(periods[nearest] - calibrated) < grid.step)
+    flags = np.zeros(len(periods), dtype=bool)
+    flags[nearest[near]] = True
+    matched = near & (off <= distance[nearest].min(axis=1, initial=np.inf))
+    return Support(flags, calibrated[~matched])

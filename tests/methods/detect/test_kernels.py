@@ -6,20 +6,20 @@ import scipy.fft
 import scipy.linalg
 
 from epicycle.methods.detect import processes, significance
-from epicycle.methods.detect.autoregression import Autoregression, Grid, improve
+from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
 from epicycle.methods.detect.families import families
 from epicycle.methods.detect.newton import minimise
 from epicycle.methods.detect.noise import deviance, fit_noise
 from epicycle.methods.detect.refine import gains
 from epicycle.methods.detect.running_mean import RunningMean, running_width
-from epicycle.methods.detect.scaled import find_steps, make_record
+from epicycle.methods.detect.scaled import find_steps, scale_series
 from epicycle.methods.detect.scan import Scanner
 
 SEEDS = range(5)
 
 
-def record_of(t, y):
-    return make_record(t, y, None, find_steps(t, None), np.empty(0), trend=False)
+def scaled(t, y):
+    return scale_series(t, y, None, find_steps(t, None), np.empty(0), trend=False)
 
 
 def times(kind, rng, n=90):
@@ -81,10 +81,10 @@ def test_oscillator_matches_its_equation_of_motion(quality):
 
 def test_the_arma_family_with_gaps_is_arma():
     rng = np.random.default_rng(0)
-    record = record_of(t := times("gaps", rng), rng.normal(size=len(t)))
-    (family,) = (each for each in families(record, "auto") if each.kind == "arma")
-    model = family.build(np.array([np.log(-np.log(0.6) / record.spacing), np.arctanh(0.4)]))
-    assert_whitens(model, arma_covariance([1, -0.6], [1, 0.4], record.steps), rng)
+    series = scaled(t := times("gaps", rng), rng.normal(size=len(t)))
+    (family,) = (each for each in families(series, "auto") if each.kind == "arma")
+    model = family.build(np.array([np.log(-np.log(0.6) / series.spacing), np.arctanh(0.4)]))
+    assert_whitens(model, arma_covariance([1, -0.6], [1, 0.4], series.steps), rng)
 
 
 def test_the_cosine_transform_and_its_inverse():
@@ -121,11 +121,11 @@ def test_em_steps_with_gaps_reach_the_maximum_likelihood():
     steps = times("gaps", rng, 400).astype(int)
     steps -= steps[0]
     root = np.linalg.cholesky(arma_covariance([1, -1.3, 0.6], [1.0], steps))
-    record = record_of(steps * 1.0, root @ rng.normal(size=len(steps)))
+    series = scaled(steps * 1.0, root @ rng.normal(size=len(steps)))
     partials = np.zeros(2)
     for _ in range(25):
-        partials = improve(partials, record.y, Grid.of(steps), 2)
-    best = fit_noise(families(record, 2)[0], record.fixed, record.y, None)
+        partials = em_step(partials, series.y, Grid.of(steps), 2)
+    best = fit_noise(families(series, 2)[0], series.fixed, series.y, None)
     np.testing.assert_allclose(partials, np.tanh(best.parameters), atol=0.02)
 
 
@@ -133,24 +133,24 @@ def test_em_steps_with_gaps_reach_the_maximum_likelihood():
 @pytest.mark.parametrize("kind", ["regular", "gaps", "uneven"])
 def test_scan_and_exact_gains_match_least_squares(seed, kind):
     rng = np.random.default_rng(seed)
-    record = record_of(t := times(kind, rng), rng.normal(size=len(t)))
-    scanner = Scanner(record, 2.0, 40.0)
+    series = scaled(t := times(kind, rng), rng.normal(size=len(t)))
+    scanner = Scanner(series, 2.0, 40.0)
     expected = []
     for frequency in scanner.frequencies:
-        angles = 2 * np.pi * frequency * record.t
+        angles = 2 * np.pi * frequency * series.t
         design = np.column_stack([np.ones(len(t)), np.cos(angles), np.sin(angles)])
-        expected.append(record.y @ record.y - np.linalg.lstsq(design, record.y)[1][0])
-    np.testing.assert_allclose(scanner.power(record.y[None])[0], expected, rtol=2e-3, atol=1e-3)
-    white = fit_noise(families(record, "white")[0], record.fixed, record.y, None)
-    exact = gains(record, record.y, white, scanner.frequencies)
+        expected.append(series.y @ series.y - np.linalg.lstsq(design, series.y)[1][0])
+    np.testing.assert_allclose(scanner.power(series.y[None])[0], expected, rtol=2e-3, atol=1e-3)
+    white = fit_noise(families(series, "white")[0], series.fixed, series.y, None)
+    exact = gains(series, series.y, white, scanner.frequencies)
     np.testing.assert_allclose(exact, expected, rtol=1e-6, atol=1e-8)
 
 
 def test_peaks_keep_away_from_what_is_taken():
     t = np.arange(201.0)
-    record = record_of(t, 2 * np.cos(2 * np.pi * t * 20.1 / 200) + np.cos(2 * np.pi * t * 0.2515))
-    scanner = Scanner(record, 2.0, 90.0)
-    power = scanner.power(record.y[None])[0]
+    series = scaled(t, 2 * np.cos(2 * np.pi * t * 20.1 / 200) + np.cos(2 * np.pi * t * 0.2515))
+    scanner = Scanner(series, 2.0, 90.0)
+    power = scanner.power(series.y[None])[0]
     assert scanner.peaks(power, np.empty(0), 2) == pytest.approx([20.1, 50.3], abs=0.05)
     assert scanner.peaks(power, np.array([20.1]), 1) == pytest.approx([50.3], abs=0.05)
 
@@ -167,14 +167,16 @@ def test_newton_finds_a_minimum_inside_and_on_a_bound():
 def test_false_alarm_matches_the_highest_peak_of_simulated_white_noise():
     noise = np.random.default_rng(0).normal(size=(4000, 128))
     highest = (np.abs(np.fft.rfft(noise, 1024)[:, 16:497]) ** 2).max(axis=1) / 128
-    width = significance.bandwidth(np.arange(128.0), 2 / 128, 62 / 128) / significance.MARGIN
+    width = (
+        significance.bandwidth(np.arange(128.0), 2 / 128, 62 / 128) / significance.BANDWIDTH_FACTOR
+    )
     assert np.mean(highest > significance.threshold(0.1, width)) == pytest.approx(0.1, abs=0.015)
 
 
 def test_false_alarm_falls_from_one_and_is_the_single_test_in_a_band_of_one_period():
-    chances = [significance.false_alarm(z, 50) for z in np.linspace(-1, 40, 200)]
-    assert chances[0] == 1
-    assert np.all(np.diff(chances) <= 0)
+    probabilities = [significance.false_alarm(z, 50) for z in np.linspace(-1, 40, 200)]
+    assert probabilities[0] == 1
+    assert np.all(np.diff(probabilities) <= 0)
     assert significance.false_alarm(3.0, 0) == pytest.approx(np.exp(-3))
 
 
@@ -184,4 +186,4 @@ def test_a_local_level_is_used_only_where_the_noise_model_falls_short():
     assert significance.local_level(1000, grid, strength, np.empty(0), 4000) is None
     local = significance.local_level(100, grid, strength, np.empty(0), 4000)
     assert local == pytest.approx((4, 32))
-    assert 8 < significance.against_level(40, local) < 10
+    assert 8 < significance.local_statistic(40, local) < 10

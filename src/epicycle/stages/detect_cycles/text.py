@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from epicycle.methods.detect import Cycle
+from epicycle.methods.detect import Sinusoid
 from epicycle.stage import words
 from epicycle.stages.common.periods import record_length
 from epicycle.stages.common.plots import period_list, rough_time
@@ -61,7 +61,7 @@ def findings(found: Found) -> Iterator[str]:
         )
 
 
-def _leading(found: Found, cycle: Cycle, article: str) -> str:
+def _leading(found: Found, cycle: Sinusoid, article: str) -> str:
     series, axis = found.series, found.series.axis
     peak = found.next_peaks[found.detection.cycles.index(cycle)]
     size = (
@@ -141,7 +141,7 @@ def caveats(found: Found) -> Iterator[str]:
         )
 
 
-def _doubts(found: Found, cycle: Cycle) -> Iterator[str]:
+def _doubts(found: Found, cycle: Sinusoid) -> Iterator[str]:
     axis, detection = found.series.axis, found.detection
     said = f"The cycle of {axis.say(cycle.period, cycle.period_se)}"
     if detection.noise.kind is None:
@@ -188,7 +188,7 @@ def notes(found: Found) -> Iterator[str]:
             )
 
 
-def _fundamental(found: Found, cycle: Cycle) -> Cycle | None:
+def _fundamental(found: Found, cycle: Sinusoid) -> Sinusoid | None:
     """Return the largest cycle of which this one is a harmonic, within their errors."""
     for base in found.detection.cycles:
         k = round(base.period / cycle.period)
