@@ -172,7 +172,7 @@ def growth(root, many):
     """Both histories end with the same file, so that only their length differs."""
     folders = {count: workspace(root / f"after-{count}") for count in (10, many)}
     with mock.patch.object(
-        snapshot, "_drawn", return_value=("", bytes(24))
+        snapshot, "_render", return_value=("", bytes(24))
     ):  # To get there sooner.
         for count, folder in folders.items():
             for k in range(many - count, many):

@@ -1,19 +1,15 @@
 import itertools
+import json
 import shutil
-import sqlite3
 import threading
 
 import pytest
-from support import cli
-from support.monitors import CALM, EPISODES, WARM, Watch, table
+from support import ROOT, cli
+from support.monitors import CALM, EPISODES, WARM, Watch, counts, table
 
-from epicycle.errors import StorageError
+import epicycle
 from epicycle.monitor import analysis
 from epicycle.monitor.history import History
-
-
-def counts(done):
-    return done.changed, done.new, done.revised, done.withdrawn
 
 
 def test_a_providers_life_gives_exactly_these_notices_and_this_history(watch, provider, receiver):
@@ -117,54 +113,8 @@ def test_an_edited_pipeline_or_monitor_is_judged_afresh_and_is_no_revision(watch
     done = watch.check()
     assert (counts(done), [each.name for each in done.alerts]) == ((False, 0, 0, 0), ["warm"])
     watch.monitor("alerts: [{name: long, value: episodes.length, above: 1}]")
-    assert watch.told() == [("long", "began")]
+    assert watch.alerts() == [("long", "began")]
     assert "in force: long (" in watch.page
-
-
-def test_a_vintage_is_the_whole_source_whatever_the_pipeline_keeps(watch):
-    watch.pipeline(load="source: index.csv, start: 2022, end: 2023")
-    assert watch.check().new == 60
-    assert counts(watch.check([0.11, *CALM[1:], 0.1])) == (True, 1, 1, 0)
-
-
-def test_going_back_to_an_earlier_version_is_a_change(watch):
-    first = watch.check()
-    assert watch.told([*CALM, *[0.9] * 8]) == [("warm", "began")]
-    back = watch.check(CALM)
-    assert (counts(back), back.bundle) == ((True, 0, 0, 8), first.bundle)
-    assert [each.name for each in back.alerts] == ["revision of load", "warm"]
-    assert "withdrawn 8 of the 68 values" in back.alerts[0].text
-    assert len(watch.rows("SELECT * FROM vintages")) == 3
-    assert len(list((watch.home / "vintages").iterdir())) == 2
-
-
-@pytest.mark.parametrize("remote", [False, True])
-def test_a_shorter_file_is_refused_until_it_is_accepted(watch, provider, remote):
-    if remote:
-        watch.pipeline(load=f'source: "http://{provider.host}/index.csv"')
-    provider.body = table(CALM)
-    watch.check()
-    provider.body = table(CALM[:30])
-    error = watch.check(CALM[:30]).error
-    assert "check once with --accept-shorter" in error
-    assert remote or "has lost 30 of its 60 values (50%)" in error
-    assert counts(watch.check(accept_shorter=True)) == (True, 0, 0, 30)
-    assert not watch.check().error
-
-
-def test_a_file_cut_within_its_last_number_is_refused(watch):
-    watch.check([*CALM, 0.45])
-    (watch.folder / "index.csv").write_bytes(table([*CALM, 0.45])[:-2])
-    assert "cut off" in watch.check().error
-
-
-def test_a_few_withdrawn_values_and_a_rolling_window_are_taken(watch):
-    watch.check()
-    assert counts(watch.check([*CALM[:5], None, *CALM[6:-1]])) == (True, 0, 0, 2)
-    watch.check(CALM)
-    watch.publish([*CALM[10:], *CALM[:10]], start="2020-11")
-    done = watch.check()
-    assert (counts(done), done.alerts) == ((True, 10, 0, 10), ())
 
 
 def test_each_source_has_its_vintages_and_a_dead_one_holds_up_no_other(watch):
@@ -187,7 +137,7 @@ def test_a_file_that_disappears_is_a_failed_check_and_still_grows_stale(watch):
     watch.check()
     (watch.folder / "index.csv").unlink()
     assert "There is no file index.csv" in watch.check().error
-    assert watch.told(days=40) == [("stale data in load", "began"), ("repeated failure", "began")]
+    assert watch.alerts(days=40) == [("stale data in load", "began"), ("repeated failure", "began")]
 
 
 def test_a_failing_stage_keeps_the_vintage_and_the_last_good_state(watch):
@@ -199,21 +149,6 @@ def test_a_failing_stage_keeps_the_vintage_and_the_last_good_state(watch):
     assert "index is 0.1 at 2024-12." in watch.page
     assert watch.check().error
     assert counts(watch.check([*CALM, 0.1])) == (True, 0, 1, 0)
-
-
-def test_a_first_check_that_fails_has_a_page(watch):
-    (watch.folder / "index.csv").write_text("")
-    assert watch.check().error
-    assert "No check was good yet." in watch.page
-    assert "The last check of index failed." in (watch.home.parent / "index.html").read_text()
-
-
-def test_a_damaged_vintage_is_mended_from_the_provider(watch):
-    watch.check()
-    (file,) = (watch.home / "vintages").iterdir()
-    file.write_text("rot")
-    assert not watch.check().changed
-    assert file.read_bytes() == table(CALM)
 
 
 def test_checks_take_turns(watch):
@@ -265,15 +200,41 @@ def test_a_check_that_dies_at_any_write_is_finished_by_the_next(
     assert write > 15
 
 
-def test_a_history_of_a_later_format_or_a_damaged_one_is_left_alone(watch):
-    watch.check()
-    path = watch.home / "history.sqlite"
-    database = sqlite3.connect(path)
-    database.execute("PRAGMA user_version = 2")
-    database.close()
-    with pytest.raises(StorageError, match=r"history format 2.*Upgrade Epicycle"):
-        watch.check()
-    path.write_bytes(b"not a database" * 100)
-    with pytest.raises(StorageError, match="Restore it from a backup"):
-        watch.check()
-    assert path.read_bytes() == b"not a database" * 100
+def shipped(watch, name):
+    path = ROOT / "configs" / "monitors" / f"{name}.yaml"
+    arguments = ("--once", "--json", "--engine=local", "--output", watch.output)
+    code, out, err = cli("monitor", path, *arguments)
+    assert code == 0, err
+    return json.loads(out)
+
+
+@pytest.mark.slow
+def test_the_shipped_monitors_run_on_a_mirror(watch, provider, monkeypatch):
+    def sample(name):
+        lines = (ROOT / "data" / name).read_text().split()[1:]
+        return [(int(x[:4]), int(x[5:7]), float(x[8:])) for x in lines]
+
+    seasons = "DJF JFM FMA MAM AMJ MJJ JJA JAS ASO SON OND NDJ".split()  # noqa: SIM905
+    sea = [(y, m, seasons[m - 1], v, v - 27) for y, m, v in sample("nino34_monthly.csv")]
+    files = {
+        "/RONI.ascii.txt": ["SEAS YR ANOM"] + [f"{s} {y} {a:.2f}" for y, _, s, _, a in sea],
+        "/oni.ascii.txt": ["SEAS YR TOTAL ANOM"]
+        + [f"{s} {y} {v} {a:.2f}" for y, _, s, v, a in sea],
+        "/detrend.nino34.ascii.txt": ["YR MON TOTAL ClimAdjust ANOM"]
+        + [f"{y} {m} {v} 27.00 {a:.2f}" for y, m, _, v, a in sea],
+        "/SN_m_tot_V2.0.csv": [
+            f"{y};{m:02d};{y + (m - 0.5) / 12:.3f};{v:6.1f}; -1.0;   -1;1"
+            for y, m, v in sample("sunspots_monthly.csv")
+        ],
+    }
+    provider.body = {path: "\n".join([*lines, ""]).encode() for path, lines in files.items()}
+    monkeypatch.setenv("EPICYCLE_MIRROR", f"http://{provider.host}")
+    enso, sun = shipped(watch, "enso"), shipped(watch, "sunspots")
+    assert enso["new"] == 3 * 732
+    assert "La Niña" in [each["name"] for each in enso["alerts"]]
+    results = epicycle.open_bundle(sun["bundle"]).results
+    assert (results["cycles"]["cycle"], results["cycles"]["phase"]) == (23, "minimum")
+    assert results["backtest"]["best"] == "model"
+    assert (
+        'href="../../solar_cycle/' in (watch.home.with_name("sunspots") / "status.html").read_text()
+    )

@@ -8,13 +8,20 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
+import pytest
 
 from epicycle.engine.run import Options
+from epicycle.monitor import snapshot
 from epicycle.monitor.check import check
+from epicycle.sources.fetch import download
 from epicycle.spec.monitor import read_monitor
 
 CALM = [0.1, -0.2, 0.3, 0.0, -0.3, 0.2, -0.1, 0.4, -0.4, 0.1] * 6
 """Five years from 2020-01, all neutral."""
+HOT = [*CALM, 0.8, 0.9]
+FORECAST = (
+    "  model: {use: smoothing, method: ses, alpha: 0.1}\n  ahead: {use: forecast, horizon: 3}\n"
+)
 WARM = "alerts: [{name: warm, value: episodes.state, equals: warm}]\n"
 EPISODES = "  episodes: {min_length: 2}\n"
 
@@ -93,7 +100,7 @@ class Watch:
         options = Options(self.output, engine)
         return check(read_monitor(self.path), options, clock=lambda: self.now, **keys)
 
-    def told(self, *arguments, **keys):
+    def alerts(self, *arguments, **keys):
         """Check, and return the names and events of the alerts."""
         return [(each.name, each.event) for each in self.check(*arguments, **keys).alerts]
 
@@ -104,3 +111,36 @@ class Watch:
     @property
     def page(self):
         return (self.home / "status.html").read_text(encoding="utf-8")
+
+
+def counts(done):
+    return done.changed, done.new, done.revised, done.withdrawn
+
+
+@pytest.fixture
+def watch(tmp_path, monkeypatch, request):
+    """Drawing takes most of a check's time, so only a test that asks for `drawn` does it."""
+    if "drawn" not in request.fixturenames:
+        monkeypatch.setattr(snapshot, "_render", lambda figure: (figure.caption, bytes(24)))
+    monkeypatch.setattr(download, "FIRST_WAIT", 0.0)
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    return Watch(tmp_path)
+
+
+@pytest.fixture
+def drawn():
+    pass
+
+
+@pytest.fixture
+def provider():
+    site = Site()
+    yield site
+    site.close()
+
+
+@pytest.fixture
+def receiver():
+    site = Site()
+    yield site
+    site.close()

@@ -16,7 +16,7 @@ from epicycle.errors import ConfigError, EpicycleError
 if TYPE_CHECKING:
     from epicycle.engine.flows.monitor import Event
     from epicycle.engine.run import Options
-    from epicycle.monitor.check import Check
+    from epicycle.monitor.check import CheckResult
     from epicycle.monitor.status import Status
     from epicycle.spec.monitor import Monitor
 
@@ -59,7 +59,7 @@ def monitor(
     from epicycle.monitor.serve import serve
 
     try:
-        serve(opened, options, port, lambda event: _hear(event, json=json))
+        serve(opened, options, port, lambda event: _print_event(event, json=json))
     except KeyboardInterrupt:
         say("Stopped.", stderr=True)
     return 0
@@ -122,22 +122,22 @@ def replay(
 
 
 def _check(opened: Monitor, options: Options, accept_shorter: bool, *, json: bool) -> int:
-    from epicycle.monitor.check import Check, check
+    from epicycle.monitor.check import CheckResult, check
     from epicycle.monitor.history import now, stamp
 
     try:
         done = check(opened, options, accept_shorter=accept_shorter)
     except EpicycleError as error:  # The other monitors still get their checks.
-        done = Check(opened.name, stamp(now()), str(error))
+        done = CheckResult(opened.name, stamp(now()), str(error))
     _print_check(done, json=json)
     if done.page and not json:
         say(f"Page  {near(done.page)}")
     return int(bool(done.error))
 
 
-def _print_check(done: Check, *, json: bool) -> None:
+def _print_check(done: CheckResult, *, json: bool) -> None:
     from epicycle.monitor.history import format_time
-    from epicycle.monitor.serve import gist
+    from epicycle.monitor.serve import describe
 
     head = f"{format_time(done.at)}  {done.name}:"
     if json:
@@ -146,7 +146,7 @@ def _print_check(done: Check, *, json: bool) -> None:
         print_json({**fields, "bundle": done.bundle and str(done.bundle)})
     else:
         if done.changed or not done.error:
-            say(f"{head} {gist(done)}")
+            say(f"{head} {describe(done)}")
         for alert in done.alerts:
             ended = " has ended" if alert.event == "ended" else ""
             say(f"Alert {alert.id}, {alert.name}{ended}: {alert.text}", "yellow")
@@ -156,7 +156,7 @@ def _print_check(done: Check, *, json: bool) -> None:
         say(f"{head} The check failed. {done.error}", "red", stderr=True)
 
 
-def _hear(event: Event, *, json: bool) -> None:
+def _print_event(event: Event, *, json: bool) -> None:
     from epicycle.engine.flows.monitor import Serving
 
     if isinstance(event, str):

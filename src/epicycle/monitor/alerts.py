@@ -1,7 +1,7 @@
-"""What is worth a notice. A condition fires when it starts to hold, and again when it ends.
+"""The alert rules. A condition fires when it starts to hold, and again when it ends.
 
-Each function is called inside the `History.step` that records what it judges, so that after a kill
-an alert is either there with its cause, or raised when the cause is recorded again.
+Each function is called inside the `History.transaction` that records its cause, so that after a
+kill an alert is either stored with its cause, or raised when the cause is recorded again.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ import numpy as np
 from epicycle.files import sha256
 from epicycle.monitor import vintages
 from epicycle.monitor.history import History, format_time
-from epicycle.monitor.track_record import Checked
+from epicycle.monitor.track_record import Verification
 from epicycle.series.units import DAY, Unit
 from epicycle.spec.monitor import Monitor, condition, shown
 from epicycle.spec.monitor_keys import Alert, seconds
@@ -29,7 +29,7 @@ AUTO_REVISION = 0.25
 
 
 @dataclass(frozen=True)
-class Alarm:
+class Alerter:
     """Raises one check's alerts."""
 
     history: History
@@ -45,8 +45,8 @@ class Alarm:
         for channel in self.channels:
             history.add("deliveries", alert=number, channel=channel)
 
-    def hold(self, kind: str, name: str, holds: bool, text: str) -> None:
-        """Note whether a condition holds, and fire if that is news."""
+    def set_condition(self, kind: str, name: str, holds: bool, text: str) -> None:
+        """Record whether a condition holds, and fire if that has changed."""
         active = self.history.get("active", {})
         if holds != (name in active.setdefault(kind, {})):
             self.fire(name, "began" if holds else "ended", text)
@@ -54,20 +54,22 @@ class Alarm:
                 active[kind][name] = self.at
             self.history.set("active", active)
 
-    def forget(self, kind: str, kept: Sequence[str]) -> None:
+    def keep_only(self, kind: str, kept: Sequence[str]) -> None:
         """Drop, without a notice, the conditions that are no longer watched."""
         active = self.history.get("active", {})
         active[kind] = {name: at for name, at in active.get(kind, {}).items() if name in kept}
         self.history.set("active", active)
 
 
-def judge_results(
-    alarm: Alarm, results: Mapping[str, Mapping[str, Any]], findings: Mapping[str, Sequence[str]]
+def evaluate_results(
+    alerter: Alerter,
+    results: Mapping[str, Mapping[str, Any]],
+    findings: Mapping[str, Sequence[str]],
 ) -> list[str]:
-    """Judge the monitor's own alerts. Return a warning for each that cannot be judged."""
-    alerts = alarm.monitor.alerts
-    before, seen, problems = alarm.history.get("results", {}), {}, []
-    alarm.forget("result", [name for name, alert in alerts.items() if not alert.changes])
+    """Evaluate the alerts on results. Return a warning for each that cannot be evaluated."""
+    alerts = alerter.monitor.alerts
+    before, seen, problems = alerter.history.get("results", {}), {}, []
+    alerter.keep_only("result", [name for name, alert in alerts.items() if not alert.changes])
     for name, alert in alerts.items():
         stage, _, result = alert.value.partition(".")
         value = seen[alert.value] = results[stage].get(result)
@@ -84,11 +86,11 @@ def judge_results(
         text += f"; it was {shown(before[alert.value])}." if changed else "."
         text = " ".join([text, *findings.get(stage, ())[:1]])
         if not alert.changes:
-            alarm.hold("result", name, _holds(alert, value), text)
+            alerter.set_condition("result", name, _holds(alert, value), text)
         elif changed:
-            alarm.fire(name, "happened", text)
-    alarm.history.set("results", seen)
-    alarm.history.set("watched", {n: [a.value, condition(a)] for n, a in alerts.items()})
+            alerter.fire(name, "happened", text)
+    alerter.history.set("results", seen)
+    alerter.history.set("watched", {n: [a.value, condition(a)] for n, a in alerts.items()})
     return problems
 
 
@@ -105,9 +107,9 @@ def _same(one: Any, other: Any) -> bool:
     return shown(one) == shown(other)
 
 
-def judge_revision(alarm: Alarm, vetted: vintages.ValidatedVintage, number: int) -> None:
-    stage, series, changes = vetted.arrival["stage"], vetted.series, vetted.changes
-    limit = alarm.monitor.keys.revision_above
+def evaluate_revision(alerter: Alerter, validated: vintages.ValidatedVintage, number: int) -> None:
+    stage, series, changes = validated.arrival["stage"], validated.series, validated.changes
+    limit = alerter.monitor.keys.revision_above
     limit = limit.get(stage, "auto") if isinstance(limit, dict) else limit
     if limit is None or series is None:
         return
@@ -128,15 +130,15 @@ def judge_revision(alarm: Alarm, vetted: vintages.ValidatedVintage, number: int)
             f" The largest revision is {f'{largest.size:+.6g} {series.unit}'.strip()} at "
             f"{largest.time}, from {largest.before:.8g} to {largest.after:.8g}."
         )
-    alarm.fire(f"revision of {stage}", "happened", f"{text} This is vintage {number}.")
+    alerter.fire(f"revision of {stage}", "happened", f"{text} This is vintage {number}.")
 
 
-def judge_surprises(alarm: Alarm, checked: Mapping[str, Sequence[Checked]]) -> None:
-    """Judge the new values of each forecast stage's series against its last forecast."""
-    watched = checked if alarm.monitor.keys.outside_forecast else {}
-    alarm.forget("forecast", [f"outside {stage}" for stage in watched])
+def evaluate_forecasts(alerter: Alerter, checked: Mapping[str, Sequence[Verification]]) -> None:
+    """Compare each series' new values with the prediction intervals of its last forecast."""
+    watched = checked if alerter.monitor.keys.outside_forecast else {}
+    alerter.keep_only("forecast", [f"outside {stage}" for stage in watched])
     for stage, values in watched.items():
-        # Of many values at once, only the last surprise and the last value are news.
+        # Of many values at once, only the last one outside and the very last matter.
         for each in [*[each for each in values if each.outside][-1:], *values[-1:]]:
             outside = each.outside
             text = (
@@ -144,25 +146,25 @@ def judge_surprises(alarm: Alarm, checked: Mapping[str, Sequence[Checked]]) -> N
                 f"{'outside' if outside else 'again within'} the limits of the forecast from "
                 f"{each.origin}: {each.forecast:.4g} ({each.lower:.4g} to {each.upper:.4g})."
             )
-            alarm.hold("forecast", f"outside {stage}", outside, text)
+            alerter.set_condition("forecast", f"outside {stage}", outside, text)
 
 
-def judge_staleness(alarm: Alarm, stages: Sequence[str]) -> None:
-    setting = alarm.monitor.keys.stale_after
+def evaluate_staleness(alerter: Alerter, stages: Sequence[str]) -> None:
+    setting = alerter.monitor.keys.stale_after
     limits = setting if isinstance(setting, dict) else dict.fromkeys(stages, setting or "")
-    alarm.forget("stale", [f"stale data in {stage}" for stage in stages if limits.get(stage)])
+    alerter.keep_only("stale", [f"stale data in {stage}" for stage in stages if limits.get(stage)])
     for stage in stages:
-        vintage, limit = vintages.current(alarm.history, stage), limits.get(stage)
+        vintage, limit = vintages.current(alerter.history, stage), limits.get(stage)
         if vintage is None or not limit:
             continue
-        now, fresh = map(datetime.datetime.fromisoformat, (alarm.at, vintage["fresh"]))
+        now, fresh = map(datetime.datetime.fromisoformat, (alerter.at, vintage["fresh"]))
         age = (now - fresh).total_seconds()
         stale = age > seconds(limit)
         how = f"{_age(age)} old, and the limit is {limit}" if stale else "fresh again"
         text = f"The data in {json.loads(vintage['source'])['file_name']} are {how}."
         if vintage["last_time"]:
             text += f" The latest value is {vintage['last_value']:.8g}, at {vintage['last_time']}."
-        alarm.hold("stale", f"stale data in {stage}", stale, text)
+        alerter.set_condition("stale", f"stale data in {stage}", stale, text)
 
 
 def _age(age: float) -> str:
@@ -174,18 +176,18 @@ def _age(age: float) -> str:
     return Unit(name).say(f"{age // size:,.0f}")
 
 
-def judge_failures(alarm: Alarm, error: str) -> None:
-    history, limit = alarm.history, alarm.monitor.keys.failures
+def evaluate_failures(alerter: Alerter, error: str) -> None:
+    history, limit = alerter.history, alerter.monitor.keys.failures
     before = history.get("failures", 0)
     history.set("failures", before + 1 if error else 0)
     good = history.get("last_good")
     if not error:
         text = f"The checks work again, after {words.count(before, 'failure')}."
-        alarm.hold("failure", "repeated failure", False, text)
-        history.set("last_good", alarm.at)
+        alerter.set_condition("failure", "repeated failure", False, text)
+        history.set("last_good", alerter.at)
     elif limit is not None and before + 1 >= limit:
         since = (
             f"The last good one was at {format_time(good)}." if good else "None has been good yet."
         )
         text = f"{words.count(before + 1, 'check')} in a row failed. {since}\n{error}"
-        alarm.hold("failure", "repeated failure", True, text)
+        alerter.set_condition("failure", "repeated failure", True, text)

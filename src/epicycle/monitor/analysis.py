@@ -1,4 +1,4 @@
-"""Running a monitor's pipeline on vintages, and judging what comes out."""
+"""Running a monitor's pipeline on vintages, and evaluating the alerts on its results."""
 
 from __future__ import annotations
 
@@ -17,16 +17,16 @@ from epicycle.stage.needs import Request, Source
 from epicycle.stage.output import Output
 
 
-def analyse(alarm: alerts.Alarm, sources: Mapping[str, Source], options: Options) -> list[str]:
+def analyse(alerter: alerts.Alerter, sources: Mapping[str, Source], options: Options) -> list[str]:
     """Bring the state up to date with these sources, unless it is. Return the run's warnings."""
-    history, monitor = alarm.history, alarm.monitor
+    history, monitor = alerter.history, alerter.monitor
     pipeline = monitor.require_pipeline()
 
     def read(node: Node, request: Request) -> Source:
         return sources[node.name]
 
     planner = plan_pipeline(pipeline, options, read)
-    signature = _signature(planner, alarm)
+    signature = _signature(planner, alerter)
     unchanged = history.get("signature") == signature and snapshot.is_stored(history)
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
@@ -34,32 +34,32 @@ def analyse(alarm: alerts.Alarm, sources: Mapping[str, Source], options: Options
         run = run_pipeline(pipeline, options, read=read)
         bundle = run.require_bundle()
         outputs = {name: planner.store.load_output(each.key) for name, each in run.outcomes.items()}
-        outlooks = list(_outlooks(run, planner, outputs))
+        issued = list(_forecasts(run, planner, outputs))
         loaded = {n: planner.store.value(run.outcomes[n].key) for n in source_stages(pipeline)}
-    view = snapshot.make(monitor, planner.job, outputs, loaded, outlooks)
+    shown = snapshot.make(monitor, planner.job, outputs, loaded, issued)
     place = Path(*bundle.path.parts[-2:]).as_posix()
-    with history.step():
+    with history.transaction():
         checked = {
-            each.stage: track_record.update(history, each, alarm.at, place) for each in outlooks
+            each.stage: track_record.update(history, each, alerter.at, place) for each in issued
         }
-        history.set("problems", alerts.judge_results(alarm, bundle.results, bundle.findings))
-        alerts.judge_surprises(alarm, checked)
-        snapshot.store(history, view)
-        history.set("forecasts", {each.stage: each.observed.label for each in outlooks})
+        history.set("problems", alerts.evaluate_results(alerter, bundle.results, bundle.findings))
+        alerts.evaluate_forecasts(alerter, checked)
+        snapshot.store(history, shown)
+        history.set("forecasts", {each.stage: each.observed.label for each in issued})
         history.set("bundle", place)
         history.set("signature", signature)
     return list(run.warnings)
 
 
-def _signature(planner: Planner, alarm: alerts.Alarm) -> str:
+def _signature(planner: Planner, alerter: alerts.Alerter) -> str:
     """Hash all that the state depends on: bytes, stages, code and alerts. No cache is needed."""
     job = planner.job
     stages = [[name, job.recipes[name].key, n.wiring] for name, n in job.pipeline.nodes.items()]
-    watched = alarm.monitor.keys.model_dump(mode="json", include={"alerts", "outside_forecast"})
+    watched = alerter.monitor.keys.model_dump(mode="json", include={"alerts", "outside_forecast"})
     return digest([job.pipeline.name, stages, watched])
 
 
-def _outlooks(
+def _forecasts(
     run: Run, planner: Planner, outputs: Mapping[str, Output]
 ) -> Iterator[track_record.IssuedForecast]:
     """Find the forecasts by their tables, and from its inputs the series that each continues."""

@@ -11,7 +11,7 @@ from typing import Any
 from epicycle.errors import ConfigError
 from epicycle.files import sha256
 from epicycle.monitor.history import Clock, History, Row, format_time, stamp
-from epicycle.monitor.secrets import filled, unset
+from epicycle.monitor.secrets import missing_variables, substitute
 from epicycle.spec.monitor import VARIABLE, Monitor
 from epicycle.stage import words
 
@@ -21,7 +21,7 @@ _HEADS = {"began": "{}", "ended": "{} has ended", "happened": "{}"}
 @dataclass(frozen=True)
 class Channel:
     key: str
-    """Stands for it in the history. It is made from the URL as written, so a secret may change."""
+    """Its ID in the history: a hash of the URL before substitution, so a secret may change."""
     label: str
     service: Any = field(repr=False)
 
@@ -41,14 +41,14 @@ class Channel:
 def open_channels(monitor: Monitor) -> list[Channel]:
     """Fill in each URL from the environment. Raise every fault at once."""
     channels: dict[str, Channel] = {}
-    if faults := unset(monitor):
+    if faults := missing_variables(monitor):
         raise ConfigError("\n".join(faults))
     for row, (written, place) in enumerate(zip(monitor.keys.notify, monitor.places, strict=True)):
         import apprise
 
         logging.getLogger("apprise").propagate = False
         service, names = apprise.Apprise(), VARIABLE.findall(written)
-        if not service.add(filled(written)):
+        if not service.add(substitute(written)):
             faults.append(
                 f"{place}: notify: Apprise cannot use the URL{''.join(f' in {n}' for n in names)}. "
                 "Check its form. A webhook at https://HOST/PATH is written jsons://HOST/PATH."
@@ -70,7 +70,7 @@ def notice(monitor: str, alert: Row) -> tuple[str, str]:
 
 def deliver(history: History, name: str, channels: Sequence[Channel], clock: Clock) -> list[str]:
     """Send what waits, in order on each channel. Return a warning for each that is held up."""
-    _readdress(history, [channel.key for channel in channels])
+    _reassign(history, [channel.key for channel in channels])
     problems = []
     for channel in channels:
         waiting = history.rows(
@@ -94,11 +94,11 @@ def deliver(history: History, name: str, channels: Sequence[Channel], clock: Clo
     return problems
 
 
-def _readdress(history: History, keys: list[str]) -> None:
-    """Hand what waits for a URL that has since been corrected to the channels that lack it."""
+def _reassign(history: History, keys: list[str]) -> None:
+    """Move pending notices from a URL that is no longer configured to the present channels."""
     for alert, old in history.rows("SELECT alert, channel FROM deliveries WHERE sent IS NULL"):
         if keys and old not in keys:
-            with history.step():
+            with history.transaction():
                 history.rows("DELETE FROM deliveries WHERE alert = ? AND channel = ?", alert, old)
                 for key in keys:
                     query = "INSERT OR IGNORE INTO deliveries (alert, channel) VALUES (?, ?)"

@@ -18,16 +18,9 @@ from epicycle.errors import ConfigError, EpicycleError
 from epicycle.files import cannot_write
 from epicycle.monitor import alerts
 from epicycle.monitor.channels import deliver, open_channels
-from epicycle.monitor.history import (
-    DATABASE,
-    Clock,
-    folder_of,
-    now,
-    open_history,
-    stamp,
-)
+from epicycle.monitor.history import DATABASE, Clock, folder_of, now, open_history, stamp
 from epicycle.monitor.pages import PAGE, write_pages
-from epicycle.monitor.secrets import scrub
+from epicycle.monitor.secrets import redact
 from epicycle.monitor.update import Update
 from epicycle.spec.monitor import Monitor, read_monitor, source_stages
 
@@ -36,7 +29,7 @@ WAIT_SECONDS = 900
 
 
 @dataclass(frozen=True)
-class Raised:
+class RaisedAlert:
     id: str
     name: str
     event: str
@@ -44,8 +37,8 @@ class Raised:
 
 
 @dataclass(frozen=True)
-class Check:
-    """What a check found, with whatever a killed one before it had left untold."""
+class CheckResult:
+    """What a check found, including what a killed check before it did not get to report."""
 
     name: str
     at: str
@@ -55,7 +48,7 @@ class Check:
     new: int = 0
     revised: int = 0
     withdrawn: int = 0
-    alerts: tuple[Raised, ...] = ()
+    alerts: tuple[RaisedAlert, ...] = ()
     bundle: Path | None = None
     """None after a failed check."""
     page: Path | None = None
@@ -85,26 +78,26 @@ def open_monitors(paths: Sequence[Path], output: Path) -> list[Monitor]:
 
 def check(
     monitor: Monitor, options: Options, *, accept_shorter: bool = False, clock: Clock = now
-) -> Check:
+) -> CheckResult:
     channels = open_channels(monitor)
     folder = folder_of(options.output, monitor.name)
-    with _alone(folder), open_history(folder, create=monitor.name) as history:
-        alarm = alerts.Alarm(history, monitor, [each.key for each in channels], stamp(clock()))
+    with _locked(folder), open_history(folder, create=monitor.name) as history:
+        alerter = alerts.Alerter(history, monitor, [each.key for each in channels], stamp(clock()))
         errors, warnings = [monitor.fault], []
         if monitor.pipeline is not None:
-            update = Update(alarm, monitor.pipeline, options, accept_shorter)
+            update = Update(alerter, monitor.pipeline, options, accept_shorter)
             update.run()
             errors, warnings = list(update.errors.values()), update.warnings
-        with history.step():
-            done = _conclude(alarm, scrub("\n".join(errors), monitor), options)
+        with history.transaction():
+            done = _record_check(alerter, redact("\n".join(errors), monitor), options)
         warnings += history.get("problems", [])
         warnings += deliver(history, monitor.name, channels, clock)
         write_pages(history, options.output)
-    return replace(done, warnings=tuple(scrub(each, monitor) for each in dict.fromkeys(warnings)))
+    return replace(done, warnings=tuple(redact(each, monitor) for each in dict.fromkeys(warnings)))
 
 
 @contextlib.contextmanager
-def _alone(folder: Path) -> Iterator[None]:
+def _locked(folder: Path) -> Iterator[None]:
     """Hold the monitor's lock, which the system frees if this process is killed."""
     lock = FileLock(folder / ".check.lock")
     try:
@@ -123,13 +116,13 @@ def _alone(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def _conclude(alarm: alerts.Alarm, error: str, options: Options) -> Check:
-    """Judge the check itself, and record it with all that no earlier check has reported."""
-    history, pipeline = alarm.history, alarm.monitor.pipeline
+def _record_check(alerter: alerts.Alerter, error: str, options: Options) -> CheckResult:
+    """Evaluate staleness and failures, and record the check with all that is not yet reported."""
+    history, pipeline = alerter.history, alerter.monitor.pipeline
     if pipeline is not None:
         history.set("sources", source_stages(pipeline))
-    alerts.judge_staleness(alarm, history.get("sources", []))
-    alerts.judge_failures(alarm, error)
+    alerts.evaluate_staleness(alerter, history.get("sources", []))
+    alerts.evaluate_failures(alerter, error)
     query = "SELECT last_vintage, last_alert FROM checks ORDER BY id DESC LIMIT 1"
     last_vintage, last_alert = history.row(query) or (0, 0)
     fresh = history.rows("SELECT new, revised, withdrawn FROM vintages WHERE id > ?", last_vintage)
@@ -137,21 +130,21 @@ def _conclude(alarm: alerts.Alarm, error: str, options: Options) -> Check:
     bundle = None if error else history.get("bundle")
     history.add(
         "checks",
-        at=alarm.at,
+        at=alerter.at,
         error=error,
         bundle=bundle,
         last_vintage=history.last("vintages"),
         last_alert=history.last("alerts"),
     )
-    return Check(
-        alarm.monitor.name,
-        alarm.at,
+    return CheckResult(
+        alerter.monitor.name,
+        alerter.at,
         error,
         bool(fresh),
         new=sum(row["new"] for row in fresh),
         revised=sum(row["revised"] for row in fresh),
         withdrawn=sum(row["withdrawn"] for row in fresh),
-        alerts=tuple(Raised(*row) for row in raised),
+        alerts=tuple(RaisedAlert(*row) for row in raised),
         bundle=bundle and options.output.absolute() / bundle,
         page=history.folder / PAGE,
     )

@@ -8,7 +8,7 @@ from dataclasses import replace
 from epicycle.engine.run import Options
 from epicycle.errors import SourceError, StorageError
 from epicycle.files import safe_name
-from epicycle.monitor.secrets import filled
+from epicycle.monitor.secrets import substitute
 from epicycle.sources.fetch import addresses, resolve
 from epicycle.spec.monitor import VARIABLE
 from epicycle.spec.pipeline import Pipeline
@@ -48,7 +48,7 @@ def keep(pipeline: Pipeline, stage: str, source: Source, options: Options) -> No
 def _requests(pipeline: Pipeline, stage: str) -> tuple[Request, Request]:
     written = pipeline.stage(stage).request()
     if "://" in written.location and VARIABLE.search(written.location):
-        return written, replace(written, location=filled(written.location))
+        return written, replace(written, location=substitute(written.location))
     return written, written
 
 

@@ -1,6 +1,6 @@
 """A monitor's history: one SQLite file beside its vintages.
 
-Nothing that a check asks of it reads more rows as the history grows.
+A check's queries are all indexed, so that it does not slow down as the history grows.
 """
 
 from __future__ import annotations
@@ -29,12 +29,12 @@ def now() -> datetime.datetime:
 
 
 def stamp(moment: datetime.datetime) -> str:
-    """Write a clock time as the history holds it, so that texts sort as times do."""
+    """Format a time as the history stores it: ISO 8601 in UTC, which sorts as text."""
     return moment.astimezone(datetime.UTC).isoformat(timespec="seconds")
 
 
-def format_time(stamped: str) -> str:
-    return f"{stamped[:10]} {stamped[11:16]} UTC"
+def format_time(at: str) -> str:
+    return f"{at[:10]} {at[11:16]} UTC"
 
 
 def folder_of(output: Path, name: str) -> Path:
@@ -68,8 +68,8 @@ class History:
         self.rows("REPLACE INTO state VALUES (?, ?)", key, json.dumps(value))
 
     @contextlib.contextmanager
-    def step(self) -> Iterator[None]:
-        """Make the changes inside all together, or none of them, whatever ends the process."""
+    def transaction(self) -> Iterator[None]:
+        """Commit all the changes inside, or none of them."""
         self.database.execute("BEGIN IMMEDIATE")
         with self.database:
             yield

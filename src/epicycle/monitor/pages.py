@@ -29,7 +29,7 @@ def write_pages(history: History, output: Path) -> None:
     summary, links = status.summary, {"All monitors": f"../{INDEX}"}
     if summary.bundle and (output / summary.bundle / REPORT).is_file():
         links["Full report"] = f"../../{summary.bundle}/{REPORT}"
-    page = Page(f"Monitor {summary.name}", _drawn(status.parts), data=status.data, links=links)
+    page = Page(f"Monitor {summary.name}", _render(status.parts), data=status.data, links=links)
     write_atomic(history.folder / PAGE, to_html(page))
     # Without the lock, a slower monitor could put back what it read before this check.
     with FileLock(history.folder.with_name(".index.lock")):
@@ -48,7 +48,7 @@ def _index(output: Path) -> Page:
             links[summaries[-1].name] = f"{folder.name}/{PAGE}"
     warnings += [f"The last check of {each.name} failed." for each in summaries if each.error]
     part = Part("Overview", warnings=warnings, tables={"monitors": overview(summaries)})
-    return Page("Monitors", _drawn([part]), links=links)
+    return Page("Monitors", _render([part]), links=links)
 
 
 def overview(summaries: Sequence[Summary]) -> Table:
@@ -69,7 +69,7 @@ def overview(summaries: Sequence[Summary]) -> Table:
     )
 
 
-def _drawn(parts: Sequence[Part]) -> list[Drawn]:
+def _render(parts: Sequence[Part]) -> list[Drawn]:
     figures, tables = itertools.count(1), itertools.count(1)
     return [
         Drawn(

@@ -10,15 +10,15 @@ from epicycle.spec.monitor import VARIABLE, Monitor, source_stages
 from epicycle.stage import words
 
 
-def filled(written: str) -> str:
+def substitute(written: str) -> str:
     return VARIABLE.sub(lambda found: os.environ.get(found[1], "").strip(), written)
 
 
-def unset(monitor: Monitor) -> list[str]:
-    """Word a fault for each URL that has a variable with no value."""
+def missing_variables(monitor: Monitor) -> list[str]:
+    """Return an error message for each URL that uses an unset variable."""
     faults = []
     for place, url in _urls(monitor):
-        if missing := [found[1] for found in VARIABLE.finditer(url) if not filled(found[0])]:
+        if missing := [found[1] for found in VARIABLE.finditer(url) if not substitute(found[0])]:
             faults.append(
                 f"{place}: There is no environment variable {words.listing(missing, 'or')}, or it "
                 "is empty. Set it where the monitor runs."
@@ -26,11 +26,11 @@ def unset(monitor: Monitor) -> list[str]:
     return faults
 
 
-def scrub(text: str, monitor: Monitor) -> str:
-    """Take the monitor's secrets out of a message that others wrote, before it is kept or shown."""
+def redact(text: str, monitor: Monitor) -> str:
+    """Remove the monitor's secrets from a message before it is stored or shown."""
     for _, url in _urls(monitor):
         for found in VARIABLE.finditer(url):
-            secret = filled(found[0])
+            secret = substitute(found[0])
             if len(secret) >= 8:  # A shorter one would be found in ordinary words and numbers.
                 text = text.replace(secret, found[0]).replace(quote(secret, safe=""), found[0])
     return without_logins(text)

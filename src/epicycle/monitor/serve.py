@@ -14,7 +14,7 @@ from epicycle.engine.run import Options
 from epicycle.errors import ConfigError, EpicycleError
 from epicycle.files import cannot_write, sha256
 from epicycle.monitor.channels import open_channels
-from epicycle.monitor.check import Check, check
+from epicycle.monitor.check import CheckResult, check
 from epicycle.monitor.history import folder_of, now, stamp
 from epicycle.spec.monitor import Monitor, read_monitor
 from epicycle.spec.monitor_keys import seconds
@@ -64,12 +64,12 @@ def _scheduled_check(first: Monitor, options: Options) -> Verdict:
     try:
         done = check(monitor, options)
     except EpicycleError as error:
-        done = Check(first.name, stamp(now()), str(error))
-    return Verdict(not done.error, done.error or gist(done), done)
+        done = CheckResult(first.name, stamp(now()), str(error))
+    return Verdict(not done.error, done.error or describe(done), done)
 
 
-def gist(done: Check) -> str:
-    """Word what a check found."""
+def describe(done: CheckResult) -> str:
+    """Say in a sentence what a check found."""
     counts = {"new": done.new, "revised": done.revised, "withdrawn": done.withdrawn}
     said = words.listing(f"{count:,} {kind}" for kind, count in counts.items() if count)
     if not done.changed:

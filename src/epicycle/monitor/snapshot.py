@@ -1,4 +1,4 @@
-"""What the last good analysis shows, drawn once and kept, so that a quiet check draws nothing."""
+"""A stored rendering of the last good analysis, so that a check with no change draws nothing."""
 
 from __future__ import annotations
 
@@ -38,7 +38,7 @@ class Part:
 
 
 @dataclass(frozen=True)
-class View:
+class Snapshot:
     parts: Mapping[str, Part] = field(default_factory=dict)
     data: Sequence[Data] = ()
 
@@ -48,12 +48,12 @@ def make(
     job: Job,
     outputs: Mapping[str, Output],
     loaded: Mapping[str, Any],
-    outlooks: Sequence[IssuedForecast],
-) -> View:
-    """The state is that of the stages that alerts watch, or else of those that end a branch."""
+    issued: Sequence[IssuedForecast],
+) -> Snapshot:
+    """Render an analysis. Its state comes from the watched stages, or else the final ones."""
     pipeline = job.pipeline
     series = {name: each for name, each in loaded.items() if isinstance(each, Series)}
-    forecasts = {each.stage: each.table for each in outlooks}
+    forecasts = {each.stage: each.table for each in issued}
     others = [name for name in outputs if name not in (*series, *forecasts)]
     watched = {alert.value.partition(".")[0] for alert in monitor.alerts.values()}
     read = {ref.stage for node in pipeline.nodes.values() for ref in node.refs}
@@ -64,7 +64,7 @@ def make(
         _of_stages(OUTLOOK, [outputs[name] for name in forecasts], forecasts),
     ]
     data = [Data(name, job.checksums[name], each.credit) for name, each in job.sources.items()]
-    return View({part.name: part for part in parts}, data)
+    return Snapshot({part.name: part for part in parts}, data)
 
 
 def _of_stages(name: str, outputs: Sequence[Output], tables: Mapping[str, Table]) -> Part:
@@ -73,7 +73,7 @@ def _of_stages(name: str, outputs: Sequence[Output], tables: Mapping[str, Table]
         [sentence for each in outputs for sentence in each.findings[:1]],
         [sentence for each in outputs for sentence in each.warnings],
         tables,
-        [_drawn(figure) for each in outputs for figure in each.figures[:1]],
+        [_render(figure) for each in outputs for figure in each.figures[:1]],
     )
 
 
@@ -87,16 +87,16 @@ def _latest(loaded: Mapping[str, Series]) -> Part:
         tables[name] = Table(f"The latest values of {series.label}.", columns)
     panels = [views.time_panel(series[-_DRAWN:]) for series in loaded.values()]
     figure = Figure("latest", "The latest values, as the provider now gives them.", panels)
-    return Part(LATEST, findings, (), tables, [_drawn(figure)] if panels else [])
+    return Part(LATEST, findings, (), tables, [_render(figure)] if panels else [])
 
 
-def _drawn(figure: Figure) -> tuple[str, bytes]:
+def _render(figure: Figure) -> tuple[str, bytes]:
     from epicycle.report.draw import draw
 
     return figure.caption, draw(figure, ["png"])["png"]
 
 
-def store(history: History, view: View) -> None:
+def store(history: History, snapshot: Snapshot) -> None:
     def columns(table: Table) -> dict[str, Any]:
         return {k: [v.dtype.str, v.astype(str).tolist()] for k, v in table.columns.items()}
 
@@ -106,9 +106,9 @@ def store(history: History, view: View) -> None:
             "tables": {name: [each.caption, columns(each)] for name, each in part.tables.items()},
             "pictures": [[text, base64.b64encode(png).decode()] for text, png in part.pictures],
         }
-        for part in view.parts.values()
+        for part in snapshot.parts.values()
     ]
-    content = json.dumps({"parts": parts, "data": [asdict(each) for each in view.data]})
+    content = json.dumps({"parts": parts, "data": [asdict(each) for each in snapshot.data]})
     history.rows("REPLACE INTO views VALUES (?, ?)", _NAME, content)
 
 
@@ -116,10 +116,10 @@ def is_stored(history: History) -> bool:
     return history.row("SELECT 1 FROM views WHERE name = ?", _NAME) is not None
 
 
-def stored(history: History) -> View:
+def stored(history: History) -> Snapshot:
     row = history.row("SELECT content FROM views WHERE name = ?", _NAME)
     if row is None:
-        return View()
+        return Snapshot()
     content = json.loads(row[0])
     parts = {
         part["name"]: Part(
@@ -138,7 +138,7 @@ def stored(history: History) -> View:
         Data(each["name"], each["checksum"], each["credit"] and Credit(**each["credit"]))
         for each in content["data"]
     ]
-    return View(parts, data)
+    return Snapshot(parts, data)
 
 
 def _column(dtype: str, texts: list[str]) -> Any:

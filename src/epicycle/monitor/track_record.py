@@ -20,7 +20,7 @@ from epicycle.series import Axis, Series
 from epicycle.stage import Table
 
 MODEL = "forecast"
-"""Stands in the scores beside the baselines' names."""
+"""The model's name in the scores table, where the other rows are baselines."""
 _LIMITS = ("forecast", "lower", "upper")
 
 
@@ -34,7 +34,7 @@ class IssuedForecast:
 
 
 @dataclass(frozen=True)
-class Checked:
+class Verification:
     """A new value beside the last forecast of it."""
 
     series: str
@@ -51,24 +51,24 @@ class Checked:
         return not self.lower - slack <= self.value <= self.upper + slack
 
 
-def update(history: History, outlook: IssuedForecast, at: str, bundle: str) -> list[Checked]:
-    """Score what has come and keep the new forecast. Return the values since the last one."""
-    key = (outlook.stage, outlook.observed.label)
+def update(history: History, issued: IssuedForecast, at: str, bundle: str) -> list[Verification]:
+    """Score new observations and store the new forecast. Return the last forecast's outcomes."""
+    key = (issued.stage, issued.observed.label)
     issue = history.row(
         "SELECT * FROM issues WHERE stage = ? AND series = ? ORDER BY id DESC LIMIT 1", *key
     )
     last = history.rows(
         "SELECT * FROM forecasts WHERE issue = ? ORDER BY lead", issue["id"] if issue else 0
     )
-    _score(history, outlook)
-    _issue(history, outlook, at, bundle, last)
-    rows = _rows(outlook.observed, last)
+    _score(history, issued)
+    _issue(history, issued, at, bundle, last)
+    rows = _rows(issued.observed, last)
     return [
-        Checked(
+        Verification(
             key[1],
             issue["origin"],
             made["time"],
-            float(outlook.observed.values[row]),
+            float(issued.observed.values[row]),
             *(made[name] for name in _LIMITS),
         )
         for made, row in zip(last, rows, strict=True)
@@ -77,9 +77,9 @@ def update(history: History, outlook: IssuedForecast, at: str, bundle: str) -> l
 
 
 def _issue(
-    history: History, outlook: IssuedForecast, at: str, bundle: str, last: Sequence[Row]
+    history: History, issued: IssuedForecast, at: str, bundle: str, last: Sequence[Row]
 ) -> None:
-    observed, table = outlook.observed, outlook.table
+    observed, table = issued.observed, issued.table
     axis = observed.axis
     ahead = np.flatnonzero(table["time"] > axis.times[-1])
     leads = np.arange(1, len(ahead) + 1)
@@ -92,7 +92,7 @@ def _issue(
     ]
     if made == [(each["time"], *(each[name] for name in _LIMITS)) for each in last]:
         return
-    names = {"stage": outlook.stage, "series": observed.label, "origin": axis.label(axis.times[-1])}
+    names = {"stage": issued.stage, "series": observed.label, "origin": axis.label(axis.times[-1])}
     # A revision brings a second forecast from the same origin. Scoring both would count it twice.
     again = history.row(
         "SELECT 1 FROM issues WHERE stage = ? AND series = ? AND origin = ? LIMIT 1",
@@ -111,9 +111,9 @@ def _issue(
         )
 
 
-def _score(history: History, outlook: IssuedForecast) -> None:
-    observed = outlook.observed
-    key = (outlook.stage, observed.label)
+def _score(history: History, issued: IssuedForecast) -> None:
+    observed = issued.observed
+    key = (issued.stage, observed.label)
     waiting = history.rows(
         "SELECT forecasts.* FROM forecasts INDEXED BY forecasts_waiting "
         "CROSS JOIN issues ON id = issue WHERE waiting AND stage = ? AND series = ?",

@@ -11,10 +11,7 @@ from epicycle.errors import SourceError
 from epicycle.files import sha256
 from epicycle.monitor import alerts, fetching, vintages
 from epicycle.monitor.analysis import analyse
-from epicycle.monitor.history import (
-    History,
-    Row,
-)
+from epicycle.monitor.history import History, Row
 from epicycle.spec.monitor import source_stages
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage.needs import Source
@@ -24,7 +21,7 @@ from epicycle.stage.needs import Source
 class Update:
     """Takes the history from the sources' last vintages to their present ones."""
 
-    alarm: alerts.Alarm
+    alerter: alerts.Alerter
     pipeline: Pipeline
     options: Options
     accept_shorter: bool
@@ -35,7 +32,7 @@ class Update:
 
     @property
     def history(self) -> History:
-        return self.alarm.history
+        return self.alerter.history
 
     def run(self) -> None:
         history = self.history
@@ -48,14 +45,14 @@ class Update:
             # What a killed check had read is judged first, or a state could pass unannounced.
             if history.get("analysed", 0) < history.last("vintages"):
                 self._analyse()
-            self._admit(list(arrivals), unread)
+            self._validate(list(arrivals), unread)
         self._analyse()
         for stage, source in self.fetched.items():
             if stage not in self.errors:
                 fetching.keep(self.pipeline, stage, source, self.options)
 
     def _batch(self) -> int:
-        """Number the reading of the sources that begins now."""
+        """Return the number of the next batch: the sources that one check reads."""
         query = "SELECT batch FROM {} ORDER BY id DESC LIMIT 1"
         rows = (self.history.row(query.format(table)) for table in ("arrivals", "vintages"))
         return 1 + max(row["batch"] if row else 0 for row in rows)
@@ -68,12 +65,12 @@ class Update:
             return
         self.fetched[stage] = source
         self.warnings += source.warnings
-        vintages.receive(self.history, batch, self.alarm.at, stage, source)
+        vintages.receive(self.history, batch, self.alerter.at, stage, source)
 
-    def _admit(self, arrivals: list[Row], unread: set[str | None]) -> None:
-        """Accept or refuse one reading's arrivals, all in one step."""
+    def _validate(self, arrivals: list[Row], unread: set[str | None]) -> None:
+        """Accept or reject one batch of arrivals, in one transaction."""
         history, accepted = self.history, []
-        most = 1.0 if self.accept_shorter else self.alarm.monitor.keys.max_withdrawn
+        most = 1.0 if self.accept_shorter else self.alerter.monitor.keys.max_withdrawn
         for arrival in arrivals:
             stage = arrival["stage"]
             last = vintages.current(history, stage)
@@ -82,14 +79,18 @@ class Update:
             try:
                 watched = stage in source_stages(self.pipeline)
                 if watched and (last is None or last["sha256"] != arrival["sha256"]):
-                    accepted.append(vintages.vet(history, self.pipeline, arrival, most))
+                    accepted.append(
+                        vintages.validate_arrival(history, self.pipeline, arrival, most)
+                    )
                     continue
             except SourceError as error:
                 self.errors.setdefault(stage, f"{stage}: {error}")
             vintages.discard(history, arrival)
-        with history.step():
-            for vetted in accepted:
-                alerts.judge_revision(self.alarm, vetted, vintages.accept(history, vetted))
+        with history.transaction():
+            for validated in accepted:
+                alerts.evaluate_revision(
+                    self.alerter, validated, vintages.accept(history, validated)
+                )
 
     def _analyse(self) -> None:
         """Analyse the latest vintages. One dead source does not hold up the others' news."""
@@ -99,7 +100,7 @@ class Update:
         try:
             if all(latest.values()):
                 sources = {k: self._source(k, v) for k, v in latest.items() if v}
-                self.warnings += analyse(self.alarm, sources, self.options)
+                self.warnings += analyse(self.alerter, sources, self.options)
         except Exception as error:
             self.errors[None] = explain(error, self.pipeline)
         if history.get("analysed") != (last := history.last("vintages")):

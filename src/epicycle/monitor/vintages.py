@@ -1,7 +1,7 @@
-"""Every version of every source, kept for good.
+"""Vintages: every version of every source, stored permanently.
 
-Bytes that differ from the last are first an arrival: on the disk before they are even read. An
-arrival then becomes a vintage, or is refused.
+Changed bytes are first saved as an arrival, before they are parsed, so that a crash cannot lose
+them. Validation then turns the arrival into a vintage, or rejects it.
 """
 
 from __future__ import annotations
@@ -50,7 +50,7 @@ def current(history: History, stage: str) -> Row | None:
 
 
 def receive(history: History, batch: int, at: str, stage: str, source: Source) -> None:
-    """Put the bytes on the disk, unless they are the stage's latest."""
+    """Save the bytes as an arrival, unless they equal the stage's latest."""
     checksum = sha256(source.data)
     waiting = history.row("SELECT * FROM arrivals WHERE stage = ? ORDER BY id DESC", stage)
     latest = waiting or current(history, stage)
@@ -59,7 +59,7 @@ def receive(history: History, batch: int, at: str, stage: str, source: Source) -
     path = history.folder / (latest["file"] if latest and same else file)
     if _read(path) != source.data:  # This also mends a copy that was damaged.
         write_atomic(path, source.data, durable=True)
-        _flush_folder(path.parent)
+        _sync_folder(path.parent)
     if not same:
         about = {k: v for k, v in asdict(source).items() if k in _ABOUT}
         cells = {"stage": stage, "sha256": checksum, "file": file, "source": json.dumps(about)}
@@ -76,7 +76,7 @@ def source_of(history: History, vintage: Row) -> Source:
     return Source(data, **{**about, "credit": about["credit"] and Credit(**about["credit"])})
 
 
-def vet(
+def validate_arrival(
     history: History, pipeline: Pipeline, arrival: Row, max_withdrawn: float
 ) -> ValidatedVintage:
     """Read an arrival and compare it with the last vintage. Raise `SourceError` to refuse it."""
@@ -112,9 +112,9 @@ def _refuse_loss(changes: Changes, earlier: Source, source: Source, most: float)
         )
 
 
-def accept(history: History, vetted: ValidatedVintage) -> int:
+def accept(history: History, validated: ValidatedVintage) -> int:
     """Turn an arrival into a vintage, and return its number."""
-    arrival, series, changes = vetted.arrival, vetted.series, vetted.changes
+    arrival, series, changes = validated.arrival, validated.series, validated.changes
     last = current(history, arrival["stage"])
     # Data are as old as the last check that brought a new value, or as their own dates say.
     fresh = arrival["at"] if changes.new or series is None or last is None else last["fresh"]
@@ -184,8 +184,8 @@ def _read(path: Path) -> bytes | None:
         raise StorageError(f"Cannot read {path}: {error.strerror}. Check its rights.") from error
 
 
-def _flush_folder(folder: Path) -> None:
-    """Make a new file's name outlast a power cut, where the system has a way."""
+def _sync_folder(folder: Path) -> None:
+    """Sync a folder, where the system can, so that a new file in it survives a power cut."""
     with suppress(OSError):
         handle = os.open(folder, os.O_RDONLY)
         try:

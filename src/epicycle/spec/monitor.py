@@ -85,7 +85,7 @@ def is_forecast(columns: Any) -> bool:
 
 
 def condition(alert: Alert) -> str:
-    """Word what an alert looks for: "episodes.state is warm"."""
+    """Describe an alert's condition: "episodes.state is warm"."""
     if alert.changes:
         return f"{alert.value} changes"
     if alert.equals is not None:
@@ -96,7 +96,7 @@ def condition(alert: Alert) -> str:
 
 
 def shown(value: Any) -> str:
-    """Word a result as YAML would have it."""
+    """Format a result as YAML would."""
     if isinstance(value, list):
         return f"[{', '.join(map(shown, value))}]"
     if isinstance(value, bool):

@@ -25,7 +25,7 @@ def mistyped(location: str) -> bool:
 
 
 def split_login(url: str) -> tuple[str, tuple[str, str] | None]:
-    """Part an address from the user and password in it, which need not be escaped."""
+    """Separate an address from the user and password in it, which need not be escaped."""
     front, _, rest = url.strip().partition("://")
     authority = re.split("[/?#]", rest, maxsplit=1)[0]
     is_host = re.fullmatch(r"(\[[^\]]*\]|[^:@]*)(:\d+)?", authority)

@@ -1,4 +1,4 @@
-"""Judging a download by its content, and beside the last good copy."""
+"""Detecting a truncated or rearranged download, by comparison with the last good copy."""
 
 from __future__ import annotations
 
@@ -14,8 +14,8 @@ _WITHDRAWN_ROWS = 12
 _WITHDRAWN_SHARE = 0.1
 
 
-def cut_off(found: Download, old: bytes | None) -> str | None:
-    """Say why a body that the transfer took for whole is not, or return None."""
+def truncation(found: Download, old: bytes | None) -> str | None:
+    """Say why a completed download looks truncated, or return None."""
     new = found.data
     if not new or new == old:
         return None
@@ -57,8 +57,8 @@ def changed_layout(new: bytes, old: bytes) -> str | None:
     if after.width > 40 or (_columns(after) == _columns(before)):  # So many are times, and grow.
         return None
     return (
-        f"The provider has changed the file's layout: it had {_said(before)}, and now has "
-        f"{_said(after)}."
+        f"The provider has changed the file's layout: it had {_describe(before)}, and now has "
+        f"{_describe(after)}."
     )
 
 
@@ -78,7 +78,7 @@ def _columns(table: Table) -> list[str]:
     return [kind for kind in table.kinds if kind in ("number", "date")]
 
 
-def _said(table: Table) -> str:
+def _describe(table: Table) -> str:
     if any(map(headings.role, table.names)):
         return f"the columns {some(filter(None, table.names))}"
     return f"{len(_columns(table))} columns of numbers or dates"

@@ -24,11 +24,11 @@ TIMEOUT = "EPICYCLE_TIMEOUT"
 """The variable that sets how many seconds of silence end an attempt."""
 ATTEMPTS = 4
 FIRST_WAIT = 0.5
-LONGEST_WAIT = 60.0
-_SILENCE = 15.0
-_SLOWEST = 2_000
+MAX_WAIT = 60.0
+_DEFAULT_TIMEOUT = 15.0
+_MIN_SPEED = 2_000
 """Bytes a second, below which a download that has had its share of time is given up."""
-_PASSING = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT = (408, 425, 429, 500, 502, 503, 504)
 _ADVICE = {
     401: "Check the user and password in the address",
     403: "Check the credentials; if the provider bars programs, download the file by hand",
@@ -44,10 +44,10 @@ class Download:
     """None where the server says that the copy is still current."""
     validators: dict[str, str]
     framed: bool = True
-    """Whether the transfer itself vouches that nothing is missing at the end."""
+    """Whether the transfer had a length, chunks or a checksum, which would reveal truncation."""
 
 
-class _Passing(Exception):
+class _Retry(Exception):
     """A failure that another attempt may not have."""
 
     def __init__(self, reason: str, wait: float = 0.0) -> None:
@@ -56,21 +56,21 @@ class _Passing(Exception):
 
 
 def download(
-    url: str, validators: Mapping[str, str], cut_off: Callable[[Download], str | None]
+    url: str, validators: Mapping[str, str], truncation: Callable[[Download], str | None]
 ) -> Download:
-    """Get `url`, unless it still matches `validators`. `cut_off` words why a body is not whole.
+    """Get `url`, unless it still matches `validators`. `truncation` says why a body is incomplete.
 
     The message of a `SourceError` holds no part of the address.
     """
     for attempt in range(1, ATTEMPTS + 1):
         try:
             found = _attempt(url, validators)
-            if reason := cut_off(found):
-                raise _Passing(f"The download is cut off: {reason}")
+            if reason := truncation(found):
+                raise _Retry(f"The download is cut off: {reason}")
             return found
-        except _Passing as failure:
+        except _Retry as failure:
             reason, wait = str(failure), max(failure.wait, FIRST_WAIT * 2 ** (attempt - 1))
-        if wait > LONGEST_WAIT:
+        if wait > MAX_WAIT:
             raise SourceError(
                 f"{reason}, and asks for a pause of {wait:.0f} seconds. Try again then."
             )
@@ -83,29 +83,29 @@ def _attempt(url: str, validators: Mapping[str, str]) -> Download:
     import httpx
 
     address, login = addresses.split_login(url)
-    silence = _silence()
+    timeout = _read_timeout()
     headers = {"User-Agent": f"epicycle/{version('epicycle')}", "Accept-Encoding": "gzip"}
     asked = {"If-None-Match": "etag", "If-Modified-Since": "last_modified"}
     conditions = {header: validators[key] for header, key in asked.items() if key in validators}
     # The library's errors and log lines may quote the address, so none is chained or passed on.
     try:
         with (
-            _unlogged(),
+            _without_logging(),
             httpx.Client(
-                auth=login, timeout=silence, follow_redirects=True, max_redirects=10
+                auth=login, timeout=timeout, follow_redirects=True, max_redirects=10
             ) as client,
             client.stream("GET", address, headers=headers | conditions) as response,
         ):
             if response.status_code == 304 and conditions:
                 return Download(None, dict(validators))
             _require_success(response)
-            return _body(response, silence)
+            return _body(response, timeout)
     except httpx.TimeoutException:
-        raise _Passing(f"The download timed out after {silence:g} seconds of silence") from None
+        raise _Retry(f"The download timed out after {timeout:g} seconds of silence") from None
     except httpx.TooManyRedirects:
         raise SourceError("The server redirects in a loop. Check the address.") from None
     except (httpx.ReadError, httpx.RemoteProtocolError):
-        raise _Passing("The download is cut off: the connection ended early") from None
+        raise _Retry("The download is cut off: the connection ended early") from None
     except (httpx.NetworkError, httpx.ProxyError) as error:
         reason = printable(addresses.public(f"x://{error}")[4:], 120)
         if "CERTIFICATE" in reason:
@@ -113,7 +113,7 @@ def _attempt(url: str, validators: Mapping[str, str]) -> Download:
                 f"The server's certificate is not trusted ({reason}). If your institute has its "
                 "own, name its file in SSL_CERT_FILE."
             ) from None
-        raise _Passing(f"The server or proxy cannot be reached ({reason})") from None
+        raise _Retry(f"The server or proxy cannot be reached ({reason})") from None
     except (httpx.HTTPError, httpx.InvalidURL, ValueError, ImportError, OSError) as error:
         raise SourceError(
             f"The download failed ({type(error).__name__}). Check the address, where it redirects "
@@ -121,9 +121,9 @@ def _attempt(url: str, validators: Mapping[str, str]) -> Download:
         ) from None
 
 
-def _silence() -> float:
+def _read_timeout() -> float:
     try:
-        if 0 < (seconds := float(os.environ.get(TIMEOUT) or _SILENCE)) < 1e6:
+        if 0 < (seconds := float(os.environ.get(TIMEOUT) or _DEFAULT_TIMEOUT)) < 1e6:
             return seconds
     except ValueError:
         pass
@@ -131,7 +131,7 @@ def _silence() -> float:
 
 
 @contextmanager
-def _unlogged() -> Iterator[None]:
+def _without_logging() -> Iterator[None]:
     def never(record: logging.LogRecord) -> bool:
         return False
 
@@ -150,24 +150,24 @@ def _require_success(response: Any) -> None:
 
     status = response.status_code
     said = f"The server answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
-    if status in _PASSING:
+    if status in _TRANSIENT:
         wait = response.headers.get("Retry-After", "").strip()
-        now = _instant(response.headers.get("Date")) or time.time()
-        raise _Passing(said, float(wait) if wait.isdecimal() else (_instant(wait) or now) - now)
+        now = _parse_date(response.headers.get("Date")) or time.time()
+        raise _Retry(said, float(wait) if wait.isdecimal() else (_parse_date(wait) or now) - now)
     if status == 206:
-        raise _Passing("The download is cut off: the server sent only a part")
+        raise _Retry("The download is cut off: the server sent only a part")
     if status not in (200, 203, 204):
         raise SourceError(f"{said}. {_ADVICE.get(status, 'Check the address')}.")
 
 
-def _instant(text: str | None) -> float | None:
+def _parse_date(text: str | None) -> float | None:
     try:
         return email.utils.parsedate_to_datetime(text or "").timestamp()
     except (ValueError, OverflowError):
         return None
 
 
-def _body(response: Any, silence: float) -> Download:
+def _body(response: Any, timeout: float) -> Download:
     headers, start, size = response.headers, time.monotonic(), 0
     limits.hold(int(headers.get("Content-Length", 0)), limits.BYTES, "bytes")
     packed = "gzip" in headers.get("Content-Encoding", "").lower()
@@ -175,7 +175,7 @@ def _body(response: Any, silence: float) -> Download:
         for chunk in response.iter_raw():
             size += spool.write(chunk)
             limits.hold(size, limits.BYTES, "bytes", over=True)
-            if time.monotonic() - start > 2 * silence + size / _SLOWEST:
+            if time.monotonic() - start > 2 * timeout + size / _MIN_SPEED:
                 raise SourceError(
                     "The download timed out: the server is too slow. Try again later."
                 )
@@ -187,10 +187,10 @@ def _body(response: Any, silence: float) -> Download:
                 else spool.read()
             )
         except DAMAGED:
-            raise _Passing("The download is cut off: its compressed stream ends early") from None
+            raise _Retry("The download is cut off: its compressed stream ends early") from None
     validators = {"etag": headers["ETag"]} if headers.get("ETag", "\x80").isascii() else {}
     # A file that changed within the last second may change again under the same date.
-    changed, now = (_instant(headers.get(name)) for name in ("Last-Modified", "Date"))
+    changed, now = (_parse_date(headers.get(name)) for name in ("Last-Modified", "Date"))
     if changed is not None and changed < (now or time.time()) - 1:
         validators["last_modified"] = email.utils.formatdate(changed, usegmt=True)
     framed = packed or "Content-Length" in headers or "Transfer-Encoding" in headers

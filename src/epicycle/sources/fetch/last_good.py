@@ -19,7 +19,7 @@ class Copy:
 
     @property
     def age(self) -> str:
-        """Word when it was last served or confirmed: "3 days old (2026-01-31 09:00 UTC)"."""
+        """The time since it was served or confirmed: "3 days old (2026-01-31 09:00 UTC)"."""
         fetched = float(self.validators["fetched"])
         seconds = max(0.0, time.time() - fetched)
         units = (("day", 86_400), ("hour", 3600), ("minute", 60))

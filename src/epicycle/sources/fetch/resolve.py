@@ -20,7 +20,7 @@ from epicycle.sources.source import Request, Source
 
 
 def check(request: Request, base: Path) -> str | None:
-    """Word a fault that can be seen before any work, and without the network."""
+    """Return an error message if the source is plainly wrong. This needs no network."""
     try:
         location, _ = _resolve(request.location, base)
         if not _is_web(location):
@@ -145,7 +145,7 @@ def _from_web(url: str, label: str, path: Path, offline: bool) -> Source:
     reset = f" If the provider means the change, delete {path} and run again." if copy else ""
     try:
         found = download(
-            url, copy.validators if copy else {}, lambda each: changes.cut_off(each, old)
+            url, copy.validators if copy else {}, lambda each: changes.truncation(each, old)
         )
     except SourceError as error:
         raise SourceError(f"{label}: {error}{kept}{reset * ('last' in str(error))}") from None

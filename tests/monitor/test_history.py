@@ -1,0 +1,96 @@
+import json
+import shutil
+import sqlite3
+import tarfile
+from pathlib import Path
+
+import pytest
+from support import cli
+from support.monitors import CALM, EPISODES, HOT, WARM, counts
+
+import epicycle
+from epicycle.errors import StorageError
+
+FORMAT_1 = Path(__file__).with_name("format-1")
+
+
+def test_a_history_of_format_1_opens_and_goes_on(watch):
+    """Every release must pass this with the files as they are."""
+    shutil.copytree(FORMAT_1 / "vintages", watch.home / "vintages")
+    database = sqlite3.connect(watch.home / "history.sqlite")
+    database.executescript((FORMAT_1 / "history.sql").read_text(encoding="utf-8"))
+    database.close()
+    watch.pipeline(EPISODES + "  smoothing: {method: ses}\n  forecast: {horizon: 2}\n")
+    watch.monitor(WARM)
+    code, out, _ = cli("status", "--output", watch.output)
+    assert code == 0
+    assert "Alerts in force: warm (since 2025-01-11 09:00 UTC)." in out
+    assert "Over 2 forecast values of index" in out
+    assert cli("replay", watch.path, 1, "--engine=local", "--output", watch.output)[0] == 0
+    done = watch.check([0.4, *CALM[1:], 0.8, 0.9, 0.0], days=9)
+    assert (done.new, done.revised) == (1, 0)
+    assert [(each.name, each.event) for each in done.alerts] == [("warm", "ended")]
+    assert "Over 3 forecast values of index" in watch.page
+
+
+def test_a_history_of_a_later_format_or_a_damaged_one_is_left_alone(watch):
+    watch.check()
+    path = watch.home / "history.sqlite"
+    database = sqlite3.connect(path)
+    database.execute("PRAGMA user_version = 2")
+    database.close()
+    with pytest.raises(StorageError, match=r"history format 2.*Upgrade Epicycle"):
+        watch.check()
+    path.write_bytes(b"not a database" * 100)
+    with pytest.raises(StorageError, match="Restore it from a backup"):
+        watch.check()
+    assert path.read_bytes() == b"not a database" * 100
+
+
+@pytest.fixture
+def released(watch, receiver, monkeypatch):
+    """A workspace as release 0.1.0 left it, with its bundles and pages. Never write it anew.
+
+    It has had four checks: a first, a revision with a new month, an error page, and another month
+    while the channel was down. Three conditions hold, and two notices wait.
+    """
+    with tarfile.open(Path(__file__).with_name("workspace-0.1.0.tar.xz")) as archive:
+        archive.extractall(watch.folder, filter="data")
+    monkeypatch.setenv("HOOK", f"json://{receiver.host}")
+    watch.now = watch.now.replace(month=3, day=10)
+    return watch
+
+
+def test_a_released_workspace_shows_its_status_and_replays(released):
+    where = ("--output", released.output)
+    summary = json.loads(cli("status", "--json", *where)[1])
+    assert (summary["vintages"], summary["undelivered"], summary["failures"]) == (3, 2, 0)
+    assert set(summary["active"]) == {"warm", "episodes.latest is above 0.45", "outside forecast"}
+    assert epicycle.open_bundle(summary["bundle"]).results["episodes"]["state"] == "warm"
+    assert cli("verify", summary["bundle"])[0] == 0
+    out = cli("status", "--all", *where)[1]
+    for text in ("A warm episode is under way", "The largest revision is +0.3 K", "3 forecast val"):
+        assert text in out
+    for vintage, (place,) in enumerate(released.rows("SELECT bundle FROM issues"), 1):
+        out = cli("replay", released.path, vintage, "--engine=local", "--json", *where)[1]
+        old, new = map(epicycle.open_bundle, (released.output / place, json.loads(out)["bundle"]))
+        assert old.results["episodes"].items() <= new.results["episodes"].items()
+        made = (each.table("forecast", "forecast")["upper"].tolist() for each in (old, new))
+        assert next(made) == pytest.approx(next(made))
+    assert vintage == 3
+
+
+def test_a_released_workspace_goes_on_with_no_false_alert(released, receiver):
+    (released.folder / "index.csv").rename(released.folder / "away.csv")
+    assert released.check().error
+    assert released.page.count('<img src="data:image/png') == 3
+    assert receiver.titles == ["index: warm", "index: state"]
+
+    (released.folder / "away.csv").rename(released.folder / "index.csv")
+    done = released.check()
+    assert (done.error, counts(done), done.alerts) == ("", (False, 0, 0, 0), ())
+    done = released.check([0.4, *HOT[1:], 1.0], days=28)
+    assert (done.error, counts(done), done.alerts) == ("", (True, 1, 0, 0), ())
+    assert len(receiver.posts) == 2
+    scores = released.rows("SELECT lead, n FROM scores WHERE model = 'forecast'")
+    assert scores == [(1, 3), (2, 2), (3, 1)]
