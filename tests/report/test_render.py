@@ -78,8 +78,8 @@ def test_csv_keeps_every_digit_and_pages_round():
 
 def test_no_line_of_the_diagram_runs_through_another_stage():
     reads = {"a": [], "b": ["a"], "c": ["a"], "d": ["c", "a"], "e": ["b"], "f": ["e", "d"]}
-    stops = {stop.name: stop for stop in lay_out(reads).stops}
+    nodes = {node.name: node for node in lay_out(reads).nodes}
     for name, earlier in reads.items():
-        for start in map(stops.get, earlier):
-            between = [stop for stop in stops.values() if start.y < stop.y < stops[name].y]
-            assert all(stop.x != start.x for stop in between)
+        for start in map(nodes.get, earlier):
+            between = [node for node in nodes.values() if start.y < node.y < nodes[name].y]
+            assert all(node.x != start.x for node in between)

@@ -12,7 +12,7 @@ ROW, LANE, MARGIN = 30, 16, 12
 
 
 @dataclass(frozen=True)
-class Stop:
+class Node:
     name: str
     x: int
     y: int
@@ -21,8 +21,8 @@ class Stop:
 
 @dataclass(frozen=True)
 class Diagram:
-    stops: Sequence[Stop]
-    lines: Sequence[str]
+    nodes: Sequence[Node]
+    edges: Sequence[str]
     """SVG paths."""
     width: int
     height: int
@@ -33,19 +33,19 @@ def lay_out(reads: Mapping[str, Sequence[str]]) -> Diagram:
     rows = {name: row for row, name in enumerate(reads)}
     last_read = rows | {earlier: rows[name] for name in reads for earlier in reads[name]}
     busy_until: list[int] = []
-    stops: dict[str, Stop] = {}
+    nodes: dict[str, Node] = {}
     for name, row in rows.items():
         free = [lane for lane, until in enumerate(busy_until) if until <= row]
-        inherited = [(stops[each].x - MARGIN) // LANE for each in reads[name]]
+        inherited = [(nodes[each].x - MARGIN) // LANE for each in reads[name]]
         lane = next(
             (each for each in inherited if each in free), free[0] if free else len(busy_until)
         )
         busy_until[lane : lane + 1] = [last_read[name]]
-        stops[name] = Stop(name, MARGIN + LANE * lane, ROW * row + ROW // 2, reads[name])
-    lines = [
-        f"M{start.x} {start.y}V{stop.y - 14}Q{start.x} {stop.y} {stop.x} {stop.y}"
-        for stop in stops.values()
-        for start in (stops[name] for name in stop.reads)
+        nodes[name] = Node(name, MARGIN + LANE * lane, ROW * row + ROW // 2, reads[name])
+    edges = [
+        f"M{start.x} {start.y}V{node.y - 14}Q{start.x} {node.y} {node.x} {node.y}"
+        for node in nodes.values()
+        for start in (nodes[name] for name in node.reads)
     ]
     width = 2 * MARGIN + LANE * max(len(busy_until) - 1, 0)
-    return Diagram(list(stops.values()), lines, width, ROW * len(rows))
+    return Diagram(list(nodes.values()), edges, width, ROW * len(rows))

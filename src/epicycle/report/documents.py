@@ -15,14 +15,14 @@ from epicycle.spec.document import to_yaml
 
 
 def to_html(page: Page) -> bytes:
-    return _fill("page.html", page)
+    return _render_template("page.html", page)
 
 
 def to_markdown(page: Page) -> bytes:
-    return _fill("page.md", page)
+    return _render_template("page.md", page)
 
 
-def _fill(template: str, page: Page) -> bytes:
+def _render_template(template: str, page: Page) -> bytes:
     filled = (
         _environment()
         .get_template(template)

@@ -43,7 +43,7 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "epicycle",
     "pdf.fonttype": 42,
 }
-_UNDATED: dict[str, dict[str, Any]] = {
+_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
     "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
     "svg": {"metadata": {"Date": None}},
     "pdf": {"metadata": {"CreationDate": None}},
@@ -59,7 +59,7 @@ def draw(figure: Figure, formats: Sequence[str] = ("png",)) -> dict[str, bytes]:
         files = {}
         for kind in formats:
             file = io.BytesIO()
-            canvas.savefig(file, format=kind, dpi=DPI, **_UNDATED[kind])
+            canvas.savefig(file, format=kind, dpi=DPI, **_SAVE_OPTIONS[kind])
             files[kind] = file.getvalue()
         return files
 

@@ -73,7 +73,7 @@ class Painter:
                 self.axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
 
     def place_labels(self) -> None:
-        """Write each mark's words where they fit, once the panel has its size."""
+        """Write each point's label where it overlaps no other, once the panel has its size."""
         taken: list[Bbox] = []
         frame = self.axes.get_window_extent()
         for layer in self.panel.layers:

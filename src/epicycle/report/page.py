@@ -78,7 +78,7 @@ class Section:
     """Stands beside the name: a stage's type."""
     settings: Mapping[str, Any] = field(default_factory=dict)
     leads: bool = True
-    """Whether its findings open the page."""
+    """Whether its findings are in the summary at the top of the page."""
     rank: int = 0
     """Findings of a lower rank come first."""
 
@@ -95,7 +95,7 @@ class Drawn:
 
 @dataclass(frozen=True)
 class Data:
-    """An input, for the page's account of its sources."""
+    """An input file, for the page's list of data sources."""
 
     name: str
     checksum: str

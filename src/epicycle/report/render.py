@@ -19,7 +19,7 @@ def render(review: Review, edition: Edition, draw_all: DrawAll | None = None) ->
             stage.output,
             stage.use,
             {key: value for key, value in stage.keys.items() if value not in (None, [], {}, "")},
-            stage.name in summary or _leads(stage, chosen=bool(summary)),
+            stage.name in summary or _in_summary(stage, chosen=bool(summary)),
             summary.index(stage.name) if stage.name in summary else -1,
         )
         for stage in stages
@@ -49,8 +49,8 @@ def warm_up() -> None:
     draw(Figure("warm", "", [Panel("x", "y", [Line([0, 1], [0, 1], "line")])]))  # type: ignore[arg-type]
 
 
-def _leads(stage: Earlier, *, chosen: bool) -> bool:
-    """Whether a stage opens the report unasked. A caveat about the data always does."""
+def _in_summary(stage: Earlier, *, chosen: bool) -> bool:
+    """Whether a stage that `summary` does not name is in the summary; data warnings always are."""
     if stage.passes == "series":
         return bool(stage.output.warnings and (stage.checksum or not chosen))
     return not chosen

@@ -1,4 +1,4 @@
-"""Tables and names as text that stays text: in CSV, in Markdown and on a page."""
+"""Table cells and names, formatted and escaped for CSV, Markdown and HTML."""
 
 from __future__ import annotations
 
@@ -28,7 +28,7 @@ def to_csv(table: Table) -> bytes:
     """Write every digit. Text that a spreadsheet would run as a formula gets an apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(map(_inert, table.columns))
+    writer.writerow(map(_escape_formula, table.columns))
     writer.writerows(zip(*map(_exact, table.columns.values()), strict=True))
     content = text.getvalue()
     # Without the mark, Excel reads anything beyond ASCII in a legacy code page.
@@ -36,7 +36,7 @@ def to_csv(table: Table) -> bytes:
 
 
 def readable(name: str, cells: NDArray[Any]) -> list[str]:
-    """Write a column for the eye, with the same decimals down the column where that suits."""
+    """Round a column for display, to the same decimals in every row where that suits."""
     if cells.dtype.kind == "b":
         return ["yes" if cell else "no" for cell in cells]
     if cells.dtype.kind == "M":
@@ -88,8 +88,8 @@ def _exact(cells: NDArray[Any]) -> list[str]:
         return ["" if cell != cell else repr(cell).removesuffix(".0") for cell in cells.tolist()]
     if cells.dtype.kind in "iub":
         return [str(cell).lower() for cell in cells.tolist()]
-    return [_inert(str(cell)) for cell in cells.tolist()]
+    return [_escape_formula(str(cell)) for cell in cells.tolist()]
 
 
-def _inert(text: str) -> str:
+def _escape_formula(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) else text

@@ -1,4 +1,4 @@
-"""Where times and names lie on a panel's x axis, and how both axes are marked."""
+"""The scale of a panel's x axis (numbers, dates or categories), and the ticks of both axes."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from epicycle.series.dates import DATE, to_months
 from epicycle.stage.figures import Heat, Panel
 
-YEARS_ALONE = 6
+MAX_DATED_YEARS = 6
 """Over more years than this, dates are marked by the year, which works from year 1 on."""
 
 
@@ -32,7 +32,7 @@ class Scale:
             years = 1970 + to_months(np.concatenate(dated)) / 12
             first, last = np.nanmin(years), np.nanmax(years)
             # Margins must stay within the years 1 to 9999 that matplotlib's dates know.
-            return cls("dates" if last - first <= YEARS_ALONE and 2 < first < 9990 else "years")
+            return cls("dates" if last - first <= MAX_DATED_YEARS and 2 < first < 9990 else "years")
         return cls("whole" if all(np.array_equal(x, np.round(x)) for x in arrays) else "numbers")
 
     def place(self, x: Any) -> Any:
@@ -49,18 +49,20 @@ def set_ticks(axes: Axes, panel: Panel, scale: Scale, columns: int) -> None:
     if any(isinstance(layer, Heat) for layer in panel.layers):
         return
     axes.grid(axis="y")
-    most = 10 // columns
+    max_ticks = 10 // columns
     if panel.x_log:
-        _logarithmic(axes.xaxis, axes.get_xlim(), most)
+        _logarithmic(axes.xaxis, axes.get_xlim(), max_ticks)
     elif scale.kind == "names":
         name_ticks(axes, scale.names, columns)
     elif scale.kind == "dates":
-        locator = calendar.AutoDateLocator(minticks=3, maxticks=most)
+        locator = calendar.AutoDateLocator(minticks=3, maxticks=max_ticks)
         axes.xaxis.set_major_locator(locator)
         axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
     else:
         whole = scale.kind != "numbers"
-        axes.xaxis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=whole))
+        axes.xaxis.set_major_locator(
+            ticker.MaxNLocator(max_ticks, steps=[1, 2, 5, 10], integer=whole)
+        )
     if panel.y_log:
         _logarithmic(axes.yaxis, axes.get_ylim(), 6)
     else:
@@ -77,12 +79,12 @@ def name_ticks(axes: Axes, names: Any, columns: int = 1) -> None:
     axes.set_xticks(range(0, len(names), every), shown, **slant)
 
 
-def _logarithmic(axis: Any, limits: tuple[float, float], most: int) -> None:
+def _logarithmic(axis: Any, limits: tuple[float, float], max_ticks: int) -> None:
     decades = abs(np.log10(limits[1] / limits[0]))
     if decades < 0.8:
-        axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10]))
+        axis.set_major_locator(ticker.MaxNLocator(max_ticks, steps=[1, 2, 5, 10]))
     else:
-        between = (1.0, 2.0, 5.0) if 3 * decades <= most + 1 else (1.0,)
-        axis.set_major_locator(ticker.LogLocator(subs=between, numticks=most + 2))
+        between = (1.0, 2.0, 5.0) if 3 * decades <= max_ticks + 1 else (1.0,)
+        axis.set_major_locator(ticker.LogLocator(subs=between, numticks=max_ticks + 2))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
     axis.set_minor_locator(ticker.NullLocator())

@@ -41,7 +41,7 @@ def thin(y: Floats, limit: int = MAX_POINTS, x: Floats | None = None) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class _Trace:
-    """Values against x, thinned with their peaks kept where there are more than can be seen."""
+    """Values against x. More than 6,000 are thinned, with their peaks kept."""
 
     x: Times
     y: Floats
@@ -57,22 +57,27 @@ class _Trace:
 
 @dataclass(frozen=True, eq=False)
 class Line(_Trace):
+    """A line through `x` (numbers or dates) and `y`, broken at each NaN, solid or `dashed`.
+
+    As in every layer, `label` is the legend's text (none if empty), and `role` sets the colour.
+    """
+
     dashed: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class Points(_Trace):
-    """Dots."""
+    """A dot at each `x` and `y`. `label` and `role` are as for `Line`."""
 
 
 @dataclass(frozen=True, eq=False)
 class Bars(_Trace):
-    """Bars from zero; `x` may be text."""
+    """Bars from zero to `y` at each `x`, which may be text. Several layers stand side by side."""
 
 
 @dataclass(frozen=True, eq=False)
 class Band:
-    """The area between two curves. Bands that overlap darken, as a fan chart needs."""
+    """The area from `lower` to `upper` at each `x`. Overlapping bands darken, as in a fan chart."""
 
     x: Times
     lower: Floats
@@ -91,7 +96,7 @@ class Band:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A line across the panel, at a height `y` or a place `x`."""
+    """A line across the panel: horizontal at `y`, or else vertical at `x`."""
 
     y: float | None = None
     x: Time | None = None
@@ -101,7 +106,7 @@ class Rule:
 
 @dataclass(frozen=True, eq=False)
 class Labels:
-    """Marked points, each with a few words. Where words would collide, the earlier ones win."""
+    """Dots at `x` and `y`, each with one of `texts`. Of texts that overlap, the first is shown."""
 
     x: Times
     y: Floats
@@ -111,14 +116,15 @@ class Labels:
 
 @dataclass(frozen=True, eq=False)
 class Heat:
-    """A coloured cell for each pair of a row and a column; `values` has shape (rows, columns)."""
+    """A heat map of `values`, shape (rows, columns), with `label` on its colour bar."""
 
     columns: Sequence[str]
     rows: Sequence[str]
+    """The names along the x axis, and down the y axis."""
     values: Floats
     label: str = ""
     diverging: bool = False
-    """Whether the colours part at zero."""
+    """Whether to use a diverging colour map, centred on zero."""
 
 
 Layer: TypeAlias = Line | Points | Bars | Band | Rule | Labels | Heat
@@ -126,7 +132,10 @@ Layer: TypeAlias = Line | Points | Bars | Band | Rule | Labels | Heat
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """One pair of axes. Each label names the quantity and its unit."""
+    """One pair of axes, with its `layers` drawn in order and an optional `title` above.
+
+    `x_label` and `y_label` name the quantity and its unit; `x_log` and `y_log` ask for log scales.
+    """
 
     x_label: str
     y_label: str
@@ -138,7 +147,7 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Figure:
-    """Panels, laid out row by row."""
+    """`panels` laid out row by row, in so many `columns`."""
 
     name: str
     """Names the file: lower case and underscores."""

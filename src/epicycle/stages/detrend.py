@@ -120,8 +120,8 @@ class Detrend(Stage):
     )
 
     def run(self, series: Series, context: Context = Context()) -> Output:
-        least = {"mean": 1, "linear": 3, "polynomial": max(self.degree + 2, 3), "loess": 5}
-        series.require(f"removing {self._shape}", at_least=least[self.method])
+        minimum = {"mean": 1, "linear": 3, "polynomial": max(self.degree + 2, 3), "loess": 5}
+        series.require(f"removing {self._shape}", at_least=minimum[self.method])
         t, y = series.axis.t[series.present], series.values[series.present]
         operation = self._fit(t, y)
         trend = operation.baseline(series.axis, series)
@@ -142,7 +142,7 @@ class Detrend(Stage):
             tables={"series": Table(table.caption, {**table.columns, "trend": shown}, show=False)},
             figures=[self._figure(series, trend, result)],
             findings=[self._finding(series, trend, line, done)],
-            warnings=self._caveats(series, result, line),
+            warnings=self._warnings(series, result, line),
             notes=self._notes(series, line),
             method=f"{self._shape.capitalize()} was {done}"
             + {
@@ -212,7 +212,7 @@ class Detrend(Stage):
                 for row in (0, -1)
             )
             return f"{self._shape.capitalize()}, from {first} to {last}, was {done}."
-        per, factor = _handy_unit(axis)
+        per, factor = _rate_unit(axis)
         rate = words.number(abs(line.slope) * factor, series.unit)
         return (
             f"A linear trend was {done}: {series.name} {'falls' if line.slope < 0 else 'rises'} "
@@ -220,21 +220,21 @@ class Detrend(Stage):
             f"{words.probability(line.adjusted_p_value)} allowing for autocorrelation)."
         )
 
-    def _caveats(self, series: Series, result: Series, line: LineFit | None) -> list[str]:
-        caveats = []
+    def _warnings(self, series: Series, result: Series, line: LineFit | None) -> list[str]:
+        warnings = []
         if self.method == "linear" and line and line.p_value < 0.05 <= line.adjusted_p_value:
-            caveats.append(
-                f"The trend of {series.name} may be chance: neighbouring values are alike, and "
-                "with that allowed for, its slope is not significant."
+            warnings.append(
+                f"The trend of {series.name} may be chance: with autocorrelation allowed for, "
+                "its slope is not significant."
             )
         if self.method == "polynomial" and self.degree > 2:
-            caveats.append(
-                f"A polynomial of degree {self.degree} soon runs wild outside the record, and a "
+            warnings.append(
+                f"A polynomial of degree {self.degree} soon diverges outside the record, and a "
                 "forecast follows it. For forecasts, prefer linear or loess."
             )
         if result.constant and not series.constant:
-            caveats.append(f"The trend is all there is to {series.name}: nothing is left.")
-        return caveats
+            warnings.append(f"The trend is all there is to {series.name}: nothing is left.")
+        return warnings
 
     def _notes(self, series: Series, line: LineFit | None) -> list[str]:
         axis = series.axis
@@ -266,7 +266,7 @@ class Detrend(Stage):
         )
 
 
-def _handy_unit(axis: Axis) -> tuple[str, float]:
+def _rate_unit(axis: Axis) -> tuple[str, float]:
     """Word the time for which to state a rate, with its length in the axis's unit."""
     seconds = axis.unit.seconds
     if seconds is not None and seconds < YEAR and np.ptp(axis.t) * seconds > 2 * YEAR:

@@ -10,7 +10,7 @@ from epicycle.errors import suggest
 from epicycle.stage import AnalysisError, Output, Review, Stage, key
 from epicycle.stage.needs import Edition
 
-_ALSO = {"md": "markdown", "excel": "xlsx"}
+_FORMAT_ALIASES = {"md": "markdown", "excel": "xlsx"}
 
 
 def _listed(value: Any) -> Any:
@@ -21,7 +21,7 @@ def _formats(value: Any) -> Any:
     value = _listed(value)
     if not isinstance(value, list | tuple):
         return value
-    named = {_ALSO.get(str(each).lower(), str(each).lower()) for each in value}
+    named = {_FORMAT_ALIASES.get(str(each).lower(), str(each).lower()) for each in value}
     return sorted(named - {"html", "png"})
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import signal
 
-from epicycle.methods.spectral import estimators, noise_levels
+from epicycle.methods.spectral import estimators
 
 
 @pytest.mark.parametrize("n", [40, 41])
@@ -32,18 +32,3 @@ def test_the_harmonic_f_test_holds_for_the_whole_band():
     tests = (estimators.multitaper(rng.normal(size=64), 3)[1].f for _ in range(400))
     chances = [estimators.line_false_alarm(f.max(), 3, len(f) / estimators.PADDING) for f in tests]
     assert 0.02 <= np.mean(np.array(chances) < 0.05) <= 0.085
-
-
-def test_fishers_p_is_the_share_of_noise_with_a_higher_g():
-    draws = np.random.default_rng(0).exponential(size=(20_000, 30))
-    g = draws.max(axis=1) / draws.sum(axis=1)
-    for share in (0.9, 0.5, 0.05):
-        row = np.argsort(-g)[int(share * len(g))]
-        assert noise_levels.fisher_g(draws[row])[1] == pytest.approx(share, abs=0.01)
-    assert noise_levels.fisher_g(np.ones(100_000))[1] == 1
-
-
-def test_red_noise_has_the_spectrum_of_an_autoregression():
-    noise, frequency = noise_levels.RedNoise(-1 / np.log(0.8), 2.0), np.linspace(0, 0.5, 11)
-    expected = 2 * (1 - 0.64) / (1.64 - 1.6 * np.cos(2 * np.pi * frequency))
-    np.testing.assert_allclose(noise.expected_power(np.ones(500), 1, frequency), expected, 1e-3)

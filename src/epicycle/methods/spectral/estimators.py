@@ -16,7 +16,7 @@ from epicycle.methods.harmonic.waves import angle
 
 PADDING = 4
 """The harmonic F test misses a line that falls between its frequencies, so they lie closer."""
-_SHARPENED = 10
+_REFINED = 10
 _TINY = np.finfo(float).tiny
 
 
@@ -33,7 +33,7 @@ class Estimate:
 
 
 @dataclass(frozen=True, eq=False)
-class Lines:
+class HarmonicTest:
     """Thomson's test for a pure wave at each frequency of a padded grid."""
 
     frequency: Floats
@@ -72,7 +72,7 @@ def taper_count(bandwidth: float) -> int:
     return int(2 * bandwidth) - 1
 
 
-def multitaper(y: Floats, bandwidth: float) -> tuple[Estimate, Lines]:
+def multitaper(y: Floats, bandwidth: float) -> tuple[Estimate, HarmonicTest]:
     """Average over Slepian tapers of half-width `bandwidth / n`; test for lines (Thomson 1982)."""
     n, count = len(y), taper_count(bandwidth)
     tapers = scipy.signal.windows.dpss(n, bandwidth, count, norm=2)
@@ -86,34 +86,35 @@ def multitaper(y: Floats, bandwidth: float) -> tuple[Estimate, Lines]:
         lag_window += lag_products(taper) / count
     frequency = np.arange(1, size // 2 + 1) / size
     # Within the bandwidth of either end, a frequency's band overlaps its own mirror image.
-    room = np.minimum(frequency, 0.5 - frequency) * n / bandwidth
+    margin = np.minimum(frequency, 0.5 - frequency) * n / bandwidth
     coarse = slice(PADDING - 1, None, PADDING)
-    dof = np.where(room[coarse] < 0.5, count, 2.0 * count)
+    dof = np.where(margin[coarse] < 0.5, count, 2.0 * count)
     estimate = Estimate(frequency[coarse], total[coarse] / count, dof, lag_window)
-    clear = room > 0.5
+    clear = margin > 0.5
     frequency, total, along = frequency[clear], total[clear], along[clear]
-    _sharpen(tapers, centred, frequency, total, along)
+    _refine(tapers, centred, frequency, total, along)
     height = np.abs(along) / (gains @ gains)
     left = np.clip(1 - height**2 * (gains @ gains) / np.maximum(total, _TINY), 1e-16, 1)
-    return estimate, Lines(frequency, 2 * height, (count - 1) * (1 / left - 1), left ** (count - 1))
+    f = (count - 1) * (1 / left - 1)
+    return estimate, HarmonicTest(frequency, 2 * height, f, left ** (count - 1))
 
 
-def _sharpen(tapers: Floats, y: Floats, frequency: Floats, total: Floats, along: Complexes) -> None:
-    """Move the best lines, in place, to their exact frequencies: a strong one's F is a needle."""
+def _refine(tapers: Floats, y: Floats, frequency: Floats, total: Floats, along: Complexes) -> None:
+    """Move the best lines, in place, to their exact frequencies, since F peaks narrowly."""
     gains, t = tapers.sum(axis=1), np.arange(len(y), dtype=float)
     left = 1 - np.abs(along) ** 2 / (gains @ gains) / np.maximum(total, _TINY)
     dips = 1 + np.flatnonzero((left[1:-1] < left[:-2]) & (left[1:-1] < left[2:]))
     # On the grid, chance can give a better F than a strong line has. Power tells them apart.
-    promise = total[dips] / np.maximum(left[dips], 1e-16)
+    strength = total[dips] / np.maximum(left[dips], 1e-16)
     for row in np.union1d(
-        dips[np.argsort(left[dips])[:_SHARPENED]], dips[np.argsort(-promise)[:_SHARPENED]]
+        dips[np.argsort(left[dips])[:_REFINED]], dips[np.argsort(-strength)[:_REFINED]]
     ):
         before, here, after = left[row - 1 : row + 2]
         moved = frequency[row] + (before - after) / (before - 2 * here + after) / (
             2 * PADDING * len(y)
         )
-        turned = angle(t, 1 / moved)
-        sums = tapers @ (y * np.cos(turned)) - 1j * (tapers @ (y * np.sin(turned)))
+        angles = angle(t, 1 / moved)
+        sums = tapers @ (y * np.cos(angles)) - 1j * (tapers @ (y * np.sin(angles)))
         energy = np.sum(np.abs(sums) ** 2)
         if abs(gains @ sums) ** 2 * total[row] > abs(along[row]) ** 2 * energy:
             frequency[row], total[row], along[row] = moved, energy, gains @ sums
@@ -125,6 +126,6 @@ def line_false_alarm(f: Floats, bandwidth: float, widths: float) -> Floats:
     Rice's formula gives the number of times that F rises through that height. The higher a peak
     of F, the narrower it is, so no fixed number of independent tests would serve.
     """
-    spare = taper_count(bandwidth) - 1
-    single = (1 + f / spare) ** -spare
+    dof = taper_count(bandwidth) - 1
+    single = (1 + f / dof) ** -dof
     return -np.expm1(-single * (1 + widths * np.sqrt(np.pi / 3 * np.maximum(f, 0.5))))

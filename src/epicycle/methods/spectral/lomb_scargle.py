@@ -14,7 +14,7 @@ from epicycle.arrays import Complexes, Floats
 from epicycle.methods.harmonic.scan import MAX_MATRIX, TOLERANCE
 
 _BLOCK = 1 << 20
-_VANISHED = 1e-8
+_SINGULAR = 1e-8
 
 Sums = Callable[[Floats, int], Complexes]
 """Takes values and a multiple h; gives the sum of `values * exp(2*pi*i*h*f*t)` for each f."""
@@ -43,9 +43,9 @@ def _power(sums: Sums, y: Floats, weights: Floats) -> Floats:
     # The covariance of cosine and sine about their means has the eigenvalues (size ± skew) / 2.
     size, doubled = 1 - np.abs(mean) ** 2, sums(weights, 2) - mean**2
     skew = np.abs(doubled)
-    turned = sums(weights * y, 1) * np.exp(-0.5j * np.angle(doubled))
-    major, minor = (np.where(v > _VANISHED, v / 2, np.inf) for v in (size + skew, size - skew))
-    return np.minimum((turned.real**2 / major + turned.imag**2 / minor) / (weights @ y**2), 1.0)
+    rotated = sums(weights * y, 1) * np.exp(-0.5j * np.angle(doubled))
+    major, minor = (np.where(v > _SINGULAR, v / 2, np.inf) for v in (size + skew, size - skew))
+    return np.minimum((rotated.real**2 / major + rotated.imag**2 / minor) / (weights @ y**2), 1.0)
 
 
 def _exact_sums(t: Floats, frequency: Floats) -> Sums:

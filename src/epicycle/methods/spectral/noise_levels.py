@@ -1,4 +1,4 @@
-"""Heights that noise exceeds anywhere in a band of a spectrum with a chance of only `alpha`."""
+"""Significance levels that noise exceeds anywhere in a band with probability `alpha`."""
 
 from __future__ import annotations
 
@@ -17,17 +17,17 @@ _MAX_CELLS = 1 << 21
 
 @dataclass(frozen=True)
 class RedNoise:
-    """Noise with correlation `exp(-lag / memory)`: AR(1) in continuous time."""
+    """Noise with correlation `exp(-lag / timescale)`: AR(1) in continuous time."""
 
-    memory: float
+    timescale: float
     variance: float
 
     def correlation(self, lags: Floats) -> Floats:
-        return np.exp(-lags / self.memory)
+        return np.exp(-lags / self.timescale)
 
     def expected_power(self, lag_window: Floats, step: float, frequency: Floats) -> Floats:
         """Return the mean of an estimate with this lag window, so with its leakage included."""
-        reach = min(len(lag_window), math.ceil(25 * self.memory / step) + 1)
+        reach = min(len(lag_window), math.ceil(25 * self.timescale / step) + 1)
         terms = lag_window[:reach] * self.correlation(step * np.arange(reach))
         size = 1 << (min(16 * reach, max(2 * reach, _MAX_CELLS)) + 1024).bit_length()
         power = np.maximum(2 * np.fft.rfft(terms, size).real - terms[0], 0)
@@ -35,17 +35,17 @@ class RedNoise:
 
 
 def fit_red_noise(t: Floats, y: Floats) -> RedNoise:
-    """Fit by restricted maximum likelihood, which does not underrate the memory of short series."""
+    """Fit by restricted maximum likelihood, which has little bias in short series."""
     gaps, n, y = np.diff(t), len(t), y - y.mean()
 
-    def fit(log_memory: float) -> tuple[float, float]:
+    def fit(log_scale: float) -> tuple[float, float]:
         """Return -2 log likelihood, and the variance."""
-        rho = np.exp(-gaps / math.exp(log_memory))
-        fresh = -np.expm1(-2 * gaps / math.exp(log_memory))
-        news, ones = y[1:] - rho * y[:-1], 1 - rho
-        information, cross = 1 + ones @ (ones / fresh), y[0] + ones @ (news / fresh)
-        variance = (y[0] ** 2 + news @ (news / fresh) - cross**2 / information) / (n - 1)
-        return (n - 1) * math.log(variance) + np.log(fresh).sum() + math.log(information), variance
+        rho = np.exp(-gaps / math.exp(log_scale))
+        spread = -np.expm1(-2 * gaps / math.exp(log_scale))
+        shocks, ones = y[1:] - rho * y[:-1], 1 - rho
+        information, cross = 1 + ones @ (ones / spread), y[0] + ones @ (shocks / spread)
+        variance = (y[0] ** 2 + shocks @ (shocks / spread) - cross**2 / information) / (n - 1)
+        return (n - 1) * np.log(variance) + np.log(spread).sum() + np.log(information), variance
 
     grid = np.linspace(math.log(np.quantile(gaps, 0.05) / 20), math.log(t[-1] - t[0]), 12)
     best = int(np.argmin([fit(each)[0] for each in grid]))
