@@ -14,9 +14,9 @@ from epicycle.series import Series
 from epicycle.sources.errors import printable
 from epicycle.sources.fetch import addresses, resolve
 from epicycle.sources.options import LAYOUTS, ReadLog
+from epicycle.sources.parse.table import Table, as_text
 from epicycle.sources.read import read_cells
 from epicycle.sources.source import Source
-from epicycle.sources.table import Table, as_text
 from epicycle.spec.document import parse_document, to_yaml
 from epicycle.spec.keys import validate
 from epicycle.spec.overrides import parse_assignments
@@ -63,17 +63,17 @@ def inspect_source(
     try:
         reading = stage.read(source)
     except SourceError as error:
-        kind, table, account = read_cells(source.data, source.label, stage.options())
-        return Inspection(_facts(source, kind, table, account), _cells(table), refusal=str(error))
-    series, account, output = reading.series, reading.account, stage.present(reading)
+        kind, table, log = read_cells(source.data, source.label, stage.options())
+        return Inspection(_facts(source, kind, table, log), _cells(table), refusal=str(error))
+    series, log, output = reading.series, reading.log, stage.present(reading)
     keys = {
-        **account.keys,
+        **log.keys,
         **({"unit": series.unit} if series.unit else {}),
         **source.defaults,
         **written,
         "source": addresses.public(location) if addresses.scheme(location) else location,
     }
-    facts = _facts(source, reading.kind, reading.table, account) | _about(series, account)
+    facts = _facts(source, reading.kind, reading.table, log) | _series_facts(series, log)
     return replace(
         Inspection(facts, _cells(reading.table), _rows(series), dict(output.results)),
         load={name: keys[name] for name in load.Load.model_fields if name in keys},
@@ -92,13 +92,13 @@ def _stage(keys: Mapping[str, Any]) -> load.Load:
     return stage
 
 
-def _facts(source: Source, kind: str, table: Table, account: ReadLog) -> dict[str, str]:
-    layout = account.keys.get("format")
+def _facts(source: Source, kind: str, table: Table, log: ReadLog) -> dict[str, str]:
+    layout = log.keys.get("format")
     columns = [f"{k} {name or '(no heading)'}" for k, name in enumerate(table.names, 1)]
     facts = {
         "source": source.label,
         "kind": f"{kind}, {len(source.data):,} bytes",
-        **{name: str(account.keys.get(name, "")) for name in ("encoding", "separator", "sheet")},
+        **{name: str(log.keys.get(name, "")) for name in ("encoding", "separator", "sheet")},
         "layout": f"{layout}: {LAYOUTS[layout]}" if layout else "",
         "table": f"{len(table):,} rows, at {table.counted}s {table.lines[0]} to {table.lines[-1]}",
         "columns": ", ".join(columns[:200]) if any(table.names) else f"{table.width}, unheaded",
@@ -107,7 +107,7 @@ def _facts(source: Source, kind: str, table: Table, account: ReadLog) -> dict[st
     return {name: text for name, text in facts.items() if text}
 
 
-def _about(series: Series, account: ReadLog) -> dict[str, str]:
+def _series_facts(series: Series, log: ReadLog) -> dict[str, str]:
     axis = series.axis
     return {
         "series": f"{series.label}: {series.n:,} values, from {np.nanmin(series.values):.6g} to "
@@ -115,7 +115,7 @@ def _about(series: Series, account: ReadLog) -> dict[str, str]:
         "span": f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}",
         "step": f"{load.sampling(series)}; periods are in {axis.unit.plural}",
         "gaps": load.gaps(series),
-        "missing marks": ", ".join(map(str, account.keys.get("missing", ()))) or "no special ones",
+        "missing marks": ", ".join(map(str, log.keys.get("missing", ()))) or "no special ones",
     }
 
 

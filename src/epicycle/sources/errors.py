@@ -1,4 +1,4 @@
-"""What can be wrong with a source's content, before the source's name is put in front."""
+"""Errors in a source's content, and helpers that quote the file in their messages."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from epicycle.errors import SourceError
 _KEY = re.compile(r"(?=[\w-]*\d)[\w-]{16,}")
 
 
-class Fault(SourceError):
+class ReadError(SourceError):
     """Content that cannot be read. `place` follows the file's name: ":9" or ", row 9"."""
 
     def __init__(self, message: str, place: str = "") -> None:
@@ -18,7 +18,7 @@ class Fault(SourceError):
         self.place = place
 
 
-class Ambiguity(Fault):
+class Ambiguity(ReadError):
     """Content that can be read in several ways, between which one of `load`'s keys decides."""
 
     def __init__(
@@ -34,7 +34,7 @@ class Ambiguity(Fault):
         self.key = key
         self.choices = tuple(choices)
         self.usual = usual
-        """The choice that users of this provider's file mostly mean, if there is one."""
+        """The choice that is customary for this provider's file, if there is one."""
 
 
 def printable(text: object, longest: int = 60) -> str:
@@ -48,12 +48,12 @@ def quoted(text: object) -> str:
 
 
 def quoted_reply(text: bytes) -> str:
-    """Quote a server's complaint, without the key that it may repeat from the address."""
+    """Quote a server's error message, masking any API key that it repeats from the URL."""
     return quoted(_KEY.sub("***", text[:1000].decode(errors="replace")))
 
 
-def some(items: Iterable[object], most: int = 12) -> str:
-    """List the first few."""
+def short_list(items: Iterable[object], most: int = 12) -> str:
+    """Join the first few items with commas, and count the rest."""
     texts = [printable(item) for item in items]
     more = f" and {len(texts) - most:,} more" if len(texts) > most else ""
     return ", ".join(texts[:most]) + more

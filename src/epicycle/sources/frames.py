@@ -53,7 +53,7 @@ def _counts_rows(frame: Any) -> bool:
         return False
     if index.equals(pd.RangeIndex(len(index))):
         return True
-    from epicycle.sources.headings import role
+    from epicycle.sources.parse.headings import role
 
     return frame.shape[1] > 1 and any(
         role(_name(name)) or kind.kind == "M" for name, kind in frame.dtypes.items()

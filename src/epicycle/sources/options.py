@@ -1,4 +1,4 @@
-"""What the user says about a file, and the account that the reader gives of it."""
+"""The reader's options, and its log of what it inferred."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ LAYOUTS = {
     "bom_soi": "the Bureau of Meteorology's SOI",
     "psmsl": "PSMSL's mean sea levels",
 }
-"""Each layout by its name under `format`, with what a sentence calls it."""
+"""Each layout by its name under `format`, with its description."""
 KINDS = {
     "csv": "text",
     "tsv": "text",
@@ -45,7 +45,7 @@ SEPARATORS = {"tab": "\t", "blank": " "}
 
 @dataclass(frozen=True)
 class Options:
-    """The keys of `load` that bear on reading; the stage describes each. None leaves it open."""
+    """The keys of `load` that affect reading; the stage describes each. None means: infer it."""
 
     format: str | None = None
     time: tuple[Column, ...] = ()
@@ -72,7 +72,7 @@ class Options:
 
 @dataclass(frozen=True)
 class ReadLog:
-    """What was understood of a file. Each step of the reading adds to it."""
+    """What the reader inferred about a file. Each step of the reading adds to it."""
 
     keys: dict[str, Any] = field(default_factory=dict)
     """The keys of `load` that would state each guess."""

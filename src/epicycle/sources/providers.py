@@ -9,12 +9,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.sources.errors import Fault, printable
-from epicycle.sources.headings import plain
-from epicycle.sources.months import month_number
+from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.parse import numeric_times
-from epicycle.sources.parse.numbers import glance
-from epicycle.sources.table import Table, as_text
+from epicycle.sources.parse.headings import normalize
+from epicycle.sources.parse.months import month_number
+from epicycle.sources.parse.numbers import coerce_numbers
+from epicycle.sources.parse.table import Table, as_text
 
 SUNSPOTS = "sunspot number"
 _YEARS = re.compile(r"\W*(\d{4})[\s,;]+(\d{4})\W*")
@@ -46,10 +46,10 @@ class Layout:
 
 
 def _numbers(table: Table, column: int) -> Floats:
-    return glance(table.columns[column])
+    return coerce_numbers(table.columns[column])
 
 
-def _mostly(flags: Flags) -> bool:
+def _nearly_all(flags: Flags) -> bool:
     """Allow a few damaged rows, so that they are reported as such and not as another layout."""
     return bool(np.mean(flags) > 0.9)
 
@@ -60,26 +60,26 @@ def _calendar(table: Table) -> tuple[str, ...]:
         return ()
     year, month = _numbers(table, 0), _numbers(table, 1)
     for names in (("year", "month"), ("year", "month", "day")):
-        if _mostly(np.abs(_numbers(table, len(names)) - year - (month - 0.5) / 12) < 0.06):
+        if _nearly_all(np.abs(_numbers(table, len(names)) - year - (month - 0.5) / 12) < 0.06):
             return names
     return ()
 
 
 def _silso(table: Table) -> Layout | None:
     time = _calendar(table)
-    if not time and not (table.width in (4, 5) and _mostly(_numbers(table, 0) % 1 == 0.5)):
+    if not time and not (table.width in (4, 5) and _nearly_all(_numbers(table, 0) % 1 == 0.5)):
         return None
     first = len(time) + 1
     rest = table.width - first
     if rest not in (3, 4, 9, 10) or not numeric_times.like_years(_numbers(table, 0), 1600):
         return None
     halves = ("sunspots", "north", "south") if rest > 4 else ("sunspots",)
-    values, spread, count = (_numbers(table, first + k * len(halves)) for k in range(3))
-    known = [((each >= 0) & (each < 700)) | (each == -1) for each in (values, spread)]
-    flag = glance(table.columns[-1]) if rest in (4, 10) else np.zeros(1)
-    if not _mostly(known[0] & known[1] & (count % 1 == 0)) or np.any((flag > 0) & (flag != 1)):
+    values, deviation, count = (_numbers(table, first + k * len(halves)) for k in range(3))
+    known = [((each >= 0) & (each < 700)) | (each == -1) for each in (values, deviation)]
+    flag = coerce_numbers(table.columns[-1]) if rest in (4, 10) else np.zeros(1)
+    if not _nearly_all(known[0] & known[1] & (count % 1 == 0)) or np.any((flag > 0) & (flag != 1)):
         return None
-    if any(table.names) and not np.any(spread == -1):
+    if any(table.names) and not np.any(deviation == -1):
         return None
     sides = [f"{half}_{side}" for side in ("sd", "observations") for half in halves]
     sides = sides if rest > 4 else ["sd", "observations"]
@@ -107,15 +107,15 @@ def _smoothed(values: Floats) -> bool:
 
 def _gml(table: Table) -> Layout | None:
     time = _calendar(table)
-    signed = re.search(r"NOAA.{0,12}(GML|ESRL)|gml\.noaa|ccgg", table.prose)
+    signed = re.search(r"NOAA.{0,12}(GML|ESRL)|gml\.noaa|ccgg", table.comments)
     if not time and not (signed and table.width == 3 and table.kinds[0] == "number"):
         return None
     column = len(time) + 1
     if column >= table.width:
         return None
     values = _numbers(table, column)
-    carbon = _mostly(((values > 300) & (values < 600)) | (values < -99))
-    headed = [plain(name) for name in table.names[2:4]] == ["decimaldate", "average"]
+    carbon = _nearly_all(((values > 300) & (values < 600)) | (values < -99))
+    headed = [normalize(name) for name in table.names[2:4]] == ["decimaldate", "average"]
     if not (signed or (carbon and (headed or _numbers(table, 0)[0] == 1958))):
         return None
     if not any(table.names):
@@ -126,7 +126,7 @@ def _gml(table: Table) -> Layout | None:
         table = table.renamed((*time, "decimal date" if time else "year", "average", *more))
     names = table.names
     quantities = {}
-    if carbon and (not signed or re.search("CO2|carbon dioxide", table.prose, re.IGNORECASE)):
+    if carbon and (not signed or re.search("CO2|carbon dioxide", table.comments, re.IGNORECASE)):
         quantities = {name: Quantity(f"{name} CO2", "ppm") for name in ("deseasonalized", "trend")}
         quantities[names[column]] = quantities["interpolated"] = Quantity("CO2", "ppm")
     missing = (-999.99, -99.99, -9.99, -0.99, -1) if time else ()
@@ -145,7 +145,7 @@ def _psl(table: Table) -> Layout | None:
     )
     last = _numbers(table, 0)[-1]
     if not notes and (last < int(span[2]) or as_text(table.columns[12][-1:])[0] == ""):
-        raise Fault(
+        raise ReadError(
             f"The file is cut off: its first line promises the years to {span[2]}, but it stops "
             f"in {last:.0f}, before the line with its missing-value mark. Get the file again."
         )
@@ -169,13 +169,13 @@ def _psl(table: Table) -> Layout | None:
 
 
 def _mei_table(table: Table) -> Layout | None:
-    if [plain(name) for name in table.names[1:3]] != ["decjan", "janfeb"]:
+    if [normalize(name) for name in table.names[1:3]] != ["decjan", "janfeb"]:
         return None
     return Layout(table, quantities={"": Quantity("MEI")})
 
 
 def _cpc_oni(table: Table) -> Layout | None:
-    names = [plain(name) for name in table.names]
+    names = [normalize(name) for name in table.names]
     if names not in (["seas", "yr", "total", "anom"], ["seas", "yr", "anom"]):
         return None
     index = Quantity("ONI" if "total" in names else "RONI", "°C", 1)
@@ -189,11 +189,9 @@ def _nino(region: str, anomaly: bool) -> Quantity:
 
 
 def _cpc_nino(table: Table) -> Layout | None:
-    names = [plain(name) for name in table.names]
-    value, regions = (
-        None,
-        [re.sub(r"\D", "", each) for each in _REGION.findall(" ".join(table.names))],
-    )
+    names = [normalize(name) for name in table.names]
+    value = None
+    regions = [re.sub(r"\D", "", each) for each in _REGION.findall(" ".join(table.names))]
     if names[2:] == ["total", "climadjust", "anom"]:
         names, value = [*names[:2], "nino34", "climadjust", "nino34_anom"], "nino34_anom"
     elif regions and names[3::2] == ["anom"] * len(regions) and table.width == 2 + 2 * len(regions):
@@ -227,7 +225,7 @@ def _cpc_soi(table: Table) -> Layout | None:
     ):
         return None
     if "STANDARDIZED" in title and len(table) < min(table.others, default=0) - 1:
-        raise Fault(
+        raise ReadError(
             "The file is cut off: its last table stops years before its first. Get it again."
         )
     name = "SOI" if "TAHITI" in title and "DARWIN" in title else "value"
@@ -237,15 +235,15 @@ def _cpc_soi(table: Table) -> Layout | None:
 
 
 def _gistemp(table: Table) -> Layout | None:
-    if not _by_month(table) or [plain(name) for name in table.names[13:15]] != ["jd", "dn"]:
+    if not _by_month(table) or [normalize(name) for name in table.names[13:15]] != ["jd", "dn"]:
         return None
-    hundredths = "0.01 deg" in table.prose or not np.any(_numbers(table, 1) % 1 > 0)
+    hundredths = "0.01 deg" in table.comments or not np.any(_numbers(table, 1) % 1 > 0)
     quantity = Quantity("temperature anomaly", "°C", scale=0.01 if hundredths else 1.0)
     return Layout(table, quantities=dict.fromkeys(("", *table.names[1:]), quantity))
 
 
 def _swpc(table: Table) -> Layout | None:
-    names = [plain(name) for name in table.names]
+    names = [normalize(name) for name in table.names]
     solar = any("ssn" in name or "f107" in name for name in names)
     if not solar or not {"timetag", "swpcssn"} & set(names):
         return None
@@ -264,7 +262,7 @@ def _bom_soi(table: Table) -> Layout | None:
     if table.width != 2 or any(table.names) or _numbers(table, 0)[0] != 187601:
         return None
     values = _numbers(table, 1)
-    if not _mostly(np.abs(values) < 50) or not np.any(values < 0):
+    if not _nearly_all(np.abs(values) < 50) or not np.any(values < 0):
         return None
     return Layout(table, quantities={"": Quantity("SOI (Troup scale)")})
 
@@ -274,11 +272,11 @@ def _psmsl(table: Table) -> Layout | None:
         return None
     flags = as_text(table.columns[3]).tolist()
     heights = _numbers(table, 1)
-    near_datum = _mostly((np.abs(heights - 7000) < 900) | (heights == -99999))
+    near_datum = _nearly_all((np.abs(heights - 7000) < 900) | (heights == -99999))
     # A spreadsheet drops the flags' zeros, and then only the datum, 7 m down, gives the file away.
     pattern = "[01]{1,3}" if near_datum else "[01]{3}"
     marked = np.array([bool(re.fullmatch(pattern, flag)) for flag in flags])
-    if not _mostly(marked & (heights % 1 == 0)):
+    if not _nearly_all(marked & (heights % 1 == 0)):
         return None
     doubted = sum(flag.endswith("1") for flag in flags)
     warning = (

@@ -1,4 +1,4 @@
-"""From a source's bytes to a series, with an account of how they were understood."""
+"""From a source's bytes to a series, with a log of how they were interpreted."""
 
 from __future__ import annotations
 
@@ -11,16 +11,16 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.errors import AnalysisError, SourceError
 from epicycle.series import Series
-from epicycle.sources import formats, headings
-from epicycle.sources.errors import Ambiguity, Fault, printable, some
+from epicycle.sources import formats
+from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
 from epicycle.sources.formats.truncation import cut_in_last_row
 from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
-from epicycle.sources.parse import columns, missing, wide
+from epicycle.sources.parse import columns, headings, missing, wide
 from epicycle.sources.parse.numbers import read_numbers
 from epicycle.sources.parse.rows import Rows, choose_rows, to_series
+from epicycle.sources.parse.table import Table
 from epicycle.sources.parse.times import Part, read_times
 from epicycle.sources.providers import PROVIDERS, Layout, Quantity
-from epicycle.sources.table import Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,36 +32,36 @@ class Reading:
     """A key of `LAYOUTS`."""
     table: Table
     """The cells, as the file has them."""
-    account: ReadLog
+    log: ReadLog
 
 
 @dataclass(frozen=True)
 class Choices:
     columns: tuple[Column, ...]
     usual: str | None
-    """The column that users of this provider's file mostly mean, if there is one."""
+    """The column that is customary for this provider's file, if there is one."""
 
 
 def read(data: bytes, label: str, options: Options) -> Reading:
     """Read a series. Only the message of an error holds `label`."""
-    with _labelled(label):
+    with _errors_prefixed(label):
         return _read(data, options)
 
 
 def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, ReadLog]:
     """Return the kind of file and its table, without choosing any column."""
-    with _labelled(label):
-        account = ReadLog()
-        kind, table = formats.open_table(data, options, account)
+    with _errors_prefixed(label):
+        log = ReadLog()
+        kind, table = formats.open_table(data, options, log)
         name, layout = _recognise(table, options)
-        account.keys.update({"format": name} if name else {})
-        return kind, layout.table, account
+        log.keys.update({"format": name} if name else {})
+        return kind, layout.table, log
 
 
 def value_choices(data: bytes, label: str, options: Options) -> Choices:
     """List what `value` could be. There is nothing to choose in a year-by-month table."""
     options = replace(options, value=None)
-    with _labelled(label):
+    with _errors_prefixed(label):
         try:
             table = formats.open_table(data, options, ReadLog())[1]
         except Ambiguity as several:
@@ -69,19 +69,19 @@ def value_choices(data: bytes, label: str, options: Options) -> Choices:
                 raise
             return Choices(several.choices, None)
         name, layout = _recognise(table, options)
-        if options.format != "long" and wide.unfold(layout.table, options, ReadLog()):
+        if options.format != "long" and wide.melt_wide(layout.table, options, ReadLog()):
             return Choices((), None)
-        table = layout.table if name else wide.turned(layout.table, ReadLog())
+        table = layout.table if name else wide.transposed(layout.table, ReadLog())
         parts, taken = _time_parts(table, layout, options, None, ReadLog())
         found = columns.value_columns(table, taken, timed=bool(parts))
         return Choices(tuple(map(table.reference, found)), layout.value or layout.usual)
 
 
 @contextmanager
-def _labelled(label: str) -> Iterator[None]:
+def _errors_prefixed(label: str) -> Iterator[None]:
     try:
         yield
-    except Fault as fault:
+    except ReadError as fault:
         fault.args = (f"{label}{fault.place}: {fault}",)
         raise
     except (SourceError, AnalysisError) as error:
@@ -89,38 +89,40 @@ def _labelled(label: str) -> Iterator[None]:
 
 
 def _read(data: bytes, options: Options) -> Reading:
-    account = ReadLog()
-    kind, table = formats.open_table(data, options, account)
+    log = ReadLog()
+    kind, table = formats.open_table(data, options, log)
     name, layout = _recognise(table, options)
-    account.warnings.extend(layout.warnings)
+    log.warnings.extend(layout.warnings)
     if kind == "text" and cut_in_last_row(data, padded=name == "cpc_soi"):
         message = "The file seems cut off: its last row stops short, with no line end."
         if name:
-            raise Fault(f"{message} Get the file again.", table.place(-1))
-        account.warnings.append(f"{message} Check the last value.")
+            raise ReadError(f"{message} Get the file again.", table.place(-1))
+        log.warnings.append(f"{message} Check the last value.")
     table = choose_rows(layout.table, options.where if kind != "netcdf" else {})
-    unfolded = None
+    melted = None
     if options.value is None and options.format != "long" and layout.value is None:
-        unfolded = wide.unfold(table, options, account)
-    if unfolded:
-        table, value = unfolded.table, unfolded.table.width - 1
+        melted = wide.melt_wide(table, options, log)
+    if melted:
+        table, value = melted.table, melted.table.width - 1
         parts = tuple(Part(role, k) for k, role in enumerate(table.names[:-1]))
     elif options.format == "wide":
-        raise Fault("format: wide needs a column of years, one for each month, and no value key.")
+        raise ReadError(
+            "format: wide needs a column of years, one for each month, and no value key."
+        )
     else:
-        table = table if name else wide.turned(table, account)
-        parts, value = _columns(table, layout, options, account)
+        table = table if name else wide.transposed(table, log)
+        parts, value = _columns(table, layout, options, log)
     quantity = layout.quantities.get(table.names[value]) or _quantity(table, value)
-    rows = _rows(table, parts, value, layout, options, account)
-    series = to_series(replace(rows, scale=quantity.scale), options, account)
+    rows = _rows(table, parts, value, layout, options, log)
+    series = to_series(replace(rows, scale=quantity.scale), options, log)
     series = replace(
         series,
         name=quantity.name,
         unit=quantity.unit if options.unit is None else options.unit,
-        lookahead=max(quantity.lookahead, series.lookahead, unfolded.lookahead if unfolded else 0),
+        lookahead=max(quantity.lookahead, series.lookahead, melted.lookahead if melted else 0),
     )
-    account.keys["format"] = name or ("wide" if unfolded else "long")
-    return Reading(series, kind, account.keys["format"], layout.table, account)
+    log.keys["format"] = name or ("wide" if melted else "long")
+    return Reading(series, kind, log.keys["format"], layout.table, log)
 
 
 def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
@@ -128,8 +130,8 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
         title, recognise = LAYOUTS[options.format], PROVIDERS[options.format]
         if layout := recognise(table):
             return options.format, layout
-        found = some(filter(None, table.names)) or "without headings"
-        raise Fault(
+        found = short_list(filter(None, table.names)) or "without headings"
+        raise ReadError(
             f"The file is not in the layout of {title} (format: {options.format}): it has "
             f"{table.width} columns, {found}. If the provider has changed its layout, see the file "
             "with epicycle inspect, and set format: long with time and value."
@@ -142,34 +144,36 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
 
 
 def _columns(
-    table: Table, layout: Layout, options: Options, account: ReadLog
+    table: Table, layout: Layout, options: Options, log: ReadLog
 ) -> tuple[tuple[Part, ...], int]:
     wanted = layout.value if options.value is None else options.value
     value = None if wanted is None else table.find(wanted, "value")
-    parts, taken = _time_parts(table, layout, options, value, account)
+    parts, taken = _time_parts(table, layout, options, value, log)
     used = [part.column for part in parts]
     if value is None:
         found = columns.value_columns(table, taken, timed=bool(parts))
         value = _only_value(table, found, used, layout.usual)
     elif value in used:
-        raise Fault(f"Column {some([table.reference(value)])} cannot be both time and value.")
+        raise ReadError(
+            f"Column {short_list([table.reference(value)])} cannot be both time and value."
+        )
     references = [table.reference(k) for k in used]
-    account.keys["time"] = references if len(used) > 1 else references[0] if used else 0
-    account.keys["value"] = table.reference(value)
+    log.keys["time"] = references if len(used) > 1 else references[0] if used else 0
+    log.keys["value"] = table.reference(value)
     if not parts and not options.time:
-        account.notes.append("The file has no times, so the rows were numbered 1, 2, ...")
+        log.notes.append("The file has no times, so the rows were numbered 1, 2, ...")
     return parts, value
 
 
 def _time_parts(
-    table: Table, layout: Layout, options: Options, value: int | None, account: ReadLog
+    table: Table, layout: Layout, options: Options, value: int | None, log: ReadLog
 ) -> tuple[tuple[Part, ...], list[int]]:
     """Return the time's parts, and all the columns that cannot be the values."""
     error = [] if options.error is None else [table.find(options.error, "error")]
     if options.time or layout.time:
         parts = columns.given_time(table, options.time or layout.time)
     else:
-        parts = columns.find_time(table, error, value, account)
+        parts = columns.find_time(table, error, value, log)
     return parts, [part.column for part in parts] + error
 
 
@@ -179,8 +183,8 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
     if found:
         choices = [table.reference(k) for k in found]
         raise Ambiguity(
-            f"The file has several columns of values: {some(choices)}. Choose one, like "
-            f"value: {some([usual or choices[0]])}.",
+            f"The file has several columns of values: {short_list(choices)}. Choose one, like "
+            f"value: {short_list([usual or choices[0]])}.",
             key="value",
             choices=choices,
             usual=usual,
@@ -188,9 +192,10 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
     others = [k for k in range(table.width) if k not in used]
     if len(others) == 1:  # Reading it says what is wrong with it.
         return others[0]
-    raise Fault(
-        f"No column beside the time holds numbers (the columns are "
-        f"{some(map(table.reference, range(table.width)))}). Check separator, or name one in value."
+    names = short_list(map(table.reference, range(table.width)))
+    raise ReadError(
+        f"No column beside the time holds numbers (the columns are {names}). Check separator, or "
+        "name one in value."
     )
 
 
@@ -199,7 +204,7 @@ def _quantity(table: Table, column: int) -> Quantity:
     if missing.declared(heading):  # As in "NINA34 missing value -99.99".
         heading = heading[: heading.lower().find("missing")].strip(" ,;([") or heading
     name, unit = headings.name_and_unit(heading)
-    centred = headings.plain(name) in ("oni", "roni")
+    centred = headings.normalize(name) in ("oni", "roni")
     if not any(map(str.isalpha, name)):
         name = "value" if not name or name == "0" else name
     return Quantity(printable(name), printable(unit), int(centred))
@@ -211,19 +216,19 @@ def _rows(
     value: int,
     layout: Layout,
     options: Options,
-    account: ReadLog,
+    log: ReadLog,
 ) -> Rows:
-    times = read_times(table, parts, options, account)
+    times = read_times(table, parts, options, log)
     given = options.missing or ()
     words = [mark for mark in given if isinstance(mark, str)]
     numbers = [*layout.missing, *(mark for mark in given if not isinstance(mark, str))]
     noted = (
-        [] if options.missing == () else missing.declared("\n".join((table.prose, *table.names)))
+        [] if options.missing == () else missing.declared("\n".join((table.comments, *table.names)))
     )
     met: set[float] = set()
 
     def column(index: int) -> Floats:
-        values = read_numbers(table, index, options.decimal, account, words)
+        values = read_numbers(table, index, options.decimal, log, words)
         for mark in (*numbers, *noted):
             if (found := missing.matching(values, [mark])).any():
                 met.add(float(mark))
@@ -232,14 +237,15 @@ def _rows(
 
     error = None if options.error is None else table.find(options.error, "error")
     if error == value:
-        raise Fault(f"Column {some([table.reference(value)])} cannot be both value and error.")
+        raise ReadError(
+            f"Column {short_list([table.reference(value)])} cannot be both value and error."
+        )
     values, errors = column(value), None if error is None else column(error)
     if from_notes := sorted(met & set(noted) - set(numbers)):
-        account.notes.append(
-            f"The file's notes say that {some(f'{x:g}' for x in from_notes)} is missing."
-        )
+        marks = short_list(f"{x:g}" for x in from_notes)
+        log.notes.append(f"The file's notes say that {marks} is missing.")
     if met or words:
-        account.keys["missing"] = [
+        log.keys["missing"] = [
             int(x) if x.is_integer() and abs(x) < 1e15 else x for x in sorted(met)
         ] + words
     return Rows(table, times, values, value, errors, error)

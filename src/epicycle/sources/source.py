@@ -1,4 +1,4 @@
-"""What is asked of a source, and what comes back."""
+"""A request for a source, and the bytes and credit that answer it."""
 
 from __future__ import annotations
 
@@ -39,6 +39,6 @@ class Source:
     """A named source's keys for `load`. The engine applies those that the pipeline leaves out."""
     credit: Credit | None = None
     warnings: tuple[str, ...] = ()
-    """What this run should say about how the bytes were had, such as a copy's age."""
+    """Warnings about how the bytes were obtained, such as an offline copy's age."""
     validators: dict[str, str] = field(default_factory=dict)
     """What a later conditional request needs, if the bytes were downloaded."""

@@ -59,11 +59,8 @@ def _marks(value: Any) -> tuple[float | str, ...] | None:
             return float(item.replace(",", "."))
         return float(item) if isinstance(item, int | float) and np.isfinite(item) else str(item)
 
-    return (
-        None
-        if value is None
-        else tuple(map(mark, value if isinstance(value, list | tuple) else [value]))
-    )
+    many = value if isinstance(value, list | tuple) else [value]
+    return None if value is None else tuple(map(mark, many))
 
 
 Name = Annotated[int | str, BeforeValidator(_column)]
@@ -147,7 +144,7 @@ class Load(Stage):
                 "separator",
                 "Write one character that is no letter, digit or quote, or tab or blank.",
             )
-        if self.date_format is not None and (fault := _date_format_fault(self.date_format)):
+        if self.date_format is not None and (fault := _date_format_problem(self.date_format)):
             yield "date_format", fault
         if self.encoding is not None and not _is_encoding(self.encoding):
             yield "encoding", f"There is no encoding {self.encoding}. Try utf-8, utf-16 or cp1252."
@@ -177,7 +174,7 @@ class Load(Stage):
         return self.present(self.read(file))
 
     def present(self, reading: Reading) -> Output:
-        series, axis, account = reading.series, reading.series.axis, reading.account
+        series, axis, log = reading.series, reading.series.axis, reading.log
         first, last = axis.times[0], axis.times[-1]
         caption = f"{series.name} as it was read. Check the dates and the scale against your source"
         return Output(
@@ -199,14 +196,14 @@ class Load(Stage):
                 )
             ],
             findings=[f"The record of {series.label} has {extent(series)}."],
-            warnings=[*account.warnings, *_caveats(series)],
-            notes=[_understood(reading), *account.notes, *_remarks(series)],
+            warnings=[*log.warnings, *_series_warnings(series)],
+            notes=[_layout_note(reading), *log.notes, *_series_notes(series)],
             method=f"The series was {series.label}, with {extent(series)}.",
             manifest={
                 "kind": reading.kind,
                 "columns": [reading.table.reference(k) for k in range(reading.table.width)],
-                "understood": account.keys,
-                "guesses": account.notes,
+                "understood": log.keys,
+                "guesses": log.notes,
             },
         )
 
@@ -247,16 +244,16 @@ def gaps(series: Series) -> str:
     )
 
 
-def _understood(reading: Reading) -> str:
+def _layout_note(reading: Reading) -> str:
     def say(value: Any) -> str:
         return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
 
-    keys = {name: value for name, value in reading.account.keys.items() if name != "format"}
+    keys = {name: value for name, value in reading.log.keys.items() if name != "format"}
     said = "; ".join(f'{name} "{say(value)}"' for name, value in keys.items())
     return f"The source is {reading.kind}. Its layout: {LAYOUTS[reading.layout]} ({said})."
 
 
-def _remarks(series: Series) -> list[str]:
+def _series_notes(series: Series) -> list[str]:
     remarks = [f"Missing: {gaps(series)}."] if series.n_missing else []
     if series.lookahead:
         remarks.append(
@@ -266,7 +263,7 @@ def _remarks(series: Series) -> list[str]:
     return remarks
 
 
-def _caveats(series: Series) -> list[str]:
+def _series_warnings(series: Series) -> list[str]:
     if series.n_missing <= series.n:
         return []
     return [
@@ -275,7 +272,7 @@ def _caveats(series: Series) -> list[str]:
     ]
 
 
-def _date_format_fault(text: str) -> str | None:
+def _date_format_problem(text: str) -> str | None:
     if "%" not in text:
         if text in DATE_FORMATS:
             return None

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from epicycle.sources import headings
-from epicycle.sources.errors import Ambiguity, Fault, some
+from epicycle.sources.errors import Ambiguity, ReadError, short_list
 from epicycle.sources.fetch.download import Download
 from epicycle.sources.formats import open_table
 from epicycle.sources.formats.truncation import cut_in_last_row, open_ended
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.table import Table
+from epicycle.sources.parse import headings
+from epicycle.sources.parse.table import Table
 
 _WITHDRAWN_ROWS = 12
 _WITHDRAWN_SHARE = 0.1
@@ -46,13 +46,13 @@ def changed_layout(new: bytes, old: bytes) -> str | None:
     """Say how a download differs in form from the last good copy, or return None."""
     try:
         before = _table(old)
-    except Fault:
+    except ReadError:
         return None  # It takes the user's keys to read it, and load will judge.
     try:
         after = _table(new)
     except Ambiguity:
         return None
-    except Fault as fault:
+    except ReadError as fault:
         return str(fault)
     if after.width > 40 or (_columns(after) == _columns(before)):  # So many are times, and grow.
         return None
@@ -74,11 +74,11 @@ def _table(data: bytes) -> Table:
 def _columns(table: Table) -> list[str]:
     """Describe the columns, but for flags and empty ones, which come and go with the rows."""
     if any(map(headings.role, table.names)):
-        return [headings.plain(name) for name in table.names if name]
+        return [headings.normalize(name) for name in table.names if name]
     return [kind for kind in table.kinds if kind in ("number", "date")]
 
 
 def _describe(table: Table) -> str:
     if any(map(headings.role, table.names)):
-        return f"the columns {some(filter(None, table.names))}"
+        return f"the columns {short_list(filter(None, table.names))}"
     return f"{len(_columns(table))} columns of numbers or dates"

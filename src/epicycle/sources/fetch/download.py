@@ -18,7 +18,7 @@ from epicycle.errors import SourceError
 from epicycle.sources import limits
 from epicycle.sources.errors import printable
 from epicycle.sources.fetch import addresses
-from epicycle.sources.formats.compression import DAMAGED, drained
+from epicycle.sources.formats.compression import DAMAGED, read_limited
 
 TIMEOUT = "EPICYCLE_TIMEOUT"
 """The variable that sets how many seconds of silence end an attempt."""
@@ -169,12 +169,12 @@ def _parse_date(text: str | None) -> float | None:
 
 def _body(response: Any, timeout: float) -> Download:
     headers, start, size = response.headers, time.monotonic(), 0
-    limits.hold(int(headers.get("Content-Length", 0)), limits.BYTES, "bytes")
+    limits.check(int(headers.get("Content-Length", 0)), limits.BYTES, "bytes")
     packed = "gzip" in headers.get("Content-Encoding", "").lower()
     with tempfile.SpooledTemporaryFile(32 * limits.MIB) as spool:
         for chunk in response.iter_raw():
             size += spool.write(chunk)
-            limits.hold(size, limits.BYTES, "bytes", over=True)
+            limits.check(size, limits.BYTES, "bytes", over=True)
             if time.monotonic() - start > 2 * timeout + size / _MIN_SPEED:
                 raise SourceError(
                     "The download timed out: the server is too slow. Try again later."
@@ -182,7 +182,7 @@ def _body(response: Any, timeout: float) -> Download:
         spool.seek(0)
         try:
             data = (
-                drained(gzip.GzipFile(fileobj=spool, mode="rb"), limits.unpacked(size))
+                read_limited(gzip.GzipFile(fileobj=spool, mode="rb"), limits.unpacked(size))
                 if packed
                 else spool.read()
             )

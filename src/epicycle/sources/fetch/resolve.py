@@ -122,7 +122,7 @@ def _nearest(written: str, path: Path, base: Path) -> str:
 
 def _read(path: Path, label: str) -> bytes:
     try:
-        limits.hold(path.stat().st_size, limits.BYTES, "bytes")
+        limits.check(path.stat().st_size, limits.BYTES, "bytes")
         return path.read_bytes()
     except OSError as error:
         raise SourceError(f"{label}: {error.strerror}. Check the file's permissions.") from error

@@ -5,12 +5,12 @@ from __future__ import annotations
 import re
 
 from epicycle.sources import limits
-from epicycle.sources.errors import Fault, quoted_reply
+from epicycle.sources.errors import ReadError, quoted_reply
 from epicycle.sources.formats import compression, excel, json, netcdf, parquet, text
-from epicycle.sources.formats.choosing import choose_table
 from epicycle.sources.formats.decoding import to_utf8
+from epicycle.sources.formats.selection import choose_table
 from epicycle.sources.options import KINDS, Options, ReadLog
-from epicycle.sources.table import Table
+from epicycle.sources.parse.table import Table
 
 _FOREIGN = {
     b"%PDF": "a PDF document",
@@ -27,7 +27,7 @@ _FOREIGN = {
 _MARKUP = re.compile(
     rb"\s*<(?:[!?]|html|head|body|title|meta|h1|p>|div|script|table|pre|center|error)", re.I
 )
-_COMPLAINT = re.compile(
+_HTTP_ERROR = re.compile(
     rb"\W*(error\W+)?[45]\d\d\W+(not found|forbidden|bad|service|internal|too many|unauth)", re.I
 )
 _JSON = re.compile(
@@ -35,22 +35,26 @@ _JSON = re.compile(
 )
 
 
-def open_table(data: bytes, options: Options, account: ReadLog) -> tuple[str, Table]:
+def open_table(data: bytes, options: Options, log: ReadLog) -> tuple[str, Table]:
     """Return the kind of file, and the table in it that the options choose."""
-    limits.hold(len(data), limits.BYTES, "bytes")
-    data, options = compression.unpack(data, options, account)
+    limits.check(len(data), limits.BYTES, "bytes")
+    data, options = compression.unpack(data, options, log)
     kind = _binary_kind(data)
     if kind is None:
-        data = _without_markup(to_utf8(data, options.encoding, account), account)
+        data = _without_markup(to_utf8(data, options.encoding, log), log)
         lead = _JSON.match(data)
         kind = "json" if lead and not options.skip else "text"
         if lead and lead[1] and kind == "json":  # Comments or a code fence around it.
             data = b"\n" * lead[1].count(b"\n") + data[lead.end(1) :].rstrip().removesuffix(b"```")
     if KINDS.get(options.format or "", kind) != kind:
-        raise Fault(f"The content is {kind}, but format says {options.format}. Leave format out.")
+        raise ReadError(
+            f"The content is {kind}, but format says {options.format}. Leave format out."
+        )
     for key, kinds in (("sheet", "workbook"), ("latitude", "netcdf"), ("longitude", "netcdf")):
         if getattr(options, key) and kind != kinds:
-            raise Fault(f"{key} is for a {kinds} file, and this one is {kind}. Leave {key} out.")
+            raise ReadError(
+                f"{key} is for a {kinds} file, and this one is {kind}. Leave {key} out."
+            )
     reader = {
         "text": text.tables,
         "json": json.tables,
@@ -58,16 +62,18 @@ def open_table(data: bytes, options: Options, account: ReadLog) -> tuple[str, Ta
         "parquet": parquet.tables,
         "netcdf": netcdf.tables,
     }[kind]
-    table = choose_table(reader(data, options), options.table, account)
-    limits.hold_shape(len(table), table.width)
-    account.add(table.account)
+    table = choose_table(reader(data, options), options.table, log)
+    limits.check_shape(len(table), table.width)
+    log.add(table.log)
     return kind, table
 
 
 def _binary_kind(data: bytes) -> str | None:
     for start, name in _FOREIGN.items():
         if data.startswith(start) and (not start.isalpha() or b"\0" in data[:1000]):
-            raise Fault(f"The file is {name}, which load cannot read. Export the series as CSV.")
+            raise ReadError(
+                f"The file is {name}, which load cannot read. Export the series as CSV."
+            )
     if data.startswith(b"PAR1"):
         return "parquet"
     if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
@@ -75,12 +81,12 @@ def _binary_kind(data: bytes) -> str | None:
     return "workbook" if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else None
 
 
-def _without_markup(data: bytes, account: ReadLog) -> bytes:
+def _without_markup(data: bytes, log: ReadLog) -> bytes:
     """Refuse a web page, unless it is a plain table between <pre> and </pre>, as NOAA has some."""
     if not re.search(rb"\S", data):
-        raise Fault("The file is empty. Get or export it again.")
-    if len(data) < 500 and data.strip().count(b"\n") < 3 and _COMPLAINT.match(data):
-        raise Fault(
+        raise ReadError("The file is empty. Get or export it again.")
+    if len(data) < 500 and data.strip().count(b"\n") < 3 and _HTTP_ERROR.match(data):
+        raise ReadError(
             f"This is a server's error message ({quoted_reply(data)}), not data. Check the "
             "address, and download the file again."
         )
@@ -90,12 +96,12 @@ def _without_markup(data: bytes, account: ReadLog) -> bytes:
     start, end = head.lower().find(b"<pre"), head.lower().rfind(b"</pre>")
     body = re.sub(rb"<[^<>\n]*>", b"", head[start:end]) if 0 <= start < end else b""
     if len(re.findall(rb"(?m)^[ \t]*\d{4}[ \t]+-?[\d.]", body)) >= 10:
-        limits.hold(len(data), limits.PAGE_BYTES, "bytes of HTML")
-        account.notes.append("The table was taken from the preformatted text of a web page.")
+        limits.check(len(data), limits.PAGE_BYTES, "bytes of HTML")
+        log.notes.append("The table was taken from the preformatted text of a web page.")
         return b"\n" * head.count(b"\n", 0, start) + body + b"\n"
     title = re.search(rb"<title[^<>]*>([^<]+)", head, re.I)
     titled = f" ({quoted_reply(title[1])})" if title else ""
-    raise Fault(
+    raise ReadError(
         f"This is an HTML or XML page{titled}, not data: probably an error page, or a page about "
         "the file. Check the address, and download the file itself."
     )

@@ -8,13 +8,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
-from epicycle.sources import headings
-from epicycle.sources.cells import Kind, holds_data, kind
 from epicycle.sources.formats.delimited import is_comment
-from epicycle.sources.months import fold
+from epicycle.sources.parse import headings
+from epicycle.sources.parse.cells import Kind, holds_data, kind
+from epicycle.sources.parse.months import fold
 
-Sort: TypeAlias = Literal["data", "unkeyed", "damaged", "labelled", "note", "comment"]
-"""For a time, `unkeyed`, `damaged` and `labelled` rows have nothing, a slip or a word."""
+RowType: TypeAlias = Literal["data", "unkeyed", "damaged", "labelled", "note", "comment"]
+"""In place of a time, `unkeyed` rows have nothing, `damaged` a typo, `labelled` a word."""
 
 _SUMMARY = re.compile(
     r"\W*(sub|grand )?(total|sum|mean|average|avg|median|min|max|std|sd|count|normal|promedio|"
@@ -41,14 +41,14 @@ class Block:
 
 
 @dataclass(frozen=True)
-class Pattern:
+class RowPattern:
     """What most rows of data look like."""
 
     kinds: tuple[Kind, ...]
     key: int
     """The first column of numbers, dates or months, which tells a row of data from any other."""
-    loose: bool
-    """Whether blanks part the cells, so that a sentence looks like a row."""
+    by_blanks: bool
+    """Whether blanks separate the cells, so that a sentence can look like a row."""
 
     @property
     def width(self) -> int:
@@ -57,16 +57,18 @@ class Pattern:
     def key_of(self, row: Row) -> str:
         return row.cells[self.key] if self.key < len(row.cells) else ""
 
-    def sort(self, row: Row) -> Sort:
+    def sort(self, row: Row) -> RowType:
         cell = self.key_of(row)
         if is_comment(row.cells[0]):
             return "comment"
         found = kind(cell)
         if found == self.kinds[self.key] or (found in ("number", "date") and holds_data(cell)):
-            return "note" if self.loose and self._prose(row) else "data"
+            return "note" if self.by_blanks and self._is_sentence(row) else "data"
         if found == "empty" and cell and self.width == 1:
             return "data" if cell[0].isalpha() or cell[0] in "#<" else "damaged"
-        numbers = any(map(holds_data, row.cells)) and not (self.loose and self._prose(row))
+        numbers = any(map(holds_data, row.cells)) and not (
+            self.by_blanks and self._is_sentence(row)
+        )
         slip = bool(re.match(r"\W?\w?\d", cell)) and not re.search(r"[^\W\d]{3}.*[^\W\d]{3}", cell)
         if found == "text" and slip and (numbers or len(row.cells) == 1):
             return "damaged"
@@ -74,14 +76,14 @@ class Pattern:
 
     def heads(self, row: Row) -> bool:
         """Whether a row that is not data could be the headings."""
-        cells = row.text.split() if self.loose else row.cells
+        cells = row.text.split() if self.by_blanks else row.cells
         if headings.role(self.key_of(row)) and len(cells) >= min(2, self.width):
-            return len(row.cells) > 1 or self.loose or self.width == 1
-        if self.loose:
+            return len(row.cells) > 1 or self.by_blanks or self.width == 1
+        if self.by_blanks:
             return sum(kind(cell) == "month" for cell in cells) > 2
         return len(cells) >= max(2, self.width) and not any(map(holds_data, cells))
 
-    def _prose(self, row: Row) -> bool:
+    def _is_sentence(self, row: Row) -> bool:
         words = [
             len(cell.split())
             for k, cell in enumerate(row.cells)
@@ -95,7 +97,7 @@ class Pattern:
         return bool(words) and (max(words) > 1 or len(row.cells) != self.width)
 
 
-def find_pattern(rows: Sequence[Row], loose: bool) -> Pattern | None:
+def find_pattern(rows: Sequence[Row], by_blanks: bool) -> RowPattern | None:
     votes: Counter[tuple[Kind, ...]] = Counter()
     for row in reversed(rows[:: max(1, len(rows) // 500)]):
         kinds = tuple(map(kind, row.cells))
@@ -108,14 +110,14 @@ def find_pattern(rows: Sequence[Row], loose: bool) -> Pattern | None:
     key = next(k for k, each in enumerate(kinds) if each not in ("text", "empty"))
     # Rows whose values are mostly empty still have the columns of the fuller ones.
     fuller = (each for each, _ in votes.most_common() if len(each) > 1 and each[0] == kinds[0])
-    if kinds == ("date",) or (len(kinds) == 1 and not loose):
+    if kinds == ("date",) or (len(kinds) == 1 and not by_blanks):
         kinds = next(fuller, kinds)
-    return Pattern(kinds, key, loose)
+    return RowPattern(kinds, key, by_blanks)
 
 
-def find_blocks(rows: Sequence[Row], pattern: Pattern) -> list[Block]:
+def find_blocks(rows: Sequence[Row], pattern: RowPattern) -> list[Block]:
     blocks: list[Block] = []
-    waiting: list[tuple[Row, Sort]] = []
+    waiting: list[tuple[Row, RowType]] = []
     for row in rows:
         sort = pattern.sort(row)
         if sort == "data" and pattern.width > 12 and _is_mark_line(row):
@@ -123,17 +125,17 @@ def find_blocks(rows: Sequence[Row], pattern: Pattern) -> list[Block]:
         if sort != "data":
             waiting.append((row, sort))
             continue
-        if not blocks or (waiting and _starts_anew(blocks[-1], waiting, row, pattern)):
+        if not blocks or (waiting and _starts_new_table(blocks[-1], waiting, row, pattern)):
             if blocks:
-                waiting = _close(blocks[-1], waiting, pattern)
-            blocks.append(_open(waiting, pattern))
+                waiting = _end_block(blocks[-1], waiting, pattern)
+            blocks.append(_start_block(waiting, pattern))
         elif waiting:
-            _continue(blocks[-1], waiting, pattern)
+            _extend_block(blocks[-1], waiting, pattern)
         blocks[-1].rows.append(row)
         waiting = []
     if blocks:
-        _close(blocks[-1], waiting, pattern)
-    return [_without_lead(block, pattern) for block in blocks]
+        _end_block(blocks[-1], waiting, pattern)
+    return [_without_count_line(block, pattern) for block in blocks]
 
 
 def _is_mark_line(row: Row) -> bool:
@@ -141,7 +143,9 @@ def _is_mark_line(row: Row) -> bool:
     return len(row.cells) == 1 and not re.fullmatch(r"[12]\d{3}", row.cells[0])
 
 
-def _starts_anew(block: Block, between: list[tuple[Row, Sort]], row: Row, pattern: Pattern) -> bool:
+def _starts_new_table(
+    block: Block, between: list[tuple[Row, RowType]], row: Row, pattern: RowPattern
+) -> bool:
     if pattern.width == 1:
         return len(block.rows) < 2 and between[-1][1] == "note" and not block.above
     first, last, key = (pattern.key_of(each) for each in (block.rows[0], block.rows[-1], row))
@@ -164,7 +168,7 @@ def _starts_anew(block: Block, between: list[tuple[Row, Sort]], row: Row, patter
     )
 
 
-def _open(above: list[tuple[Row, Sort]], pattern: Pattern) -> Block:
+def _start_block(above: list[tuple[Row, RowType]], pattern: RowPattern) -> Block:
     """Start a block. Damaged rows just before the first good one belong to it."""
     rows: list[Row] = []
     while (
@@ -180,7 +184,7 @@ def _open(above: list[tuple[Row, Sort]], pattern: Pattern) -> Block:
     return Block([row for row, _ in above], rows)
 
 
-def _continue(block: Block, between: list[tuple[Row, Sort]], pattern: Pattern) -> None:
+def _extend_block(block: Block, between: list[tuple[Row, RowType]], pattern: RowPattern) -> None:
     paged = any(pattern.heads(row) for row, sort in between if sort != "comment")
     for row, sort in between:
         if sort == "comment" or (paged and sort in ("note", "labelled")):
@@ -192,7 +196,9 @@ def _continue(block: Block, between: list[tuple[Row, Sort]], pattern: Pattern) -
             block.rows.append(row)
 
 
-def _close(block: Block, after: list[tuple[Row, Sort]], pattern: Pattern) -> list[tuple[Row, Sort]]:
+def _end_block(
+    block: Block, after: list[tuple[Row, RowType]], pattern: RowPattern
+) -> list[tuple[Row, RowType]]:
     """End a block, and return the rows that it does not take."""
     while after and after[0][0].line == block.rows[-1].line + 1:
         row, sort = after[0]
@@ -208,14 +214,14 @@ def _close(block: Block, after: list[tuple[Row, Sort]], pattern: Pattern) -> lis
     return after
 
 
-def _without_lead(block: Block, pattern: Pattern) -> Block:
+def _without_count_line(block: Block, pattern: RowPattern) -> Block:
     """Move a first line of counts or years, like "1948 2026", out of a table with no headings."""
     first = block.rows[0]
     if len(block.rows) < 2 or any(map(pattern.heads, block.above)):
         return block
     span = pattern.width > 12 and len(first.cells) == 2 and all(map(str.isdigit, first.cells))
     if span or (
-        len(first.cells) == 1 == len(first.text.split()) and pattern.loose and pattern.width > 1
+        len(first.cells) == 1 == len(first.text.split()) and pattern.by_blanks and pattern.width > 1
     ):
         block.above.append(block.rows.pop(0))
     return block

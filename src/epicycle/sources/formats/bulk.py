@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Ints
-from epicycle.sources.cells import MISSING, NUMBER
 from epicycle.sources.formats.delimited import BLANK
-from epicycle.sources.table import TEXT, Cells, Table, as_text, spread
+from epicycle.sources.parse.cells import MISSING, NUMBER
+from epicycle.sources.parse.table import TEXT, Cells, Table, as_text, sample_cells
 
 _CHUNK = 4 << 20
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
@@ -28,7 +28,7 @@ def read_rows(
     """
     types = [_type_of(cells, separator) if typed else None for cells in ends.columns]
     if "zoned" in types:
-        ends.account.notes.append("The times carry a zone, and are given in UTC.")
+        ends.log.notes.append("The times carry a zone, and are given in UTC.")
     key = next((k for k, kind in enumerate(ends.kinds) if kind in ("number", "date")), 0)
     parts: list[list[Cells]] = [[] for _ in types]
     lines, seen, first = [], 0, start
@@ -59,7 +59,7 @@ def _points_appeared(cells: Cells, ends: Cells) -> bool:
 
 
 def _type_of(cells: Cells, separator: str) -> str | None:
-    sample = [cell for cell in spread(cells).tolist() if cell.lower() not in MISSING]
+    sample = [cell for cell in sample_cells(cells).tolist() if cell.lower() not in MISSING]
     if sample and all(map(_ISO.fullmatch, sample)):
         return "date"
     # Days and months keep their local dates, which only the text tells.
@@ -78,7 +78,7 @@ def _type_of(cells: Cells, separator: str) -> str | None:
 def _parse(
     chunk: bytes, separator: str, types: list[str | None]
 ) -> tuple[list[Any], Ints, int] | None:
-    """Take the quickest way, which is open to rows without a flaw."""
+    """Parse with Arrow's CSV reader, which is fastest; None unless every row is well formed."""
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow import csv
@@ -139,7 +139,7 @@ def _split(
     offsets = np.asarray(cut.offsets)
     sizes = np.diff(offsets)
     widest = max(width, int(sizes.max(initial=0)))
-    # Signs say which cells a short row lacks, and blanks do not. A quoted sign parts no cells.
+    # A short row is unambiguous only with an explicit separator, and no quotes that may hide one.
     even = sizes.size and sizes.min() == widest
     if not even and (separator == BLANK or b'"' in chunk or widest > width + 20):
         return None

@@ -8,38 +8,36 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Times
-from epicycle.sources.errors import Fault, printable
+from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse.dates import compose
+from epicycle.sources.parse.dates import make_dates
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
 
 
-def read_axis(dataset: Any, name: str, account: ReadLog) -> Times:
+def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
     """Return dates, or numbers where the axis has no epoch or the real calendar lacks its days."""
     import cftime
 
     axis = dataset[name]
     numbers = axis.values.astype(float)
-    units, calendar = (
-        str(axis.attrs.get("units", "")),
-        str(axis.attrs.get("calendar", "standard")).lower(),
-    )
+    units = str(axis.attrs.get("units", ""))
+    calendar = str(axis.attrs.get("calendar", "standard")).lower()
     if " since " not in units:
         return axis.values if axis.dtype == np.float32 else numbers
     if not np.all(np.abs(numbers) < 1e30):
-        raise Fault(f"The axis {name} has missing times. Remove those steps from the file.")
+        raise ReadError(f"The axis {name} has missing times. Remove those steps from the file.")
     if counted := re.match(r"\s*(month|year)s? since (\d+)(?:-(\d+))?", units.lower()):
         months = np.floor(numbers * 12 + 1e-3 if counted[1] == "year" else numbers + 1e-3).astype(
             np.int64
         )
         months += 12 * int(counted[2]) + int(counted[3] or 1) - 1
-        return _real(compose(months // 12, months % 12 + 1), name)
+        return _checked_dates(make_dates(months // 12, months % 12 + 1), name)
     calendar = {"360": "360_day", "365": "noleap"}.get(calendar, calendar)
     try:
         moments = cftime.num2date(_starts(dataset, axis, numbers), units, calendar)
     except (ValueError, OverflowError, TypeError) as error:
-        raise Fault(
+        raise ReadError(
             f'The times ("{printable(units)}", {printable(calendar)} calendar) cannot be read: '
             f"{printable(error, 80)}. Correct the attributes of {name}."
         ) from error
@@ -54,22 +52,22 @@ def read_axis(dataset: Any, name: str, account: ReadLog) -> Times:
         and np.median(np.abs(np.diff(12 * year + month))) in (1, 3, 12)
         and np.ptp(day) <= 4
     ):
-        return _real(compose(year, month), name)
+        return _checked_dates(make_dates(year, month), name)
     if calendar in _YEAR_DAYS and _YEAR_DAYS[calendar] != 365:
-        account.notes.append(
+        log.notes.append(
             f"The {calendar} calendar has days that the real one lacks, so the times are "
             "decimal years."
         )
         return year + (ordinal - 1 + seconds / 86_400) / _YEAR_DAYS[calendar]
     if calendar in _YEAR_DAYS:
-        account.notes.append(f"The {calendar} calendar has no 29 February, which counts as a gap.")
+        log.notes.append(f"The {calendar} calendar has no 29 February, which counts as a gap.")
     elif calendar == "julian" or (year.min() < 1583 and calendar != "proleptic_gregorian"):
-        account.notes.append("Julian dates were converted to the Gregorian calendar.")
+        log.notes.append("Julian dates were converted to the Gregorian calendar.")
         days = np.array([each.toordinal() for each in moments]) - 2_440_588
         return _with_clock(
-            _real(days.astype("datetime64[D]").astype("datetime64[us]"), name), seconds
+            _checked_dates(days.astype("datetime64[D]").astype("datetime64[us]"), name), seconds
         )
-    return _with_clock(_real(compose(year, month, day), name), seconds)
+    return _with_clock(_checked_dates(make_dates(year, month, day), name), seconds)
 
 
 def _starts(dataset: Any, axis: Any, numbers: Floats) -> Floats:
@@ -87,7 +85,7 @@ def _with_clock(days: Times, seconds: Floats) -> Times:
     return days + np.rint(seconds * 1e6).astype("timedelta64[us]")
 
 
-def _real(dates: Times, name: str) -> Times:
+def _checked_dates(dates: Times, name: str) -> Times:
     if np.isnat(dates).any() or dates.min() < np.datetime64("0001-01-01"):
-        raise Fault(f"The axis {name} reaches outside the years 1 to 9999. Shift its epoch.")
+        raise ReadError(f"The axis {name} reaches outside the years 1 to 9999. Shift its epoch.")
     return dates

@@ -8,7 +8,7 @@ import unicodedata
 
 import numpy as np
 
-from epicycle.sources.errors import Fault
+from epicycle.sources.errors import ReadError
 from epicycle.sources.options import ReadLog
 
 _MARKS = (
@@ -23,32 +23,32 @@ _PLAIN = {
     **dict.fromkeys("\ufeff\u200b\u200e\u200f\u2060", ""),
     **dict(zip("０１２３４５６７８９．－\u2028", "0123456789.-\n", strict=True)),
 }
-_FANCY = re.compile(f"[{''.join(_PLAIN)}]")
+_UNUSUAL = re.compile(f"[{''.join(_PLAIN)}]")
 _PADDING = re.compile(rb'(?<=[^\d\0.,;\t\n-])\0{1,80}(?=[,;\t\r\n"])')
 _WESTERN = ("cp1252", "mac_roman", "cp850")
 _USUAL = set("áéíóúñüäößàèâêîôûçãõÁÉÍÓÚÑÜÄÖ°ºª²³µ±–—€‰’“”\xa0")
 
 
-def to_utf8(data: bytes, encoding: str | None, account: ReadLog) -> bytes:
+def to_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
     """Return the text with \\n for line ends, plain blanks and composed accents."""
     if encoding is None and data.isascii() and b"\0" not in data[:200]:
         encoding = "utf-8"
     else:
-        encoding = encoding or _guess(data, account)
+        encoding = encoding or _guess(data, log)
         try:
             text = data.decode(encoding, "replace" if _mostly_utf8(data, encoding) else "strict")
         except (UnicodeError, LookupError) as error:
             line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
-            raise Fault(
+            raise ReadError(
                 f"The text is not valid {encoding}, so it is damaged or in another encoding. Name "
                 "the right one in encoding, like cp1252.",
                 f":{line}",
             ) from error
         data = plain_text(text).encode(errors="replace")
-    account.keys["encoding"] = encoding
+    log.keys["encoding"] = encoding
     data = data.rstrip(b"\0\x1a") if data.endswith((b"\0", b"\x1a")) else data
     if b"\0" in data and b"\0" in (data := _PADDING.sub(b"", data)):
-        raise Fault(
+        raise ReadError(
             "The file is neither text nor a kind that load reads (workbook, Parquet, NetCDF, gzip, "
             "zip), or it is damaged. Export the series as CSV."
         )
@@ -67,7 +67,7 @@ def _unix_lines(data: bytes) -> bytes:
 
 def plain_text(text: str) -> str:
     """Make odd blanks and full-width digits plain, and compose accents."""
-    return unicodedata.normalize("NFC", _FANCY.sub(lambda match: _PLAIN[match[0]], text))
+    return unicodedata.normalize("NFC", _UNUSUAL.sub(lambda match: _PLAIN[match[0]], text))
 
 
 def _mostly_utf8(data: bytes, encoding: str = "utf-8") -> bool:
@@ -77,7 +77,7 @@ def _mostly_utf8(data: bytes, encoding: str = "utf-8") -> bool:
     return not strays or len(text) - len(text.encode("ascii", "ignore")) > 4 * strays
 
 
-def _guess(data: bytes, account: ReadLog) -> str:
+def _guess(data: bytes, log: ReadLog) -> str:
     for mark, name in _MARKS:
         if data.startswith(mark):
             return name
@@ -87,7 +87,7 @@ def _guess(data: bytes, account: ReadLog) -> str:
         return "utf-16-be" if even > odd else "utf-16-le"
     if not _mostly_utf8(data):
         name = _legacy(data)
-        account.notes.append(
+        log.notes.append(
             f"The text is not UTF-8, and was read as {name}. If names look wrong, set encoding."
         )
         return name

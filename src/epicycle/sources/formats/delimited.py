@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
-from epicycle.sources.cells import holds_data, kind
+from epicycle.sources.parse.cells import holds_data, kind
 
 BLANK = " "
 
@@ -108,7 +108,7 @@ def find_separator(lines: Sequence[str]) -> str:
         found = [cut for cut, row in zip(parted, rows, strict=True) if any(map(holds_data, row))]
         # A separator must part a good share of the lines that hold data, and not only a title.
         if found and sum(found) >= len(found) / 3:
-            scores[separator] = sum(map(_cleanness, rows)) * _headed(live, separator)
+            scores[separator] = sum(map(_split_quality, rows)) * _header_penalty(live, separator)
     whole = sum(holds_data(_unquoted(line.strip())) for line in sample)
     if not scores or whole > 1.05 * max(scores.values()):
         return "\t"
@@ -129,7 +129,7 @@ def _padded_with_tabs(lines: list[str]) -> bool:
     return uneven and headed and len(filled | {len(line.split()) for line in tabbed}) == 1
 
 
-def _headed(lines: list[str], separator: str) -> float:
+def _header_penalty(lines: list[str], separator: str) -> float:
     """Halve the score of a comma that leaves the headings whole, where blanks part them well."""
     first = next((k for k, line in enumerate(lines[:200]) if line.lstrip()[0].isdigit()), 0)
     if separator != "," or not first or "," in lines[first - 1]:
@@ -137,13 +137,13 @@ def _headed(lines: list[str], separator: str) -> float:
     return 0.5 if len(lines[first - 1].split()) == len(lines[first].split()) > 1 else 1.0
 
 
-def _cleanness(row: list[str]) -> float:
+def _split_quality(row: list[str]) -> float:
     if not any(map(holds_data, row)):
         return 0.0
-    return 1 - sum(len(cell) for cell in row if _is_several(cell)) / sum(map(len, row))
+    return 1 - sum(len(cell) for cell in row if _holds_several_cells(cell)) / sum(map(len, row))
 
 
-def _is_several(cell: str) -> bool:
+def _holds_several_cells(cell: str) -> bool:
     if kind(cell) != "text":
         return False
     words = cell.split()

@@ -11,14 +11,14 @@ from typing import Any
 
 from epicycle.errors import EpicycleError
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, Fault, printable, some
+from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
 from epicycle.sources.formats import text
 from epicycle.sources.formats.blocks import Row
-from epicycle.sources.formats.choosing import pick
 from epicycle.sources.formats.decoding import plain_text
 from epicycle.sources.formats.headers import tables_of
+from epicycle.sources.formats.selection import pick
 from epicycle.sources.options import Options
-from epicycle.sources.table import Table
+from epicycle.sources.parse.table import Table
 
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 _ODS_ROW = re.compile(rb"<table:table-row\b([^<>]*)>|<table:(?:covered-)?table-cell\b([^<>]*)>")
@@ -30,7 +30,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     try:
-        errors = _survey(zipfile.ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else 0
+        errors = _check_sheets(zipfile.ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else 0
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if options.sheet is not None:
@@ -41,33 +41,33 @@ def tables(data: bytes, options: Options) -> list[Table]:
     except (EpicycleError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # The library's panics are no Exception.
-        raise Fault(
+        raise ReadError(
             f"The workbook is damaged, locked or no spreadsheet ({printable(error, 80)}). Save it "
             "again as .xlsx without a password."
         ) from error
     found = {name: _sheet(cells, options) for name, cells in sheets.items()}
     sizes = {name: max(map(len, each)) for name, each in found.items() if each}
     longest = max(sizes.values(), default=0)
-    rivals = [name for name, size in sizes.items() if size > 2 or size == longest]
-    if len(rivals) > 1:
+    candidates = [name for name, size in sizes.items() if size > 2 or size == longest]
+    if len(candidates) > 1:
         raise Ambiguity(
-            f"Several sheets hold numbers: {some(rivals)}. Choose one, like sheet: "
-            f"{some(rivals[:1])}.",
+            f"Several sheets hold numbers: {short_list(candidates)}. Choose one, like sheet: "
+            f"{short_list(candidates[:1])}.",
             key="sheet",
-            choices=rivals,
+            choices=candidates,
         )
-    for table in found[rivals[0]] if rivals else ():
-        table.account.keys["sheet"] = rivals[0]
+    for table in found[candidates[0]] if candidates else ():
+        table.log.keys["sheet"] = candidates[0]
         if errors:
-            table.account.warnings.append(
+            table.log.warnings.append(
                 f"{errors:,} of the workbook's cells show an error such as #DIV/0!. Any that are "
                 "among the values count as missing."
             )
-    return found[rivals[0]] if rivals else []
+    return found[candidates[0]] if candidates else []
 
 
 def _sheet(cells: list[list[Any]], options: Options) -> list[Table]:
-    limits.hold_shape(len(cells), len(cells[0]) if cells else 0, limits.WORKBOOK_CELLS)
+    limits.check_shape(len(cells), len(cells[0]) if cells else 0, limits.WORKBOOK_CELLS)
     grid = [[_text(cell) for cell in row] for row in cells]
     used = [k for k, column in enumerate(zip(*grid[options.skip :], strict=True)) if any(column)]
     rows = []
@@ -96,18 +96,18 @@ def _text(cell: Any) -> str:
     return " ".join(plain_text(str(cell)).split())
 
 
-def _survey(archive: zipfile.ZipFile) -> int:
+def _check_sheets(archive: zipfile.ZipFile) -> int:
     """Measure the sheets before the library lays each out as one array, empty cells included.
 
     Return the number of cells that show an error, which the library reads as empty.
     """
     errors = 0
-    limits.hold(
+    limits.check(
         sum(each.file_size for each in archive.infolist()), limits.DOCUMENT_BYTES, "unpacked bytes"
     )
     for name in archive.namelist():
         if name == "content.xml":
-            _hold_repeats(archive, name)
+            _check_repeats(archive, name)
         elif name.endswith(".xml") and "sheet" in name.lower():
             rows = columns = 0
             for chunk in _chunks(archive, name):
@@ -116,11 +116,11 @@ def _survey(archive: zipfile.ZipFile) -> int:
                     rows = max(rows, *(int(row[:12]) for _, row in cells))
                     last = max({column for column, _ in cells}, key=lambda each: (len(each), each))
                     columns = max(columns, sum((c - 64) * 26**k for k, c in enumerate(last[::-1])))
-                    limits.hold_shape(rows, columns, limits.WORKBOOK_CELLS)
+                    limits.check_shape(rows, columns, limits.WORKBOOK_CELLS)
     return errors
 
 
-def _hold_repeats(archive: zipfile.ZipFile, name: str) -> None:
+def _check_repeats(archive: zipfile.ZipFile, name: str) -> None:
     row = column = width = 0
     for chunk in _chunks(archive, name):
         for match in _ODS_ROW.finditer(chunk.replace(b"</table:table>", b"<table:table-row end>")):
@@ -132,7 +132,7 @@ def _hold_repeats(archive: zipfile.ZipFile, name: str) -> None:
             column += count
             if b"value-type" in match[2]:
                 width = max(width, column)
-                limits.hold_shape(row, width, limits.WORKBOOK_CELLS)
+                limits.check_shape(row, width, limits.WORKBOOK_CELLS)
 
 
 def _chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:

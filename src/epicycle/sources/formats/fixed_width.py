@@ -6,10 +6,10 @@ from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
 
-from epicycle.sources.cells import holds_data
-from epicycle.sources.errors import Fault, quoted
+from epicycle.sources.errors import ReadError, quoted
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.delimited import tokens
+from epicycle.sources.parse.cells import holds_data
 
 
 def aligned(rows: list[Row], header: Row | None) -> list[Row]:
@@ -28,20 +28,22 @@ def aligned(rows: list[Row], header: Row | None) -> list[Row]:
         return rows
     spans = _spans(full, width)
     if spans is None and len(full) == 1 < len(rows) - 1:
-        raise _unclear(full[0], "more")
+        raise _alignment_error(full[0], "more")
     placed = []
     for row in rows:
         cells = row.cells if len(row.cells) >= width else _placed(row, spans)
         if cells is None and (row is rows[-1] or len(row.cells) == 1):
             cells = row.cells
         if cells is None:
-            raise _unclear(*((full[0], "more") if len(full) < len(rows) / 4 else (row, "fewer")))
+            raise _alignment_error(
+                *((full[0], "more") if len(full) < len(rows) / 4 else (row, "fewer"))
+            )
         placed.append(replace(row, cells=cells))
     return placed
 
 
-def _unclear(row: Row, how: str) -> Fault:
-    return Fault(
+def _alignment_error(row: Row, how: str) -> ReadError:
+    return ReadError(
         f"{quoted(row.text)} has {how} cells than the other rows, and they are not lined up, so "
         "its columns are unclear. Correct it, and write NA for each missing value.",
         f":{row.line}",

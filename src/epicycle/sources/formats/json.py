@@ -12,13 +12,13 @@ from typing import Any
 import numpy as np
 
 from epicycle.sources import limits
-from epicycle.sources.cells import holds_data
-from epicycle.sources.errors import Fault, printable, quoted, quoted_reply, some
-from epicycle.sources.headings import role
+from epicycle.sources.errors import ReadError, printable, quoted, quoted_reply, short_list
 from epicycle.sources.options import Options
-from epicycle.sources.parse.numbers import glance
+from epicycle.sources.parse.cells import holds_data
+from epicycle.sources.parse.headings import role
+from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.numeric_times import from_count
-from epicycle.sources.table import Cells, Table, text_cells
+from epicycle.sources.parse.table import Cells, Table, text_cells
 
 _DEPTH = 8
 _HOUR_MS = 3_600_000
@@ -26,8 +26,8 @@ _TIME_KEY = re.compile(r'"[^"\d]{0,12}\d[^"]{0,40}"\s*:')
 
 
 def tables(data: bytes, options: Options) -> list[Table]:
-    limits.hold(len(data), limits.DOCUMENT_BYTES, "bytes of JSON")
-    limits.hold(data.count(b",") + data.count(b"["), limits.WORKBOOK_CELLS, "JSON values")
+    limits.check(len(data), limits.DOCUMENT_BYTES, "bytes of JSON")
+    limits.check(data.count(b",") + data.count(b"["), limits.WORKBOOK_CELLS, "JSON values")
     document = _parse(data.decode())
     found = [
         replace(table, above=(*_details(document), path))
@@ -35,7 +35,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
         if {"number", "date"} & set(table.kinds)
     ]
     if not found:
-        raise Fault(
+        raise ReadError(
             "The JSON holds no table of numbers, and may be an error message: "
             f"{quoted_reply(data)}. Check the address, or export the series as CSV."
         )
@@ -55,13 +55,13 @@ def _parse(text: str) -> Any:
             documents.append(document)
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) or not text.rstrip().endswith(("]", "}"))
-        raise Fault(
+        raise ReadError(
             f"The JSON is {'cut off' if cut else 'damaged'} ({error.msg}, column {error.colno}). "
             "Get the file again, or correct it.",
             f":{error.lineno}",
         ) from error
     except (RecursionError, ValueError) as error:
-        raise Fault(
+        raise ReadError(
             "The JSON is nested too deeply, or has an endless number. Correct it."
         ) from error
     return documents[0] if len(documents) == 1 else documents
@@ -73,7 +73,7 @@ def _with_times_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found) < len(pairs):
         for key, count in Counter(key for key, _ in pairs).items():
             if count > 1 and holds_data(key):
-                raise Fault(f"The key {quoted(key)} comes twice in the JSON. Correct it.")
+                raise ReadError(f"The key {quoted(key)} comes twice in the JSON. Correct it.")
     return found
 
 
@@ -82,7 +82,7 @@ def _search(node: Any, path: str, depth: int) -> Iterator[tuple[str, Table]]:
         return
     if columns := _columns(node, path.rpartition(".")[2]):
         count = len(columns[0][1])
-        limits.hold_shape(count, len(columns), limits.WORKBOOK_CELLS)
+        limits.check_shape(count, len(columns), limits.WORKBOOK_CELLS)
         names = tuple(printable(name, 200) for name, _ in columns)
         cells = tuple(_cells(each) for _, each in columns)
         yield path, Table(names, cells, np.arange(1, count + 1), "record")
@@ -119,7 +119,7 @@ def _columns(node: list[Any] | dict[str, Any], name: str) -> list[tuple[str, lis
         for each in values
     ):
         index = list(dict.fromkeys(key for each in values for key in each))
-        limits.hold_shape(len(index), len(node), limits.WORKBOOK_CELLS)
+        limits.check_shape(len(index), len(node), limits.WORKBOOK_CELLS)
         return [("", index), *((key, [each.get(k) for k in index]) for key, each in node.items())]
     return _from_lists(node)
 
@@ -135,8 +135,8 @@ def _from_lists(node: dict[str, Any]) -> list[tuple[str, list[Any]]]:
     found = [(key, each) for key, each in lists.items() if len(each) == longest]
     near = [key for key, each in lists.items() if longest / 2 < len(each) < longest]
     if near and not deeper:
-        raise Fault(
-            f"The JSON's lists differ in length ({some([found[0][0], near[0]])}). Correct it."
+        raise ReadError(
+            f"The JSON's lists differ in length ({short_list([found[0][0], near[0]])}). Correct it."
         )
     return [] if deeper or (longest < 5 and any(isinstance(v, dict) for v in values)) else found
 
@@ -149,12 +149,12 @@ def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
         records = [dict(_flat(item, "", 0)) for item in items]
         nested = any(isinstance(v, list) and len(v) > max(3, len(items)) for v in items[0].values())
         names = {} if nested else dict.fromkeys(key for record in records for key in record)
-        limits.hold_shape(len(records), len(names), limits.WORKBOOK_CELLS)
+        limits.check_shape(len(records), len(names), limits.WORKBOOK_CELLS)
         return [(key, [record.get(key) for record in records]) for key in names]
     if not all(isinstance(item, list) and all(map(_scalar, item)) for item in items):
         return []
     width = max(map(len, items))
-    limits.hold_shape(len(items), width, limits.WORKBOOK_CELLS)
+    limits.check_shape(len(items), width, limits.WORKBOOK_CELLS)
     headed = len(items) > 1 and all(isinstance(x, str) and not holds_data(x) for x in items[0])
     names_row = (items.pop(0) if headed else []) + [""] * width
     return [
@@ -193,9 +193,11 @@ def _details(document: Any) -> list[str]:
 def _with_epoch_dates(table: Table) -> Table:
     """Read whole hours in milliseconds since 1970, as pandas and JavaScript write dates."""
     for k, name in enumerate(table.names):
-        numbers = glance(table.columns[k]) if role(name) or (k == 0 and not name) else np.zeros(1)
+        numbers = (
+            coerce_numbers(table.columns[k]) if role(name) or (k == 0 and not name) else np.zeros(1)
+        )
         if table.width > 1 and np.abs(numbers).max() > 1e10 and not np.any(numbers % _HOUR_MS):
-            table.account.notes.append("The times were read as milliseconds since 1970.")
+            table.log.notes.append("The times were read as milliseconds since 1970.")
             columns = list(table.columns)
             columns[k] = from_count(numbers, "unix_ms")
             return replace(table, columns=tuple(columns))

@@ -11,12 +11,12 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import EpicycleError, suggest
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, Fault, printable, some
+from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
 from epicycle.sources.formats.calendars import read_axis
 from epicycle.sources.formats.region import area_weights, is_position
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import missing
-from epicycle.sources.table import Table
+from epicycle.sources.parse.table import Table
 
 _BLOCK = 2_000_000
 _DEFAULT_FILL = 9.9e36
@@ -30,14 +30,14 @@ def tables(data: bytes, options: Options) -> list[Table]:
             import netCDF4
             import xarray
         except ImportError as error:
-            raise Fault(
+            raise ReadError(
                 "This is a NetCDF file, which needs the extra netcdf. "
                 'In Epicycle\'s folder, run: pip install ".[netcdf]"'
             ) from error
         try:
             with netCDF4.Dataset("memory", memory=data) as file:
                 for dimension in file.dimensions.values():
-                    limits.hold(len(dimension), limits.ROWS, f"steps along {dimension.name}")
+                    limits.check(len(dimension), limits.ROWS, f"steps along {dimension.name}")
                 store = xarray.backends.NetCDF4DataStore(file)
                 dataset = xarray.open_dataset(
                     store, decode_times=False, decode_timedelta=False, cache=False
@@ -46,24 +46,24 @@ def tables(data: bytes, options: Options) -> list[Table]:
         except EpicycleError:
             raise
         except Exception as error:
-            raise Fault("The NetCDF file is cut off or damaged. Get it again.") from error
+            raise ReadError("The NetCDF file is cut off or damaged. Get it again.") from error
 
 
 def _table(dataset: Any, options: Options) -> Table:
-    account = ReadLog()
+    log = ReadLog()
     time = _time(dataset, options)
     along = dataset[time].dims[0]
     name = _variable(dataset, time, options)
-    variable = _chosen(dataset[name], options, account)
+    variable = _chosen(dataset[name], options, log)
     for other in dataset.data_vars:  # Some files hold their positions as plain variables.
         if is_position(dataset[other]) and set(dataset[other].dims) <= set(variable.dims) - {along}:
             variable = variable.assign_coords({other: dataset[other]})
     variable = variable.squeeze(
         [dim for dim in variable.dims if dim != along and variable.sizes[dim] == 1]
     )
-    variable, weights = area_weights(dataset, variable, along, options, account)
-    limits.hold(variable.size, limits.GRID_CELLS, "values in the box")
-    columns = [read_axis(dataset, time, account), _mean(variable, weights, along, options, account)]
+    variable, weights = area_weights(dataset, variable, along, options, log)
+    limits.check(variable.size, limits.GRID_CELLS, "values in the box")
+    columns = [read_axis(dataset, time, log), _mean(variable, weights, along, options, log)]
     unit = printable(dataset[name].attrs.get("units", ""), 30).replace("(", "").replace(")", "")
     clock = (
         "year"
@@ -76,25 +76,25 @@ def _table(dataset: Any, options: Options) -> Table:
     ]
     if options.error is not None:
         if options.error not in dataset or dataset[options.error].dims != (along,):
-            raise Fault("error must name a variable that runs along time alone. Leave it out.")
+            raise ReadError("error must name a variable that runs along time alone. Leave it out.")
         names.append(str(options.error))
         columns.append(dataset[options.error].values.astype(float))
-    return Table(
-        tuple(names), tuple(columns), np.arange(1, len(columns[0]) + 1), "step", account=account
-    )
+    return Table(tuple(names), tuple(columns), np.arange(1, len(columns[0]) + 1), "step", log=log)
 
 
 def _time(dataset: Any, options: Options) -> str:
     lines = [str(name) for name, each in dataset.variables.items() if each.ndim == 1]
     if options.time and isinstance(options.time[0], str):
         if options.time[0] not in lines:
-            raise Fault(f"There is no axis {options.time[0]}. {suggest(options.time[0], lines)}")
+            raise ReadError(
+                f"There is no axis {options.time[0]}. {suggest(options.time[0], lines)}"
+            )
         return options.time[0]
     dated = [name for name in lines if " since " in str(dataset[name].attrs.get("units", ""))]
     named = [name for name in lines if re.fullmatch("time|t|year|date|age", name.lower())]
     found = sorted(dated or named, key=lambda name: name not in dataset.dims)
     if not found:
-        raise Fault(f"No variable looks like a time. Name one of {some(lines)} in time.")
+        raise ReadError(f"No variable looks like a time. Name one of {short_list(lines)} in time.")
     return found[0]
 
 
@@ -116,7 +116,7 @@ def _variable(dataset: Any, time: str, options: Options) -> str:
     if isinstance(options.value, str):
         found = [name for name in names if options.value.lower() == name.lower()]
         if not found:
-            raise Fault(
+            raise ReadError(
                 f"No variable {options.value} runs along {time}. {suggest(options.value, names)}"
             )
         return options.value if options.value in found else found[0]
@@ -124,31 +124,31 @@ def _variable(dataset: Any, time: str, options: Options) -> str:
     if len(names) == 1:
         return names[0]
     if not names or dataset.sizes[along] == 0:
-        raise Fault(f"No variable of numbers runs along {time}. Name the right axis in time.")
+        raise ReadError(f"No variable of numbers runs along {time}. Name the right axis in time.")
     raise Ambiguity(
-        f"The file has several variables: {some(names)}. Choose one, like value: {names[0]}.",
+        f"The file has several variables: {short_list(names)}. Choose one, like value: {names[0]}.",
         key="value",
         choices=names,
     )
 
 
-def _chosen(variable: Any, options: Options, account: ReadLog) -> Any:
+def _chosen(variable: Any, options: Options, log: ReadLog) -> Any:
     """Take the level, member or station that `where` names."""
     for name, wanted in options.where.items():
         known = [*map(str, variable.coords), *map(str, variable.dims)]
         if name not in known or variable[name].ndim > 1:
-            raise Fault(f"where names {name}, which the variable lacks. {suggest(name, known)}")
+            raise ReadError(f"where names {name}, which the variable lacks. {suggest(name, known)}")
         labels = np.atleast_1d(variable[name].values)
         if labels.dtype.kind in "fiu" and not isinstance(wanted, str):
             hits = _nearest(labels.astype(float), wanted)
         else:
             hits = np.strings.strip(labels.astype(str)) == str(wanted)
         if not hits.any():
-            raise Fault(
-                f"{name} is never {wanted}. Under where, choose from {some(labels.tolist())}."
+            raise ReadError(
+                f"{name} is never {wanted}. Under where, choose from {short_list(labels.tolist())}."
             )
         variable = variable.isel(dict.fromkeys(variable[name].dims, int(np.argmax(hits))))
-        account.notes.append(f"The values are those at {name} = {wanted}.")
+        log.notes.append(f"The values are those at {name} = {wanted}.")
     return variable
 
 
@@ -159,7 +159,7 @@ def _nearest(labels: Floats, wanted: float) -> Flags:
     return close & (away == away.min(where=close, initial=np.inf))
 
 
-def _mean(variable: Any, weights: Any, along: str, options: Options, account: ReadLog) -> Floats:
+def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLog) -> Floats:
     """Average over the cells that have a value, a block of times at once."""
     count = variable.sizes[along]
     flat = np.ones(1) if weights is None else weights.values.ravel()
@@ -168,7 +168,7 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, account: Re
     step = max(1, _BLOCK // len(flat))
     # Once averaged, a mark can no longer be told. One cell's are left to the reading of the rows.
     given = [each for each in options.missing or () if not isinstance(each, str) and len(flat) > 1]
-    doubting = len(flat) > 1 and options.missing != ()
+    check_marks = len(flat) > 1 and options.missing != ()
     for start in range(0, count, step):
         rows = slice(start, start + step)
         block = variable.isel({along: rows}).load().transpose(*order).values
@@ -180,13 +180,13 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, account: Re
         means[rows] = (
             np.where(known, block, 0.0) @ flat / np.where(covered[rows] > 0, covered[rows], np.nan)
         )
-        if doubting and (mark := missing.suspect(block[known])) is not None:
-            raise Fault(
+        if check_marks and (mark := missing.undeclared_mark(block[known])) is not None:
+            raise ReadError(
                 f"The grid holds {mark:.7g}, which looks like a mark for a missing value that the "
                 "file does not declare. List it under missing, or set missing: [] if it is real."
             )
     if np.any((covered > 0) & (covered < 0.5 * covered.max())):
-        account.warnings.append(
+        log.warnings.append(
             "At some times less than half of the area has values, so their means are of another "
             "region than the others'."
         )

@@ -9,10 +9,10 @@ import numpy as np
 
 from epicycle.series.dates import DATE
 from epicycle.sources import limits
-from epicycle.sources.errors import Fault, printable
+from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse.dates import NO_DATE, settle_zone
-from epicycle.sources.table import Cells, Table, text_cells
+from epicycle.sources.parse.dates import NO_DATE, local_or_utc
+from epicycle.sources.parse.table import Cells, Table, text_cells
 
 _PERIODS = {"Y": "Y", "A": "Y", "Q": "3M", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
 
@@ -21,45 +21,36 @@ def tables(data: bytes, options: Options) -> list[Table]:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    account = ReadLog()
+    log = ReadLog()
     try:
         meta = pq.read_metadata(pa.BufferReader(data))
-        limits.hold_shape(meta.num_rows, meta.num_columns)
+        limits.check_shape(meta.num_rows, meta.num_columns)
         groups = [meta.row_group(k) for k in range(meta.num_row_groups)]
-        limits.hold(sum(group.num_rows for group in groups), limits.ROWS, "rows")
-        limits.hold(sum(group.total_byte_size for group in groups), limits.BYTES, "unpacked bytes")
+        limits.check(sum(group.num_rows for group in groups), limits.ROWS, "rows")
+        limits.check(sum(group.total_byte_size for group in groups), limits.BYTES, "unpacked bytes")
         # Text stays coded until it is cut to length, so one long string in every row costs little.
-        texts = [
-            k
-            for k in range(meta.num_columns)
-            if meta.schema.column(k).physical_type == "BYTE_ARRAY"
-        ]
-        coded = [meta.schema.column(k).path for k in texts]
+        schema = map(meta.schema.column, range(meta.num_columns))
+        coded = [each.path for each in schema if each.physical_type == "BYTE_ARRAY"]
         stored = pq.ParquetFile(pa.BufferReader(data), read_dictionary=coded).read(
             use_threads=False
         )
         stored.validate(full=True)
         found = [
-            (field.name, _cells(stored[k], field, account)) for k, field in enumerate(stored.schema)
+            (field.name, _cells(stored[k], field, log)) for k, field in enumerate(stored.schema)
         ]
-        found = (
-            [
-                (f"{name} (seconds)" if pa.types.is_duration(kind) else name, cells)
-                for (name, cells), kind in zip(found, stored.schema.types, strict=True)
-            ]
-            if not stored.schema.pandas_metadata
-            else found
-        )
+        for k, kind in enumerate(stored.schema.types):
+            if pa.types.is_duration(kind) and not stored.schema.pandas_metadata:
+                found[k] = (f"{found[k][0]} (seconds)", found[k][1])
         found = _index_first(found, stored.schema.pandas_metadata or {}, len(stored))
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise Fault(
+        raise ReadError(
             f"The Parquet file is cut off or damaged ({printable(error, 80)}). Get it again."
         ) from error
     if not len(stored) or not found:
         return []
     names = tuple(printable(name, 200) for name, _ in found)
     columns = tuple(cells for _, cells in found)
-    return [Table(names, columns, np.arange(1, len(stored) + 1), "row", account=account)]
+    return [Table(names, columns, np.arange(1, len(stored) + 1), "row", log=log)]
 
 
 def _index_first(
@@ -78,7 +69,7 @@ def _index_first(
     return front + found
 
 
-def _cells(column: Any, field: Any, account: ReadLog) -> Cells:
+def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
     import pyarrow as pa
     import pyarrow.compute as pc
 
@@ -88,15 +79,11 @@ def _cells(column: Any, field: Any, account: ReadLog) -> Cells:
     if types.is_timestamp(kind) or types.is_date(kind):
         zoned = getattr(kind, "tz", None)
         times = _dates(column)
-        return settle_zone(_dates(pc.local_timestamp(column)), times, account) if zoned else times
+        return local_or_utc(_dates(pc.local_timestamp(column)), times, log) if zoned else times
     if types.is_float32(kind):
         return column.to_numpy()
-    if (
-        types.is_integer(kind)
-        or types.is_floating(kind)
-        or types.is_decimal(kind)
-        or types.is_boolean(kind)
-    ):
+    numeric = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean)
+    if any(test(kind) for test in numeric):
         plain = column.cast(pa.string()) if types.is_decimal(kind) else column
         return plain.cast(pa.float64(), safe=False).to_numpy()
     if types.is_duration(kind):
@@ -135,6 +122,8 @@ def _periods(column: Any, field: Any) -> Cells | None:
         return None
     unit, _, anchor = frequency.partition("-")
     if unit not in _PERIODS or anchor not in ("", "DEC"):
-        raise Fault(f"Periods of {printable(frequency)} cannot be read. Store them as timestamps.")
+        raise ReadError(
+            f"Periods of {printable(frequency)} cannot be read. Store them as timestamps."
+        )
     counts = column.fill_null(np.iinfo(np.int64).min).to_numpy()
     return counts.astype(f"datetime64[{_PERIODS[unit]}]").astype(DATE)

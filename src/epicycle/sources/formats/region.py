@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, Fault, some
+from epicycle.sources.errors import Ambiguity, ReadError, short_list
 from epicycle.sources.options import Options, ReadLog
 
 _SIGNS = {
@@ -27,50 +27,39 @@ def is_position(variable: Any, *names: str) -> bool:
 
 
 def area_weights(
-    dataset: Any, variable: Any, along: str, options: Options, account: ReadLog
+    dataset: Any, variable: Any, along: str, options: Options, log: ReadLog
 ) -> tuple[Any, Any]:
     """Cut the variable to the box, and return it with each cell's weight; None for a point."""
     import xarray
 
-    found = {
-        name: next(
-            (
-                each
-                for each in variable.coords.values()
-                if is_position(each, name) and along not in each.dims
-            ),
-            None,
-        )
-        for name in _SIGNS
-    }
-    positions = {
-        name: each.reset_coords(drop=True) for name, each in found.items() if each is not None
-    }
+    fixed = [each for each in variable.coords.values() if along not in each.dims]
+    found = {name: [each for each in fixed if is_position(each, name)] for name in _SIGNS}
+    positions = {name: each[0].reset_coords(drop=True) for name, each in found.items() if each}
     across = {dim for each in positions.values() for dim in each.dims}
     for dim in set(variable.dims) - across - {along}:
         labels = variable[dim].values.tolist()
         raise Ambiguity(
-            f"The variable also runs along {dim} ({some(labels)}). Choose one, like "
-            f"where: {{{dim}: {some(labels[:1])}}}.",
+            f"The variable also runs along {dim} ({short_list(labels)}). Choose one, like "
+            f"where: {{{dim}: {short_list(labels[:1])}}}.",
             key="where",
         )
     boxes = {"latitude": options.latitude, "longitude": options.longitude}
     for name in (name for name, box in boxes.items() if box and name not in positions):
-        raise Fault(f"The variable has no {name}. Leave {name} out.")
+        raise ReadError(f"The variable has no {name}. Leave {name} out.")
     if across and not any(boxes.values()):
         raise Ambiguity(
             f"The variable is a grid ({_extent(positions)}). Choose a box to average, like "
             "latitude: [-5, 5] and longitude: [-170, -120], or one number each for a point.",
             key="latitude",
         )
-    limits.hold(int(np.prod([variable.sizes[dim] for dim in across])), limits.ROWS, "grid cells")
+    limits.check(int(np.prod([variable.sizes[dim] for dim in across])), limits.ROWS, "grid cells")
     grids = dict(zip(positions, xarray.broadcast(*positions.values()), strict=True))
     if not grids:
         return variable, None
     like = next(iter(grids.values()))
     inside = _inside({name: each.values.astype(float) for name, each in grids.items()}, boxes)
     if not inside.any():
-        raise Fault(
+        raise ReadError(
             f"No cell's centre lies in the box ({_extent(positions)}). Widen latitude and "
             "longitude."
         )
@@ -83,7 +72,7 @@ def area_weights(
     }
     box_rows = {dim: slice(rows[0], rows[-1] + 1) for dim, rows in cut.items()}
     chosen = _extent({name: each.values[inside] for name, each in grids.items()})
-    account.notes.append(
+    log.notes.append(
         f"The values are area-weighted means of {int(inside.sum()):,} cells ({chosen})."
     )
     return variable.isel(box_rows), weights.isel(box_rows)

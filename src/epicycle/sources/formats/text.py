@@ -1,4 +1,4 @@
-"""Tables in text: separated by a sign or by blanks, or of fixed width."""
+"""Tables in text: delimited by a character or by blanks, or of fixed width."""
 
 from __future__ import annotations
 
@@ -6,14 +6,14 @@ import re
 from dataclasses import replace
 
 from epicycle.sources import limits
-from epicycle.sources.cells import holds_data
-from epicycle.sources.errors import Fault
+from epicycle.sources.errors import ReadError
 from epicycle.sources.formats import bulk
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.delimited import find_separator, joined_lines, split
 from epicycle.sources.formats.headers import tables_of
 from epicycle.sources.options import SEPARATORS, Options
-from epicycle.sources.table import Table
+from epicycle.sources.parse.cells import holds_data
+from epicycle.sources.parse.table import Table
 
 BULK_BYTES = limits.MIB
 """A longer text is read by its ends, and what lies between them in bulk."""
@@ -25,27 +25,27 @@ _END_BYTES = (4 * 1024, 256 * 1024)
 def tables(data: bytes, options: Options) -> list[Table]:
     count = bulk.count_lines(data)
     if count > limits.ROWS + _NOTE_LINES:
-        limits.hold(count, limits.ROWS, "rows")
+        limits.check(count, limits.ROWS, "rows")
     if options.skip > count:
-        raise Fault(
+        raise ReadError(
             f"skip is {options.skip:,}, and the file has only {count + 1:,} lines. Lower it."
         )
-    _hold_lines(data)
+    _check_line_lengths(data)
     for size in _END_BYTES if len(data) > BULK_BYTES else ():
         if table := _in_bulk(data, count, size, options):
             return [table]
-    limits.hold(count, limits.IRREGULAR_ROWS, "rows that are not all of one form")
-    limits.hold(len(data), limits.DOCUMENT_BYTES, "bytes in rows that are not all of one form")
+    limits.check(count, limits.IRREGULAR_ROWS, "rows that are not all of one form")
+    limits.check(len(data), limits.DOCUMENT_BYTES, "bytes in rows that are not all of one form")
     return _line_by_line(data.decode().split("\n"), options)[0]
 
 
-def _hold_lines(data: bytes) -> None:
+def _check_line_lengths(data: bytes) -> None:
     half = limits.LINE_BYTES // 2
     for start in range(0, len(data), half):
         if data.find(b"\n", start, start + half) < 0:
             end = data.find(b"\n", start)
             length = (len(data) if end < 0 else end) - data.rfind(b"\n", 0, start) - 1
-            limits.hold(length, limits.LINE_BYTES, "bytes in one line")
+            limits.check(length, limits.LINE_BYTES, "bytes in one line")
 
 
 def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]:
@@ -54,7 +54,7 @@ def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]
     separator = given or find_separator(lines)
     widest = max(lines, key=len)
     width = len(widest.split(None if separator == " " else separator))
-    limits.hold(width, limits.COLUMNS, "columns")
+    limits.check(width, limits.COLUMNS, "columns")
     rows = [
         Row(options.skip + index + 1, cells, line)
         for index, line in joined_lines(lines, separator)
@@ -64,9 +64,9 @@ def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]
     for table in found:
         named = {sign: name for name, sign in SEPARATORS.items()}.get(separator, separator)
         if table.width > 1 or separator == ";":
-            table.account.keys["separator"] = named
+            table.log.keys["separator"] = named
         if table.width == 1 and separator == ";" and not given:
-            table.account.notes.append(
+            table.log.notes.append(
                 'Each line was read as one number with a decimal comma; separator: "," parts it.'
             )
     return found, separator
@@ -89,20 +89,20 @@ def _in_bulk(data: bytes, count: int, size: int, options: Options) -> Table | No
         return None
     try:
         found, separator = _line_by_line(head + tail, options)
-    except Fault as fault:
+    except ReadError as fault:
         if fault.place:  # Its line is not the file's.
             return None
         raise
-    if len(found) != 1 or found[0].account.warnings:
+    if len(found) != 1 or found[0].log.warnings:
         return None
     ends = found[0]
     first, last = int(ends.lines[0]), int(ends.lines[-1]) - len(head)
     if first > len(head) - 3 or last < 3:
         return None
-    limits.hold_shape(count, ends.width)
+    limits.check_shape(count, ends.width)
     start = sum(len(line.encode()) + 1 for line in head[: first - 1])
     end = len(data) - sum(len(line.encode()) + 1 for line in tail[last:])
-    ends.account.notes[:] = ["What follows the last row is not part of it."] * bool(ends.below)
+    ends.log.notes[:] = ["What follows the last row is not part of it."] * bool(ends.below)
     read = bulk.read_rows(
         data,
         start,

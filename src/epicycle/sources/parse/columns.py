@@ -7,13 +7,12 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.sources import headings
-from epicycle.sources.errors import Ambiguity, Fault, some
+from epicycle.sources.errors import Ambiguity, ReadError, short_list
 from epicycle.sources.options import Column, ReadLog
-from epicycle.sources.parse import numeric_times
-from epicycle.sources.parse.numbers import glance
+from epicycle.sources.parse import headings, numeric_times
+from epicycle.sources.parse.numbers import coerce_numbers
+from epicycle.sources.parse.table import Table, as_text, sample_cells
 from epicycle.sources.parse.times import RANGES, Part, part_numbers
-from epicycle.sources.table import Table, as_text, spread
 
 _HEAD = 5000
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
@@ -43,19 +42,21 @@ def given_time(table: Table, wanted: Sequence[Column]) -> tuple[Part, ...]:
     elif unnamed := _unnamed_order(table, columns):
         roles = list(unnamed)
     if len(columns) > len(roles):
-        raise Fault(f"time lists {len(columns)} columns, and such dates have {len(roles)} parts.")
-    return _refined(table, [Part(role, k) for role, k in zip(roles, columns, strict=False)])
+        raise ReadError(
+            f"time lists {len(columns)} columns, and such dates have {len(roles)} parts."
+        )
+    return _corrected_roles(table, [Part(role, k) for role, k in zip(roles, columns, strict=False)])
 
 
 def find_time(
-    table: Table, others: Collection[int], value: int | None, account: ReadLog
+    table: Table, others: Collection[int], value: int | None, log: ReadLog
 ) -> tuple[Part, ...]:
-    """Find the time among the columns that are not spoken for. No parts means numbered rows."""
+    """Find the time among the columns not otherwise used. No parts means numbered rows."""
     taken = {*others, value}
     free = [k for k in range(table.width) if k not in taken and table.kinds[k] != "empty"]
     numeric = [k for k in free if table.kinds[k] == "number"]
     spare = int(value is None)  # A column of numbers must be left for the values.
-    parts = _dated(table, free, account) or _named(table, free, len(numeric) - spare)
+    parts = _dated(table, free, log) or _named(table, free, len(numeric) - spare)
     if parts:
         return _with_clock(table, parts, free, len(numeric) - spare)
     for k in free:
@@ -66,14 +67,14 @@ def find_time(
     if found := _by_content(table, free, numeric, spare):
         return found
     if value is not None:
-        account.warnings.append(
+        log.warnings.append(
             "No column looks like a time, so the rows were numbered 1, 2, ... If one is, name it "
             "in time."
         )
         return ()
     raise Ambiguity(
-        f"No column looks like a time (they are {some(map(table.reference, free))}). Name it in "
-        "time, or set time: 0 to number the rows.",
+        f"No column looks like a time (they are {short_list(map(table.reference, free))}). "
+        "Name it in time, or set time: 0 to number the rows.",
         key="time",
         choices=[table.reference(k) for k in numeric],
     )
@@ -84,7 +85,7 @@ def value_columns(table: Table, taken: Collection[int], timed: bool) -> list[int
     numeric = [k for k in range(table.width) if k not in taken and table.kinds[k] == "number"]
     if len(numeric) < 2:
         return numeric
-    return [k for k in numeric if not _incidental(table, k, timed)] or numeric
+    return [k for k in numeric if not _is_metadata(table, k, timed)] or numeric
 
 
 def _head(table: Table, column: int) -> Floats:
@@ -115,15 +116,15 @@ def _repeats(table: Table, columns: Sequence[int]) -> bool:
     return len(set(rows)) < 0.9 * len(rows)
 
 
-def _dated(table: Table, free: list[int], account: ReadLog) -> list[Part]:
+def _dated(table: Table, free: list[int], log: ReadLog) -> list[Part]:
     dates = [k for k in free if table.kinds[k] == "date"]
     if not dates:
         return []
     # A date of export or of revision repeats; the one that orders the rows does not.
     best = max(dates, key=lambda k: len(set(table.columns[k][:_HEAD].tolist())))
     if len(dates) > 1:
-        account.warnings.append(
-            f"Several columns hold dates ({some(map(table.reference, dates))}), and "
+        log.warnings.append(
+            f"Several columns hold dates ({short_list(map(table.reference, dates))}), and "
             f"{table.reference(best)} was taken. time names another."
         )
     return [Part("time", best)]
@@ -148,18 +149,20 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
             used = sum(table.kinds[part.column] == "number" for part in parts)
             if not fits or used + (table.kinds[found[role]] == "number") > most:
                 break
-            # Beside years that come once each, a day is something measured, like that of a thaw.
+            # Beside years that come once each, a day is a measurement, like the day of a thaw.
             counted = table.names[found[role]].lower().endswith("s") and role in ("day", "week")
             if counted or (
-                role != "month" and len(parts) == 1 and _once_each(table, found["year"])
+                role != "month" and len(parts) == 1 and _is_unique(table, found["year"])
             ):
                 break
             parts.append(Part(role, found[role]))
         if len(parts) > 1:
-            return list(_refined(table, parts))
+            return list(_corrected_roles(table, parts))
     single = [k for k in found.values() if table.kinds[k] == "number"] if most > 0 else []
     single = [
-        k for k in single if k == free[0] or _sorted(_head(table, k), 0.9) or _timely(table, k)
+        k
+        for k in single
+        if k == free[0] or _sorted(_head(table, k), 0.9) or _plainly_time(table, k)
     ]
     best = min(
         single, key=lambda k: (_repeats(table, [k]), not _sorted(_head(table, k))), default=None
@@ -167,18 +170,18 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
     return [] if best is None else [Part("time", best)]
 
 
-def _once_each(table: Table, column: int) -> bool:
+def _is_unique(table: Table, column: int) -> bool:
     return len(table) > 3 and not _repeats(table, [column])
 
 
-def _timely(table: Table, column: int) -> bool:
+def _plainly_time(table: Table, column: int) -> bool:
     """Whether a heading is so plainly the time's that the rows' order does not matter."""
-    name = headings.plain(headings.name_and_unit(table.names[column])[0])
+    name = headings.normalize(headings.name_and_unit(table.names[column])[0])
     return name in ("time", "date", "year", "jd", "mjd", "hjd", "timestamp", "fecha", "ano", "jahr")
 
 
-def _refined(table: Table, parts: list[Part]) -> tuple[Part, ...]:
-    """Correct the roles that the cells belie: months that are quarters, hours that are clocks."""
+def _corrected_roles(table: Table, parts: list[Part]) -> tuple[Part, ...]:
+    """Correct roles by the cells: months that are quarters, hours that are clock times."""
     refined = []
     for part in parts:
         role, numbers = part.role, _head(table, part.column)
@@ -222,7 +225,7 @@ def _might_be_time(table: Table, column: int) -> bool:
         return True
     if table.kinds[column] == "month":
         return table.kinds.count("number") < 2
-    cells = as_text(spread(table.columns[column], 50)).tolist()
+    cells = as_text(sample_cells(table.columns[column], 50)).tolist()
     numbered = all(any(map(str.isdigit, cell)) for cell in cells if cell)
     first = "number" not in table.kinds[:column]
     varied = len(set(cells)) > len(cells) / 2
@@ -232,7 +235,7 @@ def _might_be_time(table: Table, column: int) -> bool:
 def _lacks_values(table: Table, column: int) -> bool:
     """Whether the only numbers are times, and the values beside them are unreadable or missing."""
     if column == table.width - 1:
-        return _timely(table, column) and _sorted(_head(table, column))
+        return _plainly_time(table, column) and _sorted(_head(table, column))
     return bool(headings.role(table.names[column])) or _sorted(_head(table, column))
 
 
@@ -247,7 +250,9 @@ def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -
                 and left >= spare
                 and (order := _unnamed_order(table, columns))
             ):
-                return _refined(table, [Part(*pair) for pair in zip(order, columns, strict=True)])
+                return _corrected_roles(
+                    table, [Part(*pair) for pair in zip(order, columns, strict=True)]
+                )
     rising = [k for k in numeric if _sorted(_head(table, k), 0.9)]
     first, numbers = numeric[0], _head(table, numeric[0])
     if len(numeric) > 1 + spare and numeric[1] in rising and _is_row_number(table, first):
@@ -281,7 +286,7 @@ def _unnamed_order(table: Table, columns: Sequence[int]) -> tuple[str, ...] | No
 
 
 def _is_row_number(table: Table, column: int) -> bool:
-    numbers = glance(table.columns[column][:_HEAD])
+    numbers = coerce_numbers(table.columns[column][:_HEAD])
     steps = np.diff(numbers)
     if not headings.numbers_rows(table.names[column]) or np.any(numbers % 1):
         return False
@@ -289,8 +294,8 @@ def _is_row_number(table: Table, column: int) -> bool:
     return unnamed_among_named or bool(numbers[0] in (0, 1) and np.all(steps == 1))
 
 
-def _incidental(table: Table, column: int, timed: bool) -> bool:
-    name, numbers = table.names[column], glance(spread(table.columns[column], _HEAD))
+def _is_metadata(table: Table, column: int, timed: bool) -> bool:
+    name, numbers = table.names[column], coerce_numbers(sample_cells(table.columns[column], _HEAD))
     known = numbers[~np.isnan(numbers)]
     coded = headings.flags(name) and not np.any(known % 1) and len(set(known)) <= 12
     if known.size == 0 or coded or (column == 0 and _is_row_number(table, column)):

@@ -6,7 +6,7 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
-from epicycle.sources.months import fold, month_number
+from epicycle.sources.parse.months import fold, month_number
 
 ZEROS = str.maketrans("123456789", "000000000")
 LONGEST = 64

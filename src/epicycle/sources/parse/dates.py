@@ -13,11 +13,11 @@ from epicycle.series.sampling import regularity
 from epicycle.sources.errors import Ambiguity, quoted
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, Shape, clock_shape, date_shape
-from epicycle.sources.parse.numbers import absent
-from epicycle.sources.table import Cells, Table
+from epicycle.sources.parse.numbers import is_missing
+from epicycle.sources.parse.table import Cells, Table
 
 Fields: TypeAlias = dict[str, Ints]
-"""Each number of a date by its name in `shapes`, for every row; -1 where a row has none."""
+"""Each number of a date by its name in `date_patterns`, for every row; -1 where a row has none."""
 
 LAST_SHORT_YEAR = 2039
 """A record with two-digit years is taken to end no later than this."""
@@ -26,7 +26,7 @@ _CHUNK = 100_000
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-def compose(year: Ints, month: Ints | int, day: Ints | int = 1) -> Times:
+def make_dates(year: Ints, month: Ints | int, day: Ints | int = 1) -> Times:
     """Return these dates; NaT for one that the calendar lacks."""
     months = ((year.astype(np.int64) - 1970) * 12 + month - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (np.asarray(day) - 1)
@@ -35,20 +35,20 @@ def compose(year: Ints, month: Ints | int, day: Ints | int = 1) -> Times:
 
 
 def ordinal_dates(year: Ints, day: Ints) -> Times:
-    first = compose(year, 1)
+    first = make_dates(year, 1)
     found = first + (day - 1) * np.timedelta64(1, "D")
     return np.where(found.astype("datetime64[Y]") == first, found, NO_DATE)
 
 
 def week_dates(year: Ints, week: Ints, weekday: Ints | int = 1) -> Times:
     """Return the days of ISO weeks, by default their Mondays."""
-    fourth = compose(year, 1, 4)
+    fourth = make_dates(year, 1, 4)
     back = (fourth.astype("datetime64[D]").astype(np.int64) + 3) % 7
     found = fourth + (7 * (week - 1) + weekday - 1 - back) * np.timedelta64(1, "D")
     return np.where((week >= 1) & (week <= 53) & (weekday <= 7), found, NO_DATE)
 
 
-def settle_zone(local: Times, universal: Times, account: ReadLog) -> Times:
+def local_or_utc(local: Times, universal: Times, log: ReadLog) -> Times:
     """Choose between the clock's times and UTC. Days and months must keep their local dates."""
     there = ~np.isnat(local)
     if np.array_equal(local[there], universal[there]):
@@ -57,23 +57,23 @@ def settle_zone(local: Times, universal: Times, account: ReadLog) -> Times:
     if np.ptp(local[there] - days) == 0 and len(np.unique(days)) == len(
         np.unique(universal[there])
     ):
-        account.notes.append("All times are at one local hour, so their local dates were kept.")
+        log.notes.append("All times are at one local hour, so their local dates were kept.")
         return local
-    account.notes.append("The times carry a zone, and were converted to UTC.")
+    log.notes.append("The times carry a zone, and were converted to UTC.")
     return universal
 
 
-def read_dates(table: Table, column: int, dayfirst: bool | None, account: ReadLog) -> Times:
+def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -> Times:
     """Read written dates; NaT where a cell is empty. Seasons like 2001/02 give their first year."""
     cells = table.columns[column]
-    there = ~absent(cells)
+    there = ~is_missing(cells)
     fields = _fields(cells, date_shape)
     if (years := _split_years(fields, there)) is not None:
-        account.notes.append(f"Each season, such as {quoted(cells[there][0])}, has its first year.")
+        log.notes.append(f"Each season, such as {quoted(cells[there][0])}, has its first year.")
         return years
     if set(fields) == {"short", "month"} and _could_be_days(fields, there):
         complaint = "may be a day without a year. Add the years, or give date_format, like %b-%y."
-        raise table.cell_fault(int(np.argmax(there)), column, complaint)
+        raise table.cell_error(int(np.argmax(there)), column, complaint)
     clock = _clock(fields, len(cells))
     readings = {
         order: _days(fields, order, len(cells)) + clock for order in _orders(fields, dayfirst)
@@ -83,24 +83,24 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, account: ReadLo
     if not valid:
         order = min(faults, key=lambda order: faults[order].sum())
         how = f" with the {_ORDERS[order]}" if "first" in fields else ""
-        raise table.cell_fault(
+        raise table.cell_error(
             int(np.argmax(faults[order])),
             column,
             f"is not a date{how}. Correct it, or say how dates are written with date_format"
             + (" or dayfirst." if how else ", like %d/%m/%Y."),
         )
-    order = _choose(table, column, valid, there, account)
+    order = _choose(table, column, valid, there, log)
     times = valid[order]
     if "first" in fields:
         _require_one_order(table, column, fields["first"] >= 0, there, times)
-        account.keys.update({} if order == "ymd" else {"dayfirst": order == "dmy"})
+        log.keys.update({} if order == "ymd" else {"dayfirst": order == "dmy"})
     if "short" in fields:
         first, last = (str(end)[:4] for end in (times[there].min(), times[there].max()))
-        account.warnings.append(
+        log.warnings.append(
             f"The years have two digits, and were taken to run from {first} to {last}. If that is "
             "wrong, write them in full."
         )
-    return _zoned(times, fields, account)
+    return _zoned(times, fields, log)
 
 
 def read_clocks(table: Table, column: int) -> Times:
@@ -108,10 +108,10 @@ def read_clocks(table: Table, column: int) -> Times:
     return _clocks(table, column)[0]
 
 
-def at_clocks(days: Times, table: Table, column: int, account: ReadLog) -> Times:
+def at_clocks(days: Times, table: Table, column: int, log: ReadLog) -> Times:
     """Add a column's times of day to dates, and heed the zones that they carry."""
     clock, fields = _clocks(table, column)
-    return _zoned(days + clock, fields, account)
+    return _zoned(days + clock, fields, log)
 
 
 def _clocks(table: Table, column: int) -> tuple[Times, Fields]:
@@ -119,8 +119,8 @@ def _clocks(table: Table, column: int) -> tuple[Times, Fields]:
     fields = _fields(cells, clock_shape)
     clock = _clock(fields, len(cells))
     unread = np.isnat(clock) | (fields.get("hour", np.full(len(cells), -1)) < 0)
-    if (wrong := unread & ~absent(cells)).any():
-        raise table.cell_fault(int(np.argmax(wrong)), column, "is not a time of day. Correct it.")
+    if (wrong := unread & ~is_missing(cells)).any():
+        raise table.cell_error(int(np.argmax(wrong)), column, "is not a time of day. Correct it.")
     return np.where(unread, np.timedelta64("NaT", "us"), clock), fields
 
 
@@ -189,7 +189,7 @@ def _days(fields: Fields, order: str, count: int) -> Times:
     for name, months in (("quarter", 3), ("half", 6)):
         if name in fields:
             month = np.where(fields[name] >= 0, months * (fields[name] - 1) + 1, month)
-    times = compose(year, month, np.where((day < 0) & ~open_, 1, day))
+    times = make_dates(year, month, np.where((day < 0) & ~open_, 1, day))
     if "ordinal" in fields:
         times = np.where(fields["ordinal"] >= 0, ordinal_dates(year, fields["ordinal"]), times)
     if "week" in fields:
@@ -227,21 +227,21 @@ def _clock(fields: Fields, count: int) -> Times:
     return np.where(valid, total.astype("timedelta64[us]"), np.timedelta64("NaT", "us"))
 
 
-def _zoned(times: Times, fields: Fields, account: ReadLog) -> Times:
+def _zoned(times: Times, fields: Fields, log: ReadLog) -> Times:
     if "zone_hour" not in fields:
         return times
     minutes = 60 * np.maximum(fields["zone_hour"], 0) + np.maximum(fields.get("zone_minute", 0), 0)
     there = ~np.isnat(times)
     signs = fields["sign"][there]
     if np.all(signs < 0) and _are_ends(minutes[there], times[there]):
-        account.notes.append("Each span of time, like 01:00-02:00, is dated by its start.")
+        log.notes.append("Each span of time, like 01:00-02:00, is dated by its start.")
         return times
     if not signs.all() and minutes.any():
-        account.warnings.append(
+        log.warnings.append(
             "Some times carry a zone and others do not, and those were taken as UTC. If they are "
             "local, give them their zone too."
         )
-    return settle_zone(times, times - fields["sign"] * minutes * np.timedelta64(1, "m"), account)
+    return local_or_utc(times, times - fields["sign"] * minutes * np.timedelta64(1, "m"), log)
 
 
 def _are_ends(minutes: Ints, times: Times) -> bool:
@@ -251,7 +251,7 @@ def _are_ends(minutes: Ints, times: Times) -> bool:
 
 
 def _choose(
-    table: Table, column: int, readings: dict[str, Times], there: Flags, account: ReadLog
+    table: Table, column: int, readings: dict[str, Times], there: Flags, log: ReadLog
 ) -> str:
     """Return the only order that gives dates, or else the only one that gives a regular series."""
     first, *others = readings
@@ -262,7 +262,7 @@ def _choose(
     best, second, *_ = sorted(shares, key=lambda order: -shares[order])
     whole = shares[best] == 1 and shares[second] < 0.9
     if there.sum() > 2 and (whole or (shares[best] >= 0.4 and shares[second] < shares[best] / 3)):
-        account.notes.append(
+        log.notes.append(
             f"The dates were read with the {_ORDERS[best]}, since only that gives a regular series."
         )
         return best
@@ -288,7 +288,7 @@ def _require_one_order(table: Table, column: int, open_: Flags, there: Flags, ti
         int
     )
     if steps.min() < 0 < steps.max() and day.max() < 12:
-        raise table.cell_fault(
+        raise table.cell_error(
             int(np.argmax(others)),
             column,
             "is written unlike other dates, and they are out of order. A spreadsheet has probably "

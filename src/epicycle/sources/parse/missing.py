@@ -24,10 +24,12 @@ def looks_like_mark(value: float) -> bool:
     )
 
 
-def declared(prose: str) -> list[float]:
+def declared(comments: str) -> list[float]:
     """Find the marks that a file's own notes give, as in "Missing: -999"."""
-    prose = _COUNT.sub("0", prose)  # "Missing for 99 days" declares nothing.
-    found = {float(text) for each in _DECLARED for text in re.findall(each, prose, re.IGNORECASE)}
+    comments = _COUNT.sub("0", comments)  # "Missing for 99 days" declares nothing.
+    found = {
+        float(text) for each in _DECLARED for text in re.findall(each, comments, re.IGNORECASE)
+    }
     return sorted(x for x in found if looks_like_mark(x) and (x < 0 or x >= 99) and np.isfinite(x))
 
 
@@ -41,26 +43,29 @@ def matching(values: Floats, marks: Iterable[float]) -> Flags:
     return found
 
 
-def suspect(values: Floats) -> float | None:
+def undeclared_mark(values: Floats) -> float | None:
     """Return a value that looks like a mark and lies far outside the others, if there is one."""
     rest = values[~np.isnan(values)]
-    peeled: list[tuple[float, int]] = []
-    while rest.size and len(peeled) < 6:
+    removed: list[tuple[float, int]] = []
+    while rest.size and len(removed) < 6:
         ends = [end for end in (float(rest.min()), float(rest.max())) if looks_like_mark(end)]
         if not ends:
             break
         mark = max(ends, key=abs)
         kept = rest[rest != mark]
-        peeled.append((mark, rest.size - kept.size))
+        removed.append((mark, rest.size - kept.size))
         rest = kept
     if rest.size == 0:
-        return next((mark for mark, _ in peeled if mark <= -99), None)
+        return next((mark for mark, _ in removed if mark <= -99), None)
     low, high = float(rest.min()), float(rest.max())
-    return next((mark for mark, count in peeled if _far(mark, count, low, high, rest.size)), None)
+    return next(
+        (mark for mark, count in removed if _is_far_outside(mark, count, low, high, rest.size)),
+        None,
+    )
 
 
 def outlier(values: Floats) -> float | None:
-    """Return a value that is odd enough to point at: -1 among counts, or one very far out."""
+    """Return a value that deserves a warning: -1 among counts, or an extreme outlier."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     above = float(np.min(values, where=values > low, initial=high))
     below = float(np.max(values, where=values < high, initial=low))
@@ -73,7 +78,7 @@ def outlier(values: Floats) -> float | None:
     return high if high - below > 20 * (below - low) else None
 
 
-def _far(mark: float, count: int, low: float, high: float, others: int) -> bool:
+def _is_far_outside(mark: float, count: int, low: float, high: float, others: int) -> bool:
     distance, width = max(low - mark, mark - high), high - low
     if abs(mark) >= 1e20:
         return distance > 1e6 * width

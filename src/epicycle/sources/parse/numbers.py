@@ -8,10 +8,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.sources.cells import MISSING, NUMBER
 from epicycle.sources.errors import Ambiguity, quoted
 from epicycle.sources.options import ReadLog
-from epicycle.sources.table import Cells, Table, is_text, spread
+from epicycle.sources.parse.cells import MISSING, NUMBER
+from epicycle.sources.parse.table import Cells, Table, is_text, sample_cells
 
 _TIDY = {"−": "-", "–": "-", "d": "e", "D": "e", **dict.fromkeys(" '’%*#", "")}
 _PLAIN = {
@@ -21,7 +21,7 @@ _PLAIN = {
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
-def absent(cells: Cells, marks: Sequence[str] = ()) -> Flags:
+def is_missing(cells: Cells, marks: Sequence[str] = ()) -> Flags:
     """Mark the cells that are empty, or one of the usual or the given words for that."""
     if not is_text(cells):
         return np.isnan(cells)
@@ -33,14 +33,16 @@ def absent(cells: Cells, marks: Sequence[str] = ()) -> Flags:
     return found
 
 
-def glance(cells: Cells) -> Floats:
-    """Read what can be read, to recognise a column. Whatever is no number becomes NaN."""
+def coerce_numbers(cells: Cells) -> Floats:
+    """Convert cells leniently, to recognise a column: whatever is not a number becomes NaN."""
     if not is_text(cells):
         return np.full(len(cells), np.nan) if cells.dtype.kind == "M" else cells.astype(float)
-    values, there = np.full(len(cells), np.nan), ~absent(cells)
+    values, there = np.full(len(cells), np.nan), ~is_missing(cells)
     found = _plain(cells[there])
     if found is None:
-        found = _written(cells[there], _shown_mark(spread(cells[there]).tolist()) or ".")
+        found = _parse_formatted(
+            cells[there], _evident_decimal_mark(sample_cells(cells[there]).tolist()) or "."
+        )
     values[there] = found
     return np.where(np.abs(values) < 1e300, values, np.nan)
 
@@ -49,18 +51,18 @@ def read_numbers(
     table: Table,
     column: int,
     decimal: str | None,
-    account: ReadLog,
+    log: ReadLog,
     marks: Sequence[str] = (),
     remedy: str = "Correct it, or list it under missing.",
 ) -> Floats:
     """Read a column in full. A cell that is neither a number nor missing is refused."""
     cells = table.columns[column]
     if cells.dtype.kind == "M":
-        raise table.cell_fault(0, column, "is a date, not a number. Choose another column.")
-    there = ~absent(cells, marks)
+        raise table.cell_error(0, column, "is a date, not a number. Choose another column.")
+    there = ~is_missing(cells, marks)
     if is_text(cells):
         values = np.full(len(cells), np.nan)
-        values[there] = _read_text(table, column, there, decimal, account)
+        values[there] = _read_text(table, column, there, decimal, log)
     else:
         values = cells.astype(float, copy=False)
     wrong = there & ~(np.abs(values) < 1e150)
@@ -68,12 +70,12 @@ def read_numbers(
         row, count = int(np.argmax(wrong)), int(wrong.sum())
         what = "not a number" if np.isnan(values[row]) else "too large a number"
         more = f" (nor are {count - 1:,} more)" if count > 1 and np.isnan(values[row]) else ""
-        raise table.cell_fault(row, column, f"is {what}{more}. {remedy}")
+        raise table.cell_error(row, column, f"is {what}{more}. {remedy}")
     return values
 
 
 def _read_text(
-    table: Table, column: int, there: Flags, decimal: str | None, account: ReadLog
+    table: Table, column: int, there: Flags, decimal: str | None, log: ReadLog
 ) -> Floats:
     cells = table.columns[column][there]
     values = _plain(cells) if decimal != "," else None
@@ -81,13 +83,13 @@ def _read_text(
         return values
     mark = decimal or _decimal_mark(table, column, there)
     if mark == "," or np.any(np.strings.find(cells, ",") >= 0):
-        account.keys["decimal"] = mark
+        log.keys["decimal"] = mark
     if noted := int(np.sum(np.strings.endswith(cells, "*") | np.strings.endswith(cells, "#"))):
-        account.warnings.append(
+        log.warnings.append(
             f"{noted:,} of the numbers carry a sign (* or #), and were taken as they are. See "
             "what the file's notes say of them."
         )
-    return _written(cells, mark)
+    return _parse_formatted(cells, mark)
 
 
 def _plain(cells: Cells) -> Floats | None:
@@ -99,13 +101,13 @@ def _plain(cells: Cells) -> Floats | None:
     return None if np.any(np.strings.find(cells, "_") >= 0) else values
 
 
-def _written(cells: Cells, mark: str) -> Floats:
+def _parse_formatted(cells: Cells, mark: str) -> Floats:
     fits, tidy = NUMBER[mark].fullmatch, _PLAIN[mark]
     numbers = (float(cell.translate(tidy)) if fits(cell) else np.nan for cell in cells.tolist())
     return np.fromiter(numbers, float, len(cells))
 
 
-def _shown_mark(cells: Sequence[str]) -> str | None:
+def _evident_decimal_mark(cells: Sequence[str]) -> str | None:
     """Return the decimal mark of most of the cells that can be read with only one."""
     point, comma = NUMBER["."].fullmatch, NUMBER[","].fullmatch
     votes = [bool(point(cell)) - bool(comma(cell)) for cell in cells]
@@ -119,36 +121,36 @@ def _maybe_thousands(table: Table, cells: Cells, values: Floats) -> bool:
         return False
     if not all(_GROUPED.fullmatch(cell) for cell in cells[dotted].tolist()):
         return False
-    if table.account.keys.get("separator") == ";" or _others_mark(table) == ",":
+    if table.log.keys.get("separator") == ";" or _table_decimal_mark(table) == ",":
         return True
     whole = np.abs(values[~dotted])
-    # 987 beside 1.012 is the tell.
+    # 987 beside 1.012 suggests that the point groups thousands.
     return whole.size > 0 and bool(np.median(whole) > 30 * np.median(np.abs(values[dotted])))
 
 
-def _others_mark(table: Table) -> str | None:
+def _table_decimal_mark(table: Table) -> str | None:
     numeric = (
         cells for cells, kind in zip(table.columns, table.kinds, strict=True) if kind == "number"
     )
-    return _shown_mark(
-        [x for cells in numeric if is_text(cells) for x in spread(cells, 50).tolist()]
+    return _evident_decimal_mark(
+        [x for cells in numeric if is_text(cells) for x in sample_cells(cells, 50).tolist()]
     )
 
 
 def _decimal_mark(table: Table, column: int, there: Flags) -> str:
     cells = table.columns[column]
     marked = there & ((np.strings.find(cells, ",") >= 0) | (np.strings.find(cells, ".") >= 0))
-    if mark := _shown_mark(cells[marked].tolist()):
+    if mark := _evident_decimal_mark(cells[marked].tolist()):
         return mark
     # Other columns can show that this sign is decimal. That they use the other one shows little,
     # since columns from two sources often stand side by side.
-    mark = _others_mark(table)
-    if mark and (table.account.keys.get("separator") == "," or mark in "".join(cells[marked][:9])):
+    mark = _table_decimal_mark(table)
+    if mark and (table.log.keys.get("separator") == "," or mark in "".join(cells[marked][:9])):
         return mark
     row = next((k for k in np.flatnonzero(marked) if NUMBER["."].fullmatch(cells[k])), None)
     if row is None:
         return "."
-    point, comma = (f"{_written(cells[row : row + 1], mark)[0]:.10g}" for mark in ".,")
+    point, comma = (f"{_parse_formatted(cells[row : row + 1], mark)[0]:.10g}" for mark in ".,")
     raise Ambiguity(
         f"{quoted(cells[row])} may be {point} or {comma}, and no other cell tells which. "
         f'Set decimal: "." for {point}, or decimal: "," for {comma}.',

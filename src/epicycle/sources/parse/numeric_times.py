@@ -10,11 +10,11 @@ from epicycle.arrays import Floats, Ints, Times
 from epicycle.series.dates import DATE
 from epicycle.series.sampling import regularity
 from epicycle.series.units import Unit
-from epicycle.sources import headings
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse.dates import NO_DATE, compose, ordinal_dates, settle_zone
-from epicycle.sources.parse.numbers import absent
-from epicycle.sources.table import Table, as_text
+from epicycle.sources.parse import headings
+from epicycle.sources.parse.dates import NO_DATE, local_or_utc, make_dates, ordinal_dates
+from epicycle.sources.parse.numbers import is_missing
+from epicycle.sources.parse.table import Table, as_text
 
 # The day that each count starts from, its unit in seconds, and the count's value on that day.
 EPOCHS = {
@@ -26,6 +26,7 @@ EPOCHS = {
     "mjd": ("1858-11-17", 86_400.0, 0.0),
 }
 _COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 10: "YYYYMMDDhh", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
+_DATE_HEADINGS = ("date", "fecha", "datum", "data", "datetime", "timestamp")
 _FIRST, _LAST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
 
 
@@ -46,7 +47,7 @@ def from_count(numbers: Floats, date_format: str) -> Times:
         if (months := _monthly_grid(numbers)) is not None:
             return months
         year = np.clip(whole(np.floor(numbers)), 0, 10_000)
-        start, length = compose(year, 1), compose(year + 1, 1) - compose(year, 1)
+        start, length = make_dates(year, 1), make_dates(year + 1, 1) - make_dates(year, 1)
         return (start + length * np.nan_to_num(numbers % 1)).astype("datetime64[s]").astype(DATE)
     epoch, unit, zero = EPOCHS[date_format]
     if date_format == "excel":  # Excel counts a 29 February 1900 that never was.
@@ -63,10 +64,10 @@ def from_count(numbers: Floats, date_format: str) -> Times:
     return np.where(usable & (times >= _FIRST) & (times <= _LAST), times, NO_DATE)
 
 
-def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, account: ReadLog) -> Times:
+def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, log: ReadLog) -> Times:
     """Read dates by a pattern of `strptime`. Several columns are joined by blanks."""
     cells = as_text(table.columns[columns[0]])
-    there = ~absent(cells)
+    there = ~is_missing(cells)
     for column in columns[1:]:
         cells = cells + " " + as_text(table.columns[column])
     local, universal = np.full(len(cells), NO_DATE), np.full(len(cells), NO_DATE)
@@ -75,14 +76,14 @@ def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, account: 
             moment = datetime.datetime.strptime(cells[row], pattern)
         except ValueError:
             complaint = f"does not fit date_format ({pattern}). Correct the one or the other."
-            raise table.cell_fault(row, columns[0], complaint) from None
+            raise table.cell_error(row, columns[0], complaint) from None
         local[row] = moment.replace(tzinfo=None)
         universal[row] = local[row] - np.timedelta64(moment.utcoffset() or datetime.timedelta())
-    return settle_zone(local, universal, account)
+    return local_or_utc(local, universal, log)
 
 
 def recognise(
-    table: Table, column: int, numbers: Floats, time_unit: str | None, account: ReadLog
+    table: Table, column: int, numbers: Floats, time_unit: str | None, log: ReadLog
 ) -> Times:
     """Turn numbers into dates where they can be nothing else, and otherwise leave them."""
     heading, there = table.names[column], ~np.isnan(numbers)
@@ -93,31 +94,24 @@ def recognise(
         form, times = found
         if (wrong := there & np.isnat(times)).any():
             complaint = f"is no date, though the others read as {form}. Correct it, or set "
-            raise table.cell_fault(
+            raise table.cell_error(
                 int(np.argmax(wrong)), column, complaint + "date_format: number."
             )
-        account.notes.append(f"The times were read as dates in the form {form}.")
+        log.notes.append(f"The times were read as dates in the form {form}.")
         return times
     unit = unit or (Unit.named(time_unit).name if time_unit else None)
     if unit in (None, "year", "month") and (dotted := _dotted_months(numbers)) is not None:
-        account.notes.append("The times were read as a year and a month with a point between.")
+        log.notes.append("The times were read as a year and a month with a point between.")
         return dotted
     yearly = like_years(numbers, 1 if unit == "year" else 1500) and unit in (None, "year", "month")
     if yearly and not headings.counts_backwards(heading):
         months = _monthly_grid(numbers)
         if months is not None:
-            account.notes.append("The decimal years lie on a monthly grid, and became months.")
+            log.notes.append("The decimal years lie on a monthly grid, and became months.")
             return months
-    dated = headings.plain(headings.name_and_unit(heading)[0]) in (
-        "date",
-        "fecha",
-        "datum",
-        "data",
-        "datetime",
-        "timestamp",
-    )
+    dated = headings.normalize(headings.name_and_unit(heading)[0]) in _DATE_HEADINGS
     if dated and numbers[there].min() > 3000:
-        account.warnings.append(
+        log.warnings.append(
             f"The times in {heading} are plain numbers, and were kept so. If they count days or "
             "seconds, date_format (excel, unix, unix_ms, jd or mjd) turns them into dates."
         )
@@ -142,7 +136,7 @@ def compact(numbers: Floats) -> tuple[str, Times] | None:
         for end, default in ((6, 1), (8, 1), (10, 0), (12, 0), (14, 0))
     )
     clock = ((hour * 60 + minute) * 60 + second) * np.timedelta64(1, "s")
-    times = compose(np.clip(year, 0, 10_000), month, day) + clock
+    times = make_dates(np.clip(year, 0, 10_000), month, day) + clock
     times = np.where((hour <= 24) & (minute < 60) & (second < 60) & (year >= 1000), times, NO_DATE)
     valid = ~np.isnat(times)
     if valid.sum() < 0.9 * there.sum():
@@ -164,7 +158,7 @@ def _dotted_months(numbers: Floats) -> Times | None:
     if np.abs(parts - np.rint(parts))[there].max() > 1e-6:
         return None
     year, month = (before, np.rint(parts)) if year_first else (np.rint(parts), before)
-    times = compose(whole(year), whole(month))
+    times = make_dates(whole(year), whole(month))
     if np.isnat(times[there]).any() or not like_years(year) or len(np.unique(month[there])) < 4:
         return None
     return times if regularity(np.unique(times[there])) > 0.5 else None
@@ -183,4 +177,4 @@ def _monthly_grid(years: Floats) -> Times | None:
     if np.median(np.diff(steps)) > 3:
         return None
     index = whole(np.rint(12 * years - phase)) - (phase < -0.15)
-    return compose(index // 12, index % 12 + 1)
+    return make_dates(index // 12, index % 12 + 1)

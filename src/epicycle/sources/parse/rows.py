@@ -11,12 +11,12 @@ from epicycle.arrays import Floats, Ints, Times
 from epicycle.errors import suggest
 from epicycle.series import Axis, Series, Unit, make_series
 from epicycle.series.sampling import snapped
-from epicycle.sources.errors import Ambiguity, Fault, quoted, some
+from epicycle.sources.errors import Ambiguity, ReadError, quoted, short_list
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import missing
-from epicycle.sources.parse.numbers import glance
+from epicycle.sources.parse.numbers import coerce_numbers
+from epicycle.sources.parse.table import Table, as_text
 from epicycle.sources.parse.times import RowTimes
-from epicycle.sources.table import Table, as_text
 
 DUPLICATES = ("mean", "sum", "first", "last")
 
@@ -39,22 +39,22 @@ def choose_rows(table: Table, where: Mapping[str, float | str]) -> Table:
     for name, wanted in where.items():
         cells = table.columns[table.find(int(name) if name.isdigit() else name, "where")]
         text = as_text(cells)
-        kept = text == wanted if isinstance(wanted, str) else glance(cells) == wanted
+        kept = text == wanted if isinstance(wanted, str) else coerce_numbers(cells) == wanted
         if not kept.any():
             seen = list(dict.fromkeys(text[:100_000].tolist()))
             near = suggest(str(wanted), seen[:1000])
-            remedy = near if "?" in near else f"It holds {some(seen)}."
-            raise Fault(f"No row has {quoted(wanted)} in {name}, as where asks. {remedy}")
+            remedy = near if "?" in near else f"It holds {short_list(seen)}."
+            raise ReadError(f"No row has {quoted(wanted)} in {name}, as where asks. {remedy}")
         table = table.take(kept)
     return table
 
 
-def to_series(rows: Rows, options: Options, account: ReadLog) -> Series:
+def to_series(rows: Rows, options: Options, log: ReadLog) -> Series:
     times = rows.times.times
     order: Ints = np.arange(len(times))
     fresh, values = np.ones(len(times), dtype=bool), rows.values
     if len(times) < 2 or not np.all(times[1:] > times[:-1]):
-        order = _in_order(times, _timed(rows, account), account)
+        order = _in_order(times, _rows_with_times(rows, log), log)
         times, values = times[order], values[order]
         fresh = np.concatenate([[True], times[1:] != times[:-1]])
     distinct = snapped(times if fresh.all() else times[fresh])
@@ -63,15 +63,15 @@ def to_series(rows: Rows, options: Options, account: ReadLog) -> Series:
         inside = _within(times, distinct, options)
         order, times, values, fresh = order[inside], times[inside], values[inside], fresh[inside]
     if np.isnan(values).all():
-        raise Fault(
-            f"Column {some([rows.table.reference(rows.value_column)])} has no value"
+        raise ReadError(
+            f"Column {short_list([rows.table.reference(rows.value_column)])} has no value"
             f"{' from start to end' if len(order) < len(rows.values) else ''}: every cell is "
             "missing. Check value and missing."
         )
-    _refuse_marks(rows, order, values, options, account)
+    _refuse_marks(rows, order, values, options, log)
     errors = _errors(rows, order, values)
     if not fresh.all():
-        times, values, errors = _merged(rows, order, times, values, errors, options, account)
+        times, values, errors = _merged(rows, order, times, values, errors, options, log)
     if rows.scale != 1:
         values, errors = values / (1 / rows.scale), None if errors is None else errors * rows.scale
     # Empty rows beyond the ends, such as the years to come, must not bear on the axis.
@@ -82,13 +82,13 @@ def to_series(rows: Rows, options: Options, account: ReadLog) -> Series:
     series = make_series(
         times[kept], values[kept], errors=None if errors is None else errors[kept], time_unit=unit
     )
-    _doubt_axis(series, account)
+    _warn_of_stray_times(series, log)
     if unit:
-        account.keys["time_unit"] = Unit.named(unit).plural
+        log.keys["time_unit"] = Unit.named(unit).plural
     return replace(series, lookahead=rows.times.lookahead)
 
 
-def _timed(rows: Rows, account: ReadLog) -> Ints:
+def _rows_with_times(rows: Rows, log: ReadLog) -> Ints:
     """Return the rows that have a time. A value without one is refused, unless it comes last."""
     timed = ~np.isnan(rows.times.times)
     stray = np.flatnonzero(~timed & ~np.isnan(rows.values))
@@ -97,26 +97,26 @@ def _timed(rows: Rows, account: ReadLog) -> Ints:
         stray = stray[~np.array(marked, dtype=bool)]
     table = rows.table
     if not timed.any():
-        raise Fault("No row has a time. Name the right column in time.")
+        raise ReadError("No row has a time. Name the right column in time.")
     if stray.size and np.all(table.lines[stray] == table.lines[-1]):
-        account.warnings.append(
+        log.warnings.append(
             f"The last row ({table.counted} {table.lines[-1]}) has no time, and was left out."
         )
     elif stray.size:
         complaint = "has no time beside it. Fill in the time, or delete the row."
-        raise table.cell_fault(int(stray[0]), rows.value_column, complaint)
+        raise table.cell_error(int(stray[0]), rows.value_column, complaint)
     return np.flatnonzero(timed)
 
 
-def _in_order(times: Times, rows: Ints, account: ReadLog) -> Ints:
+def _in_order(times: Times, rows: Ints, log: ReadLog) -> Ints:
     known = times[rows]
     falls = known[1:] < known[:-1]
     if not falls.any():
         return rows
     if not np.any(known[1:] > known[:-1]):
-        account.notes.append("The file has the newest row first.")
+        log.notes.append("The file has the newest row first.")
     else:
-        account.warnings.append(
+        log.warnings.append(
             "The rows are not in order of time, and were sorted. If they should be in order, look "
             "for a mistyped time near "
             f"{Axis(known).label(known[np.argmax(falls if falls.mean() < 0.5 else ~falls)])}."
@@ -128,32 +128,30 @@ def _within(times: Times, distinct: Times, options: Options) -> Ints:
     axis = Axis(distinct, Unit("day"))
     kept = distinct[axis.within(options.start, options.end)]
     if kept.size == 0:
-        raise Fault(
+        raise ReadError(
             f"No time lies from start to end: the file runs from {axis.label(distinct[0])} to "
             f"{axis.label(distinct[-1])}. Change start or end."
         )
     return np.flatnonzero((times >= kept[0]) & (times <= kept[-1]))
 
 
-def _refuse_marks(
-    rows: Rows, order: Ints, values: Floats, options: Options, account: ReadLog
-) -> None:
-    if (mark := missing.suspect(values)) is not None:
+def _refuse_marks(rows: Rows, order: Ints, values: Floats, options: Options, log: ReadLog) -> None:
+    if (mark := missing.undeclared_mark(values)) is not None:
         hits = np.flatnonzero(values == mark)
         said = (
             "lies far outside the other values and looks like a mark for a missing one "
             f"({len(hits):,} in all)."
         )
         if options.missing == ():
-            account.notes.append(f"{mark:.7g} {said} It was kept, as missing is an empty list.")
+            log.notes.append(f"{mark:.7g} {said} It was kept, as missing is an empty list.")
             return
-        listed = ", ".join([*map(str, account.keys.get("missing", ())), f"{mark:.7g}"])
+        listed = ", ".join([*map(str, log.keys.get("missing", ())), f"{mark:.7g}"])
         complaint = f"{said} Set missing: [{listed}], or missing: [] if it is a real value."
-        fault = rows.table.cell_fault(int(order[hits[0]]), rows.value_column, complaint)
+        fault = rows.table.cell_error(int(order[hits[0]]), rows.value_column, complaint)
         raise Ambiguity(str(fault), fault.place, key="missing", choices=[f"{mark:.7g}"])
     if options.missing != () and (odd := missing.outlier(values)) is not None:
         place = f"{rows.table.counted} {rows.table.lines[order[np.argmax(values == odd)]]}"
-        account.warnings.append(
+        log.warnings.append(
             f"The value {odd:.7g} (first at {place}) is unlike all the others. If it is a slip or "
             "marks a missing value, correct it or list it under missing."
         )
@@ -164,7 +162,7 @@ def _errors(rows: Rows, order: Ints, values: Floats) -> Floats | None:
         return None
     errors = rows.errors[order]
     if (wrong := ~np.isnan(values) & ~(errors > 0)).any():
-        raise rows.table.cell_fault(
+        raise rows.table.cell_error(
             int(order[np.argmax(wrong)]),
             rows.error_column,
             f"is no standard error above zero ({int(wrong.sum()):,} such rows). Correct it, choose "
@@ -180,7 +178,7 @@ def _merged(
     values: Floats,
     errors: Floats | None,
     options: Options,
-    account: ReadLog,
+    log: ReadLog,
 ) -> tuple[Times, Floats, Floats | None]:
     """Make one value of those at each time. An empty row beside a full one is no second value."""
     known = np.flatnonzero(~np.isnan(values))
@@ -189,9 +187,11 @@ def _merged(
     if how is None and counts.max() > 1:
         first = starts[np.argmax(counts > 1)]
         pair = order[known[first : first + 2]]
-        raise _twice(rows, pair, Axis(distinct).label(times[known[first]]), int(np.sum(counts > 1)))
+        raise _duplicate_error(
+            rows, pair, Axis(distinct).label(times[known[first]]), int(np.sum(counts > 1))
+        )
     if counts.max() > 1:
-        account.notes.append(
+        log.notes.append(
             f"{int(np.sum(counts > 1)):,} of the times had several values, and the {how} was taken."
         )
     if how in ("mean", "sum"):
@@ -203,7 +203,7 @@ def _merged(
     return distinct, values[chosen], None if errors is None else errors[chosen]
 
 
-def _twice(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
+def _duplicate_error(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
     table, hint = rows.table, ""
     for k, cells in enumerate(table.columns):
         one, other = as_text(cells[pair]).tolist()
@@ -212,7 +212,7 @@ def _twice(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
             and one != other
             and len(set(cells[:2000].tolist())) <= len(table) / 2
         ):
-            choice = f"{some([table.reference(k)])}: {some([one])}"
+            choice = f"{short_list([table.reference(k)])}: {short_list([one])}"
             hint = f" If the file holds several series, choose one with where: {{{choice}}}."
             break
     more = f", as do {count - 1:,} more times" if count > 1 else ""
@@ -226,8 +226,8 @@ def _twice(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
     )
 
 
-def _doubt_axis(series: Series, account: ReadLog) -> None:
-    """Point at what a mistyped time leaves: one row far from the rest, or off their grid."""
+def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
+    """Warn of signs of a mistyped time: one row far from the rest, or off their grid."""
     axis = series.axis
     if series.n < 8 or (axis.regular and not series.n_missing):
         return
@@ -235,7 +235,7 @@ def _doubt_axis(series: Series, account: ReadLog) -> None:
     steps = np.diff(axis.t[series.present])
     widest = int(np.argmax(steps))
     if steps[widest] > steps.sum() / 2 and widest in (0, len(steps) - 1):
-        account.warnings.append(
+        log.warnings.append(
             f"The value at {axis.label(times[0 if widest == 0 else -1])} lies further from the "
             "others than they span. If its time is mistyped, correct it, or set start or end."
         )
@@ -245,7 +245,7 @@ def _doubt_axis(series: Series, account: ReadLog) -> None:
     off = np.abs(steps / usual - np.rint(steps / usual)) > (0.1 if monthly else 1e-6)
     off |= steps < usual / 2
     if 0 < off.sum() <= max(2, 0.05 * len(steps)):
-        account.warnings.append(
+        log.warnings.append(
             f"Nearly all times are {axis.say(usual)} apart, but not the one at "
             f"{axis.label(times[np.argmax(off) + 1])}, so the series does not have that step. "
             "Correct the time if it is mistyped, or resample with a transform stage."

@@ -8,23 +8,22 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints, Times
 from epicycle.series.units import Unit
-from epicycle.sources import headings
-from epicycle.sources.errors import Fault
-from epicycle.sources.months import SEASONS, month_number
+from epicycle.sources.errors import ReadError
 from epicycle.sources.options import DATE_FORMATS, Options, ReadLog
-from epicycle.sources.parse import numeric_times
+from epicycle.sources.parse import headings, numeric_times
 from epicycle.sources.parse.dates import (
     NO_DATE,
     at_clocks,
-    compose,
+    make_dates,
     ordinal_dates,
     read_clocks,
     read_dates,
     week_dates,
 )
 from epicycle.sources.parse.missing import looks_like_mark
-from epicycle.sources.parse.numbers import absent, glance, read_numbers
-from epicycle.sources.table import Cells, Table, as_text, is_text
+from epicycle.sources.parse.months import SEASONS, month_number
+from epicycle.sources.parse.numbers import coerce_numbers, is_missing, read_numbers
+from epicycle.sources.parse.table import Cells, Table, as_text, is_text
 
 RANGES = {
     "month": (1, 12),
@@ -62,39 +61,39 @@ class RowTimes:
 
 def part_numbers(cells: Cells) -> Floats:
     """Read a part of a date, with months by name; NaN for anything else."""
-    numbers = glance(cells)
+    numbers = coerce_numbers(cells)
     if is_text(cells) and (words := np.isnan(numbers)).any():
         numbers[words] = [month_number(cell) or np.nan for cell in cells[words].tolist()]
     return numbers
 
 
-def read_times(
-    table: Table, parts: tuple[Part, ...], options: Options, account: ReadLog
-) -> RowTimes:
+def read_times(table: Table, parts: tuple[Part, ...], options: Options, log: ReadLog) -> RowTimes:
     if not parts:
         return RowTimes(np.arange(1.0, len(table) + 1))
     columns = tuple(part.column for part in parts)
     typed = table.columns[columns[0]].dtype.kind == "M"
     if options.date_format and "%" in options.date_format and not typed:
-        return RowTimes(numeric_times.from_pattern(table, columns, options.date_format, account))
+        return RowTimes(numeric_times.from_pattern(table, columns, options.date_format, log))
     calendar = [part for part in parts if part.role not in (*_SECONDS, "clock")]
     if len(calendar) > 1:
-        found = _from_parts(table, {part.role: part.column for part in calendar}, account)
+        found = _from_parts(table, {part.role: part.column for part in calendar}, log)
     else:
-        found = _from_one(table, (calendar or parts)[0].column, options, account)
+        found = _from_one(table, (calendar or parts)[0].column, options, log)
     clocks = [part for part in parts if part not in calendar and calendar]
     if clocks and found.times.dtype.kind != "M":
-        raise Fault("A time of day needs a date beside it. List the date's columns first in time.")
+        raise ReadError(
+            "A time of day needs a date beside it. List the date's columns first in time."
+        )
     times = found.times
     for part in clocks:
         if part.role == "clock":
-            times = at_clocks(times, table, part.column, account)
+            times = at_clocks(times, table, part.column, log)
         else:
             times = times + _time_of_day(table, part)
     return RowTimes(times, found.unit, found.lookahead)
 
 
-def _from_one(table: Table, column: int, options: Options, account: ReadLog) -> RowTimes:
+def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowTimes:
     cells, kind, heading = table.columns[column], table.kinds[column], table.names[column]
     if cells.dtype.kind == "M":
         return RowTimes(cells)
@@ -102,71 +101,71 @@ def _from_one(table: Table, column: int, options: Options, account: ReadLog) -> 
         return RowTimes(read_clocks(table, column) / np.timedelta64(1, "s"), "second")
     if kind == "month":
         complaint = "has no year. List the year's column with it in time, or number the rows with "
-        raise table.cell_fault(0, column, complaint + "time: 0.")
+        raise table.cell_error(0, column, complaint + "time: 0.")
     if kind in ("date", "text") and options.date_format not in DATE_FORMATS:
-        times = read_dates(table, column, options.dayfirst, account)
+        times = read_dates(table, column, options.dayfirst, log)
         return RowTimes(times, None if times.dtype.kind == "M" else "year")
     decimal = options.decimal if kind != "number" or _has_comma(cells) else "."
-    numbers = read_numbers(table, column, decimal, account, remedy=_NO_TIME)
+    numbers = read_numbers(table, column, decimal, log, remedy=_NO_TIME)
     if cells.dtype == np.float32:
         numbers = cells.astype(str).astype(float)
     if options.date_format is None:
-        numbers = numeric_times.recognise(table, column, numbers, options.time_unit, account)
+        numbers = numeric_times.recognise(table, column, numbers, options.time_unit, log)
     elif options.date_format != "number":
         times = numeric_times.from_count(numbers, options.date_format)
         if (wrong := np.isnat(times) & ~np.isnan(numbers)).any():
             complaint = f"is no date from year 1 to 9999 as {options.date_format}. {_NO_TIME}"
-            raise table.cell_fault(int(np.argmax(wrong)), column, complaint)
+            raise table.cell_error(int(np.argmax(wrong)), column, complaint)
         return RowTimes(times)
     if numbers.dtype.kind == "M":
         return RowTimes(numbers)
-    return RowTimes(numbers, _unit(heading, numbers, options, account))
+    return RowTimes(numbers, _unit(heading, numbers, options, log))
 
 
 def _has_comma(cells: Cells) -> bool:
     return is_text(cells) and bool(np.any(np.strings.find(cells, ",") >= 0))
 
 
-def _unit(heading: str, numbers: Floats, options: Options, account: ReadLog) -> str | None:
+def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str | None:
     if headings.counts_backwards(heading):
-        account.warnings.append(
+        log.warnings.append(
             f"{heading} looks like an age, which grows into the past. Periods are unaffected, but "
             "phases are mirrored, and a forecast goes to greater ages."
         )
     unit = headings.time_unit(heading)
     if unit and options.time_unit and Unit.named(options.time_unit).name != unit:
-        account.warnings.append(
+        log.warnings.append(
             f"The heading {heading} suggests {Unit(unit).plural}, but time_unit says that the "
             f"times count {options.time_unit}. They were not converted."
         )
     if unit is None and options.time_unit is None and numeric_times.like_years(numbers):
-        account.notes.append(
-            "The times look like years, and were taken so; time_unit names another."
-        )
+        log.notes.append("The times look like years, and were taken so; time_unit names another.")
         return "year"
     return unit
 
 
-def _from_parts(table: Table, columns: dict[str, int], account: ReadLog) -> RowTimes:
+def _from_parts(table: Table, columns: dict[str, int], log: ReadLog) -> RowTimes:
     if "year" not in columns:
-        raise Fault("Several columns under time must be a year, a month and a day, in that order.")
+        raise ReadError(
+            "Several columns under time must be a year, a month and a day, in that order."
+        )
     years = table.columns[columns["year"]]
-    empty = absent(years)
+    empty = is_missing(years)
     numbers = {role: _part(table, role, column) for role, column in columns.items()}
     others = np.all([numbers[role] >= 0 for role in numbers if role != "year"], axis=0)
     if (empty & others).any() and not empty[0]:
         numbers["year"] = numbers["year"][np.maximum.accumulate(np.arange(len(empty)) * ~empty)]
-        account.notes.append("Where a row has no year, it was given the one above.")
+        log.notes.append("Where a row has no year, it was given the one above.")
     year, month = numbers["year"], numbers.get("month", numbers.get("season"))
     if year.max() < 100 and year[year >= 0].min(initial=100) > 1:
-        account.warnings.append(
+        log.warnings.append(
             "The years have two digits, and were taken as they are. If a century is meant, write "
             "them in full, or give date_format a pattern like %y %m."
         )
     if month is not None:
-        times = compose(year, month, numbers.get("day", 1))
+        times = make_dates(year, month, numbers.get("day", 1))
     elif "quarter" in numbers:
-        times = compose(year, 3 * numbers["quarter"] - 2)
+        times = make_dates(year, 3 * numbers["quarter"] - 2)
     elif "week" in numbers:
         times = week_dates(year, numbers["week"])
     else:
@@ -178,12 +177,12 @@ def _from_parts(table: Table, columns: dict[str, int], account: ReadLog) -> RowT
     for row in wrong[:100_000].tolist():
         if any(_is_value(table.columns[k][row : row + 1]) for k in rest):
             date = "-".join(str(each[row]) for each in numbers.values())
-            raise Fault(f"There is no date {date}. Correct it.", table.place(row))
+            raise ReadError(f"There is no date {date}. Correct it.", table.place(row))
     return RowTimes(np.where(complete, times, NO_DATE), None, _overlap(table, columns))
 
 
 def _is_value(cell: Cells) -> bool:
-    number = float(glance(cell)[0])
+    number = float(coerce_numbers(cell)[0])
     return not np.isnan(number) and not looks_like_mark(number)
 
 
@@ -191,13 +190,13 @@ def _part(table: Table, role: str, column: int) -> Ints:
     cells = table.columns[column]
     numbers = part_numbers(cells)
     if role == "quarter":  # Q2 reads as its first month, and a bare 2 as itself.
-        numbers = np.where(np.isnan(glance(cells)), (numbers + 2) // 3, numbers)
+        numbers = np.where(np.isnan(coerce_numbers(cells)), (numbers + 2) // 3, numbers)
     low, high = RANGES.get(role, (1, 9999))
     found = numeric_times.whole(numbers)
-    if (wrong := ((found < low) | (found > high)) & ~absent(cells)).any():
+    if (wrong := ((found < low) | (found > high)) & ~is_missing(cells)).any():
         what = "day of the year" if role == "ordinal" else role
         complaint = f"is not a {what}. Correct it, or list the right columns under time."
-        raise table.cell_fault(int(np.argmax(wrong)), column, complaint)
+        raise table.cell_error(int(np.argmax(wrong)), column, complaint)
     return found
 
 
@@ -210,11 +209,11 @@ def _overlap(table: Table, columns: dict[str, int]) -> int:
 
 def _time_of_day(table: Table, part: Part) -> Times:
     cells = table.columns[part.column]
-    numbers = glance(cells)
+    numbers = coerce_numbers(cells)
     if part.role == "hour" and np.any(numbers >= 100) and not np.any(numbers % 100 >= 60):
         numbers = numbers // 100 + numbers % 100 / 60  # Written as hhmm.
     low, high = RANGES[part.role]
-    if (wrong := ~((numbers >= low) & (numbers <= high)) & ~absent(cells)).any():
+    if (wrong := ~((numbers >= low) & (numbers <= high)) & ~is_missing(cells)).any():
         complaint = f"is no {part.role}. Correct it, or list the right columns under time."
-        raise table.cell_fault(int(np.argmax(wrong)), part.column, complaint)
+        raise table.cell_error(int(np.argmax(wrong)), part.column, complaint)
     return np.rint(numbers * _SECONDS[part.role] * 1e3).astype("timedelta64[ms]")

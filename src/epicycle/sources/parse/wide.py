@@ -1,4 +1,4 @@
-"""Tables that run across: a row a year with a column a month, and their like."""
+"""Wide tables, such as a row for each year and a column for each month, made long."""
 
 from __future__ import annotations
 
@@ -7,44 +7,43 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.sources import headings
-from epicycle.sources.cells import kind
-from epicycle.sources.errors import Fault
-from epicycle.sources.months import SEASONS, fold, month_number, month_run
+from epicycle.sources.errors import ReadError
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import numeric_times
-from epicycle.sources.parse.numbers import absent, glance
-from epicycle.sources.table import TEXT, Cells, Table, as_text, is_text, text_cells
+from epicycle.sources.parse import headings, numeric_times
+from epicycle.sources.parse.cells import kind
+from epicycle.sources.parse.months import SEASONS, fold, month_number, month_run
+from epicycle.sources.parse.numbers import coerce_numbers, is_missing
+from epicycle.sources.parse.table import TEXT, Cells, Table, as_text, is_text, text_cells
 
 _YEAR = re.compile(r"x?((?:1\d|2[0-3])\d\d)(?: \[yr\d{4}\])?")
 _DAY = re.compile(r"(?:d|x|day|dia)?[ _.]?0?(\d\d?)")
 
 
 @dataclass(frozen=True, eq=False)
-class Unfolded:
+class Melted:
     """A long table, with the parts of the time first and the values last."""
 
     table: Table
     lookahead: int = 0
 
 
-def unfold(table: Table, options: Options, account: ReadLog) -> Unfolded | None:
+def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
     """Make a long table of one that has months or days across, or return None."""
     if (days := _day_columns(table)) and (keys := _year_and_month(table, days)):
-        account.notes.append("The table has a row for each month and a column for each day.")
-        return Unfolded(_melt(table, keys, days, np.arange(1.0, 32), ("year", "month", "day")))
+        log.notes.append("The table has a row for each month and a column for each day.")
+        return Melted(_melt(table, keys, days, np.arange(1.0, 32), ("year", "month", "day")))
     if (years := _year_columns(table)) and "month" in table.kinds:
-        account.notes.append("The table has a row for each month and a column for each year.")
+        log.notes.append("The table has a row for each month and a column for each year.")
         keys, numbers = [table.kinds.index("month")], np.array(list(years.values()), float)
         long = _melt(table, keys, list(years), numbers, ("month", "year"))
-        return Unfolded(long.take(np.argsort(long.columns[1], kind="stable")))
-    months = _month_columns(table, options, account)
+        return Melted(long.take(np.argsort(long.columns[1], kind="stable")))
+    months = _month_columns(table, options, log)
     year = _year_column(table, months, options) if months else None
     if year is None:
         return None
-    account.keys["time"] = table.reference(year)
+    log.keys["time"] = table.reference(year)
     labels, order = [fold(table.names[k]) for k in months], list(months.values())
-    if np.all(np.diff(glance(table.columns[year])) < 0):
+    if np.all(np.diff(coerce_numbers(table.columns[year])) < 0):
         table = table.take(np.arange(len(table))[::-1])
     if not _wraps(order):
         months = dict(sorted(months.items(), key=lambda item: item[1]))
@@ -52,10 +51,10 @@ def unfold(table: Table, options: Options, account: ReadLog) -> Unfolded | None:
         table, [year], list(months), np.array([*months.values()], float), ("year", "month")
     )
     running = len(set(labels) & set(SEASONS)) > 4
-    return Unfolded(_across_new_year(long, list(months.values()), account), int(running))
+    return Melted(_across_new_year(long, list(months.values()), log), int(running))
 
 
-def turned(table: Table, account: ReadLog) -> Table:
+def transposed(table: Table, log: ReadLog) -> Table:
     """Turn a table whose times run along its first row, or that is one row of values."""
     if table.width < 5 or len(table) > 1000 or "month" in table.kinds:
         return table
@@ -64,15 +63,15 @@ def turned(table: Table, account: ReadLog) -> Table:
     run = headed or _time_run(top)
     if run is None or (not headed and (len(table) < 2 or _runs_down(table, run[0]))):
         bare = len(table) == 1 and not any(table.names) and set(table.kinds) <= {"number", "empty"}
-        if bare and not numeric_times.like_years(glance(table.columns[0])):
-            account.notes.append("The values stand in one row.")
+        if bare and not numeric_times.like_years(coerce_numbers(table.columns[0])):
+            log.notes.append("The values stand in one row.")
             return Table(("",), (text_cells(top),), np.repeat(table.lines, table.width))
         return table
     grid = np.array([as_text(cells) for cells in table.columns], dtype=TEXT)[:, not headed :]
     times = [(table.names if headed else top)[k] for k in run]
     times = [match[1] if (match := _YEAR.fullmatch(each.lower())) else each for each in times]
     labels = max(grid[: run[0]].tolist(), key=lambda row: len(set(row)), default=[""] * len(grid.T))
-    account.notes.append("The times run along a row, so each other row was taken as a column.")
+    log.notes.append("The times run along a row, so each other row was taken as a column.")
     return replace(
         table,
         names=("time", *labels),
@@ -96,15 +95,15 @@ def _time_run(cells: list[str]) -> list[int] | None:
 
 
 def _runs_down(table: Table, column: int) -> bool:
-    steps = np.diff(glance(table.columns[column]))
+    steps = np.diff(coerce_numbers(table.columns[column]))
     return len(table) > 2 and bool(np.all(np.abs(steps) == 1))
 
 
-def _month_columns(table: Table, options: Options, account: ReadLog) -> dict[int, int]:
+def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, int]:
     """Return the month that each column holds."""
     if (first := month_run(list(table.names))) is not None:
         if month_run(list(table.names[first + 12 :])) is not None:
-            account.warnings.append(
+            log.warnings.append(
                 "The months run across the table twice, and only the first twelve columns were "
                 "read. For the others, put them in a table of their own."
             )
@@ -121,11 +120,11 @@ def _month_columns(table: Table, options: Options, account: ReadLog) -> dict[int
     unnamed = not any(table.names) or options.format == "wide"
     if not unnamed or table.width not in (13, 14) or len(options.time) > 1:
         return {}
-    years = glance(table.columns[0])
+    years = coerce_numbers(table.columns[0])
     if options.format is None and not (numeric_times.like_years(years, 1000) and _yearly(years)):
         return {}
     if not any(re.fullmatch(r"\s*\d{4}\W+\d{4}\W*", line) for line in table.above[-1:]):
-        account.warnings.append(
+        log.warnings.append(
             "The table has no headings. The twelve columns after the year were taken as January to "
             "December; if they are different series, name one in value."
         )
@@ -146,7 +145,8 @@ def _year_column(table: Table, months: dict[int, int], options: Options) -> int 
     likely = (
         k
         for k in others
-        if numeric_times.like_years(glance(table.columns[k]), 1000) or _split(table.columns[k])
+        if numeric_times.like_years(coerce_numbers(table.columns[k]), 1000)
+        or _split(table.columns[k])
     )
     before = [k for k in (*named, *likely) if k < min(months)]
     return next(iter(before or named), None)
@@ -154,7 +154,7 @@ def _year_column(table: Table, months: dict[int, int], options: Options) -> int 
 
 def _whole(cells: Cells) -> bool:
     """Whether a column headed year holds years, and not the year's mean."""
-    years = glance(cells)
+    years = coerce_numbers(cells)
     return bool(
         np.mean(years % 1 == 0) > 0.5 and (numeric_times.like_years(years, 1000) or _yearly(years))
     )
@@ -170,7 +170,7 @@ def _wraps(months: list[int]) -> bool:
     return np.count_nonzero(np.diff(months) < 0) == 1 and months[-1] < months[0]
 
 
-def _across_new_year(long: Table, months: list[int], account: ReadLog) -> Table:
+def _across_new_year(long: Table, months: list[int], log: ReadLog) -> Table:
     """Date the months of rows that run from one year into the next, such as July to June."""
     years = long.columns[0]
     split = _split(years)
@@ -178,12 +178,12 @@ def _across_new_year(long: Table, months: list[int], account: ReadLog) -> Table:
         years = text_cells([cell[:4] for cell in years.tolist()])
     if _wraps(months):
         later = long.columns[1] < months[0]
-        numbers = glance(years)
-        if (wrong := np.isnan(numbers) & ~absent(years)).any():
-            raise long.cell_fault(int(np.argmax(wrong)), 0, "is not a year. Correct it.")
+        numbers = coerce_numbers(years)
+        if (wrong := np.isnan(numbers) & ~is_missing(years)).any():
+            raise long.cell_error(int(np.argmax(wrong)), 0, "is not a year. Correct it.")
         years = numbers + later - (not split)
         if not split:
-            account.warnings.append(
+            log.warnings.append(
                 "Each row runs across a new year, and was taken to end in the year that it names, "
                 "as water years do. If it starts in that year, write the years like 2001/02."
             )
@@ -213,7 +213,7 @@ def _melt(
 ) -> Table:
     blocks = [table.columns[k] for k in across]
     if any(cells.dtype.kind == "M" for cells in blocks):
-        raise Fault("A column that should hold a month's values holds dates. Correct it.")
+        raise ReadError("A column that should hold a month's values holds dates. Correct it.")
     if any(map(is_text, blocks)):
         blocks = [as_text(cells) for cells in blocks]
     count = len(across)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from epicycle.sources.errors import Ambiguity, Fault, printable, quoted, some
+from epicycle.sources.errors import Ambiguity, ReadError, printable, quoted, short_list
 from epicycle.sources.options import ReadLog
-from epicycle.sources.table import Table
+from epicycle.sources.parse.table import Table
 
 
 def pick(names: Sequence[str], wanted: int | str, key: str) -> int:
@@ -20,51 +20,51 @@ def pick(names: Sequence[str], wanted: int | str, key: str) -> int:
     found = exact or (partial if isinstance(wanted, str) else [])
     if len(found) == 1:
         return found[0]
-    listed = some(f"{k} ({name})" if name else k for k, name in enumerate(names, 1))
-    raise Fault(
+    listed = short_list(f"{k} ({name})" if name else k for k, name in enumerate(names, 1))
+    raise ReadError(
         f"The file has no {key} {quoted(wanted)}, so it may be cut off or have another layout. "
         f"It has {key} {listed}."
     )
 
 
-def choose_table(tables: Sequence[Table], wanted: int | str | None, account: ReadLog) -> Table:
+def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog) -> Table:
     if not tables:
-        raise Fault(
+        raise ReadError(
             "The file holds no rows of numbers. If it should, check separator, skip and encoding."
         )
     titles = [_title(table) for table in tables]
     if wanted is not None:
         index = pick(titles, wanted, "table")
-        account.keys["table"] = index + 1
+        log.keys["table"] = index + 1
         lengths = tuple(len(table) for k, table in enumerate(tables) if k != index)
         return replace(tables[index], others=lengths)
     longest = max(tables, key=len)
-    # A row or two of station details, or a summary, is no rival to the series.
-    rivals = [
+    # A row or two of station details, or a summary, is not a candidate for the series.
+    candidates = [
         table
         for table in tables
         if len(table) > min(2, len(longest) - 1)
         and (len(table) > len(longest) / 5 or table.kinds == longest.kinds)
     ]
-    if len(rivals) == 1:
+    if len(candidates) == 1:
         if len(tables) > 1:
-            account.keys["table"] = tables.index(longest) + 1
+            log.keys["table"] = tables.index(longest) + 1
             others = [
                 each for each in tables if each is not longest and each.kinds == longest.kinds
             ]
             alike = any(
                 len(each) > 1 or not (any(each.names) and any(longest.names)) for each in others
             )
-            (account.warnings if alike else account.notes).append(
+            (log.warnings if alike else log.notes).append(
                 f"Of the file's {len(tables)} tables the longest was read, from "
                 f"{longest.counted} {longest.lines[0]}. table chooses another."
             )
         return longest
-    numbers = [tables.index(table) + 1 for table in rivals]
+    numbers = [tables.index(table) + 1 for table in candidates]
     standard = [k for k in numbers if "STANDARDIZED" in titles[k - 1]]
-    listed = some(f"{k} ({titles[k - 1]})" for k in numbers)
+    listed = short_list(f"{k} ({titles[k - 1]})" for k in numbers)
     raise Ambiguity(
-        f"The file holds {len(rivals)} tables: {listed}. Choose one, like "
+        f"The file holds {len(candidates)} tables: {listed}. Choose one, like "
         f"table: {(standard or numbers)[0]}.",
         key="table",
         choices=numbers,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 
 from epicycle.series.units import Unit
-from epicycle.sources.months import fold
+from epicycle.sources.parse.months import fold
 
 _ROLES = {
     "year": "year years yr yrs yyyy yy ano anos anio anno annee annees an jahr jahre",
@@ -34,7 +34,7 @@ _LABEL = re.compile(
 _FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|quality|status|provisional|definitive)([ _.-].*)?")
 
 
-def plain(name: str) -> str:
+def normalize(name: str) -> str:
     """Reduce a heading to its letters and digits, as headings are compared."""
     return re.sub(r"[\W_]+", "", fold(name))
 
@@ -46,9 +46,9 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 
 
 def role(heading: str) -> str | None:
-    """Name the part of a time that a heading announces; "time" is the whole of it."""
+    """Return the component of a time that a heading names, such as "month"; "time" for all."""
     name = name_and_unit(heading)[0]
-    word, words = plain(name), re.findall(r"[^\W_]+", fold(name))
+    word, words = normalize(name), re.findall(r"[^\W_]+", fold(name))
     if word in _BY_WORD:
         return _BY_WORD[word]
     if _DECIMAL.fullmatch(word) and word != "dec":
@@ -64,12 +64,12 @@ def time_unit(heading: str) -> str | None:
     """Name the unit of a column of times, from "year", "Time (ka)" or "t_days"."""
     name, bracketed = name_and_unit(heading)
     words = re.findall(r"[^\W_]+", fold(name))
-    if plain(name) in ("jd", "mjd", "hjd", "bjd", "night"):
+    if normalize(name) in ("jd", "mjd", "hjd", "bjd", "night"):
         return "day"
-    if _DECIMAL.fullmatch(plain(name)):
+    if _DECIMAL.fullmatch(normalize(name)):
         return "year"
     beside = words[1:] if words and _BY_WORD.get(words[0]) in ("time", "year") else []
-    whole = [plain(name)] if len(plain(name)) > 1 else []
+    whole = [normalize(name)] if len(normalize(name)) > 1 else []
     for word in re.findall(r"[^\W_]+", fold(bracketed)) + beside + whole + words[:1] * bool(beside):
         known = _BY_WORD.get(word, word) if word != "mm" else ""
         if Unit.named(known).seconds is not None:
@@ -84,12 +84,12 @@ def counts_backwards(heading: str) -> bool:
 
 
 def numbers_rows(heading: str) -> bool:
-    return bool(_ROW_NUMBER.fullmatch(plain(heading)))
+    return bool(_ROW_NUMBER.fullmatch(normalize(heading)))
 
 
 def labels_place(heading: str) -> bool:
     """Whether a column that never changes is, by this heading, a station's number or position."""
-    return bool(_LABEL.fullmatch(plain(name_and_unit(heading)[0])))
+    return bool(_LABEL.fullmatch(normalize(name_and_unit(heading)[0])))
 
 
 def flags(heading: str) -> bool:

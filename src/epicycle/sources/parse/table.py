@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
-from epicycle.sources.cells import Kind, kind
-from epicycle.sources.errors import Fault, quoted, some
-from epicycle.sources.headings import name_and_unit, plain
+from epicycle.sources.errors import ReadError, quoted, short_list
 from epicycle.sources.options import Column, ReadLog
+from epicycle.sources.parse.cells import Kind, kind
+from epicycle.sources.parse.headings import name_and_unit, normalize
 
 Cells: TypeAlias = NDArray[Any]
 """A column: trimmed text, or numbers or dates where the file's format has such types."""
@@ -44,14 +44,14 @@ def as_text(cells: Cells) -> Cells:
     return text
 
 
-def spread(cells: Cells, count: int = 400) -> Cells:
+def sample_cells(cells: Cells, count: int = 400) -> Cells:
     """Take a sample from the whole length of a column."""
     return cells[np.linspace(0, len(cells) - 1, min(count, len(cells))).astype(int)]
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length, with what stood around them."""
+    """Columns of equal length, with the lines of text above and below them."""
 
     names: tuple[str, ...]
     """The headings; empty text where a column has none."""
@@ -65,10 +65,10 @@ class Table:
     aliases: tuple[str, ...] = ()
     """The file's own headings, where a layout has given better ones."""
     origins: Cells | None = None
-    """The heading under which each value stood, in a table that was unfolded."""
+    """The heading under which each value stood, in a wide table that was made long."""
     others: tuple[int, ...] = ()
     """The lengths of the file's other tables."""
-    account: ReadLog = field(default_factory=ReadLog)
+    log: ReadLog = field(default_factory=ReadLog)
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -82,7 +82,7 @@ class Table:
         return tuple(_column_kind(cells) for cells in self.columns)
 
     @property
-    def prose(self) -> str:
+    def comments(self) -> str:
         return "\n".join((*self.above, *self.below))
 
     def take(self, rows: Flags | Ints) -> Table:
@@ -107,46 +107,48 @@ class Table:
         line = self.lines[row]
         return f":{line}" if self.counted == "line" else f", {self.counted} {line}"
 
-    def cell_fault(self, row: int, column: int, complaint: str) -> Fault:
-        """Word a fault as: "1O.5" in column tonnes `complaint`."""
+    def cell_error(self, row: int, column: int, complaint: str) -> ReadError:
+        """Make an error like: "1O.5" in column tonnes `complaint`."""
         cell = as_text(self.columns[column][row : row + 1])[0]
         heading = self.reference(column)
         if self.origins is not None and column == self.width - 1:
             heading = self.origins[row]
-        return Fault(f"{quoted(cell)} in column {some([heading])} {complaint}", self.place(row))
+        return ReadError(
+            f"{quoted(cell)} in column {short_list([heading])} {complaint}", self.place(row)
+        )
 
     def find(self, wanted: Column, key: str) -> int:
         """Return the index of the column that a key names. Case and accents may differ."""
         if isinstance(wanted, int) and 1 <= wanted <= self.width:
             return wanted - 1
-        for form in (str, str.casefold, plain, lambda name: plain(name_and_unit(name)[0])):
+        for form in (str, str.casefold, normalize, lambda name: normalize(name_and_unit(name)[0])):
             for names in (self.names, self.aliases):
                 found = [k for k, name in enumerate(names) if form(name) == form(str(wanted)) != ""]
                 if len(found) == 1:
                     return found[0]
                 if found:
-                    raise Fault(
+                    raise ReadError(
                         f"{len(found)} columns are headed {quoted(wanted)}. Set {key} to one of "
-                        f"{some(self.reference(k) for k in found)}."
+                        f"{short_list(self.reference(k) for k in found)}."
                     )
         named = [name for name in self.names if name]
         remedy = f"Give {key} as a position from 1 to {self.width}."
         if named and isinstance(wanted, str):
             near = suggest(wanted, named)
-            remedy = f"The columns are {some(named)}." + (f" {near}" if "?" in near else "")
+            remedy = f"The columns are {short_list(named)}." + (f" {near}" if "?" in near else "")
         elif isinstance(wanted, str):
             remedy = f"The table has no headings. {remedy}"
-        raise Fault(f"There is no column {quoted(wanted)}, which {key} asks for. {remedy}")
+        raise ReadError(f"There is no column {quoted(wanted)}, which {key} asks for. {remedy}")
 
 
 def _column_kind(cells: Cells) -> Kind:
     if not is_text(cells):
         return "empty" if np.isnan(cells).all() else "date" if cells.dtype.kind == "M" else "number"
-    counts = Counter(map(kind, spread(cells).tolist()))
+    counts = Counter(map(kind, sample_cells(cells).tolist()))
     if set(counts) <= {"empty"}:
         counts = Counter(map(kind, np.unique(cells)[:400].tolist()))
     del counts["empty"]
-    # Words among numbers are marks or slips, which must be reported and not passed over.
+    # Words among numbers are missing-value marks or typos, to be reported and not skipped.
     counts["text"] = -(-counts["text"] // 5)
     (commonest, count), *_ = counts.most_common()
     return commonest if count else "empty"

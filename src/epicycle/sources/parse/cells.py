@@ -1,4 +1,4 @@
-"""What a single cell looks like."""
+"""Classifying a single cell as a number, date, month, clock time, text or empty."""
 
 from __future__ import annotations
 
@@ -6,23 +6,13 @@ import re
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from epicycle.sources.months import month_number
 from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, clock_shape, date_shape
+from epicycle.sources.parse.months import month_number
 
 Kind: TypeAlias = Literal["empty", "number", "date", "month", "clock", "text"]
 
-MISSING = (
-    "",
-    "na",
-    "nan",
-    "n/a",
-    "null",
-    "#n/a",
-    "<na>",
-    "nat",
-    "none",
-    *("*" * n for n in range(1, 9)),
-)
+_WORDS = ("", "na", "nan", "n/a", "null", "#n/a", "<na>", "nat", "none")
+MISSING = (*_WORDS, *("*" * n for n in range(1, 9)))
 """What is missing without being declared so, in any letter case."""
 
 
@@ -33,7 +23,7 @@ def _number(point: str, group: str) -> re.Pattern[str]:
 
 
 NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
-"""A number with each decimal mark. It may group thousands, and end in % or a footnote's sign."""
+"""A number with each decimal mark. It may group thousands, and end in % or a footnote mark."""
 
 
 def kind(cell: str) -> Kind:
