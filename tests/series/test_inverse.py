@@ -201,7 +201,7 @@ def test_steps_before_a_resampling_are_undone_on_its_steps(statistic, stage):
     )
     way = inverse_transform(series)
     found = way.predict(told(series, future.values[-3:]), series.axis.after(3))
-    assert not way.blocked
+    assert not way.incomplete
     np.testing.assert_allclose(found.centre, expected.values[-3:])
     np.testing.assert_allclose(way.observed.values, expected.values[:-3])
     assert not inverse_transform(way.observed).steps
@@ -218,7 +218,7 @@ def test_a_trend_on_uneven_times_comes_back_on_an_interpolated_grid():
 
 
 @pytest.mark.parametrize(
-    ("before", "statistic", "blocked", "warped"),
+    ("before", "statistic", "incomplete", "power_means"),
     [
         ("log", "mean", False, True),
         ("log", "max", False, False),
@@ -226,11 +226,11 @@ def test_a_trend_on_uneven_times_comes_back_on_an_interpolated_grid():
         ("difference", "mean", True, False),
     ],
 )
-def test_what_a_resampling_hides_is_flagged(before, statistic, blocked, warped):
+def test_what_a_resampling_hides_is_flagged(before, statistic, incomplete, power_means):
     series = transform(transform(daily(730), before), "resample", step="month", statistic=statistic)
     way = inverse_transform(series)
-    assert (way.blocked, way.warped) == (blocked, warped)
-    assert way.observed.name == (series.name if blocked else "value")
+    assert (way.incomplete, way.power_means) == (incomplete, power_means)
+    assert way.observed.name == (series.name if incomplete else "value")
 
 
 def test_a_target_outside_the_lineage_is_refused():

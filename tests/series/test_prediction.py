@@ -3,11 +3,18 @@ import pytest
 
 from epicycle.series import Normal
 from epicycle.series.operations import Power
-from epicycle.series.prediction import average, lower_root
+from epicycle.series.prediction import average, cholesky_factor
 
 
 def walk(steps, sigma2=1.0):
     return Normal.from_weights(np.zeros(steps), np.ones(steps), sigma2)
+
+
+def test_errors_add_up_as_the_squares_of_their_weights():
+    prediction = Normal.from_weights(np.zeros(3), np.array([1, -0.5, 2]), 4.0)
+    np.testing.assert_allclose(prediction.variance, [4, 5, 21])
+    np.testing.assert_allclose(prediction.covariance(), [[4, -2, 8], [-2, 5, -6], [8, -6, 21]])
+    np.testing.assert_allclose(prediction.limits(0.95)[1], 1.959964 * np.sqrt([4, 5, 21]))
 
 
 def test_a_falling_function_swaps_the_limits():
@@ -39,8 +46,8 @@ def test_an_average_has_the_mean_limits_and_a_covariance_to_match():
     np.testing.assert_allclose(np.diag(blend.covariance()), blend.variance)
 
 
-@pytest.mark.parametrize("lack", [0.0, 1e-8])
-def test_a_singular_covariance_has_a_root(lack):
-    covariance = np.outer([1.0, 0, 2, 3], [1.0, 0, 2, 3]) - lack * np.diag([1, 0, 1, 1])
-    root = lower_root(covariance)
+@pytest.mark.parametrize("jitter", [0.0, 1e-8])
+def test_a_singular_covariance_has_a_root(jitter):
+    covariance = np.outer([1.0, 0, 2, 3], [1.0, 0, 2, 3]) - jitter * np.diag([1, 0, 1, 1])
+    root = cholesky_factor(covariance)
     np.testing.assert_allclose(root @ root.T, covariance, atol=1e-6)

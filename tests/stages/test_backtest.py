@@ -117,6 +117,25 @@ def test_scores_of_the_baselines_by_hand():
     assert march["rmse"] == pytest.approx(np.sqrt(np.mean(errors[2::12] ** 2)))
 
 
+def test_the_results_by_hand():
+    output = backtest(numbered(WAVE), {"fit": HarmonicFit(periods=[17])}, horizon=2, every=3)
+    made = {name: rows(output.tables["forecasts"], model=name) for name in ("fit", "naive")}
+    own, naive = (np.sqrt(np.mean((f["forecast"] - f["value"]) ** 2)) for f in made.values())
+    fit = made["fit"]
+    expected = {
+        "best": "fit",
+        "best_model": "fit",
+        "best_baseline": "naive",
+        "rmse": own,
+        "skill": 1 - own / naive,
+        "coverage": np.mean((fit["lower"] <= fit["value"]) & (fit["value"] <= fit["upper"])),
+        "start": 120,
+        "n_origins": 40,
+    }
+    assert {name: output.results[name] for name in expected} == pytest.approx(expected)
+    assert output.tables["overall"]["rmse"][:2] == pytest.approx([own, naive])
+
+
 def test_a_real_cycle_beats_the_baselines():
     output = backtest(numbered(WAVE), {"ses": SES, "waves": HarmonicFit(periods=[17])})
     assert output.results["best"] == "waves"

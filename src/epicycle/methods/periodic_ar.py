@@ -17,9 +17,9 @@ import scipy
 
 from epicycle.arrays import Flags, Floats, Ints
 
-_MEAN_HARMONICS = 12
+_MAX_MEAN_HARMONICS = 12
 """The most that BIC may give to c."""
-_POOLED = 10
+_PRIOR_WEIGHT = 10
 """The weight, in observations, by which each place's variance is drawn toward that of all."""
 
 
@@ -40,7 +40,7 @@ class Terms:
         return self.order + self.periodic_lags * self.n_waves
 
     @property
-    def least_rows(self) -> int:
+    def min_rows(self) -> int:
         """The rows, each with all its lags, below which the fit would be mostly noise."""
         size = self.n_lagged + 1 + self.n_waves
         return size + max(size // 2, 3)
@@ -82,8 +82,8 @@ class PeriodicFit:
         """Return c, shape (season,), and a, shape (season, order)."""
         return _by_place(self.terms, self.estimates)
 
-    def growth(self) -> float:
-        """Return the factor by which the most lasting disturbance changes over a season."""
+    def spectral_radius(self) -> float:
+        """Return the largest eigenvalue, in size, of the transition over a whole season."""
         state = np.eye(self.terms.order)
         for row in self.by_place()[1]:
             state = np.vstack([row @ state, state[:-1]])
@@ -106,8 +106,8 @@ class PeriodicFit:
                 paths[order + step] += a[place, ::-1] @ paths[step : order + step]
             response = paths[order:, width:]
             design = self.terms.design(_lags(paths[:, 0], order), places, self.mean_waves)
-            noise, doubt = response * self.sigma[places], response @ (design @ self.root)
-            loadings = self.scale * np.hstack([noise, doubt, paths[order:, 1:width]])
+            noise, uncertainty = response * self.sigma[places], response @ (design @ self.root)
+            loadings = self.scale * np.hstack([noise, uncertainty, paths[order:, 1:width]])
             return self.centre + self.scale * paths[order:, 0], response, loadings
 
 
@@ -125,15 +125,17 @@ def fit(y: Floats, terms: Terms, first_place: int = 0) -> tuple[PeriodicFit, Flo
     z, places = (y - centre) / scale, (first_place + np.arange(len(y))) % m
     usable = usable_rows(y, order)
     values, at = z[order:][usable], places[order:][usable]
-    spare = len(values) - terms.least_rows
-    most = max(terms.n_waves, min(2 * _MEAN_HARMONICS, m - 1, terms.n_waves + spare // 3))
+    spare = len(values) - terms.min_rows
+    most = max(terms.n_waves, min(2 * _MAX_MEAN_HARMONICS, m - 1, terms.n_waves + spare // 3))
     design = terms.design(_lags(z, order)[usable], at, most)
     estimates, inverse = _least_squares(design, values, terms.n_lagged + 1)
 
     squares = (values - design[:, : len(estimates)] @ estimates) ** 2
     df = len(values) - len(estimates)
     sums, counts = np.bincount(at, squares, m), np.bincount(at, minlength=m)
-    sigma = np.sqrt((sums + _POOLED * squares.mean()) / (counts + _POOLED) * len(values) / df)
+    sigma = np.sqrt(
+        (sums + _PRIOR_WEIGHT * squares.mean()) / (counts + _PRIOR_WEIGHT) * len(values) / df
+    )
 
     c, a = _by_place(terms, estimates)
     filled, recent = _fill(z, places, c, a, sigma)
@@ -149,7 +151,7 @@ def _least_squares(design: Floats, values: Floats, least: int) -> tuple[Floats, 
     """Keep the first `least` columns, and as many more as BIC wants.
 
     Return the estimates and R with R @ R.T the inverse of X'X. One Cholesky factor serves every
-    count of columns, and a trace of ridge settles a line or a constant, whose lags are collinear.
+    count of columns, and a tiny ridge penalty handles the collinear lags of a line or a constant.
     """
     n, k = design.shape
     lower = np.linalg.cholesky(design.T @ design + 1e-11 * n * np.eye(k))
@@ -179,11 +181,13 @@ def _fill(z: Floats, places: Ints, c: Floats, a: Floats, sigma: Floats) -> tuple
         filled[row] = c[places[row]] + a[places[row], ::-1] @ filled[row - order : row]
     start = len(z) - 2 * order
     late = gaps[gaps >= start + order]
-    doubt = np.zeros((2 * order, len(late)))
+    uncertainty = np.zeros((2 * order, len(late)))
     for k, row in enumerate(late):
-        doubt[row - start] = a[places[row], ::-1] @ doubt[row - start - order : row - start]
-        doubt[row - start, k] = sigma[places[row]]
-    return filled, np.column_stack([filled[-order:], doubt[order:]])
+        uncertainty[row - start] = (
+            a[places[row], ::-1] @ uncertainty[row - start - order : row - start]
+        )
+        uncertainty[row - start, k] = sigma[places[row]]
+    return filled, np.column_stack([filled[-order:], uncertainty[order:]])
 
 
 @lru_cache(maxsize=32)

@@ -1,4 +1,4 @@
-"""Scores of forecasts against what came, and whether one forecaster is better than another.
+"""Scores of forecasts against observations, and the Diebold-Mariano test.
 
 Arrays have shape (origins, leads), and a NaN marks a pair that is not scored.
 """
@@ -25,8 +25,8 @@ class Scores:
     n: Floats
 
 
-def score(value: Floats, forecast: Floats, lower: Floats, upper: Floats, unit: Floats) -> Scores:
-    """Score each lead. `unit`, shape (origins,), is each origin's `baselines.naive_error`."""
+def score(value: Floats, forecast: Floats, lower: Floats, upper: Floats, scale: Floats) -> Scores:
+    """Score each lead. `scale`, shape (origins,), is each origin's `baselines.naive_error`."""
     error = forecast - value
     scored = ~np.isnan(error)
     value, forecast = np.where(scored, value, np.nan), np.where(scored, forecast, np.nan)
@@ -36,7 +36,7 @@ def score(value: Floats, forecast: Floats, lower: Floats, upper: Floats, unit: F
     return Scores(
         rmse=np.sqrt(mean_of(error**2)),
         mae=mean_of(np.abs(error)),
-        mase=mean_of(np.abs(error) / unit[:, None]),
+        mase=mean_of(np.abs(error) / scale[:, None]),
         correlation=_correlation(value, forecast),
         coverage=mean_of(np.where(scored & ~np.isnan(lower), inside, np.nan)),
         n=scored.sum(axis=0),

@@ -1,4 +1,4 @@
-"""Carrying a model's prediction back through the steps that made its series."""
+"""Inverse transforms: a model's prediction on the scale of the series that was loaded."""
 
 from __future__ import annotations
 
@@ -27,10 +27,10 @@ class InverseTransform:
     steps: tuple[tuple[Operation, Series], ...]
     """Each operation to undo, with the series that undoing it gives."""
     observed: Series
-    """What the forecast continues."""
-    blocked: bool = False
-    """Whether resampling hid an earlier step, so that the way ends short of the loaded series."""
-    warped: bool = False
+    """The series that is forecast."""
+    incomplete: bool = False
+    """Whether resampling hid an earlier step, so that `observed` is not the loaded series."""
+    power_means: bool = False
     """Whether a power was undone on means, which are then no longer ordinary means."""
 
     @property
@@ -39,14 +39,14 @@ class InverseTransform:
 
     @property
     def caveats(self) -> list[str]:
-        """Say how a resampling has made `observed` other than the user may expect."""
+        """Warnings about what resampling did to `observed`."""
         name, caveats = self.observed.name, []
-        if self.blocked:
+        if self.incomplete:
             caveats.append(
                 f"The forecasts are of {name}: the steps before the resampling cannot be undone. "
                 "Resample first to forecast the loaded series."
             )
-        if self.warped:
+        if self.power_means:
             caveats.append(
                 f"The means of {name} were taken after a log or a power, so they are not ordinary "
                 "means: after a log they are geometric. Resample first for ordinary ones."
@@ -67,10 +67,10 @@ class InverseTransform:
         for operation, parent in self.steps:
             if operation.stepwise or isinstance(operation, ResidualsOf):
                 # Adding back what was known at the time leaves the one-step error as it is.
-                fitted = parent.values - _on(parent, child, child.values - fitted)
+                fitted = parent.values - _reindex(parent, child, child.values - fitted)
             else:
                 undone = operation.undo(Normal.exact(fitted), child.axis, parent)
-                fitted = _on(parent, child, undone.centre)
+                fitted = _reindex(parent, child, undone.centre)
             child = parent
         return fitted
 
@@ -83,7 +83,7 @@ class InverseTransform:
             if isinstance(operation, Power):
                 with np.errstate(all="ignore"):
                     values = operation.apply(values)
-            elif _linear(operation) or isinstance(operation, Identity | _OverSteps):
+            elif _linear(operation) or isinstance(operation, Identity | _Aggregated):
                 scale, shift = _scale_and_shift(operation, when, parent)
                 values = (values - shift) / scale
             else:
@@ -97,7 +97,7 @@ class InverseTransform:
 
 
 @dataclass(frozen=True, eq=False)
-class _OverSteps(Operation):
+class _Aggregated(Operation):
     """A linear step that came before a resampling, summed or averaged over the new steps."""
 
     operation: Operation
@@ -127,10 +127,10 @@ class _OverSteps(Operation):
 
 
 def inverse_transform(series: Series, target: Series | None = None) -> InverseTransform:
-    """Find the way from `series` back to `target`, by default the loaded series.
+    """Return the inverse transform from `series` to `target`, by default the loaded series.
 
     Resampling is not undone, so the steps before it are undone on the new steps: a trend or a
-    season by its mean or sum over each. The way ends at a step for which that is impossible.
+    season by its mean or sum over each. It stops at a step for which that is impossible.
     """
     if target is not None and not any(target.same_as(each) for each in series.lineage):
         names = ", ".join(each.name for each in series.lineage)
@@ -139,33 +139,27 @@ def inverse_transform(series: Series, target: Series | None = None) -> InverseTr
             f"({names}). Name the stage of one of these under target, or leave target out."
         )
     steps: list[tuple[Operation, Series]] = []
-    observed, statistic, warped = series, "", False
+    observed, statistic, power_means = series, "", False
     for child in series.lineage:
         operation, parent = child.operation, child.parent
         if operation is None or parent is None or (target is not None and target.same_as(child)):
             break
         if operation.rebins:
-            statistic = _together(statistic, getattr(operation, "statistic", "other"))
+            statistic = _composed_statistic(statistic, getattr(operation, "statistic", "other"))
             continue
         if statistic:
             if (rebinned := _rebinned(operation, parent, statistic)) is None:
-                return InverseTransform(tuple(steps), observed, blocked=True, warped=warped)
+                return InverseTransform(
+                    tuple(steps), observed, incomplete=True, power_means=power_means
+                )
             operation = rebinned
-            warped |= isinstance(operation, Power) and statistic == "mean"
-            parent = replace(
-                observed,
-                values=operation.undo(
-                    Normal.exact(observed.values), observed.axis, observed
-                ).centre,
-                name=parent.name,
-                unit=parent.unit,
-                errors=None,
-                parent=parent,
-                operation=Resampled(statistic),
-            )
+            power_means |= isinstance(operation, Power) and statistic == "mean"
+            values = operation.undo(Normal.exact(observed.values), observed.axis, observed).centre
+            named = replace(observed, name=parent.name, unit=parent.unit, errors=None)
+            parent = replace(named, values=values, parent=parent, operation=Resampled(statistic))
         steps.append((operation, parent))
         observed = parent
-    return InverseTransform(tuple(steps), observed, warped=warped)
+    return InverseTransform(tuple(steps), observed, power_means=power_means)
 
 
 def shared_ancestor(several: Sequence[Series]) -> Series | None:
@@ -176,9 +170,9 @@ def shared_ancestor(several: Sequence[Series]) -> Series | None:
     return None
 
 
-def common_observed(ways: Mapping[str, InverseTransform]) -> Series:
-    """Return the one series that the ways of these named models all lead to."""
-    (first, one), *others = ((name, way.observed) for name, way in ways.items())
+def common_observed(inverses: Mapping[str, InverseTransform]) -> Series:
+    """Return the one series that these models' inverse transforms all give."""
+    (first, one), *others = ((name, inverse.observed) for name, inverse in inverses.items())
     for name, other in others:
         alike = one.axis.dated == other.axis.dated and len(one) == len(other)
         if alike and np.array_equal(one.axis.times, other.axis.times):
@@ -186,13 +180,13 @@ def common_observed(ways: Mapping[str, InverseTransform]) -> Series:
             if np.allclose(one.values, other.values, rtol=0, atol=slack, equal_nan=True):
                 continue
         raise AnalysisError(
-            f"{first} and {name} forecast different series: {_sketch(one)}, and {_sketch(other)}. "
-            "List only models of one series, and put any resampling before the other steps."
+            f"{first} and {name} forecast different series: {_summary(one)}, and {_summary(other)}."
+            " List only models of one series, and put any resampling before the other steps."
         )
     return one
 
 
-def _sketch(series: Series) -> str:
+def _summary(series: Series) -> str:
     axis = series.axis
     return (
         f"{series.name} with {series.n:,} values from {axis.label(axis.times[0])} and a mean of "
@@ -200,7 +194,7 @@ def _sketch(series: Series) -> str:
     )
 
 
-def _together(later: str, earlier: str) -> str:
+def _composed_statistic(later: str, earlier: str) -> str:
     """Name the statistic that two resamplings in turn amount to."""
     if later in ("", earlier):
         return earlier
@@ -215,7 +209,7 @@ def _rebinned(operation: Operation, parent: Series, statistic: str) -> Operation
         return operation
     summable = statistic == "sum" and parent.axis.regular
     if _linear(operation) and (summable or statistic in ("mean", "point")):
-        return _OverSteps(operation, parent, statistic)
+        return _Aggregated(operation, parent, statistic)
     return None
 
 
@@ -231,7 +225,7 @@ def _scale_and_shift(operation: Operation, when: Axis, parent: Series) -> tuple[
     return (operation.undo(Normal.exact(probe), when, parent).centre - shift) / probe, shift
 
 
-def _on(series: Series, other: Series, values: Floats) -> Floats:
+def _reindex(series: Series, other: Series, values: Floats) -> Floats:
     """Move values from the rows of `other` to those of `series`, which include them."""
     moved = np.full(len(series), np.nan)
     moved[np.searchsorted(series.axis.times, other.axis.times)] = values

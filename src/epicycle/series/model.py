@@ -9,11 +9,11 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.errors import AnalysisError
 from epicycle.series.axis import Axis
-from epicycle.series.prediction import Normal, Prediction, lower_root
+from epicycle.series.prediction import Normal, Prediction, cholesky_factor
 from epicycle.series.series import Operation, Series
 
 MAX_STEPS_AHEAD = 10_000
-"""Errors that depend on each other need a matrix with this many rows and columns."""
+"""Correlated errors need a covariance matrix of this size squared."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +36,7 @@ class Model:
         return True
 
     def predict(self, when: Axis) -> Prediction:
-        """Predict new observations of `series` at these times."""
+        """Predict `series` at these times. Raises `AnalysisError` for a time it cannot give."""
         raise NotImplementedError
 
     def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
@@ -47,17 +47,13 @@ class Model:
         own = self.predict(when)
         if not self.stepwise:
             return residuals.affine(shift=own.centre)
-        return residuals.mix(_responses(own), own.centre)
+        return residuals.mix(_impulse_responses(own), own.centre)
 
     @property
     def residuals(self) -> Series:
         series = self.series
-        return series.derive(
-            series.values - self.fitted,
-            ResidualsOf(self),
-            name=f"residuals of {series.name}",
-            errors=series.errors,
-        )
+        values, name = series.values - self.fitted, f"residuals of {series.name}"
+        return series.derive(values, ResidualsOf(self), name=name, errors=series.errors)
 
     @property
     def fitted_series(self) -> Series:
@@ -91,7 +87,7 @@ class Curve(Model):
 
 @dataclass(frozen=True, eq=False)
 class Stepwise(Model):
-    """A model that goes on from the series' end, one step at a time."""
+    """A model that forecasts recursively from the series' end, as an autoregression does."""
 
     def ahead(self, steps: int) -> Prediction:
         """Predict steps 1 to `steps` after the last row."""
@@ -108,7 +104,7 @@ class Stepwise(Model):
         exact for a linear model whose limits treat its parameters as known.
         """
         own = self.ahead(steps)
-        return own.centre, _responses(own)
+        return own.centre, _impulse_responses(own)
 
     def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
         # A gap can end the residuals' own series early, so `when` may begin within the record.
@@ -145,18 +141,18 @@ class Identity(Operation):
         return prediction
 
 
-def _responses(prediction: Prediction) -> Floats:
+def _impulse_responses(prediction: Prediction) -> Floats:
     """Find how each step responds to the one-step errors before it, from the joint errors."""
     if isinstance(prediction, Normal):
-        root = lower_root(prediction.covariance())
+        root = cholesky_factor(prediction.covariance())
     else:
-        root = lower_root(np.atleast_2d(np.cov(prediction.paths().T)))
+        root = cholesky_factor(np.atleast_2d(np.cov(prediction.paths().T)))
     shocks = np.diag(root)
     return np.tril(root / np.where(shocks > 0, shocks, 1.0), -1) + np.eye(len(shocks))
 
 
 def leads_of(when: Axis, series: Series, subject: str) -> Ints:
-    """Count the steps from the end of `series` to each time, for what can only step forward."""
+    """Return each time's lead: its steps after `series`. Refuse what is no whole step ahead."""
     axis = series.axis
     leads = axis.rows(when.times) - (len(series) - 1)
     wrong = (leads < 1) | (leads != np.rint(leads))

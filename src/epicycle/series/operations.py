@@ -1,4 +1,4 @@
-"""The common steps of a history, each with its way back."""
+"""The common transforms of a series, each with its inverse."""
 
 from __future__ import annotations
 

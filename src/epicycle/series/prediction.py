@@ -1,9 +1,9 @@
-"""Predictions with their uncertainty, in forms that can be carried back through a history."""
+"""Predictions with their uncertainty, in forms that inverse transforms can act on."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -24,6 +24,7 @@ class Prediction:
         raise NotImplementedError
 
     def quantile(self, p: float) -> Floats:
+        """Return the value at each time that an outcome lies below with probability `p`."""
         raise NotImplementedError
 
     def paths(self) -> Floats:
@@ -31,6 +32,7 @@ class Prediction:
         raise NotImplementedError
 
     def limits(self, confidence: float) -> tuple[Floats, Floats]:
+        """Return the ends of the central prediction interval; `confidence` is from 0 to 1."""
         return self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
 
     def warp(self, function: Callable[[Floats], Floats]) -> Prediction:
@@ -43,18 +45,20 @@ class Prediction:
         return Skewed(function(self.centre), quantile, lambda: function(self.paths()))
 
     def affine(self, scale: Floats | float = 1.0, shift: Floats | float = 0.0) -> Prediction:
+        """Return the prediction of `values * scale + shift`."""
         return self.warp(lambda values: values * scale + shift)
 
     def mix(self, matrix: Floats, shift: Floats) -> Prediction:
         """Return the prediction of `matrix @ values + shift`, which sums errors across times."""
-        return Skewed.from_paths(_finite(self.paths()) @ matrix.T + shift)
+        return Skewed.from_paths(_clip_infinite(self.paths()) @ matrix.T + shift)
 
     def widen(self, loadings: Floats) -> Prediction:
         """Add independent normal errors `loadings @ z`, shape (h, k), for k standard normal z."""
         draws = np.random.default_rng(SEED + 1).standard_normal((PATHS, loadings.shape[1]))
-        return Skewed.from_paths(_finite(self.paths()) + draws @ loadings.T, self.centre)
+        return Skewed.from_paths(_clip_infinite(self.paths()) + draws @ loadings.T, self.centre)
 
     def take(self, rows: Ints) -> Prediction:
+        """Keep the times at these positions."""
         return Skewed(
             self.centre[rows], lambda p: self.quantile(p)[rows], lambda: self.paths()[:, rows]
         )
@@ -67,7 +71,7 @@ class Normal(Prediction):
     mean: Floats
     variance: Floats
     joint: Callable[[], Floats] | None = None
-    """Computes the (h, h) covariance when a history needs it; None for independent errors."""
+    """Computes the (h, h) covariance on demand; None for independent errors."""
     df: float = np.inf
 
     @classmethod
@@ -102,7 +106,9 @@ class Normal(Prediction):
         half = random.standard_normal((len(self.mean), PATHS // 2)).T
         if np.isfinite(self.df):
             half = half * np.sqrt(self.df / scipy.special.chdtri(self.df, tails))
-        return np.asarray(self.mean + np.vstack([half, -half]) @ lower_root(self.covariance()).T)
+        return np.asarray(
+            self.mean + np.vstack([half, -half]) @ cholesky_factor(self.covariance()).T
+        )
 
     def affine(self, scale: Floats | float = 1.0, shift: Floats | float = 0.0) -> Normal:
         scales = np.broadcast_to(scale, self.mean.shape)
@@ -118,20 +124,14 @@ class Normal(Prediction):
         return Normal(matrix @ self.mean + shift, np.diag(covariance), lambda: covariance, self.df)
 
     def widen(self, loadings: Floats) -> Normal:
-        return Normal(
-            self.mean,
-            self.variance + np.sum(loadings**2, axis=1),
-            lambda: self.covariance() + loadings @ loadings.T,
-            self.df,
+        variance = self.variance + np.sum(loadings**2, axis=1)
+        return replace(
+            self, variance=variance, joint=lambda: self.covariance() + loadings @ loadings.T
         )
 
     def take(self, rows: Ints) -> Normal:
-        return Normal(
-            self.mean[rows],
-            self.variance[rows],
-            lambda: self.covariance()[np.ix_(rows, rows)],
-            self.df,
-        )
+        cut = np.ix_(rows, rows)
+        return Normal(self.mean[rows], self.variance[rows], lambda: self.covariance()[cut], self.df)
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,7 +176,7 @@ def average(predictions: Sequence[Prediction], weights: Sequence[float]) -> Pred
     spread = blend([np.sqrt(np.maximum(each.variance, 0)) for each in normals])
 
     def joint() -> Floats:
-        root = blend([lower_root(each.covariance()) for each in normals])
+        root = blend([cholesky_factor(each.covariance()) for each in normals])
         size = np.linalg.norm(root, axis=1)
         root = root * (spread / np.where(size > 0, size, 1.0))[:, None]
         return root @ root.T
@@ -184,7 +184,7 @@ def average(predictions: Sequence[Prediction], weights: Sequence[float]) -> Pred
     return Normal(centre, spread**2, joint, min(each.df for each in normals))
 
 
-def lower_root(covariance: Floats) -> Floats:
+def cholesky_factor(covariance: Floats) -> Floats:
     """Return a lower-triangular L with L @ L.T = covariance, which may be singular."""
     scale = np.sqrt(np.maximum(np.diag(covariance), 0))
     safe = np.where(scale > 0, scale, 1.0)
@@ -194,11 +194,11 @@ def lower_root(covariance: Floats) -> Floats:
         root = np.linalg.cholesky(correlation)
     except np.linalg.LinAlgError:
         # Rounding has left it a little short of definite.
-        lack = 1e-11 - 2 * np.linalg.eigvalsh(correlation)[0]
-        root = np.linalg.cholesky(correlation + abs(lack) * np.eye(len(scale)))
+        jitter = 1e-11 - 2 * np.linalg.eigvalsh(correlation)[0]
+        root = np.linalg.cholesky(correlation + abs(jitter) * np.eye(len(scale)))
     return np.asarray(scale[:, None] * root)
 
 
-def _finite(paths: Floats) -> Floats:
-    """Hold back the paths that left a transform's range, which would turn sums into NaN."""
+def _clip_infinite(paths: Floats) -> Floats:
+    """Clip the paths that left a transform's range, which would turn sums into NaN."""
     return np.clip(paths, -1e150, 1e150)

@@ -108,14 +108,14 @@ class Series:
         )
 
     def trimmed(self) -> Series:
-        """Drop the missing values at both ends."""
+        """Drop the missing values at both ends. Raises `AnalysisError` if none is present."""
         rows = np.flatnonzero(self.present)
         if rows.size == 0:
             raise AnalysisError(f"No value of {self.name} is left. Use a longer series.")
         return self[rows[0] : rows[-1] + 1]
 
     def before(self, time: Time) -> Series:
-        """Return the past: everything earlier than `time`."""
+        """Return the values earlier than `time`. Raises `AnalysisError` if there is none."""
         return self[: int(np.searchsorted(self.axis.times, time))].trimmed()
 
     def derive(
@@ -127,14 +127,14 @@ class Series:
         unit: str | None = None,
         errors: Floats | None = None,
     ) -> Series:
-        """Return new values on the same rows, with `operation` added to the history."""
+        """Return new values on these rows, with `operation` to invert the step in a forecast."""
         unit = self.unit if unit is None else unit
         return Series(
             self.axis, values, name, unit, errors, self.filled, self.lookahead, self, operation
         ).trimmed()
 
     def detached(self, values: Floats, *, name: str, unit: str | None = None) -> Series:
-        """Return new values on the same rows, from which there is no way back to this series."""
+        """Return new values on these rows, with no history: a forecast of them is not inverted."""
         return Series(self.axis, values, name, self.unit if unit is None else unit).trimmed()
 
     def require(
@@ -147,8 +147,11 @@ class Series:
         complete: bool = False,
         instead: str = "",
     ) -> None:
-        """Refuse a series that `method` cannot use. `instead` names a method that takes gaps."""
-        other = f"Use {instead}, or " if instead else ""
+        """Raise `AnalysisError`, naming `method`, unless the series meets each condition.
+
+        It must have `at_least` values, and if asked be `varying` (not constant), `regular` (equal
+        steps) and `complete` (regular, with no gaps). `instead` names a method that takes gaps.
+        """
         if self.n < at_least:
             raise AnalysisError(
                 f"The series is too short: {method} needs at least {at_least} values, and "
@@ -159,19 +162,15 @@ class Series:
                 f"The series is constant (every value of {self.name} is {self.values[0]:.6g}), so "
                 f"{method} has nothing to work on. Check that load reads the column that you meant."
             )
+        put, fill = (f"Use {instead}, or {v}" if instead else v.title() for v in ("put", "fill"))
         if (regular or complete) and not self.axis.regular:
-            remedy = f"{other}put them on a grid with a transform stage (method: resample)."
             raise AnalysisError(
-                f"The times are uneven, and {method} needs equal steps. {_sentence(remedy)}"
+                f"The times are uneven, and {method} needs equal steps. {put} them on a grid with "
+                "a transform stage (method: resample)."
             )
         if complete and self.n_missing:
             first = self.axis.label(self.axis.times[np.argmin(self.present)])
-            remedy = f"{other}fill them with a transform stage (method: interpolate)."
             raise AnalysisError(
                 f"The series has gaps ({self.n_missing} missing, the first at {first}), which "
-                f"{method} cannot take. {_sentence(remedy)}"
+                f"{method} cannot take. {fill} them with a transform stage (method: interpolate)."
             )
-
-
-def _sentence(text: str) -> str:
-    return text[0].upper() + text[1:]

@@ -50,12 +50,12 @@ class Memo:
 
     plugins: dict[Path, tuple[Plugin, dict[str, type[Stage]]]] = field(default_factory=dict)
     sources: dict[object, Path] = field(default_factory=dict)
-    """The folder of each source that was found. It is read once, and may then be moved."""
+    """The folder of each source that was found, so that it is looked for only once."""
     stages: dict[object, tuple[Node, type[Stage] | None]] = field(default_factory=dict)
-    """Sound stages, by their overrides and the types of the stages before them."""
+    """Valid stages, by their overrides and the types of the stages before them."""
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """Travel as the plug-ins' source alone: another process cannot import their classes."""
+        """Pickle only the plug-ins' source: another process cannot import their classes."""
         plugins = {path: plugin for path, (plugin, _) in self.plugins.items()}
         return _memo_of, (plugins, self.sources)
 

@@ -45,13 +45,9 @@ def describe(stage: type[Stage]) -> Description:
         if alias := extra(info, "alias"):
             words.append(f"Also written {alias}.")
         default = info.get_default(call_default_factory=True)
-        shown = (
-            "required"
-            if info.is_required()
-            else ""
-            if default in (None, (), "")
-            else to_yaml(default, inline=True)
-        )
+        shown = "required" if info.is_required() else ""
+        if not shown and default not in (None, (), ""):
+            shown = to_yaml(default, inline=True)
         keys.append(Key(name, shown, " ".join(words).strip()))
     passes: str = stage.passes or "nothing"
     if sides := side_names(stage):

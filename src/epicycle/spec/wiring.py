@@ -11,8 +11,8 @@ from epicycle.spec.pipeline import Ref
 from epicycle.stage.base import Input, Stage, side_names
 from epicycle.stage.words import listing
 
-_SOME = {"series": "a series", "cycles": "cycles", "model": "a model"}
-_FIRST = {"series": "load", "cycles": "detect_cycles", "model": "harmonic_fit or arima"}
+_NOUNS = {"series": "a series", "cycles": "cycles", "model": "a model"}
+_EXAMPLE_STAGES = {"series": "load", "cycles": "detect_cycles", "model": "harmonic_fit or arima"}
 
 
 @dataclass
@@ -51,8 +51,8 @@ class Wiring:
         if None not in self.earlier.values():
             self.document.fault(
                 place[:-1],
-                f"This stage needs {_SOME[wanted.kind]}, and no earlier stage passes that on. "
-                f"Put a stage such as {_FIRST[wanted.kind]} before it.",
+                f"This stage needs {_NOUNS[wanted.kind]}, and no earlier stage passes that on. "
+                f"Put a stage such as {_EXAMPLE_STAGES[wanted.kind]} before it.",
             )
         return None
 
@@ -74,5 +74,5 @@ class Wiring:
         if wanted.kind == "series":
             choices += [f"{ref.stage}.{side}" for side in sides]
         remedy = f"Name {listing(choices, 'or')}." if choices else "Add a stage that does."
-        passed = _SOME[kind] if kind else "nothing"
-        return f"{ref} passes on {passed}, not {_SOME[wanted.kind]}. {remedy}"
+        passed = _NOUNS[kind] if kind else "nothing"
+        return f"{ref} passes on {passed}, not {_NOUNS[wanted.kind]}. {remedy}"

@@ -28,8 +28,8 @@ def key(
 ) -> Any:
     """Declare a key. Help, schema and stage reference are all made from this one description.
 
-    `only` lists the values of the stage's `method` that use the key, `alias` is a second name for
-    it, and `bounds` are pydantic's (`gt`, `le`, `min_length`, ...).
+    `default` may be `REQUIRED`. `only` lists the values of the stage's `method` that use the key,
+    `alias` is a second name for it, and `bounds` are pydantic's (`gt`, `le`, `min_length`, ...).
     """
     extra: dict[str, Any] = {"only": list(only)} if only else {}
     if alias:
@@ -50,7 +50,7 @@ class Input:
 class Stage(BaseModel):
     """A type of stage. Its fields are its keys, and its name is the class's in snake case.
 
-    The parameters of `run` say what the engine hands down, by their annotations:
+    The parameters of `run` say what the engine passes to it, by their annotations:
 
     - `Series`, `Cycles` or `Model`: an input. A key of the same name picks the earlier stage; left
       out, it is the nearest one that passes on that kind.

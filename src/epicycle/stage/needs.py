@@ -8,21 +8,10 @@ from typing import Any, Protocol, TypeVar
 
 from epicycle.arrays import Time
 from epicycle.series import Model, Series
-from epicycle.sources.source import Credit, Request, Source
+from epicycle.sources.source import Credit as Credit
+from epicycle.sources.source import Request as Request
+from epicycle.sources.source import Source as Source
 from epicycle.stage.output import Output
-
-__all__ = [
-    "NEEDS",
-    "Context",
-    "Credit",
-    "Earlier",
-    "Edition",
-    "Past",
-    "Refit",
-    "Request",
-    "Review",
-    "Source",
-]
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -37,14 +26,14 @@ class Context:
     """True inside a backtest, which reads only `Output.value` and `Output.sides`."""
 
     def progress(self, done: int, total: int) -> None:
-        """Tell the user how far the work has come."""
+        """Report that `done` of `total` items of work are finished."""
 
     def map(
         self, function: Callable[[Shared, Item], Result], shared: Shared, items: Sequence[Item]
     ) -> list[Result]:
         """Call a module-level `function(shared, item)` for each item, showing the progress.
 
-        The engine spreads the calls over all cores when they are slow enough to repay it.
+        The engine spreads the calls over all cores when they are slow, so all three must pickle.
         """
         return [function(shared, item) for item in items]
 
@@ -63,7 +52,7 @@ class Past(Protocol):
 
 
 class Refit(Protocol):
-    """Fits the whole ancestry of a stage's inputs again. It can be shared in `Context.map`."""
+    """Refits every stage that a stage's inputs depend on. It can be shared in `Context.map`."""
 
     def before(self, time: Time) -> Past:
         """Cut each loaded series to what lies before `time`, and replay the stages from there."""
@@ -89,7 +78,7 @@ class Earlier:
 
 @dataclass(frozen=True)
 class Edition:
-    """What is asked of the renderer."""
+    """The options of a report."""
 
     title: str
     formats: Sequence[str] = ()

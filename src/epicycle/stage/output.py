@@ -14,7 +14,7 @@ from epicycle.stage.figures import Figure
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Columns of equal length: numbers, flags, dates or text."""
+    """Columns of numbers, flags, dates or text. Raises `ValueError` if their lengths differ."""
 
     caption: str
     """What the table holds, with the units."""

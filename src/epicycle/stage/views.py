@@ -43,7 +43,7 @@ def series_table(series: Series) -> Table:
 
 
 def fitted_table(model: Model, limits: Limits | None = None) -> Table:
-    """Return the table `fitted`, which every model has."""
+    """Return the table `fitted` of every model. `limits` are a lower and an upper one a row."""
     series = model.series
     columns = {
         "time": series.axis.times,
@@ -57,7 +57,7 @@ def fitted_table(model: Model, limits: Limits | None = None) -> Table:
 
 
 def fit_figure(model: Model, limits: Limits | None = None, confidence: float = 0.95) -> Figure:
-    """Show a model over its series, with the residuals below."""
+    """Plot a fit and its residuals. `limits` are prediction limits at `confidence`, one a row."""
     series, times = model.series, model.series.axis.times
     joined = series.axis.regular
     layers: list[Layer] = [(Line if joined else Points)(times, model.fitted, "Fitted", "model")]

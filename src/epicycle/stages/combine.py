@@ -81,9 +81,9 @@ class Combine(Stage):
                 f"{words.listing(used)} were not made from one loaded series, so their forecasts "
                 "cannot be averaged. Under models, list only models of the same series."
             )
-        ways = {name: inverse_transform(model.series, shared) for name, model in used.items()}
-        series = common_observed(ways)
-        fits = np.array([ways[name].fitted(model) for name, model in used.items()])
+        inverses = {name: inverse_transform(model.series, shared) for name, model in used.items()}
+        series = common_observed(inverses)
+        fits = np.array([inverses[name].fitted(model) for name, model in used.items()])
         weights = tuple(shares[name] for name in used)
         label = f"the {'weighted ' * (len(set(weights)) > 1)}mean of " + words.listing(
             model.label for model in used.values()

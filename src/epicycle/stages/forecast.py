@@ -62,10 +62,10 @@ class Forecast(Stage):
             Series | None, "The series to forecast, such as the anomalies. Default: the loaded one."
         ] = None,
     ) -> Output:
-        way = inverse_transform(model.series, target)
-        when = self._times(model.series.axis, way.observed.axis)
+        inverse = inverse_transform(model.series, target)
+        when = self._times(model.series.axis, inverse.observed.axis)
         with np.errstate(all="ignore"):
-            prediction = way.predict(model, when)
+            prediction = inverse.predict(model, when)
             lower, upper = prediction.limits(self.confidence)
         if (lost := np.isnan([prediction.centre, lower, upper]).any(axis=0)).any():
             raise AnalysisError(
@@ -73,7 +73,7 @@ class Forecast(Stage):
                 f"{when.label(when.times[np.argmax(lost)])}. Shorten the horizon, or use a model "
                 "that does not grow so fast."
             )
-        observed, level = way.observed, words.percent(self.confidence)
+        observed, level = inverse.observed, words.percent(self.confidence)
         statistic = "mean" if isinstance(prediction, Normal) else "median"
         table = Table(
             f"Forecasts of {observed.label}, with {level} prediction limits.",
@@ -91,11 +91,11 @@ class Forecast(Stage):
             tables={"forecast": table},
             figures=[self._fan_chart(observed, when, prediction, model.label)],
             findings=[self._finding(model, observed, table)],
-            warnings=_caveats(way, table),
+            warnings=_caveats(inverse, table),
             notes=[_STATISTIC[statistic], _LIMITS],
             method=f"Forecasts ({statistic}s) and {level} prediction limits were computed from "
             f"the fitted model ({model.label})"
-            + (f" and carried back to {observed.name}." if way.steps else "."),
+            + (f" and carried back to {observed.name}." if inverse.steps else "."),
             manifest={} if statistic == "mean" else {"seed": SEED},
         )
 
@@ -182,8 +182,8 @@ def _digits(value: float, width: float) -> int:
     return max(3, int(np.floor(np.log10(abs(value))) - np.floor(np.log10(width))) + 2)
 
 
-def _caveats(way: InverseTransform, table: Table) -> list[str]:
-    observed, caveats = way.observed, way.caveats
+def _caveats(inverse: InverseTransform, table: Table) -> list[str]:
+    observed, caveats = inverse.observed, inverse.caveats
     if not np.isfinite([table["forecast"], table["lower"], table["upper"]]).all():
         caveats.append(
             "Some limits are unbounded, because they reach the edge of a transform's range. "

@@ -1,4 +1,4 @@
-"""The periodic_ar stage: an autoregression whose memory varies with the season."""
+"""The periodic_ar stage: an autoregression whose coefficients vary with the season."""
 
 from __future__ import annotations
 
@@ -52,7 +52,7 @@ class PeriodicModel(Stepwise):
 
 
 class PeriodicAr(Stage):
-    """Fit an autoregression whose memory varies with the season, as El Niño's does."""
+    """Fit an autoregression whose coefficients vary with the season, as El Niño's does."""
 
     passes = "model"
     tables = {
@@ -90,16 +90,16 @@ class PeriodicAr(Stage):
                 f"Two seasons make {order:,} lags, and the limit is {MAX_ORDER:,}. Set order."
             )
         terms = Terms(season, order, min(self.periodic_lags, order), self.harmonics)
-        if len(series) < order + terms.least_rows:
+        if len(series) < order + terms.min_rows:
             raise AnalysisError(
                 f"The series is too short: periodic_ar of order {order} needs at least "
-                f"{order + terms.least_rows} values, and {series.name} spans {len(series)}. Lower "
+                f"{order + terms.min_rows} values, and {series.name} spans {len(series)}. Lower "
                 "order, or use a longer record."
             )
-        if (usable := int(periodic_ar.usable_rows(series.values, order).sum())) < terms.least_rows:
+        if (usable := int(periodic_ar.usable_rows(series.values, order).sum())) < terms.min_rows:
             raise AnalysisError(
                 f"The gaps leave {words.count(usable, 'value')} with all {order} lags present, "
-                f"and periodic_ar needs {terms.least_rows}. Lower order, use arima, or fill the "
+                f"and periodic_ar needs {terms.min_rows}. Lower order, use arima, or fill the "
                 "gaps with a transform stage (method: interpolate)."
             )
         return terms
@@ -194,7 +194,7 @@ def _caveats(model: PeriodicModel) -> list[str]:
             f"Because of gaps, the fit rests on {usable.sum():,} of {len(usable):,} steps: those "
             "with every lag present. Where a forecast needs a missing value, it uses its own."
         )
-    if (growth := fit.growth()) > 1.02:
+    if (growth := fit.spectral_radius()) > 1.02:
         caveats.append(
             f"The model is explosive: a disturbance grows {growth:.3g} times each season, so far "
             "forecasts run away. Remove the trend or take logs first, or lower order."

@@ -1,4 +1,4 @@
-"""Forecasting from one origin after another, each time from the past alone."""
+"""The folds of a backtest: a fit and a forecast at each rolling origin."""
 
 from __future__ import annotations
 
@@ -37,20 +37,20 @@ class Setup:
 
 
 @dataclass(frozen=True, eq=False)
-class Attempt:
-    """What one origin gave. NaN stands where there is no value, or no forecast."""
+class Fold:
+    """The forecasts from one origin. NaN stands where there is no value, or no forecast."""
 
     value: Floats
     """Shape (horizon,)."""
     forecasts: Floats
     """Shape (names, 3, horizon): the forecast and its limits."""
-    unit: float
+    mase_scale: float
     failures: dict[str, str]
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
-    """All the attempts."""
+class Folds:
+    """The forecasts from all origins."""
 
     setup: Setup
     rows: Ints
@@ -59,62 +59,60 @@ class Record:
     """Shape (origins, horizon)."""
     forecasts: dict[str, Floats]
     """By name, shape (3, origins, horizon)."""
-    unit: Floats
+    mase_scale: Floats
     failures: dict[str, dict[int, str]]
     """By name, then by row, the reason."""
 
     @classmethod
-    def gather(cls, setup: Setup, rows: Ints, attempts: Sequence[Attempt]) -> Record:
-        stacked = np.stack([each.forecasts for each in attempts], axis=2)
+    def gather(cls, setup: Setup, rows: Ints, each_fold: Sequence[Fold]) -> Folds:
+        stacked = np.stack([each.forecasts for each in each_fold], axis=2)
         failures: dict[str, dict[int, str]] = {name: {} for name in setup.names}
-        for row, attempt in zip(rows.tolist(), attempts, strict=True):
-            for name, reason in attempt.failures.items():
+        for row, fold in zip(rows.tolist(), each_fold, strict=True):
+            for name, reason in fold.failures.items():
                 failures[name][row] = reason
-        return cls(
-            setup,
-            rows,
-            np.array([each.value for each in attempts]),
-            dict(zip(setup.names, stacked, strict=True)),
-            np.array([each.unit for each in attempts]),
-            failures,
-        )
+        value = np.array([each.value for each in each_fold])
+        scale = np.array([each.mase_scale for each in each_fold])
+        forecasts = dict(zip(setup.names, stacked, strict=True))
+        return cls(setup, rows, value, forecasts, scale, failures)
 
     def label(self, row: int) -> str:
         axis = self.setup.observed.axis
         return axis.label(axis.times[row])
 
 
-def attempt(setup: Setup, row: int) -> Attempt:
+def run_fold(setup: Setup, row: int) -> Fold:
     """Fit every model up to `row` and forecast from there."""
-    ahead = slice(row + 1, row + 1 + setup.horizon)
-    when = setup.observed.axis[ahead]
-    past = setup.refit.before(_cut(when))
+    test_rows = slice(row + 1, row + 1 + setup.horizon)
+    when = setup.observed.axis[test_rows]
+    past = setup.refit.before(_cutoff(when))
     value = np.full(setup.horizon, np.nan)
     forecasts = np.full((len(setup.names), 3, setup.horizon), np.nan)
     failures: dict[str, str] = {}
-    seen = None
+    training = None
     for k, name in enumerate(setup.models):
         try:
             own, made = _forecast(setup, past, name, when)
-            if seen is None:
-                value[: len(when)] = np.where(setup.scored[ahead], _came(setup, own, ahead), np.nan)
-            seen, forecasts[k, :, : len(when)] = own, made
+            if training is None:
+                value[: len(when)] = np.where(
+                    setup.scored[test_rows], _actual_values(setup, own, test_rows), np.nan
+                )
+            training, forecasts[k, :, : len(when)] = own, made
         except EpicycleError as error:
             failures[name] = str(error)
-    if seen is None:
-        return Attempt(value, forecasts, np.nan, failures)
+    if training is None:
+        return Fold(value, forecasts, np.nan, failures)
     leads = np.arange(1, len(when) + 1)
     if when.regular:
-        leads += round(seen.axis.rows(when.times[:1])[0]) - len(seen)
-    baselines = baseline_forecasts(seen.values, leads, setup.season, CONFIDENCE)
+        leads += round(training.axis.rows(when.times[:1])[0]) - len(training)
+    baselines = baseline_forecasts(training.values, leads, setup.season, CONFIDENCE)
     for k, (name, made) in enumerate(baselines.items(), len(setup.models)):
         forecasts[k, :, : len(when)] = made
         if (np.isnan(forecasts[k, 0]) & ~np.isnan(value)).any():
             failures[name] = "The past has no value at that point of the season."
-    return Attempt(value, forecasts, naive_error(seen.values, setup.season), failures)
+    return Fold(value, forecasts, naive_error(training.values, setup.season), failures)
 
 
-def _cut(when: Axis) -> Time:
+def _cutoff(when: Axis) -> Time:
     """Cut at the next step, not just after the origin, so that a resampled origin is whole."""
     time: Time = when.times[0] if when.dated else when.times[0] - 1e-6 * (when.step or 0.0)
     return time
@@ -122,22 +120,27 @@ def _cut(when: Axis) -> Time:
 
 def _forecast(setup: Setup, past: Past, name: str, when: Axis) -> tuple[Series, Floats]:
     model = past.model(name)
-    way = inverse_transform(
+    inverse = inverse_transform(
         model.series, None if setup.underlying is None else past.series("target")
     )
     with np.errstate(all="ignore"):
-        prediction = way.predict(model, when)
+        prediction = inverse.predict(model, when)
         made = np.array([prediction.centre, *prediction.limits(CONFIDENCE)])
     if not (np.abs(made[0]) < 1e150).all() or np.isnan(made).any():
         raise AnalysisError(f"The forecast from {model.label} runs away without bound.")
-    return way.observed, made
+    return inverse.observed, made
 
 
-def _came(setup: Setup, seen: Series, ahead: slice) -> Floats:
-    """Return what came, as the origin defines it: an anomaly is measured from the normal then."""
+def _actual_values(setup: Setup, training: Series, test_rows: slice) -> Floats:
+    """Return the observed values that a fold's forecasts are scored against.
+
+    Anomalies are recomputed from the climatology of `training`, so no later data leak in.
+    """
     observed = setup.observed
     if setup.underlying is not None:
-        values = inverse_transform(seen).forward(setup.underlying[ahead], observed.axis[ahead])
+        values = inverse_transform(training).forward(
+            setup.underlying[test_rows], observed.axis[test_rows]
+        )
         if values is not None:
             return np.where(np.isfinite(values), values, np.nan)
-    return observed.values[ahead]
+    return observed.values[test_rows]

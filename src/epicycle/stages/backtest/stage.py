@@ -1,0 +1,156 @@
+"""The backtest stage: how well the models would have forecast, knowing only the past."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.series import inverse_transform
+from epicycle.series.inverse import common_observed
+from epicycle.series.model import MAX_STEPS_AHEAD
+from epicycle.stage import (
+    AnalysisError,
+    Context,
+    Model,
+    Moment,
+    Output,
+    Refit,
+    Series,
+    Stage,
+    key,
+    words,
+)
+from epicycle.stages.backtest import figures, tables, text
+from epicycle.stages.backtest.comparison import overall, score
+from epicycle.stages.backtest.folds import Folds, Setup, run_fold
+from epicycle.stages.common import season as _season
+
+MAX_BY_DEFAULT = 500
+MAX_FORECASTS = 20_000_000
+
+
+class Backtest(Stage):
+    """Measure how well models forecast, fitting every step again on the past alone."""
+
+    tables = {
+        "skill": "model, lead, rmse, mae, mase, correlation, coverage, n",
+        "forecasts": "model, origin, lead, time, value, forecast, lower, upper",
+        "overall": "model, rmse, mae, mase, coverage, n_failed: over all leads, best first",
+        "skill_by_month": "model, month, lead, rmse, correlation, n: by the origin's month, for "
+        "monthly series",
+        "failures": "model, origin, error",
+    }
+    results = {
+        "best": "the model or baseline with the least RMSE over all leads",
+        "best_model": "the best of the models",
+        "best_baseline": "the best of the baselines",
+        "rmse": "the best model's RMSE over all leads",
+        "skill": "the share by which that is below the best baseline's",
+        "p_value": "the chance of so large a gain from models that are no better",
+        "beats_baseline": "whether there is a gain with p below 0.05",
+        "coverage": "the share of values within the best model's 95% limits",
+        "start": "the first origin",
+        "n_origins": "the origins that were tried",
+        "n_failed": "those at which a fit failed",
+    }
+    example = "backtest: {models: [fit], horizon: 12, start: 1984-01}"
+
+    horizon: int | None = key(
+        None,
+        "Steps to forecast from each origin. Default: a season, or 5.",
+        ge=1,
+        le=MAX_STEPS_AHEAD,
+    )
+    start: Moment | None = key(
+        None,
+        "The first origin: the last time that its fit sees. Default: the middle of the record, "
+        f"or later if that would make more than {MAX_BY_DEFAULT} origins.",
+    )
+    every: int = key(1, "Steps from one origin to the next.", ge=1)
+    season: _season.Season = key(
+        None, f"{_season.DESCRIPTION} It sets seasonal_naive and MASE.", ge=1
+    )
+
+    def run(
+        self,
+        models: dict[str, Model],
+        refit: Refit,
+        context: Context,
+        target: Annotated[
+            Series | None, "The series to score, such as the anomalies. Default: the loaded one."
+        ] = None,
+    ) -> Output:
+        inverses = {name: inverse_transform(model.series, target) for name, model in models.items()}
+        observed = common_observed(inverses)
+        observed.require("a backtest", at_least=4, regular=(self.season or 1) > 1)
+        season = _season.season_or_none(observed, self.season)
+        measured = _measured(observed)
+        rows = self._origins(observed, measured, season)
+        horizon = min(self.horizon or season or 5, len(observed) - 1 - int(rows[0]))
+        if len(rows) * horizon * (len(models) + 3) > MAX_FORECASTS:
+            raise AnalysisError(
+                f"{len(rows):,} origins with {horizon:,} leads would make more than "
+                f"{MAX_FORECASTS:,} forecasts. Raise every, or move start later."
+            )
+        underlying = None if target is None else _underlying(observed)
+        setup = Setup(refit, tuple(models), observed, measured, underlying, horizon, season)
+        folds = Folds.gather(setup, rows, context.map(run_fold, setup, rows.tolist()))
+        result = score(folds, self.every)
+        failed = {row for each in folds.failures.values() for row in each}
+        return Output(
+            results={
+                "best": result.best,
+                "best_model": result.model,
+                "best_baseline": result.baseline,
+                "rmse": result.rmse[result.model],
+                "skill": result.gain if np.isfinite(result.gain) else None,
+                "p_value": result.p_value,
+                "beats_baseline": result.beats,
+                "coverage": overall(result.scores[result.model], "coverage"),
+                "start": observed.axis.plain(observed.axis.times[rows[0]]),
+                "n_origins": len(rows),
+                "n_failed": len(failed),
+            },
+            tables=tables.tables(folds, result),
+            figures=figures.figures(folds, result),
+            findings=text.findings(folds, result),
+            warnings=text.caveats(folds, result, models, inverses, self.horizon),
+            notes=text.notes(folds, result, chosen=self.start is None),
+            method=text.method(folds, self.every),
+            references=text.REFERENCES,
+        )
+
+    def _origins(self, observed: Series, measured: Flags, season: int | None) -> Ints:
+        """Choose the rows to forecast from. A gap would only repeat the fold before it."""
+        axis, n = observed.axis, len(observed)
+        present = np.flatnonzero(measured[:-1])
+        if self.start is None:
+            half = max(len(present) // 2, min(3 * (season or 1), 3 * len(present) // 4))
+            first = max(present[half], n - 1 - MAX_BY_DEFAULT * self.every)
+        else:
+            first = int(np.argmax(np.append(axis.within(self.start, None), True)))
+            if first > present[-1] or axis.moment(self.start, end=True) < axis.origin:
+                written = self.start if isinstance(self.start, str) else f"{self.start:.12g}"
+                raise AnalysisError(
+                    f"start ({written}) leaves no past to fit or nothing to forecast: "
+                    f"{observed.name} has {words.count(observed.n, 'value')} from "
+                    f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}. Choose a time "
+                    f"within them, such as {axis.label(axis.times[n // 2])}, or leave start out."
+                )
+        first = present[min(np.searchsorted(present, first), len(present) - 1)]
+        rows = np.arange(first, n - 1, self.every)
+        return rows[measured[rows]]
+
+
+def _measured(observed: Series) -> Flags:
+    """Mark the values to score: interpolated ones only where there are few others."""
+    if observed.filled is None or observed.filled.sum() > observed.n / 2:
+        return observed.present
+    return observed.present & ~observed.filled
+
+
+def _underlying(target: Series) -> Floats:
+    source = inverse_transform(target).observed
+    return source.values[np.searchsorted(source.axis.times, target.axis.times)]
