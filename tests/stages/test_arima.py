@@ -135,7 +135,7 @@ def test_the_unit_changes_no_choice(y, factor):
     plain, scaled = (Arima().run(monthly(y * each), REFIT).value for each in (1, factor))
     assert scaled.label == plain.label
     np.testing.assert_allclose(scaled.ahead(5).mean, factor * plain.ahead(5).mean, rtol=1e-6)
-    np.testing.assert_allclose(scaled.spread, abs(factor) * plain.spread, rtol=1e-4)
+    np.testing.assert_allclose(scaled.std_errors, abs(factor) * plain.std_errors, rtol=1e-4)
 
 
 def test_a_large_offset_costs_no_accuracy():
@@ -210,7 +210,7 @@ def test_refusals(keys, series, words):
 
 
 def test_a_fit_that_does_not_converge_is_refused_or_passed_over(monkeypatch):
-    monkeypatch.setattr("epicycle.methods.quasi_newton.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("epicycle.methods.bfgs.MAX_ITERATIONS", 1)
     with pytest.raises(AnalysisError, match=r"did not converge\. Use lower orders"):
         AIRLINE_MODEL.run(monthly(AIRLINE))
     assert "did not converge" in Arima().run(monthly(AIRLINE)).tables["candidates"]["rejected"]

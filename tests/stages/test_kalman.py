@@ -64,7 +64,7 @@ def test_a_fixed_levels_gain_tends_to_zero_and_its_forecast_variance_to_the_nois
 def test_stable_matrices_start_stationary():
     stage = Kalman(method="matrices", A=[[0.5, 1], [0, 0]], B=[1, 0.4], C=[1, 0], Q=2, R=0)
     output = stage.run(numbered(np.random.default_rng(1).normal(size=30)))
-    assert output.value.spread[0] ** 2 == pytest.approx(2 * (1 + 0.4 + 0.16) / 0.75)
+    assert output.value.std_errors[0] ** 2 == pytest.approx(2 * (1 + 0.4 + 0.16) / 0.75)
     assert "state_2" in output.tables["states"].columns
 
 
@@ -221,7 +221,7 @@ def test_cycles_that_would_go_unused_are_refused(keys):
 
 @pytest.mark.parametrize("method", ESTIMATED)
 def test_a_fit_that_does_not_converge_is_refused(monkeypatch, method):
-    monkeypatch.setattr("epicycle.methods.quasi_newton.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("epicycle.methods.bfgs.MAX_ITERATIONS", 1)
     with pytest.raises(AnalysisError, match="did not converge"):
         Kalman(method=method).run(monthly(AIRLINE))
 

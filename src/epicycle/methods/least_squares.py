@@ -24,7 +24,7 @@ class Solution:
     """Shape (k, rank): the coefficients' covariance is `variance * root @ root.T`."""
     rss: float
     tss: float
-    """What the first column alone leaves: with an intercept there, the total about the mean."""
+    """The RSS of the first column alone: with an intercept there, the total about the mean."""
     n: int
 
     @property

@@ -1,4 +1,4 @@
-"""Telling a perfect fit from a good one."""
+"""Tests for a fit that is exact but for rounding error."""
 
 from __future__ import annotations
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
-from epicycle.methods.arima.fit import Sample, recent
-from epicycle.methods.arima.likelihood import Presample, Recursive
+from epicycle.methods.arima.fit import ScaledData, search_window
+from epicycle.methods.arima.likelihood import KalmanLikelihood, PresampleLikelihood
 from epicycle.methods.arima.orders import (
     Orders,
     angle_gradient,
@@ -29,7 +29,7 @@ def example(orders, gaps):
     rng = np.random.default_rng(0)
     y = rng.normal(size=70).cumsum()
     y[gaps] = np.nan
-    return Sample.of(y, orders).data, rng.normal(0, 0.5, sum(orders.counts))
+    return ScaledData.of(y, orders).data, rng.normal(0, 0.5, sum(orders.counts))
 
 
 def dense_deviance(data, orders, ar, ma):
@@ -44,7 +44,7 @@ def dense_deviance(data, orders, ar, ma):
 
 
 @pytest.mark.parametrize("gaps", [[], [1], [30], [1, 12, 30, 31, 68]])
-@pytest.mark.parametrize("way", [Presample, Recursive])
+@pytest.mark.parametrize("way", [PresampleLikelihood, KalmanLikelihood])
 def test_both_ways_give_the_exact_likelihood(orders, gaps, way):
     data, angles = example(orders, gaps)
     ar, ma = polynomials(to_coefficients(angles, orders), orders)
@@ -55,7 +55,7 @@ def test_both_ways_give_the_exact_likelihood(orders, gaps, way):
 @pytest.mark.parametrize("gaps", [[], [1, 12, 30, 31, 68]])
 def test_the_gradient_is_the_slope(orders, gaps):
     data, angles = example(orders, gaps)
-    likelihood, coefficients = Presample(data, orders), to_coefficients(angles, orders)
+    likelihood, coefficients = PresampleLikelihood(data, orders), to_coefficients(angles, orders)
 
     def deviance(x):
         return likelihood.profile(*polynomials(to_coefficients(x, orders), orders)).deviance
@@ -81,6 +81,6 @@ def test_any_angles_keep_the_roots_outside_the_unit_circle(orders):
 
 def test_a_search_looks_at_less_where_gaps_would_slow_it(orders):
     y = np.zeros(10_000)
-    assert len(recent(y, orders.season)) == 3000
+    assert len(search_window(y, orders.season)) == 3000
     y[8000:8500] = np.nan
-    assert len(recent(y, orders.season)) == 1500
+    assert len(search_window(y, orders.season)) == 1500

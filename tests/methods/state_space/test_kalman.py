@@ -35,7 +35,7 @@ def test_every_block_length_gives_the_exact_diffuse_filter(oracle, block):
 
 
 def test_the_smoother_is_exact_from_the_first_step(oracle):
-    ours = estimate_states(SYSTEM, Y, likelihood(SYSTEM, Y[:, None]), STRUCTURE.watch)
+    ours = estimate_states(SYSTEM, Y, likelihood(SYSTEM, Y[:, None]), STRUCTURE.selector)
     np.testing.assert_allclose(ours.smoothed, oracle.smoothed_state[:3].T, atol=1e-7)
     variances = oracle.smoothed_state_cov.diagonal()[:, :3]
     np.testing.assert_allclose(ours.smoothed_variance, variances, atol=1e-7)
@@ -61,7 +61,7 @@ def test_the_estimate_is_as_likely_as_statsmodels():
 
 
 def test_a_variance_that_vanishes_lately_is_still_found(monkeypatch):
-    monkeypatch.setattr("epicycle.methods.state_space.structural.RECENT", 100)
+    monkeypatch.setattr("epicycle.methods.state_space.structural.SEARCH_WINDOW", 100)
     rng = np.random.default_rng(2)
     walk = np.convolve(rng.normal(size=401), [1, 0.4], "valid").cumsum()
     y = walk + np.r_[rng.normal(0, 3, 300), np.zeros(100)]

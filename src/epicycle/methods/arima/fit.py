@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -10,7 +10,12 @@ from itertools import combinations
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.likelihood import Presample, Recursive, arima_system, likelihood_for
+from epicycle.methods.arima.likelihood import (
+    KalmanLikelihood,
+    PresampleLikelihood,
+    arima_system,
+    likelihood_for,
+)
 from epicycle.methods.arima.orders import (
     Orders,
     angle_gradient,
@@ -20,24 +25,23 @@ from epicycle.methods.arima.orders import (
     smallest_roots,
     to_coefficients,
 )
-from epicycle.methods.quasi_newton import Minimum, Objective, by_differences, minimise
+from epicycle.methods.bfgs import Minimum, minimise
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import Filtered, System
 
 TOLERANCE = 1e-7
-"""How near -2 log L comes to its least."""
-STRIDE = 0.4
+"""Convergence tolerance on -2 log L."""
 UNIT_ROOT = 1.005
 """A root below this counts as lying on the unit circle."""
-RECENT = (1000, 3000)
-"""The least and the most of the latest values that a search over starts or orders looks at."""
+SEARCH_WINDOW = (1000, 3000)
+"""The minimum and maximum number of latest values on which starts and orders are compared."""
 FEW_GAPS = 60
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
-    """A series, and the same about its mean in units of its typical innovation."""
+class ScaledData:
+    """A series, centred and divided by the typical size of its differences."""
 
     y: Floats
     centre: float
@@ -46,13 +50,13 @@ class Sample:
     """(n, k + 1): the regressors, then the standardised series."""
 
     @classmethod
-    def of(cls, y: Floats, orders: Orders) -> Sample:
+    def of(cls, y: Floats, orders: Orders) -> ScaledData:
         centre = float(np.nanmean(y)) if orders.mean or orders.lost else 0.0
         changes = np.abs(difference(y - centre, orders))
         if not np.nansum(changes) > 0:
             changes = np.abs(y - centre)
         unit = float(np.nanmean(changes)) or 1.0
-        columns = [np.ones(len(y))] * orders.mean + [_clock(len(y))] * orders.trend
+        columns = [np.ones(len(y))] * orders.mean + [_time_regressor(len(y))] * orders.trend
         return cls(y, centre, unit, np.column_stack([*columns, (y - centre) / unit]))
 
 
@@ -72,7 +76,7 @@ class Fit:
     """The number of values that the differences leave."""
     converged: bool = True
     inverse: Floats | None = None
-    """The optimiser's inverse Hessian, for a later fit to go on from."""
+    """The optimiser's inverse Hessian, to warm-start a later fit."""
 
     @property
     def coefficients(self) -> Floats:
@@ -95,12 +99,12 @@ def fit_from(
     tolerance: float = TOLERANCE,
     inverse: Floats | None = None,
 ) -> Fit:
-    """Climb to the nearest maximum. Raises `LinAlgError` if there is no likelihood at `angles`."""
-    sample = Sample.of(y, orders)
+    """Find the local maximum from `angles`. Raises `LinAlgError` if they have no likelihood."""
+    sample = ScaledData.of(y, orders)
     likelihood = likelihood_for(sample.data, orders)
     if inverse is None:
         inverse = np.eye(len(angles)) / (2 * len(y))
-    found = minimise(_objective(likelihood, orders), angles, inverse, tolerance, STRIDE)
+    found = _maximise(likelihood, orders, angles, inverse, tolerance)
     return _estimates(sample, orders, likelihood, found)
 
 
@@ -108,7 +112,7 @@ def fit_given(y: Floats, orders: Orders) -> Fit:
     """Fit given orders. A model with both AR and MA terms has several maxima, so try several."""
     if (exact := fit_exactly(y, orders)) is not None:
         return exact
-    part = recent(y, orders.season)
+    part = search_window(y, orders.season)
     best, *others = (fit_from(part, orders, start, 1e-4) for start in _starts(orders))
     for other in others:
         # The likelihood piles up at a unit root, so a maximum there must be clearly higher. The
@@ -146,7 +150,7 @@ def refine(y: Floats, rough: Fit) -> Fit:
 
 def fit_exactly(y: Floats, orders: Orders) -> Fit | None:
     """Return the fit if the differences, mean and trend leave nothing but rounding."""
-    sample = Sample.of(y, orders)
+    sample = ScaledData.of(y, orders)
     changes = difference(sample.data, orders)
     changes = changes[~np.isnan(changes[:, -1])]
     if len(changes) <= orders.mean + orders.trend or 4 * len(changes) < np.isfinite(y).sum():
@@ -158,11 +162,11 @@ def fit_exactly(y: Floats, orders: Orders) -> Fit | None:
     return Fit(orders, np.zeros(sum(orders.counts)), *_line(sample, orders, betas), 0.0, np.inf, n)
 
 
-def recent(y: Floats, season: int) -> Floats:
-    """Return the stretch that a search looks at, which is shorter where gaps would slow it."""
+def search_window(y: Floats, season: int) -> Floats:
+    """Return the latest values, on which models are compared; fewer where gaps are slow."""
     rows = np.flatnonzero(~np.isnan(y))[::-1]
     quick = np.count_nonzero(rows[0] - rows - np.arange(len(rows)) <= FEW_GAPS)
-    wanted = max(int(np.clip(quick, *RECENT)), 6 * season)
+    wanted = max(int(np.clip(quick, *SEARCH_WINDOW)), 6 * season)
     return y[rows[min(len(rows), wanted) - 1] :]
 
 
@@ -181,7 +185,7 @@ def predict(y: Floats, fit: Fit) -> tuple[System, Filtered]:
 
 def standard_errors(y: Floats, fit: Fit) -> Floats:
     """Return one for each of `orders.terms`, from the Hessian; NaN where it has no inverse."""
-    # Near a unit root the likelihood bends so quickly that only the shorter step measures it.
+    # Near a unit root the curvature changes so quickly that only the shorter step measures it.
     for step in (1e-4, 1e-5) if fit.sigma2 else ():
         with suppress(np.linalg.LinAlgError):
             return _standard_errors(y, fit, step)
@@ -190,7 +194,7 @@ def standard_errors(y: Floats, fit: Fit) -> Floats:
 
 def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
     orders, x = fit.orders, fit.coefficients
-    sample, k = Sample.of(y, orders), orders.mean + orders.trend
+    sample, k = ScaledData.of(y, orders), orders.mean + orders.trend
     likelihood = likelihood_for(sample.data, orders)
 
     def either_side(shift: Floats) -> tuple[float, Floats]:
@@ -200,10 +204,10 @@ def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
 
     centre, shifts = likelihood.profile(*polynomials(x, orders)), step * np.eye(len(x))
     along = [either_side(shift) for shift in shifts]
-    hessian = np.diag([bend for bend, _ in along])
+    hessian = np.diag([curvature for curvature, _ in along])
     for i, j in combinations(range(len(x)), 2):
-        bend = either_side(shifts[i] + shifts[j])[0] - hessian[i, i] - hessian[j, j]
-        hessian[i, j] = hessian[j, i] = bend / 2
+        curvature = either_side(shifts[i] + shifts[j])[0] - hessian[i, i] - hessian[j, j]
+        hessian[i, j] = hessian[j, i] = curvature / 2
     np.linalg.cholesky(hessian)  # Fails unless this is a peak.
     covariance = 2 * np.linalg.inv(hessian)
     # The regression was concentrated out, so it inherits the uncertainty of the other terms.
@@ -213,7 +217,13 @@ def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
     return np.sqrt(np.r_[covariance.diagonal(), (to_line @ own @ to_line.T).diagonal()])
 
 
-def _objective(likelihood: Presample | Recursive, orders: Orders) -> Objective:
+def _maximise(
+    likelihood: PresampleLikelihood | KalmanLikelihood,
+    orders: Orders,
+    start: Floats,
+    inverse: Floats,
+    tolerance: float,
+) -> Minimum:
     def deviance(angles: Floats) -> float:
         try:
             both = polynomials(to_coefficients(angles, orders), orders)
@@ -221,24 +231,27 @@ def _objective(likelihood: Presample | Recursive, orders: Orders) -> Objective:
         except np.linalg.LinAlgError:
             return np.inf
 
-    if isinstance(likelihood, Recursive):
-        return by_differences(deviance, 1e-7)
+    if isinstance(likelihood, KalmanLikelihood):
+        return minimise(deviance, start, inverse, tolerance, step=1e-7)
 
-    def with_gradient(angles: Floats) -> tuple[float, Callable[[], Floats]]:
+    def with_gradient(angles: Floats) -> tuple[float, Floats]:
         coefficients = to_coefficients(angles, orders)
         try:
             profile, gradient = likelihood.with_gradient(*polynomials(coefficients, orders))
         except np.linalg.LinAlgError:
-            return np.inf, lambda: np.full(len(angles), np.nan)
-        return profile.deviance, lambda: angle_gradient(
+            return np.inf, np.zeros(len(angles))
+        return profile.deviance, angle_gradient(
             coefficient_gradient(*gradient(), coefficients, orders), angles, orders
         )
 
-    return with_gradient
+    return minimise(with_gradient, start, inverse, tolerance)
 
 
 def _estimates(
-    sample: Sample, orders: Orders, likelihood: Presample | Recursive, found: Minimum
+    sample: ScaledData,
+    orders: Orders,
+    likelihood: PresampleLikelihood | KalmanLikelihood,
+    found: Minimum,
 ) -> Fit:
     profile = likelihood.profile(*polynomials(to_coefficients(found.x, orders), orders))
     k = orders.mean + orders.trend
@@ -250,11 +263,11 @@ def _estimates(
         -profile.deviance / 2 - profile.n * float(np.log(sample.unit)),
         profile.n,
         found.converged,
-        found.inverse,
+        found.inverse_hessian,
     )
 
 
-def _clock(n: int) -> Floats:
+def _time_regressor(n: int) -> Floats:
     return np.arange(1, n + 1) / n
 
 
@@ -263,7 +276,7 @@ def _line_weights(n: int, orders: Orders) -> Floats:
     return np.diag([1.0] * orders.mean + [1 / n] * orders.trend)
 
 
-def _line(sample: Sample, orders: Orders, betas: Floats) -> tuple[float, float]:
+def _line(sample: ScaledData, orders: Orders, betas: Floats) -> tuple[float, float]:
     line = _line_weights(len(sample.y), orders) @ betas * sample.unit
     mean = sample.centre + (float(line[0]) if orders.mean else 0.0)
     return mean, float(line[-1]) if orders.trend else 0.0

@@ -1,6 +1,7 @@
 """The exact likelihood of an ARIMA model in two ways, both linear in the series' length.
 
-`Presample` has an exact gradient and suits a series with few gaps. `Recursive` takes any number.
+`PresampleLikelihood` has an exact gradient and suits a series with few gaps.
+`KalmanLikelihood` takes any number.
 """
 
 from __future__ import annotations
@@ -19,17 +20,17 @@ from epicycle.methods.state_space.kalman import Profile, System
 MAX_CELLS = 4_000_000
 
 
-def likelihood_for(data: Floats, orders: Orders) -> Presample | Recursive:
+def likelihood_for(data: Floats, orders: Orders) -> PresampleLikelihood | KalmanLikelihood:
     """Prepare the quicker way. `data` is (n, k + 1): k regressors, then the series."""
     gaps = int(np.isnan(data[:, -1]).sum())
     # The one costs the square of the gaps, the other a pass for each coefficient's derivative.
     few = gaps**2 <= 6000 * (sum(orders.counts) + 1) and gaps * len(data) <= MAX_CELLS
     if few and len(data) - orders.lost >= orders.degrees[0]:
-        return Presample(data, orders)
-    return Recursive(data, orders)
+        return PresampleLikelihood(data, orders)
+    return KalmanLikelihood(data, orders)
 
 
-class Presample:
+class PresampleLikelihood:
     """The likelihood as a small regression, after Ljung and Box (1979), Biometrika 66, 265-270.
 
     Write the differenced series as w = ma(B) v, where ar(B) v is white noise. Given q values
@@ -129,7 +130,7 @@ class Presample:
         return result
 
 
-class Recursive:
+class KalmanLikelihood:
     """The likelihood by the Kalman filter."""
 
     def __init__(self, data: Floats, orders: Orders) -> None:

@@ -16,7 +16,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.levinson import autoregressions
 
-INSIDE = 1 - 1e-8
+MAX_PARTIAL = 1 - 1e-8
 """Keeps the autoregression off the unit circle, where it has no stationary start."""
 SIGNS = (-1.0, 1.0, -1.0, 1.0)
 """The sign that ar, ma, sar and sma coefficients have in their polynomials, as in R."""
@@ -94,7 +94,7 @@ def difference(y: Floats, orders: Orders) -> Floats:
 
 
 def to_coefficients(angles: Floats, orders: Orders) -> Floats:
-    partials, coefficients = [INSIDE * math.sin(angle) for angle in angles.tolist()], []
+    partials, coefficients = [MAX_PARTIAL * math.sin(angle) for angle in angles.tolist()], []
     for part, sign in zip(orders.parts, SIGNS, strict=True):
         coefficients += [-sign * each for each in autoregressions(partials[part])[-1]]
     return np.array(coefficients)
@@ -103,16 +103,16 @@ def to_coefficients(angles: Floats, orders: Orders) -> Floats:
 def angle_gradient(gradient: list[float], angles: Floats, orders: Orders) -> Floats:
     """Carry a gradient with respect to the coefficients back through `to_coefficients`."""
     values, carried = angles.tolist(), []
-    partials = [INSIDE * math.sin(angle) for angle in values]
+    partials = [MAX_PARTIAL * math.sin(angle) for angle in values]
     for part, sign in zip(orders.parts, SIGNS, strict=True):
-        own, pull = values[part], [-sign * each for each in gradient[part]]
+        own, adjoint = values[part], [-sign * each for each in gradient[part]]
         stages = autoregressions(partials[part][:-1])
         for k in range(len(own) - 1, -1, -1):
-            last = pull[k] - sum([pull[j] * stages[k][k - 1 - j] for j in range(k)])
+            last = adjoint[k] - sum([adjoint[j] * stages[k][k - 1 - j] for j in range(k)])
             partial = partials[part.start + k]
-            pull[:k] = [pull[j] - partial * pull[k - 1 - j] for j in range(k)]
-            pull[k] = last * INSIDE * math.cos(own[k])
-        carried += pull
+            adjoint[:k] = [adjoint[j] - partial * adjoint[k - 1 - j] for j in range(k)]
+            adjoint[k] = last * MAX_PARTIAL * math.cos(own[k])
+        carried += adjoint
     return np.array(carried)
 
 
@@ -129,12 +129,12 @@ def coefficient_gradient(
     """Carry gradients with respect to the polynomials back through `polynomials`."""
     values, season = coefficients.tolist(), orders.season
     plain, seasonal = [], []
-    for side, pull in enumerate((by_ar.tolist(), by_ma.tolist())):
+    for side, adjoint in enumerate((by_ar.tolist(), by_ma.tolist())):
         sign = SIGNS[side]
         near = list(enumerate([sign, *values[orders.parts[side]]]))
         far = list(enumerate([sign, *values[orders.parts[side + 2]]]))
-        plain += [sum([pull[i + season * j] * c for j, c in far]) for i, _ in near[1:]]
-        seasonal += [sum([pull[i + season * j] * c for i, c in near]) for j, _ in far[1:]]
+        plain += [sum([adjoint[i + season * j] * c for j, c in far]) for i, _ in near[1:]]
+        seasonal += [sum([adjoint[i + season * j] * c for i, c in near]) for j, _ in far[1:]]
     return plain + seasonal
 
 

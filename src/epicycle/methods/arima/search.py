@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.fit import Fit, fit_exactly, fit_from, recent, refine
+from epicycle.methods.arima.fit import Fit, fit_exactly, fit_from, refine, search_window
 from epicycle.methods.arima.orders import Orders, difference, smallest_roots
 from epicycle.methods.decomposition import fill_seasonally, seasonal_strength
 from epicycle.methods.rounding import is_line, negligible
@@ -18,13 +18,13 @@ STRONG_SEASON = 0.64
 MIN_ROOT = 1.01
 MAX_CANDIDATES = 94
 TOLERANCE = 1e-3
-"""How near -2 log L comes to its least while models are compared."""
+"""Convergence tolerance on -2 log L while models are compared."""
 
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
 
 @dataclass(frozen=True)
-class Scope:
+class SearchSpace:
     """What the user has fixed. None leaves a choice to the search."""
 
     season: int = 1
@@ -43,7 +43,7 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Choice:
+class Selection:
     fit: Fit
     candidates: tuple[Candidate, ...]
     strength: float = np.nan
@@ -52,46 +52,46 @@ class Choice:
     """Whether every candidate was rejected, and the simplest taken all the same."""
 
 
-def choose(y: Floats, scope: Scope) -> Choice:
+def choose(y: Floats, space: SearchSpace) -> Selection:
     """Choose the differences by tests, then the other orders by a stepwise search."""
     # A line shows in its differences only where neighbours are present, so fill it in.
     plain = fill_seasonally(y, 1) if is_line(y) else y
-    base, strength = _differences(plain, scope)
-    simplest = _with_constant(base, scope, True)
-    for orders in (_with_constant(base, scope, False), simplest):
+    base, strength = _differences(plain, space)
+    simplest = _with_constant(base, space, True)
+    for orders in (_with_constant(base, space, False), simplest):
         if (exact := fit_exactly(plain, orders)) is not None:
-            return Choice(exact, (Candidate(orders, exact),), strength)
-    search = _Search(recent(y, scope.season), scope, simplest)
+            return Selection(exact, (Candidate(orders, exact),), strength)
+    search = _Search(search_window(y, space.season), space, simplest)
     search.run()
     candidates = tuple(search.tried.values())
     ranked = sorted((each for each in candidates if not each.rejected), key=search.score)
     for candidate in ranked:
         if candidate.fit is not None and (fit := refine(y, candidate.fit)).converged:
-            return Choice(fit, candidates, strength)
+            return Selection(fit, candidates, strength)
         failed = replace(candidate, rejected="did not converge")
         candidates = tuple(failed if each is candidate else each for each in candidates)
     fit = fit_from(y, simplest, np.zeros(sum(simplest.counts)))
-    return Choice(fit, candidates, strength, fallback=True)
+    return Selection(fit, candidates, strength, fallback=True)
 
 
-def _differences(y: Floats, scope: Scope) -> tuple[Orders, float]:
-    orders, strength = Orders(season=scope.season), np.nan
-    if scope.seasonal is not None:
-        orders = replace(orders, P=scope.seasonal[0], D=scope.seasonal[1], Q=scope.seasonal[2])
-    elif scope.season > 1 and not is_line(y):
-        strength = seasonal_strength(y, scope.season)
+def _differences(y: Floats, space: SearchSpace) -> tuple[Orders, float]:
+    orders, strength = Orders(season=space.season), np.nan
+    if space.seasonal is not None:
+        orders = replace(orders, P=space.seasonal[0], D=space.seasonal[1], Q=space.seasonal[2])
+    elif space.season > 1 and not is_line(y):
+        strength = seasonal_strength(y, space.season)
         # A seasonal difference cannot start at a step of the season that was never observed.
-        seen = np.unique(np.flatnonzero(~np.isnan(y)) % scope.season).size == scope.season
-        enough = np.isfinite(y).sum() > scope.season + 4
+        seen = np.unique(np.flatnonzero(~np.isnan(y)) % space.season).size == space.season
+        enough = np.isfinite(y).sum() > space.season + 4
         orders = replace(orders, D=int(strength > STRONG_SEASON and seen and enough))
     # A second difference would remove a trend that was asked for.
-    most = 1 - orders.D if scope.trend else 2
-    while orders.d < most and _wanders(y, orders, bool(scope.trend)):
+    maximum = 1 - orders.D if space.trend else 2
+    while orders.d < maximum and _needs_difference(y, orders, bool(space.trend)):
         orders = replace(orders, d=orders.d + 1)
     return orders, strength
 
 
-def _wanders(y: Floats, orders: Orders, trend: bool) -> bool:
+def _needs_difference(y: Floats, orders: Orders, trend: bool) -> bool:
     """Whether the series needs another difference after those of `orders`."""
     w = difference(y, orders)
     rows = np.flatnonzero(~np.isnan(w))
@@ -107,69 +107,69 @@ def _wanders(y: Floats, orders: Orders, trend: bool) -> bool:
     return kpss(w, int(3 * np.sqrt(len(rows)) / 13)).p_value < 0.05
 
 
-def _with_constant(orders: Orders, scope: Scope, constant: bool) -> Orders:
+def _with_constant(orders: Orders, space: SearchSpace, constant: bool) -> Orders:
     """Switch the mean, or after one difference the drift, unless the user has fixed it."""
     differences = orders.d + orders.D
     mean = differences == 0 and (
-        (constant or bool(scope.trend)) if scope.mean is None else scope.mean
+        (constant or bool(space.trend)) if space.mean is None else space.mean
     )
-    drift = differences == 1 and constant and scope.mean is not False
-    return replace(orders, mean=mean, trend=drift if scope.trend is None else scope.trend)
+    drift = differences == 1 and constant and space.mean is not False
+    return replace(orders, mean=mean, trend=drift if space.trend is None else space.trend)
 
 
 class _Search:
     """Moves to the first neighbour that is better, until none is."""
 
-    def __init__(self, y: Floats, scope: Scope, simplest: Orders) -> None:
-        self.y, self.scope, self.best = y, scope, simplest
+    def __init__(self, y: Floats, space: SearchSpace, simplest: Orders) -> None:
+        self.y, self.space, self.best = y, space, simplest
         self.n = int(np.isfinite(y).sum())
         self.tried: dict[Orders, Candidate] = {}
-        self.free = scope.season > 1 and scope.seasonal is None
-        self.most_seasonal = min(2 if scope.season <= 24 else 1, self.n // (3 * scope.season))
-        self.most = min(5, self.n // 3)
-        if scope.season > 1 and (self.most_seasonal if self.free else simplest.P + simplest.Q):
-            self.most = min(self.most, scope.season - 1)
+        self.free = space.season > 1 and space.seasonal is None
+        self.max_seasonal = min(2 if space.season <= 24 else 1, self.n // (3 * space.season))
+        self.maximum = min(5, self.n // 3)
+        if space.season > 1 and (self.max_seasonal if self.free else simplest.P + simplest.Q):
+            self.maximum = min(self.maximum, space.season - 1)
 
     def run(self) -> None:
-        simplest, seasonal = self.best, min(1, self.most_seasonal)
+        simplest, seasonal = self.best, min(1, self.max_seasonal)
         self._improves(simplest)
         if self.tried[simplest].fit is None:
             return  # Too few values to judge a mean are no reason to forecast zero.
         for p, q in ((1, 0), (0, 1), (2, 2)):
-            orders = replace(simplest, p=min(p, self.most), q=min(q, self.most))
+            orders = replace(simplest, p=min(p, self.maximum), q=min(q, self.maximum))
             if self.free:
                 orders = replace(orders, P=min(p, seasonal), Q=min(q, seasonal))
             self._improves(orders)
-        self._improves(_with_constant(simplest, self.scope, False))
+        self._improves(_with_constant(simplest, self.space, False))
         while len(self.tried) < MAX_CANDIDATES and any(map(self._improves, self._neighbours())):
             pass
 
     def score(self, candidate: Candidate) -> float:
         if candidate.fit is None or candidate.rejected:
             return np.inf
-        return candidate.fit.criterion(self.scope.criterion)
+        return candidate.fit.criterion(self.space.criterion)
 
     def _neighbours(self) -> Iterator[Orders]:
         best = self.best
         for up, right in _MOVES if self.free else ():
-            if 0 <= best.P + up <= self.most_seasonal and 0 <= best.Q + right <= self.most_seasonal:
+            if 0 <= best.P + up <= self.max_seasonal and 0 <= best.Q + right <= self.max_seasonal:
                 yield replace(best, P=best.P + up, Q=best.Q + right)
         for up, right in _MOVES:
-            if 0 <= best.p + up <= self.most and 0 <= best.q + right <= self.most:
+            if 0 <= best.p + up <= self.maximum and 0 <= best.q + right <= self.maximum:
                 yield replace(best, p=best.p + up, q=best.q + right)
-        yield _with_constant(best, self.scope, not (best.mean or best.trend))
+        yield _with_constant(best, self.space, not (best.mean or best.trend))
 
     def _improves(self, orders: Orders) -> bool:
         if orders in self.tried:
             return False
-        self.tried[orders] = candidate = self._judge(orders)
+        self.tried[orders] = candidate = self._fit_candidate(orders)
         # The margin keeps rounding, and so the unit of the values, from breaking a tie.
         better = self.score(candidate) < self.score(self.tried[self.best]) - 1e-6
         if better:
             self.best = orders
         return better
 
-    def _judge(self, orders: Orders) -> Candidate:
+    def _fit_candidate(self, orders: Orders) -> Candidate:
         if self.n - orders.lost < orders.parameters + 2:
             return Candidate(orders, None, "too few values")
         try:

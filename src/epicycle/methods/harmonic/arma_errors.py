@@ -19,7 +19,7 @@ ORDERS = ((0, 0), (1, 0), (2, 0), (3, 0), (4, 0), (0, 1), (1, 1), (2, 1), (0, 2)
 """Those among which `choose` picks."""
 MAX_ROWS = 10_000
 """The parameters of a longer series are estimated on this many of its latest values."""
-_EDGE = 3.8
+_MAX_ATANH = 3.8
 """Bounds the partial autocorrelations at tanh(3.8) = 0.999."""
 
 
@@ -135,7 +135,7 @@ def estimate(errors: Floats, present: Flags, order: tuple[int, int]) -> tuple[Ar
     n, (p, q) = len(errors), order
 
     def model(x: Floats) -> Arma:
-        partials = np.tanh(np.clip(x, -_EDGE, _EDGE)).tolist()
+        partials = np.tanh(np.clip(x, -_MAX_ATANH, _MAX_ATANH)).tolist()
         ar, ma = (np.array(autoregressions(each)[-1]) for each in (partials[:p], partials[p:]))
         return Arma(ar, -ma)
 
@@ -153,7 +153,7 @@ def estimate(errors: Floats, present: Flags, order: tuple[int, int]) -> tuple[Ar
     return model(x), n * np.log(variance * np.sum(scaled(x) ** 2) / n) + (p + q) * np.log(n)
 
 
-def choose(errors: Floats, present: Flags, most: int) -> tuple[Arma, float]:
-    """Return the `estimate` with the lowest BIC among `ORDERS` of at most `most` parameters."""
-    fits = [estimate(errors, present, order) for order in ORDERS if sum(order) <= most]
+def choose(errors: Floats, present: Flags, max_terms: int) -> tuple[Arma, float]:
+    """Return the `estimate` with the lowest BIC among `ORDERS` up to `max_terms` parameters."""
+    fits = [estimate(errors, present, order) for order in ORDERS if sum(order) <= max_terms]
     return min(fits, key=lambda fit: fit[1])

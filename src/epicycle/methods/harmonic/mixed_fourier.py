@@ -46,13 +46,13 @@ class Product:
         line = np.column_stack([factors, t * factors])[:, np.array(self.trend.free)]
         return np.column_stack([line, columns * self.trend.at(t)[:, None]])
 
-    def spread(self, t: Floats, y: Floats) -> tuple[Floats, float, int]:
+    def uncertainty(self, t: Floats, y: Floats) -> tuple[Floats, float, int]:
         """Return the root of the parameters' covariance, the RSS, and its degrees of freedom."""
         left = y - self.values(t)
         rows = triangle(lambda part: np.column_stack([self.gradient(t[part]), left[part]]), len(t))
         linear, rss = solve(rows, len(t)), float(left @ left)
-        # The line was fitted before the season and leans with it. The step to the joint fit is
-        # that error, which the limits must allow for.
+        # The line was fitted before the season, which biases it. The step to the joint fit is
+        # that bias, which the limits must allow for.
         root = np.column_stack([linear.root * np.sqrt(rss / linear.df), linear.coefficients])
         return root, rss, linear.df
 

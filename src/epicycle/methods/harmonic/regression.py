@@ -12,7 +12,7 @@ from epicycle.methods.harmonic.waves import Terms, angle
 from epicycle.methods.least_squares import Solution, blocks, solve, triangle
 
 _MAX_ITERATIONS = 200
-_LONGEST_MOVE = 0.25
+_MAX_MOVE = 0.25
 """In turns over the record. A longer move of a frequency could land on another peak."""
 
 
@@ -63,7 +63,7 @@ class Regression:
             columns.append(-2 * np.pi * t / period**2 * by_angle)
         return np.column_stack(columns) if len(columns) > 1 else columns[0]
 
-    def about(self, shift: float) -> tuple[Floats, Floats]:
+    def shift_origin(self, shift: float) -> tuple[Floats, Floats]:
         """Restate the fit for the time `t + shift`.
 
         Return intercept, slope (if any), every cosine and sine, and the free periods; and their
@@ -127,7 +127,7 @@ def _marquardt(data: Data, terms: Terms, free: Flags, band: tuple[float, float])
             if turns < 1e-10 or damping > 1e8:
                 return terms
             periods = terms.periods.copy()
-            periods[free] = np.clip(periods[free] + move * min(1, _LONGEST_MOVE / turns), *band)
+            periods[free] = np.clip(periods[free] + move * min(1, _MAX_MOVE / turns), *band)
             trial = replace(terms, periods=periods)
             solution = solve(data.triangle(trial.matrix), n)
             if solution.rss < best.rss:
@@ -141,7 +141,7 @@ def _marquardt(data: Data, terms: Terms, free: Flags, band: tuple[float, float])
     return terms
 
 
-def inflation(terms: Terms, solution: Solution, weight: float) -> Floats:
+def variance_inflation(terms: Terms, solution: Solution, weight: float) -> Floats:
     """Return the factor by which the other terms raise the variance of each period's wave.
 
     `solution` is a fit at fixed periods without whitening, and `weight` its sum of squared weights.

@@ -32,7 +32,10 @@ class Terms:
         kept = np.ones((len(periods), 2), dtype=bool)
         for pair, period in zip(kept, periods, strict=True):
             # The first rows nearly always show that the two differ, which spares a long series.
-            if _single(t[:64], period) is not None and (lost := _single(t, period)) is not None:
+            if (
+                _redundant_column(t[:64], period) is not None
+                and (lost := _redundant_column(t, period)) is not None
+            ):
                 pair[lost] = False
         return cls(periods, trend, kept)
 
@@ -89,7 +92,7 @@ def next_peak(periods: Floats, lags: Floats, after: float) -> Floats:
     return lags + periods * (np.floor((after - lags) / periods + 1e-9) + 1)
 
 
-def _single(t: Floats, period: float) -> int | None:
+def _redundant_column(t: Floats, period: float) -> int | None:
     """Name the column to drop (0 for the cosine, 1 for the sine), or None if both are needed."""
     doubled = np.mean(np.exp(2j * angle(t, period)))
     if (1 - abs(doubled) ** 2) / 4 > COLLINEAR:

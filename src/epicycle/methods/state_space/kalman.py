@@ -5,7 +5,7 @@
 The joint covariance of a block of observations and the state after it is the same function of the
 block's first state everywhere, and its Cholesky factor gives the very innovations that the
 step-by-step filter would. So the loop runs over blocks, and a gap is a row left out. Unknown start
-values and regressors ride along as further columns (de Jong 1991, Annals of Statistics 19,
+values and regressors are filtered as further columns (de Jong 1991, Annals of Statistics 19,
 1073-1083).
 """
 
@@ -19,8 +19,8 @@ import scipy
 from epicycle.arrays import Floats
 
 BLOCK = 48
-VAGUE = 1e7
-"""Stands for an infinite variance, as a multiple of a typical one."""
+DIFFUSE_VARIANCE = 1e7
+"""The approximate diffuse variance, as a multiple of a typical one."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class System:
 
 @dataclass(frozen=True, eq=False)
 class Profile:
-    """A likelihood at its best coefficients, for variances known up to one factor."""
+    """A likelihood with the regression coefficients and the variances' scale concentrated out."""
 
     squares: float
     """The sum of the squared standardised innovations."""
@@ -73,18 +73,18 @@ class Profile:
 
     @property
     def covariance(self) -> Floats:
-        """That of the coefficients, before `scale`."""
+        """The covariance of the coefficients, to be multiplied by `scale`."""
         inverse = np.linalg.inv(self.root[:-1, :-1])
         return inverse @ inverse.T
 
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """What a pass over the series leaves. Variances come before `profile.scale`."""
+    """The output of the filter. Multiply its variances by `profile.scale`."""
 
     profile: Profile
     predicted: Floats
-    """(n,): each value from the earlier ones; NaN until they settle the unknown start."""
+    """(n,): each value from the earlier ones; NaN until they determine the diffuse start."""
     variance: Floats
     """(n,): that of each prediction's error."""
     state: Floats
@@ -101,29 +101,35 @@ def likelihood(system: System, data: Floats, block: int = BLOCK) -> Profile:
     count = -(-len(data) // block)
     block = -(-len(data) // count)
     padded = np.vstack([data, np.full((count * block - len(data), data.shape[1]), np.nan)])
-    return _sweep(system, padded, block, predict=False).profile
+    return _filter_blocks(system, padded, block, predict=False).profile
 
 
 def kalman_filter(system: System, y: Floats, block: int = BLOCK) -> Filtered:
     """Predict each value of `y`, and the state after the last, in a model with no regressors."""
-    exact = _sweep(system, y[:, None], block, predict=True)
+    exact = _filter_blocks(system, y[:, None], block, predict=True)
     if not system.diffuse:
         return exact
-    vague = _sweep(vague_start(system, exact.profile), y[:, None], block, predict=True)
-    unsettled = np.where(vague.variance > 1e-3 * VAGUE * exact.variance, np.nan, 0.0)
+    approximate = _filter_blocks(
+        approximate_diffuse(system, exact.profile), y[:, None], block, predict=True
+    )
+    unsettled = np.where(
+        approximate.variance > 1e-3 * DIFFUSE_VARIANCE * exact.variance, np.nan, 0.0
+    )
     return replace(
-        exact, predicted=vague.predicted + unsettled, variance=vague.variance + unsettled
+        exact,
+        predicted=approximate.predicted + unsettled,
+        variance=approximate.variance + unsettled,
     )
 
 
-def vague_start(system: System, profile: Profile) -> System:
+def approximate_diffuse(system: System, profile: Profile) -> System:
     """Give the unknown start values a huge variance, about their estimates, in place of columns."""
     unknown = system.start[:, :-1]
     typical = max(system.noise, float(np.max(np.diag(system.start_variance))))
     return replace(
         system,
         start=system.start[:, -1:] - unknown @ profile.coefficients[:, None],
-        start_variance=system.start_variance + VAGUE * typical * unknown @ unknown.T,
+        start_variance=system.start_variance + DIFFUSE_VARIANCE * typical * unknown @ unknown.T,
         diffuse=0,
     )
 
@@ -151,7 +157,7 @@ def stationary_variance(transition: Floats, shocks: Floats) -> Floats:
     raise np.linalg.LinAlgError("The states are not stationary.")
 
 
-def accumulated(weights: Floats) -> Floats:
+def forecast_covariance(weights: Floats) -> Floats:
     """Return the (h, h) covariance of errors that weigh the shock k steps back by `weights[k]`."""
     covariance = weights @ weights.T
     for row in range(1, len(covariance)):
@@ -159,7 +165,7 @@ def accumulated(weights: Floats) -> Floats:
     return covariance
 
 
-def _lifted(system: System, steps: int) -> tuple[Floats, Floats]:
+def _block_system(system: System, steps: int) -> tuple[Floats, Floats]:
     """Relate `steps` observations and the next state to the first state: loadings and noise."""
     transition, (m, g) = system.transition, system.shocks.shape
     seen = responses(system.design[None], transition, steps)
@@ -172,23 +178,23 @@ def _lifted(system: System, steps: int) -> tuple[Floats, Floats]:
     return np.vstack([seen, np.linalg.matrix_power(transition, steps)]), noise
 
 
-def _sweep(system: System, data: Floats, block: int, predict: bool) -> Filtered:
+def _filter_blocks(system: System, data: Floats, block: int, predict: bool) -> Filtered:
     lapack, blas, n = scipy.linalg.lapack, scipy.linalg.blas, len(data)
     present = ~np.isnan(data[:, -1])
     data = np.hstack([np.zeros((n, system.diffuse)), data])
     state, variance = system.start, system.start_variance
-    predicted, spread = np.empty(n), np.empty(n)
+    predicted, variances = np.empty(n), np.empty(n)
     whitened, pivots, steps = [], [], 0
     for first in range(0, n, block):
         if steps != min(block, n - first):
             steps = min(block, n - first)
-            loadings, noise = _lifted(system, steps)
+            loadings, noise = _block_system(system, steps)
         # The tiny term keeps a forgotten start from decaying into slow subnormal numbers.
         mean, joint = loadings @ state + 1e-100, loadings @ variance @ loadings.T + noise
         state, variance = mean[steps:], joint[steps:, steps:]
         if predict:
             predicted[first : first + steps] = mean[:steps, -1]
-            spread[first : first + steps] = joint.diagonal()[:steps]
+            variances[first : first + steps] = joint.diagonal()[:steps]
         rows = present[first : first + steps].nonzero()[0]
         if not len(rows):
             continue
@@ -207,12 +213,12 @@ def _sweep(system: System, data: Floats, block: int, predict: bool) -> Filtered:
             earlier = blas.dtrsm(1.0, root, cross[:, :steps], lower=1)
             earlier *= rows[:, None] < np.arange(steps)
             predicted[first : first + steps] += white[:, -1] @ earlier
-            spread[first : first + steps] -= np.sum(earlier**2, axis=0)
+            variances[first : first + steps] -= np.sum(earlier**2, axis=0)
     profile = _regress(np.vstack(whitened), np.concatenate(pivots), system.diffuse)
     if predict and system.diffuse:
         variance = variance + state[:, :-1] @ profile.covariance @ state[:, :-1].T
         state = state[:, -1:] - state[:, :-1] @ profile.coefficients[:, None]
-    return Filtered(profile, predicted, spread, state[:, -1], variance)
+    return Filtered(profile, predicted, variances, state[:, -1], variance)
 
 
 def _regress(white: Floats, pivots: Floats, diffuse: int) -> Profile:

@@ -7,7 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.state_space.kalman import VAGUE, Profile, System, vague_start
+from epicycle.methods.state_space.kalman import (
+    DIFFUSE_VARIANCE,
+    Profile,
+    System,
+    approximate_diffuse,
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,7 +20,7 @@ class States:
     """k combinations of the states at n times, each (n, k). Variances are the system's own."""
 
     filtered: Floats
-    """From the values up to each time; NaN until these settle it."""
+    """From the values up to each time; NaN until these determine it."""
     filtered_variance: Floats
     gain: Floats
     """The share of each innovation that the update takes in; zero at a gap."""
@@ -29,7 +34,7 @@ class _Forward:
     means: Floats
     """(n, k, c)"""
     cross: Floats
-    """(n, k, m): the updated covariance of what is watched with the state."""
+    """(n, k, m): the updated covariance of the selected components with the state."""
     gains: Floats
     """(n, m)"""
     scores: Floats
@@ -38,29 +43,29 @@ class _Forward:
     """(n,): zero at a gap."""
 
 
-def estimate_states(system: System, y: Floats, profile: Profile, watch: Floats) -> States:
-    """Filter and smooth `watch @ state`; `watch` is (k, m). `profile` is the likelihood's."""
-    forward = _forward(system, y, watch)
-    means, variances = _backward(system, forward, watch)
+def estimate_states(system: System, y: Floats, profile: Profile, selector: Floats) -> States:
+    """Filter and smooth `watch @ state`; `selector` is (k, m). `profile` is the likelihood's."""
+    forward = _forward(system, y, selector)
+    means, variances = _backward(system, forward, selector)
     unknown = means[..., :-1]
     smoothed = means[..., -1] - unknown @ profile.coefficients
     variances += np.sum(unknown @ profile.covariance * unknown, axis=2)
-    known = np.sum(forward.cross * watch, axis=2)
+    known = np.sum(forward.cross * selector, axis=2)
     filtered, spread = forward.means[..., -1], known
     if system.diffuse:
-        forward = _forward(vague_start(system, profile), y, watch)
-        spread = np.sum(forward.cross * watch, axis=2)
+        forward = _forward(approximate_diffuse(system, profile), y, selector)
+        spread = np.sum(forward.cross * selector, axis=2)
         typical = max(system.noise, np.diag(system.start_variance).max())
-        unsettled = np.where(spread > 1e-4 * VAGUE * (typical + known), np.nan, 0.0)
+        unsettled = np.where(spread > 1e-4 * DIFFUSE_VARIANCE * (typical + known), np.nan, 0.0)
         filtered, spread = forward.means[..., -1] + unsettled, spread + unsettled
-    gain = forward.gains @ watch.T
+    gain = forward.gains @ selector.T
     return States(filtered, np.maximum(spread, 0), gain, smoothed, np.maximum(variances, 0))
 
 
-def _forward(system: System, y: Floats, watch: Floats) -> _Forward:
+def _forward(system: System, y: Floats, selector: Floats) -> _Forward:
     transition, design = system.transition, system.design
     state, variance, added = system.start, system.start_variance, system.shocks @ system.shocks.T
-    n, k, (m, c) = len(y), len(watch), state.shape
+    n, k, (m, c) = len(y), len(selector), state.shape
     kept = _Forward(
         np.empty((n, k, c)), np.empty((n, k, m)), np.zeros((n, m)), np.zeros((n, c)), np.zeros(n)
     )
@@ -72,22 +77,22 @@ def _forward(system: System, y: Floats, watch: Floats) -> _Forward:
             gain = kept.gains[t] = cross * precision
             kept.scores[t] = innovation * precision
             state, variance = state + gain[:, None] * innovation, variance - gain[:, None] * cross
-        kept.means[t], kept.cross[t] = watch @ state, watch @ variance
+        kept.means[t], kept.cross[t] = selector @ state, selector @ variance
         # The tiny term keeps a forgotten start from decaying into slow subnormal numbers.
         state, variance = transition @ state + 1e-100, transition @ variance @ transition.T + added
         variance = (variance + variance.T) / 2
     return kept
 
 
-def _backward(system: System, forward: _Forward, watch: Floats) -> tuple[Floats, Floats]:
+def _backward(system: System, forward: _Forward, selector: Floats) -> tuple[Floats, Floats]:
     transition, design, (m, c) = system.transition, system.design, system.start.shape
-    means, variances = forward.means.copy(), np.sum(forward.cross * watch, axis=2)
-    pull, information, seen = np.zeros((m, c)), np.zeros((m, m)), np.outer(design, design)
+    means, variances = forward.means.copy(), np.sum(forward.cross * selector, axis=2)
+    adjoint, information, seen = np.zeros((m, c)), np.zeros((m, m)), np.outer(design, design)
     for t in range(len(means) - 1, -1, -1):
         reach = forward.cross[t] @ transition.T
-        means[t] += reach @ pull
+        means[t] += reach @ adjoint
         variances[t] -= (reach @ information * reach).sum(axis=1)
         back = transition - (transition @ forward.gains[t])[:, None] * design
-        pull = design[:, None] * forward.scores[t] + back.T @ pull
+        adjoint = design[:, None] * forward.scores[t] + back.T @ adjoint
         information = seen * forward.precisions[t] + back.T @ information @ back
     return means, variances

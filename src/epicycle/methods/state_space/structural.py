@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.quasi_newton import Minimum, by_differences, minimise
+from epicycle.methods.bfgs import Minimum, minimise
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space.kalman import System, likelihood
 
-RECENT = 2000
+SEARCH_WINDOW = 2000
 """Starts are compared on no more than this many of the latest values."""
 MIN_DECAY = 1e-3
 """The least share of a cycle that fades in one period. With none it would have no variance."""
@@ -45,8 +45,8 @@ class Structure:
         return 1 + len(self.names) + len(self.periods)
 
     @property
-    def watch(self) -> Floats:
-        """Picks each of `names` from the state."""
+    def selector(self) -> Floats:
+        """The matrix that selects each of `names` from the state."""
         size = self.diffuse + 2 * len(self.periods)
         firsts = [*range(1 + self.slope + (self.season > 1)), *range(self.diffuse, size, 2)]
         return np.eye(size)[firsts]
@@ -75,8 +75,8 @@ def build(structure: Structure, deviations: Floats, dampings: Floats) -> System:
     for period, damping in zip(structure.periods, dampings, strict=True):
         cos, sin = np.cos(2 * np.pi / period), np.sin(2 * np.pi / period)
         blocks.append(damping * np.array([[cos, sin], [-sin, cos]]))
-    fixed, watch = 1 + len(structure.names) - len(dampings), structure.watch
-    identity, diffuse = np.eye(watch.shape[1]), structure.diffuse
+    fixed, selector = 1 + len(structure.names) - len(dampings), structure.selector
+    identity, diffuse = np.eye(selector.shape[1]), structure.diffuse
     transition, first = np.zeros_like(identity), 0
     for block in blocks:
         rows = slice(first, first := first + len(block))
@@ -85,8 +85,8 @@ def build(structure: Structure, deviations: Floats, dampings: Floats) -> System:
     cycles = identity[:, diffuse:] * whole * np.sqrt(1 - np.repeat(dampings, 2) ** 2)
     return System(
         transition,
-        np.hstack([watch[: fixed - 1].T * deviations[1:fixed], cycles]),
-        watch.sum(axis=0) - structure.slope * watch[int(structure.slope)],
+        np.hstack([selector[: fixed - 1].T * deviations[1:fixed], cycles]),
+        selector.sum(axis=0) - structure.slope * selector[int(structure.slope)],
         float(deviations[0] ** 2),
         np.hstack([-identity[:, :diffuse], np.zeros((len(identity), 1))]),
         # Any variance serves for an unknown start, and this one keeps the first steps regular.
@@ -104,7 +104,7 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
         dampings = np.full(cycles, 0.9)
         system = build(structure, np.r_[1.0, np.zeros(len(structure.names))], dampings)
         return Estimate(system, centre, unit, dampings, exact=True)
-    part = data[rows[-min(len(rows), max(RECENT, 6 * structure.season))] :]
+    part = data[rows[-min(len(rows), max(SEARCH_WINDOW, 6 * structure.season))] :]
     floors = _floors(structure, len(y))
 
     def parameters(x: Floats) -> tuple[Floats, Floats]:
@@ -118,20 +118,20 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
         except np.linalg.LinAlgError:
             return np.inf
 
-    def climb(values: Floats, x: Floats, inverse: Floats, tolerance: float) -> Minimum:
-        return minimise(by_differences(partial(deviance, values)), x, inverse, tolerance, 1.5)
+    def optimise(values: Floats, x: Floats, inverse: Floats, tolerance: float) -> Minimum:
+        return minimise(partial(deviance, values), x, inverse, tolerance, step=1e-6)
 
     inverse = 0.1 * np.eye(structure.parameters)
-    rough = [climb(part, x, inverse, 5e-3) for x in _starts(structure, floors)]
+    rough = [optimise(part, x, inverse, 5e-3) for x in _starts(structure, floors)]
     lowest = min(each.value for each in rough)
     best = next(each for each in rough if each.value <= lowest + 0.05)
-    x, inverse = best.x, best.inverse * len(part) / len(data)
+    x, inverse = best.x, best.inverse_hessian * len(part) / len(data)
     if len(part) < len(data):
-        # A variance that the recent values put at zero has no slope there to leave it by.
+        # A variance that the recent values put at zero has no gradient there: move it away.
         vanished = np.abs(x) < 0.7
         x, inverse = np.where(vanished, 0.7, x), np.where(vanished | vanished[:, None], 0, inverse)
         inverse += np.diag(0.1 * vanished)
-    found = climb(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
+    found = optimise(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
     # A variance that is only on its way to zero is reported as zero.
     x = np.where(np.abs(found.x) < 0.01 * np.abs(found.x[: len(floors)]).max(), 0.0, found.x)
     deviations, dampings = parameters(x if deviance(data, x) < found.value + 1e-4 else found.x)

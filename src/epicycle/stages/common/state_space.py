@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau
-from epicycle.methods.state_space.kalman import Filtered, System, accumulated, responses
+from epicycle.methods.state_space.kalman import Filtered, System, forecast_covariance, responses
 from epicycle.stage import AnalysisError, Figure, Normal, Series, Stepwise, views
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
 from epicycle.stages.common.normality import probability_panel
@@ -30,7 +30,7 @@ class StateSpaceModel(Stepwise):
     intercept: float
     """The line's value one step before the first row."""
     slope: float
-    spread: Floats
+    std_errors: Floats
     """The standard error of each fitted value."""
 
     @classmethod
@@ -81,26 +81,28 @@ class StateSpaceModel(Stepwise):
         return Normal(
             line + seen @ self.state,
             np.maximum(variance, 0) + self.noise,
-            lambda: inherited @ seen.T + accumulated(weights) + self.noise * np.eye(steps),
+            lambda: inherited @ seen.T + forecast_covariance(weights) + self.noise * np.eye(steps),
         )
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
         """The prediction limits of the fitted values."""
-        return Normal(self.fitted, self.spread**2).limits(CONFIDENCE)
+        return Normal(self.fitted, self.std_errors**2).limits(CONFIDENCE)
 
     @property
     def standardised(self) -> Floats:
         """Each one-step error over its standard error; NaN where there is none."""
-        return (self.series.values - self.fitted) / np.where(self.spread > 0, self.spread, np.nan)
+        return (self.series.values - self.fitted) / np.where(
+            self.std_errors > 0, self.std_errors, np.nan
+        )
 
     @property
     def typical_error(self) -> float:
         """The size of a one-step error, away from the start and from gaps."""
-        return float(np.sqrt(np.nanmean(self.standardised**2)) * np.nanmedian(self.spread))
+        return float(np.sqrt(np.nanmean(self.standardised**2)) * np.nanmedian(self.std_errors))
 
 
-def whiteness(test: Portmanteau, remedy: str) -> tuple[list[str], list[str]]:
+def ljung_box_text(test: Portmanteau, remedy: str) -> tuple[list[str], list[str]]:
     """Word a Ljung-Box test of the residuals: as a finding if they pass, or else as a warning."""
     if np.isnan(test.p_value):
         return [], []

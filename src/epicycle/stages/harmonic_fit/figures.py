@@ -10,7 +10,7 @@ from epicycle.stage import Band, Figure, Line, Points, views, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.stages.common.normality import probability_panel
 from epicycle.stages.common.plots import folded_figure, waves_figure
-from epicycle.stages.harmonic_fit.summary import Summary
+from epicycle.stages.harmonic_fit.tables import Summary
 
 
 def figures(summary: Summary, plots: str) -> list[Figure]:

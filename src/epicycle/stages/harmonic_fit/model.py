@@ -14,7 +14,7 @@ from epicycle.methods.least_squares import blocks
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.stage import Axis, Curve, Normal, Prediction
 
-MEMORY = 500
+MAX_CONDITIONING = 500
 """A prediction with ARMA errors is conditioned on this many values at the record's nearer end."""
 
 
@@ -60,7 +60,10 @@ class HarmonicCurve(Curve):
         relative = self._relative_errors()
         reduction = np.zeros(len(rows))
         sides = []
-        for known, lead in ((present[-MEMORY:], rows - last), (present[:MEMORY], -rows)):
+        for known, lead in (
+            (present[-MAX_CONDITIONING:], rows - last),
+            (present[:MAX_CONDITIONING], -rows),
+        ):
             near = np.flatnonzero((lead > 0) & (lead <= MAX_STEPS_AHEAD))
             if not near.size:
                 continue

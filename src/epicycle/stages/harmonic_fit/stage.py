@@ -26,9 +26,9 @@ from epicycle.stage import (
 )
 from epicycle.stages.common.periods import SLACK, checked_period
 from epicycle.stages.common.plots import period_list
-from epicycle.stages.harmonic_fit import figures, sentences
-from epicycle.stages.harmonic_fit.fitting import fit_series
-from epicycle.stages.harmonic_fit.summary import Summary
+from epicycle.stages.harmonic_fit import figures, text
+from epicycle.stages.harmonic_fit.fit import fit_series
+from epicycle.stages.harmonic_fit.tables import Summary
 
 MAX_TERMS = 5000
 MAX_ORDER = 24
@@ -158,11 +158,11 @@ class HarmonicFit(Stage):
             results=summary.results(),
             tables=summary.tables(),
             figures=figures.figures(summary, self.plots),
-            findings=list(sentences.findings(summary)),
-            warnings=list(sentences.caveats(summary, held, self.errors is not None)),
-            notes=list(sentences.notes(summary, cycles is not None, self.errors is not None)),
-            method=sentences.method(fit),
-            references=sentences.references(fit),
+            findings=list(text.findings(summary)),
+            warnings=list(text.warnings(summary, held, self.errors is not None)),
+            notes=list(text.notes(summary, cycles is not None, self.errors is not None)),
+            method=text.method(fit),
+            references=text.references(fit),
         )
 
     def _periods(self, axis: Axis, cycles: Cycles | None) -> Floats:

@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.fit import Fit, Sample, fit_exactly, fit_from, predict
-from epicycle.methods.arima.likelihood import Presample, likelihood_for
+from epicycle.methods.arima.fit import Fit, ScaledData, fit_exactly, fit_from, predict
+from epicycle.methods.arima.likelihood import PresampleLikelihood, likelihood_for
 from epicycle.methods.arima.orders import Orders
 from epicycle.methods.burg import burg
 from epicycle.methods.correlation import acf, pacf
@@ -16,7 +16,7 @@ from epicycle.methods.rounding import is_line
 from epicycle.methods.state_space.kalman import System, kalman_filter
 from epicycle.stage import AnalysisError, Series, Table
 from epicycle.stages.common.state_space import StateSpaceModel
-from epicycle.stages.kalman.account import Fitted
+from epicycle.stages.kalman.fit import Fitted
 
 MAX_WORK = 3e6
 """The most for the length times the squared order, where gaps make the likelihood slow."""
@@ -67,14 +67,14 @@ def _estimate(y: Floats, order: int | None, season: int) -> tuple[Fit, str]:
     if (exact := fit_exactly(y, Orders(order or 0, mean=True))) is not None:
         return exact, "exact maximum likelihood"
     n = int(np.isfinite(y).sum())
-    most = min(max(int(10 * np.log10(n)), season + 1), n // 3)
-    partials, aic = burg(y, most if order is None else order)
+    maximum = min(max(int(10 * np.log10(n)), season + 1), n // 3)
+    partials, aic = burg(y, maximum if order is None else order)
     if order is None and n == len(y):
         # Yule and Walker's variances, as in R and SAS. Across gaps they cannot be trusted.
-        aic = np.cumsum(np.r_[0, n * np.log1p(-(np.nan_to_num(pacf(acf(y, most))) ** 2)) + 2])
+        aic = np.cumsum(np.r_[0, n * np.log1p(-(np.nan_to_num(pacf(acf(y, maximum))) ** 2)) + 2])
     p = int(np.argmin(aic)) if order is None else order
     orders, angles = Orders(p, mean=True), np.arcsin(np.r_[partials, np.zeros(p)][:p])
-    quick = isinstance(likelihood_for(Sample.of(y, orders).data, orders), Presample)
+    quick = isinstance(likelihood_for(ScaledData.of(y, orders).data, orders), PresampleLikelihood)
     if quick or len(y) * p**2 <= MAX_WORK or p > len(partials):
         return fit_from(y, orders, angles, 1e-6 * max(1, n / 1000)), "exact maximum likelihood"
     start = fit_from(y, replace(orders, p=0), np.zeros(0))

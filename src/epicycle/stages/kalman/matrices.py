@@ -13,7 +13,7 @@ from epicycle.arrays import Floats
 from epicycle.methods.state_space.kalman import System, kalman_filter, stationary_variance
 from epicycle.stage import AnalysisError, Series, words
 from epicycle.stages.common.state_space import StateSpaceModel
-from epicycle.stages.kalman.account import Fitted
+from epicycle.stages.kalman.fit import Fitted
 
 MAX_SHOWN = 6
 """The most states that the table and the figure hold."""

@@ -14,7 +14,7 @@ from epicycle.stages.common.periods import check_nyquist
 from epicycle.stages.common.season import affordable_season
 from epicycle.stages.common.state_space import StateSpaceModel
 from epicycle.stages.common.text import rounded
-from epicycle.stages.kalman.account import Fitted
+from epicycle.stages.kalman.fit import Fitted
 
 MAX_CYCLES = 6
 MAX_SEASON = 60
@@ -77,7 +77,7 @@ def _in_season(period: float, season: int, n: int) -> bool:
 
 def _fit(series: Series, structure: Structure, label: str) -> Fitted:
     series.require(label, at_least=structure.diffuse + structure.parameters)
-    if len(series) * structure.parameters * (structure.watch.shape[1] + 20) > MAX_WORK:
+    if len(series) * structure.parameters * (structure.selector.shape[1] + 20) > MAX_WORK:
         raise AnalysisError(
             f"Fitting {label} to {len(series):,} steps would take too long. Resample to longer "
             "steps with a transform stage, or shorten the record with start under load."
@@ -100,10 +100,10 @@ def _fit(series: Series, structure: Structure, label: str) -> Fitted:
     model = StateSpaceModel.of(
         series, label, found.system, filtered, scale=scale, line=(found.centre, 0), unit=found.unit
     )
-    watch = dict(zip(structure.names, structure.watch, strict=True))
+    selector = dict(zip(structure.names, structure.selector, strict=True))
     if structure.slope:
-        watch["slope"] = watch["slope"] / series.axis.spacing
-    variances = {name: float(np.sum((row @ model.shocks) ** 2)) for name, row in watch.items()}
+        selector["slope"] = selector["slope"] / series.axis.spacing
+    variances = {name: float(np.sum((row @ model.shocks) ** 2)) for name, row in selector.items()}
     parts = ["a level", *["a slope"] * structure.slope]
     parts += [f"a season of {structure.season} steps"] * (structure.season > 1)
     parts += [words.count(len(structure.periods), "damped cycle")] * bool(structure.periods)
@@ -114,7 +114,7 @@ def _fit(series: Series, structure: Structure, label: str) -> Fitted:
         profile,
         scale,
         -profile.deviance / 2 - profile.n * float(np.log(found.unit)),
-        watch,
+        selector,
         f"A structural model (Harvey 1989) with {words.listing([*parts, 'noise'])} was fitted by "
         "exact diffuse maximum likelihood.",
         unit=found.unit,

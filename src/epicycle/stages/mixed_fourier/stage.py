@@ -13,7 +13,8 @@ from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
 from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, key, views, words
 from epicycle.stages.common import season as _season
-from epicycle.stages.mixed_fourier import show
+from epicycle.stages.mixed_fourier import text
+from epicycle.stages.mixed_fourier.figures import season_figure
 from epicycle.stages.mixed_fourier.model import MixedCurve, zero_of
 
 MAX_HARMONICS = 1000
@@ -90,7 +91,7 @@ class MixedFourier(Stage):
             )
         chosen = every if self.select == "all" else _p_values(full, 1.0) < self.alpha
         product = Product(trend, terms, chosen, fit_season(t, response, terms, chosen).coefficients)
-        root, rss, df = product.spread(t, y)
+        root, rss, df = product.uncertainty(t, y)
         label = f"a mixed Fourier model of {words.count(int(chosen.sum()), 'term')}"
         fitted = product.values(np.arange(1.0, len(series) + 1))
         model = MixedCurve(series, label, fitted, rss / df, df, product, root)
@@ -114,10 +115,13 @@ class MixedFourier(Stage):
                 **self._tables(product, full, anova),
                 "fitted": views.fitted_table(model, limits),
             },
-            figures=[views.fit_figure(model, limits, self.confidence), show.season(model, season)],
-            findings=list(show.findings(model, season, r2, rmse)),
-            warnings=list(show.caveats(model, self.as_published)),
-            notes=list(show.notes(model, season, slope_p)),
+            figures=[
+                views.fit_figure(model, limits, self.confidence),
+                season_figure(model, season),
+            ],
+            findings=list(text.findings(model, season, r2, rmse)),
+            warnings=list(text.warnings(model, self.as_published)),
+            notes=list(text.notes(model, season, slope_p)),
             method=self._method(len(terms.periods), season, sloping),
             references=[PAPER],
         )
@@ -157,7 +161,7 @@ class MixedFourier(Stage):
             "coefficients": Table(
                 f"The regression of {ratio} on every harmonic of the season, with "
                 f"{words.percent(self.confidence)} intervals. Estimates are shares of the trend.",
-                {"term": show.term_names(product.terms), **tests, "kept": product.chosen},
+                {"term": text.term_names(product.terms), **tests, "kept": product.chosen},
             ),
             "anova": Table(f"Analysis of variance of {ratio}, about zero.", anova.columns()),
         }

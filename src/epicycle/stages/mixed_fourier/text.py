@@ -1,4 +1,4 @@
-"""The figure and the sentences of a mixed Fourier fit."""
+"""The findings, warnings and notes of a mixed Fourier fit."""
 
 from __future__ import annotations
 
@@ -8,33 +8,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.methods.harmonic.waves import Terms
-from epicycle.stage import Figure, Line, Panel, Points, Rule, words
-from epicycle.stage.figures import MAX_POINTS, Layer
+from epicycle.stage import words
 from epicycle.stages.common.text import per_time
 from epicycle.stages.mixed_fourier.model import MixedCurve
 
 
 def term_names(terms: Terms) -> list[str]:
     return [f"{('cos', 'sin')[which]} {row + 1}" for row, which in np.argwhere(terms.kept)]
-
-
-def season(model: MixedCurve, steps: float) -> Figure:
-    series, product = model.series, model.product
-    rows = np.random.default_rng(0).permutation(np.flatnonzero(series.present))[:MAX_POINTS]
-    grid = np.arange(1.0, math.ceil(steps) + 1)
-    layers: list[Layer] = [
-        Rule(y=1.0),
-        Points(rows % steps + 1, series.values[rows] / product.trend.at(rows + 1.0), "Observed"),
-        Line(grid, product.factors(grid), "Fitted", "model"),
-    ]
-    first = series.axis.label(series.axis.times[0])
-    return Figure(
-        "seasons",
-        f"The season of {series.name}: every value over its trend, with all seasons laid over "
-        "each other. At 2 a value is twice the trend. "
-        f"Step 1 is that of the first observation ({first}).",
-        [Panel("Step of the season", "Value / trend", layers)],
-    )
 
 
 def findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterator[str]:
@@ -62,7 +42,7 @@ def findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterato
     yield f"The season's high is {high}; its low is {low}."
 
 
-def caveats(model: MixedCurve, as_published: bool) -> Iterator[str]:
+def warnings(model: MixedCurve, as_published: bool) -> Iterator[str]:
     series = model.series
     if as_published:
         yield (

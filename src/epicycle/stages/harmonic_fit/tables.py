@@ -13,7 +13,7 @@ from epicycle.methods.least_squares import t_tests
 from epicycle.series import inverse_transform
 from epicycle.stage import Model, Normal, Table, views, words
 from epicycle.stages.common.plots import Waves
-from epicycle.stages.harmonic_fit.fitting import Fit
+from epicycle.stages.harmonic_fit.fit import Fit
 
 MAX_CORRELATED = 200
 """The most terms in the table of correlations, which grows as their square."""
@@ -39,7 +39,9 @@ class Summary:
     def of(cls, fit: Fit, origin: Time, confidence: float) -> Summary:
         model, terms = fit.model, fit.terms
         axis, periods = model.series.axis, terms.periods
-        estimates, jacobian = model.regression.about(axis.since(origin, np.array([axis.origin]))[0])
+        estimates, jacobian = model.regression.shift_origin(
+            axis.since(origin, np.array([axis.origin]))[0]
+        )
         cos, sin = estimates[terms.leading :][: 2 * len(periods)].reshape(-1, 2).T
         labels = _labels(periods)
         names = ["intercept", "slope"][: terms.leading]
@@ -174,17 +176,17 @@ def _labels(periods: Floats) -> list[str]:
 
 
 def _on_original_scale(model: Model, limits: views.Limits) -> tuple[Model, views.Limits] | None:
-    series, way = model.series, inverse_transform(model.series)
-    if not way.steps or way.stepwise:
+    series, inverse = model.series, inverse_transform(model.series)
+    if not inverse.steps or inverse.stepwise:
         return None
 
     def undone(values: Floats) -> Floats:
-        for operation, parent in way.steps:
+        for operation, parent in inverse.steps:
             exact = Normal(values, np.zeros(len(values)))
             values = operation.undo(exact, series.axis, parent).centre
         return values
 
-    name, unit = way.observed.name, way.observed.unit
+    name, unit = inverse.observed.name, inverse.observed.unit
     observed = series.detached(undone(series.values), name=name, unit=unit)
     ends = undone(limits[0]), undone(limits[1])
     return Model(observed, model.label, undone(model.fitted)), (

@@ -1,4 +1,4 @@
-"""What a harmonic fit says in words."""
+"""The findings, warnings, notes and methods of a harmonic fit."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from epicycle.methods.harmonic import regression as harmonic
 from epicycle.stage import words
 from epicycle.stages.common.plots import period_list, rough_time
 from epicycle.stages.common.text import per_time
-from epicycle.stages.harmonic_fit.fitting import Fit, arma_name
-from epicycle.stages.harmonic_fit.summary import Summary
+from epicycle.stages.harmonic_fit.fit import Fit, arma_name
+from epicycle.stages.harmonic_fit.tables import Summary
 
 MAIN_CYCLES = 3
 MAX_INFLATION = 5
@@ -60,7 +60,7 @@ def _main_cycles(summary: Summary) -> str:
     return f"The {'main ' if len(found.periods) > len(parts) else ''}{which}: {'; '.join(parts)}."
 
 
-def caveats(summary: Summary, held: Floats, errors_asked: bool) -> Iterator[str]:
+def warnings(summary: Summary, held: Floats, errors_asked: bool) -> Iterator[str]:
     fit = summary.fit
     axis = fit.model.series.axis
     yield from _collinearity(summary)
@@ -73,10 +73,10 @@ def caveats(summary: Summary, held: Floats, errors_asked: bool) -> Iterator[str]
     residuals = fit.residuals
     if errors_asked or fit.noiseless or len(residuals) < 20:
         return
-    memory = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    if memory > max(0.3, 3 / np.sqrt(len(residuals))):
+    lag_one = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
+    if lag_one > max(0.3, 3 / np.sqrt(len(residuals))):
         yield (
-            f"Neighbouring residuals are correlated ({memory:.2f}), so the p-values and standard "
+            f"Neighbouring residuals are correlated ({lag_one:.2f}), so the p-values and standard "
             "errors are too small." + (" errors: auto allows for this." if axis.regular else "")
         )
 
@@ -95,19 +95,19 @@ def _collinearity(summary: Summary) -> Iterator[str]:
         )
         return
     weight = len(data.t) if data.weights is None else float(np.sum(data.weights**2))
-    blurred = terms.periods[harmonic.inflation(terms, plain, weight) > MAX_INFLATION]
+    collinear = terms.periods[harmonic.variance_inflation(terms, plain, weight) > MAX_INFLATION]
     first, second, correlation = _most_correlated(summary)
     pair = f"The estimates of {first} and {second} are correlated at {correlation:.3f}"
     high = abs(correlation) > MAX_CORRELATION
-    if len(blurred) > 1:
+    if len(collinear) > 1:
         yield (
             f"The fit is unfit for forecasting: the record cannot tell apart the waves of "
-            f"{period_list(axis, np.sort(blurred))}. Near-equal periods cancel inside the record "
+            f"{period_list(axis, np.sort(collinear))}. Near-equal periods cancel inside the record "
             f"and can explode outside it. {f'{pair}. ' if high else ''}{remedy}"
         )
-    elif len(blurred):
+    elif len(collinear):
         yield (
-            f"The observed times hardly determine the wave of {axis.say(blurred[0])}, so its "
+            f"The observed times hardly determine the wave of {axis.say(collinear[0])}, so its "
             "amplitude is unsure and forecasts may be wild. Drop it, or add data from other parts "
             "of its cycle."
         )

@@ -24,7 +24,7 @@ Errors = Literal["auto"] | tuple[int, int] | None
 NO_NOISE = 1e-22
 """A fit that leaves this share of the sum of squares leaves only rounding."""
 _MAX_ROUNDS = 10
-_SETTLED = 1e-5
+_TOLERANCE = 1e-5
 """A smaller gain in -2 log likelihood ends the fit."""
 
 
@@ -72,7 +72,7 @@ def fit_series(series: Series, terms: Terms, free: Flags, errors: Errors) -> Fit
     regression, solution = regress(None, terms, free)
     arma, best = None, np.inf
     noisy = solution.rss > NO_NOISE * solution.tss
-    # The errors' model and the regression are fitted in turn, which climbs the likelihood.
+    # The errors' model and the regression are fitted in turn, and each turn raises the likelihood.
     for _ in range(_MAX_ROUNDS):
         if errors is None or not noisy:
             break
@@ -82,7 +82,7 @@ def fit_series(series: Series, terms: Terms, free: Flags, errors: Errors) -> Fit
             candidate, bic = arma_errors.choose(left, present, solution.df // 5)
         else:
             candidate, bic = arma_errors.estimate(left, present, errors)
-        if candidate.order == (0, 0) or not bic < best - _SETTLED:
+        if candidate.order == (0, 0) or not bic < best - _TOLERANCE:
             break
         arma, best, errors = candidate, bic, candidate.order
         regression, solution = regress(arma, regression.terms, regression.free)
