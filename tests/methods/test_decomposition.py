@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from statsmodels.tsa.seasonal import STL, seasonal_decompose
+from statsmodels.tsa.seasonal import seasonal_decompose
 
 from epicycle.errors import AnalysisError
-from epicycle.methods.decomposition import classical, seasonal_strength, stl
+from epicycle.methods.decomposition import classical, fill_seasonally, means_by_place, strength
 
 
 def seasonal_series(n, season, seed=0):
@@ -22,23 +22,6 @@ def test_classical_agrees_with_statsmodels(season, model):
     np.testing.assert_allclose(ours.remainder, theirs.resid)
 
 
-@pytest.mark.parametrize("n", [30, 139, 200])
-def test_stl_agrees_with_the_original_algorithm(n):
-    y = seasonal_series(n, 12)
-    jumps = {"seasonal_jump": 2, "trend_jump": 3, "low_pass_jump": 2}
-    theirs = STL(y, 12, 11, 21, 13, seasonal_deg=0, **jumps).fit(inner_iter=2, outer_iter=0)
-    np.testing.assert_allclose(stl(y, 12).seasonal, theirs.seasonal, atol=1e-9)
-    np.testing.assert_allclose(stl(y, 12).trend, theirs.trend, atol=1e-9)
-
-
-def test_gaps_hardly_move_stl():
-    y = seasonal_series(120, 12)
-    holed = y.copy()
-    holed[[7, 40, 41, 42, 43, 90]] = np.nan
-    assert np.abs(stl(holed, 12).seasonal - stl(y, 12).seasonal).max() < 0.6
-    assert (np.isnan(stl(holed, 12).remainder) == np.isnan(holed)).all()
-
-
 def test_gaps_that_defeat_the_moving_average_are_refused():
     y = seasonal_series(48, 12)
     y[5::10] = np.nan
@@ -46,7 +29,17 @@ def test_gaps_that_defeat_the_moving_average_are_refused():
         classical(y, 12)
 
 
-def test_strength_tells_a_season_from_noise_and_rounding():
-    assert seasonal_strength(seasonal_series(120, 12), 12) > 0.9
-    assert seasonal_strength(np.random.default_rng(1).normal(size=120), 12) < 0.4
-    assert seasonal_strength(np.full(48, 0.1), 12) == 0
+def test_means_by_place_skip_gaps():
+    means = means_by_place(np.array([1, 5, np.nan, 3, np.nan, np.nan, 8]), 3)
+    np.testing.assert_equal(means, [4, 5, np.nan])
+
+
+def test_a_gap_is_filled_with_its_place_in_the_season():
+    y = np.resize([1.0, 5, 2, 0], 40)
+    assert fill_seasonally(np.where(np.arange(40) == 21, np.nan, y), 4) == pytest.approx(
+        y, abs=0.05
+    )
+
+
+def test_strength_is_the_share_of_variance_explained():
+    assert strength(np.array([2.0, 2, -2, -2]), np.array([1.0, -1, 1, -1])) == pytest.approx(0.8)

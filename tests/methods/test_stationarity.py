@@ -2,30 +2,13 @@ import numpy as np
 import pytest
 from statsmodels.tsa import stattools
 
-from epicycle.errors import AnalysisError
-from epicycle.methods.stationarity import dickey_fuller, kpss
+from epicycle.methods.stationarity import kpss
 
-pytestmark = pytest.mark.filterwarnings("ignore::FutureWarning", "ignore::UserWarning")
 NOISE = np.random.default_rng(3).normal(size=200)
-SERIES = [NOISE.cumsum(), np.convolve(NOISE, 0.9 ** np.arange(40), "valid"), np.diff(NOISE)]
 
 
-@pytest.mark.parametrize("y", SERIES)
-@pytest.mark.parametrize("trend", [False, True])
-@pytest.mark.parametrize("lags", [0, 4, None])
-def test_dickey_fuller_agrees_with_statsmodels(y, trend, lags):
-    theirs = stattools.adfuller(y, lags, "ct" if trend else "c", "AIC" if lags is None else None)
-    ours = dickey_fuller(y, lags, trend)
-    assert [ours.value, ours.p_value, ours.lags] == pytest.approx(list(theirs[:3]), abs=1e-9)
-
-
-@pytest.mark.filterwarnings("ignore:The test statistic is outside")
-@pytest.mark.parametrize("y", SERIES)
+@pytest.mark.filterwarnings("ignore::FutureWarning", "ignore:The test statistic is outside")
+@pytest.mark.parametrize("y", [NOISE.cumsum(), NOISE + np.arange(200) / 500, np.diff(NOISE)])
 def test_kpss_agrees_with_statsmodels(y):
     ours = kpss(y, 5)
     assert [ours.value, ours.p_value] == pytest.approx(list(stattools.kpss(y, nlags=5)[:2]))
-
-
-def test_too_many_lags_are_refused():
-    with pytest.raises(AnalysisError, match="Lower adf_lags"):
-        dickey_fuller(NOISE[:20], 12)

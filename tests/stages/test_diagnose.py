@@ -72,3 +72,12 @@ def test_gaps_that_defeat_one_test_leave_the_others():
 def test_refusals(keys, series, words):
     with pytest.raises(AnalysisError, match=words):
         Diagnose(**keys).run(series)
+
+
+def test_the_portmanteau_and_p_values_of_the_nile():
+    results = Diagnose(lags=10, adf_lags=1).run(numbered(NILE)).results
+    # From R's Box.test and statsmodels' adfuller.
+    assert [results["ljung_box"], results["box_pierce"]] == pytest.approx(
+        [88.127, 83.229], abs=1e-3
+    )
+    assert results["adf_p_value"] == pytest.approx(0.001176, abs=1e-6)

@@ -4,9 +4,9 @@ from pydantic import ValidationError
 from support import ROOT, monthly, numbered
 
 from epicycle.errors import AnalysisError
-from epicycle.methods.smoothing import search
+from epicycle.methods.smoothing import levenberg_marquardt
 from epicycle.series import make_series
-from epicycle.stages.smoothing import Smoothing, fitting
+from epicycle.stages.smoothing import Smoothing, fit
 from epicycle.stages.transform import Transform
 
 AIRLINE = monthly(np.loadtxt(ROOT / "data/airline.csv", delimiter=",", skiprows=1, usecols=1))
@@ -164,12 +164,12 @@ def test_an_automatic_method_says_when_it_leaves_the_season_out(method):
 
 @pytest.mark.parametrize("method", ["holt", "ets"])
 def test_a_search_that_does_not_converge_says_so(method, monkeypatch):
-    monkeypatch.setattr(search, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(levenberg_marquardt, "MAX_ITERATIONS", 1)
     assert "did not converge" in smooth(AIRLINE, method=method).warnings[0]
 
 
 def test_ets_fits_the_end_of_a_very_long_record(monkeypatch):
-    monkeypatch.setattr(fitting, "LONGEST", 60)
+    monkeypatch.setattr(fit, "MAX_VALUES", 60)
     output = smooth(NILE)
     assert "latest 60 of the 100" in output.warnings[0]
     assert np.isnan(output.value.fitted).sum() == 40

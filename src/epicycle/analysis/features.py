@@ -12,7 +12,8 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
-from epicycle.methods.stationarity import dickey_fuller, kpss
+from epicycle.methods.dickey_fuller import dickey_fuller
+from epicycle.methods.stationarity import kpss
 from epicycle.methods.trend_test import fit_line
 from epicycle.series import Series
 

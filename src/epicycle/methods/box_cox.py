@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy
 
 from epicycle.arrays import Floats
-from epicycle.methods.golden_section import narrow
 
 BOUND = 2.0
 
@@ -16,11 +16,14 @@ def box_cox_lambda(values: Floats) -> float:
     logs = np.log(values)
     logs -= logs.mean()
 
-    def spread(power: float) -> float:
-        with np.errstate(over="ignore", invalid="ignore"):
-            variance = np.var(np.expm1(power * logs) / power if power else logs)
-        return float(variance) if np.isfinite(variance) else np.inf
+    def log_variance(power: float) -> float:
+        # Factoring out the largest term keeps the powers from overflowing.
+        top = (power * logs).max()
+        scaled = np.expm1(power * logs - top) / power if power else logs
+        return float(2 * top + np.log(np.var(scaled)))
 
-    # The logarithm of that variance is convex in the power, so a golden section finds its minimum.
-    _, power, _ = narrow(spread, -BOUND, BOUND, 1e-7)
-    return round(power, 6) + 0.0
+    # This is convex in the power, so it has one minimum.
+    found = scipy.optimize.minimize_scalar(
+        log_variance, bounds=(-BOUND, BOUND), method="bounded", options={"xatol": 1e-8}
+    )
+    return round(float(found.x), 6) + 0.0

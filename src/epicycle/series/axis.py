@@ -38,6 +38,7 @@ class Axis:
 
     @property
     def dated(self) -> bool:
+        """Whether the times are dates, and not numbers."""
         return bool(self.times.dtype.kind == "M")
 
     @property
@@ -81,7 +82,7 @@ class Axis:
         return np.asarray((times - origin) / dates.MICROSECOND / _microseconds(self.unit))
 
     def time_at(self, t: Floats, origin: Any) -> Times:
-        """Invert `since`."""
+        """Return the times that lie `t`, in `unit`, after `origin`. It inverts `since`."""
         t = np.asarray(t, dtype=float)
         if not self.dated:
             return np.asarray(t + origin)
@@ -101,7 +102,7 @@ class Axis:
         )
 
     def rows(self, times: Times) -> Floats:
-        """Invert `stepped`: a time between two steps gives a fraction."""
+        """Return the row of each time, from 0. A time between two steps gives a fraction."""
         rows: Floats
         if self._months:
             rows = (dates.to_months(times) - dates.to_months(self.times[:1])) / self._months
@@ -132,7 +133,11 @@ class Axis:
         return {DAY: 7, DAY / 24: 24}.get(round(seconds, 3))
 
     def length(self, span: float | str) -> float:
-        """Express a length that a user wrote (11, "18 months", "3 steps") in `unit`."""
+        """Express a length that a user wrote (11, "18 months", "3 steps") in `unit`.
+
+        Raises:
+            AnalysisError: If the written unit, or the axis's own, is not a known unit of time.
+        """
         if not isinstance(span, str):
             return float(span)
         amount, unit = parse_length(span)
@@ -141,7 +146,11 @@ class Axis:
         return amount if unit is None else self.unit.convert(amount, unit)
 
     def moment(self, written: float | str, *, end: bool = False) -> Time:
-        """Read a time that a user wrote: its first instant or, with `end`, its last."""
+        """Read a time that a user wrote (1984, "1984-01"): its first instant, or last with `end`.
+
+        Raises:
+            AnalysisError: If it is a date and the times are numbers, or no year and they are dates.
+        """
         if not self.dated:
             if isinstance(written, str):
                 raise AnalysisError(
@@ -162,7 +171,7 @@ class Axis:
         return found
 
     def within(self, start: float | str | None, end: float | str | None) -> Flags:
-        """Mark the times from `start` to `end`, both included."""
+        """Mark the times from `start` to `end` (see `moment`), both included; None is open."""
         slack: Any = 0 * dates.MICROSECOND if self.dated else 1e-6 * self.spacing
         inside = np.ones(len(self), dtype=bool)
         if start is not None:

@@ -28,7 +28,7 @@ def make_series(
     """Lay values at strictly increasing times on their axis, with NaN in the absent rows."""
     axis, rows = find_axis(np.asarray(times), Unit.named(time_unit) if time_unit else None)
 
-    def laid(column: Floats) -> Floats:
+    def on_axis(column: Floats) -> Floats:
         if len(rows) == len(axis):
             return np.asarray(column, dtype=float)
         full = np.full(len(axis), np.nan)
@@ -36,7 +36,7 @@ def make_series(
         return full
 
     return Series(
-        axis, laid(values), name, unit, None if errors is None else laid(errors)
+        axis, on_axis(values), name, unit, None if errors is None else on_axis(errors)
     ).trimmed()
 
 
@@ -49,7 +49,7 @@ def find_axis(times: Times, unit: Unit | None = None) -> tuple[Axis, Ints]:
         step, rows = grid
         if step.is_integer() and rows[-1] < len(rows) and not np.any(np.diff(times) - step):
             return Axis(times, unit or Unit(), step), rows
-        every = times[0] + step * _every(rows)
+        every = times[0] + step * _all_rows(rows)
         # Keep the times as they were written (0.3, not 0.1 * 3) where only rounding parts them.
         every[rows] = np.where(np.abs(every[rows] - times) < 1e-9 * step, times, every[rows])
         return Axis(every, unit or Unit(), step), rows
@@ -84,7 +84,7 @@ def _date_axis(times: Times, unit: Unit | None) -> tuple[Axis, Ints]:
         start, tick, rows = grid
         axis = dated_axis(start, tick, unit)
         whole = not tick.months and rows[-1] < len(rows)
-        return axis.at(times if whole else axis.stepped(_every(rows))), rows
+        return axis.at(times if whole else axis.stepped(_all_rows(rows))), rows
     times = snapped(times)
     unit = unit or Unit("day")
     unit.convert(1.0, Unit("day"))  # Refuses a unit in which dates cannot be counted.
@@ -97,9 +97,9 @@ def _date_grid(times: Times) -> tuple[Times, Unit, Ints] | None:
         return None
     if _monthly(times):
         month = times.astype("datetime64[M]")
-        grid = _whole_grid(month.astype(np.int64))
+        grid = _integer_grid(month.astype(np.int64))
         return grid and (month[:1].astype(dates.DATE), _month_tick(grid[0]), grid[1])
-    grid = _whole_grid(times.view(np.int64))
+    grid = _integer_grid(times.view(np.int64))
     return grid and (times[:1], _fixed_tick(grid[0]), grid[1])
 
 
@@ -132,7 +132,7 @@ def _fixed_tick(microseconds: int) -> Unit:
     )
 
 
-def _whole_grid(counts: Ints) -> tuple[int, Ints] | None:
+def _integer_grid(counts: Ints) -> tuple[int, Ints] | None:
     gaps = np.diff(counts)
     step = int(gaps.min())
     if step == gaps.max():
@@ -179,7 +179,7 @@ def _dense(rows: Ints) -> bool:
     return bool(mostly or len(rows) >= (rows[-1] + 1) / 4)
 
 
-def _every(rows: Ints) -> Ints:
+def _all_rows(rows: Ints) -> Ints:
     if rows[-1] >= MAX_AXIS:
         raise SourceError(
             f"With its gaps filled in, the time axis would have {rows[-1] + 1:,} steps, and the "

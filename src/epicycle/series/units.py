@@ -79,7 +79,11 @@ class Unit:
         return f"{text} {self.plural}"
 
     def convert(self, amount: float, unit: Unit) -> float:
-        """Express `amount` of another unit in this one."""
+        """Express `amount` of another `unit` in this one.
+
+        Raises:
+            AnalysisError: If the two differ and either has no known length.
+        """
         if unit == self:
             return amount
         if self.seconds is None:

@@ -1,4 +1,4 @@
-"""The diagnose stage: a series' memory, and whether it keeps to a level."""
+"""The diagnose stage: a series' autocorrelation, and whether it is stationary."""
 
 from __future__ import annotations
 
@@ -6,7 +6,8 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau, acf, box_pierce, ljung_box, pacf
-from epicycle.methods.stationarity import KPSS_TABLE, Statistic, dickey_fuller, kpss
+from epicycle.methods.dickey_fuller import dickey_fuller
+from epicycle.methods.stationarity import KPSS_TABLE, Statistic, kpss
 from epicycle.stage import AnalysisError, Figure, Output, Series, Stage, Table, key, views, words
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box, noise_bound
 from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
@@ -97,7 +98,10 @@ class Diagnose(Stage):
                 "tests": self._tests(root, level, ljung, pierce),
             },
             figures=_figures(series, lags),
-            findings=[_memory(series, correlations, ljung), self._stationarity(root, level)],
+            findings=[
+                _autocorrelation(series, correlations, ljung),
+                self._stationarity(root, level),
+            ],
             warnings=[
                 f"With {words.count(series.n_missing, 'missing value')} the p-values are "
                 "approximate: KPSS closes the gaps up, and the others leave out what touches one."
@@ -164,7 +168,7 @@ class Diagnose(Stage):
         return f"It is not stationary {evidence}: difference or detrend it, or let arima do so."
 
 
-def _memory(series: Series, correlations: Floats, test: Portmanteau) -> str:
+def _autocorrelation(series: Series, correlations: Floats, test: Portmanteau) -> str:
     if np.isnan(test.p_value):
         return f"No two values of {series.name} lie within {test.lags} steps of each other."
     evidence = describe_ljung_box(test)
@@ -186,8 +190,8 @@ def _memory(series: Series, correlations: Floats, test: Portmanteau) -> str:
         if row > top and correlations[row] > np.nanmin(correlations[:row]).clip(0) + 1.5 * bound
     ]
     if clear:
-        echo = int(max(clear, key=lambda row: correlations[row]))
-        text += f", and again {say(echo)}, which hints at a cycle"
+        second_peak = int(max(clear, key=lambda row: correlations[row]))
+        text += f", and again {say(second_peak)}, which hints at a cycle"
     return f"{text}."
 
 

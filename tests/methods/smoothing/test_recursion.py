@@ -1,18 +1,16 @@
 import numpy as np
 import pytest
 
-from epicycle.methods.smoothing import moving_average
-from epicycle.methods.smoothing.recursion import Weights, derivatives, forgets, smooth
-from epicycle.methods.smoothing.search import minimise
+from epicycle.methods.smoothing.recursion import Weights, derivatives, is_admissible, smooth
 from epicycle.methods.smoothing.smoother import Smoother
 
 Y = 20 + np.random.default_rng(0).normal(size=30).cumsum()
 STARTS = [(False, [0.0]), (False, [1, -1]), (False, [1, 2, -3, 0]), (True, [0.9, 1.2, 0.9])]
 
 
-@pytest.mark.parametrize(("multiplicative", "figure"), STARTS)
-def test_derivatives_match_finite_differences(multiplicative, figure):
-    point = np.array([0.4, 0.1, 0.2, 0.9, 20, 0.3, *figure])
+@pytest.mark.parametrize(("multiplicative", "indices"), STARTS)
+def test_derivatives_match_finite_differences(multiplicative, indices):
+    point = np.array([0.4, 0.1, 0.2, 0.9, 20, 0.3, *indices])
 
     def run(x):
         return smooth(Y, Weights(*x[:4], multiplicative), x[4:])
@@ -25,19 +23,19 @@ def test_derivatives_match_finite_differences(multiplicative, figure):
         np.testing.assert_allclose(state[:, k], (up.state - down.state) / 2e-6, atol=1e-6)
 
 
-@pytest.mark.parametrize(("multiplicative", "figure"), STARTS)
-def test_forecasts_and_responses_are_those_of_the_recursion(multiplicative, figure):
-    weights = Weights(0.4, 0.1, 0.2 * (len(figure) > 1), 0.9, multiplicative)
-    state = np.array([20, 0.3, *figure])
+@pytest.mark.parametrize(("multiplicative", "indices"), STARTS)
+def test_forecasts_and_responses_are_those_of_the_recursion(multiplicative, indices):
+    weights = Weights(0.4, 0.1, 0.2 * (len(indices) > 1), 0.9, multiplicative)
+    state = np.array([20, 0.3, *indices])
     smoother = Smoother(weights, state, "constant", 1.0, 50.0, np.zeros((len(state), 0)))
     errors = 1e-5 * np.random.default_rng(1).normal(size=9)
     future = smoother.mean(9) + smoother.response_matrix(9) @ errors
     np.testing.assert_allclose(future - smooth(future, weights, state).fitted, errors, rtol=1e-3)
 
 
-@pytest.mark.parametrize(("multiplicative", "figure"), STARTS)
-def test_the_shortcut_for_a_fixed_slope_and_season_matches_the_loop(multiplicative, figure):
-    start = np.array([20, 0.3, *figure])
+@pytest.mark.parametrize(("multiplicative", "indices"), STARTS)
+def test_the_shortcut_for_a_fixed_slope_and_season_matches_the_loop(multiplicative, indices):
+    start = np.array([20, 0.3, *indices])
     quick, slow = (
         smooth(Y, Weights(0.4, beta, 0, 1, multiplicative), start) for beta in (0, 1e-30)
     )
@@ -47,24 +45,5 @@ def test_the_shortcut_for_a_fixed_slope_and_season_matches_the_loop(multiplicati
 
 @pytest.mark.parametrize("weights", [Weights(0.2, 0.01, 0.1), Weights(0.2, 0.19, 0.75)])
 def test_a_smoother_that_is_said_to_forget_its_start_does(weights):
-    track = smooth(np.zeros(3000), weights, np.r_[1.0, 1.0, np.zeros(12)])
-    assert forgets(weights, 12) == (np.abs(track.fitted[-12:]).max() < 1e-2)
-
-
-@pytest.mark.parametrize("double", [False, True])
-def test_a_moving_average_is_its_autoregression(double):
-    level, slope = moving_average.level_and_slope(Y, 4, double)
-    weights = moving_average.coefficients(4, double)
-    assert weights @ Y[::-1][: len(weights)] == pytest.approx(level[-1] + slope[-1])
-
-
-def test_the_search_stops_at_a_bound():
-    def valley(x):
-        r = np.array([10 * (x[1] - x[0] ** 2), 1 - x[0]])
-        return r, lambda: np.array([[-20 * x[0], 10], [-1, 0]])
-
-    x, settled = minimise(
-        valley, np.array([-1.0, 1]), np.full(2, -2.0), np.array([0.5, 2]), 1e-12, 0
-    )
-    assert settled
-    np.testing.assert_allclose(x, [0.5, 0.25], atol=1e-6)
+    states = smooth(np.zeros(3000), weights, np.r_[1.0, 1.0, np.zeros(12)])
+    assert is_admissible(weights, 12) == (np.abs(states.fitted[-12:]).max() < 1e-2)

@@ -10,9 +10,10 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.arima.fit import Fit, fit_exactly, fit_from, refine, search_window
 from epicycle.methods.arima.orders import Orders, difference, smallest_roots
-from epicycle.methods.decomposition import fill_seasonally, seasonal_strength
+from epicycle.methods.decomposition import fill_seasonally
 from epicycle.methods.rounding import is_line, negligible
 from epicycle.methods.stationarity import kpss
+from epicycle.methods.stl import seasonal_strength
 
 STRONG_SEASON = 0.64
 MIN_ROOT = 1.01

@@ -14,14 +14,14 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import AnalysisError
 from epicycle.methods.decomposition import classical
-from epicycle.methods.smoothing.recursion import Track, Weights, derivatives, forgets, smooth
-from epicycle.methods.smoothing.search import minimise
-from epicycle.methods.smoothing.smoother import Fit, Smoother, equalised, line, resolution
+from epicycle.methods.smoothing.levenberg_marquardt import minimise
+from epicycle.methods.smoothing.recursion import States, Weights, derivatives, is_admissible, smooth
+from epicycle.methods.smoothing.smoother import Fit, Smoother, line, rounding_error, scaled_errors
 
-LONGEST_SEASON = 24
+MAX_ESTIMATED_SEASON = 24
 """A longer season starts from the classical decomposition, which is not refined."""
-_BEHIND = 10.0
-"""How much more, in AICc, another trend might gain than it has gained for any form so far."""
+_AICC_MARGIN = 10.0
+"""The AICc that a form may still gain from another trend, beyond the largest gain seen so far."""
 _LOWER = np.array([1e-4, 1e-4, 1e-4, 0.8])
 _UPPER = np.array([0.9999, 0.9999, 0.9999, 0.98])
 
@@ -62,7 +62,7 @@ class Candidate:
     converged: bool
 
 
-def choose(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[Candidate]:
+def select(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[Candidate]:
     """Fit the forms with these `seasons` and `errors` that `y` allows; return them best first.
 
     Each pair of error and season is first fitted with a trend. Its other trends are tried only
@@ -78,18 +78,20 @@ def choose(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[
         alike = [each.point for each in found if each.form.season == family.season]
         found += _attempt(y, replace(family, trend="A"), *alike)
     probes = {replace(each.form, trend="N"): each for each in found}
-    behind = _BEHIND
+    margin = _AICC_MARGIN
     for family in sorted(
         families, key=lambda each: probes[each].aicc if each in probes else np.inf
     ):
         probe, best = probes.get(family), min((each.aicc for each in found), default=np.inf)
-        if probe and _aicc(probe.loglik, family.size, len(y)) > best + behind:
+        if probe and _aicc(probe.loglik, family.size, len(y)) > best + margin:
             continue
         near = probe.point if probe else None
         others = _attempt(y, family, near) + _attempt(y, replace(family, trend="Ad"), near)
         found += others
         if probe:
-            behind = max([behind, *(_BEHIND + 2 * (each.loglik - probe.loglik) for each in others)])
+            margin = max(
+                [margin, *(_AICC_MARGIN + 2 * (each.loglik - probe.loglik) for each in others)]
+            )
     if not found:
         raise AnalysisError(
             "No form of exponential smoothing could be fitted. Leave mode out, or use a longer "
@@ -111,31 +113,31 @@ def estimate(y: Floats, form: Form, near: Floats | None = None) -> Candidate | N
     def residuals(x: Floats) -> tuple[Floats, Callable[[], Floats]] | None:
         here = point.copy()
         here[free] = x
-        weights, track = _run(y, form, here)
-        if (relative and not track.fitted.min() > 0) or not _allowed(form, weights, track):
+        weights, states = _run(y, form, here)
+        if (relative and not states.fitted.min() > 0) or not _allowed(form, weights, states):
             return None
-        r = equalised(y, track.fitted, relative)
-        return r, lambda: _jacobians(y, form, here, free, weights, track)[0]
+        r = scaled_errors(y, states.fitted, relative)
+        return r, lambda: _jacobians(y, form, here, free, weights, states)[0]
 
-    lower, upper, floor = np.r_[_LOWER, -edge][free], np.r_[_UPPER, edge][free], resolution(y)
+    lower, upper, floor = np.r_[_LOWER, -edge][free], np.r_[_UPPER, edge][free], rounding_error(y)
     found = minimise(residuals, point[free], lower, upper, 0.02 / len(y), floor)
     if found is None:
         return None
     point[free] = found[0]
-    r = equalised(y, _run(y, form, point)[1].fitted, relative)
+    r = scaled_errors(y, _run(y, form, point)[1].fitted, relative)
     loglik = -len(y) / 2 * (np.log(2 * np.pi * max(float(r @ r) / len(y), floor**2)) + 1)
     return Candidate(form, point, loglik, _aicc(loglik, form.size, len(y)), found[1])
 
 
-def finish(y: Floats, candidate: Candidate) -> Fit:
-    """Make the smoother, with the doubt that estimating its start and weights leaves."""
+def make_fit(y: Floats, candidate: Candidate) -> Fit:
+    """Make the smoother, with the uncertainty of its estimated initial state and weights."""
     form, point = candidate.form, candidate.point
-    weights, track = _run(y, form, point)
+    weights, states = _run(y, form, point)
     relative, df = form.error == "M", len(y) - form.size
     free = _free(form)
     free[:4] &= (point[:4] > _LOWER) & (point[:4] < _UPPER)
-    jacobian, by_state = _jacobians(y, form, point, free, weights, track)
-    r = equalised(y, track.fitted, relative)
+    jacobian, by_state = _jacobians(y, form, point, free, weights, states)
+    r = scaled_errors(y, states.fitted, relative)
     # A weight lies between 0 and 1, however little the data say of it.
     bounded = np.diag(np.where(np.flatnonzero(free) < 4, 12 * (r @ r) / df, 0.0))
     curvature = jacobian.T @ jacobian + bounded
@@ -143,13 +145,13 @@ def finish(y: Floats, candidate: Candidate) -> Fit:
     size[size == 0] = 1.0
     values, vectors = np.linalg.eigh(curvature / np.outer(size, size))
     kept = values > 1e-10
-    doubt = (by_state / size) @ (vectors[:, kept] * np.sqrt(r @ r / df / values[kept]))
-    errors = y / track.fitted - 1 if relative else r
+    uncertainty = (by_state / size) @ (vectors[:, kept] * np.sqrt(r @ r / df / values[kept]))
+    errors = y / states.fitted - 1 if relative else r
     sigma = float(np.sqrt(errors @ errors / df))
     smoother = Smoother(
-        weights, track.state, "forecast" if relative else "constant", sigma, float(df), doubt
+        weights, states.state, "forecast" if relative else "constant", sigma, float(df), uncertainty
     )
-    return Fit(smoother, track, candidate.converged)
+    return Fit(smoother, states, candidate.converged)
 
 
 def _attempt(y: Floats, form: Form, near: Floats | None = None) -> list[Candidate]:
@@ -166,34 +168,34 @@ def _aicc(loglik: float, size: int, n: int) -> float:
 
 def _free(form: Form) -> Flags:
     free = form.estimated
-    free[6:] = form.m <= LONGEST_SEASON
+    free[6:] = form.m <= MAX_ESTIMATED_SEASON
     return free
 
 
-def _allowed(form: Form, weights: Weights, track: Track) -> bool:
-    if weights.multiplicative and not track.seasonal.min() > 0:
+def _allowed(form: Form, weights: Weights, states: States) -> bool:
+    if weights.multiplicative and not states.seasonal.min() > 0:
         return False
-    return form.m > LONGEST_SEASON or forgets(weights, form.m)
+    return form.m > MAX_ESTIMATED_SEASON or is_admissible(weights, form.m)
 
 
-def _run(y: Floats, form: Form, point: Floats) -> tuple[Weights, Track]:
-    weights = Weights.from_shares(point[:4], form.season == "M")
+def _run(y: Floats, form: Form, point: Floats) -> tuple[Weights, States]:
+    weights = Weights.from_holt_winters(point[:4], form.season == "M")
     last = form.m * weights.multiplicative - point[6:].sum()
     return weights, smooth(y, weights, np.append(point[4:], last))
 
 
 def _jacobians(
-    y: Floats, form: Form, point: Floats, free: Flags, weights: Weights, track: Track
+    y: Floats, form: Form, point: Floats, free: Flags, weights: Weights, states: States
 ) -> tuple[Floats, Floats]:
-    """Differentiate the equalised errors and the last state by the free parameters."""
+    """Differentiate the scaled errors and the last state by the free parameters."""
     alpha, beta, gamma = point[:3]
     directions = np.eye(len(point) + 1, len(point))
     directions[1:3, 0] = beta, -gamma
     directions[1, 1], directions[2, 2], directions[-1, 6:] = alpha, 1 - alpha, -1.0
-    by_fitted, by_state = derivatives(y, weights, track, directions[:, free])
+    by_fitted, by_state = derivatives(y, weights, states, directions[:, free])
     if form.error == "A":
         return -by_fitted, by_state
-    fitted = track.fitted
+    fitted = states.fitted
     by_log = by_fitted / fitted[:, None]
     ratio = (y / fitted)[:, None]
     jacobian = (ratio - 1) * by_log.mean(axis=0) - ratio * by_log
@@ -201,13 +203,13 @@ def _jacobians(
 
 
 def _first_guess(y: Floats, form: Form) -> Floats:
-    figure: Floats = np.zeros(1)
+    indices: Floats = np.zeros(1)
     plain = y
     if form.season != "N":
         seasonal = classical(y, form.m, form.season == "M").seasonal
-        figure, plain = seasonal[: form.m], y / seasonal if form.season == "M" else y - seasonal
+        indices, plain = seasonal[: form.m], y / seasonal if form.season == "M" else y - seasonal
     early = plain[: max(10, 2 * form.m)]
     level, slope = line(early)
     if form.trend == "N" or (form.error == "M" and min(level, level + len(early) * slope) <= 0):
         level, slope = float(early.mean()), 0.0
-    return np.r_[0.3, 0.02, 0.1, 1.0, level, slope, figure[:-1]]
+    return np.r_[0.3, 0.02, 0.1, 1.0, level, slope, indices[:-1]]

@@ -8,9 +8,9 @@ from __future__ import annotations
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.smoothing.smoother import resolution
+from epicycle.methods.smoothing.smoother import rounding_error
 
-LONGEST_CHOSEN = 24
+MAX_WINDOW = 24
 
 
 def trailing_mean(y: Floats, window: int) -> Floats:
@@ -35,12 +35,12 @@ def span(window: int, double: bool) -> int:
 
 def best_window(y: Floats, double: bool) -> int:
     """Choose the window with the least one-step error, over the steps that all can forecast."""
-    windows = range(2, max(2, min(LONGEST_CHOSEN, len(y) // (6 if double else 3))) + 1)
+    windows = range(2, max(2, min(MAX_WINDOW, len(y) // (6 if double else 3))) + 1)
     first, costs = span(windows[-1], double), []
     for window in windows:
         level, slope = level_and_slope(y, window, double)
         errors = y[first:] - (level + slope)[first - 1 : -1]
-        costs.append(max(float(np.mean(errors**2)), resolution(y) ** 2))
+        costs.append(max(float(np.mean(errors**2)), rounding_error(y) ** 2))
     return windows[int(np.argmax(np.array(costs) <= min(costs) * (1 + 1e-9)))]
 
 

@@ -32,7 +32,7 @@ class Weights:
     """Whether v divides by the new level, as Winters' method does, rather than by q."""
 
     @classmethod
-    def from_shares(
+    def from_holt_winters(
         cls, shares: Floats, multiplicative: bool = False, winters: bool = False
     ) -> Weights:
         """Convert Holt's and Winters' alpha, beta and gamma, each from 0 to 1, and phi."""
@@ -41,7 +41,7 @@ class Weights:
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class States:
     """The states along n observations, beginning with the start."""
 
     fitted: Floats
@@ -57,7 +57,7 @@ class Track:
         return np.r_[self.level[-1], self.slope[-1], self.seasonal[len(self.fitted) :]]
 
 
-def smooth(y: Floats, weights: Weights, start: Floats) -> Track:
+def smooth(y: Floats, weights: Weights, start: Floats) -> States:
     """Run the recursion. Where it breaks down, `fitted` is not finite."""
     alpha, beta, gamma, phi = weights.alpha, weights.beta, weights.gamma, weights.phi
     if beta == gamma == 0 and phi == 1 and (not weights.multiplicative or start[2:].all()):
@@ -91,10 +91,10 @@ def smooth(y: Floats, weights: Weights, start: Floats) -> Track:
     arrays = [np.fromiter(each, float, len(each)) for each in (levels, slopes, seasonal)]
     with np.errstate(all="ignore"):
         base, due = arrays[0][:-1] + phi * arrays[1][:-1], arrays[2][: len(y)]
-        return Track(base * due if weights.multiplicative else base + due, *arrays)
+        return States(base * due if weights.multiplicative else base + due, *arrays)
 
 
-def _level_only(y: Floats, weights: Weights, start: Floats) -> Track:
+def _level_only(y: Floats, weights: Weights, start: Floats) -> States:
     """Run a smoother whose slope and season are fixed, by one bidiagonal solve and no loop."""
     n, alpha, (first, slope) = len(y), weights.alpha, start[:2]
     seasonal = np.resize(start[2:], n + len(start) - 2)
@@ -105,11 +105,11 @@ def _level_only(y: Floats, weights: Weights, start: Floats) -> Track:
     level = first + scipy.linalg.blas.dtbsv(1, band, forcing, lower=True, diag=True)
     base = level[:-1] + slope
     fitted = base * seasonal[:n] if weights.multiplicative else base + seasonal[:n]
-    return Track(fitted, level, np.full(n + 1, slope), seasonal)
+    return States(fitted, level, np.full(n + 1, slope), seasonal)
 
 
 def derivatives(
-    y: Floats, weights: Weights, track: Track, directions: Floats
+    y: Floats, weights: Weights, states: States, directions: Floats
 ) -> tuple[Floats, Floats]:
     """Differentiate the fitted values, shape (n, k), and the last state, shape (2 + m, k).
 
@@ -117,10 +117,10 @@ def derivatives(
     start. The linearised recursion is a banded triangular system, which LAPACK solves for all k
     far faster than k more passes would take. It does not cover `weights.winters`.
     """
-    n, m = len(y), len(track.seasonal) - len(y)
+    n, m = len(y), len(states.seasonal) - len(y)
     alpha, beta, gamma, phi = weights.alpha, weights.beta, weights.gamma, weights.phi
-    slope, s, error = track.slope[:-1], track.seasonal[:n], y - track.fitted
-    q = track.level[:-1] + phi * slope
+    slope, s, error = states.slope[:-1], states.seasonal[:n], y - states.fitted
+    q = states.level[:-1] + phi * slope
     if weights.multiplicative:
         u, v, u_by_s, v_by_q = error / s, error / q, -y / s**2, -y / q**2
     else:
@@ -147,15 +147,19 @@ def derivatives(
     solved, _ = scipy.linalg.lapack.dtbtrs(
         band.reshape(3 * (m + n), -1).T, forcing.reshape(k, -1).T, "L", "N", "U", overwrite_b=True
     )
-    states = solved.T.reshape(k, m + n, 3)
-    d_q = states[:, m - 1 : -1, 0] + phi * states[:, m - 1 : -1, 1] + np.outer(directions[3], slope)
-    d_s = states[:, :n, 2]
+    d_states = solved.T.reshape(k, m + n, 3)
+    d_q = (
+        d_states[:, m - 1 : -1, 0]
+        + phi * d_states[:, m - 1 : -1, 1]
+        + np.outer(directions[3], slope)
+    )
+    d_s = d_states[:, :n, 2]
     fitted = d_q * s + d_s * q if weights.multiplicative else d_q + d_s
-    return fitted.T, np.hstack([states[:, -1, :2], states[:, n:, 2]]).T
+    return fitted.T, np.hstack([d_states[:, -1, :2], d_states[:, n:, 2]]).T
 
 
-def forgets(weights: Weights, m: int) -> bool:
-    """Whether the start's influence dies away. With a trend and a season, it may not."""
+def is_admissible(weights: Weights, m: int) -> bool:
+    """Whether the weights are admissible: the initial state's influence dies away."""
     alpha, beta, gamma, phi = weights.alpha, weights.beta, weights.gamma, weights.phi
     if m == 1 or beta == 0:
         return True

@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.smoothing.recursion import Track, Weights
+from epicycle.methods.smoothing.recursion import States, Weights
 
 Noise: TypeAlias = Literal["constant", "forecast", "season"]
 """What the size of an error is proportional to."""
@@ -23,7 +23,7 @@ class Smoother:
     sigma: float
     """The standard deviation of a one-step error, relative to what `noise` names."""
     df: float
-    doubt: Floats
+    uncertainty: Floats
     """Loadings L, shape (2 + m, k): the estimated state has the covariance L @ L.T."""
 
     def mean(self, steps: int) -> Floats:
@@ -31,10 +31,10 @@ class Smoother:
         return base * seasonal if self.weights.multiplicative else base + seasonal
 
     def loadings(self, steps: int) -> Floats:
-        """Carry `doubt` to the forecasts, shape (steps, k)."""
+        """Carry `uncertainty` to the forecasts, shape (steps, k)."""
         reach, base, seasonal = self._parts(steps)
-        by_base = self.doubt[0] + reach[:, None] * self.doubt[1]
-        by_season = self.doubt[2 + np.arange(steps) % (len(self.state) - 2)]
+        by_base = self.uncertainty[0] + reach[:, None] * self.uncertainty[1]
+        by_season = self.uncertainty[2 + np.arange(steps) % (len(self.state) - 2)]
         if self.weights.multiplicative:
             return by_base * seasonal[:, None] + by_season * base[:, None]
         return by_base + by_season
@@ -63,7 +63,7 @@ class Smoother:
         return matrix
 
     def variances(self, steps: int) -> tuple[Floats, Floats]:
-        """Return the variance of each step's own error, and of its forecast without `doubt`."""
+        """Return the variance of each step's own error, and of its forecast from a known state."""
         _, _, seasonal = self._parts(steps)
         size = {"constant": np.ones(steps), "forecast": self.mean(steps), "season": seasonal}
         own, total = (self.sigma * size[self.noise]) ** 2, np.empty(steps)
@@ -81,29 +81,29 @@ class Smoother:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    """A smoother, with its track over the last `len(track.fitted)` observations."""
+    """A smoother, with its states over the last `len(track.fitted)` observations."""
 
     smoother: Smoother
-    track: Track
+    states: States
     converged: bool = True
 
     @property
     def spread(self) -> Floats:
         """The standard deviation of each one-step error."""
-        fitted = self.track.fitted
-        seasonal = self.track.seasonal[: len(fitted)]
+        fitted = self.states.fitted
+        seasonal = self.states.seasonal[: len(fitted)]
         size = {"constant": np.ones(len(fitted)), "forecast": fitted, "season": seasonal}
         return self.smoother.sigma * np.abs(size[self.smoother.noise])
 
 
-def equalised(y: Floats, fitted: Floats, relative: bool) -> Floats:
+def scaled_errors(y: Floats, fitted: Floats, relative: bool) -> Floats:
     """Return errors whose sum of squares orders fits as their likelihood does."""
     if not relative:
         return y - fitted
     return np.asarray((y / fitted - 1) * np.exp(np.log(fitted).mean()))
 
 
-def resolution(y: Floats) -> float:
+def rounding_error(y: Floats) -> float:
     """Return the size below which an error is rounding, so that exact fits tie."""
     return float(max(1e-9 * np.std(y), 1e-14 * np.abs(y).max())) or 1.0
 

@@ -13,7 +13,7 @@ from epicycle.methods.correlation import acf
 from epicycle.methods.decomposition import classical
 from epicycle.methods.smoothing import ets
 from epicycle.methods.smoothing.recursion import Weights, smooth
-from epicycle.methods.smoothing.smoother import Fit, Noise, Smoother, line, resolution
+from epicycle.methods.smoothing.smoother import Fit, Noise, Smoother, line, rounding_error
 
 
 def is_seasonal(y: Floats, m: int) -> bool:
@@ -25,13 +25,13 @@ def is_seasonal(y: Floats, m: int) -> bool:
 
 
 def _is_straight(y: Floats) -> bool:
-    return bool(np.abs(np.diff(y, 2)).max() <= 4 * resolution(y))
+    return bool(np.abs(np.diff(y, 2)).max() <= 4 * rounding_error(y))
 
 
 def theta(y: Floats, m: int = 1, multiplicative: bool = False) -> Fit:
     """Fit the method, after taking out a fixed season of m steps.
 
-    An exact line keeps its whole slope: there is no doubt in it to justify halving.
+    An exact line keeps its whole slope: it has no uncertainty to justify halving.
     """
     n, multiplicative = len(y), multiplicative and m > 1
     seasonal = classical(y, m, multiplicative).seasonal if m > 1 else np.zeros(n)
@@ -44,12 +44,14 @@ def theta(y: Floats, m: int = 1, multiplicative: bool = False) -> Fit:
         drift, converged = slope / 2, simple.converged
         alpha, level = float(simple.point[0]), simple.point[4] - drift
     weights = Weights(alpha, multiplicative=multiplicative)
-    track = smooth(y, weights, np.r_[level, drift, seasonal[:m]])
-    errors = (y - track.fitted) / (seasonal if multiplicative else 1.0)
+    states = smooth(y, weights, np.r_[level, drift, seasonal[:m]])
+    errors = (y - states.fitted) / (seasonal if multiplicative else 1.0)
     df = max(n - 2 - m, 1)
     sigma = float(np.sqrt(errors @ errors / df))
     # The slope is known no better than a random walk's drift is, and its other half may be real.
-    doubt = np.zeros((2 + m, 1))
-    doubt[1, 0] = np.hypot(slope - drift, alpha * sigma / np.sqrt(n))
+    uncertainty = np.zeros((2 + m, 1))
+    uncertainty[1, 0] = np.hypot(slope - drift, alpha * sigma / np.sqrt(n))
     noise: Noise = "season" if multiplicative else "constant"
-    return Fit(Smoother(weights, track.state, noise, sigma, float(df), doubt), track, converged)
+    return Fit(
+        Smoother(weights, states.state, noise, sigma, float(df), uncertainty), states, converged
+    )

@@ -1,4 +1,4 @@
-"""Departures from the normal of a base period."""
+"""Departures from the climatology of a base period."""
 
 from __future__ import annotations
 
@@ -44,7 +44,7 @@ def anomaly(series: Series, base: tuple[float | str, ...], season: int | None) -
             "the record, the earlier time first."
         )
     period = " to ".join(axis.label(time) for time in axis.times[inside][[0, -1]])
-    operation, normals, what = _normal(series, inside, season, period)
+    operation, normals, what = _climatology(series, inside, season, period)
     result = series.derive(
         series.values - normals, operation, name=f"{series.name} anomaly", errors=series.errors
     )
@@ -62,7 +62,7 @@ def anomaly(series: Series, base: tuple[float | str, ...], season: int | None) -
     )
 
 
-def _normal(
+def _climatology(
     series: Series, inside: Flags, season: int | None, period: str
 ) -> tuple[Operation, Floats, str]:
     axis, values = series.axis, series.values[inside]

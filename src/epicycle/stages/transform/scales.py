@@ -52,7 +52,7 @@ def power(series: Series, method: str, offset: float) -> Output:
     operation = OffsetPower(exponent, float(scale), 0.0, sign, offset)
     subject = _with_offset(series.name, offset)
     return Output(
-        value=_raised(series, operation, pattern.format(subject)),
+        value=_apply_power(series, operation, pattern.format(subject)),
         findings=[f"The analysis goes on with the {noun} of {subject}."],
         method=f"The {noun} of {subject} was taken.",
     )
@@ -76,7 +76,7 @@ def box_cox(series: Series, given: float | None, offset: float) -> Output:
         "The values probably need no such transform, or vary too little to tell."
     )
     return Output(
-        value=_raised(series, operation, f"Box-Cox {subject}"),
+        value=_apply_power(series, operation, f"Box-Cox {subject}"),
         results={"power": exponent},
         findings=[
             f"The analysis goes on with the Box-Cox transform of {subject} at the {how}power "
@@ -140,7 +140,7 @@ def _with_offset(name: str, offset: float) -> str:
     return f"({name} {'-' if offset < 0 else '+'} {abs(offset):g})" if offset else name
 
 
-def _raised(series: Series, operation: Power, name: str) -> Series:
+def _apply_power(series: Series, operation: Power, name: str) -> Series:
     with np.errstate(over="ignore", invalid="ignore"):
         values = operation.apply(series.values)
         errors = None

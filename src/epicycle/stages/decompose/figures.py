@@ -1,11 +1,13 @@
-"""The plot of a series' seasons, laid over each other."""
+"""The decompose stage's figures."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from epicycle.stage import Figure, Line, Panel, Series
+from epicycle.methods.decomposition import Components
+from epicycle.stage import Figure, Line, Panel, Rule, Series, views
 from epicycle.stages.common.calendar import first_place
+from epicycle.stages.common.text import with_unit
 
 MAX_SEASONS_SHOWN = 40
 
@@ -34,4 +36,22 @@ def seasonal_plot(series: Series, season: int, names: list[str]) -> Figure:
                 layers,
             )
         ],
+    )
+
+
+def components_plot(series: Series, parts: Components, multiplicative: bool) -> Figure:
+    times, unit = series.axis.times, "ratio" if multiplicative else series.unit
+    panels = [
+        Panel(
+            views.time_label(series.axis),
+            with_unit(name, unit),
+            (Rule(y=float(multiplicative)), Line(times, values, role="model")),
+        )
+        for name, values in (("Season", parts.seasonal), ("Remainder", parts.remainder))
+    ]
+    return Figure(
+        "components",
+        f"The series {series.name} with its trend, then its season and the remainder. Compare "
+        "the panels' scales. If the remainder grows or shrinks, try the other mode.",
+        [views.time_panel(series, Line(times, parts.trend, "Trend", "model")), *panels],
     )

@@ -1,4 +1,4 @@
-"""Each method's fit, with what its description needs."""
+"""Fitting each smoothing method to a series."""
 
 from __future__ import annotations
 
@@ -14,16 +14,16 @@ from epicycle.methods.smoothing.smoother import Fit, Smoother
 from epicycle.series.operations import Power
 from epicycle.stage import AnalysisError, Series, Table, words
 from epicycle.stages.common.season import affordable_season, required_season
-from epicycle.stages.smoothing.models import Averaged, Smoothed
+from epicycle.stages.smoothing.model import MovingAverage, SmoothingModel
 
-LONGEST = 10_000
+MAX_VALUES = 10_000
 """ETS is fitted to at most this many of the latest values, or to ten seasons if that is more."""
 _WEIGHTS = ("alpha", "beta", "gamma")
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
-    model: Smoothed | Averaged
+class Fitted:
+    model: SmoothingModel | MovingAverage
     states: Mapping[str, Floats]
     """Those of level, slope and seasonal that the method has, after each observation."""
     margin: Floats
@@ -36,7 +36,7 @@ class Outcome:
     multiplicative: bool = False
 
 
-def averaged(series: Series, window: int | None, double: bool) -> Outcome:
+def average(series: Series, window: int | None, double: bool) -> Fitted:
     name = "double moving average" if double else "moving average"
     least = max(moving_average.span(window or 2, double) + 1, 4 if double else 3)
     if window and series.n < least:
@@ -48,18 +48,18 @@ def averaged(series: Series, window: int | None, double: bool) -> Outcome:
     y, chosen = series.values, window is None
     window = window or moving_average.best_window(y, double)
     level, slope = moving_average.level_and_slope(y, window, double)
-    model = Averaged(
+    model = MovingAverage(
         series,
         f"a {name} of {words.count(window, 'step')}",
         np.append(np.nan, (level + slope)[:-1]),
         float(level[-1]),
         float(slope[-1]),
         moving_average.coefficients(window, double),
-        _guide(y, double),
+        _error_model(y, double),
     )
     squares = (y - model.fitted) ** 2
-    margin = _score(int(np.sum(~np.isnan(squares)))) * np.sqrt(np.nanmean(squares))
-    return Outcome(
+    margin = _t_quantile(int(np.sum(~np.isnan(squares)))) * np.sqrt(np.nanmean(squares))
+    return Fitted(
         model,
         {"level": level, "slope": slope} if double else {"level": level},
         np.full(len(y), margin),
@@ -70,13 +70,13 @@ def averaged(series: Series, window: int | None, double: bool) -> Outcome:
     )
 
 
-def simple(series: Series, choices: holt_winters.Choices, initial: int) -> Outcome:
+def simple(series: Series, choices: holt_winters.Choices, initial: int) -> Fitted:
     series.require("simple smoothing", at_least=max(3, initial))
     start = holt_winters.simple_start(series.values, initial)
     return _classical(series, "simple exponential smoothing", "Brown 1963", start, choices[:1])
 
 
-def holt(series: Series, choices: holt_winters.Choices) -> Outcome:
+def holt(series: Series, choices: holt_winters.Choices) -> Fitted:
     series.require("Holt's method", at_least=4)
     start = holt_winters.holt_start(series.values)
     return _classical(series, "Holt's method", "Holt 2004", start, choices[:2])
@@ -84,24 +84,24 @@ def holt(series: Series, choices: holt_winters.Choices) -> Outcome:
 
 def winters(
     series: Series, choices: holt_winters.Choices, season: int | None, mode: str | None
-) -> Outcome:
+) -> Fitted:
     m, mode = required_season(series, season, "Winters' method"), mode or "additive"
     start = holt_winters.winters_start(series.values, m, mode == "multiplicative")
     return _classical(series, f"Winters' {mode} method", "Winters 1960", start, choices)
 
 
-def automatic(series: Series, season: int | None, mode: str | None) -> Outcome:
+def automatic(series: Series, season: int | None, mode: str | None) -> Fitted:
     series.require("ets", at_least=5)
     m, caveats = _season(series, season, mode, "ets", extra=3)
-    y = series.values[-max(LONGEST, 10 * m) :]
+    y = series.values[-max(MAX_VALUES, 10 * m) :]
     if len(y) < len(series):
         caveats += (f"ETS was fitted to the latest {len(y):,} of the {len(series):,} values.",)
     seasons = "N" if m == 1 else "NAM" if mode is None else mode[0].upper()
-    candidates = ets.choose(
-        y, m, seasons, "AM" if mode == "multiplicative" or _ratios(series) else "A"
+    candidates = ets.select(
+        y, m, seasons, "AM" if mode == "multiplicative" or _has_true_zero(series) else "A"
     )
     best, form = candidates[0], candidates[0].form
-    fit = ets.finish(y, best)
+    fit = ets.make_fit(y, best)
     named = zip((*_WEIGHTS, "phi"), best.point, form.estimated, strict=False)
     results = {name: float(value) for name, value, used in named if used}
     table = Table(
@@ -114,8 +114,8 @@ def automatic(series: Series, season: int | None, mode: str | None) -> Outcome:
             "converged": [each.converged for each in candidates],
         },
     )
-    return _outcome(
-        Smoothed(series, str(form), _padded(fit.track.fitted, series), fit.smoother),
+    return _result(
+        SmoothingModel(series, str(form), _padded(fit.states.fitted, series), fit.smoother),
         fit,
         {**results, "model": str(form), "aicc": best.aicc},
         f"as {form}, fitted by maximum likelihood and chosen by AICc (Hyndman et al. 2002)",
@@ -124,16 +124,16 @@ def automatic(series: Series, season: int | None, mode: str | None) -> Outcome:
     )
 
 
-def theta_method(series: Series, season: int | None, mode: str | None) -> Outcome:
+def theta_method(series: Series, season: int | None, mode: str | None) -> Fitted:
     series.require("the Theta method", at_least=5)
     y = series.values
     m, caveats = _season(series, season, mode, "the Theta method", extra=1)
     if mode is None and not theta.is_seasonal(y, m):
         m = 1
-    mode = mode or ("multiplicative" if _ratios(series) else "additive")
+    mode = mode or ("multiplicative" if _has_true_zero(series) else "additive")
     fit = theta.theta(y, m, mode == "multiplicative")
-    return _outcome(
-        Smoothed(series, "the Theta method", fit.track.fitted, fit.smoother),
+    return _result(
+        SmoothingModel(series, "the Theta method", fit.states.fitted, fit.smoother),
         fit,
         {"alpha": fit.smoother.weights.alpha},
         "by the Theta method (Assimakopoulos and Nikolopoulos 2000; Hyndman and Billah 2003)"
@@ -143,18 +143,22 @@ def theta_method(series: Series, season: int | None, mode: str | None) -> Outcom
     )
 
 
-def _guide(y: Floats, trend: bool) -> Smoother:
+def _error_model(y: Floats, trend: bool) -> Smoother:
     """Fit the smoother that follows what a moving average does, for the spread of its errors."""
     form = ets.Form("A", "A" if trend else "N", "N")
     if len(y) >= form.size + 3 and (found := ets.estimate(y, form)):
-        return ets.finish(y, found).smoother
+        return ets.make_fit(y, found).smoother
     start = holt_winters.holt_start(y) if trend else holt_winters.simple_start(y)
     return holt_winters.fit(y, start, [None, None if trend else [0.0], [0.0]])[0].smoother
 
 
 def _classical(
-    series: Series, label: str, by: str, start: holt_winters.Start, choices: holt_winters.Choices
-) -> Outcome:
+    series: Series,
+    label: str,
+    by: str,
+    start: holt_winters.InitialState,
+    choices: holt_winters.Choices,
+) -> Fitted:
     names = _WEIGHTS[: len(choices)]
     fit, trials = holt_winters.fit(series.values, start, [*choices, [0.0], [0.0]][:3])
     results = dict(zip(names, trials.shares[trials.best].tolist(), strict=False))
@@ -162,7 +166,7 @@ def _classical(
     if len(trials.sse) > 1:
         order = np.argsort(trials.sse, kind="stable")
         columns = {name: trials.shares[order, k] for k, name in enumerate(names)}
-        mse = np.where(np.isfinite(trials.sse), trials.sse / len(fit.track.fitted), np.nan)
+        mse = np.where(np.isfinite(trials.sse), trials.sse / len(fit.states.fitted), np.nan)
         tables["candidates"] = Table(
             "The weights that were tried, by the root mean square of their one-step errors.",
             {**columns, "rmse": np.sqrt(mse[order])},
@@ -171,32 +175,32 @@ def _classical(
     how = f"by {label} ({by}), with " + words.listing(f"{k} = {v:.3g}" for k, v in results.items())
     if chosen:
         how += f" ({words.listing(chosen)} chosen for the least squared one-step error)"
-    model = Smoothed(series, label, _padded(fit.track.fitted, series), fit.smoother)
-    return _outcome(model, fit, results, how, tables, ())
+    model = SmoothingModel(series, label, _padded(fit.states.fitted, series), fit.smoother)
+    return _result(model, fit, results, how, tables, ())
 
 
-def _outcome(
-    model: Smoothed,
+def _result(
+    model: SmoothingModel,
     fit: Fit,
     results: Mapping[str, object],
     how: str,
     tables: Mapping[str, Table],
     caveats: tuple[str, ...],
-) -> Outcome:
-    track, series = fit.track, model.series
-    states = {"level": _padded(track.level, series)}
-    if "beta" in results or track.slope.any():
-        states["slope"] = _padded(track.slope, series)
-    if len(track.state) > 3:
-        states["seasonal"] = _padded(track.seasonal, series)
+) -> Fitted:
+    history, series = fit.states, model.series
+    states = {"level": _padded(history.level, series)}
+    if "beta" in results or history.slope.any():
+        states["slope"] = _padded(history.slope, series)
+    if len(history.state) > 3:
+        states["seasonal"] = _padded(history.seasonal, series)
     if not fit.converged:
         caveats += (
             "The search for the weights did not converge, so the fit may not be the best one. "
             "Give the weights, try a simpler method, or take logs if the swings keep growing.",
         )
-    margin = _padded(_score(fit.smoother.df) * fit.spread, series)
+    margin = _padded(_t_quantile(fit.smoother.df) * fit.spread, series)
     multiplicative = fit.smoother.weights.multiplicative
-    return Outcome(model, states, margin, results, how, tables, caveats, multiplicative)
+    return Fitted(model, states, margin, results, how, tables, caveats, multiplicative)
 
 
 def _season(
@@ -209,7 +213,7 @@ def _season(
     return m, tuple(caveats)
 
 
-def _ratios(series: Series) -> bool:
+def _has_true_zero(series: Series) -> bool:
     """Whether ratios of the values mean something. After a log they depend on the unit."""
     powered = any(isinstance(each.operation, Power) for each in series.lineage)
     return not powered and bool(series.values.min() > 0)
@@ -220,5 +224,5 @@ def _padded(values: Floats, series: Series) -> Floats:
     return np.concatenate([np.full(len(series), np.nan), values])[-len(series) :]
 
 
-def _score(df: float) -> float:
+def _t_quantile(df: float) -> float:
     return float(scipy.special.stdtrit(df, 0.975))

@@ -13,7 +13,7 @@ from epicycle.stage import Normal, Stepwise
 
 
 @dataclass(frozen=True, eq=False)
-class Smoothed(Stepwise):
+class SmoothingModel(Stepwise):
     """Any exponential smoother."""
 
     smoother: Smoother
@@ -26,19 +26,19 @@ class Smoothed(Stepwise):
 
 
 @dataclass(frozen=True, eq=False)
-class Averaged(Stepwise):
-    """A moving average. It implies no model of its errors, so it borrows that of `guide`."""
+class MovingAverage(Stepwise):
+    """A moving average. It has no error model of its own, so its limits use `error_model`."""
 
     level: float
     slope: float
     coefficients: Floats
     """The weights of lags 1, 2, ... in a one-step forecast."""
-    guide: Smoother
+    error_model: Smoother
 
     def ahead(self, steps: int) -> Normal:
         mean = self.level + self.slope * np.arange(1, steps + 1)
-        guide = _predict(self.guide, steps)
-        return replace(guide, mean=mean).widen((guide.mean - mean)[:, None])
+        error_model = _predict(self.error_model, steps)
+        return replace(error_model, mean=mean).widen((error_model.mean - mean)[:, None])
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
         # Residuals are errors of one step, so here the average must run on over its own forecasts.

@@ -1,4 +1,4 @@
-"""The way back from a seasonally adjusted series, or a remainder, to the whole series."""
+"""The inverse transform from a seasonally adjusted series, or a remainder, to the whole."""
 
 from __future__ import annotations
 
@@ -32,19 +32,19 @@ class ComponentsRemoved(Baseline):
         if self.trend is None:
             return seasonal
         if self.multiplicative:
-            return seasonal * np.exp(_continued(np.log(self.trend), rows, season))
-        return seasonal + _continued(self.trend, rows, season)
+            return seasonal * np.exp(_extrapolated(np.log(self.trend), rows, season))
+        return seasonal + _extrapolated(self.trend, rows, season)
 
     def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
         whole = super().undo(prediction, when, parent)
         if self.trend is None:
             return whole
         trend = np.log(self.trend) if self.multiplicative else self.trend
-        misses = _past_misses(trend, parent.axis.rows(when.times), self.season)
-        return whole.widen(misses * whole.centre[:, None] if self.multiplicative else misses)
+        errors = _extrapolation_errors(trend, parent.axis.rows(when.times), self.season)
+        return whole.widen(errors * whole.centre[:, None] if self.multiplicative else errors)
 
 
-def _continued(trend: Floats, rows: Floats, season: int) -> Floats:
+def _extrapolated(trend: Floats, rows: Floats, season: int) -> Floats:
     """Interpolate a trend, and go on beyond each end at the slope of the season next to it."""
     known = np.flatnonzero(~np.isnan(trend))
     first, last = known[0], known[-1]
@@ -55,10 +55,10 @@ def _continued(trend: Floats, rows: Floats, season: int) -> Floats:
     return np.interp(rows, known, trend[known]) + (before + after) / span
 
 
-def _past_misses(trend: Floats, rows: Floats, season: int) -> Floats:
-    """Measure how far continuing the trend went astray in the past, at each row's distance.
+def _extrapolation_errors(trend: Floats, rows: Floats, season: int) -> Floats:
+    """Measure the past errors of extrapolating the trend, at each row's lead.
 
-    Returns loadings of shape (rows, trials). Beyond half the record the misses grow in proportion.
+    Returns loadings of shape (rows, trials). Beyond half the record the errors grow in proportion.
     """
     known = np.flatnonzero(~np.isnan(trend))
     first, last = known[0], known[-1]
@@ -72,5 +72,5 @@ def _past_misses(trend: Floats, rows: Floats, season: int) -> Floats:
     tried = np.minimum(leads, reach)
     origins = np.linspace(first + span, last - reach, MAX_TRIALS)
     before, now, later = (np.interp(origins + k, known, trend[known]) for k in (-span, 0, tried))
-    misses = later - now - tried * (now - before) / span
-    return misses * np.maximum(leads / reach, 1) / np.sqrt(MAX_TRIALS)
+    errors = later - now - tried * (now - before) / span
+    return errors * np.maximum(leads / reach, 1) / np.sqrt(MAX_TRIALS)

@@ -21,7 +21,7 @@ MAX_ITERATIONS = 100
 def minimise(
     residuals: Residuals, x: Floats, lower: Floats, upper: Floats, tolerance: float, floor: float
 ) -> tuple[Floats, bool] | None:
-    """Return the least-squares point and whether it settled; None if `x` itself is forbidden.
+    """Return the least-squares point and whether it converged; None if `x` itself is forbidden.
 
     The search ends when a step gains less than `tolerance` of the sum of squares, or the
     residuals are as small as `floor`.
@@ -65,8 +65,8 @@ def _step(
     while free.any():
         scale, rows = size[free], curvature[free]
         system = rows[:, free] / np.outer(scale, scale) + (damping + 1e-12) * np.eye(len(scale))
-        pull = gradient[free] + rows[:, ~free] @ (trial - x)[~free]
-        trial[free] = x[free] - np.linalg.solve(system, pull / scale) / scale
+        slope = gradient[free] + rows[:, ~free] @ (trial - x)[~free]
+        trial[free] = x[free] - np.linalg.solve(system, slope / scale) / scale
         outside = (trial < lower) | (trial > upper)
         if not outside.any():
             break

@@ -1,0 +1,46 @@
+"""Seasonal-trend decomposition by loess (STL), with the defaults of R's `stl`.
+
+Cleveland, Cleveland, McRae and Terpenning (1990), Journal of Official Statistics 6, 3-73.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.methods.decomposition import Components, fill_seasonally, strength
+
+SEASONAL_WINDOW = 11
+"""The seasons over which STL smooths the seasonal pattern."""
+
+
+def stl(y: Floats, season: int) -> Components:
+    """Decompose two seasons or more. Gaps are filled from the fit, and stay in the remainder."""
+    gaps = np.isnan(y)
+    filled = fill_seasonally(y, season)
+    for _ in range(5 if gaps.any() else 1):
+        trend, seasonal = _stl(filled, season)
+        filled = np.where(gaps, trend + seasonal, y)
+    return Components(trend, seasonal, y - trend - seasonal)
+
+
+def seasonal_strength(y: Floats, season: int) -> float:
+    """Return the strength of STL's seasonal component; 0 where that is mere rounding."""
+    parts = stl(y - np.nanmean(y), season)
+    if np.std(parts.seasonal) <= 1e-12 * np.nanmax(np.abs(y)):
+        return 0.0
+    return strength(parts.seasonal, parts.remainder)
+
+
+def _stl(y: Floats, season: int) -> tuple[Floats, Floats]:
+    from statsmodels.tsa.seasonal import STL
+
+    windows = {
+        "seasonal": SEASONAL_WINDOW,
+        "trend": int(np.ceil(1.5 * season / (1 - 1.5 / SEASONAL_WINDOW))) | 1,
+        # R takes an odd season itself, but statsmodels wants a longer window.
+        "low_pass": (season + 1) | 1,
+    }
+    jumps = {f"{name}_jump": -(-window // 10) for name, window in windows.items()}
+    fit = STL(y, season, seasonal_deg=0, **windows, **jumps).fit(inner_iter=2, outer_iter=0)
+    return np.array(fit.trend), np.array(fit.seasonal)

@@ -1,0 +1,140 @@
+"""The decompose stage's keys, and its run."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+import numpy as np
+
+from epicycle.methods.decomposition import Components, classical, strength
+from epicycle.methods.rounding import negligible
+from epicycle.methods.stl import SEASONAL_WINDOW, stl
+from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, key
+from epicycle.stages.common import season as _season
+from epicycle.stages.common.calendar import place_names
+from epicycle.stages.decompose import figures, text
+from epicycle.stages.decompose.model import ComponentsRemoved
+
+
+class Decompose(Stage):
+    """Split a series into its trend, its seasonal pattern and the remainder.
+
+    Later stages can name `adjusted` (the series without its season), `trend`, `seasonal` and
+    `remainder`. Forecasts from `adjusted` and `remainder` are carried back to the whole series.
+    """
+
+    sides = ("adjusted", "trend", "seasonal", "remainder")
+    tables = {"components": "time, trend, seasonal, remainder"}
+    results = {
+        "seasonal_strength": "from 0 to 1: the season's share in its sum with the remainder",
+        "trend_strength": "the same for the trend",
+    }
+    example = "decompose: {method: stl, mode: multiplicative}"
+
+    method: Literal["classical", "stl"] = key(
+        "classical",
+        "classical: moving averages and a fixed season. stl: local regressions, which let the "
+        "season change and reach both ends.",
+    )
+    mode: Literal["additive", "multiplicative"] = key(
+        "additive", "Whether the parts add up, or multiply as when swings grow with the level."
+    )
+    season: _season.Season = key(None, _season.DESCRIPTION, ge=2)
+
+    def run(self, series: Series, context: Context = Context()) -> Output:
+        season = _season.required_season(series, self.season, "decompose")
+        parts = self._split(series, season)
+        sides = self._sides(series, parts, season)
+        if context.refitting:
+            return Output(sides=sides)
+        times = series.axis.times
+        strengths = self._strengths(series, parts)
+        names = place_names(series.axis, season)
+        return Output(
+            sides=sides,
+            results={"seasonal_strength": strengths[0], "trend_strength": strengths[1]},
+            tables={
+                "components": Table(
+                    f"The parts of {series.label}, whose "
+                    f"{'product' if self._ratio else 'sum'} is the series.",
+                    {"time": times, **vars(parts)},
+                    show=False,
+                )
+            },
+            figures=[
+                figures.components_plot(series, parts, self._ratio),
+                figures.seasonal_plot(series, season, names),
+            ],
+            findings=text.findings(series, parts, names, strengths[0], self._ratio),
+            warnings=[
+                f"The record spans only {len(series) / season:.2g} seasons, so much of the noise "
+                "passes for the season."
+            ]
+            * (len(series) < 4 * season),
+            notes=[
+                "A forecast from the adjusted series repeats the last season. One from the "
+                "remainder also continues the trend's last slope, and its limits allow for how "
+                "far that went astray in the past. Forecasts from the trend or "
+                "the season are of that part alone."
+            ],
+            method=f"The series was split into {self.mode} trend, season ({season} steps) and "
+            + (
+                f"remainder by STL with a seasonal window of {SEASONAL_WINDOW}"
+                f"{', on its logarithms' if self._ratio else ''} (Cleveland et al. 1990)."
+                if self.method == "stl"
+                else "remainder by centred moving averages (Makridakis et al. 1998)."
+            ),
+            references=[text.REFERENCES[self.method]],
+        )
+
+    @property
+    def _ratio(self) -> bool:
+        return self.mode == "multiplicative"
+
+    def _split(self, series: Series, season: int) -> Components:
+        y = series.values
+        if self._ratio:
+            _season.require_positive(series)
+        if len(np.unique(np.flatnonzero(series.present) % season)) < season:
+            raise AnalysisError(
+                f"Some of the season's {season} steps are missing every time, so the season "
+                "cannot be measured there. Use harmonic_fit, which fits a smooth one."
+            )
+        if self.method == "classical":
+            return classical(y, season, self._ratio)
+        if not self._ratio:
+            return stl(y, season)
+        logs = stl(np.log(y), season)
+        return Components(np.exp(logs.trend), np.exp(logs.seasonal), np.exp(logs.remainder))
+
+    def _sides(self, series: Series, parts: Components, season: int) -> dict[str, Series]:
+        ratio, name = self._ratio, series.name
+        unit = "" if ratio else series.unit
+        return {
+            "adjusted": series.derive(
+                series.values / parts.seasonal if ratio else series.values - parts.seasonal,
+                ComponentsRemoved(ratio, season, parts.seasonal),
+                name=f"seasonally adjusted {name}",
+                errors=series.errors / parts.seasonal
+                if ratio and series.errors is not None
+                else series.errors,
+            ),
+            "trend": series.detached(parts.trend, name=f"trend of {name}"),
+            "seasonal": series.detached(parts.seasonal, name=f"season of {name}", unit=unit),
+            "remainder": series.derive(
+                parts.remainder,
+                ComponentsRemoved(ratio, season, parts.seasonal, parts.trend),
+                name=f"remainder of {name}",
+                unit=unit,
+            ),
+        }
+
+    def _strengths(self, series: Series, parts: Components) -> list[float]:
+        """Measure the season and the trend, on the scale on which the parts add up."""
+        scale = np.log if self._ratio else np.asarray
+        size = np.ones(1) if self._ratio else series.values
+        return [
+            0.0 if negligible(each - np.nanmean(each), size) else strength(each, remainder)
+            for remainder in [scale(parts.remainder)]
+            for each in (scale(parts.seasonal), scale(parts.trend))
+        ]

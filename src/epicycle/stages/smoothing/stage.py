@@ -1,0 +1,147 @@
+"""The smoothing stage's keys, and its run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from typing import Literal
+
+import numpy as np
+
+from epicycle.methods.smoothing.smoother import rounding_error
+from epicycle.stage import Context, Numbers, Output, Series, Stage, Table, key, views
+from epicycle.stages.common import season as _season
+from epicycle.stages.common.text import one_step_error
+from epicycle.stages.smoothing import fit, text
+from epicycle.stages.smoothing.figures import states_figure
+
+MAX_GRID = 20_000
+_SEASONAL = ("holt_winters", "ets", "theta")
+
+
+class Smoothing(Stage):
+    """Forecast by a weighted average of the past: moving, exponential, automatic ETS or Theta."""
+
+    passes = "model"
+    tables = {
+        "states": "time, level, and slope (per step) and seasonal where the method has them",
+        "candidates": "best first. ets: model, loglik, aicc, converged; lists of weights: alpha, "
+        "beta, gamma, rmse",
+        "fitted": "time, value, fitted, residual, lower, upper",
+    }
+    results = {
+        "sse": "the sum of squared one-step errors",
+        "alpha": "the weight of the level",
+        "beta": "the weight of the slope",
+        "gamma": "the weight of the season",
+        "phi": "the share of a damped slope that is left after one step",
+        "window": "the steps in a moving average",
+        "model": "the form that ets chose, such as ETS(M,Ad,M)",
+        "aicc": "its corrected Akaike criterion",
+        "rmse": "the root mean square of the one-step errors",
+    }
+    example = "fit: {use: smoothing, method: holt_winters, mode: multiplicative}"
+
+    method: Literal[
+        "moving_average", "double_moving_average", "ses", "holt", "holt_winters", "ets", "theta"
+    ] = key(
+        "ets",
+        "moving_average and ses follow a level; double_moving_average and holt also a trend; "
+        "holt_winters also a season. ets and theta choose for themselves.",
+    )
+    window: int | None = key(
+        None,
+        "Steps in the average. Default: the number, up to 24, with the least one-step error.",
+        only=("moving_average", "double_moving_average"),
+        ge=1,
+    )
+    alpha: Numbers | None = key(
+        None,
+        "The level's weight, from 0 (never moves) to 1 (the latest value alone). Of a list, the "
+        "one with the least squared error is taken. Default: optimised.",
+        only=("ses", "holt", "holt_winters"),
+    )
+    beta: Numbers | None = key(
+        None, "The slope's weight, given as alpha is.", only=("holt", "holt_winters")
+    )
+    gamma: Numbers | None = key(
+        None, "The season's weight, given as alpha is.", only=("holt_winters",)
+    )
+    season: _season.Season = key(None, _season.OPTIONAL, only=_SEASONAL, ge=1)
+    mode: Literal["additive", "multiplicative"] | None = key(
+        None,
+        "Whether the season adds to the level or scales it. Default: additive for holt_winters; "
+        "ets and theta decide, also whether there is a season.",
+        only=_SEASONAL,
+    )
+    initial: int = key(
+        1, "The first forecast is the mean of this many first values.", only=("ses",), ge=1
+    )
+
+    def check(self) -> Iterator[tuple[str, str]]:
+        grids = {"alpha": self.alpha, "beta": self.beta, "gamma": self.gamma}
+        for name, grid in grids.items():
+            if grid == ():
+                yield name, "The list is empty. Give a weight, or leave the key out to optimise it."
+            elif wrong := [each for each in grid or () if not 0 <= each <= 1]:
+                yield name, f"A weight must be from 0 to 1, but got {wrong[0]:g}."
+        if (size := math.prod(len(grid or [0]) for grid in grids.values())) > MAX_GRID:
+            yield (
+                next(name for name, grid in grids.items() if grid),
+                f"The weights make {size:,} combinations, and the limit is {MAX_GRID:,}. Shorten "
+                "the lists, or leave a weight out to optimise it.",
+            )
+        if self.method == "double_moving_average" and self.window == 1:
+            yield "window", "A double moving average needs a window of at least 2 steps."
+
+    def run(self, series: Series, context: Context = Context()) -> Output:
+        series.require("smoothing", regular=True)
+        series.require("smoothing", complete=True, instead="arima or kalman")
+        if self.mode == "multiplicative":
+            _season.require_positive(series)
+        result = self._fit(series)
+        if context.refitting:
+            return Output(value=result.model)
+        return _output(result, self.method)
+
+    def _fit(self, series: Series) -> fit.Fitted:
+        choices = (self.alpha, self.beta, self.gamma)
+        match self.method:
+            case "ses":
+                return fit.simple(series, choices, self.initial)
+            case "holt":
+                return fit.holt(series, choices)
+            case "holt_winters":
+                return fit.winters(series, choices, self.season, self.mode)
+            case "ets":
+                return fit.automatic(series, self.season, self.mode)
+            case "theta":
+                return fit.theta_method(series, self.season, self.mode)
+        return fit.average(series, self.window, self.method == "double_moving_average")
+
+
+def _output(result: fit.Fitted, method: str) -> Output:
+    model, series = result.model, result.model.series
+    errors = (series.values - model.fitted)[~np.isnan(model.fitted)]
+    sse = float(errors @ errors)
+    rmse = float(np.sqrt(sse / len(errors)))
+    exact = rmse <= 10 * rounding_error(series.values)
+    limits = model.fitted - result.margin, model.fitted + result.margin
+    states = Table(
+        f"The smoothed parts of {series.label} after each observation.",
+        {"time": series.axis.times, **result.states},
+        show=False,
+    )
+    accuracy = one_step_error(model, rmse)
+    if exact:
+        accuracy = f"Every one-step forecast of {series.name} from {model.label} is exact"
+    return Output(
+        value=model,
+        results={"sse": sse, **result.results, "rmse": rmse},
+        tables={"states": states, **result.tables, "fitted": views.fitted_table(model, limits)},
+        figures=[views.fit_figure(model, limits), states_figure(result)],
+        findings=[f"{accuracy}. {text.last_state(result)}"],
+        warnings=[*result.warnings, *([] if exact else text.residual_warnings(result))],
+        method=f"The series was modelled {result.how}.",
+        references=text.REFERENCES[method],
+    )

@@ -1,0 +1,167 @@
+"""The transform stage's keys, and its run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator
+
+from epicycle.series.units import Unit
+from epicycle.stage import (
+    REQUIRED,
+    AnalysisError,
+    Context,
+    Counts,
+    Figure,
+    Moments,
+    Output,
+    Series,
+    Span,
+    Stage,
+    key,
+    views,
+)
+from epicycle.stages.common.season import Season
+from epicycle.stages.transform import anomalies, grids, scales
+
+_POWERS = (*scales.POWERS, "box_cox")
+_ADVERBS = {"daily": "day", "annual": "year", "annually": "year"}
+
+
+def _step(value: Any) -> Any:
+    """Read a bare unit ("month", "monthly") as one of it."""
+    if isinstance(value, str):
+        word = value.strip().lower()
+        unit = Unit.named(_ADVERBS.get(word, word.removesuffix("ly")))
+        if unit.seconds is not None:
+            return f"1 {unit.name}"
+    return value
+
+
+def _base(value: Any) -> Any:
+    """Read "1991-2020" and "1991:2020" as their two ends."""
+    years = isinstance(value, str) and re.fullmatch(r"(\d{4})\s*(?:[-–:/]|to)\s*(\d{4})", value)
+    return [int(years[1]), int(years[2])] if years else value
+
+
+class Transform(Stage):
+    """Change a series' scale, take differences or anomalies, or put it on another grid.
+
+    A forecast undoes the change, except for resampling and interpolation.
+    """
+
+    passes = "series"
+    tables = {"series": "time, value, error if there is one, and filled after interpolate"}
+    results = {
+        "n": "the number of values that are not missing",
+        "n_missing": "the number of missing values",
+        "power": "box_cox: the power that was used",
+        "n_filled": "interpolate: the number of values that were filled in",
+    }
+    example = "transform: {method: anomaly, base: [1991, 2020]}"
+
+    method: Literal[
+        "log",
+        "log10",
+        "sqrt",
+        "square",
+        "reciprocal",
+        "reciprocal_sqrt",
+        "reciprocal_square",
+        "box_cox",
+        "standardize",
+        "difference",
+        "anomaly",
+        "resample",
+        "interpolate",
+    ] = key(REQUIRED, "What to do.")
+    offset: float = key(0.0, "Added first, as 1 is to take the log of zeros.", only=_POWERS)
+    power: float | None = key(
+        None,
+        "The Box-Cox power. Default: the likeliest from -2 to 2.",
+        only=("box_cox",),
+        alias="lambda",
+        ge=-10,
+        le=10,
+    )
+    lags: Counts = key(
+        (1,), "The steps of each difference, taken in turn.", only=("difference",), min_length=1
+    )
+    base: Annotated[Moments, BeforeValidator(_base)] = key(
+        (), "The first and last time of the base period. Default: the record.", only=("anomaly",)
+    )
+    season: Season = key(
+        None,
+        "Steps in the cycle whose normal is removed; 1 removes one mean. Default: the year.",
+        only=("anomaly",),
+        ge=1,
+    )
+    step: Annotated[Span, BeforeValidator(_step)] | None = key(
+        None,
+        "The new step, like month or 10 days. interpolate needs it only for uneven times.",
+        only=("resample", "interpolate"),
+    )
+    statistic: Literal["mean", "sum", "median", "min", "max"] = key(
+        "mean", "What to take of the values in each new step.", only=("resample",)
+    )
+    min_share: float | None = key(
+        None,
+        "The least share of its values that a new step needs, or it is a gap. Default: 0.8; "
+        "1 for a sum; any one value on uneven times.",
+        only=("resample",),
+        ge=0,
+        le=1,
+    )
+    max_gap: Span | None = key(
+        None,
+        "The longest gap to fill, in steps or like 3 months. Default: every gap.",
+        only=("interpolate",),
+    )
+
+    def check(self) -> Iterator[tuple[str, str]]:
+        if self.method == "resample" and self.step is None:
+            yield "step", "resample needs the new step. Add one, like step: month."
+        if min(self.lags) < 1:
+            yield "lags", f"Each lag must be at least 1, but got {min(self.lags)}."
+        if len(self.base) not in (0, 2):
+            yield "base", "Give the base period's first and last time, like [1991, 2020]."
+
+    def run(self, series: Series, context: Context = Context()) -> Output:
+        output = self._apply(series)
+        result = output.value
+        assert isinstance(result, Series)
+        if context.refitting:
+            return Output(value=result)
+        figure = Figure(
+            "transform",
+            f"{series.name} as it came, and below it as later stages see it ({result.name}).",
+            [views.time_panel(series), views.time_panel(result)],
+        )
+        return replace(
+            output,
+            results={"n": result.n, "n_missing": result.n_missing, **output.results},
+            tables={"series": views.series_table(result), **output.tables},
+            figures=output.figures or [figure],
+        )
+
+    def _apply(self, series: Series) -> Output:
+        for _, fault in self.check():
+            raise AnalysisError(fault)
+        match self.method:
+            case "box_cox":
+                return scales.box_cox(series, self.power, self.offset)
+            case "standardize":
+                return scales.standardize(series)
+            case "difference":
+                return scales.difference(series, self.lags)
+            case "anomaly":
+                return anomalies.anomaly(series, self.base, self.season)
+            case "resample":
+                return grids.resample(series, self.step or 1, self.statistic, self.min_share)
+            case "interpolate":
+                return grids.interpolate(series, self.step, self.max_gap)
+            case _:
+                return scales.power(series, self.method, self.offset)
