@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from support import monthly
 
-from epicycle.cache.backends import LocalFolder, seal, unseal
+from epicycle.cache.backends import LocalFolder
+from epicycle.cache.serialize import seal, unseal
 from epicycle.cache.store import CacheMiss, Store
 from epicycle.series.operations import Rescaled
 from epicycle.stage import Output, Table

@@ -1,5 +1,4 @@
 import json
-import os
 import shutil
 import subprocess
 import sys
@@ -61,19 +60,6 @@ def test_a_log_gets_plain_lines_and_a_summary_and_plan_writes_nothing(tmp_path):
     assert [line.split()[:2] for line in err.splitlines()][-1] == ["report", "ran"]
     assert "11 years" in out
     assert out.splitlines()[-1].endswith("report.html")
-
-
-@pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
-def test_a_terminal_gets_live_progress(tmp_path):
-    import pty
-
-    (tmp_path / "p.yaml").write_text(f"stages:\n  '[red]x': {{use: load, source: {SUNSPOTS}}}")
-    ours, theirs = pty.openpty()
-    command = [sys.executable, "-m", "epicycle", "run", "p.yaml", "--engine", "local"]
-    env = {**os.environ, "TERM": "xterm"}
-    subprocess.run(command, cwd=tmp_path, env=env, stdout=theirs, stderr=theirs, check=True)
-    screen = os.read(ours, 1 << 16).decode()
-    assert all(part in screen for part in ("\x1b[", "starting", "✓", "[red]x", "312 values"))
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

@@ -3,7 +3,6 @@
 import contextlib
 import json
 import os
-import pickle
 import shutil
 import socket
 import subprocess
@@ -15,12 +14,9 @@ import pytest
 from support import free_port, start, wait_until
 from support.sweeps import Bench, all_bytes
 
-from epicycle.cache.backends import LocalFolder
-from epicycle.cache.code_hash import CodeHasher, CodeVersion
-from epicycle.cache.remote import open_folder
-from epicycle.engine.flows import cluster as on_dask
+from epicycle.cache.backends import open_folder
 from epicycle.engine.flows.settings import own_home
-from epicycle.errors import EpicycleError, StorageError
+from epicycle.errors import StorageError
 
 KEY, SECRET = "dummy-key-in-the-address", "dummy/secret-in-the-address"
 ENVIRONMENT = {
@@ -141,20 +137,3 @@ def test_a_lost_scheduler_stops_the_sweep_with_a_message(tmp_path, cluster):
     assert err.splitlines()[-1].startswith(f"The Dask cluster at {cluster.address} failed")
     assert "Traceback" not in err
     assert not (bench.output / "trial").exists()
-
-
-def test_a_sweeps_processes_leave_a_worker_once_they_are_idle(tmp_path, monkeypatch):
-    monkeypatch.setattr(on_dask, "IDLE_SECONDS", 0.01)
-    terms = on_dask._Terms("s", LocalFolder(tmp_path), "mark", (), CodeVersion({}, {}))
-    answer = on_dask._attend(on_dask._Parcel(pickle.dumps((terms, None))))
-    assert "does not see the cache" in str(answer)
-    wait_until(lambda: not on_dask._shifts)
-
-
-def test_a_worker_must_have_the_same_code(tmp_path):
-    folder = LocalFolder(tmp_path)
-    ours = CodeHasher((), folder).account((on_dask.batches.__name__,))
-    other = CodeVersion(ours.code, {**ours.libraries, "numpy": "0.1"})
-    folder.write("mark", b"x")
-    with pytest.raises(EpicycleError, match="has another version of numpy"):
-        on_dask._agree(on_dask._Terms("s", folder, "mark", (), other))

@@ -74,7 +74,7 @@ def test_shared_work_is_done_once_and_unneeded_work_never(bench):
 
 
 def test_work_is_done_once_even_when_the_window_and_the_memory_are_tiny(bench, monkeypatch):
-    for name, size in (("WINDOW", 1), ("REMEMBERED", 2), ("BATCH_TASKS", 2)):
+    for name, size in (("WINDOW", 1), ("MAX_RESULTS", 2), ("BATCH_TASKS", 2)):
         monkeypatch.setattr(scheduler, name, size)
     said = bench.sweep(bench.write("grid: {score.times: 1:4, shift.by: 0:5}"), *HERE, "--force")
     runs = bench.runs()

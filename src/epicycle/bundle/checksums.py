@@ -17,7 +17,7 @@ _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")
 
 @dataclass(frozen=True)
 class Integrity:
-    """How a folder stands against its checksums."""
+    """The result of checking a folder against its checksums."""
 
     sums: dict[str, str]
     """Each listed file's checksum, as listed."""
@@ -37,7 +37,7 @@ def format_sums(files: Mapping[str, bytes]) -> bytes:
 
 
 def parse_sums(text: bytes) -> tuple[dict[str, str], bool]:
-    """Return the checksums of the sound lines, and whether every line was sound."""
+    """Return the checksums of the valid lines, and whether every line was valid."""
     lines = text.splitlines()
     found = (_LINE.fullmatch(line.decode(errors="surrogateescape")) for line in lines)
     sums = {each[2]: each[1] for each in found if each and is_inside(each[2]) and each[2] != SUMS}
@@ -49,10 +49,10 @@ def check(folder: Path) -> Integrity:
         text = member(folder, SUMS).read_bytes()
     except OSError:
         text = None
-    sums, sound = parse_sums(text or b"")
-    promised, inputs = _promises(folder)
+    sums, valid = parse_sums(text or b"")
+    listed, inputs = _manifest_entries(folder)
     present = set(walk(folder))
-    expected = {SUMS, MANIFEST, *sums, *promised}
+    expected = {SUMS, MANIFEST, *sums, *listed}
     changed = set()
     for name in present & sums.keys():
         try:
@@ -60,12 +60,12 @@ def check(folder: Path) -> Integrity:
                 changed.add(name)
         except OSError:
             changed.add(name)
-    if MANIFEST in changed:  # Then it is no witness against the other files.
-        expected, promised = {SUMS, MANIFEST, *sums}, set()
-    if SUMS in present and not (sound and {MANIFEST, *promised} <= sums.keys()):
+    if MANIFEST in changed:  # Then its list of files cannot be trusted.
+        expected, listed = {SUMS, MANIFEST, *sums}, set()
+    if SUMS in present and not (valid and {MANIFEST, *listed} <= sums.keys()):
         changed.add(SUMS)
     # Without either list, nothing can be called extra.
-    extra = present - expected if promised or SUMS in present - changed else set()
+    extra = present - expected if listed or SUMS in present - changed else set()
     return Integrity(
         sums,
         None if text is None else sha256(text),
@@ -80,8 +80,8 @@ def is_whole(folder: Path) -> bool:
     return check(folder).whole
 
 
-def _promises(folder: Path) -> tuple[set[str], dict[str, str]]:
-    """Read the manifest's own list of files and its inputs' checksums, which show a cut list."""
+def _manifest_entries(folder: Path) -> tuple[set[str], dict[str, str]]:
+    """Read the manifest's files and its inputs' checksums, to detect a cut SHA256SUMS."""
     try:
         manifest = json.loads(member(folder, MANIFEST).read_bytes())
         inputs = {str(each["input"]): str(each["sha256"]) for each in manifest["sources"]}

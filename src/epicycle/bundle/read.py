@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 __all__ = ["FORMAT_VERSION", "MANIFEST", "REPORT", "RESULTS", "Bundle", "open_bundle"]
 
-_SHAPE = {"kind": str, "id": str, "name": str, "versions": dict, "sources": list}
+_TYPES = {"kind": str, "id": str, "name": str, "versions": dict, "sources": list}
 
 
 class DamagedBundleError(StorageError):
@@ -53,7 +53,7 @@ class Bundle:
                 f"{self.archive or self.path} has bundle format {version}, which is newer than "
                 f"this Epicycle reads (up to format {FORMAT_VERSION}). Upgrade Epicycle to open it."
             )
-        if version not in range(1, FORMAT_VERSION + 1) or not _well_shaped(manifest):
+        if version not in range(1, FORMAT_VERSION + 1) or not _has_valid_types(manifest):
             raise DamagedBundleError(self, MANIFEST)
         return manifest
 
@@ -135,7 +135,7 @@ def open_bundle(path: str | os.PathLike[str]) -> Bundle:
     return bundle
 
 
-def _well_shaped(manifest: dict[str, Any]) -> bool:
+def _has_valid_types(manifest: dict[str, Any]) -> bool:
     """Whether the parts that readers rely on have the types that the format gives them."""
 
     def texts(items: Any, kind: type) -> bool:
@@ -144,7 +144,7 @@ def _well_shaped(manifest: dict[str, Any]) -> bool:
 
     stages = manifest.get("stages", {})
     return (
-        all(isinstance(manifest.get(name), kind) for name, kind in _SHAPE.items())
+        all(isinstance(manifest.get(name), kind) for name, kind in _TYPES.items())
         and all(texts(manifest.get(name, {}), dict) for name in ("versions", "keys", "code"))
         and all(
             isinstance(each, dict) and texts([each.get(k) for k in ("stage", "input")], list)

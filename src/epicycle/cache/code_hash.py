@@ -10,7 +10,8 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from epicycle.cache.backends import Folder, seal, unseal
+from epicycle.cache.backends import Folder
+from epicycle.cache.serialize import seal, unseal
 from epicycle.errors import StorageError
 from epicycle.files import sha256
 from epicycle.spec.plugins import Plugin
@@ -53,7 +54,7 @@ class CodeHasher:
         self._modules: dict[str, Module] = {}
         self._closures: dict[str, dict[str, Module]] = {}
         self._fingerprints: dict[frozenset[str], dict[str, str]] = {}
-        self._accounts: dict[tuple[str, ...], CodeVersion] = {}
+        self._versions: dict[tuple[str, ...], CodeVersion] = {}
         self._memo = memo
         if not _parsed:
             for source, (digest, imports) in (unseal(memo.read(_MEMO)) or {}).items():
@@ -83,16 +84,16 @@ class CodeHasher:
         return self._fingerprints[names]
 
     def account(self, names: tuple[str, ...], alone: tuple[str, ...] = ()) -> CodeVersion:
-        """Sum up the closures of some modules, and others `alone`, without their imports."""
-        if (asked := (*names, "", *alone)) not in self._accounts:
+        """Hash `names` with all that they import, and the modules `alone` without theirs."""
+        if (asked := (*names, "", *alone)) not in self._versions:
             modules = {k: v for name in names for k, v in self.closure(name).items()}
             modules |= {name: self._module(name) for name in alone}
             libraries = {each for module in modules.values() for each in module.libraries}
-            self._accounts[asked] = CodeVersion(
+            self._versions[asked] = CodeVersion(
                 {module.label: module.digest[:16] for module in modules.values()},
                 dict(filter(None, map(library_version, sorted(libraries)))),
             )
-        return self._accounts[asked]
+        return self._versions[asked]
 
     def remember(self) -> None:
         """Keep what was parsed for the next process."""

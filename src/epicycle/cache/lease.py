@@ -1,8 +1,8 @@
-"""How `cache prune` knows what is under way.
+"""Leases, by which `cache prune` knows of runs in progress.
 
 Work that uses the cache holds a lease: a marker whose time is that of its start, and a lock that
-the system frees if the process is killed. The store touches each artifact before it vouches for
-it, so whatever was touched or written since the oldest live marker may still be needed. All times
+the system frees if the process is killed. The store touches each artifact before it reports a
+hit, so whatever was touched or written since the oldest live marker may still be needed. All times
 are the file system's, which keeps a shared folder safe from clocks that disagree.
 """
 
@@ -37,7 +37,7 @@ def lease(cache: Path) -> Iterator[None]:
 
 
 def live_leases(cache: Path) -> list[float]:
-    """Return when each piece of work under way began, and clear away the leases of the dead."""
+    """Return when each piece of work under way began, and clear away those of dead processes."""
     from filelock import FileLock
 
     starts = []

@@ -43,33 +43,33 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Share:
+class Total:
     count: int
     bytes: int
 
     @classmethod
-    def of(cls, entries: Iterable[Entry], kind: str | None = None) -> Share:
+    def of(cls, entries: Iterable[Entry], kind: str | None = None) -> Total:
         sizes = [each.size for each in entries if kind in (None, each.kind)]
         return cls(len(sizes), sum(sizes))
 
 
 @dataclass(frozen=True)
 class Usage:
-    shares: dict[str, Share]
+    totals: dict[str, Total]
     oldest: float | None
-    """The last use of the artifact that has waited longest."""
+    """The last use of the artifact that was used least recently."""
     runs: int
     """How many are under way."""
 
     @property
     def bytes(self) -> int:
-        return sum(share.bytes for share in self.shares.values())
+        return sum(total.bytes for total in self.totals.values())
 
 
 @dataclass(frozen=True)
 class Pruned:
-    removed: dict[str, Share]
-    in_use: Share
+    removed: dict[str, Total]
+    in_use: Total
     """What would have gone, but a run under way has used."""
     left: int
     """The cache's size afterwards."""
@@ -78,7 +78,7 @@ class Pruned:
 def usage(cache: Path) -> Usage:
     entries = _scan(cache)
     oldest = min((each.used for each in entries if each.kind == ARTIFACTS), default=None)
-    return Usage({kind: Share.of(entries, kind) for kind in KINDS}, oldest, len(live_leases(cache)))
+    return Usage({kind: Total.of(entries, kind) for kind in KINDS}, oldest, len(live_leases(cache)))
 
 
 def prune(
@@ -89,12 +89,12 @@ def prune(
     downloads: bool = False,
     dry_run: bool = False,
 ) -> Pruned:
-    """Remove abandoned files, what has not been used for `older_than` seconds, and then what has
-    waited longest until the cache fits in `max_size` bytes.
+    """Remove abandoned files, what has not been used for `older_than` seconds, and then the least
+    recently used until the cache fits in `max_size` bytes.
     """
     kinds = (ARTIFACTS, DOWNLOADS) if downloads else (ARTIFACTS,)
     removed, in_use = [], []
-    with _alone(cache) as horizon:
+    with _prune_lock(cache) as cutoff:
         entries, now = _scan(cache), time.time()
         size = sum(each.size for each in entries)
         for entry in sorted(entries, key=lambda each: (each.kind != UNFINISHED, each.used)):
@@ -108,17 +108,17 @@ def prune(
                 )
             if not due:
                 continue
-            if entry.used < horizon and (dry_run or _remove(cache, entry, horizon)):
+            if entry.used < cutoff and (dry_run or _remove(cache, entry, cutoff)):
                 removed.append(entry)
                 size -= entry.size
             else:
                 in_use.append(entry)
-    shares = {kind: Share.of(removed, kind) for kind in KINDS if kind != OTHER}
-    return Pruned(shares, Share.of(in_use), size)
+    totals = {kind: Total.of(removed, kind) for kind in KINDS if kind != OTHER}
+    return Pruned(totals, Total.of(in_use), size)
 
 
 @contextlib.contextmanager
-def _alone(cache: Path) -> Iterator[float]:
+def _prune_lock(cache: Path) -> Iterator[float]:
     """Wait for any other prune. Yield the time from which on a touched file may be needed."""
     from filelock import FileLock
 
@@ -169,7 +169,7 @@ def _classify(name: str) -> tuple[str, str]:
     return OTHER, name
 
 
-def _remove(cache: Path, entry: Entry, horizon: float) -> bool:
+def _remove(cache: Path, entry: Entry, cutoff: float) -> bool:
     """Remove an entry, unless a run takes it up meanwhile."""
     if entry.kind == UNFINISHED:
         path = cache / entry.name
@@ -180,10 +180,10 @@ def _remove(cache: Path, entry: Entry, horizon: float) -> bool:
         return True
     # The JSON goes first: once it is gone, no run can plan on the other files.
     files = sorted(entry.files, key=lambda path: path.suffix != ".json")
-    return all(_remove_unless_touched(path, horizon) for path in files)
+    return all(_remove_unless_touched(path, cutoff) for path in files)
 
 
-def _remove_unless_touched(path: Path, horizon: float) -> bool:
+def _remove_unless_touched(path: Path, cutoff: float) -> bool:
     """Move a file aside before the last look at its time, so that no touch can come between.
 
     A run that touched it first gets it back, and meanwhile reads it where it lies. One that comes
@@ -191,10 +191,10 @@ def _remove_unless_touched(path: Path, horizon: float) -> bool:
     """
     aside = path.with_name(path.name.removesuffix(ASIDE) + ASIDE)
     try:
-        if path.lstat().st_mtime >= horizon:
+        if path.lstat().st_mtime >= cutoff:
             return False
         path.replace(aside)
-        if aside.lstat().st_mtime >= horizon:
+        if aside.lstat().st_mtime >= cutoff:
             aside.replace(path)
             return False
         aside.unlink()

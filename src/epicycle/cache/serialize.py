@@ -8,6 +8,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import importlib
+import json
 import math
 import sys
 from collections.abc import Mapping
@@ -18,6 +19,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle.errors import AnalysisError
+from epicycle.files import sha256
 from epicycle.spec.plugins import PACKAGE
 
 Arrays = dict[str, NDArray[Any]]
@@ -99,6 +101,20 @@ def decode(data: Any, arrays: Arrays) -> Any:
         case {"bytes": array}:
             return decode(array, arrays).tobytes()
     return data
+
+
+def seal(content: Any) -> bytes:
+    """Write JSON with its own checksum."""
+    text = json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
+    return b'{"sha256":"%s","content":%s}' % (sha256(text).encode(), text)
+
+
+def unseal(data: bytes | None) -> Any:
+    """Read what `seal` wrote; None if it is absent or damaged."""
+    head, _, text = (data or b"")[:-1].partition(b',"content":')
+    if data and data.endswith(b"}") and head == b'{"sha256":"%s"' % sha256(text).encode():
+        return json.loads(text)
+    return None
 
 
 @cache

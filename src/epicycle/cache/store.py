@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.cache.backends import Folder, seal, unseal
-from epicycle.cache.serialize import Arrays, Encoder, decode
+from epicycle.cache.backends import Folder
+from epicycle.cache.serialize import Arrays, Encoder, decode, seal, unseal
 from epicycle.errors import StorageError
 from epicycle.files import sha256
 from epicycle.parquet import lists_from_parquet, lists_to_parquet
@@ -43,7 +43,7 @@ class ArtifactRef:
 
 
 class CacheMiss(StorageError):
-    """An artifact that is not whole."""
+    """An artifact that is missing or damaged."""
 
     def __init__(self, state: str) -> None:
         super().__init__(f"A cached result that it needs is {state}. Run again to compute it.")
@@ -79,7 +79,7 @@ class Store:
 
     def find(self, key: str) -> ArtifactRef:
         """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
-        self.touch(key)  # First, so that `cache prune` spares whatever this vouches for.
+        self.touch(key)  # First, so that `cache prune` spares what is about to be used.
         content, _ = self._read(key, aside=False)
         return ArtifactRef(key, content["digests"], tuple(content["findings"]))
 

@@ -58,7 +58,7 @@ def info(*, output: Output = OUTPUTS, json: Json = False) -> None:
             {
                 "cache": str(folder),
                 "bytes": found.bytes,
-                **{kind: vars(share) for kind, share in found.shares.items()},
+                **{kind: vars(total) for kind, total in found.totals.items()},
                 "oldest_use": oldest and oldest.isoformat(),
                 "runs": found.runs,
             }
@@ -69,8 +69,8 @@ def info(*, output: Output = OUTPUTS, json: Json = False) -> None:
         return
     say(f"{near(folder)} holds {size_text(found.bytes)}.", "bold")
     print_rows(
-        (kind, f"{share.count:>7,}", f"{size_text(share.bytes):>8}", _KINDS[kind])
-        for kind, share in found.shares.items()
+        (kind, f"{total.count:>7,}", f"{size_text(total.bytes):>8}", _KINDS[kind])
+        for kind, total in found.totals.items()
     )
     if oldest is not None:
         say(f"The least recently used artifact was last used on {oldest.astimezone():%Y-%m-%d}.")
@@ -104,13 +104,13 @@ def prune(
         raise ConfigError("--downloads needs --older-than or --max-size. For all: --older-than 0.")
     folder = _folder(output)
     done = prune(folder, older_than=age, max_size=size, downloads=downloads, dry_run=dry_run)
-    freed = sum(share.bytes for share in done.removed.values())
+    freed = sum(total.bytes for total in done.removed.values())
     if json:
         print_json(
             {
                 "cache": str(folder),
                 "dry_run": dry_run,
-                "removed": {kind: vars(share) for kind, share in done.removed.items()},
+                "removed": {kind: vars(total) for kind, total in done.removed.items()},
                 "freed": freed,
                 "in_use": vars(done.in_use),
                 "bytes": done.left,

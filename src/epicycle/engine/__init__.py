@@ -1,1 +1,1 @@
-"""Plans, cache keys, the store and the runners. Only this package imports Prefect."""
+"""Plans and runs pipelines and sweeps. Only this package imports Prefect."""

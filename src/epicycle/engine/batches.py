@@ -5,15 +5,17 @@ from __future__ import annotations
 import contextlib
 import pickle
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 from epicycle.bundle.contents import plain
 from epicycle.cache.backends import Folder
-from epicycle.cache.store import ArtifactRef, CacheMiss, Store
+from epicycle.cache.store import VALUE, ArtifactRef, CacheMiss, Store
 from epicycle.engine.execute import execute
-from epicycle.engine.executors import processes
+from epicycle.engine.executors.inline import InlineExecutor, one_blas_thread
+from epicycle.engine.executors.processes import ProcessExecutor, WorkerDied, emit, preload
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
 from epicycle.errors import StorageError
@@ -22,8 +24,8 @@ from epicycle.spec.pipeline import stage_type
 from epicycle.stage.output import Output
 
 BATCH_SECONDS = 2.0
-"""A batch hands back what it has not begun by then, so a wrong guess at its cost does no harm."""
-HELD_BYTES = 32_000_000
+"""A batch returns after this long, with the rest of its tasks undone, in case it was too large."""
+MAX_INPUT_BYTES = 32_000_000
 
 
 @dataclass(frozen=True)
@@ -34,17 +36,17 @@ class Task:
     stage: str
     job: Job
     """Holds the source's bytes and the plug-ins' code, so a worker needs no file."""
-    records: dict[str, ArtifactRef]
+    artifacts: dict[str, ArtifactRef]
     force: bool = False
 
 
 @dataclass(frozen=True, slots=True)
 class TaskResult:
-    """What became of a task, with the little of its output that a sweep keeps."""
+    """A task's status, and the part of its output that a sweep collects."""
 
     status: Literal["ran", "cached", "failed", "run"]
     """Only a plan says run."""
-    record: ArtifactRef | None = None
+    artifact: ArtifactRef | None = None
     results: dict[str, Any] = field(default_factory=dict)
     cycles: tuple[str, int, list[float]] | None = None
     """The name and count of the unit, and the periods, of a stage that passes on cycles."""
@@ -55,75 +57,113 @@ class TaskResult:
 
 
 @dataclass(frozen=True)
-class Batch:
-    tasks: Sequence[Task]
+class BatchConfig:
+    """Where batches run, and what all of them share."""
+
     folder: Folder
     wanted: frozenset[str]
     """The names of the results to send back."""
+    modules: tuple[str, ...]
+    """Of the built-in stages that will run."""
+    workers: int
+    """On this machine. With none, batches run in this process."""
     cores: int = 1
+    """For each stage, where there are fewer variants than workers."""
+    dask: str | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True)
 class BatchResult:
-    done: Sequence[TaskResult]
+    results: Sequence[TaskResult]
     """For the batch's first tasks, in order."""
-    death: str = ""
+    crash: str = ""
     """Why the worker ended in the middle of the next task, if it did."""
 
-
-def run_in(pool: processes.Pool, batch: Batch) -> BatchResult:
-    done: list[TaskResult] = []
-    try:
-        pool.call(work, batch, listen=done.append)
-    except processes.WorkerDied as error:
-        return BatchResult(done, str(error))
-    return BatchResult(done)
+    @classmethod
+    def of(cls, future: Future[list[TaskResult]]) -> BatchResult:
+        try:
+            return cls(future.result())
+        except WorkerDied as error:
+            return cls(error.messages, str(error))
 
 
-def work(batch: Batch, emit: Callable[[TaskResult], None] = processes.emit) -> None:
-    """Settle tasks until the time is up, telling of each, so that a death loses only one."""
-    store, started = _BatchStore(batch.folder), time.perf_counter()
-    for task in batch.tasks:
-        emit(look_up(store, task, batch.wanted) or _run(store, task, batch))
+class NotCached(Exception):
+    """A strict plan has met a stage that must run."""
+
+
+@contextlib.contextmanager
+def local_executor(config: BatchConfig) -> Iterator[Executor]:
+    if config.workers == 0:
+        with one_blas_thread():
+            yield InlineExecutor()
+        return
+    with ProcessExecutor(config.workers, preload, (config.modules,)) as executor:
+        for _ in range(min(config.workers, 2)):
+            executor.prestart()
+        yield executor
+
+
+def run_batch(config: BatchConfig, tasks: Sequence[Task]) -> list[TaskResult]:
+    """Run tasks until the time is up. Each result is also emitted, so a crash loses only one."""
+    store, started = _BatchStore(config.folder), time.perf_counter()
+    results = []
+    for task in tasks:
+        results.append(_look_up(store, task, config.wanted) or _run(store, task, config))
+        emit(results[-1])
         if time.perf_counter() - started > BATCH_SECONDS:
-            return
+            break
+    return results
 
 
-def look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | None:
+def plan_batch(
+    config: BatchConfig, tasks: Sequence[Task], *, strict: bool = False
+) -> list[TaskResult]:
+    """Look tasks up, and run none. The output of an uncached task is assumed to be unique."""
+    store, results = Store(config.folder), []
+    for task in tasks:
+        unknown = any(each.digests[VALUE] == each.key for each in task.artifacts.values())
+        found = None if unknown else _look_up(store, task, config.wanted)
+        if strict and found is None:
+            raise NotCached
+        results.append(found or TaskResult("run", ArtifactRef(task.key, {VALUE: task.key})))
+    return results
+
+
+def _look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | None:
     if task.force:
         return None
     pipeline = task.job.pipeline
     passes = stage_type(pipeline.nodes[task.stage].use, pipeline.plugins).passes
     try:
-        record, output = store.find(task.key), store.load_output(task.key)
+        artifact, output = store.find(task.key), store.load_output(task.key)
         if passes == "cycles":
             output = replace(output, value=store.value(task.key))
     except CacheMiss:
         return None
-    return _summary("cached", record, output, wanted)
+    return _summary("cached", artifact, output, wanted)
 
 
-def _run(store: _BatchStore, task: Task, batch: Batch) -> TaskResult:
+def _run(store: _BatchStore, task: Task, config: BatchConfig) -> TaskResult:
     planned = Outcome(task.stage, "run", key=task.key)
-    outcome = execute(task.job, store, planned, task.records, lambda _: None, batch.cores)
+    outcome = execute(task.job, store, planned, task.artifacts, lambda _: None, config.cores)
     if store.faults:  # A full disk is not the variant's fault, and stops the sweep.
         raise store.faults[0]
-    if outcome.record is None:
+    if outcome.artifact is None:
         return TaskResult(
             "failed", error=outcome.reason, trace=outcome.trace, seconds=outcome.seconds
         )
-    done = _summary("ran", outcome.record, store.written.pop(), batch.wanted)
+    done = _summary("ran", outcome.artifact, store.written.pop(), config.wanted)
     return replace(done, seconds=outcome.seconds)
 
 
 def _summary(
-    status: Literal["ran", "cached"], record: ArtifactRef, output: Output, wanted: frozenset[str]
+    status: Literal["ran", "cached"], artifact: ArtifactRef, output: Output, wanted: frozenset[str]
 ) -> TaskResult:
     results = {name: plain(value) for name, value in output.results.items() if name in wanted}
     cycles = None
     if isinstance(found := output.value, Cycles):
         cycles = found.unit.name, found.unit.count, plain(found.periods)
-    return TaskResult(status, ArtifactRef(record.key, record.digests), results, cycles)
+    return TaskResult(status, ArtifactRef(artifact.key, artifact.digests), results, cycles)
 
 
 @dataclass(frozen=True)
@@ -136,22 +176,22 @@ class _BatchStore(Store):
     """Those read twice are kept, pickled so that each stage gets a copy of its own."""
 
     def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
-        with self._watching():
-            record = super().put(key, output, code)
+        with self._noting_faults():
+            artifact = super().put(key, output, code)
         self.written.append(output)
-        return record
+        return artifact
 
     def value(self, key: str, side: str = "") -> Any:
         if held := self._inputs.get((key, side)):
             return pickle.loads(held)
-        with self._watching():
+        with self._noting_faults():
             value = super().value(key, side)
-        keep = held is not None and sum(map(len, self._inputs.values())) < HELD_BYTES
+        keep = held is not None and sum(map(len, self._inputs.values())) < MAX_INPUT_BYTES
         self._inputs[key, side] = pickle.dumps(value) if keep else b""
         return value
 
     @contextlib.contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _noting_faults(self) -> Iterator[None]:
         try:
             yield
         except StorageError as error:

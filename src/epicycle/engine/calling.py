@@ -1,4 +1,4 @@
-"""Calling a stage's `run` with what it declared, and holding it to its word."""
+"""Calls a stage's `run` with the arguments that it declares, and checks what it returns."""
 
 from __future__ import annotations
 
@@ -39,15 +39,15 @@ def call(
 
 
 def explain(error: BaseException, pipeline: Pipeline) -> str:
-    """Word a stage's failure. For a fault in code, say whose it is and where."""
+    """Return the message for a stage's failure. For a bug, it names the file and line."""
     if isinstance(error, EpicycleError):
         return str(error)
     if isinstance(error, MemoryError):
         return "There is not enough memory. Narrow the search, or shorten or resample the series."
     frames = traceback.extract_tb(error.__traceback__)
-    plugged = {path for plugin in pipeline.plugins for path in plugin.files}
+    plugin_files = {path for plugin in pipeline.plugins for path in plugin.files}
     what = f"{type(error).__name__}: {error}".rstrip(". :")
-    if own := [frame for frame in frames if frame.filename in plugged]:
+    if own := [frame for frame in frames if frame.filename in plugin_files]:
         return f"The plug-in fails at {own[-1].filename}:{own[-1].lineno} with {what}."
     ours = [frame for frame in frames if "epicycle" in Path(frame.filename).parts]
     place = f" at {Path(ours[-1].filename).name}:{ours[-1].lineno}" if ours else ""

@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import contextlib
-import gc
-import importlib
 import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from epicycle.cache.store import ArtifactRef, Store
-from epicycle.engine import drawing
 from epicycle.engine.calling import call, explain
-from epicycle.engine.context import EngineContext
+from epicycle.engine.context import EngineContext, review
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
 from epicycle.engine.replay import Replay
-from epicycle.spec.keys import applies
-from epicycle.spec.pipeline import Node, Ref
-from epicycle.stage.needs import Context, Earlier, Refit, Review, Source
+from epicycle.spec.pipeline import Ref
+from epicycle.stage.needs import Context, Refit, Review, Source
 
 Listener = Callable[[Outcome], None]
 
@@ -31,14 +27,14 @@ def execute(
     job: Job,
     store: Store,
     planned: Outcome,
-    records: Mapping[str, ArtifactRef],
+    artifacts: Mapping[str, ArtifactRef],
     listen: Listener,
     cores: int,
 ) -> Outcome:
     """Run a stage that the planner chose to run. A failure is an outcome, not an exception."""
     pipeline, started = job.pipeline, time.perf_counter()
     node = pipeline.nodes[planned.stage]
-    running = replace(planned, status="running", record=None)
+    running = replace(planned, status="running", artifact=None)
     listen(running)
     last_report = started
 
@@ -49,13 +45,13 @@ def execute(
             listen(replace(running, progress=(done, total), seconds=now - started))
 
     def value(ref: Ref) -> Any:
-        return store.value(records[ref.stage].key, ref.side)
+        return store.value(artifacts[ref.stage].key, ref.side)
 
     needs: dict[type, Callable[[], Any]] = {
         Context: lambda: EngineContext(False, pipeline.plugins, cores, report),
         Source: lambda: job.sources[node.name],
         Refit: lambda: Replay.of(pipeline, node, value),
-        Review: lambda: _review(job, node, store, records),
+        Review: lambda: review(job, node, store, artifacts),
     }
     try:
         # A stage speaks through its output: not by a library's warnings, nor on standard output.
@@ -64,39 +60,9 @@ def execute(
                 plugin.load()
             output = call(pipeline.stage(node.name), node, value, needs)
         outcome = replace(
-            planned, status="ran", record=store.put(planned.key, output, job.fingerprints)
+            planned, status="ran", artifact=store.put(planned.key, output, job.fingerprints)
         )
     except (Exception, SystemExit) as error:
         reason = explain(error, pipeline)
         outcome = Outcome(node.name, "failed", reason, trace=traceback.format_exc())
     return replace(outcome, seconds=time.perf_counter() - started)
-
-
-def warm_up(modules: Sequence[str]) -> None:
-    """In a new worker, import what its first stage would wait for."""
-    gc.disable()
-    for module in ("pyarrow.parquet", "scipy.linalg", *modules):
-        with contextlib.suppress(Exception):  # The stage that needs it will say what is wrong.
-            importlib.import_module(module)
-    gc.freeze()  # No later collection need look through the libraries.
-    gc.enable()
-
-
-def _review(job: Job, node: Node, store: Store, records: Mapping[str, ArtifactRef]) -> Review:
-    stages = []
-    for name in node.after:
-        earlier, source = job.pipeline.nodes[name], job.sources.get(name)
-        stage = job.pipeline.stage(name)
-        stages.append(
-            Earlier(
-                name,
-                earlier.use,
-                {k: v for k, v in (earlier.wiring | earlier.settings).items() if applies(stage, k)},
-                earlier.after,
-                stage.passes,
-                store.load_output(records[name].key),
-                job.checksums.get(name, ""),
-                source.credit if source else None,
-            )
-        )
-    return Review(job.pipeline.name, tuple(stages), drawing.render)

@@ -47,21 +47,21 @@ class Job:
     """Without `inputs`, which are known only once the earlier stages are."""
     fingerprints: dict[str, str]
 
-    def recipe(self, name: str, records: Mapping[str, ArtifactRef]) -> KeyParts:
+    def key_parts_of(self, name: str, artifacts: Mapping[str, ArtifactRef]) -> KeyParts:
         node = self.pipeline.nodes[name]
         inputs = {}
         for key, refs in node.inputs.items():
             if isinstance(refs, tuple):  # A stage sees the names in a list, and their order.
                 for row, ref in enumerate(refs):
-                    inputs[f"{key} {row} {ref}"] = records[ref.stage].digest(ref.side)
+                    inputs[f"{key} {row} {ref}"] = artifacts[ref.stage].digest(ref.side)
             else:
-                inputs[key] = records[refs.stage].digest(refs.side)
+                inputs[key] = artifacts[refs.stage].digest(refs.side)
         if Refit in node.needs:
             for each in self.pipeline.ancestors(node.after):
                 if not self.pipeline.nodes[each].after:
-                    inputs[f"root {each}"] = records[each].digest()
+                    inputs[f"root {each}"] = artifacts[each].digest()
         if Review in node.needs:
-            inputs |= {f"output {each}": records[each].digests[SHOWN] for each in node.after}
+            inputs |= {f"output {each}": artifacts[each].digests[SHOWN] for each in node.after}
         return replace(self.recipes[name], inputs=inputs)
 
     def only(self, name: str) -> Job:
@@ -98,7 +98,7 @@ def prepare(
     checksums = {name: checksum(source.data) for name, source in sources.items()}
     job = Job(pipeline, sources, checksums, unread, {}, code.fingerprints(_modules(pipeline)))
     for node in nodes.values():
-        job.recipes[node.name] = _recipe(job, node, code)
+        job.recipes[node.name] = _key_parts(job, node, code)
     return job
 
 
@@ -121,9 +121,9 @@ def _modules(pipeline: Pipeline) -> set[str]:
     return {node.module for node in pipeline.nodes.values()}
 
 
-def _recipe(job: Job, node: Node, code: CodeHasher) -> KeyParts:
+def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     pipeline = job.pipeline
-    account = code.account(
+    version = code.account(
         (node.module, RENDERER) if Review in node.needs else (node.module,),
         (REPLAYER,) if Refit in node.needs else (),
     )
@@ -142,8 +142,8 @@ def _recipe(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     return KeyParts(
         job.checksums.get(node.name, ""),
         {"use": node.use, **node.settings},
-        account.code,
-        account.libraries,
+        version.code,
+        version.libraries,
         ancestors,
         {},
     )

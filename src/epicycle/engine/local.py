@@ -2,13 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
-import os
-from collections.abc import Iterator
-
 from epicycle.engine.execute import Listener, execute
 from epicycle.engine.executors import processes
-from epicycle.engine.plan import Outcome, Planner, records
+from epicycle.engine.executors.inline import one_blas_thread
+from epicycle.engine.plan import Outcome, Planner, artifacts
 
 
 def run_locally(planner: Planner, listen: Listener, cores: int | None = None) -> dict[str, Outcome]:
@@ -16,28 +13,15 @@ def run_locally(planner: Planner, listen: Listener, cores: int | None = None) ->
     for name in planner.job.pipeline.nodes:
         outcome = planner.decide(name, outcomes)
         if outcome.status == "run":
-            with one_thread():
+            with one_blas_thread():
                 outcome = execute(
                     planner.job,
                     planner.store,
                     outcome,
-                    records(outcomes),
+                    artifacts(outcomes),
                     listen,
                     cores or processes.cores(),
                 )
         outcomes[name] = outcome
         listen(outcome)
     return outcomes
-
-
-@contextlib.contextmanager
-def one_thread() -> Iterator[None]:
-    """Compute as a worker does, so that both engines give the same numbers."""
-    if all(os.environ.get(name) == "1" for name in processes.ONE_THREAD):
-        yield
-        return
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
-
-    with threadpool_limits(1):
-        yield

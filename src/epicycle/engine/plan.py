@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from epicycle.cache.backends import seal, unseal
+from epicycle.cache.serialize import seal, unseal
 from epicycle.cache.store import ArtifactRef, CacheMiss, Store
 from epicycle.engine.job import Job, KeyParts
 from epicycle.errors import StorageError
@@ -20,13 +20,13 @@ Status = Literal["run", "maybe", "running", "ran", "cached", "failed", "skipped"
 
 @dataclass(frozen=True)
 class Outcome:
-    """What will become of a stage, or what did."""
+    """A stage's status, in a plan or in a run."""
 
     stage: str
     status: Status
     reason: str = ""
     key: str = ""
-    record: ArtifactRef | None = None
+    artifact: ArtifactRef | None = None
     seconds: float = 0.0
     progress: tuple[int, int] | None = None
     trace: str = field(default="", repr=False)
@@ -39,11 +39,11 @@ class Planner:
     store: Store
     force: bool = False
     last: dict[str, Any] = field(default_factory=dict)
-    """Each stage's recipe and record when it last finished. This explains; only keys decide."""
+    """Each stage's key parts and digests at its last run, used only to word the reasons."""
 
     @classmethod
-    def recalling(cls, job: Job, store: Store, *, force: bool = False) -> Planner:
-        return cls(job, store, force, unseal(store.folder.read(_memory(job))) or {})
+    def with_last_run(cls, job: Job, store: Store, *, force: bool = False) -> Planner:
+        return cls(job, store, force, unseal(store.folder.read(_last_run_file(job))) or {})
 
     def decide(self, name: str, earlier: Mapping[str, Outcome]) -> Outcome:
         """Decide on a stage, given the outcomes of the stages before it."""
@@ -53,21 +53,21 @@ class Planner:
         if broken := [each for each in after if earlier[each].status in ("failed", "skipped")]:
             causes = [each for each in broken if earlier[each].status == "failed"] or broken
             return Outcome(name, "skipped", f"needs {listing(causes)}")
-        if unknown := [each for each in after if earlier[each].record is None]:
-            return self._foresee(name, unknown)
-        recipe = self.job.recipe(name, records(earlier))
-        key = recipe.key
+        if unknown := [each for each in after if earlier[each].artifact is None]:
+            return self._decide_without_input(name, unknown)
+        parts = self.job.key_parts_of(name, artifacts(earlier))
+        key = parts.key
         if self.force:
             return Outcome(name, "run", "forced", key)
         try:
             return Outcome(name, "cached", "unchanged", key, self.store.find(key))
-        except CacheMiss as lost:
+        except CacheMiss as miss:
             last = self.last.get(name, {})
-            if last.get("key") == key:  # The same recipe gives the same content again.
+            if last.get("key") == key:  # The same key gives the same content again.
                 return Outcome(
-                    name, "run", f"artifact {lost.state}", key, ArtifactRef(key, last["digests"])
+                    name, "run", f"artifact {miss.state}", key, ArtifactRef(key, last["digests"])
                 )
-            reason = "artifact damaged" if lost.state == "damaged" else self._change(name, recipe)
+            reason = "artifact damaged" if miss.state == "damaged" else self._change(name, parts)
             return Outcome(name, "run", reason or "artifact missing", key)
 
     def plan(self) -> dict[str, Outcome]:
@@ -76,22 +76,22 @@ class Planner:
             outcomes[name] = self.decide(name, outcomes)
         return outcomes
 
-    def remember(self, outcomes: Mapping[str, Outcome]) -> None:
+    def save_last_run(self, outcomes: Mapping[str, Outcome]) -> None:
         """Note what each finished stage was made of, so that the next run can say what changed."""
-        done = records(outcomes)
+        done = artifacts(outcomes)
         now = {name: self.last[name] for name in outcomes if name in self.last}
-        for name, record in done.items():
+        for name, artifact in done.items():
             now[name] = {
-                **vars(self.job.recipe(name, done)),
-                "key": record.key,
-                "digests": record.digests,
+                **vars(self.job.key_parts_of(name, done)),
+                "key": artifact.key,
+                "digests": artifact.digests,
             }
         if now != self.last:
             with suppress(StorageError):
-                self.store.folder.write(_memory(self.job), seal(now))
+                self.store.folder.write(_last_run_file(self.job), seal(now))
 
-    def _foresee(self, name: str, unknown: list[str]) -> Outcome:
-        """Say what can be said of a stage whose input is yet to be computed."""
+    def _decide_without_input(self, name: str, unknown: list[str]) -> Outcome:
+        """Decide on a stage whose input is yet to be computed, so that its key is unknown."""
         if self.force:
             return Outcome(name, "run", "forced")
         if not self.last:
@@ -100,29 +100,30 @@ class Planner:
             return Outcome(name, "run", change)
         return Outcome(name, "maybe", f"runs if the output of {listing(unknown, 'or')} changes")
 
-    def _change(self, name: str, recipe: KeyParts, *, inputs: bool = True) -> str:
+    def _change(self, name: str, parts: KeyParts, *, inputs: bool = True) -> str:
         last = self.last.get(name)
         if last is None:
             return "new"
-        if recipe.data != last["data"]:
+        if parts.data != last["data"]:
             return "data changed"
         for part in ("keys", "code", "libraries"):
-            if changed := _differing(getattr(recipe, part), last[part]):
-                return f"{part} changed ({_some(changed)})"
-        if inputs and (changed := _differing(recipe.inputs, last["inputs"])):
+            if changed := _differing(getattr(parts, part), last[part]):
+                return f"{part} changed ({_first_few(changed)})"
+        if inputs and (changed := _differing(parts.inputs, last["inputs"])):
             wiring = self.job.pipeline.nodes[name].wiring
             stages = [str(wiring.get(each, each.rpartition(" ")[2])) for each in changed]
-            return f"input changed ({_some(stages)})"
-        if changed := _differing(recipe.ancestors, last["ancestors"]):
-            return f"earlier stage changed ({_some([each or 'name or order' for each in changed])})"
+            return f"input changed ({_first_few(stages)})"
+        if changed := _differing(parts.ancestors, last["ancestors"]):
+            stages = [each or "name or order" for each in changed]
+            return f"earlier stage changed ({_first_few(stages)})"
         return ""
 
 
-def records(outcomes: Mapping[str, Outcome]) -> dict[str, ArtifactRef]:
-    return {name: each.record for name, each in list(outcomes.items()) if each.record}
+def artifacts(outcomes: Mapping[str, Outcome]) -> dict[str, ArtifactRef]:
+    return {name: each.artifact for name, each in list(outcomes.items()) if each.artifact}
 
 
-def _memory(job: Job) -> str:
+def _last_run_file(job: Job) -> str:
     return f"pipelines/{safe_name(job.pipeline.name)}.json"
 
 
@@ -130,6 +131,6 @@ def _differing(now: Mapping[str, Any], then: Mapping[str, Any]) -> list[str]:
     return [name for name in {**now, **then} if now.get(name) != then.get(name)]
 
 
-def _some(names: list[str]) -> str:
+def _first_few(names: list[str]) -> str:
     names = list(dict.fromkeys(names))
     return ", ".join(names[:3]) + (", ..." if len(names) > 3 else "")

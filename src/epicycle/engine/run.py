@@ -94,7 +94,7 @@ def plan_pipeline(pipeline: Pipeline, options: Options, read: Reader | None = No
     job = prepare(pipeline, read or options.read, code)
     if options.cache.is_dir():
         code.remember()
-    return Planner.recalling(job, store, force=options.force)
+    return Planner.with_last_run(job, store, force=options.force)
 
 
 def run_pipeline(
@@ -119,13 +119,13 @@ def _run(pipeline: Pipeline, options: Options, listen: Listener, read: Reader | 
         else:
             for outcome in outcomes.values():
                 listen(outcome)
-    planner.remember(outcomes)
+    planner.save_last_run(outcomes)
     CodeHasher(pipeline.plugins, store.folder).remember()
     if read is None:
         _keep_downloads(pipeline, job, outcomes, options)
     warnings = [*pipeline.warnings, *(w for each in job.sources.values() for w in each.warnings)]
     bundle = None
-    if all(outcome.record for outcome in outcomes.values()):
+    if all(outcome.artifact for outcome in outcomes.values()):
         bundle = write_bundle(job, store, outcomes, options.output, options.cache, warnings)
     return Run(pipeline, outcomes, bundle, tuple(warnings))
 
@@ -135,6 +135,6 @@ def _keep_downloads(
 ) -> None:
     """Only bytes that could be read as a series become the last good copy."""
     for name, source in job.sources.items():
-        if outcomes[name].record and name not in pipeline.frames:
+        if outcomes[name].artifact and name not in pipeline.frames:
             request = pipeline.stage(name).request()
             resolve.keep(request, source, pipeline.nodes[name].base, options.downloads)

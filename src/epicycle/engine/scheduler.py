@@ -1,7 +1,8 @@
-"""Walking many jobs through their stages, so that each key is worked on once.
+"""Schedules the stages of a sweep's variants, so that each cache key is computed once.
 
-All keys are made here, in one process. Jobs that reach the same key wait for the same task, even
-where different settings happened to give the same input. Only a window of jobs is open at a time.
+All keys are made here, in one process. Variants that reach the same key wait for the same task,
+even where different settings happened to give the same input. To bound the memory, only a window
+of variants is in progress at a time.
 """
 
 from __future__ import annotations
@@ -11,173 +12,175 @@ import itertools
 import math
 from collections import OrderedDict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field, replace
-from typing import Protocol
 
 from epicycle.cache.store import ArtifactRef
 from epicycle.engine.batches import BATCH_SECONDS, BatchResult, Task, TaskResult
 from epicycle.engine.job import Job
 
 WINDOW = 2000
-"""The jobs that may be open at once, or eight for each worker if that is more."""
-REMEMBERED = 10_000
-"""Finished keys held in memory. For an older one a worker is asked, and finds it in the cache."""
+"""The variants that may be in progress at once, or eight for each worker if that is more."""
+MAX_RESULTS = 10_000
+"""Results held in memory. For an older one a worker is asked, and finds it in the cache."""
 BATCH_TASKS = 250
 BATCH_BYTES = 16_000_000
 MIN_SECONDS = 0.25
 """Less work than this is not split, since a task of Prefect's or Dask's has its own cost."""
-DEATHS = 3
-"""A task that has ended this many workers has failed."""
+MAX_CRASHES = 3
+"""A task that has crashed this many workers has failed."""
 _LABEL = "<source>"
 """Stands for a source in a task's error, since files with the same bytes share the task."""
 
-
-class Crew(Protocol):
-    """Whoever runs batches."""
-
-    def size(self) -> int:
-        """Count the batches that can run at once, just now."""
-
-    def submit(self, tasks: Sequence[Task]) -> Future[BatchResult]: ...
+RunBatch = Callable[[Sequence[Task]], list[TaskResult]]
 
 
 @dataclass
 class VariantRun:
-    """One job's way through its stages, which ends at the first that fails."""
+    """The results of one variant's stages so far. It ends at the first stage that fails."""
 
     row: int
     job: Job
-    done: dict[str, TaskResult] = field(default_factory=dict)
+    results: dict[str, TaskResult] = field(default_factory=dict)
 
     @property
     def failure(self) -> tuple[str, TaskResult] | None:
-        name, last = next(reversed(self.done.items()), ("", None))
-        if last is None or last.record is not None:
+        name, last = next(reversed(self.results.items()), ("", None))
+        if last is None or last.artifact is not None:
             return None
         if source := self.job.sources.get(name):
             last = replace(last, error=last.error.replace(_LABEL, source.label))
         return name, last
 
     @property
-    def records(self) -> dict[str, ArtifactRef]:
-        return {name: each.record for name, each in self.done.items() if each.record}
+    def artifacts(self) -> dict[str, ArtifactRef]:
+        return {name: each.artifact for name, each in self.results.items() if each.artifact}
 
 
 @dataclass
-class _Open:
+class _Pending:
     task: Task
-    walks: list[tuple[VariantRun, str]]
-    """Who waits for it, and under which of its stages' names."""
-    deaths: int = 0
+    waiting: list[tuple[VariantRun, str]]
+    """The variants that need it, each with its own name for the stage."""
+    crashes: int = 0
 
 
 class Scheduler:
-    def __init__(self, crew: Crew, note: Callable[[str, TaskResult], None], *, force: bool) -> None:
-        """`note` hears of each task that is settled, with the name of its stage."""
-        self._crew, self._note, self._force = crew, note, force
-        self._known: OrderedDict[str, TaskResult] = OrderedDict()
-        self._forgotten: set[int] = set()
-        self._open: dict[str, _Open] = {}
+    """Submits `run_batch` to `executor`, and tells `on_result` of each distinct task's result."""
+
+    def __init__(
+        self,
+        executor: Executor,
+        run_batch: RunBatch,
+        on_result: Callable[[str, TaskResult], None],
+        *,
+        force: bool,
+    ) -> None:
+        self._executor, self._run_batch = executor, run_batch
+        self._on_result, self._force = on_result, force
+        self._results: OrderedDict[str, TaskResult] = OrderedDict()
+        self._evicted: set[int] = set()
+        self._pending: dict[str, _Pending] = {}
         self._ready: list[tuple[int, str]] = []
-        self._flying: dict[Future[BatchResult], list[_Open]] = {}
+        self._submitted: dict[Future[list[TaskResult]], list[_Pending]] = {}
         self._finished: list[VariantRun] = []
         self._seconds: dict[str, float] = {}
-        self._walking = 0
+        self._active = 0
 
-    def walk(self, jobs: Iterable[Job]) -> Iterator[VariantRun]:
-        """Yield each job when it has finished, in no fixed order."""
-        waiting: Iterator[tuple[int, Job]] | None = enumerate(jobs)
-        while waiting is not None or self._walking:
-            size = max(1, self._crew.size())
-            room = max(WINDOW, 8 * size) - self._walking
-            if waiting is not None and room > 0:
-                opened = list(itertools.islice(waiting, min(room, BATCH_TASKS)))
-                self._walking += len(opened)
-                for row, job in opened:
+    def run(self, jobs: Iterable[Job]) -> Iterator[VariantRun]:
+        """Yield each variant when it has finished, in no fixed order."""
+        queue: Iterator[tuple[int, Job]] | None = enumerate(jobs)
+        while queue is not None or self._active:
+            workers = max(1, getattr(self._executor, "max_workers", 1))
+            room = max(WINDOW, 8 * workers) - self._active
+            if queue is not None and room > 0:
+                started = list(itertools.islice(queue, min(room, BATCH_TASKS)))
+                self._active += len(started)
+                for row, job in started:
                     self._advance(VariantRun(row, job))
-                waiting = waiting if opened else None
+                queue = queue if started else None
             # One more than can run, so that a worker never waits for this process.
-            while self._ready and len(self._flying) <= size:
-                batch = self._take(math.ceil(len(self._ready) / (2 * size)))
-                self._flying[self._crew.submit([each.task for each in batch])] = batch
-            patience = 0 if waiting is not None and room > 0 else 1
-            for future in wait(self._flying, patience, FIRST_COMPLETED).done:
-                self._receive(self._flying.pop(future), future.result())
-            self._walking -= len(self._finished)
+            while self._ready and len(self._submitted) <= workers:
+                batch = self._next_batch(math.ceil(len(self._ready) / (2 * workers)))
+                tasks = [each.task for each in batch]
+                self._submitted[self._executor.submit(self._run_batch, tasks)] = batch
+            timeout = 0 if queue is not None and room > 0 else 1
+            for future in wait(self._submitted, timeout, FIRST_COMPLETED).done:
+                self._receive(self._submitted.pop(future), BatchResult.of(future))
+            self._active -= len(self._finished)
             yield from self._finished
             self._finished.clear()
 
-    def _advance(self, walk: VariantRun) -> None:
-        """Take a job as far as what is known allows."""
-        job = walk.job
-        for name in itertools.islice(job.pipeline.nodes, len(walk.done), None):
-            if walk.failure:
+    def _advance(self, variant: VariantRun) -> None:
+        """Take a variant through the stages whose results are known, and queue the next."""
+        job = variant.job
+        for name in itertools.islice(job.pipeline.nodes, len(variant.results), None):
+            if variant.failure:
                 break
             if name in job.unread:
-                walk.done[name] = TaskResult("failed", error=job.unread[name])
+                variant.results[name] = TaskResult("failed", error=job.unread[name])
                 break
-            key = job.recipe(name, walk.records).key
-            if key not in self._known:
-                self._wait_for(key, walk, name)
+            key = job.key_parts_of(name, variant.artifacts).key
+            if key not in self._results:
+                self._wait_for(key, variant, name)
                 return
-            self._known.move_to_end(key)
-            walk.done[name] = self._known[key]
-        self._finished.append(walk)
+            self._results.move_to_end(key)
+            variant.results[name] = self._results[key]
+        self._finished.append(variant)
 
-    def _wait_for(self, key: str, walk: VariantRun, name: str) -> None:
-        if key not in self._open:
-            own = {k: replace(v, label=_LABEL) for k, v in walk.job.sources.items() if k == name}
-            job = replace(walk.job, sources=own, recipes={})
-            force = self._force and hash(key) not in self._forgotten
-            self._open[key] = _Open(Task(key, name, job, walk.records, force), [])
-            heapq.heappush(self._ready, (walk.row, key))
-        self._open[key].walks.append((walk, name))
+    def _wait_for(self, key: str, variant: VariantRun, name: str) -> None:
+        if key not in self._pending:
+            own = {k: replace(v, label=_LABEL) for k, v in variant.job.sources.items() if k == name}
+            job = replace(variant.job, sources=own, recipes={})
+            force = self._force and hash(key) not in self._evicted
+            self._pending[key] = _Pending(Task(key, name, job, variant.artifacts, force), [])
+            heapq.heappush(self._ready, (variant.row, key))
+        self._pending[key].waiting.append((variant, name))
 
-    def _take(self, share: int) -> list[_Open]:
-        """Make a batch of the earliest rows' tasks, so that jobs finish and leave the window.
+    def _next_batch(self, share: int) -> list[_Pending]:
+        """Take the earliest rows' tasks, so that variants finish and leave the window.
 
-        It leaves all beyond its `share` to the other workers, unless they are known to be quick.
+        Tasks beyond `share` are left to the other workers, unless they are known to be quick.
         """
-        batch: list[_Open] = []
+        batch: list[_Pending] = []
         sent: set[str] = set()
-        weight, seconds = 0, 0.0
-        while self._ready and len(batch) < BATCH_TASKS and weight < BATCH_BYTES:
-            task = self._open[self._ready[0][1]].task
+        size, seconds = 0, 0.0
+        while self._ready and len(batch) < BATCH_TASKS and size < BATCH_BYTES:
+            task = self._pending[self._ready[0][1]].task
             cost = self._seconds.get(task.stage)
             seconds += cost or 0.0
             quick = cost is not None and seconds < MIN_SECONDS
             if batch and (seconds > BATCH_SECONDS or (len(batch) >= share and not quick)):
                 break
-            batch.append(self._open[heapq.heappop(self._ready)[1]])
+            batch.append(self._pending[heapq.heappop(self._ready)[1]])
             if (checksum := task.job.checksums.get(task.stage)) and checksum not in sent:
                 sent.add(checksum)
-                weight += len(task.job.sources[task.stage].data)
+                size += len(task.job.sources[task.stage].data)
         return batch
 
-    def _receive(self, batch: list[_Open], returned: BatchResult) -> None:
-        settled = list(returned.done)
-        if returned.death and len(settled) < len(batch):
-            culprit = batch[len(settled)]
-            culprit.deaths += 1
-            if culprit.deaths == DEATHS:
-                settled.append(TaskResult("failed", error=returned.death))
-        for each in batch[len(settled) :]:
-            heapq.heappush(self._ready, (each.walks[0][0].row, each.task.key))
-        for each, done in zip(batch, settled, strict=False):
-            self._settle(each, done)
+    def _receive(self, batch: list[_Pending], returned: BatchResult) -> None:
+        results = list(returned.results)
+        if returned.crash and len(results) < len(batch):
+            culprit = batch[len(results)]
+            culprit.crashes += 1
+            if culprit.crashes == MAX_CRASHES:
+                results.append(TaskResult("failed", error=returned.crash))
+        for each in batch[len(results) :]:
+            heapq.heappush(self._ready, (each.waiting[0][0].row, each.task.key))
+        for each, result in zip(batch, results, strict=False):
+            self._complete(each, result)
 
-    def _settle(self, opened: _Open, done: TaskResult) -> None:
-        key, stage = opened.task.key, opened.task.stage
-        if hash(key) not in self._forgotten:
-            self._note(stage, done)
-        if done.seconds is not None:
-            self._seconds[stage] = 0.7 * self._seconds.get(stage, done.seconds) + 0.3 * done.seconds
-        del self._open[key]
-        self._known[key] = done
-        if len(self._known) > REMEMBERED:
-            oldest, _ = self._known.popitem(last=False)
-            self._forgotten.add(hash(oldest))
-        for walk, name in opened.walks:
-            walk.done[name] = done
-            self._advance(walk)
+    def _complete(self, pending: _Pending, result: TaskResult) -> None:
+        key, stage = pending.task.key, pending.task.stage
+        if hash(key) not in self._evicted:
+            self._on_result(stage, result)
+        if (seconds := result.seconds) is not None:
+            self._seconds[stage] = 0.7 * self._seconds.get(stage, seconds) + 0.3 * seconds
+        del self._pending[key]
+        self._results[key] = result
+        if len(self._results) > MAX_RESULTS:
+            oldest, _ = self._results.popitem(last=False)
+            self._evicted.add(hash(oldest))
+        for variant, name in pending.waiting:
+            variant.results[name] = result
+            self._advance(variant)

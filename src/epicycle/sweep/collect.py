@@ -5,14 +5,15 @@ from __future__ import annotations
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
-from functools import cache
+from functools import cache, partial
 
 from epicycle.cache.backends import Folder
 from epicycle.cache.code_hash import CodeHasher
-from epicycle.engine.batches import TaskResult
+from epicycle.engine.batches import BatchConfig, TaskResult, run_batch
 from epicycle.engine.job import Job, digest, prepare
-from epicycle.engine.scheduler import Crew, Scheduler, VariantRun
+from epicycle.engine.scheduler import RunBatch, Scheduler, VariantRun
 from epicycle.files import sha256
 from epicycle.spec.sweep.sweep import Sweep
 from epicycle.sweep.column import Column
@@ -46,30 +47,30 @@ class SweepResults:
     def failed(self) -> int:
         return int(self.errors.filled.sum())
 
-    def note(self, stage: str, done: TaskResult) -> None:
+    def count(self, stage: str, done: TaskResult) -> None:
         self.work.setdefault(stage, Counter())[done.status] += 1
         if done.trace and len(self.traces) < MAX_TRACES:
             self.traces.append(done.trace)
 
-    def add(self, walk: VariantRun) -> None:
-        row, error = walk.row, None
-        if failure := walk.failure:
+    def add(self, variant: VariantRun) -> None:
+        row, error = variant.row, None
+        if failure := variant.failure:
             error = f"{failure[0]}: {failure[1].error}"
             self.errors.put(row, error)
-            if failure[0] in walk.job.unread:
-                self.note(*failure)
+            if failure[0] in variant.job.unread:
+                self.count(*failure)
         for name, cells in self.results.items():
             stage, _, result = name.partition(".")
-            if stage in walk.done:
-                cells.put(row, walk.done[stage].results.get(result))
-        records = walk.records
-        for stage, done in walk.done.items():
+            if stage in variant.results:
+                cells.put(row, variant.results[stage].results.get(result))
+        artifacts = variant.artifacts
+        for stage, done in variant.results.items():
             if done.cycles is not None:
                 if stage not in self.cycles:
                     self.cycles[stage] = Column.empty(len(self.errors.codes))
                 self.cycles[stage].put(row, done.cycles)
-        self.sound.update(v for k, v in walk.job.checksums.items() if k in records)
-        self.keys += int(digest([row, [each.key for each in records.values()], error]), 16)
+        self.sound.update(v for k, v in variant.job.checksums.items() if k in artifacts)
+        self.keys += int(digest([row, [each.key for each in artifacts.values()], error]), 16)
 
 
 @dataclass(frozen=True)
@@ -80,22 +81,27 @@ class PreparedSweep:
     inputs: Inputs
     memo: Folder
     """Where parsed code is kept."""
+    config: BatchConfig
     force: bool = False
 
-    def gather(self, crew: Crew, listen: Callable[[Progress], None]) -> SweepResults:
+    def collect(
+        self, executor: Executor, listen: Callable[[Progress], None], run: RunBatch | None = None
+    ) -> SweepResults:
+        """Run every variant, or with `run` do something else with each batch, such as plan it."""
+        run = run or partial(run_batch, self.config)
         total = len(self.sweep)
         columns = {name: Column.empty(total) for name in self.sweep.collect}
-        gathered = SweepResults(columns, Column.empty(total))
-        dispatcher = Scheduler(crew, gathered.note, force=self.force)
-        failed, told = 0, time.monotonic()
+        collected = SweepResults(columns, Column.empty(total))
+        scheduler = Scheduler(executor, run, collected.count, force=self.force)
+        failed, reported = 0, time.monotonic()
         listen(Progress(0, 0, total))
-        for finished, walk in enumerate(dispatcher.walk(self._jobs()), 1):
-            gathered.add(walk)
-            failed += walk.failure is not None
-            if (now := time.monotonic()) - told > 0.05 or finished == total:
-                told = now
+        for finished, variant in enumerate(scheduler.run(self._jobs()), 1):
+            collected.add(variant)
+            failed += variant.failure is not None
+            if (now := time.monotonic()) - reported > 0.05 or finished == total:
+                reported = now
                 listen(Progress(finished, failed, total))
-        return gathered
+        return collected
 
     def _jobs(self) -> Iterator[Job]:
         code, checksum = CodeHasher(self.sweep.plugins, self.memo), cache(sha256)
@@ -103,7 +109,7 @@ class PreparedSweep:
             yield prepare(self.sweep.needed(row), self.inputs.read, code, checksum)
 
 
-def failure_notice(gathered: SweepResults) -> str:
+def failure_notice(collected: SweepResults) -> str:
     """Say how many variants failed, if any did."""
-    failed, total = gathered.failed, len(gathered.errors.codes)
+    failed, total = collected.failed, len(collected.errors.codes)
     return f"{failed:,} of {total:,} variants failed." if failed else ""

@@ -12,12 +12,12 @@ from functools import partial
 from pathlib import Path
 
 from epicycle.bundle.read import Bundle
-from epicycle.cache.backends import LocalFolder
+from epicycle.cache.backends import LocalFolder, open_folder
 from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.lease import lease
-from epicycle.cache.remote import open_folder
-from epicycle.engine.crews import BatchConfig, Uncached, local_crew, planning_crew
+from epicycle.engine.batches import BatchConfig, NotCached, local_executor, plan_batch
 from epicycle.engine.executors import processes
+from epicycle.engine.executors.inline import InlineExecutor
 from epicycle.engine.flows.settings import users_server
 from epicycle.engine.flows.sweep import sweep_with_prefect
 from epicycle.engine.run import Options
@@ -101,15 +101,15 @@ def run_sweep(
     """Run every variant and leave the bundle, even if some of them fail."""
     compute = compute or Compute()
     compute.check(options)
-    site = _site(sweep, options, compute)
-    with lease(site.folder.path if isinstance(site.folder, LocalFolder) else options.cache):
-        study = _study(sweep, options, inputs)
-        gathered = _gather(study, site, options, listen)
+    config = _batch_config(sweep, options, compute)
+    with lease(config.folder.path if isinstance(config.folder, LocalFolder) else options.cache):
+        prepared = _prepare(sweep, options, config, inputs)
+        gathered = _collect(prepared, options, listen)
         if inputs is None:
-            _keep_downloads(study, gathered, options)
-        said = (each.source.warnings for each in study.inputs.by_request.values())
+            _keep_downloads(prepared, gathered, options)
+        said = (each.source.warnings for each in prepared.inputs.by_request.values())
         warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
-        bundle = write_bundle(study, gathered, options, warnings)
+        bundle = write_bundle(prepared, gathered, options, warnings)
     return SweepRun(sweep, gathered, bundle, tuple(warnings))
 
 
@@ -129,16 +129,24 @@ def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> dict
     """Count each stage's distinct runs. What is to `run` is the most that there can be."""
     if len(sweep) > MAX_FORESEEN:
         return {name: Counter(run=_settings_of(sweep, name)) for name in sweep.running}
-    crew = planning_crew(_site(sweep, options, Compute(cache=cache)))
-    return _study(sweep, options, None).gather(crew, lambda progress: None).work
+    return _plan(
+        _prepare(sweep, options, _batch_config(sweep, options, Compute(cache=cache)), None)
+    ).work
 
 
-def _study(sweep: Sweep, options: Options, inputs: Inputs | None) -> PreparedSweep:
+def _plan(prepared: PreparedSweep, *, strict: bool = False) -> SweepResults:
+    plan = partial(plan_batch, prepared.config, strict=strict)
+    return prepared.collect(InlineExecutor(), lambda progress: None, plan)
+
+
+def _prepare(
+    sweep: Sweep, options: Options, config: BatchConfig, inputs: Inputs | None
+) -> PreparedSweep:
     inputs = inputs or read_inputs(sweep, options.read)
-    return PreparedSweep(sweep, inputs, LocalFolder(options.cache), options.force)
+    return PreparedSweep(sweep, inputs, LocalFolder(options.cache), config, options.force)
 
 
-def _site(sweep: Sweep, options: Options, compute: Compute) -> BatchConfig:
+def _batch_config(sweep: Sweep, options: Options, compute: Compute) -> BatchConfig:
     count = processes.cores() if compute.workers is None else compute.workers
     modules = {module for name in sweep.running for module in sweep.modules[name]}
     return BatchConfig(
@@ -151,27 +159,25 @@ def _site(sweep: Sweep, options: Options, compute: Compute) -> BatchConfig:
     )
 
 
-def _gather(
-    study: PreparedSweep, site: BatchConfig, options: Options, listen: Listener
-) -> SweepResults:
-    sweep = study.sweep
-    recorded = options.engine == "prefect" and (users_server() or site.dask)
-    if not recorded and isinstance(site.folder, LocalFolder) and len(sweep) <= WINDOW:
-        with contextlib.suppress(Uncached):  # If all is cached, nothing need be started.
-            return study.gather(planning_crew(site, strict=True), lambda progress: None)
-    code = CodeHasher(sweep.plugins, study.memo)
-    code.account(site.modules)
+def _collect(prepared: PreparedSweep, options: Options, listen: Listener) -> SweepResults:
+    sweep, config = prepared.sweep, prepared.config
+    recorded = options.engine == "prefect" and (users_server() or config.dask)
+    if not recorded and isinstance(config.folder, LocalFolder) and len(sweep) <= WINDOW:
+        with contextlib.suppress(NotCached):  # If all is cached, nothing need be started.
+            return _plan(prepared, strict=True)
+    code = CodeHasher(sweep.plugins, prepared.memo)
+    code.account(config.modules)
     code.remember()  # For the flow's process, which would parse it all again.
     if options.engine == "prefect":
-        return sweep_with_prefect(sweep.name, site, study.gather, failure_notice, listen)
-    with local_crew(site) as crew:
-        return study.gather(crew, listen)
+        return sweep_with_prefect(sweep.name, config, prepared.collect, failure_notice, listen)
+    with local_executor(config) as executor:
+        return prepared.collect(executor, listen)
 
 
-def _keep_downloads(study: PreparedSweep, gathered: SweepResults, options: Options) -> None:
-    for (stage, request), each in study.inputs.by_request.items():
+def _keep_downloads(prepared: PreparedSweep, gathered: SweepResults, options: Options) -> None:
+    for (stage, request), each in prepared.inputs.by_request.items():
         if sha256(each.source.data) in gathered.sound:
-            base = study.sweep.requests[stage, request].base
+            base = prepared.sweep.requests[stage, request].base
             resolve.keep(request, each.source, base, options.downloads)
 
 

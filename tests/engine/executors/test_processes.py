@@ -1,46 +1,32 @@
 import os
+import queue
 
 import pytest
 
-from epicycle.engine import context as spread
-from epicycle.engine import drawing
-from epicycle.engine.context import EngineContext
-from epicycle.engine.executors.processes import Pool, WorkerDied
-from epicycle.report.draw import draw
-from epicycle.report.render import warm_up
-from epicycle.spec.plugins import read_plugin
-from epicycle.stage import Figure, Line, Panel
+from epicycle.engine.executors.processes import ProcessExecutor, WorkerDied
+
+EMIT = "import os, time; from epicycle.engine.executors.processes import emit; emit(1); emit(2); "
 
 
-def test_a_pool_replaces_a_dead_worker_and_passes_errors_on():
-    with Pool(1) as pool:
-        first = pool.call(os.getpid)
+def test_a_dead_worker_is_replaced_and_errors_reach_the_future():
+    with ProcessExecutor(1) as executor:
+        first = executor.submit(os.getpid).result()
         with pytest.raises(RuntimeError, match="ZeroDivisionError"):
-            pool.call(divmod, 1, 0)
-        assert pool.call(os.getpid) == first != os.getpid()
-        with pytest.raises(WorkerDied, match="code 7"):
-            pool.call(os._exit, 7)
-        assert pool.call(os.getpid) != first
+            executor.submit(divmod, 1, 0).result()
+        assert executor.submit(os.getpid).result() == first != os.getpid()
+        with pytest.raises(WorkerDied, match="code 7") as died:
+            executor.submit(exec, EMIT + "os._exit(7)").result()
+        assert died.value.messages == [1, 2]
+        assert executor.submit(os.getpid).result() != first
+        last = executor.submit(int, "11", base=2)
+    assert last.result() == 3
 
 
-def test_a_slow_loop_is_spread_over_workers_in_order(tmp_path, monkeypatch):
-    (tmp_path / "own.py").write_text(
-        "import os, time\ndef work(shared, item):\n    time.sleep(0.1)\n"
-        "    return shared + item, os.getpid()\n"
-    )
-    plugin, seen = read_plugin(tmp_path / "own.py"), []
-    monkeypatch.setattr(spread, "WORTH_WORKERS", 0.1)
-    context = EngineContext(False, (plugin,), 2, lambda done, total: seen.append((done, total)))
-    values, processes = zip(*context.map(plugin.load().work, 100, range(16)), strict=True)
-    assert values == tuple(range(100, 116))
-    assert len(set(processes)) == 3
-    assert seen[-1] == (16, 16)
-
-
-def test_a_helper_draws_the_same_bytes_and_its_death_costs_nothing(monkeypatch):
-    figures = [Figure("f", "", [Panel("x", "y", [Line([0, 1], [0, k])])]) for k in range(1, 4)]
-    alone = [draw(figure) for figure in figures]
-    for setup in ((warm_up,), (os._exit, 1)):
-        with Pool(1, *setup) as helper:
-            monkeypatch.setattr(drawing, "_helpers", [helper])
-            assert drawing._draw_all(figures, ["png"]) == alone
+def test_cancelling_stops_the_running_call_and_drops_the_rest():
+    heard = queue.Queue()
+    executor = ProcessExecutor(1, listen=heard.put)
+    running, queued = executor.submit(exec, EMIT + "time.sleep(999)"), executor.submit(int)
+    assert (heard.get(timeout=120), heard.get(timeout=120)) == (1, 2)
+    executor.shutdown(cancel_futures=True)
+    assert isinstance(running.exception(), WorkerDied)
+    assert queued.cancelled()

@@ -1,1 +1,5 @@
-"""Where a call runs. Each module provides a `concurrent.futures.Executor`."""
+"""Where a call runs: here, in worker processes or on a Dask cluster.
+
+Each module provides a `concurrent.futures.Executor` with an attribute `max_workers`, the number of
+calls that it can run at once. All compute on one BLAS thread, so they give the same numbers.
+"""

@@ -1,6 +1,6 @@
 """Worker processes that never outlive their parent.
 
-The standard library's pools do not serve: a spawned one runs the caller's script again, a forked
+The standard library's pools are unsuitable: a spawned one runs the caller's script again, a forked
 one hangs beside Prefect's threads, and both leave orphans after `kill -9`. These workers are fresh
 interpreters that talk over pipes and stop when the pipe closes.
 """
@@ -8,6 +8,8 @@ interpreters that talk over pipes and stop when the pipe closes.
 from __future__ import annotations
 
 import contextlib
+import gc
+import importlib
 import json
 import os
 import pickle
@@ -19,7 +21,9 @@ import threading
 import time
 import traceback
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import partial
 from typing import IO, Any, TypeVar
 
 from epicycle.errors import EpicycleError
@@ -35,10 +39,14 @@ _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {
 _alive: weakref.WeakSet[Worker] = weakref.WeakSet()
 _replies: IO[bytes] | None = None
 _reply_lock = threading.Lock()
+_stopping = threading.Event()
 
 
 class WorkerDied(EpicycleError):
     """A worker process ended in the middle of a call."""
+
+    messages: Sequence[Any] = ()
+    """What the call had passed to `emit`, if nobody was listening."""
 
 
 def cores() -> int:
@@ -78,30 +86,32 @@ class Worker:
         assert self.process.stdin is not None
         assert self.process.stdout is not None
         request = pickle.dumps((function, arguments))
-        with self._watching():
+        unheard: list[Any] = []
+        with self._crash_check(unheard):
             pickle.dump(request, self.process.stdin)
             self.process.stdin.flush()
         while True:
-            with self._watching():
+            with self._crash_check(unheard):
                 reply = pickle.load(self.process.stdout)
             kind, content = pickle.loads(reply)
             if kind == "result":
                 return content
             if kind == "error":
                 raise content
-            if listen is not None:
-                listen(content)
+            (listen or unheard.append)(content)
 
     @contextlib.contextmanager
-    def _watching(self) -> Iterator[None]:
+    def _crash_check(self, messages: Sequence[Any]) -> Iterator[None]:
         try:
             yield
         except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             self.close()
-            raise WorkerDied(
+            error = WorkerDied(
                 f"Its process ended suddenly (code {self.process.returncode}), perhaps for lack "
                 "of memory. Try a shorter series or a narrower search."
-            ) from None
+            )
+            error.messages = messages
+            raise error from None
 
     def release(self) -> None:
         """Tell the worker to stop."""
@@ -126,21 +136,34 @@ class Worker:
         self.process.stdout.close()
 
 
-class Pool:
-    """Workers for calls from several threads. Each runs `setup` first, and a dead one is replaced.
+class ProcessExecutor(Executor):
+    """Runs module-level functions in workers. A crash fails only the call that was running.
 
-    `patience` is how long a call waits for a busy worker before another is started.
+    Args:
+        max_workers: The most processes. They start on demand, and a dead one is replaced.
+        initializer: Called with `initargs` in each new process.
+        listen: Gets whatever the calls pass to `emit`.
+        spawn_delay: The seconds that a call waits for a busy worker before another is started.
     """
 
-    def __init__(self, size: int, *setup: Any, patience: float = 0.0) -> None:
-        self._setup, self._patience = setup, patience
-        self._room = threading.Semaphore(size)
+    def __init__(
+        self,
+        max_workers: int,
+        initializer: Callable[..., object] | None = None,
+        initargs: tuple[Any, ...] = (),
+        *,
+        listen: Callable[[Any], None] | None = None,
+        spawn_delay: float = 0.0,
+    ) -> None:
+        self.max_workers, self._listen, self._spawn_delay = max_workers, listen, spawn_delay
+        self._initializer = initializer and partial(initializer, *initargs)
+        self._threads = ThreadPoolExecutor(max_workers)
         self._starting = threading.Lock()
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
         self._workers: list[Worker] = []
         self._closed = False
 
-    def warm(self, *then: Callable[[], None]) -> None:
+    def prestart(self, *then: Callable[[], None]) -> None:
         """Start a worker in the background for the first call, and run `then` in it."""
 
         def start() -> None:
@@ -151,55 +174,64 @@ class Pool:
 
         threading.Thread(target=start, daemon=True).start()
 
-    def call(
-        self,
-        function: Callable[..., Result],
-        *arguments: Any,
-        listen: Callable[[Any], None] | None = None,
-    ) -> Result:
-        with self._room:
-            with self._starting:
-                patience = self._patience if self._workers else 0.0
-            try:
-                worker = self._idle.get(timeout=patience)
-            except queue.Empty:
-                worker = self._start()
-            try:
-                return worker.call(function, *arguments, listen=listen)
-            finally:
-                if worker.process.poll() is None:
-                    self._idle.put(worker)
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        return self._threads.submit(self._call, partial(fn, *args, **kwargs))
 
-    def _start(self) -> Worker:
-        if self._closed or _stopping.is_set():
-            raise WorkerDied("The run was interrupted.")
-        worker = Worker()
-        self._workers.append(worker)
-        if self._setup:
-            worker.call(*self._setup)
-        return worker
-
-    def __enter__(self) -> Pool:
-        return self
-
-    def __exit__(self, *_: object) -> None:
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        """Stop the workers. Without `wait`, or with `cancel_futures`, running calls fail."""
+        self._threads.shutdown(wait and not cancel_futures, cancel_futures=cancel_futures)
         self._closed = True
         for worker in self._workers:
             worker.release()
         for worker in self._workers:
             worker.__exit__()
 
+    def __exit__(self, kind: object, *_: object) -> None:
+        self.shutdown(cancel_futures=kind is not None)
 
-_stopping = threading.Event()
+    def _call(self, function: Callable[[], Result]) -> Result:
+        with self._starting:
+            delay = self._spawn_delay if self._workers else 0.0
+        try:
+            worker = self._idle.get(timeout=delay)
+        except queue.Empty:
+            worker = self._start()
+        try:
+            return worker.call(function, listen=self._listen)
+        finally:
+            if worker.process.poll() is None:
+                self._idle.put(worker)
+
+    def _start(self) -> Worker:
+        if self._closed or _stopping.is_set():
+            raise WorkerDied("The run was interrupted.")
+        worker = Worker()
+        self._workers.append(worker)
+        if self._closed:  # `shutdown` came while it was starting.
+            worker.release()
+        if self._initializer:
+            worker.call(self._initializer)
+        return worker
+
+
+def preload(modules: Sequence[str]) -> None:
+    """In a new worker, import what its first stage would wait for."""
+    gc.disable()
+    for module in ("pyarrow.parquet", "pandas", "scipy.linalg", *modules):
+        with contextlib.suppress(Exception):  # The stage that needs it will say what is wrong.
+            importlib.import_module(module)
+    gc.freeze()  # No later collection need look through the libraries.
+    gc.enable()
 
 
 def emit(message: Any) -> None:
-    """In a worker, send a message to whoever listens to the call."""
-    _reply("message", message)
+    """In a worker, send a message to whoever listens to the call. Elsewhere, do nothing."""
+    if _replies is not None:
+        _reply("message", message)
 
 
 def serve() -> None:
-    """Be a worker: answer calls until the pipe closes."""
+    """The worker's main loop: answer calls until the pipe closes."""
     global _replies
     requests, _replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
@@ -214,7 +246,7 @@ def serve() -> None:
             busy.clear()
             _reply(kind, content)
     finally:
-        _leave()
+        _exit()
 
 
 def _answer(request: bytes) -> tuple[str, Any]:
@@ -251,10 +283,10 @@ def _receive(requests: IO[bytes], inbox: queue.SimpleQueue[bytes], busy: threadi
         else:
             signal.raise_signal(signal.SIGINT)
         time.sleep(GRACE)
-    _leave()
+    _exit()
 
 
-def _leave() -> None:
+def _exit() -> None:
     try:
         for worker in list(_alive):
             worker.close()

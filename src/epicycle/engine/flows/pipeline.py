@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import re
+from concurrent.futures import Executor
 from dataclasses import replace
 from typing import Any
 
 from epicycle.cache.store import ArtifactRef, Store
-from epicycle.engine import drawing
-from epicycle.engine.execute import Listener, execute, warm_up
+from epicycle.engine.context import preload_drawing
+from epicycle.engine.execute import Listener, execute
 from epicycle.engine.executors import processes
 from epicycle.engine.flows.session import prefect_name, run_in_subprocess, session
 from epicycle.engine.job import Job
-from epicycle.engine.plan import Outcome, Planner, records
+from epicycle.engine.plan import Outcome, Planner, artifacts
 from epicycle.stage.needs import Review
 
-SIDE_BY_SIDE = 4
+MIN_WORKERS = 4
 """How many stages may run at once on a machine with fewer cores than that."""
 
 
@@ -28,17 +29,23 @@ def _run_flow(planner: Planner) -> dict[str, Outcome]:
     nodes = planner.job.pipeline.nodes
     due = [nodes[name] for name, each in planner.plan().items() if each.status in ("run", "maybe")]
     modules = [node.module for node in due if node.module.startswith("epicycle.")]
-    ready = [drawing.get_ready] if any(Review in node.needs for node in due) else []
-    size = max(processes.cores(), SIDE_BY_SIDE)
-    with processes.Pool(size, warm_up, ["scipy.special", *modules], patience=0.4) as pool:
+    ready = [preload_drawing] if any(Review in node.needs for node in due) else []
+    size = max(processes.cores(), MIN_WORKERS)
+    with processes.ProcessExecutor(
+        size,
+        processes.preload,
+        (["scipy.special", *modules],),
+        listen=processes.emit,
+        spawn_delay=0.4,
+    ) as executor:
         if due:
-            pool.warm(*ready)  # It imports the numerics while this process imports Prefect.
+            executor.prestart(*ready)  # It imports the numerics while this process imports Prefect.
         with session():
-            _flow(planner, pool, outcomes)
+            _flow(planner, executor, outcomes)
     return {name: outcomes[name] for name in nodes}
 
 
-def _flow(planner: Planner, pool: processes.Pool, outcomes: dict[str, Outcome]) -> None:
+def _flow(planner: Planner, executor: Executor, outcomes: dict[str, Outcome]) -> None:
     from prefect import allow_failure, flow, task
     from prefect.artifacts import create_markdown_artifact
     from prefect.cache_policies import NO_CACHE
@@ -50,9 +57,9 @@ def _flow(planner: Planner, pool: processes.Pool, outcomes: dict[str, Outcome]) 
 
     @task(cache_policy=NO_CACHE, persist_result=False)
     def stage(name: str) -> Any:
-        outcome = outcomes[name] = _settle(planner, pool, name, outcomes)
+        outcome = outcomes[name] = _run_stage(planner, executor, name, outcomes)
         processes.emit(outcome)
-        if outcome.record is None:
+        if outcome.artifact is None:
             return Failed(name=outcome.status.title(), message=outcome.reason)
         state = "Cached" if outcome.status == "cached" else "Completed"
         return Completed(name=state, message=outcome.reason, data=outcome.key)
@@ -87,19 +94,17 @@ def _flow(planner: Planner, pool: processes.Pool, outcomes: dict[str, Outcome]) 
         raise RuntimeError(state.message)
 
 
-def _settle(
-    planner: Planner, pool: processes.Pool, name: str, outcomes: dict[str, Outcome]
+def _run_stage(
+    planner: Planner, executor: Executor, name: str, outcomes: dict[str, Outcome]
 ) -> Outcome:
     outcome = planner.decide(name, outcomes)
     if outcome.status != "run":
         return outcome
     job = planner.job.only(name)
     try:
-        return pool.call(
-            _work, job, planner.store, outcome, records(outcomes), listen=processes.emit
-        )
+        return executor.submit(_work, job, planner.store, outcome, artifacts(outcomes)).result()
     except processes.WorkerDied as error:
-        return replace(outcome, status="failed", reason=str(error), record=None)
+        return replace(outcome, status="failed", reason=str(error), artifact=None)
 
 
 def _summary(planner: Planner, outcomes: dict[str, Outcome]) -> str:
@@ -111,7 +116,7 @@ def _summary(planner: Planner, outcomes: dict[str, Outcome]) -> str:
         rows.append(f"| {text(name)} | {outcome.status} | {text(outcome.reason)} |")
         findings += [
             f"- **{text(name)}**: {text(each)}"
-            for each in (outcome.record.findings if outcome.record else ())
+            for each in (outcome.artifact.findings if outcome.artifact else ())
         ]
     return "\n".join([*findings, "", *rows])
 

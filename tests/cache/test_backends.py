@@ -2,8 +2,7 @@ import pickle
 
 import pytest
 
-from epicycle.cache.backends import LocalFolder
-from epicycle.cache.remote import RemoteFolder, open_folder
+from epicycle.cache.backends import LocalFolder, RemoteFolder, open_folder
 from epicycle.errors import ConfigError, StorageError
 
 

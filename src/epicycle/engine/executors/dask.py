@@ -1,0 +1,196 @@
+"""An executor on a Dask cluster.
+
+Each thread of a Dask worker hands its call to a child process. So stages run there as they do
+here, one at a time and on one thread, and one that crashes does not cost the cluster a worker.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import pickle
+import platform
+import secrets
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
+
+from epicycle.cache.backends import Folder
+from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.engine.executors.processes import ProcessExecutor, Result, WorkerDied, preload
+from epicycle.errors import ConfigError, EpicycleError, StorageError, gist, without_logins
+from epicycle.files import sha256
+from epicycle.stage.words import listing
+
+MAX_CALLS = 1024
+"""Each call in progress takes a thread here."""
+CONNECT_SECONDS = 20
+NO_WORKER_SECONDS = 600
+"""How long to wait for a cluster that has no worker."""
+IDLE_SECONDS = 60
+"""How long child processes wait for more work, since a killed client cannot close them."""
+
+_pools: dict[str, IdlePool] = {}
+"""In a Dask worker: the child processes of each client."""
+_pools_lock = threading.Lock()
+
+
+@dataclass(frozen=True)
+class WorkerRequirements:
+    """What a worker must share with the client, or it would store wrong results in the cache."""
+
+    client: str
+    folder: Folder
+    marker: str
+    """A file that the client wrote to the cache."""
+    modules: tuple[str, ...]
+    code: CodeVersion
+
+    @classmethod
+    def of(cls, folder: Folder, modules: tuple[str, ...]) -> WorkerRequirements:
+        hasher = CodeHasher((), folder)
+        code = hasher.account(modules)
+        hasher.remember()
+        marker = f"shared/{sha256(platform.node().encode())[:16]}"
+        folder.write(marker, b"Workers that can read this file share the cache.\n")
+        return cls(secrets.token_hex(8), folder, marker, modules, code)
+
+
+@dataclass(frozen=True)
+class Payload:
+    """A pickled call. Dask's scheduler and logs never see the credentials that it may hold."""
+
+    data: bytes = field(repr=False)
+
+
+class DaskExecutor(Executor):
+    """Runs calls on workers that see the cache `folder` and have our version of `modules`."""
+
+    def __init__(self, address: str, folder: Folder, modules: tuple[str, ...]) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise ConfigError(
+                "--dask needs Dask's distributed. Install Epicycle with its extra cluster."
+            ) from None
+        self._address = without_logins(address)
+        self._requirements = WorkerRequirements.of(folder, modules)
+        try:
+            self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, RuntimeError):
+            raise EpicycleError(
+                f"No Dask scheduler answers at {self._address}. Start it, or correct --dask, which "
+                "takes an address like tcp://HOST:8786."
+            ) from None
+        self._threads = ThreadPoolExecutor(MAX_CALLS)
+        self._size, self._size_checked, self._worker_seen = 0, float("-inf"), time.monotonic()
+
+    @property
+    def max_workers(self) -> int:
+        """The cluster's number of threads, which changes as workers come and go."""
+        now = time.monotonic()
+        if now - self._size_checked > 2:
+            with self._cluster_errors():
+                self._size, self._size_checked = sum(self._client.nthreads().values()), now
+            self._worker_seen = now if self._size else self._worker_seen
+        if now - self._worker_seen > NO_WORKER_SECONDS:
+            raise EpicycleError(
+                f"The Dask cluster at {self._address} has had no worker for "
+                f"{NO_WORKER_SECONDS // 60} minutes. Start some, and run the sweep again."
+            )
+        return min(self._size, MAX_CALLS - 1)
+
+    def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
+        payload = Payload(pickle.dumps((self._requirements, partial(fn, *args, **kwargs))))
+        return self._threads.submit(self._call, payload)
+
+    def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
+        self._threads.shutdown(wait and not cancel_futures, cancel_futures=cancel_futures)
+        self._client.close()
+
+    def __exit__(self, kind: object, *_: object) -> None:
+        self.shutdown(cancel_futures=kind is not None)
+
+    def _call(self, payload: Payload) -> Any:
+        from distributed import KilledWorker
+
+        with self._cluster_errors():
+            try:
+                result = self._client.submit(run_payload, payload, pure=False).result()
+            except KilledWorker:
+                result = WorkerDied("Its Dask worker ended suddenly, perhaps for lack of memory.")
+        if isinstance(result, EpicycleError):
+            raise result
+        return result
+
+    @contextlib.contextmanager
+    def _cluster_errors(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:
+            raise EpicycleError(
+                f"The Dask cluster at {self._address} failed ({type(error).__name__}: "
+                f"{gist(error)}). Check that it is running, with the same "
+                "Epicycle as here. The next run goes on from what is done."
+            ) from error
+
+
+@dataclass
+class IdlePool:
+    """One client's child processes in a Dask worker, with the timer that closes them."""
+
+    executor: ProcessExecutor
+    calls: int = 0
+    timer: threading.Timer | None = None
+
+
+def run_payload(payload: Payload) -> Any:
+    """In a Dask worker, run a call. Our errors are returned, or Dask would log them as faults."""
+    requirements, call = pickle.loads(payload.data)
+    client = requirements.client
+    with _pools_lock:
+        if client not in _pools:
+            _pools[client] = IdlePool(ProcessExecutor(MAX_CALLS, check_worker, (requirements,)))
+        pool = _pools[client]
+        pool.calls += 1
+    try:
+        return pool.executor.submit(call).result()
+    except EpicycleError as error:
+        return error
+    finally:
+        with _pools_lock:
+            pool.calls -= 1
+            if pool.timer is not None:
+                pool.timer.cancel()
+            pool.timer = threading.Timer(IDLE_SECONDS, close_idle_pool, [client])
+            pool.timer.daemon = True
+            pool.timer.start()
+
+
+def close_idle_pool(client: str) -> None:
+    with _pools_lock:
+        if client not in _pools or _pools[client].calls:
+            return
+        pool = _pools.pop(client)
+    pool.executor.shutdown()
+
+
+def check_worker(required: WorkerRequirements) -> None:
+    """In a new child process, raise unless it has the client's cache, code and libraries."""
+    if required.folder.read(required.marker) is None:
+        raise StorageError(
+            f"The worker on {platform.node()} does not see the cache. Give --cache a folder that "
+            "every machine has at the same path, or an address like s3://BUCKET/FOLDER."
+        )
+    own = CodeHasher((), required.folder).account(required.modules)
+    here, there = {**own.libraries, **own.code}, {**required.code.libraries, **required.code.code}
+    if other := [name for name in {**here, **there} if here.get(name) != there.get(name)]:
+        raise EpicycleError(
+            f"The worker on {platform.node()} (Python {platform.python_version()}) has another "
+            f"version of {listing(other[:3])}, so its results could differ. Install the same "
+            "Python, Epicycle and libraries on the cluster as here."
+        )
+    preload(required.modules)

@@ -1,0 +1,29 @@
+"""The Dask worker's side. tests/sweep/test_cluster.py runs a real cluster."""
+
+import pickle
+from dataclasses import replace
+
+import pytest
+from support import wait_until
+
+from epicycle.cache.backends import LocalFolder
+from epicycle.engine.executors import dask
+from epicycle.errors import EpicycleError
+
+
+@pytest.fixture
+def requirements(tmp_path):
+    return dask.WorkerRequirements.of(LocalFolder(tmp_path), ("epicycle.arrays",))
+
+
+def test_a_worker_must_see_the_cache_and_its_idle_processes_close(requirements, monkeypatch):
+    monkeypatch.setattr(dask, "IDLE_SECONDS", 0.01)
+    payload = dask.Payload(pickle.dumps((replace(requirements, marker="absent"), dict)))
+    assert "does not see the cache" in str(dask.run_payload(payload))
+    wait_until(lambda: not dask._pools)
+
+
+def test_a_worker_must_have_the_same_libraries(requirements):
+    other = replace(requirements.code, libraries={"numpy": "0.1"})
+    with pytest.raises(EpicycleError, match="has another version of numpy"):
+        dask.check_worker(replace(requirements, code=other))
