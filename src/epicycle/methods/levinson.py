@@ -13,4 +13,5 @@ def next_order(phi: list[float], partial: float) -> list[float]:
 
 def autoregressions(partials: list[float]) -> list[list[float]]:
     """Return the coefficients of order 0, 1, ... Each is stationary if no partial reaches ±1."""
-    return list(accumulate(partials, next_order, initial=[]))
+    none: list[float] = []
+    return list(accumulate(partials, next_order, initial=none))
