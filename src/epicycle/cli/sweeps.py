@@ -63,9 +63,9 @@ def sweep(
         run = run_sweep(checked, options, Compute(workers, dask, cache), listen)
     for warning in run.warnings:
         warn(warning)
-    stages = _statuses(checked, run.gathered.work)
+    stages = _statuses(checked, run.collected.work)
     if json:
-        counts = {"variants": len(checked), "failed": run.gathered.failed}
+        counts = {"variants": len(checked), "failed": run.collected.failed}
         print_json({"bundle": str(run.bundle.path), "stages": stages, **counts})
     else:
         width = max(map(len, stages))
@@ -134,7 +134,7 @@ def plan_sweep(
             ("stage", "plan", "why"),
         )
         total = sum(work.values(), Counter[str]())
-        unseen = len(checked) > run.MAX_FORESEEN
+        unseen = len(checked) > run.MAX_PLANNED
         cached = "less any that are cached" if unseen else f"and {total['cached']:,} cached"
         say(f"\n{_variant_count(checked)}: at most {total['run']:,} stages to run, {cached}.")
     return int(any(each["failed"] for each in work.values()))

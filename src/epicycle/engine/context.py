@@ -20,7 +20,7 @@ from epicycle.spec.keys import applies
 from epicycle.spec.pipeline import Node
 from epicycle.spec.plugins import Plugin
 from epicycle.stage.figures import Figure
-from epicycle.stage.needs import Context, Earlier, Edition, Item, Result, Review, Shared
+from epicycle.stage.needs import Context, Item, ReportOptions, Result, Review, Shared, StageSummary
 
 MIN_PARALLEL_SECONDS = 4.0
 """With less work left than this, starting workers costs more than it saves."""
@@ -89,7 +89,7 @@ def review(job: Job, node: Node, store: Store, artifacts: Mapping[str, ArtifactR
         earlier, source = job.pipeline.nodes[name], job.sources.get(name)
         stage = job.pipeline.stage(name)
         stages.append(
-            Earlier(
+            StageSummary(
                 name,
                 earlier.use,
                 {k: v for k, v in (earlier.wiring | earlier.settings).items() if applies(stage, k)},
@@ -113,7 +113,7 @@ def preload_drawing() -> None:
         _drawing_helpers[-1].prestart()
 
 
-def _render(review: Review, edition: Edition) -> dict[str, bytes]:
+def _render(review: Review, edition: ReportOptions) -> dict[str, bytes]:
     from epicycle.report.render import render
 
     return render(review, edition, _draw_all)

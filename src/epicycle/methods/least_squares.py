@@ -50,7 +50,7 @@ def blocks(n: int, width: int) -> Iterator[slice]:
     return (slice(start, start + size) for start in range(0, n, size))
 
 
-def triangle(rows: Callable[[slice], Floats], n: int) -> Floats:
+def qr_factor(rows: Callable[[slice], Floats], n: int) -> Floats:
     """Return the square R of a QR factorisation of the n-row matrix that `rows` hands out."""
     width = rows(slice(0, 1)).shape[1]
     r = np.zeros((width, width))
@@ -60,7 +60,7 @@ def triangle(rows: Callable[[slice], Floats], n: int) -> Floats:
 
 
 def solve(r: Floats, n: int) -> Solution:
-    """Regress the last column on the others, given the `triangle` of them all."""
+    """Regress the last column on the others, given the `qr_factor` of them all."""
     design, response = r[:, :-1], r[:, -1]
     lengths = np.linalg.norm(design, axis=0)
     lengths[lengths == 0] = 1.0

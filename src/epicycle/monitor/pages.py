@@ -15,7 +15,7 @@ from epicycle.monitor.history import History, format_time, open_history
 from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
 from epicycle.monitor.status import CHECKS, Summary, find_histories, read_status, summarise
 from epicycle.report.documents import to_html
-from epicycle.report.page import Drawn, Page, Picture, Section, Sheet
+from epicycle.report.page import Page, RenderedFigure, RenderedSection, RenderedTable, Section
 from epicycle.report.text import table_path
 from epicycle.spec.monitor import shown
 from epicycle.stage import Output, Table
@@ -69,18 +69,24 @@ def overview(summaries: Sequence[Summary]) -> Table:
     )
 
 
-def _render(parts: Sequence[Part]) -> list[Drawn]:
+def _render(parts: Sequence[Part]) -> list[RenderedSection]:
     figures, tables = itertools.count(1), itertools.count(1)
     return [
-        Drawn(
+        RenderedSection(
             f"section-{row}",
             Section(
                 part.name,
                 Output(findings=part.findings, warnings=part.warnings),
                 leads=part.name in _LEADING,
             ),
-            [Picture(next(figures), caption, "", {"png": png}) for caption, png in part.pictures],
-            [Sheet(next(tables), k, table_path(part.name, k), v) for k, v in part.tables.items()],
+            [
+                RenderedFigure(next(figures), caption, "", {"png": png})
+                for caption, png in part.pictures
+            ],
+            [
+                RenderedTable(next(tables), k, table_path(part.name, k), v)
+                for k, v in part.tables.items()
+            ],
         )
         for row, part in enumerate(parts, 1)
     ]

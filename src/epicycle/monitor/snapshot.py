@@ -13,7 +13,7 @@ import numpy as np
 from epicycle.engine.job import Job
 from epicycle.monitor.history import History
 from epicycle.monitor.track_record import IssuedForecast
-from epicycle.report.page import Data
+from epicycle.report.page import DataSource
 from epicycle.series import Series
 from epicycle.spec.monitor import Monitor
 from epicycle.stage import Figure, Output, Table, views, words
@@ -40,7 +40,7 @@ class Part:
 @dataclass(frozen=True)
 class Snapshot:
     parts: Mapping[str, Part] = field(default_factory=dict)
-    data: Sequence[Data] = ()
+    data: Sequence[DataSource] = ()
 
 
 def make(
@@ -63,7 +63,9 @@ def make(
         _latest(series),
         _of_stages(OUTLOOK, [outputs[name] for name in forecasts], forecasts),
     ]
-    data = [Data(name, job.checksums[name], each.credit) for name, each in job.sources.items()]
+    data = [
+        DataSource(name, job.checksums[name], each.credit) for name, each in job.sources.items()
+    ]
     return Snapshot({part.name: part for part in parts}, data)
 
 
@@ -135,7 +137,7 @@ def stored(history: History) -> Snapshot:
         for part in content["parts"]
     }
     data = [
-        Data(each["name"], each["checksum"], each["credit"] and Credit(**each["credit"]))
+        DataSource(each["name"], each["checksum"], each["credit"] and Credit(**each["credit"]))
         for each in content["data"]
     ]
     return Snapshot(parts, data)

@@ -13,7 +13,7 @@ from epicycle.errors import ConfigError, suggest
 from epicycle.monitor import snapshot, track_record
 from epicycle.monitor.history import DATABASE, MONITORS, History, folder_of, format_time
 from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
-from epicycle.report.page import WHOLE_ROWS, Data
+from epicycle.report.page import WHOLE_ROWS, DataSource
 from epicycle.spec.monitor import read_monitor, shown
 from epicycle.stage import Table, words
 
@@ -43,7 +43,7 @@ class Summary:
 class Status:
     summary: Summary
     parts: Sequence[Part]
-    data: Sequence[Data]
+    data: Sequence[DataSource]
 
 
 def find_histories(output: Path, wanted: Sequence[str] = ()) -> list[Path]:

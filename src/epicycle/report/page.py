@@ -25,7 +25,7 @@ EMBEDDED_CELLS = 30_000
 
 
 @dataclass(frozen=True)
-class Picture:
+class RenderedFigure:
     number: int
     caption: str
     path: str
@@ -43,7 +43,7 @@ class Picture:
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RenderedTable:
     number: int | None
     """None for a table that is only offered as a download."""
     name: str
@@ -84,17 +84,17 @@ class Section:
 
 
 @dataclass(frozen=True)
-class Drawn:
+class RenderedSection:
     """A section with its figures drawn and its tables numbered."""
 
     anchor: str
     section: Section
-    pictures: Sequence[Picture]
-    sheets: Sequence[Sheet]
+    pictures: Sequence[RenderedFigure]
+    sheets: Sequence[RenderedTable]
 
 
 @dataclass(frozen=True)
-class Data:
+class DataSource:
     """An input file, for the page's list of data sources."""
 
     name: str
@@ -105,18 +105,18 @@ class Data:
 @dataclass(frozen=True)
 class Page:
     title: str
-    parts: Sequence[Drawn]
+    parts: Sequence[RenderedSection]
     intro: Sequence[str] = ()
     """Sentences that stand under the title."""
     diagram: Diagram | None = None
-    data: Sequence[Data] = ()
+    data: Sequence[DataSource] = ()
     links: Mapping[str, str] = field(default_factory=dict)
     """Other pages or files, by their text."""
     about: Sequence[str] = ()
     """The author's own paragraphs, which follow the findings."""
 
     @property
-    def leading(self) -> list[Drawn]:
+    def leading(self) -> list[RenderedSection]:
         said = [p for p in self.parts if p.section.output.findings or p.section.output.warnings]
         return sorted((p for p in said if p.section.leads), key=lambda part: part.section.rank)
 
@@ -137,27 +137,29 @@ class Page:
 
 def draw_sections(
     sections: Sequence[Section], formats: Sequence[str] = (), draw_all: DrawAll | None = None
-) -> list[Drawn]:
+) -> list[RenderedSection]:
     """Draw each figure as PNG and in the further formats, and number figures and tables."""
     from epicycle.report.draw import draw
 
     every, kinds = [each for s in sections for each in s.output.figures], ["png", *formats]
     files = draw_all(every, kinds) if draw_all else [draw(each, kinds) for each in every]
-    parts: list[Drawn] = []
+    parts: list[RenderedSection] = []
     figures = tables = 0
     for row, section in enumerate(sections, 1):
         pictures, sheets = [], []
         for figure in section.output.figures:
             figures += 1
             path = f"figures/{figures:02d}-{safe_name(f'{section.name}-{figure.name}')}"
-            pictures.append(Picture(figures, figure.caption, path, files[figures - 1]))
+            pictures.append(RenderedFigure(figures, figure.caption, path, files[figures - 1]))
         for name, table in section.output.tables.items():
             shown = table.show and len(table) > 0
             tables += shown
             sheets.append(
-                Sheet(tables if shown else None, name, table_path(section.name, name), table)
+                RenderedTable(
+                    tables if shown else None, name, table_path(section.name, name), table
+                )
             )
-        parts.append(Drawn(f"section-{row}", section, pictures, sheets))
+        parts.append(RenderedSection(f"section-{row}", section, pictures, sheets))
     return parts
 
 

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from epicycle.report.diagram import lay_out
 from epicycle.report.documents import to_html, to_markdown
-from epicycle.report.page import Data, DrawAll, Page, Section, draw_sections
+from epicycle.report.page import DataSource, DrawAll, Page, Section, draw_sections
 from epicycle.stage.figures import Figure, Line, Panel
-from epicycle.stage.needs import Earlier, Edition, Review
+from epicycle.stage.needs import ReportOptions, Review, StageSummary
 
 
-def render(review: Review, edition: Edition, draw_all: DrawAll | None = None) -> dict[str, bytes]:
+def render(
+    review: Review, edition: ReportOptions, draw_all: DrawAll | None = None
+) -> dict[str, bytes]:
     formats, summary = edition.formats, edition.summary
     stages = [stage for stage in review.stages if not stage.output.files]
     loads = [stage for stage in stages if stage.checksum]
@@ -29,7 +31,7 @@ def render(review: Review, edition: Edition, draw_all: DrawAll | None = None) ->
         draw_sections(sections, [kind for kind in ("svg", "pdf") if kind in formats], draw_all),
         [sentence for stage in loads for sentence in stage.output.findings],
         lay_out({stage.name: stage.reads for stage in stages}),
-        [Data(stage.name, stage.checksum, stage.credit) for stage in loads],
+        [DataSource(stage.name, stage.checksum, stage.credit) for stage in loads],
         about=edition.about,
     )
     files = {"report.html": to_html(page), **page.figure_files}
@@ -49,7 +51,7 @@ def warm_up() -> None:
     draw(Figure("warm", "", [Panel("x", "y", [Line([0, 1], [0, 1], "line")])]))  # type: ignore[arg-type]
 
 
-def _in_summary(stage: Earlier, *, chosen: bool) -> bool:
+def _in_summary(stage: StageSummary, *, chosen: bool) -> bool:
     """Whether a stage that `summary` does not name is in the summary; data warnings always are."""
     if stage.passes == "series":
         return bool(stage.output.warnings and (stage.checksum or not chosen))

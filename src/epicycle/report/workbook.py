@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import xlsxwriter
 
-from epicycle.report.page import Page, Sheet
+from epicycle.report.page import Page, RenderedTable
 from epicycle.report.text import CSV_ROWS
 
 _FIRST_DATE = np.datetime64("1900-03-01")
@@ -47,7 +47,7 @@ def to_workbook(page: Page) -> bytes:
     return file.getvalue()
 
 
-def _write_sheet(book: Any, worksheet: Any, sheet: Sheet, bold: Any) -> None:
+def _write_sheet(book: Any, worksheet: Any, sheet: RenderedTable, bold: Any) -> None:
     worksheet.freeze_panes(1, 0)
     worksheet.set_column(0, len(sheet.table.columns), 16)
     for column, (name, cells) in enumerate(sheet.table.columns.items()):

@@ -11,7 +11,7 @@ from typing import Any
 from epicycle.errors import ConfigError, suggest
 from epicycle.spec.document import Document, Place, parse_document, scalar
 
-TOP_KEYS = ("version", "name", "plugins")
+TOP_KEYS = ("version", "name", "plugins", "timeout")
 
 
 @dataclass(frozen=True)

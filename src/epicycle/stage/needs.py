@@ -59,7 +59,7 @@ class Refit(Protocol):
 
 
 @dataclass(frozen=True)
-class Earlier:
+class StageSummary:
     """An earlier stage, as a report sees it."""
 
     name: str
@@ -77,7 +77,7 @@ class Earlier:
 
 
 @dataclass(frozen=True)
-class Edition:
+class ReportOptions:
     """The options of a report."""
 
     title: str
@@ -94,8 +94,8 @@ class Review:
 
     name: str
     """The pipeline's name."""
-    stages: tuple[Earlier, ...]
-    render: Callable[[Review, Edition], dict[str, bytes]]
+    stages: tuple[StageSummary, ...]
+    render: Callable[[Review, ReportOptions], dict[str, bytes]]
     """Returns files by their path in the bundle."""
 
 

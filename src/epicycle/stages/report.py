@@ -8,7 +8,7 @@ from pydantic import BeforeValidator
 
 from epicycle.errors import suggest
 from epicycle.stage import AnalysisError, Output, Review, Stage, key
-from epicycle.stage.needs import Edition
+from epicycle.stage.needs import ReportOptions
 
 _FORMAT_ALIASES = {"md": "markdown", "excel": "xlsx"}
 
@@ -53,6 +53,6 @@ class Report(Stage):
                 )
         about = (self.about,) if isinstance(self.about, str) else self.about
         files = review.render(
-            review, Edition(self.title or review.name, self.formats, self.summary, about)
+            review, ReportOptions(self.title or review.name, self.formats, self.summary, about)
         )
         return Output(files=files, manifest={"summary": self.summary} if self.summary else {})

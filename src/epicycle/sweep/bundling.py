@@ -14,7 +14,7 @@ from epicycle.cache.code_hash import CodeHasher, CodeVersion
 from epicycle.engine.job import RENDERER, digest
 from epicycle.engine.run import Options
 from epicycle.files import safe_name, sha256
-from epicycle.report.page import Data, Page, Section, draw_sections
+from epicycle.report.page import DataSource, Page, Section, draw_sections
 from epicycle.report.text import table_path, to_csv
 from epicycle.sweep.collect import PreparedSweep, SweepResults
 from epicycle.sweep.report import effects, periods, ranking
@@ -78,7 +78,7 @@ def _report(prepared: PreparedSweep, sections: Sequence[Section]) -> dict[str, b
     sweep = prepared.sweep
     sources = {each.path: each for each in prepared.inputs.by_location().values() if not each.error}
     data = [
-        Data(each.source.label, sha256(each.source.data), each.source.credit)
+        DataSource(each.source.label, sha256(each.source.data), each.source.credit)
         for each in list(sources.values())[:MAX_DATA]
     ]
     fixed = {each.target: each.value for each in sweep.fixed if "." in each.target}

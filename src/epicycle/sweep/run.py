@@ -36,7 +36,7 @@ from epicycle.sweep.report.ranking import distinct_failures
 from epicycle.sweep.stored import open_stored
 
 Listener = Callable[[Progress], None]
-MAX_FORESEEN = 20_000
+MAX_PLANNED = 20_000
 """For more variants than this, a plan does not look in the cache."""
 SHOWN_ERRORS = 5
 
@@ -67,19 +67,19 @@ class Compute:
 @dataclass(frozen=True)
 class SweepRun:
     sweep: Sweep
-    gathered: SweepResults
+    collected: SweepResults
     bundle: Bundle
     warnings: tuple[str, ...]
 
     def require_success(self) -> None:
         """Raise if any variant failed, with the commonest errors."""
-        if notice := failure_notice(self.gathered):
-            found = distinct_failures(self.gathered.errors)
+        if notice := failure_notice(self.collected):
+            found = distinct_failures(self.collected.errors)
             lines = [notice, *map(str, found[:SHOWN_ERRORS])]
             if len(found) > SHOWN_ERRORS:
                 lines.append("The column error of sweep.parquet has the others.")
             error = EpicycleError("\n".join(lines))
-            error.traces = tuple(self.gathered.traces)
+            error.traces = tuple(self.collected.traces)
             raise error
 
 
@@ -104,13 +104,13 @@ def run_sweep(
     config = _batch_config(sweep, options, compute)
     with lease(config.folder.path if isinstance(config.folder, LocalFolder) else options.cache):
         prepared = _prepare(sweep, options, config, inputs)
-        gathered = _collect(prepared, options, listen)
+        collected = _collect(prepared, options, listen)
         if inputs is None:
-            _keep_downloads(prepared, gathered, options)
+            _keep_downloads(prepared, collected, options)
         said = (each.source.warnings for each in prepared.inputs.by_request.values())
         warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
-        bundle = write_bundle(prepared, gathered, options, warnings)
-    return SweepRun(sweep, gathered, bundle, tuple(warnings))
+        bundle = write_bundle(prepared, collected, options, warnings)
+    return SweepRun(sweep, collected, bundle, tuple(warnings))
 
 
 def repeat_sweep(
@@ -127,7 +127,7 @@ def repeat_sweep(
 
 def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> dict[str, Counter[str]]:
     """Count each stage's distinct runs. What is to `run` is the most that there can be."""
-    if len(sweep) > MAX_FORESEEN:
+    if len(sweep) > MAX_PLANNED:
         return {name: Counter(run=_settings_of(sweep, name)) for name in sweep.running}
     return _plan(
         _prepare(sweep, options, _batch_config(sweep, options, Compute(cache=cache)), None)
@@ -174,9 +174,9 @@ def _collect(prepared: PreparedSweep, options: Options, listen: Listener) -> Swe
         return prepared.collect(executor, listen)
 
 
-def _keep_downloads(prepared: PreparedSweep, gathered: SweepResults, options: Options) -> None:
+def _keep_downloads(prepared: PreparedSweep, collected: SweepResults, options: Options) -> None:
     for (stage, request), each in prepared.inputs.by_request.items():
-        if sha256(each.source.data) in gathered.sound:
+        if sha256(each.source.data) in collected.sound:
             base = prepared.sweep.requests[stage, request].base
             resolve.keep(request, each.source, base, options.downloads)
 

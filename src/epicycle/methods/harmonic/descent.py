@@ -13,7 +13,7 @@ import numpy as np
 from epicycle.arrays import Complexes, Flags, Floats
 from epicycle.methods.harmonic.scan import TOLERANCE, Sampling, Scanner, fit_wave
 from epicycle.methods.harmonic.waves import Terms
-from epicycle.methods.least_squares import triangle
+from epicycle.methods.least_squares import qr_factor
 
 _ROUNDING = 1e-22
 """A residual with this share of the sum of squares is rounding error."""
@@ -90,7 +90,7 @@ def exact_count(t: Floats, y: Floats, periods: Floats, trend: bool) -> int | Non
     rows = np.sort(np.random.default_rng(0).permutation(len(t))[:2000])
     terms = Terms.at(t[rows], periods[: min(20, len(rows) // 4)], trend)
     both = np.column_stack([terms.matrix(t[rows]), y[rows]])
-    last = triangle(both.__getitem__, len(rows))[:, -1]
+    last = qr_factor(both.__getitem__, len(rows))[:, -1]
     left = np.cumsum(last[::-1] ** 2)[::-1]
     columns = terms.leading + np.cumsum(terms.kept.sum(axis=1))
     exact = np.flatnonzero(left[columns] <= _EXACT * left[terms.leading])

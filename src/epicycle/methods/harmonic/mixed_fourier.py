@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.waves import Terms
-from epicycle.methods.least_squares import Solution, blocks, solve, triangle
+from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Product:
     def uncertainty(self, t: Floats, y: Floats) -> tuple[Floats, float, int]:
         """Return the root of the parameters' covariance, the RSS, and its degrees of freedom."""
         left = y - self.values(t)
-        rows = triangle(lambda part: np.column_stack([self.gradient(t[part]), left[part]]), len(t))
+        rows = qr_factor(lambda part: np.column_stack([self.gradient(t[part]), left[part]]), len(t))
         linear, rss = solve(rows, len(t)), float(left @ left)
         # The line was fitted before the season, which biases it. The step to the joint fit is
         # that bias, which the limits must allow for.
@@ -60,7 +60,7 @@ class Product:
 def fit_line(t: Floats, y: Floats) -> Solution:
     """Fit intercept and slope by least squares."""
     rows = np.column_stack([np.ones(len(t)), t, y])
-    return solve(triangle(rows.__getitem__, len(t)), len(t))
+    return solve(qr_factor(rows.__getitem__, len(t)), len(t))
 
 
 def fit_trend(t: Floats, y: Floats, sloping: bool, baseline: float | None) -> Trend:
@@ -80,7 +80,7 @@ def fit_season(t: Floats, response: Floats, terms: Terms, chosen: Flags) -> Solu
     def rows(part: slice) -> Floats:
         return np.column_stack([_columns(terms, chosen, t[part]), response[part]])
 
-    return solve(triangle(rows, len(t)), len(t))
+    return solve(qr_factor(rows, len(t)), len(t))
 
 
 def _columns(terms: Terms, chosen: Flags, t: Floats) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.waves import Terms, angle
-from epicycle.methods.least_squares import Solution, blocks, solve, triangle
+from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
 
 _MAX_ITERATIONS = 200
 _MAX_MOVE = 0.25
@@ -26,7 +26,7 @@ class Data:
     whiten: Callable[[Floats], Floats] | None = None
     """Turns a column of correlated errors into one of independent errors."""
 
-    def triangle(self, columns: Callable[[Floats], Floats]) -> Floats:
+    def qr_factor(self, columns: Callable[[Floats], Floats]) -> Floats:
         """Factorise `columns(t)` and `y` side by side, weighted and whitened."""
 
         def rows(block: slice) -> Floats:
@@ -34,9 +34,9 @@ class Data:
             return both if self.weights is None else both * self.weights[block, None]
 
         if self.whiten is None:
-            return triangle(rows, len(self.t))
+            return qr_factor(rows, len(self.t))
         whitened = np.array([self.whiten(column) for column in rows(slice(None)).T]).T
-        return triangle(whitened.__getitem__, len(whitened))
+        return qr_factor(whitened.__getitem__, len(whitened))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,10 +92,10 @@ class Regression:
 
 def fit(data: Data, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
     """Fit the coefficients at these periods. The covariance allows for the `free` ones."""
-    solution = solve(data.triangle(terms.matrix), len(data.t))
+    solution = solve(data.qr_factor(terms.matrix), len(data.t))
     regression = Regression(terms, solution.coefficients, free)
     if free.any():
-        root = solve(data.triangle(regression.gradient), len(data.t)).root
+        root = solve(data.qr_factor(regression.gradient), len(data.t)).root
         solution = replace(solution, root=root)
     return regression, solution
 
@@ -114,9 +114,9 @@ def refine(data: Data, terms: Terms, free: Flags, band: tuple[float, float]) -> 
 def _marquardt(data: Data, terms: Terms, free: Flags, band: tuple[float, float]) -> Terms:
     """Levenberg-Marquardt on the periods, with the coefficients projected out (Kaufman 1975)."""
     n, k, span = len(data.t), len(terms), np.ptp(data.t)
-    best, damping = solve(data.triangle(terms.matrix), n), 1e-4
+    best, damping = solve(data.qr_factor(terms.matrix), n), 1e-4
     for _ in range(_MAX_ITERATIONS):
-        r = data.triangle(Regression(terms, best.coefficients, free).gradient)
+        r = data.qr_factor(Regression(terms, best.coefficients, free).gradient)
         slopes, left = r[k:, k:-1], r[k:, -1]
         scale = np.maximum(np.linalg.norm(slopes, axis=0), np.finfo(float).tiny)
         unit = slopes / scale
@@ -129,7 +129,7 @@ def _marquardt(data: Data, terms: Terms, free: Flags, band: tuple[float, float])
             periods = terms.periods.copy()
             periods[free] = np.clip(periods[free] + move * min(1, _MAX_MOVE / turns), *band)
             trial = replace(terms, periods=periods)
-            solution = solve(data.triangle(trial.matrix), n)
+            solution = solve(data.qr_factor(trial.matrix), n)
             if solution.rss < best.rss:
                 break
             if turns < 1e-7:  # The sum of squares no longer has the digits to show a gain.
