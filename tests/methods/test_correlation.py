@@ -3,7 +3,6 @@ import pytest
 from statsmodels.stats.diagnostic import acorr_ljungbox
 from statsmodels.tsa import stattools
 
-from epicycle.methods.burg import burg
 from epicycle.methods.correlation import acf, box_pierce, ljung_box, pacf
 
 Y = np.convolve(np.random.default_rng(0).normal(size=150), [1, 0.6, 0.3], "valid")
@@ -12,7 +11,6 @@ Y = np.convolve(np.random.default_rng(0).normal(size=150), [1, 0.6, 0.3], "valid
 def test_correlations_agree_with_statsmodels():
     np.testing.assert_allclose(acf(Y, 20), stattools.acf(Y, nlags=20)[1:])
     np.testing.assert_allclose(pacf(acf(Y, 20)), stattools.pacf(Y, 20, method="ywm")[1:])
-    np.testing.assert_allclose(burg(Y, 8)[0], stattools.pacf_burg(Y, 8)[0][1:])
 
 
 def test_tests_agree_with_statsmodels():

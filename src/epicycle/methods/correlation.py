@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
+from epicycle.methods.levinson import next_order
 
 
 @dataclass(frozen=True)
@@ -34,13 +35,13 @@ def pacf(correlations: Floats) -> Floats:
     Those of a series with gaps may fit no process: from that lag on the answer is NaN.
     """
     partial = np.full(len(correlations), np.nan)
-    phi, variance = np.zeros(0), 1.0
+    phi: list[float] = []
+    variance = 1.0
     for k, r in enumerate(correlations):
-        last = (r - phi @ correlations[:k][::-1]) / variance
+        last = float(r - np.dot(phi, correlations[:k][::-1])) / variance
         if not abs(last) < 1:
             break
-        partial[k] = last
-        phi = np.append(phi - last * phi[::-1], last)
+        partial[k], phi = last, next_order(phi, last)
         variance *= 1 - last**2
     return partial
 

@@ -10,7 +10,6 @@ import scipy
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import lag_products
-from epicycle.methods.golden_section import narrow
 
 _MAX_CELLS = 1 << 21
 
@@ -50,8 +49,7 @@ def fit_red_noise(t: Floats, y: Floats) -> RedNoise:
     grid = np.linspace(math.log(np.quantile(gaps, 0.05) / 20), math.log(t[-1] - t[0]), 12)
     best = int(np.argmin([fit(each)[0] for each in grid]))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
-    low, _, high = narrow(lambda x: fit(x)[0], *around, width=1e-3)
-    found = (low + high) / 2
+    found = scipy.optimize.minimize_scalar(lambda x: fit(x)[0], bounds=around).x
     return RedNoise(math.exp(found), fit(found)[1])
 
 
