@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 
 from cyclopts import Parameter
 
-from epicycle.cli import audit_output
 from epicycle.cli.cache import size_text
 from epicycle.cli.options import Engine, Json
 from epicycle.cli.progress import watch
@@ -33,6 +32,7 @@ Tolerance: TypeAlias = Annotated[
 def verify(bundle: BundlePath, /, *, json: Json = False) -> int:
     """Check every file of a bundle against its checksum. This runs no code from it."""
     from epicycle.audit.verify import verify
+    from epicycle.cli import audit_output
 
     try:
         found = verify(bundle)
@@ -64,6 +64,7 @@ def reproduce(
         keep: A new folder in which to keep the bundle that this run makes.
     """
     from epicycle.audit.reproduce import reproduce
+    from epicycle.cli import audit_output
 
     reruns = {"run": partial(_rerun, quiet=json), "sweep": partial(_rerun_sweep, quiet=json)}
     outcome = reproduce(bundle, reruns, tolerance=tolerance, trust=trust, engine=engine, keep=keep)
@@ -84,6 +85,7 @@ def diff(
 ) -> None:
     """Say what differs between two bundles in data, parameters, code and results."""
     from epicycle.audit.diff import diff
+    from epicycle.cli import audit_output
 
     found = diff(a, b, tolerance)
     for warning in found.warnings:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, is_dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from epicycle.audit.compare import format_value
+from epicycle.audit.diff import Diff, InputFile
+from epicycle.audit.environment import Change
+from epicycle.audit.outputs import ComparedOutput
+from epicycle.audit.reproduce import Reproduction
+from epicycle.audit.verify import Verification
+from epicycle.bundle.contents import plain
+from epicycle.bundle.read import Bundle
 from epicycle.cli.terminal import near, print_rows, say
-
-if TYPE_CHECKING:
-    from epicycle.audit.diff import Diff, InputFile
-    from epicycle.audit.environment import Change
-    from epicycle.audit.outputs import ComparedOutput
-    from epicycle.audit.reproduce import Reproduction
-    from epicycle.audit.verify import Verification
-    from epicycle.bundle.read import Bundle
+from epicycle.stage.words import count, listing
 
 _VERDICTS = {
     "identical": ("identical", "green"),
@@ -78,8 +79,8 @@ def print_reproduction(outcome: Reproduction) -> None:
     say()
     if not outcome.versions:
         say("The versions here are those that made the bundle.")
-    counts = f"{_count(len(tables), 'table')} and "
-    counts += _count(len(outcome.items) - len(tables), "result")
+    counts = f"{count(len(tables), 'table')} and "
+    counts += count(len(outcome.items) - len(tables), "result")
     within = f"within a relative tolerance of {outcome.tolerance:g}"
     beyond = sum(each.comparison.verdict == "different" for each in outcome.items)
     sentences = {
@@ -129,7 +130,7 @@ def print_diff(found: Diff) -> None:
         _section(title if title == "Code" else f"{title} (A -> B)", rows)
     say()
     if same := [title.lower() for title, rows in sections.items() if not rows]:
-        say(f"No difference in {_listing(same, 'or')}.")
+        say(f"No difference in {listing(same, 'or')}.")
     say(_first_difference(found), "bold")
 
 
@@ -141,7 +142,7 @@ def _first_difference(found: Diff) -> str:
     if causes == ["presence"]:
         why = ", which only one of them has"
     else:
-        why = f", which differs in its {_listing(causes, 'and')}" if causes else ""
+        why = f", which differs in its {listing(causes, 'and')}" if causes else ""
     sentence = f"The runs part at {stage}{why}."
     if results is None:
         return f"{sentence} The tables and results that they share agree."
@@ -165,8 +166,6 @@ def _item_rows(items: Iterable[ComparedOutput]) -> list[tuple[Any, ...]]:
 
 
 def _change_rows(changes: Iterable[Change]) -> list[tuple[str, str]]:
-    from epicycle.audit.compare import format_value
-
     return [(each.name, f"{format_value(each.a)} -> {format_value(each.b)}") for each in changes]
 
 
@@ -191,8 +190,6 @@ def _input(source: InputFile | None) -> str:
 
 
 def _items_json(items: Iterable[ComparedOutput], sides: tuple[str, str]) -> dict[str, Any]:
-    from epicycle.bundle.contents import plain
-
     kinds: dict[str, Any] = {"tables": {}, "results": {}}
     for item in items:
         found, difference = item.comparison, item.comparison.largest
@@ -220,15 +217,3 @@ def _path(bundle: Bundle) -> str:
 
 def _name(bundle: Bundle) -> str:
     return near(bundle.archive or bundle.path)
-
-
-def _count(n: int, noun: str) -> str:
-    from epicycle.stage.words import count
-
-    return count(n, noun)
-
-
-def _listing(items: Iterable[str], word: str) -> str:
-    from epicycle.stage.words import listing
-
-    return listing(items, word)
