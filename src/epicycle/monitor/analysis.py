@@ -27,7 +27,7 @@ def analyse(alerter: alerts.Alerter, sources: Mapping[str, Source], options: Opt
 
     planner = plan_pipeline(pipeline, options, read)
     signature = _signature(planner, alerter)
-    unchanged = history.get("signature") == signature and snapshot.is_stored(history)
+    unchanged = history.get("signature") == signature and snapshot.stored(history).parts
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
     with lease(options.cache):

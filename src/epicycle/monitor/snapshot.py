@@ -114,10 +114,6 @@ def store(history: History, snapshot: Snapshot) -> None:
     history.rows("REPLACE INTO views VALUES (?, ?)", _NAME, content)
 
 
-def is_stored(history: History) -> bool:
-    return history.row("SELECT 1 FROM views WHERE name = ?", _NAME) is not None
-
-
 def stored(history: History) -> Snapshot:
     row = history.row("SELECT content FROM views WHERE name = ?", _NAME)
     if row is None:

@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import itertools
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 
 from epicycle.engine.calling import explain
 from epicycle.engine.run import Options
-from epicycle.errors import SourceError
-from epicycle.files import sha256
-from epicycle.monitor import alerts, fetching, vintages
+from epicycle.errors import SourceError, StorageError
+from epicycle.files import safe_name, sha256
+from epicycle.monitor import alerts, vintages
 from epicycle.monitor.analysis import analyse
 from epicycle.monitor.history import History, Row
-from epicycle.spec.monitor import source_stages
+from epicycle.monitor.secrets import substitute
+from epicycle.sources.fetch import addresses, resolve
+from epicycle.spec.monitor import VARIABLE, source_stages
 from epicycle.spec.pipeline import Pipeline
-from epicycle.stage.needs import Source
+from epicycle.stage.needs import Request, Source
+
+_FOR_A_RUN = " The last good copy is kept"
 
 
 @dataclass
@@ -49,7 +54,7 @@ class Update:
         self._analyse()
         for stage, source in self.fetched.items():
             if stage not in self.errors:
-                fetching.keep(self.pipeline, stage, source, self.options)
+                _keep_copy(self.pipeline, stage, source, self.options)
 
     def _batch(self) -> int:
         """Return the number of the next batch: the sources that one check reads."""
@@ -59,7 +64,7 @@ class Update:
 
     def _fetch(self, stage: str, batch: int) -> None:
         try:
-            source = fetching.get(self.pipeline, stage, self.options, afresh=self.accept_shorter)
+            source = _fetch_source(self.pipeline, stage, self.options, afresh=self.accept_shorter)
         except Exception as error:  # Even a fault of ours must count as a failed check.
             self.errors[stage] = f"{stage}: {explain(error, self.pipeline)}"
             return
@@ -111,3 +116,42 @@ class Update:
         if source is not None and sha256(source.data) == vintage["sha256"]:
             return source
         return vintages.source_of(self.history, vintage)
+
+
+def _fetch_source(pipeline: Pipeline, stage: str, options: Options, *, afresh: bool) -> Source:
+    """Fetch the bytes. With `afresh`, a download is not held against the last good copy."""
+    written, request = _requests(pipeline, stage)
+    downloads = options.downloads / "none" if afresh else options.downloads
+    try:
+        source = resolve.fetch(request, pipeline.nodes[stage].base, downloads)
+    except SourceError as error:
+        reason, _, advice = str(error).partition(_FOR_A_RUN)
+        if "provider means" in advice:
+            reason += " If the provider means the change, check once with --accept-shorter."
+        raise SourceError(_as_written(reason, request, written)) from None
+    if request == written:
+        return source
+    return replace(
+        source,
+        label=addresses.public(written.location),
+        file_name=safe_name(addresses.file_name(written.location)),
+        warnings=tuple(_as_written(each, request, written) for each in source.warnings),
+    )
+
+
+def _keep_copy(pipeline: Pipeline, stage: str, source: Source, options: Options) -> None:
+    """Make a download the last good copy, so that the next request can be conditional."""
+    _, request = _requests(pipeline, stage)
+    with suppress(StorageError):  # The vintage is safe, and the copy only saves a download.
+        resolve.keep(request, source, pipeline.nodes[stage].base, options.downloads)
+
+
+def _requests(pipeline: Pipeline, stage: str) -> tuple[Request, Request]:
+    written = pipeline.stage(stage).request()
+    if "://" in written.location and VARIABLE.search(written.location):
+        return written, replace(written, location=substitute(written.location))
+    return written, written
+
+
+def _as_written(text: str, request: Request, written: Request) -> str:
+    return text.replace(addresses.public(request.location), addresses.public(written.location))

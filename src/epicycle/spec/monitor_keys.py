@@ -69,10 +69,6 @@ def _durations(value: Any) -> Any:
     return None if value is None else _duration(value)
 
 
-def _listed(value: Any) -> Any:
-    return value if isinstance(value, list) else [] if value is None else [value]
-
-
 _Size: TypeAlias = Annotated[float, Field(ge=0)]
 
 
@@ -146,6 +142,5 @@ class MonitorKeys(_Keys):
     )
     notify: Annotated[
         list[str],
-        BeforeValidator(_listed),
         WithJsonSchema({"type": ["array", "string", "null"], "items": {"type": "string"}}),
     ] = key([], "Where notices go, as Apprise URLs. ${NAME} is read from the environment.")

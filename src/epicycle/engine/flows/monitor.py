@@ -126,7 +126,7 @@ def _next_times(client: Any, key: Any) -> list[datetime.datetime]:
     body = {"min_runs": _SHOWN_TIMES, "max_runs": _SHOWN_TIMES, "end_time": "9999-01-01T00:00:00Z"}
     client.request("POST", "/deployments/{id}/schedule", path_params={"id": key}, json=body)
     times = (run.next_scheduled_start_time for run in _scheduled(client, [key], days=36_500))
-    return [_plain(each) for each in times if each > _now()][:_SHOWN_TIMES]
+    return [each.astimezone(datetime.UTC) for each in times if each > _now()][:_SHOWN_TIMES]
 
 
 def _loop(
@@ -192,7 +192,3 @@ def _scheduled(client: Any, keys: list[Any], **within: float) -> list[Any]:
 
 def _now() -> datetime.datetime:
     return datetime.datetime.now(datetime.UTC)
-
-
-def _plain(moment: datetime.datetime) -> datetime.datetime:
-    return datetime.datetime.fromtimestamp(moment.timestamp(), datetime.UTC)

@@ -9,7 +9,7 @@ import os
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from typing import Any
@@ -135,14 +135,11 @@ def _without_logging() -> Iterator[None]:
     def never(record: logging.LogRecord) -> bool:
         return False
 
-    loggers = [logging.getLogger(name) for name in ("httpx", "httpcore.http11")]
-    for logger in loggers:
-        logger.addFilter(never)
-    try:
+    with ExitStack() as filters:
+        for logger in map(logging.getLogger, ("httpx", "httpcore.http11")):
+            logger.addFilter(never)
+            filters.callback(logger.removeFilter, never)
         yield
-    finally:
-        for logger in loggers:
-            logger.removeFilter(never)
 
 
 def _require_success(response: Any) -> None:
