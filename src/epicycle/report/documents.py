@@ -23,12 +23,7 @@ def to_markdown(page: Page) -> bytes:
 
 
 def _render_template(template: str, page: Page) -> bytes:
-    filled = (
-        _environment()
-        .get_template(template)
-        .render(page=page, version=metadata.version("epicycle"))
-    )
-    return filled.encode(errors="replace")
+    return _environment().get_template(template).render(page=page).encode(errors="replace")
 
 
 def _setting(value: Any) -> str:
@@ -47,4 +42,5 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {"md": markdown_text, "setting": _setting, "count": "{:,}".format}
+    environment.globals["version"] = metadata.version("epicycle")
     return environment

@@ -113,12 +113,8 @@ class Painter:
 
     def _points(self, x: Any, y: Any, colour: str) -> Any:
         size = 4.5 if len(y) <= 60 else 2.8 if len(y) <= 1000 else 1.6
-        marks: dict[str, Any] = {
-            "markersize": size,
-            "markeredgewidth": 0,
-            "alpha": 1 if len(y) <= 60 else 0.7,
-        }
-        return self.axes.plot(self.scale.place(x), y, "o", color=colour, **marks)[0]
+        x, alpha = self.scale.place(x), 1 if len(y) <= 60 else 0.7
+        return self.axes.plot(x, y, "o", color=colour, ms=size, mew=0, alpha=alpha)[0]
 
     def _bar(self, layer: Bars, colour: str) -> Any:
         x = self.scale.place(layer.x)
@@ -140,11 +136,7 @@ class Painter:
     def _rule(self, layer: Rule, colour: str) -> Any:
         plain = layer.role == "muted" and not layer.label
         dash = "-" if plain else self._dash(colour) if layer.label else "--"
-        style: dict[str, Any] = {
-            "color": colour,
-            "linewidth": 0.7 if plain else 1.1,
-            "linestyle": dash,
-        }
+        style: dict[str, Any] = {"color": colour, "lw": 0.7 if plain else 1.1, "ls": dash}
         if layer.y is not None:
             return self.axes.axhline(layer.y, **style)
         return self.axes.axvline(float(self.scale.place([layer.x])[0]), **style)
@@ -166,12 +158,5 @@ class Painter:
                     continue
                 dark = sum(image.to_rgba(value)[:3]) < 1.45
                 text = f"{value:.2f}" if 0.1 <= reach < 10 and value % 1 else f"{value:.3g}"
-                axes.text(
-                    column,
-                    row,
-                    text,
-                    ha="center",
-                    va="center",
-                    fontsize=7.5,
-                    color="white" if dark else "black",
-                )
+                colour = "white" if dark else "black"
+                axes.text(column, row, text, ha="center", va="center", fontsize=7.5, color=colour)

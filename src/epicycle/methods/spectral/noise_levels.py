@@ -112,8 +112,4 @@ def lomb_scargle_level(t: Floats, weights: Floats, width: float, alpha: float) -
         crossings = gamma * width * length * (1 - z) ** ((n - 4) / 2) * math.sqrt(z)
         return 1 - (1 - (1 - z) ** ((n - 3) / 2)) * math.exp(-crossings)
 
-    low, high = 0.0, 1.0
-    for _ in range(50):
-        middle = (low + high) / 2
-        low, high = (middle, high) if false_alarm(middle) > alpha else (low, middle)
-    return high
+    return float(scipy.optimize.brentq(lambda z: false_alarm(z) - alpha, 0, 1))
