@@ -56,7 +56,8 @@ class ScaledData:
         if not np.nansum(changes) > 0:
             changes = np.abs(y - centre)
         unit = float(np.nanmean(changes)) or 1.0
-        columns = [np.ones(len(y))] * orders.mean + [_time_regressor(len(y))] * orders.trend
+        time = np.arange(1, len(y) + 1) / len(y)
+        columns = [np.ones(len(y))] * orders.mean + [time] * orders.trend
         return cls(y, centre, unit, np.column_stack([*columns, (y - centre) / unit]))
 
 
@@ -105,7 +106,18 @@ def fit_from(
     if inverse is None:
         inverse = np.eye(len(angles)) / (2 * len(y))
     found = _maximise(likelihood, orders, angles, inverse, tolerance)
-    return _estimates(sample, orders, likelihood, found)
+    profile = likelihood.profile(*polynomials(to_coefficients(found.x, orders), orders))
+    k = orders.mean + orders.trend
+    return Fit(
+        orders,
+        found.x,
+        *_line(sample, orders, profile.coefficients[-k:] if k else np.zeros(0)),
+        profile.scale * sample.unit**2,
+        -profile.deviance / 2 - profile.n * float(np.log(sample.unit)),
+        profile.n,
+        found.converged,
+        found.inverse_hessian,
+    )
 
 
 def fit_given(y: Floats, orders: Orders) -> Fit:
@@ -195,11 +207,11 @@ def standard_errors(y: Floats, fit: Fit) -> Floats:
 def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
     orders, x = fit.orders, fit.coefficients
     sample, k = ScaledData.of(y, orders), orders.mean + orders.trend
-    likelihood = likelihood_for(sample.data, orders)
+    likelihood, last = likelihood_for(sample.data, orders), slice(-k, None) if k else slice(0)
 
     def either_side(shift: Floats) -> tuple[float, Floats]:
         up, down = (likelihood.profile(*polynomials(x + s, orders)) for s in (shift, -shift))
-        moved = _last(up.coefficients - down.coefficients, k) / (2 * step)
+        moved = (up.coefficients - down.coefficients)[last] / (2 * step)
         return (up.deviance + down.deviance - 2 * centre.deviance) / step**2, moved
 
     centre, shifts = likelihood.profile(*polynomials(x, orders)), step * np.eye(len(x))
@@ -212,7 +224,7 @@ def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
     covariance = 2 * np.linalg.inv(hessian)
     # The regression was concentrated out, so it inherits the uncertainty of the other terms.
     moves = np.array([moved for _, moved in along]).reshape(len(x), k)
-    own = _last(_last(centre.covariance, k).T, k) * centre.scale + moves.T @ covariance @ moves
+    own = centre.covariance[last, last] * centre.scale + moves.T @ covariance @ moves
     to_line = _line_weights(len(y), orders) * sample.unit
     return np.sqrt(np.r_[covariance.diagonal(), (to_line @ own @ to_line.T).diagonal()])
 
@@ -247,30 +259,6 @@ def _maximise(
     return minimise(with_gradient, start, inverse, tolerance)
 
 
-def _estimates(
-    sample: ScaledData,
-    orders: Orders,
-    likelihood: PresampleLikelihood | KalmanLikelihood,
-    found: Minimum,
-) -> Fit:
-    profile = likelihood.profile(*polynomials(to_coefficients(found.x, orders), orders))
-    k = orders.mean + orders.trend
-    return Fit(
-        orders,
-        found.x,
-        *_line(sample, orders, _last(profile.coefficients, k) if k else np.zeros(0)),
-        profile.scale * sample.unit**2,
-        -profile.deviance / 2 - profile.n * float(np.log(sample.unit)),
-        profile.n,
-        found.converged,
-        found.inverse_hessian,
-    )
-
-
-def _time_regressor(n: int) -> Floats:
-    return np.arange(1, n + 1) / n
-
-
 def _line_weights(n: int, orders: Orders) -> Floats:
     """Turn the regressors' coefficients into the mean and the slope per step."""
     return np.diag([1.0] * orders.mean + [1 / n] * orders.trend)
@@ -280,7 +268,3 @@ def _line(sample: ScaledData, orders: Orders, betas: Floats) -> tuple[float, flo
     line = _line_weights(len(sample.y), orders) @ betas * sample.unit
     mean = sample.centre + (float(line[0]) if orders.mean else 0.0)
     return mean, float(line[-1]) if orders.trend else 0.0
-
-
-def _last(values: Floats, k: int) -> Floats:
-    return values[len(values) - k :]

@@ -84,9 +84,9 @@ class PresampleLikelihood:
             head = flat.take(self.cells[:, :p])
             excess = head @ reverse.T
             products -= excess @ excess.T
-            start = _cholesky(forward.T @ forward - reverse.T @ reverse)
+            start = np.linalg.cholesky(forward.T @ forward - reverse.T @ reverse, upper=True)
             log_det -= 2 * np.log(start.diagonal()).sum()
-        root = _cholesky(products)
+        root = np.linalg.cholesky(products, upper=True)
         log_det += 2 * np.log(root.diagonal()[:unknown]).sum()
         profile = Profile(float(root[-1, -1]) ** 2, float(log_det), self.n, root)
 
@@ -167,13 +167,6 @@ def _toeplitz_lags(p: int) -> Ints:
     """Index two lower Toeplitz matrices, of lags 0, 1, ... and p, p - 1, ...; p + 1 is a zero."""
     lags = np.arange(p)[:, None] - np.arange(p)
     return np.where(lags >= 0, np.stack([lags, p - lags]), p + 1)
-
-
-def _cholesky(matrix: Floats) -> Floats:
-    root, failed = scipy.linalg.lapack.dpotrf(matrix)
-    if failed:
-        raise np.linalg.LinAlgError("The model is at the edge of stationarity.")
-    return root
 
 
 def _scatter(cells: Ints, values: Floats, size: int) -> Floats:

@@ -58,9 +58,7 @@ class Product:
 
 
 def fit_line(t: Floats, y: Floats) -> Solution:
-    """Fit intercept and slope by least squares."""
-    rows = np.column_stack([np.ones(len(t)), t, y])
-    return solve(qr_factor(rows.__getitem__, len(t)), len(t))
+    return solve(qr_factor(np.column_stack([np.ones(len(t)), t, y]).__getitem__, len(t)), len(t))
 
 
 def fit_trend(t: Floats, y: Floats, sloping: bool, baseline: float | None) -> Trend:

@@ -17,7 +17,7 @@ _MAX_MOVE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
-class Data:
+class Observations:
     """Values `y` at times `t`, with standard deviations proportional to `1 / weights`."""
 
     t: Floats
@@ -90,7 +90,7 @@ class Regression:
         return np.r_[moved, terms.periods[free]], jacobian
 
 
-def fit(data: Data, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
+def fit(data: Observations, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
     """Fit the coefficients at these periods. The covariance allows for the `free` ones."""
     solution = solve(data.qr_factor(terms.matrix), len(data.t))
     regression = Regression(terms, solution.coefficients, free)
@@ -100,7 +100,9 @@ def fit(data: Data, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
     return regression, solution
 
 
-def refine(data: Data, terms: Terms, free: Flags, band: tuple[float, float]) -> tuple[Terms, Flags]:
+def refine(
+    data: Observations, terms: Terms, free: Flags, band: tuple[float, float]
+) -> tuple[Terms, Flags]:
     """Fit the `free` periods. One that runs to an end of `band` is held at its start instead."""
     while free.any():
         moved = _marquardt(data, terms, free, band)
@@ -111,7 +113,7 @@ def refine(data: Data, terms: Terms, free: Flags, band: tuple[float, float]) -> 
     return terms, free
 
 
-def _marquardt(data: Data, terms: Terms, free: Flags, band: tuple[float, float]) -> Terms:
+def _marquardt(data: Observations, terms: Terms, free: Flags, band: tuple[float, float]) -> Terms:
     """Levenberg-Marquardt on the periods, with the coefficients projected out (Kaufman 1975)."""
     n, k, span = len(data.t), len(terms), np.ptp(data.t)
     best, damping = solve(data.qr_factor(terms.matrix), n), 1e-4

@@ -157,14 +157,6 @@ def stationary_variance(transition: Floats, shocks: Floats) -> Floats:
     raise np.linalg.LinAlgError("The states are not stationary.")
 
 
-def forecast_covariance(weights: Floats) -> Floats:
-    """Return the (h, h) covariance of errors that weigh the shock k steps back by `weights[k]`."""
-    covariance = weights @ weights.T
-    for row in range(1, len(covariance)):
-        covariance[row, 1:] += covariance[row - 1, :-1]
-    return covariance
-
-
 def _block_system(system: System, steps: int) -> tuple[Floats, Floats]:
     """Relate `steps` observations and the next state to the first state: loadings and noise."""
     transition, (m, g) = system.transition, system.shocks.shape

@@ -14,6 +14,7 @@ from epicycle.methods.correlation import box_pierce, default_lags, ljung_box
 from epicycle.stage import AnalysisError, Context, Counts, Output, Series, Stage, key, views
 from epicycle.stages.arima import tables, text
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
 from epicycle.stages.common.state_space import StateSpaceModel, fit_figures, ljung_box_text
 
 MAX_LAG = 400
@@ -151,7 +152,7 @@ class Arima(Stage):
             warnings=[*warnings, *text.warnings(selection, coefficients), *failed],
             notes=text.notes(series, selection) if criterion and fit.sigma2 else [],
             method=text.method(orders, criterion, lags),
-            references=text.references(criterion is not None),
+            references=[text.BOX_JENKINS, *[text.HYNDMAN] * bool(criterion), BOX_PIERCE, LJUNG_BOX],
         )
 
     def _find_season(self, series: Series) -> tuple[int, list[str]]:

@@ -9,7 +9,6 @@ from epicycle.methods.arima.orders import Orders, smallest_roots
 from epicycle.methods.arima.search import STRONG_SEASON, Selection
 from epicycle.stage import Series, Table, words
 from epicycle.stages.arima.tables import CRITERIA
-from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
 from epicycle.stages.common.state_space import StateSpaceModel
 from epicycle.stages.common.text import one_step_error, per_time
 
@@ -102,7 +101,3 @@ def method(orders: Orders, criterion: str | None, lags: int) -> str:
         + f". Its standardised residuals were tested for autocorrelation up to lag {lags} (Box "
         "and Pierce 1970; Ljung and Box 1978)."
     )
-
-
-def references(automatic: bool) -> list[str]:
-    return [BOX_JENKINS, *([HYNDMAN] if automatic else []), BOX_PIERCE, LJUNG_BOX]

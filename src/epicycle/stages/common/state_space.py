@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau
-from epicycle.methods.state_space.kalman import Filtered, System, forecast_covariance, responses
+from epicycle.methods.state_space.kalman import Filtered, System, responses
 from epicycle.stage import AnalysisError, Figure, Normal, Series, Stepwise, views
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
 from epicycle.stages.common.normality import probability_panel
@@ -77,11 +77,18 @@ class StateSpaceModel(Stepwise):
                 f"The forecast of {self.label} grows beyond all bounds within {steps:,} steps. "
                 "Shorten the horizon, or give a transition whose states do not explode."
             )
+
+        def joint() -> Floats:
+            shocks = weights @ weights.T
+            for row in range(1, steps):
+                shocks[row, 1:] += shocks[row - 1, :-1]
+            return inherited @ seen.T + shocks + self.noise * np.eye(steps)
+
         line = self.intercept + self.slope * (len(self.series) + np.arange(1, steps + 1))
         return Normal(
             line + seen @ self.state,
             np.maximum(variance, 0) + self.noise,
-            lambda: inherited @ seen.T + forecast_covariance(weights) + self.noise * np.eye(steps),
+            joint,
         )
 
     @property

@@ -11,7 +11,7 @@ from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
 from epicycle.methods.harmonic.arma_errors import Arma
-from epicycle.methods.harmonic.regression import Data, Regression
+from epicycle.methods.harmonic.regression import Observations, Regression
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution
 from epicycle.stage import Series, words
@@ -31,7 +31,7 @@ _TOLERANCE = 1e-5
 @dataclass(frozen=True, eq=False)
 class Fit:
     model: HarmonicCurve
-    data: Data
+    data: Observations
     """Weighted, but not whitened."""
     solution: Solution
     """On the scale where the errors are independent."""
@@ -62,7 +62,7 @@ def fit_series(series: Series, terms: Terms, free: Flags, errors: Errors) -> Fit
     axis, present = series.axis, series.present
     # The level is set aside, since it would take the digits that small waves on it need.
     level = float(series.values[present].mean())
-    data = Data(axis.t[present], series.values[present] - level, weights_of(series))
+    data = Observations(axis.t[present], series.values[present] - level, weights_of(series))
     band = (2 * axis.step if axis.step else terms.periods.min(initial=1.0) / 2, record_length(axis))
 
     def regress(arma: Arma | None, terms: Terms, free: Flags) -> tuple[Regression, Solution]:

@@ -20,6 +20,7 @@ from epicycle.stages.kalman.fit import Fitted
 
 MAX_WORK = 3e6
 """The most for the length times the squared order, where gaps make the likelihood slow."""
+CAPTION = "The weight of each earlier value, and the mean."
 AKAIKE = (
     "Akaike, H. (1974). A new look at the statistical model identification. IEEE Transactions on "
     "Automatic Control 19, 716-723."
@@ -46,6 +47,7 @@ def fit_autoregressive(series: Series, order: int | None) -> Fitted:
     model = StateSpaceModel.of(
         series, f"the AR({p}) model", system, filtered, scale=scale, line=(fit.intercept, 0.0)
     )
+    estimates = np.r_[fit.coefficients, fit.intercept]
     chosen = " Its order was chosen by AIC (Akaike 1974)." if order is None else ""
     return Fitted(
         model,
@@ -57,7 +59,7 @@ def fit_autoregressive(series: Series, order: int | None) -> Fitted:
         f"An autoregression of order {p} was fitted by {how} and put in state-space form.{chosen}",
         terms=p,
         results={"order": p},
-        tables=_coefficients(fit.orders.terms, np.r_[fit.coefficients, fit.intercept]),
+        tables={"coefficients": Table(CAPTION, {"term": fit.orders.terms, "estimate": estimates})},
         references=[AKAIKE] if chosen else [],
     )
 
@@ -96,10 +98,5 @@ def _line(series: Series) -> Fitted:
         {"value": first},
         "The series is a straight line, which is an autoregression of order 2.",
         results={"order": 2},
-        tables=_coefficients(["ar1", "ar2"], transition[:, 0]),
+        tables={"coefficients": Table(CAPTION, {"term": ["ar1", "ar2"], "estimate": [2.0, -1.0]})},
     )
-
-
-def _coefficients(terms: list[str], estimates: Floats) -> dict[str, Table]:
-    columns = {"term": terms, "estimate": estimates}
-    return {"coefficients": Table("The weight of each earlier value, and the mean.", columns)}

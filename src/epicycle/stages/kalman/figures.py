@@ -5,8 +5,7 @@ from __future__ import annotations
 from epicycle.stage import Band, Figure, Line, Normal, Panel, Rule, Table, views, words
 from epicycle.stages.common.state_space import CONFIDENCE
 from epicycle.stages.common.text import per_time, with_unit
-from epicycle.stages.kalman.fit import Fitted
-from epicycle.stages.kalman.text import state_name
+from epicycle.stages.kalman.fit import Fitted, state_name
 
 
 def states_figures(fitted: Fitted, states: Table) -> list[Figure]:

@@ -15,10 +15,9 @@ from epicycle.stages.common.state_space import fit_figures, ljung_box_text
 from epicycle.stages.kalman import text
 from epicycle.stages.kalman.autoregressive import fit_autoregressive
 from epicycle.stages.kalman.figures import states_figures
-from epicycle.stages.kalman.fit import Fitted
+from epicycle.stages.kalman.fit import Fitted, states_table
 from epicycle.stages.kalman.matrices import Matrices, Matrix
 from epicycle.stages.kalman.structural import fit_local, fit_structural
-from epicycle.stages.kalman.tables import states_table
 
 STRUCTURAL, MATRICES = ("structural",), ("matrices",)
 

@@ -7,7 +7,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.stage import Table, words
 from epicycle.stages.common.text import one_step_error
-from epicycle.stages.kalman.fit import Fitted
+from epicycle.stages.kalman.fit import Fitted, state_name
 
 KALMAN = (
     "Kalman, R. E. (1960). A new approach to linear filtering and prediction problems. Journal of "
@@ -46,7 +46,3 @@ def miscalibration(errors: Floats) -> list[str]:
         f"expects, so its limits are too {'narrow' if ratio > 1 else 'wide'}. Check the "
         "variances, or use a method that estimates them."
     ]
-
-
-def state_name(name: str) -> str:
-    return {"state_1": "first state", "seasonal": "season"}.get(name, name.replace("_", " "))
