@@ -45,13 +45,9 @@ class Terms:
         size = self.n_lagged + 1 + self.n_waves
         return size + max(size // 2, 3)
 
-    def waves(self, count: int) -> Floats:
-        """Return cos 1, sin 1, cos 2, ... at each place, shape (season, count)."""
-        return _waves(self.season, count)
-
     def design(self, lags: Floats, places: Ints, mean_waves: int) -> Floats:
         """Lay out the lags, shape (n, order), each periodic one times each wave, then c's terms."""
-        waves = self.waves(max(mean_waves, self.n_waves))[places]
+        waves = _waves(self.season, max(mean_waves, self.n_waves))[places]
         periodic = [lags[:, k, None] * waves[:, : self.n_waves] for k in range(self.periodic_lags)]
         return np.hstack([lags, *periodic, np.ones((len(lags), 1)), waves[:, :mean_waves]])
 
@@ -166,7 +162,7 @@ def _least_squares(design: Floats, values: Floats, least: int) -> tuple[Floats, 
 
 def _by_place(terms: Terms, estimates: Floats) -> tuple[Floats, Floats]:
     periodic, mean = estimates[terms.order : terms.n_lagged], estimates[terms.n_lagged :]
-    waves = terms.waves(max(len(mean) - 1, terms.n_waves))
+    waves = _waves(terms.season, max(len(mean) - 1, terms.n_waves))
     a = np.repeat(estimates[None, : terms.order], terms.season, axis=0)
     swings = periodic.reshape(terms.periodic_lags, terms.n_waves)
     a[:, : terms.periodic_lags] += waves[:, : terms.n_waves] @ swings.T
@@ -192,6 +188,7 @@ def _fill(z: Floats, places: Ints, c: Floats, a: Floats, sigma: Floats) -> tuple
 
 @lru_cache(maxsize=32)
 def _waves(season: int, count: int) -> Floats:
+    """Return cos 1, sin 1, cos 2, ... at each place, shape (season, count)."""
     column = np.arange(count)
     angles = 2 * np.pi / season * np.outer(np.arange(season), column // 2 + 1)
     return np.where(column % 2, np.sin(angles), np.cos(angles))

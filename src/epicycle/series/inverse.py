@@ -55,11 +55,14 @@ class InverseTransform:
 
     def predict(self, model: Model, when: Axis) -> Prediction:
         """Predict `observed` at these times."""
-        if not self.stepwise:
-            return self._undo(model.predict(when), when)
-        leads = leads_of(when, model.series, f"A forecast from {model.series.name}")
-        every_step = model.series.axis.after(int(leads.max()))
-        return self._undo(model.predict(every_step), every_step).take(leads - 1)
+        leads = None
+        if self.stepwise:
+            leads = leads_of(when, model.series, f"A forecast from {model.series.name}")
+            when = model.series.axis.after(int(leads.max()))
+        prediction = model.predict(when)
+        for operation, parent in self.steps:
+            prediction = operation.undo(prediction, when, parent)
+        return prediction if leads is None else prediction.take(leads - 1)
 
     def fitted(self, model: Model) -> Floats:
         """Carry a model's fitted values back to the rows of `observed`."""
@@ -89,11 +92,6 @@ class InverseTransform:
             else:
                 return None
         return values
-
-    def _undo(self, prediction: Prediction, when: Axis) -> Prediction:
-        for operation, parent in self.steps:
-            prediction = operation.undo(prediction, when, parent)
-        return prediction
 
 
 @dataclass(frozen=True, eq=False)

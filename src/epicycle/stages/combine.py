@@ -89,9 +89,7 @@ class Combine(Stage):
             model.label for model in used.values()
         )
         model = Combined(series, label, weights @ fits, tuple(used.values()), weights, shared)
-        if context.refitting:
-            return Output(value=model)
-        return _describe(model, fits)
+        return Output(value=model) if context.refitting else _describe(model, fits)
 
     def _shares(self, names: list[str]) -> dict[str, float]:
         weights = self.weights or [1.0] * len(names)

@@ -23,8 +23,7 @@ from epicycle.stage import (
 from epicycle.stage.figures import Layer, Role
 
 _KINDS = {1: "warm", 0: "neutral", -1: "cold"}
-_WARM: Role = "level"
-_COLD: Role = "model"
+_SHADES: tuple[tuple[int, str, Role], ...] = ((1, "Warm", "level"), (-1, "Cold", "model"))
 _RECENT = 120
 _REFERENCE = (
     "Kousky, V. E. and Higgins, R. W. (2007). An alert classification system for monitoring and "
@@ -129,16 +128,11 @@ class Episodes(Stage):
     def _figure(self, series: Series, values: Floats, inside: Flags) -> Figure:
         def panel(rows: slice, title: str) -> Panel:
             x, y = series.axis.times[rows], values[rows]
-            warm, cold = (np.where(inside[rows] & (side * y > 0), y, np.nan) for side in (1, -1))
-            layers: tuple[Layer, ...] = (
-                *(
-                    Band(x, 0 * part, part, label, role)
-                    for part, label, role in ((warm, "Warm", _WARM), (cold, "Cold", _COLD))
-                    for _ in range(3)  # Bands are faint, and darken where they overlap.
-                ),
-                *(Rule(y=side * self.threshold) for side in (1, -1)),
-                Line(x, series.values[rows]),
-            )
+            layers: list[Layer] = [Rule(y=self.threshold), Rule(y=-self.threshold)]
+            for side, label, role in _SHADES:
+                part = np.where(inside[rows] & (side * y > 0), y, np.nan)
+                layers += [Band(x, 0 * part, part, label, role)] * 3  # One band alone is faint.
+            layers.append(Line(x, series.values[rows]))
             return Panel(views.time_label(series.axis), series.label, layers, title)
 
         panels = [panel(slice(None), "")]

@@ -63,7 +63,7 @@ class Forecast(Stage):
         ] = None,
     ) -> Output:
         inverse = inverse_transform(model.series, target)
-        when = self._times(model.series.axis, inverse.observed.axis)
+        when = self._times(inverse.observed.axis)
         with np.errstate(all="ignore"):
             prediction = inverse.predict(model, when)
             lower, upper = prediction.limits(self.confidence)
@@ -99,10 +99,10 @@ class Forecast(Stage):
             manifest={} if statistic == "mean" else {"seed": SEED},
         )
 
-    def _times(self, modelled: Axis, observed: Axis) -> Axis:
+    def _times(self, observed: Axis) -> Axis:
         horizon = self.horizon
         if horizon is None:
-            horizon = 0 if self.hindcast or self.at else 2 * (modelled.season or 5)
+            horizon = 0 if self.hindcast or self.at else 2 * (observed.season or 5)
         times = np.concatenate(
             [
                 observed.before(self.hindcast).times,

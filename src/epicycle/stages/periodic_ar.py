@@ -78,9 +78,7 @@ class PeriodicAr(Stage):
         fit, fitted = periodic_ar.fit(series.values, terms, first)
         label = f"{'a periodic' if terms.periodic_lags else 'an'} AR({terms.order})"
         model = PeriodicModel(series, label, fitted, fit)
-        if context.refitting:
-            return Output(value=model)
-        return _describe(model, first)
+        return Output(value=model) if context.refitting else _describe(model, first)
 
     def _terms(self, series: Series) -> Terms:
         season = _season.required_season(series, self.season, "periodic_ar")

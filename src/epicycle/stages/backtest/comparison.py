@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints
+from epicycle.arrays import Floats
 from epicycle.methods import skill
 from epicycle.methods.skill import Scores, diebold_mariano_p, mean_of
 from epicycle.stage import AnalysisError, words
@@ -39,11 +39,6 @@ class Comparison:
     @property
     def beats(self) -> bool:
         return self.gain > 0 and self.p_value < LEVEL
-
-    @property
-    def scored(self) -> Ints:
-        """The indices of the folds that have a value to score."""
-        return np.flatnonzero(~np.isnan(self.value).all(axis=1))
 
 
 def score(folds: Folds, every: int) -> Comparison:

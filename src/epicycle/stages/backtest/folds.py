@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Ints, Time
+from epicycle.arrays import Flags, Floats, Ints
 from epicycle.errors import EpicycleError
 from epicycle.methods.baselines import baseline_forecasts, baseline_names, naive_error
 from epicycle.series import inverse_transform
@@ -84,7 +84,9 @@ def run_fold(setup: Setup, row: int) -> Fold:
     """Fit every model up to `row` and forecast from there."""
     test_rows = slice(row + 1, row + 1 + setup.horizon)
     when = setup.observed.axis[test_rows]
-    past = setup.refit.before(_cutoff(when))
+    # Cut at the next step, not just after the origin, so that a resampled origin is whole.
+    slack = 0 if when.dated else 1e-6 * (when.step or 0.0)
+    past = setup.refit.before(when.times[0] - slack)
     value = np.full(setup.horizon, np.nan)
     forecasts = np.full((len(setup.names), 3, setup.horizon), np.nan)
     failures: dict[str, str] = {}
@@ -110,12 +112,6 @@ def run_fold(setup: Setup, row: int) -> Fold:
         if (np.isnan(forecasts[k, 0]) & ~np.isnan(value)).any():
             failures[name] = "The past has no value at that point of the season."
     return Fold(value, forecasts, naive_error(training.values, setup.season), failures)
-
-
-def _cutoff(when: Axis) -> Time:
-    """Cut at the next step, not just after the origin, so that a resampled origin is whole."""
-    time: Time = when.times[0] if when.dated else when.times[0] - 1e-6 * (when.step or 0.0)
-    return time
 
 
 def _forecast(setup: Setup, past: Past, name: str, when: Axis) -> tuple[Series, Floats]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Ints
+from epicycle.arrays import Flags, Ints
 from epicycle.series import inverse_transform
 from epicycle.series.inverse import common_observed
 from epicycle.series.model import MAX_STEPS_AHEAD
@@ -86,7 +86,7 @@ class Backtest(Stage):
         observed = common_observed(inverses)
         observed.require("a backtest", at_least=4, regular=(self.season or 1) > 1)
         season = _season.season_or_none(observed, self.season)
-        measured = _measured(observed)
+        measured, times = _measured(observed), observed.axis.times
         rows = self._origins(observed, measured, season)
         horizon = min(self.horizon or season or 5, len(observed) - 1 - int(rows[0]))
         if len(rows) * horizon * (len(models) + 3) > MAX_FORECASTS:
@@ -94,7 +94,10 @@ class Backtest(Stage):
                 f"{len(rows):,} origins with {horizon:,} leads would make more than "
                 f"{MAX_FORECASTS:,} forecasts. Raise every, or move start later."
             )
-        underlying = None if target is None else _underlying(observed)
+        source = inverse_transform(observed).observed
+        underlying = (
+            None if target is None else source.values[source.axis.times.searchsorted(times)]
+        )
         setup = Setup(refit, tuple(models), observed, measured, underlying, horizon, season)
         folds = Folds.gather(setup, rows, context.map(run_fold, setup, rows.tolist()))
         result = score(folds, self.every)
@@ -109,7 +112,7 @@ class Backtest(Stage):
                 "p_value": result.p_value,
                 "beats_baseline": result.beats,
                 "coverage": overall(result.scores[result.model], "coverage"),
-                "start": observed.axis.plain(observed.axis.times[rows[0]]),
+                "start": observed.axis.plain(times[rows[0]]),
                 "n_origins": len(rows),
                 "n_failed": len(failed),
             },
@@ -149,8 +152,3 @@ def _measured(observed: Series) -> Flags:
     if observed.filled is None or observed.filled.sum() > observed.n / 2:
         return observed.present
     return observed.present & ~observed.filled
-
-
-def _underlying(target: Series) -> Floats:
-    source = inverse_transform(target).observed
-    return source.values[np.searchsorted(source.axis.times, target.axis.times)]

@@ -26,7 +26,7 @@ REFERENCES = (
 
 
 def findings(folds: Folds, result: Comparison) -> list[str]:
-    setup, origins = folds.setup, folds.rows[result.scored]
+    setup, origins = folds.setup, folds.rows[~np.isnan(result.value).all(axis=1)]
     span = folds.label(origins[0]) + f" to {folds.label(origins[-1])}" * (len(origins) > 1)
     scope = (
         f"That is for forecasts of {setup.observed.name} {'up to ' * (setup.horizon > 1)}"
