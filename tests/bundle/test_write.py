@@ -9,7 +9,7 @@ import pytest
 from support.bundles import contents, make_bundle, make_plugin_bundle
 
 from epicycle.bundle.checksums import is_whole
-from epicycle.bundle.contents import code_entry, described, manifest_head, plain
+from epicycle.bundle.contents import code_entry, manifest_head, plain, with_metadata
 from epicycle.bundle.write import publish
 from epicycle.errors import StorageError
 
@@ -17,7 +17,7 @@ from epicycle.errors import StorageError
 def put(folder, files, warnings=None):
     manifest = {**manifest_head("run", "abc", "catch", {}), "sources": []}
     path, warn = folder / "catch" / "abc", (warnings if warnings is not None else []).append
-    return publish(path, lambda: described(files, manifest), folder / "staging", warn)
+    return publish(path, lambda: with_metadata(files, manifest), folder / "staging", warn)
 
 
 def test_the_first_writer_stays_even_among_many(tmp_path):

@@ -8,8 +8,7 @@ from typing import Any
 
 from epicycle.analysis.draft import Draft
 from epicycle.cache.store import Store
-from epicycle.engine.execute import Listener
-from epicycle.engine.local import run_locally
+from epicycle.engine.execute import Listener, run_locally
 from epicycle.engine.plan import Outcome
 from epicycle.engine.run import Options, plan_pipeline
 from epicycle.errors import EpicycleError

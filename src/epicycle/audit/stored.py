@@ -9,8 +9,7 @@ from typing import Any
 
 from epicycle.audit.verify import Verification
 from epicycle.bundle.contents import credit_in
-from epicycle.bundle.layout import INPUTS, PIPELINE, PLUGINS, SWEEP
-from epicycle.bundle.members import member
+from epicycle.bundle.layout import INPUTS, PIPELINE, PLUGINS, SWEEP, member
 from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.engine.run import Reader
 from epicycle.errors import ConfigError, SourceError, StorageError

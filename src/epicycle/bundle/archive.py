@@ -11,8 +11,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from epicycle.bundle.layout import is_inside
-from epicycle.bundle.members import member
+from epicycle.bundle.layout import is_inside, member
 from epicycle.errors import StorageError
 from epicycle.files import cannot_write, partial_name
 

@@ -8,8 +8,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from epicycle.bundle.layout import MANIFEST, SUMS, is_inside
-from epicycle.bundle.members import checksum, member, walk
+from epicycle.bundle.layout import MANIFEST, SUMS, checksum, is_inside, member, walk
 from epicycle.files import sha256
 
 _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")

@@ -78,10 +78,10 @@ def run_files(
         "stages": {name: _stage_entry(pipeline, name, stage) for name, stage in stages.items()},
         "code": code_entry(stage.modules for stage in stages.values()),
     }
-    return described(files, manifest)
+    return with_metadata(files, manifest)
 
 
-def described(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> dict[str, bytes]:
+def with_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> dict[str, bytes]:
     """Add the files that describe the others."""
     files = {**files, "requirements.txt": _requirements(manifest["versions"])}
     files[MANIFEST] = to_json({**manifest, "files": sorted({*files, MANIFEST, CRATE})})

@@ -11,9 +11,8 @@ from html import escape
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from epicycle.bundle.layout import FORMAT_VERSION, MANIFEST, REPORT, RESULTS
+from epicycle.bundle.layout import FORMAT_VERSION, MANIFEST, REPORT, RESULTS, member
 from epicycle.bundle.locate import locate
-from epicycle.bundle.members import member
 from epicycle.errors import ConfigError, StorageError, suggest
 
 if TYPE_CHECKING:

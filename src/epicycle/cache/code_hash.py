@@ -83,7 +83,7 @@ class CodeHasher:
             }
         return self._fingerprints[names]
 
-    def account(self, names: tuple[str, ...], alone: tuple[str, ...] = ()) -> CodeVersion:
+    def version_of(self, names: tuple[str, ...], alone: tuple[str, ...] = ()) -> CodeVersion:
         """Hash `names` with all that they import, and the modules `alone` without theirs."""
         if (asked := (*names, "", *alone)) not in self._versions:
             modules = {k: v for name in names for k, v in self.closure(name).items()}

@@ -79,12 +79,9 @@ class Store:
 
     def find(self, key: str) -> ArtifactRef:
         """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
-        self.touch(key)  # First, so that `cache prune` spares what is about to be used.
+        self.folder.touch(_json_name(key))  # First, so that `cache prune` spares it.
         content, _ = self._read(key, aside=False)
         return ArtifactRef(key, content["digests"], tuple(content["findings"]))
-
-    def touch(self, key: str) -> None:
-        self.folder.touch(_json_name(key))
 
     def load_output(self, key: str) -> Output:
         """Return a stage's output without what it passes on."""

@@ -53,7 +53,7 @@ def print_run(
     elif run.bundle is None:
         say(stderr=True)
     else:
-        summarise(run.bundle, aside)
+        print_summary(run.bundle, aside)
     run.require_bundle()
 
 
@@ -61,7 +61,7 @@ def statuses(outcomes: Iterable[Outcome]) -> dict[str, dict[str, str]]:
     return {each.stage: {"status": each.status, "reason": each.reason} for each in outcomes}
 
 
-def summarise(bundle: Bundle, aside: Callable[[], None] = lambda: None) -> None:
+def print_summary(bundle: Bundle, aside: Callable[[], None] = lambda: None) -> None:
     stages = bundle.manifest["stages"]
     chosen = [name for stage in stages.values() for name in stage.get("summary", ())]
     loads = [source["stage"] for source in bundle.manifest["sources"]]

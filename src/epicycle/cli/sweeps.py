@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 from cyclopts import Parameter
 
 from epicycle.cli.options import OUTPUTS, Engine, Force, Json, Offline, Output, Set
-from epicycle.cli.progress import LOG_SECONDS, STYLES, print_run, summarise, watch
+from epicycle.cli.progress import LOG_SECONDS, STYLES, print_run, print_summary, watch
 from epicycle.cli.terminal import console, print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
 
@@ -71,7 +71,7 @@ def sweep(
         width = max(map(len, stages))
         for name, each in stages.items():
             say(f"{name:{width}}  {each['status']:7}  {each['reason']}", stderr=True)
-        summarise(run.bundle)
+        print_summary(run.bundle)
     run.require_success()
 
 

@@ -39,10 +39,10 @@ def write_bundle(
             name: FinishedStage(
                 outcome.key,
                 store.load_output(outcome.key),
-                digest(job.recipes[name].code),
-                job.recipes[name].libraries,
+                digest(job.key_parts[name].code),
+                job.key_parts[name].libraries,
                 job.sources.get(name),
-                job.recipes[name].code,
+                job.key_parts[name].code,
             )
             for name, outcome in outcomes.items()
         }

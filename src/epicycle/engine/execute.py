@@ -14,8 +14,10 @@ from typing import Any
 from epicycle.cache.store import ArtifactRef, Store
 from epicycle.engine.calling import call, explain
 from epicycle.engine.context import EngineContext, review
+from epicycle.engine.executors.inline import one_blas_thread
+from epicycle.engine.executors.processes import cores
 from epicycle.engine.job import Job
-from epicycle.engine.plan import Outcome
+from epicycle.engine.plan import Outcome, Planner, artifacts
 from epicycle.engine.replay import Replay
 from epicycle.spec.pipeline import Ref
 from epicycle.stage.needs import Context, Refit, Review, Source
@@ -27,9 +29,9 @@ def execute(
     job: Job,
     store: Store,
     planned: Outcome,
-    artifacts: Mapping[str, ArtifactRef],
+    inputs: Mapping[str, ArtifactRef],
     listen: Listener,
-    cores: int,
+    workers: int,
 ) -> Outcome:
     """Run a stage that the planner chose to run. A failure is an outcome, not an exception."""
     pipeline, started = job.pipeline, time.perf_counter()
@@ -45,13 +47,13 @@ def execute(
             listen(replace(running, progress=(done, total), seconds=now - started))
 
     def value(ref: Ref) -> Any:
-        return store.value(artifacts[ref.stage].key, ref.side)
+        return store.value(inputs[ref.stage].key, ref.side)
 
     needs: dict[type, Callable[[], Any]] = {
-        Context: lambda: EngineContext(False, pipeline.plugins, cores, report),
+        Context: lambda: EngineContext(False, pipeline.plugins, workers, report),
         Source: lambda: job.sources[node.name],
         Refit: lambda: Replay.of(pipeline, node, value),
-        Review: lambda: review(job, node, store, artifacts),
+        Review: lambda: review(job, node, store, inputs),
     }
     try:
         # A stage speaks through its output: not by a library's warnings, nor on standard output.
@@ -66,3 +68,17 @@ def execute(
         reason = explain(error, pipeline)
         outcome = Outcome(node.name, "failed", reason, trace=traceback.format_exc())
     return replace(outcome, seconds=time.perf_counter() - started)
+
+
+def run_locally(planner: Planner, listen: Listener) -> dict[str, Outcome]:
+    """The local engine: the plan, stage by stage, in this process."""
+    job, store = planner.job, planner.store
+    outcomes: dict[str, Outcome] = {}
+    for name in job.pipeline.nodes:
+        outcome = planner.decide(name, outcomes)
+        if outcome.status == "run":
+            with one_blas_thread():
+                outcome = execute(job, store, outcome, artifacts(outcomes), listen, cores())
+        outcomes[name] = outcome
+        listen(outcome)
+    return outcomes

@@ -43,7 +43,7 @@ class Job:
     checksums: dict[str, str]
     unread: dict[str, str]
     """Why a stage's source could not be had."""
-    recipes: dict[str, KeyParts]
+    key_parts: dict[str, KeyParts]
     """Without `inputs`, which are known only once the earlier stages are."""
     fingerprints: dict[str, str]
 
@@ -62,7 +62,7 @@ class Job:
                     inputs[f"root {each}"] = artifacts[each].digest()
         if Review in node.needs:
             inputs |= {f"output {each}": artifacts[each].digests[SHOWN] for each in node.after}
-        return replace(self.recipes[name], inputs=inputs)
+        return replace(self.key_parts[name], inputs=inputs)
 
     def only(self, name: str) -> Job:
         """Leave out the bytes that one stage does not read, to send it to a worker cheaply."""
@@ -96,9 +96,10 @@ def prepare(
             nodes[name], sources[name] = _resolved(pipeline, node, source, sources), source
     pipeline = replace(pipeline, nodes=nodes, frames={})
     checksums = {name: checksum(source.data) for name, source in sources.items()}
-    job = Job(pipeline, sources, checksums, unread, {}, code.fingerprints(_modules(pipeline)))
+    fingerprints = code.fingerprints(node.module for node in nodes.values())
+    job = Job(pipeline, sources, checksums, unread, {}, fingerprints)
     for node in nodes.values():
-        job.recipes[node.name] = _key_parts(job, node, code)
+        job.key_parts[node.name] = _key_parts(job, node, code)
     return job
 
 
@@ -117,13 +118,9 @@ def _resolved(pipeline: Pipeline, node: Node, source: Source, others: dict[str, 
     return replace(node, keys=stage.model_dump(mode="json"))
 
 
-def _modules(pipeline: Pipeline) -> set[str]:
-    return {node.module for node in pipeline.nodes.values()}
-
-
 def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     pipeline = job.pipeline
-    version = code.account(
+    version = code.version_of(
         (node.module, RENDERER) if Review in node.needs else (node.module,),
         (REPLAYER,) if Refit in node.needs else (),
     )
@@ -131,7 +128,7 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     if Refit in node.needs:
         for name in pipeline.ancestors(node.after):
             if pipeline.nodes[name].after:
-                ancestors[name] = digest([job.recipes[name].key, pipeline.nodes[name].wiring])
+                ancestors[name] = digest([job.key_parts[name].key, pipeline.nodes[name].wiring])
     if Review in node.needs:
         ancestors[""] = digest([pipeline.name, node.after])
         for name in node.after:

@@ -41,10 +41,6 @@ class Planner:
     last: dict[str, Any] = field(default_factory=dict)
     """Each stage's key parts and digests at its last run, used only to word the reasons."""
 
-    @classmethod
-    def with_last_run(cls, job: Job, store: Store, *, force: bool = False) -> Planner:
-        return cls(job, store, force, unseal(store.folder.read(_last_run_file(job))) or {})
-
     def decide(self, name: str, earlier: Mapping[str, Outcome]) -> Outcome:
         """Decide on a stage, given the outcomes of the stages before it."""
         if name in self.job.unread:
@@ -96,7 +92,7 @@ class Planner:
             return Outcome(name, "run", "forced")
         if not self.last:
             return Outcome(name, "run", "new")
-        if change := self._change(name, self.job.recipes[name], inputs=False):
+        if change := self._change(name, self.job.key_parts[name], inputs=False):
             return Outcome(name, "run", change)
         return Outcome(name, "maybe", f"runs if the output of {listing(unknown, 'or')} changes")
 
@@ -121,6 +117,10 @@ class Planner:
 
 def artifacts(outcomes: Mapping[str, Outcome]) -> dict[str, ArtifactRef]:
     return {name: each.artifact for name, each in list(outcomes.items()) if each.artifact}
+
+
+def last_run(job: Job, store: Store) -> dict[str, Any]:
+    return unseal(store.folder.read(_last_run_file(job))) or {}
 
 
 def _last_run_file(job: Job) -> str:

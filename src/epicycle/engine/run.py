@@ -14,12 +14,11 @@ from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.lease import lease
 from epicycle.cache.store import Store
 from epicycle.engine.bundling import write_bundle
-from epicycle.engine.execute import Listener
+from epicycle.engine.execute import Listener, run_locally
 from epicycle.engine.flows.pipeline import run_with_prefect
 from epicycle.engine.flows.settings import users_server
 from epicycle.engine.job import Job, prepare
-from epicycle.engine.local import run_locally
-from epicycle.engine.plan import Outcome, Planner
+from epicycle.engine.plan import Outcome, Planner, last_run
 from epicycle.errors import ConfigError, EpicycleError, suggest
 from epicycle.sources.fetch import resolve
 from epicycle.spec.pipeline import Node, Pipeline
@@ -94,7 +93,7 @@ def plan_pipeline(pipeline: Pipeline, options: Options, read: Reader | None = No
     job = prepare(pipeline, read or options.read, code)
     if options.cache.is_dir():
         code.remember()
-    return Planner.with_last_run(job, store, force=options.force)
+    return Planner(job, store, options.force, last_run(job, store))
 
 
 def run_pipeline(

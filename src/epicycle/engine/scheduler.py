@@ -131,7 +131,7 @@ class Scheduler:
     def _wait_for(self, key: str, variant: VariantRun, name: str) -> None:
         if key not in self._pending:
             own = {k: replace(v, label=_LABEL) for k, v in variant.job.sources.items() if k == name}
-            job = replace(variant.job, sources=own, recipes={})
+            job = replace(variant.job, sources=own, key_parts={})
             force = self._force and hash(key) not in self._evicted
             self._pending[key] = _Pending(Task(key, name, job, variant.artifacts, force), [])
             heapq.heappush(self._ready, (variant.row, key))

@@ -54,7 +54,7 @@ def analyse(alerter: alerts.Alerter, sources: Mapping[str, Source], options: Opt
 def _signature(planner: Planner, alerter: alerts.Alerter) -> str:
     """Hash all that the state depends on: bytes, stages, code and alerts. No cache is needed."""
     job = planner.job
-    stages = [[name, job.recipes[name].key, n.wiring] for name, n in job.pipeline.nodes.items()]
+    stages = [[name, job.key_parts[name].key, n.wiring] for name, n in job.pipeline.nodes.items()]
     watched = alerter.monitor.keys.model_dump(mode="json", include={"alerts", "outside_forecast"})
     return digest([job.pipeline.name, stages, watched])
 

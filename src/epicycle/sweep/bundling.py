@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from epicycle.bundle.contents import described, manifest_head, table_files, to_json
+from epicycle.bundle.contents import manifest_head, table_files, to_json, with_metadata
 from epicycle.bundle.layout import REPORT, RESULTS, SWEEP
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
@@ -32,7 +32,9 @@ def write_bundle(
     sweep = prepared.sweep
     code = CodeHasher(sweep.plugins, prepared.memo)
     modules = sorted({module for name in sweep.running for module in sweep.modules[name]})
-    version = code.account((*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking))))
+    version = code.version_of(
+        (*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking)))
+    )
     code.remember()
     definition, sources = definition_files(sweep, prepared.inputs), source_entries(prepared.inputs)
     written = {name: sha256(data) for name, data in definition.items() if name.endswith(".yaml")}
@@ -54,7 +56,7 @@ def write_bundle(
             RESULTS: to_json({KIND: sections[0].output.results}),
         }
         head = manifest_head(KIND, identity, sweep.name, version.libraries)
-        return described(made, head | _manifest(sources, sections, version, warnings))
+        return with_metadata(made, head | _manifest(sources, sections, version, warnings))
 
     path = options.output / safe_name(sweep.name) / identity
     return Bundle(publish(path, files, options.cache / "staging", warnings.append))

@@ -166,7 +166,7 @@ def _collect(prepared: PreparedSweep, options: Options, listen: Listener) -> Swe
         with contextlib.suppress(NotCached):  # If all is cached, nothing need be started.
             return _plan(prepared, strict=True)
     code = CodeHasher(sweep.plugins, prepared.memo)
-    code.account(config.modules)
+    code.version_of(config.modules)
     code.remember()  # For the flow's process, which would parse it all again.
     if options.engine == "prefect":
         return sweep_with_prefect(sweep.name, config, prepared.collect, failure_notice, listen)

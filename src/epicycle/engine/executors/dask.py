@@ -52,7 +52,7 @@ class WorkerRequirements:
     @classmethod
     def of(cls, folder: Folder, modules: tuple[str, ...]) -> WorkerRequirements:
         hasher = CodeHasher((), folder)
-        code = hasher.account(modules)
+        code = hasher.version_of(modules)
         hasher.remember()
         marker = f"shared/{sha256(platform.node().encode())[:16]}"
         folder.write(marker, b"Workers that can read this file share the cache.\n")
@@ -185,7 +185,7 @@ def check_worker(required: WorkerRequirements) -> None:
             f"The worker on {platform.node()} does not see the cache. Give --cache a folder that "
             "every machine has at the same path, or an address like s3://BUCKET/FOLDER."
         )
-    own = CodeHasher((), required.folder).account(required.modules)
+    own = CodeHasher((), required.folder).version_of(required.modules)
     here, there = {**own.libraries, **own.code}, {**required.code.libraries, **required.code.code}
     if other := [name for name in {**here, **there} if here.get(name) != there.get(name)]:
         raise EpicycleError(

@@ -5,14 +5,13 @@ from __future__ import annotations
 import re
 from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from epicycle.cache.store import ArtifactRef, Store
 from epicycle.engine.context import preload_drawing
 from epicycle.engine.execute import Listener, execute
 from epicycle.engine.executors import processes
 from epicycle.engine.flows.session import prefect_name, run_in_subprocess, session
-from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome, Planner, artifacts
 from epicycle.stage.needs import Review
 
@@ -100,9 +99,9 @@ def _run_stage(
     outcome = planner.decide(name, outcomes)
     if outcome.status != "run":
         return outcome
-    job = planner.job.only(name)
+    work = partial(execute, planner.job.only(name), planner.store, outcome, artifacts(outcomes))
     try:
-        return executor.submit(_work, job, planner.store, outcome, artifacts(outcomes)).result()
+        return executor.submit(work, processes.emit, processes.cores()).result()
     except processes.WorkerDied as error:
         return replace(outcome, status="failed", reason=str(error), artifact=None)
 
@@ -119,7 +118,3 @@ def _summary(planner: Planner, outcomes: dict[str, Outcome]) -> str:
             for each in (outcome.artifact.findings if outcome.artifact else ())
         ]
     return "\n".join([*findings, "", *rows])
-
-
-def _work(job: Job, store: Store, planned: Outcome, done: dict[str, ArtifactRef]) -> Outcome:
-    return execute(job, store, planned, done, processes.emit, processes.cores())
