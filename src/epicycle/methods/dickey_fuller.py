@@ -31,15 +31,11 @@ def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> St
             "record."
         )
     # With the level as the last regressor, its t ratio can be read off the QR factor.
-    root = _qr_factor(np.column_stack([table[:, 1:-1], table[:, 0], table[:, -1]]))
+    root = np.linalg.qr(np.column_stack([table[:, 1:-1], table[:, 0], table[:, -1]]), mode="r")
     if np.abs(root.diagonal()).min() < 1e-9:
         return Statistic(np.nan, np.nan, lags)
     value = float(np.sign(root[-2, -2]) * root[-2, -1] / abs(root[-1, -1]) * np.sqrt(spare))
     return Statistic(value, float(mackinnonp(value, "ct" if trend else "c")), lags)
-
-
-def _qr_factor(table: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(table, mode="r"))
 
 
 def _regression(y: Floats, lags: int, trend: bool) -> Floats:
@@ -59,6 +55,6 @@ def _lags_by_aic(y: Floats, trend: bool) -> int:
         most -= 1
     if not most:
         return 0
-    shares = _qr_factor(table)[:, -1] ** 2
+    shares = np.linalg.qr(table, mode="r")[:, -1] ** 2
     squares = np.cumsum(shares[::-1])[::-1][2 + trend :]
     return int(np.argmin(len(table) * np.log(squares + 1e-18) + 2 * np.arange(most + 1)))

@@ -119,27 +119,25 @@ class Diagnose(Stage):
         self, root: Statistic, level: Statistic, ljung: Portmanteau, pierce: Portmanteau
     ) -> Table:
         home = "a straight line" if self.adf_trend else "its level"
-        noise = ("It is autocorrelated.", "It could be pure noise.")
-        rows = [
-            ("Dickey-Fuller", root.value, root, f"It returns to {home}.", "It may wander freely."),
-            ("KPSS", level.value, level, "Its level drifts.", "Its level may be steady."),
-            ("Ljung-Box", ljung.statistic, ljung, *noise),
-            ("Box-Pierce", pierce.statistic, pierce, *noise),
-        ]
         tests: list[Statistic | Portmanteau] = [root, level, ljung, pierce]
+        verdicts = [
+            (f"It returns to {home}.", "It may wander freely."),
+            ("Its level drifts.", "Its level may be steady."),
+            *[("It is autocorrelated.", "It could be pure noise.")] * 2,
+        ]
         return Table(
             "What each test says of the series at the 5% level. KPSS's p-value is known only from "
             "0.01 to 0.1.",
             {
-                "test": [row[0] for row in rows],
-                "statistic": [row[1] for row in rows],
+                "test": ["Dickey-Fuller", "KPSS", "Ljung-Box", "Box-Pierce"],
+                "statistic": [root.value, level.value, ljung.statistic, pierce.statistic],
                 "lags": [test.lags for test in tests],
                 "p_value": [test.p_value for test in tests],
                 "verdict": [
                     "It cannot be tested."
                     if np.isnan(test.p_value)
-                    else row[3 if test.p_value < ALPHA else 4]
-                    for row, test in zip(rows, tests, strict=True)
+                    else said[test.p_value >= ALPHA]
+                    for said, test in zip(verdicts, tests, strict=True)
                 ],
             },
         )

@@ -91,9 +91,8 @@ class Fit:
     def spread(self) -> Floats:
         """The standard deviation of each one-step error."""
         fitted = self.states.fitted
-        seasonal = self.states.seasonal[: len(fitted)]
-        size = {"constant": np.ones(len(fitted)), "forecast": fitted, "season": seasonal}
-        return self.smoother.sigma * np.abs(size[self.smoother.noise])
+        size = {"forecast": fitted, "season": self.states.seasonal[: len(fitted)]}
+        return self.smoother.sigma * np.abs(size.get(self.smoother.noise, np.ones(len(fitted))))
 
 
 def scaled_errors(y: Floats, fitted: Floats, relative: bool) -> Floats:

@@ -58,7 +58,7 @@ def average(series: Series, window: int | None, double: bool) -> Fitted:
         _error_model(y, double),
     )
     squares = (y - model.fitted) ** 2
-    margin = _t_quantile(int(np.sum(~np.isnan(squares)))) * np.sqrt(np.nanmean(squares))
+    margin = scipy.special.stdtrit(np.sum(~np.isnan(squares)), 0.975) * np.sqrt(np.nanmean(squares))
     return Fitted(
         model,
         {"level": level, "slope": slope} if double else {"level": level},
@@ -198,7 +198,7 @@ def _result(
             "The search for the weights did not converge, so the fit may not be the best one. "
             "Give the weights, try a simpler method, or take logs if the swings keep growing.",
         )
-    margin = _padded(_t_quantile(fit.smoother.df) * fit.spread, series)
+    margin = _padded(scipy.special.stdtrit(fit.smoother.df, 0.975) * fit.spread, series)
     multiplicative = fit.smoother.weights.multiplicative
     return Fitted(model, states, margin, results, how, tables, caveats, multiplicative)
 
@@ -222,7 +222,3 @@ def _has_true_zero(series: Series) -> bool:
 def _padded(values: Floats, series: Series) -> Floats:
     """Line up values that end with the series, with NaN before they begin."""
     return np.concatenate([np.full(len(series), np.nan), values])[-len(series) :]
-
-
-def _t_quantile(df: float) -> float:
-    return float(scipy.special.stdtrit(df, 0.975))
