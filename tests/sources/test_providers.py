@@ -158,7 +158,8 @@ def test_each_layout_is_known_by_its_content(load, name):
 def test_several_series_are_listed_with_the_usual_one(load):
     choices = Load(source="f").choices(Source(NINO.encode(), "f"))
     assert choices.columns[:3] == ("nino12", "nino12_anom", "nino3")
-    assert choices.usual == "nino34_anom"
+    with pytest.raises(SourceError, match="like value: nino34_anom"):
+        load(NINO)
     with pytest.raises(SourceError, match=r"2 \(STANDARDIZED DATA\)") as refusal:
         load(SOI)
     assert (refusal.value.key, refusal.value.choices, refusal.value.usual) == ("table", (1, 2), 2)

@@ -138,11 +138,8 @@ def _psl(table: Table) -> Layout | None:
     if span is None or table.width != 13 or any(table.names):
         return None
     notes = [line.strip(" ,;\t") for line in table.below]
-    mark = (
-        re.fullmatch(r"-?\d+\.?\d*(?:e[-+]?\d+)?", notes[0].split()[0], re.I)
-        if notes and notes[0]
-        else None
-    )
+    first = "".join(notes[0].split()[:1]) if notes else ""
+    mark = re.fullmatch(r"-?\d+\.?\d*(?:e[-+]?\d+)?", first, re.I)
     last = _numbers(table, 0)[-1]
     if not notes and (last < int(span[2]) or as_text(table.columns[12][-1:])[0] == ""):
         raise ReadError(

@@ -38,8 +38,6 @@ class Reading:
 @dataclass(frozen=True)
 class Choices:
     columns: tuple[Column, ...]
-    usual: str | None
-    """The column that is customary for this provider's file, if there is one."""
 
 
 def read(data: bytes, label: str, options: Options) -> Reading:
@@ -67,14 +65,14 @@ def value_choices(data: bytes, label: str, options: Options) -> Choices:
         except Ambiguity as several:
             if several.key != "value":
                 raise
-            return Choices(several.choices, None)
+            return Choices(several.choices)
         name, layout = _recognise(table, options)
         if options.format != "long" and wide.melt_wide(layout.table, options, ReadLog()):
-            return Choices((), None)
+            return Choices(())
         table = layout.table if name else wide.transposed(layout.table, ReadLog())
         parts, taken = _time_parts(table, layout, options, None, ReadLog())
         found = columns.value_columns(table, taken, timed=bool(parts))
-        return Choices(tuple(map(table.reference, found)), layout.value or layout.usual)
+        return Choices(tuple(map(table.reference, found)))
 
 
 @contextmanager

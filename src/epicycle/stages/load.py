@@ -162,7 +162,7 @@ class Load(Stage):
         return read(file.data, file.label, self.options())
 
     def choices(self, file: Source) -> Choices:
-        """List the columns that `value` could name, with the provider's usual one."""
+        """List the columns that `value` could name."""
         from epicycle.sources.read import value_choices
 
         return value_choices(file.data, file.label, self.options())

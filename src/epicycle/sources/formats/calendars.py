@@ -59,15 +59,16 @@ def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
             "decimal years."
         )
         return year + (ordinal - 1 + seconds / 86_400) / _YEAR_DAYS[calendar]
+    if np.abs(seconds - np.rint(seconds)).max() < 0.01:
+        seconds = np.rint(seconds)
+    clock = np.rint(seconds * 1e6).astype("timedelta64[us]")
     if calendar in _YEAR_DAYS:
         log.notes.append(f"The {calendar} calendar has no 29 February, which counts as a gap.")
     elif calendar == "julian" or (year.min() < 1583 and calendar != "proleptic_gregorian"):
         log.notes.append("Julian dates were converted to the Gregorian calendar.")
         days = np.array([each.toordinal() for each in moments]) - 2_440_588
-        return _with_clock(
-            _checked_dates(days.astype("datetime64[D]").astype("datetime64[us]"), name), seconds
-        )
-    return _with_clock(_checked_dates(make_dates(year, month, day), name), seconds)
+        return _checked_dates(days.astype("datetime64[D]"), name) + clock
+    return _checked_dates(make_dates(year, month, day), name) + clock
 
 
 def _starts(dataset: Any, axis: Any, numbers: Floats) -> Floats:
@@ -77,12 +78,6 @@ def _starts(dataset: Any, axis: Any, numbers: Floats) -> Floats:
         return numbers
     bounds = dataset[name].values.astype(float)
     return bounds[:, 0] if np.array_equal(bounds[:, 1], numbers) else numbers
-
-
-def _with_clock(days: Times, seconds: Floats) -> Times:
-    if np.abs(seconds - np.rint(seconds)).max() < 0.01:
-        seconds = np.rint(seconds)
-    return days + np.rint(seconds * 1e6).astype("timedelta64[us]")
 
 
 def _checked_dates(dates: Times, name: str) -> Times:

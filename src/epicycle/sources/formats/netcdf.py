@@ -65,11 +65,8 @@ def _table(dataset: Any, options: Options) -> Table:
     limits.check(variable.size, limits.GRID_CELLS, "values in the box")
     columns = [read_axis(dataset, time, log), _mean(variable, weights, along, options, log)]
     unit = printable(dataset[name].attrs.get("units", ""), 30).replace("(", "").replace(")", "")
-    clock = (
-        "year"
-        if "since" in str(dataset[time].attrs.get("units"))
-        else printable(dataset[time].attrs.get("units", ""), 30)
-    )
+    units = str(dataset[time].attrs.get("units", ""))
+    clock = "year" if "since" in units else printable(units, 30)
     names = [
         f"{time} ({clock})" if clock and columns[0].dtype.kind != "M" else time,
         f"{name} ({unit})" if unit not in ("", "1") else name,

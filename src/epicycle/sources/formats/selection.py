@@ -32,7 +32,10 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
         raise ReadError(
             "The file holds no rows of numbers. If it should, check separator, skip and encoding."
         )
-    titles = [_title(table) for table in tables]
+    titles = [
+        printable("".join(t.above[-1:]).strip(" ,;#"), 50) or f"from {t.counted} {t.lines[0]}"
+        for t in tables
+    ]
     if wanted is not None:
         index = pick(titles, wanted, "table")
         log.keys["table"] = index + 1
@@ -70,8 +73,3 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
         choices=numbers,
         usual=standard[0] if standard else None,
     )
-
-
-def _title(table: Table) -> str:
-    title = table.above[-1].strip(" ,;#") if table.above else ""
-    return printable(title, 50) or f"from {table.counted} {table.lines[0]}"

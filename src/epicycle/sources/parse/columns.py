@@ -151,9 +151,8 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
                 break
             # Beside years that come once each, a day is a measurement, like the day of a thaw.
             counted = table.names[found[role]].lower().endswith("s") and role in ("day", "week")
-            if counted or (
-                role != "month" and len(parts) == 1 and _is_unique(table, found["year"])
-            ):
+            yearly = len(table) > 3 and not _repeats(table, [found["year"]])
+            if counted or (role != "month" and len(parts) == 1 and yearly):
                 break
             parts.append(Part(role, found[role]))
         if len(parts) > 1:
@@ -168,10 +167,6 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
         single, key=lambda k: (_repeats(table, [k]), not _sorted(_head(table, k))), default=None
     )
     return [] if best is None else [Part("time", best)]
-
-
-def _is_unique(table: Table, column: int) -> bool:
-    return len(table) > 3 and not _repeats(table, [column])
 
 
 def _plainly_time(table: Table, column: int) -> bool:

@@ -103,18 +103,14 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -
     return _zoned(times, fields, log)
 
 
-def read_clocks(table: Table, column: int) -> Times:
-    """Read times of day as the time since midnight."""
-    return _clocks(table, column)[0]
-
-
 def at_clocks(days: Times, table: Table, column: int, log: ReadLog) -> Times:
     """Add a column's times of day to dates, and heed the zones that they carry."""
-    clock, fields = _clocks(table, column)
+    clock, fields = read_clocks(table, column)
     return _zoned(days + clock, fields, log)
 
 
-def _clocks(table: Table, column: int) -> tuple[Times, Fields]:
+def read_clocks(table: Table, column: int) -> tuple[Times, Fields]:
+    """Read times of day as the time since midnight, with the numbers they were made from."""
     cells = table.columns[column]
     fields = _fields(cells, clock_shape)
     clock = _clock(fields, len(cells))

@@ -37,9 +37,7 @@ def matching(values: Floats, marks: Iterable[float]) -> Flags:
     """Mark these values, allowing for a file that held them in single precision."""
     found = np.zeros(len(values), dtype=bool)
     for mark in marks:
-        found |= (values == mark) | (
-            values == (float(np.float32(mark)) if abs(mark) < 1e38 else mark)
-        )
+        found |= np.isin(values, [mark, float(np.float32(mark)) if abs(mark) < 1e38 else mark])
     return found
 
 

@@ -18,8 +18,6 @@ from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Table, as_text
 from epicycle.sources.parse.times import RowTimes
 
-DUPLICATES = ("mean", "sum", "first", "last")
-
 
 @dataclass(frozen=True, eq=False)
 class Rows:
@@ -222,7 +220,7 @@ def _duplicate_error(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguit
         f"last.{hint}",
         table.place(int(pair[1])),
         key="duplicates",
-        choices=DUPLICATES,
+        choices=("mean", "sum", "first", "last"),
     )
 
 

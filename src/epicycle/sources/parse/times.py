@@ -98,14 +98,15 @@ def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowT
     if cells.dtype.kind == "M":
         return RowTimes(cells)
     if kind == "clock":
-        return RowTimes(read_clocks(table, column) / np.timedelta64(1, "s"), "second")
+        return RowTimes(read_clocks(table, column)[0] / np.timedelta64(1, "s"), "second")
     if kind == "month":
         complaint = "has no year. List the year's column with it in time, or number the rows with "
         raise table.cell_error(0, column, complaint + "time: 0.")
     if kind in ("date", "text") and options.date_format not in DATE_FORMATS:
         times = read_dates(table, column, options.dayfirst, log)
         return RowTimes(times, None if times.dtype.kind == "M" else "year")
-    decimal = options.decimal if kind != "number" or _has_comma(cells) else "."
+    commas = is_text(cells) and np.any(np.strings.find(cells, ",") >= 0)
+    decimal = options.decimal if kind != "number" or commas else "."
     numbers = read_numbers(table, column, decimal, log, remedy=_NO_TIME)
     if cells.dtype == np.float32:
         numbers = cells.astype(str).astype(float)
@@ -120,10 +121,6 @@ def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowT
     if numbers.dtype.kind == "M":
         return RowTimes(numbers)
     return RowTimes(numbers, _unit(heading, numbers, options, log))
-
-
-def _has_comma(cells: Cells) -> bool:
-    return is_text(cells) and bool(np.any(np.strings.find(cells, ",") >= 0))
 
 
 def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str | None:

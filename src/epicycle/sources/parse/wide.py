@@ -85,12 +85,8 @@ def _time_run(cells: list[str]) -> list[int] | None:
     """Return the places of the years or dates that make up most of a row."""
     years = {k: int(m[1]) for k, cell in enumerate(cells) if (m := _YEAR.fullmatch(cell.lower()))}
     steps = np.diff(list(years.values()))
-    run = (
-        list(years)
-        if steps.size and abs(np.median(steps)) == 1 and abs(np.sign(steps).sum()) == steps.size
-        else []
-    )
-    run = run or [k for k, cell in enumerate(cells) if kind(cell) == "date"]
+    yearly = steps.size and abs(np.median(steps)) == 1 and abs(np.sign(steps).sum()) == steps.size
+    run = list(years) if yearly else [k for k, cell in enumerate(cells) if kind(cell) == "date"]
     return run if len(run) >= max(4, 0.6 * len(cells)) else None
 
 
