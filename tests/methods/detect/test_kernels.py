@@ -8,10 +8,9 @@ import scipy.linalg
 from epicycle.methods.detect import processes, significance
 from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
 from epicycle.methods.detect.families import families
-from epicycle.methods.detect.newton import minimise
-from epicycle.methods.detect.noise import deviance, fit_noise
+from epicycle.methods.detect.noise import deviance, fit_noise, minimise
+from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.refine import gains
-from epicycle.methods.detect.running_mean import RunningMean, running_width
 from epicycle.methods.detect.scaled import find_steps, scale_series
 from epicycle.methods.detect.scan import Scanner
 

@@ -11,9 +11,9 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.autoregression import Autoregression
 from epicycle.methods.detect.fitter import Fit, Fitter
+from epicycle.methods.detect.processes import running_width
 from epicycle.methods.detect.refine import gains, refine, refitted, slope_rows, solve, wave_rows
 from epicycle.methods.detect.results import Candidate, NoiseModel, Sinusoid, Spectrum
-from epicycle.methods.detect.running_mean import running_width
 from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.detect.search import SHORTLIST, Search, SearchResult
 

@@ -11,9 +11,8 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.detect import processes
 from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
-from epicycle.methods.detect.newton import TOLERANCE
-from epicycle.methods.detect.noise import Covariance, Family, Kind
-from epicycle.methods.detect.running_mean import RunningMean, running_width
+from epicycle.methods.detect.noise import TOLERANCE, Covariance, Family, Kind
+from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.scaled import ScaledSeries
 
 Choice: TypeAlias = Literal["auto", "white", "red"] | int

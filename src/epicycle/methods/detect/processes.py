@@ -1,4 +1,4 @@
-"""Noise in continuous time: sums of decaying exponentials and damped cosines, plus white noise.
+"""Covariances of noise: sums of exponentials and damped cosines, and running means.
 
 Each covariance K here has `logdet`, and `whiten`, which turns rows x, shape (k, n), into rows w
 with w @ w.T = x @ inv(K) @ x.T. `in_time` gives a whitened row one value for each observation.
@@ -10,20 +10,19 @@ import math
 from dataclasses import dataclass, field
 
 import numpy as np
+import scipy
 
 from epicycle.arrays import Floats
 
-
-def _none() -> Floats:
-    return np.empty(0)
+MAX_WIDTH = 61
 
 
 @dataclass(frozen=True, eq=False)
 class Kernel:
     """The sum of variance * exp(-rate * lag), and of exp(-c lag) (a cos(d lag) + b sin(d lag))."""
 
-    variances: Floats = field(default_factory=_none)
-    rates: Floats = field(default_factory=_none)
+    variances: Floats = field(default_factory=lambda: np.empty(0))
+    rates: Floats = field(default_factory=lambda: np.empty(0))
     abcd: Floats = field(default_factory=lambda: np.empty((4, 0)))
 
 
@@ -91,23 +90,15 @@ class Semiseparable:
         return whitened
 
 
-class Spectral:
+class Spectral(Independent):
     """Noise on equal steps without gaps, whose cosine transform has independent terms.
 
     That is exact for a random walk plus white noise, and differs from stationary noise of the
     same spectrum only near the two ends. `whiten` takes rows that are already transformed.
     """
 
-    def __init__(self, spectrum: Floats) -> None:
-        self.weights = 1 / np.sqrt(spectrum)
-        self.logdet = float(np.log(spectrum).sum())
-
-    def whiten(self, rows: Floats) -> Floats:
-        return rows * self.weights
-
     def in_time(self, whitened: Floats) -> Floats:
-        n = len(whitened)
-        return np.fft.irfft(whitened / _twist(n), 2 * n)[:n]
+        return np.asarray(scipy.fft.idct(whitened, norm="ortho"))
 
 
 def sampled_spectrum(kernel: Kernel, spacing: float, haversines: Floats) -> Floats:
@@ -121,11 +112,47 @@ def sampled_spectrum(kernel: Kernel, spacing: float, haversines: Floats) -> Floa
 
 def cosine_transform(rows: Floats) -> Floats:
     """Return the orthonormal DCT-II of each row."""
-    n = rows.shape[1]
-    return (np.fft.rfft(np.hstack([rows, rows[:, ::-1]]))[:, :n] * _twist(n)).real
+    return np.asarray(scipy.fft.dct(rows, norm="ortho"))
 
 
-def _twist(n: int) -> Floats:
-    twist = np.exp(-0.5j * np.pi * np.arange(n) / n) / math.sqrt(2 * n)
-    twist[0] /= math.sqrt(2)
-    return twist
+def running_width(y: Floats) -> int | None:
+    """Return the width of the running mean that `y` seems to be, if it seems to be one.
+
+    Second differences of a mean over w steps have a correlation of about -1/2 at lag w.
+    """
+    bends = np.diff(y, 2)
+    sums = np.fft.irfft(np.abs(np.fft.rfft(bends, 2 * len(bends))) ** 2)
+    width = 3 + int(np.argmin(sums[3 : min(len(y) // 4, MAX_WIDTH) + 1]))
+    return width if sums[width] < -0.3 * sums[0] else None
+
+
+class RunningMean:
+    """The covariance of a running mean of ARMA(1, 1) noise, plus white noise.
+
+    Its spectrum has ripples, which pass for cycles under any smoother model (Slutzky 1937). It
+    needs equal steps without gaps. Once the AR term is taken out, it is banded (Ansley 1979).
+    """
+
+    def __init__(self, n: int, width: int, ar: float, ma: float, white: float) -> None:
+        taps = np.convolve(np.full(width, 1 / width), [1.0, ma])
+        lagged = np.correlate(taps, taps, "full")[width:]
+        band = np.repeat(lagged[:, None], n, axis=1)
+        # The first value has no predecessor to take out, and so keeps its whole past.
+        first = np.correlate(lagged, ar ** np.arange(width + 1), "full")[width:]
+        band[:, 0] = first
+        band[0, 0] = (2 * first[0] - lagged[0]) / (1 - ar * ar)
+        band[0] += white
+        band[0, 1:] += white * ar * ar
+        band[1] -= white * ar
+        self.ar, (self.root, failed) = ar, scipy.linalg.lapack.dpbtrf(band, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError
+        self.logdet = 2 * float(np.log(self.root[0]).sum())
+
+    def whiten(self, rows: Floats) -> Floats:
+        filtered = rows.copy()
+        filtered[:, 1:] -= self.ar * rows[:, :-1]
+        return scipy.linalg.lapack.dtbtrs(self.root, filtered.T, uplo="L")[0].T
+
+    def in_time(self, whitened: Floats) -> Floats:
+        return whitened

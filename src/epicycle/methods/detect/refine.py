@@ -8,8 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.detect.newton import TOLERANCE
-from epicycle.methods.detect.noise import Noise
+from epicycle.methods.detect.noise import TOLERANCE, Noise
 from epicycle.methods.detect.scaled import ScaledSeries
 
 NEAR_NYQUIST = 0.02
