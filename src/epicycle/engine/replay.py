@@ -12,6 +12,7 @@ from epicycle.cache.store import passed_on
 from epicycle.engine.calling import call, explain
 from epicycle.errors import AnalysisError, EpicycleError
 from epicycle.series import Model, Series
+from epicycle.series.align import known_before
 from epicycle.spec.pipeline import Node, Pipeline, Ref
 from epicycle.stage.base import Stage
 from epicycle.stage.needs import Context, Refit
@@ -34,6 +35,29 @@ class Replay:
 
     def before(self, time: Time) -> _Past:
         return _Past(self, time)
+
+    def further_series(self) -> dict[str, Series]:
+        return {name: each for name, each in self.roots.items() if name not in self.modelled}
+
+    def cut(self, root: str, time: Time) -> Series:
+        """Return a loaded series as it was when the modelled one had reached just before `time`."""
+        if root in self.modelled:
+            return self.roots[root].before(time)
+        return known_before(self.roots[root], root, self.roots[self.modelled[0]], time)
+
+    @cached_property
+    def modelled(self) -> list[str]:
+        """The roots that the stage's inputs come from, by way of each stage's first input."""
+        found: list[str] = []
+        waiting = [self.node]
+        while waiting:
+            node = waiting.pop(0)
+            if node.name in self.roots:
+                found.append(node.name)
+            first = next(iter(node.inputs.values()), ())
+            refs = first if isinstance(first, tuple) else (first,)
+            waiting += [self.pipeline.nodes[ref.stage] for ref in refs]
+        return found
 
     @cached_property
     def stages(self) -> dict[str, Stage]:
@@ -74,7 +98,7 @@ class _Past:
             self.value(ref)
         try:
             if node.name in replay.roots:
-                return Output(replay.roots[node.name].before(self.time))
+                return Output(replay.cut(node.name, self.time))
             return call(replay.stages[node.name], node, self.value, needs)
         except Exception as error:
             return AnalysisError(f"{node.name}: {explain(error, replay.pipeline)}")

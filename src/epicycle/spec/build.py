@@ -52,7 +52,7 @@ class Memo:
     sources: dict[object, Path] = field(default_factory=dict)
     """The folder of each source that was found, so that it is looked for only once."""
     stages: dict[object, tuple[Node, type[Stage] | None]] = field(default_factory=dict)
-    """Valid stages, by their overrides and the types of the stages before them."""
+    """Valid stages, by their overrides and the types and wiring of the stages before them."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle only the plug-ins' source: another process cannot import their classes."""
@@ -108,8 +108,8 @@ def build_pipeline(
 class _Builder:
     def __init__(self, document: Document, names: list[str], memo: Memo) -> None:
         self.document, self.memo = document, memo
-        self.wiring = Wiring(document, names, {})
         self.nodes: dict[str, Node] = {}
+        self.wiring = Wiring(document, names, {}, self.nodes)
         self.frames: dict[str, Source] = {}
         self.warnings: list[str] = []
         self.broken_plugin = False
@@ -118,7 +118,8 @@ class _Builder:
     def add(self, name: str, written: Any, changes: dict[str, Any]) -> None:
         known, faults = self.memo.stages, len(self.document.faults)
         base = self.document.bases.get(("stages", name, SOURCE))
-        same = name, repr(changes), base, tuple(self.wiring.earlier.values())
+        graph = tuple(node.after for node in self.nodes.values())
+        same = name, repr(changes), base, tuple(self.wiring.earlier.values()), graph
         if same in known:
             self.nodes[name], self.wiring.earlier[name] = known[same]
             return
@@ -156,11 +157,7 @@ class _Builder:
         checked = validate(stage, keys, document, place, owner=use, others=[*inputs, "use"])
         for at, message in checked.check() if checked else ():
             document.fault((*place, at), message)
-        wired = {}
-        for each, wanted in inputs.items():
-            needed = not wanted.optional or (checked is not None and checked.wants(each))
-            if refs := self.wiring.connect(wanted, named[each], (*place, each), needed=needed):
-                wired[each] = refs
+        wired = self.wiring.connect(stage, checked, named, place)
         if checked is None:
             return
         node = Node(
@@ -173,6 +170,10 @@ class _Builder:
             stage.__module__,
             document.where(place),
             frozenset(checked.model_fields_set),
+            optional_lists=frozenset(
+                k for k, each in inputs.items() if each.many and each.optional
+            ),
+            named=next((each for each in wired if each not in inputs), ""),
         )
         after = self.wiring.earlier if Review in node.needs else [r.stage for r in node.refs]
         node = replace(node, after=tuple(dict.fromkeys(after)))

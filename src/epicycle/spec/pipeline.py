@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import importlib
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from epicycle.spec.plugins import Plugin
 from epicycle.stage.base import Stage, type_name
-from epicycle.stage.needs import Source
+from epicycle.stage.needs import Review, Source
+from epicycle.stage.words import listing
 from epicycle.stages import BUILT_IN
 
 VERSION = 1
@@ -24,6 +25,10 @@ class Ref:
 
     stage: str
     side: str = ""
+
+    @classmethod
+    def parse(cls, text: str) -> Ref:
+        return cls(*text.split(".", 1))
 
     def __str__(self) -> str:
         return f"{self.stage}.{self.side}" if self.side else self.stage
@@ -48,11 +53,25 @@ class Node:
     """The keys that the user gave."""
     base: Path = Path()
     """The folder that its source is relative to."""
+    optional_lists: frozenset[str] = frozenset()
+    """The inputs that are lists which may be empty."""
+    named: str = ""
+    """The entry of `inputs` that is no key: it holds the stages that the values of keys name."""
+
+    @property
+    def optional(self) -> bool:
+        """Whether it reads a source that the run can do without."""
+        return Source in self.needs and self.keys.get("optional") is True
 
     @property
     def refs(self) -> tuple[Ref, ...]:
         groups = (each if isinstance(each, tuple) else (each,) for each in self.inputs.values())
         return tuple(ref for group in groups for ref in group)
+
+    @property
+    def named_refs(self) -> tuple[Ref, ...]:
+        refs = self.inputs.get(self.named, ())
+        return refs if isinstance(refs, tuple) else ()
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -65,7 +84,25 @@ class Node:
         return {
             name: [str(ref) for ref in refs] if isinstance(refs, tuple) else str(refs)
             for name, refs in self.inputs.items()
+            if name != self.named
         }
+
+    def without(self, stages: Collection[str]) -> Node | None:
+        """Take these stages out of its lists of inputs. Return None if it needs one of them."""
+        inputs = dict(self.inputs)
+        for name, refs in self.inputs.items():
+            if not isinstance(refs, tuple):
+                if refs.stage in stages:
+                    return None
+            elif (kept := tuple(ref for ref in refs if ref.stage not in stages)) != refs:
+                if name == self.named or not (kept or name in self.optional_lists):
+                    return None
+                inputs[name] = kept
+        keys = dict(self.keys)
+        if Review in self.needs and "summary" in keys:
+            keys["summary"] = [name for name in keys["summary"] if name not in stages]
+        after = tuple(name for name in self.after if name not in stages)
+        return replace(self, keys=keys, inputs=inputs, after=after)
 
 
 @dataclass(frozen=True)
@@ -84,11 +121,30 @@ class Pipeline:
 
     def ancestors(self, names: Iterable[str]) -> list[str]:
         """Return these stages and all that they were made from, in order."""
-        wanted = set(names)
-        for node in reversed(self.nodes.values()):
-            if node.name in wanted:
-                wanted.update(node.after)
-        return [name for name in self.nodes if name in wanted]
+        return ancestors(self.nodes, names)
+
+    def without(self, name: str, reason: str) -> Pipeline:
+        """Leave out an optional source that failed for `reason`, and the stages that need it."""
+        dropped, nodes = [name], {}
+        for each, node in self.nodes.items():
+            if each == name:
+                continue
+            if kept := node.without(dropped):
+                nodes[each] = kept
+            else:
+                dropped.append(each)
+        also = f", and without {listing(dropped[1:])}" if dropped[1:] else ""
+        warning = f"{name} could not be read, so the run goes on without it{also}. {reason}"
+        frames = {each: frame for each, frame in self.frames.items() if each != name}
+        return replace(self, nodes=nodes, frames=frames, warnings=(*self.warnings, warning))
+
+
+def ancestors(nodes: Mapping[str, Node], names: Iterable[str]) -> list[str]:
+    wanted = set(names)
+    for node in reversed(list(nodes.values())):
+        if node.name in wanted:
+            wanted.update(node.after)
+    return [name for name in nodes if name in wanted]
 
 
 def stage_type(use: str, plugins: Sequence[Plugin] = ()) -> type[Stage]:

@@ -34,7 +34,11 @@ class Description:
 
 def describe(stage: type[Stage]) -> Description:
     summary, _, details = inspect.cleandoc(stage.__doc__ or "").partition("\n\n")
-    keys = [Key(name, "", describe_input(each)) for name, each in signature(stage)[0].items()]
+    keys, kinds = [], set()
+    for name, each in signature(stage)[0].items():
+        required = each.kind in kinds and not each.optional
+        keys.append(Key(name, "required" * required, describe_input(each, required=required)))
+        kinds |= set() if each.optional else {each.kind}
     for name, info in stage.model_fields.items():
         words = [info.description or ""]
         choices = _choices(info.annotation)
@@ -64,13 +68,12 @@ def describe(stage: type[Stage]) -> Description:
     )
 
 
-def describe_input(wanted: Input) -> str:
+def describe_input(wanted: Input, *, required: bool) -> str:
     if wanted.description:
         return wanted.description
-    if wanted.many:
-        return f"The earlier stages whose {wanted.kind} to use. Default: all that pass one on."
-    default = "" if wanted.optional else " Default: the nearest that passes that on."
-    return f"The earlier stage whose {wanted.kind} to use.{default}"
+    text = f"The earlier stage{'s' * wanted.many} whose {wanted.kind} to use."
+    default = "all that pass one on" if wanted.many else "the nearest that passes that on"
+    return text if required or wanted.optional else f"{text} Default: {default}."
 
 
 def _choices(annotation: Any) -> list[str]:

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 from epicycle.errors import suggest
 from epicycle.spec.document import Document, Place
-from epicycle.spec.pipeline import Ref
-from epicycle.stage.base import Input, Stage, side_names
+from epicycle.spec.pipeline import Node, Ref, ancestors
+from epicycle.stage.base import Input, Kind, Stage, named_parameter, side_names, signature
 from epicycle.stage.words import listing
 
 _NOUNS = {"series": "a series", "cycles": "cycles", "model": "a model"}
@@ -23,41 +25,106 @@ class Wiring:
     names: list[str]
     """Every stage of the file, the later ones too."""
     earlier: dict[str, type[Stage] | None]
+    nodes: dict[str, Node]
 
     def connect(
-        self, wanted: Input, written: Any, place: Place, *, needed: bool
-    ) -> Ref | tuple[Ref, ...] | None:
-        if written is None:
-            return self._nearest(wanted, place) if needed else None
+        self, stage: type[Stage], keys: Stage | None, written: Mapping[str, Any], place: Place
+    ) -> dict[str, Ref | tuple[Ref, ...]]:
+        """Wire a stage's inputs. `written` has each input's key, and `keys` is None if invalid."""
+        inputs, named = signature(stage)[0], self._named_by_keys(stage, keys, place)
+        given = {
+            name: self._written(wanted, written[name], (*place, name))
+            for name, wanted in inputs.items()
+            if written[name] is not None
+        }
+        wired: dict[str, Ref | tuple[Ref, ...]] = {}
+        kinds: set[Kind] = set()
+        for name, wanted in inputs.items():
+            if name in given:
+                refs = given[name]
+            elif wanted.optional and not (keys is not None and keys.wants(name)):
+                continue
+            elif wanted.kind in kinds:
+                refs = ()
+                self._fault_unnamed(wanted, (*place, name))
+            else:
+                alike = (refs for k, refs in given.items() if inputs[k].kind == wanted.kind)
+                refs = self._default(wanted, [*named, *chain(*alike)], (*place, name))
+            kinds.add(wanted.kind)
+            if refs:
+                wired[name] = refs if wanted.many else refs[0]
+        if parameter := named_parameter(stage):
+            wired[parameter.parameter] = named
+        return wired
+
+    def _written(self, wanted: Input, written: Any, place: Place) -> tuple[Ref, ...]:
         texts = written if isinstance(written, list | tuple) and wanted.many else [written]
-        if not texts or not all(isinstance(text, str | int) for text in texts):
+        if not (texts or wanted.optional) or not all(isinstance(each, str | int) for each in texts):
             what = "a list of earlier stages" if wanted.many else "the name of one earlier stage"
             self.document.fault(place, f"Expected {what}, but got {written}.")
-            return None
-        refs = tuple(Ref(*str(text).split(".", 1)) for text in texts)
+            return ()
+        refs = tuple(Ref.parse(str(text)) for text in texts)
         for ref in refs:
-            if fault := self._fault(ref, wanted):
+            if fault := self._fault(ref, (wanted.kind,)):
                 self.document.fault(place, fault)
         if len(set(refs)) < len(refs):
             self.document.fault(place, "A stage is listed twice. List each once.")
-        return refs if wanted.many else refs[0]
+        return refs
 
-    def _passing(self, wanted: Input) -> list[str]:
-        return [name for name, each in self.earlier.items() if each and each.passes == wanted.kind]
+    def _named_by_keys(
+        self, stage: type[Stage], keys: Stage | None, place: Place
+    ) -> tuple[Ref, ...]:
+        parameter = named_parameter(stage)
+        if keys is None or parameter is None:
+            return ()
+        found = dict.fromkeys((key, Ref.parse(name)) for key, name in keys.named_inputs())
+        for key, ref in found:
+            if fault := self._fault(ref, parameter.kinds):
+                self.document.fault((*place, key), fault)
+        return tuple(dict.fromkeys(ref for _, ref in found))
 
-    def _nearest(self, wanted: Input, place: Place) -> Ref | tuple[Ref, ...] | None:
-        if found := self._passing(wanted):
-            return tuple(map(Ref, found)) if wanted.many else Ref(found[-1])
+    def _passing(self, *kinds: Kind) -> list[str]:
+        return [name for name, each in self.earlier.items() if each and each.passes in kinds]
+
+    def _fault_unnamed(self, wanted: Input, place: Place) -> None:
+        choices = self._passing(wanted.kind)
+        remedy = (
+            f"Name {listing(choices, 'or')}" if len(choices) > 1 else "Add its stage, and name it"
+        )
+        self.document.fault(
+            place, f"This key is required, since a second input is never guessed. {remedy}."
+        )
+
+    def _default(self, wanted: Input, further: list[Ref], place: Place) -> tuple[Ref, ...]:
+        """Choose the nearest stage that is no `further` input, nor what one was made from."""
+        found = self._passing(wanted.kind)
+        if found and wanted.many:
+            # The model of a covariate is no rival to the models of the series that it explains.
+            covariates = {ref for node in self.nodes.values() for ref in node.named_refs}
+            refs = tuple(map(Ref, found))
+            return tuple(ref for ref in refs if ref not in covariates) or refs
+        taken = [ref.stage for ref in further if not ref.side]
+        free = [name for name in found if name not in taken]
+        if free:
+            theirs = ancestors(self.nodes, taken)
+            return (Ref(([name for name in free if name not in theirs] or free)[-1]),)
+        if found:
+            self.document.fault(
+                place,
+                f"This stage needs {_NOUNS[wanted.kind]} other than {listing(found)}, which it "
+                "already reads. Put that stage before it.",
+            )
+            return ()
         if None not in self.earlier.values():
             self.document.fault(
                 place[:-1],
                 f"This stage needs {_NOUNS[wanted.kind]}, and no earlier stage passes that on. "
                 f"Put a stage such as {_EXAMPLE_STAGES[wanted.kind]} before it.",
             )
-        return None
+        return ()
 
-    def _fault(self, ref: Ref, wanted: Input) -> str | None:
-        choices = self._passing(wanted)
+    def _fault(self, ref: Ref, kinds: tuple[Kind, ...]) -> str | None:
+        choices = self._passing(*kinds)
         if ref.stage not in self.earlier:
             if ref.stage in self.names:
                 return f"{ref.stage} does not come before this stage. Move it up, or name another."
@@ -69,10 +136,11 @@ class Wiring:
         if ref.side and ref.side not in sides:
             return f"{ref.stage} has no side output {ref.side}. {suggest(ref.side, sides)}"
         kind = "series" if ref.side else stage.passes
-        if kind == wanted.kind:
+        if kind in kinds:
             return None
-        if wanted.kind == "series":
+        if "series" in kinds:
             choices += [f"{ref.stage}.{side}" for side in sides]
         remedy = f"Name {listing(choices, 'or')}." if choices else "Add a stage that does."
         passed = _NOUNS[kind] if kind else "nothing"
-        return f"{ref} passes on {passed}, not {_NOUNS[wanted.kind]}. {remedy}"
+        needed = listing((_NOUNS[each] for each in kinds), "or")
+        return f"{ref} passes on {passed}, not {needed}. {remedy}"

@@ -13,6 +13,7 @@ from epicycle.series import (
     Skewed,
     Stepwise,
 )
+from epicycle.series.align import align
 from epicycle.stage import views, words
 from epicycle.stage.base import REQUIRED, Stage, key
 from epicycle.stage.figures import Band, Bars, Figure, Heat, Labels, Line, Panel, Points, Rule
@@ -56,6 +57,7 @@ __all__ = [
     "Stage",
     "Stepwise",
     "Table",
+    "align",
     "key",
     "views",
     "words",

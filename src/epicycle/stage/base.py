@@ -6,7 +6,7 @@ import inspect
 import re
 import types
 import typing
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
@@ -47,6 +47,14 @@ class Input:
     description: str
 
 
+@dataclass(frozen=True)
+class NamedInputs:
+    """The parameter of `run` that receives the stages which `Stage.named_inputs` yields."""
+
+    parameter: str
+    kinds: tuple[Kind, ...]
+
+
 class Stage(BaseModel):
     """A type of stage. Its fields are its keys, and its name is the class's in snake case.
 
@@ -56,8 +64,10 @@ class Stage(BaseModel):
       out, it is the nearest one that passes on that kind.
     - `Series | None = None`, and so on: an input that is given only if it is named (see `wants`).
     - `dict[str, Model]`, and so on: a list of inputs by name; left out, all of that kind.
+    - `Mapping[str, Series]`, or `Series | Model`: the stages that `named_inputs` yields, by name.
     - `Context`, `Source`, `Refit` or `Review`: what the class of that name describes.
 
+    Only the first input of a kind has a default: a second must be named.
     `Annotated[Series, "text"]` describes an input in the help.
     """
 
@@ -93,6 +103,10 @@ class Stage(BaseModel):
         """Say whether an optional input that was left out should be the nearest of its kind."""
         return False
 
+    def named_inputs(self) -> Iterator[tuple[str, str]]:
+        """Yield a key and a name for each earlier stage that the value of a key refers to."""
+        yield from ()
+
     def request(self) -> Request:
         """Say which bytes to fetch, in a stage that takes a `Source`."""
         raise NotImplementedError
@@ -115,6 +129,8 @@ def signature(stage: type[Stage]) -> tuple[dict[str, Input], dict[str, type]]:
     needs: dict[str, type] = {}
     for name in list(inspect.signature(stage.run).parameters)[1:]:
         hint, description = hints.get(name), ""
+        if typing.get_origin(hint) is Mapping:
+            continue
         if typing.get_origin(hint) is Annotated:
             hint, description = typing.get_args(hint)[:2]
         optional = typing.get_origin(hint) in (types.UnionType, typing.Union)
@@ -131,3 +147,13 @@ def signature(stage: type[Stage]) -> tuple[dict[str, Input], dict[str, type]]:
             known = ", ".join(each.__name__ for each in (*KINDS, *NEEDS))
             raise TypeError(f"{stage.__name__}.run: annotate {name} with one of {known}.")
     return inputs, needs
+
+
+@cache
+def named_parameter(stage: type[Stage]) -> NamedInputs | None:
+    """Find the parameter of a stage's `run` that is annotated as a `Mapping`, if there is one."""
+    for name, hint in typing.get_type_hints(stage.run).items():
+        if typing.get_origin(hint) is Mapping:
+            held = typing.get_args(hint)[1]
+            return NamedInputs(name, tuple(KINDS[each] for each in typing.get_args(held) or [held]))
+    return None

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -55,7 +55,13 @@ class Refit(Protocol):
     """Refits every stage that a stage's inputs depend on. It can be shared in `Context.map`."""
 
     def before(self, time: Time) -> Past:
-        """Cut each loaded series to what lies before `time`, and replay the stages from there."""
+        """Cut the modelled series to what lies before `time`, and replay the stages from there.
+
+        Any further series, such as a covariate, is cut to the values that were known by then.
+        """
+
+    def further_series(self) -> Mapping[str, Series]:
+        """Return the loaded series other than the modelled one, whole, by the name of the stage."""
 
 
 @dataclass(frozen=True)

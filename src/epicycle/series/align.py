@@ -1,0 +1,223 @@
+"""Several series on one time axis, and what each had published by a given time.
+
+A value belongs to the calendar period in which its time falls. So 1950, 1950.5 and 1950-01-01 are
+the same year, and a daily value dated at noon matches one dated at midnight.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from functools import reduce
+from typing import Literal
+
+import numpy as np
+
+from epicycle.arrays import Floats, Ints, Time, Times
+from epicycle.errors import AnalysisError
+from epicycle.series import dates
+from epicycle.series.axis import Axis
+from epicycle.series.sampling import dated_axis, tick_of
+from epicycle.series.series import Series
+from epicycle.series.units import DAY
+
+_PROBE = np.arange(15)
+"""The rows whose times are compared: enough to hold a weekend, or the end of a month."""
+
+
+def align(
+    series: Series,
+    others: Mapping[str, Series],
+    *,
+    rows: Literal["shared", "all", "own"] = "shared",
+) -> tuple[Axis, Floats]:
+    """Put several series on one time axis.
+
+    Args:
+        series: The series whose times and unit of time the result has.
+        others: The further series, by the names that a message should call them.
+        rows: `shared` runs from the first to the last time at which all have a value, `all` from
+            the first to the last at which any has, and `own` keeps the rows of `series`.
+
+    Returns:
+        The axis, and the values with shape (rows, 1 + len(others)): `series` first, NaN in gaps.
+
+    Raises:
+        AnalysisError: If the steps differ, or the series have no time in common.
+    """
+    several = [series, *others.values()]
+    if any(each.axis.regular for each in several):
+        starts = [0, *(row_offset(other, name, series) for name, other in others.items())]
+        ends = [start + len(each) for start, each in zip(starts, several, strict=True)]
+        wanted = np.arange(min(starts), max(ends)) if rows == "all" else np.arange(len(series))
+        axis = series.axis.at(series.axis.stepped(wanted)) if rows == "all" else series.axis
+        columns = [_take(each, wanted - start) for start, each in zip(starts, several, strict=True)]
+    else:
+        for name, other in others.items():
+            _check_same_clock(other, name, series, converts=False)
+        every = reduce(np.union1d, (each.axis.times for each in several))
+        axis = series.axis.at(every) if rows == "all" else series.axis
+        columns = [_at_equal_times(each, axis.times) for each in several]
+    values = np.column_stack(columns)
+    present = ~np.isnan(values)
+    for column, (name, other) in enumerate(others.items(), 1):
+        if not (present[:, 0] & present[:, column]).any():
+            raise _no_overlap({series.name: series, name: other})
+    if rows != "shared":
+        return axis, values
+    shared = np.flatnonzero(present.all(axis=1))
+    if shared.size == 0:
+        raise _no_overlap({series.name: series, **others})
+    kept = slice(shared[0], shared[-1] + 1) if axis.regular else shared
+    return axis[kept], values[kept]
+
+
+def row_offset(other: Series, name: str, series: Series) -> int:
+    """Return the row of `series` on which `other` starts. Refuse unlike or uneven steps."""
+    _check_same_clock(other, name, series)
+    for label, each in ((series.name, series), (name, other)):
+        if not each.axis.regular:
+            raise AnalysisError(
+                f"{label} has uneven times, so {series.name} and {name} cannot be matched step by "
+                "step. Put it on a grid with a transform stage (method: resample)."
+            )
+    own, theirs = _period_grids(series.axis, other.axis)
+    probe = np.append(_PROBE, len(other))
+    found = own.rows(_like(theirs.stepped(probe), own)) - probe
+    if np.ptp(found) > 0.01:
+        raise _unlike_steps(other, name, series, other_is_finer=found[-1] < found[0])
+    if abs(found[0] - round(found[0])) > 0.01:
+        raise AnalysisError(
+            f"The times of {name} fall between those of {series.name} ({_span(other)}, against "
+            f"{_span(series)}). Put both on one grid, each with a transform stage (method: "
+            f"resample, step: {_step(series.axis)})."
+        )
+    return round(found[0])
+
+
+def values_at(other: Series, name: str, series: Series, when: Axis, lag: int = 0) -> Floats:
+    """Return `other` at `lag` steps before each of these times of `series`; NaN if it has none."""
+    if not (lag or series.axis.regular or other.axis.regular):
+        _check_same_clock(other, name, series, converts=False)
+        return _at_equal_times(other, when.times)
+    offset = row_offset(other, name, series)
+    return _take(other, series.axis.rows(when.times) - offset - lag)
+
+
+def known_before(other: Series, name: str, series: Series, time: Time) -> Series:
+    """Cut `other` to the values that were known when `series` had reached just before `time`.
+
+    A value is known once its period has ended, and with it any later steps that it is a mean of.
+    """
+    _check_same_clock(other, name, series)
+    own, theirs = _period_grids(series.axis, other.axis)
+    moment = _like(np.array([time]), own)
+    if own.regular:
+        row = series.axis.rows(np.array([time]))
+        start = own.stepped(np.ceil(row).astype(np.int64))
+        moment = start if row[0].is_integer() else np.minimum(moment, start)
+    moment = _like(moment, theirs)
+    if theirs.regular:
+        count = int(np.floor(theirs.rows(moment)[0]))
+    else:
+        count = int(np.searchsorted(theirs.times, moment[0]))
+    known = other[: max(count - other.lookahead, 0)]
+    if known.n == 0:
+        raise AnalysisError(
+            f"No value of {name} was known by then: it runs from {_span(other)}. Move start later."
+        )
+    return known.trimmed()
+
+
+def _period_grids(one: Axis, other: Axis) -> tuple[Axis, Axis]:
+    """Return axes that count from the start of a calendar period, if both follow the calendar."""
+    if _follows_calendar(one) and _follows_calendar(other):
+        return _period_grid(one), _period_grid(other)
+    return one, other
+
+
+def _follows_calendar(axis: Axis) -> bool:
+    years = axis.unit.name == "year" and axis.unit.count == 1
+    return axis.dated or (years and bool(np.abs(axis.times[[0, -1]]).max() < 10_000))
+
+
+def _period_grid(axis: Axis) -> Axis:
+    if not axis.regular:
+        return axis
+    if axis.dated:
+        months, first = axis.tick and axis.tick.months, dates.to_months(axis.times[:1])
+    else:
+        # Decimal years are rounded, so a month may be written a little before its start.
+        months, first = round(12 * axis.spacing), 12 * (axis.times[:1] - 1970) + 0.05
+        months = months if abs(12 * axis.spacing - months) < 1e-3 else 0
+    if months:
+        period = np.gcd(months, 12)
+        return dated_axis(dates.from_months(first // period * period), tick_of(months=months))
+    if axis.dated and axis.spacing * (axis.unit.seconds or 0) > 0.999 * DAY:
+        return axis.at(axis.times[:1].astype("datetime64[D]").astype(dates.DATE))
+    return axis
+
+
+def _like(times: Times, axis: Axis) -> Times:
+    """Write dates as decimal years or the reverse, as `axis` has them."""
+    if axis.dated == (times.dtype.kind == "M"):
+        return times
+    if axis.dated:
+        return dates.from_months(12 * (times - 1970))
+    return 1970 + dates.to_months(times) / 12
+
+
+def _take(series: Series, rows: Floats | Ints) -> Floats:
+    inside = (rows >= 0) & (rows < len(series)) & (rows == np.rint(rows))
+    return np.where(inside, series.values[np.where(inside, rows, 0).astype(np.int64)], np.nan)
+
+
+def _at_equal_times(series: Series, times: Times) -> Floats:
+    rows = np.minimum(np.searchsorted(series.axis.times, times), len(series) - 1)
+    return np.where(series.axis.times[rows] == times, series.values[rows], np.nan)
+
+
+def _check_same_clock(other: Series, name: str, series: Series, *, converts: bool = True) -> None:
+    """Refuse times that cannot be compared. With `converts`, years can be compared with dates."""
+    one, two = series.axis, other.axis
+    if converts and _follows_calendar(one) and _follows_calendar(two):
+        return
+    units = one.dated or one.unit == two.unit or "" in (one.unit.name, two.unit.name)
+    if one.dated != two.dated or not units:
+        own, theirs = ("dates" if each.dated else each.unit.plural for each in (one, two))
+        raise AnalysisError(
+            f"The times of {series.name} are {own} ({_span(series)}) and those of {name} are "
+            f"{theirs} ({_span(other)}), so they cannot be matched. Under load, read both alike "
+            "with time, time_unit or date_format."
+        )
+
+
+def _unlike_steps(
+    other: Series, name: str, series: Series, *, other_is_finer: bool
+) -> AnalysisError:
+    finer, coarse = (name, series.axis) if other_is_finer else (series.name, other.axis)
+    return AnalysisError(
+        f"{series.name} has steps of {_step(series.axis)} and {name} of {_step(other.axis)}. Put "
+        f"{finer} on the longer steps first, with a transform stage (method: resample, step: "
+        f"{_step(coarse)})."
+    )
+
+
+def _no_overlap(several: Mapping[str, Series]) -> AnalysisError:
+    spans = "; ".join(f"{name} runs from {_span(each)}" for name, each in several.items())
+    remedy = "Use records that overlap, and check start and end under load."
+    if not any(each.axis.regular for each in several.values()):
+        remedy = "Put them on one grid, each with a transform stage (method: resample)."
+    return AnalysisError(
+        f"The series do not overlap: at no time have all of them a value ({spans}). {remedy}"
+    )
+
+
+def _span(series: Series) -> str:
+    axis = series.axis
+    return f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}"
+
+
+def _step(axis: Axis) -> str:
+    if axis.tick:
+        return str(axis.tick)
+    return axis.unit.say(axis.spacing) if axis.unit.name else f"{axis.spacing:g}"
