@@ -38,6 +38,12 @@ def test_inputs_default_to_the_nearest_stage_of_their_kind(build):
     assert len(nodes["report"].after) == 6
 
 
+def test_a_timeout_is_a_duration_with_its_unit(build):
+    assert build([], head="timeout: 10 minutes\n").timeout == 600
+    with pytest.raises(ConfigError, match=r"p.yaml:1: timeout: .* with its unit"):
+        build([], head="timeout: 10\n")
+
+
 def test_all_faults_come_at_once_in_the_order_of_the_file(build):
     with pytest.raises(ConfigError) as raised:
         build(

@@ -6,15 +6,16 @@ import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict
+from pydantic import AfterValidator, BaseModel, ConfigDict
 
 from epicycle.errors import ConfigError, EpicycleError, suggest
 from epicycle.sources.fetch import resolve
 from epicycle.spec import overrides as overriding
 from epicycle.spec.document import Document, Place, read_document
 from epicycle.spec.keys import overridden, validate
+from epicycle.spec.monitor_keys import seconds
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE, Node, Pipeline, stage_names, stage_type
 from epicycle.spec.plugins import Plugin, read_plugin
@@ -29,6 +30,11 @@ MAX_MEMO = 2000
 _EXAMPLE = "stages: {load: {source: data.csv}, periodogram: , report: }"
 
 
+def _duration(text: str) -> str:
+    seconds(text)
+    return text
+
+
 class PipelineKeys(BaseModel):
     """An analysis: its stages, in order."""
 
@@ -39,6 +45,11 @@ class PipelineKeys(BaseModel):
         None, "Names the folder of its bundles. Default: the file's stem.", min_length=1
     )
     plugins: Path | list[Path] | None = key(None, "Python files that hold your own stages.")
+    timeout: Annotated[str, AfterValidator(_duration)] | None = key(
+        None,
+        "How long a run may take, like 10 minutes. Stages that are still running then fail, and "
+        "finished ones stay cached. Default: no limit.",
+    )
     stages: dict[str, Any] = key(
         REQUIRED, "Each stage's name with its keys.", min_length=1, max_length=MAX_STAGES
     )
@@ -102,7 +113,9 @@ def build_pipeline(
     for stage, written in list(stages.items())[:MAX_STAGES]:
         builder.add(stage, written, changes.get(stage, {}))
     document.refuse_faults()
-    return Pipeline(name, builder.nodes, builder.plugins, tuple(builder.warnings), builder.frames)
+    timeout = seconds(top.timeout) if top and top.timeout else None
+    warnings = tuple(builder.warnings)
+    return Pipeline(name, builder.nodes, builder.plugins, warnings, builder.frames, timeout)
 
 
 class _Builder:

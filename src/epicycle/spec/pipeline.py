@@ -114,6 +114,8 @@ class Pipeline:
     warnings: tuple[str, ...] = ()
     frames: dict[str, Source] = field(default_factory=dict)
     """Sources that were given as pandas objects, by stage."""
+    timeout: float | None = None
+    """The seconds that a run may take."""
 
     def stage(self, name: str) -> Stage:
         node = self.nodes[name]
