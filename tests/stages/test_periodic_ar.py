@@ -8,7 +8,7 @@ from epicycle.stages.periodic_ar import PeriodicAr
 
 
 def simulate(n, seed=0):
-    """From January on, with most memory into January and least into July."""
+    """From January on, with most memory into January and weakest into July."""
     y = np.random.default_rng(seed).normal(size=n)
     for t in range(1, n):
         y[t] += (0.5 + 0.4 * np.cos(2 * np.pi * t / 12)) * y[t - 1]
@@ -24,8 +24,8 @@ def test_the_memory_is_found_by_calendar_month():
     table = output.tables["coefficients"]
     assert table["term"][:3].tolist() == ["ar1", "ar1 cos 1", "ar1 sin 1"]
     np.testing.assert_allclose(table["estimate"][:3], [0.5, 0.4, 0], atol=0.04)
-    assert "least into July" in output.findings[1]
-    assert "most into January" in output.findings[1]
+    assert "weakest into July" in output.findings[1]
+    assert "strongest into January" in output.findings[1]
 
 
 def test_the_steps_have_their_calendar_names():
@@ -56,9 +56,9 @@ def test_its_own_errors_fed_back_give_what_came():
     y = simulate(160)
     model, future = fit(monthly(y[:150])).value, []
     c, a = model.fit.by_place()
-    z = (y - model.fit.centre) / model.fit.scale
+    z = (y - model.fit.centre[0]) / model.fit.scale[0]
     for t in range(150, 160):
-        future.append(model.fit.scale * (z[t] - c[t % 12] - a[t % 12] @ z[t - 24 : t][::-1]))
+        future.append(model.fit.scale[0] * (z[t] - c[t % 12] - a[t % 12] @ z[t - 24 : t][::-1]))
     centre, weights = model.feedback(10)
     np.testing.assert_allclose(centre + weights @ future, y[150:])
     assert inverse_transform(model.residuals).stepwise
@@ -93,8 +93,37 @@ def test_a_late_gap_is_filled_and_widens_the_limits():
     output = fit(monthly(gappy), order=2)
     assert "rests on 591 of 598 steps" in output.warnings[0]
     assert np.isfinite(output.value.fitted[2:]).all()
-    assert output.value.fit.recent[0, 1] == pytest.approx(1 / output.value.fit.scale, rel=0.25)
+    assert output.value.fit.recent[0, 1] == pytest.approx(1 / output.value.fit.scale[0], rel=0.25)
     assert np.isfinite(output.value.ahead(3).limits(0.95)).all()
+
+
+def catches(years, seed):
+    spread = np.resize([0, 0, 0, 5, 30, 90, 120, 60, 20, 5, 0, 0], 12 * years)
+    return spread * (4 + np.random.default_rng(seed).normal(size=12 * years))
+
+
+def test_limits_are_exact_in_a_closed_month_and_wide_in_a_peak_one():
+    inside = []
+    for seed in range(60):
+        y = catches(15, seed)
+        lower, upper = fit(monthly(y[:-12]), order=2).value.ahead(12).limits(0.95)
+        assert lower[[0, 1, 2, 10, 11]].tolist() == upper[[0, 1, 2, 10, 11]].tolist() == [0] * 5
+        assert upper[6] - lower[6] > 8 * (upper[3] - lower[3])
+        inside.append(((lower <= y[-12:]) & (y[-12:] <= upper))[3:10])
+    assert 0.91 < np.mean(inside) < 0.98
+
+
+def test_errors_fed_back_through_unequal_months_give_what_came():
+    y = catches(15, 0)
+    whole = fit(monthly(y[:-12]), order=2).value
+    c, a = whole.fit.by_place()
+    centre, scale = np.resize(whole.fit.centre, 180), np.resize(whole.fit.scale, 180)
+    z = (y - centre) / np.where(scale > 0, scale, 1)
+    errors = [
+        scale[t] * (z[t] - c[t % 12] - a[t % 12] @ z[[t - 1, t - 2]]) for t in range(168, 180)
+    ]
+    mean, weights = whole.feedback(12)
+    np.testing.assert_allclose(mean + weights @ errors, y[-12:], atol=1e-9)
 
 
 def test_a_season_of_two_has_no_sine():

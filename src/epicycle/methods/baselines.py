@@ -1,15 +1,19 @@
 """The forecasts that need no model, against which skill is measured. A NaN is a gap.
 
 Limits follow Hyndman and Athanasopoulos (2021), Forecasting: Principles and Practice, 3rd
-edition, section 5.5.
+edition, section 5.5. Those of the seasonal forecast have a variance for each step of the season
+where these differ widely, as between a closed and a peak month.
 """
 
 from __future__ import annotations
+
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from epicycle.arrays import Floats, Ints
+from epicycle.methods.seasonal_regression import unequal_spreads
 
 BASELINES = {
     "naive": "the last value",
@@ -17,53 +21,94 @@ BASELINES = {
     "seasonal_naive": "the value one season earlier",
 }
 """What each baseline forecasts."""
+LABELS = {
+    "naive": "repeating the last value",
+    "mean": "the long-term mean",
+    "seasonal_naive": "repeating the last season",
+}
+"""What a sentence calls each baseline."""
+
+
+@dataclass(frozen=True, eq=False)
+class BaselineForecast:
+    """A forecast with Student's errors. Arrays have shape (h,); NaN if the past is too short."""
+
+    centre: Floats
+    variance: Floats
+    df: int
+    source: Ints
+    """The row of the past that each lead repeats. Leads with one source share their errors."""
+    shared: Floats
+    """The part of each variance that is shared with the later leads of its source."""
+
+    def covariance(self) -> Floats:
+        together = np.minimum.outer(self.shared, self.shared) * (
+            self.source[:, None] == self.source
+        )
+        return np.asarray(together + np.diag(self.variance - self.shared))
 
 
 def baseline_names(season: int | None) -> list[str]:
     return [name for name in BASELINES if season or name != "seasonal_naive"]
 
 
+def forecast(past: Floats, leads: Ints, name: str, season: int | None) -> BaselineForecast:
+    """Forecast these steps after the last row of `past`, by the baseline of this name."""
+    if name != "mean":
+        return _repeated(past, leads, _lag(name, season))
+    present = past[~np.isnan(past)]
+    n, centre, ones = len(present), present.sum() / len(present), np.ones(len(leads))
+    variance = (present - centre) @ (present - centre) / (n - 1) if n > 1 else np.nan
+    return BaselineForecast(
+        centre * ones, variance * (1 + 1 / n) * ones, max(n - 1, 1), 0 * leads, variance / n * ones
+    )
+
+
+def fitted(past: Floats, name: str, season: int | None) -> Floats:
+    """Return the baseline's value for each row of `past`."""
+    if name == "mean":
+        return np.full(len(past), np.nanmean(past))
+    lag = _lag(name, season)
+    return np.concatenate([np.full(lag, np.nan), past[:-lag]])
+
+
 def baseline_forecasts(
     past: Floats, leads: Ints, season: int | None, confidence: float = 0.95
 ) -> dict[str, Floats]:
-    """Forecast these steps after the last row of `past`, by each baseline.
-
-    Each array has shape (3, h): the forecast and its two limits, NaN where the past is too short.
-    """
-    present = past[~np.isnan(past)]
-    n = len(present)
-    spread = float(present.std(ddof=1)) * np.sqrt(1 + 1 / n) if n > 1 else np.nan
-    parts = {
-        "naive": _repeated(past, leads, 1),
-        "mean": (np.full(len(leads), present.mean()), np.full(len(leads), spread), n - 1),
-    }
-    if season:
-        parts["seasonal_naive"] = _repeated(past, leads, season)
+    """Forecast by each baseline. Each array has shape (3, h): the forecast and its two limits."""
     forecasts = {}
-    for name, (centre, sigma, df) in parts.items():
-        margin = scipy.special.stdtrit(max(df, 1), (1 + confidence) / 2) * sigma
-        forecasts[name] = np.array([centre, centre - margin, centre + margin])
+    for name in baseline_names(season):
+        made = forecast(past, leads, name, season)
+        margin = scipy.special.stdtrit(made.df, (1 + confidence) / 2) * np.sqrt(made.variance)
+        forecasts[name] = np.array([made.centre, made.centre - margin, made.centre + margin])
     return forecasts
 
 
 def naive_error(past: Floats, season: int | None) -> float:
     """Return the mean absolute change over a season, or one step: MASE's unit. NaN if it is 0."""
-    changes = _changes(past, season or 1)
-    return (float(np.abs(changes).mean()) or np.nan) if changes.size else np.nan
+    lag = season or 1
+    changes = np.abs(past[lag:] - past[:-lag])
+    changes = changes[~np.isnan(changes)]
+    return (float(changes.sum()) / changes.size or np.nan) if changes.size else np.nan
 
 
-def _repeated(past: Floats, leads: Ints, lag: int) -> tuple[Floats, Floats, int]:
+def _lag(name: str, season: int | None) -> int:
+    return season if season and name == "seasonal_naive" else 1
+
+
+def _repeated(past: Floats, leads: Ints, lag: int) -> BaselineForecast:
     """Repeat the latest value that lies a whole number of `lag` steps before each lead."""
     turns = -(-leads // lag)
     rows = len(past) - 1 + leads - turns * lag
     while (gap := (rows >= 0) & np.isnan(past[np.maximum(rows, 0)])).any():
         rows, turns = rows - lag * gap, turns + gap
-    changes = _changes(past, lag)
-    variance = changes @ changes / changes.size if changes.size else np.nan
-    centre = np.where(rows >= 0, past[np.maximum(rows, 0)], np.nan)
-    return centre, np.sqrt(variance * turns), changes.size
-
-
-def _changes(past: Floats, lag: int) -> Floats:
     changes = past[lag:] - past[:-lag]
-    return changes[~np.isnan(changes)]
+    known = np.flatnonzero(~np.isnan(changes))
+    changes, places, df = changes[known], known % lag, max(len(known), 1)
+    variance = turns * (changes @ changes / df if known.size else np.nan)
+    if lag > 1 and unequal_spreads(changes, places, lag):
+        counts = np.bincount(places)
+        variance = turns * (np.bincount(places, changes**2) / counts)[rows % lag]
+        df = int(counts.min())
+    centre = np.where(rows >= 0, past[np.maximum(rows, 0)], np.nan)
+    return BaselineForecast(centre, variance, df, rows, variance)

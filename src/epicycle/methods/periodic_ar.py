@@ -5,22 +5,26 @@ Jones and Brelsford (1967), Biometrika 54, 403-408. For a row at place j of a se
     z[t] = c(j) + sum over lags k of a_k(j) * z[t - k] + sigma(j) * e[t],
 
 where c, and a_k for the first lags, are short Fourier series in j. A NaN is a gap.
+
+z is the standardised series. Where the spread differs widely between places, as between a closed
+and a peak month, each place is standardised by its own mean and standard deviation.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
-import scipy
 
-from epicycle.arrays import Flags, Floats, Ints
-
-_MAX_MEAN_HARMONICS = 12
-"""The most that BIC may give to c."""
-_PRIOR_WEIGHT = 10
-"""The weight, in observations, by which each place's variance is drawn toward that of all."""
+from epicycle.arrays import Floats, Ints
+from epicycle.methods.seasonal_regression import (
+    MAX_MEAN_HARMONICS,
+    fourier_terms,
+    nested_least_squares,
+    pooled_variances,
+    unequal_spreads,
+    usable_rows,
+)
 
 
 @dataclass(frozen=True)
@@ -47,18 +51,19 @@ class Terms:
 
     def design(self, lags: Floats, places: Ints, mean_waves: int) -> Floats:
         """Lay out the lags, shape (n, order), each periodic one times each wave, then c's terms."""
-        waves = _waves(self.season, max(mean_waves, self.n_waves))[places]
+        waves = fourier_terms(self.season, max(mean_waves, self.n_waves))[places]
         periodic = [lags[:, k, None] * waves[:, : self.n_waves] for k in range(self.periodic_lags)]
         return np.hstack([lags, *periodic, np.ones((len(lags), 1)), waves[:, :mean_waves]])
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodicFit:
-    """A fit to z = (y - centre) / scale."""
+    """A fit to z = (y - centre) / scale, both of shape (season,)."""
 
     terms: Terms
-    centre: float
-    scale: float
+    centre: Floats
+    scale: Floats
+    """Zero at a place where y never varies."""
     estimates: Floats
     """In the order of `Terms.design`."""
     root: Floats
@@ -71,12 +76,16 @@ class PeriodicFit:
     """Shape (order, 1 + g): the last values, then their loadings on the errors of g filled gaps."""
 
     @property
+    def standardised_by_place(self) -> bool:
+        return bool(np.ptp(self.scale) > 0)
+
+    @property
     def mean_waves(self) -> int:
         return len(self.estimates) - self.terms.n_lagged - 1
 
     def by_place(self) -> tuple[Floats, Floats]:
         """Return c, shape (season,), and a, shape (season, order)."""
-        return _by_place(self.terms, self.estimates)
+        return _by_place(self.terms, self.estimates, self.scale)
 
     def spectral_radius(self) -> float:
         """Return the largest eigenvalue, in size, of the transition over a whole season."""
@@ -101,72 +110,60 @@ class PeriodicFit:
             for step, place in enumerate(places):
                 paths[order + step] += a[place, ::-1] @ paths[step : order + step]
             response = paths[order:, width:]
+            scale = self.scale[places, None]
             design = self.terms.design(_lags(paths[:, 0], order), places, self.mean_waves)
-            noise, uncertainty = response * self.sigma[places], response @ (design @ self.root)
-            loadings = self.scale * np.hstack([noise, uncertainty, paths[order:, 1:width]])
-            return self.centre + self.scale * paths[order:, 0], response, loadings
-
-
-def usable_rows(y: Floats, order: int) -> Flags:
-    """Mark, from row `order` on, the rows that are present with all their lags."""
-    gaps = np.concatenate([[0], np.cumsum(np.isnan(y))])
-    return np.asarray(gaps[order + 1 :] == gaps[: -order - 1])
+            estimation = response @ ((scale > 0) * design @ self.root)
+            loadings = np.hstack(
+                [response * self.sigma[places], estimation, paths[order:, 1:width]]
+            )
+            response = np.tril(scale * response / np.where(scale > 0, scale, np.inf).T, -1)
+            mean = self.centre[places] + scale[:, 0] * paths[order:, 0]
+            return mean, response + np.eye(steps), scale * loadings
 
 
 def fit(y: Floats, terms: Terms, first_place: int = 0) -> tuple[PeriodicFit, Floats]:
     """Fit by least squares on the usable rows. Also return the one-step forecasts, shape (n,)."""
     order, m = terms.order, terms.season
-    centre = float(np.nanmean(y))
-    scale = float(np.nanstd(y)) or 1.0
-    z, places = (y - centre) / scale, (first_place + np.arange(len(y))) % m
-    usable = usable_rows(y, order)
+    places = (first_place + np.arange(len(y))) % m
+    usable = usable_rows(np.isnan(y), order)
+    moments = unequal_spreads(y, places, m)
+    if moments and np.sum(varying := usable & (moments[1][places[order:]] > 0)) >= terms.min_rows:
+        (centre, scale), usable = moments, varying
+        # Each place's mean was estimated from its own values alone.
+        inflation = 1 + 2 / (np.bincount(places[~np.isnan(y)]) - 1)
+    else:
+        centre, scale = np.full(m, np.nanmean(y)), np.full(m, np.nanstd(y) or 1.0)
+        inflation = np.ones(m)
+    z = (y - centre[places]) / np.where(scale > 0, scale, np.inf)[places]
     values, at = z[order:][usable], places[order:][usable]
     spare = len(values) - terms.min_rows
-    most = max(terms.n_waves, min(2 * _MAX_MEAN_HARMONICS, m - 1, terms.n_waves + spare // 3))
+    most = max(terms.n_waves, min(2 * MAX_MEAN_HARMONICS, m - 1, terms.n_waves + spare // 3))
     design = terms.design(_lags(z, order)[usable], at, most)
-    estimates, inverse = _least_squares(design, values, terms.n_lagged + 1)
+    estimates, inverse = nested_least_squares(design, values, terms.n_lagged + 1)
 
     squares = (values - design[:, : len(estimates)] @ estimates) ** 2
     df = len(values) - len(estimates)
-    sums, counts = np.bincount(at, squares, m), np.bincount(at, minlength=m)
-    sigma = np.sqrt(
-        (sums + _PRIOR_WEIGHT * squares.mean()) / (counts + _PRIOR_WEIGHT) * len(values) / df
-    )
+    sigma = np.sqrt(pooled_variances(squares, at, m) * inflation * len(values) / df) * (scale > 0)
 
-    c, a = _by_place(terms, estimates)
+    c, a = _by_place(terms, estimates, scale)
     filled, recent = _fill(z, places, c, a, sigma)
-    fitted = c[places[order:]] + np.einsum("ij,ij->i", a[places[order:]], _lags(filled, order))
+    later = places[order:]
+    fitted = c[later] + np.einsum("ij,ij->i", a[later], _lags(filled, order))
     root = inverse * np.sqrt(squares.sum() / df)
     result = PeriodicFit(
         terms, centre, scale, estimates, root, sigma, float(df), int(places[-1] + 1) % m, recent
     )
-    return result, np.concatenate([np.full(order, np.nan), centre + scale * fitted])
+    return result, np.concatenate([np.full(order, np.nan), centre[later] + scale[later] * fitted])
 
 
-def _least_squares(design: Floats, values: Floats, least: int) -> tuple[Floats, Floats]:
-    """Keep the first `least` columns, and as many more as BIC wants.
-
-    Return the estimates and R with R @ R.T the inverse of X'X. One Cholesky factor serves every
-    count of columns, and a tiny ridge penalty handles the collinear lags of a line or a constant.
-    """
-    n, k = design.shape
-    lower = np.linalg.cholesky(design.T @ design + 1e-11 * n * np.eye(k))
-    inverse = scipy.linalg.lapack.dtrtri(lower, lower=True)[0].T
-    gains = (values @ design) @ inverse
-    rss = np.maximum(values @ values - np.cumsum(gains**2), 1e-9 * n)
-    sizes = np.append(np.arange(least, k, 2), k)
-    size = sizes[np.argmin(n * np.log(rss[sizes - 1]) + sizes * np.log(n))]
-    inverse = inverse[:size, :size]
-    return inverse @ gains[:size], inverse
-
-
-def _by_place(terms: Terms, estimates: Floats) -> tuple[Floats, Floats]:
+def _by_place(terms: Terms, estimates: Floats, scale: Floats) -> tuple[Floats, Floats]:
     periodic, mean = estimates[terms.order : terms.n_lagged], estimates[terms.n_lagged :]
-    waves = _waves(terms.season, max(len(mean) - 1, terms.n_waves))
+    waves = fourier_terms(terms.season, max(len(mean) - 1, terms.n_waves))
     a = np.repeat(estimates[None, : terms.order], terms.season, axis=0)
     swings = periodic.reshape(terms.periodic_lags, terms.n_waves)
     a[:, : terms.periodic_lags] += waves[:, : terms.n_waves] @ swings.T
-    return mean[0] + waves[:, : len(mean) - 1] @ mean[1:], a
+    varies = scale > 0
+    return (mean[0] + waves[:, : len(mean) - 1] @ mean[1:]) * varies, a * varies[:, None]
 
 
 def _fill(z: Floats, places: Ints, c: Floats, a: Floats, sigma: Floats) -> tuple[Floats, Floats]:
@@ -184,14 +181,6 @@ def _fill(z: Floats, places: Ints, c: Floats, a: Floats, sigma: Floats) -> tuple
         )
         uncertainty[row - start, k] = sigma[places[row]]
     return filled, np.column_stack([filled[-order:], uncertainty[order:]])
-
-
-@lru_cache(maxsize=32)
-def _waves(season: int, count: int) -> Floats:
-    """Return cos 1, sin 1, cos 2, ... at each place, shape (season, count)."""
-    column = np.arange(count)
-    angles = 2 * np.pi / season * np.outer(np.arange(season), column // 2 + 1)
-    return np.where(column % 2, np.sin(angles), np.cos(angles))
 
 
 def _lags(z: Floats, order: int) -> Floats:

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats, Ints
+from epicycle.arrays import Flags, Floats, Ints
 
 MAX_MEAN_HARMONICS = 12
 """The most that BIC may give to a seasonal intercept."""
@@ -30,6 +30,12 @@ def fourier_terms(season: int, count: int) -> Floats:
 
 def fourier_names(count: int) -> list[str]:
     return [f"{('cos', 'sin')[k % 2]} {k // 2 + 1}" for k in range(count)]
+
+
+def usable_rows(missing: Flags, order: int) -> Flags:
+    """Mark, from row `order` on, the rows that are present with all their lags."""
+    gaps = np.concatenate([[0], np.cumsum(missing)])
+    return np.asarray(gaps[order + 1 :] == gaps[: -order - 1])
 
 
 def nested_least_squares(design: Floats, values: Floats, least: int) -> tuple[Floats, Floats]:
@@ -62,8 +68,7 @@ def unequal_spreads(y: Floats, places: Ints, season: int) -> tuple[Floats, Float
     """Return each place's mean and standard deviation, if the latter differ too much to pool.
 
     That is so in a fishery with a closed season or a climate with a dry one. The test is on the
-    variance of the log variances, less the part that sampling explains (Smyth 2004, Statistical
-    Applications in Genetics and Molecular Biology 3, article 3). A NaN is a gap.
+    variance of the log variances, less the part that sampling explains. A NaN is a gap.
     """
     present = ~np.isnan(y)
     y, places = y[present], places[present]

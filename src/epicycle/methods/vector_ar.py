@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from epicycle.arrays import Flags, Floats, Ints
+from epicycle.arrays import Floats, Ints
 from epicycle.methods.seasonal_regression import (
     MAX_MEAN_HARMONICS,
     fourier_terms,
@@ -107,6 +107,21 @@ class VectorFit:
             state = np.vstack([a @ state, state[: -len(a)]])
         return float(np.abs(np.linalg.eigvals(state)).max())
 
+    def impulse_responses(self, steps: int) -> Floats:
+        """Return the first series' response to a typical error in each, shape (steps, d).
+
+        It is the mean over the places at which the error may come.
+        """
+        terms, a = self.terms, self.by_place()[1]
+        state = np.zeros((terms.season, terms.n_state, terms.n_series))
+        state[:, : terms.n_series] = np.diag(np.sqrt(np.diag(self.noise)))
+        responses = np.empty((steps, terms.n_series))
+        for step in range(steps):
+            new = np.roll(a, -step, axis=0) @ state
+            state = np.concatenate([new, state[:, : -terms.n_series]], axis=1)
+            responses[step] = self.scale[0] * new[:, 0].mean(axis=0)
+        return responses
+
     def granger(self, predictor: int, equation: int) -> tuple[float, float]:
         """Return F and its p-value for all of one series' terms in the equation of another."""
         rows = np.arange(predictor, self.terms.n_lagged, self.terms.n_series)
@@ -167,12 +182,6 @@ class VectorFit:
         known = ((later - self.centre) / self.scale)[seen]
         joint = self.scale[0] * _condition(joint[:steps], joint[steps:], known)
         return self.centre[0] + joint[:, 0], joint[:, 1:]
-
-
-def usable_rows(y: Floats, order: int) -> Flags:
-    """Mark, from row `order` on, the rows in which every series is present with all its lags."""
-    gaps = np.concatenate([[0], np.cumsum(np.isnan(y.sum(axis=1)))])
-    return np.asarray(gaps[order + 1 :] == gaps[: -order - 1])
 
 
 def fit(y: Floats, rows: Ints, terms: Terms, first_place: int) -> tuple[VectorFit, Floats]:

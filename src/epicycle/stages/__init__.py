@@ -22,6 +22,7 @@ _PLANNED = (
     "kalman",
     "periodic_ar",
     "vector_ar",
+    "baseline",
     "combine",
     "forecast",
     "backtest",

@@ -11,6 +11,7 @@ from epicycle.arrays import Floats
 from epicycle.methods import periodic_ar
 from epicycle.methods.least_squares import t_tests
 from epicycle.methods.periodic_ar import PeriodicFit, Terms
+from epicycle.methods.seasonal_regression import fourier_names, usable_rows
 from epicycle.stage import (
     AnalysisError,
     Bars,
@@ -29,6 +30,7 @@ from epicycle.stage import (
 )
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import calendar_months, place_names
+from epicycle.stages.common.leads import explosive
 from epicycle.stages.common.text import one_step_error, with_unit
 
 MAX_ORDER = 2000
@@ -94,7 +96,7 @@ class PeriodicAr(Stage):
                 f"{order + terms.min_rows} values, and {series.name} spans {len(series)}. Lower "
                 "order, or use a longer record."
             )
-        if (usable := int(periodic_ar.usable_rows(series.values, order).sum())) < terms.min_rows:
+        if (usable := int(usable_rows(~series.present, order).sum())) < terms.min_rows:
             raise AnalysisError(
                 f"The gaps leave {words.count(usable, 'value')} with all {order} lags present, "
                 f"and periodic_ar needs {terms.min_rows}. Lower order, use arima, or fill the "
@@ -120,11 +122,17 @@ def _describe(model: PeriodicModel, first: int) -> Output:
     )
     typical = float(np.sqrt(np.mean(noise**2)))
     findings = [f"{one_step_error(model, typical)}."]
-    if np.ptp(memory) > 0.005 and typical > 1e-6 * fit.scale:
+    if fit.standardised_by_place:
+        low, high = np.argmin(noise), np.argmax(noise)
+        findings.append(
+            f"That error ranges from {words.number(noise[low])} in {names[low]} to "
+            f"{words.number(noise[high], series.unit)} in {names[high]}."
+        )
+    elif np.ptp(memory) > 0.005 and typical > 1e-6 * fit.scale.max():
         low, high = np.argmin(memory), np.argmax(memory)
         findings.append(
-            f"The latest values carry over least into {names[low]} ({memory[low]:.2f} of them) "
-            f"and most into {names[high]} ({memory[high]:.2f})."
+            f"Persistence is weakest into {names[low]} (a coefficient of {memory[low]:.2f}) and "
+            f"strongest into {names[high]} ({memory[high]:.2f})."
         )
     varying = ""
     if terms.periodic_lags:
@@ -143,22 +151,27 @@ def _describe(model: PeriodicModel, first: int) -> Output:
         warnings=_caveats(model),
         method=f"A periodic autoregression (Jones and Brelsford 1967) of order {terms.order} was "
         f"fitted by least squares for a season of {terms.season} steps, with {varying}a seasonal "
-        "variance and as many harmonics in its intercept as BIC chose.",
+        "variance and as many harmonics in its intercept as BIC chose."
+        + " Each step of the season was standardised first."
+        * fit.standardised_by_place,
         references=[_REFERENCE],
     )
 
 
 def _coefficients(fit: PeriodicFit, first: str) -> Table:
-    terms = fit.terms
-    waves = [f"{('cos', 'sin')[k % 2]} {k // 2 + 1}" for k in range(terms.season)]
+    terms, by_place = fit.terms, fit.standardised_by_place
+    scale = f"departures from the mean of {words.number(fit.centre[0], digits=6)}"
+    if by_place:
+        scale = "values standardised at each step of the season"
+    waves = fourier_names(terms.season)
     names = [f"ar{k + 1}" for k in range(terms.order)]
     names += [f"ar{k + 1} {w}" for k in range(terms.periodic_lags) for w in waves[: terms.n_waves]]
     names += ["intercept", *waves[: fit.mean_waves]]
-    units = np.where(np.arange(len(names)) < terms.n_lagged, 1.0, fit.scale)
+    units = np.where(np.arange(len(names)) < terms.n_lagged, 1.0, 1.0 if by_place else fit.scale[0])
     errors = units * np.linalg.norm(fit.root, axis=1)
     return Table(
-        f"The coefficients, for departures from the mean of {words.number(fit.centre, digits=6)}, "
-        f"with 95% intervals. The angle of the waves is zero where {first} is forecast.",
+        f"The coefficients, for {scale}, with 95% intervals. "
+        f"The angle of the waves is zero where {first} is forecast.",
         {"term": names, **t_tests(units * fit.estimates, errors, int(fit.df), 0.95)},
     )
 
@@ -174,8 +187,8 @@ def _seasons_figure(model: PeriodicModel, seasons: Table, summed: str) -> Figure
     if model.fit.terms.periodic_lags:
         labels = {"memory": summed.capitalize(), **labels}
         caption = (
-            "How much of the latest values carries over into each step of the season, and how much "
-            "is new. Forecasts that cross the steps of low memory lose their skill soonest."
+            "The persistence of the latest values into each step of the season, and the one-step "
+            "error. Forecasts that cross the steps of low persistence lose their skill soonest."
         )
     panels = [
         Panel(x_label, label, [Bars(x, seasons[name], role="model")])
@@ -187,14 +200,9 @@ def _seasons_figure(model: PeriodicModel, seasons: Table, summed: str) -> Figure
 def _caveats(model: PeriodicModel) -> list[str]:
     series, fit, caveats = model.series, model.fit, []
     if series.n_missing:
-        usable = periodic_ar.usable_rows(series.values, fit.terms.order)
+        usable = usable_rows(~series.present, fit.terms.order)
         caveats.append(
             f"Because of gaps, the fit rests on {usable.sum():,} of {len(usable):,} steps: those "
             "with every lag present. Where a forecast needs a missing value, it uses its own."
         )
-    if (growth := fit.spectral_radius()) > 1.02:
-        caveats.append(
-            f"The model is explosive: a disturbance grows {growth:.3g} times each season, so far "
-            "forecasts run away. Remove the trend or take logs first, or lower order."
-        )
-    return caveats
+    return caveats + explosive(fit.spectral_radius(), fit.terms.season)

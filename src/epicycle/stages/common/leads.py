@@ -1,0 +1,33 @@
+"""Phrases that the forecasting stages share."""
+
+from __future__ import annotations
+
+from epicycle.series import Unit
+from epicycle.stage import Axis, words
+
+
+def lead_length(axis: Axis, steps: int) -> str:
+    """Word a number of steps: "6 months", "3 observations"."""
+    if axis.tick:
+        return Unit(axis.tick.name).say(steps * axis.tick.count)
+    if axis.regular and axis.unit.name and not axis.dated:
+        return axis.unit.say(steps * axis.spacing)
+    return words.count(steps, "step" if axis.regular else "observation")
+
+
+def lead_label(axis: Axis) -> str:
+    """Label a figure's axis of leads, which counts steps."""
+    if not axis.regular:
+        return "Lead (observations)"
+    return f"Lead ({axis.unit.plural if axis.step == 1 and axis.unit.name else 'steps'})"
+
+
+def explosive(spectral_radius: float, season: int) -> list[str]:
+    """Warn of an autoregression whose disturbances grow by this factor each season."""
+    if spectral_radius <= 1.02:
+        return []
+    return [
+        f"The model is explosive: a disturbance grows {spectral_radius:.3g} times each "
+        f"{'season' if season > 1 else 'step'}, so long forecasts diverge. Remove the trend or "
+        "take logs first, or lower order."
+    ]
