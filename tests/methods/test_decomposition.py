@@ -2,8 +2,13 @@ import numpy as np
 import pytest
 from statsmodels.tsa.seasonal import seasonal_decompose
 
-from epicycle.errors import AnalysisError
-from epicycle.methods.decomposition import classical, fill_seasonally, means_by_place, strength
+from epicycle.methods.decomposition import (
+    classical,
+    fill_seasonally,
+    means_by_place,
+    strength,
+    whole_season_rows,
+)
 
 
 def seasonal_series(n, season, seed=0):
@@ -22,11 +27,22 @@ def test_classical_agrees_with_statsmodels(season, model):
     np.testing.assert_allclose(ours.remainder, theirs.resid)
 
 
-def test_gaps_that_defeat_the_moving_average_are_refused():
-    y = seasonal_series(48, 12)
-    y[5::10] = np.nan
-    with pytest.raises(AnalysisError, match="Use method: stl"):
-        classical(y, 12)
+@pytest.mark.parametrize("multiplicative", [False, True])
+def test_gaps_hardly_move_the_classical_parts_and_a_long_one_has_no_trend(multiplicative):
+    y = seasonal_series(240, 12)
+    holed = y.copy()
+    holed[5::11] = holed[100:130] = np.nan
+    whole, parts = classical(y, 12, multiplicative), classical(holed, 12, multiplicative)
+    assert np.isnan(parts.trend[101:129]).all()
+    assert parts.trend[6:90] == pytest.approx(whole.trend[6:90], abs=0.4)
+    assert parts.seasonal == pytest.approx(whole.seasonal, abs=0.01 if multiplicative else 0.5)
+
+
+def test_skipping_a_week_now_and_then_keeps_52_rows_a_year():
+    rows = whole_season_rows(2000, 365.25 / 7)
+    assert (rows[0], rows[-1], len(rows)) == (0, 1999, 1993)
+    assert np.ptp(rows[::52] - 365.25 / 7 * np.arange(39)) < 1
+    assert whole_season_rows(30, 12).tolist() == list(range(30))
 
 
 def test_means_by_place_skip_gaps():

@@ -61,10 +61,37 @@ def test_measuring_times_and_finding_them_are_inverses(axis):
     assert list(axis.rows(axis.after(2).times)) == [5, 6]
 
 
-def test_periods_are_worded_with_their_unit_and_the_digits_that_their_error_allows():
-    assert monthly(np.ones(3)).axis.say(132, 1.2) == "132.0 ± 1.2 months (11.00 ± 0.10 years)"
-    assert daily("2000-01-01", 5, step=5).say(3) == "3 steps of 5 days (15 days)"
-    assert numbered(np.ones(3)).axis.say(6.5) == "6.5 time units"
+@pytest.mark.parametrize(
+    ("unit", "arguments", "text"),
+    [
+        ("month", (131.9,), "11.0 years"),
+        ("month", (132,), "11 years"),
+        ("month", (132, 1.2), "11.00 ± 0.10 years"),
+        ("month", (131.9, None, 2), "11 years"),
+        ("month", (28.2,), "28.2 months"),
+        ("month", (-5,), "-5 months"),
+        ("month", (0,), "0 months"),
+        ("year", (0.5,), "6 months"),
+        ("year", (18.613,), "18.613 years"),
+        ("quarter", (4,), "12 months"),
+        ("day", (0.517525,), "12.42 hours"),
+        ("day", (1.087,), "1.087 days"),
+        ("day", (4000,), "11.0 years"),
+        ("hour", (354.37,), "14.77 days"),
+        ("minute", (1440,), "24 hours"),
+        ("ka", (41.03,), "41,000 years"),
+        ("ka", (100.2, 1.5), "100,200 ± 1,500 years"),
+        ("ka", (2400,), "2.4 Myr"),
+        ("tides", (6.5,), "6.5 tides"),
+        (None, (6.5,), "6.5 time units"),
+    ],
+)
+def test_periods_are_worded_in_the_unit_that_people_use(unit, arguments, text):
+    assert numbered(np.ones(3), time_unit=unit).axis.say(*arguments) == text
+
+
+def test_numbers_have_the_digits_that_their_error_allows():
+    assert daily("2000-01-01", 5, step=5).say(3) == "15 days"
     assert [with_error(11.0123, e) for e in (0.3, 0.012, 3, 0)] == [
         "11.0 ± 0.3",
         "11.012 ± 0.012",

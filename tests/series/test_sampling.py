@@ -21,7 +21,6 @@ def axis_of(times, **keys):
         ("YE", "1 year"),
         ("28D", "4 weeks"),
         ("30D", "30 days"),
-        ("B", "1 day"),
         ("90min", "90 minutes"),
     ],
 )
@@ -29,7 +28,7 @@ def test_the_calendars_steps_are_found_despite_an_absent_row(rule, tick):
     times = pd.date_range("2001-01-01", periods=30, freq=rule).delete(7).to_numpy()
     axis = axis_of(times)
     assert str(axis.tick) == tick
-    assert len(axis) == (40 if rule == "B" else 30)
+    assert len(axis) == 30
 
 
 @pytest.mark.parametrize(

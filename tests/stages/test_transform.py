@@ -141,9 +141,59 @@ def test_uneven_times_are_interpolated_onto_a_grid():
     assert result.axis.regular
 
 
+def on_days(chosen, values=None):
+    days = pd.date_range("2001-01-01", "2004-12-31")
+    days = days[chosen(days)]
+    return make_series(days.to_numpy(), (values or (lambda d: np.ones(len(d))))(days))
+
+
+@pytest.mark.parametrize("step", ["month", "3 steps"])
+def test_ten_day_values_make_whole_months(step):
+    result = run(
+        on_days(lambda d: d.day.isin([1, 11, 21]))[1:], "resample", step=step, statistic="sum"
+    )
+    assert result.value.values.tolist() == [3] * 47
+    assert result.value.axis.label(result.value.axis.times[0]) == "2001-02"
+
+
+def test_a_weekend_is_no_gap_to_resample_or_to_fill():
+    series = on_days(lambda d: (d.day_of_week < 5) & (d != "2001-01-08"))
+    sums = run(series, "resample", step="week", statistic="sum").value.values
+    np.testing.assert_equal(sums[:4], [5, NAN, 5, 5])
+    assert run(series, "interpolate", max_gap=1).results["n_filled"] == 1
+
+
+def test_anomalies_on_a_calendar_remove_the_year():
+    wave = lambda d: np.cos(2 * np.pi * d.day_of_year.to_numpy() / 365.25)  # noqa: E731
+    result = run(on_days(lambda d: d.day_of_year % 16 == 1, wave), "anomaly").value
+    assert np.abs(result.values).max() < 0.02
+
+
+def test_months_that_were_never_observed_get_no_mean():
+    output = run(monthly(np.resize([5.0, 6, 7, 8, 9, *[NAN] * 7], 41), "2000-05"), "anomaly")
+    assert "no value for October to April" in output.warnings[0]
+    back = undone(output.value, np.zeros(9), output.value.axis.after(9))
+    np.testing.assert_equal(back, [*[NAN] * 7, 5, 6])
+
+
+def test_ages_stay_ages_on_a_new_grid():
+    assert run(numbered(np.arange(9), ages=True), "resample", step=3).value.axis.ages
+
+
+def test_omitted_values_become_gaps_or_leave_uneven_times():
+    output = run(monthly([1, 20, 3, 4]), "omit", at=["2000-02", "2009-01"])
+    np.testing.assert_equal(output.value.values, [1, NAN, 3, 4])
+    assert output.findings == ["The analysis goes on without 1 value of value (at 2000-02)."]
+    assert "2009-01" in output.warnings[0]
+    uneven = make_series(np.array([1.3, 2.9, 5.1, 17.7]), np.arange(4.0), errors=np.arange(4.0))
+    result = run(uneven, "omit", at=5.1).value
+    assert (result.axis.times.tolist(), result.errors.tolist()) == ([1.3, 2.9, 17.7], [0, 1, 3])
+
+
 @pytest.mark.parametrize(
     ("series", "method", "keys", "message"),
     [
+        (numbered([1, 2, 3]), "omit", {"at": 1.5}, "no such time. The nearest are 1 and 2"),
         (monthly([3, 0, 2]), "log", {}, "above zero, but value is 0 at 2000-02.*offset: 1.*sqrt"),
         (numbered([3, -1.5]), "sqrt", {}, "offset: 2"),
         (numbered([3, -1]), "square", {}, "of one sign"),

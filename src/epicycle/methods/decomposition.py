@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Floats
-from epicycle.errors import AnalysisError
+from epicycle.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,26 +18,59 @@ class Components:
     remainder: Floats
 
 
+def moving_mean(y: Floats, width: int) -> Floats:
+    """Return the mean of each `width` values in a row, shape (n - width + 1,). `y` has no gaps."""
+    centre = y.mean()
+    sums = np.cumsum(np.append(0.0, y - centre))
+    return centre + (sums[width:] - sums[:-width]) / width
+
+
 def centred_mean(y: Floats, season: int) -> Floats:
-    """Average over one season about each time; NaN where that reaches a gap or an end."""
-    weights = np.ones(season) if season % 2 else np.r_[0.5, np.ones(season - 1), 0.5]
+    """Average over one season about each time; NaN within half a season of an end."""
+    means = moving_mean(y, season)
     edge = np.full(season // 2, np.nan)
-    return np.concatenate([edge, np.convolve(y, weights / season, "valid"), edge])
+    return np.concatenate([edge, means if season % 2 else (means[1:] + means[:-1]) / 2, edge])
 
 
 def classical(y: Floats, season: int, multiplicative: bool = False) -> Components:
-    """Decompose two seasons or more as R's `decompose` does."""
-    remove = np.divide if multiplicative else np.subtract
-    trend = centred_mean(y, season)
+    """Decompose two seasons or more, with a value at each place, as R's `decompose` does.
+
+    Gaps are filled for the moving average, which is NaN where they are most of its values.
+    """
+    remove, gaps = np.divide if multiplicative else np.subtract, np.isnan(y)
+    filled = y
+    if gaps.any():
+        filled = (
+            np.exp(fill_seasonally(np.log(y), season))
+            if multiplicative
+            else fill_seasonally(y, season)
+        )
+    average = centred_mean(filled, season)
+    trend = np.where(mostly_gaps(gaps, season), np.nan, average)
     detrended = remove(y, trend)
     indices = means_by_place(detrended, season)
-    if np.isnan(indices).any():
-        raise AnalysisError(
-            "The gaps leave some step of the season without a moving average. Use method: stl, "
-            "or fill them with a transform stage (method: interpolate)."
-        )
+    if np.isnan(indices).any():  # That place was observed only near an end.
+        rows = np.flatnonzero(~np.isnan(average))
+        level = np.interp(np.arange(len(y)), rows, average[rows])
+        indices = np.where(np.isnan(indices), means_by_place(remove(y, level), season), indices)
     seasonal = np.resize(remove(indices, indices.mean()), len(y))
     return Components(trend, seasonal, remove(detrended, seasonal))
+
+
+def mostly_gaps(gaps: Flags, season: int) -> Flags:
+    """Mark the gaps about which less than half of a season was observed."""
+    padded = np.pad(gaps.astype(float), season // 2)
+    return gaps & (moving_mean(padded, season | 1) > 0.5)
+
+
+def whole_season_rows(n: int, season: float) -> Ints:
+    """Choose among n rows so that a season of 52.18 becomes 52, by skipping a row now and then.
+
+    They are counted back from the last, where a forecast starts.
+    """
+    stretch = season / int(season)
+    back = np.rint(stretch * np.arange(n)).astype(np.int64)
+    return n - 1 - back[back < n][::-1]
 
 
 def strength(component: Floats, remainder: Floats) -> float:
@@ -59,7 +91,7 @@ def fill_seasonally(y: Floats, season: int) -> Floats:
     filled = np.interp(rows, rows[present], y[present])
     for _ in range(4 if season > 1 else 0):
         padded = np.pad(filled - seasonal, season // 2, "edge")
-        level = np.convolve(padded, np.full(season | 1, 1 / (season | 1)), "valid")
+        level = moving_mean(padded, season | 1)
         seasonal = np.resize(np.nan_to_num(means_by_place(y - level, season)), len(y))
         filled = seasonal + np.interp(rows, rows[present], (y - seasonal)[present])
     return np.where(present, y, filled)

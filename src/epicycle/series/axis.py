@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -11,7 +12,8 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints, Time, Times
 from epicycle.errors import AnalysisError
 from epicycle.series import dates
-from epicycle.series.units import DAY, MONTH, YEAR, Unit, parse_length
+from epicycle.series.calendars import Calendar
+from epicycle.series.units import DAY, YEAR, Unit, parse_length
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,9 +24,13 @@ class Axis:
     unit: Unit = Unit()
     """The unit of periods and of `t`."""
     step: float | None = None
-    """The sampling step in `unit` (its mean, for months in days); None where times are uneven."""
+    """The sampling step in `unit` (its mean, where steps differ); None where times are uneven."""
     tick: Unit | None = None
-    """The sampling step of regular dates, as the calendar counts it."""
+    """The sampling step of regular dates, as the calendar counts it; None if `calendar` is set."""
+    calendar: Calendar | None = None
+    """The grid of regular dates that have no one step, such as working days."""
+    ages: bool = False
+    """Whether the times are ages, so that later rows lie further in the past."""
 
     def __len__(self) -> int:
         return len(self.times)
@@ -43,13 +49,19 @@ class Axis:
 
     @property
     def regular(self) -> bool:
-        """Whether the rows are consecutive steps (months count as equal steps)."""
+        """Whether the rows are consecutive steps (months and a calendar's steps count as equal)."""
         return self.step is not None
 
     @property
     def even(self) -> bool:
-        """Whether `t` is evenly spaced: regular, and not months counted in true days."""
-        return self.regular and (self._months is None or self.unit.months is not None)
+        """Whether `t` is evenly spaced: regular, and not unequal steps in true days."""
+        unequal = self.calendar or (self._months and self.unit.months is None)
+        return self.regular and not unequal
+
+    @property
+    def direction(self) -> int:
+        """1, or -1 for ages: the factor that turns a slope or a lag into one in real time."""
+        return -1 if self.ages else 1
 
     @property
     def spacing(self) -> float:
@@ -60,9 +72,14 @@ class Axis:
 
     @property
     def origin(self) -> Time:
-        """Where `t` starts by default: a step before the first time, or at it if uneven."""
-        first: Time = self.stepped(np.array([-1]))[0] if self.regular else self.times[0]
-        return first
+        """Where `t` starts by default: a step before the first time, or at it if steps differ.
+
+        Months count as equal steps, and working days start a day before the first.
+        """
+        first: Time = self.times[0]
+        if self.calendar:
+            return first - np.timedelta64(int(self.calendar.daily), "D")
+        return self.stepped(np.array([-1]))[0] if self.regular else first
 
     @cached_property
     def t(self) -> Floats:
@@ -93,6 +110,8 @@ class Axis:
 
     def stepped(self, rows: Ints) -> Times:
         """Return the times of these rows of a regular axis, which may lie beyond either end."""
+        if self.calendar:
+            return self.calendar.times(self.calendar.positions(self.times[:1]) + rows)
         if self.tick is None:
             return self.time_at(rows * self.spacing, self.times[0])
         if self._months:
@@ -104,7 +123,9 @@ class Axis:
     def rows(self, times: Times) -> Floats:
         """Return the row of each time, from 0. A time between two steps gives a fraction."""
         rows: Floats
-        if self._months:
+        if self.calendar:
+            rows = self.calendar.positions(times) - self.calendar.positions(self.times[:1])
+        elif self._months:
             rows = (dates.to_months(times) - dates.to_months(self.times[:1])) / self._months
         else:
             rows = self.since(self.times[0], times) / self.spacing
@@ -122,15 +143,27 @@ class Axis:
         return self.at(self.stepped(np.arange(-steps, 0)))
 
     @property
-    def season(self) -> int | None:
-        """The steps in the calendar's own cycle: 12 months, 4 quarters, 7 days or 24 hours."""
+    def seasons(self) -> dict[str, float]:
+        """The steps in a "day", a "week" and a "year", for those that have at least two."""
         if self.step is None or self.unit.seconds is None:
+            return {}
+        found = {}
+        for name, seconds in (("day", DAY), ("week", 7 * DAY), ("year", YEAR)):
+            steps = seconds / (self.step * self.unit.seconds)
+            found[name] = float(round(steps)) if abs(steps - round(steps)) < 1e-4 * steps else steps
+        return {name: steps for name, steps in found.items() if steps >= 2}
+
+    @property
+    def season(self) -> int | None:
+        """The whole steps in the calendar's shortest cycle: 24 hours, 7 days, 52 weeks, 12 months.
+
+        It is None where no cycle is near a whole number of steps, and for steps under a minute.
+        """
+        seasons = self.seasons
+        name, steps = next(iter(seasons.items()), ("", np.inf))
+        if steps > 1440 or abs(steps / round(steps) - 1) > (0.005 if name == "year" else 0):
             return None
-        seconds = self.step * self.unit.seconds
-        for months in (1, 2, 3, 4, 6):
-            if abs(seconds / (months * MONTH) - 1) < 1e-4:
-                return 12 // months
-        return {DAY: 7, DAY / 24: 24}.get(round(seconds, 3))
+        return round(steps)
 
     def length(self, span: float | str) -> float:
         """Express a length that a user wrote (11, "18 months", "3 steps") in `unit`.
@@ -194,18 +227,16 @@ class Axis:
         number = float(self.label(time))
         return int(number) if number.is_integer() else number
 
-    def say(self, length: float, error: float | None = None) -> str:
-        """Word a period, and again in a handier unit where it is long: "132 months (11 years)"."""
-        text = self.unit.say(with_error(length, error))
-        if self.unit.seconds is None:
-            return text
-        for name, least in (("year", 2 * YEAR), ("day", 4 * DAY), ("hour", DAY / 8)):
-            other = Unit(name)
-            factor = other.convert(1.0, self.unit)
-            if length * self.unit.seconds >= least and (factor < 1 or self.unit.count > 1):
-                again = with_error(length * factor, error and error * factor, digits=3)
-                return f"{text} ({other.say(again)})"
-        return text
+    def say(self, length: float, error: float | None = None, digits: int | None = None) -> str:
+        """Word a period or a lag in the unit that people use: "11.0 years", "12.42 hours".
+
+        Args:
+            length: The length, in `unit`.
+            error: Its standard error, which then sets the decimals.
+            digits: The significant digits, for a length that is known only roughly.
+        """
+        unit = self.unit.customary(length)
+        return unit.say(write_length(length, self.unit, unit, error, digits))
 
     @property
     def _months(self) -> int | None:
@@ -222,6 +253,31 @@ def with_error(value: float, error: float | None = None, digits: int = 5) -> str
     if decimals > 8 or abs(value) >= 1e9:
         return f"{value:.{digits}g} ± {error:.2g}"
     return f"{value:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
+
+
+def write_length(
+    length: float, own: Unit, unit: Unit, error: float | None = None, digits: int | None = None
+) -> str:
+    """Write the number of a `length` in the unit `own`, as it is in `unit`."""
+    factor = unit.convert(1.0, own)
+    value = length * factor
+    if error is not None and np.isfinite(error) and error > 1e-9 * abs(length):
+        return _grouped(with_error(value, error * factor))
+    if digits is None and unit == own:
+        return _grouped(with_error(value))
+    digits = digits or (3 if unit.name == "year" else 4)
+    short = float(f"{value:.{digits}g}")
+    if not 1e-4 <= abs(short) < 1e9 or abs(short - value) <= 1e-9 * abs(value):
+        return _grouped(f"{short:.10g}")
+    # Trailing zeros show that the number was rounded.
+    return _grouped(f"{short:.{max(digits - 1 - int(np.floor(np.log10(abs(short)))), 0)}f}")
+
+
+def _grouped(text: str) -> str:
+    """Put commas in the numbers from 10,000 up, and in the error beside one."""
+    if not re.match(r"-?\d{5}", text):
+        return text
+    return re.sub(r"(?<![.\d])\d{4,}", lambda whole: f"{int(whole[0]):,}", text)
 
 
 def _microseconds(unit: Unit) -> float:

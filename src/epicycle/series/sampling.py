@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from epicycle.arrays import Floats, Ints, Times
 from epicycle.errors import SourceError
 from epicycle.series import dates
 from epicycle.series.axis import Axis
+from epicycle.series.calendars import Calendar, Frame, find_calendar
 from epicycle.series.series import Series
 from epicycle.series.units import Unit
 
 MAX_AXIS = 20_000_000
 """The most rows that an axis may have once its gaps are filled in."""
+_FRAMES: tuple[Frame, ...] = ("week", "month", "year")
 _FIXED_UNITS = ("week", "day", "hour", "minute", "second", "millisecond", "microsecond")
 
 
@@ -24,9 +28,21 @@ def make_series(
     name: str = "value",
     unit: str = "",
     time_unit: str | None = None,
+    ages: bool = False,
 ) -> Series:
-    """Lay values at strictly increasing times on their axis, with NaN in the absent rows."""
-    axis, rows = find_axis(np.asarray(times), Unit.named(time_unit) if time_unit else None)
+    """Lay values at strictly increasing times on their axis, with NaN in the absent rows.
+
+    With `ages`, times that are numbers count back from the present.
+    """
+    times, period_unit = np.asarray(times), Unit.named(time_unit) if time_unit else None
+    axis, rows = find_axis(times, period_unit)
+    axis = replace(axis, ages=ages and not axis.dated)
+    if axis.tick == Unit("day"):
+        # Weekends that never have a value are no gaps, whether or not they have rows.
+        known = ~np.isnan(np.asarray(values, dtype=float))
+        if calendar := find_calendar(axis.times[rows[known]], ("week",)):
+            axis, rows = _calendar_axis(axis.times[rows[known]], calendar, period_unit)
+            values, errors = np.asarray(values)[known], None if errors is None else errors[known]
 
     def on_axis(column: Floats) -> Floats:
         if len(rows) == len(axis):
@@ -76,7 +92,10 @@ def snapped(times: Times) -> Times:
 def regularity(times: Times) -> float:
     """Return the share of its grid's steps that these rising dates fill; 0 if they are uneven."""
     grid = _date_grid(times.astype(dates.DATE, copy=False))
-    return len(times) / float(grid[2][-1] + 1) if grid else 0.0
+    if grid:
+        return len(times) / float(grid[2][-1] + 1)
+    calendar = find_calendar(times.astype(dates.DATE, copy=False), _FRAMES)
+    return len(times) / float(np.ptp(calendar.positions(times[[0, -1]])) + 1) if calendar else 0.0
 
 
 def _date_axis(times: Times, unit: Unit | None) -> tuple[Axis, Ints]:
@@ -85,10 +104,19 @@ def _date_axis(times: Times, unit: Unit | None) -> tuple[Axis, Ints]:
         axis = dated_axis(start, tick, unit)
         whole = not tick.months and rows[-1] < len(rows)
         return axis.at(times if whole else axis.stepped(_all_rows(rows))), rows
+    if calendar := find_calendar(times, _FRAMES):
+        return _calendar_axis(times, calendar, unit)
     times = snapped(times)
     unit = unit or Unit("day")
     unit.convert(1.0, Unit("day"))  # Refuses a unit in which dates cannot be counted.
     return Axis(times, unit), np.arange(len(times))
+
+
+def _calendar_axis(times: Times, calendar: Calendar, unit: Unit | None) -> tuple[Axis, Ints]:
+    unit = unit or Unit("day")
+    axis = Axis(times[:1], unit, unit.convert(calendar.step, Unit("day")), calendar=calendar)
+    rows = axis.rows(times).astype(np.int64)
+    return axis.at(axis.stepped(_all_rows(rows))), rows
 
 
 def _date_grid(times: Times) -> tuple[Times, Unit, Ints] | None:

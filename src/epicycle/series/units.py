@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 
@@ -30,6 +31,20 @@ _UNITS: dict[str, tuple[float, tuple[str, ...]]] = {
 }
 _SPELLINGS = {
     spelling.lower(): name for name, (_, others) in _UNITS.items() for spelling in (name, *others)
+}
+# The units in which people state a period. Each is chosen from the first amount on. A period that
+# is already in one stays in it from the second amount to the third.
+_CUSTOMARY = {
+    "Myr": (1.0, 1.0, math.inf),
+    "year": (2.0, 1.0, 1e6),
+    "month": (math.inf, 1.0, 36.0),
+    "week": (math.inf, 1.0, 104.0),
+    "day": (3.0, 1.0, 730.5),
+    "hour": (1.0, 1.0, 72.0),
+    "minute": (2.0, 1.0, 120.0),
+    "second": (1.0, 0.01, 600.0),
+    "millisecond": (1.0, 1.0, 1000.0),
+    "microsecond": (0.0, 0.0, 1000.0),
 }
 _LENGTH = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\W\d][\w ]*?)?\s*")
 
@@ -77,6 +92,17 @@ class Unit:
         if text == "1" and self.count == 1:
             return f"1 {self.name or 'time unit'}"
         return f"{text} {self.plural}"
+
+    def customary(self, amount: float) -> Unit:
+        """Return the unit in which people state this `amount`: years for 132 months."""
+        if self.seconds is None or not 0 < abs(amount) < math.inf:
+            return self
+        seconds = abs(amount) * self.seconds * (1 + 1e-9)
+        amounts = {name: seconds / _UNITS[name][0] for name in _CUSTOMARY}
+        for name in (self.name, "month") if self.months else (self.name,):
+            if name in amounts and _CUSTOMARY[name][1] <= amounts[name] < _CUSTOMARY[name][2]:
+                return Unit(name)
+        return Unit(next(name for name in amounts if amounts[name] >= _CUSTOMARY[name][0]))
 
     def convert(self, amount: float, unit: Unit) -> float:
         """Express `amount` of another `unit` in this one.

@@ -26,31 +26,51 @@ _DAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Su
 
 def calendar_months(axis: Axis) -> Ints | None:
     """Return each time's month, from 0 for January; None unless the steps are months."""
-    if not axis.dated or axis.season != 12:
+    if axis.tick is None or axis.tick.months != 1:
         return None
     return np.asarray(axis.times.astype("datetime64[M]").astype(np.int64) % 12)
 
 
+def cycle_name(axis: Axis, season: float) -> str | None:
+    """Return "day", "week" or "year" if a season of so many steps is that, to within a step."""
+    near = (
+        name
+        for name, steps in axis.seasons.items()
+        if abs(steps - season) < min(1.0, 0.02 * season)
+    )
+    return next(near, None)
+
+
 def first_place(axis: Axis, season: int) -> int | None:
-    """Return where the first row lies in the calendar's cycle, if that cycle is the season."""
-    if not axis.dated or season != axis.season:
+    """Return where the first row lies in the day, week or year, if that is the season."""
+    cycle, first = cycle_name(axis, season), axis.times[:1]
+    if not axis.dated or cycle is None:
         return None
-    unit = {7: "D", 24: "h"}.get(season, "M")
-    count = int(axis.times[:1].astype(f"datetime64[{unit}]").astype(np.int64)[0])
-    # Day 0 was a Thursday.
-    return {"D": (count + 3) % 7, "h": count % 24, "M": count % 12 * season // 12}[unit]
+    if cycle == "week":  # Day 0 was a Thursday.
+        start = first.astype("datetime64[D]")
+        start = start - (start.astype(np.int64) + 3) % 7
+    else:
+        start = first.astype(f"datetime64[{cycle[0].upper()}]")
+    return min(int(-axis.rows(start.astype(first.dtype))[0]), season - 1)
 
 
 def place_names(axis: Axis, season: int) -> list[str]:
-    """Name the first `season` rows: "July", "quarter 3", "step 5"."""
-    first = first_place(axis, season)
-    names = [f"step {place + 1}" for place in range(season)]
-    if first is None:
-        return names
-    names = {
-        4: [f"quarter {place + 1}" for place in range(4)],
-        7: _DAYS,
-        12: MONTHS,
-        24: [f"hour {hour}" for hour in range(24)],
-    }.get(season, names)
-    return names[first:] + names[:first]
+    """Name the first `season` rows: "July", "quarter 3", "11 July", "Monday 08:00", "step 5"."""
+    cycle = cycle_name(axis, season)
+    if not axis.dated or cycle is None:
+        return [f"step {place + 1}" for place in range(season)]
+    times = axis.stepped(np.arange(season))
+    days, months = times.astype("datetime64[D]"), times.astype("datetime64[M]")
+    if cycle == "year":
+        month = months.astype(np.int64) % 12
+        if axis.tick and axis.tick.months:
+            return [f"quarter {k // 3 + 1}" if season == 4 else MONTHS[k] for k in month]
+        day = (days - months).astype(np.int64) + 1
+        return [f"{d} {MONTHS[k]}" for d, k in zip(day, month, strict=True)]
+    weekdays = [_DAYS[day] for day in (days.astype(np.int64) + 3) % 7]
+    if "day" not in axis.seasons:
+        return weekdays
+    clocks = [text[11:] for text in np.datetime_as_string(times, "m")]
+    if cycle == "week":
+        return [f"{day} {clock}" for day, clock in zip(weekdays, clocks, strict=True)]
+    return [f"hour {int(clock[:2])}" for clock in clocks] if season == 24 else clocks

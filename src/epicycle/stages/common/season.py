@@ -7,12 +7,17 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator
 
+from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.stage import AnalysisError, Series, words
+from epicycle.stages.common.calendar import cycle_name, place_names
 
 DESCRIPTION = (
-    "Steps in one season. Default: 12 for months, 4 for quarters, 7 for days, 24 for hours."
+    "Steps in one season. Default: a year of weeks, months or longer steps, a week of days, or a "
+    "day of shorter steps."
 )
 OPTIONAL = f"{DESCRIPTION} 1 means none."
+STRICT = 0.001
+"""The p-value below which a long season counts as present."""
 
 
 def _whole(value: Any) -> Any:
@@ -32,8 +37,45 @@ Season: TypeAlias = Annotated[int | None, BeforeValidator(_whole)]
 
 def season_or_none(series: Series, given: int | None) -> int | None:
     """Return the season that was given, or else the calendar's. A season of 1 is none."""
-    season = series.axis.season if given is None else given
-    return season if season is not None and season > 1 else None
+    axis = series.axis
+    # Seven days are a week also where the weekend has no rows.
+    if given is None or (given == 7 and axis.calendar and axis.calendar.daily):
+        return axis.season
+    return given if given > 1 else None
+
+
+def exact_season(series: Series, given: int | None) -> float | None:
+    """Return the same in steps that need not be whole, such as 52.18 weeks."""
+    if given is not None:
+        return season_or_none(series, given)
+    seasons = series.axis.seasons
+    if series.axis.season:
+        return next(iter(seasons.values()))
+    return seasons.get("day") or seasons.get("year")
+
+
+def weekly_season(series: Series, given: int | None) -> int | None:
+    """Return the steps in a week, if the default season is a day and the week adds a pattern."""
+    day = series.axis.season
+    if given is not None or not day or "day" not in series.axis.seasons or len(series) < 21 * day:
+        return None
+    if seasonality_p_value(series.values, 7 * day, beyond=day) >= STRICT:
+        return None
+    return None if unobserved(series, 7 * day) else 7 * day
+
+
+def unobserved(series: Series, season: int) -> str:
+    """Name the parts of the season that never have a value ("October to April"), if any."""
+    empty = np.bincount(np.flatnonzero(series.present) % season, minlength=season) == 0
+    if not empty.any():
+        return ""
+    names, seen = place_names(series.axis, season), int(np.argmin(empty))
+    edges = np.flatnonzero(np.diff(np.r_[np.roll(empty, -seen), False])) + seen
+    runs = [
+        " to ".join(dict.fromkeys([names[(start + 1) % season], names[end % season]]))
+        for start, end in edges.reshape(-1, 2)
+    ]
+    return words.listing(runs if len(runs) < 5 else [*runs[:3], f"{len(runs) - 3} other parts"])
 
 
 def required_season(
@@ -59,22 +101,29 @@ def required_season(
 
 
 def affordable_season(
-    series: Series, given: int | None, method: str, *, extra: int = 1
+    series: Series, given: int | None, method: str, *, extra: int = 1, longest: int | None = None
 ) -> tuple[int, list[str]]:
     """Return the season for a `method` that can do without one, or 1 for none, with any warning.
 
     The series must span two seasons and `extra` steps. If it does not, a season that the user gave
-    is refused, and one that only the calendar implies is left out.
+    is refused, and one that only the calendar implies is left out, as is one above `longest`.
     """
-    season = season_or_none(series, given)
-    if season is None:
-        return 1, []
-    if given is None and len(series) < 2 * season + extra:
+    season, exact = season_or_none(series, given), exact_season(series, given)
+    if given is None and season and len(series) < 2 * season + extra:
         return 1, [
             f"The series is too short for its season of {season} steps, so {method} was fitted "
             f"without one. A season needs at least {2 * season + extra} values."
         ]
-    return required_season(series, given, method, extra=extra), []
+    if season and (given or season <= (longest or season)):
+        return required_season(series, given, method, extra=extra), []
+    if exact is None or len(series) < 2 * exact:
+        return 1, []
+    cycle = cycle_name(series.axis, exact)
+    return 1, [
+        f"A {cycle} is {exact:.5g} steps, {'too many' if exact % 1 == 0 else 'no whole number'}, "
+        f"so {method} was fitted without a season. If the series has one, use harmonic_fit "
+        f"(periods: [1 {cycle}]) and model its residuals. season: 1 says that it has none."
+    ]
 
 
 def require_positive(series: Series) -> None:

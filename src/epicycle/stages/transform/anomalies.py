@@ -7,16 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
+from epicycle.methods.decomposition import means_by_place
 from epicycle.series.operations import Baseline, Rescaled
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import AnalysisError, Axis, Operation, Output, Series, words
+from epicycle.stages.common.calendar import cycle_name
+from epicycle.stages.common.season import season_or_none, unobserved
 
 _HARMONICS = 4
 
 
 @dataclass(frozen=True, eq=False)
 class SeasonalMeans(Baseline):
-    """A mean for each step of the season, counted from the parent's first row."""
+    """A mean for each step of the season, from the parent's first row; NaN if unknown."""
 
     means: Floats
 
@@ -54,6 +57,11 @@ def anomaly(series: Series, base: tuple[float | str, ...], season: int | None) -
             f"The record covers only {words.percent(share)} of the base period "
             f"({_written(base)}), so these anomalies differ from others with that base."
         )
+    if isinstance(operation, SeasonalMeans) and (never := unobserved(series, len(operation.means))):
+        caveats.append(
+            f"The record has no value for {never}, so there is no mean for those times, and a "
+            f"forecast of {series.name} from these anomalies has no value there."
+        )
     return Output(
         value=result,
         findings=[f"The analysis goes on with {series.name} less {what} over {period}."],
@@ -67,8 +75,10 @@ def _climatology(
 ) -> tuple[Operation, Floats, str]:
     axis, values = series.axis, series.values[inside]
     step = axis.spacing * (axis.unit.seconds or np.inf)
-    if season is None and step > 27 * DAY:
+    if season is None and step > 27 * DAY and axis.seasons.get("year") == axis.season:
         season = axis.season
+    elif season is not None and season > 1:
+        season = season_or_none(series, season)
     if season is None and step < YEAR / 2 and (axis.dated or axis.unit.name == "year"):
         part = _part_of_year(axis)
         seen = np.unique(part[inside])
@@ -97,11 +107,9 @@ def _climatology(
             f"The base period ({period}) has no value at the same point of the season as "
             f"{axis.label(axis.times[np.argmax(lacking)])}. Widen base."
         )
-    sampled = np.flatnonzero(counts)
-    known = np.bincount(places[inside], values, season)[sampled] / counts[sampled]
-    # Points of the season that were never sampled matter only to a forecast.
-    means = np.interp(np.arange(season), sampled, known, period=season)
-    each = {12: "calendar month", 4: "quarter"}.get(season) if season == axis.season else None
+    means = means_by_place(np.where(inside, series.values, np.nan), season)
+    yearly = cycle_name(axis, season) == "year"
+    each = {12: "calendar month", 4: "quarter"}.get(season) if yearly else None
     what = f"the mean of each {each or f'step in a season of {season}'}"
     return SeasonalMeans(False, means), means[places], what
 

@@ -1,4 +1,4 @@
-"""Resampling to longer steps, and interpolation."""
+"""Resampling to longer steps, interpolation, and omitting values."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from epicycle.series.operations import Resampled
 from epicycle.series.sampling import MAX_AXIS, dated_axis, tick_of
 from epicycle.series.units import DAY, Unit, parse_length
 from epicycle.stage import AnalysisError, Axis, Figure, Output, Points, Series, views, words
-from epicycle.stages.common.text import step_length
+from epicycle.stages.common.text import step_length, when
 
 _STATISTICS = {
     "mean": "means",
@@ -31,7 +31,7 @@ def resample(series: Series, step: float | str, statistic: str, share: float | N
     axis, present = series.axis, series.present
     grid = _grid(axis, step)
     width = _width(axis, grid)
-    if axis.regular and width < 0.999 * axis.spacing:
+    if axis.regular and not axis.calendar and width < 0.999 * axis.spacing:
         raise AnalysisError(
             f"The new step ({step_length(grid)}) is shorter than the series' own "
             f"({step_length(axis)}). Choose a longer one, or use method: interpolate."
@@ -101,7 +101,9 @@ def interpolate(series: Series, step: float | str | None, longest: float | str |
     # A gap is what lies between two values beyond the ordinary step, counted in steps.
     own = axis.spacing if axis.regular else width
     gaps = np.where(across > 0, across / own - 1, 0.0)
-    gaps = np.rint(gaps) if axis.regular else gaps
+    if axis.regular:
+        rows = np.flatnonzero(present).astype(float)
+        gaps = np.maximum(interpolate_gaps(rows, rows, axis.rows(grid.times), 1e-6)[1] - 1, 0)
     limit = axis.length(longest) / own if isinstance(longest, str) else longest or np.inf
     known = (at >= t[0] - slack) & (at <= t[-1] + slack) & (gaps <= limit + 1e-6)
     if not known.any():
@@ -155,6 +157,43 @@ def _interpolated(result: Series, widest: float, axis: Axis, long: bool) -> Outp
     )
 
 
+def omit(series: Series, at: tuple[float | str, ...]) -> Output:
+    axis, omitted = series.axis, np.zeros(len(series), dtype=bool)
+    outside = []
+    for written in at:
+        rows = axis.within(written, written)
+        omitted |= rows
+        if not rows.any():
+            text = written if isinstance(written, str) else f"{written:.12g}"
+            if axis.times[0] < axis.moment(written) < axis.times[-1]:
+                after = int(np.searchsorted(axis.times, axis.moment(written)))
+                near = words.listing(map(axis.label, axis.times[after - 1 : after + 1]))
+                raise AnalysisError(
+                    f"at lists {text}, but {series.name} has no such time. The nearest are {near}."
+                )
+            outside.append(text)
+    values = np.where(omitted, np.nan, series.values)
+    result = series.derive(values, Identity(), name=series.name, errors=series.errors)
+    if not axis.regular:
+        kept = result.present
+        result = replace(
+            result,
+            axis=result.axis[kept],
+            values=result.values[kept],
+            errors=None if result.errors is None else result.errors[kept],
+            filled=None if result.filled is None else result.filled[kept],
+        )
+    times = [when(axis, time) for time in axis.times[omitted & series.present][:6]]
+    count = words.count(series.n - result.n, "value")
+    listed = f" (at {words.listing(times)})" if 0 < len(times) < 6 else ""
+    return Output(
+        value=result,
+        findings=[f"The analysis goes on without {count} of {series.name}{listed}."],
+        warnings=[f"The record does not reach {words.listing(outside)}."] if outside else [],
+        method=f"The analysis left out {count}{listed}.",
+    )
+
+
 def _regridded(series: Series, grid: Axis, values: Floats, statistic: str) -> Series:
     ahead = math.ceil(series.lookahead * series.axis.spacing / _width(series.axis, grid) - 1e-9)
     step = Resampled(statistic)
@@ -181,7 +220,7 @@ def _grid(axis: Axis, step: float | str) -> Axis:
         first = axis.times[:1]
         if not axis.regular or axis.unit.name == "year":
             first = np.floor(first / width + 1e-9) * width
-        grid = Axis(first, axis.unit, width)
+        grid = Axis(first, axis.unit, width, ages=axis.ages)
     times = grid.stepped(np.arange(int(grid.rows(axis.times[-1:])[0]) + 1))
     return grid.at(times[times <= axis.times[-1]] if axis.dated else times)
 
@@ -189,10 +228,11 @@ def _grid(axis: Axis, step: float | str) -> Axis:
 def _tick(axis: Axis, step: float | str, width: float) -> Unit:
     written = parse_length(step)[1] if isinstance(step, str) else None
     unit = written if written is not None and written.seconds is not None else axis.unit
-    if unit.months is None:
-        return tick_of(microseconds=max(1, round(Unit("microsecond").convert(width, axis.unit))))
     months = Unit("month").convert(width, axis.unit)
-    if abs(months - round(months)) > 1e-6 or months < 0.5:
+    whole = abs(months - round(months)) <= 1e-6 and months >= 0.5
+    if unit.months is None and not (whole and axis.calendar):
+        return tick_of(microseconds=max(1, round(Unit("microsecond").convert(width, axis.unit))))
+    if not whole:
         raise AnalysisError(
             f"A step of {months:.4g} months does not follow the calendar. Write whole months, or "
             "a step in days."

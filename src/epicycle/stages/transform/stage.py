@@ -48,7 +48,7 @@ def _base(value: Any) -> Any:
 
 
 class Transform(Stage):
-    """Change a series' scale, take differences or anomalies, or put it on another grid.
+    """Change a series' scale or grid, take differences or anomalies, or omit some values.
 
     A forecast undoes the change, except for resampling and interpolation.
     """
@@ -77,6 +77,7 @@ class Transform(Stage):
         "anomaly",
         "resample",
         "interpolate",
+        "omit",
     ] = key(REQUIRED, "What to do.")
     offset: float = key(0.0, "Added first, as 1 is to take the log of zeros.", only=_POWERS)
     power: float | None = key(
@@ -120,10 +121,15 @@ class Transform(Stage):
         "The longest gap to fill, in steps or like 3 months. Default: every gap.",
         only=("interpolate",),
     )
+    at: Moments = key(
+        (), "The times whose values become gaps. A year or a month means all of it.", only=("omit",)
+    )
 
     def check(self) -> Iterator[tuple[str, str]]:
         if self.method == "resample" and self.step is None:
             yield "step", "resample needs the new step. Add one, like step: month."
+        if self.method == "omit" and not self.at:
+            yield "at", "omit needs the times to leave out. Add them, like at: [1992]."
         if min(self.lags) < 1:
             yield "lags", f"Each lag must be at least 1, but got {min(self.lags)}."
         if len(self.base) not in (0, 2):
@@ -163,5 +169,7 @@ class Transform(Stage):
                 return grids.resample(series, self.step or 1, self.statistic, self.min_share)
             case "interpolate":
                 return grids.interpolate(series, self.step, self.max_gap)
+            case "omit":
+                return grids.omit(series, self.at)
             case _:
                 return scales.power(series, self.method, self.offset)
