@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from statsmodels.regression.linear_model import OLS
 from statsmodels.tsa import stattools
 
 from epicycle.errors import AnalysisError
@@ -22,3 +23,14 @@ def test_dickey_fuller_agrees_with_statsmodels(y, trend, lags):
 def test_too_many_lags_are_refused():
     with pytest.raises(AnalysisError, match="Lower adf_lags"):
         dickey_fuller(NOISE[:20], 12)
+
+
+def test_a_long_series_with_gaps_gives_the_t_ratio_of_its_complete_rows():
+    rng = np.random.default_rng(0)
+    y = np.convolve(rng.normal(size=12_000), 0.9 ** np.arange(40), "valid")
+    y[rng.random(len(y)) < 0.1] = np.nan
+    change = np.diff(y)
+    columns = np.column_stack([y[2:-1], np.ones(len(y) - 3), change[1:-1], change[:-2]])
+    expected = OLS(change[2:], columns, missing="drop").fit().tvalues[0]
+    assert dickey_fuller(y, 2).value == pytest.approx(expected)
+    assert dickey_fuller(y).lags <= 5  # More would lose over half of the rows.

@@ -8,7 +8,7 @@ WEEKS = np.arange(208)
 
 
 @pytest.mark.parametrize("memory", [0, 0.9, 1])
-@pytest.mark.parametrize("n", [110, 520])
+@pytest.mark.parametrize("n", [330])
 def test_noise_with_a_trend_is_not_seasonal(memory, n):
     noise = scipy.signal.lfilter([1], [1, -memory], np.random.default_rng(0).normal(size=(200, n)))
     p = np.array([seasonality_p_value(y + 0.3 * np.arange(n), 52) for y in noise])

@@ -4,9 +4,13 @@ from __future__ import annotations
 
 import numpy as np
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Floats, Ints
 from epicycle.errors import AnalysisError
 from epicycle.methods.stationarity import Statistic
+
+MAX_SELECTION = 100_000
+"""The latest rows on which the lags are chosen. It also stops their number from growing."""
+_BLOCK = 4096
 
 
 def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> Statistic:
@@ -17,44 +21,62 @@ def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> St
     from statsmodels.tsa.adfvalues import mackinnonp
 
     y = (y - np.nanmean(y)) / np.nanstd(y)
+    available = _lags_available(y)
     chosen = lags is None
     if lags is None:
-        lags = _lags_by_aic(y, trend)
-    table = _regression(y, lags, trend)
-    spare = len(table) - table.shape[1] + 1
+        lags = _lags_by_aic(y, available, trend)
+    rows = np.flatnonzero(available >= lags)
+    spare = len(rows) - (lags + 2 + trend)
     if spare < 2 and (chosen or not lags):
         return Statistic(np.nan, np.nan, lags)
     if spare < 2:
         raise AnalysisError(
             f"The series is too short, or has too many gaps, for the Dickey-Fuller test with "
-            f"{lags} lags: only {len(table)} rows are complete. Lower adf_lags, or use a longer "
+            f"{lags} lags: only {len(rows)} rows are complete. Lower adf_lags, or use a longer "
             "record."
         )
     # With the level as the last regressor, its t ratio can be read off the QR factor.
-    root = np.linalg.qr(np.column_stack([table[:, 1:-1], table[:, 0], table[:, -1]]), mode="r")
+    factor = _regression(y, rows, lags, trend)
+    root = _qr_factor(np.column_stack([factor[:, 1:-1], factor[:, 0], factor[:, -1]]))
     if np.abs(root.diagonal()).min() < 1e-9:
         return Statistic(np.nan, np.nan, lags)
     value = float(np.sign(root[-2, -2]) * root[-2, -1] / abs(root[-1, -1]) * np.sqrt(spare))
     return Statistic(value, float(mackinnonp(value, "ct" if trend else "c")), lags)
 
 
-def _regression(y: Floats, lags: int, trend: bool) -> Floats:
-    """Return the complete rows of: last level, 1, time, earlier changes, this change."""
-    change, rows = np.diff(y), np.arange(lags, len(y) - 1)
-    fixed = [np.ones(len(rows)), rows / len(y)][: 1 + trend]
-    earlier = [change[rows - lag] for lag in range(1, lags + 1)]
-    table = np.column_stack([y[rows], *fixed, *earlier, change[rows]])
-    return table[~np.isnan(table).any(axis=1)]
+def _lags_available(y: Floats) -> Ints:
+    """Count the known changes just before each one; -1 where that change is itself unknown."""
+    rows = np.arange(len(y) - 1)
+    return rows - np.maximum.accumulate(np.where(np.isnan(np.diff(y)), rows, -1)) - 1
 
 
-def _lags_by_aic(y: Floats, trend: bool) -> int:
+def _regression(y: Floats, rows: Ints, lags: int, trend: bool) -> Floats:
+    """Return the QR factor of: last level, 1, time, earlier changes, this change.
+
+    It is built block by block, so the whole table is never held.
+    """
+    change, factor = np.diff(y), np.zeros((0, lags + 3 + trend))
+    for block in np.array_split(rows, -(-len(rows) // _BLOCK)):
+        fixed = [np.ones(len(block)), block / len(y)][: 1 + trend]
+        earlier = change[block[:, None] - np.arange(1, lags + 1)]
+        table = np.column_stack([y[block], *fixed, earlier, change[block]])
+        factor = _qr_factor(np.vstack([factor, table]))
+    return factor
+
+
+def _qr_factor(table: Floats) -> Floats:
+    return np.asarray(np.linalg.qr(table, mode="r"))
+
+
+def _lags_by_aic(y: Floats, available: Ints, trend: bool) -> int:
     """Compare up to Schwert's number of lags on the same rows, keeping at least half of them."""
     n = int(np.isfinite(y).sum())
-    most = max(0, min(int(np.ceil(12 * (n / 100) ** 0.25)), n // 3 - 3))
-    while len(table := _regression(y, most, trend)) < n / 2 and most:
-        most -= 1
-    if not most:
+    schwert = int(np.ceil(12 * (min(n, MAX_SELECTION) / 100) ** 0.25))
+    with_lags = np.cumsum(np.bincount(available[available >= 0])[::-1])[::-1]
+    most = min(schwert, n // 3 - 3, int(np.sum(with_lags >= n / 2)) - 1)
+    if most <= 0:
         return 0
-    shares = np.linalg.qr(table, mode="r")[:, -1] ** 2
+    rows = np.flatnonzero(available >= most)[-MAX_SELECTION:]
+    shares = _regression(y, rows, most, trend)[:, -1] ** 2
     squares = np.cumsum(shares[::-1])[::-1][2 + trend :]
-    return int(np.argmin(len(table) * np.log(squares + 1e-18) + 2 * np.arange(most + 1)))
+    return int(np.argmin(len(rows) * np.log(squares + 1e-18) + 2 * np.arange(most + 1)))

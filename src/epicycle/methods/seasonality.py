@@ -1,6 +1,7 @@
 """Evidence for a long season: the periodogram at its harmonics, against the noise beside them.
 
-Comparing each harmonic with its own neighbours allows for any autocorrelation.
+Comparing each harmonic with its own neighbours allows for autocorrelation. In a record of
+only two or three seasons, a random walk still passes for a season at 0.1% in up to 7% of cases.
 """
 
 from __future__ import annotations

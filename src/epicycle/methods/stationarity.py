@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.correlation import lag_products
 
 KPSS_TABLE = ((0.347, 0.463, 0.574, 0.739), (0.10, 0.05, 0.025, 0.01))
 """Critical values for the level, and their probabilities (Kwiatkowski et al. 1992, Table 1)."""
@@ -26,6 +27,7 @@ def kpss(y: Floats, lags: int) -> Statistic:
     """
     e = y[~np.isnan(y)] - np.nanmean(y)
     e = e / np.abs(e).max()
-    long_run = e @ e + sum(2 * (1 - k / (lags + 1)) * e[k:] @ e[:-k] for k in range(1, lags + 1))
+    products = lag_products(e, lags)
+    long_run = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ products - products[0]
     value = float(np.sum(np.cumsum(e) ** 2) / (len(e) * long_run))
     return Statistic(value, float(np.interp(value, *KPSS_TABLE)), lags)

@@ -76,7 +76,7 @@ class Axis:
 
         Months count as equal steps, and working days start a day before the first.
         """
-        first: Time = self.times[0]
+        first: Any = self.times[0]
         if self.calendar:
             return first - np.timedelta64(int(self.calendar.daily), "D")
         return self.stepped(np.array([-1]))[0] if self.regular else first
