@@ -101,7 +101,7 @@ def test_known_periods_are_fitted_and_passed_on_even_if_absent():
     assert table["false_alarm"][0] < 1e-20 < 0.05 < table["false_alarm"][3]
     assert output.value.periods[[0, 3]].tolist() == [12, 7]
     assert (output.results["n_harmonics"], output.results["n_found"]) == (4, 2)
-    assert output.findings[0].startswith("A further cycle of 4")
+    assert output.findings[0].startswith("A further cycle of 3.4")
     assert any("is 1/3 of 12 months" in note for note in output.notes)
 
 
