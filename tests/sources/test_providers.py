@@ -127,7 +127,7 @@ CASES = {
     ),
     "bom": (
         "187601,1.5\n187602,-2.0      \n",
-        {},
+        {"format": "bom_soi"},
         ("bom_soi", "SOI (Troup scale)", "1876-01", 0, [1.5, -2]),
     ),
     "psmsl": (
@@ -182,14 +182,13 @@ def test_a_file_that_stops_in_its_last_row_is_refused(load, lost):
 
 @needs_reference
 def test_the_real_files_read_the_same_when_every_guess_is_stated(load):
-    folders = ("silso", "psl", "cpc", "other")
+    folders = ("silso", "psl", "cpc", "pmel", "other")
     paths = [path for folder in folders for path in (REFERENCE / folder).iterdir()]
     for path in (each for each in paths if each.stat().st_size < 100_000):
         try:
             output = load(path.read_bytes())
         except SourceError as several:
-            output = load(path.read_bytes(), **{several.key: several.usual or several.choices[0]})
+            output = load(path.read_bytes(), **{several.key: several.usual})
         assert not output.warnings, path
-        known = output.manifest["understood"]["format"] != "long"
-        assert known or path.name == "heat_content_index.txt", path
+        assert output.manifest["understood"]["format"] != "long", path
         assert load(path.read_bytes(), **output.manifest["understood"]).value.same_as(output.value)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import time
 from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
@@ -30,6 +31,7 @@ class Entry:
     unit: str = ""
     terms: str = "not stated"
     citation: str = ""
+    """It may hold {accessed} and {year}, which stand for the date of the download."""
     load: dict[str, Any] = field(default_factory=dict)
     """Keys of `load` that the source needs."""
     mirror: str = ""
@@ -37,9 +39,16 @@ class Entry:
 
     @property
     def credit(self) -> Credit:
+        return self.credit_on(None)
+
+    def credit_on(self, received: float | None) -> Credit:
+        """Return the credit for bytes first downloaded at this Unix time; None if it is unknown."""
         url = addresses.public(self.url) if addresses.scheme(self.url) else Path(self.url).name
         title = self.title or self.name
-        return Credit(self.name, title, self.provider, self.terms, self.citation or title, url)
+        day = "" if received is None else time.strftime("%Y-%m-%d", time.gmtime(received))
+        citation = self.citation.replace("{year}", day[:4] or "year of access")
+        citation = citation.replace("{accessed}", day or "[date of access]")
+        return Credit(self.name, title, self.provider, self.terms, citation or title, url)
 
     def described(self) -> dict[str, str]:
         """Return what `epicycle sources` lists, without credentials."""

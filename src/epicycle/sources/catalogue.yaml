@@ -94,6 +94,48 @@ sources:
     citation: >-
       NOAA Physical Sciences Laboratory. Multivariate ENSO Index Version 2 (MEI.v2).
       https://psl.noaa.gov/enso/mei/.
+  noaa:wwv:
+    title: Warm water volume anomaly of the equatorial Pacific (5°N-5°S, 120°E-80°W)
+    url: https://www.pmel.noaa.gov/tao/wwv/data/wwv.dat
+    load: {format: pmel_wwv, value: Anomaly}
+    unit: m³
+    provider: >-
+      NOAA Pacific Marine Environmental Laboratory, from the Australian Bureau of Meteorology's
+      ocean analyses
+    terms: Credit both NOAA PMEL and the Bureau of Meteorology
+    citation: >-
+      GTMBA Project Office, NOAA Pacific Marine Environmental Laboratory. Warm water volume, from
+      the ocean analyses of the Australian Bureau of Meteorology. https://www.pmel.noaa.gov/tao/wwv/.
+  noaa:wind-west:
+    title: 850 hPa trade wind anomaly of the west Pacific (5°N-5°S, 135°E-180°), easterly positive
+    url: https://www.cpc.ncep.noaa.gov/data/indices/wpac850
+    load: {format: cpc_soi, table: 2}
+    unit: m/s
+    provider: NOAA Climate Prediction Center
+    terms: US public domain
+    citation: >-
+      NOAA Climate Prediction Center. 850 mb trade wind index, west Pacific.
+      https://www.cpc.ncep.noaa.gov/data/indices/.
+  noaa:heat-content:
+    title: Temperature anomaly of the equatorial Pacific's upper 300 m (130°E-80°W)
+    url: https://www.cpc.ncep.noaa.gov/products/analysis_monitoring/ocean/index/heat_content_index.txt
+    load: {format: cpc_heat, value: 130E-80W}
+    unit: °C
+    provider: NOAA Climate Prediction Center
+    terms: US public domain
+    citation: >-
+      NOAA Climate Prediction Center. Equatorial upper-ocean heat content index.
+      https://www.cpc.ncep.noaa.gov/products/analysis_monitoring/ocean/index/heat_content_index.txt.
+  noaa:qbo:
+    title: Quasi-biennial oscillation, the zonal mean wind over the equator at 30 hPa
+    url: https://psl.noaa.gov/data/correlation/qbo.data
+    load: {format: psl, unit: m/s}
+    unit: m/s
+    provider: NOAA Physical Sciences Laboratory
+    terms: US public domain
+    citation: >-
+      NOAA Physical Sciences Laboratory. Quasi-biennial oscillation index.
+      https://psl.noaa.gov/data/climateindices/list/.
   noaa:co2:
     title: Monthly mean carbon dioxide at Mauna Loa
     url: https://gml.noaa.gov/webdata/ccgg/trends/co2/co2_mm_mlo.csv
@@ -112,5 +154,8 @@ sources:
     provider: NASA Goddard Institute for Space Studies
     terms: US public domain
     citation: >-
-      GISTEMP Team. GISS Surface Temperature Analysis (GISTEMP), version 4. NASA Goddard Institute
-      for Space Studies. https://data.giss.nasa.gov/gistemp/.
+      GISTEMP Team ({year}). GISS Surface Temperature Analysis (GISTEMP), version 4. NASA Goddard
+      Institute for Space Studies. Dataset accessed {accessed} at https://data.giss.nasa.gov/gistemp/.
+      Lenssen, N., Schmidt, G. A., Hendrickson, M., Jacobs, P., Menne, M. and Ruedy, R. (2024). A
+      NASA GISTEMPv4 observational uncertainty ensemble. Journal of Geophysical Research:
+      Atmospheres 129(17), e2023JD040179. doi:10.1029/2023JD040179.

@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from epicycle.errors import SourceError
 
 _KEY = re.compile(r"(?=[\w-]*\d)[\w-]{16,}")
+_PLAIN_YAML = re.compile(r"(?!(?i:true|false|null|yes|no|on|off)$)[^\W\d][\w-]*(\.\w+)*")
 
 
 class ReadError(SourceError):
@@ -27,7 +29,7 @@ class Ambiguity(ReadError):
         place: str = "",
         *,
         key: str = "",
-        choices: Sequence[str | int | bool] = (),
+        choices: Sequence[str | float | bool] = (),
         usual: str | int | None = None,
     ) -> None:
         super().__init__(message, place)
@@ -35,6 +37,24 @@ class Ambiguity(ReadError):
         self.choices = tuple(choices)
         self.usual = usual
         """The choice that is customary for this provider's file, if there is one."""
+
+
+def setting(key: str, value: object) -> str:
+    """Write a key of `load` as YAML that can be pasted into a pipeline: `where: {site: "007"}`."""
+    return f"{key}: {as_yaml(value)}"
+
+
+def as_yaml(value: object) -> str:
+    """Write a value so that it reads back exactly: no number is rounded, and no text is cut."""
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(f'{as_yaml(k)}: {as_yaml(v)}' for k, v in value.items())}}}"
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(as_yaml, value))}]"
+    if isinstance(value, float):
+        return str(int(value)) if value.is_integer() and abs(value) < 1e15 else repr(float(value))
+    if isinstance(value, str) and _PLAIN_YAML.fullmatch(value):
+        return value
+    return json.dumps(value, ensure_ascii=not str(value).isprintable())
 
 
 def printable(text: object, longest: int = 60) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
@@ -19,6 +20,9 @@ LAYOUTS = {
     "cpc_oni": "NOAA CPC's seasonal index",
     "cpc_nino": "NOAA CPC's Niño regions",
     "cpc_soi": "NOAA CPC's year-by-month tables",
+    "cpc_heat": "NOAA CPC's upper-ocean heat content",
+    "pmel_wwv": "NOAA PMEL's warm water volume",
+    "ghcn": "NOAA's Global Historical Climatology Network",
     "gistemp": "NASA's GISTEMP table",
     "swpc": "NOAA SWPC's solar indices",
     "bom_soi": "the Bureau of Meteorology's SOI",
@@ -70,7 +74,7 @@ class Options:
     longitude: tuple[float, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass
 class ReadLog:
     """What the reader inferred about a file. Each step of the reading adds to it."""
 
@@ -78,8 +82,15 @@ class ReadLog:
     """The keys of `load` that would state each guess."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    cells: Counter[str] = field(default_factory=Counter)
+    """The table's filled cells, counted by what became of them: the keys of `accounting.USES`."""
+    unread: list[Column] = field(default_factory=list)
+    """The columns that were not read."""
+    zoned: bool = False
+    """Whether the times carry their own time zone."""
 
     def add(self, other: ReadLog) -> None:
         self.keys.update(other.keys)
         self.notes.extend(other.notes)
         self.warnings.extend(other.warnings)
+        self.zoned |= other.zoned

@@ -1,4 +1,4 @@
-"""The layouts of SILSO, NOAA, NASA, BoM and PSMSL, each recognised by its content."""
+"""The layouts of SILSO, NOAA, NASA, BoM and PSMSL, each claimed only on firm evidence."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.sources.errors import ReadError, printable
+from epicycle.sources.formats import ghcn
 from epicycle.sources.parse import numeric_times
 from epicycle.sources.parse.headings import normalize
 from epicycle.sources.parse.months import month_number
@@ -17,6 +18,7 @@ from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Table, as_text
 
 SUNSPOTS = "sunspot number"
+_SOLAR_MINIMA = (1913, 1923, 1933, 1944, 1954, 1964, 1976, 1986, 1996, 2008, 2019)
 _YEARS = re.compile(r"\W*(\d{4})[\s,;]+(\d{4})\W*")
 _REGION = re.compile(r"ni[nñ]o ?(1\+2|12|3\.4|34|3|4)", re.IGNORECASE)
 
@@ -43,6 +45,19 @@ class Layout:
     quantities: dict[str, Quantity] = field(default_factory=dict)
     """What the columns hold, by name. A year-by-month table's values have an empty name."""
     warnings: tuple[str, ...] = ()
+    provisional: tuple[tuple[str, str], ...] = ()
+    """Pairs of a column and the content by which it flags a row as provisional."""
+    named_by: str | None = None
+    """The column whose content is the key into `quantities`, in place of the values' heading."""
+    firm: bool = True
+    """False where others' files could look the same. The layout then needs `format`."""
+
+    def quantity(self, table: Table, value: int) -> Quantity | None:
+        """Return what the values in a column of the chosen rows are, if the provider says."""
+        if self.named_by not in table.names:
+            return self.quantities.get(table.names[value])
+        name = str(table.columns[table.names.index(self.named_by)][0])
+        return self.quantities.get(name, Quantity(name))
 
 
 def _numbers(table: Table, column: int) -> Floats:
@@ -60,7 +75,8 @@ def _calendar(table: Table) -> tuple[str, ...]:
         return ()
     year, month = _numbers(table, 0), _numbers(table, 1)
     for names in (("year", "month"), ("year", "month", "day")):
-        if _nearly_all(np.abs(_numbers(table, len(names)) - year - (month - 0.5) / 12) < 0.06):
+        decimal = np.abs(_numbers(table, len(names)) - year - (month - 0.5) / 12) < 0.06
+        if _nearly_all(decimal & (_numbers(table, len(names) - 1) <= 31)):
             return names
     return ()
 
@@ -94,7 +110,22 @@ def _silso(table: Table) -> Layout | None:
     quantities = {
         half: Quantity(title, "", 6 * smooth) for half, title in zip(halves, titles, strict=False)
     }
-    return Layout(table, time or ("year",), "sunspots", missing=(-1,), quantities=quantities)
+    flagged = rest in (4, 10) and set(as_text(table.columns[-1]).tolist()) <= {"0", "1", "*", ""}
+    return Layout(
+        table,
+        time or ("year",),
+        "sunspots",
+        missing=(-1,),
+        quantities=quantities,
+        provisional=(("definitive", "0"), ("definitive", "*")),
+        firm=flagged or bool(np.any(deviation == -1)) or _solar(_numbers(table, 0), values),
+    )
+
+
+def _solar(years: Floats, values: Floats) -> bool:
+    """Whether the values are low in the years of the solar minima, as sunspot numbers are."""
+    quiet = np.isin(years, _SOLAR_MINIMA)
+    return bool(quiet.any() and values[quiet].mean() < 0.3 * values.mean())
 
 
 def _smoothed(values: Floats) -> bool:
@@ -116,8 +147,11 @@ def _gml(table: Table) -> Layout | None:
     values = _numbers(table, column)
     carbon = _nearly_all(((values > 300) & (values < 600)) | (values < -99))
     headed = [normalize(name) for name in table.names[2:4]] == ["decimaldate", "average"]
-    if not (signed or (carbon and (headed or _numbers(table, 0)[0] == 1958))):
+    if not (signed or carbon):
         return None
+    # Without notes or headings, the record's own first month and value identify it.
+    begins = (_numbers(table, 0)[0], _numbers(table, 1)[0]) == (1958, 3) and 315 < values[0] < 316.5
+    firm = bool(signed or headed or (begins and table.width in (7, 8) and not any(table.names)))
     if not any(table.names):
         more = {
             (2, 8): ("deseasonalized", "ndays", "sdev", "unc"),
@@ -130,7 +164,9 @@ def _gml(table: Table) -> Layout | None:
         quantities = {name: Quantity(f"{name} CO2", "ppm") for name in ("deseasonalized", "trend")}
         quantities[names[column]] = quantities["interpolated"] = Quantity("CO2", "ppm")
     missing = (-999.99, -99.99, -9.99, -0.99, -1) if time else ()
-    return Layout(table, names[: len(time) or 1], names[column], None, missing, quantities)
+    return Layout(
+        table, names[: len(time) or 1], names[column], None, missing, quantities, firm=firm
+    )
 
 
 def _psl(table: Table) -> Layout | None:
@@ -218,7 +254,7 @@ def _by_month(table: Table) -> bool:
 def _cpc_soi(table: Table) -> Layout | None:
     title = " ".join(table.above).upper()
     if not _by_month(table) or not re.search(
-        r"SEA LEVEL PRESS|ORIGINAL +DATA|STANDARDIZED +DATA", title
+        r"SEA LEVEL PRESS|MB TRADE WIND INDEX|ORIGINAL +DATA|STANDARDIZED +DATA", title
     ):
         return None
     if "STANDARDIZED" in title and len(table) < min(table.others, default=0) - 1:
@@ -228,7 +264,41 @@ def _cpc_soi(table: Table) -> Layout | None:
     name = "SOI" if "TAHITI" in title and "DARWIN" in title else "value"
     if name == "SOI" and "STANDARDIZED" not in title:
         name = "SOI anomaly"
-    return Layout(table, missing=(-999.9,), quantities={"": Quantity(name)})
+    quantity = Quantity(name)
+    if wind := re.search(r"(\d+) MB TRADE WIND INDEX.* (\w+) PACIFIC", title):
+        name = f"{wind[2].lower()} Pacific trade wind{' anomaly' * ('ORIGINAL' not in title)}"
+        standard = "STANDARDIZED" in title
+        quantity = Quantity(f"standardized {name}") if standard else Quantity(name, "m/s")
+    return Layout(table, missing=(-999.9,), quantities={"": quantity})
+
+
+def _cpc_heat(table: Table) -> Layout | None:
+    bands = [name for name in table.names if re.fullmatch(r"\d+[EW]-\d+[EW]", name)]
+    if not bands or "upper 300m temperature" not in table.comments.lower():
+        return None
+    quantities = {
+        band: Quantity(f"upper-ocean temperature anomaly, {band}", "°C") for band in bands
+    }
+    return Layout(table, usual=bands[0], quantities=quantities)
+
+
+def _pmel_wwv(table: Table) -> Layout | None:
+    names = [normalize(name) for name in table.names]
+    if names != ["date", "volume", "anomaly"] or "warm water volume" not in table.comments.lower():
+        return None
+    titles = ("warm water volume", "warm water volume anomaly")
+    quantities = {table.names[k]: Quantity(title, "m³") for k, title in enumerate(titles, 1)}
+    return Layout(table, usual=table.names[2], quantities=quantities)
+
+
+def _ghcn(table: Table) -> Layout | None:
+    if table.above != (ghcn.TITLE,):
+        return None
+    daily = "month" in table.names
+    units = dict.fromkeys(("TMAX", "TMIN", "TAVG", "TOBS"), "0.1 °C" if daily else "0.01 °C")
+    units |= {"PRCP": "0.1 mm", "SNOW": "mm", "SNWD": "mm"} if daily else {}
+    quantities = {name: Quantity(name, unit) for name, unit in units.items()}
+    return Layout(table, missing=(-9999,), quantities=quantities, named_by="element")
 
 
 def _gistemp(table: Table) -> Layout | None:
@@ -261,7 +331,10 @@ def _bom_soi(table: Table) -> Layout | None:
     values = _numbers(table, 1)
     if not _nearly_all(np.abs(values) < 50) or not np.any(values < 0):
         return None
-    return Layout(table, quantities={"": Quantity("SOI (Troup scale)")})
+    # The index has a standard deviation near 10 and, unlike a temperature, no annual cycle.
+    firm = len(values) >= 24 and 6 < float(np.std(values)) < 15
+    firm = firm and bool(np.std(values[12:] - values[:-12]) > np.std(values))
+    return Layout(table, quantities={"": Quantity("SOI (Troup scale)")}, firm=firm)
 
 
 def _psmsl(table: Table) -> Layout | None:
@@ -297,6 +370,9 @@ PROVIDERS: dict[str, Callable[[Table], Layout | None]] = {
     "cpc_oni": _cpc_oni,
     "cpc_nino": _cpc_nino,
     "cpc_soi": _cpc_soi,
+    "cpc_heat": _cpc_heat,
+    "pmel_wwv": _pmel_wwv,
+    "ghcn": _ghcn,
     "gistemp": _gistemp,
     "swpc": _swpc,
     "bom_soi": _bom_soi,

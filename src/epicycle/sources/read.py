@@ -8,18 +8,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Times
 from epicycle.errors import AnalysisError, SourceError
 from epicycle.series import Series
-from epicycle.sources import formats
-from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
+from epicycle.sources import formats, limits
+from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
 from epicycle.sources.formats.truncation import cut_in_last_row
 from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
-from epicycle.sources.parse import columns, headings, missing, wide
-from epicycle.sources.parse.numbers import read_numbers
-from epicycle.sources.parse.rows import Rows, choose_rows, to_series
-from epicycle.sources.parse.table import Table
+from epicycle.sources.parse import accounting, columns, groups, headings, missing, transpose, wide
+from epicycle.sources.parse.rows import Rows, to_series
+from epicycle.sources.parse.table import Table, as_text
 from epicycle.sources.parse.times import Part, read_times
+from epicycle.sources.parse.values import count_missing, read_values
+from epicycle.sources.parse.zones import zone_column
 from epicycle.sources.providers import PROVIDERS, Layout, Quantity
 
 
@@ -33,11 +34,29 @@ class Reading:
     table: Table
     """The cells, as the file has them."""
     log: ReadLog
+    cells: str
+    """A sentence that accounts for every filled cell of the table."""
+    provisional: Times
+    """The times of the series whose values the provider flags as provisional."""
 
 
 @dataclass(frozen=True)
 class Choices:
     columns: tuple[Column, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Parsed:
+    """A source's table, before any row or column is chosen."""
+
+    kind: str
+    provider: str | None
+    layout: Layout
+    log: ReadLog
+
+
+_recent: list[tuple[bytes, Options, _Parsed]] = []
+"""The last two tables that `where` chose from, so that one station after another parses once."""
 
 
 def read(data: bytes, label: str, options: Options) -> Reading:
@@ -49,68 +68,120 @@ def read(data: bytes, label: str, options: Options) -> Reading:
 def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, ReadLog]:
     """Return the kind of file and its table, without choosing any column."""
     with _errors_prefixed(label):
-        log = ReadLog()
-        kind, table = formats.open_table(data, options, log)
-        name, layout = _recognise(table, options)
-        log.keys.update({"format": name} if name else {})
-        return kind, layout.table, log
+        parsed = _parse(data, options)
+        parsed.log.keys.update({"format": parsed.provider} if parsed.provider else {})
+        return parsed.kind, parsed.layout.table, parsed.log
 
 
 def value_choices(data: bytes, label: str, options: Options) -> Choices:
     """List what `value` could be. There is nothing to choose in a year-by-month table."""
-    options = replace(options, value=None)
+    options, log = replace(options, value=None), ReadLog()
     with _errors_prefixed(label):
         try:
-            table = formats.open_table(data, options, ReadLog())[1]
+            parsed = _parse(data, options)
         except Ambiguity as several:
             if several.key != "value":
                 raise
-            return Choices(several.choices)
-        name, layout = _recognise(table, options)
-        if options.format != "long" and wide.melt_wide(layout.table, options, ReadLog()):
+            return Choices(tuple(map(str, several.choices)))
+        table = parsed.layout.table
+        if options.format != "long" and wide.melt_wide(table, options, log):
             return Choices(())
-        table = layout.table if name else wide.transposed(layout.table, ReadLog())
-        parts, taken = _time_parts(table, layout, options, None, ReadLog())
+        if parsed.provider is None:  # Any `value` says that the rows are wanted as columns.
+            table = transpose.transposed(table, replace(options, value=1), log)
+        parts, taken = _time_parts(table, parsed.layout, options, None, log)
         found = columns.value_columns(table, taken, timed=bool(parts))
         return Choices(tuple(map(table.reference, found)))
+
+
+def column_values(
+    data: bytes, label: str, options: Options, column: str
+) -> tuple[str | float, ...]:
+    """List a column's distinct contents, each as `where` takes it, in the order of the file.
+
+    Only the rows count that the other entries of `where` keep. Empty cells are left out.
+    """
+    options = replace(options, where={k: v for k, v in options.where.items() if k != column})
+    with _errors_prefixed(label):
+        if (labels := formats.axis_labels(data, options, column)) is not None:
+            return labels
+        table = _parse_once(data, options).layout.table
+        table = groups.choose_rows(table, options.where, ReadLog())
+        return tuple(filter(None, table.factor(groups.find_column(table, column))[0]))
 
 
 @contextmanager
 def _errors_prefixed(label: str) -> Iterator[None]:
     try:
         yield
-    except ReadError as fault:
-        fault.args = (f"{label}{fault.place}: {fault}",)
+    except ReadError as error:
+        error.args = (f"{label}{error.place}: {error}",)
         raise
     except (SourceError, AnalysisError) as error:
         raise SourceError(f"{label}: {error}") from error
 
 
-def _read(data: bytes, options: Options) -> Reading:
+def _parse(data: bytes, options: Options) -> _Parsed:
     log = ReadLog()
     kind, table = formats.open_table(data, options, log)
-    name, layout = _recognise(table, options)
-    log.warnings.extend(layout.warnings)
-    if kind == "text" and cut_in_last_row(data, padded=name == "cpc_soi"):
+    provider, layout = _recognise(transpose.with_times_as_headings(table), options)
+    if kind == "text" and cut_in_last_row(data, padded=provider == "cpc_soi"):
         message = "The file seems cut off: its last row stops short, with no line end."
-        if name:
+        if provider and provider != "ghcn":
             raise ReadError(f"{message} Get the file again.", table.place(-1))
         log.warnings.append(f"{message} Check the last value.")
-    table = choose_rows(layout.table, options.where if kind != "netcdf" else {})
+    return _Parsed(kind, provider, layout, log)
+
+
+def _parse_once(data: bytes, options: Options) -> _Parsed:
+    key = replace(options, where={})
+    for known, known_key, parsed in tuple(_recent):
+        if known_key == key and known == data:
+            return parsed
+    parsed = _parse(data, options)
+    table = parsed.layout.table
+    # A NetCDF file's table is that of one `where` alone.
+    if parsed.kind != "netcdf" and len(table) * table.width <= limits.KEPT_CELLS:
+        _recent[:] = [(data, key, parsed), *_recent[:1]]
+    return parsed
+
+
+def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
+    if options.format in PROVIDERS:
+        if layout := PROVIDERS[options.format](table):
+            return options.format, layout
+        found = short_list(filter(None, table.names)) or "without headings"
+        raise ReadError(
+            f"The file is not in the layout of {LAYOUTS[options.format]}, which format asks for: "
+            f"it has {table.width} columns, {found}. If the provider has changed its layout, see "
+            f"the file with epicycle inspect, and set {setting('format', 'long')} with time and "
+            "value."
+        )
+    if options.format not in LAYOUTS:
+        for name, recognise in PROVIDERS.items():
+            if (layout := recognise(table)) and layout.firm:
+                return name, layout
+    return None, Layout(table)
+
+
+def _read(data: bytes, options: Options) -> Reading:
+    parsed = (_parse_once if options.where else _parse)(data, options)
+    layout, log = parsed.layout, ReadLog()
+    log.add(parsed.log)
+    log.warnings.extend(layout.warnings)
+    table = groups.choose_rows(layout.table, options.where if parsed.kind != "netcdf" else {}, log)
     melted = None
     if options.value is None and options.format != "long" and layout.value is None:
         melted = wide.melt_wide(table, options, log)
     if melted:
-        table, value = melted.table, melted.table.width - 1
-        parts = tuple(Part(role, k) for k, role in enumerate(table.names[:-1]))
+        table, parts, value = melted.table, melted.parts, melted.table.width - 1
     elif options.format == "wide":
         raise ReadError(
             "format: wide needs a column of years, one for each month, and no value key."
         )
     else:
-        table = table if name else wide.transposed(table, log)
+        table = table if parsed.provider else transpose.transposed(table, options, log)
         parts, value = _columns(table, layout, options, log)
-    quantity = layout.quantities.get(table.names[value]) or _quantity(table, value)
+    quantity = layout.quantity(table, value) or _quantity(table, value)
     rows = _rows(table, parts, value, layout, options, log)
     series = to_series(replace(rows, scale=quantity.scale), options, log)
     series = replace(
@@ -119,26 +190,11 @@ def _read(data: bytes, options: Options) -> Reading:
         unit=quantity.unit if options.unit is None else options.unit,
         lookahead=max(quantity.lookahead, series.lookahead, melted.lookahead if melted else 0),
     )
-    log.keys["format"] = name or ("wide" if melted else "long")
-    return Reading(series, kind, log.keys["format"], layout.table, log)
-
-
-def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
-    if options.format in PROVIDERS:
-        title, recognise = LAYOUTS[options.format], PROVIDERS[options.format]
-        if layout := recognise(table):
-            return options.format, layout
-        found = short_list(filter(None, table.names)) or "without headings"
-        raise ReadError(
-            f"The file is not in the layout of {title} (format: {options.format}): it has "
-            f"{table.width} columns, {found}. If the provider has changed its layout, see the file "
-            "with epicycle inspect, and set format: long with time and value."
-        )
-    if options.format not in LAYOUTS:
-        for name, recognise in PROVIDERS.items():
-            if layout := recognise(table):
-                return name, layout
-    return None, Layout(table)
+    name = log.keys["format"] = parsed.provider or ("wide" if melted else "long")
+    cells = accounting.summary(layout.table, log)
+    return Reading(
+        series, parsed.kind, name, layout.table, log, cells, _provisional(layout, rows, series)
+    )
 
 
 def _columns(
@@ -155,8 +211,8 @@ def _columns(
         raise ReadError(
             f"Column {short_list([table.reference(value)])} cannot be both time and value."
         )
-    references = [table.reference(k) for k in used]
-    log.keys["time"] = references if len(used) > 1 else references[0] if used else 0
+    references = [table.reference(part.column) for part in parts if part.role != "zone"]
+    log.keys["time"] = references if len(references) > 1 else references[0] if references else 0
     log.keys["value"] = table.reference(value)
     if not parts and not options.time:
         log.notes.append("The file has no times, so the rows were numbered 1, 2, ...")
@@ -168,11 +224,15 @@ def _time_parts(
 ) -> tuple[tuple[Part, ...], list[int]]:
     """Return the time's parts, and all the columns that cannot be the values."""
     error = [] if options.error is None else [table.find(options.error, "error")]
+    zone = zone_column(table, [*error, value])
+    others = error if zone is None else [*error, zone]
     if options.time or layout.time:
-        parts = columns.given_time(table, options.time or layout.time)
+        parts = columns.given_time(table, options.time or layout.time, zone)
     else:
-        parts = columns.find_time(table, error, value, log)
-    return parts, [part.column for part in parts] + error
+        parts = columns.find_time(table, others, value, log)
+    if parts and zone is not None:
+        parts = (*parts, Part("zone", zone))
+    return parts, [part.column for part in parts] + others
 
 
 def _only_value(table: Table, found: list[int], used: list[int], usual: str | None) -> int:
@@ -180,9 +240,12 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
         return found[0]
     if found:
         choices = [table.reference(k) for k in found]
+        by_month = used == [0] and len(found) >= 12 and table.width <= 14
         raise Ambiguity(
             f"The file has several columns of values: {short_list(choices)}. Choose one, like "
-            f"value: {short_list([usual or choices[0]])}.",
+            f"{setting('value', usual or choices[0])}."
+            + by_month
+            * f" If they are January to December, set {setting('format', 'wide')}.",
             key="value",
             choices=choices,
             usual=usual,
@@ -199,7 +262,7 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
 
 def _quantity(table: Table, column: int) -> Quantity:
     heading = table.names[column]
-    if missing.declared(heading):  # As in "NINA34 missing value -99.99".
+    if missing.declared(heading).certain:  # As in "NINA34 missing value -99.99".
         heading = heading[: heading.lower().find("missing")].strip(" ,;([") or heading
     name, unit = headings.name_and_unit(heading)
     centred = headings.normalize(name) in ("oni", "roni")
@@ -216,34 +279,24 @@ def _rows(
     options: Options,
     log: ReadLog,
 ) -> Rows:
-    times = read_times(table, parts, options, log)
-    given = options.missing or ()
-    words = [mark for mark in given if isinstance(mark, str)]
-    numbers = [*layout.missing, *(mark for mark in given if not isinstance(mark, str))]
-    noted = (
-        [] if options.missing == () else missing.declared("\n".join((table.comments, *table.names)))
-    )
-    met: set[float] = set()
-
-    def column(index: int) -> Floats:
-        values = read_numbers(table, index, options.decimal, log, words)
-        for mark in (*numbers, *noted):
-            if (found := missing.matching(values, [mark])).any():
-                met.add(float(mark))
-                values = np.where(found, np.nan, values)
-        return values
-
     error = None if options.error is None else table.find(options.error, "error")
     if error == value:
         raise ReadError(
             f"Column {short_list([table.reference(value)])} cannot be both value and error."
         )
-    values, errors = column(value), None if error is None else column(error)
-    if from_notes := sorted(met & set(noted) - set(numbers)):
-        marks = short_list(f"{x:g}" for x in from_notes)
-        log.notes.append(f"The file's notes say that {marks} is missing.")
-    if met or words:
-        log.keys["missing"] = [
-            int(x) if x.is_integer() and abs(x) < 1e15 else x for x in sorted(met)
-        ] + words
-    return Rows(table, times, values, value, errors, error)
+    values = read_values(table, value, layout.missing, options, log)
+    errors = None if error is None else read_values(table, error, layout.missing, options, log)
+    times = read_times(table, parts, values, options, log)
+    uses = {part.column: "times" for part in parts} | ({} if error is None else {error: "errors"})
+    accounting.count_columns(table, uses, [value], log)
+    count_missing(table, value, values, options, log)
+    return Rows(table, times, values, value, errors, error, frozenset({*uses, value}))
+
+
+def _provisional(layout: Layout, rows: Rows, series: Series) -> Times:
+    flagged = np.zeros(len(rows.table), dtype=bool)
+    for name, flag in layout.provisional:
+        if name in rows.table.names:
+            flagged |= as_text(rows.table.columns[rows.table.names.index(name)]) == flag
+    times = rows.times.times[flagged]
+    return times[np.isin(times, series.axis.times[series.present])] if times.size else times

@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import io
 from dataclasses import dataclass, field
 from typing import Any
+
+NETCDF = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
+"""The bytes with which a NetCDF file starts."""
+_COMPRESSED = (b"\x1f\x8b", b"BZh", b"\xfd7zXZ", b"PK\x03\x04")
 
 
 @dataclass(frozen=True)
@@ -42,3 +47,29 @@ class Source:
     """Warnings about how the bytes were obtained, such as an offline copy's age."""
     validators: dict[str, str] = field(default_factory=dict)
     """What a later conditional request needs, if the bytes were downloaded."""
+
+
+def format_libraries(data: bytes) -> tuple[str, ...]:
+    """Name the optional libraries that read these bytes, whose versions belong in a cache key."""
+    return ("cftime", "netCDF4", "xarray") if _holds_netcdf(data) else ()
+
+
+def _holds_netcdf(data: bytes) -> bool:
+    """Look at the first bytes, also inside one layer of compression. A second counts as yes."""
+    if not data.startswith(_COMPRESSED):
+        return data.startswith(NETCDF)
+    import bz2
+    import gzip
+    import lzma
+    import zipfile
+
+    try:
+        if data.startswith(b"PK"):
+            archive = zipfile.ZipFile(io.BytesIO(data))
+            heads = [archive.open(each).read(8) for each in archive.infolist()[:1000]]
+        else:
+            stream: Any = {0x1F: gzip, 0x42: bz2, 0xFD: lzma}[data[0]]
+            heads = [stream.open(io.BytesIO(data)).read(8)]
+    except Exception:  # The reader says what is wrong with a damaged file.
+        return False
+    return any(head.startswith((*NETCDF, *_COMPRESSED)) for head in heads)

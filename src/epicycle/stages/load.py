@@ -29,7 +29,7 @@ from epicycle.stage import (
     views,
     words,
 )
-from epicycle.stages.common.text import rounded, step_length
+from epicycle.stages.common.text import every
 
 if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the reader.
     from epicycle.sources.read import Choices, Reading
@@ -103,7 +103,7 @@ class Load(Stage):
     missing: Marks = key(
         None,
         "Marks of a missing value, beside empty cells, NA, NaN, N/A and null. [] says that "
-        "-999 is real.",
+        "-999 is real, and < leaves out limits like <10.3.",
     )
     start: Moment | None = key(None, "The first time to keep.")
     end: Moment | None = key(None, "The last time to keep.")
@@ -122,6 +122,9 @@ class Load(Stage):
     unit: str | None = key(None, "The values' unit, if the file does not give it.")
     time_unit: str | None = key(None, "The unit of times that are numbers, and of periods.")
     sha256: str | None = key(None, "The SHA-256 checksum that the source's bytes must have.")
+    optional: bool = key(
+        False, "If the source cannot be read, run on without it and the stages that need it."
+    )
     encoding: str | None = key(None, "The text's encoding, like cp1252.")
     separator: str | None = key(None, "What parts the cells: one character, tab or blank.")
     decimal: Literal[".", ","] | None = key(None, "The decimal mark.")
@@ -167,6 +170,12 @@ class Load(Stage):
 
         return value_choices(file.data, file.label, self.options())
 
+    def values_of(self, file: Source, column: str) -> tuple[str | float, ...]:
+        """List the distinct contents of a column, each in a form that `where` accepts."""
+        from epicycle.sources.read import column_values
+
+        return column_values(file.data, file.label, self.options(), column)
+
     def options(self) -> Options:
         return Options(**{each.name: getattr(self, each.name) for each in fields(Options)})
 
@@ -176,6 +185,7 @@ class Load(Stage):
     def present(self, reading: Reading) -> Output:
         series, axis, log = reading.series, reading.series.axis, reading.log
         first, last = axis.times[0], axis.times[-1]
+        provisional = [axis.label(time) for time in reading.provisional]
         caption = f"{series.name} as it was read. Check the dates and the scale against your source"
         return Output(
             value=series,
@@ -197,13 +207,15 @@ class Load(Stage):
             ],
             findings=[f"The record of {series.label} has {extent(series)}."],
             warnings=[*log.warnings, *_series_warnings(series)],
-            notes=[_layout_note(reading), *log.notes, *_series_notes(series)],
+            notes=[_layout_note(reading), reading.cells, *log.notes, *_series_notes(reading)],
             method=f"The series was {series.label}, with {extent(series)}.",
             manifest={
                 "kind": reading.kind,
                 "columns": [reading.table.reference(k) for k in range(reading.table.width)],
                 "understood": log.keys,
                 "guesses": log.notes,
+                "cells": dict(+log.cells),
+                **({"provisional": provisional} if provisional else {}),
             },
         )
 
@@ -212,10 +224,10 @@ def sampling(series: Series) -> str:
     """Word the step: "every month", "every 10 days", "at uneven times"."""
     axis = series.axis
     if not axis.regular:
-        return f"at uneven times, typically {axis.say(rounded(axis.spacing, 3))} apart"
+        return f"at uneven times, typically {axis.say(axis.spacing, digits=3)} apart"
     if axis.unit == Unit():
         return f"in steps of {axis.spacing:g}"
-    return f"every {step_length(axis).removeprefix('1 ')}"
+    return every(axis)
 
 
 def extent(series: Series) -> str:
@@ -253,8 +265,14 @@ def _layout_note(reading: Reading) -> str:
     return f"The source is {reading.kind}. Its layout: {LAYOUTS[reading.layout]} ({said})."
 
 
-def _series_notes(series: Series) -> list[str]:
+def _series_notes(reading: Reading) -> list[str]:
+    series = reading.series
     remarks = [f"Missing: {gaps(series)}."] if series.n_missing else []
+    if count := len(reading.provisional):
+        remarks.append(
+            f"The provider flags {words.count(count, 'value')} as provisional, from "
+            f"{series.axis.label(reading.provisional.min())}, and may revise them."
+        )
     if series.lookahead:
         remarks.append(
             f"Each value is a centred mean that reaches {words.count(series.lookahead, 'step')} "

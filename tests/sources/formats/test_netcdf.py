@@ -128,7 +128,7 @@ def test_missing_applies_to_each_cell_before_the_mean(load, netcdf):
     for mark in (-1.8, -999):
         output = load(grid(mark), longitude=[0, 20], missing=mark)
         assert output.value.values == pytest.approx([11, 13, 14])
-    with pytest.raises(SourceError, match=r"grid holds -999.*List it under missing"):
+    with pytest.raises(SourceError, match=r"grid holds -999.*Set missing: .-999."):
         load(grid(-999), longitude=[0, 20])
     real = load(grid(-999), longitude=[0, 20], missing=[])
     assert real.value.values[0] == pytest.approx(-977 / 3)

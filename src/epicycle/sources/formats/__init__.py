@@ -11,6 +11,7 @@ from epicycle.sources.formats.decoding import to_utf8
 from epicycle.sources.formats.selection import choose_table
 from epicycle.sources.options import KINDS, Options, ReadLog
 from epicycle.sources.parse.table import Table
+from epicycle.sources.source import NETCDF, format_libraries
 
 _FOREIGN = {
     b"%PDF": "a PDF document",
@@ -68,6 +69,14 @@ def open_table(data: bytes, options: Options, log: ReadLog) -> tuple[str, Table]
     return kind, table
 
 
+def axis_labels(data: bytes, options: Options, axis: str) -> tuple[str | float, ...] | None:
+    """List the labels along an axis of a NetCDF file; None for a file of any other kind."""
+    if not format_libraries(data):
+        return None
+    data, options = compression.unpack(data, options, ReadLog())
+    return netcdf.labels(data, options, axis) if data.startswith(NETCDF) else None
+
+
 def _binary_kind(data: bytes) -> str | None:
     for start, name in _FOREIGN.items():
         if data.startswith(start) and (not start.isalpha() or b"\0" in data[:1000]):
@@ -76,7 +85,7 @@ def _binary_kind(data: bytes) -> str | None:
             )
     if data.startswith(b"PAR1"):
         return "parquet"
-    if data.startswith((b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")):
+    if data.startswith(NETCDF):
         return "netcdf"
     return "workbook" if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else None
 

@@ -6,20 +6,17 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Literal, TypeAlias
 
 from epicycle.sources.formats.delimited import is_comment
 from epicycle.sources.parse import headings
 from epicycle.sources.parse.cells import Kind, holds_data, kind
-from epicycle.sources.parse.months import fold
+from epicycle.sources.parse.transpose import time_run
 
 RowType: TypeAlias = Literal["data", "unkeyed", "damaged", "labelled", "note", "comment"]
 """In place of a time, `unkeyed` rows have nothing, `damaged` a typo, `labelled` a word."""
-
-_SUMMARY = re.compile(
-    r"\W*(sub|grand )?(total|sum|mean|average|avg|median|min|max|std|sd|count|normal|promedio|"
-    r"media|moyenne|mittel|gesamt|soma)"
-)
+_TITLE_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -38,6 +35,8 @@ class Block:
     below: list[Row] = field(default_factory=list)
     passed: list[Row] = field(default_factory=list)
     """Rows that were left out although they might be data."""
+    commented: list[Row] = field(default_factory=list)
+    """Comment lines among the rows."""
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,8 @@ class RowPattern:
             self.by_blanks and self._is_sentence(row)
         )
         slip = bool(re.match(r"\W?\w?\d", cell)) and not re.search(r"[^\W\d]{3}.*[^\W\d]{3}", cell)
-        if found == "text" and slip and (numbers or len(row.cells) == 1):
+        slip = (slip and found == "text") or (found, self.kinds[self.key]) == ("clock", "date")
+        if slip and (numbers or len(row.cells) == 1):
             return "damaged"
         return "note" if not numbers else "unkeyed" if found == "empty" else "labelled"
 
@@ -82,6 +82,19 @@ class RowPattern:
         if self.by_blanks:
             return sum(kind(cell) == "month" for cell in cells) > 2
         return len(cells) >= max(2, self.width) and not any(map(holds_data, cells))
+
+    def resembles_data(self, row: Row) -> bool:
+        """Whether a row that is not data has the table's numbers beside an unreadable time."""
+        key = self.key_of(row)
+        if len(row.cells) != self.width or self.width < 2 or self.sort(row) != "labelled":
+            return False
+        numbers = [x for x, each in zip(row.cells, self.kinds, strict=True) if each == "number"]
+        timelike = self.kinds[self.key] == "month" or bool(re.search(r"\d", key))
+        return (
+            timelike
+            and not (headings.is_total(key) or self.heads(row))
+            and all(kind(cell) in ("number", "empty") for cell in numbers if cell is not key)
+        )
 
     def _is_sentence(self, row: Row) -> bool:
         words = [
@@ -138,6 +151,47 @@ def find_blocks(rows: Sequence[Row], pattern: RowPattern) -> list[Block]:
     return [_without_count_line(block, pattern) for block in blocks]
 
 
+def blocks_under_times(rows: Sequence[Row]) -> list[Block]:
+    """Find the tables whose headings are years or dates, with a row for each series.
+
+    Their rows have no column in common by which to know them, since any may lack any year.
+    """
+    runs = {k: run for k, row in enumerate(rows[:_TITLE_ROWS]) if (run := _heading_run(rows, k))}
+    if not runs or any(_are_months(row) for row in rows[min(runs) + 1 :][:3]):
+        return []
+    first = min(runs)
+    if sum(any(map(holds_data, row.cells[1:])) for row in rows[:first]) > len(rows) - first:
+        return []
+    starts = [k for k in range(first, len(rows)) if k == first or _heading_run(rows, k)]
+    blocks, above = [], list(rows[:first])
+    for start, end in pairwise([*starts, len(rows)]):
+        body, labels = list(rows[start + 1 : end]), time_run(rows[start].cells)[0]
+        block = Block([*above, rows[start]], [], [])
+        while body and (len(body[-1].cells) <= labels + 1 or _is_wordy(body[-1].cells[labels:])):
+            previous = body[-2] if len(body) > 1 else rows[start]
+            if any(map(holds_data, body[-1].cells[labels:])) and body[-1].line == previous.line + 1:
+                break
+            block.below.insert(0, body.pop())
+        for row in body:
+            (block.commented if is_comment(row.cells[0]) else block.rows).append(row)
+        blocks += [block] if block.rows else []
+        above = block.below
+    return blocks
+
+
+def _heading_run(rows: Sequence[Row], k: int) -> list[int]:
+    run = time_run(rows[k].cells) if len(rows[k].cells) > 4 and k + 1 < len(rows) else []
+    return run if run and not time_run(rows[k + 1].cells) else []
+
+
+def _are_months(row: Row) -> bool:
+    return any(kind(cell) == "month" for cell in row.cells[:3])
+
+
+def _is_wordy(cells: list[str]) -> bool:
+    return sum(kind(cell) == "text" for cell in cells) > sum(map(holds_data, cells))
+
+
 def _is_mark_line(row: Row) -> bool:
     """Whether this is the line after a year-by-month table that gives its missing-value mark."""
     return len(row.cells) == 1 and not re.fullmatch(r"[12]\d{3}", row.cells[0])
@@ -187,9 +241,12 @@ def _start_block(above: list[tuple[Row, RowType]], pattern: RowPattern) -> Block
 def _extend_block(block: Block, between: list[tuple[Row, RowType]], pattern: RowPattern) -> None:
     paged = any(pattern.heads(row) for row, sort in between if sort != "comment")
     for row, sort in between:
-        if sort == "comment" or (paged and sort in ("note", "labelled")):
+        if sort == "comment":
+            block.commented.append(row)
             continue
-        summary = sort == "labelled" and _SUMMARY.match(fold(pattern.key_of(row)))
+        if paged and sort in ("note", "labelled") and not pattern.resembles_data(row):
+            continue
+        summary = sort == "labelled" and headings.is_total(pattern.key_of(row))
         if summary or (sort == "note" and pattern.width > 1):
             block.passed.extend([row] * any(map(str.isalnum, row.text)))
         else:
@@ -207,7 +264,7 @@ def _end_block(
             continue
         full = sort == "labelled" and len(row.cells) >= pattern.width and not pattern.heads(row)
         full = full or (pattern.width == 1 and sort == "note" and len(row.text.split()) == 1)
-        if full and not _SUMMARY.match(fold(pattern.key_of(row))):
+        if full and not headings.is_total(pattern.key_of(row)):
             block.passed.append(row)
         break
     block.below.extend(row for row, _ in after)

@@ -29,6 +29,7 @@ def read_rows(
     types = [_type_of(cells, separator) if typed else None for cells in ends.columns]
     if "zoned" in types:
         ends.log.notes.append("The times carry a zone, and are given in UTC.")
+        ends.log.zoned = True
     key = next((k for k, kind in enumerate(ends.kinds) if kind in ("number", "date")), 0)
     parts: list[list[Cells]] = [[] for _ in types]
     lines, seen, first = [], 0, start
@@ -143,6 +144,8 @@ def _split(
     even = sizes.size and sizes.min() == widest
     if not even and (separator == BLANK or b'"' in chunk or widest > width + 20):
         return None
+    if not even and separator == "\t" and re.search(rb"\d +-?\d+\.?\d*\s", chunk):
+        return None  # A short row may have been filled out with blanks.
     flat = cut.flatten()
     if any(sign in chunk for sign in (b" ", b"\t", b'"')):
         flat = pc.ascii_trim(flat, ' \t"')

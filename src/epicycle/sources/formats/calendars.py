@@ -10,9 +10,13 @@ import numpy as np
 from epicycle.arrays import Floats, Times
 from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse.dates import make_dates
+from epicycle.sources.parse.dates import local_or_utc, make_dates
+from epicycle.sources.parse.numeric_times import whole
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_ZONE = re.compile(
+    r"(.* since +\d+-\d+-\d+(?:[ T]+\d[\d:.]*)?) *(?:UTC|GMT)? *([-+])(\d\d?)(?::?(\d\d))?"
+)
 
 
 def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
@@ -23,6 +27,8 @@ def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
     numbers = axis.values.astype(float)
     units = str(axis.attrs.get("units", ""))
     calendar = str(axis.attrs.get("calendar", "standard")).lower()
+    if absolute := re.fullmatch(r"\s*(day|month|year) as %Y(?:%m)?(?:%d)?\.%f\s*", units):
+        numbers, units = _from_absolute(numbers, absolute[1], name, calendar)
     if " since " not in units:
         return axis.values if axis.dtype == np.float32 else numbers
     if not np.all(np.abs(numbers) < 1e30):
@@ -34,6 +40,9 @@ def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
         months += 12 * int(counted[2]) + int(counted[3] or 1) - 1
         return _checked_dates(make_dates(months // 12, months % 12 + 1), name)
     calendar = {"360": "360_day", "365": "noleap"}.get(calendar, calendar)
+    # cftime would shift the epoch to UTC, and with it the first of a month into the month before.
+    zone = _ZONE.fullmatch(units.strip())
+    units = zone[1] if zone else units
     try:
         moments = cftime.num2date(_starts(dataset, axis, numbers), units, calendar)
     except (ValueError, OverflowError, TypeError) as error:
@@ -62,13 +71,41 @@ def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
     if np.abs(seconds - np.rint(seconds)).max() < 0.01:
         seconds = np.rint(seconds)
     clock = np.rint(seconds * 1e6).astype("timedelta64[us]")
+    dates = make_dates(year, month, day)
     if calendar in _YEAR_DAYS:
         log.notes.append(f"The {calendar} calendar has no 29 February, which counts as a gap.")
     elif calendar == "julian" or (year.min() < 1583 and calendar != "proleptic_gregorian"):
         log.notes.append("Julian dates were converted to the Gregorian calendar.")
         days = np.array([each.toordinal() for each in moments]) - 2_440_588
-        return _checked_dates(days.astype("datetime64[D]"), name) + clock
-    return _checked_dates(make_dates(year, month, day), name) + clock
+        dates = days.astype("datetime64[D]")
+    local = _checked_dates(dates, name) + clock
+    ahead = int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0
+    return local_or_utc(local, local - np.timedelta64(ahead, "m"), log)
+
+
+def _from_absolute(numbers: Floats, unit: str, name: str, calendar: str) -> tuple[Floats, str]:
+    """Turn CDO's absolute times, like 20011130.5 for noon, into counts with an epoch."""
+    import cftime
+
+    digits = whole(np.floor(numbers))
+    if unit == "year":
+        return digits.astype(float), "years since 0000"
+    if unit == "month":
+        months = np.where((digits % 100 - 1 < 12) & (digits % 100 > 0), digits % 100 - 1, np.nan)
+        return digits // 100 * 12.0 + months.astype(float), "months since 0000-01"
+    units = "days since 1900-01-01"
+    try:
+        days = [
+            cftime.datetime(x // 10_000, x // 100 % 100, x % 100, calendar=calendar)
+            for x in digits.tolist()
+        ]
+        return cftime.date2num(days, units, calendar) + np.round(
+            numbers % 1 * 86_400
+        ) / 86_400, units
+    except (ValueError, OverflowError) as error:
+        raise ReadError(
+            f"The axis {name} has a time that is no date: {printable(error, 80)}. Correct it."
+        ) from error
 
 
 def _starts(dataset: Any, axis: Any, numbers: Floats) -> Floats:

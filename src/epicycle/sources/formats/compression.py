@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
 from epicycle.sources.formats.selection import pick
 from epicycle.sources.options import Options, ReadLog
 
@@ -86,7 +86,7 @@ def _member(
     elif options.table is None:
         raise Ambiguity(
             f"The zip file holds several files: {short_list(names)}. Choose one, like "
-            f"table: {short_list(names[:1])}.",
+            f"{setting('table', names[0])}.",
             key="table",
             choices=names,
         )

@@ -11,8 +11,8 @@ from typing import Any
 
 from epicycle.errors import EpicycleError
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
-from epicycle.sources.formats import text
+from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
+from epicycle.sources.formats import early_dates, text
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.decoding import plain_text
 from epicycle.sources.formats.headers import tables_of
@@ -38,6 +38,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
         sheets = {
             name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
         }
+        restored = early_dates.restore(data, sheets) if data.startswith(b"PK") else {}
     except (EpicycleError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # The library's panics are no Exception.
@@ -51,13 +52,18 @@ def tables(data: bytes, options: Options) -> list[Table]:
     candidates = [name for name, size in sizes.items() if size > 2 or size == longest]
     if len(candidates) > 1:
         raise Ambiguity(
-            f"Several sheets hold numbers: {short_list(candidates)}. Choose one, like sheet: "
-            f"{short_list(candidates[:1])}.",
+            f"Several sheets hold numbers: {short_list(candidates)}. Choose one, like "
+            f"{setting('sheet', candidates[0])}.",
             key="sheet",
             choices=candidates,
         )
     for table in found[candidates[0]] if candidates else ():
         table.log.keys["sheet"] = candidates[0]
+        if count := restored.get(candidates[0]):
+            table.log.notes.append(
+                f"{count:,} of the dates lie before 1900, and Excel itself cannot show them. They "
+                "were read from their serial numbers."
+            )
         if errors:
             table.log.warnings.append(
                 f"{errors:,} of the workbook's cells show an error such as #DIV/0!. Any that are "

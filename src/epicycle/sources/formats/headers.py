@@ -11,7 +11,14 @@ import numpy as np
 
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, printable, quoted
-from epicycle.sources.formats.blocks import Block, Row, RowPattern, find_blocks, find_pattern
+from epicycle.sources.formats.blocks import (
+    Block,
+    Row,
+    RowPattern,
+    blocks_under_times,
+    find_blocks,
+    find_pattern,
+)
 from epicycle.sources.formats.delimited import BLANK, is_comment, split
 from epicycle.sources.formats.fixed_width import aligned
 from epicycle.sources.options import ReadLog
@@ -22,15 +29,26 @@ from epicycle.sources.parse.numeric_times import like_years
 from epicycle.sources.parse.table import Cells, Table, text_cells
 
 _MAX_TABLES = 1000
+_FIELD_WIDTHS = re.compile(r"\d+[sdn](\W+\d+[sdn])+\s*")
+"""The row under the headings of USGS's RDB files, like 5s 15s 20d."""
+_CLAUSE = re.compile(r"(in|is|are|of|the|from|at|by|for|and|with) \S|(UTC|GMT)$")
+_SENTENCE = re.compile(
+    r"(?i)(?<!\S)(in|is|are|was|were|of|the|from|at|by|for|and|with|below|since|as|zone|units?|"
+    r"utc|gmt|=|\S+:)(?!\S)"
+)
 
 
 def tables_of(rows: Sequence[Row], separator: str | None, counted: str) -> list[Table]:
     """Find the tables among the rows that are not empty. A workbook has no `separator`."""
+    rows = [row for row in rows if not _FIELD_WIDTHS.fullmatch(row.text)]
+    across = blocks_under_times(rows) if separator != BLANK else []
     pattern = find_pattern(rows, separator == BLANK)
     if pattern is None:
         return []
-    blocks = find_blocks(rows, pattern)
+    blocks = across or find_blocks(rows, pattern)
     limits.check(len(blocks), _MAX_TABLES, "separate tables")
+    if across:
+        return [_table_under_times(block, counted) for block in across]
     longest = max(blocks, key=lambda block: len(block.rows))
     tables = []
     for block in blocks:
@@ -48,7 +66,8 @@ def tables_of(rows: Sequence[Row], separator: str | None, counted: str) -> list[
 def _table(block: Block, pattern: RowPattern, separator: str | None, counted: str) -> Table:
     log, rows = ReadLog(), block.rows
     limits.check_shape(len(rows), max(len(row.cells) for row in rows))
-    found = _header(block.above, pattern, separator)
+    lost = [row for row in (*block.above, *block.below) if pattern.resembles_data(row)]
+    found = _header(_without_lost(block.above, lost), pattern, separator)
     header, names = found or (None, [])
     if pattern.by_blanks:
         rows = aligned(rows, header if len(names) > pattern.width else None)
@@ -63,17 +82,54 @@ def _table(block: Block, pattern: RowPattern, separator: str | None, counted: st
     columns += [text_cells([""] * len(rows))] * (len(names) - len(columns))
     between = [row for row in block.above if header and row.line > header.line]
     names = _with_units(names, between, pattern)
-    for row in [*(row for row in between if pattern.sort(row) == "labelled"), *block.passed][:1]:
-        more = f", as were {len(block.passed) - 1:,} more" if len(block.passed) > 1 else ""
-        log.warnings.append(
-            f"{counted.capitalize()} {row.line} ({quoted(row.text)}) is no row of data, and was "
-            f"left out{more}."
+    lost += [row for row in between if pattern.sort(row) == "labelled"] + block.passed
+    _log_left_out(block, [row for row in lost if row is not header], counted, log)
+    return _with_surroundings(block, header, names, columns, rows, counted, log)
+
+
+def _table_under_times(block: Block, counted: str) -> Table:
+    log, header, rows = ReadLog(), block.above[-1], block.rows
+    limits.check_shape(len(rows), max(len(row.cells) for row in rows))
+    cells = zip_longest(header.cells, *(row.cells for row in rows), fillvalue="")
+    names, columns = zip(*((name, text_cells(rest)) for name, *rest in cells), strict=True)
+    if any(holds_data(cell) for row in rows for cell in row.cells[len(header.cells) :]):
+        row = max(rows, key=lambda row: len(row.cells))
+        raise ReadError(
+            f"{quoted(row.text)} has {len(row.cells)} cells under {len(header.cells)} headings. "
+            "Add the heading, or put a label that holds the separator in quotes.",
+            f":{row.line}" if counted == "line" else f", {counted} {row.line}",
         )
+    _log_left_out(block, [], counted, log)
+    return _with_surroundings(block, header, names, columns, rows, counted, log)
+
+
+def _log_left_out(block: Block, lost: list[Row], counted: str, log: ReadLog) -> None:
+    """Account for the rows in and around a table that are not part of it."""
+    if lines := {row.line: row for row in lost}:
+        first = lines[min(lines)]
+        more = f", as were {len(lines) - 1:,} more" if len(lines) > 1 else ""
+        log.warnings.append(
+            f"{counted.capitalize()} {first.line} ({quoted(first.text)}) is no row of data, and "
+            f"was left out{more}."
+        )
+    if block.commented:
+        log.notes.append(f"Comment lines among the rows were left out ({len(block.commented):,}).")
     if block.below:
         log.notes.append(
             f"What follows from {counted} {block.below[0].line} ({quoted(block.below[0].text)}) "
             "is not part of the table."
         )
+
+
+def _with_surroundings(
+    block: Block,
+    header: Row | None,
+    names: Sequence[str],
+    columns: Sequence[Cells],
+    rows: list[Row],
+    counted: str,
+    log: ReadLog,
+) -> Table:
     return Table(
         tuple(printable(name, 200) for name in names),
         tuple(columns),
@@ -83,6 +139,12 @@ def _table(block: Block, pattern: RowPattern, separator: str | None, counted: st
         below=tuple(row.text[:500] for row in block.below[:300]),
         log=log,
     )
+
+
+def _without_lost(above: list[Row], lost: list[Row]) -> list[Row]:
+    """Leave out the rows that resemble data, but for a first one: it may be the headings."""
+    lines = {row.line for row in lost}
+    return [row for row in above if row.line not in lines] or above[:1]
 
 
 def _header(
@@ -103,6 +165,12 @@ def _header(
         )
         if separator == "\t" and len(cells) == 1 and len(_words(text)) == pattern.width:
             cells = _words(text)  # Headings that were typed with blanks over rows with tabs.
+        if (pattern.by_blanks or (separator == "\t" and "\t" not in text)) and _is_sentence(
+            text, commented
+        ):
+            continue
+        if commented and (":" in "".join(cells[:1]) or any(map(_CLAUSE.match, cells[1:]))):
+            continue
         timed = any(map(headings.role, cells[: pattern.key + 2]))
         least = max(pattern.width - 1, min(2, pattern.width))
         if pattern.width == 2 and pattern.kinds[0] in ("number", "date") and row.text[:1] == '"':
@@ -119,6 +187,11 @@ def _header(
             enough = enough and len(cells) <= pattern.width + 2
         if enough and not (all(map(holds_data, cells)) and pattern.kinds[pattern.key] != "month"):
             candidates.append((Row(row.line, cells, text), cells) if commented else (row, cells))
+    # A commented line gives the headings only if no plain line of the table's width follows it.
+    plain = [row for row in above[-1:] if not is_comment(row.cells[0])]
+    if candidates and candidates[-1][0] in plain and len(candidates[-1][1]) >= pattern.width:
+        named = not _are_units(candidates[-1][1]) and any(map(headings.role, candidates[-1][1]))
+        candidates = [each for each in candidates if each[0] in above or not named]
     timed_rows = [
         each
         for each in candidates
@@ -131,6 +204,15 @@ def _header(
     exact = [each for each in timed_rows if len(each[1]) == pattern.width]
     exact = exact or [each for each in timed_rows if len(each[1]) == len(timed_rows[-1][1])]
     return next(iter(exact or wordy[-1:] or candidates[-1:]), None)
+
+
+def _is_sentence(text: str, commented: bool) -> bool:
+    """Whether a line of words is prose, like "Time in UTC", whatever the number of its words."""
+    if re.search(r"\S(\s{2,}|\t)\S", text) or text.startswith('"'):
+        return False
+    found = _SENTENCE.findall(re.sub(r"[(\[].*?[)\]]", "", text))
+    # In capitals, AT, IN and UTC are often the names of columns.
+    return any(commented or word.islower() or word.endswith(":") for word in found)
 
 
 def _is_detail(cells: list[str], pattern: RowPattern) -> bool:
@@ -214,20 +296,26 @@ def _could_be_time(cells: Cells) -> bool:
 
 
 def _with_units(names: list[str], between: list[Row], pattern: RowPattern) -> list[str]:
-    """Add the units of a row under the headings, as data servers and loggers write them."""
-    for row in between[:1]:
-        cells = _words(row.text.lstrip("#")) if pattern.by_blanks else row.cells
-        cells = (
-            row.text.lstrip("#").split() if pattern.by_blanks and len(cells) < len(names) else cells
-        )
-        formats = all(re.fullmatch(r"\d+[sdn]|[-=: ]*", cell) for cell in cells)
-        if len(cells) == len(names) and not formats and not any(map(holds_data, cells)):
-            units = [printable(cell.strip("()[]"), 30) for cell in cells]
-            return [
-                f"{name} ({unit})" if unit and name and kind(name) != "month" else name
-                for name, unit in zip(names, units, strict=True)
-            ]
-    return names
+    """Add the row of units under the headings, and any rows between that continue the names."""
+    lines = []
+    for row in between[:3]:
+        text = row.text.lstrip("#")
+        cells = _words(text) if pattern.by_blanks else row.cells
+        cells = text.split() if pattern.by_blanks and len(cells) < len(names) else cells
+        least = len(names) if pattern.by_blanks or row.text[:1] == "#" else len(names) // 2 + 1
+        rule = all(re.fullmatch(r"[-=: ]*", cell) for cell in cells)
+        if rule or not least <= len(cells) <= len(names) or any(map(holds_data, cells)):
+            break
+        lines.append([*cells, *[""] * (len(names) - len(cells))])
+    if not lines:
+        return names
+    last = next((k for k, cells in enumerate(lines) if any(x[:1] in tuple("([") for x in cells)), 0)
+    names = [" ".join(filter(None, each)) for each in zip(names, *lines[:last], strict=True)]
+    units = [printable(cell.strip("()[]"), 30) for cell in lines[last]]
+    return [
+        f"{name} ({unit})" if unit and name and kind(name) != "month" else name
+        for name, unit in zip(names, units, strict=True)
+    ]
 
 
 def _require_width(rows: Sequence[Row], named: int, separator: str) -> None:

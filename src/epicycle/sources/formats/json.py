@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,13 @@ import numpy as np
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, printable, quoted, quoted_reply, short_list
 from epicycle.sources.options import Options
-from epicycle.sources.parse.cells import holds_data
+from epicycle.sources.parse.cells import holds_data, kind
 from epicycle.sources.parse.headings import role
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.numeric_times import from_count
 from epicycle.sources.parse.table import Cells, Table, text_cells
 
-_DEPTH = 8
+_DEPTH = 12
 _HOUR_MS = 3_600_000
 _TIME_KEY = re.compile(r'"[^"\d]{0,12}\d[^"]{0,40}"\s*:')
 
@@ -30,9 +31,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
     limits.check(data.count(b",") + data.count(b"["), limits.WORKBOOK_CELLS, "JSON values")
     document = _parse(data.decode())
     found = [
-        replace(table, above=(*_details(document), path))
-        for path, table in _search(document, "", 0)
-        if {"number", "date"} & set(table.kinds)
+        table for table in _search(document, "", (), 0) if {"number", "date"} & set(table.kinds)
     ]
     if not found:
         raise ReadError(
@@ -77,18 +76,20 @@ def _with_times_once(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return found
 
 
-def _search(node: Any, path: str, depth: int) -> Iterator[tuple[str, Table]]:
+def _search(node: Any, path: str, details: tuple[str, ...], depth: int) -> Iterator[Table]:
+    """Find the tables in a node. `details` word what the objects around it say."""
     if not isinstance(node, list | dict) or not node or depth > _DEPTH:
         return
+    details = (*details, *_details(node))[-300:]
     if columns := _columns(node, path.rpartition(".")[2]):
         count = len(columns[0][1])
         limits.check_shape(count, len(columns), limits.WORKBOOK_CELLS)
         names = tuple(printable(name, 200) for name, _ in columns)
         cells = tuple(_cells(each) for _, each in columns)
-        yield path, Table(names, cells, np.arange(1, count + 1), "record")
+        yield Table(names, cells, np.arange(1, count + 1), "record", above=(*details, path))
         return
     for key, child in list(node.items() if isinstance(node, dict) else enumerate(node, 1))[:1000]:
-        yield from _search(child, f"{path}.{key}".lstrip("."), depth + 1)
+        yield from _search(child, f"{path}.{key}".lstrip("."), details, depth + 1)
 
 
 def _scalar(value: Any) -> bool:
@@ -148,6 +149,11 @@ def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
     if all(isinstance(item, dict) for item in items):
         records = [dict(_flat(item, "", 0)) for item in items]
         nested = any(isinstance(v, list) and len(v) > max(3, len(items)) for v in items[0].values())
+        timed = any(role(key) for key in records[0])
+        if timed and (inner := _exploded(items, records)):
+            records, nested = inner, False
+        elif any(_longest_series(item, 0) > (len(items) if timed else 1) for item in items[:100]):
+            nested = True
         names = {} if nested else dict.fromkeys(key for record in records for key in record)
         limits.check_shape(len(records), len(names), limits.WORKBOOK_CELLS)
         return [(key, [record.get(key) for record in records]) for key in names]
@@ -159,6 +165,43 @@ def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
     names_row = (items.pop(0) if headed else []) + [""] * width
     return [
         (names_row[k], [row[k] if k < len(row) else None for row in items]) for k in range(width)
+    ]
+
+
+def _longest_series(node: Any, depth: int) -> int:
+    """Return the length of the longest list of records with times, at any depth in a node."""
+    if _scalar(node) or not node or depth > _DEPTH:
+        return 0
+    if isinstance(node, dict):
+        return max(_longest_series(each, depth + 1) for each in islice(node.values(), 100))
+    first = node[0]
+    if isinstance(first, dict) and any(role(k) and _scalar(v) for k, v in first.items()):
+        return max(len(node), _longest_series(first, depth + 1))
+    if isinstance(first, list) and first and kind(str(first[0])) == "date":
+        return len(node)
+    return max(_longest_series(each, depth + 1) for each in node[:20])
+
+
+def _exploded(items: list[Any], records: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Where records hold a time and their values lie in a list of records, join the two."""
+    lists = [k for k, v in items[0].items() if isinstance(v, list) and v and isinstance(v[0], dict)]
+    if len(lists) != 1 or any(
+        kind(str(v)) == "number" for k, v in records[0].items() if not role(k)
+    ):
+        return []
+    first = dict(_flat(items[0][lists[0]][0], "", 0))
+    if set(first) & set(records[0]) or any(role(key) == "time" for key in first):
+        return []
+    inner = [item.get(lists[0]) or [{}] for item in items]
+    if not all(isinstance(each, list) and all(isinstance(x, dict) for x in each) for each in inner):
+        return []
+    limits.check_shape(
+        sum(map(len, inner)), len(first) + max(map(len, records)), limits.WORKBOOK_CELLS
+    )
+    return [
+        record | dict(_flat(each, "", 0))
+        for record, many in zip(records, inner, strict=True)
+        for each in many
     ]
 
 
@@ -185,7 +228,9 @@ def _details(document: Any) -> list[str]:
     if not isinstance(document, dict):
         return []
     pairs = _flat(
-        {k: v for k, v in document.items() if not isinstance(v, dict) or len(v) < 50}, "", 0
+        {k: v for k, v in islice(document.items(), 300) if not isinstance(v, dict) or len(v) < 50},
+        "",
+        0,
     )
     return [printable(f"{key}: {value}", 200) for key, value in pairs][:300]
 

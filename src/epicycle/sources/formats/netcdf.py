@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,24 +14,41 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import EpicycleError, suggest
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, printable, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, as_yaml, printable, setting, short_list
 from epicycle.sources.formats.calendars import read_axis
-from epicycle.sources.formats.region import area_weights, is_position
+from epicycle.sources.formats.region import area_weights, axis_labels, is_position
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import missing
+from epicycle.sources.parse.headings import name_and_unit
 from epicycle.sources.parse.table import Table
 
 _BLOCK = 2_000_000
 _DEFAULT_FILL = 9.9e36
+_MAX_GROUPS = 1000
 
 
 def tables(data: bytes, options: Options) -> list[Table]:
+    with _opened(data) as groups:
+        return [_table(*_variable(groups, options), options)]
+
+
+def labels(data: bytes, options: Options, axis: str) -> tuple[str | float, ...]:
+    """List what `where` can choose along one of the variable's axes."""
+    with _opened(data) as groups:
+        dataset, _, path = _variable(groups, options)
+        found = _labels(dataset[path.rpartition("/")[2]], axis)
+        return tuple(dict.fromkeys(found.tolist()))
+
+
+@contextmanager
+def _opened(data: bytes) -> Iterator[dict[str, Any]]:
+    """Open each of the file's groups as a dataset, by its path; the root's is empty."""
     # The libraries warn of every departure from the conventions, and of one another's versions.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
             import netCDF4
-            import xarray
+            import xarray  # noqa: F401
         except ImportError as error:
             raise ReadError(
                 "This is a NetCDF file, which needs the extra netcdf. "
@@ -36,24 +56,38 @@ def tables(data: bytes, options: Options) -> list[Table]:
             ) from error
         try:
             with netCDF4.Dataset("memory", memory=data) as file:
-                for dimension in file.dimensions.values():
-                    limits.check(len(dimension), limits.ROWS, f"steps along {dimension.name}")
-                store = xarray.backends.NetCDF4DataStore(file)
-                dataset = xarray.open_dataset(
-                    store, decode_times=False, decode_timedelta=False, cache=False
-                )
-                return [_table(dataset, options)]
+                yield dict(islice(_groups(file, {}), _MAX_GROUPS))
         except EpicycleError:
             raise
         except Exception as error:
             raise ReadError("The NetCDF file is cut off or damaged. Get it again.") from error
 
 
-def _table(dataset: Any, options: Options) -> Table:
+def _groups(group: Any, above: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield a group and those in it. Each inherits the axes and bounds of the groups above."""
+    import xarray
+
+    for dimension in group.dimensions.values():
+        limits.check(len(dimension), limits.ROWS, f"steps along {dimension.name}")
+    store = xarray.backends.NetCDF4DataStore(group)
+    dataset = xarray.open_dataset(store, decode_times=False, decode_timedelta=False, cache=False)
+    for name, each in above.items():
+        fits = all(dataset.sizes.get(dim, size) == size for dim, size in each.sizes.items())
+        if name not in dataset.variables and fits and set(each.dims) & set(dataset.dims):
+            dataset = dataset.assign_coords({name: each})
+    yield group.path.strip("/"), dataset
+    axes = {
+        str(name): each
+        for name, each in dataset.variables.items()
+        if name in dataset.coords or name in _bounds(dataset) or _is_time(name, each)
+    }
+    for child in group.groups.values():
+        yield from _groups(child, above | axes)
+
+
+def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
     log = ReadLog()
-    time = _time(dataset, options)
-    along = dataset[time].dims[0]
-    name = _variable(dataset, time, options)
+    along, name = dataset[time].dims[0], path.rpartition("/")[2]
     variable = _chosen(dataset[name], options, log)
     for other in dataset.data_vars:  # Some files hold their positions as plain variables.
         if is_position(dataset[other]) and set(dataset[other].dims) <= set(variable.dims) - {along}:
@@ -66,86 +100,119 @@ def _table(dataset: Any, options: Options) -> Table:
     columns = [read_axis(dataset, time, log), _mean(variable, weights, along, options, log)]
     unit = printable(dataset[name].attrs.get("units", ""), 30).replace("(", "").replace(")", "")
     units = str(dataset[time].attrs.get("units", ""))
-    clock = "year" if "since" in units else printable(units, 30)
+    clock = "year" if re.search(" since | as %Y", units) else printable(units, 30)
     names = [
         f"{time} ({clock})" if clock and columns[0].dtype.kind != "M" else time,
         f"{name} ({unit})" if unit not in ("", "1") else name,
     ]
     if options.error is not None:
-        if options.error not in dataset or dataset[options.error].dims != (along,):
-            raise ReadError("error must name a variable that runs along time alone. Leave it out.")
+        error = str(options.error).rpartition("/")[2]
+        if error not in dataset or dataset[error].dims != (along,):
+            raise ReadError(
+                "error must name a variable that runs along time alone. Leave error out."
+            )
         names.append(str(options.error))
-        columns.append(dataset[options.error].values.astype(float))
-    return Table(tuple(names), tuple(columns), np.arange(1, len(columns[0]) + 1), "step", log=log)
+        columns.append(_mean(dataset[error], None, along, options, log))
+    steps = np.arange(1, len(columns[0]) + 1)
+    return Table(tuple(names), tuple(columns), steps, "step", aliases=(time, path), log=log)
 
 
-def _time(dataset: Any, options: Options) -> str:
+def _is_time(name: Any, variable: Any) -> bool:
+    units = str(variable.attrs.get("units", ""))
+    return bool(variable.ndim == 1 and (" since " in units or " as %Y" in units or name == "time"))
+
+
+def _bounds(dataset: Any) -> set[str]:
+    attributes = (each.attrs for each in dataset.variables.values())
+    named = {str(each.get(key)) for each in attributes for key in ("bounds", "climatology")}
+    return named | {name for name in dataset.variables if re.search("_bn?ds$|_bounds$", name)}
+
+
+def _time(dataset: Any, options: Options) -> str | None:
     lines = [str(name) for name, each in dataset.variables.items() if each.ndim == 1]
     if options.time and isinstance(options.time[0], str):
-        if options.time[0] not in lines:
-            raise ReadError(
-                f"There is no axis {options.time[0]}. {suggest(options.time[0], lines)}"
-            )
-        return options.time[0]
-    dated = [name for name in lines if " since " in str(dataset[name].attrs.get("units", ""))]
+        wanted = (options.time[0], name_and_unit(options.time[0])[0])
+        return next((name for name in wanted if name in lines), None)
+    dated = [name for name in lines if _is_time("", dataset[name])]
     named = [name for name in lines if re.fullmatch("time|t|year|date|age", name.lower())]
-    found = sorted(dated or named, key=lambda name: name not in dataset.dims)
-    if not found:
-        raise ReadError(f"No variable looks like a time. Name one of {short_list(lines)} in time.")
-    return found[0]
+    return min(dated or named, key=lambda name: name not in dataset.dims, default=None)
 
 
-def _variable(dataset: Any, time: str, options: Options) -> str:
-    along = dataset[time].dims[0]
-    bounds = {
-        each.attrs.get(key)
-        for each in dataset.variables.values()
-        for key in ("bounds", "climatology")
-    }
-    names = [
-        str(name)
-        for name, each in dataset.data_vars.items()
-        if along in each.dims
-        and each.dtype.kind in "fiu"
-        and name not in {*bounds, time}
-        and not re.search("_bn?ds$|_bounds$", str(name))
-    ]
-    if isinstance(options.value, str):
-        found = [name for name in names if options.value.lower() == name.lower()]
-        if not found:
+def _variable(groups: dict[str, Any], options: Options) -> tuple[Any, str, str]:
+    """Return the chosen variable's dataset, the name of its time, and its path: group/name."""
+    times = {path: time for path, each in groups.items() if (time := _time(each, options))}
+    if not times:
+        lines = [
+            str(k) for each in groups.values() for k, v in each.variables.items() if v.ndim == 1
+        ]
+        if options.time:
             raise ReadError(
-                f"No variable {options.value} runs along {time}. {suggest(options.value, names)}"
+                f"There is no axis {options.time[0]}. {suggest(str(options.time[0]), lines)}"
             )
-        return options.value if options.value in found else found[0]
-    names = [name for name in names if name != options.error]
-    if len(names) == 1:
-        return names[0]
-    if not names or dataset.sizes[along] == 0:
+        raise ReadError(f"No variable looks like a time. Name one of {short_list(lines)} in time.")
+    found = {
+        f"{path}/{name}".lstrip("/"): (groups[path], time)
+        for path, time in times.items()
+        for name, each in groups[path].data_vars.items()
+        if groups[path][time].dims[0] in each.dims
+        and each.dtype.kind in "fiu"
+        and each.size
+        and name not in {*_bounds(groups[path]), time}
+    }
+    time, paths = next(iter(times.values())), list(found)
+    if isinstance(options.value, str):
+        paths = _matching(paths, options.value)
+        if not paths:
+            raise ReadError(
+                f"No variable {options.value} runs along {time}. {suggest(options.value, found)}"
+            )
+    else:
+        paths = [path for path in paths if options.error not in (path, path.rpartition("/")[2])]
+        paths = [path for path in paths if "/" not in path] or paths
+    if not paths:
         raise ReadError(f"No variable of numbers runs along {time}. Name the right axis in time.")
-    raise Ambiguity(
-        f"The file has several variables: {short_list(names)}. Choose one, like value: {names[0]}.",
-        key="value",
-        choices=names,
+    if len(paths) > 1:
+        raise Ambiguity(
+            f"The file has several variables: {short_list(paths)}. Choose one, like "
+            f"{setting('value', paths[0])}.",
+            key="value",
+            choices=paths,
+        )
+    return *found[paths[0]], paths[0]
+
+
+def _matching(paths: list[str], wanted: str) -> list[str]:
+    """Find a variable by its path or its name alone, in any letter case and with any unit."""
+    bare = name_and_unit(wanted)[0].lstrip("/").lower()
+    return (
+        [path for path in paths if path == wanted]
+        or [path for path in paths if path.lower() == bare]
+        or [path for path in paths if path.lower().rpartition("/")[2] == bare]
     )
+
+
+def _labels(variable: Any, name: str) -> Any:
+    known = [*map(str, variable.coords), *map(str, variable.dims)]
+    if name not in known or variable[name].ndim > 1:
+        raise ReadError(f"where names {name}, which the variable lacks. {suggest(name, known)}")
+    return axis_labels(variable[name])
 
 
 def _chosen(variable: Any, options: Options, log: ReadLog) -> Any:
     """Take the level, member or station that `where` names."""
     for name, wanted in options.where.items():
-        known = [*map(str, variable.coords), *map(str, variable.dims)]
-        if name not in known or variable[name].ndim > 1:
-            raise ReadError(f"where names {name}, which the variable lacks. {suggest(name, known)}")
-        labels = np.atleast_1d(variable[name].values)
-        if labels.dtype.kind in "fiu" and not isinstance(wanted, str):
-            hits = _nearest(labels.astype(float), wanted)
+        found = _labels(variable, name)
+        if found.dtype.kind in "fiu" and not isinstance(wanted, str):
+            hits = _nearest(found.astype(float), wanted)
         else:
-            hits = np.strings.strip(labels.astype(str)) == str(wanted)
+            hits = found.astype(str) == (wanted if isinstance(wanted, str) else as_yaml(wanted))
         if not hits.any():
             raise ReadError(
-                f"{name} is never {wanted}. Under where, choose from {short_list(labels.tolist())}."
+                f"{name} is never {as_yaml(wanted)}. Under where, choose from "
+                f"{short_list(map(as_yaml, found.tolist()))}."
             )
         variable = variable.isel(dict.fromkeys(variable[name].dims, int(np.argmax(hits))))
-        log.notes.append(f"The values are those at {name} = {wanted}.")
+        log.notes.append(f"The values are those at {name} = {as_yaml(wanted)}.")
     return variable
 
 
@@ -154,6 +221,39 @@ def _nearest(labels: Floats, wanted: float) -> Flags:
     away = np.abs(labels - wanted)
     close = away <= np.where(labels % 1 == 0, 0.0, 1e-4 * abs(wanted) + 1e-8)
     return close & (away == away.min(where=close, initial=np.inf))
+
+
+def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, float]:
+    """Return the least and greatest valid value, the default fill, and the error of unpacking.
+
+    xarray masks only _FillValue and missing_value. The conventions give the range in packed units,
+    but some files give it unpacked, which shows in its type.
+    """
+    import netCDF4
+
+    attributes, encoding = variable.attrs, variable.encoding
+    stored = np.dtype(encoding.get("dtype", variable.dtype))
+    unsigned = str(encoding.get("_Unsigned")).lower() == "true"
+    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
+
+    def unpacked(number: Any, default: float) -> float:
+        number = np.asarray(number).ravel()
+        if number.size != 1 or number.dtype.kind not in "fiu":
+            return default * np.sign(scale)
+        if stored.kind in "iu" and number.dtype.kind == "f":
+            return float(number[0])
+        wrap = 256**stored.itemsize if unsigned and number[0] < 0 else 0
+        packed = number.astype(stored) if stored.kind == "f" else number
+        return (float(packed[0]) + wrap) * scale + offset
+
+    ends: Any = np.ravel(attributes.get("valid_range", ())) if options.missing != () else ()
+    if len(ends) != 2 and options.missing != ():
+        ends = (attributes.get("valid_min"), attributes.get("valid_max"))
+    low, high = sorted(map(unpacked, ends, (-np.inf, np.inf))) or (-np.inf, np.inf)
+    fill = np.nan
+    if stored.kind in "iu" and "_FillValue" not in encoding and not unsigned:
+        fill = float(netCDF4.default_fillvals[stored.str[1:]]) * scale + offset
+    return low, high, fill, abs(scale) / 2 if stored.kind in "iu" else 0.0
 
 
 def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLog) -> Floats:
@@ -166,11 +266,15 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLo
     # Once averaged, a mark can no longer be told. One cell's are left to the reading of the rows.
     given = [each for each in options.missing or () if not isinstance(each, str) and len(flat) > 1]
     check_marks = len(flat) > 1 and options.missing != ()
+    (low, high, fill, slack), invalid = _valid_range(variable, options), 0
     for start in range(0, count, step):
         rows = slice(start, start + step)
         block = variable.isel({along: rows}).load().transpose(*order).values
         block = block.reshape(len(block), -1).astype(float)
         known = np.abs(block) < _DEFAULT_FILL
+        valid = (block >= low - slack) & (block <= high + slack)
+        invalid += int(np.count_nonzero(known & ~valid & (flat > 0)))
+        known &= valid & ~(np.abs(block - fill) <= slack)
         if given:
             known &= ~missing.matching(block.ravel(), given).reshape(block.shape)
         covered[rows] = known @ flat
@@ -179,9 +283,16 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLo
         )
         if check_marks and (mark := missing.undeclared_mark(block[known])) is not None:
             raise ReadError(
-                f"The grid holds {mark:.7g}, which looks like a mark for a missing value that the "
-                "file does not declare. List it under missing, or set missing: [] if it is real."
+                f"The grid holds {as_yaml(missing.shortest(mark))}, which looks like a mark for a "
+                "missing value that the file does not declare. Set "
+                f"{setting('missing', [*(options.missing or ()), missing.shortest(mark)])}, or "
+                f"{setting('missing', [])} if it is real."
             )
+    if invalid:
+        (log.notes if len(flat) > 1 else log.warnings).append(
+            f"{invalid:,} of the values lie outside the range that the file calls valid "
+            f"({low:.6g} to {high:.6g}), and count as missing. missing: [] keeps them."
+        )
     if np.any((covered > 0) & (covered < 0.5 * covered.max())):
         log.warnings.append(
             "At some times less than half of the area has values, so their means are of another "

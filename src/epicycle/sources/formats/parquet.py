@@ -31,9 +31,10 @@ def tables(data: bytes, options: Options) -> list[Table]:
         # Text stays coded until it is cut to length, so one long string in every row costs little.
         schema = map(meta.schema.column, range(meta.num_columns))
         coded = [each.path for each in schema if each.physical_type == "BYTE_ARRAY"]
-        stored = pq.ParquetFile(pa.BufferReader(data), read_dictionary=coded).read(
-            use_threads=False
-        )
+        # In nanoseconds, the default, Spark's INT96 times wrap round before 1678.
+        stored = pq.ParquetFile(
+            pa.BufferReader(data), read_dictionary=coded, coerce_int96_timestamp_unit="us"
+        ).read(use_threads=False)
         stored.validate(full=True)
         found = [
             (field.name, _cells(stored[k], field, log)) for k, field in enumerate(stored.schema)
@@ -78,7 +79,7 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
         return periods
     if types.is_timestamp(kind) or types.is_date(kind):
         zoned = getattr(kind, "tz", None)
-        times = _dates(column)
+        times, log.zoned = _dates(column), log.zoned or bool(zoned)
         return local_or_utc(_dates(pc.local_timestamp(column)), times, log) if zoned else times
     if types.is_float32(kind):
         return column.to_numpy()

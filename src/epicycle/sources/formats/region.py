@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
 from epicycle.sources.options import Options, ReadLog
 
 _SIGNS = {
@@ -26,6 +26,14 @@ def is_position(variable: Any, *names: str) -> bool:
     return any(said & set(_SIGNS[name]) for name in names or _SIGNS)
 
 
+def axis_labels(axis: Any) -> Any:
+    """Return an axis's labels as numbers or trimmed text, single precision as it is printed."""
+    labels = np.atleast_1d(axis.values)
+    if labels.dtype == np.float32:
+        return labels.astype(str).astype(float)
+    return labels if labels.dtype.kind in "fiu" else np.strings.strip(labels.astype(str))
+
+
 def area_weights(
     dataset: Any, variable: Any, along: str, options: Options, log: ReadLog
 ) -> tuple[Any, Any]:
@@ -36,20 +44,23 @@ def area_weights(
     found = {name: [each for each in fixed if is_position(each, name)] for name in _SIGNS}
     positions = {name: each[0].reset_coords(drop=True) for name, each in found.items() if each}
     across = {dim for each in positions.values() for dim in each.dims}
-    for dim in set(variable.dims) - across - {along}:
-        labels = variable[dim].values.tolist()
+    for dim in (dim for dim in variable.dims if dim not in {*across, along}):
+        labels = axis_labels(variable[dim]).tolist()
         raise Ambiguity(
             f"The variable also runs along {dim} ({short_list(labels)}). Choose one, like "
-            f"where: {{{dim}: {short_list(labels[:1])}}}.",
-            key="where",
+            f"{setting('where', {**options.where, dim: labels[0]})}.",
+            key=f"where.{dim}",
+            choices=labels,
         )
     boxes = {"latitude": options.latitude, "longitude": options.longitude}
     for name in (name for name, box in boxes.items() if box and name not in positions):
         raise ReadError(f"The variable has no {name}. Leave {name} out.")
     if across and not any(boxes.values()):
+        box = {k: [np.floor(float(v.min())), np.ceil(float(v.max()))] for k, v in positions.items()}
+        whole = " and ".join(setting(*each) for each in box.items())
         raise Ambiguity(
-            f"The variable is a grid ({_extent(positions)}). Choose a box to average, like "
-            "latitude: [-5, 5] and longitude: [-170, -120], or one number each for a point.",
+            f"The variable is a grid ({_extent(positions)}). Choose a box to average, or one "
+            f"number each for a point. The whole grid is {whole}.",
             key="latitude",
         )
     limits.check(int(np.prod([variable.sizes[dim] for dim in across])), limits.ROWS, "grid cells")

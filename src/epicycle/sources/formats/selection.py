@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from epicycle.sources.errors import Ambiguity, ReadError, printable, quoted, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, printable, quoted, setting, short_list
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse.table import Table
 
@@ -68,7 +68,7 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
     listed = short_list(f"{k} ({titles[k - 1]})" for k in numbers)
     raise Ambiguity(
         f"The file holds {len(candidates)} tables: {listed}. Choose one, like "
-        f"table: {(standard or numbers)[0]}.",
+        f"{setting('table', (standard or numbers)[0])}.",
         key="table",
         choices=numbers,
         usual=standard[0] if standard else None,

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from dataclasses import replace
 
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError
-from epicycle.sources.formats import bulk
+from epicycle.sources.formats import bulk, ghcn
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.delimited import find_separator, joined_lines, split
 from epicycle.sources.formats.headers import tables_of
 from epicycle.sources.options import SEPARATORS, Options
-from epicycle.sources.parse.cells import holds_data
+from epicycle.sources.parse.cells import holds_data, kind
 from epicycle.sources.parse.table import Table
 
 BULK_BYTES = limits.MIB
@@ -31,6 +32,8 @@ def tables(data: bytes, options: Options) -> list[Table]:
             f"skip is {options.skip:,}, and the file has only {count + 1:,} lines. Lower it."
         )
     _check_line_lengths(data)
+    if not (options.skip or options.separator) and (fixed := ghcn.read_table(data)):
+        return [fixed]
     for size in _END_BYTES if len(data) > BULK_BYTES else ():
         if table := _in_bulk(data, count, size, options):
             return [table]
@@ -60,7 +63,7 @@ def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]
         for index, line in joined_lines(lines, separator)
         if (cells := split(line, separator))
     ]
-    found = tables_of(rows, separator, "line")
+    found = tables_of(_with_blanks_as_tabs(rows) if separator == "\t" else rows, separator, "line")
     for table in found:
         named = {sign: name for name, sign in SEPARATORS.items()}.get(separator, separator)
         if table.width > 1 or separator == ";":
@@ -70,6 +73,22 @@ def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]
                 'Each line was read as one number with a decimal comma; separator: "," parts it.'
             )
     return found, separator
+
+
+def _with_blanks_as_tabs(rows: list[Row]) -> list[Row]:
+    """Split the cells of a short row that hold several numbers, as filling out by hand leaves."""
+    sizes = Counter(len(row.cells) for row in rows)
+    width = max(sizes, key=lambda size: (sizes[size], size), default=0)
+
+    def mended(row: Row) -> Row:
+        cells = []
+        for cell in row.cells:
+            several = kind(cell) == "text" and all(map(holds_data, cell.split()))
+            cells += cell.split() if several else [cell]
+        fits = len(cells) == width or (len(cells) < width and len(row.cells) > 1)
+        return replace(row, cells=cells) if fits else row
+
+    return [mended(row) if len(row.cells) < width else row for row in rows]
 
 
 def _unwrapped(lines: list[str]) -> list[str]:
@@ -113,5 +132,6 @@ def _in_bulk(data: bytes, count: int, size: int, options: Options) -> Table | No
     )
     if read is None:
         return None
-
+    if comments := data.count(b"\n#", start, end) if len(read[1]) <= read[1][-1] else 0:
+        ends.log.notes.append(f"Comment lines among the rows were left out ({comments:,}).")
     return replace(ends, columns=read[0], lines=read[1] + first)

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.sources.errors import Ambiguity, ReadError, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
 from epicycle.sources.options import Column, ReadLog
 from epicycle.sources.parse import headings, numeric_times
 from epicycle.sources.parse.numbers import coerce_numbers
+from epicycle.sources.parse.split_years import first_years
 from epicycle.sources.parse.table import Table, as_text, sample_cells
-from epicycle.sources.parse.times import RANGES, Part, part_numbers
+from epicycle.sources.parse.times import RANGES, Part, clock_hours, padded_width, part_numbers
 
 _HEAD = 5000
 _IN_ORDER = ("year", "month", "day", "hour", "minute", "second")
@@ -22,24 +23,28 @@ _UNNAMED = (
     ("month", "year"),
     ("day", "month", "year"),
     ("month", "day", "year"),
-    ("year", "ordinal"),
+    *(("year", "ordinal", *_IN_ORDER[3:count]) for count in range(3, 7)),
 )
 
 
-def given_time(table: Table, wanted: Sequence[Column]) -> tuple[Part, ...]:
+def given_time(table: Table, wanted: Sequence[Column], zone: int | None) -> tuple[Part, ...]:
     """Give the columns that the user listed their roles, by heading or else by order."""
     if tuple(wanted) == (0,):
         return ()
     columns = [table.find(each, "time") for each in wanted]
+    columns[1:] = [k for k in columns[1:] if k != zone]
     if len(columns) == 1:
         return (Part("time", columns[0]),)
     named = [headings.role(table.names[column]) for column in columns]
+    named[1:] = ["hour" if role == "time" else role for role in named[1:]]
     roles = list(_IN_ORDER)
-    if table.kinds[columns[0]] == "date" or numeric_times.compact(_head(table, columns[0])):
+    seasons = first_years(table.columns[columns[0]][:_HEAD]) is not None
+    dated = table.kinds[columns[0]] == "date" or numeric_times.compact(_head(table, columns[0]))
+    if dated and not seasons:
         roles = ["time", *_IN_ORDER[3:]]
     elif "year" in named and len(set(named)) == len(named) and set(named) <= {"year", *RANGES}:
         roles = [str(role) for role in named]
-    elif unnamed := _unnamed_order(table, columns):
+    elif unnamed := _unnamed_order(table, columns) or next(_fitting_orders(table, columns), None):
         roles = list(unnamed)
     if len(columns) > len(roles):
         raise ReadError(
@@ -65,7 +70,7 @@ def find_time(
     if len(numeric) <= spare:
         return (Part("time", numeric[0]),) if numeric and _lacks_values(table, numeric[0]) else ()
     if found := _by_content(table, free, numeric, spare):
-        return found
+        return _with_clock(table, list(found), free, len(numeric) - spare)
     if value is not None:
         log.warnings.append(
             "No column looks like a time, so the rows were numbered 1, 2, ... If one is, name it "
@@ -74,7 +79,7 @@ def find_time(
         return ()
     raise Ambiguity(
         f"No column looks like a time (they are {short_list(map(table.reference, free))}). "
-        "Name it in time, or set time: 0 to number the rows.",
+        f"Name it in time, or set {setting('time', 0)} to number the rows.",
         key="time",
         choices=[table.reference(k) for k in numeric],
     )
@@ -100,15 +105,24 @@ def _sorted(numbers: Floats, share: float = 1.0) -> bool:
 
 
 def _fits(table: Table, role: str, column: int) -> bool:
-    numbers = _head(table, column)
+    """Whether most of a column's cells can be this part of a time."""
+    numbers = clock_hours(table.columns[column][:_HEAD]) if role == "hour" else _head(table, column)
+    whole = _head(table, column)[~np.isnan(numbers)] % 1 == 0
     numbers = numbers[~np.isnan(numbers)]
     low, high = RANGES.get(role, (1, 9999))
     if role == "quarter" and table.kinds[column] == "month":
         high = 12
-    elif role == "hour" and not np.any(numbers % 100 >= 60):
-        high = 2400
-    inside = (numbers >= low) & (numbers <= high) & ((numbers % 1 == 0) | (role == "second"))
-    return numbers.size > 0 and bool(inside.mean() >= 0.7)
+    if numbers.size == 0 or (role == "day" and _like_hours(numbers)):
+        return False
+    return bool(np.mean((numbers >= low) & (numbers <= high) & (whole | (role == "second"))) >= 0.7)
+
+
+def _like_hours(numbers: Floats) -> bool:
+    """Whether numbers that could be days start again at 0 or after 24, as hours do."""
+    ends = np.flatnonzero(np.diff(numbers) < 0)
+    if ends.size == 0 or numbers.max() > 24:
+        return False
+    return bool(np.mean(numbers[ends + 1] == 0) > 0.5 or np.mean(numbers[ends] == 24) > 0.9)
 
 
 def _repeats(table: Table, columns: Sequence[int]) -> bool:
@@ -127,7 +141,15 @@ def _dated(table: Table, free: list[int], log: ReadLog) -> list[Part]:
             f"Several columns hold dates ({short_list(map(table.reference, dates))}), and "
             f"{table.reference(best)} was taken. time names another."
         )
+    months = [k for k in free if _is_month(table, k)]
+    if months and first_years(table.columns[best][:_HEAD]) is not None:
+        days = [Part("day", k) for k in free if headings.role(table.names[k]) == "day"]
+        return [Part("year", best), Part("month", months[0]), *days[:1]]
     return [Part("time", best)]
+
+
+def _is_month(table: Table, column: int) -> bool:
+    return table.kinds[column] == "month" or headings.role(table.names[column]) == "month"
 
 
 def _named(table: Table, free: list[int], most: int) -> list[Part]:
@@ -193,25 +215,43 @@ def _corrected_roles(table: Table, parts: list[Part]) -> tuple[Part, ...]:
 
 def _with_clock(table: Table, parts: list[Part], free: list[int], most: int) -> tuple[Part, ...]:
     first = parts[0].column
-    daily = parts[-1].role in ("day", "ordinal") or (
+    daily = any(part.role in ("day", "ordinal") for part in parts) or (
         len(parts) == 1
         and (table.kinds[first] == "date" or numeric_times.compact(_head(table, first)))
     )
-    if not daily or not _repeats(table, [part.column for part in parts]):
+    if not daily:
         return tuple(parts)
-    if clocks := [k for k in free if table.kinds[k] == "clock"]:
+    clocks = [k for k in free if table.kinds[k] == "clock"]
+    if clocks and _repeats(table, [part.column for part in parts]):
         return (*parts, Part("clock", clocks[0]))
-    for role, others in (("hour", "time"), ("minute", "month"), ("second", "")):
+    for role in ("hour", "minute", "second"):
         used = [part.column for part in parts]
-        named = [
-            k for k in free if k not in used and headings.role(table.names[k]) in (role, others)
-        ]
-        named = [k for k in named if _fits(table, role, k)]
-        if not named or not _repeats(table, used):
+        if any(part.role == role for part in parts):
+            continue
+        repeats = _repeats(table, used)
+        found = [k for k in free if k not in used and _is_clock_part(table, role, k, used, repeats)]
+        if not found or sum(table.kinds[k] == "number" for k in used) >= most:
             break
-        if sum(table.kinds[k] == "number" for k in used) < most:
-            parts.append(Part(role, named[0]))
+        parts.append(Part(role, found[0]))
     return tuple(parts)
+
+
+def _is_clock_part(table: Table, role: str, column: int, used: list[int], repeats: bool) -> bool:
+    """Whether a column adds this part to the time in the columns `used`, which may repeat."""
+    name, follows = table.names[column], column == max(used) + 1
+    said, word = headings.role(name), headings.normalize(name)
+    if table.kinds[column] != "number" or not (said or follows) or not _fits(table, role, column):
+        return False
+    named = said in {"hour": ("hour", "time"), "minute": ("minute", "month")}.get(role, (role,))
+    if role != "hour":  # Unless the hours repeat, a column headed min or mm may be a measurement.
+        steady = np.ptp(_head(table, column)) == 0 and (named or not name) and role == "minute"
+        return (named and (repeats or word.startswith(role[:5]))) or bool(follows and steady)
+    if named or word.endswith(("time", "utc", "gmt", "lst")):
+        return repeats
+    # With no heading to go by, the times must be padded like 0800, or divide the day evenly.
+    hours = np.unique(clock_hours(table.columns[column][:_HEAD]))
+    even = len(hours) > 1 and np.ptp(np.diff(hours, append=hours[0] + 24)) < 1e-6
+    return repeats and not name and bool(even or padded_width(table.columns[column]) in (4, 6))
 
 
 def _might_be_time(table: Table, column: int) -> bool:
@@ -262,15 +302,19 @@ def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -
     return (Part("time", even[0]),) if even else ()
 
 
+def _fitting_orders(table: Table, columns: Sequence[int]) -> Iterator[tuple[str, ...]]:
+    """Yield the orders of a date's parts whose ranges these columns keep to."""
+    for order in (each for each in _UNNAMED if len(each) == len(columns)):
+        years = _head(table, columns[order.index("year")])
+        pairs = zip(order, columns, strict=True)
+        if numeric_times.like_years(years, 1000) and all(_fits(table, *pair) for pair in pairs):
+            yield order
+
+
 def _unnamed_order(table: Table, columns: Sequence[int]) -> tuple[str, ...] | None:
     """Find the roles under which these columns count through the calendar, each row once."""
-    for order in (each for each in _UNNAMED if len(each) == len(columns)):
-        pairs = list(zip(order, columns, strict=True))
-        numbers = {role: _head(table, k) for role, k in pairs}
-        if not numeric_times.like_years(numbers["year"], 1000):
-            continue
-        if not all(_fits(table, role, k) for role, k in pairs):
-            continue
+    for order in _fitting_orders(table, columns):
+        numbers = {role: _head(table, k) for role, k in zip(order, columns, strict=True)}
         ranks = [role for role in ("year", "ordinal", *_IN_ORDER[1:]) if role in numbers]
         coarser = [columns[order.index(role)] for role in ranks[:-1]]
         if _repeats(table, columns) or not _repeats(table, coarser):
@@ -298,6 +342,8 @@ def _is_metadata(table: Table, column: int, timed: bool) -> bool:
     if np.ptp(known) == 0 and len(table) > 2 and headings.labels_place(name):
         return True
     if timed and not name and column == 2 and set(known) in ({1}, {15}):  # A month's nominal day.
+        return True
+    if headings.names_series(name, text=False) and len(set(known)) <= len(known) / 2:
         return True
     role = headings.role(name)
     if not timed or (name and not role):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -10,7 +11,7 @@ import numpy as np
 from epicycle.arrays import Flags, Ints, Times
 from epicycle.series.dates import DATE
 from epicycle.series.sampling import regularity
-from epicycle.sources.errors import Ambiguity, quoted
+from epicycle.sources.errors import Ambiguity, quoted, setting
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, Shape, clock_shape, date_shape
 from epicycle.sources.parse.numbers import is_missing
@@ -67,7 +68,7 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -
     """Read written dates; NaT where a cell is empty. Seasons like 2001/02 give their first year."""
     cells = table.columns[column]
     there = ~is_missing(cells)
-    fields = _fields(cells, date_shape)
+    fields = _fields(cells, _shape_in_column)
     if (years := _split_years(fields, there)) is not None:
         log.notes.append(f"Each season, such as {quoted(cells[there][0])}, has its first year.")
         return years
@@ -107,6 +108,11 @@ def at_clocks(days: Times, table: Table, column: int, log: ReadLog) -> Times:
     """Add a column's times of day to dates, and heed the zones that they carry."""
     clock, fields = read_clocks(table, column)
     return _zoned(days + clock, fields, log)
+
+
+def _shape_in_column(shape: str) -> Shape | None:
+    """In a column of times, the 0800 of "2001-11-30 0800" is a clock time, and not a value."""
+    return date_shape(shape) or date_shape(re.sub(r"[ _](?=0000(00)?\D*$)", "T", shape))
 
 
 def read_clocks(table: Table, column: int) -> tuple[Times, Fields]:
@@ -224,6 +230,7 @@ def _clock(fields: Fields, count: int) -> Times:
 
 
 def _zoned(times: Times, fields: Fields, log: ReadLog) -> Times:
+    log.zoned |= "sign" in fields
     if "zone_hour" not in fields:
         return times
     minutes = 60 * np.maximum(fields["zone_hour"], 0) + np.maximum(fields.get("zone_minute", 0), 0)
@@ -266,8 +273,9 @@ def _choose(
     one, other = (str(readings[order][row])[:10] for order in (best, second))
     raise Ambiguity(
         f"{quoted(table.columns[column][row])} may be {one} or {other}, and the other dates do not "
-        "tell which. Set dayfirst: true if the day comes first, or dayfirst: false if the "
-        "month does" + (", or date_format if the year does." if "ymd" in shares else "."),
+        f"tell which. Set {setting('dayfirst', True)} if the day comes first, or "
+        f"{setting('dayfirst', False)} if the month does"
+        + (", or date_format if the year does." if "ymd" in shares else "."),
         table.place(row),
         key="dayfirst",
         choices=(True, False),

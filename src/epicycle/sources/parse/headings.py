@@ -8,14 +8,15 @@ from epicycle.series.units import Unit
 from epicycle.sources.parse.months import fold
 
 _ROLES = {
-    "year": "year years yr yrs yyyy yy ano anos anio anno annee annees an jahr jahre",
-    "month": "month months mon mo mm mth mnth mes meses mois monat",
+    "year": "year years yr yrs yyyy yy ano anos anio anno annee annees an jahr jahre jaar ar "
+    "aar rok vuosi wy",
+    "month": "month months mon mo mm mth mnth mes meses mois monat maand mese maned maaned manad",
     "quarter": "quarter qtr trimestre quartal",
     "season": "seas season",
     "week": "week wk semana semaine woche kw",
-    "day": "day days dd dy da dia jour tag",
+    "day": "day days dd dy da dia jour tag dag giorno",
     "ordinal": "doy yday jday dayofyear julianday",
-    "hour": "hour hr hh hora heure stunde",
+    "hour": "hour hr hh hora heure stunde uur hhmm hhmmss hrmn",
     "minute": "minute min mn mi minuto",
     "second": "second sec ss",
     "time": "time t date datetime timestamp timetag fecha data datum zeit uhrzeit tiempo temps "
@@ -30,6 +31,22 @@ _ROW_NUMBER = re.compile(r"|x|x1|v1|1|n|no|nr|id|obs|row|rows|rownames?|rowid|in
 _LABEL = re.compile(
     r".*(station|site|estacion)(no|nr|num)?|.*(code|number)|.*id|stn|lat|lon|long|latitude|longitude|"
     r"elev|elevation|alt|altitude|depth|level|zlev"
+)
+_SUFFIX = "(id|code|cd|no|nr|num|number|name)"
+_MEASURED = (
+    "species|spp?|taxon|taxa|stock|especie|espece|specie|art|soort|fish|(common|scientific)name|"
+    "band|passband|filter|filt|channel|variable|parameter|param|element|indicator|series|item|"
+    "analyte|pollutant|commodity|symbol|ticker|object|star|target"
+)
+_PLACES = (
+    "station|stn|site|estacion|stasjon|gauge|gage|well|buoy|sensor|location|port|river|lake|"
+    "country|region|area|state|city|member|core|plot"
+)
+_NUMBERED_SERIES = re.compile(rf"station|stn|site|band|filter|channel|sensor|member|.+{_SUFFIX}")
+_REMARKS = re.compile(r"note|remark|comment|flag|qual|status|weather|condition|phase|event|cd$")
+_TOTAL = re.compile(
+    r"\W*(sub|grand )?(total|totaal|sum|mean|average|avg|median|min|max|std|sd|count|normal|"
+    r"promedio|media|moyenne|mittel|gesamt|soma|ann?u[ae]l|ann\b)"
 )
 _FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|quality|status|provisional|definitive)([ _.-].*)?")
 
@@ -90,6 +107,29 @@ def numbers_rows(heading: str) -> bool:
 def labels_place(heading: str) -> bool:
     """Whether a column that never changes is, by this heading, a station's number or position."""
     return bool(_LABEL.fullmatch(normalize(name_and_unit(heading)[0])))
+
+
+def names_series(heading: str, text: bool) -> str | None:
+    """Return "quantity" or "place" for a heading such as species or station, else None.
+
+    Over numbers, a heading like area or species is more likely a measurement than a label.
+    """
+    word = normalize(heading)
+    if not text and not _NUMBERED_SERIES.fullmatch(word):
+        return None
+    if re.fullmatch(f"({_MEASURED}){_SUFFIX}?", word):
+        return "quantity"
+    return "place" if re.fullmatch(f"({_PLACES}){_SUFFIX}?", word) else None
+
+
+def describes_row(heading: str) -> bool:
+    """Whether a column of words holds flags, remarks or a part of the time."""
+    return bool(flags(heading) or role(heading) or _REMARKS.search(fold(heading)))
+
+
+def is_total(label: str) -> bool:
+    """Whether a row's or a column's label announces a total, a mean or the like."""
+    return bool(_TOTAL.match(fold(label)))
 
 
 def flags(heading: str) -> bool:

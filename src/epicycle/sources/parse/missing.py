@@ -4,18 +4,44 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
 
-_MARK = re.compile(r"-?9+(\.9+)?|-([1-8])\2{2,}(\.\2+)?|-?3276[78]|65535|-9{2,}[08]|-214748364[78]")
-_NUMBER = r"(?<![\w.-])(-?\d+(?:\.\d+)?(?:e\+?\d+)?)(?![\w-])"
-_WORDS = r"(?:missing|fill.?value|no.?data|faltantes?|sin datos?|manquantes?|fehlwerte?|ausentes?)"
-_DECLARED = (rf"{_WORDS}[^\d\n]{{0,100}}?{_NUMBER}", rf"{_NUMBER}[^\d\n]{{0,25}}{_WORDS}")
-_COUNT = re.compile(
-    r"(?i)(?<![\w.-])\d+(?:\.\d+)? ?(?:%|(?:hour|day|week|month|year|value|row|observation)s\b)"
+_MARK = re.compile(
+    r"-?9+(\.9+)?|-([1-8])\2+(\2|\.\2+|\2\.\2+)|-?3276[78]|65535|-9{2,}\d|-214748364[78]"
 )
+_NUMBER = r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w-])"
+_WORDS = (
+    r"(?:missing|fill.?value|no.?data|not available|faltantes?|sin datos?|manquantes?|"
+    r"fehlwerte?|fehlende?|ausentes?|ontbrekende?|mancant[ei]|manglende)"
+)
+_VERBS = r"denoted|coded?|marked|marker|flag(?:ged)?|indicated|represented|shown|given|written|set"
+_LINK = (
+    rf"""(?:[ \t_:="'(]|(?:{_VERBS}|values?|data|werte?|are|is|by|as|with|to)(?![a-z])){{0,30}}"""
+)
+_LIST = rf"{_NUMBER}(?:(?:[,;/] ?|,? or |,? and ){_NUMBER}){{0,5}}"
+_STATED = re.compile(rf"({_WORDS}{_LINK})(?:({_LIST})|(?<=[:=\"' ])([^\s\"',;:=)]{{1,8}})(?!\w))")
+_DEFINED = re.compile(
+    rf"({_NUMBER})[\"') ]*(=|:|means|denotes|indicates|marks|represents|(?:stands )?for) ?"
+    rf"(?:an? )?{_WORDS}"
+)
+_NEARBY = (rf"{_WORDS}[^\d\n]{{0,100}}?({_NUMBER})", rf"({_NUMBER})[^\d\n]{{0,25}}{_WORDS}")
+_COUNT = re.compile(
+    r"(?<![\w.-])\d+(?:\.\d+)? ?(?:%|(?:hour|day|week|month|year|value|row|observation)s\b)"
+)
+
+
+@dataclass(frozen=True)
+class Declared:
+    """What a file's own notes say of missing values."""
+
+    certain: set[float]
+    possible: set[float]
+    """Numbers that may be marks, or something else: "Missing: 3" may be a count."""
+    words: set[str]
 
 
 def looks_like_mark(value: float) -> bool:
@@ -24,13 +50,29 @@ def looks_like_mark(value: float) -> bool:
     )
 
 
-def declared(comments: str) -> list[float]:
-    """Find the marks that a file's own notes give, as in "Missing: -999"."""
-    comments = _COUNT.sub("0", comments)  # "Missing for 99 days" declares nothing.
-    found = {
-        float(text) for each in _DECLARED for text in re.findall(each, comments, re.IGNORECASE)
-    }
-    return sorted(x for x in found if looks_like_mark(x) and (x < 0 or x >= 99) and np.isfinite(x))
+def declared(comments: str) -> Declared:
+    """Find the marks that a file's notes give, as in "Missing: -1" or "-999 means no data"."""
+    text = _COUNT.sub("0x", comments.lower())  # "Missing for 99 days" declares nothing.
+    found = Declared(set(), set(), set())
+
+    def add(written: str, certain: bool, possible: bool) -> None:
+        for number in (float(x.replace(",", ".")) for x in re.findall(_NUMBER, written)):
+            usual = looks_like_mark(number) and (number < 0 or number >= 99)
+            if np.isfinite(number) and (certain or usual):
+                found.certain.add(number)
+            elif possible:
+                found.possible.add(number)
+
+    for lead, numbers, word in _STATED.findall(text):
+        add(numbers, numbers.startswith("-") or bool(re.search(rf"{_VERBS}|value\b", lead)), True)
+        if word and not re.search(r"\d", word) and re.search(rf"[:=]|{_VERBS}", lead):
+            found.words.update({word, word.removesuffix(".") or word})
+    for number, verb in _DEFINED.findall(text):  # "0 = missing" may be the legend of a flag.
+        add(number, number.startswith("-") or verb.isalpha(), True)
+    for number in (each for pattern in _NEARBY for each in re.findall(pattern, text)):
+        add(number, False, number.startswith("-"))
+    found.possible.difference_update(found.certain)
+    return found
 
 
 def matching(values: Floats, marks: Iterable[float]) -> Flags:
@@ -41,9 +83,16 @@ def matching(values: Floats, marks: Iterable[float]) -> Flags:
     return found
 
 
+def shortest(mark: float) -> float:
+    """Return the shortest number that `matching` takes for this one: -99.9 for -99.90000153."""
+    short = float(f"{mark:.7g}")
+    return short if matching(np.array([mark]), [short])[0] else mark
+
+
 def undeclared_mark(values: Floats) -> float | None:
     """Return a value that looks like a mark and lies far outside the others, if there is one."""
-    rest = values[~np.isnan(values)]
+    gaps = np.isnan(values)
+    rest = values[~gaps] if gaps.any() else values
     removed: list[tuple[float, int]] = []
     while rest.size and len(removed) < 6:
         ends = [end for end in (float(rest.min()), float(rest.max())) if looks_like_mark(end)]
@@ -62,8 +111,25 @@ def undeclared_mark(values: Floats) -> float | None:
     )
 
 
+def negative_mark(values: Floats) -> float | None:
+    """Return a round or repeated negative number among amounts, such as -100 among flows."""
+    if not np.nanmin(values) <= -9:
+        return None
+    negative = values[values < 0]
+    if len(np.unique(negative[:100])) > 3:
+        return None
+    marks, counts = np.unique(negative, return_counts=True)
+    amounts = np.unique(values[values >= 0])
+    if len(marks) > 3 or len(amounts) < 5 or marks[-1] > -9:
+        return None
+    gap = amounts[0] - marks[-1]
+    clear = marks[-1] <= -88 or gap > np.ptp(amounts)
+    likely = all(n > 1 or (clear and _is_round(x)) for x, n in zip(marks, counts, strict=True))
+    return float(marks[0]) if likely and gap > 3 * np.diff(amounts).min() else None
+
+
 def outlier(values: Floats) -> float | None:
-    """Return a value that deserves a warning: -1 among counts, or an extreme outlier."""
+    """Return a value that deserves a warning: -1 among counts, or one far from all the others."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     above = float(np.min(values, where=values > low, initial=high))
     below = float(np.max(values, where=values < high, initial=low))
@@ -71,9 +137,19 @@ def outlier(values: Floats) -> float | None:
         return low
     if len(values) < 20 or below <= above:
         return None
-    if above - low > 20 * (high - above):
-        return low
-    return high if high - below > 20 * (below - low) else None
+    for end, gap, width in ((low, above - low, high - above), (high, high - below, below - low)):
+        if gap > 20 * width or (gap > 3 * width and end and np.sum(values == end) > 1):
+            return end
+    sample = values[:: max(1, len(values) // 2000)]
+    sample = sample[sample > low]
+    if low >= 0 or not _is_round(low) or len(np.unique(sample)) <= 10:
+        return None
+    lone = above >= 0 and low % 1 == 0 and np.mean(sample % 1 > 0) > 0.5
+    return low if lone or above - low > 3 * (np.median(sample) - above) else None
+
+
+def _is_round(value: float) -> bool:
+    return looks_like_mark(value) or float(f"{value:.1g}") == value
 
 
 def _is_far_outside(mark: float, count: int, low: float, high: float, others: int) -> bool:

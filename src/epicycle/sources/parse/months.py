@@ -1,4 +1,4 @@
-"""The names of months, seasons and quarters, in English, Spanish, French, German and Portuguese."""
+"""The names of months, seasons and quarters, in the languages of western Europe."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ import unicodedata
 from functools import lru_cache
 
 _NAMES = (
-    "january enero janvier januar janner janeiro jaen",
-    "february febrero fevrier februar fevereiro",
-    "march marzo mars marz maerz mrz marco",
-    "april abril avril",
-    "may mayo mai maio",
-    "june junio juin juni junho",
-    "july julio juillet juli julho",
-    "august agosto aout",
-    "september septiembre setiembre septembre setembro",
-    "october octubre octobre oktober outubro",
+    "january enero janvier januar janner janeiro jaen januari gennaio",
+    "february febrero fevrier februar fevereiro februari febbraio",
+    "march marzo mars marz maerz mrz marco maart mrt marts",
+    "april abril avril aprile",
+    "may mayo mai maio mei maggio maj",
+    "june junio juin juni junho giugno",
+    "july julio juillet juli julho luglio",
+    "august agosto aout augustus augusti",
+    "september septiembre setiembre septembre setembro settembre",
+    "october octubre octobre oktober outubro ottobre",
     "november noviembre novembre novembro",
-    "december diciembre decembre dezember dezembro",
+    "december diciembre decembre dezember dezembro dicembre desember",
 )
 _INITIALS = "jfmamjjasond"
 # "jui" could be June or July in French.
@@ -55,6 +55,10 @@ def month_number(text: str) -> int | None:
     if match := _NUMBERED.fullmatch(word):
         return int(match[1])
     return _MONTHS.get(word) or SEASONS.get(word) or _PAIRS.get(re.sub("[-/]", "", word))
+
+
+def is_quarter(text: str) -> bool:
+    return bool(_QUARTER.fullmatch(fold(text).strip(" .")))
 
 
 def month_run(names: list[str]) -> int | None:

@@ -8,16 +8,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.sources.errors import Ambiguity, quoted
+from epicycle.sources.errors import Ambiguity, quoted, setting, short_list
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse.cells import MISSING, NUMBER
+from epicycle.sources.parse.cells import MISSING, NUMBER, is_flagged_gap
 from epicycle.sources.parse.table import Cells, Table, is_text, sample_cells
 
-_TIDY = {"−": "-", "–": "-", "d": "e", "D": "e", **dict.fromkeys(" '’%*#", "")}
+_TIDY = {"−": "-", "–": "-", "d": "e", "D": "e", **dict.fromkeys(" '’", "")}
 _PLAIN = {
     ".": str.maketrans({**_TIDY, ",": ""}),
     ",": str.maketrans({**_TIDY, ".": "", ",": "."}),
 }
+LIMIT_SIGNS = ("<", ">", "≤", "≥")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -29,7 +30,15 @@ def is_missing(cells: Cells, marks: Sequence[str] = ()) -> Flags:
     found = cells == ""
     # Only what does not end in a digit, or is a given word, needs a closer look.
     odd = ~found if marks else ~found & (np.strings.rstrip(cells, "0123456789") == cells)
-    found[odd] = [cell.lower() in words for cell in cells[odd].tolist()]
+    found[odd] = [cell.lower() in words or is_flagged_gap(cell) for cell in cells[odd].tolist()]
+    return found | is_limit(cells, marks) if words & set(LIMIT_SIGNS) else found
+
+
+def is_limit(cells: Cells, marks: Sequence[str]) -> Flags:
+    """Mark the cells like <10.3 whose sign is among the marks."""
+    found = np.zeros(len(cells), dtype=bool)
+    for sign in set(marks) & set(LIMIT_SIGNS) if is_text(cells) else ():
+        found |= np.strings.startswith(cells, sign)
     return found
 
 
@@ -52,14 +61,14 @@ def read_numbers(
     column: int,
     decimal: str | None,
     log: ReadLog,
-    marks: Sequence[str] = (),
+    marks: Sequence[float | str] = (),
     remedy: str = "Correct it, or list it under missing.",
 ) -> Floats:
     """Read a column in full. A cell that is neither a number nor missing is refused."""
     cells = table.columns[column]
     if cells.dtype.kind == "M":
         raise table.cell_error(0, column, "is a date, not a number. Choose another column.")
-    there = ~is_missing(cells, marks)
+    there = ~is_missing(cells, [mark for mark in marks if isinstance(mark, str)])
     if is_text(cells):
         values = np.full(len(cells), np.nan)
         values[there] = _read_text(table, column, there, decimal, log)
@@ -68,6 +77,10 @@ def read_numbers(
     wrong = there & ~(np.abs(values) < 1e150)
     if wrong.any():
         row, count = int(np.argmax(wrong)), int(wrong.sum())
+        if is_text(cells) and (sign := cells[row][0]) in LIMIT_SIGNS:
+            hint = setting("missing", [*marks, sign])
+            complaint = f"is not a number but a limit. To leave all such out, set {hint}."
+            raise table.cell_error(row, column, complaint)
         what = "not a number" if np.isnan(values[row]) else "too large a number"
         more = f" (nor are {count - 1:,} more)" if count > 1 and np.isnan(values[row]) else ""
         raise table.cell_error(row, column, f"is {what}{more}. {remedy}")
@@ -84,10 +97,11 @@ def _read_text(
     mark = decimal or _decimal_mark(table, column, there)
     if mark == "," or np.any(np.strings.find(cells, ",") >= 0):
         log.keys["decimal"] = mark
-    if noted := int(np.sum(np.strings.endswith(cells, "*") | np.strings.endswith(cells, "#"))):
+    odd = cells[np.strings.rstrip(cells, "0123456789") == cells].tolist()
+    if flags := [m[2].strip() for m in map(NUMBER[mark].fullmatch, odd) if m and m[2]]:
         log.warnings.append(
-            f"{noted:,} of the numbers carry a sign (* or #), and were taken as they are. See "
-            "what the file's notes say of them."
+            f"{len(flags):,} of the numbers carry a flag ({short_list(sorted(set(flags)))}), and "
+            "were taken as they are. See what the provider says of the flags."
         )
     return _parse_formatted(cells, mark)
 
@@ -103,7 +117,7 @@ def _plain(cells: Cells) -> Floats | None:
 
 def _parse_formatted(cells: Cells, mark: str) -> Floats:
     fits, tidy = NUMBER[mark].fullmatch, _PLAIN[mark]
-    numbers = (float(cell.translate(tidy)) if fits(cell) else np.nan for cell in cells.tolist())
+    numbers = (float(m[1].translate(tidy)) if (m := fits(x)) else np.nan for x in cells.tolist())
     return np.fromiter(numbers, float, len(cells))
 
 
@@ -153,7 +167,7 @@ def _decimal_mark(table: Table, column: int, there: Flags) -> str:
     point, comma = (f"{_parse_formatted(cells[row : row + 1], mark)[0]:.10g}" for mark in ".,")
     raise Ambiguity(
         f"{quoted(cells[row])} may be {point} or {comma}, and no other cell tells which. "
-        f'Set decimal: "." for {point}, or decimal: "," for {comma}.',
+        f"Set {setting('decimal', '.')} for {point}, or {setting('decimal', ',')} for {comma}.",
         table.place(int(row)),
         key="decimal",
         choices=(".", ","),

@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epicycle.arrays import Floats, Ints, Times
-from epicycle.errors import suggest
 from epicycle.series import Axis, Series, Unit, make_series
 from epicycle.series.sampling import snapped
-from epicycle.sources.errors import Ambiguity, ReadError, quoted, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import missing
-from epicycle.sources.parse.numbers import coerce_numbers
-from epicycle.sources.parse.table import Table, as_text
-from epicycle.sources.parse.times import RowTimes
+from epicycle.sources.parse import groups
+from epicycle.sources.parse.table import Table
+from epicycle.sources.parse.times import RowTimes, holds_value
+from epicycle.sources.parse.values import check_marks
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,28 +27,16 @@ class Rows:
     value_column: int
     errors: Floats | None
     error_column: int | None
+    used: frozenset[int]
+    """The columns of the times, the values and the errors."""
     scale: float = 1.0
 
 
-def choose_rows(table: Table, where: Mapping[str, float | str]) -> Table:
-    """Keep the rows in which each of these columns has the given content."""
-    for name, wanted in where.items():
-        cells = table.columns[table.find(int(name) if name.isdigit() else name, "where")]
-        text = as_text(cells)
-        kept = text == wanted if isinstance(wanted, str) else coerce_numbers(cells) == wanted
-        if not kept.any():
-            seen = list(dict.fromkeys(text[:100_000].tolist()))
-            near = suggest(str(wanted), seen[:1000])
-            remedy = near if "?" in near else f"It holds {short_list(seen)}."
-            raise ReadError(f"No row has {quoted(wanted)} in {name}, as where asks. {remedy}")
-        table = table.take(kept)
-    return table
-
-
 def to_series(rows: Rows, options: Options, log: ReadLog) -> Series:
-    times = rows.times.times
+    """Order the rows, cut them to start and end, check them, and lay them on a time axis."""
+    table, times, values = rows.table, rows.times.times, rows.values
     order: Ints = np.arange(len(times))
-    fresh, values = np.ones(len(times), dtype=bool), rows.values
+    fresh = np.ones(len(times), dtype=bool)
     if len(times) < 2 or not np.all(times[1:] > times[:-1]):
         order = _in_order(times, _rows_with_times(rows, log), log)
         times, values = times[order], values[order]
@@ -59,14 +45,19 @@ def to_series(rows: Rows, options: Options, log: ReadLog) -> Series:
     times = distinct if fresh.all() else distinct[np.cumsum(fresh) - 1]
     if options.start is not None or options.end is not None:
         inside = _within(times, distinct, options)
+        log.cells["outside"] += _count(values) - _count(values[inside])
         order, times, values, fresh = order[inside], times[inside], values[inside], fresh[inside]
-    if np.isnan(values).all():
+    known = ~np.isnan(values)
+    if not known.any():
         raise ReadError(
-            f"Column {short_list([rows.table.reference(rows.value_column)])} has no value"
+            f"Column {short_list([table.reference(rows.value_column)])} has no value"
             f"{' from start to end' if len(order) < len(rows.values) else ''}: every cell is "
             "missing. Check value and missing."
         )
-    _refuse_marks(rows, order, values, options, log)
+    if options.duplicates is None and len(rows.used) < table.width:
+        groups.refuse_overlapping(table, order[known], times[known], rows.used, options)
+        groups.refuse_interleaved(table, order[known], values[known], rows.used, options, log)
+    check_marks(table, rows.value_column, order, values, options, log)
     errors = _errors(rows, order, values)
     if not fresh.all():
         times, values, errors = _merged(rows, order, times, values, errors, options, log)
@@ -77,22 +68,27 @@ def to_series(rows: Rows, options: Options, log: ReadLog) -> Series:
     first, end = int(np.argmax(known)), len(known) - int(np.argmax(known[::-1]))
     kept = slice(first, end) if end - first > 1 else slice(None)
     unit = options.time_unit or rows.times.unit
+    errors = None if errors is None else errors[kept]
     series = make_series(
-        times[kept], values[kept], errors=None if errors is None else errors[kept], time_unit=unit
+        times[kept], values[kept], errors=errors, time_unit=unit, ages=rows.times.ages
     )
+    log.cells["series"] += series.n
     _warn_of_stray_times(series, log)
     if unit:
         log.keys["time_unit"] = Unit.named(unit).plural
     return replace(series, lookahead=rows.times.lookahead)
 
 
+def _count(values: Floats) -> int:
+    return len(values) - int(np.count_nonzero(np.isnan(values)))
+
+
 def _rows_with_times(rows: Rows, log: ReadLog) -> Ints:
     """Return the rows that have a time. A value without one is refused, unless it comes last."""
     timed = ~np.isnan(rows.times.times)
-    stray = np.flatnonzero(~timed & ~np.isnan(rows.values))
-    if stray.size < 100_000:  # As in the 30 February of a table with 31 days across.
-        marked = [x <= -99 and missing.looks_like_mark(x) for x in rows.values[stray].tolist()]
-        stray = stray[~np.array(marked, dtype=bool)]
+    stray = np.flatnonzero(~timed)
+    log.cells["untimed"] += _count(rows.values[stray])
+    stray = stray[holds_value(rows.values[stray])]
     table = rows.table
     if not timed.any():
         raise ReadError("No row has a time. Name the right column in time.")
@@ -133,28 +129,6 @@ def _within(times: Times, distinct: Times, options: Options) -> Ints:
     return np.flatnonzero((times >= kept[0]) & (times <= kept[-1]))
 
 
-def _refuse_marks(rows: Rows, order: Ints, values: Floats, options: Options, log: ReadLog) -> None:
-    if (mark := missing.undeclared_mark(values)) is not None:
-        hits = np.flatnonzero(values == mark)
-        said = (
-            "lies far outside the other values and looks like a mark for a missing one "
-            f"({len(hits):,} in all)."
-        )
-        if options.missing == ():
-            log.notes.append(f"{mark:.7g} {said} It was kept, as missing is an empty list.")
-            return
-        listed = ", ".join([*map(str, log.keys.get("missing", ())), f"{mark:.7g}"])
-        complaint = f"{said} Set missing: [{listed}], or missing: [] if it is a real value."
-        fault = rows.table.cell_error(int(order[hits[0]]), rows.value_column, complaint)
-        raise Ambiguity(str(fault), fault.place, key="missing", choices=[f"{mark:.7g}"])
-    if options.missing != () and (odd := missing.outlier(values)) is not None:
-        place = f"{rows.table.counted} {rows.table.lines[order[np.argmax(values == odd)]]}"
-        log.warnings.append(
-            f"The value {odd:.7g} (first at {place}) is unlike all the others. If it is a slip or "
-            "marks a missing value, correct it or list it under missing."
-        )
-
-
 def _errors(rows: Rows, order: Ints, values: Floats) -> Floats | None:
     if rows.errors is None or rows.error_column is None:
         return None
@@ -182,6 +156,7 @@ def _merged(
     known = np.flatnonzero(~np.isnan(values))
     distinct, starts, counts = np.unique(times[known], return_index=True, return_counts=True)
     how = options.duplicates
+    log.cells["merged"] += len(known) - len(distinct)
     if how is None and counts.max() > 1:
         first = starts[np.argmax(counts > 1)]
         pair = order[known[first : first + 2]]
@@ -202,22 +177,12 @@ def _merged(
 
 
 def _duplicate_error(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
-    table, hint = rows.table, ""
-    for k, cells in enumerate(table.columns):
-        one, other = as_text(cells[pair]).tolist()
-        if (
-            k != rows.value_column
-            and one != other
-            and len(set(cells[:2000].tolist())) <= len(table) / 2
-        ):
-            choice = f"{short_list([table.reference(k)])}: {short_list([one])}"
-            hint = f" If the file holds several series, choose one with where: {{{choice}}}."
-            break
+    table = rows.table
     more = f", as do {count - 1:,} more times" if count > 1 else ""
     return Ambiguity(
         f"The time {label} comes twice ({table.counted}s {table.lines[pair[0]]} and "
-        f"{table.lines[pair[1]]}){more}. Correct it, or set duplicates to mean, sum, first or "
-        f"last.{hint}",
+        f"{table.lines[pair[1]]}){more}. Correct it, or set {setting('duplicates', 'mean')} "
+        "(or sum, first or last).",
         table.place(int(pair[1])),
         key="duplicates",
         choices=("mean", "sum", "first", "last"),
@@ -231,6 +196,8 @@ def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
         return
     times = axis.times[series.present]
     steps = np.diff(axis.t[series.present])
+    if axis.calendar:  # A weekend, or a third of a month that has 11 days, is one step.
+        steps = np.diff(np.flatnonzero(series.present)) * axis.spacing
     widest = int(np.argmax(steps))
     if steps[widest] > steps.sum() / 2 and widest in (0, len(steps) - 1):
         log.warnings.append(
@@ -239,7 +206,9 @@ def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
         )
         return
     usual = float(np.median(steps))
-    monthly = axis.dated and 28 <= usual * (axis.unit.seconds or 0) / 86_400 <= 31
+    monthly = (
+        axis.dated and not axis.calendar and 28 <= usual * (axis.unit.seconds or 0) / 86_400 <= 31
+    )
     off = np.abs(steps / usual - np.rint(steps / usual)) > (0.1 if monthly else 1e-6)
     off |= steps < usual / 2
     if 0 < off.sum() <= max(2, 0.05 * len(steps)):

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
-from epicycle.sources.errors import ReadError, quoted, short_list
+from epicycle.sources.errors import ReadError, quoted, setting, short_list
 from epicycle.sources.options import Column, ReadLog
 from epicycle.sources.parse.cells import Kind, kind
 from epicycle.sources.parse.headings import name_and_unit, normalize
@@ -30,6 +30,10 @@ def text_cells(cells: Sequence[str]) -> Cells:
 
 def is_text(cells: Cells) -> bool:
     return cells.dtype.kind == "T"
+
+
+def is_filled(cells: Cells) -> Flags:
+    return np.asarray(cells != "" if is_text(cells) else ~np.isnan(cells))
 
 
 def as_text(cells: Cells) -> Cells:
@@ -66,6 +70,8 @@ class Table:
     """The file's own headings, where a layout has given better ones."""
     origins: Cells | None = None
     """The heading under which each value stood, in a wide table that was made long."""
+    derived: int = 0
+    """How many of the first columns were made in reshaping, and are not the file's own cells."""
     others: tuple[int, ...] = ()
     """The lengths of the file's other tables."""
     log: ReadLog = field(default_factory=ReadLog)
@@ -80,6 +86,28 @@ class Table:
     @cached_property
     def kinds(self) -> tuple[Kind, ...]:
         return tuple(_column_kind(cells) for cells in self.columns)
+
+    @cached_property
+    def filled(self) -> tuple[int, ...]:
+        """The number of cells in each column that are not empty."""
+        return tuple(int(np.count_nonzero(is_filled(cells))) for cells in self.columns)
+
+    @cached_property
+    def _factors(self) -> dict[int, tuple[list[str], Ints]]:
+        return {}
+
+    def factor(self, column: int) -> tuple[list[str], Ints]:
+        """Return a column's distinct cells in order of appearance, and each row's index in them."""
+        if column not in self._factors:
+            cells, seen = self.columns[column], dict[str, int]()
+            inverse: Ints | slice = slice(None)
+            if not is_text(cells):  # Writing every number as text would be slow.
+                distinct, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
+                order = np.argsort(first)
+                cells, inverse = as_text(distinct[order]), np.argsort(order)[inverse]
+            codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells.tolist()], int)
+            self._factors[column] = list(seen), codes[inverse]
+        return self._factors[column]
 
     @property
     def comments(self) -> str:
@@ -127,9 +155,11 @@ class Table:
                 if len(found) == 1:
                     return found[0]
                 if found:
+                    choices = [self.reference(k) for k in found]
+                    example = str(choices[0]) if key == "where" else setting(key, choices[0])
                     raise ReadError(
-                        f"{len(found)} columns are headed {quoted(wanted)}. Set {key} to one of "
-                        f"{short_list(self.reference(k) for k in found)}."
+                        f"{len(found)} columns are headed {quoted(wanted)}: {short_list(choices)}. "
+                        f"Choose one, like {example}."
                     )
         named = [name for name in self.names if name]
         remedy = f"Give {key} as a position from 1 to {self.width}."

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Times
+from epicycle.arrays import Flags, Floats, Ints, Times
 from epicycle.series.units import Unit
-from epicycle.sources.errors import ReadError
+from epicycle.sources.errors import ReadError, setting
 from epicycle.sources.options import DATE_FORMATS, Options, ReadLog
 from epicycle.sources.parse import headings, numeric_times
 from epicycle.sources.parse.dates import (
@@ -23,7 +24,9 @@ from epicycle.sources.parse.dates import (
 from epicycle.sources.parse.missing import looks_like_mark
 from epicycle.sources.parse.months import SEASONS, month_number
 from epicycle.sources.parse.numbers import coerce_numbers, is_missing, read_numbers
+from epicycle.sources.parse.split_years import calendar_years, first_years
 from epicycle.sources.parse.table import Cells, Table, as_text, is_text
+from epicycle.sources.parse.zones import in_utc
 
 RANGES = {
     "month": (1, 12),
@@ -44,7 +47,7 @@ _NO_TIME = (
 
 @dataclass(frozen=True)
 class Part:
-    """A column, and what it holds of the time: a key of `RANGES`, year, clock or (all) time."""
+    """A column, and what it holds of the time: a key of `RANGES`, year, clock, zone or time."""
 
     role: str
     column: int
@@ -57,26 +60,78 @@ class RowTimes:
     unit: str | None = None
     """The unit of times that are numbers, where the file gives it."""
     lookahead: int = 0
+    ages: bool = False
+    """Whether the numbers grow into the past."""
 
 
 def part_numbers(cells: Cells) -> Floats:
     """Read a part of a date, with months by name; NaN for anything else."""
+    if (years := first_years(cells)) is not None:
+        return years
     numbers = coerce_numbers(cells)
     if is_text(cells) and (words := np.isnan(numbers)).any():
         numbers[words] = [month_number(cell) or np.nan for cell in cells[words].tolist()]
     return numbers
 
 
-def read_times(table: Table, parts: tuple[Part, ...], options: Options, log: ReadLog) -> RowTimes:
+def holds_value(values: Floats) -> Flags:
+    """Mark the numbers that are neither NaN nor a mark, as a table has for 30 February."""
+    marks = [x for x in np.unique(values[values <= -99])[:1000].tolist() if looks_like_mark(x)]
+    return ~np.isnan(values) & ~np.isin(values, marks)
+
+
+def clock_hours(cells: Cells) -> Floats:
+    """Read hours of the day that are written as 8, 0830 or 083000."""
+    numbers = coerce_numbers(cells)
+    known = numbers[~np.isnan(numbers)]
+    if known.size == 0 or np.any(known % 1):
+        return numbers
+    padded = padded_width(cells)
+    # Counts of seconds or minutes since midnight must not pass for clock times.
+    if padded == 6 or known.max() >= 100_000:
+        clock = numbers
+    elif padded == 4 or (known.max() >= 100 and (np.any(known % 60) or not np.any(known % 100))):
+        clock = numbers * 100
+    else:
+        return numbers
+    minutes, seconds = clock // 100 % 100, clock % 100
+    hours = clock // 10_000 + minutes / 60 + seconds / 3600
+    return np.where((minutes < 60) & (seconds <= 60), hours, np.where(np.isnan(clock), np.nan, -1))
+
+
+def padded_width(cells: Cells) -> int:
+    """Return the number of digits to which leading zeros fill a column's numbers, or 0."""
+    first = cells[:500].tolist() if is_text(cells) else []
+    return max((len(cell) for cell in first if re.fullmatch(r"0\d+", cell)), default=0)
+
+
+def read_times(
+    table: Table, parts: tuple[Part, ...], values: Floats, options: Options, log: ReadLog
+) -> RowTimes:
+    """Read each row's time. `values` tell the rows that must have one."""
+    zones = [part.column for part in parts if part.role == "zone"]
+    parts = tuple(part for part in parts if part.role != "zone")
+    found = _local_times(table, parts, values, options, log)
+    # A zone beside times that have their own, or are headed UTC, only describes the station.
+    universal = any(re.search("(?i)utc|gmt", table.names[part.column]) for part in parts)
+    if zones and found.times.dtype.kind == "M" and not (log.zoned or universal):
+        return replace(found, times=in_utc(found.times, table, zones[0], log))
+    return found
+
+
+def _local_times(
+    table: Table, parts: tuple[Part, ...], values: Floats, options: Options, log: ReadLog
+) -> RowTimes:
     if not parts:
         return RowTimes(np.arange(1.0, len(table) + 1))
     columns = tuple(part.column for part in parts)
     typed = table.columns[columns[0]].dtype.kind == "M"
     if options.date_format and "%" in options.date_format and not typed:
+        log.zoned |= "%z" in options.date_format
         return RowTimes(numeric_times.from_pattern(table, columns, options.date_format, log))
     calendar = [part for part in parts if part.role not in (*_SECONDS, "clock")]
     if len(calendar) > 1:
-        found = _from_parts(table, {part.role: part.column for part in calendar}, log)
+        found = _from_parts(table, {part.role: part.column for part in calendar}, values, log)
     else:
         found = _from_one(table, (calendar or parts)[0].column, options, log)
     clocks = [part for part in parts if part not in calendar and calendar]
@@ -90,7 +145,7 @@ def read_times(table: Table, parts: tuple[Part, ...], options: Options, log: Rea
             times = at_clocks(times, table, part.column, log)
         else:
             times = times + _time_of_day(table, part)
-    return RowTimes(times, found.unit, found.lookahead)
+    return replace(found, times=times)
 
 
 def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowTimes:
@@ -101,7 +156,7 @@ def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowT
         return RowTimes(read_clocks(table, column)[0] / np.timedelta64(1, "s"), "second")
     if kind == "month":
         complaint = "has no year. List the year's column with it in time, or number the rows with "
-        raise table.cell_error(0, column, complaint + "time: 0.")
+        raise table.cell_error(0, column, f"{complaint}{setting('time', 0)}.")
     if kind in ("date", "text") and options.date_format not in DATE_FORMATS:
         times = read_dates(table, column, options.dayfirst, log)
         return RowTimes(times, None if times.dtype.kind == "M" else "year")
@@ -120,7 +175,8 @@ def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowT
         return RowTimes(times)
     if numbers.dtype.kind == "M":
         return RowTimes(numbers)
-    return RowTimes(numbers, _unit(heading, numbers, options, log))
+    unit = _unit(heading, numbers, options, log)
+    return RowTimes(numbers, unit, ages=headings.counts_backwards(heading))
 
 
 def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str | None:
@@ -141,7 +197,7 @@ def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str 
     return unit
 
 
-def _from_parts(table: Table, columns: dict[str, int], log: ReadLog) -> RowTimes:
+def _from_parts(table: Table, columns: dict[str, int], values: Floats, log: ReadLog) -> RowTimes:
     if "year" not in columns:
         raise ReadError(
             "Several columns under time must be a year, a month and a day, in that order."
@@ -160,6 +216,7 @@ def _from_parts(table: Table, columns: dict[str, int], log: ReadLog) -> RowTimes
             "them in full, or give date_format a pattern like %y %m."
         )
     if month is not None:
+        year = calendar_years(year, month, first_years(years[:50]) is not None, log)
         times = make_dates(year, month, numbers.get("day", 1))
     elif "quarter" in numbers:
         times = make_dates(year, 3 * numbers["quarter"] - 2)
@@ -169,18 +226,11 @@ def _from_parts(table: Table, columns: dict[str, int], log: ReadLog) -> RowTimes
         times = ordinal_dates(year, numbers.get("ordinal", numbers.get("day", year * 0)))
     complete = others & (year >= 0)
     # Tables with 31 days in every month leave the days that do not exist empty.
-    rest = [k for k in range(table.width) if k not in columns.values()]
     wrong = np.flatnonzero(complete & np.isnat(times))
-    for row in wrong[:100_000].tolist():
-        if any(_is_value(table.columns[k][row : row + 1]) for k in rest):
-            date = "-".join(str(each[row]) for each in numbers.values())
-            raise ReadError(f"There is no date {date}. Correct it.", table.place(row))
+    for row in wrong[holds_value(values[wrong])][:1].tolist():
+        date = "-".join(str(each[row]) for each in numbers.values())
+        raise ReadError(f"There is no date {date}. Correct it.", table.place(row))
     return RowTimes(np.where(complete, times, NO_DATE), None, _overlap(table, columns))
-
-
-def _is_value(cell: Cells) -> bool:
-    number = float(coerce_numbers(cell)[0])
-    return not np.isnan(number) and not looks_like_mark(number)
 
 
 def _part(table: Table, role: str, column: int) -> Ints:
@@ -206,9 +256,7 @@ def _overlap(table: Table, columns: dict[str, int]) -> int:
 
 def _time_of_day(table: Table, part: Part) -> Times:
     cells = table.columns[part.column]
-    numbers = coerce_numbers(cells)
-    if part.role == "hour" and np.any(numbers >= 100) and not np.any(numbers % 100 >= 60):
-        numbers = numbers // 100 + numbers % 100 / 60  # Written as hhmm.
+    numbers = clock_hours(cells) if part.role == "hour" else coerce_numbers(cells)
     low, high = RANGES[part.role]
     if (wrong := ~((numbers >= low) & (numbers <= high)) & ~is_missing(cells)).any():
         complaint = f"is no {part.role}. Correct it, or list the right columns under time."

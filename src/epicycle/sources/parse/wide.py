@@ -3,96 +3,83 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.sources.errors import ReadError
+from epicycle.sources.errors import ReadError, short_list
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import headings, numeric_times
-from epicycle.sources.parse.cells import kind
-from epicycle.sources.parse.months import SEASONS, fold, month_number, month_run
-from epicycle.sources.parse.numbers import coerce_numbers, is_missing
-from epicycle.sources.parse.table import TEXT, Cells, Table, as_text, is_text, text_cells
+from epicycle.sources.parse.accounting import count_columns
+from epicycle.sources.parse.months import SEASONS, fold, is_quarter, month_number, month_run
+from epicycle.sources.parse.numbers import coerce_numbers
+from epicycle.sources.parse.split_years import first_year, first_years
+from epicycle.sources.parse.table import Cells, Table, as_text, is_text, text_cells
+from epicycle.sources.parse.times import Part
+from epicycle.sources.parse.transpose import year_label
 
-_YEAR = re.compile(r"x?((?:1\d|2[0-3])\d\d)(?: \[yr\d{4}\])?")
-_DAY = re.compile(r"(?:d|x|day|dia)?[ _.]?0?(\d\d?)")
+_DAY = re.compile(r"(?:d|x|day|dia|value|v)?[ _.]?0?(\d\d?)")
 
 
 @dataclass(frozen=True, eq=False)
 class Melted:
-    """A long table, with the parts of the time first and the values last."""
+    """A long table: the parts of the time, any labels, and last the values."""
 
     table: Table
+    parts: tuple[Part, ...]
     lookahead: int = 0
 
 
 def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
-    """Make a long table of one that has months or days across, or return None."""
-    if (days := _day_columns(table)) and (keys := _year_and_month(table, days)):
+    """Make a long table of one that has days, months or years across, or return None."""
+    roles = [headings.role(name) for name in table.names]
+    days = _day_columns(table)
+    if days and {"year", "month"} <= set(roles[: min(days)]):
         log.notes.append("The table has a row for each month and a column for each day.")
-        return Melted(_melt(table, keys, days, np.arange(1.0, 32), ("year", "month", "day")))
-    if (years := _year_columns(table)) and "month" in table.kinds:
+        keys = {role: roles.index(role) for role in ("year", "month")}
+        return _melt(table, keys, "day", days, log)
+    years = {k: label for k, name in enumerate(table.names) if (label := _year_heading(name))}
+    down = [k for k, kind in enumerate(table.kinds) if kind == "month" or roles[k] == "month"]
+    if len(years) > 1 and down and "year" not in roles[: min(years)]:
         log.notes.append("The table has a row for each month and a column for each year.")
-        keys, numbers = [table.kinds.index("month")], np.array(list(years.values()), float)
-        long = _melt(table, keys, list(years), numbers, ("month", "year"))
-        return Melted(long.take(np.argsort(long.columns[1], kind="stable")))
-    months = _month_columns(table, options, log)
+        table = _without_totals(table, down[0], log)
+        melted = _melt(table, {"month": down[0]}, "year", years, log)
+        order = np.argsort(melted.table.columns[1], kind="stable")
+        return replace(melted, table=melted.table.take(order))
+    found = ReadLog()
+    months = _month_columns(table, options, found)
     year = _year_column(table, months, options) if months else None
     if year is None:
         return None
+    log.add(found)
     log.keys["time"] = table.reference(year)
-    labels, order = [fold(table.names[k]) for k in months], list(months.values())
     if np.all(np.diff(coerce_numbers(table.columns[year])) < 0):
         table = table.take(np.arange(len(table))[::-1])
-    if not _wraps(order):
+    order = np.array([*months.values()])
+    if np.count_nonzero(np.diff(order) < 0) != 1 or order[-1] > order[0]:  # Not July to June.
         months = dict(sorted(months.items(), key=lambda item: item[1]))
-    long = _melt(
-        table, [year], list(months), np.array([*months.values()], float), ("year", "month")
-    )
-    running = len(set(labels) & set(SEASONS)) > 4
-    return Melted(_across_new_year(long, list(months.values()), log), int(running))
+    running = len({fold(table.names[k]) for k in months} & set(SEASONS)) > 4
+    return replace(_melt(table, {"year": year}, "month", months, log), lookahead=int(running))
 
 
-def transposed(table: Table, log: ReadLog) -> Table:
-    """Turn a table whose times run along its first row, or that is one row of values."""
-    if table.width < 5 or len(table) > 1000 or "month" in table.kinds:
-        return table
-    top = [str(as_text(cells[:1])[0]) for cells in table.columns]
-    headed = _time_run(list(table.names))
-    run = headed or _time_run(top)
-    if run is None or (not headed and (len(table) < 2 or _runs_down(table, run[0]))):
-        bare = len(table) == 1 and not any(table.names) and set(table.kinds) <= {"number", "empty"}
-        if bare and not numeric_times.like_years(coerce_numbers(table.columns[0])):
-            log.notes.append("The values stand in one row.")
-            return Table(("",), (text_cells(top),), np.repeat(table.lines, table.width))
-        return table
-    grid = np.array([as_text(cells) for cells in table.columns], dtype=TEXT)[:, not headed :]
-    times = [(table.names if headed else top)[k] for k in run]
-    times = [match[1] if (match := _YEAR.fullmatch(each.lower())) else each for each in times]
-    labels = max(grid[: run[0]].tolist(), key=lambda row: len(set(row)), default=[""] * len(grid.T))
-    log.notes.append("The times run along a row, so each other row was taken as a column.")
-    return replace(
-        table,
-        names=("time", *labels),
-        columns=(text_cells(times), *grid[run].T),
-        lines=np.array(run) + 1,
-        counted="column",
-    )
+def _year_heading(name: str) -> str | None:
+    return name if first_year(name) else year_label(name)
 
 
-def _time_run(cells: list[str]) -> list[int] | None:
-    """Return the places of the years or dates that make up most of a row."""
-    years = {k: int(m[1]) for k, cell in enumerate(cells) if (m := _YEAR.fullmatch(cell.lower()))}
-    steps = np.diff(list(years.values()))
-    yearly = steps.size and abs(np.median(steps)) == 1 and abs(np.sign(steps).sum()) == steps.size
-    run = list(years) if yearly else [k for k, cell in enumerate(cells) if kind(cell) == "date"]
-    return run if len(run) >= max(4, 0.6 * len(cells)) else None
+def _day_columns(table: Table) -> dict[int, int]:
+    found = {
+        k: int(m[1]) for k, name in enumerate(table.names) if (m := _DAY.fullmatch(fold(name)))
+    }
+    return found if list(found.values()) == list(range(1, 32)) else {}
 
 
-def _runs_down(table: Table, column: int) -> bool:
-    steps = np.diff(coerce_numbers(table.columns[column]))
-    return len(table) > 2 and bool(np.all(np.abs(steps) == 1))
+def _without_totals(table: Table, column: int, log: ReadLog) -> Table:
+    labels = as_text(table.columns[column]).tolist()
+    totals = [headings.is_total(label) or headings.role(label) == "year" for label in labels]
+    kept = table.take(~np.array(totals))
+    log.cells["totals"] += sum(table.filled) - sum(kept.filled)
+    return kept
 
 
 def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, int]:
@@ -104,15 +91,8 @@ def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, in
                 "read. For the others, put them in a table of their own."
             )
         return {first + k: k + 1 for k in range(12)}
-    found = {k: month for k, name in enumerate(table.names) if (month := month_number(name))}
-    seasons = {k: month for k, month in found.items() if fold(table.names[k]) in SEASONS}
-    months = {k: month for k, month in found.items() if k not in seasons}
-    months = months if len(months) >= 3 else seasons
-    # T1, T2 and T3 are sooner three thermometers than three quarters.
-    least = 4 if any(char.isdigit() for k in months for char in table.names[k]) else 3
-    numbered = any(re.fullmatch(r"m\d+", fold(table.names[k])) for k in months)
-    if len(set(months.values())) == len(months) >= (12 if numbered else least):
-        return months
+    if months := _named_months(table):
+        return _completed(table, months, log)
     unnamed = not any(table.names) or options.format == "wide"
     if not unnamed or table.width not in (13, 14) or len(options.time) > 1:
         return {}
@@ -121,10 +101,60 @@ def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, in
         return {}
     if not any(re.fullmatch(r"\s*\d{4}\W+\d{4}\W*", line) for line in table.above[-1:]):
         log.warnings.append(
-            "The table has no headings. The twelve columns after the year were taken as January to "
-            "December; if they are different series, name one in value."
+            "No headings name the months. The twelve columns after the year were taken as January "
+            "to December; if they are different series, name one in value."
         )
     return {k: k for k in range(1, 13)}
+
+
+def _named_months(table: Table) -> dict[int, int]:
+    """Return the columns that are headed by months, or else by quarters, or else by seasons."""
+    kinds: tuple[dict[int, int], ...] = ({}, {}, {})
+    for k, name in enumerate(table.names):
+        if month := month_number(name):
+            kinds[2 if fold(name) in SEASONS else is_quarter(name)][k] = month
+    months = next((each for each in kinds if len(each) >= 3), {})
+    # T1, T2 and T3 are more likely three thermometers than three quarters.
+    least = 4 if any(char.isdigit() for k in months for char in table.names[k]) else 3
+    numbered = any(re.fullmatch(r"m\d+", fold(table.names[k])) for k in months)
+    return months if len(set(months.values())) == len(months) >= (12 if numbered else least) else {}
+
+
+def _completed(table: Table, months: dict[int, int], log: ReadLog) -> dict[int, int]:
+    """Add the columns that stand where the other months would, under names that are not known."""
+    unknown = [
+        k
+        for k, name in enumerate(table.names)
+        if k not in months
+        and table.kinds[k] in ("number", "empty")
+        and not (headings.is_total(name) or headings.role(name) == "year" or month_number(name))
+        and (k > 0 or any(map(str.isalpha, name)))
+    ]
+    first, last = min(months), max(months)
+    shifts = {(month - k - 1) % 12 for k, month in months.items()}
+    added: list[int] = []
+    if len(shifts) == 1 and last - first < 12:
+        shift, between = shifts.pop(), [k for k in unknown if first < k < last]
+        windows = [
+            range(start, start + 12)
+            for start in range(max(1, last - 11), first + 1)
+            if set(range(start, start + 12)) <= {*months, *unknown}
+        ]
+        windows.sort(key=lambda window: (window[0] + shift) % 12)  # January first, if it can be.
+        firm = bool(between) or len(months) >= 9
+        added = [k for k in windows[0] if k not in months] if windows and firm else between
+        months = dict(sorted((months | {k: (k + shift) % 12 + 1 for k in added}).items()))
+    if added:
+        said = short_list(f"{table.reference(k)} (month {months[k]})" for k in added)
+        log.warnings.append(f"Some headings are no known months, and were placed by order: {said}.")
+    lost = [k for k in unknown if k not in months and table.kinds[k] == "number" and k >= first]
+    if lost and len(months) < 12 and not is_quarter(table.names[first]):
+        log.warnings.append(
+            f"Only {len(months)} headings name a month, and the columns "
+            f"{short_list(map(table.reference, lost))} were not read. If they are months, "
+            "rename them."
+        )
+    return months
 
 
 def _yearly(years: Cells) -> bool:
@@ -135,93 +165,52 @@ def _yearly(years: Cells) -> bool:
 def _year_column(table: Table, months: dict[int, int], options: Options) -> int | None:
     if len(options.time) == 1 and options.time != (0,):
         return table.find(options.time[0], "time")
-    others = [k for k in range(table.width) if k not in months]
-    named = [k for k in others if headings.role(table.names[k]) == "year"]
-    named = [k for k in named if _whole(table.columns[k]) or _split(table.columns[k])]
-    likely = (
-        k
-        for k in others
-        if numeric_times.like_years(coerce_numbers(table.columns[k]), 1000)
-        or _split(table.columns[k])
-    )
-    before = [k for k in (*named, *likely) if k < min(months)]
-    return next(iter(before or named), None)
-
-
-def _whole(cells: Cells) -> bool:
-    """Whether a column headed year holds years, and not the year's mean."""
-    years = coerce_numbers(cells)
-    return bool(
-        np.mean(years % 1 == 0) > 0.5 and (numeric_times.like_years(years, 1000) or _yearly(years))
-    )
-
-
-def _split(cells: Cells) -> bool:
-    """Whether the years are seasons like 2001/02."""
-    pattern = re.compile(r"\d{4}[-/–](\d\d|\d{4})")
-    return is_text(cells) and all(pattern.fullmatch(cell) for cell in cells[:50].tolist())
-
-
-def _wraps(months: list[int]) -> bool:
-    return np.count_nonzero(np.diff(months) < 0) == 1 and months[-1] < months[0]
-
-
-def _across_new_year(long: Table, months: list[int], log: ReadLog) -> Table:
-    """Date the months of rows that run from one year into the next, such as July to June."""
-    years = long.columns[0]
-    split = _split(years)
-    if split:
-        years = text_cells([cell[:4] for cell in years.tolist()])
-    if _wraps(months):
-        later = long.columns[1] < months[0]
-        numbers = coerce_numbers(years)
-        if (wrong := np.isnan(numbers) & ~is_missing(years)).any():
-            raise long.cell_error(int(np.argmax(wrong)), 0, "is not a year. Correct it.")
-        years = numbers + later - (not split)
-        if not split:
-            log.warnings.append(
-                "Each row runs across a new year, and was taken to end in the year that it names, "
-                "as water years do. If it starts in that year, write the years like 2001/02."
-            )
-    return replace(long, columns=(years, *long.columns[1:]))
-
-
-def _day_columns(table: Table) -> list[int]:
-    found = [
-        (k, int(m[1])) for k, name in enumerate(table.names) if (m := _DAY.fullmatch(fold(name)))
-    ]
-    return [k for k, _ in found] if [day for _, day in found] == list(range(1, 32)) else []
-
-
-def _year_and_month(table: Table, days: list[int]) -> list[int]:
-    roles = [headings.role(name) for name in table.names[: days[0]]]
-    return [roles.index("year"), roles.index("month")] if {"year", "month"} <= set(roles) else []
-
-
-def _year_columns(table: Table) -> dict[int, int]:
-    found = {k: _YEAR.fullmatch(name.lower()) for k, name in enumerate(table.names)}
-    years = {k: int(match[1]) for k, match in found.items() if match}
-    return years if len(years) > 1 else {}
+    named, likely = [], []
+    for k in (k for k in range(table.width) if k not in months):
+        years = first_years(table.columns[k])
+        years = coerce_numbers(table.columns[k]) if years is None else years
+        like = numeric_times.like_years(years, 1000)
+        # A column headed "year" may also hold the year's mean.
+        whole = np.mean(years % 1 == 0) > 0.5 and (like or _yearly(years))
+        if whole and headings.role(table.names[k]) == "year":
+            named.append(k)
+        elif like:
+            likely.append(k)
+    return next(iter([k for k in (*named, *likely) if k < min(months)] or named), None)
 
 
 def _melt(
-    table: Table, keys: list[int], across: list[int], numbers: Cells, names: tuple[str, ...]
-) -> Table:
+    table: Table, keys: dict[str, int], role: str, across: Mapping[int, int | str], log: ReadLog
+) -> Melted:
+    """Stack the columns `across`, each of which stands for one day, month or year (its `role`)."""
     blocks = [table.columns[k] for k in across]
     if any(cells.dtype.kind == "M" for cells in blocks):
         raise ReadError("A column that should hold a month's values holds dates. Correct it.")
     if any(map(is_text, blocks)):
         blocks = [as_text(cells) for cells in blocks]
+    count_columns(table, dict.fromkeys(keys.values(), "times"), across, log)
+    # Labels are kept, so that several stations can be told apart.
+    labels = [
+        k
+        for k in range(table.width)
+        if k not in (*keys.values(), *across) and (k < min(across) or table.kinds[k] == "text")
+    ]
+    times = np.array([*across.values()])
+    times = text_cells(times.tolist()) if times.dtype.kind == "U" else times.astype(float)
     count = len(across)
-    return replace(
+    columns = (
+        *(np.repeat(table.columns[k], count) for k in keys.values()),
+        np.tile(times, len(table)),
+        *(np.repeat(table.columns[k], count) for k in labels),
+        np.stack(blocks, axis=1).ravel(),
+    )
+    long = replace(
         table,
-        names=(*names, ""),
-        columns=(
-            *(np.repeat(table.columns[k], count) for k in keys),
-            np.tile(numbers, len(table)),
-            np.stack(blocks, axis=1).ravel(),
-        ),
+        names=(*keys, role, *(str(table.reference(k)) for k in labels), ""),
+        columns=columns,
         lines=np.repeat(table.lines, count),
         aliases=(),
         origins=np.tile(text_cells([str(table.reference(k)) for k in across]), len(table)),
+        derived=len(columns) - 1,
     )
+    return Melted(long, tuple(Part(each, k) for k, each in enumerate((*keys, role))))
