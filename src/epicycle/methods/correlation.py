@@ -73,6 +73,13 @@ def lag_products(x: Floats, lags: int | None = None) -> Floats:
     return np.fft.irfft(np.abs(np.fft.rfft(x, size)) ** 2, size)[: lags + 1]
 
 
+def normal_scores(y: Floats) -> Floats:
+    """Replace values by the normal quantiles of their ranks. Ties share a rank."""
+    _, places, counts = np.unique(y, return_inverse=True, return_counts=True)
+    ranks = np.cumsum(counts) - (counts - 1) / 2
+    return np.asarray(scipy.special.ndtri(ranks / (len(y) + 1))[places])
+
+
 def _acf_and_pairs(y: Floats, lags: int) -> tuple[Floats, Floats]:
     present = ~np.isnan(y)
     centred = np.where(present, y - (y[present].mean() if present.any() else 0.0), 0.0)

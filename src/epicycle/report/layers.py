@@ -117,14 +117,16 @@ class Painter:
         return self.axes.plot(x, y, "o", color=colour, ms=size, mew=0, alpha=alpha)[0]
 
     def _bar(self, layer: Bars, colour: str) -> Any:
-        x = self.scale.place(layer.x)
-        if len(x) > 40 or self.panel.x_log:
-            return self.axes.vlines(x, 0, layer.y, color=colour, linewidth=1.2)
+        x, bottom = self.scale.place(layer.x), 0.0 if layer.bottom is None else layer.bottom
+        stacked = any(each.bottom is not None for each in self._bars)
+        if len(x) > (200 if stacked else 40) or self.panel.x_log:
+            return self.axes.vlines(x, bottom, bottom + layer.y, color=colour, linewidth=1.2)
         gaps = np.diff(np.unique(np.concatenate([self.scale.place(each.x) for each in self._bars])))
-        shared = [each for each in self._bars if np.intersect1d(each.x, layer.x).size] or [layer]
+        shared = [each for each in self._bars if np.intersect1d(each.x, layer.x).size]
+        shared = shared if shared and not stacked else [layer]
         width = 0.7 * (gaps.min() if gaps.size else 1.0) / len(shared)
         shift = (shared.index(layer) - (len(shared) - 1) / 2) * width
-        return self.axes.bar(x + shift, layer.y, width, color=colour)
+        return self.axes.bar(x + shift, layer.y, width, bottom, color=colour)
 
     def _band(self, layer: Band, colour: str) -> Any:
         x = self.scale.place(layer.x)

@@ -53,6 +53,7 @@ def warm_up() -> None:
 
 def _in_summary(stage: StageSummary, *, chosen: bool) -> bool:
     """Whether a stage that `summary` does not name is in the summary; data warnings always are."""
-    if stage.passes == "series":
+    # A stage that passes on a series only prepares it, unless it also tests something.
+    if stage.passes == "series" and "alpha" not in stage.keys:
         return bool(stage.output.warnings and (stage.checksum or not chosen))
     return not chosen

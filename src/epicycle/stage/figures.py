@@ -51,6 +51,8 @@ class _Trace:
     def __post_init__(self) -> None:
         y = np.asarray(self.y, dtype=float)
         rows = thin(y, MAX_POINTS + 2) if len(y) > 1.5 * MAX_POINTS else slice(None)
+        if (bottom := getattr(self, "bottom", None)) is not None:
+            object.__setattr__(self, "bottom", np.asarray(bottom, dtype=float)[rows])
         object.__setattr__(self, "x", np.asarray(self.x)[rows])
         object.__setattr__(self, "y", y[rows])
 
@@ -72,7 +74,10 @@ class Points(_Trace):
 
 @dataclass(frozen=True, eq=False)
 class Bars(_Trace):
-    """Bars from zero to `y` at each `x`, which may be text. Several layers stand side by side."""
+    """Bars of height `y` at each `x`, which may be text. Several layers stand side by side."""
+
+    bottom: Floats | None = None
+    """Where each bar starts. If any layer of a panel has one, its layers of bars are stacked."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import scipy
@@ -69,7 +70,7 @@ def make_blocks(t: Floats, y: Floats, seasons: Sequence[float]) -> Blocks:
         gaps = np.diff(t)
         long = np.flatnonzero(gaps > 2 * width / n)
         edges = np.r_[0, np.sort(long[np.argsort(-gaps[long])[:_MAX_BREAKS]]) + 1, n]
-        starts = np.concatenate([np.arange(*each, width) for each in zip(edges, edges[1:])])
+        starts = np.concatenate([np.arange(*each, width) for each in pairwise(edges)])
     counts = np.diff(starts, append=n)
     times = np.add.reduceat(t, starts) / counts
     spreads = np.sqrt(np.add.reduceat((t - np.repeat(times, counts)) ** 2, starts) / counts)
@@ -98,26 +99,28 @@ def _running_median(y: Floats) -> Floats:
 
 
 def _season(t: Floats, y: Floats, seasons: Sequence[float]) -> Floats:
-    """Fit the seasons' harmonics beside a cubic, and return their sum."""
+    """Fit the seasons' harmonics, whose size may change steadily, beside a cubic. Sum them."""
     spacing = float(np.median(np.diff(t)))
     frequencies = [
         k / period
         for period in seasons
         for k in range(1, _MAX_HARMONICS + 1)
         if period <= 1 / 2 and period / k > 1.9 * spacing
-    ]
+    ][: len(y) // 20]
     if not frequencies:
         return np.zeros(len(y))
     rows = np.random.default_rng(0).permutation(len(y))[:_MAX_SEASON_ROWS]
     angles = 2 * np.pi * np.outer(t[rows], frequencies)
     cubic = np.polynomial.legendre.legvander(2 * t[rows] - 1, 3)
     waves = np.hstack([np.cos(angles), np.sin(angles)])
+    waves = np.hstack([waves, waves * cubic[:, 1:2]])
     waves -= cubic @ np.linalg.lstsq(cubic, waves)[0]
     # Harmonics that the sampling hides, as when only summers are observed, are left out.
     variances, axes = np.linalg.eigh(waves.T @ waves / len(rows))
     axes, variances = axes[:, variances > 0.01], variances[variances > 0.01]
-    cos, sin = np.split(axes @ (y[rows] @ waves @ axes / variances / len(rows)), 2)
-    season = np.zeros(len(y))
-    for frequency, a, b in zip(frequencies, cos, sin, strict=True):
-        season += math.hypot(a, b) * np.cos(2 * np.pi * frequency * t - math.atan2(b, a))
+    coefficients = axes @ (y[rows] @ waves @ axes / variances / len(rows))
+    season, x = np.zeros(len(y)), 2 * t - 1
+    for frequency, (a, b, c, d) in zip(frequencies, coefficients.reshape(4, -1).T, strict=True):
+        angle = (2 * np.pi * (frequency * t % 1)).astype(np.float32)
+        season += (a + c * x) * np.cos(angle) + (b + d * x) * np.sin(angle)
     return season - season.mean()

@@ -14,7 +14,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Flags, Floats
 from epicycle.methods.change_points.blocks import Blocks
 
 RANDOM_WALK = 100.0
@@ -42,6 +42,8 @@ class Noises:
     """The time in which each one's correlation falls by e."""
     floors: Floats
     """The least residual sum of squares that counts."""
+    white_added: Flags
+    """Which are red noise or a random walk plus white noise."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +105,8 @@ def _noises(layout: bytes) -> Noises:
     whiteners = np.array([scipy.linalg.lapack.dtrtri(each, lower=1)[0] for each in factors])
     offsets = 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1) + penalties
     floors = _RESOLUTION * np.einsum("gij,gij->g", whiteners, whiteners)
-    return Noises(stacked, whiteners, offsets, np.array(timescales), floors)
+    added = np.isin(penalties, (_WHITE_ADDED, _RED + _WHITE_ADDED))
+    return Noises(stacked, whiteners, offsets, np.array(timescales), floors, added)
 
 
 def _candidates(

@@ -8,7 +8,7 @@ for a run of changes nor hides one.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -17,7 +17,7 @@ import scipy
 
 from epicycle.arrays import Floats
 from epicycle.methods.change_points.blocks import Blocks, winsorized
-from epicycle.methods.change_points.noise import Regression, gain, noises_for, regress
+from epicycle.methods.change_points.noise import RANDOM_WALK, Regression, gain, noises_for, regress
 
 Kind = Literal["shift", "bend"]
 MAX_CHANGES = 5
@@ -46,6 +46,8 @@ class Fit:
     regression: Regression
     score: float = 0.0
     """The gains in deviance that led here, less their critical values."""
+    rivals: tuple[int, ...] = ()
+    """The rows of shifts that fit better than this line, but not significantly so."""
 
 
 class Search:
@@ -68,21 +70,28 @@ class Search:
         self._frequencies = np.arange(2, m / 2, 0.25)
         self._waves = self._sinusoids(self._frequencies)
 
-    def best(self) -> tuple[Fit, tuple[int, ...]]:
-        """Return the model of highest score in which every change is significant.
-
-        With it come the rows of any shifts that fit better than a line, but not significantly so.
-        """
+    def best(self, kinds: Sequence[Kind] = ("shift", "bend")) -> Fit:
+        """Return the model of highest score in which every change is significant."""
         start = self.fit(Terms())
         plain = self._path(start, None)
         fast = tuple(f for f in plain.terms.frequencies if f > _FAST_CYCLES)
         for count in range(len(fast)):
             start = self._extend(start, Terms(frequencies=fast[: count + 1]), self._wave_price)
-        shifts, bends = self._path(start, "shift"), self._path(self._with_slope(start), "bend")
-        changed = [fit for fit in map(self._pruned, (shifts, bends)) if fit.terms.rows]
-        best = max([plain, *changed], key=lambda each: each.score)
-        rival = best is plain and plain.terms.sloped and shifts.score > plain.score
-        return best, shifts.terms.rows if rival else ()
+        best = plain
+        for kind in kinds:
+            found = self._path(self._with_slope(start) if kind == "bend" else start, kind)
+            if (fit := self._pruned(found)).terms.rows:
+                # Against shifts, a bent line has its slope for nothing, as a straight one does.
+                if fit.score > max(plain.score, best.score - self._slope_price):
+                    best = fit
+            elif kind == "shift" and plain.terms.sloped and found.score > plain.score:
+                best = replace(best, rivals=tuple(sorted(found.terms.rows)))
+        return best
+
+    def exclude_white_added(self) -> None:
+        """From now on, leave out the noises that are red noise plus white noise."""
+        offsets = np.where(self.noises.white_added, np.inf, self.noises.offsets)
+        self.noises = replace(self.noises, offsets=offsets)
 
     def fit(self, terms: Terms) -> Fit:
         whitened = [self._whiten(column) for column in (*self.columns(terms).T, self.y)]
@@ -108,13 +117,21 @@ class Search:
             chances.append(_tail(statistic, self._half_angles(smaller)))
         return chances
 
+    def wanders(self, fit: Fit) -> bool:
+        """Whether the noise that fits best is a random walk, with or without white noise."""
+        return bool(self.noises.timescales[fit.regression.noise] == RANDOM_WALK)
+
     def slope_p_value(self, fit: Fit) -> float:
-        smaller = self.fit(replace(fit.terms, sloped=False))
-        return _tail(gain(smaller.regression, fit.regression), np.empty(0))
+        flat, sloped = (self.fit(replace(fit.terms, sloped=each)) for each in (False, True))
+        return _tail(gain(flat.regression, sloped.regression), np.empty(0))
 
     def _pruned(self, fit: Fit) -> Fit:
         """Drop the least significant change until all are significant."""
-        while fit.terms.rows and max(chances := self.false_alarms(fit)) > self.alpha:
+        while fit.terms.rows:
+            # A shift in a random walk rests on a single step, and real steps have heavy tails.
+            jump = fit.terms.kind == "shift" and self.wanders(fit)
+            if max(chances := self.false_alarms(fit)) <= self.alpha / (10 if jump else 1):
+                break
             smaller = self.fit(_without(fit.terms, np.argmax(chances)))
             lost = gain(smaller.regression, fit.regression) - self._change_price(smaller)
             fit = replace(smaller, score=fit.score - lost)
@@ -129,7 +146,7 @@ class Search:
         """Add the best term in turn. A pair of changes may pay where one alone does not."""
         fit = best = replace(fit, terms=replace(fit.terms, kind=kind or "shift"))
         patience = 2
-        while patience and (moves := list(self._moves(fit, kind))):
+        while patience and (moves := list(self._moves(fit, kind, waves=fit is best))):
             move = max(moves, key=lambda each: each.score)
             if move.score <= fit.score:
                 move = moves[0]
@@ -143,7 +160,7 @@ class Search:
             return replace(flat, score=best.score + spent) if spent > 0 else best
         return best
 
-    def _moves(self, fit: Fit, kind: Kind | None) -> Iterator[Fit]:
+    def _moves(self, fit: Fit, kind: Kind | None, *, waves: bool) -> Iterator[Fit]:
         terms = fit.terms
         if fit.regression.basis.shape[2] + 1 > len(self.blocks) / 2:
             return
@@ -152,9 +169,10 @@ class Search:
             yield self._extend(fit, changed, self._change_price(fit))
         if not terms.sloped:
             yield self._with_slope(fit)
-        for frequency in self._best_frequencies(fit) if len(terms.frequencies) < MAX_WAVES else ():
-            waves = replace(terms, frequencies=(*terms.frequencies, frequency))
-            move = self._extend(fit, waves, self._wave_price)
+        waves = waves and len(terms.frequencies) < MAX_WAVES
+        for frequency in self._best_frequencies(fit) if waves else ():
+            more = replace(terms, frequencies=(*terms.frequencies, frequency))
+            move = self._extend(fit, more, self._wave_price)
             if move.score > fit.score - 3:
                 yield self._extend(fit, self._tuned(move), self._wave_price)
 
@@ -173,7 +191,8 @@ class Search:
 
     @property
     def _slope_price(self) -> float:
-        return float(scipy.special.chdtri(1, self.alpha))
+        """A slope gets half of `alpha`, since the changes raise false alarms too."""
+        return float(scipy.special.chdtri(1, self.alpha / 2))
 
     @property
     def _wave_price(self) -> float:
@@ -223,7 +242,9 @@ class Search:
         level = np.repeat((others @ coefficients)[near], blocks.counts[near])
         start = int(blocks.starts[block - 2])
         values = (blocks.y[start:last] - self.centre) / self.scale - level
-        return start + _jump(values, size, slice(first - start, blocks.starts[block + 1] - start + 1))
+        return start + _jump(
+            values, size, slice(first - start, blocks.starts[block + 1] - start + 1)
+        )
 
     def _relocated(self, terms: Terms) -> Terms:
         """Find each earlier change anew, now that there is one more."""

@@ -1,0 +1,145 @@
+"""The finding, warnings, notes and references of change_points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from epicycle.arrays import Ints, Time
+from epicycle.methods.change_points.level import LevelFit
+from epicycle.methods.change_points.search import MAX_CHANGES
+from epicycle.series.units import YEAR
+from epicycle.stage import Axis, Series, words
+from epicycle.stages.common.text import change, rate, when
+
+REFERENCES = (
+    "Worsley, K. J. (1982). An improved Bonferroni inequality and applications. Biometrika 69, "
+    "297-302.",
+)
+_DATE_INTERVAL = 11.03
+"""Half the 95% interval of a shift's time, in steps of noise variance over squared size (Bai)."""
+
+
+def finding(series: Series, fit: LevelFit) -> str:
+    axis, level, name, unit = series.axis, fit.level, series.name, series.unit
+    if level.shape == "constant":
+        mean = words.number(level.coefficients[0], unit)
+        return f"The level of {name} shows no significant trend or shift; its mean is {mean}."
+    if level.shape == "wanders":
+        return (
+            f"The level of {name} wanders, and cannot be told from a random walk. No trend or "
+            "shift is larger than such wandering gives by chance."
+        )
+    slopes, errors = level.slopes @ level.coefficients, level.error(level.slopes)
+    if level.shape == "line":
+        return (
+            f"The level of {name} {change(axis, slopes[0], unit, errors[0])} "
+            f"({words.probability(fit.slope_p_value)}, allowing for autocorrelation). No shift or "
+            "bend in that line is significant."
+        )
+    worst = fit.false_alarms.max()
+    chance = words.probability(worst, "false-alarm probability")
+    if len(fit.rows) > 1:
+        chance = f"for each, {chance.replace('=', 'at most')}"
+    forward = slice(None, None, axis.direction)
+    if level.shape == "bends":
+        dates = [bend_time(axis, time) for time in axis.times[series.present][fit.rows][forward]]
+        rates = [rate(axis, s, unit, e) for s, e in zip(slopes, errors, strict=True)][forward]
+        earlier = [f"{each} until about {date}" for each, date in zip(rates, dates, strict=False)]
+        return (
+            f"The trend of {name} is not a straight line. It is {', '.join(earlier)}, and "
+            f"{rates[-1]} since then ({words.count(len(dates), 'bend')}; {chance})."
+        )
+    sizes = axis.direction * level.changes @ level.coefficients
+    shifts = [
+        f"{'fell' if size < 0 else 'rose'} by {words.number(abs(size), unit, error=error)} {date}"
+        for size, error, date in zip(
+            sizes, level.error(level.changes), _dates(series, fit.rows), strict=True
+        )
+    ]
+    sentence = f"The level of {name} shifted: it {words.listing(shifts[forward])}"
+    if level.sloped:
+        return f"{sentence} ({chance}). Otherwise it {change(axis, slopes[0], unit, errors[0])}."
+    first, last = level.at(axis.t[[0, -1]])[forward]
+    digits = int(np.clip(np.log10(max(abs(first), abs(last)) / np.abs(sizes).min()) + 3, 3, 12))
+    before, after = (words.number(each, unit, digits=digits) for each in (first, last))
+    if len(shifts) == 1:
+        return f"{sentence}, from {before} to {after} ({chance})."
+    return f"{sentence} ({chance}). Since then its mean is {after}."
+
+
+def warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
+    if fit.walk_p_value > alpha:
+        yield (
+            f"The trend of {series.name} is significant against red noise, but the series alone "
+            "does not rule out a random walk seen through noise "
+            f"({words.probability(fit.walk_p_value)}). That would not go on in a forecast."
+        )
+    if fit.rivals:
+        shifts = "A shift" if len(fit.rivals) == 1 else "Shifts"
+        yield (
+            f"The change in {series.name} need not be gradual. {shifts} "
+            f"{words.listing(_dates(series, fit.rivals)[:: series.axis.direction])} would fit "
+            "somewhat better than the line, and this record cannot tell the two apart."
+        )
+    if len(fit.rows) == MAX_CHANGES:
+        yield (
+            f"The search stops at {MAX_CHANGES} changes, and {series.name} may have more. To see "
+            "them, choose a part of the record with start and end under load."
+        )
+
+
+def notes(series: Series, fit: LevelFit) -> Iterator[str]:
+    axis, level, times = series.axis, fit.level, series.axis.times[series.present]
+    if level.shape == "shifts":
+        counts = np.diff(np.r_[0, fit.rows, len(times)])
+        ratios = level.error(level.changes) / (level.changes @ level.coefficients)
+        margins = np.rint(_DATE_INTERVAL * ratios**2 / (1 / counts[1:] + 1 / counts[:-1]))
+        for row, margin, date in zip(fit.rows, margins, _dates(series, fit.rows), strict=True):
+            if margin and not fit.wandering:
+                ends = np.clip([row - margin, row + margin], 1, len(times) - 1).astype(int)
+                first, last = (when(axis, t) for t in times[ends - axis.ages][:: axis.direction])
+                yield f"The shift {date} is dated to between {first} and {last} (about 95%)."
+    if level.shape == "bends":
+        yield "A smooth curve is described by bends too, so a bend's time need not mark an event."
+    if fit.wandering and level.shape != "wanders":
+        yield "About this level the series wanders like a random walk, and need not return to it."
+    if fit.outliers.size:
+        yield (
+            f"The level was fitted without {words.count(fit.outliers.size, 'outlier')}, the first "
+            f"at {when(axis, times[fit.outliers[0]])}. The series that is passed on keeps them."
+        )
+    if fit.rows.size:
+        yield "The limits of a forecast do not allow for a further change."
+
+
+def bend_time(axis: Axis, time: Time) -> str:
+    """Word a bend's time, which in a record of decades is known to the year at best."""
+    decades = axis.dated and np.ptp(axis.t) * (axis.unit.seconds or 0) > 20 * YEAR
+    return when(axis, time)[: 4 if decades else None]
+
+
+def changes_caption(axis: Axis, kind: str, unit: str) -> str:
+    what = "The changes of slope" if kind == "bend" else "The shifts of level"
+    order = ", in the order of rising age" if axis.ages else ""
+    return (
+        f"{what}{f' ({unit})' if unit else ''}{order}. false_alarm is the chance that noise gives "
+        "so clear a change anywhere in the record."
+    )
+
+
+def method(alpha: float) -> str:
+    return (
+        "The level was chosen among a constant, a line, shifts and a bent line by likelihood-ratio "
+        f"tests at the {words.percent(alpha)} level, on at most about 100 block means. The tests "
+        "allowed for autocorrelated noise, for cycles and for the search over times (Worsley 1982)."
+    )
+
+
+def _dates(series: Series, rows: Ints | Sequence[int]) -> list[str]:
+    """Word when each new regime began. On ages that is the row before."""
+    axis = series.axis
+    years = axis.unit.name == "year" and not axis.ages
+    times = axis.times[series.present][np.asarray(rows) - axis.ages]
+    return [f"{'in' if years or axis.dated else 'at'} {when(axis, time)}" for time in times]

@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from support import ROOT, SUNSPOTS, monthly, numbered, run_stages
+
+from epicycle.errors import AnalysisError
+from epicycle.series import Normal, make_series
+from epicycle.stages.change_points import ChangePoints
+
+T = np.arange(1.0, 101)
+
+
+def noise(n=100, seed=0):
+    return np.random.default_rng(seed).standard_normal(n)
+
+
+def run(series, **keys):
+    return ChangePoints(**keys).run(series)
+
+
+def carried_back(rest, steps):
+    return rest.operation.undo(Normal.exact(np.zeros(steps)), rest.axis.after(steps), rest.parent)
+
+
+def test_the_nile_fell_in_1899_and_its_forecast_keeps_the_lower_level(tmp_path):
+    stages = {"change_points": {}, "arima": {"order": [0, 0, 0]}, "forecast": {}, "report": {}}
+    bundle = run_stages(tmp_path, ROOT / "data" / "nile.csv", **stages)
+    changes = bundle.table("change_points", "changes")
+    assert changes[["time", "kind"]].values.tolist() == [[1899, "shift"]]
+    assert changes["size"][0] == pytest.approx(849.972 - 1097.75, abs=0.01)
+    assert changes["false_alarm"][0] < 0.001
+    assert bundle.results["change_points"] == pytest.approx(
+        {"shape": "shifts", "n_shifts": 1, "n_bends": 0, "level": 849.972, "slope": 0}, abs=0.01
+    )
+    assert bundle.table("forecast", "forecast")["forecast"][0] == pytest.approx(849.972, abs=0.01)
+    page = bundle.report.read_text(encoding="utf-8")
+    assert page.count("in 1899, from 1098 to 850") == 2  # In the summary, and in its section.
+
+
+@pytest.mark.parametrize(
+    ("values", "shape"),
+    [
+        (noise(), "constant"),
+        (np.full(100, 0.1), "constant"),
+        (T / 20 + noise(), "line"),
+        (0.1 * T, "line"),
+        (np.maximum(T - 60, 0) / 4 + noise(), "bends"),
+        ((T / 10) ** 2 + noise(), "bends"),
+        (np.cumsum(noise(seed=1)), "wanders"),
+        (3 * np.cos(2 * np.pi * T / 40) + noise(), "constant"),
+        (np.where(T == 97, 80, noise()), "constant"),
+        (np.exp(np.convolve(noise(102), [0.6, 0.6, 0.6], "valid")), "constant"),
+    ],
+)
+def test_shapes(values, shape):
+    output = run(numbered(values))
+    assert output.results["shape"] == shape
+    assert output.value.values + output.tables["series"]["level"] == pytest.approx(values)
+    if shape in ("constant", "wanders"):
+        assert np.ptp(output.value.values - values) < 1e-12
+
+
+def test_the_solar_cycle_is_left_whole():
+    years, values = np.loadtxt(SUNSPOTS, delimiter=",", skiprows=1, unpack=True)
+    assert run(make_series(years, values)).results["shape"] == "constant"
+
+
+@pytest.mark.parametrize(
+    "nuisance",
+    [0 * T, 6 * np.cos(2 * np.pi * T / 11.3), T / 10, 50.0 * (T == 20), np.where(T % 7, 0, np.nan)],
+)
+def test_a_shift_is_found_beside_a_cycle_a_trend_an_outlier_or_gaps(nuisance):
+    changes = run(numbered(noise() - 5 * (T >= 41) + nuisance)).tables["changes"]
+    assert changes["time"].tolist() == [41]
+    assert changes["size"] == pytest.approx([-5], abs=2.5 * changes["std_error"][0])
+
+
+def test_a_regime_that_ends_has_two_shifts():
+    output = run(numbered(noise() + 4 * ((T >= 30) & (T < 66))))
+    assert output.tables["changes"]["time"].tolist() == [30, 66]
+    assert "rose by" in output.findings[0].split(" and fell by")[0]
+
+
+def test_a_long_seasonal_record_has_its_shift_dated_to_the_month():
+    t = np.arange(1200)
+    y = 10 * np.cos(2 * np.pi * t / 12) + 6 * (t >= 707) + noise(1200)
+    y[(t % 12 > 8) & (t < 400)] = np.nan
+    changes = run(monthly(y, "1900-01")).tables["changes"]
+    assert changes["time"].astype("datetime64[M]").astype(str).tolist() == ["1958-12"]
+    assert changes["size"] == pytest.approx([6], abs=0.2)
+
+
+def test_a_bend_on_uneven_times_gives_the_change_of_slope():
+    t = 2e9 + np.sort(np.random.default_rng(0).uniform(0, 100, 700))
+    output = run(make_series(t, 1e6 + np.abs(t - 2e9 - 37) + noise(700)))
+    changes = output.tables["changes"]
+    assert changes["time"] - 2e9 == pytest.approx([37], abs=0.5)
+    assert [*changes["size"], output.results["slope"]] == pytest.approx([2, 1], abs=0.02)
+    assert carried_back(output.value, 1).centre == pytest.approx(1e6 + 63, abs=0.5)
+
+
+def test_a_forecast_gets_the_error_of_the_last_mean():
+    y = noise(seed=3) + 6 * (T > 75)
+    output = run(numbered(y))
+    ahead = carried_back(output.value, 3)
+    assert ahead.centre == pytest.approx(y[75:].mean())
+    assert np.sqrt(ahead.covariance()) == pytest.approx(output.value.values.std() / 5, rel=0.15)
+
+
+def test_ages_are_worded_in_real_time():
+    def ages(values):
+        return run(make_series(T, values, time_unit="kyr", ages=True)).findings[0]
+
+    assert "rose by 5.0 ± 0.2 at 40 ka" in ages(noise() - 5 * (T > 40)).replace("4.9", "5.0")
+    assert "falls by 0.1" in ages(T / 9 + noise())
+
+
+def test_a_short_series_is_refused():
+    with pytest.raises(AnalysisError, match="at least 8 values"):
+        run(numbered(noise(7)))
