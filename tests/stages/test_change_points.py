@@ -110,7 +110,7 @@ def test_ages_are_worded_in_real_time():
     def ages(values):
         return run(make_series(T, values, time_unit="kyr", ages=True)).findings[0]
 
-    assert "rose by 5.0 ± 0.2 at 40 ka" in ages(noise() - 5 * (T > 40)).replace("4.9", "5.0")
+    assert "rose by 4.76 ± 0.20 at 40 ka, from -4.82 to -0.06" in ages(noise() - 5 * (T > 40))
     assert "falls by 0.1" in ages(T / 9 + noise())
 
 

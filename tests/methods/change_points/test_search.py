@@ -36,4 +36,4 @@ def test_in_white_noise_the_gain_is_the_usual_likelihood_ratio():
 
 def test_an_outlier_goes_but_a_step_stays():
     y = Y + 40 * (T > 0.5)
-    assert np.flatnonzero(without_outliers(np.where(T == T[30], 99, y)) != y).tolist() == [30]
+    assert np.flatnonzero(without_outliers(np.where(T[30] == T, 99, y)) != y).tolist() == [30]

@@ -61,9 +61,8 @@ def finding(series: Series, fit: LevelFit) -> str:
     sentence = f"The level of {name} shifted: it {words.listing(shifts[forward])}"
     if level.sloped:
         return f"{sentence} ({chance}). Otherwise it {change(axis, slopes[0], unit, errors[0])}."
-    first, last = level.at(axis.t[[0, -1]])[forward]
-    digits = int(np.clip(np.log10(max(abs(first), abs(last)) / np.abs(sizes).min()) + 3, 3, 12))
-    before, after = (words.number(each, unit, digits=digits) for each in (first, last))
+    ends = level.at(axis.t[[0, -1]]).round(2 - int(np.floor(np.log10(np.abs(sizes).min())))) + 0.0
+    before, after = (words.number(each, unit, digits=12) for each in ends[forward])
     if len(shifts) == 1:
         return f"{sentence}, from {before} to {after} ({chance})."
     return f"{sentence} ({chance}). Since then its mean is {after}."
