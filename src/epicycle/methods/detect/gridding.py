@@ -1,0 +1,95 @@
+"""Observations laid on equal steps, with the gaps filled, for the tests that use a periodogram.
+
+A gap gets its expectation under an autoregression. Zeros or straight lines in its place would
+carry the power of long periods to short ones.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.methods.burg import burg
+from epicycle.methods.detect.autoregression import MAX_PARTIAL, Autoregression, Grid
+
+MAX_ORDER = 8
+MAX_EMPTY = 10
+"""The grid has at most this many steps for each observation."""
+
+
+@dataclass(frozen=True, eq=False)
+class Gridding:
+    """The step to which each observation belongs. Several in one step are averaged."""
+
+    start: float
+    step: float
+    cells: Ints
+    weights: Floats
+    """Each observation's share of its step."""
+    grid: Grid
+    exact: bool
+    """Whether the observations lie on the steps, as those of a regular series do."""
+
+    @classmethod
+    def of(cls, t: Floats, steps: Ints | None, errors: Floats | None = None) -> Gridding:
+        """Use the `steps` of a regular series, and otherwise the typical spacing of `t`."""
+        span, n = float(t[-1] - t[0]), len(t)
+        if steps is not None and steps[-1] < MAX_EMPTY * n:
+            cells, last = steps, int(steps[-1])
+        else:
+            # This quantile is the mean spacing of random times, and the step of regular bursts.
+            typical = float(np.quantile(np.diff(t), 1 - 1 / math.e))
+            last = int(np.clip(round(span / typical), n - 1, MAX_EMPTY * n))
+            cells = np.rint((t - t[0]) / span * last).astype(np.int64)
+        weights = np.ones(n) if errors is None else errors**-2.0
+        totals = np.bincount(cells, weights)
+        grid = Grid(last + 1, np.flatnonzero(totals), np.flatnonzero(totals == 0))
+        return cls(float(t[0]), span / last, cells, weights / totals[cells], grid, cells is steps)
+
+    @property
+    def length(self) -> float:
+        """The time that the grid covers: the period of the periodogram's first ordinate."""
+        return self.step * self.grid.length
+
+    def observed(self, period: float) -> Flags:
+        """Mark the steps that lie in no gap longer than half of `period`."""
+        seen = self.grid.seen
+        gaps = np.diff(seen, append=seen[-1] + 1)
+        marks = np.repeat((gaps - 1) * self.step <= period / 2, gaps)
+        marks[seen] = True
+        return marks
+
+    def gap_model(self, y: Floats) -> Autoregression | None:
+        """Fit the autoregression that fills the gaps of `y`; None if there are none."""
+        if not len(self.grid.missing):
+            return None
+        return Autoregression(partials_by_bic(self._means(y), self.grid), self.grid)
+
+    def fill(self, y: Floats, model: Autoregression | None) -> Floats:
+        """Return a value for every step, less the mean. The result is linear in `y`."""
+        means = self._means(y)
+        return means if model is None else model.fill(means[None])[0]
+
+    def detrended(self, y: Floats, model: Autoregression | None) -> Floats:
+        """Return the same less a straight line, whose leakage would cover the periodogram."""
+        filled = self.fill(y, model)
+        x = np.arange(len(filled)) - (len(filled) - 1) / 2
+        return filled - filled.mean() - x * (x @ filled) / (x @ x)
+
+    def _means(self, y: Floats) -> Floats:
+        means = y if self.exact else np.bincount(self.cells, self.weights * y)[self.grid.seen]
+        return means - means.mean()
+
+
+def partials_by_bic(y: Floats, grid: Grid) -> Floats:
+    """Fit an autoregression of order 1 or more, by Burg's method between the gaps."""
+    full = np.full(grid.length, np.nan)
+    full[grid.seen] = y
+    partials, aic = burg(full, MAX_ORDER) if np.ptp(y) else (np.empty(0), np.zeros(1))
+    if not len(partials):
+        return np.zeros(1)
+    bic = aic[1:] + (math.log(len(y)) - 2) * np.arange(len(partials))
+    return np.clip(partials[: 1 + int(np.argmin(bic))], -MAX_PARTIAL, MAX_PARTIAL)

@@ -1,0 +1,177 @@
+"""The test for drifting cycles: does the spectrum have a peak that no background can follow?
+
+The statistic is the gain in Whittle's log-likelihood from adding an oscillator to the background,
+less 1.5 log Q, at the best of a grid of frequencies and qualities Q.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats
+from epicycle.methods.detect import oscillator
+from epicycle.methods.detect.oscillator import Oscillator, best_oscillator
+from epicycle.methods.detect.whittle import Bins, SpectrumFit
+
+QUALITIES = (1, 2, 4, 8, 16, 32)
+QUALITY_PENALTY = 1.5
+"""Per unit of log Q. Narrow peaks have more places to be, and are found as sinusoids."""
+MIN_CYCLES = 4
+"""A peak is sought only at periods that the record holds this often."""
+MIN_STEPS = 3
+MIN_LENGTH = 24
+MAX_PEAKS = 8
+
+
+@dataclass(frozen=True)
+class Peak:
+    oscillator: Oscillator
+    false_alarm: float
+
+
+@dataclass(frozen=True, eq=False)
+class PeakSearch:
+    peaks: tuple[Peak, ...]
+    """Those that passed."""
+    fit: SpectrumFit
+    """The background and the peaks together."""
+    noise: Floats
+    """The background's part of that fit."""
+
+
+def find_peaks(
+    background: SpectrumFit, alpha: float, low: float = 0.0, high: float = math.inf
+) -> PeakSearch:
+    """Test for peaks from `low` to `high` cycles a record, each beside those found before it."""
+    bins, fit = background.periodogram.bins, background
+    frequencies, qualities, _ = _candidates(bins)
+    slack = 1 + 1 / (6 * qualities)
+    allowed = (frequencies * slack >= low) & (frequencies <= high * slack)
+    grid = frequencies[allowed], qualities[allowed]
+    passed: list[Peak] = []
+    for _ in range(MAX_PEAKS):
+        if (best := _best_candidate(fit, allowed)) is None:
+            break
+        found, more = best
+        gain = more.likelihood - fit.likelihood
+        statistic = gain / _dispersion(more, found) - QUALITY_PENALTY * math.log(found.quality)
+        probability = false_alarm(statistic, *grid, bins.n)
+        if probability >= alpha:
+            break
+        found, fit = _refine(fit, found, more)
+        passed.append(Peak(found, probability))
+        allowed &= ~belongs(found, frequencies)
+    count = len(background.shapes)
+    noise = fit.heights[:count] @ fit.shapes[:count]
+    # The flank of a peak outside the band can pass. That peak is fitted, but not reported.
+    peaks = [
+        Peak(replace(peak.oscillator, height=height), peak.false_alarm)
+        for peak, height in zip(passed, fit.heights[count:].tolist(), strict=True)
+        if low <= peak.oscillator.frequency <= high and height > 0
+    ]
+    return PeakSearch(tuple(peaks), fit, np.maximum(noise, 1e-6 * fit.spectrum))
+
+
+def false_alarm(statistic: float, frequencies: Floats, qualities: Floats, n: int) -> float:
+    """Return the chance that white noise gives this statistic on a grid of candidates.
+
+    The constants were fitted to simulations with n from 40 to 8,000 and chances from 0.01 to 0.1.
+    """
+    # The background takes up most of a broad peak, and a short record cannot resolve a narrow one.
+    shares = (1 - 0.8 / qualities) * frequencies / (frequencies + 16 * qualities)
+    # It is least sure at the shortest periods, with few ordinates beyond them.
+    edge = 0.05 if frequencies.max() > n / 5 else 0.01
+    trials = 0.042 * float(shares @ qualities**-QUALITY_PENALTY) + edge
+    return -math.expm1(-trials * math.exp(-min(statistic / 0.65, statistic + 1.1)))
+
+
+def belongs(peak: Oscillator, frequencies: Floats) -> Flags:
+    """Mark the frequencies that are too near a peak to be another cycle."""
+    width = np.clip(6 * peak.half_width / peak.frequency, 0.22, 0.45)
+    return np.abs(np.log(frequencies / peak.frequency)) < width
+
+
+def _refine(
+    without: SpectrumFit, found: Oscillator, fit: SpectrumFit
+) -> tuple[Oscillator, SpectrumFit]:
+    """Move the oscillator that is the last shape of `fit` off the grid, to where it fits best."""
+    periodogram = fit.periodogram
+    bins = periodogram.bins
+    for spread in (1.0, 0.4):
+        rest = np.maximum(fit.heights[:-1] @ fit.shapes[:-1], 1e-6 * fit.spectrum)
+        shift = min(2 * found.half_width / found.frequency + 0.04, 0.3) * spread
+        frequencies, qualities = np.meshgrid(
+            np.minimum(found.frequency * np.exp(np.linspace(-shift, shift, 9)), 0.45 * bins.n),
+            np.clip(found.quality * 2 ** (spread * np.linspace(-1, 1, 5)), 1, 2 * QUALITIES[-1]),
+        )
+        moved, _, _ = best_oscillator(
+            bins.centres,
+            periodogram.power,
+            bins.counts,
+            rest,
+            frequencies.ravel(),
+            qualities.ravel(),
+        )
+        if (other := without.with_shapes(_shape(bins, moved))).likelihood > fit.likelihood:
+            found, fit = moved, other
+    return replace(found, height=float(fit.heights[-1])), fit
+
+
+def _shape(bins: Bins, peak: Oscillator) -> Floats:
+    return replace(peak, height=1.0).spectrum(bins.centres)[None]
+
+
+@lru_cache(maxsize=4)
+def _candidates(bins: Bins) -> tuple[Floats, Floats, Floats]:
+    """Return the frequencies, qualities and shapes of the grid: three to a peak's width."""
+    span = math.log(bins.n / MIN_STEPS / MIN_CYCLES) if bins.n >= MIN_LENGTH else 0.0
+    grids = [MIN_CYCLES * np.exp(np.arange(0, span, 1 / (3 * each))) for each in QUALITIES]
+    frequencies = np.concatenate(grids)
+    qualities = np.repeat(np.array(QUALITIES, dtype=float), [len(each) for each in grids])
+    return frequencies, qualities, oscillator.shapes(bins.centres, frequencies, qualities)
+
+
+def _best_candidate(fit: SpectrumFit, allowed: Flags) -> tuple[Oscillator, SpectrumFit] | None:
+    """Rank the grid by the score test, and refit with the best oscillator of each quality."""
+    if not allowed.any():
+        return None
+    bins = fit.periodogram.bins
+    frequencies, qualities, shapes = _candidates(bins)
+    weights = np.sqrt(bins.counts) / fit.spectrum
+    basis = np.linalg.qr((fit.shapes[fit.heights > 0] * weights).T)[0]
+    weighted = shapes * weights
+    own = np.einsum("ij,ij->i", weighted, weighted)
+    information = own - ((weighted @ basis) ** 2).sum(axis=1) + 1e-3 * own + 1e-300
+    scores = weighted @ ((fit.periodogram.power - fit.spectrum) * weights) / np.sqrt(information)
+    scores[~allowed] = -np.inf
+    rows = [int(np.argmax(np.where(qualities == each, scores, -np.inf))) for each in QUALITIES]
+    # Twice the gain that the score promises. A row that falls short even so is not refitted.
+    penalties = QUALITY_PENALTY * np.log(qualities)
+    bounds = np.maximum(scores, 0) ** 2 - penalties
+    best, statistic = None, -math.inf
+    for row in sorted(filter(allowed.__getitem__, rows), key=lambda row: -bounds[row]):
+        if best is not None and bounds[row] < max(statistic, 0.0):
+            break
+        more = fit.with_shapes(shapes[row : row + 1])
+        if (value := more.likelihood - fit.likelihood - penalties[row]) > statistic:
+            found = Oscillator(float(frequencies[row]), float(qualities[row]), more.heights[-1])
+            best, statistic = (found, more), value
+    return best
+
+
+def _dispersion(fit: SpectrumFit, peak: Oscillator) -> float:
+    """Return the factor by which correlation between ordinates inflates a gain in likelihood.
+
+    Ordinates j apart are correlated if the variance of the whitened series changes j times in the
+    record, as it does with long gaps, or with noise that grows or comes in bursts.
+    """
+    transform, n = fit.periodogram.transform, fit.periodogram.bins.n
+    j = np.arange(1, len(transform))
+    whitened = np.fft.irfft(np.r_[0, transform[1:] / np.sqrt(fit.at(j))], n)
+    changes = np.abs(np.fft.rfft(whitened**2)) ** 2
+    overlap = 1 / (1 + (j / (2 * peak.half_width)) ** 2)
+    return max(1 + 2 * float(overlap @ (changes[1:] - changes[1:].mean()) / changes[0]), 1.0)
