@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from pathlib import PurePosixPath
 from typing import Any
@@ -32,10 +33,10 @@ def crate_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> d
     sources = [each for each in manifest["sources"] if each["input"] in parts]
     inputs = {each["input"]: parts[each["input"]] for each in sources}
     credits = {each["input"]: each["credit"] for each in sources if each.get("credit")}
-    context: list[Entity] = []
+    context: dict[str, Entity] = {}
     for number, (name, credit) in enumerate(credits.items(), 1):
-        about = {role: each for role, each in _about(number, credit).items() if each["name"]}
-        context += about.values()
+        about = {k: v for k, v in _about(number, credit).items() if v["name"] and v["@id"]}
+        context |= {entity["@id"]: entity for entity in about.values()}
         parts[name] |= {role: {"@id": entity["@id"]} for role, entity in about.items()}
         parts[name] |= {
             "name": credit["title"],
@@ -59,7 +60,7 @@ def crate_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> d
             "description": f"An analysis of cycles in a time series, made by Epicycle {version}.",
             "datePublished": manifest["created"],
             "license": {"@id": "#terms"},
-            "citation": [part["citation"] for part in parts.values() if "citation" in part],
+            "citation": _links(part["citation"] for part in parts.values() if "citation" in part),
             "hasPart": _links(parts.values()),
             "mentions": {"@id": "#run"},
         },
@@ -74,6 +75,7 @@ def crate_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> d
             "@type": "SoftwareApplication",
             "name": "Epicycle",
             "version": version,
+            "url": f"pkg:generic/epicycle@{version}",  # A package URL, which names no registry.
         },
         {
             "@id": "#run",
@@ -84,7 +86,7 @@ def crate_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> d
             "object": _links(inputs.values()),
             "result": {"@id": "./"},
         },
-        *context,
+        *context.values(),
         *parts.values(),
     ]
     return {"@context": f"{_SPECIFICATION}/context", "@graph": graph}
@@ -106,7 +108,7 @@ def _about(number: int, credit: Mapping[str, str]) -> dict[str, Entity]:
             "description": credit["terms"],
         },
         "citation": {
-            "@id": f"#citation-{number}",
+            "@id": _citation_url(credit),
             "@type": "CreativeWork",
             "name": credit["citation"],
         },
@@ -118,5 +120,13 @@ def _about(number: int, credit: Mapping[str, str]) -> dict[str, Entity]:
     }
 
 
+def _citation_url(credit: Mapping[str, str]) -> str:
+    """RO-Crate identifies a citation by a URL: its DOI, else an address in it, else the data's."""
+    if doi := re.search(r"\b10\.\d{4,9}/\S+", credit["citation"]):
+        return f"https://doi.org/{quote(doi[0].rstrip('.,;'), safe='/():;')}"
+    found = re.search(r"https?://\S+", credit["citation"]) or re.match(r"\w\w+:\S+", credit["url"])
+    return found[0].rstrip(".,;") if found else ""
+
+
 def _links(entities: Iterable[Entity]) -> list[Entity]:
-    return [{"@id": entity["@id"]} for entity in entities]
+    return [{"@id": each} for each in dict.fromkeys(entity["@id"] for entity in entities)]

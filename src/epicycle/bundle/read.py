@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import io
 import json
 import os
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from epicycle.bundle.layout import FORMAT_VERSION, MANIFEST, REPORT, RESULTS, member
 from epicycle.bundle.locate import locate
 from epicycle.errors import ConfigError, StorageError, suggest
+from epicycle.parquet import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -77,7 +77,6 @@ class Bundle:
 
     def table(self, stage: str, name: str) -> pd.DataFrame:
         """Return one of a stage's tables: `table("fit", "harmonics")`."""
-        import pandas as pd
         import pyarrow as pa
 
         stages = self.manifest.get("stages", {})
@@ -89,7 +88,7 @@ class Bundle:
         if name not in tables:
             raise ConfigError(f"{stage} has no table {name}. {suggest(name, tables)}")
         try:
-            return pd.read_parquet(io.BytesIO(self.read(tables[name])))
+            return read_table(self.read(tables[name])).to_pandas(use_threads=False)
         except (ValueError, OSError, pa.ArrowException) as error:
             raise DamagedBundleError(self, tables[name]) from error
 
@@ -99,6 +98,9 @@ class Bundle:
             return member(self.path, name).read_bytes()
         except OSError as error:
             raise DamagedBundleError(self, name) from error
+
+    def __fspath__(self) -> str:
+        return str(self.path)
 
     def _repr_html_(self) -> str:
         """Show the report in a notebook, or else the findings."""
