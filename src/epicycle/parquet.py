@@ -2,34 +2,71 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
+
+GROUP_WORDS = 1 << 17
+"""The size of a row group, which is the least that can be read."""
+Index = Mapping[str, tuple[str, int, int]]
+"""Each array's dtype, first word and length."""
 
 
 def table_to_parquet(columns: Mapping[str, NDArray[Any]]) -> bytes:
     return columns_to_parquet({name: column(cells) for name, cells in columns.items()})
 
 
-def lists_to_parquet(lists: Mapping[str, NDArray[Any]]) -> bytes:
-    """Write numeric arrays of any lengths as the one row of a table."""
+def arrays_to_parquet(arrays: Mapping[str, NDArray[Any]]) -> tuple[bytes, Index]:
+    """Write flat arrays of any types and lengths end to end, as one column of 64-bit words.
+
+    That is far quicker than a column for each, and copies none of the large ones.
+    """
     import pyarrow as pa
 
-    columns = {
-        name: pa.LargeListArray.from_arrays([0, len(cells)], cells) for name, cells in lists.items()
-    }
-    return columns_to_parquet(columns, use_dictionary=False, write_statistics=False)
+    chunks, index, start = [], {}, 0
+    for name, array in arrays.items():
+        cells = array.view(np.uint8)
+        if padding := -len(cells) % 8:
+            cells = np.concatenate([cells, np.zeros(padding, np.uint8)])
+        chunks.append(np.require(cells.view(np.int64), None, "A"))
+        index[name] = array.dtype.str, start, len(array)
+        start += len(chunks[-1])
+    if 0 < start < GROUP_WORDS:
+        chunks = [np.concatenate(chunks)]
+    words = pa.chunked_array([pa.array(each) for each in chunks], pa.int64())
+    options = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
+    return columns_to_parquet({"words": words}, row_group_size=GROUP_WORDS, **options), index
 
 
-def lists_from_parquet(data: bytes) -> dict[str, NDArray[Any]]:
-    """Invert `lists_to_parquet`."""
-    table = read_table(data)
-    lists = {name: table[name].chunk(0).values for name in table.column_names}
-    return {name: cells.to_numpy(False, writable=True) for name, cells in lists.items()}
+def array_reader(data: bytes, index: Index) -> Callable[[str], NDArray[Any]]:
+    """Return a function that reads one of `arrays_to_parquet`'s arrays, and little besides."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    @lru_cache(2)
+    def group(number: int) -> Any:
+        table = pq.ParquetFile(pa.BufferReader(data)).read_row_group(number, use_threads=False)
+        return table.column(0).to_numpy()
+
+    @cache
+    def read(name: str) -> NDArray[Any]:
+        dtype, start, length = index[name]
+        words, filled = np.empty(-(-length * np.dtype(dtype).itemsize // 8), np.int64), 0
+        while filled < len(words):
+            number, offset = divmod(start + filled, GROUP_WORDS)
+            part = group(number)[offset : offset + len(words) - filled]
+            words[filled : filled + len(part)] = part
+            filled += len(part)
+        return np.ndarray(length, dtype, words)
+
+    return read
 
 
 def read_table(data: bytes) -> Any:
+    """Read on this thread. Arrow's own threads can abort the interpreter when it exits."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

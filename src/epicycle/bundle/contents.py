@@ -7,7 +7,7 @@ import json
 import math
 import platform
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from importlib import metadata
 from pathlib import PurePosixPath
 from typing import Any
@@ -32,7 +32,10 @@ _ALWAYS = ("numpy", "pandas", "prefect", "pyarrow", "pydantic", "scipy")
 class FinishedStage:
     """A stage, as its bundle records it."""
 
+    name: str
     key: str
+    digest: str
+    """Of its output."""
     output: Output
     code: str
     libraries: Mapping[str, str]
@@ -42,14 +45,18 @@ class FinishedStage:
 
 
 def run_files(
-    identity: str, pipeline: Pipeline, stages: Mapping[str, FinishedStage], warnings: Sequence[str]
+    identity: str, pipeline: Pipeline, finished: Iterable[FinishedStage], warnings: Sequence[str]
 ) -> dict[str, bytes]:
-    files = pipeline_files(pipeline)
-    for name, stage in stages.items():
+    files, stages = pipeline_files(pipeline), {}
+    for stage in finished:
+        name = stage.name
         if stage.source is not None:
             files[pipeline.nodes[name].keys[SOURCE]] = stage.source.data
         for table_name, table in stage.output.tables.items():
             files |= table_files(table_path(name, table_name), table)
+        # Only the tables' names are needed from here on, and a long series' tables are large.
+        tables = dict.fromkeys(stage.output.tables, Table("", {}))
+        stages[name] = replace(stage, output=replace(stage.output, tables=tables))
     files[RESULTS] = to_json({name: stage.output.results for name, stage in stages.items()})
     for stage in reversed(list(stages.values())):  # Of two reports, the later one has seen more.
         files = {**stage.output.files, **files}
@@ -184,6 +191,7 @@ def _stage_entry(pipeline: Pipeline, name: str, stage: FinishedStage) -> dict[st
         "use": pipeline.nodes[name].use,
         "reads": pipeline.nodes[name].after,
         "code": stage.code,
+        "output": stage.digest,
         "libraries": sorted(stage.libraries),
         "findings": output.findings,
         "warnings": output.warnings,

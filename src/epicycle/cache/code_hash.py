@@ -1,4 +1,4 @@
-"""A stage's code: the syntax trees of its module and of all of ours that it imports."""
+"""A stage's code: the syntax trees of its module and of all that it imports, libraries aside."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from epicycle.cache.backends import Folder
 from epicycle.cache.serialize import seal, unseal
+from epicycle.cache.user_code import distributions, is_stale, user_files
 from epicycle.errors import StorageError
 from epicycle.files import sha256
 from epicycle.spec.plugins import Plugin
@@ -19,10 +20,11 @@ from epicycle.spec.syntax import Syntax, absolute, read_syntax
 
 ROOT = Path(__file__).resolve().parent.parent
 NUMERIC = frozenset(
-    {"celerite2", "cftime", "finufft", "matplotlib", "netCDF4", "numpy", "pandas"}
-    | {"pyarrow", "python_calamine", "scipy", "statsmodels", "xarray"}
+    {"celerite2", "finufft", "matplotlib", "numpy", "pandas"}
+    | {"pyarrow", "python_calamine", "scipy", "statsmodels"}
 )
-"""The libraries of the built-in stages whose version can change a result."""
+"""The libraries of the built-in stages whose version can change a result. Those of an extra are
+added only to the stages whose source needs them, so that installing one changes no other key."""
 _MEMO = f"syntax-{sys.version_info[0]}.{sys.version_info[1]}.json"
 
 _parsed: dict[str, Syntax] = {}
@@ -56,6 +58,9 @@ class CodeHasher:
         self._fingerprints: dict[frozenset[str], dict[str, str]] = {}
         self._versions: dict[tuple[str, ...], CodeVersion] = {}
         self._memo = memo
+        self._user_files: dict[str, Path] = {}
+        self.stale_imports = False
+        """Whether a module of the user's that was hashed has been edited since it was imported."""
         if not _parsed:
             for source, (digest, imports) in (unseal(memo.read(_MEMO)) or {}).items():
                 _parsed[source] = Syntax(digest, tuple(imports))
@@ -89,10 +94,10 @@ class CodeHasher:
             modules = {k: v for name in names for k, v in self.closure(name).items()}
             modules |= {name: self._module(name) for name in alone}
             libraries = {each for module in modules.values() for each in module.libraries}
-            self._versions[asked] = CodeVersion(
-                {module.label: module.digest[:16] for module in modules.values()},
-                dict(filter(None, map(library_version, sorted(libraries)))),
-            )
+            code: dict[str, str] = {}
+            for module in modules.values():  # A user's file may have the name of one of ours.
+                code[module.label] = f"{code.get(module.label, '')} {module.digest[:16]}".lstrip()
+            self._versions[asked] = CodeVersion(code, library_versions(libraries))
         return self._versions[asked]
 
     def remember(self) -> None:
@@ -105,9 +110,41 @@ class CodeHasher:
 
     def _module(self, name: str) -> Module:
         if name not in self._modules:
-            plugin = self._plugins.get(name)
-            self._modules[name] = _plugin_module(name, plugin) if plugin else _own_module(name)
+            if name in self._plugins:
+                self._modules[name] = self._plugin_module(name, self._plugins[name])
+            elif name in self._user_files:
+                self._modules[name] = self._user_module(name, self._user_files[name])
+            else:
+                self._modules[name] = _own_module(name)
         return self._modules[name]
+
+    def _plugin_module(self, name: str, plugin: Plugin) -> Module:
+        modules = plugin.modules
+        syntax = _syntax(plugin.files[modules[name]])
+        beside = {each.split(".")[1] for each in modules if each != name}
+        names = [each for each in syntax.imports if each.partition(".")[0] not in beside]
+        imports, libraries = self._resolve(names)
+        return Module(modules[name], syntax.digest, imports | {*modules}, libraries)
+
+    def _user_module(self, name: str, path: Path) -> Module:
+        is_package = path.stem == "__init__"
+        source = path.read_bytes()
+        self.stale_imports |= is_stale(name, path, source)
+        try:
+            syntax = _syntax(source)
+        except (SyntaxError, ValueError):  # It is compiled, or its import will say what is wrong.
+            syntax = Syntax(sha256(source), ())
+        label = "/".join(path.parts[-1 - name.count(".") - is_package :])
+        names = [absolute(each, name, is_package) for each in syntax.imports]
+        return Module(label, syntax.digest, *self._resolve(names))
+
+    def _resolve(self, names: Sequence[str]) -> tuple[frozenset[str], frozenset[str]]:
+        """Sort what a user's file imports into modules to be hashed, and libraries."""
+        found = dict(pair for name in names for pair in user_files(name))
+        self._user_files |= found
+        tops = {name.partition(".")[0] for name in names}
+        libraries = tops - found.keys() - {"", "epicycle"} - sys.stdlib_module_names
+        return frozenset([*found, *filter(_own_file, names)]), frozenset(libraries)
 
 
 def _syntax(source: bytes) -> Syntax:
@@ -154,17 +191,8 @@ def _own_module(name: str) -> Module:
     )
 
 
-def _plugin_module(name: str, plugin: Plugin) -> Module:
-    modules = plugin.modules
-    syntax = _syntax(plugin.files[modules[name]])
-    beside = {each.split(".")[1] for each in modules if each != name}
-    tops = {each.partition(".")[0] for each in syntax.imports}
-    return Module(
-        modules[name],
-        syntax.digest,
-        frozenset([*modules, *filter(_own_file, syntax.imports)]),
-        frozenset(tops - beside - {"", "epicycle"} - sys.stdlib_module_names),
-    )
+def library_versions(libraries: Iterable[str]) -> dict[str, str]:
+    return dict(filter(None, map(library_version, sorted(libraries))))
 
 
 @cache
@@ -173,6 +201,6 @@ def library_version(library: str) -> tuple[str, str] | None:
     with suppress(metadata.PackageNotFoundError):
         return library, metadata.version(library)
     if library not in NUMERIC:
-        for distribution in metadata.packages_distributions().get(library, ()):
+        for distribution in distributions().get(library, ()):
             return distribution, metadata.version(distribution)
     return None

@@ -11,7 +11,7 @@ import importlib
 import json
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import cache
 from typing import Any
 
@@ -79,12 +79,12 @@ class Encoder:
         return {"array": self._named[id(array)][0], "shape": list(array.shape)}
 
 
-def decode(data: Any, arrays: Arrays) -> Any:
+def decode(data: Any, arrays: Callable[[str], NDArray[Any]]) -> Any:
     if not isinstance(data, dict):
         return tuple([decode(item, arrays) for item in data]) if isinstance(data, list) else data
     match data:
         case {"array": name, "shape": shape}:
-            return arrays[name].reshape(shape)
+            return arrays(name).reshape(shape)
         case {"class": [module, name], "fields": fields}:
             value = object.__new__(_find_class(module, name))
             for field, item in fields.items():

@@ -11,16 +11,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from epicycle.cache.backends import Folder
-from epicycle.cache.serialize import Arrays, Encoder, decode, seal, unseal
+from epicycle.cache.serialize import Encoder, decode, seal, unseal
 from epicycle.errors import StorageError
 from epicycle.files import sha256
-from epicycle.parquet import lists_from_parquet, lists_to_parquet
+from epicycle.parquet import array_reader, arrays_to_parquet
 from epicycle.series import Model
 from epicycle.stage.output import Output
 
+FORMAT = 2
+"""An artifact of another format counts as missing."""
 ARTIFACTS = "artifacts"
 ASIDE = ".aside"
 """Ends a file's name for the moment in which `cache prune` decides on it."""
@@ -36,6 +36,7 @@ class ArtifactRef:
     digests: dict[str, str]
     """Of each part's content, and of the code of the classes in it."""
     findings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
     def digest(self, side: str = "") -> str:
         """Identify what the stage passes on, or a side output. A model's follow from the model."""
@@ -69,29 +70,33 @@ class Store:
             # A model or a history carries behaviour, so its classes' code is part of its content.
             behaviour = sorted(code.get(module, module) for module in encoder.modules)
             digests[name] = sha256(json.dumps([parts[name], behaviour]).encode())
-        data, index = _pack(encoder.arrays)
+        data, index = arrays_to_parquet(encoder.arrays)
         checksum = sha256(data)
         self.folder.write(_parquet_name(key, checksum), data)
-        content = {"key": key, "digests": digests, "parquet": checksum, "arrays": index}
-        findings = tuple(map(str, output.findings))
-        self.folder.write(_json_name(key), seal({**content, "findings": findings, "parts": parts}))
-        return ArtifactRef(key, digests, findings)
+        ref = ArtifactRef(
+            key, digests, tuple(map(str, output.findings)), tuple(map(str, output.warnings))
+        )
+        content = {**vars(ref), "format": FORMAT, "parquet": checksum, "arrays": index}
+        self.folder.write(_json_name(key), seal({**content, "parts": parts}))
+        return ref
 
     def find(self, key: str) -> ArtifactRef:
         """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
         self.folder.touch(_json_name(key))  # First, so that `cache prune` spares it.
         content, _ = self._read(key, aside=False)
-        return ArtifactRef(key, content["digests"], tuple(content["findings"]))
+        return ArtifactRef(
+            key, content["digests"], tuple(content["findings"]), tuple(content["warnings"])
+        )
 
     def load_output(self, key: str) -> Output:
         """Return a stage's output without what it passes on."""
         content, data = self._read(key)
-        output: Output = decode(content["parts"][SHOWN], _unpack(data, content["arrays"]))
+        output: Output = decode(content["parts"][SHOWN], array_reader(data, content["arrays"]))
         return output
 
     def value(self, key: str, side: str = "") -> Any:
         content, data = self._read(key)
-        parts, arrays = content["parts"], _unpack(data, content["arrays"])
+        parts, arrays = content["parts"], array_reader(data, content["arrays"])
         if f".{side}" in parts:
             return decode(parts[f".{side}"], arrays)
         return passed_on(Output(decode(parts[VALUE], arrays)), side)
@@ -107,6 +112,8 @@ class Store:
         content = unseal(sealed)
         if content is None or content["key"] != key:
             raise CacheMiss("missing" if sealed is None else "damaged")
+        if content.get("format") != FORMAT:
+            raise CacheMiss("missing")
         data = read(_parquet_name(key, content["parquet"]))
         if data is None or sha256(data) != content["parquet"]:
             raise CacheMiss("missing" if data is None else "damaged")
@@ -128,31 +135,3 @@ def _json_name(key: str) -> str:
 
 def _parquet_name(key: str, checksum: str) -> str:
     return f"{ARTIFACTS}/{key[:2]}/{key}.{checksum[:12]}.parquet"
-
-
-def _column_of(dtype: np.dtype[Any]) -> str:
-    if dtype in (np.float64, np.complex128):
-        return "float64"
-    return "int64" if dtype.itemsize == 8 else "uint8"
-
-
-def _pack(arrays: Arrays) -> tuple[bytes, dict[str, list[Any]]]:
-    """Join the arrays into three columns, which is far quicker to write than one for each."""
-    groups: dict[str, list[Any]] = {"float64": [np.zeros(0)]}
-    filled: dict[str, int] = {}
-    index = {}
-    for name, array in arrays.items():
-        column = _column_of(array.dtype)
-        cells, start = array.view(column), filled.get(column, 0)
-        groups.setdefault(column, []).append(cells)
-        filled[column] = start + len(cells)
-        index[name] = [array.dtype.str, start, filled[column]]
-    return lists_to_parquet({name: np.concatenate(each) for name, each in groups.items()}), index
-
-
-def _unpack(data: bytes, index: dict[str, list[Any]]) -> Arrays:
-    columns = lists_from_parquet(data) if index else {}
-    return {
-        name: np.require(columns[_column_of(np.dtype(dtype))][start:end].view(dtype), None, "A")
-        for name, (dtype, start, end) in index.items()
-    }

@@ -32,8 +32,10 @@ def run(
         pipeline: The YAML file.
     """
     from epicycle.engine.run import Options
+    from epicycle.spec.overrides import parse_assignments
 
-    run_and_print(_open(pipeline, set), Options(output, engine, force, offline), json=json)
+    shown = {"path": pipeline, "set": parse_assignments(set or ())}
+    run_and_print(_open(pipeline, set), Options(output, engine, force, offline, shown), json=json)
 
 
 def plan(
@@ -60,8 +62,9 @@ def plan(
     if cache is not None:
         raise ConfigError("--cache is for sweeps. A pipeline's cache lies in --output.")
     checked = _open(pipeline, set)
-    outcomes = plan_pipeline(checked, options).plan().values()
-    for warning in checked.warnings:
+    planner = plan_pipeline(checked, options)
+    outcomes = planner.plan().values()
+    for warning in planner.job.pipeline.warnings:
         warn(warning)
     if json:
         print_json({"stages": statuses(outcomes)})

@@ -23,7 +23,7 @@ STYLES = {
     "skipped": "yellow",
 }
 LOG_SECONDS = 10
-"""How often a log hears of a slow stage's progress."""
+"""How often a log hears of a sweep's progress."""
 
 
 def run_and_print(
@@ -101,21 +101,21 @@ def watch(stages: Iterable[str], *, quiet: bool = False) -> Iterator[Callable[[O
 
 
 def _detail(outcome: Outcome) -> str:
-    if outcome.progress:
-        return f"{outcome.progress[0]:,} of {outcome.progress[1]:,}"
+    if outcome.status == "running":
+        return outcome.progress_text
     if outcome.status == "ran":
         return f"{outcome.seconds:.1f} s, {outcome.reason}"
     return "" if outcome.status in ("cached", "failed") else outcome.reason
 
 
 def _log(width: int) -> Callable[[Outcome], None]:
-    heard: dict[str, float] = {}
+    from epicycle.engine.plan import ProgressLog
+
+    progress = ProgressLog()
 
     def listen(outcome: Outcome) -> None:
-        if outcome.status == "running":
-            if outcome.seconds < heard.get(outcome.stage, 0.0) + LOG_SECONDS:
-                return
-            heard[outcome.stage] = outcome.seconds
+        if outcome.status == "running" and not progress.is_due(outcome):
+            return
         say(
             f"{outcome.stage:{width}}  {outcome.status:7}  {_detail(outcome)}".rstrip(), stderr=True
         )

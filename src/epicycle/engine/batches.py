@@ -3,7 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import pickle
+import platform
+import threading
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
@@ -12,13 +15,21 @@ from typing import Any, Literal
 
 from epicycle.bundle.contents import plain
 from epicycle.cache.backends import Folder
+from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.store import VALUE, ArtifactRef, CacheMiss, Store
 from epicycle.engine.execute import execute
 from epicycle.engine.executors.inline import InlineExecutor, one_blas_thread
-from epicycle.engine.executors.processes import ProcessExecutor, WorkerDied, emit, preload
+from epicycle.engine.executors.processes import (
+    ProcessExecutor,
+    WorkerDied,
+    emit,
+    in_worker,
+    preload,
+)
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
-from epicycle.errors import StorageError
+from epicycle.engine.runner import timed_out
+from epicycle.errors import EpicycleError, StorageError
 from epicycle.series import Cycles
 from epicycle.spec.pipeline import stage_type
 from epicycle.stage.output import Output
@@ -54,6 +65,7 @@ class TaskResult:
     trace: str = ""
     seconds: float | None = None
     """What it took, if it ran."""
+    timed_out: bool = False
 
 
 @dataclass(frozen=True)
@@ -84,7 +96,8 @@ class BatchResult:
         try:
             return cls(future.result())
         except WorkerDied as error:
-            return cls(error.messages, str(error))
+            stopped = error.messages and error.messages[-1].timed_out
+            return cls(error.messages, "" if stopped else str(error))
 
 
 class NotCached(Exception):
@@ -106,6 +119,8 @@ def local_executor(config: BatchConfig) -> Iterator[Executor]:
 def run_batch(config: BatchConfig, tasks: Sequence[Task]) -> list[TaskResult]:
     """Run tasks until the time is up. Each result is also emitted, so a crash loses only one."""
     store, started = _BatchStore(config.folder), time.perf_counter()
+    if config.dask and tasks[0].job.pipeline.plugins:
+        _check_plugins(tasks[0].job, config)
     results = []
     for task in tasks:
         results.append(_look_up(store, task, config.wanted) or _run(store, task, config))
@@ -145,7 +160,8 @@ def _look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | N
 
 def _run(store: _BatchStore, task: Task, config: BatchConfig) -> TaskResult:
     planned = Outcome(task.stage, "run", key=task.key)
-    outcome = execute(task.job, store, planned, task.artifacts, lambda _: None, config.cores)
+    with _time_limit(task.job.pipeline.timeout):
+        outcome = execute(task.job, store, planned, task.artifacts, lambda _: None, config.cores)
     if store.faults:  # A full disk is not the variant's fault, and stops the sweep.
         raise store.faults[0]
     if outcome.artifact is None:
@@ -154,6 +170,39 @@ def _run(store: _BatchStore, task: Task, config: BatchConfig) -> TaskResult:
         )
     done = _summary("ran", outcome.artifact, store.written.pop(), config.wanted)
     return replace(done, seconds=outcome.seconds)
+
+
+@contextlib.contextmanager
+def _time_limit(timeout: float | None) -> Iterator[None]:
+    """In a worker, fail a stage that passes its pipeline's timeout, by ending the process."""
+    if timeout is None or not in_worker():
+        yield
+        return
+    ending = threading.Lock()
+
+    def stop() -> None:
+        if ending.acquire(blocking=False):
+            emit(TaskResult("failed", error=timed_out(timeout), seconds=timeout, timed_out=True))
+            os._exit(1)
+
+    timer = threading.Timer(timeout, stop)
+    timer.start()
+    try:
+        yield
+    finally:
+        ending.acquire()
+        timer.cancel()
+
+
+def _check_plugins(job: Job, config: BatchConfig) -> None:
+    """On a cluster, refuse to run another version of a module that a plug-in imports."""
+    plugins = job.pipeline.plugins
+    own = CodeHasher(plugins, config.folder).fingerprints(n for p in plugins for n in p.modules)
+    if any(job.fingerprints.get(name, each) != each for name, each in own.items()):
+        raise EpicycleError(
+            f"The worker on {platform.node()} lacks a module that a plug-in imports, or has "
+            "another version of it. Give every worker the same, or put it beside the plug-in."
+        )
 
 
 def _summary(

@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 
 from epicycle.bundle.contents import FinishedStage, run_files
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
-from epicycle.cache.store import Store
+from epicycle.cache.store import SHOWN, Store
 from epicycle.engine.job import Job, digest
-from epicycle.engine.plan import Outcome
+from epicycle.engine.plan import Outcome, artifacts
 from epicycle.files import safe_name
 
 
@@ -31,13 +32,18 @@ def write_bundle(
     cache: Path,
     warnings: list[str],
 ) -> Bundle:
-    """Write the bundle unless it is there and whole, and make it the latest."""
-    identity = bundle_id(job, outcomes)
+    """Write the bundle unless it is there and whole, and make it the latest.
 
-    def files() -> dict[str, bytes]:
-        stages = {
-            name: FinishedStage(
+    If the bundle of this ID holds other results, it stays, and these get an ID of their own.
+    """
+    contents = {name: each.digests[SHOWN][:32] for name, each in artifacts(outcomes).items()}
+
+    def files(identity: str) -> dict[str, bytes]:
+        stages = (
+            FinishedStage(
+                name,
                 outcome.key,
+                contents[name],
                 store.load_output(outcome.key),
                 digest(job.key_parts[name].code),
                 job.key_parts[name].libraries,
@@ -45,8 +51,20 @@ def write_bundle(
                 job.key_parts[name].code,
             )
             for name, outcome in outcomes.items()
-        }
+        )
         return run_files(identity, job.pipeline, stages, warnings)
 
-    path = output / safe_name(job.pipeline.name) / identity
-    return Bundle(publish(path, files, cache / "staging", warnings.append))
+    def publish_as(identity: str) -> Bundle:
+        path = output / safe_name(job.pipeline.name) / identity
+        return Bundle(publish(path, partial(files, identity), cache / "staging", warnings.append))
+
+    bundle = publish_as(bundle_id(job, outcomes))
+    stored = bundle.manifest["stages"]
+    if other := [name for name in contents if stored[name].get("output") != contents[name]]:
+        warnings.append(
+            f"The output of {other[0]} differs from that in the bundle {bundle.path.name}, though "
+            "its data, keys and code are the same, so this run has a bundle of its own. Does the "
+            "stage read a file or the clock, or draw random numbers without a seed?"
+        )
+        return publish_as(digest([bundle.path.name, contents])[:12])
+    return bundle

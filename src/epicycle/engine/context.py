@@ -9,7 +9,7 @@ from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from epicycle.cache.store import ArtifactRef, Store
@@ -21,6 +21,7 @@ from epicycle.spec.pipeline import Node
 from epicycle.spec.plugins import Plugin
 from epicycle.stage.figures import Figure
 from epicycle.stage.needs import Context, Item, ReportOptions, Result, Review, Shared, StageSummary
+from epicycle.stage.words import listing
 
 MIN_PARALLEL_SECONDS = 4.0
 """With less work left than this, starting workers costs more than it saves."""
@@ -99,6 +100,13 @@ def review(job: Job, node: Node, store: Store, artifacts: Mapping[str, ArtifactR
                 job.checksums.get(name, ""),
                 source.credit if source else None,
             )
+        )
+    if job.omitted:  # The report shows the caveats of a source beside its answer.
+        note = f"This analysis lacks {listing(job.omitted)}, whose source could not be read."
+        row = next((row for row, stage in enumerate(stages) if stage.checksum), 0)
+        output = stages[row].output
+        stages[row] = replace(
+            stages[row], output=replace(output, warnings=(*output.warnings, note))
         )
     return Review(job.pipeline.name, tuple(stages), _render)
 

@@ -66,7 +66,7 @@ def execute(
         )
     except (Exception, SystemExit) as error:
         reason = explain(error, pipeline)
-        outcome = Outcome(node.name, "failed", reason, trace=traceback.format_exc())
+        outcome = Outcome(node.name, "failed", reason, planned.key, trace=traceback.format_exc())
     return replace(outcome, seconds=time.perf_counter() - started)
 
 

@@ -7,10 +7,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epicycle.cache.code_hash import CodeHasher
+from epicycle.cache.code_hash import CodeHasher, library_versions
 from epicycle.cache.store import SHOWN, ArtifactRef
 from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
+from epicycle.sources.source import format_libraries
 from epicycle.spec.pipeline import SOURCE, Node, Pipeline
 from epicycle.stage.needs import Refit, Request, Review, Source
 
@@ -46,6 +47,10 @@ class Job:
     key_parts: dict[str, KeyParts]
     """Without `inputs`, which are known only once the earlier stages are."""
     fingerprints: dict[str, str]
+    omitted: tuple[str, ...] = ()
+    """The optional sources that could not be read, and were taken out of the pipeline."""
+    stale_imports: bool = False
+    """Whether this process holds an older version of a module that a plug-in imports."""
 
     def key_parts_of(self, name: str, artifacts: Mapping[str, ArtifactRef]) -> KeyParts:
         node = self.pipeline.nodes[name]
@@ -64,9 +69,9 @@ class Job:
             inputs |= {f"output {each}": artifacts[each].digests[SHOWN] for each in node.after}
         return replace(self.key_parts[name], inputs=inputs)
 
-    def only(self, name: str) -> Job:
-        """Leave out the bytes that one stage does not read, to send it to a worker cheaply."""
-        sources = {k: v if k == name else replace(v, data=b"") for k, v in self.sources.items()}
+    def only(self, *names: str) -> Job:
+        """Leave out the bytes that these stages do not read, to send it to a worker cheaply."""
+        sources = {k: v if k in names else replace(v, data=b"") for k, v in self.sources.items()}
         return replace(self, sources=sources)
 
 
@@ -79,6 +84,7 @@ def prepare(
     read: Callable[[Node, Request], Source],
     code: CodeHasher,
     checksum: Callable[[bytes], str] = sha256,
+    omitted: tuple[str, ...] = (),
 ) -> Job:
     """Read every source through `read`, and hash all that is known before any stage runs.
 
@@ -97,7 +103,7 @@ def prepare(
     pipeline = replace(pipeline, nodes=nodes, frames={})
     checksums = {name: checksum(source.data) for name, source in sources.items()}
     fingerprints = code.fingerprints(node.module for node in nodes.values())
-    job = Job(pipeline, sources, checksums, unread, {}, fingerprints)
+    job = Job(pipeline, sources, checksums, unread, {}, fingerprints, omitted, code.stale_imports)
     for node in nodes.values():
         job.key_parts[node.name] = _key_parts(job, node, code)
     return job
@@ -124,13 +130,16 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
         (node.module, RENDERER) if Review in node.needs else (node.module,),
         (REPLAYER,) if Refit in node.needs else (),
     )
+    libraries = version.libraries
+    if node.name in job.sources and (extra := format_libraries(job.sources[node.name].data)):
+        libraries = libraries | library_versions(extra)
     ancestors: dict[str, str] = {}
     if Refit in node.needs:
         for name in pipeline.ancestors(node.after):
             if pipeline.nodes[name].after:
                 ancestors[name] = digest([job.key_parts[name].key, pipeline.nodes[name].wiring])
     if Review in node.needs:
-        ancestors[""] = digest([pipeline.name, node.after])
+        ancestors[""] = digest([pipeline.name, node.after, job.omitted])
         for name in node.after:
             earlier, source = pipeline.nodes[name], job.sources.get(name)
             credit = source and source.credit and vars(source.credit)
@@ -140,7 +149,7 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
         job.checksums.get(node.name, ""),
         {"use": node.use, **node.settings},
         version.code,
-        version.libraries,
+        libraries,
         ancestors,
         {},
     )

@@ -16,6 +16,7 @@ from epicycle.stage.words import listing
 
 Status = Literal["run", "maybe", "running", "ran", "cached", "failed", "skipped"]
 """A plan says run, maybe or cached; a finished run says ran, cached, failed or skipped."""
+LOG_SECONDS = 10
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,29 @@ class Outcome:
     trace: str = field(default="", repr=False)
     """The traceback of a failure, for --debug."""
 
+    @property
+    def identity(self) -> tuple[str, str]:
+        """Equal for a stage that two pipelines of one run have in common."""
+        return self.stage, self.key or self.reason
+
+    @property
+    def progress_text(self) -> str:
+        done = f"{self.progress[0]:,} of {self.progress[1]:,}, " if self.progress else ""
+        return f"{done}{self.seconds:.0f} s"
+
+
+class ProgressLog:
+    """Thins the reports of running stages to one in `LOG_SECONDS`, after the first so many."""
+
+    def __init__(self) -> None:
+        self._last: dict[tuple[str, str], float] = {}
+
+    def is_due(self, running: Outcome) -> bool:
+        due = running.seconds >= self._last.get(running.identity, 0.0) + LOG_SECONDS
+        if due:
+            self._last[running.identity] = running.seconds
+        return due
+
 
 @dataclass(frozen=True)
 class Planner:
@@ -40,6 +64,11 @@ class Planner:
     force: bool = False
     last: dict[str, Any] = field(default_factory=dict)
     """Each stage's key parts and digests at its last run, used only to word the reasons."""
+    settled: Mapping[tuple[str, str], Outcome] = field(default_factory=dict)
+    """By `identity`, the outcomes of earlier pipelines of this run. They are not decided again."""
+
+    def is_settled(self, outcome: Outcome) -> bool:
+        return outcome.identity in self.settled
 
     def decide(self, name: str, earlier: Mapping[str, Outcome]) -> Outcome:
         """Decide on a stage, given the outcomes of the stages before it."""
@@ -53,6 +82,8 @@ class Planner:
             return self._decide_without_input(name, unknown)
         parts = self.job.key_parts_of(name, artifacts(earlier))
         key = parts.key
+        if settled := self.settled.get((name, key)):
+            return settled
         if self.force:
             return Outcome(name, "run", "forced", key)
         try:

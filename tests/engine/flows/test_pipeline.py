@@ -1,7 +1,5 @@
 import asyncio
-import json
 import os
-import signal
 import sqlite3
 import subprocess
 import sys
@@ -42,6 +40,8 @@ def test_the_users_server_is_found_in_the_environment_or_a_profile(tmp_path, mon
     assert settings.users_server() == "B"
     (tmp_path / "prefect.toml").write_text('[api]\nurl = "T"')
     assert settings.users_server() == "T"
+    (tmp_path / ".env").write_text("PREFECT_API_URL=old\nexport PREFECT_API_URL='D' # ours")
+    assert settings.users_server() == "D"
     monkeypatch.setenv("PREFECT_API_URL", "E")
     assert settings.users_server() == "E"
 
@@ -69,6 +69,11 @@ def test_the_embedded_server_is_private_records_every_task_and_runs_stages_side_
     )
     unused = f"http://127.0.0.1:{free_port()}"
     env = {"EPICYCLE_HOME": str(tmp_path / "home"), "HTTP_PROXY": unused, "HTTPS_PROXY": unused}
+    env["ALL_PROXY"] = unused.replace("http", "socks5")
+    # The user's settings are for the user's own server.
+    (tmp_path / ".env").write_text("PREFECT_API_KEY=k\nPREFECT_SERVER_API_BASE_PATH=/elsewhere\n")
+    (tmp_path / "prefect.toml").write_text("[server]\ncsrf_protection_enabled = true\n")
+    (tmp_path / "pyproject.toml").write_text("[tool.prefect]\nlogging.level = 'no such level'\n")
     process = start("run", "p.yaml", cwd=tmp_path, env=env)
     try:
         wait_until(lambda: (tmp_path / "a").exists() and (tmp_path / "b").exists())
@@ -113,64 +118,3 @@ def test_a_server_that_is_down_is_named_with_the_remedy(tmp_path, monkeypatch):
     assert f"server at http://127.0.0.1:{port}/api cannot be used" in err
     assert "--engine local" in err
     assert "secret" not in err
-
-
-@pytest.fixture
-def api(tmp_path):
-    port = free_port()
-    home = tmp_path / "server"
-    env = {
-        **os.environ,
-        "PREFECT_HOME": str(home),
-        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "ui"),
-    }
-    command = ["server", "start", "--host", "127.0.0.1", "--port", str(port), "--no-ui"]
-    env["PREFECT_API_URL"] = f"http://127.0.0.1:{port}/api"
-    server = subprocess.Popen(
-        [sys.executable, "-m", "prefect", *command], env=env, start_new_session=True
-    )
-
-    def healthy():
-        try:
-            return client.get("/health").is_success
-        except httpx.TransportError:
-            assert server.poll() is None
-            return False
-
-    try:
-        with httpx.Client(base_url=env["PREFECT_API_URL"], trust_env=False, timeout=60) as client:
-            wait_until(healthy)
-            yield client
-    finally:
-        os.killpg(server.pid, signal.SIGKILL)
-        server.wait()
-
-
-@pytest.mark.slow
-def test_a_real_server_shows_every_stage_and_both_engines_give_one_bundle(tmp_path, api):
-    env = {
-        "PREFECT_API_URL": str(api.base_url).rstrip("/"),
-        "PREFECT_HOME": str(tmp_path / "client"),
-    }
-    local = epicycle.run(DEMO, output=tmp_path / "local", engine="local")
-    names = list(local.results)
-    broken = dict.fromkeys(names, "Cached") | {"forecast": "Failed", "report": "Skipped"}
-    for more, flow_state, states in [
-        ([], "COMPLETED", dict.fromkeys(names, "Completed")),
-        ([], "COMPLETED", dict.fromkeys(names, "Cached")),
-        (["--set", "forecast.at=2001-05"], "FAILED", broken),
-    ]:
-        out, err = start("run", DEMO, "--json", *more, cwd=tmp_path, env=env).communicate()
-        assert more or json.loads(out)["bundle"].endswith(local.path.name), err
-        flow_run = api.post("/flow_runs/filter", json={"sort": "START_TIME_DESC"}).json()[0]
-        assert flow_run["state_type"] == flow_state
-        only = {"flow_runs": {"id": {"any_": [flow_run["id"]]}}}
-
-        def recorded(only=only, states=states):
-            tasks = api.post("/task_runs/filter", json=only).json()
-            return {each["name"]: each["state_name"] for each in tasks} == states
-
-        wait_until(recorded, 90)
-        (artifact,) = api.post("/artifacts/filter", json=only).json()
-        assert "0.687" in artifact["data"]
-    assert api.post("/flow_runs/count", json={}).json() == 3

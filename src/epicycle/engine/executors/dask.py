@@ -13,7 +13,7 @@ import secrets
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -28,6 +28,7 @@ from epicycle.stage.words import listing
 MAX_CALLS = 1024
 """Each call in progress takes a thread here."""
 CONNECT_SECONDS = 20
+CLOSE_SECONDS = 2
 NO_WORKER_SECONDS = 600
 """How long to wait for a cluster that has no worker."""
 IDLE_SECONDS = 60
@@ -85,7 +86,7 @@ class DaskExecutor(Executor):
                 f"No Dask scheduler answers at {self._address}. Start it, or correct --dask, which "
                 "takes an address like tcp://HOST:8786."
             ) from None
-        self._threads = ThreadPoolExecutor(MAX_CALLS)
+        self._threads, self._closing = ThreadPoolExecutor(MAX_CALLS), threading.Lock()
         self._size, self._size_checked, self._worker_seen = 0, float("-inf"), time.monotonic()
 
     @property
@@ -109,10 +110,20 @@ class DaskExecutor(Executor):
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         self._threads.shutdown(wait and not cancel_futures, cancel_futures=cancel_futures)
-        self._client.close()
+        with self._closing:
+            if self._client.status == "running":  # A lost scheduler would never answer.
+                request = threading.Thread(target=self._close_pools, daemon=True)
+                request.start()
+                request.join(CLOSE_SECONDS)
+            self._client.close()
 
     def __exit__(self, kind: object, *_: object) -> None:
         self.shutdown(cancel_futures=kind is not None)
+
+    def _close_pools(self) -> None:
+        """Dask cannot stop a call that has begun, but ending its child process does."""
+        with contextlib.suppress(Exception):
+            self._client.run(close_pool, self._requirements.client)
 
     def _call(self, payload: Payload) -> Any:
         from distributed import KilledWorker
@@ -122,7 +133,7 @@ class DaskExecutor(Executor):
                 result = self._client.submit(run_payload, payload, pure=False).result()
             except KilledWorker:
                 result = WorkerDied("Its Dask worker ended suddenly, perhaps for lack of memory.")
-        if isinstance(result, EpicycleError):
+        if isinstance(result, Exception):
             raise result
         return result
 
@@ -148,7 +159,7 @@ class IdlePool:
 
 
 def run_payload(payload: Payload) -> Any:
-    """In a Dask worker, run a call. Our errors are returned, or Dask would log them as faults."""
+    """In a Dask worker, run a call. Errors are returned, so that Dask does not log them."""
     requirements, call = pickle.loads(payload.data)
     client = requirements.client
     with _pools_lock:
@@ -158,7 +169,7 @@ def run_payload(payload: Payload) -> Any:
         pool.calls += 1
     try:
         return pool.executor.submit(call).result()
-    except EpicycleError as error:
+    except (EpicycleError, RuntimeError, CancelledError) as error:
         return error
     finally:
         with _pools_lock:
@@ -168,6 +179,12 @@ def run_payload(payload: Payload) -> Any:
             pool.timer = threading.Timer(IDLE_SECONDS, close_idle_pool, [client])
             pool.timer.daemon = True
             pool.timer.start()
+
+
+def close_pool(client: str) -> None:
+    """Stop a client's child processes. The pool stays until it is idle, to refuse late calls."""
+    if pool := _pools.get(client):
+        threading.Thread(target=partial(pool.executor.shutdown, cancel_futures=True)).start()
 
 
 def close_idle_pool(client: str) -> None:

@@ -24,6 +24,7 @@ import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
+from pathlib import Path
 from typing import IO, Any, TypeVar
 
 from epicycle.errors import EpicycleError
@@ -40,6 +41,7 @@ _alive: weakref.WeakSet[Worker] = weakref.WeakSet()
 _replies: IO[bytes] | None = None
 _reply_lock = threading.Lock()
 _stopping = threading.Event()
+_inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
 
 
 class WorkerDied(EpicycleError):
@@ -58,15 +60,18 @@ def cores() -> int:
 class Worker:
     """A process that runs module-level functions, one call at a time."""
 
-    def __init__(self, environment: Mapping[str, str] | None = None) -> None:
+    def __init__(
+        self, environment: Mapping[str, str] | None = None, cwd: Path | None = None
+    ) -> None:
         self.process = subprocess.Popen(
             [
                 sys.executable,
                 "-P",
                 "-c",
                 _START.format(__name__),
-                json.dumps(list(map(str, sys.path))),
+                json.dumps([str(Path(cwd or "", each).absolute()) for each in sys.path]),
             ],
+            cwd=cwd,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**(os.environ if environment is None else environment), **ONE_THREAD},
@@ -83,9 +88,13 @@ class Worker:
         listen: Callable[[Any], None] | None = None,
     ) -> Result:
         """Run a function in the worker. `listen` gets whatever it passes to `emit`."""
+        return self.send((function, arguments), listen)
+
+    def send(self, message: Any, listen: Callable[[Any], None] | None = None) -> Any:
+        """Resume a call that waits in `exchange`, until it exchanges again or ends."""
         assert self.process.stdin is not None
         assert self.process.stdout is not None
-        request = pickle.dumps((function, arguments))
+        request = pickle.dumps(message)
         unheard: list[Any] = []
         with self._crash_check(unheard):
             pickle.dump(request, self.process.stdin)
@@ -157,6 +166,7 @@ class ProcessExecutor(Executor):
     ) -> None:
         self.max_workers, self._listen, self._spawn_delay = max_workers, listen, spawn_delay
         self._initializer = initializer and partial(initializer, *initargs)
+        self._environment, self._cwd = dict(os.environ), Path.cwd()  # Prefect's start alters both.
         self._threads = ThreadPoolExecutor(max_workers)
         self._starting = threading.Lock()
         self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
@@ -205,7 +215,7 @@ class ProcessExecutor(Executor):
     def _start(self) -> Worker:
         if self._closed or _stopping.is_set():
             raise WorkerDied("The run was interrupted.")
-        worker = Worker()
+        worker = Worker(self._environment, self._cwd)
         self._workers.append(worker)
         if self._closed:  # `shutdown` came while it was starting.
             worker.release()
@@ -226,8 +236,18 @@ def preload(modules: Sequence[str]) -> None:
 
 def emit(message: Any) -> None:
     """In a worker, send a message to whoever listens to the call. Elsewhere, do nothing."""
-    if _replies is not None:
+    if in_worker():
         _reply("message", message)
+
+
+def exchange(result: Any) -> Any:
+    """In a worker, hand the caller a result, and return what it next passes to `Worker.send`."""
+    _reply("result", result)
+    return pickle.loads(_inbox.get())
+
+
+def in_worker() -> bool:
+    return _replies is not None
 
 
 def serve() -> None:
@@ -237,12 +257,11 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # Whatever a stage prints must stay out of the pipe.
     signal.signal(signal.SIGINT, signal.default_int_handler)
-    inbox: queue.SimpleQueue[bytes] = queue.SimpleQueue()
     busy = threading.Event()
-    threading.Thread(target=_receive, args=(requests, inbox, busy), daemon=True).start()
+    threading.Thread(target=_receive, args=(requests, busy), daemon=True).start()
     try:
         while not _stopping.is_set():
-            kind, content = _answer(inbox.get())
+            kind, content = _answer(_inbox.get())
             busy.clear()
             _reply(kind, content)
     finally:
@@ -268,12 +287,12 @@ def _reply(kind: str, content: Any) -> None:
         _replies.flush()
 
 
-def _receive(requests: IO[bytes], inbox: queue.SimpleQueue[bytes], busy: threading.Event) -> None:
+def _receive(requests: IO[bytes], busy: threading.Event) -> None:
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             request = pickle.load(requests)
             busy.set()
-            inbox.put(request)
+            _inbox.put(request)
     _stopping.set()
     for worker in list(_alive):
         worker.release()

@@ -30,17 +30,27 @@ def prepare(home: Path, listener: socket.socket, password: str, more: Mapping[st
     """Replace this process's settings before Prefect is imported, and make the database."""
     environment = settings.own_server_environment(home, listener.getsockname()[1], password)
     os.environ.clear()
-    os.environ.update({**environment, **more})
+    os.environ.update({**environment, **settings.NO_PROXY, **more})
     home.mkdir(parents=True, exist_ok=True)
-    _migrate_once(home)
+    with without_users_files():
+        _migrate_once(home)
+
+
+def without_users_files() -> contextlib.AbstractContextManager[None]:
+    """Leave the working folder, whose .env and prefect.toml are not meant for our own server.
+
+    Prefect reads them when it is imported, and whenever settings are overridden.
+    """
+    return contextlib.chdir(os.environ["PREFECT_HOME"])
 
 
 def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
     """Serve until the returned function is called. An ephemeral server has no scheduler or page."""
-    import uvicorn
-    from prefect.server.api.server import create_app
+    with without_users_files():
+        import uvicorn
+        from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=ephemeral)
+        app = create_app(ephemeral=ephemeral)
     logging.disable(logging.CRITICAL)  # Shutting down logs harmless cancellations.
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)

@@ -2,119 +2,187 @@
 
 from __future__ import annotations
 
-import re
-from concurrent.futures import Executor
-from dataclasses import replace
+import contextlib
+import logging
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from epicycle.engine.context import preload_drawing
-from epicycle.engine.execute import Listener, execute
-from epicycle.engine.executors import processes
-from epicycle.engine.flows.session import prefect_name, run_in_subprocess, session
-from epicycle.engine.plan import Outcome, Planner, artifacts
+from epicycle.engine.execute import Listener
+from epicycle.engine.executors.processes import ProcessExecutor, Worker, cores, emit, exchange
+from epicycle.engine.flows.flow_run import FlowRun
+from epicycle.engine.flows.request import FlowRequest
+from epicycle.engine.flows.session import flow_process_errors, session
+from epicycle.engine.plan import Outcome, Planner, ProgressLog
+from epicycle.engine.runner import StageRunner
 from epicycle.stage.needs import Review
 
 MIN_WORKERS = 4
 """How many stages may run at once on a machine with fewer cores than that."""
 
 
-def run_with_prefect(planner: Planner, listen: Listener) -> dict[str, Outcome]:
-    return run_in_subprocess(_run_flow, planner, listen=listen)
+@dataclass(frozen=True)
+class _Step:
+    """Run the stages of a pipeline, except those that the flow run has `recorded`."""
+
+    planner: Planner
+    recorded: dict[str, Outcome]
 
 
-def _run_flow(planner: Planner) -> dict[str, Outcome]:
-    outcomes: dict[str, Outcome] = {}
-    nodes = planner.job.pipeline.nodes
-    due = [nodes[name] for name, each in planner.plan().items() if each.status in ("run", "maybe")]
-    modules = [node.module for node in due if node.module.startswith("epicycle.")]
-    ready = [preload_drawing] if any(Review in node.needs for node in due) else []
-    size = max(processes.cores(), MIN_WORKERS)
-    with processes.ProcessExecutor(
-        size,
-        processes.preload,
-        (["scipy.special", *modules],),
-        listen=processes.emit,
-        spawn_delay=0.4,
-    ) as executor:
-        if due:
-            executor.prestart(*ready)  # It imports the numerics while this process imports Prefect.
-        with session():
-            _flow(planner, executor, outcomes)
+@dataclass(frozen=True)
+class _End:
+    failure: str
+    summary: str = ""
+    warnings: Sequence[str] = ()
+
+
+class PipelineFlow:
+    """The caller's side of a flow run, which lives in a process of its own.
+
+    It starts when the first stage must run, or at once if the user has a server to show it.
+    """
+
+    def __init__(
+        self,
+        request: FlowRequest,
+        listen: Listener,
+        timeout: float | None,
+        modules: Sequence[str],
+    ) -> None:
+        self._request, self._listen = request, listen
+        self._timeout, self._modules = timeout, modules
+        self._worker: Worker | None = None
+        self._is_open = False
+        self._recorded: set[tuple[str, str]] = set()
+
+    def __enter__(self) -> PipelineFlow:
+        return self
+
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if self._worker is not None:
+            with self._worker, contextlib.suppress(Exception):
+                if self._is_open and isinstance(error, Exception):
+                    self._send(_End(str(error)))
+
+    def run(self, planner: Planner) -> dict[str, Outcome] | None:
+        """Return each stage's outcome, or None if there is nothing to run and nobody to show."""
+        plan = planner.plan()
+        due = [name for name, each in plan.items() if each.status in ("run", "maybe")]
+        if self._worker is None:
+            if not (due or self._request.server):
+                return None
+            self._start(planner, due)
+        recorded = {name: each for name, each in plan.items() if each.identity in self._recorded}
+        step = _Step(
+            replace(planner, job=planner.job.only(*plan.keys() - recorded.keys())), recorded
+        )
+        outcomes: dict[str, Outcome] = self._send(step) if plan != recorded else plan
+        self._recorded.update(each.identity for each in outcomes.values())
+        return outcomes
+
+    def finish(
+        self, outcomes: Mapping[str, Outcome], bundle: Path | None, warnings: Sequence[str]
+    ) -> list[str]:
+        """End the flow run, and return any warnings about its server."""
+        if not self._is_open:
+            return []
+        failed = [name for name, each in outcomes.items() if each.status == "failed"]
+        failure = f"Failed: {', '.join(failed)}" if failed else ""
+        return list(self._send(_End(failure, _summary(outcomes, bundle), warnings)))
+
+    def _start(self, planner: Planner, due: Sequence[str]) -> None:
+        nodes = [planner.job.pipeline.nodes[name] for name in due]
+        wanted = [*(node.module for node in nodes), *self._modules]
+        modules = [each for each in wanted if each.startswith("epicycle.")]
+        draws = bool(self._modules) or any(Review in node.needs for node in nodes)
+        prestart = [preload_drawing] * draws if due else None
+        self._worker = Worker(self._request.environment)
+        with flow_process_errors():
+            arguments = self._request, self._timeout, modules, prestart
+            self._worker.call(_serve_flow_run, *arguments)
+
+    def _send(self, message: _Step | _End) -> Any:
+        assert self._worker is not None
+        self._is_open = False  # An error ends the flow run.
+        with flow_process_errors():
+            reply = self._worker.send(message, listen=self._listen)
+        self._is_open = isinstance(message, _Step)
+        return reply
+
+
+def _serve_flow_run(
+    request: FlowRequest,
+    timeout: float | None,
+    modules: Sequence[str],
+    prestart: Sequence[Callable[[], None]] | None,
+) -> list[str]:
+    """In the flow's process, keep a flow run open and run the steps that the caller sends."""
+    progress = ProgressLog()
+
+    def listen(outcome: Outcome) -> None:
+        emit(outcome)
+        if outcome.status == "running" and progress.is_due(outcome):
+            flow.log(logging.INFO, f"{outcome.stage} is running: {outcome.progress_text}")
+
+    workers = max(cores(), MIN_WORKERS)
+    with StageRunner(listen, timeout, workers, "scipy.special", *modules) as runner:
+        if prestart is not None and isinstance(runner.executor, ProcessExecutor):
+            runner.executor.prestart(*prestart)  # It imports the numerics while we import Prefect.
+        stop = partial(runner.stop, "The run was cancelled.")
+        with session(flush=False), FlowRun(request, stop) as flow:
+            message = exchange(None)
+            while isinstance(message, _Step):
+                message = exchange(_run_step(flow, runner, message))
+            flow.failure, flow.summary = message.failure, message.summary
+            for warning in message.warnings:
+                flow.log(logging.WARNING, warning)
+    return flow.warnings
+
+
+def _run_step(flow: FlowRun, runner: StageRunner, step: _Step) -> dict[str, Outcome]:
+    nodes, outcomes = step.planner.job.pipeline.nodes, dict(step.recorded)
+    running: dict[str, Future[Outcome]] = {}
+    while len(outcomes) < len(nodes):
+        for name, node in nodes.items():
+            if name not in outcomes and name not in running and outcomes.keys() >= {*node.after}:
+                work = partial(runner.run, step.planner, name, dict(outcomes))
+                running[name] = flow.submit(name, work, _task_state, after=node.after)
+        done = wait(running.values(), return_when=FIRST_COMPLETED).done
+        flow.raise_if_cancelled()
+        outcomes |= {name: each.result() for name, each in running.items() if each in done}
+        running = {name: each for name, each in running.items() if each not in done}
     return {name: outcomes[name] for name in nodes}
 
 
-def _flow(planner: Planner, executor: Executor, outcomes: dict[str, Outcome]) -> None:
-    from prefect import allow_failure, flow, task
-    from prefect.artifacts import create_markdown_artifact
-    from prefect.cache_policies import NO_CACHE
-    from prefect.futures import wait
+def _task_state(future: Future[Outcome]) -> Any:
+    """Inside a stage's task run, log what it found and return its final state."""
+    from prefect import get_run_logger
     from prefect.states import Completed, Failed
-    from prefect.task_runners import ThreadPoolTaskRunner
 
-    pipeline = planner.job.pipeline
-
-    @task(cache_policy=NO_CACHE, persist_result=False)
-    def stage(name: str) -> Any:
-        outcome = outcomes[name] = _run_stage(planner, executor, name, outcomes)
-        processes.emit(outcome)
-        if outcome.artifact is None:
-            return Failed(name=outcome.status.title(), message=outcome.reason)
-        state = "Cached" if outcome.status == "cached" else "Completed"
-        return Completed(name=state, message=outcome.reason, data=outcome.key)
-
-    @flow(
-        name=prefect_name(pipeline.name),
-        task_runner=ThreadPoolTaskRunner(max_workers=len(pipeline.nodes)),
-        persist_result=False,
-    )
-    def run() -> Any:
-        futures: dict[str, Any] = {}
-        for name, node in pipeline.nodes.items():
-            named: Any = stage.with_options(
-                name=name, task_run_name=name.replace("{", "{{").replace("}", "}}")
-            )
-            futures[name] = named.submit(
-                name, wait_for=[allow_failure(futures[each]) for each in node.after]
-            )
-        wait(list(futures.values()))
-        for name in pipeline.nodes.keys() - outcomes.keys():
-            outcomes[name] = Outcome(name, "failed", f"Prefect: {futures[name].state.message}")
-        create_markdown_artifact(
-            _summary(planner, outcomes),
-            key=re.sub(r"[^a-z0-9]+", "-", f"epicycle {pipeline.name}".lower()).strip("-"),
-            description=f"Summary of {pipeline.name}",
-        )
-        failed = [name for name, each in outcomes.items() if each.status == "failed"]
-        return Failed(message=f"Failed: {', '.join(failed)}") if failed else Completed()
-
-    state = run(return_state=True)
-    if state.is_crashed() or len(outcomes) < len(pipeline.nodes):
-        raise RuntimeError(state.message)
+    if error := future.exception():
+        return Failed(message=str(error))
+    outcome, log = future.result(), get_run_logger()
+    if outcome.artifact is None:
+        return Failed(name=outcome.status.title(), message=outcome.reason)
+    for finding in outcome.artifact.findings:
+        log.info(finding)
+    for warning in outcome.artifact.warnings:
+        log.warning(warning)
+    name = "Cached" if outcome.status == "cached" else "Completed"
+    return Completed(name=name, message=outcome.reason, data=outcome.key)
 
 
-def _run_stage(
-    planner: Planner, executor: Executor, name: str, outcomes: dict[str, Outcome]
-) -> Outcome:
-    outcome = planner.decide(name, outcomes)
-    if outcome.status != "run":
-        return outcome
-    work = partial(execute, planner.job.only(name), planner.store, outcome, artifacts(outcomes))
-    try:
-        return executor.submit(work, processes.emit, processes.cores()).result()
-    except processes.WorkerDied as error:
-        return replace(outcome, status="failed", reason=str(error), artifact=None)
-
-
-def _summary(planner: Planner, outcomes: dict[str, Outcome]) -> str:
+def _summary(outcomes: Mapping[str, Outcome], bundle: Path | None) -> str:
     from epicycle.report.text import markdown_text as text
 
     rows, findings = ["| stage | status | why |", "|---|---|---|"], []
-    for name in planner.job.pipeline.nodes:
-        outcome = outcomes[name]
+    for name, outcome in outcomes.items():
         rows.append(f"| {text(name)} | {outcome.status} | {text(outcome.reason)} |")
-        findings += [
-            f"- **{text(name)}**: {text(each)}"
-            for each in (outcome.artifact.findings if outcome.artifact else ())
-        ]
-    return "\n".join([*findings, "", *rows])
+        if artifact := outcome.artifact:
+            sentences = [*artifact.findings, *(f"Caveat: {each}" for each in artifact.warnings)]
+            findings += [f"- **{text(name)}**: {text(each)}" for each in sentences]
+    return "\n".join([*findings, "", *rows, "", f"Bundle: {text(str(bundle))}" if bundle else ""])

@@ -18,6 +18,13 @@ NO_CALLS_OUT = {
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
+NO_PROXY = {"no_proxy": "*", "NO_PROXY": "*"}
+"""For a process that talks to loopback alone. With a list of hosts, httpx still sets up each
+proxy, and fails on a SOCKS one."""
+_QUIET = {
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+}
 _NEVER_NEEDED = (
     "SERVER_DATABASE_MIGRATE_ON_START",
     "SERVER_REGISTER_BLOCKS_ON_START",
@@ -58,7 +65,7 @@ def client_environment() -> dict[str, str]:
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
     direct = direct if direct == "*" else f"{direct},127.0.0.1,localhost".lstrip(",")
     return {
-        "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+        **_QUIET,
         **os.environ,
         **NO_CALLS_OUT,
         "no_proxy": direct,
@@ -68,9 +75,11 @@ def client_environment() -> dict[str, str]:
 
 def own_server_environment(home: Path, port: int, password: str) -> dict[str, str]:
     """Return the environment for our own server and its clients, free of the user's settings."""
-    ours = {*NO_CALLS_OUT, "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"}
+    ours = {*NO_CALLS_OUT, *_QUIET}
     kept = {
-        k: v for k, v in client_environment().items() if k in ours or not k.startswith("PREFECT_")
+        k: v
+        for k, v in client_environment().items()
+        if k in ours or not k.upper().startswith("PREFECT_")
     }
     return kept | {
         "PREFECT_HOME": str(home),
@@ -85,28 +94,31 @@ def own_server_environment(home: Path, port: int, password: str) -> dict[str, st
 
 def users_server() -> str | None:
     """Look up the user's server, in Prefect's order but without importing it."""
+    return _setting("PREFECT_API_URL", "api", "url") or _from_profile() or None
+
+
+def _setting(variable: str, *place: str) -> str | None:
+    """Read a setting by its variable's name, or by its place in a TOML file."""
     return (
-        os.environ.get("PREFECT_API_URL")
-        or _from_dotenv()
-        or _dig(_toml(Path("prefect.toml")), "api", "url")
-        or _dig(_toml(Path("pyproject.toml")), "tool", "prefect", "api", "url")
-        or _from_profile()
-        or None
+        os.environ.get(variable)
+        or _from_dotenv(variable)
+        or _dig(_toml(Path("prefect.toml")), *place)
+        or _dig(_toml(Path("pyproject.toml")), "tool", "prefect", *place)
     )
 
 
-def _from_dotenv() -> str | None:
+def _from_dotenv(variable: str) -> str | None:
     try:
         text = Path(".env").read_text(encoding="utf-8", errors="replace")
     except OSError:
         return None
-    found = re.search(r"""^\s*(?:export\s+)?PREFECT_API_URL\s*=[ \t]*["']?([^\s"']+)""", text, re.M)
-    return found[1] if found else None
+    pattern = rf"""^\s*(?:export\s+)?{variable}[ \t]*=[ \t]*["']?([^\s"'#]*)"""
+    return ["", *re.findall(pattern, text, re.M | re.I)][-1]
 
 
 def _from_profile() -> str | None:
     home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
-    path = Path(os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml")
+    path = Path(_setting("PREFECT_PROFILES_PATH", "profiles_path") or home / "profiles.toml")
     profiles = _toml(Path(os.path.expanduser(path)))  # noqa: PTH111 (works without a home)
     active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
     return _dig(profiles, "profiles", str(active), "PREFECT_API_URL")

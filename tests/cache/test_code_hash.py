@@ -1,0 +1,31 @@
+from support import SUNSPOTS
+
+from epicycle.cache import code_hash
+from epicycle.engine.run import Options, plan_pipeline
+from epicycle.spec.build import open_pipeline
+
+
+def key_parts(folder, source, **stages):
+    pipeline = open_pipeline({"stages": {"load": {"source": str(source)}, **stages}})
+    return plan_pipeline(pipeline, Options(folder)).job.key_parts
+
+
+def test_the_netcdf_extra_is_in_the_key_of_a_netcdf_file_alone(tmp_path, monkeypatch):
+    (tmp_path / "grid.nc").write_bytes(b"CDF\x01" + bytes(64))
+
+    def keys(*absent):
+        monkeypatch.setattr(
+            code_hash, "library_version", lambda name: None if name in absent else (name, "1")
+        )
+        return [key_parts(tmp_path, each)["load"].key for each in (SUNSPOTS, tmp_path / "grid.nc")]
+
+    installed, bare = keys(), keys("cftime", "netCDF4", "xarray")
+    assert (installed[0] == bare[0], installed[1] == bare[1]) == (True, False)
+
+
+def test_statsmodels_is_in_the_keys_of_the_stages_that_use_it(tmp_path):
+    stages = dict.fromkeys(["periodogram", "detect_cycles", "decompose", "forecast", "report"])
+    parts = key_parts(tmp_path, SUNSPOTS, harmonic_fit={"periods": 11}, **stages)
+    assert [name for name, each in parts.items() if "statsmodels" in each.libraries] == [
+        "decompose"
+    ]

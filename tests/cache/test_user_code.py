@@ -1,0 +1,75 @@
+"""A result is never stale, whatever a plug-in imports or reads."""
+
+import sys
+
+import pytest
+from support import SUNSPOTS
+
+from epicycle.cache.user_code import user_files
+from epicycle.engine.run import Options, run_pipeline
+from epicycle.spec.build import open_pipeline
+
+PLUGIN = """
+from epicycle.stage import Output, Series, Stage
+from labtools.front import answer
+
+class Mine(Stage):
+    results = {"answer": "the answer"}
+    def run(self, series: Series) -> Output:
+        return Output(results={"answer": answer()})
+"""
+
+
+@pytest.fixture
+def lab(tmp_path, monkeypatch):
+    """A package on the path, whose module `front` imports `deep.back`, in a namespace package."""
+    folder = tmp_path / "lib" / "labtools"
+    (folder / "deep").mkdir(parents=True)
+    (folder / "__init__.py").touch()
+    (folder / "front.py").write_text("import numpy\nfrom .deep.back import answer")
+    (folder / "deep/back.py").write_text("def answer(): return 1")
+    (tmp_path / "mine.py").write_text(f"{PLUGIN}\nPLACE = {str(tmp_path)!r}")
+    monkeypatch.syspath_prepend(folder.parent)
+    yield folder
+    for name in [each for each in sys.modules if each.startswith("labtools")]:
+        del sys.modules[name]
+
+
+def run(folder, force=False):
+    stages = {"load": {"source": str(SUNSPOTS)}, "mine": None}
+    pipeline = open_pipeline({"plugins": [str(folder / "mine.py")], "stages": stages})
+    return run_pipeline(pipeline, Options(folder / "outputs", "local", force))
+
+
+def test_only_files_that_no_installer_put_there_are_the_users(lab):
+    found = dict(user_files("labtools.deep.back.answer"))
+    assert found == {"labtools": lab / "__init__.py", "labtools.deep.back": lab / "deep/back.py"}
+    for name in ("numpy.linalg", "yaml", "json", "epicycle.stage", "absent_module", ".sibling"):
+        assert not list(user_files(name))
+    (lab.parent / "labtools-1.0.dist-info").mkdir()
+    assert not list(user_files("labtools.front"))
+
+
+def test_an_edit_to_a_module_on_the_path_reruns_the_stage_even_in_this_process(lab, tmp_path):
+    assert run(tmp_path).bundle.results["mine"]["answer"] == 1
+    (lab / "deep/back.py").write_text("def answer(): return 1  # A comment.")
+    assert run(tmp_path).outcomes["mine"].status == "cached"
+    (lab / "deep/back.py").write_text("def answer(): return 222")
+    edited = run(tmp_path)
+    assert edited.outcomes["mine"].reason == "code changed (labtools/deep/back.py)"
+    assert edited.bundle.results["mine"]["answer"] == 222
+
+
+def test_the_bundle_holds_what_this_run_computed(lab, tmp_path):
+    (lab / "deep/back.py").write_text(
+        f"import pathlib\ndef answer(): return pathlib.Path({str(lab)!r}, 'note').read_text()"
+    )
+    (lab / "note").write_text("old")
+    first = run(tmp_path).bundle
+    assert run(tmp_path, force=True).bundle == first
+    (lab / "note").write_text("new")
+    for later in (run(tmp_path, force=True), run(tmp_path)):
+        assert later.bundle.results["mine"]["answer"] == "new"
+        assert later.warnings[0].startswith("The output of mine differs from that in the bundle")
+        assert (first.path.parent / "latest").resolve() == later.bundle.path
+    assert b'"old"' in first.read("results.json")
