@@ -1,10 +1,12 @@
-"""The backtest's speed: periodic_ar on Niño 3.4 beside as many statsmodels AutoReg(24) fits.
+"""The backtest's CPU time, beside as many fits and forecasts by statsmodels.
 
-The sample is lengthened to the 913 months of the provider's record in 2026 by repeating its start,
-which gives the same 500 or so origins since 1984.
+periodic_ar meets AutoReg(24) on Niño 3.4, lengthened to the 913 months of the provider's record in
+2026 by repeating its start: about 500 origins since 1984. vector_ar meets VAR(2) on that series and
+two simulated predictors from 1980, at 350 origins. Name one model to time it alone.
 """
 
 import functools
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -13,6 +15,7 @@ from unittest import mock
 import numpy as np
 from measure import finish, hold, median_time
 from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.vector_ar.var_model import VAR
 from threadpoolctl import threadpool_limits
 
 import epicycle
@@ -21,7 +24,7 @@ from epicycle.stages.backtest import Backtest
 
 SAMPLE = Path(__file__).resolve().parent.parent / "data" / "nino34_monthly.csv"
 MONTHS = np.arange("1950-01", "2026-02", dtype="datetime64[M]")
-START, HORIZON = "1984-01", 12
+START, HORIZON, VECTOR_ORIGINS = "1984-01", 12, 350
 
 
 def anomalies() -> np.ndarray:
@@ -29,9 +32,9 @@ def anomalies() -> np.ndarray:
     return np.resize(years - years.mean(axis=0), len(MONTHS))
 
 
-def backtest_time(source: Path, fit: dict, **keys: object) -> float:
+def backtest_time(stages: dict, **keys: object) -> float:
     """Return the CPU time of the backtest stage within a run, kept in this one process."""
-    stages = {"load": {"source": str(source)}, "fit": fit, "backtest": {"horizon": HORIZON, **keys}}
+    stages = {**stages, "backtest": {"horizon": HORIZON, **keys}}
     untimed, times = Backtest.run, []
 
     @functools.wraps(untimed)
@@ -45,28 +48,55 @@ def backtest_time(source: Path, fit: dict, **keys: object) -> float:
     return times[0]
 
 
-def autoreg_time(values: np.ndarray) -> float:
-    def run() -> None:
+def load(path: Path, values: np.ndarray) -> dict:
+    """Write values that end with the last month, and return the stage that reads them."""
+    months = MONTHS[-len(values) :]
+    lines = (f"{month},{value:.2f}" for month, value in zip(months, values, strict=True))
+    path.write_text("\n".join([f"month,{path.stem}", *lines]))
+    return {"use": "load", "source": str(path)}
+
+
+def periodic_ar(folder: Path) -> None:
+    values = anomalies()
+
+    def peer() -> None:
         for end in range(int(np.searchsorted(MONTHS, np.datetime64(START))) + 1, len(values)):
             AutoReg(values[:end], 24).fit().forecast(HORIZON)
 
-    return median_time(run, 3, time.process_time)
+    stages = {"nino": load(folder / "nino.csv", values), "fit": {"use": "periodic_ar"}}
+    theirs, own = median_time(peer, 3, time.process_time), backtest_time(stages, start=START)
+    print(f"AutoReg {theirs:.2f} s, backtest {own:.2f} s")
+    hold("CPU time of periodic_ar's backtest over that of AutoReg(24)", own / theirs, at_most=1)
+
+
+def vector_ar(folder: Path) -> None:
+    nino = anomalies()
+    heat, wind = (
+        np.roll(nino, -k) + np.random.default_rng(k).normal(size=len(nino)) for k in (6, 1)
+    )
+    shared = np.column_stack([nino, heat, wind])[np.datetime64("1980-01") <= MONTHS]
+
+    def peer() -> None:
+        for end in range(len(shared) - VECTOR_ORIGINS, len(shared)):
+            VAR(shared[:end]).fit(2).forecast(shared[end - 2 : end], HORIZON)
+
+    stages = {
+        "nino": load(folder / "nino.csv", nino),
+        "heat": load(folder / "heat.csv", shared[:, 1]),
+        "wind": load(folder / "wind.csv", shared[:, 2]),
+        "fit": {"use": "vector_ar", "others": ["heat", "wind"]},
+    }
+    theirs = median_time(peer, 3, time.process_time)
+    own = backtest_time(stages, start=str(MONTHS[-1 - VECTOR_ORIGINS]))
+    print(f"VAR {theirs:.2f} s, backtest {own:.2f} s")
+    hold("CPU time of vector_ar's backtest over that of VAR(2)", own / theirs, at_most=1)
 
 
 def main() -> None:
-    values = anomalies()
+    measures = {"periodic_ar": periodic_ar, "vector_ar": vector_ar}
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
-        source = Path(folder, "nino34.csv")
-        lines = (f"{month},{value:.2f}" for month, value in zip(MONTHS, values, strict=True))
-        source.write_text("\n".join(["month,anomaly", *lines]))
-        peer = autoreg_time(values)
-        own = backtest_time(source, {"use": "periodic_ar"}, start=START)
-        print(f"AutoReg {peer:.2f} s, backtest {own:.2f} s")
-        hold("CPU time of the backtest over that of AutoReg(24)", own / peer, at_most=1)
-        for method, every in (("theta", 1), ("ets", 12)):
-            fit = {"use": "smoothing", "method": method}
-            spent = backtest_time(source, fit, start=START, every=every)
-            print(f"For comparison, {method} with every: {every} takes {spent:.2f} s")
+        for name in sys.argv[1:] or measures:
+            measures[name](Path(folder))
     finish()
 
 

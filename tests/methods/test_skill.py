@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epicycle.methods.skill import diebold_mariano_p, score
+from epicycle.methods.skill import diebold_mariano_p, loss_ratio_interval, score
 
 
 def test_scores_by_hand():
@@ -26,6 +26,14 @@ def test_equal_forecasters_rarely_win(origins, horizon, contenders):
         best = losses[1:][np.argmin(losses[1:].mean(axis=1))]
         wins += diebold_mariano_p(losses[0] - best, horizon, contenders) < 0.05
     assert wins / 400 < 0.075
+
+
+def test_the_interval_of_a_ratio_ends_where_the_test_rejects():
+    ours, theirs = np.abs(np.random.default_rng(1).normal(size=(2, 60))) * [[1], [2]]
+    low, high = loss_ratio_interval(ours, theirs, 2, 0.05)
+    assert diebold_mariano_p(high * theirs - ours, 2) == pytest.approx(0.05)
+    assert diebold_mariano_p(ours - low * theirs, 2) == pytest.approx(0.05)
+    assert np.isnan(loss_ratio_interval(ours[:10], theirs[:10], 6, 0.05)).all()
 
 
 def test_a_real_gain_is_found_unless_the_origins_are_too_few():

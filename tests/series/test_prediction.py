@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epicycle.series import Normal
+from epicycle.series import Normal, Skewed
 from epicycle.series.operations import Power
 from epicycle.series.prediction import average, cholesky_factor
 
@@ -44,6 +44,21 @@ def test_an_average_has_the_mean_limits_and_a_covariance_to_match():
     expected = 0.75 * parts[0].quantile(0.9) + 0.25 * parts[1].quantile(0.9)
     np.testing.assert_allclose(blend.quantile(0.9), expected)
     np.testing.assert_allclose(np.diag(blend.covariance()), blend.variance)
+
+
+def test_the_paths_of_unlike_models_are_as_wide_as_their_limits():
+    other = Skewed.from_paths(np.random.default_rng(0).exponential(size=(4000, 3)))
+    blend = average([walk(3), other], [1, 1])
+    np.testing.assert_allclose(
+        np.quantile(blend.paths(), 0.9, axis=0), blend.quantile(0.9), rtol=0.04
+    )
+
+
+def test_probabilities_follow_students_tails_and_an_exact_value():
+    found = Normal(np.array([0.0, 2.776, 3]), np.array([1.0, 0, 0]), df=4.0).probability_below(
+        2.776
+    )
+    np.testing.assert_allclose(found, [0.975, 1, 0], atol=1e-4)
 
 
 @pytest.mark.parametrize("jitter", [0.0, 1e-8])

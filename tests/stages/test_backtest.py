@@ -9,6 +9,7 @@ from epicycle.errors import AnalysisError
 from epicycle.series import make_series
 from epicycle.stage import Context
 from epicycle.stages.backtest import Backtest
+from epicycle.stages.forecast import Forecast
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.periodic_ar import PeriodicAr
 from epicycle.stages.smoothing import Smoothing
@@ -28,6 +29,9 @@ class Direct:
 
     def before(self, time):
         return replace(self, series=self.series.before(time))
+
+    def further_series(self):
+        return {}
 
     def model(self, name):
         return self.stages[name].run(series=self.series, context=Context(refitting=True)).value
@@ -140,7 +144,11 @@ def test_a_real_cycle_beats_the_baselines():
     output = backtest(numbered(WAVE), {"ses": SES, "waves": HarmonicFit(periods=[17])})
     assert output.results["best"] == "waves"
     assert output.results["beats_baseline"]
-    assert "The best model, waves, beats the best baseline" in output.findings[0]
+    label = HarmonicFit(periods=[17]).run(series=numbered(WAVE)).value.label
+    assert output.findings[0].startswith(f"The best of 2 models, {label}, forecasts")
+    low, gain, high = (output.results[f"skill{end}"] for end in ("_lower", "", "_upper"))
+    assert 0.6 < low < gain < high < 0.8
+    assert f"90% interval of the gain {100 * low:.0f}% to {100 * high:.0f}%" in output.findings[0]
     assert "120 origins (120 to 239)" in output.findings[1]
     assert "The first origin, 120, is the default. Set start to choose another." in output.notes
     assert set(output.tables["skill"]["model"]) == {"ses", "waves", "naive", "mean"}
@@ -149,14 +157,47 @@ def test_a_real_cycle_beats_the_baselines():
 def test_it_says_plainly_when_no_model_beats_a_baseline():
     output = backtest(numbered(NOISE), {"fit": SES})
     assert (output.results["best"], output.results["beats_baseline"]) == ("mean", False)
-    assert output.findings[0].startswith("fit does not beat the best baseline (mean:")
+    assert output.findings[0].startswith(
+        "No model forecasts value better than the baseline of the long"
+    )
+    assert output.findings[2].startswith("The baseline's 95% prediction intervals contained 9")
+    assert "Past forecasts from the long-term mean" in output.figures[1].caption
 
 
 def test_too_few_origins_prove_nothing():
     output = backtest(numbered(WAVE), {"fit": HarmonicFit(periods=[17])}, start=232, horizon=12)
+    assert "% less error" in output.findings[0]
     assert "too few" in output.findings[0]
     assert not output.results["beats_baseline"]
     assert "leads beyond that, up to 12, were not tested" in output.warnings[-1]
+
+
+def test_a_floor_is_applied_to_what_is_scored():
+    series, stages = numbered(np.maximum(WAVE, 0)), {"fit": HarmonicFit(periods=[17])}
+    plain, floored = (backtest(series, stages, every=7, **keys) for keys in ({}, {"floor": 0}))
+    for column in ("forecast", "lower", "upper"):
+        expected = np.maximum(plain.tables["forecasts"][column], 0)
+        np.testing.assert_array_equal(floored.tables["forecasts"][column], expected)
+    assert floored.results["rmse"] < plain.results["rmse"]
+
+
+def test_probabilities_are_scored_as_they_are_issued():
+    keys = {"thresholds": [-2, 2], "window": 3, "horizon": 2}
+    output = backtest(monthly(WAVE), {"fit": SES}, start="2015-01", every=5, **keys)
+    means, own, reference, given = np.convolve(WAVE, np.ones(3) / 3, "same"), [], [], []
+    for row in range(180, 237, 5):
+        model = SES.run(series=monthly(WAVE[: row + 1])).value
+        table = Forecast(**keys).run(model).tables["probabilities"]
+        came = np.array([means[row + 2] <= -2, means[row + 2] >= 2])
+        own.append(np.array([table["below"][1], table["above"][1]]) - came)
+        reference.append(np.mean([means[1:row] <= -2, means[1:row] >= 2], axis=1) - came)
+        given += zip(table["above"], means[row + 1 : row + 3] >= 2, strict=True)
+    expected = 1 - np.sum(np.square(own)) / np.sum(np.square(reference))
+    assert rows(output.tables["skill"], model="fit", lead=2)["rpss"] == pytest.approx(expected)
+    lowest = rows(output.tables["reliability"], model="fit", category="above")
+    rare = np.array([each for each in given if each[0] < 0.2])
+    found = [lowest[column][0] for column in ("probability", "frequency", "n")]
+    assert found == pytest.approx([*rare.mean(axis=0), len(rare)])
 
 
 def test_a_constant_is_a_tie():
@@ -167,7 +208,7 @@ def test_a_constant_is_a_tie():
 def test_failed_origins_are_counted_shown_and_left_out_for_all():
     output = backtest(monthly(WAVE[:120]), {"ses": SES, "par": PeriodicAr()}, start="2005-01")
     assert (output.results["n_origins"], output.results["n_failed"]) == (59, 9)
-    assert "par failed at 9 of 59 origins" in output.warnings[0]
+    assert "a periodic AR(24) failed at 9 of 59 origins" in output.warnings[0]
     assert "The first, at 2005-01: The series is too short" in output.warnings[0]
     assert len(output.tables["failures"]) == 9
     assert set(rows(output.tables["skill"], lead=1)["n"]) == {50}
@@ -211,7 +252,7 @@ def test_on_uneven_times_a_lead_is_an_observation():
 
 def test_centred_means_are_flagged():
     output = backtest(replace(monthly(WAVE), lookahead=6), {"fit": SES}, every=12)
-    assert "holds 6 later steps" in output.warnings[0]
+    assert "includes the next 6 months" in output.warnings[0]
 
 
 @pytest.mark.parametrize("start", ["2019-12", "2031-01", "1950-01"])

@@ -1,8 +1,13 @@
+import re
+from dataclasses import dataclass
+
 import numpy as np
 import pytest
+from scipy.special import ndtr
 from support import monthly
 
 from epicycle.errors import AnalysisError
+from epicycle.stage import Normal, Stepwise
 from epicycle.stages.forecast import Forecast
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.periodic_ar import PeriodicAr
@@ -36,7 +41,7 @@ def test_a_curve_predicts_before_within_and_after_the_record():
     assert [str(time)[:7] for time in table["time"][:3]] == ["1999-12", "2003-06", "2010-01"]
     np.testing.assert_allclose(table["forecast"][:2], [421, 419], atol=0.1)
     assert output.results["highest_time"] == "2010-12"
-    assert "420.84 at 2010-01 (420.46 to 421.23)" in output.findings[0]
+    assert "420.84 at 2010-01 (95% limits 420.46 to 421.23)" in output.findings[0]
 
 
 @pytest.mark.parametrize(
@@ -53,9 +58,94 @@ def test_times_that_a_model_cannot_give_are_refused(keys, message):
 
 
 def test_a_forecast_that_overflows_is_refused():
-    model = passed(PeriodicAr(order=1), monthly(2.0**T))
+    model = passed(PeriodicAr(order=1, season=2), monthly(2.0**T))
     with pytest.raises(AnalysisError, match=r"runs away without bound by .* Shorten the horizon"):
         Forecast(horizon=1200).run(model)
+
+
+def test_the_finding_names_the_turning_points():
+    output = Forecast(horizon=14).run(passed(HarmonicFit(periods=[12]), SERIES))
+    pattern = r"falls to a minimum of 419\S* at 2010-06 .* rises to a maximum of 42\S* at 2010-12"
+    assert re.search(pattern, output.findings[0])
+    assert output.results["lowest_time"] == "2010-06"
+    assert "imum" not in Forecast().run(passed(Smoothing(method="holt"), SERIES)).findings[0]
+
+
+def test_a_floor_raises_forecasts_and_limits():
+    model = passed(HarmonicFit(periods=[12]), monthly(np.maximum(SERIES.values - 420, 0)))
+    plain, floored = Forecast().run(model), Forecast(floor=0).run(model)
+    for column in ("forecast", "lower", "upper"):
+        expected = np.maximum(plain.tables["forecast"][column], 0)
+        np.testing.assert_allclose(floored.tables["forecast"][column], expected)
+    assert "set floor: 0" in plain.warnings[0]
+    assert not floored.warnings
+    assert "below the floor of 0.5" in Forecast(floor=0.5).run(model).warnings[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Walk(Stepwise):
+    def ahead(self, steps):
+        return Normal.from_weights(np.full(steps, self.series.values[-1]), np.ones(steps), 1.0)
+
+
+def walk(series):
+    return Walk(series, "a random walk", series.values)
+
+
+def test_the_probabilities_of_centred_means_use_the_record_and_the_joint_errors():
+    keys = {"thresholds": [-0.5, 0.5], "window": 3, "horizon": 12, "focus_month": 1}
+    names = ["La Niña", "neutral", "El Niño"]
+    output = Forecast(**keys, categories=names).run(walk(monthly([0, 0, 1], "2023-07")))
+    table = output.tables["probabilities"]
+    # The mean of steps h - 1, h and h + 1 of a walk has the variance h - 1 + 4/9 + 1/9.
+    spread = np.sqrt(np.arange(12) + 5 / 9)
+    np.testing.assert_allclose(table["below"], ndtr(-1.5 / spread))
+    np.testing.assert_allclose(table["above"], ndtr(0.5 / spread))
+    np.testing.assert_allclose(table["below"] + table["between"] + table["above"], 1)
+    assert len(output.tables["forecast"]) == 12
+    results = [output.results[name] for name in ("above", "focus_above", "focus_time")]
+    assert results == [table["above"][0], table["above"][3], "2024-01"]
+    assert output.findings[0] == (
+        "The chances in December 2023 to February 2024 are: El Niño 60%, La Niña 21%, neutral 18%."
+    )
+    assert [each.split(":")[0] for each in output.findings[1:4]] == [
+        f"In {season}"
+        for season in ("September to November 2023", "March to May 2024", "June to August 2024")
+    ]
+    bars = output.figures[1].panels[0].layers
+    assert bars[0].x[3] == "DJF\n2024"
+    np.testing.assert_allclose(bars[2].bottom + bars[2].y, 100)
+
+
+def test_one_threshold_gives_the_chance_of_exceeding_it_through_a_log():
+    model = walk(passed(Transform(method="log"), monthly([2, 3, 1])))
+    output = Forecast(thresholds=[np.e], horizon=4).run(model)
+    table = output.tables["probabilities"]
+    np.testing.assert_allclose(table["above"], ndtr(-1 / np.sqrt([1, 2, 3, 4])), atol=0.015)
+    assert not table["between"].any()
+
+
+@pytest.mark.parametrize(
+    ("keys", "key"),
+    [
+        ({"thresholds": [1, -1]}, "thresholds"),
+        ({"thresholds": [1], "window": 2}, "window"),
+        ({"window": 3}, "window"),
+        ({"thresholds": [1], "window": 3, "at": 5}, "window"),
+        ({"thresholds": [1, 2], "categories": ["low", "high"]}, "categories"),
+        ({"focus_month": 1}, "focus_month"),
+    ],
+)
+def test_keys_of_probabilities_that_do_not_go_together(keys, key):
+    assert list(dict(Forecast(**keys).check())) == [key]
+
+
+def test_months_that_have_no_normal_are_left_out():
+    summers = monthly(np.where(np.isin(T % 12, [5, 6, 7]), SERIES.values, np.nan))
+    model = passed(HarmonicFit(periods=[40]), passed(Transform(method="anomaly"), summers))
+    output = Forecast(horizon=12).run(model)
+    assert [str(time)[5:7] for time in output.tables["forecast"]["time"]] == ["05", "06", "07"]
+    assert "no forecast for 9 times (the first is 2009-08)" in output.warnings[0]
 
 
 def test_caveats():

@@ -18,6 +18,8 @@ _PRIOR_WEIGHT = 10
 """The weight, in observations, by which each place's variance is drawn toward that of all."""
 _UNEQUAL = 1.0
 """The variance of log variances at which the widest place is about five times the narrowest."""
+_CLEARLY_EQUAL = 4
+"""A ratio of the largest to the least variance that is too small to pass that test."""
 
 
 @lru_cache(maxsize=32)
@@ -77,11 +79,12 @@ def unequal_spreads(y: Floats, places: Ints, season: int) -> tuple[Floats, Float
         return None
     means = np.bincount(places, y, season) / counts
     variances = np.bincount(places, (y - means[places]) ** 2, season) / (counts - 1)
-    if variances.max() <= 1e-20 * np.mean(y**2):
+    widest = variances.max()
+    if widest <= _CLEARLY_EQUAL * variances.min() or widest <= 1e-20 * (y @ y) / len(y):
         return None
-    variances[variances < 1e-20 * variances.max()] = 0
-    logs = np.log(np.maximum(variances, 1e-8 * variances.max()))
-    sampling = np.mean(scipy.special.zeta(2, (counts - 1) / 2))
+    variances[variances < 1e-20 * widest] = 0
+    logs = np.log(np.maximum(variances, 1e-8 * widest))
+    sampling = scipy.special.zeta(2, (len(y) / season - 1) / 2)
     # Twice the sampling variance, since skewed values vary more than normal ones.
     if np.var(logs, ddof=1) - 2 * sampling < _UNEQUAL:
         return None

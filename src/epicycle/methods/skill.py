@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,18 +59,59 @@ def diebold_mariano_p(gains: Floats, overlap: float, contenders: int = 1) -> flo
     several `contenders`. The result is NaN if the origins are too few to tell.
     """
     gains = gains[~np.isnan(gains)]
-    n = len(gains)
-    # Their rule leaves a short backtest two or three cosines, and so hardly any power.
-    df = int(
-        min(max(0.4 * n ** (2 / 3) + 0.5, np.clip(n / (2 * overlap), 4, 8)), n / overlap, n - 1)
-    )
+    covariance, df = _covariance_of_means(gains[None], overlap)
     if df < 2:
         return np.nan
-    cosines = np.cos(np.pi * np.outer(np.arange(1, df + 1), (np.arange(n) + 0.5) / n))
-    variance = 2 * np.mean((cosines @ (gains - gains.mean())) ** 2) / n**2
-    if variance == 0:
+    if (variance := covariance[0, 0]) == 0:
         return 0.0 if gains.mean() > 0 else 1.0
     return min(1.0, contenders * float(scipy.special.stdtr(df, -gains.mean() / np.sqrt(variance))))
+
+
+def loss_ratio_interval(
+    ours: Floats, theirs: Floats, overlap: float, alpha: float
+) -> tuple[float, float]:
+    """Return an interval for the ratio of two mean losses, with `alpha` beyond each end.
+
+    It holds the ratios r at which the test above accepts `r * theirs - ours` as zero (Fieller's
+    method), so it agrees with that test. It is NaN where the origins are too few to bound it.
+    """
+    losses = np.array([ours, theirs])[:, ~np.isnan(ours)]
+    covariance, df = _covariance_of_means(losses, overlap)
+    if df < 2:
+        return np.nan, np.nan
+    means = losses.mean(axis=1)
+    (c, b), (_, a) = np.outer(means, means) - scipy.special.stdtrit(df, alpha) ** 2 * covariance
+    if a <= 0:
+        return np.nan, np.nan
+    reach = np.sqrt(max(b * b - a * c, 0))
+    return max(float(b - reach) / a, 0.0), float(b + reach) / a
+
+
+def ranked_probability_score(probabilities: Floats, category: Floats) -> Floats:
+    """Score probabilities of ordered categories, shape (k, ...), as Epstein (1969) does."""
+    ranks = np.arange(len(probabilities)).reshape(-1, *[1] * category.ndim)
+    squares = (np.cumsum(probabilities, axis=0) - (category <= ranks)) ** 2
+    return np.where(np.isnan(category), np.nan, squares.sum(axis=0))
+
+
+def reliability(probability: Floats, occurred: Flags, bins: int) -> tuple[Floats, Floats, Ints]:
+    """Return the mean probability, the share that occurred and the count, in each bin with any."""
+    places = np.minimum(probability * bins, bins - 1).astype(np.int64)
+    counts = np.bincount(places)
+    used = counts > 0
+    means = [np.bincount(places, each)[used] / counts[used] for each in (probability, occurred)]
+    return means[0], means[1], counts[used]
+
+
+def _covariance_of_means(losses: Floats, overlap: float) -> tuple[Floats, int]:
+    """Estimate the covariance of the rows' means from their slowest cosines, with its df."""
+    n = losses.shape[1]
+    # The rule of Lazarus et al. leaves a short backtest two or three cosines, and little power.
+    rule = max(0.4 * n ** (2 / 3) + 0.5, np.clip(n / (2 * overlap), 4, 8))
+    df = int(min(rule, n / overlap, n - 1))
+    cosines = np.cos(np.pi * np.outer(np.arange(1, df + 1), (np.arange(n) + 0.5) / n))
+    weights = (losses - losses.mean(axis=1, keepdims=True)) @ cosines.T
+    return 2 * weights @ weights.T / (max(df, 1) * n**2), df
 
 
 def _correlation(x: Floats, y: Floats) -> Floats:

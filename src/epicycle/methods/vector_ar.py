@@ -57,7 +57,7 @@ class Terms:
 
     def design(self, lags: Floats, places: Ints, mean_waves: int) -> Floats:
         """Lay out the regressors from the lags, shape (n, n_state)."""
-        waves = fourier_terms(self.season, max(mean_waves, self.n_waves))[places]
+        waves = fourier_terms(self.season, max(mean_waves, self.n_waves)).take(places, axis=0)
         first = lags[:, : self.n_series * self.periodic_lags]
         periodic = [first * waves[:, k, None] for k in range(self.n_waves)]
         return np.hstack([lags, *periodic, np.ones((len(lags), 1)), waves[:, :mean_waves]])
@@ -137,7 +137,8 @@ class VectorFit:
         """
         order, d = self.terms.order, self.terms.n_series
         z = (y - self.centre) / self.scale
-        state, fitted = z[:order][::-1].reshape(-1, 1), np.empty(len(z) - order)
+        state: Floats = z[:order][::-1].reshape(-1, 1)
+        fitted = np.empty(len(z) - order)
         if len(fitted):
             c, a = self.by_place()
         for step, row in enumerate(z[order:]):
@@ -148,7 +149,7 @@ class VectorFit:
             fitted[step] = state[0, 0]
             seen = np.flatnonzero(~np.isnan(row))
             state = _condition(state, state[seen], row[seen])
-            state = np.column_stack([state[:, 0], np.linalg.qr(state[:, 1:].T, mode="r").T])
+            state = np.column_stack([state[:, 0], np.linalg.qr(state[:, 1:].T).R.T])
         return state, self.centre[0] + self.scale[0] * fitted
 
     def ahead(self, state: Floats, place: int, steps: int, later: Floats) -> tuple[Floats, Floats]:
@@ -190,15 +191,15 @@ def fit(y: Floats, rows: Ints, terms: Terms, first_place: int) -> tuple[VectorFi
     Also return the one-step forecasts of the first series in these rows.
     """
     d, m, n = terms.n_series, terms.season, len(rows)
-    values = y[rows]
-    centre = values.sum(axis=0) / n
+    values = y.take(rows, axis=0)
+    centre = np.ones(n) @ values / n
     values = values - centre
     scale = np.sqrt(np.einsum("ij,ij->j", values, values) / n)
     scale[scale == 0] = 1
     values, places = values / scale, (first_place + rows) % m
-    lags = np.hstack([(y[rows - lag] - centre) / scale for lag in range(1, terms.order + 1)])
+    lags = ((y - centre) / scale).take(rows[:, None] - np.arange(1, terms.order + 1), axis=0)
     most = min(2 * MAX_MEAN_HARMONICS, m - 1, (n - terms.min_rows) // 3 + terms.n_waves)
-    design = terms.design(lags, places, most)
+    design = terms.design(lags.reshape(n, -1), places, most)
     estimates, root = nested_least_squares(design, values, terms.n_lagged + 1)
     fitted = design[:, : len(estimates)] @ estimates
     errors = (values - fitted) * np.sqrt(n / (n - len(estimates)))

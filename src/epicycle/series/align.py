@@ -7,12 +7,14 @@ the same year, and a daily value dated at noon matches one dated at midnight.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import reduce
-from typing import Literal
+from dataclasses import fields
+from functools import lru_cache, reduce
+from operator import attrgetter
+from typing import Any, Literal
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Time, Times
+from epicycle.arrays import Floats, Time, Times
 from epicycle.errors import AnalysisError
 from epicycle.series import dates
 from epicycle.series.axis import Axis
@@ -22,6 +24,7 @@ from epicycle.series.units import DAY
 
 _PROBE = np.arange(15)
 """The rows whose times are compared: enough to hold a weekend, or the end of a month."""
+_FIELDS = attrgetter(*(each.name for each in fields(Axis)[1:]))
 
 
 def align(
@@ -48,9 +51,13 @@ def align(
     if any(each.axis.regular for each in several):
         starts = [0, *(row_offset(other, name, series) for name, other in others.items())]
         ends = [start + len(each) for start, each in zip(starts, several, strict=True)]
-        wanted = np.arange(min(starts), max(ends)) if rows == "all" else np.arange(len(series))
-        axis = series.axis.at(series.axis.stepped(wanted)) if rows == "all" else series.axis
-        columns = [_take(each, wanted - start) for start, each in zip(starts, several, strict=True)]
+        first, end = (min(starts), max(ends)) if rows == "all" else (0, len(series))
+        axis = series.axis
+        if end - first > len(series):
+            axis = axis.at(axis.stepped(np.arange(first, end)))
+        columns = [
+            _window(each, first - k, end - k) for k, each in zip(starts, several, strict=True)
+        ]
     else:
         for name, other in others.items():
             _check_same_clock(other, name, series, converts=False)
@@ -80,18 +87,16 @@ def row_offset(other: Series, name: str, series: Series) -> int:
                 f"{label} has uneven times, so {series.name} and {name} cannot be matched step by "
                 "step. Put it on a grid with a transform stage (method: resample)."
             )
-    own, theirs = _period_grids(series.axis, other.axis)
-    probe = np.append(_PROBE, len(other))
-    found = own.rows(_like(theirs.stepped(probe), own)) - probe
-    if np.ptp(found) > 0.01:
-        raise _unlike_steps(other, name, series, other_is_finer=found[-1] < found[0])
-    if abs(found[0] - round(found[0])) > 0.01:
+    offset, drift = _match(_grid(series.axis), _grid(other.axis), len(other).bit_length())
+    if drift:
+        raise _unlike_steps(other, name, series, other_is_finer=drift < 0)
+    if offset is None:
         raise AnalysisError(
             f"The times of {name} fall between those of {series.name} ({_span(other)}, against "
             f"{_span(series)}). Put both on one grid, each with a transform stage (method: "
             f"resample, step: {_step(series.axis)})."
         )
-    return round(found[0])
+    return offset
 
 
 def values_at(other: Series, name: str, series: Series, when: Axis, lag: int = 0) -> Floats:
@@ -109,23 +114,51 @@ def known_before(other: Series, name: str, series: Series, time: Time) -> Series
     A value is known once its period has ended, and with it any later steps that it is a mean of.
     """
     _check_same_clock(other, name, series)
-    own, theirs = _period_grids(series.axis, other.axis)
-    moment = _like(np.array([time]), own)
-    if own.regular:
-        row = series.axis.rows(np.array([time]))
-        start = own.stepped(np.ceil(row).astype(np.int64))
-        moment = start if row[0].is_integer() else np.minimum(moment, start)
-    moment = _like(moment, theirs)
-    if theirs.regular:
-        count = int(np.floor(theirs.rows(moment)[0]))
-    else:
-        count = int(np.searchsorted(theirs.times, moment[0]))
+    count = _count_ended(other.axis, series.axis, time)
     known = other[: max(count - other.lookahead, 0)]
-    if known.n == 0:
+    if not known.present.any():
         raise AnalysisError(
             f"No value of {name} was known by then: it runs from {_span(other)}. Move start later."
         )
     return known.trimmed()
+
+
+def _count_ended(other: Axis, axis: Axis, time: Time) -> int:
+    """Count the periods of `other` that had ended by the start of the one that holds `time`."""
+    row = int(axis.times.searchsorted(time))
+    if axis.regular and other.regular and row < len(axis) and axis.times[row] == time:
+        offset = _match(_grid(axis), _grid(other), len(other).bit_length())[0]
+        if offset is not None:
+            return row - offset
+    own, theirs = _period_grids(axis, other)
+    moment = _like(np.array([time]), own)
+    if own.regular:
+        rows = axis.rows(np.array([time]))
+        start = own.stepped(np.ceil(rows).astype(np.int64))
+        moment = start if rows[0].is_integer() else np.minimum(moment, start)
+    moment = _like(moment, theirs)
+    return int(
+        np.floor(theirs.rows(moment)[0]) if theirs.regular else theirs.times.searchsorted(moment[0])
+    )
+
+
+def _grid(axis: Axis) -> tuple[Any, ...]:
+    """Return the fields of a regular axis, with its first time for its times, as a key."""
+    return axis.times[0], *_FIELDS(axis)
+
+
+@lru_cache(maxsize=256)
+def _match(one: tuple[Any, ...], other: tuple[Any, ...], bits: int) -> tuple[int | None, float]:
+    """Return the row of one grid on which the other starts, if all its 2**bits steps fall on rows.
+
+    Also return the rows by which they drift apart, or 0. A backtest asks this at every origin.
+    """
+    own, theirs = _period_grids(*(Axis(np.array([first]), *rest) for first, *rest in (one, other)))
+    probe = np.append(_PROBE, max(2**bits, len(_PROBE)))
+    found = own.rows(_like(theirs.stepped(probe), own)) - probe
+    if np.ptp(found) > 0.02:
+        return None, float(found[-1] - found[0]) or 1.0
+    return round(found[0]) if abs(found[0] - round(found[0])) < 0.02 else None, 0.0
 
 
 def _period_grids(one: Axis, other: Axis) -> tuple[Axis, Axis]:
@@ -136,8 +169,8 @@ def _period_grids(one: Axis, other: Axis) -> tuple[Axis, Axis]:
 
 
 def _follows_calendar(axis: Axis) -> bool:
-    years = axis.unit.name == "year" and axis.unit.count == 1
-    return axis.dated or (years and bool(np.abs(axis.times[[0, -1]]).max() < 10_000))
+    years = axis.unit.name == "year" and axis.unit.count == 1 and not axis.ages
+    return axis.dated or (years and bool(abs(axis.times[0]) < 10_000))
 
 
 def _period_grid(axis: Axis) -> Axis:
@@ -166,7 +199,14 @@ def _like(times: Times, axis: Axis) -> Times:
     return 1970 + dates.to_months(times) / 12
 
 
-def _take(series: Series, rows: Floats | Ints) -> Floats:
+def _window(series: Series, first: int, end: int) -> Floats:
+    """Return the rows from `first` up to `end`, with NaN for those beyond the series."""
+    values, inside = np.full(end - first, np.nan), series.values[max(first, 0) : max(end, 0)]
+    values[max(-first, 0) :][: len(inside)] = inside
+    return values
+
+
+def _take(series: Series, rows: Floats) -> Floats:
     inside = (rows >= 0) & (rows < len(series)) & (rows == np.rint(rows))
     return np.where(inside, series.values[np.where(inside, rows, 0).astype(np.int64)], np.nan)
 
@@ -182,8 +222,11 @@ def _check_same_clock(other: Series, name: str, series: Series, *, converts: boo
     if converts and _follows_calendar(one) and _follows_calendar(two):
         return
     units = one.dated or one.unit == two.unit or "" in (one.unit.name, two.unit.name)
-    if one.dated != two.dated or not units:
-        own, theirs = ("dates" if each.dated else each.unit.plural for each in (one, two))
+    if (one.dated, one.ages) != (two.dated, two.ages) or not units:
+        own, theirs = (
+            "dates" if each.dated else "ages in " * each.ages + each.unit.plural
+            for each in (one, two)
+        )
         raise AnalysisError(
             f"The times of {series.name} are {own} ({_span(series)}) and those of {name} are "
             f"{theirs} ({_span(other)}), so they cannot be matched. Under load, read both alike "
@@ -195,6 +238,11 @@ def _unlike_steps(
     other: Series, name: str, series: Series, *, other_is_finer: bool
 ) -> AnalysisError:
     finer, coarse = (name, series.axis) if other_is_finer else (series.name, other.axis)
+    if coarse.calendar:
+        return AnalysisError(
+            f"{series.name} and {name} follow different calendars. Put both on weeks or months, "
+            "each with a transform stage (method: resample)."
+        )
     return AnalysisError(
         f"{series.name} has steps of {_step(series.axis)} and {name} of {_step(other.axis)}. Put "
         f"{finer} on the longer steps first, with a transform stage (method: resample, step: "

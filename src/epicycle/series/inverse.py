@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Flags, Floats
 from epicycle.errors import AnalysisError
 from epicycle.series.axis import Axis
 from epicycle.series.model import Identity, Model, ResidualsOf, leads_of
@@ -63,6 +63,14 @@ class InverseTransform:
         for operation, parent in self.steps:
             prediction = operation.undo(prediction, when, parent)
         return prediction if leads is None else prediction.take(leads - 1)
+
+    def undefined(self, when: Axis) -> Flags:
+        """Mark the times at which a removed season is unknown, having never been observed."""
+        marks = np.zeros(len(when), dtype=bool)
+        for operation, parent in self.steps:
+            if isinstance(operation, Baseline):
+                marks |= np.isnan(operation.baseline(when, parent))
+        return marks
 
     def fitted(self, model: Model) -> Floats:
         """Carry a model's fitted values back to the rows of `observed`."""

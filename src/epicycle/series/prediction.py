@@ -35,6 +35,10 @@ class Prediction:
         """Return the ends of the central prediction interval; `confidence` is from 0 to 1."""
         return self.quantile((1 - confidence) / 2), self.quantile((1 + confidence) / 2)
 
+    def probability_below(self, value: float) -> Floats:
+        """Return the probability at each time of an outcome at or below `value`."""
+        return np.where(np.isnan(self.centre), np.nan, np.mean(self.paths() <= value, axis=0))
+
     def warp(self, function: Callable[[Floats], Floats]) -> Prediction:
         """Pass each value through a monotone function, rising or falling."""
 
@@ -98,6 +102,14 @@ class Normal(Prediction):
     def quantile(self, p: float) -> Floats:
         score = scipy.special.ndtri(p) if np.isinf(self.df) else scipy.special.stdtrit(self.df, p)
         return np.asarray(self.mean + score * np.sqrt(np.maximum(self.variance, 0)))
+
+    def probability_below(self, value: float) -> Floats:
+        spread = np.sqrt(np.maximum(self.variance, 0))
+        exact = np.where(self.mean <= value, np.inf, -np.inf)
+        score = np.divide(value - self.mean, spread, out=exact, where=spread != 0)
+        if np.isinf(self.df):
+            return np.asarray(scipy.special.ndtr(score))
+        return np.asarray(scipy.special.stdtr(self.df, score))
 
     def paths(self) -> Floats:
         # Drawn step by step, so that a longer horizon leaves the earlier steps as they were.
@@ -166,12 +178,15 @@ def average(predictions: Sequence[Prediction], weights: Sequence[float]) -> Pred
 
     centre = blend([each.centre for each in predictions])
     normals = [each for each in predictions if isinstance(each, Normal)]
+
+    def paths() -> Floats:
+        # The mean of unlike models' paths is narrower than the limits, so it gives only ranks.
+        drawn = [_clip_infinite(each.paths()) for each in predictions]
+        ranks = blend(drawn).argsort(axis=0).argsort(axis=0)
+        return np.take_along_axis(blend([np.sort(each, axis=0) for each in drawn]), ranks, axis=0)
+
     if len(normals) < len(predictions):
-        return Skewed(
-            centre,
-            lambda p: blend([each.quantile(p) for each in predictions]),
-            lambda: blend([each.paths() for each in predictions]),
-        )
+        return Skewed(centre, lambda p: blend([each.quantile(p) for each in predictions]), paths)
 
     spread = blend([np.sqrt(np.maximum(each.variance, 0)) for each in normals])
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, ClassVar
 
@@ -86,7 +87,7 @@ class Series:
     @property
     def constant(self) -> bool:
         """Whether the values differ by no more than rounding."""
-        low, high = np.nanmin(self.values), np.nanmax(self.values)
+        low, high = np.fmin.reduce(self.values), np.fmax.reduce(self.values)
         return bool(high - low <= 4 * np.spacing(max(abs(low), abs(high))))
 
     @property
@@ -109,6 +110,8 @@ class Series:
 
     def trimmed(self) -> Series:
         """Drop the missing values at both ends. Raises `AnalysisError` if none is present."""
+        if len(self) and not (math.isnan(self.values[0]) or math.isnan(self.values[-1])):
+            return self
         rows = np.flatnonzero(self.present)
         if rows.size == 0:
             raise AnalysisError(f"No value of {self.name} is left. Use a longer series.")
@@ -116,7 +119,7 @@ class Series:
 
     def before(self, time: Time) -> Series:
         """Return the values earlier than `time`. Raises `AnalysisError` if there is none."""
-        return self[: int(np.searchsorted(self.axis.times, time))].trimmed()
+        return self[: self.axis.times.searchsorted(time)].trimmed()
 
     def derive(
         self,

@@ -2,19 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from epicycle.methods.skill import mean_of
-from epicycle.stage import Axis, Band, Figure, Heat, Line, Panel, Points, Rule, views
+from epicycle.stage import Band, Figure, Heat, Line, Panel, Points, Rule, views
 from epicycle.stage.figures import Layer
-from epicycle.stages.backtest.comparison import Comparison, scores_by_month
+from epicycle.stages.backtest.comparison import Comparison, reliability, scores_by_month
 from epicycle.stages.backtest.folds import CONFIDENCE, Folds
 from epicycle.stages.common.calendar import MONTHS
+from epicycle.stages.common.leads import lead_label
+from epicycle.stages.common.outlook import ROLES, category_words
 from epicycle.stages.common.text import with_unit
 
 
-def figures(folds: Folds, result: Comparison) -> list[Figure]:
-    made = [_skill_figure(folds, result), _forecasts_figure(folds, result)]
+def figures(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list[Figure]:
+    made = [
+        _skill_figure(folds, result, labels),
+        _forecasts_figure(folds, result, labels[result.best]),
+    ]
+    if result.rpss:
+        made.append(_reliability_figure(folds, result, labels[result.model]))
     by_month = scores_by_month(folds, result, result.model)
     if len(by_month) > 1 and min(scores.n[0] for scores in by_month.values()) >= 5:
         heat = Heat(
@@ -27,28 +36,25 @@ def figures(folds: Folds, result: Comparison) -> list[Figure]:
         made.append(
             Figure(
                 "by_month",
-                f"The correlation of {result.model}'s forecasts with what came, by the month "
-                "from which they start. A fall along a diagonal is a time of year that forecasts "
-                "cross badly.",
-                [Panel(_lead_label(folds.setup.observed.axis), "Month of the origin", [heat])],
+                f"The correlation of the outcomes with the forecasts from {labels[result.model]}, "
+                "by the month of the origin. A fall along a diagonal is a time of year that "
+                "forecasts cross badly.",
+                [Panel(lead_label(folds.setup.observed.axis), "Month of the origin", [heat])],
             )
         )
     return made
 
 
-def _lead_label(axis: Axis) -> str:
-    if not axis.regular:
-        return "Lead (observations)"
-    return f"Lead ({axis.unit.plural if axis.step == 1 and axis.unit.name else 'steps'})"
-
-
-def _skill_figure(folds: Folds, result: Comparison) -> Figure:
+def _skill_figure(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> Figure:
     observed, leads = folds.setup.observed, np.arange(1.0, folds.setup.horizon + 1)
 
     def traces(column: str, factor: float = 1.0, named: bool = False) -> list[Layer]:
         layers: list[Layer] = []
         for name, scores in result.scores.items():
-            y, label = factor * getattr(scores, column), name if named else ""
+            y, label = (
+                factor * getattr(scores, column),
+                _legend(labels[name], name) if named else "",
+            )
             dashed = name not in folds.setup.models
             one = len(leads) == 1
             layers.append(
@@ -56,13 +62,13 @@ def _skill_figure(folds: Folds, result: Comparison) -> Figure:
             )
         return layers
 
-    x, error = _lead_label(observed.axis), with_unit("Root mean square error", observed.unit)
+    x, error = lead_label(observed.axis), with_unit("Root mean square error", observed.unit)
     errors = [each.rmse for each in result.scores.values()]
     vast = bool(np.nanmax(errors) > 30 * np.nanmin(errors) > 0)
     return Figure(
         "skill",
         "Skill by lead. A model is useful at the leads where its error lies below that of every "
-        "baseline (dashed), and its limits are honest where they hold about 95% of the values.",
+        "baseline (dashed), and its limits are right where they contain about 95% of the outcomes.",
         [
             Panel(x, error, traces("rmse", named=True), y_log=vast),
             Panel(x, "Correlation", traces("correlation")),
@@ -71,13 +77,13 @@ def _skill_figure(folds: Folds, result: Comparison) -> Figure:
     )
 
 
-def _forecasts_figure(folds: Folds, result: Comparison) -> Figure:
+def _forecasts_figure(folds: Folds, result: Comparison, label: str) -> Figure:
     observed, panels = folds.setup.observed, []
     reached = np.flatnonzero(~np.isnan(mean_of(result.value)))
     for step in np.unique(reached[[0, len(reached) // 2 - (len(reached) > 1)]]):
         kept = folds.rows + step + 1 < len(observed)
         times = observed.axis.times[folds.rows[kept] + step + 1]
-        forecast, lower, upper = folds.forecasts[result.model][:, kept, step]
+        forecast, lower, upper = folds.forecasts[result.best][:, kept, step]
         trace = Line if len(times) > 1 else Points
         layers = [
             Band(times, lower, upper, "95% limits", "forecast"),
@@ -88,7 +94,38 @@ def _forecasts_figure(folds: Folds, result: Comparison) -> Figure:
         panels.append(Panel(views.time_label(observed.axis), observed.label, layers, title))
     return Figure(
         "forecasts",
-        f"What {result.model} would have forecast, drawn at the times that were forecast. A line "
+        f"Past forecasts from {label}, drawn at the times that were forecast. A line "
         "that only repeats the observed one with a delay has little skill.",
         panels,
     )
+
+
+def _reliability_figure(folds: Folds, result: Comparison, label: str) -> Figure:
+    setup = folds.setup
+    names = category_words(setup.thresholds, setup.observed.unit)
+    diagonal = np.array([0.0, 100.0])
+    layers: list[Layer] = [Line(diagonal, diagonal, role="muted", dashed=True)]
+    for category, (given, occurred, _) in reliability(folds, result, result.model).items():
+        if category != "between":
+            role = ROLES[category]
+            layers.append(Line(100 * given, 100 * occurred, _legend(names[category], ""), role))
+            layers.append(Points(100 * given, 100 * occurred, role=role))
+    leads, rpss = np.arange(1.0, setup.horizon + 1), result.rpss[result.model][:-1]
+    skill = [Rule(y=0.0), (Line if len(leads) > 1 else Points)(leads, rpss, role="forecast")]
+    return Figure(
+        "reliability",
+        f"The probabilities from {label}. They are reliable where each category occurred as often "
+        "as was forecast (the diagonal), and skilful where their ranked probability skill score "
+        "is above zero, that of the past's frequencies.",
+        [
+            Panel("Forecast probability (%)", "Observed frequency (%)", layers),
+            Panel(lead_label(setup.observed.axis), "Ranked probability skill score", skill),
+        ],
+        columns=2,
+    )
+
+
+def _legend(label: str, stage: str) -> str:
+    """Make a label into a legend's entry. That of a combination is too long for one."""
+    label = label.removeprefix("an ").removeprefix("a ").removeprefix("the ")
+    return stage if len(label) > 45 else label[0].upper() + label[1:]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
@@ -15,6 +16,7 @@ from epicycle.stage import (
     Context,
     Model,
     Moment,
+    Numbers,
     Output,
     Refit,
     Series,
@@ -25,9 +27,11 @@ from epicycle.stage import (
 from epicycle.stages.backtest import figures, tables, text
 from epicycle.stages.backtest.comparison import overall, score
 from epicycle.stages.backtest.folds import Folds, Setup, run_fold
+from epicycle.stages.common import outlook
 from epicycle.stages.common import season as _season
 
 MAX_BY_DEFAULT = 500
+MAX_DEFAULT_HORIZON = 60
 MAX_FORECASTS = 20_000_000
 
 
@@ -35,11 +39,12 @@ class Backtest(Stage):
     """Measure how well models forecast, fitting every step again on the past alone."""
 
     tables = {
-        "skill": "model, lead, rmse, mae, mase, correlation, coverage, n",
+        "skill": "model, lead, rmse, mae, mase, correlation, coverage, n; rpss with thresholds",
         "forecasts": "model, origin, lead, time, value, forecast, lower, upper",
         "overall": "model, rmse, mae, mase, coverage, n_failed: over all leads, best first",
         "skill_by_month": "model, month, lead, rmse, correlation, n: by the origin's month, for "
         "monthly series",
+        "reliability": "model, category, probability, frequency, n: with thresholds",
         "failures": "model, origin, error",
     }
     results = {
@@ -48,6 +53,9 @@ class Backtest(Stage):
         "best_baseline": "the best of the baselines",
         "rmse": "the best model's RMSE over all leads",
         "skill": "the share by which that is below the best baseline's",
+        "skill_lower": "the lower end of its 90% interval",
+        "skill_upper": "the upper end",
+        "rpss": "with thresholds, the best model's ranked probability skill score over all leads",
         "p_value": "the chance of so large a gain from models that are no better",
         "beats_baseline": "whether there is a gain with p below 0.05",
         "coverage": "the share of values within the best model's 95% limits",
@@ -59,7 +67,7 @@ class Backtest(Stage):
 
     horizon: int | None = key(
         None,
-        "Steps to forecast from each origin. Default: a season, or 5.",
+        "Steps to forecast from each origin. Default: a season (at most 60), or 5.",
         ge=1,
         le=MAX_STEPS_AHEAD,
     )
@@ -72,6 +80,12 @@ class Backtest(Stage):
     season: _season.Season = key(
         None, f"{_season.DESCRIPTION} It sets seasonal_naive and MASE.", ge=1
     )
+    floor: float | None = key(None, f"{outlook.FLOOR} Give it as under forecast.")
+    thresholds: Numbers = key((), f"{outlook.THRESHOLDS} They are scored.", max_length=2)
+    window: int = key(1, outlook.WINDOW, ge=1, le=outlook.MAX_WINDOW)
+
+    def check(self) -> Iterator[tuple[str, str]]:
+        return outlook.check(self.thresholds, self.window)
 
     def run(
         self,
@@ -84,11 +98,13 @@ class Backtest(Stage):
     ) -> Output:
         inverses = {name: inverse_transform(model.series, target) for name, model in models.items()}
         observed = common_observed(inverses)
-        observed.require("a backtest", at_least=4, regular=(self.season or 1) > 1)
+        observed.require("a backtest", at_least=4, regular=max(self.season or 1, self.window) > 1)
         season = _season.season_or_none(observed, self.season)
         measured, times = _measured(observed), observed.axis.times
         rows = self._origins(observed, measured, season)
-        horizon = min(self.horizon or season or 5, len(observed) - 1 - int(rows[0]))
+        horizon = min(
+            self.horizon or min(season or 5, MAX_DEFAULT_HORIZON), len(observed) - 1 - int(rows[0])
+        )
         if len(rows) * horizon * (len(models) + 3) > MAX_FORECASTS:
             raise AnalysisError(
                 f"{len(rows):,} origins with {horizon:,} leads would make more than "
@@ -98,10 +114,22 @@ class Backtest(Stage):
         underlying = (
             None if target is None else source.values[source.axis.times.searchsorted(times)]
         )
-        setup = Setup(refit, tuple(models), observed, measured, underlying, horizon, season)
+        setup = Setup(
+            refit,
+            tuple(models),
+            observed,
+            measured,
+            underlying,
+            horizon,
+            season,
+            self.floor,
+            self.thresholds,
+            self.window,
+        )
         folds = Folds.gather(setup, rows, context.map(run_fold, setup, rows.tolist()))
         result = score(folds, self.every)
         failed = {row for each in folds.failures.values() for row in each}
+        labels = text.labels(models)
         return Output(
             results={
                 "best": result.best,
@@ -109,6 +137,9 @@ class Backtest(Stage):
                 "best_baseline": result.baseline,
                 "rmse": result.rmse[result.model],
                 "skill": result.gain if np.isfinite(result.gain) else None,
+                "skill_lower": result.interval[0],
+                "skill_upper": result.interval[1],
+                **({"rpss": result.rpss[result.model][-1]} if result.rpss else {}),
                 "p_value": result.p_value,
                 "beats_baseline": result.beats,
                 "coverage": overall(result.scores[result.model], "coverage"),
@@ -117,12 +148,12 @@ class Backtest(Stage):
                 "n_failed": len(failed),
             },
             tables=tables.tables(folds, result),
-            figures=figures.figures(folds, result),
-            findings=text.findings(folds, result),
-            warnings=text.caveats(folds, result, models, inverses, self.horizon),
+            figures=figures.figures(folds, result, labels),
+            findings=text.findings(folds, result, labels),
+            warnings=text.caveats(folds, result, labels, models, inverses, self.horizon),
             notes=text.notes(folds, result, chosen=self.start is None),
             method=text.method(folds, self.every),
-            references=text.REFERENCES,
+            references=text.REFERENCES[: None if self.thresholds else -1],
         )
 
     def _origins(self, observed: Series, measured: Flags, season: int | None) -> Ints:

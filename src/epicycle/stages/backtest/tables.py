@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.stage import Table
-from epicycle.stages.backtest.comparison import Comparison, overall, scores_by_month
+from epicycle.stages.backtest.comparison import Comparison, overall, reliability, scores_by_month
 from epicycle.stages.backtest.folds import Folds
 
 _SCORES = ("rmse", "mae", "mase", "correlation", "coverage", "n")
@@ -35,6 +35,7 @@ def tables(folds: Folds, result: Comparison) -> dict[str, Table]:
             "within the 95% limits.",
             [
                 {"model": name, "lead": leads, **{each: getattr(scores, each) for each in _SCORES}}
+                | ({"rpss": result.rpss[name][:-1]} if result.rpss else {})
                 for name, scores in result.scores.items()
             ],
             show=True,
@@ -48,6 +49,16 @@ def tables(folds: Folds, result: Comparison) -> dict[str, Table]:
         for month, scores in scores_by_month(folds, result, name).items()
     ]:
         made["skill_by_month"] = _stacked("Skill by the origin's month (1 is January).", by_month)
+    if result.rpss:
+        made["reliability"] = _stacked(
+            "How often each category occurred, by its forecast probability, over all leads.",
+            [
+                {"model": name, "category": category}
+                | dict(zip(("probability", "frequency", "n"), columns, strict=True))
+                for name in result.rpss
+                for category, columns in reliability(folds, result, name).items()
+            ],
+        )
     times = folds.setup.observed.axis.times
     failed = [(name, *each) for name, rows in folds.failures.items() for each in rows.items()]
     made["failures"] = Table(

@@ -6,13 +6,15 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from epicycle.methods.baselines import BASELINES, baseline_names
+from epicycle.methods.baselines import BASELINES, LABELS, baseline_names
 from epicycle.series import InverseTransform
-from epicycle.stage import Axis, Model, words
+from epicycle.stage import Model, Series, words
 from epicycle.stages.backtest.comparison import Comparison, overall
 from epicycle.stages.backtest.folds import Folds
+from epicycle.stages.common.leads import lead_length
 
 _LOW_COVERAGE = 0.85
+_LARGE_GAIN = 0.2
 REFERENCES = (
     "Tashman, L. J. (2000). Out-of-sample tests of forecasting accuracy: an analysis and review. "
     "International Journal of Forecasting 16, 437-450.",
@@ -22,89 +24,130 @@ REFERENCES = (
     "and Economic Statistics 13, 253-263.",
     "Lazarus, E., Lewis, D. J., Stock, J. H. and Watson, M. W. (2018). HAR inference: "
     "recommendations for practice. Journal of Business and Economic Statistics 36, 541-559.",
+    "Epstein, E. S. (1969). A scoring system for probability forecasts of ranked categories. "
+    "Journal of Applied Meteorology 8, 985-987.",
 )
 
 
-def findings(folds: Folds, result: Comparison) -> list[str]:
+def labels(models: Mapping[str, Model]) -> dict[str, str]:
+    """Return what a sentence calls each model and baseline. Stages' names tell twins apart."""
+    taken = [*LABELS.values(), *(model.label for model in models.values())]
+    return LABELS | {
+        name: model.label + f" ({name})" * (taken.count(model.label) > 1)
+        for name, model in models.items()
+    }
+
+
+def findings(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list[str]:
     setup, origins = folds.setup, folds.rows[~np.isnan(result.value).all(axis=1)]
     span = folds.label(origins[0]) + f" to {folds.label(origins[-1])}" * (len(origins) > 1)
     scope = (
-        f"That is for forecasts of {setup.observed.name} {'up to ' * (setup.horizon > 1)}"
-        f"{_lead(setup.observed.axis, setup.horizon)} ahead, from "
-        f"{words.count(len(origins), 'origin')} ({span})."
+        f"That is for forecasts {'up to ' * (setup.horizon > 1)}"
+        f"{lead_length(setup.observed.axis, setup.horizon)} ahead, from "
+        f"{words.count(len(origins), 'origin')} ({span}){_skilful_leads(folds, result)}."
     )
-    coverage = words.percent(overall(result.scores[result.model], "coverage"))
-    limits = f"The 95% limits of {result.model} held {coverage} of the values"
-    return [_headline(folds, result), scope, f"{limits}{_skilful_leads(folds, result)}."]
+    made = [_headline(folds, result, labels), scope]
+    if np.isfinite(coverage := overall(result.scores[result.best], "coverage")):
+        whose = "best model's" if len(setup.models) > 1 else "model's"
+        whose = whose if result.gain > 0 else "baseline's"
+        share = words.percent(coverage)
+        made.append(f"The {whose} 95% prediction intervals contained {share} of the outcomes.")
+    return made + _probability_skill(folds, result, labels[result.model])
 
 
-def _headline(folds: Folds, result: Comparison) -> str:
-    unit, model = folds.setup.observed.unit, result.model
-    own, rival = (words.number(result.rmse[each], unit) for each in (model, result.baseline))
-    baseline = f"the best baseline ({result.baseline}: {BASELINES[result.baseline]})"
-    several = len(folds.setup.models) > 1
+def _headline(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> str:
+    observed, count = folds.setup.observed, len(folds.setup.models)
+    model, baseline = labels[result.model], labels[result.baseline]
+    own, rival = (
+        words.number(result.rmse[k], observed.unit) for k in (result.model, result.baseline)
+    )
     if result.gain <= 0:
-        opening = f"No model beats {baseline}" if several else f"{model} does not beat {baseline}"
-        whose = f"the best of them, {model}, has" if several else "it has"
-        return f"{opening}: {whose} a typical error (RMSE) of {own}, against {rival}."
-    subject = f"The best model, {model}," if several else model
-    errors = f"its typical error (RMSE) is {own} against {rival}, {words.percent(result.gain)} less"
-    if np.isnan(result.p_value):
+        other = f"the closest of {count} models, {model}" if count > 1 else model
         return (
-            f"{subject} is not shown to beat {baseline}: {errors}, but the origins are too few, "
-            "for this horizon, to rule out chance."
+            f"No model forecasts {observed.name} better than the baseline of {baseline}: its "
+            f"typical error (RMSE) is {rival}, against {own} for {other}."
         )
-    chance = words.probability(result.p_value)
+    subject = f"The best of {count} models, {model}," if count > 1 else model[0].upper() + model[1:]
+    text = (
+        f"{subject} forecasts {observed.name} with {words.percent(result.gain)} less error than "
+        f"the best baseline, {baseline} (RMSE {own} against {rival}"
+    )
+    if np.isfinite(result.interval).all():
+        low, high = (words.percent(each) for each in result.interval)
+        text += f"; 90% interval of the gain {low} to {high}"
+    if np.isnan(result.p_value):
+        return f"{text}). The origins are too few, for this horizon, to give the gain an interval."
+    text += f"; {words.probability(result.p_value)})."
     if result.beats:
-        return f"{subject} beats {baseline} by more than chance: {errors} ({chance})."
-    return f"{subject} does not beat {baseline} by more than chance: {errors} ({chance})."
+        return text
+    if result.gain >= _LARGE_GAIN:
+        return f"{text} The gain is large, but it would take more origins to rule out chance."
+    return f"{text} A gain of this size could be chance."
 
 
 def _skilful_leads(folds: Folds, result: Comparison) -> str:
-    """Say how far ahead the model's error stays below every baseline's."""
+    """Say how far ahead a winning model's error stays below every baseline's."""
     rivals = [each.rmse for name, each in result.scores.items() if name not in folds.setup.models]
     behind = result.scores[result.model].rmse >= (1 - 1e-9) * np.min(rivals, axis=0)
-    if len(behind) == 1 or behind[0] or result.rmse[result.baseline] == 0:
+    if len(behind) == 1 or behind[0] or result.gain <= 0:
         return ""
     if not behind.any():
-        return ", and its error was below every baseline's at each lead"
-    reach = _lead(folds.setup.observed.axis, int(np.argmax(behind)))
-    return f", and its error was below every baseline's up to {reach} ahead"
+        return "; the error was below every baseline's at each lead"
+    reach = lead_length(folds.setup.observed.axis, int(np.argmax(behind)))
+    return f"; the error was below every baseline's up to {reach} ahead"
 
 
-def _lead(axis: Axis, steps: int) -> str:
-    if axis.regular and axis.unit.name:
-        return axis.unit.say(steps * axis.spacing)
-    return words.count(steps, "step" if axis.regular else "observation")
+def _probability_skill(folds: Folds, result: Comparison, label: str) -> list[str]:
+    rpss = result.rpss[result.model][:-1] if result.rpss else np.empty(0)
+    if not (known := np.flatnonzero(np.isfinite(rpss))).size:
+        return []
+    steps = np.unique(known[[0, (len(known) - 1) // 2, -1]])
+    axis = folds.setup.observed.axis
+    scores = words.listing(f"{rpss[k]:.2f} at {lead_length(axis, int(k) + 1)}" for k in steps)
+    whose = "Its probabilities" if result.gain > 0 else f"The probabilities from {label}"
+    return [
+        f"{whose} have a ranked probability skill score of {scores}, where 0 is the skill of past "
+        "frequencies and 1 is perfect."
+    ]
 
 
 def caveats(
     folds: Folds,
     result: Comparison,
+    labels: Mapping[str, str],
     models: Mapping[str, Model],
     inverses: Mapping[str, InverseTransform],
     horizon: int | None,
 ) -> list[str]:
-    setup, made = folds.setup, _failures(folds, result)
+    setup, made = folds.setup, _failures(folds, result, labels)
     lineages = [each for model in models.values() for each in model.series.lineage]
     if centred := [each for each in reversed(lineages) if each.lookahead]:
-        later = words.count(centred[0].lookahead, "later step")
         made.append(
-            f"Each value of {centred[0].name} holds {later}, as a centred mean does. "
-            "So every origin sees some of its future, and the skill "
+            f"{_centred(centred[0])} Every origin therefore sees some of its future, and the skill "
             "shown is better than a real forecast's, most at short leads. Test on the unsmoothed "
             "series."
         )
+    made += [
+        f"{_centred(each)} At each origin, the values that were not yet known were withheld."
+        for each in setup.refit.further_series().values()
+        if each.lookahead
+    ]
     made += dict.fromkeys(caveat for inverse in inverses.values() for caveat in inverse.caveats)
     if setup.observed.filled is not None and (setup.observed.filled & setup.scored).any():
         made.append(
             f"Most values of {setup.observed.name} are interpolated, and so easier to forecast "
             "than measurements. Resample to steps that hold measurements for a fair test."
         )
-    if (coverage := overall(result.scores[result.model], "coverage")) < _LOW_COVERAGE:
+    for name in dict.fromkeys([result.best, result.model]):
+        if (coverage := overall(result.scores[name], "coverage")) < _LOW_COVERAGE:
+            made.append(
+                f"The 95% prediction intervals of {labels[name]} contained only "
+                f"{words.percent(coverage)} of the outcomes, so they are too narrow."
+            )
+    if result.rpss and np.isnan(result.rpss[result.model][-1]):
         made.append(
-            f"The 95% limits of {result.model} held only {words.percent(coverage)} of the values, "
-            "so its forecasts are less sure than they claim."
+            f"The probabilities could not be scored: {setup.observed.name} never leaves one "
+            "category, or has too few values in a row. Check thresholds and window."
         )
     if horizon is not None and horizon > setup.horizon:
         made.append(
@@ -114,7 +157,12 @@ def caveats(
     return made
 
 
-def _failures(folds: Folds, result: Comparison) -> list[str]:
+def _centred(series: Series) -> str:
+    later = lead_length(series.axis, series.lookahead).removeprefix("1 ")
+    return f"{series.name} is a centred mean, so each value includes the next {later}."
+
+
+def _failures(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list[str]:
     made = []
     for name, failed in folds.failures.items():
         if failed:
@@ -122,9 +170,9 @@ def _failures(folds: Folds, result: Comparison) -> list[str]:
             scored = name in result.scores
             outcome = "No model is scored there" if scored else "It is left out of the comparison"
             made.append(
-                f"{name} failed at {len(failed):,} of {words.count(len(folds.rows), 'origin')}. "
-                f"{outcome}; the table of failures lists them. The first, at "
-                f"{folds.label(row)}: {reason}"
+                f"Forecasts from {labels[name]} failed at {len(failed):,} of "
+                f"{words.count(len(folds.rows), 'origin')}. {outcome}; the table of failures "
+                f"lists them. The first, at {folds.label(row)}: {reason}"
             )
     return made
 
@@ -157,12 +205,14 @@ def method(folds: Folds, every: int) -> str:
     setup, several = folds.setup, len(folds.setup.models) > 1
     baselines = words.listing(BASELINES[name] for name in baseline_names(setup.season))
     return (
-        f"Forecasts up to {_lead(setup.observed.axis, setup.horizon)} ahead were tested on "
+        f"Forecasts up to {lead_length(setup.observed.axis, setup.horizon)} ahead were tested on "
         f"{words.count(len(folds.rows), 'rolling origin')} (Tashman 2000), "
-        f"{_lead(setup.observed.axis, every)} apart from {folds.label(folds.rows[0])}, with "
+        f"{lead_length(setup.observed.axis, every)} apart from {folds.label(folds.rows[0])}, with "
         "every step of the analysis fitted again on the past alone. They were scored by RMSE and "
         f"MASE (Hyndman and Koehler 2006) against {baselines}. The best model's errors "
         "were compared with the best baseline's by a one-sided test (Diebold and Mariano 1995) "
         "that allows for autocorrelation (Lazarus et al. 2018)"
         + (", with Bonferroni's correction for the choice of model." if several else ".")
+        + " Probabilities were scored by the ranked probability score (Epstein 1969), against the "
+        "frequencies of the past." * bool(setup.thresholds)
     )

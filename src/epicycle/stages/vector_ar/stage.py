@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import Annotated
 
 import numpy as np
+import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods import vector_ar
@@ -67,7 +68,7 @@ class VectorAr(Stage):
         start = int(np.argmin(np.isnan(values[:, 0])))
         y, later = values[start : start + len(series)], values[start + len(series) :]
         rows = _usable_rows(y, terms, series, others)
-        _check_distinct(y[rows], series, others)
+        _check_distinct(y.take(rows, axis=0), series, others)
         first = first_place(series.axis, season) or 0
         fit, inside = vector_ar.fit(y, rows, terms, first)
         tail = rows[-1] + 1
@@ -105,7 +106,9 @@ def _usable_rows(y: Floats, terms: Terms, series: Series, others: Mapping[str, S
             f"Each equation would have {terms.n_lagged:,} terms, and the limit is {MAX_TERMS:,}. "
             "Lower order, or list fewer series under others."
         )
-    rows = terms.order + np.flatnonzero(usable_rows(np.isnan(y.sum(axis=1)), terms.order))
+    rows = terms.order + np.flatnonzero(
+        usable_rows(np.isnan(y @ np.ones(terms.n_series)), terms.order)
+    )
     if len(rows) < terms.min_rows:
         remedies = ["Lower order"] * (terms.order > 1)
         remedies += ["set periodic_lags: 0"] * bool(terms.periodic_lags)
@@ -132,8 +135,8 @@ def _check_distinct(values: Floats, series: Series, others: Mapping[str, Series]
             f"{names[column]} is constant where the series overlap. {remedy}, or check that load "
             "reads the column that you meant."
         )
-    centred = (centred - centred.sum(axis=0) / len(values)) / size
-    if (spanned := np.abs(np.linalg.qr(centred, mode="r").diagonal()) < 1e-6).any():
+    centred = (centred - np.ones(len(values)) @ centred / len(values)) / size
+    if (spanned := np.abs(scipy.linalg.lapack.dgeqrf(centred)[0].diagonal()) < 1e-6).any():
         column = int(np.argmax(spanned))
         raise AnalysisError(
             f"{names[column]} only repeats {words.listing(names[:column], 'or')}, rescaled or "
