@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../epicycle.schema.json
-# El Niño and La Niña: the present state by NOAA's rule, and an outlook for twelve months.
+# El Niño and La Niña: the present state by NOAA's rule, and their chances for twelve months.
 # Run it with:    epicycle run pipelines/enso.yaml
 # Watch it with:  epicycle monitor configs/monitors/enso.yaml
 name: enso
@@ -16,12 +16,34 @@ stages:
 
   # Both are centred means, so the outlook is made from the monthly anomaly behind ONI.
   nino34: {use: load, source: "noaa:nino34"}
+
+  # Warm water below the surface, and westerly winds, come months before an El Niño.
+  # If either cannot be read, the outlook is made without it, with a warning.
+  heat: {use: load, source: "noaa:wwv", optional: true}
+  wind: {use: load, source: "noaa:wind-west", optional: true}
+
+  # One model has the predictors, and the other the thirty years before they begin.
   model: {use: periodic_ar, series: nino34}
-  outlook: {use: forecast, horizon: 12}
+  coupled: {use: vector_ar, series: nino34, others: [heat, wind]}
+  blend: {use: combine, models: [coupled, model], weights: [3, 1]}
+
+  # The chances are for three-month means. Those of the next December to February come first.
+  outlook:
+    use: forecast
+    model: blend
+    horizon: 12
+    thresholds: [-0.5, 0.5]
+    window: 3
+    categories: [La Niña, neutral, El Niño]
+    focus_month: 1
 
   # How that outlook would have done, knowing only the past.
-  backtest: {horizon: 12, start: 1990-01}
+  backtest: {horizon: 12, start: 1994-01, thresholds: [-0.5, 0.5], window: 3}
 
   report:
     title: El Niño and La Niña
-    summary: [episodes, oni_episodes, outlook, backtest]
+    summary: [outlook, episodes, oni_episodes, backtest]
+    about: >-
+      The chances are those of a three-month mean of the Niño 3.4 anomaly at or beyond 0.5 °C, as
+      ONI measures it. They are for single seasons, not for episodes of five, and they are not
+      NOAA's outlook.
