@@ -22,6 +22,9 @@ def test_it_opens():
     assert bundle.table("load", "series").iloc[0].to_dict() == {"time": 1871, "value": 1120}
     assert "40 values from 1871 to 1910" in bundle.findings["load"][0]
     assert bundle.read("inputs/nile.csv").startswith(b"year,flow\n1871,1120\n")
+    assert (bundle.series("load")[1871], bundle.tables["detrend"]) == (1120, ["series"])
+    with pytest.raises(epicycle.EpicycleError, match=r"holds no figures.*epicycle reproduce"):
+        bundle.figure("load")
 
 
 def test_it_verifies_and_exports_to_the_same_bytes(tmp_path):

@@ -2,7 +2,7 @@ import os
 import shutil
 
 import pytest
-from support.bundles import VALUES, edit_json, make_bundle
+from support.bundles import STAGES, VALUES, edit_json, make_bundle
 
 from epicycle import open_bundle
 from epicycle.errors import ConfigError, StorageError
@@ -78,3 +78,66 @@ def test_a_notebook_runs_no_script_from_the_report(bundle):
     assert 'sandbox="' in shown
     assert "script" not in shown.partition("srcdoc")[0]
     assert "<script>" not in shown
+
+
+OWN = """
+from dataclasses import dataclass
+import numpy as np
+from epicycle.stage import Bars, Figure, Line, Output, Panel, Rule, Series, Stage
+
+@dataclass(frozen=True, eq=False)
+class Mine(Line):
+    secret: int = 1
+
+class Double(Stage):
+    passes = "series"
+    def run(self, series: Series) -> Output:
+        days = np.array(["2001-01-01", "2001-01-03"], "M8[D]")
+        lines = Panel("day", "y", [Mine(days, [1, np.nan]), Rule(x=days[1])])
+        bars = Panel("kind", "y", [Bars(["a", "b"], [3, 4])])
+        figures = [Figure("lines", "", [lines]), Figure("bars", "", [bars])]
+        return Output(series.detached(2 * series.values, name="twice"), figures=figures)
+"""
+
+
+@pytest.fixture(scope="module")
+def full(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("full")
+    (folder / "own.py").write_text(OWN)
+    stages = {**STAGES, "periodogram": None, "double": None}
+    return open_bundle(make_bundle(folder, stages=stages, plugins=[str(folder / "own.py")]))
+
+
+def test_a_stage_gives_its_series_its_fit_or_its_forecast(full):
+    assert full.tables["load"] == ["series"]
+    assert full.series("load").to_dict() == dict(enumerate(VALUES, 1))
+    assert full.series("load").index.name == "time"
+    assert full.series("double").tolist() == list(2 * VALUES)
+    assert (full.series("fit") + full.series("fit.residuals")).tolist() == pytest.approx(VALUES)
+    assert full.series("forecast").index.tolist() == [61, 62, 63]
+    assert full.series("forecast.upper").tolist() == list(full.table("forecast", "forecast").upper)
+    with pytest.raises(ConfigError, match=r"Did you mean forecast.upper?"):
+        full.series("forecast.uper")
+    with pytest.raises(ConfigError, match=r"periodogram has no series. Its tables are "):
+        full.series("periodogram")
+
+
+def test_a_figure_is_drawn_from_data_with_no_report_and_no_plug_in(full):
+    (axes,) = full.figure("load").axes
+    assert axes.lines[0].get_ydata().tolist() == list(VALUES)
+    assert full.figure("double").axes[0].get_xlabel() == "day"
+    assert [bar.get_height() for bar in full.figure("double", "bars").axes[0].patches] == [3, 4]
+    assert full.figure("forecast")._repr_png_().startswith(b"\x89PNG")
+    assert b"secret" not in full.read("plots/double.json")
+    with pytest.raises(ConfigError, match=r"double has no figure bar. Did you mean bars?"):
+        full.figure("double", "bar")
+    (full.path / "plots/fit.json").write_text('[{"type": "Popen", "fields": {}}]')
+    with pytest.raises(StorageError, match=r"plots/fit.json is missing or damaged"):
+        full.figure("fit")
+
+
+def test_a_bundle_without_figure_data_shows_the_reports_image(tmp_path):
+    path = make_bundle(tmp_path, stages={"report": None})
+    edit_json(path, "manifest.json", lambda content: content["files"].remove("plots/load.json"))
+    (axes,) = open_bundle(path).figure("load").axes
+    assert axes.images[0].get_array().shape[1] == 1080

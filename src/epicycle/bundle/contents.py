@@ -16,6 +16,7 @@ import numpy as np
 
 from epicycle.bundle.crate import crate_metadata
 from epicycle.bundle.layout import CRATE, FORMAT_VERSION, MANIFEST, PIPELINE, PLUGINS, RESULTS
+from epicycle.bundle.plots import plot_files
 from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.files import safe_name, sha256
 from epicycle.parquet import table_to_parquet
@@ -42,6 +43,8 @@ class FinishedStage:
     source: Source | None
     modules: Mapping[str, str] = field(default_factory=dict)
     """The digest of each file of its code, so that `diff` can name the one that changed."""
+    series: Table | None = None
+    """The series that it passes on, unless that is among its tables."""
 
 
 def run_files(
@@ -54,6 +57,9 @@ def run_files(
             files[pipeline.nodes[name].keys[SOURCE]] = stage.source.data
         for table_name, table in stage.output.tables.items():
             files |= table_files(table_path(name, table_name), table)
+        files |= plot_files(name, stage.output.figures)
+        if stage.series is not None:
+            files[_series_path(name)] = table_to_parquet(stage.series.columns)
         # Only the tables' names are needed from here on, and a long series' tables are large.
         tables = dict.fromkeys(stage.output.tables, Table("", {}))
         stages[name] = replace(stage, output=replace(stage.output, tables=tables))
@@ -196,7 +202,12 @@ def _stage_entry(pipeline: Pipeline, name: str, stage: FinishedStage) -> dict[st
         "findings": output.findings,
         "warnings": output.warnings,
         "tables": {table: f"{table_path(name, table)}.parquet" for table in output.tables},
+        **({} if stage.series is None else {"series": _series_path(name)}),
     }
+
+
+def _series_path(stage: str) -> str:
+    return f"series/{safe_name(stage)}.parquet"
 
 
 def _requirements(versions: Mapping[str, str]) -> bytes:

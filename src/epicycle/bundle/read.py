@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 
 __all__ = ["FORMAT_VERSION", "MANIFEST", "REPORT", "RESULTS", "Bundle", "open_bundle"]
 
+_SERIES = {"": "value", "series": "value", "forecast": "forecast", "fitted": "fitted"}
+"""The tables that hold what `Bundle.series` returns, in order of preference, with the column."""
 _TYPES = {"kind": str, "id": str, "name": str, "versions": dict, "sources": list}
 
 
@@ -75,22 +78,79 @@ class Bundle:
         except OSError:
             return None
 
+    @property
+    def tables(self) -> dict[str, list[str]]:
+        """The names of each stage's tables, as `table` takes them."""
+        stages = self.manifest.get("stages", {}).items()
+        return {name: list(stage["tables"]) for name, stage in stages if stage.get("tables")}
+
     def table(self, stage: str, name: str) -> pd.DataFrame:
         """Return one of a stage's tables: `table("fit", "harmonics")`."""
-        import pyarrow as pa
-
-        stages = self.manifest.get("stages", {})
-        if stage not in stages:
-            raise ConfigError(
-                f"{self.archive or self.path} has no stage {stage}. {suggest(stage, stages)}"
-            )
-        tables = stages[stage].get("tables", {})
+        tables = self._stage(stage).get("tables", {})
         if name not in tables:
             raise ConfigError(f"{stage} has no table {name}. {suggest(name, tables)}")
+        return self._frame(tables[name])
+
+    def series(self, stage: str) -> pd.Series:
+        """Return a stage's series, a model's fitted values or a forecast, indexed by time.
+
+        `STAGE.COLUMN` gives another column over time, such as `fit.residuals` or `forecast.upper`.
+        """
+        import pandas as pd
+
+        name, _, side = stage.partition(".")
+        entry = self._stage(name)
+        paths = {"": entry["series"]} if isinstance(entry.get("series"), str) else {}
+        paths |= entry.get("tables", {})
+        choices: list[str] = []
+        for table in dict.fromkeys([*(each for each in _SERIES if each in paths), *paths]):
+            frame = self._frame(paths[table])
+            if "time" not in frame or not frame["time"].is_unique:
+                continue
+            column = {"": _SERIES.get(table), "residuals": "residual"}.get(side, side)
+            if column in frame:
+                times = frame["time"]
+                if times.dtype.kind == "f" and (times % 1 == 0).all():
+                    times = times.astype("int64")
+                return pd.Series(frame[column].to_numpy(), pd.Index(times), name=stage)
+            choices += (f"{name}.{each}" for each in frame if each != "time")
+        if choices:
+            hint = suggest(stage if side else "", dict.fromkeys(choices))
+            raise ConfigError(f"{stage} is not a series. {hint}")
+        has = f"Its tables are {', '.join(paths)}." if paths else "It has no table either."
+        raise ConfigError(f"{name} has no series. {has}")
+
+    def figure(self, stage: str, name: str | None = None) -> Any:
+        """Return one of a stage's figures, by default its first, as a matplotlib Figure.
+
+        Where the bundle holds only the report's image of it, the figure shows that image.
+        """
+        from epicycle.bundle.plots import plots_path, read_plots
+        from epicycle.report.notebook import image_to_matplotlib, to_matplotlib
+
+        entry, path = self._stage(stage), plots_path(stage)
+        images = re.compile(rf"figures/\d+-{re.escape(stage)}-([^-]+)\.png")
+        found: dict[str, Any] = {}
         try:
-            return read_table(self.read(tables[name])).to_pandas(use_threads=False)
-        except (ValueError, OSError, pa.ArrowException) as error:
-            raise DamagedBundleError(self, tables[name]) from error
+            if path in (files := self.manifest.get("files", ())):
+                found = {each.name: each for each in read_plots(self.read(path))}
+            else:
+                found = {each[1]: each[0] for each in map(images.fullmatch, files) if each}
+            chosen = found.get(next(iter(found), "") if name is None else name)
+            if isinstance(chosen, str):
+                return image_to_matplotlib(self.read(path := chosen))
+            if chosen is not None:
+                return to_matplotlib(chosen)
+        except (ValueError, LookupError, TypeError, AttributeError, SyntaxError) as error:
+            raise DamagedBundleError(self, path) from error
+        if found:
+            raise ConfigError(f"{stage} has no figure {name}. {suggest(str(name), found)}")
+        if "output" in entry or self.report:
+            raise ConfigError(f"{stage} has no figure.")
+        raise ConfigError(
+            f"{self.archive or self.path} holds no figures: it has no report, and an earlier "
+            "release wrote it. Make a bundle that does: epicycle reproduce BUNDLE --keep FOLDER."
+        )
 
     def read(self, name: str) -> bytes:
         """Return a file's bytes, by its path in the bundle: `read("pipeline.yaml")`."""
@@ -118,6 +178,22 @@ class Bundle:
             for stage, sentences in self.findings.items()
         )
         return f"<p>{escape(str(self.archive or self.path))}</p><ul>{''.join(items)}</ul>"
+
+    def _stage(self, name: str) -> dict[str, Any]:
+        stages = self.manifest.get("stages", {})
+        if name not in stages:
+            raise ConfigError(
+                f"{self.archive or self.path} has no stage {name}. {suggest(name, stages)}"
+            )
+        return stages[name]
+
+    def _frame(self, path: str) -> pd.DataFrame:
+        import pyarrow as pa
+
+        try:
+            return read_table(self.read(path)).to_pandas(use_threads=False)
+        except (ValueError, OSError, pa.ArrowException) as error:
+            raise DamagedBundleError(self, path) from error
 
     def _json(self, name: str) -> dict[str, Any]:
         try:

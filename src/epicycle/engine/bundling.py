@@ -13,6 +13,7 @@ from epicycle.cache.store import SHOWN, Store
 from epicycle.engine.job import Job, digest
 from epicycle.engine.plan import Outcome, artifacts
 from epicycle.files import safe_name
+from epicycle.stage.views import series_table
 
 
 def bundle_id(job: Job, outcomes: Mapping[str, Outcome]) -> str:
@@ -38,20 +39,23 @@ def write_bundle(
     """
     contents = {name: each.digests[SHOWN][:32] for name, each in artifacts(outcomes).items()}
 
-    def files(identity: str) -> dict[str, bytes]:
-        stages = (
-            FinishedStage(
-                name,
-                outcome.key,
-                contents[name],
-                store.load_output(outcome.key),
-                digest(job.key_parts[name].code),
-                job.key_parts[name].libraries,
-                job.sources.get(name),
-                job.key_parts[name].code,
-            )
-            for name, outcome in outcomes.items()
+    def finished(name: str, key: str) -> FinishedStage:
+        stored, parts = store.load_output(key), job.key_parts[name]
+        untabled = "series" not in stored.tables and job.pipeline.stage(name).passes == "series"
+        return FinishedStage(
+            name,
+            key,
+            contents[name],
+            stored,
+            digest(parts.code),
+            parts.libraries,
+            job.sources.get(name),
+            parts.code,
+            series_table(store.value(key)) if untabled else None,
         )
+
+    def files(identity: str) -> dict[str, bytes]:
+        stages = (finished(name, outcome.key) for name, outcome in outcomes.items())
         return run_files(identity, job.pipeline, stages, warnings)
 
     def publish_as(identity: str) -> Bundle:
