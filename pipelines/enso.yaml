@@ -42,7 +42,7 @@ stages:
 
   report:
     title: El Niño and La Niña
-    summary: [outlook, episodes, oni_episodes, backtest]
+    summary: [outlook, episodes, oni_episodes, backtest, coupled]
     about: >-
       The chances are those of a three-month mean of the Niño 3.4 anomaly at or beyond 0.5 °C, as
       ONI measures it. They are for single seasons, not for episodes of five, and they are not

@@ -113,7 +113,7 @@ def test_the_probabilities_of_centred_means_use_the_record_and_the_joint_errors(
         for season in ("September to November 2023", "March to May 2024", "June to August 2024")
     ]
     bars = output.figures[1].panels[0].layers
-    assert bars[0].x[3] == "DJF\n2024"
+    assert bars[0].x[3] == "DJF"
     np.testing.assert_allclose(bars[2].bottom + bars[2].y, 100)
 
 

@@ -127,5 +127,7 @@ def _reliability_figure(folds: Folds, result: Comparison, label: str) -> Figure:
 
 def _legend(label: str, stage: str) -> str:
     """Make a label into a legend's entry. That of a combination is too long for one."""
+    if " mean of " in label:
+        return f"Combined ({stage})"
     label = label.removeprefix("an ").removeprefix("a ").removeprefix("the ")
-    return stage if len(label) > 45 else label[0].upper() + label[1:]
+    return label[0].upper() + label[1:]

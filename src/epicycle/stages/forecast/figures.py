@@ -25,7 +25,7 @@ from epicycle.stages.common.calendar import MONTHS, calendar_months
 from epicycle.stages.common.outlook import ROLES
 from epicycle.stages.forecast.model import Probabilities
 
-_MAX_NAMED_BARS = 14
+_MAX_NAMED_BARS = 12
 
 
 def fan_chart(
@@ -53,6 +53,10 @@ def fan_chart(
             for lower, upper in limits
         ]
         layers.append((Line if joined else Points)(x, centre[part], name, "forecast"))
+    ends = when.at(np.array([times[-1], when.times[np.argmax(late)]]))
+    if late.any() and when.regular and _consecutive(ends):
+        y = np.array([observed.values[-1], centre[np.argmax(late)]])
+        layers.append(Line(ends.times, y, role="forecast", dashed=True))
     if rows := list(turns):
         texts = [f"{words.number(centre[row])} ({when.label(when.times[row])})" for row in rows]
         layers.append(Labels(when.times[rows], centre[rows], texts, "forecast"))
@@ -72,9 +76,9 @@ def stacked_bars(found: Probabilities, caption: str) -> Figure:
         names = [MONTHS[month][:3] for month in months]
         if found.window == 3:
             names = ["".join(MONTHS[(month + k) % 12][0] for k in (-1, 0, 1)) for month in months]
-        years = when.times.astype("datetime64[Y]")
-        x = np.array([f"{name}\n{year}" for name, year in zip(names, years, strict=True)])
-        x_label = "Season" if found.window == 3 else "Month"
+        first, last = when.times[[0, -1]].astype("datetime64[Y]")
+        years = str(first) if first == last else f"{first} to {last}"
+        x, x_label = np.array(names), f"{'Season' if found.window == 3 else 'Month'}, {years}"
     bars, bottom = [], np.zeros(len(when))
     for name, values in found.ranges.items():
         label = found.names.get(name, values)
