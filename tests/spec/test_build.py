@@ -44,6 +44,12 @@ def test_a_timeout_is_a_duration_with_its_unit(build):
         build([], head="timeout: 10\n")
 
 
+def test_an_optional_source_may_be_missing(build):
+    assert build(["spare: {use: load, source: gone.csv, optional: true}"]).nodes["spare"].optional
+    with pytest.raises(ConfigError, match=r"no file .*gone\.csv"):
+        build(["spare: {use: load, source: gone.csv}"])
+
+
 def test_all_faults_come_at_once_in_the_order_of_the_file(build):
     with pytest.raises(ConfigError) as raised:
         build(

@@ -158,7 +158,7 @@ def test_it_says_plainly_when_no_model_beats_a_baseline():
     output = backtest(numbered(NOISE), {"fit": SES})
     assert (output.results["best"], output.results["beats_baseline"]) == ("mean", False)
     assert output.findings[0].startswith(
-        "No model forecasts value better than the baseline of the long"
+        "No model forecasts value better than the best baseline, the long"
     )
     assert output.findings[2].startswith("The baseline's 95% prediction intervals contained 9")
     assert "Past forecasts from the long-term mean" in output.figures[1].caption

@@ -191,14 +191,18 @@ class _Builder:
         after = self.wiring.earlier if Review in node.needs else [r.stage for r in node.refs]
         node = replace(node, after=tuple(dict.fromkeys(after)))
         if reads_source and name not in self.frames:
-            node = replace(node, base=self._find_source(checked.request(), (*place, SOURCE)))
+            node = replace(
+                node, base=self._find_source(checked.request(), (*place, SOURCE), node.optional)
+            )
         self.nodes[name] = node
 
-    def _find_source(self, request: Request, place: Place) -> Path:
+    def _find_source(self, request: Request, place: Place, optional: bool) -> Path:
         asked, faults = (request, self.document.bases.get(place)), len(self.document.faults)
         if asked in self.memo.sources:
             return self.memo.sources[asked]
         base = self._base_of(request.location, place)
+        if optional:  # The run will warn if it is missing.
+            return base
         if fault := resolve.check(request, base):
             self.document.fault(place, fault)
         if len(self.document.faults) == faults:

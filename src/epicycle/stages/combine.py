@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,9 +85,7 @@ class Combine(Stage):
         series = common_observed(inverses)
         fits = np.array([inverses[name].fitted(model) for name, model in used.items()])
         weights = tuple(shares[name] for name in used)
-        label = f"the {'weighted ' * (len(set(weights)) > 1)}mean of " + words.listing(
-            model.label for model in used.values()
-        )
+        label = _label(list(used.values()), weights, brief=len(used) > 2)
         model = Combined(series, label, weights @ fits, tuple(used.values()), weights, shared)
         return Output(value=model) if context.refitting else _describe(model, fits)
 
@@ -102,8 +100,13 @@ class Combine(Stage):
         return {name: weight / sum(weights) for name, weight in zip(names, weights, strict=True)}
 
 
+def _label(members: Sequence[Model], weights: Sequence[float], *, brief: bool = False) -> str:
+    which = f"{len(members)} models" if brief else words.listing(each.label for each in members)
+    return f"the {'weighted ' * (len(set(weights)) > 1)}mean of {which}"
+
+
 def _describe(model: Combined, fits: Floats) -> Output:
-    series = model.series
+    series, label = model.series, _label(model.members, model.weights)
     rows = ~np.isnan(series.values - model.fitted)
     squares = (np.vstack([fits, model.fitted])[:, rows] - series.values[rows]) ** 2
     *each, rmse = np.sqrt(squares.mean(axis=1)) if rows.any() else np.full(len(squares), np.nan)
@@ -120,7 +123,7 @@ def _describe(model: Combined, fits: Floats) -> Output:
         tables={"weights": weights, "fitted": views.fitted_table(model)},
         figures=[views.fit_figure(model)],
         findings=[
-            f"The combined model of {series.name} is {model.label}"
+            f"The combined model of {series.name} is {label}"
             + (f", with weights of {shares}." if len(set(model.weights)) > 1 else ".")
         ],
         warnings=[alone] if len(model.members) == 1 else [],
@@ -129,6 +132,6 @@ def _describe(model: Combined, fits: Floats) -> Output:
             "together, as errors in forecasts of one series mostly do."
         ],
         method=f"The forecasts of {series.name} were combined (Bates and Granger 1969) as "
-        f"{model.label}, quantile by quantile (Lichtendahl et al. 2013).",
+        f"{label}, quantile by quantile (Lichtendahl et al. 2013).",
         references=_REFERENCES,
     )

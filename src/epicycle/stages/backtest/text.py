@@ -64,7 +64,7 @@ def _headline(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> st
     if result.gain <= 0:
         other = f"the closest of {count} models, {model}" if count > 1 else model
         return (
-            f"No model forecasts {observed.name} better than the baseline of {baseline}: its "
+            f"No model forecasts {observed.name} better than the best baseline, {baseline}. Its "
             f"typical error (RMSE) is {rival}, against {own} for {other}."
         )
     subject = f"The best of {count} models, {model}," if count > 1 else model[0].upper() + model[1:]
@@ -103,7 +103,9 @@ def _probability_skill(folds: Folds, result: Comparison, label: str) -> list[str
         return []
     steps = np.unique(known[[0, (len(known) - 1) // 2, -1]])
     axis = folds.setup.observed.axis
-    scores = words.listing(f"{rpss[k]:.2f} at {lead_length(axis, int(k) + 1)}" for k in steps)
+    scores = words.listing(
+        f"{round(rpss[k], 2) + 0.0:.2f} at {lead_length(axis, int(k) + 1)}" for k in steps
+    )
     whose = "Its probabilities" if result.gain > 0 else f"The probabilities from {label}"
     return [
         f"{whose} have a ranked probability skill score of {scores}, where 0 is the skill of past "

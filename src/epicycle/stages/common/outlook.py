@@ -78,8 +78,9 @@ def categorise(values: Floats, thresholds: tuple[float, ...]) -> Floats:
 
 
 def category_words(thresholds: tuple[float, ...], unit: str) -> dict[str, str]:
-    """Word each category that can occur: "-0.5 °C or below"."""
+    """Word each category that can occur: "at or below -0.5 °C"."""
     low, high = (words.number(each, unit, digits=6) for each in (thresholds[0], thresholds[-1]))
     if len(thresholds) == 1:
-        return {"below": f"{low} or below", "above": f"above {high}"}
-    return {"below": f"{low} or below", "between": "in between", "above": f"{high} or above"}
+        return {"below": f"at or below {low}", "above": f"above {high}"}
+    between = f"between {words.number(thresholds[0], digits=6)} and {high}"
+    return {"below": f"at or below {low}", "between": between, "above": f"at or above {high}"}

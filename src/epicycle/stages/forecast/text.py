@@ -27,6 +27,8 @@ def finding(
     def say(row: int, lead_in: str = "") -> str:
         centre, ends = table["forecast"][row], (table["lower"][row], table["upper"][row])
         digits = _digits(centre, ends[1] - ends[0])
+        if 0 < abs(centre) < ends[1] - ends[0] < np.inf:  # No more decimals than the width has.
+            centre = round(centre, 2 - int(np.floor(np.log10(ends[1] - ends[0])))) + 0.0
         low, high = (words.number(end, digits=digits) for end in ends)
         limits = f" ({lead_in}{low} to {high})" if low != high else ""
         time = when(observed.axis, table["time"][row])
@@ -65,9 +67,12 @@ def probability_findings(found: Probabilities) -> list[str]:
     ]
     said = []
     for row in rows:
-        chances = sorted(found.ranges, key=lambda name: -found.values[name][row])
-        labels = found.names or found.ranges
-        parts = ", ".join(f"{labels[name]} {_chance(found.values[name][row])}" for name in chances)
+        likeliest = sorted(found.ranges, key=lambda name: -found.values[name][row])
+        chances = {name: _chance(found.values[name][row]) for name in likeliest}
+        parts = ", ".join(
+            f"{found.names[name]} {chance}" if found.names else f"{chance} {found.ranges[name]}"
+            for name, chance in chances.items()
+        )
         said.append((_period(found, row), parts))
     subject = "" if found.names else f" for {_quantity(found)}"
     made = [f"The chances{subject} in {said[0][0]} are: {said[0][1]}."]
