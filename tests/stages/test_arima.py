@@ -35,7 +35,7 @@ def test_the_airline_model_gives_rs_numbers():
     assert np.exp(ahead.mean[[0, -1]]) == pytest.approx([450.422, 477.243], abs=0.01)
     assert np.exp(ahead.limits(0.95)[1][[0, -1]]) == pytest.approx([484.03, 559.98], abs=0.02)
     assert list(results) == list(Arima.results)
-    assert "looks like pure noise" in output.findings[1]
+    assert "consistent with white noise" in output.findings[1]
 
 
 def test_the_airline_model_is_chosen_and_every_candidate_listed():
@@ -160,6 +160,17 @@ def test_a_long_series_is_searched_at_its_end_and_fitted_whole():
     assert "last 3,000 steps" in output.notes[-1]
 
 
+def test_with_many_gaps_the_search_still_ends_at_the_exact_maximum():
+    rng = np.random.default_rng(10)
+    y = simulate(rng, 500, [1, -1.3, 0.6])
+    y[1:-1][rng.random(498) < 0.3] = np.nan
+    output = Arima(criterion="bic").run(numbered(y))
+    assert output.results["order"] == [2, 0, 0]
+    assert "gaps filled in" in output.notes[-1]
+    given = Arima(order=[2, 0, 0], mean="mean" in output.value.label).run(numbered(y))
+    assert output.results["loglik"] == pytest.approx(given.results["loglik"], abs=1e-4)
+
+
 def test_a_rejected_candidate_has_its_reason():
     overdifferenced = Arima(seasonal_order=[0, 1, 0], season=2)
     output = overdifferenced.run(numbered(np.random.default_rng(9).normal(size=200)))
@@ -195,13 +206,8 @@ def test_caveats(keys, values, words):
         ({"season": 12}, monthly(AIRLINE[:20]), "too short for its season"),
         ({"seasonal_order": [0, 1, 1]}, numbered(AIRLINE), "Set season"),
         ({}, make_series(np.sqrt(np.arange(144.0)), AIRLINE), "uneven.*resample"),
-        ({"season": 365}, numbered(np.arange(2000) % 7), "too slow.*harmonic_fit"),
+        ({"season": 365, "seasonal_order": [0, 1, 0]}, numbered(np.arange(2000) % 7), "too slow"),
         ({"lags": 500}, monthly(AIRLINE), "only 131 residuals"),
-        (
-            AIRLINE_MODEL.model_dump(),
-            monthly(np.where(np.arange(144) % 12 == 3, np.nan, AIRLINE)),
-            "always missing.*interpolate",
-        ),
     ],
 )
 def test_refusals(keys, series, words):

@@ -244,3 +244,39 @@ def test_wrong_keys(keys, message):
 
 def test_a_period_may_be_listed_only_once():
     assert "12 is listed twice" in next(HarmonicFit(periods=[12, 6, 12]).check())[1]
+
+
+def test_a_result_says_whether_the_fit_can_forecast():
+    assert fit(periods=[12, 31]).results["forecastable"] is True
+    assert fit(periods=[12, 60, 61]).results["forecastable"] is False
+
+
+def test_a_drifting_cycle_gets_no_peak_and_no_standard_error():
+    cycles = Cycles(np.array([12.0, 6.0]), Unit(), kinds=("drifting",) * 2, fundamentals=(0, 0))
+    output = fit(cycles=cycles, refine=[12])
+    assert output.findings[1] == "The cycle: about 12 time units and drifting, amplitude 2.86."
+    assert any("kalman (method: stationary)" in each for each in output.warnings)
+
+
+def test_a_long_cycle_in_daily_values_is_not_dated_to_the_day():
+    days = np.arange(9000)
+    series = make_series(
+        np.datetime64("2000-01-01") + days, np.cos(2 * np.pi * (days - 100) / 4000)
+    )
+    assert fit(series, periods=[4000]).findings[1].endswith("next peak around 2033.")
+
+
+def test_ages_are_worded_in_real_time():
+    ages = np.arange(400.0)
+    y = 0.01 * ages + np.cos(2 * np.pi * (ages - 12) / 41)
+    series = make_series(ages, y, time_unit="kyr", ages=True)
+    findings = fit(series, periods=[41], trend=True).findings
+    assert findings[1].endswith("latest peak around 12 ka.")
+    assert "falls by 0.01 per kyr towards the present" in findings[2]
+
+
+def test_an_amplitude_in_logs_says_so_and_the_equation_is_short():
+    logged = numbered(np.exp(CLEAN / 10)).derive(CLEAN / 10, Power(0.0), name="log value")
+    output = fit(logged, periods=[12, 31])
+    assert "amplitude 0.3 on the log scale (a factor of 1.35)" in output.findings[1]
+    assert "the curve is 1 + 0.1621*cos(2*pi*t/12) + 0.2524*sin" in output.notes[0]

@@ -15,7 +15,7 @@ def sample(name):
 
 
 NILE, AIRLINE = sample("nile.csv"), np.log(sample("airline.csv"))
-ESTIMATED = ["local_level", "local_trend", "structural", "autoregressive"]
+ESTIMATED = ["local_level", "stationary", "local_trend", "structural", "autoregressive"]
 LEVEL = {"method": "matrices", "A": 1, "C": 1, "Q": 1469.1, "R": 15099}
 REFIT = Context(refitting=True)
 
@@ -105,9 +105,69 @@ def test_a_search_that_found_nothing_is_said_to_have():
 
 def test_a_cycle_that_is_the_season_is_left_to_it():
     output = Kalman(periods=["1 year", 6.01]).run(monthly(AIRLINE))
-    assert "already holds 12 months and 6.01 months" in output.notes[0]
+    assert "already holds 12 and 6.01 months" in output.notes[0]
     assert output.results["loglik"] == pytest.approx(229.367, abs=0.01)
     assert set(output.results) <= set(Kalman.results)
+
+
+SUNSPOTS = np.sqrt(sample("sunspots_yearly.csv"))
+
+
+def search(series, periods, kinds, fundamentals):
+    return Cycles(np.array(periods), series.axis.unit, kinds=kinds, fundamentals=fundamentals)
+
+
+def test_a_drifting_cycle_fades_with_its_overtone_towards_the_mean():
+    series = numbered(SUNSPOTS)
+    found = search(series, [11.0, 5.5], ("drifting", "drifting"), (0, 0))
+    output = Kalman(method="stationary").run(series, found)
+    first, overtone = output.tables["cycles"]["damping"]
+    assert 0.95 < first < 0.985
+    assert overtone == pytest.approx(first**2)
+    assert output.results["level_variance"] == 0
+    far = output.value.ahead(600)
+    assert far.mean[-1] == pytest.approx(SUNSPOTS.mean(), abs=0.3)
+    assert far.variance[-1] == pytest.approx(far.variance[400], rel=1e-3)
+    assert far.variance[-1] == pytest.approx(SUNSPOTS.var(), rel=0.2)
+
+
+@pytest.mark.parametrize("keys", [{"method": "stationary"}, {"trend": False}])
+def test_a_steady_cycle_does_not_fade(keys):
+    t = np.arange(500)
+    wave = 5 + 2 * np.cos(2 * np.pi * t / 17.3)
+    series = numbered(wave[:200] + np.random.default_rng(5).normal(0, 0.5, 200), unit="mm")
+    output = Kalman(**keys).run(series, search(series, [17.3], ("steady",), (0,)))
+    np.testing.assert_allclose(output.value.ahead(300).mean, wave[200:], atol=0.25)
+    assert output.tables["cycles"]["variance"] == pytest.approx([2], rel=0.1)
+    assert "is steady, with an amplitude of" in output.findings[1]
+
+
+def test_with_no_cycles_the_stationary_model_is_red_plus_white_noise():
+    rng = np.random.default_rng(6)
+    series = numbered(3 + lfilter([1], [1, -0.8], rng.normal(size=1500)) + rng.normal(size=1500))
+    output = Kalman(method="stationary").run(series, Cycles(np.zeros(0), series.axis.unit))
+    assert output.tables["coefficients"]["estimate"] == pytest.approx([0.8], abs=0.05)
+    assert output.results["noise_variance"] == pytest.approx(1, abs=0.2)
+    assert "found no cycles" in output.notes[0]
+    assert not output.warnings
+
+
+@pytest.mark.parametrize("missing", [0, 0.25])
+def test_a_long_autoregression_finds_a_distant_lag(missing):
+    rng = np.random.default_rng(7)
+    y = lfilter([1], [1, -0.5, *np.zeros(58), -0.4], rng.normal(size=2500))[500:]
+    y[1:-1][rng.random(1998) < missing] = np.nan
+    output = Kalman(method="autoregressive", max_order=90).run(numbered(y))
+    assert 60 <= output.results["order"] <= 70
+    assert output.tables["coefficients"]["estimate"][[0, 59]] == pytest.approx([0.5, 0.4], abs=0.1)
+    assert ("stochastic EM" in output.method) == bool(missing)
+
+
+def test_a_gross_outlier_is_named():
+    flow = NILE.copy()
+    flow[50] *= 10
+    warnings = Kalman(method="local_level").run(numbered(flow)).warnings
+    assert "a gross outlier: 7680 at 51" in warnings[0]
 
 
 def ar2(rng, n):
@@ -161,7 +221,7 @@ def test_an_autoregression_shows_its_states_only_where_they_fill_gaps():
     assert states.caption.startswith("The gaps in value")
 
 
-@pytest.mark.parametrize("method", ESTIMATED[1:])
+@pytest.mark.parametrize("method", ESTIMATED[2:])
 def test_a_line_is_continued(method):
     line = 3 + 0.1 * np.arange(63)
     past = np.where(np.isin(np.arange(60), [1, 30, 58]), np.nan, line[:60])
@@ -199,11 +259,9 @@ def test_caveats(keys, series, words):
         ({"method": "local_trend"}, numbered(NILE[:4]), "too short.*at least 5"),
         ({"method": "autoregressive", "order": 9}, numbered(NILE[:9]), "at least 12"),
         ({"season": 12}, numbered(NILE[:20]), "too short for its season"),
-        ({"season": 100}, numbered(np.arange(300)), r"periods: \[100 steps\]"),
         ({"periods": [1.5]}, numbered(NILE), "below twice the sampling step"),
         ({"periods": "3:12"}, numbered(NILE), "at most 6"),
         ({}, make_series(np.sqrt(np.arange(100.0)), NILE), "uneven.*resample"),
-        ({}, monthly(np.where(np.arange(144) % 12 == 3, np.nan, AIRLINE)), "always missing"),
         ({**LEVEL, "Q": 0, "R": 0}, numbered(NILE), "Make R larger"),
     ],
 )
@@ -242,13 +300,16 @@ def test_an_exploding_forecast_is_refused():
         ({"Q": [1, 2]}, "Q", "one for each shock"),
         ({"Q": -1}, "Q", "no covariance"),
         ({"start": 5}, "start", "start_variance"),
+        ({"start": "soi"}, "start", "takes numbers"),
+        ({"R": -1}, "R", "no covariance"),
+        ({"C": [[1], [1]], "R": [1, 2, 3]}, "R", "one for each series"),
     ],
 )
 def test_faults_in_the_matrices(keys, key, words):
     assert words in dict(Kalman(**{**LEVEL, **keys}).check())[key]
 
 
-@pytest.mark.parametrize("ragged", [[[1, 1], [0]], "one", []])
+@pytest.mark.parametrize("ragged", [[[1, 1], [0]], [1, None], True, []])
 def test_what_is_no_matrix_is_refused(ragged):
     with pytest.raises(ValidationError, match="rows of equal length"):
         Kalman(**{**LEVEL, "A": ragged})

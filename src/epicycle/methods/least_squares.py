@@ -26,6 +26,8 @@ class Solution:
     tss: float
     """The RSS of the first column alone: with an intercept there, the total about the mean."""
     n: int
+    null: Floats
+    """Shape (k, k - rank): the combinations of coefficients that the data do not determine."""
 
     @property
     def rank(self) -> int:
@@ -69,7 +71,10 @@ def solve(r: Floats, n: int) -> Solution:
     root = vt[kept].T / singular[kept] / lengths[:, None]
     along = u[:, kept].T @ response
     left = response - u[:, kept] @ along
-    return Solution(root @ along, root, float(left @ left), float(response[1:] @ response[1:]), n)
+    null = vt[~kept].T / lengths[:, None]
+    null /= np.linalg.norm(null, axis=0)
+    rss, tss = float(left @ left), float(response[1:] @ response[1:])
+    return Solution(root @ along, root, rss, tss, n, null)
 
 
 def t_tests(estimates: Floats, errors: Floats, df: int, confidence: float) -> dict[str, Floats]:

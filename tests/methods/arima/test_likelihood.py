@@ -3,7 +3,6 @@ import pytest
 from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
-from epicycle.methods.arima.fit import ScaledData, search_window
 from epicycle.methods.arima.likelihood import KalmanLikelihood, PresampleLikelihood
 from epicycle.methods.arima.orders import (
     Orders,
@@ -14,6 +13,7 @@ from epicycle.methods.arima.orders import (
     smallest_roots,
     to_coefficients,
 )
+from epicycle.methods.arima.sample import Sample, ScaledData
 
 MODELS = [
     Orders(2, 1, 1, 1, 0, 2, 4, trend=True),
@@ -29,7 +29,7 @@ def example(orders, gaps):
     rng = np.random.default_rng(0)
     y = rng.normal(size=70).cumsum()
     y[gaps] = np.nan
-    return ScaledData.of(y, orders).data, rng.normal(0, 0.5, sum(orders.counts))
+    return ScaledData.of(Sample.of(y), orders).data, rng.normal(0, 0.5, sum(orders.counts))
 
 
 def dense_deviance(data, orders, ar, ma):
@@ -81,6 +81,6 @@ def test_any_angles_keep_the_roots_outside_the_unit_circle(orders):
 
 def test_a_search_looks_at_less_where_gaps_would_slow_it(orders):
     y = np.zeros(10_000)
-    assert len(search_window(y, orders.season)) == 3000
+    assert len(Sample.of(y).search_window(orders.season)) == 3000
     y[8000:8500] = np.nan
-    assert len(search_window(y, orders.season)) == 1500
+    assert len(Sample.of(y).search_window(orders.season)) == 1500

@@ -2,16 +2,17 @@ import numpy as np
 import pytest
 from statsmodels.tsa.statespace.structural import UnobservedComponents
 
+from epicycle.methods.state_space.components import Cycle, Parameters, Structure, build
 from epicycle.methods.state_space.kalman import kalman_filter, likelihood, stationary_variance
 from epicycle.methods.state_space.smoother import estimate_states
-from epicycle.methods.state_space.structural import Structure, build, estimate
+from epicycle.methods.state_space.structural import estimate
 
 RNG = np.random.default_rng(0)
 Y = RNG.normal(size=130).cumsum() + np.resize([3, -1, 0, -2], 130) + RNG.normal(size=130)
 Y[[2, 20, *range(45, 100)]] = np.nan
 STRUCTURE = Structure(slope=True, season=4)
 DEVIATIONS = np.array([1.0, 0.8, 0.05, 0.2])
-SYSTEM = build(STRUCTURE, DEVIATIONS, np.zeros(0))
+SYSTEM = build(STRUCTURE, Parameters(DEVIATIONS, np.zeros(0), np.zeros(0)))
 
 
 @pytest.fixture(scope="module")
@@ -44,8 +45,13 @@ def test_the_smoother_is_exact_from_the_first_step(oracle):
     assert not ours.gain[45:100].any()
 
 
-def test_a_cycle_starts_in_its_stationary_state():
-    system = build(Structure(periods=(11.0,)), np.array([1.0, 0.1, 3.0]), np.array([0.9]))
+def test_cycles_and_an_autoregression_start_in_their_stationary_state():
+    structure = Structure(cycles=(Cycle(11.0), Cycle(5.5, fundamental=11.0)), order=2)
+    deviations = np.array([1.0, 0.1, 3.0, 1.0, 2.0])
+    system = build(structure, Parameters(deviations, np.array([0.7]), np.array([0.6, -0.3])))
+    np.testing.assert_allclose(system.start_variance.diagonal()[1:], [9, 9, 1, 1, 4, 4])
+    dampings = np.hypot(system.transition[[1, 3], [1, 3]], system.transition[[1, 3], [2, 4]])
+    np.testing.assert_allclose(dampings ** [11, 5.5], np.exp(-0.7))
     stationary = stationary_variance(system.transition[1:, 1:], system.shocks[1:])
     np.testing.assert_allclose(stationary, system.start_variance[1:, 1:], atol=1e-9)
     with pytest.raises(np.linalg.LinAlgError):

@@ -12,7 +12,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.arima.likelihood import (
     KalmanLikelihood,
-    PresampleLikelihood,
+    Likelihood,
     arima_system,
     likelihood_for,
 )
@@ -25,7 +25,9 @@ from epicycle.methods.arima.orders import (
     smallest_roots,
     to_coefficients,
 )
+from epicycle.methods.arima.sample import Sample, ScaledData
 from epicycle.methods.bfgs import Minimum, minimise
+from epicycle.methods.harmonic.season import anchor_unobserved
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import Filtered, System
@@ -34,31 +36,6 @@ TOLERANCE = 1e-7
 """Convergence tolerance on -2 log L."""
 UNIT_ROOT = 1.005
 """A root below this counts as lying on the unit circle."""
-SEARCH_WINDOW = (1000, 3000)
-"""The minimum and maximum number of latest values on which starts and orders are compared."""
-FEW_GAPS = 60
-
-
-@dataclass(frozen=True, eq=False)
-class ScaledData:
-    """A series, centred and divided by the typical size of its differences."""
-
-    y: Floats
-    centre: float
-    unit: float
-    data: Floats
-    """(n, k + 1): the regressors, then the standardised series."""
-
-    @classmethod
-    def of(cls, y: Floats, orders: Orders) -> ScaledData:
-        centre = float(np.nanmean(y)) if orders.mean or orders.lost else 0.0
-        changes = np.abs(difference(y - centre, orders))
-        if not np.nansum(changes) > 0:
-            changes = np.abs(y - centre)
-        unit = float(np.nanmean(changes)) or 1.0
-        time = np.arange(1, len(y) + 1) / len(y)
-        columns = [np.ones(len(y))] * orders.mean + [time] * orders.trend
-        return cls(y, centre, unit, np.column_stack([*columns, (y - centre) / unit]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +48,8 @@ class Fit:
     """The mean, or the line's value one step before the first."""
     slope: float
     """Per step."""
+    effects: Floats
+    """The coefficients of the regressors."""
     sigma2: float
     loglik: float
     n: int
@@ -94,37 +73,33 @@ class Fit:
 
 
 def fit_from(
-    y: Floats,
+    sample: Sample,
     orders: Orders,
     angles: Floats,
     tolerance: float = TOLERANCE,
     inverse: Floats | None = None,
 ) -> Fit:
     """Find the local maximum from `angles`. Raises `LinAlgError` if they have no likelihood."""
-    sample = ScaledData.of(y, orders)
-    likelihood = likelihood_for(sample.data, orders)
+    scaled = ScaledData.of(sample, orders)
+    likelihood = likelihood_for(scaled.data, orders)
     if inverse is None:
-        inverse = np.eye(len(angles)) / (2 * len(y))
+        inverse = np.eye(len(angles)) / (2 * len(sample))
     found = _maximise(likelihood, orders, angles, inverse, tolerance)
-    profile = likelihood.profile(*polynomials(to_coefficients(found.x, orders), orders))
-    k = orders.mean + orders.trend
-    return Fit(
-        orders,
-        found.x,
-        *_line(sample, orders, profile.coefficients[-k:] if k else np.zeros(0)),
-        profile.scale * sample.unit**2,
-        -profile.deviance / 2 - profile.n * float(np.log(sample.unit)),
-        profile.n,
-        found.converged,
-        found.inverse_hessian,
-    )
+    fit = _estimates(scaled, likelihood, orders, found.x)
+    return replace(fit, converged=found.converged, inverse=found.inverse_hessian)
 
 
-def fit_given(y: Floats, orders: Orders) -> Fit:
+def fit_at(sample: Sample, orders: Orders, angles: Floats) -> Fit:
+    """Hold the ARMA terms at `angles`, and fit only the regression and the variance."""
+    scaled = ScaledData.of(sample, orders)
+    return _estimates(scaled, KalmanLikelihood(scaled.data, orders), orders, angles)
+
+
+def fit_given(sample: Sample, orders: Orders) -> Fit:
     """Fit given orders. A model with both AR and MA terms has several maxima, so try several."""
-    if (exact := fit_exactly(y, orders)) is not None:
+    if (exact := fit_exactly(sample, orders)) is not None:
         return exact
-    part = search_window(y, orders.season)
+    part = sample.search_window(orders.season)
     best, *others = (fit_from(part, orders, start, 1e-4) for start in _starts(orders))
     for other in others:
         # The likelihood piles up at a unit root, so a maximum there must be clearly higher. The
@@ -132,7 +107,7 @@ def fit_given(y: Floats, orders: Orders) -> Fit:
         spurious = min(smallest_roots(other.coefficients, orders)) < UNIT_ROOT
         if other.loglik > best.loglik + (2.0 if spurious and best.converged else 0.01):
             best = other
-    return refine(y, best)
+    return refine(sample, best)
 
 
 def _starts(orders: Orders) -> Iterator[Floats]:
@@ -151,63 +126,56 @@ def _starts(orders: Orders) -> Iterator[Floats]:
             yield angles
 
 
-def refine(y: Floats, rough: Fit) -> Fit:
+def refine(sample: Sample, rough: Fit, tolerance: float = TOLERANCE) -> Fit:
     """Finish a fit that was made loosely, or to the recent values alone."""
     if rough.inverse is None:
         return rough
-    share = rough.n / (np.count_nonzero(~np.isnan(y)) - rough.orders.lost)
-    tolerance = TOLERANCE * max(1.0, len(y) / 1000) ** 2
-    return fit_from(y, rough.orders, rough.angles, tolerance, rough.inverse * share)
+    share = rough.n / max(sample.n - rough.orders.lost, rough.n)
+    tolerance *= max(1.0, len(sample) / 1000) ** 2
+    return fit_from(sample, rough.orders, rough.angles, tolerance, rough.inverse * share)
 
 
-def fit_exactly(y: Floats, orders: Orders) -> Fit | None:
-    """Return the fit if the differences, mean and trend leave nothing but rounding."""
-    sample = ScaledData.of(y, orders)
-    changes = difference(sample.data, orders)
+def fit_exactly(sample: Sample, orders: Orders) -> Fit | None:
+    """Return the fit if the differences and the regression leave nothing but rounding."""
+    scaled = ScaledData.of(sample, orders)
+    changes = difference(scaled.data, orders)
     changes = changes[~np.isnan(changes[:, -1])]
-    if len(changes) <= orders.mean + orders.trend or 4 * len(changes) < np.isfinite(y).sum():
+    if len(changes) <= scaled.k or 4 * len(changes) < sample.n:
         return None
     betas = np.linalg.lstsq(changes[:, :-1], changes[:, -1])[0]
-    if not negligible((changes[:, -1] - changes[:, :-1] @ betas) * sample.unit, y):
+    if not negligible((changes[:, -1] - changes[:, :-1] @ betas) * scaled.unit, sample.y):
         return None
-    n = int(np.isfinite(y).sum()) - orders.lost
-    return Fit(orders, np.zeros(sum(orders.counts)), *_line(sample, orders, betas), 0.0, np.inf, n)
+    angles, n = np.zeros(sum(orders.counts)), sample.n - orders.lost
+    return Fit(orders, angles, *_regression(scaled, orders, betas), 0.0, np.inf, n)
 
 
-def search_window(y: Floats, season: int) -> Floats:
-    """Return the latest values, on which models are compared; fewer where gaps are slow."""
-    rows = np.flatnonzero(~np.isnan(y))[::-1]
-    quick = np.count_nonzero(rows[0] - rows - np.arange(len(rows)) <= FEW_GAPS)
-    wanted = max(int(np.clip(quick, *SEARCH_WINDOW)), 6 * season)
-    return y[rows[min(len(rows), wanted) - 1] :]
-
-
-def predict(y: Floats, fit: Fit) -> tuple[System, Filtered]:
-    """Filter the series less its line. The first `orders.lost` values have no prediction."""
+def predict(sample: Sample, fit: Fit) -> tuple[System, Filtered]:
+    """Filter the series less its regression. The first `orders.lost` values have no prediction."""
     orders = fit.orders
-    rest = y - fit.intercept - fit.slope * np.arange(1, len(y) + 1)
+    line = fit.intercept + fit.slope * np.arange(1, len(sample) + 1)
+    rest: Floats = sample.y - line - sample.x @ fit.effects
+    if orders.D:
+        rest = anchor_unobserved(rest, orders.season, orders.D)
     head = rest[: orders.lost, None]
     system = arima_system(*polynomials(fit.coefficients, orders), orders.differences, head)
     filtered = kalman.kalman_filter(system, rest[orders.lost :])
-    none = np.full(orders.lost, np.nan)
-    return system, replace(
-        filtered, predicted=np.r_[none, filtered.predicted], variance=np.r_[none, filtered.variance]
-    )
+    return system, filtered.delayed(orders.lost)
 
 
-def standard_errors(y: Floats, fit: Fit) -> Floats:
-    """Return one for each of `orders.terms`, from the Hessian; NaN where it has no inverse."""
+def standard_errors(sample: Sample, fit: Fit) -> Floats:
+    """Return those of `orders.terms` and the effects, from the Hessian; NaN if it is singular."""
     # Near a unit root the curvature changes so quickly that only the shorter step measures it.
     for step in (1e-4, 1e-5) if fit.sigma2 else ():
         with suppress(np.linalg.LinAlgError):
-            return _standard_errors(y, fit, step)
-    return np.full(len(fit.orders.terms), np.nan)
+            return _standard_errors(sample, fit, step)
+    return np.full(fit.orders.parameters - 1, np.nan)
 
 
-def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
+def _standard_errors(sample: Sample, fit: Fit, step: float) -> Floats:
     orders, x = fit.orders, fit.coefficients
-    sample, k = ScaledData.of(y, orders), orders.mean + orders.trend
-    likelihood, last = likelihood_for(sample.data, orders), slice(-k, None) if k else slice(0)
+    scaled = ScaledData.of(sample, orders)
+    likelihood, k = likelihood_for(scaled.data, orders, gradient=False), scaled.k
+    last = slice(-k, None) if k else slice(0)
 
     def either_side(shift: Floats) -> tuple[float, Floats]:
         up, down = (likelihood.profile(*polynomials(x + s, orders)) for s in (shift, -shift))
@@ -225,12 +193,12 @@ def _standard_errors(y: Floats, fit: Fit, step: float) -> Floats:
     # The regression was concentrated out, so it inherits the uncertainty of the other terms.
     moves = np.array([moved for _, moved in along]).reshape(len(x), k)
     own = centre.covariance[last, last] * centre.scale + moves.T @ covariance @ moves
-    to_line = _line_weights(len(y), orders) * sample.unit
-    return np.sqrt(np.r_[covariance.diagonal(), (to_line @ own @ to_line.T).diagonal()])
+    weights = scaled.weights[1:]
+    return np.sqrt(np.r_[covariance.diagonal(), (weights @ own @ weights.T).diagonal()])
 
 
 def _maximise(
-    likelihood: PresampleLikelihood | KalmanLikelihood,
+    likelihood: Likelihood,
     orders: Orders,
     start: Floats,
     inverse: Floats,
@@ -259,12 +227,22 @@ def _maximise(
     return minimise(with_gradient, start, inverse, tolerance)
 
 
-def _line_weights(n: int, orders: Orders) -> Floats:
-    """Turn the regressors' coefficients into the mean and the slope per step."""
-    return np.diag([1.0] * orders.mean + [1 / n] * orders.trend)
+def _estimates(scaled: ScaledData, likelihood: Likelihood, orders: Orders, angles: Floats) -> Fit:
+    profile = likelihood.profile(*polynomials(to_coefficients(angles, orders), orders))
+    own = profile.root[:, -1 - orders.regressors : -1]
+    left = np.abs(own[-1 - orders.regressors : -1].diagonal())
+    if (left < 1e-6 * np.linalg.norm(own, axis=0) + 1e-10).any():
+        raise np.linalg.LinAlgError(
+            "The differences or the other terms leave nothing of a regressor."
+        )
+    betas = profile.coefficients[-scaled.k :] if scaled.k else np.zeros(0)
+    sigma2 = profile.scale * scaled.unit**2
+    loglik = -profile.deviance / 2 - profile.n * float(np.log(scaled.unit))
+    return Fit(orders, angles, *_regression(scaled, orders, betas), sigma2, loglik, profile.n)
 
 
-def _line(sample: ScaledData, orders: Orders, betas: Floats) -> tuple[float, float]:
-    line = _line_weights(len(sample.y), orders) @ betas * sample.unit
-    mean = sample.centre + (float(line[0]) if orders.mean else 0.0)
-    return mean, float(line[-1]) if orders.trend else 0.0
+def _regression(scaled: ScaledData, orders: Orders, betas: Floats) -> tuple[float, float, Floats]:
+    """Return the intercept, the slope and the regressors' coefficients in the series' units."""
+    values = scaled.weights @ betas
+    slope = float(values[1 + orders.mean]) if orders.trend else 0.0
+    return scaled.centre + float(values[0]), slope, values[1 + orders.mean + orders.trend :]

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import lru_cache
+from typing import TypeAlias
 
 import numpy as np
 import scipy
@@ -20,11 +21,11 @@ from epicycle.methods.state_space.kalman import Profile, System
 MAX_CELLS = 4_000_000
 
 
-def likelihood_for(data: Floats, orders: Orders) -> PresampleLikelihood | KalmanLikelihood:
+def likelihood_for(data: Floats, orders: Orders, gradient: bool = True) -> Likelihood:
     """Prepare the quicker way. `data` is (n, k + 1): k regressors, then the series."""
-    gaps = int(np.isnan(data[:, -1]).sum())
+    gaps, passes = int(np.isnan(data[:, -1]).sum()), 1 + gradient * sum(orders.counts)
     # The one costs the square of the gaps, the other a pass for each coefficient's derivative.
-    few = gaps**2 <= 6000 * (sum(orders.counts) + 1) and gaps * len(data) <= MAX_CELLS
+    few = gaps**2 <= 6000 * passes and gaps * len(data) <= MAX_CELLS
     if few and len(data) - orders.lost >= orders.degrees[0]:
         return PresampleLikelihood(data, orders)
     return KalmanLikelihood(data, orders)
@@ -139,6 +140,9 @@ class KalmanLikelihood:
     def profile(self, ar: Floats, ma: Floats) -> Profile:
         system = arima_system(ar, ma, self.differences, self.data[: self.lost])
         return kalman.likelihood(system, self.data[self.lost :])
+
+
+Likelihood: TypeAlias = PresampleLikelihood | KalmanLikelihood
 
 
 def arima_system(ar: Floats, ma: Floats, differences: Floats, head: Floats) -> System:

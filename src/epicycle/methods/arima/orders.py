@@ -24,7 +24,7 @@ SIGNS = (-1.0, 1.0, -1.0, 1.0)
 
 @dataclass(frozen=True)
 class Orders:
-    """ARIMA(p,d,q)(P,D,Q)[season], about a mean or a line."""
+    """ARIMA(p,d,q)(P,D,Q)[season], about a mean or a line, and any regressors."""
 
     p: int = 0
     d: int = 0
@@ -35,6 +35,7 @@ class Orders:
     season: int = 1
     mean: bool = False
     trend: bool = False
+    regressors: int = 0
 
     @cached_property
     def counts(self) -> tuple[int, int, int, int]:
@@ -49,6 +50,7 @@ class Orders:
 
     @property
     def terms(self) -> list[str]:
+        """The names of the coefficients, but for those of the regressors."""
         kinds = zip(("ar", "ma", "sar", "sma"), self.counts, strict=True)
         names = [f"{kind}{lag + 1}" for kind, count in kinds for lag in range(count)]
         return names + ["mean"] * self.mean + ["slope"] * self.trend
@@ -56,7 +58,7 @@ class Orders:
     @property
     def parameters(self) -> int:
         """The number that AIC counts, with the variance."""
-        return sum(self.counts) + self.mean + self.trend + 1
+        return sum(self.counts) + self.mean + self.trend + self.regressors + 1
 
     @property
     def lost(self) -> int:

@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.fit import Fit, fit_exactly, fit_from, refine, search_window
+from epicycle.methods.arima.fit import Fit, fit_at, fit_exactly, fit_from, refine
+from epicycle.methods.arima.imputation import long_autoregression
 from epicycle.methods.arima.orders import Orders, difference, smallest_roots
+from epicycle.methods.arima.sample import FEW_GAPS, Sample
 from epicycle.methods.decomposition import fill_seasonally
 from epicycle.methods.rounding import is_line, negligible
 from epicycle.methods.stationarity import kpss
@@ -20,6 +22,8 @@ MIN_ROOT = 1.01
 MAX_CANDIDATES = 94
 TOLERANCE = 1e-3
 """Convergence tolerance on -2 log L while models are compared."""
+FINALISTS = 3
+"""After a search on a completed series, at most so many are fitted to the series as it is."""
 
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
@@ -49,45 +53,49 @@ class Selection:
     candidates: tuple[Candidate, ...]
     strength: float = np.nan
     """The seasonal strength, if it was measured."""
+    imputed: bool = False
+    """Whether the candidates' coefficients were first estimated with the gaps filled in."""
     fallback: bool = False
     """Whether every candidate was rejected, and the simplest taken all the same."""
 
 
-def choose(y: Floats, space: SearchSpace) -> Selection:
+def choose(sample: Sample, space: SearchSpace) -> Selection:
     """Choose the differences by tests, then the other orders by a stepwise search."""
     # A line shows in its differences only where neighbours are present, so fill it in.
-    plain = fill_seasonally(y, 1) if is_line(y) else y
-    base, strength = _differences(plain, space)
+    line = not sample.x.size and is_line(sample.y)
+    plain = Sample.of(fill_seasonally(sample.y, 1)) if line else sample
+    base, strength = _differences(plain.unexplained, space)
+    base = replace(base, regressors=sample.x.shape[1])
     simplest = _with_constant(base, space, True)
     for orders in (_with_constant(base, space, False), simplest):
         if (exact := fit_exactly(plain, orders)) is not None:
             return Selection(exact, (Candidate(orders, exact),), strength)
-    search = _Search(search_window(y, space.season), space, simplest)
+    search = _Search(sample.search_window(space.season), space, simplest)
     search.run()
-    candidates = tuple(search.tried.values())
-    ranked = sorted((each for each in candidates if not each.rejected), key=search.score)
-    for candidate in ranked:
-        if candidate.fit is not None and (fit := refine(y, candidate.fit)).converged:
-            return Selection(fit, candidates, strength)
+    candidates, imputed = tuple(search.tried.values()), search.completed is not None
+    for candidate in search.ranked():
+        if candidate.fit is not None and (fit := refine(sample, candidate.fit)).converged:
+            return Selection(fit, candidates, strength, imputed)
         failed = replace(candidate, rejected="did not converge")
         candidates = tuple(failed if each is candidate else each for each in candidates)
-    fit = fit_from(y, simplest, np.zeros(sum(simplest.counts)))
-    return Selection(fit, candidates, strength, fallback=True)
+    fit = fit_from(sample, simplest, np.zeros(sum(simplest.counts)))
+    return Selection(fit, candidates, strength, imputed, fallback=True)
 
 
 def _differences(y: Floats, space: SearchSpace) -> tuple[Orders, float]:
     orders, strength = Orders(season=space.season), np.nan
+    # The tests skip the steps of the season that are never observed, as if they did not exist.
+    seen = np.bincount(np.flatnonzero(~np.isnan(y)) % space.season, minlength=space.season) > 0
+    y, season = y[np.resize(seen, len(y))], int(seen.sum())
     if space.seasonal is not None:
         orders = replace(orders, P=space.seasonal[0], D=space.seasonal[1], Q=space.seasonal[2])
-    elif space.season > 1 and not is_line(y):
-        strength = seasonal_strength(y, space.season)
-        # A seasonal difference cannot start at a step of the season that was never observed.
-        seen = np.unique(np.flatnonzero(~np.isnan(y)) % space.season).size == space.season
+    elif season > 1 and not is_line(y):
+        strength = seasonal_strength(y, season)
         enough = np.isfinite(y).sum() > space.season + 4
-        orders = replace(orders, D=int(strength > STRONG_SEASON and seen and enough))
+        orders = replace(orders, D=int(strength > STRONG_SEASON and enough))
     # A second difference would remove a trend that was asked for.
-    maximum = 1 - orders.D if space.trend else 2
-    while orders.d < maximum and _needs_difference(y, orders, bool(space.trend)):
+    maximum, trend = 1 - orders.D if space.trend else 2, bool(space.trend)
+    while orders.d < maximum and _needs_difference(y, replace(orders, season=season), trend):
         orders = replace(orders, d=orders.d + 1)
     return orders, strength
 
@@ -119,11 +127,15 @@ def _with_constant(orders: Orders, space: SearchSpace, constant: bool) -> Orders
 
 
 class _Search:
-    """Moves to the first neighbour that is better, until none is."""
+    """Moves to the first neighbour that is better, until none is.
 
-    def __init__(self, y: Floats, space: SearchSpace, simplest: Orders) -> None:
-        self.y, self.space, self.best = y, space, simplest
-        self.n = int(np.isfinite(y).sum())
+    Many gaps make the exact likelihood slow to maximise. Each candidate's coefficients are then
+    estimated with the gaps filled in, and it is scored by the exact likelihood at those.
+    """
+
+    def __init__(self, sample: Sample, space: SearchSpace, simplest: Orders) -> None:
+        self.sample, self.space, self.best, self.n = sample, space, simplest, sample.n
+        self.completed = _completed(sample, space.season)
         self.tried: dict[Orders, Candidate] = {}
         self.free = space.season > 1 and space.seasonal is None
         self.max_seasonal = min(2 if space.season <= 24 else 1, self.n // (3 * space.season))
@@ -144,6 +156,13 @@ class _Search:
         self._improves(_with_constant(simplest, self.space, False))
         while len(self.tried) < MAX_CANDIDATES and any(map(self._improves, self._neighbours())):
             pass
+        for each in self.ranked()[: FINALISTS if self.completed is not None else 0]:
+            if each.fit and self.score(each) < self.score(self.tried[self.best]) + 2:
+                self.tried[each.orders] = _checked(refine(self.sample, each.fit, TOLERANCE))
+
+    def ranked(self) -> list[Candidate]:
+        """Return the candidates that were not rejected, the best first."""
+        return sorted((each for each in self.tried.values() if not each.rejected), key=self.score)
 
     def score(self, candidate: Candidate) -> float:
         if candidate.fit is None or candidate.rejected:
@@ -174,13 +193,13 @@ class _Search:
         if self.n - orders.lost < orders.parameters + 2:
             return Candidate(orders, None, "too few values")
         try:
-            fit = fit_from(self.y, orders, self._start(orders), TOLERANCE)
+            fit = fit_from(self.completed or self.sample, orders, self._start(orders), TOLERANCE)
+            if self.completed is not None:
+                exact = fit_at(self.sample, orders, fit.angles)
+                fit = replace(exact, converged=fit.converged, inverse=fit.inverse)
         except np.linalg.LinAlgError:
             return Candidate(orders, None, "no likelihood at the start")
-        for side, root in zip(("AR", "MA"), smallest_roots(fit.coefficients, orders), strict=True):
-            if root < MIN_ROOT:
-                return Candidate(orders, fit, f"{side} root {root:.3f} is below {MIN_ROOT}")
-        return Candidate(orders, fit, "" if fit.converged else "did not converge")
+        return _checked(fit)
 
     def _start(self, orders: Orders) -> Floats:
         """Start from the best model so far: a further angle of zero leaves a model as it is."""
@@ -191,3 +210,22 @@ class _Search:
                 shared = best.fit.angles[old][: new.stop - new.start]
                 angles[new][: len(shared)] = shared
         return angles
+
+
+def _checked(fit: Fit) -> Candidate:
+    for side, root in zip(("AR", "MA"), smallest_roots(fit.coefficients, fit.orders), strict=True):
+        if root < MIN_ROOT:
+            return Candidate(fit.orders, fit, f"{side} root {root:.3f} is below {MIN_ROOT}")
+    return Candidate(fit.orders, fit, "" if fit.converged else "did not converge")
+
+
+def _completed(sample: Sample, season: int) -> Sample | None:
+    """Fill many gaps from a long autoregression, unless they outnumber the values."""
+    if not FEW_GAPS < len(sample) - sample.n <= sample.n:
+        return None
+    rest = sample.unexplained
+    try:
+        drawn = long_autoregression(rest, min(10 + 4 * season, sample.n // 3)).completed
+    except np.linalg.LinAlgError:
+        return None
+    return Sample(drawn + sample.explained, sample.x)

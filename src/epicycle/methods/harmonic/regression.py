@@ -22,21 +22,34 @@ class Observations:
 
     t: Floats
     y: Floats
+    x: Floats
+    """(n, c): the covariates, of which there may be none."""
     weights: Floats | None = None
     whiten: Callable[[Floats], Floats] | None = None
     """Turns a column of correlated errors into one of independent errors."""
 
-    def qr_factor(self, columns: Callable[[Floats], Floats]) -> Floats:
-        """Factorise `columns(t)` and `y` side by side, weighted and whitened."""
+    def qr_factor(self, columns: Callable[[Floats, Floats], Floats]) -> Floats:
+        """Factorise `columns(t, x)` and `y` side by side, weighted and whitened."""
 
         def rows(block: slice) -> Floats:
-            both = np.column_stack([columns(self.t[block]), self.y[block]])
+            both = np.column_stack([columns(self.t[block], self.x[block]), self.y[block]])
             return both if self.weights is None else both * self.weights[block, None]
 
         if self.whiten is None:
             return qr_factor(rows, len(self.t))
-        whitened = np.array([self.whiten(column) for column in rows(slice(None)).T]).T
-        return qr_factor(whitened.__getitem__, len(whitened))
+        # Whitening needs whole columns. They are filled in blocks and whitened in place, so that
+        # a long series is held only once.
+        n, width = len(self.t), rows(slice(1)).shape[1]
+        whole = np.empty((len(self.whiten(self.y)), width), order="F")
+        for block in blocks(n, width):
+            whole[:n][block] = rows(block)
+        for column in whole.T:
+            column[:] = self.whiten(column[:n])
+        return qr_factor(whole.__getitem__, len(whole))
+
+    def solve(self, terms: Terms) -> Solution:
+        """Regress `y` on the terms and the covariates."""
+        return solve(self.qr_factor(lambda t, x: np.hstack([terms.matrix(t), x])), len(self.t))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,30 +58,37 @@ class Regression:
 
     terms: Terms
     coefficients: Floats
+    """Those of the terms, then those of the covariates."""
     free: Flags
     """Which periods were fitted."""
 
-    def values(self, t: Floats) -> Floats:
-        parts = blocks(len(t), len(self.terms))
-        return np.concatenate([self.terms.matrix(t[part]) @ self.coefficients for part in parts])
+    @property
+    def effects(self) -> Floats:
+        """The coefficients of the covariates."""
+        return self.coefficients[len(self.terms) :]
 
-    def gradient(self, t: Floats) -> Floats:
+    def values(self, t: Floats, x: Floats) -> Floats:
+        parts, own = blocks(len(t), len(self.terms)), self.coefficients[: len(self.terms)]
+        waves = np.concatenate([self.terms.matrix(t[part]) @ own for part in parts])
+        return waves + x @ self.effects
+
+    def gradient(self, t: Floats, x: Floats) -> Floats:
         """Return the curve's derivative by each parameter, shape (len(t), parameters)."""
-        columns = [self.terms.matrix(t)]
+        columns = [self.terms.matrix(t), x]
         cos, sin = self.terms.pairs(self.coefficients)
         for row in np.flatnonzero(self.free):
             period = self.terms.periods[row]
             turned = angle(t, period)
             by_angle = sin[row] * np.cos(turned) - cos[row] * np.sin(turned)
             columns.append(-2 * np.pi * t / period**2 * by_angle)
-        return np.column_stack(columns) if len(columns) > 1 else columns[0]
+        return np.column_stack(columns)
 
     def shift_origin(self, shift: float) -> tuple[Floats, Floats]:
         """Restate the fit for the time `t + shift`.
 
-        Return intercept, slope (if any), every cosine and sine, and the free periods; and their
-        derivatives by the parameters. Fitting near the data and moving the origin afterwards keeps
-        the regression well conditioned, wherever the origin is.
+        Return intercept, slope (if any), every cosine and sine, the effects and the free periods;
+        and their derivatives by the parameters. Fitting near the data and moving the origin
+        afterwards keeps the regression well conditioned, wherever the origin is.
         """
         terms, k = self.terms, len(self.terms)
         leading, count = terms.leading, len(terms.periods)
@@ -80,23 +100,24 @@ class Regression:
             rotation = np.array([[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]])
             turn[pair, pair] = np.where(np.abs(rotation) < 1e-9, 0.0, rotation)
         turn = turn[:, np.r_[np.ones(leading, dtype=bool), terms.kept.ravel()]]
-        moved, free = turn @ self.coefficients, np.flatnonzero(self.free)
-        jacobian = np.zeros((full + len(free), k + len(free)))
+        moved, free = turn @ self.coefficients[:k], np.flatnonzero(self.free)
+        rest = len(self.effects) + len(free)
+        jacobian = np.zeros((full + rest, k + rest))
         jacobian[:full, :k] = turn
-        jacobian[full:, k:] = np.eye(len(free))
-        for column, row in enumerate(free.tolist(), start=k):
+        jacobian[full:, k:] = np.eye(rest)
+        for column, row in enumerate(free.tolist(), start=len(self.coefficients)):
             at, rate = leading + 2 * row, 2 * np.pi * shift / terms.periods[row] ** 2
             jacobian[at : at + 2, column] = rate * moved[at + 1], -rate * moved[at]
-        return np.r_[moved, terms.periods[free]], jacobian
+        return np.r_[moved, self.effects, terms.periods[free]], jacobian
 
 
 def fit(data: Observations, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
     """Fit the coefficients at these periods. The covariance allows for the `free` ones."""
-    solution = solve(data.qr_factor(terms.matrix), len(data.t))
+    solution = data.solve(terms)
     regression = Regression(terms, solution.coefficients, free)
     if free.any():
-        root = solve(data.qr_factor(regression.gradient), len(data.t)).root
-        solution = replace(solution, root=root)
+        linear = solve(data.qr_factor(regression.gradient), len(data.t))
+        solution = replace(solution, root=linear.root, null=linear.null)
     return regression, solution
 
 
@@ -115,8 +136,8 @@ def refine(
 
 def _marquardt(data: Observations, terms: Terms, free: Flags, band: tuple[float, float]) -> Terms:
     """Levenberg-Marquardt on the periods, with the coefficients projected out (Kaufman 1975)."""
-    n, k, span = len(data.t), len(terms), np.ptp(data.t)
-    best, damping = solve(data.qr_factor(terms.matrix), n), 1e-4
+    k, span = len(terms) + data.x.shape[1], np.ptp(data.t)
+    best, damping = data.solve(terms), 1e-4
     for _ in range(_MAX_ITERATIONS):
         r = data.qr_factor(Regression(terms, best.coefficients, free).gradient)
         slopes, left = r[k:, k:-1], r[k:, -1]
@@ -131,7 +152,7 @@ def _marquardt(data: Observations, terms: Terms, free: Flags, band: tuple[float,
             periods = terms.periods.copy()
             periods[free] = np.clip(periods[free] + move * min(1, _MAX_MOVE / turns), *band)
             trial = replace(terms, periods=periods)
-            solution = solve(data.qr_factor(trial.matrix), n)
+            solution = data.solve(trial)
             if solution.rss < best.rss:
                 break
             if turns < 1e-7:  # The sum of squares no longer has the digits to show a gain.

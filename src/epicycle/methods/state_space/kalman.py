@@ -91,6 +91,12 @@ class Filtered:
     """(m,): the state one step after the end."""
     state_variance: Floats
 
+    def delayed(self, rows: int) -> Filtered:
+        """Put `rows` steps with no prediction before the first."""
+        none = np.full(rows, np.nan)
+        predicted, variance = np.r_[none, self.predicted], np.r_[none, self.variance]
+        return replace(self, predicted=predicted, variance=variance)
+
 
 def likelihood(system: System, data: Floats, block: int = BLOCK) -> Profile:
     """Filter `data`, shape (n, c - diffuse), whose last column is NaN at gaps.

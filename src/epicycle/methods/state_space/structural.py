@@ -1,7 +1,4 @@
-"""Structural models: a level, a slope, a season and damped cycles, each moved by its own shocks.
-
-Harvey (1989), Forecasting, Structural Time Series Models and the Kalman Filter, chapter 2.
-"""
+"""Structural models fitted by exact diffuse maximum likelihood."""
 
 from __future__ import annotations
 
@@ -12,44 +9,16 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.bfgs import Minimum, minimise
+from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.rounding import negligible
+from epicycle.methods.state_space.components import Parameters, Structure, build
 from epicycle.methods.state_space.kalman import System, likelihood
 
 SEARCH_WINDOW = 2000
 """Starts are compared on no more than this many of the latest values."""
 MIN_DECAY = 1e-3
 """The least share of a cycle that fades in one period. With none it would have no variance."""
-
-
-@dataclass(frozen=True)
-class Structure:
-    """What a model holds beside its level and its noise. Periods are in steps."""
-
-    slope: bool = False
-    season: int = 1
-    periods: tuple[float, ...] = ()
-
-    @property
-    def names(self) -> list[str]:
-        """The components that have shocks, in the order of their states."""
-        cycles = [f"cycle_{k + 1}" for k in range(len(self.periods))]
-        return ["level"] + ["slope"] * self.slope + ["seasonal"] * (self.season > 1) + cycles
-
-    @property
-    def diffuse(self) -> int:
-        """The number of states whose start is unknown."""
-        return self.slope + self.season
-
-    @property
-    def parameters(self) -> int:
-        return 1 + len(self.names) + len(self.periods)
-
-    @property
-    def selector(self) -> Floats:
-        """The matrix that selects each of `names` from the state."""
-        size = self.diffuse + 2 * len(self.periods)
-        firsts = [*range(1 + self.slope + (self.season > 1)), *range(self.diffuse, size, 2)]
-        return np.eye(size)[firsts]
+MAX_PARTIAL = 0.9995
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,62 +28,33 @@ class Estimate:
     system: System
     centre: float
     unit: float
-    dampings: Floats
-    """The share of each cycle that is left after one step."""
+    parameters: Parameters
     exact: bool = False
-    """Whether a fixed level, slope and season leave nothing but rounding."""
+    """Whether a fixed level, slope, season and steady cycles leave nothing but rounding."""
     converged: bool = True
 
 
-def build(structure: Structure, deviations: Floats, dampings: Floats) -> System:
-    """Write the model. `deviations` are the noise's, each shock's, then each whole cycle's."""
-    blocks = [np.array([[1.0, 1.0], [0.0, 1.0]]) if structure.slope else np.ones((1, 1))]
-    if structure.season > 1:
-        blocks.append(np.eye(structure.season - 1, k=-1))
-        blocks[-1][0] = -1.0
-    for period, damping in zip(structure.periods, dampings, strict=True):
-        cos, sin = np.cos(2 * np.pi / period), np.sin(2 * np.pi / period)
-        blocks.append(damping * np.array([[cos, sin], [-sin, cos]]))
-    fixed, selector = 1 + len(structure.names) - len(dampings), structure.selector
-    identity, diffuse = np.eye(selector.shape[1]), structure.diffuse
-    transition, first = np.zeros_like(identity), 0
-    for block in blocks:
-        rows = slice(first, first := first + len(block))
-        transition[rows, rows] = block
-    whole = np.repeat(deviations[fixed:], 2)
-    cycles = identity[:, diffuse:] * whole * np.sqrt(1 - np.repeat(dampings, 2) ** 2)
-    return System(
-        transition,
-        np.hstack([selector[: fixed - 1].T * deviations[1:fixed], cycles]),
-        selector.sum(axis=0) - structure.slope * selector[int(structure.slope)],
-        float(deviations[0] ** 2),
-        np.hstack([-identity[:, :diffuse], np.zeros((len(identity), 1))]),
-        # Any variance serves for an unknown start, and this one keeps the first steps regular.
-        np.diag(np.r_[np.full(diffuse, deviations @ deviations), whole**2]),
-        diffuse,
-    )
-
-
 def estimate(y: Floats, structure: Structure) -> Estimate:
-    """Maximise the diffuse likelihood. Raises `LinAlgError` if `y` does not settle the start."""
+    """Maximise the likelihood. Raises `LinAlgError` if `y` does not determine the start."""
     centre, rows = float(np.nanmean(y)), np.flatnonzero(~np.isnan(y))
     unit = float(np.mean(np.abs(np.diff(y[rows])))) or 1.0
-    data, cycles = ((y - centre) / unit)[:, None], len(structure.periods)
-    if negligible(_fixed_residuals(y[rows] - centre, rows, structure), y):
-        dampings = np.full(cycles, 0.9)
-        system = build(structure, np.r_[1.0, np.zeros(len(structure.names))], dampings)
-        return Estimate(system, centre, unit, dampings, exact=True)
-    part = data[rows[-min(len(rows), max(SEARCH_WINDOW, 6 * structure.season))] :]
-    floors = _floors(structure, len(y))
+    data, floors = ((y - centre) / unit)[:, None], _floors(structure, len(y))
+    ends = np.cumsum([structure.variances, len(structure.fundamentals)])
+    left = _fixed_residuals(y[rows] - centre, rows, structure)
+    if negligible(left, y):
+        decays = np.ones(len(structure.fundamentals))
+        found = Parameters(np.eye(len(floors))[0], decays, np.zeros(structure.order))
+        return Estimate(build(structure, found), centre, unit, found, exact=True)
 
-    def parameters(x: Floats) -> tuple[Floats, Floats]:
-        deviations = floors * np.sinh(x[: len(floors)])
-        decay = MIN_DECAY * np.cosh(x[len(floors) :])
-        return deviations / np.linalg.norm(deviations), np.exp(-decay / np.array(structure.periods))
+    def parameters(x: Floats) -> Parameters:
+        sizes, decays, angles = x[: ends[0]], x[ends[0] : ends[1]], x[ends[1] :]
+        deviations = floors * np.sinh(sizes)
+        deviations /= np.linalg.norm(deviations)
+        return Parameters(deviations, MIN_DECAY * np.cosh(decays), MAX_PARTIAL * np.tanh(angles))
 
     def deviance(values: Floats, x: Floats) -> float:
         try:
-            return likelihood(build(structure, *parameters(x)), values).deviance
+            return likelihood(build(structure, parameters(x)), values).deviance
         except np.linalg.LinAlgError:
             return np.inf
 
@@ -122,21 +62,27 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
         return minimise(partial(deviance, values), x, inverse, tolerance, step=1e-6)
 
     inverse = 0.1 * np.eye(structure.parameters)
-    rough = [optimise(part, x, inverse, 5e-3) for x in _starts(structure, floors)]
-    lowest = min(each.value for each in rough)
-    best = next(each for each in rough if each.value <= lowest + 0.05)
-    x, inverse = best.x, best.inverse_hessian * len(part) / len(data)
-    if len(part) < len(data):
-        # A variance that the recent values put at zero has no gradient there: move it away.
-        vanished = np.abs(x) < 0.7
-        x, inverse = np.where(vanished, 0.7, x), np.where(vanished | vanished[:, None], 0, inverse)
-        inverse += np.diag(0.1 * vanished)
-    found = optimise(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
+    if structure.stationary:
+        start = _stationary_start(structure, float(np.std(left)) / unit) / floors
+        x = np.r_[np.arcsinh(start), _decays(structure), np.eye(structure.order + 1)[0, :-1]]
+        best = optimise(data, x, inverse * min(1, 300 / len(rows)), 5e-3)
+    else:
+        longest = max((structure.season, *structure.harmonics))
+        part = data[rows[-min(len(rows), max(SEARCH_WINDOW, int(6 * longest)))] :]
+        rough = [optimise(part, x, inverse, 5e-3) for x in _starts(structure, floors)]
+        lowest = min(each.value for each in rough)
+        best = next(each for each in rough if each.value <= lowest + 0.05)
+        x, inverse = best.x, best.inverse_hessian * len(part) / len(data)
+        if len(part) < len(data):
+            # A variance that the recent values put at zero has no gradient there: move it away.
+            vanished = np.abs(x) < 0.7
+            x, apart = np.where(vanished, 0.7, x), vanished | vanished[:, None]
+            inverse = np.where(apart, 0, inverse) + np.diag(0.1 * vanished)
+        best = optimise(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
     # A variance that is only on its way to zero is reported as zero.
-    x = np.where(np.abs(found.x) < 0.01 * np.abs(found.x[: len(floors)]).max(), 0.0, found.x)
-    deviations, dampings = parameters(x if deviance(data, x) < found.value + 1e-4 else found.x)
-    system = build(structure, deviations, dampings)
-    return Estimate(system, centre, unit, dampings, converged=found.converged)
+    x = np.where(np.abs(best.x) < 0.01 * np.abs(best.x[: len(floors)]).max(), 0.0, best.x)
+    found = parameters(x if deviance(data, x) < best.value + 1e-4 else best.x)
+    return Estimate(build(structure, found), centre, unit, found, converged=best.converged)
 
 
 def _floors(structure: Structure, n: int) -> Floats:
@@ -144,25 +90,39 @@ def _floors(structure: Structure, n: int) -> Floats:
 
     The optimiser's variables are logarithmic above it, and pass smoothly through zero below.
     """
-    seasonal = [min(0.1, structure.season / n)] * (structure.season > 1)
-    shocks = [min(0.1, 3 / n)] + [10 / n**2] * structure.slope + seasonal
-    return np.array([0.1, *shocks] + [0.1] * len(structure.periods))
+    seasonal = [min(0.1, (3 if structure.harmonics else structure.season) / n)] * structure.seasonal
+    walks = ([min(0.1, 3 / n)] + [10 / n**2] * structure.slope + seasonal)[: structure.random_walks]
+    return np.array([0.1, *walks] + [0.1] * (structure.variances - 1 - len(walks)))
 
 
 def _starts(structure: Structure, floors: Floats) -> list[Floats]:
     """Let the level, the noise and then the slope explain the most."""
     starts = []
+    seasonal = [0.01 if structure.harmonics else 0.1] * structure.seasonal
     mixes = [(0.5, 0.7, 0.005, 1.0), (1.0, 0.05, 0.001, 3.0), (0.5, 0.1, 0.1, 1.0)]
     for noise, level, slope, cycle in mixes[: 2 + structure.slope]:
-        sizes = [noise, level] + [slope] * structure.slope + [0.1] * (structure.season > 1)
-        angles = np.arcsinh(np.array(sizes + [cycle] * len(structure.periods)) / floors)
-        decays = np.full(len(structure.periods), np.arccosh(0.3 / MIN_DECAY))
-        starts.append(np.r_[np.maximum(angles, 0.7), decays])
+        sizes = [noise, level] + [slope] * structure.slope + seasonal
+        angles = np.arcsinh(np.array(sizes + _cycle_sizes(structure, cycle)) / floors)
+        starts.append(np.r_[np.maximum(angles, 0.7), _decays(structure)])
     return starts
 
 
+def _stationary_start(structure: Structure, size: float) -> Floats:
+    """Share a standard deviation of `size` among the components."""
+    cycles = _cycle_sizes(structure, 0.7 * size / max(len(structure.fundamentals), 1) ** 0.5)
+    return np.array([min(0.4, size / 2), *cycles] + [0.6 * size] * bool(structure.order))
+
+
+def _cycle_sizes(structure: Structure, size: float) -> list[float]:
+    return [size / 4 if each.fundamental else size for each in structure.damped]
+
+
+def _decays(structure: Structure) -> Floats:
+    return np.full(len(structure.fundamentals), np.arccosh(0.3 / MIN_DECAY))
+
+
 def _fixed_residuals(values: Floats, rows: Ints, structure: Structure) -> Floats:
-    """Remove a mean for each step of the season, and a common slope."""
+    """Remove a mean for each step of the season, a common slope, and the fixed sinusoids."""
     places = rows % structure.season
     counts = np.maximum(np.bincount(places), 1)
 
@@ -171,7 +131,11 @@ def _fixed_residuals(values: Floats, rows: Ints, structure: Structure) -> Floats
             x = x - (np.bincount(places, x) / counts)[places]
         return x
 
-    values, clock = centred(values), centred(rows.astype(float))
-    if structure.slope and clock.any():
-        values = values - clock * (clock @ values) / (clock @ clock)
+    periods = [*structure.harmonics, *(each.period for each in structure.cycles if each.steady)]
+    values, t = centred(values), rows / len(rows)
+    columns = Terms.at(t, np.array(periods) / len(rows), structure.slope).matrix(t).T[1:]
+    if len(columns):
+        design = np.column_stack([centred(each) for each in columns])
+        for _ in range(2):
+            values = values - design @ np.linalg.lstsq(design, values)[0]
     return values

@@ -2,20 +2,42 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
 from epicycle.methods.arima.fit import fit_given, predict
 from epicycle.methods.arima.orders import Orders
+from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import Candidate, SearchSpace, Selection, choose
 from epicycle.methods.correlation import box_pierce, default_lags, ljung_box
-from epicycle.stage import AnalysisError, Context, Counts, Output, Series, Stage, key, views
+from epicycle.stage import (
+    AnalysisError,
+    Context,
+    Counts,
+    Model,
+    Output,
+    Series,
+    Stage,
+    Table,
+    key,
+    views,
+)
 from epicycle.stages.arima import tables, text
+from epicycle.stages.arima.model import ArimaRegressors, harmonic_columns
+from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
-from epicycle.stages.common.state_space import StateSpaceModel, fit_figures, ljung_box_text
+from epicycle.stages.common.season_terms import SeasonTerms, season_terms
+from epicycle.stages.common.state_space import (
+    StateSpaceModel,
+    fit_figures,
+    ljung_box_text,
+    outlier_warnings,
+)
+from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings
 
 MAX_LAG = 400
 MAX_WORK = 1e9
@@ -27,7 +49,7 @@ class Arima(Stage):
     """Fit a seasonal ARIMA model by exact maximum likelihood, choosing its orders if need be.
 
     Conventions are R's: moving-average terms carry a plus sign, and AIC counts the variance.
-    Gaps are allowed.
+    Gaps are allowed. With covariates it is a regression with ARIMA errors.
     """
 
     passes = "model"
@@ -65,12 +87,17 @@ class Arima(Stage):
         "Fit a straight line in time, which after one difference is a drift. Default: no, but "
         "automatic orders may choose a drift.",
     )
+    covariates: _covariates.Lags = key({}, _covariates.DESCRIPTION)
     criterion: Literal["aicc", "aic", "bic"] = key("aicc", "What automatic orders minimise.")
     lags: int | None = key(
         None, "Lags in the tests of the residuals. Default: two seasons, or 10.", ge=1
     )
 
+    def named_inputs(self) -> Iterator[tuple[str, str]]:
+        return (("covariates", name) for name in self.covariates)
+
     def check(self) -> Iterator[tuple[str, str]]:
+        yield from _covariates.lag_faults(self.covariates)
         differences = 0
         for name, given in (("order", self.order), ("seasonal_order", self.seasonal_order)):
             if given is None:
@@ -88,43 +115,59 @@ class Arima(Stage):
         if self.trend and differences > 1:
             yield "trend", "Two differences remove a trend. Leave trend out, or difference once."
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def run(
+        self, series: Series, context: Context = Context(), named: Mapping[str, Series | Model] = {}
+    ) -> Output:
         series.require("arima", at_least=3, regular=True)
-        season, warnings = self._find_season(series)
+        covariates, columns = _covariates.read_covariates(series, self.covariates, named)
+        season = self._season_terms(series)
+        columns = np.hstack([columns, harmonic_columns(season.harmonics, 0, len(series))])
+        whole = Sample.of(series.values, columns)
+        first, last = np.flatnonzero(~np.isnan(whole.y))[[0, -1]].tolist()
+        sample, shared = whole[first : last + 1], replace(series, values=whole.y)[first : last + 1]
         try:
-            selection = self._given(series, season) if self.order else self._chosen(series, season)
+            select = self._given if self.order else self._chosen
+            selection = select(shared, sample, season.steps)
             fit = selection.fit
-            system, filtered = predict(series.values, fit)
+            system, filtered = predict(whole[first:], fit)
         except np.linalg.LinAlgError:
-            raise AnalysisError(
-                f"The model cannot be fitted: the values of {series.name} do not determine it. "
-                "That happens when a step of the season is always missing, or the series has no "
-                "noise. Use lower orders, fill the gaps with a transform stage (method: "
-                "interpolate), or use harmonic_fit."
-            ) from None
+            raise _undetermined(series, bool(covariates)) from None
         if not fit.converged:
             raise AnalysisError(
                 f"The fit of {fit.orders.label} did not converge. Use lower orders or another "
                 "difference, or leave order out to have it chosen. A series of pure waves with no "
                 "noise needs harmonic_fit."
             )
+        regressors = ArimaRegressors(covariates, season.harmonics, fit.effects)
         # A chosen model has been tuned to its data, so its limits allow for what was estimated.
         spent = 0 if self.order else fit.orders.parameters - 1
         model = StateSpaceModel.of(
             series,
-            fit.orders.label,
+            regressors.extend(fit.orders.label),
             system,
-            filtered,
+            filtered.delayed(first),
             scale=fit.sigma2 * fit.n / max(fit.n - spent, 1),
-            line=(fit.intercept, fit.slope),
+            line=(fit.intercept - first * fit.slope, fit.slope),
         )
+        model = replace(
+            model,
+            fitted=model.fitted + columns @ fit.effects,
+            regressors=regressors if columns.size else None,
+        ).allowing_for(unobserved_seasons(series, self.season, season.periods))
         if context.refitting:
             return Output(value=model)
-        if self.mean and not fit.orders.mean:
-            warnings.append("No mean was fitted, because the chosen differences remove it.")
-        return self._output(model, selection, warnings)
+        coefficients = tables.coefficients(shared, sample, fit, regressors)
+        return self._output(model, selection, season, regressors, sample, coefficients)
 
-    def _output(self, model: StateSpaceModel, selection: Selection, warnings: list[str]) -> Output:
+    def _output(
+        self,
+        model: StateSpaceModel,
+        selection: Selection,
+        season: SeasonTerms,
+        regressors: ArimaRegressors,
+        sample: Sample,
+        coefficients: Table,
+    ) -> Output:
         fit, series, errors = selection.fit, model.series, model.standardised
         orders, criterion = fit.orders, None if self.order else self.criterion
         if self.lags is not None and self.lags >= fit.n:
@@ -132,13 +175,17 @@ class Arima(Stage):
                 f"lags is {self.lags}, but the model leaves only {fit.n} residuals to test. "
                 "Lower it."
             )
-        terms, season = sum(orders.counts), orders.season if orders.season > 1 else None
-        lags = self.lags or default_lags(fit.n, season, terms)
+        terms, covariates = sum(orders.counts), regressors.covariates
+        lags = self.lags or default_lags(fit.n, orders.season if orders.season > 1 else None, terms)
         ljung, pierce = ljung_box(errors, lags, terms), box_pierce(errors, lags, terms)
         passed, failed = ljung_box_text(
             ljung, "Try other orders, a transform, or harmonic_fit first."
         )
-        coefficients = tables.coefficients(series, fit)
+        effects = (coefficients[name][len(orders.terms) :] for name in ("estimate", "std_error"))
+        warnings = [*season.warnings, *unobserved_warnings(series, model.unobserved)]
+        if self.mean and not orders.mean:
+            warnings.append("No mean was fitted, because the chosen differences remove it.")
+        warnings += [*outlier_warnings(series), *text.warnings(selection, coefficients), *failed]
         return Output(
             value=model,
             results=tables.results(fit, ljung, pierce),
@@ -148,40 +195,74 @@ class Arima(Stage):
                 "fitted": views.fitted_table(model, model.limits),
             },
             figures=fit_figures(model, lags),
-            findings=[text.finding(model, selection, criterion), *passed],
-            warnings=[*warnings, *text.warnings(selection, coefficients), *failed],
-            notes=text.notes(series, selection) if criterion and fit.sigma2 else [],
-            method=text.method(orders, criterion, lags),
+            findings=[
+                *_covariates.covariate_findings(series, covariates, *effects),
+                text.finding(model, selection, criterion),
+                *passed,
+            ],
+            warnings=warnings,
+            notes=[
+                *season.notes,
+                *_covariates.covariate_notes(series, covariates, sample.n),
+                *(text.notes(sample, selection) if criterion and fit.sigma2 else ()),
+            ],
+            method=text.method(model.label, criterion, lags),
             references=[text.BOX_JENKINS, *[text.HYNDMAN] * bool(criterion), BOX_PIERCE, LJUNG_BOX],
         )
 
-    def _find_season(self, series: Series) -> tuple[int, list[str]]:
+    def _season_terms(self, series: Series) -> SeasonTerms:
         if self.seasonal_order is None and self.order is None:
-            return _season.affordable_season(series, self.season, "arima")
+            return season_terms(series, self.season, "arima", MAX_AUTOMATIC_SEASON)
         if self.seasonal_order is None or not any(self.seasonal_order):
             unused = "The model has no seasonal terms: give seasonal_order as well as season."
-            return 1, [unused] if (self.season or 1) > 1 and not self.seasonal_order else []
+            given = (self.season or 1) > 1 and not self.seasonal_order
+            return SeasonTerms(warnings=(unused,) * given)
         seasons = self.seasonal_order[1] + 1
-        return _season.required_season(series, self.season, "arima", seasons=seasons, extra=1), []
+        return SeasonTerms(
+            _season.required_season(series, self.season, "arima", seasons=seasons, extra=1)
+        )
 
-    def _given(self, series: Series, season: int) -> Selection:
+    def _given(self, series: Series, sample: Sample, season: int) -> Selection:
         p, d, q, big_p, big_d, big_q = (*(self.order or ()), *(self.seasonal_order or (0, 0, 0)))
-        mean = d + big_d == 0 if self.mean is None else self.mean
-        orders = Orders(p, d, q, big_p, big_d, big_q, season, mean, bool(self.trend))
+        mean, trend = d + big_d == 0 if self.mean is None else self.mean, bool(self.trend)
+        orders = Orders(p, d, q, big_p, big_d, big_q, season, mean, trend, sample.x.shape[1])
         _refuse_if_slow(series, max(*orders.degrees, orders.lost), MAX_LAG)
-        series.require(orders.label, at_least=orders.lost + orders.parameters + 1)
-        fit = fit_given(series.values, orders)
+        _require_values(series, orders, spare=1)
+        fit = fit_given(sample, orders)
         return Selection(fit, (Candidate(orders, fit),))
 
-    def _chosen(self, series: Series, season: int) -> Selection:
+    def _chosen(self, series: Series, sample: Sample, season: int) -> Selection:
         big_p, big_d, big_q = self.seasonal_order or (0, 0, 0)
-        given = Orders(P=big_p, D=big_d, Q=big_q, season=season)
+        given = Orders(P=big_p, D=big_d, Q=big_q, season=season, regressors=sample.x.shape[1])
         _refuse_if_slow(series, season, MAX_AUTOMATIC_SEASON)
         _refuse_if_slow(series, max(given.degrees), MAX_LAG)
-        if self.seasonal_order:
-            series.require(given.label, at_least=given.lost + given.parameters + 3)
+        if self.seasonal_order or given.regressors:
+            _require_values(series, given, spare=3)
         space = SearchSpace(season, self.seasonal_order, self.mean, self.trend, self.criterion)
-        return choose(series.values, space)
+        return choose(sample, space)
+
+
+def _require_values(series: Series, orders: Orders, spare: int) -> None:
+    needed = orders.lost + orders.parameters + spare
+    if orders.regressors and series.n < needed:
+        raise AnalysisError(
+            f"There are more terms than data: {orders.label} and its {orders.regressors} "
+            f"regressors need at least {needed} values, and {series.name} has {series.n} at which "
+            "all are known. Use fewer lags or lower orders, or longer records."
+        )
+    series.require(orders.label, at_least=needed)
+
+
+def _undetermined(series: Series, covariates: bool) -> AnalysisError:
+    cause = "the series has no noise, or too many gaps for its seasonal terms"
+    remedy = "fill the gaps with a transform stage (method: interpolate), or use harmonic_fit"
+    if covariates:
+        cause = "a covariate is a straight line or repeats each season, like a term of the model"
+        remedy = "take fewer differences, or leave that covariate out"
+    return AnalysisError(
+        f"The model cannot be fitted: the values of {series.name} do not determine it. That "
+        f"happens when {cause}. Use lower orders, {remedy}."
+    )
 
 
 def _refuse_if_slow(series: Series, lag: int, maximum: int) -> None:

@@ -8,9 +8,11 @@ import numpy as np
 import scipy
 
 from epicycle.methods.arima.fit import Fit, standard_errors
+from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import Selection
 from epicycle.methods.correlation import Portmanteau
 from epicycle.stage import Series, Table
+from epicycle.stages.arima.model import ArimaRegressors
 from epicycle.stages.common.text import per_time
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
@@ -36,24 +38,28 @@ def _finite(value: float) -> float:
     return value if np.isfinite(value) else np.nan
 
 
-def coefficients(series: Series, fit: Fit) -> Table:
+def coefficients(series: Series, sample: Sample, fit: Fit, regressors: ArimaRegressors) -> Table:
+    """`series` and `sample` are the rows that were fitted."""
     orders, axis = fit.orders, series.axis
+    terms = orders.terms + regressors.terms(axis.spacing)
     line = [fit.intercept] * orders.mean + [fit.slope] * orders.trend
-    per = np.array([axis.spacing if term == "slope" else 1.0 for term in orders.terms])
-    estimate = np.r_[fit.coefficients, line] / per
-    error = standard_errors(series.values, fit) / per
+    per = np.array([axis.spacing if term == "slope" else 1.0 for term in terms])
+    estimate = np.r_[fit.coefficients, line, fit.effects] / per
+    error = standard_errors(sample, fit) / per
     reach = scipy.special.ndtri(0.975) * error
-    caption = f"The coefficients of {orders.label}, with 95% limits."
+    caption = f"The coefficients of {regressors.extend(orders.label)}, with 95% limits."
     if orders.q or orders.Q:
         caption += " Moving-average terms carry a plus sign."
     if orders.trend:
         caption += f" The slope is the change {per_time(axis)}."
     if orders.trend and orders.mean:
         caption += f" The mean is the line's value at {axis.label(axis.origin)}."
+    if orders.mean and regressors.covariates:
+        caption += " The mean is that where every covariate is zero."
     return Table(
         caption,
         {
-            "term": np.array(orders.terms, dtype=str),
+            "term": np.array(terms, dtype=str),
             "estimate": estimate,
             "std_error": error,
             "t": estimate / error,
@@ -61,7 +67,7 @@ def coefficients(series: Series, fit: Fit) -> Table:
             "lower": estimate - reach,
             "upper": estimate + reach,
         },
-        show=bool(orders.terms),
+        show=bool(terms),
     )
 
 

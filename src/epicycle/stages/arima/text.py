@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from epicycle.methods.arima.fit import UNIT_ROOT, search_window
-from epicycle.methods.arima.orders import Orders, smallest_roots
+from epicycle.methods.arima.fit import UNIT_ROOT
+from epicycle.methods.arima.orders import smallest_roots
+from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import STRONG_SEASON, Selection
-from epicycle.stage import Series, Table, words
+from epicycle.stage import Table, words
 from epicycle.stages.arima.tables import CRITERIA
-from epicycle.stages.common.state_space import StateSpaceModel
-from epicycle.stages.common.text import one_step_error, per_time
+from epicycle.stages.common.state_space import StateSpaceModel, one_step_finding
+from epicycle.stages.common.text import change
 
 BOX_JENKINS = (
     "Box, G. E. P., Jenkins, G. M. and Reinsel, G. C. (1994). Time Series Analysis: Forecasting "
@@ -27,13 +28,13 @@ def finding(model: StateSpaceModel, selection: Selection, criterion: str | None)
     if fit.sigma2 == 0:
         what = "is constant" if series.constant else f"follows {model.label} exactly"
         return f"The series {series.name} {what}, so it is continued as it is, with no error."
-    text = one_step_error(model, model.typical_error)
+    text = one_step_finding(model)
     if criterion and not selection.fallback:
         text += f"; it has the best {CRITERIA[criterion]} of "
         text += f"{words.count(len(selection.candidates), 'candidate')}"
     if fit.orders.trend:
-        slope = words.number(fit.slope / series.axis.spacing, series.unit)
-        text += f". The series changes by {slope} {per_time(series.axis)} on average"
+        slope = fit.slope / series.axis.spacing
+        text += f". On average the series {change(series.axis, slope, series.unit)}"
     return f"{text}."
 
 
@@ -70,7 +71,7 @@ def warnings(selection: Selection, coefficients: Table) -> list[str]:
     return caveats
 
 
-def notes(series: Series, selection: Selection) -> list[str]:
+def notes(sample: Sample, selection: Selection) -> list[str]:
     orders, notes = selection.fit.orders, []
     if not np.isnan(selection.strength):
         notes.append(
@@ -81,17 +82,22 @@ def notes(series: Series, selection: Selection) -> list[str]:
         f"KPSS tests at 5% called for {words.count(orders.d, 'ordinary difference')}. The limits "
         "allow for the number of coefficients, but not for the choice among the candidates."
     )
-    if (searched := len(search_window(series.values, orders.season))) < len(series):
+    if (searched := len(sample.search_window(orders.season))) < len(sample):
         notes.append(
             f"The candidates were compared on the last {searched:,} steps, and the winner was "
-            f"then fitted to all {len(series):,}."
+            f"then fitted to all {len(sample):,}."
+        )
+    if selection.imputed:
+        notes.append(
+            "The gaps are many, so each candidate's coefficients were estimated with the gaps "
+            "filled in. Its criteria are exact at those, and the best few were fitted exactly."
         )
     return notes
 
 
-def method(orders: Orders, criterion: str | None, lags: int) -> str:
+def method(label: str, criterion: str | None, lags: int) -> str:
     return (
-        f"The model {orders.label} was fitted by exact maximum likelihood (Box et al. 1994)"
+        f"The model {label} was fitted by exact maximum likelihood (Box et al. 1994)"
         + (
             f", with its orders chosen stepwise by {CRITERIA[criterion]} (Hyndman and Khandakar "
             "2008)"

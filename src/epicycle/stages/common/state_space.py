@@ -1,23 +1,72 @@
-"""The model that `arima` and `kalman` pass on, and the checks of its one-step errors."""
+"""The models that `arima` and `kalman` pass on, and the checks of their one-step errors."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau
+from epicycle.methods.outliers import gross_outliers
 from epicycle.methods.state_space.kalman import Filtered, System, responses
-from epicycle.stage import AnalysisError, Figure, Normal, Series, Stepwise, views
+from epicycle.stage import (
+    AnalysisError,
+    Axis,
+    Figure,
+    Normal,
+    Prediction,
+    Series,
+    Stepwise,
+    views,
+    words,
+)
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
 from epicycle.stages.common.normality import probability_panel
+from epicycle.stages.common.scale import amplitude
+from epicycle.stages.common.text import when
+from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
 CONFIDENCE = 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class StateSpaceModel(Stepwise):
+class FilteredModel(Stepwise):
+    """A model whose fitted values are a Kalman filter's one-step predictions."""
+
+    std_errors: Floats
+    """The standard error of each fitted value."""
+
+    @property
+    def limits(self) -> tuple[Floats, Floats]:
+        """The prediction limits of the fitted values."""
+        return Normal(self.fitted, self.std_errors**2).limits(CONFIDENCE)
+
+    @property
+    def standardised(self) -> Floats:
+        """Each one-step error over its standard error; NaN where there is none."""
+        return (self.series.values - self.fitted) / np.where(
+            self.std_errors > 0, self.std_errors, np.nan
+        )
+
+    @property
+    def typical_error(self) -> float:
+        """The size of a one-step error, away from the start and from gaps."""
+        usual = np.nanmedian(self.std_errors[self.series.present])
+        return float(np.sqrt(np.nanmean(self.standardised**2)) * usual)
+
+
+class Regressors:
+    """Terms that a model adds to its system. A subclass is a dataclass, as a model is."""
+
+    def ahead(self, series: Series, steps: int) -> tuple[Floats, Floats]:
+        """Return their sum at the steps after `series`, and the loadings of its errors."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpaceModel(FilteredModel):
     """A linear system about a straight line, in the unit of its series."""
 
     transition: Floats
@@ -30,8 +79,8 @@ class StateSpaceModel(Stepwise):
     intercept: float
     """The line's value one step before the first row."""
     slope: float
-    std_errors: Floats
-    """The standard error of each fitted value."""
+    unobserved: tuple[UnobservedSeason, ...] = ()
+    regressors: Regressors | None = None
 
     @classmethod
     def of(
@@ -56,6 +105,7 @@ class StateSpaceModel(Stepwise):
             series,
             label,
             line[0] + line[1] * np.arange(1, len(series) + 1) + predicted,
+            size * np.sqrt(np.maximum(filtered.variance, 0)),
             system.transition,
             size * system.shocks,
             system.design,
@@ -63,10 +113,43 @@ class StateSpaceModel(Stepwise):
             state,
             size**2 * filtered.state_variance,
             *line,
-            size * np.sqrt(np.maximum(filtered.variance, 0)),
         )
 
+    def allowing_for(self, unobserved: tuple[UnobservedSeason, ...]) -> StateSpaceModel:
+        """Widen the limits, within the record and after it, where the season is never observed."""
+        loadings = unobserved_loadings(unobserved, np.arange(len(self.series), dtype=float))
+        std_errors = np.hypot(self.std_errors, np.linalg.norm(loadings, axis=1))
+        return replace(self, std_errors=std_errors, unobserved=unobserved)
+
     def ahead(self, steps: int) -> Normal:
+        shift, loadings = self._outside_system(steps)
+        own = self._system_ahead(steps)
+        return replace(own, mean=own.mean + shift).widen(loadings)
+
+    def feedback(self, steps: int) -> tuple[Floats, Floats]:
+        alone = replace(self, unobserved=(), regressors=None)
+        centre, weights = Stepwise.feedback(alone, steps)
+        return centre + self._outside_system(steps)[0], weights
+
+    def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
+        prediction = super().add_back(residuals, when)
+        if self.regressors is None:
+            return prediction
+        steps = int(np.count_nonzero(when.times > self.series.axis.times[-1]))
+        loadings = self.regressors.ahead(self.series, steps)[1]
+        return prediction.widen(np.pad(loadings, ((len(when) - steps, 0), (0, 0))))
+
+    def _outside_system(self, steps: int) -> tuple[Floats, Floats]:
+        """Return what is added to the system's forecast, and the loadings of its errors."""
+        loadings = unobserved_loadings(
+            self.unobserved, len(self.series) + np.arange(steps, dtype=float)
+        )
+        if self.regressors is None:
+            return np.zeros(steps), loadings
+        shift, more = self.regressors.ahead(self.series, steps)
+        return shift, np.hstack([loadings, more])
+
+    def _system_ahead(self, steps: int) -> Normal:
         with np.errstate(over="ignore", invalid="ignore"):
             seen = responses(self.design[None], self.transition, steps)
             inherited = seen @ self.state_variance
@@ -91,22 +174,30 @@ class StateSpaceModel(Stepwise):
             joint,
         )
 
-    @property
-    def limits(self) -> tuple[Floats, Floats]:
-        """The prediction limits of the fitted values."""
-        return Normal(self.fitted, self.std_errors**2).limits(CONFIDENCE)
 
-    @property
-    def standardised(self) -> Floats:
-        """Each one-step error over its standard error; NaN where there is none."""
-        return (self.series.values - self.fitted) / np.where(
-            self.std_errors > 0, self.std_errors, np.nan
-        )
+def one_step_finding(model: FilteredModel) -> str:
+    """Say how well a model predicts the next value. The sentence is left open."""
+    return (
+        f"{model.label[0].upper()}{model.label[1:]} predicts {model.series.name} one step ahead "
+        f"with a typical error of {amplitude(model.series, model.typical_error)}"
+    )
 
-    @property
-    def typical_error(self) -> float:
-        """The size of a one-step error, away from the start and from gaps."""
-        return float(np.sqrt(np.nanmean(self.standardised**2)) * np.nanmedian(self.std_errors))
+
+def outlier_warnings(series: Series) -> Iterator[str]:
+    rows = np.flatnonzero(gross_outliers(series.axis.t, series.values, series.errors))
+    if not rows.size:
+        return
+    axis, one = series.axis, rows.size == 1
+    named = [
+        f"{words.number(value, series.unit, digits=4)} at {when(axis, time)}"
+        for value, time in zip(series.values[rows[:3]], axis.times[rows[:3]], strict=True)
+    ]
+    yield (
+        f"{series.name} has {'a gross outlier' if one else f'{rows.size:,} gross outliers'}"
+        f"{', the first' if rows.size > 3 else ''}: {words.listing(named)}. The model takes "
+        f"{'it' if one else 'them'} as real, which distorts its forecasts and limits. Correct the "
+        "record, or fit the side output cleaned of a detect_cycles stage."
+    )
 
 
 def ljung_box_text(test: Portmanteau, remedy: str) -> tuple[list[str], list[str]]:
@@ -115,14 +206,14 @@ def ljung_box_text(test: Portmanteau, remedy: str) -> tuple[list[str], list[str]
         return [], []
     evidence = describe_ljung_box(test)
     if test.p_value >= 0.05:
-        return [f"What the model leaves looks like pure noise ({evidence})."], []
+        return [f"The residuals are consistent with white noise ({evidence})."], []
     return [], [
         f"The residuals are still autocorrelated ({evidence}), so the model has missed some "
         f"pattern and its limits may be too narrow. {remedy}"
     ]
 
 
-def fit_figures(model: StateSpaceModel, lags: int) -> list[Figure]:
+def fit_figures(model: FilteredModel, lags: int) -> list[Figure]:
     """Show the fit and, where there are errors to check, their correlation and distribution."""
     figures = [views.fit_figure(model, model.limits, CONFIDENCE)]
     errors = model.standardised

@@ -50,7 +50,7 @@ def _fit_figure(summary: Summary) -> Figure:
         return figure
     layers: list[Layer] = [Points(axis.times, model.fitted, "Fitted", "model")]
     turns = (axis.t[-1] - axis.t[0]) / summary.waves.periods.min(initial=np.inf)
-    if turns <= MAX_POINTS / 16:
+    if turns <= MAX_POINTS / 16 and not model.covariates:
         when = axis.at(axis.time_at(np.linspace(axis.t[0], axis.t[-1], MAX_POINTS), axis.origin))
         curve, label = model.predict(when), f"{words.percent(summary.confidence)} prediction limits"
         layers = [

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -15,7 +16,9 @@ from epicycle.methods.harmonic.regression import Observations, Regression
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution
 from epicycle.stage import Series, words
+from epicycle.stages.common.covariates import Covariate
 from epicycle.stages.common.periods import record_length
+from epicycle.stages.common.unobserved import unobserved_seasons
 from epicycle.stages.common.weights import weights_of
 from epicycle.stages.harmonic_fit.model import HarmonicCurve
 
@@ -23,6 +26,8 @@ Errors = Literal["auto"] | tuple[int, int] | None
 
 NO_NOISE = 1e-22
 """A fit that leaves this share of the sum of squares leaves only rounding."""
+MAX_INFLATION = 5
+"""Two waves inflate each other's variance so much when they drift a quarter turn apart in all."""
 _MAX_ROUNDS = 10
 _TOLERANCE = 1e-5
 """A smaller gain in -2 log likelihood ends the fit."""
@@ -47,22 +52,61 @@ class Fit:
 
     @property
     def residuals(self) -> Floats:
-        """The weighted residuals of the values that are present."""
-        series, weights = self.model.series, self.data.weights
-        left = (series.values - self.model.fitted)[series.present]
+        """The weighted residuals of the values that were fitted."""
+        left, weights = (
+            (self.model.series.values - self.model.fitted)[self.model.used],
+            self.data.weights,
+        )
         return left if weights is None else left * weights
+
+    @cached_property
+    def singular(self) -> int:
+        """The number of terms that only repeat the others."""
+        return len(self.model.regression.coefficients) - self._plain.rank
+
+    @cached_property
+    def inflated(self) -> Floats:
+        """The periods of the waves that the record can hardly tell from the other terms."""
+        weights = self.data.weights
+        weight = len(self.data.t) if weights is None else float(np.sum(weights**2))
+        inflation = harmonic.variance_inflation(self.terms, self._plain, weight)
+        return self.terms.periods[inflation > MAX_INFLATION]
+
+    @property
+    def forecastable(self) -> bool:
+        return not self.singular and len(self.inflated) < 2
+
+    @cached_property
+    def _plain(self) -> Solution:
+        """The fit at fixed periods, with independent errors."""
+        if self.model.arma or self.model.regression.free.any():
+            return self.data.solve(self.terms)
+        return self.solution
 
     @property
     def noiseless(self) -> bool:
         return self.solution.rss <= 1e-12 * self.solution.tss
 
 
-def fit_series(series: Series, terms: Terms, free: Flags, errors: Errors) -> Fit:
-    """Fit `terms`, and the `free` ones' periods, by weighted or generalised least squares."""
-    axis, present = series.axis, series.present
+def fit_series(
+    series: Series,
+    terms: Terms,
+    free: Flags,
+    errors: Errors,
+    covariates: tuple[Covariate, ...],
+    columns: Floats,
+) -> Fit:
+    """Fit `terms`, and the `free` ones' periods, by weighted or generalised least squares.
+
+    `columns` are the covariates at each row. A row at which one is missing is left out.
+    """
+    axis, present = series.axis, series.present & ~np.isnan(columns).any(axis=1)
+    shared = replace(series, values=np.where(present, series.values, np.nan))
     # The level is set aside, since it would take the digits that small waves on it need.
     level = float(series.values[present].mean())
-    data = Observations(axis.t[present], series.values[present] - level, weights_of(series))
+    data = Observations(
+        axis.t[present], series.values[present] - level, columns[present], weights_of(shared)
+    )
     band = (2 * axis.step if axis.step else terms.periods.min(initial=1.0) / 2, record_length(axis))
 
     def regress(arma: Arma | None, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
@@ -76,7 +120,7 @@ def fit_series(series: Series, terms: Terms, free: Flags, errors: Errors) -> Fit
     for _ in range(_MAX_ROUNDS):
         if errors is None or not noisy:
             break
-        left = data.y - regression.values(data.t)
+        left = data.y - regression.values(data.t, data.x)
         left = left if data.weights is None else left * data.weights
         if errors == "auto":
             candidate, bic = arma_errors.choose(left, present, solution.df // 5)
@@ -92,13 +136,16 @@ def fit_series(series: Series, terms: Terms, free: Flags, errors: Errors) -> Fit
     typical = 1.0 if data.weights is None else float(np.mean(data.weights**-2.0))
     model = HarmonicCurve(
         series,
-        _label(regression.terms, arma),
-        regression.values(axis.t),
+        _label(regression.terms, arma, covariates),
+        regression.values(axis.t, columns),
         solution.variance * typical * (float(arma.autocovariance(1)[0]) if arma else 1.0),
         solution.df,
         regression,
-        solution.root * np.sqrt(solution.variance),
+        # What the data do not determine is taken to be as uncertain as the values vary.
+        np.hstack([solution.root * np.sqrt(solution.variance), solution.null * np.ptp(data.y)]),
         arma,
+        covariates,
+        unobserved_seasons(series, periods=regression.terms.periods / axis.spacing),
     )
     return Fit(model, data, solution)
 
@@ -108,9 +155,10 @@ def arma_name(arma: Arma) -> str:
     return f"AR({p})" if not q else f"ARMA({p},{q})" if p else f"MA({q})"
 
 
-def _label(terms: Terms, arma: Arma | None) -> str:
-    if len(terms.periods):
-        label = words.count(len(terms.periods), "harmonic") + (" on a line" if terms.trend else "")
-    else:
-        label = "a straight line" if terms.trend else "the mean"
+def _label(terms: Terms, arma: Arma | None, covariates: tuple[Covariate, ...]) -> str:
+    parts = [words.count(len(terms.periods), "harmonic")] * bool(len(terms.periods))
+    parts += [each.series.name for each in covariates]
+    label = "a straight line" if terms.trend else "the mean"
+    if parts:
+        label = f"a regression on {words.listing(parts + ['a line'] * terms.trend)}"
     return f"{label} with {arma_name(arma)} errors" if arma else label

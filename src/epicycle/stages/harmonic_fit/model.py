@@ -7,12 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.arma_errors import Arma
 from epicycle.methods.harmonic.regression import Regression
 from epicycle.methods.least_squares import blocks
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.stage import Axis, Curve, Normal, Prediction
+from epicycle.stages.common.covariates import Covariate, predicted_columns
+from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
 MAX_CONDITIONING = 500
 """A prediction with ARMA errors is conditioned on this many values at the record's nearer end."""
@@ -26,18 +28,30 @@ class HarmonicCurve(Curve):
     root: Floats
     """The parameters' covariance is `root @ root.T`."""
     arma: Arma | None = None
+    covariates: tuple[Covariate, ...] = ()
+    unobserved: tuple[UnobservedSeason, ...] = ()
+
+    @property
+    def used(self) -> Flags:
+        """Marks the rows that were fitted: those with a value, and with every covariate."""
+        return ~np.isnan(self.series.values - self.fitted)
 
     def curve(self, when: Axis) -> tuple[Floats, Floats]:
-        axis = self.series.axis
-        t = axis.since(axis.origin, when.times)
-        return self.regression.values(t), self.regression.gradient(t) @ self.root
+        """The loadings are the parameters', then the covariates' forecasts' and the season's."""
+        series, regression = self.series, self.regression
+        t = series.axis.since(series.axis.origin, when.times)
+        x, carried = predicted_columns(self.covariates, series, when, regression.effects)
+        own = regression.gradient(t, x) @ self.root
+        return regression.values(t, x), np.hstack([own, carried, self._unobserved_at(when)])
 
     def fitted_limits(self, confidence: float) -> tuple[Floats, Floats]:
         """Return prediction limits about the curve, for each row of the series."""
-        t = self.series.axis.t
+        axis, x = self.series.axis, self._columns(self.series.axis)
         variance = self.noise_variance * self._relative_errors() ** 2
-        for part in blocks(len(t), len(self.root)):
-            variance[part] += np.sum((self.regression.gradient(t[part]) @ self.root) ** 2, axis=1)
+        variance += np.sum(self._unobserved_at(axis) ** 2, axis=1)
+        for part in blocks(len(axis), len(self.root)):
+            loadings = self.regression.gradient(axis.t[part], x[part]) @ self.root
+            variance[part] += np.sum(loadings**2, axis=1)
         return Normal(self.fitted, variance, df=self.df).limits(confidence)
 
     def predict(self, when: Axis) -> Prediction:
@@ -48,7 +62,7 @@ class HarmonicCurve(Curve):
         """
         if self.arma is None:
             return super().predict(when)
-        series, present = self.series, np.flatnonzero(self.series.present)
+        series, present = self.series, np.flatnonzero(self.used)
         rows, last = series.axis.rows(when.times), len(series) - 1
         table = self.arma.autocovariance(2 * MAX_STEPS_AHEAD + 1)
 
@@ -69,13 +83,14 @@ class HarmonicCurve(Curve):
                 continue
             among = correlation(known * 1.0, known * 1.0) + 1e-10 * np.eye(len(known))
             factor = np.linalg.cholesky(among)
-            design = self.regression.gradient(series.axis.t[known]) @ self.root
+            x = self._columns(series.axis[known])
+            design = self.regression.gradient(series.axis.t[known], x) @ self.root
             both = np.column_stack([(series.values - self.fitted)[known], design])
             both = scipy.linalg.solve_triangular(factor, both / relative[known, None], lower=True)
             cross = correlation(known * 1.0, rows[near])
             weights = scipy.linalg.solve_triangular(factor, cross, lower=True).T
             mean[near] += weights @ both[:, 0]
-            loadings[near] -= weights @ both[:, 1:]
+            loadings[near, : design.shape[1]] -= weights @ both[:, 1:]
             reduction[near] = np.sum(weights**2, axis=1)
             sides.append((near, weights))
 
@@ -90,9 +105,18 @@ class HarmonicCurve(Curve):
         variance = self.noise_variance * np.maximum(1 - reduction, 0)
         return Normal(mean, variance, joint, self.df).widen(loadings)
 
+    def _columns(self, when: Axis) -> Floats:
+        known = (each.known(self.series, when) for each in self.covariates)
+        return np.hstack([np.empty((len(when), 0)), *known])
+
+    def _unobserved_at(self, when: Axis) -> Floats:
+        if not self.unobserved:
+            return np.empty((len(when), 0))
+        return unobserved_loadings(self.unobserved, self.series.axis.rows(when.times))
+
     def _relative_errors(self) -> Floats:
         """Return each row's measurement error over the typical one; 1 where there is none."""
-        errors, present = self.series.errors, self.series.present
+        errors, present = self.series.errors, self.used
         if errors is None:
             return np.ones(len(present))
         return np.where(present, errors / np.sqrt(np.mean(errors[present] ** 2)), 1.0)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -16,6 +16,7 @@ from epicycle.stage import (
     Context,
     Counts,
     Cycles,
+    Model,
     Moment,
     Output,
     Series,
@@ -24,6 +25,7 @@ from epicycle.stage import (
     key,
     words,
 )
+from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common.periods import SLACK, checked_period
 from epicycle.stages.common.plots import period_list
 from epicycle.stages.harmonic_fit import figures, text
@@ -98,6 +100,7 @@ class HarmonicFit(Stage):
         "p_value": "its p-value",
         "periods": "the periods, after any refinement",
         "error_order": "the ARMA order of the errors, [p, q]",
+        "forecastable": "false where the record cannot tell the waves apart, and a warning says so",
         "equation": "the fitted curve as text",
     }
     example = "fit: {use: harmonic_fit, periods: [12, 44], refine: [44]}"
@@ -106,6 +109,7 @@ class HarmonicFit(Stage):
         None, "The periods to fit, like [12, 6], `5 11` or `2:8(2)`, with no search.", alias="known"
     )
     include: Spans = key((), "Periods to fit beside those that the search found.")
+    covariates: _covariates.Lags = key({}, _covariates.DESCRIPTION)
     refine: Refine = key(False, "Fit the periods too: true for all, or those to free.")
     errors: ErrorModel = key(
         None,
@@ -125,7 +129,11 @@ class HarmonicFit(Stage):
     def wants(self, name: str) -> bool:
         return name == "cycles" and self.periods is None
 
+    def named_inputs(self) -> Iterator[tuple[str, str]]:
+        return (("covariates", name) for name in self.covariates)
+
     def check(self) -> Iterator[tuple[str, str]]:
+        yield from _covariates.lag_faults(self.covariates)
         given = self.periods or ()
         if len(set(given)) < len(given):
             twice = next(each for each in given if given.count(each) > 1)
@@ -137,21 +145,24 @@ class HarmonicFit(Stage):
         series: Series,
         cycles: Annotated[Cycles | None, "The search whose periods are fitted."] = None,
         context: Context = Context(),
+        named: Mapping[str, Series | Model] = {},
     ) -> Output:
         series.require("harmonic_fit", at_least=3, varying=True)
         axis = series.axis
         periods = self._periods(axis, cycles)
         trend = bool(cycles and cycles.trend) if self.trend is None else self.trend
-        terms = Terms.at(axis.t[series.present], periods, trend)
+        covariates, columns = _covariates.read_covariates(series, self.covariates, named)
+        used = series.present & ~np.isnan(columns).any(axis=1)
+        terms = Terms.at(axis.t[used], periods, trend)
         free = self._free(axis, periods) & terms.kept.all(axis=1)
-        self._check_size(series, terms, free)
-        fit = fit_series(series, terms, free, self.errors)
+        self._check_size(series, terms, int(free.sum()) + columns.shape[1], int(used.sum()))
+        fit = fit_series(series, terms, free, self.errors, covariates, columns)
         if context.refitting:
             return Output(value=fit.model)
         origin = axis.origin if cycles is None or cycles.origin is None else cycles.origin
         if self.origin is not None:
             origin = axis.moment(self.origin)
-        summary = Summary.of(fit, origin, self.confidence)
+        summary = Summary.of(fit, origin, self.confidence, cycles)
         held = periods[free & ~fit.model.regression.free]
         return Output(
             value=fit.model,
@@ -173,8 +184,8 @@ class HarmonicFit(Stage):
             )
         if cycles is None and self.periods is None:
             raise AnalysisError(
-                "There are no periods to fit. List them under periods, or put a cyclic_descent or "
-                "detect_cycles stage before this one."
+                "There are no periods to fit. List them under periods ([] for none), or put a "
+                "cyclic_descent or detect_cycles stage before this one."
             )
         lists = {
             "A period of the search": () if cycles is None else cycles.on(axis),
@@ -205,16 +216,17 @@ class HarmonicFit(Stage):
             free[np.argmin(distances)] = True
         return free
 
-    def _check_size(self, series: Series, terms: Terms, free: Flags) -> None:
+    def _check_size(self, series: Series, terms: Terms, further: int, n: int) -> None:
         if self.errors is not None:
             series.require("the key errors", regular=True, instead="the fit without it")
-        count = len(terms) + int(free.sum())
+        count = len(terms) + further
         count += sum(self.errors) if isinstance(self.errors, tuple) else 0
-        if count >= series.n:
+        if count >= n:
             raise AnalysisError(
                 f"There are more terms than data: with {words.count(len(terms.periods), 'period')} "
                 f"the fit has {count} terms and needs at least {count + 1} values, but "
-                f"{series.name} has {series.n}. Fit fewer periods, or use a longer record."
+                f"{series.name} has {n}{' at which its covariates are known' * (n < series.n)}. "
+                f"Fit fewer periods{' or lags' * bool(self.covariates)}, or use a longer record."
             )
         if count > MAX_TERMS:
             raise AnalysisError(

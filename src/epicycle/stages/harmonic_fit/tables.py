@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Floats, Time, Times
+from epicycle.arrays import Flags, Floats, Time, Times
 from epicycle.methods.harmonic import waves
 from epicycle.methods.least_squares import t_tests
 from epicycle.series import inverse_transform
-from epicycle.stage import Model, Normal, Table, views, words
+from epicycle.stage import Cycles, Model, Normal, Table, views, words
+from epicycle.stages.common.covariates import term_names
 from epicycle.stages.common.plots import Waves
 from epicycle.stages.harmonic_fit.fit import Fit
 
@@ -27,16 +29,20 @@ class Summary:
     cos: Floats
     sin: Floats
     names: list[str]
-    """The terms: intercept, slope, the cosines and sines that do not vanish, the free periods."""
+    """The terms: intercept, slope, the cosines and sines that do not vanish, the covariates' lags,
+    and the free periods."""
     estimates: Floats
     root: Floats
     """The covariance of `estimates` is `variance * root @ root.T`."""
     limits: views.Limits
     original: tuple[Model, views.Limits] | None
     """The fit and its limits on the loaded series' scale, if that is another."""
+    drifting: Flags
+    """Marks the waves of cycles that a search found to drift."""
+    overtones: Flags
 
     @classmethod
-    def of(cls, fit: Fit, origin: Time, confidence: float) -> Summary:
+    def of(cls, fit: Fit, origin: Time, confidence: float, cycles: Cycles | None) -> Summary:
         model, terms = fit.model, fit.terms
         axis, periods = model.series.axis, terms.periods
         estimates, jacobian = model.regression.shift_origin(
@@ -46,10 +52,17 @@ class Summary:
         labels = _labels(periods)
         names = ["intercept", "slope"][: terms.leading]
         names += [f"{function} {label}" for label in labels for function in ("cos", "sin")]
+        names += term_names(model.covariates)
         names += [f"period {labels[row]}" for row in np.flatnonzero(model.regression.free)]
         rows = np.flatnonzero(jacobian.any(axis=1))
         amplitudes, phases, _ = waves.polar(periods, cos, sin)
         limits = model.fitted_limits(confidence)
+        # A search's periods come first, in its order.
+        drifting, overtones = np.zeros((2, len(periods)), dtype=bool)
+        if cycles is not None:
+            for row in range(min(len(cycles.periods), len(periods))):
+                drifting[row] = cycles.kind(row) == "drifting"
+                overtones[row] = cycles.fundamental(row) != row
         return cls(
             fit,
             confidence,
@@ -61,6 +74,8 @@ class Summary:
             jacobian[rows] @ fit.solution.root,
             limits,
             _on_original_scale(model, limits),
+            drifting,
+            overtones,
         )
 
     @property
@@ -78,6 +93,12 @@ class Summary:
         return errors
 
     @property
+    def effect_errors(self) -> Floats:
+        """The standard errors of the covariates' coefficients."""
+        end = self.n_coefficients
+        return self.std_errors[end - len(self.fit.model.regression.effects) : end]
+
+    @property
     def correlation(self) -> Floats:
         root = self.root[:MAX_CORRELATED]
         unit = root / np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)[:, None]
@@ -89,7 +110,7 @@ class Summary:
 
     @property
     def r2(self) -> float:
-        if len(self.fit.terms) == 1:
+        if len(self.fit.model.regression.coefficients) == 1:
             return 0.0
         y, weights = self.fit.data.y, self.fit.data.weights
         squares = np.ones(len(y)) if weights is None else weights**2
@@ -101,14 +122,21 @@ class Summary:
         after = axis.since(found.origin, np.array([time]))[0] - slack
         return axis.time_at(waves.next_peak(found.periods, found.lags, after), found.origin)
 
-    @property
-    def equation(self) -> str:
-        """The curve as text that Python, R or a spreadsheet can evaluate, given t."""
-        terms = [(self.estimates[1], "*t")] if self.fit.terms.trend else []
+    def equation(self, digits: int | None = None) -> str:
+        """Write the curve as text that Python, R or a spreadsheet can evaluate, given t.
+
+        A covariate is a variable such as soi_lag_5. `digits` rounds the numbers for reading.
+        """
+        model, terms = self.fit.model, [(self.estimates[1], "*t")] if self.fit.terms.trend else []
         for period, cos, sin in zip(self.waves.periods, self.cos, self.sin, strict=True):
-            terms += [(cos, f"*cos(2*pi*t/{period:.15g})"), (sin, f"*sin(2*pi*t/{period:.15g})")]
-        rest = (f" {'-' if b < 0 else '+'} {abs(b):.10g}{term}" for b, term in terms if b)
-        return f"{self.estimates[0]:.15g}{''.join(rest)}"
+            angle = f"2*pi*t/{period:.{digits + 1 if digits else 15}g}"
+            terms += [(cos, f"*cos({angle})"), (sin, f"*sin({angle})")]
+        for name, effect in zip(
+            term_names(model.covariates), model.regression.effects, strict=True
+        ):
+            terms.append((effect, "*" + re.sub(r"\W", "_", name.replace("lag -", "lead "))))
+        rest = (f" {'-' if b < 0 else '+'} {abs(b):.{digits or 10}g}{x}" for b, x in terms if b)
+        return f"{self.estimates[0]:.{digits + 1 if digits else 15}g}{''.join(rest)}"
 
     def results(self) -> dict[str, Any]:
         anova, solution, arma = self.fit.anova, self.fit.solution, self.fit.model.arma
@@ -122,7 +150,8 @@ class Summary:
             "p_value": anova.p_value,
             "periods": self.waves.periods.tolist(),
             "error_order": list(arma.order) if arma else [0, 0],
-            "equation": self.equation,
+            "forecastable": self.fit.forecastable,
+            "equation": self.equation(),
         }
 
     def tables(self) -> dict[str, Table]:

@@ -10,7 +10,7 @@ from epicycle.stages.kalman.fit import Fitted, state_name
 
 def states_figures(fitted: Fitted, states: Table) -> list[Figure]:
     series, times = fitted.model.series, states["time"]
-    first, *others = fitted.selector
+    first, *others = fitted.names
     # An autoregression's state is the value itself, and its gain is 1: only gaps hide anything.
     if first == "value" and not series.n_missing:
         return []
@@ -38,7 +38,7 @@ def states_figures(fitted: Fitted, states: Table) -> list[Figure]:
         for name in others or ["gain"]
     ]
     below = (
-        "Below are the model's other parts, smoothed."
+        "Below are the model's other components, smoothed."
         if others
         else "Below is the gain: near 1 the filter follows each value, near 0 it ignores them."
     )

@@ -2,41 +2,52 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
 import numpy as np
 
 from epicycle.methods.correlation import default_lags, ljung_box
+from epicycle.methods.state_space.components import Structure
 from epicycle.stage import AnalysisError, Context, Cycles, Output, Series, Spans, Stage, key, views
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.references import LJUNG_BOX
-from epicycle.stages.common.state_space import fit_figures, ljung_box_text
+from epicycle.stages.common.state_space import (
+    StateSpaceModel,
+    fit_figures,
+    ljung_box_text,
+    outlier_warnings,
+)
+from epicycle.stages.common.unobserved import unobserved_warnings
 from epicycle.stages.kalman import text
 from epicycle.stages.kalman.autoregressive import fit_autoregressive
 from epicycle.stages.kalman.figures import states_figures
 from epicycle.stages.kalman.fit import Fitted, states_table
-from epicycle.stages.kalman.matrices import Matrices, Matrix
+from epicycle.stages.kalman.given import fit_given
+from epicycle.stages.kalman.matrices import Matrices, Matrix, NumberOrMatrix
 from epicycle.stages.kalman.structural import fit_local, fit_structural
 
-STRUCTURAL, MATRICES = ("structural",), ("matrices",)
+CYCLIC, AUTOREGRESSIVE, MATRICES = ("structural", "stationary"), ("autoregressive",), ("matrices",)
+MAX_NOISE_ORDER = 12
 
 
 class Kalman(Stage):
     """Follow a hidden level, slope, season or cycle through noise and gaps with a Kalman filter.
 
     `local_level` is a wandering level plus noise, `local_trend` adds a wandering slope, and
-    `structural` a season and damped cycles. `autoregressive` is an AR model. `matrices` is your
-    own X[t+1] = A X[t] + B e[t+1], Y[t] = C X[t] + n[t], where e has covariance Q and n variance R.
+    `structural` a season and cycles. `stationary` has those about a fixed mean, to which its
+    forecasts return. `autoregressive` is an AR model. `matrices` is your own X[t+1] = A X[t] +
+    B e[t+1], Y[t] = C X[t] + n[t], where e has covariance Q and n covariance R. An entry of these
+    five may be a stage's name, and then varies in time with that series.
     """
 
     passes = "model"
     tables = {
         "states": "time, filtered, smoothed, filtered_variance, smoothed_variance and gain of the "
         "first state (the level), then the others, smoothed: slope (per unit of time), seasonal, "
-        "cycle_1, ..., or state_2, ...",
-        "cycles": "period, damping, half_life, variance; structural with cycles",
-        "coefficients": "term, estimate; autoregressive",
+        "cycle_1, ..., autoregression, or state_2, ...",
+        "cycles": "period, damping, half_life, variance; where there are cycles",
+        "coefficients": "term, estimate; of the autoregression",
         "fitted": "time, value, fitted, residual, lower, upper",
     }
     results = {
@@ -51,24 +62,41 @@ class Kalman(Stage):
     }
     example = "fit: {use: kalman, method: structural, periods: [11 years]}"
 
-    method: Literal["local_level", "local_trend", "structural", "autoregressive", "matrices"] = key(
-        "structural", "The model."
+    method: Literal[
+        "local_level", "local_trend", "structural", "stationary", "autoregressive", "matrices"
+    ] = key("structural", "The model.")
+    season: _season.Season = key(None, _season.OPTIONAL, only=CYCLIC, ge=1)
+    trend: bool | None = key(
+        None,
+        "Give the level a slope. Default: true; under stationary as in the search, or false.",
+        only=CYCLIC,
     )
-    season: _season.Season = key(None, _season.OPTIONAL, only=STRUCTURAL, ge=1)
-    trend: bool = key(True, "Give the level a slope.", only=STRUCTURAL)
-    periods: Spans = key(
-        (), "The periods of damped cycles, unless cycles is named.", only=STRUCTURAL
-    )
+    periods: Spans = key((), "The periods of damped cycles, unless cycles is named.", only=CYCLIC)
     order: int | None = key(
-        None, "The number of lags. Default: chosen by AIC.", only=("autoregressive",), ge=0, le=200
+        None,
+        "The number of lags. Default: chosen by AIC; 1 under stationary, where 0 is white noise.",
+        only=(*AUTOREGRESSIVE, "stationary"),
+        ge=0,
+        le=200,
+    )
+    max_order: int | None = key(
+        None,
+        "Choose the order up to so many lags, such as a cycle or two, and fit by Burg's method.",
+        only=AUTOREGRESSIVE,
+        ge=1,
+        le=1000,
     )
     A: Matrix = key(None, "The transition, m by m: a number or a list of rows.", only=MATRICES)
     B: Matrix = key(None, "How g shocks enter, m by g. Default: the identity.", only=MATRICES)
-    C: Matrix = key(None, "The m weights of the states in an observation.", only=MATRICES)
+    C: Matrix = key(
+        None, "The m weights of the states in an observation: a row for each series.", only=MATRICES
+    )
     Q: Matrix = key(
         None, "The shocks' covariance, or their variances. Needed unless B is 0.", only=MATRICES
     )
-    R: float | None = key(None, "The variance of the measurement noise.", only=MATRICES, ge=0)
+    R: NumberOrMatrix = key(
+        None, "The variance of the measurement noise; with others, like Q.", only=MATRICES
+    )
     start: Matrix = key(None, "The prediction of the first state. Default: 0.", only=MATRICES)
     start_variance: Matrix = key(
         None,
@@ -76,55 +104,81 @@ class Kalman(Stage):
         only=MATRICES,
     )
 
+    def named_inputs(self) -> Iterator[tuple[str, str]]:
+        return self._matrices.stages()
+
     def check(self) -> Iterator[tuple[str, str]]:
         if self.method == "matrices":
             yield from self._matrices.faults()
+        if self.order is not None and self.max_order is not None:
+            yield (
+                "max_order",
+                "The order is given, so there is none to choose. Keep one of the two.",
+            )
+        if self.method == "stationary" and (self.order or 0) > MAX_NOISE_ORDER:
+            yield "order", f"Use at most {MAX_NOISE_ORDER} lags here, or method: autoregressive."
 
     def run(
         self,
         series: Series,
         cycles: Annotated[
-            Cycles | None, "A search whose periods become damped cycles, under structural."
+            Cycles | None,
+            "A search whose cycles join a structural or stationary model: damped if they drift.",
         ] = None,
         context: Context = Context(),
+        others: Annotated[
+            dict[str, Series] | None,
+            "Further observed series, under matrices: rows 2, 3, ... of C.",
+        ] = None,
+        named: Mapping[str, Series] = {},
     ) -> Output:
-        if cycles is not None and self.method != "structural":
+        if cycles is not None and self.method not in CYCLIC:
             raise AnalysisError(
                 f"{self.method} has no cycles. Use method: structural, or leave cycles out."
             )
         if cycles is not None and self.periods:
             raise AnalysisError("Both periods and cycles are given. Keep one of them.")
+        if others and self.method != "matrices":
+            raise AnalysisError(
+                f"{self.method} is a model of one series. Leave others out, give your own model "
+                "with method: matrices, or have one estimated by vector_ar."
+            )
         series.require("kalman", at_least=1 if self.method == "matrices" else 3, regular=True)
-        fitted = self._fit(series, cycles)
+        if self.method == "matrices":
+            fitted = fit_given(series, self._matrices, others or {}, named)
+        else:
+            fitted = self._estimate(series, cycles)
         return Output(value=fitted.model) if context.refitting else _output(fitted)
 
-    def _fit(self, series: Series, cycles: Cycles | None) -> Fitted:
-        if self.method == "matrices":
-            return self._matrices.fit(series)
+    def _estimate(self, series: Series, cycles: Cycles | None) -> Fitted:
         if self.method == "autoregressive":
-            return fit_autoregressive(series, self.order)
-        if self.method == "structural":
-            periods = [series.axis.length(each) for each in self.periods]
-            return fit_structural(series, self.trend, self.season, periods, cycles)
-        return fit_local(series, slope=self.method == "local_trend")
+            return fit_autoregressive(series, self.order, self.max_order)
+        if self.method not in CYCLIC:
+            return fit_local(series, slope=self.method == "local_trend")
+        base = Structure(slope=self.trend is not False)
+        if self.method == "stationary":
+            slope = bool(cycles and cycles.trend) if self.trend is None else self.trend
+            base = Structure(slope, stationary=True, order=1 if self.order is None else self.order)
+        periods = [series.axis.length(each) for each in self.periods]
+        return fit_structural(series, base, self.season, periods, cycles)
 
     @property
     def _matrices(self) -> Matrices:
-        return Matrices(self.A, self.B, self.C, self.Q, self.R, self.start, self.start_variance)
+        noise = ((self.R,),) if isinstance(self.R, float) else self.R
+        return Matrices(self.A, self.B, self.C, self.Q, noise, self.start, self.start_variance)
 
 
 def _output(fitted: Fitted) -> Output:
     model, series = fitted.model, fitted.model.series
     states, errors = states_table(fitted), model.standardised
     lags = default_lags(int(np.isfinite(errors).sum()), series.axis.season, fitted.terms)
+    unobserved = model.unobserved if isinstance(model, StateSpaceModel) else ()
+    warnings = [*fitted.warnings, *unobserved_warnings(series, unobserved)]
     test = ljung_box(errors, lags, fitted.terms)
     passed, failed = ljung_box_text(test, "Try another method, cycles, or arima on the residuals.")
     return Output(
         value=model,
         results={
-            "level_variance": float(model.shocks[0] @ model.shocks[0]),
-            "noise_variance": model.noise,
-            "loglik": fitted.loglik if fitted.scale else np.nan,
             **fitted.results,
             "ljung_box": test.statistic,
             "ljung_box_p_value": test.p_value,
@@ -136,7 +190,7 @@ def _output(fitted: Fitted) -> Output:
         },
         figures=[*states_figures(fitted, states), *fit_figures(model, lags)],
         findings=[text.finding(fitted, states), *fitted.findings, *passed],
-        warnings=[*fitted.warnings, *text.miscalibration(errors), *failed],
+        warnings=[*warnings, *outlier_warnings(series), *text.miscalibration(errors), *failed],
         notes=fitted.notes,
         method=f"{fitted.method} Its states were estimated by the Kalman filter and smoother "
         "(Kalman 1960; Durbin and Koopman 2012), and its one-step errors tested for "

@@ -6,7 +6,8 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.stage import Table, words
-from epicycle.stages.common.text import one_step_error
+from epicycle.stages.common.state_space import StateSpaceModel, one_step_finding
+from epicycle.stages.common.text import when
 from epicycle.stages.kalman.fit import Fitted, state_name
 
 KALMAN = (
@@ -21,18 +22,22 @@ DURBIN_KOOPMAN = (
 
 def finding(fitted: Fitted, states: Table) -> str:
     model, series = fitted.model, fitted.model.series
-    if not fitted.scale:
+    if fitted.exact:
         what = "is constant" if series.constant else "has no noise"
         return f"The series {series.name} {what}, so it is continued as it is, with no error."
     if np.isnan(series.values - model.fitted).all():
-        return f"The values of {series.name} only just settle the start of {model.label}."
-    text = f"{one_step_error(model, model.typical_error)}."
-    first, error = next(iter(fitted.selector)), float(np.sqrt(states["smoothed_variance"][-1]))
-    if first == "value":
+        return f"The values of {series.name} only just determine the start of {model.label}."
+    text = f"{one_step_finding(model)}."
+    first, latest = fitted.names[0], 0 if series.axis.ages else -1
+    # The mean level of a season that is partly unobserved is unknown.
+    if first == "value" or (isinstance(model, StateSpaceModel) and model.unobserved):
         return text
-    last = words.number(states["smoothed"][-1], series.unit, error=error)
+    error = float(np.sqrt(states["smoothed_variance"][latest]))
+    last = words.number(states["smoothed"][latest], series.unit, error=error)
+    if first == "level" and not fitted.results["level_variance"] and "slope" not in fitted.names:
+        return f"{text} The level is constant, at {last}."
     return (
-        f"{text} At {series.axis.label(series.axis.times[-1])} the {state_name(first)} is {last}."
+        f"{text} At {when(series.axis, states['time'][latest])} the {state_name(first)} is {last}."
     )
 
 

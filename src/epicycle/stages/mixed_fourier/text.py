@@ -9,7 +9,7 @@ import numpy as np
 
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.stage import words
-from epicycle.stages.common.text import per_time
+from epicycle.stages.common.text import change, when
 from epicycle.stages.mixed_fourier.model import MixedCurve
 
 
@@ -22,8 +22,7 @@ def findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterato
     trend, kept = product.trend, int(product.chosen.sum())
     level = f"a level of {words.number(trend.intercept, series.unit, digits=4)}"
     if trend.slope:
-        change = words.number(trend.slope / axis.spacing, series.unit)
-        level = f"a trend that changes by {change} {per_time(axis)}"
+        level = f"a trend that {change(axis, trend.slope / axis.spacing, series.unit)}"
     length = axis.say(steps * axis.spacing)
     if not kept:
         yield f"No season of {length} stands out in {series.name}, so the model is {level}."
@@ -33,10 +32,12 @@ def findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterato
         f"explains {words.percent(max(r2, 0))} of the variance of {series.name} (R² = {r2:.3f}), "
         f"with a typical error of {words.number(rmse, series.unit)}."
     )
-    rows = len(series) + np.arange(math.ceil(steps))
+    rows, which = np.arange(math.ceil(steps)), "most recently"
+    if not axis.ages:
+        rows, which = len(series) + rows, "next"
     factors = product.factors(rows + 1.0).round(9)
     high, low = (
-        f"{factors[row]:.2f} times the trend, next at {axis.label(axis.stepped(rows)[row])}"
+        f"{factors[row]:.2f} times the trend, {which} at {when(axis, axis.stepped(rows)[row])}"
         for row in (np.argmax(factors), np.argmin(factors))
     )
     yield f"The season's high is {high}; its low is {low}."
@@ -61,14 +62,14 @@ def notes(model: MixedCurve, steps: float, slope_p: float) -> Iterator[str]:
     names = np.array(term_names(product.terms))[product.chosen]
     if len(names) < 50:
         waves = "".join(
-            f" {'-' if b < 0 else '+'} {abs(b):.6g}*{name.replace(' ', '(')}*w*t)"
+            f" {'-' if b < 0 else '+'} {abs(b):.4g}*{name.replace(' ', '(')}*w*t)"
             for name, b in zip(names, product.coefficients, strict=True)
         )
         intercept, slope = product.trend.intercept, product.trend.slope
-        line = f"({intercept:.8g} {'-' if slope < 0 else '+'} {abs(slope):.8g}*t)"
+        line = f"({intercept:.5g} {'-' if slope < 0 else '+'} {abs(slope):.5g}*t)"
         yield (
             f"With t counting steps from 1 at {series.axis.label(series.axis.times[0])} and "
-            f"w = 2*pi/{steps:g}, the curve is {line if slope else f'{intercept:.8g}'}*(1{waves})."
+            f"w = 2*pi/{steps:g}, the curve is {line if slope else f'{intercept:.5g}'}*(1{waves})."
         )
     yield (
         f"The slope of a straight line through the series has {words.probability(slope_p)}. That "

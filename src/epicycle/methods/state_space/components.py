@@ -1,0 +1,198 @@
+"""The components of a structural model, and the system that they make together.
+
+Harvey (1989), Forecasting, Structural Time Series Models and the Kalman Filter, chapter 2.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import scipy
+
+from epicycle.arrays import Flags, Floats
+from epicycle.methods.levinson import autoregressions
+from epicycle.methods.state_space.kalman import System, stationary_variance
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """A damped stochastic cycle or, if `steady`, a fixed sinusoid. Periods are in steps."""
+
+    period: float
+    steady: bool = False
+    fundamental: float | None = None
+    """For an overtone, the period of its cycle, which loses the same share in each of its turns."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Block:
+    transition: Floats
+    design: Floats
+    diffuse: bool
+    """Whether its start is unknown. Otherwise it starts in its stationary distribution."""
+
+
+@dataclass(frozen=True)
+class Structure:
+    """What a model holds beside its level and its white noise."""
+
+    slope: bool = False
+    season: int = 1
+    """The length of a season that has a state for each step."""
+    harmonics: tuple[float, ...] = ()
+    """The periods of seasonal sinusoids, for a season that is too long for that."""
+    cycles: tuple[Cycle, ...] = ()
+    stationary: bool = False
+    """Whether level, slope and season are fixed, so that the model has no unit root."""
+    order: int = 0
+    """That of an autoregressive component."""
+
+    @property
+    def seasonal(self) -> bool:
+        return self.season > 1 or bool(self.harmonics)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The components, in the order of their states."""
+        cycles = [f"cycle_{k + 1}" for k in range(len(self.cycles))]
+        leading = ["level"] + ["slope"] * self.slope + ["seasonal"] * self.seasonal
+        return leading + cycles + ["autoregression"] * bool(self.order)
+
+    @cached_property
+    def damped(self) -> list[Cycle]:
+        return [each for each in self.cycles if not each.steady]
+
+    @cached_property
+    def fundamentals(self) -> list[float]:
+        """The periods of the cycles that have a damping of their own."""
+        return list(dict.fromkeys(each.fundamental or each.period for each in self.damped))
+
+    @property
+    def random_walks(self) -> int:
+        """The number of components with a unit root."""
+        return 0 if self.stationary else 1 + self.slope + self.seasonal
+
+    @property
+    def variances(self) -> int:
+        """The number to estimate: the noise's, and one for each component that is not fixed."""
+        return 1 + self.random_walks + len(self.damped) + bool(self.order)
+
+    @property
+    def parameters(self) -> int:
+        return self.variances + len(self.fundamentals) + self.order
+
+    @cached_property
+    def diffuse(self) -> Flags:
+        """Marks the states whose start is unknown."""
+        return np.concatenate([np.full(len(each.design), each.diffuse) for each in self._blocks])
+
+    @cached_property
+    def transition(self) -> Floats:
+        """The transition before any damping, and with no autoregressive coefficients."""
+        return np.asarray(scipy.linalg.block_diag(*(each.transition for each in self._blocks)))
+
+    @cached_property
+    def design(self) -> Floats:
+        return np.concatenate([each.design for each in self._blocks])
+
+    @cached_property
+    def states(self) -> dict[str, slice]:
+        """Where each of `names` lies in the state."""
+        sizes = [1] * (1 + self.slope) + [len(each.design) for each in self._blocks[1:]]
+        ends = np.cumsum([0, *sizes]).tolist()
+        return {name: slice(*ends[k : k + 2]) for k, name in enumerate(self.names)}
+
+    @property
+    def selector(self) -> Floats:
+        """The matrix that selects each of `names` from the state."""
+        rows = np.zeros((len(self.names), len(self.design)))
+        for row, (name, part) in zip(rows, self.states.items(), strict=True):
+            row[part] = 1.0 if name == "slope" else self.design[part]
+        return rows
+
+    @cached_property
+    def _blocks(self) -> list[_Block]:
+        size = 1 + self.slope
+        blocks = [_Block(np.triu(np.ones((size, size))), _first(size), True)]
+        if self.seasonal:
+            parts = [_sinusoid(period, True) for period in self.harmonics]
+            if self.season > 1:
+                shift = np.eye(self.season - 1, k=-1)
+                shift[0] = -1.0
+                parts.insert(0, _Block(shift, _first(self.season - 1), True))
+            joined = scipy.linalg.block_diag(*(each.transition for each in parts))
+            blocks.append(_Block(joined, np.concatenate([each.design for each in parts]), True))
+        blocks += [_sinusoid(each.period, each.steady) for each in self.cycles]
+        if self.order:
+            blocks.append(_Block(np.eye(self.order, k=-1), _first(self.order), False))
+        return blocks
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    deviations: Floats
+    """Standard deviations: of the noise, of each random walk's shock, of each damped cycle, and of
+    the autoregression."""
+    decays: Floats
+    """For each of `Structure.fundamentals`: minus the log of the share left after one period."""
+    partials: Floats
+    """The autoregression's partial autocorrelations."""
+
+    def damping(self, structure: Structure, cycle: Cycle) -> float:
+        """Return the share of a cycle that is left after one step."""
+        if cycle.steady:
+            return 1.0
+        decay = self.decays[structure.fundamentals.index(cycle.fundamental or cycle.period)]
+        return float(np.exp(-decay / cycle.period))
+
+
+def build(structure: Structure, parameters: Parameters) -> System:
+    """Write the model as a linear system."""
+    transition, diffuse = structure.transition.copy(), structure.diffuse
+    noise, *rest = parameters.deviations.tolist()
+    deviations, parts = iter(rest), list(structure.states.values())
+    shocks = np.zeros(len(diffuse))
+    # Any variance serves for an unknown start, and this one keeps the first steps regular.
+    start = np.diag(diffuse * (parameters.deviations @ parameters.deviations))
+    for part in parts[: structure.random_walks]:
+        shocks[part] = next(deviations)
+    if structure.season > 1:
+        first = structure.states["seasonal"].start
+        shocks[first + 1 : first + structure.season - 1] = 0.0  # These states only hold the past.
+    for k, cycle in enumerate(structure.cycles, 1):
+        if not cycle.steady:
+            part, size = structure.states[f"cycle_{k}"], next(deviations)
+            damping = parameters.damping(structure, cycle)
+            transition[part, part] *= damping
+            shocks[part] = size * (1 - damping**2) ** 0.5
+            start[part, part] = size**2 * np.eye(2)
+    if structure.order:
+        part, partials = parts[-1], parameters.partials
+        transition[part.start, part] = autoregressions(partials.tolist())[-1]
+        size = next(deviations)
+        shocks[part.start] = size * np.prod(1 - partials**2) ** 0.5
+        start[part, part] = size**2
+        if structure.order > 1:
+            start[part, part] = stationary_variance(transition[part, part], shocks[part, None])
+    return System(
+        transition,
+        np.diag(shocks)[:, shocks != 0],
+        structure.design,
+        noise**2,
+        np.column_stack([-np.eye(len(diffuse))[:, diffuse], np.zeros(len(diffuse))]),
+        start,
+        int(diffuse.sum()),
+    )
+
+
+def _first(size: int) -> Floats:
+    return np.eye(size)[0]
+
+
+def _sinusoid(period: float, fixed: bool) -> _Block:
+    if fixed and abs(period - 2) < 1e-9:  # The sine is zero at every step.
+        return _Block(-np.ones((1, 1)), _first(1), True)
+    cos, sin = np.cos(2 * np.pi / period), np.sin(2 * np.pi / period)
+    return _Block(np.array([[cos, sin], [-sin, cos]]), _first(2), fixed)

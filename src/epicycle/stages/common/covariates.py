@@ -1,0 +1,245 @@
+"""The key `covariates` of `arima` and `harmonic_fit`: other series, lagged, as regressors."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+import scipy
+from pydantic import BeforeValidator, WithJsonSchema
+
+from epicycle.arrays import Flags, Floats
+from epicycle.series.align import row_offset, values_at
+from epicycle.series.model import MAX_STEPS_AHEAD
+from epicycle.series.prediction import cholesky_factor
+from epicycle.stage import AnalysisError, Axis, Counts, Model, Normal, Series, align, words
+
+DESCRIPTION = (
+    "Other stages' series as regressors, each with its lag or lags in steps: {soi: 5} or {soi: "
+    "[0, 6]}. Name a model to have its forecast carry the covariate on."
+)
+MAX_TERMS = 200
+
+
+def _by_name(value: Any) -> Any:
+    if value is None or isinstance(value, str | list | tuple):
+        names = [value] if isinstance(value, str) else value or []
+        if not all(isinstance(name, str) for name in names):
+            raise ValueError(f"Expected stages with their lags, like {{soi: 5}}, but got {value}.")
+        return dict.fromkeys(names, 0)
+    if isinstance(value, Mapping):
+        return {name: 0 if lags is None else lags for name, lags in value.items()}
+    return value
+
+
+_SCHEMA = WithJsonSchema({"type": ["object", "string", "array", "null"]})
+Lags: TypeAlias = Annotated[dict[str, Counts], BeforeValidator(_by_name), _SCHEMA]
+
+
+def lag_faults(covariates: Mapping[str, Sequence[int]]) -> Iterator[tuple[str, str]]:
+    for name, lags in covariates.items():
+        if not lags:
+            yield "covariates", f"{name} has no lag. Give one, such as 0, or leave {name} out."
+        elif len(set(lags)) < len(lags):
+            yield "covariates", f"A lag of {name} is listed twice. List each lag once."
+    if (count := sum(map(len, covariates.values()))) > MAX_TERMS:
+        yield "covariates", f"There are {count:,} lags, and the limit is {MAX_TERMS}. List fewer."
+
+
+@dataclass(frozen=True, eq=False)
+class Covariate:
+    name: str
+    """The stage, as the key has it."""
+    lags: tuple[int, ...]
+    series: Series
+    model: Model | None = None
+    """A model of `series`, which carries it on beyond its record."""
+
+    @property
+    def terms(self) -> list[str]:
+        return [f"{self.name} lag {lag}" for lag in self.lags]
+
+    def known(self, target: Series, when: Axis) -> Floats:
+        """Return a column for each lag, at times of `target`; NaN where there is no value."""
+        columns = [values_at(self.series, self.name, target, when, lag) for lag in self.lags]
+        return np.column_stack(columns)
+
+    def predicted(self, target: Series, when: Axis, effects: Floats) -> tuple[Floats, Floats]:
+        """Return the columns with forecasts where need be, and the loadings of the errors that
+        these add to `columns @ effects`."""
+        columns, axis = self.known(target, when), self.series.axis
+        rows, lags = np.nonzero(np.isnan(columns))
+        if not rows.size:
+            return columns, np.empty((len(when), 0))
+        times = when.times[rows]
+        if axis.regular:
+            shifts = row_offset(self.series, self.name, target) + np.array(self.lags)
+            own = target.axis.rows(times) - shifts[lags]
+            if (between := own != np.rint(own)).any():
+                raise AnalysisError(
+                    f"{when.label(times[between][0])} falls between the steps of the covariate "
+                    f"{self.name}. Predict whole steps."
+                )
+            times = axis.stepped(own.astype(np.int64))
+        lacking = times <= axis.times[-1] if self.model and self.model.stepwise else not self.model
+        if self.model is None or np.any(lacking):
+            first = int(np.argmax(lacking))
+            raise self._outrun(target, when.label(when.times[rows[first]]), times[first])
+        wanted, places = np.unique(times, return_inverse=True)
+        if len(wanted) > MAX_STEPS_AHEAD:
+            raise AnalysisError(
+                f"The covariate {self.name} can be carried on for at most {MAX_STEPS_AHEAD:,} "
+                "steps. Shorten the horizon."
+            )
+        forecast = self.model.predict(axis.at(wanted))
+        columns[rows, lags] = forecast.centre[places]
+        weights = np.zeros((len(when), len(wanted)))
+        weights[rows, places] = effects[lags]
+        covariance = (
+            forecast.covariance() if isinstance(forecast, Normal) else np.cov(forecast.paths().T)
+        )
+        return columns, weights @ cholesky_factor(np.atleast_2d(covariance))
+
+    def _outrun(self, target: Series, asked: str, needed: Any) -> AnalysisError:
+        axis = self.series.axis
+        start = f"A prediction for {asked} needs the covariate {self.name} at {axis.label(needed)}"
+        if needed < axis.times[0]:
+            return AnalysisError(
+                f"{start}, and it starts at {axis.label(axis.times[0])}. Predict no earlier."
+            )
+        if needed <= axis.times[-1]:
+            return AnalysisError(
+                f"{start}, where it has no value. Fill its gaps with a transform stage (method: "
+                "interpolate)."
+            )
+        reach = 0
+        if axis.regular:
+            reach = row_offset(self.series, self.name, target) + len(axis) + min(self.lags)
+            reach -= len(target)
+        shorter = f"Set horizon to at most {reach}" if reach > 0 else "Use longer lags"
+        return AnalysisError(
+            f"{start}, and it ends at {axis.label(axis.times[-1])}. {shorter}, or fit a model to "
+            f"{self.name} and name that model under covariates, so that its forecast carries it on."
+        )
+
+
+def read_covariates(
+    series: Series, lags: Mapping[str, Sequence[int]], named: Mapping[str, Series | Model]
+) -> tuple[tuple[Covariate, ...], Floats]:
+    """Return the covariates and their columns at the rows of `series`, NaN where they are unknown.
+
+    Raises `AnalysisError` unless the rows that all have can tell the columns apart.
+    """
+    covariates, columns = [], np.empty((len(series), 0))
+    for name, own in lags.items():
+        source = named[name]
+        model, other = (source, source.series) if isinstance(source, Model) else (None, source)
+        covariates.append(Covariate(name, tuple(own), other, model))
+        values = covariates[-1].known(series, series.axis)
+        if (empty := np.isnan(values[series.present]).all(axis=0)).any():
+            align(series, {name: other}, rows="own")  # Refuses series that do not overlap at all.
+            raise AnalysisError(
+                f"A lag of {words.count(own[int(np.argmax(empty))], 'step')} moves {name} beyond "
+                f"the record of {series.name}, so no value is left to fit. Use a shorter lag."
+            )
+        columns = np.hstack([columns, values])
+    if covariates:
+        shared = series.present & ~np.isnan(columns).any(axis=1)
+        _check_columns(series, term_names(covariates), columns[shared], shared)
+    return tuple(covariates), columns
+
+
+def term_names(covariates: Sequence[Covariate]) -> list[str]:
+    return [term for each in covariates for term in each.terms]
+
+
+def predicted_columns(
+    covariates: Sequence[Covariate], target: Series, when: Axis, effects: Floats
+) -> tuple[Floats, Floats]:
+    """Join `Covariate.predicted` of each. Their forecast errors count as independent."""
+    none: Floats = np.empty((len(when), 0))
+    parts, first = [(none, none)], 0
+    for each in covariates:
+        parts.append(
+            each.predicted(target, when, effects[first : (first := first + len(each.lags))])
+        )
+    return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+
+
+def covariate_findings(
+    series: Series, covariates: Sequence[Covariate], effects: Floats, errors: Floats
+) -> Iterator[str]:
+    """Word each covariate's clearest lag."""
+    first, axis = 0, series.axis
+    for each in covariates:
+        own = slice(first, first := first + len(each.lags))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            scores = np.abs(effects[own] / errors[own])
+        row = int(np.argmax(np.nan_to_num(scores)))
+        effect, error, lag = effects[own][row], errors[own][row], each.lags[row]
+        length, leads = axis.say(abs(lag) * axis.spacing), lag * axis.direction > 0
+        p = np.minimum(1.0, 2 * len(each.lags) * scipy.special.ndtr(-scores[row]))
+        several = f", allowing for {len(each.lags)} lags" * (len(each.lags) > 1)
+        evidence = "" if np.isnan(p) else f" ({words.probability(p)}{several})"
+        if p >= 0.05:
+            at = "any of the lags" if several else f"a lag of {length}" if lag else "the same time"
+            yield f"{series.name} shows no relation to {each.series.name} at {at}{evidence}."
+            continue
+        link = f"is followed {length} later by" if leads else f"is preceded {length} earlier by"
+        size = words.number(abs(effect), series.unit, error=error)
+        yield (
+            f"A rise of {words.number(1, each.series.unit)} in {each.series.name} "
+            f"{link if lag else 'goes with'} a {'fall' if effect < 0 else 'rise'} of {size} in "
+            f"{series.name}{evidence}."
+        )
+
+
+def covariate_notes(series: Series, covariates: Sequence[Covariate], used: int) -> Iterator[str]:
+    if not covariates:
+        return
+    if used < series.n:
+        yield (
+            f"The fit uses the {used:,} of {series.n:,} values of {series.name} at which every "
+            "covariate is known."
+        )
+    yield "A relation is no proof of a cause. Its p-value takes the lags as chosen in advance."
+    for each in covariates:
+        if each.model is not None:
+            yield (
+                f"Beyond its record, {each.series.name} is forecast by {each.model.label}, whose "
+                "errors widen the limits."
+            )
+
+
+def _check_columns(series: Series, terms: list[str], columns: Floats, shared: Flags) -> None:
+    if len(columns) < len(terms) + 3:
+        raise AnalysisError(
+            f"There are more terms than data: {series.name} and its covariates have "
+            f"{words.count(len(columns), 'time')} in common, and {words.count(len(terms), 'lag')} "
+            f"would need at least {len(terms) + 3}. Use fewer or shorter lags, or longer records."
+        )
+    values = np.column_stack([columns, series.values[shared]])
+    constant = np.ptp(values, axis=0) <= 4 * np.spacing(np.abs(values).max(axis=0))
+    if constant[:-1].any():
+        raise AnalysisError(
+            f"The covariate {terms[int(np.argmax(constant))]} is constant over the record of "
+            f"{series.name}, so it explains nothing. Leave it out, or check its column."
+        )
+    centred = values - values.mean(axis=0)
+    unit = centred / np.where(constant, 1.0, np.linalg.norm(centred, axis=0))
+    repeated = np.abs(np.diagonal(np.linalg.qr(unit[:, :-1], mode="r"))) < 1e-6
+    if repeated.any():
+        column = int(np.argmax(repeated))
+        weights = np.linalg.lstsq(unit[:, :column], unit[:, column])[0]
+        others = words.listing(terms[k] for k in np.flatnonzero(np.abs(weights) > 1e-3))
+        raise AnalysisError(
+            f"The covariate {terms[column]} repeats {others}, so their coefficients cannot be "
+            "told apart. Leave one of them out."
+        )
+    if (same := (values[:, :-1] == values[:, -1:]).all(axis=0)).any():
+        raise AnalysisError(
+            f"The covariate {terms[int(np.argmax(same))]} is {series.name} itself. Name another "
+            "stage under covariates, or the series to be fitted under series."
+        )
