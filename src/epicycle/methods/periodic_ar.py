@@ -19,6 +19,7 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.seasonal_regression import (
     MAX_MEAN_HARMONICS,
+    SeasonalTerms,
     fourier_terms,
     nested_least_squares,
     pooled_variances,
@@ -28,17 +29,7 @@ from epicycle.methods.seasonal_regression import (
 
 
 @dataclass(frozen=True)
-class Terms:
-    season: int
-    order: int
-    periodic_lags: int
-    harmonics: int
-
-    @property
-    def n_waves(self) -> int:
-        """The cosines and sines in a periodic coefficient. The sine of period 2 vanishes."""
-        return min(2 * self.harmonics, self.season - 1)
-
+class Terms(SeasonalTerms):
     @property
     def n_lagged(self) -> int:
         return self.order + self.periodic_lags * self.n_waves

@@ -5,6 +5,7 @@ A place is a position in the season, from 0: for months, the calendar month.
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -20,6 +21,21 @@ _UNEQUAL = 1.0
 """The variance of log variances at which the widest place is about five times the narrowest."""
 _CLEARLY_EQUAL = 4
 """A ratio of the largest to the least variance that is too small to pass that test."""
+
+
+@dataclass(frozen=True)
+class SeasonalTerms:
+    """The lags of an autoregression, of which the first vary by so many harmonics of the season."""
+
+    season: int
+    order: int
+    periodic_lags: int
+    harmonics: int
+
+    @property
+    def n_waves(self) -> int:
+        """The cosines and sines in a periodic coefficient. The sine of period 2 vanishes."""
+        return min(2 * self.harmonics, self.season - 1)
 
 
 @lru_cache(maxsize=32)

@@ -18,6 +18,7 @@ import scipy
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.seasonal_regression import (
     MAX_MEAN_HARMONICS,
+    SeasonalTerms,
     fourier_terms,
     nested_least_squares,
 )
@@ -27,19 +28,10 @@ _PRIOR_WEIGHT = 20
 
 
 @dataclass(frozen=True)
-class Terms:
+class Terms(SeasonalTerms):
     """The regressors: the lags, lag by lag; the periodic ones times each wave; then c's terms."""
 
     n_series: int
-    season: int
-    order: int
-    periodic_lags: int
-    harmonics: int
-
-    @property
-    def n_waves(self) -> int:
-        """The cosines and sines in a periodic coefficient. The sine of period 2 vanishes."""
-        return min(2 * self.harmonics, self.season - 1)
 
     @property
     def n_state(self) -> int:

@@ -94,15 +94,17 @@ class Episodes(Stage):
             "neutral": f"within ±{_amount(self.threshold, series)}",
         }[kind]
         lasted = axis.tick.say(length) if axis.tick else words.count(length, "step")
+        value = f"{latest:.4g}" if self.decimals is None else f"{latest:.{self.decimals}f}"
+        value = f"{value} {series.unit}".strip()
         run = (
-            f"{series.name} is {_amount(latest, series)} at {axis.label(axis.times[-1])}, and has "
+            f"{series.name} is {value} at {axis.label(axis.times[-1])}, and has "
             f"been {where} for {lasted}, since {axis.label(axis.times[-length])}"
         )
         if state == "neutral":
             return f"The state is neutral: {run}."
         if state == kind:
             return f"A {kind} episode is under way: {run}."
-        return f"A {kind} episode may be starting: {run}. It takes {self.min_length} in a row."
+        return f"A {kind} episode may be starting: {run}. An episode takes {self.min_length}."
 
     def _caveats(self, series: Series, values: Floats) -> list[str]:
         caveats = []

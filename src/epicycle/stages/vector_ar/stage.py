@@ -63,7 +63,7 @@ class VectorAr(Stage):
         series.require("vector_ar", at_least=3, varying=True, regular=True)
         season, warnings = _season.affordable_season(series, self.season, "vector_ar")
         periodic = min(self.periodic_lags, self.order) if season > 1 else 0
-        terms = Terms(1 + len(others), season, self.order, periodic, self.harmonics)
+        terms = Terms(season, self.order, periodic, self.harmonics, 1 + len(others))
         values = align(series, others, rows="all")[1]
         start = int(np.argmin(np.isnan(values[:, 0])))
         y, later = values[start : start + len(series)], values[start + len(series) :]
