@@ -56,7 +56,7 @@ def test_the_ranking_knows_its_direction_and_leaves_failures_out(name, keys, row
     found = variants({"a.k": [1, 2, 3, 4]}, results, errors=[None, "a: No.", None, None], **keys)
     output = ranking.summarise(found)
     assert output.tables["ranking"]["row"].tolist() == rows
-    assert f"in row {rows[0]} (a.k = {rows[0] + 1})" in output.findings[1]
+    assert f"in row {rows[0]} (a.k = {rows[0] + 1})" in output.findings[0]
     assert output.warnings == ["1 of 4 variants failed, and the ranking leaves it out."]
 
 

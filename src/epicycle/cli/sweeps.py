@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from epicycle.engine.run import Options
     from epicycle.spec.sweep.sweep import Sweep
     from epicycle.sweep.collect import Progress
+    from epicycle.sweep.run import SweepRun
 
 Cache: TypeAlias = Annotated[
     str | None,
@@ -57,22 +58,33 @@ def sweep(
     from epicycle.engine.run import Options
     from epicycle.sweep.run import Compute, run_sweep
 
-    options = Options(output, engine, force, offline)
+    options = Options(output, engine, force, offline, {"path": sweep, "set": set})
     checked = _open(sweep, set, options)
     with watch_sweep(len(checked), quiet=json) as listen:
         run = run_sweep(checked, options, Compute(workers, dask, cache), listen)
+    print_sweep(run, json=json)
+    run.require_success()
+
+
+def print_sweep(
+    run: SweepRun,
+    *,
+    json: bool,
+    more: Mapping[str, str] | None = None,
+    aside: Callable[[], None] = lambda: None,
+) -> None:
+    """Close a sweep. `more` is added to the JSON, and `aside` prints after the findings."""
     for warning in run.warnings:
         warn(warning)
-    stages = _statuses(checked, run.collected.work)
+    stages = _statuses(run.sweep, run.collected.work)
     if json:
-        counts = {"variants": len(checked), "failed": run.collected.failed}
-        print_json({"bundle": str(run.bundle.path), "stages": stages, **counts})
+        counts = {"variants": len(run.sweep), "failed": run.collected.failed}
+        print_json({"bundle": str(run.bundle.path), "stages": stages, **counts, **(more or {})})
     else:
         width = max(map(len, stages))
         for name, each in stages.items():
             say(f"{name:{width}}  {each['status']:7}  {each['reason']}", stderr=True)
-        print_summary(run.bundle)
-    run.require_success()
+        print_summary(run.bundle, aside)
 
 
 def variant(

@@ -44,11 +44,28 @@ def aliases(model: type[BaseModel]) -> dict[str, str]:
 def overridden(
     model: type[BaseModel], keys: Mapping[str, Any], changes: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """Apply changes to keys, under either name of each. None takes a key out."""
-    second = aliases(model)
+    """Apply changes to keys, under either name of each. None takes a key out.
+
+    A change like `where.station` sets one entry of a key that holds a mapping.
+    """
+    second, entries = aliases(model), [each for each in changes if _is_entry(model, each)]
+    if entries:
+        keys = overridden(model, keys, {k: v for k, v in changes.items() if k not in entries})
+        for each in entries:
+            name, _, entry = each.partition(".")
+            if isinstance(held := keys.get(name) or {}, Mapping):
+                merged = {**held, entry: changes[each]}
+                keys[name] = {k: v for k, v in merged.items() if v is not None}
+        return keys
     replaced = {second.get(each, each) for each in changes}
     kept = {k: v for k, v in keys.items() if second.get(k, k) not in replaced}
     return kept | {k: v for k, v in changes.items() if v is not None}
+
+
+def _is_entry(model: type[BaseModel], change: str) -> bool:
+    name, dot, _ = change.partition(".")
+    info = model.model_fields.get(name)
+    return bool(dot and info and isinstance(info.default, Mapping))
 
 
 def applies(keys: BaseModel, name: str) -> bool:

@@ -62,7 +62,7 @@ def apply(document: Document, overrides: Iterable[Override]) -> dict[str, dict[s
         if stage in stages and (name or isinstance(override.value, Mapping)):
             for each, value in ({name: override.value} if name else override.value).items():
                 by_stage.setdefault(stage, {})[each] = value
-                note(("stages", stage, each), override)
+                note(("stages", stage, str(each).partition(".")[0]), override)
         elif target in TOP_KEYS:
             document.data[target] = override.value
             note((target,), override)

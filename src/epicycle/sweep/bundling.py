@@ -8,16 +8,19 @@ from typing import Any
 
 from epicycle.bundle.contents import manifest_head, table_files, to_json, with_metadata
 from epicycle.bundle.layout import REPORT, RESULTS, SWEEP
+from epicycle.bundle.plots import plot_files
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
 from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.cache.store import Store
 from epicycle.engine.job import RENDERER, digest
 from epicycle.engine.run import Options
 from epicycle.files import safe_name, sha256
 from epicycle.report.page import DataSource, Page, Section, draw_sections
 from epicycle.report.text import table_path, to_csv
+from epicycle.sweep import stacked
 from epicycle.sweep.collect import PreparedSweep, SweepResults
-from epicycle.sweep.report import effects, periods, ranking
+from epicycle.sweep.report import effects, periods, ranking, series
 from epicycle.sweep.stored import KIND, TABLE, definition_files, source_entries
 from epicycle.sweep.table import Variants
 
@@ -33,7 +36,7 @@ def write_bundle(
     code = CodeHasher(sweep.plugins, prepared.memo)
     modules = sorted({module for name in sweep.running for module in sweep.modules[name]})
     version = code.version_of(
-        (*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking)))
+        (*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking, series, stacked)))
     )
     code.remember()
     definition, sources = definition_files(sweep, prepared.inputs), source_entries(prepared.inputs)
@@ -42,11 +45,7 @@ def write_bundle(
 
     def files() -> dict[str, bytes]:
         variants = Variants.of(prepared, collected)
-        sections = [
-            Section(KIND, ranking.summarise(variants)),
-            Section("results", effects.summarise(variants)),
-            *([Section("periods", periods.summarise(variants))] if variants.cycles else []),
-        ]
+        sections = _sections(variants, collected, Store(prepared.config.folder))
         made = {
             **definition,
             **{each.path: each.source.data for each in prepared.inputs.by_location().values()},
@@ -62,12 +61,32 @@ def write_bundle(
     return Bundle(publish(path, files, options.cache / "staging", warnings.append))
 
 
+def _sections(variants: Variants, collected: SweepResults, store: Store) -> list[Section]:
+    """Describe the sweep. The first section's findings and warnings are its conclusion."""
+    first = ranking.summarise(variants)
+    outputs = {"results": effects.summarise(variants)}
+    if variants.cycles:
+        outputs["periods"] = periods.summarise(variants)
+    if found := series.summarise(variants):
+        first = replace(first, findings=found.findings, warnings=[*found.warnings, *first.warnings])
+        outputs = {"series": replace(found, findings=(), warnings=())} | outputs
+    outputs = {KIND: first} | outputs
+    for stage, names in variants.sweep.tables.items():
+        more = stacked.stack_tables(variants, stage, names, collected.outputs[stage], store)
+        own = outputs.get(stage, more)  # A stage may have the name of a section.
+        outputs[stage] = replace(own, tables={**own.tables, **more.tables})
+    return [
+        Section(name, output, leads=name == KIND or not found) for name, output in outputs.items()
+    ]
+
+
 def _tables(sections: Sequence[Section]) -> dict[str, bytes]:
-    files = {}
+    files: dict[str, bytes] = {}
     for section in sections:
+        files |= plot_files(section.name, section.output.figures)
         for name, table in section.output.tables.items():
             stem = table_path(section.name, name)
-            if name == ranking.VARIANTS:  # As Parquet it lies at the root.
+            if (section.name, name) == (KIND, ranking.VARIANTS):  # As Parquet it lies at the root.
                 files[f"{stem}.csv"] = to_csv(table)
             else:
                 files |= table_files(stem, table)

@@ -35,10 +35,12 @@ class SweepResults:
     errors: Column
     cycles: dict[str, Column] = field(default_factory=dict)
     """For each stage that passes on cycles: their unit and periods."""
+    outputs: dict[str, Column] = field(default_factory=dict)
+    """For each stage whose tables are collected: the cache key of its output."""
     work: dict[str, Counter[str]] = field(default_factory=dict)
     """How many distinct runs of each stage ran, were cached or failed."""
     keys: int = 0
-    """Hashes every row's keys and failure. As a sum, it is blind to the order of finishing."""
+    """Hashes every row's outputs and failure. As a sum, it is blind to the order of finishing."""
     sound: set[str] = field(default_factory=set)
     """The checksums of the sources that could be read as a series."""
     traces: list[str] = field(default_factory=list)
@@ -69,8 +71,11 @@ class SweepResults:
                 if stage not in self.cycles:
                     self.cycles[stage] = Column.empty(len(self.errors.codes))
                 self.cycles[stage].put(row, done.cycles)
+        for stage in self.outputs.keys() & artifacts.keys():
+            self.outputs[stage].put(row, artifacts[stage].key)
         self.sound.update(v for k, v in variant.job.checksums.items() if k in artifacts)
-        self.keys += int(digest([row, [each.key for each in artifacts.values()], error]), 16)
+        computed = [[each.key, each.digests] for each in artifacts.values()]
+        self.keys += int(digest([row, computed, error]), 16)
 
 
 @dataclass(frozen=True)
@@ -91,7 +96,8 @@ class PreparedSweep:
         run = run or partial(run_batch, self.config)
         total = len(self.sweep)
         columns = {name: Column.empty(total) for name in self.sweep.collect}
-        collected = SweepResults(columns, Column.empty(total))
+        outputs = {stage: Column.empty(total) for stage in self.sweep.tables}
+        collected = SweepResults(columns, Column.empty(total), outputs=outputs)
         scheduler = Scheduler(executor, run, collected.count, force=self.force)
         failed, reported = 0, time.monotonic()
         listen(Progress(0, 0, total))

@@ -38,6 +38,10 @@ class Column:
             cells.put(row, value)
         return cells
 
+    @classmethod
+    def of_numbers(cls, numbers: Floats) -> Column:
+        return cls(numbers, np.full(len(numbers), -1, np.int32), whole=False)
+
     def put(self, row: int, value: Any) -> None:
         if type(value) is float or (type(value) is int and abs(value) < _EXACT):
             self.numbers[row] = value

@@ -6,6 +6,7 @@ import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from epicycle.bundle.layout import INPUTS
 from epicycle.engine.run import Reader
@@ -79,17 +80,31 @@ def _labels(locations: Sequence[str]) -> dict[str, str]:
             return "/".join(path.parts[max(shared, 1) :])
         return addresses.public(location) if addresses.scheme(location) else location
 
-    return {each: label(each) for each in locations}
+    # Addresses that differ only in their masked query are numbered, to tell them apart.
+    alike: dict[str, list[str]] = {}
+    for each in dict.fromkeys(locations):
+        alike.setdefault(label(each), []).append(each)
+    return {
+        each: f"{name} ({number})" if len(group) > 1 and "?" in name else name
+        for name, group in alike.items()
+        for number, each in enumerate(group, 1)
+    }
 
 
-def list_columns(pipeline: Pipeline, name: str, read: Reader) -> Sequence[int | str]:
-    """List the columns that a stage could take its values from, if it has `choices` as load has."""
-    node, stage = pipeline.nodes[name], pipeline.stage(name)
-    if not hasattr(stage, "choices"):
-        raise SourceError(f"{node.use} cannot list its source's columns. Name them in a list.")
+def list_source(pipeline: Pipeline, name: str, column: str | None, read: Reader) -> Sequence[Any]:
+    """List what a column of a stage's source holds or, given None, the columns of values.
+
+    The stage must have the methods `choices` and `values_of`, as load has.
+    """
+    node = pipeline.nodes[name]
+    stage: Any = pipeline.stage(name)
+    if not hasattr(stage, "values_of" if column else "choices"):
+        raise SourceError(f"{node.use} cannot list what its source holds. Name them in a list.")
     source = read(node, stage.request())
     defaults = {k: v for k, v in source.defaults.items() if k in node.keys.keys() - node.written}
-    columns = stage.model_validate({**node.keys, **defaults}).choices(source).columns
-    if not columns:
-        raise SourceError(f"{source.label} has no columns to choose among. Remove this key.")
-    return columns
+    stage = stage.model_validate({**node.keys, **defaults})
+    found = stage.values_of(source, column) if column else stage.choices(source).columns
+    if not found:
+        what = f"values under {column}" if column else "columns"
+        raise SourceError(f"{source.label} has no {what} to choose among. Remove this key.")
+    return found

@@ -18,7 +18,6 @@ from epicycle.cache.lease import lease
 from epicycle.engine.batches import BatchConfig, NotCached, local_executor, plan_batch
 from epicycle.engine.executors import processes
 from epicycle.engine.executors.inline import InlineExecutor
-from epicycle.engine.flows.settings import users_server
 from epicycle.engine.flows.sweep import sweep_with_prefect
 from epicycle.engine.run import Options
 from epicycle.engine.scheduler import WINDOW
@@ -31,7 +30,7 @@ from epicycle.spec.sweep.build import build_sweep
 from epicycle.spec.sweep.sweep import Sweep
 from epicycle.sweep.bundling import write_bundle
 from epicycle.sweep.collect import PreparedSweep, Progress, SweepResults, failure_notice
-from epicycle.sweep.inputs import Inputs, list_columns, read_inputs
+from epicycle.sweep.inputs import Inputs, list_source, read_inputs
 from epicycle.sweep.report.ranking import distinct_failures
 from epicycle.sweep.stored import open_stored
 
@@ -86,9 +85,9 @@ class SweepRun:
 def open_sweep(
     path: str | os.PathLike[str], overrides: Iterable[Override] = (), options: Options | None = None
 ) -> Sweep:
-    """Read and check a sweep file. Only `{columns: ...}` reads a source, through `options`."""
+    """Read and check a sweep file. Only `columns` and `values` read a source, through `options`."""
     read = (options or Options()).read
-    return build_sweep(read_document(Path(path)), overrides, partial(list_columns, read=read))
+    return build_sweep(read_document(Path(path)), overrides, partial(list_source, read=read))
 
 
 def run_sweep(
@@ -104,13 +103,14 @@ def run_sweep(
     config = _batch_config(sweep, options, compute)
     with lease(config.folder.path if isinstance(config.folder, LocalFolder) else options.cache):
         prepared = _prepare(sweep, options, config, inputs)
-        collected = _collect(prepared, options, listen)
+        trouble: list[str] = []
+        collected = _collect(prepared, options, listen, trouble.append)
         if inputs is None:
             _keep_downloads(prepared, collected, options)
         said = (each.source.warnings for each in prepared.inputs.by_request.values())
         warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
         bundle = write_bundle(prepared, collected, options, warnings)
-    return SweepRun(sweep, collected, bundle, tuple(warnings))
+    return SweepRun(sweep, collected, bundle, (*warnings, *trouble))
 
 
 def repeat_sweep(
@@ -159,9 +159,13 @@ def _batch_config(sweep: Sweep, options: Options, compute: Compute) -> BatchConf
     )
 
 
-def _collect(prepared: PreparedSweep, options: Options, listen: Listener) -> SweepResults:
+def _collect(
+    prepared: PreparedSweep, options: Options, listen: Listener, warn: Callable[[str], None]
+) -> SweepResults:
     sweep, config = prepared.sweep, prepared.config
-    recorded = options.engine == "prefect" and (users_server() or config.dask)
+    recorded = options.engine == "prefect" and (
+        options.flow_request(sweep.name).server or config.dask
+    )
     if not recorded and isinstance(config.folder, LocalFolder) and len(sweep) <= WINDOW:
         with contextlib.suppress(NotCached):  # If all is cached, nothing need be started.
             return _plan(prepared, strict=True)
@@ -169,7 +173,10 @@ def _collect(prepared: PreparedSweep, options: Options, listen: Listener) -> Swe
     code.version_of(config.modules)
     code.remember()  # For the flow's process, which would parse it all again.
     if options.engine == "prefect":
-        return sweep_with_prefect(sweep.name, config, prepared.collect, failure_notice, listen)
+        asked = {**options.parameters, "output": options.output}
+        return sweep_with_prefect(
+            sweep.name, config, prepared.collect, failure_notice, listen, warn, asked
+        )
     with local_executor(config) as executor:
         return prepared.collect(executor, listen)
 

@@ -15,7 +15,7 @@ from epicycle.spec.keys import overridden
 from epicycle.spec.overrides import apply
 from epicycle.spec.pipeline import SOURCE, VERSION, Pipeline
 from epicycle.spec.sweep.build import build_sweep
-from epicycle.spec.sweep.sweep import CASES, Sweep
+from epicycle.spec.sweep.sweep import CASES, TABLES, Sweep
 from epicycle.stage.needs import Source
 from epicycle.sweep.inputs import Input, Inputs
 from epicycle.sweep.table import with_sources
@@ -54,7 +54,7 @@ def open_stored(bundle: Bundle, pipeline: Document) -> tuple[Sweep, Inputs]:
         )
     label = f"{bundle.archive or bundle.path}/{SWEEP}"
     document = parse_document(bundle.read(SWEEP).decode(errors="replace"), label, pipeline.base)
-    sweep = build_sweep(document, (), _no_columns, pipeline)
+    sweep = build_sweep(document, (), _no_listing, pipeline)
     entries = {(each["stage"], each["input"]): each for each in bundle.manifest["sources"]}
     paths = {request.location for _, request in sweep.requests}
     if any((stage, request.location) not in entries for stage, request in sweep.requests):
@@ -92,7 +92,8 @@ def _sweep_data(sweep: Sweep) -> dict[str, Any]:
             listed = dimension.rule or [level[0].value for level in dimension.levels]
             data.setdefault("grid", {})[dimension.name] = listed
     ranking = {"rank": sweep.rank, "order": sweep.order}
-    return data | {"collect": sweep.collect} | {k: v for k, v in ranking.items() if v}
+    tables = [f"{stage}.{TABLES}{name}" for stage, each in sweep.tables.items() for name in each]
+    return data | {"collect": [*sweep.collect, *tables]} | {k: v for k, v in ranking.items() if v}
 
 
 def _input(bundle: Bundle, entry: Mapping[str, Any], data: bytes) -> Input:
@@ -109,5 +110,5 @@ def _input(bundle: Bundle, entry: Mapping[str, Any], data: bytes) -> Input:
     return Input(source, path, str(entry.get("error", "")))
 
 
-def _no_columns(pipeline: Pipeline, stage: str) -> list[int | str]:
+def _no_listing(pipeline: Pipeline, stage: str, column: str | None) -> list[Any]:
     raise SourceError("A bundle lists its columns by name. Get a fresh copy of it.")

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Flags, Ints
+from epicycle.arrays import Flags, Floats
 from epicycle.parquet import columns_to_parquet
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE
@@ -16,6 +17,7 @@ from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
 from epicycle.stage.output import Table
 from epicycle.sweep.collect import PreparedSweep, SweepResults
 from epicycle.sweep.column import Column
+from epicycle.sweep.discoveries import sweep_q_values
 from epicycle.sweep.inputs import Input, Inputs
 
 
@@ -34,11 +36,19 @@ class Variants:
         sweep = with_sources(prepared.sweep, prepared.inputs, lambda each: each.source.label)
         varied = {}
         for place, dimension in enumerate(sweep.dimensions):
-            levels = level_of_rows(sweep, place)
+            levels = sweep.levels_of(place)
             for target in dimension.targets:
                 varied[target] = _by_level(dimension, target).take(levels)
         cycles = {name: collected.cycles[name] for name in sweep.reads if name in collected.cycles}
         return cls(sweep, varied, collected.results, collected.errors, cycles)
+
+    def __len__(self) -> int:
+        return len(self.sweep)
+
+    @cached_property
+    def q_values(self) -> dict[str, Floats]:
+        """By the stage whose false-alarm probability they adjust."""
+        return sweep_q_values(self.sweep, self.results, self.ok)
 
     @property
     def ok(self) -> Flags:
@@ -46,9 +56,11 @@ class Variants:
 
     @property
     def columns(self) -> dict[str, Column]:
-        """The varied keys and the results."""
-        results = self.results.items()
-        return self.varied | {f"{k}_result" if k in self.varied else k: v for k, v in results}
+        """The varied keys, the results, and the q-values of false-alarm probabilities."""
+        results = {f"{k}_result" if k in self.varied else k: v for k, v in self.results.items()}
+        for place, (stage, q) in enumerate(self.q_values.items()):
+            results[f"{stage}.q_value" if place else "q_value"] = Column.of_numbers(q)
+        return self.varied | results
 
     @property
     def outcome(self) -> dict[str, Column]:
@@ -65,11 +77,6 @@ class Variants:
     def to_table(self, caption: str) -> Table:
         columns = (self.columns | self.outcome).items()
         return Table(caption, {name: cells.plain() for name, cells in columns}, show=False)
-
-
-def level_of_rows(sweep: Sweep, dimension: int) -> Ints:
-    rows = np.arange(len(sweep), dtype=np.int64)
-    return rows // sweep.stride(dimension) % len(sweep.dimensions[dimension].levels)
 
 
 def with_sources(sweep: Sweep, inputs: Inputs, name: Callable[[Input], str]) -> Sweep:

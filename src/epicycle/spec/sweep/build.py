@@ -15,19 +15,20 @@ from epicycle.spec.overrides import TOP_KEYS, Override
 from epicycle.spec.pipeline import SOURCE, Pipeline
 from epicycle.spec.sweep import values
 from epicycle.spec.sweep.check import check_variants
-from epicycle.spec.sweep.keys import MAX_VARIANTS, Columns, Sample, SweepKeys
+from epicycle.spec.sweep.keys import MAX_VARIANTS, Columns, Sample, SweepKeys, Values
 from epicycle.spec.sweep.sweep import CASES, Dimension, Level, Sweep
 from epicycle.stage.needs import Source
 
-ColumnLister = Callable[[Pipeline, str], Sequence[int | str]]
-"""Lists the columns of values in the source that a stage reads, by name or by position."""
+Lister = Callable[[Pipeline, str, str | None], Sequence[Any]]
+"""Lists what a given column of a stage's source holds or, given None, its columns of values."""
+_WHERE = ".where."
 _EXAMPLE = "{pipeline: sunspots.yaml, grid: {cycles.step: [1, 0.5]}, collect: [fit.r2]}"
 
 
 def build_sweep(
     document: Document,
     overrides: Iterable[Override],
-    list_columns: ColumnLister,
+    list_source: Lister,
     pipeline: Document | None = None,
 ) -> Sweep:
     """Check a sweep and every variant of it. A given `pipeline` stands for the one it names."""
@@ -44,7 +45,7 @@ def build_sweep(
         document.fault((), f"Nothing is varied. Give grid or cases, like {_EXAMPLE}")
     document.refuse_faults()
     sweep = Sweep(name, pipeline, tuple(given.values()), tuple(dimensions))
-    sweep = _with_columns(sweep, document, list_columns)
+    sweep = _with_listed(sweep, document, list_source)
     _refuse_too_many(document, [len(each.levels) for each in sweep.dimensions])
     return check_variants(sweep, keys, document)
 
@@ -146,6 +147,11 @@ class _Builder:
         if "columns" in written:  # These are listed once the rest is known to be sound.
             rule = validate(Columns, written, self.document, place, owner="A choice of columns")
             return Dimension(target, self._levels(target, [None], place), rule)
+        if "values" in written:
+            if _WHERE not in target:
+                raise ValueError("{values: ...} is for load.where.COLUMN. Here, give a list.")
+            held = validate(Values, written, self.document, place, owner="A choice of values")
+            return Dimension(target, self._levels(target, [None], place), held)
         sample = validate(Sample, written, self.document, place, owner="A sample")
         drawn = values.from_sample(sample) if sample else []
         return Dimension(target, self._levels(target, drawn, place), written)
@@ -173,6 +179,7 @@ class _Builder:
                 continue
             if not dot and isinstance(value, dict):
                 entries = [(f"{stage}.{k}", v, (*place, name, k)) for k, v in value.items()]
+            entries = [each for entry in entries for each in _by_column(*entry)]
             for entry in entries:
                 if entry[0] in found:
                     self._fault(entry[2], entry[0], "This is written twice. Keep one.")
@@ -183,16 +190,21 @@ class _Builder:
         self.document.faults.append(f"{self.document.where(place)}: {target}: {message}")
 
 
-def _with_columns(sweep: Sweep, document: Document, list_columns: ColumnLister) -> Sweep:
+def _by_column(target: str, value: Any, place: Place) -> list[tuple[str, Any, Place]]:
+    """Read a grid's {load.where: {station: [a, b]}} as {load.where.station: [a, b]}."""
+    if place[0] == "grid" and f"{target}.".endswith(_WHERE) and isinstance(value, dict):
+        return [(f"{target}.{k}", v, (*place, k)) for k, v in value.items()]
+    return [(target, value, place)]
+
+
+def _with_listed(sweep: Sweep, document: Document, list_source: Lister) -> Sweep:
     dimensions = []
     for dimension in sweep.dimensions:
-        if isinstance(dimension.rule, Columns):
+        if isinstance(dimension.rule, Columns | Values):
             (blank,) = dimension.levels[0]
             first = sweep.pipeline(0)
             try:
-                names = values.from_columns(
-                    dimension.rule, _names(sweep, first, blank, list_columns)
-                )
+                names = values.from_source(dimension.rule, _names(sweep, first, blank, list_source))
             except (ValueError, EpicycleError) as error:
                 document.faults.append(f"{blank.origin}: {blank.target}: {error}")
                 document.refuse_faults()
@@ -201,14 +213,12 @@ def _with_columns(sweep: Sweep, document: Document, list_columns: ColumnLister) 
     return replace(sweep, dimensions=tuple(dimensions))
 
 
-def _names(
-    sweep: Sweep, first: Pipeline, blank: Override, list_columns: ColumnLister
-) -> Sequence[int | str]:
+def _names(sweep: Sweep, first: Pipeline, blank: Override, list_source: Lister) -> Sequence[Any]:
     stage = blank.target.partition(".")[0]
     if Source not in first.nodes[stage].needs:
         raise ValueError(f"{stage} reads no source, so it has no columns. Use load.value.")
     if any(
         f"{stage}.{SOURCE}" in each.targets and len(each.levels) > 1 for each in sweep.dimensions
     ):
-        raise ValueError("The source varies too, and so may its columns. List them by name.")
-    return list_columns(first, stage)
+        raise ValueError("The source varies too, and so may what it holds. List them by name.")
+    return list_source(first, stage, blank.target.partition(_WHERE)[2] or None)

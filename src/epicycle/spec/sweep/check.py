@@ -17,7 +17,7 @@ from epicycle.spec.document import Document, Place
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import Node, Pipeline, stage_type
 from epicycle.spec.sweep.keys import SweepKeys
-from epicycle.spec.sweep.sweep import Sweep, spell
+from epicycle.spec.sweep.sweep import TABLES, Sweep, spell
 from epicycle.stage.needs import Request, Review, Source
 from epicycle.stage.words import listing
 
@@ -34,6 +34,7 @@ class _VariantSummary:
     modules: dict[str, set[str]] = field(default_factory=dict)
     results: dict[str, dict[str, str]] = field(default_factory=dict)
     """What each stage can give, under any of its types."""
+    tables: dict[str, set[str]] = field(default_factory=dict)
     undeclared: set[str] = field(default_factory=set)
     """Stages from a plug-in that does not list its results, so that any name may be right."""
 
@@ -47,11 +48,22 @@ class _VariantSummary:
             if Source in node.needs:
                 self.requests.setdefault((name, pipeline.stage(name).request()), node)
             if Review not in node.needs and not (before and before.use == node.use):
-                results = stage_type(node.use, pipeline.plugins).results
+                kind = stage_type(node.use, pipeline.plugins)
+                results = kind.results
+                self.tables.setdefault(name, set()).update(kind.tables)
                 self.results.setdefault(name, {}).update(results)
                 if not results and not node.module.startswith("epicycle."):
                     self.undeclared.add(name)
         self.last = pipeline
+
+    def table_in(self, name: str) -> str | None:
+        """Return the table that a name under `collect` stands for. A result of that name wins."""
+        stage, _, rest = name.partition(".")
+        table = rest.removeprefix(TABLES)
+        if rest in self.results.get(stage, ()):
+            return None
+        unlisted = rest != table and stage in self.undeclared
+        return table if unlisted or table in self.tables.get(stage, ()) else None
 
 
 def check_variants(sweep: Sweep, keys: SweepKeys, document: Document) -> Sweep:
@@ -76,9 +88,14 @@ def check_variants(sweep: Sweep, keys: SweepKeys, document: Document) -> Sweep:
         more = f"\nThe check stopped after {MAX_FAULTS} errors." if len(faults) > MAX_FAULTS else ""
         raise ConfigError(f"{error}{more}") from None
     assert summary.last is not None
+    tables: dict[str, list[str]] = {}
+    for name in collect:
+        if table := summary.table_in(name):
+            tables.setdefault(name.partition(".")[0], []).append(table)
     return replace(
         sweep,
-        collect=collect,
+        collect=tuple(name for name in collect if not summary.table_in(name)),
+        tables=tables,
         rank=keys.rank,
         order=keys.order,
         requests=summary.requests,
@@ -139,10 +156,12 @@ def _collect(keys: SweepKeys, summary: _VariantSummary, document: Document) -> t
         place: Place = ("collect", row)
         if name in names[:row]:
             document.fault(place, f"{name} is listed twice. Keep one.")
-        elif fault := _unknown(name, summary):
+        elif not summary.table_in(name) and (fault := _unknown(name, summary)):
             document.fault(place, f"{name}: {fault}")
     if keys.rank is not None and keys.rank not in names:
         document.fault(("rank",), f"{keys.rank} is not under collect. {suggest(keys.rank, names)}")
+    elif keys.rank is not None and summary.table_in(keys.rank):
+        document.fault(("rank",), f"{keys.rank} is a table. Name a result that is a number.")
     return tuple(names)
 
 
@@ -157,5 +176,5 @@ def _unknown(name: str, summary: _VariantSummary) -> str | None:
         return f"{stage} reviews a whole run, so a sweep does not run it. Collect another's result."
     if result in summary.results[stage] or (result and stage in summary.undeclared):
         return None
-    hint = suggest(result, summary.results[stage])
+    hint = suggest(result, [*summary.results[stage], *sorted(summary.tables[stage])])
     return f"{stage} has no result {result}. {hint}" if result else f"Write STAGE.RESULT. {hint}"

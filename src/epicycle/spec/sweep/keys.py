@@ -31,8 +31,9 @@ class SweepKeys(BaseModel):
     grid: dict[str, Any] | None = key(
         None,
         "Each STAGE.KEY with its values; every combination is a variant. Values are a list, a "
-        "range like 2:8(2), a sample like {uniform: [0, 1], n: 20}, a source like data/*.csv, or "
-        "a source's columns as {columns: all}.",
+        "range like 2:8(2), a sample like {uniform: [0, 1], n: 20}, a source like data/*.csv, "
+        "a source's columns as {columns: all}, or, for load.where.COLUMN, what that column holds "
+        "as {values: all}.",
     )
     cases: list[dict[str, Any]] | None = key(
         None,
@@ -40,7 +41,9 @@ class SweepKeys(BaseModel):
         "combined with the whole grid.",
     )
     collect: str | list[str] | None = key(
-        None, "The results to keep, each as STAGE.RESULT. Default: every result of every stage."
+        None,
+        "The results and tables to keep, as STAGE.RESULT or STAGE.TABLE; STAGE.tables.TABLE "
+        "where a result has the same name. Default: every result of every stage.",
     )
     rank: str | None = key(
         None, "The collected result that ranks the variants. Default: the first that is a number."
@@ -77,6 +80,15 @@ class Columns(BaseModel):
         REQUIRED, "all, for each column of numbers but the times, or a pattern like nino*."
     )
     exclude: str | list[str] = key([], "Columns to leave out, by name or by pattern.")
+
+
+class Values(BaseModel):
+    """What a column of a source holds, such as its stations, as the values of load.where.COLUMN."""
+
+    model_config = _CONFIG
+
+    values: str = key(REQUIRED, "all, for each distinct value, or a pattern like NZ*.")
+    exclude: str | list[str] = key([], "Values to leave out, by name or by pattern.")
 
 
 def is_sweep(data: Any) -> bool:

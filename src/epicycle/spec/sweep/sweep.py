@@ -7,6 +7,9 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
+
+from epicycle.arrays import Ints
 from epicycle.spec.build import Memo, build_pipeline
 from epicycle.spec.document import Document, to_yaml
 from epicycle.spec.overrides import Override
@@ -15,6 +18,8 @@ from epicycle.spec.plugins import Plugin
 from epicycle.stage.needs import Request
 
 CASES = "cases"
+TABLES = "tables."
+"""Marks a name under `collect` as that of a table."""
 Level = tuple[Override, ...]
 
 
@@ -32,6 +37,12 @@ class Dimension:
     def targets(self) -> list[str]:
         return list(dict.fromkeys(each.target for level in self.levels for each in level))
 
+    @property
+    def differing(self) -> list[str]:
+        """The targets whose value is not the same at every level."""
+        first, *others = ({each.target: each.value for each in level} for level in self.levels)
+        return [k for k in self.targets if any(each.get(k) != first.get(k) for each in others)]
+
 
 @dataclass(frozen=True)
 class Sweep:
@@ -44,6 +55,9 @@ class Sweep:
     """What `--set` gave for every variant."""
     dimensions: tuple[Dimension, ...]
     collect: tuple[str, ...] = ()
+    """The results under `collect`."""
+    tables: dict[str, list[str]] = field(default_factory=dict)
+    """The tables under `collect`, by stage."""
     rank: str | None = None
     order: str | None = None
     requests: dict[tuple[str, Request], Node] = field(default_factory=dict)
@@ -65,9 +79,14 @@ class Sweep:
         return [(name.partition(".")[0], name.partition(".")[2]) for name in self.collect]
 
     @property
+    def wanted(self) -> list[str]:
+        """The stages of which a result or a table is collected."""
+        return [*(stage for stage, _ in self.collected), *self.tables]
+
+    @property
     def running(self) -> list[str]:
         """The stages that a collected result needs in some variant."""
-        return self.ancestors(stage for stage, _ in self.collected)
+        return self.ancestors(self.wanted)
 
     def ancestors(self, names: Iterable[str]) -> list[str]:
         wanted = set(names)
@@ -79,6 +98,11 @@ class Sweep:
     def stride(self, dimension: int) -> int:
         """Count the rows from one level of a dimension to its next."""
         return math.prod(len(each.levels) for each in self.dimensions[dimension + 1 :])
+
+    def levels_of(self, dimension: int) -> Ints:
+        """Return each row's level of a dimension."""
+        rows = np.arange(len(self), dtype=np.int64)
+        return rows // self.stride(dimension) % len(self.dimensions[dimension].levels)
 
     def settings(self, row: int) -> list[Override]:
         """Return the keys that a variant sets."""
@@ -94,7 +118,7 @@ class Sweep:
     def needed(self, row: int) -> Pipeline:
         """Return a variant without the stages that no collected result needs."""
         pipeline = self.pipeline(row)
-        names = pipeline.ancestors(stage for stage, _ in self.collected)
+        names = pipeline.ancestors(self.wanted)
         return replace(pipeline, nodes={name: pipeline.nodes[name] for name in names})
 
 

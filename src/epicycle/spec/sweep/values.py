@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.errors import suggest
-from epicycle.spec.sweep.keys import Columns, Sample
+from epicycle.spec.sweep.keys import Columns, Sample, Values
 from epicycle.stage.values import expand_range
 
 DIGITS = 6
@@ -81,19 +81,22 @@ def from_pattern(pattern: str, base: Path) -> list[str]:
     return files
 
 
-def from_columns(wanted: Columns, columns: Sequence[int | str]) -> list[int | str]:
-    """Choose among a source's columns of values, in the source's order."""
-    names = list(map(str, columns))
+def from_source(wanted: Columns | Values, offered: Sequence[Any]) -> list[Any]:
+    """Choose among a source's columns, or among what one of them holds, in the source's order."""
+    names = list(map(str, offered))
+    by_column = isinstance(wanted, Columns)
+    asked = wanted.columns if isinstance(wanted, Columns) else wanted.values
 
     def matching(pattern: str) -> list[str]:
         found = [each for each in names if each == pattern or fnmatchcase(each, pattern)]
         if not found:
-            raise ValueError(f"No column of numbers matches {pattern}. {suggest(pattern, names)}")
+            what = "column of numbers" if by_column else "value"
+            raise ValueError(f"No {what} matches {pattern}. {suggest(pattern, names)}")
         return found
 
     patterns = [wanted.exclude] if isinstance(wanted.exclude, str) else wanted.exclude
     left_out = {name for pattern in patterns for name in matching(pattern)}
-    chosen = set(matching("*" if wanted.columns == "all" else wanted.columns)) - left_out
+    chosen = set(matching("*" if asked == "all" else asked)) - left_out
     if not chosen:
-        raise ValueError("exclude leaves no column. Exclude fewer.")
-    return [each for each in columns if str(each) in chosen]
+        raise ValueError(f"exclude leaves no {'column' if by_column else 'value'}. Exclude fewer.")
+    return [each for each in offered if str(each) in chosen]

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Floats, Ints
 from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
-from epicycle.sweep.table import level_of_rows
 
 MAX_NAMES = 60
 """With more levels than this, an axis counts them and does not name them."""
@@ -54,16 +53,12 @@ class Factor:
 def factors(sweep: Sweep) -> list[Factor]:
     """Return the dimensions with more than one level, or else the first."""
     positions = [k for k, each in enumerate(sweep.dimensions) if len(each.levels) > 1] or [0]
-    return [_factor(sweep.dimensions[k], level_of_rows(sweep, k)) for k in positions]
+    return [_factor(sweep.dimensions[k], sweep.levels_of(k)) for k in positions]
 
 
 def _factor(dimension: Dimension, levels: Ints) -> Factor:
     settings = [{each.target: each.value for each in level} for level in dimension.levels]
-    differing = [
-        target
-        for target in dimension.targets
-        if any(each.get(target) != settings[0].get(target) for each in settings)
-    ] or dimension.targets
+    differing = dimension.differing or dimension.targets
     rows = [[each.get(target) for target in differing] for each in settings]
     labels = [", ".join(dict.fromkeys(_label(v) for v in row if v is not None)) for row in rows]
     labels = [label or "default" for label in labels]

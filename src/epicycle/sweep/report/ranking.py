@@ -51,12 +51,12 @@ def summarise(variants: Variants) -> Output:
     total, ok = len(variants.sweep), int(variants.ok.sum())
     ranking, failures = _rank(variants), distinct_failures(variants.errors)
     tables = {}
-    findings = [_describe_grid(variants)]
+    findings = []
     warnings = []
     if ranking is not None:
         tables["ranking"] = _ranking_table(variants, ranking)
-        findings += _describe_best(variants, ranking)
-    elif ok:
+        findings = _describe_best(variants, ranking)
+    elif ok and variants.results:
         unranked = variants.sweep.rank
         warnings.append(
             f"{unranked} is not a number, so the variants are not ranked. Name another in rank."
@@ -75,7 +75,7 @@ def summarise(variants: Variants) -> Output:
     return Output(
         results={"n_variants": total, "n_ok": ok, "n_failed": total - ok, "first_row": first},
         tables=tables,
-        findings=findings,
+        findings=[*findings, _describe_grid(variants)],
         warnings=warnings,
         notes=[
             "The first of many variants owes part of its lead to chance, and a measure of fit "

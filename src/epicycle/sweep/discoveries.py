@@ -1,0 +1,49 @@
+"""The false-discovery rate of a sweep whose variants are separate series."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats
+from epicycle.methods.false_discovery import q_values
+from epicycle.spec.sweep.sweep import Dimension, Sweep
+from epicycle.sweep.column import Column
+
+FALSE_ALARM = "false_alarm"
+_SERIES_KEYS = frozenset({"source", "value", "where", "sheet", "table", "latitude", "longitude"})
+"""The keys of a stage with a source that choose which series it reads."""
+
+
+def series_dimensions(sweep: Sweep) -> list[int]:
+    """Return the positions of the dimensions whose levels are separate series."""
+    readers = {stage for stage, _ in sweep.requests}
+
+    def chooses_series(dimension: Dimension) -> bool:
+        parts = (target.split(".") for target in dimension.differing)
+        return any(part[0] in readers and {*part[1:2]} & _SERIES_KEYS for part in parts)
+
+    return [place for place, each in enumerate(sweep.dimensions) if chooses_series(each)]
+
+
+def sweep_q_values(sweep: Sweep, results: Mapping[str, Column], ok: Flags) -> dict[str, Floats]:
+    """Return the q-values of each collected false-alarm probability, by its stage.
+
+    The variants that share every other setting are one family of tests. Failed ones are no tests.
+    """
+    across = series_dimensions(sweep)
+    if not across:
+        return {}
+    family = np.arange(len(sweep)) - sum(sweep.levels_of(k) * sweep.stride(k) for k in across)
+    rows = np.flatnonzero(ok)
+    rows = rows[np.argsort(family[rows], kind="stable")]
+    families = np.split(rows, np.flatnonzero(np.diff(family[rows])) + 1)
+    found = {}
+    for name, cells in results.items():
+        stage, _, result = name.partition(".")
+        if result == FALSE_ALARM and not cells.others:
+            found[stage] = np.full(len(sweep), np.nan)
+            for members in families:
+                found[stage][members] = q_values(cells.numbers[members])
+    return found
