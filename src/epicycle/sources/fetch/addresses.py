@@ -7,10 +7,10 @@ from urllib.parse import unquote
 
 _SCHEME = re.compile(r"\s*([a-zA-Z][\w+.-]+)://")
 _ADDRESS_LIKE = re.compile(r"(?i)^\s*https?(:|//)|:[^/\\]*@|\?[^/\\]*=")
-_SECRET = re.compile(
-    r"(?i)([?&;][^=&;]*(?:key|token|secret|pass|pwd|sig|auth|credential|session|user|login|email|"
-    r"code|jwt|appid)[^=&;]*=)[^&;]*"
-)
+_MASK = "***"
+_PARAMETER = re.compile(r"(?<=[?&;])([\w.\[\]-]{1,32}=(?=[^=&;]))?([^&;]+)")
+_MIN_SECRET = 6
+"""A shorter value would be found in ordinary words and numbers."""
 
 
 def scheme(location: str) -> str | None:
@@ -37,8 +37,28 @@ def split_login(url: str) -> tuple[str, tuple[str, str] | None]:
 
 
 def public(url: str) -> str:
-    """Return an address as it may be shown and stored: no login, keys or tokens."""
-    return _SECRET.sub(r"\1***", split_login(url)[0].partition("#")[0])
+    """Return an address as it may be shown and stored: without login, and without query values.
+
+    Every value is masked, since a credential can go by any name.
+    """
+    path, parameters = _split_parameters(split_login(url)[0].partition("#")[0])
+    return path + _PARAMETER.sub(lambda found: (found[1] or "") + _MASK, parameters)
+
+
+def redact(text: str, url: str) -> str:
+    """Mask an address's password and query values in a text that may repeat them."""
+    address, login = split_login(url)
+    values = [found[2] for found in _PARAMETER.finditer(_split_parameters(address)[1])]
+    forms = {*values, *map(unquote, values), *(login or ())[1:]}
+    for form in sorted(forms, key=len, reverse=True):
+        if len(form) >= _MIN_SECRET:
+            text = text.replace(form, _MASK)
+    return text
+
+
+def _split_parameters(address: str) -> tuple[str, str]:
+    path = re.split("[?;]", address, maxsplit=1)[0]
+    return path, address[len(path) :]
 
 
 def file_name(url: str) -> str:

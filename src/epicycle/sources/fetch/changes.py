@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from epicycle.sources.errors import Ambiguity, ReadError, short_list
+from epicycle.sources.fetch import addresses
 from epicycle.sources.fetch.download import Download
 from epicycle.sources.formats import open_table
 from epicycle.sources.formats.truncation import cut_in_last_row, open_ended
@@ -12,6 +13,7 @@ from epicycle.sources.parse.table import Table
 
 _WITHDRAWN_ROWS = 12
 _WITHDRAWN_SHARE = 0.1
+_ERROR_PAGE = 8192
 
 
 def truncation(found: Download, old: bytes | None) -> str | None:
@@ -42,8 +44,17 @@ def truncation(found: Download, old: bytes | None) -> str | None:
     return None
 
 
+def lost_lines(new: bytes, old: bytes) -> int:
+    """Count the lines that a download lacks, if it is only the start of the last good copy."""
+    return len(old[len(new) :].strip().splitlines()) if old.startswith(new) else 0
+
+
 def changed_layout(new: bytes, old: bytes) -> str | None:
-    """Say how a download differs in form from the last good copy, or return None."""
+    """Say how a download's columns differ from the last good copy's, or return None.
+
+    Raises:
+        ReadError: The copy holds a table, and the download does not.
+    """
     try:
         before = _table(old)
     except ReadError:
@@ -52,14 +63,26 @@ def changed_layout(new: bytes, old: bytes) -> str | None:
         after = _table(new)
     except Ambiguity:
         return None
-    except ReadError as fault:
-        return str(fault)
     if after.width > 40 or (_columns(after) == _columns(before)):  # So many are times, and grow.
         return None
     return (
         f"The provider has changed the file's layout: it had {_describe(before)}, and now has "
         f"{_describe(after)}."
     )
+
+
+def refuse_error_page(data: bytes, url: str) -> None:
+    """Raise `ReadError` for a short reply that is no table, if the error would quote a secret.
+
+    `load` would refuse it too, but does not know what to mask.
+    """
+    text = data[:_ERROR_PAGE].decode(errors="replace")
+    if len(data) < _ERROR_PAGE and addresses.redact(text, url) != text:
+        try:
+            _table(data)
+        except ReadError as error:
+            if not isinstance(error, Ambiguity) and addresses.redact(str(error), url) != str(error):
+                raise
 
 
 def _table(data: bytes) -> Table:

@@ -28,7 +28,8 @@ MAX_WAIT = 60.0
 _DEFAULT_TIMEOUT = 15.0
 _MIN_SPEED = 2_000
 """Bytes a second, below which a download that has had its share of time is given up."""
-_TRANSIENT = (408, 425, 429, 500, 502, 503, 504)
+_TRANSIENT = {202, 408, 425, 429, *range(500, 600)} - {501, 505}
+"""202 means that the file is still being made, and proxies have their own codes from 520."""
 _ADVICE = {
     401: "Check the user and password in the address",
     403: "Check the credentials; if the provider bars programs, download the file by hand",
@@ -47,6 +48,10 @@ class Download:
     """Whether the transfer had a length, chunks or a checksum, which would reveal truncation."""
 
 
+class Truncated(SourceError):
+    """The transfer was completed, but what it brought looks cut off."""
+
+
 class _Retry(Exception):
     """A failure that another attempt may not have."""
 
@@ -62,21 +67,23 @@ def download(
 
     The message of a `SourceError` holds no part of the address.
     """
+    kind: type[SourceError]
     for attempt in range(1, ATTEMPTS + 1):
         try:
             found = _attempt(url, validators)
-            if reason := truncation(found):
-                raise _Retry(f"The download is cut off: {reason}")
-            return found
+            if not (why := truncation(found)):
+                return found
+            kind, reason, wait = Truncated, f"The download is cut off: {why}", 0.0
         except _Retry as failure:
-            reason, wait = str(failure), max(failure.wait, FIRST_WAIT * 2 ** (attempt - 1))
+            kind, reason, wait = SourceError, str(failure), failure.wait
+        wait = max(wait, FIRST_WAIT * 2 ** (attempt - 1))
         if wait > MAX_WAIT:
             raise SourceError(
                 f"{reason}, and asks for a pause of {wait:.0f} seconds. Try again then."
             )
         if attempt < ATTEMPTS:
             time.sleep(wait)
-    raise SourceError(f"{reason} ({ATTEMPTS} attempts). Try again later.")
+    raise kind(f"{reason} ({ATTEMPTS} attempts). Try again later.")
 
 
 def _attempt(url: str, validators: Mapping[str, str]) -> Download:
@@ -107,7 +114,7 @@ def _attempt(url: str, validators: Mapping[str, str]) -> Download:
     except (httpx.ReadError, httpx.RemoteProtocolError):
         raise _Retry("The download is cut off: the connection ended early") from None
     except (httpx.NetworkError, httpx.ProxyError) as error:
-        reason = printable(addresses.public(f"x://{error}")[4:], 120)
+        reason = printable(addresses.redact(addresses.public(f"x://{error}")[4:], url), 120)
         if "CERTIFICATE" in reason:
             raise SourceError(
                 f"The server's certificate is not trusted ({reason}). If your institute has its "

@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epicycle.files import safe_name, sha256, write_atomic
+from epicycle.files import sha256, write_atomic
 from epicycle.sources.fetch import addresses
 
 
@@ -29,8 +29,8 @@ class Copy:
         return f"{count:,} {unit}{'s' * (count != 1)} old ({date} UTC)"
 
 
-def copy_path(downloads: Path, url: str) -> Path:
-    name = safe_name(addresses.file_name(url))
+def copy_path(downloads: Path, url: str, name: str) -> Path:
+    """Return where the copy lies. The address, which may hold secrets, enters only as a hash."""
     return downloads / f"{sha256(addresses.split_login(url)[0].encode())[:16]}-{name}.copy"
 
 
@@ -49,3 +49,6 @@ def write_copy(path: Path, copy: Copy) -> None:
     """Write one file, a line of JSON and then the bytes, so that the two never disagree."""
     head = json.dumps({"sha256": sha256(copy.data), "validators": copy.validators})
     write_atomic(path, head.encode() + b"\n" + copy.data, durable=True)
+    for other in path.parent.glob(f"{path.name[:17]}*.copy"):
+        if other != path:  # Earlier releases could put a secret into the name.
+            other.unlink(missing_ok=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import difflib
 import os
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from urllib.parse import unquote
@@ -13,10 +14,23 @@ from epicycle.errors import SourceError, suggest
 from epicycle.files import safe_name, sha256
 from epicycle.sources import limits
 from epicycle.sources.catalogue import Entry, catalogue, is_name
+from epicycle.sources.errors import ReadError
 from epicycle.sources.fetch import addresses
 from epicycle.sources.fetch.last_good import Copy, copy_path, read_copy, write_copy
 from epicycle.sources.formats.truncation import open_ended
 from epicycle.sources.source import Request, Source
+
+Expand = Callable[[str], str]
+
+
+class DownloadError(SourceError):
+    """A download that failed or was refused. Its message is `problem` and then `advice`."""
+
+    def __init__(self, problem: str, may_be_intended: bool = False, advice: str = "") -> None:
+        super().__init__(problem + advice)
+        self.problem = problem
+        self.may_be_intended = may_be_intended
+        """Whether the file only differs from the last good copy, as its provider may intend."""
 
 
 def check(request: Request, base: Path) -> str | None:
@@ -30,13 +44,19 @@ def check(request: Request, base: Path) -> str | None:
     return None
 
 
-def fetch(request: Request, base: Path, downloads: Path, *, offline: bool = False) -> Source:
-    """Get the bytes. A path is relative to `base`, and `downloads` holds the last good copies."""
+def fetch(
+    request: Request, base: Path, downloads: Path, *, offline: bool = False, expand: Expand = str
+) -> Source:
+    """Get the bytes. A path is relative to `base`, and `downloads` holds the last good copies.
+
+    `expand` puts secrets into an address. Labels and file names come from the address as written.
+    """
     location, entry = _resolve(request.location, base)
     if _is_web(location):
         label = addresses.public(location)
         label = f"{entry.name} ({label})" if entry else label
-        source = _from_web(location, label, copy_path(downloads, location), offline)
+        name = safe_name(addresses.file_name(location))
+        source = _from_web(expand(location), label, name, downloads, offline)
     else:
         path = _file(location, base)
         source = Source(
@@ -50,11 +70,14 @@ def fetch(request: Request, base: Path, downloads: Path, *, offline: bool = Fals
     return replace(source, defaults=dict(entry.load), credit=entry.credit) if entry else source
 
 
-def keep(request: Request, source: Source, base: Path, downloads: Path) -> None:
+def keep(
+    request: Request, source: Source, base: Path, downloads: Path, expand: Expand = str
+) -> None:
     """Make a download the last good copy, once `load` has read it."""
     if source.validators:
         location, _ = _resolve(request.location, base)
-        write_copy(copy_path(downloads, location), Copy(source.data, source.validators))
+        path = copy_path(downloads, expand(location), source.file_name)
+        write_copy(path, Copy(source.data, source.validators))
 
 
 def _resolve(location: str, base: Path) -> tuple[str, Entry | None]:
@@ -130,33 +153,51 @@ def _read(path: Path, label: str) -> bytes:
         raise SourceError(f"{label}: {error}") from None
 
 
-def _from_web(url: str, label: str, path: Path, offline: bool) -> Source:
-    from epicycle.sources.fetch import changes
-    from epicycle.sources.fetch.download import download
-
-    name, copy = safe_name(addresses.file_name(url)), read_copy(path)
+def _from_web(url: str, label: str, name: str, downloads: Path, offline: bool) -> Source:
+    path = copy_path(downloads, url, name)
+    copy = read_copy(path)
     if offline:
         if copy is None:
             raise SourceError(f"{label}: There is no copy to use. Run once without --offline.")
         warning = f"{label}: Offline, so the last good copy was used. It is {copy.age}."
         return Source(copy.data, label, name, warnings=(warning,))
-    old = copy.data if copy else None
-    kept = f" The last good copy is kept; it is {copy.age}, and --offline uses it." if copy else ""
-    reset = f" If the provider means the change, delete {path} and run again." if copy else ""
     try:
-        found = download(
-            url, copy.validators if copy else {}, lambda each: changes.truncation(each, old)
-        )
-    except SourceError as error:
-        raise SourceError(f"{label}: {error}{kept}{reset * ('last' in str(error))}") from None
-    data = (old or b"") if found.data is None else found.data
-    if old is not None and data != old and (change := changes.changed_layout(data, old)):
-        raise SourceError(f"{label}: {change}{kept}{reset * ('layout' in change)}")
-    warnings: tuple[str, ...] = ()
-    if not found.framed and old is None and open_ended(data):
-        warnings = (
-            f"{label}: The server gave no length and the last row has no line end, so the "
-            "download may be cut off. Check the last value.",
-        )
-    validators = {**found.validators, "fetched": f"{time.time():.0f}"}
+        data, validators, warning = _download(url, copy)
+    except DownloadError as error:
+        problem = f"{label}: {addresses.redact(error.problem, url)}"
+        kept = copy and f" The last good copy is kept; it is {copy.age}, and --offline uses it."
+        reset = f" If the provider means the change, delete {path} and run again."
+        advice = (kept or "") + reset * error.may_be_intended
+        raise DownloadError(problem, error.may_be_intended, advice) from None
+    validators = {**validators, "fetched": f"{time.time():.0f}"}
+    warnings = (f"{label}: {warning}",) if warning else ()
     return Source(data, label, name, warnings=warnings, validators=validators)
+
+
+def _download(url: str, copy: Copy | None) -> tuple[bytes, dict[str, str], str]:
+    """Download, and compare with the last good copy. Return bytes, validators and any warning."""
+    from epicycle.sources.fetch import changes
+    from epicycle.sources.fetch.download import Truncated, download
+
+    old, validators = (copy.data, copy.validators) if copy else (None, {})
+    try:
+        found = download(url, validators, lambda each: changes.truncation(each, old))
+        data = (old or b"") if found.data is None else found.data
+        changes.refuse_error_page(data, url)
+        layout = old is not None and data != old and changes.changed_layout(data, old)
+    except (SourceError, ReadError) as error:
+        raise DownloadError(str(error), bool(copy) and isinstance(error, Truncated)) from None
+    if layout:
+        raise DownloadError(layout, True)
+    warning = ""
+    if old is None and not found.framed and open_ended(data):
+        warning = (
+            "The server gave no length and the last row has no line end, so the download may be "
+            "cut off. Check the last value."
+        )
+    elif lost := changes.lost_lines(data, old or b""):
+        warning = (
+            f"The download lacks the last {f'{lost:,} lines' if lost > 1 else 'line'} of the one "
+            "before it, so it may be cut off. Check where the series ends."
+        )
+    return data, found.validators, warning
