@@ -13,9 +13,13 @@ revision_above: 10
 outside_forecast: true
 
 alerts:
-  - {name: new cycle, value: cycles.cycle, changes: true}
-  - {name: new phase, value: cycles.phase, changes: true}
-  - {name: high activity, value: cycles.smoothed, above: 150}
+  - {name: new cycle, value: cycles.cycle, changes: true, label: the solar cycle's number}
+  - {name: new phase, value: cycles.phase, changes: true, label: the solar cycle's phase}
+  - name: high activity
+    value: cycles.smoothed
+    above: 150
+    label: the smoothed sunspot number
+    format: "{:.0f}"
 
 # To be told, put an Apprise URL into the variable, uncomment the line, and try --test-notify.
 # notify: ["${SUNSPOTS_WEBHOOK}"]

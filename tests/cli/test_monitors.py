@@ -1,7 +1,7 @@
 import json
 
 from support import cli, monitors
-from support.monitors import CALM
+from support.monitors import CALM, WARM
 
 import epicycle
 
@@ -73,3 +73,18 @@ def test_wrong_calls(watch):
     code, _, err = once(watch)
     assert (code, "Did you mean threshold?" in err) == (2, True)
     assert not watch.output.exists()
+
+
+def test_a_single_check_takes_a_schedule_that_cannot_be_served(watch):
+    watch.monitor("schedule: {cron: '0 9 LW * *'}")
+    assert once(watch)[0] == 0
+    code, _, err = cli("monitor", watch.path, "--output", watch.output)
+    assert (code, "is no cron schedule" in err) == (2, True)
+
+
+def test_an_edit_that_orphans_an_alert_is_a_failed_check(watch, receiver):
+    watch.monitor(f'{WARM}failures: 1\nnotify: "json://{receiver.host}"')
+    once(watch)
+    watch.pipeline("  renamed: {use: episodes}\n")
+    assert once(watch)[0] == 2
+    assert "The pipeline has no stage episodes" in receiver.posts[0][1]

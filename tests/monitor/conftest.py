@@ -1,1 +1,1 @@
-from support.monitors import drawn, provider, receiver, watch  # noqa: F401
+from support.monitors import drawn, isolated, provider, receiver, watch  # noqa: F401

@@ -18,13 +18,13 @@ def test_above_below_and_changes(watch):
     )
     assert watch.alerts([*CALM, 0.3]) == []
     (high,) = watch.check([*CALM, 0.3, 0.4]).alerts
-    assert high.text.startswith("episodes.latest is 0.4, above 0.3; it was 0.3.")
+    assert high.text.startswith("For index, the latest value is 0.4, above 0.3; it was 0.3.")
     assert watch.alerts([*CALM, 0.3, 0.4, 0.4]) == []
     done = watch.check([*CALM, 0.3, 0.4, 0.4, -0.7])
     assert [(each.event, each.text.partition(". ")[0]) for each in done.alerts] == [
-        ("ended", "episodes.latest is -0.7, no longer above 0.3; it was 0.4"),
-        ("began", "episodes.latest is -0.7, below 0; it was 0.4"),
-        ("happened", "episodes.state is cold_pending; it was neutral"),
+        ("ended", "For index, the latest value is -0.7, no longer above 0.3; it was 0.4"),
+        ("began", "For index, the latest value is -0.7, below 0; it was 0.4"),
+        ("happened", "For index, the state is cold pending; it was neutral"),
     ]
 
 
@@ -61,6 +61,7 @@ def test_data_grow_stale_while_nothing_changes(watch):
         "The data in index.csv are 46 days old, and the limit is 45 days. "
         "The latest value is 0.1, at 2024-12."
     )
+    assert watch.status()[1].problems == ["index.csv is stale: its latest value is at 2024-12."]
     assert watch.alerts([0.11, *CALM[1:]]) == []
     assert watch.alerts([*CALM, 0.2]) == [("stale data in load", "ended")]
 
@@ -81,8 +82,39 @@ def test_a_value_outside_the_last_forecast(watch):
         "SELECT forecast, lower, upper FROM forecasts WHERE issue = 2 AND lead = 1"
     )
     assert alert.text == (
-        "index is 2 at 2025-02, outside the limits of the forecast from 2025-01: "
+        "index is 2 at 2025-02, outside the prediction interval from 2025-01: "
         f"{centre:.4g} ({lower:.4g} to {upper:.4g})."
     )
     assert watch.alerts([*CALM, 0.1, 2.0, 3.0]) == []
     assert watch.alerts([*CALM, 0.1, 2.0, 3.0, 0.4]) == [("outside ahead", "ended")]
+
+
+def test_an_alert_is_worded_as_its_keys_say(watch):
+    keys = 'label: RONI, format: "{:+.1f} °C", limit_label: the El Niño threshold'
+    watch.monitor(f"alerts: [{{value: episodes.latest, above: 0.45, {keys}}}]")
+    (began,) = watch.check([*CALM, 1.0]).alerts
+    assert began.text.startswith("RONI is +1.0 °C, above the El Niño threshold. ")
+    (ended,) = watch.check([*CALM, 1.0, -0.01]).alerts
+    assert ended.text.startswith(
+        "RONI is +0.0 °C, no longer above the El Niño threshold; it was +1.0 °C. "
+    )
+    assert "RONI is +0.0 °C, not above the El Niño threshold." in watch.page
+
+
+def test_a_renamed_alert_stays_in_force_and_does_not_begin_again(watch):
+    watch.check(HOT)
+    watch.monitor("alerts: [{name: El Niño, value: episodes.state, equals: warm}]")
+    assert watch.alerts() == []
+    assert watch.status()[0].active == {"El Niño": "2025-01-10T09:00:00+00:00"}
+    assert watch.alerts([*HOT, 0.0]) == [("El Niño", "ended")]
+
+
+def test_an_alert_on_a_chance(watch):
+    watch.pipeline(
+        "  smoothing: {method: ses, alpha: 0.9}\n  forecast: {thresholds: [-0.5, 0.5]}\n"
+    )
+    keys = 'label: the chance of El Niño, format: "{:.0%}"'
+    watch.monitor(f"alerts: [{{value: forecast.above, above: 0.5, {keys}}}]")
+    assert watch.alerts() == []
+    (alert,) = watch.check([*CALM, 1.0, 2.0, 3.0]).alerts
+    assert alert.text.startswith("The chance of El Niño is over 99%, above 50%; it was ")

@@ -2,7 +2,9 @@ import itertools
 import json
 import shutil
 import threading
+from pathlib import Path
 
+import numpy as np
 import pytest
 from support import ROOT, cli
 from support.monitors import CALM, EPISODES, WARM, Watch, counts, table
@@ -39,8 +41,10 @@ def test_a_providers_life_gives_exactly_these_notices_and_this_history(watch, pr
     assert "index is 0.2 K at 2025-01." in watch.page
     check(status=503)
 
+    findings = []
     for latest in ([0.6], [0.6, 0.9], [0.6, 0.9, 1.1], [0.6, 0.9, 1.1, 0.3]):
-        assert not check(table(revised + latest)).error
+        bundle = epicycle.open_bundle(check(table(revised + latest)).bundle)
+        findings.append(bundle.findings["episodes"][0])
     assert "failed" not in watch.page.replace("3 checks in a row failed", "")
 
     ids = [row[0] for row in watch.rows("SELECT id FROM alerts ORDER BY number")]
@@ -64,14 +68,12 @@ def test_a_providers_life_gives_exactly_these_notices_and_this_history(watch, pr
         ),
         (
             "index: warm",
-            "episodes.state is warm; it was warm_pending. A warm episode is under way: index is "
-            "0.9 K at 2025-03, and has been at or above 0.5 K for 2 months, since 2025-02."
+            f"For index, the state is warm; it was warm pending. {findings[1]}"
             f"\n\nAlert {ids[3]}, raised at 2025-01-19 09:00 UTC.",
         ),
         (
             "index: warm has ended",
-            "episodes.state is neutral; it was warm. The state is neutral: index is 0.3 K at "
-            "2025-05, and has been within ±0.5 K for 1 month, since 2025-05."
+            f"For index, the state is neutral; it was warm. {findings[3]}"
             f"\n\nAlert {ids[4]}, raised at 2025-01-21 09:00 UTC.",
         ),
     ]
@@ -114,7 +116,7 @@ def test_an_edited_pipeline_or_monitor_is_judged_afresh_and_is_no_revision(watch
     assert (counts(done), [each.name for each in done.alerts]) == ((False, 0, 0, 0), ["warm"])
     watch.monitor("alerts: [{name: long, value: episodes.length, above: 1}]")
     assert watch.alerts() == [("long", "began")]
-    assert "in force: long (" in watch.page
+    assert list(watch.status()[0].active) == ["long"]
 
 
 def test_each_source_has_its_vintages_and_a_dead_one_holds_up_no_other(watch):
@@ -232,9 +234,42 @@ def test_the_shipped_monitors_run_on_a_mirror(watch, provider, monkeypatch):
     enso, sun = shipped(watch, "enso"), shipped(watch, "sunspots")
     assert enso["new"] == 3 * 732
     assert "La Niña" in [each["name"] for each in enso["alerts"]]
+    page = (watch.home.with_name("enso") / "status.html").read_text(encoding="utf-8")
+    assert "The source heat could not be read, so the analysis goes on without it." in page
+    assert "The chance of El Niño next winter is " in page
     results = epicycle.open_bundle(sun["bundle"]).results
     assert (results["cycles"]["cycle"], results["cycles"]["phase"]) == (23, "minimum")
     assert results["backtest"]["best"] == "model"
     assert (
         'href="../../solar_cycle/' in (watch.home.with_name("sunspots") / "status.html").read_text()
     )
+
+
+def test_an_optional_source_fails_no_check_and_is_never_missed_in_silence(watch):
+    values = np.random.default_rng(1).normal(size=(2, 63)).round(2).tolist()
+    watch.pipeline(
+        "  wind: {use: load, source: wind.csv, optional: true}\n"
+        "  model: {use: vector_ar, series: load, others: [wind], order: 1}\n"
+        "  outlook: {use: forecast, horizon: 2}\n"
+    )
+    watch.monitor("failures: 2\nalerts: [{name: any, value: outlook.next, changes: true}]")
+    first = watch.check(values[0][:60])
+    without = "The source wind could not be read, so the analysis goes on without it."
+    assert (first.error, first.alerts) == ("", ())
+    assert first.warnings[0].startswith(without)
+    summary, banner = watch.status()
+    assert (summary.ok, banner.level) == (True, "warning")
+    assert without in watch.page
+    assert "<h2>Outlook</h2>" in watch.page
+    changed, outage = watch.check(values[0][:61]).alerts
+    assert (changed.text.endswith(without), outage.name) == (True, "outage of wind")
+
+    watch.publish(values[1][:61], "wind.csv")
+    assert watch.alerts() == [("any", "happened"), ("outage of wind", "ended")]
+    assert watch.status()[1].level == "good"
+    (watch.folder / "wind.csv").write_text("<html><body>Gone</body></html>")
+    done = watch.check(values[0])
+    assert done.alerts[0].text.endswith("uses its last good version, which ends at 2025-01.")
+    assert "wind" in epicycle.open_bundle(done.bundle).results
+    out = cli("replay", watch.path, 1, "--engine=local", "--json", "--output", watch.output)[1]
+    assert Path(json.loads(out)["bundle"]) == first.bundle

@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import sqlite3
 import tarfile
@@ -9,7 +10,6 @@ from support import cli
 from support.monitors import CALM, EPISODES, HOT, WARM, counts
 
 import epicycle
-from epicycle.errors import StorageError
 
 FORMAT_1 = Path(__file__).with_name("format-1")
 
@@ -39,11 +39,9 @@ def test_a_history_of_a_later_format_or_a_damaged_one_is_left_alone(watch):
     database = sqlite3.connect(path)
     database.execute("PRAGMA user_version = 2")
     database.close()
-    with pytest.raises(StorageError, match=r"history format 2.*Upgrade Epicycle"):
-        watch.check()
+    assert re.search("history format 2.*Upgrade Epicycle", watch.check().error)
     path.write_bytes(b"not a database" * 100)
-    with pytest.raises(StorageError, match="Restore it from a backup"):
-        watch.check()
+    assert "Restore it from a backup" in watch.check().error
     assert path.read_bytes() == b"not a database" * 100
 
 

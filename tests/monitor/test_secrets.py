@@ -33,3 +33,16 @@ def test_secrets_reach_no_file_and_no_output(watch, provider, receiver, monkeypa
     for path in watch.output.rglob("*"):
         assert "s3cr" not in path.name
         assert not path.is_file() or b"s3cr" not in path.read_bytes(), path
+
+
+def test_a_variable_does_not_name_a_file(watch, provider, monkeypatch):
+    monkeypatch.setenv("TOKEN", "s3cret")
+    watch.pipeline(load=f'source: "http://{provider.host}/${{TOKEN}}?pw=s3cret-too"')
+    provider.body = table(CALM)
+    assert not watch.check().error
+    (copy,) = (watch.output / ".cache" / "downloads").iterdir()
+    copy.rename(copy.with_name(f"{copy.name[:17]}s3cret.copy"))  # As release 0.1.0 named it.
+    assert not watch.check().error
+    assert provider.requests[0][0] == "/s3cret?pw=s3cret-too"
+    for path in watch.output.rglob("*"):
+        assert b"s3cret" not in path.name.encode() + (path.read_bytes() if path.is_file() else b"")

@@ -1,6 +1,7 @@
 import contextlib
 import datetime
 import os
+import queue
 import re
 import signal
 import stat
@@ -12,22 +13,39 @@ import httpx
 import psutil
 import pytest
 from support import cli, start, wait_until
-from support.monitors import CALM, WARM
+from support.monitors import CALM, WARM, Watch, alive
 
-from epicycle.engine.flows.monitor import latest_only
+from epicycle.engine.flows.monitor import Outage, RunResult, skip_missed
 from epicycle.engine.flows.server import own_server
+from epicycle.engine.run import Options
+from epicycle.monitor.serve import Standby
+from epicycle.spec.monitor import read_monitor
 
 
-def test_of_the_runs_that_were_missed_only_the_last_is_made():
-    due = [SimpleNamespace(id=k, deployment_id=name) for k, name in enumerate("aabaaaaa")]
-    dropped = []
-    assert [run.id for run in latest_only(due, dropped.append)] == [7, 2]
-    assert dropped == [0, 1, 3, 4, 5, 6]
+@pytest.mark.slow
+def test_missed_runs_are_skipped_but_not_one_that_was_asked_for():
+    due, states = [SimpleNamespace(id=k, auto_scheduled=k != 1) for k in range(4)], {}
+    client = SimpleNamespace(
+        get_scheduled_flow_runs_for_deployments=lambda *_, **__: due,
+        set_flow_run_state=lambda key, state, force: states.update({key: state.name}),
+    )
+    skip_missed(client, "deployment")
+    assert states == {0: "Skipped", 2: "Skipped", 3: "Skipped"}
+
+
+def test_checks_go_on_while_the_server_is_down(watch):
+    events = queue.SimpleQueue()
+    standby = Standby([read_monitor(watch.path)], Options(watch.output), events.put)
+    for first in (True, False):
+        standby.listen(Outage("refused", first))
+    found = [events.get(timeout=120) for _ in range(3)]
+    assert [each.message for each in found if isinstance(each, RunResult)] == ["Values: 60 new."]
+    assert watch.rows("SELECT count(*) FROM checks") == [(1,)]
 
 
 class Served:
-    def __init__(self, watch, env):
-        arguments = ("monitor", watch.path, "--engine=local", "--output", watch.output)
+    def __init__(self, watch, others, env):
+        arguments = ("monitor", watch.path, *others, "--engine=local", "--output", watch.output)
         self.process = start(*arguments, cwd=watch.folder, env=env, start_new_session=True)
         self.lines, self.family = [], set()
         threading.Thread(target=lambda: self.lines.extend(self.process.stdout), daemon=True).start()
@@ -48,10 +66,6 @@ class Served:
         code = self.process.wait(60)
         assert self.family
 
-        def alive(process):
-            with contextlib.suppress(psutil.Error):
-                return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-
         wait_until(lambda: not any(map(alive, self.family)), 30)
         return code, self.process.stderr.read()
 
@@ -61,8 +75,8 @@ def serve(watch, monkeypatch):
     monkeypatch.setenv("EPICYCLE_HOME", str(watch.folder / "home"))
     started = []
 
-    def begin(**env):
-        started.append(Served(watch, env))
+    def begin(*others, **env):
+        started.append(Served(watch, others, env))
         return started[-1]
 
     yield begin
@@ -70,32 +84,59 @@ def serve(watch, monkeypatch):
         each.process.kill()
 
 
-def ask(api, login, what):
+def post(api, login, path, **body):
     auth = tuple(login.strip().split(":"))
-    return httpx.post(f"{api}/{what}/filter", auth=auth, trust_env=False, timeout=60).json()
+    answer = httpx.post(f"{api}/{path}", json=body, auth=auth, trust_env=False, timeout=60)
+    return answer.raise_for_status().json()
+
+
+def ask(api, login, what, **filters):
+    return post(api, login, f"{what}/filter", **filters)
 
 
 @pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "killpg"), reason="sends POSIX signals")
-def test_a_schedule_fires_and_no_process_outlives_the_monitor(watch, serve, receiver):
+def test_a_schedule_fires_beside_a_hung_check_and_no_process_outlives_the_monitor(
+    watch, serve, receiver
+):
     watch.monitor(f'{WARM}schedule: {{every: 2 seconds}}\nnotify: "${{HOOK}}"')
+    (watch.folder / "other").mkdir()
+    stuck = Watch(watch.folder / "other")
+    stuck.hang()
+    stuck.monitor("name: stuck")
+    (watch.folder / ".env").write_text("PREFECT_CLIENT_MAX_RETRIES=many")  # Not for our server.
     hook = f"json://{receiver.host}/s3cret"
-    served = serve(HOOK=hook)
+    served = serve(stuck.path, HOOK=hook)
     page = served.wait_for(r"Prefect's page  (http://127\.0\.0\.1:\d+)")
     file = Path(served.wait_for(r"paste the line in (.*)"))
     login = file.read_text()
     assert stat.S_IMODE(file.stat().st_mode) == 0o600
     served.wait_for(r"index: a check now, and the next at \d{4}.*, .*, .* UTC")
     served.wait_for("Values: 60 new.")
+    stage = stuck.hung_process()
     watch.publish([*CALM, 0.8, 0.9])
+    served.wait_for("Values: 2 new.")
     served.wait_for(r"index: (Values|Nothing)", 4)
     assert receiver.titles == ["index: warm"]
 
-    runs = ask(f"{page}/api", login, "flow_runs")
+    begun = {"state": {"type": {"any_": ["COMPLETED", "RUNNING"]}}}
+    runs = ask(f"{page}/api", login, "flow_runs", flow_runs=begun)
     assert sum(run["auto_scheduled"] and run["state_name"] == "Completed" for run in runs) >= 2
     assert "s3cret" not in str(runs) + str(ask(f"{page}/api", login, "deployments"))
     assert httpx.post(f"{page}/api/flow_runs/filter", trust_env=False).status_code == 401
     assert httpx.get(page, trust_env=False, follow_redirects=True).status_code == 200
+
+    # Cancel, as Prefect's page asks for it, and then a run that somebody asks for there.
+    api, deployments = f"{page}/api", ask(f"{page}/api", login, "deployments")
+    (key,) = (each["id"] for each in deployments if each["name"] == "stuck")
+    (run,) = (r["id"] for r in runs if r["deployment_id"] == key and r["state_name"] == "Running")
+    post(api, login, f"flow_runs/{run}/set_state", state={"type": "CANCELLING"})
+    wait_until(lambda: not alive(stage), 60)
+    ids = {"id": {"any_": [run]}}
+    wait_until(lambda: ask(api, login, "flow_runs", flow_runs=ids)[0]["state_name"] == "Cancelled")
+    post(api, login, f"deployments/{key}/create_flow_run")
+    served.family.add(stuck.hung_process())
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("HOOK", hook)
         code, _, err = cli("monitor", watch.path, "--output", watch.output)
@@ -110,14 +151,14 @@ def test_a_schedule_fires_and_no_process_outlives_the_monitor(watch, serve, rece
     again.wait_for("Nothing has changed.")
 
     def since():
-        runs = ask(f"{page}/api", file.read_text(), "flow_runs")
+        runs = ask(f"{page}/api", file.read_text(), "flow_runs", flow_runs=begun)
         times = [(run, run["start_time"] or run["expected_start_time"]) for run in runs]
         now = datetime.datetime.now(datetime.UTC)
         return [
             r["state_name"] for r, t in times if killed < datetime.datetime.fromisoformat(t) < now
         ]
 
-    assert wait_until(lambda: "Completed" in since() and since()) == ["Completed"]
+    assert wait_until(lambda: since().count("Completed")) == 1
     assert again.end(signal.SIGINT) == (0, "Stopped.\n")
     assert login.strip().partition(":")[2] not in "".join(served.lines)
     assert not file.exists()
@@ -143,3 +184,21 @@ def test_on_the_users_server_a_bad_edit_alerts_and_the_end_pauses(watch, serve, 
         (deployment,) = ask(api, login, "deployments")
         assert (deployment["name"], deployment["paused"]) == ("index", True)
         assert deployment["parameters"] == {}
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not hasattr(os, "killpg"), reason="sends POSIX signals")
+def test_the_loss_of_the_users_server_stops_no_check(watch, serve):
+    watch.monitor("schedule: {every: 3 seconds}")
+    with own_server("theirs", 0) as server:
+        names = ("PREFECT_API_URL", "PREFECT_API_AUTH_STRING")
+        settings = {name: server.environment[name] for name in names}
+        served = serve(**settings, PREFECT_HOME=str(watch.folder / "prefect"))
+        served.wait_for("Values: 60 new.")
+    watch.publish([*CALM, 0.1])
+    served.wait_for("Values: 1 new.")
+    watch.publish([*CALM, 0.1, 0.2, 0.3])
+    served.wait_for("Values: 2 new.")
+    code, err = served.end(signal.SIGINT)
+    assert (code, err.count("The Prefect server does not answer")) == (0, 1)
+    assert "Traceback" not in err

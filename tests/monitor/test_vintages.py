@@ -2,7 +2,9 @@ import shutil
 
 import pytest
 from support import REFERENCE, needs_reference
-from support.monitors import CALM, counts, table
+from support.monitors import CALM, HOT, counts, table
+
+REVISION = ("revision of load", "happened")
 
 
 def test_a_vintage_is_the_whole_source_whatever_the_pipeline_keeps(watch):
@@ -13,13 +15,74 @@ def test_a_vintage_is_the_whole_source_whatever_the_pipeline_keeps(watch):
 
 def test_going_back_to_an_earlier_version_is_a_change(watch):
     first = watch.check()
-    assert watch.alerts([*CALM, *[0.9] * 8]) == [("warm", "began")]
+    assert watch.alerts([*CALM[:-2], 0.9, 0.9]) == [REVISION, ("warm", "began")]
     back = watch.check(CALM)
-    assert (counts(back), back.bundle) == ((True, 0, 0, 8), first.bundle)
+    assert (counts(back), back.bundle) == ((True, 0, 2, 0), first.bundle)
     assert [each.name for each in back.alerts] == ["revision of load", "warm"]
-    assert "withdrawn 8 of the 68 values" in back.alerts[0].text
     assert len(watch.rows("SELECT * FROM vintages")) == 3
     assert len(list((watch.home / "vintages").iterdir())) == 2
+
+
+@pytest.mark.parametrize(
+    "later",
+    [HOT, [0.11, *HOT[1:]], [*HOT, None], CALM],
+    ids=["cut at a row's end", "cut and revised", "blanked", "an earlier vintage"],
+)
+def test_a_file_that_has_lost_its_newest_values_is_not_the_present(watch, provider, later):
+    watch.pipeline(load=f'source: "http://{provider.host}/index.csv"')
+    for provider.body in (table(CALM), table([*HOT, 0.0])):
+        watch.check()
+    provider.body = table(later)
+    done = watch.check()
+    assert "has lost its newest values: it ends at 202" in done.error
+    assert "and not at 2025-03" in done.error
+    assert (done.changed, done.alerts, done.warnings) == (False, (), ())
+    assert watch.alerts(accept_shorter=True)[0] == REVISION
+
+
+@pytest.mark.parametrize("keys_are_kept", [True, False], ids=["now", "in a released history"])
+def test_a_renamed_column_hides_no_revision(watch, keys_are_kept):
+    def publish(heading, scale):
+        more = ",effort" * keys_are_kept  # Which the reader could not choose between.
+        rows = (f"{1950 + k},{scale * (50 + k % 7)}{f',{k}' * keys_are_kept}\n" for k in range(40))
+        (watch.folder / "index.csv").write_text(f"year,{heading}{more}\n" + "".join(rows))
+        watch.pipeline(load=f"source: index.csv, value: {heading}")
+        return watch.check()
+
+    publish("tonnes", 1)
+    if not keys_are_kept:
+        watch.rows("DELETE FROM state WHERE key = 'keys'")
+    done = publish("landings", 10)
+    assert counts(done) == (True, 0, 40, 0)
+    assert 'from the column "landings", and not from "tonnes"' in done.alerts[0].text
+    done = publish("catch", 10)
+    assert (counts(done), done.alerts, len(done.warnings)) == ((True, 0, 0, 0), (), 1)
+
+
+def test_vintages_that_cannot_be_compared_are_an_alert(watch):
+    watch.check()
+    next((watch.home / "vintages").iterdir()).unlink()
+    (alert,) = watch.check([*CALM, 0.1]).alerts
+    assert alert.text.startswith("index.csv could not be compared with vintage 1, so a revision")
+
+
+def test_provisional_values_are_marked(watch):
+    def publish(values):
+        rows = (
+            f"{2020 + k // 12};{k % 12 + 1:02};{2020 + (k + 0.5) / 12:.3f};{value:6.1f};"
+            f"  5.0;  900;{int(k < len(values) - 3)}\n"
+            for k, value in enumerate(values)
+        )
+        (watch.folder / "index.csv").write_text("".join(rows))
+        return watch.check()
+
+    watch.monitor("revision_above: 10")
+    values = [50.0 + k for k in range(60)]
+    publish(values)
+    assert "3 values are provisional, from 2024-10 to 2024-12." in watch.page
+    assert watch.page.count(">yes</td>") == 3
+    (alert,) = publish([*values[:-1], 130, 120]).alerts
+    assert "from 109 to 130. That value was provisional." in alert.text
 
 
 @pytest.mark.parametrize("remote", [False, True])
@@ -44,7 +107,7 @@ def test_a_file_cut_within_its_last_number_is_refused(watch):
 
 def test_a_few_withdrawn_values_and_a_rolling_window_are_taken(watch):
     watch.check()
-    assert counts(watch.check([*CALM[:5], None, *CALM[6:-1]])) == (True, 0, 0, 2)
+    assert counts(watch.check([*CALM[:5], None, None, *CALM[7:]])) == (True, 0, 0, 2)
     watch.check(CALM)
     watch.publish([*CALM[10:], *CALM[:10]], start="2020-11")
     done = watch.check()

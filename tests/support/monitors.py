@@ -8,13 +8,17 @@ import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import numpy as np
+import psutil
 import pytest
 
 from epicycle.engine.run import Options
 from epicycle.monitor import snapshot
 from epicycle.monitor.check import check
+from epicycle.monitor.history import open_history
+from epicycle.monitor.status import read_status
 from epicycle.sources.fetch import download
 from epicycle.spec.monitor import read_monitor
+from support import wait_until
 
 CALM = [0.1, -0.2, 0.3, 0.0, -0.3, 0.2, -0.1, 0.4, -0.4, 0.1] * 6
 """Five years from 2020-01, all neutral."""
@@ -24,6 +28,22 @@ FORECAST = (
 )
 WARM = "alerts: [{name: warm, value: episodes.state, equals: warm}]\n"
 EPISODES = "  episodes: {min_length: 2}\n"
+STUCK = """
+import os, pathlib, re, time
+from epicycle.stage import Output, Series, Stage
+
+class Stuck(Stage):
+    "Hang."
+
+    def run(self, series: Series) -> Output:
+        pathlib.Path({!r}).write_text(str(os.getpid()))
+        {}
+"""
+
+
+def alive(process):
+    with contextlib.suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
 
 
 def table(values, start="2020-01"):
@@ -37,22 +57,27 @@ class Site:
 
     def __init__(self):
         self.body, self.status, self.posts, self.requests = b"", 200, [], []
+        self.judge = lambda title, text: self.status
+        """Gives the status with which to answer a post."""
         site = self
 
         class Handler(BaseHTTPRequestHandler):
             def do_GET(self):
                 site.requests.append((self.path, self.headers.get("Authorization")))
                 body = site.body
-                self.answer(body[self.path] if isinstance(body, dict) else body)
+                body = body.get(self.path) if isinstance(body, dict) else body
+                self.answer(body or b"", 404 if body is None else None)
 
             def do_POST(self):
                 posted = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-                if site.status == 200:
-                    site.posts.append((posted["title"], posted["message"]))
-                self.answer(b"")
+                notice = posted["title"], posted["message"]
+                if (status := site.judge(*notice)) == 200:
+                    site.posts.append(notice)
+                with contextlib.suppress(OSError):
+                    self.answer(b"", status)
 
-            def answer(self, body):
-                self.send_response(site.status)
+            def answer(self, body, status=None):
+                self.send_response(status or site.status)
                 self.send_header("Content-Length", str(len(body)))
                 self.end_headers()
                 self.wfile.write(body)
@@ -100,12 +125,34 @@ class Watch:
         options = Options(self.output, engine)
         return check(read_monitor(self.path), options, clock=lambda: self.now, **keys)
 
+    def status(self):
+        """Return the summary and the banner, by this monitor's clock."""
+        with open_history(self.home) as history:
+            found = read_status(history, self.now)
+        return found.summary, found.banner
+
+    def hang(self, how="time.sleep(600)"):
+        """Add a stage that does this once it has written its process ID to the file `pid`."""
+        (self.folder / "stuck.py").write_text(STUCK.format(str(self.folder / "pid"), how))
+        text = "plugins: [stuck.py]\nstages:\n  load: {source: index.csv}\n  stuck:\n"
+        (self.folder / "pipe.yaml").write_text(text)
+
+    def hung_process(self):
+        """Wait for that stage, and return its process."""
+        file = self.folder / "pid"
+        process = psutil.Process(int(wait_until(lambda: file.exists() and file.read_text())))
+        file.unlink()
+        return process
+
     def alerts(self, *arguments, **keys):
         """Check, and return the names and events of the alerts."""
         return [(each.name, each.event) for each in self.check(*arguments, **keys).alerts]
 
     def rows(self, query):
-        with contextlib.closing(sqlite3.connect(self.home / "history.sqlite")) as database:
+        with (
+            contextlib.closing(sqlite3.connect(self.home / "history.sqlite")) as database,
+            database,
+        ):
             return database.execute(query).fetchall()
 
     @property
@@ -119,7 +166,9 @@ def counts(done):
 
 @pytest.fixture
 def watch(tmp_path, monkeypatch, request):
-    """Drawing takes most of a check's time, so only a test that asks for `drawn` does it."""
+    """Drawing and a new process take most of a check's time, so a test must ask for them."""
+    if "isolated" not in request.fixturenames:
+        monkeypatch.setattr("epicycle.monitor.check.call_with_timeout", lambda work, *_: work())
     if "drawn" not in request.fixturenames:
         monkeypatch.setattr(snapshot, "_render", lambda figure: (figure.caption, bytes(24)))
     monkeypatch.setattr(download, "FIRST_WAIT", 0.0)
@@ -129,6 +178,11 @@ def watch(tmp_path, monkeypatch, request):
 
 @pytest.fixture
 def drawn():
+    pass
+
+
+@pytest.fixture
+def isolated():
     pass
 
 

@@ -51,7 +51,7 @@ def monitor(
     if accept_shorter and not once:
         raise ConfigError("--accept-shorter is for a single check. Add --once.")
     options = Options(output, engine)
-    opened = open_monitors(monitors, output)
+    opened = open_monitors(monitors, output, once=once)
     if test_notify:
         return _try_channels(opened, json=json)
     if once:
@@ -72,7 +72,7 @@ def status(*monitors: str, output: Output = OUTPUTS, all: Flag = False, json: Js
         monitors: Names or YAML files. Default: every monitor that has a history.
         all: List every vintage and alert, and not only the latest.
     """
-    from epicycle.monitor.history import open_history
+    from epicycle.monitor.history import now, open_history
     from epicycle.monitor.pages import PAGE
     from epicycle.monitor.status import find_histories, read_status
 
@@ -82,7 +82,7 @@ def status(*monitors: str, output: Output = OUTPUTS, all: Flag = False, json: Js
     for folder in folders:
         try:
             with open_history(folder) as history:
-                found = read_status(history, -1 if all else SHOWN_ROWS)
+                found = read_status(history, now(), -1 if all else SHOWN_ROWS)
         except EpicycleError as error:
             say(str(error), stderr=True)
             code = 1
@@ -114,25 +114,22 @@ def replay(
     from epicycle.cli.progress import run_and_print
     from epicycle.engine.run import Options
     from epicycle.monitor.replay import sources_at
-    from epicycle.spec.monitor import open_monitor
+    from epicycle.spec.monitor import read_monitor, with_sources
 
-    opened = open_monitor(monitor)
-    pipeline, sources = opened.require_pipeline(), sources_at(opened, output, vintage)
+    opened = read_monitor(monitor, strict=True, once=True)
+    sources = sources_at(opened, output, vintage)
+    pipeline = with_sources(opened.require_pipeline(), sources)
     run_and_print(pipeline, Options(output, engine), lambda node, _: sources[node.name], json=json)
 
 
 def _check(opened: Monitor, options: Options, accept_shorter: bool, *, json: bool) -> int:
-    from epicycle.monitor.check import CheckResult, check
-    from epicycle.monitor.history import now, stamp
+    from epicycle.monitor.check import check
 
-    try:
-        done = check(opened, options, accept_shorter=accept_shorter)
-    except EpicycleError as error:  # The other monitors still get their checks.
-        done = CheckResult(opened.name, stamp(now()), str(error))
+    done = check(opened, options, accept_shorter=accept_shorter)
     _print_check(done, json=json)
     if done.page and not json:
         say(f"Page  {near(done.page)}")
-    return int(bool(done.error))
+    return ConfigError.exit_code if done.bad_file else int(bool(done.error))
 
 
 def _print_check(done: CheckResult, *, json: bool) -> None:
@@ -157,10 +154,14 @@ def _print_check(done: CheckResult, *, json: bool) -> None:
 
 
 def _print_event(event: Event, *, json: bool) -> None:
-    from epicycle.engine.flows.monitor import Serving
+    from epicycle.engine.flows.monitor import Outage, Serving
 
-    if isinstance(event, str):
-        warn(event)
+    if isinstance(event, Outage):
+        if event.first:
+            warn(
+                f"The Prefect server does not answer ({event.reason}). Until it does, the checks "
+                "are made without it."
+            )
     elif isinstance(event, Serving):
         say(f"Prefect's page  {event.page}", "bold", stderr=json)
         if event.login:
@@ -190,9 +191,17 @@ def _try_channels(monitors: Sequence[Monitor], *, json: bool) -> int:
 
 
 def _show(found: Status) -> None:
+    from epicycle.monitor.status import in_force
     from epicycle.report.text import readable
 
     say(f"Monitor {found.summary.name}", "bold underline")
+    banner = found.banner
+    colour = {"good": "green", "warning": "yellow", "bad": "red"}[banner.level]
+    say(f"\n{banner.headline}", f"bold {colour}")
+    for sentence in banner.problems:
+        say(sentence, colour)
+    for sentence in (*banner.lines, *in_force(found.summary)):
+        say(sentence)
     for part in found.parts:
         say(f"\n{part.name}", "bold")
         for sentence in part.findings:

@@ -18,12 +18,14 @@ import numpy as np
 from epicycle.files import sha256
 from epicycle.monitor import vintages
 from epicycle.monitor.history import History, format_time
+from epicycle.monitor.text import Wording
 from epicycle.monitor.track_record import Verification
 from epicycle.series.units import DAY, Unit
 from epicycle.spec.monitor import Monitor, condition, shown
 from epicycle.spec.monitor_keys import Alert, seconds
 from epicycle.stage import words
 
+FAILURE = "repeated failure"
 AUTO_REVISION = 0.25
 """In standard deviations of the series."""
 
@@ -62,36 +64,52 @@ class Alerter:
 
 
 def evaluate_results(
-    alerter: Alerter,
-    results: Mapping[str, Mapping[str, Any]],
-    findings: Mapping[str, Sequence[str]],
+    alerter: Alerter, results: Mapping[str, Mapping[str, Any]], wordings: Mapping[str, Wording]
 ) -> list[str]:
     """Evaluate the alerts on results. Return a warning for each that cannot be evaluated."""
-    alerts = alerter.monitor.alerts
-    before, seen, problems = alerter.history.get("results", {}), {}, []
+    history, alerts = alerter.history, alerter.monitor.alerts
+    before, sentences, problems = history.get("results", {}), {}, []
+    seen: dict[str, Any] = {}
+    watched = {name: [alert.value, condition(alert)] for name, alert in alerts.items()}
+    _follow_renames(history, watched)
     alerter.keep_only("result", [name for name, alert in alerts.items() if not alert.changes])
     for name, alert in alerts.items():
         stage, _, result = alert.value.partition(".")
-        value = seen[alert.value] = results[stage].get(result)
-        changed = alert.value in before and not _same(value, before[alert.value])
-        text = f"{alert.value} is {shown(value)}"
-        if (limit := alert.above if alert.below is None else alert.below) is not None:
-            if isinstance(value, str | list | None):
-                problems.append(f"The alert {name} cannot be judged: {text}, which is no number.")
-                continue
-            side = "above" if alert.below is None else "below"
-            text += f", {'' if _holds(alert, value) else 'no longer '}{side} {shown(limit)}"
-        elif result not in results[stage]:
+        if result not in results.get(stage, {}):
             problems.append(f"The alert {name} cannot be judged: {stage} gave no {result}.")
-        text += f"; it was {shown(before[alert.value])}." if changed else "."
-        text = " ".join([text, *findings.get(stage, ())[:1]])
+            seen |= {alert.value: before[alert.value]} if alert.value in before else {}
+            continue
+        value = seen[alert.value] = results[stage][result]
+        wording, has_limit = wordings[name], (alert.above, alert.below) != (None, None)
+        if has_limit and isinstance(value, str | list | None):
+            problems.append(
+                f"The alert {name} cannot be judged: {alert.value} is {shown(value)}, which is no "
+                "number."
+            )
+            continue
+        holds = not alert.changes and _holds(alert, value)
+        changed = alert.value in before and not _same(value, before[alert.value])
+        text = wording.notice(value, holds, [before[alert.value]] if changed else [])
+        sentences[name] = wording.present(value, holds)
         if not alert.changes:
-            alerter.set_condition("result", name, _holds(alert, value), text)
+            alerter.set_condition("result", name, holds, text)
         elif changed:
             alerter.fire(name, "happened", text)
-    alerter.history.set("results", seen)
-    alerter.history.set("watched", {n: [a.value, condition(a)] for n, a in alerts.items()})
+    history.set("results", seen)
+    history.set("watched", watched)
+    history.set("sentences", sentences)
     return problems
+
+
+def _follow_renames(history: History, watched: Mapping[str, list[str]]) -> None:
+    """Let an alert that has only been renamed stay in force, and not begin again."""
+    active, earlier = history.get("active", {}), history.get("watched", {})
+    holding = active.get("result", {})
+    for old in [name for name in holding if name not in watched]:
+        for name, what in watched.items():
+            if name not in earlier and what == earlier.get(old):
+                holding[name] = holding[old]
+    history.set("active", active)
 
 
 def _holds(alert: Alert, value: Any) -> bool:
@@ -116,6 +134,9 @@ def evaluate_revision(alerter: Alerter, validated: vintages.ValidatedVintage, nu
     size = AUTO_REVISION * float(np.nanstd(series.values)) if limit == "auto" else limit
     largest, parts = changes.largest, []
     withdrawn = 0 if changes.rolled else changes.withdrawn
+    name, ending = f"revision of {stage}", f"{validated.caveat} This is vintage {number}.".strip()
+    if not validated.compared:
+        alerter.fire(name, "happened", ending)
     if not withdrawn and not (largest and abs(largest.size) > size):
         return
     if largest:
@@ -130,7 +151,11 @@ def evaluate_revision(alerter: Alerter, validated: vintages.ValidatedVintage, nu
             f" The largest revision is {f'{largest.size:+.6g} {series.unit}'.strip()} at "
             f"{largest.time}, from {largest.before:.8g} to {largest.after:.8g}."
         )
-    alerter.fire(f"revision of {stage}", "happened", f"{text} This is vintage {number}.")
+    if changes.provisional:
+        every = "The revised values were" if changes.revised > 1 else "That value was"
+        some = f"{changes.provisional:,} of the revised values had been"
+        text += f" {every if changes.provisional == changes.revised else some} provisional."
+    alerter.fire(name, "happened", f"{text} {ending}")
 
 
 def evaluate_forecasts(alerter: Alerter, checked: Mapping[str, Sequence[Verification]]) -> None:
@@ -143,8 +168,8 @@ def evaluate_forecasts(alerter: Alerter, checked: Mapping[str, Sequence[Verifica
             outside = each.outside
             text = (
                 f"{each.series} is {each.value:.6g} at {each.time}, "
-                f"{'outside' if outside else 'again within'} the limits of the forecast from "
-                f"{each.origin}: {each.forecast:.4g} ({each.lower:.4g} to {each.upper:.4g})."
+                f"{'outside' if outside else 'again within'} the prediction interval "
+                f"from {each.origin}: {each.forecast:.4g} ({each.lower:.4g} to {each.upper:.4g})."
             )
             alerter.set_condition("forecast", f"outside {stage}", outside, text)
 
@@ -176,18 +201,33 @@ def _age(age: float) -> str:
     return Unit(name).say(f"{age // size:,.0f}")
 
 
-def evaluate_failures(alerter: Alerter, error: str) -> None:
+def evaluate_optional_sources(alerter: Alerter, unread: Mapping[str, str]) -> None:
+    """An optional source fails no check, so it has a count of failures and an alert of its own."""
+    history, limit = alerter.history, alerter.monitor.keys.failures
+    before, stages = history.get("unread", {}), history.get("sources", [])
+    counts = {stage: 1 + before.get(stage, {"count": 0})["count"] for stage in unread}
+    history.set("unread", {k: {"count": counts[k], "text": text} for k, text in unread.items()})
+    alerter.keep_only("unread", [f"outage of {stage}" for stage in stages])
+    for stage in stages:
+        down = limit is not None and counts.get(stage, 0) >= limit
+        if down or stage not in unread:
+            text = unread.get(stage, f"The source {stage} can be read again.")
+            alerter.set_condition("unread", f"outage of {stage}", down, text)
+
+
+def evaluate_failures(alerter: Alerter, error: str, checks: int = 1) -> None:
+    """Count a good check, or so many that failed with this error."""
     history, limit = alerter.history, alerter.monitor.keys.failures
     before = history.get("failures", 0)
-    history.set("failures", before + 1 if error else 0)
+    history.set("failures", before + checks if error else 0)
     good = history.get("last_good")
     if not error:
         text = f"The checks work again, after {words.count(before, 'failure')}."
-        alerter.set_condition("failure", "repeated failure", False, text)
+        alerter.set_condition("failure", FAILURE, False, text)
         history.set("last_good", alerter.at)
-    elif limit is not None and before + 1 >= limit:
+    elif limit is not None and before + checks >= limit:
         since = (
             f"The last good one was at {format_time(good)}." if good else "None has been good yet."
         )
-        text = f"{words.count(before + 1, 'check')} in a row failed. {since}\n{error}"
-        alerter.set_condition("failure", "repeated failure", True, text)
+        text = f"{words.count(before + checks, 'check')} in a row failed. {since}\n{error}"
+        alerter.set_condition("failure", FAILURE, True, text)

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from epicycle.cache.lease import lease
+from epicycle.engine.executors.processes import emit
 from epicycle.engine.job import digest
-from epicycle.engine.plan import Planner
+from epicycle.engine.plan import Outcome, Planner
 from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline
 from epicycle.monitor import alerts, snapshot, track_record
+from epicycle.monitor.text import Wording
 from epicycle.series import Model, Series, inverse_transform
-from epicycle.spec.monitor import is_forecast, source_stages
-from epicycle.spec.pipeline import Node
+from epicycle.spec.monitor import is_forecast, source_stages, with_sources
+from epicycle.spec.monitor_keys import Alert
+from epicycle.spec.pipeline import Node, Pipeline
 from epicycle.stage.needs import Request, Source
 from epicycle.stage.output import Output
 
 
-def analyse(alerter: alerts.Alerter, sources: Mapping[str, Source], options: Options) -> list[str]:
-    """Bring the state up to date with these sources, unless it is. Return the run's warnings."""
+def analyse(
+    alerter: alerts.Alerter,
+    sources: Mapping[str, Source],
+    notes: Mapping[str, str],
+    options: Options,
+) -> list[str]:
+    """Bring the state up to date with these sources, unless it is. Return the run's warnings.
+
+    `notes` has a sentence for each optional source that failed, for the alerts that rest on it.
+    """
     history, monitor = alerter.history, alerter.monitor
-    pipeline = monitor.require_pipeline()
+    whole = monitor.require_pipeline()
+    pipeline = replace(with_sources(whole, sources), warnings=whole.warnings)
 
     def read(node: Node, request: Request) -> Source:
         return sources[node.name]
@@ -31,24 +45,56 @@ def analyse(alerter: alerts.Alerter, sources: Mapping[str, Source], options: Opt
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
     with lease(options.cache):
-        run = run_pipeline(pipeline, options, read=read)
+        run = run_pipeline(pipeline, options, _announce, read)
         bundle = run.require_bundle()
         outputs = {name: planner.store.load_output(each.key) for name, each in run.outcomes.items()}
         issued = list(_forecasts(run, planner, outputs))
         loaded = {n: planner.store.value(run.outcomes[n].key) for n in source_stages(pipeline)}
     shown = snapshot.make(monitor, planner.job, outputs, loaded, issued)
+    wordings = {
+        name: _wording(alert, whole, loaded, bundle.findings, notes)
+        for name, alert in monitor.alerts.items()
+    }
     place = Path(*bundle.path.parts[-2:]).as_posix()
     with history.transaction():
         checked = {
             each.stage: track_record.update(history, each, alerter.at, place) for each in issued
         }
-        history.set("problems", alerts.evaluate_results(alerter, bundle.results, bundle.findings))
+        history.set("problems", alerts.evaluate_results(alerter, bundle.results, wordings))
         alerts.evaluate_forecasts(alerter, checked)
         snapshot.store(history, shown)
         history.set("forecasts", {each.stage: each.observed.label for each in issued})
+        history.set("headlines", shown.headlines)
         history.set("bundle", place)
         history.set("signature", signature)
     return list(run.warnings)
+
+
+def _announce(outcome: Outcome) -> None:
+    if outcome.status == "running" and outcome.progress is None:
+        emit(f"in the stage {outcome.stage}")
+
+
+def _wording(
+    alert: Alert,
+    pipeline: Pipeline,
+    loaded: Mapping[str, Any],
+    findings: Mapping[str, Sequence[str]],
+    notes: Mapping[str, str],
+) -> Wording:
+    stage, _, result = alert.value.partition(".")
+    node = pipeline.nodes[stage]
+    while node.refs:  # Follow the main input, which is no list, back to its source.
+        single = (each for each in node.inputs.values() if not isinstance(each, tuple))
+        node = pipeline.nodes[next(single, node.refs[0]).stage]
+    series = loaded.get(node.name)
+    lacking = [notes[name] for name in pipeline.ancestors([stage]) if name in notes]
+    return Wording(
+        alert,
+        pipeline.stage(stage).results.get(result, ""),
+        series.name if isinstance(series, Series) else "",
+        [*findings.get(stage, ())[:1], *lacking],
+    )
 
 
 def _signature(planner: Planner, alerter: alerts.Alerter) -> str:

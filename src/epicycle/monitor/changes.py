@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,11 +34,14 @@ class Changes:
     """The values of the earlier version."""
     rolled: bool = False
     """Whether the withdrawn values only made room for new ones, as in a file of the last days."""
+    provisional: int = 0
+    """How many of the revised values had been marked as provisional."""
+    ends_earlier: tuple[str, str] | None = None
+    """If the newest values are gone: the time of the last value now, and before."""
 
 
-def compare(old: Series | None, new: Series) -> Changes:
-    if old is None:
-        return Changes(new.n)
+def compare(old: Series, new: Series, provisional: Collection[str] = ()) -> Changes:
+    """Compare two versions. `provisional` has the labels of the times that were so in the old."""
     times, before = old.axis.times[old.present], old.values[old.present]
     rows = rows_at(new.axis, times)
     after = np.where(rows >= 0, new.values[rows], np.nan)
@@ -45,7 +49,9 @@ def compare(old: Series | None, new: Series) -> Changes:
     sizes = np.where(gone | np.isclose(after, before, rtol=1e-14, atol=0), 0, abs(after - before))
     top, withdrawn = int(np.argmax(sizes)), int(gone.sum())
     added = new.n - (old.n - withdrawn)
-    largest = Revision(old.axis.label(times[top]), float(before[top]), float(after[top]))
+    label, end = old.axis.label, new.axis.times[new.present][-1]
+    largest = Revision(label(times[top]), float(before[top]), float(after[top]))
+    shorter = gone[-1] and old.axis.dated == new.axis.dated and end < times[-1]
     return Changes(
         added,
         int(np.count_nonzero(sizes)),
@@ -53,6 +59,8 @@ def compare(old: Series | None, new: Series) -> Changes:
         largest if sizes[top] else None,
         old.n,
         0 < withdrawn <= min(added + 1, old.n - 1) and added > 0 and bool(gone[:withdrawn].all()),
+        sum(label(each) in provisional for each in times[sizes > 0]) if provisional else 0,
+        (new.axis.label(end), label(times[-1])) if shorter else None,
     )
 
 

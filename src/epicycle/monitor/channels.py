@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import datetime
+import enum
 import logging
 import re
+import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,7 +18,31 @@ from epicycle.monitor.secrets import missing_variables, substitute
 from epicycle.spec.monitor import VARIABLE, Monitor
 from epicycle.stage import words
 
-_HEADS = {"began": "{}", "ended": "{} has ended", "happened": "{}"}
+ANSWER_SECONDS = 30.0
+"""How long a service has to answer, unless its URL sets `rto`. Apprise's own 4 s are too few."""
+MAX_ATTEMPTS = 3
+"""For a notice that is never answered, or is refused while later ones are taken."""
+_WASTED_SECONDS = 60
+"""The most that one channel's failures may cost a check."""
+_SHORTER = (500, 140)
+"""The lengths at which a refused notice is tried again. Many webhooks state no limit."""
+_NOT_FOR_LENGTH = {401, 403, 404, 408, 429, *range(501, 600)}
+_NO_ANSWER = "the service did not answer"
+_TITLES = {"began": "{}", "ended": "{} has ended", "happened": "{}"}
+
+
+class Cause(enum.Enum):
+    UNREACHABLE = enum.auto()
+    UNANSWERED = enum.auto()
+    """The notice may have arrived."""
+    REFUSED = enum.auto()
+
+
+@dataclass(frozen=True)
+class Failure:
+    cause: Cause
+    reason: str
+    status: int | None = None
 
 
 @dataclass(frozen=True)
@@ -23,23 +50,57 @@ class Channel:
     key: str
     """Its ID in the history: a hash of the URL before substitution, so a secret may change."""
     label: str
-    service: Any = field(repr=False)
+    apprise: Any = field(repr=False)
 
-    def send(self, title: str, body: str) -> str:
-        """Return why a notice did not go, or nothing. Apprise's own words may quote the URL."""
+    def send(self, title: str, text: str, ending: str = "") -> Failure | None:
+        """Send a notice, shortened to fit the service if need be. `ending` is always kept."""
+        service = self.apprise[0]
+        if service.body_max_line_count:
+            text, ending = " ".join(text.split()), ending.replace("\n\n", " ")
+        shared = service.title_maxlen <= 0 or service.overflow_amalgamate_title
+        room = service.body_maxlen - (len(title) + 4) * shared
+        splits = service.overflow_mode == "split" or service.body_maxlen <= 0
+        body = text + ending if splits else _fit(text, ending, room)
+        failure = self._post(title, body)
+        for length in _SHORTER:
+            refused = failure and failure.cause is Cause.REFUSED
+            if failure and refused and failure.status not in _NOT_FOR_LENGTH and len(body) > length:
+                failure = self._post(title, body := _fit(text, ending, length))
+        return failure
+
+    def _post(self, title: str, body: str) -> Failure | None:
+        """Apprise tells why a notice failed only in its log, whose words may quote the URL."""
         import apprise
 
+        started = time.monotonic()
         with apprise.LogCapture(level=logging.WARNING) as log:  # type: ignore[no-untyped-call]
-            if self.service.notify(title=title, body=body, body_format="text"):
-                return ""
+            if self.apprise.notify(title=title, body=body, body_format="text"):
+                return None
             said = log.getvalue()
         if status := re.search(r"error=(\d{3})\b", said):
-            return f"the service answered with status {status[1]}"
-        return "no connection" if "connection" in said.lower() else "the service refused it"
+            reason = f"the service answered with status {status[1]}"
+            return Failure(Cause.REFUSED, reason, int(status[1]))
+        if "connection" not in said.lower():
+            return Failure(Cause.REFUSED, "the service refused it")
+        service = self.apprise[0]
+        waited = time.monotonic() - started >= service.socket_read_timeout
+        if waited and service.socket_read_timeout != service.socket_connect_timeout:
+            return Failure(Cause.UNANSWERED, _NO_ANSWER)
+        return Failure(Cause.UNREACHABLE, "no connection")
+
+
+def _fit(text: str, ending: str, length: int) -> str:
+    if len(text + ending) <= length:
+        return text + ending
+    ending = ending.partition(",")[0]  # The ID matters more than the time.
+    room = max(length - len(ending), 20)
+    return (
+        text + ending if len(text) <= room else f"{text[: room - 3].rsplit(' ', 1)[0]}...{ending}"
+    )
 
 
 def open_channels(monitor: Monitor) -> list[Channel]:
-    """Fill in each URL from the environment. Raise every fault at once."""
+    """Fill in each URL from the environment. Raise every error at once."""
     channels: dict[str, Channel] = {}
     if faults := missing_variables(monitor):
         raise ConfigError("\n".join(faults))
@@ -47,51 +108,90 @@ def open_channels(monitor: Monitor) -> list[Channel]:
         import apprise
 
         logging.getLogger("apprise").propagate = False
-        service, names = apprise.Apprise(), VARIABLE.findall(written)
-        if not service.add(substitute(written)):
+        services, names, url = apprise.Apprise(), VARIABLE.findall(written), substitute(written)
+        if not services.add(url):
             faults.append(
                 f"{place}: notify: Apprise cannot use the URL{''.join(f' in {n}' for n in names)}. "
                 "Check its form. A webhook at https://HOST/PATH is written jsons://HOST/PATH."
             )
             continue
+        for service in services if not re.search("(?i)[?&]rto=", url) else ():
+            service.socket_read_timeout = ANSWER_SECONDS
         key = sha256(written.encode())[:8]
-        label = f"channel {row + 1} ({', '.join(names) or service[0].service_name})"
-        channels.setdefault(key, Channel(key, label, service))
+        label = f"channel {row + 1} ({', '.join(names) or services[0].service_name})"
+        channels.setdefault(key, Channel(key, label, services))
     if faults:
         raise ConfigError("\n".join(faults))
     return list(channels.values())
 
 
-def notice(monitor: str, alert: Row) -> tuple[str, str]:
-    """Return an alert's title and body. They are the same at every attempt."""
-    title = f"{monitor}: {_HEADS[alert['event']].format(alert['name'])}"
-    return title, f"{alert['text']}\n\nAlert {alert['id']}, raised at {format_time(alert['at'])}."
-
-
 def deliver(history: History, name: str, channels: Sequence[Channel], clock: Clock) -> list[str]:
-    """Send what waits, in order on each channel. Return a warning for each that is held up."""
+    """Send what waits, oldest first. Return a warning for whatever did not go."""
     _reassign(history, [channel.key for channel in channels])
-    problems = []
-    for channel in channels:
-        waiting = history.rows(
-            "SELECT alerts.* FROM deliveries JOIN alerts ON number = alert "
-            "WHERE sent IS NULL AND channel = ? ORDER BY alert",
-            channel.key,
+    return [warning for each in channels for warning in _deliver(history, name, each, clock)]
+
+
+def _deliver(history: History, name: str, channel: Channel, clock: Clock) -> list[str]:
+    query = (
+        "SELECT * FROM deliveries JOIN alerts ON number = alert "
+        "WHERE sent IS NULL AND channel = ? ORDER BY alert"
+    )
+    warnings, held, wasted = [], set(), 0.0
+    for alert in history.rows(query, channel.key):
+        # The end of a condition must not overtake its beginning, while that may still go.
+        if (alert["name"] in held and alert["event"] != "happened") or _resting(alert, clock):
+            continue
+        title, started = (
+            f"{name}: {_TITLES[alert['event']].format(alert['name'])}",
+            time.monotonic(),
         )
-        for row, alert in enumerate(waiting):
-            error = channel.send(*notice(name, alert))
-            history.rows(
-                "UPDATE deliveries SET attempts = attempts + 1, error = ?, sent = ? "
-                "WHERE alert = ? AND channel = ?",
-                *(error, None if error else stamp(clock()), alert["number"], channel.key),
+        ending = f"\n\nAlert {alert['id']}, raised at {format_time(alert['at'])}."
+        failure = channel.send(title, alert["text"], ending)
+        closed = failure is None or _hopeless(history, alert, failure)
+        history.rows(
+            "UPDATE deliveries SET attempts = attempts + 1, error = ?, sent = ? "
+            "WHERE alert = ? AND channel = ?",
+            *(failure.reason if failure else "", stamp(clock()) if closed else None),
+            *(alert["number"], channel.key),
+        )
+        if failure is None:
+            continue
+        if closed:
+            warnings.append(
+                f"The notice of alert {alert['id']} to {channel.label} was given up: "
+                f"{failure.reason}. epicycle status has its text."
             )
-            if error:
-                problems.append(
-                    f"{words.count(len(waiting) - row, 'notice')} could not be sent to "
-                    f"{channel.label}: {error}. The next check tries again."
-                )
-                break
-    return problems
+        elif alert["attempts"] + 1 < MAX_ATTEMPTS and failure.cause is not Cause.UNANSWERED:
+            held.add(alert["name"])
+        wasted += time.monotonic() - started
+        if failure.cause is Cause.UNREACHABLE or wasted > _WASTED_SECONDS:
+            break
+    if waiting := history.rows(query, channel.key):
+        warnings.append(
+            f"{words.count(len(waiting), 'notice')} could not be sent to {channel.label}: "
+            f"{waiting[0]['error'] or 'it was too slow'}. A later check tries again."
+        )
+    return warnings
+
+
+def _resting(alert: Row, clock: Clock) -> bool:
+    """Whether a notice that has probably arrived waits a day for its last attempt."""
+    day_old = alert["at"] <= stamp(clock() - datetime.timedelta(days=1))
+    return alert["error"] == _NO_ANSWER and alert["attempts"] + 1 >= MAX_ATTEMPTS and not day_old
+
+
+def _hopeless(history: History, alert: Row, failure: Failure) -> bool:
+    """Whether to give a notice up. None is given up because its service is down."""
+    if alert["attempts"] + 1 < MAX_ATTEMPTS or alert["error"] != failure.reason:
+        return False
+    if failure.cause is not Cause.REFUSED:
+        return failure.cause is Cause.UNANSWERED
+    query = (
+        "SELECT 1 FROM deliveries WHERE alert > ? AND channel = ? AND sent NOT NULL AND error = ''"
+    )
+    lasting = failure.status is None or 400 <= failure.status < 500
+    passed = history.row(f"{query} LIMIT 1", alert["number"], alert["channel"])
+    return lasting and failure.status not in _NOT_FOR_LENGTH and passed is not None
 
 
 def _reassign(history: History, keys: list[str]) -> None:
@@ -112,4 +212,5 @@ def try_channels(monitor: Monitor) -> list[tuple[str, str]]:
             f'{monitor.path}: There is no channel to try. Add one, like notify: ["${{WEBHOOK}}"].'
         )
     body = f"This is a test. The monitor {monitor.name} will send its alerts here."
-    return [(c.label, c.send(f"{monitor.name}: test", body)) for c in open_channels(monitor)]
+    tried = ((c.label, c.send(f"{monitor.name}: test", body)) for c in open_channels(monitor))
+    return [(label, failure.reason if failure else "") for label, failure in tried]

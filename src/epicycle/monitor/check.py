@@ -1,31 +1,30 @@
-"""One check: read the sources, keep what is new, analyse it, alert, and write the pages.
+"""One check: update the history from the sources, send the alerts, and write the pages.
 
-Each step ends in one transaction, and finds its work in the history rather than in memory. So a
-check that is killed anywhere is finished by the next, with nothing lost and nothing done twice.
+The update runs in a process of its own, under the monitor's timeout, so that this one lives to
+record and report whatever becomes of it. Each step ends in one transaction, and finds its work in
+the history rather than in memory. So a check that is killed anywhere is finished by the next, with
+nothing lost and nothing done twice.
 """
 
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from epicycle.engine.run import Options
-from epicycle.errors import ConfigError, EpicycleError
-from epicycle.files import cannot_write
-from epicycle.monitor import alerts
-from epicycle.monitor.channels import deliver, open_channels
-from epicycle.monitor.history import DATABASE, Clock, folder_of, now, open_history, stamp
+from epicycle.errors import ConfigError, EpicycleError, StorageError
+from epicycle.monitor import alerts, attempts, schedule
+from epicycle.monitor.channels import Channel, deliver, open_channels
+from epicycle.monitor.history import DATABASE, Clock, History, folder_of, now, open_history, stamp
 from epicycle.monitor.pages import PAGE, write_pages
-from epicycle.monitor.secrets import redact
-from epicycle.monitor.update import Update
-from epicycle.spec.monitor import Monitor, read_monitor, source_stages
-
-WAIT_SECONDS = 900
-"""How long a check waits for another of the same monitor."""
+from epicycle.monitor.timeout import Stopped, call_with_timeout
+from epicycle.monitor.update import UpdateResult, update
+from epicycle.spec.monitor import Monitor, read_monitor
+from epicycle.spec.monitor_keys import seconds
+from epicycle.stage import words
 
 
 @dataclass(frozen=True)
@@ -53,17 +52,21 @@ class CheckResult:
     """None after a failed check."""
     page: Path | None = None
     warnings: tuple[str, ...] = ()
+    bad_file: bool = False
+    """Whether the error is in the monitor's own file."""
 
 
-def open_monitors(paths: Sequence[Path], output: Path) -> list[Monitor]:
-    """Read monitors and their secrets, and raise every fault that no check could record."""
+def open_monitors(paths: Sequence[Path], output: Path, *, once: bool) -> list[Monitor]:
+    """Read monitors and their secrets, and raise every error that no check could record."""
     monitors: dict[str, Monitor] = {}
     faults = []
     for path in paths:
         try:
-            monitor = read_monitor(path)
+            monitor = read_monitor(path, pipeline=False, once=once)
             if not (folder_of(output, monitor.name) / DATABASE).exists():
-                monitor.require_pipeline()
+                monitor = read_monitor(path, strict=True, once=once)
+            elif not once:
+                monitor = read_monitor(path)
             open_channels(monitor)
         except ConfigError as error:
             faults.append(str(error))
@@ -73,65 +76,105 @@ def open_monitors(paths: Sequence[Path], output: Path) -> list[Monitor]:
             faults.append(f"{path}: {other.path} is called {other.name} too. Give one a name key.")
     if faults:
         raise ConfigError("\n".join(faults))
-    return list(monitors.values())
+    return [replace(monitor, pipeline=None, fault="") for monitor in monitors.values()]
 
 
 def check(
-    monitor: Monitor, options: Options, *, accept_shorter: bool = False, clock: Clock = now
+    monitor: Monitor,
+    options: Options,
+    *,
+    accept_shorter: bool = False,
+    served: bool = False,
+    clock: Clock = now,
 ) -> CheckResult:
-    channels = open_channels(monitor)
-    folder = folder_of(options.output, monitor.name)
-    with _locked(folder), open_history(folder, create=monitor.name) as history:
-        alerter = alerts.Alerter(history, monitor, [each.key for each in channels], stamp(clock()))
-        errors, warnings = [monitor.fault], []
-        if monitor.pipeline is not None:
-            update = Update(alerter, monitor.pipeline, options, accept_shorter)
-            update.run()
-            errors, warnings = list(update.errors.values()), update.warnings
+    """Make one check. Whatever goes wrong is in the result, and counts towards `failures`.
+
+    Args:
+        monitor: Its pipeline is read anew, in the update's process.
+        options: Where the outputs go, and the engine.
+        accept_shorter: Take a file that would be refused as shorter or rearranged.
+        served: Whether the schedule is run by Prefect, and not by the user's own scheduler.
+        clock: Gives the time.
+    """
+    folder, timeout = folder_of(options.output, monitor.name), monitor.keys.timeout
+    channels, counted = open_channels(monitor), False
+    keys = [channel.key for channel in channels]
+    try:
+        with attempts.locked(folder, seconds(timeout)):
+            marker, counted = attempts.begin(folder, clock()), True
+            with open_history(folder, create=monitor.name) as history:
+                alerter = alerts.Alerter(history, monitor, keys, attempts.started(marker))
+                if _record_unfinished(alerter, marker):  # Tell at once: this one may die too.
+                    deliver(history, monitor.name, channels, clock)
+                    with contextlib.suppress(StorageError):
+                        write_pages(history, options.output, clock())
+                found = _update(alerter, options, accept_shorter)
+                with history.transaction():
+                    done = _record(alerter, found, options)
+                    history.set("recorded", [marker.name])
+                    history.set("due", schedule.deadlines(history, monitor, clock(), served))
+                attempts.clear(history)
+                return _report(history, done, channels, options, clock)
+    except StorageError as error:
+        failed = CheckResult(monitor.name, stamp(clock()), str(error))
+        return _report_unrecorded(folder, monitor, channels, failed, counted)
+    except EpicycleError as error:
+        return CheckResult(monitor.name, stamp(clock()), str(error))
+
+
+def _update(alerter: alerts.Alerter, options: Options, accept_shorter: bool) -> UpdateResult:
+    monitor = alerter.monitor
+    if monitor.fault:
+        return UpdateResult(monitor.fault)
+    arguments = monitor.path, monitor.name, alerter.channels, alerter.at, options, accept_shorter
+    try:
+        return call_with_timeout(partial(update, *arguments), monitor.keys.timeout)
+    except Stopped as error:
+        return UpdateResult(str(error), crashed=True)
+
+
+def _record_unfinished(alerter: alerts.Alerter, own: Path) -> bool:
+    """Record as failed the earlier checks that never recorded themselves. Say if there were any."""
+    history = alerter.history
+    markers = [each for each in attempts.unrecorded(history) if each != own]
+    if markers:
+        untold = [k for k in alerter.channels if not attempts.notified(history.folder, k).exists()]
+        reported = _reported(history)
         with history.transaction():
-            done = _record_check(alerter, redact("\n".join(errors), monitor), options)
-        warnings += history.get("problems", [])
-        warnings += deliver(history, monitor.name, channels, clock)
-        write_pages(history, options.output)
-    return replace(done, warnings=tuple(redact(each, monitor) for each in dict.fromkeys(warnings)))
+            for marker in markers:
+                at = attempts.started(marker)
+                history.add("checks", at=at, error=attempts.UNFINISHED, **reported)
+            alerts.evaluate_failures(
+                replace(alerter, channels=untold), attempts.UNFINISHED, len(markers)
+            )
+            left = [each.name for each in attempts.begun(history.folder) if each != own]
+            history.set("recorded", left)
+    attempts.clear(history)
+    return bool(markers)
 
 
-@contextlib.contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Hold the monitor's lock, which the system frees if this process is killed."""
-    lock = FileLock(folder / ".check.lock")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        lock.acquire(WAIT_SECONDS)
-    except Timeout:
-        raise EpicycleError(
-            f"Another check of {folder.name} has not ended in {WAIT_SECONDS // 60} minutes, so "
-            "this one was not made. Wait for it, or stop its process."
-        ) from None
-    except OSError as error:
-        raise cannot_write(folder, error) from error
-    try:
-        yield
-    finally:
-        lock.release()
+def _reported(history: History) -> dict[str, int]:
+    """Return the numbers of the last vintage and the last alert that a check has reported."""
+    row = history.row("SELECT last_vintage, last_alert FROM checks ORDER BY id DESC LIMIT 1")
+    return dict(row) if row else {"last_vintage": 0, "last_alert": 0}
 
 
-def _record_check(alerter: alerts.Alerter, error: str, options: Options) -> CheckResult:
+def _record(alerter: alerts.Alerter, found: UpdateResult, options: Options) -> CheckResult:
     """Evaluate staleness and failures, and record the check with all that is not yet reported."""
-    history, pipeline = alerter.history, alerter.monitor.pipeline
-    if pipeline is not None:
-        history.set("sources", source_stages(pipeline))
+    history = alerter.history
     alerts.evaluate_staleness(alerter, history.get("sources", []))
-    alerts.evaluate_failures(alerter, error)
-    query = "SELECT last_vintage, last_alert FROM checks ORDER BY id DESC LIMIT 1"
-    last_vintage, last_alert = history.row(query) or (0, 0)
+    if found.unread is not None:
+        alerts.evaluate_optional_sources(alerter, found.unread)
+    alerts.evaluate_failures(alerter, found.error)
+    history.set("crashes", history.get("crashes", 0) + 1 if found.crashed else 0)
+    last_vintage, last_alert = _reported(history).values()
     fresh = history.rows("SELECT new, revised, withdrawn FROM vintages WHERE id > ?", last_vintage)
     raised = history.rows("SELECT id, name, event, text FROM alerts WHERE number > ?", last_alert)
-    bundle = None if error else history.get("bundle")
+    bundle = None if found.error else history.get("bundle")
     history.add(
         "checks",
         at=alerter.at,
-        error=error,
+        error=found.error,
         bundle=bundle,
         last_vintage=history.last("vintages"),
         last_alert=history.last("alerts"),
@@ -139,12 +182,54 @@ def _record_check(alerter: alerts.Alerter, error: str, options: Options) -> Chec
     return CheckResult(
         alerter.monitor.name,
         alerter.at,
-        error,
+        found.error,
         bool(fresh),
         new=sum(row["new"] for row in fresh),
         revised=sum(row["revised"] for row in fresh),
         withdrawn=sum(row["withdrawn"] for row in fresh),
         alerts=tuple(RaisedAlert(*row) for row in raised),
         bundle=bundle and options.output.absolute() / bundle,
-        page=history.folder / PAGE,
+        warnings=(*found.warnings, *history.get("problems", [])),
+        bad_file=found.bad_file,
     )
+
+
+def _report(
+    history: History, done: CheckResult, channels: list[Channel], options: Options, clock: Clock
+) -> CheckResult:
+    """Send what waits, and write the pages."""
+    warnings = (*done.warnings, *deliver(history, done.name, channels, clock))
+    done = replace(done, warnings=tuple(dict.fromkeys(warnings)))
+    try:
+        write_pages(history, options.output, clock())
+    except StorageError as error:
+        return replace(done, error=f"{done.error}\n{error}".strip())
+    return replace(done, page=history.folder / PAGE)
+
+
+def _report_unrecorded(
+    folder: Path, monitor: Monitor, channels: list[Channel], failed: CheckResult, counted: bool
+) -> CheckResult:
+    """Raise "repeated failure" without the history, which cannot be written.
+
+    Where not even a marker could be made, nothing can be counted, so every check tells.
+    """
+    limit, count, told = monitor.keys.failures, len(attempts.begun(folder)), False
+    with contextlib.suppress(StorageError), open_history(folder) as history:
+        count = len(attempts.unrecorded(history)) + history.get("failures", 0)
+        told = bool(history.get("active", {}).get("failure")) and not history.row(
+            "SELECT 1 FROM deliveries WHERE sent IS NULL"
+        )
+    if limit is None or told or (counted and count < limit):
+        return failed
+    lead = f"{words.count(count, 'check')} in a row failed." if counted else "A check failed."
+    warnings = []
+    for channel in channels:
+        if (marker := attempts.notified(folder, channel.key)).exists():
+            continue
+        if failure := channel.send(f"{monitor.name}: {alerts.FAILURE}", f"{lead} {failed.error}"):
+            warnings.append(f"A notice could not be sent to {channel.label}: {failure.reason}.")
+        else:
+            with contextlib.suppress(OSError):
+                marker.touch()
+    return replace(failed, warnings=tuple(warnings))

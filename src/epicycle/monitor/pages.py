@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Sequence
+import datetime
+from dataclasses import replace
 from pathlib import Path
 
 from filelock import FileLock
@@ -11,82 +11,63 @@ from filelock import FileLock
 from epicycle.bundle.read import REPORT
 from epicycle.errors import StorageError
 from epicycle.files import write_atomic
-from epicycle.monitor.history import History, format_time, open_history
-from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
-from epicycle.monitor.status import CHECKS, Summary, find_histories, read_status, summarise
-from epicycle.report.documents import to_html
-from epicycle.report.page import Page, RenderedFigure, RenderedSection, RenderedTable, Section
-from epicycle.report.text import table_path
-from epicycle.spec.monitor import shown
-from epicycle.stage import Output, Table
+from epicycle.monitor import health
+from epicycle.monitor.history import History, open_history
+from epicycle.monitor.snapshot import OUTLOOK, STATE, Part
+from epicycle.monitor.status import find_histories, in_force, read_status
+from epicycle.report.page import RenderedFigure, RenderedTable
+from epicycle.report.status import Banner, Block, StatusPage
 
 PAGE, INDEX = "status.html", "index.html"
-_LEADING = (CHECKS, STATE, LATEST, OUTLOOK)
+_CARDS = (STATE, OUTLOOK)
 
 
-def write_pages(history: History, output: Path) -> None:
-    status = read_status(history)
+def write_pages(history: History, output: Path, now: datetime.datetime) -> None:
+    status = read_status(history, now)
     summary, links = status.summary, {"All monitors": f"../{INDEX}"}
     if summary.bundle and (output / summary.bundle / REPORT).is_file():
         links["Full report"] = f"../../{summary.bundle}/{REPORT}"
-    page = Page(f"Monitor {summary.name}", _render(status.parts), data=status.data, links=links)
-    write_atomic(history.folder / PAGE, to_html(page))
+    active = history.get("active", {})  # The banner has the other kinds.
+    holding = {**active.get("result", {}), **active.get("forecast", {})}
+    badges = {name: f"since {since[:10]}" for name, since in holding.items()}
+    cards = [
+        Block(part.name, part.findings, part.warnings, badges if part.name == STATE else {})
+        for part in status.parts
+        if part.name in _CARDS
+    ]
+    # The outlook's figure is the first thing below the cards.
+    parts = sorted(status.parts, key=lambda part: part.name != OUTLOOK)
+    sections = [_section(p) for p in parts if p.name not in _CARDS or p.pictures or p.tables]
+    title = f"Monitor {summary.name}"
+    page = StatusPage(title, [status.banner], cards, sections, status.data, links)
+    write_atomic(history.folder / PAGE, page.html())
     # Without the lock, a slower monitor could put back what it read before this check.
     with FileLock(history.folder.with_name(".index.lock")):
-        write_atomic(history.folder.with_name(INDEX), to_html(_index(output)))
+        banners = [_index_entry(folder, now) for folder in find_histories(output)]
+        write_atomic(history.folder.with_name(INDEX), StatusPage("Monitors", banners).html())
 
 
-def _index(output: Path) -> Page:
-    summaries, links, warnings = [], {}, []
-    for folder in find_histories(output):
-        try:
-            with open_history(folder) as history:
-                summaries.append(summarise(history))
-        except StorageError:
-            warnings.append(f"The history of {folder.name} cannot be read. See: epicycle status")
-        else:
-            links[summaries[-1].name] = f"{folder.name}/{PAGE}"
-    warnings += [f"The last check of {each.name} failed." for each in summaries if each.error]
-    part = Part("Overview", warnings=warnings, tables={"monitors": overview(summaries)})
-    return Page("Monitors", _render([part]), links=links)
-
-
-def overview(summaries: Sequence[Summary]) -> Table:
-    return Table(
-        "Each monitor's state.",
-        {
-            "monitor": [each.name for each in summaries],
-            "state": [
-                ", ".join(f"{name} is {shown(value)}" for name, value in each.results.items())
-                for each in summaries
-            ],
-            "alerts in force": [", ".join(each.active) for each in summaries],
-            "last check": ["good" if s.ok else "failed" if s.error else "none" for s in summaries],
-            "last good check": [
-                format_time(s.last_good) if s.last_good else "none" for s in summaries
-            ],
-        },
+def _section(part: Part) -> Block:
+    block = Block(
+        part.name,
+        figures=[RenderedFigure(0, caption, "", {"png": png}) for caption, png in part.pictures],
+        tables=[RenderedTable(0, name, "", table) for name, table in part.tables.items()],
     )
+    if part.name in _CARDS:
+        return block
+    return replace(block, findings=part.findings, warnings=part.warnings)
 
 
-def _render(parts: Sequence[Part]) -> list[RenderedSection]:
-    figures, tables = itertools.count(1), itertools.count(1)
-    return [
-        RenderedSection(
-            f"section-{row}",
-            Section(
-                part.name,
-                Output(findings=part.findings, warnings=part.warnings),
-                leads=part.name in _LEADING,
-            ),
-            [
-                RenderedFigure(next(figures), caption, "", {"png": png})
-                for caption, png in part.pictures
-            ],
-            [
-                RenderedTable(next(tables), k, table_path(part.name, k), v)
-                for k, v in part.tables.items()
-            ],
+def _index_entry(folder: Path, now: datetime.datetime) -> Banner:
+    address = f"{folder.name}/{PAGE}"
+    try:
+        with open_history(folder) as history:
+            summary = health.summarise(history, now)
+            banner, state = health.banner(history, summary, now), history.get("headlines", [])
+    except StorageError:
+        problems = [f"See: epicycle status {folder.name}"]
+        return Banner(
+            "bad", "The history cannot be read", (), problems, link=(folder.name, address)
         )
-        for row, part in enumerate(parts, 1)
-    ]
+    lines = [*state, *in_force(summary), *banner.lines]
+    return replace(banner, lines=lines, link=(summary.name, address))

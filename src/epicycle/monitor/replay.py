@@ -15,17 +15,18 @@ from epicycle.stage.needs import Source
 
 def sources_at(monitor: Monitor, output: Path, vintage: str) -> dict[str, Source]:
     """Return each source as it was when this vintage was read, or at the end of this day."""
-    (folder,) = find_histories(output, [str(monitor.path)])
+    pipeline, (folder,) = monitor.require_pipeline(), find_histories(output, [str(monitor.path)])
     with open_history(folder) as history:
         chosen, sources = _choose(history, vintage.strip()), {}
-        for stage in source_stages(monitor.require_pipeline()):
+        for stage in source_stages(pipeline):
             query = "SELECT * FROM vintages WHERE stage = ? AND batch <= ? ORDER BY id DESC LIMIT 1"
-            if (row := history.row(query, stage, chosen["batch"])) is None:
+            if row := history.row(query, stage, chosen["batch"]):
+                sources[stage] = vintages.source_of(history, row)
+            elif not pipeline.nodes[stage].optional:
                 raise ConfigError(
                     f"The source of {stage} had not been read yet at vintage {chosen['id']}. "
                     f"Choose a later one from: epicycle status {monitor.name} --all"
                 )
-            sources[stage] = vintages.source_of(history, row)
     return sources
 
 

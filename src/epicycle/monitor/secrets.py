@@ -6,6 +6,7 @@ import os
 from urllib.parse import quote
 
 from epicycle.errors import without_logins
+from epicycle.sources.fetch import addresses
 from epicycle.spec.monitor import VARIABLE, Monitor, source_stages
 from epicycle.stage import words
 
@@ -29,9 +30,11 @@ def missing_variables(monitor: Monitor) -> list[str]:
 def redact(text: str, monitor: Monitor) -> str:
     """Remove the monitor's secrets from a message before it is stored or shown."""
     for _, url in _urls(monitor):
+        if "://" in url:
+            text = addresses.redact(text, url)
         for found in VARIABLE.finditer(url):
             secret = substitute(found[0])
-            if len(secret) >= 8:  # A shorter one would be found in ordinary words and numbers.
+            if len(secret) >= addresses.MIN_SECRET:
                 text = text.replace(secret, found[0]).replace(quote(secret, safe=""), found[0])
     return without_logins(text)
 

@@ -3,19 +3,22 @@
 from __future__ import annotations
 
 import contextlib
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from filelock import FileLock, Timeout
 
 from epicycle.engine.flows import monitor as deployments
-from epicycle.engine.flows.monitor import Event, Routine, Verdict
+from epicycle.engine.flows.monitor import Event, Outage, RunResult, ScheduledFunction
 from epicycle.engine.run import Options
-from epicycle.errors import ConfigError, EpicycleError
+from epicycle.errors import ConfigError
 from epicycle.files import cannot_write, sha256
 from epicycle.monitor.channels import open_channels
 from epicycle.monitor.check import CheckResult, check
-from epicycle.monitor.history import folder_of, now, stamp
+from epicycle.monitor.history import folder_of, now
+from epicycle.monitor.schedule import next_time
 from epicycle.spec.monitor import Monitor, read_monitor
 from epicycle.spec.monitor_keys import seconds
 from epicycle.stage import words
@@ -25,12 +28,12 @@ def serve(
     monitors: Sequence[Monitor], options: Options, port: int, listen: Callable[[Event], None]
 ) -> None:
     """Check each monitor now and then on its schedule, until interrupted."""
+    monitors = [replace(monitor, path=monitor.path.absolute()) for monitor in monitors]
     folders = [folder_of(options.output, monitor.name) for monitor in monitors]
-    routines = [
-        Routine(
+    functions = [
+        ScheduledFunction(
             monitor.name,
-            _scheduled_check,
-            (replace(monitor, path=monitor.path.absolute(), pipeline=None), options),
+            partial(_scheduled_check, monitor, options),
             cron=monitor.keys.schedule.cron,
             timezone=monitor.keys.schedule.timezone,
             seconds=seconds(every) if (every := monitor.keys.schedule.every) else None,
@@ -49,23 +52,45 @@ def serve(
                 ) from None
             except OSError as error:
                 raise cannot_write(folder, error) from error
-        deployments.serve(routines, sha256(bytes(min(folders)))[:12], port, listen)
+        standby = Standby(monitors, options, listen)
+        deployments.serve(functions, sha256(bytes(min(folders)))[:12], port, standby.listen)
 
 
-def _scheduled_check(first: Monitor, options: Options) -> Verdict:
-    """Read the files anew for each check, so that an edit needs no restart."""
+class Standby:
+    """Passes events on, and makes the checks that fall due while Prefect's server is down."""
+
+    def __init__(
+        self, monitors: Sequence[Monitor], options: Options, listen: Callable[[Event], None]
+    ) -> None:
+        self._monitors = {monitor.name: monitor for monitor in monitors}
+        self._options, self._listen = replace(options, engine="local"), listen
+        self._due = dict.fromkeys(self._monitors, now())
+
+    def listen(self, event: Event) -> None:
+        if isinstance(event, RunResult) and event.content is not None:
+            name = event.content.name
+            self._due[name] = next_time(self._monitors[name].keys.schedule, now())
+        if isinstance(event, Outage):
+            for name in [name for name, due in self._due.copy().items() if due <= now()]:
+                del self._due[name]  # Until its result comes.
+                threading.Thread(target=self._check, args=(name,), daemon=True).start()
+        self._listen(event)
+
+    def _check(self, name: str) -> None:
+        self.listen(_scheduled_check(self._monitors[name], self._options))
+
+
+def _scheduled_check(first: Monitor, options: Options) -> RunResult:
+    """Read the file anew for each check, so that an edit needs no restart."""
     try:
-        monitor = read_monitor(first.path)
-        open_channels(monitor)
-        if monitor.name != first.name:
-            raise ConfigError(f"{first.path}: The name has changed. Start the monitor again.")
+        edited = read_monitor(first.path, pipeline=False, once=True)
+        open_channels(edited)
+        keys = edited.keys.model_copy(update={"schedule": first.keys.schedule})
+        monitor = replace(edited, name=first.name, keys=keys)
     except ConfigError as error:  # A bad edit must not silence it: the first channels still serve.
         monitor = replace(first, fault=str(error))
-    try:
-        done = check(monitor, options)
-    except EpicycleError as error:
-        done = CheckResult(first.name, stamp(now()), str(error))
-    return Verdict(not done.error, done.error or describe(done), done)
+    done = check(monitor, options, served=True)
+    return RunResult(not done.error, done.error or describe(done), done)
 
 
 def describe(done: CheckResult) -> str:

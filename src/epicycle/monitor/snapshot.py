@@ -16,12 +16,14 @@ from epicycle.monitor.track_record import IssuedForecast
 from epicycle.report.page import DataSource
 from epicycle.series import Series
 from epicycle.spec.monitor import Monitor
+from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import Figure, Output, Table, views, words
 from epicycle.stage.needs import Credit
 
 STATE, LATEST, OUTLOOK = "State", "Latest values", "Outlook"
 _NAME = "analysis-1"
 """A release that stores views in another form takes another name, and draws them again."""
+_CHANCES = ("below", "between", "above")
 _ROWS, _DRAWN = 12, 120
 
 
@@ -42,6 +44,12 @@ class Snapshot:
     parts: Mapping[str, Part] = field(default_factory=dict)
     data: Sequence[DataSource] = ()
 
+    @property
+    def headlines(self) -> list[str]:
+        """The first sentence of the state and of the outlook, or else of the latest values."""
+        first = {name: list(part.findings[:1]) for name, part in self.parts.items()}
+        return first[STATE] + first[OUTLOOK] or first[LATEST]
+
 
 def make(
     monitor: Monitor,
@@ -59,9 +67,9 @@ def make(
     read = {ref.stage for node in pipeline.nodes.values() for ref in node.refs}
     state = [name for name in others if name in watched] or [n for n in others if n not in read]
     parts = [
-        _of_stages(STATE, [outputs[name] for name in state], {}),
-        _latest(series),
-        _of_stages(OUTLOOK, [outputs[name] for name in forecasts], forecasts),
+        _state([outputs[name] for name in state]),
+        _latest(series, outputs),
+        _outlook(pipeline, outputs, forecasts),
     ]
     data = [
         DataSource(name, job.checksums[name], each.credit) for name, each in job.sources.items()
@@ -69,27 +77,59 @@ def make(
     return Snapshot({part.name: part for part in parts}, data)
 
 
-def _of_stages(name: str, outputs: Sequence[Output], tables: Mapping[str, Table]) -> Part:
+def _state(outputs: Sequence[Output]) -> Part:
     return Part(
-        name,
+        STATE,
         [sentence for each in outputs for sentence in each.findings[:1]],
         [sentence for each in outputs for sentence in each.warnings],
-        tables,
-        [_render(figure) for each in outputs for figure in each.figures[:1]],
+        pictures=[_render(figure) for each in outputs for figure in each.figures[:1]],
     )
 
 
-def _latest(loaded: Mapping[str, Series]) -> Part:
+def _outlook(
+    pipeline: Pipeline, outputs: Mapping[str, Output], forecasts: Mapping[str, Table]
+) -> Part:
+    """Chances come first. The caveats include the models', such as a predictor that ends early."""
+    figures: list[Figure] = []
+    tables = {}
+    for name, table in forecasts.items():
+        if (chances := outputs[name].tables.get("probabilities")) is not None:
+            columns = {k: v.round(3) if k in _CHANCES else v for k, v in chances.columns.items()}
+            tables[f"{name}-probabilities"] = Table(chances.caption, columns)
+            figures += outputs[name].figures[1:2]
+        tables[name] = table
+        figures += outputs[name].figures[:1]
+    stages = [name for name in pipeline.ancestors(forecasts) if pipeline.nodes[name].after]
+    return Part(
+        OUTLOOK,
+        [sentence for name in forecasts for sentence in outputs[name].findings[:1]],
+        list(dict.fromkeys(sentence for name in stages for sentence in outputs[name].warnings)),
+        tables,
+        [_render(figure) for figure in figures],
+    )
+
+
+def _latest(loaded: Mapping[str, Series], outputs: Mapping[str, Output]) -> Part:
     findings, tables = [], {}
     for name, series in loaded.items():
         axis, newest = series.axis, slice(-1, -_ROWS - 1, -1)
         value = words.number(series.values[-1], series.unit, digits=6)
-        findings.append(f"{series.name} is {value} at {axis.label(axis.times[-1])}.")
-        columns = {"time": axis.times[newest], "value": series.values[newest]}
+        sentence = f"{series.name} is {value} at {axis.label(axis.times[-1])}."
+        columns: dict[str, Any] = {"time": axis.times[newest], "value": series.values[newest]}
+        if marked := outputs[name].manifest.get("provisional"):
+            columns["provisional"] = ["yes" * (axis.label(t) in marked) for t in columns["time"]]
+            sentence += f" {_provisional(marked)}"
+        findings.append(sentence)
         tables[name] = Table(f"The latest values of {series.label}.", columns)
     panels = [views.time_panel(series[-_DRAWN:]) for series in loaded.values()]
     figure = Figure("latest", "The latest values, as the provider now gives them.", panels)
     return Part(LATEST, findings, (), tables, [_render(figure)] if panels else [])
+
+
+def _provisional(times: Sequence[str]) -> str:
+    if len(times) == 1:
+        return f"The value at {times[0]} is provisional."
+    return f"{len(times):,} values are provisional, from {times[0]} to {times[-1]}."
 
 
 def _render(figure: Figure) -> tuple[str, bytes]:

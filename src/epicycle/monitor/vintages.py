@@ -9,30 +9,23 @@ from __future__ import annotations
 import datetime
 import json
 import os
-import warnings
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from epicycle.engine.calling import call, explain
 from epicycle.errors import SourceError, StorageError
 from epicycle.files import safe_name, sha256, write_atomic
-from epicycle.monitor.changes import Changes, compare
+from epicycle.monitor.changes import Changes
 from epicycle.monitor.history import History, Row, stamp
 from epicycle.series import Series, dates
 from epicycle.series.units import Unit
-from epicycle.spec.pipeline import Pipeline
-from epicycle.stage import words
-from epicycle.stage.needs import Context, Credit, Source
+from epicycle.stage.needs import Credit, Source
 
 VINTAGES = "vintages"
-ALWAYS_ALLOWED = 3
-"""So many values may be withdrawn from even the shortest series."""
 _ABOUT = ("label", "file_name", "defaults", "credit")
-_WINDOW = ("start", "end")
 
 
 @dataclass(frozen=True)
@@ -43,6 +36,11 @@ class ValidatedVintage:
     series: Series | None
     """None for a stage of the user's own that makes something else of its bytes."""
     changes: Changes
+    keys: dict[str, Any] | None = None
+    """Those that it was read with."""
+    caveat: str = ""
+    compared: bool = True
+    """False if there is an earlier vintage that could not be read."""
 
 
 def current(history: History, stage: str) -> Row | None:
@@ -76,42 +74,6 @@ def source_of(history: History, vintage: Row) -> Source:
     return Source(data, **{**about, "credit": about["credit"] and Credit(**about["credit"])})
 
 
-def validate_arrival(
-    history: History, pipeline: Pipeline, arrival: Row, max_withdrawn: float
-) -> ValidatedVintage:
-    """Read an arrival and compare it with the last vintage. Raise `SourceError` to refuse it."""
-    stage, source = arrival["stage"], source_of(history, arrival)
-    series, last = read_whole(pipeline, stage, source), current(history, stage)
-    if series is None or last is None:
-        return ValidatedVintage(arrival, series, Changes(series.n if series else 0))
-    try:
-        # Both are read with today's keys, so that an edit to the pipeline is no revision.
-        earlier = source_of(history, last)
-        earlier = replace(earlier, defaults=source.defaults)
-        changes = compare(read_whole(pipeline, stage, earlier), series)
-    except SourceError:
-        return ValidatedVintage(arrival, series, Changes(series.n))
-    known = history.row("SELECT id FROM vintages WHERE file = ? LIMIT 1", arrival["file"])
-    if not known and max_withdrawn < 1:
-        _refuse_loss(changes, earlier, source, max_withdrawn)
-    return ValidatedVintage(arrival, series, changes)
-
-
-def _refuse_loss(changes: Changes, earlier: Source, source: Source, most: float) -> None:
-    remedy = "If it really is shorter, check once with --accept-shorter."
-    if changes.withdrawn > max(most * changes.had, ALWAYS_ALLOWED) and not changes.rolled:
-        raise SourceError(
-            f"{source.label} has lost {changes.withdrawn:,} of its {changes.had:,} values "
-            f"({words.percent(changes.withdrawn / changes.had)}), so it was refused. {remedy}"
-        )
-    rest = earlier.data[len(source.data) :].partition(b"\n")[0]
-    cut = earlier.data.startswith(source.data) and not source.data.endswith((b"\n", b"\r"))
-    if cut and rest.strip():
-        raise SourceError(
-            f"{source.label} is the last file cut off within a line, so it was refused. {remedy}"
-        )
-
-
 def accept(history: History, validated: ValidatedVintage) -> int:
     """Turn an arrival into a vintage, and return its number."""
     arrival, series, changes = validated.arrival, validated.series, validated.changes
@@ -119,6 +81,7 @@ def accept(history: History, validated: ValidatedVintage) -> int:
     # Data are as old as the last check that brought a new value, or as their own dates say.
     fresh = arrival["at"] if changes.new or series is None or last is None else last["fresh"]
     history.rows("DELETE FROM arrivals WHERE id = ?", arrival["id"])
+    history.set("keys", {**history.get("keys", {}), arrival["stage"]: validated.keys})
     return history.add(
         "vintages",
         **{name: cell for name, cell in dict(arrival).items() if name != "id"},
@@ -139,28 +102,6 @@ def discard(history: History, arrival: Row) -> None:
     users = "SELECT 1 FROM vintages WHERE file = ? UNION ALL SELECT 1 FROM arrivals WHERE file = ?"
     if not history.row(f"{users} LIMIT 1", arrival["file"], arrival["file"]):
         (history.folder / arrival["file"]).unlink(missing_ok=True)
-
-
-def read_whole(pipeline: Pipeline, stage: str, source: Source) -> Series | None:
-    """Read all of a source, whatever part of it the pipeline keeps."""
-    node, kind = pipeline.nodes[stage], type(pipeline.stage(stage))
-    if kind.passes != "series" or node.inputs:
-        return None
-    defaults = {k: v for k, v in source.defaults.items() if k not in node.written}
-    keys = {name: defaults.get(name, value) for name, value in node.keys.items()}
-    needs: dict[type, Any] = {Source: lambda: source, Context: Context}
-
-    def read(chosen: dict[str, Any]) -> Any:
-        with warnings.catch_warnings(action="ignore"):
-            return call(kind.model_validate(chosen), node, lambda ref: None, needs).value
-
-    if any(keys.get(name) is not None for name in _WINDOW):
-        with suppress(Exception):  # The window may be there to leave out what cannot be read.
-            return read({name: value for name, value in keys.items() if name not in _WINDOW})
-    try:
-        return read(keys)
-    except Exception as error:
-        raise SourceError(explain(error, pipeline)) from error
 
 
 def _covered_until(series: Series) -> str | None:

@@ -15,14 +15,14 @@ from epicycle.spec.document import to_yaml
 
 
 def to_html(page: Page) -> bytes:
-    return _render_template("page.html", page)
+    return render_template("page.html", page)
 
 
 def to_markdown(page: Page) -> bytes:
-    return _render_template("page.md", page)
+    return render_template("page.md", page)
 
 
-def _render_template(template: str, page: Page) -> bytes:
+def render_template(template: str, page: object) -> bytes:
     return _environment().get_template(template).render(page=page).encode(errors="replace")
 
 

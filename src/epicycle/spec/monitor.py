@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -44,8 +45,17 @@ def open_monitor(path: Path) -> Monitor:
     return read_monitor(path, strict=True)
 
 
-def read_monitor(path: Path, *, strict: bool = False) -> Monitor:
-    """Read a monitor. Unless `strict`, its pipeline's faults are kept in it and not raised."""
+def read_monitor(
+    path: Path, *, strict: bool = False, pipeline: bool = True, once: bool = False
+) -> Monitor:
+    """Read a monitor.
+
+    Args:
+        path: Its file.
+        strict: Raise its pipeline's errors too, rather than keep them in `fault`.
+        pipeline: With false, leave the pipeline unread, so that no plug-in's code runs.
+        once: Prefect will not run the schedule, so it may name the month's last weekday.
+    """
     document = read_document(path)
     if not isinstance(document.data, dict):
         raise ConfigError(f"{path}:1: This is not a monitor. The least is: pipeline: FILE")
@@ -55,28 +65,37 @@ def read_monitor(path: Path, *, strict: bool = False) -> Monitor:
             f"file with the line pipeline: {path.name}"
         )
     written = dict(document.data)
-    schedule = _schedule(written.pop("schedule", None), document)
+    schedule = _schedule(written.pop("schedule", None), document, once)
     alerts = _alerts(written.pop("alerts", None), document)
     urls = _urls(written.pop("notify", None), document)
     keys = validate(MonitorKeys, written, document, (), owner="A monitor")
-    pipeline, fault = _pipeline(written, document)
-    if pipeline is not None:
-        _check_stages(written, pipeline, document)
+    built, fault = _pipeline(written, document) if pipeline or document.faults else (None, "")
+    if built is not None:
+        _check_stages(written, built, document)
         for row, alert in alerts.values():
-            _check_result(alert.value, pipeline, document, ("alerts", row, "value"))
+            _check_result(alert.value, built, document, ("alerts", row, "value"))
     elif fault and (strict or document.faults):
         document.faults.append(fault)
     document.refuse_faults()
     assert keys is not None
     named = {name: alert for name, (_, alert) in alerts.items()}
-    whole = {"schedule": schedule or keys.schedule, "alerts": [*named.values()], "notify": urls}
+    whole: dict[str, Any] = {"alerts": [*named.values()], "notify": urls}
+    whole |= {"schedule": schedule} if schedule else {}
     places = tuple(document.where(("notify", row)) for row in range(len(urls)))
     name = keys.name or path.stem
-    return Monitor(name, path, keys.model_copy(update=whole), named, places, pipeline, fault)
+    return Monitor(name, path, keys.model_copy(update=whole), named, places, built, fault)
 
 
 def source_stages(pipeline: Pipeline) -> list[str]:
     return [name for name, node in pipeline.nodes.items() if Source in node.needs]
+
+
+def with_sources(pipeline: Pipeline, present: Collection[str]) -> Pipeline:
+    """Leave out the sources that are not present, which must be optional, and what needs them."""
+    for stage in source_stages(pipeline):
+        if stage not in present:
+            pipeline = pipeline.without(stage, "The monitor has no version of it.")
+    return pipeline
 
 
 def is_forecast(columns: Any) -> bool:
@@ -104,12 +123,14 @@ def shown(value: Any) -> str:
     return "missing" if value is None else f"{value:.6g}" if type(value) is float else str(value)
 
 
-def _schedule(written: Any, document: Document) -> Schedule | None:
+def _schedule(written: Any, document: Document, once: bool) -> Schedule | None:
     if written is None:
         return None
     if not isinstance(written, dict) or ("cron" in written) == ("every" in written):
         document.fault(("schedule",), 'Write either {cron: "0 9 * * *"} or {every: 6 hours}.')
         return None
+    if once and isinstance(written.get("cron"), str):  # Near enough to tell when one is overdue.
+        written = {**written, "cron": re.sub(r"(?i)\bLW\b", "L", written["cron"])}
     schedule = validate(Schedule, written, document, ("schedule",), owner="A schedule")
     if schedule and not (schedule.cron or schedule.every):
         document.fault(("schedule",), "Give cron or every a value, or leave schedule out.")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime
 import zoneinfo
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias
@@ -11,16 +10,10 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from epicycle.errors import suggest
 from epicycle.series.units import parse_length
+from epicycle.spec import monitor_cron
 from epicycle.stage.base import REQUIRED, key
 
 TESTS = ("equals", "above", "below", "changes")
-_NICKNAMES = {
-    "@hourly": "0 * * * *",
-    "@daily": "0 0 * * *",
-    "@weekly": "0 0 * * 0",
-    "@monthly": "0 0 1 * *",
-    "@yearly": "0 0 1 1 *",
-}
 
 
 def seconds(duration: str) -> float:
@@ -39,20 +32,19 @@ def _duration(value: Any) -> str:
     return str(value).strip()
 
 
-def _cron(text: str) -> str:
-    from cronsim import CronSim, CronSimError
+def _timeout(value: Any) -> str:
+    return _duration(f"{value:g} seconds" if type(value) in (int, float) else value)
 
-    text = _NICKNAMES.get(text.strip(), text.strip())
+
+def _format(text: str) -> str:
     try:
-        if len(text.split()) != 5:
-            raise CronSimError("it needs five fields")
-        next(CronSim(text, datetime.datetime(2000, 1, 1)))
-    except (CronSimError, StopIteration) as error:
-        raise ValueError(
-            f'"{text}" is no cron schedule ({str(error).lower() or "it never comes"}). Write '
-            'minute, hour, day, month and weekday, like "0 9 * * *".'
-        ) from None
-    return text
+        if text.format(1.0) != text.format(2000.0):
+            return text
+    except (ValueError, LookupError, AttributeError, TypeError):
+        pass
+    raise ValueError(
+        f'"{text}" is no format for a number. Write one like "{{:+.1f}} °C" or "{{:.0%}}".'
+    )
 
 
 def _timezone(name: str) -> str:
@@ -85,7 +77,7 @@ class _Keys(BaseModel):
 class Schedule(_Keys):
     """When a served monitor checks: by `cron` or `every`."""
 
-    cron: Annotated[str, AfterValidator(_cron)] | None = key(
+    cron: Annotated[str, AfterValidator(monitor_cron.checked)] | None = key(
         None, 'Minute, hour, day, month and weekday, like "0 9 * * *".'
     )
     timezone: Annotated[str, AfterValidator(_timezone)] = key(
@@ -105,6 +97,14 @@ class Alert(_Keys):
     above: float | None = key(None, "Holds while the result is above this number.")
     below: float | None = key(None, "Holds while the result is below this number.")
     changes: bool = key(False, "With true, fires each time that the result changes.")
+    label: str | None = key(None, "What notices call the result, like RONI.", min_length=1)
+    format: Annotated[str, AfterValidator(_format)] | None = key(
+        None,
+        'How notices write a number, in Python\'s way: "{:+.1f} °C", or "{:.0%}" for a chance.',
+    )
+    limit_label: str | None = key(
+        None, "What notices call above or below, like the El Niño threshold.", min_length=1
+    )
 
 
 class MonitorKeys(_Keys):
@@ -119,6 +119,9 @@ class MonitorKeys(_Keys):
     schedule: Schedule = key(
         Schedule(cron="0 9 * * *"), "When to check. Default: every day at 09:00 UTC."
     )
+    timeout: Annotated[
+        str, BeforeValidator(_timeout), WithJsonSchema({"type": ["string", "number"]})
+    ] = key("30 minutes", "How long a check may take before it is stopped, and counts as failed.")
     alerts: list[Alert] = key([], "Conditions on the stages' results.")
     stale_after: Annotated[str | dict[str, str] | None, BeforeValidator(_durations)] = key(
         None, "Alert when a source's data are older than this, like 75 days; or one for each stage."
@@ -136,7 +139,8 @@ class MonitorKeys(_Keys):
     )
     max_withdrawn: float = key(
         0.05,
-        "Refuse a file that has lost more than this share of its values, and more than three.",
+        "Refuse a file that has lost more than this share of its values, and more than three. "
+        "One that has lost its newest values is refused unless this is 1.",
         ge=0,
         le=1,
     )

@@ -214,7 +214,9 @@ def test_the_environments_proxy_is_used(web, monkeypatch):
 @pytest.mark.parametrize(
     ("url", "shown"),
     [
-        ("http://me:p@ss@127.0.0.1:1/a?x=1&API_key=s#s", "http://127.0.0.1:1/a?x=1&API_key=***"),
+        ("http://me:p@ss@127.0.0.1:1/a?x=1&API_key=s#s", "http://127.0.0.1:1/a?x=***&API_key=***"),
+        ("http://127.0.0.1/a?pw=s&s3cret&czNjcmV0==", "http://127.0.0.1/a?pw=***&***&***"),
+        ("http://127.0.0.1/a.csv;id=s?b=c=d", "http://127.0.0.1/a.csv;id=***"),
         ("http://me:p/s#s@127.0.0.1/a", "http://127.0.0.1/a"),
         ("http://127.0.0.1/a@b.csv", "http://127.0.0.1/a@b.csv"),
     ],
@@ -225,7 +227,7 @@ def test_an_address_is_shown_without_credentials(url, shown):
 
 def test_credentials_reach_the_server_and_nothing_else(web, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
-    url = f"http://me:hunter2@{web.host}/catch.csv?token=hunter2"
+    url = f"http://me:hunter2@{web.host}/catch.csv?pw=hunter2"
     run_stages(tmp_path, url)
     assert web.asked[0].headers["Authorization"] == "Basic bWU6aHVudGVyMg=="
     web.replies = [reply(DATA.replace(b"1.25", b"l.25"))]
@@ -317,3 +319,38 @@ def test_a_key_that_a_server_repeats_is_not_quoted(load, complaint):
     with pytest.raises(SourceError, match=r"Bad key \*\*\*") as failure:
         load(complaint % "9f86d081884c7d659a2feaa0")
     assert "9f86" not in str(failure.value)
+
+
+@pytest.mark.parametrize("status", [202, 520, 522, 524, 507])
+def test_a_passing_status_is_tried_again(web, status):
+    assert web.get(reply(b"", status), reply()).data == DATA
+
+
+def test_a_download_that_lacks_its_last_rows_is_a_warning(web):
+    web.get(reply(NEWER))
+    assert "lacks the last line of the one before it" in web.get(reply()).warnings[0]
+    assert web.get(reply(NEWER)).warnings == ()
+
+
+def test_only_a_change_that_may_be_meant_has_that_remedy(web):
+    web.get()
+    cut, renamed = DATA[: DATA.index(b"1980")], DATA.replace(b"year,v", b"year,sd")
+    page = b"<html><title>Our last layout</title></html>"
+    for body, meant in ((cut, True), (renamed, True), (page, False)):
+        with pytest.raises(resolve.DownloadError) as caught:
+            web.get(reply(body))
+        assert caught.value.may_be_intended == ("delete" in str(caught.value)) == meant
+        assert "--offline" not in caught.value.problem
+
+
+def test_a_query_value_that_an_error_page_repeats_is_masked(web):
+    with pytest.raises(SourceError, match=r"No access for \*\*\*"):
+        web.get(reply(b"<html><title>No access for hunter2</title>"), url=f"{web.url}?a=hunter2")
+
+
+def test_the_time_of_receipt_moves_only_with_the_bytes(web, monkeypatch):
+    times = []
+    for now, body in ((100, DATA), (200, DATA), (300, NEWER)):
+        monkeypatch.setattr(resolve, "time", SimpleNamespace(time=lambda now=now: now))
+        times.append(web.get(reply(body)).validators["received"])
+    assert times == ["100", "100", "300"]

@@ -1,35 +1,44 @@
-"""Functions as Prefect deployments, run on their schedules.
+"""Functions as Prefect deployments, served on their schedules by Prefect's own runner.
 
-Prefect's server keeps the schedules and the runs. Its own runner does not serve: it replays missed
-runs, and leaves processes behind when it is killed. The loop here takes its place.
+Each deployment has a runner with one slot. So its runs never overlap, and one that hangs holds up
+no other deployment. The runner starts a process for each run, and stops it on Cancel.
 """
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import datetime
+import multiprocessing
 import os
+import sys
+import threading
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from multiprocessing.connection import Client, Listener
 from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
 
 from epicycle.engine.executors import processes
 from epicycle.engine.flows import settings
 from epicycle.engine.flows.server import own_server
-from epicycle.engine.flows.session import prefect_name, session
-from epicycle.errors import EpicycleError, without_logins
+from epicycle.engine.flows.session import prefect_name, quick_client, session
+from epicycle.errors import EpicycleError, gist, without_logins
 
 FLOW = "epicycle-monitor"
-POLL_SECONDS = 10
-LOST_AFTER = 6
-"""So many failed polls in a row mean that a server of our own is gone."""
+POLL_SECONDS = 4
+"""How often a runner asks for runs, and for cancellations where the server cannot push them."""
+PREFETCH_SECONDS = 10
+"""A run's process is started so long ahead, and has done its imports when the time comes."""
+ANSWER_SECONDS = 30
 _SHOWN_TIMES = 3
+_StartWorker: TypeAlias = Callable[[], processes.Worker]
 
 
 @dataclass(frozen=True)
-class Verdict:
+class RunResult:
     """How a run ended. Prefect sees `ok` and `message`, and never `content`."""
 
     ok: bool
@@ -38,12 +47,12 @@ class Verdict:
 
 
 @dataclass(frozen=True)
-class Routine:
-    """A module-level function on a schedule. Its arguments stay here: a run has no parameters."""
+class ScheduledFunction:
+    """A function on a schedule. A run has no parameters, so the server learns no secret."""
 
     name: str
-    function: Callable[..., Verdict]
-    arguments: tuple[Any, ...]
+    function: Callable[[], RunResult]
+    """It is called in a worker with the user's folder and proxies, and without Prefect in it."""
     cron: str | None = None
     timezone: str = "UTC"
     seconds: float | None = None
@@ -57,138 +66,205 @@ class Serving:
     next_times: dict[str, list[datetime.datetime]]
 
 
-Event: TypeAlias = Serving | Verdict | str
-"""Text is a warning."""
+@dataclass(frozen=True)
+class Outage:
+    """The server does not answer. This comes again every few seconds, until it does."""
+
+    reason: str
+    first: bool
+
+
+Event: TypeAlias = Serving | RunResult | Outage
 
 
 def serve(
-    routines: Sequence[Routine], name: str, port: int, listen: Callable[[Event], None]
+    functions: Sequence[ScheduledFunction], name: str, port: int, listen: Callable[[Event], None]
 ) -> None:
-    """Run each routine now and then on its schedule, on the user's server or on our own."""
+    """Run each function now and then on its schedule, on the user's server or on our own."""
     with contextlib.ExitStack() as stack:
         own = None if settings.users_server() else stack.enter_context(own_server(name, port))
         environment = own.environment if own else settings.client_environment()
+        start_worker = partial(processes.Worker, environment, Path.cwd())
         try:
-            runner = stack.enter_context(processes.Worker(environment))
-            runner.call(_run, routines, own and own.login, listen=listen)
+            # The user's .env and prefect.toml are not meant for a server of our own.
+            home = own.login.parent if own else None
+            runners = stack.enter_context(processes.Worker(environment, home))
+            runners.call(_serve, functions, start_worker, own and own.login, listen=listen)
         except processes.WorkerDied as error:
             raise EpicycleError("The monitors' process ended suddenly. Start it again.") from error
 
 
-def _run(routines: Sequence[Routine], login: Path | None) -> None:
-    environment = dict(os.environ)
+def _serve(
+    functions: Sequence[ScheduledFunction], start_worker: _StartWorker, login: Path | None
+) -> None:
+    sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115 (a runner prints its tracebacks)
     with session():
         from prefect import get_client
         from prefect.settings import get_current_settings
 
+        results = Listener(("127.0.0.1", 0), backlog=64, authkey=_authkey())
+        _in_background(_relay, results)
+        deployed = dict(_deploy(each, start_worker, results.address) for each in functions)
+        page = without_logins(get_current_settings().ui_url or "")
         with get_client(sync_client=True) as client:
-            deployed = {_deploy(client, routine): routine for routine in routines}
             try:
-                page = without_logins(get_current_settings().ui_url or "")
-                times = {each.name: _next_times(client, key) for key, each in deployed.items()}
+                pairs = zip(functions, deployed, strict=True)
+                times = {each.name: _start_afresh(client, key) for each, key in pairs}
                 processes.emit(Serving(page, login, times))
-                for key in deployed:  # Whatever was missed, one run makes up for it.
-                    client.create_flow_run_from_deployment(key)
-                _loop(client, deployed, environment, own=login is not None)
+                for runner in deployed.values():
+                    _in_background(_keep_running, runner)
+                _watch_server()
             finally:
+                for process in multiprocessing.active_children():
+                    process.terminate()
                 # Or the user's server would go on scheduling runs that nobody takes.
                 with contextlib.suppress(Exception):
                     for key in deployed if login is None else ():
                         client.pause_deployment(key)
 
 
-def _deploy(client: Any, routine: Routine) -> Any:
-    from prefect.client.schemas.actions import DeploymentScheduleCreate
+def _deploy(
+    scheduled: ScheduledFunction, start_worker: _StartWorker, results: Any
+) -> tuple[Any, Any]:
+    """Return a function's deployment ID, and the runner that serves it."""
+    from prefect import flow
+    from prefect.runner import Runner
+    from prefect.schedules import Cron, Interval
+    from prefect.types.entrypoint import EntrypointType
+
+    call = partial(_run, scheduled, start_worker, results, _ExitWithParent())
+
+    @flow(name=FLOW, retries=0, persist_result=False)
+    def check() -> Any:
+        return call()
+
+    runner = Runner(
+        query_seconds=min(POLL_SECONDS, scheduled.seconds or POLL_SECONDS),
+        prefetch_seconds=PREFETCH_SECONDS,
+        limit=1,
+        pause_on_shutdown=False,
+    )
+    key = runner.add_flow(
+        check,
+        prefect_name(scheduled.name),
+        schedule=Interval(scheduled.seconds)
+        if scheduled.seconds
+        else Cron(scheduled.cron or "", timezone=scheduled.timezone),
+        description="Runs while `epicycle monitor` serves it.",
+        entrypoint_type=EntrypointType.MODULE_PATH,
+    )
+    return key, runner
+
+
+def _start_afresh(client: Any, key: Any) -> list[datetime.datetime]:
+    """Close what an earlier process left, ask for one run now, and return the next times."""
     from prefect.client.schemas.filters import FlowRunFilter
-    from prefect.client.schemas.schedules import CronSchedule, IntervalSchedule
     from prefect.states import Crashed
 
-    schedule: Any = (
-        IntervalSchedule(interval=datetime.timedelta(seconds=routine.seconds))
-        if routine.seconds
-        else CronSchedule(cron=routine.cron or "", timezone=routine.timezone)
-    )
-    key = client.create_deployment(
-        client.create_flow_from_name(FLOW),
-        prefect_name(routine.name),
-        schedules=[DeploymentScheduleCreate(schedule=schedule, active=True)],
-        description="Runs while `epicycle monitor` serves it.",
-        paused=False,
-    )
-    left = {"deployment_id": {"any_": [key]}, "state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
-    for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(left)):
+    states = {"type": {"any_": ["PENDING", "RUNNING", "CANCELLING"]}}
+    left = FlowRunFilter.model_validate({"deployment_id": {"any_": [key]}, "state": states})
+    for run in client.read_flow_runs(flow_run_filter=left):
         client.set_flow_run_state(run.id, Crashed(message="The monitor was stopped."), force=True)
-    return key
-
-
-def _next_times(client: Any, key: Any) -> list[datetime.datetime]:
-    """Have the first runs scheduled now, rather than at the scheduler's next round."""
+    skip_missed(client, key)
+    client.create_flow_run_from_deployment(key)
+    # Have the first runs scheduled now, rather than at the scheduler's next round.
     body = {"min_runs": _SHOWN_TIMES, "max_runs": _SHOWN_TIMES, "end_time": "9999-01-01T00:00:00Z"}
     client.request("POST", "/deployments/{id}/schedule", path_params={"id": key}, json=body)
-    times = (run.next_scheduled_start_time for run in _scheduled(client, [key], days=36_500))
-    return [each.astimezone(datetime.UTC) for each in times if each > _now()][:_SHOWN_TIMES]
+    runs = _scheduled(client, key, datetime.timedelta(days=36_500))
+    times = (run.next_scheduled_start_time for run in runs if run.auto_scheduled)
+    return [each.astimezone(datetime.UTC) for each in times][:_SHOWN_TIMES]
 
 
-def _loop(
-    client: Any, deployed: dict[Any, Routine], environment: dict[str, str], *, own: bool
-) -> NoReturn:
-    failures = 0
+def skip_missed(client: Any, key: Any) -> None:
+    """Skip the schedule's runs that are due, since the run that starts now makes up for them.
+
+    The runner would replay each. A run that somebody asked for is never skipped.
+    """
+    from prefect.states import Cancelled
+
+    for run in _scheduled(client, key, datetime.timedelta()):
+        if run.auto_scheduled:
+            skipped: Any = Cancelled(name="Skipped", message="Another check took its place.")
+            client.set_flow_run_state(run.id, skipped, force=True)
+
+
+def _scheduled(client: Any, key: Any, within: datetime.timedelta) -> list[Any]:
+    """Return the runs that are overdue or due within some time, earliest first."""
+    before = datetime.datetime.now(datetime.UTC) + within
+    return client.get_scheduled_flow_runs_for_deployments([key], scheduled_before=before)
+
+
+def _keep_running(runner: Any) -> NoReturn:
     while True:
-        pause: float = POLL_SECONDS
+        with contextlib.suppress(Exception):  # It gives up on a server that is down.
+            asyncio.run(runner.start(webserver=False))
+        time.sleep(POLL_SECONDS)
+
+
+def _watch_server() -> NoReturn:
+    down = False
+    while True:
+        time.sleep(POLL_SECONDS)
         try:
-            runs = _scheduled(client, list(deployed), seconds=POLL_SECONDS)
-            due = [run for run in runs if run.next_scheduled_start_time <= _now()]
-            for run in latest_only(due, client.delete_flow_run):
-                _execute(deployed[run.deployment_id], run, environment)
-            if runs:
-                pause = (runs[0].next_scheduled_start_time - _now()).total_seconds()
-            failures = 0
+            with quick_client(ANSWER_SECONDS) as client:
+                client.read_flow_runs(limit=1)
+            down = False
         except Exception as error:
-            failures += 1
-            what = f"The Prefect server does not answer ({type(error).__name__})"
-            if own and failures >= LOST_AFTER:
-                raise EpicycleError(f"{what}. Start the monitor again.") from None
-            if failures == 1:
-                processes.emit(f"{what}. No check is made until it does.")
-        time.sleep(max(pause, 0.05))
+            processes.emit(Outage(gist(error), first=not down))
+            down = True
 
 
-def latest_only(due: Sequence[Any], drop: Callable[[Any], None]) -> list[Any]:
-    """Keep each deployment's last run. After a sleep or a slow run, the others are not replayed."""
-    latest = {run.deployment_id: run for run in due}
-    for run in due:
-        if run is not latest[run.deployment_id]:
-            drop(run.id)
-    return list(latest.values())
+def _relay(results: Listener) -> NoReturn:
+    """Pass on what the runs' processes send. They are the runner's children, with no pipe to us."""
+    while True:
+        with contextlib.suppress(Exception), results.accept() as connection:
+            processes.emit(connection.recv())
 
 
-def _execute(routine: Routine, run: Any, environment: dict[str, str]) -> None:
-    from prefect import flow
-    from prefect.exceptions import Abort, Pause
-    from prefect.flow_engine import run_flow
+def _run(
+    scheduled: ScheduledFunction, start_worker: _StartWorker, results: Any, guard: object
+) -> Any:
+    """Be the flow, in the process that the runner has started."""
+    from prefect.runtime import deployment
     from prefect.states import Completed, Failed
 
-    @flow(name=FLOW, persist_result=False)
-    def check() -> Any:
-        try:
-            # A fresh process has no Prefect in it, and takes a year's leaks away with it.
-            with processes.Worker(environment) as worker:
-                verdict = worker.call(routine.function, *routine.arguments)
-        except (processes.WorkerDied, RuntimeError) as error:
-            verdict = Verdict(False, f"{routine.name}: The check failed. {error}")
-        processes.emit(verdict)
-        return (Completed if verdict.ok else Failed)(message=verdict.message)
-
-    with contextlib.suppress(Abort, Pause):  # Someone cancelled it on Prefect's page.
-        run_flow(check, flow_run=run, parameters={}, return_type="state")
-
-
-def _scheduled(client: Any, keys: list[Any], **within: float) -> list[Any]:
-    """Return the runs that are overdue or due within some time, earliest first."""
-    return client.get_scheduled_flow_runs_for_deployments(
-        keys, scheduled_before=_now() + datetime.timedelta(**within)
-    )
+    with contextlib.suppress(Exception), quick_client(ANSWER_SECONDS) as client:
+        skip_missed(client, deployment.id)
+    result = RunResult(False, f"{scheduled.name}: The check was stopped.")
+    try:
+        with start_worker() as worker:
+            result = worker.call(scheduled.function)
+    except Exception as error:
+        result = RunResult(False, f"{scheduled.name}: The check failed. {gist(error)}.")
+    finally:
+        with contextlib.suppress(OSError, EOFError), Client(results, authkey=_authkey()) as sender:
+            sender.send(result)
+    return (Completed if result.ok else Failed)(message=result.message)
 
 
-def _now() -> datetime.datetime:
-    return datetime.datetime.now(datetime.UTC)
+class _ExitWithParent:
+    """Once unpickled in a run's process, ends that process when the runner's ends.
+
+    The flow's own code would be too late: a run may wait long for its time, or for the server.
+    """
+
+    def __reduce__(self) -> tuple[Callable[[], None], tuple[()]]:
+        return _exit_with_parent, ()
+
+
+def _exit_with_parent() -> None:
+    def wait(parent: multiprocessing.process.BaseProcess) -> None:
+        parent.join()
+        os._exit(1)
+
+    if parent := multiprocessing.parent_process():
+        _in_background(wait, parent)
+
+
+def _authkey() -> bytes:
+    """Return the random key that multiprocessing shares between a process and its children."""
+    return bytes(multiprocessing.current_process().authkey)
+
+
+def _in_background(function: Callable[[Any], object], argument: Any) -> None:
+    threading.Thread(target=function, args=(argument,), daemon=True).start()

@@ -9,7 +9,7 @@ _SCHEME = re.compile(r"\s*([a-zA-Z][\w+.-]+)://")
 _ADDRESS_LIKE = re.compile(r"(?i)^\s*https?(:|//)|:[^/\\]*@|\?[^/\\]*=")
 _MASK = "***"
 _PARAMETER = re.compile(r"(?<=[?&;])([\w.\[\]-]{1,32}=(?=[^=&;]))?([^&;]+)")
-_MIN_SECRET = 6
+MIN_SECRET = 6
 """A shorter value would be found in ordinary words and numbers."""
 
 
@@ -51,7 +51,7 @@ def redact(text: str, url: str) -> str:
     values = [found[2] for found in _PARAMETER.finditer(_split_parameters(address)[1])]
     forms = {*values, *map(unquote, values), *(login or ())[1:]}
     for form in sorted(forms, key=len, reverse=True):
-        if len(form) >= _MIN_SECRET:
+        if len(form) >= MIN_SECRET:
             text = text.replace(form, _MASK)
     return text
 

@@ -18,6 +18,11 @@ class Copy:
     """What the server said of it, and under `fetched` when that was, in seconds since 1970."""
 
     @property
+    def received(self) -> str:
+        """When these bytes first came. A citation's date of access must not move without them."""
+        return self.validators.get("received", self.validators["fetched"])
+
+    @property
     def age(self) -> str:
         """The time since it was served or confirmed: "3 days old (2026-01-31 09:00 UTC)"."""
         fetched = float(self.validators["fetched"])

@@ -52,11 +52,12 @@ def fetch(
     `expand` puts secrets into an address. Labels and file names come from the address as written.
     """
     location, entry = _resolve(request.location, base)
+    received = None
     if _is_web(location):
         label = addresses.public(location)
         label = f"{entry.name} ({label})" if entry else label
         name = safe_name(addresses.file_name(location))
-        source = _from_web(expand(location), label, name, downloads, offline)
+        source, received = _from_web(expand(location), label, name, downloads, offline)
     else:
         path = _file(location, base)
         source = Source(
@@ -67,7 +68,9 @@ def fetch(
             f"{source.label}: The content is not what sha256 pins: its checksum is {found}. If the "
             "change is expected, put that under sha256."
         )
-    return replace(source, defaults=dict(entry.load), credit=entry.credit) if entry else source
+    if entry is None:
+        return source
+    return replace(source, defaults=dict(entry.load), credit=entry.credit_on(received))
 
 
 def keep(
@@ -153,14 +156,17 @@ def _read(path: Path, label: str) -> bytes:
         raise SourceError(f"{label}: {error}") from None
 
 
-def _from_web(url: str, label: str, name: str, downloads: Path, offline: bool) -> Source:
+def _from_web(
+    url: str, label: str, name: str, downloads: Path, offline: bool
+) -> tuple[Source, float]:
+    """Return the source, and when these bytes first came."""
     path = copy_path(downloads, url, name)
     copy = read_copy(path)
     if offline:
         if copy is None:
             raise SourceError(f"{label}: There is no copy to use. Run once without --offline.")
         warning = f"{label}: Offline, so the last good copy was used. It is {copy.age}."
-        return Source(copy.data, label, name, warnings=(warning,))
+        return Source(copy.data, label, name, warnings=(warning,)), float(copy.received)
     try:
         data, validators, warning = _download(url, copy)
     except DownloadError as error:
@@ -169,9 +175,11 @@ def _from_web(url: str, label: str, name: str, downloads: Path, offline: bool) -
         reset = f" If the provider means the change, delete {path} and run again."
         advice = (kept or "") + reset * error.may_be_intended
         raise DownloadError(problem, error.may_be_intended, advice) from None
-    validators = {**validators, "fetched": f"{time.time():.0f}"}
+    now = f"{time.time():.0f}"
+    received = copy.received if copy and copy.data == data else now
+    validators = {**validators, "fetched": now, "received": received}
     warnings = (f"{label}: {warning}",) if warning else ()
-    return Source(data, label, name, warnings=warnings, validators=validators)
+    return Source(data, label, name, warnings=warnings, validators=validators), float(received)
 
 
 def _download(url: str, copy: Copy | None) -> tuple[bytes, dict[str, str], str]:

@@ -1,0 +1,130 @@
+"""Whether a monitor is working: its last check, the next one, its sources and its channels."""
+
+from __future__ import annotations
+
+import datetime
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from epicycle.monitor import attempts, vintages
+from epicycle.monitor.history import History, format_time, stamp
+from epicycle.report.status import Banner, Level
+from epicycle.stage import words
+
+_OVERDUE = "A check is overdue"
+_RECENT_ALERTS, _RECENT = 50, datetime.timedelta(days=30)
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What `status --json` prints."""
+
+    name: str
+    ok: bool
+    """Whether the last check was good, and the next is not overdue."""
+    last_check: str | None
+    last_good: str | None
+    failures: int
+    error: str
+    results: dict[str, Any]
+    """The watched results, by STAGE.RESULT."""
+    active: dict[str, str]
+    """Each condition that holds, with the time since when."""
+    undelivered: int
+    vintages: int
+    bundle: str | None
+    """From the folder of the outputs."""
+    due: str | None
+    overdue: bool
+
+
+def summarise(history: History, now: datetime.datetime) -> Summary:
+    """Sum up the history, counting as failed the checks that died and have not been recorded."""
+    deadlines = history.get("due", {})
+    died = [attempts.started(marker) for marker in attempts.unrecorded(history)]
+    limit = stamp(now - datetime.timedelta(seconds=deadlines.get("timeout", 3600) + 60))
+    running = bool(died) and died[-1] >= limit and attempts.is_locked(history.folder)
+    died = died[:-1] if running else died
+    last = history.row("SELECT at, error FROM checks ORDER BY id DESC LIMIT 1")
+    at, error = (died[-1], attempts.UNFINISHED) if died else last or (None, "")
+    overdue = stamp(now) > deadlines.get("overdue", "9")
+    return Summary(
+        history.get("name"),
+        at is not None and not error and not overdue,
+        at,
+        history.get("last_good"),
+        history.get("failures", 0) + len(died),
+        error,
+        history.get("results", {}),
+        {name: at for kind in history.get("active", {}).values() for name, at in kind.items()},
+        history.rows("SELECT count(DISTINCT alert) FROM deliveries WHERE sent IS NULL")[0][0],
+        history.last("vintages"),
+        history.get("bundle"),
+        deadlines.get("due"),
+        overdue,
+    )
+
+
+def banner(history: History, summary: Summary, now: datetime.datetime) -> Banner:
+    """Put the worst thing first, as a headline, and list all that needs attention."""
+    late = (
+        f"The check that was due at {format_time(summary.due or '')} has not been made, or has not "
+        "ended. See that the monitor is running. If you run it less often, say so under schedule."
+    )
+    serious = {_OVERDUE: [late] * summary.overdue, "The last check failed": _failure(summary)}
+    minor = {
+        "A source cannot be read": [each["text"] for each in history.get("unread", {}).values()],
+        "Data are stale": _stale(history, summary),
+        "Notices have not been sent": _undelivered(history, summary, now),
+        "An alert cannot be judged": history.get("problems", []),
+        "No check has ended yet": [""] * (summary.last_check is None),
+    }
+    found = {headline: each for headline, each in (serious | minor).items() if each}
+    level: Level = "bad" if any(serious.values()) else "warning" if found else "good"
+    good = summary.last_good
+    line = f"The last good check was at {format_time(good)}." if good else "No check was good yet."
+    if summary.due and not summary.overdue:
+        line += f" The next is due by {format_time(summary.due)}."
+    return Banner(
+        level,
+        next(iter(found), "The monitor is working"),
+        [line],
+        [sentence for each in found.values() for sentence in each if sentence],
+        None if summary.overdue else history.get("due", {}).get("overdue"),
+        (_OVERDUE, late),
+    )
+
+
+def _failure(summary: Summary) -> list[str]:
+    if not (summary.error and summary.last_check):
+        return []
+    return [
+        f"The check at {format_time(summary.last_check)} failed"
+        + (f", as {summary.failures:,} in a row have" if summary.failures > 1 else "")
+        + f". {summary.error}"
+        + (" What follows is from the last good data." if summary.bundle else "")
+    ]
+
+
+def _stale(history: History, summary: Summary) -> list[str]:
+    sentences = []
+    for stage in history.get("sources", []):
+        if f"stale data in {stage}" in summary.active and (row := vintages.current(history, stage)):
+            about = json.loads(row["source"])
+            name = (about["credit"] or {}).get("title") or about["file_name"]
+            end = f": its latest value is at {row['last_time']}" if row["last_time"] else ""
+            sentences.append(f"{name} is stale{end}.")
+    return sentences
+
+
+def _undelivered(history: History, summary: Summary, now: datetime.datetime) -> list[str]:
+    query = "SELECT count(*) FROM deliveries WHERE alert > ? AND error != '' AND sent > ?"
+    first, since = history.last("alerts") - _RECENT_ALERTS, stamp(now - _RECENT)
+    counts = {
+        "could not be sent yet. Later checks try again": summary.undelivered,
+        "had to be given up in the last month. See the alerts": history.rows(query, first, since)[
+            0
+        ][0],
+    }
+    return [f"{words.count(n, 'notice')} {fate}." for fate, n in counts.items() if n]

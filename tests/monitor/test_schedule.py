@@ -1,0 +1,32 @@
+import datetime
+
+import pytest
+
+
+@pytest.mark.parametrize(
+    ("keys", "served", "due", "grace"),
+    [
+        ("", False, "2025-01-11T09:00", 30),
+        ("schedule: {every: 10 minutes}", False, "2025-01-10T09:10", 10),
+        ("schedule: {cron: '0 12 * * *'}\ntimeout: 2 hours", True, "2025-01-10T12:00", 120),
+        ("schedule: {cron: '0 12 * * *'}", False, "2025-01-11T09:00", 30),
+        ("schedule: {cron: '0 7 * * 1-5', timezone: Asia/Tokyo}", True, "2025-01-12T22:00", 30),
+    ],
+)
+def test_a_check_is_overdue_some_time_after_it_was_due(watch, keys, served, due, grace):
+    watch.monitor(keys)
+    watch.check(served=served)
+    due = f"{due}:00+00:00"
+    watch.now = datetime.datetime.fromisoformat(due) + datetime.timedelta(minutes=grace)
+    summary, banner = watch.status()
+    assert (summary.due, summary.ok, banner.headline) == (due, True, "The monitor is working")
+    assert f'data-deadline="{watch.now.isoformat()}"' in watch.page
+    watch.now += datetime.timedelta(seconds=1)
+    summary, banner = watch.status()
+    assert (summary.overdue, summary.ok, banner.headline) == (True, False, "A check is overdue")
+
+
+def test_with_no_schedule_the_users_own_rhythm_is_learnt(watch):
+    watch.check()
+    watch.check(days=7)
+    assert watch.status()[0].due == "2025-01-24T09:00:00+00:00"
