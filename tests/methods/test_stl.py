@@ -37,3 +37,10 @@ def test_strength_tells_a_season_from_noise_and_rounding():
     assert seasonal_strength(seasonal_series(120, 12), 12) > 0.9
     assert seasonal_strength(np.random.default_rng(1).normal(size=120), 12) < 0.4
     assert seasonal_strength(np.full(48, 0.1), 12) == 0
+
+
+def test_robust_stl_gives_the_numbers_of_r_despite_an_extra_zero():
+    y, rows = AIRLINE + np.log(10) * (np.arange(144) == 69), [0, 69, 143]
+    parts = stl(y, 12, robust=True)
+    expected = [4.8086505, 5.5191574, 6.2025481, -0.0785819, -0.0726088, -0.1123006]
+    assert [*parts.trend[rows], *parts.seasonal[rows]] == pytest.approx(expected, abs=1e-3)

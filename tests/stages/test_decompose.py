@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 from support import ROOT, monthly, numbered
@@ -126,7 +127,11 @@ def test_the_unit_changes_no_strength(stage, factor):
         ({}, numbered(AIRLINE), "Set season"),
         ({"mode": "multiplicative"}, monthly(AIRLINE - 112), "is 0 at 2000-01.*mode: additive"),
         ({"season": 4}, make_series(np.sqrt(np.arange(144.0)), AIRLINE), "uneven.*resample"),
-        ({}, monthly(np.where(np.arange(144) % 12 == 3, np.nan, AIRLINE)), "harmonic_fit"),
+        (
+            {},
+            monthly(np.where(np.arange(144) % 12 == 3, np.nan, AIRLINE)),
+            "for April.*harmonic_fit",
+        ),
     ],
 )
 def test_refusals(keys, series, words):
@@ -137,3 +142,52 @@ def test_refusals(keys, series, words):
 def test_a_fractional_season_is_refused():
     with pytest.raises(ValidationError, match=r"365\.25.*harmonic_fit"):
         Decompose(season=365.25)
+
+
+def sampled(rule, values):
+    return make_series(
+        pd.date_range("2001-01-01", periods=len(values), freq=rule).to_numpy(), values
+    )
+
+
+@pytest.mark.parametrize("method", ["classical", "stl"])
+def test_forty_years_of_weeks_keep_their_place_in_the_year(method):
+    truth = 10 * np.cos(2 * np.pi * (7 * np.arange(2191) + 6 - 196) / 365.25)
+    series = sampled("W", truth[:2087] + 0.3 * np.random.default_rng(0).normal(size=2087))
+    output = Decompose(method=method).run(series)
+    assert output.tables["components"]["seasonal"] == pytest.approx(truth[:2087], abs=1)
+    assert "July" in output.findings[0].split("lowest")[0]
+    later = output.sides["adjusted"].operation.baseline(series.axis.after(104), series)
+    assert later == pytest.approx(truth[2087:], abs=1)
+
+
+def test_hours_have_a_week_if_their_days_differ():
+    hours = np.arange(168 * 5)
+    day = 5 * np.cos(2 * np.pi * (hours - 14) / 24) + 0.01 * np.random.default_rng(0).normal(
+        size=840
+    )
+    assert (
+        "daily pattern of value is highest for hour 14"
+        in (Decompose().run(sampled("h", day)).findings[0])
+    )
+    output = Decompose().run(sampled("h", day + 3 * (hours // 24 % 7 == 5)))
+    assert "weekly pattern of value is highest for Saturday 14:00" in output.findings[0]
+    assert output.results["seasonal_strength"] > 0.999
+
+
+def test_an_outlier_is_named_and_robust_stl_is_not_bent_by_it():
+    y = AIRLINE * np.where(np.arange(144) == 69, 10, 1)
+    keys = {"method": "stl", "mode": "multiplicative"}
+    clean, bent = (Decompose(**keys).run(monthly(each)) for each in (AIRLINE, y))
+    robust = Decompose(**keys, robust=True).run(monthly(y))
+    assert robust.sides["trend"].values == pytest.approx(clean.sides["trend"].values, rel=0.03)
+    assert "the largest is at 2005-10" in robust.notes[0]
+    assert "2005-10" in bent.warnings[0]
+    assert not clean.warnings
+
+
+@pytest.mark.parametrize("method", ["classical", "stl"])
+def test_no_trend_is_invented_in_a_long_gap(method):
+    output = Decompose(method=method).run(monthly(np.r_[AIRLINE[:50], [np.nan] * 40, AIRLINE[90:]]))
+    assert np.isnan(output.tables["components"]["trend"][52:88]).all()
+    assert "empty in 1 long gap" in output.warnings[0]

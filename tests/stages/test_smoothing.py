@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from pydantic import ValidationError
 from support import ROOT, monthly, numbered
@@ -140,7 +141,13 @@ def test_zeros_rule_out_a_multiplicative_season(method):
         (NILE[:2], {"method": "ses"}, "at least 3 values"),
         (NILE[:4], {}, "at least 5 values"),
         (NILE[:9], {"method": "double_moving_average", "window": 5}, "Shorten window"),
-        (numbered([1, 2, np.nan, 4, 5, 6]), {}, "gaps .* Use arima or kalman, or fill"),
+        (numbered([1, 2, np.nan, 4, 5, 6]), {"method": "ses"}, "gaps .* Use ets, theta, arima"),
+        (numbered(np.resize([1, 2, np.nan], 40)), {}, "32.5% of the values are missing"),
+        (
+            monthly(np.resize([1, 2, *[np.nan] * 2, *range(8)], 60)),
+            {},
+            "no value for March to April",
+        ),
         (make_series(np.arange(9.0) ** 1.5, np.arange(9.0)), {}, "uneven.*resample"),
     ],
 )
@@ -200,3 +207,70 @@ def test_awkward_series_give_a_forecast_or_a_message(method):
                 assert n < 24
                 continue
             assert np.isfinite(prediction.limits(0.95)).all()
+
+
+def sampled(rule, values):
+    return make_series(
+        pd.date_range("2001-01-01", periods=len(values), freq=rule).to_numpy(), values
+    )
+
+
+@pytest.mark.parametrize("method", ["holt_winters", "ets", "theta"])
+@pytest.mark.parametrize(
+    ("rule", "period", "seasons"),
+    [
+        ("W", 365.25 / 7, 4),
+        ("W", 365.25 / 7, 40),
+        ("10D", 36.525, 9),
+        ("15min", 96, 6),
+        ("B", 5, 30),
+    ],
+)
+def test_every_calendar_has_its_season_by_default(method, rule, period, seasons):
+    n, ahead = round(period * seasons), round(period)
+    truth = 50 + 20 * np.cos(2 * np.pi * np.arange(n + ahead) / period)
+    y = truth[:n] + np.random.default_rng(0).normal(size=n)
+    output = smooth(sampled(rule, y), method=method)
+    errors = output.value.ahead(ahead).centre - truth[n:]
+    assert np.sqrt(np.mean(errors**2)) < (2.5 if method == "holt_winters" else 1.1)
+    assert not np.isnan(output.value.fitted[ahead + 1 :]).any()
+
+
+@pytest.mark.parametrize("method", ["ets", "theta"])
+def test_hours_have_a_day_and_a_week(method):
+    hours = np.arange(168 * 7)
+    truth = 30 + 5 * np.cos(2 * np.pi * hours / 24) - 8.0 * (hours // 24 % 7 > 4)
+    y = truth[:-168] + 0.5 * np.random.default_rng(0).normal(size=168 * 6)
+    output = smooth(sampled("h", y), method=method)
+    assert np.abs(output.value.ahead(168).centre - truth[-168:]).mean() < 0.4
+    assert "a week (168 steps)" in output.method
+
+
+def test_a_season_that_is_not_found_and_a_year_that_is_not_modelled_are_named():
+    noise = np.random.default_rng(0).normal(size=1200)
+    assert "a year (52 steps) was considered" in smooth(sampled("W", noise[:300])).notes[0]
+    annual = noise + 5 * np.cos(2 * np.pi * np.arange(1200) / 365.25)
+    assert "annual cycle" in smooth(sampled("D", annual), method="theta").warnings[0]
+    assert not smooth(sampled("D", noise), method="theta").warnings
+
+
+@pytest.mark.parametrize("method", ["ets", "theta"])
+def test_a_few_gaps_hardly_move_the_forecast(method):
+    holed = AIRLINE.values.copy()
+    holed[[1, 30, 31, 77, 120]] = np.nan
+    whole, output = (smooth(monthly(y), method=method) for y in (AIRLINE.values, holed))
+    for p in (0.5, 0.9):
+        found, expected = (each.value.ahead(12).quantile(p) for each in (output, whole))
+        np.testing.assert_allclose(found, expected, rtol=0.03)
+    assert output.results["rmse"] == pytest.approx(whole.results["rmse"], rel=0.15)
+
+
+def test_theta_adds_a_season_where_zero_is_arbitrary():
+    months = np.arange(145)
+    truth = 10.5 - 9 * np.cos(2 * np.pi * months / 12)
+    y = np.maximum(truth + 0.9 * np.random.default_rng(0).normal(size=145), 0.1)
+    y[132] = 3.5  # A mild January, twice the usual.
+    forecast = smooth(monthly(y[:133]), method="theta").value.ahead(12).centre
+    assert forecast == pytest.approx(truth[133:], abs=1.5)
+    in_degrees = monthly(AIRLINE.values, unit="°C")
+    assert not smooth(in_degrees, method="theta").value.smoother.weights.multiplicative

@@ -33,9 +33,10 @@ def centred_mean(y: Floats, season: int) -> Floats:
 
 
 def classical(y: Floats, season: int, multiplicative: bool = False) -> Components:
-    """Decompose two seasons or more, with a value at each place, as R's `decompose` does.
+    """Decompose two seasons or more as R's `decompose` does.
 
-    Gaps are filled for the moving average, which is NaN where they are most of its values.
+    Gaps are filled for the moving average, which is NaN where they are most of its values. A
+    place in the season that has no value is interpolated: the caller must judge if that is fair.
     """
     remove, gaps = np.divide if multiplicative else np.subtract, np.isnan(y)
     filled = y
@@ -53,6 +54,9 @@ def classical(y: Floats, season: int, multiplicative: bool = False) -> Component
         rows = np.flatnonzero(~np.isnan(average))
         level = np.interp(np.arange(len(y)), rows, average[rows])
         indices = np.where(np.isnan(indices), means_by_place(remove(y, level), season), indices)
+    if (unseen := np.isnan(indices)).any():
+        places = np.arange(season)
+        indices = np.interp(places, places[~unseen], indices[~unseen], period=season)
     seasonal = np.resize(remove(indices, indices.mean()), len(y))
     return Components(trend, seasonal, remove(detrended, seasonal))
 

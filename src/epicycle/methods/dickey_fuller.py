@@ -55,7 +55,8 @@ def _regression(y: Floats, rows: Ints, lags: int, trend: bool) -> Floats:
 
     It is built block by block, so the whole table is never held.
     """
-    change, factor = np.diff(y), np.zeros((0, lags + 3 + trend))
+    change = np.diff(y)
+    factor: Floats = np.zeros((0, lags + 3 + trend))
     for block in np.array_split(rows, -(-len(rows) // _BLOCK)):
         fixed = [np.ones(len(block)), block / len(y)][: 1 + trend]
         earlier = change[block[:, None] - np.arange(1, lags + 1)]

@@ -8,19 +8,26 @@ from __future__ import annotations
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.decomposition import Components, fill_seasonally, strength
+from epicycle.methods.decomposition import Components, fill_seasonally, mostly_gaps, strength
 
 SEASONAL_WINDOW = 11
 """The seasons over which STL smooths the seasonal pattern."""
 
 
-def stl(y: Floats, season: int) -> Components:
-    """Decompose two seasons or more. Gaps are filled from the fit, and stay in the remainder."""
+def stl(y: Floats, season: int, robust: bool = False) -> Components:
+    """Decompose two seasons or more. With `robust`, outliers get little or no weight.
+
+    Gaps are filled from the fit itself, and stay gaps in the remainder; long ones, in the trend.
+    """
     gaps = np.isnan(y)
     filled = fill_seasonally(y, season)
-    for _ in range(5 if gaps.any() else 1):
-        trend, seasonal = _stl(filled, season)
+    for _ in range(3 if robust else 5):
+        trend, seasonal = _stl(filled, season, robust)
+        moved = (trend + seasonal - filled)[gaps]
         filled = np.where(gaps, trend + seasonal, y)
+        if not gaps.any() or np.std(moved) < 0.1 * np.nanstd(y - trend - seasonal):
+            break
+    trend[mostly_gaps(gaps, 2 * season)] = np.nan
     return Components(trend, seasonal, y - trend - seasonal)
 
 
@@ -32,7 +39,7 @@ def seasonal_strength(y: Floats, season: int) -> float:
     return strength(parts.seasonal, parts.remainder)
 
 
-def _stl(y: Floats, season: int) -> tuple[Floats, Floats]:
+def _stl(y: Floats, season: int, robust: bool) -> tuple[Floats, Floats]:
     from statsmodels.tsa.seasonal import STL
 
     windows = {
@@ -42,5 +49,6 @@ def _stl(y: Floats, season: int) -> tuple[Floats, Floats]:
         "low_pass": (season + 1) | 1,
     }
     jumps = {f"{name}_jump": -(-window // 10) for name, window in windows.items()}
-    fit = STL(y, season, seasonal_deg=0, **windows, **jumps).fit(inner_iter=2, outer_iter=0)
+    model = STL(y, season, seasonal_deg=0, robust=robust, **windows, **jumps)
+    fit = model.fit(inner_iter=1 if robust else 2, outer_iter=15 if robust else 0)
     return np.array(fit.trend), np.array(fit.seasonal)

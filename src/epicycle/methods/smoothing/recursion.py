@@ -8,7 +8,8 @@ Exponential Smoothing, with q = level + phi * slope, s the seasonal value due an
     level = q + alpha * u,    slope = phi * slope + beta * u,    s = s + gamma * v
 
 A state is the array (level, slope, s[1], ..., s[m]), with s[1] the next one due. A smoother
-without a season has one seasonal value, 0, and one without a trend has a slope of 0.
+without a season has one seasonal value, 0, and one without a trend has a slope of 0. At a gap
+in y, a NaN, the error is 0.
 """
 
 from __future__ import annotations
@@ -71,7 +72,7 @@ def smooth(y: Floats, weights: Weights, start: Floats) -> States:
         for value, s in steps:
             slope *= phi
             q = level + slope
-            error = value - q * s
+            error = value - q * s if value == value else 0.0
             u = error / s if s else np.nan
             level = q + alpha * u
             slope += beta * u
@@ -82,7 +83,7 @@ def smooth(y: Floats, weights: Weights, start: Floats) -> States:
         for value, s in steps:
             slope *= phi
             level += slope
-            error = value - level - s
+            error = value - level - s if value == value else 0.0
             level += alpha * error
             slope += beta * error
             seasonal.append(s + gamma * error)
@@ -100,8 +101,10 @@ def _level_only(y: Floats, weights: Weights, start: Floats) -> States:
     seasonal = np.resize(start[2:], n + len(start) - 2)
     plain = y / seasonal[:n] if weights.multiplicative else y - seasonal[:n]
     # Measured from the first level, a constant stays exact.
-    forcing = np.append(0.0, alpha * (plain - first) + (1 - alpha) * slope)
-    band = np.full((2, n + 1), alpha - 1, order="F")
+    gain = np.where(np.isnan(y), 0.0, alpha)
+    forcing = np.append(0.0, gain * np.where(gain, plain - first, 0.0) + (1 - gain) * slope)
+    band = np.zeros((2, n + 1), order="F")
+    band[1, :n] = gain - 1
     level = first + scipy.linalg.blas.dtbsv(1, band, forcing, lower=True, diag=True)
     base = level[:-1] + slope
     fitted = base * seasonal[:n] if weights.multiplicative else base + seasonal[:n]
@@ -118,7 +121,9 @@ def derivatives(
     far faster than k more passes would take. It does not cover `weights.winters`.
     """
     n, m = len(y), len(states.seasonal) - len(y)
-    alpha, beta, gamma, phi = weights.alpha, weights.beta, weights.gamma, weights.phi
+    known, phi = ~np.isnan(y), weights.phi
+    alpha, beta, gamma = weights.alpha * known, weights.beta * known, weights.gamma * known
+    y = np.where(known, y, states.fitted)
     slope, s, error = states.slope[:-1], states.seasonal[:n], y - states.fitted
     q = states.level[:-1] + phi * slope
     if weights.multiplicative:

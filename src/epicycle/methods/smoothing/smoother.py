@@ -96,20 +96,21 @@ class Fit:
 
 
 def scaled_errors(y: Floats, fitted: Floats, relative: bool) -> Floats:
-    """Return errors whose sum of squares orders fits as their likelihood does."""
-    if not relative:
-        return y - fitted
-    return np.asarray((y / fitted - 1) * np.exp(np.log(fitted).mean()))
+    """Return errors whose sum of squares orders fits as their likelihood does; 0 at a gap."""
+    known = y == y
+    errors = (y / fitted - 1) * np.exp(np.log(fitted[known]).mean()) if relative else y - fitted
+    return np.where(known, errors, 0.0)
 
 
 def rounding_error(y: Floats) -> float:
     """Return the size below which an error is rounding, so that exact fits tie."""
-    return float(max(1e-9 * np.std(y), 1e-14 * np.abs(y).max())) or 1.0
+    return float(max(1e-9 * np.nanstd(y), 1e-14 * np.nanmax(np.abs(y)))) or 1.0
 
 
 def line(y: Floats) -> tuple[float, float]:
     """Return the intercept and the slope of the least-squares line against 1, 2, ..."""
-    middle = (len(y) + 1) / 2
-    t, mean = np.arange(1, len(y) + 1) - middle, float(y.mean())
-    slope = float(t @ (y - mean) / (t @ t))
+    rows = np.flatnonzero(~np.isnan(y))
+    middle, mean = float(rows.mean()) + 1, float(y[rows].mean())
+    t = rows + 1 - middle
+    slope = float(t @ (y[rows] - mean) / (t @ t))
     return mean - slope * middle, slope

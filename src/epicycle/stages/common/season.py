@@ -7,6 +7,8 @@ from typing import Annotated, Any, TypeAlias
 import numpy as np
 from pydantic import BeforeValidator
 
+from epicycle.arrays import Ints
+from epicycle.methods.decomposition import whole_season_rows
 from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.stage import AnalysisError, Series, words
 from epicycle.stages.common.calendar import cycle_name, place_names
@@ -16,6 +18,8 @@ DESCRIPTION = (
     "day of shorter steps."
 )
 OPTIONAL = f"{DESCRIPTION} 1 means none."
+MAX_DEFAULT = 10_080
+"""The longest season that is taken unasked: a week of minutes."""
 STRICT = 0.001
 """The p-value below which a long season counts as present."""
 
@@ -64,18 +68,41 @@ def weekly_season(series: Series, given: int | None) -> int | None:
     return None if unobserved(series, 7 * day) else 7 * day
 
 
-def unobserved(series: Series, season: int) -> str:
-    """Name the parts of the season that never have a value ("October to April"), if any."""
-    empty = np.bincount(np.flatnonzero(series.present) % season, minlength=season) == 0
-    if not empty.any():
+def whole_season(series: Series, given: int | None) -> tuple[int | None, Ints]:
+    """Return the season for a method that counts whole steps, and the rows on which it holds.
+
+    By default that is the week where it adds to the day. A year of 52.18 weeks becomes 52, with
+    one row in 292 skipped so that it does not drift.
+    """
+    exact = weekly_season(series, given) or exact_season(series, given)
+    if given is None and exact and exact < min(1.02 * int(exact), MAX_DEFAULT + 1):
+        return int(exact), whole_season_rows(len(series), exact)
+    return season_or_none(series, given), np.arange(len(series))
+
+
+def unobserved(series: Series, season: int, rows: Ints | None = None, *, least: int = 1) -> str:
+    """Name the parts of the season that never have a value ("October to April"), if any.
+
+    Only these `rows` count, and only parts of at `least` so many steps.
+    """
+    rows = np.arange(len(series)) if rows is None else rows
+    empty = np.bincount(np.flatnonzero(series.present[rows]) % season, minlength=season) == 0
+    seen = int(np.argmin(empty))
+    edges = np.flatnonzero(np.diff(np.r_[np.roll(empty, -seen), False])).reshape(-1, 2) + seen
+    if not (edges := edges[edges[:, 1] - edges[:, 0] >= least]).size:
         return ""
-    names, seen = place_names(series.axis, season), int(np.argmin(empty))
-    edges = np.flatnonzero(np.diff(np.r_[np.roll(empty, -seen), False])) + seen
-    runs = [
+    names = place_names(series.axis[rows[:1]], season)
+    parts = [
         " to ".join(dict.fromkeys([names[(start + 1) % season], names[end % season]]))
-        for start, end in edges.reshape(-1, 2)
+        for start, end in edges
     ]
-    return words.listing(runs if len(runs) < 5 else [*runs[:3], f"{len(runs) - 3} other parts"])
+    return words.listing(parts if len(parts) < 5 else [*parts[:3], f"{len(parts) - 3} other parts"])
+
+
+def season_length(series: Series, season: int) -> str:
+    """Word a season: "a year (52 steps)", "7 steps"."""
+    cycle = cycle_name(series.axis, season)
+    return f"a {cycle} ({season:,} steps)" if cycle else f"{season:,} steps"
 
 
 def required_season(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from epicycle.arrays import Ints
 from epicycle.methods.decomposition import Components
 from epicycle.stage import Figure, Line, Panel, Rule, Series, views
 from epicycle.stages.common.calendar import first_place
@@ -12,10 +13,11 @@ from epicycle.stages.common.text import with_unit
 MAX_SEASONS_SHOWN = 40
 
 
-def seasonal_plot(series: Series, season: int, names: list[str]) -> Figure:
-    first = first_place(series.axis, season) or 0
-    after = -(first + len(series)) % season
-    table = np.r_[np.full(first, np.nan), series.values, np.full(after, np.nan)].reshape(-1, season)
+def seasonal_plot(series: Series, rows: Ints, names: list[str]) -> Figure:
+    season, values = len(names), series.values[rows]
+    first = first_place(series.axis[rows], season) or 0
+    after = -(first + len(rows)) % season
+    table = np.r_[np.full(first, np.nan), values, np.full(after, np.nan)].reshape(-1, season)
     places, shown = np.arange(1, season + 1), table[-MAX_SEASONS_SHOWN:]
     layers = [
         Line(places, row, "" if k else "Earlier seasons", "muted")

@@ -17,7 +17,7 @@ MAX_TRIALS = 100
 class ComponentsRemoved(Baseline):
     """The season was removed, and perhaps the trend. Both have a value for each parent's row."""
 
-    season: int
+    season: float
     seasonal: Floats
     trend: Floats | None = None
 
@@ -27,20 +27,20 @@ class ComponentsRemoved(Baseline):
         seasons = np.ceil(np.maximum(rows - last, 0) / season) + np.floor(
             np.minimum(rows, 0) / season
         )
-        around = np.r_[self.seasonal[season - 1], self.seasonal]
+        around = np.r_[self.seasonal[round(season) - 1], self.seasonal]
         seasonal = np.interp(rows - season * seasons, np.arange(-1, last + 1), around)
         if self.trend is None:
             return seasonal
         if self.multiplicative:
-            return seasonal * np.exp(_extrapolated(np.log(self.trend), rows, season))
-        return seasonal + _extrapolated(self.trend, rows, season)
+            return seasonal * np.exp(_extrapolated(np.log(self.trend), rows, round(season)))
+        return seasonal + _extrapolated(self.trend, rows, round(season))
 
     def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
         whole = super().undo(prediction, when, parent)
         if self.trend is None:
             return whole
         trend = np.log(self.trend) if self.multiplicative else self.trend
-        errors = _extrapolation_errors(trend, parent.axis.rows(when.times), self.season)
+        errors = _extrapolation_errors(trend, parent.axis.rows(when.times), round(self.season))
         return whole.widen(errors * whole.centre[:, None] if self.multiplicative else errors)
 
 

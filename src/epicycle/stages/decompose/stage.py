@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from epicycle.arrays import Ints
 from epicycle.methods.decomposition import Components, classical, strength
 from epicycle.methods.rounding import negligible
 from epicycle.methods.stl import SEASONAL_WINDOW, stl
@@ -39,17 +40,26 @@ class Decompose(Stage):
     mode: Literal["additive", "multiplicative"] = key(
         "additive", "Whether the parts add up, or multiply as when swings grow with the level."
     )
-    season: _season.Season = key(None, _season.DESCRIPTION, ge=2)
+    season: _season.Season = key(
+        None, f"{_season.DESCRIPTION} That day becomes a week if weekdays differ.", ge=2
+    )
+    robust: bool = key(
+        False, "Keep outliers out of the trend and the season, and in the remainder.", only=("stl",)
+    )
 
     def run(self, series: Series, context: Context = Context()) -> Output:
-        season = _season.required_season(series, self.season, "decompose")
-        parts = self._split(series, season)
-        sides = self._sides(series, parts, season)
+        whole, rows = _season.whole_season(series, self.season)
+        season = _season.required_season(series, whole or self.season, "decompose")
+        if len(rows) < 2 * season:
+            rows = np.arange(len(series))
+        parts = self._split(series, season, rows)
+        exact = len(rows) < len(series) and _season.exact_season(series, None)
+        sides = self._sides(series, parts, exact or season)
         if context.refitting:
             return Output(sides=sides)
         times = series.axis.times
         strengths = self._strengths(series, parts)
-        names = place_names(series.axis, season)
+        names = place_names(series.axis[rows], season)
         return Output(
             sides=sides,
             results={"seasonal_strength": strengths[0], "trend_strength": strengths[1]},
@@ -63,26 +73,18 @@ class Decompose(Stage):
             },
             figures=[
                 figures.components_plot(series, parts, self._ratio),
-                figures.seasonal_plot(series, season, names),
+                figures.seasonal_plot(series, rows, names),
             ],
-            findings=text.findings(series, parts, names, strengths[0], self._ratio),
-            warnings=[
-                f"The record spans only {len(series) / season:.2g} seasons, so much of the noise "
-                "passes for the season."
-            ]
-            * (len(series) < 4 * season),
-            notes=[
-                "A forecast from the adjusted series repeats the last season. One from the "
-                "remainder also continues the trend's last slope, and its limits allow for how "
-                "far that went astray in the past. Forecasts from the trend or "
-                "the season are of that part alone."
-            ],
-            method=f"The series was split into {self.mode} trend, season ({season} steps) and "
+            findings=text.findings(series, parts, rows, names, strengths[0], self._ratio),
+            warnings=text.warnings(series, parts, season, self._ratio, self.robust),
+            notes=text.notes(series, parts, self._ratio, self.robust),
+            method=f"The series was split into {self.mode} trend, season "
+            f"({season} steps) and remainder by "
             + (
-                f"remainder by STL with a seasonal window of {SEASONAL_WINDOW}"
+                f"{'robust ' * self.robust}STL with a seasonal window of {SEASONAL_WINDOW}"
                 f"{', on its logarithms' if self._ratio else ''} (Cleveland et al. 1990)."
                 if self.method == "stl"
-                else "remainder by centred moving averages (Makridakis et al. 1998)."
+                else "centred moving averages (Makridakis et al. 1998)."
             ),
             references=[text.REFERENCES[self.method]],
         )
@@ -91,23 +93,31 @@ class Decompose(Stage):
     def _ratio(self) -> bool:
         return self.mode == "multiplicative"
 
-    def _split(self, series: Series, season: int) -> Components:
+    def _split(self, series: Series, season: int, rows: Ints) -> Components:
+        """Decompose these rows, and interpolate the trend and the season at any others."""
         y = series.values
         if self._ratio:
             _season.require_positive(series)
-        if len(np.unique(np.flatnonzero(series.present) % season)) < season:
+        if never := _season.unobserved(series, season, rows):
             raise AnalysisError(
-                f"Some of the season's {season} steps are missing every time, so the season "
-                "cannot be measured there. Use harmonic_fit, which fits a smooth one."
+                f"{series.name} has no value for {never}, so the season cannot be measured there. "
+                "Use harmonic_fit, which fits a smooth one."
             )
         if self.method == "classical":
-            return classical(y, season, self._ratio)
-        if not self._ratio:
-            return stl(y, season)
-        logs = stl(np.log(y), season)
-        return Components(np.exp(logs.trend), np.exp(logs.seasonal), np.exp(logs.remainder))
+            parts = classical(y[rows], season, self._ratio)
+        else:
+            parts = stl(np.log(y[rows]) if self._ratio else y[rows], season, self.robust)
+            if self._ratio:
+                parts = Components(*np.exp([parts.trend, parts.seasonal, parts.remainder]))
+        if len(rows) == len(y):
+            return parts
+        trend, seasonal = (
+            np.interp(np.arange(len(y)), rows, each) for each in (parts.trend, parts.seasonal)
+        )
+        rest = y / trend / seasonal if self._ratio else y - trend - seasonal
+        return Components(trend, seasonal, rest)
 
-    def _sides(self, series: Series, parts: Components, season: int) -> dict[str, Series]:
+    def _sides(self, series: Series, parts: Components, season: float) -> dict[str, Series]:
         ratio, name = self._ratio, series.name
         unit = "" if ratio else series.unit
         return {

@@ -1,12 +1,19 @@
-"""The decompose stage's findings and references."""
+"""The decompose stage's findings, warnings and references."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from epicycle.methods.decomposition import Components
+from epicycle.arrays import Floats, Ints
+from epicycle.methods.decomposition import Components, means_by_place
 from epicycle.stage import Series, words
+from epicycle.stages.common.calendar import cycle_name
+from epicycle.stages.common.text import when
 
+NO_WEIGHT = 6.0
+"""The remainder, in median sizes, beyond which robust STL ignores a value."""
+GROSS = 15.0
+"""The same for a warning: ten standard deviations of normal noise."""
 REFERENCES = {
     "classical": "Makridakis, S., Wheelwright, S. C. and Hyndman, R. J. (1998). Forecasting: "
     "Methods and Applications, 3rd edition. Wiley.",
@@ -17,12 +24,17 @@ REFERENCES = {
 
 
 def findings(
-    series: Series, parts: Components, names: list[str], share: float, multiplicative: bool
+    series: Series,
+    parts: Components,
+    rows: Ints,
+    names: list[str],
+    share: float,
+    multiplicative: bool,
 ) -> list[str]:
     if series.constant:
         return [f"The series {series.name} is constant: it has no trend and no season."]
     season, axis = len(names), series.axis
-    means = np.array([parts.seasonal[place::season].mean() for place in range(season)])
+    means = means_by_place(parts.seasonal[rows], season)
 
     def say(place: int) -> str:
         if multiplicative:
@@ -32,14 +44,63 @@ def findings(
         return f"{names[place]} ({size} {side} the trend)"
 
     first, last = (
-        f"{words.number(parts.trend[row], series.unit)} at {axis.label(axis.times[row])}"
-        for row in np.flatnonzero(~np.isnan(parts.trend))[[0, -1]]
+        f"{words.number(parts.trend[row], series.unit)} at {when(axis, axis.times[row])}"
+        for row in np.flatnonzero(~np.isnan(parts.trend))[[0, -1]][:: axis.direction]
     )
     pattern = f"The series {series.name} has no seasonal pattern."
     if share > 0:
+        cycle = {"day": "daily", "week": "weekly"}.get(cycle_name(axis, season) or "", "seasonal")
         pattern = (
-            f"The season of {series.name} is highest for {say(int(means.argmax()))} and lowest "
-            f"for {say(int(means.argmin()))}. It explains {words.percent(share)} of the "
+            f"The {cycle} pattern of {series.name} is highest for {say(int(means.argmax()))} "
+            f"and lowest for {say(int(means.argmin()))}. It explains {words.percent(share)} of the "
             "variation about the trend."
         )
     return [pattern, f"The trend goes from {first} to {last}."]
+
+
+def warnings(
+    series: Series, parts: Components, season: int, multiplicative: bool, robust: bool
+) -> list[str]:
+    found, axis = [], series.axis
+    if len(series) < 4 * season:
+        found.append(
+            f"The record spans only {len(series) / season:.2g} seasons, so much of the noise "
+            "passes for the season."
+        )
+    known = np.flatnonzero(~np.isnan(parts.trend))
+    if holes := int(np.sum(np.diff(known) > 1)):
+        found.append(
+            f"The trend is left empty in {words.count(holes, 'long gap')}, and the season there "
+            "is that of the observed times."
+        )
+    distances = _distances(series, parts, multiplicative)
+    if not robust and distances.max() > GROSS:
+        found.append(
+            f"The value at {when(axis, axis.times[distances.argmax()])} lies far from the trend "
+            "and the season. If it is an outlier it distorts both: use method: stl with robust: "
+            "true, or leave it out with a transform stage (method: omit)."
+        )
+    return found
+
+
+def notes(series: Series, parts: Components, multiplicative: bool, robust: bool) -> list[str]:
+    found, axis = [], series.axis
+    if robust and (distances := _distances(series, parts, multiplicative)).max() > NO_WEIGHT:
+        count = words.count(int(np.sum(distances > NO_WEIGHT)), "outlier")
+        furthest = when(axis, axis.times[distances.argmax()])
+        found.append(f"The robust fit gave no weight to {count}; the largest is at {furthest}.")
+    return [
+        *found,
+        "A forecast from the adjusted series repeats the last season. One from the remainder also "
+        "extrapolates the trend, and its limits allow for the past errors of doing so. Forecasts "
+        "from the trend or the season are of that part alone.",
+    ]
+
+
+def _distances(series: Series, parts: Components, multiplicative: bool) -> Floats:
+    """Return each remainder's size over the median size; 0 at a gap, or if most fit exactly."""
+    sizes = np.abs(np.log(parts.remainder) if multiplicative else parts.remainder)
+    median = np.nanmedian(sizes)
+    if median <= 1e-9 * (1.0 if multiplicative else np.nanmax(np.abs(series.values))):
+        return np.zeros(len(sizes))
+    return np.nan_to_num(sizes / median)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
@@ -13,11 +14,13 @@ from epicycle.methods.smoothing import ets, holt_winters, moving_average, theta
 from epicycle.methods.smoothing.smoother import Fit, Smoother
 from epicycle.series.operations import Power
 from epicycle.stage import AnalysisError, Series, Table, words
-from epicycle.stages.common.season import affordable_season, required_season
+from epicycle.stages.common.season import season_length
 from epicycle.stages.smoothing.model import MovingAverage, SmoothingModel
+from epicycle.stages.smoothing.sample import Sample, check_gaps, latest, seasonal_sample
 
 MAX_VALUES = 10_000
-"""ETS is fitted to at most this many of the latest values, or to ten seasons if that is more."""
+"""ETS is fitted to at most this many of the latest values, or to a few long seasons."""
+_ARBITRARY_ZERO = re.compile(r"(°|º|deg(rees?)?[ _]?)?(c|f|celsius|fahrenheit)|℃", re.IGNORECASE)
 _WEIGHTS = ("alpha", "beta", "gamma")
 
 
@@ -34,6 +37,8 @@ class Fitted:
     tables: Mapping[str, Table] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     multiplicative: bool = False
+    season: int = 1
+    """The season that was considered, whether or not the model has it."""
 
 
 def average(series: Series, window: int | None, double: bool) -> Fitted:
@@ -73,29 +78,35 @@ def average(series: Series, window: int | None, double: bool) -> Fitted:
 def simple(series: Series, choices: holt_winters.Choices, initial: int) -> Fitted:
     series.require("simple smoothing", at_least=max(3, initial))
     start = holt_winters.simple_start(series.values, initial)
-    return _classical(series, "simple exponential smoothing", "Brown 1963", start, choices[:1])
+    return _classical(
+        Sample.whole(series), "simple exponential smoothing", "Brown 1963", start, choices[:1]
+    )
 
 
 def holt(series: Series, choices: holt_winters.Choices) -> Fitted:
     series.require("Holt's method", at_least=4)
     start = holt_winters.holt_start(series.values)
-    return _classical(series, "Holt's method", "Holt 2004", start, choices[:2])
+    return _classical(Sample.whole(series), "Holt's method", "Holt 2004", start, choices[:2])
 
 
 def winters(
     series: Series, choices: holt_winters.Choices, season: int | None, mode: str | None
 ) -> Fitted:
-    m, mode = required_season(series, season, "Winters' method"), mode or "additive"
-    start = holt_winters.winters_start(series.values, m, mode == "multiplicative")
-    return _classical(series, f"Winters' {mode} method", "Winters 1960", start, choices)
+    sample = seasonal_sample(series, season, "Winters' method", required=True)
+    start = holt_winters.winters_start(sample.values, sample.season, mode == "multiplicative")
+    return _classical(
+        sample, f"Winters' {mode or 'additive'} method", "Winters 1960", start, choices
+    )
 
 
 def automatic(series: Series, season: int | None, mode: str | None) -> Fitted:
     series.require("ets", at_least=5)
-    m, caveats = _season(series, season, mode, "ets", extra=3)
-    y = series.values[-max(MAX_VALUES, 10 * m) :]
-    if len(y) < len(series):
-        caveats += (f"ETS was fitted to the latest {len(y):,} of the {len(series):,} values.",)
+    sample = seasonal_sample(series, season, "ets", required=mode is not None, extra=3)
+    m = sample.season
+    sample = check_gaps(
+        latest(sample, max(MAX_VALUES, min(10 * m, 3 * MAX_VALUES), 3 * m), "ETS"), "ets"
+    )
+    y = sample.values
     seasons = "N" if m == 1 else "NAM" if mode is None else mode[0].upper()
     candidates = ets.select(
         y, m, seasons, "AM" if mode == "multiplicative" or _has_true_zero(series) else "A"
@@ -115,32 +126,28 @@ def automatic(series: Series, season: int | None, mode: str | None) -> Fitted:
         },
     )
     return _result(
-        SmoothingModel(series, str(form), _padded(fit.states.fitted, series), fit.smoother),
+        sample,
+        str(form),
         fit,
         {**results, "model": str(form), "aicc": best.aicc},
         f"as {form}, fitted by maximum likelihood and chosen by AICc (Hyndman et al. 2002)",
         {"candidates": table},
-        caveats,
     )
 
 
 def theta_method(series: Series, season: int | None, mode: str | None) -> Fitted:
-    series.require("the Theta method", at_least=5)
-    y = series.values
-    m, caveats = _season(series, season, mode, "the Theta method", extra=1)
-    if mode is None and not theta.is_seasonal(y, m):
-        m = 1
-    mode = mode or ("multiplicative" if _has_true_zero(series) else "additive")
-    fit = theta.theta(y, m, mode == "multiplicative")
-    return _result(
-        SmoothingModel(series, "the Theta method", fit.states.fitted, fit.smoother),
-        fit,
-        {"alpha": fit.smoother.weights.alpha},
-        "by the Theta method (Assimakopoulos and Nikolopoulos 2000; Hyndman and Billah 2003)"
-        + (f", with a fixed {mode} season of {m} steps" if m > 1 else ""),
-        {},
-        caveats,
-    )
+    name = "the Theta method"
+    series.require(name, at_least=5)
+    sample = seasonal_sample(series, season, name, required=mode is not None, extra=1)
+    sample = check_gaps(latest(sample, len(series), name), name)
+    y = sample.values
+    m = sample.season if mode or theta.is_seasonal(y, sample.season) else 1
+    if m > 1 and mode is None and _has_true_zero(series):
+        fit = theta.likelier(y, m)
+    else:
+        fit = theta.theta(y, m, mode == "multiplicative")
+    how = f"by {name} (Assimakopoulos and Nikolopoulos 2000; Hyndman and Billah 2003)"
+    return _result(sample, name, fit, {"alpha": fit.smoother.weights.alpha}, how, {})
 
 
 def _error_model(y: Floats, trend: bool) -> Smoother:
@@ -153,14 +160,14 @@ def _error_model(y: Floats, trend: bool) -> Smoother:
 
 
 def _classical(
-    series: Series,
+    sample: Sample,
     label: str,
     by: str,
     start: holt_winters.InitialState,
     choices: holt_winters.Choices,
 ) -> Fitted:
     names = _WEIGHTS[: len(choices)]
-    fit, trials = holt_winters.fit(series.values, start, [*choices, [0.0], [0.0]][:3])
+    fit, trials = holt_winters.fit(sample.values, start, [*choices, [0.0], [0.0]][:3])
     results = dict(zip(names, trials.shares[trials.best].tolist(), strict=False))
     tables = {}
     if len(trials.sse) > 1:
@@ -175,50 +182,40 @@ def _classical(
     how = f"by {label} ({by}), with " + words.listing(f"{k} = {v:.3g}" for k, v in results.items())
     if chosen:
         how += f" ({words.listing(chosen)} chosen for the least squared one-step error)"
-    model = SmoothingModel(series, label, _padded(fit.states.fitted, series), fit.smoother)
-    return _result(model, fit, results, how, tables, ())
+    return _result(sample, label, fit, results, how, tables)
 
 
 def _result(
-    model: SmoothingModel,
+    sample: Sample,
+    label: str,
     fit: Fit,
     results: Mapping[str, object],
     how: str,
     tables: Mapping[str, Table],
-    caveats: tuple[str, ...],
 ) -> Fitted:
-    history, series = fit.states, model.series
-    states = {"level": _padded(history.level, series)}
+    history, series, warnings = fit.states, sample.series, sample.warnings
+    model = SmoothingModel(series, label, sample.on_series(history.fitted), fit.smoother)
+    multiplicative = fit.smoother.weights.multiplicative
+    states = {"level": sample.on_series(history.level)}
     if "beta" in results or history.slope.any():
-        states["slope"] = _padded(history.slope, series)
+        states["slope"] = sample.on_series(history.slope)
     if len(history.state) > 3:
-        states["seasonal"] = _padded(history.seasonal, series)
+        states["seasonal"] = sample.on_series(history.seasonal)
+        kind = "multiplicative" if multiplicative else "additive"
+        how += f". Its season was {kind}, and {season_length(series, sample.season)} long"
     if not fit.converged:
-        caveats += (
+        warnings += (
             "The search for the weights did not converge, so the fit may not be the best one. "
             "Give the weights, try a simpler method, or take logs if the swings keep growing.",
         )
-    margin = _padded(scipy.special.stdtrit(fit.smoother.df, 0.975) * fit.spread, series)
-    multiplicative = fit.smoother.weights.multiplicative
-    return Fitted(model, states, margin, results, how, tables, caveats, multiplicative)
-
-
-def _season(
-    series: Series, given: int | None, mode: str | None, method: str, extra: int
-) -> tuple[int, tuple[str, ...]]:
-    """Return the season to consider, 1 for none. One that the user asked for must fit."""
-    if mode is not None:
-        return required_season(series, given, method, extra=extra), ()
-    m, caveats = affordable_season(series, given, method, extra=extra)
-    return m, tuple(caveats)
+    margin = sample.on_series(scipy.special.stdtrit(fit.smoother.df, 0.975) * fit.spread)
+    return Fitted(
+        model, states, margin, results, how, tables, warnings, multiplicative, sample.season
+    )
 
 
 def _has_true_zero(series: Series) -> bool:
-    """Whether ratios of the values mean something. After a log they depend on the unit."""
+    """Whether ratios of the values may mean something: not after a log, nor in °C or °F."""
     powered = any(isinstance(each.operation, Power) for each in series.lineage)
-    return not powered and bool(series.values.min() > 0)
-
-
-def _padded(values: Floats, series: Series) -> Floats:
-    """Line up values that end with the series, with NaN before they begin."""
-    return np.concatenate([np.full(len(series), np.nan), values])[-len(series) :]
+    arbitrary = powered or _ARBITRARY_ZERO.fullmatch(series.unit)
+    return not arbitrary and bool(np.nanmin(series.values) > 0)

@@ -96,7 +96,8 @@ class Smoothing(Stage):
 
     def run(self, series: Series, context: Context = Context()) -> Output:
         series.require("smoothing", regular=True)
-        series.require("smoothing", complete=True, instead="arima or kalman")
+        if self.method not in ("ets", "theta"):
+            series.require(self.method, complete=True, instead="ets, theta, arima or kalman")
         if self.mode == "multiplicative":
             _season.require_positive(series)
         result = self._fit(series)
@@ -122,7 +123,8 @@ class Smoothing(Stage):
 
 def _output(result: fit.Fitted, method: str) -> Output:
     model, series = result.model, result.model.series
-    errors = (series.values - model.fitted)[~np.isnan(model.fitted)]
+    errors = series.values - model.fitted
+    errors = errors[~np.isnan(errors)]
     sse = float(errors @ errors)
     rmse = float(np.sqrt(sse / len(errors)))
     exact = rmse <= 10 * rounding_error(series.values)
@@ -132,6 +134,7 @@ def _output(result: fit.Fitted, method: str) -> Output:
         {"time": series.axis.times, **result.states},
         show=False,
     )
+    misfit = [*text.annual_warnings(result), *text.residual_warnings(result)]
     accuracy = one_step_error(model, rmse)
     if exact:
         accuracy = f"Every one-step forecast of {series.name} from {model.label} is exact"
@@ -141,7 +144,8 @@ def _output(result: fit.Fitted, method: str) -> Output:
         tables={"states": states, **result.tables, "fitted": views.fitted_table(model, limits)},
         figures=[views.fit_figure(model, limits), states_figure(result)],
         findings=[f"{accuracy}. {text.last_state(result)}"],
-        warnings=[*result.warnings, *([] if exact else text.residual_warnings(result))],
+        warnings=[*result.warnings, *([] if exact else misfit)],
+        notes=text.season_notes(result),
         method=f"The series was modelled {result.how}.",
         references=text.REFERENCES[method],
     )

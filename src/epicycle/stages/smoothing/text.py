@@ -5,9 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from epicycle.methods.correlation import default_lags, ljung_box
+from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.stage import words
 from epicycle.stages.common.correlogram import describe_ljung_box
-from epicycle.stages.common.text import step_length
+from epicycle.stages.common.season import STRICT, season_length
+from epicycle.stages.common.text import rate, when
 from epicycle.stages.smoothing.fit import Fitted
 from epicycle.stages.smoothing.model import SmoothingModel
 
@@ -46,8 +48,7 @@ def last_state(result: Fitted) -> str:
     axis = series.axis
     parts = [f"a level of {words.number(states['level'][-1], series.unit)}"]
     if "slope" in states:
-        slope = words.number(states["slope"][-1], series.unit)
-        parts.append(f"a slope of {slope} per {step_length(axis).removeprefix('1 ')}")
+        parts.append(f"a slope of {rate(axis, states['slope'][-1] / axis.spacing, series.unit)}")
     if "seasonal" in states:
         assert isinstance(result.model, SmoothingModel)
         indices = result.model.smoother.state[2:]
@@ -55,16 +56,37 @@ def last_state(result: Fitted) -> str:
             parts.append(f"a season of {indices.min():.3g} to {indices.max():.3g} times the level")
         else:
             parts.append(f"a seasonal range of {words.number(float(np.ptp(indices)), series.unit)}")
-    return f"At {axis.label(axis.times[-1])} it has {words.listing(parts)}."
+    return f"At {when(axis, axis.times[-1])} it has {words.listing(parts)}."
+
+
+def season_notes(result: Fitted) -> list[str]:
+    if result.season == 1 or "seasonal" in result.states:
+        return []
+    length = season_length(result.model.series, result.season)
+    return [f"A season of {length} was considered, but the record does not support one."]
+
+
+def annual_warnings(result: Fitted) -> list[str]:
+    """Warn of an annual cycle in daily or shorter steps, whose season is a week at most."""
+    series = result.model.series
+    seasons = series.axis.seasons
+    year = round(seasons.get("year", 0))
+    if "week" not in seasons or not result.season < year - 1 < len(series) / 3:
+        return []
+    if seasonality_p_value(series.values, year) >= STRICT:
+        return []
+    return [
+        f"{series.name} has an annual cycle, which {result.model.label} does not forecast. For "
+        "more than a few days ahead, remove it first with a transform stage (method: anomaly)."
+    ]
 
 
 def residual_warnings(result: Fitted) -> list[str]:
     series = result.model.series
     scaled = (series.values - result.model.fitted) / np.where(result.margin > 0, result.margin, 1)
-    scaled = scaled[~np.isnan(scaled)]
-    if len(scaled) < 20:
+    if (n := np.count_nonzero(~np.isnan(scaled))) < 20:
         return []
-    test = ljung_box(scaled, default_lags(len(scaled), series.axis.season))
+    test = ljung_box(scaled, default_lags(int(n), series.axis.season))
     if not test.p_value < 0.01:
         return []
     return [
