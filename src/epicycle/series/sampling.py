@@ -67,7 +67,8 @@ def find_axis(times: Times, unit: Unit | None = None) -> tuple[Axis, Ints]:
             return Axis(times, unit or Unit(), step), rows
         every = times[0] + step * _all_rows(rows)
         # Keep the times as they were written (0.3, not 0.1 * 3) where only rounding parts them.
-        every[rows] = np.where(np.abs(every[rows] - times) < 1e-9 * step, times, every[rows])
+        at: slice | Ints = slice(None) if len(every) == len(times) else rows
+        every[at] = np.where(np.abs(every[at] - times) < 1e-9 * step, times, every[at])
         return Axis(every, unit or Unit(), step), rows
     return Axis(times, unit or Unit()), np.arange(len(times))
 
@@ -175,10 +176,15 @@ def _number_grid(times: Floats) -> tuple[float, Ints] | None:
     gaps = np.diff(times)
     if gaps.min() == gaps.max() and gaps[0].is_integer():
         return float(gaps[0]), np.arange(len(times))
-    rough = gaps[gaps < 1.5 * gaps.min()].mean()
+    near = gaps < 1.5 * gaps.min()
+    rough = gaps.mean() if near.all() else gaps[near].mean()
     if times[-1] - times[0] > 1e15 * rough:
         return None
-    rows = np.concatenate([[0], np.cumsum(np.rint(gaps / rough))]).astype(np.int64)
+    if near.mean() < 0.5 and times[-1] - times[0] > 4.2 * len(times) * rough:
+        return None  # No grid would be dense enough.
+    rows = np.arange(len(times))
+    if not near.all():
+        rows[1:] = np.cumsum(np.rint(gaps / rough))
     step = float((times[-1] - times[0]) / rows[-1])
     noise = 4 * np.spacing(np.abs(times).max())
     off = np.abs(times - times[0] - step * rows).max()

@@ -10,6 +10,7 @@ from epicycle.arrays import Time
 from epicycle.series.axis import write_length
 from epicycle.series.units import Unit
 from epicycle.stage import Axis, Model, words
+from epicycle.stages.common.scale import amplitude
 
 
 def rounded(value: float, digits: int) -> float:
@@ -103,5 +104,5 @@ def one_step_error(model: Model, size: float) -> str:
     """Say how well a model predicts the next value. The sentence is left open."""
     return (
         f"{model.label[0].upper()}{model.label[1:]} predicts {model.series.name} one step ahead "
-        f"with a typical error of {words.number(size, model.series.unit)}"
+        f"with a typical error of {amplitude(model.series, size)}"
     )
