@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epicycle.methods.change_points.blocks import make_blocks, without_outliers
+from epicycle.methods.change_points.blocks import make_blocks, winsorized
 from epicycle.methods.change_points.noise import gain
 from epicycle.methods.change_points.search import Search, Terms
 
@@ -34,6 +34,7 @@ def test_in_white_noise_the_gain_is_the_usual_likelihood_ratio():
     assert gain(flat, step) == pytest.approx(df * np.log(ratio), abs=0.01)
 
 
-def test_an_outlier_goes_but_a_step_stays():
-    y = Y + 40 * (T > 0.5)
-    assert np.flatnonzero(without_outliers(np.where(T[30] == T, 99, y)) != y).tolist() == [30]
+def test_winsorizing_pulls_in_a_spike_but_keeps_a_step():
+    y = winsorized(Y + 40 * (T > 0.5) + 30 * (np.arange(250) == 30))
+    assert 2 < y[30] < 4
+    assert y[120:130] == pytest.approx(Y[120:130] + 40 * (T[120:130] > 0.5))

@@ -1,4 +1,4 @@
-"""A series reduced to about a hundred block means, without its gross outliers and its season.
+"""A series reduced to about a hundred block means, without its season.
 
 A change of level shows in such means as well as in the values, and a search on them costs the same
 at any length of record.
@@ -78,24 +78,11 @@ def make_blocks(t: Floats, y: Floats, seasons: Sequence[float]) -> Blocks:
     return Blocks(t, y, starts, counts, times, np.minimum(spreads, inside))
 
 
-def without_outliers(y: Floats) -> Floats:
-    """Put the running median in place of values some six standard deviations away from it.
-
-    The scale comes from the largest changes but a few, so that skewed values are kept.
-    """
-    median = _running_median(y)
-    limit = 2 * np.quantile(np.abs(np.diff(y)), np.clip(1 - 5 / len(y), 0.7, 0.99))
-    return np.where(np.abs(y - median) > limit, median, y)
-
-
 def winsorized(y: Floats) -> Floats:
     """Pull values in to three standard deviations from the running median, which keeps a step."""
-    median, limit = _running_median(y), 1.3 * np.quantile(np.abs(np.diff(y)), 0.9)
-    return np.clip(y, median - limit, median + limit)
-
-
-def _running_median(y: Floats) -> Floats:
-    return np.asarray(scipy.ndimage.median_filter(y, 5, mode="mirror"))
+    median = scipy.ndimage.median_filter(y, 5, mode="mirror")
+    limit = 1.3 * np.quantile(np.abs(np.diff(y)), 0.9)
+    return np.asarray(np.clip(y, median - limit, median + limit))
 
 
 def _season(t: Floats, y: Floats, seasons: Sequence[float]) -> Floats:

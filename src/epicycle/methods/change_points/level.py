@@ -9,10 +9,11 @@ from typing import Literal
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.change_points.blocks import make_blocks, without_outliers
+from epicycle.methods.change_points.blocks import make_blocks
 from epicycle.methods.change_points.noise import RANDOM_WALK
 from epicycle.methods.change_points.search import Fit, Search
 from epicycle.methods.correlation import normal_scores
+from epicycle.methods.outliers import gross_outliers
 
 Shape = Literal["constant", "line", "shifts", "bends", "wanders"]
 MIN_VALUES = 8
@@ -66,7 +67,7 @@ class LevelFit:
     slope_p_value: float
     """NaN unless the level is a line, or has shifts about a line."""
     outliers: Ints
-    """The rows that were left out."""
+    """The rows whose values were replaced by those of their neighbours."""
     wandering: bool = False
     """Whether the noise about the level cannot be told from a random walk."""
     rivals: tuple[int, ...] = ()
@@ -82,8 +83,9 @@ def fit_level(t: Floats, y: Floats, alpha: float, seasons: Sequence[float] = ())
     least squares, but their sizes are those of ordinary least squares, so that the level of a
     regime is its mean.
     """
-    span, cleaned = t[-1] - t[0], without_outliers(y)
-    outliers, none = np.flatnonzero(cleaned != y), np.empty(0)
+    flagged, span, none = gross_outliers(t, y), t[-1] - t[0], np.empty(0)
+    outliers, cleaned = np.flatnonzero(flagged), y.copy()
+    cleaned[outliers] = np.interp(t[outliers], t[~flagged], y[~flagged])
     mean = Level("constant", False, none, np.array([cleaned.mean()]), np.zeros((1, 1)))
     flat = LevelFit(mean, np.empty(0, dtype=np.int64), none, np.nan, outliers)
     if np.ptp(cleaned) <= 64 * np.spacing(np.abs(cleaned).max()):

@@ -1,0 +1,1 @@
+"""Tests of whether two series on the same equal steps are related. A NaN is a gap."""

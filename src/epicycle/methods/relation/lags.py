@@ -1,0 +1,107 @@
+"""Cross-correlations, and the test of the best of many lags. At a positive lag the driver leads."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from epicycle.arrays import Floats
+from epicycle.methods.correlation import lag_products
+from epicycle.methods.relation.prewhiten import Pair, Whitened
+
+SMOOTHING = 4
+"""The steps in the running sums that show a relation spread over several lags."""
+SINGLE_SHARE = 0.7
+"""The share of alpha that goes to single lags; the rest goes to those running sums."""
+
+
+@dataclass(frozen=True, eq=False)
+class LagTest:
+    """Correlations of the whitened series at lags from -m to m, and the best of them."""
+
+    whitened: Floats
+    z: Floats
+    """Standard normal at each lag, for unrelated series."""
+    best: int
+    """A row of those."""
+    positive: bool
+    false_alarm: float
+    spread: bool
+    """Whether the evidence comes from neighbouring lags together, and not from one."""
+
+    @property
+    def lag(self) -> int:
+        return self.best - len(self.z) // 2
+
+    def critical(self, alpha: float) -> float:
+        """Return the size of z that a single lag must pass."""
+        single = -math.expm1(math.log1p(-SINGLE_SHARE * alpha) / len(self.z))
+        return float(-scipy.special.ndtri(single / 2))
+
+
+def cross_products(series: Floats, driver: Floats, lags: int) -> Floats:
+    """Return the sum of `series[t] * driver[t - k]` for k from -lags to lags."""
+    size = scipy.fft.next_fast_len(len(series) + lags, real=True)
+    sums = np.fft.irfft(np.fft.rfft(series, size) * np.fft.rfft(driver, size).conj(), size)
+    return sums[np.arange(-lags, lags + 1)]
+
+
+def ccf(values: Floats, lags: int) -> Floats:
+    """Return the ordinary cross-correlations of two columns, with gaps treated as in R."""
+    present = ~np.isnan(values)
+    scaled = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
+    pairs = np.rint(cross_products(present[:, 0] * 1.0, present[:, 1] * 1.0, lags))
+    counts = np.where(pairs > 0, pairs + np.abs(np.arange(-lags, lags + 1)), np.nan)
+    return np.clip(cross_products(scaled[:, 0], scaled[:, 1], lags) / counts, -1, 1)
+
+
+def scan_lags(pair: Pair, lags: int) -> LagTest:
+    """Test the largest correlation at one lag, and that of running sums, at one joint level."""
+    if pair.empty:
+        return LagTest(np.zeros(2 * lags + 1), np.zeros(2 * lags + 1), lags, True, 1.0, False)
+    both = pair.series, pair.driver
+    pairs = np.rint(cross_products(*(each.present * 1.0 for each in both), lags))
+    # Where both vary most in the same season or years, fewer values count.
+    variances = [_variance_profile(each, pair) for each in both]
+    overlap = cross_products(*variances, lags) / np.maximum(pairs, 1)
+    df = (pairs - pair.terms.count - 1) / np.maximum(overlap, 1)
+    r, z = _correlations(pair.series.scores, pair.driver.scores, pair, df, 1)
+    sums = [np.convolve(each.scores, np.ones(SMOOTHING), "same") * each.present for each in both]
+    inflation = (2 * SMOOTHING**2 + 1) / (3 * SMOOTHING)
+    z_sums = _correlations(*sums, pair, df, inflation)[1]
+    single, spread = _chance(z) / SINGLE_SHARE, _chance(z_sums) / (1 - SINGLE_SHARE)
+    evidence = z_sums if spread < min(single, 1) else z
+    best = int(np.argmax(np.abs(evidence)))
+    return LagTest(r, z, best, evidence[best] > 0, min(single, spread, 1.0), evidence is z_sums)
+
+
+def _variance_profile(whitened: Whitened, pair: Pair) -> Floats:
+    """Return the scores' variance by season and through time, over its mean; 0 in the gaps."""
+    squares = np.where(whitened.present, whitened.scores**2, np.nan)
+    profile = np.nan_to_num(squares - pair.terms.residuals(squares))
+    return np.asarray(profile / np.nanmean(squares))
+
+
+def _correlations(
+    series: Floats, driver: Floats, pair: Pair, df: Floats, inflation: float
+) -> tuple[Floats, Floats]:
+    """Return r and z at each lag. Autocorrelation inflates r's variance by at least `inflation`."""
+    lags = len(df) // 2
+    norms = cross_products(series**2, pair.driver.present * 1.0, lags)
+    norms *= cross_products(pair.series.present * 1.0, driver**2, lags)
+    r = cross_products(series, driver, lags) / np.sqrt(np.maximum(norms, 1e-12))
+    r = np.clip(r, 1e-15 - 1, 1 - 1e-15)
+    # Bartlett's formula covers what the whitening has missed.
+    reach = int(np.clip(df.max() // 10, SMOOTHING * (inflation > 1), 50))
+    own, other = lag_products(series, reach), lag_products(driver, reach)
+    df = df / max(2 * (own @ other) / (own[0] * other[0]) - 1, inflation)
+    return r, np.sign(r) * np.sqrt(-np.maximum(df - 0.5, 0) * np.log1p(-(r**2)))
+
+
+def _chance(z: Floats) -> float:
+    """Return the chance of so large a z at any of these lags, by Šidák's inequality."""
+    single = min(2 * float(scipy.special.ndtr(-np.abs(z).max())), 1 - 1e-12)
+    return -math.expm1(len(z) * math.log1p(-single))

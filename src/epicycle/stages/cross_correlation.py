@@ -1,0 +1,166 @@
+"""The cross_correlation stage: whether a series follows a driver, and by how long."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.methods.relation.lags import SMOOTHING, LagTest, ccf, scan_lags
+from epicycle.methods.relation.prewhiten import MIN_RESIDUALS, Pair
+from epicycle.stage import (
+    AnalysisError,
+    Band,
+    Bars,
+    Figure,
+    Output,
+    Panel,
+    Rule,
+    Series,
+    Stage,
+    Table,
+    align,
+    key,
+    words,
+)
+from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, Aligned, Driver, aligned
+
+
+class CrossCorrelation(Stage):
+    """Test whether a series is related to a driver, and at which lag.
+
+    At a positive lag the driver leads. The test allows for the search over lags, for
+    autocorrelation, and for a trend, season, steady cycle or shift in both series. Both need equal
+    steps, and may have gaps.
+    """
+
+    tables = {
+        "lags": "lag (in steps), correlation, whitened (the correlation that is tested), z",
+    }
+    results = {
+        "lag": "the lag, in steps, with the clearest relation",
+        "correlation": "the ordinary correlation at that lag",
+        "false_alarm": "the chance that unrelated series show so clear a relation at any lag",
+        "related": "whether false_alarm is below alpha",
+    }
+    example = "relation: {use: cross_correlation, series: catch, driver: oni}"
+
+    lags: int | None = key(
+        None,
+        "The steps to search each way. Default: an eighth of the shared record, up to 12, a "
+        "season, or 1% of a long record.",
+        ge=0,
+    )
+    alpha: float = key(0.05, "The chance that unrelated series are called related.", gt=0, lt=1)
+
+    def run(self, series: Series, driver: Driver) -> Output:
+        both = aligned(series, driver, "cross_correlation")
+        lags, n = both.default_lags if self.lags is None else self.lags, len(both.axis)
+        if lags > n - MIN_RESIDUALS:
+            raise AnalysisError(
+                f"lags is {lags}, but the series share only {n} steps, and a correlation needs "
+                f"{MIN_RESIDUALS} pairs. Use {n - MIN_RESIDUALS} or fewer; {both.default_lags} is "
+                "the default here."
+            )
+        # Where one series is longer, its further values pair with the other's at a lag.
+        axis, values = align(series, {both.driver: driver}, rows="all")
+        first = round(axis.rows(both.axis.times[:1])[0])
+        values = values[max(first - lags - 1, 0) : first + n + lags + 1][:: axis.direction]
+        pair, test = both.tested(lambda pair: scan_lags(pair, lags), self.alpha, values)
+        correlation, related = ccf(both.forward, lags), test.false_alarm < self.alpha
+        columns = {"lag": np.arange(-lags, lags + 1), "correlation": correlation}
+        return Output(
+            results={
+                "lag": test.lag,
+                "correlation": correlation[test.best],
+                "false_alarm": test.false_alarm,
+                "related": related,
+            },
+            tables={
+                "lags": Table(
+                    f"Correlations of {both.name} with {both.driver} so many steps earlier. z is "
+                    "the whitened correlation in standard errors.",
+                    {**columns, "whitened": test.whitened, "z": test.z},
+                )
+            },
+            figures=[_figure(both, correlation, test, self.alpha)],
+            findings=[_finding(both, pair, correlation, test, related), *both.shared_cycles(pair)],
+            warnings=list(both.warnings(pair)),
+            notes=[*both.notes(pair), *_notes(both, correlation, test, self.alpha)],
+            method=f"{WHITENING} Their cross-correlations at up to {words.count(lags, 'step')} "
+            f"each way, and those of their running sums of {SMOOTHING}, were tested at a joint "
+            f"level of {words.percent(self.alpha)}.",
+            references=[HAUGH],
+        )
+
+
+def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, related: bool) -> str:
+    chance = words.probability(test.false_alarm, "false-alarm probability")
+    if related:
+        sign, lags = 1 if test.positive else -1, len(correlation) // 2
+        adjusted = ccf(np.c_[pair.series.anomalies, pair.driver.anomalies], lags)
+        shown, apart = correlation, ""
+        if not abs(adjusted[test.best] - correlation[test.best]) < 0.1:
+            shown, apart = adjusted, " apart from trend and season"
+        size = f"correlation {shown[test.best]:.2f}{apart}"
+        if not sign * shown[test.best] > 0:
+            size = f"whitened correlation {test.whitened[test.best]:.2f}"
+        finding, top = f"{both.lagged(test)} ({size}; {chance}).", int(np.nanargmax(sign * shown))
+        if sign * (shown[top] - shown[test.best]) > 0.1:
+            lead = both.axis.say(abs(top - lags) * both.axis.spacing, digits=3)
+            finding += (
+                f" The correlation builds up to {shown[top]:.2f} with {both.driver} "
+                f"{'leading' if top >= lags else 'lagging'} by {lead}."
+            )
+        return f"{finding} {NO_CAUSE}"
+    reach = both.axis.say(len(correlation) // 2 * both.axis.spacing, digits=3)
+    within = f"at lags of up to {reach}" if len(correlation) > 1 else "at lag 0"
+    finding = f"{both.name} shows no significant relation to {both.driver} {within} ({chance})."
+    largest = correlation[np.nanargmax(np.abs(correlation))]
+    if abs(largest) > 2 / np.sqrt(both.n):
+        finding += (
+            f" Their correlation reaches {largest:.2f}, but unrelated series with such trends, "
+            "seasons and autocorrelation can reach that too."
+        )
+    return finding
+
+
+def _notes(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> Iterator[str]:
+    lags, top = len(correlation) // 2, int(np.nanargmax(np.abs(correlation)))
+    if test.false_alarm >= alpha:
+        least = np.sqrt(-np.expm1(-(test.critical(alpha) ** 2) / max(both.n - 4, 1)))
+        yield (
+            f"A weak relation is not ruled out: with so many values, a whitened correlation at one "
+            f"lag must pass about {least:.2f} to be significant."
+        )
+        return
+    if test.spread:
+        yield "The relation is spread over several lags, which are clearer together than alone."
+    if top != test.best:
+        yield (
+            f"The ordinary correlation is largest at lag {top - lags} ({correlation[top]:.2f}). "
+            "Autocorrelation spreads it over many lags, so the whitened one gives the lag."
+        )
+    if abs(test.lag) == lags > 0:
+        yield "The best lag is the last that was searched. Raise lags to look beyond it."
+
+
+def _figure(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> Figure:
+    axis, lags = both.axis, len(correlation) // 2
+    unit = axis.unit.customary(axis.spacing)
+    step = unit.convert(axis.spacing, axis.unit)
+    x, label = step * np.arange(-lags, lags + 1), f"Lead of {both.driver} ({unit.plural})"
+    level, ends = np.full(2, test.critical(alpha)), x[[0, -1]] + [-step / 2, step / 2]
+    band = Band(ends, -level, level, "Unrelated series, at all lags together", "muted")
+    return Figure(
+        "lags",
+        f"{both.name} and {both.driver}; their ordinary correlation at each lag; and the test, on "
+        "what is left of each without its trend, season and autocorrelation. A bar outside the "
+        "grey band is significant, and so is a run of bars that come close to its edge.",
+        [
+            both.panel(),
+            Panel(label, "Correlation", [Rule(y=0.0), Bars(x, correlation, role="muted")]),
+            Panel(label, "Whitened (z)", [band, Rule(y=0.0), Bars(x, test.z)]),
+        ],
+    )
