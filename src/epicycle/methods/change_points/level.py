@@ -95,7 +95,7 @@ def fit_level(t: Floats, y: Floats, alpha: float, seasons: Sequence[float] = ())
     blocks = make_blocks(scaled, standard, seasons)
     search = tests = Search(blocks, alpha)
     fit, walk_p_value = _choose(search)
-    if fit.terms.rows and fit.terms.kind == "shift" and _skewed(search, fit):
+    if fit.terms.rows and fit.terms.kind == "shift" and _long_tailed(search, fit):
         # A run of high values is common in skewed noise, and passes for a regime. Not so in ranks.
         tests = Search(make_blocks(scaled, normal_scores(cleaned), seasons), alpha)
         fit, walk_p_value = _choose(tests)
@@ -138,12 +138,12 @@ def fit_level(t: Floats, y: Floats, alpha: float, seasons: Sequence[float] = ())
     )
 
 
-def _skewed(search: Search, fit: Fit) -> bool:
-    """Whether the residuals' skewness is both large and significant."""
+def _long_tailed(search: Search, fit: Fit) -> bool:
+    """Whether the residuals' skewness or kurtosis is both large and significant."""
     means, design = search.blocks.means(search.blocks.y), search.columns(fit.terms)
     residuals = means - design @ np.linalg.lstsq(design, means)[0]
-    limit = max(0.6, 2 * np.sqrt(6 / len(means)))
-    return bool(abs(np.mean(residuals**3)) > limit * (residuals.var() + 1e-6) ** 1.5)
+    z, limit = residuals / np.sqrt(residuals.var() + 1e-6), max(0.6, 2 * np.sqrt(6 / len(means)))
+    return bool(abs(np.mean(z**3)) > limit or np.mean(z**4) - 3 > 2 * limit)
 
 
 def _choose(search: Search) -> tuple[Fit, float]:

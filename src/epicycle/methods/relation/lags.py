@@ -10,7 +10,7 @@ import scipy
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import lag_products
-from epicycle.methods.relation.prewhiten import Pair, Whitened
+from epicycle.methods.relation.prewhiten import Pair
 
 SMOOTHING = 4
 """The steps in the running sums that show a relation spread over several lags."""
@@ -65,7 +65,7 @@ def scan_lags(pair: Pair, lags: int) -> LagTest:
     both = pair.series, pair.driver
     pairs = np.rint(cross_products(*(each.present * 1.0 for each in both), lags))
     # Where both vary most in the same season or years, fewer values count.
-    variances = [_variance_profile(each, pair) for each in both]
+    variances = [pair.variance_profile(each) for each in both]
     overlap = cross_products(*variances, lags) / np.maximum(pairs, 1)
     df = (pairs - pair.terms.count - 1) / np.maximum(overlap, 1)
     r, z = _correlations(pair.series.scores, pair.driver.scores, pair, df, 1)
@@ -76,13 +76,6 @@ def scan_lags(pair: Pair, lags: int) -> LagTest:
     evidence = z_sums if spread < min(single, 1) else z
     best = int(np.argmax(np.abs(evidence)))
     return LagTest(r, z, best, evidence[best] > 0, min(single, spread, 1.0), evidence is z_sums)
-
-
-def _variance_profile(whitened: Whitened, pair: Pair) -> Floats:
-    """Return the scores' variance by season and through time, over its mean; 0 in the gaps."""
-    squares = np.where(whitened.present, whitened.scores**2, np.nan)
-    profile = np.nan_to_num(squares - pair.terms.residuals(squares))
-    return np.asarray(profile / np.nanmean(squares))
 
 
 def _correlations(

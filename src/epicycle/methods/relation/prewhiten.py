@@ -95,6 +95,12 @@ class Pair:
         """Whether either has nothing left to test, or too few neighbouring values."""
         return not (self.series.present.any() and self.driver.present.any())
 
+    def variance_profile(self, whitened: Whitened) -> Floats:
+        """Return the scores' variance by season and through time, over its mean; 0 in the gaps."""
+        squares = np.where(whitened.present, whitened.scores**2, np.nan)
+        profile = np.nan_to_num(squares - self.terms.residuals(squares))
+        return np.asarray(profile / np.nanmean(squares))
+
 
 def prewhiten(
     values: Floats,
