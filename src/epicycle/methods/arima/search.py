@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -73,8 +74,9 @@ def choose(sample: Sample, space: SearchSpace) -> Selection:
     search = _Search(sample.search_window(space.season), space, simplest)
     search.run()
     candidates, imputed = tuple(search.tried.values()), search.completed is not None
+    finish = partial(refine, tolerance=TOLERANCE / 100) if imputed else refine
     for candidate in search.ranked():
-        if candidate.fit is not None and (fit := refine(sample, candidate.fit)).converged:
+        if candidate.fit is not None and (fit := finish(sample, candidate.fit)).converged:
             return Selection(fit, candidates, strength, imputed)
         failed = replace(candidate, rejected="did not converge")
         candidates = tuple(failed if each is candidate else each for each in candidates)
@@ -156,8 +158,10 @@ class _Search:
         self._improves(_with_constant(simplest, self.space, False))
         while len(self.tried) < MAX_CANDIDATES and any(map(self._improves, self._neighbours())):
             pass
-        for each in self.ranked()[: FINALISTS if self.completed is not None else 0]:
-            if each.fit and self.score(each) < self.score(self.tried[self.best]) + 2:
+        best = self.score(self.tried[self.best])
+        close = [each for each in self.ranked()[:FINALISTS] if self.score(each) < best + 2]
+        for each in close if self.completed is not None and len(close) > 1 else ():
+            if each.fit is not None:
                 self.tried[each.orders] = _checked(refine(self.sample, each.fit, TOLERANCE))
 
     def ranked(self) -> list[Candidate]:
