@@ -274,3 +274,10 @@ def test_theta_adds_a_season_where_zero_is_arbitrary():
     assert forecast == pytest.approx(truth[133:], abs=1.5)
     in_degrees = monthly(AIRLINE.values, unit="°C")
     assert not smooth(in_degrees, method="theta").value.smoother.weights.multiplicative
+
+
+def test_months_that_were_never_observed_are_named_without_an_annual_season_too():
+    days = pd.date_range("2001-01-01", periods=1095)
+    y = np.where(days.month == 2, np.nan, np.random.default_rng(0).normal(size=1095))
+    warnings = smooth(sampled("D", y), method="theta").warnings
+    assert "no value for 1 February to 28 February" in warnings[0]

@@ -66,20 +66,22 @@ def check_gaps(sample: Sample, method: str) -> Sample:
     """Refuse too many gaps, or a season with a part that was never observed."""
     series, warnings = sample.series, sample.warnings
     share = float(np.isnan(sample.values).mean())
-    season = sample.season if sample.season > 1 else series.axis.season
-    if share and season and len(sample.rows) >= 2 * season:
-        # The harmonics of a long season bridge a step or two.
-        never = _season.unobserved(series, season, sample.rows, least=season // 25 + 1)
-        if never and sample.season > 1:
-            raise AnalysisError(
-                f"{series.name} has no value for {never}, so {method} cannot estimate the season "
-                "there. Use harmonic_fit, whose limits widen where nothing was observed."
-            )
-        if never:
-            warnings += (
-                f"{series.name} has no value for {never}. Forecasts for those times take them to "
-                "be like the rest, which the record cannot show.",
-            )
+    # The harmonics of a long season bridge a step or two.
+    if never := _season.unobserved(
+        series, sample.season, sample.rows, least=sample.season // 25 + 1
+    ):
+        raise AnalysisError(
+            f"{series.name} has no value for {never}, so {method} cannot estimate the season "
+            "there. Use harmonic_fit, whose limits widen where nothing was observed."
+        )
+    year = round(series.axis.seasons.get("year", 0))
+    if 0 < 2 * year <= len(series) and (
+        never := _season.unobserved(series, year, least=year // 13)
+    ):
+        warnings += (
+            f"{series.name} has no value for {never}. Forecasts for those times take them to be "
+            "like the rest of the year, which the record cannot show.",
+        )
     if share > MAX_GAPS:
         raise AnalysisError(
             f"{words.percent(share)} of the values are missing, and {method} takes gaps of at most "
