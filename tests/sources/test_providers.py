@@ -5,6 +5,7 @@ import pytest
 from support import REFERENCE, needs_reference
 
 from epicycle.errors import SourceError
+from epicycle.sources.catalogue import catalogue
 from epicycle.sources.source import Source
 from epicycle.stages.load import Load
 
@@ -95,6 +96,39 @@ CASES = {
         ("cpc_nino", "Niño 3.4 SST anomaly", "2001-01", 0, [-1.6, -1.3]),
     ),
     "soi": (SOI, {"table": 2}, ("cpc_soi", "SOI", "2001-01", 0, [1.5, -1.4])),
+    "trade wind": (
+        SOI.replace(
+            "(STAND TAHITI - STAND DARWIN)  SEA LEVEL PRESS",
+            "850 MB TRADE WIND INDEX(135E-180W)5N 5S  WEST PACIFIC",
+        ),
+        {"table": 1},
+        ("cpc_soi", "west Pacific trade wind anomaly", "2001-01", 0, [2.5, -1.4]),
+    ),
+    "heat content": (
+        "Equtorial Upper 300m temperature Average anomaly (deg C)\nYR MON 130E-80W 160E-80W\n"
+        "2001 1 .5 .4\n2001 2 -.1 .2\n",
+        {"value": "130E-80W"},
+        ("cpc_heat", "upper-ocean temperature anomaly, 130E-80W", "2001-01", 0, [0.5, -0.1]),
+    ),
+    "warm water volume": (
+        "Warm Water Volume (m**3,5N-5S,120E-80W)\n\n date Volume Anomaly\n"
+        "200101 0.26E+16 0.8E+14\n200102 0.25E+16 -.3E+14\n",
+        {"value": "Anomaly"},
+        ("pmel_wwv", "warm water volume anomaly", "2001-01", 0, [8e13, -3e13]),
+    ),
+    "ghcn daily": (
+        "".join(
+            f"ZZ000000001200102{what}{f'{x:5}T 6' * 28}{'-9999   ' * 3}\n"
+            for what, x in (("TMAX", -15), ("PRCP", 0))
+        ),
+        {"where": {"element": "TMAX"}},
+        ("ghcn", "TMAX", "2001-02-01", 0, [-15] * 28),
+    ),
+    "ghcn monthly": (
+        "ZZ0000000012001TAVG" + "-1250  k-9999   " * 6 + "\n",
+        {},
+        ("ghcn", "TAVG", "2001-01", 0, [-1250, NAN] * 5 + [-1250]),
+    ),
     "gistemp": (
         f"Land-Ocean: Global Means\nYear,{MONTHS.replace(' ', ',')},J-D,D-N,DJF,MAM,JJA,SON\n"
         f"2001,-.18,.25{',***' * 16}\n",
@@ -163,6 +197,76 @@ def test_several_series_are_listed_with_the_usual_one(load):
     with pytest.raises(SourceError, match=r"2 \(STANDARDIZED DATA\)") as refusal:
         load(SOI)
     assert (refusal.value.key, refusal.value.choices, refusal.value.usual) == ("table", (1, 2), 2)
+
+
+def monthly(first, row):
+    months = ((first + k // 12, k % 12 + 1) for k in range(36))
+    return "".join(
+        row.format(y=y, m=m, t=y + (m - 0.5) / 12, v=abs(m - 7) * 4 - 9) for y, m in months
+    )
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        monthly(1958, "{y} {m} {t:.3f} 4{m:02}\n"),
+        monthly(1958, "{y} {m} {t:.3f} 4{m:02} 3.1 30\n"),
+        monthly(1876, "{y}{m:02},{v}\n"),
+    ],
+)
+def test_a_file_that_only_resembles_a_providers_is_not_claimed(load, text):
+    output = load(text, value=2 if "," in text else 4)
+    assert (output.manifest["understood"]["format"], output.value.name) == ("long", "value")
+
+
+@pytest.mark.parametrize(
+    ("name", "times"),
+    [
+        ("monthly", ["2001-02"]),
+        ("daily", ["2001-01-04"]),
+        ("yearly", ["2002"]),
+        ("hemispheres", None),
+    ],
+)
+def test_silsos_provisional_values_are_listed(load, name, times):
+    output = load(CASES[f"silso {name}"][0])
+    assert output.manifest.get("provisional") == times
+    assert ("as provisional" in " ".join(output.notes)) == bool(times)
+
+
+def test_ghcn_names_its_unit_and_its_failed_checks(load):
+    text = CASES["ghcn daily"][0]
+    output = load(text.replace("-15T 6", "-15 I6", 1), where={"element": "TMAX"})
+    assert output.value.unit == "0.1 °C"
+    assert "1 of the file's values are flagged" in output.warnings[0]
+    with pytest.raises(SourceError, match=r"f:2: .*cut off"):
+        load(text[:-40])
+
+
+def test_a_citation_holds_the_date_of_access(tmp_path):
+    entry = catalogue(tmp_path)["nasa:gistemp"]
+    cited = entry.credit_on(1_700_000_000).citation
+    assert cited.startswith("GISTEMP Team (2023).")
+    assert "accessed 2023-11-14" in cited
+    assert "[date of access]" in entry.credit.citation
+
+
+@needs_reference
+@pytest.mark.parametrize(
+    ("name", "path", "unit", "first"),
+    [
+        ("wwv", "pmel/wwv.dat", "m³", 0.8121139e14),
+        ("wind-west", "cpc/wpac850", "m/s", None),
+        ("heat-content", "cpc/heat_content_index.txt", "°C", 0.56),
+        ("qbo", "psl/qbo.data", "m/s", -4.44),
+    ],
+)
+def test_the_predictors_of_enso_by_name(load, tmp_path, name, path, unit, first):
+    entry = catalogue(tmp_path)[f"noaa:{name}"]
+    series = load((REFERENCE / path).read_bytes(), **entry.load).value
+    assert entry.url.endswith(path.partition("/")[2])
+    assert (series.unit, entry.unit) == (unit, unit)
+    assert series.values[0] == first if first else abs(np.nanmean(series.values)) < 0.5
 
 
 @pytest.mark.parametrize("end", ["2002 1.30 -9.", "2002"])

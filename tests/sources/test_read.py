@@ -54,6 +54,8 @@ def ends(output):
         "season,v\n2001-2002,1.5\n2002-2003,2.25\n2003-2004,-3\n",
         "country,2000,2001,2002,2003,2004\nPeru,,1.5,2.25,-3,\n",
         "latitude,longitude\n52.5,13.4\n\n" + YEARS,
+        "# a river\nagency\tyear\tv\tv_cd\n5s\t4s\t14n\t10s\nA\t2001\t1.5\tP\nA\t2002\t2.25\nA\t2003\t-3\n",
+        "year\tv\tflag\n2001\t1.5\t0\n2002   2.25  1\n2003\t-3  0\n",
     ],
 )
 def test_years(load, text):
@@ -122,6 +124,7 @@ def test_months(load, times):
         ("year,quarter", "2001,Q3|2001,Q4|2002,Q1", "2001-07", "quarters"),
         ("time", "2001.5|2001.75|2002", "2001-07", "quarters"),
         ("Tag,Monat,Jahr", "30,12,2001|31,12,2001|1,1,2002", "2001-12-30", "days"),
+        ("", "20011231 2200|20011231 2300|20020101 0000", "2001-12-31 22:00", "hours"),
         ("", "2001 12 30|2001 12 31|2002 1 1", "2001-12-30", "days"),
         ("year,doy", "2001,364|2001,365|2002,1", "2001-12-30", "days"),
         ("date", "2001364|2001365|2002001", "2001-12-30", "days"),
@@ -288,6 +291,27 @@ def test_encodings(load, encoding):
 def test_a_row_of_units(load):
     series = load("time,sst\nUTC,degree_C\n2001-01-01T12:00:00Z,1\n2001-01-02T12:00:00Z,2\n").value
     assert series.label == "sst (degree_C)"
+
+
+def test_headings_over_several_rows(load):
+    text = "year,CO2,seasonally,Sta\n,,adjusted\n,[ppm],[ppm]\n2001,1,2,A\n2002,3,4,A\n"
+    assert load(text, value=3).value.label == "seasonally adjusted (ppm)"
+
+
+@pytest.mark.parametrize(
+    ("top", "row", "name"),
+    [
+        ("# Time: UTC", "{} 1.5", "value"),
+        ("# Time zone", "{} 1.5", "value"),
+        ("# Date, in UTC", "{},1.5", "value"),
+        ("Year of record", "{} A 1.5", "value"),
+        ("# Data follow\nage\tdepth", "{}\t1.5", "depth"),
+        ("Capturas de año 2001, zona 7\n\nwhen,catch,note", "{},1.5,ok", "catch"),
+        ("# year flow", "{} 1.5", "flow"),
+    ],
+)
+def test_a_sentence_is_not_the_headings(load, top, row, name):
+    assert load("\n".join([top, *map(row.format, (2001, 2002, 2003))])).value.name == name
 
 
 def noisy(mark, scale=1.0):

@@ -207,7 +207,7 @@ def _columns(
     if value is None:
         found = columns.value_columns(table, taken, timed=bool(parts))
         value = _only_value(table, found, used, layout.usual)
-    elif value in used:
+    elif value in used or value < table.derived:
         raise ReadError(
             f"Column {short_list([table.reference(value)])} cannot be both time and value."
         )
@@ -232,7 +232,9 @@ def _time_parts(
         parts = columns.find_time(table, others, value, log)
     if parts and zone is not None:
         parts = (*parts, Part("zone", zone))
-    return parts, [part.column for part in parts] + others
+    # A column that `where` holds constant is no series.
+    labels = [k for k in range(table.width) if str(table.reference(k)) in options.where]
+    return parts, [part.column for part in parts] + others + labels
 
 
 def _only_value(table: Table, found: list[int], used: list[int], usual: str | None) -> int:
@@ -240,9 +242,11 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
         return found[0]
     if found:
         choices = [table.reference(k) for k in found]
+        named = zip(choices, (table.names[k] for k in found), strict=True)
+        shown = [f"{each} ({name})" if name not in ("", each) else each for each, name in named]
         by_month = used == [0] and len(found) >= 12 and table.width <= 14
         raise Ambiguity(
-            f"The file has several columns of values: {short_list(choices)}. Choose one, like "
+            f"The file has several columns of values: {short_list(shown)}. Choose one, like "
             f"{setting('value', usual or choices[0])}."
             + by_month
             * f" If they are January to December, set {setting('format', 'wide')}.",
@@ -250,7 +254,7 @@ def _only_value(table: Table, found: list[int], used: list[int], usual: str | No
             choices=choices,
             usual=usual,
         )
-    others = [k for k in range(table.width) if k not in used]
+    others = [k for k in range(table.derived, table.width) if k not in used]
     if len(others) == 1:  # Reading it says what is wrong with it.
         return others[0]
     names = short_list(map(table.reference, range(table.width)))

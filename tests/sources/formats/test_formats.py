@@ -3,52 +3,29 @@
 import bz2
 import datetime
 import gzip
-import io
 import json
 import lzma
 import subprocess
 import sys
 import tracemalloc
-import zipfile
 
 import openpyxl
 import pandas as pd
 import pytest
 from support import SUNSPOTS
+from support.files import workbook, written, zipped
 
 from epicycle.errors import SourceError
 from epicycle.sources import limits
 from epicycle.sources.formats import text as text_format
 from epicycle.sources.frames import from_pandas
+from epicycle.sources.source import format_libraries
 
 VALUES = [1.234, 2.5, -3]
 DATES = pd.date_range("2001-11-01", periods=3, freq="MS")
 FRAME = pd.DataFrame({"date": DATES, "v": VALUES})
 SERIES = pd.Series(VALUES, DATES, name="v")
 CSV = FRAME.to_csv(index=False).encode()
-
-
-def written(write, **keys):
-    buffer = io.BytesIO()
-    write(buffer, **keys)
-    return buffer.getvalue()
-
-
-def zipped(**files):
-    buffer = io.BytesIO()
-    with zipfile.ZipFile(buffer, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, data in files.items():
-            archive.writestr(name, data)
-    return buffer.getvalue()
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    for name, cells in sheets.items():
-        sheet = book.create_sheet(name)
-        for place, cell in cells.items():
-            sheet[place] = cell
-    return written(book.save)
 
 
 def columns(first, **cells):
@@ -195,6 +172,8 @@ def test_too_many_rows(load, monkeypatch):
         ("{iso};987", ("02-10T00:00;987", "02-10T00:00;1.012")),
         ("{iso}+05:30,{v}", None),
         ("{iso}+05:30,{v}", ("02-10T00:00+05:30", "02-09T18:30")),
+        ("{iso},{v}", (",960.5\n", ",960.5\n\n")),
+        ("{iso}\t1\t{v}", ("\t1\t960.5", "\t1  960.5")),
         ("{iso},{v}", (",960.5", ",96O.5")),
         ("{iso},{v}", ("2001-02-10T00:00", "2001-02-30T00:00")),
         ("{iso},{v}", (",960.5", ",960,5")),
@@ -212,7 +191,7 @@ def test_reading_in_bulk_changes_nothing(load, monkeypatch, row, change):
 
     def outcome():
         try:
-            series = load(text).value
+            series = load(text, value=3 if "\t" in row else None).value
         except SourceError as error:
             return str(error)
         return series.axis.times.tobytes(), series.values.tobytes()
@@ -248,3 +227,52 @@ def test_a_long_web_page_is_not_read_in_part(load, monkeypatch):
     monkeypatch.setattr(limits, "PAGE_BYTES", 200)
     with pytest.raises(SourceError, match="bytes of HTML, and the limit is 200"):
         load(f"<html>{table}{table.replace('19', '20')}")
+
+
+@pytest.mark.parametrize("step", ["MS", "ME", "D"])
+@pytest.mark.parametrize("epoch", [None, "1899-12-31"])
+def test_a_workbooks_dates_before_1900(load, step, epoch):
+    """openpyxl counts them from 30 December 1899, and other writers from the 31st."""
+    dates = pd.date_range(end="1900-02-20", periods=70, freq=step)
+    book = openpyxl.Workbook()
+    for k, date in enumerate(dates):
+        book.active.append([(date - pd.Timestamp(epoch)).days if epoch else date, k])
+        book.active.cell(k + 1, 1).number_format = "yyyy-mm-dd"
+    output = load(written(book.save))
+    expected = dates if step == "D" else dates.to_period("M").to_timestamp()
+    assert (output.value.axis.times == expected.to_numpy()).all()
+    assert "lie before 1900" in " ".join(output.notes)
+
+
+def test_a_workbooks_clock_times_stay_clock_times(load):
+    cells = columns(1, A=[DATES[0]] * 3, B=[datetime.time(h) for h in (0, 1, 2)], C=VALUES)
+    assert load(workbook(S=cells)).results["end"] == "2001-11-01 02:00"
+
+
+def test_int96_times_before_1678(load):
+    dates = pd.date_range("1600-01-01", periods=3, freq="YS", unit="us")
+    data = written(FRAME.assign(date=dates).to_parquet, use_deprecated_int96_timestamps=True)
+    assert load(data).results["start"] == "1600-01"
+
+
+RECORDS = [{"date": day, "v": str(v), "codes": ["A"]} for day, v in zip(ISO, VALUES, strict=True)]
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"series": [{"id": 1, "all": [{"rows": []}]}, {"id": 2, "all": [{"rows": RECORDS}]}]},
+        [{"about": {"noData": -7}, "in": {"rows": [*RECORDS, {"date": "2002-02", "v": -7}]}}],
+        [{"when": each["date"], "observed": [{"v": each["v"]}]} for each in RECORDS],
+    ],
+)
+def test_records_nested_in_json(load, document):
+    output = load(json.dumps(document))
+    assert (output.results["start"], output.value.values.tolist()) == ("2001-11", VALUES)
+
+
+def test_only_netcdf_needs_the_optional_libraries():
+    for pack in (bytes, gzip.compress, bz2.compress, lzma.compress, lambda data: zipped(x=data)):
+        assert format_libraries(pack(CSV)) == ()
+        assert format_libraries(pack(b"CDF\x01....")) == ("cftime", "netCDF4", "xarray")
+    assert format_libraries(b"\x1f\x8b damaged") == format_libraries(workbook(S=SHEET)) == ()

@@ -21,7 +21,7 @@ _PLAIN = re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?")
 def read_rows(
     data: bytes, start: int, end: int, separator: str, ends: Table, *, typed: bool
 ) -> tuple[tuple[Cells, ...], Ints] | None:
-    """Return the columns of `data[start:end]`, and each row's line from 0; None if rows differ.
+    """Return the columns of `data[start:end]`, and each row's line; None if rows differ.
 
     `ends` is the table of the first and last rows. Where those are plain numbers or ISO dates and
     `typed` allows it, the column comes back as such.
@@ -32,7 +32,7 @@ def read_rows(
         ends.log.zoned = True
     key = next((k for k, kind in enumerate(ends.kinds) if kind in ("number", "date")), 0)
     parts: list[list[Cells]] = [[] for _ in types]
-    lines, seen, first = [], 0, start
+    lines, seen, first = [], int(ends.lines[0]), start
     while start < end:
         stop = data.find(b"\n", start + _CHUNK, end)
         stop = end if stop < 0 else stop
@@ -44,7 +44,8 @@ def read_rows(
         columns, rows, count = found
         for part, cells, wanted in zip(parts, columns, types, strict=True):
             part.append(_converted(cells, wanted))
-        lines.append(seen + rows)
+        rows += seen
+        lines.append(rows)
         start, seen = stop + 1, seen + count
     joined = tuple(_joined(parts.pop(0)) for _ in types)
     if any(map(_points_appeared, joined, ends.columns)):
@@ -93,12 +94,16 @@ def _parse(
             csv.ReadOptions(
                 column_names=list(schema), use_threads=False, block_size=len(chunk) + 1
             ),
-            csv.ParseOptions(delimiter=separator),
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
             csv.ConvertOptions(column_types=schema, null_values=["", "NA", "N/A", "null"]),
         )
     except pa.ArrowInvalid:
         return None
-    if len(table) != count_lines(chunk) + 1:
+    # An empty line is no row, and a line end inside quotes would put the line numbers out.
+    typed = [cells for cells, wanted in zip(table.columns, types, strict=True) if wanted]
+    if all(cells.null_count for cells in typed) and b"\n\n" in b"\n" + chunk + b"\n":
+        return None
+    if chunk.endswith(b"\n") or (b'"' in chunk and len(table) != count_lines(chunk) + 1):
         return None
     columns = [
         cells if wanted else pc.ascii_trim(cells, ' \t"')

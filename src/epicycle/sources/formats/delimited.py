@@ -17,6 +17,7 @@ _JOINED = re.compile(r"-?\d*\.?\d+(?:-\d*\.\d+|-9{3,})+")
 _RUN_ON = re.compile(r"\d-(?:\d*\.\d|999)")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _FOREIGN = re.compile(r"\d\"?\s*[;,|\t]|[;,|\t]\s*\"?[-+.]?\d")
+_DIGIT_GAP = re.compile(r"\d\s+-?\d")
 _REMARK = re.compile(r"\s#\s.*")
 _QUOTED_LINES = 50
 
@@ -99,7 +100,9 @@ def find_separator(lines: Sequence[str]) -> str:
     numeric = [line for line in live if re.search(r"\d", line)]
     sample = numeric[:: max(1, len(numeric) // 150)]
     scores = {}
-    for separator in ("\t", ";", "|", ",", BLANK):
+    text = "".join(sample)
+    present = [each for each in ("\t", ";", "|", ",") if each in text]
+    for separator in present + [BLANK] * bool(re.search(r"\s", text) or _RUN_ON.search(text)):
         rows = [split(line[:2000], separator) for line in sample]
         parted = [
             len(row) > 1 or separator in line.strip(" ")
@@ -108,7 +111,11 @@ def find_separator(lines: Sequence[str]) -> str:
         found = [cut for cut, row in zip(parted, rows, strict=True) if any(map(holds_data, row))]
         # A separator must part a good share of the lines that hold data, and not only a title.
         if found and sum(found) >= len(found) / 3:
-            scores[separator] = sum(map(_split_quality, rows)) * _header_penalty(live, separator)
+            # A long row of numbers outweighs a title or a footer in which blanks find one.
+            sure = separator != BLANK and (separator != "," or not _DIGIT_GAP.search(text))
+            weights = [4 if sure and sum(map(holds_data, row[:20])) > 4 else 1 for row in rows]
+            score = sum(_split_quality(row) * each for row, each in zip(rows, weights, strict=True))
+            scores[separator] = score * _header_penalty(live, separator)
     whole = sum(holds_data(_unquoted(line.strip())) for line in sample)
     if not scores or whole > 1.05 * max(scores.values()):
         return "\t"
@@ -130,11 +137,13 @@ def _padded_with_tabs(lines: list[str]) -> bool:
 
 
 def _header_penalty(lines: list[str], separator: str) -> float:
-    """Halve the score of a comma that leaves the headings whole, where blanks part them well."""
+    """Lower the score of commas or blanks that leave the headings whole, if the other fits them."""
     first = next((k for k, line in enumerate(lines[:200]) if line.lstrip()[0].isdigit()), 0)
-    if separator != "," or not first or "," in lines[first - 1]:
+    if separator not in (",", BLANK) or not first or separator in lines[first - 1].strip():
         return 1.0
-    return 0.5 if len(lines[first - 1].split()) == len(lines[first].split()) > 1 else 1.0
+    other = None if separator == "," else ","
+    fits = len(lines[first - 1].split(other)) == len(lines[first].split(other)) > 1
+    return 1.0 if not fits else 0.5 if separator == "," else 0.1
 
 
 def _split_quality(row: list[str]) -> float:
@@ -157,6 +166,8 @@ def _decimal_commas(lines: list[str]) -> bool:
     if first and len(split(lines[first - 1], ",")) == 2:
         return False
     numbers = [line.strip() for line in lines[first:] if kind(line.strip()) == "number"]
+    if len(numbers) < (len(lines) - first) / 2:  # Rows like 2001,Jul,5 pass for dates.
+        return False
     if not all("," in number for number in numbers):
         return True
     before = [float(m[0]) for x in numbers if (m := re.match(r"-?\d+(?=,)", x))]

@@ -41,7 +41,11 @@ _SENTENCE = re.compile(
 def tables_of(rows: Sequence[Row], separator: str | None, counted: str) -> list[Table]:
     """Find the tables among the rows that are not empty. A workbook has no `separator`."""
     rows = [row for row in rows if not _FIELD_WIDTHS.fullmatch(row.text)]
-    across = blocks_under_times(rows) if separator != BLANK else []
+    across = blocks_under_times(rows)
+    if separator == BLANK and any(
+        len(row.cells) != len(block.above[-1].cells) for block in across for row in block.rows
+    ):
+        across = []  # The cells must first be lined up.
     pattern = find_pattern(rows, separator == BLANK)
     if pattern is None:
         return []
@@ -90,12 +94,15 @@ def _table(block: Block, pattern: RowPattern, separator: str | None, counted: st
 def _table_under_times(block: Block, counted: str) -> Table:
     log, header, rows = ReadLog(), block.above[-1], block.rows
     limits.check_shape(len(rows), max(len(row.cells) for row in rows))
-    cells = zip_longest(header.cells, *(row.cells for row in rows), fillvalue="")
+    top = header.cells
+    if all(len(row.cells) == len(top) + 1 and row.text.startswith('"') for row in rows):
+        top = ["", *top] if rows[0].cells[0] == "1" else top  # R names no column of row numbers.
+    cells = zip_longest(top, *(row.cells for row in rows), fillvalue="")
     names, columns = zip(*((name, text_cells(rest)) for name, *rest in cells), strict=True)
-    if any(holds_data(cell) for row in rows for cell in row.cells[len(header.cells) :]):
+    if any(holds_data(cell) for row in rows for cell in row.cells[len(top) :]):
         row = max(rows, key=lambda row: len(row.cells))
         raise ReadError(
-            f"{quoted(row.text)} has {len(row.cells)} cells under {len(header.cells)} headings. "
+            f"{quoted(row.text)} has {len(row.cells)} cells under {len(top)} headings. "
             "Add the heading, or put a label that holds the separator in quotes.",
             f":{row.line}" if counted == "line" else f", {counted} {row.line}",
         )
@@ -192,6 +199,10 @@ def _header(
     if candidates and candidates[-1][0] in plain and len(candidates[-1][1]) >= pattern.width:
         named = not _are_units(candidates[-1][1]) and any(map(headings.role, candidates[-1][1]))
         candidates = [each for each in candidates if each[0] in above or not named]
+    if len(candidates) > 1:  # A title stands apart, and has a year in it or too few cells.
+        (row, cells), (last, _) = candidates[-2:]
+        title = len(cells) < pattern.width or re.search(r"\w \d{4}\b", row.text)
+        candidates = candidates[-1:] if title and last.line > row.line + 1 else candidates
     timed_rows = [
         each
         for each in candidates
@@ -266,6 +277,9 @@ def _fitted(names: list[str], columns: list[Cells], first: Row, counted: str) ->
     """Give every column a name. One name too few may mean row names first, as R writes them."""
     lacking = len(columns) - len(names)
     if lacking in (0, 1) and len(columns) > 2 and _has_row_names(names, columns, first):
+        return ["", *names]
+    counts = columns[0][:50].tolist() == [str(k + 1) for k in range(min(50, len(columns[0])))]
+    if lacking == 1 and names and counts and first.text.lstrip().startswith('"1"'):
         return ["", *names]
     if lacking == 1 and names and _numeric(columns[-1]) and np.mean(columns[-1] != "") > 0.5:
         if not headings.role(names[0]) or _could_be_time(columns[1]):

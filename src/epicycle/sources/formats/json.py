@@ -149,7 +149,7 @@ def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
     if all(isinstance(item, dict) for item in items):
         records = [dict(_flat(item, "", 0)) for item in items]
         nested = any(isinstance(v, list) and len(v) > max(3, len(items)) for v in items[0].values())
-        timed = any(role(key) for key in records[0])
+        timed = any(map(_is_time, records[0].items()))
         if timed and (inner := _exploded(items, records)):
             records, nested = inner, False
         elif any(_longest_series(item, 0) > (len(items) if timed else 1) for item in items[:100]):
@@ -168,6 +168,11 @@ def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
     ]
 
 
+def _is_time(field: tuple[str, Any]) -> bool:
+    key, value = field
+    return _scalar(value) and (bool(role(key)) or kind(str(value)) == "date")
+
+
 def _longest_series(node: Any, depth: int) -> int:
     """Return the length of the longest list of records with times, at any depth in a node."""
     if _scalar(node) or not node or depth > _DEPTH:
@@ -175,7 +180,7 @@ def _longest_series(node: Any, depth: int) -> int:
     if isinstance(node, dict):
         return max(_longest_series(each, depth + 1) for each in islice(node.values(), 100))
     first = node[0]
-    if isinstance(first, dict) and any(role(k) and _scalar(v) for k, v in first.items()):
+    if isinstance(first, dict) and any(map(_is_time, first.items())):
         return max(len(node), _longest_series(first, depth + 1))
     if isinstance(first, list) and first and kind(str(first[0])) == "date":
         return len(node)

@@ -19,8 +19,8 @@ from epicycle.sources.parse.table import Table
 BULK_BYTES = limits.MIB
 """A longer text is read by its ends, and what lies between them in bulk."""
 _NOTE_LINES = 10_000
-_END_BYTES = (4 * 1024, 256 * 1024)
-"""How much of each end is read, and how much if that was too little to get past the notes."""
+_END_BYTES = (2 * 1024, 16 * 1024, 256 * 1024)
+"""How much of each end is read, and how much more if that was too little to get past the notes."""
 
 
 def tables(data: bytes, options: Options) -> list[Table]:
@@ -116,7 +116,7 @@ def _in_bulk(data: bytes, count: int, size: int, options: Options) -> Table | No
         return None
     ends = found[0]
     first, last = int(ends.lines[0]), int(ends.lines[-1]) - len(head)
-    if first > len(head) - 3 or last < 3:
+    if min(len(head) - first, last) < (3 if size == _END_BYTES[-1] else 20):
         return None
     limits.check_shape(count, ends.width)
     start = sum(len(line.encode()) + 1 for line in head[: first - 1])
@@ -132,6 +132,6 @@ def _in_bulk(data: bytes, count: int, size: int, options: Options) -> Table | No
     )
     if read is None:
         return None
-    if comments := data.count(b"\n#", start, end) if len(read[1]) <= read[1][-1] else 0:
+    if comments := data.count(b"\n#", start, end) if len(read[1]) <= read[1][-1] - first else 0:
         ends.log.notes.append(f"Comment lines among the rows were left out ({comments:,}).")
-    return replace(ends, columns=read[0], lines=read[1] + first)
+    return replace(ends, columns=read[0], lines=read[1])

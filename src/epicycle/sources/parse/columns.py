@@ -87,7 +87,8 @@ def find_time(
 
 def value_columns(table: Table, taken: Collection[int], timed: bool) -> list[int]:
     """List the columns that could be the values: numbers that are no time, label or flag."""
-    numeric = [k for k in range(table.width) if k not in taken and table.kinds[k] == "number"]
+    own = range(table.derived, table.width)
+    numeric = [k for k in own if k not in taken and table.kinds[k] == "number"]
     if len(numeric) < 2:
         return numeric
     return [k for k in numeric if not _is_metadata(table, k, timed)] or numeric
@@ -112,14 +113,14 @@ def _fits(table: Table, role: str, column: int) -> bool:
     low, high = RANGES.get(role, (1, 9999))
     if role == "quarter" and table.kinds[column] == "month":
         high = 12
-    if numbers.size == 0 or (role == "day" and _like_hours(numbers)):
+    if numbers.size == 0:
         return False
     return bool(np.mean((numbers >= low) & (numbers <= high) & (whole | (role == "second"))) >= 0.7)
 
 
 def _like_hours(numbers: Floats) -> bool:
     """Whether numbers that could be days start again at 0 or after 24, as hours do."""
-    ends = np.flatnonzero(np.diff(numbers) < 0)
+    ends = np.flatnonzero(np.diff(numbers) < -12)
     if ends.size == 0 or numbers.max() > 24:
         return False
     return bool(np.mean(numbers[ends + 1] == 0) > 0.5 or np.mean(numbers[ends] == 24) > 0.9)
@@ -294,10 +295,15 @@ def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -
         second = _head(table, numeric[1])
         if any(table.names) or numeric_times.like_years(second) or numeric_times.compact(second):
             return (Part("time", numeric[1]),)
-    dates = numeric_times.like_years(numbers) or numeric_times.compact(numbers) is not None
+    compact = numeric_times.compact(numbers) is not None
+    dates = compact or numeric_times.like_years(numbers)
+    if compact:  # One date may come with many clock times.
+        clocked = first + 1 in numeric and _is_clock_part(table, "hour", first + 1, [first], True)
+        if clocked or np.nanmin(numbers) < np.nanmax(numbers):
+            return (Part("time", first),)
     if first in rising or (dates and not _repeats(table, [first])):
         return (Part("time", first),)
-    even = [k for k in rising if np.ptp(np.diff(_head(table, k))[:50]) == 0 and len(table) > 3]
+    even = [k for k in rising if len(table) > 3 and np.ptp(np.diff(_head(table, k))[:50]) == 0]
     even = even or [k for k in rising if numeric_times.compact(_head(table, k)) is not None]
     return (Part("time", even[0]),) if even else ()
 
@@ -307,6 +313,8 @@ def _fitting_orders(table: Table, columns: Sequence[int]) -> Iterator[tuple[str,
     for order in (each for each in _UNNAMED if len(each) == len(columns)):
         years = _head(table, columns[order.index("year")])
         pairs = zip(order, columns, strict=True)
+        if "day" in order and _like_hours(_head(table, columns[order.index("day")])):
+            continue
         if numeric_times.like_years(years, 1000) and all(_fits(table, *pair) for pair in pairs):
             yield order
 
@@ -336,14 +344,16 @@ def _is_row_number(table: Table, column: int) -> bool:
 def _is_metadata(table: Table, column: int, timed: bool) -> bool:
     name, numbers = table.names[column], coerce_numbers(sample_cells(table.columns[column], _HEAD))
     known = numbers[~np.isnan(numbers)]
-    coded = headings.flags(name) and not np.any(known % 1) and len(set(known)) <= 12
+    flag = headings.flags(name) or (name[:2].lower() == "q_" and name[2:] in table.names)
+    coded = flag and not np.any(known % 1) and len(set(known)) <= 12
     if known.size == 0 or coded or (column == 0 and _is_row_number(table, column)):
         return True
     if np.ptp(known) == 0 and len(table) > 2 and headings.labels_place(name):
         return True
     if timed and not name and column == 2 and set(known) in ({1}, {15}):  # A month's nominal day.
         return True
-    if headings.names_series(name, text=False) and len(set(known)) <= len(known) / 2:
+    label = headings.names_series(name, text=False) or name.endswith(("ID", "_id"))
+    if label and len(set(known)) <= len(known) / 2:
         return True
     role = headings.role(name)
     if not timed or (name and not role):

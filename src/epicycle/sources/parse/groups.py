@@ -104,7 +104,7 @@ def refuse_interleaved(
         present, switches = np.unique(codes), np.count_nonzero(np.diff(codes))
         if not 1 < len(present) <= len(codes) / 2:
             continue
-        if named == "place" and switches < len(present):  # A station may be moved or renamed.
+        if named == "place" and switches <= 2 * (len(present) - 1):  # Moved, or renamed.
             log.warnings.append(
                 f"Column {name} changes along the record ({short_list(labels[c] for c in present)}"
                 "), and the parts were joined. If they are separate series, choose one with where."
@@ -131,9 +131,10 @@ def _jumps(codes: Ints, values: Floats) -> bool:
 def _several(table: Table, choice: dict[int, str], options: Options, more: str = "") -> Ambiguity:
     first = next(iter(choice))
     name, labels = str(table.reference(first)), list(filter(None, table.factor(first)[0]))
+    shown = short_list(f'"{label}"' if "," in label else label for label in labels)
     where = {**options.where, **{str(table.reference(k)): label for k, label in choice.items()}}
     return Ambiguity(
-        f"The file holds several series, by column {name}: {short_list(labels)}. Choose one, like "
+        f"The file holds several series, by column {name}: {shown}. Choose one, like "
         f"{setting('where', where)}, or take each in turn with analyze --by {shlex.quote(name)}."
         + more,
         key=f"where.{name}",

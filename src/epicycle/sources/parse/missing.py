@@ -23,12 +23,16 @@ _LINK = (
     rf"""(?:[ \t_:="'(]|(?:{_VERBS}|values?|data|werte?|are|is|by|as|with|to)(?![a-z])){{0,30}}"""
 )
 _LIST = rf"{_NUMBER}(?:(?:[,;/] ?|,? or |,? and ){_NUMBER}){{0,5}}"
-_STATED = re.compile(rf"({_WORDS}{_LINK})(?:({_LIST})|(?<=[:=\"' ])([^\s\"',;:=)]{{1,8}})(?!\w))")
+_ASIDE = r"(?:(?: data| values?)? \([^()\n]{1,60}\)(?= is| are))?"
+_STATED = re.compile(
+    rf"({_WORDS}{_ASIDE}{_LINK})(?:({_LIST})|(?<=[:=\"' ])([^\s\"',;:=)]{{1,8}})(?!\w))"
+)
 _DEFINED = re.compile(
     rf"({_NUMBER})[\"') ]*(=|:|means|denotes|indicates|marks|represents|(?:stands )?for) ?"
     rf"(?:an? )?{_WORDS}"
 )
 _NEARBY = (rf"{_WORDS}[^\d\n]{{0,100}}?({_NUMBER})", rf"({_NUMBER})[^\d\n]{{0,25}}{_WORDS}")
+_WRAPPED = re.compile(rf"""[ "]{{0,100}}\n[ "#%]{{0,20}}(?=(?:{_VERBS}|values?|are|is|by|as) )""")
 _COUNT = re.compile(
     r"(?<![\w.-])\d+(?:\.\d+)? ?(?:%|(?:hour|day|week|month|year|value|row|observation)s\b)"
 )
@@ -53,6 +57,7 @@ def looks_like_mark(value: float) -> bool:
 def declared(comments: str) -> Declared:
     """Find the marks that a file's notes give, as in "Missing: -1" or "-999 means no data"."""
     text = _COUNT.sub("0x", comments.lower())  # "Missing for 99 days" declares nothing.
+    text = _WRAPPED.sub(" ", text)
     found = Declared(set(), set(), set())
 
     def add(written: str, certain: bool, possible: bool) -> None:
@@ -124,7 +129,7 @@ def negative_mark(values: Floats) -> float | None:
         return None
     gap = amounts[0] - marks[-1]
     clear = marks[-1] <= -88 or gap > np.ptp(amounts)
-    likely = all(n > 1 or (clear and _is_round(x)) for x, n in zip(marks, counts, strict=True))
+    likely = all(n > 1 or (clear and is_round(x)) for x, n in zip(marks, counts, strict=True))
     return float(marks[0]) if likely and gap > 3 * np.diff(amounts).min() else None
 
 
@@ -142,13 +147,14 @@ def outlier(values: Floats) -> float | None:
             return end
     sample = values[:: max(1, len(values) // 2000)]
     sample = sample[sample > low]
-    if low >= 0 or not _is_round(low) or len(np.unique(sample)) <= 10:
+    if low >= 0 or not is_round(low) or len(np.unique(sample)) <= 10:
         return None
     lone = above >= 0 and low % 1 == 0 and np.mean(sample % 1 > 0) > 0.5
     return low if lone or above - low > 3 * (np.median(sample) - above) else None
 
 
-def _is_round(value: float) -> bool:
+def is_round(value: float) -> bool:
+    """Whether a number has one significant digit, or a mark's digits."""
     return looks_like_mark(value) or float(f"{value:.1g}") == value
 
 

@@ -74,7 +74,7 @@ def read_numbers(
         values[there] = _read_text(table, column, there, decimal, log)
     else:
         values = cells.astype(float, copy=False)
-    wrong = there & ~(np.abs(values) < 1e150)
+    wrong = there & ~((values < 1e150) & (values > -1e150))
     if wrong.any():
         row, count = int(np.argmax(wrong)), int(wrong.sum())
         if is_text(cells) and (sign := cells[row][0]) in LIMIT_SIGNS:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import re
 
 import numpy as np
 
@@ -27,6 +28,8 @@ EPOCHS = {
 }
 _COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 10: "YYYYMMDDhh", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
 _DATE_HEADINGS = ("date", "fecha", "datum", "data", "datetime", "timestamp")
+_LOOP_ROWS = 100_000
+"""Beyond this, importing pandas to read dates by a pattern is quicker than a loop."""
 _FIRST, _LAST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
 
 
@@ -37,8 +40,8 @@ def whole(numbers: Floats) -> Ints:
 
 
 def like_years(numbers: Floats, first: int = 1500) -> bool:
-    known = numbers[~np.isnan(numbers)]
-    return known.size > 0 and bool(first <= known.min() and known.max() < 2400)
+    low, high = (f.reduce(numbers, initial=np.nan) for f in (np.fmin, np.fmax))
+    return bool(first <= low and high < 2400)
 
 
 def from_count(numbers: Floats, date_format: str) -> Times:
@@ -71,7 +74,13 @@ def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, log: Read
     for column in columns[1:]:
         cells = cells + " " + as_text(table.columns[column])
     local, universal = np.full(len(cells), NO_DATE), np.full(len(cells), NO_DATE)
-    for row in np.flatnonzero(there).tolist():
+    if len(cells) > _LOOP_ROWS and not re.search("%[zZ]", pattern):
+        import pandas as pd
+
+        found = pd.to_datetime(cells.tolist(), format=pattern, errors="coerce")
+        local = np.where(there, found.to_numpy().astype(DATE), NO_DATE)
+        universal = local.copy()
+    for row in np.flatnonzero(there & np.isnat(local)).tolist():
         try:
             moment = datetime.datetime.strptime(cells[row], pattern)
         except ValueError:
@@ -121,14 +130,24 @@ def recognise(
 def compact(numbers: Floats) -> tuple[str, Times] | None:
     """Read 200112, 20011231 and so on, if nearly all the numbers are such dates."""
     there = ~np.isnan(numbers)
-    if not there.any() or not 1e5 <= (middle := np.median(numbers[there][:1000])) < 1e14:
+    if np.count_nonzero(numbers[:1000] % 1 > 0) > 500:  # Julian dates, say: no need to see all.
+        return None
+    if (
+        not there.any()
+        or not 1e5 <= (middle := np.nanmedian(numbers[np.argmax(there) :][:1000])) < 1e14
+    ):
         return None
     size, digits = len(str(int(middle))), whole(numbers)
     if size == 7:
+        if np.any(digits[there][:1000] % 1000 > 366):
+            return None
         times = ordinal_dates(digits // 1000, digits % 1000)
         crosses = np.ptp(digits[there] // 1000) > 0 and not np.isnat(times[there]).any()
         return ("YYYYDDD", times) if crosses and regularity(np.unique(times[there])) > 0.5 else None
-    if size not in _COMPACT:
+    if (
+        size not in _COMPACT
+        or np.mean(digits[there][:100_000] // 10 ** (size - 6) % 100 > 12) > 0.5
+    ):
         return None
     year = digits // 10 ** (size - 4)
     month, day, hour, minute, second = (
@@ -150,7 +169,7 @@ def compact(numbers: Floats) -> tuple[str, Times] | None:
 def _dotted_months(numbers: Floats) -> Times | None:
     """Read 2001.01 to 2001.12, or 01.2001, where the step into a new year gives them away."""
     there = ~np.isnan(numbers)
-    if not 1 <= numbers[there].min() <= numbers[there].max() < 2400:
+    if not like_years(numbers, 1):
         return None
     before, after = np.floor(numbers), numbers % 1
     year_first = numbers[there].min() > 13

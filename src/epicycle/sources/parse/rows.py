@@ -194,17 +194,21 @@ def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
     axis = series.axis
     if series.n < 8 or (axis.regular and not series.n_missing):
         return
-    times = axis.times[series.present]
-    steps = np.diff(axis.t[series.present])
-    if axis.calendar:  # A weekend, or a third of a month that has 11 days, is one step.
-        steps = np.diff(np.flatnonzero(series.present)) * axis.spacing
-    widest = int(np.argmax(steps))
-    if steps[widest] > steps.sum() / 2 and widest in (0, len(steps) - 1):
+    times = axis.times[series.present] if series.n_missing else axis.times
+    first, second, previous, last = axis.since(axis.origin, times[[0, 1, -2, -1]])
+    if max(second - first, last - previous) > (last - first) / 2:
+        stray = times[0 if second - first > last - previous else -1]
         log.warnings.append(
-            f"The value at {axis.label(times[0 if widest == 0 else -1])} lies further from the "
-            "others than they span. If its time is mistyped, correct it, or set start or end."
+            f"The value at {axis.label(stray)} lies further from the others than they span. If its "
+            "time is mistyped, correct it, or set start or end."
         )
         return
+    if axis.calendar:  # A weekend, or a third of a month that has 11 days, is one step.
+        steps = np.diff(np.flatnonzero(series.present)) * axis.spacing
+    elif len(np.unique(np.diff(times[:2000]))) > 1000:  # Plainly uneven.
+        return
+    else:
+        steps = np.diff(axis.t[series.present])
     usual = float(np.median(steps))
     monthly = (
         axis.dated and not axis.calendar and 28 <= usual * (axis.unit.seconds or 0) / 86_400 <= 31

@@ -24,7 +24,7 @@ def first_years(cells: Cells) -> Floats | None:
     """Read a column of seasons like 2001/02, with NaN for empty cells; None if it is not one."""
     if not is_text(cells) or not all(first_year(cell) for cell in cells[:50].tolist() if cell):
         return None
-    years = np.array([first_year(cell) or np.nan for cell in cells.tolist()])
+    years = np.array([first_year(cell) or np.nan for cell in cells.tolist()], float)
     return None if np.isnan(years).all() else years
 
 

@@ -21,7 +21,7 @@ from epicycle.sources.parse.dates import (
     read_dates,
     week_dates,
 )
-from epicycle.sources.parse.missing import looks_like_mark
+from epicycle.sources.parse.missing import is_round
 from epicycle.sources.parse.months import SEASONS, month_number
 from epicycle.sources.parse.numbers import coerce_numbers, is_missing, read_numbers
 from epicycle.sources.parse.split_years import calendar_years, first_years
@@ -76,7 +76,7 @@ def part_numbers(cells: Cells) -> Floats:
 
 def holds_value(values: Floats) -> Flags:
     """Mark the numbers that are neither NaN nor a mark, as a table has for 30 February."""
-    marks = [x for x in np.unique(values[values <= -99])[:1000].tolist() if looks_like_mark(x)]
+    marks = [x for x in np.unique(values[values <= -88])[:1000].tolist() if is_round(x)]
     return ~np.isnan(values) & ~np.isin(values, marks)
 
 
