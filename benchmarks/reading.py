@@ -81,11 +81,11 @@ def beside_pandas() -> None:
     """Time the reader, which is told nothing, beside pandas.read_csv, which is told the format."""
     import pandas as pd
 
+    def by_pandas(data: bytes, told: dict[str, Any]) -> Any:
+        return pd.read_csv(io.BytesIO(data), **told)
+
     for name, (data, told) in forms().items():
-        ours, theirs = (
-            partial(read, data, name, Options()),
-            lambda d=data, t=told: pd.read_csv(io.BytesIO(d), **t),
-        )
+        ours, theirs = partial(read, data, name, Options()), partial(by_pandas, data, told)
         assert np.array_equal(ours().series.values, theirs()["value"])
         ratio = median_time(ours, clock=time.process_time) / median_time(
             theirs, clock=time.process_time

@@ -117,8 +117,8 @@ def find_pattern(rows: Sequence[Row], by_blanks: bool) -> RowPattern | None:
         data = kinds.count("number") + kinds.count("date")
         if data and not is_comment(row.cells[0]):
             # Headings such as year,month,1,2,3 hold numbers too.
-            heading = "text" in kinds[:2] and headings.role(row.cells[kinds.index("text")])
-            heading = heading and not {"number", "date"} & set(kinds[:1])
+            named = "text" in kinds[:2] and headings.role(row.cells[kinds.index("text")])
+            heading = named and kinds[0] not in ("number", "date")
             votes[kinds] += 1 if heading else 100 * min(data, 3) ** 2 + min(data, 50)
     if not votes:
         return None
