@@ -182,6 +182,7 @@ def test_an_outlier_is_named_and_robust_stl_is_not_bent_by_it():
     robust = Decompose(**keys, robust=True).run(monthly(y))
     assert robust.sides["trend"].values == pytest.approx(clean.sides["trend"].values, rel=0.03)
     assert "the largest is at 2005-10" in robust.notes[0]
+    assert robust.results == pytest.approx(clean.results, abs=0.02)
     assert "2005-10" in bent.warnings[0]
     assert not clean.warnings
 

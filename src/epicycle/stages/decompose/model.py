@@ -1,4 +1,4 @@
-"""The inverse transform from a seasonally adjusted series, or a remainder, to the whole."""
+"""What follows from the components: the inverse transform to the whole series, and outliers."""
 
 from __future__ import annotations
 
@@ -7,10 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.decomposition import Components
 from epicycle.series.operations import Baseline
 from epicycle.stage import Axis, Prediction, Series
 
 MAX_TRIALS = 100
+NO_WEIGHT = 6.0
+"""The remainder, in median sizes, beyond which robust STL ignores a value."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,3 +77,12 @@ def _extrapolation_errors(trend: Floats, rows: Floats, season: int) -> Floats:
     before, now, later = (np.interp(origins + k, known, trend[known]) for k in (-span, 0, tried))
     errors = later - now - tried * (now - before) / span
     return errors * np.maximum(leads / reach, 1) / np.sqrt(MAX_TRIALS)
+
+
+def remainder_sizes(series: Series, parts: Components, multiplicative: bool) -> Floats:
+    """Return each remainder's size over the median size; 0 at a gap, or if most fit exactly."""
+    sizes = np.abs(np.log(parts.remainder) if multiplicative else parts.remainder)
+    median = np.nanmedian(sizes)
+    if median <= 1e-9 * (1.0 if multiplicative else np.nanmax(np.abs(series.values))):
+        return np.zeros(len(sizes))
+    return np.nan_to_num(sizes / median)

@@ -14,7 +14,7 @@ from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table,
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import place_names
 from epicycle.stages.decompose import figures, text
-from epicycle.stages.decompose.model import ComponentsRemoved
+from epicycle.stages.decompose.model import NO_WEIGHT, ComponentsRemoved, remainder_sizes
 
 
 class Decompose(Stage):
@@ -143,8 +143,11 @@ class Decompose(Stage):
         """Measure the season and the trend, on the scale on which the parts add up."""
         scale = np.log if self._ratio else np.asarray
         size = np.ones(1) if self._ratio else series.values
+        remainder = scale(parts.remainder)
+        if self.robust:  # One outlier could outweigh the whole season.
+            outliers = remainder_sizes(series, parts, self._ratio) > NO_WEIGHT
+            remainder = np.where(outliers, np.nan, remainder)
         return [
             0.0 if negligible(each - np.nanmean(each), size) else strength(each, remainder)
-            for remainder in [scale(parts.remainder)]
             for each in (scale(parts.seasonal), scale(parts.trend))
         ]

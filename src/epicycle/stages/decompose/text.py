@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints
+from epicycle.arrays import Ints
 from epicycle.methods.decomposition import Components, means_by_place
 from epicycle.stage import Series, words
 from epicycle.stages.common.calendar import cycle_name
 from epicycle.stages.common.text import when
+from epicycle.stages.decompose.model import NO_WEIGHT, remainder_sizes
 
-NO_WEIGHT = 6.0
-"""The remainder, in median sizes, beyond which robust STL ignores a value."""
 GROSS = 15.0
-"""The same for a warning: ten standard deviations of normal noise."""
+"""The remainder, in median sizes, that draws a warning: ten deviations of normal noise."""
 REFERENCES = {
     "classical": "Makridakis, S., Wheelwright, S. C. and Hyndman, R. J. (1998). Forecasting: "
     "Methods and Applications, 3rd edition. Wiley.",
@@ -73,7 +72,7 @@ def warnings(
             f"The trend is left empty in {words.count(holes, 'long gap')}, and the season there "
             "is that of the observed times."
         )
-    distances = _distances(series, parts, multiplicative)
+    distances = remainder_sizes(series, parts, multiplicative)
     if not robust and distances.max() > GROSS:
         found.append(
             f"The value at {when(axis, axis.times[distances.argmax()])} lies far from the trend "
@@ -85,7 +84,7 @@ def warnings(
 
 def notes(series: Series, parts: Components, multiplicative: bool, robust: bool) -> list[str]:
     found, axis = [], series.axis
-    if robust and (distances := _distances(series, parts, multiplicative)).max() > NO_WEIGHT:
+    if robust and (distances := remainder_sizes(series, parts, multiplicative)).max() > NO_WEIGHT:
         count = words.count(int(np.sum(distances > NO_WEIGHT)), "outlier")
         furthest = when(axis, axis.times[distances.argmax()])
         found.append(f"The robust fit gave no weight to {count}; the largest is at {furthest}.")
@@ -95,12 +94,3 @@ def notes(series: Series, parts: Components, multiplicative: bool, robust: bool)
         "extrapolates the trend, and its limits allow for the past errors of doing so. Forecasts "
         "from the trend or the season are of that part alone.",
     ]
-
-
-def _distances(series: Series, parts: Components, multiplicative: bool) -> Floats:
-    """Return each remainder's size over the median size; 0 at a gap, or if most fit exactly."""
-    sizes = np.abs(np.log(parts.remainder) if multiplicative else parts.remainder)
-    median = np.nanmedian(sizes)
-    if median <= 1e-9 * (1.0 if multiplicative else np.nanmax(np.abs(series.values))):
-        return np.zeros(len(sizes))
-    return np.nan_to_num(sizes / median)

@@ -9,7 +9,7 @@ from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.stage import words
 from epicycle.stages.common.correlogram import describe_ljung_box
 from epicycle.stages.common.season import STRICT, season_length
-from epicycle.stages.common.text import rate, when
+from epicycle.stages.common.text import step_length, when
 from epicycle.stages.smoothing.fit import Fitted
 from epicycle.stages.smoothing.model import SmoothingModel
 
@@ -48,7 +48,8 @@ def last_state(result: Fitted) -> str:
     axis = series.axis
     parts = [f"a level of {words.number(states['level'][-1], series.unit)}"]
     if "slope" in states:
-        parts.append(f"a slope of {rate(axis, states['slope'][-1] / axis.spacing, series.unit)}")
+        slope = words.number(axis.direction * states["slope"][-1], series.unit)
+        parts.append(f"a slope of {slope} per {step_length(axis).removeprefix('1 ')}")
     if "seasonal" in states:
         assert isinstance(result.model, SmoothingModel)
         indices = result.model.smoother.state[2:]
