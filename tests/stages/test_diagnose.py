@@ -24,7 +24,7 @@ def test_the_nile_gives_rs_numbers_in_any_unit(factor):
 @pytest.mark.parametrize(
     ("values", "keys", "words"),
     [
-        (NOISE, {}, "cannot be told from pure noise"),
+        (NOISE, {}, "consistent with white noise"),
         (NOISE, {}, "It is stationary"),
         (NOISE.cumsum(), {}, "It is not stationary"),
         (NOISE + 0.02 * T, {"adf_trend": True}, "varies about a trend"),

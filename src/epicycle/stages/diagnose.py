@@ -28,7 +28,7 @@ REFERENCES = (
 
 
 class Diagnose(Stage):
-    """Show a series' autocorrelation, and test whether it is stationary or pure noise."""
+    """Show a series' autocorrelation, and test whether it is stationary or white noise."""
 
     tables = {
         "acf": "lag (from 1), acf, pacf",
@@ -155,15 +155,15 @@ class Diagnose(Stage):
         if returns and steady:
             return f"It is stationary: it keeps returning to one level {evidence}."
         if returns and self.adf_trend:
-            return f"It varies about a trend {evidence}, which a detrend stage would remove."
+            return f"It varies about a trend {evidence}, which detrending would remove."
         if returns:
             return (
-                f"It recovers from each swing, but its level shifts {evidence}. Look for a trend, "
-                "a step or a long cycle."
+                f"It has no unit root, but its level shifts {evidence}. Look for a trend, a "
+                "change point or a long cycle."
             )
         if steady:
-            return f"The tests cannot tell whether it is stationary or wanders {evidence}."
-        return f"It is not stationary {evidence}: difference or detrend it, or let arima do so."
+            return f"The tests cannot tell whether it is stationary or has a unit root {evidence}."
+        return f"It is not stationary {evidence}: it needs differencing or detrending."
 
 
 def _autocorrelation(series: Series, correlations: Floats, test: Portmanteau) -> str:
@@ -171,7 +171,7 @@ def _autocorrelation(series: Series, correlations: Floats, test: Portmanteau) ->
         return f"No two values of {series.name} lie within {test.lags} steps of each other."
     evidence = describe_ljung_box(test)
     if test.p_value >= ALPHA:
-        return f"The series {series.name} cannot be told from pure noise ({evidence})."
+        return f"The series {series.name} is consistent with white noise ({evidence})."
 
     def say(row: int) -> str:
         return f"{correlations[row]:.2f} at a lag of {series.axis.say((row + 1) * step)}"
@@ -189,7 +189,7 @@ def _autocorrelation(series: Series, correlations: Floats, test: Portmanteau) ->
     ]
     if clear:
         second_peak = int(max(clear, key=lambda row: correlations[row]))
-        text += f", and again {say(second_peak)}, which hints at a cycle"
+        text += f", and again {say(second_peak)}, which suggests a cycle"
     return f"{text}."
 
 
