@@ -25,22 +25,28 @@ def partial_name(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}{PARTIAL}")
 
 
-def write_atomic(path: Path, data: bytes, *, durable: bool = False) -> None:
-    """Write a file by renaming it into place. `durable` also waits for the disk."""
-    partial = partial_name(path)
+def write_atomic(path: Path | str, data: bytes, *, durable: bool = False) -> None:
+    """Write a file by renaming it into place. `durable` also waits for the disk.
+
+    A sweep writes thousands of small files, for which pathlib would cost more than the writing.
+    """
+    folder = os.path.dirname(path) or "."  # noqa: PTH120
+    partial = f"{folder}/.{secrets.token_hex(6)}{PARTIAL}"
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
+        if not os.path.isdir(folder):  # noqa: PTH112
+            Path(folder).mkdir(parents=True, exist_ok=True)
         try:
-            with partial.open("wb") as file:
+            with open(partial, "wb") as file:  # noqa: PTH123
                 file.write(data)
                 if durable:
                     file.flush()
                     os.fsync(file.fileno())
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
+            os.replace(partial, path)  # noqa: PTH105
+        except BaseException:
+            Path(partial).unlink(missing_ok=True)
+            raise
     except OSError as error:
-        raise cannot_write(path, error) from error
+        raise cannot_write(Path(path), error) from error
 
 
 def cannot_read(path: Path, error: OSError) -> str:

@@ -26,17 +26,19 @@ def arrays_to_parquet(arrays: Mapping[str, NDArray[Any]]) -> tuple[bytes, Index]
     """
     import pyarrow as pa
 
-    chunks, index, start = [], {}, 0
+    pieces: list[Any] = []
+    index, start = {}, 0
     for name, array in arrays.items():
-        cells = array.view(np.uint8)
-        if padding := -len(cells) % 8:
-            cells = np.concatenate([cells, np.zeros(padding, np.uint8)])
-        chunks.append(np.require(cells.view(np.int64), None, "A"))
         index[name] = array.dtype.str, start, len(array)
-        start += len(chunks[-1])
-    if 0 < start < GROUP_WORDS:
-        chunks = [np.concatenate(chunks)]
-    words = pa.chunked_array([pa.array(each) for each in chunks], pa.int64())
+        start += -(-array.nbytes // 8)
+        if array.nbytes % 8 or array.nbytes < 8 * GROUP_WORDS:
+            pieces.append(array.tobytes() + bytes(-array.nbytes % 8))
+        else:
+            pieces.append(array.view(np.uint8))
+    # From buffers, since `pa.array` imports pandas, which a worker can otherwise do without.
+    buffers = map(pa.py_buffer, [b"".join(pieces)] if start < GROUP_WORDS else pieces)
+    chunks = [pa.Array.from_buffers(pa.int64(), each.size // 8, [None, each]) for each in buffers]
+    words = pa.chunked_array(chunks, pa.int64())
     options = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
     return columns_to_parquet({"words": words}, row_group_size=GROUP_WORDS, **options), index
 
@@ -49,7 +51,7 @@ def array_reader(data: bytes, index: Index) -> Callable[[str], NDArray[Any]]:
     @lru_cache(2)
     def group(number: int) -> Any:
         table = pq.ParquetFile(pa.BufferReader(data)).read_row_group(number, use_threads=False)
-        return table.column(0).to_numpy()
+        return np.from_dlpack(table.column(0).combine_chunks())
 
     @cache
     def read(name: str) -> NDArray[Any]:
@@ -78,7 +80,8 @@ def columns_to_parquet(columns: dict[str, Any], **options: Any) -> bytes:
     import pyarrow.parquet as pq
 
     sink = pa.BufferOutputStream()
-    pq.write_table(pa.table(columns), sink, **options)
+    schema = pa.schema([(name, cells.type) for name, cells in columns.items()])
+    pq.write_table(pa.Table.from_arrays(list(columns.values()), schema=schema), sink, **options)
     return bytes(sink.getvalue().to_pybytes())
 
 

@@ -43,7 +43,7 @@ class LocalFolder:
             return None
 
     def write(self, name: str, data: bytes) -> None:
-        write_atomic(self.path / name, data)
+        write_atomic(f"{self.path}/{name}", data)
 
     def touch(self, name: str) -> None:
         with suppress(OSError):

@@ -11,7 +11,7 @@ import importlib
 import json
 import math
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -23,7 +23,7 @@ from epicycle.files import sha256
 from epicycle.spec.plugins import PACKAGE
 
 Arrays = dict[str, NDArray[Any]]
-_PLAIN = frozenset({str, int, bool})
+_PLAIN = frozenset({str, int, bool, type(None)})
 
 
 class Encoder:
@@ -35,48 +35,52 @@ class Encoder:
         self._named: dict[int, tuple[str, object]] = {}
 
     def encode(self, value: Any) -> Any:
-        if value is None or type(value) in _PLAIN:
+        kind = type(value)  # The commonest kinds come first, for a sweep's sake.
+        if kind in _PLAIN:
             return value
+        if (names := _field_names(kind)) is not None:
+            self.modules.add(kind.__module__)
+            cells = self._each([getattr(value, name) for name in names])
+            fields = dict(zip(names, cells, strict=True))
+            return {"class": [kind.__module__, kind.__qualname__], "fields": fields}
+        if isinstance(value, np.ndarray):
+            return self._array(value)
+        if isinstance(value, (list, tuple)):
+            return self._each(value)
+        if isinstance(value, Mapping):
+            return {"map": [self._each(pair) for pair in value.items()]}
+        return self._scalar(value)
+
+    def _each(self, values: Iterable[Any]) -> list[Any]:
+        return [each if type(each) in _PLAIN else self.encode(each) for each in values]
+
+    def _scalar(self, value: Any) -> Any:
         if isinstance(value, np.datetime64):
             return {"date": str(value)}
         if isinstance(value, np.generic):
             value = value.item()
-        if value is None or isinstance(value, (str, int)):
-            return value
         if isinstance(value, float):
             return value if math.isfinite(value) else {"float": str(value)}
-        if isinstance(value, (list, tuple)):
-            return [self.encode(item) for item in value]
-        if isinstance(value, np.ndarray):
-            return self._array(value)
+        if value is None or isinstance(value, (str, int)):
+            return value
         if isinstance(value, bytes):
             return {"bytes": self._array(np.frombuffer(value, np.uint8))}
-        if isinstance(value, Mapping):
-            return {"map": [[self.encode(k), self.encode(v)] for k, v in value.items()]}
-        return self._dataclass(value)
-
-    def _dataclass(self, value: Any) -> Any:
-        kind: Any = type(value)
-        if (names := _field_names(kind)) is None:
-            raise AnalysisError(
-                f"The stage's output holds a {kind.__name__}, which the cache cannot store. Use "
-                "numbers, text, arrays, tuples, dicts and module-level dataclasses of these."
-            )
-        self.modules.add(kind.__module__)
-        fields = {name: self.encode(getattr(value, name)) for name in names}
-        return {"class": [kind.__module__, kind.__qualname__], "fields": fields}
+        raise AnalysisError(
+            f"The stage's output holds a {type(value).__name__}, which the cache cannot store. Use "
+            "numbers, text, arrays, tuples, dicts and module-level dataclasses of these."
+        )
 
     def _array(self, array: NDArray[Any]) -> Any:
         if array.dtype.kind in "UO":
             return {"cells": self.encode(array.tolist()), "dtype": array.dtype.kind}
         if id(array) not in self._named:
-            flat = np.ascontiguousarray(array).reshape(-1)
+            flat = array.ravel()
             digest = hashlib.sha256(flat.dtype.str.encode())
-            digest.update(flat.view(np.uint8).data)
+            digest.update(flat.view(np.uint8))
             name = digest.hexdigest()[:32]
             self.arrays[name] = flat
             self._named[id(array)] = name, array  # Holding the array keeps its id its own.
-        return {"array": self._named[id(array)][0], "shape": list(array.shape)}
+        return {"array": self._named[id(array)][0], "shape": array.shape}
 
 
 def decode(data: Any, arrays: Callable[[str], NDArray[Any]]) -> Any:

@@ -7,7 +7,7 @@ so an artifact is whole or absent, and two writers of one key cannot mix their f
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +19,7 @@ from epicycle.parquet import array_reader, arrays_to_parquet
 from epicycle.series import Model
 from epicycle.stage.output import Output
 
-FORMAT = 2
+FORMAT = 3
 """An artifact of another format counts as missing."""
 ARTIFACTS = "artifacts"
 ASIDE = ".aside"
@@ -57,19 +57,18 @@ class Store:
 
     def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
         """Store an output. `code` has the fingerprint of each module that may define a class."""
-        encoder = Encoder()
+        encoder, texts, digests = Encoder(), {}, {}
         values = {
             VALUE: output.value,
-            SHOWN: replace(output, value=None, sides={}),
             **{f".{side}": series for side, series in output.sides.items()},
+            SHOWN: replace(output, value=None, sides={}),
         }
-        parts, digests = {}, {}
         for name, value in values.items():
             encoder.modules.clear()
-            parts[name] = encoder.encode(value)
+            texts[name] = json.dumps(encoder.encode(value), separators=(",", ":"))
             # A model or a history carries behaviour, so its classes' code is part of its content.
             behaviour = sorted(code.get(module, module) for module in encoder.modules)
-            digests[name] = sha256(json.dumps([parts[name], behaviour]).encode())
+            digests[name] = sha256(" ".join([texts[name], *behaviour]).encode())
         data, index = arrays_to_parquet(encoder.arrays)
         checksum = sha256(data)
         self.folder.write(_parquet_name(key, checksum), data)
@@ -77,7 +76,8 @@ class Store:
             key, digests, tuple(map(str, output.findings)), tuple(map(str, output.warnings))
         )
         content = {**vars(ref), "format": FORMAT, "parquet": checksum, "arrays": index}
-        self.folder.write(_json_name(key), seal({**content, "parts": parts}))
+        self.folder.write(_json_name(key), seal({**content, "parts": texts}))
+        self._on_put(key, lambda: decode(json.loads(texts[VALUE]), encoder.arrays.__getitem__))
         return ref
 
     def find(self, key: str) -> ArtifactRef:
@@ -91,15 +91,17 @@ class Store:
     def load_output(self, key: str) -> Output:
         """Return a stage's output without what it passes on."""
         content, data = self._read(key)
-        output: Output = decode(content["parts"][SHOWN], array_reader(data, content["arrays"]))
+        output: Output = _part(content, data, SHOWN)
         return output
 
     def value(self, key: str, side: str = "") -> Any:
         content, data = self._read(key)
-        parts, arrays = content["parts"], array_reader(data, content["arrays"])
-        if f".{side}" in parts:
-            return decode(parts[f".{side}"], arrays)
-        return passed_on(Output(decode(parts[VALUE], arrays)), side)
+        if f".{side}" in content["parts"]:
+            return _part(content, data, f".{side}")
+        return passed_on(Output(_part(content, data, VALUE)), side)
+
+    def _on_put(self, key: str, value: Callable[[], Any]) -> None:
+        """For a subclass: `value` gives what `self.value(key)` would, without reading a file."""
 
     def _read(self, key: str, *, aside: bool = True) -> tuple[Any, bytes]:
         def read(name: str) -> bytes | None:
@@ -127,6 +129,10 @@ def passed_on(output: Output, side: str = "") -> Any:
     if side and isinstance(output.value, Model):
         return output.value.residuals if side == "residuals" else output.value.fitted_series
     return output.value
+
+
+def _part(content: Any, data: bytes, name: str) -> Any:
+    return decode(json.loads(content["parts"][name]), array_reader(data, content["arrays"]))
 
 
 def _json_name(key: str) -> str:

@@ -8,7 +8,8 @@ import pickle
 import platform
 import threading
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections import OrderedDict
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -118,7 +119,13 @@ def local_executor(config: BatchConfig) -> Iterator[Executor]:
 
 def run_batch(config: BatchConfig, tasks: Sequence[Task]) -> list[TaskResult]:
     """Run tasks until the time is up. Each result is also emitted, so a crash loses only one."""
-    store, started = _BatchStore(config.folder), time.perf_counter()
+    read_later = {
+        task.key
+        for task in tasks
+        if any(task.stage in node.after for node in task.job.pipeline.nodes.values())
+    }
+    store = _BatchStore(config.folder, _workers_inputs if in_worker() else _Inputs(), read_later)
+    started = time.perf_counter()
     if config.dask and tasks[0].job.pipeline.plugins:
         _check_plugins(tasks[0].job, config)
     results = []
@@ -215,14 +222,34 @@ def _summary(
     return TaskResult(status, ArtifactRef(artifact.key, artifact.digests), results, cycles)
 
 
+@dataclass
+class _Inputs:
+    """The values that were last stored or read, pickled so that each stage gets its own copy."""
+
+    pickles: OrderedDict[tuple[str, str], bytes] = field(default_factory=OrderedDict)
+    size: int = 0
+
+    def hold(self, key: str, side: str, value: Any) -> None:
+        data = pickle.dumps(value)
+        self.size += len(data) - len(self.pickles.get((key, side), b""))
+        self.pickles[key, side] = data
+        while self.size > MAX_INPUT_BYTES:
+            self.size -= len(self.pickles.popitem(last=False)[1])
+
+
+_workers_inputs = _Inputs()
+"""A worker serves one sweep, so these can last from batch to batch."""
+
+
 @dataclass(frozen=True)
 class _BatchStore(Store):
-    """Spares a batch from reading back what it has just written, or one input many times."""
+    """Spares a sweep from reading back what it has just written, or one input many times."""
 
+    inputs: _Inputs
+    read_later: Container[str]
+    """The keys whose values a later stage reads."""
     written: list[Output] = field(default_factory=list)
     faults: list[StorageError] = field(default_factory=list)
-    _inputs: dict[tuple[str, str], bytes] = field(default_factory=dict)
-    """Those read twice are kept, pickled so that each stage gets a copy of its own."""
 
     def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
         with self._noting_faults():
@@ -230,13 +257,17 @@ class _BatchStore(Store):
         self.written.append(output)
         return artifact
 
+    def _on_put(self, key: str, value: Callable[[], Any]) -> None:
+        if key in self.read_later:
+            self.inputs.hold(key, "", value())
+
     def value(self, key: str, side: str = "") -> Any:
-        if held := self._inputs.get((key, side)):
+        if held := self.inputs.pickles.get((key, side)):
+            self.inputs.pickles.move_to_end((key, side))
             return pickle.loads(held)
         with self._noting_faults():
             value = super().value(key, side)
-        keep = held is not None and sum(map(len, self._inputs.values())) < MAX_INPUT_BYTES
-        self._inputs[key, side] = pickle.dumps(value) if keep else b""
+        self.inputs.hold(key, side, value)
         return value
 
     @contextlib.contextmanager

@@ -227,7 +227,7 @@ class ProcessExecutor(Executor):
 def preload(modules: Sequence[str]) -> None:
     """In a new worker, import what its first stage would wait for."""
     gc.disable()
-    for module in ("pyarrow.parquet", "pandas", "scipy.linalg", *modules):
+    for module in ("pyarrow.parquet", "scipy.linalg", *modules):
         with contextlib.suppress(Exception):  # The stage that needs it will say what is wrong.
             importlib.import_module(module)
     gc.freeze()  # No later collection need look through the libraries.

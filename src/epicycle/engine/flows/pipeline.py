@@ -5,11 +5,13 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from epicycle.engine.context import preload_drawing
 from epicycle.engine.execute import Listener
@@ -19,6 +21,7 @@ from epicycle.engine.flows.request import FlowRequest
 from epicycle.engine.flows.session import flow_process_errors, session
 from epicycle.engine.plan import Outcome, Planner, ProgressLog
 from epicycle.engine.runner import StageRunner
+from epicycle.parquet import table_to_parquet
 from epicycle.stage.needs import Review
 
 MIN_WORKERS = 4
@@ -101,7 +104,9 @@ class PipelineFlow:
         draws = bool(self._modules) or any(Review in node.needs for node in nodes)
         prestart = [preload_drawing] * draws if due else None
         self._worker = Worker(self._request.environment)
-        with flow_process_errors():
+        # While Prefect starts, this process imports what writing the bundle's tables needs.
+        with ThreadPoolExecutor(1) as thread, flow_process_errors():
+            thread.submit(table_to_parquet, {"x": np.zeros(1)})
             arguments = self._request, self._timeout, modules, prestart
             self._worker.call(_serve_flow_run, *arguments)
 

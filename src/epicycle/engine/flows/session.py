@@ -37,7 +37,8 @@ def flow_process_errors() -> Iterator[None]:
 @contextlib.contextmanager
 def session(*, flush: bool = True) -> Iterator[None]:
     """Import Prefect and reach a server. On leaving, `flush` sends it what it still lacks."""
-    gc.set_threshold(200_000, 50, 100)  # Collecting during these imports costs about a second.
+    gc.set_threshold(200_000, 50, 100)
+    gc.disable()  # Collecting during these imports costs about a second.
     warnings.simplefilter("ignore")
     logging.raiseExceptions = False  # Or Prefect prints each log that it could not send.
     with contextlib.ExitStack() as stack:
@@ -45,6 +46,8 @@ def session(*, flush: bool = True) -> Iterator[None]:
             _check_server(address)
         else:
             stack.callback(_start_embedded_server())
+        gc.freeze()
+        gc.enable()
         if flush:
             stack.callback(flush_records)
         yield
