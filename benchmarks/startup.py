@@ -1,4 +1,7 @@
-"""Whole processes: the demo beside a bare Prefect flow, and `analyze` beside the demo."""
+"""Whole processes: the demo beside a bare Prefect flow, and `analyze` beside the demo.
+
+For a quick look at the demo alone:  python benchmarks/startup.py quick
+"""
 
 import os
 import shutil
@@ -16,7 +19,8 @@ from epicycle.engine.flows.settings import NO_CALLS_OUT
 
 ROOT = Path(__file__).resolve().parent.parent
 DEMO = ROOT / "pipelines" / "sunspots.yaml"
-REPEATS = 5
+QUICK = sys.argv[1:] == ["quick"]
+REPEATS = 1 if QUICK else 5
 BARE = """
 from prefect import flow, task
 
@@ -73,13 +77,12 @@ def main() -> None:
             shutil.rmtree(scratch / "outputs", ignore_errors=True)
             demo = ("-m", "epicycle", "run", str(DEMO))
             rounds.append((seconds("bare.py"), seconds(*demo), seconds(*demo)))
-        analyses = {
-            name: seconds("-m", "epicycle", "analyze", name) for name in write_indices(scratch)
-        }
+        indices = [] if QUICK else write_indices(scratch)
+        analyses = {name: seconds("-m", "epicycle", "analyze", name) for name in indices}
     bare, empty, cached = (statistics.median(each) for each in zip(*rounds[1:], strict=True))
     print(f"bare flow {bare:.2f} s; demo {empty:.2f} s; demo, cached {cached:.2f} s")
     hold("demo with an empty cache / bare flow", empty / bare, at_most=0.75)
-    hold("demo, cached / bare flow", cached / bare, at_most=0.15)
+    hold("demo, cached / bare flow", cached / bare, at_most=0.1)
     for name, taken in analyses.items():
         hold(f"analyze {name} ({taken:.1f} s) / demo with an empty cache", taken / empty, at_most=4)
     finish()

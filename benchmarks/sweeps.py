@@ -121,7 +121,7 @@ def overhead() -> None:
     print(f"     the same {cost.stages:,} stages in a loop: {seconds:.1f} s ({cpu:.1f} s of CPU)")
     print(f"     in CPU time, {1000 * (cost.cpu - cpu) / cost.stages:.1f} ms a stage more")
     extra = 1000 * (cost.seconds - seconds) / cost.stages
-    hold("ms a stage beyond a plain loop, 1,000 variants", extra, at_most=10)
+    hold("ms a stage beyond a plain loop, 1,000 variants", extra, at_most=4)
 
 
 def cores() -> None:

@@ -102,7 +102,7 @@ def doubled(workspace, keys):
     (workspace / "data.csv").write_text("\n".join([header, *rows]))
 
 
-FORECAST = "src/epicycle/stages/forecast.py"
+FORECAST = "src/epicycle/stages/forecast/stage.py"
 CHANGES = {
     "moving the workspace": (lambda *_: None, set(), ""),
     "touching every file": (touch, set(), ""),
@@ -116,7 +116,7 @@ CHANGES = {
     "the data's bytes, not its values": (edit("data.csv", "1700,5", "1700,5.0"), {"load"}, "data changed"),
     "a parameter": (edit("p.yaml", "cs: 2", "cs: 3"), {"cycles", "fit", "forecast"}, "keys changed (harmonics)"),
     "a last stage's parameter": (edit("p.yaml", "n: 3", "n: 4"), {"forecast"}, "keys changed (horizon)"),
-    "a stage's code": (edit(FORECAST, "", "X = 1\n"), {"forecast"}, "code changed (stages/forecast.py)"),
+    "a stage's code": (edit(FORECAST, "", "X = 1\n"), {"forecast"}, "code changed (stages/forecast/stage.py)"),
     "a module that stages import": (edit("src/epicycle/stage/words.py", "", "X = 1\n"), ALL, "code changed (stage/words.py)"),
     "a plug-in": (edit("own.py", "len(series)", "series.n"), {"size"}, "code changed (own.py)"),
     "a plug-in's lazy import": (edit("beside.py", "0", "1"), {"size"}, "code changed (beside.py)"),

@@ -35,7 +35,7 @@ class Encoder:
         self._named: dict[int, tuple[str, object]] = {}
 
     def encode(self, value: Any) -> Any:
-        kind = type(value)  # The commonest kinds come first, for a sweep's sake.
+        kind: Any = type(value)  # The commonest kinds come first, for a sweep's sake.
         if kind in _PLAIN:
             return value
         if (names := _field_names(kind)) is not None:
@@ -76,7 +76,7 @@ class Encoder:
         if id(array) not in self._named:
             flat = array.ravel()
             digest = hashlib.sha256(flat.dtype.str.encode())
-            digest.update(flat.view(np.uint8))
+            digest.update(flat.view(np.uint8).data)
             name = digest.hexdigest()[:32]
             self.arrays[name] = flat
             self._named[id(array)] = name, array  # Holding the array keeps its id its own.

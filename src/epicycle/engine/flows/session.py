@@ -14,6 +14,7 @@ import re
 import secrets
 import warnings
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -43,6 +44,8 @@ def session(*, flush: bool = True) -> Iterator[None]:
     logging.raiseExceptions = False  # Or Prefect prints each log that it could not send.
     with contextlib.ExitStack() as stack:
         if address := settings.users_server():
+            if Path(os.environ.get("PREFECT_HOME", "")).is_relative_to(settings.own_home()):
+                stack.enter_context(hosting.without_users_files())  # It is a monitor's server.
             _check_server(address)
         else:
             stack.callback(_start_embedded_server())
