@@ -19,6 +19,7 @@ from epicycle.stage.base import REQUIRED, Stage, key
 from epicycle.stage.figures import Band, Bars, Figure, Heat, Labels, Line, Panel, Points, Rule
 from epicycle.stage.needs import Context, Refit, Request, Review, Source
 from epicycle.stage.output import Output, Table
+from epicycle.stage.topic import Topic
 from epicycle.stage.values import Counts, Moment, Moments, Numbers, Span, Spans
 
 __all__ = [
@@ -57,6 +58,7 @@ __all__ = [
     "Stage",
     "Stepwise",
     "Table",
+    "Topic",
     "align",
     "key",
     "views",

@@ -16,6 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from epicycle.series import Cycles, Model, Series
 from epicycle.stage.needs import NEEDS, Request
 from epicycle.stage.output import Output
+from epicycle.stage.topic import Topic
 
 Kind: TypeAlias = Literal["series", "cycles", "model"]
 KINDS: dict[type, Kind] = {Series: "series", Cycles: "cycles", Model: "model"}
@@ -90,6 +91,8 @@ class Stage(BaseModel):
     """What each result is, for the help and for checking sweeps and alerts."""
     example: ClassVar[str] = ""
     """A line of a pipeline that uses the stage."""
+    report_as: ClassVar[Topic | None] = None
+    """Its place in a report. By default that follows from what it passes on."""
 
     def run(self, *args: Any, **kwargs: Any) -> Output:
         """Do the work. Raise `AnalysisError` with the reason and the remedy to refuse it."""

@@ -12,6 +12,7 @@ from epicycle.sources.source import Credit as Credit
 from epicycle.sources.source import Request as Request
 from epicycle.sources.source import Source as Source
 from epicycle.stage.output import Output
+from epicycle.stage.topic import Topic
 
 Shared = TypeVar("Shared")
 Item = TypeVar("Item")
@@ -80,6 +81,8 @@ class StageSummary:
     checksum: str = ""
     """The SHA-256 of the bytes that it read, if any."""
     credit: Credit | None = None
+    topic: Topic | None = None
+    """Its `report_as`."""
 
 
 @dataclass(frozen=True)

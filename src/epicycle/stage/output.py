@@ -61,6 +61,13 @@ class Output:
     """Guesses and seeds, for the stage's entry in manifest.json."""
     files: Mapping[str, bytes] = field(default_factory=dict)
     """Finished documents, by their path in the bundle."""
+    subject: str = ""
+    """Set from `value`, for the report's headings: the model's label or the series' name."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.value, Model | Series):
+            subject = self.value.label if isinstance(self.value, Model) else self.value.name
+            object.__setattr__(self, "subject", subject)
 
 
 def _column(cells: Any) -> Any:

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from epicycle.arrays import Floats
 from epicycle.series import Axis, Model, Series
+from epicycle.series.inverse import inverse_transform
 from epicycle.stage.figures import Band, Figure, Layer, Line, Panel, Points, Rule
 from epicycle.stage.output import Table
 
@@ -54,6 +57,15 @@ def fitted_table(model: Model, limits: Limits | None = None) -> Table:
     if limits is not None:
         columns["lower"], columns["upper"] = limits
     return Table(f"Observed and fitted values of {series.label}.", columns, show=False)
+
+
+def in_original_units(model: Model) -> Model:
+    """Return a model's fit with every transform undone, unless one of them is a difference."""
+    inverse = inverse_transform(model.series)
+    if inverse.stepwise or not inverse.steps:
+        return model
+    with np.errstate(all="ignore"):
+        return Model(inverse.observed, model.label, inverse.fitted(model))
 
 
 def fit_figure(model: Model, limits: Limits | None = None, confidence: float = 0.95) -> Figure:

@@ -8,7 +8,18 @@ from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau, acf, box_pierce, ljung_box, pacf
 from epicycle.methods.dickey_fuller import dickey_fuller
 from epicycle.methods.stationarity import KPSS_TABLE, Statistic, kpss
-from epicycle.stage import AnalysisError, Figure, Output, Series, Stage, Table, key, views, words
+from epicycle.stage import (
+    AnalysisError,
+    Figure,
+    Output,
+    Series,
+    Stage,
+    Table,
+    Topic,
+    key,
+    views,
+    words,
+)
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box, noise_bound
 from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
 
@@ -44,6 +55,7 @@ class Diagnose(Stage):
         "box_pierce": "the Box-Pierce statistic",
         "box_pierce_p_value": "below 0.05 if the series is autocorrelated",
     }
+    report_as = Topic("other", "Autocorrelation and stationarity", "diagnostic")
     example = "diagnose: {series: fit.residuals, lags: 24}"
 
     lags: int | None = key(

@@ -16,6 +16,7 @@ from epicycle.stage import (
     Series,
     Stage,
     Table,
+    Topic,
     key,
     views,
     words,
@@ -43,6 +44,7 @@ class Episodes(Stage):
         "length": "the steps for which the latest run has lasted",
         "latest": "the latest value, rounded",
     }
+    report_as = Topic("state", "Episodes")
     example = "episodes: {threshold: 0.5, min_length: 5}"
 
     threshold: float = key(

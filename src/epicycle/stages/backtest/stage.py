@@ -21,6 +21,7 @@ from epicycle.stage import (
     Refit,
     Series,
     Stage,
+    Topic,
     key,
     words,
 )
@@ -63,6 +64,7 @@ class Backtest(Stage):
         "n_origins": "the origins that were tried",
         "n_failed": "those at which a fit failed",
     }
+    report_as = Topic("skill", "The backtest")
     example = "backtest: {models: [fit], horizon: 12, start: 1984-01}"
 
     horizon: int | None = key(

@@ -10,7 +10,7 @@ from epicycle.arrays import Ints
 from epicycle.methods.decomposition import Components, classical, strength
 from epicycle.methods.rounding import negligible
 from epicycle.methods.stl import SEASONAL_WINDOW, stl
-from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, key
+from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, Topic, key
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import place_names
 from epicycle.stages.decompose import figures, text
@@ -30,6 +30,7 @@ class Decompose(Stage):
         "seasonal_strength": "from 0 to 1: the season's share in its sum with the remainder",
         "trend_strength": "the same for the trend",
     }
+    report_as = Topic("cycle", "The seasonal pattern", "evidence")
     example = "decompose: {method: stl, mode: multiplicative}"
 
     method: Literal["classical", "stl"] = key(

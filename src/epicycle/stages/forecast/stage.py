@@ -22,6 +22,7 @@ from epicycle.stage import (
     Series,
     Stage,
     Table,
+    Topic,
     key,
     words,
 )
@@ -55,6 +56,7 @@ class Forecast(Stage):
         "focus_between": "the probability of lying between the thresholds then",
         "focus_above": "the probability of lying at or above the upper threshold then",
     }
+    report_as = Topic("forecast", "The forecast")
     example = "forecast: {model: fit, horizon: 22}"
 
     horizon: int | None = key(
