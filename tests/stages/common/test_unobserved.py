@@ -7,6 +7,7 @@ from epicycle.stages.arima import Arima
 from epicycle.stages.common.unobserved import unobserved_seasons
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.kalman import Kalman
+from epicycle.stages.mixed_fourier import MixedFourier
 
 MONTHS = np.arange(4, 141 + 12)
 TRUTH = 12 + 8 * np.cos(2 * np.pi * (MONTHS - 6.2) / 12)
@@ -21,6 +22,7 @@ SERIES = monthly(VALUES[:-12], "2000-05")
         HarmonicFit(periods=[12, 6, 4, 3], errors=[2, 0]),
         HarmonicFit(periods=[12, 6]),
         Arima(order=[0, 0, 1], seasonal_order=[0, 1, 1]),
+        MixedFourier(harmonics=2, select="all"),
         Arima(),
         Kalman(),
         Kalman(method="stationary"),
@@ -34,6 +36,11 @@ def test_limits_are_wide_in_the_unobserved_months_alone(stage):
     assert any("never observed in October to April" in each for each in output.warnings)
     fitted = output.tables["fitted"]
     assert fitted["lower"][-9] < TRUTH[-21] < 5
+
+
+def test_the_season_of_an_unobserved_month_is_not_shown():
+    seasonal = Kalman().run(SERIES).tables["states"]["seasonal"]
+    np.testing.assert_array_equal(np.isnan(seasonal), ~SERIES.present)
 
 
 def test_the_anchor_of_an_unobserved_month_changes_no_estimate():

@@ -47,16 +47,20 @@ def choose_harmonics(y: Floats, season: float, fitted: Sequence[float] = ()) -> 
 
 
 def anchor_unobserved(y: Floats, season: int, seasons: int = 1) -> Floats:
-    """Interpolate, in the first `seasons`, the steps of the season that have no value at all.
+    """Fill the steps of the season that never have a value, in the first `seasons` only.
 
     A model with an unknown start value for each step cannot be fitted without one. That start
-    value absorbs the interpolated one, so no estimate changes.
+    value absorbs the filled one, which follows the mean season, so no other estimate changes.
     """
     rows = np.flatnonzero(~np.isnan(y))
     first = np.arange(min(season * seasons, len(y)))
-    unseen = first[np.bincount(rows % season, minlength=season)[first % season] == 0]
+    counts = np.bincount(rows % season, minlength=season)
+    unseen, seen = first[counts[first % season] == 0], np.flatnonzero(counts)
     if not unseen.size:
         return y
+    means = np.bincount(rows % season, y[rows], season)[seen] / counts[seen]
+    pattern = np.interp(np.arange(season), seen, means, period=season)
+    early = rows[: len(seen)]
     anchored = y.copy()
-    anchored[unseen] = np.interp(unseen, rows, y[rows])
+    anchored[unseen] = pattern[unseen % season] + np.mean(y[early] - pattern[early % season])
     return anchored

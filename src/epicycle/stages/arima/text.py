@@ -10,8 +10,8 @@ from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import STRONG_SEASON, Selection
 from epicycle.stage import Table, words
 from epicycle.stages.arima.tables import CRITERIA
-from epicycle.stages.common.state_space import StateSpaceModel, one_step_finding
-from epicycle.stages.common.text import change
+from epicycle.stages.common.state_space import StateSpaceModel
+from epicycle.stages.common.text import change, one_step_error
 
 BOX_JENKINS = (
     "Box, G. E. P., Jenkins, G. M. and Reinsel, G. C. (1994). Time Series Analysis: Forecasting "
@@ -28,7 +28,7 @@ def finding(model: StateSpaceModel, selection: Selection, criterion: str | None)
     if fit.sigma2 == 0:
         what = "is constant" if series.constant else f"follows {model.label} exactly"
         return f"The series {series.name} {what}, so it is continued as it is, with no error."
-    text = one_step_finding(model)
+    text = one_step_error(model, model.typical_error)
     if criterion and not selection.fallback:
         text += f"; it has the best {CRITERIA[criterion]} of "
         text += f"{words.count(len(selection.candidates), 'candidate')}"

@@ -24,7 +24,6 @@ from epicycle.stage import (
 )
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
 from epicycle.stages.common.normality import probability_panel
-from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import when
 from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
@@ -173,14 +172,6 @@ class StateSpaceModel(FilteredModel):
             np.maximum(variance, 0) + self.noise,
             joint,
         )
-
-
-def one_step_finding(model: FilteredModel) -> str:
-    """Say how well a model predicts the next value. The sentence is left open."""
-    return (
-        f"{model.label[0].upper()}{model.label[1:]} predicts {model.series.name} one step ahead "
-        f"with a typical error of {amplitude(model.series, model.typical_error)}"
-    )
 
 
 def outlier_warnings(series: Series) -> Iterator[str]:

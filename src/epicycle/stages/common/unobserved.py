@@ -40,14 +40,16 @@ class UnobservedSeason:
 
 
 def unobserved_seasons(
-    series: Series, given: int | None = None, periods: Iterable[float] = ()
+    series: Series, given: float | None = None, periods: Iterable[float] = ()
 ) -> tuple[UnobservedSeason, ...]:
     """Look at the `given` season or else the calendar's, and at any day, week or year that has
     one of a model's `periods` (in steps) as a harmonic."""
     if not series.axis.regular or not series.n_missing:
         return ()
+    if given == 7:  # A week, which on working days has five steps.
+        given = exact_season(series, 7)
     rows, periods, found = np.flatnonzero(series.present), np.array(list(periods)), []
-    seasons = [exact_season(series, given) or exact_season(series, None)]
+    seasons = [given if given and given > 1 else exact_season(series, None)]
     for season in series.axis.seasons.values():
         if any(np.isclose(periods, season / k, rtol=0.01).any() for k in range(1, 5)):
             seasons.append(season)
@@ -69,7 +71,7 @@ def unobserved_loadings(seasons: Iterable[UnobservedSeason], rows: Floats) -> Fl
 def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> Iterator[str]:
     for each in seasons:
         parts = unobserved(series, int(each.season)) if each.season.is_integer() else ""
-        parts = parts or f"part of each {cycle_name(series.axis, each.season)}"
+        parts = parts or f"part of each {cycle_name(series.axis, each.season) or 'season'}"
         yield (
             f"{series.name} is never observed in {parts}. The record says nothing of the level "
             "there, so forecasts for those times are guesses, and their limits are very wide."

@@ -12,6 +12,7 @@ from epicycle.methods.state_space.kalman import Profile, System
 from epicycle.methods.state_space.smoother import States, estimate_states
 from epicycle.stage import Axis, Table
 from epicycle.stages.common.state_space import FilteredModel, StateSpaceModel
+from epicycle.stages.common.unobserved import unobserved_loadings
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +68,10 @@ def states_of(
 
 def states_table(fitted: Fitted) -> Table:
     series, states, (first, *others) = fitted.model.series, fitted.states(), fitted.names
+    smoothed = {name: states.smoothed[:, k] for k, name in enumerate(others, 1)}
+    if "seasonal" in smoothed and isinstance(fitted.model, StateSpaceModel):
+        unknown = unobserved_loadings(fitted.model.unobserved, np.arange(len(series), dtype=float))
+        smoothed["seasonal"] = np.where(unknown.any(axis=1), np.nan, smoothed["seasonal"])
     return Table(
         f"The {state_name(first)} of {series.label}: filtered from the values up to each time, and "
         "smoothed from all. The gain is the share of each one-step error that the filter takes in."
@@ -78,7 +83,7 @@ def states_table(fitted: Fitted) -> Table:
             "filtered_variance": states.filtered_variance[:, 0],
             "smoothed_variance": states.smoothed_variance[:, 0],
             "gain": states.gain[:, 0],
-            **{name: states.smoothed[:, k] for k, name in enumerate(others, 1)},
+            **smoothed,
         },
         show=False,
     )

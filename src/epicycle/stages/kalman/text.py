@@ -6,8 +6,8 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.stage import Table, words
-from epicycle.stages.common.state_space import StateSpaceModel, one_step_finding
-from epicycle.stages.common.text import when
+from epicycle.stages.common.state_space import StateSpaceModel
+from epicycle.stages.common.text import one_step_error, when
 from epicycle.stages.kalman.fit import Fitted, state_name
 
 KALMAN = (
@@ -27,7 +27,7 @@ def finding(fitted: Fitted, states: Table) -> str:
         return f"The series {series.name} {what}, so it is continued as it is, with no error."
     if np.isnan(series.values - model.fitted).all():
         return f"The values of {series.name} only just determine the start of {model.label}."
-    text = f"{one_step_finding(model)}."
+    text = f"{one_step_error(model, model.typical_error)}."
     first, latest = fitted.names[0], 0 if series.axis.ages else -1
     # The mean level of a season that is partly unobserved is unknown.
     if first == "value" or (isinstance(model, StateSpaceModel) and model.unobserved):

@@ -10,6 +10,7 @@ from epicycle.arrays import Floats
 from epicycle.methods.harmonic.mixed_fourier import Product, Trend
 from epicycle.methods.least_squares import blocks
 from epicycle.stage import AnalysisError, Axis, Curve, Normal
+from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +20,7 @@ class MixedCurve(Curve):
     product: Product
     root: Floats
     """The parameters' covariance is `root @ root.T`."""
+    unobserved: tuple[UnobservedSeason, ...] = ()
 
     def curve(self, when: Axis) -> tuple[Floats, Floats]:
         axis, trend = self.series.axis, self.product.trend
@@ -29,11 +31,14 @@ class MixedCurve(Curve):
                 "the season would turn upside down. Predict no further than that, set trend: "
                 "false, or use harmonic_fit after a log transform."
             )
-        return self.product.values(t), self.product.gradient(t) @ self.root
+        own = self.product.gradient(t) @ self.root
+        return self.product.values(t), np.hstack([own, unobserved_loadings(self.unobserved, t - 1)])
 
     def fitted_limits(self, confidence: float) -> tuple[Floats, Floats]:
         t = np.arange(1.0, len(self.series) + 1)
-        variance = np.full(len(t), self.noise_variance)
+        variance = self.noise_variance + np.sum(
+            unobserved_loadings(self.unobserved, t - 1) ** 2, axis=1
+        )
         for part in blocks(len(t), len(self.product.terms)):
             variance[part] += np.sum((self.product.gradient(t[part]) @ self.root) ** 2, axis=1)
         return Normal(self.fitted, variance, df=self.df).limits(confidence)

@@ -13,6 +13,7 @@ from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
 from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, key, views, words
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.unobserved import unobserved_seasons
 from epicycle.stages.mixed_fourier import text
 from epicycle.stages.mixed_fourier.figures import season_figure
 from epicycle.stages.mixed_fourier.model import MixedCurve, zero_of
@@ -94,7 +95,8 @@ class MixedFourier(Stage):
         root, rss, df = product.uncertainty(t, y)
         label = f"a mixed Fourier model of {words.count(int(chosen.sum()), 'term')}"
         fitted = product.values(np.arange(1.0, len(series) + 1))
-        model = MixedCurve(series, label, fitted, rss / df, df, product, root)
+        unobserved = unobserved_seasons(series, self.season)
+        model = MixedCurve(series, label, fitted, rss / df, df, product, root, unobserved)
         if context.refitting:
             return Output(value=model)
         anova = Anova(float(response @ response), full.rss, full.rank, full.df)

@@ -10,6 +10,7 @@ import numpy as np
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.stage import words
 from epicycle.stages.common.text import change, when
+from epicycle.stages.common.unobserved import unobserved_warnings
 from epicycle.stages.mixed_fourier.model import MixedCurve
 
 
@@ -45,6 +46,7 @@ def findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterato
 
 def warnings(model: MixedCurve, as_published: bool) -> Iterator[str]:
     series = model.series
+    yield from unobserved_warnings(series, model.unobserved)
     if as_published:
         yield (
             "as_published repeats the paper's slip: the 1 is not taken from the ratio, which "
