@@ -22,6 +22,7 @@ from epicycle.stage import (
     Series,
     Spans,
     Stage,
+    Topic,
     key,
     words,
 )
@@ -103,6 +104,7 @@ class HarmonicFit(Stage):
         "forecastable": "false where the record cannot tell the waves apart, and a warning says so",
         "equation": "the fitted curve as text",
     }
+    report_as = Topic("cycle", weight="evidence")
     example = "fit: {use: harmonic_fit, periods: [12, 44], refine: [44]}"
 
     periods: Spans | None = key(
