@@ -60,6 +60,17 @@ def test_a_random_walks_trend_is_doubted():
     assert "may be chance" in output.warnings[0]
 
 
+def test_a_step_is_not_passed_off_as_a_trend():
+    assert "shifts abruptly (71)" in Detrend().run(numbered(NOISE + 5 * (T > 70))).warnings[0]
+    assert not Detrend().run(numbered(NOISE + T / 20)).warnings
+
+
+def test_ages_are_worded_in_real_time():
+    series = make_series(T, 2 * T, time_unit="kyr", ages=True)
+    assert "falls by 2 per kyr towards the present" in Detrend().run(series).findings[0]
+    assert "from 240 at 120 ka to 2 at 1 ka" in Detrend(method="loess").run(series).findings[0]
+
+
 def test_a_factor_that_reaches_zero_in_the_forecast_is_refused():
     result = Detrend(mode="multiplicative").run(numbered(130.5 - T)).value
     with pytest.raises(AnalysisError, match="reaches zero by 131"):

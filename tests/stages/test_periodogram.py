@@ -31,6 +31,7 @@ def test_each_method_finds_the_year(method):
     assert (np.diff(peaks["power"]) <= 0).all()
     assert output.results["n_above_red"] == output.results["n_above_white"] == 1
     assert "highest at 12 months" in output.findings[0]
+    assert "does not by itself show a cycle" in output.findings[0]
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -110,7 +111,7 @@ def test_the_window_shows_the_aliases_of_nightly_observations():
     window = output.tables["window"]
     assert window["window"][np.abs(window["period"] - 1) < 0.002].max() > 0.85
     assert "has aliases at" in output.warnings[0]
-    assert "0.587" in output.warnings[0]
+    assert "14.10 and 6.482 hours" in output.warnings[0]
 
 
 def test_the_f_test_finds_a_line_between_its_frequencies():

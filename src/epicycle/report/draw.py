@@ -35,6 +35,7 @@ _STYLE: dict[Any, Any] = {
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-4, 7),
     "grid.color": "#e8e8e8",
+    "hatch.linewidth": 0.4,
     "legend.frameon": False,
     "legend.fontsize": 9,
     "xtick.labelsize": 9,
@@ -65,6 +66,8 @@ def draw(figure: Figure, formats: Sequence[str] = ("png",)) -> dict[str, bytes]:
 
 
 def _lay_out(figure: Figure) -> Canvas:
+    if any(panel.beside for panel in figure.panels):
+        return _lay_out_with_margin(figure)
     columns = max(1, min(figure.columns, len(figure.panels)))
     rows = max(1, math.ceil(len(figure.panels) / columns))
     height = (3.4 if columns == 1 else 3.0) if rows == 1 else 2.45 if columns == 1 else 2.15
@@ -76,12 +79,48 @@ def _lay_out(figure: Figure) -> Canvas:
         _draw_panel(canvas.add_subplot(rows, columns, place), panel, columns, height)
         for place, panel in enumerate(figure.panels, 1)
     ]
+    for painter in (each for each in painters if each.mesh):
+        label = painter.mesh.get_label()
+        canvas.colorbar(painter.mesh, ax=painter.axes, label=label, pad=0.02, format="{x:g}")
     if columns == 1 and not heats:
         _share_x(painters)
     # Laying out once, here, spares the second drawing that a layout engine costs at each save.
     canvas.tight_layout(pad=0.6, h_pad=1.2, w_pad=1.5)
     canvas.set_layout_engine(None)
     for painter in painters:
+        painter.place_labels()
+    return canvas
+
+
+def _lay_out_with_margin(figure: Figure) -> Canvas:
+    """Stack panels on one x axis. One with a panel beside it is about twice as high."""
+    main = [row for row, panel in enumerate(figure.panels) if not panel.beside]
+    heights = [1.6 if row + 1 in (*main, len(figure.panels)) else 3.4 for row in main]
+    canvas = Canvas((WIDTH, sum(heights)), dpi=DPI)
+    FigureCanvasAgg(canvas)
+    grid = canvas.add_gridspec(len(main), 2, width_ratios=(4, 1), height_ratios=heights)
+    stacked: list[Painter] = []
+    for panel in figure.panels:
+        if panel.beside and stacked:
+            axes = canvas.add_subplot(grid[len(stacked) - 1, 1])
+            _draw_panel(axes, panel, 4, heights[len(stacked) - 1])
+            axes.set(ylim=stacked[-1].axes.get_ylim(), ylabel="")
+            axes.tick_params(labelleft=False)
+            axes.xaxis.set_major_formatter("{x:g}")
+        else:
+            axes = canvas.add_subplot(grid[len(stacked), 0])
+            stacked.append(_draw_panel(axes, panel, 1, heights[len(stacked)]))
+    for painter in stacked[:-1]:
+        painter.axes.set(xlim=stacked[-1].axes.get_xlim(), xlabel="")
+    if mesh := stacked[-1].mesh:  # Its colour bar goes in the free corner.
+        corner = canvas.add_subplot(grid[0, 1], frame_on=False, xticks=[], yticks=[])
+        bar = canvas.colorbar(mesh, corner.inset_axes((0, 0.25, 1, 0.12)), orientation="horizontal")
+        bar.ax.set_title(textwrap.fill(mesh.get_label(), 20), fontsize=9, fontweight="normal")
+        bar.minorticks_off()
+        bar.ax.xaxis.set_major_formatter("{x:g}")
+    canvas.tight_layout(pad=0.6, h_pad=0.8, w_pad=0.8)
+    canvas.set_layout_engine(None)
+    for painter in stacked:
         painter.place_labels()
     return canvas
 

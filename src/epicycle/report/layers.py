@@ -7,10 +7,22 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.transforms import Bbox
 
 from epicycle.report.ticks import Scale, name_ticks
-from epicycle.stage.figures import Band, Bars, Heat, Labels, Layer, Line, Panel, Points, Rule
+from epicycle.stage.figures import (
+    Band,
+    Bars,
+    Heat,
+    Labels,
+    Layer,
+    Line,
+    Panel,
+    Points,
+    Rule,
+    TimePeriodMap,
+)
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -30,6 +42,7 @@ class Painter:
     def __init__(self, axes: Axes, panel: Panel) -> None:
         self.axes, self.panel, self.scale = axes, panel, Scale.of(panel)
         self.handles: list[Any] = []
+        self.mesh: Any = None
         self._palette = itertools.cycle(PALETTE)
         self._dashes: dict[str, Any] = {}
         self._bars = [layer for layer in panel.layers if isinstance(layer, Bars)]
@@ -39,6 +52,9 @@ class Painter:
     def paint(self, layer: Layer) -> None:
         if isinstance(layer, Heat):
             self._heat(layer)
+            return
+        if isinstance(layer, TimePeriodMap):
+            self._map(layer)
             return
         colour = ROLES.get(layer.role) or next(self._palette)
         match layer:
@@ -142,6 +158,30 @@ class Painter:
         if layer.y is not None:
             return self.axes.axhline(layer.y, **style)
         return self.axes.axvline(float(self.scale.place([layer.x])[0]), **style)
+
+    def _map(self, layer: TimePeriodMap) -> None:
+        axes, x, y = self.axes, self.scale.place(layer.x), layer.periods
+        norm = (LogNorm if layer.limits[0] else Normalize)(*layer.limits)
+        values = np.clip(layer.values, *layer.limits)
+        self.mesh = axes.pcolormesh(x, y, values, cmap="YlGnBu", norm=norm, rasterized=True)
+        self.mesh.set_label(layer.label)
+        # A border of zeros closes the outlines that reach an edge.
+        border = np.pad(x, 1, mode="edge"), np.pad(y, 1, mode="edge")
+        if layer.hatched.any():
+            veil = axes.contourf(
+                *border, np.pad(layer.hatched, 1), [0.5, 2], colors="#ffffff80", hatches=["xx"]
+            )
+            veil.set(edgecolor="#8c8c8c", linewidth=0)
+        if layer.outlined.any():
+            axes.contour(*border, np.pad(layer.outlined, 1), [0.5], colors="black", linewidths=1.2)
+        if layer.angles is not None:
+            rows, columns = np.nonzero(layer.outlined)
+            shown = (rows % (1 + len(y) // 20) == 0) & (columns % (1 + len(x) // 30) == 0)
+            rows, columns = rows[shown], columns[shown]
+            u, v = np.cos(layer.angles[rows, columns]), np.sin(layer.angles[rows, columns])
+            style: dict[str, Any] = {"scale": 40, "width": 0.004, "pivot": "mid", "color": "white"}
+            axes.quiver(x[columns], y[rows], u, v, **style)
+        axes.set(xlim=(x[0], x[-1]), ylim=(y[-1], y[0]))
 
     def _heat(self, layer: Heat) -> None:
         axes, values = self.axes, np.ma.masked_invalid(np.asarray(layer.values, dtype=float))

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Time, Times
+from epicycle.arrays import Flags, Floats, Ints, Time, Times
 
 Role: TypeAlias = Literal["data", "model", "forecast", "level", "muted", "each"]
 """What a layer is, which sets its colour. Layers of `each` take the palette's colours in turn."""
@@ -132,7 +132,26 @@ class Heat:
     """Whether to use a diverging colour map, centred on zero."""
 
 
-Layer: TypeAlias = Line | Points | Bars | Band | Rule | Labels | Heat
+@dataclass(frozen=True, eq=False)
+class TimePeriodMap:
+    """A wavelet map of `values`, shape (periods, x), with `label` on its colour bar.
+
+    Long periods lie at the bottom. The masks and the angles have the shape of `values`.
+    """
+
+    x: Times
+    periods: Floats
+    values: Floats
+    label: str
+    limits: tuple[float, float]
+    """The ends of the colour scale, which is logarithmic unless it starts at zero."""
+    hatched: Flags
+    outlined: Flags
+    angles: Floats | None = None
+    """In radians; drawn as arrows inside the outlines."""
+
+
+Layer: TypeAlias = Line | Points | Bars | Band | Rule | Labels | Heat | TimePeriodMap
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +167,8 @@ class Panel:
     title: str = ""
     x_log: bool = False
     y_log: bool = False
+    beside: bool = False
+    """Whether it is a narrow panel that shares the y axis of the one before it."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,10 +21,11 @@ from epicycle.stage import (
     Series,
     Stage,
     Table,
+    Topic,
     key,
-    views,
     words,
 )
+from epicycle.stage.figures import Layer
 from epicycle.stages.common.plots import thin_spectrum
 from epicycle.stages.common.relation import (
     HAUGH,
@@ -83,6 +84,7 @@ class Coherence(Stage):
         "false_alarm": "the chance that unrelated series are so coherent, in any band of periods "
         "or over all of them",
     }
+    report_as = Topic("relation", "Coherence by period")
     example = "coherence: {series: catch, driver: oni, window: 15}"
 
     window: int | None = key(
@@ -167,7 +169,8 @@ def _finding(both: Aligned, period: Floats, tests: _Tests, alpha: float) -> str:
 
 
 def _figure(both: Aligned, columns: dict[str, Floats], tests: _Tests, alpha: float) -> Figure:
-    period, label = columns["period"], views.period_label(both.axis)
+    unit = both.axis.unit.customary(np.sqrt(columns["period"][0] * columns["period"][-1]))
+    period, label = columns["period"] * unit.convert(1.0, both.axis.unit), f"Period ({unit.plural})"
     rows = thin_spectrum(period, tests.whitened)
     curves = [
         Line(period[rows], columns["coherence"][rows], "With trend and season", "muted"),
@@ -175,7 +178,7 @@ def _figure(both: Aligned, columns: dict[str, Floats], tests: _Tests, alpha: flo
         Line(period[rows], columns["level"][rows], "Level for all periods", "level", dashed=True),
     ]
     degrees, passing = np.angle(tests.bands.coherency[rows], True), tests.by_period[rows] < alpha
-    phases = [
+    phases: list[Layer] = [
         *(Rule(y=each) for each in (-180.0, 0.0, 180.0)),
         Points(period[rows][~passing], degrees[~passing], role="muted"),
         Points(period[rows][passing], degrees[passing], role="model"),

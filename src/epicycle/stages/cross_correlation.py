@@ -20,6 +20,7 @@ from epicycle.stage import (
     Series,
     Stage,
     Table,
+    Topic,
     align,
     key,
     words,
@@ -44,6 +45,7 @@ class CrossCorrelation(Stage):
         "false_alarm": "the chance that unrelated series show so clear a relation at any lag",
         "related": "whether false_alarm is below alpha",
     }
+    report_as = Topic("relation", "Correlation by lag")
     example = "relation: {use: cross_correlation, series: catch, driver: oni}"
 
     lags: int | None = key(

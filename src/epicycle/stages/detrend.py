@@ -9,10 +9,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from epicycle.arrays import Floats
+from epicycle.methods.change_points.level import MIN_VALUES, fit_level
 from epicycle.methods.loess import loess
+from epicycle.methods.rounding import negligible
 from epicycle.methods.trend_test import LineFit, fit_line
 from epicycle.series.operations import Baseline, Rescaled
-from epicycle.series.units import YEAR
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -26,11 +27,12 @@ from epicycle.stage import (
     Series,
     Stage,
     Table,
+    Topic,
     key,
     views,
     words,
 )
-from epicycle.stages.common.text import per_time, rounded
+from epicycle.stages.common.text import change, when
 
 _CLEVELAND = (
     "Cleveland, W. S. (1979). Robust locally weighted regression and smoothing scatterplots. "
@@ -104,6 +106,7 @@ class Detrend(Stage):
         "slope": "the straight line's change per unit of time; 0 with method mean",
         "slope_p_value": "the slope's two-sided p-value, for independent errors; null with mean",
     }
+    report_as = Topic("change", "The trend", "evidence")
     example = "detrend: {method: loess, span: 0.3}"
 
     method: Literal["mean", "linear", "polynomial", "loess"] = key("linear", "The trend's shape.")
@@ -198,7 +201,7 @@ class Detrend(Stage):
             return series.derive(values, operation, name=name, unit="ratio", errors=errors)
         values = series.values - trend
         # What is left of an exact fit is rounding, in which later stages must not find cycles.
-        if np.nanmax(np.abs(values)) <= 64 * np.spacing(np.abs(trend).max()):
+        if negligible(values, trend):
             values = values * 0.0 + 0.0
         return series.derive(values, operation, name=name, errors=errors)
 
@@ -208,15 +211,13 @@ class Detrend(Stage):
             return f"The mean of {series.name}, {words.number(trend[0], series.unit)}, was {done}."
         if self.method != "linear":
             first, last = (
-                f"{words.number(trend[row], series.unit)} at {axis.label(axis.times[row])}"
-                for row in (0, -1)
+                f"{words.number(trend[row], series.unit)} at {when(axis, axis.times[row])}"
+                for row in (0, -1)[:: axis.direction]
             )
             return f"{self._shape.capitalize()}, from {first} to {last}, was {done}."
-        per, factor = _rate_unit(axis)
-        rate = words.number(abs(line.slope) * factor, series.unit)
         return (
-            f"A linear trend was {done}: {series.name} {'falls' if line.slope < 0 else 'rises'} "
-            f"by {rate} {per} ({words.probability(line.p_value)}; "
+            f"A linear trend was {done}: on average {series.name} "
+            f"{change(axis, line.slope, series.unit)} ({words.probability(line.p_value)}; "
             f"{words.probability(line.adjusted_p_value)} allowing for autocorrelation)."
         )
 
@@ -227,6 +228,16 @@ class Detrend(Stage):
                 f"The trend of {series.name} may be chance: with autocorrelation allowed for, "
                 "its slope is not significant."
             )
+        if self.method == "linear" and series.n >= MIN_VALUES:
+            axis, present = series.axis[series.present], series.present
+            fit = fit_level(series.axis.t[present], series.values[present], 0.05)
+            if fit.level.shape == "shifts":
+                dates = words.listing(when(axis, time) for time in axis.times[fit.rows - axis.ages])
+                warnings.append(
+                    f"The level of {series.name} shifts abruptly ({dates}). A line does not "
+                    "describe that, and leaves a sawtooth that can pass for a cycle. Use a "
+                    "change_points stage instead."
+                )
         if self.method == "polynomial" and self.degree > 2:
             warnings.append(
                 f"A polynomial of degree {self.degree} soon diverges outside the record, and a "
@@ -247,7 +258,7 @@ class Detrend(Stage):
             f"{axis.unit.plural} since {axis.label(axis.origin)}."
         ]
         if self.method == "loess":
-            width = axis.say(rounded(self.span * float(np.ptp(axis.t)), 2))
+            width = axis.say(self.span * float(np.ptp(axis.t)), digits=2)
             notes.append(f"Cycles longer than about {width} leave with the trend, or are weakened.")
         return notes
 
@@ -264,11 +275,3 @@ class Detrend(Stage):
                 ),
             ],
         )
-
-
-def _rate_unit(axis: Axis) -> tuple[str, float]:
-    """Word the time for which to state a rate, with its length in the axis's unit."""
-    seconds = axis.unit.seconds
-    if seconds is not None and seconds < YEAR and np.ptp(axis.t) * seconds > 2 * YEAR:
-        return "per year", YEAR / seconds
-    return per_time(axis), 1.0

@@ -15,7 +15,7 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Floats, Ints
 from epicycle.methods.change_points.blocks import Blocks, winsorized
 from epicycle.methods.change_points.noise import RANDOM_WALK, Regression, gain, noises_for, regress
 
@@ -199,7 +199,7 @@ class Search:
         """About the 10% point of the highest peak in white noise, whatever `alpha` is."""
         return 2 * math.log(len(self.blocks)) + 5
 
-    def _allowed(self, terms: Terms) -> Floats:
+    def _allowed(self, terms: Terms) -> Ints:
         """Return the blocks far enough from the ends and from the other changes for one more."""
         m = len(self.blocks)
         taken = np.array([0, m - (terms.kind == "bend"), *map(self.blocks.of, terms.rows)])

@@ -62,16 +62,17 @@ def scan_lags(pair: Pair, lags: int) -> LagTest:
     """Test the largest correlation at one lag, and that of running sums, at one joint level."""
     if pair.empty:
         return LagTest(np.zeros(2 * lags + 1), np.zeros(2 * lags + 1), lags, True, 1.0, False)
-    both = pair.series, pair.driver
-    pairs = np.rint(cross_products(*(each.present * 1.0 for each in both), lags))
+    series, driver = pair.series, pair.driver
+    pairs = np.rint(cross_products(series.present * 1.0, driver.present * 1.0, lags))
     # Where both vary most in the same season or years, fewer values count.
-    variances = [pair.variance_profile(each) for each in both]
-    overlap = cross_products(*variances, lags) / np.maximum(pairs, 1)
-    df = (pairs - pair.terms.count - 1) / np.maximum(overlap, 1)
-    r, z = _correlations(pair.series.scores, pair.driver.scores, pair, df, 1)
-    sums = [np.convolve(each.scores, np.ones(SMOOTHING), "same") * each.present for each in both]
-    inflation = (2 * SMOOTHING**2 + 1) / (3 * SMOOTHING)
-    z_sums = _correlations(*sums, pair, df, inflation)[1]
+    overlap = cross_products(pair.variance_profile(series), pair.variance_profile(driver), lags)
+    df = (pairs - pair.terms.count - 1) / np.maximum(overlap / np.maximum(pairs, 1), 1)
+    r, z = _correlations(series.scores, driver.scores, pair, df, 1)
+    own, other = (
+        np.convolve(each.scores, np.ones(SMOOTHING), "same") * each.present
+        for each in (series, driver)
+    )
+    z_sums = _correlations(own, other, pair, df, (2 * SMOOTHING**2 + 1) / (3 * SMOOTHING))[1]
     single, spread = _chance(z) / SINGLE_SHARE, _chance(z_sums) / (1 - SINGLE_SHARE)
     evidence = z_sums if spread < min(single, 1) else z
     best = int(np.argmax(np.abs(evidence)))

@@ -6,7 +6,7 @@ from epicycle.methods.change_points.level import MIN_VALUES, Level, fit_level
 from epicycle.methods.rounding import negligible
 from epicycle.series.operations import Rescaled
 from epicycle.series.units import DAY, YEAR
-from epicycle.stage import Context, Operation, Output, Series, Stage, Table, key, views
+from epicycle.stage import Context, Operation, Output, Series, Stage, Table, Topic, key, views
 from epicycle.stages.change_points import text
 from epicycle.stages.change_points.figures import level_figure
 from epicycle.stages.change_points.model import LevelRemoved
@@ -34,6 +34,7 @@ class ChangePoints(Stage):
         "level": "the level at the last time",
         "slope": "its change per unit of time there",
     }
+    report_as = Topic("change", "The level")
     example = "level: {use: change_points}"
 
     alpha: float = key(

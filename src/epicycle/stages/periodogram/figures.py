@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.arrays import Ints
 from epicycle.stage import Figure, Labels, Line, Panel, Series, words
 from epicycle.stage.figures import Layer
-from epicycle.stages.common.plots import short, spectrum_panel
+from epicycle.stages.common.plots import spectrum_panel
 from epicycle.stages.common.text import per_time
 from epicycle.stages.periodogram.model import Spectrum, distinct
 
@@ -50,7 +50,7 @@ def figures(
         frequency = window.frequency
         layers: list[Layer] = [Line(frequency, window.power)]
         if (marked := distinct(frequency, window.strong, frequency[-1] / 10, 4)).size:
-            texts = [axis.unit.say(short(1 / each)) for each in frequency[marked]]
+            texts = [axis.say(1 / each, digits=3) for each in frequency[marked]]
             layers.append(Labels(frequency[marked], window.power[marked], texts))
         yield Figure(
             "window",

@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from epicycle.stage import Output, Series, Span, Stage, key, words
+from epicycle.stage import Output, Series, Span, Stage, Topic, key, words
 from epicycle.stages.common.periods import checked_band, record_length
 from epicycle.stages.periodogram import fit, text
 from epicycle.stages.periodogram.figures import figures
@@ -36,6 +36,7 @@ class Periodogram(Stage):
         "fisher_p_value": "fourier: its p-value in white noise",
         "n_lines": "multitaper: the number of steady waves that the F test finds",
     }
+    report_as = Topic("cycle", "The spectrum", "diagnostic")
     example = "periodogram: {method: lomb_scargle, min_period: 2 years}"
 
     method: Literal["fourier", "lomb_scargle", "welch", "multitaper"] = key(
@@ -82,7 +83,7 @@ class Periodogram(Stage):
             },
             tables=tables(axis, spectrum, label),
             figures=list(figures(series, spectrum, red, self.alpha, label)),
-            findings=list(text.findings(series, spectrum, white, red)),
+            findings=list(text.findings(series, spectrum, red)),
             warnings=list(text.warnings(axis, spectrum)),
             notes=list(text.notes(series, spectrum, correlation, self.alpha)),
             method=f"The spectrum was estimated by {spectrum.method}. Peaks were compared with "

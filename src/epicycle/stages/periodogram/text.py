@@ -9,8 +9,8 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.common.periods import record_length
-from epicycle.stages.common.plots import period_list, short
-from epicycle.stages.common.text import rounded
+from epicycle.stages.common.plots import period_list
+from epicycle.stages.common.text import lengths, rounded
 from epicycle.stages.periodogram.model import Spectrum
 
 FISHER = (
@@ -32,9 +32,9 @@ ZECHMEISTER = (
 )
 
 
-def findings(series: Series, spectrum: Spectrum, white: Ints, red: Ints) -> Iterator[str]:
-    """Word the peaks. `white` and `red` are the rows of those above each level."""
-    yield _highest_peak(series, spectrum, white, red)
+def findings(series: Series, spectrum: Spectrum, red: Ints) -> Iterator[str]:
+    """Word the peaks. `red` holds the rows of those above the level of red noise."""
+    yield _highest_peak(series, spectrum, red)
     if spectrum.lines and (found := spectrum.lines.significant).size:
         yield (
             f"The harmonic F test finds {words.count(found.size, 'steady wave')}: "
@@ -44,7 +44,7 @@ def findings(series: Series, spectrum: Spectrum, white: Ints, red: Ints) -> Iter
         yield "The harmonic F test finds no wave of constant amplitude and phase."
 
 
-def _highest_peak(series: Series, spectrum: Spectrum, white: Ints, red: Ints) -> str:
+def _highest_peak(series: Series, spectrum: Spectrum, red: Ints) -> str:
     axis, periods = series.axis, 1 / spectrum.frequency
     if not spectrum.peaks.size:
         return f"The spectrum of {series.name} has no peak in this band of periods."
@@ -60,15 +60,18 @@ def _highest_peak(series: Series, spectrum: Spectrum, white: Ints, red: Ints) ->
         share = f", with {words.percent(spectrum.columns['share'][top])} of the variance"
     place = period_list(axis, rough(spectrum.peaks[:1]))
     highest = f"The spectrum of {series.name} is highest at {place}{share}."
-    if red.tolist() == [top]:
-        return f"{highest} That peak alone stands above red noise."
-    if red.size:
-        which, verb = ("peak", "stands") if red.size == 1 else ("peaks", "stand")
-        listed = period_list(axis, rough(red), 6)
-        return f"{highest} The {which} at {listed} {verb} above red noise."
-    if white.size:
-        return f"{highest} No peak stands above red noise, so autocorrelation could explain all."
-    return f"{highest} No peak stands out from the noise."
+    # Only this one noise is ruled out, so neither answer is a verdict on cycles.
+    if not red.size:
+        return f"{highest} No peak passes the level of red noise, but a cycle can stay below it."
+    which = "That peak passes"
+    if red.tolist() != [top]:
+        which = f"The peak at {period_list(axis, rough(red))} passes"
+    if red.size > 1:
+        which = f"The peaks at {period_list(axis, rough(red), 6)} pass"
+    return (
+        f"{highest} {which} the level of simple red noise. Irregular swings can do that too, so it "
+        "does not by itself show a cycle."
+    )
 
 
 def warnings(axis: Axis, spectrum: Spectrum) -> Iterator[str]:
@@ -84,11 +87,12 @@ def warnings(axis: Axis, spectrum: Spectrum) -> Iterator[str]:
     for sampling in spectrum.window.frequency[spectrum.window.strong] if spectrum.window else ():
         off = np.minimum(np.abs(np.abs(others - main) - sampling), np.abs(others + main - sampling))
         if (aliases := others[off < spectrum.resolution]).size:
-            periods = axis.unit.say(words.listing(short(1 / each) for each in aliases))
+            periods = lengths(axis, 1 / aliases, 4)
+            every, top_period = axis.say(1 / sampling, digits=2), axis.say(1 / main, digits=4)
             yield (
-                f"The observing times repeat every {axis.say(1 / sampling)}, so the highest peak "
-                f"({axis.say(1 / main)}) has aliases at {periods}. They may all be one cycle, and "
-                "the highest is not always the true one."
+                f"The observing times repeat every {every}, so the highest peak ({top_period}) has "
+                f"aliases at {periods}. They may all be one cycle, and the highest is not always "
+                "the true one."
             )
             return
 

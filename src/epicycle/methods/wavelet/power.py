@@ -1,0 +1,59 @@
+"""The scalogram, with its global spectrum and its ridge."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicycle.arrays import Floats, Ints
+from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Progress, Transform, every_row
+
+MAX_CELLS = 1_000_000
+MIN_CYCLES = 3
+"""A longer period than the record over this is everywhere affected by the ends."""
+
+
+@dataclass(frozen=True, eq=False)
+class Scalogram:
+    power: Floats
+    """Shape (scales, kept rows)."""
+    spectrum: Floats
+    """The mean power over all rows, at each scale."""
+    ridge_period: Floats
+    ridge_amplitude: Floats
+    """Of the strongest oscillation at each of the n rows."""
+
+
+def kept_rows(n: int, count: int) -> Ints:
+    """Return the rows that a map of `count` scales holds: all, unless it would be very large."""
+    return np.arange(0, n, math.ceil(n * count / MAX_CELLS))
+
+
+def scalogram(y: Floats, scales: Floats, progress: Progress) -> Scalogram:
+    """Transform complete values with a mean of zero."""
+    n, transform, rows = len(y), Transform.of(y), kept_rows(len(y), len(scales))
+    power, spectrum = np.empty((len(scales), len(rows))), np.empty(len(scales))
+    # A sinusoid's power over the scale peaks at its amplitude² * sqrt(pi) / 2, at any period.
+    best, below, above, previous = np.zeros((4, n))
+    place = np.zeros(n, dtype=np.int64)
+    for j, scale in enumerate(scales):
+        stride = 1 if len(rows) == n else transform.stride(scale)
+        full = every_row(np.abs(transform.at(scale, stride)) ** 2, stride, n)
+        power[j], spectrum[j] = full[rows], full.mean()
+        if j == 0 or FOURIER * scale <= n / MIN_CYCLES:
+            full /= scale
+            higher = full > best
+            np.copyto(above, full, where=place == j - 1)
+            for array, value in ((best, full), (below, previous), (above, 0.0), (place, j)):
+                np.copyto(array, value, where=higher)
+            previous[:] = full
+        progress()
+    # The top of a parabola through the three highest logs lies between the scales.
+    inner = (below > 0) & (above > 0)
+    left, right = (np.log(np.where(inner, best / (v + 1e-300), 1.0)) for v in (below, above))
+    offset = (left - right) / (2 * (left + right) + 1e-300)
+    scale = np.exp(np.interp(place + offset, np.arange(len(scales)), np.log(scales)))
+    amplitude = np.sqrt(2 / math.sqrt(np.pi) * best * np.exp((left - right) * offset / 4))
+    return Scalogram(power, spectrum, 2 * np.pi * scale / OMEGA, amplitude)

@@ -1,0 +1,118 @@
+"""The maps of wavelet and their tests, for a series or for a pair."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from epicycle.arrays import Complexes, Flags, Floats, Ints
+from epicycle.methods.relation.prewhiten import Pair, prewhiten
+from epicycle.methods.rounding import is_line
+from epicycle.methods.wavelet import coherence, significance
+from epicycle.methods.wavelet.morlet import FOURIER, Coverage, Progress, every_row
+from epicycle.methods.wavelet.patches import Patch, find_patches, tested_scales
+from epicycle.methods.wavelet.power import MIN_CYCLES, Scalogram, kept_rows, scalogram
+from epicycle.stage import AnalysisError, Axis, Context, Series, words
+from epicycle.stages.common.relation import Aligned
+
+MAX_MISSING = 0.4
+
+
+@dataclass(frozen=True, eq=False)
+class WaveletMap:
+    """Power, or complex coherency, with shape (scales, rows). Scales are in steps."""
+
+    axis: Axis
+    scales: Floats
+    rows: Ints
+    values: Floats | Complexes
+    spectrum: Floats
+    """The mean power, or squared coherence, at each scale."""
+    coverage: Coverage
+    tested: Floats
+    """The scales of the test."""
+    patches: list[Patch]
+
+    @property
+    def periods(self) -> Floats:
+        return FOURIER * self.scales * self.axis.spacing
+
+    @property
+    def clear(self) -> Flags:
+        """Where neither the ends nor gaps affect the map."""
+        return np.array([self.coverage.clear(self.rows, scale) for scale in self.scales])
+
+    @property
+    def peak(self) -> int:
+        """The row of the spectrum's strongest peak, among the periods that are not all edge.
+
+        Power is divided by the scale, since a wave of one amplitude has more at a longer period.
+        """
+        padded = np.r_[-np.inf, self.spectrum, -np.inf]
+        maxima = (self.spectrum >= padded[:-2]) & (self.spectrum >= padded[2:])
+        short = FOURIER * self.scales * MIN_CYCLES <= len(self.axis)
+        strength = self.spectrum / (1 if np.iscomplexobj(self.values) else self.scales)
+        return int(np.lexsort((strength, maxima, short))[-1])
+
+
+def power_map(
+    series: Series, scales: Floats, alpha: float | None, context: Context
+) -> tuple[WaveletMap, Scalogram]:
+    """Transform a series, and test the map unless `alpha` is None."""
+    coverage, y = _coverage(series.present, series.name), significance.filled(series.values)
+    tested = _tested(len(y), scales)[: 0 if alpha is None or is_line(series.values) else None]
+    progress = _counter(context, len(scales) + len(tested))
+    found, patches = scalogram(y, scales, progress), []
+    if alpha is not None and tested.size:
+        slices = significance.power_slices(y, coverage, tested, progress)
+        patches = find_patches(slices, len(tested), significance.POWER_LAW, alpha)
+    rows = kept_rows(len(y), len(scales))
+    made = WaveletMap(
+        series.axis, scales, rows, found.power, found.spectrum, coverage, tested, patches
+    )
+    return made, found
+
+
+def coherence_map(
+    both: Aligned, scales: Floats, per_octave: int, alpha: float, context: Context
+) -> tuple[WaveletMap, Pair]:
+    n, names = len(both.axis), f"{both.name} and {both.driver}"
+    _coverage(~np.isnan(both.values.sum(axis=1)), names)
+    pair = prewhiten(both.values, both.seasons, (), coherence.MAX_ORDER, lines=False)
+    if pair.empty:
+        raise AnalysisError(next(both.warnings(pair)))
+    coverage, tested = Coverage(pair.series.present & pair.driver.present), _tested(n, scales)
+    progress, rows = _counter(context, len(scales) + len(tested)), kept_rows(n, len(scales))
+    values = np.array(
+        [
+            every_row(each, stride, n)[rows]
+            for stride, each in coherence.coherencies(pair, scales, per_octave, progress)
+        ]
+    )
+    patches = []
+    if tested.size:
+        slices = coherence.coherence_slices(pair, coverage, tested, progress)
+        patches = find_patches(slices, len(tested), coherence.COHERENCE_LAW, alpha)
+    spectrum = np.mean(np.abs(values) ** 2, axis=1)
+    return WaveletMap(both.axis, scales, rows, values, spectrum, coverage, tested, patches), pair
+
+
+def _tested(n: int, scales: Floats) -> Floats:
+    return tested_scales(n, FOURIER * scales[0], FOURIER * scales[-1])
+
+
+def _coverage(present: Flags, name: str) -> Coverage:
+    if (missing := 1 - present.mean()) > MAX_MISSING:
+        raise AnalysisError(
+            f"{words.percent(missing)} of the steps of {name} have no value, and wavelet takes at "
+            f"most {words.percent(MAX_MISSING)}. Use longer steps (a transform stage with method: "
+            "resample), or choose a part of the record with start and end under load."
+        )
+    return Coverage(present)
+
+
+def _counter(context: Context, total: int) -> Progress:
+    done = count(1)
+    return lambda: context.progress(next(done), total)

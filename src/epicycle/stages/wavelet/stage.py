@@ -1,0 +1,102 @@
+"""The keys of wavelet, and its run."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+from epicycle.arrays import Floats
+from epicycle.methods.wavelet.morlet import FOURIER, scales
+from epicycle.stage import AnalysisError, Axis, Context, Output, Series, Span, Stage, Topic, key
+from epicycle.stages.common.periods import checked_band, record_length
+from epicycle.stages.common.relation import aligned
+from epicycle.stages.wavelet import figures, fit, tables, text
+
+MIN_VALUES = 20
+
+
+class Wavelet(Stage):
+    """Show how the variance at each period changes through time, by the Morlet wavelet.
+
+    Only the mean is removed. The test of patches holds for the whole map. With a driver, the
+    figure and the patches are those of wavelet coherence. It needs equal steps; gaps are filled,
+    and marked like the ends.
+    """
+
+    tables = {
+        "power": "time, period, power, edge_affected (by an end or a gap); thinned if very long",
+        "spectrum": "period, power (its mean over time)",
+        "ridge": "time, period, amplitude (of the strongest oscillation then), edge_affected",
+        "patches": "start, end, period, false_alarm; with a driver, phase and lag",
+        "coherence": "with a driver: time, period, coherence (squared), phase, edge_affected",
+    }
+    results = {
+        "period": "the period of the spectrum's strongest peak; with a driver, that of the first "
+        "patch, or else of the highest mean coherence",
+        "n_patches": "the number of significant patches",
+    }
+    report_as = Topic("change", "Period and strength through time")
+    example = "wavelet: {min_period: 2 years}"
+
+    per_octave: int = key(8, "The periods in each doubling of the period.", ge=1, le=64)
+    min_period: Span | None = key(None, "The shortest period. Default: two steps.")
+    max_period: Span | None = key(None, "The longest period. Default: the record's length.")
+    alpha: float = key(0.05, "The chance that noise has a patch anywhere on the map.", gt=0, le=0.5)
+
+    def run(
+        self,
+        series: Series,
+        driver: Annotated[Series | None, "A second series, for wavelet coherence."] = None,
+        context: Context = Context(),
+    ) -> Output:
+        series.require("wavelet", at_least=MIN_VALUES, varying=True, regular=True)
+        if driver is not None:
+            return self._coherence(series, driver, context)
+        power, scalogram = fit.power_map(series, self._scales(series.axis), self.alpha, context)
+        return Output(
+            results={"period": power.periods[power.peak], "n_patches": len(power.patches)},
+            tables={
+                **tables.of_power(series, power, scalogram),
+                "patches": tables.of_patches(power, phases=False),
+            },
+            figures=[figures.power_figure(series, power, scalogram)],
+            findings=list(text.power_findings(series, power, scalogram)),
+            warnings=list(text.warnings(power, series)),
+            notes=list(text.notes(power)),
+            method=text.power_method(self.alpha),
+            references=[text.TORRENCE_COMPO],
+        )
+
+    def _coherence(self, series: Series, driver: Series, context: Context) -> Output:
+        both = aligned(series, driver, "wavelet", MIN_VALUES)
+        grid = self._scales(both.axis)
+        found, pair = fit.coherence_map(both, grid, self.per_octave, self.alpha, context)
+        power = fit.power_map(series, self._scales(series.axis), None, context)
+        period = found.periods[found.peak]
+        if found.patches:
+            period = found.patches[0].period * both.axis.spacing
+        return Output(
+            results={"period": period, "n_patches": len(found.patches)},
+            tables={
+                **tables.of_power(series, *power),
+                "patches": tables.of_patches(found, phases=True),
+                "coherence": tables.of_coherence(found),
+            },
+            figures=[figures.coherence_figure(both, found)],
+            findings=[text.coherence_finding(both, found)],
+            warnings=[*both.shared_cycles(pair), *text.warnings(found, series, driver)],
+            notes=[*both.notes(pair), *text.notes(found)],
+            method=text.coherence_method(self.alpha),
+            references=[text.TORRENCE_COMPO, text.GRINSTED],
+        )
+
+    def _scales(self, axis: Axis) -> Floats:
+        usual = (2 * axis.spacing, record_length(axis))
+        shortest, longest = checked_band(axis, (self.min_period, self.max_period), usual)
+        grid = scales(self.per_octave, shortest / axis.spacing, longest / axis.spacing)
+        if len(grid) < 2:
+            raise AnalysisError(
+                f"A map needs two periods or more between {axis.say(shortest)} and "
+                f"{axis.say(longest)}; they run up from {axis.say(2 * FOURIER * axis.spacing)}. "
+                "Widen min_period and max_period, or raise per_octave."
+            )
+        return grid
