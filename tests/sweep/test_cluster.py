@@ -10,11 +10,13 @@ import sys
 from pathlib import Path
 from types import SimpleNamespace
 
+import psutil
 import pytest
 from support import free_port, start, wait_until
 from support.sweeps import Bench, all_bytes
 
-from epicycle.cache.backends import open_folder
+from epicycle.cache.backends import LocalFolder, open_folder
+from epicycle.engine.executors.dask import DaskExecutor
 from epicycle.engine.flows.settings import own_home
 from epicycle.errors import StorageError
 
@@ -119,6 +121,18 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, cluster):
         open_folder(lost).write("x", b"")
     logs.append(str(no.value).encode())
     assert not any(b"-in-the-address" in each or b"-in-the-environment" in each for each in logs)
+
+
+@pytest.mark.slow
+def test_cancelling_ends_the_call_on_the_worker(tmp_path, cluster):
+    mark = tmp_path / "pid"
+    hang = f"import os, time; open({str(mark)!r}, 'w').write(str(os.getpid())); time.sleep(999)"
+    executor = DaskExecutor(cluster.address, LocalFolder(tmp_path), ())
+    future = executor.submit(exec, hang)
+    pid = int(wait_until(lambda: mark.exists() and mark.read_text()))
+    executor.shutdown(cancel_futures=True)
+    assert future.exception(60) is not None
+    wait_until(lambda: not psutil.pid_exists(pid), 60)
 
 
 @pytest.mark.slow

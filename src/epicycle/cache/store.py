@@ -19,7 +19,7 @@ from epicycle.parquet import array_reader, arrays_to_parquet
 from epicycle.series import Model
 from epicycle.stage.output import Output
 
-FORMAT = 3
+FORMAT = 4
 """An artifact of another format counts as missing."""
 ARTIFACTS = "artifacts"
 ASIDE = ".aside"
@@ -37,6 +37,8 @@ class ArtifactRef:
     """Of each part's content, and of the code of the classes in it."""
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    size: int = 0
+    """The bytes of its arrays."""
 
     def digest(self, side: str = "") -> str:
         """Identify what the stage passes on, or a side output. A model's follow from the model."""
@@ -72,9 +74,9 @@ class Store:
         data, index = arrays_to_parquet(encoder.arrays)
         checksum = sha256(data)
         self.folder.write(_parquet_name(key, checksum), data)
-        ref = ArtifactRef(
-            key, digests, tuple(map(str, output.findings)), tuple(map(str, output.warnings))
-        )
+        findings, warnings = tuple(map(str, output.findings)), tuple(map(str, output.warnings))
+        size = sum(each.nbytes for each in encoder.arrays.values())
+        ref = ArtifactRef(key, digests, findings, warnings, size)
         content = {**vars(ref), "format": FORMAT, "parquet": checksum, "arrays": index}
         self.folder.write(_json_name(key), seal({**content, "parts": texts}))
         self._on_put(key, lambda: decode(json.loads(texts[VALUE]), encoder.arrays.__getitem__))
@@ -84,9 +86,8 @@ class Store:
         """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
         self.folder.touch(_json_name(key))  # First, so that `cache prune` spares it.
         content, _ = self._read(key, aside=False)
-        return ArtifactRef(
-            key, content["digests"], tuple(content["findings"]), tuple(content["warnings"])
-        )
+        findings, warnings = tuple(content["findings"]), tuple(content["warnings"])
+        return ArtifactRef(key, content["digests"], findings, warnings, content["size"])
 
     def load_output(self, key: str) -> Output:
         """Return a stage's output without what it passes on."""

@@ -208,6 +208,8 @@ class _Session:
 
     def finish(self, results: Results) -> Run:
         pipeline, job, outcomes = results.pipeline, results.planner.job, results.outcomes
+        if self._flow:
+            self._flow.stop_workers()
         results.planner.save_last_run(outcomes)
         for name, source in job.sources.items():
             # Only bytes that could be read as a series become the last good copy.

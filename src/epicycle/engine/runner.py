@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import threading
 import time
@@ -16,6 +17,8 @@ from epicycle.engine.executors.processes import ProcessExecutor, WorkerDied, cor
 from epicycle.engine.plan import Outcome, Planner, artifacts
 
 HEARTBEAT_SECONDS = 1.0
+LARGE_BYTES = 12_000_000
+"""Stages with a larger input, such as a million values, run one at a time to bound the memory."""
 
 
 def timed_out(timeout: float) -> str:
@@ -39,6 +42,7 @@ class StageRunner:
         self._listen, self._timeout = listen, timeout
         self._running: dict[str, tuple[Outcome, float]] = {}
         self._lock, self._closed = threading.RLock(), threading.Event()
+        self._large_stage = threading.Lock()
         self._stop_reason, self._first_start = "", math.inf
         self.executor: Executor = InlineExecutor()
         if workers:
@@ -77,8 +81,11 @@ class StageRunner:
         if isinstance(self.executor, InlineExecutor):
             with one_blas_thread():
                 return call(self._hear, cores())
+        inputs = (earlier[each].artifact for each in job.pipeline.nodes[planned.stage].after)
+        large = any(each and each.size > LARGE_BYTES for each in inputs)
         try:
-            return self.executor.submit(call, emit, cores()).result()
+            with self._large_stage if large else contextlib.nullcontext():
+                return self.executor.submit(call, emit, cores()).result()
         except Exception as error:
             if not (self._stop_reason or isinstance(error, WorkerDied)):
                 raise

@@ -33,6 +33,8 @@ Result = TypeVar("Result")
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 """Sums come out the same to the last bit only with the same number of threads."""
+_ARROW = {"ARROW_DEFAULT_MEMORY_POOL": "system"}
+"""Arrow's own allocator would keep the memory that a stage has finished with."""
 GRACE = 4.0
 """The seconds that an interrupted worker has to tidy up."""
 _START = "import json, sys; sys.path[:] = json.loads(sys.argv[1]); import {0}; {0}.serve()"
@@ -74,7 +76,7 @@ class Worker:
             cwd=cwd,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**(os.environ if environment is None else environment), **ONE_THREAD},
+            env={**_ARROW, **(os.environ if environment is None else environment), **ONE_THREAD},
             # Ctrl-C goes to the parent alone, which then stops its workers in order.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),

@@ -87,6 +87,11 @@ class PipelineFlow:
         self._recorded.update(each.identity for each in outcomes.values())
         return outcomes
 
+    def stop_workers(self) -> None:
+        """Free their memory once the last stage has run, before the bundle needs it."""
+        if self._is_open:
+            self._send(None)
+
     def finish(
         self, outcomes: Mapping[str, Outcome], bundle: Path | None, warnings: Sequence[str]
     ) -> list[str]:
@@ -109,13 +114,14 @@ class PipelineFlow:
             thread.submit(table_to_parquet, {"x": np.zeros(1)})
             arguments = self._request, self._timeout, modules, prestart
             self._worker.call(_serve_flow_run, *arguments)
+        self._is_open = True
 
-    def _send(self, message: _Step | _End) -> Any:
+    def _send(self, message: _Step | _End | None) -> Any:
         assert self._worker is not None
         self._is_open = False  # An error ends the flow run.
         with flow_process_errors():
             reply = self._worker.send(message, listen=self._listen)
-        self._is_open = isinstance(message, _Step)
+        self._is_open = not isinstance(message, _End)
         return reply
 
 
@@ -142,6 +148,8 @@ def _serve_flow_run(
             message = exchange(None)
             while isinstance(message, _Step):
                 message = exchange(_run_step(flow, runner, message))
+            runner.executor.shutdown()
+            message = message or exchange(None)
             flow.failure, flow.summary = message.failure, message.summary
             for warning in message.warnings:
                 flow.log(logging.WARNING, warning)
