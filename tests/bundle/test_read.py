@@ -1,5 +1,7 @@
 import os
 import shutil
+import subprocess
+import sys
 
 import pytest
 from support.bundles import STAGES, VALUES, edit_json, make_bundle
@@ -141,3 +143,14 @@ def test_a_bundle_without_figure_data_shows_the_reports_image(tmp_path):
     edit_json(path, "manifest.json", lambda content: content["files"].remove("plots/load.json"))
     (axes,) = open_bundle(path).figure("load").axes
     assert axes.images[0].get_array().shape[1] == 1080
+
+
+def test_reading_a_table_starts_no_thread_that_could_abort_the_exit(bundle):
+    script = (
+        "import sys, pandas, psutil, pyarrow.parquet, epicycle;"
+        "bundle = epicycle.open_bundle(sys.argv[1]); pyarrow.array([1.0]);"
+        "count = psutil.Process().num_threads; before = count();"
+        "print(len(bundle.table('load', 'series')), count() - before)"
+    )
+    done = subprocess.run([sys.executable, "-c", script, bundle], capture_output=True, text=True)
+    assert (done.returncode, done.stdout) == (0, "60 0\n")

@@ -8,6 +8,7 @@ from support import SUNSPOTS
 from epicycle.cache.user_code import user_files
 from epicycle.engine.run import Options, run_pipeline
 from epicycle.spec.build import open_pipeline
+from epicycle.spec.syntax import read_syntax
 
 PLUGIN = """
 from epicycle.stage import Output, Series, Stage
@@ -44,6 +45,8 @@ def run(folder, force=False):
 def test_only_files_that_no_installer_put_there_are_the_users(lab):
     found = dict(user_files("labtools.deep.back.answer"))
     assert found == {"labtools": lab / "__init__.py", "labtools.deep.back": lab / "deep/back.py"}
+    assert "labtools.front" in dict(user_files("labtools.*"))
+    assert "labtools" in read_syntax(b"importlib.import_module('labtools')").imports
     for name in ("numpy.linalg", "yaml", "json", "epicycle.stage", "absent_module", ".sibling"):
         assert not list(user_files(name))
     (lab.parent / "labtools-1.0.dist-info").mkdir()

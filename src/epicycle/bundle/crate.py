@@ -14,6 +14,7 @@ Entity = dict[str, Any]
 
 _SPECIFICATION = "https://w3id.org/ro/crate/1.1"
 _MEDIA = {  # Not from `mimetypes`, whose answers depend on the machine.
+    ".bib": "application/x-bibtex",
     ".csv": "text/csv",
     ".html": "text/html",
     ".json": "application/json",

@@ -11,6 +11,7 @@ from functools import cache
 from importlib import metadata
 from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
+from pkgutil import iter_modules
 
 _first_seen: dict[Path, bytes | None] = {}
 """The source that each module was imported from, in this process. None if it is unknown."""
@@ -21,7 +22,9 @@ def user_files(name: str) -> Iterator[tuple[str, Path]]:
     top, *rest = name.split(".")
     if not top or top == "epicycle" or top in sys.stdlib_module_names:
         return
-    specs = (finder.find_spec(top, None) for finder in sys.meta_path)
+    specs = (
+        finder.find_spec(top, None) for finder in sys.meta_path if hasattr(finder, "find_spec")
+    )
     spec, name = next(filter(None, specs), None), top
     while spec is not None:
         if spec.has_location and spec.origin:
@@ -30,6 +33,9 @@ def user_files(name: str) -> Iterator[tuple[str, Path]]:
             yield name, Path(spec.origin)
         if not rest or not spec.submodule_search_locations:
             return
+        if rest == ["*"]:  # Its `__all__` may name any of its modules.
+            for each in iter_modules(spec.submodule_search_locations):
+                yield from user_files(f"{name}.{each.name}")
         name = f"{name}.{rest[0]}"
         spec = _find_in(rest.pop(0), list(spec.submodule_search_locations))
 

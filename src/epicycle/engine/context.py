@@ -99,6 +99,7 @@ def review(job: Job, node: Node, store: Store, artifacts: Mapping[str, ArtifactR
                 store.load_output(artifacts[name].key),
                 job.checksums.get(name, ""),
                 source.credit if source else None,
+                stage.report_as,
             )
         )
     if job.omitted:  # The report shows the caveats of a source beside its answer.

@@ -144,7 +144,7 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
             earlier, source = pipeline.nodes[name], job.sources.get(name)
             credit = source and source.credit and vars(source.credit)
             seen = [earlier.use, earlier.settings, earlier.wiring, job.checksums.get(name), credit]
-            ancestors[name] = digest(seen)
+            ancestors[name] = digest([*seen, repr(pipeline.stage(name).report_as)])
     return KeyParts(
         job.checksums.get(node.name, ""),
         {"use": node.use, **node.settings},

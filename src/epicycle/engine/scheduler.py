@@ -87,8 +87,13 @@ class Scheduler:
         self._seconds: dict[str, float] = {}
         self._active = 0
 
-    def run(self, jobs: Iterable[Job]) -> Iterator[VariantRun]:
-        """Yield each variant when it has finished, in no fixed order."""
+    def run(
+        self, jobs: Iterable[Job], heartbeat: Callable[[], None] = lambda: None
+    ) -> Iterator[VariantRun]:
+        """Yield each variant when it has finished, in no fixed order.
+
+        While workers are busy, `heartbeat` is called about once a second.
+        """
         queue: Iterator[tuple[int, Job]] | None = enumerate(jobs)
         while queue is not None or self._active:
             workers = max(1, getattr(self._executor, "max_workers", 1))
@@ -105,7 +110,10 @@ class Scheduler:
                 tasks = [each.task for each in batch]
                 self._submitted[self._executor.submit(self._run_batch, tasks)] = batch
             timeout = 0 if queue is not None and room > 0 else 1
-            for future in wait(self._submitted, timeout, FIRST_COMPLETED).done:
+            done = wait(self._submitted, timeout, FIRST_COMPLETED).done
+            if timeout and self._submitted and not done:
+                heartbeat()
+            for future in done:
                 self._receive(self._submitted.pop(future), BatchResult.of(future))
             self._active -= len(self._finished)
             yield from self._finished

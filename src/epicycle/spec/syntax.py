@@ -28,6 +28,8 @@ def read_syntax(source: bytes) -> Syntax:
             module = "." * node.level + (node.module or "")
             joint = "." if node.module else ""
             imports.update([module, *(f"{module}{joint}{alias.name}" for alias in node.names)])
+        elif isinstance(node, ast.Call):
+            imports.update(_imported_by(node))
         elif isinstance(node, _DOCUMENTED):
             node.body = [line for line in node.body if not _is_docstring(line)]
     return Syntax(sha256(ast.dump(tree).encode()), tuple(sorted(imports)))
@@ -41,6 +43,16 @@ def absolute(name: str, module: str, is_package: bool) -> str:
     parts = module.split(".")
     kept = parts[: max(len(parts) - level + is_package, 0)]
     return ".".join([*kept, name[level:]]).strip(".")
+
+
+def _imported_by(call: ast.Call) -> list[str]:
+    """Find the module in a call like `importlib.import_module("name")`."""
+    function = getattr(call.func, "attr", None) or getattr(call.func, "id", None)
+    if function in ("import_module", "__import__") and call.args:
+        match call.args[0]:
+            case ast.Constant(str(name)):
+                return [name]
+    return []
 
 
 def _is_docstring(line: ast.stmt) -> bool:
