@@ -25,7 +25,7 @@ def likelihood_for(data: Floats, orders: Orders, gradient: bool = True) -> Likel
     """Prepare the quicker way. `data` is (n, k + 1): k regressors, then the series."""
     gaps, passes = int(np.isnan(data[:, -1]).sum()), 1 + gradient * sum(orders.counts)
     # The one costs the square of the gaps, the other a pass for each coefficient's derivative.
-    few = gaps**2 <= 6000 * passes and gaps * len(data) <= MAX_CELLS
+    few = gaps**2 <= 4000 * passes and gaps * len(data) <= MAX_CELLS
     if few and len(data) - orders.lost >= orders.degrees[0]:
         return PresampleLikelihood(data, orders)
     return KalmanLikelihood(data, orders)

@@ -25,6 +25,7 @@ TOLERANCE = 1e-3
 """Convergence tolerance on -2 log L while models are compared."""
 FINALISTS = 3
 """After a search on a completed series, at most so many are fitted to the series as it is."""
+FINALIST_TOLERANCE = 0.1
 
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
@@ -74,7 +75,7 @@ def choose(sample: Sample, space: SearchSpace) -> Selection:
     search = _Search(sample.search_window(space.season), space, simplest)
     search.run()
     candidates, imputed = tuple(search.tried.values()), search.completed is not None
-    finish = partial(refine, tolerance=TOLERANCE / 100) if imputed else refine
+    finish = partial(refine, tolerance=TOLERANCE / 10) if imputed else refine
     for candidate in search.ranked():
         if candidate.fit is not None and (fit := finish(sample, candidate.fit)).converged:
             return Selection(fit, candidates, strength, imputed)
@@ -162,7 +163,9 @@ class _Search:
         close = [each for each in self.ranked()[:FINALISTS] if self.score(each) < best + 2]
         for each in close if self.completed is not None and len(close) > 1 else ():
             if each.fit is not None:
-                self.tried[each.orders] = _checked(refine(self.sample, each.fit, TOLERANCE))
+                self.tried[each.orders] = _checked(
+                    refine(self.sample, each.fit, FINALIST_TOLERANCE)
+                )
 
     def ranked(self) -> list[Candidate]:
         """Return the candidates that were not rejected, the best first."""

@@ -18,7 +18,7 @@ import scipy
 
 from epicycle.arrays import Floats
 
-BLOCK = 48
+BLOCK = 64
 DIFFUSE_VARIANCE = 1e7
 """The approximate diffuse variance, as a multiple of a typical one."""
 
