@@ -98,6 +98,13 @@ def test_a_bend_on_uneven_times_gives_the_change_of_slope():
     assert carried_back(output.value, 1).centre == pytest.approx(1e6 + 63, abs=0.5)
 
 
+def test_a_bent_line_is_worded_from_the_present():
+    values = 0.5 * np.maximum(T - 60, 0) + noise() / 100
+    finding = run(make_series(1900 + T, values, time_unit="year", unit="mm")).findings[0]
+    assert "has risen by 0.4998" in finding
+    assert "mm per year since about 1960, and is 20 mm higher than in 1901. Earlier" in finding
+
+
 def test_a_forecast_gets_the_error_of_the_last_mean():
     y = noise(seed=3) + 6 * (T > 75)
     output = run(numbered(y))

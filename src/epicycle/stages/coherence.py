@@ -146,7 +146,7 @@ def _finding(both: Aligned, period: Floats, tests: _Tests, alpha: float) -> str:
     axis, best, half = both.axis, tests.best, tests.bands.window // 2
     chance = words.probability(tests.false_alarm, "false-alarm probability")
     if tests.false_alarm >= alpha:
-        return f"{both.name} shows no significant coherence with {both.driver} ({chance})."
+        return f"The coherence of {both.name} with {both.driver} is not significant ({chance})."
     if not (passing := np.flatnonzero(tests.by_period < alpha)).size:
         return (
             f"No band of periods stands out, but over all periods together {both.name} is related "
@@ -162,8 +162,8 @@ def _finding(both: Aligned, period: Floats, tests: _Tests, alpha: float) -> str:
     if tests.lags.false_alarm < alpha and abs(tests.lags.lag) * axis.spacing > period[best] / 2:
         timing = f". {both.lagged(tests.lags)}"
     return (
-        f"{both.name} is coherent with {both.driver} at periods of {words.listing(ranges)} "
-        f"({chance}). The coherence is clearest, at {tests.whitened[best]:.2f}, near "
+        f"The coherence of {both.name} with {both.driver} is significant at periods of "
+        f"{words.listing(ranges)} ({chance}). It is clearest, at {tests.whitened[best]:.2f}, near "
         f"{axis.say(period[best], digits=2)}{timing}. {NO_CAUSE}"
     )
 

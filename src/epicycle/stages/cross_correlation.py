@@ -118,7 +118,9 @@ def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, rela
         return f"{finding} {NO_CAUSE}"
     reach = both.axis.say(len(correlation) // 2 * both.axis.spacing, digits=3)
     within = f"at lags of up to {reach}" if len(correlation) > 1 else "at lag 0"
-    finding = f"{both.name} shows no significant relation to {both.driver} {within} ({chance})."
+    finding = (
+        f"There is no significant relation of {both.name} to {both.driver} {within} ({chance})."
+    )
     largest = correlation[np.nanargmax(np.abs(correlation))]
     if abs(largest) > 2 / np.sqrt(both.n):
         finding += (

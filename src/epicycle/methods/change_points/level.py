@@ -122,7 +122,7 @@ def fit_level(t: Floats, y: Floats, alpha: float, seasons: Sequence[float] = ())
         estimator -= estimator.mean(axis=1, keepdims=True)
     root = estimator @ np.linalg.cholesky(noises.covariances[noise])
     variance = np.sum(regression.residuals[noise] ** 2) / (len(blocks) - regression.basis.shape[2])
-    root = np.linalg.qr(root.T).R.T * search.scale * np.sqrt(variance)
+    root = np.linalg.qr(root.T).R.T * np.sqrt(variance)
     rows = np.array(terms.rows, dtype=np.int64)
     shape = "bends" if bent else "shifts" if terms.rows else "line"
     knots = t[rows] if bent else (t[rows - 1] + t[rows]) / 2

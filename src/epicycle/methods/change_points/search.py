@@ -51,13 +51,11 @@ class Fit:
 
 
 class Search:
-    """Fits models of the level to the block means of one series."""
+    """Fits models of the level to the block means of one standardised series."""
 
     def __init__(self, blocks: Blocks, alpha: float) -> None:
         self.blocks, self.alpha, self.noises = blocks, alpha, noises_for(blocks)
-        m, means = len(blocks), winsorized(blocks.means(blocks.y))
-        self.centre, self.scale = float(means.mean()), float(means.std()) or 1.0
-        self.y = (means - self.centre) / self.scale
+        m, self.y = len(blocks), winsorized(blocks.means(blocks.y))
         self._places = {"shift": blocks.starts, "bend": blocks.starts + blocks.counts // 2}
         self._spacing = {"shift": 3, "bend": max(4, m // 10)}
         # A step sums the columns from its block on, and a hinge sums the later steps.
@@ -241,7 +239,7 @@ class Search:
         near = slice(block - 2, block + 2)
         level = np.repeat((others @ coefficients)[near], blocks.counts[near])
         start = int(blocks.starts[block - 2])
-        values = (blocks.y[start:last] - self.centre) / self.scale - level
+        values = blocks.y[start:last] - level
         return start + _jump(
             values, size, slice(first - start, blocks.starts[block + 1] - start + 1)
         )
@@ -266,7 +264,9 @@ class Search:
 
     def _sinusoids(self, frequencies: Floats) -> Floats:
         angles = 2 * np.pi * np.outer(self.blocks.times - 0.5, frequencies)
-        return np.hstack([np.cos(angles), np.sin(angles)])
+        # A block's mean weakens a wave the more, the wider the block is.
+        gains = np.exp(-2 * (np.pi * np.outer(self.blocks.spreads, frequencies)) ** 2)
+        return np.hstack([gains * np.cos(angles), gains * np.sin(angles)])
 
     def _best_frequencies(self, fit: Fit) -> set[float]:
         """Return the residuals' highest peak in white and in the fitted noise, if it may pay."""

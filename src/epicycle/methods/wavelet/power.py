@@ -52,7 +52,7 @@ def scalogram(y: Floats, scales: Floats, progress: Progress) -> Scalogram:
         progress()
     # The top of a parabola through the three highest logs lies between the scales.
     inner = (below > 0) & (above > 0)
-    left, right = (np.log(np.where(inner, best / (v + 1e-300), 1.0)) for v in (below, above))
+    left, right = (np.log(np.divide(best, v, np.ones(n), where=inner)) for v in (below, above))
     offset = (left - right) / (2 * (left + right) + 1e-300)
     scale = np.exp(np.interp(place + offset, np.arange(len(scales)), np.log(scales)))
     amplitude = np.sqrt(2 / math.sqrt(np.pi) * best * np.exp((left - right) * offset / 4))

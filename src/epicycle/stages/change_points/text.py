@@ -44,13 +44,7 @@ def finding(series: Series, fit: LevelFit) -> str:
         chance = f"for each, {chance.replace('=', 'at most')}"
     forward = slice(None, None, axis.direction)
     if level.shape == "bends":
-        dates = [bend_time(axis, time) for time in axis.times[series.present][fit.rows][forward]]
-        rates = [rate(axis, s, unit, e) for s, e in zip(slopes, errors, strict=True)][forward]
-        earlier = [f"{each} until about {date}" for each, date in zip(rates, dates, strict=False)]
-        return (
-            f"The trend of {name} is not a straight line. It is {', '.join(earlier)}, and "
-            f"{rates[-1]} since then ({words.count(len(dates), 'bend')}; {chance})."
-        )
+        return _bends(series, fit, chance)
     sizes = axis.direction * level.changes @ level.coefficients
     shifts = [
         f"{'fell' if size < 0 else 'rose'} by {words.number(abs(size), unit, error=error)} {date}"
@@ -66,6 +60,34 @@ def finding(series: Series, fit: LevelFit) -> str:
     if len(shifts) == 1:
         return f"{sentence}, from {before} to {after} ({chance})."
     return f"{sentence} ({chance}). Since then its mean is {after}."
+
+
+def _bends(series: Series, fit: LevelFit, chance: str) -> str:
+    """Word the latest slope and the whole change, and then the earlier slopes."""
+    axis, level, unit = series.axis, fit.level, series.unit
+    forward = slice(None, None, axis.direction)
+    slopes, errors = (
+        (level.slopes @ level.coefficients)[forward],
+        level.error(level.slopes)[forward],
+    )
+    dates = [bend_time(axis, time) for time in axis.times[series.present][fit.rows][forward]]
+    now = "been about flat"
+    if abs(slopes[-1]) > 2 * errors[-1]:
+        verb = "risen" if axis.direction * slopes[-1] > 0 else "fallen"
+        now = f"{verb} by {rate(axis, axis.direction * abs(slopes[-1]), unit, errors[-1])}"
+    first, last = level.at(axis.t[[0, -1]])[forward]
+    start = _at(axis, bend_time(axis, axis.times[forward][0]))
+    earlier = [
+        f"{rate(axis, slope, unit, error)} until about {date}"
+        for slope, error, date in zip(slopes, errors, dates, strict=False)
+    ]
+    return (
+        f"The level of {series.name} has {now} since about {dates[-1]}, and is "
+        f"{words.number(abs(last - first), unit, digits=2)} "
+        f"{'higher' if last > first else 'lower'} than {start}. "
+        f"Earlier it changed by {words.listing(earlier)} "
+        f"({words.count(len(dates), 'bend')} in the trend; {chance})."
+    )
 
 
 def warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
@@ -139,6 +161,10 @@ def method(alpha: float) -> str:
 def _dates(series: Series, rows: Ints | Sequence[int]) -> list[str]:
     """Word when each new regime began. On ages that is the row before."""
     axis = series.axis
-    years = axis.unit.name == "year" and not axis.ages
     times = axis.times[series.present][np.asarray(rows) - axis.ages]
-    return [f"{'in' if years or axis.dated else 'at'} {when(axis, time)}" for time in times]
+    return [_at(axis, when(axis, time)) for time in times]
+
+
+def _at(axis: Axis, time: str) -> str:
+    calendar = axis.dated or (axis.unit.name == "year" and not axis.ages)
+    return f"{'in' if calendar and len(time) < 8 else 'at'} {time}"

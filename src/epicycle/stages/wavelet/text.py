@@ -36,7 +36,7 @@ def power_findings(series: Series, power: WaveletMap, scalogram: Scalogram) -> I
             "than those of noise with a like spectrum."
         )
         return
-    yield f"{series.name} oscillates significantly {_patches(axis, power.patches)}."
+    yield f"The oscillation of {series.name} is significant {_patches(axis, power.patches)}."
     patch = power.patches[0]
     rows = slice(patch.first, patch.last + 1)
     periods, amplitudes = scalogram.ridge_period[rows], scalogram.ridge_amplitude[rows]
@@ -62,7 +62,8 @@ def coherence_finding(both: Aligned, found: WaveletMap) -> str:
     axis, patch = both.axis, found.patches[0]
     timing = phase_relation(both, axis.direction * patch.phase, patch.period * axis.spacing)
     return (
-        f"{both.name} is coherent with {both.driver} {_patches(axis, found.patches)}. "
+        f"The coherence of {both.name} with {both.driver} is significant "
+        f"{_patches(axis, found.patches)}. "
         f"{'In the first of these' if len(found.patches) > 1 else 'There'}, {timing}. {NO_CAUSE}"
     )
 
