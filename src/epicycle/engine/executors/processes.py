@@ -252,6 +252,11 @@ def in_worker() -> bool:
     return _replies is not None
 
 
+def is_stopping() -> bool:
+    """Whether this worker's parent has gone, or has told it to stop."""
+    return _stopping.is_set()
+
+
 def serve() -> None:
     """The worker's main loop: answer calls until the pipe closes."""
     global _replies

@@ -19,7 +19,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from epicycle.engine.executors.dask import MAX_CALLS
-from epicycle.engine.executors.processes import GRACE, Result
+from epicycle.engine.executors.processes import GRACE, Result, is_stopping
 from epicycle.engine.flows.request import FlowRequest
 from epicycle.engine.flows.session import flush_records, prefect_name, quick_client
 from epicycle.errors import EpicycleError, gist, without_logins
@@ -160,7 +160,8 @@ class FlowRun:
             self._do(call)
             call.future.exception()  # Another thread may have claimed it.
             state = call.state_of(call.future)
-            return Cancelled() if self._cancelled and state.is_failed() else state
+            stopped = self._cancelled or is_stopping()
+            return Cancelled() if stopped and state.is_failed() else state
 
         if name not in self._tasks:
             self._tasks[name] = Task(
