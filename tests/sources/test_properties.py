@@ -13,6 +13,7 @@ import pytest
 
 from epicycle.errors import EpicycleError, SourceError
 from epicycle.sources.errors import Ambiguity
+from epicycle.sources.formats.blocks import RowPattern
 
 NAMES = [
     "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec",
@@ -261,3 +262,11 @@ def test_what_fuzzing_found(load):
     assert load(across, time=0).value.values.tolist() == [5, 3, 8, 1]
     with pytest.raises(SourceError, match="cannot be both time and value"):
         load(across, time=0, value="time")
+
+
+def test_work_on_damaged_rows_grows_in_step_with_their_number(load, monkeypatch):
+    calls, heads = [], RowPattern.heads
+    monkeypatch.setattr(RowPattern, "heads", lambda *each: calls.append(1) or heads(*each))
+    with pytest.raises(SourceError, match='f:1: "x1 a" in column 1 is not a date'):
+        load("x1 a,1\n" * 300 + "2001-01-01,1\n" * 400)
+    assert len(calls) < 1000

@@ -122,6 +122,7 @@ def test_months(load, times):
         ("q", "2001Q3|2001-Q4|Q1-2002", "2001-07", "quarters"),
         ("year,quarter", "2001,3|2001,4|2002,1", "2001-07", "quarters"),
         ("year,quarter", "2001,Q3|2001,Q4|2002,Q1", "2001-07", "quarters"),
+        ("Year,Period", "2001,Q03|2001,Q04|2002,Q01", "2001-07", "quarters"),
         ("time", "2001.5|2001.75|2002", "2001-07", "quarters"),
         ("Tag,Monat,Jahr", "30,12,2001|31,12,2001|1,1,2002", "2001-12-30", "days"),
         ("", "20011231 2200|20011231 2300|20020101 0000", "2001-12-31 22:00", "hours"),
@@ -166,8 +167,9 @@ def test_date_format_says_what_a_number_is(load, times, date_format, first):
     assert ends(load(text, date_format=date_format))[0] == first
 
 
-def test_serials_stay_numbers_and_are_doubted(load):
-    output = load("date,v\n37196,1\n37197,2\n")
+@pytest.mark.parametrize("heading", ["date", "time"])
+def test_serials_stay_numbers_and_are_doubted(load, heading):
+    output = load(f"{heading},v\n37196,1\n37197,2\n")
     assert not output.value.axis.dated
     assert "date_format (excel" in output.warnings[0]
 
@@ -293,6 +295,13 @@ def test_a_row_of_units(load):
     assert series.label == "sst (degree_C)"
 
 
+def test_the_mei_is_not_the_dutch_may(load):
+    output = load(
+        "index,year,month,v\nMEI,2001,1,1\nONI,2001,1,5\nMEI,2001,2,2\n", where={"index": "MEI"}
+    )
+    assert ends(output) == ("2001-01", "2001-02")
+
+
 def test_headings_over_several_rows(load):
     text = "year,CO2,seasonally,Sta\n,,adjusted\n,[ppm],[ppm]\n2001,1,2,A\n2002,3,4,A\n"
     assert load(text, value=3).value.label == "seasonally adjusted (ppm)"
@@ -378,6 +387,7 @@ def test_two_readings_are_refused_with_the_key_that_decides(load, text, message,
         (YEARS.replace("2002", ""), {}, "f:3: .*has no time"),
         (YEARS.replace("2.25", "inf"), {}, "f:3: .*too large"),
         (YEARS.replace("2.25", "1_000"), {}, "f:3: .*not a number"),
+        (YEARS.replace("2.25", "(2.25)"), {}, "f:3: .*minus sign in front"),
         (YEARS.replace("2.25", "<0.1"), {}, "f:3: .*not a number"),
         (YEARS.replace("2.25", "2,25"), {}, "f:3: .*has 3 cells"),
         ("year,v\n2001,10,5\n2002,12,25\n2003,9,1\n", {}, "3 cells under 2 headings"),

@@ -163,8 +163,8 @@ def blocks_under_times(rows: Sequence[Row]) -> list[Block]:
     if not runs or any(_are_months(row) for row in rows[min(runs) + 1 :][:3]):
         return []
     first = min(runs)
-    if sum(any(map(holds_data, row.cells[1:])) for row in rows[:first]) > len(rows) - first:
-        return []
+    if sum(sum(map(holds_data, row.cells)) > 1 for row in rows[:first]) > 2:
+        return []  # Another table comes first.
     starts = [k for k in range(first, len(rows)) if k == first or _heading_run(rows, k)]
     blocks, above = [], list(rows[:first])
     for start, end in pairwise([*starts, len(rows)]):
@@ -227,18 +227,15 @@ def _starts_new_table(
 
 def _start_block(above: list[tuple[Row, RowType]], pattern: RowPattern) -> Block:
     """Start a block. Damaged rows just before the first good one belong to it."""
-    rows: list[Row] = []
-    while (
-        above
-        and above[-1][1] in ("damaged", "unkeyed")
-        and len(above[-1][0].cells) >= pattern.width
-    ):
-        headed = any(pattern.heads(each) for each, _ in above[:-1])
-        cells = above[-1][0].cells
-        if not headed and (above[-1][1] == "unkeyed" or not any(map(str.isalnum, "".join(cells)))):
+    heading = next((k for k, (row, _) in enumerate(above) if pattern.heads(row)), len(above))
+    start = len(above)
+    for row, sort in reversed(above):
+        if sort not in ("damaged", "unkeyed") or len(row.cells) < pattern.width:
+            break
+        if heading >= start - 1 and (sort == "unkeyed" or not any(map(str.isalnum, row.text))):
             break  # Headings such as ",0", or a rule under them.
-        rows.insert(0, above.pop()[0])
-    return Block([row for row, _ in above], rows)
+        start -= 1
+    return Block([row for row, _ in above[:start]], [row for row, _ in above[start:]])
 
 
 def _extend_block(block: Block, between: list[tuple[Row, RowType]], pattern: RowPattern) -> None:

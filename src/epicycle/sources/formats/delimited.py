@@ -113,8 +113,10 @@ def find_separator(lines: Sequence[str]) -> str:
         if found and sum(found) >= len(found) / 3:
             # A long row of numbers outweighs a title or a footer in which blanks find one.
             sure = separator != BLANK and (separator != "," or not _DIGIT_GAP.search(text))
-            weights = [4 if sure and sum(map(holds_data, row[:20])) > 4 else 1 for row in rows]
-            score = sum(_split_quality(row) * each for row, each in zip(rows, weights, strict=True))
+            qualities = [(_split_quality(row), sum(map(holds_data, row[:20]))) for row in rows]
+            score = sum(
+                4 if sure and each == 1 and count > 4 else each for each, count in qualities
+            )
             scores[separator] = score * _header_penalty(live, separator)
     whole = sum(holds_data(_unquoted(line.strip())) for line in sample)
     if not scores or whole > 1.05 * max(scores.values()):

@@ -15,8 +15,8 @@ from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, sh
 from epicycle.sources.formats import early_dates, text
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.decoding import plain_text
-from epicycle.sources.formats.headers import tables_of
 from epicycle.sources.formats.selection import pick
+from epicycle.sources.formats.tables import tables_of
 from epicycle.sources.options import Options
 from epicycle.sources.parse.table import Table
 

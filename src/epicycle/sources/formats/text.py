@@ -11,7 +11,7 @@ from epicycle.sources.errors import ReadError
 from epicycle.sources.formats import bulk, ghcn
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.delimited import find_separator, joined_lines, split
-from epicycle.sources.formats.headers import tables_of
+from epicycle.sources.formats.tables import tables_of
 from epicycle.sources.options import SEPARATORS, Options
 from epicycle.sources.parse.cells import holds_data, kind
 from epicycle.sources.parse.table import Table

@@ -34,7 +34,7 @@ SEASONS = {(_INITIALS * 3)[k + 11 : k + 14]: k + 1 for k in range(12)}
 _PAIRS = {
     _NAMES[k - 1][:3] + _NAMES[k][:3]: k + 1 for k in range(12)
 }  # DECJAN is January, as the MEI dates it.
-_QUARTER = re.compile(r"(?:q|t|qtr|quarter|trim|trimestre|quartal)[ ._]?([1-4])|([1-4])[qt]")
+_QUARTER = re.compile(r"(?:q|t|qtr|quarter|trim|trimestre|quartal)[ ._]?0?([1-4])|([1-4])[qt]")
 _NUMBERED = re.compile(r"(?:m|mon|month|mes)[ ._]?(0?[1-9]|1[0-2])")
 
 

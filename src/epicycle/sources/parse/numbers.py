@@ -81,6 +81,8 @@ def read_numbers(
             hint = setting("missing", [*marks, sign])
             complaint = f"is not a number but a limit. To leave all such out, set {hint}."
             raise table.cell_error(row, column, complaint)
+        if is_text(cells) and re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cells[row]):
+            remedy = "If it is negative, write it with a minus sign in front."
         what = "not a number" if np.isnan(values[row]) else "too large a number"
         more = f" (nor are {count - 1:,} more)" if count > 1 and np.isnan(values[row]) else ""
         raise table.cell_error(row, column, f"is {what}{more}. {remedy}")

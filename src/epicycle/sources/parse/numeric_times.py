@@ -40,8 +40,14 @@ def whole(numbers: Floats) -> Ints:
 
 
 def like_years(numbers: Floats, first: int = 1500) -> bool:
-    low, high = (f.reduce(numbers, initial=np.nan) for f in (np.fmin, np.fmax))
-    return bool(first <= low and high < 2400)
+    low, high = _ends(numbers)
+    return first <= low and high < 2400
+
+
+def _ends(numbers: Floats) -> tuple[float, float]:
+    """Return the least and the greatest number; NaN if there is none."""
+    low, high = (float(each.reduce(numbers, initial=np.nan)) for each in (np.fmin, np.fmax))
+    return low, high
 
 
 def from_count(numbers: Floats, date_format: str) -> Times:
@@ -118,8 +124,9 @@ def recognise(
         if months is not None:
             log.notes.append("The decimal years lie on a monthly grid, and became months.")
             return months
-    dated = headings.normalize(headings.name_and_unit(heading)[0]) in _DATE_HEADINGS
-    if dated and numbers[there].min() > 3000:
+    name, (low, high) = headings.name_and_unit(heading)[0], _ends(numbers)
+    serial = headings.normalize(name) == "time" and unit is None and 15_000 < low < high < 70_000
+    if serial or (headings.normalize(name) in _DATE_HEADINGS and low > 3000):
         log.warnings.append(
             f"The times in {heading} are plain numbers, and were kept so. If they count days or "
             "seconds, date_format (excel, unix, unix_ms, jd or mjd) turns them into dates."

@@ -178,6 +178,10 @@ def _column_kind(cells: Cells) -> Kind:
     if set(counts) <= {"empty"}:
         counts = Counter(map(kind, np.unique(cells)[:400].tolist()))
     del counts["empty"]
+    if counts["month"]:  # MEI and mag are May in Dutch and Italian, but alone they are labels.
+        months = {cell.lower() for cell in sample_cells(cells).tolist() if kind(cell) == "month"}
+        if months <= {"mei", "mag"}:
+            counts["text"] += counts.pop("month")
     # Words among numbers are missing-value marks or typos, to be reported and not skipped.
     counts["text"] = -(-counts["text"] // 5)
     (commonest, count), *_ = counts.most_common()
