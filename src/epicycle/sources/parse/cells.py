@@ -48,7 +48,7 @@ def _kind(shape: str) -> Kind:
         return "date"
     if clock_shape(shape):
         return "clock"
-    return "month" if month_number(ones) else "text"
+    return "month" if month_number(ones.replace("11", "01")) else "text"
 
 
 def is_flagged_gap(cell: str) -> bool:
