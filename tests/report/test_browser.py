@@ -2,11 +2,15 @@
 
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 from support import ROOT, cli
+
+import epicycle
+from epicycle.report.answer import sentences
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 pytestmark = [
@@ -65,6 +69,32 @@ def test_pages_fit_any_screen_offline_and_without_errors(pages):
                 check(page, path, figures=name != "index", dark=scheme == "dark")
                 page.close()
         browser.close()
+
+
+def test_the_monthly_sunspots_are_answered_on_one_screen_and_print_in_eight_pages(tmp_path):
+    from playwright.sync_api import sync_playwright
+
+    bundle = epicycle.analyze(ROOT / "data/sunspots_monthly.csv", output=tmp_path, engine="local")
+    assert bundle.report.stat().st_size < 3_000_000
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        page.goto(bundle.report.as_uri())
+        for part in ("#answer .statements", "#answer figure"):
+            box = page.locator(part).bounding_box()
+            assert 0 < box["y"] < box["y"] + box["height"] <= 900
+        answer = " ".join(page.locator("#answer .statements p").all_inner_texts())
+        assert len(sentences(answer)) <= 5
+        assert re.search(r"cycle of (about )?1[01][.\d ±]* years", answer)
+        assert not {*page.locator("h2, h3, summary").all_inner_texts()} & {*bundle.results}
+        assert printed_pages(page) <= 8
+        page.locator("#unfold").check()
+        assert printed_pages(page) > 8
+        browser.close()
+
+
+def printed_pages(page):
+    return len(re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4")))
 
 
 def check(page, path, *, figures, dark):

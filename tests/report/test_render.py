@@ -1,42 +1,88 @@
 import io
+import json
 import zipfile
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure as Canvas
-from support import SUNSPOTS, run_stages
+from support import SUNSPOTS, cli, run_stages
 
 from epicycle.report.diagram import lay_out
 from epicycle.report.draw import draw
 from epicycle.report.layers import Painter
+from epicycle.report.page import RenderedTable, Section, draw_sections
 from epicycle.report.text import readable, to_csv
-from epicycle.stage import Band, Bars, Figure, Heat, Labels, Line, Panel, Points, Rule, Table
+from epicycle.stage import (
+    Band,
+    Bars,
+    Figure,
+    Heat,
+    Labels,
+    Line,
+    Output,
+    Panel,
+    Points,
+    Rule,
+    Table,
+)
 
 
 def test_every_format_is_written_and_is_the_same_each_time(tmp_path):
     report = {"formats": ["svg", "pdf", "markdown", "xlsx"], "about": "Mine.", "summary": "fit"}
     fit = {"use": "harmonic_fit", "periods": 11, "plots": "none"}
     first, second = (run_stages(tmp_path / each, SUNSPOTS, fit=fit, report=report) for each in "ab")
-    names = ["report.html", "report.md", "report.xlsx"]
+    names = ["report.html", "report.md", "report.xlsx", "references.bib", "answer.json"]
     names += [f"figures/01-load-series.{kind}" for kind in ("png", "svg", "pdf")]
     for name in names:
         assert (first.path / name).read_bytes() == (second.path / name).read_bytes()
     assert "xl/workbook.xml" in zipfile.ZipFile(first.path / "report.xlsx").namelist()
     markdown = (first.path / "report.md").read_text(encoding="utf-8")
     assert "](figures/01-load-series.png)" in markdown
-    assert "| period |" in markdown
+    assert "| Period |" in markdown
     page = first.report.read_text(encoding="utf-8")
-    order = [
-        "Findings",
-        "11 years",
-        "Mine.",
-        "The pipeline",
-        "data:text/csv",
-        "Methods",
-        "References",
-    ]
+    order = ["11 years", "Figure 1.", "Mine.", "data:text/csv", "<h2>Methods", "<h2>References"]
     places = [page.index(each) for each in order]
     assert places == sorted(places)
+    assert markdown.index("## Is there a cycle?") < markdown.index("## What are the data?")
+    front = pd.read_excel(first.path / "report.xlsx", header=None, engine="openpyxl")
+    assert front[0][1] == "Is there a cycle?"
+    assert front[1][1] == json.loads(first.read("answer.json"))["statements"][0]["text"]
+    assert first.read("references.bib").startswith(b"@misc{epicycle,")
+
+
+def test_the_terminal_gives_the_answer_and_every_caveat_that_limits_it(tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        f"""
+        stages:
+          load: {{source: {SUNSPOTS}}}
+          fit: {{use: harmonic_fit, periods: 11, plots: none}}
+          forecast:
+          report: {{summary: forecast}}
+        """
+    )
+    code, out, _ = cli("run", tmp_path / "p.yaml", "--output", tmp_path / "o", "--engine", "local")
+    assert code == 0
+    assert "What comes next?  The forecast of sunspots is" in out
+    assert "residuals are correlated" in out
+    assert "R²" not in out
+
+
+def test_a_page_carries_only_so_many_cells_and_the_smallest_tables_first():
+    tables = {name: Table("", {"x": np.zeros(n)}) for name, n in {"a": 25_000, "b": 9000}.items()}
+    _, (part,) = draw_sections([Section("s", Output(tables=tables), "Why?")])
+    assert [each.uri is not None for each in part.tables] == [False, True]
+
+
+def test_a_table_has_words_for_its_keys():
+    columns = {"model": ["w", "x"], "period_se": [1, 2], "false_alarm": [0, 1], "Año": [1, 2]}
+    table = Table("One. false_alarm is a chance, and period_se is not.", columns)
+    shown = RenderedTable(1, "t", "t", table, wording={"w": "Two waves"})
+    assert shown.headings == ["Model", "Period standard error", "False-alarm probability", "Año"]
+    assert shown.caption == (
+        "One. False-alarm probability is a chance, and period standard error is not."
+    )
+    assert [row[0] for row in shown.rows] == ["Two waves", "x"]
 
 
 @pytest.mark.parametrize(

@@ -145,7 +145,7 @@ def test_a_real_cycle_beats_the_baselines():
     assert output.results["best"] == "waves"
     assert output.results["beats_baseline"]
     label = HarmonicFit(periods=[17]).run(series=numbered(WAVE)).value.label
-    assert output.findings[0].startswith(f"The best of 2 models, {label}, forecasts")
+    assert output.findings[0].startswith(f"In a backtest, the best of 2 models, {label}, had")
     low, gain, high = (output.results[f"skill{end}"] for end in ("_lower", "", "_upper"))
     assert 0.6 < low < gain < high < 0.8
     assert f"90% interval of the gain {100 * low:.0f}% to {100 * high:.0f}%" in output.findings[0]
@@ -158,7 +158,7 @@ def test_it_says_plainly_when_no_model_beats_a_baseline():
     output = backtest(numbered(NOISE), {"fit": SES})
     assert (output.results["best"], output.results["beats_baseline"]) == ("mean", False)
     assert output.findings[0].startswith(
-        "No model forecasts value better than the best baseline, the long"
+        "In a backtest, no model forecast value better than the best baseline, the long"
     )
     assert output.findings[2].startswith("The baseline's 95% prediction intervals contained 9")
     assert "Past forecasts from the long-term mean" in output.figures[1].caption

@@ -41,7 +41,7 @@ def test_a_curve_predicts_before_within_and_after_the_record():
     assert [str(time)[:7] for time in table["time"][:3]] == ["1999-12", "2003-06", "2010-01"]
     np.testing.assert_allclose(table["forecast"][:2], [421, 419], atol=0.1)
     assert output.results["highest_time"] == "2010-12"
-    assert "420.84 at 2010-01 (95% limits 420.46 to 421.23)" in output.findings[0]
+    assert "420.84 in January 2010 (95% limits 420.46 to 421.23)" in output.findings[0]
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,7 @@ def test_a_forecast_that_overflows_is_refused():
 
 def test_the_finding_names_the_turning_points():
     output = Forecast(horizon=14).run(passed(HarmonicFit(periods=[12]), SERIES))
-    pattern = r"falls to a minimum of 419\S* at 2010-06 .* rises to a maximum of 42\S* at 2010-12"
+    pattern = r"falling to a minimum of 419\S* in June 2010 .* maximum of 42\S* in December 2010"
     assert re.search(pattern, output.findings[0])
     assert output.results["lowest_time"] == "2010-06"
     assert "imum" not in Forecast().run(passed(Smoothing(method="holt"), SERIES)).findings[0]

@@ -8,7 +8,7 @@ from epicycle.spec.overrides import Override
 from epicycle.spec.sweep.sweep import Dimension, Sweep
 from epicycle.stage import Heat, Line, Points
 from epicycle.sweep.column import Column
-from epicycle.sweep.report import effects, periods, ranking
+from epicycle.sweep.report import effects, names, periods, ranking
 from epicycle.sweep.table import Variants
 
 
@@ -56,7 +56,7 @@ def test_the_ranking_knows_its_direction_and_leaves_failures_out(name, keys, row
     found = variants({"a.k": [1, 2, 3, 4]}, results, errors=[None, "a: No.", None, None], **keys)
     output = ranking.summarise(found)
     assert output.tables["ranking"]["row"].tolist() == rows
-    assert f"in row {rows[0]} (a.k = {rows[0] + 1})" in output.findings[0]
+    assert f"with k = {rows[0] + 1}, in row {rows[0]}." in output.findings[0]
     assert output.warnings == ["1 of 4 variants failed, and the ranking leaves it out."]
 
 
@@ -64,7 +64,7 @@ def test_results_that_are_no_numbers_are_counted_and_not_ranked():
     found = variants({"a.k": [1, 2, 3]}, {"b.best": ["x", "y", "x"], "b.none": [None] * 3})
     assert "not ranked" in ranking.summarise(found).warnings[0]
     output = effects.summarise(found)
-    assert output.findings == ["b.best is x in 2 variants and y in 1 variant."]
+    assert output.findings == ["The best forecast method is x in 2 variants and y in 1 variant."]
     assert output.warnings == ["No variant gave b.none."]
     assert output.figures[0].panels[0].layers[0].values.tolist() == [[100, 0, 100], [0, 100, 0]]
 
@@ -79,7 +79,7 @@ def test_one_key_gives_a_line_and_two_a_heat_map():
     (heat,) = [each for figure in output.figures for each in figure.panels[0].layers]
     assert (type(heat), heat.rows, heat.columns) == (Heat, ["1", "2"], ["u", "v", "w"])
     np.testing.assert_equal(heat.values, [[1, 2, 3], [21, np.nan, 23]])
-    assert "it depends most on a.k, which accounts for 99.2% of its variance" in output.findings[0]
+    assert "it depends most on k (99.2% of its variance)" in output.findings[0]
 
 
 def test_three_keys_give_a_map_of_the_two_that_matter_and_a_panel_each():
@@ -87,7 +87,7 @@ def test_three_keys_give_a_map_of_the_two_that_matter_and_a_panel_each():
     grid = {"a.k": [0, 1], "a.idle": [0, 1, 2], "a.m": [0, 1]}
     heat, panels = effects.summarise(variants(grid, {"b.y": y})).figures
     assert heat.panels[0].layers[0].values.tolist() == [[0, 1], [10, 11]]
-    assert [panel.x_label for panel in panels.panels] == list(grid)
+    assert [panel.x_label for panel in panels.panels] == ["k", "idle", "m"]
 
 
 def test_near_periods_count_as_one_and_each_variant_once():
@@ -103,11 +103,32 @@ def test_near_periods_count_as_one_and_each_variant_once():
 @pytest.mark.parametrize(
     ("found", "finding"),
     [
-        ([[], []], "c found no period in any variant."),
-        ([[3], [7]], "No period of c persists: the commonest, 3 years, is in 1 of 2 variants."),
-        ([[3, 7], [7, 3]], "c found 3 and 7 years in all 2 variants."),
+        ([[], []], "The search found no period in any variant."),
+        (
+            [[3], [7]],
+            "No period of the search persists: the commonest, 3 years, is in 1 of 2 variants.",
+        ),
+        ([[3, 7], [7, 3]], "The search found 3 and 7 years in all 2 variants."),
     ],
 )
 def test_what_is_said_of_periods(found, finding):
     cycles = {"c": [["year", 1, each] for each in found]}
     assert periods.summarise(variants({"a.k": [1, 2]}, cycles=cycles)).findings == [finding]
+
+
+def test_periods_are_said_in_the_unit_that_people_use():
+    cycles = {"c": [["month", 1, [132]]] * 2}
+    output = periods.summarise(variants({"a.k": [1, 2]}, cycles=cycles))
+    assert output.findings == ["The search found 11 years in all 2 variants."]
+    assert output.figures[0].panels[0].x_label == "Period (years)"
+    assert output.tables["persistence"]["period"].tolist() == [132]
+
+
+def test_keys_and_results_keep_their_stage_only_where_two_would_be_alike():
+    assert names.result_names(["a.r2", "b.r2", "a.n_harmonics"]) == {
+        "a.r2": "R² (a)",
+        "b.r2": "R² (b)",
+        "a.n_harmonics": "number of harmonics",
+    }
+    sweep = variants({"a.k": [1], "b.k": [1], "load.where.site no.": [1]}).sweep
+    assert list(names.key_names(sweep).values()) == ["a.k", "b.k", "site no."]

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from json import loads
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 from epicycle.cli.terminal import console, inert, near, print_json, print_rows, say, warn
 
@@ -24,6 +26,8 @@ STYLES = {
 }
 LOG_SECONDS = 10
 """How often a log hears of a sweep's progress."""
+_Line: TypeAlias = tuple[str, str, str]
+"""Of the summary: a label, a text and its style."""
 
 
 def run_and_print(
@@ -62,14 +66,16 @@ def statuses(outcomes: Iterable[Outcome]) -> dict[str, dict[str, str]]:
 
 
 def print_summary(bundle: Bundle, aside: Callable[[], None] = lambda: None) -> None:
-    stages = bundle.manifest["stages"]
-    chosen = [name for stage in stages.values() for name in stage.get("summary", ())]
-    loads = [source["stage"] for source in bundle.manifest["sources"]]
-    rows: list[tuple[Any, Any]] = []
-    for name in dict.fromkeys([*loads[:1], *chosen] if chosen else stages):
-        lines = [(each, "") for each in stages[name]["findings"]]
-        lines += [(f"Caveat: {each}", "yellow") for each in stages[name]["warnings"]]
-        rows += [(("" if row else name, "bold"), line) for row, line in enumerate(lines)]
+    """Print the report's answer or, where there is no report, every stage's findings."""
+    from epicycle.report.answer import ANSWER
+
+    has_answer = ANSWER in bundle.manifest["files"]
+    lines = _answer(loads(bundle.read(ANSWER))) if has_answer else _findings(bundle)
+    rows = [
+        (("" if row else label, "bold"), (text, style))
+        for label, group in itertools.groupby(lines, lambda line: line[0])
+        for row, (_, text, style) in enumerate(group)
+    ]
     say()
     print_rows(rows)
     say()
@@ -77,6 +83,22 @@ def print_summary(bundle: Bundle, aside: Callable[[], None] = lambda: None) -> N
     say(f"Bundle  {near(bundle.path)}")
     if bundle.report is not None:
         say(f"Report  {near(bundle.report)}", "bold")
+
+
+def _answer(answer: Mapping[str, Any]) -> Iterator[_Line]:
+    yield from (("", each, "") for each in answer["record"])
+    yield from ((each["question"], each["text"], "") for each in answer["statements"])
+    for each in answer["caveats"]:
+        yield "Caveat", ". ".join(filter(None, (each["about"], each["text"]))), "yellow"
+    if more := answer["other_caveats"]:
+        what = "1 caveat" if more == 1 else f"{more} caveats"
+        yield "", f"The report has {what} on parts that this answer does not rest on.", "dim"
+
+
+def _findings(bundle: Bundle) -> Iterator[_Line]:
+    for name, stage in bundle.manifest["stages"].items():
+        yield from ((name, each, "") for each in stage["findings"])
+        yield from ((name, f"Caveat: {each}", "yellow") for each in stage["warnings"])
 
 
 @contextlib.contextmanager

@@ -1,7 +1,9 @@
-"""A page as one HTML file that works offline, or as Markdown."""
+"""A page as files: one HTML file that works offline, its references, and other formats."""
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -9,17 +11,28 @@ from typing import Any
 
 import jinja2
 
+from epicycle.report.answer import ANSWER
+from epicycle.report.citations import to_bibtex
 from epicycle.report.page import Page
 from epicycle.report.text import markdown_text
 from epicycle.spec.document import to_yaml
 
 
-def to_html(page: Page) -> bytes:
-    return render_template("page.html", page)
+def to_files(page: Page, formats: Sequence[str] = ()) -> dict[str, bytes]:
+    """Return every file of a report, by its path in the bundle."""
+    files = {
+        "report.html": render_template("page.html", page),
+        "references.bib": to_bibtex(page.references),
+        ANSWER: page.answer.to_json(),
+        **page.figure_files,
+    }
+    if "markdown" in formats:
+        files["report.md"] = render_template("page.md", page)
+    if "xlsx" in formats:
+        from epicycle.report.workbook import to_workbook
 
-
-def to_markdown(page: Page) -> bytes:
-    return render_template("page.md", page)
+        files["report.xlsx"] = to_workbook(page)
+    return files
 
 
 def render_template(template: str, page: object) -> bytes:
@@ -27,7 +40,11 @@ def render_template(template: str, page: object) -> bytes:
 
 
 def _setting(value: Any) -> str:
-    text = value if isinstance(value, str) else to_yaml(value, inline=True)
+    text = value
+    if not isinstance(value, str):  # pipeline.yaml has every digit.
+        text = re.sub(
+            r"\b\d+\.\d{7,}\b", lambda x: f"{float(x[0]):.7g}", to_yaml(value, inline=True)
+        )
     return text if len(text) <= 200 else text[:197] + "..."
 
 

@@ -4,28 +4,32 @@ from __future__ import annotations
 
 import io
 import itertools
-import math
-import textwrap
-from collections.abc import Sequence
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
+from PIL import Image
 
+from epicycle.report.fonts import font_families
 from epicycle.report.layers import Painter
+from epicycle.report.layout import LABEL, TICK, WIDTH, Cell, arrange
 from epicycle.report.ticks import set_ticks
-from epicycle.stage.figures import Figure, Heat, Panel
+from epicycle.stage.figures import Figure, Heat, Panel, TimePeriodMap
 
-WIDTH = 7.2
-"""In inches: the text width of a journal's page."""
 DPI = 150
+_BESIDE = 0.8
+"""The share of the width that is left to a panel with another beside it."""
 
 _STYLE: dict[Any, Any] = {
-    "font.size": 10,
-    "axes.titlesize": 10,
+    "font.size": LABEL,
+    "axes.titlesize": LABEL,
     "axes.titlelocation": "left",
+    "axes.titley": 1.0,
     "axes.titleweight": "bold",
     "axes.spines.top": False,
     "axes.spines.right": False,
@@ -37,92 +41,99 @@ _STYLE: dict[Any, Any] = {
     "grid.color": "#e8e8e8",
     "hatch.linewidth": 0.4,
     "legend.frameon": False,
-    "legend.fontsize": 9,
-    "xtick.labelsize": 9,
-    "ytick.labelsize": 9,
+    "legend.fontsize": TICK,
+    "xtick.labelsize": TICK,
+    "ytick.labelsize": TICK,
     "text.parse_math": False,
     "svg.hashsalt": "epicycle",
     "pdf.fonttype": 42,
 }
-_SAVE_OPTIONS: dict[str, dict[str, Any]] = {
-    "png": {"metadata": {"Software": None}, "pil_kwargs": {"compress_level": 3}},
-    "svg": {"metadata": {"Date": None}},
-    "pdf": {"metadata": {"CreationDate": None}},
-}
+_WITHOUT_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def draw(figure: Figure, formats: Sequence[str] = ("png",)) -> dict[str, bytes]:
     """Return the figure in each format. The same figure gives the same bytes."""
-    with mpl.rc_context():
-        mpl.rcdefaults()
-        mpl.rcParams.update(_STYLE)
-        canvas = _lay_out(figure)
+    with laid_out(figure) as canvas:
         files = {}
         for kind in formats:
             file = io.BytesIO()
-            canvas.savefig(file, format=kind, dpi=DPI, **_SAVE_OPTIONS[kind])
+            if kind == "png":
+                _pixels(canvas).save(file, kind, dpi=(DPI, DPI), compress_level=4)
+            else:
+                canvas.savefig(file, format=kind, dpi=DPI, metadata=_WITHOUT_DATE[kind])
             files[kind] = file.getvalue()
         return files
 
 
-def _lay_out(figure: Figure) -> Canvas:
-    if any(panel.beside for panel in figure.panels):
-        return _lay_out_with_margin(figure)
-    columns = max(1, min(figure.columns, len(figure.panels)))
-    rows = max(1, math.ceil(len(figure.panels) / columns))
-    height = (3.4 if columns == 1 else 3.0) if rows == 1 else 2.45 if columns == 1 else 2.15
-    heats = [each for panel in figure.panels for each in panel.layers if isinstance(each, Heat)]
-    height = max([height, *(min(1.2 + 0.22 * len(each.rows), 8) for each in heats)])
-    canvas = Canvas((WIDTH, height * rows), dpi=DPI)
-    FigureCanvasAgg(canvas)
-    painters = [
-        _draw_panel(canvas.add_subplot(rows, columns, place), panel, columns, height)
-        for place, panel in enumerate(figure.panels, 1)
-    ]
-    for painter in (each for each in painters if each.mesh):
-        label = painter.mesh.get_label()
-        canvas.colorbar(painter.mesh, ax=painter.axes, label=label, pad=0.02, format="{x:g}")
-    if columns == 1 and not heats:
-        _share_x(painters)
-    # Laying out once, here, spares the second drawing that a layout engine costs at each save.
-    canvas.tight_layout(pad=0.6, h_pad=1.2, w_pad=1.5)
-    canvas.set_layout_engine(None)
-    for painter in painters:
-        painter.place_labels()
-    return canvas
+@contextmanager
+def laid_out(figure: Figure) -> Iterator[Canvas]:
+    """Yield the figure as matplotlib's, with the report's style in force."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The report has a caveat for it.
+        mpl.rcdefaults()
+        mpl.rcParams.update({**_STYLE, "font.family": font_families(figure)})
+        canvas = Canvas((WIDTH, WIDTH), dpi=DPI)
+        FigureCanvasAgg(canvas)
+        cells = list(_cells(canvas, figure))
+        if cells:
+            _align(cells)
+            arrange(canvas, cells)
+        for cell in cells:
+            cell.painter.place_labels()
+        yield canvas
 
 
-def _lay_out_with_margin(figure: Figure) -> Canvas:
-    """Stack panels on one x axis. One with a panel beside it is about twice as high."""
-    main = [row for row, panel in enumerate(figure.panels) if not panel.beside]
-    heights = [1.6 if row + 1 in (*main, len(figure.panels)) else 3.4 for row in main]
-    canvas = Canvas((WIDTH, sum(heights)), dpi=DPI)
-    FigureCanvasAgg(canvas)
-    grid = canvas.add_gridspec(len(main), 2, width_ratios=(4, 1), height_ratios=heights)
-    stacked: list[Painter] = []
+def _pixels(canvas: Any) -> Image.Image:
+    """Draw in 256 colours, which makes a file a third the size, and sooner."""
+    canvas.canvas.draw()
+    image = Image.frombuffer("RGBA", canvas.canvas.get_width_height(), canvas.canvas.buffer_rgba())
+    image = image.convert("RGB").quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE)
+    # The paper is averaged with the colours nearest to it, and must stay white.
+    image.putpalette([255 if level > 251 else level for level in image.getpalette() or ()])
+    return image
+
+
+def _cells(canvas: Canvas, figure: Figure) -> Iterator[Cell]:
+    """Paint each panel, and give it its place in the grid."""
+    rows: list[list[Panel]] = []
     for panel in figure.panels:
-        if panel.beside and stacked:
-            axes = canvas.add_subplot(grid[len(stacked) - 1, 1])
-            _draw_panel(axes, panel, 4, heights[len(stacked) - 1])
-            axes.set(ylim=stacked[-1].axes.get_ylim(), ylabel="")
-            axes.tick_params(labelleft=False)
-            axes.xaxis.set_major_formatter("{x:g}")
+        room = rows and len(rows[-1]) < figure.columns and not (panel.wide or rows[-1][0].wide)
+        if room or (rows and panel.beside):
+            rows[-1].append(panel)
         else:
-            axes = canvas.add_subplot(grid[len(stacked), 0])
-            stacked.append(_draw_panel(axes, panel, 1, heights[len(stacked)]))
-    for painter in stacked[:-1]:
-        painter.axes.set(xlim=stacked[-1].axes.get_xlim(), xlabel="")
-    if mesh := stacked[-1].mesh:  # Its colour bar goes in the free corner.
-        corner = canvas.add_subplot(grid[0, 1], frame_on=False, xticks=[], yticks=[])
-        bar = canvas.colorbar(mesh, corner.inset_axes((0, 0.25, 1, 0.12)), orientation="horizontal")
-        bar.ax.set_title(textwrap.fill(mesh.get_label(), 20), fontsize=9, fontweight="normal")
-        bar.minorticks_off()
-        bar.ax.xaxis.set_major_formatter("{x:g}")
-    canvas.tight_layout(pad=0.6, h_pad=0.8, w_pad=0.8)
-    canvas.set_layout_engine(None)
-    for painter in stacked:
-        painter.place_labels()
-    return canvas
+            rows.append([panel])
+    margin, most = any(p.beside for p in figure.panels), max(map(len, rows), default=1)
+    for number, row in enumerate(rows):
+        columns = 1 if row[0].wide or margin else most
+        edges = [0, _BESIDE, 1] if margin else [k / columns for k in range(columns + 1)]
+        usual = 2.4 if len(rows) == 1 else 1.3 if margin else 1.9 if rows[0][0].wide else 1.6
+        usual *= 1 if columns == 1 else 0.9
+        for panel, (start, end) in zip(row, itertools.pairwise(edges), strict=False):
+            painter = _paint(canvas.add_axes((0, 0, 1, 0.3)), panel, 4 if panel.beside else columns)
+            yield Cell(painter, number, start, end, max([usual, *_heights(panel)]))
+
+
+def _heights(panel: Panel) -> Iterator[float]:
+    for layer in panel.layers:
+        if isinstance(layer, Heat):
+            yield min(0.3 + 0.22 * len(layer.rows), 7)
+        elif isinstance(layer, TimePeriodMap):
+            yield 2.4
+
+
+def _align(cells: Sequence[Cell]) -> None:
+    """Give panels that show one quantity the same range of it."""
+    stacked = [cell.painter for cell in cells if not cell.painter.panel.beside]
+    for before, cell in itertools.pairwise(cells):
+        if cell.painter.panel.beside:
+            cell.painter.axes.set_ylim(before.painter.axes.get_ylim())
+            cell.painter.axes.tick_params(labelleft=False)
+            cell.painter.axes.xaxis.set_major_formatter("{x:g}")
+    if len(stacked) < len(cells):
+        for painter in stacked[:-1]:
+            painter.axes.set(xlim=stacked[-1].axes.get_xlim(), xlabel="")
+    elif cells[-1].row == len(cells) - 1 and not any(each.heat for each in stacked):
+        _share_x(stacked)
 
 
 def _share_x(painters: Sequence[Painter]) -> None:
@@ -136,36 +147,14 @@ def _share_x(painters: Sequence[Painter]) -> None:
                 axes.set_xlim(min(ends), max(ends))
 
 
-def _draw_panel(axes: Axes, panel: Panel, columns: int, height: float) -> Painter:
+def _paint(axes: Axes, panel: Panel, columns: int) -> Painter:
     painter = Painter(axes, panel)
     for layer in panel.layers:
         painter.paint(layer)
     painter.keep_data_in_view()
-    axes.set_xlabel(textwrap.fill(panel.x_label, 90 // columns))
-    axes.set_ylabel(textwrap.fill(panel.y_label, int(11 * (height - 0.3))))
+    axes.set_xlabel(panel.x_label)
     set_ticks(axes, panel, painter.scale, columns)
     # A factor such as 1e-12 would stand above the axis, in the way of the legend and the title.
     if not panel.y_log and not 1e-4 <= max(map(abs, axes.get_ylim())) < 1e7:
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:.10g}")
-    lines = 0
-    if handles := painter.handles:
-        longest = max(len(each.get_label()) for each in handles)
-        total = sum(len(each.get_label()) + 7 for each in handles)
-        room = 100 // columns - 4
-        across = len(handles) if total <= room else max(1, room // (longest + 7))
-        lines = math.ceil(len(handles) / across)
-        axes.legend(
-            handles,
-            [each.get_label().replace("_", "\u200b_", 1) for each in handles],
-            loc="lower left",
-            bbox_to_anchor=(0, 1),
-            ncols=across,
-            borderaxespad=0.1,
-            borderpad=0.1,
-            columnspacing=1.2,
-            handlelength=1.6,
-            labelspacing=0.3,
-        )
-    if panel.title:
-        axes.set_title(textwrap.fill(panel.title, 76 // columns), pad=5 + 12.5 * lines, y=1.0)
     return painter

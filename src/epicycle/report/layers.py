@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.transforms import Bbox
 
+from epicycle.report.fonts import text_width
 from epicycle.report.ticks import Scale, name_ticks
 from epicycle.stage.figures import (
     Band,
@@ -43,6 +44,8 @@ class Painter:
         self.axes, self.panel, self.scale = axes, panel, Scale.of(panel)
         self.handles: list[Any] = []
         self.mesh: Any = None
+        """What a colour bar would explain."""
+        self.heat = False
         self._palette = itertools.cycle(PALETTE)
         self._dashes: dict[str, Any] = {}
         self._bars = [layer for layer in panel.layers if isinstance(layer, Bars)]
@@ -90,29 +93,42 @@ class Painter:
 
     def place_labels(self) -> None:
         """Write each point's label where it overlaps no other, once the panel has its size."""
+        for heat in (layer for layer in self.panel.layers if isinstance(layer, Heat)):
+            self._write_cells(heat)
+        layers = [layer for layer in self.panel.layers if isinstance(layer, Labels)]
+        marks = [
+            (layer, x, y, text)
+            for layer in layers
+            for x, y, text in zip(self.scale.place(layer.x), layer.y, layer.texts, strict=True)
+        ]
+        dots = [Bbox([self.axes.transData.transform(mark[1:3])] * 2).padded(2) for mark in marks]
         taken: list[Bbox] = []
+        for row, (layer, x, y, text) in enumerate(marks):
+            below = self._in_trough(layer, y)
+            note = self.axes.annotate(
+                text, (x, y), (0, -5 if below else 4), textcoords="offset points", fontsize=8.5
+            )
+            note.set(va="top" if below else "bottom", color=ROLES.get(layer.role, ROLES["data"]))
+            note.set_bbox({"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.4})
+            if box := self._free_place(note, [*taken, *dots[:row], *dots[row + 1 :]]):
+                taken.append(box)
+            else:
+                note.remove()
+
+    def _in_trough(self, labels: Labels, y: float) -> bool:
+        """Whether a point is a minimum of a forecast, and so is labelled from below."""
+        lines = (each for each in self.panel.layers if isinstance(each, Line))
+        line = next((each for each in lines if each.role == labels.role == "forecast"), None)
+        return bool(line and y < np.nanmedian(line.y))
+
+    def _free_place(self, note: Any, taken: list[Bbox]) -> Bbox | None:
         frame = self.axes.get_window_extent()
-        for layer in self.panel.layers:
-            if not isinstance(layer, Labels):
-                continue
-            for x, y, text in zip(self.scale.place(layer.x), layer.y, layer.texts, strict=True):
-                note = self.axes.annotate(
-                    text, (x, y), (0, 4), textcoords="offset points", fontsize=8.5, va="bottom"
-                )
-                note.set_bbox({"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.4})
-                note.set_color(ROLES.get(layer.role, ROLES["data"]))
-                for side in ("center", "left", "right"):
-                    note.set_horizontalalignment(side)
-                    box = note.get_window_extent().padded(2)
-                    if (
-                        frame.x0 <= box.x0
-                        and box.x1 <= frame.x1 + 8
-                        and not box.count_overlaps(taken)
-                    ):
-                        taken.append(box)
-                        break
-                else:
-                    note.remove()
+        for side in ("center", "left", "right"):
+            note.set_horizontalalignment(side)
+            box = note.get_window_extent().padded(2)
+            if frame.x0 <= box.x0 and box.x1 <= frame.x1 + 8 and not box.count_overlaps(taken):
+                return box
+        return None
 
     def _dash(self, colour: str) -> Any:
         return next(self._dashes.setdefault(colour, itertools.cycle(DASHES)))
@@ -186,19 +202,27 @@ class Painter:
     def _heat(self, layer: Heat) -> None:
         axes, values = self.axes, np.ma.masked_invalid(np.asarray(layer.values, dtype=float))
         reach = float(np.abs(values).max()) if values.count() else 1.0
-        colours: dict[str, Any] = {"cmap": "cividis"}
+        colours: dict[str, Any] = {"cmap": "Blues"}
         if layer.diverging:
             colours = {"cmap": "RdBu", "vmin": -reach, "vmax": reach}
         image = axes.imshow(values, aspect="auto", interpolation="nearest", **colours)
-        axes.figure.colorbar(image, ax=axes, label=layer.label, pad=0.02)
+        self.mesh, self.heat = image, True
+        image.set_label(layer.label)
         name_ticks(axes, list(layer.columns))
         every = 1 + (len(layer.rows) - 1) // 32
         axes.set_yticks(range(0, len(layer.rows), every), list(layer.rows)[::every])
-        if len(layer.columns) <= 12 and values.size <= 160:
-            for (row, column), value in np.ndenumerate(values.filled(np.nan)):
-                if np.isnan(value):
-                    continue
-                dark = sum(image.to_rgba(value)[:3]) < 1.45
-                text = f"{value:.2f}" if 0.1 <= reach < 10 and value % 1 else f"{value:.3g}"
-                colour = "white" if dark else "black"
-                axes.text(column, row, text, ha="center", va="center", fontsize=7.5, color=colour)
+
+    def _write_cells(self, layer: Heat) -> None:
+        """Write a heat map's values in its cells, if they are few and all fit."""
+        values = np.asarray(layer.values, dtype=float)
+        if len(layer.columns) > 12 or values.size > 160:
+            return
+        cells = {place: value for place, value in np.ndenumerate(values) if np.isfinite(value)}
+        small = 0.1 <= max(map(abs, cells.values()), default=0) < 10
+        texts = {k: f"{v:.2f}" if small and v % 1 else f"{v:.3g}" for k, v in cells.items()}
+        room = self.axes.get_window_extent().width / self.axes.figure.dpi / len(layer.columns)
+        if all(text_width(f" {text}", 7.5) < room for text in texts.values()):
+            for (row, column), text in texts.items():
+                dark = sum(self.mesh.to_rgba(values[row, column])[:3]) < 1.6
+                style: dict[str, Any] = {"fontsize": 7.5, "color": "white" if dark else "black"}
+                self.axes.text(column, row, text, ha="center", va="center", **style)

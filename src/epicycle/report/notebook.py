@@ -6,7 +6,6 @@ import io
 from functools import partial
 from typing import Any
 
-import matplotlib as mpl
 from matplotlib.figure import Figure as Canvas
 from matplotlib.image import imread
 
@@ -16,10 +15,8 @@ from epicycle.stage.figures import Figure
 
 def to_matplotlib(figure: Figure) -> Any:
     """Lay a figure out as the report does."""
-    with mpl.rc_context():
-        mpl.rcdefaults()
-        mpl.rcParams.update(draw._STYLE)
-        return _shown_in_notebooks(draw._lay_out(figure))
+    with draw.laid_out(figure) as canvas:
+        return _shown_in_notebooks(canvas)
 
 
 def image_to_matplotlib(png: bytes) -> Any:

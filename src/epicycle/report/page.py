@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import base64
+import itertools
 import struct
-from collections.abc import Callable, Mapping, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from epicycle.files import safe_name
+from epicycle.report.answer import Answer
+from epicycle.report.citations import Citation, citations
 from epicycle.report.diagram import Diagram
+from epicycle.report.terms import heading, without_keys
 from epicycle.report.text import CSV_ROWS, readable, table_path, to_csv
 from epicycle.stage.figures import Figure
 from epicycle.stage.needs import Credit
 from epicycle.stage.output import Output, Table
+from epicycle.stage.topic import QUESTIONS
 
 DrawAll = Callable[[Sequence[Figure], Sequence[str]], list[dict[str, bytes]]]
 """Draws figures in formats, as `draw.draw` does one."""
@@ -21,12 +28,15 @@ DrawAll = Callable[[Sequence[Figure], Sequence[str]], list[dict[str, bytes]]]
 WHOLE_ROWS, FIRST_ROWS = 40, 15
 """A page prints a table whole up to so many rows, and of a longer one only the first few."""
 EMBEDDED_CELLS = 30_000
-"""A larger table is not carried in the page; its link leads into the bundle."""
+"""What a page carries as downloads, the smallest tables first. Other links lead into the bundle."""
+_MIN_PARAGRAPH = 300
+"""In characters. A shorter paragraph of methods is joined to the next of its question."""
 
 
 @dataclass(frozen=True)
 class RenderedFigure:
-    number: int
+    number: int | str
+    """Text such as S1 for one that is folded away."""
     caption: str
     path: str
     """In the bundle, without the suffix."""
@@ -44,17 +54,32 @@ class RenderedFigure:
 
 @dataclass(frozen=True)
 class RenderedTable:
-    number: int | None
+    number: int | str | None
     """None for a table that is only offered as a download."""
     name: str
     path: str
     table: Table
+    embedded: bool = True
+    """Whether the page has room to carry it."""
+    wording: Mapping[str, str] = field(default_factory=dict)
+    """What to show for certain headings and cells, such as a model's title for its stage."""
+
+    @property
+    def caption(self) -> str:
+        return without_keys(self.table.caption, self.table.columns)
+
+    @property
+    def headings(self) -> list[str]:
+        return [self.wording.get(name) or heading(name) for name in self.table.columns]
 
     @property
     def rows(self) -> list[tuple[str, ...]]:
-        columns = self.table.columns.items()
         shown = WHOLE_ROWS if len(self.table) <= WHOLE_ROWS else FIRST_ROWS
-        return list(zip(*(readable(name, cells[:shown]) for name, cells in columns), strict=True))
+        columns = []
+        for name, cells in self.table.columns.items():
+            said = self.wording if cells.dtype.kind == "U" else {}
+            columns.append([said.get(cell, cell) for cell in readable(name, cells[:shown])])
+        return list(zip(*columns, strict=True))
 
     @property
     def numeric(self) -> list[bool]:
@@ -66,31 +91,59 @@ class RenderedTable:
 
     @property
     def uri(self) -> str | None:
-        small = len(self.table) * len(self.table.columns) <= EMBEDDED_CELLS
+        small = self.embedded and _cells(self.table) <= EMBEDDED_CELLS
         return data_uri("text/csv", to_csv(self.table)) if small else None
 
 
 @dataclass(frozen=True)
 class Section:
+    """One stage's output, and its place on the page."""
+
     name: str
+    """Names its files."""
     output: Output
+    question: str
+    title: str = ""
+    row: int = 0
+    """Its place in the pipeline, by which its files are numbered."""
+    folded: bool = False
+    tag: str = ""
+    """Stands beside the title."""
     kind: str = ""
-    """Stands beside the name: a stage's type."""
+    """A stage's type."""
     settings: Mapping[str, Any] = field(default_factory=dict)
-    leads: bool = True
-    """Whether its findings are in the summary at the top of the page."""
-    rank: int = 0
-    """Findings of a lower rank come first."""
+    open_figures: int = 2
+    open_tables: int = 1
+    """How many figures and tables stand outside its fold."""
+    wording: Mapping[str, str] = field(default_factory=dict)
+    in_methods: bool = True
+    """Whether its method is among the page's. If not, it is in the section's fold."""
 
 
 @dataclass(frozen=True)
 class RenderedSection:
     """A section with its figures drawn and its tables numbered."""
 
-    anchor: str
     section: Section
-    pictures: Sequence[RenderedFigure]
-    sheets: Sequence[RenderedTable]
+    figures: Sequence[RenderedFigure]
+    tables: Sequence[RenderedTable]
+
+    @property
+    def anchor(self) -> str:
+        return f"section-{self.section.row + 1}"
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A question, and the sections that answer it."""
+
+    anchor: str
+    question: str
+    parts: Sequence[RenderedSection]
+
+    @property
+    def of_data(self) -> bool:
+        return self.question == QUESTIONS["data"]
 
 
 @dataclass(frozen=True)
@@ -105,62 +158,116 @@ class DataSource:
 @dataclass(frozen=True)
 class Page:
     title: str
+    answer: Answer
+    figure: RenderedFigure | None
+    """Stands beside the answer."""
     parts: Sequence[RenderedSection]
-    intro: Sequence[str] = ()
-    """Sentences that stand under the title."""
     diagram: Diagram | None = None
     data: Sequence[DataSource] = ()
     links: Mapping[str, str] = field(default_factory=dict)
     """Other pages or files, by their text."""
     about: Sequence[str] = ()
-    """The author's own paragraphs, which follow the findings."""
+    """The author's own paragraphs, which follow the answer."""
+
+    @cached_property
+    def chapters(self) -> dict[str, Chapter]:
+        """By their questions. The data's is there even if it has no sections."""
+        questions = [part.section.question for part in self.parts]
+        questions += [QUESTIONS["data"]] * bool(self.data)
+        return {
+            question: Chapter(
+                f"question-{number}",
+                question,
+                [part for part in self.parts if part.section.question == question],
+            )
+            for number, question in enumerate(dict.fromkeys(questions), 1)
+        }
 
     @property
-    def leading(self) -> list[RenderedSection]:
-        said = [p for p in self.parts if p.section.output.findings or p.section.output.warnings]
-        return sorted((p for p in said if p.section.leads), key=lambda part: part.section.rank)
+    def in_pipeline_order(self) -> list[RenderedSection]:
+        return sorted(self.parts, key=lambda part: part.section.row)
 
     @property
-    def methods(self) -> str:
-        return " ".join(dict.fromkeys(part.section.output.method for part in self.parts)).strip()
+    def methods(self) -> list[str]:
+        """Short paragraphs in the order of the work."""
+        sections = (part.section for part in self.in_pipeline_order if part.section.in_methods)
+        questions = {each.output.method: each.question for each in sections if each.output.method}
+        paragraphs: list[str] = []
+        for _, texts in itertools.groupby(questions, questions.get):
+            start = len(paragraphs)
+            for text in texts:
+                if len(paragraphs) > start and len(paragraphs[-1]) < _MIN_PARAGRAPH:
+                    paragraphs[-1] += f" {text}"
+                else:
+                    paragraphs.append(text)
+        return paragraphs
 
-    @property
-    def references(self) -> list[str]:
-        cited = {each for part in self.parts for each in part.section.output.references}
-        return sorted(cited | {each.credit.citation for each in self.data if each.credit})
+    @cached_property
+    def references(self) -> list[Citation]:
+        cited = [each for part in self.parts for each in part.section.output.references]
+        return citations([*cited, *(each.credit.citation for each in self.data if each.credit)])
 
     @property
     def figure_files(self) -> dict[str, bytes]:
-        pictures = (picture for part in self.parts for picture in part.pictures)
-        return {f"{p.path}.{kind}": data for p in pictures for kind, data in p.files.items()}
+        drawn = [self.figure, *(figure for part in self.parts for figure in part.figures)]
+        return {f"{f.path}.{kind}": data for f in drawn if f for kind, data in f.files.items()}
 
 
 def draw_sections(
-    sections: Sequence[Section], formats: Sequence[str] = (), draw_all: DrawAll | None = None
-) -> list[RenderedSection]:
-    """Draw each figure as PNG and in the further formats, and number figures and tables."""
+    sections: Sequence[Section],
+    summary: Figure | None = None,
+    formats: Sequence[str] = (),
+    draw_all: DrawAll | None = None,
+) -> tuple[RenderedFigure | None, list[RenderedSection]]:
+    """Draw each figure as PNG and in the further formats, and number figures and tables.
+
+    `sections` are in the page's order. A section's figure that is the `summary` is shown only once.
+    """
     from epicycle.report.draw import draw
 
-    every, kinds = [each for s in sections for each in s.output.figures], ["png", *formats]
+    ordered = sorted(sections, key=lambda section: section.row)
+    named = [(section.name, figure) for section in ordered for figure in section.output.figures]
+    every, kinds = [figure for _, figure in named], ["png", *formats]
+    paths = [f"{n:02d}-{safe_name(f'{name}-{f.name}')}" for n, (name, f) in enumerate(named, 1)]
+    if summary is not None and summary not in every:
+        every, paths = [summary, *every], ["00-report-summary", *paths]
     files = draw_all(every, kinds) if draw_all else [draw(each, kinds) for each in every]
-    parts: list[RenderedSection] = []
-    figures = tables = 0
-    for row, section in enumerate(sections, 1):
-        pictures, sheets = [], []
-        for figure in section.output.figures:
-            figures += 1
-            path = f"figures/{figures:02d}-{safe_name(f'{section.name}-{figure.name}')}"
-            pictures.append(RenderedFigure(figures, figure.caption, path, files[figures - 1]))
+    counts: Counter[tuple[str, bool]] = Counter()
+
+    def number(kind: str, folded: bool) -> int | str:
+        counts[kind, folded] += 1
+        return f"S{counts[kind, folded]}" if folded else counts[kind, folded]
+
+    def rendered(place: int, folded: bool) -> RenderedFigure:
+        path = f"figures/{paths[place]}"
+        return RenderedFigure(number("figure", folded), every[place].caption, path, files[place])
+
+    def figures(section: Section) -> Iterator[RenderedFigure]:
+        own = [
+            k for k, (name, _) in enumerate(named, len(every) - len(named)) if name == section.name
+        ]
+        for shown, place in enumerate(k for k in own if every[k] is not summary):
+            yield rendered(place, section.folded or shown >= section.open_figures)
+
+    def tables(section: Section) -> Iterator[RenderedTable]:
+        shown = 0
         for name, table in section.output.tables.items():
-            shown = table.show and len(table) > 0
-            tables += shown
-            sheets.append(
-                RenderedTable(
-                    tables if shown else None, name, table_path(section.name, name), table
-                )
-            )
-        parts.append(RenderedSection(f"section-{row}", section, pictures, sheets))
-    return parts
+            label = None
+            if table.show and len(table):
+                shown += 1
+                label = number("table", section.folded or shown > section.open_tables)
+            path = table_path(section.name, name)
+            yield RenderedTable(label, name, path, table, table in embedded, section.wording)
+
+    by_size = sorted((t for each in sections for t in each.output.tables.values()), key=_cells)
+    totals = itertools.accumulate(map(_cells, by_size))
+    embedded = {t for t, total in zip(by_size, totals, strict=True) if total <= EMBEDDED_CELLS}
+    first = None if summary is None else rendered(every.index(summary), folded=False)
+    return first, [RenderedSection(s, list(figures(s)), list(tables(s))) for s in sections]
+
+
+def _cells(table: Table) -> int:
+    return len(table) * len(table.columns)
 
 
 def data_uri(kind: str, data: bytes) -> str:

@@ -1,10 +1,11 @@
-"""A page as an Excel workbook: the findings, then a sheet for each table."""
+"""A page as an Excel workbook: the answer and the findings, then a sheet for each table."""
 
 from __future__ import annotations
 
 import datetime
 import io
 import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,27 +25,36 @@ def to_workbook(page: Page) -> bytes:
         book.set_properties({"title": page.title, "created": datetime.datetime(2000, 1, 1)})
         bold, wrapped = book.add_format({"bold": True}), book.add_format({"text_wrap": True})
         front = book.add_worksheet("Findings")
-        front.set_column(0, 0, 28)
+        front.set_column(0, 0, 40)
         front.set_column(1, 1, 110, wrapped)
-        rows = [(page.title, " ".join(page.intro))]
-        for part in page.parts:
-            output, name = part.section.output, part.section.name
-            rows += [(name, each) for each in output.findings]
-            rows += [(name, f"Caveat: {each}") for each in output.warnings]
-        sheets = [(part.section.name, sheet) for part in page.parts for sheet in part.sheets]
-        for number, (stage, sheet) in enumerate(sheets, 1):
-            title = re.sub(r"[\[\]:*?/\\']", "_", f"{number} {stage} {sheet.name}")[:31]
-            if len(sheet.table) > CSV_ROWS:
-                rows.append(
-                    (title, f"{sheet.table.caption} Too long for a sheet: see {sheet.file}.")
-                )
-            else:
-                rows.append((title, sheet.table.caption))
-                _write_sheet(book, book.add_worksheet(title), sheet, bold)
-        for row, (name, text) in enumerate(rows):
-            front.write_string(row, 0, name, bold)
+        # Sheets are numbered in the pipeline's order, so that programs find them by name.
+        tables = [(p.section.name, table) for p in page.in_pipeline_order for table in p.tables]
+        sheets = {}
+        for number, (stage, table) in enumerate(tables, 1):
+            name = re.sub(r"[\[\]:*?/\\']", "_", f"{number} {stage} {table.name}")[:31]
+            sheets[table.path] = name
+            if len(table.table) <= CSV_ROWS:
+                _write_sheet(book, book.add_worksheet(name), table, bold)
+        for row, (label, text) in enumerate(_front_rows(page, sheets)):
+            front.write_string(row, 0, label, bold)
             front.write_string(row, 1, text)
     return file.getvalue()
+
+
+def _front_rows(page: Page, sheets: Mapping[str, str]) -> Iterator[tuple[str, str]]:
+    yield page.title, " ".join(page.answer.record)
+    yield from ((each.question, each.text) for each in page.answer.statements)
+    yield from (("Caveat", each.text) for each in page.answer.caveats)
+    yield from (("About this analysis", each) for each in page.about)
+    for chapter in page.chapters.values():
+        yield from (("", ""), (chapter.question, ""))
+        for part in chapter.parts:
+            output, title = part.section.output, part.section.title
+            yield from ((title, each) for each in output.findings)
+            yield from ((title, f"Caveat: {each}") for each in output.warnings)
+            for table in part.tables:
+                long = f" Too long for a sheet: see {table.file}." * (len(table.table) > CSV_ROWS)
+                yield sheets[table.path], table.table.caption + long
 
 
 def _write_sheet(book: Any, worksheet: Any, sheet: RenderedTable, bold: Any) -> None:

@@ -169,6 +169,8 @@ class Panel:
     y_log: bool = False
     beside: bool = False
     """Whether it is a narrow panel that shares the y axis of the one before it."""
+    wide: bool = False
+    """Whether it has a row to itself, in a figure of several columns."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -93,7 +93,7 @@ class ReportOptions:
     formats: Sequence[str] = ()
     """Beside HTML and PNG."""
     summary: Sequence[str] = ()
-    """The stages whose findings come first, in this order; none for all."""
+    """The stages whose findings come first, in this order; none to let their topics decide."""
     about: Sequence[str] = ()
 
 

@@ -48,7 +48,7 @@ class Output:
     tables: Mapping[str, Table] = field(default_factory=dict)
     figures: Sequence[Figure] = ()
     findings: Sequence[str] = ()
-    """A few plain sentences, with units and dates, that open the report and close the run."""
+    """A few plain sentences, with units and dates. The first may open the report on its own."""
     warnings: Sequence[str] = ()
     """Caveats, which stand beside the findings and in the manifest."""
     notes: Sequence[str] = ()

@@ -55,7 +55,7 @@ class Diagnose(Stage):
         "box_pierce": "the Box-Pierce statistic",
         "box_pierce_p_value": "below 0.05 if the series is autocorrelated",
     }
-    report_as = Topic("other", "Autocorrelation and stationarity", "diagnostic")
+    report_as = Topic("data", "Autocorrelation and stationarity", "evidence")
     example = "diagnose: {series: fit.residuals, lags: 24}"
 
     lags: int | None = key(

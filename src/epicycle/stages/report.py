@@ -29,7 +29,7 @@ Format = Literal["html", "png", "svg", "pdf", "markdown", "xlsx"]
 
 
 class Report(Stage):
-    """Write one HTML file that works offline: the findings first, then figures and tables."""
+    """Write one HTML file that works offline: the answer first, then the evidence."""
 
     example = "report: {title: Sardine landings, formats: [pdf, xlsx]}"
 
@@ -40,9 +40,11 @@ class Report(Stage):
         "page as markdown, or the tables as an xlsx workbook.",
     )
     summary: Annotated[tuple[str, ...], BeforeValidator(_listed)] = key(
-        (), "The stages whose findings open the report, in this order. Default: all."
+        (),
+        "The stages whose findings open the report, in this order: the first sentence of each, and "
+        "more up to five in all. Default: those that best answer each question.",
     )
-    about: str | tuple[str, ...] = key((), "Paragraphs of your own, to follow the findings.")
+    about: str | tuple[str, ...] = key((), "Paragraphs of your own, to follow the answer.")
 
     def run(self, review: Review) -> Output:
         names = [stage.name for stage in review.stages]

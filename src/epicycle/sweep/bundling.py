@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 from epicycle.bundle.contents import manifest_head, table_files, to_json, with_metadata
-from epicycle.bundle.layout import REPORT, RESULTS, SWEEP
+from epicycle.bundle.layout import RESULTS, SWEEP
 from epicycle.bundle.plots import plot_files
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
@@ -20,7 +19,7 @@ from epicycle.report.page import DataSource, Page, Section, draw_sections
 from epicycle.report.text import table_path, to_csv
 from epicycle.sweep import stacked
 from epicycle.sweep.collect import PreparedSweep, SweepResults
-from epicycle.sweep.report import effects, periods, ranking, series
+from epicycle.sweep.report import outline, ranking
 from epicycle.sweep.stored import KIND, TABLE, definition_files, source_entries
 from epicycle.sweep.table import Variants
 
@@ -35,9 +34,7 @@ def write_bundle(
     sweep = prepared.sweep
     code = CodeHasher(sweep.plugins, prepared.memo)
     modules = sorted({module for name in sweep.running for module in sweep.modules[name]})
-    version = code.version_of(
-        (*modules, RENDERER, *(m.__name__ for m in (effects, periods, ranking, series, stacked)))
-    )
+    version = code.version_of((*modules, RENDERER, outline.__name__, stacked.__name__))
     code.remember()
     definition, sources = definition_files(sweep, prepared.inputs), source_entries(prepared.inputs)
     written = {name: sha256(data) for name, data in definition.items() if name.endswith(".yaml")}
@@ -45,39 +42,26 @@ def write_bundle(
 
     def files() -> dict[str, bytes]:
         variants = Variants.of(prepared, collected)
-        sections = _sections(variants, collected, Store(prepared.config.folder))
+        store = Store(prepared.config.folder)
+        tables = {
+            stage: stacked.stack_tables(variants, stage, names, collected.outputs[stage], store)
+            for stage, names in sweep.tables.items()
+        }
+        described = outline.outline(variants, sweep.pipeline(0), tables)
+        sections = sorted(described.sections, key=lambda section: section.row)
         made = {
             **definition,
             **{each.path: each.source.data for each in prepared.inputs.by_location().values()},
             **_tables(sections),
-            **_report(prepared, sections),
+            **_report(prepared, described),
             TABLE: variants.to_parquet(),
             RESULTS: to_json({KIND: sections[0].output.results}),
         }
         head = manifest_head(KIND, identity, sweep.name, version.libraries)
-        return with_metadata(made, head | _manifest(sources, sections, version, warnings))
+        return with_metadata(made, head | _manifest(sources, described, version, warnings))
 
     path = options.output / safe_name(sweep.name) / identity
     return Bundle(publish(path, files, options.cache / "staging", warnings.append))
-
-
-def _sections(variants: Variants, collected: SweepResults, store: Store) -> list[Section]:
-    """Describe the sweep. The first section's findings and warnings are its conclusion."""
-    first = ranking.summarise(variants)
-    outputs = {"results": effects.summarise(variants)}
-    if variants.cycles:
-        outputs["periods"] = periods.summarise(variants)
-    if found := series.summarise(variants):
-        first = replace(first, findings=found.findings, warnings=[*found.warnings, *first.warnings])
-        outputs = {"series": replace(found, findings=(), warnings=())} | outputs
-    outputs = {KIND: first} | outputs
-    for stage, names in variants.sweep.tables.items():
-        more = stacked.stack_tables(variants, stage, names, collected.outputs[stage], store)
-        own = outputs.get(stage, more)  # A stage may have the name of a section.
-        outputs[stage] = replace(own, tables={**own.tables, **more.tables})
-    return [
-        Section(name, output, leads=name == KIND or not found) for name, output in outputs.items()
-    ]
 
 
 def _tables(sections: Sequence[Section]) -> dict[str, bytes]:
@@ -93,8 +77,9 @@ def _tables(sections: Sequence[Section]) -> dict[str, bytes]:
     return files
 
 
-def _report(prepared: PreparedSweep, sections: Sequence[Section]) -> dict[str, bytes]:
-    from epicycle.report.documents import to_html
+def _report(prepared: PreparedSweep, described: outline.SweepOutline) -> dict[str, bytes]:
+    from epicycle.report.documents import to_files
+    from epicycle.report.render import with_font_caveat
 
     sweep = prepared.sweep
     sources = {each.path: each for each in prepared.inputs.by_location().values() if not each.error}
@@ -102,21 +87,19 @@ def _report(prepared: PreparedSweep, sections: Sequence[Section]) -> dict[str, b
         DataSource(each.source.label, sha256(each.source.data), each.source.credit)
         for each in list(sources.values())[:MAX_DATA]
     ]
-    fixed = {each.target: each.value for each in sweep.fixed if "." in each.target}
-    shown = {k: v for k, v in fixed.items() if not k.endswith(".source")}
     page = Page(
         sweep.name,
-        draw_sections([replace(sections[0], settings=shown), *sections[1:]]),
-        [f"A sweep of the pipeline {sweep.pipeline(0).name}."],
+        with_font_caveat(described.answer, described.sections),
+        *draw_sections(described.sections, described.figure),
         data=data,
         links={name: name for name in (TABLE, SWEEP)},
     )
-    return {REPORT: to_html(page), **page.figure_files}
+    return to_files(page)
 
 
 def _manifest(
     sources: list[dict[str, Any]],
-    sections: Sequence[Section],
+    described: outline.SweepOutline,
     version: CodeVersion,
     run_warnings: list[str],
 ) -> dict[str, Any]:
@@ -127,8 +110,10 @@ def _manifest(
             "warnings": section.output.warnings,
             "tables": {t: f"{table_path(section.name, t)}.parquet" for t in section.output.tables},
         }
-        for section in sections
+        for section in sorted(described.sections, key=lambda section: section.row)
     }
+    # The conclusion is the sweep's own finding, whichever section it comes from.
+    stages[KIND]["findings"] = [*described.sections[0].output.findings, *described.answer.record]
     stages[KIND]["tables"][ranking.VARIANTS] = TABLE
     caveats = [f"{name}: {each}" for name, stage in stages.items() for each in stage["warnings"]]
     return {

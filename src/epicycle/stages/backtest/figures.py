@@ -70,10 +70,11 @@ def _skill_figure(folds: Folds, result: Comparison, labels: Mapping[str, str]) -
         "Skill by lead. A model is useful at the leads where its error lies below that of every "
         "baseline (dashed), and its limits are right where they contain about 95% of the outcomes.",
         [
-            Panel(x, error, traces("rmse", named=True), y_log=vast),
+            Panel(x, error, traces("rmse", named=True), y_log=vast, wide=True),
             Panel(x, "Correlation", traces("correlation")),
             Panel(x, "Within the limits (%)", [*traces("coverage", 100), Rule(y=100 * CONFIDENCE)]),
         ],
+        columns=2,
     )
 
 

@@ -42,7 +42,7 @@ def findings(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> lis
     setup, origins = folds.setup, folds.rows[~np.isnan(result.value).all(axis=1)]
     span = folds.label(origins[0]) + f" to {folds.label(origins[-1])}" * (len(origins) > 1)
     scope = (
-        f"That is for forecasts {'up to ' * (setup.horizon > 1)}"
+        f"The test was of forecasts {'up to ' * (setup.horizon > 1)}"
         f"{lead_length(setup.observed.axis, setup.horizon)} ahead, from "
         f"{words.count(len(origins), 'origin')} ({span}){_skilful_leads(folds, result)}."
     )
@@ -64,25 +64,24 @@ def _headline(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> st
     if result.gain <= 0:
         other = f"the closest of {count} models, {model}" if count > 1 else model
         return (
-            f"No model forecasts {observed.name} better than the best baseline, {baseline}. Its "
-            f"typical error (RMSE) is {rival}, against {own} for {other}."
+            f"In a backtest, no model forecast {observed.name} better than the best baseline, "
+            f"{baseline}. Its typical error (RMSE) was {rival}, against {own} for {other}."
         )
-    subject = f"The best of {count} models, {model}," if count > 1 else model[0].upper() + model[1:]
+    subject = f"the best of {count} models, {model}," if count > 1 else model
     text = (
-        f"{subject} forecasts {observed.name} with {words.percent(result.gain)} less error than "
-        f"the best baseline, {baseline} (RMSE {own} against {rival}"
+        f"In a backtest, {subject} had {words.percent(result.gain)} less error than the best "
+        f"baseline, {baseline}"
     )
     if np.isfinite(result.interval).all():
-        low, high = (words.percent(each) for each in result.interval)
-        text += f"; 90% interval of the gain {low} to {high}"
+        low, high = (words.percent(each).replace("-", "−") for each in result.interval)
+        text += f" (90% interval of the gain {low} to {high})"
+    errors = f"Its typical error (RMSE) was {own}, against {rival}"
     if np.isnan(result.p_value):
-        return f"{text}). The origins are too few, for this horizon, to give the gain an interval."
-    text += f"; {words.probability(result.p_value)})."
-    if result.beats:
-        return text
-    if result.gain >= _LARGE_GAIN:
-        return f"{text} The gain is large, but it would take more origins to rule out chance."
-    return f"{text} A gain of this size could be chance."
+        return f"{text}, but the origins are too few to give that gain an interval. {errors}."
+    if not result.beats:
+        large = "a large gain, though it would take more origins to rule out chance"
+        text += f": {large if result.gain >= _LARGE_GAIN else 'a gain that could be chance'}"
+    return f"{text}. {errors} ({words.probability(result.p_value)})."
 
 
 def _skilful_leads(folds: Folds, result: Comparison) -> str:

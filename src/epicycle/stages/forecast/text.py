@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 
 import numpy as np
@@ -31,15 +32,27 @@ def finding(
             centre = round(centre, 2 - int(np.floor(np.log10(ends[1] - ends[0])))) + 0.0
         low, high = (words.number(end, digits=digits) for end in ends)
         limits = f" ({lead_in}{low} to {high})" if low != high else ""
-        time = when(observed.axis, table["time"][row])
-        return f"{words.number(centre, observed.unit, digits=digits)} at {time}{limits}"
+        time = _dated(observed.axis, when(observed.axis, table["time"][row]))
+        return f"{words.number(centre, observed.unit, digits=digits)} {time}{limits}"
 
-    text = f"The forecast of {observed.name}, from {model}, is {say(rows[0], f'{level} limits ')}"
-    if not turns:
-        return f"{text} and {say(rows[-1])}." if len(rows) > 1 else f"{text}."
-    verbs = {"maximum": "rises to", "minimum": "falls to"}
-    parts = [f"{verbs[kind]} a {kind} of {say(row)}" for row, kind in turns.items()]
-    return f"{text}. It {words.listing([*parts, f'ends at {say(rows[-1])}'])}."
+    text = f"The forecast of {observed.name} is {say(rows[0], f'{level} limits ')}"
+    if turns:
+        verbs = {"maximum": "rising to", "minimum": "falling to"}
+        parts = [f"{verbs[kind]} a {kind} of {say(row)}" for row, kind in turns.items()]
+        text += f", {words.listing([*parts, f'ending at {say(rows[-1])}'])}"
+    elif len(rows) > 1:
+        text += f" and {say(rows[-1])}"
+    return f"{text}. It is made with {model}."
+
+
+def _dated(axis: Axis, time: str) -> str:
+    """Put the preposition before a time: "in 2025", "in June 2025", "on 2025-06-01", "at 12"."""
+    if month := re.fullmatch(r"(\d{4})-(\d\d)", time):
+        return f"in {MONTHS[int(month[2]) - 1]} {month[1]}"
+    if re.fullmatch(r"\d{4}-\d\d-\d\d", time):
+        return f"on {time}"
+    years = time.isdigit() and (axis.dated or axis.unit.name == "year")
+    return f"{'in' if years else 'at'} {time}"
 
 
 def _digits(value: float, width: float) -> int:

@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
+from epicycle.report.terms import capital
 from epicycle.stage import Figure, Heat, Line, Output, Panel, Points, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.sweep.column import Column
 from epicycle.sweep.report.factors import Factor, factors
+from epicycle.sweep.report.names import result_names
 from epicycle.sweep.report.ranking import format_result
 from epicycle.sweep.table import Variants
 
@@ -22,18 +25,27 @@ MAX_CATEGORIES = 12
 MAX_PANELS = 8
 
 
+@dataclass(frozen=True)
+class _Result:
+    slug: str
+    """Names its figures."""
+    words: str
+
+
 def summarise(variants: Variants) -> Output:
     axes, rows = factors(variants.sweep), np.flatnonzero(variants.ok)
     findings: list[str] = []
     figures: list[Figure] = []
-    empty = []
-    for name, cells in variants.results.items():
+    empty, names = [], result_names(variants.results)
+    # The result that ranks the variants comes first.
+    for name in sorted(variants.results, key=lambda name: name != variants.sweep.rank):
+        cells = variants.results[name]
         given = rows[cells.filled[rows]]
         if given.size == 0:
             empty.append(name)
         elif len(findings) < MAX_DRAWN:
             describe = _describe_numbers if cells.numeric else _describe_categories
-            finding, drawn = describe(name, cells, given, axes)
+            finding, drawn = describe(_Result(_slug(name), names[name]), cells, given, axes)
             findings.append(finding)
             figures += drawn
     left = len(variants.results) - len(empty) - len(findings)
@@ -46,7 +58,7 @@ def summarise(variants: Variants) -> Output:
 
 
 def _describe_numbers(
-    name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
+    result: _Result, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     y = cells.numbers[rows]
     shares = {axis: _variance_share(y, axis.levels[rows]) for axis in axes}
@@ -54,21 +66,18 @@ def _describe_numbers(
     figures = []
     if len(axes) > 1:
         across, down = sorted(leading[:2], key=lambda axis: len(axis.labels) > 12)[::-1]
-        figures.append(_heatmap_figure(name, y, rows, across, down, others=len(axes) > 2))
+        figures.append(_heatmap_figure(result, y, rows, across, down, others=len(axes) > 2))
     if len(axes) != 2 or not all(axis.named for axis in axes):
         shown = [axis for axis in axes if axis in leading[:MAX_PANELS]]
-        figures.append(_scatter_figure(name, y, rows, shown))
+        figures.append(_scatter_figure(result, y, rows, shown))
     low, high = format_result(y.min()), format_result(y.max())
     if low == high:
-        return f"{name} is {low} in every variant.", figures
-    finding = (
-        f"{name} runs from {low} to {high}, with a median of {format_result(float(np.median(y)))}"
-    )
+        return f"The {result.words} is {low} in every variant.", figures
+    median = format_result(float(np.median(y)))
+    finding = f"The {result.words} runs from {low} to {high}, with a median of {median}"
     if len(axes) > 1 and shares[leading[0]] >= 0.005:
         share = words.percent(shares[leading[0]])
-        finding += (
-            f"; it depends most on {leading[0].name}, which accounts for {share} of its variance"
-        )
+        finding += f"; it depends most on {leading[0].name} ({share} of its variance)"
     return f"{finding}.", figures
 
 
@@ -92,7 +101,7 @@ def _medians(y: Floats, groups: Ints, size: int) -> Floats:
     return medians
 
 
-def _scatter_figure(name: str, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure:
+def _scatter_figure(result: _Result, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure:
     several = len(axes) > 1
     # Left to a figure, thinning would keep the extremes, and hide where most variants lie.
     dots = np.sort(np.random.default_rng(0).permutation(len(y))[:MAX_POINTS])
@@ -106,50 +115,54 @@ def _scatter_figure(name: str, y: Floats, rows: Ints, axes: Sequence[Factor]) ->
             layers.insert(0, Line(positions[rising], medians[rising], role="model"))
         elif several:
             layers.append(Points(positions, medians, role="forecast"))
-        panels.append(Panel(axis.axis_label, name, layers, x_log=axis.logarithmic))
-    caption = f"{name} against {words.listing(axis.name for axis in axes)}. Each dot is a variant"
+        panels.append(Panel(axis.axis_label, capital(result.words), layers, x_log=axis.logarithmic))
+    keys = words.listing(axis.name for axis in axes)
+    caption = f"The {result.words} against {keys}. Each dot is a variant"
     if len(dots) < len(y):
         caption += f" (one of {len(dots):,} drawn at random)"
     if several:
         caption += ", and colour marks the medians. The steeper a panel, the more its key matters"
-    return Figure(_slug(name), f"{caption}.", panels, 2 if several else 1)
+    return Figure(result.slug, f"{caption}.", panels, 2 if several else 1)
 
 
 def _heatmap_figure(
-    name: str, y: Floats, rows: Ints, across: Factor, down: Factor, others: bool
+    result: _Result, y: Floats, rows: Ints, across: Factor, down: Factor, others: bool
 ) -> Figure:
     shape = len(down.labels), len(across.labels)
     cells = _medians(y, down.levels[rows] * shape[1] + across.levels[rows], shape[0] * shape[1])
     what = "the median over the other keys" if others else "a variant"
     blank = " A blank cell has no result." if np.isnan(cells).any() else ""
-    heat = Heat(across.labels, down.labels, cells.reshape(shape), name)
+    heat = Heat(across.labels, down.labels, cells.reshape(shape), capital(result.words))
     return Figure(
-        f"{_slug(name)}_map",
-        f"{name} by {across.name} and {down.name}. Each cell is {what}; where the colour does not "
-        f"change along a key, that key does not matter.{blank}",
+        f"{result.slug}_map",
+        f"The {result.words} by {across.name} and {down.name}. Each cell is {what}; where the "
+        f"colour does not change along a key, that key does not matter.{blank}",
         [Panel(across.name, down.name, [heat])],
     )
 
 
 def _describe_categories(
-    name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
+    result: _Result, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     """Describe a result that is a text, a flag or a list."""
     texts, codes = cells.take(rows).texts()
+    name = result.words
     counts = np.bincount(codes, minlength=len(texts))
     common = [int(k) for k in np.argsort(-counts, kind="stable") if counts[k]]
     if len(common) > MAX_CATEGORIES or any(len(texts[k]) > 40 for k in common):
-        return f"{name} takes {words.count(len(common), 'value')}, which the table lists.", []
+        return f"The table lists {words.count(len(common), 'different value')} of the {name}.", []
     said = [f"{texts[k]} in {words.count(int(counts[k]), 'variant')}" for k in common]
-    finding = f"{name} is {words.listing(said)}."
+    finding = f"The {name} is {words.listing(said)}."
     if len(common) == 1:
-        finding = f"{name} is {texts[common[0]]} in every variant."
+        finding = f"The {name} is {texts[common[0]]} in every variant."
     elif len(common) > 4:
-        finding = f"{name} takes {len(common)} values, and none more often than {said[0]}."
-    caption = f"How often {name} takes each value, as a share of the variants with each setting."
+        finding = f"The {name} takes {len(common)} values, and none more often than {said[0]}."
+    caption = (
+        f"How often the {name} takes each value, as a share of the variants with each setting."
+    )
     holds = {texts[k]: codes == k for k in common}
-    panels = list(share_panels(holds, rows, axes, name))
-    return finding, [Figure(_slug(name), caption, panels)] if panels else []
+    panels = list(share_panels(holds, rows, axes, capital(name)))
+    return finding, [Figure(result.slug, caption, panels)] if panels else []
 
 
 def share_panels(

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Floats, Ints
 from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
+from epicycle.sweep.report.names import key_names
 
 MAX_NAMES = 60
 """With more levels than this, an axis counts them and does not name them."""
@@ -53,10 +54,11 @@ class Factor:
 def factors(sweep: Sweep) -> list[Factor]:
     """Return the dimensions with more than one level, or else the first."""
     positions = [k for k, each in enumerate(sweep.dimensions) if len(each.levels) > 1] or [0]
-    return [_factor(sweep.dimensions[k], sweep.levels_of(k)) for k in positions]
+    names = key_names(sweep)
+    return [_factor(sweep.dimensions[k], sweep.levels_of(k), names) for k in positions]
 
 
-def _factor(dimension: Dimension, levels: Ints) -> Factor:
+def _factor(dimension: Dimension, levels: Ints, names: dict[str, str]) -> Factor:
     settings = [{each.target: each.value for each in level} for level in dimension.levels]
     differing = dimension.differing or dimension.targets
     rows = [[each.get(target) for target in differing] for each in settings]
@@ -65,7 +67,7 @@ def _factor(dimension: Dimension, levels: Ints) -> Factor:
     if len({label[: MAX_LABEL - 2] for label in labels}) < len(labels):
         labels = [f"{place}: {label}" for place, label in enumerate(labels, 1)]
     numeric = len(differing) == 1 and all(type(row[0]) in (int, float) for row in rows)
-    name = differing[0] if len(differing) == 1 else "the case"
+    name = names[differing[0]] if len(differing) == 1 else "the case"
     return Factor(name, labels, np.array(rows, float)[:, 0] if numeric else None, levels)
 
 

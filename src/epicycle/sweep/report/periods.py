@@ -19,6 +19,10 @@ TOLERANCE = 0.02
 """Periods within this share of a centre count as the same."""
 PERSISTENT = 0.8
 MAX_PERIODS, MAX_MAPPED, MAX_LISTED = 60, 16, 10
+CAVEAT = (
+    "A period that persists need not be real, since variants of one record share its noise. Only "
+    "a false-alarm test can tell."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +41,8 @@ class _Search:
     """What one stage found, in the variants whose periods share a unit."""
 
     stage: str
+    name: str
+    """What a sentence calls it."""
     unit: Unit
     rows: Ints
     codes: Ints
@@ -44,6 +50,14 @@ class _Search:
     clusters: list[Cluster]
     everywhere: bool
     """Whether those rows are all that there are."""
+
+    @property
+    def shown_unit(self) -> Unit:
+        """The unit in which people state the commonest period."""
+        return self.unit.customary(self.clusters[0].period)
+
+    def shown(self, cluster: Cluster) -> float:
+        return self.shown_unit.convert(cluster.period, self.unit)
 
     def share(self, cluster: Cluster) -> float:
         return cluster.variants / len(self.rows)
@@ -54,7 +68,11 @@ class _Search:
 
 def summarise(variants: Variants) -> Output:
     axes = factors(variants.sweep)
-    searches = [each for pair in variants.cycles.items() for each in _searches(*pair)]
+    searches = [
+        each
+        for stage, cells in variants.cycles.items()
+        for each in _searches(stage, f"search{f' “{stage}”' * (len(variants.cycles) > 1)}", cells)
+    ]
     found = [(search, cluster) for search in searches for cluster in search.clusters]
     columns = {
         "stage": np.array([search.stage for search, _ in found], str),
@@ -73,11 +91,6 @@ def summarise(variants: Variants) -> Output:
         tables={"persistence": Table(caption, columns)},
         findings=[_finding(search) for search in searches],
         figures=[each for search in searches if search.clusters for each in _figures(search, axes)],
-        notes=[
-            "A period that persists does not hang on these settings. That does not make it real: "
-            "variants of one record share its noise. The false-alarm test of detect_cycles asks "
-            "that question."
-        ],
     )
 
 
@@ -108,7 +121,7 @@ def cluster_periods(outcomes: Sequence[Floats], weights: Ints) -> list[Cluster]:
     return sorted(clusters, key=lambda each: (-each.variants, each.period))
 
 
-def _searches(stage: str, cells: Column) -> Iterator[_Search]:
+def _searches(stage: str, name: str, cells: Column) -> Iterator[_Search]:
     outcomes = cells.values
     units = [Unit(name, count) for name, count, _ in outcomes]
     filled = np.flatnonzero(cells.codes >= 0)
@@ -125,13 +138,13 @@ def _searches(stage: str, cells: Column) -> Iterator[_Search]:
         ]
         codes = cells.codes[rows].astype(np.int64)
         clusters = cluster_periods(periods, weights)
-        yield _Search(stage, unit, rows, codes, clusters, len(rows) == len(cells.codes))
+        yield _Search(stage, name, unit, rows, codes, clusters, len(rows) == len(cells.codes))
 
 
 def _finding(search: _Search) -> str:
     def say(clusters: Sequence[Cluster]) -> str:
-        periods = [_short(each) for each in clusters[:MAX_LISTED]]
-        said = search.unit.say(words.listing(periods))
+        periods = [_short(each, search) for each in clusters[:MAX_LISTED]]
+        said = search.shown_unit.say(words.listing(periods))
         return (
             said
             if len(clusters) <= MAX_LISTED
@@ -140,7 +153,7 @@ def _finding(search: _Search) -> str:
 
     total, clusters = len(search.rows), search.clusters
     if not clusters:
-        return f"{search.stage} found no period in any variant."
+        return f"The {search.name} found no period in any variant."
     every = words.count(total, "variant") + ("" if search.everywhere else " in which it ran")
     always = [each for each in clusters if each.variants == total]
     mostly = [each for each in clusters if PERSISTENT <= search.share(each) < 1]
@@ -150,39 +163,40 @@ def _finding(search: _Search) -> str:
         parts.append(f"{say(mostly)} in at least {PERSISTENT:.0%} of {among}")
     if not parts:
         return (
-            f"No period of {search.stage} persists: the commonest, {say(clusters[:1])}, is in "
+            f"No period of the {search.name} persists: the commonest, {say(clusters[:1])}, is in "
             f"{clusters[0].variants:,} of {every}."
         )
     rest = (
         " Its other periods depend on the settings." if len(always + mostly) < len(clusters) else ""
     )
-    return f"{search.stage} found {'; and '.join(parts)}.{rest}"
+    return f"The {search.name} found {'; and '.join(parts)}.{rest}"
 
 
-def _short(cluster: Cluster) -> str:
-    return f"{float(f'{cluster.period:.4g}'):g}"
+def _short(cluster: Cluster, search: _Search) -> str:
+    return f"{float(f'{search.shown(cluster):.4g}'):g}"
 
 
 def _figures(search: _Search, axes: Sequence[Factor]) -> Iterator[Figure]:
-    clusters, label = search.clusters, f"Period ({search.unit.plural})"
-    periods = np.array([each.period for each in clusters])
+    clusters, label = search.clusters, f"Period ({search.shown_unit.plural})"
+    periods = np.array([search.shown(each) for each in clusters])
+    texts = [_short(each, search) for each in clusters[:MAX_MAPPED]]
     shares = np.array([100 * search.share(each) for each in clusters])
     layers = (
         Bars(periods, shares, role="model"),
-        Labels(periods[:MAX_MAPPED], shares[:MAX_MAPPED], list(map(_short, clusters[:MAX_MAPPED]))),
+        Labels(periods[:MAX_MAPPED], shares[:MAX_MAPPED], texts),
     )
     yield Figure(
         "persistence",
-        f"How many of the variants found each period with {search.stage}. A full stroke is a "
+        f"How many of the variants found each period in the {search.name}. A full stroke is a "
         "period that no setting removes; a short one comes and goes.",
         [Panel(label, "Variants that found it (%)", layers, x_log=True)],
     )
     mapped = sorted(clusters[:MAX_MAPPED], key=lambda each: each.period)
-    holds = {_short(each): search.holds(each) for each in mapped}
+    holds = {_short(each, search): search.holds(each) for each in mapped}
     for panel in share_panels(holds, search.rows, axes, label):
         yield Figure(
             "by_setting",
-            f"The commonest periods of {search.stage} by {panel.x_label}: the share of the "
-            "variants with each setting that found them. An even row does not depend on it.",
+            f"The commonest periods of the {search.name} by {panel.x_label}: the share of "
+            "the variants with each setting that found them. An even row does not depend on it.",
             [panel],
         )

@@ -9,13 +9,17 @@ import numpy as np
 
 from epicycle.arrays import Ints
 from epicycle.report.text import CSV_ROWS
-from epicycle.spec.sweep.sweep import spell
 from epicycle.stage import Output, Table, words
 from epicycle.sweep.column import Column
+from epicycle.sweep.report.names import key_names, result_names, settings_in_words
 from epicycle.sweep.table import Variants
 
 VARIANTS = "variants"
 MAX_RANKED = 1000
+CAVEAT = (
+    "The best of many variants owes part of its lead to chance, and a measure of fit rewards "
+    "whatever adds terms. Report how many were tried."
+)
 _LOWER_IS_BETTER = re.compile(
     r"(^|[._])(rmse|mse|mae|mase|sse|rss|aic|aicc|bic|sbc|sigma2|error|p_value|false_alarm)$"
 )
@@ -75,14 +79,9 @@ def summarise(variants: Variants) -> Output:
     return Output(
         results={"n_variants": total, "n_ok": ok, "n_failed": total - ok, "first_row": first},
         tables=tables,
-        findings=[*findings, _describe_grid(variants)],
+        findings=findings,
         warnings=warnings,
-        notes=[
-            "The first of many variants owes part of its lead to chance, and a measure of fit "
-            "rewards whatever adds terms. Report how many were tried, and judge a forecast by a "
-            "backtest.",
-            "For the figures and tables of any one row, run: epicycle variant BUNDLE ROW",
-        ],
+        notes=["For the figures and tables of any one row, run: epicycle variant BUNDLE ROW"],
     )
 
 
@@ -101,11 +100,12 @@ def _rank(variants: Variants) -> _Ranking | None:
     return None
 
 
-def _describe_grid(variants: Variants) -> str:
+def describe_grid(variants: Variants) -> str:
+    names = key_names(variants.sweep)
     parts = [
         words.count(len(each.levels), "case")
         if each.name == "cases"
-        else f"{words.count(len(each.levels), 'value')} of {each.name}"
+        else f"{words.count(len(each.levels), 'value')} of {names.get(each.name, each.name)}"
         for each in variants.sweep.dimensions
     ]
     total = len(variants.sweep)
@@ -118,11 +118,12 @@ def _describe_best(variants: Variants, ranking: _Ranking) -> list[str]:
     tied = int(np.isclose(numbers[ranking.rows], numbers[row], 1e-11, 0).sum()) - 1
     if tied and tied == len(ranking.rows) - 1:
         return []
-    settings = spell(variants.sweep.settings(row)) or "the pipeline as it is"
+    settings = words.listing(settings_in_words(variants.sweep, row) or ["the pipeline as it is"])
     others = f"; {words.count(tied, 'other')} {'ties' if tied == 1 else 'tie'} with it"
+    name, worst = result_names(variants.results)[ranking.result], numbers[ranking.rows[-1]]
     return [
-        f"The {ranking.order} {ranking.result} is {format_result(numbers[row])}, in row {row} "
-        f"({settings}){others if tied else ''}."
+        f"The {ranking.order} {name} is {format_result(numbers[row])} (against "
+        f"{format_result(worst)} at worst), with {settings}, in row {row}{others if tied else ''}."
     ]
 
 
@@ -134,8 +135,9 @@ def format_result(value: float) -> str:
 def _ranking_table(variants: Variants, ranking: _Ranking) -> Table:
     rows = ranking.rows[:MAX_RANKED]
     cut = f" Only the first {MAX_RANKED:,} are listed." if len(ranking.rows) > MAX_RANKED else ""
+    name = result_names(variants.results)[ranking.result]
     return Table(
-        f"The variants by {ranking.result}, {ranking.order} first. Rows count from 0.{cut}",
+        f"The variants by {name}, {ranking.order} first. Rows count from 0.{cut}",
         {
             "rank": np.arange(1, len(rows) + 1),
             "row": rows,

@@ -7,12 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints
+from epicycle.arrays import Flags, Floats, Ints
 from epicycle.series import Unit
-from epicycle.stage import Figure, Output, Panel, Points, Rule, Table, words
+from epicycle.spec.pipeline import Pipeline
+from epicycle.stage import Bars, Figure, Line, Output, Panel, Points, Table, words
 from epicycle.stage.figures import Layer
 from epicycle.sweep.discoveries import FALSE_ALARM, series_dimensions
-from epicycle.sweep.report.factors import Factor, factors
+from epicycle.sweep.report.factors import factors
 from epicycle.sweep.table import Variants
 
 BENJAMINI_HOCHBERG = (
@@ -21,6 +22,7 @@ BENJAMINI_HOCHBERG = (
 )
 MAX_NAMED = 12
 """The series that a finding names."""
+MAX_DRAWN_BY_NAME = 24
 _MIN_SHOWN = 1e-6
 
 
@@ -47,17 +49,17 @@ class _Tests:
         return np.flatnonzero((self.p <= self.alpha) & (self.q > self.alpha))
 
 
-def summarise(variants: Variants) -> Output | None:
+def summarise(variants: Variants, first: Pipeline) -> Output | None:
     """Count and show the discoveries. None unless the series are all that is varied."""
     axes = factors(variants.sweep)
     if not variants.q_values or len(axes) > len(series_dimensions(variants.sweep)):
         return None
     names = np.array([", ".join(x.labels[x.levels[k]] for x in axes) for k in range(len(variants))])
-    nouns = _nouns(axes)
-    tests = [_tests(variants, stage) for stage in variants.q_values]
+    nouns = _nouns(variants)
+    tests = [_tests(variants, stage, first) for stage in variants.q_values]
     return Output(
         findings=[_finding(each, names, int(variants.ok.sum()), nouns) for each in tests],
-        figures=[_figure(each, names, axes, nouns) for each in tests],
+        figures=[_figure(each, names, variants.ok, nouns) for each in tests],
         tables={each.stage: _table(each, names, nouns) for each in tests},
         warnings=[
             f"The false-discovery rate holds for the list as a whole: any one of its {nouns[1]} "
@@ -72,9 +74,15 @@ def summarise(variants: Variants) -> Output | None:
     )
 
 
-def _nouns(axes: list[Factor]) -> tuple[str, str]:
+def question(variants: Variants, first: Pipeline) -> str:
+    subjects = dict.fromkeys(_tests(variants, stage, first).subject for stage in variants.q_values)
+    return f"Which {_nouns(variants)[1]} have {words.listing(subjects, 'or')}?"
+
+
+def _nouns(variants: Variants) -> tuple[str, str]:
     """Call the series after the column that tells them apart, if its heading is a plain noun."""
-    word = axes[0].name.partition(".where.")[2].lower()
+    axes = [each for each in variants.sweep.dimensions if len(each.levels) > 1]
+    word = axes[0].name.partition(".where.")[2].lower() if axes else ""
     word = re.sub(r"[ _]?(name|code)$|[ _](id|no|nr|number)$", "", word)
     if len(axes) > 1 or not re.fullmatch("[a-z]{4,}", word):
         return "series", "series"
@@ -83,8 +91,7 @@ def _nouns(axes: list[Factor]) -> tuple[str, str]:
     return word, re.sub(r"(?<=[^aeiou])y$", "ie", re.sub(r"(x|ch|sh)$", r"\1e", word)) + "s"
 
 
-def _tests(variants: Variants, stage: str) -> _Tests:
-    first = variants.sweep.pipeline(0)
+def _tests(variants: Variants, stage: str, first: Pipeline) -> _Tests:
     periods, unit = _periods(variants, stage)
     subject = f"a significant result of {stage}"
     if stage in variants.cycles:
@@ -127,34 +134,42 @@ def _finding(tests: _Tests, names: np.ndarray, total: int, nouns: tuple[str, str
     return text
 
 
-def _figure(tests: _Tests, names: np.ndarray, axes: list[Factor], nouns: tuple[str, str]) -> Figure:
-    named = len(axes) == 1 and axes[0].named
-    x = names if named else np.arange(len(names))
-    label = nouns[0].capitalize() + ("" if named else " (row of the sweep)")
-    other = np.setdiff1d(np.arange(len(names)), tests.passed)
-
-    def dots(y: Floats) -> list[Layer]:
-        def only(rows: Ints) -> Floats:
-            return np.where(np.isin(np.arange(len(y)), rows), y, np.nan)
-
-        return [
-            Points(x, only(other), "not significant", "muted"),
-            Points(x, only(tests.passed), "significant", "model"),
-        ]
-
-    q = np.clip(np.nan_to_num(tests.q, nan=1.0), _MIN_SHOWN, 1)
-    level = Rule(y=tests.alpha, role="level")
-    panels = [Panel(label, "q-value", [*dots(q), level], y_log=True)]
+def _figure(tests: _Tests, names: np.ndarray, ok: Flags, nouns: tuple[str, str]) -> Figure:
+    p = np.clip(np.nan_to_num(tests.p, nan=1.0), _MIN_SHOWN, 1)
+    rows = np.flatnonzero(ok)[np.argsort(p[ok], kind="stable")]
+    ranks, passed = np.arange(1, len(rows) + 1), np.isin(rows, tests.passed)
+    layers: list[Layer] = [
+        Points(ranks[passed], p[rows[passed]], "Significant", "model"),
+        Points(ranks[~passed], p[rows[~passed]], "Not significant", "muted"),
+        Line(ranks, tests.alpha * ranks / len(rows), "Threshold", "level", dashed=True),
+    ]
+    label = f"{nouns[1].capitalize()}, from the surest to the least sure"
+    panels = [Panel(label, "False-alarm probability", layers, y_log=True)]
     caption = (
-        f"Each {nouns[0]}'s q-value: below the line, it has {tests.subject}. Values under "
-        f"{_MIN_SHOWN:g} are drawn there, and a {nouns[0]} with no finding at 1."
+        f"The test for {tests.subject} in each {nouns[0]}. Those up to the last one below the "
+        f"threshold are significant at a false-discovery rate of {words.percent(tests.alpha)}. "
+        f"Values under {_MIN_SHOWN:g} are drawn there, and a {nouns[0]} with no finding at 1."
     )
-    if tests.periods is not None:
-        wide = bool(np.nanmax(tests.periods) > 10 * np.nanmin(tests.periods))
-        period = f"Main period ({tests.unit.plural})"
-        panels.insert(0, Panel(label, period, dots(tests.periods), y_log=wide))
-        caption = f"Above, the period of each {nouns[0]}'s main cycle. Below, e{caption[1:]}"
+    if tests.periods is not None and passed.any():
+        panels.append(_periods_panel(tests, tests.periods, names, nouns))
+        caption += f" Below, the main period of the significant {nouns[1]}."
     return Figure(tests.stage.lower(), caption, panels)
+
+
+def _periods_panel(
+    tests: _Tests, periods: Floats, names: np.ndarray, nouns: tuple[str, str]
+) -> Panel:
+    """Show a few series by name, and many as a histogram."""
+    rows = tests.passed[np.argsort(periods[tests.passed], kind="stable")]
+    found, label = periods[rows], f"Main period ({tests.unit.plural})"
+    wide = bool(found.max() > 10 * found.min())
+    if len(rows) <= MAX_DRAWN_BY_NAME:
+        dots = Points(names[rows], found, role="model")
+        return Panel(nouns[0].capitalize(), label, [dots], y_log=wide)
+    counts, edges = np.histogram(np.log(found) if wide else found, 30)
+    centres = (edges[1:] + edges[:-1]) / 2
+    bars = Bars(np.exp(centres) if wide else centres, counts.astype(float), role="model")
+    return Panel(label, nouns[1].capitalize(), [bars], x_log=wide)
 
 
 def _table(tests: _Tests, names: np.ndarray, nouns: tuple[str, str]) -> Table:

@@ -1,0 +1,73 @@
+"""A sweep's page: its conclusion, the caveats that limit it, and its sections."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from epicycle.report.answer import Answer, Caveat, Findings, choose_statements
+from epicycle.report.page import Section
+from epicycle.report.terms import capital
+from epicycle.spec.pipeline import Pipeline
+from epicycle.stage import Figure, Output, words
+from epicycle.sweep.report import effects, periods, ranking, series
+from epicycle.sweep.report.names import key_names, result_names
+from epicycle.sweep.stored import KIND
+from epicycle.sweep.table import Variants
+
+_SERIES, _PERIODS, _RESULTS = "series", "periods", "results"
+_MORE = "What else was collected?"
+
+
+@dataclass(frozen=True)
+class SweepOutline:
+    answer: Answer
+    figure: Figure | None
+    sections: list[Section]
+    """In the page's order."""
+
+
+def outline(variants: Variants, first: Pipeline, stacked: Mapping[str, Output]) -> SweepOutline:
+    """Describe a sweep, given its first variant and each stage's collected tables."""
+    sweep, found = variants.sweep, series.summarise(variants, first)
+    fixed = {each.target: each.value for each in sweep.fixed if "." in each.target}
+    shown = {key: value for key, value in fixed.items() if not key.endswith(".source")}
+    wording = key_names(sweep) | {k: capital(v) for k, v in result_names(variants.results).items()}
+    best = Section(KIND, ranking.summarise(variants), "Which variant is best?", "The ranking")
+    sections = [replace(best, settings=shown, wording=wording)]
+    if variants.cycles:
+        output = periods.summarise(variants)
+        question = "Which periods persist?"
+        sections.append(Section(_PERIODS, output, question, "The periods found", open_tables=0))
+    output = effects.summarise(variants)
+    sections.append(Section(_RESULTS, output, "Which settings matter?", "Each collected result"))
+    sections = [replace(each, row=row, open_figures=4) for row, each in enumerate(sections)]
+    if found:  # Separate series are not rivals, and have no settings to compare.
+        sections = [replace(each, question=_MORE, folded=True) for each in sections]
+        question = series.question(variants, first)
+        sections.insert(0, Section(_SERIES, found, question, row=len(sections), open_tables=2))
+    leading = [each for each in sections if not each.folded]
+    for stage, output in stacked.items():
+        row = next((k for k, each in enumerate(sections) if each.name == stage), None)
+        if row is None:
+            title = f"The tables of {words.listing(output.tables)}"
+            sections.append(Section(stage, output, _MORE, title, len(sections), wording=wording))
+        else:  # A stage may have the name of a section.
+            own = sections[row].output
+            tables, warnings = {**own.tables, **output.tables}, [*own.warnings, *output.warnings]
+            sections[row] = replace(
+                sections[row], output=replace(own, tables=tables, warnings=warnings)
+            )
+    record = f"{ranking.describe_grid(variants)} The pipeline is {first.name}."
+    statements = choose_statements([Findings(s.question, _said(s)) for s in leading])
+    caveats = [text for each in sections for text in each.output.warnings]
+    if not found:
+        caveats += [ranking.CAVEAT] * bool(best.output.findings)
+        caveats += [periods.CAVEAT] * any(s.output.figures for s in leading if s.name == _PERIODS)
+    figure = next((figure for each in leading for figure in each.output.figures), None)
+    return SweepOutline(Answer([record], statements, list(map(Caveat, caveats))), figure, sections)
+
+
+def _said(section: Section) -> Sequence[str]:
+    """Of the results, only the one that ranks the variants is part of the conclusion."""
+    return section.output.findings[: 1 if section.name == _RESULTS else None]
