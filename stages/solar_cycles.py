@@ -19,6 +19,7 @@ from epicycle.stage import (
     Series,
     Stage,
     Table,
+    Topic,
     views,
     words,
 )
@@ -40,6 +41,7 @@ class SolarCycles(Stage):
         "maximum_time": "the time of that",
         "smoothed": "the latest smoothed value",
     }
+    report_as = Topic("state", "The solar cycles")
     example = "cycles: {use: solar_cycles}"
 
     def run(self, series: Series) -> Output:

@@ -162,7 +162,7 @@ class Outline:
         return tested | {stage.name for stage in self.asking("model") if stage.name in serving}
 
     def _place(self, stage: StageSummary) -> Question:
-        if stage.name in self._candidates:
+        if stage.name in self._candidates and stage.name not in self.summary:
             return "forecast" if self.asking("forecast") else "skill"
         return topic_of(stage).question
 

@@ -189,13 +189,13 @@ class Page:
 
     @property
     def methods(self) -> list[str]:
-        """Short paragraphs in the order of the work."""
+        """Short paragraphs, question by question in the order of the work."""
         sections = (part.section for part in self.in_pipeline_order if part.section.in_methods)
         questions = {each.output.method: each.question for each in sections if each.output.method}
         paragraphs: list[str] = []
-        for _, texts in itertools.groupby(questions, questions.get):
+        for question in dict.fromkeys(questions.values()):
             start = len(paragraphs)
-            for text in texts:
+            for text in (text for text in questions if questions[text] == question):
                 if len(paragraphs) > start and len(paragraphs[-1]) < _MIN_PARAGRAPH:
                     paragraphs[-1] += f" {text}"
                 else:

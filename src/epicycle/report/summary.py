@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.report.outline import Outline, topic_of
+from epicycle.report.terms import in_words
 from epicycle.stage import words
 from epicycle.stage.figures import Band, Figure, Labels, Layer, Line, Panel, Points
 from epicycle.stage.needs import StageSummary
@@ -32,7 +33,7 @@ def summary_figure(outline: Outline) -> Figure | None:
     if spectrum := next((p for p in _panels(_cycle_stages(outline)) if p.x_log), None):
         lower.append(replace(spectrum, title="The spectrum"))
     for stage in _shown(outline, "relation")[:1]:
-        lower += [replace(p, title=outline.titles[stage.name]) for p in _first_panels(stage)[:1]]
+        lower += [replace(p, title=outline.titles[stage.name]) for p in _panels([stage])][:1]
     if forecast and len(lower) < 2:
         if not _same_record(record, forecast):
             lower.insert(0, replace(forecast, title="The forecast"))
@@ -41,8 +42,8 @@ def summary_figure(outline: Outline) -> Figure | None:
             lower.insert(0, replace(forecast, layers=layers, title="The forecast in close-up"))
     for stage in [*forecasts, *_shown(outline, "skill", "change", "cycle")]:
         taken = [each.x_label for each in (record, *lower)]
-        further = [p for p in _first_panels(stage) if p.x_label not in taken]
-        lower += [replace(p, title=outline.titles[stage.name]) for p in further[:1]]
+        further = [f for f in stage.output.figures if f.panels and f.panels[0].x_label not in taken]
+        lower += [replace(f.panels[0], title=f"The {in_words(f.name)}") for f in further[:1]]
     lower = [replace(each, wide=False) for each in lower[:2]]
     caption = "The whole record" + f", with {words.listing(parts)}" * bool(parts) + "."
     if lower:
@@ -61,10 +62,6 @@ def _cycle_stages(outline: Outline) -> list[StageSummary]:
 
 def _panels(stages: Iterable[StageSummary]) -> Iterator[Panel]:
     return (p for stage in stages for figure in stage.output.figures for p in figure.panels)
-
-
-def _first_panels(stage: StageSummary) -> list[Panel]:
-    return [panel for figure in stage.output.figures for panel in figure.panels[:1]]
 
 
 def _trace(panel: Panel, *roles: str) -> Line | Points | None:

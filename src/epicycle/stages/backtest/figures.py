@@ -12,9 +12,11 @@ from epicycle.stage.figures import Layer
 from epicycle.stages.backtest.comparison import Comparison, reliability, scores_by_month
 from epicycle.stages.backtest.folds import CONFIDENCE, Folds
 from epicycle.stages.common.calendar import MONTHS
-from epicycle.stages.common.leads import lead_label
+from epicycle.stages.common.leads import lead_label, lead_length
 from epicycle.stages.common.outlook import ROLES, category_words
 from epicycle.stages.common.text import with_unit
+
+_COMBINED = " mean of "
 
 
 def figures(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list[Figure]:
@@ -48,12 +50,14 @@ def figures(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list
 def _skill_figure(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> Figure:
     observed, leads = folds.setup.observed, np.arange(1.0, folds.setup.horizon + 1)
 
+    combined = sum(_COMBINED in label for label in labels.values())
+
     def traces(column: str, factor: float = 1.0, named: bool = False) -> list[Layer]:
         layers: list[Layer] = []
         for name, scores in result.scores.items():
             y, label = (
                 factor * getattr(scores, column),
-                _legend(labels[name], name) if named else "",
+                _legend(labels[name], name if combined > 1 else "") if named else "",
             )
             dashed = name not in folds.setup.models
             one = len(leads) == 1
@@ -91,7 +95,7 @@ def _forecasts_figure(folds: Folds, result: Comparison, label: str) -> Figure:
             views.trace(observed[folds.rows[0] :]),
             trace(times, forecast, "Forecast", "forecast"),
         ]
-        title = f"Lead {step + 1}"
+        title = f"{lead_length(observed.axis, int(step) + 1)} ahead"
         panels.append(Panel(views.time_label(observed.axis), observed.label, layers, title))
     return Figure(
         "forecasts",
@@ -128,7 +132,7 @@ def _reliability_figure(folds: Folds, result: Comparison, label: str) -> Figure:
 
 def _legend(label: str, stage: str) -> str:
     """Make a label into a legend's entry. That of a combination is too long for one."""
-    if " mean of " in label:
-        return f"Combined ({stage})"
+    if _COMBINED in label:
+        return f"Combined ({stage})" if stage else "Combined"
     label = label.removeprefix("an ").removeprefix("a ").removeprefix("the ")
     return label[0].upper() + label[1:]
