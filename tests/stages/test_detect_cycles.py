@@ -1,12 +1,17 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
 from support import SUNSPOTS, monthly, numbered, run_stages, write_csv
 
 from epicycle.errors import AnalysisError
 from epicycle.series import make_series
 from epicycle.stage import Context
 from epicycle.stages.detect_cycles import DetectCycles
+from epicycle.stages.detrend import Detrend
 from epicycle.stages.harmonic_fit import HarmonicFit
 
 T = np.arange(1.0, 241)
@@ -26,6 +31,11 @@ def test_sunspots_lead_with_eleven_years_and_feed_a_fit(tmp_path):
     results = bundle.results["cycles"]
     assert results["period"] == pytest.approx(11, abs=0.1)
     assert 1 <= results["n_harmonics"] <= 7
+    assert (results["kind"], results["n_cycles"], results["next_peak"]) == ("drifting", 1, None)
+    (row,) = bundle.table("cycles", "cycles").itertuples()
+    assert row.shortest < row.lower < row.period < row.upper < row.longest
+    assert (row.shortest, row.longest, row.share) == pytest.approx((9.8, 12.3, 0.67), rel=0.04)
+    assert (row.overtones, results["periods"][1]) == (1, results["period"] / 2)
     assert results["noise"].startswith("AR(")
     assert list(bundle.table("harmonic_fit", "harmonics")["period"]) == results["periods"]
 
@@ -41,7 +51,7 @@ def test_no_cycle_is_a_result_that_later_stages_take(tmp_path):
 def test_no_cycle_is_said_and_the_tables_keep_their_columns():
     output = run(monthly(NOISE))
     assert output.findings[0].startswith(
-        "No cycle stands out from the noise at periods from 2 to 120 months. The strongest"
+        "No cycle stands out from the noise at periods from 2 months to 10 years. The values vary"
     )
     table = output.tables["harmonics"]
     assert len(table) == 0
@@ -56,7 +66,7 @@ def test_no_cycle_is_said_and_the_tables_keep_their_columns():
 
 def test_a_cycle_is_worded_with_its_error_and_next_peak():
     output = run(monthly(0.3 * NOISE + wave(30, 2, 2 * np.pi * 10.5 / 30), unit="mm"))
-    assert output.findings[0].startswith("A cycle of 29.96 ± 0.03 months")
+    assert output.findings[0].startswith("A steady cycle of 29.96 ± 0.03 months")
     assert "stands out from the noise (false-alarm probability below 0.001)" in output.findings[0]
     assert output.findings[0].endswith("mm, and its next peak is around 2020-10.")
     assert output.results["next_peak"] == "2020-10"
@@ -101,15 +111,16 @@ def test_known_periods_are_fitted_and_passed_on_even_if_absent():
     assert table["false_alarm"][0] < 1e-20 < 0.05 < table["false_alarm"][3]
     assert output.value.periods[[0, 3]].tolist() == [12, 7]
     assert (output.results["n_harmonics"], output.results["n_found"]) == (4, 2)
-    assert output.findings[0].startswith("A further cycle of 3.4")
-    assert any("is 1/3 of 12 months" in note for note in output.notes)
+    assert output.findings[0].startswith("Beside the known, a steady cycle of 3.4")
+    assert (output.value.fundamentals, output.results["n_cycles"]) == ((0, 1, 0, 3), 1)
+    assert any("12 months is no pure sine wave. It has 1 overtone, of 4" in n for n in output.notes)
 
 
 def test_a_trend_is_fitted_and_passed_on():
     output = run(numbered(0.5 * T - 60 + wave(9)), trend=True)
     assert output.results["periods"] == pytest.approx([9])
     assert output.value.trend
-    assert any("The trend is 0.5 " in note for note in output.notes)
+    assert any("The trend rises by 0.5 " in note for note in output.notes)
 
 
 def test_a_straight_line_leaves_nothing_to_search():
@@ -141,13 +152,113 @@ def test_white_noise_assumed_of_a_random_walk_gives_cycles_and_a_caveat():
     assert run(series, noise=3).results["noise"] == "AR(3)"
 
 
-def test_swings_that_keep_no_time_are_told_from_a_cycle():
-    y = np.zeros(len(T))
-    for i in range(2, len(y)):
-        y[i] = 1.5 * y[i - 1] - 0.8 * y[i - 2] + NOISE[i]
-    findings = run(numbered(y, time_unit="years")).findings
-    assert findings[0].startswith("No cycle")
-    assert findings[1].startswith("The series does swing over about 11 years")
+def test_ringing_is_a_drifting_cycle_with_no_error_and_no_date():
+    y = lfilter([1], [1, -1.5, 0.8], NOISE)
+    output = run(numbered(y, time_unit="years"))
+    assert output.findings[0].startswith("A drifting cycle of about 11 years stands out")
+    assert "Single cycles mostly last 8.6 to 14 years" in output.findings[0]
+    assert "peak" not in output.findings[0]
+    assert (output.value.kind(0), output.value.quality(0)) == ("drifting", pytest.approx(4, abs=2))
+    assert output.warnings == []
+    assert [figure.name for figure in output.figures] == ["spectrum", "fit"]
+    released = run(numbered(y, time_unit="years"), drifting=False)
+    assert (released.results["n_cycles"], released.value.kinds) == (0, ())
+
+
+def test_without_a_cycle_the_band_of_the_swings_is_said():
+    noise = np.random.default_rng(0).normal(size=900)
+    output = run(monthly(lfilter([1], [1, -1.5, 0.58], noise)))
+    band = output.results["band_shortest"], output.results["band_longest"]
+    y = lfilter([1], [1, -1.5, 0.58], noise)
+    shares = np.cumsum(np.abs(np.fft.rfft(y)[1:]) ** 2)
+    assert band == tuple(900 / (1 + np.searchsorted(shares / shares[-1], [0.75, 0.25])))
+    said = f"swings irregularly, mostly over periods of {band[0] / 12:.1f} to {band[1] / 12:.2g}"
+    assert said in output.findings[0]
+    walk = run(monthly(np.cumsum(noise)))
+    assert walk.results["band_longest"] is None
+    assert "too slow for this record" in walk.findings[0]
+
+
+def test_a_period_of_the_calendar_is_called_that():
+    output = run(monthly(NOISE + wave(12, 3) + wave(6, 1)))
+    assert output.findings[0].startswith("An annual cycle stands out")
+    assert output.results["periods"] == [12, 6]
+    assert output.results["r2"] == pytest.approx(5 / 6, abs=0.03)
+    assert output.results["noise_sd"] == pytest.approx(1, abs=0.06)
+
+
+def test_a_season_that_is_partly_observed_gets_a_caveat():
+    output = run(monthly(np.where(T % 12 < 5, NOISE + wave(12, 8), np.nan)))
+    assert output.results["period"] == 12
+    assert output.warnings[0].startswith("Part of the year is seldom or never observed")
+
+
+def test_working_days_have_a_weekly_cycle_of_a_sound_size():
+    days = np.busday_offset("2015-01-05", np.arange(240))
+    t = (days - days[0]).astype(float)
+    table = run(make_series(days, wave(29.5, 2, t=t) + (t % 7 == 0) + 0.3 * NOISE)).tables["cycles"]
+    assert table["period"] == pytest.approx([29.5, 7], rel=0.005)
+    assert table["share"] == pytest.approx([2 / 2.25, 0.16 / 2.25], abs=0.03)
+
+
+def test_an_outlier_is_set_aside_listed_and_said():
+    y = 50 + NOISE + wave(8.6)
+    y[91] *= 10
+    series = numbered(y)
+    output = run(series)
+    assert (output.results["period"], output.results["n_outliers"]) == (
+        pytest.approx(8.6, abs=0.1),
+        1,
+    )
+    assert (output.tables["outliers"]["time"], output.tables["outliers"]["value"]) == (
+        [92],
+        [y[91]],
+    )
+    assert output.warnings[0].startswith(f"The search set aside 1 gross outlier: {y[91]:.6g} at 92")
+    cleaned = output.sides["cleaned"]
+    assert (np.flatnonzero(~cleaned.present), cleaned.parent) == ([91], series)
+    kept = run(series, outliers="keep")
+    assert (kept.results["n_cycles"], kept.sides["cleaned"].n) == (0, 240)
+    assert "kept 1 gross outlier" in kept.warnings[0]
+    uneven = run(make_series(T + 0.2 * np.sin(T), y)).sides["cleaned"]
+    assert (len(uneven), uneven.n) == (239, 239)
+
+
+def test_a_forecast_from_the_cleaned_series_is_not_thrown(tmp_path):
+    y = 50 + 0.1 * NOISE + wave(8)
+    y[-3] *= 10
+    fit = {"use": "harmonic_fit", "series": "detect_cycles.cleaned"}
+    source = write_csv(tmp_path / "typo.csv", y)
+    bundle = run_stages(tmp_path, source, detect_cycles={}, fit=fit, forecast={})
+    assert bundle.results["forecast"]["next"] == pytest.approx(50 + wave(8)[0], abs=0.1)
+
+
+def test_aliases_are_named():
+    t = T + 0.004 * NOISE[::-1]
+    output = run(make_series(t, 0.3 * NOISE + wave(1.087, t=t), time_unit="days"))
+    assert "may be an alias: at these sampling times, 1.0869 days" in output.warnings[0]
+
+
+def test_ages_have_no_next_peak():
+    series = numbered(NOISE + wave(41, 3), time_unit="kyr")
+    output = run(replace(series, axis=replace(series.axis, ages=True)))
+    assert output.results["next_peak"] is None
+    assert "peak" not in output.findings[0]
+
+
+def test_a_peak_that_a_filter_made_gets_a_caveat():
+    series = numbered(lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=900)))
+    output = run(Detrend(method="loess", span=0.025).run(series).value)
+    assert (output.results["n_cycles"], output.results["calibrated"]) == (1, False)
+    assert "this cycle may be the filter's" in output.warnings[0]
+    assert not any("about 5% of series" in note for note in output.notes)
+    assert "about 5% of series of pure noise" in run(series).notes[0]
+
+
+def test_a_smoothed_series_gets_a_caveat_in_place_of_the_level():
+    output = run(numbered(gaussian_filter1d(NOISE, 3)))
+    assert not output.results["calibrated"]
+    assert "seem to be smoothed" in output.notes[0]
 
 
 def test_twelve_values_get_a_caveat():

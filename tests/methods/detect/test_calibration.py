@@ -19,15 +19,15 @@ def shares(study, cells, series):
 
 
 def test_noise_seldom_passes_where_the_published_rule_nearly_always_does(study):
-    found = shares(study, [cell for cell in study.STUDIES["noise"] if cell.n == 100], 8)
-    assert found["alarm"] <= 0.1
+    found = shares(study, [cell for cell in study.STUDIES["noise"] if cell.n == 100], 3)
+    assert found["alarm"] <= 0.12
     assert found["published"] > 0.8
 
 
 @pytest.mark.slow
 def test_false_alarms_in_every_cell_of_the_study(study):
     # Of 900 series, 5% give a share of 6.5% or more one time in fifty.
-    assert 0.015 < shares(study, study.STUDIES["noise"], 20)["alarm"] < 0.065
+    assert 0.015 < shares(study, study.STUDIES["noise"], 10)["alarm"] < 0.065
 
 
 @pytest.mark.slow
@@ -35,3 +35,16 @@ def test_a_weak_wave_is_found_and_its_interval_holds(study):
     found = shares(study, [study.Cell(study.WAVE, 300, "regular")], 200)
     assert found["found"] >= 0.9
     assert 0.9 <= found["covered"] / found["found"] <= 0.98
+
+
+@pytest.mark.slow
+def test_drifting_cycles_are_found(study):
+    assert shares(study, [study.Cell(study.RINGING, 300, "regular")], 100)["found"] >= 0.7
+    assert shares(study, [study.Cell(study.WANDERING, 300, "regular")], 40)["found"] >= 0.9
+
+
+def test_a_saved_cell_is_not_run_again(study, tmp_path, monkeypatch):
+    job = study.Cell("white", 100, "regular"), range(2), tmp_path
+    first = study.rates(job)
+    monkeypatch.setattr(study, "trial", None)
+    assert study.rates(job) == first

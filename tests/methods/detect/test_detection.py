@@ -1,193 +1,187 @@
-import subprocess
-import sys
+"""The joint answer of the tests for steady and for drifting cycles."""
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
+from scipy.signal import lfilter
+from support import REFERENCE, SUNSPOTS, needs_reference
 
-from epicycle.errors import AnalysisError
-from epicycle.methods.detect import default_band, detect
+from epicycle.methods.detect import Settings, detect, refine
 
-KINDS = ["regular", "gaps", "uneven"]
+T = np.arange(300.0)
+HOURS = (24, 168, 8766)
+TIDES = {12.4206: 1, 12: 0.35, 12.6583: 0.2, 23.9345: 0.15, 25.8193: 0.1}
 
 
-def sample(kind, n=240, seed=1):
-    """Return times and unit white noise."""
-    rng = np.random.default_rng(seed)
-    t = np.sort(rng.uniform(0, n, n)) if kind == "uneven" else np.arange(float(n))
-    if kind == "gaps":
-        t = np.sort(rng.choice(t, n - n // 5, replace=False))
-    return t, rng.normal(size=len(t))
+def noise(n=300, seed=0):
+    return np.random.default_rng(seed).normal(size=n)
 
 
 def wave(t, period, amplitude=1.0, phase=1.0):
     return amplitude * np.cos(2 * np.pi * t / period - phase)
 
 
-def reddened(t, noise, root):
-    x = noise.copy()
-    for i, kept in enumerate(root ** np.diff(t), 1):
-        x[i] = kept * x[i - 1] + np.sqrt(1 - kept**2) * noise[i]
-    return x
+def turns(t, period, spread, seed=3):
+    """The phase, in radians, of a cycle whose single lengths scatter."""
+    count = int(1.5 * t[-1] / period) + 5
+    starts = np.cumsum(period * (1 + spread * noise(count, seed))) - 2 * period
+    return 2 * np.pi * np.interp(t, starts, np.arange(count))
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_cycles_in_red_noise_are_found_within_their_errors(kind):
-    t, noise = sample(kind)
-    found = detect(t, reddened(t, noise, 0.7) + wave(t, 17.3, 3) + wave(t, 4.6, 1))
-    assert len(found.cycles) == 2
-    for cycle, period, amplitude in zip(found.cycles, (17.3, 4.6), (3, 1), strict=True):
-        assert abs(cycle.period - period) < 3 * cycle.period_se < 0.02 * period
-        assert cycle.amplitude == pytest.approx(amplitude, rel=0.2)
-        assert cycle.false_alarm < 1e-6
-    assert found.noise.kind == ("red" if kind == "uneven" else "ar")
+def cycles(t, y, **keys):
+    return detect(t, y, None, Settings(**keys)).cycles
 
 
-def test_the_standard_error_in_white_noise_is_the_textbook_one():
-    t, noise = sample("regular", 600)
-    (cycle,) = detect(t, noise + wave(t, 10, 2)).cycles
-    assert cycle.period_se == pytest.approx(np.sqrt(24 / 600**3) / 2 * 100 / (2 * np.pi), rel=0.1)
+def summary(found):
+    return [(cycle.kind, cycle.period, len(cycle.waves) - 1) for cycle in found]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_random_walk_has_no_cycle_but_candidates(kind):
-    t, noise = sample(kind)
-    found = detect(t, np.cumsum(noise * np.sqrt(np.diff(t, prepend=-1))), explain=True)
-    assert found.cycles == ()
-    probabilities = [each.false_alarm for each in found.rejected]
-    assert probabilities == sorted(probabilities)
-    assert probabilities[0] > 0.05
+def near(period, rel=0.05):
+    return pytest.approx(period, rel=rel)
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_a_series_without_noise_gives_its_waves_and_no_others(kind):
-    t, _ = sample(kind)
-    found = detect(t, 5 + wave(t, 11, 2, 0.3) + wave(t, 5.3, 1, -2) + wave(t, 3.1, 0.01))
-    assert found.periods == pytest.approx([11, 5.3, 3.1], rel=1e-8)
-    first = found.cycles[0]
-    assert (first.cos, first.sin) == pytest.approx((2 * np.cos(0.3), 2 * np.sin(0.3)), abs=1e-6)
-    assert found.noise.kind is None
-    assert first.false_alarm == 0
-
-
-def test_rounding_errors_are_no_cycles():
-    t = np.arange(240.0)
-    assert detect(t, np.round(wave(t, 12, 10), 2)).periods == pytest.approx([12], rel=1e-5)
-
-
-@pytest.mark.parametrize("kind", ["regular", "gaps"])
-@pytest.mark.parametrize("sd", [0, 1])
-def test_a_period_of_exactly_two_steps(kind, sd):
-    t, noise = sample(kind)
-    (cycle,) = detect(t, sd * noise + wave(t, 2, 1.5, 0)).cycles
-    assert cycle.period == 2
-    assert (cycle.cos, cycle.sin) == pytest.approx((1.5, 0), abs=0.2 * sd + 1e-9)
-    assert np.isnan(cycle.period_se)
-
-
-def test_a_period_just_above_two_steps_is_not_rounded_to_it():
-    t = np.arange(120.0)
-    assert detect(t, wave(t, 2.002)).periods == pytest.approx([2.002], rel=1e-8)
-
-
-@pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize(
-    ("shift", "stretch", "offset", "scale"),
-    [(2e9, 60, 0, 1e-12), (-500, 1 / 12, 0, -1e12), (0, 1, 1e9, 1)],
-)
-def test_units_and_origins_change_no_finding(kind, shift, stretch, offset, scale):
-    t, noise = sample(kind, 120)
-    y = reddened(t, noise, 0.5) + wave(t, 9.3, 1.5)
-    (plain,) = detect(t, y).cycles
-    (other,) = detect(shift + stretch * t, offset + scale * y).cycles
-    assert other.period == pytest.approx(stretch * plain.period, rel=1e-6)
-    assert other.period_se == pytest.approx(stretch * plain.period_se, rel=1e-3)
-    assert other.amplitude == pytest.approx(abs(scale) * plain.amplitude, rel=1e-4)
-    assert np.log(other.false_alarm) == pytest.approx(np.log(plain.false_alarm), abs=0.01)
-
-
-def test_strong_harmonics_in_a_short_series_do_not_hide_each_other():
-    t, noise = sample("regular", 48)
-    y = noise + sum(wave(t, 12 / k, size, k) for k, size in enumerate((10, 7, 5, 3), 1))
-    assert detect(t, y).periods == pytest.approx([12, 6, 4, 3], rel=0.02)
-
-
-def test_a_steep_trend_that_is_left_in_hides_no_cycle():
-    t, noise = sample("regular", 800)
-    y = (t / 80) ** 2 + 0.1 * np.cumsum(noise) + wave(t, 12, 3) + wave(t, 6, 0.8)
-    assert detect(t, y).periods == pytest.approx([12, 6], rel=1e-3)
-
-
-def test_a_running_mean_of_noise_is_known_for_what_it_is():
-    t, noise = sample("regular", 300, seed=2)
-    found = detect(t[:-11], np.convolve(noise, np.ones(12), "valid"))
-    assert (found.cycles, found.noise.kind, found.noise.width) == ((), "running_mean", 12)
-
-
-def test_measurement_errors_reveal_a_cycle_that_bad_values_drown():
-    t, noise = sample("uneven")
-    errors = np.where(np.arange(len(t)) % 2, 0.3, 6.0)
-    y = errors * noise + wave(t, 7.7, 0.4)
-    assert detect(t, y).cycles == ()
-    found = detect(t, y, errors=errors)
-    assert found.periods == pytest.approx([7.7], rel=0.01)
-    assert found.noise.weighted
-
-
-def test_measurement_errors_that_do_not_describe_the_scatter_are_set_aside():
-    t, noise = sample("uneven")
-    found = detect(t, noise, errors=np.where(np.arange(len(t)) % 2, 0.01, 1.0))
-    assert (found.cycles, found.noise.weighted) == ((), False)
-
-
-def test_a_period_far_below_the_spacing_of_uneven_times():
-    t, noise = sample("uneven", 150)
-    found = detect(t, noise + wave(t, 0.0731, 2), min_period=0.05, explain=True)
-    assert found.periods == pytest.approx([0.0731], rel=1e-4)
-    assert found.cycles[0].alias is None
-
-
-def test_an_alias_is_named():
-    t, noise = sample("regular", 100)
-    t = t + 0.002 * noise[::-1]
-    (cycle,) = detect(t, noise + wave(t, 5, 2), min_period=1.1, explain=True).cycles
-    assert sorted([cycle.period, cycle.alias]) == pytest.approx([1.25, 5], rel=0.01)
-
-
-def test_explaining_changes_no_verdict():
-    t, noise = sample("gaps")
-    y = noise + wave(t, 9)
-    plain, explained = (detect(t, y, explain=flag).cycles for flag in (False, True))
-    assert plain == explained
-    assert len(plain) == 1
-
-
-def test_bursts_do_not_set_the_default_band():
-    t = (np.arange(10.0)[:, None] * 100 + np.arange(10) * 1e-6).ravel()
-    assert default_band(t) == pytest.approx((2 * 900 / 99 / 10, 450), rel=0.01)
-    assert default_band(np.arange(100.0)) == (2, 50)
-
-
-@pytest.mark.parametrize(
-    ("n", "keys", "message"),
-    [
-        (6, {}, "more terms than data.*at least 7 values.*Use a longer record"),
-        (10, {"known": [3, 4]}, "more terms than data.*fewer known periods"),
-        (12, {"noise": 4}, "more terms than data.*a lower noise order"),
-        (50, {"min_period": 9, "max_period": 5}, "no period to search.*Lower min_period"),
-        (50, {"min_period": 1e-6}, "turns .* times in the record.*Raise min_period"),
-    ],
-)
-def test_refusals(n, keys, message):
-    with pytest.raises(AnalysisError, match=message):
-        detect(*sample("uneven", n), **keys)
-
-
-def test_a_small_regular_series_needs_no_slow_import():
-    code = (
-        "import sys, numpy as np; from epicycle.methods.detect import detect\n"
-        "t = np.arange(300.); y = np.cos(t) + np.random.default_rng(0).normal(size=300)\n"
-        "assert detect(t, y, explain=True).cycles; print(*sys.modules)"
+@pytest.mark.parametrize("sampling", ["regular", "gaps", "uneven"])
+def test_a_drifting_and_a_steady_cycle_are_each_reported_once(sampling):
+    t = (
+        np.sort(np.random.default_rng(1).uniform(0, 400, 400))
+        if sampling == "uneven"
+        else np.arange(400.0)
     )
-    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True)
-    slow = {"finufft", "celerite2", "statsmodels", "scipy.stats", "scipy.signal", "scipy.optimize"}
-    assert not slow & set(done.stdout.split())
+    y = 2 * np.cos(turns(t, 20, 0.15)) + wave(t, 6.3) + 0.5 * noise(400)
+    if sampling == "gaps":
+        y[1:-1][noise(398, 5) > 0.84] = np.nan
+    drifting, steady = found = cycles(t, y)
+    assert summary(found) == [("drifting", near(20), 0), ("steady", near(6.3, 0.003), 0)]
+    assert 15 < drifting.lengths[0] < 19 < 21 < drifting.lengths[1] < 25
+    assert abs(drifting.period - 20) < 2 * drifting.period_se
+    assert (drifting.amplitude, steady.amplitude) == pytest.approx((2, 1), rel=0.15)
+    assert 3 < drifting.quality < 40 < steady.quality
+
+
+@pytest.mark.parametrize("sd", [0, 0.02, 0.5])
+def test_a_cycle_that_slows_is_one_drifting_cycle(sd):
+    (cycle,) = cycles(T, np.cos(2 * np.pi * np.cumsum(1 / np.linspace(8, 14, 300))) + sd * noise())
+    assert (cycle.kind, cycle.period) == ("drifting", near(10.7, 0.02))
+    assert cycle.lengths == pytest.approx((8.5, 13.2), rel=0.05)
+
+
+def test_a_burst_is_one_cycle_and_a_beat_is_two():
+    assert summary(cycles(T, (abs(T - 150) < 50) * wave(T, 11, 2) + noise())) == [
+        ("drifting", near(11), 0)
+    ]
+    beat = cycles(T, wave(T, 10, 1.2) + wave(T, 10.8) + 0.3 * noise())
+    assert summary(beat) == [("steady", near(10, 0.003), 0), ("steady", near(10.8, 0.003), 0)]
+
+
+def test_steady_overtones_are_exact_fractions_of_their_cycle():
+    y = wave(T, 17.3, 3) + wave(T, 17.3 / 2, 1.2, 2) + wave(T, 17.3 / 3, 0.8, 0) + 0.5 * noise()
+    (cycle,) = cycles(T, y)
+    assert cycle.period == near(17.3, 0.002)
+    assert [cycle.period / each.period for each in cycle.waves] == pytest.approx([1, 2, 3])
+    assert np.std(y - sum(each.at(T) for each in cycle.waves)) == near(0.5, 0.08)
+    assert cycle.variance == near((9 + 1.44 + 0.64) / 2)
+
+
+def test_a_drifting_overtone_is_tied_only_if_it_keeps_in_phase():
+    t = np.arange(900.0)
+    phase, rest = turns(t, 20, 0.12), 0.4 * noise(900)
+    locked = cycles(t, 2 * np.cos(phase) + np.cos(2 * phase + 1) + rest)
+    assert summary(locked) == [("drifting", near(20), 1)]
+    free = cycles(t, 2 * np.cos(phase) + np.cos(turns(t, 10, 0.12, seed=4)) + rest)
+    assert summary(free) == [("drifting", near(20), 0), ("drifting", near(10), 0)]
+
+
+def test_a_season_that_grows_and_shifts_is_one_calendar_cycle():
+    t = np.arange(144.0)
+    y = (1 + t / 100) * (wave(t, 12.03, 3) + wave(t, 5.98, 1.5) + wave(t, 3.01, 0.6)) + 0.2 * noise(
+        144
+    )
+    (cycle,) = cycles(t, y, calendar=(12,))
+    assert (cycle.kind, cycle.calendar, cycle.modulated) == ("steady", (12, 1), True)
+    assert {12, 6, 3} <= {each.period for each in cycle.waves}
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3])
+def test_five_months_a_year_show_a_cycle_of_twelve(seed):
+    t = T[T % 12 < 5]
+    (cycle,) = cycles(t, wave(t, 12, 8, 1.1) + noise(len(t), seed), calendar=(12,))
+    assert (cycle.period, cycle.amplitude) == (12, near(8, 0.15))
+
+
+@pytest.mark.parametrize("n", [720, 6700])
+def test_five_tidal_lines_stay_five_steady_cycles(n):
+    t = np.arange(float(n))
+    y = sum(wave(t, period, size) for period, size in TIDES.items()) + 0.05 * noise(n)
+    y[5::11] = np.nan
+    found = cycles(t, y, calendar=HOURS)
+    assert summary(found) == [("steady", near(period, 0.002), 0) for period in TIDES]
+    assert [cycle.amplitude for cycle in found] == pytest.approx(list(TIDES.values()), abs=0.01)
+    assert [cycle.calendar for cycle in found] == [None, (24, 2), None, None, None]
+
+
+def test_a_long_series_fitted_in_blocks_gives_the_same_waves(monkeypatch):
+    t = np.arange(4000.0)
+    y = sum(wave(t, period, size) for period, size in TIDES.items()) + 0.05 * noise(4000) + t / 1000
+    whole = detect(t, y, None, Settings(trend=True))
+    monkeypatch.setattr(refine, "MAX_CELLS", 1)
+    parts = detect(t, y, None, Settings(trend=True))
+    assert parts.steady.periods == pytest.approx(whole.steady.periods, rel=5e-5)
+    assert parts.steady.slope == near(0.001, 0.01)
+
+
+def test_the_weekly_pattern_of_hours_is_two_cycles():
+    t = np.arange(24 * 7 * 20.0)
+    y = wave(t, 24, 5) + wave(t, 12, 2) - 4.0 * (t % 168 >= 120) + noise(len(t))
+    assert [cycle.calendar for cycle in cycles(t, y, calendar=HOURS)] == [(24, 1), (168, 1)]
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_smoothed_noise_has_no_cycle(seed):
+    y = gaussian_filter1d(noise(160, seed), 3)[30:130]
+    found = detect(T[:100], y, None, Settings(explain=True))
+    assert (found.cycles, found.smooth) == ((), True)
+    means = np.convolve(noise(304, seed), np.ones(5), "valid")
+    means[3::5] = np.nan
+    assert cycles(T, means) == ()
+
+
+def test_the_middle_half_of_the_variance_is_given_only_if_the_record_shows_it():
+    t, settings = np.arange(4000.0), Settings(explain=True)
+    # A quarter of the variance of an AR(1) lies below f, where tan(pi f) = tan(pi/8) * 0.3 / 1.7.
+    ends = np.pi / np.arctan(np.tan(np.pi * np.array([3, 1]) / 8) * 0.3 / 1.7)
+    red = detect(t, lfilter([1], [1, -0.7], noise(4000)), None, settings)
+    assert (red.cycles, red.middle_half) == ((), pytest.approx(ends, rel=0.15))
+    assert detect(t, np.cumsum(noise(4000)), None, settings).middle_half is None
+
+
+def test_a_peak_outside_the_band_is_not_reported():
+    y = 2 * np.cos(turns(T, 11, 0.15)) + noise()
+    assert cycles(T, y, min_period=14, max_period=40) == ()
+
+
+def test_without_drifting_every_wave_is_a_cycle():
+    y = wave(T, 17.3, 3) + wave(T, 8.65, 1) + 0.5 * noise()
+    assert summary(cycles(T, y, drifting=False)) == [
+        ("steady", near(17.3), 0),
+        ("steady", near(8.65), 0),
+    ]
+
+
+def leading_periods(spots, step):
+    for start in range(0, len(spots) - 149, step):
+        for end in range(start + 150, len(spots) + 1, 3 * step):
+            for y in (spots[start:end], np.sqrt(spots[start:end])):
+                yield cycles(np.arange(len(y)), y)[0].period
+
+
+def test_the_solar_cycle_leads_in_cuts_of_the_yearly_numbers():
+    periods = list(leading_periods(np.loadtxt(SUNSPOTS, delimiter=",", skiprows=1)[:, 1], 55))
+    assert periods == pytest.approx([11.1] * len(periods), abs=0.6)
+
+
+@pytest.mark.slow
+@needs_reference
+def test_the_solar_cycle_leads_in_cuts_of_todays_numbers():
+    spots = np.loadtxt(REFERENCE / "silso" / "SN_y_tot_V2.0.csv", delimiter=";")[:, 1]
+    periods = list(leading_periods(spots, 10))
+    assert periods == pytest.approx([11.1] * len(periods), abs=0.6)

@@ -61,6 +61,13 @@ def test_running_mean_matches_the_dense_covariance(seed):
     assert_whitens(RunningMean(40, width, ar, ma, 0.01), matrix, rng)
 
 
+def test_a_running_mean_at_uneven_times_matches_the_dense_covariance():
+    rng = np.random.default_rng(0)
+    t = times("uneven", rng)
+    matrix = np.maximum(1 - np.abs(t[:, None] - t) / 4.5, 0) + 0.01 * np.eye(len(t))
+    assert_whitens(processes.Boxcar(t, 4.5, 0.01), matrix, rng)
+
+
 def test_the_width_of_a_running_mean_is_recognised():
     noise = np.random.default_rng(0).normal(size=400)
     for width in (3, 5, 12):

@@ -1,15 +1,16 @@
 """The calibrated search for cycles: `alpha` is the chance of reporting any in pure noise."""
 
-from epicycle.methods.detect.detection import MAX_CYCLES, default_band, detect
-from epicycle.methods.detect.results import Candidate, Detection, NoiseModel, Sinusoid, Spectrum
+from epicycle.methods.detect.detection import detect
+from epicycle.methods.detect.results import Cycle, CycleSearch, NoiseModel, Sinusoid
+from epicycle.methods.detect.steady import MAX_CYCLES, Settings, default_band
 
 __all__ = [
     "MAX_CYCLES",
-    "Candidate",
-    "Detection",
+    "Cycle",
+    "CycleSearch",
     "NoiseModel",
+    "Settings",
     "Sinusoid",
-    "Spectrum",
     "default_band",
     "detect",
 ]

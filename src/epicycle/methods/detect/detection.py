@@ -1,129 +1,183 @@
-"""The search as a function of plain arrays."""
+"""One answer from the two tests: for steady sinusoids, and for the peaks of drifting cycles.
+
+Each test gets half of alpha, and a cycle's false-alarm probability is twice its smaller one.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.errors import AnalysisError
-from epicycle.methods.detect import estimates
-from epicycle.methods.detect.families import Choice
-from epicycle.methods.detect.results import Detection
-from epicycle.methods.detect.scaled import ScaledSeries, find_steps, scale_series
-from epicycle.methods.detect.search import LOOK_AHEAD, MIN_RESIDUAL_DF, Search
+from epicycle.methods.detect import drifting
+from epicycle.methods.detect.gridding import Gridding
+from epicycle.methods.detect.grouping import Group
+from epicycle.methods.detect.oscillator import Oscillator
+from epicycle.methods.detect.overtones import tie_overtones
+from epicycle.methods.detect.peaks import belongs, find_peaks
+from epicycle.methods.detect.results import Cycle, CycleSearch, FittedSpectrum, total
+from epicycle.methods.detect.scaled import find_steps
+from epicycle.methods.detect.steady import Settings, find_sinusoids
+from epicycle.methods.detect.steady_cycles import (
+    SteadyCycles,
+    filtered,
+    find_with_fundamentals,
+    single,
+)
+from epicycle.methods.detect.whittle import Periodogram
 
-MAX_CYCLES = 40
-MAX_TURNS = 5_000_000
-"""The scan needs memory for each turn that the shortest period makes in the record."""
-
-
-def default_band(t: Floats, step: float | None = None) -> tuple[float, float]:
-    """Return the periods from two steps to half the record.
-
-    On uneven times a step is the median spacing, but at least a tenth of the mean spacing, lest
-    a few bursts of observations set the scale for the whole record.
-    """
-    gaps = np.diff(t)
-    step = step or max(float(np.median(gaps)), float(gaps.mean()) / 10)
-    return 2 * step, max(float(t[-1] - t[0] + step) / 2, 2 * step)
+DEFAULTS = Settings()
+MIN_REPEATS = 4
+"""A band of periods is reported only if the record holds its longest this often."""
 
 
 def detect(
     t: Floats,
     y: Floats,
-    *,
     errors: Floats | None = None,
-    step: float | None = None,
-    min_period: float | None = None,
-    max_period: float | None = None,
-    alpha: float = 0.05,
-    noise: Choice = "auto",
-    max_harmonics: int | None = None,
-    known: Sequence[float] | Floats = (),
-    trend: bool = False,
-    explain: bool = False,
-) -> Detection:
-    """Find the cycles that stand out from white or autocorrelated noise.
+    settings: Settings = DEFAULTS,
+    progress: Callable[[int, int], None] = lambda done, total: None,
+) -> CycleSearch:
+    """Find the cycles that stand out from white or autocorrelated noise, steady or drifting.
 
     `t`, `y` and the positive measurement `errors` have shape (n,). Times rise strictly, and a NaN
-    in `y` is a gap. Equal steps are recognised; give `step` where they are only nominally equal,
-    as months are in days. Periods are in the unit of `t`, by default those of `default_band`, and
-    phases count from t = 0.
-
-    `alpha` is the chance of reporting any cycle, anywhere in the band, in pure noise. `noise` is
-    "auto", "white", "red" or the order of an autoregression. `known` periods, and a line if
-    `trend`, are fitted without a test. `explain` adds what a reader needs and a caller may not:
-    the rejected candidates, the aliases and the spectrum. It changes no result.
-
-    Another period p matches a cycle if `abs(1/p - 1/cycle.period) < result.resolution / 2`.
+    in `y` is a gap. Periods are in the unit of `t`, and phases count from t = 0.
     """
     present = ~np.isnan(y)
-    t, known = np.asarray(t, dtype=float)[present], np.asarray(known, dtype=float)
-    _check_size(y[present], known, trend, noise)
-    steps = find_steps(t, step)
+    t, y = np.asarray(t, dtype=float)[present], np.asarray(y, dtype=float)[present]
     errors = None if errors is None else errors[present]
-    series = scale_series(t, np.asarray(y, dtype=float)[present], errors, steps, known, trend)
-    usual = default_band(t, None if steps is None else series.span * series.spacing)
-    band = (min_period or usual[0], max_period or usual[1])
-    search = Search(series, *_frequencies(series, band), noise, alpha)
-    limit = max_harmonics or MAX_CYCLES
-    # Cycles beyond the limit are fitted too, or they would pass for noise and hide the others.
-    result = search.run(limit + LOOK_AHEAD)
-    fit = estimates.prefer_white(search.fitter, result.fit) if search.automatic else result.fit
-    cycles, slope = estimates.estimate(series, fit, result.false_alarms, trend, float(t[0]))
-    kept = sorted(range(fit.count), key=lambda index: -cycles[index].amplitude)[:limit]
-    found = [cycles[index] for index in kept]
-    if explain and (steps is None or steps[-1] >= series.n):
-        found = [replace(cycles[i], alias=estimates.alias(search, fit, i)) for i in kept]
-    # The periods that were given come back as they were, not as a scaling rounds them.
-    given = [replace(c, period=p) for c, p in zip(cycles[fit.count :], known.tolist(), strict=True)]
-    residuals = np.full(len(y), np.nan)
-    residuals[present] = series.scale * fit.waves.residual
-    return Detection(
-        cycles=tuple(sorted(found + given, key=lambda cycle: -cycle.amplitude)),
-        noise=estimates.describe(series, fit),
-        residuals=residuals,
-        slope=slope,
-        band=band,
-        resolution=1 / series.span,
-        capped=fit.count > limit,
-        rejected=estimates.rejected(search, result, alpha) if explain else (),
-        spectrum=estimates.spectrum(search, fit) if explain else None,
+    progress(0, 2)
+    if settings.drifting:
+        settings = replace(settings, alpha=settings.alpha / 2)
+    steady = (find_with_fundamentals if settings.drifting else find_sinusoids)(
+        t, y, errors, settings
     )
+    progress(1, 2)
+    weights = errors if steady.noise.weighted else None
+    gridding = Gridding.of(t, find_steps(t, settings.step), weights)
+    searched = steady.residuals + total(steady.found, t)
+    variance = float(np.var(searched + total([w for w in steady.sinusoids if w.known], t)))
+    cycles = tuple(single(wave, t) for wave in steady.sinusoids)
+    found = CycleSearch(cycles, steady, steady.residuals, variance, rejected=steady.rejected)
+    if settings.drifting:
+        found = _both_tests(
+            found, SteadyCycles(t, steady, gridding, settings).confirmed(), searched
+        )
+    # A wave below two steps of the grid has no place in its periodogram.
+    resolved = all(cycle.period > 1.99 * gridding.step for cycle in found.found)
+    if settings.explain and steady.noise.kind is not None and resolved:
+        whole = _middle_half(searched, gridding)
+        left = _middle_half(found.residuals, gridding) if found.found else whole
+        found = replace(found, middle_half=whole, irregular=left)
+    if settings.explain and steady.noise.kind is not None:
+        found = replace(found, smooth=filtered(t, found.residuals))
+    residuals = np.full(len(present), np.nan)
+    residuals[present] = found.residuals
+    found = replace(found, residuals=residuals, spectrum=found.spectrum if resolved else None)
+    return _capped(found, settings.max_harmonics)
 
 
-def _check_size(y: Floats, known: Floats, trend: bool, noise: Choice) -> None:
-    order = noise if isinstance(noise, int) else 1
-    needed = 1 + trend + 2 * len(known) + 3 + MIN_RESIDUAL_DF + max(3 * order - 3, 0)
-    if len(y) < needed:
-        remedies = ["Use a longer record"]
-        remedies += ["fewer known periods"] * bool(len(known)) + ["a lower noise order"] * (
-            order > 1
-        )
-        raise AnalysisError(
-            f"There are more terms than data: testing one cycle needs at least {needed} values "
-            f"here, and there are {len(y)}. {', or '.join(remedies)}."
-        )
-    if np.ptp(y) == 0:
-        raise AnalysisError("The series is constant, so it has no cycles. Check the values.")
+def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> CycleSearch:
+    """Test for peaks beside the steady cycles. `searched` is the series less its fixed terms."""
+    t, steady, gridding, settings = lines.t, lines.search, lines.gridding, lines.settings
+    known = [lines.cycle(Group((wave,), 0.0)) for wave in steady.sinusoids if wave.known]
+    as_steady = {group: lines.cycle(group) for group in lines.groups()}
+    if steady.noise.kind is None:
+        cycles = tie_overtones([*known, *as_steady.values()], steady.resolution, t)
+        return _finished(found, cycles)
+    seasons = [cycle for cycle in as_steady.values() if cycle.calendar]
+    seasons += lines.weak_harmonics(known + seasons)
+    free = [group for group, cycle in as_steady.items() if not cycle.calendar]
+
+    def without(groups: Sequence[Group]) -> tuple[list[Cycle], Floats, Floats, float]:
+        cycles = seasons + [as_steady[group] for group in groups if group.oscillator is None]
+        y = searched - total([cycle.waves[0] for cycle in cycles], t)
+        model = gridding.gap_model(y)
+        return cycles, y, gridding.detrended(y, model), gridding.dispersion(model)
+
+    cycles, y, filled, dispersion = without(free)
+    if {cycle.waves[0] for cycle in cycles} == set(steady.found):
+        background = lines.background
+    else:
+        background = lines.background_of(filled)
+    low, high = (gridding.length / period for period in steady.band[::-1])
+    search = find_peaks(
+        background, settings.alpha, low, high, len(cycles) == len(seasons), dispersion
+    )
+    hosts = [cycle.waves[0] for cycle in known + seasons]
+    components, modulated = drifting.match_peaks(search, free, hosts, gridding.length)
+    left = [group for group in free if not any(group in each.groups for each in components)]
+    if len(left) < len(free):
+        cycles, y, filled, _ = without(left)
+    cycles = [replace(c, modulated=c.modulated or c.waves[0] in modulated) for c in known + cycles]
+
+    rest = drifting.Remainder(t, y, gridding, filled, search)
+    described = drifting.describe(components, rest, settings.calendar)
+    cycles += [each.cycle for each in described]
+    cycles = tie_overtones(cycles, steady.resolution, t)
+    if described:
+        others = total([as_steady[group].waves[0] for group in left], t)
+        cycles, locked = drifting.tie_locked(cycles, rest, others)
+        y = y - locked - sum(each.values for each in described)
+    peaks = [each.peak for each in described]
+    rejected = [
+        replace(each, false_alarm=min(2 * each.false_alarm, 1.0))
+        for each in found.rejected
+        if not any(belongs(peak, np.array([gridding.length / each.period]))[0] for peak in peaks)
+    ]
+    found = replace(found, residuals=y, rejected=tuple(rejected))
+    if settings.explain:
+        found = replace(found, spectrum=_fitted_spectrum(searched, rest, peaks, steady.periods))
+    return _finished(found, cycles)
 
 
-def _frequencies(series: ScaledSeries, band: tuple[float, float]) -> tuple[float, float]:
-    """Return the band in cycles a record."""
-    low, high = series.span / band[1], series.span / band[0]
-    if high > series.nyquist * (1 - 1e-6):
-        high = series.nyquist
-    if low > high * (1 + 1e-6):
-        raise AnalysisError(
-            f"There is no period to search from {band[0]:.6g} to {band[1]:.6g}. Lower min_period "
-            "or raise max_period; on equal steps, no period is below two of them."
+def _finished(found: CycleSearch, cycles: Sequence[Cycle]) -> CycleSearch:
+    """Allow for the two tests in each probability, and put the largest cycle first."""
+
+    def doubled(probability: float, known: bool) -> float:
+        return probability if known else min(2 * probability, 1.0)
+
+    finished = []
+    for cycle in sorted(cycles, key=lambda cycle: -cycle.variance):
+        waves = tuple(replace(w, false_alarm=doubled(w.false_alarm, w.known)) for w in cycle.waves)
+        finished.append(
+            replace(cycle, waves=waves, false_alarm=doubled(cycle.false_alarm, cycle.known))
         )
-    if high - low > max(MAX_TURNS, series.n):
-        raise AnalysisError(
-            f"The shortest period, {band[0]:.6g}, turns {high:,.0f} times in the record, and the "
-            f"limit is {MAX_TURNS:,}. Raise min_period, or choose a part with start and end."
-        )
-    return min(low, high), high
+    return replace(found, cycles=tuple(finished))
+
+
+def _capped(found: CycleSearch, limit: int) -> CycleSearch:
+    """Keep `limit` waves beside the known: the largest cycles, and then the largest overtones."""
+    fundamentals = [cycle.waves[0] for cycle in found.found]
+    rest = [wave for cycle in found.cycles for wave in cycle.waves[1:]]
+    dropped = (fundamentals + sorted(rest, key=lambda wave: -wave.amplitude))[limit:]
+    cycles = [
+        replace(cycle, waves=tuple(wave for wave in cycle.waves if wave not in dropped))
+        for cycle in found.cycles
+        if cycle.waves[0] not in dropped
+    ]
+    return replace(found, cycles=tuple(cycles), capped=bool(dropped))
+
+
+def _middle_half(y: Floats, gridding: Gridding) -> tuple[float, float] | None:
+    power = np.abs(np.fft.rfft(gridding.fill(y, gridding.gap_model(y)))[1:]) ** 2
+    low, high = 1 + np.searchsorted(np.cumsum(power), power.sum() * np.array([0.25, 0.75]))
+    return (gridding.length / high, gridding.length / low) if low >= MIN_REPEATS else None
+
+
+def _fitted_spectrum(
+    y: Floats, rest: drifting.Remainder, peaks: Sequence[Oscillator], lines: Floats
+) -> FittedSpectrum:
+    gridding, search = rest.gridding, rest.search
+    periodogram = Periodogram.of(gridding.detrended(y, gridding.gap_model(y)))
+    bins, power = periodogram.bins, periodogram.power.copy()
+    # The mean of a wide bin would hide a line.
+    for k in (gridding.length / lines).tolist():
+        if (row := int(np.searchsorted(bins.edges, k + 0.5)) - 1) in range(len(power)):
+            near = periodogram.transform[math.floor(k) : math.ceil(k) + 1]
+            power[row] = max(power[row], np.abs(near).max() ** 2)
+    fitted = search.noise + sum(peak.spectrum(bins.centres) for peak in peaks)
+    return FittedSpectrum(gridding.length / bins.centres, power, search.noise, fitted)

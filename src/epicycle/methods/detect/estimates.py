@@ -11,18 +11,16 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.autoregression import Autoregression
 from epicycle.methods.detect.fitter import Fit, Fitter
-from epicycle.methods.detect.processes import running_width
-from epicycle.methods.detect.refine import gains, refine, refitted, slope_rows, solve, wave_rows
+from epicycle.methods.detect.processes import Boxcar, running_width
+from epicycle.methods.detect.refine import blocks, refitted, slope_rows, solve, wave_rows, wave_sum
 from epicycle.methods.detect.results import Candidate, NoiseModel, Sinusoid, Spectrum
 from epicycle.methods.detect.scaled import ScaledSeries
-from epicycle.methods.detect.search import SHORTLIST, Search, SearchResult
+from epicycle.methods.detect.search import Search, SearchResult
 
 SELECTION_INFLATION = 6.0
 """Widens a weak cycle's standard error, as the search overstates its amplitude (by simulation)."""
 PEAK_RATIO = 1.5
 """An AR spectrum is peaked if its maximum is this many times as high as both its ends."""
-ALIAS = 6.0
-"""An alias within this much deviance is at least a twentieth as likely as the period itself."""
 
 
 def prefer_white(fitter: Fitter, fit: Fit) -> Fit:
@@ -37,7 +35,24 @@ def prefer_white(fitter: Fitter, fit: Fit) -> Fit:
 def estimate(
     series: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
 ) -> tuple[list[Sinusoid], float]:
-    """Return the found cycles, then the known, and the trend's slope. `start` is the first time."""
+    """Return the found waves, then the known, and the trend's slope. `start` is the first time."""
+    waves, parts = fit.waves, blocks(series, fit.frequencies)
+    if len(parts) == 1:
+        return _estimate_jointly(series, fit, false_alarms, trend, start)
+    rest, found = series.y - wave_sum(series, waves.frequencies, waves.weights), {}
+    for rows in parts:
+        part = replace(waves, frequencies=waves.frequencies[rows], weights=waves.weights[:, rows])
+        alone = replace(series, y=rest + wave_sum(series, part.frequencies, part.weights))
+        sinusoids, slope = _estimate_jointly(
+            alone, replace(fit, waves=part), false_alarms[rows], trend, start
+        )
+        found |= dict(zip(rows.tolist(), sinusoids, strict=False))
+    return [found[row] for row in range(fit.count)] + sinusoids[len(rows) :], slope
+
+
+def _estimate_jointly(
+    series: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
+) -> tuple[list[Sinusoid], float]:
     frequencies = np.concatenate([fit.frequencies, series.known])
     k, found, lead = len(frequencies), fit.count, 1 + trend
     rows = np.vstack([np.ones(series.n), *[series.t] * trend, wave_rows(series, frequencies)])
@@ -65,12 +80,8 @@ def estimate(
             probability = 1.0 if absent else float((1 + wald / free) ** (-free / 2))
         turn = np.exp(2j * np.pi * math.remainder(start / period, 1))
         wave = series.scale * complex(*weights[pair]) * complex(turn)
-        error = (
-            period
-            * float(errors[i])
-            / frequency
-            * math.sqrt(1 + SELECTION_INFLATION / max(wald, 1))
-        )
+        inflation = math.sqrt(1 + SELECTION_INFLATION / max(wald, 1))
+        error = inflation * period * float(errors[i]) / frequency
         cycles.append(Sinusoid(period, error, wave.real, wave.imag, probability, known=i >= found))
     return cycles, float(weights[1]) * series.scale / series.span if trend else 0.0
 
@@ -100,7 +111,9 @@ def describe(series: ScaledSeries, fit: Fit) -> NoiseModel:
         memory = period * quality / np.pi / slowest
         return replace(model, memory=memory, period=period if quality > 1.1 else None)
     if model.kind == "running_mean":
-        return replace(model, width=running_width(series.y))
+        if isinstance(noise.covariance, Boxcar):
+            return replace(model, width=series.span * noise.covariance.width)
+        return replace(model, width=series.span * series.spacing * (running_width(series.y) or 0))
     if model.kind == "power_law":
         return replace(model, slope=min(x[0], 2.0))
     return replace(model, memory=series.span * math.exp(-x[0])) if x else model
@@ -127,33 +140,15 @@ def rejected(search: Search, result: SearchResult, alpha: float) -> tuple[Candid
     return tuple(sorted(found, key=lambda each: (each.false_alarm, -each.amplitude)))
 
 
-def alias(search: Search, fit: Fit, index: int) -> float | None:
-    """Return a period that would serve nearly as well as that of wave `index`, if there is one."""
-    series, own = search.series, fit.frequencies[index]
-    others = np.vstack([series.fixed, wave_rows(series, np.delete(fit.frequencies, index))])
-    wave = wave_rows(series, np.array([own]))
-    rows = np.vstack([others, wave])
-    part = solve(rows @ rows.T, rows @ (series.y - fit.waves.residual))[-2:] @ wave
-    alone = fit.waves.residual + part
-    peaks = search.peaks(fit.frequencies, search.scanner.power(part[None])[0], SHORTLIST)
-    aliases = [
-        refine(series, alone, fit.chosen, np.array([peak]), search.bounds)
-        for peak in peaks[np.argsort(-gains(series, alone, fit.chosen, peaks))[:2]]
-    ]
-    bar = refine(series, alone, fit.chosen, np.array([own]), search.bounds).deviance + ALIAS
-    close = [
-        each for each in aliases if each.deviance < bar and abs(each.frequencies[0] - own) > 0.9
-    ]
-    return series.span / float(close[0].frequencies[0]) if close else None
-
-
 def spectrum(search: Search, fit: Fit) -> Spectrum:
     series, band = search.series, search.scanner.band
     frequencies = search.scanner.frequencies[band]
     y = series.y - series.fixed @ series.y @ series.fixed
     innovations = fit.chosen.innovations(fit.waves.residual)
-    rows = np.array([y, fit.chosen.innovations(y), innovations])
-    plain, whole, left = search.scanner.power(rows)[:, band]
+    plain, whole, left = (
+        search.scanner.power(row[None])[0, band]
+        for row in (y, fit.chosen.innovations(y), innovations)
+    )
     # A strong cycle's side peaks would cross the level too, so each keeps only its own peak.
     for start, stop in np.searchsorted(frequencies, fit.frequencies[:, None] + [-1, 1]):
         left[start:stop] = whole[start:stop]

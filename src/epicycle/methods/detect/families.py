@@ -11,7 +11,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.detect import processes
 from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
-from epicycle.methods.detect.noise import TOLERANCE, Covariance, Family, Kind
+from epicycle.methods.detect.noise import TOLERANCE, Covariance, Family, Kind, deviance
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.scaled import ScaledSeries
 
@@ -20,6 +20,8 @@ Choice: TypeAlias = Literal["auto", "white", "red"] | int
 # Noise with a sharper spectral peak than these allow would be a cycle itself.
 MAX_QUALITY = 5.0
 MAX_ORDER = 8
+SAMPLE = 300
+"""The values from which the width of a running mean is chosen."""
 
 
 def white(series: ScaledSeries) -> Family:
@@ -27,14 +29,17 @@ def white(series: ScaledSeries) -> Family:
     return Family("white", lambda _: covariance, weighted=series.variances is not None)
 
 
-def families(series: ScaledSeries, choice: Choice) -> list[Family]:
-    """List the families that `choice` allows and the record is long enough for, simplest first."""
+def families(series: ScaledSeries, choice: Choice, boxcar: bool = False) -> list[Family]:
+    """List the families that `choice` allows and the record is long enough for, simplest first.
+
+    `boxcar` adds a running mean for series with gaps or uneven times.
+    """
     if choice in ("white", 0):
         return [white(series)]
     grid = None if series.steps is None else Grid.of(series.steps)
     if grid is not None and isinstance(choice, int):
-        return [_autoregression(grid, choice)]
-    found = [_red(series) if grid is None else _autoregression(grid, 1)]
+        return [autoregression(grid, choice)]
+    found = [_red(series) if grid is None else autoregression(grid, 1)]
     if choice == "red":
         return found if series.variances is None else [*found, _red_white(series)]
     free = series.n - len(series.fixed)
@@ -42,7 +47,7 @@ def families(series: ScaledSeries, choice: Choice) -> list[Family]:
         if grid is None:
             found += [_damped_cosine(series), _oscillator(series)]
         else:
-            found.append(_autoregression(grid, 2))
+            found.append(autoregression(grid, 2))
     if grid is not None and free >= 40:
         found.append(_long_autoregression(grid, min(max(4, free // 100), MAX_ORDER)))
     if free >= 15 or series.variances is not None:
@@ -50,6 +55,8 @@ def families(series: ScaledSeries, choice: Choice) -> list[Family]:
         found += [_arma(series) if stepwise else _red_white(series), _power_law(series)]
     if free >= 24 and _plain_steps(series) and (width := running_width(series.y)):
         found.append(_running_mean(series.n, width))
+    if free >= 24 and boxcar and not _plain_steps(series) and (family := _boxcar(series)):
+        found.append(family)
     return found
 
 
@@ -59,7 +66,7 @@ def _plain_steps(series: ScaledSeries) -> bool:
     return bool(complete and series.variances is None)
 
 
-def _autoregression(grid: Grid, order: int) -> Family:
+def autoregression(grid: Grid, order: int) -> Family:
     """Its parameters are the inverse hyperbolic tangents of the partial autocorrelations."""
     starts = [[first, *[0.0] * (order - 1)] for first in (0.0, 1.2)]
     return Family(
@@ -127,6 +134,37 @@ def _running_mean(n: int, width: int) -> Family:
 
     starts = [[ar, 0.0, level] for ar in (0.0, 1.2) for level in (-4.0, -9.0)]
     return Family("running_mean", build, starts, [-1.0, -3.0, -12.0], [4.5, 3.0, 0.0])
+
+
+def _boxcar(series: ScaledSeries) -> Family | None:
+    """A running mean, if the start of the series is more like one than like red noise.
+
+    The parameters are the logs of the white variance and, on uneven times, of the width.
+    """
+    t, y, spacing = series.t[:SAMPLE], series.y[:SAMPLE], series.spacing
+    if np.var(np.diff(y)) > 1.3 * np.var(y):
+        return None
+    rows, even = np.array([np.ones(len(t)), y]), series.steps is not None
+    widths = spacing * (np.r_[3:14, 24, 30, 31] if even else np.geomspace(2, 24, 18))
+
+    def score(build: Callable[..., Covariance], *arguments: object) -> float:
+        try:
+            return deviance(build(*arguments), rows)
+        except np.linalg.LinAlgError:
+            return math.inf
+
+    best, width = min((score(processes.Boxcar, t, each, 0.003), each) for each in widths.tolist())
+    kernels = (processes.Kernel(np.ones(1), np.array([rate / width])) for rate in (0.3, 1.0, 2.0))
+    if best > 4 + min(score(processes.Semiseparable, k, t, np.full(len(t), 1e-9)) for k in kernels):
+        return None
+
+    def build(x: Floats) -> Covariance:
+        return processes.Boxcar(series.t, width * math.exp(x[1:].sum()), math.exp(x[0]))
+
+    size = 1 if even else 2
+    return Family(
+        "running_mean", build, [[-6.0, 0][:size]], [-9.0, -0.2][:size], [-1.0, 0.2][:size]
+    )
 
 
 def _red_white(series: ScaledSeries) -> Family:

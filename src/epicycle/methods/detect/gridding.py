@@ -68,6 +68,13 @@ class Gridding:
             return None
         return Autoregression(partials_by_bic(self._means(y), self.grid), self.grid)
 
+    def dispersion(self, model: Autoregression | None) -> float:
+        """Return the factor by which filling overstates the evidence for a peak.
+
+        From order 2 on, a model can continue a peak through the gaps, as if it had been seen there.
+        """
+        return 1.0 if model is None or model.order < 2 else self.grid.length / len(self.grid.seen)
+
     def fill(self, y: Floats, model: Autoregression | None) -> Floats:
         """Return a value for every step, less the mean. The result is linear in `y`."""
         means = self._means(y)
@@ -91,5 +98,6 @@ def partials_by_bic(y: Floats, grid: Grid) -> Floats:
     partials, aic = burg(full, MAX_ORDER) if np.ptp(y) else (np.empty(0), np.zeros(1))
     if not len(partials):
         return np.zeros(1)
-    bic = aic[1:] + (math.log(len(y)) - 2) * np.arange(len(partials))
+    # Twice BIC's penalty: a term that is there by chance would put a peak into the filled series.
+    bic = aic[1:] + (2 * math.log(len(y)) - 2) * np.arange(len(partials))
     return np.clip(partials[: 1 + int(np.argmin(bic))], -MAX_PARTIAL, MAX_PARTIAL)

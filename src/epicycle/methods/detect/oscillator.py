@@ -20,6 +20,8 @@ class Oscillator:
     quality: float
     """Q: the frequency over the peak's width at half its height."""
     height: float
+    compact: bool = False
+    """Whether the peak is a Gaussian, without tails, as that of a slowly changing period is."""
 
     @property
     def half_width(self) -> float:
@@ -27,12 +29,15 @@ class Oscillator:
         return (self.frequency / self.quality + 1 / np.pi) / 2
 
     def spectrum(self, k: Floats) -> Floats:
-        return self.height * shapes(k, np.array([self.frequency]), np.array([self.quality]))[0]
+        frequency, quality = np.array([[self.frequency], [self.quality]])
+        return self.height * shapes(k, frequency, quality, self.compact)[0]
 
 
-def shapes(k: Floats, frequencies: Floats, qualities: Floats) -> Floats:
+def shapes(k: Floats, frequencies: Floats, qualities: Floats, compact: bool = False) -> Floats:
     """Return the expected periodogram at `k`, about 1 at its peak: a row for each oscillator."""
     peak, quality = frequencies[:, None], qualities[:, None]
+    if compact:
+        return 0.5 ** np.minimum((2 * (k - peak) / (peak / quality + 1 / np.pi)) ** 2, 100)
     natural = peak / np.sqrt(1 - 0.5 / quality**2)
     # The untapered periodogram's leakage has the tails of a peak 1/pi ordinates wide.
     width = (1 / quality + 1 / (np.pi * natural)) ** 2
@@ -47,13 +52,14 @@ def best_oscillator(
     background: Floats,
     frequencies: Floats,
     qualities: Floats,
+    compact: bool = False,
 ) -> tuple[Oscillator, float, float]:
     """Fit each oscillator, plus a multiple of `background`, to a part of a periodogram.
 
     Return the best, that multiple, and the log-likelihood. `counts` are the ordinates in each
     value of `power`. The updates are those of Itakura-Saito matrix factorisation.
     """
-    ratio, peaks = power / background, shapes(k, frequencies, qualities) / background
+    ratio, peaks = power / background, shapes(k, frequencies, qualities, compact) / background
     excess = np.maximum(peaks @ (counts * (ratio - 1)), 1.0)
     heights, scales = (excess / (peaks**2 @ counts))[:, None], np.ones((len(peaks), 1))
     for _ in range(10):
@@ -64,5 +70,7 @@ def best_oscillator(
     fitted = scales + heights * peaks
     likelihoods = -(np.log(fitted) + ratio / fitted) @ counts
     best = int(np.argmax(likelihoods))
-    found = Oscillator(float(frequencies[best]), float(qualities[best]), float(heights[best, 0]))
+    found = Oscillator(
+        float(frequencies[best]), float(qualities[best]), float(heights[best, 0]), compact
+    )
     return found, float(scales[best, 0]), float(likelihoods[best])

@@ -9,22 +9,30 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Flags, Floats, Ints
 from epicycle.methods.detect import oscillator
 from epicycle.methods.detect.oscillator import Oscillator, best_oscillator
 from epicycle.methods.detect.whittle import Bins, SpectrumFit
 
-QUALITIES = (1, 2, 4, 8, 16, 32)
+FORMS = (*((quality, False) for quality in (1, 2, 4, 8, 16, 32)), (2, True), (5, True))
+"""The quality of each form of peak, and whether it is compact."""
+MAX_QUALITY = 64
 QUALITY_PENALTY = 1.5
 """Per unit of log Q. Narrow peaks have more places to be, and are found as sinusoids."""
+COMPACT_PENALTY = 3.0
+"""For a peak without tails, which only a cycle with hardly any noise needs."""
 MIN_CYCLES = 4
 """A peak is sought only at periods that the record holds this often."""
 MIN_STEPS = 3
 MIN_LENGTH = 24
 MAX_PEAKS = 8
+FURTHER = 4
+"""Multiplies the false-alarm probability of a peak beside another cycle, which is never removed
+exactly."""
 
 
 @dataclass(frozen=True)
@@ -43,23 +51,41 @@ class PeakSearch:
     """The background's part of that fit."""
 
 
+class _Candidates(NamedTuple):
+    frequencies: Floats
+    forms: Ints
+    shapes: Floats
+
+
 def find_peaks(
-    background: SpectrumFit, alpha: float, low: float = 0.0, high: float = math.inf
+    background: SpectrumFit,
+    alpha: float,
+    low: float = 0.0,
+    high: float = math.inf,
+    first: bool = True,
+    dispersion: float = 1.0,
 ) -> PeakSearch:
-    """Test for peaks from `low` to `high` cycles a record, each beside those found before it."""
+    """Test for peaks from `low` to `high` cycles a record, each beside those found before it.
+
+    Unless this is the search for the `first` cycle, every peak is a `FURTHER` one. `dispersion` is
+    the least factor by which a gain in likelihood overstates the evidence.
+    """
     bins, fit = background.periodogram.bins, background
-    frequencies, qualities, _ = _candidates(bins)
+    frequencies, forms, _ = _candidates(bins)
+    qualities, compact = np.array(FORMS, dtype=float)[forms].T
     slack = 1 + 1 / (6 * qualities)
     allowed = (frequencies * slack >= low) & (frequencies <= high * slack)
-    grid = frequencies[allowed], qualities[allowed]
+    counted = allowed & (compact == 0)
+    grid = frequencies[counted], qualities[counted]
     passed: list[Peak] = []
-    for _ in range(MAX_PEAKS):
+    for _ in range(MAX_PEAKS if counted.any() else 0):
         if (best := _best_candidate(fit, allowed)) is None:
             break
         found, more = best
         gain = more.likelihood - fit.likelihood
-        statistic = gain / _dispersion(more, found) - QUALITY_PENALTY * math.log(found.quality)
+        statistic = gain / max(_dispersion(more, found), dispersion) - _penalty(found)
         probability = false_alarm(statistic, *grid, bins.n)
+        probability *= 1 if first and not passed else FURTHER
         if probability >= alpha:
             break
         found, fit = _refine(fit, found, more)
@@ -106,7 +132,7 @@ def _refine(
         shift = min(2 * found.half_width / found.frequency + 0.04, 0.3) * spread
         frequencies, qualities = np.meshgrid(
             np.minimum(found.frequency * np.exp(np.linspace(-shift, shift, 9)), 0.45 * bins.n),
-            np.clip(found.quality * 2 ** (spread * np.linspace(-1, 1, 5)), 1, 2 * QUALITIES[-1]),
+            np.clip(found.quality * 2 ** (spread * np.linspace(-1, 1, 5)), 1, MAX_QUALITY),
         )
         moved, _, _ = best_oscillator(
             bins.centres,
@@ -115,10 +141,15 @@ def _refine(
             rest,
             frequencies.ravel(),
             qualities.ravel(),
+            found.compact,
         )
         if (other := without.with_shapes(_shape(bins, moved))).likelihood > fit.likelihood:
             found, fit = moved, other
     return replace(found, height=float(fit.heights[-1])), fit
+
+
+def _penalty(peak: Oscillator) -> float:
+    return QUALITY_PENALTY * math.log(peak.quality) + COMPACT_PENALTY * peak.compact
 
 
 def _shape(bins: Bins, peak: Oscillator) -> Floats:
@@ -126,40 +157,42 @@ def _shape(bins: Bins, peak: Oscillator) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _candidates(bins: Bins) -> tuple[Floats, Floats, Floats]:
-    """Return the frequencies, qualities and shapes of the grid: three to a peak's width."""
+def _candidates(bins: Bins) -> _Candidates:
+    """Lay out the grid, with three frequencies to a peak's width."""
     span = math.log(bins.n / MIN_STEPS / MIN_CYCLES) if bins.n >= MIN_LENGTH else 0.0
-    grids = [MIN_CYCLES * np.exp(np.arange(0, span, 1 / (3 * each))) for each in QUALITIES]
-    frequencies = np.concatenate(grids)
-    qualities = np.repeat(np.array(QUALITIES, dtype=float), [len(each) for each in grids])
-    return frequencies, qualities, oscillator.shapes(bins.centres, frequencies, qualities)
+    grids = [MIN_CYCLES * np.exp(np.arange(0, span, 1 / (3 * quality))) for quality, _ in FORMS]
+    forms = np.repeat(np.arange(len(FORMS)), [len(each) for each in grids])
+    shapes = [
+        oscillator.shapes(bins.centres, grid, np.full(len(grid), float(quality)), compact)
+        for grid, (quality, compact) in zip(grids, FORMS, strict=True)
+    ]
+    return _Candidates(np.concatenate(grids), forms, np.vstack(shapes))
 
 
 def _best_candidate(fit: SpectrumFit, allowed: Flags) -> tuple[Oscillator, SpectrumFit] | None:
-    """Rank the grid by the score test, and refit with the best oscillator of each quality."""
-    if not allowed.any():
-        return None
+    """Rank the grid by the score test, and refit with the best candidate of each form."""
     bins = fit.periodogram.bins
-    frequencies, qualities, shapes = _candidates(bins)
+    frequencies, forms, shapes = _candidates(bins)
     weights = np.sqrt(bins.counts) / fit.spectrum
     basis = np.linalg.qr((fit.shapes[fit.heights > 0] * weights).T)[0]
     weighted = shapes * weights
     own = np.einsum("ij,ij->i", weighted, weighted)
     information = own - ((weighted @ basis) ** 2).sum(axis=1) + 1e-3 * own + 1e-300
     scores = weighted @ ((fit.periodogram.power - fit.spectrum) * weights) / np.sqrt(information)
-    scores[~allowed] = -np.inf
-    rows = [int(np.argmax(np.where(qualities == each, scores, -np.inf))) for each in QUALITIES]
-    # Twice the gain that the score promises. A row that falls short even so is not refitted.
-    penalties = QUALITY_PENALTY * np.log(qualities)
-    bounds = np.maximum(scores, 0) ** 2 - penalties
+    trials = []
+    for form in np.unique(forms[allowed]).tolist():
+        row = int(np.argmax(np.where(allowed & (forms == form), scores, -np.inf)))
+        quality, compact = FORMS[form]
+        peak = Oscillator(float(frequencies[row]), float(quality), 1.0, compact)
+        # Twice the gain that the score promises. A form that falls short even so is not refitted.
+        trials.append((max(scores[row], 0) ** 2 - _penalty(peak), peak))
     best, statistic = None, -math.inf
-    for row in sorted(filter(allowed.__getitem__, rows), key=lambda row: -bounds[row]):
-        if best is not None and bounds[row] < max(statistic, 0.0):
+    for bound, peak in sorted(trials, key=lambda trial: -trial[0]):
+        if bound < 0:
             break
-        more = fit.with_shapes(shapes[row : row + 1])
-        if (value := more.likelihood - fit.likelihood - penalties[row]) > statistic:
-            found = Oscillator(float(frequencies[row]), float(qualities[row]), more.heights[-1])
-            best, statistic = (found, more), value
+        more = fit.with_shapes(_shape(bins, peak))
+        if (value := more.likelihood - fit.likelihood - _penalty(peak)) > statistic:
+            best, statistic = (peak, more), value
     return best
 
 
@@ -172,6 +205,8 @@ def _dispersion(fit: SpectrumFit, peak: Oscillator) -> float:
     transform, n = fit.periodogram.transform, fit.periodogram.bins.n
     j = np.arange(1, len(transform))
     whitened = np.fft.irfft(np.r_[0, transform[1:] / np.sqrt(fit.at(j))], n)
-    changes = np.abs(np.fft.rfft(whitened**2)) ** 2
+    # Clipped, or the two ends of a series with hardly any noise would be all that counts.
+    squares = np.minimum(whitened**2, np.quantile(whitened**2, 0.97))
+    changes = np.abs(np.fft.rfft(squares)) ** 2
     overlap = 1 / (1 + (j / (2 * peak.half_width)) ** 2)
     return max(1 + 2 * float(overlap @ (changes[1:] - changes[1:].mean()) / changes[0]), 1.0)

@@ -156,3 +156,23 @@ class RunningMean:
 
     def in_time(self, whitened: Floats) -> Floats:
         return whitened
+
+
+class Boxcar(Independent):
+    """The covariance of a running mean of white noise, plus white noise, at any times."""
+
+    def __init__(self, t: Floats, width: float, white: float) -> None:
+        rows = np.arange(len(t))
+        count = int((np.searchsorted(t, t + width) - rows).max())
+        if count > 2 * MAX_WIDTH:
+            raise np.linalg.LinAlgError
+        later = np.r_[t, np.full(count, np.inf)][np.arange(count)[:, None] + rows]
+        band = np.maximum(1 - (later - t) / width, 0)
+        band[0] += white
+        self.width, (self.root, failed) = width, scipy.linalg.lapack.dpbtrf(band, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError
+        self.logdet = 2 * float(np.log(self.root[0]).sum())
+
+    def whiten(self, rows: Floats) -> Floats:
+        return scipy.linalg.lapack.dtbtrs(self.root, rows.T, uplo="L")[0].T

@@ -7,10 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Flags, Floats, Ints
 from epicycle.methods.detect.noise import TOLERANCE, Noise
 from epicycle.methods.detect.scaled import ScaledSeries
 
+MAX_CELLS = 3_000_000
+"""The most values times waves in one joint fit of a long series."""
 NEAR_NYQUIST = 0.02
 """A free frequency stays this far below that of two steps, where its amplitude has no bound."""
 
@@ -20,6 +22,8 @@ class Waves:
     """Fitted waves, with frequencies in cycles a record."""
 
     frequencies: Floats
+    weights: Floats
+    """The coefficients of the cosines and of the sines, shape (2, k)."""
     residual: Floats
     deviance: float
     """The part of the deviance that the waves can change."""
@@ -40,7 +44,10 @@ class FrequencyBounds:
         slack[:, : len(frequencies)] /= 2
         down = np.where(apart < 0, slack, np.inf).min(axis=1, initial=0.4)
         up = np.where(apart > 0, slack, np.inf).min(axis=1, initial=0.4)
-        top = min(self.high, nyquist - NEAR_NYQUIST)
+        # Only an alias is put above the band, and it may move there.
+        top = np.minimum(
+            np.where(frequencies > self.high, np.inf, self.high), nyquist - NEAR_NYQUIST
+        )
         lower = np.maximum(frequencies - down, self.low)
         upper = np.maximum(np.minimum(frequencies + up, top), frequencies)
         return np.where(frequencies == nyquist, nyquist, lower), upper
@@ -52,6 +59,20 @@ def wave_rows(series: ScaledSeries, frequencies: Floats) -> Floats:
     rows = np.vstack([np.cos(angles), np.sin(angles)])
     rows[len(frequencies) :][np.abs(frequencies / series.nyquist - 1) < 1e-12] = 0
     return rows
+
+
+def wave_sum(series: ScaledSeries, frequencies: Floats, weights: Floats) -> Floats:
+    """Add up waves, given their `weights` as `Waves` has them."""
+    total = np.zeros(series.n)
+    for frequency, pair in zip(frequencies, weights.T, strict=True):
+        total += pair @ wave_rows(series, np.array([frequency]))
+    return total
+
+
+def blocks(series: ScaledSeries, frequencies: Floats) -> list[Ints]:
+    """Split the waves into blocks of neighbours that are small enough to be fitted jointly."""
+    count = math.ceil(len(frequencies) / max(3, MAX_CELLS // series.n))
+    return np.array_split(np.argsort(frequencies), max(count, 1))
 
 
 def slope_rows(series: ScaledSeries, rows: Floats, weights: Floats) -> Floats:
@@ -158,5 +179,7 @@ class _Linear:
         weights = solve(gram, whitened @ both[-1])
         left = both[-1] - weights @ whitened
         deviance = (series.n - len(series.fixed)) * math.log(left @ left + 1e-300)
-        waves = Waves(frequencies, y - weights @ rows, deviance)
+        waves = Waves(
+            frequencies, weights[len(series.fixed) :].reshape(2, -1), y - weights @ rows, deviance
+        )
         return cls(waves, rows, whitened, gram, weights, left)

@@ -2,12 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect.noise import Kind
+from epicycle.methods.harmonic.scan import fit_wave
+from epicycle.methods.harmonic.waves import angle
+from epicycle.series.cycles import CycleKind
 
 
 @dataclass(frozen=True)
@@ -22,12 +27,34 @@ class Sinusoid:
     false_alarm: float
     """The chance of so strong a wave in noise: anywhere in the band or, if known, at its period."""
     known: bool = False
-    alias: float | None = None
-    """Another period that fits nearly as well, because of when the observations were made."""
+    aliases: tuple[float, ...] = ()
+    """Other periods that fit nearly as well, because of when the observations were made."""
+    better_alias: float | None = None
+    """A period below the band that was asked for, which fits clearly better."""
 
     @property
     def amplitude(self) -> float:
         return float(np.hypot(self.cos, self.sin))
+
+    @classmethod
+    def fitted(cls, t: Floats, y: Floats, period: float) -> Sinusoid:
+        """Fit one period by least squares, with no test and no standard error."""
+        weight, _ = fit_wave(np.exp(1j * angle(t, period)), y - y.mean())
+        return cls(float(period), math.nan, weight.real, weight.imag, 1.0)
+
+    def at(self, t: Floats) -> Floats:
+        turned = angle(t, self.period)
+        return self.cos * np.cos(turned) + self.sin * np.sin(turned)
+
+    def with_period(self, period: float, t: float) -> Sinusoid:
+        """Change the period a little, and keep the phase that the wave has at the time `t`."""
+        turn = np.exp(2j * np.pi * math.remainder(t / period - t / self.period, 1))
+        wave = complex(complex(self.cos, self.sin) * turn)
+        return replace(self, period=period, cos=wave.real, sin=wave.imag)
+
+
+def total(waves: Iterable[Sinusoid], t: Floats) -> Floats:
+    return sum((wave.at(t) for wave in waves), np.zeros(len(t)))
 
 
 @dataclass(frozen=True)
@@ -52,11 +79,11 @@ class NoiseModel:
     memory: float | None = None
     """The time in which the correlation of red noise or of an oscillator falls to 1/e."""
     period: float | None = None
-    """The period about which the noise itself swings, if it does."""
+    """The period at which the noise's own spectrum has a peak, if it has one."""
     slope: float | None = None
     """Of a power law."""
-    width: int | None = None
-    """Of a running mean, in steps."""
+    width: float | None = None
+    """Of a running mean."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,27 +100,115 @@ class Spectrum:
 
 @dataclass(frozen=True, eq=False)
 class Detection:
-    cycles: tuple[Sinusoid, ...]
+    """What the search for sinusoids found."""
+
+    sinusoids: tuple[Sinusoid, ...]
     """Found and known, the largest first."""
     noise: NoiseModel
     residuals: Floats
-    """For each value given, what the whole fit leaves; NaN at a gap."""
+    """For each value given, what the whole fit leaves."""
     slope: float
     """Of the trend; zero without one."""
     band: tuple[float, float]
     """The shortest and the longest period searched."""
     resolution: float
     """One over the time span: two frequencies closer than this cannot be told apart."""
-    capped: bool
-    """Whether a limit on their number may have left cycles out."""
+    width: float
+    """The number of independent frequencies in the band."""
+    local: bool
+    """Whether the series was long, so that each wave was tested against the power around it."""
     rejected: tuple[Candidate, ...] = ()
     spectrum: Spectrum | None = None
 
     @property
     def found(self) -> tuple[Sinusoid, ...]:
-        """The cycles that the search found: all but the known."""
-        return tuple(cycle for cycle in self.cycles if not cycle.known)
+        """All but the known."""
+        return tuple(each for each in self.sinusoids if not each.known)
 
     @property
     def periods(self) -> Floats:
-        return np.array([cycle.period for cycle in self.cycles], dtype=float)
+        return np.array([each.period for each in self.sinusoids], dtype=float)
+
+
+@dataclass(frozen=True)
+class Cycle:
+    """One physical cycle."""
+
+    kind: CycleKind
+    waves: tuple[Sinusoid, ...]
+    """Its fundamental, then its overtones. For a drifting cycle, the best at its mean length."""
+    amplitude: float
+    """That of the fundamental; for a drifting cycle, its typical size."""
+    variance: float
+    """What it adds to the series, with its overtones."""
+    false_alarm: float
+    quality: float = math.inf
+    lengths: tuple[float, float] | None = None
+    """The 10% and 90% points of single cycles' lengths, unless it is steady."""
+    calendar: tuple[float, int] | None = None
+    """The calendar period that explains it, and how often it repeats in that."""
+    modulated: bool = False
+    """Whether it is steady on the whole, but with a size or a timing that varies."""
+
+    @property
+    def period(self) -> float:
+        return self.waves[0].period
+
+    @property
+    def period_se(self) -> float:
+        return self.waves[0].period_se
+
+    @property
+    def known(self) -> bool:
+        return self.waves[0].known
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSpectrum:
+    """The periodogram without the level and the known waves, in bins, and what was fitted to it."""
+
+    periods: Floats
+    power: Floats
+    background: Floats
+    fitted: Floats
+    """The background with the drifting cycles' peaks."""
+
+
+@dataclass(frozen=True, eq=False)
+class CycleSearch:
+    """The answer of both tests."""
+
+    cycles: tuple[Cycle, ...]
+    """Found and known, the largest variance first."""
+    steady: Detection
+    """The search for sinusoids, with its false-alarm probabilities for that test alone."""
+    residuals: Floats
+    """For each value given, what the level and the cycles leave; NaN at a gap."""
+    variance: float
+    """That of the series about its mean or trend."""
+    capped: bool = False
+    """Whether `max_harmonics` left waves out."""
+    rejected: tuple[Candidate, ...] = ()
+    spectrum: FittedSpectrum | None = None
+    middle_half: tuple[float, float] | None = None
+    """The periods that enclose the middle half of the variance, if the record shows them."""
+    irregular: tuple[float, float] | None = None
+    """The same for `residuals`."""
+    smooth: bool = False
+    """Whether the residuals are as smooth as only filtered noise is."""
+
+    @property
+    def found(self) -> tuple[Cycle, ...]:
+        """All but the known."""
+        return tuple(cycle for cycle in self.cycles if not cycle.known)
+
+    @property
+    def waves(self) -> tuple[Sinusoid, ...]:
+        """Every cycle's waves, the largest first, but no overtone before its fundamental."""
+        if all(len(cycle.waves) == 1 for cycle in self.cycles):
+            return tuple(cycle.waves[0] for cycle in self.cycles)
+        sizes = {}
+        for cycle in self.cycles:
+            size = math.sqrt(2 * cycle.variance)
+            sizes |= {cycle.waves[0]: size} | {w: min(w.amplitude, size) for w in cycle.waves[1:]}
+        return tuple(sorted(sizes, key=lambda wave: -sizes[wave]))

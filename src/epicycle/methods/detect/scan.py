@@ -35,7 +35,7 @@ class Scanner:
         else:
             self.frequencies, self._sums, doubled = _by_nufft(series.t, *ends)
         first, last = (int(np.abs(self.frequencies - end).argmin()) for end in (low, high))
-        self.band = slice(first, last + 1)
+        self.band, self._count = slice(first, last + 1), n
         means = self._sums(np.ones((1, n)))[0] / n
         doubled = doubled / n
         # The ridge stands for dropping a column that vanishes, as the sine does at two steps.
@@ -56,6 +56,10 @@ class Scanner:
         across *= self._second
         power += across
         return power
+
+    def window(self) -> Floats:
+        """Return the amplitude of the spectral window: 1 where the times all have one phase."""
+        return np.abs(self._sums(np.ones((1, self._count)))[0]) / self._count
 
     def peaks(self, power: Floats, taken: Floats, count: int) -> Floats:
         """Return the frequencies of the band's highest peaks a resolution width from `taken`."""

@@ -26,6 +26,8 @@ MIN_RESIDUAL_DF = 3
 """The fewest observations that a fit must leave over."""
 DOMINANT = 0.15
 """A wave that takes this share of a residual can be absorbed by a flexible noise model."""
+SCREEN = 2.5
+"""A fit seldom raises a peak's statistic by this much over what the scan gives."""
 EXACT_STATISTIC = 1e4
 """The statistic given to a wave that completes an exact fit."""
 
@@ -41,24 +43,37 @@ class SearchResult:
 
 
 class Search:
-    """One record's search from `low` to `high` cycles a record, at the level `alpha`."""
+    """One record's search from `low` to `high` cycles a record, at the level `alpha`.
+
+    One that is `joint` with the test for drifting cycles ends early where the scan shows nothing
+    near that level, and knows running means at any times.
+    """
 
     def __init__(
-        self, series: ScaledSeries, low: float, high: float, choice: Choice, alpha: float
+        self,
+        series: ScaledSeries,
+        low: float,
+        high: float,
+        choice: Choice,
+        alpha: float,
+        joint: bool = False,
     ) -> None:
         self.series, self.bounds = series, FrequencyBounds(low, high, series.known)
-        self.fitter, self.automatic = Fitter(series, self.bounds, choice), choice == "auto"
+        self.fitter, self.automatic = Fitter(series, self.bounds, choice, joint), choice == "auto"
         self.scanner = Scanner(series, low, high, max(significance.HALF_WIDTHS))
         self.scan = lru_cache(maxsize=2)(self.spectra)
         self.width = significance.bandwidth(series.t, low, high)
         self.level = significance.threshold(alpha, self.width)
+        self.joint = joint
         self.max_waves = (series.n - len(series.fixed) - MIN_RESIDUAL_DF) // 3
 
     def run(self, limit: int) -> SearchResult:
         """Find at most `limit` waves."""
         limit = min(limit, self.max_waves)
         start = self.fitter.at(np.empty(0), self.fitter.white)
-        best, failed = self._forward_select(start, limit)
+        best, failed = start, list[float]()
+        if not (self.joint and self._far_below(start)):
+            best, failed = self._forward_select(start, limit)
         for waves, noise in self._greedy_starts(start, limit):
             if (
                 not best.exact
@@ -68,6 +83,12 @@ class Search:
                 if self.statistic(start, other) >= other.count * self.level:
                     best, failed = self._forward_select(other, limit)
         return self._prune(best, failed)
+
+    def replace_wave(self, fit: Fit, row: int, frequency: float, limit: int) -> SearchResult:
+        """Put another frequency in the place of one wave, and go on with the search from there."""
+        frequencies = np.r_[np.delete(fit.frequencies, row), frequency]
+        start = self.fitter.at(frequencies, fit.chosen)
+        return self._prune(*self._forward_select(start, min(limit, self.max_waves)))
 
     def statistic(self, fewer: Fit, more: Fit) -> float:
         """Return z for the waves that `more` has beyond those of `fewer`."""
@@ -103,6 +124,12 @@ class Search:
         # A start at two steps could never leave it, whereas one just below can get there.
         top = min(self.bounds.high, self.series.nyquist - 0.2)
         return np.maximum(np.minimum(found, top), self.bounds.low)
+
+    def _far_below(self, fit: Fit) -> bool:
+        """Whether no peak of a long enough scan is near the level, so that none need be fitted."""
+        if fit.exact or self.series.n < 80:
+            return False
+        return bool(self.scan(fit)[1, self.scanner.band].max() < self.level - SCREEN)
 
     def _forward_select(self, best: Fit, limit: int) -> tuple[Fit, list[float]]:
         """Add waves while they pass, singly or together. Return the last ones that did not, too."""

@@ -11,9 +11,15 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect.noise import Noise
 
 PARAMETER_PENALTY = 4.4
-"""The deviance charged for each parameter that the null's noise model has beyond the fit's."""
-BANDWIDTH_FACTOR = 1.25
-"""Multiplies the number of independent frequencies, as the noise is estimated (by simulation)."""
+"""The deviance charged for each parameter that the null's noise model has beyond the fit's.
+
+In simulations, power in red noise rises up to this value and hardly beyond it.
+"""
+BANDWIDTH_FACTOR = 1.3
+"""Multiplies the number of independent frequencies, since the noise is estimated too.
+
+It is the least that held the level over five kinds of simulated noise.
+"""
 NYQUIST_SHARE = 0.02
 """The share of alpha for a period of exactly two steps, which has a test of its own."""
 HALF_WIDTHS = (16, 64, 256)
@@ -89,17 +95,22 @@ def local_level(
     higher level for one of the neighbourhoods.
     """
     best, found = math.log(n), None
-    spacing = float(grid[-1] - grid[0]) / max(len(grid) - 1, 1)
     for half_width in HALF_WIDTHS:
-        start, stop = np.searchsorted(
-            grid, [frequency - half_width, frequency + half_width]
-        ).tolist()
-        # Each fitted wave has emptied one resolution width.
-        count = (stop - start) * spacing - int(np.sum(np.abs(taken - frequency) < half_width))
-        level = float(strength[start:stop].sum()) * spacing / max(count, 1)
+        level, count = mean_level(frequency, grid, strength, taken, half_width)
         if count >= 1 and level > 1 and (gain := 2 * count * (level - 1 - math.log(level))) > best:
             best, found = gain, (level, count)
     return found
+
+
+def mean_level(
+    frequency: float, grid: Floats, strength: Floats, taken: Floats, half_width: float
+) -> tuple[float, float]:
+    """Return the mean power within `half_width` of a frequency, and the widths that it covers."""
+    spacing = float(grid[-1] - grid[0]) / max(len(grid) - 1, 1)
+    start, stop = np.searchsorted(grid, [frequency - half_width, frequency + half_width]).tolist()
+    # Each fitted wave has emptied one resolution width.
+    count = (stop - start) * spacing - int(np.sum(np.abs(taken - frequency) < half_width))
+    return float(strength[start:stop].sum()) * spacing / max(count, 1), count
 
 
 def local_statistic(strength: float, local: tuple[float, float] | None) -> float:

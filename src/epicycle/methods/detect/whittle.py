@@ -109,9 +109,23 @@ class SpectrumFit:
         heights = np.concatenate([self.heights, np.zeros(len(shapes))])
         return _maximise(replace(self, shapes=np.vstack([self.shapes, shapes]), heights=heights))
 
+    def with_running_mean(self, width: float) -> SpectrumFit:
+        """Add the shapes of white or red noise after a running mean over `width` steps."""
+        bins = self.periodogram.bins
+        f = np.arange(bins.edges[-1]) / bins.n
+        gain = bins.mean((np.sinc(width * f) / np.sinc(f)) ** 2)
+        corners = np.array([0.01, 0.03, 0.1, 0.3, 1.0, np.inf])[:, None]
+        shapes = gain / (1 + (np.tan(np.pi * bins.centres / bins.n) / corners) ** 2)
+        return replace(self.with_shapes(shapes), running_mean=width)
 
-def fit_background(periodogram: Periodogram, whole_widths: bool = True) -> SpectrumFit:
-    """Fit the spectrum without peaks. A running mean has a whole width if the steps are exact."""
+
+def fit_background(
+    periodogram: Periodogram, whole_widths: bool = True, width: float | None = None
+) -> SpectrumFit:
+    """Fit the spectrum without peaks.
+
+    The `width` of a running mean, in steps, is estimated unless it is given.
+    """
     power, shapes = periodogram.power, periodogram.bins.shapes
     rough = np.convolve(np.pad(power, 2, mode="edge"), np.full(5, 0.2), "valid")
     heights = _least_squares(periodogram, shapes, rough)
@@ -119,15 +133,12 @@ def fit_background(periodogram: Periodogram, whole_widths: bool = True) -> Spect
     spectrum = heights @ shapes
     start = SpectrumFit(periodogram, shapes, heights, spectrum, _likelihood(periodogram, spectrum))
     fit = _maximise(start)
+    if width is not None:
+        return fit.with_running_mean(width)
     if (width := _running_width(fit, 1 if whole_widths else 4)) is None:
         return fit
-    bins = periodogram.bins
-    f = np.arange(bins.edges[-1]) / bins.n
-    gain = bins.mean((np.sinc(width * f) / np.sinc(f)) ** 2)
-    corners = np.array([0.01, 0.03, 0.1, 0.3, 1.0, np.inf])[:, None]
-    filtered = fit.with_shapes(gain / (1 + (np.tan(np.pi * bins.centres / bins.n) / corners) ** 2))
-    better = filtered.likelihood > fit.likelihood + 2
-    return replace(filtered, running_mean=width) if better else fit
+    filtered = fit.with_running_mean(width)
+    return filtered if filtered.likelihood > fit.likelihood + 2 else fit
 
 
 def _running_width(fit: SpectrumFit, per_step: int) -> float | None:

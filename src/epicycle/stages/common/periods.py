@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+import numpy as np
+
+from epicycle.series.units import Unit
 from epicycle.stage import AnalysisError, Axis
 
 SLACK = 1e-9
@@ -13,6 +16,21 @@ def record_length(axis: Axis) -> float:
     if axis.step is not None:
         return len(axis) * axis.step
     return float(axis.t[-1] - axis.t[0]) + axis.spacing
+
+
+def calendar_periods(axis: Axis) -> dict[float, str]:
+    """Name the day, the week and the year by their lengths, where the axis's unit is known."""
+    if axis.unit.seconds is None:
+        return {}
+    return {axis.unit.convert(1.0, Unit(name)): name for name in ("day", "week", "year")}
+
+
+def nominal_step(axis: Axis) -> float | None:
+    """The step of times that are evenly spaced, or nearly so: months are, working days are not."""
+    if axis.step is None or axis.even:
+        return axis.step
+    rows = np.rint((axis.t - axis.t[0]) / axis.step)
+    return axis.step if np.array_equal(rows, np.arange(len(rows))) else None
 
 
 def checked_period(axis: Axis, written: float | str, what: str) -> float:

@@ -10,9 +10,10 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints, Time
 from epicycle.methods.harmonic import waves
-from epicycle.series.axis import with_error
-from epicycle.stage import Axis, Figure, Labels, Line, Panel, Points, Series, views, words
+from epicycle.series import Unit
+from epicycle.stage import Axis, Figure, Labels, Line, Panel, Points, Series, views
 from epicycle.stage.figures import MAX_POINTS, Layer, thin
+from epicycle.stages.common.text import lengths
 
 MAX_WAVES = 6
 MAX_FOLDS = 4
@@ -46,20 +47,18 @@ def short(period: float) -> str:
     return f"{period:.0f}" if 1e4 <= period < 1e9 else f"{period:.4g}"
 
 
-def period_list(axis: Axis, periods: Floats, most: int = 16) -> str:
-    """Word periods with their unit: "11, 10 and 103 years"."""
-    if len(periods) == 1:
-        return axis.say(periods[0])
-    shown = [with_error(period) for period in periods]
-    if len(shown) <= most:
-        return axis.unit.say(words.listing(shown))
-    first = shown[: most * 2 // 3]
-    return f"{axis.unit.say(', '.join(first))}, and {len(shown) - len(first):,} more"
+def period_list(axis: Axis, periods: Floats, most: int = 16, digits: int | None = None) -> str:
+    """Word periods with their unit, "11, 10 and 103 years", and only the first of very many."""
+    if len(periods) <= most:
+        return lengths(axis, periods.tolist(), digits)
+    first = periods[: most * 2 // 3].tolist()
+    listed = lengths(axis, first, digits).replace(" and ", ", ")
+    return f"{listed}, and {len(periods) - len(first):,} more"
 
 
 def rough_time(axis: Axis, time: Time, period: float) -> Time:
     """Round the time of a cycle's peak, which lies between observations, to what it can mean."""
-    if not axis.dated:
+    if not (axis.dated or axis.regular):
         return round(float(time), 2 - math.floor(math.log10(period)))
     times = np.array([time])
     if axis.regular:
@@ -75,6 +74,11 @@ def thin_spectrum(periods: Floats, power: Floats, limit: int = MAX_POINTS) -> In
     return thin(power, limit, np.log(periods))
 
 
+def period_unit(axis: Axis, periods: Floats, main: float | None = None) -> Unit:
+    """Choose the unit in which people state the `main` period, or else those of a grid."""
+    return axis.unit.customary(main or math.sqrt(periods[0] * periods[-1]))
+
+
 def spectrum_panel(
     axis: Axis,
     periods: Floats,
@@ -86,23 +90,28 @@ def spectrum_panel(
     label: str = "",
     title: str = "",
     y_log: bool = False,
+    unit: Unit | None = None,
 ) -> Panel:
     """Show power against period. `peaks` are the periods to label, most important first.
 
     `levels` are noise levels by their legend text, each a number or a value for each period.
+    Periods are given in the axis's unit, and shown in `unit`: by default that of `period_unit`.
     """
+    marked = np.asarray(peaks, dtype=float)[:MAX_LABELS]
+    unit = unit or period_unit(axis, periods, float(marked[0]) if marked.size else None)
+    factor = unit.convert(1.0, axis.unit)
+    periods, marked = factor * periods, factor * marked
     rows = thin_spectrum(periods, power)
     floor = 1e-9 * np.nanmax(power) if y_log else -np.inf
     layers: list[Layer] = [Line(periods[rows], np.maximum(power[rows], floor), label)]
     for name, level in (levels or {}).items():
         heights = np.maximum(np.broadcast_to(level, periods.shape)[rows], floor)
         layers.append(Line(periods[rows], heights, name, "each", dashed=True))
-    marked = np.asarray(peaks, dtype=float)[:MAX_LABELS]
     if marked.size:
         nearest = [np.argmin(np.abs(periods - period)) for period in marked]
         heights = np.maximum(power[nearest], floor)
         layers.append(Labels(marked, heights, [short(period) for period in marked]))
-    return Panel(views.period_label(axis), y_label, layers, title, x_log=True, y_log=y_log)
+    return Panel(f"Period ({unit.plural})", y_label, layers, title, x_log=True, y_log=y_log)
 
 
 def waves_figure(series: Series, found: Waves) -> Figure:
@@ -147,12 +156,14 @@ def folded_figure(series: Series, found: Waves, residuals: Floats) -> Figure:
         counts = np.bincount(cell)
         x, y = (np.bincount(cell, v)[counts > 0] / counts[counts > 0] for v in (position, own))
         grid = np.linspace(0, period, 101)
+        unit = axis.unit.customary(period)
+        factor = unit.convert(1.0, axis.unit)
         layers: list[Layer] = [
-            Points(position[dots], own[dots], role="muted"),
-            Points(x, y),
-            Line(grid, found.one(row, grid), role="model"),
+            Points(factor * position[dots], own[dots], role="muted"),
+            Points(factor * x, y),
+            Line(factor * grid, found.one(row, grid), role="model"),
         ]
-        x_label = f"Time into the cycle ({axis.unit.plural})"
+        x_label = f"Time into the cycle ({unit.plural})"
         panels.append(Panel(x_label, series.label, layers, f"Period {axis.say(period)}"))
     return Figure(
         "folded",

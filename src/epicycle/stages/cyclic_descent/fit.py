@@ -8,11 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Time
-from epicycle.methods.detect import detect
+from epicycle.methods.detect import Settings, detect
 from epicycle.methods.harmonic import waves
 from epicycle.methods.harmonic.descent import Step
 from epicycle.stage import AnalysisError, Axis, Series, words
-from epicycle.stages.common.periods import record_length
+from epicycle.stages.common.periods import calendar_periods, nominal_step, record_length
 from epicycle.stages.common.plots import Waves, short, thin_spectrum
 
 MAX_GRID = 10_000_000
@@ -118,6 +118,8 @@ class Support:
     """The calibrated periods that match no step."""
     skipped: str = ""
     """Why it did not run."""
+    drifting: tuple[float, ...] = ()
+    """The mean lengths of the cycles that drift."""
 
 
 def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
@@ -129,24 +131,34 @@ def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
         return Support(skipped="the series is too long for that to be quick. Add detect_cycles")
     # A true period may lie just outside the grid and still be nearest to one of its ends.
     margin = min(grid.step, grid.periods[0]) / 2
+    step = nominal_step(axis)
+    settings = Settings(
+        step=step,
+        min_period=max(grid.periods[0] - margin, 2 * (step or 0)),
+        max_period=min(grid.periods[-1] + margin, record_length(axis)),
+        alpha=alpha,
+        trend=trend,
+        calendar=tuple(calendar_periods(axis)),
+    )
     try:
-        detection = detect(
-            axis.t,
-            series.values,
-            step=axis.step,
-            min_period=max(grid.periods[0] - margin, 2 * (axis.step or 0)),
-            max_period=min(grid.periods[-1] + margin, record_length(axis)),
-            alpha=alpha,
-            trend=trend,
-        )
+        found = detect(axis.t, series.values, None, settings)
     except AnalysisError as error:
         return Support(skipped=str(error).rstrip("."))
-    periods, calibrated = descent.column("period"), detection.periods
+    periods = descent.column("period")
+    calibrated = np.array([wave.period for cycle in found.cycles for wave in cycle.waves])
+    errors = np.array(
+        [0 if c.kind == "steady" else w.period_se for c in found.cycles for w in c.waves]
+    )
     distance = np.abs(1 / periods[:, None] - 1 / calibrated)
     nearest, off = distance.argmin(axis=0), distance.min(axis=0)
     # On a long record, short periods are resolved more finely than the grid can follow.
-    near = (off < detection.resolution / 2) | (np.abs(periods[nearest] - calibrated) < grid.step)
+    allowed = np.maximum(grid.step, 2 * errors)
+    near = (off < found.steady.resolution / 2) | (np.abs(periods[nearest] - calibrated) < allowed)
     flags = np.zeros(len(periods), dtype=bool)
     flags[nearest[near]] = True
     matched = near & (off <= distance[nearest].min(axis=1, initial=np.inf))
-    return Support(flags, calibrated[~matched])
+    fundamental = np.array(
+        [wave is c.waves[0] for c in found.cycles for wave in c.waves], dtype=bool
+    )
+    drifting = [cycle.period for cycle in found.cycles if cycle.kind == "drifting"]
+    return Support(flags, calibrated[~matched & fundamental], drifting=tuple(drifting))

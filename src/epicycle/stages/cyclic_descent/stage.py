@@ -23,6 +23,7 @@ from epicycle.stage import (
     Span,
     Spans,
     Stage,
+    Topic,
     key,
     words,
 )
@@ -66,6 +67,7 @@ class CyclicDescent(Stage):
         "periods": "the periods, in the order found",
         "r2": "the share of the variance that their waves remove, one after another",
     }
+    report_as = Topic("cycle", "The published search (cyclic descent)", "evidence")
     example = "cycles: {use: cyclic_descent, step: 0.25, neighbors: 2}"
 
     min_period: Span | None = key(None, "The first period to try. Default: 3 steps.", alias="ip")

@@ -36,6 +36,11 @@ def findings(descent: Descent, support: Support) -> Iterator[str]:
     else:
         verdict = "none of this: it may well be noise"
     yield f"A calibrated test, which allows for the search and for the noise, supports {verdict}."
+    if support.drifting:
+        yield (
+            f"The cycle of about {axis.say(support.drifting[0], digits=3)} drifts, so the "
+            "published search may split it into several neighbouring periods."
+        )
 
 
 def caveats(descent: Descent, support: Support) -> Iterator[str]:

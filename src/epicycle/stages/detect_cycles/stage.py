@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator
 
-from epicycle.arrays import Floats
-from epicycle.methods.detect import MAX_CYCLES, default_band, detect
+from epicycle.arrays import Floats, Time
+from epicycle.methods.detect import MAX_CYCLES, CycleSearch, Settings, default_band, detect
+from epicycle.methods.outliers import gross_outliers
+from epicycle.series.model import Identity
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -20,11 +23,19 @@ from epicycle.stage import (
     Span,
     Spans,
     Stage,
+    Topic,
     key,
 )
-from epicycle.stages.common.periods import SLACK, checked_band, checked_period
+from epicycle.stages.common.periods import (
+    SLACK,
+    calendar_periods,
+    checked_band,
+    checked_period,
+    nominal_step,
+)
 from epicycle.stages.common.weights import unusable_errors
-from epicycle.stages.detect_cycles import show, text
+from epicycle.stages.detect_cycles import caveats, figures, tables, text
+from epicycle.stages.detect_cycles.fit import CycleFit
 
 MAX_ORDER = 40
 
@@ -39,30 +50,42 @@ def _noise(value: Any) -> Any:
 
 
 class DetectCycles(Stage):
-    """Find the cycles that stand out from the noise, and say how sure each is.
+    """Find the cycles that stand out from the noise, steady or drifting, and say how sure each is.
 
     Its alpha is the chance of reporting any cycle in pure noise, white or autocorrelated, over the
     whole band. It takes gaps, uneven times and measurement errors, and may well find no cycle.
     """
 
     passes = "cycles"
+    sides = ("cleaned",)
     tables = {
-        "harmonics": "period, period_se, amplitude, phase, lag, false_alarm, known; largest first",
-        "rejected": "period, amplitude, false_alarm: the strongest candidates turned down",
+        "cycles": "kind, period, lower, upper, shortest, longest, quality, share, overtones, "
+        "false_alarm: the cycles found, largest first",
+        "harmonics": "period, period_se, amplitude, phase, lag, false_alarm, known: the waves "
+        "passed on, one for each cycle and each overtone",
+        "outliers": "time, value: the gross outliers, which are gaps in the side output cleaned",
+        "rejected": "period, amplitude, false_alarm: the strongest steady waves that failed",
         "spectrum": "period, amplitude, strength (power over that of the noise)",
     }
     results = {
-        "n_harmonics": "the number of cycles passed on, the known ones included",
+        "n_cycles": "the number of cycles found",
+        "kind": "whether the largest is steady, drifting or unclear",
+        "period": "its period, or its mean length if it drifts",
+        "period_se": "the standard error of that",
+        "false_alarm": "its false-alarm probability",
+        "next_peak": "the time of its first peak after the record, if it is steady",
+        "band_shortest": "the shorter of the periods that enclose the middle half of the variance",
+        "band_longest": "the longer; both are null unless the record holds it four times",
+        "n_harmonics": "the number of waves passed on, with overtones and known periods",
         "n_found": "how many of them the search found",
         "periods": "their periods, largest cycle first",
-        "period": "the period of the largest",
-        "period_se": "its standard error",
-        "false_alarm": "its false-alarm probability",
-        "next_peak": "the time of its first peak after the record",
+        "n_outliers": "the number of gross outliers",
+        "calibrated": "false where a caveat says that noise may pass more often than alpha",
         "r2": "the share of the variance that the cycles and the trend explain",
         "noise": "the noise model, such as white, AR(2) or power law; none if there is no noise",
         "noise_sd": "the standard deviation of the noise",
     }
+    report_as = Topic("cycle", "The test for cycles")
     example = "cycles: {use: detect_cycles, known: 1 year}"
 
     min_period: Span | None = key(
@@ -70,12 +93,16 @@ class DetectCycles(Stage):
     )
     max_period: Span | None = key(None, "The longest period to search. Default: half the record.")
     alpha: float = key(0.05, "The chance of reporting any cycle in pure noise.", gt=0, lt=1)
+    drifting: bool = key(
+        True, "Also find cycles whose length varies. If false, every steady wave is a cycle."
+    )
+    outliers: Literal["drop", "keep"] = key("drop", "Whether gross outliers are set aside.")
     noise: Annotated[Literal["auto", "white", "red"] | int, BeforeValidator(_noise)] = key(
         "auto",
-        "The noise to test against: chosen from the data, white, red (AR(1), or its like on uneven "
-        "times), or the order of an autoregression.",
+        "The noise to test steady waves against: chosen from the data, white, red (AR(1), or its "
+        "like on uneven times), or the order of an autoregression.",
     )
-    max_harmonics: int = key(MAX_CYCLES, "Report at most this many cycles, the largest.", ge=1)
+    max_harmonics: int = key(MAX_CYCLES, "Pass on at most this many waves, the largest.", ge=1)
     known: Spans = key((), "Periods that are fitted and passed on without a search, like 1 year.")
     trend: bool = key(False, "Fit a straight line as well, not just the mean.")
     origin: Moment | None = key(
@@ -90,39 +117,65 @@ class DetectCycles(Stage):
                 f"The times are uneven, and noise: {self.noise} is an autoregression, which needs "
                 "equal steps. Write noise: red, or leave noise out."
             )
-        usual = default_band(axis.t[series.present], axis.step)
-        shortest, longest = checked_band(axis, (self.min_period, self.max_period), usual)
+        errors = None if unusable_errors(series).any() else series.errors
+        outliers = gross_outliers(axis.t, series.values, errors)
+        searched = series
+        if self.outliers == "drop" and outliers.any():
+            searched = replace(series, values=np.where(outliers, np.nan, series.values))
         origin = axis.origin if self.origin is None else axis.moment(self.origin)
-        detection = detect(
-            # Whole steps from the axis's own origin are exact, where differences of times are not.
-            axis.t + axis.since(origin, np.array([axis.origin]))[0],
-            series.values,
-            errors=None if unusable_errors(series).any() else series.errors,
-            step=axis.step,
-            min_period=shortest,
+        settings = self._settings(searched, explain=not context.refitting)
+        # Whole steps from the axis's own origin are exact, where differences of times are not.
+        t = axis.t + axis.since(origin, np.array([axis.origin]))[0]
+        search = detect(t, searched.values, errors, settings, context.progress)
+        cycles = self._cycles(search, axis, origin)
+        sides = {"cleaned": _cleaned(series, searched.values)}
+        if context.refitting:
+            return Output(value=cycles, sides=sides)
+        fit = CycleFit(searched, series, outliers, settings, search, origin)
+        return Output(
+            value=cycles,
+            sides=sides,
+            results=tables.results(fit),
+            tables=tables.tables(fit),
+            figures=figures.figures(fit),
+            findings=list(text.findings(fit)),
+            warnings=list(caveats.caveats(fit)),
+            notes=list(text.notes(fit)),
+            method=text.method(fit),
+            references=text.references(fit),
+        )
+
+    def _settings(self, series: Series, explain: bool) -> Settings:
+        axis, step = series.axis, nominal_step(series.axis)
+        usual = default_band(axis.t[series.present], step)
+        shortest, longest = checked_band(axis, (self.min_period, self.max_period), usual)
+        return Settings(
+            step=step,
+            min_period=None if self.min_period is None else shortest,
             max_period=longest,
             alpha=self.alpha,
             noise=self.noise,
             max_harmonics=self.max_harmonics,
-            known=self._known(axis),
+            known=tuple(self._known(axis).tolist()),
             trend=self.trend,
-            explain=not context.refitting,
+            drifting=self.drifting,
+            calendar=tuple(calendar_periods(axis)),
+            explain=explain,
         )
+
+    def _cycles(self, search: CycleSearch, axis: Axis, origin: Time) -> Cycles:
+        periods = np.array([wave.period for wave in search.waves], dtype=float)
         given = None if self.origin is None else origin
-        cycles = Cycles(detection.periods, axis.unit, self.trend, given, calibrated=True)
-        if context.refitting:
-            return Output(value=cycles)
-        found = show.Found(series, detection, origin, self.alpha, self.trend, self.noise == "auto")
-        return Output(
-            value=cycles,
-            results=show.results(found),
-            tables=show.tables(found),
-            figures=show.figures(found),
-            findings=list(text.findings(found)),
-            warnings=list(text.caveats(found)),
-            notes=list(text.notes(found)),
-            method=text.method(found),
-            references=text.references(found),
+        cycles = Cycles(periods, axis.unit, self.trend, given, calibrated=True)
+        if not self.drifting:
+            return cycles
+        waves = search.waves
+        owners = [next(c for c in search.cycles if wave in c.waves) for wave in waves]
+        return replace(
+            cycles,
+            kinds=tuple(cycle.kind for cycle in owners),
+            qualities=tuple(cycle.quality for cycle in owners),
+            fundamentals=tuple(waves.index(cycle.waves[0]) for cycle in owners),
         )
 
     def _known(self, axis: Axis) -> Floats:
@@ -131,3 +184,13 @@ class DetectCycles(Stage):
         if (twice := rising[1:][np.diff(rising) <= SLACK * rising[1:]]).size:
             raise AnalysisError(f"known lists {axis.say(twice[0])} twice. Remove one of them.")
         return periods
+
+
+def _cleaned(series: Series, values: Floats) -> Series:
+    """Return the series with these values. On uneven times, a missing value has no row."""
+    cleaned = series.derive(values, Identity(), name=series.name, errors=series.errors)
+    if series.axis.regular or not cleaned.n_missing:
+        return cleaned
+    kept = cleaned.present
+    errors = None if cleaned.errors is None else cleaned.errors[kept]
+    return replace(cleaned, axis=cleaned.axis[kept], values=cleaned.values[kept], errors=errors)

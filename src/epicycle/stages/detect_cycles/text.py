@@ -1,22 +1,22 @@
-"""What detect_cycles says: findings, caveats, notes and the methods paragraph."""
+"""The findings, notes and methods paragraph of detect_cycles."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from itertools import combinations
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from epicycle.methods.detect import Sinusoid
-from epicycle.stage import words
-from epicycle.stages.common.periods import record_length
+from epicycle.methods.detect import Cycle
+from epicycle.stage import Axis, words
+from epicycle.stages.common.periods import calendar_periods, record_length
 from epicycle.stages.common.plots import period_list, rough_time
 from epicycle.stages.common.references import BALUEV
-from epicycle.stages.common.text import per_time, rounded
+from epicycle.stages.common.scale import amplitude
+from epicycle.stages.common.text import change, length_range, lengths, rounded
 from epicycle.stages.common.weights import unusable_errors
-from epicycle.stages.detect_cycles.show import Found, noise_name
+from epicycle.stages.detect_cycles.caveats import uncalibrated
+from epicycle.stages.detect_cycles.fit import CycleFit, noise_name
 
-FEW_VALUES = 30
 SCHWARZ = (
     "Schwarz, G. (1978). Estimating the dimension of a model. Annals of Statistics 6, 461-464."
 )
@@ -25,230 +25,255 @@ CELERITE = (
     "Gaussian process modeling with applications to astronomical time series. Astronomical "
     "Journal 154, 220."
 )
+WHITTLE = (
+    "Whittle, P. (1953). Estimation and information in stationary time series. Arkiv för "
+    "Matematik 2, 423-434."
+)
+_CALENDAR = {
+    ("year", 1): "an annual",
+    ("year", 2): "a half-yearly",
+    ("year", 4): "a quarterly",
+    ("week", 1): "a weekly",
+    ("day", 1): "a daily",
+    ("day", 2): "a half-daily",
+}
 
 
-def findings(found: Found) -> Iterator[str]:
-    detection, axis = found.detection, found.series.axis
-    known = [cycle for cycle in detection.cycles if cycle.known]
-    if detection.found:
-        yield _leading(found, detection.found[0], "A further" if known else "A")
+def findings(fit: CycleFit) -> Iterator[str]:
+    found = fit.search.found
+    known = [cycle for cycle in fit.search.cycles if cycle.known]
+    if not found or all(_faint(fit, cycle) for cycle in found):
+        yield _nothing(fit, "No further cycle" if known else "No cycle")
     else:
-        yield _nothing(found, "No further cycle" if known else "No cycle")
-    if others := [cycle.period for cycle in detection.found[1:]]:
-        yield (
-            f"There {'is' if len(others) == 1 else 'are'} also "
-            f"{words.count(len(others), 'smaller cycle')}, of "
-            f"{period_list(axis, np.array([rounded(p, 4) for p in others]))}. "
-            f"The whole fit explains {words.percent(found.r2)} of the variance."
-        )
-    if (swing := detection.noise.period) is not None and not any(
-        0.7 < cycle.period / swing < 1.4 for cycle in detection.cycles
-    ):
-        yield (
-            f"The series {'also' if detection.cycles else 'does'} "
-            f"{'swings' if detection.cycles else 'swing'} over about "
-            f"{axis.say(rounded(swing, 2))}, but not regularly enough to count as a cycle."
-        )
+        yield _leading(fit, found[0], "Beside the known, " if known else "")
+        if len(found) > 1:
+            share = words.percent(min(sum(map(fit.share, found)), 1))
+            yield (
+                f"There {'is' if len(found) == 2 else 'are'} also {_listed(fit, found[1:])}. "
+                f"Together the cycles account for {share} of the variance."
+            )
+        elif found[0].calendar and fit.share(found[0]) < 2 / 3 and (swings := _swings(fit)):
+            yield f"No other cycle stands out. The rest of the series {swings}."
     if known:
-        sizes = words.listing(words.number(cycle.amplitude) for cycle in known)
-        listed = period_list(axis, np.array([cycle.period for cycle in known]))
-        one = len(known) == 1
-        yield (
-            f"The known {'cycle' if one else 'cycles'} of {listed} "
-            f"{'has an amplitude' if one else 'have amplitudes'} of "
-            + f"{sizes} {found.series.unit}".strip()
-            + "."
-        )
+        sizes = words.listing(amplitude(fit.series, cycle.amplitude) for cycle in known)
+        periods = lengths(fit.series.axis, [cycle.period for cycle in known])
+        if len(known) == 1:
+            yield f"The known cycle of {periods} has an amplitude of {sizes}."
+        else:
+            yield f"The known cycles of {periods} have amplitudes of {sizes}."
 
 
-def _leading(found: Found, cycle: Sinusoid, article: str) -> str:
-    series, axis = found.series, found.series.axis
-    peak = found.next_peaks[found.detection.cycles.index(cycle)]
-    size = (
-        f"Its amplitude is {words.number(cycle.amplitude, series.unit)}, and its next peak is "
-        f"around {axis.label(rough_time(axis, peak, cycle.period))}."
-    )
-    if found.detection.noise.kind is None:
-        return f"{article} cycle of {axis.say(cycle.period)} is present, with no noise. {size}"
-    return (
-        f"{article} cycle of {axis.say(cycle.period, cycle.period_se)} stands out from the noise "
-        f"(false-alarm probability {_chance(cycle.false_alarm)}). {size}"
-    )
-
-
-def _nothing(found: Found, subject: str) -> str:
-    detection, axis = found.detection, found.series.axis
-    if detection.noise.kind is None:
-        fitted = "the known cycles" if detection.cycles else "the trend"
-        return f"{subject} is present: nothing of {found.series.name} is left beside {fitted}."
-    text = f"{subject} stands out from the noise at periods {_band(found)}."
-    if detection.rejected:
-        best = detection.rejected[0]
+def _leading(fit: CycleFit, cycle: Cycle, opening: str) -> str:
+    series, axis = fit.series, fit.series.axis
+    subject = opening + _name(fit, cycle)
+    text = subject[0].upper() + subject[1:]
+    if fit.noiseless:
+        text += " is present, with no noise."
+    else:
         text += (
-            f" The strongest candidate, {axis.say(rounded(best.period, 4))}, has a false-alarm "
-            f"probability {'of ' * (0.001 <= best.false_alarm < 0.99)}{_chance(best.false_alarm)}."
+            f" stands out from the noise (false-alarm probability {_chance(cycle.false_alarm)})."
         )
-    return text
+    if cycle.kind == "unclear":
+        text += " The record cannot tell whether it is steady or drifts."
+    elif cycle.kind == "drifting" and cycle.lengths:
+        digits = 2 if cycle.lengths[1] > 1.15 * cycle.lengths[0] else 3
+        text += f" Single cycles mostly last {length_range(axis, *cycle.lengths, digits)}."
+    varies = cycle.kind != "steady" or cycle.modulated
+    size = amplitude(series, rounded(cycle.amplitude, 2 if varies else 3))
+    size = f"{'a varying amplitude of about' if varies else 'an amplitude of'} {size}"
+    # Beside a trend that was not fitted, a small share would say little about the cycle.
+    if fit.share(cycle) < 0.02:
+        text += f" It has {size}"
+    else:
+        about = " about the trend" if fit.settings.trend else ""
+        share = words.percent(fit.share(cycle))
+        text += f" It accounts for {share} of the variance{about}, with {size}"
+    if (peak := fit.next_peak(cycle)) is not None:
+        text += f", and its next peak is around {axis.label(rough_time(axis, peak, cycle.period))}"
+    return text + "."
 
 
-def caveats(found: Found) -> Iterator[str]:
-    detection, series, axis = found.detection, found.series, found.series.axis
-    if not found.automatic and detection.found and detection.noise.kind is not None:
-        yield (
-            f"The noise was taken to be {noise_name(detection.noise)}. If it is of another kind, "
-            "the false-alarm probabilities are too small. Leave noise out to have it chosen."
-        )
-    if series.n < FEW_VALUES and detection.noise.kind is not None:
-        yield (
-            f"With only {series.n} values, none but a very strong cycle can be told from noise. "
-            "That a cycle is not found does not show that it is absent."
-        )
-    if detection.capped:
-        yield (
-            f"More cycles passed the test than the {len(detection.found)} that are reported. "
-            "Raise max_harmonics to see them."
-        )
-    if count := int(unusable_errors(series).sum()):
-        yield (
-            f"The measurement errors were not used, because {count:,} of them "
-            f"{'is' if count == 1 else 'are'} missing or not above zero."
-        )
-    if series.filled is not None and series.filled.any() and detection.found:
-        yield (
-            "Interpolated values are smoother than real ones, which the test does not allow for. "
-            "detect_cycles takes gaps: give it the series from before the interpolation."
-        )
-    if detection.found and (series.lookahead or detection.noise.width):
-        yield (
-            f"The values of {series.name} seem to be smoothed, and smoothing can make noise look "
-            "like a cycle. If you have the series from before the smoothing, search that."
-        )
-    for cycle in detection.found:
-        yield from _doubts(found, cycle)
-    close = {
-        cycle.period
-        for pair in combinations(detection.cycles, 2)
-        if abs(1 / pair[0].period - 1 / pair[1].period) < 2.5 * detection.resolution
-        and not (pair[0].known and pair[1].known)
-        for cycle in pair
-    }
-    if close and detection.noise.kind is not None:
-        listed = period_list(axis, np.array([rounded(p, 4) for p in sorted(close)]))
-        yield (
-            f"The periods of {listed} lie close together. One cycle whose length or strength "
-            "varies shows up in this way, and then keeps time less well than the standard errors "
-            "say."
-        )
+def _name(fit: CycleFit, cycle: Cycle) -> str:
+    """Name a cycle as precisely as its kind allows: "a drifting cycle of about 11.0 years"."""
+    axis = fit.series.axis
+    if cycle.calendar:
+        name, multiple = calendar_periods(axis)[cycle.calendar[0]], cycle.calendar[1]
+        if (name, multiple) in _CALENDAR:
+            return f"{_CALENDAR[name, multiple]} cycle"
+        return f"a cycle of {axis.say(cycle.period, digits=3)} (1/{multiple} of a {name})"
+    return f"a {_adjective(fit, cycle.kind)}cycle of {_period(axis, cycle)}"
 
 
-def _doubts(found: Found, cycle: Sinusoid) -> Iterator[str]:
-    axis, detection = found.series.axis, found.detection
-    said = f"The cycle of {axis.say(cycle.period, cycle.period_se)}"
-    if detection.noise.kind is None:
-        return
-    if cycle.alias is not None:
-        yield (
-            f"{said} may be an alias: at these sampling times, {axis.say(cycle.alias)} fits "
-            "nearly as well."
+def _period(axis: Axis, cycle: Cycle) -> str:
+    if cycle.kind == "steady":
+        return axis.say(cycle.period, cycle.period_se)
+    return f"about {axis.say(cycle.period, digits=_digits(axis, cycle))}"
+
+
+def _digits(axis: Axis, cycle: Cycle) -> int:
+    """Count the digits of a mean length, such that the last is a third of its error or more."""
+    factor = axis.unit.customary(cycle.period).convert(1.0, axis.unit)
+    first, last = np.log10(factor * np.array([cycle.period, cycle.period_se / 3]))
+    return int(np.clip(np.floor(first) - np.ceil(last) + 1, 2, 3))
+
+
+def _listed(fit: CycleFit, cycles: Sequence[Cycle]) -> str:
+    """Name the calendar's cycles one by one, and the others by their kinds."""
+    axis, parts = fit.series.axis, []
+    for kind in ("steady", "drifting", "unclear"):
+        alike = [cycle for cycle in cycles if cycle.kind == kind and not cycle.calendar]
+        if len(alike) > 1:
+            digits = 4 if kind == "steady" else min(_digits(axis, cycle) for cycle in alike)
+            listed = period_list(axis, np.array([cycle.period for cycle in alike]), digits=digits)
+            parts.append(
+                f"{_adjective(fit, kind)}cycles of {'about ' * (kind != 'steady')}{listed}"
+            )
+        else:
+            parts += [_name(fit, cycle) for cycle in alike]
+    return words.listing([_name(fit, cycle) for cycle in cycles if cycle.calendar] + parts)
+
+
+def _adjective(fit: CycleFit, kind: str) -> str:
+    return f"{kind} " if kind != "unclear" and fit.settings.drifting else ""
+
+
+def _faint(fit: CycleFit, cycle: Cycle) -> bool:
+    """Whether a calendar cycle is a mere trace, such as the season that anomalies still hold."""
+    steps = np.diff(fit.search.residuals[fit.series.present])
+    return bool(cycle.calendar and fit.share(cycle) < 0.02 and cycle.amplitude < np.std(steps))
+
+
+def _nothing(fit: CycleFit, subject: str) -> str:
+    search, axis = fit.search, fit.series.axis
+    if fit.noiseless:
+        fitted = "the known cycles" if search.cycles else "the trend"
+        return f"{subject} is present: nothing of {fit.series.name} is left beside {fitted}."
+    text = f"{subject} stands out from the noise at periods from {_band(fit)}"
+    if search.found:
+        size = amplitude(fit.series, rounded(search.found[0].amplitude, 2))
+        text += f", apart from a trace of {_listed(fit, search.found)} (amplitude {size})"
+    if swings := _swings(fit):
+        return f"{text}. The series {swings}."
+    if search.rejected and (best := search.rejected[0]).false_alarm < 0.3:
+        return (
+            f"{text}. The strongest candidate, {axis.say(best.period, digits=3)}, has a "
+            f"false-alarm probability of {_chance(best.false_alarm)}."
         )
-    ends = zip(detection.band, ("Lower min_period", "Raise max_period"), strict=True)
-    for end, remedy in ends:
-        at_end = abs(1 / cycle.period - 1 / end) < 0.01 * detection.resolution
-        if at_end and not np.isnan(cycle.period_se):
-            yield f"{said} lies at the end of the band, and may truly lie beyond. {remedy}."
-            return
-    if (turns := record_length(axis) / cycle.period) < 3:
-        yield f"{said} turns only {turns:.1f} times in the record, too few to show that it repeats."
+    if search.steady.noise.kind == "white":
+        return f"{text}. The values vary independently of each other."
+    if search.irregular is None:
+        return f"{text}. Much of the variation is too slow for this record to show a period."
+    return f"{text}."
 
 
-def notes(found: Found) -> Iterator[str]:
-    detection, series, axis = found.detection, found.series, found.series.axis
-    if detection.noise.kind is None:
+def _swings(fit: CycleFit) -> str:
+    """Say where the variance of the noise lies, if that is a band to speak of."""
+    band, axis = fit.search.irregular, fit.series.axis
+    # Half the variance of white noise lies at periods from 2.7 to 8 steps.
+    if band is None or band[0] < 3.5 * axis.spacing or fit.search.steady.noise.kind == "white":
+        return ""
+    return f"swings irregularly, mostly over periods of {length_range(axis, *band, 2)}"
+
+
+def notes(fit: CycleFit) -> Iterator[str]:
+    search, series, axis = fit.search, fit.series, fit.series.axis
+    if fit.noiseless:
         yield "The fit leaves nothing but rounding, so there was no noise to test against."
     else:
-        yield (
-            f"The noise is {_noise(found)}. Its standard deviation is "
-            f"{words.number(detection.noise.sd, series.unit)}."
-        )
+        if not (doubts := list(uncalibrated(fit))):
+            yield (
+                f"The search reports a cycle in about {words.percent(fit.settings.alpha)} of "
+                "series of pure noise, whether white or autocorrelated."
+            )
+        elif not search.found:
+            yield from doubts
+        yield f"Steady waves were tested against noise that is {_noise(fit)}."
     if series.errors is not None and not unusable_errors(series).any():
         yield (
             "The measurement errors set the relative weights; their scale was fitted."
-            if detection.noise.weighted
+            if search.steady.noise.weighted
             else "The values have equal weights: unequal ones, from the measurement errors, "
             "did not describe the scatter better."
         )
-    if found.trend:
-        yield f"The trend is {words.number(detection.slope, series.unit)} {per_time(axis)}."
-    for cycle in detection.found:
-        if (base := _fundamental(found, cycle)) is not None:
+    if fit.settings.trend:
+        yield f"The trend {change(axis, search.steady.slope, series.unit)}."
+    for cycle in search.cycles:
+        digits = 4 if cycle.kind == "steady" else 3
+        if overtones := [wave.period for wave in cycle.waves[1:]]:
             yield (
-                f"The period of {axis.say(cycle.period, cycle.period_se)} is "
-                f"1/{base.period / cycle.period:.0f} of {axis.say(base.period, base.period_se)}: "
-                "it probably describes the shape of that cycle, not a cycle of its own."
+                f"The cycle of {axis.say(cycle.period, digits=digits)} is no pure sine wave. It "
+                f"has {words.count(len(overtones), 'overtone')}, of "
+                f"{lengths(axis, overtones, digits)}, as part of its shape."
             )
+    if any(cycle.kind == "drifting" for cycle in search.cycles):
+        yield (
+            "A drifting cycle loses its phase, so a fixed wave forecasts it badly. kalman follows "
+            "it as a damped cycle, and wavelet shows how it has changed."
+        )
 
 
-def _fundamental(found: Found, cycle: Sinusoid) -> Sinusoid | None:
-    """Return the largest cycle of which this one is a harmonic, within their errors."""
-    for base in found.detection.cycles:
-        k = round(base.period / cycle.period)
-        error = np.hypot(*np.nan_to_num([base.period_se, k * cycle.period_se]))
-        if 2 <= k <= 8 and abs(base.period - k * cycle.period) <= 3 * error + 1e-6 * base.period:
-            return base
-    return None
-
-
-def _noise(found: Found) -> str:
-    noise, axis = found.detection.noise, found.series.axis
+def _noise(fit: CycleFit) -> str:
+    noise, axis = fit.search.steady.noise, fit.series.axis
     name = noise_name(noise)
     if noise.coefficients:
         listed = words.listing(f"{each:.2f}" for each in noise.coefficients)
         plural = "s" * (len(noise.coefficients) > 1)
         return f"autocorrelated: {name}, with coefficient{plural} {listed}"
     if noise.width is not None:
-        return f"autocorrelated, like a running mean over {noise.width} steps"
+        return f"autocorrelated, like a running mean over {axis.say(noise.width, digits=2)}"
     if noise.slope is not None:
         return f"stronger at long periods: a power law of slope {noise.slope:.1f}, plus white noise"
     if noise.memory is None:
         return "white: each value is independent of the others"
     if noise.memory > record_length(axis):
         return f"autocorrelated ({name}), and wanders like a random walk"
-    return f"autocorrelated ({name}), with a memory of {axis.say(rounded(noise.memory, 2))}"
+    return f"autocorrelated ({name}), with a correlation time of {axis.say(noise.memory, digits=2)}"
 
 
-def method(found: Found) -> str:
-    detection = found.detection
-    known = np.array([cycle.period for cycle in detection.cycles if cycle.known])
-    fixed = ["a linear trend" if found.trend else "the mean"]
-    fixed += [f"known cycles of {period_list(found.series.axis, known)}"] * bool(len(known))
-    model = "a noise model"
-    if found.automatic:
-        model += " chosen by BIC (Schwarz 1978)"
-    if _continuous(found):
-        model += " in continuous time (Foreman-Mackey et al. 2017)"
+def method(fit: CycleFit) -> str:
+    steady, settings = fit.search.steady, fit.settings
+    fixed = ["a linear trend" if settings.trend else "the mean"]
+    if settings.known:
+        fixed.append(f"known cycles of {lengths(fit.series.axis, settings.known)}")
+    model = f"a noise model, {noise_name(steady.noise)}"
+    if settings.noise == "auto":
+        model += ", chosen by BIC (Schwarz 1978)"
+    if _continuous(fit):
+        model += ", in continuous time (Foreman-Mackey et al. 2017)"
+    test = "power over that at neighbouring periods" if steady.local else "likelihood ratio"
+    dropped = fit.original.n - fit.series.n
+    text = f"{words.count(dropped, 'gross outlier')} had been set aside. " if dropped else ""
+    text += (
+        f"Periods from {_band(fit)} were searched for sinusoids, which were added one at a time "
+        f"and fitted jointly with {', '.join(fixed)} and {model}. "
+        f"Each was tested by its {test}, corrected for the band searched (Baluev 2008)"
+    )
+    if not settings.drifting:
+        return f"{text}, at the level {settings.alpha:g}."
     return (
-        f"Periods {_band(found)} were searched evenly in frequency. Sinusoids were added one at a "
-        f"time and fitted jointly, by maximum likelihood, with {', '.join(fixed)} and {model} "
-        f"({noise_name(detection.noise)}). A cycle was kept if the false-alarm probability of its "
-        f"likelihood ratio, corrected for the band searched (Baluev 2008), was below "
-        f"{found.alpha:g}."
+        f"{text}. Drifting cycles were sought as the peaks of damped oscillators on a background "
+        "spectrum without peaks, by the likelihood of Whittle (1953). Each of the two tests had "
+        f"half of the level {settings.alpha:g}."
     )
 
 
-def references(found: Found) -> list[str]:
-    return [BALUEV, *[SCHWARZ] * found.automatic, *[CELERITE] * _continuous(found)]
+def references(fit: CycleFit) -> list[str]:
+    cited = {
+        BALUEV: True,
+        SCHWARZ: fit.settings.noise == "auto",
+        CELERITE: _continuous(fit),
+        WHITTLE: fit.settings.drifting,
+    }
+    return [work for work, used in cited.items() if used]
 
 
-def _continuous(found: Found) -> bool:
-    return not found.series.axis.regular and found.detection.noise.kind not in (None, "white")
+def _continuous(fit: CycleFit) -> bool:
+    return not fit.series.axis.regular and fit.search.steady.noise.kind not in (None, "white")
 
 
-def _band(found: Found) -> str:
-    low, high = (f"{rounded(end, 4):.10g}" for end in found.detection.band)
-    return f"from {low} to {found.series.axis.unit.say(high)}"
+def _band(fit: CycleFit) -> str:
+    return length_range(fit.series.axis, *fit.search.steady.band, 2)
 
 
 def _chance(probability: float) -> str:
-    if probability >= 0.99:
-        return "near 1"
     return "below 0.001" if probability < 0.001 else f"{probability:.2g}"

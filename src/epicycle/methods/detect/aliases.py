@@ -1,0 +1,87 @@
+"""Aliases: the frequencies that the sampling times make hard to tell from a wave's own.
+
+If the times repeat with a frequency w, as nightly or monthly ones do, the spectral window has a
+peak at w, and a wave of frequency f resembles those at |w - f| and w + f.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.methods.detect.fitter import Fit
+from epicycle.methods.detect.refine import FrequencyBounds, gains, refine, wave_sum
+from epicycle.methods.detect.scaled import ScaledSeries
+from epicycle.methods.detect.scan import Scanner
+
+CLOSE = 6.0
+"""A fit within this much deviance of another is at least a twentieth as likely."""
+MIN_WINDOW = 0.3
+"""A lower peak of the spectral window, which is 1 at most, makes no alias that could fit."""
+MAX_FREQUENCY = 300_000
+MAX_RATE = 40
+"""The window is searched up to this multiple of the mean rate of sampling."""
+
+
+@dataclass(frozen=True, eq=False)
+class Window:
+    """The spectral window of a series' times."""
+
+    peaks: Floats
+    """The frequencies of its peaks, highest first."""
+    nyquist: float
+    """Above this frequency, each has an exact alias below it, as when times are whole days."""
+
+    @classmethod
+    def of(cls, series: ScaledSeries) -> Window:
+        if series.steps is not None and series.steps[-1] < (1 + MIN_WINDOW) * series.n:
+            return cls(np.empty(0), series.nyquist)
+        high = min(series.nyquist, MAX_RATE * series.n, max(MAX_FREQUENCY, series.n))
+        scanner = Scanner(series, 1.0, high)
+        heights = scanner.window()
+        peaks = scanner.peaks(heights, np.empty(0), 200)
+        heights = np.interp(peaks, scanner.frequencies, heights)
+        exact = (each for each in np.sort(peaks[heights > 0.9]) if _in_phase(series.t, each))
+        nyquist = min(next(exact, np.inf) / 2, series.nyquist)
+        peaks = peaks[(peaks > 1.5) & (peaks < 2 * nyquist + 1) & (heights > MIN_WINDOW)]
+        # Each peak adds four rows to a fit, so a long series can afford only a few.
+        return cls(peaks[: int(np.clip(10**6 // series.n, 2, 24))], nyquist)
+
+
+def _in_phase(t: Floats, frequency: float) -> bool:
+    """Whether all times have one phase, at a frequency very near this."""
+    phasors = np.exp(2j * np.pi * frequency * t)
+    phases, centred = np.angle(phasors / phasors.mean()), t - t.mean()
+    return bool(np.std(phases - centred * (centred @ phases) / (centred @ centred)) < 1e-3)
+
+
+def alias_fits(
+    series: ScaledSeries, fit: Fit, row: int, window: Window, band: FrequencyBounds
+) -> list[tuple[float, float]]:
+    """Return the aliases of one wave that fit `CLOSE` to it or better, best first.
+
+    Each is a frequency in the `band` or above, with its drop in deviance from the wave.
+    """
+    own, others = fit.frequencies[[row]], np.r_[np.delete(fit.frequencies, row), series.known]
+    candidates = np.abs(np.r_[window.peaks - own, window.peaks + own])
+    apart = np.abs(candidates[:, None] - np.r_[own, others]).min(axis=1) > 1
+    high = max(window.nyquist, band.high)
+    candidates = candidates[apart & (candidates >= band.low) & (candidates < high)]
+    if not len(candidates):
+        return []
+    alone = fit.waves.residual + wave_sum(series, own, fit.waves.weights[:, [row]])
+    bounds = FrequencyBounds(band.low, high, others)
+    deviance = refine(series, alone, fit.chosen, own, bounds).deviance
+    found: dict[float, float] = {}
+    explained = gains(series, alone, fit.chosen, np.r_[own, candidates])
+    noise = np.sum(fit.chosen.whiten(fit.waves.residual[None]) ** 2) / series.n
+    close = candidates[explained[1:] > explained[0] - 2 * CLOSE * noise]
+    # Where many tie, the longest periods are the ones that a reader would consider.
+    for start in np.union1d(candidates[np.argsort(-explained[1:])[:2]], np.sort(close)[:2]):
+        waves = refine(series, alone, fit.chosen, np.array([start]), bounds)
+        frequency, drop = float(waves.frequencies[0]), deviance - waves.deviance
+        if drop > -CLOSE and all(abs(frequency - each) > 0.9 for each in [*own, *found]):
+            found[frequency] = drop
+    return sorted(found.items(), key=lambda each: -each[1])

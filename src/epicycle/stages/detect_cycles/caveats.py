@@ -1,0 +1,168 @@
+"""The caveats of detect_cycles: where its test may fail, and doubts about single cycles."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.methods.detect import Cycle
+from epicycle.methods.detect.steady_cycles import partly_observed
+from epicycle.stage import Series, words
+from epicycle.stages.common.periods import calendar_periods, record_length
+from epicycle.stages.common.text import lengths, when
+from epicycle.stages.common.weights import unusable_errors
+from epicycle.stages.detect_cycles.fit import CycleFit, noise_name
+
+FEW_VALUES = 30
+MAX_LISTED = 5
+
+
+def caveats(fit: CycleFit) -> Iterator[str]:
+    search, series = fit.search, fit.series
+    if fit.outliers.any():
+        yield _outliers(fit)
+    if search.found:
+        yield from uncalibrated(fit)
+    if series.n < FEW_VALUES and not fit.noiseless:
+        yield (
+            f"With only {series.n} values, none but a very strong cycle can be told from noise. "
+            "That a cycle is not found does not show that it is absent."
+        )
+    if search.capped:
+        yield (
+            f"More waves passed the test than the {fit.settings.max_harmonics} that are reported. "
+            "Raise max_harmonics to see them."
+        )
+    if count := int(unusable_errors(series).sum()):
+        yield (
+            f"The measurement errors were not used, because {count:,} of them "
+            f"{'is' if count == 1 else 'are'} missing or not above zero."
+        )
+    if not fit.noiseless:
+        for cycle in search.found:
+            yield from _doubts(fit, cycle)
+        yield from _close_periods(fit)
+
+
+def uncalibrated(fit: CycleFit) -> Iterator[str]:
+    """Yield each reason why noise may pass the test more often than alpha says."""
+    search, series = fit.search, fit.series
+    if fit.noiseless:
+        return
+    if fit.settings.noise != "auto":
+        yield (
+            f"The noise was taken to be {noise_name(search.steady.noise)}. If it is of another "
+            "kind, the false-alarm probabilities are too small. Leave noise out to have it chosen."
+        )
+    if series.filled is not None and series.filled.any():
+        yield (
+            "Interpolated values are smoother than real ones, which the test does not allow for. "
+            "The search takes gaps: give it the series from before the interpolation."
+        )
+    if series.lookahead or search.steady.noise.width or search.smooth:
+        yield (
+            f"The values of {series.name} seem to be smoothed. Smoothed noise can pass the test "
+            "more often than the false-alarm probabilities say. If you have the series from "
+            "before the smoothing, search that."
+        )
+    for cycle in search.found:
+        if cycle.calendar is None and _filtered_above(series, cycle.period):
+            yield (
+                f"An earlier step removed most of the variation at periods just above "
+                f"{series.axis.say(cycle.period, digits=2)}. That makes a peak even in noise, so "
+                "this cycle may be the filter's. Search the series from before that step."
+            )
+            return
+
+
+def _filtered_above(series: Series, period: float) -> bool:
+    """Whether the series' history weakened periods 2 to 4 times this, beside this one."""
+    source = [each for each in series.lineage if each.axis.step == series.axis.step][-1]
+    if not series.axis.regular or record_length(series.axis) < 12 * period:
+        return False
+
+    def slope(y: Floats) -> float:
+        rows, seen = np.arange(len(y)), np.flatnonzero(~np.isnan(y))
+        y = np.interp(rows, seen, y[seen])
+        y = (y - np.polyval(np.polyfit(rows, y, 1), rows)) * np.hanning(len(y))
+        power, k = np.abs(np.fft.rfft(y)) ** 2 + 1e-300, len(y) * series.axis.spacing / period
+        longer, own = (
+            power[round(a * k) : round(b * k) + 1] for a, b in ((0.25, 0.5), (0.8, 1.25))
+        )
+        return float(np.log(longer).mean() - np.log(own).mean())
+
+    return source is not series and slope(series.values) < slope(source.values) - np.log(3)
+
+
+def _outliers(fit: CycleFit) -> str:
+    series, axis, rows = fit.original, fit.original.axis, np.flatnonzero(fit.outliers)
+    listed = [
+        f"{words.number(series.values[row], digits=6)} at {when(axis, axis.times[row])}"
+        for row in rows[:MAX_LISTED]
+    ]
+    listed += [f"{len(rows) - MAX_LISTED:,} more"] * (len(rows) > MAX_LISTED)
+    count, them = words.count(len(rows), "gross outlier"), "it" if len(rows) == 1 else "them"
+    if fit.series.n == series.n:
+        return (
+            f"The search kept {count} ({words.listing(listed)}), which can hide a cycle. Leave "
+            f"outliers out to have {them} set aside."
+        )
+    return (
+        f"The search set aside {count}: {words.listing(listed)}. Check {them} against the source. "
+        f"To keep {them}, write outliers: keep."
+    )
+
+
+def _doubts(fit: CycleFit, cycle: Cycle) -> Iterator[str]:
+    axis, steady, wave = fit.series.axis, fit.search.steady, cycle.waves[0]
+    exact = cycle.kind == "steady"
+    period = axis.say(cycle.period, cycle.period_se) if exact else axis.say(cycle.period, digits=3)
+    said = f"The cycle of {axis.say(cycle.period) if cycle.calendar else period}"
+    if wave.better_alias is not None:
+        yield (
+            f"{said} is probably an alias: at these sampling times, "
+            f"{axis.say(wave.better_alias)} fits clearly better. Lower min_period below that."
+        )
+    elif wave.aliases:
+        yield (
+            f"{said} may be an alias: at these sampling times, {lengths(axis, wave.aliases)} "
+            f"{'fits' if len(wave.aliases) == 1 else 'fit'} nearly as well."
+        )
+    if (
+        cycle.calendar
+        and fit.series.n_missing + (not axis.regular)
+        and partly_observed(axis.t[fit.series.present], cycle.period)
+    ):
+        name = calendar_periods(axis)[cycle.calendar[0]]
+        yield (
+            f"Part of the {name} is seldom or never observed. The amplitude of the cycle of "
+            f"{axis.say(cycle.period)} assumes that it keeps its shape there."
+        )
+    ends = zip(steady.band, ("Lower min_period", "Raise max_period"), strict=True)
+    for end, remedy in ends:
+        at_end = abs(1 / cycle.period - 1 / end) < 0.01 * steady.resolution
+        if at_end and not np.isnan(cycle.period_se) and not cycle.calendar:
+            yield f"{said} lies at the end of the band, and may truly lie beyond. {remedy}."
+            return
+    if (turns := record_length(axis) / cycle.period) < 3 and not cycle.calendar:
+        yield f"{said} fits only {turns:.1f} times into the record: too few to be sure of."
+
+
+def _close_periods(fit: CycleFit) -> Iterator[str]:
+    steady = [cycle for cycle in fit.search.cycles if cycle.kind == "steady"]
+    close = {
+        cycle.period
+        for pair in combinations(steady, 2)
+        if abs(1 / pair[0].period - 1 / pair[1].period) < 2.5 * fit.search.steady.resolution
+        and not (pair[0].known and pair[1].known)
+        for cycle in pair
+    }
+    if close:
+        yield (
+            f"The periods of {lengths(fit.series.axis, sorted(close), 4)} lie close together. One "
+            "cycle whose length or strength varies can look the same, and then keeps time less "
+            "well than the standard errors say."
+        )
