@@ -1,10 +1,11 @@
-"""How often detect_cycles, and the published rule, report a cycle in pure noise.
+"""How often detect_cycles reports a cycle in pure noise, and how often it finds a true one.
 
-    python benchmarks/calibration.py                 the study: 45 cells, power and coverage
-    python benchmarks/calibration.py --study other   other ordinary noise, with no targets
-    python benchmarks/calibration.py --series 50 --cells "AR(2)" --processes 2 --save FOLDER
+    python benchmarks/calibration.py                    the study: 90 cells of noise, and power
+    python benchmarks/calibration.py --study smoothed   further noise, with no targets
+    python benchmarks/calibration.py --series 50 --cells "1/f" --processes 2 --save FOLDER
 
-Every series has a seed of its own, so no figure depends on the cells or processes chosen.
+Every series has a seed of its own, so no figure depends on the cells or processes chosen. With
+--save, a run that was stopped goes on from the last finished cell.
 """
 
 import argparse
@@ -22,16 +23,25 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 from measure import finish, hold
-from noises import NOISES, OTHER_NOISES, sample
+from noises import NOISES, OTHER_NOISES, SMOOTHED, red, ringing, sample, times, wandering, white
 
-from epicycle.methods.detect import detect
+from epicycle.methods.detect import Settings, detect
 from epicycle.methods.harmonic.descent import descend
 from epicycle.methods.harmonic.scan import Sampling
+from epicycle.methods.outliers import gross_outliers
 
 ALPHA = 0.05
 SAMPLINGS = ("regular", "20% gaps", "uneven")
-WAVE = "wave of 0.5 in white"
-SEASON = "annual cycle in AR(1) 0.7"
+WAVE = "steady wave of 0.5 in white"
+OUTLIER = "the same with one gross outlier"
+RINGING = "AR(2) of Q = 2"
+WANDERING = "wave of 1 whose lengths wander by 20%, in white"
+DRIFTING = {
+    RINGING: ringing(2),
+    WANDERING: lambda t, rng: wandering(t, rng, 0.2) + white(t, rng),
+    "AR(2) of Q = 5 plus AR(1) 0.7": lambda t, rng: ringing(5)(t, rng) + red(0.7)(t, rng),
+}
+"""Each has a period of 11 steps."""
 
 
 @dataclass(frozen=True)
@@ -48,14 +58,15 @@ def cells(noises, sizes, samplings):
     return [Cell(*each) for each in itertools.product(noises, sizes, samplings)]
 
 
+PLAIN = ("white", "AR(1) 0.7", "random walk")
 STUDIES = {
-    "noise": cells(NOISES, (100, 300, 780), SAMPLINGS),
-    "power": cells([WAVE], [300], SAMPLINGS),
-    "other": cells([*OTHER_NOISES, SEASON], (100, 300), SAMPLINGS),
-    "patterns": cells(
-        ("white", "AR(1) 0.9", "AR(2) 1.3 -0.6", "random walk"), [300], ("block gaps", "clustered")
-    ),
-    "short": cells(("white", "AR(1) 0.7", "random walk"), (12, 25, 50), ("regular", "uneven")),
+    "noise": cells(NOISES, (100, 300, 900), SAMPLINGS),
+    "power": cells([WAVE, OUTLIER, *DRIFTING], [300], SAMPLINGS),
+    "smoothed": cells(SMOOTHED, (100, 300), SAMPLINGS),
+    "other": cells(OTHER_NOISES, [300], SAMPLINGS),
+    "patterns": cells(PLAIN, [300], ("block gaps", "5 months a year", "clustered")),
+    "short": cells(PLAIN, (12, 25, 50), ("regular", "uneven")),
+    "long": cells(NOISES, [3000], ("regular", "20% gaps")),
 }
 
 
@@ -67,72 +78,104 @@ def published_rule(t, y):
     return first.p_value < ALPHA
 
 
+def search(t, y):
+    """Do as the stage does by default."""
+    return detect(t, np.where(gross_outliers(t, y), np.nan, y), None, Settings(alpha=ALPHA))
+
+
 def trial(cell, seed):
     """Return what happened in one series of a cell, as flags by name."""
-    rng = np.random.default_rng([zlib.crc32(str(cell).encode()), seed])
-    noise = {WAVE: "white", SEASON: "AR(1) 0.7"}.get(cell.noise, cell.noise)
-    t, y = sample(noise, cell.n, cell.sampling, rng)
-    if cell.noise == WAVE:
+    # The outlier goes into the very series of the plain wave.
+    name = str(cell).replace(OUTLIER, WAVE)
+    rng = np.random.default_rng([zlib.crc32(name.encode()), seed])
+    if cell.noise in (WAVE, OUTLIER):
+        t, y = sample("white", cell.n, cell.sampling, rng)
         period = 1 / rng.uniform(1 / 50, 1 / 3)
-        found = detect(t, y + 0.5 * np.cos(2 * np.pi * (t / period + rng.random())), alpha=ALPHA)
-        hits = [c for c in found.cycles if abs(1 / c.period - 1 / period) < found.resolution]
-        covered = any(abs(c.period - period) <= 1.96 * c.period_se for c in hits)
-        return {"found": bool(hits), "covered": covered}
-    if cell.noise == SEASON:
-        y = y + sum(6 / k**1.5 * np.cos(2 * np.pi * (k * t / 12 + rng.random())) for k in (1, 2, 3))
-        found = detect(t, y, alpha=ALPHA)
-        misses = np.abs(1 / found.periods[:, None] - np.array([1, 2, 3]) / 12)
-        return {"alarm": bool((misses.min(axis=1) > found.resolution).any())}
-    return {"alarm": bool(detect(t, y, alpha=ALPHA).cycles), "published": published_rule(t, y)}
+        y += 0.5 * np.cos(2 * np.pi * (t / period + rng.random()))
+        if cell.noise == OUTLIER:
+            y[rng.integers(len(y))] += rng.choice([-1, 1]) * 8 * 10 ** rng.random()
+        return _found(search(t, y), period, 1 / cell.n, "steady")
+    if cell.noise in DRIFTING:
+        t = times(cell.n, cell.sampling, rng)
+        return _found(search(t, DRIFTING[cell.noise](t, rng)), 11, 0.3 / 11, "drifting")
+    t, y = sample(cell.noise, cell.n, cell.sampling, rng)
+    flags = {"alarm": bool(search(t, y).cycles)}
+    return flags | ({"published": published_rule(t, y)} if cell.n == 100 else {})
+
+
+def _found(found, period, tolerance, kind):
+    hits = [cycle for cycle in found.cycles if abs(1 / cycle.period - 1 / period) < tolerance]
+    return {
+        "found": bool(hits),
+        "covered": any(abs(c.period - period) <= 1.96 * c.period_se for c in hits[:1]),
+        "kind": any(cycle.kind == kind for cycle in hits[:1]),
+        "extra": len(found.cycles) > len(hits[:1]),
+    }
 
 
 def rates(job):
     """Return the share of a cell's series with each flag, from `folder` if it is saved there."""
-    cell, series, folder = job
-    saved = folder and folder / (re.sub(r"[^\w.]+", "_", f"{cell} {series}") + ".json")
+    cell, seeds, folder = job
+    name = re.sub(r"[^\w.]+", "_", f"{cell} {seeds.start} {seeds.stop}")
+    saved = folder and folder / f"{name}.json"
     if saved and saved.exists():
         return json.loads(saved.read_text())
-    trials = [trial(cell, seed) for seed in range(series)]
+    trials = [trial(cell, seed) for seed in seeds]
     shares = {name: float(np.mean([each[name] for each in trials])) for name in trials[0]}
     if saved:
-        saved.write_text(json.dumps(shares))
+        saved.with_suffix(".part").write_text(json.dumps(shares))
+        saved.with_suffix(".part").replace(saved)
     return shares
 
 
 def print_table(results):
-    """Print percentages as Markdown: detect_cycles, and the published rule in brackets."""
+    """Print percentages as Markdown. A cell holds one for each length of series."""
     samplings = list(dict.fromkeys(cell.sampling for cell in results))
-    print("\n| noise | n | " + " | ".join(samplings) + " |\n|---|--:|" + "--:|" * len(samplings))
-    for noise, n in dict.fromkeys((cell.noise, cell.n) for cell in results):
-        row = [_entry(results.get(Cell(noise, n, sampling))) for sampling in samplings]
-        print(f"| {noise} | {n} | {' | '.join(row)} |")
+    sizes = sorted({cell.n for cell in results})
+    print(f"\n| n = {' / '.join(map(str, sizes))} | {' | '.join(samplings)} |")
+    print("|---|" + "--:|" * len(samplings))
+    for noise in dict.fromkeys(cell.noise for cell in results):
+        row = [
+            " / ".join(_entry(results.get(Cell(noise, n, sampling))) for n in sizes)
+            for sampling in samplings
+        ]
+        print(f"| {noise} | {' | '.join(row)} |")
     print(flush=True)
 
 
 def _entry(shares):
     if shares is None:
-        return ""
-    if "found" in shares:
-        return f"found {shares['found']:.1%}, covered {_coverage(shares):.1%}"
-    published = f" ({100 * shares['published']:.0f})" if "published" in shares else ""
-    return f"{100 * shares['alarm']:.1f}{published}"
+        return "-"
+    if "alarm" in shares:
+        return f"{100 * shares['alarm']:.1f}"
+    kind, covered = (100 * _of_found(shares, name) for name in ("kind", "covered"))
+    extra = 100 * shares["extra"]
+    return (
+        f"{100 * shares['found']:.1f} (kind {kind:.0f}, covered {covered:.0f}, extra {extra:.0f})"
+    )
 
 
-def _coverage(shares):
-    return shares["covered"] / shares["found"] if shares["found"] else 0.0
+def _of_found(shares, name):
+    return shares[name] / shares["found"] if shares["found"] else 0.0
 
 
 def judge(study, results):
     if study == "noise":
         alarms = [shares["alarm"] for shares in results.values()]
-        print(
-            f"the published rule: {np.mean([each['published'] for each in results.values()]):.3f}"
-        )
+        if published := [each["published"] for each in results.values() if "published" in each]:
+            print(f"the published rule, at n = 100: {np.mean(published):.3f}")
         hold("false alarms overall", float(np.mean(alarms)), at_most=0.06)
-        hold("false alarms in the worst cell", max(alarms), at_most=0.09)
-    elif shares := results.get(Cell(WAVE, 300, "regular")):
-        hold("waves found", shares["found"], at_least=0.9)
-        hold("periods within their 95% interval", _coverage(shares), at_least=0.9, at_most=0.98)
+        hold("false alarms in the worst cell", max(alarms), at_most=0.10)
+    regular = {cell.noise: shares for cell, shares in results.items() if cell.sampling == "regular"}
+    for name, least in ((WAVE, 0.9), (RINGING, 0.75), (WANDERING, 0.9)):
+        if name in regular:
+            hold(f"found: {name}", regular[name]["found"], at_least=least)
+    if WAVE in regular:
+        covered = _of_found(regular[WAVE], "covered")
+        hold("steady periods within their 95% interval", covered, at_least=0.9, at_most=0.98)
+    if WAVE in regular and OUTLIER in regular:
+        lost = regular[WAVE]["found"] - regular[OUTLIER]["found"]
+        hold("power lost to one gross outlier", lost, at_most=0.05)
 
 
 def main():
@@ -141,6 +184,7 @@ def main():
     )
     parser.add_argument("--study", nargs="+", choices=STUDIES, default=["noise", "power"])
     parser.add_argument("--series", type=int, default=400, help="series in each cell")
+    parser.add_argument("--seed", type=int, default=0, help="the first; tune on 1000 and above")
     parser.add_argument("--cells", nargs="+", default=[], help="words that a cell's name must hold")
     parser.add_argument("--processes", type=int, default=1)
     parser.add_argument("--save", type=Path, help="a folder in which to keep finished cells")
@@ -153,8 +197,9 @@ def main():
     }
     if not any(chosen.values()):
         parser.error(f'No cell has these words. A name is like "{STUDIES["noise"][-1]}".')
+    seeds = range(options.seed, options.seed + options.series)
     for study in filter(chosen.get, chosen):
-        jobs = [(cell, options.series, options.save) for cell in chosen[study]]
+        jobs = [(cell, seeds, options.save) for cell in chosen[study]]
         if options.processes == 1:
             shares = list(map(rates, jobs))
         else:

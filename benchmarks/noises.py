@@ -5,12 +5,13 @@ times it is the named process; on uneven times it is its like in continuous time
 """
 
 import numpy as np
+from scipy.signal import lfilter
 
 
 def sample(noise, n, sampling, rng):
     """Return times and values. Gaps are taken out of the n steps."""
     t = times(n, sampling, rng)
-    return t, (NOISES | OTHER_NOISES)[noise](t, rng)
+    return t, (NOISES | OTHER_NOISES | SMOOTHED)[noise](t, rng)
 
 
 def times(n, sampling, rng):
@@ -20,6 +21,8 @@ def times(n, sampling, rng):
     if sampling == "block gaps":
         starts = rng.integers(1, n - n // 8, 3)
         return np.delete(steps, (starts[:, None] + np.arange(n // 8)).ravel())
+    if sampling == "5 months a year":
+        return steps[steps % 12 < 5]
     if sampling == "uneven":
         return np.sort(rng.uniform(0, n, n))
     if sampling == "clustered":
@@ -37,11 +40,6 @@ def _decay(t, root, shocks):
     return np.array(values)
 
 
-def _gaussian(t, covariance, rng):
-    matrix = covariance(np.abs(t[:, None] - t)) + 1e-9 * np.eye(len(t))
-    return np.linalg.cholesky(matrix) @ rng.normal(size=len(t))
-
-
 def _whole(t):
     return np.array_equal(t, np.rint(t))
 
@@ -54,46 +52,58 @@ def red(root):
     return lambda t, rng: _decay(t, root, white(t, rng))
 
 
-def arma(ar, ma, t, rng):
-    """An ARMA series at whole times."""
-    shocks = np.convolve(rng.normal(size=int(t[-1]) + 200), [1, *ma]).tolist()
-    x = [0.0] * len(ar)
-    for shock in shocks:
-        x.append(shock + sum(a * x[-lag] for lag, a in enumerate(ar, 1)))
-    return np.array(x)[t.astype(int) + 200]
+def ringing(quality, period=11):
+    """An AR(2) that rings with this Q, or the damped oscillator with the same roots."""
+    damping, angular = np.pi / period / quality, 2 * np.pi / period
+
+    def draw(t, rng):
+        fine = 1 if _whole(t) else 16
+        root = np.exp(complex(-damping, angular) / fine)
+        shocks = rng.normal(size=fine * (int(t[-1]) + 302))
+        x = lfilter([1], [1, -2 * root.real, abs(root) ** 2], shocks)
+        return np.interp(fine * (t + 300), np.arange(len(x)), x / x.std())
+
+    return draw
 
 
-def swinging(t, rng):
-    """AR(2) at (1.3, -0.6), or the damped oscillator with the same roots."""
-    if _whole(t):
-        return arma((1.3, -0.6), (), t, rng)
-    root = np.log(np.roots([1, -1.3, 0.6])[0])
-    c, d = -root.real, abs(root.imag)
-    return _gaussian(t, lambda s: np.exp(-c * s) * (np.cos(d * s) + c / d * np.sin(d * s)), rng)
+def running_mean(width):
+    """A mean of white noise over so many steps."""
 
+    def draw(t, rng):
+        ends, rows = np.unique(np.r_[t, t + width], return_inverse=True)
+        walk = random_walk(ends, rng)[rows]
+        return (walk[len(t) :] - walk[: len(t)]) / np.sqrt(width)
 
-def rough_swings(t, rng):
-    """The same period and memory, but as rough as red noise from one moment to the next."""
-    return _gaussian(t, lambda s: np.exp(-0.255 * s) * np.cos(0.575 * s), rng)
+    return draw
 
 
 def moving_average(t, rng):
     """MA(1) at 0.8, or a running mean with the same correlation at one step."""
-    if _whole(t):
-        return arma((), (0.8,), t, rng)
-    return _gaussian(t, lambda s: np.maximum(1 - s / 1.95, 0), rng)
+    if not _whole(t):
+        return running_mean(1.95)(t, rng)
+    shocks = rng.normal(size=int(t[-1]) + 2)
+    return (shocks[1:] + 0.8 * shocks[:-1])[t.astype(int)]
 
 
-def running_mean(t, rng):
-    """A mean over five steps of white noise."""
-    return _gaussian(t, lambda s: np.maximum(1 - s / 5, 0), rng)
+def gaussian_filter(sd):
+    """White noise after a Gaussian filter, with no measurement error on top."""
+
+    def draw(t, rng):
+        fine = 1 if _whole(t) else 4
+        reach = int(5 * sd * fine)
+        places = (fine * (t - t[0])).astype(int)[:, None] + np.arange(-reach, reach + 1)
+        weights = np.exp(-(((places / fine - (t - t[0])[:, None]) / sd) ** 2) / 2)
+        return (weights * rng.normal(size=places.max() + reach + 1)[places + reach]).sum(axis=1)
+
+    return draw
 
 
-def mixed(t, rng):
-    """ARMA(1, 1) at 0.7 and 0.5, or a smooth process of like memory."""
-    if _whole(t):
-        return arma((0.7,), (0.5,), t, rng)
-    return _gaussian(t, lambda s: 1.2 * 0.7**s - 0.2 * 0.7 ** (6 * s), rng)
+def wandering(t, rng, spread, period=11):
+    """A wave of amplitude 1, each of whose cycles has a length of its own."""
+    count = int(t[-1] / period * 1.5) + 10
+    starts = np.cumsum(period * np.maximum(1 + spread * rng.normal(size=count), 0.3))
+    turns = np.interp(t, starts - starts[1] - period * rng.random(), np.arange(count))
+    return np.cos(2 * np.pi * turns)
 
 
 def random_walk(t, rng):
@@ -109,30 +119,26 @@ def flicker(t, rng):
     return np.interp((t - t[0]) * fine, np.arange(len(x)), x / x.std())
 
 
-def smoothed(t, rng):
-    """Noise after a Gaussian filter, with no measurement error on top."""
-    return _gaussian(t, lambda s: np.exp(-(s**2) / 4), rng)
-
-
 NOISES = {
     "white": white,
-    "AR(1) 0.3": red(0.3),
     "AR(1) 0.7": red(0.7),
-    "AR(1) 0.9": red(0.9),
-    "AR(2) 1.3 -0.6": swinging,
-}
-OTHER_NOISES = {
-    "MA(1) 0.8": moving_average,
-    "ARMA(1,1) 0.7 0.5": mixed,
-    "damped cosine": rough_swings,
     "AR(1) 0.9 plus white": lambda t, rng: red(0.9)(t, rng) + white(t, rng),
-    "AR(1) 0.99": red(0.99),
-    "random walk": random_walk,
-    "random walk plus white": lambda t, rng: 0.3 * random_walk(t, rng) + white(t, rng),
     "1/f": flicker,
+    "random walk": random_walk,
+    "MA(1) 0.8": moving_average,
     "heavy tails (t, 3 df)": lambda t, rng: rng.standard_t(3, len(t)),
     "skewed (exp of AR(1) 0.7)": lambda t, rng: np.exp(red(0.7)(t, rng)),
-    "running mean of 5": running_mean,
-    "Gaussian filter": smoothed,
+    "running mean of 5": running_mean(5),
+    "Gaussian filter, sd 1": gaussian_filter(1),
+}
+SMOOTHED = {
+    "running mean of 3": running_mean(3),
+    "running mean of 12": running_mean(12),
+    "Gaussian filter, sd 3": gaussian_filter(3),
+}
+OTHER_NOISES = {
+    "AR(1) 0.3": red(0.3),
+    "AR(1) 0.95": red(0.95),
     "white, with a trend left in": lambda t, rng: white(t, rng) + 4 * t / np.ptp(t),
+    "white, whose sd triples": lambda t, rng: white(t, rng) * (1 + 2 * t / np.ptp(t)),
 }

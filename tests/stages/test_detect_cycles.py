@@ -249,7 +249,7 @@ def test_ages_have_no_next_peak():
 def test_a_peak_that_a_filter_made_gets_a_caveat():
     series = numbered(lfilter([1], [1, -0.9], np.random.default_rng(0).normal(size=900)))
     output = run(Detrend(method="loess", span=0.025).run(series).value)
-    assert (output.results["n_cycles"], output.results["calibrated"]) == (1, False)
+    assert (output.results["kind"], output.results["calibrated"]) == ("drifting", False)
     assert "this cycle may be the filter's" in output.warnings[0]
     assert not any("about 5% of series" in note for note in output.notes)
     assert "about 5% of series of pure noise" in run(series).notes[0]

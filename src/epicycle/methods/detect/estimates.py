@@ -39,7 +39,8 @@ def estimate(
     waves, parts = fit.waves, blocks(series, fit.frequencies)
     if len(parts) == 1:
         return _estimate_jointly(series, fit, false_alarms, trend, start)
-    rest, found = series.y - wave_sum(series, waves.frequencies, waves.weights), {}
+    rest = series.y - wave_sum(series, waves.frequencies, waves.weights)
+    found: dict[int, Sinusoid] = {}
     for rows in parts:
         part = replace(waves, frequencies=waves.frequencies[rows], weights=waves.weights[:, rows])
         alone = replace(series, y=rest + wave_sum(series, part.frequencies, part.weights))

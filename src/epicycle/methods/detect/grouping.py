@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Complexes, Floats
+from epicycle.arrays import Complexes, Floats, Ints
 from epicycle.methods.detect.oscillator import Oscillator, best_oscillator
 from epicycle.methods.detect.results import Sinusoid
 from epicycle.methods.detect.whittle import SpectrumFit
@@ -105,15 +105,16 @@ def _best_group(
     members: list[Sinusoid],
     least: int,
     parts: Complexes,
-    k: Floats,
+    rows: Ints,
     residual: SpectrumFit,
     length: float,
 ) -> Group:
     """Choose how many of the nearest `members`, at least `least`, an oscillator replaces.
 
-    `parts` holds each member's transform at the ordinates `k`.
+    `parts` holds each member's transform at the ordinates `rows`.
     """
-    background, transform = residual.at(k), residual.periodogram.transform[k]
+    k = rows.astype(float)
+    background, transform = residual.at(k), residual.periodogram.transform[rows]
     powers = np.sum(np.abs(parts) ** 2, axis=1)
     frequencies = np.array([length / each.period for each in members])
     strengths = powers / residual.at(frequencies)

@@ -203,7 +203,7 @@ def _dispersion(fit: SpectrumFit, peak: Oscillator) -> float:
     record, as it does with long gaps, or with noise that grows or comes in bursts.
     """
     transform, n = fit.periodogram.transform, fit.periodogram.bins.n
-    j = np.arange(1, len(transform))
+    j = np.arange(1.0, len(transform))
     whitened = np.fft.irfft(np.r_[0, transform[1:] / np.sqrt(fit.at(j))], n)
     # Clipped, or the two ends of a series with hardly any noise would be all that counts.
     squares = np.minimum(whitened**2, np.quantile(whitened**2, 0.97))

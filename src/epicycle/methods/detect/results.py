@@ -207,7 +207,7 @@ class CycleSearch:
         """Every cycle's waves, the largest first, but no overtone before its fundamental."""
         if all(len(cycle.waves) == 1 for cycle in self.cycles):
             return tuple(cycle.waves[0] for cycle in self.cycles)
-        sizes = {}
+        sizes: dict[Sinusoid, float] = {}
         for cycle in self.cycles:
             size = math.sqrt(2 * cycle.variance)
             sizes |= {cycle.waves[0]: size} | {w: min(w.amplitude, size) for w in cycle.waves[1:]}
