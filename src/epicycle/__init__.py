@@ -7,7 +7,7 @@ from epicycle.errors import EpicycleError
 if TYPE_CHECKING:
     from epicycle.api import Bundle, analyze, open_bundle, run
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = ["Bundle", "EpicycleError", "analyze", "open_bundle", "run"]
 
 if not TYPE_CHECKING:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -24,7 +25,7 @@ def run(
     force: bool = False,
     offline: bool = False,
 ) -> Bundle:
-    """Run a pipeline and return its bundle.
+    """Run a pipeline and return its bundle. Inside a Prefect flow, the run is its subflow.
 
     Args:
         pipeline: A YAML file, or the same as a dict, in which a `source` may be a pandas Series
@@ -38,7 +39,8 @@ def run(
     Raises:
         EpicycleError: If the pipeline is wrong, or a stage fails.
     """
-    options = Options(Path(output), engine, force, offline)
+    path = None if isinstance(pipeline, Mapping) else pipeline
+    options = Options(Path(output), engine, force, offline, {"path": path, "set": set})
     finished = run_pipeline(open_pipeline(pipeline, as_overrides(set)), options)
     finished.warn()
     return finished.require_bundle()
@@ -47,6 +49,10 @@ def run(
 def analyze(
     source: Any,
     *,
+    value: str | int | None = None,
+    horizon: int | None = None,
+    driver: Any = None,
+    by: str | None = None,
     set: Mapping[str, Any] | None = None,
     output: str | os.PathLike[str] = "outputs",
     engine: Engine = "prefect",
@@ -58,7 +64,11 @@ def analyze(
 
     Args:
         source: A pandas Series or DataFrame, a path, a URL or a named source.
-        set: Keys to override, like `{"load.value": "catch", "forecast.horizon": 24}`.
+        value: The column to analyse, by its name or its position from 1.
+        horizon: The steps to forecast. Default: one main cycle, or one season.
+        driver: A second series, given as `source` is, that the first may follow.
+        by: A column that tells several series apart. Each is searched, and the bundle is a sweep's.
+        set: Keys to override, like `{"load.end": 2020, "driver.value": "soi"}`.
         output: The folder of the bundles and the cache.
         engine: "prefect", or "local" to run in this process.
         offline: Use the last good copy of a download.
@@ -67,7 +77,17 @@ def analyze(
         EpicycleError: If the source cannot be read, or a key is wrong.
     """
     from epicycle.analysis.run import analyze
+    from epicycle.analysis.stations import analyze_by
 
-    finished = analyze(source, set or {}, Options(Path(output), engine, offline=offline)).run
+    short = {"load.value": value, "forecast.horizon": horizon}
+    overrides = {**{k: v for k, v in short.items() if v is not None}, **(set or {})}
+    asked = {"source": source, "driver": driver, "by": by, "set": overrides}
+    options = Options(Path(output), engine, offline=offline, parameters=asked)
+    if by is not None:
+        swept = analyze_by(source, by, overrides, options, driver=driver).run
+        for warning in swept.warnings:
+            logging.getLogger("epicycle").warning(warning)
+        return swept.bundle
+    finished = analyze(source, overrides, options, driver=driver).run
     finished.warn()
     return finished.require_bundle()

@@ -2,27 +2,39 @@ import numpy as np
 import pytest
 from support import monthly
 
-from epicycle.analysis.features import extract_features
+from epicycle.analysis.features import extract_features, returns_to_mean
+from epicycle.stages.common.amounts import is_amount
 
 T = np.arange(300)
 YEAR = np.cos(2 * np.pi * T / 12)
+NOISE = np.random.default_rng(4).normal(size=(30, len(T)))
 
 
 @pytest.mark.parametrize(
-    ("make", "season", "trend", "scale"),
+    ("make", "season", "scale"),
     [
-        (lambda e: e, None, "none", None),
-        (lambda e: e.cumsum(), None, "wandering", None),
-        (lambda e: (e + 0.4).cumsum(), None, ("straight", "curved"), None),
-        (lambda e: e + YEAR, 12, "none", None),
-        (lambda e: 1e-12 * (e + 0.01 * T), None, "straight", None),
-        (lambda e: e + 3 * YEAR + 3e-4 * T**2 - 50, 12, "curved", None),
-        (lambda e: np.exp(0.01 * T + 0.2 * YEAR + 0.05 * e), 12, "straight", "log"),
-        (lambda e: np.where(T % 7 == 3, np.nan, e + YEAR), 12, "none", None),
+        (lambda e: e, None, None),
+        (lambda e: e.cumsum(), None, None),
+        (lambda e: e + YEAR, 12, None),
+        (lambda e: 1e-12 * (e + 0.01 * T), None, None),
+        (lambda e: e + 3 * YEAR + 3e-4 * T**2 - 50, 12, None),
+        (lambda e: np.exp(0.01 * T + 0.2 * YEAR + 0.05 * e), 12, "log"),
+        (lambda e: np.where(T % 7 == 3, np.nan, e + YEAR), 12, None),
+        (lambda e: np.where(T % 12 < 5, e + 3 * YEAR, np.nan), 12, None),
+        (lambda e: np.where(T == 150, 1000, 100 + e + YEAR), 12, None),
     ],
 )
-def test_each_kind_of_series_is_mostly_seen_for_what_it_is(make, season, trend, scale):
-    noise = np.random.default_rng(4).normal(size=(30, len(T)))
-    found = [extract_features(monthly(make(each))) for each in noise]
-    right = [(each.season, each.scale) == (season, scale) and each.trend in trend for each in found]
-    assert np.mean(right) >= 0.8
+def test_the_season_and_the_scale_are_mostly_seen(make, season, scale):
+    found = [extract_features(monthly(make(each))) for each in NOISE]
+    assert np.mean([(each.season, each.scale) == (season, scale) for each in found]) >= 0.8
+
+
+def test_a_temperature_above_zero_is_no_amount():
+    assert is_amount(monthly(2 + YEAR, name="catch"))
+    assert not is_amount(monthly(YEAR, name="catch"))
+    assert not is_amount(monthly(2 + YEAR, name="air temperature"))
+
+
+def test_a_random_walk_does_not_return_to_its_mean():
+    assert np.mean([returns_to_mean(monthly(each.cumsum())) for each in NOISE]) < 0.1
+    assert all(returns_to_mean(monthly(each)) for each in NOISE)

@@ -6,117 +6,235 @@ import pytest
 from support import cli, write_csv
 
 import epicycle
-from epicycle.analysis import select
+from epicycle.analysis import forecast, prepare
+
+YEARS = np.arange(1940, 2020)
 
 
 @pytest.fixture(autouse=True)
-def here(tmp_path, monkeypatch):
+def few_origins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(forecast, "MIN_ORIGINS", 10)
+    monkeypatch.setattr(forecast, "MAX_ORIGINS", 10)
+
+
+@pytest.fixture
+def undrawn(monkeypatch):
+    """Drawing takes most of the time, and most of these tests read no page."""
+    from epicycle.analysis import run
+
+    last = run.Step("last", "", {"use": "transform", "series": "load", "method": "square"})
+    monkeypatch.setattr(run, "_report_step", lambda trial, series: last)
 
 
 def noise(n, seed=0):
     return np.random.default_rng(seed).normal(size=n)
 
 
+def months(n):
+    return pd.date_range("2000-01", periods=n, freq="MS")
+
+
 def analyze(values, times=None, **keys):
     return epicycle.analyze(pd.Series(values, times, name="y"), engine="local", **keys)
 
 
-def opening(bundle):
-    page = bundle.report.read_text(encoding="utf-8")
-    return page[page.index("<h2>Findings") : page.index("<h2>The pipeline")]
+def saved(bundle):
+    """The saved pipeline, with its comments joined into lines."""
+    text = (bundle.path.parent / "analysis.yaml").read_text(encoding="utf-8")
+    return " ".join(text.replace("#", "").split())
 
 
 def test_a_cycle_is_found_and_forecast_and_the_saved_pipeline_gives_the_same_bundle(tmp_path):
-    t = np.arange(1900, 2020)
-    write_csv(tmp_path / "catch.csv", 3 * np.cos(2 * np.pi * t / 7.3) + noise(120), t, "year,catch")
+    wave = 3 * np.cos(2 * np.pi * np.arange(1940, 2024) / 7.3)
+    write_csv(tmp_path / "catch.csv", wave[:80] + noise(80), YEARS, "year,catch")
     code, out, _ = cli("analyze", "catch.csv", "--engine", "local", "--horizon", "4", "--json")
     printed = json.loads(out)
     bundle = epicycle.open_bundle(printed["bundle"])
     assert code == 0
-    assert bundle.results["cycles"]["periods"] == pytest.approx([7.3], abs=0.05)
+    assert {each["status"] for each in printed["stages"].values()} == {"ran"}
+    assert bundle.results["cycles"]["periods"] == pytest.approx([7.3], abs=0.1)
     assert bundle.results["backtest"]["beats_baseline"]
-    assert list(bundle.table("forecast", "forecast")["time"]) == [2020, 2021, 2022, 2023]
-    assert opening(bundle).index("A cycle of 7.") < opening(bundle).index("The forecast of")
+    table = bundle.table("forecast", "forecast")
+    assert list(table["time"]) == [2020, 2021, 2022, 2023]
+    assert list(table["forecast"]) == pytest.approx(wave[80:], abs=1)
+    uses = [each["use"] for each in bundle.manifest["stages"].values()]
+    assert uses.count("detect_cycles") == 1
     assert "<iframe" in bundle._repr_html_()
 
-    saved = tmp_path / "outputs/catch/analysis.yaml"
-    assert printed["pipeline"] == str(saved)
-    assert "# The level shows no steady trend" in saved.read_text()
-    assert "source: ../../catch.csv" in saved.read_text()
-    assert epicycle.run(saved, engine="local").path == bundle.path
+    path = tmp_path / "outputs/catch/analysis.yaml"
+    assert printed["pipeline"] == str(path)
+    assert "source: ../../catch.csv" in path.read_text()
+    assert epicycle.run(path, engine="local").path == bundle.path
 
-    saved.write_text("# mine")
-    assert (
-        "analysis-2.yaml" in cli("analyze", "catch.csv", "--engine", "local", "--horizon", "4")[1]
+    path.write_text("# mine")
+    again = cli("analyze", "catch.csv", "--engine", "local", "--horizon", "4")[1]
+    assert "analysis-2.yaml" in again
+    assert path.read_text() == "# mine"
+
+
+@pytest.mark.usefixtures("undrawn")
+class TestChoices:
+    def test_white_noise_has_no_cycle_and_is_forecast_by_its_mean(self):
+        bundle = analyze(noise(100))
+        assert bundle.results["cycles"]["n_cycles"] == 0
+        assert not bundle.results["backtest"]["beats_baseline"]
+        assert bundle.results["forecast"]["next"] == pytest.approx(noise(100).mean(), abs=0.1)
+
+    def test_a_baseline_that_wins_is_the_forecast(self):
+        walk = noise(100, 3).cumsum()
+        bundle = analyze(walk)
+        assert bundle.results["level"]["shape"] == "wanders"
+        assert bundle.results["backtest"]["best"] == "naive"
+        assert list(bundle.table("forecast", "forecast")["forecast"]) == pytest.approx(
+            [walk[-1]] * 5
+        )
+        assert "so the forecast is the baseline's" in saved(bundle)
+
+    def test_a_series_that_returns_to_its_mean_is_forecast_to_return(self):
+        values = np.convolve(noise(340, 1), 0.85 ** np.arange(40), "valid")[:300]
+        values[-6:] += np.linspace(1, 5, 6)
+        table = analyze(values, months(300), horizon=36).table("forecast", "forecast")
+        assert table["forecast"].iloc[0] > 2
+        assert abs(table["forecast"].iloc[-1] - values.mean()) < 0.5
+
+    def test_a_step_is_a_shift_and_the_forecast_keeps_the_new_level(self):
+        bundle = analyze(noise(80) - 5 * (YEARS >= 1965), YEARS)
+        assert list(bundle.table("level", "changes")["time"]) == [1965]
+        assert bundle.results["cycles"]["n_cycles"] == 0
+        assert bundle.results["forecast"]["next"] == pytest.approx(-5, abs=0.7)
+
+    def test_an_outlier_is_listed_by_the_search_and_kept_from_the_models(self):
+        values = 100 + 10 * np.cos(2 * np.pi * YEARS / 8) + noise(80)
+        values[-2] *= 10
+        bundle = analyze(values, YEARS)
+        assert list(bundle.table("cycles", "outliers")["time"]) == [2018]
+        assert bundle.results["forecast"]["next"] == pytest.approx(90, abs=2)
+        assert bundle.results["backtest"]["rmse"] < 2
+
+    def test_limits_of_a_catch_are_narrow_when_the_fishery_is_closed(self):
+        size = np.tile([0, 0, 0, 20, 100, 300, 400, 300, 100, 20, 0, 0], 12)
+        table = analyze(size * np.exp(0.3 * noise(144)), months(144)).table("forecast", "forecast")
+        assert table["lower"].min() >= 0
+        assert table["upper"].iloc[0] < 1
+        assert table["upper"].iloc[6] - table["lower"].iloc[6] > 200
+
+    def test_months_that_were_never_observed_have_limits_that_hold_the_truth(self):
+        times = months(180)
+        truth = 12 + 8 * np.cos(2 * np.pi * (times.month - 7) / 12)
+        seen = (times.month >= 5) & (times.month <= 9)
+        bundle = analyze(np.array(truth + noise(180))[seen], times[seen])
+        january = bundle.table("forecast", "forecast").iloc[3]
+        assert january["lower"] < 4 < january["upper"]
+        assert "Nothing was ever observed in October to April" in saved(bundle)
+
+    def test_uneven_times_are_forecast_by_their_cycle(self):
+        t = np.sort(np.random.default_rng(2).uniform(0, 200, 120))
+        bundle = analyze(np.cos(2 * np.pi * t / 23) + 0.1 * noise(120), t)
+        table = bundle.table("forecast", "forecast")
+        assert list(table["forecast"]) == pytest.approx(
+            np.cos(2 * np.pi * table["time"] / 23), abs=0.15
+        )
+
+    def test_uneven_times_without_a_cycle_are_resampled(self):
+        bundle = analyze(5 + noise(150), np.abs(noise(150, 1)).cumsum())
+        assert "regular" in bundle.results
+        assert bundle.results["forecast"]["next"] == pytest.approx(5, abs=0.6)
+
+    @pytest.mark.parametrize(("period", "use"), [(200, "transform"), (7.7, "load")])
+    def test_a_long_series_is_shortened_in_a_way_that_keeps_its_cycle(
+        self, monkeypatch, period, use
+    ):
+        monkeypatch.setattr(prepare, "MAX_TO_FORECAST", 100)
+        bundle = analyze(np.cos(2 * np.pi * np.arange(1000) / period) + 0.3 * noise(1000))
+        assert bundle.manifest["stages"]["shorter"]["use"] == use
+        assert bundle.results["shorter"]["n"] == pytest.approx(100, abs=1)
+        assert bundle.results["forecast"]["highest"] == pytest.approx(1, abs=0.2)
+
+    def test_a_period_far_below_the_mean_spacing_is_found_in_bursts(self):
+        chance = np.random.default_rng(2)
+        t = np.sort((chance.uniform(0, 300, (25, 1)) + chance.uniform(0, 0.3, (25, 5))).ravel())
+        bundle = analyze(np.cos(2 * np.pi * t / 0.4321) + 0.2 * noise(125), t)
+        assert bundle.results["cycles"]["period"] == pytest.approx(0.4321, rel=1e-3)
+
+    @pytest.mark.parametrize(
+        ("values", "words"),
+        [
+            (noise(12), "No forecast is made: 12 values"),
+            ([1.0, 4, 2], "cycles was left out"),
+            (np.ones(50), "Every value is the same"),
+        ],
     )
-    assert saved.read_text() == "# mine"
+    def test_what_cannot_be_done_is_said(self, values, words):
+        bundle = analyze(values)
+        assert "forecast" not in bundle.results
+        assert words in saved(bundle)
+
+    def test_ages_are_not_forecast(self, tmp_path):
+        write_csv(tmp_path / "core.csv", noise(60), header="Age (ka),d18O")
+        assert "the times are ages" in saved(epicycle.analyze("core.csv", engine="local"))
+
+    def test_settings_on_the_released_stages_are_accepted(self, caplog):
+        settings = {
+            "main_cycles.alpha": 0.01,
+            "log.method": "log",
+            "trend.method": "linear",
+            "arima.order": [1, 0, 0],
+            "forecast.model": "theta",
+            "shorter.step": 2,
+        }
+        bundle = analyze(np.exp(noise(40)), set=settings)
+        stages = bundle.manifest["stages"]
+        assert bundle.results["arima"]["order"] == [1, 0, 0]
+        assert (stages["cycles"]["reads"], stages["forecast"]["reads"]) == (["trend"], ["theta"])
+        assert "alpha: 0.01" in saved(bundle)
+        assert "The keys of shorter were not used" in caplog.text
+
+    def test_a_column_of_errors_is_no_rival_to_the_values(self, tmp_path):
+        rows = "".join(f"{k},{k % 3},0.{k % 4 + 1}\n" for k in range(10))
+        (tmp_path / "star.csv").write_text(f"t,mag,magerr\n{rows}")
+        bundle = epicycle.analyze("star.csv", engine="local")
+        assert list(bundle.table("load", "series")["error"][:2]) == [0.1, 0.2]
+
+    def test_a_choice_that_is_the_users_is_asked_for(self, tmp_path):
+        rows = "".join(f"{2000 + k},{k % 3},{k % 4}\n" for k in range(10))
+        (tmp_path / "two.csv").write_text(f"year,cod,hake\n{rows}")
+        code, _, err = cli("analyze", "two.csv", "--engine", "local")
+        assert (code, "hake" in err, "--value cod" in err) == (2, True, True)
+        bundle = epicycle.analyze("two.csv", value="hake", engine="local")
+        assert bundle.table("load", "series")["value"].max() == 3
+        code, _, err = cli("analyze", "two.csv", "--value", "hake", "--set", "cycle.alpha=0.1")
+        assert (code, "Did you mean cycles?" in err) == (2, True)
 
 
-def test_white_noise_has_no_cycle_and_no_skill():
-    bundle = analyze(noise(100))
-    assert bundle.results["cycles"]["n_harmonics"] == 0
-    assert not bundle.results["backtest"]["beats_baseline"]
-    assert "No cycle stands out from the noise" in opening(bundle)
-    assert "not shown to beat a simple guess" in opening(bundle)
+@pytest.mark.usefixtures("undrawn")
+class TestDriver:
+    INDEX = pd.Series(noise(960, 5), pd.date_range("1940-01", periods=960, freq="MS"), name="soi")
+    MEANS = INDEX.to_numpy().reshape(-1, 12).mean(axis=1)
 
+    def test_yearly_catches_follow_a_monthly_index_which_then_forecasts_them(self):
+        catch = 50 - 20 * self.MEANS[:-2] + noise(78)
+        bundle = analyze(catch, YEARS[2:], driver=self.INDEX, horizon=2)
+        assert (bundle.results["relation"]["lag"], bundle.results["relation"]["related"]) == (
+            2,
+            True,
+        )
+        assert bundle.results["backtest"]["best"] == "with_driver"
+        table = bundle.table("forecast", "forecast")
+        assert list(table["forecast"]) == pytest.approx(50 - 20 * self.MEANS[-2:], abs=1)
+        assert "soi was averaged over each year" in saved(bundle)
 
-def test_a_random_walk_has_neither_cycle_nor_trend():
-    bundle = analyze(noise(150, 3).cumsum())
-    assert bundle.results["cycles"]["n_harmonics"] == 0
-    assert "trend" not in bundle.results
-    assert bundle.results["backtest"]["best_baseline"] == "naive"
-    assert not bundle.results["backtest"]["beats_baseline"]
-    assert "random walk" in opening(bundle)
+    def test_a_monthly_series_is_averaged_to_meet_a_yearly_driver(self):
+        driver = pd.Series(self.MEANS[1:40], YEARS[:39], name="index")
+        bundle = analyze(self.INDEX[:480].to_numpy(), self.INDEX.index[:480], driver=driver)
+        assert bundle.results["relation"]["lag"] == 1
+        assert "whose steps are not its own" in saved(bundle)
 
+    def test_an_unrelated_driver_stays_out_of_the_forecast(self):
+        bundle = analyze(noise(80), YEARS, driver=self.INDEX)
+        assert not bundle.results["relation"]["related"]
+        assert "with_driver" not in bundle.results
 
-@pytest.mark.parametrize(
-    ("values", "times", "words"),
-    [
-        (noise(12), None, ["only 12 values", "No forecast is made"]),
-        ([1.0, 4, 2], None, ["cycles was left out", "too short"]),
-        (np.ones(50), None, ["Every value is the same"]),
-        (noise(60), np.abs(noise(60, 1)).cumsum(), ["Lomb and Scargle", "times are uneven"]),
-    ],
-)
-def test_what_cannot_be_done_is_said(values, times, words):
-    bundle = analyze(values, times)
-    assert "forecast" not in bundle.results
-    page = bundle.report.read_text(encoding="utf-8")
-    assert [word for word in words if word not in page] == []
-
-
-@pytest.mark.parametrize(("period", "use"), [(200, "transform"), (7.7, "load")])
-def test_a_long_series_is_shortened_in_a_way_that_keeps_its_cycle(monkeypatch, period, use):
-    monkeypatch.setattr(select, "MAX_TO_FORECAST", 100)
-    values = np.cos(2 * np.pi * np.arange(1000) / period) + 0.3 * noise(1000)
-    bundle = analyze(values, set={"backtest.every": 10})
-    assert bundle.manifest["stages"]["shorter"]["use"] == use
-    assert bundle.results["shorter"]["n"] == pytest.approx(100, abs=1)
-    assert bundle.results["main_cycles"]["period"] == pytest.approx(period, rel=0.02)
-
-
-def test_a_period_far_below_the_mean_spacing_is_found_in_bursts():
-    chance = np.random.default_rng(2)
-    t = np.sort((chance.uniform(0, 300, (25, 1)) + chance.uniform(0, 0.3, (25, 5))).ravel())
-    bundle = analyze(np.cos(2 * np.pi * t / 0.4321) + 0.2 * noise(125), t)
-    assert bundle.results["cycles"]["period"] == pytest.approx(0.4321, rel=1e-3)
-
-
-def test_a_column_of_errors_is_no_rival_to_the_values(tmp_path):
-    rows = "".join(f"{k},{k % 3},0.{k % 4 + 1}\n" for k in range(10))
-    (tmp_path / "star.csv").write_text(f"t,mag,magerr\n{rows}")
-    bundle = epicycle.analyze("star.csv", engine="local")
-    assert list(bundle.table("load", "series")["error"][:2]) == [0.1, 0.2]
-
-
-def test_a_choice_that_is_the_users_is_asked_for(tmp_path):
-    rows = "".join(f"{2000 + k},{k % 3},{k % 4}\n" for k in range(10))
-    (tmp_path / "two.csv").write_text(f"year,cod,hake\n{rows}")
-    code, _, err = cli("analyze", "two.csv", "--engine", "local")
-    assert code == 2
-    assert "hake" in err
-    assert "--value cod" in err
-    assert "hake" in cli("analyze", "two.csv", "--engine", "local", "--value", "hake")[1]
-    code, _, err = cli("analyze", "two.csv", "--value", "hake", "--set", "cycle.alpha=0.1")
-    assert (code, "Did you mean cycles?" in err) == (2, True)
+    def test_a_driver_that_does_not_overlap_is_refused(self):
+        with pytest.raises(epicycle.EpicycleError, match="do not overlap"):
+            analyze(noise(80), YEARS - 200, driver=self.INDEX)

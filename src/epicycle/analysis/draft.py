@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
+import itertools
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
+from epicycle.analysis.settings import named_in
 from epicycle.bundle.contents import plain
+from epicycle.files import write_atomic
 from epicycle.spec.document import to_yaml
 
 
@@ -37,17 +41,31 @@ class Draft:
     def reasons(self) -> list[str]:
         return [*(step.why for step in self.steps if step.decided), *self.omissions]
 
+    def keys(self, name: str) -> Mapping[str, Any]:
+        return next((step.keys for step in self.steps if step.name == name), {})
+
+    def asks_for(self, name: str) -> bool:
+        """Whether the user has set a key of this stage, or named it in a key of another."""
+        return name in self.overrides or any(name in named_in(x) for x in self.overrides.values())
+
+    def unused_settings(self) -> list[str]:
+        return [
+            f"--set: The keys of {name} were not used, since this series needs no such stage."
+            for name in self.overrides
+            if name not in self.names
+        ]
+
     def add(self, *steps: Step) -> None:
         for step in steps:
             keys = {**step.keys, **self.overrides.get(step.name, {})}
             self.steps.append(replace(step, keys={k: v for k, v in keys.items() if v is not None}))
 
     def drop(self, name: str, why: str) -> None:
-        """Take out a stage, and those that name it."""
+        """Take out a stage, and those that read it."""
         self.omissions.append(why)
         gone = {name}
         for step in self.steps:
-            if any(step.keys.get(key) in gone for key in ("series", "cycles", "model")):
+            if named_in(step.keys) & gone:
                 gone.add(step.name)
         self.steps = [step for step in self.steps if step.name not in gone]
 
@@ -65,6 +83,15 @@ class Draft:
                 lines += _key(key, value)
             lines.append("")
         return "\n".join(lines)
+
+
+def save(text: str, folder: Path, stem: str) -> Path:
+    """Save YAML beside the bundles, but never over a file that has been edited."""
+    names = itertools.chain([stem], (f"{stem}-{n}" for n in itertools.count(2)))
+    paths = (folder / f"{name}.yaml" for name in names)
+    path = next(each for each in paths if not each.exists() or each.read_bytes() == text.encode())
+    write_atomic(path, text.encode())
+    return path
 
 
 def _key(key: str, value: Any) -> list[str]:

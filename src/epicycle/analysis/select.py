@@ -1,218 +1,113 @@
-"""Which stages suit a series, and why."""
+"""The stages that describe a series and search it for cycles."""
 
 from __future__ import annotations
-
-import math
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from epicycle.analysis.draft import Step
 from epicycle.analysis.features import Features
-from epicycle.arrays import Floats
-from epicycle.series import Series, Unit
-from epicycle.stage import words
+from epicycle.analysis.trial import Trial
+from epicycle.series import Axis, Cycles, Series
 
-MIN_TO_FORECAST = 20
-MAX_TO_FORECAST = 3500
-"""A longer series is resampled or cut before the forecast models see it."""
-FITTED_VALUES = 24_000
-"""A backtest's effort: its origins times the values that each fit sees."""
-MAX_GAPS_FOR_ARIMA = 0.05
 MAX_TURNS = 200_000
 """How often the shortest period that is searched may fit into the record."""
-
-_SWINGS = {
-    "log": "The swings grow in step with the level, so {} the logarithm.",
-    "sqrt": "The swings grow with the level, so {} the square root.",
-}
-_TREND = {
-    "none": "The level shows no steady trend, so none is fitted.",
-    "wandering": "The level wanders, much as a random walk does. Such a series shows long swings "
-    "and slopes by chance alone, so no trend can be told apart, and none is fitted.",
-    "straight": "The level has a steady trend, so a line is fitted together with the cycles.",
-    "curved": "The level has a curved trend, which could pass for a long cycle, so a parabola is "
-    "taken out first.",
-}
+MAX_DECOMPOSED = 100_000
+SCALES = {"log": "logarithm", "sqrt": "square root"}
 
 
-def cycle_steps(series: Series, found: Features) -> list[Step]:
-    """Choose the stages that describe the series and search it for cycles."""
-    steps, searched = [], "load"
-    whole = series.axis.regular and not series.n_missing
-    if found.season and whole:
-        mode = "multiplicative" if found.scale == "log" else None
-        why = (
-            f"The values follow the calendar, repeating every {found.season} steps. Cycles of a "
-            "half, a third or a quarter of that length only shape this season."
-        )
-        steps.append(Step("season", why, {"use": "decompose", "mode": mode}, decided=True))
-    if found.trend == "wandering":
-        why = "Tests of whether the series keeps to a level."
-        steps.append(Step("diagnose", why, {"series": searched}))
-    if found.scale == "log" and found.trend in ("straight", "curved"):
-        why = _SWINGS["log"].format("cycles are sought in")
-        steps.append(Step("log", why, {"use": "transform", "method": "log"}, decided=True))
-        searched = "log"
-    level = searched
-    if found.trend in ("straight", "curved"):
-        method = "linear" if found.trend == "straight" else "polynomial"
-        keys = {"use": "detrend", "series": searched, "method": method}
-        steps.append(Step("trend", _TREND[found.trend], keys, decided=True))
-        level = "trend"
-    straight = found.trend == "straight"
-    searched = searched if straight else level
-    spectrum = "Where the variance lies, by period, beside what noise would give."
-    if not whole:
-        fault = "has gaps" if series.axis.regular else "has uneven times"
-        spectrum = (
-            f"The series {fault}, so its spectrum is Lomb and Scargle's, which fills in nothing."
-        )
-    search = "The search reports a cycle in at most 1 of 20 series of pure noise."
-    shortest = _shortest_in_bursts(series)
+def describe(trial: Trial, features: Features) -> None:
+    """Choose the scale, describe the level, and search once for cycles about that level."""
+    series, draft = trial.value("load"), trial.draft
+    if features.scale or "method" in draft.overrides.get("scaled", {}):
+        why = "The series is analysed on the scale that you set."
+        if "method" not in draft.overrides.get("scaled", {}):
+            why = (
+                "The spread of the values grows with their level, so the analysis works on their "
+                f"{SCALES[str(features.scale)]}. Forecasts are in the original units."
+            )
+        keys = {"use": "transform", "series": "load", "method": features.scale}
+        trial.run(Step("scaled", why, keys, decided=True))
+    scaled = trial.last("load", "scaled")
+    trial.run(level_step("level", scaled), *_on_request(trial, scaled))
+    flat = trial.output("level").results.get("shape") in ("constant", "wanders")
+    searched = trial.last(scaled, *([] if flat else ["level"]), "trend")
+    trial.run(search_step(series, searched), *_displays(trial, series, features, searched))
+    if _may_have_changed(trial, series):
+        why = "How the period and the strength of the variations change through the record."
+        trial.run(Step("wavelet", why, {"series": searched}))
+
+
+def level_step(name: str, series: str) -> Step:
+    why = (
+        "Whether the level is constant, has a trend, shifts or wanders. What follows allows for it."
+    )
+    return Step(name, why, {"use": "change_points", "series": series})
+
+
+def search_step(series: Series, searched: str) -> Step:
+    shortest = _shortest_in_bursts(series.axis)
+    why = "The search for steady and drifting cycles, tested against autocorrelated noise."
     if shortest:
-        search += f" The values come in bursts, so it goes down to {series.axis.say(shortest)}."
-    flat = level != "trend" and series.n >= MIN_TO_FORECAST
-    return [
-        *steps,
-        Step(
-            "periodogram",
-            spectrum,
-            {"series": level, "method": None if whole else "lomb_scargle", "min_period": shortest},
-            decided=not whole,
-        ),
-        Step(
-            "cycles",
-            f"{_TREND[found.trend]} {search}" if flat else search,
-            {
-                "use": "detect_cycles",
-                "series": searched,
-                "min_period": shortest,
-                "trend": straight or None,
-            },
-            decided=True,
-        ),
+        why = f"The values come in bursts, so the search goes down to {series.axis.say(shortest)}."
+    keys = {"use": "detect_cycles", "series": searched, "min_period": shortest}
+    return Step("cycles", why, keys, decided=bool(shortest))
+
+
+def own_cycles(trial: Trial) -> list[int]:
+    """Return the rows of the cycles that were found, less overtones and the calendar's periods."""
+    if "cycles" not in trial:
+        return []
+    cycles: Cycles = trial.value("cycles")
+    axis: Axis = trial.value("load").axis
+    periods, span = cycles.on(axis), float(np.ptp(axis.t))
+
+    def of_calendar(period: float) -> bool:
+        lengths = np.array([*axis.seasons.values()]) * axis.spacing
+        harmonics = np.clip(np.rint(lengths / period), 1, 12)
+        return bool(np.any(np.abs(harmonics / lengths - 1 / period) < 0.5 / span))
+
+    return [k for k, x in enumerate(periods) if cycles.fundamental(k) == k and not of_calendar(x)]
+
+
+def _on_request(trial: Trial, scaled: str) -> list[Step]:
+    steps = [
+        Step("trend", "The trend that you set.", {"use": "detrend", "series": scaled}),
+        Step("diagnose", "Autocorrelation, and tests of stationarity.", {"series": scaled}),
     ]
+    return [step for step in steps if trial.draft.asks_for(step.name)]
 
 
-def _shortest_in_bursts(series: Series) -> float | None:
+def _displays(trial: Trial, series: Series, features: Features, searched: str) -> list[Step]:
+    whole = series.axis.regular and not series.n_missing
+    why = "Where the variance lies, by period."
+    if not whole:
+        why += " The Lomb-Scargle method takes gaps and uneven times, and fills in nothing."
+    method = None if whole else "lomb_scargle"
+    keys = {"series": searched, "method": method, "min_period": _shortest_in_bursts(series.axis)}
+    steps = [Step("periodogram", why, keys)]
+    seasonal = features.season and whole and len(series) <= MAX_DECOMPOSED
+    if seasonal or trial.draft.asks_for("season"):
+        mode = "multiplicative" if features.scale == "log" else None
+        keys = {"use": "decompose", "series": "load", "mode": mode}
+        steps.append(Step("season", "The shape of the seasonal pattern.", keys))
+    return steps
+
+
+def _may_have_changed(trial: Trial, series: Series) -> bool:
+    """Whether there is a cycle that is not steady, or a band of irregular variations, to follow."""
+    if trial.draft.asks_for("wavelet"):
+        return True
+    if "cycles" not in trial or not series.axis.regular or len(series) > MAX_DECOMPOSED:
+        return False
+    cycles, results = trial.value("cycles"), trial.output("cycles").results
+    if len(cycles.periods):
+        return any(cycles.kind(row) != "steady" for row in own_cycles(trial))
+    return bool((results["band_shortest"] or 0) > 6 * series.axis.spacing)
+
+
+def _shortest_in_bursts(axis: Axis) -> float | None:
     """Bursts of close values show periods that the search's default band leaves out."""
-    axis = series.axis
     span = float(np.ptp(axis.t))
     if axis.regular or axis.spacing > span / len(axis) / 10:
         return None
     return float(f"{max(2 * axis.spacing, span / MAX_TURNS):.2g}")
-
-
-def why_no_forecast(series: Series) -> str | None:
-    if not series.axis.regular:
-        return (
-            "No forecast is made, because the times are uneven and its skill could not be "
-            "measured. To get one, resample the series with a transform stage."
-        )
-    if series.n < MIN_TO_FORECAST:
-        return (
-            f"No forecast is made: {words.count(series.n, 'value')} cannot show whether it would "
-            f"beat a guess. That takes at least {MIN_TO_FORECAST}."
-        )
-    return None
-
-
-def shortening(series: Series, periods: Floats, load: Mapping[str, Any]) -> Step | None:
-    """Shorten a long series for the forecast models, in a way that keeps its main cycle."""
-    if len(series) <= MAX_TO_FORECAST:
-        return None
-    axis = series.axis
-    least = axis.spacing * len(series) / MAX_TO_FORECAST
-    step: str | float = axis.spacing * math.ceil(least / axis.spacing)
-    length = float(step)
-    if axis.dated:
-        names = ("minute", "hour", "day", "week", "month", "year", "decade")
-        sizes = {name: axis.unit.convert(1.0, Unit(name)) for name in names}
-        step = next((name for name, size in sizes.items() if size >= least), names[-1])
-        length = sizes[step]
-    if len(periods) == 0 or periods[0] >= 6 * length:
-        each = step if isinstance(step, str) else axis.unit.say(step)
-        why = f"The record is long, so the forecasts are of its means over each {each}."
-        keys = {"use": "transform", "series": "load", "method": "resample", "step": step}
-        return Step("shorter", why, keys, decided=True)
-    first = axis.plain(axis.times[-MAX_TO_FORECAST])
-    why = (
-        f"The record is long and its main cycle short, so the forecasts use the part from {first}."
-    )
-    return Step("shorter", why, {"use": "load", **load, "start": first}, decided=True)
-
-
-def model_steps(
-    series: Series, source: str, found: Features, periods: Floats, search: Mapping[str, Any]
-) -> list[Step]:
-    """Choose a few unlike models of `series`, which is what the stage `source` passes on."""
-    steps = []
-    if found.scale:
-        why = _SWINGS[found.scale].format("the forecast models work on")
-        keys = {"use": "transform", "series": source, "method": found.scale}
-        steps.append(Step("scaled", why, keys, decided=True))
-        source = "scaled"
-    if len(periods):
-        steps += _wave_steps(series, source, found, search)
-    why = "A forecast from the series' own recent past."
-    if series.n_missing <= MAX_GAPS_FOR_ARIMA * len(series):
-        season = None if found.season or not series.axis.season else 1
-        steps.append(Step("arima", why, {"series": source, "season": season}))
-    else:
-        keys = {"use": "kalman", "series": source, "method": "autoregressive"}
-        steps.append(Step("autoregression", why, keys))
-    if not series.n_missing:
-        why = "A forecast from the recent level, the trend and any season."
-        steps.append(Step("theta", why, {"use": "smoothing", "series": source, "method": "theta"}))
-    return steps
-
-
-def _wave_steps(
-    series: Series, source: str, found: Features, search: Mapping[str, Any]
-) -> list[Step]:
-    season = found.season or 0
-    known = [season * series.axis.spacing / k for k in range(1, min(season // 2, 4) + 1)]
-    cycles = {
-        "use": "detect_cycles",
-        "series": source,
-        **search,
-        "known": known or None,
-        "trend": found.trend in ("straight", "curved") or None,
-        "max_harmonics": len(known) + 6,
-    }
-    fit = {
-        "use": "harmonic_fit",
-        "series": source,
-        "cycles": "main_cycles",
-        "errors": [2, 0],
-        "plots": "fit",
-    }
-    return [
-        Step("main_cycles", "The cycles for a forecast, sought anew at each origin.", cycles),
-        Step("waves", "A forecast from those cycles, with the memory of what they leave.", fit),
-    ]
-
-
-def backtest_step(series: Series, horizon: int) -> Step:
-    """Spread as many origins as the effort allows over the later half of the record."""
-    first = len(series) // 2
-    origins = int(np.clip(FITTED_VALUES // len(series), 12, 40))
-    every = math.ceil((len(series) - 1 - first) / origins)
-    while every > 4 and math.gcd(every, series.axis.season or 1) > 1:
-        every += 1  # So that the origins fall in every part of the season.
-    start = series.axis.plain(series.axis.times[first])
-    return Step(
-        "backtest",
-        "Each model forecasts the later half of the record from its past alone, against simple "
-        "guesses. Lower every for a sharper, slower test.",
-        {"horizon": horizon, "start": start, "every": every},
-    )
-
-
-def horizon_for(series: Series, periods: Floats) -> int:
-    """Look one main cycle or one season ahead, but no more than a tenth of the record."""
-    cycle = round(periods[0] / series.axis.spacing) if len(periods) else 0
-    wanted = max(cycle, series.axis.season or np.clip(len(series) // 100, 5, 26))
-    return int(np.clip(wanted, 1, min(max(len(series) // 10, 3), 200)))

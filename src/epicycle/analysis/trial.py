@@ -2,70 +2,58 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
-from epicycle.analysis.draft import Draft
-from epicycle.cache.store import Store
-from epicycle.engine.execute import Listener, run_locally
-from epicycle.engine.plan import Outcome
-from epicycle.engine.run import Options, plan_pipeline
+from epicycle.analysis.draft import Draft, Step
+from epicycle.analysis.source import Sources
+from epicycle.engine.run import Advance, Results
 from epicycle.errors import EpicycleError
 from epicycle.spec.build import build_pipeline
-from epicycle.spec.document import parse_document
-from epicycle.spec.pipeline import Node, Pipeline
-from epicycle.stage.needs import Request, Source
+from epicycle.spec.pipeline import Pipeline
+from epicycle.stage import Output
 
-LABEL = "analyze"
+_REQUIRED = ("load", "driver", "driver_means", "means", "relation")
 
 
 @dataclass
 class Trial:
     draft: Draft
-    options: Options
-    base: Path
-    """The folder in which the draft will be saved."""
-    source: Source
-    listen: Listener
-    outcomes: dict[str, Outcome] = field(default_factory=dict)
-    store: Store = field(init=False)
+    sources: Sources
+    advance: Advance
+    _results: Results = field(init=False)
 
-    def read(self, node: Node, request: Request) -> Source:
-        """Give every run the same bytes, fetched once."""
-        return self.source
+    def __contains__(self, stage: str) -> bool:
+        return stage in self.draft.names
 
     def pipeline(self) -> Pipeline:
-        document = parse_document(self.draft.text(), LABEL, self.base)
-        document.origins.clear()  # The file is not saved yet, so its lines would mislead.
-        return build_pipeline(document)
+        return build_pipeline(self.sources.document(self.draft.text()))
 
-    def advance(self) -> None:
-        """Run the draft. A stage that this series defeats is left out, with the reason.
+    def run(self, *steps: Step) -> None:
+        """Add steps to the draft and run it. A stage that fails on this series is left out.
 
-        The load, and any stage that the user has set keys of, must work.
+        Raises:
+            EpicycleError: If a stage fails that the user asked for, or has set keys of.
         """
+        self.draft.add(*steps)
         while True:
-            planner = plan_pipeline(self.pipeline(), self.options, self.read)
-            self.store, self.outcomes = planner.store, run_locally(planner, self._hear)
-            failed = [each for each in self.outcomes.values() if each.status == "failed"]
-            if not failed:
+            self._results = self.advance(self.pipeline())
+            if not self._results.failed:
                 return
-            for each in failed:
-                if each.stage == "load" or each.stage in self.draft.overrides:
+            for each in self._results.failed:
+                if each.stage in _REQUIRED or each.stage in self.draft.overrides:
                     error = EpicycleError(f"{each.stage}: {each.reason}")
                     error.traces = (each.trace,)
                     raise error
                 self.draft.drop(each.stage, f"The stage {each.stage} was left out. {each.reason}")
 
-    def _hear(self, outcome: Outcome) -> None:
-        failed = outcome.status == "failed"
-        self.listen(
-            replace(outcome, status="skipped", reason="does not suit") if failed else outcome
-        )
+    def last(self, *stages: str) -> str:
+        """Return the last of these stages that the draft has."""
+        return next(name for name in reversed(stages) if name in self)
 
     def value(self, stage: str) -> Any:
-        return self.store.value(self.outcomes[stage].key)
+        return self._results.value(stage)
 
-    def results(self, stage: str) -> Any:
-        return self.store.load_output(self.outcomes[stage].key).results
+    def output(self, stage: str) -> Output:
+        """Return a stage's output, or an empty one if the draft has no such stage."""
+        return self._results.output(stage) if stage in self else Output()

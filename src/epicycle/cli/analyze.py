@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
 from epicycle.cli.options import OUTPUTS, Engine, Json, Offline, Output, Set
 from epicycle.cli.progress import print_run, watch
+from epicycle.cli.sweeps import print_sweep, watch_sweep
 from epicycle.cli.terminal import near, print_rows, say
 
 
@@ -13,6 +18,8 @@ def analyze(
     *,
     value: str | None = None,
     horizon: int | None = None,
+    driver: str | None = None,
+    by: str | None = None,
     set: Set = None,
     output: Output = OUTPUTS,
     engine: Engine = "prefect",
@@ -27,24 +34,37 @@ def analyze(
         source: A file, a URL, or a named source such as silso:yearly.
         value: The column to analyse, by its name or its position from 1.
         horizon: The steps to forecast. Default: one main cycle, or one season.
+        driver: A second file, URL or named source. Does the series follow it, and how much later?
+        by: A column that tells several series apart, such as station. Each is searched for cycles.
     """
     from epicycle.analysis.run import analyze
+    from epicycle.analysis.stations import analyze_by
     from epicycle.engine.run import Options
     from epicycle.spec.overrides import parse_assignments
 
     short = {"load.value": value, "forecast.horizon": horizon}
     assignments = [f"{key}={given}" for key, given in short.items() if given is not None]
     overrides = parse_assignments([*assignments, *(set or ())])
-    with watch((), quiet=json) as listen:
-        analysis = analyze(source, overrides, Options(output, engine, offline=offline), listen)
+    asked = {"source": source, "driver": driver, "by": by, "set": overrides}
+    options = Options(output, engine, offline=offline, parameters=asked)
+    if by is None:
+        with watch((), quiet=json) as listen:
+            one = analyze(source, overrides, options, listen, driver)
+        print_run(one.run, json=json, **_closing("pipeline", one.path, one.reasons))
+    else:
+        with watch_sweep(None, quiet=json) as progress:
+            many = analyze_by(source, by, overrides, options, progress, driver)
+        print_sweep(many.run, json=json, **_closing("sweep", many.path, many.reasons))
+
+
+def _closing(kind: str, path: Path, reasons: Sequence[str]) -> dict[str, Any]:
+    """Return what the summary adds: the reasons for the choices, and the saved file."""
 
     def explain() -> None:
-        print_rows(
-            (("" if row else "why", "bold"), (each, "dim"))
-            for row, each in enumerate(analysis.reasons)
-        )
-        say(f"\nEdit    {near(analysis.path)}")
+        rows = [(("" if row else "why", "bold"), (each, "dim")) for row, each in enumerate(reasons)]
+        print_rows(rows)
+        if rows:
+            say()
+        say(f"Edit    {near(path)}")
 
-    print_run(
-        analysis.run, json=json, more={"pipeline": str(analysis.path.absolute())}, aside=explain
-    )
+    return {"more": {kind: str(path.absolute())}, "aside": explain}

@@ -14,10 +14,8 @@ from typing import Any
 from epicycle.cache.store import ArtifactRef, Store
 from epicycle.engine.calling import call, explain
 from epicycle.engine.context import EngineContext, review
-from epicycle.engine.executors.inline import one_blas_thread
-from epicycle.engine.executors.processes import cores
 from epicycle.engine.job import Job
-from epicycle.engine.plan import Outcome, Planner, artifacts
+from epicycle.engine.plan import Outcome
 from epicycle.engine.replay import Replay
 from epicycle.spec.pipeline import Ref
 from epicycle.stage.needs import Context, Refit, Review, Source
@@ -68,17 +66,3 @@ def execute(
         reason = explain(error, pipeline)
         outcome = Outcome(node.name, "failed", reason, planned.key, trace=traceback.format_exc())
     return replace(outcome, seconds=time.perf_counter() - started)
-
-
-def run_locally(planner: Planner, listen: Listener) -> dict[str, Outcome]:
-    """The local engine: the plan, stage by stage, in this process."""
-    job, store = planner.job, planner.store
-    outcomes: dict[str, Outcome] = {}
-    for name in job.pipeline.nodes:
-        outcome = planner.decide(name, outcomes)
-        if outcome.status == "run":
-            with one_blas_thread():
-                outcome = execute(job, store, outcome, artifacts(outcomes), listen, cores())
-        outcomes[name] = outcome
-        listen(outcome)
-    return outcomes

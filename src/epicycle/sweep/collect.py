@@ -99,14 +99,18 @@ class PreparedSweep:
         outputs = {stage: Column.empty(total) for stage in self.sweep.tables}
         collected = SweepResults(columns, Column.empty(total), outputs=outputs)
         scheduler = Scheduler(executor, run, collected.count, force=self.force)
-        failed, reported = 0, time.monotonic()
-        listen(Progress(0, 0, total))
-        for finished, variant in enumerate(scheduler.run(self._jobs()), 1):
+        finished, failed, reported = 0, 0, time.monotonic()
+
+        def report() -> None:
+            listen(Progress(finished, failed, total))
+
+        report()
+        for finished, variant in enumerate(scheduler.run(self._jobs(), report), 1):
             collected.add(variant)
             failed += variant.failure is not None
             if (now := time.monotonic()) - reported > 0.05 or finished == total:
                 reported = now
-                listen(Progress(finished, failed, total))
+                report()
         return collected
 
     def _jobs(self) -> Iterator[Job]:

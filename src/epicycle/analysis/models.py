@@ -1,0 +1,132 @@
+"""The forecast models that suit a series."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from epicycle.analysis.draft import Step
+from epicycle.arrays import Floats
+from epicycle.methods.seasonal_regression import unequal_spreads
+from epicycle.series import Series
+from epicycle.stages.common.season import unobserved
+
+MIN_SEASONS = 8
+"""The record that a periodic autoregression needs."""
+LONG_RECORD = 30
+"""The seasons from which it gets two seasons of lags, and not just two lags."""
+MAX_PERIODIC_SEASON = 53
+MAX_LAGS = 200
+MAX_DAMPED = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Situation:
+    """What the choice of models rests on."""
+
+    series: Series
+    """On the scale that is modelled."""
+    scaled: str
+    """The stage that passes it on."""
+    about_level: str
+    """The stage that passes it on less its level, or `scaled` if that is constant."""
+    season: int | None
+    reverts: bool
+    """Whether it returns to its mean, or to its level since the last shift."""
+    wanders: bool
+    cycles: dict[str, Any]
+    """The key that gives a model the cycles; empty if there is none beside the calendar's."""
+    periods: Floats
+    """Of those cycles."""
+    drifting: bool
+
+    @property
+    def unobserved(self) -> str:
+        return never_observed(self.series)
+
+
+def candidates(now: Situation) -> tuple[list[Step], list[Step]]:
+    """Return the models to compare, and those that are tried only if the user names them."""
+    season, n = now.series.axis.season, len(now.series)
+    periodic = bool(season and season <= MAX_PERIODIC_SEASON and n >= MIN_SEASONS * season)
+    seasonal_only = bool(now.season) and not now.cycles and not now.wanders
+    suits = {
+        "cycle_model": now.drifting
+        or bool(now.cycles and now.wanders)
+        or (seasonal_only and (now.reverts or not periodic)),
+        "waves": bool(now.cycles) and not now.drifting and not now.wanders,
+        "autoregression": not now.season and not now.wanders,
+        "periodic_ar": periodic and not now.wanders and not now.cycles,
+        "arima": not now.reverts,
+        "theta": not now.reverts,
+    }
+    if now.unobserved:
+        suits = dict.fromkeys(suits, False) | {"waves" if now.cycles else "cycle_model": True}
+    elif has_closed_season(now):
+        suits = dict.fromkeys(suits, False) | {"periodic_ar": True}
+    steps = _models(now)
+    return [x for x in steps if suits[x.name]], [x for x in steps if not suits[x.name]]
+
+
+def never_observed(series: Series) -> str:
+    """Name the parts of the season that two seasons or more never sample: "October to April"."""
+    season = series.axis.season
+    return unobserved(series, season) if season and len(series) >= 2 * season else ""
+
+
+def in_season(period: float, series: Series) -> bool:
+    """Whether a period is the series' season, or one of its harmonics."""
+    turns = (series.axis.season or 0) * series.axis.spacing / period
+    return bool(round(turns) and abs(turns / round(turns) - 1) < 0.01)
+
+
+def has_closed_season(now: Situation) -> bool:
+    """Whether the spread differs so much through the season that one variance cannot serve."""
+    if not now.season or now.season > MAX_PERIODIC_SEASON:
+        return False
+    places = np.arange(len(now.series)) % now.season
+    return unequal_spreads(now.series.values, places, now.season) is not None
+
+
+def _models(now: Situation) -> list[Step]:
+    axis, n = now.series.axis, len(now.series)
+    no_season = {"season": 1} if axis.season and not now.season else {}
+    on_level, on_scale = {"series": now.about_level}, {"series": now.scaled}
+    form = {"method": "structural", "trend": False} if now.wanders else {"method": "stationary"}
+    longest = float(np.max(now.periods, initial=0)) / axis.spacing
+    lags = int(np.clip(1.5 * longest, min(2 * (axis.season or 6), 48), MAX_LAGS))
+    short = n < LONG_RECORD * (axis.season or 0) or (axis.season or 0) > 12
+    damped = now.cycles
+    if "periods" in damped:  # Kalman's are then all damped, so those of the season are left to it.
+        others = [each for each in damped["periods"] if not in_season(each, now.series)]
+        damped = {"periods": others[:MAX_DAMPED] or None}
+    return [
+        Step(
+            "cycle_model",
+            "A state-space model of the season and the cycles, in which drifting ones are damped.",
+            {"use": "kalman", **on_level, **form, **damped, **no_season},
+        ),
+        Step(
+            "waves",
+            "The cycles as fixed sinusoids, with autocorrelated errors.",
+            {"use": "harmonic_fit", **on_level, **now.cycles, "errors": [2, 0], "plots": "fit"},
+        ),
+        Step(
+            "autoregression",
+            "A long autoregression, which follows whatever swings the recent past shows.",
+            {"use": "kalman", **on_level, "method": "autoregressive", "max_order": lags},
+        ),
+        Step(
+            "periodic_ar",
+            "An autoregression whose mean, persistence and spread vary with the season.",
+            {**on_level, "order": 2 if short else None},
+        ),
+        Step("arima", "ARIMA, with its orders chosen by AICc.", {**on_scale, **no_season}),
+        Step(
+            "theta",
+            "The Theta method: the recent level, half the trend, and any season.",
+            {"use": "smoothing", **on_scale, "method": "theta"},
+        ),
+    ]

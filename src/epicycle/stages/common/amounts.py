@@ -1,0 +1,16 @@
+"""Telling an amount, which cannot be negative, from a quantity that merely has not been."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from epicycle.stage import Series
+
+_SIGNED = re.compile(r"°|\bdeg|celsius|fahrenheit|\btemp(erat|\b|_)|\bsst|anom", re.IGNORECASE)
+
+
+def is_amount(series: Series) -> bool:
+    """Whether no value is negative, and neither name nor unit marks a temperature or an anomaly."""
+    return bool(np.nanmin(series.values) >= 0) and not _SIGNED.search(series.label)
