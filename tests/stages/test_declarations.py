@@ -13,6 +13,7 @@ T = np.arange(1, 97)
 VALUES = 50 + 0.1 * T + 8 * np.cos(2 * np.pi * T / 12) + np.random.default_rng(0).normal(size=96)
 SERIES = monthly(VALUES)
 LOG = stage_type("transform")(method="log").run(SERIES).value
+DRIVER = monthly(np.roll(VALUES, -2) + np.random.default_rng(1).normal(size=96), name="x")
 KEYS = {
     "transform": [{"method": "box_cox"}, {"method": "interpolate"}],
     "detrend": [{}, {"method": "loess"}],
@@ -33,7 +34,14 @@ KEYS = {
     "kalman": [{"periods": [30]}, {"method": "autoregressive"}],
     "periodic_ar": [{"order": 2}],
     "episodes": [{}],
+    "change_points": [{}],
+    "wavelet": [{}, {"driver": DRIVER}],
+    "cross_correlation": [{"driver": DRIVER}],
+    "coherence": [{"driver": DRIVER}],
+    "vector_ar": [{"others": {"x": DRIVER}}],
+    "baseline": [{}],
 }
+INPUTS = ("driver", "others")
 SELDOM = {"smoothing": {"phi"}}
 
 
@@ -47,7 +55,13 @@ def undeclared(stage, table, columns):
 @pytest.mark.parametrize("use", KEYS)
 def test_a_stage_gives_what_it_declares_and_lists_what_it_cites(use):
     stage = stage_type(use)
-    outputs = [stage(**keys).run(LOG if use == "harmonic_fit" else SERIES) for keys in KEYS[use]]
+    outputs = [
+        stage(**{k: v for k, v in keys.items() if k not in INPUTS}).run(
+            LOG if use == "harmonic_fit" else SERIES,
+            **{k: v for k, v in keys.items() if k in INPUTS},
+        )
+        for keys in KEYS[use]
+    ]
     results = {name for output in outputs for name in output.results}
     assert results | SELDOM.get(use, set()) == set(stage.results)
     assert {name for output in outputs for name in output.tables} == set(stage.tables)
@@ -62,7 +76,12 @@ def test_a_stage_gives_what_it_declares_and_lists_what_it_cites(use):
 
 def test_so_do_the_stages_that_need_the_engine(tmp_path):
     months = np.datetime64("2000-01") + np.arange(96)
-    others = {"combine": {}, "forecast": {}, "backtest": {"horizon": 2, "every": 7}}
+    chances = {"thresholds": [50, 60], "window": 3}
+    others = {
+        "combine": {},
+        "forecast": {**chances, "horizon": 12, "focus_month": 1},
+        "backtest": {**chances, "horizon": 3, "every": 7},
+    }
     assert {*KEYS, *others, "load", "report"} == set(BUILT_IN)
     source = write_csv(tmp_path / "y.csv", VALUES, months)
     bundle = run_stages(tmp_path, source, harmonic_fit={"periods": [12]}, **others)

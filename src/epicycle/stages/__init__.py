@@ -1,8 +1,6 @@
 """The built-in stages. Each is the `Stage` subclass in the module of its name."""
 
-from importlib.util import find_spec
-
-_PLANNED = (
+BUILT_IN = (
     "load",
     "transform",
     "detrend",
@@ -29,4 +27,3 @@ _PLANNED = (
     "episodes",
     "report",
 )
-BUILT_IN = tuple(name for name in _PLANNED if find_spec(f"{__name__}.{name}"))
