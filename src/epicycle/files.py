@@ -7,6 +7,7 @@ import hashlib
 import os
 import re
 import secrets
+import sys
 from pathlib import Path
 
 from epicycle.errors import StorageError
@@ -18,6 +19,14 @@ _RESERVED = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 def sha256(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
+
+
+def home_folder() -> Path:
+    """Return the folder for what all of a user's workspaces share. It may not exist."""
+    if chosen := os.environ.get("EPICYCLE_HOME"):
+        return Path(chosen).absolute()
+    caches = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
+    return Path(caches or Path.home() / ".cache").absolute() / "epicycle"
 
 
 def partial_name(path: Path) -> Path:

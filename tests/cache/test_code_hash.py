@@ -1,6 +1,9 @@
+from functools import cache
+
 from support import SUNSPOTS
 
 from epicycle.cache import code_hash
+from epicycle.cache.backends import LocalFolder
 from epicycle.engine.run import Options, plan_pipeline
 from epicycle.spec.build import open_pipeline
 
@@ -29,3 +32,18 @@ def test_statsmodels_is_in_the_keys_of_the_stages_that_use_it(tmp_path):
     assert [name for name, each in parts.items() if "statsmodels" in each.libraries] == [
         "decompose"
     ]
+
+
+def test_a_new_workspace_parses_nothing_that_another_has(tmp_path, monkeypatch):
+    monkeypatch.setenv("EPICYCLE_HOME", str(tmp_path))
+    found = []
+    for workspace in ("first", "second"):
+        monkeypatch.setattr(code_hash, "_parsed", {})
+        for name in ("_own_module", "_parsed_elsewhere"):
+            monkeypatch.setattr(code_hash, name, cache(getattr(code_hash, name).__wrapped__))
+        hasher = code_hash.CodeHasher((), LocalFolder(tmp_path / workspace))
+        found.append(hasher.version_of(("epicycle.files",)))
+        hasher.remember()
+        monkeypatch.setattr(code_hash, "read_syntax", None)
+    assert found[0] == found[1]
+    assert list(found[0].code) == ["errors.py", "files.py"]

@@ -10,11 +10,11 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from epicycle.cache.backends import Folder
+from epicycle.cache.backends import Folder, LocalFolder
 from epicycle.cache.serialize import seal, unseal
 from epicycle.cache.user_code import distributions, is_stale, user_files
 from epicycle.errors import StorageError
-from epicycle.files import sha256
+from epicycle.files import home_folder, sha256
 from epicycle.spec.plugins import Plugin
 from epicycle.spec.syntax import Syntax, absolute, read_syntax
 
@@ -62,8 +62,7 @@ class CodeHasher:
         self.stale_imports = False
         """Whether a module of the user's that was hashed has been edited since it was imported."""
         if not _parsed:
-            for source, (digest, imports) in (unseal(memo.read(_MEMO)) or {}).items():
-                _parsed[source] = Syntax(digest, tuple(imports))
+            _parsed.update(_read_memo(memo))
         self._known = len(_parsed)
 
     def closure(self, name: str) -> dict[str, Module]:
@@ -103,9 +102,9 @@ class CodeHasher:
     def remember(self) -> None:
         """Keep what was parsed for the next process."""
         if len(_parsed) > self._known or self._memo.read(_MEMO) is None:
-            recent = list(_parsed.items())[-1000:]
-            with suppress(StorageError):
-                self._memo.write(_MEMO, seal({k: [v.digest, v.imports] for k, v in recent}))
+            _write_memo(self._memo, _parsed)
+            if len(_parsed) > self._known and (home := _home()):
+                _write_memo(home, {**_parsed_elsewhere(), **_parsed})
             self._known = len(_parsed)
 
     def _module(self, name: str) -> Module:
@@ -150,8 +149,33 @@ class CodeHasher:
 def _syntax(source: bytes) -> Syntax:
     checksum = sha256(source)
     if checksum not in _parsed:
-        _parsed[checksum] = read_syntax(source)
+        _parsed[checksum] = _parsed_elsewhere().get(checksum) or read_syntax(source)
     return _parsed[checksum]
+
+
+@cache
+def _parsed_elsewhere() -> dict[str, Syntax]:
+    """What the user's other workspaces have parsed, which spares a new one about two seconds."""
+    return _read_memo(home) if (home := _home()) else {}
+
+
+def _home() -> Folder | None:
+    """Return the user's shared folder, if a run with Prefect has made it."""
+    with suppress(OSError, RuntimeError):  # There may be no home directory.
+        if (path := home_folder()).is_dir():
+            return LocalFolder(path)
+    return None
+
+
+def _read_memo(folder: Folder) -> dict[str, Syntax]:
+    stored = unseal(folder.read(_MEMO)) or {}
+    return {source: Syntax(digest, tuple(imports)) for source, (digest, imports) in stored.items()}
+
+
+def _write_memo(folder: Folder, parsed: dict[str, Syntax]) -> None:
+    recent = list(parsed.items())[-1000:]
+    with suppress(StorageError):
+        folder.write(_MEMO, seal({k: [v.digest, v.imports] for k, v in recent}))
 
 
 @cache

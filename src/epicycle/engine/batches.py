@@ -155,10 +155,9 @@ def _look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | N
     if task.force:
         return None
     pipeline = task.job.pipeline
-    passes = stage_type(pipeline.nodes[task.stage].use, pipeline.plugins).passes
     try:
         artifact, output = store.find(task.key), store.load_output(task.key)
-        if passes == "cycles":
+        if stage_type(pipeline.nodes[task.stage].use, pipeline.plugins).passes == "cycles":
             output = replace(output, value=store.value(task.key))
     except CacheMiss:
         return None

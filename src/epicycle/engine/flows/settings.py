@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import re
-import sys
 import tomllib
 from collections.abc import Mapping
 from importlib import metadata
 from pathlib import Path
 from typing import Any
+
+from epicycle.files import home_folder
 
 NO_CALLS_OUT = {
     "DO_NOT_TRACK": "1",
@@ -52,12 +53,7 @@ SERVED = {
 
 def own_home() -> Path:
     """Return the home of Epicycle's own server: apart from the user's, and shared between runs."""
-    if chosen := os.environ.get("EPICYCLE_HOME"):
-        root = Path(chosen)
-    else:
-        caches = os.environ.get("LOCALAPPDATA" if sys.platform == "win32" else "XDG_CACHE_HOME")
-        root = Path(caches or Path.home() / ".cache") / "epicycle"
-    return root.absolute() / f"prefect-{metadata.version('prefect')}"
+    return home_folder() / f"prefect-{metadata.version('prefect')}"
 
 
 def client_environment() -> dict[str, str]:
