@@ -17,6 +17,8 @@ FINGERPRINTS = {
     RUN: "e87a6d6558a529d3ad735e349e8b23b5cdeadc4d4e4bf3b63f1fb67c1abfe53a",
     SWEEP: "e24e4f145ccfbf9f964b0b3389d823eeb06b47e5b35aaf29cbf14ee1757c93c1",
 }
+CORRECTED = {"search.rejected", "cycles.harmonics", "cycles.steps", "cycles.n_supported"}
+"""The false-alarm probabilities were calibrated anew, and the 11-year period is now supported."""
 both = pytest.mark.parametrize("archive", FINGERPRINTS, ids=["run", "sweep"])
 
 
@@ -47,7 +49,10 @@ def test_it_verifies_and_exports_to_the_same_bytes(archive, tmp_path):
 def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive, tmp_path):
     new = tmp_path / "new"
     reproduced = command("reproduce", archive, "--keep", new, "--tolerance", 1e-3, "--json").json
-    assert reproduced["ok"], reproduced
+    outputs = reproduced["tables"] | reproduced["results"]
+    different = {name for name, each in outputs.items() if each["verdict"] == "different"}
+    assert outputs
+    assert different == (CORRECTED if archive == RUN else set())
     found = command("diff", archive, new, "--json").json
     assert found["data"] == {}
     if found["code"] is not None:  # As it is under another minor version of Python.

@@ -175,12 +175,14 @@ def _from_best_model(trial: Trial, source: str, floor: float | None) -> None:
     keys = {"model": model, "horizon": horizon, "floor": floor}
     if now.unobserved:
         why += f" Nothing was ever observed in {now.unobserved}, so there it is an extrapolation."
-    decided = "model" not in draft.overrides.get("forecast", {})
-    trial.run(Step("forecast", why if decided else "The model that you set.", keys, decided))
+    if "model" in draft.overrides.get("forecast", {}):
+        why = ""
+    usual = "The forecast, from the model with the least error in the backtest unless you set one."
+    trial.run(Step("forecast", why.strip() or usual, keys, decided=bool(why)))
 
 
 def _winner(trial: Trial, now: Situation, source: str, models: list[str]) -> tuple[str, str]:
-    """Return the stage to forecast from, and the reason."""
+    """Return the stage to forecast from, and the reason unless it simply won the backtest."""
     if "backtest" not in trial:
         model = "blend" if "blend" in trial else models[0]
         return model, "No backtest could be made, so the skill of the forecast is unknown."
@@ -188,10 +190,7 @@ def _winner(trial: Trial, now: Situation, source: str, models: list[str]) -> tup
     best, model = results["best"], results["best_model"]
     label = trial.value(model).label
     if best == model:
-        return (
-            model,
-            f"The forecast is from the model with the least error in the backtest: {label}.",
-        )
+        return model, ""
     lost = f"A simple baseline had less error in the backtest than the best model, {label}"
     if has_closed_season(now) or now.unobserved:
         return model, f"{lost}. The model is used all the same, for its limits in each season."

@@ -91,6 +91,9 @@ def print_reproduction(outcome: Reproduction) -> None:
         "failed": "Not reproduced: the stored pipeline fails here.",
     }
     say(sentences[outcome.verdict], "green" if outcome.ok else "bold red")
+    for each in outcome.versions:
+        if each.name == "epicycle" and not outcome.ok:
+            say(f"Epicycle {each.a} made this bundle. To repeat it exactly, install that version.")
 
 
 def diff_json(found: Diff) -> dict[str, Any]:
