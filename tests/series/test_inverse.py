@@ -236,7 +236,7 @@ def test_what_a_resampling_hides_is_flagged(before, statistic, incomplete, power
 def test_a_target_outside_the_lineage_is_refused():
     loaded = monthly(WHOLE)
     log, root = transform(loaded, "log"), transform(loaded, "sqrt")
-    with pytest.raises(AnalysisError, match=r"target \(sqrt value\) is not among"):
+    with pytest.raises(AnalysisError, match=r"target \(square-root value\) is not among"):
         inverse_transform(log, root)
     assert shared_ancestor([transform(log, "difference"), root]) is loaded
     assert shared_ancestor([log, monthly(WHOLE + 1)]) is None

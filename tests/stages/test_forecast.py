@@ -8,7 +8,9 @@ from support import monthly
 
 from epicycle.errors import AnalysisError
 from epicycle.stage import Normal, Stepwise
+from epicycle.stages.common.leads import lead_length
 from epicycle.stages.forecast import Forecast
+from epicycle.stages.forecast.text import rounded
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.periodic_ar import PeriodicAr
 from epicycle.stages.smoothing import Smoothing
@@ -65,10 +67,32 @@ def test_a_forecast_that_overflows_is_refused():
 
 def test_the_finding_names_the_turning_points():
     output = Forecast(horizon=14).run(passed(HarmonicFit(periods=[12]), SERIES))
-    pattern = r"falling to a minimum of 419\S* in June 2010 .* maximum of 42\S* in December 2010"
+    pattern = r"falling to a minimum of 419\S* around June 2010 .* of 42\S* around December 2010"
     assert re.search(pattern, output.findings[0])
     assert output.results["lowest_time"] == "2010-06"
     assert "imum" not in Forecast().run(passed(Smoothing(method="holt"), SERIES)).findings[0]
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ((121.3, 68.92, 188.6), ["121", "69", "189"]),
+        ((0.194, -0.888, 1.26), ["0.2", "-0.9", "1.3"]),
+        ((0.0, 0.0, 52.4), ["0", "0", "52"]),
+        ((54321.0, 41234.5, 67408.0), ["54300", "41200", "67400"]),
+        ((1.234e-12, 1e-12, 1.468e-12), ["1.23e-12", "1e-12", "1.47e-12"]),
+        ((2.0, 1.5, np.inf), ["2.0", "1.5", "inf"]),
+        ((1 / 3, 1 / 3, 1 / 3), ["0.333333"] * 3),
+    ],
+)
+def test_a_forecast_and_its_limits_are_rounded_alike(values, texts):
+    assert rounded(*values) == texts
+
+
+def test_long_leads_are_said_in_years():
+    said = [lead_length(SERIES.axis, steps) for steps in (12, 71, 132)]
+    assert said == ["12 months", "71 months", "11 years"]
+    assert lead_length(SERIES.axis, 71, rough=True) == "5.92 years"
 
 
 def test_a_floor_raises_forecasts_and_limits():

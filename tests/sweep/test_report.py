@@ -3,12 +3,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from epicycle.series import Unit
 from epicycle.spec.document import Document
 from epicycle.spec.overrides import Override
 from epicycle.spec.sweep.sweep import Dimension, Sweep
-from epicycle.stage import Heat, Line, Points
+from epicycle.stage import Bars, Heat, Line, Points
 from epicycle.sweep.column import Column
-from epicycle.sweep.report import effects, names, periods, ranking
+from epicycle.sweep.report import effects, names, periods, ranking, series
 from epicycle.sweep.table import Variants
 
 
@@ -132,3 +133,17 @@ def test_keys_and_results_keep_their_stage_only_where_two_would_be_alike():
     }
     sweep = variants({"a.k": [1], "b.k": [1], "load.where.site no.": [1]}).sweep
     assert list(names.key_names(sweep).values()) == ["a.k", "b.k", "site no."]
+
+
+@pytest.mark.parametrize(("n", "kind"), [(40, Points), (400, Bars)])
+def test_few_significant_series_are_drawn_by_name_and_many_as_a_histogram(n, kind):
+    p = np.where(np.arange(n) % 2, 1e-9, np.nan)
+    tests = series._Tests("c", "a cycle", 0.05, p, p, np.linspace(3, 7, n), Unit("year"))
+    labels = np.arange(n).astype(str)
+    ranked, found = series._figure(tests, labels, np.ones(n, bool), ("site", "sites")).panels
+    significant, others, threshold = ranked.layers
+    assert (significant.x.tolist(), set(others.y)) == (list(range(1, n // 2 + 1)), {1})
+    assert threshold.y[[0, -1]] == pytest.approx([0.05 / n, 0.05])
+    (layer,) = found.layers
+    assert type(layer) is kind
+    assert (len(layer.y) if kind is Points else layer.y.sum()) == n // 2

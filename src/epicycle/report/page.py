@@ -204,7 +204,15 @@ class Page:
 
     @cached_property
     def references(self) -> list[Citation]:
-        cited = [each for part in self.parts for each in part.section.output.references]
+        return self._cited(self.parts)
+
+    @cached_property
+    def main_references(self) -> list[Citation]:
+        """Those of the data, and of the page's own methods."""
+        return self._cited([part for part in self.parts if part.section.in_methods])
+
+    def _cited(self, parts: Sequence[RenderedSection]) -> list[Citation]:
+        cited = [each for part in parts for each in part.section.output.references]
         return citations([*cited, *(each.credit.citation for each in self.data if each.credit)])
 
     @property

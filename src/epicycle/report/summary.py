@@ -38,7 +38,7 @@ def summary_figure(outline: Outline) -> Figure | None:
         if not _same_record(record, forecast):
             lower.insert(0, replace(forecast, title="The forecast"))
         elif _span(forecast) < _CLOSE_UP * _span(record):
-            layers = [_unlabelled(each) for each in forecast.layers]
+            layers = [_unlabelled(each) for each in forecast.layers if not isinstance(each, Labels)]
             lower.insert(0, replace(forecast, layers=layers, title="The forecast in close-up"))
     for stage in [*forecasts, *_shown(outline, "skill", "change", "cycle")]:
         taken = [each.x_label for each in (record, *lower)]

@@ -17,6 +17,8 @@ from epicycle.stages.common.outlook import ROLES, category_words
 from epicycle.stages.common.text import with_unit
 
 _COMBINED = " mean of "
+_MAX_JOINED = 3
+"""The most steps between origins whose forecasts are joined by a line."""
 
 
 def figures(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list[Figure]:
@@ -54,7 +56,10 @@ def _skill_figure(folds: Folds, result: Comparison, labels: Mapping[str, str]) -
 
     def traces(column: str, factor: float = 1.0, named: bool = False) -> list[Layer]:
         layers: list[Layer] = []
-        for name, scores in result.scores.items():
+        for name in dict.fromkeys(
+            [result.model, result.baseline, *(result.scores if named else ())]
+        ):
+            scores = result.scores[name]
             y, label = (
                 factor * getattr(scores, column),
                 _legend(labels[name], name if combined > 1 else "") if named else "",
@@ -72,7 +77,8 @@ def _skill_figure(folds: Folds, result: Comparison, labels: Mapping[str, str]) -
     return Figure(
         "skill",
         "Skill by lead. A model is useful at the leads where its error lies below that of every "
-        "baseline (dashed), and its limits are right where they contain about 95% of the outcomes.",
+        "baseline (dashed), and its limits are right where they contain about 95% of the outcomes. "
+        "The lower panels have only the best model and the best baseline.",
         [
             Panel(x, error, traces("rmse", named=True), y_log=vast, wide=True),
             Panel(x, "Correlation", traces("correlation")),
@@ -89,18 +95,20 @@ def _forecasts_figure(folds: Folds, result: Comparison, label: str) -> Figure:
         kept = folds.rows + step + 1 < len(observed)
         times = observed.axis.times[folds.rows[kept] + step + 1]
         forecast, lower, upper = folds.forecasts[result.best][:, kept, step]
-        trace = Line if len(times) > 1 else Points
+        # A line between distant origins would pass for a forecast of the times between them.
+        joined = len(times) > 1 and bool(np.median(np.diff(folds.rows)) <= _MAX_JOINED)
+        trace = Line if joined else Points
         layers = [
-            Band(times, lower, upper, "95% limits", "forecast"),
+            Band(times, lower, upper, "95% limits", "forecast", apart=not joined),
             views.trace(observed[folds.rows[0] :]),
             trace(times, forecast, "Forecast", "forecast"),
         ]
-        title = f"{lead_length(observed.axis, int(step) + 1)} ahead"
+        title = f"{lead_length(observed.axis, int(step) + 1, rough=True)} ahead"
         panels.append(Panel(views.time_label(observed.axis), observed.label, layers, title))
     return Figure(
         "forecasts",
-        f"Past forecasts from {label}, drawn at the times that were forecast. A line "
-        "that only repeats the observed one with a delay has little skill.",
+        f"Past forecasts from {label}, drawn at the times that were forecast. Those "
+        "that only repeat the observations with a delay have little skill.",
         panels,
     )
 

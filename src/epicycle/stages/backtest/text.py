@@ -92,7 +92,7 @@ def _skilful_leads(folds: Folds, result: Comparison) -> str:
         return ""
     if not behind.any():
         return "; the error was below every baseline's at each lead"
-    reach = lead_length(folds.setup.observed.axis, int(np.argmax(behind)))
+    reach = lead_length(folds.setup.observed.axis, int(np.argmax(behind)), rough=True)
     return f"; the error was below every baseline's up to {reach} ahead"
 
 

@@ -6,8 +6,16 @@ from epicycle.series import Unit
 from epicycle.stage import Axis, words
 
 
-def lead_length(axis: Axis, steps: int) -> str:
-    """Word a number of steps: "6 months", "3 observations"."""
+def lead_length(axis: Axis, steps: int, *, rough: bool = False) -> str:
+    """Word a number of steps: "6 months", "3 observations".
+
+    Many months or hours become years or days if those are whole, or if it may be `rough`.
+    """
+    if axis.regular and axis.unit.seconds:
+        unit = axis.unit.customary(steps * axis.spacing)
+        amount = unit.convert(steps * axis.spacing, axis.unit)
+        if (unit.seconds or 0) > axis.unit.seconds and (rough or round(amount, 9) % 1 == 0):
+            return unit.say(words.number(amount, digits=3))
     if axis.tick:
         return Unit(axis.tick.name).say(steps * axis.tick.count)
     if axis.regular and axis.unit.name and not axis.dated:

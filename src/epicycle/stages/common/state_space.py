@@ -200,7 +200,7 @@ def ljung_box_text(test: Portmanteau, remedy: str) -> tuple[list[str], list[str]
         return [f"The residuals are consistent with white noise ({evidence})."], []
     return [], [
         f"The residuals are still autocorrelated ({evidence}), so the model has missed some "
-        f"pattern and its limits may be too narrow. {remedy}"
+        f"pattern, and only a backtest can show whether its limits hold. {remedy}"
     ]
 
 

@@ -24,6 +24,7 @@ from epicycle.stage.figures import Layer
 from epicycle.stages.common.calendar import MONTHS, calendar_months
 from epicycle.stages.common.outlook import ROLES
 from epicycle.stages.forecast.model import Probabilities
+from epicycle.stages.forecast.text import rounded
 
 _MAX_NAMED_BARS = 12
 
@@ -58,7 +59,8 @@ def fan_chart(
         y = np.array([observed.values[-1], centre[np.argmax(late)]])
         layers.append(Line(ends.times, y, role="forecast", dashed=True))
     if rows := list(turns):
-        texts = [f"{words.number(centre[row])} ({when.label(when.times[row])})" for row in rows]
+        values = [rounded(centre[row], *(end[row] for end in limits[0]))[0] for row in rows]
+        texts = [f"{y} ({when.label(x)})" for x, y in zip(when.times[rows], values, strict=True)]
         layers.append(Labels(when.times[rows], centre[rows], texts, "forecast"))
     if late.all():
         # Enough of the record to judge the forecast by, which still takes a quarter of the width.

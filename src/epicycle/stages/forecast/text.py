@@ -26,14 +26,11 @@ def finding(
     """State the first and the last of these rows, and the turning points between them."""
 
     def say(row: int, lead_in: str = "") -> str:
-        centre, ends = table["forecast"][row], (table["lower"][row], table["upper"][row])
-        digits = _digits(centre, ends[1] - ends[0])
-        if 0 < abs(centre) < ends[1] - ends[0] < np.inf:  # No more decimals than the width has.
-            centre = round(centre, 2 - int(np.floor(np.log10(ends[1] - ends[0])))) + 0.0
-        low, high = (words.number(end, digits=digits) for end in ends)
+        centre, low, high = rounded(*(table[name][row] for name in ("forecast", "lower", "upper")))
         limits = f" ({lead_in}{low} to {high})" if low != high else ""
-        time = _dated(observed.axis, when(observed.axis, table["time"][row]))
-        return f"{words.number(centre, observed.unit, digits=digits)} {time}{limits}"
+        preposition, time = _dated(observed.axis, when(observed.axis, table["time"][row]))
+        value = f"{centre} {observed.unit}".strip()
+        return f"{value} {'around' if row in turns else preposition} {time}{limits}"
 
     text = f"The forecast of {observed.name} is {say(rows[0], f'{level} limits ')}"
     if turns:
@@ -45,21 +42,28 @@ def finding(
     return f"{text}. It is made with {model}."
 
 
-def _dated(axis: Axis, time: str) -> str:
-    """Put the preposition before a time: "in 2025", "in June 2025", "on 2025-06-01", "at 12"."""
+def _dated(axis: Axis, time: str) -> tuple[str, str]:
+    """Word a time with its preposition: "in 2025", "in June 2025", "on 2025-06-01", "at 12"."""
     if month := re.fullmatch(r"(\d{4})-(\d\d)", time):
-        return f"in {MONTHS[int(month[2]) - 1]} {month[1]}"
+        return "in", f"{MONTHS[int(month[2]) - 1]} {month[1]}"
     if re.fullmatch(r"\d{4}-\d\d-\d\d", time):
-        return f"on {time}"
+        return "on", time
     years = time.isdigit() and (axis.dated or axis.unit.name == "year")
-    return f"{'in' if years else 'at'} {time}"
+    return "in" if years else "at", time
 
 
-def _digits(value: float, width: float) -> int:
-    """Count the digits that show the width of the limits: 421.3 (420.6 to 422.0), not 421."""
-    if not (np.isfinite([value, width]).all() and 1e-9 * abs(value) < width < abs(value)):
-        return 3 if width > 1e-9 * abs(value) else 6
-    return max(3, int(np.floor(np.log10(abs(value))) - np.floor(np.log10(width))) + 2)
+def rounded(centre: float, lower: float, upper: float) -> list[str]:
+    """Write a forecast and its limits to the same decimals, as many as the limits support."""
+    values = [centre, lower, upper]
+    reaches = [2 * each for each in (centre - lower, upper - centre) if 0 < each < np.inf]
+    if not reaches or max(reaches) <= 1e-9 * abs(centre):
+        return [words.number(each, digits=6) for each in values]
+    decimals = 1 - int(np.floor(np.log10(max(min(reaches), max(reaches) / 10))))
+    decimals += decimals < 0  # A third digit reads better than a zero that only holds its place.
+    values = [round(float(each), decimals) + 0.0 for each in values]
+    if 0 <= decimals <= 6:
+        return [f"{each:.{decimals}f}" for each in values]
+    return [words.number(each, digits=9) for each in values]
 
 
 def definition(found: Probabilities) -> str:

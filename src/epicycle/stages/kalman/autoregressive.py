@@ -65,8 +65,9 @@ def fit_autoregressive(series: Series, order: int | None, max_order: int | None)
     scale = profile.scale if fit.sigma2 else 0.0
     if max_order:  # Akaike's final prediction error: so many weights have errors of their own.
         scale *= (series.n + p + 1) / (series.n - p - 1)
+    label = f"the AR({p}) model" if p else "the constant-level model"
     model = StateSpaceModel.of(
-        series, f"the AR({p}) model", system, filtered, scale=scale, line=(fit.intercept, 0.0)
+        series, label, system, filtered, scale=scale, line=(fit.intercept, 0.0)
     )
     model = model.allowing_for(unobserved_seasons(series))
     chosen = " Its order was chosen by AIC (Akaike 1974)." if order is None else ""

@@ -175,7 +175,7 @@ def _output(fitted: Fitted) -> Output:
     unobserved = model.unobserved if isinstance(model, StateSpaceModel) else ()
     warnings = [*fitted.warnings, *unobserved_warnings(series, unobserved)]
     test = ljung_box(errors, lags, fitted.terms)
-    passed, failed = ljung_box_text(test, "Try another method, cycles, or arima on the residuals.")
+    passed, failed = ljung_box_text(test, "Another model may do better.")
     return Output(
         value=model,
         results={

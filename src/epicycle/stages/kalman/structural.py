@@ -74,6 +74,8 @@ def fit_structural(
             "choose others."
         )
     kept = tuple(each for each in cycles if each not in surplus)
+    if base.stationary and not all(each.steady for each in kept):
+        label = "the damped-cycle model"
     structure = replace(base, season=season.steps, harmonics=season.harmonics, cycles=kept)
     return replace(_fit(series, structure, label, given), warnings=warnings, notes=notes)
 

@@ -15,10 +15,10 @@ from epicycle.stage import AnalysisError, Output, Series, words
 POWERS = {
     "log": (0.0, "natural logarithm", "log {}"),
     "log10": (0.0, "base-10 logarithm", "log10 {}"),
-    "sqrt": (0.5, "square root", "sqrt {}"),
+    "sqrt": (0.5, "square root", "square-root {}"),
     "square": (2.0, "square", "squared {}"),
     "reciprocal": (-1.0, "reciprocal", "1 / {}"),
-    "reciprocal_sqrt": (-0.5, "reciprocal square root", "1 / sqrt {}"),
+    "reciprocal_sqrt": (-0.5, "reciprocal square root", "1 / square-root {}"),
     "reciprocal_square": (-2.0, "reciprocal square", "1 / squared {}"),
 }
 _BOX_COX = (
