@@ -4,13 +4,13 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from scipy.special import ndtr
-from support import monthly
+from support import monthly, numbered
 
 from epicycle.errors import AnalysisError
-from epicycle.stage import Normal, Stepwise
+from epicycle.stage import Normal, Stepwise, Table
 from epicycle.stages.common.leads import lead_length
 from epicycle.stages.forecast import Forecast
-from epicycle.stages.forecast.text import rounded
+from epicycle.stages.forecast.text import finding, rounded
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.periodic_ar import PeriodicAr
 from epicycle.stages.smoothing import Smoothing
@@ -67,7 +67,7 @@ def test_a_forecast_that_overflows_is_refused():
 
 def test_the_finding_names_the_turning_points():
     output = Forecast(horizon=14).run(passed(HarmonicFit(periods=[12]), SERIES))
-    pattern = r"falling to a minimum of 419\S* around June 2010 .* of 42\S* around December 2010"
+    pattern = r"reaches a minimum of 419\S* around June 2010 .* of 42\S* around December 2010"
     assert re.search(pattern, output.findings[0])
     assert output.results["lowest_time"] == "2010-06"
     assert "imum" not in Forecast().run(passed(Smoothing(method="holt"), SERIES)).findings[0]
@@ -87,6 +87,15 @@ def test_the_finding_names_the_turning_points():
 )
 def test_a_forecast_and_its_limits_are_rounded_alike(values, texts):
     assert rounded(*values) == texts
+
+
+def test_a_turn_that_the_start_outdoes_is_called_local_and_no_direction_is_claimed():
+    path = np.array([1.4, 0.0, 1.2, 0.5])
+    table = Table(
+        "", {"time": np.arange(4.0), "forecast": path, "lower": path - 1, "upper": path + 1}
+    )
+    said = finding("a model", numbered(path), table, "95%", np.arange(4), {2: "maximum"})
+    assert "2.4), reaches a local maximum of 1.2 around 2 (0.2 to 2.2), and ends at 0.5" in said
 
 
 def test_long_leads_are_said_in_years():

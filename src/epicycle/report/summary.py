@@ -33,7 +33,8 @@ def summary_figure(outline: Outline) -> Figure | None:
     if spectrum := next((p for p in _panels(_cycle_stages(outline)) if p.x_log), None):
         lower.append(replace(spectrum, title="The spectrum"))
     for stage in _shown(outline, "relation")[:1]:
-        lower += [replace(p, title=outline.titles[stage.name]) for p in _panels([stage])][:1]
+        tests = [panel for panel in _panels([stage]) if panel.x_label != record.x_label]
+        lower += [replace(panel, title=outline.titles[stage.name]) for panel in tests[:1]]
     if forecast and len(lower) < 2:
         if not _same_record(record, forecast):
             lower.insert(0, replace(forecast, title="The forecast"))

@@ -51,19 +51,14 @@ def figures(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> list
 
 def _skill_figure(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> Figure:
     observed, leads = folds.setup.observed, np.arange(1.0, folds.setup.horizon + 1)
-
     combined = sum(_COMBINED in label for label in labels.values())
 
     def traces(column: str, factor: float = 1.0, named: bool = False) -> list[Layer]:
         layers: list[Layer] = []
-        for name in dict.fromkeys(
-            [result.model, result.baseline, *(result.scores if named else ())]
-        ):
-            scores = result.scores[name]
-            y, label = (
-                factor * getattr(scores, column),
-                _legend(labels[name], name if combined > 1 else "") if named else "",
-            )
+        best = [result.model, result.baseline]
+        for name in dict.fromkeys([*best, *result.scores]) if named else best:
+            y = factor * getattr(result.scores[name], column)
+            label = _legend(labels[name], name if combined > 1 else "") if named else ""
             dashed = name not in folds.setup.models
             one = len(leads) == 1
             layers.append(

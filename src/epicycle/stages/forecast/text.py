@@ -10,6 +10,7 @@ import numpy as np
 from epicycle.arrays import Ints
 from epicycle.series import InverseTransform
 from epicycle.stage import Axis, Series, Table, words
+from epicycle.stages.common.amounts import is_amount
 from epicycle.stages.common.calendar import MONTHS, calendar_months
 from epicycle.stages.common.text import when
 from epicycle.stages.forecast.model import Probabilities
@@ -34,9 +35,13 @@ def finding(
 
     text = f"The forecast of {observed.name} is {say(rows[0], f'{level} limits ')}"
     if turns:
-        verbs = {"maximum": "rising to", "minimum": "falling to"}
-        parts = [f"{verbs[kind]} a {kind} of {say(row)}" for row, kind in turns.items()]
-        text += f", {words.listing([*parts, f'ending at {say(rows[-1])}'])}"
+        # Smaller turns are left out, so no verb may say which way the path goes between these.
+        path, parts = table["forecast"][rows], []
+        for row, kind in turns.items():
+            sign = 1 if kind == "maximum" else -1
+            local = np.max(sign * path) > sign * table["forecast"][row] + 0.05 * np.ptp(path)
+            parts.append(f"a {'local ' * bool(local)}{kind} of {say(row)}")
+        text += f", reaches {words.listing(parts)}, and ends at {say(rows[-1])}"
     elif len(rows) > 1:
         text += f" and {say(rows[-1])}"
     return f"{text}. It is made with {model}."
@@ -138,7 +143,7 @@ def warnings(observed: Series, table: Table, floor: float | None) -> list[str]:
             "Some limits are unbounded, because they reach the edge of a transform's range. "
             "A log transform has no such edge."
         )
-    elif floor is None and observed.n >= _MIN_FOR_AMOUNTS and least >= 0 > table["lower"].min():
+    elif floor is None and observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed):
         what = "forecasts" if table["forecast"].min() < 0 else "lower limits"
         if table["lower"].min() < -1e-9 * np.nanmax(observed.values):
             made.append(
