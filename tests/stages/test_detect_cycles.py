@@ -51,7 +51,7 @@ def test_no_cycle_is_a_result_that_later_stages_take(tmp_path):
 def test_no_cycle_is_said_and_the_tables_keep_their_columns():
     output = run(monthly(NOISE))
     assert output.findings[0].startswith(
-        "No cycle stands out from the noise at periods from 2 months to 10 years. The values vary"
+        "No cycle stands out from the noise at periods from 2 months to 10 years. What is left"
     )
     table = output.tables["harmonics"]
     assert len(table) == 0
@@ -331,3 +331,10 @@ def test_an_order_of_noise_is_refused_on_uneven_times():
 def test_an_unknown_noise_is_refused(noise):
     with pytest.raises(ValidationError, match="Expected auto, white, red, or the order"):
         DetectCycles(noise=noise)
+
+
+def test_the_simulated_series_leads_with_its_largest_wave(tmp_path):
+    source = SUNSPOTS.with_name("simulated.csv")
+    table = run_stages(tmp_path, source, detect_cycles={}).table("detect_cycles", "cycles")
+    assert list(table["period"][:3]) == pytest.approx([25, 10, 16], rel=0.01)
+    assert not table["overtones"].any()

@@ -185,3 +185,15 @@ def test_the_solar_cycle_leads_in_cuts_of_todays_numbers():
     spots = np.loadtxt(REFERENCE / "silso" / "SN_y_tot_V2.0.csv", delimiter=";")[:, 1]
     periods = list(leading_periods(spots, 10))
     assert periods == pytest.approx([11.1] * len(periods), abs=0.6)
+
+
+def test_a_large_wave_is_no_overtone_of_a_weak_long_one():
+    found = cycles(T, wave(T, 25, 8) + wave(T, 74, 0.7) + noise())
+    assert summary(found) == [("steady", near(25, 0.005), 0), ("steady", near(74), 0)]
+
+
+@pytest.mark.parametrize(("width", "n", "gaps"), [(5, 3000, 0.2), (3, 20_000, 0)])
+def test_the_side_lobes_of_a_long_running_mean_are_no_cycles(width, n, gaps):
+    y = np.convolve(noise(n + width - 1), np.ones(width), "valid")
+    y[1:-1][np.random.default_rng(1).random(n - 2) < gaps] = np.nan
+    assert cycles(np.arange(float(n)), y) == ()

@@ -59,14 +59,7 @@ def match_peaks(
         own = peak.oscillator
         inside = [group for group in left if _is_part(group, own, length)]
         steady = [*fixed, *(g.waves[0] for g in left if g.oscillator is None and g not in inside)]
-        power = np.pi * own.half_width * own.height
-        hosts = [
-            wave
-            for wave in steady
-            if abs(length / wave.period - own.frequency) < own.half_width + 1.5
-            and (own.quality >= NARROW or n * wave.amplitude**2 / 4 > power)
-        ]
-        if hosts:
+        if hosts := [wave for wave in steady if _surrounds(own, wave, length, n)]:
             modulated.append(max(hosts, key=lambda wave: wave.amplitude))
             continue
         left = [group for group in left if group not in inside]
@@ -92,9 +85,17 @@ def _is_part(group: Group, peak: Oscillator, length: float) -> bool:
     ratio = group.power / (float(peak.spectrum(k)[0]) + 1e-300)
     if not belongs(peak, k)[0]:
         return ratio < TAIL
-    sidebands = np.pi * peak.half_width * peak.height > MIN_SIDEBANDS * group.power
+    sidebands = peak.power > MIN_SIDEBANDS * group.power
     centred = peak.half_width < BROAD and abs(k[0] - peak.frequency) < peak.half_width + 1.5
     return group.oscillator is not None or ratio < PROMINENT or (centred and sidebands)
+
+
+def _surrounds(peak: Oscillator, wave: Sinusoid, length: float, n: int) -> bool:
+    """Whether a peak is only the modulation of a steady wave: weaker, or narrow and centred."""
+    off = abs(length / wave.period - peak.frequency)
+    if n * wave.amplitude**2 / 4 > peak.power:
+        return off < peak.half_width + 1.5
+    return peak.quality >= NARROW and off < max(peak.half_width, 1)
 
 
 def _covers(peak: Oscillator, frequency: Floats) -> bool:
@@ -150,6 +151,7 @@ def describe(
         )
         lengths = gridding.step * track.lengths
         period = float(lengths.mean()) if len(lengths) else gridding.length / peak.frequency
+        period = max(period, 2 * gridding.step)
         error = track.frequency_se * period**2 / gridding.length
         values = rest.at_times(track.values)
         # The filter shrinks the cycle as it does the noise, so this is what the values explain.

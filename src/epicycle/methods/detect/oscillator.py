@@ -28,6 +28,11 @@ class Oscillator:
         """Half the width at half height, with what the record's finite length adds."""
         return (self.frequency / self.quality + 1 / np.pi) / 2
 
+    @property
+    def power(self) -> float:
+        """What it adds to the periodogram, roughly."""
+        return np.pi * self.half_width * self.height
+
     def spectrum(self, k: Floats) -> Floats:
         frequency, quality = np.array([[self.frequency], [self.quality]])
         return self.height * shapes(k, frequency, quality, self.compact)[0]

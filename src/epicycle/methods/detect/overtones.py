@@ -43,16 +43,16 @@ def tolerance(wave: Sinusoid, resolution: float) -> float:
 
 
 def is_multiple(wave: Sinusoid, base: Sinusoid, resolution: float, exact: bool = False) -> bool:
-    """Whether a wave's frequency is a multiple of that of `base`, which may be `exact`."""
+    """Whether a wave's frequency is a multiple of that of `base`, which may be `exact`.
+
+    A frequency can meet a multiple by chance, above all one of a weak, long wave. That chance
+    must be small for a high multiple, and for a wave that is larger than its supposed fundamental.
+    """
     multiple = round(base.period / wave.period)
-    allowed = math.hypot(
-        tolerance(wave, resolution), 0 if exact else multiple * tolerance(base, resolution)
-    )
-    allowed = min(allowed, 0.75 * resolution)
-    # The multiples of a low frequency lie so close that a wave may meet one by chance.
-    if multiple < 2 or (
-        multiple > MAX_MULTIPLE and 2 * allowed * base.period > (0.1 if exact else 0.02)
-    ):
+    bases = 0 if exact else multiple * tolerance(base, resolution)
+    allowed = min(math.hypot(tolerance(wave, resolution), bases), 0.75 * resolution)
+    doubtful = multiple > MAX_MULTIPLE or (not exact and wave.amplitude > 1.5 * base.amplitude)
+    if multiple < 2 or (doubtful and 2 * allowed * base.period > (0.1 if exact else 0.02)):
         return False
     return abs(1 / wave.period - multiple / base.period) <= allowed
 
@@ -81,9 +81,6 @@ def _is_overtone(cycle: Cycle, base: Cycle, multiple: int, resolution: float) ->
     if cycle.calendar:
         return base.calendar == (cycle.calendar[0], 1) and multiple == cycle.calendar[1]
     exact = base.known or base.calendar is not None
-    # A weak, long wave is known so roughly that many frequencies would be its multiples.
-    if not exact and multiple > MAX_ALONE and base.amplitude < cycle.amplitude:
-        return False
     return is_multiple(cycle.waves[0], base.waves[0], resolution, exact)
 
 

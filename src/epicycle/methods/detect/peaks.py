@@ -30,6 +30,10 @@ MIN_CYCLES = 4
 MIN_STEPS = 3
 MIN_LENGTH = 24
 MAX_PEAKS = 8
+MIN_RISE = 1.3
+"""The least factor by which a peak raises the spectrum. In a long series, less is significant."""
+MIN_SIDE_LOBE = 2.0
+"""The same among the side lobes of a running mean, which filled gaps distort."""
 FURTHER = 4
 """Multiplies the false-alarm probability of a peak beside another cycle, which is never removed
 exactly."""
@@ -93,11 +97,13 @@ def find_peaks(
         allowed &= ~belongs(found, frequencies)
     count = len(background.shapes)
     noise = fit.heights[:count] @ fit.shapes[:count]
-    # The flank of a peak outside the band can pass. That peak is fitted, but not reported.
+    # Also fitted, but not reported: a peak outside the band, whose flank can pass, and a low one.
     peaks = [
         Peak(replace(peak.oscillator, height=height), peak.false_alarm)
         for peak, height in zip(passed, fit.heights[count:].tolist(), strict=True)
-        if low <= peak.oscillator.frequency <= high and height > 0
+        if low <= peak.oscillator.frequency <= high
+        and height > 0
+        and _rises(peak.oscillator, fit, background)
     ]
     return PeakSearch(tuple(peaks), fit, np.maximum(noise, 1e-6 * fit.spectrum))
 
@@ -146,6 +152,13 @@ def _refine(
         if (other := without.with_shapes(_shape(bins, moved))).likelihood > fit.likelihood:
             found, fit = moved, other
     return replace(found, height=float(fit.heights[-1])), fit
+
+
+def _rises(peak: Oscillator, fit: SpectrumFit, background: SpectrumFit) -> bool:
+    """Whether a peak is high enough to be more than a flaw of the background's shapes."""
+    k, width = np.array([peak.frequency]), background.running_mean or 0
+    side_lobe = peak.frequency * width > background.periodogram.bins.n
+    return bool(fit.at(k)[0] > (MIN_SIDE_LOBE if side_lobe else MIN_RISE) * background.at(k)[0])
 
 
 def _penalty(peak: Oscillator) -> float:

@@ -137,7 +137,13 @@ def fit_background(
         return fit.with_running_mean(width)
     if (width := _running_width(fit, 1 if whole_widths else 4)) is None:
         return fit
-    filtered = fit.with_running_mean(width)
+    # The background can take up the ripple of a short mean, and leave only its multiples.
+    widths = [
+        width / part
+        for part in (1, 2, 3)
+        if width / part >= 3 and (width % part == 0 or not whole_widths)
+    ]
+    filtered = max(map(fit.with_running_mean, widths), key=lambda each: each.likelihood)
     return filtered if filtered.likelihood > fit.likelihood + 2 else fit
 
 

@@ -49,7 +49,7 @@ def caveats(descent: Descent, support: Support) -> Iterator[str]:
     if descent.count and not confirmed and not descent.exact:
         yield (
             "The published F test ignores the search and autocorrelation, so it reports cycles in "
-            "most series of pure noise. Use detect_cycles before you call a period real."
+            "most series of pure noise. Add a detect_cycles stage before you call a period real."
         )
     if len(descent.periods) > 1:
         closest = np.diff(np.sort(1 / np.unique(descent.periods))).min(initial=np.inf)
@@ -70,7 +70,7 @@ def notes(descent: Descent, support: Support, trend: bool) -> Iterator[str]:
     series = descent.series
     yield (
         f"The grid has {descent.grid.describe(series.axis)}. Each wave is fitted to what the "
-        "earlier ones left; harmonic_fit fits them all at once, so its amplitudes and R² differ."
+        "earlier ones left; a joint fit gives other amplitudes and R²."
         + (" Here R² is a share of the variance about the line." if trend else "")
     )
     yield (

@@ -100,11 +100,12 @@ def _cycles(fit: CycleFit, units: str) -> Table:
     lengths = np.array([c.lengths or ends for c, ends in zip(cycles, steady, strict=True)])
     shortest, longest = lengths.reshape(-1, 2).T
     return Table(
-        f"The cycles that were found. {units}; that of a drifting cycle is its mean length. lower "
-        "and upper bound its 95% interval, and eight in ten single cycles last from shortest to "
-        "longest. The higher its quality, the better a cycle keeps time. share is of the variance "
-        f"about the {'trend' if fit.settings.trend else 'mean'}, and false_alarm is the chance "
-        "that noise alone gives so strong a cycle anywhere in the band.",
+        f"The cycles that were found. {units}; that of a drifting cycle is its mean length. The "
+        "lower and upper bounds are those of its 95% interval. Most single cycles last from the "
+        "shortest to the longest, and the higher its quality, the better a cycle keeps time. The "
+        f"share is of the variance about the {'trend' if fit.settings.trend else 'mean'}. The "
+        "false-alarm probability is the chance that noise alone gives so strong a cycle anywhere "
+        "in the band.",
         {
             "kind": np.array([cycle.kind for cycle in cycles], dtype=str),
             "period": period,

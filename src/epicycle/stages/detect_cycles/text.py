@@ -160,7 +160,7 @@ def _nothing(fit: CycleFit, subject: str) -> str:
             f"false-alarm probability of {_chance(best.false_alarm)}."
         )
     if search.steady.noise.kind == "white":
-        return f"{text}. The values vary independently of each other."
+        return f"{text}. What is left varies independently from one value to the next."
     if search.irregular is None:
         return f"{text}. Much of the variation is too slow for this record to show a period."
     return f"{text}."
@@ -207,8 +207,8 @@ def notes(fit: CycleFit) -> Iterator[str]:
             )
     if any(cycle.kind == "drifting" for cycle in search.cycles):
         yield (
-            "A drifting cycle loses its phase, so a fixed wave forecasts it badly. kalman follows "
-            "it as a damped cycle, and wavelet shows how it has changed."
+            "A drifting cycle loses its phase, so a fixed wave forecasts it badly, and a damped "
+            "cycle (a kalman stage) better."
         )
 
 
