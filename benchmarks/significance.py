@@ -154,7 +154,7 @@ if __name__ == "__main__":
     parser.add_argument("--study", choices=studies)
     parser.add_argument("--series", type=int, default=300, help="for each cell")
     parser.add_argument("--cells", default="", help="a pattern that their names must hold")
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=2027)
     options = parser.parse_args()
     for name in [options.study] if options.study else studies:
         studies[name](argparse.Namespace(**vars(options) | {"study": name}))

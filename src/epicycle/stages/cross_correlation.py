@@ -159,9 +159,9 @@ def _figure(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> 
     band = Band(ends, -level, level, "Unrelated series, at all lags together", "muted")
     return Figure(
         "lags",
-        f"{both.name} and {both.driver}; their ordinary correlation at each lag; and the test, on "
-        "what is left of each without its trend, season and autocorrelation. A bar outside the "
-        "grey band is significant, and so is a run of bars that come close to its edge.",
+        f"The records of {both.name} and {both.driver}; their ordinary correlation at each lag; "
+        "and the test, without trend, season and autocorrelation. A bar outside the grey band is "
+        "significant, and so may be a run of bars close to its edge.",
         [
             both.panel(),
             Panel(label, "Correlation", [Rule(y=0.0), Bars(x, correlation, role="muted")]),

@@ -19,7 +19,7 @@ from epicycle.methods.change_points.blocks import Blocks
 
 RANDOM_WALK = 100.0
 """A timescale, in lengths of the record, at which red noise is a random walk."""
-_RED, _WHITE_ADDED, _OSCILLATING = 2.0, 3.0, 7.0
+_RED, _WHITE_ADDED, _OSCILLATING = 2.0, 4.0, 7.0
 """Penalties on the deviance for parameters beyond a variance, which is all that a random walk has.
 
 They trade the power to find a step against false shifts in a random walk plus white noise.

@@ -24,6 +24,7 @@ MAX_CHANGES = 5
 MAX_WAVES = 6
 MIN_CYCLES = 1.9
 """A wave must repeat about twice in the record; a slower one is part of the level."""
+_MARGIN = 2.0
 _FAST_CYCLES = 6
 """A wave that repeats more often than this cannot stand in for a few changes."""
 
@@ -79,8 +80,9 @@ class Search:
         for kind in kinds:
             found = self._path(self._with_slope(start) if kind == "bend" else start, kind)
             if (fit := self._pruned(found)).terms.rows:
-                # Against shifts, a bent line has its slope for nothing, as a straight one does.
-                if fit.score > max(plain.score, best.score - self._slope_price):
+                # A shift is the stronger claim, so it must beat as many bends by a margin.
+                margin = _MARGIN * (len(fit.terms.rows) <= len(best.terms.rows))
+                if fit.score > max(plain.score, best.score - margin):
                     best = fit
             elif kind == "shift" and plain.terms.sloped and found.score > plain.score:
                 best = replace(best, rivals=tuple(sorted(found.terms.rows)))

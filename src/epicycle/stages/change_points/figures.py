@@ -19,9 +19,9 @@ def level_figure(series: Series, fit: LevelFit) -> Figure:
     times, basis = axis.times[rows], level.basis(axis.t[rows])
     curve, flat = basis @ level.coefficients, len(level.coefficients) == 1
     layers: list[Layer] = [Line(times, curve, "Mean" if flat else "Level", "level")]
-    caption = f"{series.name} and its mean. No trend, shift or bend stands out from the noise."
+    caption = f"The record of {series.name} and its mean. No trend or shift is significant."
     if not flat:
-        caption = f"{series.name} and its level."
+        caption = f"The record of {series.name} and its level."
     if not flat and not fit.wandering:
         margin = 1.96 * level.error(basis)
         layers.append(Band(times, curve - margin, curve + margin, "95% limits", "level"))

@@ -102,7 +102,7 @@ def notes(series: Series, spectrum: Spectrum, correlation: float, alpha: float) 
     yield (
         f"The red noise has a correlation of {correlation:.2f} over {axis.say(axis.spacing)}. "
         "Both levels are fitted to the whole series, so a strong cycle raises them and may "
-        "hide weaker ones; detect_cycles takes each cycle out in turn."
+        "hide weaker ones; a detect_cycles stage takes each cycle out in turn."
     )
     if spectrum.fisher:
         g, p_value = spectrum.fisher

@@ -45,7 +45,7 @@ def power_figure(series: Series, power: WaveletMap, scalogram: Scalogram) -> Fig
     ]
     return Figure(
         "scalogram",
-        f"{series.name}, its wavelet power by time and period, and the mean of that over time. "
+        f"The record of {series.name}, its wavelet power, and the mean of that over time. "
         f"{_LEGEND} The orange ridge follows the strongest oscillation, significant or not.",
         [views.time_panel(series), *_panels(power, layers, "Mean power")],
     )
@@ -56,9 +56,9 @@ def coherence_figure(both: Aligned, found: WaveletMap) -> Figure:
     angles = both.axis.direction * np.angle(_columns(found, found.values))
     return Figure(
         "coherence",
-        f"{both.name} and {both.driver}, their wavelet coherence without trend and season, and its "
-        f"mean over time. {_LEGEND} An arrow points right where the two are in phase, left where "
-        f"they are opposite, and up where {both.driver} leads by a quarter of the period.",
+        f"The records of {both.name} and {both.driver}, their wavelet coherence without trend and "
+        f"season, and its mean over time. {_LEGEND} An arrow points right where the two are in "
+        f"phase, left where they are opposite, and up where {both.driver} leads by 90°.",
         [both.panel(), *_panels(found, [replace(layer, angles=angles)], "Mean")],
     )
 

@@ -12,7 +12,8 @@ from epicycle.methods.wavelet.power import Scalogram
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.common.relation import NO_CAUSE, Aligned, phase_relation
-from epicycle.stages.common.text import length_range, when
+from epicycle.stages.common.scale import amplitude
+from epicycle.stages.common.text import length_range, rounded, when
 from epicycle.stages.wavelet.fit import WaveletMap
 
 TORRENCE_COMPO = (
@@ -51,7 +52,7 @@ def power_findings(series: Series, power: WaveletMap, scalogram: Scalogram) -> I
         yield (
             f"In {'the first of these' if len(power.patches) > 1 else 'that time'} its period "
             f"{period}, and its amplitude is largest, "
-            f"{words.number(amplitudes[top], series.unit, digits=2)}, around "
+            f"{amplitude(series, rounded(amplitudes[top], 2))}, around "
             f"{_rough(axis, patch.first + top, patch)}."
         )
 
@@ -85,8 +86,8 @@ def notes(found: WaveletMap) -> Iterator[str]:
         band = length_range(axis, shortest, longest, 2)
         yield (
             f"Periods of {band} were tested, outside the hatching. The map shows when an "
-            "oscillation is present; a weak one that lasts is found more surely by detect_cycles, "
-            "or with a driver by coherence."
+            "oscillation is present; a weak one that lasts is found more surely by a test of the "
+            "whole record."
         )
     else:
         yield (
