@@ -113,10 +113,7 @@ def watch(stages: Iterable[str], *, quiet: bool = False) -> Iterator[Callable[[O
     with _live(names, latest) if sys.stderr.isatty() else plain as show:
 
         def listen(outcome: Outcome) -> None:
-            name = inert(outcome.stage)
-            if name in latest and outcome.status == "cached":
-                return  # `analyze` passes over its earlier stages again and again.
-            latest[name] = outcome
+            latest[inert(outcome.stage)] = outcome
             show(outcome)
 
         yield listen

@@ -112,8 +112,7 @@ def local_executor(config: BatchConfig) -> Iterator[Executor]:
             yield InlineExecutor()
         return
     with ProcessExecutor(config.workers, preload, (config.modules,)) as executor:
-        for _ in range(min(config.workers, 2)):
-            executor.prestart()
+        executor.prestart(min(config.workers, 2))
         yield executor
 
 

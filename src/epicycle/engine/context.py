@@ -119,7 +119,7 @@ def preload_drawing() -> None:
     warm_up()
     if processes.cores() > 1:
         _drawing_helpers.append(ProcessExecutor(1, warm_up))
-        _drawing_helpers[-1].prestart()
+        _drawing_helpers[-1].prestart(1)
 
 
 def _render(review: Review, edition: ReportOptions) -> dict[str, bytes]:

@@ -17,6 +17,8 @@ from epicycle.engine.executors.processes import ProcessExecutor, WorkerDied, cor
 from epicycle.engine.plan import Outcome, Planner, artifacts
 
 HEARTBEAT_SECONDS = 1.0
+SPAWN_SECONDS = 1.0
+"""About what a new worker takes to start, and so how long a stage waits for a busy one."""
 LARGE_BYTES = 12_000_000
 """Stages with a larger input, such as a million values, run one at a time to bound the memory."""
 
@@ -47,7 +49,7 @@ class StageRunner:
         self.executor: Executor = InlineExecutor()
         if workers:
             self.executor = ProcessExecutor(
-                workers, preload, (modules,), listen=self._hear, spawn_delay=0.4
+                workers, preload, (modules,), listen=self._hear, spawn_delay=SPAWN_SECONDS
             )
 
     def __enter__(self) -> StageRunner:

@@ -171,18 +171,20 @@ class ProcessExecutor(Executor):
         self._environment, self._cwd = dict(os.environ), Path.cwd()  # Prefect's start alters both.
         self._threads = ThreadPoolExecutor(max_workers)
         self._starting = threading.Lock()
-        self._idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        self._idle: queue.PriorityQueue[int] = queue.PriorityQueue()
         self._workers: list[Worker] = []
         self._closed = False
 
-    def prestart(self, *then: Callable[[], None]) -> None:
-        """Start a worker in the background for the first call, and run `then` in it."""
+    def prestart(self, count: int, *then: Callable[[], None]) -> None:
+        """Start workers in the background for the first calls, and run `then` in the first."""
 
         def start() -> None:
             with self._starting, contextlib.suppress(Exception):  # The first call will say why.
-                self._idle.put(worker := self._start())
+                self._mark_idle(worker := self._start())
                 for function in then:  # No call takes the worker before the lock is free.
                     worker.call(function)
+                for _ in range(1, count):
+                    self._mark_idle(self._start())
 
         threading.Thread(target=start, daemon=True).start()
 
@@ -205,14 +207,18 @@ class ProcessExecutor(Executor):
         with self._starting:
             delay = self._spawn_delay if self._workers else 0.0
         try:
-            worker = self._idle.get(timeout=delay)
+            worker = self._workers[self._idle.get(timeout=delay)]
         except queue.Empty:
             worker = self._start()
         try:
             return worker.call(function, listen=self._listen)
         finally:
             if worker.process.poll() is None:
-                self._idle.put(worker)
+                self._mark_idle(worker)
+
+    def _mark_idle(self, worker: Worker) -> None:
+        """The oldest idle worker is used first, since it has imported the most."""
+        self._idle.put(self._workers.index(worker))
 
     def _start(self) -> Worker:
         if self._closed or _stopping.is_set():

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,15 @@ from epicycle.stage.needs import Review
 
 MIN_WORKERS = 4
 """How many stages may run at once on a machine with fewer cores than that."""
+
+
+@dataclass(frozen=True)
+class _Preload:
+    """The workers to start, and what they import, while Prefect starts."""
+
+    workers: int
+    modules: Sequence[str]
+    drawing: bool
 
 
 @dataclass(frozen=True)
@@ -103,17 +113,20 @@ class PipelineFlow:
         return list(self._send(_End(failure, _summary(outcomes, bundle), warnings)))
 
     def _start(self, planner: Planner, due: Sequence[str]) -> None:
-        nodes = [planner.job.pipeline.nodes[name] for name in due]
+        pipeline = planner.job.pipeline
+        nodes = [pipeline.nodes[name] for name in due]
         wanted = [*(node.module for node in nodes), *self._modules]
-        modules = [each for each in wanted if each.startswith("epicycle.")]
-        draws = bool(self._modules) or any(Review in node.needs for node in nodes)
-        prestart = [preload_drawing] * draws if due else None
+        branches = any(first not in pipeline.ancestors([second]) for first, second in pairwise(due))
+        preload = _Preload(
+            min(cores(), 2 if branches or self._modules else 1) if due else 0,
+            [each for each in wanted if each.startswith("epicycle.")],
+            bool(self._modules) or any(Review in node.needs for node in nodes),
+        )
         self._worker = Worker(self._request.environment)
         # While Prefect starts, this process imports what writing the bundle's tables needs.
         with ThreadPoolExecutor(1) as thread, flow_process_errors():
             thread.submit(table_to_parquet, {"x": np.zeros(1)})
-            arguments = self._request, self._timeout, modules, prestart
-            self._worker.call(_serve_flow_run, *arguments)
+            self._worker.call(_serve_flow_run, self._request, self._timeout, preload)
         self._is_open = True
 
     def _send(self, message: _Step | _End | None) -> Any:
@@ -125,12 +138,7 @@ class PipelineFlow:
         return reply
 
 
-def _serve_flow_run(
-    request: FlowRequest,
-    timeout: float | None,
-    modules: Sequence[str],
-    prestart: Sequence[Callable[[], None]] | None,
-) -> list[str]:
+def _serve_flow_run(request: FlowRequest, timeout: float | None, preload: _Preload) -> list[str]:
     """In the flow's process, keep a flow run open and run the steps that the caller sends."""
     progress = ProgressLog()
 
@@ -140,9 +148,11 @@ def _serve_flow_run(
             flow.log(logging.INFO, f"{outcome.stage} is running: {outcome.progress_text}")
 
     workers = max(cores(), MIN_WORKERS)
-    with StageRunner(listen, timeout, workers, "scipy.special", *modules) as runner:
-        if prestart is not None and isinstance(runner.executor, ProcessExecutor):
-            runner.executor.prestart(*prestart)  # It imports the numerics while we import Prefect.
+    with StageRunner(listen, timeout, workers, "scipy.special", *preload.modules) as runner:
+        if preload.workers and isinstance(runner.executor, ProcessExecutor):
+            runner.executor.prestart(
+                preload.workers, *([preload_drawing] if preload.drawing else [])
+            )
         stop = partial(runner.stop, "The run was cancelled.")
         with session(flush=False), FlowRun(request, stop) as flow:
             message = exchange(None)
