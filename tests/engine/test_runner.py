@@ -7,6 +7,8 @@ from support import SUNSPOTS, cli
 from support.sweeps import Bench, table_of
 
 import epicycle
+from epicycle.cache.backends import LocalFolder
+from epicycle.cache.store import Store
 from epicycle.engine import plan, runner
 from epicycle.engine.run import Options, run_adaptive, run_pipeline
 from epicycle.spec.build import open_pipeline
@@ -77,8 +79,9 @@ def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path):
     bench.sweep(path)
     bench.runs()
     (bench.log / "closed").touch()
+    store = Store(LocalFolder(bench.output / ".cache"))
     for artifact in bench.output.glob(".cache/artifacts/*/*.json"):
-        if '"pair",[2,1]' in artifact.read_text():
+        if store.load_output(artifact.stem).results.get("pair") == (2, 1):  # The one that hangs.
             artifact.unlink()
     said = bench.sweep(path, "--engine", "local", "--workers", 1, "--set", "timeout=1 s", code=1)
     assert table_of(said)["status"].tolist() == ["ok", "failed", "ok"]
