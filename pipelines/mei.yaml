@@ -35,7 +35,7 @@ stages:
   apart_fit:
     use: harmonic_fit
 
-  # Which of them would a referee accept? This search allows for ENSO's month-to-month memory.
+  # Which of them would a referee accept? This search allows for ENSO's autocorrelation.
   calibrated:
     use: detect_cycles
 

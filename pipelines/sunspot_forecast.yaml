@@ -14,20 +14,20 @@ stages:
   # back through them can be negative.
   root: {use: transform, method: sqrt}
 
-  # Fixed waves: the cycles that stand out from the noise, continued unchanged for ever.
-  cycles: {use: detect_cycles, min_period: 5 years, max_harmonics: 4}
+  # Fixed waves: steady sinusoids that stand out from the noise, continued unchanged for ever.
+  cycles: {use: detect_cycles, drifting: false, min_period: 5 years, max_harmonics: 4}
   waves: {use: harmonic_fit, plots: fit}
 
-  # An autoregression has no fixed waves, only a memory, here of nine years. It goes on from the
-  # cycle as it is now, and fades to the mean. Leave order out to have it chosen at every origin.
+  # An autoregression predicts each year from the last nine. It goes on from the cycle as it is
+  # now, and fades to the mean. Leave order out to have it chosen at every origin.
   arima:
     order: [9, 0, 0]
 
-  # In between: a cycle of 11 years whose size and phase may wander, about a wandering level.
+  # In between: one cycle whose size and phase drift, about a fixed mean.
+  drifting: {use: detect_cycles}
   kalman:
-    method: structural
-    periods: [11 years]
-    trend: false
+    method: stationary
+    cycles: drifting
 
   # The mean of the three. Their errors partly cancel, but a weak member holds it back.
   blend: {use: combine}
@@ -47,3 +47,4 @@ stages:
 
   report:
     title: Forecasts of the yearly sunspot number
+    summary: [backtest, forecast, drifting]

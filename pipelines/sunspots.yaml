@@ -1,5 +1,6 @@
 # yaml-language-server: $schema=../epicycle.schema.json
-# The yearly sunspot numbers of 1700-2011, as González-Rodríguez et al. (2015) analysed them.
+# The yearly sunspot numbers of 1700-2011: first as González-Rodríguez et al. (2015) analysed them,
+# then with a test that allows for noise and for cycles that drift.
 # Run it with:  epicycle run pipelines/sunspots.yaml
 #
 # Each entry under `stages` is a name of your choice, and `use` is its type (left out, the name is
@@ -15,14 +16,17 @@ stages:
   # A first look: how the variance is spread over periods, beside what noise would give.
   periodogram:
 
-  # The paper's default search tries 3, 4, ... 156 years, and finds eleven periods. Its test is
-  # generous, so the report also says which of them a calibrated test supports.
+  # The paper's search tries 3, 4, ... 156 years, and finds eleven periods. Its test passes noise
+  # too, so the report also says which of them a calibrated test supports. To see each
+  # step of the search:  --set cycles.plots=all
   cycles:
     use: cyclic_descent
+    plots: none
 
   # Those eleven periods, fitted all at once: R² = 0.687.
   fit:
     use: harmonic_fit
+    plots: fit
 
   # The paper's finer search (its Table 2): quarter years, and a period that is found bars the
   # two on each side of it. Try another without editing:  --set fine_cycles.neighbors=1
@@ -30,18 +34,37 @@ stages:
     use: cyclic_descent
     step: 0.25
     neighbors: 2
+    support: false
+    plots: none
 
   # This fit reads fine_cycles, the nearest search above it: sixteen periods, R² = 0.753.
   fine_fit:
     use: harmonic_fit
-    plots: fit
+    plots: none
 
-  # Two solar cycles ahead. The nearest model is fine_fit, so the other must be named. A good fit
-  # is no proof of a good forecast: a backtest stage measures that.
+  # Epicycle's own analysis. Maxima vary far more than minima, and square roots even that out.
+  # A forecast made from them is never negative.
+  root:
+    use: transform
+    method: sqrt
+
+  # The periods near 11 years are one cycle, whose length and height drift.
+  drifting:
+    use: detect_cycles
+
+  # That cycle as a damped oscillation about a fixed mean, so that its forecast fades.
+  model:
+    use: kalman
+    method: stationary
+    cycles: drifting
+
+  # Two solar cycles ahead, in sunspot numbers. For the paper's waves:  --set forecast.model=fit
+  # pipelines/sunspot_forecast.yaml measures which forecasts better.
   forecast:
-    model: fit
+    model: model
     horizon: 22
 
-  # One HTML file with the findings, figures and tables of every stage above.
+  # One HTML file. It opens with these stages' findings, and has those of all the others.
   report:
     title: Cycles in the yearly sunspot numbers, 1700-2011
+    summary: [cycles, drifting, forecast]
