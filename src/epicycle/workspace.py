@@ -11,7 +11,7 @@ from epicycle.errors import ConfigError, StorageError
 from epicycle.files import write_atomic
 from epicycle.spec.schema import SCHEMA_FILE, schema_text
 
-FOLDERS = ("pipelines", "configs", "stages", "data")
+FOLDERS = ("pipelines", "configs", "stages", "notebooks", "data")
 
 _README = """\
 # An Epicycle workspace
@@ -25,6 +25,7 @@ _README = """\
 | configs/sweeps | the same analysis under many settings: `epicycle sweep` |
 | configs/monitors | an analysis on a schedule, with alerts: `epicycle monitor` |
 | stages | your own stages, in Python |
+| notebooks | an example of using Epicycle from Python |
 | data | small inputs, with their sources and terms |
 | outputs | bundles, monitors' history and the cache |
 """
