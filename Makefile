@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: demo test test-slow lint benchmarks docs
+.PHONY: demo test test-slow lint benchmarks docs gallery
 
 demo: .venv/installed
 	$(BIN)/epicycle run pipelines/sunspots.yaml
@@ -26,6 +26,9 @@ benchmarks: .venv/installed-benchmarks
 
 docs: .venv/installed
 	$(BIN)/python docs/make_reference.py
+
+gallery: .venv/installed
+	$(BIN)/python docs/make_gallery.py
 
 .venv/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Epicycle needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

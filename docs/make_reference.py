@@ -3,9 +3,15 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from pydantic import BaseModel
+
+from epicycle.spec.build import PipelineKeys
+from epicycle.spec.document import to_yaml
+from epicycle.spec.monitor_keys import Alert, MonitorKeys, Schedule
 from epicycle.spec.pipeline import stage_type
 from epicycle.spec.reference import Description, describe
 from epicycle.spec.schema import SCHEMA_FILE, schema_text
+from epicycle.spec.sweep.keys import SweepKeys
 from epicycle.stages import BUILT_IN
 
 DOCS = Path(__file__).resolve().parent
@@ -30,13 +36,32 @@ def section(stage: Description) -> list[str]:
     ]
 
 
+def file_section(title: str, *models: tuple[str, type[BaseModel]]) -> list[str]:
+    """Describe the keys of a kind of file. Each model comes with the prefix of its keys."""
+    rows = []
+    for prefix, model in models:
+        for name, field in model.model_fields.items():
+            simple = isinstance(field.default, str | int | float)
+            default = to_yaml(field.default, inline=True) if simple else ""
+            shown = "required" if field.is_required() else default
+            rows.append((f"`{prefix}{name}`", shown, field.description or ""))
+    return [f"## {title}\n", *table(("key", "default", "meaning"), rows)]
+
+
 def reference() -> str:
     stages = [describe(stage_type(name)) for name in BUILT_IN]
     lines = [
         "# Stage reference\n",
-        "`make docs` writes this page from the code, and `epicycle stages NAME` prints the same.\n",
+        "`make docs` writes this page from the code, and `epicycle stages NAME` prints the same.",
+        "It ends with the keys of [pipeline](#pipeline-files), [sweep](#sweep-files) and "
+        "[monitor](#monitor-files) files.\n",
         *table(("stage", "does"), ((f"[{s.name}](#{s.name})", s.summary) for s in stages)),
         *(line for stage in stages for line in section(stage)),
+        *file_section("Pipeline files", ("", PipelineKeys)),
+        *file_section("Sweep files", ("", SweepKeys)),
+        *file_section(
+            "Monitor files", ("", MonitorKeys), ("schedule.", Schedule), ("alerts[].", Alert)
+        ),
     ]
     return "\n".join(lines)
 

@@ -1,13 +1,17 @@
 """The manual's examples run, its links lead somewhere, and its generated page is current."""
 
+import json
 import os
 import re
 import runpy
 import shlex
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import ROOT, cli
+
+import epicycle
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 WITH_COMMANDS = ("tutorial.md", "pipelines.md", "bundles.md", "sweeps.md")
@@ -41,7 +45,7 @@ def try_yaml(text):
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "page",
-    [page for page in PAGES if blocks(page) and page.name != "stages.md"],
+    [page for page in PAGES if blocks(page) and page.name not in ("stages.md", "gallery.md")],
     ids=lambda p: p.name,
 )
 def test_the_examples_run(page, tmp_path, monkeypatch):
@@ -55,9 +59,60 @@ def test_the_examples_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(text, {})
         elif language == "sh" and page.name in WITH_COMMANDS:
-            lines = [line for line in text.splitlines() if "--dask" not in line]
-            for program, *arguments in (shlex.split(line, comments=True) for line in lines):
+            for program, *arguments in (shlex.split(x, comments=True) for x in text.splitlines()):
                 os.chdir(*arguments) if program == "cd" else run(*arguments)
+
+
+@pytest.mark.slow
+def test_the_gallery_gives_its_figures_and_the_answers_that_it_states(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    made = runpy.run_path(ROOT / "docs/make_gallery.py")["run_examples"]()
+    assert set(made) == {path.stem for path in ROOT.glob("docs/figures/*.png")}
+
+    def bundle(name):
+        return epicycle.open_bundle(f"outputs/{name}")
+
+    (cycle,) = bundle("sunspots_yearly").table("cycles", "cycles").itertuples()
+    assert (cycle.kind, round(cycle.shortest), round(cycle.longest)) == ("drifting", 10, 12)
+    assert 1950 <= bundle("change").series("wavelet.amplitude").idxmax() <= 1965
+    relation = bundle("simulated_catch").results["relation"]
+    assert (relation["related"], relation["lag"], relation["correlation"] < 0) == (True, 1, True)
+    assert round(bundle("nino34_outlook").results["forecast"]["focus_above"], 2) == 0.89
+    stations = bundle("simulated_stations").table("sweep", "variants")
+    assert list(stations["q_value"] <= 0.05) == [True] * 8 + [False] * 12
+    level = bundle("nile").series("level.level")
+    assert round(1 - level[1899] / level[1898], 2) == 0.23
+    assert bundle("nile").results["cycles"]["n_cycles"] == 0
+    assert "solar minimum" in made["monitor"].read_text(encoding="utf-8")
+
+
+def test_the_demo_gives_the_papers_answer_and_then_one_drifting_cycle(tmp_path):
+    bundle = epicycle.run(ROOT / "pipelines/sunspots.yaml", output=tmp_path, engine="local")
+    paper, own, _ = json.loads(bundle.read("answer.json"))["statements"]
+    assert "11 periods" in paper["text"]
+    assert "drifting cycle of about 11 years" in own["text"]
+    assert bundle.results["drifting"]["n_cycles"] == 1
+    assert bundle.series("forecast.lower").min() >= 0
+
+
+@pytest.mark.slow
+def test_the_notebook_runs_and_is_stored_without_outputs(tmp_path, monkeypatch):
+    run("init", tmp_path)
+    monkeypatch.chdir(tmp_path / "notebooks")
+    names = {}
+    for cell in json.loads(Path("sunspots.ipynb").read_bytes())["cells"]:
+        if cell["cell_type"] == "code":
+            assert cell["outputs"] == []
+            exec("".join(cell["source"]), names)
+    assert list(names["forecast"].index) == list(range(2012, 2034))
+    assert names["catch"].results["relation"]["lag"] == 1
+    assert len(names["with_cycle"]) == 8
+
+
+def test_the_simulated_samples_are_what_their_script_writes():
+    for name, make in runpy.run_path(ROOT / "data/simulate.py")["SAMPLES"].items():
+        stored = pd.read_csv(ROOT / "data" / f"{name}.csv")
+        pd.testing.assert_frame_equal(make().astype(stored.dtypes), stored)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -41,7 +41,7 @@ def test_it_is_reproduced_and_compared_with_its_reproduction(tmp_path):
 
 
 def test_the_manual_describes_every_file_and_key_of_the_format(tmp_path):
-    manual = (ROOT / "docs" / "bundles.md").read_text(encoding="utf-8")
+    manual = (ROOT / "docs" / "formats.md").read_text(encoding="utf-8")
     bundle = epicycle.open_bundle(make_bundle(tmp_path))
     manifest = bundle.manifest
     keys = [*manifest, *manifest["sources"][0], *manifest["stages"]["forecast"]]
