@@ -109,7 +109,7 @@ class Painter:
                 text, (x, y), (0, -5 if below else 4), textcoords="offset points", fontsize=8.5
             )
             note.set(va="top" if below else "bottom", color=ROLES.get(layer.role, ROLES["data"]))
-            note.set_bbox({"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.4})
+            note.set_bbox({"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 0.4})
             if box := self._free_place(note, [*taken, *dots[:row], *dots[row + 1 :]]):
                 taken.append(box)
             else:

@@ -84,7 +84,7 @@ def arrange(canvas: Canvas, cells: Sequence[Cell]) -> None:
 
 def _colour_bar(canvas: Canvas, cell: Cell) -> Any:
     mesh = cell.painter.mesh
-    label = _wrapped(mesh.get_label(), cell.height + 0.3, LABEL)
+    label = _wrapped(mesh.get_label(), cell.height + 0.2, LABEL)
     bar = canvas.colorbar(mesh, canvas.add_axes((0, 0, 0.1, 0.4)), label=label, format="{x:g}")
     bar.minorticks_off()
     if bar.ax.get_yscale() == "linear":
@@ -103,7 +103,7 @@ def _y_label(cell: Cell) -> float:
     if panel.beside and cell.start:
         return 0.0
     offset = _TICK_PAD + max((text_width(each, TICK) for each in _ticks(axes.yaxis)[1]), default=0)
-    label = _wrapped(panel.y_label, cell.height + 0.3, LABEL)
+    label = _wrapped(panel.y_label, cell.height + 0.2, LABEL)
     _set_label(axes, axes.yaxis, label, (0, 0.5), (-offset - _PAD, 0))
     slanted = _slanted(axes)
     overhang = slanted and text_width(_ticks(axes.xaxis)[1][0], TICK) * math.cos(slanted)

@@ -38,18 +38,21 @@ def summary_figure(outline: Outline) -> Figure | None:
     if forecast and len(lower) < 2:
         if not _same_record(record, forecast):
             lower.insert(0, replace(forecast, title="The forecast"))
-        elif _span(forecast) < _CLOSE_UP * _span(record):
+        elif isinstance(_trace(record, "data"), Line) and _span(forecast) < _CLOSE_UP * _span(
+            record
+        ):
             layers = [_unlabelled(each) for each in forecast.layers if not isinstance(each, Labels)]
             lower.insert(0, replace(forecast, layers=layers, title="The forecast in close-up"))
     for stage in [*forecasts, *_shown(outline, "skill", "change", "cycle")]:
         taken = [each.x_label for each in (record, *lower)]
         further = [f for f in stage.output.figures if f.panels and f.panels[0].x_label not in taken]
-        lower += [replace(f.panels[0], title=f"The {in_words(f.name)}") for f in further[:1]]
+        for figure in further[:1]:
+            title = figure.panels[0].title or f"The {in_words(figure.name)}"
+            lower.append(replace(figure.panels[0], title=title))
     lower = [replace(each, wide=False) for each in lower[:2]]
     caption = "The whole record" + f", with {words.listing(parts)}" * bool(parts) + "."
     if lower:
-        titles = words.listing(each.title[0].lower() + each.title[1:] for each in lower)
-        caption += f" Below it, {titles}. The sections that follow explain each panel."
+        caption += f" The sections that follow explain the lower panel{'s' * (len(lower) > 1)}."
     return Figure("summary", caption, [replace(top, wide=True), *lower], max(len(lower), 1))
 
 

@@ -54,6 +54,7 @@ def set_ticks(axes: Axes, panel: Panel, scale: Scale, columns: int) -> None:
         _logarithmic(axes.xaxis, axes.get_xlim(), max_ticks)
     elif scale.kind == "names":
         name_ticks(axes, scale.names, columns)
+        axes.set_xlim(-0.5, len(scale.names) - 0.5)
     elif scale.kind == "dates":
         locator = calendar.AutoDateLocator(minticks=3, maxticks=max_ticks)
         axes.xaxis.set_major_locator(locator)
@@ -86,5 +87,7 @@ def _logarithmic(axis: Any, limits: tuple[float, float], max_ticks: int) -> None
     else:
         between = (1.0, 2.0, 5.0) if 3 * decades <= max_ticks + 1 else (1.0,)
         axis.set_major_locator(ticker.LogLocator(subs=between, numticks=max_ticks + 2))
-    axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(
+        ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if 1e4 <= x < 1e9 else f"{x:g}")
+    )
     axis.set_minor_locator(ticker.NullLocator())

@@ -79,7 +79,7 @@ def _headline(folds: Folds, result: Comparison, labels: Mapping[str, str]) -> st
     if np.isnan(result.p_value):
         return f"{text}, but the origins are too few to give that gain an interval. {errors}."
     if not result.beats:
-        large = "a large gain, though it would take more origins to rule out chance"
+        large = "a large gain, though the test is too short to rule out chance"
         text += f": {large if result.gain >= _LARGE_GAIN else 'a gain that could be chance'}"
     return f"{text}. {errors} ({words.probability(result.p_value)})."
 

@@ -60,9 +60,13 @@ def fan_chart(
         layers.append(Line(ends.times, y, role="forecast", dashed=True))
     if rows := list(turns):
         values = [rounded(centre[row], *(end[row] for end in limits[0]))[0] for row in rows]
-        texts = [f"{y} ({when.label(x)})" for x, y in zip(when.times[rows], values, strict=True)]
+        dates = [f" ({when.label(time)})" * observed.axis.regular for time in when.times[rows]]
+        texts = [value + date for value, date in zip(values, dates, strict=True)]
         layers.append(Labels(when.times[rows], centre[rows], texts, "forecast"))
-    if late.all():
+    if late.all() and not observed.axis.regular:
+        recent = -observed.axis.since(times[-1]) <= 3 * when.since(times[-1])[-1]
+        observed = observed[int(np.argmax(recent)) :]
+    elif late.all():
         # Enough of the record to judge the forecast by, which still takes a quarter of the width.
         reach = np.ceil(when.since(times[-1])[-1] / when.spacing)
         observed = observed[-int(max(3 * reach, 2 * (when.season or 0), 30)) :]

@@ -26,10 +26,14 @@ def finding(
 ) -> str:
     """State the first and the last of these rows, and the turning points between them."""
 
+    times = table["time"]
+    if not (observed.axis.regular or observed.axis.dated) and len(times) > 2:
+        times = times.round(1 - int(np.floor(np.log10(np.diff(times).min()))))
+
     def say(row: int, lead_in: str = "") -> str:
         centre, low, high = rounded(*(table[name][row] for name in ("forecast", "lower", "upper")))
         limits = f" ({lead_in}{low} to {high})" if low != high else ""
-        preposition, time = _dated(observed.axis, when(observed.axis, table["time"][row]))
+        preposition, time = _dated(observed.axis, when(observed.axis, times[row]))
         value = f"{centre} {observed.unit}".strip()
         return f"{value} {'around' if row in turns else preposition} {time}{limits}"
 

@@ -58,7 +58,8 @@ def outline(variants: Variants, first: Pipeline, stacked: Mapping[str, Output]) 
             sections[row] = replace(
                 sections[row], output=replace(own, tables=tables, warnings=warnings)
             )
-    record = f"{ranking.describe_grid(variants)} The pipeline is {first.name}."
+    record = series.describe(variants) if found else ranking.describe_grid(variants)
+    record += f" The pipeline is {first.name}." * (first.name != sweep.name)
     statements = choose_statements([Findings(s.question, _said(s)) for s in leading])
     caveats = [text for each in sections for text in each.output.warnings]
     if not found:

@@ -74,6 +74,10 @@ def summarise(variants: Variants, first: Pipeline) -> Output | None:
     )
 
 
+def describe(variants: Variants) -> str:
+    return f"The same analysis was made of {words.count(len(variants), *_nouns(variants))}."
+
+
 def question(variants: Variants, first: Pipeline) -> str:
     subjects = dict.fromkeys(_tests(variants, stage, first).subject for stage in variants.q_values)
     return f"Which {_nouns(variants)[1]} have {words.listing(subjects, 'or')}?"
