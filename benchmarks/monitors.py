@@ -29,6 +29,7 @@ from measure import finish, hold
 from epicycle.engine.run import Options
 from epicycle.files import sha256
 from epicycle.monitor import snapshot
+from epicycle.monitor.channels import open_channels
 from epicycle.monitor.check import check
 from epicycle.sources.fetch import download
 from epicycle.spec.monitor import read_monitor
@@ -188,10 +189,11 @@ def kills(root, wanted):
     host = f"127.0.0.1:{server.server_port}"
     folder = workspace(root / "killed", f"http://{host}/index.csv", f'notify: "json://{host}"')
     chance, fell, cuts, trial = random.Random(7), collections.Counter(), 0, Trial(folder)
-    for VERSION.value in range(4):  # This does the imports, for the forks to inherit.
-        run(folder)
+    # Do the imports, for the forks to inherit. Send nothing, since Apprise's threads do not fork.
+    run(workspace(root / "imports", f"http://{host}/index.csv"))
+    open_channels(read_monitor(folder / "index.yaml"))
     gc.freeze()
-    lengths, k = [trial.check(4)], 5
+    lengths, k = [trial.check(k) for k in range(3)], 3
     while fell.total() < wanted:
         # The writes crowd at both ends of a check, so half of the kills aim there.
         share = chance.uniform(*chance.choice(((0, 0.3), (0.8, 1.1), (0, 1), (0, 1))))
@@ -210,7 +212,7 @@ def kills(root, wanted):
     print("Killed", ", ".join(f"{fell[step]} {step}" for step in STEPS))
     print(f"The provider cut {cuts} downloads:", ", ".join(CUTS))
     judge(folder, range(k + 1), server.log)
-    recorded = rows(folder, "SELECT count(*) - 4 FROM checks")[0][0]
+    recorded = rows(folder, "SELECT count(*) FROM checks")[0][0]
     hold("killed checks not counted", max(trial.downloading - recorded, 0), at_most=0)
     hold("checks counted twice", max(recorded - trial.started, 0), at_most=0)
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import faulthandler
+import gc
 import os
 import signal
 import threading
@@ -62,6 +63,7 @@ def _watched(function: Callable[[], Result], limit: float) -> Result:
     # interpreter, and then only faulthandler's thread can end it.
     signal.signal(signal.SIGINT, lambda *_: _kill(os.getpid()))
     faulthandler.dump_traceback_later(limit, exit=True, file=os.open(os.devnull, os.O_WRONLY))
+    gc.set_threshold(200_000, 50, 100)  # As in the command's own process.
     return function()
 
 
