@@ -15,7 +15,7 @@ import pytest
 from support import cli, start, wait_until
 from support.monitors import CALM, WARM, Watch, alive
 
-from epicycle.engine.flows.monitor import Outage, RunResult, skip_missed
+from epicycle.engine.flows.monitor import Heartbeat, skip_missed
 from epicycle.engine.flows.server import own_server
 from epicycle.engine.run import Options
 from epicycle.monitor.serve import Standby
@@ -33,14 +33,27 @@ def test_missed_runs_are_skipped_but_not_one_that_was_asked_for():
     assert states == {0: "Skipped", 2: "Skipped", 3: "Skipped"}
 
 
-def test_checks_go_on_while_the_server_is_down(watch):
-    events = queue.SimpleQueue()
-    standby = Standby([read_monitor(watch.path)], Options(watch.output), events.put)
-    for first in (True, False):
-        standby.listen(Outage("refused", first))
-    found = [events.get(timeout=120) for _ in range(3)]
-    assert [each.message for each in found if isinstance(each, RunResult)] == ["Values: 60 new."]
-    assert watch.rows("SELECT count(*) FROM checks") == [(1,)]
+@pytest.mark.parametrize(
+    ("server", "warning"),
+    [
+        (Heartbeat("refused"), "The Prefect server does not answer (refused)"),
+        (Heartbeat(), "index: Prefect has not made a check that was due"),
+        (Heartbeat(paused=frozenset({"index"})), None),
+    ],
+)
+def test_a_check_that_prefect_does_not_make_is_made_without_it(watch, server, warning):
+    events, monitors = queue.SimpleQueue(), [read_monitor(watch.path)]
+    watch.home.mkdir(parents=True)
+    standby = Standby(monitors, Options(watch.output), events.put, lambda: watch.now)
+    standby.listen(Heartbeat())
+    assert events.empty()
+    watch.now += datetime.timedelta(minutes=3)
+    for _ in range(2):
+        standby.listen(server)
+    if warning:
+        assert events.get(timeout=120).startswith(warning)
+        assert events.get(timeout=120).message == "Values: 60 new."
+    assert events.empty()
 
 
 class Served:
@@ -180,7 +193,8 @@ def test_on_the_users_server_a_bad_edit_alerts_and_the_end_pauses(watch, serve, 
         watch.monitor("alerts: 3")
         served.wait_for("repeated failure")
         assert "index.yaml:2: alerts: Expected a list" in receiver.posts[0][1]
-        assert served.end(signal.SIGTERM)[0] == 0
+        code, err = served.end(signal.SIGTERM)
+        assert (code, "does not answer" in err, "Traceback" in err) == (0, False, False)
         (deployment,) = ask(api, login, "deployments")
         assert (deployment["name"], deployment["paused"]) == ("index", True)
         assert deployment["parameters"] == {}

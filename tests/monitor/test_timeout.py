@@ -11,7 +11,7 @@ def test_a_check_that_hangs_is_stopped_and_alerts(watch, isolated, receiver):
     watch.hang()
     watch.monitor(f'timeout: 1\nfailures: 1\nnotify: "json://{receiver.host}"')
     code, _, err = cli("monitor", watch.path, "--once", "--engine=local", "--output", watch.output)
-    assert (code, "It timed out after 1 seconds, " in err) == (1, True)
+    assert (code, "It timed out after 1 second, " in err) == (1, True)
     assert receiver.titles == ["index: repeated failure"]
     assert "It timed out" in watch.page
 

@@ -14,7 +14,7 @@ from epicycle.cli.terminal import near, print_json, print_rows, say, warn
 from epicycle.errors import ConfigError, EpicycleError
 
 if TYPE_CHECKING:
-    from epicycle.engine.flows.monitor import Event
+    from epicycle.engine.flows.monitor import RunResult, Serving
     from epicycle.engine.run import Options
     from epicycle.monitor.check import CheckResult
     from epicycle.monitor.status import Status
@@ -153,15 +153,11 @@ def _print_check(done: CheckResult, *, json: bool) -> None:
         say(f"{head} The check failed. {done.error}", "red", stderr=True)
 
 
-def _print_event(event: Event, *, json: bool) -> None:
-    from epicycle.engine.flows.monitor import Outage, Serving
+def _print_event(event: Serving | RunResult | str, *, json: bool) -> None:
+    from epicycle.engine.flows.monitor import Serving
 
-    if isinstance(event, Outage):
-        if event.first:
-            warn(
-                f"The Prefect server does not answer ({event.reason}). Until it does, the checks "
-                "are made without it."
-            )
+    if isinstance(event, str):
+        warn(event)
     elif isinstance(event, Serving):
         say(f"Prefect's page  {event.page}", "bold", stderr=json)
         if event.login:

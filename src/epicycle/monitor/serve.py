@@ -3,30 +3,36 @@
 from __future__ import annotations
 
 import contextlib
+import datetime
 import threading
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from typing import TypeAlias
 
 from filelock import FileLock, Timeout
 
 from epicycle.engine.flows import monitor as deployments
-from epicycle.engine.flows.monitor import Event, Outage, RunResult, ScheduledFunction
+from epicycle.engine.flows.monitor import Event, Heartbeat, RunResult, ScheduledFunction, Serving
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError
 from epicycle.files import cannot_write, sha256
+from epicycle.monitor.attempts import is_locked
 from epicycle.monitor.channels import open_channels
 from epicycle.monitor.check import CheckResult, check
-from epicycle.monitor.history import folder_of, now
+from epicycle.monitor.history import Clock, folder_of, now
 from epicycle.monitor.schedule import next_time
 from epicycle.spec.monitor import Monitor, read_monitor
 from epicycle.spec.monitor_keys import seconds
 from epicycle.stage import words
 
+Listener: TypeAlias = Callable[[Serving | RunResult | str], None]
+"""Text is a warning."""
+PATIENCE = datetime.timedelta(minutes=2)
+"""How long a server that answers may take to start a check."""
 
-def serve(
-    monitors: Sequence[Monitor], options: Options, port: int, listen: Callable[[Event], None]
-) -> None:
+
+def serve(monitors: Sequence[Monitor], options: Options, port: int, listen: Listener) -> None:
     """Check each monitor now and then on its schedule, until interrupted."""
     monitors = [replace(monitor, path=monitor.path.absolute()) for monitor in monitors]
     folders = [folder_of(options.output, monitor.name) for monitor in monitors]
@@ -57,24 +63,47 @@ def serve(
 
 
 class Standby:
-    """Passes events on, and makes the checks that fall due while Prefect's server is down."""
+    """Makes the checks that Prefect does not: its server may be down, or unable to write."""
 
     def __init__(
-        self, monitors: Sequence[Monitor], options: Options, listen: Callable[[Event], None]
+        self, monitors: Sequence[Monitor], options: Options, listen: Listener, clock: Clock = now
     ) -> None:
         self._monitors = {monitor.name: monitor for monitor in monitors}
-        self._options, self._listen = replace(options, engine="local"), listen
-        self._due = dict.fromkeys(self._monitors, now())
+        self._options, self._listen, self._clock = replace(options, engine="local"), listen, clock
+        self._due = dict.fromkeys(self._monitors, clock())
+        self._warned = False
 
     def listen(self, event: Event) -> None:
-        if isinstance(event, RunResult) and event.content is not None:
-            name = event.content.name
-            self._due[name] = next_time(self._monitors[name].keys.schedule, now())
-        if isinstance(event, Outage):
-            for name in [name for name, due in self._due.copy().items() if due <= now()]:
-                del self._due[name]  # Until its result comes.
-                threading.Thread(target=self._check, args=(name,), daemon=True).start()
+        if isinstance(event, Heartbeat):
+            self._stand_in(event)
+            return
+        if isinstance(event, Serving):
+            self._due = dict.fromkeys(self._monitors, self._clock())
+        elif event.content is not None:
+            self._reschedule(event.content.name)
         self._listen(event)
+
+    def _reschedule(self, name: str) -> None:
+        self._due[name] = next_time(self._monitors[name].keys.schedule, self._clock())
+
+    def _stand_in(self, server: Heartbeat) -> None:
+        if server.error and not self._warned:
+            self._listen(
+                f"The Prefect server does not answer ({server.error}). Until it does, the checks "
+                "are made without it."
+            )
+        self._warned = bool(server.error)
+        limit = self._clock() - (datetime.timedelta() if server.error else PATIENCE)
+        for name in [name for name, due in self._due.copy().items() if due <= limit]:
+            if name in server.paused or is_locked(folder_of(self._options.output, name)):
+                self._reschedule(name)
+                continue
+            if not server.error:
+                self._listen(
+                    f"{name}: Prefect has not made a check that was due, so it is made now."
+                )
+            del self._due[name]  # Until its result comes.
+            threading.Thread(target=self._check, args=(name,), daemon=True).start()
 
     def _check(self, name: str) -> None:
         self.listen(_scheduled_check(self._monitors[name], self._options))

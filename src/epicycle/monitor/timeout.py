@@ -7,6 +7,7 @@ import faulthandler
 import gc
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable
 from typing import TypeVar
@@ -64,7 +65,10 @@ def _watched(function: Callable[[], Result], limit: float) -> Result:
     signal.signal(signal.SIGINT, lambda *_: _kill(os.getpid()))
     faulthandler.dump_traceback_later(limit, exit=True, file=os.open(os.devnull, os.O_WRONLY))
     gc.set_threshold(200_000, 50, 100)  # As in the command's own process.
-    return function()
+    try:
+        return function()
+    finally:
+        sys.stdout.flush()  # What a stage has printed, before this process is killed.
 
 
 def _kill(worker: int) -> None:

@@ -33,7 +33,8 @@ def _duration(value: Any) -> str:
 
 
 def _timeout(value: Any) -> str:
-    return _duration(f"{value:g} seconds" if type(value) in (int, float) else value)
+    bare = type(value) in (int, float)
+    return _duration(f"{value:.10g} second{'s' * (value != 1)}" if bare else value)
 
 
 def _format(text: str) -> str:

@@ -17,7 +17,7 @@ import sys
 import threading
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from multiprocessing.connection import Client, Listener
@@ -70,14 +70,16 @@ class Serving:
 
 
 @dataclass(frozen=True)
-class Outage:
-    """The server does not answer. This comes again every few seconds, until it does."""
+class Heartbeat:
+    """What the server says when it is asked, every few seconds."""
 
-    reason: str
-    first: bool
+    error: str = ""
+    """Why it does not answer."""
+    paused: frozenset[str] = frozenset()
+    """The names of the functions whose schedules somebody has switched off."""
 
 
-Event: TypeAlias = Serving | RunResult | Outage
+Event: TypeAlias = Serving | RunResult | Heartbeat
 
 
 def serve(
@@ -129,12 +131,12 @@ def _serve(
         page = without_logins(get_current_settings().ui_url or "")
         with get_client(sync_client=True) as client:
             try:
-                pairs = zip(functions, deployed, strict=True)
-                times = {each.name: _start_afresh(client, key) for each, key in pairs}
+                names = {key: each.name for key, each in zip(deployed, functions, strict=True)}
+                times = {name: _start_afresh(client, key) for key, name in names.items()}
                 processes.emit(Serving(page, login, times))
                 for runner in deployed.values():
                     _in_background(_keep_running, runner)
-                _watch_server()
+                _watch_server(names)
             finally:
                 for process in multiprocessing.active_children():
                     process.terminate()
@@ -222,17 +224,19 @@ def _keep_running(runner: Any) -> NoReturn:
         time.sleep(POLL_SECONDS)
 
 
-def _watch_server() -> NoReturn:
-    down = False
+def _watch_server(names: Mapping[Any, str]) -> NoReturn:
+    from prefect.client.schemas.filters import DeploymentFilter
+
+    ours = DeploymentFilter.model_validate({"id": {"any_": list(names)}})
     while True:
         time.sleep(POLL_SECONDS)
         try:
             with quick_client(ANSWER_SECONDS) as client:
-                client.read_flow_runs(limit=1)
-            down = False
+                found = client.read_deployments(deployment_filter=ours)
+            off = (d for d in found if d.paused or not any(each.active for each in d.schedules))
+            processes.emit(Heartbeat(paused=frozenset(names[each.id] for each in off)))
         except Exception as error:
-            processes.emit(Outage(gist(error), first=not down))
-            down = True
+            processes.emit(Heartbeat(gist(error)))
 
 
 def _relay(results: Listener) -> NoReturn:
