@@ -26,7 +26,7 @@ class Server:
 
 @contextlib.contextmanager
 def own_server(
-    name: str, port: int, meanwhile: Callable[[Server], object] = lambda server: None
+    name: str, port: int, meanwhile: Callable[[Server], None] = lambda server: None
 ) -> Iterator[Server]:
     """Run a server on loopback, in a worker, which ends with this process however that ends.
 
