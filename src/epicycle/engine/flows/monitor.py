@@ -195,7 +195,9 @@ def _start_afresh(client: Any, key: Any) -> list[datetime.datetime]:
     client.request("POST", "/deployments/{id}/schedule", path_params={"id": key}, json=body)
     runs = _scheduled(client, key, datetime.timedelta(days=36_500))
     times = (run.next_scheduled_start_time for run in runs if run.auto_scheduled)
-    return [each.astimezone(datetime.UTC) for each in times][:_SHOWN_TIMES]
+    # Prefect's own class of time would import Prefect in the process that unpickles it.
+    plain = [datetime.datetime.fromtimestamp(each.timestamp(), datetime.UTC) for each in times]
+    return plain[:_SHOWN_TIMES]
 
 
 def skip_missed(client: Any, key: Any) -> None:
