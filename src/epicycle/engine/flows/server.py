@@ -42,7 +42,8 @@ def own_server(
     with Worker(settings.client_environment()) as worker:
         try:
             home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            server = at(worker.call(_start, home, port, password, listen=lambda p: meanwhile(at(p))))
+            port = worker.call(_start, home, port, password, listen=lambda p: meanwhile(at(p)))
+            server = at(port)
             login.unlink(missing_ok=True)
             login.touch(mode=0o600)
             login.write_text(server.environment["PREFECT_API_AUTH_STRING"] + "\n", encoding="utf-8")
