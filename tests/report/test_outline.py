@@ -98,7 +98,7 @@ def test_twins_are_told_apart_and_the_one_that_was_not_chosen_folds():
         ("Episodes: b itself", False),
         ("Episodes: a itself", True),
     ]
-    assert Outline([*loads, *twins]).titles["b2"] == "Episodes (3 of 3)"
+    assert Outline([*loads, *twins]).titles["b2"] == "Episodes, 3 of 3"
 
 
 def test_the_summary_figure_has_the_record_its_cycle_the_forecast_and_the_spectrum():

@@ -144,7 +144,7 @@ class Outline:
             read = [next((s.output.subject for s in self.inputs(each)), "") for each in twins]
             for place, (stage, subject) in enumerate(zip(twins, read, strict=True), 1):
                 apart = all(read) and len(set(read)) == len(read)
-                titles[stage.name] += f": {subject}" if apart else f" ({place} of {len(twins)})"
+                titles[stage.name] += f": {subject}" if apart else f", {place} of {len(twins)}"
         return titles
 
     def _models(self, stage: StageSummary) -> list[StageSummary]:
