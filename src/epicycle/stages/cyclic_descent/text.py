@@ -49,7 +49,7 @@ def caveats(descent: Descent, support: Support) -> Iterator[str]:
     if descent.count and not confirmed and not descent.exact:
         yield (
             "The published F test ignores the search and autocorrelation, so it reports cycles in "
-            "most series of pure noise. Add a detect_cycles stage before you call a period real."
+            "most series of pure noise. Call a period real only if a calibrated test supports it."
         )
     if len(descent.periods) > 1:
         closest = np.diff(np.sort(1 / np.unique(descent.periods))).min(initial=np.inf)
