@@ -3,11 +3,11 @@
 from typing import TYPE_CHECKING
 
 from epicycle.errors import EpicycleError
+from epicycle.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from epicycle.api import Bundle, analyze, open_bundle, run
 
-__version__ = "0.2.0"
 __all__ = ["Bundle", "EpicycleError", "analyze", "open_bundle", "run"]
 
 if not TYPE_CHECKING:

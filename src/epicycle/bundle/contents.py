@@ -25,6 +25,7 @@ from epicycle.spec.document import to_yaml
 from epicycle.spec.pipeline import SOURCE, VERSION, Pipeline
 from epicycle.stage.needs import Credit, Source
 from epicycle.stage.output import Output, Table
+from epicycle.version import __version__
 
 _ALWAYS = ("numpy", "pandas", "prefect", "pyarrow", "pydantic", "scipy")
 
@@ -113,7 +114,7 @@ def manifest_head(
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "platform": f"{platform.system()} {platform.machine()}",
         "versions": {
-            "epicycle": metadata.version("epicycle"),
+            "epicycle": __version__,
             "python": platform.python_version(),
             **dict(sorted(versions.items())),
         },

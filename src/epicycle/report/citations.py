@@ -7,10 +7,10 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from importlib import metadata
 from urllib.parse import quote
 
 from epicycle.report.dois import DOIS
+from epicycle.version import __version__
 
 _PERSON = r"[^\s,()][^,()]*?, (?:[^\W\d]\.[ -]?)*[^\W\d]\."
 _PEOPLE = rf"{_PERSON}(?:(?:, |,? and |,? & ){_PERSON})*"
@@ -58,8 +58,9 @@ def citations(references: Iterable[str]) -> list[Citation]:
 
 def to_bibtex(cited: Iterable[Citation]) -> bytes:
     """Write an entry for each work, and one for Epicycle. A work in no known form is a `misc`."""
-    version = metadata.version("epicycle")
-    entries = [f"@misc{{epicycle,\n  title = {{{{Epicycle}}}},\n  note = {{Version {version}}}\n}}"]
+    entries = [
+        f"@misc{{epicycle,\n  title = {{{{Epicycle}}}},\n  note = {{Version {__version__}}}\n}}"
+    ]
     used = Counter(["epicycle"])
     for citation in cited:
         kind, fields = _fields(citation.text)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from functools import cache
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,7 @@ from epicycle.report.citations import to_bibtex
 from epicycle.report.page import Page
 from epicycle.report.text import markdown_text
 from epicycle.spec.document import to_yaml
+from epicycle.version import __version__
 
 
 def to_files(page: Page, formats: Sequence[str] = ()) -> dict[str, bytes]:
@@ -59,5 +59,5 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {"md": markdown_text, "setting": _setting, "count": "{:,}".format}
-    environment.globals["version"] = metadata.version("epicycle")
+    environment.globals["version"] = __version__
     return environment
