@@ -15,13 +15,16 @@ from epicycle.sources import formats, limits
 from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
 from epicycle.sources.formats.truncation import cut_in_last_row
 from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
-from epicycle.sources.parse import accounting, columns, groups, headings, missing, transpose, wide
+from epicycle.sources.parse import accounting, groups, headings, missing, transpose, wide
 from epicycle.sources.parse.rows import Rows, to_series
 from epicycle.sources.parse.table import Table, as_text
+from epicycle.sources.parse.time_columns import find_time, given_time
 from epicycle.sources.parse.times import Part, read_times
+from epicycle.sources.parse.value_columns import only_value, value_columns
 from epicycle.sources.parse.values import count_missing, read_values
 from epicycle.sources.parse.zones import zone_column
-from epicycle.sources.providers import PROVIDERS, Layout, Quantity
+from epicycle.sources.providers import PROVIDERS
+from epicycle.sources.providers.layout import Layout, Quantity
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +92,7 @@ def value_choices(data: bytes, label: str, options: Options) -> Choices:
         if parsed.provider is None:  # Any `value` says that the rows are wanted as columns.
             table = transpose.transposed(table, replace(options, value=1), log)
         parts, taken = _time_parts(table, parsed.layout, options, None, log)
-        found = columns.value_columns(table, taken, timed=bool(parts))
+        found = value_columns(table, taken, timed=bool(parts))
         return Choices(tuple(map(table.reference, found)))
 
 
@@ -205,8 +208,8 @@ def _columns(
     parts, taken = _time_parts(table, layout, options, value, log)
     used = [part.column for part in parts]
     if value is None:
-        found = columns.value_columns(table, taken, timed=bool(parts))
-        value = _only_value(table, found, used, layout.usual)
+        found = value_columns(table, taken, timed=bool(parts))
+        value = only_value(table, found, used, layout.usual)
     elif value in used or value < table.derived:
         raise ReadError(
             f"Column {short_list([table.reference(value)])} cannot be both time and value."
@@ -227,41 +230,14 @@ def _time_parts(
     zone = zone_column(table, [*error, value])
     others = error if zone is None else [*error, zone]
     if options.time or layout.time:
-        parts = columns.given_time(table, options.time or layout.time, zone)
+        parts = given_time(table, options.time or layout.time, zone)
     else:
-        parts = columns.find_time(table, others, value, log)
+        parts = find_time(table, others, value, log)
     if parts and zone is not None:
         parts = (*parts, Part("zone", zone))
     # A column that `where` holds constant is no series.
     labels = [k for k in range(table.width) if str(table.reference(k)) in options.where]
     return parts, [part.column for part in parts] + others + labels
-
-
-def _only_value(table: Table, found: list[int], used: list[int], usual: str | None) -> int:
-    if len(found) == 1:
-        return found[0]
-    if found:
-        choices = [table.reference(k) for k in found]
-        named = zip(choices, (table.names[k] for k in found), strict=True)
-        shown = [f"{each} ({name})" if name not in ("", each) else each for each, name in named]
-        by_month = used == [0] and len(found) >= 12 and table.width <= 14
-        raise Ambiguity(
-            f"The file has several columns of values: {short_list(shown)}. Choose one, like "
-            f"{setting('value', usual or choices[0])}."
-            + by_month
-            * f" If they are January to December, set {setting('format', 'wide')}.",
-            key="value",
-            choices=choices,
-            usual=usual,
-        )
-    others = [k for k in range(table.derived, table.width) if k not in used]
-    if len(others) == 1:  # Reading it says what is wrong with it.
-        return others[0]
-    names = short_list(map(table.reference, range(table.width)))
-    raise ReadError(
-        f"No column beside the time holds numbers (the columns are {names}). Check separator, or "
-        "name one in value."
-    )
 
 
 def _quantity(table: Table, column: int) -> Quantity:

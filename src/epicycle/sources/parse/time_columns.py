@@ -1,4 +1,4 @@
-"""Which columns hold the time, and which one the values."""
+"""Which columns hold the time, and which part of it each holds."""
 
 from __future__ import annotations
 
@@ -85,27 +85,18 @@ def find_time(
     )
 
 
-def value_columns(table: Table, taken: Collection[int], timed: bool) -> list[int]:
-    """List the columns that could be the values: numbers that are no time, label or flag."""
-    own = range(table.derived, table.width)
-    numeric = [k for k in own if k not in taken and table.kinds[k] == "number"]
-    if len(numeric) < 2:
-        return numeric
-    return [k for k in numeric if not _is_metadata(table, k, timed)] or numeric
-
-
 def _head(table: Table, column: int) -> Floats:
     return part_numbers(table.columns[column][:_HEAD])
 
 
-def _sorted(numbers: Floats, share: float = 1.0) -> bool:
+def is_monotonic(numbers: Floats, share: float = 1.0) -> bool:
     steps = np.diff(numbers[~np.isnan(numbers)])
     if steps.size == 0:
         return not np.isnan(numbers).all()
     return bool(np.any(steps) and max(np.mean(steps >= 0), np.mean(steps <= 0)) >= share)
 
 
-def _fits(table: Table, role: str, column: int) -> bool:
+def fits_role(table: Table, role: str, column: int) -> bool:
     """Whether most of a column's cells can be this part of a time."""
     numbers = clock_hours(table.columns[column][:_HEAD]) if role == "hour" else _head(table, column)
     whole = _head(table, column)[~np.isnan(numbers)] % 1 == 0
@@ -163,10 +154,10 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
         if role and table.kinds[k] in ("number", "month"):
             found.setdefault(role, k)
     chains = (("month", "day"), ("season",), ("ordinal",), ("day",), ("week",), ("quarter",))
-    for chain in chains if "year" in found and _fits(table, "year", found["year"]) else ():
+    for chain in chains if "year" in found and fits_role(table, "year", found["year"]) else ():
         parts = [Part("year", found["year"])]
         for role in chain:
-            fits = role in found and _fits(
+            fits = role in found and fits_role(
                 table, "ordinal" if chain == ("day",) else role, found[role]
             )
             used = sum(table.kinds[part.column] == "number" for part in parts)
@@ -184,10 +175,12 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
     single = [
         k
         for k in single
-        if k == free[0] or _sorted(_head(table, k), 0.9) or _plainly_time(table, k)
+        if k == free[0] or is_monotonic(_head(table, k), 0.9) or _plainly_time(table, k)
     ]
     best = min(
-        single, key=lambda k: (_repeats(table, [k]), not _sorted(_head(table, k))), default=None
+        single,
+        key=lambda k: (_repeats(table, [k]), not is_monotonic(_head(table, k))),
+        default=None,
     )
     return [] if best is None else [Part("time", best)]
 
@@ -241,7 +234,11 @@ def _is_clock_part(table: Table, role: str, column: int, used: list[int], repeat
     """Whether a column adds this part to the time in the columns `used`, which may repeat."""
     name, follows = table.names[column], column == max(used) + 1
     said, word = headings.role(name), headings.normalize(name)
-    if table.kinds[column] != "number" or not (said or follows) or not _fits(table, role, column):
+    if (
+        table.kinds[column] != "number"
+        or not (said or follows)
+        or not fits_role(table, role, column)
+    ):
         return False
     named = said in {"hour": ("hour", "time"), "minute": ("minute", "month")}.get(role, (role,))
     if role != "hour":  # Unless the hours repeat, a column headed min or mm may be a measurement.
@@ -271,8 +268,8 @@ def _might_be_time(table: Table, column: int) -> bool:
 def _lacks_values(table: Table, column: int) -> bool:
     """Whether the only numbers are times, and the values beside them are unreadable or missing."""
     if column == table.width - 1:
-        return _plainly_time(table, column) and _sorted(_head(table, column))
-    return bool(headings.role(table.names[column])) or _sorted(_head(table, column))
+        return _plainly_time(table, column) and is_monotonic(_head(table, column))
+    return bool(headings.role(table.names[column])) or is_monotonic(_head(table, column))
 
 
 def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -> tuple[Part, ...]:
@@ -289,9 +286,9 @@ def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -
                 return _corrected_roles(
                     table, [Part(*pair) for pair in zip(order, columns, strict=True)]
                 )
-    rising = [k for k in numeric if _sorted(_head(table, k), 0.9)]
+    rising = [k for k in numeric if is_monotonic(_head(table, k), 0.9)]
     first, numbers = numeric[0], _head(table, numeric[0])
-    if len(numeric) > 1 + spare and numeric[1] in rising and _is_row_number(table, first):
+    if len(numeric) > 1 + spare and numeric[1] in rising and is_row_number(table, first):
         second = _head(table, numeric[1])
         if any(table.names) or numeric_times.like_years(second) or numeric_times.compact(second):
             return (Part("time", numeric[1]),)
@@ -315,7 +312,7 @@ def _fitting_orders(table: Table, columns: Sequence[int]) -> Iterator[tuple[str,
         pairs = zip(order, columns, strict=True)
         if "day" in order and _like_hours(_head(table, columns[order.index("day")])):
             continue
-        if numeric_times.like_years(years, 1000) and all(_fits(table, *pair) for pair in pairs):
+        if numeric_times.like_years(years, 1000) and all(fits_role(table, *pair) for pair in pairs):
             yield order
 
 
@@ -327,40 +324,17 @@ def _unnamed_order(table: Table, columns: Sequence[int]) -> tuple[str, ...] | No
         coarser = [columns[order.index(role)] for role in ranks[:-1]]
         if _repeats(table, columns) or not _repeats(table, coarser):
             continue
-        if _sorted(np.sum([numbers[role] * 400.0**-k for k, role in enumerate(ranks)], 0), 0.95):
+        if is_monotonic(
+            np.sum([numbers[role] * 400.0**-k for k, role in enumerate(ranks)], 0), 0.95
+        ):
             return order
     return None
 
 
-def _is_row_number(table: Table, column: int) -> bool:
+def is_row_number(table: Table, column: int) -> bool:
     numbers = coerce_numbers(table.columns[column][:_HEAD])
     steps = np.diff(numbers)
     if not headings.numbers_rows(table.names[column]) or np.any(numbers % 1):
         return False
     unnamed_among_named = not table.names[column] and any(table.names)
     return unnamed_among_named or bool(numbers[0] in (0, 1) and np.all(steps == 1))
-
-
-def _is_metadata(table: Table, column: int, timed: bool) -> bool:
-    name, numbers = table.names[column], coerce_numbers(sample_cells(table.columns[column], _HEAD))
-    known = numbers[~np.isnan(numbers)]
-    flag = headings.flags(name) or (name[:2].lower() == "q_" and name[2:] in table.names)
-    coded = flag and not np.any(known % 1) and len(set(known)) <= 12
-    if known.size == 0 or coded or (column == 0 and _is_row_number(table, column)):
-        return True
-    if np.ptp(known) == 0 and len(table) > 2 and headings.labels_place(name):
-        return True
-    if timed and not name and column == 2 and set(known) in ({1}, {15}):  # A month's nominal day.
-        return True
-    label = headings.names_series(name, text=False) or name.endswith(("ID", "_id"))
-    if label and len(set(known)) <= len(known) / 2:
-        return True
-    role = headings.role(name)
-    if not timed or (name and not role):
-        return False
-    if role in ("month", "quarter", "week", "day", "ordinal", "hour"):
-        dated = "date" in table.kinds or "month" in map(headings.role, table.names)
-        return dated and not name.lower().endswith(("s", "mm")) and _fits(table, role, column)
-    # The time once more, as a decimal year or the end of a period.
-    again = numeric_times.like_years(numbers) or numeric_times.compact(numbers) is not None
-    return (_sorted(numbers) or np.ptp(known) == 0) and (again or role == "time")
