@@ -61,6 +61,13 @@ CASES = {
     "day or month first": ("d,v\n01/02/2020,1\n01/03/2020,2\n01/04/2020,3\n", {}, [3, 3]),
     "decimal mark": ('t,v\n1,"1,234"\n2,987\n', {}, [2, 2]),
     "one time twice": (YEARS + "2003,4\n", {}, [3]),
+    "a time of day that few rows need": (
+        "date,time,v\n"
+        + "".join(f"2001-01-{k:02},08:00,{k}\n" for k in range(1, 21))
+        + "2001-01-20,18:00,4\n",
+        {},
+        [20, 21],
+    ),
     "a remark on a repeated row": (
         "year,v,note\n" + "".join(f"{2001 + k},{k},ok\n" for k in range(20)) + "2020,4,revised\n",
         {},

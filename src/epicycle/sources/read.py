@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -243,7 +244,7 @@ def _time_parts(
 def _quantity(table: Table, column: int) -> Quantity:
     heading = table.names[column]
     if missing.declared(heading).certain:  # As in "NINA34 missing value -99.99".
-        heading = heading[: heading.lower().find("missing")].strip(" ,;([") or heading
+        heading = re.sub(r"(?i)([(\[][^(\[]*)?missing.*", "", heading).strip(" ,;") or heading
     name, unit = headings.name_and_unit(heading)
     centred = headings.normalize(name) in ("oni", "roni")
     if not any(map(str.isalpha, name)):

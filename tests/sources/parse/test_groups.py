@@ -94,3 +94,43 @@ def test_one_station_after_another_parses_the_file_once(load, monkeypatch):
     monkeypatch.setattr(limits, "KEPT_CELLS", 5)
     load(texts[0], where={"site": "A"})
     assert [data.decode() for data, *_ in read._recent] == texts[:0:-1]
+
+
+def sampled(heading, labels, offset=0.0, uneven=True):
+    """Return a table whose rows have either of two labels at random, and the first one's count."""
+    rng = np.random.default_rng(1)
+    times = np.cumsum(rng.uniform(1, 9, 60) if uneven else np.ones(60)).round(2)
+    which = np.r_[0, rng.integers(0, 2, 59)]
+    values = (15 + rng.normal(0, 0.2, 60) + offset * which).round(2)
+    rows = (f"{t},{v},{labels[k]}\n" for t, v, k in zip(times, values, which, strict=True))
+    return f"mjd,mag,{heading}\n{''.join(rows)}", int(np.sum(which == 0))
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels", "offset"),
+    [
+        ("passband", "12", 0),
+        ("fid", "12", 0),
+        ("phot_filter", "rR", 0),
+        ("Fischart", ("Dorsch", "Hering"), 0),
+        ("species_common_name", ("cod", "hake"), 0),
+        ("species", ("126436", "126437"), 0.8),
+        ("xx", "gr", 0.8),
+    ],
+)
+def test_series_sampled_at_uneven_times_are_not_merged(load, heading, labels, offset):
+    text, count = sampled(heading, labels, offset)
+    with pytest.raises(SourceError, match=f"several series, by column {heading}"):
+        load(text, value="mag")
+    assert load(text, value="mag", where={heading: labels[0]}).results["n"] == count
+
+
+@pytest.mark.parametrize("heading", ["state", "sensor", "indicator", "dominant species"])
+def test_labels_on_the_even_steps_of_one_record_only_warn(load, heading):
+    output = load(sampled(heading, "AB", uneven=False)[0])
+    assert output.results["n"] == 60
+    assert f"Column {heading} changes along the record" in output.warnings[0]
+
+
+def test_a_name_in_two_letter_cases_is_one_series(load):
+    assert load(sampled("Star Name", ("SS Cyg", "SS CYG"))[0]).results["n"] == 60

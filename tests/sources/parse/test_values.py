@@ -40,6 +40,10 @@ def test_a_lesser_doubt_is_a_warning(load):
         ('" Column 8.  Missing values are   "\n" denoted by -4   "', -4),
         ("Missing data (more than 2 days missing in month) is marked by  ---.", "---"),
         ("# Missing: M", "M"),
+        ("# Missing data are reported as 0", 0),
+        ("# null value: 0", 0),
+        ("# -1 = no observation", -1),
+        ("# Saknade värden anges med -1", -1),
     ],
 )
 def test_the_notes_declare_a_mark(load, notes, mark):
@@ -69,3 +73,41 @@ def test_limits_are_left_out_with_a_warning(load):
     output = load(amounts("<1.3"), missing="<")
     assert output.results["n_missing"] == 2
     assert "2 of the values are only limits" in output.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "values"),
+    [
+        ("v", [400, 900, 500, -100, 700, 1200, 600, 800, 1100]),
+        ("v", [3, 8, 12, -10, 5, 22, 17, -10, 9, 14, 2, 25, 4]),
+        ("net_change", [1250, 340, 2210, -200, 870, 1530, 95, 3120, 640, 1780, 410]),
+    ],
+)
+def test_a_plausible_negative_value_is_kept(load, heading, values):
+    text = f"year,{heading}\n" + "".join(f"{1990 + k},{x}\n" for k, x in enumerate(values))
+    assert load(text).value.values.tolist() == values
+
+
+def test_the_legend_of_a_flag_removes_no_value(load):
+    assert load(amounts(0, notes="# Quality flag: 0 means missing")).results["n_missing"] == 0
+
+
+def test_a_mark_in_the_heading_is_no_part_of_the_name(load):
+    series = load(amounts(-1).replace(";v", ";rain (-1=missing)")).value
+    assert (series.name, series.n_missing) == ("rain", 2)
+
+
+def test_flags_close_to_their_numbers(load):
+    output = load("year,v\n2001,12.5p\n2002,: @C\n2003,14 *\n2004,7†\n")
+    np.testing.assert_array_equal(output.value.values, [12.5, np.nan, 14, 7])
+
+
+def test_a_column_that_is_mostly_limits_is_not_passed_over(load):
+    rows = (f"{k},{'<' * bool(k % 9)}1{k % 4}.5,0.{k % 3 + 1}\n" for k in range(45))
+    with pytest.raises(SourceError, match="several columns of values: mag, err"):
+        load(f"JD,mag,err\n{''.join(rows)}")
+
+
+def test_limits_marked_in_the_next_column_are_reported(load):
+    output = load("year,remark,v\n2001,<,0.5\n2002,,2\n2003,<,0.5\n2004,,3\n")
+    assert "Column remark marks 2 of the values as only limits" in output.warnings[0]

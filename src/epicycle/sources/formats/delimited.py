@@ -98,6 +98,8 @@ def find_separator(lines: Sequence[str]) -> str:
     live = [line for line in (*lines[:2000], *lines[2000:][-300:]) if line.strip()]
     live = [line for line in live if not is_comment(line.lstrip(' "')) or line.startswith(";")]
     numeric = [line for line in live if re.search(r"\d", line)]
+    rows_alone = [line for line in numeric if re.match(r"\W*\d", line)]
+    numeric = rows_alone if len(rows_alone) > max(9, len(numeric) / 2) else numeric  # No prose.
     sample = numeric[:: max(1, len(numeric) // 150)]
     scores = {}
     text = "".join(sample)

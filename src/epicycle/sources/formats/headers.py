@@ -21,7 +21,7 @@ from epicycle.sources.parse.table import Cells
 _CLAUSE = re.compile(r"(in|is|are|of|the|from|at|by|for|and|with) \S|(UTC|GMT)$")
 _SENTENCE = re.compile(
     r"(?i)(?<!\S)(in|is|are|was|were|of|the|from|at|by|for|and|with|below|since|as|zone|units?|"
-    r"utc|gmt|=|\S+:)(?!\S)"
+    r"utc|gmt|(?<=time )series|=|\S+:)(?!\S)"
 )
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, printable, quoted, quoted_reply, short_list
+from epicycle.sources.formats import json_stat
 from epicycle.sources.options import Options
 from epicycle.sources.parse.cells import holds_data, kind
 from epicycle.sources.parse.headings import role
@@ -84,12 +85,23 @@ def _search(node: Any, path: str, details: tuple[str, ...], depth: int) -> Itera
     if columns := _columns(node, path.rpartition(".")[2]):
         count = len(columns[0][1])
         limits.check_shape(count, len(columns), limits.WORKBOOK_CELLS)
-        names = tuple(printable(name, 200) for name, _ in columns)
+        paths = tuple(printable(name, 200) for name, _ in columns)
         cells = tuple(_cells(each) for _, each in columns)
-        yield Table(names, cells, np.arange(1, count + 1), "record", above=(*details, path))
+        table = Table(paths, cells, np.arange(1, count + 1), "record", above=(*details, path))
+        yield _with_plain_times(table)
         return
     for key, child in list(node.items() if isinstance(node, dict) else enumerate(node, 1))[:1000]:
         yield from _search(child, f"{path}.{key}".lstrip("."), details, depth + 1)
+
+
+def _with_plain_times(table: Table) -> Table:
+    """Shorten the names of a time's nested parts, as GeoJSON has them: properties.year."""
+    paths = [name.rpartition(".") for name in table.names]
+    if any(role(last) for outer, _, last in paths if not outer):
+        return table
+    owner = next((outer for outer, _, last in paths if last.lower() == "year"), "")
+    parts = [last if outer == owner and role(last) else "" for outer, _, last in paths]
+    return table.renamed([part or name for part, name in zip(parts, table.names, strict=True)])
 
 
 def _scalar(value: Any) -> bool:
@@ -105,9 +117,12 @@ def _columns(node: list[Any] | dict[str, Any], name: str) -> list[tuple[str, lis
     if all(map(holds_data, node)) and (len(node) > 1 or _scalar(values[0])):
         rest = _from_list(values, name)
         return [("time", list(node)), *rest] if rest and len(rest[0][1]) == len(node) else []
-    if isinstance(node.get("data"), list) and ("columns" in node or "index" in node):
-        rest = _from_list(node["data"], str(node.get("name") or ""))
-        if isinstance(names := node.get("columns"), list) and len(names) == len(rest):
+    if cube := json_stat.columns(node):
+        return cube
+    rows, names = node.get("data", node.get("rows")), node.get("columns", node.get("columnNames"))
+    if isinstance(rows, list) and (names is not None or "index" in node):
+        rest = _from_list(rows, str(node.get("name") or ""))
+        if isinstance(names, list) and len(names) == len(rest):
             rest = [(str(each), cells) for each, (_, cells) in zip(names, rest, strict=True)]
         index = node.get("index")
         fits = rest and isinstance(index, list) and len(index) == len(rest[0][1])
@@ -139,7 +154,20 @@ def _from_lists(node: dict[str, Any]) -> list[tuple[str, list[Any]]]:
         raise ReadError(
             f"The JSON's lists differ in length ({short_list([found[0][0], near[0]])}). Correct it."
         )
+    if len(found) == 1 and kind(str(found[0][1][0])) == "date" and not deeper:
+        inner = (each for key, child in node.items() for each in _lists_in(child, key, 0))
+        found = list(dict([*found, *(each for each in inner if len(each[1]) == longest)]).items())
     return [] if deeper or (longest < 5 and any(isinstance(v, dict) for v in values)) else found
+
+
+def _lists_in(node: Any, path: str, depth: int) -> Iterator[tuple[str, list[Any]]]:
+    """Yield the lists of scalars in a node with their paths, such as the values beside a time."""
+    if isinstance(node, list) and all(map(_scalar, node)):
+        yield path, node
+    elif not _scalar(node) and depth < _DEPTH:
+        children = node.items() if isinstance(node, dict) else enumerate(node, 1)
+        for key, child in islice(children, 100):
+            yield from _lists_in(child, f"{path}.{key}", depth + 1)
 
 
 def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
@@ -150,10 +178,12 @@ def _from_list(items: list[Any], name: str) -> list[tuple[str, list[Any]]]:
         records = [dict(_flat(item, "", 0)) for item in items]
         nested = any(isinstance(v, list) and len(v) > max(3, len(items)) for v in items[0].values())
         timed = any(map(_is_time, records[0].items()))
-        if timed and (inner := _exploded(items, records)):
+        deeper = any(_longest_series(x, 0) > (len(items) if timed else 1) for x in items[:100])
+        # A record's own numbers, such as a year's total, are the series unless more lie deeper.
+        own = any(kind(str(v)) == "number" for k, v in records[0].items() if not role(k))
+        nested = nested or deeper
+        if timed and (deeper or not own) and (inner := _exploded(items, records)):
             records, nested = inner, False
-        elif any(_longest_series(item, 0) > (len(items) if timed else 1) for item in items[:100]):
-            nested = True
         names = {} if nested else dict.fromkeys(key for record in records for key in record)
         limits.check_shape(len(records), len(names), limits.WORKBOOK_CELLS)
         return [(key, [record.get(key) for record in records]) for key in names]
@@ -190,12 +220,11 @@ def _longest_series(node: Any, depth: int) -> int:
 def _exploded(items: list[Any], records: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """Where records hold a time and their values lie in a list of records, join the two."""
     lists = [k for k, v in items[0].items() if isinstance(v, list) and v and isinstance(v[0], dict)]
-    if len(lists) != 1 or any(
-        kind(str(v)) == "number" for k, v in records[0].items() if not role(k)
-    ):
+    if len(lists) != 1:
         return []
     first = dict(_flat(items[0][lists[0]][0], "", 0))
-    if set(first) & set(records[0]) or any(role(key) == "time" for key in first):
+    dated = any(role(k) == "time" and kind(str(v)) != "clock" for k, v in first.items())
+    if dated or set(first) & set(records[0]):
         return []
     inner = [item.get(lists[0]) or [{}] for item in items]
     if not all(isinstance(each, list) and all(isinstance(x, dict) for x in each) for each in inner):

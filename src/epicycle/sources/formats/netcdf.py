@@ -223,6 +223,14 @@ def _nearest(labels: Floats, wanted: float) -> Flags:
     return close & (away == away.min(where=close, initial=np.inf))
 
 
+def _as_numbers(attribute: Any) -> Any:
+    """Read numbers that an attribute holds as text, like "0, 500"."""
+    if not isinstance(attribute, str):
+        return attribute
+    found = re.findall(r"[-+]?\d*\.?\d+\.?(?:[eE][-+]?\d+)?", attribute)
+    return np.array([int(each) if each.lstrip("-+").isdigit() else float(each) for each in found])
+
+
 def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, float]:
     """Return the least and greatest valid value, the default fill, and the error of unpacking.
 
@@ -231,7 +239,8 @@ def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, 
     """
     import netCDF4
 
-    attributes, encoding = variable.attrs, variable.encoding
+    attributes = {k: _as_numbers(v) for k, v in variable.attrs.items() if k.startswith("valid_")}
+    encoding = variable.encoding
     stored = np.dtype(encoding.get("dtype", variable.dtype))
     unsigned = str(encoding.get("_Unsigned")).lower() == "true"
     scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import takewhile
 
 from epicycle.sources.errors import Ambiguity, ReadError, printable, quoted, setting, short_list
 from epicycle.sources.options import ReadLog
@@ -27,15 +28,29 @@ def pick(names: Sequence[str], wanted: int | str, key: str) -> int:
     )
 
 
+def _titles(tables: Sequence[Table]) -> list[str]:
+    """Name each table by the last line above it that not all share."""
+    shared = set.intersection(*(set(t.above) for t in tables)) if len(tables) > 1 else set()
+    own = ([line for line in t.above if line not in shared] or t.above for t in tables)
+    lines = ["".join(each[-1:]).strip(" ,;#%") for each in own]
+    if len({line[:49] for line in lines}) < len(set(lines)):  # They differ only near the end.
+        words = [line.split() for line in lines]
+        same = sum(
+            1 for _ in takewhile(lambda each: len(set(each)) == 1, zip(*words, strict=False))
+        )
+        lines = ["…" * bool(same) + " ".join(each[same:]) for each in words]
+    return [
+        printable(line, 50) or f"from {t.counted} {t.lines[0]}"
+        for line, t in zip(lines, tables, strict=True)
+    ]
+
+
 def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog) -> Table:
     if not tables:
         raise ReadError(
             "The file holds no rows of numbers. If it should, check separator, skip and encoding."
         )
-    titles = [
-        printable("".join(t.above[-1:]).strip(" ,;#"), 50) or f"from {t.counted} {t.lines[0]}"
-        for t in tables
-    ]
+    titles = _titles(tables)
     if wanted is not None:
         index = pick(titles, wanted, "table")
         log.keys["table"] = index + 1

@@ -32,7 +32,7 @@ from epicycle.sources.parse.cells import holds_data
 from epicycle.sources.parse.table import Cells, Table, text_cells
 
 _MAX_TABLES = 1000
-_FIELD_WIDTHS = re.compile(r"\d+[sdn](\W+\d+[sdn])+\s*")
+_FIELD_WIDTHS = re.compile(r"\d+[sdn](\W+\d+[sdn])+\s*|\d+[SDN](\t\d+[SDN])+\s*")
 """The row under the headings of USGS's RDB files, like 5s 15s 20d."""
 
 

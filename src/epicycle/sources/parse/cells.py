@@ -14,10 +14,11 @@ Kind: TypeAlias = Literal["empty", "number", "date", "month", "clock", "text"]
 _WORDS = ("", "na", "nan", "n/a", "null", "#n/a", "<na>", "nat", "none", ":", "..", "...", "…")
 MISSING = (*_WORDS, *("*" * n for n in range(1, 9)))
 """What is missing without being declared so, in any letter case."""
+LIMIT_SIGNS = ("<", ">", "≤", "≥")
 # The letters are statistical offices' (b for a break, e estimated, p provisional), less those that
 # could be a multiplier or a compass point, such as k, m and S.
-_LETTERS = r"(?!feb|sep|de[cz]|dic|des)[bcdefinprsuz]{1,3}|[AEFPR]"
-_FLAG = rf"\*\*?|#| (?:{_LETTERS})| ?[(\[](?:{_LETTERS})[)\]]"
+_LETTERS = r"(?!feb|sep|de[cz]|dic|des)[bcdefinprsuz]{1,3}|[aABEFIPRX]"
+_FLAG = rf" ?(?:\*\*?|[†‡])|[#epr]| (?:{_LETTERS})| ?[(\[](?:{_LETTERS})[)\]]"
 
 
 def _number(point: str, group: str) -> re.Pattern[str]:
@@ -53,7 +54,7 @@ def _kind(shape: str) -> Kind:
 
 def is_flagged_gap(cell: str) -> bool:
     """Whether a cell is Eurostat's colon with the reason why there is no value, as in ": c"."""
-    return cell.startswith(": ") and len(cell) < 6 and cell[2:].isalpha()
+    return cell.startswith(": ") and len(cell) < 6 and cell[2:].lstrip("@").isalpha()
 
 
 def holds_data(cell: str) -> bool:

@@ -47,7 +47,7 @@ _PATTERNS = tuple(
     rf"{_WEEKDAY}{date}(?:(?:t|[ ,_]+(?=00?[:h]|00? ?[ap])| (?=000000)|:(?=00:)){_CLOCK}{_ZONE}|z)?"
     for date in _DATES
 )
-_CLOCK_ALONE = re.compile(rf"(?=00?:00){_CLOCK}{_ZONE}")
+_CLOCK_ALONE = re.compile(rf"(?=00?[:h]00|0000 ?(?:utc|gmt|z)$){_CLOCK}{_ZONE}")
 _WORDS = ("name", "noon", "zone", "sign")
 
 

@@ -87,45 +87,67 @@ def _rank(table: Table, column: int, rows: Ints, moments: Ints) -> tuple[int, ..
 
 
 def refuse_interleaved(
-    table: Table, rows: Ints, values: Floats, used: Collection[int], options: Options, log: ReadLog
+    table: Table,
+    rows: Ints,
+    times: Times,
+    values: Floats,
+    used: Collection[int],
+    options: Options,
+    log: ReadLog,
 ) -> None:
     """Refuse several series that never share a time, such as two species or two bands.
 
     The evidence is a heading that names series, or values that jump whenever a label changes.
+    Less of it is needed where the rows are not the even steps of one record.
     """
     for k, name in enumerate(table.names[:_MAX_COLUMNS]):
         text = table.kinds[k] == "text"
         named = headings.names_series(name, text)
-        if k in used or not (named or (text and not headings.describes_row(name))):
+        coded = not text and headings.names_series(name, text=True) == "surely"
+        if k in used or not (named or coded or (text and not headings.describes_row(name))):
             continue
         labels, codes = table.factor(k)
         labelled = np.array([bool(label) for label in labels])[codes[rows]]
-        codes = codes[rows[labelled]]
+        # "SS Cyg" and "SS CYG" are one star, but r and R are two bands.
+        first: dict[str, int] = {}
+        same = [first.setdefault(x.lower() if len(x) > 2 else x, c) for c, x in enumerate(labels)]
+        codes = np.array(same)[codes[rows[labelled]]]
         present, switches = np.unique(codes), np.count_nonzero(np.diff(codes))
-        if not 1 < len(present) <= len(codes) / 2:
+        count = len(present)
+        if not 1 < count <= len(codes) / 2:
             continue
-        if named == "place" and switches <= 2 * (len(present) - 1):  # Moved, or renamed.
+        if not named and any(_OF_A_DAY.fullmatch(labels[c].lower()) for c in present[:20]):
+            continue
+        mixed = switches > 2 * (count - 1)  # More often than a station is moved or renamed.
+        uneven = mixed and not _evenly_spaced(times)
+        in_turn = mixed and np.mean(codes[count:] == codes[:-count]) > 0.9
+        in_turn = in_turn and switches > len(codes) / 2
+        jumps = _jump_ratio(codes, values[labelled]) > (2 if uneven and switches >= 15 else 5)
+        if named == "surely" or jumps or (named and (uneven or in_turn)):
+            pool = f" To read them as one series, set {setting('duplicates', 'mean')}."
+            raise _several(table, {k: labels[codes[0]]}, options, pool)
+        if named:
             log.warnings.append(
                 f"Column {name} changes along the record ({short_list(labels[c] for c in present)}"
                 "), and the parts were joined. If they are separate series, choose one with where."
             )
-        elif named or (
-            not any(_OF_A_DAY.fullmatch(labels[c].lower()) for c in present[:20])
-            and _jumps(codes, values[labelled])
-        ):
-            pool = f" To read them as one series, set {setting('duplicates', 'mean')}."
-            raise _several(table, {k: labels[codes[0]]}, options, pool)
 
 
-def _jumps(codes: Ints, values: Floats) -> bool:
-    """Whether values change far more between labels than within any one of the commonest."""
+def _evenly_spaced(times: Times) -> bool:
+    """Whether most steps are the usual one, allowing for months of different lengths."""
+    steps = np.diff(times).astype(float)
+    return bool(np.mean(np.abs(steps - np.median(steps)) <= 0.15 * np.median(steps)) > 0.8)
+
+
+def _jump_ratio(codes: Ints, values: Floats) -> float:
+    """Return the usual change between labels, over the largest within one of the commonest."""
     switch = np.diff(codes) != 0
     counts = np.bincount(codes)
     common = [code for code in np.argsort(-counts)[:5] if counts[code] >= 3]
     if switch.sum() < 5 or len(common) < 2:
-        return False
+        return 0.0
     within = max(np.median(np.abs(np.diff(values[codes == code]))) for code in common)
-    return bool(np.median(np.abs(np.diff(values))[switch]) > 5 * within > 0)
+    return float(np.median(np.abs(np.diff(values))[switch]) / within) if within else 0.0
 
 
 def _several(table: Table, choice: dict[int, str], options: Options, more: str = "") -> Ambiguity:

@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import re
+from typing import Literal
 
 from epicycle.series.units import Unit
 from epicycle.sources.parse.months import fold
 
 _ROLES = {
-    "year": "year years yr yrs yyyy yy ano anos anio anno annee annees an jahr jahre jaar ar "
+    "year": "year years yr yrs yyyy yyy yy ano anos anio anno annee annees an jahr jahre jaar ar "
     "aar rok vuosi wy",
     "month": "month months mon mo mm mth mnth mes meses mois monat maand mese maned maaned manad",
     "quarter": "quarter qtr trimestre quartal",
     "season": "seas season",
     "week": "week wk semana semaine woche kw",
     "day": "day days dd dy da dia jour tag dag giorno",
-    "ordinal": "doy yday jday dayofyear julianday",
-    "hour": "hour hr hh hora heure stunde uur hhmm hhmmss hrmn",
-    "minute": "minute min mn mi minuto",
-    "second": "second sec ss",
+    "ordinal": "doy yday jday dayofyear julianday diajuliano jourjulien",
+    "hour": "hour hr hh hora ora heure stunde uur hhmm hhmmss hrmn",
+    "minute": "minute min mn mi minuto minuti minuut minutt minut",
+    "second": "second sec ss segundo sekunde seconde",
     "time": "time t date datetime timestamp timetag fecha data datum zeit uhrzeit tiempo temps "
     "tempo periodo period periode timeperiod ds dt epoch age edad jd mjd hjd bjd yearmonth yearmon "
-    "yyyymm yyyymmdd ym night dates times",
+    "yyyymm yyyymmdd ym night dates times tijd tid",
 }
 _BY_WORD = {word: role for role, words in _ROLES.items() for word in words.split()}
 _WITHIN = {"date", "datetime", "timestamp", "time", "fecha", "datum", "age"}
@@ -33,16 +34,21 @@ _LABEL = re.compile(
     r"elev|elevation|alt|altitude|depth|level|zlev"
 )
 _SUFFIX = "(id|code|cd|no|nr|num|number|name)"
-_MEASURED = (
-    "species|spp?|taxon|taxa|stock|especie|espece|specie|art|soort|fish|(common|scientific)name|"
-    "band|passband|filter|filt|channel|variable|parameter|param|element|indicator|series|item|"
-    "analyte|pollutant|commodity|symbol|ticker|object|star|target"
+_QUANTITIES = (
+    "species|spp?|taxon|taxa|especies?|especes?|specie|spezies|fischart|(vis)?soort|fiskeslag|"
+    "(common|scientific)name|band[ae]?|passband|filter|filt(r[eo])?|flt|variable|parameter|param|"
+    "element|item|analyte|pollutant|commodity|symbol|ticker|object|star"
 )
-_PLACES = (
+# These may also head a remark on each row of one series, such as its sensor or ENSO's state.
+_SOURCES = (
     "station|stn|site|estacion|stasjon|gauge|gage|well|buoy|sensor|location|port|river|lake|"
-    "country|region|area|state|city|member|core|plot"
+    "country|region|area|state|city|member|core|plot|stock|art|fish|channel|indicator|series|"
+    "target|fid"
 )
-_NUMBERED_SERIES = re.compile(rf"station|stn|site|band|filter|channel|sensor|member|.+{_SUFFIX}")
+_NUMBERED_SERIES = re.compile(
+    rf"station|stn|site|(pass)?band|filter|fid|channel|sensor|member|.+{_SUFFIX}"
+)
+_SIGNED = re.compile(r"anom|change|diff|balance|\bnet\b|growth|resid|departure|temp|index|trend")
 _REMARKS = re.compile(r"note|remark|comment|flag|qual|status|weather|condition|phase|event|cd$")
 _TOTAL = re.compile(
     r"\W*(sub|grand )?(total|totaal|sum|mean|average|avg|median|min|max|std|sd|count|normal|"
@@ -66,6 +72,8 @@ def role(heading: str) -> str | None:
     """Return the component of a time that a heading names, such as "month"; "time" for all."""
     name = name_and_unit(heading)[0]
     word, words = normalize(name), re.findall(r"[^\W_]+", fold(name))
+    if len(words) == 2 and words[1] in ("nu", "no", "nr", "num", "number"):  # As in month_nu.
+        word = words[0]
     if word in _BY_WORD:
         return _BY_WORD[word]
     if _DECIMAL.fullmatch(word) and word != "dec":
@@ -109,17 +117,25 @@ def labels_place(heading: str) -> bool:
     return bool(_LABEL.fullmatch(normalize(name_and_unit(heading)[0])))
 
 
-def names_series(heading: str, text: bool) -> str | None:
-    """Return "quantity" or "place" for a heading such as species or station, else None.
+def names_series(heading: str, text: bool) -> Literal["surely", "maybe"] | None:
+    """Say whether a heading such as species or station is that of labels for several series.
 
     Over numbers, a heading like area or species is more likely a measurement than a label.
     """
     word = normalize(heading)
     if not text and not _NUMBERED_SERIES.fullmatch(word):
         return None
-    if re.fullmatch(f"({_MEASURED}){_SUFFIX}?", word):
-        return "quantity"
-    return "place" if re.fullmatch(f"({_PLACES}){_SUFFIX}?", word) else None
+    if re.fullmatch(f"({_QUANTITIES}){_SUFFIX}?", word):
+        return "surely"
+    # Within a longer heading, as in phot_filter or species_common_name.
+    parts = re.findall(r"[^\W_]+", fold(heading)) if text and not describes_row(heading) else []
+    within = any(re.fullmatch(_QUANTITIES, part) for part in parts)
+    return "maybe" if within or re.fullmatch(f"({_SOURCES}){_SUFFIX}?", word) else None
+
+
+def may_be_negative(heading: str) -> bool:
+    """Whether a heading names a quantity with either sign, such as an anomaly or a balance."""
+    return bool(_SIGNED.search(fold(heading).replace("_", " ")))
 
 
 def describes_row(heading: str) -> bool:

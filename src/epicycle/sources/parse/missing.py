@@ -15,13 +15,16 @@ _MARK = re.compile(
 )
 _NUMBER = r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w-])"
 _WORDS = (
-    r"(?:missing|fill.?value|no.?data|not available|faltantes?|sin datos?|manquantes?|"
-    r"fehlwerte?|fehlende?|ausentes?|ontbrekende?|mancant[ei]|manglende)"
+    r"(?:missing|(?:fill|null|bad|dummy|\bno).?value|no.?data|no (?:observation|measurement)s?|"
+    r"not (?:available|measured|observed|recorded)|faltantes?|sin datos?|manquantes?|"
+    r"fehl(?:werte?|ende?|kennung)|ausentes?|ontbrekende?|mancant[ei]|manglende|saknade?|saknas)"
 )
-_VERBS = r"denoted|coded?|marked|marker|flag(?:ged)?|indicated|represented|shown|given|written|set"
-_LINK = (
-    rf"""(?:[ \t_:="'(]|(?:{_VERBS}|values?|data|werte?|are|is|by|as|with|to)(?![a-z])){{0,30}}"""
+_VERBS = (
+    r"denoted|coded?|marked|marker|flag(?:ged)?|indicat(?:ed|or|i)|represented|reported|recorded|"
+    r"entered|shown|given|written|set"
 )
+_FILLERS = r"values?|data|werte?|waarden?|are|is|by|as|with|to|con"
+_LINK = rf"""(?:[ \t_:="'(]|(?:{_VERBS}|{_FILLERS})(?![a-z])){{0,30}}"""
 _LIST = rf"{_NUMBER}(?:(?:[,;/] ?|,? or |,? and ){_NUMBER}){{0,5}}"
 _ASIDE = r"(?:(?: data| values?)? \([^()\n]{1,60}\)(?= is| are))?"
 _STATED = re.compile(
@@ -68,12 +71,20 @@ def declared(comments: str) -> Declared:
             elif possible:
                 found.possible.add(number)
 
-    for lead, numbers, word in _STATED.findall(text):
-        add(numbers, numbers.startswith("-") or bool(re.search(rf"{_VERBS}|value\b", lead)), True)
+    def of_flags(match: re.Match[str]) -> bool:
+        """Whether the line is the legend of a column of flags, as in "Quality: 0 means missing"."""
+        before = text[max(0, match.start() - 200) : match.start()].rpartition("\n")[2]
+        return bool(re.search(r"flag|quality|\bqc|status", before))
+
+    for match in _STATED.finditer(text):
+        lead, numbers, word = match.groups("")
+        said = re.search(rf"{_VERBS}|value\b", lead)  # Else it may be a count of gaps.
+        add(numbers, numbers.startswith("-") or bool(said and not of_flags(match)), True)
         if word and not re.search(r"\d", word) and re.search(rf"[:=]|{_VERBS}", lead):
             found.words.update({word, word.removesuffix(".") or word})
-    for number, verb in _DEFINED.findall(text):  # "0 = missing" may be the legend of a flag.
-        add(number, number.startswith("-") or verb.isalpha(), True)
+    for match in _DEFINED.finditer(text):  # "0 = missing" may be a legend too.
+        number, verb = match.groups()
+        add(number, number.startswith("-") or (verb.isalpha() and not of_flags(match)), True)
     for number in (each for pattern in _NEARBY for each in re.findall(pattern, text)):
         add(number, False, number.startswith("-"))
     found.possible.difference_update(found.certain)
@@ -127,10 +138,22 @@ def negative_mark(values: Floats) -> float | None:
     amounts = np.unique(values[values >= 0])
     if len(marks) > 3 or len(amounts) < 5 or marks[-1] > -9:
         return None
+    if np.mean(amounts % 100 == 0) > 0.9 and not looks_like_mark(marks[0]) and counts.max() == 1:
+        return None  # All are as round.
     gap = amounts[0] - marks[-1]
     clear = marks[-1] <= -88 or gap > np.ptp(amounts)
     likely = all(n > 1 or (clear and is_round(x)) for x, n in zip(marks, counts, strict=True))
     return float(marks[0]) if likely and gap > 3 * np.diff(amounts).min() else None
+
+
+def could_be_real(mark: float, values: Floats, signed: bool) -> bool:
+    """Whether a `negative_mark` is no further from the amounts than they span, and plausible.
+
+    `signed` says that the heading names a quantity of either sign.
+    """
+    amounts = values[values >= 0]
+    near = amounts.min() - mark <= np.ptp(amounts)
+    return bool(near and not looks_like_mark(mark) and (signed or mark > -88))
 
 
 def outlier(values: Floats) -> float | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 _NAMES = (
@@ -34,6 +35,13 @@ SEASONS = {(_INITIALS * 3)[k + 11 : k + 14]: k + 1 for k in range(12)}
 _PAIRS = {
     _NAMES[k - 1][:3] + _NAMES[k][:3]: k + 1 for k in range(12)
 }  # DECJAN is January, as the MEI dates it.
+_RUNS = (
+    list(_INITIALS),
+    list("efmamjjasond"),
+    [_INITIALS[k - 1] + _INITIALS[k] for k in range(12)],
+    [str(k) for k in range(1, 13)],
+    ["i", "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii"],
+)
 _QUARTER = re.compile(r"(?:q|t|qtr|quarter|trim|trimestre|quartal)[ ._]?0?([1-4])|([1-4])[qt]")
 _NUMBERED = re.compile(r"(?:m|mon|month|mes)[ ._]?(0?[1-9]|1[0-2])")
 
@@ -61,14 +69,15 @@ def is_quarter(text: str) -> bool:
     return bool(_QUARTER.fullmatch(fold(text).strip(" .")))
 
 
-def month_run(names: list[str]) -> int | None:
-    """Find twelve headings that are months only as a run: J F M ..., DJ JF FM ... or 1 2 3 ..."""
-    words = [fold(name).lstrip("0x") for name in names]
-    runs = (
-        list(_INITIALS),
-        list("efmamjjasond"),
-        [_INITIALS[k - 1] + _INITIALS[k] for k in range(12)],
-        [str(k) for k in range(1, 13)],
-    )
-    starts = (k for k in range(len(words) - 11) if words[k : k + 12] in runs)
-    return next((k for k in starts if words[k + 12 : k + 14] != ["13", "14"]), None)
+def month_run(names: Sequence[str]) -> dict[int, int]:
+    """Find twelve headings that are months only as a run, like J F M, I II III or 10 11 12 1.
+
+    Return the month at each of their places.
+    """
+    words = [re.sub(r"^(x(?=\d))?0*|[月월.]$", "", fold(name)) for name in names]
+    for shift in range(12):
+        runs = [run[shift:] + run[:shift] for run in _RUNS]
+        for k in range(len(words) - 11):
+            if words[k : k + 12] in runs and words[k + 12 : k + 14] != ["13", "14"]:
+                return {k + j: (shift + j) % 12 + 1 for j in range(12)}
+    return {}

@@ -10,7 +10,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.sources.errors import Ambiguity, quoted, setting, short_list
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse.cells import MISSING, NUMBER, is_flagged_gap
+from epicycle.sources.parse.cells import LIMIT_SIGNS, MISSING, NUMBER, is_flagged_gap
 from epicycle.sources.parse.table import Cells, Table, is_text, sample_cells
 
 _TIDY = {"−": "-", "–": "-", "d": "e", "D": "e", **dict.fromkeys(" '’", "")}
@@ -18,7 +18,6 @@ _PLAIN = {
     ".": str.maketrans({**_TIDY, ",": ""}),
     ",": str.maketrans({**_TIDY, ".": "", ",": "."}),
 }
-LIMIT_SIGNS = ("<", ">", "≤", "≥")
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}\.\d{3}")
 
 

@@ -55,8 +55,9 @@ def to_series(rows: Rows, options: Options, log: ReadLog) -> Series:
             "missing. Check value and missing."
         )
     if options.duplicates is None and len(rows.used) < table.width:
-        groups.refuse_overlapping(table, order[known], times[known], rows.used, options)
-        groups.refuse_interleaved(table, order[known], values[known], rows.used, options, log)
+        filled = order[known], times[known]
+        groups.refuse_overlapping(table, *filled, rows.used, options)
+        groups.refuse_interleaved(table, *filled, values[known], rows.used, options, log)
     check_marks(table, rows.value_column, order, values, options, log)
     errors = _errors(rows, order, values)
     if not fresh.all():
@@ -179,10 +180,15 @@ def _merged(
 def _duplicate_error(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
     table = rows.table
     more = f", as do {count - 1:,} more times" if count > 1 else ""
+    unused = (k for k, kind in enumerate(table.kinds) if kind == "clock" and k not in rows.used)
+    clocks = [k for k in unused if len({*table.columns[k][pair].tolist()}) > 1]
+    dates = sorted(rows.used - {rows.value_column, rows.error_column})
+    time = [table.reference(k) for k in (*dates, *clocks[:1])]
+    timed = f" To read the time of day, set {setting('time', time)}." if clocks else ""
     return Ambiguity(
         f"The time {label} comes twice ({table.counted}s {table.lines[pair[0]]} and "
         f"{table.lines[pair[1]]}){more}. Correct it, or set {setting('duplicates', 'mean')} "
-        "(or sum, first or last).",
+        f"(or sum, first or last).{timed}",
         table.place(int(pair[1])),
         key="duplicates",
         choices=("mean", "sum", "first", "last"),

@@ -10,7 +10,7 @@ from epicycle.arrays import Floats, Ints
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse.table import Cells, is_text
 
-_SPLIT = re.compile(r"(\d{4}) ?[-/–] ?(\d\d|\d{4})")
+_SPLIT = re.compile(r"(\d{4}) ?[-/–] ?(\d\d?|\d{4})")
 
 
 def first_year(cell: str) -> int | None:

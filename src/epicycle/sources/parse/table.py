@@ -15,7 +15,7 @@ from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
 from epicycle.sources.errors import ReadError, quoted, setting, short_list
 from epicycle.sources.options import Column, ReadLog
-from epicycle.sources.parse.cells import Kind, kind
+from epicycle.sources.parse.cells import LIMIT_SIGNS, Kind, kind
 from epicycle.sources.parse.headings import name_and_unit, normalize
 
 Cells: TypeAlias = NDArray[Any]
@@ -174,7 +174,8 @@ class Table:
 def _column_kind(cells: Cells) -> Kind:
     if not is_text(cells):
         return "empty" if np.isnan(cells).all() else "date" if cells.dtype.kind == "M" else "number"
-    counts = Counter(map(kind, sample_cells(cells).tolist()))
+    signs = "".join(LIMIT_SIGNS)  # A column that is mostly limits, like <10.3, holds numbers.
+    counts = Counter(kind(x.lstrip(signs).strip() or x) for x in sample_cells(cells).tolist())
     if set(counts) <= {"empty"}:
         counts = Counter(map(kind, np.unique(cells)[:400].tolist()))
     del counts["empty"]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Sequence
 
 import numpy as np
@@ -99,7 +100,7 @@ def is_monotonic(numbers: Floats, share: float = 1.0) -> bool:
 def fits_role(table: Table, role: str, column: int) -> bool:
     """Whether most of a column's cells can be this part of a time."""
     numbers = clock_hours(table.columns[column][:_HEAD]) if role == "hour" else _head(table, column)
-    whole = _head(table, column)[~np.isnan(numbers)] % 1 == 0
+    whole = _head(table, column)[~np.isnan(numbers)] % (0.25 if role == "hour" else 1) == 0
     numbers = numbers[~np.isnan(numbers)]
     low, high = RANGES.get(role, (1, 9999))
     if role == "quarter" and table.kinds[column] == "month":
@@ -149,8 +150,13 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
     found: dict[str, int] = {}
     for k in free:
         role = "month" if table.kinds[k] == "month" else headings.role(table.names[k])
+        word = headings.normalize(table.names[k])
         if role == "minute" and found.get("year") == k - 1:
             role = "month"
+        elif word == "jd" and "year" in found and fits_role(table, "ordinal", k):
+            role = "ordinal"
+        elif word in ("year", "calendaryear") and _is_split_year(table, found.get("year")):
+            del found["year"]
         if role and table.kinds[k] in ("number", "month"):
             found.setdefault(role, k)
     chains = (("month", "day"), ("season",), ("ordinal",), ("day",), ("week",), ("quarter",))
@@ -185,6 +191,12 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
     return [] if best is None else [Part("time", best)]
 
 
+def _is_split_year(table: Table, column: int | None) -> bool:
+    """Whether a column is headed like water_year, which gives way to the calendar's year."""
+    name = "" if column is None else table.names[column].lower()
+    return bool(re.match("wy$|water|hydro|fis[ch]|financial|season|crop", name))
+
+
 def _plainly_time(table: Table, column: int) -> bool:
     """Whether a heading is so plainly the time's that the rows' order does not matter."""
     name = headings.normalize(headings.name_and_unit(table.names[column])[0])
@@ -199,6 +211,8 @@ def _corrected_roles(table: Table, parts: list[Part]) -> tuple[Part, ...]:
         numeric = table.kinds[part.column] == "number"
         if table.kinds[part.column] == "clock":
             role = "clock"
+        elif role == "day" and not any(each.role in ("month", "season") for each in parts):
+            role = "ordinal"
         elif role in ("month", "season") and numeric and len(parts) == 2:
             fourths = len(numbers) > 4 and set(numbers[~np.isnan(numbers)]) == {1, 2, 3, 4}
             if fourths and headings.role(table.names[part.column]) != "month":
@@ -246,10 +260,12 @@ def _is_clock_part(table: Table, role: str, column: int, used: list[int], repeat
         return (named and (repeats or word.startswith(role[:5]))) or bool(follows and steady)
     if named or word.endswith(("time", "utc", "gmt", "lst")):
         return repeats
-    # With no heading to go by, the times must be padded like 0800, or divide the day evenly.
+    # With no heading, the times must be padded like 0800, or divide the day evenly; with a
+    # heading that is not known, both.
     hours = np.unique(clock_hours(table.columns[column][:_HEAD]))
     even = len(hours) > 1 and np.ptp(np.diff(hours, append=hours[0] + 24)) < 1e-6
-    return repeats and not name and bool(even or padded_width(table.columns[column]) in (4, 6))
+    padded = padded_width(table.columns[column]) in (4, 6)
+    return repeats and bool((even and padded) if name else (even or padded))
 
 
 def _might_be_time(table: Table, column: int) -> bool:

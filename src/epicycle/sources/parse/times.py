@@ -223,7 +223,7 @@ def _from_parts(table: Table, columns: dict[str, int], values: Floats, log: Read
     elif "week" in numbers:
         times = week_dates(year, numbers["week"])
     else:
-        times = ordinal_dates(year, numbers.get("ordinal", numbers.get("day", year * 0)))
+        times = ordinal_dates(year, numbers.get("ordinal", year * 0))
     complete = others & (year >= 0)
     # Tables with 31 days in every month leave the days that do not exist empty.
     wrong = np.flatnonzero(complete & np.isnat(times))

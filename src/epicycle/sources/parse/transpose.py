@@ -35,7 +35,7 @@ def time_run(cells: Sequence[str]) -> list[int]:
     run = list(years)
     if len(run) < 4 or abs(np.sign(steps).sum()) < steps.size:
         run = [k for k, cell in enumerate(cells) if kind(cell) == "date"]
-    elif abs(np.median(steps)) > 1 and not (set(np.abs(steps)) <= {5, 10} and run[0] > 0):
+    elif abs(np.median(steps)) > (10 if run[0] and not holds_data(cells[0]) else 1):
         return []
     others = set(range(len(cells))) - set(run)
     # A total over a span of years, headed 1995-2006, may follow them.
@@ -70,7 +70,11 @@ def transposed(table: Table, options: Options, log: ReadLog) -> Table:
     if len(table) > _MAX_SERIES:
         return table
     count_columns(table, {}, run, log)
-    labels = max(grid[: run[0]].tolist(), key=lambda row: len(set(row)), default=[""] * len(table))
+    labels = max(
+        grid[: run[0]].tolist(),
+        key=lambda row: len(set(row)) if len(row) > 1 else kind(row[0]) == "text",
+        default=[""] * len(table),
+    )
     log.notes.append("The times run along a row, so each other row was taken as a column.")
     times = [year_label(table.names[k]) or table.names[k] for k in run]
     return replace(

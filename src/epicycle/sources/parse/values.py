@@ -9,7 +9,8 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.sources.errors import Ambiguity, as_yaml, setting, short_list
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import missing
+from epicycle.sources.parse import headings, missing
+from epicycle.sources.parse.cells import LIMIT_SIGNS
 from epicycle.sources.parse.numbers import is_limit, read_numbers
 from epicycle.sources.parse.table import Table, is_text
 
@@ -76,6 +77,13 @@ def count_missing(
             f"{limits:,} of the values are only limits, and were left out. The series lacks those "
             "extremes, so its mean and amplitudes are biased."
         )
+    for k in (column - 1, column + 1):
+        beside = 0 <= k < table.width and table.kinds[k] == "text"
+        if beside and (count := sum(np.sum(table.columns[k] == sign) for sign in LIMIT_SIGNS)):
+            log.warnings.append(
+                f"Column {table.reference(k)} marks {count:,} of the values as only limits. They "
+                "were taken as measurements, which biases the mean."
+            )
 
 
 def check_marks(
@@ -84,8 +92,10 @@ def check_marks(
     """Refuse a value that looks like an undeclared mark, and warn of one that is merely odd."""
     mark = missing.undeclared_mark(values)
     odd = missing.negative_mark(values) if mark is None else None
-    if options.missing is None:  # With marks listed, `missing: []` could not say that it is real.
-        mark = odd if mark is None else mark
+    # With marks listed, `missing: []` could not say that it is real.
+    if odd is not None and options.missing is None:
+        signed = headings.may_be_negative(table.names[column])
+        mark = None if missing.could_be_real(odd, values, signed) else odd
     if mark is not None:
         hits = np.flatnonzero(values == mark)
         exact = missing.shortest(mark)

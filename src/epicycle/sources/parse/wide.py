@@ -16,7 +16,7 @@ from epicycle.sources.parse.months import SEASONS, fold, is_quarter, month_numbe
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.split_years import first_year, first_years
 from epicycle.sources.parse.table import Cells, Table, as_text, is_text, text_cells
-from epicycle.sources.parse.times import Part
+from epicycle.sources.parse.times import Part, part_numbers
 from epicycle.sources.parse.transpose import year_label
 
 _DAY = re.compile(r"(?:d|x|day|dia|value|v)?[ _.]?0?(\d\d?)")
@@ -44,9 +44,7 @@ def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
     if len(years) > 1 and down and "year" not in roles[: min(years)]:
         log.notes.append("The table has a row for each month and a column for each year.")
         table = _without_totals(table, down[0], log)
-        melted = _melt(table, {"month": down[0]}, "year", years, log)
-        order = np.argsort(melted.table.columns[1], kind="stable")
-        return replace(melted, table=melted.table.take(order))
+        return _in_order(_melt(table, {"month": down[0]}, "year", years, log), 1)
     found = ReadLog()
     months = _month_columns(table, options, found)
     year = _year_column(table, months, options) if months else None
@@ -59,8 +57,24 @@ def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
     order = np.array([*months.values()])
     if np.count_nonzero(np.diff(order) < 0) != 1 or order[-1] > order[0]:  # Not July to June.
         months = dict(sorted(months.items(), key=lambda item: item[1]))
+    if "day" in roles[: min(months)] and _has_days_down(table, year, months):
+        log.notes.append("The table has a row for each day and a column for each month.")
+        keys = {"year": year, "day": roles.index("day")}
+        return _in_order(_melt(table, keys, "month", months, log), 0, 2)
     running = len({fold(table.names[k]) for k in months} & set(SEASONS)) > 4
     return replace(_melt(table, {"year": year}, "month", months, log), lookahead=int(running))
+
+
+def _in_order(melted: Melted, *columns: int) -> Melted:
+    """Sort the rows by these parts of the time. Rows that tie keep their order."""
+    keys = [part_numbers(melted.table.columns[k]) for k in reversed(columns)]
+    return replace(melted, table=melted.table.take(np.lexsort(keys)))
+
+
+def _has_days_down(table: Table, year: int, months: dict[int, int]) -> bool:
+    """Whether each of January to December has a column, and each year has some 31 rows."""
+    in_order = list(months.values()) == list(range(1, 13))
+    return in_order and len(table) > 20 * len(table.factor(year)[0])
 
 
 def _year_heading(name: str) -> str | None:
@@ -84,15 +98,17 @@ def _without_totals(table: Table, column: int, log: ReadLog) -> Table:
 
 def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, int]:
     """Return the month that each column holds."""
-    if (first := month_run(list(table.names))) is not None:
-        if month_run(list(table.names[first + 12 :])) is not None:
+    if months := month_run(table.names):
+        if month_run(table.names[max(months) + 1 :]):
             log.warnings.append(
                 "The months run across the table twice, and only the first twelve columns were "
                 "read. For the others, put them in a table of their own."
             )
-        return {first + k: k + 1 for k in range(12)}
+        return months
     if months := _named_months(table):
         return _completed(table, months, log)
+    if months := _months_within_names(table):
+        return months
     unnamed = not any(table.names) or options.format == "wide"
     if not unnamed or table.width not in (13, 14) or len(options.time) > 1:
         return {}
@@ -118,6 +134,17 @@ def _named_months(table: Table) -> dict[int, int]:
     least = 4 if any(char.isdigit() for k in months for char in table.names[k]) else 3
     numbered = any(re.fullmatch(r"m\d+", fold(table.names[k])) for k in months)
     return months if len(set(months.values())) == len(months) >= (12 if numbered else least) else {}
+
+
+def _months_within_names(table: Table) -> dict[int, int]:
+    """Return the one set of twelve columns that differ only in a month: P_jan, or Jan (mm)."""
+    sets: dict[str, dict[int, int]] = {}
+    for k, name in enumerate(table.names):
+        for word in re.findall(r"[^\W\d_]{3,}", name):
+            if month := month_number(word):
+                sets.setdefault(name.replace(word, "", 1), {})[k] = month
+    whole = [each for each in sets.values() if sorted(each.values()) == list(range(1, 13))]
+    return whole[0] if len(whole) == 1 else {}
 
 
 def _completed(table: Table, months: dict[int, int], log: ReadLog) -> dict[int, int]:

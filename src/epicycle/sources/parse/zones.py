@@ -30,16 +30,26 @@ _SHARED = {"cst", "cdt", "bst", "ast", "pst"}
 
 
 def zone_column(table: Table, taken: Collection[int | None]) -> int | None:
-    """Find a column of time zones, by its heading or by its abbreviations."""
-    for k, name in enumerate(table.names):
-        if k in taken or table.kinds[k] == "empty":
+    """Find a column of time zones, by its heading or by its cells."""
+    for k, name in enumerate(map(headings.normalize, table.names)):
+        headed = bool(_HEADING.fullmatch(name))
+        if k in taken or table.kinds[k] not in (
+            ("text", "number", "clock") if headed else ("text",)
+        ):
             continue
-        if _HEADING.fullmatch(headings.normalize(name)):
+        labels = {x.lower() for x in as_text(sample_cells(table.columns[k])).tolist()} - {""}
+        known = bool(labels) and not np.isnan([*map(_hours, labels)]).any()
+        if table.kinds[k] == "number":  # Tz or time_offset may also head a measurement.
+            found = len(labels) == 1 or (known and len(labels) == 2 < len(table))
+        elif headed or not known:
+            found = headed
+        elif name in ("", "zone"):
+            found = min(map(len, labels)) > 2
+        else:  # Under another heading, it takes offsets like +01:00, or both EST and EDT.
+            paired = any(labels == {standard, summer} for standard, summer, _ in _ZONES)
+            found = paired or all(re.match(r"(utc|gmt)[-+−]|[-+−]\d+:", x) for x in labels)
+        if found:
             return k
-        if table.kinds[k] == "text" and headings.normalize(name) in ("", "zone"):
-            labels = set(as_text(sample_cells(table.columns[k])).tolist()) - {""}
-            if all(len(label) > 2 and label.lower() in _HOURS for label in labels):
-                return k
     return None
 
 

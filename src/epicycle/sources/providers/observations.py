@@ -23,19 +23,23 @@ from epicycle.sources.providers.layout import (
 def gml(table: Table) -> Layout | None:
     time = date_parts(table)
     signed = re.search(r"NOAA.{0,12}(GML|ESRL)|gml\.noaa|ccgg", table.comments)
-    if not time and not (signed and table.width == 3 and table.kinds[0] == "number"):
+    annual = table.width == 3 and table.kinds[0] == "number" and table.names[2] in ("", "unc")
+    if not time and not (signed and annual and np.all(np.diff(numbers(table, 0)) > 0)):
         return None
     column = len(time) + 1
     if column >= table.width:
         return None
     values = numbers(table, column)
     carbon = nearly_all(((values > 300) & (values < 600)) | (values < -99))
-    headed = [normalize(name) for name in table.names[2:4]] == ["decimaldate", "average"]
     if not (signed or carbon):
         return None
-    # Without notes or headings, the record's own first month and value identify it.
-    begins = (numbers(table, 0)[0], numbers(table, 1)[0]) == (1958, 3) and 315 < values[0] < 316.5
-    firm = bool(signed or headed or (begins and table.width in (7, 8) and not any(table.names)))
+    # Without its notes, the file needs GML's columns and the values of Mauna Loa, to 15 ppm.
+    years = numbers(table, 0) - 1958
+    curve = nearly_all(
+        (np.abs(values - 315 - 0.75 * years - 0.0135 * years**2) < 15) | (values < -99)
+    )
+    headed = [normalize(name) for name in table.names[2:4]] == ["decimaldate", "average"]
+    firm = bool(signed or (curve and (headed or (table.width in (7, 8) and not any(table.names)))))
     if not any(table.names):
         more = {
             (2, 8): ("deseasonalized", "ndays", "sdev", "unc"),
