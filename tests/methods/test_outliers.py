@@ -75,3 +75,10 @@ def test_a_value_with_a_large_measurement_error_is_kept():
 
 def test_short_and_constant_series_have_none():
     assert marked(np.array([1.0, 2, 1, 90, 2, 1, 2])) == marked(np.ones(50)) == []
+
+
+@pytest.mark.parametrize(("n", "rows"), [(30, [4, 21]), (60, [4, 21, 50])])
+def test_a_short_record_may_have_several(n, rows):
+    y = 500 + 130 * np.cos(T[:n]) + 40 * noise(n=n)
+    y[rows] *= 10
+    assert marked(y) == rows

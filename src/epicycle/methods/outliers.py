@@ -10,7 +10,10 @@ from epicycle.arrays import Flags, Floats
 
 MIN_VALUES = 15
 MAX_SHARE = 0.04
-"""More values than this are a feature of the series, such as the peak month of each year."""
+"""More values than this are a feature of the series, such as the peak month of each year.
+
+A short record may have one in 14, up to three.
+"""
 MARGIN = 1.7
 """An outlier lies this many standard deviations beyond the largest of so many Gaussian values."""
 SEPARATION = 1.6
@@ -41,7 +44,7 @@ def gross_outliers(t: Floats, y: Floats, errors: Floats | None = None) -> Flags:
     gaps = np.diff(t, prepend=-np.inf, append=np.inf)
     alone = np.minimum(gaps[1:], gaps[:-1]) > ISOLATED * np.median(gaps[1:-1])
     scores[alone & (distances < np.ptp(np.quantile(y, [0.02, 0.98])))] = 0
-    top = np.argsort(-scores)[: max(int(MAX_SHARE * n), 1) + 1]
+    top = np.argsort(-scores)[: max(int(MAX_SHARE * n), min(n // 14, 3)) + 1]
     apart = (scores[top[:-1]] > limit) & (scores[top[:-1]] > SEPARATION * scores[top[1:]])
     found = np.sort(top[: np.flatnonzero(apart).max(initial=-1) + 1])
     flags[rows[found]] = not _recurring(t[found], t)
