@@ -41,3 +41,4 @@ stages:
 
   report:
     title: Periods in the Multivariate ENSO Index
+    summary: [calibrated, apart_cycles]

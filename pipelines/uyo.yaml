@@ -25,9 +25,12 @@ stages:
     use: mixed_fourier
     season: 12
 
+  # Without the floor, the dry months' lower limits would be negative.
   forecast:
     model: corrected
     horizon: 24
+    floor: 0
 
   report:
     title: The rainy season in Uyo
+    summary: [corrected, forecast]
