@@ -73,6 +73,8 @@ CASES = {
     "a fishing year beside the year": (monthly("fishing_year,year,month,v", lambda k: [2001 + k // 12, 2001 + (k + 9) // 12, (k + 9) % 12 + 1]), "2001-10", 36, {"value": "v"}),
     "USGS's monthly means": (monthly("agency_cd,year_nu,month_nu,mean_va\n5S,4S,2S,12N", lambda k: ["USGS", 2001 + k // 12, k % 12 + 1], "\t"), "2001-01", 36),
     "a credit to NOAA": (monthly("# Source: NOAA/ESRL\nyear,month,v", lambda k: [2001 + k // 12, k % 12 + 1]), "2001-01", 36),
+    "a note that lists years": (monthly("# El Niño: 1983, 1987, 1992, 1998, 2003\nyear,month,v", lambda k: [2001 + k // 12, k % 12 + 1]), "2001-01", 36),
+    "a title that lists years": (monthly("Gaps filled in 1990,1991,1992,1993,1994\nyear,v", lambda k: [2001 + k]), "2001", 36),
     "uneven years across": (table("land,1990,1995,2000,2001,2002,2010", [["A", *VALUES[:6]], ["B", *VALUES[6:12]]]), "1990", 6, {"where": {"land": "A"}}),
     "a day of the year headed Day": (table("Year,Day,Hour,v", [[2001, 40 + k // 24, k % 24, VALUES[k]] for k in range(90)]), "2001-02-09T00", 90),
     "a day of the year headed JD, and half hours": (table("Year,JD,Hour,v", [[2001, 40 + k // 48, k % 48 / 2, VALUES[k]] for k in range(120)]), "2001-02-09T00", 120),

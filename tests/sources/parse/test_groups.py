@@ -134,3 +134,12 @@ def test_labels_on_the_even_steps_of_one_record_only_warn(load, heading):
 
 def test_a_name_in_two_letter_cases_is_one_series(load):
     assert load(sampled("Star Name", ("SS Cyg", "SS CYG"))[0]).results["n"] == 60
+
+
+@pytest.mark.parametrize("sites", [("007", "7.10", "NO"), ("NO", "12", "13"), ("1", "2", "Brest")])
+@pytest.mark.parametrize("time", ["20{:02}", "2001-01-{:02}"])
+def test_a_named_station_among_numbered_ones_is_no_title_or_footer(load, sites, time):
+    rows = (f"{site},{time.format(k)},{k}.5\n" for site in sites for k in range(1, 11))
+    text = f"site,time,v\n{''.join(rows)}"
+    assert Load(source="f").values_of(Source(text.encode(), "f"), "site") == sites
+    assert [load(text, where={"site": site}).results["n"] for site in sites] == [10, 10, 10]

@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias
 from epicycle.sources.formats.delimited import is_comment
 from epicycle.sources.parse import headings
 from epicycle.sources.parse.cells import Kind, holds_data, kind
-from epicycle.sources.parse.transpose import time_run
+from epicycle.sources.parse.transpose import time_run, year_label
 
 RowType: TypeAlias = Literal["data", "unkeyed", "damaged", "labelled", "note", "comment"]
 """In place of a time, `unkeyed` rows have nothing, `damaged` a typo, `labelled` a word."""
@@ -134,8 +134,10 @@ def find_pattern(rows: Sequence[Row], by_blanks: bool) -> RowPattern | None:
 def find_blocks(rows: Sequence[Row], pattern: RowPattern) -> list[Block]:
     blocks: list[Block] = []
     waiting: list[tuple[Row, RowType]] = []
-    for row in rows:
+    for k, row in enumerate(rows):
         sort = pattern.sort(row)
+        if sort == "labelled" and _has_named_series(row, rows[max(0, k - 2) : k + 3], pattern):
+            sort = "data"
         if sort == "data" and pattern.width > 12 and _is_mark_line(row):
             sort = "note"
         if sort != "data":
@@ -152,6 +154,23 @@ def find_blocks(rows: Sequence[Row], pattern: RowPattern) -> list[Block]:
     if blocks:
         _end_block(blocks[-1], waiting, pattern)
     return [_without_count_line(block, pattern) for block in blocks]
+
+
+def _has_named_series(row: Row, around: Sequence[Row], pattern: RowPattern) -> bool:
+    """Whether a word stands where other rows have a station's number, and is no footer's label.
+
+    Such a row has a date, or has a year and is one of at least three together with that word.
+    """
+    key, start = pattern.key_of(row), pattern.key + 1
+    if pattern.kinds[pattern.key] != "number" or len(row.cells) > pattern.width:
+        return False
+    cells = list(zip(row.cells[start:], pattern.kinds[start:], strict=False))
+    if len(cells) < 2 or any(kind(cell) not in (usual, "empty") for cell, usual in cells):
+        return False
+    dated, total = any(kind(cell) == "date" for cell, _ in cells), headings.is_total(key)
+    if sum(pattern.key_of(each) == key for each in around) >= 3:
+        return dated or (not total and any(year_label(cell) for cell, _ in cells))
+    return dated and not total
 
 
 def blocks_under_times(rows: Sequence[Row]) -> list[Block]:
@@ -184,7 +203,12 @@ def blocks_under_times(rows: Sequence[Row]) -> list[Block]:
 
 def _heading_run(rows: Sequence[Row], k: int) -> list[int]:
     run = time_run(rows[k].cells) if len(rows[k].cells) > 4 and k + 1 < len(rows) else []
-    return run if run and not time_run(rows[k + 1].cells) else []
+    if not run or time_run(rows[k + 1].cells):
+        return []
+    # A note that lists some years may stand above a narrower table, whose times run down.
+    below = rows[k + 1 : k + 6]
+    down = any(year_label(row.cells[0]) or kind(row.cells[0]) == "date" for row in below[-2:])
+    return [] if down and all(len(row.cells) < len(rows[k].cells) for row in below) else run
 
 
 def _are_months(row: Row) -> bool:

@@ -183,12 +183,9 @@ def _named(table: Table, free: list[int], most: int) -> list[Part]:
         for k in single
         if k == free[0] or is_monotonic(_head(table, k), 0.9) or _plainly_time(table, k)
     ]
-    best = min(
-        single,
-        key=lambda k: (_repeats(table, [k]), not is_monotonic(_head(table, k))),
-        default=None,
-    )
-    return [] if best is None else [Part("time", best)]
+    if len(single) > 1:
+        single.sort(key=lambda k: (_repeats(table, [k]), not is_monotonic(_head(table, k))))
+    return [Part("time", k) for k in single[:1]]
 
 
 def _is_split_year(table: Table, column: int | None) -> bool:
