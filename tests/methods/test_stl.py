@@ -44,3 +44,11 @@ def test_robust_stl_gives_the_numbers_of_r_despite_an_extra_zero():
     parts = stl(y, 12, robust=True)
     expected = [4.8086505, 5.5191574, 6.2025481, -0.0785819, -0.0726088, -0.1123006]
     assert [*parts.trend[rows], *parts.seasonal[rows]] == pytest.approx(expected, abs=1e-3)
+
+
+def test_a_gross_outlier_in_a_short_record_leaves_the_robust_trend_alone():
+    clean = 100 + 10 * np.cos(np.arange(72) * np.pi / 6) + np.random.default_rng(0).normal(size=72)
+    for row in range(0, 72, 5):
+        parts = stl(np.where(np.arange(72) == row, 10 * clean, clean), 12, robust=True)
+        assert np.abs(parts.trend - 100).max() < 2
+        assert parts.remainder[row] > 750

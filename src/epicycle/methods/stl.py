@@ -9,6 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.decomposition import Components, fill_seasonally, mostly_gaps, strength
+from epicycle.methods.outliers import gross_outliers
 
 SEASONAL_WINDOW = 11
 """The seasons over which STL smooths the seasonal pattern."""
@@ -19,13 +20,13 @@ def stl(y: Floats, season: int, robust: bool = False) -> Components:
 
     Gaps are filled from the fit itself, and stay gaps in the remainder; long ones, in the trend.
     """
-    gaps = np.isnan(y)
-    filled = fill_seasonally(y, season)
+    gaps, values = np.isnan(y), _winsorised(y, season) if robust else y
+    filled = fill_seasonally(values, season)
     for _ in range(3 if robust else 5):
         trend, seasonal = _stl(filled, season, robust)
         moved = (trend + seasonal - filled)[gaps]
-        filled = np.where(gaps, trend + seasonal, y)
-        if not gaps.any() or np.std(moved) < 0.1 * np.nanstd(y - trend - seasonal):
+        filled = np.where(gaps, trend + seasonal, values)
+        if not gaps.any() or np.std(moved) < 0.1 * np.nanstd(values - trend - seasonal):
             break
     trend[mostly_gaps(gaps, 2 * season)] = np.nan
     return Components(trend, seasonal, y - trend - seasonal)
@@ -37,6 +38,20 @@ def seasonal_strength(y: Floats, season: int) -> float:
     if np.std(parts.seasonal) <= 1e-12 * np.nanmax(np.abs(y)):
         return 0.0
     return strength(parts.seasonal, parts.remainder)
+
+
+def _winsorised(y: Floats, season: int) -> Floats:
+    """Draw gross outliers in to ten standard deviations, where they still get no weight.
+
+    The first pass has no weights. An outlier can bend it so far that the values around lose their
+    weight too, and in a short record the trend then never recovers.
+    """
+    outliers = gross_outliers(np.arange(float(len(y))), y)
+    if not outliers.any():
+        return y
+    parts = stl(np.where(outliers, np.nan, y), season)
+    fitted, reach = parts.trend + parts.seasonal, 10 * np.nanstd(parts.remainder)
+    return np.where(outliers & ~np.isnan(fitted), np.clip(y, fitted - reach, fitted + reach), y)
 
 
 def _stl(y: Floats, season: int, robust: bool) -> tuple[Floats, Floats]:
