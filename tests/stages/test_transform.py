@@ -212,3 +212,10 @@ def test_omitted_values_become_gaps_or_leave_uneven_times():
 def test_refusals(series, method, keys, message):
     with pytest.raises(AnalysisError, match=message):
         run(series, method, **keys)
+
+
+def test_resampling_starts_its_steps_at_the_origin():
+    stage = Transform(method="resample", step="year", origin="2010-10", statistic="sum")
+    result = stage.run(monthly(np.arange(36.0), "2000-01")).value
+    assert [result.axis.label(each) for each in result.axis.times] == ["2000-10", "2001-10"]
+    assert list(result.values) == [sum(range(9, 21)), sum(range(21, 33))]

@@ -27,9 +27,15 @@ _STATISTICS = {
 _MONDAY = np.datetime64("1970-01-05", "us")
 
 
-def resample(series: Series, step: float | str, statistic: str, share: float | None) -> Output:
+def resample(
+    series: Series,
+    step: float | str,
+    statistic: str,
+    share: float | None,
+    origin: float | str | None,
+) -> Output:
     axis, present = series.axis, series.present
-    grid = _grid(axis, step)
+    grid = _grid(axis, step, origin)
     width = _width(axis, grid)
     if axis.regular and not axis.calendar and width < 0.999 * axis.spacing:
         raise AnalysisError(
@@ -205,7 +211,7 @@ def _width(axis: Axis, grid: Axis) -> float:
     return axis.unit.convert(grid.spacing, grid.unit)
 
 
-def _grid(axis: Axis, step: float | str) -> Axis:
+def _grid(axis: Axis, step: float | str, origin: float | str | None = None) -> Axis:
     """Return the regular axis whose steps, each from its time on, cover `axis`."""
     width = axis.length(step)
     if (count := np.ptp(axis.t) / width) > MAX_AXIS:
@@ -221,6 +227,9 @@ def _grid(axis: Axis, step: float | str) -> Axis:
         if not axis.regular or axis.unit.name == "year":
             first = np.floor(first / width + 1e-9) * width
         grid = Axis(first, axis.unit, width, ages=axis.ages)
+    if origin is not None:
+        grid = grid.at(np.array([axis.moment(origin)], axis.times.dtype))
+        grid = grid.at(grid.stepped(np.floor(grid.rows(axis.times[:1])).astype(np.int64)))
     times = grid.stepped(np.arange(int(grid.rows(axis.times[-1:])[0]) + 1))
     return grid.at(times[times <= axis.times[-1]] if axis.dated else times)
 

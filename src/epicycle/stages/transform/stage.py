@@ -16,6 +16,7 @@ from epicycle.stage import (
     Context,
     Counts,
     Figure,
+    Moment,
     Moments,
     Output,
     Series,
@@ -108,6 +109,11 @@ class Transform(Stage):
     statistic: Literal["mean", "sum", "median", "min", "max"] = key(
         "mean", "What to take of the values in each new step.", only=("resample",)
     )
+    origin: Moment | None = key(
+        None,
+        "A time at which a new step starts, like 2000-10 for water years. Default: the calendar's.",
+        only=("resample",),
+    )
     min_share: float | None = key(
         None,
         "The least share of its values that a new step needs, or it is a gap. Default: 0.8; "
@@ -166,7 +172,8 @@ class Transform(Stage):
             case "anomaly":
                 return anomalies.anomaly(series, self.base, self.season)
             case "resample":
-                return grids.resample(series, self.step or 1, self.statistic, self.min_share)
+                step = self.step or 1
+                return grids.resample(series, step, self.statistic, self.min_share, self.origin)
             case "interpolate":
                 return grids.interpolate(series, self.step, self.max_gap)
             case "omit":
