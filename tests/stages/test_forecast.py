@@ -8,6 +8,8 @@ from support import monthly, numbered
 
 from epicycle.errors import AnalysisError
 from epicycle.stage import Normal, Stepwise, Table
+from epicycle.stages.baseline import Baseline
+from epicycle.stages.change_points import ChangePoints
 from epicycle.stages.common.leads import lead_length
 from epicycle.stages.forecast import Forecast
 from epicycle.stages.forecast.text import finding, rounded
@@ -190,3 +192,9 @@ def test_caveats():
     assert "geometric" in Forecast().run(passed(Smoothing(method="ses"), yearly)).warnings[0]
     inverse = passed(Transform(method="reciprocal"), monthly(np.exp(SERIES.values - 420)))
     assert "unbounded" in Forecast().run(passed(Smoothing(method="ses"), inverse)).warnings[0]
+
+
+def test_a_catch_that_has_ended_is_forecast_as_zero_and_not_as_rounding_error():
+    values = np.r_[100 + 20 * np.random.default_rng(0).normal(size=40), np.zeros(20)]
+    rest = ChangePoints().run(numbered(values)).value
+    assert Forecast().run(Baseline(method="mean").run(rest).value).results["next"] == 0

@@ -22,6 +22,7 @@ from epicycle.stage import (
 )
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.text import one_step_error
+from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings, widened
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +40,7 @@ class BaselineModel(Stepwise):
                 f"{self.series.name} has no value at the point of the season where "
                 f"{axis.label(axis.times[np.argmax(unseen)])} lies. Use method: mean or naive."
             )
-        return Normal(made.centre, made.variance, made.covariance, made.df)
+        return widened(Normal(made.centre, made.variance, made.covariance, made.df), self.series)
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
         leads = np.arange(steps)
@@ -83,6 +84,7 @@ class Baseline(Stage):
             tables={"fitted": views.fitted_table(model)},
             figures=[views.fit_figure(model)],
             findings=[f"{one_step_error(model, rmse)}."],
+            warnings=list(unobserved_warnings(series, unobserved_seasons(series))),
             method=f"The forecast of {series.name} was {baselines.BASELINES[self.method]}, with "
             "limits from the errors that this rule made in the past.",
         )

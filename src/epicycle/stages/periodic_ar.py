@@ -32,6 +32,7 @@ from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import calendar_months, place_names
 from epicycle.stages.common.leads import explosive
 from epicycle.stages.common.text import one_step_error, with_unit
+from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings, widened
 
 MAX_ORDER = 2000
 _REFERENCE = (
@@ -47,7 +48,8 @@ class PeriodicModel(Stepwise):
     def ahead(self, steps: int) -> Normal:
         mean, _, loadings = self.fit.ahead(steps)
         variance = np.einsum("ij,ij->i", loadings, loadings)
-        return Normal(mean, variance, lambda: loadings @ loadings.T, self.fit.df)
+        forecast = Normal(mean, variance, lambda: loadings @ loadings.T, self.fit.df)
+        return widened(forecast, self.series)
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
         return self.fit.ahead(steps)[:2]
@@ -198,7 +200,8 @@ def _seasons_figure(model: PeriodicModel, seasons: Table, summed: str) -> Figure
 
 
 def _caveats(model: PeriodicModel) -> list[str]:
-    series, fit, caveats = model.series, model.fit, []
+    series, fit = model.series, model.fit
+    caveats = list(unobserved_warnings(series, unobserved_seasons(series)))
     if series.n_missing:
         usable = usable_rows(~series.present, fit.terms.order)
         caveats.append(

@@ -4,10 +4,13 @@ from support import monthly
 
 from epicycle.series import make_series
 from epicycle.stages.arima import Arima
+from epicycle.stages.baseline import Baseline
 from epicycle.stages.common.unobserved import unobserved_seasons
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.kalman import Kalman
 from epicycle.stages.mixed_fourier import MixedFourier
+from epicycle.stages.periodic_ar import PeriodicAr
+from epicycle.stages.vector_ar import VectorAr
 
 MONTHS = np.arange(4, 141 + 12)
 TRUTH = 12 + 8 * np.cos(2 * np.pi * (MONTHS - 6.2) / 12)
@@ -38,6 +41,15 @@ def test_limits_are_wide_in_the_unobserved_months_alone(stage):
     assert fitted["lower"][-9] < TRUTH[-21] < 5
 
 
+def test_autoregressions_and_baselines_are_as_unsure_of_january():
+    other = monthly(np.random.default_rng(1).normal(size=len(SERIES)), "2000-05")
+    outputs = [VectorAr().run(SERIES, {"other": other})]
+    outputs += [stage.run(SERIES) for stage in (PeriodicAr(order=1), Baseline(method="mean"))]
+    for output in outputs:
+        assert output.value.predict(SERIES.axis.after(4)).limits(0.95)[0][3] < 4
+        assert any("never observed in October to April" in each for each in output.warnings)
+
+
 def test_the_season_of_an_unobserved_month_is_not_shown():
     seasonal = Kalman().run(SERIES).tables["states"]["seasonal"]
     np.testing.assert_array_equal(np.isnan(seasonal), ~SERIES.present)
@@ -61,8 +73,7 @@ def test_daily_values_of_summer_leave_the_winter_unknown():
     days = np.arange(120, 1700)
     values = np.where((days % 365 >= 120) & (days % 365 < 270), np.sin(days / 58.13), np.nan)
     series = make_series(np.datetime64("2001-01-01") + days, values)
-    assert unobserved_seasons(series, periods=[30.0]) == ()
-    (year,) = unobserved_seasons(series, periods=[365.25])
+    (year,) = unobserved_seasons(series)
     assert year.deviations(np.array([30.0, 260.0])) == pytest.approx([0, year.size])
 
 

@@ -153,7 +153,7 @@ class Arima(Stage):
             model,
             fitted=model.fitted + columns @ fit.effects,
             regressors=regressors if columns.size else None,
-        ).allowing_for(unobserved_seasons(series, self.season, season.periods))
+        ).allowing_for(unobserved_seasons(series, self.season))
         if context.refitting:
             return Output(value=model)
         coefficients = tables.coefficients(shared, sample, fit, regressors)

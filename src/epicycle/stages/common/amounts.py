@@ -8,7 +8,11 @@ import numpy as np
 
 from epicycle.stage import Series
 
-_SIGNED = re.compile(r"°|\bdeg|celsius|fahrenheit|\btemp(erat|\b|_)|\bsst|anom", re.IGNORECASE)
+_SIGNED = re.compile(
+    r"°|celsius|fahrenheit|temperat|anomal[yi]"
+    r"|(?<![a-z])(deg(rees?)? ?[cf]?|temp|t(min|max|avg|mean)|ssta?|anom)(?![a-z]|.?days?)",
+    re.IGNORECASE,
+)
 
 
 def is_amount(series: Series) -> bool:

@@ -15,6 +15,7 @@ from epicycle.series.align import row_offset, values_at
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.series.prediction import cholesky_factor
 from epicycle.stage import AnalysisError, Axis, Counts, Model, Normal, Series, align, words
+from epicycle.stages.common.leads import lag_length
 
 DESCRIPTION = (
     "Other stages' series as regressors, each with its lag or lags in steps: {soi: 5} or {soi: "
@@ -179,7 +180,7 @@ def covariate_findings(
             scores = np.abs(effects[own] / errors[own])
         row = int(np.argmax(np.nan_to_num(scores)))
         effect, error, lag = effects[own][row], errors[own][row], each.lags[row]
-        length, leads = axis.say(abs(lag) * axis.spacing), lag * axis.direction > 0
+        length, leads = lag_length(axis, lag), lag * axis.direction > 0
         p = np.minimum(1.0, 2 * len(each.lags) * scipy.special.ndtr(-scores[row]))
         several = f", allowing for {len(each.lags)} lags" * (len(each.lags) > 1)
         evidence = "" if np.isnan(p) else f" ({words.probability(p)}{several})"

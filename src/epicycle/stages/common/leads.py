@@ -11,6 +11,8 @@ def lead_length(axis: Axis, steps: int, *, rough: bool = False) -> str:
 
     Many months or hours become years or days if those are whole, or if it may be `rough`.
     """
+    if axis.calendar and axis.calendar.daily and not rough:
+        return words.count(steps, "working day")
     if axis.regular and axis.unit.seconds:
         unit = axis.unit.customary(steps * axis.spacing)
         amount = unit.convert(steps * axis.spacing, axis.unit)
@@ -21,6 +23,13 @@ def lead_length(axis: Axis, steps: int, *, rough: bool = False) -> str:
     if axis.regular and axis.unit.name and not axis.dated:
         return axis.unit.say(steps * axis.spacing)
     return words.count(steps, "step" if axis.regular else "observation")
+
+
+def lag_length(axis: Axis, lag: int) -> str:
+    """Word the size of a lag. A mean step would make two working days "2.8 days"."""
+    if axis.calendar and axis.calendar.daily:
+        return lead_length(axis, abs(lag))
+    return axis.say(abs(lag) * axis.spacing, digits=3)
 
 
 def lead_label(axis: Axis) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.stage import Series
+from epicycle.stage import Normal, Series
 from epicycle.stages.common.calendar import cycle_name
 from epicycle.stages.common.season import exact_season, unobserved
 
@@ -39,24 +39,20 @@ class UnobservedSeason:
         return self.size * np.minimum(4 * distance / self.season, 1) * (distance > 0.5)
 
 
-def unobserved_seasons(
-    series: Series, given: float | None = None, periods: Iterable[float] = ()
-) -> tuple[UnobservedSeason, ...]:
-    """Look at the `given` season or else the calendar's, and at any day, week or year that has
-    one of a model's `periods` (in steps) as a harmonic."""
+def unobserved_seasons(series: Series, given: float | None = None) -> tuple[UnobservedSeason, ...]:
+    """Look at the day, the week and the year, and at any `given` season."""
     if not series.axis.regular or not series.n_missing:
         return ()
     if given == 7:  # A week, which on working days has five steps.
         given = exact_season(series, 7)
-    rows, periods, found = np.flatnonzero(series.present), np.array(list(periods)), []
-    seasons = [given if given and given > 1 else exact_season(series, None)]
-    for season in series.axis.seasons.values():
-        if any(np.isclose(periods, season / k, rtol=0.01).any() for k in range(1, 5)):
-            seasons.append(season)
-    for length in dict.fromkeys(float(each) for each in seasons if each):
+    seasons = list(series.axis.seasons.values())
+    if given and given > 1 and not cycle_name(series.axis, given):
+        seasons.append(given)
+    rows, found = np.flatnonzero(series.present), []
+    for length in (float(each) for each in seasons if len(series) >= 2 * each):
         places = np.unique(rows % length)
         holes = np.diff(places, append=places[0] + length) - 1
-        if len(series) >= 2 * length and holes.max() >= max(MIN_HOLE * length, 1) - 1e-9:
+        if holes.max() >= max(MIN_HOLE * length, 1) - 1e-9:
             low, high = np.quantile(series.values[rows], [0.025, 0.975])
             share = 1 - holes[holes > 0].sum() / length
             found.append(UnobservedSeason(length, places, float((high - low) / share)))
@@ -68,10 +64,23 @@ def unobserved_loadings(seasons: Iterable[UnobservedSeason], rows: Floats) -> Fl
     return np.column_stack([np.empty((len(rows), 0)), *(each.deviations(rows) for each in seasons)])
 
 
-def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> Iterator[str]:
+def widened(forecast: Normal, series: Series) -> Normal:
+    """Allow for the unobserved seasons in a forecast of the steps that follow `series`."""
+    if not (seasons := unobserved_seasons(series)):
+        return forecast
+    rows = len(series) + np.arange(len(forecast.centre), dtype=float)
+    return forecast.widen(unobserved_loadings(seasons, rows))
+
+
+def unobserved_parts(series: Series, seasons: Iterable[UnobservedSeason]) -> Iterator[str]:
+    """Word what is never observed: "October to April", "part of each year"."""
     for each in seasons:
         parts = unobserved(series, int(each.season)) if each.season.is_integer() else ""
-        parts = parts or f"part of each {cycle_name(series.axis, each.season) or 'season'}"
+        yield parts or f"part of each {cycle_name(series.axis, each.season) or 'season'}"
+
+
+def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> Iterator[str]:
+    for parts in unobserved_parts(series, seasons):
         yield (
             f"{series.name} is never observed in {parts}. The record says nothing of the level "
             "there, so forecasts for those times are guesses, and their limits are very wide."

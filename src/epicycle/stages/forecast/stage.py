@@ -112,6 +112,9 @@ class Forecast(Stage):
                 "that does not grow so fast."
             )
         level, centre = words.percent(self.confidence), prediction.centre
+        # A level that was removed and put back leaves rounding error in a forecast of zero.
+        rounding = 1e-14 * min(np.nanmax(np.abs(observed.values)), np.min(upper - lower))
+        centre = np.where(np.abs(centre) < rounding, 0.0, centre)
         statistic = "mean" if isinstance(prediction, Normal) else "median"
         table = Table(
             f"Forecasts of {observed.label}, with {level} prediction limits.",

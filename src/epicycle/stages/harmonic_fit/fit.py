@@ -145,7 +145,7 @@ def fit_series(
         np.hstack([solution.root * np.sqrt(solution.variance), solution.null * np.ptp(data.y)]),
         arma,
         covariates,
-        unobserved_seasons(series, periods=regression.terms.periods / axis.spacing),
+        unobserved_seasons(series),
     )
     return Fit(model, data, solution)
 

@@ -120,8 +120,7 @@ def _fit(series: Series, structure: Structure, label: str, season: int | None) -
     model = StateSpaceModel.of(
         series, label, found.system, shown, scale=scale, line=(found.centre, 0), unit=found.unit
     )
-    periods = [*structure.harmonics, *(each.period for each in structure.cycles)]
-    model = model.allowing_for(unobserved_seasons(series, season, periods))
+    model = model.allowing_for(unobserved_seasons(series, season))
     selector = structure.selector
     if structure.slope:
         selector[1] /= series.axis.spacing

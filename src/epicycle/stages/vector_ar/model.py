@@ -9,6 +9,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.vector_ar import VectorFit
 from epicycle.stage import Normal, Stepwise
+from epicycle.stages.common.unobserved import widened
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,4 +25,5 @@ class VectorModel(Stepwise):
         with np.errstate(over="ignore", invalid="ignore"):
             mean, loadings = self.fit.ahead(self.state, self.next_place, steps, self.later)
         variance = np.einsum("ij,ij->i", loadings, loadings)
-        return Normal(mean, variance, lambda: loadings @ loadings.T, self.fit.df)
+        forecast = Normal(mean, variance, lambda: loadings @ loadings.T, self.fit.df)
+        return widened(forecast, self.series)

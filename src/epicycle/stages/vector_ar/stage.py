@@ -15,6 +15,7 @@ from epicycle.methods.vector_ar import Terms
 from epicycle.stage import AnalysisError, Context, Output, Series, Stage, align, key, views, words
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import first_place
+from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings
 from epicycle.stages.vector_ar import figures, tables, text
 from epicycle.stages.vector_ar.model import VectorModel
 
@@ -81,6 +82,7 @@ class VectorAr(Stage):
         if context.refitting:
             return Output(value=model)
         names = text.names(series, others)
+        warnings += unobserved_warnings(series, unobserved_seasons(series))
         limits = tables.one_step_limits(model, first)
         noise = float(fit.scale[0] * np.sqrt(fit.noise[0, 0]))
         return Output(
