@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from support import monthly
 
-from epicycle.analysis.features import extract_features, returns_to_mean
+from epicycle.analysis.features import extract_features, has_annual_cycle, returns_to_mean
+from epicycle.series.sampling import make_series
 from epicycle.stages.common.amounts import is_amount
 
 T = np.arange(300)
@@ -30,9 +31,18 @@ def test_the_season_and_the_scale_are_mostly_seen(make, season, scale):
 
 
 def test_a_temperature_above_zero_is_no_amount():
-    assert is_amount(monthly(2 + YEAR, name="catch"))
     assert not is_amount(monthly(YEAR, name="catch"))
-    assert not is_amount(monthly(2 + YEAR, name="air temperature"))
+    for name in ("catch", "heating degree days", "attempts", "Anomalocardia"):
+        assert is_amount(monthly(2 + YEAR, name=name))
+    for name in ("air temperature", "water_temp", "TMIN", "sst", "t (degC)", "anomaly"):
+        assert not is_amount(monthly(2 + YEAR, name=name))
+
+
+def test_daily_values_may_follow_the_year():
+    days = np.datetime64("2001-01-01") + np.arange(900)
+    noise = NOISE[:3].ravel()
+    assert has_annual_cycle(make_series(days, noise + np.cos(np.arange(900) / 58.13)))
+    assert not has_annual_cycle(make_series(days, noise))
 
 
 def test_a_random_walk_does_not_return_to_its_mean():

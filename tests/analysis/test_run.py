@@ -14,8 +14,8 @@ YEARS = np.arange(1940, 2020)
 @pytest.fixture(autouse=True)
 def few_origins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(forecast, "MIN_ORIGINS", 10)
-    monkeypatch.setattr(forecast, "MAX_ORIGINS", 10)
+    monkeypatch.setattr(forecast, "MIN_ORIGINS", 8)
+    monkeypatch.setattr(forecast, "MAX_ORIGINS", 8)
 
 
 @pytest.fixture
@@ -23,7 +23,9 @@ def undrawn(monkeypatch):
     """Drawing takes most of the time, and most of these tests read no page."""
     from epicycle.analysis import run
 
-    last = run.Step("last", "", {"use": "transform", "series": "load", "method": "square"})
+    last = run.Step(
+        "last", "", {"use": "transform", "series": "load", "method": "omit", "at": [9000]}
+    )
     monkeypatch.setattr(run, "_report_step", lambda trial, series: last)
 
 
@@ -33,6 +35,11 @@ def noise(n, seed=0):
 
 def months(n):
     return pd.date_range("2000-01", periods=n, freq="MS")
+
+
+def annual(times):
+    """A wave that is highest in the middle of July."""
+    return np.cos(2 * np.pi * (np.asarray(times.day_of_year) - 196) / 365.25)
 
 
 def analyze(values, times=None, **keys):
@@ -45,6 +52,7 @@ def saved(bundle):
     return " ".join(text.replace("#", "").split())
 
 
+@pytest.mark.slow
 def test_a_cycle_is_found_and_forecast_and_the_saved_pipeline_gives_the_same_bundle(tmp_path):
     wave = 3 * np.cos(2 * np.pi * np.arange(1940, 2024) / 7.3)
     write_csv(tmp_path / "catch.csv", wave[:80] + noise(80), YEARS, "year,catch")
@@ -112,11 +120,42 @@ class TestChoices:
         assert bundle.results["forecast"]["next"] == pytest.approx(90, abs=2)
         assert bundle.results["backtest"]["rmse"] < 2
 
-    def test_limits_of_a_catch_are_narrow_when_the_fishery_is_closed(self):
+    def test_an_outlier_is_kept_from_the_seasonal_pattern(self):
+        values = 100 + 10 * annual(months(72)) + noise(72)
+        values[30] *= 10
+        bundle = analyze(values, months(72))
+        assert bundle.table("season", "components")["trend"].max() < 102
+        assert bundle.manifest["stages"]["periodogram"]["reads"] == ["cycles"]
+
+    def test_an_outlier_at_a_julian_date_is_left_out(self):
+        t = 2_459_000 + np.sort(np.random.default_rng(2).uniform(0, 60, 80))
+        values = np.cos(2 * np.pi * t / 7.3) + 0.1 * noise(80)
+        values[50] = 15
+        assert analyze(values, t).results["cleaned"]["n"] == 79
+
+    def test_one_negative_typo_does_not_cost_a_catch_its_floor(self):
+        values = np.maximum(15 + 15 * np.cos(2 * np.pi * YEARS / 8) + 2 * noise(80), 0)
+        values[30] = -213.7
+        table = analyze(values, YEARS, set={"load.missing": []}).table("forecast", "forecast")
+        assert table["lower"].min() == 0
+
+    @pytest.mark.parametrize("summer_only", [pytest.param(False, marks=pytest.mark.slow), True])
+    def test_daily_values_keep_their_year(self, summer_only):
+        times = pd.date_range("2000-01", "2002-09-30")
+        times = times[times.month.isin(range(5, 10))] if summer_only else times
+        bundle = analyze(10 + 8 * annual(times) + noise(len(times)), times, horizon=107)
+        january = bundle.table("forecast", "forecast").iloc[-1]
+        assert january["forecast"] == pytest.approx(2, abs=1)
+        assert (january["upper"] > 10) == summer_only
+
+    @pytest.mark.parametrize("growth", [1, 3])
+    def test_limits_of_a_catch_are_narrow_when_the_fishery_is_closed(self, growth):
         size = np.tile([0, 0, 0, 20, 100, 300, 400, 300, 100, 20, 0, 0], 12)
+        size = size * np.linspace(1, growth, 144)
         table = analyze(size * np.exp(0.3 * noise(144)), months(144)).table("forecast", "forecast")
         assert table["lower"].min() >= 0
         assert table["upper"].iloc[0] < 1
+        assert table["forecast"].iloc[6] == pytest.approx(400 * growth, rel=0.3)
         assert table["upper"].iloc[6] - table["lower"].iloc[6] > 200
 
     def test_months_that_were_never_observed_have_limits_that_hold_the_truth(self):
@@ -190,6 +229,18 @@ class TestChoices:
         assert "alpha: 0.01" in saved(bundle)
         assert "The keys of shorter were not used" in caplog.text
 
+    @pytest.mark.slow
+    def test_a_setting_displaces_the_chosen_keys_that_it_contradicts(self):
+        settings = {"autoregression.order": 9, "waves.periods": [8], "forecast.model": "blend"}
+        results = analyze(np.cos(2 * np.pi * YEARS / 8) + 0.3 * noise(80), set=settings).results
+        assert (results["autoregression"]["order"], results["waves"]["periods"]) == (9, [8])
+
+    @pytest.mark.slow
+    def test_waves_can_be_asked_for_where_there_is_only_a_season(self):
+        values = 10 * annual(months(48)) + noise(48)
+        bundle = analyze(values, months(48), set={"forecast.model": "waves"})
+        assert bundle.results["forecast"]["highest"] == pytest.approx(10, abs=1.5)
+
     def test_a_column_of_errors_is_no_rival_to_the_values(self, tmp_path):
         rows = "".join(f"{k},{k % 3},0.{k % 4 + 1}\n" for k in range(10))
         (tmp_path / "star.csv").write_text(f"t,mag,magerr\n{rows}")
@@ -229,6 +280,16 @@ class TestDriver:
         bundle = analyze(self.INDEX[:480].to_numpy(), self.INDEX.index[:480], driver=driver)
         assert bundle.results["relation"]["lag"] == 1
         assert "whose steps are not its own" in saved(bundle)
+
+    @pytest.mark.slow
+    def test_a_driver_with_gaps_forecasts_a_seasonal_series(self):
+        times, driver = self.INDEX.index[6:126], self.INDEX[:126].copy()
+        values = 50 + 20 * annual(times) + 4 * driver.to_numpy()[:120] + noise(120)
+        driver.iloc[[40, 123]] = np.nan
+        bundle = analyze(values, times, driver=driver, horizon=2)
+        assert bundle.results["backtest"]["best"] == "with_driver"
+        truth = 70 + 4 * driver.iloc[120]
+        assert bundle.results["forecast"]["next"] == pytest.approx(truth, abs=2)
 
     def test_an_unrelated_driver_stays_out_of_the_forecast(self):
         bundle = analyze(noise(80), YEARS, driver=self.INDEX)

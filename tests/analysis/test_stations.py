@@ -26,6 +26,7 @@ def write(columns):
     return "long.csv"
 
 
+@pytest.mark.slow
 def test_the_count_of_stations_with_a_cycle_leads_and_a_failed_one_is_a_row():
     wave = 2 * np.cos(2 * np.pi * YEARS / 8)
     columns = {

@@ -14,6 +14,14 @@ from epicycle.bundle.contents import plain
 from epicycle.files import write_atomic
 from epicycle.spec.document import to_yaml
 
+_REPLACES = {
+    "order": ("max_order",),
+    "method": ("max_order", "robust"),
+    "periods": ("cycles",),
+    "cycles": ("periods",),
+}
+"""For a key that the user sets, the chosen keys that could not stand beside it."""
+
 
 @dataclass(frozen=True)
 class Step:
@@ -57,7 +65,9 @@ class Draft:
 
     def add(self, *steps: Step) -> None:
         for step in steps:
-            keys = {**step.keys, **self.overrides.get(step.name, {})}
+            given = self.overrides.get(step.name, {})
+            replaced = {each for key in given for each in _REPLACES.get(key, ())}
+            keys = {**{k: v for k, v in step.keys.items() if k not in replaced}, **given}
             self.steps.append(replace(step, keys={k: v for k, v in keys.items() if v is not None}))
 
     def drop(self, name: str, why: str) -> None:

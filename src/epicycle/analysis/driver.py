@@ -2,92 +2,128 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
+from typing import Any
+
 from epicycle.analysis.draft import Step
-from epicycle.analysis.models import Situation
+from epicycle.analysis.models import Situation, waves_keys
 from epicycle.analysis.prepare import filled_step, say_step, step_of
 from epicycle.analysis.trial import Trial
+from epicycle.errors import AnalysisError
 from epicycle.series import Series
+from epicycle.series.align import row_offset
 from epicycle.series.units import Unit
+from epicycle.stage import Context
+from epicycle.stages.transform import Transform
 
+MAX_GAP = 3
+"""The longest gap in a driver, in steps, that is interpolated for the forecast."""
 _SAME_STEP = 0.02
+_MEANS = {"load": "means", "driver": "driver_means"}
 
 
 def relation_steps(series: Series, driver: Series) -> list[Step]:
     """Bring the loaded series and the driver to one step, and test their relation."""
-    own, theirs = _step_seconds(series), _step_seconds(driver)
-    both_regular = series.axis.regular and driver.axis.regular
-    steps = []
-    if not both_regular or (own and theirs and abs(own / theirs - 1) > _SAME_STEP):
-        coarse = driver if own and theirs and theirs > own else series
-        for name, stage, each in (("means", "load", series), ("driver_means", "driver", driver)):
-            if each is not coarse or not each.axis.regular:
-                steps.append(_means(name, stage, each, coarse))
-    names = [step.name for step in steps]
-    keys = {
-        "use": "cross_correlation",
-        "series": "means" if "means" in names else "load",
-        "driver": "driver_means" if "driver_means" in names else "driver",
-    }
+    both = {"load": series, "driver": driver}
+    # If nothing matches them, the test says why.
+    steps = next((each for each in _resamplings(both) if _matches(both, each)), [])
+    names = {stage: stage for stage in both} | {each.keys["series"]: each.name for each in steps}
+    keys = {"use": "cross_correlation", "series": names["load"], "driver": names["driver"]}
     why = "Whether the series follows the driver, and at what lag, allowing for autocorrelation."
     return [*steps, Step("relation", why, keys)]
 
 
-def model_steps(trial: Trial, now: Situation) -> list[Step]:
-    """Return a model with the driver as a covariate, if the driver leads on the same steps."""
+def add_model(trial: Trial, now: Situation, horizon: int) -> None:
+    """Add a model with the driver as a covariate, if the driver leads on the same steps."""
     results, draft = trial.output("relation").results, trial.draft
     if not results.get("related"):
-        return []
-    related = trial.value(draft.keys("relation")["series"])
-    axis = now.series.axis
-    if not now.series.axis.regular or (related.axis.step, related.axis.unit) != (
-        axis.step,
-        axis.unit,
-    ):
-        draft.omissions.append("The forecast does not use the driver, whose steps are not its own.")
-        return []
-    lag = int(results["lag"])
+        return
+    stage, lag = draft.keys("relation")["driver"], int(results["lag"])
+    driver: Series = trial.value(stage)
+    unused = "The forecast does not use the driver"
+    if not _matches({"load": now.series, "driver": driver}, []):
+        draft.omissions.append(f"{unused}, whose steps are not its own.")
+        return
     if lag < 0:
-        draft.omissions.append("The forecast does not use the driver, which follows the series.")
-        return []
-    own = {"use": "kalman", "series": draft.keys("relation")["driver"], "method": "autoregressive"}
-    keys = {
+        draft.omissions.append(f"{unused}, which follows the series.")
+        return
+    if driver.n_missing:
+        why = f"For the forecast, gaps of up to {MAX_GAP} steps in the driver are interpolated."
+        keys = {"use": "transform", "series": stage, "method": "interpolate", "max_gap": MAX_GAP}
+        draft.add(Step(stage := "driver_filled", why, keys, decided=True))
+    own = {"use": "kalman", "series": stage, "method": "autoregressive"}
+    keys = {**_regression_keys(now), "covariates": {"driver_model": lag}}
+    trial.run(
+        Step("driver_model", "A forecast of the driver, for the leads beyond its lag.", own),
+        Step("with_driver", "A regression on the lagged driver, with correlated errors.", keys),
+    )
+    if "with_driver" in trial and not draft.asks_for("with_driver"):
+        try:
+            trial.value("with_driver").predict(now.series.axis.after(horizon))
+        except AnalysisError as error:
+            draft.drop(stage if driver.n_missing else "driver_model", f"{unused}. {error}")
+
+
+def _regression_keys(now: Situation) -> dict[str, Any]:
+    if not now.wanders and not now.drifting and (now.season or now.cycles):
+        return waves_keys(now)
+    return {
         "use": "arima",
         "series": now.about_level if now.reverts else now.scaled,
-        "order": [2, 0, 0] if now.reverts else None,
-        "seasonal_order": [1, 0, 0] if now.reverts and now.season and now.season <= 12 else None,
-        "season": 1 if axis.season and not now.season else None,
-        "covariates": {"driver_model": lag},
+        "order": [2, 0, 0] if now.reverts and not now.season else None,
+        "season": 1 if now.series.axis.season and not now.season else None,
     }
-    return [
-        Step("driver_model", "A forecast of the driver, for the leads beyond its lag.", own),
-        Step("with_driver", "A regression on the lagged driver, with ARIMA errors.", keys),
-    ]
+
+
+def _resamplings(both: dict[str, Series]) -> Iterator[list[Step]]:
+    """Yield the ways to one grid, from the one that loses least.
+
+    These are none, the finer series' means, the means of both, and those over a longer step.
+    """
+    yield []
+    comparable = all(each.axis.unit.seconds for each in both.values())
+    seconds = {k: each.axis.unit.seconds if comparable else None for k, each in both.items()}
+    name = max(both, key=lambda k: _length(both[k]) * (seconds[k] or 1))
+    coarse, length = both[name], _length(both[name])
+    yield [_means(k, each, coarse, length) for k, each in both.items() if k != name]
+    for width in (length, step_of(coarse.axis, 1.1 * length)[1]):
+        yield [_means(k, each, coarse, width) for k, each in both.items()]
+
+
+def _matches(both: dict[str, Series], steps: list[Step]) -> bool:
+    """Whether the two have one grid after these resamplings."""
+    both = dict(both)
+    with contextlib.suppress(AnalysisError):
+        for step in steps:
+            keys = {k: v for k, v in step.keys.items() if k not in ("use", "series")}
+            stage, transform = step.keys["series"], Transform.model_validate(keys)
+            resampled = transform.run(both[stage], Context(refitting=True)).value
+            assert isinstance(resampled, Series)
+            both[stage] = resampled
+        row_offset(both["driver"], "driver", both["load"])
+        return True
+    return False
 
 
 def _length(series: Series) -> float:
-    """Return the series' step or, for uneven times, the shortest step that they fill."""
-    if series.axis.regular:
-        return series.axis.spacing
-    step = filled_step(series)
-    return series.axis.unit.convert(1.0, Unit(step)) if isinstance(step, str) else step
+    """Return the series' step, or else the shortest even step that its times fill."""
+    axis = series.axis
+    if axis.calendar:
+        return step_of(axis, axis.spacing)[1]
+    step = axis.spacing if axis.regular else filled_step(series)
+    return axis.unit.convert(1.0, Unit(step)) if isinstance(step, str) else step
 
 
-def _step_seconds(series: Series) -> float | None:
-    return series.axis.unit.seconds and series.axis.unit.seconds * _length(series)
-
-
-def _means(name: str, stage: str, series: Series, coarse: Series) -> Step:
-    """Resample `series` to the step of `coarse`."""
-    axis, length = series.axis, _length(coarse)
-    if axis.unit.seconds and coarse.axis.unit.seconds:
-        length = axis.unit.convert(length, coarse.axis.unit)
-    step: str | float = float(f"{length:.10g}")
-    if axis.dated:
-        named, size = step_of(axis, length)
+def _means(stage: str, series: Series, coarse: Series, length: float) -> Step:
+    """Resample `series` to steps of `length`, which is in the unit of `coarse`."""
+    axis, unit = series.axis, coarse.axis.unit
+    own = axis.unit.convert(length, unit) if axis.unit.seconds and unit.seconds else length
+    step: str | float = float(f"{own:.10g}")
+    if axis.dated and unit.seconds:
+        named, size = step_of(axis, own)
         step = (
-            named
-            if abs(size / length - 1) < _SAME_STEP
-            else str(coarse.axis.tick or axis.say(length))
+            named if abs(size / own - 1) < _SAME_STEP else str(coarse.axis.tick or unit.say(length))
         )
     why = (
         f"To compare the two, {series.name} was averaged over each "
@@ -95,5 +131,10 @@ def _means(name: str, stage: str, series: Series, coarse: Series) -> Step:
     )
     whole = axis.regular and not series.n_missing
     why += " that it covers in full." if whole else "."
-    keys = {"use": "transform", "series": stage, "method": "resample", "step": step}
-    return Step(name, why, keys | {"min_share": 1 if whole else None}, decided=True)
+    keys: dict[str, Any] = {"use": "transform", "series": stage, "method": "resample", "step": step}
+    by_calendar = axis.dated or coarse.axis.dated or (own <= 1 and axis.unit.name == "year")
+    if coarse.axis.regular and not by_calendar:
+        keys["origin"] = float(coarse.axis.times[0])
+    if axis.regular:  # A sparse record would leave no step with the usual share of its values.
+        keys["min_share"] = 1 if whole else round(series.n / len(series) / 2, 2)
+    return Step(_MEANS[stage], why, keys, decided=True)

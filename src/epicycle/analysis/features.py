@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-import scipy
 
 from epicycle.arrays import Floats
-from epicycle.methods.decomposition import means_by_place
 from epicycle.methods.outliers import gross_outliers
+from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.methods.trend_test import fit_line
 from epicycle.series import Series
 from epicycle.stages.common.amounts import is_amount
@@ -41,7 +40,13 @@ def extract_features(series: Series) -> Features:
     scale = _scale(values, calendar, float(np.nanmin(series.values))) if is_amount(series) else None
     y = np.log(values) if scale == "log" else values
     y = (y - np.nanmean(y)) / np.nanstd(y)
-    return Features(calendar if calendar and _seasonal(t, y, calendar) else None, scale)
+    return Features(calendar if _repeats(y, calendar) else None, scale)
+
+
+def has_annual_cycle(series: Series) -> bool:
+    """Whether days or shorter steps, whose own season is a week or a day, follow the year too."""
+    seasons = series.axis.seasons
+    return "week" in seasons and _repeats(series.values, round(seasons["year"]))
 
 
 def is_skewed_amount(series: Series) -> bool:
@@ -57,25 +62,10 @@ def returns_to_mean(series: Series) -> bool:
     return bool(dickey_fuller(series.values).p_value < STRICT)
 
 
-def _seasonal_means(y: Floats, season: int) -> Floats:
-    return np.resize(np.nan_to_num(means_by_place(y, season)), len(y))
-
-
-def _seasonal(t: Floats, y: Floats, season: int) -> bool:
-    """Test the seasonal means by an F test, after removing a parabola and prewhitening by AR(1)."""
-    known = ~np.isnan(y)
-    y = y - np.polynomial.Polynomial.fit(t[known], y[known], 2)(t)
-    rest = y - _seasonal_means(y, season)
-    rho = np.nansum(rest[1:] * rest[:-1]) / max(np.nansum(rest**2), 1e-300)
-    z = y[1:] - rho * y[:-1]
-    n = np.count_nonzero(~np.isnan(z))
-    places = len(np.unique(np.flatnonzero(~np.isnan(z)) % season))
-    if places < 2 or n < 2 * places or np.nanvar(y) < 1e-20:
+def _repeats(y: Floats, season: int | None) -> bool:
+    if not season or len(y) < 2 * season:
         return False
-    within = np.nansum((z - _seasonal_means(z, season)) ** 2)
-    between = max(n * np.nanvar(z) - within, 0.0)
-    ratio = (between / (places - 1)) / max(within / (n - places), 1e-300)
-    return bool(scipy.special.fdtrc(places - 1, n - places, ratio) < STRICT / 10)
+    return seasonality_p_value(y, season) < STRICT / 10
 
 
 def _scale(values: Floats, season: int | None, lowest: float) -> Literal["log", "sqrt"] | None:

@@ -18,19 +18,20 @@ from epicycle.analysis.models import (
     never_observed,
 )
 from epicycle.analysis.prepare import prepare
-from epicycle.analysis.select import level_step, own_cycles
+from epicycle.analysis.select import level_step, main_cycles, own_cycles
 from epicycle.analysis.trial import Trial
 from epicycle.arrays import Floats
 from epicycle.series import Series
 from epicycle.stage import words
 from epicycle.stages.common.amounts import is_amount
+from epicycle.stages.common.season import weekly_season
 
 MIN_TO_FORECAST = 20
 MAX_SEARCHED_AGAIN = 1000
 """In a longer series, the backtest takes the periods as found, with no search at each origin."""
 FITTED_VALUES = 24_000
 """A backtest's effort: its origins times the values that each fit sees."""
-MIN_ORIGINS, MAX_ORIGINS = 24, 60
+MIN_ORIGINS, MAX_ORIGINS = 24, 72
 
 
 def choose_forecast(trial: Trial) -> None:
@@ -39,12 +40,12 @@ def choose_forecast(trial: Trial) -> None:
     if why := _why_not(loaded):
         trial.draft.omissions.append(why)
         return
-    floor = 0 if is_amount(loaded) else None
     cycles = trial.value("cycles") if "cycles" in trial else None
     periods = np.zeros(0) if cycles is None else cycles.on(loaded.axis)
     by_waves = not loaded.axis.regular and len(periods) > 0 and not _drifting(trial)
     source = prepare(trial, periods, regular=not by_waves)
     series: Series = trial.value(source)
+    floor = 0 if is_amount(trial.value(trial.last("load", "cleaned"))) else None
     if by_waves:
         _from_waves(trial, _situation(trial, source), floor)
     elif series.n < MIN_TO_FORECAST or not series.axis.regular:
@@ -94,12 +95,13 @@ def _situation(trial: Trial, source: str) -> Situation:
     reverts = shape in ("constant", "shifts") or (
         level_only and series.axis.regular and returns_to_mean(series)
     )
-    cycles, periods = _cycles(trial, series, again=source == "load")
+    season = extract_features(series).season
+    cycles, periods = _cycles(trial, series, season, again=source == "load")
     return Situation(
         series,
         scaled,
         "trend" if "trend" in trial and level == "level" else scaled if level_only else level,
-        extract_features(series).season,
+        season,
         reverts,
         level_only and not reverts,
         cycles,
@@ -108,19 +110,24 @@ def _situation(trial: Trial, source: str) -> Situation:
     )
 
 
-def _cycles(trial: Trial, series: Series, *, again: bool) -> tuple[dict[str, Any], Floats]:
-    """Return the key that gives a model the cycles which `series` can show, and their periods."""
+def _cycles(
+    trial: Trial, series: Series, season: int | None, *, again: bool
+) -> tuple[dict[str, Any], Floats]:
+    """Return the key that gives a model the cycles which `series` can show, and their periods.
+
+    The models know the `season`, and a week of hours. A year of days is a cycle like any other.
+    """
     if "cycles" not in trial:
         return {}, np.zeros(0)
-    axis, loaded = series.axis, trial.value("load").axis
-    every, own = trial.value("cycles").on(axis), own_cycles(trial)
+    axis = series.axis
+    every = trial.value("cycles").on(axis)
     visible = (every <= np.ptp(axis.t) / 2) & (every >= 2.5 * axis.spacing * axis.regular)
-    if never_observed(series):
-        own = np.flatnonzero(visible).tolist()  # Only a sinusoid can bridge the unobserved months.
-    elif axis.season == loaded.season and axis.regular:
-        own = [row for row in own if visible[row]]
-    else:
-        own = [row for row in np.flatnonzero(visible).tolist() if not in_season(every[row], series)]
+    # Only a sinusoid can bridge unobserved months, so there the season counts as a cycle.
+    own = [row for row in main_cycles(trial) if visible[row]]
+    if season and not never_observed(series):
+        week = (weekly_season(series, None) or np.nan) * axis.spacing
+        weekly = np.isclose(every, week, rtol=0.01)
+        own = [row for row in own if not (weekly[row] or in_season(every[row], series))]
     if not own:
         return {}, np.zeros(0)
     if again and len(series) <= MAX_SEARCHED_AGAIN:
@@ -151,9 +158,11 @@ def _from_waves(trial: Trial, now: Situation, floor: float | None) -> None:
 def _from_best_model(trial: Trial, source: str, floor: float | None) -> None:
     now, draft = _situation(trial, source), trial.draft
     suited, others = candidates(now)
-    steps = [*suited, *(each for each in others if draft.asks_for(each.name))]
-    steps = [each for each in steps if each.name != "waves" or now.cycles]
-    trial.run(*steps, *driver.model_steps(trial, now))
+    wanted = {"arima", "theta"} if draft.asks_for("blend") and len(suited) < 2 else set()
+    steps = [*suited, *(x for x in others if x.name in wanted or draft.asks_for(x.name))]
+    horizon = draft.overrides.get("forecast", {}).get("horizon") or _horizon(now)
+    trial.run(*steps)
+    driver.add_model(trial, now, horizon if type(horizon) is int else _horizon(now))
     if trial.output("waves").results.get("forecastable") is False and not draft.asks_for("waves"):
         draft.drop("waves", "Fixed sinusoids were left out, as unfit to forecast this series.")
     if not any(each.name in trial for each in steps):
@@ -168,7 +177,6 @@ def _from_best_model(trial: Trial, source: str, floor: float | None) -> None:
         why = "The mean of those models' forecasts, which often beats the best of them."
         trial.run(Step("blend", why, {"use": "combine", "models": models}))
     models = [*models, *(name for name in ("blend", "with_driver") if name in trial)]
-    horizon = draft.overrides.get("forecast", {}).get("horizon") or _horizon(now)
     floor = draft.overrides.get("forecast", {}).get("floor", floor)
     trial.run(_backtest_step(now.series, source, models, horizon, floor))
     model, why = _winner(trial, now, source, models)

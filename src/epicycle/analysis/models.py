@@ -11,7 +11,8 @@ from epicycle.analysis.draft import Step
 from epicycle.arrays import Floats
 from epicycle.methods.seasonal_regression import unequal_spreads
 from epicycle.series import Series
-from epicycle.stages.common.season import unobserved
+from epicycle.stage import words
+from epicycle.stages.common.unobserved import unobserved_parts, unobserved_seasons
 
 MIN_SEASONS = 8
 """The record that a periodic autoregression needs."""
@@ -20,6 +21,7 @@ LONG_RECORD = 30
 MAX_PERIODIC_SEASON = 53
 MAX_LAGS = 200
 MAX_DAMPED = 4
+MAX_HARMONICS = 6
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +39,7 @@ class Situation:
     """Whether it returns to its mean, or to its level since the last shift."""
     wanders: bool
     cycles: dict[str, Any]
-    """The key that gives a model the cycles; empty if there is none beside the calendar's."""
+    """The key that gives a model the cycles; empty if there is none beside the season."""
     periods: Floats
     """Of those cycles."""
     drifting: bool
@@ -72,8 +74,8 @@ def candidates(now: Situation) -> tuple[list[Step], list[Step]]:
 
 def never_observed(series: Series) -> str:
     """Name the parts of the season that two seasons or more never sample: "October to April"."""
-    season = series.axis.season
-    return unobserved(series, season) if season and len(series) >= 2 * season else ""
+    parts = list(unobserved_parts(series, unobserved_seasons(series)))
+    return words.listing(parts) if parts else ""
 
 
 def in_season(period: float, series: Series) -> bool:
@@ -90,14 +92,31 @@ def has_closed_season(now: Situation) -> bool:
     return unequal_spreads(now.series.values, places, now.season) is not None
 
 
+def waves_keys(now: Situation) -> dict[str, Any]:
+    """Return the keys of a harmonic regression on the cycles, or else on the season."""
+    axis = now.series.axis
+    season = next(iter(axis.seasons.values())) * axis.spacing if now.season else 0
+    harmonics = range(1, min((now.season or 0) // 2, MAX_HARMONICS) + 1)
+    periods = now.cycles or {"periods": [float(f"{season / k:.12g}") for k in harmonics]}
+    keys = {"use": "harmonic_fit", "series": now.about_level}
+    return {**keys, **periods, "errors": [2, 0], "plots": "fit"}
+
+
 def _models(now: Situation) -> list[Step]:
     axis, n = now.series.axis, len(now.series)
     no_season = {"season": 1} if axis.season and not now.season else {}
     on_level, on_scale = {"series": now.about_level}, {"series": now.scaled}
     form = {"method": "structural", "trend": False} if now.wanders else {"method": "stationary"}
-    longest = float(np.max(now.periods, initial=0)) / axis.spacing
+    steps = now.periods / axis.spacing
+    longest = np.max(steps[steps <= MAX_LAGS], initial=0)
     lags = int(np.clip(1.5 * longest, min(2 * (axis.season or 6), 48), MAX_LAGS))
     short = n < LONG_RECORD * (axis.season or 0) or (axis.season or 0) > 12
+    periodic: dict[str, Any] = {**on_level, "order": 2 if short else None}
+    if has_closed_season(now):
+        # Taking out a level would spread its changes over the closed months. Lags that reach the
+        # season before carry it on instead.
+        steady = now.about_level == now.scaled and now.reverts and not now.cycles
+        periodic = {**on_scale, "order": periodic["order"] if steady else (now.season or 0) + 1}
     damped = now.cycles
     if "periods" in damped:  # Kalman's are then all damped, so those of the season are left to it.
         others = [each for each in damped["periods"] if not in_season(each, now.series)]
@@ -111,7 +130,7 @@ def _models(now: Situation) -> list[Step]:
         Step(
             "waves",
             "The cycles as fixed sinusoids, with autocorrelated errors.",
-            {"use": "harmonic_fit", **on_level, **now.cycles, "errors": [2, 0], "plots": "fit"},
+            waves_keys(now),
         ),
         Step(
             "autoregression",
@@ -121,7 +140,7 @@ def _models(now: Situation) -> list[Step]:
         Step(
             "periodic_ar",
             "An autoregression whose mean, persistence and spread vary with the season.",
-            {**on_level, "order": 2 if short else None},
+            periodic,
         ),
         Step("arima", "ARIMA, with its orders chosen by AICc.", {**on_scale, **no_season}),
         Step(

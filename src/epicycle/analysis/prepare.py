@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.analysis.draft import Step
+from epicycle.analysis.select import set_aside
 from epicycle.analysis.trial import Trial
 from epicycle.arrays import Floats
 from epicycle.series import Axis, Series, Unit
@@ -64,11 +65,12 @@ def say_step(axis: Axis, step: str | float) -> str:
 
 
 def _cleaning(trial: Trial, source: str) -> Step | None:
-    outliers = trial.output("cycles").tables.get("outliers")
-    if outliers is None or trial.draft.keys("cycles").get("outliers") == "keep":
+    if not set_aside(trial):
         return None
+    outliers = trial.output("cycles").tables["outliers"]
     axis: Axis = trial.value(source).axis
-    times = [axis.plain(each) for each in outliers["time"] if each >= axis.times[0]]
+    exact = axis.plain if axis.dated or axis.regular else float  # A Julian date needs every digit.
+    times = [exact(each) for each in outliers["time"] if each >= axis.times[0]]
     why = f"The forecast models leave out the outlier{'s' * (len(times) > 1)} too."
     keys = {"use": "transform", "series": source, "method": "omit", "at": times}
     return Step("cleaned", why, keys, decided=True) if times else None

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from epicycle.analysis.draft import Step
@@ -12,6 +14,8 @@ from epicycle.series import Axis, Cycles, Series
 MAX_TURNS = 200_000
 """How often the shortest period that is searched may fit into the record."""
 MAX_DECOMPOSED = 100_000
+MIN_SHARE = 0.01
+"""A drifting cycle with less of the variance decides no choice."""
 SCALES = {"log": "logarithm", "sqrt": "square root"}
 
 
@@ -31,7 +35,10 @@ def describe(trial: Trial, features: Features) -> None:
     trial.run(level_step("level", scaled), *_on_request(trial, scaled))
     flat = trial.output("level").results.get("shape") in ("constant", "wanders")
     searched = trial.last(scaled, *([] if flat else ["level"]), "trend")
-    trial.run(search_step(series, searched), *_displays(trial, series, features, searched))
+    trial.run(search_step(series, searched))
+    if set_aside(trial):
+        searched = "cycles.cleaned"
+    trial.run(*_displays(trial, series, features, searched))
     if _may_have_changed(trial, series):
         why = "How the period and the strength of the variations change through the record."
         trial.run(Step("wavelet", why, {"series": searched}))
@@ -53,20 +60,38 @@ def search_step(series: Series, searched: str) -> Step:
     return Step("cycles", why, keys, decided=bool(shortest))
 
 
-def own_cycles(trial: Trial) -> list[int]:
-    """Return the rows of the cycles that were found, less overtones and the calendar's periods."""
+def set_aside(trial: Trial) -> bool:
+    """Whether the search has left out outliers."""
+    found = trial.output("cycles").results.get("n_outliers")
+    return bool(found) and trial.draft.keys("cycles").get("outliers") != "keep"
+
+
+def main_cycles(trial: Trial) -> list[int]:
+    """Return the rows of the cycles that were found, less overtones and faint drifting cycles."""
     if "cycles" not in trial:
         return []
     cycles: Cycles = trial.value("cycles")
+    table = trial.output("cycles").tables["cycles"]
+    faint = np.asarray(table["period"])[np.asarray(table["share"]) < MIN_SHARE]
+    return [
+        row
+        for row, period in enumerate(cycles.periods)
+        if cycles.fundamental(row) == row
+        and (cycles.kind(row) == "steady" or not np.isclose(faint, period, rtol=0.02).any())
+    ]
+
+
+def own_cycles(trial: Trial) -> list[int]:
+    """Return those of them that are not the calendar's periods."""
     axis: Axis = trial.value("load").axis
-    periods, span = cycles.on(axis), float(np.ptp(axis.t))
+    span = float(np.ptp(axis.t))
 
     def of_calendar(period: float) -> bool:
         lengths = np.array([*axis.seasons.values()]) * axis.spacing
         harmonics = np.clip(np.rint(lengths / period), 1, 12)
         return bool(np.any(np.abs(harmonics / lengths - 1 / period) < 0.5 / span))
 
-    return [k for k, x in enumerate(periods) if cycles.fundamental(k) == k and not of_calendar(x)]
+    return [k for k in main_cycles(trial) if not of_calendar(trial.value("cycles").on(axis)[k])]
 
 
 def _on_request(trial: Trial, scaled: str) -> list[Step]:
@@ -79,16 +104,20 @@ def _on_request(trial: Trial, scaled: str) -> list[Step]:
 
 def _displays(trial: Trial, series: Series, features: Features, searched: str) -> list[Step]:
     whole = series.axis.regular and not series.n_missing
-    why = "Where the variance lies, by period."
-    if not whole:
+    why, method = "Where the variance lies, by period.", None
+    if set_aside(trial) and trial.draft.asks_for("periodogram"):
+        searched = trial.draft.keys("cycles")["series"]  # The user's keys may not allow gaps.
+    if not whole or searched == "cycles.cleaned":
         why += " The Lomb-Scargle method takes gaps and uneven times, and fills in nothing."
-    method = None if whole else "lomb_scargle"
-    keys = {"series": searched, "method": method, "min_period": _shortest_in_bursts(series.axis)}
+        method = "lomb_scargle"
+    keys: dict[str, Any] = {"series": searched, "method": method}
+    keys["min_period"] = _shortest_in_bursts(series.axis)
     steps = [Step("periodogram", why, keys)]
     seasonal = features.season and whole and len(series) <= MAX_DECOMPOSED
     if seasonal or trial.draft.asks_for("season"):
         mode = "multiplicative" if features.scale == "log" else None
         keys = {"use": "decompose", "series": "load", "mode": mode}
+        keys |= {"method": "stl", "robust": True} if set_aside(trial) else {}
         steps.append(Step("season", "The shape of the seasonal pattern.", keys))
     return steps
 

@@ -12,7 +12,8 @@ Settings = dict[str, dict[str, Any]]
 
 STAGES = (
     *("load", "scaled", "season", "level", "trend", "diagnose", "periodogram", "cycles", "wavelet"),
-    *("anomalies", "driver", "driver_means", "means", "relation", "driver_model", "with_driver"),
+    *("annual_anomalies", "anomalies", "driver", "driver_means", "means", "relation"),
+    *("driver_filled", "driver_model", "with_driver"),
     *("cleaned", "shorter", "regular", "model_scale", "model_level", "cycle_model", "waves"),
     *("autoregression", "periodic_ar", "arima", "theta", "blend", "backtest", "baseline"),
     *("forecast", "report"),

@@ -11,7 +11,8 @@ from typing import Any
 
 from epicycle.analysis.draft import Draft, Step, save
 from epicycle.analysis.driver import relation_steps
-from epicycle.analysis.features import extract_features
+from epicycle.analysis.features import extract_features, has_annual_cycle
+from epicycle.analysis.models import never_observed
 from epicycle.analysis.select import level_step, search_step
 from epicycle.analysis.settings import by_stage
 from epicycle.analysis.source import Sources, read_sources
@@ -105,9 +106,13 @@ def _steps(sources: Sources, sample: Sequence[Series], draft: Draft) -> list[Ste
         steps.append(Step("scaled", "The scale that you set.", {"use": "transform"}))
         scaled = "scaled"
     searched = scaled
+    if 2 * sum(map(has_annual_cycle, sample)) > len(sample) and not never_observed(longest):
+        why = "Most of the series have an annual cycle, so it is removed before the search."
+        annual = {"use": "transform", "series": scaled, "method": "anomaly"}
+        steps.append(Step(searched := "annual_anomalies", why, annual, decided=True))
     if 2 * sum(bool(extract_features(each).season) for each in sample) > len(sample):
         why = "Most of the series have a season, so it is removed before the search."
-        keys: dict[str, Any] = {"use": "transform", "series": scaled, "method": "anomaly"}
+        keys: dict[str, Any] = {"use": "transform", "series": searched, "method": "anomaly"}
         if "year" not in list(longest.axis.seasons)[:1]:
             keys["season"] = longest.axis.season
         steps.append(Step("anomalies", why, keys, decided=True))
