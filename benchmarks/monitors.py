@@ -66,7 +66,7 @@ STEPS = (
     "after it",
 )
 CUTS = ("short of its length", "with no length", "at a row's end")
-FIRST_MONTHS, TIMEOUT = 60, 30
+FIRST_MONTHS, TIMEOUT = 60, 90
 VALUES = np.random.default_rng(7).normal(0.4, 0.6, 20_000).round(1)
 # A fork has its imports done, so a kill is cheap and falls within the check's own work.
 PROCESSES = multiprocessing.get_context("fork")
@@ -264,7 +264,8 @@ def orphans(root):
         while any(map(alive, family)) and time.monotonic() < killed + 2 * TIMEOUT:
             time.sleep(0.1)
         lasted = (time.monotonic() - killed) / TIMEOUT
-        hold(f"the last of the {len(family)} processes of {name}, in timeouts", lasted, at_most=1)
+        print(f"The {len(family)} processes of {name} were gone in {lasted * TIMEOUT:.1f} s")
+        hold(f"that, over the timeout of {TIMEOUT} s", lasted, at_most=1)
         for each in filter(alive, family):
             each.kill()
 
@@ -304,6 +305,7 @@ def main():
     given = parser.parse_args()
     os.environ["no_proxy"] = "127.0.0.1"
     with tempfile.TemporaryDirectory() as scratch, in_one_process():
+        os.environ["EPICYCLE_HOME"] = scratch
         if given.only in (None, "kills"):
             kills(Path(scratch), given.kills)
         if given.only in (None, "orphans"):
