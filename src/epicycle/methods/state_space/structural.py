@@ -80,8 +80,9 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
             inverse = np.where(apart, 0, inverse) + np.diag(0.1 * vanished)
         best = optimise(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
     # A variance that is only on its way to zero is reported as zero.
-    x = np.where(np.abs(best.x) < 0.01 * np.abs(best.x[: len(floors)]).max(), 0.0, best.x)
-    found = parameters(x if deviance(data, x) < best.value + 1e-4 else best.x)
+    largest = np.abs(best.x[: len(floors)]).max()
+    zeroed = (np.where(np.abs(best.x) < share * largest, 0.0, best.x) for share in (0.05, 0.01))
+    found = parameters(next((x for x in zeroed if deviance(data, x) < best.value + 1e-4), best.x))
     return Estimate(build(structure, found), centre, unit, found, converged=best.converged)
 
 
