@@ -84,7 +84,7 @@ class SolarCycles(Stage):
             figures=[Figure("cycles", "The solar cycles, each numbered at its maximum.", [panel])],
             findings=[
                 f"Solar cycle {now['cycle']} began at {now['start']}, and is in its {now['phase']} "
-                f"phase: {smooth.name} is {words.number(y[-1], digits=4)} at "
+                f"phase: the smoothed number is {words.number(y[-1], digits=4)} at "
                 f"{axis.label(axis.times[-1])}. Its highest value so far is "
                 f"{words.number(y[peaks[-1]], digits=4)}, at {now['maximum_time']}."
             ],
