@@ -15,7 +15,7 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 from measure import finish, hold
-from noises import NOISES, OTHER_NOISES, random_walk, red, times, white
+from noises import NOISES, OTHER_NOISES, SMOOTHED, random_walk, red, times, white
 
 from epicycle.series import make_series
 from epicycle.stages.change_points import ChangePoints
@@ -24,8 +24,6 @@ from epicycle.stages.cross_correlation import CrossCorrelation
 from epicycle.stages.wavelet import Wavelet
 
 ALPHA = 0.05
-PEAKED = ("AR(2) 1.3 -0.6", "damped cosine")
-"""These noises have a spectral peak, so a wavelet patch in them is no false alarm."""
 
 
 def share(found, make, cell, n, options, sampling="regular"):
@@ -77,8 +75,10 @@ def change_points(options):
     summarise("change_points: false shifts", shares, 7, 7)
     require_power("a step of 2 sd in 100 values", share(shifts, step, "step", 100, options), 85)
     print("     With no target:")
-    for name in ("random walk", "random walk plus white", "skewed (exp of AR(1) 0.7)"):
-        share(shifts, OTHER_NOISES[name], name, 100, options)
+    others = {name: NOISES[name] for name in ("random walk", "skewed (exp of AR(1) 0.7)")}
+    others["random walk plus white"] = lambda t, rng: 0.3 * random_walk(t, rng) + white(t, rng)
+    for name, noise in others.items():
+        share(shifts, noise, name, 100, options)
 
 
 def relations(options):
@@ -136,10 +136,9 @@ def wavelet(options):
     def burst(t, rng):
         return red(0.7)(t, rng) + 1.5 * np.cos(2 * np.pi * t / 11) * (np.abs(t - 150) < 50)
 
-    noises = {name: f for name, f in (NOISES | OTHER_NOISES).items() if name not in PEAKED}
-    noises["white whose sd triples"] = lambda t, rng: white(t, rng) * (1 + 2 * t / t[-1])
+    noises = NOISES | OTHER_NOISES | SMOOTHED
     cells = [(name, 300, "regular") for name in noises]
-    for name in ("white", "AR(1) 0.7", "random walk plus white"):
+    for name in ("white", "AR(1) 0.7", "random walk"):
         cells += [(name, 50, "regular"), (name, 900, "regular")]
         cells += [(name, 300, "20% gaps"), (name, 300, "block gaps")]
     shares = [share(patches, noises[name], name, n, options, s) for name, n, s in cells]

@@ -5,6 +5,7 @@ from support import ROOT, SUNSPOTS, monthly, numbered, run_stages
 from epicycle.errors import AnalysisError
 from epicycle.series import Normal, make_series
 from epicycle.stages.change_points import ChangePoints
+from epicycle.stages.transform import Transform
 
 T = np.arange(1.0, 101)
 
@@ -103,6 +104,11 @@ def test_a_bent_line_is_worded_from_the_present():
     finding = run(make_series(1900 + T, values, time_unit="year", unit="mm")).findings[0]
     assert "has risen by 0.4998" in finding
     assert "mm per year since about 1960, and is 20 mm higher than in 1901. Earlier" in finding
+
+
+def test_a_slope_of_logarithms_is_also_a_percentage():
+    series = monthly(1.1 ** (T / 12) * np.exp(noise() / 100))
+    assert ", or 10% per year" in run(Transform(method="log").run(series).value).findings[0]
 
 
 def test_a_forecast_gets_the_error_of_the_last_mean():

@@ -9,9 +9,10 @@ import numpy as np
 from epicycle.arrays import Ints, Time
 from epicycle.methods.change_points.level import LevelFit
 from epicycle.methods.change_points.search import MAX_CHANGES
+from epicycle.series.operations import Power
 from epicycle.series.units import YEAR
 from epicycle.stage import Axis, Series, words
-from epicycle.stages.common.text import change, rate, when
+from epicycle.stages.common.text import change, rate, rate_unit, when
 
 REFERENCES = (
     "Worsley, K. J. (1982). An improved Bonferroni inequality and applications. Biometrika 69, "
@@ -34,9 +35,9 @@ def finding(series: Series, fit: LevelFit) -> str:
     slopes, errors = level.slopes @ level.coefficients, level.error(level.slopes)
     if level.shape == "line":
         return (
-            f"The level of {name} {change(axis, slopes[0], unit, errors[0])} "
-            f"({words.probability(fit.slope_p_value)}, allowing for autocorrelation). No shift or "
-            "bend in that line is significant."
+            f"The level of {name} {change(axis, slopes[0], unit, errors[0])}"
+            f"{_growth(series, slopes[0])} ({words.probability(fit.slope_p_value)}, allowing for "
+            "autocorrelation). No shift or bend in that line is significant."
         )
     worst = fit.false_alarms.max()
     chance = words.probability(worst, "false-alarm probability")
@@ -62,6 +63,16 @@ def finding(series: Series, fit: LevelFit) -> str:
     return f"{sentence} ({chance}). Since then its mean is {after}."
 
 
+def _growth(series: Series, slope: float) -> str:
+    """Word a slope of logarithms as a percentage too; on any other scale, say nothing."""
+    step = series.operation
+    if not isinstance(step, Power) or step.power != 0:
+        return ""
+    per, length = rate_unit(series.axis)
+    share = np.expm1(series.axis.direction * slope * length / step.scale)
+    return f", or {words.percent(abs(share))} {per}"
+
+
 def _bends(series: Series, fit: LevelFit, chance: str) -> str:
     """Word the latest slope and the whole change, and then the earlier slopes."""
     axis, level, unit = series.axis, fit.level, series.unit
@@ -75,6 +86,7 @@ def _bends(series: Series, fit: LevelFit, chance: str) -> str:
     if abs(slopes[-1]) > 2 * errors[-1]:
         verb = "risen" if axis.direction * slopes[-1] > 0 else "fallen"
         now = f"{verb} by {rate(axis, axis.direction * abs(slopes[-1]), unit, errors[-1])}"
+        now += _growth(series, slopes[-1]) + "," * bool(_growth(series, slopes[-1]))
     first, last = level.at(axis.t[[0, -1]])[forward]
     start = _at(axis, bend_time(axis, axis.times[forward][0]))
     earlier = [
