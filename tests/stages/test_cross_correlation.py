@@ -65,6 +65,15 @@ def test_forty_years_against_a_longer_index(tmp_path):
     assert "High i goes with high c 3 years later" in bundle.findings["cross_correlation"][0]
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_little_over_a_year_of_weeks_is_enough(seed):
+    x, noise = np.random.default_rng(seed).standard_normal((2, 71))
+    weeks = np.datetime64("2020-01-06") + 7 * np.arange(71)
+    y = 0.8 * np.roll(x, 2) + 0.6 * noise
+    results = CrossCorrelation().run(make_series(weeks, y), make_series(weeks, x)).results
+    assert (results["lag"], results["false_alarm"] < 0.001) == (2, True)
+
+
 def test_on_ages_a_positive_lag_is_still_a_lead():
     y, x = (make_series(T * 1.0, v[::-1], time_unit="kyr", ages=True) for v in (Y, X))
     assert CrossCorrelation().run(y, x).results["lag"] == 5

@@ -93,6 +93,8 @@ def test_coherence_finds_when_and_by_how_much_the_driver_leads(ages):
 def test_a_shared_season_is_no_patch_of_coherence():
     season = 5 * np.cos(2 * np.pi * T / 12)
     assert Wavelet().run(monthly(A + season), monthly(B + season)).results["n_patches"] == 0
+    rain = (monthly(np.exp(season / 3 + each)) for each in (A, B))
+    assert Wavelet().run(*rain).results["n_patches"] == 0
     unknown = Wavelet().run(numbered(A + season), numbered(B + season))
     assert "Both series repeat every 12" in unknown.warnings[0]
 

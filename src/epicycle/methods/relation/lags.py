@@ -76,6 +76,10 @@ def scan_lags(pair: Pair, lags: int) -> LagTest:
     single, spread = _chance(z) / SINGLE_SHARE, _chance(z_sums) / (1 - SINGLE_SHARE)
     evidence = z_sums if spread < min(single, 1) else z
     best = int(np.argmax(np.abs(evidence)))
+    # The sums blur the lag. One near their peak that stands far above its neighbours is the lag.
+    near = np.sign(evidence[best]) * z * (np.abs(np.arange(len(z)) - best) < SMOOTHING)
+    if near.max() > max(1.5 * np.sort(near)[-2:][0], 2.5):
+        best, evidence = int(np.argmax(near)), z
     return LagTest(r, z, best, evidence[best] > 0, min(single, spread, 1.0), evidence is z_sums)
 
 

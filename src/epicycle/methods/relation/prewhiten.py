@@ -116,7 +116,9 @@ def prewhiten(
     but left in.
     """
     n, shared = len(values), int(np.count_nonzero(~np.isnan(values).any(axis=1)))
-    harmonics = [(k, k / p) for p in seasons for k in range(1, _MAX_HARMONICS + 1) if p <= n]
+    # In a record of one or two seasons, the finer harmonics cannot be told from the noise.
+    counts = {p: min(_MAX_HARMONICS, 2 * int(n / p)) for p in seasons}
+    harmonics = [(k, k / p) for p, count in counts.items() for k in range(1, count + 1)]
     frequencies = [f for _, f in sorted(harmonics) if f <= 0.5][: shared // 4]
     terms = Deterministic(n, 1 + (shared >= 60) + (shared >= 200), tuple(frequencies), shifts)
     columns = [np.where(gross_outliers(np.arange(float(n)), y), np.nan, y) for y in values.T]

@@ -67,5 +67,7 @@ def coherence_slices(
 def _transform(pair: Pair, whitened: Whitened) -> Transform:
     """Even out the variance first: a season of large values in both would mimic coherence."""
     deviations = np.sqrt(np.maximum(pair.variance_profile(whitened), 0.2))
-    even, n = replace(whitened, scores=whitened.scores / deviations), pair.terms.n
+    # The ranks of skewed residuals have a season of their own, which must go too.
+    scores = pair.terms.residuals(np.where(whitened.present, whitened.scores / deviations, np.nan))
+    even, n = replace(whitened, scores=np.nan_to_num(scores)), pair.terms.n
     return Transform(n, even.transform(padded_size(n)))
