@@ -25,6 +25,7 @@ from epicycle.stage import (
     key,
     words,
 )
+from epicycle.stages.common.leads import lag_length
 from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, Aligned, Driver, aligned
 
 
@@ -110,13 +111,13 @@ def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, rela
             size = f"whitened correlation {test.whitened[test.best]:.2f}"
         finding, top = f"{both.lagged(test)} ({size}; {chance}).", int(np.nanargmax(sign * shown))
         if sign * (shown[top] - shown[test.best]) > 0.1:
-            lead = both.axis.say(abs(top - lags) * both.axis.spacing, digits=3)
+            lead = lag_length(both.axis, abs(top - lags))
             finding += (
                 f" The correlation builds up to {shown[top]:.2f} with {both.driver} "
                 f"{'leading' if top >= lags else 'lagging'} by {lead}."
             )
         return f"{finding} {NO_CAUSE}"
-    reach = both.axis.say(len(correlation) // 2 * both.axis.spacing, digits=3)
+    reach = lag_length(both.axis, len(correlation) // 2)
     within = f"at lags of up to {reach}" if len(correlation) > 1 else "at lag 0"
     finding = (
         f"There is no significant relation of {both.name} to {both.driver} {within} ({chance})."

@@ -128,6 +128,8 @@ def prewhiten(
         known = any(abs(frequency - each) < 0.02 / n for each in terms.frequencies)
         if not known and terms.count < shared / 3:
             terms = replace(terms, frequencies=(*terms.frequencies, frequency))
+    if any(0 < count < _MAX_HARMONICS for count in counts.values()) and n < 200:
+        max_order = min(max_order, 2)  # Beside so slow a season, further lags would fit the noise.
     order = max(1, min(max_order, (shared - terms.count) // 8))
     series, driver = (
         _whiten(terms.residuals(y), terms, order, own)

@@ -12,6 +12,7 @@ from epicycle.arrays import Floats
 from epicycle.methods.relation.lags import LagTest
 from epicycle.methods.relation.prewhiten import Pair, level_shifts, prewhiten
 from epicycle.stage import AnalysisError, Axis, Line, Panel, Series, align, views, words
+from epicycle.stages.common.leads import lag_length
 from epicycle.stages.common.text import lengths, when
 
 MIN_SHARED = 12
@@ -83,7 +84,7 @@ class Aligned:
         alike, about = "high" if test.positive else "low", "about " * test.spread
         if test.lag == 0:
             return f"High {self.driver} goes with {alike} {self.name} at {about}the same time"
-        delay = self.axis.say(abs(test.lag) * self.axis.spacing, digits=3)
+        delay = lag_length(self.axis, abs(test.lag))
         order = "later" if test.lag > 0 else "earlier"
         return f"High {self.driver} goes with {alike} {self.name} {about}{delay} {order}"
 
