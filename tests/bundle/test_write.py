@@ -67,7 +67,7 @@ def test_a_bundle_lists_its_files_and_holds_no_path_of_its_birthplace(tmp_path):
     files = contents(make_bundle(tmp_path))
     manifest = json.loads(files["manifest.json"])
     assert {*manifest["files"], "SHA256SUMS"} == files.keys()
-    assert "stages/forecast.py" in manifest["code"]
+    assert "stages/forecast/stage.py" in manifest["code"]
     assert not [name for name, data in files.items() if tmp_path.name.encode() in data]
 
 
