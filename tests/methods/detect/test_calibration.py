@@ -15,7 +15,7 @@ def study(monkeypatch):
 
 def shares(study, cells, series):
     trials = [study.trial(cell, seed) for cell in cells for seed in range(series)]
-    return {name: np.mean([each[name] for each in trials]) for name in trials[0]}
+    return {name: np.mean([each[name] for each in trials if name in each]) for name in trials[0]}
 
 
 def test_noise_seldom_passes_where_the_published_rule_nearly_always_does(study):
