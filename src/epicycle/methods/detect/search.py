@@ -127,7 +127,8 @@ class Search:
 
     def _far_below(self, fit: Fit) -> bool:
         """Whether no peak of a long enough scan is near the level, so that none need be fitted."""
-        if fit.exact or self.series.n < 80:
+        # On uneven times the scan of the whitened series is too rough a guide.
+        if fit.exact or self.series.n < 80 or self.series.steps is None:
             return False
         return bool(self.scan(fit)[1, self.scanner.band].max() < self.level - SCREEN)
 
