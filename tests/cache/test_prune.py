@@ -8,7 +8,7 @@ import pytest
 from support import write_csv
 from support.bundles import STAGES, VALUES, command, contents, make_bundle
 
-from epicycle.cache.prune import prune, usage
+from epicycle.cache import prune as pruning
 from epicycle.cache.backends import LocalFolder
 from epicycle.cache.lease import lease
 from epicycle.cache.store import CacheMiss, Store
@@ -79,13 +79,13 @@ def test_age_counts_from_the_last_use(cache, text):
 
 
 def test_the_least_recently_used_go_until_the_cache_fits(cache):
-    size = usage(cache).bytes
+    size = pruning.usage(cache).bytes
     assert prune(cache, "--max-size", size)["freed"] == 0
     would = prune(cache, "--max-size", f"{size / 2000}kB", "--dry-run")
     assert kept(cache) == ["aa", "bb", "cc"]
     assert prune(cache, "--max-size", f"{size / 2000}kB") == {**would, "dry_run": False}
     assert kept(cache) == ["cc"]
-    assert would["bytes"] == usage(cache).bytes == size - would["freed"]
+    assert would["bytes"] == pruning.usage(cache).bytes == size - would["freed"]
 
 
 @pytest.mark.parametrize(
@@ -133,7 +133,7 @@ def test_a_run_keeps_all_that_it_has_planned_on_or_stored(tmp_path, cache):
         return open_pipeline({"stages": {"load": load, **STAGES, "forecast": {"horizon": horizon}}})
 
     def listen(outcome):
-        pruned.append(prune(cache, max_size=0))
+        pruned.append(pruning.prune(cache, max_size=0))
 
     options, pruned = Options(tmp_path, "local"), []
     run_pipeline(pipeline(2), options, listen).require_bundle()
@@ -159,7 +159,7 @@ def test_an_artifact_taken_up_at_the_last_moment_stays_readable(cache, monkeypat
         return target
 
     monkeypatch.setattr(Path, "replace", racing)
-    assert prune(cache, max_size=0).in_use.count == 1
+    assert pruning.prune(cache, max_size=0).in_use.count == 1
     assert seen == [("aa",)]
     assert store.find("aa").findings == ("aa",)
 
@@ -177,7 +177,7 @@ def test_the_lease_of_a_killed_run_holds_nothing(cache):
         run.kill()
     prune(cache, "--max-size", "0")
     assert kept(cache) == []
-    assert usage(cache).runs == 0
+    assert pruning.usage(cache).runs == 0
 
 
 @pytest.mark.slow
@@ -194,4 +194,4 @@ def test_runs_succeed_while_another_process_prunes_without_pause(tmp_path):
             assert pruner.poll() is None
         finally:
             pruner.kill()
-    assert usage(tmp_path / "outputs/.cache").totals["artifacts"].count < 40
+    assert pruning.usage(tmp_path / "outputs/.cache").totals["artifacts"].count < 40

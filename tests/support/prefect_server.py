@@ -10,12 +10,26 @@ import httpx
 from support import free_port, wait_until
 
 
+class Retrying(httpx.HTTPTransport):
+    """The server answers 503 while its database is locked, and expects clients to ask again."""
+
+    def handle_request(self, request):
+        def attempt():
+            response = httpx.HTTPTransport.handle_request(self, request)
+            response.read()
+            return response.status_code != 503 and response
+
+        return wait_until(attempt, 60)
+
+
 class Server:
     def __init__(self, home):
         self.url = f"http://127.0.0.1:{free_port()}/api"
         self.home, self.process = home, None
         self.env = {"PREFECT_API_URL": self.url, "PREFECT_HOME": str(home / "client")}
-        self.client = httpx.Client(base_url=self.url, trust_env=False, timeout=60)
+        self.client = httpx.Client(
+            base_url=self.url, trust_env=False, timeout=60, transport=Retrying()
+        )
 
     def start(self):
         """Start it, unless it is running."""
