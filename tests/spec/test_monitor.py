@@ -2,8 +2,8 @@ import pytest
 from support import ROOT, SUNSPOTS
 
 from epicycle.errors import ConfigError
+from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import open_monitor
-from epicycle.spec.monitor_keys import seconds
 
 
 def opened(folder, text):

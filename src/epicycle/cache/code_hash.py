@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -143,7 +144,7 @@ class CodeHasher:
         self._user_files |= found
         tops = {name.partition(".")[0] for name in names}
         libraries = tops - found.keys() - {"", "epicycle"} - sys.stdlib_module_names
-        return frozenset([*found, *filter(_own_file, names)]), frozenset(libraries)
+        return frozenset([*found, *_own_files().keys() & names]), frozenset(libraries)
 
 
 def _syntax(source: bytes) -> Syntax:
@@ -179,28 +180,23 @@ def _write_memo(folder: Folder, parsed: dict[str, Syntax]) -> None:
 
 
 @cache
-def _own_file(name: str) -> Path | None:
-    """Find a module of the package. The root is left out: it only leads to the whole API."""
-    top, _, rest = name.partition(".")
-    if top != "epicycle" or not rest:
-        return None
-    stem = ROOT.joinpath(*rest.split("."))
-    files = (stem / "__init__.py", stem.with_suffix(".py"))
-    # Listing the folder keeps `Series` from matching series.py where case is ignored.
-    return next((file for file in files if file in _listing(file.parent)), None)
-
-
-@cache
-def _listing(folder: Path) -> frozenset[Path]:
-    if folder != ROOT and folder not in _listing(folder.parent):
-        return frozenset()
-    return frozenset(folder.glob("*"))
+def _own_files() -> dict[str, str]:
+    """Map the package's modules to their files. The root only leads to the whole API."""
+    found = {}
+    for folder, folders, files in os.walk(ROOT):
+        folders[:] = [each for each in folders if each != "__pycache__"]
+        inside = Path(folder).relative_to(ROOT).parts
+        for file in files:
+            if file.endswith(".py") and (inside or file != "__init__.py"):
+                name = ".".join(("epicycle", *inside, file[:-3])).removesuffix(".__init__")
+                found[name] = "/".join((*inside, file))
+    return found
 
 
 @cache
 def _own_module(name: str) -> Module:
-    path = _own_file(name)
-    assert path is not None, name
+    label = _own_files()[name]
+    path = ROOT / label
     syntax = _syntax(path.read_bytes())
     names = {absolute(each, name, path.name == "__init__.py") for each in syntax.imports}
     digest = syntax.digest
@@ -208,9 +204,9 @@ def _own_module(name: str) -> Module:
         templates = sorted(path.parent.glob("templates/*"))
         digest = sha256(b"".join([digest.encode(), *(each.read_bytes() for each in templates)]))
     return Module(
-        path.relative_to(ROOT).as_posix(),
+        label,
         digest,
-        frozenset(each for each in names if _own_file(each)),
+        frozenset(names & _own_files().keys()),
         NUMERIC & {each.partition(".")[0] for each in names},
     )
 

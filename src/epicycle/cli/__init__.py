@@ -22,7 +22,7 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
-    gc.set_threshold(200_000, 50, 100)
+    gc.set_threshold(700_000, 50, 100)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     code = invoke(sys.argv[1:])
     gc.freeze()  # Spares the exit a last collection.

@@ -21,8 +21,9 @@ from epicycle.monitor.history import History, format_time
 from epicycle.monitor.text import Wording
 from epicycle.monitor.track_record import Verification
 from epicycle.series.units import DAY, Unit
+from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, condition, shown
-from epicycle.spec.monitor_keys import Alert, seconds
+from epicycle.spec.monitor_keys import Alert
 from epicycle.stage import words
 
 FAILURE = "repeated failure"

@@ -22,8 +22,8 @@ from epicycle.monitor.history import DATABASE, Clock, History, folder_of, now, o
 from epicycle.monitor.pages import PAGE, write_pages
 from epicycle.monitor.timeout import Stopped, call_with_timeout
 from epicycle.monitor.update import UpdateResult, update
+from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, read_monitor
-from epicycle.spec.monitor_keys import seconds
 from epicycle.stage import words
 
 

@@ -6,9 +6,10 @@ import datetime
 import itertools
 
 from epicycle.monitor.history import History, stamp
+from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor
 from epicycle.spec.monitor_cron import ticks
-from epicycle.spec.monitor_keys import Schedule, seconds
+from epicycle.spec.monitor_keys import Schedule
 
 _MIN_GRACE = datetime.timedelta(seconds=10)
 _RECENT_CHECKS = 10

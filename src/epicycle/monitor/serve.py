@@ -22,8 +22,8 @@ from epicycle.monitor.channels import open_channels
 from epicycle.monitor.check import CheckResult, check
 from epicycle.monitor.history import Clock, folder_of, now
 from epicycle.monitor.schedule import next_time
+from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, read_monitor
-from epicycle.spec.monitor_keys import seconds
 from epicycle.stage import words
 
 Listener: TypeAlias = Callable[[Serving | RunResult | str], None]

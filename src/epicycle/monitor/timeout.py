@@ -14,7 +14,7 @@ from typing import TypeVar
 
 from epicycle.engine.executors.processes import Worker, WorkerDied
 from epicycle.errors import EpicycleError, gist
-from epicycle.spec.monitor_keys import seconds
+from epicycle.spec.durations import seconds
 
 Result = TypeVar("Result")
 

@@ -19,8 +19,8 @@ from epicycle.monitor.history import History, Row, folder_of, open_history
 from epicycle.monitor.secrets import missing_variables, redact, substitute
 from epicycle.monitor.validation import ACCEPT, validate_arrival
 from epicycle.sources.fetch import resolve
+from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import read_monitor, source_stages
-from epicycle.spec.monitor_keys import seconds
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage.needs import Source
 

@@ -14,7 +14,6 @@ from epicycle.errors import AnalysisError, SourceError
 from epicycle.series import Series
 from epicycle.sources import formats, limits
 from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
-from epicycle.sources.formats.truncation import cut_in_last_row
 from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
 from epicycle.sources.parse import accounting, groups, headings, missing, transpose, wide
 from epicycle.sources.parse.rows import Rows, to_series
@@ -26,6 +25,7 @@ from epicycle.sources.parse.values import count_missing, read_values
 from epicycle.sources.parse.zones import zone_column
 from epicycle.sources.providers import PROVIDERS
 from epicycle.sources.providers.layout import Layout, Quantity
+from epicycle.sources.truncation import cut_in_last_row
 
 
 @dataclass(frozen=True, eq=False)

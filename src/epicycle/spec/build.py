@@ -14,8 +14,8 @@ from epicycle.errors import ConfigError, EpicycleError, suggest
 from epicycle.sources.fetch import resolve
 from epicycle.spec import overrides as overriding
 from epicycle.spec.document import Document, Place, read_document
+from epicycle.spec.durations import seconds
 from epicycle.spec.keys import overridden, validate
-from epicycle.spec.monitor_keys import seconds
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE, Node, Pipeline, stage_names, stage_type
 from epicycle.spec.plugins import Plugin, read_plugin

@@ -9,22 +9,11 @@ from typing import Annotated, Any, Literal, TypeAlias
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from epicycle.errors import suggest
-from epicycle.series.units import parse_length
 from epicycle.spec import monitor_cron
+from epicycle.spec.durations import seconds
 from epicycle.stage.base import REQUIRED, key
 
 TESTS = ("equals", "above", "below", "changes")
-
-
-def seconds(duration: str) -> float:
-    """Measure a duration such as "6 hours"."""
-    amount, unit = parse_length(duration)
-    if unit is None or unit.seconds is None or not 1 <= amount * unit.seconds < 1e11:
-        raise ValueError(
-            f'"{duration}" will not do. Write a length of time with its unit, of a second or '
-            'more, like "6 hours" or "75 days".'
-        )
-    return amount * unit.seconds
 
 
 def _duration(value: Any) -> str:

@@ -6,10 +6,10 @@ from epicycle.sources.errors import Ambiguity, ReadError, short_list
 from epicycle.sources.fetch import addresses
 from epicycle.sources.fetch.download import Download
 from epicycle.sources.formats import open_table
-from epicycle.sources.formats.truncation import cut_in_last_row, open_ended
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import headings
 from epicycle.sources.parse.table import Table
+from epicycle.sources.truncation import cut_in_last_row, open_ended
 
 _WITHDRAWN_ROWS = 12
 _WITHDRAWN_SHARE = 0.1

@@ -17,8 +17,8 @@ from epicycle.sources.catalogue import Entry, catalogue, is_name
 from epicycle.sources.errors import ReadError
 from epicycle.sources.fetch import addresses
 from epicycle.sources.fetch.last_good import Copy, copy_path, read_copy, write_copy
-from epicycle.sources.formats.truncation import open_ended
 from epicycle.sources.source import Request, Source
+from epicycle.sources.truncation import open_ended
 
 Expand = Callable[[str], str]
 
