@@ -23,19 +23,19 @@ _DATE_INTERVAL = 11.03
 
 
 def finding(series: Series, fit: LevelFit) -> str:
-    axis, level, name, unit = series.axis, fit.level, series.name, series.unit
+    axis, level, _name, unit = series.axis, fit.level, series.name, series.unit
     if level.shape == "constant":
         mean = words.number(level.coefficients[0], unit)
-        return f"The level of {name} shows no significant trend or shift; its mean is {mean}."
+        return f"{_subject(series)} shows no significant trend or shift; its mean is {mean}."
     if level.shape == "wanders":
         return (
-            f"The level of {name} wanders, and cannot be told from a random walk. No trend or "
+            f"{_subject(series)} wanders, and cannot be told from a random walk. No trend or "
             "shift is larger than such wandering gives by chance."
         )
     slopes, errors = level.slopes @ level.coefficients, level.error(level.slopes)
     if level.shape == "line":
         return (
-            f"The level of {name} {change(axis, slopes[0], unit, errors[0])}"
+            f"{_subject(series)} {change(axis, slopes[0], unit, errors[0])}"
             f"{_growth(series, slopes[0])} ({words.probability(fit.slope_p_value)}, allowing for "
             "autocorrelation). No shift or bend in that line is significant."
         )
@@ -53,7 +53,7 @@ def finding(series: Series, fit: LevelFit) -> str:
             sizes, level.error(level.changes), _dates(series, fit.rows), strict=True
         )
     ]
-    sentence = f"The level of {name} shifted: it {words.listing(shifts[forward])}"
+    sentence = f"{_subject(series)} shifted: it {words.listing(shifts[forward])}"
     if level.sloped:
         return f"{sentence} ({chance}). Otherwise it {change(axis, slopes[0], unit, errors[0])}."
     ends = level.at(axis.t[[0, -1]]).round(2 - int(np.floor(np.log10(np.abs(sizes).min())))) + 0.0
@@ -94,7 +94,7 @@ def _bends(series: Series, fit: LevelFit, chance: str) -> str:
         for slope, error, date in zip(slopes, errors, dates, strict=False)
     ]
     return (
-        f"The level of {series.name} has {now} since about {dates[-1]}, and is "
+        f"{_subject(series)} has {now} since about {dates[-1]}, and is "
         f"{words.number(abs(last - first), unit, digits=2)} "
         f"{'higher' if last > first else 'lower'} than {start}. "
         f"Earlier it changed by {words.listing(earlier)} "
@@ -102,12 +102,17 @@ def _bends(series: Series, fit: LevelFit, chance: str) -> str:
     )
 
 
+def _subject(series: Series) -> str:
+    return f"The {series.name}" if "level" in series.name else f"The level of {series.name}"
+
+
 def warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
     if fit.walk_p_value > alpha:
         yield (
             f"The trend of {series.name} is significant against red noise, but the series alone "
             "does not rule out a random walk seen through noise "
-            f"({words.probability(fit.walk_p_value)}). That would not go on in a forecast."
+            f"({words.probability(fit.walk_p_value)}). A forecast that extends the trend takes "
+            "it as real."
         )
     if fit.rivals:
         shifts = "A shift" if len(fit.rivals) == 1 else "Shifts"

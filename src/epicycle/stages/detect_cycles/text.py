@@ -140,7 +140,7 @@ def _adjective(fit: CycleFit, kind: str) -> str:
 def _faint(fit: CycleFit, cycle: Cycle) -> bool:
     """Whether a calendar cycle is a mere trace, such as the season that anomalies still hold."""
     steps = np.diff(fit.search.residuals[fit.series.present])
-    return bool(cycle.calendar and fit.share(cycle) < 0.02 and cycle.amplitude < np.std(steps))
+    return bool(cycle.calendar and fit.share(cycle) < 0.05 and cycle.amplitude < np.std(steps))
 
 
 def _nothing(fit: CycleFit, subject: str) -> str:
