@@ -23,7 +23,7 @@ _DATE_INTERVAL = 11.03
 
 
 def finding(series: Series, fit: LevelFit) -> str:
-    axis, level, _name, unit = series.axis, fit.level, series.name, series.unit
+    axis, level, unit = series.axis, fit.level, series.unit
     if level.shape == "constant":
         mean = words.number(level.coefficients[0], unit)
         return f"{_subject(series)} shows no significant trend or shift; its mean is {mean}."
