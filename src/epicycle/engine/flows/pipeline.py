@@ -21,7 +21,7 @@ from epicycle.engine.flows.flow_run import FlowRun
 from epicycle.engine.flows.request import FlowRequest
 from epicycle.engine.flows.session import flow_process_errors, session
 from epicycle.engine.plan import Outcome, Planner, ProgressLog
-from epicycle.engine.runner import StageRunner
+from epicycle.engine.runner import LARGE_BYTES, StageRunner
 from epicycle.parquet import table_to_parquet
 from epicycle.stage.needs import Review
 
@@ -117,10 +117,12 @@ class PipelineFlow:
         nodes = [pipeline.nodes[name] for name in due]
         wanted = [*(node.module for node in nodes), *self._modules]
         branches = any(first not in pipeline.ancestors([second]) for first, second in pairwise(due))
+        # The stages of a large source run one at a time, and idle processes would only take memory.
+        small = all(len(each.data) <= LARGE_BYTES for each in planner.job.sources.values())
         preload = _Preload(
-            min(cores(), 2 if branches or self._modules else 1) if due else 0,
+            min(cores(), 2 if small and (branches or self._modules) else 1) if due else 0,
             [each for each in wanted if each.startswith("epicycle.")],
-            bool(self._modules) or any(Review in node.needs for node in nodes),
+            small and (bool(self._modules) or any(Review in node.needs for node in nodes)),
         )
         self._worker = Worker(self._request.environment)
         # While Prefect starts, this process imports what writing the bundle's tables needs.
