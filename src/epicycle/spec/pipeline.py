@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -156,6 +157,11 @@ def stage_type(use: str, plugins: Sequence[Plugin] = ()) -> type[Stage]:
             return found
     if use not in BUILT_IN:
         raise KeyError(use)
+    return _built_in(use)
+
+
+@cache
+def _built_in(use: str) -> type[Stage]:
     members = vars(importlib.import_module(f"epicycle.stages.{use}")).values()
     stages = (each for each in members if isinstance(each, type) and issubclass(each, Stage))
     return next(each for each in stages if type_name(each) == use)
