@@ -1,6 +1,7 @@
 """The speed of detect_cycles: against the periodograms of nifty-ls and astropy, and by length."""
 
 import argparse
+import itertools
 import os
 import time
 import tracemalloc
@@ -84,7 +85,9 @@ def cost(n, gaps, rng):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=["scan", "search", "length"])
-    parser.add_argument("--length", type=int, default=1_000_000, help="of the longer series")
+    parser.add_argument(
+        "--length", type=int, nargs="+", default=[7800, 1_000_000], help="of the longer series"
+    )
     options, rng = parser.parse_args(), np.random.default_rng(0)
     if options.only in (None, "scan"):
         hold(
@@ -93,9 +96,10 @@ if __name__ == "__main__":
     if options.only in (None, "search"):
         times = whole_search(np.random.default_rng(0))
         hold("detect_cycles on 780 points, over astropy's periodogram", times, at_most=20)
-    for gaps in (0.0, 0.1) if options.only in (None, "length") else ():
-        shorter = cost(options.length // 10, gaps, rng)
-        seconds, memory = cost(options.length, gaps, rng) / shorter
+    lengths = options.length if options.only in (None, "length") else []
+    for length, gaps in itertools.product(lengths, (0.0, 0.1)):
+        shorter = cost(length // 10, gaps, rng)
+        seconds, memory = cost(length, gaps, rng) / shorter
         hold(f"ten times the length, {gaps:.0%} gaps: time", seconds, at_most=15)
         hold(f"ten times the length, {gaps:.0%} gaps: memory", memory, at_most=12)
     finish()
