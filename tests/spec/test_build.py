@@ -33,7 +33,7 @@ def test_inputs_default_to_the_nearest_stage_of_their_kind(build):
     ).nodes
     assert nodes["periodogram"].after == nodes["cycles"].after == ("load",)
     assert nodes["fit"].inputs == {"series": Ref("load"), "cycles": Ref("cycles"), "named": ()}
-    assert nodes["known"].inputs == {"series": Ref("fit", "residuals")}
+    assert nodes["known"].inputs == {"series": Ref("fit", "residuals"), "named": ()}
     assert nodes["forecast"].inputs == {"model": Ref("known")}
     assert len(nodes["report"].after) == 6
 
