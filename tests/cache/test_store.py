@@ -6,8 +6,9 @@ import pytest
 from support import monthly
 
 from epicycle.cache.backends import LocalFolder
-from epicycle.cache.serialize import seal, unseal
+from epicycle.cache.serialize import decode, seal, unseal
 from epicycle.cache.store import CacheMiss, Store
+from epicycle.errors import AnalysisError
 from epicycle.series.operations import Rescaled
 from epicycle.stage import Output, Table
 
@@ -28,7 +29,11 @@ def test_every_kind_of_value_comes_back_as_it_went(store):
     }
     results = {
         "nan": math.nan,
-        "map": {"array": 1},
+        "map": {"array": 1, 2: -math.inf, (3, "x"): None},
+        "strided": np.arange(12.0).reshape(3, 4).T[::2],
+        "long": np.arange(3 * 2**20 + 1, dtype=np.uint8)[::-1],
+        "scalar": np.array(2.5),
+        "lines": "a\nb\udcff",
         "matrix": np.eye(2) * 1j,
         "none": np.zeros((0, 3)),
     }
@@ -70,10 +75,22 @@ def test_a_digest_sees_values_units_history_and_the_code_that_undoes_it(store):
 
 def test_an_artifact_under_another_key_is_not_taken(store, tmp_path):
     store.put("aa1", Output(), {})
-    (record,) = tmp_path.rglob("*.json")
-    record.rename(record.with_name("aa2.json"))
+    (record,) = tmp_path.rglob("*.parquet")
+    record.rename(record.with_name("aa2.parquet"))
     with pytest.raises(CacheMiss, match="damaged"):
         store.find("aa2")
+
+
+def test_a_digest_does_not_see_whether_equal_arrays_are_one_object(store):
+    cells = np.arange(3.0)
+    one, two = (Output(results={"a": cells, "b": each}) for each in (cells, cells.copy()))
+    assert store.put("k", one, {}).digests == store.put("j", two, {}).digests
+
+
+@pytest.mark.parametrize("tag", ["os.stat_result", "epicycle.files.sha256", "epicycle.stage.Table"])
+def test_only_a_dataclass_of_ours_with_all_its_fields_is_restored(tag):
+    with pytest.raises(AnalysisError, match=f"unknown class, {tag}"):
+        decode({tag: [1]}, None)
 
 
 def test_a_seal_shows_any_damage():

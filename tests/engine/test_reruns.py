@@ -81,9 +81,9 @@ def touch(workspace, keys):
         os.utime(path, (1e9, 1e9))
 
 
-def artifact(stage, suffix, damage):
+def artifact(stage, damage):
     def change(workspace, keys):
-        (path,) = workspace.glob(f"outputs/.cache/artifacts/*/{keys[stage]}*{suffix}")
+        (path,) = workspace.glob(f"outputs/.cache/artifacts/*/{keys[stage]}.parquet")
         damage(path)
 
     return change
@@ -121,10 +121,9 @@ CHANGES = {
     "a plug-in": (edit("own.py", "len(series)", "series.n"), {"size"}, "code changed (own.py)"),
     "a plug-in's lazy import": (edit("beside.py", "0", "1"), {"size"}, "code changed (beside.py)"),
     "the same values, another history": (doubled, ALL, "data changed"),
-    "a deleted artifact": (artifact("cycles", ".parquet", Path.unlink), {"cycles"}, "artifact missing"),
-    "a deleted record": (artifact("fit", ".json", Path.unlink), {"fit"}, "artifact missing"),
-    "a damaged artifact": (artifact("scaled", ".parquet", flip), {"scaled"}, "artifact damaged"),
-    "a damaged record": (artifact("load", ".json", flip), {"load"}, "artifact damaged"),
+    "a deleted artifact": (artifact("cycles", Path.unlink), {"cycles"}, "artifact missing"),
+    "a damaged artifact": (artifact("scaled", flip), {"scaled"}, "artifact damaged"),
+    "an emptied artifact": (artifact("load", lambda path: path.write_bytes(b"")), {"load"}, "artifact damaged"),
 }  # fmt: skip
 
 

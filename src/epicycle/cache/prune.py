@@ -178,9 +178,7 @@ def _remove(cache: Path, entry: Entry, cutoff: float) -> bool:
         else:
             path.unlink(missing_ok=True)
         return True
-    # The JSON goes first: once it is gone, no run can plan on the other files.
-    files = sorted(entry.files, key=lambda path: path.suffix != ".json")
-    return all(_remove_unless_touched(path, cutoff) for path in files)
+    return all(_remove_unless_touched(path, cutoff) for path in entry.files)
 
 
 def _remove_unless_touched(path: Path, cutoff: float) -> bool:

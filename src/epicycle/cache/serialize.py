@@ -13,55 +13,59 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from epicycle.cache.artifact import Buffer
 from epicycle.errors import AnalysisError
 from epicycle.files import sha256
 from epicycle.spec.plugins import PACKAGE
 
-Arrays = dict[str, NDArray[Any]]
-_PLAIN = frozenset({str, int, bool, type(None)})
+_PLAIN = frozenset({str, int, float, bool, type(None)})
+_COPIED_BYTES = 1 << 20
+"""For a smaller array, a copy of its bytes is quicker than a view."""
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Encoder:
-    """Gathers the arrays of the values that it encodes, and the modules of their classes."""
+    """Gathers the arrays of the values that it encodes, and the modules of their classes.
+
+    Whatever JSON lacks becomes an object with one key, which names its kind or its class.
+    """
 
     def __init__(self) -> None:
-        self.arrays: Arrays = {}
+        self.arrays: dict[str, Buffer] = {}
         self.modules: set[str] = set()
-        self._named: dict[int, tuple[str, object]] = {}
+        self._known: dict[int, tuple[Any, object]] = {}
 
-    def encode(self, value: Any) -> Any:
-        kind: Any = type(value)  # The commonest kinds come first, for a sweep's sake.
-        if kind in _PLAIN:
-            return value
-        if (names := _field_names(kind)) is not None:
-            self.modules.add(kind.__module__)
-            cells = self._each([getattr(value, name) for name in names])
-            fields = dict(zip(names, cells, strict=True))
-            return {"class": [kind.__module__, kind.__qualname__], "fields": fields}
-        if isinstance(value, np.ndarray):
-            return self._array(value)
-        if isinstance(value, (list, tuple)):
-            return self._each(value)
-        if isinstance(value, Mapping):
-            return {"map": [self._each(pair) for pair in value.items()]}
-        return self._scalar(value)
+    def to_json(self, value: Any) -> str:
+        return _to_json(self._each([value])[0])
 
     def _each(self, values: Iterable[Any]) -> list[Any]:
-        return [each if type(each) in _PLAIN else self.encode(each) for each in values]
+        return [each if type(each) in _PLAIN else self._encode(each) for each in values]
+
+    def _encode(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            if id(value) not in self._known:  # Holding the array keeps its id its own.
+                self._known[id(value)] = self._array(value), value
+            return self._known[id(value)][0]
+        if layout := _layout(type(value)):
+            self.modules.add(layout.module)
+            return {layout.tag: self._each([getattr(value, name) for name in layout.fields])}
+        if isinstance(value, (list, tuple)):
+            return self._each(value)
+        if isinstance(value, (dict, Mapping)):
+            return {"map": (self._each(value), self._each(value.values()))}
+        return self._scalar(value)
 
     def _scalar(self, value: Any) -> Any:
         if isinstance(value, np.datetime64):
             return {"date": str(value)}
         if isinstance(value, np.generic):
             value = value.item()
-        if isinstance(value, float):
-            return value if math.isfinite(value) else {"float": str(value)}
-        if value is None or isinstance(value, (str, int)):
+        if value is None or isinstance(value, (str, int, float)):
             return value
         if isinstance(value, bytes):
             return {"bytes": self._array(np.frombuffer(value, np.uint8))}
@@ -72,39 +76,32 @@ class Encoder:
 
     def _array(self, array: NDArray[Any]) -> Any:
         if array.dtype.kind in "UO":
-            return {"cells": self.encode(array.tolist()), "dtype": array.dtype.kind}
-        if id(array) not in self._named:
-            flat = array.ravel()
-            digest = hashlib.sha256(flat.dtype.str.encode())
-            digest.update(flat.view(np.uint8).data)
-            name = digest.hexdigest()[:32]
-            self.arrays[name] = flat
-            self._named[id(array)] = name, array  # Holding the array keeps its id its own.
-        return {"array": self._named[id(array)][0], "shape": array.shape}
+            return {"cells": (array.dtype.kind, *self._each([array.tolist()]))}
+        data = array.tobytes() if array.nbytes < _COPIED_BYTES else array.ravel().view(np.uint8)
+        name = hashlib.sha256(data).hexdigest()[:32]
+        self.arrays[name] = data
+        return {"array": (name, array.dtype.str, array.shape)}
 
 
-def decode(data: Any, arrays: Callable[[str], NDArray[Any]]) -> Any:
+def decode(data: Any, read: Callable[[str, int], Any]) -> Any:
+    """Undo `Encoder`. `read` gives a writable buffer for an array's name and size in bytes."""
     if not isinstance(data, dict):
-        return tuple([decode(item, arrays) for item in data]) if isinstance(data, list) else data
-    match data:
-        case {"array": name, "shape": shape}:
-            return arrays(name).reshape(shape)
-        case {"class": [module, name], "fields": fields}:
-            value = object.__new__(_find_class(module, name))
-            for field, item in fields.items():
-                object.__setattr__(value, field, decode(item, arrays))
-            return value
-        case {"map": pairs}:
-            return {decode(k, arrays): decode(v, arrays) for k, v in pairs}
-        case {"cells": cells, "dtype": kind}:
-            return np.array(decode(cells, arrays), dtype=kind)
-        case {"float": text}:
-            return float(text)
-        case {"date": text}:
-            return np.datetime64(text)
-        case {"bytes": array}:
-            return decode(array, arrays).tobytes()
-    return data
+        return tuple([decode(item, read) for item in data]) if isinstance(data, list) else data
+    ((kind, content),) = data.items()
+    match kind:
+        case "array":
+            name, dtype, shape = content
+            size = math.prod(shape) * np.dtype(dtype).itemsize
+            return np.ndarray(shape, dtype, read(name, size))
+        case "map":
+            return dict(zip(*decode(content, read), strict=True))
+        case "cells":
+            return np.array(decode(content[1], read), dtype=content[0])
+        case "date":
+            return np.datetime64(content)
+        case "bytes":
+            return decode(content, read).tobytes()
+    return _instance(kind, decode(content, read))
 
 
 def seal(content: Any) -> bytes:
@@ -121,22 +118,35 @@ def unseal(data: bytes | None) -> Any:
     return None
 
 
+class _Layout(NamedTuple):
+    module: str
+    tag: str
+    fields: tuple[str, ...]
+
+
 @cache
-def _field_names(kind: Any) -> tuple[str, ...] | None:
-    """Return the fields of a class that the cache can hold, and None for any other."""
-    if not _ours(kind.__module__, kind.__qualname__) or not dataclasses.is_dataclass(kind):
+def _layout(kind: Any) -> _Layout | None:
+    """Describe a class that the cache can hold, and return None for any other."""
+    module, name = kind.__module__, kind.__qualname__
+    if not _ours(module, name) or not dataclasses.is_dataclass(kind):
         return None
-    return tuple(each.name for each in dataclasses.fields(kind))
+    return _Layout(module, f"{module}.{name}", tuple(f.name for f in dataclasses.fields(kind)))
 
 
 def _ours(module: str, name: str) -> bool:
     return module.startswith(("epicycle.", PACKAGE)) and name.isidentifier()
 
 
-def _find_class(module: str, name: str) -> Any:
-    found = None
+def _instance(tag: str, cells: tuple[Any, ...]) -> Any:
+    """Restore a dataclass without calling any of its code."""
+    module, _, name = tag.rpartition(".")
+    kind = None
     if _ours(module, name):
-        found = getattr(sys.modules.get(module) or importlib.import_module(module), name, None)
-    if not dataclasses.is_dataclass(found):
-        raise AnalysisError(f"The cache names an unknown class, {module}.{name}. Run with --force.")
-    return found
+        kind = getattr(sys.modules.get(module) or importlib.import_module(module), name, None)
+    layout = _layout(kind) if isinstance(kind, type) else None
+    if kind is None or layout is None or len(layout.fields) != len(cells):
+        raise AnalysisError(f"The cache names an unknown class, {tag}. Run with --force.")
+    value = object.__new__(kind)
+    for field, cell in zip(layout.fields, cells, strict=True):
+        object.__setattr__(value, field, cell)
+    return value

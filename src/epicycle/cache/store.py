@@ -1,7 +1,6 @@
 """Artifacts by key. The store knows nothing of the graph.
 
-An artifact is KEY.json and the Parquet file that it names by checksum. The JSON is written last,
-so an artifact is whole or absent, and two writers of one key cannot mix their files.
+An artifact is one file, KEY.parquet, so it is whole or absent, however many write it at once.
 """
 
 from __future__ import annotations
@@ -11,15 +10,15 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from epicycle.cache.artifact import Artifact, pack
 from epicycle.cache.backends import Folder
-from epicycle.cache.serialize import Encoder, decode, seal, unseal
+from epicycle.cache.serialize import Encoder, decode
 from epicycle.errors import StorageError
 from epicycle.files import sha256
-from epicycle.parquet import array_reader, arrays_to_parquet
 from epicycle.series import Model
 from epicycle.stage.output import Output
 
-FORMAT = 4
+FORMAT = 5
 """An artifact of another format counts as missing."""
 ARTIFACTS = "artifacts"
 ASIDE = ".aside"
@@ -67,60 +66,53 @@ class Store:
         }
         for name, value in values.items():
             encoder.modules.clear()
-            texts[name] = json.dumps(encoder.encode(value), separators=(",", ":"))
+            texts[name] = encoder.to_json(value)
             # A model or a history carries behaviour, so its classes' code is part of its content.
             behaviour = sorted(code.get(module, module) for module in encoder.modules)
             digests[name] = sha256(" ".join([texts[name], *behaviour]).encode())
-        data, index = arrays_to_parquet(encoder.arrays)
-        checksum = sha256(data)
-        self.folder.write(_parquet_name(key, checksum), data)
         findings, warnings = tuple(map(str, output.findings)), tuple(map(str, output.warnings))
-        size = sum(each.nbytes for each in encoder.arrays.values())
-        ref = ArtifactRef(key, digests, findings, warnings, size)
-        content = {**vars(ref), "format": FORMAT, "parquet": checksum, "arrays": index}
-        self.folder.write(_json_name(key), seal({**content, "parts": texts}))
-        self._on_put(key, lambda: decode(json.loads(texts[VALUE]), encoder.arrays.__getitem__))
+        ref = ArtifactRef(key, digests, findings, warnings, sum(map(len, encoder.arrays.values())))
+        self.folder.write(_name(key), pack({**vars(ref), "format": FORMAT}, texts, encoder.arrays))
+
+        def copy(name: str, _size: int) -> bytearray:
+            return bytearray(encoder.arrays[name])
+
+        self._on_put(key, lambda: decode(json.loads(texts[VALUE]), copy))
         return ref
 
     def find(self, key: str) -> ArtifactRef:
-        """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
-        self.folder.touch(_json_name(key))  # First, so that `cache prune` spares it.
-        content, _ = self._read(key, aside=False)
-        findings, warnings = tuple(content["findings"]), tuple(content["warnings"])
-        return ArtifactRef(key, content["digests"], findings, warnings, content["size"])
+        """Check an artifact against its checksum. Raise `CacheMiss` unless it is whole."""
+        self.folder.touch(_name(key))  # First, so that `cache prune` spares it.
+        head = self._read(key, aside=False).head
+        findings, warnings = tuple(head["findings"]), tuple(head["warnings"])
+        return ArtifactRef(key, head["digests"], findings, warnings, head["size"])
 
     def load_output(self, key: str) -> Output:
         """Return a stage's output without what it passes on."""
-        content, data = self._read(key)
-        output: Output = _part(content, data, SHOWN)
+        output: Output = _part(self._read(key), SHOWN)
         return output
 
     def value(self, key: str, side: str = "") -> Any:
-        content, data = self._read(key)
-        if f".{side}" in content["parts"]:
-            return _part(content, data, f".{side}")
-        return passed_on(Output(_part(content, data, VALUE)), side)
+        artifact = self._read(key)
+        if f".{side}" in artifact.parts:
+            return _part(artifact, f".{side}")
+        return passed_on(Output(_part(artifact, VALUE)), side)
 
     def _on_put(self, key: str, value: Callable[[], Any]) -> None:
         """For a subclass: `value` gives what `self.value(key)` would, without reading a file."""
 
-    def _read(self, key: str, *, aside: bool = True) -> tuple[Any, bytes]:
-        def read(name: str) -> bytes | None:
-            data = self.folder.read(name)
-            if data is None and aside:  # `cache prune` may be about to put it back, or just have.
-                return self.folder.read(name + ASIDE) or self.folder.read(name)
-            return data
-
-        sealed = read(_json_name(key))
-        content = unseal(sealed)
-        if content is None or content["key"] != key:
-            raise CacheMiss("missing" if sealed is None else "damaged")
-        if content.get("format") != FORMAT:
+    def _read(self, key: str, *, aside: bool = True) -> Artifact:
+        data = self.folder.read(name := _name(key))
+        if data is None and aside:  # `cache prune` may be about to put it back, or just have.
+            data = self.folder.read(name + ASIDE) or self.folder.read(name)
+        if data is None:
             raise CacheMiss("missing")
-        data = read(_parquet_name(key, content["parquet"]))
-        if data is None or sha256(data) != content["parquet"]:
-            raise CacheMiss("missing" if data is None else "damaged")
-        return content, data
+        artifact = Artifact.unpack(data)
+        if artifact is None or artifact.head["key"] != key:
+            raise CacheMiss("damaged")
+        if artifact.head["format"] != FORMAT:
+            raise CacheMiss("missing")
+        return artifact
 
 
 def passed_on(output: Output, side: str = "") -> Any:
@@ -132,13 +124,9 @@ def passed_on(output: Output, side: str = "") -> Any:
     return output.value
 
 
-def _part(content: Any, data: bytes, name: str) -> Any:
-    return decode(json.loads(content["parts"][name]), array_reader(data, content["arrays"]))
+def _part(artifact: Artifact, name: str) -> Any:
+    return decode(json.loads(artifact.parts[name]), artifact.array_reader())
 
 
-def _json_name(key: str) -> str:
-    return f"{ARTIFACTS}/{key[:2]}/{key}.json"
-
-
-def _parquet_name(key: str, checksum: str) -> str:
-    return f"{ARTIFACTS}/{key[:2]}/{key}.{checksum[:12]}.parquet"
+def _name(key: str) -> str:
+    return f"{ARTIFACTS}/{key[:2]}/{key}.parquet"
