@@ -22,7 +22,7 @@ _MARK = b"\nepicycle artifact\n"
 """Opens the metadata. Lines follow: the checksum, the head and each part. JSON holds no newline."""
 _DIGITS = 64
 
-Buffer = bytes | NDArray[np.uint8]
+Buffer = bytes | memoryview
 
 
 def pack(head: Mapping[str, Any], parts: Mapping[str, str], arrays: Mapping[str, Buffer]) -> bytes:

@@ -24,8 +24,8 @@ from epicycle.files import sha256
 from epicycle.spec.plugins import PACKAGE
 
 _PLAIN = frozenset({str, int, float, bool, type(None)})
-_COPIED_BYTES = 1 << 20
-"""For a smaller array, a copy of its bytes is quicker than a view."""
+COPIED_BYTES = 1 << 20
+"""The encoder copies the bytes of a smaller array, and only refers to those of a larger."""
 _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
@@ -51,7 +51,8 @@ class Encoder:
             if id(value) not in self._known:  # Holding the array keeps its id its own.
                 self._known[id(value)] = self._array(value), value
             return self._known[id(value)][0]
-        if layout := _layout(type(value)):
+        kind: Any = type(value)
+        if layout := _layout(kind):
             self.modules.add(layout.module)
             return {layout.tag: self._each([getattr(value, name) for name in layout.fields])}
         if isinstance(value, (list, tuple)):
@@ -77,7 +78,7 @@ class Encoder:
     def _array(self, array: NDArray[Any]) -> Any:
         if array.dtype.kind in "UO":
             return {"cells": (array.dtype.kind, *self._each([array.tolist()]))}
-        data = array.tobytes() if array.nbytes < _COPIED_BYTES else array.ravel().view(np.uint8)
+        data = array.tobytes() if array.nbytes < COPIED_BYTES else array.ravel().view("u1").data
         name = hashlib.sha256(data).hexdigest()[:32]
         self.arrays[name] = data
         return {"array": (name, array.dtype.str, array.shape)}

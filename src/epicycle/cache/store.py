@@ -6,11 +6,11 @@ An artifact is one file, KEY.parquet, so it is whole or absent, however many wri
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epicycle.cache.artifact import Artifact, pack
+from epicycle.cache.artifact import Artifact, Buffer, pack
 from epicycle.cache.backends import Folder
 from epicycle.cache.serialize import Encoder, decode
 from epicycle.errors import StorageError
@@ -53,12 +53,18 @@ class CacheMiss(StorageError):
 
 
 @dataclass(frozen=True)
-class Store:
-    folder: Folder
+class Encoded:
+    """An output that is ready to be written."""
 
-    def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
-        """Store an output. `code` has the fingerprint of each module that may define a class."""
-        encoder, texts, digests = Encoder(), {}, {}
+    ref: ArtifactRef
+    parts: dict[str, str]
+    """The JSON of each."""
+    arrays: dict[str, Buffer]
+
+    @classmethod
+    def of(cls, key: str, output: Output, code: Mapping[str, str]) -> Encoded:
+        """Encode an output. `code` has the fingerprint of each module that may define a class."""
+        encoder, parts, digests = Encoder(), {}, {}
         values = {
             VALUE: output.value,
             **{f".{side}": series for side, series in output.sides.items()},
@@ -66,19 +72,31 @@ class Store:
         }
         for name, value in values.items():
             encoder.modules.clear()
-            texts[name] = encoder.to_json(value)
+            parts[name] = encoder.to_json(value)
             # A model or a history carries behaviour, so its classes' code is part of its content.
             behaviour = sorted(code.get(module, module) for module in encoder.modules)
-            digests[name] = sha256(" ".join([texts[name], *behaviour]).encode())
+            digests[name] = sha256(" ".join([parts[name], *behaviour]).encode())
         findings, warnings = tuple(map(str, output.findings)), tuple(map(str, output.warnings))
         ref = ArtifactRef(key, digests, findings, warnings, sum(map(len, encoder.arrays.values())))
-        self.folder.write(_name(key), pack({**vars(ref), "format": FORMAT}, texts, encoder.arrays))
+        return cls(ref, parts, encoder.arrays)
 
-        def copy(name: str, _size: int) -> bytearray:
-            return bytearray(encoder.arrays[name])
+    def value(self) -> Any:
+        """Return what the stage passes on, just as the store would read it back."""
+        return decode(json.loads(self.parts[VALUE]), lambda name, _: bytearray(self.arrays[name]))
 
-        self._on_put(key, lambda: decode(json.loads(texts[VALUE]), copy))
-        return ref
+
+@dataclass(frozen=True)
+class Store:
+    folder: Folder
+
+    def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
+        encoded = Encoded.of(key, output, code)
+        self.write(encoded)
+        return encoded.ref
+
+    def write(self, encoded: Encoded) -> None:
+        head = {**vars(encoded.ref), "format": FORMAT}
+        self.folder.write(_name(encoded.ref.key), pack(head, encoded.parts, encoded.arrays))
 
     def find(self, key: str) -> ArtifactRef:
         """Check an artifact against its checksum. Raise `CacheMiss` unless it is whole."""
@@ -97,9 +115,6 @@ class Store:
         if f".{side}" in artifact.parts:
             return _part(artifact, f".{side}")
         return passed_on(Output(_part(artifact, VALUE)), side)
-
-    def _on_put(self, key: str, value: Callable[[], Any]) -> None:
-        """For a subclass: `value` gives what `self.value(key)` would, without reading a file."""
 
     def _read(self, key: str, *, aside: bool = True) -> Artifact:
         data = self.folder.read(name := _name(key))

@@ -4,12 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import os
-import pickle
 import platform
 import threading
 import time
-from collections import OrderedDict
-from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
@@ -18,6 +16,7 @@ from epicycle.bundle.contents import plain
 from epicycle.cache.backends import Folder
 from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.store import VALUE, ArtifactRef, CacheMiss, Store
+from epicycle.engine.batch_store import BatchStore, HeldInputs
 from epicycle.engine.execute import execute
 from epicycle.engine.executors.inline import InlineExecutor, one_blas_thread
 from epicycle.engine.executors.processes import (
@@ -30,14 +29,18 @@ from epicycle.engine.executors.processes import (
 from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
 from epicycle.engine.runner import timed_out
-from epicycle.errors import EpicycleError, StorageError
+from epicycle.errors import EpicycleError
 from epicycle.series import Cycles
 from epicycle.spec.pipeline import stage_type
 from epicycle.stage.output import Output
 
 BATCH_SECONDS = 2.0
 """A batch returns after this long, with the rest of its tasks undone, in case it was too large."""
-MAX_INPUT_BYTES = 32_000_000
+GROUP_SECONDS = 0.1
+"""Quick tasks are stored and reported together. A crash loses no more finished work than this."""
+
+_workers_inputs = HeldInputs()
+"""A worker serves one sweep, so these can last from batch to batch."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,8 @@ class Task:
     """Holds the source's bytes and the plug-ins' code, so a worker needs no file."""
     artifacts: dict[str, ArtifactRef]
     force: bool = False
+    crashes: int = 0
+    """The workers that it may have ended."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,15 +95,15 @@ class BatchResult:
     results: Sequence[TaskResult]
     """For the batch's first tasks, in order."""
     crash: str = ""
-    """Why the worker ended in the middle of the next task, if it did."""
+    """Why the worker ended in the middle of a later task, if it did."""
 
     @classmethod
     def of(cls, future: Future[list[TaskResult]]) -> BatchResult:
         try:
             return cls(future.result())
         except WorkerDied as error:
-            stopped = error.messages and error.messages[-1].timed_out
-            return cls(error.messages, "" if stopped else str(error))
+            results = [each for group in error.messages for each in group]
+            return cls(results, "" if results and results[-1].timed_out else str(error))
 
 
 class NotCached(Exception):
@@ -117,23 +122,36 @@ def local_executor(config: BatchConfig) -> Iterator[Executor]:
 
 
 def run_batch(config: BatchConfig, tasks: Sequence[Task]) -> list[TaskResult]:
-    """Run tasks until the time is up. Each result is also emitted, so a crash loses only one."""
+    """Run tasks until the time is up. Results are also emitted, so that they outlast a crash."""
     read_later = {
         task.key
         for task in tasks
         if any(task.stage in node.after for node in task.job.pipeline.nodes.values())
     }
-    store = _BatchStore(config.folder, _workers_inputs if in_worker() else _Inputs(), read_later)
-    started = time.perf_counter()
+    store = BatchStore(config.folder, _workers_inputs if in_worker() else HeldInputs(), read_later)
+    started = reported = time.perf_counter()
     if config.dask and tasks[0].job.pipeline.plugins:
         _check_plugins(tasks[0].job, config)
-    results = []
-    for task in tasks:
-        results.append(_look_up(store, task, config.wanted) or _run(store, task, config))
-        emit(results[-1])
-        if time.perf_counter() - started > BATCH_SECONDS:
-            break
+    results: list[TaskResult] = []
+    singly, emitted = reports_singly(tasks), 0
+    try:
+        for task in tasks:
+            results.append(_look_up(store, task, config.wanted) or _run(store, task, config))
+            now = time.perf_counter()
+            if singly or now - reported > GROUP_SECONDS:
+                store.flush()
+                emit(results[emitted:])
+                emitted, reported = len(results), now
+            if now - started > BATCH_SECONDS:
+                break
+    finally:
+        store.flush()
     return results
+
+
+def reports_singly(tasks: Sequence[Task]) -> bool:
+    """Whether a batch emits each result at once, so that it is known which task ends its worker."""
+    return any(task.crashes or task.job.pipeline.timeout for task in tasks)
 
 
 def plan_batch(
@@ -163,7 +181,7 @@ def _look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | N
     return _summary("cached", artifact, output, wanted)
 
 
-def _run(store: _BatchStore, task: Task, config: BatchConfig) -> TaskResult:
+def _run(store: BatchStore, task: Task, config: BatchConfig) -> TaskResult:
     planned = Outcome(task.stage, "run", key=task.key)
     with _time_limit(task.job.pipeline.timeout):
         outcome = execute(task.job, store, planned, task.artifacts, lambda _: None, config.cores)
@@ -173,7 +191,7 @@ def _run(store: _BatchStore, task: Task, config: BatchConfig) -> TaskResult:
         return TaskResult(
             "failed", error=outcome.reason, trace=outcome.trace, seconds=outcome.seconds
         )
-    done = _summary("ran", outcome.artifact, store.written.pop(), config.wanted)
+    done = _summary("ran", outcome.artifact, store.outputs.pop(), config.wanted)
     return replace(done, seconds=outcome.seconds)
 
 
@@ -187,7 +205,7 @@ def _time_limit(timeout: float | None) -> Iterator[None]:
 
     def stop() -> None:
         if ending.acquire(blocking=False):
-            emit(TaskResult("failed", error=timed_out(timeout), seconds=timeout, timed_out=True))
+            emit([TaskResult("failed", error=timed_out(timeout), seconds=timeout, timed_out=True)])
             os._exit(1)
 
     timer = threading.Timer(timeout, stop)
@@ -218,61 +236,3 @@ def _summary(
     if isinstance(found := output.value, Cycles):
         cycles = found.unit.name, found.unit.count, plain(found.periods)
     return TaskResult(status, ArtifactRef(artifact.key, artifact.digests), results, cycles)
-
-
-@dataclass
-class _Inputs:
-    """The values that were last stored or read, pickled so that each stage gets its own copy."""
-
-    pickles: OrderedDict[tuple[str, str], bytes] = field(default_factory=OrderedDict)
-    size: int = 0
-
-    def hold(self, key: str, side: str, value: Any) -> None:
-        data = pickle.dumps(value)
-        self.size += len(data) - len(self.pickles.get((key, side), b""))
-        self.pickles[key, side] = data
-        while self.size > MAX_INPUT_BYTES:
-            self.size -= len(self.pickles.popitem(last=False)[1])
-
-
-_workers_inputs = _Inputs()
-"""A worker serves one sweep, so these can last from batch to batch."""
-
-
-@dataclass(frozen=True)
-class _BatchStore(Store):
-    """Spares a sweep from reading back what it has just written, or one input many times."""
-
-    inputs: _Inputs
-    read_later: Container[str]
-    """The keys whose values a later stage reads."""
-    written: list[Output] = field(default_factory=list)
-    faults: list[StorageError] = field(default_factory=list)
-
-    def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
-        with self._noting_faults():
-            artifact = super().put(key, output, code)
-        self.written.append(output)
-        return artifact
-
-    def _on_put(self, key: str, value: Callable[[], Any]) -> None:
-        if key in self.read_later:
-            self.inputs.hold(key, "", value())
-
-    def value(self, key: str, side: str = "") -> Any:
-        if held := self.inputs.pickles.get((key, side)):
-            self.inputs.pickles.move_to_end((key, side))
-            return pickle.loads(held)
-        with self._noting_faults():
-            value = super().value(key, side)
-        self.inputs.hold(key, side, value)
-        return value
-
-    @contextlib.contextmanager
-    def _noting_faults(self) -> Iterator[None]:
-        try:
-            yield
-        except StorageError as error:
-            if not isinstance(error, CacheMiss):
-                self.faults.append(error)
-            raise

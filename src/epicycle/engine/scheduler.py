@@ -16,7 +16,7 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field, replace
 
 from epicycle.cache.store import ArtifactRef
-from epicycle.engine.batches import BATCH_SECONDS, BatchResult, Task, TaskResult
+from epicycle.engine.batches import BATCH_SECONDS, BatchResult, Task, TaskResult, reports_singly
 from epicycle.engine.job import Job
 
 WINDOW = 2000
@@ -62,7 +62,6 @@ class _Pending:
     task: Task
     waiting: list[tuple[VariantRun, str]]
     """The variants that need it, each with its own name for the stage."""
-    crashes: int = 0
 
 
 class Scheduler:
@@ -168,10 +167,11 @@ class Scheduler:
 
     def _receive(self, batch: list[_Pending], returned: BatchResult) -> None:
         results = list(returned.results)
-        if returned.crash and len(results) < len(batch):
-            culprit = batch[len(results)]
-            culprit.crashes += 1
-            if culprit.crashes == MAX_CRASHES:
+        if returned.crash and (suspects := batch[len(results) :]):
+            known = reports_singly([each.task for each in batch])
+            for each in suspects[:1] if known else suspects:
+                each.task = replace(each.task, crashes=each.task.crashes + 1)
+            if suspects[0].task.crashes == MAX_CRASHES:
                 results.append(TaskResult("failed", error=returned.crash))
         for each in batch[len(results) :]:
             heapq.heappush(self._ready, (each.waiting[0][0].row, each.task.key))
