@@ -38,7 +38,8 @@ class LocalFolder:
 
     def read(self, name: str) -> bytes | None:
         try:
-            return (self.path / name).read_bytes()
+            with open(f"{self.path}/{name}", "rb") as file:  # noqa: PTH123 (slow, for a sweep)
+                return file.read()
         except OSError:
             return None
 
@@ -47,7 +48,7 @@ class LocalFolder:
 
     def touch(self, name: str) -> None:
         with suppress(OSError):
-            os.utime(self.path / name)
+            os.utime(f"{self.path}/{name}")
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,10 @@ IRREGULAR_ROWS = 3_000_000
 COLUMNS = 20_000
 CELLS = 200_000_000
 WORKBOOK_CELLS = 20_000_000
-KEPT_CELLS = 20_000_000
-"""A parsed table up to this size is kept in memory, for the next `where` on the same bytes."""
+KEPT_CELLS = 1_000_000
+"""A parsed table up to this size is kept in memory, for the next reading of the same bytes."""
+KEPT_CELLS_WHERE = 20_000_000
+"""The same under `where`, which makes further readings likely."""
 GRID_CELLS = 2_000_000_000
 """The values of a NetCDF variable that are read for an area's mean."""
 

@@ -60,7 +60,7 @@ class _Parsed:
 
 
 _recent: list[tuple[bytes, Options, _Parsed]] = []
-"""The last two tables that `where` chose from, so that one station after another parses once."""
+"""The last two tables, so that a sweep over stations, columns or spans parses its source once."""
 
 
 def read(data: bytes, label: str, options: Options) -> Reading:
@@ -137,14 +137,17 @@ def _parse(data: bytes, options: Options) -> _Parsed:
 
 
 def _parse_once(data: bytes, options: Options) -> _Parsed:
-    key = replace(options, where={})
+    key = replace(options, where={}, value=None, start=None, end=None)
     for known, known_key, parsed in tuple(_recent):
         if known_key == key and known == data:
             return parsed
     parsed = _parse(data, options)
     table = parsed.layout.table
-    # A NetCDF file's table is that of one `where` alone.
-    if parsed.kind != "netcdf" and len(table) * table.width <= limits.KEPT_CELLS:
+    most = limits.KEPT_CELLS_WHERE if options.where else limits.KEPT_CELLS
+    # A NetCDF file's table is that of one `value` and `where` alone.
+    if parsed.kind != "netcdf" and len(table) * table.width <= most:
+        for cells in table.columns:
+            cells.flags.writeable = False
         _recent[:] = [(data, key, parsed), *_recent[:1]]
     return parsed
 
@@ -168,7 +171,7 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
 
 
 def _read(data: bytes, options: Options) -> Reading:
-    parsed = (_parse_once if options.where else _parse)(data, options)
+    parsed = _parse_once(data, options)
     layout, log = parsed.layout, ReadLog()
     log.add(parsed.log)
     log.warnings.extend(layout.warnings)

@@ -137,8 +137,11 @@ def _accepts_boolean(annotation: Any) -> bool:
 def _note_unused(keys: BaseModel, document: Document, place: Place) -> None:
     method = getattr(keys, "method", None)
     for name, info in type(keys).model_fields.items():
-        if not applies(keys, name) and getattr(keys, name) != info.default:
-            only = extra(info, "only")
+        if (
+            (only := extra(info, "only"))
+            and method not in only
+            and getattr(keys, name) != info.default
+        ):
             document.fault(
                 (*place, name),
                 f"Method {method} does not use this key; it is for {listing(only, 'or')}. "

@@ -91,9 +91,23 @@ def test_one_station_after_another_parses_the_file_once(load, monkeypatch):
     assert (len(calls), outputs[2].notes) == (1, outputs[0].notes)
     assert [load(text, where={"site": "A"}).value.values[0] for text in texts] == [0, 1, 2]
     assert len(read._recent) == 2
-    monkeypatch.setattr(limits, "KEPT_CELLS", 5)
+    monkeypatch.setattr(limits, "KEPT_CELLS_WHERE", 5)
     load(texts[0], where={"site": "A"})
     assert [data.decode() for data, *_ in read._recent] == texts[:0:-1]
+
+
+def test_other_columns_and_spans_of_one_file_parse_it_once(load, monkeypatch):
+    calls, open_table = [], formats.open_table
+    monkeypatch.setattr(formats, "open_table", lambda *a: calls.append(1) or open_table(*a))
+    monkeypatch.setattr(read, "_recent", [])
+    text = "year;a;b\n2001;1;4\n2002;2;5\n2003;3;6\n"
+    first = load(text, value="a")
+    assert list(load(text, value="a", start=2002).value.values) == [2, 3]
+    assert list(load(text, value="b", end=2002).value.values) == [4, 5]
+    again = load(text, value="a")
+    assert (len(calls), again.notes, again.manifest) == (1, first.notes, first.manifest)
+    load(text, value="a", separator=";")
+    assert len(calls) == 2
 
 
 def sampled(heading, labels, offset=0.0, uneven=True):
