@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import typing
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -35,7 +36,8 @@ def extra(info: FieldInfo, name: str) -> Any:
     return info.json_schema_extra.get(name) if isinstance(info.json_schema_extra, dict) else None
 
 
-def aliases(model: type[BaseModel]) -> dict[str, str]:
+@lru_cache(256)
+def aliases(model: type[BaseModel]) -> Mapping[str, str]:
     """Map each second name of a key to its first."""
     pairs = ((extra(info, "alias"), name) for name, info in model.model_fields.items())
     return {alias: name for alias, name in pairs if alias}

@@ -104,12 +104,12 @@ def run_sweep(
     with lease(config.folder.path if isinstance(config.folder, LocalFolder) else options.cache):
         prepared = _prepare(sweep, options, config, inputs)
         trouble: list[str] = []
-        collected = _collect(prepared, options, listen, trouble.append)
-        if inputs is None:
-            _keep_downloads(prepared, collected, options)
-        said = (each.source.warnings for each in prepared.inputs.by_request.values())
-        warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
-        bundle = write_bundle(prepared, collected, options, warnings)
+        with _collect(prepared, options, listen, trouble.append) as collected:
+            if inputs is None:
+                _keep_downloads(prepared, collected, options)
+            said = (each.source.warnings for each in prepared.inputs.by_request.values())
+            warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
+            bundle = write_bundle(prepared, collected, options, warnings)
     return SweepRun(sweep, collected, bundle, (*warnings, *trouble))
 
 
@@ -161,14 +161,14 @@ def _batch_config(sweep: Sweep, options: Options, compute: Compute) -> BatchConf
 
 def _collect(
     prepared: PreparedSweep, options: Options, listen: Listener, warn: Callable[[str], None]
-) -> SweepResults:
+) -> contextlib.AbstractContextManager[SweepResults]:
     sweep, config = prepared.sweep, prepared.config
     recorded = options.engine == "prefect" and (
         options.flow_request(sweep.name).server or config.dask
     )
     if not recorded and isinstance(config.folder, LocalFolder) and len(sweep) <= WINDOW:
         with contextlib.suppress(NotCached):  # If all is cached, nothing need be started.
-            return _plan(prepared, strict=True)
+            return contextlib.nullcontext(_plan(prepared, strict=True))
     code = CodeHasher(sweep.plugins, prepared.memo)
     code.version_of(config.modules)
     code.remember()  # For the flow's process, which would parse it all again.
@@ -178,7 +178,7 @@ def _collect(
             sweep.name, config, prepared.collect, failure_notice, listen, warn, asked
         )
     with local_executor(config) as executor:
-        return prepared.collect(executor, listen)
+        return contextlib.nullcontext(prepared.collect(executor, listen))
 
 
 def _keep_downloads(prepared: PreparedSweep, collected: SweepResults, options: Options) -> None:

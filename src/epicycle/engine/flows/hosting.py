@@ -12,11 +12,14 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from epicycle.engine.flows import settings
 from epicycle.errors import gist
 
 START_SECONDS = 120
+_USED = ("/flows", "/flow_runs", "/admin", "/events", "/artifacts")
+"""The parts of the API that a run calls."""
 
 
 def listen_on(port: int) -> socket.socket:
@@ -50,7 +53,7 @@ def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
         import uvicorn
         from prefect.server.api.server import create_app
 
-        app = create_app(ephemeral=ephemeral)
+        app = _ephemeral_app() if ephemeral else create_app()
     logging.disable(logging.CRITICAL)  # Shutting down logs harmless cancellations.
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
@@ -66,6 +69,19 @@ def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
         thread.join(10)
 
     return stop
+
+
+def _ephemeral_app() -> Any:
+    """Make a server that only records runs. The rest would cost each run most of a second."""
+    from prefect.server.api import server
+    from prefect.server.services.task_run_recorder import TaskRunRecorder
+
+    # FastAPI compiles each router when a request first passes it, so ours go first.
+    server.API_ROUTERS = tuple(sorted(server.API_ROUTERS, key=lambda r: r.prefix not in _USED))  # type: ignore[assignment]
+    app = server.create_app(ephemeral=True)
+    # The usual lifespan also polls a queue of upkeep for deployments and work pools.
+    app.router.lifespan_context = lambda _: TaskRunRecorder.running()
+    return app
 
 
 def _migrate_once(home: Path) -> None:

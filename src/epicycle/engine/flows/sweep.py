@@ -6,9 +6,10 @@ Prefect's server, and Prefect is told nothing of a batch but its number.
 
 from __future__ import annotations
 
+import contextlib
 import logging
-from collections.abc import Callable, Mapping
-from concurrent.futures import Executor, Future
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -16,7 +17,7 @@ from typing import Any
 from epicycle.engine import batches
 from epicycle.engine.batches import BatchConfig
 from epicycle.engine.executors.dask import DaskExecutor
-from epicycle.engine.executors.processes import Result, Worker, WorkerDied, emit
+from epicycle.engine.executors.processes import Result, Worker, WorkerDied, emit, exchange
 from epicycle.engine.flows.flow_run import FlowRun
 from epicycle.engine.flows.request import FlowRequest
 from epicycle.engine.flows.session import flow_process_errors, session
@@ -25,6 +26,7 @@ Listen = Callable[[Any], None]
 _LOG = logging.getLogger("epicycle")
 
 
+@contextlib.contextmanager
 def sweep_with_prefect(
     name: str,
     config: BatchConfig,
@@ -33,14 +35,20 @@ def sweep_with_prefect(
     listen: Listen,
     warn: Callable[[str], None] = _LOG.warning,
     parameters: Mapping[str, Any] | None = None,
-) -> Result:
-    """Call `drive` inside a flow run, which fails if `failure` gives a message for its result."""
+) -> Iterator[Result]:
+    """Call `drive` inside a flow run, which fails if `failure` gives a message for its result.
+
+    The flow run has ended when the result is yielded. Its server stops during the `with` block.
+    """
     request = FlowRequest.of(name, parameters or {})
-    with Worker(request.environment) as worker, flow_process_errors():
-        result, warnings = worker.call(_run_flow, request, config, drive, failure, listen=listen)
-    for warning in warnings:
-        warn(warning)
-    return result
+    with Worker(request.environment) as worker, ThreadPoolExecutor(1) as thread:
+        with flow_process_errors():
+            call = _run_flow, (request, config, drive, failure)
+            result, warnings = worker.send(call, listen)
+        thread.submit(worker.send, None)
+        for warning in warnings:
+            warn(warning)
+        yield result
 
 
 def _run_flow(
@@ -48,21 +56,21 @@ def _run_flow(
     config: BatchConfig,
     drive: Callable[[Executor, Listen], Result],
     failure: Callable[[Result], str],
-) -> tuple[Result, list[str]]:
+) -> None:
     # Local workers import the numerics while this process imports Prefect.
     with (
         DaskExecutor(config.dask, config.folder, (batches.__name__, *config.modules))
         if config.dask
         else batches.local_executor(config) as executor,
         session(flush=False),
-        FlowRun(request, partial(executor.shutdown, cancel_futures=True)) as flow,
     ):
-        try:
-            result = drive(_TaskRunExecutor(flow, executor), emit)
-        finally:
-            flow.raise_if_cancelled()  # Rather than whatever error the stopped workers caused.
-        flow.failure = failure(result)
-    return result, flow.warnings
+        with FlowRun(request, partial(executor.shutdown, cancel_futures=True)) as flow:
+            try:
+                result = drive(_TaskRunExecutor(flow, executor), emit)
+            finally:
+                flow.raise_if_cancelled()  # Rather than whatever error the stopped workers caused.
+            flow.failure = failure(result)
+        exchange((result, flow.warnings))
 
 
 @dataclass(frozen=True)
