@@ -47,6 +47,8 @@ class CodeVersion:
 
     code: dict[str, str]
     libraries: dict[str, str]
+    digest: str
+    """Of `code`, which is too long to be hashed again for each of a sweep's keys."""
 
 
 class CodeHasher:
@@ -97,7 +99,8 @@ class CodeHasher:
             code: dict[str, str] = {}
             for module in modules.values():  # A user's file may have the name of one of ours.
                 code[module.label] = f"{code.get(module.label, '')} {module.digest[:16]}".lstrip()
-            self._versions[asked] = CodeVersion(code, library_versions(libraries))
+            digest = sha256(repr(sorted(code.items())).encode())
+            self._versions[asked] = CodeVersion(code, library_versions(libraries), digest)
         return self._versions[asked]
 
     def remember(self) -> None:

@@ -44,17 +44,22 @@ class Encoder:
         return _to_json(self._each([value])[0])
 
     def _each(self, values: Iterable[Any]) -> list[Any]:
-        return [each if type(each) in _PLAIN else self._encode(each) for each in values]
+        cells = list(values)
+        for place, cell in enumerate(cells):
+            if type(cell) not in _PLAIN:
+                cells[place] = self._encode(cell)
+        return cells
 
     def _encode(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            if id(value) not in self._known:  # Holding the array keeps its id its own.
-                self._known[id(value)] = self._array(value), value
-            return self._known[id(value)][0]
+            if (known := self._known.get(id(value))) is None:
+                # Holding the array keeps its id its own.
+                known = self._known[id(value)] = self._array(value), value
+            return known[0]
         kind: Any = type(value)
         if layout := _layout(kind):
             self.modules.add(layout.module)
-            return {layout.tag: self._each([getattr(value, name) for name in layout.fields])}
+            return {layout.tag: self._each(map(value.__getattribute__, layout.fields))}
         if isinstance(value, (list, tuple)):
             return self._each(value)
         if isinstance(value, (dict, Mapping)):

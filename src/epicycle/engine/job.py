@@ -30,10 +30,11 @@ class KeyParts:
     ancestors: dict[str, str]
     """For a stage that replays or reviews earlier stages: what it sees of each."""
     inputs: dict[str, str]
+    code_digest: str
 
     @property
     def key(self) -> str:
-        return digest(vars(self))
+        return digest({**vars(self), "code": None})
 
 
 @dataclass(frozen=True)
@@ -152,4 +153,5 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
         libraries,
         ancestors,
         {},
+        version.digest,
     )
