@@ -1,6 +1,8 @@
 import math
 from dataclasses import replace
+from types import MappingProxyType
 
+import msgpack
 import numpy as np
 import pytest
 from support import monthly
@@ -33,6 +35,9 @@ def test_every_kind_of_value_comes_back_as_it_went(store):
         "strided": np.arange(12.0).reshape(3, 4).T[::2],
         "long": np.arange(3 * 2**20 + 1, dtype=np.uint8)[::-1],
         "scalar": np.array(2.5),
+        "numpy": (np.float32(0.5), np.int8(3), np.True_, np.str_("x"), np.datetime64("2001-02")),
+        "huge": (-(10**30), 2**63, np.uint64(2**64 - 1)),
+        "proxy": MappingProxyType({"a": ()}),
         "lines": "a\nb\udcff",
         "matrix": np.eye(2) * 1j,
         "none": np.zeros((0, 3)),
@@ -90,7 +95,13 @@ def test_a_digest_does_not_see_whether_equal_arrays_are_one_object(store):
 @pytest.mark.parametrize("tag", ["os.stat_result", "epicycle.files.sha256", "epicycle.stage.Table"])
 def test_only_a_dataclass_of_ours_with_all_its_fields_is_restored(tag):
     with pytest.raises(AnalysisError, match=f"unknown class, {tag}"):
-        decode({tag: [1]}, None)
+        decode(msgpack.packb({msgpack.ExtType(0, tag.encode()): [1]}), None)
+
+
+@pytest.mark.parametrize("value", [{1}, 1j, np.complex64(1), np.timedelta64(1, "D"), object()])
+def test_what_cannot_be_stored_is_refused_with_what_can(store, value):
+    with pytest.raises(AnalysisError, match="which the cache cannot store"):
+        store.put("k", Output(results={"a": [value]}), {})
 
 
 def test_a_seal_shows_any_damage():

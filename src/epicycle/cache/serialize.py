@@ -1,6 +1,7 @@
-"""Values as JSON and arrays, without pickle.
+"""Values as MessagePack, without pickle.
 
-An array is named by the hash of its content, so the JSON's hash is that of the whole value.
+All but the smallest arrays are kept apart and named by the hash of their content, so the hash of a
+message is that of the whole value.
 """
 
 from __future__ import annotations
@@ -9,12 +10,12 @@ import dataclasses
 import hashlib
 import importlib
 import json
-import math
 import sys
-from collections.abc import Callable, Iterable, Mapping
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, partial
 from typing import Any, NamedTuple
 
+import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
@@ -23,34 +24,34 @@ from epicycle.errors import AnalysisError
 from epicycle.files import sha256
 from epicycle.spec.plugins import PACKAGE
 
-_PLAIN = frozenset({str, int, float, bool, type(None)})
+INLINE_BYTES = 512
+"""A smaller array is part of the message."""
 COPIED_BYTES = 1 << 20
 """The encoder copies the bytes of a smaller array, and only refers to those of a larger."""
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
+
+@cache
+def _tag(kind: str) -> Any:
+    """What MessagePack lacks becomes a map with one key: this, which names its kind or class."""
+    return msgpack.ExtType(0, kind.encode())
+
+
+class _Tag(str):
+    """The same key, as it is read."""
 
 
 class Encoder:
-    """Gathers the arrays of the values that it encodes, and the modules of their classes.
-
-    Whatever JSON lacks becomes an object with one key, which names its kind or its class.
-    """
+    """Gathers the arrays of the values that it encodes, and the modules of their classes."""
 
     def __init__(self) -> None:
         self.arrays: dict[str, Buffer] = {}
         self.modules: set[str] = set()
         self._known: dict[int, tuple[Any, object]] = {}
 
-    def to_json(self, value: Any) -> str:
-        return _to_json(self._each([value])[0])
+    def encode(self, value: Any) -> bytes:
+        return bytes(msgpack.packb(value, default=self._plain, unicode_errors="surrogatepass"))
 
-    def _each(self, values: Iterable[Any]) -> list[Any]:
-        cells = list(values)
-        for place, cell in enumerate(cells):
-            if type(cell) not in _PLAIN:
-                cells[place] = self._encode(cell)
-        return cells
-
-    def _encode(self, value: Any) -> Any:
+    def _plain(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             if (known := self._known.get(id(value))) is None:
                 # Holding the array keeps its id its own.
@@ -59,22 +60,17 @@ class Encoder:
         kind: Any = type(value)
         if layout := _layout(kind):
             self.modules.add(layout.module)
-            return {layout.tag: self._each(map(value.__getattribute__, layout.fields))}
-        if isinstance(value, (list, tuple)):
-            return self._each(value)
-        if isinstance(value, (dict, Mapping)):
-            return {"map": (self._each(value), self._each(value.values()))}
-        return self._scalar(value)
-
-    def _scalar(self, value: Any) -> Any:
+            return {layout.tag: tuple(map(value.__getattribute__, layout.fields))}
         if isinstance(value, np.datetime64):
-            return {"date": str(value)}
+            return {_tag("date"): str(value)}
         if isinstance(value, np.generic):
             value = value.item()
-        if value is None or isinstance(value, (str, int, float)):
+        if isinstance(value, int) and value.bit_length() >= 64:
+            return {_tag("int"): hex(value)}
+        if value is None or isinstance(value, (int, float)):
             return value
-        if isinstance(value, bytes):
-            return {"bytes": self._array(np.frombuffer(value, np.uint8))}
+        if isinstance(value, Mapping):
+            return dict(value)
         raise AnalysisError(
             f"The stage's output holds a {type(value).__name__}, which the cache cannot store. Use "
             "numbers, text, arrays, tuples, dicts and module-level dataclasses of these."
@@ -82,32 +78,43 @@ class Encoder:
 
     def _array(self, array: NDArray[Any]) -> Any:
         if array.dtype.kind in "UO":
-            return {"cells": (array.dtype.kind, *self._each([array.tolist()]))}
+            return {_tag("cells"): (array.tolist(), array.dtype.kind)}
         data = array.tobytes() if array.nbytes < COPIED_BYTES else array.ravel().view("u1").data
+        if len(data) < INLINE_BYTES:
+            return {_tag("array"): (data, array.dtype.str, array.shape)}
         name = hashlib.sha256(data).hexdigest()[:32]
         self.arrays[name] = data
-        return {"array": (name, array.dtype.str, array.shape)}
+        return {_tag("array"): (name, array.dtype.str, array.shape)}
 
 
-def decode(data: Any, read: Callable[[str, int], Any]) -> Any:
-    """Undo `Encoder`. `read` gives a writable buffer for an array's name and size in bytes."""
-    if not isinstance(data, dict):
-        return tuple([decode(item, read) for item in data]) if isinstance(data, list) else data
-    ((kind, content),) = data.items()
+def decode(message: Any, read: Callable[[str], Any]) -> Any:
+    """Undo `Encoder.encode`. `read` gives a writable buffer for an array's name."""
+    return msgpack.unpackb(
+        message,
+        use_list=False,
+        strict_map_key=False,
+        unicode_errors="surrogatepass",
+        ext_hook=lambda _, kind: _Tag(kind, "utf-8"),
+        object_hook=partial(_restore, read),
+    )
+
+
+def _restore(read: Callable[[str], Any], pairs: dict[Any, Any]) -> Any:
+    kind = next(iter(pairs), None)
+    if not isinstance(kind, _Tag):
+        return pairs
+    content = pairs[kind]
     match kind:
         case "array":
-            name, dtype, shape = content
-            size = math.prod(shape) * np.dtype(dtype).itemsize
-            return np.ndarray(shape, dtype, read(name, size))
-        case "map":
-            return dict(zip(*decode(content, read), strict=True))
+            data, dtype, shape = content
+            return np.ndarray(shape, dtype, read(data) if type(data) is str else bytearray(data))
         case "cells":
-            return np.array(decode(content[1], read), dtype=content[0])
+            return np.array(*content)
         case "date":
             return np.datetime64(content)
-        case "bytes":
-            return decode(content, read).tobytes()
-    return _instance(kind, decode(content, read))
+        case "int":
+            return int(content, 16)
+    return _instance(kind, content)
 
 
 def seal(content: Any) -> bytes:
@@ -126,7 +133,7 @@ def unseal(data: bytes | None) -> Any:
 
 class _Layout(NamedTuple):
     module: str
-    tag: str
+    tag: Any
     fields: tuple[str, ...]
 
 
@@ -136,7 +143,8 @@ def _layout(kind: Any) -> _Layout | None:
     module, name = kind.__module__, kind.__qualname__
     if not _ours(module, name) or not dataclasses.is_dataclass(kind):
         return None
-    return _Layout(module, f"{module}.{name}", tuple(f.name for f in dataclasses.fields(kind)))
+    fields = tuple(each.name for each in dataclasses.fields(kind))
+    return _Layout(module, _tag(f"{module}.{name}"), fields)
 
 
 def _ours(module: str, name: str) -> bool:

@@ -5,7 +5,6 @@ An artifact is one file, KEY.parquet, so it is whole or absent, however many wri
 
 from __future__ import annotations
 
-import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -37,7 +36,7 @@ class ArtifactRef:
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     size: int = 0
-    """The bytes of its arrays."""
+    """The bytes of its content."""
 
     def digest(self, side: str = "") -> str:
         """Identify what the stage passes on, or a side output. A model's follow from the model."""
@@ -57,9 +56,8 @@ class Encoded:
     """An output that is ready to be written."""
 
     ref: ArtifactRef
-    parts: dict[str, str]
-    """The JSON of each."""
-    arrays: dict[str, Buffer]
+    buffers: dict[str, Buffer]
+    """Each part's message, and the arrays that they name."""
 
     @classmethod
     def of(cls, key: str, output: Output, code: Mapping[str, str]) -> Encoded:
@@ -72,17 +70,18 @@ class Encoded:
         }
         for name, value in values.items():
             encoder.modules.clear()
-            parts[name] = encoder.to_json(value)
+            parts[name] = encoder.encode(value)
             # A model or a history carries behaviour, so its classes' code is part of its content.
             behaviour = sorted(code.get(module, module) for module in encoder.modules)
-            digests[name] = sha256(" ".join([parts[name], *behaviour]).encode())
+            digests[name] = sha256(parts[name] + " ".join(behaviour).encode())
         findings, warnings = tuple(map(str, output.findings)), tuple(map(str, output.warnings))
-        ref = ArtifactRef(key, digests, findings, warnings, sum(map(len, encoder.arrays.values())))
-        return cls(ref, parts, encoder.arrays)
+        buffers: dict[str, Buffer] = {**parts, **encoder.arrays}
+        size = sum(map(len, buffers.values()))
+        return cls(ArtifactRef(key, digests, findings, warnings, size), buffers)
 
     def value(self) -> Any:
         """Return what the stage passes on, just as the store would read it back."""
-        return decode(json.loads(self.parts[VALUE]), lambda name, _: bytearray(self.arrays[name]))
+        return decode(self.buffers[VALUE], lambda name: bytearray(self.buffers[name]))
 
 
 @dataclass(frozen=True)
@@ -96,7 +95,7 @@ class Store:
 
     def write(self, encoded: Encoded) -> None:
         head = {**vars(encoded.ref), "format": FORMAT}
-        self.folder.write(_name(encoded.ref.key), pack(head, encoded.parts, encoded.arrays))
+        self.folder.write(_name(encoded.ref.key), pack(head, encoded.buffers))
 
     def find(self, key: str) -> ArtifactRef:
         """Check an artifact against its checksum. Raise `CacheMiss` unless it is whole."""
@@ -112,7 +111,7 @@ class Store:
 
     def value(self, key: str, side: str = "") -> Any:
         artifact = self._read(key)
-        if f".{side}" in artifact.parts:
+        if f".{side}" in artifact.index:
             return _part(artifact, f".{side}")
         return passed_on(Output(_part(artifact, VALUE)), side)
 
@@ -140,7 +139,8 @@ def passed_on(output: Output, side: str = "") -> Any:
 
 
 def _part(artifact: Artifact, name: str) -> Any:
-    return decode(json.loads(artifact.parts[name]), artifact.array_reader())
+    read = artifact.reader()
+    return decode(read(name), read)
 
 
 def _name(key: str) -> str:
