@@ -7,13 +7,13 @@ Name parts to run only those:  python benchmarks/sweeps.py [overhead] [cores] [s
 import itertools
 import json
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
 
 os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1")
@@ -33,6 +33,7 @@ HEAVY = {"step": 0.1}
 HEAVY_SECONDS = 120
 """The work in the heavy sweep's stages, on one core."""
 STARTS = range(1700, 1800)
+ROUNDS = 5
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,6 @@ def loop(keys: dict[str, object], variants: int, most: int | None = None) -> tup
     return time.perf_counter() - wall, time.process_time() - cpu
 
 
-@cache
 def light(variants: int) -> Cost:
     cost = sweep(LIGHT, variants, cores=1)
     print(
@@ -117,11 +117,16 @@ def light(variants: int) -> Cost:
 
 
 def overhead() -> None:
-    cost, (seconds, cpu) = light(1000), loop(LIGHT, 1000)
-    print(f"     the same {cost.stages:,} stages in a loop: {seconds:.1f} s ({cpu:.1f} s of CPU)")
-    print(f"     in CPU time, {1000 * (cost.cpu - cpu) / cost.stages:.1f} ms a stage more")
-    extra = 1000 * (cost.seconds - seconds) / cost.stages
-    hold("ms a stage beyond a plain loop, 1,000 variants", extra, at_most=4)
+    """Take the median of several rounds, since a difference of two times is noisy."""
+    extra = []
+    for _ in range(ROUNDS):
+        cost, (seconds, cpu) = light(1000), loop(LIGHT, 1000)
+        extra.append(1000 * (cost.seconds - seconds) / cost.stages)
+        print(
+            f"     the same {cost.stages:,} stages in a loop: {seconds:.1f} s "
+            f"({cpu:.1f} s of CPU), so {extra[-1]:.1f} ms a stage less"
+        )
+    hold("ms a stage beyond a plain loop, 1,000 variants", statistics.median(extra), at_most=4)
 
 
 def cores() -> None:

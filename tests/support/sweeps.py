@@ -1,6 +1,7 @@
 """A small workspace for sweeps, with stages that log their runs and can be made to misbehave."""
 
 import json
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -112,3 +113,11 @@ def table_of(said):
 
 def all_bytes(folder):
     return b"".join(path.read_bytes() for path in Path(folder).rglob("*") if path.is_file())
+
+
+def make_load_fatal(_modules):
+    """In a worker, make a built-in stage end the process when it starts in 1705."""
+    from epicycle.stages.load import Load
+
+    present = Load.present
+    Load.present = lambda self, read: os._exit(7) if self.start == 1705 else present(self, read)

@@ -5,9 +5,10 @@ from contextlib import closing
 
 import psutil
 import pytest
-from support import start, wait_until
-from support.sweeps import Bench, table_of
+from support import SUNSPOTS, start, wait_until
+from support.sweeps import Bench, make_load_fatal, table_of
 
+from epicycle.engine import batches
 from epicycle.engine.flows.settings import own_home
 
 pytestmark = pytest.mark.slow
@@ -31,6 +32,31 @@ def test_prefect_runs_each_stage_once_and_outlives_dying_workers(tmp_path):
             (name,),
         ).fetchall()
     assert {("Failed", "Completed"), ("Failed", "Interrupted")} <= set(states)
+
+
+def test_a_crash_among_quick_built_in_stages_fails_its_own_variant_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(batches, "preload", make_load_fatal)
+    bench = Bench(tmp_path)
+    (bench.home / "probe.yaml").write_text(f"stages:\n  load: {{source: {SUNSPOTS}}}\n")
+    path = bench.write("grid: {load.start: 1700:1719}", collect="load.n")
+    said = bench.sweep(path, "--engine", "local", "--workers", 1, code=1)
+    table = table_of(said).set_index("load.start")
+    assert table["error"].dropna().index.tolist() == [1705]
+    assert "ended suddenly (code 7)" in table["error"][1705]
+    assert said["stages"]["load"]["counts"] == {"ran": 19, "failed": 1}
+    assert bench.sweep(path)["stages"]["load"]["counts"] == {"ran": 1, "cached": 19}
+
+
+def test_a_stage_that_passes_the_timeout_is_a_failed_row_and_is_not_tried_again(tmp_path):
+    bench = Bench(tmp_path)
+    pipeline = bench.home / "probe.yaml"
+    pipeline.write_text(f"timeout: 8 seconds\n{pipeline.read_text()}")
+    (bench.log / "closed").touch()
+    path = bench.write("grid: {score.times: 1:4}\ncases: [{score.hold: 2}]")
+    table = table_of(bench.sweep(path, "--engine", "local", "--workers", 1, code=1))
+    assert table["status"].tolist() == ["ok", "failed", "ok", "ok"]
+    assert "the timeout of 8 s had passed" in table["error"][1]
+    assert bench.runs() == [*(f"score 0 {k}" for k in range(1, 5)), "shift 0"]
 
 
 @pytest.mark.parametrize(("engine", "stop"), [("local", "kill"), ("prefect", "terminate")])

@@ -5,7 +5,7 @@ An artifact is one file, KEY.parquet, so it is whole or absent, however many wri
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -79,10 +79,6 @@ class Encoded:
         size = sum(map(len, buffers.values()))
         return cls(ArtifactRef(key, digests, findings, warnings, size), buffers)
 
-    def value(self) -> Any:
-        """Return what the stage passes on, just as the store would read it back."""
-        return decode(self.buffers[VALUE], lambda name: bytearray(self.buffers[name]))
-
 
 @dataclass(frozen=True)
 class Store:
@@ -106,14 +102,20 @@ class Store:
 
     def load_output(self, key: str) -> Output:
         """Return a stage's output without what it passes on."""
-        output: Output = _part(self._read(key), SHOWN)
+        read = self._read(key).reader()
+        output: Output = decode(read(SHOWN), read)
         return output
 
     def value(self, key: str, side: str = "") -> Any:
+        names, read = self._input_buffers(key)
+        if f".{side}" in names:
+            return decode(read(f".{side}"), read)
+        return passed_on(Output(decode(read(VALUE), read)), side)
+
+    def _input_buffers(self, key: str) -> tuple[Collection[str], Callable[[str], Any]]:
+        """Return the names of an artifact's buffers, and a function that gives a copy of one."""
         artifact = self._read(key)
-        if f".{side}" in artifact.index:
-            return _part(artifact, f".{side}")
-        return passed_on(Output(_part(artifact, VALUE)), side)
+        return artifact.index, artifact.reader()
 
     def _read(self, key: str, *, aside: bool = True) -> Artifact:
         data = self.folder.read(name := _name(key))
@@ -136,11 +138,6 @@ def passed_on(output: Output, side: str = "") -> Any:
     if side and isinstance(output.value, Model):
         return output.value.residuals if side == "residuals" else output.value.fitted_series
     return output.value
-
-
-def _part(artifact: Artifact, name: str) -> Any:
-    read = artifact.reader()
-    return decode(read(name), read)
 
 
 def _name(key: str) -> str:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import contextlib
-import pickle
 from collections import OrderedDict
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Callable, Collection, Container, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -19,17 +18,20 @@ MAX_INPUT_BYTES = 32_000_000
 
 @dataclass
 class HeldInputs:
-    """The values that were last stored or read, pickled so that each stage gets its own copy."""
+    """The buffers of the artifacts that were last stored or read, by key."""
 
-    pickles: OrderedDict[tuple[str, str], bytes] = field(default_factory=OrderedDict)
+    buffers: OrderedDict[str, dict[str, bytes]] = field(default_factory=OrderedDict)
     size: int = 0
 
-    def hold(self, key: str, side: str, value: Any) -> None:
-        data = pickle.dumps(value)
-        self.size += len(data) - len(self.pickles.get((key, side), b""))
-        self.pickles[key, side] = data
+    def hold(self, key: str, buffers: dict[str, bytes]) -> None:
+        self.size += _size(buffers) - _size(self.buffers.pop(key, {}))
+        self.buffers[key] = buffers
         while self.size > MAX_INPUT_BYTES:
-            self.size -= len(self.pickles.popitem(last=False)[1])
+            self.size -= _size(self.buffers.popitem(last=False)[1])
+
+
+def _size(buffers: dict[str, bytes]) -> int:
+    return sum(map(len, buffers.values()))
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,8 @@ class BatchStore(Store):
         else:
             with self._noting_faults():
                 self.write(encoded)
-        if key in self.read_later:
-            self.inputs.hold(key, "", encoded.value())
+        if key in self.read_later and encoded.ref.size <= MAX_INPUT_BYTES:
+            self.inputs.hold(key, {name: bytes(each) for name, each in encoded.buffers.items()})
         self.outputs.append(output)
         return encoded.ref
 
@@ -65,14 +67,13 @@ class BatchStore(Store):
             self.write(self.unwritten[-1])
             self.unwritten.pop()
 
-    def value(self, key: str, side: str = "") -> Any:
-        if held := self.inputs.pickles.get((key, side)):
-            self.inputs.pickles.move_to_end((key, side))
-            return pickle.loads(held)
-        with self._noting_faults():
-            value = super().value(key, side)
-        self.inputs.hold(key, side, value)
-        return value
+    def _input_buffers(self, key: str) -> tuple[Collection[str], Callable[[str], Any]]:
+        if (held := self.inputs.buffers.get(key)) is None:
+            with self._noting_faults():
+                names, read = super()._input_buffers(key)
+            held = {name: read(name).tobytes() for name in names}
+        self.inputs.hold(key, held)
+        return held, lambda name: bytearray(held[name])
 
     @contextlib.contextmanager
     def _noting_faults(self) -> Iterator[None]:

@@ -150,8 +150,13 @@ def run_batch(config: BatchConfig, tasks: Sequence[Task]) -> list[TaskResult]:
 
 
 def reports_singly(tasks: Sequence[Task]) -> bool:
-    """Whether a batch emits each result at once, so that it is known which task ends its worker."""
-    return any(task.crashes or task.job.pipeline.timeout for task in tasks)
+    """Whether a batch emits each result at once, so that it is known which task ends its worker.
+
+    Otherwise a crash repeats some finished tasks, which a plug-in with side effects might notice.
+    """
+    return any(
+        task.crashes or task.job.pipeline.timeout or task.job.pipeline.plugins for task in tasks
+    )
 
 
 def plan_batch(
