@@ -34,6 +34,24 @@ def test_prefect_runs_each_stage_once_and_outlives_dying_workers(tmp_path):
     assert {("Failed", "Completed"), ("Failed", "Interrupted")} <= set(states)
 
 
+def test_the_death_of_prefects_process_stops_the_sweep_and_its_workers(tmp_path):
+    bench = Bench(tmp_path)
+    path = bench.write("grid: {score.times: 1:3}\ncases: [{score.hold: 2}]")
+    (bench.log / "closed").touch()
+    with start("sweep", path, "--workers", 1, cwd=tmp_path) as process:
+        try:
+            (held,) = wait_until(lambda: list(bench.log.glob("held-*")))
+            children = psutil.Process(process.pid).children()
+            (prefect,) = [each for each in children if not held.name.endswith(f"-{each.pid}")]
+            prefect.kill()
+            _, err = process.communicate(timeout=120)
+        finally:
+            process.kill()
+    assert process.returncode == 1
+    assert err.splitlines()[-1].startswith("Prefect stopped.")
+    assert not any(map(_alive, children))
+
+
 def test_a_crash_among_quick_built_in_stages_fails_its_own_variant_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(batches, "preload", make_load_fatal)
     bench = Bench(tmp_path)

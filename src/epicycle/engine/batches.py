@@ -18,6 +18,7 @@ from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.store import VALUE, ArtifactRef, CacheMiss, Store
 from epicycle.engine.batch_store import BatchStore, HeldInputs
 from epicycle.engine.execute import execute
+from epicycle.engine.executors.dask import DaskExecutor
 from epicycle.engine.executors.inline import InlineExecutor, one_blas_thread
 from epicycle.engine.executors.processes import (
     ProcessExecutor,
@@ -111,7 +112,11 @@ class NotCached(Exception):
 
 
 @contextlib.contextmanager
-def local_executor(config: BatchConfig) -> Iterator[Executor]:
+def open_executor(config: BatchConfig) -> Iterator[Executor]:
+    if config.dask:
+        with DaskExecutor(config.dask, config.folder, (__name__, *config.modules)) as cluster:
+            yield cluster
+        return
     if config.workers == 0:
         with one_blas_thread():
             yield InlineExecutor()

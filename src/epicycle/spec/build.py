@@ -65,15 +65,6 @@ class Memo:
     stages: dict[object, tuple[Node, type[Stage] | None]] = field(default_factory=dict)
     """Valid stages, by their overrides and the types and wiring of the stages before them."""
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        """Pickle only the plug-ins' source: another process cannot import their classes."""
-        plugins = {path: plugin for path, (plugin, _) in self.plugins.items()}
-        return _memo_of, (plugins, self.sources)
-
-
-def _memo_of(plugins: dict[Path, Plugin], sources: dict[object, Path]) -> Memo:
-    return Memo({path: (plugin, plugin.stages()) for path, plugin in plugins.items()}, sources)
-
 
 def open_pipeline(
     pipeline: str | os.PathLike[str] | Mapping[str, Any], overrides: Iterable[Override] = ()

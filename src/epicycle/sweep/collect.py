@@ -80,7 +80,7 @@ class SweepResults:
 
 @dataclass(frozen=True)
 class PreparedSweep:
-    """A sweep with its sources read: all that is needed to run it, in any process."""
+    """A sweep with its sources read: all that is needed to run it."""
 
     sweep: Sweep
     inputs: Inputs

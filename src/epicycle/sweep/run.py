@@ -6,19 +6,19 @@ import contextlib
 import math
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
 from epicycle.bundle.read import Bundle
 from epicycle.cache.backends import LocalFolder, open_folder
-from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.lease import lease
-from epicycle.engine.batches import BatchConfig, NotCached, local_executor, plan_batch
+from epicycle.engine.batches import BatchConfig, NotCached, open_executor, plan_batch
 from epicycle.engine.executors import processes
 from epicycle.engine.executors.inline import InlineExecutor
-from epicycle.engine.flows.sweep import sweep_with_prefect
+from epicycle.engine.flows.request import FlowRequest
+from epicycle.engine.flows.sweep import SweepFlow
 from epicycle.engine.run import Options
 from epicycle.engine.scheduler import WINDOW
 from epicycle.errors import ConfigError, EpicycleError
@@ -101,15 +101,15 @@ def run_sweep(
     compute = compute or Compute()
     compute.check(options)
     config = _batch_config(sweep, options, compute)
-    with lease(config.folder.path if isinstance(config.folder, LocalFolder) else options.cache):
+    cache = config.folder.path if isinstance(config.folder, LocalFolder) else options.cache
+    with lease(cache), contextlib.ExitStack() as closing:
         prepared = _prepare(sweep, options, config, inputs)
-        trouble: list[str] = []
-        with _collect(prepared, options, listen, trouble.append) as collected:
-            if inputs is None:
-                _keep_downloads(prepared, collected, options)
-            said = (each.source.warnings for each in prepared.inputs.by_request.values())
-            warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
-            bundle = write_bundle(prepared, collected, options, warnings)
+        collected, trouble = _collect(prepared, options, listen, closing)
+        if inputs is None:
+            _keep_downloads(prepared, collected, options)
+        said = (each.source.warnings for each in prepared.inputs.by_request.values())
+        warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
+        bundle = write_bundle(prepared, collected, options, warnings)
     return SweepRun(sweep, collected, bundle, (*warnings, *trouble))
 
 
@@ -160,25 +160,23 @@ def _batch_config(sweep: Sweep, options: Options, compute: Compute) -> BatchConf
 
 
 def _collect(
-    prepared: PreparedSweep, options: Options, listen: Listener, warn: Callable[[str], None]
-) -> contextlib.AbstractContextManager[SweepResults]:
+    prepared: PreparedSweep, options: Options, listen: Listener, closing: contextlib.ExitStack
+) -> tuple[SweepResults, Sequence[str]]:
+    """Return the results, and warnings about Prefect's server, which `closing` waits for."""
     sweep, config = prepared.sweep, prepared.config
     recorded = options.engine == "prefect" and (
         options.flow_request(sweep.name).server or config.dask
     )
     if not recorded and isinstance(config.folder, LocalFolder) and len(sweep) <= WINDOW:
         with contextlib.suppress(NotCached):  # If all is cached, nothing need be started.
-            return contextlib.nullcontext(_plan(prepared, strict=True))
-    code = CodeHasher(sweep.plugins, prepared.memo)
-    code.version_of(config.modules)
-    code.remember()  # For the flow's process, which would parse it all again.
-    if options.engine == "prefect":
-        asked = {**options.parameters, "output": options.output}
-        return sweep_with_prefect(
-            sweep.name, config, prepared.collect, failure_notice, listen, warn, asked
-        )
-    with local_executor(config) as executor:
-        return contextlib.nullcontext(prepared.collect(executor, listen))
+            return _plan(prepared, strict=True), ()
+    with open_executor(config) as executor:
+        if options.engine == "local":
+            return prepared.collect(executor, listen), ()
+        request = FlowRequest.of(sweep.name, {**options.parameters, "output": options.output})
+        flow = closing.enter_context(SweepFlow(request, executor))
+        collected = prepared.collect(flow, listen)
+    return collected, flow.finish(failure_notice(collected))
 
 
 def _keep_downloads(prepared: PreparedSweep, collected: SweepResults, options: Options) -> None:

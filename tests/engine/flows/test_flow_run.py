@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -197,6 +198,10 @@ def test_cancelling_stops_a_sweep_and_keeps_what_had_finished(tmp_path, server):
         server.cancel(run)
         _, err = process.communicate(timeout=60)
     assert (process.returncode, server.state(run)) == (130, "CANCELLED"), err
+    assert err.splitlines()[-1].startswith("The run was cancelled in Prefect.")
+    wait_until(
+        lambda: {state for _, state in server.task_states(run)} == {"Completed", "Cancelled"}
+    )
     (bench.log / "closed").unlink()
     assert bench.sweep(path)["stages"]["score"]["counts"] == {"ran": 4, "cached": 2}
 
@@ -255,3 +260,37 @@ def test_a_lost_server_costs_only_the_record(tmp_path, name, server, blow):
     assert list(epicycle.open_bundle(out.strip()).results) == ["load", "hold", "last"], err
     (warning,) = err.splitlines()
     assert f"server at {server.url} failed in mid-run (it stopped answering)" in warning
+
+
+def test_a_sweep_outlasts_a_lost_server(tmp_path, server):
+    bench = Bench(tmp_path)
+    path = bench.write("grid: {shift.by: 1:3, score.times: 1:2}\ncases: [{score.hold: 1}]")
+    (bench.log / "closed").touch()
+    process = start("sweep", path, "--json", cwd=tmp_path, env=server.env)
+    with running(process, lambda: list(bench.log.glob("held-*"))):
+        server.kill()
+        (bench.log / "closed").unlink()
+        out, err = process.communicate(timeout=120)
+    table = epicycle.open_bundle(tmp_path / json.loads(out)["bundle"]).table("sweep", "variants")
+    assert table["score.mean"].tolist() == [3, 6, 4, 8, 5, 10]
+    assert f"server at {server.url} failed in mid-run" in " ".join(err.split())
+
+
+@pytest.mark.parametrize(("ending", "state"), [("error", "FAILED"), ("interrupt", "CRASHED")])
+def test_a_sweep_that_stops_early_is_recorded_so(tmp_path, server, ending, state):
+    bench = Bench(tmp_path)
+    path = bench.write(f"name: {ending}\ngrid: {{score.times: 1:3}}\ncases: [{{score.hold: 2}}]")
+    (bench.log / "closed").touch()
+    process = start("sweep", path, "--workers", 1, cwd=tmp_path, env=server.env)
+    with running(process, lambda: list(bench.log.glob("held-*"))):
+        if ending == "interrupt":
+            process.terminate()
+        else:
+            artifacts = bench.output / ".cache" / "artifacts"
+            shutil.rmtree(artifacts)
+            artifacts.write_text("in the way")
+            (bench.log / "closed").unlink()
+        _, err = process.communicate(timeout=60)
+    assert err.splitlines()[-1].startswith("Cannot write" if ending == "error" else "Interrupted")
+    (run,) = server.runs_of(ending)
+    assert server.state(run) == state

@@ -8,6 +8,7 @@ import httpx
 import psutil
 import pytest
 from support import ROOT, SUNSPOTS, cli, free_port, start, wait_until
+from support.sweeps import Bench
 
 import epicycle
 from epicycle.engine.flows import settings
@@ -110,10 +111,12 @@ def test_run_works_inside_a_running_event_loop_and_leaves_the_caller_as_it_was(t
 
 
 @pytest.mark.slow
-def test_a_server_that_is_down_is_named_with_the_remedy(tmp_path, monkeypatch):
+@pytest.mark.parametrize("command", ["run", "sweep"])
+def test_a_server_that_is_down_is_named_with_the_remedy(tmp_path, monkeypatch, command):
+    path = DEMO if command == "run" else Bench(tmp_path).write("grid: {score.times: [1, 2]}")
     port = free_port()
     monkeypatch.setenv("PREFECT_API_URL", f"http://me:secret@127.0.0.1:{port}/api")
-    code, _, err = cli("run", DEMO, "--output", tmp_path)
+    code, _, err = cli(command, path, "--output", tmp_path)
     assert code == 1
     assert f"server at http://127.0.0.1:{port}/api cannot be used" in err
     assert "--engine local" in err

@@ -7,6 +7,7 @@ here, one at a time and on one thread, and one that crashes does not cost the cl
 from __future__ import annotations
 
 import contextlib
+import logging
 import pickle
 import platform
 import secrets
@@ -20,13 +21,12 @@ from typing import Any
 
 from epicycle.cache.backends import Folder
 from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.processes import ProcessExecutor, Result, WorkerDied, preload
 from epicycle.errors import ConfigError, EpicycleError, StorageError, gist, without_logins
 from epicycle.files import sha256
 from epicycle.stage.words import listing
 
-MAX_CALLS = 1024
-"""Each call in progress takes a thread here."""
 CONNECT_SECONDS = 20
 CLOSE_SECONDS = 2
 NO_WORKER_SECONDS = 600
@@ -34,6 +34,7 @@ NO_WORKER_SECONDS = 600
 IDLE_SECONDS = 60
 """How long child processes wait for more work, since a killed client cannot close them."""
 
+_LOGS = ("distributed", "tornado")
 _pools: dict[str, IdlePool] = {}
 """In a Dask worker: the child processes of each client."""
 _pools_lock = threading.Lock()
@@ -86,6 +87,11 @@ class DaskExecutor(Executor):
                 f"No Dask scheduler answers at {self._address}. Start it, or correct --dask, which "
                 "takes an address like tcp://HOST:8786."
             ) from None
+        # A lost cluster is reported by our error, without the tracebacks that Dask would log.
+        names = (each for each in list(logging.root.manager.loggerDict) if each.startswith(_LOGS))
+        self._muted = [each for each in map(logging.getLogger, names) if not each.disabled]
+        for logger in self._muted:
+            logger.disabled = True
         self._threads, self._closing = ThreadPoolExecutor(MAX_CALLS), threading.Lock()
         self._size, self._size_checked, self._worker_seen = 0, float("-inf"), time.monotonic()
 
@@ -116,6 +122,8 @@ class DaskExecutor(Executor):
                 request.start()
                 request.join(CLOSE_SECONDS)
             self._client.close()
+            while self._muted:
+                self._muted.pop().disabled = False
 
     def __exit__(self, kind: object, *_: object) -> None:
         self.shutdown(cancel_futures=kind is not None)

@@ -94,13 +94,21 @@ class Worker:
 
     def send(self, message: Any, listen: Callable[[Any], None] | None = None) -> Any:
         """Resume a call that waits in `exchange`, until it exchanges again or ends."""
+        self.post(message)
+        return self.reply(listen)
+
+    def post(self, message: Any) -> None:
+        """Send a function with its arguments, or a message for the running call to `receive`."""
         assert self.process.stdin is not None
-        assert self.process.stdout is not None
         request = pickle.dumps(message)
-        unheard: list[Any] = []
-        with self._crash_check(unheard):
+        with self._crash_check(()):
             pickle.dump(request, self.process.stdin)
             self.process.stdin.flush()
+
+    def reply(self, listen: Callable[[Any], None] | None = None) -> Any:
+        """Wait until the running call exchanges or ends."""
+        assert self.process.stdout is not None
+        unheard: list[Any] = []
         while True:
             with self._crash_check(unheard):
                 reply = pickle.load(self.process.stdout)
@@ -251,6 +259,11 @@ def emit(message: Any) -> None:
 def exchange(result: Any) -> Any:
     """In a worker, hand the caller a result, and return what it next passes to `Worker.send`."""
     _reply("result", result)
+    return receive()
+
+
+def receive() -> Any:
+    """In a worker, wait for the caller's next message."""
     return pickle.loads(_inbox.get())
 
 
@@ -271,7 +284,7 @@ def serve() -> None:
     os.dup2(2, 1)  # Whatever a stage prints must stay out of the pipe.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     busy = threading.Event()
-    threading.Thread(target=_receive, args=(requests, busy), daemon=True).start()
+    threading.Thread(target=_read_requests, args=(requests, busy), daemon=True).start()
     try:
         while not _stopping.is_set():
             kind, content = _answer(_inbox.get())
@@ -300,7 +313,7 @@ def _reply(kind: str, content: Any) -> None:
         _replies.flush()
 
 
-def _receive(requests: IO[bytes], busy: threading.Event) -> None:
+def _read_requests(requests: IO[bytes], busy: threading.Event) -> None:
     with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             request = pickle.load(requests)

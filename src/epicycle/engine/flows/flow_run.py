@@ -18,7 +18,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
 
-from epicycle.engine.executors.dask import MAX_CALLS
+from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.processes import GRACE, Result, is_stopping
 from epicycle.engine.flows.request import FlowRequest
 from epicycle.engine.flows.session import flush_records, prefect_name, quick_client
@@ -71,7 +71,7 @@ class FlowRun:
         self._task_runs: dict[str, Any] = {}
         self._started: Future[contextvars.Context] = Future()
         self._ending, self._closed = threading.Event(), threading.Event()
-        self._cancelled = self._interrupted = self._lost = False
+        self.is_cancelled = self._interrupted = self._lost = False
         self._trouble = ""
         self._watched = [request.parent_flow_run] if request.parent_flow_run else []
         self._engine = threading.Thread(target=self._run_engine, daemon=True)
@@ -97,7 +97,7 @@ class FlowRun:
             self._stop()
         self._ending.set()
         limit = time.monotonic() + (
-            GRACE - 1 if self._interrupted or self._cancelled else CLOSE_SECONDS
+            GRACE - 1 if self._interrupted or self.is_cancelled else CLOSE_SECONDS
         )
         while self._engine.is_alive() and not self._lost and time.monotonic() < limit:
             self._engine.join(0.05)
@@ -147,7 +147,7 @@ class FlowRun:
         self._context.copy().run(lambda: get_run_logger().log(level, message))
 
     def raise_if_cancelled(self) -> None:
-        if self._cancelled:
+        if self.is_cancelled:
             raise RunCancelled
 
     def _task(self, name: str, numbered: bool) -> Any:
@@ -160,7 +160,7 @@ class FlowRun:
             self._do(call)
             call.future.exception()  # Another thread may have claimed it.
             state = call.state_of(call.future)
-            stopped = self._cancelled or is_stopping()
+            stopped = self.is_cancelled or is_stopping()
             return Cancelled() if stopped and state.is_failed() else state
 
         if name not in self._tasks:
@@ -179,7 +179,7 @@ class FlowRun:
             try:
                 call.future.set_result(call.work())
             except Exception as error:
-                call.future.set_exception(RunCancelled() if self._cancelled else error)
+                call.future.set_exception(RunCancelled() if self.is_cancelled else error)
 
     def _release(self, number: int) -> None:
         """Forget a call whose task run has ended, and do its work if that never began."""
@@ -244,7 +244,7 @@ class FlowRun:
         self._watched.append(run.id)
         state: Any = run_flow(flow, run, {"name": flow.name}, return_type="state")
         if state.is_cancelling():  # It was asked for since the last poll.
-            self._cancelled = True
+            self.is_cancelled = True
             client.set_flow_run_state(run.id, Cancelled(), force=True)
 
     def _parents_run(self, client: Any) -> None:
@@ -273,7 +273,7 @@ class FlowRun:
         self._started.set_result(contextvars.copy_context())
         self._ending.wait()
         # Each call is removed when its task run has ended. One may be stuck waiting for a slot.
-        limit = time.monotonic() + (1 if self._cancelled or self._interrupted else CLOSE_SECONDS)
+        limit = time.monotonic() + (1 if self.is_cancelled or self._interrupted else CLOSE_SECONDS)
         while self._calls and time.monotonic() < limit:
             time.sleep(0.005)
         if self.summary:
@@ -283,8 +283,8 @@ class FlowRun:
             create_markdown_artifact(self.summary, key=key, description=f"Summary of {name}")
         if self._interrupted and self._request.server:  # A runner cancels by ending the process.
             with contextlib.suppress(Exception), quick_client(GRACE) as client:
-                self._cancelled |= self._is_cancelled(client)
-        if self._cancelled:
+                self.is_cancelled |= self._reads_cancelled(client)
+        if self.is_cancelled:
             return Cancelled(message="Cancelled. What had finished is cached.")
         if self._interrupted:
             return Crashed(message="The run was interrupted. What had finished is cached.")
@@ -297,7 +297,7 @@ class FlowRun:
         with quick_client(LOST_SECONDS / 2) as client:
             while not self._closed.wait(POLL_SECONDS):
                 try:
-                    cancelled = self._is_cancelled(client)
+                    cancelled = self._reads_cancelled(client)
                 except Exception:
                     if time.monotonic() - answered > LOST_SECONDS:
                         self._lost, self._trouble = True, "it stopped answering"
@@ -305,12 +305,12 @@ class FlowRun:
                             self._do_unclaimed(call)
                     continue
                 answered, self._lost = time.monotonic(), False
-                if cancelled and not self._cancelled and not self._ending.is_set():
-                    self._cancelled = True
+                if cancelled and not self.is_cancelled and not self._ending.is_set():
+                    self.is_cancelled = True
                     self._stop()
                     for call in list(self._calls.values()):  # It may be waiting for a slot.
                         self._do(call)
 
-    def _is_cancelled(self, client: Any) -> bool:
+    def _reads_cancelled(self, client: Any) -> bool:
         states = (client.read_flow_run(each).state for each in self._watched)
         return any(state.is_cancelling() or state.is_cancelled() for state in states)
