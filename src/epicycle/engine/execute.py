@@ -59,10 +59,9 @@ def execute(
             for plugin in pipeline.plugins:
                 plugin.load()
             output = call(pipeline.stage(node.name), node, value, needs)
-        outcome = replace(
-            planned, status="ran", artifact=store.put(planned.key, output, job.fingerprints)
-        )
+        artifact = store.put(planned.key, output, job.fingerprints)
     except (Exception, SystemExit) as error:
-        reason = explain(error, pipeline)
-        outcome = Outcome(node.name, "failed", reason, planned.key, trace=traceback.format_exc())
-    return replace(outcome, seconds=time.perf_counter() - started)
+        reason, trace = explain(error, pipeline), traceback.format_exc()
+        seconds = time.perf_counter() - started
+        return Outcome(node.name, "failed", reason, planned.key, seconds=seconds, trace=trace)
+    return replace(planned, status="ran", artifact=artifact, seconds=time.perf_counter() - started)

@@ -12,7 +12,7 @@ from epicycle.cache.store import SHOWN, ArtifactRef
 from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
 from epicycle.sources.source import format_libraries
-from epicycle.spec.pipeline import SOURCE, Node, Pipeline
+from epicycle.spec.pipeline import SOURCE, Node, Pipeline, stage_type
 from epicycle.stage.needs import Refit, Request, Review, Source
 
 RENDERER = "epicycle.report.render"
@@ -121,7 +121,7 @@ def _resolved(pipeline: Pipeline, node: Node, source: Source, others: dict[str, 
         k: v for k, v in source.defaults.items() if k in node.keys and k not in node.written
     }
     keys = {**node.keys, **defaults, SOURCE: path + safe_name(source.file_name)}
-    stage = type(pipeline.stage(node.name)).model_validate(keys)
+    stage = stage_type(node.use, pipeline.plugins).model_validate(keys)
     return replace(node, keys=stage.model_dump(mode="json"))
 
 
