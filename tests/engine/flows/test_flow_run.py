@@ -58,6 +58,17 @@ def parent():
 with temporary_settings({PREFECT_API_URL: sys.argv[2]}):
     print(parent())
 """
+NESTED = """
+import sys
+from prefect import flow
+import epicycle
+
+@flow
+def middle():
+    epicycle.run("p.yaml")
+
+flow(lambda: middle(), name=sys.argv[1])()
+"""
 DEPLOY = """
 import sys
 from prefect import get_client
@@ -186,6 +197,16 @@ def test_cancelling_stops_a_run_and_keeps_what_had_finished(tmp_path, name, serv
     assert err.splitlines()[-1].startswith("The run was cancelled in Prefect.")
     server.wait_for_tasks(run, load="Completed", hold="Cancelled")
     assert statuses_of_next_run(tmp_path) == ["cached", "ran", "ran"]
+
+
+def test_cancelling_a_flow_two_levels_up_stops_a_run(tmp_path, name, server):
+    (tmp_path / "hold").touch()
+    process = python(NESTED, f"{name}-top", cwd=tmp_path, env=server.env)
+    with running(process, (tmp_path / "holding").exists):
+        server.cancel(*server.runs_of(f"{name}-top"))
+        _, err = process.communicate(timeout=60)
+    assert "The run was cancelled in Prefect." in err
+    assert server.state(*server.runs_of(name)) == "CANCELLED"
 
 
 def test_cancelling_stops_a_sweep_and_keeps_what_had_finished(tmp_path, server):

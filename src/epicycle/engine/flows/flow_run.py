@@ -13,7 +13,7 @@ import logging
 import threading
 import time
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from dataclasses import dataclass, field
 from typing import Any
@@ -312,5 +312,19 @@ class FlowRun:
                         self._do(call)
 
     def _reads_cancelled(self, client: Any) -> bool:
-        states = (client.read_flow_run(each).state for each in self._watched)
-        return any(state.is_cancelling() or state.is_cancelled() for state in states)
+        """Whether this run or its parent is cancelled, or a flow above them is being cancelled."""
+        runs = [client.read_flow_run(each) for each in self._watched]
+        if any(run.state.is_cancelling() or run.state.is_cancelled() for run in runs):
+            return True
+        return bool(runs) and any(run.state.is_cancelling() for run in _callers(client, runs[0]))
+
+
+def _callers(client: Any, run: Any) -> Iterator[Any]:
+    """Yield the flow runs of which `run` is a subflow, the nearest first."""
+    from prefect.exceptions import ObjectNotFound
+
+    with contextlib.suppress(ObjectNotFound):
+        while run.parent_task_run_id:
+            if not (caller := client.read_task_run(run.parent_task_run_id).flow_run_id):
+                return
+            yield (run := client.read_flow_run(caller))
