@@ -1,9 +1,10 @@
 import os
 import queue
+import time
 
 import pytest
 
-from epicycle.engine.executors.processes import ProcessExecutor, WorkerDied
+from epicycle.engine.executors.processes import ProcessExecutor, Worker, WorkerDied
 
 EMIT = "import os, time; from epicycle.engine.executors.processes import emit; emit(1); emit(2); "
 
@@ -30,3 +31,10 @@ def test_cancelling_stops_the_running_call_and_drops_the_rest():
     executor.shutdown(cancel_futures=True)
     assert isinstance(running.exception(), WorkerDied)
     assert queued.cancelled()
+
+
+def test_a_worker_that_is_stopped_while_it_starts_prints_nothing(capfd):
+    for _ in range(10):
+        with Worker() as worker:
+            worker.post((time.sleep, (600,)))
+    assert capfd.readouterr().err == ""

@@ -284,8 +284,8 @@ def serve() -> None:
     os.dup2(2, 1)  # Whatever a stage prints must stay out of the pipe.
     signal.signal(signal.SIGINT, signal.default_int_handler)
     busy = threading.Event()
-    threading.Thread(target=_read_requests, args=(requests, busy), daemon=True).start()
-    try:
+    try:  # The thread may interrupt this one at once.
+        threading.Thread(target=_read_requests, args=(requests, busy), daemon=True).start()
         while not _stopping.is_set():
             kind, content = _answer(_inbox.get())
             busy.clear()
