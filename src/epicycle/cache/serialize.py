@@ -36,7 +36,7 @@ def _tag(kind: str) -> Any:
     return msgpack.ExtType(0, kind.encode())
 
 
-class _Tag(str):
+class _DecodedTag(str):
     """The same key, as it is read."""
 
 
@@ -94,14 +94,14 @@ def decode(message: Any, read: Callable[[str], Any]) -> Any:
         use_list=False,
         strict_map_key=False,
         unicode_errors="surrogatepass",
-        ext_hook=lambda _, kind: _Tag(kind, "utf-8"),
+        ext_hook=lambda _, kind: _DecodedTag(kind, "utf-8"),
         object_hook=partial(_restore, read),
     )
 
 
 def _restore(read: Callable[[str], Any], pairs: dict[Any, Any]) -> Any:
     kind = next(iter(pairs), None)
-    if not isinstance(kind, _Tag):
+    if not isinstance(kind, _DecodedTag):
         return pairs
     content = pairs[kind]
     match kind:

@@ -188,7 +188,7 @@ def _look_up(store: Store, task: Task, wanted: frozenset[str]) -> TaskResult | N
             output = replace(output, value=store.value(task.key))
     except CacheMiss:
         return None
-    return _summary(artifact, output, wanted)
+    return _summary("cached", artifact, output, wanted)
 
 
 def _run(store: BatchStore, task: Task, config: BatchConfig) -> TaskResult:
@@ -201,7 +201,7 @@ def _run(store: BatchStore, task: Task, config: BatchConfig) -> TaskResult:
         return TaskResult(
             "failed", error=outcome.reason, trace=outcome.trace, seconds=outcome.seconds
         )
-    return _summary(outcome.artifact, store.outputs.pop(), config.wanted, outcome.seconds)
+    return _summary("ran", outcome.artifact, store.outputs.pop(), config.wanted, outcome.seconds)
 
 
 @contextlib.contextmanager
@@ -238,14 +238,15 @@ def _check_plugins(job: Job, config: BatchConfig) -> None:
 
 
 def _summary(
-    artifact: ArtifactRef, output: Output, wanted: frozenset[str], seconds: float | None = None
+    status: Literal["ran", "cached"],
+    artifact: ArtifactRef,
+    output: Output,
+    wanted: frozenset[str],
+    seconds: float | None = None,
 ) -> TaskResult:
-    """Describe a task that ran for `seconds`, or else was cached."""
     results = {name: plain(value) for name, value in output.results.items() if name in wanted}
     cycles = None
     if isinstance(found := output.value, Cycles):
         cycles = found.unit.name, found.unit.count, plain(found.periods)
     small = ArtifactRef(artifact.key, artifact.digests)
-    return TaskResult(
-        "cached" if seconds is None else "ran", small, results, cycles, seconds=seconds
-    )
+    return TaskResult(status, small, results, cycles, seconds=seconds)

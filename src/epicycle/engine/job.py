@@ -31,6 +31,7 @@ class KeyParts:
     """For a stage that replays or reviews earlier stages: what it sees of each."""
     inputs: dict[str, str]
     code_digest: str
+    """Stands for `code` in the key. `code` itself words the reason to run."""
 
     @property
     def key(self) -> str:

@@ -72,8 +72,9 @@ def set_ticks(axes: Axes, panel: Panel, scale: Scale, columns: int) -> None:
 
 def name_ticks(axes: Axes, names: Any, columns: int = 1) -> None:
     most = 30 // columns
-    if len(names) > most and (longest := max(map(len, names))) <= 5:
-        most = max(1, 80 // columns // (longest + 3))  # Thin short ones until they need no slant.
+    if len(names) > most and all(name.isdigit() for name in names):
+        # A reader can count between numbers, so they are thinned until they need no slant.
+        most = max(1, min(most, 80 // columns // (max(map(len, names)) + 3)))
     every = 1 + (len(names) - 1) // most
     shown = [name if len(name) <= 28 else name[:26] + "…" for name in names[::every]]
     crowded = (max(map(len, shown), default=0) + 1) * len(shown) > 80 // columns

@@ -18,7 +18,8 @@ from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
 from epicycle.sources.parse import accounting, groups, headings, missing, transpose, wide
 from epicycle.sources.parse.rows import Rows, to_series
 from epicycle.sources.parse.table import Table, as_text
-from epicycle.sources.parse.time_columns import find_time, given_time
+from epicycle.sources.parse.time_columns import find_time
+from epicycle.sources.parse.time_roles import given_time
 from epicycle.sources.parse.times import Part, read_times
 from epicycle.sources.parse.value_columns import only_value, value_columns
 from epicycle.sources.parse.values import count_missing, read_values

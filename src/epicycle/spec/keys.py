@@ -72,9 +72,15 @@ def _is_entry(model: type[BaseModel], change: str) -> bool:
 
 def applies(keys: BaseModel, name: str) -> bool:
     """Whether the chosen method uses a key."""
-    info = type(keys).model_fields.get(name)
-    only = info and extra(info, "only")
+    only = _methods_by_key(type(keys)).get(name)
     return not only or getattr(keys, "method", None) in only
+
+
+@lru_cache(256)
+def _methods_by_key(model: type[BaseModel]) -> Mapping[str, Sequence[str]]:
+    """Map each key that only some methods use to those methods."""
+    pairs = ((name, extra(info, "only")) for name, info in model.model_fields.items())
+    return {name: only for name, only in pairs if only}
 
 
 def validate(
@@ -138,12 +144,8 @@ def _accepts_boolean(annotation: Any) -> bool:
 
 def _note_unused(keys: BaseModel, document: Document, place: Place) -> None:
     method = getattr(keys, "method", None)
-    for name, info in type(keys).model_fields.items():
-        if (
-            (only := extra(info, "only"))
-            and method not in only
-            and getattr(keys, name) != info.default
-        ):
+    for name, only in _methods_by_key(type(keys)).items():
+        if not applies(keys, name) and getattr(keys, name) != type(keys).model_fields[name].default:
             document.fault(
                 (*place, name),
                 f"Method {method} does not use this key; it is for {listing(only, 'or')}. "

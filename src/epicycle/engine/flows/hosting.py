@@ -51,9 +51,9 @@ def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
     """Serve until the returned function is called. An ephemeral server has no scheduler or page."""
     with without_users_files():
         import uvicorn
-        from prefect.server.api.server import create_app
+        from prefect.server.api import server as api
 
-        app = _ephemeral_app() if ephemeral else create_app()
+        app = _ephemeral_app(api) if ephemeral else api.create_app()
     logging.disable(logging.CRITICAL)  # Shutting down logs harmless cancellations.
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
@@ -71,14 +71,13 @@ def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
     return stop
 
 
-def _ephemeral_app() -> Any:
+def _ephemeral_app(api: Any) -> Any:
     """Make a server that only records runs. The rest would cost each run most of a second."""
-    from prefect.server.api import server
     from prefect.server.services.task_run_recorder import TaskRunRecorder
 
     # FastAPI compiles each router when a request first passes it, so ours go first.
-    server.API_ROUTERS = tuple(sorted(server.API_ROUTERS, key=lambda r: r.prefix not in _USED))  # type: ignore[assignment]
-    app = server.create_app(ephemeral=True)
+    api.API_ROUTERS = sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _USED)
+    app = api.create_app(ephemeral=True)
     # The usual lifespan also polls a queue of upkeep for deployments and work pools.
     app.router.lifespan_context = lambda _: TaskRunRecorder.running()
     return app

@@ -10,7 +10,7 @@ from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
 from epicycle.sources.parse import headings, numeric_times
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Table, sample_cells
-from epicycle.sources.parse.time_columns import fits_role, is_monotonic, is_row_number
+from epicycle.sources.parse.time_roles import fits_role, is_monotonic, is_row_number
 
 _SAMPLE = 5000
 
