@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Floats, Ints
+from epicycle.parquet import column
 from epicycle.spec.sweep.sweep import as_text
 
 _EXACT = 2**53
@@ -91,14 +92,14 @@ class Column:
         values, pure = self.values, bool(np.isnan(self.numbers).all())
         codes: Ints = self.codes
         if pure and all(type(each) is bool for each in values):
-            distinct = pa.array(values)
+            distinct = column(np.array(values))
         elif pure and all(map(_is_numbers, values)):
             items = Column.of([item for each in values for item in each])
             ends = np.cumsum([0, *map(len, values)], dtype=np.int32)
-            distinct = pa.ListArray.from_arrays(pa.array(ends), items.arrow())
+            distinct = pa.ListArray.from_arrays(column(ends), items.arrow())
         else:
             texts, codes = self.texts()
-            distinct = pa.array(texts, pa.large_string())
+            distinct = column(np.array(texts, object))
         return distinct.take(_numbers(np.where(codes < 0, np.nan, codes), whole=True))
 
 
@@ -106,7 +107,7 @@ def _numbers(numbers: Floats, *, whole: bool) -> Any:
     """Make an Arrow array in which NaN is null."""
     import pyarrow as pa
 
-    return pa.array(numbers, mask=np.isnan(numbers)).cast(pa.int64() if whole else pa.float64())
+    return column(numbers, ~np.isnan(numbers)).cast(pa.int64() if whole else pa.float64())
 
 
 def _is_numbers(value: Any) -> bool:
