@@ -36,7 +36,7 @@ def test_a_column_equals_arrows_own(kind, rows):
 def test_writing_common_columns_does_not_import_pandas():
     script = (
         "import sys, numpy as np; from epicycle.parquet import table_to_parquet;"
-        "from epicycle.sweep.column import Column;"
+        "from epicycle.sweeps.column import Column;"
         "table_to_parquet({k: np.arange(3).astype(k) for k in ('f8', 'i8', '?', 'M8[us]', 'U')});"
         "[Column.of([each, None]).arrow() for each in (1, 1.5, True, 'text', [1, 2])];"
         "print('pandas' in sys.modules)"

@@ -8,7 +8,7 @@ from support import cli
 
 import epicycle
 from epicycle.analysis import stations
-from epicycle.sweep.run import Compute, run_sweep
+from epicycle.sweeps.run import Compute, run_sweep
 
 YEARS = np.arange(1950, 2020)
 NOISE = np.random.default_rng(1).normal(size=(5, 240))

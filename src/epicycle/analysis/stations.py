@@ -22,8 +22,8 @@ from epicycle.series import Series
 from epicycle.spec.document import parse_document, to_yaml
 from epicycle.spec.sweep.build import build_sweep
 from epicycle.stages.common.amounts import is_amount
-from epicycle.sweep.inputs import list_source, read_inputs
-from epicycle.sweep.run import Listener, SweepRun, run_sweep
+from epicycle.sweeps.inputs import list_source, read_inputs
+from epicycle.sweeps.run import Listener, SweepRun, run_sweep
 
 SAMPLE = 9
 """So many of the series decide the stages for all."""

@@ -127,7 +127,7 @@ def _rerun(request: RerunRequest, *, quiet: bool) -> Bundle:
 
 
 def _rerun_sweep(request: RerunRequest, *, quiet: bool) -> Bundle:
-    from epicycle.sweep.run import repeat_sweep
+    from epicycle.sweeps.run import repeat_sweep
 
     with watch_sweep(None, quiet=quiet) as listen:
         return repeat_sweep(request.stored, request.pipeline, request.options, listen)

@@ -21,8 +21,8 @@ from epicycle.errors import ConfigError
 if TYPE_CHECKING:
     from epicycle.engine.run import Options
     from epicycle.spec.sweep.sweep import Sweep
-    from epicycle.sweep.collect import Progress
-    from epicycle.sweep.run import SweepRun
+    from epicycle.sweeps.collect import Progress
+    from epicycle.sweeps.run import SweepRun
 
 Cache: TypeAlias = Annotated[
     str | None,
@@ -56,7 +56,7 @@ def sweep(
         dask: Run on the Dask cluster whose scheduler has this address.
     """
     from epicycle.engine.run import Options
-    from epicycle.sweep.run import Compute, run_sweep
+    from epicycle.sweeps.run import Compute, run_sweep
 
     options = Options(output, engine, force, offline, {"path": sweep, "set": set})
     checked = _open(sweep, set, options)
@@ -109,7 +109,7 @@ def variant(
     from epicycle.audit.verify import require_intact
     from epicycle.bundle.locate import refuse_inside_bundle
     from epicycle.engine.run import Options, run_pipeline
-    from epicycle.sweep.stored import open_stored
+    from epicycle.sweeps.stored import open_stored
 
     options = Options(output, engine, force, offline=True)
     refuse_inside_bundle(output / "bundle")
@@ -131,7 +131,7 @@ COMMANDS = (sweep, variant)
 def plan_sweep(
     path: Path, assignments: list[str] | None, options: Options, cache: str | None, *, json: bool
 ) -> int:
-    from epicycle.sweep import run
+    from epicycle.sweeps import run
 
     checked = _open(path, assignments, options)
     for warning in checked.warnings:
@@ -206,7 +206,7 @@ def _variant_count(sweep: Sweep) -> str:
 
 def _open(path: Path, assignments: list[str] | None, options: Options | None) -> Sweep:
     from epicycle.spec.overrides import as_overrides, parse_assignments
-    from epicycle.sweep.run import open_sweep
+    from epicycle.sweeps.run import open_sweep
 
     return open_sweep(path, as_overrides(parse_assignments(assignments or ())), options)
 

@@ -8,7 +8,7 @@ from support import ROOT, SUNSPOTS, cli, write_csv
 from epicycle.errors import ConfigError
 from epicycle.spec.overrides import as_overrides
 from epicycle.spec.sweep.keys import SweepKeys, is_sweep
-from epicycle.sweep.run import open_sweep
+from epicycle.sweeps.run import open_sweep
 
 PIPELINE = f"""stages:
   load: {{source: '{SUNSPOTS}'}}

@@ -28,11 +28,11 @@ from epicycle.spec.document import Document, read_document
 from epicycle.spec.overrides import Override
 from epicycle.spec.sweep.build import build_sweep
 from epicycle.spec.sweep.sweep import Sweep
-from epicycle.sweep.bundling import write_bundle
-from epicycle.sweep.collect import PreparedSweep, Progress, SweepResults, failure_notice
-from epicycle.sweep.inputs import Inputs, list_source, read_inputs
-from epicycle.sweep.report.ranking import distinct_failures
-from epicycle.sweep.stored import open_stored
+from epicycle.sweeps.bundling import write_bundle
+from epicycle.sweeps.collect import PreparedSweep, Progress, SweepResults, failure_notice
+from epicycle.sweeps.inputs import Inputs, list_source, read_inputs
+from epicycle.sweeps.report.ranking import distinct_failures
+from epicycle.sweeps.stored import open_stored
 
 Listener = Callable[[Progress], None]
 MAX_PLANNED = 20_000

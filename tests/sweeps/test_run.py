@@ -163,7 +163,7 @@ def test_a_stored_sweep_runs_again_to_the_same_bundle(bench, tmp_path):
     from epicycle.audit.stored import stage_workspace
     from epicycle.audit.verify import verify
     from epicycle.engine.run import Options
-    from epicycle.sweep.run import repeat_sweep
+    from epicycle.sweeps.run import repeat_sweep
 
     write_csv(bench.home / "other.csv", np.arange(8.0))
     path = bench.write(

@@ -17,8 +17,8 @@ from epicycle.spec.pipeline import SOURCE, VERSION, Pipeline
 from epicycle.spec.sweep.build import build_sweep
 from epicycle.spec.sweep.sweep import CASES, TABLES, Sweep
 from epicycle.stage.needs import Source
-from epicycle.sweep.inputs import Input, Inputs
-from epicycle.sweep.table import with_sources
+from epicycle.sweeps.inputs import Input, Inputs
+from epicycle.sweeps.table import with_sources
 
 KIND, TABLE = "sweep", "sweep.parquet"
 

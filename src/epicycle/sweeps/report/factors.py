@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Floats, Ints
 from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
-from epicycle.sweep.report.names import key_names
+from epicycle.sweeps.report.names import key_names
 
 MAX_NAMES = 60
 """With more levels than this, an axis counts them and does not name them."""

@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.false_discovery import q_values
 from epicycle.spec.sweep.sweep import Dimension, Sweep
-from epicycle.sweep.column import Column
+from epicycle.sweeps.column import Column
 
 FALSE_ALARM = "false_alarm"
 _SERIES_KEYS = frozenset({"source", "value", "where", "sheet", "table", "latitude", "longitude"})

@@ -12,11 +12,11 @@ from epicycle.arrays import Floats, Ints
 from epicycle.report.terms import capital
 from epicycle.stage import Figure, Heat, Line, Output, Panel, Points, words
 from epicycle.stage.figures import MAX_POINTS, Layer
-from epicycle.sweep.column import Column
-from epicycle.sweep.report.factors import Factor, factors
-from epicycle.sweep.report.names import result_names
-from epicycle.sweep.report.ranking import format_result
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.report.factors import Factor, factors
+from epicycle.sweeps.report.names import result_names
+from epicycle.sweeps.report.ranking import format_result
+from epicycle.sweeps.table import Variants
 
 MAX_DRAWN = 20
 """The results that get figures."""

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from epicycle.cache.store import Store
 from epicycle.stage import Output, Table, words
-from epicycle.sweep.column import Column
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.table import Variants
 
 MAX_ROWS = 5_000_000
 

@@ -8,9 +8,9 @@ from epicycle.spec.document import Document
 from epicycle.spec.overrides import Override
 from epicycle.spec.sweep.sweep import Dimension, Sweep
 from epicycle.stage import Bars, Heat, Line, Points
-from epicycle.sweep.column import Column
-from epicycle.sweep.report import effects, names, periods, ranking, series
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.report import effects, names, periods, ranking, series
+from epicycle.sweeps.table import Variants
 
 
 def variants(grid, results=(), cycles=(), errors=None, **keys):

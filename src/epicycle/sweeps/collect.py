@@ -16,8 +16,8 @@ from epicycle.engine.job import Job, digest, prepare
 from epicycle.engine.scheduler import RunBatch, Scheduler, VariantRun
 from epicycle.files import sha256
 from epicycle.spec.sweep.sweep import Sweep
-from epicycle.sweep.column import Column
-from epicycle.sweep.inputs import Inputs
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.inputs import Inputs
 
 MAX_TRACES = 3
 

@@ -10,10 +10,10 @@ from epicycle.report.page import Section
 from epicycle.report.terms import capital
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import Figure, Output, words
-from epicycle.sweep.report import effects, periods, ranking, series
-from epicycle.sweep.report.names import key_names, result_names
-from epicycle.sweep.stored import KIND
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.report import effects, periods, ranking, series
+from epicycle.sweeps.report.names import key_names, result_names
+from epicycle.sweeps.stored import KIND
+from epicycle.sweeps.table import Variants
 
 _SERIES, _PERIODS, _RESULTS = "series", "periods", "results"
 _MORE = "What else was collected?"

@@ -10,10 +10,10 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints
 from epicycle.series import Unit
 from epicycle.stage import Bars, Figure, Labels, Output, Panel, Table, words
-from epicycle.sweep.column import Column
-from epicycle.sweep.report.effects import share_panels
-from epicycle.sweep.report.factors import Factor, factors
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.report.effects import share_panels
+from epicycle.sweeps.report.factors import Factor, factors
+from epicycle.sweeps.table import Variants
 
 TOLERANCE = 0.02
 """Periods within this share of a centre count as the same."""

@@ -15,10 +15,10 @@ from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE
 from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
 from epicycle.stage.output import Table
-from epicycle.sweep.collect import PreparedSweep, SweepResults
-from epicycle.sweep.column import Column
-from epicycle.sweep.discoveries import sweep_q_values
-from epicycle.sweep.inputs import Input, Inputs
+from epicycle.sweeps.collect import PreparedSweep, SweepResults
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.discoveries import sweep_q_values
+from epicycle.sweeps.inputs import Input, Inputs
 
 
 @dataclass(frozen=True)

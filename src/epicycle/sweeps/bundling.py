@@ -17,11 +17,11 @@ from epicycle.engine.run import Options
 from epicycle.files import safe_name, sha256
 from epicycle.report.page import DataSource, Page, Section, draw_sections
 from epicycle.report.text import table_path, to_csv
-from epicycle.sweep import stacked
-from epicycle.sweep.collect import PreparedSweep, SweepResults
-from epicycle.sweep.report import outline, ranking
-from epicycle.sweep.stored import KIND, TABLE, definition_files, source_entries
-from epicycle.sweep.table import Variants
+from epicycle.sweeps import stacked
+from epicycle.sweeps.collect import PreparedSweep, SweepResults
+from epicycle.sweeps.report import outline, ranking
+from epicycle.sweeps.stored import KIND, TABLE, definition_files, source_entries
+from epicycle.sweeps.table import Variants
 
 MAX_DATA = 40
 """The sources that the page describes. The manifest has them all."""

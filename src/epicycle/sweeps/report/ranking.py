@@ -10,9 +10,9 @@ import numpy as np
 from epicycle.arrays import Ints
 from epicycle.report.text import CSV_ROWS
 from epicycle.stage import Output, Table, words
-from epicycle.sweep.column import Column
-from epicycle.sweep.report.names import key_names, result_names, settings_in_words
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.column import Column
+from epicycle.sweeps.report.names import key_names, result_names, settings_in_words
+from epicycle.sweeps.table import Variants
 
 VARIANTS = "variants"
 MAX_RANKED = 1000

@@ -12,9 +12,9 @@ from epicycle.series import Unit
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import Bars, Figure, Line, Output, Panel, Points, Table, words
 from epicycle.stage.figures import Layer
-from epicycle.sweep.discoveries import FALSE_ALARM, series_dimensions
-from epicycle.sweep.report.factors import factors
-from epicycle.sweep.table import Variants
+from epicycle.sweeps.discoveries import FALSE_ALARM, series_dimensions
+from epicycle.sweeps.report.factors import factors
+from epicycle.sweeps.table import Variants
 
 BENJAMINI_HOCHBERG = (
     "Benjamini, Y. and Hochberg, Y. (1995). Controlling the false discovery rate: a practical and "
