@@ -1,4 +1,4 @@
-"""Calls a stage's `run` with the arguments that it declares, and checks what it returns."""
+"""Calls a stage's `fit` with the arguments that it declares, and checks what it returns."""
 
 from __future__ import annotations
 
@@ -9,13 +9,14 @@ from typing import Any
 
 from epicycle.errors import AnalysisError, EpicycleError
 from epicycle.spec.pipeline import Node, Pipeline, Ref
-from epicycle.stage.base import KINDS, Stage, signature
+from epicycle.stage.base import KINDS, Stage, WholeOutput, computing_method, signature
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.output import Output
 
 
 def call(
     stage: Stage, node: Node, value: Callable[[Ref], Any], needs: Mapping[type, Callable[[], Any]]
-) -> Output:
+) -> Fitted:
     inputs, needed = signature(type(stage))
     arguments: dict[str, Any] = dict.fromkeys(inputs)
     for name, refs in node.inputs.items():
@@ -24,18 +25,21 @@ def call(
         else:
             arguments[name] = value(refs)
     arguments |= {name: needs[kind]() for name, kind in needed.items()}
-    output = stage.run(**arguments)
-    if not isinstance(output, Output):
-        raise AnalysisError(f"{node.use} returned {type(output).__name__}. Return an Output.")
-    kind = next((name for each, name in KINDS.items() if isinstance(output.value, each)), None)
+    method = computing_method(type(stage))
+    made = method(stage, **arguments)
+    wanted, noun = (Output, "an Output") if method is type(stage).run else (Fitted, "a Fitted")
+    if not isinstance(made, wanted):
+        raise AnalysisError(f"{node.use} returned {type(made).__name__}. Return {noun}.")
+    fitted = WholeOutput.of(made) if isinstance(made, Output) else made
+    kind = next((name for each, name in KINDS.items() if isinstance(fitted.value, each)), None)
     if kind != stage.passes:
         raise AnalysisError(
-            f"{node.use} declares passes = {stage.passes!r}, but its Output.value is "
-            f"{kind or type(output.value).__name__}. Make the two agree."
+            f"{node.use} declares passes = {stage.passes!r}, but its {wanted.__name__}.value is "
+            f"{kind or type(fitted.value).__name__}. Make the two agree."
         )
-    if absent := [side for side in stage.sides if side not in output.sides]:
+    if absent := [side for side in stage.sides if side not in fitted.sides]:
         raise AnalysisError(f"{node.use} declares the side output {absent[0]}, but gave none.")
-    return output
+    return fitted
 
 
 def explain(error: BaseException, pipeline: Pipeline) -> str:

@@ -18,6 +18,7 @@ from epicycle.engine.job import Job
 from epicycle.engine.plan import Outcome
 from epicycle.engine.replay import Replay
 from epicycle.spec.pipeline import Ref
+from epicycle.stage.base import output_of
 from epicycle.stage.needs import Context, Refit, Review, Source
 
 Listener = Callable[[Outcome], None]
@@ -58,7 +59,8 @@ def execute(
         with warnings.catch_warnings(action="ignore"), contextlib.redirect_stdout(sys.stderr):
             for plugin in pipeline.plugins:
                 plugin.load()
-            output = call(pipeline.stage(node.name), node, value, needs)
+            stage = pipeline.stage(node.name)
+            output = output_of(stage, call(stage, node, value, needs))
         artifact = store.put(planned.key, output, job.fingerprints)
     except (Exception, SystemExit) as error:
         reason, trace = explain(error, pipeline), traceback.format_exc()

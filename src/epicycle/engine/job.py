@@ -13,6 +13,7 @@ from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
 from epicycle.sources.source import format_libraries
 from epicycle.spec.pipeline import SOURCE, Node, Pipeline, stage_type
+from epicycle.stage.base import describing_module
 from epicycle.stage.needs import Refit, Request, Review, Source
 
 RENDERER = "epicycle.report.render"
@@ -128,8 +129,9 @@ def _resolved(pipeline: Pipeline, node: Node, source: Source, others: dict[str, 
 
 def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     pipeline = job.pipeline
+    describer = describing_module(stage_type(node.use, pipeline.plugins)) or node.module
     version = code.version_of(
-        (node.module, RENDERER) if Review in node.needs else (node.module,),
+        (node.module, RENDERER) if Review in node.needs else (node.module, describer),
         (REPLAYER,) if Refit in node.needs else (),
     )
     libraries = version.libraries

@@ -8,15 +8,14 @@ from functools import cached_property
 from typing import Any
 
 from epicycle.arrays import Time
-from epicycle.cache.store import passed_on
 from epicycle.engine.calling import call, explain
 from epicycle.errors import AnalysisError, EpicycleError
 from epicycle.series import Model, Series
 from epicycle.series.align import known_before
 from epicycle.spec.pipeline import Node, Pipeline, Ref
 from epicycle.stage.base import Stage
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.needs import Context, Refit
-from epicycle.stage.output import Output
 
 
 @dataclass(frozen=True)
@@ -70,7 +69,7 @@ class Replay:
 class _Past:
     replay: Replay
     time: Time
-    outputs: dict[str, Output | EpicycleError] = field(default_factory=dict)
+    fits: dict[str, Fitted | EpicycleError] = field(default_factory=dict)
 
     def model(self, name: str) -> Model:
         return self.value(Ref(name))
@@ -81,14 +80,14 @@ class _Past:
         return self.value(ref)
 
     def value(self, ref: Ref) -> Any:
-        if ref.stage not in self.outputs:
-            self.outputs[ref.stage] = self._fit(self.replay.pipeline.nodes[ref.stage])
-        output = self.outputs[ref.stage]
-        if isinstance(output, EpicycleError):
-            raise output.with_traceback(None)
-        return passed_on(output, ref.side)
+        if ref.stage not in self.fits:
+            self.fits[ref.stage] = self._fit(self.replay.pipeline.nodes[ref.stage])
+        fitted = self.fits[ref.stage]
+        if isinstance(fitted, EpicycleError):
+            raise fitted.with_traceback(None)
+        return fitted.passed_on(ref.side)
 
-    def _fit(self, node: Node) -> Output | EpicycleError:
+    def _fit(self, node: Node) -> Fitted | EpicycleError:
         replay = self.replay
         needs: dict[type, Callable[[], Any]] = {
             Context: lambda: Context(refitting=True),
@@ -98,7 +97,7 @@ class _Past:
             self.value(ref)
         try:
             if node.name in replay.roots:
-                return Output(replay.cut(node.name, self.time))
+                return Fitted(value=replay.cut(node.name, self.time))
             return call(replay.stages[node.name], node, self.value, needs)
         except Exception as error:
             return AnalysisError(f"{node.name}: {explain(error, replay.pipeline)}")

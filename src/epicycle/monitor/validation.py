@@ -17,6 +17,7 @@ from epicycle.monitor.vintages import ValidatedVintage
 from epicycle.series import Series
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import words
+from epicycle.stage.base import output_of
 from epicycle.stage.needs import Context, Source
 
 ACCEPT = "If the provider means the change, check once with --accept-shorter."
@@ -113,7 +114,8 @@ def _read(pipeline: Pipeline, stage: str, source: Source, keys: Mapping[str, Any
 
     def read(chosen: Mapping[str, Any]) -> _Reading:
         with warnings.catch_warnings(action="ignore"):
-            output = call(kind.model_validate({**chosen, **where}), node, lambda ref: None, needs)
+            loader = kind.model_validate({**chosen, **where})
+            output = output_of(loader, call(loader, node, lambda ref: None, needs))
         assert isinstance(output.value, Series)
         column = output.manifest.get("understood", {}).get("value")
         return _Reading(output.value, column, frozenset(output.manifest.get("provisional", ())))

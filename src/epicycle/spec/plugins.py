@@ -21,7 +21,7 @@ from typing import Any
 from epicycle.errors import ConfigError
 from epicycle.files import cannot_read, sha256
 from epicycle.spec.syntax import absolute, read_syntax
-from epicycle.stage.base import Stage, signature, type_name
+from epicycle.stage.base import Stage, computing_method, signature, type_name
 
 PACKAGE = "epicycle_plugin_"
 """Starts the name of the private package that each plug-in is imported into."""
@@ -56,7 +56,7 @@ class Plugin:
                 if isinstance(each, type)
                 and issubclass(each, Stage)
                 and each.__module__.startswith(self.package)
-                and each.run is not Stage.run
+                and computing_method(each) is not Stage.fit
             }
             for each in found.values():
                 signature(each)

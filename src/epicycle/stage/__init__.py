@@ -17,6 +17,7 @@ from epicycle.series.align import align
 from epicycle.stage import views, words
 from epicycle.stage.base import REQUIRED, Stage, key
 from epicycle.stage.figures import Band, Bars, Figure, Heat, Labels, Line, Panel, Points, Rule
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.needs import Context, Refit, Request, Review, Source
 from epicycle.stage.output import Output, Table
 from epicycle.stage.topic import Topic
@@ -33,6 +34,7 @@ __all__ = [
     "Curve",
     "Cycles",
     "Figure",
+    "Fitted",
     "Heat",
     "Labels",
     "Line",

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import importlib
 import inspect
 import re
 import types
 import typing
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import cache
 from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
 from epicycle.series import Cycles, Model, Series
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.needs import NEEDS, Request
 from epicycle.stage.output import Output
 from epicycle.stage.topic import Topic
@@ -50,7 +52,7 @@ class Input:
 
 @dataclass(frozen=True)
 class NamedInputs:
-    """The parameter of `run` that receives the stages which `Stage.named_inputs` yields."""
+    """The parameter of `fit` that receives the stages which `Stage.named_inputs` yields."""
 
     parameter: str
     kinds: tuple[Kind, ...]
@@ -59,7 +61,9 @@ class NamedInputs:
 class Stage(BaseModel):
     """A type of stage. Its fields are its keys, and its name is the class's in snake case.
 
-    The parameters of `run` say what the engine passes to it, by their annotations:
+    A stage computes in `fit`, and makes tables, figures and sentences in `describe`. It may write
+    `run` instead, which does both. The parameters of `fit` (or `run`) say what the engine passes to
+    it, by their annotations:
 
     - `Series`, `Cycles` or `Model`: an input. A key of the same name picks the earlier stage; left
       out, it is the nearest one that passes on that kind.
@@ -94,9 +98,22 @@ class Stage(BaseModel):
     report_as: ClassVar[Topic | None] = None
     """Its place in a report. By default that follows from what it passes on."""
 
-    def run(self, *args: Any, **kwargs: Any) -> Output:
-        """Do the work. Raise `AnalysisError` with the reason and the remedy to refuse it."""
+    def fit(self, *args: Any, **kwargs: Any) -> Fitted:
+        """Compute. Raise `AnalysisError` with the reason and the remedy to refuse."""
         raise NotImplementedError
+
+    def describe(self, fitted: Any) -> Output:
+        """Make the tables, figures and sentences of what `fit` returned.
+
+        A built-in stage has this in a module of its own, which `fit` does not import. The cache
+        key of a fit then holds none of its code, and a reworded sentence refits nothing.
+        """
+        module = describing_module(type(self))
+        return importlib.import_module(module).describe(self, fitted) if module else Output()
+
+    def run(self, *args: Any, **kwargs: Any) -> Output:
+        """Fit and describe."""
+        return output_of(self, self.fit(*args, **kwargs))
 
     def check(self) -> Iterator[tuple[str, str]]:
         """Yield a key and a message for each fault that involves several keys."""
@@ -115,6 +132,39 @@ class Stage(BaseModel):
         raise NotImplementedError
 
 
+@dataclass(frozen=True, eq=False)
+class WholeOutput(Fitted):
+    """The fit of a stage that writes only `run`, and so has described it already."""
+
+    output: Output
+
+    @classmethod
+    def of(cls, output: Output) -> WholeOutput:
+        return cls(replace(output, value=None, sides={}), value=output.value, sides=output.sides)
+
+    def results(self) -> Mapping[str, Any]:
+        return self.output.results
+
+
+def output_of(stage: Stage, fitted: Fitted) -> Output:
+    """Describe a fit, and add what it passes on and its results."""
+    output = fitted.output if isinstance(fitted, WholeOutput) else stage.describe(fitted)
+    return replace(output, value=fitted.value, sides=fitted.sides, results=fitted.results())
+
+
+def computing_method(stage: type[Stage]) -> Callable[..., Any]:
+    """Return a stage's `fit`, or its `run` if it writes that."""
+    return stage.fit if stage.run is Stage.run else stage.run
+
+
+def describing_module(stage: type[Stage]) -> str | None:
+    """Name the module that describes a built-in stage's fit, also for a subclass of one."""
+    for each in stage.__mro__:
+        if each.__module__.startswith("epicycle.stages.") and "fit" in vars(each):
+            return ".".join([*each.__module__.split(".")[:3], "describe"])
+    return None
+
+
 def type_name(stage: type[Stage]) -> str:
     """Return the name under `use`: `HarmonicFit` is `harmonic_fit`."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", stage.__name__).lower()
@@ -126,11 +176,12 @@ def side_names(stage: type[Stage]) -> tuple[str, ...]:
 
 @cache
 def signature(stage: type[Stage]) -> tuple[dict[str, Input], dict[str, type]]:
-    """Read a stage's inputs and its other needs from the annotations of its `run`."""
-    hints = typing.get_type_hints(stage.run, include_extras=True)
+    """Read a stage's inputs and its other needs from the annotations of its `fit` or `run`."""
+    method = computing_method(stage)
+    hints = typing.get_type_hints(method, include_extras=True)
     inputs: dict[str, Input] = {}
     needs: dict[str, type] = {}
-    for name in list(inspect.signature(stage.run).parameters)[1:]:
+    for name in list(inspect.signature(method).parameters)[1:]:
         hint, description = hints.get(name), ""
         if typing.get_origin(hint) is Mapping:
             continue
@@ -148,14 +199,16 @@ def signature(stage: type[Stage]) -> tuple[dict[str, Input], dict[str, type]]:
             needs[name] = hint
         else:
             known = ", ".join(each.__name__ for each in (*KINDS, *NEEDS))
-            raise TypeError(f"{stage.__name__}.run: annotate {name} with one of {known}.")
+            raise TypeError(
+                f"{stage.__name__}.{method.__name__}: annotate {name} with one of {known}."
+            )
     return inputs, needs
 
 
 @cache
 def named_parameter(stage: type[Stage]) -> NamedInputs | None:
-    """Find the parameter of a stage's `run` that is annotated as a `Mapping`, if there is one."""
-    for name, hint in typing.get_type_hints(stage.run).items():
+    """Find the parameter of a stage's `fit` that is annotated as a `Mapping`, if there is one."""
+    for name, hint in typing.get_type_hints(computing_method(stage)).items():
         if typing.get_origin(hint) is Mapping:
             held = typing.get_args(hint)[1]
             return NamedInputs(name, tuple(KINDS[each] for each in typing.get_args(held) or [held]))

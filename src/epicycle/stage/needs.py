@@ -24,7 +24,7 @@ class Context:
     """How the stage is being run. `Context()` serves in a test."""
 
     refitting: bool = False
-    """True inside a backtest, which reads only `Output.value` and `Output.sides`."""
+    """True inside a backtest, which reads only what a stage passes on, and its side outputs."""
 
     def progress(self, done: int, total: int) -> None:
         """Report that `done` of `total` items of work are finished."""

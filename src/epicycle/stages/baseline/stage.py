@@ -1,8 +1,8 @@
-"""The baseline stage: a backtest's simple forecasts, as a model that can be issued."""
+"""The keys of baseline, its model and its fit."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -11,18 +11,15 @@ from epicycle.arrays import Floats
 from epicycle.methods import baselines
 from epicycle.stage import (
     AnalysisError,
-    Context,
+    Fitted,
     Normal,
-    Output,
     Series,
     Stage,
     Stepwise,
     key,
-    views,
 )
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.text import one_step_error
-from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings, widened
+from epicycle.stages.common.unobserved import widened
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +45,15 @@ class BaselineModel(Stepwise):
         return self.ahead(steps).centre, np.tril((leads[:, None] - leads) % lag == 0).astype(float)
 
 
+@dataclass(frozen=True, eq=False)
+class BaselineFit(Fitted):
+    rmse: float
+    value: BaselineModel = field(kw_only=True)
+
+    def results(self) -> dict[str, float]:
+        return {"rmse": self.rmse}
+
+
 class Baseline(Stage):
     """Forecast by one of a backtest's baselines, for a series on which no model beats it."""
 
@@ -61,7 +67,7 @@ class Baseline(Stage):
     )
     season: _season.Season = key(None, _season.DESCRIPTION, ge=2, only=("seasonal_naive",))
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series) -> BaselineFit:
         series.require("a baseline", at_least=3, regular=True)
         season = None
         if self.method == "seasonal_naive":
@@ -75,16 +81,4 @@ class Baseline(Stage):
             )
         label = baselines.LABELS[self.method]
         model = BaselineModel(series, label, fitted, self.method, season)
-        if context.refitting:
-            return Output(value=model)
-        rmse = float(np.sqrt(np.mean(errors**2)))
-        return Output(
-            value=model,
-            results={"rmse": rmse},
-            tables={"fitted": views.fitted_table(model)},
-            figures=[views.fit_figure(model)],
-            findings=[f"{one_step_error(model, rmse)}."],
-            warnings=list(unobserved_warnings(series, unobserved_seasons(series))),
-            method=f"The forecast of {series.name} was {baselines.BASELINES[self.method]}, with "
-            "limits from the errors that this rule made in the past.",
-        )
+        return BaselineFit(float(np.sqrt(np.mean(errors**2))), value=model)
