@@ -31,6 +31,8 @@ from epicycle.methods.harmonic.scan import Sampling
 from epicycle.methods.outliers import gross_outliers
 
 ALPHA = 0.05
+WHITE_TARGET = 0.06
+"""White noise is held alone: the test is conservative in most others, and they would hide it."""
 SAMPLINGS = ("regular", "20% gaps", "uneven")
 WAVE = "steady wave of 0.5 in white"
 OUTLIER = "the same with one gross outlier"
@@ -164,6 +166,8 @@ def judge(study, results):
         alarms = [shares["alarm"] for shares in results.values()]
         if published := [each["published"] for each in results.values() if "published" in each]:
             print(f"the published rule, at n = 100: {np.mean(published):.3f}")
+        if plain := [shares["alarm"] for cell, shares in results.items() if cell.noise == "white"]:
+            hold("false alarms in white noise", float(np.mean(plain)), at_most=WHITE_TARGET)
         hold("false alarms overall", float(np.mean(alarms)), at_most=0.06)
         hold("false alarms in the worst cell", max(alarms), at_most=0.10)
     regular = {cell.noise: shares for cell, shares in results.items() if cell.sampling == "regular"}

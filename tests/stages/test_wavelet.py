@@ -33,6 +33,21 @@ def test_the_power_is_that_of_the_direct_sum():
     assert maps["time"][~maps["edge_affected"][:, 0], 0][[0, -1]].tolist() == [13, 588]
 
 
+def test_the_cone_of_influence_is_marked_hatched_and_left_untested():
+    output = run(A + 3 * np.cos(2 * np.pi * T / 20), per_octave=7)
+    table, drawn = output.tables["power"], output.figures[0].panels[1].layers[0]
+
+    def in_cone(time, period):
+        """Torrence and Compo's e-folding time is sqrt(2) scales."""
+        return np.minimum(time - 1, 600 - time) < 2**0.5 * period / 1.033044
+
+    assert (table["edge_affected"] == in_cone(table["time"], table["period"])).all()
+    assert (drawn.hatched == in_cone(drawn.x, drawn.periods[:, None])).all()
+    assert drawn.outlined.any()
+    patches = output.tables["patches"]
+    assert [*patches["start"], *patches["end"]] == pytest.approx([24, 577], abs=3)
+
+
 def test_the_ridge_follows_a_cycle_that_slows_down_and_grows():
     period, amplitude = 8 + T / 100, 1 + T / 300
     ridge = run(amplitude * np.cos(np.cumsum(2 * np.pi / period))).tables["ridge"]
@@ -103,6 +118,8 @@ def test_a_shared_season_is_no_patch_of_coherence():
 def test_the_figure_has_the_map_below_the_series(driver):
     figure = Wavelet().run(monthly(A[:100] + 2 * np.cos(T[:100])), driver).figures[0]
     pixels = imread(io.BytesIO(draw(figure)["png"]))[..., :3]
+    hatched = figure.panels[1].layers[0].hatched
+    assert (hatched[0, [0, 50, -1]].tolist(), hatched[-1].all()) == ([True, False, True], True)
     coloured = np.ptp(pixels, axis=2) > 0.1
     assert coloured[350:600, 200:700].mean() > 0.6 > 0.3 > coloured[50:150, 200:700].mean()
 

@@ -25,6 +25,13 @@ def test_noise_seldom_passes_where_the_published_rule_nearly_always_does(study):
 
 
 @pytest.mark.slow
+def test_false_alarms_in_white_noise_alone(study):
+    # The test is conservative in the other noises, which would hide an excess in this one.
+    cells = [study.Cell("white", n, "regular") for n in (100, 300)]
+    assert 0.03 < shares(study, cells, 500)["alarm"] <= study.WHITE_TARGET
+
+
+@pytest.mark.slow
 def test_false_alarms_in_every_cell_of_the_study(study):
     # Of 900 series, 5% give a share of 6.5% or more one time in fifty.
     assert 0.015 < shares(study, study.STUDIES["noise"], 10)["alarm"] < 0.065
@@ -48,3 +55,10 @@ def test_a_saved_cell_is_not_run_again(study, tmp_path, monkeypatch):
     first = study.rates(job)
     monkeypatch.setattr(study, "trial", None)
     assert study.rates(job) == first
+
+
+@pytest.mark.parametrize(("white", "verdict"), [(0.055, "ok  "), (0.09, "MISS")])
+def test_the_study_holds_white_noise_to_a_target_of_its_own(study, capsys, white, verdict):
+    cells = study.STUDIES["noise"]
+    study.judge("noise", {c: {"alarm": white if c.noise == "white" else 0.02} for c in cells})
+    assert f"{verdict} false alarms in white noise: {white}" in capsys.readouterr().out

@@ -58,6 +58,38 @@ def test_a_drifting_and_a_steady_cycle_are_each_reported_once(sampling):
     assert 3 < drifting.quality < 40 < steady.quality
 
 
+WEAK = {
+    "steady": noise(seed=2) + wave(T, 7.3, 0.5),
+    "drifting": lfilter([1], [1, -1.45, 0.75], noise(seed=2)),
+}
+
+
+@pytest.mark.parametrize("kind", WEAK)
+def test_a_cycle_is_reported_just_when_its_probability_is_below_alpha(kind):
+    (cycle,) = cycles(T, WEAK[kind])
+    assert cycle.kind == kind
+    assert len(cycles(T, WEAK[kind], alpha=1.2 * cycle.false_alarm)) == 1
+    assert cycles(T, WEAK[kind], alpha=0.8 * cycle.false_alarm) == ()
+
+
+def test_two_tests_double_the_probabilities_of_one():
+    y = noise(seed=1) + wave(T, 7.3, 0.5)
+    both, alone = (
+        detect(T, y, None, Settings(alpha=0.01, drifting=flag, explain=True))
+        for flag in (True, False)
+    )
+    assert both.cycles[0].false_alarm == pytest.approx(2 * alone.cycles[0].false_alarm, 0.01, 0)
+    assert both.waves[0].false_alarm == both.cycles[0].false_alarm
+    assert both.rejected[0].false_alarm == near(2 * alone.rejected[0].false_alarm, 0.01)
+
+
+def test_a_peak_beside_another_cycle_has_four_times_the_probability():
+    y = WEAK["drifting"] + wave(T, 3, 2)
+    free, explained = (cycles(T, y, calendar=calendar) for calendar in ((), (3,)))
+    assert [cycle.kind for cycle in free] == ["drifting", "steady"]
+    assert free[0].false_alarm / explained[0].false_alarm == near(4, 0.1)
+
+
 @pytest.mark.parametrize("sd", [0, 0.02, 0.5])
 def test_a_cycle_that_slows_is_one_drifting_cycle(sd):
     (cycle,) = cycles(T, np.cos(2 * np.pi * np.cumsum(1 / np.linspace(8, 14, 300))) + sd * noise())
