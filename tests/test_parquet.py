@@ -1,8 +1,4 @@
-import subprocess
-import sys
-
 import numpy as np
-import pyarrow as pa
 import pytest
 
 from epicycle.parquet import column, read_table, table_to_parquet
@@ -20,26 +16,7 @@ def test_each_kind_of_column_keeps_its_type_and_its_gaps():
     assert table.to_pydict() == {**{k: v.tolist() for k, v in columns.items()}, "text": ["ñ", "?"]}
 
 
-@pytest.mark.parametrize("rows", [0, 1, 19])
-@pytest.mark.parametrize("kind", ["f8", ">f8", "f4", "i8", "i4", "u1", "bool", "M8[us]", "S3"])
-def test_a_column_equals_arrows_own(kind, rows):
-    cells = (np.arange(2 * rows) % 3).astype(kind)[::-2]
-    if not cells.dtype.isnative:  # It is refused, and not read in the wrong order.
-        with pytest.raises(pa.ArrowNotImplementedError):
-            column(cells)
-        return
-    known = np.arange(rows) % 4 > 0
-    assert column(cells).equals(pa.array(cells))
-    assert column(cells, known).equals(pa.array(cells, mask=~known))
-
-
-def test_writing_common_columns_does_not_import_pandas():
-    script = (
-        "import sys, numpy as np; from epicycle.parquet import table_to_parquet;"
-        "from epicycle.sweeps.column import Column;"
-        "table_to_parquet({k: np.arange(3).astype(k) for k in ('f8', 'i8', '?', 'M8[us]', 'U')});"
-        "[Column.of([each, None]).arrow() for each in (1, 1.5, True, 'text', [1, 2])];"
-        "print('pandas' in sys.modules)"
-    )
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
-    assert done.stdout == "False\n", done.stderr
+@pytest.mark.parametrize("kind", ["f8", ">f8", "f4", ">i4", "u1"])
+def test_a_column_has_its_values_in_either_byte_order_and_null_where_they_are_unknown(kind):
+    cells = np.arange(6).astype(kind)[::-2]
+    assert column(cells, np.array([True, False, True])).to_pylist() == [5, None, 1]

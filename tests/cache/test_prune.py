@@ -149,7 +149,7 @@ def test_an_artifact_taken_up_at_the_last_moment_stays_readable(cache, monkeypat
     store, replace, seen = Store(LocalFolder(cache)), Path.replace, []
 
     def racing(path, target):
-        if path.name != "aa.parquet":
+        if path.name != "aa.json":
             return replace(path, target)
         store.find("aa")
         replace(path, target)

@@ -63,7 +63,7 @@ def finish(process):
 
 
 def assert_nothing_is_half(outputs):
-    for record in outputs.glob(".cache/artifacts/*/*.parquet"):
+    for record in outputs.glob(".cache/artifacts/*/*.json"):
         Store(LocalFolder(outputs / ".cache")).find(record.stem)
     for bundle in outputs.glob("p/*"):
         assert bundle.name.startswith(".") or is_whole(bundle), bundle

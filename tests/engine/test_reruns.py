@@ -83,7 +83,7 @@ def touch(workspace, keys):
 
 def artifact(stage, damage):
     def change(workspace, keys):
-        (path,) = workspace.glob(f"outputs/.cache/artifacts/*/{keys[stage]}.parquet")
+        (path,) = workspace.glob(f"outputs/.cache/artifacts/*/{keys[stage]}.json")
         damage(path)
 
     return change

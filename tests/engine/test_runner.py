@@ -80,7 +80,7 @@ def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path):
     bench.runs()
     (bench.log / "closed").touch()
     store = Store(LocalFolder(bench.output / ".cache"))
-    for artifact in bench.output.glob(".cache/artifacts/*/*.parquet"):
+    for artifact in bench.output.glob(".cache/artifacts/*/*.json"):
         if store.load_output(artifact.stem).results.get("pair") == (2, 1):  # The one that hangs.
             artifact.unlink()
     said = bench.sweep(path, "--engine", "local", "--workers", 1, "--set", "timeout=1 s", code=1)

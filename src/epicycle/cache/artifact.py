@@ -1,111 +1,109 @@
-"""An artifact's bytes: one Parquet file of named buffers, with a head and its own checksum.
+"""The files that hold an artifact's arrays, in formats that pandas, DuckDB and numpy read.
 
-The buffers lie end to end in one column of 64-bit words, which is far quicker than a column for
-each. The rest is metadata that can be read without pyarrow, so a cached run need not import it.
+A table is a Parquet file with its own columns. Other arrays of one length, such as a series' time
+and value, share one. What is no column, such as a matrix, is a .npy file.
 """
 
 from __future__ import annotations
 
-import hashlib
-import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from functools import cache, lru_cache
+import io
+from collections.abc import Callable, Container
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-GROUP_WORDS = 1 << 17
-"""The size of a row group, which is the least that can be read."""
-_MARK = b"\nepicycle artifact\n"
-"""Opens the metadata. The checksum follows, and then a line of JSON."""
-_DIGITS = 64
+from epicycle.files import safe_name, sha256
+from epicycle.parquet import read_table, table_to_parquet
 
-Buffer = bytes | memoryview
-
-
-def pack(head: Mapping[str, Any], buffers: Mapping[str, Buffer]) -> bytes:
-    """Write a file. The `head` must be what JSON can hold."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    pieces: list[Any] = []
-    index, start = {}, 0
-    for name, buffer in buffers.items():
-        size = len(buffer)
-        index[name] = start, size
-        start += -(-size // 8)
-        pieces.append(bytes(buffer) + bytes(-size % 8) if size % 8 else buffer)
-    small = start < GROUP_WORDS
-    # From buffers, since `pa.array` imports pandas, which a worker can otherwise do without.
-    whole = map(pa.py_buffer, [b"".join(pieces)] if small else pieces)
-    chunks = [pa.Array.from_buffers(pa.int64(), each.size // 8, [None, each]) for each in whole]
-    table = pa.Table.from_arrays([pa.chunked_array(chunks, pa.int64())], ["words"])
-    metadata = b"%s%s%s\n" % (_MARK, b"0" * _DIGITS, json.dumps([head, index]).encode())
-    sink = pa.BufferOutputStream()
-    options = {"use_dictionary": False, "write_statistics": False, "store_schema": False}
-    compression = "none" if small else "snappy"  # Few bytes are saved where there are few.
-    with pq.ParquetWriter(sink, table.schema, compression=compression, **options) as writer:
-        writer.write_table(table, GROUP_WORDS)
-        writer.add_key_value_metadata({"epicycle": metadata})
-    data = sink.getvalue().to_pybytes()
-    del sink, writer  # Or a large file would be held three times.
-    before, _, after = _split(data)
-    return b"".join([before, _checksum(before, after), after])
+Path = tuple[str, ...]
+"""The fields and keys that lead to a value."""
+Location = tuple[str, str | None]
+"""A file, and the column if it is a Parquet file."""
+_COLUMN_NAMES = {"times": "time", "values": "value", "errors": "error"}
 
 
-@dataclass(frozen=True)
-class Artifact:
-    head: dict[str, Any]
-    index: dict[str, tuple[int, int]]
-    """Each buffer's first word, and its size in bytes."""
-    data: bytes
+@dataclass
+class Writer:
+    """Gathers arrays and documents, each under the hash of its content."""
 
-    @classmethod
-    def unpack(cls, data: bytes) -> Artifact | None:
-        """Read what `pack` wrote; None if it is damaged."""
-        if _MARK not in data:
-            return None
-        before, checksum, after = _split(data)
-        if checksum != _checksum(before, after):
-            return None
-        head, index = json.loads(bytes(after).partition(b"\n")[0])
-        return cls(head, index, data)
+    index: dict[str, Location] = field(default_factory=dict)
+    _tables: dict[str, dict[str, NDArray[Any]]] = field(default_factory=dict)
+    _others: dict[str, bytes] = field(default_factory=dict)
+    _groups: dict[Path | int, str] = field(default_factory=dict)
+    """The Parquet file of each table, and of each length of the other arrays."""
+    _seen: set[tuple[str, str]] = field(default_factory=set)
 
-    def reader(self) -> Callable[[str], NDArray[np.uint8]]:
-        """Return a function that reads a writable copy of one buffer, and little besides."""
-        import pyarrow as pa
-        import pyarrow.parquet as pq
+    def add_array(self, array: NDArray[Any], path: Path, table: Path | None = None) -> str:
+        """Add an array, which is a column of the table at `table` if that is given."""
+        name = sha256(f"{array.dtype}{array.shape}{sha256(array.tobytes())}".encode())[:32]
+        if table is None and (name, path[-1]) in self._seen:
+            return name
+        self._seen.add((name, path[-1]))
+        if _is_column(array):
+            self.index[name] = self._add_column(array, path, table)
+        else:
+            file = io.BytesIO()
+            np.save(file, array, allow_pickle=False)
+            self.index[name] = self._add_file(file.getvalue(), f"{path[-1]}.npy")
+        return name
 
-        file = pq.ParquetFile(pa.BufferReader(self.data))
+    def add_document(self, data: bytes, path: Path) -> str:
+        name = sha256(data)[:32]
+        self.index[name] = self._add_file(data, path[-1].rpartition("/")[2])
+        return name
 
-        @lru_cache(2)
-        def group(number: int) -> Any:
-            table = file.read_row_group(number, use_threads=False)
-            return np.from_dlpack(table.column(0).combine_chunks())
+    def files(self) -> dict[str, bytes]:
+        return self._others | {
+            name: table_to_parquet(columns, use_dictionary=False)
+            for name, columns in self._tables.items()
+        }
 
-        @cache
-        def read(name: str) -> NDArray[np.uint8]:
-            start, size = self.index[name]
-            words, filled = np.empty(-(-size // 8), np.int64), 0
-            while filled < len(words):
-                number, offset = divmod(start + filled, GROUP_WORDS)
-                part = group(number)[offset : offset + len(words) - filled]
-                words[filled : filled + len(part)] = part
-                filled += len(part)
-            return words.view(np.uint8)[:size]
+    def _add_column(self, array: NDArray[Any], path: Path, table: Path | None) -> Location:
+        group = table or len(array)
+        if group not in self._groups:
+            stem = table[-1] if table else "series" if path[-1] == "times" else path[-1]
+            self._groups[group] = self._file_name(f"{stem}.parquet")
+        columns = self._tables.setdefault(self._groups[group], {})
+        heading = path[-1] if table else _COLUMN_NAMES.get(path[-1], path[-1])
+        if heading in columns:
+            heading = _unused(".".join(path), columns)
+        columns[heading] = array
+        return self._groups[group], heading
 
-        return read
+    def _add_file(self, data: bytes, name: str) -> Location:
+        name = self._file_name(name)
+        self._others[name] = data
+        return name, None
+
+    def _file_name(self, wanted: str) -> str:
+        """Lower case, since some file systems do not tell the cases apart."""
+        return _unused(safe_name(wanted).lower(), {*self._tables, *self._others})
 
 
-def _split(data: bytes) -> tuple[memoryview, memoryview, memoryview]:
-    """Cut a file around its checksum. The last mark is ours, whatever the buffers hold."""
-    at, view = data.rindex(_MARK) + len(_MARK), memoryview(data)
-    return view[:at], view[at : at + _DIGITS], view[at + _DIGITS :]
+def reader(index: dict[str, Location], read: Callable[[str], bytes]) -> Callable[[str, str], Any]:
+    """Return a function that gives a writable array by its name and dtype, or else a document."""
+    table = cache(lambda file: read_table(read(file)))
+
+    @cache
+    def content(name: str, dtype: str) -> Any:
+        file, column = index[name]
+        if column is not None:
+            return np.array(table(file)[column].to_numpy(), dtype)
+        return np.load(io.BytesIO(read(file)), allow_pickle=False) if dtype else read(file)
+
+    return content
 
 
-def _checksum(before: memoryview, after: memoryview) -> bytes:
-    digest = hashlib.sha256(before)
-    digest.update(after)
-    return digest.hexdigest().encode()
+def _is_column(array: NDArray[Any]) -> bool:
+    return array.ndim == 1 and (array.dtype.kind in "biuU" or array.dtype in ("f4", "f8", "M8[us]"))
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    free, count = name, 1
+    while free in taken:
+        count += 1
+        free = f"{count}-{name}"
+    return free

@@ -1,120 +1,107 @@
-"""Values as MessagePack, without pickle.
+"""Values as JSON, without pickle.
 
-All but the smallest arrays are kept apart and named by the hash of their content, so the hash of a
-message is that of the whole value.
+What JSON lacks is an object with one key, which names its kind. All but the smallest arrays are
+kept apart under the hash of their content, so the hash of the JSON is that of the whole value.
 """
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import importlib
 import json
-import sys
+import math
 from collections.abc import Callable, Mapping
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
-import msgpack
 import numpy as np
 from numpy.typing import NDArray
 
-from epicycle.cache.artifact import Buffer
+from epicycle.cache.artifact import Path, Writer
 from epicycle.errors import AnalysisError
 from epicycle.files import sha256
+from epicycle.series import Axis, Series
 from epicycle.spec.plugins import PACKAGE
+from epicycle.stage.output import Table
 
-INLINE_BYTES = 512
-"""A smaller array is part of the message."""
-COPIED_BYTES = 1 << 20
-"""The encoder copies the bytes of a smaller array, and only refers to those of a larger."""
-
-
-@cache
-def _tag(kind: str) -> Any:
-    """What MessagePack lacks becomes a map with one key: this, which names its kind or class."""
-    return msgpack.ExtType(0, kind.encode())
-
-
-class _DecodedTag(str):
-    """The same key, as it is read."""
+MAX_INLINE = 64
+"""An array of no more numbers stands in the JSON, unless it is a column of a series or a table."""
 
 
 class Encoder:
-    """Gathers the arrays of the values that it encodes, and the modules of their classes."""
+    """Hands the arrays of what it encodes to a `Writer`, and notes the modules of its classes."""
 
     def __init__(self) -> None:
-        self.arrays: dict[str, Buffer] = {}
+        self.writer = Writer()
         self.modules: set[str] = set()
-        self._known: dict[int, tuple[Any, object]] = {}
 
-    def encode(self, value: Any) -> bytes:
-        return bytes(msgpack.packb(value, default=self._plain, unicode_errors="surrogatepass"))
-
-    def _plain(self, value: Any) -> Any:
+    def encode(self, value: Any, path: Path, owner: Any = None) -> Any:
+        """Encode a value that lies at `path`, inside the dataclass `owner`."""
         if isinstance(value, np.ndarray):
-            if (known := self._known.get(id(value))) is None:
-                # Holding the array keeps its id its own.
-                known = self._known[id(value)] = self._array(value), value
-            return known[0]
-        kind: Any = type(value)
-        if layout := _layout(kind):
-            self.modules.add(layout.module)
-            return {layout.tag: tuple(map(value.__getattribute__, layout.fields))}
-        if isinstance(value, np.datetime64):
-            return {_tag("date"): str(value)}
-        if isinstance(value, np.generic):
-            value = value.item()
-        if isinstance(value, int) and value.bit_length() >= 64:
-            return {_tag("int"): hex(value)}
-        if value is None or isinstance(value, (int, float)):
-            return value
+            return self._array(value, path, owner)
+        if isinstance(value, tuple | list):
+            return [self.encode(each, path, owner) for each in value]
         if isinstance(value, Mapping):
-            return dict(value)
-        raise AnalysisError(
-            f"The stage's output holds a {type(value).__name__}, which the cache cannot store. Use "
-            "numbers, text, arrays, tuples, dicts and module-level dataclasses of these."
-        )
+            pairs = value.items()
+            return {
+                "map": [
+                    [self.encode(k, path), self.encode(v, (*path, str(k)), owner)] for k, v in pairs
+                ]
+            }
+        if isinstance(value, bytes):
+            return {"bytes": self.writer.add_document(value, path)}
+        kind: Any = type(value)
+        if (fields := _fields(kind)) is not None:
+            self.modules.add(kind.__module__)
+            cells = {k: self.encode(getattr(value, k), (*path, k), value) for k in fields}
+            return {f"{kind.__module__}.{kind.__qualname__}": cells}
+        return _scalar(value)
 
-    def _array(self, array: NDArray[Any]) -> Any:
-        if array.dtype.kind in "UO":
-            return {_tag("cells"): (array.tolist(), array.dtype.kind)}
-        data = array.tobytes() if array.nbytes < COPIED_BYTES else array.ravel().view("u1").data
-        if len(data) < INLINE_BYTES:
-            return {_tag("array"): (data, array.dtype.str, array.shape)}
-        name = hashlib.sha256(data).hexdigest()[:32]
-        self.arrays[name] = data
-        return {_tag("array"): (name, array.dtype.str, array.shape)}
+    def _array(self, array: NDArray[Any], path: Path, owner: Any) -> Any:
+        if isinstance(array, np.ma.MaskedArray):
+            return {"masked": self.encode([array.data, np.ma.getmaskarray(array)], path, owner)}
+        kind, column = array.dtype.kind, isinstance(owner, Table | Series | Axis)
+        small = array.size <= MAX_INLINE and kind in "biufU"
+        if kind == "O" or (small and not column):
+            cells = self.encode(array.ravel().tolist(), path)
+            return {"cells": [cells, array.dtype.str, array.shape]}
+        table = path[:-2] if isinstance(owner, Table) else None
+        return {"array": [self.writer.add_array(array, path, table), array.dtype.str]}
 
 
-def decode(message: Any, read: Callable[[str], Any]) -> Any:
-    """Undo `Encoder.encode`. `read` gives a writable buffer for an array's name."""
-    return msgpack.unpackb(
-        message,
-        use_list=False,
-        strict_map_key=False,
-        unicode_errors="surrogatepass",
-        ext_hook=lambda _, kind: _DecodedTag(kind, "utf-8"),
-        object_hook=partial(_restore, read),
+def _scalar(value: Any) -> Any:
+    if isinstance(value, np.datetime64):
+        return {"date": str(value)}
+    plain = value.item() if isinstance(value, np.generic) else value
+    if isinstance(plain, float) and not math.isfinite(plain):
+        return {"float": str(plain)}
+    if plain is None or isinstance(plain, int | float | str):
+        return plain
+    raise AnalysisError(
+        f"The stage's output holds a {type(plain).__name__}, which the cache cannot store. Use "
+        "numbers, text, arrays, tuples, dicts and module-level dataclasses of these."
     )
 
 
-def _restore(read: Callable[[str], Any], pairs: dict[Any, Any]) -> Any:
-    kind = next(iter(pairs), None)
-    if not isinstance(kind, _DecodedTag):
-        return pairs
-    content = pairs[kind]
-    match kind:
-        case "array":
-            data, dtype, shape = content
-            return np.ndarray(shape, dtype, read(data) if type(data) is str else bytearray(data))
-        case "cells":
-            return np.array(*content)
-        case "date":
-            return np.datetime64(content)
-        case "int":
-            return int(content, 16)
-    return _instance(kind, content)
+def decode(node: Any, read: Callable[[str, str], Any]) -> Any:
+    """Undo `Encoder.encode`. `read` is what `artifact.reader` returns."""
+    if isinstance(node, list):
+        return tuple(decode(each, read) for each in node)
+    if not isinstance(node, dict):
+        return node
+    ((kind, content),) = node.items()
+    if "." in kind:
+        return _instance(kind, {name: decode(each, read) for name, each in content.items()})
+    restore: dict[str, Callable[[Any], Any]] = {
+        "map": dict,
+        "float": float,
+        "date": np.datetime64,
+        "bytes": lambda name: read(name, ""),
+        "array": lambda stored: read(*stored),
+        "cells": lambda stored: np.fromiter(*stored[:2]).reshape(stored[2]),
+        "masked": lambda stored: np.ma.MaskedArray(*stored),
+    }
+    return restore[kind](decode(content, read))
 
 
 def seal(content: Any) -> bytes:
@@ -131,36 +118,25 @@ def unseal(data: bytes | None) -> Any:
     return None
 
 
-class _Layout(NamedTuple):
-    module: str
-    tag: Any
-    fields: tuple[str, ...]
-
-
 @cache
-def _layout(kind: Any) -> _Layout | None:
-    """Describe a class that the cache can hold, and return None for any other."""
-    module, name = kind.__module__, kind.__qualname__
-    if not _ours(module, name) or not dataclasses.is_dataclass(kind):
+def _fields(kind: Any) -> tuple[str, ...] | None:
+    """Name the fields of a class that the cache can hold, and return None for any other."""
+    if not _ours(kind.__module__, kind.__qualname__) or not dataclasses.is_dataclass(kind):
         return None
-    fields = tuple(each.name for each in dataclasses.fields(kind))
-    return _Layout(module, _tag(f"{module}.{name}"), fields)
+    return tuple(each.name for each in dataclasses.fields(kind))
 
 
 def _ours(module: str, name: str) -> bool:
     return module.startswith(("epicycle.", PACKAGE)) and name.isidentifier()
 
 
-def _instance(tag: str, cells: tuple[Any, ...]) -> Any:
+def _instance(tag: str, cells: dict[str, Any]) -> Any:
     """Restore a dataclass without calling any of its code."""
     module, _, name = tag.rpartition(".")
-    kind = None
-    if _ours(module, name):
-        kind = getattr(sys.modules.get(module) or importlib.import_module(module), name, None)
-    layout = _layout(kind) if isinstance(kind, type) else None
-    if kind is None or layout is None or len(layout.fields) != len(cells):
+    kind = getattr(importlib.import_module(module), name, None) if _ours(module, name) else None
+    if not isinstance(kind, type) or _fields(kind) != tuple(cells):
         raise AnalysisError(f"The cache names an unknown class, {tag}. Run with --force.")
-    value = object.__new__(kind)
-    for field, cell in zip(layout.fields, cells, strict=True):
+    value: Any = object.__new__(kind)
+    for field, cell in cells.items():
         object.__setattr__(value, field, cell)
     return value

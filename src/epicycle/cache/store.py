@@ -1,23 +1,26 @@
 """Artifacts by key. The store knows nothing of the graph.
 
-An artifact is one file, KEY.parquet, so it is whole or absent, however many write it at once.
+An artifact is KEY.json and the files that this lists with their checksums, such as
+KEY.series.parquet. KEY.json is written last, so an artifact is whole or absent.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Mapping
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
-from epicycle.cache.artifact import Artifact, Buffer, pack
+from epicycle.cache.artifact import reader
 from epicycle.cache.backends import Folder
-from epicycle.cache.serialize import Encoder, decode
+from epicycle.cache.serialize import Encoder, decode, seal, unseal
 from epicycle.errors import StorageError
 from epicycle.files import sha256
-from epicycle.series import Model
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.output import Output
 
-FORMAT = 5
+FORMAT = 6
 """An artifact of another format counts as missing."""
 ARTIFACTS = "artifacts"
 ASIDE = ".aside"
@@ -36,7 +39,7 @@ class ArtifactRef:
     findings: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     size: int = 0
-    """The bytes of its content."""
+    """The bytes of its files."""
 
     def digest(self, side: str = "") -> str:
         """Identify what the stage passes on, or a side output. A model's follow from the model."""
@@ -52,93 +55,82 @@ class CacheMiss(StorageError):
 
 
 @dataclass(frozen=True)
-class Encoded:
-    """An output that is ready to be written."""
-
-    ref: ArtifactRef
-    buffers: dict[str, Buffer]
-    """Each part's message, and the arrays that they name."""
-
-    @classmethod
-    def of(cls, key: str, output: Output, code: Mapping[str, str]) -> Encoded:
-        """Encode an output. `code` has the fingerprint of each module that may define a class."""
-        encoder, parts, digests = Encoder(), {}, {}
-        values = {
-            VALUE: output.value,
-            **{f".{side}": series for side, series in output.sides.items()},
-            SHOWN: replace(output, value=None, sides={}),
-        }
-        for name, value in values.items():
-            encoder.modules.clear()
-            parts[name] = encoder.encode(value)
-            # A model or a history carries behaviour, so its classes' code is part of its content.
-            behaviour = sorted(code.get(module, module) for module in encoder.modules)
-            digests[name] = sha256(parts[name] + " ".join(behaviour).encode())
-        findings, warnings = tuple(map(str, output.findings)), tuple(map(str, output.warnings))
-        buffers: dict[str, Buffer] = {**parts, **encoder.arrays}
-        size = sum(map(len, buffers.values()))
-        return cls(ArtifactRef(key, digests, findings, warnings, size), buffers)
-
-
-@dataclass(frozen=True)
 class Store:
     folder: Folder
 
-    def put(self, key: str, output: Output, code: Mapping[str, str]) -> ArtifactRef:
-        encoded = Encoded.of(key, output, code)
-        self.write(encoded)
-        return encoded.ref
-
-    def write(self, encoded: Encoded) -> None:
-        head = {**vars(encoded.ref), "format": FORMAT}
-        self.folder.write(_name(encoded.ref.key), pack(head, encoded.buffers))
+    def put(self, key: str, content: Fitted | Output, code: Mapping[str, str]) -> ArtifactRef:
+        """Store a fit or an output. `code` has the fingerprint of each module with a class."""
+        said = content if isinstance(content, Output) else Output()
+        values = {
+            VALUE: content.value,
+            **{f".{side}": series for side, series in content.sides.items()},
+            SHOWN: replace(said, value=None, sides={}) if said is content else content,
+        }
+        encoder, parts, digests = Encoder(), {}, {}
+        for name, value in values.items():
+            encoder.modules.clear()
+            parts[name] = encoder.encode(value, (name.lstrip("."),))
+            # A model or a history carries behaviour, so its classes' code is part of its content.
+            behaviour = sorted(code.get(module, module) for module in encoder.modules)
+            digests[name] = sha256(json.dumps([parts[name], behaviour]).encode())
+        files = encoder.writer.files()
+        for name, data in files.items():
+            self.folder.write(_name(key, name), data)
+        findings, warnings = tuple(map(str, said.findings)), tuple(map(str, said.warnings))
+        ref = ArtifactRef(key, digests, findings, warnings, sum(map(len, files.values())))
+        checksums = {name: sha256(data) for name, data in files.items()}
+        contents = {"files": checksums, "index": encoder.writer.index, "parts": parts}
+        self.folder.write(_name(key), seal({"format": FORMAT, **vars(ref), **contents}))
+        return ref
 
     def find(self, key: str) -> ArtifactRef:
-        """Check an artifact against its checksum. Raise `CacheMiss` unless it is whole."""
-        self.folder.touch(_name(key))  # First, so that `cache prune` spares it.
-        head = self._read(key, aside=False).head
+        """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
+        head = self._head(key, claim=True)
+        for name in head["files"]:
+            self._file(head, name, claim=True)
         findings, warnings = tuple(head["findings"]), tuple(head["warnings"])
         return ArtifactRef(key, head["digests"], findings, warnings, head["size"])
 
-    def load_output(self, key: str) -> Output:
-        """Return a stage's output without what it passes on."""
-        read = self._read(key).reader()
-        output: Output = decode(read(SHOWN), read)
-        return output
+    def load_output(self, key: str) -> Any:
+        """Return a whole fit, or an output without what it passes on."""
+        return self._part(self._head(key), SHOWN)
 
     def value(self, key: str, side: str = "") -> Any:
-        names, read = self._input_buffers(key)
-        if f".{side}" in names:
-            return decode(read(f".{side}"), read)
-        return passed_on(Output(decode(read(VALUE), read)), side)
+        """Return what a stage passes on, or one of its side outputs."""
+        head = self._head(key)
+        if f".{side}" in head["parts"]:
+            return self._part(head, f".{side}")
+        return Fitted(value=self._part(head, VALUE)).passed_on(side)
 
-    def _input_buffers(self, key: str) -> tuple[Collection[str], Callable[[str], Any]]:
-        """Return the names of an artifact's buffers, and a function that gives a copy of one."""
-        artifact = self._read(key)
-        return artifact.index, artifact.reader()
+    def _part(self, head: dict[str, Any], name: str) -> Any:
+        return decode(head["parts"][name], reader(head["index"], partial(self._file, head)))
 
-    def _read(self, key: str, *, aside: bool = True) -> Artifact:
-        data = self.folder.read(name := _name(key))
-        if data is None and aside:  # `cache prune` may be about to put it back, or just have.
+    def _head(self, key: str, *, claim: bool = False) -> dict[str, Any]:
+        head: dict[str, Any] | None = unseal(self._read(_name(key), claim))
+        if head is None or head["key"] != key:
+            raise CacheMiss("damaged")
+        if head["format"] != FORMAT:
+            raise CacheMiss("missing")
+        return head
+
+    def _file(self, head: dict[str, Any], name: str, *, claim: bool = False) -> bytes:
+        data = self._read(_name(head["key"], name), claim)
+        if sha256(data) != head["files"][name]:
+            raise CacheMiss("damaged")
+        return data
+
+    def _read(self, name: str, claim: bool) -> bytes:
+        """Read a file. To `claim` it is to touch it first, so that `cache prune` spares it."""
+        if claim:
+            self.folder.touch(name)
+        data = self.folder.read(name)
+        if data is None and not claim:  # `cache prune` may be about to put it back, or just have.
             data = self.folder.read(name + ASIDE) or self.folder.read(name)
         if data is None:
             raise CacheMiss("missing")
-        artifact = Artifact.unpack(data)
-        if artifact is None or artifact.head["key"] != key:
-            raise CacheMiss("damaged")
-        if artifact.head["format"] != FORMAT:
-            raise CacheMiss("missing")
-        return artifact
+        return data
 
 
-def passed_on(output: Output, side: str = "") -> Any:
-    """Return what an output passes on, or one of its side outputs."""
-    if side in output.sides:
-        return output.sides[side]
-    if side and isinstance(output.value, Model):
-        return output.value.residuals if side == "residuals" else output.value.fitted_series
-    return output.value
-
-
-def _name(key: str) -> str:
-    return f"{ARTIFACTS}/{key[:2]}/{key}.parquet"
+def _name(key: str, file: str = "") -> str:
+    """Name one of an artifact's files, by default its head."""
+    return f"{ARTIFACTS}/{key[:2]}/{key}" + (f".{file}" if file else ".json")

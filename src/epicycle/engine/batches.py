@@ -16,7 +16,7 @@ from epicycle.bundle.contents import plain
 from epicycle.cache.backends import Folder
 from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.store import VALUE, ArtifactRef, CacheMiss, Store
-from epicycle.engine.batch_store import BatchStore, HeldInputs
+from epicycle.engine.batch_store import BatchStore
 from epicycle.engine.execute import execute
 from epicycle.engine.executors.dask import DaskExecutor
 from epicycle.engine.executors.inline import InlineExecutor, one_blas_thread
@@ -40,7 +40,6 @@ BATCH_SECONDS = 2.0
 GROUP_SECONDS = 0.1
 """Quick tasks are stored and reported together. A crash loses no more finished work than this."""
 
-_workers_inputs = HeldInputs()
 """A worker serves one sweep, so these can last from batch to batch."""
 
 
@@ -128,29 +127,20 @@ def open_executor(config: BatchConfig) -> Iterator[Executor]:
 
 def run_batch(config: BatchConfig, tasks: Sequence[Task]) -> list[TaskResult]:
     """Run tasks until the time is up. Results are also emitted, so that they outlast a crash."""
-    read_later = {
-        task.key
-        for task in tasks
-        if any(task.stage in node.after for node in task.job.pipeline.nodes.values())
-    }
-    store = BatchStore(config.folder, _workers_inputs if in_worker() else HeldInputs(), read_later)
+    store = BatchStore(config.folder)
     started = reported = time.perf_counter()
     if config.dask and tasks[0].job.pipeline.plugins:
         _check_plugins(tasks[0].job, config)
     results: list[TaskResult] = []
     singly, emitted = reports_singly(tasks), 0
-    try:
-        for task in tasks:
-            results.append(_look_up(store, task, config.wanted) or _run(store, task, config))
-            now = time.perf_counter()
-            if singly or now - reported > GROUP_SECONDS:
-                store.flush()
-                emit(results[emitted:])
-                emitted, reported = len(results), now
-            if now - started > BATCH_SECONDS:
-                break
-    finally:
-        store.flush()
+    for task in tasks:
+        results.append(_look_up(store, task, config.wanted) or _run(store, task, config))
+        now = time.perf_counter()
+        if singly or now - reported > GROUP_SECONDS:
+            emit(results[emitted:])
+            emitted, reported = len(results), now
+        if now - started > BATCH_SECONDS:
+            break
     return results
 
 
