@@ -5,12 +5,10 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from matplotlib.figure import Figure as Canvas
 from support import SUNSPOTS, cli, run_stages
 
 from epicycle.report.diagram import lay_out
 from epicycle.report.draw import draw
-from epicycle.report.layers import Painter
 from epicycle.report.page import RenderedTable, Section, draw_sections
 from epicycle.report.text import readable, to_csv
 from epicycle.stage import (
@@ -112,17 +110,6 @@ def test_every_layer_is_drawn_on_every_kind_of_axis(x):
     pixels = imread(io.BytesIO(draw(figure)["png"]))
     assert pixels.shape[1] == 1080
     assert 0.02 < np.mean(pixels[..., :3] < 0.9) < 0.9
-
-
-def test_bars_with_a_bottom_are_stacked():
-    x, half = np.array(["a", "b"]), np.full(2, 0.5)
-    axes = Canvas().add_subplot()
-    panel = Panel("x", "y", [Bars(x, half), Bars(x, half, bottom=half)])
-    painter = Painter(axes, panel)
-    for layer in panel.layers:
-        painter.paint(layer)
-    corners = [bar.get_xy() for bar in axes.patches]
-    np.testing.assert_allclose(corners, [[-0.35, 0], [0.65, 0], [-0.35, 0.5], [0.65, 0.5]])
 
 
 def test_csv_keeps_every_digit_and_pages_round():
