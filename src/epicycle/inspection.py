@@ -20,7 +20,9 @@ from epicycle.sources.source import Source
 from epicycle.spec.document import parse_document, to_yaml
 from epicycle.spec.keys import validate
 from epicycle.spec.overrides import parse_assignments
-from epicycle.stages import load
+from epicycle.stage.base import output_of
+from epicycle.stages.load import describe
+from epicycle.stages.load.stage import Load, LoadFit
 
 _SHOWN = 3
 _MAX_COLUMNS = 16
@@ -65,7 +67,7 @@ def inspect_source(
     except SourceError as error:
         kind, table, log = read_cells(source.data, source.label, stage.options())
         return Inspection(_facts(source, kind, table, log), _cells(table), refusal=str(error))
-    series, log, output = reading.series, reading.log, stage.present(reading)
+    series, log, output = reading.series, reading.log, output_of(stage, LoadFit.of(reading))
     keys = {
         **log.keys,
         **({"unit": series.unit} if series.unit else {}),
@@ -76,15 +78,15 @@ def inspect_source(
     facts = _facts(source, reading.kind, reading.table, log) | _series_facts(series, log)
     return replace(
         Inspection(facts, _cells(reading.table), _rows(series), dict(output.results)),
-        load={name: keys[name] for name in load.Load.model_fields if name in keys},
+        load={name: keys[name] for name in Load.model_fields if name in keys},
         notes=list(output.notes[1:]),
         warnings=[*source.warnings, *output.warnings],
     )
 
 
-def _stage(keys: Mapping[str, Any]) -> load.Load:
+def _stage(keys: Mapping[str, Any]) -> Load:
     document = parse_document("{}", "--set", Path())
-    stage = validate(load.Load, dict(keys), document, (), owner="load")
+    stage = validate(Load, dict(keys), document, (), owner="load")
     for name, fault in stage.check() if stage else ():
         document.fault((name,), fault)
     document.refuse_faults()
@@ -113,8 +115,8 @@ def _series_facts(series: Series, log: ReadLog) -> dict[str, str]:
         "series": f"{series.label}: {series.n:,} values, from {np.nanmin(series.values):.6g} to "
         f"{np.nanmax(series.values):.6g}",
         "span": f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}",
-        "step": f"{load.sampling(series)}; periods are in {axis.unit.plural}",
-        "gaps": load.gaps(series),
+        "step": f"{describe.sampling(series)}; periods are in {axis.unit.plural}",
+        "gaps": describe.gaps(series),
         "missing marks": ", ".join(map(str, log.keys.get("missing", ()))) or "no special ones",
     }
 

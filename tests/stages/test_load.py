@@ -46,3 +46,11 @@ def test_a_pandas_series_is_stored_in_the_bundle_like_any_input(tmp_path):
     bundle = run_stages(tmp_path, {"source": series, "start": 1749})
     assert bundle.results["load"]["start"] == 1749
     assert pd.read_parquet(bundle.path / "inputs" / "data.parquet").shape == (312, 2)
+
+
+def test_label_names_the_series_in_sentences_and_on_axes():
+    data = b"year,q (m3/s)\n2001,5\n2002,7\n2003,2\n"
+    output = Load(source="x", label="Nile flow").run(Source(data, "x"))
+    assert output.value.label == "Nile flow (m3/s)"
+    assert "Nile flow (m3/s)" in output.findings[0]
+    assert "Nile flow (m3/s)" in repr(output.figures[0].panels)

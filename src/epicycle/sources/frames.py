@@ -1,76 +1,186 @@
-"""A pandas Series or DataFrame as a source."""
+"""Data from Python as a source: a pandas Series or DataFrame, a DataArray, an array or a list.
+
+The data become an Arrow table. A pipeline stores that as Parquet, and a library call hands it to
+the reader as it is, so that both read the same cells.
+"""
 
 from __future__ import annotations
 
 import io
+import sys
+from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
+import numpy as np
+
 from epicycle.errors import SourceError
+from epicycle.sources.errors import printable, short_list
+from epicycle.sources.formats.calendars import from_moments
+from epicycle.sources.formats.parquet import MADE_FROM, NOTES
+from epicycle.sources.options import ReadLog
+from epicycle.sources.parse import headings
 from epicycle.sources.source import Source
 
+_CLASSES = {"Series": "pandas", "DataFrame": "pandas", "DataArray": "xarray"}
 
-def from_pandas(data: Any) -> Source:
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """Data taken apart into named columns."""
+
+    index: Any
+    """The caller's pandas Index, if there is one."""
+    times: list[tuple[str, Any]]
+    """The levels of the index, unless it only counts the rows."""
+    values: list[tuple[str, Any]]
+    notes: tuple[str, ...] = ()
+
+
+def is_data(obj: object) -> bool:
+    """Say whether `to_source` is meant for this object. It imports neither pandas nor xarray."""
+    if isinstance(obj, list | tuple):
+        return all(each is None or isinstance(each, Real) for each in obj)
+    return _kind(obj) is not None
+
+
+def to_source(data: Any) -> Source:
     """Write the data as Parquet, the same bytes for the same content. The index comes first."""
-    import pandas as pd
-    import pyarrow as pa
     import pyarrow.parquet as pq
 
-    if isinstance(data, pd.Series):
-        frame, label = data.to_frame("value" if data.name is None else data.name), "the Series"
-    elif isinstance(data, pd.DataFrame):
-        frame, label = data, "the DataFrame"
-    else:
-        raise SourceError(
-            f"A source cannot be of type {type(data).__name__}. Give a path, a URL, a named "
-            "source, or a pandas Series or DataFrame."
-        )
-    columns = [(_name(name), frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
-    if not _counts_rows(frame):
-        index = frame.index
-        unnamed = "time" if index.nlevels == 1 else ""
-        levels = [index.get_level_values(k) for k in range(index.nlevels)]
-        taken = {name for name, _ in columns}
-        named = [(unnamed if each.name is None else _name(each.name), each) for each in levels]
-        columns = [pair for pair in named if pair[0] not in taken] + columns
-    names = [name for name, _ in columns]
-    names = [f"{n}_{k + 1}" if n in names[:k] else n for k, n in enumerate(names)]
-    table = pa.table([_array(pd.Series(cells)) for _, cells in columns], names=names)
+    table, label = to_arrow(data)
     buffer = io.BytesIO()
     pq.write_table(table, buffer, compression="zstd")
     return Source(buffer.getvalue(), label, "data.parquet")
+
+
+from_pandas = to_source
+
+
+def to_arrow(data: Any) -> tuple[Any, str]:
+    """Return the data as an Arrow table that shares no memory with them, and a label for errors."""
+    import pyarrow as pa
+
+    found, kind = columns_of(data), _kind(data)
+    names, columns = [], []
+    for place, (name, cells) in enumerate((*found.times, *found.values), 1):
+        names.append(f"{name}_{place}" if name in names else name)
+        columns.append(_arrow_array(cells))
+    if not found.values or not len(columns[0]):
+        raise SourceError(f"The {kind} is empty. Give one that holds values.")
+    metadata = {MADE_FROM: kind, NOTES: "\n".join(found.notes)}
+    return pa.Table.from_arrays(columns, names, metadata=metadata), f"the {kind}"
+
+
+def columns_of(data: Any) -> Columns:
+    """Take the data apart. Raises `SourceError` for what has not one row for each time."""
+    match _kind(data):
+        case "Series":
+            return _indexed(data.index, [("value" if data.name is None else data.name, data)])
+        case "DataFrame":
+            return _of_frame(data)
+        case "DataArray":
+            return _of_data_array(data)
+        case "array":
+            return _of_array(data)
+    raise SourceError(
+        f"A source cannot be of type {type(data).__name__}. Give a path, a URL, a named source, a "
+        "pandas Series or DataFrame, a DataArray (of a Dataset, one variable) or an array."
+    )
+
+
+def _kind(obj: object) -> str | None:
+    for name, library in _CLASSES.items():
+        # An object of a library that was never imported cannot exist.
+        if isinstance(obj, getattr(sys.modules.get(library), name, ())):
+            return name
+    return "array" if isinstance(obj, np.ndarray | list | tuple) else None
+
+
+def _indexed(index: Any, values: list[tuple[Any, Any]]) -> Columns:
+    levels = [index.get_level_values(k) for k in range(index.nlevels)]
+    unnamed = "time" if len(levels) == 1 else ""
+    times = [(unnamed if each.name is None else _name(each.name), each) for each in levels]
+    counts = _numbers_rows(index) and np.array_equal(index, np.arange(len(index)))
+    return Columns(index, [] if counts else times, [(_name(k), cells) for k, cells in values])
+
+
+def _numbers_rows(index: Any) -> bool:
+    return index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
+
+
+def _of_frame(frame: Any) -> Columns:
+    found = _indexed(frame.index, list(frame.items()))
+    timed = any(headings.role(name) or cells.dtype.kind == "M" for name, cells in found.values)
+    # Beside a column of times, bare integers number the rows of a frame that was filtered.
+    if _numbers_rows(frame.index) and timed and len(found.values) > 1:
+        return Columns(frame.index, [], found.values)
+    taken = dict(found.values)
+    return Columns(frame.index, [x for x in found.times if x[0] not in taken], found.values)
+
+
+def _of_data_array(array: Any) -> Columns:
+    long = [dim for dim, size in array.sizes.items() if size != 1] or array.dims[:1]
+    if len(long) != 1:
+        others = [dim for dim in long if headings.role(str(dim)) is None] or long[1:] or ["lat"]
+        raise SourceError(
+            f"A series has one dimension, and the DataArray has {len(long)} ({short_list(long)}). "
+            f"Choose a point, as with .isel({others[0]}=0), or average with .mean({others})."
+        )
+    name = headings.with_unit("value" if array.name is None else _name(array.name), _units(array))
+    values = [(name, array.values.ravel())]
+    lines = {k: each for k, each in array.coords.variables.items() if each.dims == tuple(long)}
+    timed = (k for k, each in lines.items() if each.dtype.kind == "M" or headings.role(str(k)))
+    if (time := next(timed, long[0])) not in lines:
+        return Columns(None, [], values)
+    index = lines[time].to_index().rename(time)
+    if index.nlevels > 1:
+        return _indexed(index, values)
+    cells, unit, log = index, _units(lines[time]).partition(" since ")[0], ReadLog()
+    if hasattr(index, "calendar"):  # Dates of cftime.
+        cells, unit = from_moments(index, index.calendar, str(time), log), "year"
+    heading = headings.with_unit(str(time), "" if cells.dtype.kind in "Mm" else unit)
+    return Columns(index, [(heading, cells)], values, tuple(log.notes))
+
+
+def _units(variable: Any) -> str:
+    return str(variable.attrs.get("units", ""))
+
+
+def _of_array(data: Any) -> Columns:
+    try:
+        array = np.asarray(data, float if isinstance(data, list | tuple) else None)
+    except (TypeError, ValueError) as error:
+        raise SourceError(f"Give a list of numbers ({printable(error, 80)}).") from error
+    if array.ndim != 1:
+        raise SourceError(
+            f"A series has one dimension, and the array's shape is {array.shape}. Give one column, "
+            "like data[:, 0], or with its times, pandas.Series(data[:, 1], index=data[:, 0])."
+        )
+    if np.ma.is_masked(data):
+        array = np.where(data.mask, np.nan if array.dtype.kind in "fiub" else None, array)
+    return Columns(None, [], [("value", array)])
 
 
 def _name(name: Any) -> str:
     return " ".join(map(str, name)).strip() if isinstance(name, tuple) else str(name)
 
 
-def _counts_rows(frame: Any) -> bool:
-    """Whether the index only numbers the rows, perhaps of a larger frame that was filtered."""
-    import pandas as pd
-
-    index = frame.index
-    if index.nlevels > 1 or index.name is not None or index.dtype.kind not in "iu":
-        return False
-    if index.equals(pd.RangeIndex(len(index))):
-        return True
-    from epicycle.sources.parse.headings import role
-
-    return frame.shape[1] > 1 and any(
-        role(_name(name)) or kind.kind == "M" for name, kind in frame.dtypes.items()
-    )
-
-
-def _array(cells: Any) -> Any:
-    import pandas as pd
+def _arrow_array(cells: Any) -> Any:
     import pyarrow as pa
 
-    if isinstance(cells.dtype, pd.CategoricalDtype):
-        cells = cells.astype(object)
-    if isinstance(cells.dtype, pd.PeriodDtype):
-        cells = cells.dt.start_time
+    if isinstance(cells.dtype, np.dtype):  # Arrow takes only this machine's order of bytes.
+        cells = np.asarray(cells).astype(cells.dtype.newbyteorder("="))
+    elif cells.dtype.name == "category":
+        cells = np.asarray(cells.astype(object))
+    else:
+        cells = cells.array.start_time if cells.dtype.name.startswith("period") else cells.array
+        cells = cells.copy()
     try:
         return pa.array(cells, from_pandas=True)
     except (pa.ArrowException, OverflowError):
+        import pandas as pd
+
         return pa.array(
             [None if pd.api.types.is_scalar(x) and pd.isna(x) else str(x) for x in cells]
         )

@@ -64,6 +64,7 @@ class Options:
     dayfirst: bool | None = None
     date_format: str | None = None
     duplicates: str | None = None
+    label: str | None = None
     unit: str | None = None
     time_unit: str | None = None
     encoding: str | None = None

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -34,12 +35,10 @@ class Reading:
     series: Series
     kind: str
     """The kind of file, such as text or workbook."""
-    layout: str
-    """A key of `LAYOUTS`."""
     table: Table
     """The cells, as the file has them."""
     log: ReadLog
-    cells: str
+    account: str
     """A sentence that accounts for every filled cell of the table."""
     provisional: Times
     """The times of the series whose values the provider flags as provisional."""
@@ -64,10 +63,18 @@ _recent: list[tuple[bytes, Options, _Parsed]] = []
 """The last two tables, so that a sweep over stations, columns or spans parses its source once."""
 
 
-def read(data: bytes, label: str, options: Options) -> Reading:
-    """Read a series. Only the message of an error holds `label`."""
+def read(data: Any, label: str, options: Options) -> Reading:
+    """Read a series from bytes or an Arrow table. Only the message of an error holds `label`."""
     with _errors_prefixed(label):
         return _read(data, options)
+
+
+def index_times(data: Any, levels: int) -> Times:
+    """Read the time of each row of an Arrow table from its first columns; none numbers them."""
+    options, log = Options(), ReadLog()
+    table = formats.open_table(data, options, log)[1]
+    parts = given_time(table, range(1, levels + 1) or (0,), None)
+    return read_times(table, parts, np.full(len(table), np.nan), options, log).times
 
 
 def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, ReadLog]:
@@ -125,7 +132,7 @@ def _errors_prefixed(label: str) -> Iterator[None]:
         raise SourceError(f"{label}: {error}") from error
 
 
-def _parse(data: bytes, options: Options) -> _Parsed:
+def _parse(data: Any, options: Options) -> _Parsed:
     log = ReadLog()
     kind, table = formats.open_table(data, options, log)
     provider, layout = _recognise(transpose.with_times_as_headings(table), options)
@@ -164,6 +171,10 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
             f"the file with epicycle inspect, and set {setting('format', 'long')} with time and "
             "value."
         )
+    if table.made_from not in ("", "DataFrame") and options.format != "wide":
+        # A Series tells its times from its values, whatever their names. Of the levels of a
+        # MultiIndex, some may be labels.
+        return None, Layout(table, (table.width - 1,) if table.width < 3 else (), table.width)
     if options.format not in LAYOUTS:
         for name, recognise in PROVIDERS.items():
             if (layout := recognise(table)) and layout.firm:
@@ -171,8 +182,8 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
     return None, Layout(table)
 
 
-def _read(data: bytes, options: Options) -> Reading:
-    parsed = _parse_once(data, options)
+def _read(data: Any, options: Options) -> Reading:
+    parsed = _parse_once(data, options) if isinstance(data, bytes) else _parse(data, options)
     layout, log = parsed.layout, ReadLog()
     log.add(parsed.log)
     log.warnings.extend(layout.warnings)
@@ -194,15 +205,14 @@ def _read(data: bytes, options: Options) -> Reading:
     series = to_series(replace(rows, scale=quantity.scale), options, log)
     series = replace(
         series,
-        name=quantity.name,
+        name=options.label or quantity.name,
         unit=quantity.unit if options.unit is None else options.unit,
         lookahead=max(quantity.lookahead, series.lookahead, melted.lookahead if melted else 0),
     )
-    name = log.keys["format"] = parsed.provider or ("wide" if melted else "long")
-    cells = accounting.summary(layout.table, log)
-    return Reading(
-        series, parsed.kind, name, layout.table, log, cells, _provisional(layout, rows, series)
-    )
+    log.keys["format"] = parsed.provider or ("wide" if melted else "long")
+    account = accounting.summary(layout.table, log)
+    provisional = _provisional(layout, rows, series)
+    return Reading(series, parsed.kind, layout.table, log, account, provisional)
 
 
 def _columns(
@@ -223,7 +233,7 @@ def _columns(
     log.keys["time"] = references if len(references) > 1 else references[0] if references else 0
     log.keys["value"] = table.reference(value)
     if not parts and not options.time:
-        log.notes.append("The file has no times, so the rows were numbered 1, 2, ...")
+        log.notes.append("There are no times, so the rows were numbered 1, 2, ...")
     return parts, value
 
 

@@ -18,7 +18,7 @@ from support.files import workbook, written, zipped
 from epicycle.errors import SourceError
 from epicycle.sources import limits
 from epicycle.sources.formats import text as text_format
-from epicycle.sources.frames import from_pandas
+from epicycle.sources.frames import to_source
 from epicycle.sources.source import format_libraries
 
 VALUES = [1.234, 2.5, -3]
@@ -68,7 +68,7 @@ FILES = {
         }
     ),
     **{
-        f"pandas {name}": lambda data=data: from_pandas(data).data
+        f"pandas {name}": lambda data=data: to_source(data).data
         for name, data in {
             "series": SERIES,
             "periods": SERIES.to_period(),
@@ -93,10 +93,10 @@ def test_every_kind_of_file_gives_the_same_series(load, name):
 
 
 def test_a_pandas_source_gives_the_same_bytes_each_time(load):
-    assert from_pandas(SERIES).data == from_pandas(SERIES.copy()).data
-    assert load(from_pandas(pd.Series([5.0, 3, 8])).data).value.axis.times.tolist() == [1, 2, 3]
+    assert to_source(SERIES).data == to_source(SERIES.copy()).data
+    assert load(to_source(pd.Series([5.0, 3, 8])).data).value.axis.times.tolist() == [1, 2, 3]
     years = pd.Series([5.0, 3, 8], range(2001, 2004))
-    assert load(from_pandas(years).data).results["start"] == 2001
+    assert load(to_source(years).data).results["start"] == 2001
 
 
 def test_sheets_and_members_are_chosen_by_name_or_position(load):
@@ -207,7 +207,7 @@ def test_reading_in_bulk_changes_nothing(load, monkeypatch, row, change):
 
 def test_a_small_csv_needs_no_heavy_library():
     code = (
-        "import sys; from epicycle.stages.load import Load, Source\n"
+        "import sys; from epicycle.stages.load.stage import Load, Source\n"
         "Load(source='f').run(Source(open(sys.argv[1], 'rb').read(), 'f'))\n"
         "print({'pandas', 'pyarrow', 'httpx', 'epicycle.sources.fetch.resolve'} & set(sys.modules))"
     )

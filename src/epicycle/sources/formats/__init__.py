@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from typing import Any
 
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, quoted_reply
@@ -36,17 +37,16 @@ _JSON = re.compile(
 )
 
 
-def open_table(data: bytes, options: Options, log: ReadLog) -> tuple[str, Table]:
-    """Return the kind of file, and the table in it that the options choose."""
-    limits.check(len(data), limits.BYTES, "bytes")
-    data, options = compression.unpack(data, options, log)
-    kind = _binary_kind(data)
-    if kind is None:
-        data = _without_markup(to_utf8(data, options.encoding, log), log)
-        lead = _JSON.match(data)
-        kind = "json" if lead and not options.skip else "text"
-        if lead and lead[1] and kind == "json":  # Comments or a code fence around it.
-            data = b"\n" * lead[1].count(b"\n") + data[lead.end(1) :].rstrip().removesuffix(b"```")
+def open_table(data: Any, options: Options, log: ReadLog) -> tuple[str, Table]:
+    """Return the kind of file, and the table in it that the options choose.
+
+    `data` is the file's bytes, or an Arrow table, which is read as its Parquet would be.
+    """
+    kind = "parquet"
+    if isinstance(data, bytes):
+        limits.check(len(data), limits.BYTES, "bytes")
+        data, options = compression.unpack(data, options, log)
+        kind, data = _identified(data, options, log)
     if KINDS.get(options.format or "", kind) != kind:
         raise ReadError(
             f"The content is {kind}, but format says {options.format}. Leave format out."
@@ -66,7 +66,7 @@ def open_table(data: bytes, options: Options, log: ReadLog) -> tuple[str, Table]
     table = choose_table(reader(data, options), options.table, log)
     limits.check_shape(len(table), table.width)
     log.add(table.log)
-    return kind, table
+    return f"a Python {table.made_from}" if table.made_from else kind, table
 
 
 def axis_labels(data: bytes, options: Options, axis: str) -> tuple[str | float, ...] | None:
@@ -75,6 +75,19 @@ def axis_labels(data: bytes, options: Options, axis: str) -> tuple[str | float, 
         return None
     data, options = compression.unpack(data, options, ReadLog())
     return netcdf.labels(data, options, axis) if data.startswith(NETCDF) else None
+
+
+def _identified(data: bytes, options: Options, log: ReadLog) -> tuple[str, bytes]:
+    """Return the kind of file, and its content: text as UTF-8, without what is wrapped round it."""
+    if kind := _binary_kind(data):
+        return kind, data
+    data = _without_markup(to_utf8(data, options.encoding, log), log)
+    lead = _JSON.match(data)
+    if not lead or options.skip:
+        return "text", data
+    if lead[1]:  # Comments or a code fence around it.
+        data = b"\n" * lead[1].count(b"\n") + data[lead.end(1) :].rstrip().removesuffix(b"```")
+    return "json", data
 
 
 def _binary_kind(data: bytes) -> str | None:

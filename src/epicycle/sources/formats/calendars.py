@@ -50,6 +50,12 @@ def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
             f'The times ("{printable(units)}", {printable(calendar)} calendar) cannot be read: '
             f"{printable(error, 80)}. Correct the attributes of {name}."
         ) from error
+    ahead = int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0
+    return from_moments(moments, calendar, name, log, ahead)
+
+
+def from_moments(moments: Any, calendar: str, name: str, log: ReadLog, ahead: int = 0) -> Times:
+    """Convert the dates of cftime, whose clock is `ahead` of UTC by so many minutes."""
     fields = ("year", "month", "day", "dayofyr", "hour", "minute", "second", "microsecond")
     year, month, day, ordinal, hour, minute, second, micro = (
         np.array([getattr(each, field) for each in moments], np.int64) for field in fields
@@ -79,7 +85,6 @@ def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
         days = np.array([each.toordinal() for each in moments]) - 2_440_588
         dates = days.astype("datetime64[D]")
     local = _checked_dates(dates, name) + clock
-    ahead = int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0
     return local_or_utc(local, local - np.timedelta64(ahead, "m"), log)
 
 

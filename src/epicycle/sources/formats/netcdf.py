@@ -14,12 +14,12 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import EpicycleError, suggest
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, as_yaml, printable, setting, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, as_yaml, setting, short_list
 from epicycle.sources.formats.calendars import read_axis
 from epicycle.sources.formats.region import area_weights, axis_labels, is_position
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import missing
-from epicycle.sources.parse.headings import name_and_unit
+from epicycle.sources.parse.headings import name_and_unit, with_unit
 from epicycle.sources.parse.table import Table
 
 _BLOCK = 2_000_000
@@ -98,12 +98,11 @@ def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
     variable, weights = area_weights(dataset, variable, along, options, log)
     limits.check(variable.size, limits.GRID_CELLS, "values in the box")
     columns = [read_axis(dataset, time, log), _mean(variable, weights, along, options, log)]
-    unit = printable(dataset[name].attrs.get("units", ""), 30).replace("(", "").replace(")", "")
     units = str(dataset[time].attrs.get("units", ""))
-    clock = "year" if re.search(" since | as %Y", units) else printable(units, 30)
+    clock = "year" if re.search(" since | as %Y", units) else units
     names = [
-        f"{time} ({clock})" if clock and columns[0].dtype.kind != "M" else time,
-        f"{name} ({unit})" if unit not in ("", "1") else name,
+        with_unit(time, "" if columns[0].dtype.kind == "M" else clock),
+        with_unit(name, dataset[name].attrs.get("units", "")),
     ]
     if options.error is not None:
         error = str(options.error).rpartition("/")[2]

@@ -11,38 +11,28 @@ from epicycle.series.dates import DATE
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse.dates import NO_DATE, local_or_utc
+from epicycle.sources.parse.dates import FIRST_DATE, LAST_DATE, NO_DATE, local_or_utc
 from epicycle.sources.parse.table import Cells, Table, text_cells
 
+MADE_FROM, NOTES = b"epicycle.made_from", b"epicycle.notes"
+"""In the metadata of data from Python: their kind, and what was noted in converting them."""
 _PERIODS = {"Y": "Y", "A": "Y", "Q": "3M", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
 
 
-def tables(data: bytes, options: Options) -> list[Table]:
+def tables(data: Any, options: Options) -> list[Table]:
+    """Read the bytes of a file, or the Arrow table that would be written as such."""
     import pyarrow as pa
-    import pyarrow.parquet as pq
 
     log = ReadLog()
     try:
-        meta = pq.read_metadata(pa.BufferReader(data))
-        limits.check_shape(meta.num_rows, meta.num_columns)
-        groups = [meta.row_group(k) for k in range(meta.num_row_groups)]
-        limits.check(sum(group.num_rows for group in groups), limits.ROWS, "rows")
-        limits.check(sum(group.total_byte_size for group in groups), limits.BYTES, "unpacked bytes")
-        # Text stays coded until it is cut to length, so one long string in every row costs little.
-        schema = map(meta.schema.column, range(meta.num_columns))
-        coded = [each.path for each in schema if each.physical_type == "BYTE_ARRAY"]
-        # In nanoseconds, the default, Spark's INT96 times wrap round before 1678.
-        stored = pq.ParquetFile(
-            pa.BufferReader(data), read_dictionary=coded, coerce_int96_timestamp_unit="us"
-        ).read(use_threads=False)
-        stored.validate(full=True)
-        found = [
-            (field.name, _cells(stored[k], field, log)) for k, field in enumerate(stored.schema)
-        ]
-        for k, kind in enumerate(stored.schema.types):
-            if pa.types.is_duration(kind) and not stored.schema.pandas_metadata:
-                found[k] = (f"{found[k][0]} (seconds)", found[k][1])
-        found = _index_first(found, stored.schema.pandas_metadata or {}, len(stored))
+        stored = _stored(data) if isinstance(data, bytes) else data
+        schema = stored.schema
+        pandas = schema.pandas_metadata or {}
+        found = []
+        for field, column in zip(schema, stored.columns, strict=True):
+            seconds = pa.types.is_duration(field.type) and not pandas
+            found.append((field.name + " (seconds)" * seconds, _cells(column, field, log)))
+        found = _index_first(found, pandas, len(stored))
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         raise ReadError(
             f"The Parquet file is cut off or damaged ({printable(error, 80)}). Get it again."
@@ -51,7 +41,31 @@ def tables(data: bytes, options: Options) -> list[Table]:
         return []
     names = tuple(printable(name, 200) for name, _ in found)
     columns = tuple(cells for _, cells in found)
-    return [Table(names, columns, np.arange(1, len(stored) + 1), "row", log=log)]
+    metadata = schema.metadata or {}
+    made_from, notes = (metadata.get(k, b"").decode(errors="replace") for k in (MADE_FROM, NOTES))
+    log.notes.extend(printable(note, 200) for note in notes.splitlines()[:10])
+    lines = np.arange(1, len(stored) + 1)
+    return [Table(names, columns, lines, "row", made_from=printable(made_from), log=log)]
+
+
+def _stored(data: bytes) -> Any:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    meta = pq.read_metadata(pa.BufferReader(data))
+    limits.check_shape(meta.num_rows, meta.num_columns)
+    groups = [meta.row_group(k) for k in range(meta.num_row_groups)]
+    limits.check(sum(group.num_rows for group in groups), limits.ROWS, "rows")
+    limits.check(sum(group.total_byte_size for group in groups), limits.BYTES, "unpacked bytes")
+    # Text stays coded until it is cut to length, so one long string in every row costs little.
+    schema = map(meta.schema.column, range(meta.num_columns))
+    coded = [each.path for each in schema if each.physical_type == "BYTE_ARRAY"]
+    # In nanoseconds, the default, Spark's INT96 times wrap round before 1678.
+    stored = pq.ParquetFile(
+        pa.BufferReader(data), read_dictionary=coded, coerce_int96_timestamp_unit="us"
+    ).read(use_threads=False)
+    stored.validate(full=True)
+    return stored
 
 
 def _index_first(
@@ -83,10 +97,11 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
         return local_or_utc(_dates(pc.local_timestamp(column)), times, log) if zoned else times
     if types.is_float32(kind):
         return column.to_numpy()
-    numeric = (types.is_integer, types.is_floating, types.is_decimal, types.is_boolean)
-    if any(test(kind) for test in numeric):
+    if types.is_integer(kind) or types.is_floating(kind):
+        return column.to_numpy().astype(float, copy=False)
+    if types.is_decimal(kind) or types.is_boolean(kind):
         plain = column.cast(pa.string()) if types.is_decimal(kind) else column
-        return plain.cast(pa.float64(), safe=False).to_numpy()
+        return plain.cast(pa.float64()).to_numpy()
     if types.is_duration(kind):
         return column.to_numpy() / np.timedelta64(1, "s")
     if types.is_nested(kind) or not len(column):
@@ -102,11 +117,8 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
 
 
 def _dates(column: Any) -> Cells:
-    import pyarrow as pa
-
-    times = column.cast(pa.timestamp("us"), safe=False).to_numpy().astype(DATE)
-    inside = (times >= np.datetime64("0001-01-01")) & (times < np.datetime64("10000-01-01"))
-    return np.where(inside, times, NO_DATE)
+    times = column.to_numpy().astype(DATE)
+    return np.where((times >= FIRST_DATE) & (times <= LAST_DATE), times, NO_DATE)
 
 
 def _periods(column: Any, field: Any) -> Cells | None:

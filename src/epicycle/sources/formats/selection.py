@@ -50,6 +50,8 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
         raise ReadError(
             "The file holds no rows of numbers. If it should, check separator, skip and encoding."
         )
+    if len(tables) == 1 and wanted is None:
+        return tables[0]
     titles = _titles(tables)
     if wanted is not None:
         index = pick(titles, wanted, "table")
@@ -65,18 +67,15 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
         and (len(table) > len(longest) / 5 or table.kinds == longest.kinds)
     ]
     if len(candidates) == 1:
-        if len(tables) > 1:
-            log.keys["table"] = tables.index(longest) + 1
-            others = [
-                each for each in tables if each is not longest and each.kinds == longest.kinds
-            ]
-            alike = any(
-                len(each) > 1 or not (any(each.names) and any(longest.names)) for each in others
-            )
-            (log.warnings if alike else log.notes).append(
-                f"Of the file's {len(tables)} tables the longest was read, from "
-                f"{longest.counted} {longest.lines[0]}. table chooses another."
-            )
+        log.keys["table"] = tables.index(longest) + 1
+        others = [each for each in tables if each is not longest and each.kinds == longest.kinds]
+        alike = any(
+            len(each) > 1 or not (any(each.names) and any(longest.names)) for each in others
+        )
+        (log.warnings if alike else log.notes).append(
+            f"Of the file's {len(tables)} tables the longest was read, from "
+            f"{longest.counted} {longest.lines[0]}. table chooses another."
+        )
         return longest
     numbers = [tables.index(table) + 1 for table in candidates]
     standard = [k for k in numbers if "STANDARDIZED" in titles[k - 1]]

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from epicycle.arrays import Flags, Ints, Times
-from epicycle.series.dates import DATE
+from epicycle.series.dates import DATE, MICROSECOND
 from epicycle.series.sampling import regularity
 from epicycle.sources.errors import Ambiguity, quoted, setting
 from epicycle.sources.options import ReadLog
@@ -23,6 +23,7 @@ Fields: TypeAlias = dict[str, Ints]
 LAST_SHORT_YEAR = 2039
 """A record with two-digit years is taken to end no later than this."""
 NO_DATE = np.datetime64("NaT", "us")
+FIRST_DATE, LAST_DATE = np.datetime64("0001", "us"), np.datetime64("10000", "us") - MICROSECOND
 _CHUNK = 100_000
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 

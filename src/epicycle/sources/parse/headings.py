@@ -6,6 +6,7 @@ import re
 from typing import Literal
 
 from epicycle.series.units import Unit
+from epicycle.sources.errors import printable
 from epicycle.sources.parse.months import fold
 
 _ROLES = {
@@ -66,6 +67,12 @@ def name_and_unit(heading: str) -> tuple[str, str]:
     """Split "Rain (mm)"."""
     match = _UNIT.fullmatch(heading.strip()[:300])
     return (match[1], match[2].strip()) if match else (heading.strip(), "")
+
+
+def with_unit(name: str, unit: str) -> str:
+    """Write a heading that `name_and_unit` splits. The unit 1 is that of a pure number."""
+    unit = printable(unit, 30).replace("(", "").replace(")", "").replace("[", "").replace("]", "")
+    return name if unit in ("", "1") else f"{name} ({unit})"
 
 
 def role(heading: str) -> str | None:

@@ -13,7 +13,14 @@ from epicycle.series.sampling import regularity
 from epicycle.series.units import Unit
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse import headings
-from epicycle.sources.parse.dates import NO_DATE, local_or_utc, make_dates, ordinal_dates
+from epicycle.sources.parse.dates import (
+    FIRST_DATE,
+    LAST_DATE,
+    NO_DATE,
+    local_or_utc,
+    make_dates,
+    ordinal_dates,
+)
 from epicycle.sources.parse.numbers import is_missing
 from epicycle.sources.parse.table import Table, as_text
 
@@ -30,7 +37,6 @@ _COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 10: "YYYYMMDDhh", 12: "YYYYMMDDhhmm", 14
 _DATE_HEADINGS = ("date", "fecha", "datum", "data", "datetime", "timestamp")
 _LOOP_ROWS = 100_000
 """Beyond this, importing pandas to read dates by a pattern is quicker than a loop."""
-_FIRST, _LAST = np.datetime64("0001-01-01", "us"), np.datetime64("9999-12-31", "us")
 
 
 def whole(numbers: Floats) -> Ints:
@@ -70,7 +76,7 @@ def from_count(numbers: Floats, date_format: str) -> Times:
             seconds = np.rint(seconds / tidy) * tidy
             break
     times = np.datetime64(epoch, "us") + np.rint(seconds * 1e3).astype("timedelta64[ms]")
-    return np.where(usable & (times >= _FIRST) & (times <= _LAST), times, NO_DATE)
+    return np.where(usable & (times >= FIRST_DATE) & (times <= LAST_DATE), times, NO_DATE)
 
 
 def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, log: ReadLog) -> Times:

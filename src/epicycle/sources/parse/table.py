@@ -74,6 +74,8 @@ class Table:
     """How many of the first columns were made in reshaping, and are not the file's own cells."""
     others: tuple[int, ...] = ()
     """The lengths of the file's other tables."""
+    made_from: str = ""
+    """The kind of Python object that held the cells, such as Series, if one did."""
     log: ReadLog = field(default_factory=ReadLog)
 
     def __len__(self) -> int:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
+from epicycle.sources.options import Column
 from epicycle.sources.parse.months import month_number
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Table
@@ -25,8 +26,8 @@ class Layout:
     """A table, with what is known of it from its provider."""
 
     table: Table
-    time: tuple[str, ...] = ()
-    value: str | None = None
+    time: tuple[Column, ...] = ()
+    value: Column | None = None
     """The column that is read unless the user names another."""
     usual: str | None = None
     """The column to suggest, where the file holds several series of equal standing."""

@@ -1,4 +1,4 @@
-"""The load stage: a source's bytes become a series."""
+"""The keys of load, and its fit."""
 
 from __future__ import annotations
 
@@ -6,30 +6,16 @@ import codecs
 import datetime
 import re
 from collections.abc import Iterator
-from dataclasses import fields
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
+from epicycle.arrays import Times
 from epicycle.errors import suggest
-from epicycle.series import Unit
-from epicycle.sources.options import DATE_FORMATS, FORMATS, LAYOUTS, SEPARATORS, Options
-from epicycle.stage import (
-    REQUIRED,
-    Figure,
-    Moment,
-    Numbers,
-    Output,
-    Request,
-    Series,
-    Source,
-    Stage,
-    key,
-    views,
-    words,
-)
-from epicycle.stages.common.text import every
+from epicycle.sources.options import DATE_FORMATS, FORMATS, SEPARATORS, Column, Options
+from epicycle.stage import REQUIRED, Fitted, Moment, Numbers, Request, Series, Source, Stage, key
 
 if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the reader.
     from epicycle.sources.read import Choices, Reading
@@ -66,6 +52,47 @@ def _marks(value: Any) -> tuple[float | str, ...] | None:
 Name = Annotated[int | str, BeforeValidator(_column)]
 Names = Annotated[tuple[int | str, ...], BeforeValidator(_columns), _ONE_OR_MORE]
 Marks = Annotated[tuple[float | str, ...] | None, BeforeValidator(_marks), _ONE_OR_MORE]
+
+
+@dataclass(frozen=True, eq=False)
+class LoadFit(Fitted):
+    """A series, and how its source was understood: a `Reading` without its table of cells."""
+
+    kind: str
+    columns: tuple[Column, ...]
+    keys: dict[str, Any]
+    notes: tuple[str, ...]
+    warnings: tuple[str, ...]
+    cells: dict[str, int]
+    account: str
+    provisional: Times
+    value: Series = field(kw_only=True)
+
+    @classmethod
+    def of(cls, reading: Reading) -> LoadFit:
+        table, log = reading.table, reading.log
+        return cls(
+            kind=reading.kind,
+            columns=tuple(map(table.reference, range(table.width))),
+            keys=log.keys,
+            notes=tuple(log.notes),
+            warnings=tuple(log.warnings),
+            cells={use: count for use, count in log.cells.items() if count},
+            account=reading.account,
+            provisional=reading.provisional,
+            value=reading.series,
+        )
+
+    def results(self) -> dict[str, Any]:
+        series, axis = self.value, self.value.axis
+        return {
+            "n": series.n,
+            "n_missing": series.n_missing,
+            "start": axis.plain(axis.times[0]),
+            "end": axis.plain(axis.times[-1]),
+            "step": axis.step,
+            "time_unit": axis.unit.plural,
+        }
 
 
 class Load(Stage):
@@ -118,6 +145,9 @@ class Load(Stage):
     )
     duplicates: Literal["mean", "sum", "first", "last"] | None = key(
         None, "What to make of several values at one time. Left out, they are refused."
+    )
+    label: str | None = key(
+        None, "The series' name in sentences and on axes, in place of its heading.", min_length=1
     )
     unit: str | None = key(None, "The values' unit, if the file does not give it.")
     time_unit: str | None = key(None, "The unit of times that are numbers, and of periods.")
@@ -179,115 +209,15 @@ class Load(Stage):
     def options(self) -> Options:
         return Options(**{each.name: getattr(self, each.name) for each in fields(Options)})
 
-    def run(self, file: Source) -> Output:
-        return self.present(self.read(file))
+    def fit(self, file: Source) -> LoadFit:
+        return LoadFit.of(self.read(file))
 
-    def present(self, reading: Reading) -> Output:
-        series, axis, log = reading.series, reading.series.axis, reading.log
-        first, last = axis.times[0], axis.times[-1]
-        provisional = [axis.label(time) for time in reading.provisional]
-        caption = f"{series.name} as it was read. Check the dates and the scale against your source"
-        return Output(
-            value=series,
-            results={
-                "n": series.n,
-                "n_missing": series.n_missing,
-                "start": axis.plain(first),
-                "end": axis.plain(last),
-                "step": axis.step,
-                "time_unit": axis.unit.plural,
-            },
-            tables={"series": views.series_table(series)},
-            figures=[
-                Figure(
-                    "series",
-                    caption + ("; a break in the line is a gap." if series.n_missing else "."),
-                    [views.time_panel(series)],
-                )
-            ],
-            findings=[f"The record of {series.label} has {extent(series)}."],
-            warnings=[*log.warnings, *_series_warnings(series)],
-            notes=[_layout_note(reading), reading.cells, *log.notes, *_series_notes(reading)],
-            method=f"The series was {series.label}, with {extent(series)}.",
-            manifest={
-                "kind": reading.kind,
-                "columns": [reading.table.reference(k) for k in range(reading.table.width)],
-                "understood": log.keys,
-                "guesses": log.notes,
-                "cells": dict(+log.cells),
-                **({"provisional": provisional} if provisional else {}),
-            },
-        )
+    def fit_data(self, data: Any) -> LoadFit:
+        """Return what `fit` makes of `frames.to_source(data)`, without writing any Parquet."""
+        from epicycle.sources.frames import to_arrow
+        from epicycle.sources.read import read
 
-
-def sampling(series: Series) -> str:
-    """Word the step: "every month", "every 10 days", "at uneven times"."""
-    axis = series.axis
-    if not axis.regular:
-        return f"at uneven times, typically {axis.say(axis.spacing, digits=3)} apart"
-    if axis.unit == Unit():
-        return f"in steps of {axis.spacing:g}"
-    return every(axis)
-
-
-def extent(series: Series) -> str:
-    """Word how many values there are, when, how often, and with what gaps."""
-    axis = series.axis
-    first, last = axis.label(axis.times[0]), axis.label(axis.times[-1])
-    if len(series) == 1:
-        return f"one value, at {first}"
-    text = f"{words.count(series.n, 'value')} from {first} to {last}, {sampling(series)}"
-    if series.n_missing:
-        return f"{text}, with {series.n_missing:,} missing"
-    return f"{text}, with no gaps" if axis.regular else text
-
-
-def gaps(series: Series) -> str:
-    """Word the number of gaps and the longest."""
-    known = np.flatnonzero(series.present)
-    lengths = np.diff(known) - 1
-    if not lengths.any():
-        return "none"
-    start = series.axis.label(series.axis.times[known[np.argmax(lengths)] + 1])
-    return (
-        f"{words.count(series.n_missing, 'step')} in "
-        f"{words.count(int(np.sum(lengths > 0)), 'gap')}"
-        f", the longest of {words.count(int(lengths.max()), 'step')} from {start}"
-    )
-
-
-def _layout_note(reading: Reading) -> str:
-    def say(value: Any) -> str:
-        return ", ".join(map(str, value)) if isinstance(value, list) else str(value)
-
-    keys = {name: value for name, value in reading.log.keys.items() if name != "format"}
-    said = "; ".join(f'{name} "{say(value)}"' for name, value in keys.items())
-    return f"The source is {reading.kind}. Its layout: {LAYOUTS[reading.layout]} ({said})."
-
-
-def _series_notes(reading: Reading) -> list[str]:
-    series = reading.series
-    remarks = [f"Missing: {gaps(series)}."] if series.n_missing else []
-    if count := len(reading.provisional):
-        remarks.append(
-            f"The provider flags {words.count(count, 'value')} as provisional, from "
-            f"{series.axis.label(reading.provisional.min())}, and may revise them."
-        )
-    if series.lookahead:
-        remarks.append(
-            f"Each value is a centred mean that reaches {words.count(series.lookahead, 'step')} "
-            "ahead, so it was not known at its own date."
-        )
-    return remarks
-
-
-def _series_warnings(series: Series) -> list[str]:
-    if series.n_missing <= series.n:
-        return []
-    return [
-        f"{words.percent(series.n_missing / len(series))} of the steps have no value. If that is "
-        "a surprise, check how the times were read with epicycle inspect."
-    ]
+        return LoadFit.of(read(*to_arrow(data), self.options()))
 
 
 def _date_format_problem(text: str) -> str | None:
