@@ -160,7 +160,7 @@ def test_a_long_autoregression_finds_a_distant_lag(missing):
     output = Kalman(method="autoregressive", max_order=90).run(numbered(y))
     assert 60 <= output.results["order"] <= 70
     assert output.tables["coefficients"]["estimate"][[0, 59]] == pytest.approx([0.5, 0.4], abs=0.1)
-    assert ("stochastic EM" in output.method) == bool(missing)
+    assert ("EM algorithm" in output.method) == bool(missing)
 
 
 def test_a_gross_outlier_is_named():

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
-from epicycle.methods.levinson import next_order
+from epicycle.methods.noise.burg import next_order
 
 
 @dataclass(frozen=True)

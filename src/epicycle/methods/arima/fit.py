@@ -13,7 +13,6 @@ from epicycle.arrays import Floats
 from epicycle.methods.arima.likelihood import (
     KalmanLikelihood,
     Likelihood,
-    arima_system,
     likelihood_for,
 )
 from epicycle.methods.arima.orders import (
@@ -28,6 +27,8 @@ from epicycle.methods.arima.orders import (
 from epicycle.methods.arima.sample import Sample, ScaledData
 from epicycle.methods.bfgs import Minimum, minimise
 from epicycle.methods.harmonic.season import anchor_unobserved
+from epicycle.methods.noise.arma import arima_system
+from epicycle.methods.noise.criteria import penalty
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import Filtered, System
@@ -65,11 +66,8 @@ class Fit:
 
     def criterion(self, name: str) -> float:
         """Return aic, aicc or bic."""
-        k, spare = self.orders.parameters, self.n - self.orders.parameters - 1
-        if name == "aicc" and spare < 1:
-            return np.inf
-        penalty = {"aic": 2.0, "aicc": 2 * self.n / max(spare, 1), "bic": float(np.log(self.n))}
-        return -2 * self.loglik + k * penalty[name]
+        added = penalty(name, self.orders.parameters, self.n)
+        return added if np.isinf(added) else added - 2 * self.loglik
 
 
 def fit_from(

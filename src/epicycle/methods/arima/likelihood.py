@@ -15,8 +15,9 @@ import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.arima.orders import Orders, difference
+from epicycle.methods.noise.arma import arima_system
 from epicycle.methods.state_space import kalman
-from epicycle.methods.state_space.kalman import Profile, System
+from epicycle.methods.state_space.kalman import Profile
 
 MAX_CELLS = 4_000_000
 
@@ -143,27 +144,6 @@ class KalmanLikelihood:
 
 
 Likelihood: TypeAlias = PresampleLikelihood | KalmanLikelihood
-
-
-def arima_system(ar: Floats, ma: Floats, differences: Floats, head: Floats) -> System:
-    """Write the model for what follows `head`, the rows of data that the differences use up.
-
-    The state is Harvey's for the ARMA part, then the latest values, newest first.
-    """
-    r, lost = max(len(ar) - 1, len(ma)), len(head)
-    transition, shocks = np.zeros((r + lost, r + lost)), np.zeros((r + lost, 1))
-    design = np.r_[1.0, np.zeros(r - 1), -differences[1:]]
-    transition[:r, :r] = np.eye(r, k=1)
-    transition[: len(ar) - 1, 0] = -ar[1:]
-    transition[r:, r:] = np.eye(lost, k=-1)
-    transition[r : r + 1] = design
-    shocks[: len(ma), 0] = ma
-    gaps = np.isnan(head[::-1, -1])
-    start = np.hstack([-np.eye(lost)[:, gaps], np.nan_to_num(head[::-1])])
-    variance = np.diag(np.r_[np.zeros(r), gaps])
-    variance[:r, :r] = kalman.stationary_variance(transition[:r, :r], shocks[:r])
-    start = np.vstack([np.zeros((r, start.shape[1])), start])
-    return System(transition, shocks, design, 0.0, start, variance, int(gaps.sum()))
 
 
 @lru_cache(maxsize=32)

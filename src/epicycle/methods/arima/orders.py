@@ -14,10 +14,8 @@ from functools import cached_property
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.levinson import autoregressions
+from epicycle.methods.noise.burg import MAX_PARTIAL, autoregressions
 
-MAX_PARTIAL = 1 - 1e-8
-"""Keeps the autoregression off the unit circle, where it has no stationary start."""
 SIGNS = (-1.0, 1.0, -1.0, 1.0)
 """The sign that ar, ma, sar and sma coefficients have in their polynomials, as in R."""
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.arima.fit import Fit, fit_at, fit_exactly, fit_from, refine
-from epicycle.methods.arima.imputation import long_autoregression
 from epicycle.methods.arima.orders import Orders, difference, smallest_roots
 from epicycle.methods.arima.sample import FEW_GAPS, Sample
 from epicycle.methods.decomposition import fill_seasonally
+from epicycle.methods.noise.autoregression import fit_autoregression, impute
 from epicycle.methods.rounding import is_line, negligible
 from epicycle.methods.stationarity import kpss
 from epicycle.methods.stl import seasonal_strength
@@ -232,7 +232,7 @@ def _completed(sample: Sample, season: int) -> Sample | None:
         return None
     rest = sample.unexplained
     try:
-        drawn = long_autoregression(rest, min(10 + 4 * season, sample.n // 3)).completed
+        drawn = impute(rest, fit_autoregression(rest, min(10 + 4 * season, sample.n // 3), "aicc"))
     except np.linalg.LinAlgError:
         return None
     return Sample(drawn + sample.explained, sample.x)

@@ -10,7 +10,9 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.waves import Terms, angle
 from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
+from epicycle.methods.noise.model import Covariance
 
+_WHITENED_CELLS = 5_000_000
 _MAX_ITERATIONS = 200
 _MAX_MOVE = 0.25
 """In turns over the record. A longer move of a frequency could land on another peak."""
@@ -25,8 +27,8 @@ class Observations:
     x: Floats
     """(n, c): the covariates, of which there may be none."""
     weights: Floats | None = None
-    whiten: Callable[[Floats], Floats] | None = None
-    """Turns a column of correlated errors into one of independent errors."""
+    noise: Covariance | None = None
+    """That of the weighted errors, if they are correlated."""
 
     def qr_factor(self, columns: Callable[[Floats, Floats], Floats]) -> Floats:
         """Factorise `columns(t, x)` and `y` side by side, weighted and whitened."""
@@ -35,17 +37,17 @@ class Observations:
             both = np.column_stack([columns(self.t[block], self.x[block]), self.y[block]])
             return both if self.weights is None else both * self.weights[block, None]
 
-        if self.whiten is None:
+        if self.noise is None:
             return qr_factor(rows, len(self.t))
-        # Whitening needs whole columns. They are filled in blocks and whitened in place, so that
-        # a long series is held only once.
+        # Whitening needs whole columns. They are filled in blocks and whitened a few at a time, so
+        # that a long series is held only once.
         n, width = len(self.t), rows(slice(1)).shape[1]
-        whole = np.empty((len(self.whiten(self.y)), width), order="F")
+        whole = np.empty((n, width))
         for block in blocks(n, width):
-            whole[:n][block] = rows(block)
-        for column in whole.T:
-            column[:] = self.whiten(column[:n])
-        return qr_factor(whole.__getitem__, len(whole))
+            whole[block] = rows(block)
+        for some in np.array_split(whole.T, min(width, 1 + whole.size // _WHITENED_CELLS)):
+            some[:] = self.noise.whiten(some)
+        return qr_factor(whole.__getitem__, n)
 
     def solve(self, terms: Terms) -> Solution:
         """Regress `y` on the terms and the covariates."""

@@ -9,6 +9,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import qr_factor
+from epicycle.methods.noise.criteria import choose_order
 
 MAX_HARMONICS = 24
 MAX_ROWS = 10_000
@@ -39,11 +40,11 @@ def choose_harmonics(y: Floats, season: float, fitted: Sequence[float] = ()) -> 
     r = qr_factor(whitened.__getitem__, len(whitened))
     sizes, n = len(known) + 2 * np.arange(1, len(periods) + 1), len(rows) - 1
     rss = np.cumsum(r[::-1, -1] ** 2)[::-1]
-    aicc = n * np.log(np.maximum(rss[sizes], 1e-24 * rss[0] + 1e-300))
-    aicc += 2 * (sizes + 1) * n / np.maximum(n - sizes - 2, 1)
+    deviances = n * np.log(np.maximum(rss[sizes], 1e-24 * rss[0] + 1e-300))
     independent = np.abs(np.diagonal(r)) >= MIN_INDEPENDENCE * np.linalg.norm(r, axis=0)
     estimable = np.logical_and.accumulate(independent[sizes - 1] & independent[sizes - 2])
-    return tuple(periods[: 1 + int(np.argmin(np.where(estimable, aicc, np.inf)))])
+    best = choose_order(np.where(estimable, deviances, np.inf), sizes + 1, n, "aicc")
+    return tuple(periods[: best + 1])
 
 
 def anchor_unobserved(y: Floats, season: int, seasons: int = 1) -> Floats:

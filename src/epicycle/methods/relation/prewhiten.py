@@ -18,6 +18,7 @@ from epicycle.arrays import Complexes, Flags, Floats, Ints
 from epicycle.methods.change_points.level import fit_level
 from epicycle.methods.correlation import normal_scores
 from epicycle.methods.least_squares import blocks, qr_factor, solve
+from epicycle.methods.noise.criteria import choose_order
 from epicycle.methods.outliers import gross_outliers
 
 MAX_ORDER = 24
@@ -200,8 +201,7 @@ def _whiten(y: Floats, terms: Deterministic, max_order: int, lines: tuple[float,
     r, rows = factor(max_order)
     counts = k + np.arange(1, max_order + 1)
     rss = np.cumsum(r[::-1, -1] ** 2)[::-1][counts] + 1e-20
-    aicc = np.log(rss) + 2 * (counts + 1) / np.maximum(len(rows) - counts - 2, 1e-9)
-    order = 1 + int(np.argmin(aicc))
+    order = 1 + choose_order(len(rows) * np.log(rss), counts + 1, len(rows), "aicc")
     r, rows = factor(order)
     fit = solve(r, len(rows))
     if fit.rss > 1e-18 * len(rows):

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.levinson import autoregressions
+from epicycle.methods.noise.burg import autoregressions
 from epicycle.methods.state_space.kalman import System, stationary_variance
 
 

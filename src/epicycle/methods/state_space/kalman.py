@@ -98,6 +98,20 @@ class Filtered:
         return replace(self, predicted=predicted, variance=variance)
 
 
+@dataclass(frozen=True, eq=False)
+class Pass:
+    """One pass of the filter over c columns, before any is regressed on the others."""
+
+    whitened: Floats
+    """(observations, c): the standardised innovations."""
+    log_det: float
+    predicted: Floats
+    variance: Floats
+    state: Floats
+    """(m, c)"""
+    state_variance: Floats
+
+
 def likelihood(system: System, data: Floats, block: int = BLOCK) -> Profile:
     """Filter `data`, shape (n, c - diffuse), whose last column is NaN at gaps.
 
@@ -107,24 +121,23 @@ def likelihood(system: System, data: Floats, block: int = BLOCK) -> Profile:
     count = -(-len(data) // block)
     block = -(-len(data) // count)
     padded = np.vstack([data, np.full((count * block - len(data), data.shape[1]), np.nan)])
-    return _filter_blocks(system, padded, block, predict=False).profile
+    return _regress(forward_pass(system, padded, block), system.diffuse)
 
 
 def kalman_filter(system: System, y: Floats, block: int = BLOCK) -> Filtered:
     """Predict each value of `y`, and the state after the last, in a model with no regressors."""
-    exact = _filter_blocks(system, y[:, None], block, predict=True)
+    exact = forward_pass(system, y[:, None], block, predict=True)
+    profile, state, variance = _regress(exact, system.diffuse), exact.state, exact.state_variance
     if not system.diffuse:
-        return exact
-    approximate = _filter_blocks(
-        approximate_diffuse(system, exact.profile), y[:, None], block, predict=True
-    )
-    unsettled = np.where(
-        approximate.variance > 1e-3 * DIFFUSE_VARIANCE * exact.variance, np.nan, 0.0
-    )
-    return replace(
-        exact,
-        predicted=approximate.predicted + unsettled,
-        variance=approximate.variance + unsettled,
+        return Filtered(profile, exact.predicted, exact.variance, state[:, -1], variance)
+    vague = forward_pass(approximate_diffuse(system, profile), y[:, None], block, predict=True)
+    unsettled = np.where(vague.variance > 1e-3 * DIFFUSE_VARIANCE * exact.variance, np.nan, 0.0)
+    return Filtered(
+        profile,
+        vague.predicted + unsettled,
+        vague.variance + unsettled,
+        state[:, -1] - state[:, :-1] @ profile.coefficients,
+        variance + state[:, :-1] @ profile.covariance @ state[:, :-1].T,
     )
 
 
@@ -176,10 +189,12 @@ def _block_system(system: System, steps: int) -> tuple[Floats, Floats]:
     return np.vstack([seen, np.linalg.matrix_power(transition, steps)]), noise
 
 
-def _filter_blocks(system: System, data: Floats, block: int, predict: bool) -> Filtered:
+def forward_pass(system: System, data: Floats, block: int = BLOCK, predict: bool = False) -> Pass:
+    """Filter the columns of `data`. With `predict`, also predict each value of the last."""
     lapack, blas, n = scipy.linalg.lapack, scipy.linalg.blas, len(data)
     present = ~np.isnan(data[:, -1])
-    data = np.hstack([np.zeros((n, system.diffuse)), data])
+    if system.diffuse:
+        data = np.hstack([np.zeros((n, system.diffuse)), data])
     state, variance = system.start, system.start_variance
     predicted, variances = np.empty(n), np.empty(n)
     whitened, pivots, steps = [], [], 0
@@ -212,19 +227,17 @@ def _filter_blocks(system: System, data: Floats, block: int, predict: bool) -> F
             earlier *= rows[:, None] < np.arange(steps)
             predicted[first : first + steps] += white[:, -1] @ earlier
             variances[first : first + steps] -= np.sum(earlier**2, axis=0)
-    profile = _regress(np.vstack(whitened), np.concatenate(pivots), system.diffuse)
-    if predict and system.diffuse:
-        variance = variance + state[:, :-1] @ profile.covariance @ state[:, :-1].T
-        state = state[:, -1:] - state[:, :-1] @ profile.coefficients[:, None]
-    return Filtered(profile, predicted, variances, state[:, -1], variance)
+    log_det = 2 * float(np.log(np.concatenate(pivots)).sum())
+    return Pass(np.vstack(whitened), log_det, predicted, variances, state, variance)
 
 
-def _regress(white: Floats, pivots: Floats, diffuse: int) -> Profile:
+def _regress(filtered: Pass, diffuse: int) -> Profile:
+    white = filtered.whitened
     if len(white) < white.shape[1]:
         raise np.linalg.LinAlgError("There are more unknowns than values.")
     root = np.asarray(np.linalg.qr(white, mode="r"))
     sizes = np.abs(root.diagonal())
     if not (sizes[:-1] > 1e-11 * np.abs(root[:, :-1]).max(axis=0) + 1e-80).all():
         raise np.linalg.LinAlgError("The values do not determine the start.")
-    log_det = 2 * (np.log(pivots).sum() + np.log(sizes[:diffuse]).sum())
+    log_det = filtered.log_det + 2 * np.log(sizes[:diffuse]).sum()
     return Profile(float(sizes[-1] ** 2), float(log_det), len(white) - diffuse, root)

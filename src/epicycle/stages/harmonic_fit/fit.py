@@ -11,10 +11,10 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
-from epicycle.methods.harmonic.arma_errors import Arma
 from epicycle.methods.harmonic.regression import Observations, Regression
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution
+from epicycle.methods.noise.arma import Arma
 from epicycle.stage import Series, words
 from epicycle.stages.common.covariates import Covariate
 from epicycle.stages.common.periods import record_length
@@ -109,8 +109,10 @@ def fit_series(
     )
     band = (2 * axis.step if axis.step else terms.periods.min(initial=1.0) / 2, record_length(axis))
 
+    steps = np.flatnonzero(present).astype(float)
+
     def regress(arma: Arma | None, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
-        whitened = data if arma is None else replace(data, whiten=arma.whitener(present)[0])
+        whitened = data if arma is None else replace(data, noise=arma.covariance(steps))
         return harmonic.fit(whitened, *harmonic.refine(whitened, terms, free, band))
 
     regression, solution = regress(None, terms, free)
@@ -122,10 +124,9 @@ def fit_series(
             break
         left = data.y - regression.values(data.t, data.x)
         left = left if data.weights is None else left * data.weights
-        if errors == "auto":
-            candidate, bic = arma_errors.choose(left, present, solution.df // 5)
-        else:
-            candidate, bic = arma_errors.estimate(left, present, errors)
+        affordable = [each for each in arma_errors.ORDERS if sum(each) <= solution.df // 5]
+        orders = affordable if errors == "auto" else [errors]
+        candidate, bic = arma_errors.estimate(left, present, orders)
         if candidate.order == (0, 0) or not bic < best - _TOLERANCE:
             break
         arma, best, errors = candidate, bic, candidate.order
@@ -138,7 +139,7 @@ def fit_series(
         series,
         _label(regression.terms, arma, covariates),
         regression.values(axis.t, columns),
-        solution.variance * typical * (float(arma.autocovariance(1)[0]) if arma else 1.0),
+        solution.variance * typical * (float(arma.autocovariance(np.zeros(1))[0]) if arma else 1.0),
         solution.df,
         regression,
         # What the data do not determine is taken to be as uncertain as the values vary.
@@ -150,15 +151,10 @@ def fit_series(
     return Fit(model, data, solution)
 
 
-def arma_name(arma: Arma) -> str:
-    p, q = arma.order
-    return f"AR({p})" if not q else f"ARMA({p},{q})" if p else f"MA({q})"
-
-
 def _label(terms: Terms, arma: Arma | None, covariates: tuple[Covariate, ...]) -> str:
     parts = [words.count(len(terms.periods), "harmonic")] * bool(len(terms.periods))
     parts += [each.series.name for each in covariates]
     label = "a straight line" if terms.trend else "the mean"
     if parts:
         label = f"a regression on {words.listing(parts + ['a line'] * terms.trend)}"
-    return f"{label} with {arma_name(arma)} errors" if arma else label
+    return f"{label} with {arma.label} errors" if arma else label

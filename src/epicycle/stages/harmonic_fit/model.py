@@ -8,9 +8,9 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.harmonic.arma_errors import Arma
 from epicycle.methods.harmonic.regression import Regression
 from epicycle.methods.least_squares import blocks
+from epicycle.methods.noise.arma import Arma
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.stage import Axis, Curve, Normal, Prediction
 from epicycle.stages.common.covariates import Covariate, predicted_columns
@@ -64,7 +64,7 @@ class HarmonicCurve(Curve):
             return super().predict(when)
         series, present = self.series, np.flatnonzero(self.used)
         rows, last = series.axis.rows(when.times), len(series) - 1
-        table = self.arma.autocovariance(2 * MAX_STEPS_AHEAD + 1)
+        table = self.arma.autocovariance(np.arange(2.0 * MAX_STEPS_AHEAD + 1))
 
         def correlation(first: Floats, second: Floats) -> Floats:
             lags = np.abs(first[:, None] - second)

@@ -16,7 +16,7 @@ from epicycle.stages.common.plots import period_list, rough_time
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import change, lengths, when
 from epicycle.stages.common.unobserved import unobserved_warnings
-from epicycle.stages.harmonic_fit.fit import Fit, arma_name
+from epicycle.stages.harmonic_fit.fit import Fit
 from epicycle.stages.harmonic_fit.tables import Summary
 
 MAIN_CYCLES = 3
@@ -191,7 +191,7 @@ def notes(summary: Summary, searched: bool, errors_asked: bool) -> Iterator[str]
         if series.n > arma_errors.MAX_ROWS:
             part = f", estimated on the last {arma_errors.MAX_ROWS:,} values"
         yield (
-            f"The errors are {arma_name(arma)}: {words.listing(values)}{part}. The tests allow for "
+            f"The errors are {arma.label}: {words.listing(values)}{part}. The tests allow for "
             "them and forecasts use them; R² and the fitted values are those of the curve alone."
         )
     elif errors_asked:
@@ -202,7 +202,7 @@ def method(fit: Fit) -> str:
     regression, arma = fit.model.regression, fit.model.arma
     how = "least squares" if fit.data.weights is None else "least squares weighted by the errors"
     if arma is not None:
-        how = f"generalised {how}, with {arma_name(arma)} errors estimated by maximum likelihood"
+        how = f"generalised {how}, with {arma.label} errors estimated by maximum likelihood"
     level = "A linear trend" if fit.terms.trend else "An intercept"
     counts = {"sinusoid": len(fit.terms.periods), "covariate term": len(regression.effects)}
     parts = [words.count(count, noun) for noun, count in counts.items() if count]

@@ -11,12 +11,12 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.arima.fit import Fit, fit_exactly, fit_from, predict
-from epicycle.methods.arima.imputation import long_autoregression
 from epicycle.methods.arima.likelihood import PresampleLikelihood, likelihood_for
 from epicycle.methods.arima.orders import Orders
 from epicycle.methods.arima.sample import Sample, ScaledData
-from epicycle.methods.burg import burg
 from epicycle.methods.correlation import acf, pacf
+from epicycle.methods.noise.autoregression import fit_autoregression
+from epicycle.methods.noise.burg import burg, truncate
 from epicycle.methods.rounding import is_line
 from epicycle.methods.state_space.kalman import System, kalman_filter
 from epicycle.methods.state_space.smoother import States
@@ -33,7 +33,7 @@ MAX_SHORT_SEASON = 24
 """A longer season calls for a long autoregression."""
 MAX_EXACT_ORDER = 60
 """With gaps, the likelihood of more lags would take minutes to maximise."""
-IMPUTED = "with the gaps imputed by stochastic EM"
+IMPUTED = "with the gaps imputed by the EM algorithm"
 CAPTION = "The weight of each earlier value, and the mean."
 AKAIKE = (
     "Akaike, H. (1974). A new look at the statistical model identification. IEEE Transactions on "
@@ -92,15 +92,16 @@ def _estimate(y: Floats, order: int | None, season: int) -> tuple[Fit, str]:
     sample = Sample.of(y)
     n = sample.n
     maximum = min(max(int(10 * np.log10(n)), season + 1), n // 3)
-    partials, aic = burg(y, maximum if order is None else order)
-    if order is None and n == len(y):
+    if order is not None:
+        p = order
+    elif n == len(y):
         # Yule and Walker's variances, as in R and SAS. Across gaps they cannot be trusted.
-        aic = np.cumsum(np.r_[0, n * np.log1p(-(np.nan_to_num(pacf(acf(y, maximum))) ** 2)) + 2])
-    p = int(np.argmin(aic)) if order is None else order
+        p = len(truncate(np.nan_to_num(pacf(acf(y, maximum))), n, "aic"))
+    else:
+        p = len(burg(y, maximum, "aic"))
+    partials = burg(y, p)
     if p > MAX_EXACT_ORDER and n < len(y):
-        return _about_mean(
-            y, long_autoregression(y, p, choose=False).partials
-        ), f"Burg's method, {IMPUTED},"
+        return _about_mean(y, fit_autoregression(y, p)), f"Burg's method, {IMPUTED},"
     orders, partials, found = Orders(p, mean=True), np.r_[partials, np.zeros(p)][:p], len(partials)
     quick = isinstance(
         likelihood_for(ScaledData.of(sample, orders).data, orders), PresampleLikelihood
@@ -116,7 +117,7 @@ def _long(y: Floats, max_order: int) -> tuple[Fit, str]:
     maximum = min(max_order, n // 3, int(np.sqrt(MAX_FILTER_WORK / len(y))))
     how = f"Burg's method, among orders up to {maximum}"
     how += "," if n == len(y) else f", {IMPUTED},"
-    return _about_mean(y, long_autoregression(y, maximum).partials), how
+    return _about_mean(y, fit_autoregression(y, maximum, "aicc")), how
 
 
 def _about_mean(y: Floats, partials: Floats) -> Fit:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from epicycle.methods.harmonic.season import anchor_unobserved
-from epicycle.methods.levinson import autoregressions
+from epicycle.methods.noise.burg import autoregressions
 from epicycle.methods.state_space.components import Cycle, Structure
 from epicycle.methods.state_space.kalman import Filtered, kalman_filter
 from epicycle.methods.state_space.structural import Estimate, estimate

@@ -3,7 +3,7 @@ import pytest
 from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf
 
-from epicycle.methods.harmonic.arma_errors import Arma
+from epicycle.methods.noise.arma import Arma
 
 MODELS = [
     ([0.7], []),
@@ -19,9 +19,9 @@ MODELS = [
 def test_whitening_agrees_with_the_dense_covariance(ar, ma, gaps):
     model, present = Arma(np.array(ar), np.array(ma)), ~np.isin(np.arange(40), gaps)
     autocovariance = arma_acovf(np.r_[1, -model.ar], np.r_[1, ma], 40)
-    np.testing.assert_allclose(model.autocovariance(40), autocovariance, atol=1e-10)
+    np.testing.assert_allclose(model.autocovariance(np.arange(40)), autocovariance, atol=1e-10)
     covariance = toeplitz(autocovariance)[np.ix_(present, present)]
-    whiten, log_determinant = model.whitener(present)
-    matrix = np.array([whiten(column) for column in np.eye(present.sum())]).T
+    factored = model.covariance(np.flatnonzero(present))
+    matrix = factored.whiten(np.eye(present.sum())).T
     np.testing.assert_allclose(matrix.T @ matrix, np.linalg.inv(covariance), atol=1e-9)
-    assert log_determinant == pytest.approx(np.linalg.slogdet(covariance)[1])
+    assert factored.logdet == pytest.approx(np.linalg.slogdet(covariance)[1])

@@ -1,0 +1,1 @@
+"""Models of correlated noise: their covariances, their fits, and the choice of their orders."""
