@@ -266,3 +266,28 @@ def test_models_of_different_series_are_refused(tmp_path):
     years = {"use": "transform", "method": "resample", "step": "year"}
     with pytest.raises(EpicycleError, match="one and two forecast different series"):
         run_stages(tmp_path, ROOT / "data/airline.csv", one=ses, years=years, two=ses, backtest={})
+
+
+def test_the_intervals_are_the_models_own_and_are_drawn_at_the_times_forecast():
+    output = backtest(numbered(WAVE), {"fit": HarmonicFit(periods=[17])}, start=230, horizon=6)
+    model = HarmonicFit(periods=[17]).run(series=numbered(WAVE[:230])).value
+    first = rows(output.tables["forecasts"], model="fit", origin=230)
+    expected = model.predict(model.series.axis.after(6)).limits(0.95)
+    np.testing.assert_allclose([first["lower"], first["upper"]], expected)
+    for panel, lead in zip(output.figures[1].panels, (1, 3), strict=True):
+        band, _, line = panel.layers
+        made = rows(output.tables["forecasts"], model="fit", lead=lead)
+        assert band.x.tolist() == line.x.tolist() == list(range(230 + lead, 241))
+        np.testing.assert_array_equal(
+            [band.lower, line.y, band.upper], [made["lower"], made["forecast"], made["upper"]]
+        )
+
+
+def test_the_figure_of_skill_draws_the_table():
+    output = backtest(numbered(WAVE), {"fit": HarmonicFit(periods=[17])}, start=220, horizon=3)
+    skill = rows(output.tables["skill"], model="fit")
+    lines = [panel.layers[0] for panel in output.figures[0].panels]
+    assert [line.x.tolist() for line in lines] == [[1, 2, 3]] * 3
+    np.testing.assert_allclose(
+        [line.y for line in lines], [skill["rmse"], skill["correlation"], 100 * skill["coverage"]]
+    )

@@ -88,3 +88,11 @@ def test_a_factor_that_reaches_zero_in_the_forecast_is_refused():
 def test_refusals(keys, values, message):
     with pytest.raises(AnalysisError, match=message):
         Detrend(**keys).run(numbered(values))
+
+
+def test_the_trend_that_is_shown_is_the_one_removed():
+    y = 3 + 0.1 * T + NOISE
+    output, line = Detrend().run(numbered(y)), np.polyval(np.polyfit(T, y, 1), T)
+    np.testing.assert_allclose(output.tables["series"]["trend"], line)
+    above, below = output.figures[0].panels
+    np.testing.assert_allclose([above.layers[1].y, below.layers[0].y], [line, y - line])

@@ -79,3 +79,10 @@ def test_the_two_strongest_el_ninos(tmp_path):
         ("2014-10", "2016-04"),
         ("1997-05", "1998-05"),
     ]
+
+
+def test_episodes_of_both_kinds_are_shaded_and_short_runs_are_not():
+    output = Episodes(min_length=2).run(numbered([1, 2, 0, -1, -2, 3]))
+    layers = output.figures[0].panels[0].layers
+    shaded = {each.label: np.nan_to_num(each.upper).tolist() for each in layers if each.label}
+    assert shaded == {"Warm": [1, 2, 0, 0, 0, 0], "Cold": [0, 0, 0, -1, -2, 0]}

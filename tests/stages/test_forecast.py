@@ -198,3 +198,16 @@ def test_a_catch_that_has_ended_is_forecast_as_zero_and_not_as_rounding_error():
     values = np.r_[100 + 20 * np.random.default_rng(0).normal(size=40), np.zeros(20)]
     rest = ChangePoints().run(numbered(values)).value
     assert Forecast().run(Baseline(method="mean").run(rest).value).results["next"] == 0
+
+
+def test_the_table_and_the_fan_have_both_ends_of_each_interval():
+    output = Forecast(horizon=4, confidence=0.9).run(walk(numbered([0, 0, 1])))
+    table, spread = output.tables["forecast"], np.sqrt([1, 2, 3, 4])
+    assert table["time"].tolist() == [4, 5, 6, 7]
+    np.testing.assert_allclose(ndtr((table["lower"] - 1) / spread), 0.05)
+    np.testing.assert_allclose(ndtr((table["upper"] - 1) / spread), 0.95)
+    _, *bands, line, _ = output.figures[0].panels[0].layers
+    assert (line.x.tolist(), line.y.tolist()) == ([4, 5, 6, 7], [1] * 4)
+    for band, tail in zip(bands, (0.05, 0.1, 0.25), strict=True):
+        np.testing.assert_allclose(ndtr((band.lower - 1) / spread), tail)
+        np.testing.assert_allclose(ndtr((band.upper - 1) / spread), 1 - tail)

@@ -111,3 +111,12 @@ def test_refusals(values, keys, message):
 def test_numbered_times_need_a_season():
     with pytest.raises(AnalysisError, match="Set season"):
         MixedFourier().run(numbered(RAIN))
+
+
+def test_the_fitted_values_have_the_intervals_of_a_prediction():
+    output = fit(confidence=0.8)
+    model, table = output.value, output.tables["fitted"]
+    band = output.figures[0].panels[0].layers[-1]
+    expected = model.predict(model.series.axis).limits(0.8)
+    np.testing.assert_allclose([table["lower"], table["upper"]], expected)
+    np.testing.assert_allclose([band.lower, band.upper], expected)

@@ -147,3 +147,11 @@ def test_an_explosive_model_is_flagged():
 def test_what_it_cannot_fit_is_refused(series, message):
     with pytest.raises(AnalysisError, match=message):
         fit(series)
+
+
+def test_the_one_step_intervals_follow_each_months_noise():
+    y = np.resize([1.0] * 6 + [2] * 6, 6000) * np.random.default_rng(0).normal(size=6000)
+    table = fit(monthly(y[4:], start="1500-05"), order=1).tables["fitted"]
+    expected = 1.96 * np.array([2] * 6 + [1] * 6)  # From July.
+    np.testing.assert_allclose((table["upper"] - table["fitted"])[2:14], expected, rtol=0.1)
+    np.testing.assert_allclose(table["upper"] + table["lower"], 2 * table["fitted"])

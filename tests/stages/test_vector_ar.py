@@ -123,3 +123,12 @@ def test_without_other_series_it_is_an_autoregression_and_says_so(tmp_path):
 def test_what_it_cannot_fit_is_refused(given, message):
     with pytest.raises(AnalysisError, match=message):
         fit(**given)
+
+
+def test_the_one_step_intervals_follow_each_months_noise():
+    y, x = np.resize([1.0] * 6 + [2] * 6, 6000) * np.random.default_rng(0).normal(size=(2, 6000))
+    output = VectorAr().run(monthly(y[4:], "1500-05"), {"x": monthly(x[4:], "1500-05")})
+    table = output.tables["fitted"]
+    expected = 1.96 * np.array([2] * 6 + [1] * 6)  # From July.
+    np.testing.assert_allclose((table["upper"] - table["fitted"])[2:14], expected, rtol=0.1)
+    np.testing.assert_allclose(table["upper"] + table["lower"], 2 * table["fitted"])
