@@ -35,7 +35,7 @@ def anomalies() -> np.ndarray:
 def backtest_time(stages: dict, **keys: object) -> float:
     """Return the CPU time of the backtest stage within a run, kept in this one process."""
     stages = {**stages, "backtest": {"horizon": HORIZON, **keys}}
-    untimed, times = Backtest.run, []
+    untimed, times = Backtest.fit, []
 
     @functools.wraps(untimed)
     def timed(stage: Backtest, **inputs: object) -> object:
@@ -43,7 +43,7 @@ def backtest_time(stages: dict, **keys: object) -> float:
         times.append(median_time(lambda: untimed(stage, **inputs), 3, time.process_time))
         return untimed(stage, **inputs)
 
-    with tempfile.TemporaryDirectory() as output, mock.patch.object(Backtest, "run", timed):
+    with tempfile.TemporaryDirectory() as output, mock.patch.object(Backtest, "fit", timed):
         epicycle.run({"name": "backtest", "stages": stages}, output=output, engine="local")
     return times[0]
 

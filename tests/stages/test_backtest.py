@@ -34,7 +34,7 @@ class Direct:
         return {}
 
     def model(self, name):
-        return self.stages[name].run(series=self.series, context=Context(refitting=True)).value
+        return self.stages[name].run(series=self.series).value
 
 
 def backtest(series, stages, **keys):

@@ -12,7 +12,7 @@ from epicycle.stages.baseline import Baseline
 from epicycle.stages.change_points import ChangePoints
 from epicycle.stages.common.leads import lead_length
 from epicycle.stages.forecast import Forecast
-from epicycle.stages.forecast.text import finding, rounded
+from epicycle.stages.forecast.describe import finding, rounded
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.periodic_ar import PeriodicAr
 from epicycle.stages.smoothing import Smoothing
@@ -45,7 +45,7 @@ def test_a_curve_predicts_before_within_and_after_the_record():
     assert [str(time)[:7] for time in table["time"][:3]] == ["1999-12", "2003-06", "2010-01"]
     np.testing.assert_allclose(table["forecast"][:2], [421, 419], atol=0.1)
     assert output.results["highest_time"] == "2010-12"
-    assert "420.84 in January 2010 (95% limits 420.46 to 421.23)" in output.findings[0]
+    assert re.search(r"420\.84 in January 2010 \(95% .* 420\.46 to 421\.23\)", output.findings[0])
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,17 @@
 """The forecasts that need no model, against which skill is measured. A NaN is a gap.
 
-Limits follow Hyndman and Athanasopoulos (2021), Forecasting: Principles and Practice, 3rd
-edition, section 5.5. Those of the seasonal forecast have a variance for each step of the season
+Prediction intervals follow Hyndman and Athanasopoulos (2021), Forecasting: Principles and Practice,
+3rd edition, section 5.5. Those of the seasonal forecast have a variance for each step of the season
 where these differ widely, as between a closed and a peak month.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
-import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.seasonal_regression import unequal_spreads
+from epicycle.series import Normal
 
 BASELINES = {
     "naive": "the last value",
@@ -29,39 +27,22 @@ LABELS = {
 """What a sentence calls each baseline."""
 
 
-@dataclass(frozen=True, eq=False)
-class BaselineForecast:
-    """A forecast with Student's errors. Arrays have shape (h,); NaN if the past is too short."""
-
-    centre: Floats
-    variance: Floats
-    df: int
-    source: Ints
-    """The row of the past that each lead repeats. Leads with one source share their errors."""
-    shared: Floats
-    """The part of each variance that is shared with the later leads of its source."""
-
-    def covariance(self) -> Floats:
-        together = np.minimum.outer(self.shared, self.shared) * (
-            self.source[:, None] == self.source
-        )
-        return np.asarray(together + np.diag(self.variance - self.shared))
-
-
 def baseline_names(season: int | None) -> list[str]:
     return [name for name in BASELINES if season or name != "seasonal_naive"]
 
 
-def forecast(past: Floats, leads: Ints, name: str, season: int | None) -> BaselineForecast:
-    """Forecast these steps after the last row of `past`, by the baseline of this name."""
+def forecast(past: Floats, leads: Ints, name: str, season: int | None) -> Normal:
+    """Forecast these steps after the last row of `past`, by the baseline of this name.
+
+    The result is NaN where the past is too short.
+    """
     if name != "mean":
         return _repeated(past, leads, _lag(name, season))
     present = past[~np.isnan(past)]
     n, centre, ones = len(present), present.sum() / len(present), np.ones(len(leads))
     variance = (present - centre) @ (present - centre) / (n - 1) if n > 1 else np.nan
-    return BaselineForecast(
-        centre * ones, variance * (1 + 1 / n) * ones, max(n - 1, 1), 0 * leads, variance / n * ones
-    )
+    own = variance * ones
+    return Normal(centre * ones, own + own / n, lambda: np.diag(own) + variance / n, max(n - 1, 1))
 
 
 def fitted(past: Floats, name: str, season: int | None) -> Floats:
@@ -75,13 +56,9 @@ def fitted(past: Floats, name: str, season: int | None) -> Floats:
 def baseline_forecasts(
     past: Floats, leads: Ints, season: int | None, confidence: float = 0.95
 ) -> dict[str, Floats]:
-    """Forecast by each baseline. Each array has shape (3, h): the forecast and its two limits."""
-    forecasts = {}
-    for name in baseline_names(season):
-        made = forecast(past, leads, name, season)
-        margin = scipy.special.stdtrit(made.df, (1 + confidence) / 2) * np.sqrt(made.variance)
-        forecasts[name] = np.array([made.centre, made.centre - margin, made.centre + margin])
-    return forecasts
+    """Forecast by each baseline. Each array has shape (3, h): the forecast, lower and upper."""
+    made = {name: forecast(past, leads, name, season) for name in baseline_names(season)}
+    return {name: np.array([each.centre, *each.limits(confidence)]) for name, each in made.items()}
 
 
 def naive_error(past: Floats, season: int | None) -> float:
@@ -96,7 +73,7 @@ def _lag(name: str, season: int | None) -> int:
     return season if season and name == "seasonal_naive" else 1
 
 
-def _repeated(past: Floats, leads: Ints, lag: int) -> BaselineForecast:
+def _repeated(past: Floats, leads: Ints, lag: int) -> Normal:
     """Repeat the latest value that lies a whole number of `lag` steps before each lead."""
     turns = -(-leads // lag)
     rows = len(past) - 1 + leads - turns * lag
@@ -111,4 +88,9 @@ def _repeated(past: Floats, leads: Ints, lag: int) -> BaselineForecast:
         variance = turns * (np.bincount(places, changes**2) / counts)[rows % lag]
         df = int(counts.min())
     centre = np.where(rows >= 0, past[np.maximum(rows, 0)], np.nan)
-    return BaselineForecast(centre, variance, df, rows, variance)
+
+    def covariance() -> Floats:
+        # Leads that repeat the same row share the errors of the earlier one.
+        return np.asarray(np.minimum.outer(variance, variance) * (rows[:, None] == rows))
+
+    return Normal(centre, variance, covariance, df)

@@ -30,7 +30,7 @@ def score(value: Floats, forecast: Floats, lower: Floats, upper: Floats, scale: 
     error = forecast - value
     scored = ~np.isnan(error)
     value, forecast = np.where(scored, value, np.nan), np.where(scored, forecast, np.nan)
-    # An exact forecast has limits of no width, which rounding must not put beside the value.
+    # An exact forecast has an interval of no width, which rounding must not put beside the value.
     slack = 1e-12 * np.abs(value)
     inside = (value >= lower - slack) & (value <= upper + slack)
     return Scores(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from epicycle.arrays import Flags, Floats, Ints, Time
 from epicycle.errors import EpicycleError
 from epicycle.methods import baselines
 from epicycle.series import inverse_transform
-from epicycle.stage import AnalysisError, Axis, Normal, Prediction, Refit, Series
+from epicycle.stage import AnalysisError, Axis, Prediction, Refit, Series
 from epicycle.stage.needs import Past
 from epicycle.stages.common import outlook
 
@@ -24,8 +24,8 @@ CLIMATOLOGY = ""
 class Setup:
     """What every origin shares."""
 
-    refit: Refit
-    models: tuple[str, ...]
+    models: dict[str, str]
+    """By the name of its stage, each model's label."""
     observed: Series
     scored: Flags
     """The rows of `observed` that are measurements."""
@@ -37,114 +37,87 @@ class Setup:
     thresholds: tuple[float, ...]
     window: int
 
-    @property
-    def names(self) -> list[str]:
-        return [*self.models, *baselines.baseline_names(self.season)]
-
-
-@dataclass(frozen=True, eq=False)
-class Fold:
-    """The forecasts from one origin. NaN stands where there is no value, or no forecast."""
-
-    value: Floats
-    """Shape (horizon,)."""
-    forecasts: Floats
-    """Shape (names, 3, horizon): the forecast and its limits."""
-    mase_scale: float
-    failures: dict[str, str]
-    category: Floats
-    """Shape (horizon,): with thresholds, the category that occurred, from 0."""
-    probabilities: Floats
-    """Shape (names + 1, 3, horizon): with thresholds; the last are the past's frequencies."""
+    def label(self, row: int) -> str:
+        return self.observed.axis.label(self.observed.axis.times[row])
 
 
 @dataclass(frozen=True, eq=False)
 class Folds:
-    """The forecasts from all origins."""
+    """The forecasts from one origin or many. NaN stands where there is no value, or no forecast."""
 
-    setup: Setup
     rows: Ints
     """The origins, as rows of the observed series."""
-    value: Floats
-    """Shape (origins, horizon)."""
-    forecasts: dict[str, Floats]
-    """By name, shape (3, origins, horizon)."""
     mase_scale: Floats
+    actual: Floats
+    """Shape (origins, horizon)."""
+    category: Floats
+    """The same shape: with thresholds, the category that occurred, from 0."""
+    forecasts: dict[str, Floats]
+    """By model or baseline, shape (3, origins, horizon): the forecast, lower and upper."""
+    probabilities: dict[str, Floats]
+    """The same for the three categories, and under `CLIMATOLOGY`. Empty without thresholds."""
     failures: dict[str, dict[int, str]]
     """By name, then by row, the reason."""
-    category: Floats
-    """Shape (origins, horizon)."""
-    probabilities: dict[str, Floats]
-    """By name, shape (3, origins, horizon), and under `CLIMATOLOGY`. Empty without thresholds."""
 
     @classmethod
-    def gather(cls, setup: Setup, rows: Ints, each_fold: Sequence[Fold]) -> Folds:
-        stacked = np.stack([each.forecasts for each in each_fold], axis=2)
-        failures: dict[str, dict[int, str]] = {name: {} for name in setup.names}
-        for row, fold in zip(rows.tolist(), each_fold, strict=True):
-            for name, reason in fold.failures.items():
-                failures[name][row] = reason
-        value = np.array([each.value for each in each_fold])
-        scale = np.array([each.mase_scale for each in each_fold])
-        forecasts = dict(zip(setup.names, stacked, strict=True))
-        category = np.array([each.category for each in each_fold])
-        chances = np.stack([each.probabilities for each in each_fold], axis=2)
-        probabilities = dict(zip([*setup.names, CLIMATOLOGY], chances, strict=False))
-        return cls(setup, rows, value, forecasts, scale, failures, category, probabilities)
-
-    def label(self, row: int) -> str:
-        axis = self.setup.observed.axis
-        return axis.label(axis.times[row])
-
-
-def run_fold(setup: Setup, row: int) -> Fold:
-    """Fit every model up to `row` and forecast from there."""
-    horizon, count = setup.horizon, len(setup.names)
-    test_rows = slice(row + 1, row + 1 + horizon + setup.window // 2)
-    origin, when = setup.observed.axis.times[row], setup.observed.axis[test_rows]
-    past = setup.refit.before(_cutoff(setup.observed.axis, row))
-    fold = Fold(
-        np.full(horizon, np.nan),
-        np.full((count, 3, horizon), np.nan),
-        np.nan,
-        {},
-        np.full(horizon, np.nan),
-        np.full((count + 1 if setup.thresholds else 0, 3, horizon), np.nan),
-    )
-    training = None
-    with np.errstate(all="ignore"):
-        for k, name in enumerate(setup.models):
-            try:
-                training = _forecast(setup, fold, k, past, origin, when)
-            except EpicycleError as error:
-                fold.failures[name] = str(error)
-        if training is None:
-            return fold
-        actual = np.where(
-            setup.scored[test_rows], _actual_values(setup, training, test_rows), np.nan
+    def blank(cls, setup: Setup, rows: Ints) -> Folds:
+        names = [*setup.models, *baselines.baseline_names(setup.season)]
+        categorised = [*names, CLIMATOLOGY] if setup.thresholds else []
+        shape = len(rows), setup.horizon
+        return cls(
+            rows,
+            np.full(len(rows), np.nan),
+            np.full(shape, np.nan),
+            np.full(shape, np.nan),
+            {name: np.full((3, *shape), np.nan) for name in names},
+            {name: np.full((3, *shape), np.nan) for name in categorised},
+            {name: {} for name in names},
         )
-        _put(fold.value, actual)
-        history = _history(training, origin)
-        for k, name in enumerate(setup.names[len(setup.models) :], len(setup.models)):
-            made = baselines.forecast(history, np.arange(1, len(when) + 1), name, setup.season)
-            _store(
-                setup,
-                fold,
-                k,
-                Normal(made.centre, made.variance, made.covariance, made.df),
-                history,
-            )
-            if (np.isnan(fold.forecasts[k, 0]) & ~np.isnan(fold.value)).any():
-                fold.failures[name] = "The past has no value at that point of the season."
-        if setup.thresholds:
-            came = outlook.centred_means(history, actual, setup.window)
-            _put(fold.category, outlook.categorise(came, setup.thresholds))
-            earlier = outlook.centred_means(history[:0], history, setup.window)
-            counts = np.sum(
-                outlook.categorise(earlier, setup.thresholds) == [[0], [1], [2]], axis=1
-            )
-            fold.probabilities[-1] = (counts / counts.sum())[:, None]
-    return replace(fold, mase_scale=baselines.naive_error(training.values, setup.season))
+
+    @classmethod
+    def join(cls, parts: Sequence[Folds]) -> Folds:
+        names, categorised = parts[0].forecasts, parts[0].probabilities
+        return cls(
+            np.concatenate([each.rows for each in parts]),
+            np.concatenate([each.mase_scale for each in parts]),
+            np.vstack([each.actual for each in parts]),
+            np.vstack([each.category for each in parts]),
+            {k: np.hstack([each.forecasts[k] for each in parts]) for k in names},
+            {k: np.hstack([each.probabilities[k] for each in parts]) for k in categorised},
+            {k: dict(item for each in parts for item in each.failures[k].items()) for k in names},
+        )
+
+
+@np.errstate(all="ignore")
+def run_fold(shared: tuple[Setup, Refit], row: int) -> Folds:
+    """Fit every model up to `row` and forecast from there."""
+    setup, refit = shared
+    test_rows = slice(row + 1, row + 1 + setup.horizon + setup.window // 2)
+    origin, when = setup.observed.axis.times[row], setup.observed.axis[test_rows]
+    past = refit.before(_cutoff(setup.observed.axis, row))
+    fold, training = Folds.blank(setup, np.array([row])), None
+    for name in setup.models:
+        try:
+            training = _forecast(setup, fold, name, past, origin, when)
+        except EpicycleError as error:
+            fold.failures[name][row] = str(error)
+    if training is None:
+        return fold
+    actual = np.where(setup.scored[test_rows], _actual_values(setup, training, test_rows), np.nan)
+    _put(fold.actual, actual)
+    fold.mase_scale[0] = baselines.naive_error(training.values, setup.season)
+    history, leads = _history(training, origin), np.arange(1, len(when) + 1)
+    for name in baselines.baseline_names(setup.season):
+        _store(setup, fold, name, baselines.forecast(history, leads, name, setup.season), history)
+        if (np.isnan(fold.forecasts[name][0]) & ~np.isnan(fold.actual)).any():
+            fold.failures[name][row] = "The past has no value at that point of the season."
+    if setup.thresholds:
+        means = outlook.centred_means(history, actual, setup.window)
+        _put(fold.category, outlook.categorise(means, setup.thresholds))
+        earlier = outlook.centred_means(history[:0], history, setup.window)
+        counts = np.sum(outlook.categorise(earlier, setup.thresholds) == [[0], [1], [2]], axis=1)
+        fold.probabilities[CLIMATOLOGY][:, 0] = (counts / counts.sum())[:, None]
+    return fold
 
 
 def _cutoff(axis: Axis, row: int) -> Time:
@@ -157,13 +130,13 @@ def _cutoff(axis: Axis, row: int) -> Time:
     return cutoff
 
 
-def _forecast(setup: Setup, fold: Fold, k: int, past: Past, origin: Time, when: Axis) -> Series:
-    """Store the forecasts of model `k`, and return the series that they continue."""
-    model = past.model(setup.models[k])
+def _forecast(setup: Setup, fold: Folds, name: str, past: Past, origin: Time, when: Axis) -> Series:
+    """Store the forecasts of one model, and return the series that they continue."""
+    model = past.model(name)
     target = None if setup.underlying is None else past.series("target")
     inverse = inverse_transform(model.series, target)
-    _store(setup, fold, k, inverse.predict(model, when), _history(inverse.observed, origin))
-    made = fold.forecasts[k, :, : len(when)]
+    _store(setup, fold, name, inverse.predict(model, when), _history(inverse.observed, origin))
+    made = fold.forecasts[name][:, 0, : len(when)]
     lost = ~(np.abs(made[0]) < 1e150) | np.isnan(made).any(axis=0)
     if lost.any() and (lost & ~inverse.undefined(when[: setup.horizon])).any():
         made[:] = np.nan
@@ -171,15 +144,13 @@ def _forecast(setup: Setup, fold: Fold, k: int, past: Past, origin: Time, when: 
     return inverse.observed
 
 
-def _store(setup: Setup, fold: Fold, k: int, prediction: Prediction, history: Floats) -> None:
+def _store(setup: Setup, fold: Folds, name: str, prediction: Prediction, history: Floats) -> None:
     if setup.thresholds and (setup.window == 1 or np.isfinite(prediction.centre).all()):
         floored = outlook.floored(prediction, setup.floor)
-        _put(
-            fold.probabilities[k],
-            outlook.probabilities(floored, history, setup.thresholds, setup.window),
-        )
+        chances = outlook.probabilities(floored, history, setup.thresholds, setup.window)
+        _put(fold.probabilities[name][:, 0], chances)
     made = np.array([prediction.centre, *prediction.limits(CONFIDENCE)])
-    _put(fold.forecasts[k], made if setup.floor is None else np.maximum(made, setup.floor))
+    _put(fold.forecasts[name][:, 0], made if setup.floor is None else np.maximum(made, setup.floor))
 
 
 def _put(leads: Floats, values: Floats) -> None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -17,7 +18,6 @@ from epicycle.stage import (
     Model,
     Moment,
     Numbers,
-    Output,
     Refit,
     Series,
     Stage,
@@ -25,11 +25,11 @@ from epicycle.stage import (
     key,
     words,
 )
-from epicycle.stages.backtest import figures, tables, text
-from epicycle.stages.backtest.comparison import overall, score
+from epicycle.stages.backtest.comparison import Comparison, compare
 from epicycle.stages.backtest.folds import Folds, Setup, run_fold
 from epicycle.stages.common import outlook
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.calendar import as_written
 
 MAX_BY_DEFAULT = 500
 MAX_DEFAULT_HORIZON = 60
@@ -59,7 +59,7 @@ class Backtest(Stage):
         "rpss": "with thresholds, the best model's ranked probability skill score over all leads",
         "p_value": "the chance of so large a gain from models that are no better",
         "beats_baseline": "whether there is a gain with p below 0.05",
-        "coverage": "the share of values within the best model's 95% limits",
+        "coverage": "the share of values within the best model's 95% prediction intervals",
         "start": "the first origin",
         "n_origins": "the origins that were tried",
         "n_failed": "those at which a fit failed",
@@ -89,7 +89,7 @@ class Backtest(Stage):
     def check(self) -> Iterator[tuple[str, str]]:
         return outlook.check(self.thresholds, self.window)
 
-    def run(
+    def fit(
         self,
         models: dict[str, Model],
         refit: Refit,
@@ -97,7 +97,7 @@ class Backtest(Stage):
         target: Annotated[
             Series | None, "The series to score, such as the anomalies. Default: the loaded one."
         ] = None,
-    ) -> Output:
+    ) -> Comparison:
         inverses = {name: inverse_transform(model.series, target) for name, model in models.items()}
         observed = common_observed(inverses)
         observed.require("a backtest", at_least=4, regular=max(self.season or 1, self.window) > 1)
@@ -117,8 +117,7 @@ class Backtest(Stage):
             None if target is None else source.values[source.axis.times.searchsorted(times)]
         )
         setup = Setup(
-            refit,
-            tuple(models),
+            {name: model.label for name, model in models.items()},
             observed,
             measured,
             underlying,
@@ -128,34 +127,13 @@ class Backtest(Stage):
             self.thresholds,
             self.window,
         )
-        folds = Folds.gather(setup, rows, context.map(run_fold, setup, rows.tolist()))
-        result = score(folds, self.every)
-        failed = {row for each in folds.failures.values() for row in each}
-        labels = text.labels(models)
-        return Output(
-            results={
-                "best": result.best,
-                "best_model": result.model,
-                "best_baseline": result.baseline,
-                "rmse": result.rmse[result.model],
-                "skill": result.gain if np.isfinite(result.gain) else None,
-                "skill_lower": result.interval[0],
-                "skill_upper": result.interval[1],
-                **({"rpss": result.rpss[result.model][-1]} if result.rpss else {}),
-                "p_value": result.p_value,
-                "beats_baseline": result.beats,
-                "coverage": overall(result.scores[result.model], "coverage"),
-                "start": observed.axis.plain(times[rows[0]]),
-                "n_origins": len(rows),
-                "n_failed": len(failed),
-            },
-            tables=tables.tables(folds, result),
-            figures=figures.figures(folds, result, labels),
-            findings=text.findings(folds, result, labels),
-            warnings=text.caveats(folds, result, labels, models, inverses, self.horizon),
-            notes=text.notes(folds, result, chosen=self.start is None),
-            method=text.method(folds, self.every),
-            references=text.REFERENCES[: None if self.thresholds else -1],
+        folds = Folds.join(context.map(run_fold, (setup, refit), rows.tolist()))
+        ancestors = [each for model in models.values() for each in model.series.lineage]
+        return replace(
+            compare(setup, folds, self.every),
+            centred=next((each for each in reversed(ancestors) if each.lookahead), None),
+            withheld=tuple(each for each in refit.further_series().values() if each.lookahead),
+            caveats=tuple(dict.fromkeys(c for each in inverses.values() for c in each.caveats)),
         )
 
     def _origins(self, observed: Series, measured: Flags, season: int | None) -> Ints:
@@ -168,10 +146,9 @@ class Backtest(Stage):
         else:
             first = int(np.argmax(np.append(axis.within(self.start, None), True)))
             if first > present[-1] or axis.moment(self.start, end=True) < axis.origin:
-                written = self.start if isinstance(self.start, str) else f"{self.start:.12g}"
                 raise AnalysisError(
-                    f"start ({written}) leaves no past to fit or nothing to forecast: "
-                    f"{observed.name} has {words.count(observed.n, 'value')} from "
+                    f"start ({as_written(self.start)}) leaves no past to fit or nothing to "
+                    f"forecast: {observed.name} has {words.count(observed.n, 'value')} from "
                     f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}. Choose a time "
                     f"within them, such as {axis.label(axis.times[n // 2])}, or leave start out."
                 )

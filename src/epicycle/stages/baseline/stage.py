@@ -9,15 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods import baselines
-from epicycle.stage import (
-    AnalysisError,
-    Fitted,
-    Normal,
-    Series,
-    Stage,
-    Stepwise,
-    key,
-)
+from epicycle.stage import AnalysisError, Fitted, Normal, Series, Stage, Stepwise, key
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.unobserved import widened
 
@@ -37,7 +29,7 @@ class BaselineModel(Stepwise):
                 f"{self.series.name} has no value at the point of the season where "
                 f"{axis.label(axis.times[np.argmax(unseen)])} lies. Use method: mean or naive."
             )
-        return widened(Normal(made.centre, made.variance, made.covariance, made.df), self.series)
+        return widened(made, self.series)
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
         leads = np.arange(steps)
@@ -77,7 +69,7 @@ class Baseline(Stage):
         if errors.size == 0:
             raise AnalysisError(
                 f"No two values of {series.name} lie {'a season' if season else 'one step'} "
-                "apart, so the forecast has no limits. Use method: mean."
+                "apart, so the forecast has no prediction interval. Use method: mean."
             )
         label = baselines.LABELS[self.method]
         model = BaselineModel(series, label, fitted, self.method, season)

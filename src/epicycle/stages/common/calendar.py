@@ -74,3 +74,15 @@ def place_names(axis: Axis, season: int) -> list[str]:
     if cycle == "week":
         return [f"{day} {clock}" for day, clock in zip(weekdays, clocks, strict=True)]
     return [f"hour {int(clock[:2])}" for clock in clocks] if season == 24 else clocks
+
+
+def as_written(moment: float | str) -> str:
+    """Give a key's time back as the user wrote it: 1990, not 1990.0."""
+    return moment if isinstance(moment, str) else f"{moment:.12g}"
+
+
+def consecutive(when: Axis) -> bool:
+    """Whether no step is left out between these times."""
+    if when.regular:
+        return bool(np.all(np.diff(when.rows(when.times)) < 1.5))
+    return bool(np.all(np.diff(when.since(when.times[0])) < 1.5 * when.spacing))

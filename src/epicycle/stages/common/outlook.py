@@ -7,13 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.stage import Prediction, words
-from epicycle.stage.figures import Role
+from epicycle.stage import Prediction
 
 CATEGORIES = ("below", "between", "above")
-ROLES: dict[str, Role] = {"below": "model", "between": "muted", "above": "level"}
-"""The colour of each category."""
-FLOOR = "The least possible value, such as 0 for amounts. Forecasts and limits are raised to it."
+FLOOR = "The least possible value, such as 0 for amounts. Forecasts and intervals are raised to it."
 THRESHOLDS = (
     "A lower and an upper value, or one for both: gives the probabilities of lying at or below, "
     "between, and at or above them."
@@ -75,12 +72,3 @@ def categorise(values: Floats, thresholds: tuple[float, ...]) -> Floats:
     above = values >= thresholds[-1] - slack
     found = np.where(values <= thresholds[0] + slack, 0.0, 1.0 + above)
     return np.where(np.isnan(values), np.nan, found)
-
-
-def category_words(thresholds: tuple[float, ...], unit: str) -> dict[str, str]:
-    """Word each category that can occur: "at or below -0.5 °C"."""
-    low, high = (words.number(each, unit, digits=6) for each in (thresholds[0], thresholds[-1]))
-    if len(thresholds) == 1:
-        return {"below": f"at or below {low}", "above": f"above {high}"}
-    between = f"between {words.number(thresholds[0], digits=6)} and {high}"
-    return {"below": f"at or below {low}", "between": between, "above": f"at or above {high}"}

@@ -6,11 +6,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from epicycle.arrays import Time
+from epicycle.arrays import Floats, Time
 from epicycle.series.axis import write_length
 from epicycle.series.units import Unit
-from epicycle.stage import Axis, Model, words
+from epicycle.stage import Axis, Model, Series, words
+from epicycle.stage.figures import Role
 from epicycle.stages.common.scale import amplitude
+from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_parts
+
+CATEGORY_ROLES: dict[str, Role] = {"below": "model", "between": "muted", "above": "level"}
+"""The colour of each category of a forecast."""
 
 
 def rounded(value: float, digits: int) -> float:
@@ -103,6 +108,37 @@ def every(axis: Axis) -> str:
 def one_step_error(model: Model, size: float) -> str:
     """Say how well a model predicts the next value. The sentence is left open."""
     return (
-        f"{model.label[0].upper()}{model.label[1:]} predicts {model.series.name} one step ahead "
+        f"{capitalised(model.label)} predicts {model.series.name} one step ahead "
         f"with a typical error of {amplitude(model.series, size)}"
     )
+
+
+def capitalised(text: str) -> str:
+    """Raise the first letter, and leave the rest as it is: "An ARIMA model"."""
+    return text[0].upper() + text[1:]
+
+
+def first_to_last(series: Series, values: Floats) -> str:
+    """Word the known ends of a curve on the series' rows: "from 3 mm at 1900 to 5 mm at 2000"."""
+    first, last = (
+        f"{words.number(values[row], series.unit)} at {when(series.axis, series.axis.times[row])}"
+        for row in np.flatnonzero(~np.isnan(values))[[0, -1]][:: series.axis.direction]
+    )
+    return f"from {first} to {last}"
+
+
+def category_words(thresholds: tuple[float, ...], unit: str) -> dict[str, str]:
+    """Word each category that can occur: "at or below -0.5 °C"."""
+    low, high = (words.number(each, unit, digits=6) for each in (thresholds[0], thresholds[-1]))
+    if len(thresholds) == 1:
+        return {"below": f"at or below {low}", "above": f"above {high}"}
+    between = f"between {words.number(thresholds[0], digits=6)} and {high}"
+    return {"below": f"at or below {low}", "between": between, "above": f"at or above {high}"}
+
+
+def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> list[str]:
+    return [
+        f"{series.name} is never observed in {parts}. The record says nothing of the level "
+        "there, so forecasts for those times are guesses, with very wide prediction intervals."
+        for parts in unobserved_parts(series, seasons)
+    ]

@@ -1,4 +1,4 @@
-"""Prediction limits for the parts of a season that are never observed, such as a closed winter."""
+"""Prediction intervals for the parts of a season that are never observed, like a closed winter."""
 
 from __future__ import annotations
 
@@ -83,5 +83,5 @@ def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> 
     for parts in unobserved_parts(series, seasons):
         yield (
             f"{series.name} is never observed in {parts}. The record says nothing of the level "
-            "there, so forecasts for those times are guesses, and their limits are very wide."
+            "there, so forecasts for those times are guesses, and their intervals are very wide."
         )

@@ -2,40 +2,81 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from typing import Annotated
 
 import numpy as np
 
-from epicycle.series import InverseTransform, inverse_transform
-from epicycle.series.prediction import SEED
+from epicycle.arrays import Floats, Ints
+from epicycle.series import inverse_transform
 from epicycle.stage import (
     AnalysisError,
     Axis,
+    Fitted,
     Model,
     Moments,
     Normal,
     Numbers,
-    Output,
     Prediction,
     Series,
     Stage,
-    Table,
     Topic,
     key,
-    words,
 )
 from epicycle.stages.common import outlook
 from epicycle.stages.common.calendar import MONTHS, calendar_months
-from epicycle.stages.forecast import figures, text
-from epicycle.stages.forecast.model import Probabilities, turning_points
 
 MAX_TIMES = 1_000_000
+INNER_LEVELS = (0.8, 0.5)
+"""Those of a fan chart's inner bands."""
+
+
+@dataclass(frozen=True, eq=False)
+class ForecastFit(Fitted):
+    observed: Series
+    transformed: bool
+    """Whether any step was undone to reach `observed`."""
+    caveats: Sequence[str]
+    """Those of the inverse transform."""
+    label: str
+    """The model's."""
+    when: Axis
+    left_out: Axis
+    """The times that were asked for, but whose normal is unknown."""
+    centre: Floats
+    statistic: str
+    intervals: dict[float, tuple[Floats, Floats]]
+    """By level, the stage's own first."""
+    probabilities: dict[str, Floats]
+    """By category; empty without thresholds."""
+    focus: int | None
+    """The row of the first time in `focus_month`."""
+
+    @property
+    def ahead(self) -> Ints:
+        """The rows after the record, or all if there is none."""
+        later = self.when.times > self.observed.axis.times[-1]
+        return np.flatnonzero(later if later.any() else ~later)
+
+    def results(self) -> dict[str, object]:
+        when, rows = self.when, self.ahead
+        results: dict[str, object] = {"next": self.centre[rows[0]]}
+        for name, find in (("highest", np.argmax), ("lowest", np.argmin)):
+            row = rows[find(self.centre[rows])]
+            results |= {name: self.centre[row], f"{name}_time": when.plain(when.times[row])}
+        if when.times[-1] <= self.observed.axis.times[-1]:
+            results = dict.fromkeys(results)
+        results["statistic"] = self.statistic
+        results |= {k: each[rows[0]] for k, each in self.probabilities.items()}
+        if self.focus is not None:
+            results["focus_time"] = when.plain(when.times[self.focus])
+            results |= {f"focus_{k}": each[self.focus] for k, each in self.probabilities.items()}
+        return results
 
 
 class Forecast(Stage):
-    """Predict new values with their limits, undoing every transform on the way."""
+    """Predict new values with their prediction intervals, undoing every transform on the way."""
 
     tables = {
         "forecast": "time, forecast, lower, upper",
@@ -67,7 +108,9 @@ class Forecast(Stage):
     )
     hindcast: int = key(0, "Steps to predict before the record's start.", ge=0, le=MAX_TIMES)
     at: Moments = key((), "Further times to predict.")
-    confidence: float = key(0.95, "The share of outcomes that the limits should hold.", gt=0, lt=1)
+    confidence: float = key(
+        0.95, "The share of outcomes that each interval should contain.", gt=0, lt=1
+    )
     floor: float | None = key(None, outlook.FLOOR)
     thresholds: Numbers = key((), outlook.THRESHOLDS, max_length=2)
     window: int = key(1, outlook.WINDOW, ge=1, le=outlook.MAX_WINDOW)
@@ -88,67 +131,59 @@ class Forecast(Stage):
         if self.window > 1 and (self.hindcast or self.at):
             yield "window", "A centred mean needs consecutive steps. Remove hindcast and at."
 
-    def run(
+    def fit(
         self,
         model: Model,
         target: Annotated[
             Series | None, "The series to forecast, such as the anomalies. Default: the loaded one."
         ] = None,
-    ) -> Output:
+    ) -> ForecastFit:
         inverse = inverse_transform(model.series, target)
         observed = inverse.observed
         asked = self._times(observed.axis)
-        when = asked[~(undefined := inverse.undefined(asked))]
-        left_out = text.left_out(observed, asked[undefined])
-        if not len(when) or (left_out and self.window > 1):
-            raise AnalysisError(f"{left_out[0]} Change horizon or window, or name a target.")
-        prediction = self._predict(inverse, model, when)
+        undefined = inverse.undefined(asked)
+        when, left_out = asked[~undefined], asked[undefined]
+        if not len(when) or (len(left_out) and self.window > 1):
+            raise AnalysisError(
+                f"There is no forecast for {left_out.label(left_out.times[0])}: {observed.name} "
+                "was never observed at that part of the season, so its normal is unknown. Change "
+                "horizon or window, or name a target."
+            )
+        levels = [self.confidence, *(each for each in INNER_LEVELS if each < self.confidence)]
         with np.errstate(all="ignore"):
-            lower, upper = prediction.limits(self.confidence)
-        if (lost := np.isnan([prediction.centre, lower, upper]).any(axis=0)).any():
+            prediction = outlook.floored(inverse.predict(model, when), self.floor)
+            intervals = {level: prediction.limits(level) for level in levels}
+        centre, (lower, upper) = prediction.centre, intervals[self.confidence]
+        if (lost := np.isnan([centre, lower, upper]).any(axis=0)).any():
             raise AnalysisError(
                 f"The forecast from {model.label} runs away without bound by "
                 f"{when.label(when.times[np.argmax(lost)])}. Shorten the horizon, or use a model "
                 "that does not grow so fast."
             )
-        level, centre = words.percent(self.confidence), prediction.centre
         # A level that was removed and put back leaves rounding error in a forecast of zero.
         rounding = 1e-14 * min(np.nanmax(np.abs(observed.values)), np.min(upper - lower))
         centre = np.where(np.abs(centre) < rounding, 0.0, centre)
         statistic = "mean" if isinstance(prediction, Normal) else "median"
-        table = Table(
-            f"Forecasts of {observed.label}, with {level} prediction limits.",
-            {"time": when.times, "forecast": centre, "lower": lower, "upper": upper},
-        )
-        ahead = np.flatnonzero(when.times > observed.axis.times[-1])
-        results: dict[str, object] = {"next": centre[ahead[0]] if ahead.size else None}
-        for name, find in (("highest", np.argmax), ("lowest", np.argmin)):
-            row = ahead[find(centre[ahead])] if ahead.size else None
-            results[name] = None if row is None else centre[row]
-            results[f"{name}_time"] = None if row is None else when.plain(when.times[row])
-        rows = ahead if ahead.size else np.arange(len(when))
-        turns = {
-            int(rows[k]): kind for k, kind in turning_points(centre[rows], (upper - lower)[rows])
-        }
-        output = Output(
-            results={**results, "statistic": statistic},
-            tables={"forecast": table},
-            figures=[
-                figures.fan_chart(observed, when, prediction, self.confidence, model.label, turns)
-            ],
-            findings=[text.finding(model.label, observed, table, level, rows, turns)],
-            warnings=[*inverse.caveats, *left_out, *text.warnings(observed, table, self.floor)],
-            notes=text.notes(statistic, self.floor),
-            method=text.method(inverse, model.label, statistic, level, self.floor),
-            manifest={} if statistic == "mean" else {"seed": SEED},
-        )
-        if not self.thresholds:
-            return output
         if self.window > 1:
             observed.require("a centred mean", regular=True)
             longer = observed.axis.after(len(when) + self.window // 2)
-            prediction = self._predict(inverse, model, longer)
-        return _with_probabilities(output, self._probabilities(observed, when, prediction))
+            with np.errstate(all="ignore"):
+                prediction = outlook.floored(inverse.predict(model, longer), self.floor)
+        chances = self._probabilities(observed, prediction) if self.thresholds else {}
+        focus = _focus_row(observed, when, self.focus_month) if self.focus_month else None
+        return ForecastFit(
+            observed,
+            bool(inverse.steps),
+            inverse.caveats,
+            model.label,
+            when,
+            left_out,
+            centre,
+            statistic,
+            intervals,
+            chances,
+            focus,
+        )
 
     def _times(self, observed: Axis) -> Axis:
         horizon = self.horizon
@@ -167,11 +202,7 @@ class Forecast(Stage):
             raise AnalysisError("There is nothing to forecast. Set horizon, hindcast or at.")
         return observed.at(np.unique(times))
 
-    def _predict(self, inverse: InverseTransform, model: Model, when: Axis) -> Prediction:
-        with np.errstate(all="ignore"):
-            return outlook.floored(inverse.predict(model, when), self.floor)
-
-    def _probabilities(self, observed: Series, when: Axis, prediction: Prediction) -> Probabilities:
+    def _probabilities(self, observed: Series, prediction: Prediction) -> dict[str, Floats]:
         with np.errstate(all="ignore"):
             values = outlook.probabilities(
                 prediction, observed.values, self.thresholds, self.window
@@ -182,37 +213,16 @@ class Forecast(Stage):
                 f"of {observed.name}, and some are missing. Lower window, or fill the gaps with a "
                 "transform stage (method: interpolate)."
             )
-        later = when.times > observed.axis.times[-1]
-        first, focus = int(np.argmax(later)), None
-        if self.focus_month:
-            months = calendar_months(when)
-            if months is None:
-                raise AnalysisError("focus_month needs monthly dates. Remove it, or resample.")
-            if not (found := later & (months == self.focus_month - 1)).any():
-                raise AnalysisError(
-                    f"The forecast does not reach {MONTHS[self.focus_month - 1]}, the focus_month. "
-                    "Set horizon to 12 or more."
-                )
-            focus = int(np.argmax(found))
-        ranges = outlook.category_words(self.thresholds, observed.unit)
-        names = dict(zip(ranges, self.categories, strict=False))
-        by_name = dict(zip(outlook.CATEGORIES, values, strict=True))
-        return Probabilities(observed, when, self.window, by_name, ranges, names, first, focus)
+        return dict(zip(outlook.CATEGORIES, values, strict=True))
 
 
-def _with_probabilities(output: Output, found: Probabilities) -> Output:
-    results = {name: each[found.first] for name, each in found.values.items()}
-    if found.focus is not None:
-        results["focus_time"] = found.when.plain(found.when.times[found.focus])
-        results |= {f"focus_{name}": each[found.focus] for name, each in found.values.items()}
-    table = Table(text.definition(found), {"time": found.when.times, **found.values})
-    return replace(
-        output,
-        results={**output.results, **results},
-        tables={**output.tables, "probabilities": table},
-        figures=[*output.figures, figures.stacked_bars(found, text.definition(found))],
-        findings=[*text.probability_findings(found), *output.findings],
-        method=f"{output.method} The probabilities of the categories came from the same "
-        "predictive distribution"
-        + (", with the correlation of its errors across leads." if found.window > 1 else "."),
-    )
+def _focus_row(observed: Series, when: Axis, month: int) -> int:
+    months = calendar_months(when)
+    if months is None:
+        raise AnalysisError("focus_month needs monthly dates. Remove it, or resample.")
+    if not (found := (when.times > observed.axis.times[-1]) & (months == month - 1)).any():
+        raise AnalysisError(
+            f"The forecast does not reach {MONTHS[month - 1]}, the focus_month. Set horizon to 12 "
+            "or more."
+        )
+    return int(np.argmax(found))
