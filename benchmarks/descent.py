@@ -43,7 +43,7 @@ def sunspots() -> None:
     stage = CyclicDescent(step=0.25)
 
     def search() -> list[float]:
-        return stage.run(series, Context(refitting=True)).value.periods.tolist()
+        return stage.fit(series, Context(refitting=True)).value.periods.tolist()
 
     if search() != lstsq_search(values, periods):
         sys.exit("The two searches found different periods.")

@@ -154,9 +154,9 @@ def test_a_skipped_second_opinion_is_reported(monkeypatch):
 
 
 def test_a_refit_gives_only_the_cycles():
-    output = CyclicDescent().run(numbered(SPOTS), Context(refitting=True))
-    assert output.value.periods.tolist() == ELEVEN
-    assert not output.tables
+    descent = CyclicDescent().fit(numbered(SPOTS), Context(refitting=True))
+    assert descent.value.periods.tolist() == ELEVEN
+    assert (descent.scans, descent.support.flags) == ((), None)
 
 
 def test_a_long_scan_is_thinned_with_its_peak_kept():

@@ -291,9 +291,9 @@ def test_seconds_near_two_billion_with_gaps_and_tiny_values():
 
 def test_a_refit_gives_the_same_cycles_and_nothing_else():
     series = numbered(NOISE + wave(9, 2))
-    output = DetectCycles().run(series=series, context=Context(refitting=True))
-    assert output.value.periods.tolist() == run(series).results["periods"]
-    assert not output.tables
+    fit = DetectCycles().fit(series, Context(refitting=True))
+    assert fit.value.periods.tolist() == run(series).results["periods"]
+    assert (fit.search.spectrum, fit.search.rejected) == (None, ())
 
 
 def test_a_long_scan_is_thinned_with_its_peak_kept():

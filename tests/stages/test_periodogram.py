@@ -87,7 +87,7 @@ def test_the_levels_hold_for_the_whole_band(method, times, phi):
     for _ in range(500):
         t = {"regular": T[:120], "gappy": T[:150][rng.random(150) > 0.2]}.get(times)
         t = np.sort(rng.uniform(0, 120, 120)) if t is None else t
-        spectrum = Periodogram(method=method).spectrum(make_series(t, red_noise(rng, t, phi)))
+        spectrum = Periodogram(method=method).fit(make_series(t, red_noise(rng, t, phi)))
         alarms.append([(spectrum.power > level).any() for level in (spectrum.white, spectrum.red)])
     white, red = np.mean(alarms, axis=0)
     assert 0 < red <= 0.075

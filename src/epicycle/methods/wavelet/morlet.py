@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -68,24 +69,31 @@ def every_row(values: NDArray[Any], stride: int, n: int) -> NDArray[Any]:
     return np.interp(np.arange(n) / stride, np.arange(len(values)), values)
 
 
+@dataclass(frozen=True, eq=False)
 class Coverage:
     """How much of each wavelet falls on observed values."""
 
-    def __init__(self, present: Flags) -> None:
-        self.n, self.share = len(present), float(present.mean())
-        self._counts = np.r_[0, np.cumsum(present)]
+    present: Flags
+
+    @cached_property
+    def share(self) -> float:
+        return float(self.present.mean())
+
+    @cached_property
+    def _counts(self) -> Ints:
+        return np.r_[0, np.cumsum(self.present)]
 
     def observed(self, rows: Ints, scale: float | Floats) -> Floats:
         """Return the share of the steps within a scale of each row that have a value."""
         if self.share == 1:
             return np.ones(len(rows))
         reach = np.asarray(scale).astype(int)
-        ends = np.clip([rows - reach, rows + reach + 1], 0, self.n)
+        ends = np.clip([rows - reach, rows + reach + 1], 0, len(self.present))
         return np.asarray(np.diff(self._counts[ends], axis=0)[0] / np.maximum(ends[1] - ends[0], 1))
 
     def clear(self, rows: Ints, scale: float | Floats) -> Flags:
         """Mark the rows that are outside the cone of influence, and mostly among observed ones."""
-        inside = np.minimum(rows, self.n - 1 - rows) >= EFOLDING * scale
+        inside = np.minimum(rows, len(self.present) - 1 - rows) >= EFOLDING * scale
         return inside & (self.observed(rows, scale) > 0.5)
 
 

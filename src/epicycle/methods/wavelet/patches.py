@@ -7,6 +7,7 @@ chance is multiplied by the number of places for it at that scale, and by the nu
 
 from __future__ import annotations
 
+import cmath
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,11 +56,14 @@ class Slice:
 
 @dataclass(frozen=True)
 class Run:
+    """A significant run, with the size and the phase of the sum of its weights."""
+
     scale: float
     first: int
     last: int
     false_alarm: float
-    weight: complex
+    weight: float
+    phase: float
 
 
 @dataclass(frozen=True)
@@ -83,23 +87,25 @@ class Patch:
     @property
     def period(self) -> float:
         """The weighted geometric mean."""
-        logs, weights = np.array([(math.log(run.scale), abs(run.weight)) for run in self.runs]).T
+        logs, weights = np.array([(math.log(run.scale), run.weight) for run in self.runs]).T
         return FOURIER * math.exp(np.average(logs, weights=weights))
 
     @property
     def weight(self) -> float:
-        return sum(abs(run.weight) for run in self.runs)
+        return sum(run.weight for run in self.runs)
 
     @property
     def phase(self) -> float:
-        return float(np.angle(sum(run.weight for run in self.runs)))
+        return float(np.angle(sum(cmath.rect(run.weight, run.phase) for run in self.runs)))
 
 
 def tested_scales(n: int, shortest: float, longest: float) -> Floats:
     return scales(PER_OCTAVE, max(shortest, MIN_PERIOD), min(longest, n / MIN_CYCLES))
 
 
-def find_patches(slices: Iterable[Slice], count: int, law: RunLaw, alpha: float) -> list[Patch]:
+def find_patches(
+    slices: Iterable[Slice], count: int, law: RunLaw, alpha: float
+) -> tuple[Patch, ...]:
     """Test `count` slices at rising scales. The clearest patch, or the largest, comes first."""
     octaves = (count + 2) / PER_OCTAVE  # A single scale already covers part of an octave.
     runs: list[Run] = []
@@ -121,10 +127,10 @@ def find_patches(slices: Iterable[Slice], count: int, law: RunLaw, alpha: float)
             parents.append(len(runs))
             for other in range(np.searchsorted(lasts, a), np.searchsorted(firsts, b, "right")):
                 parents[root(before + other)] = len(runs)
-            runs.append(Run(each.scale, a, b, float(chance), complex(weight)))
+            runs.append(Run(each.scale, a, b, float(chance), *cmath.polar(weight)))
         before, firsts, lasts = start, first, last
     groups: dict[int, list[Run]] = {}
     for index, run in enumerate(runs):
         groups.setdefault(root(index), []).append(run)
     patches = (Patch(tuple(group)) for group in groups.values())
-    return sorted(patches, key=lambda patch: (max(patch.false_alarm, 1e-3), -patch.weight))
+    return tuple(sorted(patches, key=lambda patch: (max(patch.false_alarm, 1e-3), -patch.weight)))

@@ -16,14 +16,11 @@ MIN_CYCLES = 3
 
 
 @dataclass(frozen=True, eq=False)
-class Scalogram:
-    power: Floats
-    """Shape (scales, kept rows)."""
-    spectrum: Floats
-    """The mean power over all rows, at each scale."""
-    ridge_period: Floats
-    ridge_amplitude: Floats
-    """Of the strongest oscillation at each of the n rows."""
+class Ridge:
+    """The strongest oscillation at each of the n rows."""
+
+    period: Floats
+    amplitude: Floats
 
 
 def kept_rows(n: int, count: int) -> Ints:
@@ -31,8 +28,11 @@ def kept_rows(n: int, count: int) -> Ints:
     return np.arange(0, n, math.ceil(n * count / MAX_CELLS))
 
 
-def scalogram(y: Floats, scales: Floats, progress: Progress) -> Scalogram:
-    """Transform complete values with a mean of zero."""
+def scalogram(y: Floats, scales: Floats, progress: Progress) -> tuple[Floats, Floats, Ridge]:
+    """Transform complete values with a mean of zero.
+
+    Return the power, shape (scales, kept rows), its mean over all rows, and the ridge.
+    """
     n, transform, rows = len(y), Transform.of(y), kept_rows(len(y), len(scales))
     power, spectrum = np.empty((len(scales), len(rows))), np.empty(len(scales))
     # A sinusoid's power over the scale peaks at its amplitude² * sqrt(pi) / 2, at any period.
@@ -56,4 +56,4 @@ def scalogram(y: Floats, scales: Floats, progress: Progress) -> Scalogram:
     offset = (left - right) / (2 * (left + right) + 1e-300)
     scale = np.exp(np.interp(place + offset, np.arange(len(scales)), np.log(scales)))
     amplitude = np.sqrt(2 / math.sqrt(np.pi) * best * np.exp((left - right) * offset / 4))
-    return Scalogram(power, spectrum, 2 * np.pi * scale / OMEGA, amplitude)
+    return power, spectrum, Ridge(2 * np.pi * scale / OMEGA, amplitude)

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
+from epicycle.arrays import Time
 from epicycle.series.units import Unit
 from epicycle.stage import AnalysisError, Axis
 
@@ -31,6 +34,19 @@ def nominal_step(axis: Axis) -> float | None:
         return axis.step
     rows = np.rint((axis.t - axis.t[0]) / axis.step)
     return axis.step if np.array_equal(rows, np.arange(len(rows))) else None
+
+
+def rough_time(axis: Axis, time: Time, period: float) -> Time:
+    """Round the time of a cycle's peak, which lies between observations, to what it can mean."""
+    if not (axis.dated or axis.regular):
+        return round(float(time), 2 - math.floor(math.log10(period)))
+    times = np.array([time])
+    if axis.regular:
+        times = axis.stepped(np.rint(axis.rows(times)).astype(np.int64))
+    elif period * (axis.unit.seconds or 0) >= 3600:
+        times = times.astype("datetime64[m]").astype(times.dtype)
+    rough: Time = times[0]
+    return rough
 
 
 def checked_period(axis: Axis, written: float | str, what: str) -> float:

@@ -13,6 +13,7 @@ from epicycle.methods.harmonic import waves
 from epicycle.series import Unit
 from epicycle.stage import Axis, Figure, Labels, Line, Panel, Points, Series, views
 from epicycle.stage.figures import MAX_POINTS, Layer, thin
+from epicycle.stages.common.periods import rough_time as rough_time
 from epicycle.stages.common.text import lengths
 
 MAX_WAVES = 6
@@ -54,19 +55,6 @@ def period_list(axis: Axis, periods: Floats, most: int = 16, digits: int | None 
     first = periods[: most * 2 // 3].tolist()
     listed = lengths(axis, first, digits).replace(" and ", ", ")
     return f"{listed}, and {len(periods) - len(first):,} more"
-
-
-def rough_time(axis: Axis, time: Time, period: float) -> Time:
-    """Round the time of a cycle's peak, which lies between observations, to what it can mean."""
-    if not (axis.dated or axis.regular):
-        return round(float(time), 2 - math.floor(math.log10(period)))
-    times = np.array([time])
-    if axis.regular:
-        times = axis.stepped(np.rint(axis.rows(times)).astype(np.int64))
-    elif period * (axis.unit.seconds or 0) >= 3600:
-        times = times.astype("datetime64[m]").astype(times.dtype)
-    rough: Time = times[0]
-    return rough
 
 
 def thin_spectrum(periods: Floats, power: Floats, limit: int = MAX_POINTS) -> Ints:

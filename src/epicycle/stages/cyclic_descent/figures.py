@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from epicycle.arrays import Floats
 from epicycle.stage import Figure, Line, Panel, Points, views, words
-from epicycle.stages.common.plots import short, spectrum_panel
+from epicycle.stages.common.plots import Waves, short, spectrum_panel
 from epicycle.stages.cyclic_descent.fit import Descent
 
 _STEPS_A_FIGURE = 5
 
 
-def figures(descent: Descent, plots: str) -> list[Figure]:
+def figures(descent: Descent, found: Waves, plots: str) -> list[Figure]:
     if plots == "none" or not descent.scans:
         return []
-    t, found = descent.series.axis.since(descent.origin), descent.waves
+    t = descent.series.axis.since(descent.origin)
     fit, final, pairs = descent.level, descent.level, []
     drawn = len(descent.scans) if plots == "all" else 0
     for row in range(max(descent.count, drawn)):

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Time
+from epicycle.arrays import Flags, Floats, Ints, Time
 from epicycle.methods.detect import Settings, detect
-from epicycle.methods.harmonic import waves
 from epicycle.methods.harmonic.descent import Step
-from epicycle.stage import AnalysisError, Axis, Series, words
+from epicycle.stage import AnalysisError, Axis, Fitted, Series
+from epicycle.stage.figures import thin
 from epicycle.stages.common.periods import calendar_periods, nominal_step, record_length
-from epicycle.stages.common.plots import Waves, short, thin_spectrum
 
 MAX_GRID = 10_000_000
 SCAN_ROWS = 2000
@@ -24,11 +25,12 @@ MAX_UNEVEN = 10_000
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    periods: Floats
+    """Evenly spaced periods, of which those to `exclude` are not tried."""
+
+    shortest: float
     step: float
-    allowed: Flags
-    missed: Floats
-    """The periods that were to be excluded, but are not on the grid."""
+    count: int
+    exclude: Floats
 
     @classmethod
     def of(cls, axis: Axis, band: tuple[float, float], step: float, exclude: Floats) -> Grid:
@@ -39,24 +41,39 @@ class Grid:
                 f"The grid would have {count:,} periods, and the limit is {MAX_GRID:,}. Use a "
                 f"step above {axis.say(step)}, or narrow min_period and max_period."
             )
-        periods = shortest + step * np.arange(count)
-        if round(shortest, 6) == shortest and round(step, 6) == step and longest < 1e9:
-            periods = periods.round(6)  # 3.3, not 3.3000000000000003
-        places = (exclude - shortest) / step
-        rows = np.rint(places)
-        hit = (np.abs(places - rows) < 1e-3) & (rows >= 0) & (rows < count)
-        allowed = np.ones(count, dtype=bool)
-        allowed[rows[hit].astype(np.int64)] = False
-        if not allowed.any():
+        grid = cls(shortest, step, count, exclude)
+        if not grid.allowed.any():
             raise AnalysisError(
                 "The grid of periods is empty: exclude lists every one of them. Exclude fewer, or "
                 "widen min_period and max_period."
             )
-        return cls(periods, step, allowed, exclude[~hit])
+        return grid
 
-    def describe(self, axis: Axis) -> str:
-        ends = f"from {short(self.periods[0])} to {axis.unit.say(short(self.periods[-1]))}"
-        return f"{words.count(len(self.periods), 'period')} {ends} in steps of {short(self.step)}"
+    @cached_property
+    def periods(self) -> Floats:
+        periods = self.shortest + self.step * np.arange(self.count)
+        decimal = all(round(each, 6) == each for each in (self.shortest, self.step))
+        # 3.3, not 3.3000000000000003
+        return periods.round(6) if decimal and periods[-1] < 1e9 else periods
+
+    @cached_property
+    def allowed(self) -> Flags:
+        allowed = np.ones(self.count, dtype=bool)
+        allowed[self._excluded_rows[self._excluded_rows >= 0]] = False
+        return allowed
+
+    @property
+    def missed(self) -> Floats:
+        """The periods that were to be excluded, but are not on the grid."""
+        return self.exclude[self._excluded_rows < 0]
+
+    @cached_property
+    def _excluded_rows(self) -> Ints:
+        """The row of each period to exclude; negative if it has none."""
+        places = (self.exclude - self.shortest) / self.step
+        rows = np.rint(places)
+        hit = (np.abs(places - rows) < 1e-3) & (rows < self.count)
+        return np.where(hit, rows, -1).astype(np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,46 +85,9 @@ class Scan:
 
     @classmethod
     def of(cls, periods: Floats, rss: Floats, total: float) -> Scan:
-        rows = thin_spectrum(periods, rss, SCAN_ROWS)
+        rows = thin(rss, SCAN_ROWS, np.log(periods))
         # An exact fit leaves zero, which has no reciprocal.
         return cls(periods[rows], 1 / np.maximum(rss[rows], 1e-30 * total))
-
-
-@dataclass(frozen=True, eq=False)
-class Descent:
-    """A finished descent. `steps` may end with a rejected one, beyond the `count` accepted."""
-
-    series: Series
-    origin: Time
-    level: Floats
-    """The mean or line that was removed, for each row of the series."""
-    total: float
-    """The sum of squares about `level`."""
-    grid: Grid
-    steps: list[Step]
-    count: int
-    scans: list[Scan]
-    """Those of the first steps."""
-    exact: bool
-    """Whether it stopped because the series has no noise."""
-
-    def column(self, name: str) -> Floats:
-        return np.array([getattr(step, name) for step in self.steps], dtype=float)
-
-    @property
-    def periods(self) -> Floats:
-        """The accepted periods."""
-        return self.column("period")[: self.count]
-
-    @property
-    def r2(self) -> Floats:
-        return 1 - self.column("rss") / self.total
-
-    @property
-    def waves(self) -> Waves:
-        periods = self.column("period")
-        amplitudes, phases, _ = waves.polar(periods, self.column("cos"), self.column("sin"))
-        return Waves(periods, amplitudes, phases, self.origin)
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +100,47 @@ class Support:
     """Why it did not run."""
     drifting: tuple[float, ...] = ()
     """The mean lengths of the cycles that drift."""
+
+
+@dataclass(frozen=True, eq=False)
+class Descent(Fitted):
+    """A finished descent. `steps` may end with a rejected one, beyond the `count` accepted."""
+
+    series: Series
+    origin: Time
+    level: Floats
+    """The mean or line that was removed, for each row of the series."""
+    total: float
+    """The sum of squares about `level`."""
+    grid: Grid
+    steps: tuple[Step, ...]
+    count: int
+    scans: tuple[Scan, ...]
+    """Those of the first steps."""
+    exact: bool
+    """Whether it stopped because the series has no noise."""
+    support: Support = Support(skipped="support is turned off")
+
+    def results(self) -> dict[str, Any]:
+        flags = self.support.flags
+        return {
+            "n_harmonics": self.count,
+            "n_supported": None if flags is None else int(flags.sum()),
+            "periods": self.periods.tolist(),
+            "r2": self.r2[self.count - 1] if self.count else 0.0,
+        }
+
+    def column(self, name: str) -> Floats:
+        return np.array([getattr(step, name) for step in self.steps], dtype=float)
+
+    @property
+    def periods(self) -> Floats:
+        """The accepted periods."""
+        return self.column("period")[: self.count]
+
+    @property
+    def r2(self) -> Floats:
+        return 1 - self.column("rss") / self.total
 
 
 def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:

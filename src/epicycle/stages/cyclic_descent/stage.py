@@ -1,9 +1,10 @@
-"""The keys of cyclic_descent, and its run."""
+"""The keys of cyclic_descent, and the descent that they set."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -18,7 +19,6 @@ from epicycle.stage import (
     Context,
     Cycles,
     Moment,
-    Output,
     Series,
     Span,
     Spans,
@@ -28,17 +28,10 @@ from epicycle.stage import (
     words,
 )
 from epicycle.stages.common.periods import checked_band, record_length
-from epicycle.stages.cyclic_descent import figures, tables, text
-from epicycle.stages.cyclic_descent.fit import Descent, Grid, Scan, Support, calibrated_support
+from epicycle.stages.cyclic_descent.fit import Descent, Grid, Scan, calibrated_support
 
 MAX_SCANS = 60
 """Later steps keep no scan, so that a long descent makes no huge bundle."""
-
-PAPER = (
-    "González-Rodríguez, E., Villalobos, H., Gómez-Muñoz, V. M. and Ramos-Rodríguez, A. (2015). "
-    "Computational method for extracting and modeling periodicities in time series. Open Journal "
-    "of Statistics 5, 604-617. doi:10.4236/ojs.2015.56062"
-)
 
 
 def _expand_abbreviation(value: Any) -> Any:
@@ -105,7 +98,7 @@ class CyclicDescent(Stage):
                 f"{self.max_harmonics}. Leave one of them out.",
             )
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series, context: Context = Context()) -> Descent:
         series.require("cyclic_descent", at_least=5, varying=True)
         if self.harmonics and 2 * self.harmonics + 2 > series.n:
             raise AnalysisError(
@@ -116,28 +109,9 @@ class CyclicDescent(Stage):
         descent = self._search(series, context)
         origin = None if self.origin is None else descent.origin
         distinct = np.array(list(dict.fromkeys(descent.periods)), dtype=float)
-        cycles = Cycles(distinct, series.axis.unit, self.trend, origin)
-        if context.refitting:
-            return Output(value=cycles)
-        support = Support(skipped="support is turned off")
-        if self.support:
-            support = calibrated_support(descent, self.alpha, self.trend)
-        return Output(
-            value=cycles,
-            results={
-                "n_harmonics": descent.count,
-                "n_supported": None if support.flags is None else int(support.flags.sum()),
-                "periods": descent.periods.tolist(),
-                "r2": descent.r2[descent.count - 1] if descent.count else 0.0,
-            },
-            tables=tables.tables(descent, support),
-            figures=figures.figures(descent, self.plots),
-            findings=list(text.findings(descent, support)),
-            warnings=[*text.caveats(descent, support), *self._shortfall(descent)],
-            notes=list(text.notes(descent, support, self.trend)),
-            method=self._method(descent),
-            references=[PAPER],
-        )
+        if self.support and not context.refitting:
+            descent = replace(descent, support=calibrated_support(descent, self.alpha, self.trend))
+        return replace(descent, value=Cycles(distinct, series.axis.unit, self.trend, origin))
 
     def _grid(self, axis: Axis) -> Grid:
         spacing = axis.spacing
@@ -180,37 +154,7 @@ class CyclicDescent(Stage):
         if enough is not None:
             count, steps, scans = enough, steps[:enough], scans[:enough]
         exact = bool(straight) or enough is not None
-        return Descent(series, origin, level, total, grid, steps, count, scans, exact)
-
-    def _shortfall(self, descent: Descent) -> Iterator[str]:
-        if self.harmonics and descent.count < self.harmonics:
-            used_up = descent.exact or descent.r2[-1] > 1 - 1e-12
-            yield (
-                f"Only {descent.count} of the {self.harmonics} harmonics could be taken: "
-                + (
-                    "nothing of the series is left to explain."
-                    if used_up
-                    else "the grid has no period left. Lower neighbors, or use a finer step."
-                )
-            )
-
-    def _method(self, descent: Descent) -> str:
-        stop = f"until an F test gave p ≥ {self.alpha:g}"
-        if self.harmonics:
-            stop = f"until there were {self.harmonics}"
-        elif self.max_harmonics:
-            stop += f" or there were {self.max_harmonics}"
-        return (
-            "Periods were found by cyclic descent (González-Rodríguez et al. 2015) on "
-            f"{descent.grid.describe(descent.series.axis)}: after the "
-            f"{'linear trend' if self.trend else 'mean'} was removed, the best-fitting sinusoid "
-            f"was subtracted repeatedly, {stop}."
-            + (
-                f" Each period barred {words.count(self.neighbors, 'neighbour')} on each side."
-                if self.neighbors > 0
-                else ""
-            )
-        )
+        return Descent(series, origin, level, total, grid, tuple(steps), count, tuple(scans), exact)
 
 
 def _level(series: Series, trend: bool) -> Floats:

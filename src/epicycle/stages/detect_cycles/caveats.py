@@ -7,10 +7,9 @@ from itertools import combinations
 
 import numpy as np
 
-from epicycle.arrays import Floats
 from epicycle.methods.detect import Cycle
 from epicycle.methods.detect.steady_cycles import partly_observed
-from epicycle.stage import Series, words
+from epicycle.stage import words
 from epicycle.stages.common.periods import calendar_periods, record_length
 from epicycle.stages.common.text import lengths, when
 from epicycle.stages.common.weights import unusable_errors
@@ -50,51 +49,30 @@ def caveats(fit: CycleFit) -> Iterator[str]:
 def uncalibrated(fit: CycleFit) -> Iterator[str]:
     """Yield each reason why noise may pass the test more often than alpha says."""
     search, series = fit.search, fit.series
-    if fit.noiseless:
+    if fit.calibrated:
         return
     if fit.settings.noise != "auto":
         yield (
             f"The noise was taken to be {noise_name(search.steady.noise)}. If it is of another "
             "kind, the false-alarm probabilities are too small. Leave noise out to have it chosen."
         )
-    if series.filled is not None and series.filled.any():
+    if fit.interpolated:
         yield (
             "Interpolated values are smoother than real ones, which the test does not allow for. "
             "The search takes gaps: give it the series from before the interpolation."
         )
-    if series.lookahead or search.steady.noise.width or search.smooth:
+    if fit.smoothed:
         yield (
             f"The values of {series.name} seem to be smoothed. Smoothed noise can pass the test "
             "more often than the false-alarm probabilities say. If you have the series from "
             "before the smoothing, search that."
         )
-    for cycle in search.found:
-        if cycle.calendar is None and _filtered_above(series, cycle.period):
-            yield (
-                f"An earlier step removed most of the variation at periods just above "
-                f"{series.axis.say(cycle.period, digits=2)}. That makes a peak even in noise, so "
-                "this cycle may be the filter's. Search the series from before that step."
-            )
-            return
-
-
-def _filtered_above(series: Series, period: float) -> bool:
-    """Whether the series' history weakened periods 2 to 4 times this, beside this one."""
-    source = [each for each in series.lineage if each.axis.step == series.axis.step][-1]
-    if not series.axis.regular or record_length(series.axis) < 12 * period:
-        return False
-
-    def slope(y: Floats) -> float:
-        rows, seen = np.arange(len(y)), np.flatnonzero(~np.isnan(y))
-        y = np.interp(rows, seen, y[seen])
-        y = (y - np.polyval(np.polyfit(rows, y, 1), rows)) * np.hanning(len(y))
-        power, k = np.abs(np.fft.rfft(y)) ** 2 + 1e-300, len(y) * series.axis.spacing / period
-        longer, own = (
-            power[round(a * k) : round(b * k) + 1] for a, b in ((0.25, 0.5), (0.8, 1.25))
+    if cycle := fit.from_filter:
+        yield (
+            f"An earlier step removed most of the variation at periods just above "
+            f"{series.axis.say(cycle.period, digits=2)}. That makes a peak even in noise, so "
+            "this cycle may be the filter's. Search the series from before that step."
         )
-        return float(np.log(longer).mean() - np.log(own).mean())
-
-    return source is not series and slope(series.values) < slope(source.values) - np.log(3)
 
 
 def _outliers(fit: CycleFit) -> str:

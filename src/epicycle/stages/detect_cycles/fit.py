@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -11,11 +13,12 @@ from epicycle.arrays import Flags, Floats, Time
 from epicycle.methods.detect import Cycle, CycleSearch, NoiseModel, Settings, Sinusoid
 from epicycle.methods.detect.steady_cycles import partly_observed
 from epicycle.methods.harmonic import waves
-from epicycle.stage import Series
+from epicycle.stage import Fitted, Series
+from epicycle.stages.common.periods import record_length, rough_time
 
 
 @dataclass(frozen=True, eq=False)
-class CycleFit:
+class CycleFit(Fitted):
     series: Series
     """What was searched, on the rows of `original`: each outlier is a gap."""
     original: Series
@@ -24,6 +27,48 @@ class CycleFit:
     settings: Settings
     search: CycleSearch
     origin: Time
+
+    def results(self) -> dict[str, Any]:
+        search, first = self.search, self.leading
+        shortest, longest = search.middle_half or (None, None)
+        return {
+            "n_cycles": len(search.found),
+            "kind": first and first.kind,
+            "period": first and first.period,
+            "period_se": first and first.period_se,
+            "false_alarm": first and first.false_alarm,
+            "next_peak": first and self._plain_peak(first),
+            "band_shortest": shortest,
+            "band_longest": longest,
+            "n_harmonics": len(search.waves),
+            "n_found": sum(not wave.known for wave in search.waves),
+            "periods": self.column("period").tolist(),
+            "n_outliers": int(self.outliers.sum()),
+            "calibrated": self.calibrated,
+            "r2": self.r2,
+            "noise": noise_name(search.steady.noise),
+            "noise_sd": 0.0 if self.noiseless else float(np.nanstd(search.residuals)),
+        }
+
+    @property
+    def calibrated(self) -> bool:
+        """Whether nothing suggests that noise passes the test more often than alpha says."""
+        doubts = self.settings.noise != "auto", self.interpolated, self.smoothed, self.from_filter
+        return self.noiseless or not any(doubts)
+
+    @property
+    def interpolated(self) -> bool:
+        return self.series.filled is not None and bool(self.series.filled.any())
+
+    @property
+    def smoothed(self) -> bool:
+        return bool(self.series.lookahead or self.search.steady.noise.width or self.search.smooth)
+
+    @cached_property
+    def from_filter(self) -> Cycle | None:
+        """The first cycle that an earlier step's filter may have made."""
+        free = (cycle for cycle in self.search.found if cycle.calendar is None)
+        return next((cycle for cycle in free if _filtered_above(self.series, cycle.period)), None)
 
     @property
     def leading(self) -> Cycle | None:
@@ -64,6 +109,32 @@ class CycleFit:
         peak = waves.next_peak(np.array([cycle.period]), np.array([_lag(cycle.waves)]), end)
         time: Time = axis.time_at(peak, self.origin)[0]
         return time
+
+    def _plain_peak(self, cycle: Cycle) -> int | float | str | None:
+        """A number keeps its digits. A date is no finer than a step, so name the nearest."""
+        axis, peak = self.series.axis, self.next_peak(cycle)
+        if peak is None:
+            return None
+        return axis.plain(rough_time(axis, peak, cycle.period) if axis.dated else peak)
+
+
+def _filtered_above(series: Series, period: float) -> bool:
+    """Whether the series' history weakened periods 2 to 4 times this, beside this one."""
+    source = [each for each in series.lineage if each.axis.step == series.axis.step][-1]
+    if source is series or not series.axis.regular or record_length(series.axis) < 12 * period:
+        return False
+
+    def slope(y: Floats) -> float:
+        rows, seen = np.arange(len(y)), np.flatnonzero(~np.isnan(y))
+        y = np.interp(rows, seen, y[seen])
+        y = (y - np.polyval(np.polyfit(rows, y, 1), rows)) * np.hanning(len(y))
+        power, k = np.abs(np.fft.rfft(y)) ** 2 + 1e-300, len(y) * series.axis.spacing / period
+        longer, own = (
+            power[round(a * k) : round(b * k) + 1] for a, b in ((0.25, 0.5), (0.8, 1.25))
+        )
+        return float(np.log(longer).mean() - np.log(own).mean())
+
+    return slope(series.values) < slope(source.values) - math.log(3)
 
 
 def _lag(parts: tuple[Sinusoid, ...]) -> float:

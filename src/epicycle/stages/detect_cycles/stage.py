@@ -1,4 +1,4 @@
-"""The keys of detect_cycles, and its run."""
+"""The keys of detect_cycles, and the search that they set."""
 
 from __future__ import annotations
 
@@ -18,7 +18,6 @@ from epicycle.stage import (
     Context,
     Cycles,
     Moment,
-    Output,
     Series,
     Span,
     Spans,
@@ -26,6 +25,7 @@ from epicycle.stage import (
     Topic,
     key,
 )
+from epicycle.stage.figures import thin
 from epicycle.stages.common.periods import (
     SLACK,
     calendar_periods,
@@ -34,7 +34,6 @@ from epicycle.stages.common.periods import (
     nominal_step,
 )
 from epicycle.stages.common.weights import unusable_errors
-from epicycle.stages.detect_cycles import caveats, figures, tables, text
 from epicycle.stages.detect_cycles.fit import CycleFit
 
 MAX_ORDER = 40
@@ -109,7 +108,7 @@ class DetectCycles(Stage):
         None, "The time from which phases count. Default: a step before the first observation."
     )
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series, context: Context = Context()) -> CycleFit:
         series.require("detect_cycles", at_least=8, varying=True)
         axis = series.axis
         if isinstance(self.noise, int) and self.noise and not axis.regular:
@@ -127,22 +126,15 @@ class DetectCycles(Stage):
         # Whole steps from the axis's own origin are exact, where differences of times are not.
         t = axis.t + axis.since(origin, np.array([axis.origin]))[0]
         search = detect(t, searched.values, errors, settings, context.progress)
-        cycles = self._cycles(search, axis, origin)
-        sides = {"cleaned": _cleaned(series, searched.values)}
-        if context.refitting:
-            return Output(value=cycles, sides=sides)
-        fit = CycleFit(searched, series, outliers, settings, search, origin)
-        return Output(
-            value=cycles,
-            sides=sides,
-            results=tables.results(fit),
-            tables=tables.tables(fit),
-            figures=figures.figures(fit),
-            findings=list(text.findings(fit)),
-            warnings=list(caveats.caveats(fit)),
-            notes=list(text.notes(fit)),
-            method=text.method(fit),
-            references=text.references(fit),
+        return CycleFit(
+            searched,
+            series,
+            outliers,
+            settings,
+            _thinned(search),
+            origin,
+            value=self._cycles(search, axis, origin),
+            sides={"cleaned": _cleaned(series, searched.values)},
         )
 
     def _settings(self, series: Series, explain: bool) -> Settings:
@@ -184,6 +176,16 @@ class DetectCycles(Stage):
         if (twice := rising[1:][np.diff(rising) <= SLACK * rising[1:]]).size:
             raise AnalysisError(f"known lists {axis.say(twice[0])} twice. Remove one of them.")
         return periods
+
+
+def _thinned(search: CycleSearch) -> CycleSearch:
+    """Thin a long scan, with its peaks kept."""
+    if (scan := search.steady.spectrum) is None:
+        return search
+    periods, amplitude, strength = scan.periods, scan.amplitude, scan.strength
+    rows = np.union1d(*(thin(each, x=np.log(periods)) for each in (amplitude, strength)))
+    scan = replace(scan, periods=periods[rows], amplitude=amplitude[rows], strength=strength[rows])
+    return replace(search, steady=replace(search.steady, spectrum=scan))
 
 
 def _cleaned(series: Series, values: Floats) -> Series:

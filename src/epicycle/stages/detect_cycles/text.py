@@ -8,8 +8,8 @@ import numpy as np
 
 from epicycle.methods.detect import Cycle
 from epicycle.stage import Axis, words
-from epicycle.stages.common.periods import calendar_periods, record_length
-from epicycle.stages.common.plots import period_list, rough_time
+from epicycle.stages.common.periods import calendar_periods, record_length, rough_time
+from epicycle.stages.common.plots import period_list
 from epicycle.stages.common.references import BALUEV
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import change, length_range, lengths, rounded

@@ -11,10 +11,9 @@ from epicycle.arrays import Flags, Floats, Ints
 from epicycle.methods.spectral import estimators, noise_levels
 from epicycle.methods.spectral import lomb_scargle as kernel
 from epicycle.stage import AnalysisError, Axis, Series
+from epicycle.stage.figures import thin
 from epicycle.stages.common.periods import SLACK
-from epicycle.stages.common.references import BALUEV
 from epicycle.stages.common.weights import weights_of
-from epicycle.stages.periodogram import text
 from epicycle.stages.periodogram.model import (
     Lines,
     SpectralWindow,
@@ -35,8 +34,7 @@ Band = tuple[float, float]
 def fourier(series: Series, band: Band, alpha: float) -> Spectrum:
     y = series.values
     estimate, coefficients = estimators.fourier(y)
-    method = "the periodogram at the Fourier frequencies, with the g test of Fisher (1929)"
-    spectrum = _in_band(series, band, alpha, estimate, 1 / len(y), method, text.FISHER)
+    spectrum = _in_band(series, band, alpha, estimate, 1 / len(y))
     inside = _inside(series.axis, band, estimate.frequency)
     shares = estimate.dof * estimate.power / (len(y) * y.var())
     tested, coefficients = shares[inside & (estimate.dof == 2)], coefficients[inside]
@@ -52,9 +50,8 @@ def welch(series: Series, band: Band, alpha: float, segment: int | None) -> Spec
             f"segment is {length} steps, longer than the record of {len(series)}. Use a shorter "
             "one; a quarter of the record is the default."
         )
-    method = f"averaging half-overlapping, Hann-tapered segments of {length} steps (Welch 1967)"
     estimate = estimators.welch(series.values, length)
-    spectrum = _in_band(series, band, alpha, estimate, 1 / length, method, text.WELCH)
+    spectrum = _in_band(series, band, alpha, estimate, 1 / length)
     return replace(spectrum, segment=length)
 
 
@@ -66,11 +63,7 @@ def multitaper(series: Series, band: Band, alpha: float, bandwidth: float) -> Sp
             f"{n / 4:g} or less."
         )
     estimate, test = estimators.multitaper(series.values, bandwidth)
-    method = (
-        f"the multitaper method with {estimators.taper_count(bandwidth)} tapers of time-bandwidth "
-        f"{bandwidth:g}, with the harmonic F test (Thomson 1982)"
-    )
-    spectrum = _in_band(series, band, alpha, estimate, 2 * bandwidth / n, method, text.THOMSON)
+    spectrum = _in_band(series, band, alpha, estimate, 2 * bandwidth / n)
     inside = _inside(series.axis, band, test.frequency)
     if not inside.any():
         return spectrum
@@ -116,6 +109,7 @@ def lomb_scargle(series: Series, band: Band, alpha: float) -> Spectrum:
     colour = len(t) * noise.expected_power(lags, step, frequency) / (weights @ y**2)
     floor = min(noise_levels.white_floor(power, 2) * (len(t) - 1) / 2, 1.0)
     return Spectrum(
+        series,
         frequency,
         power,
         np.full(len(power), white),
@@ -123,9 +117,6 @@ def lomb_scargle(series: Series, band: Band, alpha: float) -> Spectrum:
         noise,
         peaks,
         1 / span,
-        f"the {'' if precision is None else 'weighted '}Lomb-Scargle periodogram with a floating "
-        "mean (Zechmeister and Kürster 2009; Baluev 2008)",
-        (text.ZECHMEISTER, BALUEV),
         window=_spectral_window(axis, t, weights, highest),
     )
 
@@ -136,13 +127,7 @@ def _inside(axis: Axis, band: Band, per_step: Floats) -> Flags:
 
 
 def _in_band(
-    series: Series,
-    band: Band,
-    alpha: float,
-    estimate: estimators.Estimate,
-    resolution: float,
-    method: str,
-    reference: str,
+    series: Series, band: Band, alpha: float, estimate: estimators.Estimate, resolution: float
 ) -> Spectrum:
     """Cut an estimate to the band, and add its noise levels. `resolution` is in cycles a step."""
     y, axis, step = series.values, series.axis, series.axis.spacing
@@ -161,8 +146,7 @@ def _in_band(
     # The flank of a peak outside the band is no peak, so the maxima are found before the cut.
     peaks = local_maxima(estimate.power)
     peaks, white = peaks[inside[peaks]] - np.argmax(inside), level * y.var(ddof=1)
-    resolution /= step
-    return Spectrum(frequency, power, white, red, noise, peaks, resolution, method, [reference])
+    return Spectrum(series, frequency, power, white, red, noise, peaks, resolution / step)
 
 
 def _grid(lowest: float, highest: float, span: float) -> Floats:
@@ -194,4 +178,6 @@ def _spectral_window(axis: Axis, t: Floats, weights: Floats, highest: float) -> 
     power = kernel.window(t, weights, frequency)
     maxima = local_maxima(power)
     maxima = maxima[(power[maxima] > _STRONG_ALIAS) & (frequency[maxima] > 2 / span)]
-    return SpectralWindow(frequency, power, distinct(frequency, maxima, 2 / span, 4))
+    strong = distinct(frequency, maxima, 2 / span, 4)
+    rows = np.union1d(thin(power), strong)
+    return SpectralWindow(frequency[rows], power[rows], np.searchsorted(rows, strong))

@@ -1,17 +1,13 @@
-"""The keys of periodogram, and its run."""
+"""The keys of periodogram."""
 
 from __future__ import annotations
 
 from typing import Literal
 
-import numpy as np
-
-from epicycle.stage import Output, Series, Span, Stage, Topic, key, words
+from epicycle.stage import Series, Span, Stage, Topic, key
 from epicycle.stages.common.periods import checked_band, record_length
-from epicycle.stages.periodogram import fit, text
-from epicycle.stages.periodogram.figures import figures
-from epicycle.stages.periodogram.model import Spectrum, peaks_above
-from epicycle.stages.periodogram.tables import MAX_PEAKS, tables
+from epicycle.stages.periodogram import fit
+from epicycle.stages.periodogram.model import Spectrum
 
 
 class Periodogram(Stage):
@@ -62,38 +58,10 @@ class Periodogram(Stage):
         le=50,
     )
 
-    def run(self, series: Series) -> Output:
-        spectrum, axis = self.spectrum(series), series.axis
-        white, red = (
-            peaks_above(spectrum, level, record_length(axis), MAX_PEAKS)
-            for level in (spectrum.white, spectrum.red)
-        )
-        correlation = float(spectrum.noise.correlation(np.array(axis.spacing)))
-        label = f"Power ({series.unit} squared)" if series.unit else "Power"
-        label = "Power (share of the variance)" if self.method == "lomb_scargle" else label
-        peaks = spectrum.peaks
-        return Output(
-            results={
-                "peak_period": 1 / spectrum.frequency[peaks[0]] if peaks.size else None,
-                "n_above_white": len(white),
-                "n_above_red": len(red),
-                "red_correlation": round(correlation, 3),
-                **dict(zip(("fisher_g", "fisher_p_value"), spectrum.fisher or (), strict=False)),
-                **({"n_lines": spectrum.lines.significant.size} if spectrum.lines else {}),
-            },
-            tables=tables(axis, spectrum, label),
-            figures=list(figures(series, spectrum, red, self.alpha, label)),
-            findings=list(text.findings(series, spectrum, red)),
-            warnings=list(text.warnings(axis, spectrum)),
-            notes=list(text.notes(series, spectrum, correlation, self.alpha)),
-            method=f"The spectrum was estimated by {spectrum.method}. Peaks were compared with "
-            f"{words.percent(1 - self.alpha)} levels of white and of first-order autoregressive "
-            "noise that hold for the whole band.",
-            references=spectrum.references,
-        )
+    def fit(self, series: Series) -> Spectrum:
+        return self._estimate(series).shortened()
 
-    def spectrum(self, series: Series) -> Spectrum:
-        """Estimate the spectrum and its noise levels."""
+    def _estimate(self, series: Series) -> Spectrum:
         series.require(
             f"periodogram (method: {self.method})",
             at_least={"fourier": 4, "lomb_scargle": 5}.get(self.method, 12),

@@ -1,4 +1,4 @@
-"""The findings, warnings, notes and references of periodogram."""
+"""The sentences and references of periodogram."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
+from epicycle.methods.spectral.estimators import taper_count
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.common.periods import record_length
 from epicycle.stages.common.plots import period_list
+from epicycle.stages.common.references import BALUEV
 from epicycle.stages.common.text import lengths, rounded
 from epicycle.stages.periodogram.model import Spectrum
+from epicycle.stages.periodogram.stage import Periodogram
 
 FISHER = (
     "Fisher, R. A. (1929). Tests of significance in harmonic analysis. Proceedings of the Royal "
@@ -30,6 +33,30 @@ ZECHMEISTER = (
     "Zechmeister, M. and Kürster, M. (2009). The generalised Lomb-Scargle periodogram. Astronomy "
     "and Astrophysics 496, 577-584."
 )
+REFERENCES = {
+    "fourier": [FISHER],
+    "welch": [WELCH],
+    "multitaper": [THOMSON],
+    "lomb_scargle": [ZECHMEISTER, BALUEV],
+}
+
+
+def method(stage: Periodogram, spectrum: Spectrum) -> str:
+    weighted = "" if spectrum.series.errors is None else "weighted "
+    estimator = {
+        "fourier": "the periodogram at the Fourier frequencies, with the g test of Fisher (1929)",
+        "welch": f"averaging half-overlapping, Hann-tapered segments of {spectrum.segment} steps "
+        "(Welch 1967)",
+        "multitaper": f"the multitaper method with {taper_count(stage.bandwidth)} tapers of "
+        f"time-bandwidth {stage.bandwidth:g}, with the harmonic F test (Thomson 1982)",
+        "lomb_scargle": f"the {weighted}Lomb-Scargle periodogram with a floating mean "
+        "(Zechmeister and Kürster 2009; Baluev 2008)",
+    }[stage.method]
+    return (
+        f"The spectrum was estimated by {estimator}. Peaks were compared with "
+        f"{words.percent(1 - stage.alpha)} levels of white and of first-order autoregressive "
+        "noise that hold for the whole band."
+    )
 
 
 def findings(series: Series, spectrum: Spectrum, red: Ints) -> Iterator[str]:
@@ -97,8 +124,8 @@ def warnings(axis: Axis, spectrum: Spectrum) -> Iterator[str]:
             return
 
 
-def notes(series: Series, spectrum: Spectrum, correlation: float, alpha: float) -> Iterator[str]:
-    axis = series.axis
+def notes(series: Series, spectrum: Spectrum, alpha: float) -> Iterator[str]:
+    axis, correlation = series.axis, spectrum.red_correlation
     yield (
         f"The red noise has a correlation of {correlation:.2f} over {axis.say(axis.spacing)}. "
         "Both levels are fitted to the whole series, so a strong cycle raises them and may "

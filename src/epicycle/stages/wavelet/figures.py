@@ -10,13 +10,11 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Floats
 from epicycle.methods.wavelet.patches import PER_OCTAVE
-from epicycle.methods.wavelet.power import Scalogram
 from epicycle.series.units import Unit
-from epicycle.stage import Figure, Line, Panel, Series, views
+from epicycle.stage import Figure, Line, Panel, views
 from epicycle.stage.figures import Layer, TimePeriodMap
 from epicycle.stages.common.relation import Aligned
-from epicycle.stages.wavelet.fit import WaveletMap
-from epicycle.stages.wavelet.tables import clear_ridge
+from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
 
 _COLUMNS = 700
 _RANGE = (200, 1e5)
@@ -27,17 +25,18 @@ _LEGEND = (
 )
 
 
-def power_figure(series: Series, power: WaveletMap, scalogram: Scalogram) -> Figure:
+def power_figure(fit: WaveletFit) -> Figure:
+    series, power = fit.series, fit.power
     label = f"Power ({series.unit} squared)" if series.unit else "Power"
-    layer = _map(power, scalogram.power, label)
+    layer = _map(power, power.values.real, label)
     clear = layer.values if layer.hatched.all() else layer.values[~layer.hatched]
     low, highest = np.quantile(clear, [0.3, 0.995]).tolist()
     rows = np.unique(np.linspace(0, len(series) - 1, 2 * _COLUMNS).astype(int))
-    ridge = scalogram.ridge_period[rows] * series.axis.spacing * _unit(power)[1]
+    ridge = fit.ridge.period[rows] * series.axis.spacing * _unit(power)[1]
     jumps = np.abs(np.diff(np.log(ridge), prepend=np.log(ridge[0]))) > 0.15
-    ridge[jumps | ~clear_ridge(power, scalogram)[rows]] = np.nan
+    ridge[jumps | ~fit.clear_ridge[rows]] = np.nan
     pieces = np.cumsum(np.isnan(ridge))
-    shortest = np.maximum(2 * scalogram.ridge_period[rows] / len(series), 0.01) * len(rows)
+    shortest = np.maximum(2 * fit.ridge.period[rows] / len(series), 0.01) * len(rows)
     ridge[np.bincount(pieces)[pieces] < shortest] = np.nan  # Such pieces only clutter the map.
     layers: list[Layer] = [
         replace(layer, limits=(highest / np.clip(highest / (low + 1e-300), *_RANGE), highest)),

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import count
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +13,10 @@ from epicycle.arrays import Complexes, Flags, Floats, Ints
 from epicycle.methods.relation.prewhiten import Pair, prewhiten
 from epicycle.methods.rounding import is_line
 from epicycle.methods.wavelet import coherence, significance
-from epicycle.methods.wavelet.morlet import FOURIER, Coverage, Progress, every_row
+from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Coverage, Progress, every_row
 from epicycle.methods.wavelet.patches import Patch, find_patches, tested_scales
-from epicycle.methods.wavelet.power import MIN_CYCLES, Scalogram, kept_rows, scalogram
-from epicycle.stage import AnalysisError, Axis, Context, Series, words
+from epicycle.methods.wavelet.power import MIN_CYCLES, Ridge, kept_rows, scalogram
+from epicycle.stage import AnalysisError, Axis, Context, Fitted, Series, words
 from epicycle.stages.common.relation import Aligned
 
 MAX_MISSING = 0.4
@@ -33,13 +35,13 @@ class WaveletMap:
     coverage: Coverage
     tested: Floats
     """The scales of the test."""
-    patches: list[Patch]
+    patches: tuple[Patch, ...]
 
     @property
     def periods(self) -> Floats:
         return FOURIER * self.scales * self.axis.spacing
 
-    @property
+    @cached_property
     def clear(self) -> Flags:
         """Where neither the ends nor gaps affect the map."""
         return np.array([self.coverage.clear(self.rows, scale) for scale in self.scales])
@@ -57,27 +59,54 @@ class WaveletMap:
         return int(np.lexsort((strength, maxima, short))[-1])
 
 
+@dataclass(frozen=True, eq=False)
+class CoherenceMap(WaveletMap):
+    both: Aligned
+    pair: Pair
+    driver: Series
+
+
+@dataclass(frozen=True, eq=False)
+class WaveletFit(Fitted):
+    series: Series
+    power: WaveletMap
+    """Tested only if there is no `coherence`."""
+    ridge: Ridge
+    coherence: CoherenceMap | None
+
+    def results(self) -> dict[str, Any]:
+        tested = self.coherence or self.power
+        period = tested.periods[tested.peak]
+        if self.coherence and tested.patches:
+            period = tested.patches[0].period * tested.axis.spacing
+        return {"period": period, "n_patches": len(tested.patches)}
+
+    @property
+    def clear_ridge(self) -> Flags:
+        """Where neither the ends nor gaps affect the ridge."""
+        scales = self.ridge.period * OMEGA / (2 * np.pi)
+        return self.power.coverage.clear(np.arange(len(scales)), scales)
+
+
 def power_map(
     series: Series, scales: Floats, alpha: float | None, context: Context
-) -> tuple[WaveletMap, Scalogram]:
+) -> tuple[WaveletMap, Ridge]:
     """Transform a series, and test the map unless `alpha` is None."""
     coverage, y = _coverage(series.present, series.name), significance.filled(series.values)
     tested = _tested(len(y), scales)[: 0 if alpha is None or is_line(series.values) else None]
     progress = _counter(context, len(scales) + len(tested))
-    found, patches = scalogram(y, scales, progress), []
+    power, spectrum, ridge = scalogram(y, scales, progress)
+    patches: tuple[Patch, ...] = ()
     if alpha is not None and tested.size:
         slices = significance.power_slices(y, coverage, tested, progress)
         patches = find_patches(slices, len(tested), significance.POWER_LAW, alpha)
     rows = kept_rows(len(y), len(scales))
-    made = WaveletMap(
-        series.axis, scales, rows, found.power, found.spectrum, coverage, tested, patches
-    )
-    return made, found
+    return WaveletMap(series.axis, scales, rows, power, spectrum, coverage, tested, patches), ridge
 
 
 def coherence_map(
-    both: Aligned, scales: Floats, per_octave: int, alpha: float, context: Context
-) -> tuple[WaveletMap, Pair]:
+    both: Aligned, driver: Series, scales: Floats, per_octave: int, alpha: float, context: Context
+) -> CoherenceMap:
     n, names = len(both.axis), f"{both.name} and {both.driver}"
     _coverage(~np.isnan(both.values.sum(axis=1)), names)
     pair = prewhiten(both.values, both.seasons, (), coherence.MAX_ORDER, lines=False)
@@ -85,18 +114,16 @@ def coherence_map(
         raise AnalysisError(next(both.warnings(pair)))
     coverage, tested = Coverage(pair.series.present & pair.driver.present), _tested(n, scales)
     progress, rows = _counter(context, len(scales) + len(tested)), kept_rows(n, len(scales))
-    values = np.array(
-        [
-            every_row(each, stride, n)[rows]
-            for stride, each in coherence.coherencies(pair, scales, per_octave, progress)
-        ]
-    )
-    patches = []
+    maps = coherence.coherencies(pair, scales, per_octave, progress)
+    values = np.array([every_row(each, stride, n)[rows] for stride, each in maps])
+    patches: tuple[Patch, ...] = ()
     if tested.size:
         slices = coherence.coherence_slices(pair, coverage, tested, progress)
         patches = find_patches(slices, len(tested), coherence.COHERENCE_LAW, alpha)
     spectrum = np.mean(np.abs(values) ** 2, axis=1)
-    return WaveletMap(both.axis, scales, rows, values, spectrum, coverage, tested, patches), pair
+    return CoherenceMap(
+        both.axis, scales, rows, values, spectrum, coverage, tested, patches, both, pair, driver
+    )
 
 
 def _tested(n: int, scales: Floats) -> Floats:

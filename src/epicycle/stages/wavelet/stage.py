@@ -1,4 +1,4 @@
-"""The keys of wavelet, and its run."""
+"""The keys of wavelet."""
 
 from __future__ import annotations
 
@@ -6,10 +6,10 @@ from typing import Annotated
 
 from epicycle.arrays import Floats
 from epicycle.methods.wavelet.morlet import FOURIER, scales
-from epicycle.stage import AnalysisError, Axis, Context, Output, Series, Span, Stage, Topic, key
+from epicycle.stage import AnalysisError, Axis, Context, Series, Span, Stage, Topic, key
 from epicycle.stages.common.periods import checked_band, record_length
 from epicycle.stages.common.relation import aligned
-from epicycle.stages.wavelet import figures, fit, tables, text
+from epicycle.stages.wavelet.fit import WaveletFit, coherence_map, power_map
 
 MIN_VALUES = 20
 
@@ -42,52 +42,21 @@ class Wavelet(Stage):
     max_period: Span | None = key(None, "The longest period. Default: the record's length.")
     alpha: float = key(0.05, "The chance that noise has a patch anywhere on the map.", gt=0, le=0.5)
 
-    def run(
+    def fit(
         self,
         series: Series,
         driver: Annotated[Series | None, "A second series, for wavelet coherence."] = None,
         context: Context = Context(),
-    ) -> Output:
+    ) -> WaveletFit:
         series.require("wavelet", at_least=MIN_VALUES, varying=True, regular=True)
+        coherence = None
         if driver is not None:
-            return self._coherence(series, driver, context)
-        power, scalogram = fit.power_map(series, self._scales(series.axis), self.alpha, context)
-        return Output(
-            results={"period": power.periods[power.peak], "n_patches": len(power.patches)},
-            tables={
-                **tables.of_power(series, power, scalogram),
-                "patches": tables.of_patches(power, phases=False),
-            },
-            figures=[figures.power_figure(series, power, scalogram)],
-            findings=list(text.power_findings(series, power, scalogram)),
-            warnings=list(text.warnings(power, series)),
-            notes=list(text.notes(power)),
-            method=text.power_method(self.alpha),
-            references=[text.TORRENCE_COMPO],
-        )
-
-    def _coherence(self, series: Series, driver: Series, context: Context) -> Output:
-        both = aligned(series, driver, "wavelet", MIN_VALUES)
-        grid = self._scales(both.axis)
-        found, pair = fit.coherence_map(both, grid, self.per_octave, self.alpha, context)
-        power = fit.power_map(series, self._scales(series.axis), None, context)
-        period = found.periods[found.peak]
-        if found.patches:
-            period = found.patches[0].period * both.axis.spacing
-        return Output(
-            results={"period": period, "n_patches": len(found.patches)},
-            tables={
-                **tables.of_power(series, *power),
-                "patches": tables.of_patches(found, phases=True),
-                "coherence": tables.of_coherence(found),
-            },
-            figures=[figures.coherence_figure(both, found)],
-            findings=[text.coherence_finding(both, found)],
-            warnings=[*both.shared_cycles(pair), *text.warnings(found, series, driver)],
-            notes=[*both.notes(pair), *text.notes(found)],
-            method=text.coherence_method(self.alpha),
-            references=[text.TORRENCE_COMPO, text.GRINSTED],
-        )
+            both = aligned(series, driver, "wavelet", MIN_VALUES)
+            grid = self._scales(both.axis)
+            coherence = coherence_map(both, driver, grid, self.per_octave, self.alpha, context)
+        alpha = None if coherence else self.alpha
+        power, ridge = power_map(series, self._scales(series.axis), alpha, context)
+        return WaveletFit(series, power, ridge, coherence)
 
     def _scales(self, axis: Axis) -> Floats:
         usual = (2 * axis.spacing, record_length(axis))

@@ -8,13 +8,12 @@ import numpy as np
 
 from epicycle.methods.wavelet.morlet import FOURIER
 from epicycle.methods.wavelet.patches import MIN_CYCLES, Patch
-from epicycle.methods.wavelet.power import Scalogram
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.common.relation import NO_CAUSE, Aligned, phase_relation
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import length_range, rounded, when
-from epicycle.stages.wavelet.fit import WaveletMap
+from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
 
 TORRENCE_COMPO = (
     "Torrence, C. and Compo, G. P. (1998). A practical guide to wavelet analysis. Bulletin of the "
@@ -26,10 +25,12 @@ GRINSTED = (
     "11, 561-566."
 )
 _LISTED = 3
+_DATE_LENGTHS = (0.9 * YEAR, 4), (27 * DAY, 7), (0.9 * DAY, 10)
+"""From a period of so many seconds on, a date keeps so many characters."""
 
 
-def power_findings(series: Series, power: WaveletMap, scalogram: Scalogram) -> Iterator[str]:
-    axis = series.axis
+def power_findings(fit: WaveletFit) -> Iterator[str]:
+    series, axis, power = fit.series, fit.series.axis, fit.power
     if not power.patches:
         yield (
             f"The wavelet map of {series.name} has no significant patch. Its strongest swings "
@@ -40,7 +41,7 @@ def power_findings(series: Series, power: WaveletMap, scalogram: Scalogram) -> I
     yield f"The oscillation of {series.name} is significant {_patches(axis, power.patches)}."
     patch = power.patches[0]
     rows = slice(patch.first, patch.last + 1)
-    periods, amplitudes = scalogram.ridge_period[rows], scalogram.ridge_amplitude[rows]
+    periods, amplitudes = fit.ridge.period[rows], fit.ridge.amplitude[rows]
     scales = [run.scale for run in patch.runs]
     inside = (periods > 0.95 * min(scales)) & (periods < 1.15 * max(scales))
     if inside.mean() > 0.8:
@@ -69,7 +70,7 @@ def coherence_finding(both: Aligned, found: WaveletMap) -> str:
     )
 
 
-def warnings(found: WaveletMap, *several: Series) -> Iterator[str]:
+def warnings(*several: Series) -> Iterator[str]:
     for series in several:
         if series.filled is not None and (share := float(series.filled.mean())) > 0.1:
             yield (
@@ -116,7 +117,7 @@ def coherence_method(alpha: float) -> str:
     )
 
 
-def _patches(axis: Axis, patches: list[Patch]) -> str:
+def _patches(axis: Axis, patches: tuple[Patch, ...]) -> str:
     """Word the clearest patches, with the chance of the least clear of those."""
     times: dict[str, list[str]] = {}
     for patch in patches[:_LISTED]:
@@ -137,13 +138,5 @@ def _patches(axis: Axis, patches: list[Patch]) -> str:
 def _rough(axis: Axis, row: int, patch: Patch) -> str:
     """Word a time no finer than a wavelet of this period can tell it."""
     seconds = patch.period * axis.spacing * (axis.unit.seconds or 0)
-    length = (
-        4
-        if seconds > 0.9 * YEAR
-        else 7
-        if seconds > 27 * DAY
-        else 10
-        if seconds > 0.9 * DAY
-        else None
-    )
+    length = next((size for least, size in _DATE_LENGTHS if seconds > least), None)
     return when(axis, axis.times[row])[: length if axis.dated else None]

@@ -1,51 +1,30 @@
-"""The results and tables of detect_cycles."""
+"""What detect_cycles shows of a search, and its tables."""
 
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 
-from epicycle.methods.detect import Cycle
-from epicycle.stage import Table
-from epicycle.stages.common.plots import rough_time, thin_spectrum
-from epicycle.stages.detect_cycles.caveats import uncalibrated
-from epicycle.stages.detect_cycles.fit import CycleFit, noise_name
+from epicycle.stage import Output, Table
+from epicycle.stages.detect_cycles import caveats, figures, text
+from epicycle.stages.detect_cycles.fit import CycleFit
+from epicycle.stages.detect_cycles.stage import DetectCycles
 
 
-def results(fit: CycleFit) -> dict[str, Any]:
-    search, first = fit.search, fit.leading
-    band = search.middle_half or (None, None)
-    return {
-        "n_cycles": len(search.found),
-        "kind": first and first.kind,
-        "period": first and first.period,
-        "period_se": first and first.period_se,
-        "false_alarm": first and first.false_alarm,
-        "next_peak": first and _next_peak(fit, first),
-        "band_shortest": band[0],
-        "band_longest": band[1],
-        "n_harmonics": len(search.waves),
-        "n_found": sum(not wave.known for wave in search.waves),
-        "periods": fit.column("period").tolist(),
-        "n_outliers": int(fit.outliers.sum()),
-        "calibrated": not any(uncalibrated(fit)),
-        "r2": fit.r2,
-        "noise": noise_name(search.steady.noise),
-        "noise_sd": 0.0 if fit.noiseless else float(np.nanstd(search.residuals)),
-    }
+def describe(stage: DetectCycles, fit: CycleFit) -> Output:
+    return Output(
+        tables=_tables(fit),
+        figures=figures.figures(fit),
+        findings=list(text.findings(fit)),
+        warnings=list(caveats.caveats(fit)),
+        notes=list(text.notes(fit)),
+        method=text.method(fit),
+        references=text.references(fit),
+    )
 
 
-def _next_peak(fit: CycleFit, cycle: Cycle) -> int | float | str | None:
-    """A number keeps its digits. A date is written no finer than a step, so name the nearest."""
-    axis, peak = fit.series.axis, fit.next_peak(cycle)
-    if peak is None:
-        return None
-    return axis.plain(rough_time(axis, peak, cycle.period) if axis.dated else peak)
-
-
-def tables(fit: CycleFit) -> dict[str, Table]:
+def _tables(fit: CycleFit) -> dict[str, Table]:
     search, series = fit.search, fit.original
     units = f"Periods are in {series.axis.unit.plural}"
     amplitude, phase, lag = fit.polar
@@ -80,11 +59,9 @@ def tables(fit: CycleFit) -> dict[str, Table]:
         ),
     }
     if (scan := search.steady.spectrum) is not None:
-        columns = {name: getattr(scan, name) for name in ("amplitude", "strength")}
-        rows = np.union1d(*(thin_spectrum(scan.periods, each) for each in columns.values()))
         made["spectrum"] = Table(
             f"The scan for steady waves, thinned with its peaks kept if it is long. {units}.",
-            {"period": scan.periods[rows]} | {name: each[rows] for name, each in columns.items()},
+            {"period": scan.periods, "amplitude": scan.amplitude, "strength": scan.strength},
             show=False,
         )
     return made

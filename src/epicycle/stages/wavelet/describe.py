@@ -1,27 +1,51 @@
-"""The tables of wavelet."""
+"""What wavelet shows of its maps, and its tables."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats
-from epicycle.methods.wavelet.morlet import OMEGA
-from epicycle.methods.wavelet.power import Scalogram
-from epicycle.stage import Series, Table
-from epicycle.stages.wavelet.fit import WaveletMap
+from epicycle.arrays import Floats
+from epicycle.stage import Output, Table
+from epicycle.stages.wavelet import figures, text
+from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
+from epicycle.stages.wavelet.stage import Wavelet
 
 
-def of_power(series: Series, power: WaveletMap, scalogram: Scalogram) -> dict[str, Table]:
-    axis = series.axis
+def describe(stage: Wavelet, fit: WaveletFit) -> Output:
+    if (found := fit.coherence) is None:
+        return Output(
+            tables=_power_tables(fit) | {"patches": _patches(fit.power, phases=False)},
+            figures=[figures.power_figure(fit)],
+            findings=list(text.power_findings(fit)),
+            warnings=list(text.warnings(fit.series)),
+            notes=list(text.notes(fit.power)),
+            method=text.power_method(stage.alpha),
+            references=[text.TORRENCE_COMPO],
+        )
+    both, pair = found.both, found.pair
+    tables = {"patches": _patches(found, phases=True), "coherence": _coherence(found)}
+    return Output(
+        tables=_power_tables(fit) | tables,
+        figures=[figures.coherence_figure(both, found)],
+        findings=[text.coherence_finding(both, found)],
+        warnings=[*both.shared_cycles(pair), *text.warnings(fit.series, found.driver)],
+        notes=[*both.notes(pair), *text.notes(found)],
+        method=text.coherence_method(stage.alpha),
+        references=[text.TORRENCE_COMPO, text.GRINSTED],
+    )
+
+
+def _power_tables(fit: WaveletFit) -> dict[str, Table]:
+    series, axis, power = fit.series, fit.series.axis, fit.power
     units = f"Period is in {axis.unit.plural}, and white noise has its variance as power."
     ridge = {
         "time": axis.times,
-        "period": scalogram.ridge_period * axis.spacing,
-        "amplitude": scalogram.ridge_amplitude,
-        "edge_affected": ~clear_ridge(power, scalogram),
+        "period": fit.ridge.period * axis.spacing,
+        "amplitude": fit.ridge.amplitude,
+        "edge_affected": ~fit.clear_ridge,
     }
     return {
-        "power": _long(power, f"Wavelet power. {units}", power=scalogram.power),
+        "power": _long(power, f"Wavelet power. {units}", power=power.values.real),
         "spectrum": Table(
             f"The global wavelet spectrum. {units}",
             {"period": power.periods, "power": power.spectrum},
@@ -36,7 +60,7 @@ def of_power(series: Series, power: WaveletMap, scalogram: Scalogram) -> dict[st
     }
 
 
-def of_coherence(found: WaveletMap) -> Table:
+def _coherence(found: WaveletMap) -> Table:
     return _long(
         found,
         f"Wavelet coherence. Period is in {found.axis.unit.plural}, and phase in radians, positive "
@@ -46,7 +70,7 @@ def of_coherence(found: WaveletMap) -> Table:
     )
 
 
-def of_patches(found: WaveletMap, *, phases: bool) -> Table:
+def _patches(found: WaveletMap, *, phases: bool) -> Table:
     axis, patches = found.axis, found.patches
     columns = {
         "start": axis.times[[patch.first for patch in patches]],
@@ -62,11 +86,6 @@ def of_patches(found: WaveletMap, *, phases: bool) -> Table:
         "the chance that noise has so long a patch anywhere on the map.",
         columns,
     )
-
-
-def clear_ridge(power: WaveletMap, scalogram: Scalogram) -> Flags:
-    scales = scalogram.ridge_period * OMEGA / (2 * np.pi)
-    return power.coverage.clear(np.arange(len(scales)), scales)
 
 
 def _long(found: WaveletMap, caption: str, **maps: Floats) -> Table:
