@@ -92,3 +92,40 @@ def test_a_released_workspace_goes_on_with_no_false_alert(released, receiver):
     assert len(receiver.posts) == 2
     scores = released.rows("SELECT lead, n FROM scores WHERE model = 'forecast'")
     assert scores == [(1, 3), (2, 2), (3, 1)]
+
+
+@pytest.fixture
+def released_0_2(watch):
+    """A workspace as release 0.2.1 (e868f0f) left it. Never write it anew.
+
+    It has checked data/nino34_monthly.csv from 2006 twice: up to 2010-09, with that month 0.3 too
+    low, and up to 2010-10. One condition holds.
+    """
+    with tarfile.open(Path(__file__).with_name("workspace-e868f0f.tar.xz")) as archive:
+        archive.extractall(watch.folder, filter="data")
+    watch.now = watch.now.replace(2010, 11, 5)
+    return watch
+
+
+def test_a_workspace_of_0_2_shows_its_status_and_replays(released_0_2):
+    summary, where = released_0_2.status()[0], ("--output", released_0_2.output)
+    assert (summary.ok, summary.vintages, list(summary.active)) == (True, 2, ["close fit"])
+    assert "from 25.06 to 25.36" in cli("status", "--all", *where)[1]
+    places = [released_0_2.output / at for (at,) in released_0_2.rows("SELECT bundle FROM issues")]
+    assert [cli("verify", place)[0] for place in places] == [0, 0]
+    out = cli("replay", released_0_2.path, 1, "--engine=local", "--json", *where)[1]
+    old, new = map(epicycle.open_bundle, (places[0], json.loads(out)["bundle"]))
+    assert new.series("forecast.upper").tolist() == pytest.approx(
+        list(old.series("forecast.upper"))
+    )
+
+
+def test_a_workspace_of_0_2_goes_on_with_no_false_alert(released_0_2):
+    done = released_0_2.check()
+    assert (done.error, counts(done), done.alerts) == ("", (False, 0, 0, 0), ())
+    with (released_0_2.folder / "index.csv").open("a") as file:
+        file.write("2010-11,25.20\n")
+    done = released_0_2.check(days=29)
+    assert (done.error, counts(done), done.alerts) == ("", (True, 1, 0, 0), ())
+    scores = released_0_2.rows("SELECT lead, n FROM scores WHERE model = 'forecast'")
+    assert scores == [(1, 2), (2, 1)]

@@ -1,0 +1,86 @@
+"""The bundles released/*-e868f0f.zip were written by release 0.2.1. Never write them again.
+
+Both analyse the last twelve years of data/nino34_monthly.csv. The run has every kind of layer.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from support import ROOT
+from support.bundles import command
+
+import epicycle
+from epicycle.bundle.plots import read_plots
+
+RUN, SWEEP = (Path(__file__).with_name("released") / f"{k}-e868f0f.zip" for k in ("run", "sweep"))
+FINGERPRINTS = {
+    RUN: "3dceba639eb74514eb7046ce4c833b4143d05ce2abb3888e1bd297aee27ba3cf",
+    SWEEP: "aaec16eb43d712ed22f4b6946f58aa1f967b4d7cddc31a3f3d9a9e56f65c04fd",
+}
+SST = np.loadtxt(ROOT / "data" / "nino34_monthly.csv", delimiter=",", skiprows=1, usecols=1)[-144:]
+LAYERS = {
+    ("load", "series"): {"Line"},
+    ("periodogram", "spectrum"): {"Line", "Labels"},
+    ("wavelet", "scalogram"): {"Line", "TimePeriodMap"},
+    ("fit", "fit"): {"Line", "Band", "Rule", "Points"},
+    ("forecast", "probabilities"): {"Bars"},
+    ("backtest", "by_month"): {"Heat"},
+}
+both = pytest.mark.parametrize("archive", FINGERPRINTS, ids=["run", "sweep"])
+
+
+def test_the_run_opens_whole():
+    bundle = epicycle.open_bundle(RUN)
+    tables = [bundle.table(stage, name) for stage in bundle.tables for name in bundle.tables[stage]]
+    assert len(tables) == 19
+    assert bundle.series("load").tolist() == SST.tolist()
+    assert bundle.results["fit"]["intercept"] == pytest.approx(SST.mean())
+    assert f"{bundle.series('forecast').index[0]:%Y-%m}" == "2011-01"
+    assert list(bundle.findings) == list(bundle.results)
+
+
+def test_the_sweep_opens_whole():
+    bundle = epicycle.open_bundle(SWEEP)
+    r2 = bundle.table("sweep", "variants")["fit.r2"]
+    assert r2.tolist() == pytest.approx([0.247539, 0.207293, 0.291967, 0.244811], abs=1e-6)
+    assert (bundle.results["sweep"]["first_row"], bundle.report.is_file()) == (2, True)
+    assert bundle.figure("results").axes[0].has_data()
+
+
+@pytest.mark.parametrize(("stage", "name"), LAYERS)
+def test_every_kind_of_stored_layer_is_still_drawn(stage, name):
+    bundle = epicycle.open_bundle(RUN)
+    (stored,) = (f for f in read_plots(bundle.read(f"plots/{stage}.json")) if f.name == name)
+    kinds = {type(layer).__name__ for panel in stored.panels for layer in panel.layers}
+    assert kinds == LAYERS[stage, name]
+    assert sum(axes.has_data() for axes in bundle.figure(stage, name).axes) >= len(stored.panels)
+
+
+def test_a_stored_figure_shows_the_stored_numbers():
+    bundle = epicycle.open_bundle(RUN)
+    assert bundle.figure("load").axes[0].lines[0].get_ydata().tolist() == SST.tolist()
+    (figure, _) = read_plots(bundle.read("plots/forecast.json"))
+    table, layers = bundle.table("forecast", "forecast"), figure.panels[0].layers
+    bands = [(each.lower[-3:], each.upper[-3:]) for each in layers if hasattr(each, "lower")]
+    assert any(np.allclose(each, (table["lower"], table["upper"])) for each in bands)
+
+
+@both
+def test_it_verifies_and_exports_to_the_same_bytes(archive, tmp_path):
+    found = command("verify", archive, "--json").json
+    assert (found["ok"], found["fingerprint"]) == (True, FINGERPRINTS[archive])
+    assert command("export", archive, tmp_path / "again.zip").code == 0
+    assert (tmp_path / "again.zip").read_bytes() == archive.read_bytes()
+
+
+@both
+def test_it_is_reproduced_and_compared_with_its_reproduction(archive, tmp_path):
+    new = tmp_path / "new"
+    reproduced = command("reproduce", archive, "--keep", new, "--tolerance", 1e-4, "--json").json
+    outputs = reproduced["tables"] | reproduced["results"]
+    assert outputs
+    assert [name for name, each in outputs.items() if each["verdict"] == "different"] == []
+    found = command("diff", archive, new, "--json").json
+    assert found["data"] == {}
+    assert found["code"] != []  # It is None under another minor version of Python.
