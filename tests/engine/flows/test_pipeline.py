@@ -29,22 +29,44 @@ class Meet(Stage):
 """
 
 
-def test_the_users_server_is_found_in_the_environment_or_a_profile(tmp_path, monkeypatch):
+@pytest.fixture
+def unconfigured(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setenv("PREFECT_PROFILES_PATH", str(tmp_path / "profiles.toml"))
-    assert settings.users_server() is None
+    monkeypatch.delenv("PREFECT_PROFILES_PATH")
+    monkeypatch.setenv("PREFECT_HOME", str(tmp_path))
+
+
+@pytest.mark.slow
+def test_prefect_finds_the_users_server_in_its_own_order(unconfigured, tmp_path, monkeypatch):
     (tmp_path / "profiles.toml").write_text(
-        'active = "a"\n[profiles.a]\nPREFECT_API_URL = "A"\n[profiles.b]\nPREFECT_API_URL = "B"'
+        'active = "a"\n[profiles.a]\n[profiles.b]\nPREFECT_API_URL = "B"'
     )
-    assert settings.users_server() == "A"
+    assert settings.users_server() is None
     monkeypatch.setenv("PREFECT_PROFILE", "b")
     assert settings.users_server() == "B"
-    (tmp_path / "prefect.toml").write_text('[api]\nurl = "T"')
-    assert settings.users_server() == "T"
-    (tmp_path / ".env").write_text("PREFECT_API_URL=old\nexport PREFECT_API_URL='D' # ours")
-    assert settings.users_server() == "D"
+    (tmp_path / "profiles.toml").unlink()  # Each file must be noticed on its own.
+    monkeypatch.delenv("PREFECT_PROFILE")
+    for name, text in {
+        "pyproject.toml": '[tool.prefect.api]\nurl = "pyproject.toml"',
+        "prefect.toml": 'api.url = "prefect.toml"',
+        ".env": "PREFECT_API_URL=old\nexport PREFECT_API_URL='.env' # ours",
+    }.items():
+        (tmp_path / name).write_text(text)
+        assert settings.client_environment()["PREFECT_API_URL"] == name
+        (tmp_path / name).unlink()
+    (tmp_path / "prefect.toml").write_text('api.url = "T"\nlogging.level = "no such level"')
+    with pytest.raises(epicycle.EpicycleError, match=r"cannot read your settings.*--engine local"):
+        settings.users_server()
     monkeypatch.setenv("PREFECT_API_URL", "E")
     assert settings.users_server() == "E"
+
+
+def test_prefect_is_not_asked_about_files_that_name_no_server(unconfigured, tmp_path, monkeypatch):
+    (tmp_path / ".env").write_text("DATABASE_URL=x\nPREFECT_LOGGING_LEVEL=DEBUG")
+    (tmp_path / "pyproject.toml").write_text('[project]\ndependencies = ["prefect"]\nurls = {}')
+    (tmp_path / "profiles.toml").write_text('active = "ephemeral"')
+    monkeypatch.delattr(settings, "Worker")
+    assert settings.users_server() is None
 
 
 def test_a_cached_run_starts_no_server_and_imports_no_heavy_library(tmp_path):

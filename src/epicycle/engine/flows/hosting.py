@@ -12,14 +12,11 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any
 
 from epicycle.engine.flows import settings
 from epicycle.errors import gist
 
 START_SECONDS = 120
-_USED = ("/flows", "/flow_runs", "/admin", "/events", "/artifacts")
-"""The parts of the API that a run calls."""
 
 
 def listen_on(port: int) -> socket.socket:
@@ -47,13 +44,16 @@ def without_users_files() -> contextlib.AbstractContextManager[None]:
     return contextlib.chdir(os.environ["PREFECT_HOME"])
 
 
-def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
-    """Serve until the returned function is called. An ephemeral server has no scheduler or page."""
+def start(listener: socket.socket, **kind: bool) -> Callable[[], None]:
+    """Serve until the returned function is called.
+
+    An `ephemeral` server has no scheduler and no page, and a `webserver_only` one no scheduler.
+    """
     with without_users_files():
         import uvicorn
-        from prefect.server.api import server as api
+        from prefect.server.api.server import create_app
 
-        app = _ephemeral_app(api) if ephemeral else api.create_app()
+        app = create_app(None, **kind)
     logging.disable(logging.CRITICAL)  # Shutting down logs harmless cancellations.
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
@@ -69,18 +69,6 @@ def start(listener: socket.socket, *, ephemeral: bool) -> Callable[[], None]:
         thread.join(10)
 
     return stop
-
-
-def _ephemeral_app(api: Any) -> Any:
-    """Make a server that only records runs. The rest would cost each run most of a second."""
-    from prefect.server.services.task_run_recorder import TaskRunRecorder
-
-    # FastAPI compiles each router when a request first passes it, so ours go first.
-    api.API_ROUTERS = sorted(api.API_ROUTERS, key=lambda router: router.prefix not in _USED)
-    app = api.create_app(ephemeral=True)
-    # The usual lifespan also polls a queue of upkeep for deployments and work pools.
-    app.router.lifespan_context = lambda _: TaskRunRecorder.running()
-    return app
 
 
 def _migrate_once(home: Path) -> None:

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
-import tomllib
-from collections.abc import Mapping
+from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any
 
+from epicycle.engine.executors.processes import Worker
+from epicycle.errors import ConfigError, gist
 from epicycle.files import home_folder
 
 NO_CALLS_OUT = {
@@ -33,7 +34,6 @@ _NEVER_NEEDED = (
 )
 _NOT_NEEDED_EMBEDDED = (
     *_NEVER_NEEDED,
-    "LOGGING_TO_API_ENABLED",
     "SERVER_SERVICES_TRIGGERS_ENABLED",
     "SERVER_SERVICES_EVENT_PERSISTER_ENABLED",
     "SERVER_EVENTS_STREAM_OUT_ENABLED",
@@ -43,12 +43,18 @@ _NOT_NEEDED_EMBEDDED = (
 EMBEDDED = {
     **{f"PREFECT_{name}": "false" for name in _NOT_NEEDED_EMBEDDED},
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "30",  # And when it stops.
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "1",
 }
 SERVED = {
     **{f"PREFECT_{name}": "false" for name in _NEVER_NEEDED},
     "PREFECT_SERVER_UI_API_URL": "/api",  # So that the page works through a tunnel.
 }
+_SERVER_HINTS: dict[str | Path, str] = {
+    ".env": "prefect_(api_url|profile|home)",
+    "prefect.toml": "url|profiles_path",
+    "pyproject.toml": r"tool\W+prefect.*(url|profiles_path)",
+}
+"""Prefect's files in the working folder, with what each must hold to lead to a server."""
 
 
 def own_home() -> Path:
@@ -57,16 +63,8 @@ def own_home() -> Path:
 
 
 def client_environment() -> dict[str, str]:
-    """Return this process's environment, with Prefect kept quiet and from calling out."""
-    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
-    direct = direct if direct == "*" else f"{direct},127.0.0.1,localhost".lstrip(",")
-    return {
-        **_QUIET,
-        **os.environ,
-        **NO_CALLS_OUT,
-        "no_proxy": direct,
-        "NO_PROXY": direct,
-    }
+    """Return the environment for Prefect's process, which need not look for the server again."""
+    return {**_quiet_environment(), "PREFECT_API_URL": users_server() or ""}
 
 
 def own_server_environment(home: Path, port: int, password: str) -> dict[str, str]:
@@ -74,7 +72,7 @@ def own_server_environment(home: Path, port: int, password: str) -> dict[str, st
     ours = {*NO_CALLS_OUT, *_QUIET}
     kept = {
         k: v
-        for k, v in client_environment().items()
+        for k, v in _quiet_environment().items()
         if k in ours or not k.upper().startswith("PREFECT_")
     }
     return kept | {
@@ -89,45 +87,45 @@ def own_server_environment(home: Path, port: int, password: str) -> dict[str, st
 
 
 def users_server() -> str | None:
-    """Look up the user's server, in Prefect's order but without importing it."""
-    return _setting("PREFECT_API_URL", "api", "url") or _from_profile() or None
+    """Return the address of the user's server, with no import of Prefect in this process.
 
-
-def _setting(variable: str, *place: str) -> str | None:
-    """Read a setting by its variable's name, or by its place in a TOML file."""
-    return (
-        os.environ.get(variable)
-        or _from_dotenv(variable)
-        or _dig(_toml(Path("prefect.toml")), *place)
-        or _dig(_toml(Path("pyproject.toml")), "tool", "prefect", *place)
-    )
-
-
-def _from_dotenv(variable: str) -> str | None:
-    try:
-        text = Path(".env").read_text(encoding="utf-8", errors="replace")
-    except OSError:
-        return None
-    pattern = rf"""^\s*(?:export\s+)?{variable}[ \t]*=[ \t]*["']?([^\s"'#]*)"""
-    return ["", *re.findall(pattern, text, re.M | re.I)][-1]
-
-
-def _from_profile() -> str | None:
+    The environment comes first, as it does for Prefect. Prefect is asked about its files, but only
+    if one of them may name a server: the answer takes longer than a cached run.
+    """
+    if "PREFECT_API_URL" in os.environ:
+        return os.environ["PREFECT_API_URL"] or None
     home = Path(os.environ.get("PREFECT_HOME") or "~/.prefect")
-    path = Path(_setting("PREFECT_PROFILES_PATH", "profiles_path") or home / "profiles.toml")
-    profiles = _toml(Path(os.path.expanduser(path)))  # noqa: PTH111 (works without a home)
-    active = os.environ.get("PREFECT_PROFILE") or profiles.get("active")
-    return _dig(profiles, "profiles", str(active), "PREFECT_API_URL")
+    profiles = os.environ.get("PREFECT_PROFILES_PATH") or home / "profiles.toml"
+    texts = []
+    for path, hint in {**_SERVER_HINTS, profiles: "prefect_api_url"}.items():
+        with contextlib.suppress(OSError, RuntimeError):  # The latter if there is no home folder.
+            text = Path(path).expanduser().read_text(encoding="utf-8", errors="replace")
+            if re.search(hint, text, re.IGNORECASE | re.DOTALL):
+                texts.append(text)
+    return _ask_prefect(Path.cwd(), tuple(_quiet_environment().items()), *texts) if texts else None
 
 
-def _toml(path: Path) -> dict[str, Any]:
+@cache
+def _ask_prefect(folder: Path, environment: tuple[tuple[str, str], ...], *texts: str) -> str | None:
+    """Ask in a process of its own. The files' `texts` renew the answer when they change."""
+    with Worker(dict(environment), folder) as worker:
+        return worker.call(_current_server)
+
+
+def _current_server() -> str | None:
     try:
-        return tomllib.loads(path.read_text(encoding="utf-8"))
-    except (OSError, ValueError):
-        return {}
+        from prefect.settings import get_current_settings
+
+        return get_current_settings().api.url or None
+    except Exception as error:
+        raise ConfigError(
+            f"Prefect cannot read your settings ({gist(error)}). Correct your "
+            "profile, .env, prefect.toml or pyproject.toml, or run without Prefect: --engine local."
+        ) from None
 
 
-def _dig(data: Any, *names: str) -> Any:
-    for name in names:
-        data = data.get(name) if isinstance(data, Mapping) else None
-    return data
+def _quiet_environment() -> dict[str, str]:
+    """Return this process's environment, with Prefect kept quiet and from calling out."""
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY") or ""
+    direct = direct if direct == "*" else f"{direct},127.0.0.1,localhost".lstrip(",")
+    return {**_QUIET, **os.environ, **NO_CALLS_OUT, "no_proxy": direct, "NO_PROXY": direct}
