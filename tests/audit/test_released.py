@@ -1,4 +1,4 @@
-"""The bundles in released/ were written by commit 9deb245. Never write them again.
+"""run.zip and sweep.zip in released/ were written by commit 9deb245. Never write them again.
 
 Both analyse the first 120 years of data/sunspots_yearly.csv.
 """
@@ -11,6 +11,7 @@ import pytest
 from support.bundles import command
 
 import epicycle
+from epicycle.audit.outputs import compare_outputs
 
 RUN, SWEEP = (Path(__file__).with_name("released") / name for name in ("run.zip", "sweep.zip"))
 FINGERPRINTS = {
@@ -28,6 +29,11 @@ def test_the_run_opens_with_its_results_and_tables():
     assert list(forecast["time"]) == list(range(1820, 1831))
     assert forecast["forecast"].iloc[0] == pytest.approx(19.3, abs=0.05)
     assert bundle.results["load"]["n"] == 120
+
+
+def test_a_bundle_with_images_alone_names_the_way_to_its_figures():
+    with pytest.raises(epicycle.EpicycleError, match=r"no figures as data.*epicycle reproduce"):
+        epicycle.open_bundle(RUN).figure("forecast")
 
 
 def test_the_sweep_opens_with_every_variant():
@@ -52,7 +58,9 @@ def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive,
     outputs = reproduced["tables"] | reproduced["results"]
     different = {name for name, each in outputs.items() if each["verdict"] == "different"}
     assert outputs
-    assert different == (CORRECTED if archive == RUN else set())
+    # The search has keys that are newer than the bundle, and runs with today's defaults.
+    search = {name for name in outputs if name.startswith("search.")}
+    assert different - search == (CORRECTED - search if archive == RUN else set())
     found = command("diff", archive, new, "--json").json
     assert found["data"] == {}
     if found["code"] is not None:  # As it is under another minor version of Python.
@@ -60,6 +68,16 @@ def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive,
     assert "series/history.py" in found["code_only"]["a"]
     assert "series/inverse.py" in found["code_only"]["b"]
     assert "(only in A)" in command("diff", archive, new).out
+
+
+def test_with_the_defaults_of_its_time_the_run_differs_only_where_it_was_corrected(tmp_path):
+    former = {"search.drifting": False, "search.outliers": "keep"}
+    pipeline = epicycle.open_bundle(RUN).path / "pipeline.yaml"
+    again = epicycle.run(pipeline, set=former, output=tmp_path, engine="local")
+    found = compare_outputs(epicycle.open_bundle(RUN), again, 1e-3, additions=False)
+    assert {
+        f"{o.stage}.{o.name}" for o in found if o.comparison.verdict == "different"
+    } == CORRECTED
 
 
 def test_a_row_of_the_sweep_still_becomes_a_bundle(tmp_path):

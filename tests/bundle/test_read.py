@@ -1,9 +1,11 @@
+import doctest
 import os
 import shutil
 import subprocess
 import sys
 
 import pytest
+from support import cli
 from support.bundles import STAGES, VALUES, edit_json, make_bundle
 
 from epicycle import open_bundle
@@ -138,11 +140,17 @@ def test_a_figure_is_drawn_from_data_with_no_report_and_no_plug_in(full):
         full.figure("fit")
 
 
-def test_a_bundle_without_figure_data_shows_the_reports_image(tmp_path):
-    path = make_bundle(tmp_path, stages={"report": None})
-    edit_json(path, "manifest.json", lambda content: content["files"].remove("plots/load.json"))
-    (axes,) = open_bundle(path).figure("load").axes
-    assert axes.images[0].get_array().shape[1] == 1080
+def test_a_stage_without_a_figure_says_so(tmp_path):
+    bundle = open_bundle(make_bundle(tmp_path, stages={"report": None}))
+    with pytest.raises(ConfigError, match=r"^report has no figure\.$"):
+        bundle.figure("report")
+
+
+def test_the_example_of_open_bundle_runs_in_a_new_workspace(tmp_path, monkeypatch):
+    assert cli("init", tmp_path / "study")[0] == 0
+    monkeypatch.chdir(tmp_path / "study")
+    (example,) = doctest.DocTestFinder().find(open_bundle)
+    assert tuple(doctest.DocTestRunner().run(example)) == (0, 4)
 
 
 def test_reading_a_table_starts_no_thread_that_could_abort_the_exit(bundle):

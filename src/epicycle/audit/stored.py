@@ -20,8 +20,6 @@ from epicycle.spec.pipeline import SOURCE, Node
 from epicycle.stage.needs import Request, Source
 from epicycle.stages import BUILT_IN
 
-_FORMER_DEFAULTS = {"0.1.0": {"detect_cycles": {"drifting": False, "outliers": "keep"}}}
-"""By the version that wrote a bundle, and the type of stage."""
 _TAMPERED = "Epicycle writes no such bundle: ask for a fresh copy."
 
 
@@ -83,22 +81,11 @@ def stage_workspace(found: Verification, workspace: Path, *, trust: bool) -> Doc
             f"{bundle.archive or bundle.path} carries plug-ins, which are Python code that can do "
             f"whatever you can: {', '.join(code)}. Read them, and then add --trust to run them."
         )
-    _keep_former_defaults(document, bundle)
     for name in listed:
         if name.startswith((INPUTS, PLUGINS)):
             (workspace / name).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(member(bundle.path, name), workspace / name)
     return document
-
-
-def _keep_former_defaults(document: Document, bundle: Bundle) -> None:
-    """Give keys that are newer than a bundle the values under which it was made."""
-    former = _FORMER_DEFAULTS.get(str(bundle.manifest["versions"].get("epicycle")), {})
-    varied = stored_variation(bundle)
-    for name, keys in stored_stages(document).items():
-        defaults = former.get(str(keys.get("use") or name))
-        if defaults and f"{name}.use" not in varied:
-            document.data["stages"][name] = defaults | keys
 
 
 def stored_reader(found: Verification) -> Reader:

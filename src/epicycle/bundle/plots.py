@@ -15,11 +15,12 @@ from epicycle.files import safe_name
 from epicycle.stage import figures
 from epicycle.stage.figures import Figure
 
+PLOTS = "plots/"
 _CLASSES = {name: each for name, each in vars(figures).items() if is_dataclass(each)}
 
 
 def plots_path(stage: str) -> str:
-    return f"plots/{safe_name(stage)}.json"
+    return f"{PLOTS}{safe_name(stage)}.json"
 
 
 def plot_files(stage: str, drawn: Sequence[Figure]) -> dict[str, bytes]:

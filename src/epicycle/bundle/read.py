@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import re
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -18,8 +17,6 @@ from epicycle.parquet import read_table
 
 if TYPE_CHECKING:
     import pandas as pd
-
-__all__ = ["FORMAT_VERSION", "MANIFEST", "REPORT", "RESULTS", "Bundle", "open_bundle"]
 
 _SERIES = {"": "value", "series": "value", "forecast": "forecast", "fitted": "fitted"}
 """The tables that hold what `Bundle.series` returns, in order of preference, with the column."""
@@ -85,7 +82,12 @@ class Bundle:
         return {name: list(stage["tables"]) for name, stage in stages if stage.get("tables")}
 
     def table(self, stage: str, name: str) -> pd.DataFrame:
-        """Return one of a stage's tables: `table("fit", "harmonics")`."""
+        """Return one of a stage's tables: `table("fit", "harmonics")`.
+
+        Args:
+            stage: The stage's name in the pipeline.
+            name: The table's name, as `tables` lists it.
+        """
         tables = self._stage(stage).get("tables", {})
         if name not in tables:
             raise ConfigError(f"{stage} has no table {name}. {suggest(name, tables)}")
@@ -94,7 +96,9 @@ class Bundle:
     def series(self, stage: str) -> pd.Series:
         """Return a stage's series, a model's fitted values or a forecast, indexed by time.
 
-        `STAGE.COLUMN` gives another column over time, such as `fit.residuals` or `forecast.upper`.
+        Args:
+            stage: The stage's name. `STAGE.COLUMN` gives another column over time, such as
+                `fit.residuals` or `forecast.upper`.
         """
         import pandas as pd
 
@@ -121,39 +125,42 @@ class Bundle:
         raise ConfigError(f"{name} has no series. {has}")
 
     def figure(self, stage: str, name: str | None = None) -> Any:
-        """Return one of a stage's figures, by default its first, as a matplotlib Figure.
+        """Draw one of a stage's figures from its stored data, and return the matplotlib Figure.
 
-        Where the bundle holds only the report's image of it, the figure shows that image.
+        Args:
+            stage: The stage's name in the pipeline.
+            name: The figure's name. Default: the stage's first.
+
+        Raises:
+            EpicycleError: There is no such figure, or the bundle holds no data for figures.
         """
-        from epicycle.bundle.plots import plots_path, read_plots
-        from epicycle.report.notebook import image_to_matplotlib, to_matplotlib
+        from epicycle.bundle.plots import PLOTS, plots_path, read_plots
+        from epicycle.report.notebook import to_matplotlib
 
-        entry, path = self._stage(stage), plots_path(stage)
-        images = re.compile(rf"figures/\d+-{re.escape(stage)}-([^-]+)\.png")
-        found: dict[str, Any] = {}
+        self._stage(stage)
+        path, files = plots_path(stage), self.manifest.get("files", ())
         try:
-            if path in (files := self.manifest.get("files", ())):
-                found = {each.name: each for each in read_plots(self.read(path))}
-            else:
-                found = {each[1]: each[0] for each in map(images.fullmatch, files) if each}
-            chosen = found.get(next(iter(found), "") if name is None else name)
-            if isinstance(chosen, str):
-                return image_to_matplotlib(self.read(path := chosen))
-            if chosen is not None:
-                return to_matplotlib(chosen)
-        except (ValueError, LookupError, TypeError, AttributeError, SyntaxError) as error:
+            if not any(each.startswith(PLOTS) for each in files):
+                raise ConfigError(
+                    f"{self.archive or self.path} holds no figures as data. If an earlier release "
+                    "wrote it, make a bundle that does: epicycle reproduce BUNDLE --keep FOLDER."
+                )
+            if path not in files:
+                raise ConfigError(f"{stage} has no figure.")
+            found = {each.name: each for each in read_plots(self.read(path))}
+            chosen = next(iter(found), "") if name is None else name
+            if chosen not in found:
+                raise ConfigError(f"{stage} has no figure {chosen}. {suggest(chosen, found)}")
+            return to_matplotlib(found[chosen])
+        except (ValueError, LookupError, TypeError, AttributeError) as error:
             raise DamagedBundleError(self, path) from error
-        if found:
-            raise ConfigError(f"{stage} has no figure {name}. {suggest(str(name), found)}")
-        if "output" in entry or self.report:
-            raise ConfigError(f"{stage} has no figure.")
-        raise ConfigError(
-            f"{self.archive or self.path} holds no figures: it has no report, and an earlier "
-            "release wrote it. Make a bundle that does: epicycle reproduce BUNDLE --keep FOLDER."
-        )
 
     def read(self, name: str) -> bytes:
-        """Return a file's bytes, by its path in the bundle: `read("pipeline.yaml")`."""
+        """Return a file's bytes.
+
+        Args:
+            name: Its path in the bundle, such as `pipeline.yaml`.
+        """
         try:
             return member(self.path, name).read_bytes()
         except OSError as error:
@@ -206,7 +213,24 @@ class Bundle:
 
 
 def open_bundle(path: str | os.PathLike[str]) -> Bundle:
-    """Open a bundle's folder or its zip. A folder like outputs/sunspots stands for its latest."""
+    """Open the bundle of a run or a sweep. None of the code in it is run.
+
+    Args:
+        path: The bundle's folder or its zip. A folder like outputs/sunspots stands for its latest.
+
+    Returns:
+        The bundle, with its results, findings, tables and figures.
+
+    Raises:
+        EpicycleError: There is no bundle at `path`, or it is damaged or of a newer format.
+
+    Example:
+        >>> import epicycle as ep
+        >>> pipeline = {"name": "nile", "stages": {"load": {"source": "data/nile.csv"}}}
+        >>> _ = ep.run(pipeline, engine="local")
+        >>> ep.open_bundle("outputs/nile").results["load"]["n"]
+        100
+    """
     bundle = Bundle(*locate(path))
     _ = bundle.manifest  # A newer format is refused here, not at first use.
     return bundle

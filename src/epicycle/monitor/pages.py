@@ -8,7 +8,7 @@ from pathlib import Path
 
 from filelock import FileLock
 
-from epicycle.bundle.read import REPORT
+from epicycle.bundle.layout import REPORT
 from epicycle.errors import StorageError
 from epicycle.files import write_atomic
 from epicycle.monitor import health
