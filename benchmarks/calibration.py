@@ -27,8 +27,8 @@ from noises import NOISES, OTHER_NOISES, SMOOTHED, red, ringing, sample, times, 
 
 from epicycle.methods.detect import Settings, detect
 from epicycle.methods.harmonic.descent import descend
-from epicycle.methods.harmonic.scan import Sampling
 from epicycle.methods.outliers import gross_outliers
+from epicycle.methods.spectral.sums import Sampling
 
 ALPHA = 0.05
 WHITE_TARGET = 0.06

@@ -39,7 +39,7 @@ def one_more_scan(rng):
     shortest, longest = default_band(t)
     search = Search(series, series.span / longest, series.span / shortest, "red", 0.05)
     fit = search.fitter.at(np.empty(0), search.fitter.white)
-    grid = search.scanner.frequencies / series.span
+    grid = search.band.frequencies / series.span
 
     def ours():
         return [search.peaks(fit.frequencies, power, SHORTLIST) for power in search.spectra(fit)]

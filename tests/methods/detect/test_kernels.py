@@ -6,13 +6,14 @@ import scipy.fft
 import scipy.linalg
 
 from epicycle.methods.detect import processes, significance
-from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
+from epicycle.methods.detect.band import Band
 from epicycle.methods.detect.families import families
 from epicycle.methods.detect.noise import deviance, fit_noise, minimise
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.refine import gains
 from epicycle.methods.detect.scaled import find_steps, scale_series
-from epicycle.methods.detect.scan import Scanner
+from epicycle.methods.noise.autoregression import Grid, em_step
+from epicycle.methods.noise.kernel import Kernel, Semiseparable, oscillator
 
 SEEDS = range(5)
 
@@ -40,16 +41,6 @@ def assert_whitens(covariance, matrix, rng):
     expected = rows @ np.linalg.solve(matrix, rows.T)
     np.testing.assert_allclose(whitened @ whitened.T, expected, rtol=1e-6, atol=1e-6)
     assert covariance.logdet == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-6)
-
-
-@pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("order", [1, 2, 5])
-@pytest.mark.parametrize("missing", [0, 1, 20])
-def test_autoregression_matches_the_dense_covariance(seed, order, missing):
-    rng = np.random.default_rng(seed)
-    steps = np.delete(np.arange(50), 1 + rng.choice(48, missing, replace=False))
-    model = Autoregression(rng.uniform(-0.7, 0.7, order), Grid.of(steps))
-    assert_whitens(model, arma_covariance(model.taps, [1.0], steps), rng)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
@@ -81,7 +72,7 @@ def test_oscillator_matches_its_equation_of_motion(quality):
     t, white = times("uneven", rng, 30), rng.uniform(0.1, 1, 30)
     motion = np.array([[0, 1], [-(0.8**2), -0.8 / quality]])
     matrix = scipy.linalg.expm(np.abs(t[:, None] - t)[..., None, None] * motion)[..., 0, 0]
-    model = processes.Semiseparable(processes.oscillator(0.8, quality), t, white)
+    model = Semiseparable(oscillator(0.8, quality), t, white)
     assert_whitens(model, matrix + np.diag(white), rng)
 
 
@@ -101,7 +92,7 @@ def test_the_cosine_transform_and_its_inverse():
 
 
 def test_the_sampled_spectrum_is_the_transform_of_the_covariance():
-    kernel = processes.Kernel(np.array([1.0, 2.0]), np.array([0.1, 1.5]))
+    kernel = Kernel(np.array([1.0, 2.0]), np.array([0.1, 1.5]))
     lags, frequencies = np.arange(-2000, 2001), np.linspace(0, 0.5, 7)
     covariance = np.exp(-0.5 * np.abs(lags)[:, None] * kernel.rates) @ kernel.variances
     np.testing.assert_allclose(
@@ -140,25 +131,25 @@ def test_em_steps_with_gaps_reach_the_maximum_likelihood():
 def test_scan_and_exact_gains_match_least_squares(seed, kind):
     rng = np.random.default_rng(seed)
     series = scaled(t := times(kind, rng), rng.normal(size=len(t)))
-    scanner = Scanner(series, 2.0, 40.0)
+    band = Band(series, 2.0, 40.0)
     expected = []
-    for frequency in scanner.frequencies:
+    for frequency in band.frequencies:
         angles = 2 * np.pi * frequency * series.t
         design = np.column_stack([np.ones(len(t)), np.cos(angles), np.sin(angles)])
         expected.append(series.y @ series.y - np.linalg.lstsq(design, series.y)[1][0])
-    np.testing.assert_allclose(scanner.power(series.y[None])[0], expected, rtol=2e-3, atol=1e-3)
+    np.testing.assert_allclose(band.scan.explained(series.y), expected, rtol=1e-4, atol=1e-4)
     white = fit_noise(families(series, "white")[0], series.fixed, series.y, None)
-    exact = gains(series, series.y, white, scanner.frequencies)
+    exact = gains(series, series.y, white, band.frequencies)
     np.testing.assert_allclose(exact, expected, rtol=1e-6, atol=1e-8)
 
 
 def test_peaks_keep_away_from_what_is_taken():
     t = np.arange(201.0)
     series = scaled(t, 2 * np.cos(2 * np.pi * t * 20.1 / 200) + np.cos(2 * np.pi * t * 0.2515))
-    scanner = Scanner(series, 2.0, 90.0)
-    power = scanner.power(series.y[None])[0]
-    assert scanner.peaks(power, np.empty(0), 2) == pytest.approx([20.1, 50.3], abs=0.05)
-    assert scanner.peaks(power, np.array([20.1]), 1) == pytest.approx([50.3], abs=0.05)
+    band = Band(series, 2.0, 90.0)
+    power = band.scan.explained(series.y)
+    assert band.peaks(power, np.empty(0), 2) == pytest.approx([20.1, 50.3], abs=0.05)
+    assert band.peaks(power, np.array([20.1]), 1) == pytest.approx([50.3], abs=0.05)
 
 
 def test_newton_finds_a_minimum_inside_and_on_a_bound():

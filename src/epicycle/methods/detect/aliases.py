@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.detect.band import Band
 from epicycle.methods.detect.fitter import Fit
 from epicycle.methods.detect.refine import FrequencyBounds, gains, refine, wave_sum
 from epicycle.methods.detect.scaled import ScaledSeries
-from epicycle.methods.detect.scan import Scanner
 
 CLOSE = 6.0
 """A fit within this much deviance of another is at least a twentieth as likely."""
@@ -39,10 +39,10 @@ class Window:
         if series.steps is not None and series.steps[-1] < (1 + MIN_WINDOW) * series.n:
             return cls(np.empty(0), series.nyquist)
         high = min(series.nyquist, MAX_RATE * series.n, max(MAX_FREQUENCY, series.n))
-        scanner = Scanner(series, 1.0, high)
-        heights = scanner.window()
-        peaks = scanner.peaks(heights, np.empty(0), 200)
-        heights = np.interp(peaks, scanner.frequencies, heights)
+        band = Band(series, 1.0, high)
+        heights = np.abs(band.scan.transform.sums(np.ones(series.n))) / series.n
+        peaks = band.peaks(heights, np.empty(0), 200)
+        heights = np.interp(peaks, band.frequencies, heights)
         exact = (each for each in np.sort(peaks[heights > 0.9]) if _in_phase(series.t, each))
         nyquist = min(next(exact, np.inf) / 2, series.nyquist)
         peaks = peaks[(peaks > 1.5) & (peaks < 2 * nyquist + 1) & (heights > MIN_WINDOW)]

@@ -20,7 +20,7 @@ from epicycle.methods.detect.overtones import tie_overtones
 from epicycle.methods.detect.peaks import belongs, find_peaks
 from epicycle.methods.detect.results import Cycle, CycleSearch, FittedSpectrum, total
 from epicycle.methods.detect.scaled import find_steps
-from epicycle.methods.detect.steady import Settings, find_sinusoids
+from epicycle.methods.detect.steady import Settings
 from epicycle.methods.detect.steady_cycles import (
     SteadyCycles,
     filtered,
@@ -52,20 +52,17 @@ def detect(
     progress(0, 2)
     if settings.drifting:
         settings = replace(settings, alpha=settings.alpha / 2)
-    steady = (find_with_fundamentals if settings.drifting else find_sinusoids)(
-        t, y, errors, settings
-    )
+    steady = find_with_fundamentals(t, y, errors, settings)
     progress(1, 2)
     weights = errors if steady.noise.weighted else None
     gridding = Gridding.of(t, find_steps(t, settings.step), weights)
     searched = steady.residuals + total(steady.found, t)
     variance = float(np.var(searched + total([w for w in steady.sinusoids if w.known], t)))
-    cycles = tuple(single(wave, t) for wave in steady.sinusoids)
-    found = CycleSearch(cycles, steady, steady.residuals, variance, rejected=steady.rejected)
+    lines = SteadyCycles(t, steady, gridding, settings).confirmed()
+    cycles = tuple(single(wave, t) for wave in lines.search.sinusoids)
+    found = CycleSearch(cycles, steady, lines.search.residuals, variance, rejected=steady.rejected)
     if settings.drifting:
-        found = _both_tests(
-            found, SteadyCycles(t, steady, gridding, settings).confirmed(), searched
-        )
+        found = _both_tests(found, lines, searched)
     # A wave below two steps of the grid has no place in its periodogram.
     resolved = all(cycle.period > 1.99 * gridding.step for cycle in found.found)
     if settings.explain and steady.noise.kind is not None and resolved:

@@ -26,7 +26,7 @@ from epicycle.methods.detect.overtones import MAX_ALONE, OVERTONE, calendar_harm
 from epicycle.methods.detect.peaks import PeakSearch, belongs
 from epicycle.methods.detect.results import Cycle, Sinusoid
 from epicycle.methods.detect.whittle import Periodogram, fit_background
-from epicycle.methods.harmonic.scan import fit_wave
+from epicycle.methods.spectral.lomb_scargle import fit_sinusoid
 
 COHERENT = 0.7
 """A coherence that shows an overtone where the cycle drifts too little for the test."""
@@ -210,7 +210,7 @@ def _drifts(peak: Oscillator, rest: Remainder) -> bool:
     start = max(round(4 * (peak.frequency - half)), 4)
     power = np.abs(np.fft.rfft(rest.filled, 4 * n)[start : round(4 * (peak.frequency + half))])
     phasor = np.exp(2j * np.pi * (start + int(np.argmax(power))) / (4 * n) * np.arange(n))
-    weight, _ = fit_wave(phasor, rest.filled)
+    weight, _ = fit_sinusoid(phasor, rest.filled)
     periodogram = Periodogram.of(rest.filled - (phasor * weight.conjugate()).real)
     without = fit_background(periodogram, rest.gridding.exact)
     gain = without.with_shapes(peak.spectrum(periodogram.bins.centres)[None]).likelihood

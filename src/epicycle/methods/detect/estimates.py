@@ -9,13 +9,13 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
-from epicycle.methods.detect.autoregression import Autoregression
 from epicycle.methods.detect.fitter import Fit, Fitter
 from epicycle.methods.detect.processes import Boxcar, running_width
 from epicycle.methods.detect.refine import blocks, refitted, slope_rows, solve, wave_rows, wave_sum
 from epicycle.methods.detect.results import Candidate, NoiseModel, Sinusoid, Spectrum
 from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.detect.search import Search, SearchResult
+from epicycle.methods.noise.autoregression import Autoregression
 
 SELECTION_INFLATION = 6.0
 """Widens a weak cycle's standard error, as the search overstates its amplitude (by simulation)."""
@@ -142,12 +142,12 @@ def rejected(search: Search, result: SearchResult, alpha: float) -> tuple[Candid
 
 
 def spectrum(search: Search, fit: Fit) -> Spectrum:
-    series, band = search.series, search.scanner.band
-    frequencies = search.scanner.frequencies[band]
+    series, inside = search.series, search.band.inside
+    frequencies = search.band.frequencies[inside]
     y = series.y - series.fixed @ series.y @ series.fixed
     innovations = fit.chosen.innovations(fit.waves.residual)
     plain, whole, left = (
-        search.scanner.power(row[None])[0, band]
+        search.band.scan.explained(row)[inside]
         for row in (y, fit.chosen.innovations(y), innovations)
     )
     # A strong cycle's side peaks would cross the level too, so each keeps only its own peak.

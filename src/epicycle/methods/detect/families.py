@@ -10,10 +10,13 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import processes
-from epicycle.methods.detect.autoregression import Autoregression, Grid, em_step
-from epicycle.methods.detect.noise import TOLERANCE, Covariance, Family, Kind, deviance
+from epicycle.methods.detect.noise import TOLERANCE, Family, Kind, deviance
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.scaled import ScaledSeries
+from epicycle.methods.noise.autoregression import Autoregression, Grid, em_step
+from epicycle.methods.noise.burg import truncate
+from epicycle.methods.noise.kernel import Kernel, Semiseparable, oscillator
+from epicycle.methods.noise.model import Covariance
 
 Choice: TypeAlias = Literal["auto", "white", "red"] | int
 
@@ -29,11 +32,8 @@ def white(series: ScaledSeries) -> Family:
     return Family("white", lambda _: covariance, weighted=series.variances is not None)
 
 
-def families(series: ScaledSeries, choice: Choice, boxcar: bool = False) -> list[Family]:
-    """List the families that `choice` allows and the record is long enough for, simplest first.
-
-    `boxcar` adds a running mean for series with gaps or uneven times.
-    """
+def families(series: ScaledSeries, choice: Choice) -> list[Family]:
+    """List the families that `choice` allows and the record is long enough for, simplest first."""
     if choice in ("white", 0):
         return [white(series)]
     grid = None if series.steps is None else Grid.of(series.steps)
@@ -55,7 +55,7 @@ def families(series: ScaledSeries, choice: Choice, boxcar: bool = False) -> list
         found += [_arma(series) if stepwise else _red_white(series), _power_law(series)]
     if free >= 24 and _plain_steps(series) and (width := running_width(series.y)):
         found.append(_running_mean(series.n, width))
-    if free >= 24 and boxcar and not _plain_steps(series) and (family := _boxcar(series)):
+    if free >= 24 and not _plain_steps(series) and (family := _boxcar(series)):
         found.append(family)
     return found
 
@@ -82,8 +82,7 @@ def _long_autoregression(grid: Grid, limit: int) -> Family:
         partials = np.zeros(1) if start is None else np.tanh(start)
         for _ in range(1 if not gappy else 4 if start is None else 2):
             partials = em_step(partials, residual, grid, limit)
-        scores = np.cumsum(n * np.log1p(-(partials**2)) + math.log(n))
-        partials = partials[: 3 + int(np.argmin(scores[2:]))]
+        partials = truncate(partials, n, "bic", least=3)
         for _ in range(20 if gappy else 0):
             before, partials = partials, em_step(partials, residual, grid, len(partials))
             if n * np.sum((partials - before) ** 2 / (1 - partials**2)) < TOLERANCE:
@@ -101,7 +100,7 @@ def _red(series: ScaledSeries) -> Family:
 
     def build(x: Floats) -> Covariance:
         kernel = processes.exponentials(np.ones(1), np.exp(x), spacing)
-        return processes.Semiseparable(kernel, t, jitter)
+        return Semiseparable(kernel, t, jitter)
 
     starts = [[math.log(rate / spacing)] for rate in (0.1, 1, 10)] + [[fastest]]
     return Family("red", build, starts, [-3.0], [fastest])
@@ -115,11 +114,11 @@ def _arma(series: ScaledSeries) -> Family:
     """
     spacing = series.spacing
 
-    def parts(x: Floats) -> tuple[processes.Kernel, float]:
+    def parts(x: Floats) -> tuple[Kernel, float]:
         rate, ma = math.exp(x[0]), math.tanh(x[1])
         ar = math.exp(-rate * spacing)
         variance = (1 + ma / ar) * (1 + ma * ar) / -math.expm1(-2 * rate * spacing)
-        return processes.Kernel(np.array([variance]), np.array([rate])), -ma / ar
+        return Kernel(np.array([variance]), np.array([rate])), -ma / ar
 
     top = math.log(4 / spacing)
     starts = [[top - 1, 0.5], [top - 1, -0.5], [top - 3.5, -0.7], [max(top - 5.5, 0.0), -1.8]]
@@ -154,8 +153,8 @@ def _boxcar(series: ScaledSeries) -> Family | None:
             return math.inf
 
     best, width = min((score(processes.Boxcar, t, each, 0.003), each) for each in widths.tolist())
-    kernels = (processes.Kernel(np.ones(1), np.array([rate / width])) for rate in (0.3, 1.0, 2.0))
-    if best > 4 + min(score(processes.Semiseparable, k, t, np.full(len(t), 1e-9)) for k in kernels):
+    kernels = (Kernel(np.ones(1), np.array([rate / width])) for rate in (0.3, 1.0, 2.0))
+    if best > 4 + min(score(Semiseparable, k, t, np.full(len(t), 1e-9)) for k in kernels):
         return None
 
     def build(x: Floats) -> Covariance:
@@ -171,7 +170,7 @@ def _red_white(series: ScaledSeries) -> Family:
     """The parameters are the logs of the rate of decay and of the white variance."""
     spacing = series.spacing
 
-    def parts(x: Floats) -> tuple[processes.Kernel, float]:
+    def parts(x: Floats) -> tuple[Kernel, float]:
         return processes.exponentials(np.ones(1), np.exp(x[:1]), spacing), math.exp(x[1])
 
     top = math.log(3 / spacing)
@@ -184,7 +183,7 @@ def _power_law(series: ScaledSeries) -> Family:
     spacing = series.spacing
     rates = np.geomspace(1.0, 1.5 / spacing, 2 + int(math.log(1.5 / spacing) / math.log(9)))
 
-    def parts(x: Floats) -> tuple[processes.Kernel, float]:
+    def parts(x: Floats) -> tuple[Kernel, float]:
         return processes.exponentials(rates ** (1 - x[0]), rates, spacing), math.exp(x[1])
 
     starts = [[1.0, -2.0], [1.0, 2.0], [1.8, 0.0], [1.8, 5.0]]
@@ -203,7 +202,7 @@ def _damped_cosine(series: ScaledSeries) -> Family:
     jitter = np.full(series.n, 1e-9)
 
     def build(x: Floats) -> Covariance:
-        return processes.Semiseparable(processes.damped_cosine(*np.exp(x)), series.t, jitter)
+        return Semiseparable(processes.damped_cosine(*np.exp(x)), series.t, jitter)
 
     top, places = _frequency_starts(series)
     starts = [[place, -0.3] for place in places]
@@ -213,8 +212,8 @@ def _damped_cosine(series: ScaledSeries) -> Family:
 def _oscillator(series: ScaledSeries) -> Family:
     """The parameters are the logs of the angular frequency, the quality and the white variance."""
 
-    def parts(x: Floats) -> tuple[processes.Kernel, float]:
-        return processes.oscillator(math.exp(x[0]), math.exp(x[1])), math.exp(x[2])
+    def parts(x: Floats) -> tuple[Kernel, float]:
+        return oscillator(math.exp(x[0]), math.exp(x[1])), math.exp(x[2])
 
     top, places = _frequency_starts(series)
     starts = [[place, 0.2, level] for place in places for level in (-4.0, 0.0)]
@@ -225,7 +224,7 @@ def _oscillator(series: ScaledSeries) -> Family:
 def _plus_white(
     kind: Kind,
     series: ScaledSeries,
-    parts: Callable[[Floats], tuple[processes.Kernel, float]],
+    parts: Callable[[Floats], tuple[Kernel, float]],
     starts: Sequence[Sequence[float]],
     bounds: tuple[Sequence[float], Sequence[float]],
 ) -> Family:
@@ -240,7 +239,7 @@ def _plus_white(
 
     def anywhere(x: Floats) -> Covariance:
         kernel, level = parts(x)
-        return processes.Semiseparable(kernel, series.t, level * variances)
+        return Semiseparable(kernel, series.t, level * variances)
 
     if _plain_steps(series):
         return Family(kind, spectral, starts, *bounds, rotate=processes.cosine_transform)

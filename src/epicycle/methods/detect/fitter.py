@@ -46,10 +46,8 @@ class Fit:
 class Fitter:
     """Makes one record's fits. Each family starts from where its last fit ended."""
 
-    def __init__(
-        self, series: ScaledSeries, bounds: FrequencyBounds, choice: Choice, boxcar: bool
-    ) -> None:
-        self.series, self.bounds, self.families = series, bounds, families(series, choice, boxcar)
+    def __init__(self, series: ScaledSeries, bounds: FrequencyBounds, choice: Choice) -> None:
+        self.series, self.bounds, self.families = series, bounds, families(series, choice)
         family = white(series)
         self.white = Noise(family, np.empty(0), family.build(np.empty(0)), math.inf)
         self._latest: dict[Family, Noise] = {}

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
-from epicycle.methods.burg import burg
-from epicycle.methods.detect.autoregression import MAX_PARTIAL, Autoregression, Grid
+from epicycle.methods.noise.autoregression import MAX_PARTIAL, Autoregression, Grid
+from epicycle.methods.noise.burg import burg
 
 MAX_ORDER = 8
 MAX_EMPTY = 10
@@ -46,7 +46,7 @@ class Gridding:
             cells = np.rint((t - t[0]) / span * last).astype(np.int64)
         weights = np.ones(n) if errors is None else errors**-2.0
         totals = np.bincount(cells, weights)
-        grid = Grid(last + 1, np.flatnonzero(totals), np.flatnonzero(totals == 0))
+        grid = Grid.around(totals == 0)
         return cls(float(t[0]), span / last, cells, weights / totals[cells], grid, cells is steps)
 
     @property
@@ -95,9 +95,6 @@ def partials_by_bic(y: Floats, grid: Grid) -> Floats:
     """Fit an autoregression of order 1 or more, by Burg's method between the gaps."""
     full = np.full(grid.length, np.nan)
     full[grid.seen] = y
-    partials, aic = burg(full, MAX_ORDER) if np.ptp(y) else (np.empty(0), np.zeros(1))
-    if not len(partials):
-        return np.zeros(1)
     # Twice BIC's penalty: a term that is there by chance would put a peak into the filled series.
-    bic = aic[1:] + (2 * math.log(len(y)) - 2) * np.arange(len(partials))
-    return np.clip(partials[: 1 + int(np.argmin(bic))], -MAX_PARTIAL, MAX_PARTIAL)
+    partials = burg(full, MAX_ORDER, 2 * math.log(len(y)), least=1) if np.ptp(y) else np.empty(0)
+    return np.clip(partials, -MAX_PARTIAL, MAX_PARTIAL) if len(partials) else np.zeros(1)

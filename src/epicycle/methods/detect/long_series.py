@@ -13,7 +13,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
-from epicycle.methods.detect.autoregression import Grid
+from epicycle.methods.detect.band import OVERSAMPLING
 from epicycle.methods.detect.families import autoregression
 from epicycle.methods.detect.fitter import Fit
 from epicycle.methods.detect.gridding import partials_by_bic
@@ -21,8 +21,8 @@ from epicycle.methods.detect.noise import Noise
 from epicycle.methods.detect.refine import Waves, blocks, refine, wave_sum
 from epicycle.methods.detect.results import Candidate
 from epicycle.methods.detect.scaled import ScaledSeries
-from epicycle.methods.detect.scan import OVERSAMPLING
 from epicycle.methods.detect.search import EXACT_STATISTIC, Search, SearchResult
+from epicycle.methods.noise.autoregression import Grid
 
 MIN_VALUES = 1500
 HALF_WIDTH = 32
@@ -66,7 +66,7 @@ class LongSearch(Search):
         """Return the tallest peaks that are left, with their tests."""
         if fit.exact:
             return ()
-        series, grid = self.series, self.scanner.frequencies
+        series, grid = self.series, self.band.frequencies
         plain, whitened = self.scan(fit)
         found = []
         for frequency in self._candidates(fit.waves, fit.chosen, 3, 0.0).tolist():
@@ -92,8 +92,8 @@ class LongSearch(Search):
 
         The surroundings are measured by their median, which other sinusoids hardly raise.
         """
-        grid = self.scanner.frequencies
-        power = self.scanner.power(noise.innovations(waves.residual)[None])[0]
+        grid = self.band.frequencies
+        power = self.band.scan.explained(noise.innovations(waves.residual))
         coarse, width = power[::OVERSAMPLING], 2 * HALF_WIDTH
         # Narrower stretches at the low end, where the power may fall steeply.
         first = np.split(coarse[:width], [8, 16, 32])
@@ -144,6 +144,6 @@ class LongSearch(Search):
             waves = self._refine(waves, noise)
 
     def _local_statistic(self, fit: Fit, frequency: float, strength: float) -> float:
-        around = self.scanner.frequencies, self.scan(fit)[1], fit.frequencies
+        around = self.band.frequencies, self.scan(fit)[1], fit.frequencies
         local = significance.mean_level(frequency, *around, HALF_WIDTH)
         return significance.local_statistic(strength, local)

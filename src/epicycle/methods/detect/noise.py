@@ -9,11 +9,12 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.noise.model import Covariance
 
 DIFFERENCE = 0.01
 MAX_STEP = 2.0
@@ -31,14 +32,6 @@ Kind: TypeAlias = Literal[
     "damped_cosine",
     "running_mean",
 ]
-
-
-class Covariance(Protocol):
-    logdet: float
-
-    def whiten(self, rows: Floats) -> Floats: ...
-
-    def in_time(self, whitened: Floats) -> Floats: ...
 
 
 @dataclass(frozen=True, eq=False)

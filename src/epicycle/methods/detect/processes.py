@@ -1,45 +1,21 @@
-"""Covariances of noise: sums of exponentials and damped cosines, and running means.
-
-Each covariance K here has `logdet`, and `whiten`, which turns rows x, shape (k, n), into rows w
-with w @ w.T = x @ inv(K) @ x.T. `in_time` gives a whitened row one value for each observation.
-"""
+"""The covariances that only this search needs: of white noise, by spectrum, and running means."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
+from epicycle.methods.noise.kernel import Kernel
 
 MAX_WIDTH = 61
-
-
-@dataclass(frozen=True, eq=False)
-class Kernel:
-    """The sum of variance * exp(-rate * lag), and of exp(-c lag) (a cos(d lag) + b sin(d lag))."""
-
-    variances: Floats = field(default_factory=lambda: np.empty(0))
-    rates: Floats = field(default_factory=lambda: np.empty(0))
-    abcd: Floats = field(default_factory=lambda: np.empty((4, 0)))
 
 
 def exponentials(shares: Floats, rates: Floats, spacing: float) -> Kernel:
     """Mix exponentials, scaled so that the semivariance at one `spacing` is 1."""
     return Kernel(shares / (shares @ -np.expm1(-rates * spacing)), rates)
-
-
-def oscillator(angular: float, quality: float) -> Kernel:
-    """A damped oscillator of unit variance, driven by white noise."""
-    damping = angular / (2 * quality)
-    # The two forms meet at a quality of 1/2, where both are singular.
-    root = max(math.sqrt(abs(4 * quality**2 - 1)), 0.02)
-    if quality >= 0.5:
-        return Kernel(abcd=np.array([[1.0], [1 / root], [damping], [damping * root]]))
-    signs = np.array([1.0, -1.0])
-    return Kernel((1 + signs / root) / 2, damping * (1 - signs * root))
 
 
 def damped_cosine(angular: float, quality: float) -> Kernel:
@@ -56,35 +32,6 @@ class Independent:
 
     def whiten(self, rows: Floats) -> Floats:
         return rows * self.weights
-
-    def in_time(self, whitened: Floats) -> Floats:
-        return whitened
-
-
-class Semiseparable:
-    """A kernel at any times, factored in linear time (Foreman-Mackey et al. 2017)."""
-
-    def __init__(self, kernel: Kernel, t: Floats, white: Floats) -> None:
-        from celerite2 import driver
-
-        n, rank = len(t), len(kernel.rates) + 2 * kernel.abcd.shape[1]
-        blanks = np.empty(n), np.empty((n, rank)), np.empty((n, rank))
-        self.t, self.solve = t, driver.solve_lower
-        self.c = np.concatenate([kernel.rates, kernel.abcd[2].repeat(2)])
-        a, self.u, v = driver.get_celerite_matrices(
-            kernel.variances, *kernel.abcd[[0, 1, 3]], t, white, *blanks
-        )
-        try:
-            pivots, self.w = driver.factor(t, self.c, a, self.u, v, a, v.copy())
-        except driver.LinAlgError:
-            raise np.linalg.LinAlgError from None
-        self.spread = np.sqrt(pivots)
-        self.logdet = float(np.log(pivots).sum())
-
-    def whiten(self, rows: Floats) -> Floats:
-        columns = np.array(rows.T, order="C")
-        solved = self.solve(self.t, self.c, self.u, self.w, columns, columns)
-        return np.divide(solved.T, self.spread, order="C")
 
     def in_time(self, whitened: Floats) -> Floats:
         return whitened

@@ -10,8 +10,8 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect.noise import Kind
-from epicycle.methods.harmonic.scan import fit_wave
 from epicycle.methods.harmonic.waves import angle
+from epicycle.methods.spectral.lomb_scargle import fit_sinusoid
 from epicycle.series.cycles import CycleKind
 
 
@@ -39,7 +39,7 @@ class Sinusoid:
     @classmethod
     def fitted(cls, t: Floats, y: Floats, period: float) -> Sinusoid:
         """Fit one period by least squares, with no test and no standard error."""
-        weight, _ = fit_wave(np.exp(1j * angle(t, period)), y - y.mean())
+        weight, _ = fit_sinusoid(np.exp(1j * angle(t, period)), y - y.mean())
         return cls(float(period), math.nan, weight.real, weight.imag, 1.0)
 
     def at(self, t: Floats) -> Floats:

@@ -11,12 +11,12 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
+from epicycle.methods.detect.band import Band
 from epicycle.methods.detect.families import Choice
 from epicycle.methods.detect.fitter import Fit, Fitter
 from epicycle.methods.detect.noise import Noise, fit_noise
 from epicycle.methods.detect.refine import FrequencyBounds, Waves, gains, refitted
 from epicycle.methods.detect.scaled import ScaledSeries
-from epicycle.methods.detect.scan import Scanner
 
 SHORTLIST = 5
 """The scan is approximate in correlated noise, so this many of its peaks are scored exactly."""
@@ -43,28 +43,17 @@ class SearchResult:
 
 
 class Search:
-    """One record's search from `low` to `high` cycles a record, at the level `alpha`.
-
-    One that is `joint` with the test for drifting cycles ends early where the scan shows nothing
-    near that level, and knows running means at any times.
-    """
+    """One record's search from `low` to `high` cycles a record, at the level `alpha`."""
 
     def __init__(
-        self,
-        series: ScaledSeries,
-        low: float,
-        high: float,
-        choice: Choice,
-        alpha: float,
-        joint: bool = False,
+        self, series: ScaledSeries, low: float, high: float, choice: Choice, alpha: float
     ) -> None:
         self.series, self.bounds = series, FrequencyBounds(low, high, series.known)
-        self.fitter, self.automatic = Fitter(series, self.bounds, choice, joint), choice == "auto"
-        self.scanner = Scanner(series, low, high, max(significance.HALF_WIDTHS))
+        self.fitter, self.automatic = Fitter(series, self.bounds, choice), choice == "auto"
+        self.band = Band(series, low, high, max(significance.HALF_WIDTHS))
         self.scan = lru_cache(maxsize=2)(self.spectra)
         self.width = significance.bandwidth(series.t, low, high)
         self.level = significance.threshold(alpha, self.width)
-        self.joint = joint
         self.max_waves = (series.n - len(series.fixed) - MIN_RESIDUAL_DF) // 3
 
     def run(self, limit: int) -> SearchResult:
@@ -72,7 +61,7 @@ class Search:
         limit = min(limit, self.max_waves)
         start = self.fitter.at(np.empty(0), self.fitter.white)
         best, failed = start, list[float]()
-        if not (self.joint and self._far_below(start)):
+        if not self._far_below(start):
             best, failed = self._forward_select(start, limit)
         for waves, noise in self._greedy_starts(start, limit):
             if (
@@ -100,7 +89,7 @@ class Search:
             return z
         apart = np.abs(more.frequencies[:, None] - fewer.frequencies).min(axis=1, initial=np.inf)
         added = more.frequencies[np.argsort(apart)[fewer.count :]]
-        around = self.scanner.frequencies, self.scan(more)[1], more.frequencies
+        around = self.band.frequencies, self.scan(more)[1], more.frequencies
         levels = [significance.local_level(frequency, *around, n) for frequency in added]
         # A noise model that the user named is not corrected.
         if any(levels) and self.automatic:
@@ -111,16 +100,17 @@ class Search:
             return significance.at_nyquist(z, self.width)
         return z
 
-    def spectra(self, fit: Fit) -> Floats:
-        """Scan a fit's residual as it is and whitened (mean power 1), shape (2, frequencies)."""
+    def spectra(self, fit: Fit) -> tuple[Floats, Floats]:
+        """Scan a fit's residual as it is, and whitened to a mean power of 1."""
         residual, variances = fit.waves.residual, self.series.variances
         plain = residual if variances is None else residual / (1 + variances)
         whitened = fit.chosen.innovations(residual)
-        return self.scanner.power(np.array([plain, whitened / np.std(whitened) / math.sqrt(2)]))
+        whitened = whitened / np.std(whitened) / math.sqrt(2)
+        return self.band.scan.explained(plain), self.band.scan.explained(whitened)
 
     def peaks(self, fitted: Floats, power: Floats, count: int) -> Floats:
         """Return the highest peaks of a scan for which the `fitted` frequencies leave room."""
-        found = self.scanner.peaks(power, np.concatenate([fitted, self.series.known]), count)
+        found = self.band.peaks(power, np.concatenate([fitted, self.series.known]), count)
         # A start at two steps could never leave it, whereas one just below can get there.
         top = min(self.bounds.high, self.series.nyquist - 0.2)
         return np.maximum(np.minimum(found, top), self.bounds.low)
@@ -130,7 +120,7 @@ class Search:
         # On uneven times the scan of the whitened series is too rough a guide.
         if fit.exact or self.series.n < 80 or self.series.steps is None:
             return False
-        return bool(self.scan(fit)[1, self.scanner.band].max() < self.level - SCREEN)
+        return bool(self.scan(fit)[1][self.band.inside].max() < self.level - SCREEN)
 
     def _forward_select(self, best: Fit, limit: int) -> tuple[Fit, list[float]]:
         """Add waves while they pass, singly or together. Return the last ones that did not, too."""
@@ -179,7 +169,7 @@ class Search:
         if abs(plain[0] - first) > 0.5 or fit.chosen.size > 2:
             trials.append(fitter.trial(fit, plain[0], fitter.white))
         if fit.chosen.size > 1 and (simple := fit.noises[fitter.families[0]]) is not fit.chosen:
-            power = self.scanner.power(simple.innovations(residual)[None])[0]
+            power = self.band.scan.explained(simple.innovations(residual))
             for peak in self.peaks(fit.frequencies, power, 1):
                 if min(abs(peak - first), abs(peak - plain[0])) > 0.5:
                     trials.append(fitter.trial(fit, peak, simple))
@@ -203,9 +193,9 @@ class Search:
         series, fitter = self.series, self.fitter
         while len(waves.frequencies) < min(limit, 2 * LOOK_AHEAD) and not fitter.exact(waves):
             innovations = noise.innovations(waves.residual)
-            power = self.scanner.power(innovations[None])[0]
+            power = self.band.scan.explained(innovations)
             peak = self.peaks(waves.frequencies, power, 1)
-            if not len(peak) or power[self.scanner.band].max() < DOMINANT * (
+            if not len(peak) or power[self.band.inside].max() < DOMINANT * (
                 innovations @ innovations
             ):
                 return

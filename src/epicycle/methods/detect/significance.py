@@ -9,6 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect.noise import Noise
+from epicycle.methods.noise.criteria import penalty
 
 PARAMETER_PENALTY = 4.4
 """The deviance charged for each parameter that the null's noise model has beyond the fit's.
@@ -56,7 +57,7 @@ def at_nyquist(z: float, width: float) -> float:
 
 
 def bic(noise: Noise, n: int) -> float:
-    return noise.deviance + noise.size * math.log(n)
+    return noise.deviance + penalty("bic", noise.size, n)
 
 
 def residual_df_share(n: int, fixed: int, cycles: int, size: int) -> float:

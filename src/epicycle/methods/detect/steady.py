@@ -71,11 +71,9 @@ def find_sinusoids(t: Floats, y: Floats, errors: Floats | None, settings: Settin
     series = scale_series(t, y, errors, steps, known, trend)
     usual = default_band(t, None if steps is None else series.span * series.spacing)
     band = (settings.min_period or usual[0], settings.max_period or usual[1])
-    local = settings.drifting and settings.noise == "auto" and is_long(series)
+    local = settings.noise == "auto" and is_long(series)
     kind = LongSearch if local else Search
-    search = kind(
-        series, *_frequencies(series, band), settings.noise, settings.alpha, settings.drifting
-    )
+    search = kind(series, *_frequencies(series, band), settings.noise, settings.alpha)
     limit = settings.max_harmonics + LOOK_AHEAD
     result = search.run(limit)
     sought = result.fit.count and (steps is None or settings.explain)

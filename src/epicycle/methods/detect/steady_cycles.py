@@ -12,13 +12,13 @@ import numpy as np
 from epicycle.arrays import Complexes, Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.aliases import MIN_WINDOW
-from epicycle.methods.detect.autoregression import Autoregression
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.grouping import Group, group_sinusoids
 from epicycle.methods.detect.overtones import OVERTONE, calendar_harmonic, is_multiple, tolerance
 from epicycle.methods.detect.results import Cycle, Detection, Sinusoid, total
 from epicycle.methods.detect.steady import Settings, find_sinusoids
 from epicycle.methods.detect.whittle import Periodogram, SpectrumFit, fit_background
+from epicycle.methods.noise.autoregression import Autoregression
 
 MIN_NEIGHBOURS = 10
 """The background at a wave is as sure as a mean of this many ordinates, or of those below it."""

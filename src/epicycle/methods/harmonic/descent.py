@@ -5,15 +5,16 @@ González-Rodríguez, Villalobos, Gómez-Muñoz and Ramos-Rodríguez (2015), sec
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from epicycle.arrays import Complexes, Flags, Floats
-from epicycle.methods.harmonic.scan import TOLERANCE, Sampling, Scanner, fit_wave
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import qr_factor
+from epicycle.methods.spectral.lomb_scargle import Scan, fit_sinusoid
+from epicycle.methods.spectral.sums import ACCURACY, Sampling, at_periods
 
 _ROUNDING = 1e-22
 """A residual with this share of the sum of squares is rounding error."""
@@ -43,7 +44,14 @@ def descend(
     `y` has had its mean or line removed. The caller decides when to stop; the steps end by
     themselves when the candidates, the degrees of freedom or the residual are used up.
     """
-    scanner = Scanner.of(sampling, periods)
+    transform = at_periods(sampling, periods)
+    scanner = Scan(transform, np.ones(len(y)), floating_mean=False)
+
+    def phasor_at(row: int) -> Complexes:
+        if transform.matrix is None:
+            return sampling.phasors(periods[[row]]).ravel()
+        return transform.matrix[:, row].copy()
+
     excluded = np.where(allowed, 0.0, -np.inf)
     residual = y.copy()
     total = rss = float(y @ y)
@@ -54,7 +62,7 @@ def descend(
         explained += excluded
         if (best := explained.max()) == -np.inf:
             return
-        row, phasor, wave = _best_by_exact_sums(scanner, residual, explained, best)
+        row, phasor, wave = _best_by_exact_sums(phasor_at, residual, explained, best)
         residual -= phasor.view(float).reshape(-1, 2) @ np.array([wave.real, wave.imag])
         before, rss = rss, float(residual @ residual)
         scan = np.maximum(before - explained, rss)
@@ -69,14 +77,14 @@ def descend(
 
 
 def _best_by_exact_sums(
-    scanner: Scanner, residual: Floats, explained: Floats, best: float
+    phasor_at: Callable[[int], Complexes], residual: Floats, explained: Floats, best: float
 ) -> tuple[int, Complexes, complex]:
     """Choose by exact sums among the periods that the scan's accuracy cannot tell apart."""
-    rows = np.flatnonzero(explained >= best * (1 - 10 * TOLERANCE))
+    rows = np.flatnonzero(explained >= best * (1 - 10 * ACCURACY))
     if len(rows) > _MAX_TIES:
         rows = np.sort(rows[np.argpartition(explained[rows], -_MAX_TIES)[-_MAX_TIES:]])
-    phasors = [scanner.phasor(row) for row in rows.tolist()]
-    fits = [fit_wave(phasor, residual) for phasor in phasors]
+    phasors = [phasor_at(row) for row in rows.tolist()]
+    fits = [fit_sinusoid(phasor, residual) for phasor in phasors]
     winner = max(range(len(rows)), key=lambda each: fits[each][1])
     return int(rows[winner]), phasors[winner], fits[winner][0]
 

@@ -1,81 +1,84 @@
-"""The Lomb-Scargle periodogram with weights and a floating mean (Zechmeister and Kürster 2009).
+"""The scan of Lomb (1976) and Scargle: how much one sinusoid explains, at each of many frequencies.
 
-Its power is the share of the weighted variance that a wave and a constant explain together.
+Weights and the floating mean follow Zechmeister and Kürster (2009).
 """
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable
-
 import numpy as np
 
 from epicycle.arrays import Complexes, Floats
-from epicycle.methods.harmonic.scan import MAX_MATRIX, TOLERANCE
+from epicycle.methods.spectral.sums import ACCURACY, Transform, at_even_frequencies
 
-_BLOCK = 1 << 20
-_SINGULAR = 1e-8
-
-Sums = Callable[[Floats, int], Complexes]
-"""Takes values and a multiple h; gives the sum of `values * exp(2*pi*i*h*f*t)` for each f."""
+BLOCK = 1 << 20
+"""A periodogram is computed this many frequencies at a time, which bounds its memory."""
 
 
-def on_grid(t: Floats, y: Floats, weights: Floats, frequency: Floats) -> Floats:
-    """Return the power at evenly spaced frequencies. The `weights` sum to one."""
-    parts = np.array_split(frequency, -(-len(frequency) // _BLOCK))
-    return np.concatenate([_power(_even_sums(t, part), y, weights) for part in parts])
+class Scan:
+    """Scans any number of series that share their times and weights, with one transform each.
+
+    With a `floating_mean`, a constant is fitted beside each sinusoid.
+    """
+
+    def __init__(self, transform: Transform, weights: Floats, *, floating_mean: bool) -> None:
+        self.transform, self.weights, self.floating_mean = transform, weights, floating_mean
+        self.total = float(weights.sum())
+        size: Floats | float = 1.0
+        doubled = transform.doubled(weights) / self.total
+        if floating_mean:
+            mean = transform.sums(weights) / self.total
+            size, doubled = 1 - np.abs(mean) ** 2, doubled - mean**2
+        self._turn, major, minor = _principal_axes(size, doubled, transform.accuracy)
+        self._major, self._minor = major / self.total, minor / self.total
+
+    def explained(self, y: Floats) -> Floats:
+        """Return by how much each frequency's sinusoid lowers the weighted sum of squares."""
+        if self.floating_mean:
+            y = y - self.weights @ y / self.total
+        sums = self.transform.sums(self.weights * y) * self._turn
+        return sums.real**2 * self._major + sums.imag**2 * self._minor
 
 
-def at(t: Floats, y: Floats, weights: Floats, frequency: Floats) -> Floats:
-    """Return the power at a few frequencies, by exact sums."""
-    return _power(_exact_sums(t, frequency), y, weights)
+def fit_sinusoid(phasor: Complexes, y: Floats) -> tuple[complex, float]:
+    """Fit `a*cos + b*sin`, given `cos + i*sin`. Return a + ib, and the sum of squares explained."""
+    n = len(y)
+    turn, major, minor = _principal_axes(1.0, phasor @ phasor / n, ACCURACY)
+    total = complex(*(y @ phasor.view(float).reshape(-1, 2))) * complex(turn)
+    along, across = total.real * float(major) / n, total.imag * float(minor) / n
+    return complex(along, across) / complex(turn), along * total.real + across * total.imag
 
 
-def window(t: Floats, weights: Floats, frequency: Floats) -> Floats:
+def power(transform: Transform, y: Floats, weights: Floats) -> Floats:
+    """Return the share of the variance that a sinusoid explains. The `weights` sum to one."""
+    explained = Scan(transform, weights, floating_mean=True).explained(y)
+    return np.minimum(explained / (weights @ (y - weights @ y) ** 2), 1.0)
+
+
+def periodogram(t: Floats, y: Floats, weights: Floats, frequencies: Floats) -> Floats:
+    """Return the `power` at evenly spaced frequencies."""
+    transforms = (at_even_frequencies(t, block) for block in _blocks(frequencies))
+    return np.concatenate([power(each, y, weights) for each in transforms])
+
+
+def window(t: Floats, weights: Floats, frequencies: Floats) -> Floats:
     """Return the spectral window at evenly spaced frequencies; it is 1 at frequency zero."""
-    parts = np.array_split(frequency, -(-len(frequency) // _BLOCK))
-    return np.concatenate([np.abs(_even_sums(t, part)(weights, 1)) ** 2 for part in parts])
+    transforms = (at_even_frequencies(t, block) for block in _blocks(frequencies))
+    return np.concatenate([np.abs(each.sums(weights)) ** 2 for each in transforms])
 
 
-def _power(sums: Sums, y: Floats, weights: Floats) -> Floats:
-    y = y - weights @ y
-    mean = sums(weights, 1)
-    # The covariance of cosine and sine about their means has the eigenvalues (size ± skew) / 2.
-    size, doubled = 1 - np.abs(mean) ** 2, sums(weights, 2) - mean**2
+def _blocks(frequencies: Floats) -> list[Floats]:
+    return np.array_split(frequencies, -(-len(frequencies) // BLOCK))
+
+
+def _principal_axes(
+    size: Floats | float, doubled: Complexes, accuracy: float
+) -> tuple[Complexes, Floats, Floats]:
+    """Return the turn that makes a cosine and a sine orthogonal, and 1 over their mean squares.
+
+    `size` and `doubled` are the means of |z|² and z², for z = cos + i*sin. This is Lomb's shift of
+    time. A column that vanishes, as the sine does at two steps, gets zero.
+    """
     skew = np.abs(doubled)
-    rotated = sums(weights * y, 1) * np.exp(-0.5j * np.angle(doubled))
-    major, minor = (np.where(v > _SINGULAR, v / 2, np.inf) for v in (size + skew, size - skew))
-    return np.minimum((rotated.real**2 / major + rotated.imag**2 / minor) / (weights @ y**2), 1.0)
-
-
-def _exact_sums(t: Floats, frequency: Floats) -> Sums:
-    def sums(values: Floats, multiple: int) -> Complexes:
-        return np.array([_phasors(t, multiple * each) @ values for each in frequency])
-
-    return sums
-
-
-def _even_sums(t: Floats, frequency: Floats) -> Sums:
-    count = len(frequency)
-    spacing = (frequency[-1] - frequency[0]) / max(count - 1, 1)
-    side = math.isqrt(count - 1) + 1
-
-    def by_matrix(values: Floats, multiple: int) -> Complexes:
-        # Each frequency is a coarse one plus a fine one, so their phasors multiply.
-        coarse = _phasors(t, multiple * frequency[::side, None])
-        fine = _phasors(t, multiple * spacing * np.arange(side)[:, None])
-        return ((coarse * values) @ fine.T).ravel()[:count]
-
-    def by_transform(values: Floats, multiple: int) -> Complexes:
-        import finufft
-
-        shifted = values * _phasors(t, multiple * frequency[count // 2])
-        places = 2 * np.pi * (multiple * spacing * t % 1)
-        return finufft.nufft1d1(places, shifted, count, eps=TOLERANCE / 10, nthreads=1)
-
-    return by_matrix if count * len(t) <= MAX_MATRIX else by_transform
-
-
-def _phasors(t: Floats, frequency: Floats | float) -> Complexes:
-    turns = t * frequency
-    return np.exp(2j * np.pi * (turns - np.rint(turns)))
+    turn, floor = np.exp(-0.5j * np.angle(doubled)), 10 * accuracy
+    major, minor = size + skew, size - skew
+    return turn, 2 * (major > floor) / (major + 1e-300), 2 * (minor > floor) / (minor + 1e-300)

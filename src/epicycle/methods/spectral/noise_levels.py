@@ -3,37 +3,28 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import lag_products
+from epicycle.methods.noise.kernel import Kernel, red_noise
 
 _MAX_CELLS = 1 << 21
 
 
-@dataclass(frozen=True)
-class RedNoise:
-    """Noise with correlation `exp(-lag / timescale)`: AR(1) in continuous time."""
-
-    timescale: float
-    variance: float
-
-    def correlation(self, lags: Floats) -> Floats:
-        return np.exp(-lags / self.timescale)
-
-    def expected_power(self, lag_window: Floats, step: float, frequency: Floats) -> Floats:
-        """Return the mean of an estimate with this lag window, so with its leakage included."""
-        reach = min(len(lag_window), math.ceil(25 * self.timescale / step) + 1)
-        terms = lag_window[:reach] * self.correlation(step * np.arange(reach))
-        size = 1 << (min(16 * reach, max(2 * reach, _MAX_CELLS)) + 1024).bit_length()
-        power = np.maximum(2 * np.fft.rfft(terms, size).real - terms[0], 0)
-        return self.variance * np.interp(frequency * step, np.arange(len(power)) / size, power)
+def expected_power(noise: Kernel, lag_window: Floats, step: float, frequency: Floats) -> Floats:
+    """Return the mean of an estimate with this lag window in red noise, so with its leakage."""
+    # After 25 time scales, the correlation is below rounding.
+    reach = min(len(lag_window), math.ceil(25 / (noise.rates.min() * step)) + 1)
+    terms = lag_window[:reach] * noise.autocovariance(step * np.arange(reach))
+    size = 1 << (min(16 * reach, max(2 * reach, _MAX_CELLS)) + 1024).bit_length()
+    power = np.maximum(2 * np.fft.rfft(terms, size).real - terms[0], 0)
+    return np.interp(frequency * step, np.arange(len(power)) / size, power)
 
 
-def fit_red_noise(t: Floats, y: Floats) -> RedNoise:
+def fit_red_noise(t: Floats, y: Floats) -> Kernel:
     """Fit by restricted maximum likelihood, which has little bias in short series."""
     gaps, n, y = np.diff(t), len(t), y - y.mean()
 
@@ -50,7 +41,7 @@ def fit_red_noise(t: Floats, y: Floats) -> RedNoise:
     best = int(np.argmin([fit(each)[0] for each in grid]))
     around = grid[max(best - 1, 0)], grid[min(best + 1, len(grid) - 1)]
     found = scipy.optimize.minimize_scalar(lambda x: fit(x)[0], bounds=around).x
-    return RedNoise(math.exp(found), fit(found)[1])
+    return red_noise(math.exp(found), fit(found)[1])
 
 
 def sampling_lags(

@@ -9,14 +9,17 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect.background import fitted_background
 from epicycle.methods.detect.gridding import Gridding
+from epicycle.methods.detect.peaks import find_peaks
+from epicycle.methods.detect.whittle import Periodogram, fit_background
 from epicycle.methods.wavelet.morlet import Coverage, Progress, Transform
 from epicycle.methods.wavelet.patches import RunLaw, Slice
 
 LEVEL = math.log(20)
 """The pointwise 95% level of power, over its mean in noise."""
 POWER_LAW = RunLaw(-0.4, 2.0)
+PEAK_ALPHA = 0.05
+"""The level at which a peak of the spectrum is no longer counted as noise."""
 _STRETCHES = 6
 
 
@@ -27,6 +30,15 @@ def filled(y: Floats) -> Floats:
     return gridding.fill(y[rows], gridding.gap_model(y[rows]))
 
 
+def noise_spectrum(y: Floats) -> Floats:
+    """Return the periodogram that complete values have without their peaks, from frequency zero."""
+    search = find_peaks(fit_background(Periodogram.of(y)), PEAK_ALPHA)
+    k = np.maximum(np.arange(len(y) // 2 + 1.0), 1)
+    # A peak's broad flanks may have taken the noise's place in the fit. They are no oscillation.
+    valleys = np.minimum.accumulate(search.fit.at(k))
+    return np.maximum(search.fit.at(k, search.noise), valleys)
+
+
 def power_slices(
     y: Floats, coverage: Coverage, scales: Floats, progress: Progress
 ) -> Iterator[Slice]:
@@ -34,11 +46,7 @@ def power_slices(
     n, rows = len(y), np.arange(len(y))
     y = y - np.polynomial.Polynomial.fit(rows, y, 1)(rows)
     y = y / (y.std() or 1.0)
-    background, frequency = fitted_background(y), np.fft.rfftfreq(n)
-    # A peak's broad flanks may have taken the noise's place in the fit. They are no oscillation.
-    valleys = np.minimum.accumulate(background.search.fit.at(np.maximum(n * frequency, 1)))
-    noise = np.maximum(background.noise(frequency), valleys)
-    white = np.fft.irfft(np.fft.rfft(y) / np.sqrt(noise + 1e-12), n)
+    white = np.fft.irfft(np.fft.rfft(y) / np.sqrt(noise_spectrum(y) + 1e-12), n)
     transform = Transform.of(white / _noise_level(white, coverage))
     for scale in scales:
         stride = transform.stride(scale)

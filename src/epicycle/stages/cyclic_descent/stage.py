@@ -12,7 +12,7 @@ from pydantic import BeforeValidator
 
 from epicycle.arrays import Floats
 from epicycle.methods.harmonic.descent import Step, descend, exact_count
-from epicycle.methods.harmonic.scan import Sampling
+from epicycle.methods.spectral.sums import Sampling
 from epicycle.stage import (
     AnalysisError,
     Axis,

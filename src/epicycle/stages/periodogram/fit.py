@@ -10,6 +10,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints
 from epicycle.methods.spectral import estimators, noise_levels
 from epicycle.methods.spectral import lomb_scargle as kernel
+from epicycle.methods.spectral.sums import Sampling, at_periods
 from epicycle.stage import AnalysisError, Axis, Series
 from epicycle.stage.figures import thin
 from epicycle.stages.common.periods import SLACK
@@ -100,13 +101,13 @@ def lomb_scargle(series: Series, band: Band, alpha: float) -> Spectrum:
             "a part of the record with start and end under load."
         )
     frequency = _grid(lowest, highest, span)
-    power = kernel.on_grid(t, y, weights, frequency)
+    power = kernel.periodogram(t, y, weights, frequency)
     peaks = _refine_peaks(t, y, weights, frequency, power)
     white = noise_levels.lomb_scargle_level(t, weights, highest - lowest, alpha)
     noise = noise_levels.fit_red_noise(t, y)
     lags, step = noise_levels.sampling_lags(t, weights, axis.step if axis.even else None, highest)
     # White noise's sums have the mean square 1/n of the variance; red noise's have this.
-    colour = len(t) * noise.expected_power(lags, step, frequency) / (weights @ y**2)
+    colour = len(t) * noise_levels.expected_power(noise, lags, step, frequency) / (weights @ y**2)
     floor = min(noise_levels.white_floor(power, 2) * (len(t) - 1) / 2, 1.0)
     return Spectrum(
         series,
@@ -142,7 +143,9 @@ def _in_band(
     level = noise_levels.chi_squared_level(estimate.dof[inside], len(y), alpha)
     noise = noise_levels.fit_red_noise(step * np.arange(len(y)), y)
     floor = min(noise_levels.white_floor(estimate.power, estimate.dof.max()), y.var())
-    red = level * np.maximum(noise.expected_power(estimate.lag_window, step, frequency), floor)
+    red = level * np.maximum(
+        noise_levels.expected_power(noise, estimate.lag_window, step, frequency), floor
+    )
     # The flank of a peak outside the band is no peak, so the maxima are found before the cut.
     peaks = local_maxima(estimate.power)
     peaks, white = peaks[inside[peaks]] - np.argmax(inside), level * y.var(ddof=1)
@@ -164,7 +167,7 @@ def _refine_peaks(t: Floats, y: Floats, weights: Floats, frequency: Floats, powe
         left, top, right = power[rows - 1], power[rows], power[rows + 1]
         offset = 0.5 * (left - right) / (left - 2 * top + right)
         moved = frequency[rows] + offset * (frequency[1] - frequency[0])
-        height = kernel.at(t, y, weights, moved)
+        height = kernel.power(at_periods(Sampling(t), 1 / moved), y, weights)
         better = height > top
         frequency[rows[better]], power[rows[better]] = moved[better], height[better]
     return peaks[np.argsort(-power[peaks], kind="stable")]

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
+from epicycle.methods.noise.kernel import Kernel
 from epicycle.methods.spectral.estimators import HarmonicTest
-from epicycle.methods.spectral.noise_levels import RedNoise
 from epicycle.stage import Fitted, Series
 from epicycle.stage.figures import thin
 from epicycle.stages.common.periods import record_length
@@ -49,7 +49,7 @@ class Spectrum(Fitted):
     power: Floats
     white: Floats
     red: Floats
-    noise: RedNoise
+    noise: Kernel
     peaks: Ints
     """The rows of the local maxima, highest first."""
     resolution: float
@@ -74,7 +74,8 @@ class Spectrum(Fitted):
 
     @property
     def red_correlation(self) -> float:
-        return float(self.noise.correlation(np.array(self.series.axis.spacing)))
+        variance, covariance = self.noise.autocovariance(np.array([0, self.series.axis.spacing]))
+        return float(covariance / variance)
 
     def peaks_above(self, level: Floats) -> Ints:
         """Return the peaks above `level`, less those that a higher one's leakage could lift."""

@@ -2,16 +2,16 @@ import numpy as np
 import pytest
 
 from epicycle.errors import AnalysisError
-from epicycle.methods.harmonic import scan
 from epicycle.methods.harmonic.descent import descend
+from epicycle.methods.spectral import sums
 
 
 def sampling(rng, kind):
     n, step, start = rng.integers(30, 120), rng.choice([1, 0.25, 60]), rng.choice([1, 0.3, -1700])
     if kind == "uneven":
-        return scan.Sampling.of(step * (start + np.sort(rng.uniform(0, n, n)))), step
+        return sums.Sampling.of(step * (start + np.sort(rng.uniform(0, n, n)))), step
     rows = np.flatnonzero(rng.random(n) > (0.3 if kind == "gappy" else -1))
-    return scan.Sampling.of(step * (start + rows), step), step
+    return sums.Sampling.of(step * (start + rows), step), step
 
 
 def lstsq_wave(t, y, period):
@@ -23,7 +23,7 @@ def lstsq_wave(t, y, period):
 @pytest.fixture(params=["matrix", "transform"])
 def _either_path(request, monkeypatch):
     if request.param == "transform":
-        monkeypatch.setattr(scan, "MAX_MATRIX", 0)
+        monkeypatch.setattr(sums, "MAX_MATRIX", 0)
 
 
 @pytest.mark.usefixtures("_either_path")
@@ -44,6 +44,6 @@ def test_a_descent_agrees_with_a_loop_over_lstsq(kind, seed):
 
 
 def test_a_transform_too_large_for_memory_is_refused(monkeypatch):
-    monkeypatch.setattr(scan, "MAX_MATRIX", 0)
+    monkeypatch.setattr(sums, "MAX_MATRIX", 0)
     with pytest.raises(AnalysisError, match="Raise min_period"):
-        scan.Scanner.of(scan.Sampling.of(np.array([0.0, 1, 3, 1e9])), np.array([1.0, 2]))
+        sums.at_periods(sums.Sampling.of(np.array([0.0, 1, 3, 1e9])), np.array([1.0, 2]))
