@@ -6,6 +6,7 @@ from support import monthly
 
 from epicycle.series import inverse_transform
 from epicycle.stage import Context
+from epicycle.stage.base import computing_method, signature
 from epicycle.stages.combine import Combine
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.mixed_fourier import MixedFourier
@@ -48,16 +49,17 @@ def remembered(e, memory):
 def fit(*stages):
     def fitted(series):
         for stage in stages:
-            value = stage.run(series=getattr(series, "residuals", series), context=QUIET).value
-            series = value
-        return value
+            needs = dict.fromkeys(signature(type(stage))[1], QUIET)
+            series = getattr(series, "residuals", series)
+            series = computing_method(type(stage))(stage, series=series, **needs).value
+        return series
 
     return fitted
 
 
 def combined(series):
     models = {method: fit(Smoothing(method=method))(series) for method in ("ses", "theta")}
-    return Combine().run(models, QUIET).value
+    return Combine().fit(models).value
 
 
 CASES = {

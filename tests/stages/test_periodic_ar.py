@@ -55,10 +55,10 @@ def test_the_fit_is_that_of_least_squares():
 def test_its_own_errors_fed_back_give_what_came():
     y = simulate(160)
     model, future = fit(monthly(y[:150])).value, []
-    c, a = model.fit.by_place()
-    z = (y - model.fit.centre[0]) / model.fit.scale[0]
+    c, a = (each[:, 0] for each in model.ar.by_place())
+    z = (y - model.ar.centre[0, 0]) / model.ar.scale[0, 0]
     for t in range(150, 160):
-        future.append(model.fit.scale[0] * (z[t] - c[t % 12] - a[t % 12] @ z[t - 24 : t][::-1]))
+        future.append(model.ar.scale[0, 0] * (z[t] - c[t % 12] - a[t % 12] @ z[t - 24 : t][::-1]))
     centre, weights = model.feedback(10)
     np.testing.assert_allclose(centre + weights @ future, y[150:])
     assert inverse_transform(model.residuals).stepwise
@@ -93,7 +93,7 @@ def test_a_late_gap_is_filled_and_widens_the_limits():
     output = fit(monthly(gappy), order=2)
     assert "rests on 591 of 598 steps" in output.warnings[0]
     assert np.isfinite(output.value.fitted[2:]).all()
-    assert output.value.fit.recent[0, 1] == pytest.approx(1 / output.value.fit.scale[0], rel=0.25)
+    assert output.value.state[1, 1] == pytest.approx(1 / output.value.ar.scale[0, 0], rel=0.25)
     assert np.isfinite(output.value.ahead(3).limits(0.95)).all()
 
 
@@ -116,8 +116,8 @@ def test_limits_are_exact_in_a_closed_month_and_wide_in_a_peak_one():
 def test_errors_fed_back_through_unequal_months_give_what_came():
     y = catches(15, 0)
     whole = fit(monthly(y[:-12]), order=2).value
-    c, a = whole.fit.by_place()
-    centre, scale = np.resize(whole.fit.centre, 180), np.resize(whole.fit.scale, 180)
+    c, a = (each[:, 0] for each in whole.ar.by_place())
+    centre, scale = np.resize(whole.ar.centre, 180), np.resize(whole.ar.scale, 180)
     z = (y - centre) / np.where(scale > 0, scale, 1)
     errors = [
         scale[t] * (z[t] - c[t % 12] - a[t % 12] @ z[[t - 1, t - 2]]) for t in range(168, 180)

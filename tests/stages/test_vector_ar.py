@@ -5,7 +5,6 @@ from support import monthly, numbered, run_stages, write_csv
 
 from epicycle import EpicycleError
 from epicycle.errors import AnalysisError
-from epicycle.stage import Context
 from epicycle.stages.vector_ar import VectorAr
 
 
@@ -59,19 +58,19 @@ def test_coefficients_vary_by_calendar_month():
 def test_a_series_that_ends_early_is_carried_on_by_kalmans_filter():
     output = fit(x=X[:-2], order=1)
     model = output.value
-    (c,), (a,) = model.fit.by_place()
-    z, covariance = (Z - model.fit.centre) / model.fit.scale, np.zeros((2, 2))
+    (c,), (a,) = model.ar.by_place()
+    z, covariance = (Z - model.ar.centre) / model.ar.scale, np.zeros((2, 2))
     state = z[-3]
     for y in z[-2:, 0]:
-        state, covariance = c + a @ state, a @ covariance @ a.T + model.fit.noise
+        state, covariance = c + a @ state, a @ covariance @ a.T + model.ar.noise
         gain = covariance[0] / covariance[0, 0]
         state, covariance = (
             state + gain * (y - state[0]),
             covariance - np.outer(gain, covariance[0]),
         )
-    prediction, scale = model.ahead(1), model.fit.scale[0]
-    assert prediction.centre == pytest.approx(model.fit.centre[0] + scale * (c + a @ state)[0])
-    variance = scale**2 * (a @ covariance @ a.T + model.fit.noise)[0, 0]
+    prediction, scale = model.ahead(1), model.ar.scale[0, 0]
+    assert prediction.centre == pytest.approx(model.ar.centre[0, 0] + scale * (c + a @ state)[0])
+    variance = scale**2 * (a @ covariance @ a.T + model.ar.noise)[0, 0]
     assert prediction.variance == pytest.approx(variance, rel=0.03)
     assert "x ends at 298, 2 steps before" in output.warnings[0]
     assert not np.isnan(model.fitted[1:]).any()
@@ -81,7 +80,7 @@ def test_later_values_of_another_series_are_used():
     late, level = fit(y=Y[:-3], order=1), fit(y=Y[:-3], x=X[:-3], order=1)
     assert "3 steps after" in late.warnings[0]
     table = late.tables["coefficients"]["estimate"]
-    mean, centre = late.value.ahead(4).centre, late.value.fit.centre
+    mean, centre = late.value.ahead(4).centre, late.value.ar.centre[0]
     step = centre[0] + table[:3] @ [mean[2] - centre[0], X[-1] - centre[1], 1]
     assert mean[3] == pytest.approx(step, rel=1e-3)
     assert late.value.ahead(4).variance[3] < 0.6 * level.value.ahead(4).variance[3]
@@ -89,10 +88,10 @@ def test_later_values_of_another_series_are_used():
 
 
 def test_limits_hold_their_share_through_a_season_and_a_late_predictor():
-    inside, quiet = [], Context(refitting=True)
+    inside = []
     for seed in range(150):
         y, x = (simulate(132, seed, 0.4) + 9 * np.cos(np.arange(132) * np.pi / 6)[:, None]).T
-        model = VectorAr().run(monthly(y[:120]), {"x": monthly(x[:118])}, quiet).value
+        model = VectorAr().fit(monthly(y[:120]), {"x": monthly(x[:118])}).value
         lower, upper = model.ahead(12).limits(0.95)
         inside.append((lower <= y[120:]) & (y[120:] <= upper))
     assert 0.92 < np.mean(inside) < 0.975

@@ -1,4 +1,4 @@
-"""A vector autoregression whose first coefficients, intercept and noise vary with the season.
+"""An autoregression of one series or more, whose first lags, intercept and noise are seasonal.
 
 For d standardised series and a row at place j of the season,
 
@@ -16,52 +16,20 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.seasonal_regression import (
-    MAX_MEAN_HARMONICS,
-    SeasonalTerms,
-    fourier_terms,
-    nested_least_squares,
-)
+from epicycle.methods.seasonal_regression import Terms, fourier_terms, nested_least_squares
 
 _PRIOR_WEIGHT = 20
 """The weight, in observations, by which each place's covariance is drawn toward that of all."""
 
 
-@dataclass(frozen=True)
-class Terms(SeasonalTerms):
-    """The regressors: the lags, lag by lag; the periodic ones times each wave; then c's terms."""
-
-    n_series: int
-
-    @property
-    def n_state(self) -> int:
-        return self.n_series * self.order
-
-    @property
-    def n_lagged(self) -> int:
-        return self.n_state + self.n_series * self.periodic_lags * self.n_waves
-
-    @property
-    def min_rows(self) -> int:
-        """The rows, each with all its lags, below which the fit would be mostly noise."""
-        size = self.n_lagged + 1
-        return size + max(size // 2, self.n_series + 2)
-
-    def design(self, lags: Floats, places: Ints, mean_waves: int) -> Floats:
-        """Lay out the regressors from the lags, shape (n, n_state)."""
-        waves = fourier_terms(self.season, max(mean_waves, self.n_waves)).take(places, axis=0)
-        first = lags[:, : self.n_series * self.periodic_lags]
-        periodic = [first * waves[:, k, None] for k in range(self.n_waves)]
-        return np.hstack([lags, *periodic, np.ones((len(lags), 1)), waves[:, :mean_waves]])
-
-
 @dataclass(frozen=True, eq=False)
-class VectorFit:
-    """A fit to z = (y - centre) / scale."""
+class Autoregression:
+    """A fit to z = (y - centre) / scale, both of shape (season, d)."""
 
     terms: Terms
     centre: Floats
     scale: Floats
+    """Zero at a place where y never varies, and so is not modelled."""
     estimates: Floats
     """Shape (k, d): a column for each equation."""
     root: Floats
@@ -78,19 +46,21 @@ class VectorFit:
         return self.n - len(self.estimates)
 
     @property
-    def mean_waves(self) -> int:
+    def in_mean(self) -> int:
+        """The sinusoids in the intercept."""
         return len(self.estimates) - self.terms.n_lagged - 1
 
     def by_place(self) -> tuple[Floats, Floats]:
         """Return c, shape (season, d), and the matrices side by side, (season, d, n_state)."""
         terms, d = self.terms, self.terms.n_series
-        waves = fourier_terms(terms.season, max(self.mean_waves, terms.n_waves))
+        sinusoids = fourier_terms(terms.season, max(self.in_mean, terms.n_sinusoids))
         a = np.repeat(self.estimates[None, : terms.n_state], terms.season, axis=0)
         width = d * terms.periodic_lags
-        swings = self.estimates[terms.n_state : terms.n_lagged].reshape(terms.n_waves, width * d)
-        a[:, :width] += (waves[:, : terms.n_waves] @ swings).reshape(terms.season, width, d)
-        mean = self.estimates[terms.n_lagged :]
-        return mean[0] + waves[:, : self.mean_waves] @ mean[1:], a.transpose(0, 2, 1)
+        count, mean = terms.n_sinusoids, self.estimates[terms.n_lagged :]
+        swings = self.estimates[terms.n_state : terms.n_lagged].reshape(count, width * d)
+        a[:, :width] += (sinusoids[:, :count] @ swings).reshape(terms.season, width, d)
+        c, varies = mean[0] + sinusoids[:, : self.in_mean] @ mean[1:], self.scale > 0
+        return c * varies, (a * varies[:, None]).transpose(0, 2, 1)
 
     def spectral_radius(self) -> float:
         """Return the largest eigenvalue, in size, of the transition over a whole season."""
@@ -111,7 +81,7 @@ class VectorFit:
         for step in range(steps):
             new = np.roll(a, -step, axis=0) @ state
             state = np.concatenate([new, state[:, : -terms.n_series]], axis=1)
-            responses[step] = self.scale[0] * new[:, 0].mean(axis=0)
+            responses[step] = self.scale[0, 0] * new[:, 0].mean(axis=0)
         return responses
 
     def granger(self, predictor: int, equation: int) -> tuple[float, float]:
@@ -128,13 +98,13 @@ class VectorFit:
         loadings on independent errors, and the later rows' one-step forecasts of the first series.
         """
         order, d = self.terms.order, self.terms.n_series
-        z = (y - self.centre) / self.scale
+        places = (place + np.arange(-order, len(y) - order)) % self.terms.season
+        z = (y - self.centre[places]) / self.scale[places]
         state: Floats = z[:order][::-1].reshape(-1, 1)
         fitted = np.empty(len(z) - order)
         if len(fitted):
             c, a = self.by_place()
-        for step, row in enumerate(z[order:]):
-            j = (place + step) % self.terms.season
+        for step, (row, j) in enumerate(zip(z[order:], places[order:], strict=True)):
             state = np.hstack([np.vstack([a[j] @ state, state[:-d]]), np.zeros((len(state), d))])
             state[:d, 0] += c[j]
             state[:d, -d:] = self.noise_roots[j]
@@ -142,7 +112,25 @@ class VectorFit:
             seen = np.flatnonzero(~np.isnan(row))
             state = _condition(state, state[seen], row[seen])
             state = np.column_stack([state[:, 0], np.linalg.qr(state[:, 1:].T).R.T])
-        return state, self.centre[0] + self.scale[0] * fitted
+        return state, self.centre[places[order:], 0] + self.scale[places[order:], 0] * fitted
+
+    def paths(self, state: Floats, places: Ints) -> Floats:
+        """Continue a state of `filter` through these places, and return all its values of z.
+
+        The shape is (order + steps, d, 1 + k + steps * d): each value's mean, its loadings on the
+        k errors of the state, and its response to each step's error in each series.
+        """
+        order, d, width = self.terms.order, self.terms.n_series, state.shape[1]
+        c, a = self.by_place()
+        # The earliest lag first, so that each step's lags are the rows just above it.
+        a = a.reshape(-1, d, order, d)[:, :, ::-1].reshape(a.shape)
+        paths = np.zeros((order + len(places), d, width + len(places) * d))
+        paths[:order, :, :width] = state.reshape(order, d, width)[::-1]
+        paths[order:, :, 0] = c[places]
+        paths[order:, :, width:] = np.eye(len(places) * d).reshape(len(places), d, -1)
+        for step, j in enumerate(places.tolist()):
+            paths[order + step] += a[j] @ paths[step : order + step].reshape(order * d, -1)
+        return paths
 
     def ahead(self, state: Floats, place: int, steps: int, later: Floats) -> tuple[Floats, Floats]:
         """Forecast the first series from a state of `filter`, starting at `place`.
@@ -151,60 +139,59 @@ class VectorFit:
         Return the forecasts, shape (steps,), and loadings L with the error covariance L @ L.T,
         which allows for the noise, the estimates and the missing values.
         """
-        terms, d = self.terms, self.terms.n_series
-        count, (k, width) = max(steps, len(later)), (len(self.estimates), state.shape[1])
+        terms, count, width = self.terms, max(steps, len(later)), state.shape[1]
         places = (place + np.arange(count)) % terms.season
-        c, a = self.by_place()
-        # Row blocks run back in time, so that each step's lags are the rows just below it.
-        paths = np.zeros((count * d + terms.n_state, width + count * d))
-        paths[count * d :, :width] = state
-        new = paths[: count * d].reshape(count, d, -1)[::-1]
-        new[:, :, 0] = c[places]
-        paths[: count * d, width:] = np.eye(count * d)
-        for step, j in enumerate(places.tolist()):
-            top = (count - step) * d
-            new[step] += a[j] @ paths[top : top + terms.n_state]
-        seen = ~np.isnan(later)
+        centre, scale, paths = self.centre[places], self.scale[places], self.paths(state, places)
+        new, seen = paths[terms.order :], ~np.isnan(later)
         wanted = np.concatenate([new[:steps, 0], new[: len(later)][seen]])
-        response = wanted[:, width:].reshape(-1, count, d)[:, ::-1]
-        lags = paths[np.arange(count, 0, -1)[:, None] * d + np.arange(terms.n_state), 0]
-        leverage = terms.design(lags, places, self.mean_waves) @ self.root
-        noise = (response[:, :, None] @ self.noise_roots[places]).reshape(len(wanted), -1)
-        estimates = (leverage.T @ response @ _cholesky(self.noise)).reshape(-1, k * d)
-        joint = np.hstack([wanted[:, :width], noise, estimates])
-        known = ((later - self.centre) / self.scale)[seen]
-        joint = self.scale[0] * _condition(joint[:steps], joint[steps:], known)
-        return self.centre[0] + joint[:, 0], joint[:, 1:]
+        response = wanted[:, width:].reshape(len(wanted), count, terms.n_series)
+        lags = terms.lags(paths[:, :, 0], terms.order + np.arange(count))
+        leverage = (scale[:, :1] > 0) * terms.design(lags, places, self.in_mean) @ self.root
+        noise = np.einsum("ijk,jkl->ijl", response, self.noise_roots[places])
+        estimates = leverage.T @ response @ _cholesky(self.noise)
+        parts = (wanted[:, :width], noise, estimates)
+        joint = np.hstack([each.reshape(len(wanted), -1) for each in parts])
+        known = ((later - centre[: len(later)]) / scale[: len(later)])[seen]
+        joint = scale[:steps, :1] * _condition(joint[:steps], joint[steps:], known)
+        return centre[:steps, 0] + joint[:, 0], joint[:, 1:]
 
 
-def fit(y: Floats, rows: Ints, terms: Terms, first_place: int) -> tuple[VectorFit, Floats]:
-    """Fit each equation by least squares on these `rows` of y, shape (n, d), which are usable.
+def fit(y: Floats, rows: Ints, terms: Terms, places: Ints) -> tuple[Autoregression, Floats]:
+    """Standardise each series of y, shape (n, d), on these usable `rows`, and `regress` it."""
+    values, weights = y.take(rows, axis=0), np.full(len(rows), 1 / len(rows))
+    centre = weights @ values  # Several times as quick as a mean down so few columns.
+    scale = np.sqrt(weights @ (values - centre) ** 2)
+    centres, scales = (np.repeat(each[None], terms.season, axis=0) for each in (centre, scale))
+    return regress((y - centre) / scale, rows, terms, places, centres, scales, _PRIOR_WEIGHT)
 
+
+def regress(
+    z: Floats, rows: Ints, terms: Terms, places: Ints, centre: Floats, scale: Floats, prior: float
+) -> tuple[Autoregression, Floats]:
+    """Fit each equation by least squares on these `rows` of z, each of whose rows has a place.
+
+    Each place's covariance is drawn toward that of all with the weight of `prior` observations.
     Also return the one-step forecasts of the first series in these rows.
     """
     d, m, n = terms.n_series, terms.season, len(rows)
-    values = y.take(rows, axis=0)
-    centre = np.ones(n) @ values / n
-    values = values - centre
-    scale = np.sqrt(np.einsum("ij,ij->j", values, values) / n)
-    scale[scale == 0] = 1
-    values, places = values / scale, (first_place + rows) % m
-    lags = ((y - centre) / scale).take(rows[:, None] - np.arange(1, terms.order + 1), axis=0)
-    most = min(2 * MAX_MEAN_HARMONICS, m - 1, (n - terms.min_rows) // 3 + terms.n_waves)
-    design = terms.design(lags.reshape(n, -1), places, most)
+    values, at = z.take(rows, axis=0), places[rows]
+    design = terms.design(terms.lags(z, rows), at, terms.most_in_mean(n))
     estimates, root = nested_least_squares(design, values, terms.n_lagged + 1)
     fitted = design[:, : len(estimates)] @ estimates
-    errors = (values - fitted) * np.sqrt(n / (n - len(estimates)))
-    member = (places == np.arange(m)[:, None]).astype(float)
-    sums = (member @ (errors[:, :, None] * errors[:, None]).reshape(n, -1)).reshape(m, d, d)
+    errors = (values - fitted).T * np.sqrt(n / (n - len(estimates)))
+    sums = np.transpose([np.bincount(at, a * b, m) for a in errors for b in errors]).reshape(
+        m, d, d
+    )
     noise = sums.sum(axis=0) / n
-    by_place = (sums + _PRIOR_WEIGHT * noise) / (member.sum(axis=1) + _PRIOR_WEIGHT)[:, None, None]
-    result = VectorFit(terms, centre, scale, estimates, root, noise, _cholesky(by_place), n)
-    return result, centre[0] + scale[0] * fitted[:, 0]
+    by_place = (sums + prior * noise) / (np.bincount(at, minlength=m) + prior)[:, None, None]
+    result = Autoregression(terms, centre, scale, estimates, root, noise, _cholesky(by_place), n)
+    return result, centre[at, 0] + scale[at, 0] * fitted[:, 0]
 
 
 def _cholesky(covariance: Floats) -> Floats:
     """Factor covariances of standardised series, which are singular if one is fitted exactly."""
+    if covariance.shape[-1] == 1:
+        return np.sqrt(covariance)
     return np.linalg.cholesky(covariance + 1e-14 * np.eye(covariance.shape[-1]))
 
 

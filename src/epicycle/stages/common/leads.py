@@ -1,4 +1,4 @@
-"""Phrases that the forecasting stages share."""
+"""Leads and lags, as lengths of time."""
 
 from __future__ import annotations
 
@@ -37,14 +37,3 @@ def lead_label(axis: Axis) -> str:
     if not axis.regular:
         return "Lead (observations)"
     return f"Lead ({axis.unit.plural if axis.step == 1 and axis.unit.name else 'steps'})"
-
-
-def explosive(spectral_radius: float, season: int) -> list[str]:
-    """Warn of an autoregression whose disturbances grow by this factor each season."""
-    if spectral_radius <= 1.02:
-        return []
-    return [
-        f"The model is explosive: a disturbance grows {spectral_radius:.3g} times each "
-        f"{'season' if season > 1 else 'step'}, so long forecasts diverge. Remove the trend or "
-        "take logs first, or lower order."
-    ]

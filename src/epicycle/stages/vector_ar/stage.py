@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
@@ -10,18 +11,35 @@ import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods import vector_ar
-from epicycle.methods.seasonal_regression import usable_rows
-from epicycle.methods.vector_ar import Terms
-from epicycle.stage import AnalysisError, Context, Output, Series, Stage, align, key, views, words
+from epicycle.methods.seasonal_regression import Terms, usable_rows
+from epicycle.stage import AnalysisError, Fitted, Series, Stage, align, key, words
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import first_place
-from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings
-from epicycle.stages.vector_ar import figures, tables, text
-from epicycle.stages.vector_ar.model import VectorModel
+from epicycle.stages.common.seasonal_ar import SeasonalAr
 
 MAX_TERMS = 2000
 MAX_LATER = 240
 """The most rows after the series' end whose values of other series a forecast is given."""
+
+
+@dataclass(frozen=True, eq=False)
+class VectorFit(Fitted):
+    others: dict[str, str]
+    """By its stage, the name of each other series."""
+    ends: Ints
+    """The last row with a value in each of them, counted as the rows of the modelled series."""
+    span: tuple[int, int]
+    """The first and the last row that were fitted."""
+    caveats: Sequence[str]
+    """Why a season was left out."""
+    value: SeasonalAr = field(kw_only=True)
+
+    @property
+    def sigma2(self) -> float:
+        return float(self.value.ar.scale[0, 0] ** 2 * self.value.ar.noise[0, 0])
+
+    def results(self) -> dict[str, float]:
+        return {"order": self.value.ar.terms.order, "n": self.value.ar.n, "sigma2": self.sigma2}
 
 
 class VectorAr(Stage):
@@ -52,17 +70,16 @@ class VectorAr(Stage):
     def wants(self, name: str) -> bool:
         return True
 
-    def run(
+    def fit(
         self,
         series: Series,
         others: Annotated[
             dict[str, Series] | None, "Required: the stages of the other series, as a list."
         ] = None,
-        context: Context = Context(),
-    ) -> Output:
+    ) -> VectorFit:
         others = others or {}
         series.require("vector_ar", at_least=3, varying=True, regular=True)
-        season, warnings = _season.affordable_season(series, self.season, "vector_ar")
+        season, caveats = _season.affordable_season(series, self.season, "vector_ar")
         periodic = min(self.periodic_lags, self.order) if season > 1 else 0
         terms = Terms(season, self.order, periodic, self.harmonics, 1 + len(others))
         values = align(series, others, rows="all")[1]
@@ -71,35 +88,17 @@ class VectorAr(Stage):
         rows = _usable_rows(y, terms, series, others)
         _check_distinct(y.take(rows, axis=0), series, others)
         first = first_place(series.axis, season) or 0
-        fit, inside = vector_ar.fit(y, rows, terms, first)
+        ar, inside = vector_ar.fit(y, rows, terms, (first + np.arange(len(y))) % season)
         tail = rows[-1] + 1
-        state, after = fit.filter(y[tail - terms.order :], first + tail)
+        state, after = ar.filter(y[tail - terms.order :], first + tail)
         fitted = np.full(len(series), np.nan)
         fitted[rows], fitted[tail:] = inside, after
-        label = f"a {'seasonal ' * bool(periodic)}{'V' * bool(others)}AR({terms.order})"
-        label = label.replace("a AR", "an AR")
-        model = VectorModel(series, label, fitted, fit, state, first + len(y), later[:MAX_LATER])
-        if context.refitting:
-            return Output(value=model)
-        names = text.names(series, others)
-        warnings += unobserved_warnings(series, unobserved_seasons(series))
-        limits = tables.one_step_limits(model, first)
-        noise = float(fit.scale[0] * np.sqrt(fit.noise[0, 0]))
-        return Output(
-            value=model,
-            results={"order": terms.order, "n": fit.n, "sigma2": noise**2},
-            tables={
-                "coefficients": tables.coefficients(model, list(others), first),
-                "granger": tables.granger(model, list(others)),
-                "fitted": views.fitted_table(model, limits),
-            },
-            figures=[views.fit_figure(model, limits), *figures.responses(model, names)],
-            findings=text.findings(model, names, noise),
-            warnings=[*warnings, *text.warnings(model, names, values[start:], rows)],
-            notes=text.notes(model, rows),
-            method=text.method(model, names),
-            references=text.REFERENCES[: 1 + bool(others)],
-        )
+        kind = f"{'VAR' if others else 'AR'}({terms.order})"
+        label = f"{'a seasonal' if periodic else 'a' if others else 'an'} {kind}"
+        model = SeasonalAr(series, label, fitted, ar, state, first, later[:MAX_LATER])
+        ends = len(values) - 1 - start - np.argmin(np.isnan(values[::-1, 1:]), axis=0)
+        names = {stage: each.name for stage, each in others.items()}
+        return VectorFit(names, ends, (int(rows[0]), int(rows[-1])), caveats, value=model)
 
 
 def _usable_rows(y: Floats, terms: Terms, series: Series, others: Mapping[str, Series]) -> Ints:
@@ -108,9 +107,7 @@ def _usable_rows(y: Floats, terms: Terms, series: Series, others: Mapping[str, S
             f"Each equation would have {terms.n_lagged:,} terms, and the limit is {MAX_TERMS:,}. "
             "Lower order, or list fewer series under others."
         )
-    rows = terms.order + np.flatnonzero(
-        usable_rows(np.isnan(y @ np.ones(terms.n_series)), terms.order)
-    )
+    rows = usable_rows(np.isnan(y @ np.ones(terms.n_series)), terms.order)
     if len(rows) < terms.min_rows:
         remedies = ["Lower order"] * (terms.order > 1)
         remedies += ["set periodic_lags: 0"] * bool(terms.periodic_lags)
