@@ -5,7 +5,7 @@ import pytest
 from matplotlib.text import Text
 
 from epicycle.report.draw import draw, laid_out
-from epicycle.report.fonts import font_families, font_warning
+from epicycle.report.fonts import fallback_fonts, font_warning
 from epicycle.stage import Bars, Figure, Heat, Labels, Line, Panel
 from epicycle.stage.figures import TimePeriodMap
 
@@ -68,10 +68,10 @@ def labelled(text):
 
 def test_a_character_that_the_usual_font_lacks_is_taken_from_another():
     figure = labelled("\N{MATHEMATICAL BOLD FRAKTUR CAPITAL A}")
-    assert len(font_families(figure)) == 2
+    assert len(fallback_fonts(figure)) == 1
     assert font_warning([figure]) == ""
     assert draw(figure) != draw(labelled("\N{MATHEMATICAL BOLD FRAKTUR CAPITAL B}"))
-    assert font_families(labelled("Niño, Ωμέγα, улов")) == ["DejaVu Sans"]
+    assert fallback_fonts(labelled("Niño, Ωμέγα, улов")) == ()
 
 
 def test_a_character_that_no_font_has_gets_a_plain_warning(monkeypatch, recwarn):

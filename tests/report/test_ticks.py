@@ -1,20 +1,36 @@
+import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from epicycle.report.ticks import name_ticks
+from epicycle.report.ticks import Scale, x_ticks
+
+YEARS = [str(year) for year in range(1700, 1800)]
+STATIONS = [f"ST{number}" for number in range(60)]
 
 
 @pytest.mark.parametrize(
     ("names", "shown", "slant"),
     [
-        ([str(year) for year in range(1700, 1800)], slice(None, None, 10), 0),
-        ([f"ST{number}" for number in range(60)], slice(None, None, 2), 40),
-        ([str(year) for year in range(1700, 1730)], slice(None), 40),
+        (YEARS, YEARS[::9], 0),
+        (STATIONS, STATIONS[::3], 40),
+        (STATIONS[:20], STATIONS[:20], 40),
+        (["Seasonal naive method", *"abcd"], ["Seasonal naive\nmethod", *"abcd"], 0),
     ],
 )
-def test_many_numbers_are_thinned_to_lie_level_and_other_names_slant(names, shown, slant):
+def test_many_numbers_are_thinned_to_lie_level_and_other_names_break_or_slant(names, shown, slant):
     axes = Figure().add_subplot()
-    name_ticks(axes, names)
+    x_ticks(axes.xaxis, Scale("names", tuple(names)), 480)
     labels = axes.get_xticklabels()
-    assert [each.get_text() for each in labels] == names[shown]
+    assert [each.get_text() for each in labels] == shown
     assert labels[0].get_rotation() == slant
+
+
+@pytest.mark.parametrize("width", [70, 160, 450])
+def test_dates_of_any_span_get_at_least_one_tick_and_no_warning(width, recwarn):
+    axes, start = Figure().add_subplot(), np.datetime64("1001-03-04T05:06:07")
+    for seconds in np.geomspace(10, 2e11, 40).astype(int):
+        axes.set_xlim(start, start + seconds)
+        x_ticks(axes.xaxis, Scale("dates"), width)
+        (low, high), places = axes.get_xlim(), axes.get_xticks()
+        assert 1 + (width > 200) <= np.sum((low <= places) & (places <= high)) <= width / 20
+    assert not recwarn

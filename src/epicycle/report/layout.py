@@ -1,211 +1,193 @@
-"""Where a figure's panels, labels and legends go. All lengths are in inches.
+"""Which panel goes where. matplotlib's constrained layout then finds the margins.
 
-The margins come from the widths of the characters. matplotlib's own layout engines find them by
-laying out every label twice more, which is a quarter of the time that a figure takes.
+Lengths are in points. Those of the design are so many ems, and so follow the font's size.
 """
 
 from __future__ import annotations
 
 import itertools
-import math
-import textwrap
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
-from matplotlib.transforms import ScaledTranslation
 
-from epicycle.report.fonts import text_width
+from epicycle.report import lettering, ticks
 from epicycle.report.layers import Painter
+from epicycle.report.style import em
+from epicycle.stage.figures import Figure, Heat, Panel, TimePeriodMap
 
-WIDTH = 7.2
-"""The text width of a journal's page."""
-LABEL, TICK = 10, 9
-"""The sizes, in points, of labels and titles, and of ticks' labels and legends."""
-_LINE, _PAD, _TICK_PAD = 0.175, 0.07, 0.1
-_HANDLE, _BETWEEN = 2.4 * TICK / 72, 1.2 * TICK / 72
-"""What a legend needs before each entry's text, and between its columns."""
-_BAR = 0.13
-
-
-@dataclass(frozen=True)
-class Cell:
-    """A panel's place: its row, and its ends as shares of the figure's width."""
-
-    painter: Painter
-    row: int
-    start: float
-    end: float
-    height: float
-    """Of the plot alone."""
+_MIN_COLUMN = 19
+"""In ems. A figure too narrow for its columns has fewer."""
+_BESIDE = (5, 1)
+"""The widths of a panel and of the narrow one beside it."""
+_PASSES = 3
 
 
-def arrange(canvas: Canvas, cells: Sequence[Cell]) -> None:
-    """Size the canvas, and place each panel with its labels, legend, title and colour bar."""
-    rows = [list(group) for _, group in itertools.groupby(cells, lambda cell: cell.row)]
-    bars = {cell: _colour_bar(canvas, cell) for cell in cells if cell.painter.mesh is not None}
-    corners = {cell for cell in bars if cell.row and rows[cell.row - 1][-1].end == cell.end < 1}
-    lefts = {
-        start: max(_y_label(cell) for cell in cells if cell.start == start)
-        for start in {cell.start for cell in cells}
-    }
-    needs = {cell: _bar_width(bars[cell]) if cell in {*bars} - corners else 0.2 for cell in cells}
-    spans = {}
-    for cell in cells:
-        right = max(needs[each] for each in cells if each.end == cell.end)
-        left = WIDTH * cell.start + lefts[cell.start]
-        spans[cell] = left, max(WIDTH * cell.end - right - left, 0.3)
-    tops, total = [], 0.0
-    for row in rows:
-        total += _heads(row, [spans[cell][1] for cell in row]) + _PAD
-        tops.append(total)
-        total += max(cell.height for cell in row) + _PAD
-        total += max(_x_label(cell.painter, spans[cell][1]) for cell in row)
-    canvas.set_size_inches(WIDTH, total)
+def arrange(canvas: Canvas, figure: Figure, *, grow: bool, inside: bool = False) -> list[Painter]:
+    """Draw a figure on an empty canvas, and return the painter of each panel.
 
-    def place(axes: Axes, left: float, top: float, width: float, height: float) -> None:
-        axes.set_position((left / WIDTH, 1 - (top + height) / total, width / WIDTH, height / total))
-
-    for cell, (left, width) in spans.items():
-        height = max(each.height for each in rows[cell.row])
-        place(cell.painter.axes, left, tops[cell.row], width, height)
-        if cell in corners:  # The panel beside it leaves room above itself.
-            bars[cell].set_label("")
-            title = _wrapped(cell.painter.mesh.get_label(), WIDTH * (1 - cell.end) - 0.3, TICK)
-            place(bars[cell].ax, left + width + 0.3, tops[cell.row - 1] + 0.5, _BAR, 0.8)
-            bars[cell].ax.set_title(title, fontsize=TICK, fontweight="normal")
-        elif cell in bars:
-            place(bars[cell].ax, left + width + _TICK_PAD, tops[cell.row], _BAR, height)
-
-
-def _colour_bar(canvas: Canvas, cell: Cell) -> Any:
-    mesh = cell.painter.mesh
-    label = _wrapped(mesh.get_label(), cell.height + 0.2, LABEL)
-    bar = canvas.colorbar(mesh, canvas.add_axes((0, 0, 0.1, 0.4)), label=label, format="{x:g}")
-    bar.minorticks_off()
-    if bar.ax.get_yscale() == "linear":
-        bar.locator = ticker.MaxNLocator(4, steps=[1, 2, 5, 10])
-    return bar
-
-
-def _bar_width(bar: Any) -> float:
-    widest = max((text_width(text, TICK) for text in _ticks(bar.ax.yaxis)[1]), default=0)
-    return 2 * _TICK_PAD + _BAR + widest + _LINE * _lines(bar.ax.get_ylabel()) + 2 * _PAD
-
-
-def _y_label(cell: Cell) -> float:
-    """Write the y axis's label, and return the room that the panel needs on its left."""
-    axes, panel = cell.painter.axes, cell.painter.panel
-    if panel.beside and cell.start:
-        return 0.0
-    offset = _TICK_PAD + max((text_width(each, TICK) for each in _ticks(axes.yaxis)[1]), default=0)
-    label = _wrapped(panel.y_label, cell.height + 0.2, LABEL)
-    _set_label(axes, axes.yaxis, label, (0, 0.5), (-offset - _PAD, 0))
-    slanted = _slanted(axes)
-    overhang = slanted and text_width(_ticks(axes.xaxis)[1][0], TICK) * math.cos(slanted)
-    return max(offset + _PAD + _LINE * _lines(label), overhang) + _PAD
-
-
-def _x_label(painter: Painter, width: float) -> float:
-    """Write the x axis's label, and return the room that the panel needs below it."""
-    axes = painter.axes
-    places, texts = _ticks(axes.xaxis)
-    widths = np.array([text_width(text, TICK) for text in texts])
-    offset = _TICK_PAD + TICK / 72
-    if slanted := _slanted(axes):
-        offset += widths.max() * math.sin(slanted)
-    elif painter.scale.kind != "names" and not painter.heat:
-        _thin_ticks(axes, places, widths, width)
-    label = _wrapped(axes.get_xlabel(), width + 0.2, LABEL)
-    _set_label(axes, axes.xaxis, label, (0.5, 0), (0, -offset - _PAD))
-    return offset + _PAD + _LINE * max(_lines(label), painter.scale.kind == "dates")
-
-
-def _thin_ticks(axes: Axes, places: Any, widths: Any, width: float) -> None:
-    """Keep every second tick, or fewer, if their labels would touch or run off the figure."""
-    scaled = axes.xaxis.get_transform().transform
-    low, high = scaled(np.array(axes.get_xlim()))
-    x = width * (scaled(places) - low) / (high - low)
-    rows = np.flatnonzero(x + widths / 2 < width + 0.2)
-    for every in range(1, len(rows) + 1):
-        kept = rows[::every]
-        if np.all(np.abs(np.diff(x[kept])) > (widths[kept][1:] + widths[kept][:-1]) / 2 + _PAD):
-            if len(kept) < len(places):
-                axes.xaxis.set_major_locator(ticker.FixedLocator(places[kept]))
-            return
-
-
-def _heads(row: Sequence[Cell], widths: Sequence[float]) -> float:
-    """Write a row's legends, and above them its titles. Return the room that they need."""
-    legends = max(_legend(cell.painter, width) for cell, width in zip(row, widths, strict=True))
-    titles = 0
-    for cell, width in zip(row, widths, strict=True):
-        if title := _wrapped(cell.painter.panel.title, width, 1.13 * LABEL):  # It is bold.
-            cell.painter.axes.set_title(title, pad=5 + 72 * _LINE * legends, y=1.0)
-            titles = max(titles, _lines(title))
-    return _LINE * (legends + titles) + _PAD
-
-
-def _legend(painter: Painter, width: float) -> int:
-    """Write the legend above the panel, in as few lines as fit. Return how many."""
-    if not (handles := painter.handles):
-        return 0
-    texts = [_wrapped(each.get_label(), width - _HANDLE, TICK) for each in handles]
-    sizes = np.array([text_width(text, TICK) + _HANDLE for text in texts])
-    for across in range(len(texts), 0, -1):
-        columns = np.array_split(np.arange(len(texts)), across)
-        if sum(sizes[each].max() for each in columns) + _BETWEEN * (across - 1) <= width + 0.15:
+    With `grow`, the canvas takes the height that the panels need. `inside` puts the legends there.
+    """
+    canvas.set_layout_engine("constrained", wspace=0, hspace=0, w_pad=em() / 150, h_pad=em() / 150)
+    width, height = 72 * canvas.get_size_inches()
+    rows = _rows(figure.panels, min(figure.columns, int(width / (_MIN_COLUMN * em()))))
+    if not rows:
+        return []
+    heights = np.array([em() * _height(row, rows, width) for row in rows])
+    grid = _paint(canvas, rows, heights)
+    painters = [painter for row in grid for painter in row]
+    _align(painters, stacked=len(rows) == len(painters))
+    if not grow:  # The ticks and the label under a row take four lines, and its legend one.
+        heights *= max(height - 5 * em() * len(rows), height / 3) / heights.sum()
+    tall = np.repeat(heights, [len(row) for row in rows])
+    margin = max(fit_height(*each, width) for each in zip(painters, tall, strict=True))
+    wide = np.array([_width(painter, width, margin) for painter in painters])
+    # The texts are fitted to the room that the margins leave, and the margins to the texts. One
+    # pass nearly always does, because the first guess of the margins is generous.
+    for _ in range(_PASSES):
+        for painter, room in zip(painters, wide, strict=True):
+            fit_width(painter, room, inside=inside)
+        if grow:
+            total = heights.sum() + sum(max(map(_surround, row)) for row in grid)
+            canvas.set_figheight(round(total / 72 * canvas.dpi) / canvas.dpi)
+        _settle(canvas)
+        found = np.array([size(painter) for painter in painters])
+        if (found >= np.c_[wide, 0.9 * tall]).all():
             break
-    painter.axes.legend(
-        handles,
-        [text.replace("_", "\u200b_", 1) for text in texts],
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=across,
-        borderaxespad=0.1,
-        borderpad=0.1,
-        columnspacing=1.2,
-        handlelength=1.6,
-        labelspacing=0.3,
+        wide, tall = np.minimum(wide, 0.95 * found[:, 0]), np.minimum(tall, found[:, 1])
+        for painter, room in zip(painters, tall, strict=True):
+            fit_height(painter, room, width)
+    return painters
+
+
+def size(painter: Painter) -> tuple[float, float]:
+    axes = painter.axes
+    return lettering.in_points(axes, axes.bbox.width), lettering.in_points(axes, axes.bbox.height)
+
+
+def fit_height(painter: Painter, height: float, whole_width: float) -> float:
+    """Mark and label the y axis and any colour bar, and return the width that they take."""
+    axis = painter.axes.yaxis
+    if painter.heat:
+        ticks.row_names(axis, painter.heat.rows, 0.35 * whole_width, height)
+    else:
+        ticks.y_ticks(axis, height)
+    lettering.write_label(axis, painter.y_label, height)
+    taken = _thickness(axis) + 2 * em()  # The last label of the x axis overhangs.
+    if bar := painter.bar:
+        length = height if bar.ax.get_subplotspec() is None else min(height, 9 * em())
+        ticks.y_ticks(bar.ax.yaxis, 0.7 * length)
+        lettering.write_label(bar.ax.yaxis, painter.bar_label, length)
+        taken += _thickness(bar.ax.yaxis) + em()
+    return taken
+
+
+def fit_width(painter: Painter, width: float, *, inside: bool) -> None:
+    """Mark and label the x axis, and write the title and any legend above."""
+    axes = painter.axes
+    ticks.x_ticks(axes.xaxis, painter.scale, width)
+    lettering.write_label(axes.xaxis, painter.x_label, width)
+    above = 0 if inside else lettering.legend_above(axes, width)
+    lettering.write_title(axes, painter.panel.title, width, above)
+
+
+def _rows(panels: Sequence[Panel], columns: int) -> list[list[Panel]]:
+    rows: list[list[Panel]] = []
+    for panel in panels:
+        room = rows and len(rows[-1]) < columns and not (panel.wide or rows[-1][0].wide)
+        if room or (rows and panel.beside):
+            rows[-1].append(panel)
+        else:
+            rows.append([panel])
+    return rows
+
+
+def _height(row: Sequence[Panel], rows: Sequence[Sequence[Panel]], width: float) -> float:
+    """Return the height of a row's plots, in ems."""
+    heights = [19 if len(rows) == 1 else 15 if row[0].wide else 12]
+    for layer in (layer for panel in row for layer in panel.layers):
+        if isinstance(layer, Heat):
+            two_lines = 0.6 * em() * max(map(len, layer.rows)) > 0.35 * width
+            heights.append(min(2 + (3 if two_lines else 2) * len(layer.rows), 56))
+        elif isinstance(layer, TimePeriodMap):
+            heights.append(19)
+    return max(heights)
+
+
+def _paint(canvas: Canvas, rows: Sequence[Sequence[Panel]], heights: Any) -> list[list[Painter]]:
+    columns = max(map(len, rows))
+    beside = columns == 2 and any(row[-1].beside for row in rows)
+    cells = canvas.add_gridspec(
+        len(rows), columns, height_ratios=heights, width_ratios=_BESIDE if beside else None
     )
-    return max(sum(_lines(texts[k]) for k in column) for column in columns)
+    grid = []
+    for r, row in enumerate(rows):
+        places = [cells[r, :] if panel.wide else cells[r, c] for c, panel in enumerate(row)]
+        grid.append([Painter(canvas.add_subplot(at), p) for at, p in zip(places, row, strict=True)])
+        for painter in grid[-1]:
+            # A bar between a map and the panel beside it would part them. There is room above.
+            if painter.mesh and row[-1].beside and r and len(rows[r - 1]) < columns:
+                painter.add_bar(cax=canvas.add_subplot(cells[r - 1, -1], box_aspect=12, anchor="W"))
+            elif painter.mesh:
+                painter.add_bar(ax=painter.axes, pad=0.02)
+    return grid
 
 
-def _ticks(axis: Any) -> tuple[Any, list[str]]:
-    """Return the places and the labels of the ticks that are in view."""
-    places = np.asarray(axis.get_majorticklocs(), dtype=float)
-    texts = axis.get_major_formatter().format_ticks(places)
-    low, high = sorted(axis.get_view_interval())
-    slack = 1e-9 * (high - low)
-    rows = np.flatnonzero((places >= low - slack) & (places <= high + slack))
-    return places[rows], [texts[row] for row in rows]
+def _align(painters: Sequence[Painter], *, stacked: bool) -> None:
+    """Give panels that show one quantity the same range of it."""
+    main = [painter for painter in painters if not painter.panel.beside]
+    for before, painter in itertools.pairwise(painters):
+        if painter.panel.beside:
+            painter.y_label = ""
+            painter.axes.set_ylim(before.axes.get_ylim())
+            painter.axes.tick_params(labelleft=False)
+    if len(main) < len(painters):
+        for painter in main[:-1]:
+            painter.x_label = ""
+            painter.axes.set_xlim(main[-1].axes.get_xlim())
+    elif stacked and not any(painter.heat for painter in main):
+        _share_x(main)
 
 
-def _slanted(axes: Axes) -> float:
-    """Return the angle of the x axis's labels, in radians."""
-    return math.radians(axes.xaxis.majorTicks[0].label1.get_rotation())
+def _share_x(painters: Sequence[Painter]) -> None:
+    """Line up stacked panels of one quantity, so that a residual lies under its value."""
+    for _, run in itertools.groupby(painters, lambda p: (p.panel.x_label, p.panel.x_log, p.scale)):
+        stacked = [painter.axes for painter in run]
+        ends = [end for axes in stacked for end in axes.get_xlim()]
+        for axes in stacked:
+            low, high = axes.get_xlim()
+            if high - low > 0.7 * (max(ends) - min(ends)):  # A much narrower one is a close-up.
+                axes.set_xlim(min(ends), max(ends), auto=None)
 
 
-def _set_label(
-    axes: Axes, axis: Any, text: str, anchor: tuple[float, float], shift: tuple[float, float]
-) -> None:
-    axis.set_label_text(text)
-    moved = axes.transAxes + ScaledTranslation(*shift, axes.figure.dpi_scale_trans)
-    axis.set_label_coords(*anchor, transform=moved)
+def _width(painter: Painter, whole: float, margin: float) -> float:
+    """Guess the width of a plot, if each column of the figure loses `margin`."""
+    cell: Any = painter.axes.get_subplotspec()
+    ratios = np.array(cell.get_gridspec().get_width_ratios())
+    if painter.panel.wide:
+        return whole - margin
+    margins = margin + 2 * em() if tuple(ratios) == _BESIDE else margin * len(ratios)
+    return float(max(whole - margins, whole / 4) * ratios[cell.colspan[0]] / ratios.sum())
 
 
-def _wrapped(text: str, width: float, size: float) -> str:
-    """Break a text into at most three lines that fit a width."""
-    wrapped, room = text, len(text)
-    while room > 8 and (needed := text_width(wrapped, size)) > width:
-        room = max(min(room - 1, int(1.1 * room * width / needed)), 8)
-        wrapped = textwrap.fill(text, room, max_lines=3, placeholder=" …")
-    return wrapped
+def _thickness(axis: Any) -> float:
+    """Return how far a y axis's ticks and label reach from it."""
+    box = axis.get_tightbbox()
+    return lettering.in_points(axis.axes, box.width) + em() if box else 0
 
 
-def _lines(text: str) -> int:
-    return len(text.splitlines())
+def _surround(painter: Painter) -> float:
+    """Return the height of all that stands above and below a plot."""
+    axes = painter.axes
+    box: Any = axes.get_tightbbox(for_layout_only=True)
+    return lettering.in_points(axes, box.height - axes.bbox.height) + em()
+
+
+def _settle(canvas: Any) -> None:
+    """Run the layout. Its last digits depend on addresses in memory, and are rounded off."""
+    canvas.get_layout_engine().execute(canvas)
+    for axes in canvas.axes:
+        # The small shift keeps a simple fraction from lying midway between two roundings.
+        axes.set_position(np.round(np.add(axes.get_position(original=True).bounds, 1e-10), 6))
+        axes.set_in_layout(True)

@@ -1,20 +1,35 @@
-"""The scale of a panel's x axis (numbers, dates or categories), and the ticks of both axes."""
+"""The scale of a panel's x axis (numbers, dates or categories), and ticks that do not crowd."""
 
 from __future__ import annotations
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC
 from typing import Any, Literal
 
 import numpy as np
-from matplotlib import dates as calendar
-from matplotlib import ticker
-from matplotlib.axes import Axes
+from matplotlib import dates, ticker
 
+from epicycle.report.lettering import extent, wrapped
+from epicycle.report.style import em, literal
 from epicycle.series.dates import DATE, to_months
 from epicycle.stage.figures import Heat, Panel
 
-MAX_DATED_YEARS = 6
-"""Over more years than this, dates are marked by the year, which works from year 1 on."""
+KNOWN_DATES = np.array(["0001-01-01", "9999-12-31"], DATE)
+"""The first and the last that matplotlib can write. Dates beyond them are drawn as years."""
+_ROUND = [1, 2, 5, 10]
+_SLANT = 40
+"""In degrees, of names too long to lie level."""
+_DATE_STEPS = {
+    dates.YEARLY: [step * 10**power for power in range(4) for step in (1, 2, 5)],
+    dates.MONTHLY: [1, 2, 3, 6, 12],
+    dates.DAILY: [1, 2, 7, 14, 31],
+    dates.HOURLY: [1, 2, 3, 6, 12, 24],
+    dates.MINUTELY: [1, 2, 5, 10, 15, 30, 60],
+    dates.SECONDLY: [1, 2, 5, 10, 15, 30, 60],
+}
+"""matplotlib's own steps stop short of the next unit, and so leave none for a narrow panel."""
 
 
 @dataclass(frozen=True)
@@ -24,15 +39,15 @@ class Scale:
 
     @classmethod
     def of(cls, panel: Panel) -> Scale:
+        if heat := next((each for each in panel.layers if isinstance(each, Heat)), None):
+            return cls("names", tuple(heat.columns))
         places = [getattr(layer, "x", None) for layer in panel.layers]
         arrays = [np.atleast_1d(x) for x in places if x is not None and np.size(x)]
         if names := [str(name) for x in arrays if x.dtype.kind in "UO" for name in x]:
             return cls("names", tuple(dict.fromkeys(names)))
         if dated := [x.astype(DATE) for x in arrays if x.dtype.kind == "M"]:
-            years = 1970 + to_months(np.concatenate(dated)) / 12
-            first, last = np.nanmin(years), np.nanmax(years)
-            # Margins must stay within the years 1 to 9999 that matplotlib's dates know.
-            return cls("dates" if last - first <= MAX_DATED_YEARS and 2 < first < 9990 else "years")
+            beyond = any(((x < KNOWN_DATES[0]) | (x > KNOWN_DATES[1])).any() for x in dated)
+            return cls("years" if beyond else "dates")
         return cls("whole" if all(np.array_equal(x, np.round(x)) for x in arrays) else "numbers")
 
     def place(self, x: Any) -> Any:
@@ -42,56 +57,100 @@ class Scale:
         if x.dtype.kind != "M":
             return x
         x = x.astype(DATE)
-        return 1970 + to_months(x) / 12 if self.kind == "years" else calendar.date2num(x)
+        return 1970 + to_months(x) / 12 if self.kind == "years" else dates.date2num(x)
 
 
-def set_ticks(axes: Axes, panel: Panel, scale: Scale, columns: int) -> None:
-    if any(isinstance(layer, Heat) for layer in panel.layers):
+def x_ticks(axis: Any, scale: Scale, width: float) -> None:
+    """Mark an x axis of some width, in points, with as many ticks as have room for their labels."""
+    if scale.kind == "names":
+        _column_names(axis, scale.names, width)
         return
-    axes.grid(axis="y")
-    max_ticks = 10 // columns
-    if panel.x_log:
-        _logarithmic(axes.xaxis, axes.get_xlim(), max_ticks)
-    elif scale.kind == "names":
-        name_ticks(axes, scale.names, columns)
-        axes.set_xlim(-0.5, len(scale.names) - 0.5)
-    elif scale.kind == "dates":
-        locator = calendar.AutoDateLocator(minticks=3, maxticks=max_ticks)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(calendar.ConciseDateFormatter(locator))
+    # A label seldom takes less than 3.5 letters with its gap, and more than ten are clutter.
+    for most in range(int(np.clip(width / (3.5 * em()), 2, 10)), 1, -1):
+        if scale.kind == "dates":
+            _dates(axis, most)
+        else:
+            _numbers(axis, most, whole=scale.kind != "numbers")
+        places, texts = _in_view(axis)
+        if not _crowded(axis, places, texts, width):
+            return
+    axis.set_ticks(places[:1])
+
+
+def y_ticks(axis: Any, height: float) -> None:
+    _numbers(axis, int(np.clip(height / (1.8 * _font(axis).get_size()), 2, 6)))
+
+
+def row_names(axis: Any, names: Sequence[str], width: float, height: float) -> None:
+    """Name the rows of a heat map, or every so many, in labels of at most some width."""
+    texts = [wrapped(axis.axes, literal(name), _font(axis), width, 2) for name in names]
+    tallest = max(extent(axis.axes, text, _font(axis))[1] for text in texts)
+    every = math.ceil(1.1 * tallest * len(names) / height)
+    axis.set_ticks(range(0, len(names), every), texts[::every])
+
+
+def _column_names(axis: Any, names: Sequence[str], width: float) -> None:
+    """Write names level if they fit, in up to three lines, or else on a slant."""
+    axes, font, slot = axis.axes, _font(axis), width / len(names)
+    size, slant = font.get_size(), 0
+    texts = [wrapped(axes, literal(name), font, slot - size / 2) for name in names]
+    needed = max(extent(axes, text, font)[0] for text in texts) + size / 2
+    whole = all(a.split() == literal(b).split() for a, b in zip(texts, names, strict=True))
+    if all(name.isdigit() for name in names):  # A reader can count between numbers.
+        needed += size * (needed > slot)
+    elif needed > slot or not whole:
+        texts = [literal(name if len(name) <= 28 else name[:26] + "…") for name in names]
+        needed, slant = 1.15 * size / math.sin(math.radians(_SLANT)), _SLANT
+    every = math.ceil(needed / slot)
+    style = {"rotation": slant, "ha": "right" if slant else "center", "rotation_mode": "anchor"}
+    axis.set_ticks(range(0, len(names), every), texts[::every], **style)
+
+
+def _dates(axis: Any, most: int) -> None:
+    # Times have no zone, so the one in the user's rcParams must not shift them.
+    locator = dates.AutoDateLocator(UTC, minticks=min(most, 3), maxticks=most + 1)
+    locator.intervald.update(_DATE_STEPS)
+    axis.set_major_locator(locator)
+    axis.set_major_formatter(dates.ConciseDateFormatter(locator, UTC))
+
+
+def _numbers(axis: Any, most: int, *, whole: bool = False) -> None:
+    low, high = sorted(axis.get_view_interval())
+    logarithmic = axis.get_scale() == "log"
+    if logarithmic and (decades := math.log10(high / low)) >= 0.8:
+        between = (1.0, 2.0, 5.0) if 3 * decades <= most + 1 else (1.0,)
+        axis.set_major_locator(ticker.LogLocator(subs=between, numticks=most + 2))
     else:
-        whole = scale.kind != "numbers"
-        axes.xaxis.set_major_locator(
-            ticker.MaxNLocator(max_ticks, steps=[1, 2, 5, 10], integer=whole)
-        )
-    if panel.y_log:
-        _logarithmic(axes.yaxis, axes.get_ylim(), 6)
-    else:
-        axes.yaxis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+        integer = whole and not logarithmic
+        axis.set_major_locator(ticker.MaxNLocator(most, steps=_ROUND, integer=integer))
+    if logarithmic:
+        axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 1e4 <= x < 1e9 else f"{x:g}")
+        axis.set_minor_locator(ticker.NullLocator())
+    elif 1e-4 <= max(-low, high) < 1e7:
+        axis.set_major_formatter(ticker.ScalarFormatter())
+    else:  # A factor such as 1e-12 would stand apart, in the way of the legend or the label.
+        axis.set_major_formatter(lambda x, _: f"{x:.10g}")
 
 
-def name_ticks(axes: Axes, names: Any, columns: int = 1) -> None:
-    most = 30 // columns
-    if len(names) > most and all(name.isdigit() for name in names):
-        # A reader can count between numbers, so they are thinned until they need no slant.
-        most = max(1, min(most, 80 // columns // (max(map(len, names)) + 3)))
-    every = 1 + (len(names) - 1) // most
-    shown = [name if len(name) <= 28 else name[:26] + "…" for name in names[::every]]
-    crowded = (max(map(len, shown), default=0) + 1) * len(shown) > 80 // columns
-    slant: dict[str, Any] = (
-        {"rotation": 40, "ha": "right", "rotation_mode": "anchor"} if crowded else {}
-    )
-    axes.set_xticks(range(0, len(names), every), shown, **slant)
+def _in_view(axis: Any) -> tuple[Any, Any]:
+    """Return the places and the labels of the ticks that would be drawn."""
+    places = np.asarray(axis.get_majorticklocs(), dtype=float)
+    texts = np.array(axis.get_major_formatter().format_ticks(places))
+    shown = np.abs(_shares(axis, places) - 0.5) < 0.5 + 1e-9
+    return places[shown], texts[shown]
 
 
-def _logarithmic(axis: Any, limits: tuple[float, float], max_ticks: int) -> None:
-    decades = abs(np.log10(limits[1] / limits[0]))
-    if decades < 0.8:
-        axis.set_major_locator(ticker.MaxNLocator(max_ticks, steps=[1, 2, 5, 10]))
-    else:
-        between = (1.0, 2.0, 5.0) if 3 * decades <= max_ticks + 1 else (1.0,)
-        axis.set_major_locator(ticker.LogLocator(subs=between, numticks=max_ticks + 2))
-    axis.set_major_formatter(
-        ticker.FuncFormatter(lambda x, _: f"{x:,.0f}" if 1e4 <= x < 1e9 else f"{x:g}")
-    )
-    axis.set_minor_locator(ticker.NullLocator())
+def _shares(axis: Any, places: Any) -> Any:
+    low, high, *scaled = axis.get_transform().transform([*axis.get_view_interval(), *places])
+    return (np.array(scaled) - low) / (high - low)
+
+
+def _crowded(axis: Any, places: Any, texts: Any, width: float) -> bool:
+    """Whether any two labels are less than a letter apart."""
+    widths = np.array([extent(axis.axes, text, _font(axis))[0] for text in texts])
+    gaps = width * np.abs(np.diff(_shares(axis, places))) - (widths[1:] + widths[:-1]) / 2
+    return bool((gaps < 0.7 * _font(axis).get_size()).any())
+
+
+def _font(axis: Any) -> Any:
+    return axis.get_major_ticks(1)[0].label1.get_fontproperties()

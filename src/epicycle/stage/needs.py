@@ -86,6 +86,21 @@ class StageSummary:
 
 
 @dataclass(frozen=True)
+class FigureSize:
+    """How large a report's figures are."""
+
+    inches: float
+    font_size: float
+    """In points."""
+    dpi: float
+    """The least resolution of a PNG."""
+
+
+PAGE_WIDE = FigureSize(inches=7.2, font_size=9, dpi=150)
+"""The default: the text width of a journal's page, with enough dots for a screen."""
+
+
+@dataclass(frozen=True)
 class ReportOptions:
     """The options of a report."""
 
@@ -95,6 +110,7 @@ class ReportOptions:
     summary: Sequence[str] = ()
     """The stages whose findings come first, in this order; none to let their topics decide."""
     about: Sequence[str] = ()
+    figure: FigureSize = PAGE_WIDE
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,78 @@
+"""How figures look: our own style, which gives way to whatever the user has set in rcParams."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+
+from epicycle.report.fonts import fallback_fonts
+from epicycle.stage.figures import Figure
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+
+_STYLE: tuple[dict[Any, Any], ...] = (
+    {"axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE)},
+    {"axes.titlesize": "medium"},
+    {"axes.titleweight": "bold"},
+    {"axes.titlelocation": "left"},
+    {"axes.edgecolor": "#555555"},
+    {"axes.spines.top": False, "axes.spines.right": False, "xtick.top": False},
+    {"axes.grid": True, "axes.grid.axis": "y", "grid.alpha": 0.3, "axes.axisbelow": True},
+    {"axes.xmargin": 0.015},
+    {"axes.formatter.useoffset": False, "axes.formatter.limits": (-4, 7)},
+    {"hatch.linewidth": 0.4},
+    {"legend.edgecolor": "none"},
+    {"legend.handlelength": 1.6, "legend.columnspacing": 1.2, "legend.labelspacing": 0.3},
+)
+"""Settings that belong together. Where the user has set one of a group, the whole is theirs."""
+
+_BUNDLE: dict[Any, Any] = {"svg.hashsalt": "epicycle", "pdf.fonttype": 42}
+"""An SVG's identifiers are otherwise random, and journals refuse matplotlib's Type 3 fonts."""
+
+
+@contextmanager
+def users_style(figure: Figure) -> Iterator[None]:
+    """Fill in what the user has left at matplotlib's default, for as long as the block lasts."""
+    ours = {k: v for group in _STYLE if not any(map(is_set, group)) for k, v in group.items()}
+    ours["font.family"] = [*mpl.rcParams["font.family"], *fallback_fonts(figure)]
+    with mpl.rc_context(ours):
+        yield
+
+
+@contextmanager
+def bundle_style(figure: Figure, font_size: float) -> Iterator[None]:
+    """Set the user's rcParams aside, since a bundle's ID rests on the bytes of its figures."""
+    with mpl.rc_context(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The report has a caveat for it.
+        mpl.rcdefaults()
+        mpl.rcParams.update({**_BUNDLE, "font.size": font_size})
+        with users_style(figure):
+            yield
+
+
+def is_set(key: Any) -> bool:
+    """Whether one of the rcParams differs from matplotlib's default."""
+    return bool(mpl.rcParams[key] != mpl.rcParamsDefault[key])
+
+
+def size_of(key: Any, ours: float) -> float:
+    """Return the user's width or size, or else ours, which shrinks with a font below 9 points."""
+    return float(mpl.rcParams[key] if is_set(key) else ours * min(em() / 9, 1))
+
+
+def em() -> float:
+    """Return the font's size in points, by which all room in a figure is reckoned."""
+    return float(mpl.rcParams["font.size"])
+
+
+def literal(text: str) -> str:
+    """Escape what matplotlib would read as a formula, such as the dollars of a column's name."""
+    if mpl.rcParams["text.usetex"]:
+        return re.sub(r"([$%&#_{}])", r"\\\1", text)
+    return text.replace("$", r"\$") if mpl.rcParams["text.parse_math"] else text
