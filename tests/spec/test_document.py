@@ -19,7 +19,11 @@ def parse(text):
         ("no", "no"),
         ("2014-12", "2014-12"),
         ("2014-12-31", "2014-12-31"),
+        ("2014-12-31 06:00:00", "2014-12-31 06:00:00"),
         ("010", 10),
+        ("09", 9),
+        ("1e-5", 1e-5),
+        ("=", "="),
         ("1_000", "1_000"),
         ("'12'", "12"),
         ("true", True),
@@ -37,6 +41,10 @@ def test_anchors_and_merges_give_independent_copies():
     data = parse("a: &x {k: [1]}\nb: {<<: *x, j: 2}\nc: *x").data
     assert data == {"a": {"k": [1]}, "b": {"k": [1], "j": 2}, "c": {"k": [1]}}
     assert data["a"]["k"] is not data["c"]["k"]
+
+
+def test_keys_in_braces_may_have_no_value():
+    assert parse("{a:, b: , 'c:':, d:}").data == dict.fromkeys(["a", "b", "c:", "d"])
 
 
 def test_a_repeated_key_names_both_lines():
@@ -59,8 +67,13 @@ LAUGHS = "a0: &a0 [x, x, x, x, x, x, x, x, x]\n" + "".join(
         ("a: !!python/object/apply:os.getcwd []", "p.yaml:1: The tag .* is not read"),
         ("a:\xa01\nb:\n  c: 2", "p.yaml:1: .*non-breaking space"),
         ("```yaml\na: 1\n```", "p.yaml:1: .*backticks"),
-        ("a: 1\n---\nb: 2", "p.yaml:2: A second document"),
-        ("a: &a [*a]", "no anchor before it"),
+        ("a: 1\n---\nb: 2", "p.yaml:3: A second document"),
+        ("a: 1\nb: *a", "p.yaml:2: .*no anchor before it"),
+        ("a: &a [*a]", "p.yaml:1: .*deeper than the limit of 32"),
+        ("a: !!int many", "p.yaml:1: The tag .* is not read"),
+        ("%YAML 1.3\n---\na: 1", "p.yaml: This is not valid YAML"),
+        ('a: "\\U00999999"', "p.yaml: This is not valid YAML"),
+        ("? [a]\n: 1", "p.yaml:1: A key must be a plain name"),
         ("a: 1\nb: \x00", "p.yaml:2: The character U\\+0000"),
         ("[" * 5000, "deeper than the limit of 32"),
         (LAUGHS, "limit of 200,000 values"),

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-import codecs
+import contextlib
+import io
+import json
 import re
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import yaml
+from ruamel.yaml import YAML, MappingNode, Node, SafeRepresenter, ScalarNode, SequenceNode
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.reader import ReaderError
 
 from epicycle.errors import ConfigError
 from epicycle.files import cannot_read
@@ -21,20 +24,13 @@ MAX_VALUES = 200_000
 
 Place: TypeAlias = tuple[str | int, ...]
 
-_CONSTANTS = {
-    **dict.fromkeys(("", "~", "null", "Null", "NULL")),
-    **dict.fromkeys(("true", "True", "TRUE"), True),
-    **dict.fromkeys(("false", "False", "FALSE"), False),
-}
-_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
-_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
-_SPECIAL = re.compile(r"[-+]?\.(inf|Inf|INF)|\.(nan|NaN|NAN)")
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_TAG = "tag:yaml.org,2002:"
+_TYPED = {_TAG + name for name in ("null", "bool", "int", "float")}
+_READ = _TYPED | {_TAG + name for name in ("str", "timestamp", "value", "merge", "seq", "map")}
+_MAX_DIGITS = 100
+"""A longer run of digits is no number that a key takes, and may overflow a float."""
+_TOO_DEEP = f"The nesting is deeper than the limit of {MAX_DEPTH}."
+_SCALARS = YAML(typ="safe", pure=True)
 
 
 @dataclass
@@ -88,10 +84,7 @@ def read_document(path: Path) -> Document:
             "If it holds data, name it under source in a pipeline."
         )
     try:
-        encoding = next(
-            (name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8-sig"
-        )
-        text = data.decode(encoding)
+        text = data.decode(json.detect_encoding(data))  # YAML has the same rule as JSON.
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path}:{line}: The text is not UTF-8. Save it as UTF-8.") from None
@@ -101,66 +94,75 @@ def read_document(path: Path) -> Document:
 def parse_document(text: str, label: str, base: Path) -> Document:
     """Parse YAML with the 1.2 rules for scalars. Nothing in it is evaluated."""
     document = Document(None, label, base)
+    yaml = YAML(typ="safe", pure=True)
+    yaml.composer.warn_double_anchors = False
     try:
-        _Builder(yaml.parse(text, Loader=yaml.SafeLoader), document).build()
-    except yaml.MarkedYAMLError as error:
+        roots = [root for root in yaml.compose_all(text) if root.tag != f"{_TAG}null"]
+    except RecursionError:
+        raise ConfigError(f"{label}: {_TOO_DEEP}") from None
+    except MarkedYAMLError as error:
         raise ConfigError(_syntax_fault(error, text, label)) from None
-    except yaml.reader.ReaderError as error:
+    except (AssertionError, OverflowError, ValueError) as error:  # %YAML 1.3, or "\U99999999".
+        raise ConfigError(f"{label}: This is not valid YAML ({error}). Correct it.") from None
+    except ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise ConfigError(
             f"{label}:{line}: The character U+{ord(text[error.position]):04X} cannot stand in "
             "YAML. Delete it, and save the file as plain UTF-8 text."
         ) from None
+    builder = _Builder(document)
+    if len(roots) > 1:
+        raise builder.error_at(roots[1], "A second document begins here. Keep one to a file.")
+    document.data = builder.value(roots[0], ()) if roots else None
     return document
 
 
 def scalar(text: str) -> Any:
-    """Read an unquoted scalar: 1e-4 is a number; 3:8, no and 2014-12 are text."""
-    if text in _CONSTANTS:
-        return _CONSTANTS[text]
-    if _INTEGER.fullmatch(text):
-        return int(text)
-    if _FLOAT.fullmatch(text):
-        return float(text)
-    return float(text.replace(".", "")) if _SPECIAL.fullmatch(text) else text
+    """Read an unquoted scalar: 1e-4 is a number; 3:8, no and 2014-12-31 are text."""
+    return _typed(ScalarNode(_SCALARS.resolver.resolve(ScalarNode, text, (True, False)), text))
 
 
-class _Dumper(yaml.SafeDumper):
-    """Quotes whatever either version of YAML would not read as text, and keeps lists on a line."""
+def _typed(node: ScalarNode) -> Any:
+    """Leave a date as text, and also 1950_2000, which only ruamel takes for a number."""
+    if node.tag not in _TYPED or "_" in node.value or len(node.value) > _MAX_DIGITS:
+        return node.value
+    return _SCALARS.constructor.yaml_constructors[node.tag](_SCALARS.constructor, node)
+
+
+class _Representer(SafeRepresenter):
+    """Quotes what YAML 1.2 would not read as text, and keeps lists on a line."""
 
     def ignore_aliases(self, data: Any) -> bool:
         return True
 
-    def represent_str(self, data: str) -> yaml.ScalarNode:
+    def represent_str(self, data: str) -> ScalarNode:
         style = None if isinstance(scalar(data), str) else "'"
-        return self.represent_scalar("tag:yaml.org,2002:str", data, style)
+        return self.represent_scalar(f"{_TAG}str", data, style)
 
-    def represent_list(self, data: Any) -> yaml.SequenceNode:
+    def represent_list(self, data: Any) -> SequenceNode:
         flat = not any(isinstance(item, dict) for item in data)
-        return self.represent_sequence("tag:yaml.org,2002:seq", data, flat)
+        return self.represent_sequence(f"{_TAG}seq", data, flat)
 
 
-_Dumper.add_representer(str, _Dumper.represent_str)
-_Dumper.add_representer(list, _Dumper.represent_list)
-_Dumper.add_representer(tuple, _Dumper.represent_list)
+_Representer.add_representer(str, _Representer.represent_str)
+_Representer.add_representer(list, _Representer.represent_list)
+_Representer.add_representer(tuple, _Representer.represent_list)
 
 
 def to_yaml(data: Any, *, inline: bool = False) -> str:
-    text: str = yaml.dump(
-        data,
-        Dumper=_Dumper,
-        sort_keys=False,
-        allow_unicode=True,
-        default_flow_style=inline,
-        width=1000,
-    )
+    """Write data so that readers of YAML 1.1, such as PyYAML, and of 1.2 agree on it."""
+    yaml, file = YAML(typ="safe", pure=True), io.StringIO()
+    yaml.Representer, yaml.version, yaml.width = _Representer, (1, 1), 1000
+    yaml.default_flow_style, yaml.representer.sort_base_mapping_type_on_output = inline, False
+    yaml.dump(data, file)
+    text = file.getvalue().removeprefix("%YAML 1.1\n---")[1:]
     return text.removesuffix("...\n").strip() if inline else text
 
 
-def _syntax_fault(error: yaml.MarkedYAMLError, text: str, label: str) -> str:
+def _syntax_fault(error: MarkedYAMLError, text: str, label: str) -> str:
     mark = error.problem_mark
     unclosed = error.context_mark and re.search("flow|quoted|simple key", error.context or "")
-    line = (error.context_mark if unclosed else mark).line + 1  # type: ignore[union-attr]
+    line = (error.context_mark if unclosed else mark).line + 1
     written = "".join(text.splitlines()[line - 1 : line])
     if "\t" in written:
         remedy = "Use spaces, not tabs."
@@ -170,6 +172,8 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str, label: str) -> str:
         remedy = "Delete the lines of backticks, which belong to the page that it was copied from."
     elif "escape" in (error.problem or "") + (error.context or ""):
         remedy = "Put text with backslashes in single quotes."
+    elif "alias" in (error.problem or ""):
+        remedy = "The alias has no anchor before it. Quote text that starts with a star."
     elif unclosed:
         remedy = "Close each bracket and quote, and put a colon and a space after each key."
     else:
@@ -177,70 +181,52 @@ def _syntax_fault(error: yaml.MarkedYAMLError, text: str, label: str) -> str:
     return f"{label}:{line}: This is not valid YAML ({error.problem}). {remedy}"
 
 
+@dataclass
 class _Builder:
-    """Builds data from the parser's events, so that every limit holds before memory is spent."""
+    """Turns nodes into data. It copies what an alias stands for, within the limits."""
 
-    def __init__(self, events: Iterator[Any], document: Document) -> None:
-        self.events, self.document = events, document
-        self.anchors: dict[str, tuple[Any, int]] = {}
-        self.count = 0
+    document: Document
+    count: int = 0
 
-    def build(self) -> None:
-        for event in self.events:
-            if isinstance(event, yaml.DocumentStartEvent):
-                data = self.value(next(self.events), ())
-                if self.document.data is None:
-                    self.document.data = data
-                elif data is not None:
-                    raise self.error_at(event, "A second document begins here. Keep one to a file.")
+    def origin(self, node: Node) -> str:
+        return f"{self.document.label}:{node.start_mark.line + 1}"
 
-    def error_at(self, event: Any, message: str) -> ConfigError:
-        return ConfigError(f"{self.origin(event)}: {message}")
+    def error_at(self, node: Node, message: str) -> ConfigError:
+        return ConfigError(f"{self.origin(node)}: {message}")
 
-    def origin(self, event: Any) -> str:
-        return f"{self.document.label}:{event.start_mark.line + 1}"
+    def value(self, node: Node, place: Place) -> Any:
+        self.count += 1
+        if len(place) > MAX_DEPTH:
+            raise self.error_at(node, _TOO_DEEP)
+        if self.count > MAX_VALUES:
+            raise self.error_at(
+                node,
+                f"With its aliases expanded the file passes the limit of {MAX_VALUES:,} values. "
+                "Use fewer aliases, and ranges for long lists.",
+            )
+        if node.tag in _READ:
+            if isinstance(node, MappingNode):
+                return self.mapping(node, place)
+            if isinstance(node, SequenceNode):
+                return [self.child(item, item, (*place, n)) for n, item in enumerate(node.value)]
+            with contextlib.suppress(ValueError, LookupError):  # As in `!!int many`.
+                return _typed(node)
+        raise self.error_at(node, f"The tag {node.tag} is not read. Write a plain value.")
 
-    def value(self, event: Any, place: Place) -> Any:
-        before = self.count
-        if isinstance(event, yaml.AliasEvent):
-            if event.anchor not in self.anchors:
-                raise self.error_at(event, f"The alias *{event.anchor} has no anchor before it.")
-            data, size = self.anchors[event.anchor]
-            self.check_limits(event, size, place)
-            return self.copy(event, data, place)
-        self.check_limits(event, 1, place)
-        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
-            raise self.error_at(event, f"The tag {event.tag} is not read. Write a plain value.")
-        if isinstance(event, yaml.ScalarEvent):
-            data = event.value if event.style or event.tag else scalar(event.value)
-        elif isinstance(event, yaml.SequenceStartEvent):
-            data = []
-            while not isinstance(item := next(self.events), yaml.SequenceEndEvent):
-                self.document.origins[*place, len(data)] = self.origin(item)
-                data.append(self.value(item, (*place, len(data))))
-        else:
-            data = self.mapping(place)
-        if event.anchor:
-            self.anchors[event.anchor] = data, self.count - before
-        return data
+    def child(self, start: Node, node: Node, place: Place) -> Any:
+        self.document.origins[place] = self.origin(start)
+        return self.value(node, place)
 
-    def copy(self, event: Any, data: Any, place: Place) -> Any:
-        self.check_limits(event, 0, place)
-        if isinstance(data, dict):
-            return {name: self.copy(event, item, (*place, name)) for name, item in data.items()}
-        if isinstance(data, list):
-            return [self.copy(event, item, (*place, 0)) for item in data]
-        return data
-
-    def mapping(self, place: Place) -> dict[str, Any]:
+    def mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
         data: dict[str, Any] = {}
         merged: dict[str, Any] = {}
-        while not isinstance(event := next(self.events), yaml.MappingEndEvent):
-            if not isinstance(event, yaml.ScalarEvent):
-                raise self.error_at(event, "A key must be a plain name.")
-            name, first = event.value, self.document.where((*place, event.value))
-            self.document.origins[*place, name] = self.origin(event)
-            value = self.value(next(self.events), (*place, name))
+        for key, item in node.value:
+            if not isinstance(key, ScalarNode):
+                raise self.error_at(key, "A key must be a plain name.")
+            # In {load:, report:}, ruamel takes each colon for a part of the name.
+            name = key.value.removesuffix(":") if item.value == "" and not key.style else key.value
+            first = self.document.where((*place, name))
+            value = self.child(key, item, (*place, name))
             parts = value if isinstance(value, list) else [value]
             if name == "<<" and all(isinstance(part, dict) for part in parts):
                 for part in reversed(parts):
@@ -253,14 +239,3 @@ class _Builder:
                 )
             data[name] = value
         return merged | data
-
-    def check_limits(self, event: Any, values: int, place: Place) -> None:
-        self.count += values
-        if len(place) > MAX_DEPTH:
-            raise self.error_at(event, f"The nesting is deeper than the limit of {MAX_DEPTH}.")
-        if self.count > MAX_VALUES:
-            raise self.error_at(
-                event,
-                f"With its aliases expanded the file passes the limit of {MAX_VALUES:,} values. "
-                "Use fewer aliases, and ranges for long lists.",
-            )
