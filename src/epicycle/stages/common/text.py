@@ -28,6 +28,11 @@ def with_unit(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
 
+def step_label(label: str, first: str) -> str:
+    """Label an axis that counts the steps of a season from the one named `first`."""
+    return label if first == "step 1" else f"{label} (1 is {first})"
+
+
 def per_time(axis: Axis) -> str:
     """Word the denominator of a rate in the axis's own unit: "per month"."""
     return f"per {str(axis.unit).removeprefix('1 ')}"

@@ -1,4 +1,4 @@
-"""What follows from the components: the inverse transform to the whole series, and outliers."""
+"""The inverse transform from a decomposition's parts to the whole series."""
 
 from __future__ import annotations
 
@@ -7,13 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.decomposition import Components
 from epicycle.series.operations import Baseline
 from epicycle.stage import Axis, Prediction, Series
 
-MAX_TRIALS = 100
-NO_WEIGHT = 6.0
-"""The remainder, in median sizes, beyond which robust STL ignores a value."""
+N_ORIGINS = 100
+"""Those from which past extrapolations of the trend are scored."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +59,7 @@ def _extrapolated(trend: Floats, rows: Floats, season: int) -> Floats:
 def _extrapolation_errors(trend: Floats, rows: Floats, season: int) -> Floats:
     """Measure the past errors of extrapolating the trend, at each row's lead.
 
-    Returns loadings of shape (rows, trials). Beyond half the record the errors grow in proportion.
+    Returns loadings of shape (rows, origins). Beyond half the record the errors grow in proportion.
     """
     known = np.flatnonzero(~np.isnan(trend))
     first, last = known[0], known[-1]
@@ -73,16 +71,7 @@ def _extrapolation_errors(trend: Floats, rows: Floats, season: int) -> Floats:
     edge = season // 2
     leads = np.maximum(np.maximum(rows - (len(trend) - 1 - edge), edge - rows), 0)[:, None]
     tried = np.minimum(leads, reach)
-    origins = np.linspace(first + span, last - reach, MAX_TRIALS)
+    origins = np.linspace(first + span, last - reach, N_ORIGINS)
     before, now, later = (np.interp(origins + k, known, trend[known]) for k in (-span, 0, tried))
     errors = later - now - tried * (now - before) / span
-    return errors * np.maximum(leads / reach, 1) / np.sqrt(MAX_TRIALS)
-
-
-def remainder_sizes(series: Series, parts: Components, multiplicative: bool) -> Floats:
-    """Return each remainder's size over the median size; 0 at a gap, or if most fit exactly."""
-    sizes = np.abs(np.log(parts.remainder) if multiplicative else parts.remainder)
-    median = np.nanmedian(sizes)
-    if median <= 1e-9 * (1.0 if multiplicative else np.nanmax(np.abs(series.values))):
-        return np.zeros(len(sizes))
-    return np.nan_to_num(sizes / median)
+    return errors * np.maximum(leads / reach, 1) / np.sqrt(N_ORIGINS)

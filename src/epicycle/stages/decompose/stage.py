@@ -1,20 +1,59 @@
-"""The decompose stage's keys, and its run."""
+"""The decompose stage's keys, and its fit."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 
-from epicycle.arrays import Ints
+from epicycle.arrays import Floats, Ints
 from epicycle.methods.decomposition import Components, classical, strength
 from epicycle.methods.rounding import negligible
-from epicycle.methods.stl import SEASONAL_WINDOW, stl
-from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, Topic, key
+from epicycle.methods.stl import stl
+from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, key
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.calendar import place_names
-from epicycle.stages.decompose import figures, text
-from epicycle.stages.decompose.model import NO_WEIGHT, ComponentsRemoved, remainder_sizes
+from epicycle.stages.decompose.model import ComponentsRemoved
+
+NO_WEIGHT = 6.0
+"""The remainder, in median sizes, beyond which robust STL ignores a value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition(Fitted):
+    series: Series
+    parts: Components
+    season: int
+    rows: Ints
+    """Those on which the season is a whole number of steps."""
+    multiplicative: bool
+    robust: bool
+
+    def remainder_sizes(self) -> Floats:
+        """Return each remainder's size over the median size; 0 at a gap, or if most fit exactly."""
+        sizes = np.abs(self._additive(self.parts.remainder))
+        median = np.nanmedian(sizes)
+        if median <= 1e-9 * (1.0 if self.multiplicative else np.nanmax(np.abs(self.series.values))):
+            return np.zeros(len(sizes))
+        return np.nan_to_num(sizes / median)
+
+    def strength_of(self, part: Floats) -> float:
+        part, remainder = self._additive(part), self._additive(self.parts.remainder)
+        size = np.ones(1) if self.multiplicative else self.series.values
+        if negligible(part - np.nanmean(part), size):
+            return 0.0
+        if self.robust:  # One outlier could outweigh the whole season.
+            remainder = np.where(self.remainder_sizes() > NO_WEIGHT, np.nan, remainder)
+        return strength(part, remainder)
+
+    def results(self) -> dict[str, float]:
+        return {
+            "seasonal_strength": self.strength_of(self.parts.seasonal),
+            "trend_strength": self.strength_of(self.parts.trend),
+        }
+
+    def _additive(self, part: Floats) -> Floats:
+        return np.log(part) if self.multiplicative else part
 
 
 class Decompose(Stage):
@@ -48,7 +87,7 @@ class Decompose(Stage):
         False, "Keep outliers out of the trend and the season, and in the remainder.", only=("stl",)
     )
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series) -> Decomposition:
         whole, rows = _season.whole_season(series, self.season)
         season = _season.required_season(series, whole or self.season, "decompose")
         if len(rows) < 2 * season:
@@ -56,39 +95,7 @@ class Decompose(Stage):
         parts = self._split(series, season, rows)
         exact = len(rows) < len(series) and _season.exact_season(series, None)
         sides = self._sides(series, parts, exact or season)
-        if context.refitting:
-            return Output(sides=sides)
-        times = series.axis.times
-        strengths = self._strengths(series, parts)
-        names = place_names(series.axis[rows], season)
-        return Output(
-            sides=sides,
-            results={"seasonal_strength": strengths[0], "trend_strength": strengths[1]},
-            tables={
-                "components": Table(
-                    f"The parts of {series.label}, whose "
-                    f"{'product' if self._ratio else 'sum'} is the series.",
-                    {"time": times, **vars(parts)},
-                    show=False,
-                )
-            },
-            figures=[
-                figures.components_plot(series, parts, self._ratio),
-                figures.seasonal_plot(series, rows, names),
-            ],
-            findings=text.findings(series, parts, rows, names, strengths[0], self._ratio),
-            warnings=text.warnings(series, parts, season, self._ratio, self.robust),
-            notes=text.notes(series, parts, self._ratio, self.robust),
-            method=f"The series was split into {self.mode} trend, season "
-            f"({season} steps) and remainder by "
-            + (
-                f"{'robust ' * self.robust}STL with a seasonal window of {SEASONAL_WINDOW}"
-                f"{', on its logarithms' if self._ratio else ''} (Cleveland et al. 1990)."
-                if self.method == "stl"
-                else "centred moving averages (Makridakis et al. 1998)."
-            ),
-            references=[text.REFERENCES[self.method]],
-        )
+        return Decomposition(series, parts, season, rows, self._ratio, self.robust, sides=sides)
 
     @property
     def _ratio(self) -> bool:
@@ -139,16 +146,3 @@ class Decompose(Stage):
                 unit=unit,
             ),
         }
-
-    def _strengths(self, series: Series, parts: Components) -> list[float]:
-        """Measure the season and the trend, on the scale on which the parts add up."""
-        scale = np.log if self._ratio else np.asarray
-        size = np.ones(1) if self._ratio else series.values
-        remainder = scale(parts.remainder)
-        if self.robust:  # One outlier could outweigh the whole season.
-            outliers = remainder_sizes(series, parts, self._ratio) > NO_WEIGHT
-            remainder = np.where(outliers, np.nan, remainder)
-        return [
-            0.0 if negligible(each - np.nanmean(each), size) else strength(each, remainder)
-            for each in (scale(parts.seasonal), scale(parts.trend))
-        ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from epicycle.stage import Bars, Figure, Output, Panel, Table, views, words
 from epicycle.stages.common import seasonal_ar_text as shared
-from epicycle.stages.common.text import one_step_error, with_unit
+from epicycle.stages.common.text import one_step_error, step_label, with_unit
 from epicycle.stages.periodic_ar.stage import PeriodicAr, PeriodicFit, PeriodicModel
 
 _REFERENCE = (
@@ -87,8 +87,7 @@ def _seasons_figure(model: PeriodicModel, seasons: Table, summed: str) -> Figure
     names = seasons["step"]
     x, x_label = np.array([name.split()[-1][:3] for name in names]), "Step that is forecast"
     if len(names) > 12:
-        x = np.arange(1.0, len(names) + 1)
-        x_label += "" if names[0] == "step 1" else f" (1 is {names[0]})"
+        x, x_label = np.arange(1.0, len(names) + 1), step_label(x_label, names[0])
     labels = {"noise": with_unit("One-step error", model.series.unit)}
     caption = "The typical error of a one-step forecast of each step of the season."
     if model.ar.terms.periodic_lags:

@@ -1,8 +1,8 @@
-"""The detrend stage: a slow change of level is taken out, and put back in a forecast."""
+"""The keys of detrend, its trends and its fit."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -18,31 +18,13 @@ from epicycle.stage import (
     AnalysisError,
     Axis,
     Context,
-    Figure,
-    Line,
+    Fitted,
     Operation,
-    Output,
-    Panel,
-    Rule,
     Series,
     Stage,
-    Table,
     Topic,
     key,
-    views,
     words,
-)
-from epicycle.stages.common.text import change, when
-
-_CLEVELAND = (
-    "Cleveland, W. S. (1979). Robust locally weighted regression and smoothing scatterplots. "
-    "Journal of the American Statistical Association 74, 829-836."
-)
-_SANTER = (
-    "Santer, B. D., Wigley, T. M. L., Boyle, J. S., Gaffen, D. J., Hnilo, J. J., Nychka, D., "
-    "Parker, D. E. and Taylor, K. E. (2000). Statistical significance of trends and trend "
-    "differences in layer-average atmospheric temperature time series. Journal of Geophysical "
-    "Research 105, 7337-7356."
 )
 
 
@@ -92,6 +74,22 @@ class LoessTrend(Trend):
         return inside + self.slopes[0] * early + self.slopes[1] * late
 
 
+@dataclass(frozen=True, eq=False)
+class TrendFit(Fitted):
+    series: Series
+    trend: Floats
+    line: LineFit | None
+    """The least-squares line, unless only the mean was removed."""
+    shifts: tuple[int, ...]
+    """Where a line was removed from a level that shifts abruptly, the rows at which it does."""
+    value: Series = field(kw_only=True)
+
+    def results(self) -> dict[str, float | None]:
+        if (line := self.line) is None:
+            return {"intercept": float(self.trend[0]), "slope": 0.0, "slope_p_value": None}
+        return {"intercept": line.intercept, "slope": line.slope, "slope_p_value": line.p_value}
+
+
 class Detrend(Stage):
     """Remove the mean or a trend, so that it is not taken for a long cycle.
 
@@ -122,42 +120,22 @@ class Detrend(Stage):
         le=1,
     )
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series, context: Context = Context()) -> TrendFit:
         minimum = {"mean": 1, "linear": 3, "polynomial": max(self.degree + 2, 3), "loess": 5}
-        series.require(f"removing {self._shape}", at_least=minimum[self.method])
+        series.require(f"removing {self.shape}", at_least=minimum[self.method])
         t, y = series.axis.t[series.present], series.values[series.present]
-        operation = self._fit(t, y)
+        operation = self._curve(t, y)
         trend = operation.baseline(series.axis, series)
         result = self._removed(series, trend, operation)
-        if context.refitting:
-            return Output(value=result)
-        line = None if self.method == "mean" else fit_line(t, y)
-        shown = trend[np.searchsorted(series.axis.times, result.axis.times)]
-        table = views.series_table(result)
-        done = "divided out" if operation.multiplicative else "subtracted"
-        return Output(
-            value=result,
-            results={
-                "intercept": line.intercept if line else float(y.mean()),
-                "slope": line.slope if line else 0.0,
-                "slope_p_value": line.p_value if line else None,
-            },
-            tables={"series": Table(table.caption, {**table.columns, "trend": shown}, show=False)},
-            figures=[self._figure(series, trend, result)],
-            findings=[self._finding(series, trend, line, done)],
-            warnings=self._warnings(series, result, line),
-            notes=self._notes(series, line),
-            method=f"{self._shape.capitalize()} was {done}"
-            + {
-                "loess": f" (Cleveland 1979; local lines, span {self.span:g}).",
-                "linear": "; its slope was also tested with allowance for lag-1 autocorrelation "
-                "(Santer et al. 2000).",
-            }.get(self.method, "."),
-            references={"loess": [_CLEVELAND], "linear": [_SANTER]}.get(self.method, []),
-        )
+        line, shifts = None if self.method == "mean" else fit_line(t, y), []
+        if self.method == "linear" and series.n >= MIN_VALUES and not context.refitting:
+            found = fit_level(t, y, 0.05)
+            if found.level.shape == "shifts":
+                shifts = np.flatnonzero(series.present)[found.rows - series.axis.ages].tolist()
+        return TrendFit(series, trend, line, tuple(shifts), value=result)
 
     @property
-    def _shape(self) -> str:
+    def shape(self) -> str:
         return {
             "mean": "the mean",
             "linear": "a linear trend",
@@ -165,7 +143,7 @@ class Detrend(Stage):
             "loess": "a loess trend",
         }[self.method]
 
-    def _fit(self, t: Floats, y: Floats) -> Trend:
+    def _curve(self, t: Floats, y: Floats) -> Trend:
         multiplicative = self.mode == "multiplicative"
         if self.method == "loess":
             window = int(self.span * len(t) + 1e-9)
@@ -204,74 +182,3 @@ class Detrend(Stage):
         if negligible(values, trend):
             values = values * 0.0 + 0.0
         return series.derive(values, operation, name=name, errors=errors)
-
-    def _finding(self, series: Series, trend: Floats, line: LineFit | None, done: str) -> str:
-        axis = series.axis
-        if line is None:
-            return f"The mean of {series.name}, {words.number(trend[0], series.unit)}, was {done}."
-        if self.method != "linear":
-            first, last = (
-                f"{words.number(trend[row], series.unit)} at {when(axis, axis.times[row])}"
-                for row in (0, -1)[:: axis.direction]
-            )
-            return f"{self._shape.capitalize()}, from {first} to {last}, was {done}."
-        return (
-            f"A linear trend was {done}: on average {series.name} "
-            f"{change(axis, line.slope, series.unit)} ({words.probability(line.p_value)}; "
-            f"{words.probability(line.adjusted_p_value)} allowing for autocorrelation)."
-        )
-
-    def _warnings(self, series: Series, result: Series, line: LineFit | None) -> list[str]:
-        warnings = []
-        if self.method == "linear" and line and line.p_value < 0.05 <= line.adjusted_p_value:
-            warnings.append(
-                f"The trend of {series.name} may be chance: with autocorrelation allowed for, "
-                "its slope is not significant."
-            )
-        if self.method == "linear" and series.n >= MIN_VALUES:
-            axis, present = series.axis[series.present], series.present
-            fit = fit_level(series.axis.t[present], series.values[present], 0.05)
-            if fit.level.shape == "shifts":
-                dates = words.listing(when(axis, time) for time in axis.times[fit.rows - axis.ages])
-                warnings.append(
-                    f"The level of {series.name} shifts abruptly ({dates}). A line does not "
-                    "describe that, and leaves a sawtooth that can pass for a cycle. Use a "
-                    "change_points stage instead."
-                )
-        if self.method == "polynomial" and self.degree > 2:
-            warnings.append(
-                f"A polynomial of degree {self.degree} soon diverges outside the record, and a "
-                "forecast follows it. For forecasts, prefer linear or loess."
-            )
-        if result.constant and not series.constant:
-            warnings.append(f"The trend is all there is to {series.name}: nothing is left.")
-        return warnings
-
-    def _notes(self, series: Series, line: LineFit | None) -> list[str]:
-        axis = series.axis
-        if line is None:
-            return []
-        straight = "The" if self.method == "linear" else "For comparison, the"
-        notes = [
-            f"{straight} least-squares line is {line.intercept:.6g} "
-            f"{'-' if line.slope < 0 else '+'} {abs(line.slope):.6g} t, with t in "
-            f"{axis.unit.plural} since {axis.label(axis.origin)}."
-        ]
-        if self.method == "loess":
-            width = axis.say(self.span * float(np.ptp(axis.t)), digits=2)
-            notes.append(f"Cycles longer than about {width} leave with the trend, or are weakened.")
-        return notes
-
-    def _figure(self, series: Series, trend: Floats, result: Series) -> Figure:
-        level = Rule(y=1.0 if self.mode == "multiplicative" else 0.0)
-        return Figure(
-            "trend",
-            f"{series.name} with {self._shape}, and below it what is left. A slow drift in the "
-            "lower panel means that the trend's shape is too simple.",
-            [
-                views.time_panel(series, Line(series.axis.times, trend, "Trend", "model")),
-                Panel(
-                    views.time_label(result.axis), result.label, (views.trace(result, ""), level)
-                ),
-            ],
-        )

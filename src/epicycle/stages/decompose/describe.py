@@ -1,0 +1,147 @@
+"""The table, figures and sentences of a decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epicycle.methods.decomposition import means_by_place
+from epicycle.methods.stl import SEASONAL_WINDOW
+from epicycle.stage import Figure, Line, Output, Panel, Rule, Table, views, words
+from epicycle.stages.common.calendar import cycle_name, first_place, place_names
+from epicycle.stages.common.text import first_to_last, step_label, when, with_unit
+from epicycle.stages.decompose.stage import NO_WEIGHT, Decompose, Decomposition
+
+MAX_SEASONS_SHOWN = 40
+GROSS = 15.0
+"""The remainder, in median sizes, that draws a warning: ten deviations of normal noise."""
+REFERENCES = {
+    "classical": "Makridakis, S., Wheelwright, S. C. and Hyndman, R. J. (1998). Forecasting: "
+    "Methods and Applications, 3rd edition. Wiley.",
+    "stl": "Cleveland, R. B., Cleveland, W. S., McRae, J. E. and Terpenning, I. (1990). STL: a "
+    "seasonal-trend decomposition procedure based on loess. Journal of Official Statistics 6, "
+    "3-73.",
+}
+
+
+def describe(stage: Decompose, fit: Decomposition) -> Output:
+    series, how = fit.series, "centred moving averages (Makridakis et al. 1998)"
+    if stage.method == "stl":
+        how = (
+            f"{'robust ' if fit.robust else ''}STL with a seasonal window of {SEASONAL_WINDOW}"
+            f"{', on its logarithms' if fit.multiplicative else ''} (Cleveland et al. 1990)"
+        )
+    whole = "product" if fit.multiplicative else "sum"
+    caption = f"The parts of {series.label}, whose {whole} is the series."
+    table = Table(caption, {"time": series.axis.times, **vars(fit.parts)}, show=False)
+    names = place_names(series.axis[fit.rows], fit.season)
+    return Output(
+        tables={"components": table},
+        figures=[_components_figure(fit), _seasons_figure(fit, names)],
+        findings=_findings(fit, names),
+        warnings=list(_warnings(fit)),
+        notes=list(_notes(fit)),
+        method=f"The series was split into {stage.mode} trend, season ({fit.season} steps) and "
+        f"remainder by {how}.",
+        references=[REFERENCES[stage.method]],
+    )
+
+
+def _findings(fit: Decomposition, names: list[str]) -> list[str]:
+    series, season, axis = fit.series, fit.season, fit.series.axis
+    if series.constant:
+        return [f"The series {series.name} is constant: it has no trend and no season."]
+    means = means_by_place(fit.parts.seasonal[fit.rows], season)
+
+    def level(place: int) -> str:
+        if fit.multiplicative:
+            return f"{names[place]} ({words.number(means[place])} times the trend)"
+        side = "above" if means[place] > 0 else "below"
+        size = words.number(abs(means[place]), series.unit)
+        return f"{names[place]} ({size} {side} the trend)"
+
+    pattern = f"The series {series.name} has no seasonal pattern."
+    if (share := fit.strength_of(fit.parts.seasonal)) > 0:
+        cycle = {"day": "daily", "week": "weekly"}.get(cycle_name(axis, season) or "", "seasonal")
+        pattern = (
+            f"The {cycle} pattern of {series.name} is highest for {level(int(means.argmax()))} "
+            f"and lowest for {level(int(means.argmin()))}. It explains {words.percent(share)} of "
+            "the variation about the trend."
+        )
+    return [pattern, f"The trend goes {first_to_last(series, fit.parts.trend)}."]
+
+
+def _warnings(fit: Decomposition) -> Iterator[str]:
+    series, season, axis = fit.series, fit.season, fit.series.axis
+    if len(series) < 4 * season:
+        yield (
+            f"The record spans only {len(series) / season:.2g} seasons, so much of the noise "
+            "passes for the season."
+        )
+    known = np.flatnonzero(~np.isnan(fit.parts.trend))
+    if holes := int(np.sum(np.diff(known) > 1)):
+        yield (
+            f"The trend is left empty in {words.count(holes, 'long gap')}, and the season there "
+            "is that of the observed times."
+        )
+    distances = fit.remainder_sizes()
+    if not fit.robust and distances.max() > GROSS:
+        yield (
+            f"The value at {when(axis, axis.times[distances.argmax()])} lies far from the trend "
+            "and the season. If it is an outlier it distorts both: use method: stl with robust: "
+            "true, or leave it out with a transform stage (method: omit)."
+        )
+
+
+def _notes(fit: Decomposition) -> Iterator[str]:
+    if fit.robust and (distances := fit.remainder_sizes()).max() > NO_WEIGHT:
+        count = words.count(int(np.sum(distances > NO_WEIGHT)), "outlier")
+        furthest = when(fit.series.axis, fit.series.axis.times[distances.argmax()])
+        yield f"The robust fit gave no weight to {count}; the largest is at {furthest}."
+    yield (
+        "A forecast from the adjusted series repeats the last season. One from the remainder also "
+        "extrapolates the trend, and its prediction intervals allow for the past errors of doing "
+        "so. Forecasts from the trend or the season are of that part alone."
+    )
+
+
+def _seasons_figure(fit: Decomposition, names: list[str]) -> Figure:
+    series, rows, season = fit.series, fit.rows, fit.season
+    first = first_place(series.axis[rows], season) or 0
+    after = -(first + len(rows)) % season
+    table = np.pad(series.values[rows], (first, after), constant_values=np.nan).reshape(-1, season)
+    places, shown = np.arange(1, season + 1), table[-MAX_SEASONS_SHOWN:]
+    layers = [
+        Line(places, row, "" if k else "Earlier seasons", "muted")
+        for k, row in enumerate(shown[:-1])
+    ]
+    layers.append(Line(places, np.nanmean(table, axis=0), "Mean", "model"))
+    layers.append(Line(places, table[-1], "Latest", "forecast"))
+    x_label = step_label("Step of the season", names[-first])
+    which = "each season" if len(shown) == len(table) else f"the last {len(shown)} seasons"
+    return Figure(
+        "seasons",
+        f"The values of {series.name} in {which}, laid over each other. Lines of the same shape "
+        "mean a steady seasonal pattern.",
+        [Panel(x_label, series.label, layers)],
+    )
+
+
+def _components_figure(fit: Decomposition) -> Figure:
+    series, parts, multiplicative = fit.series, fit.parts, fit.multiplicative
+    times, unit = series.axis.times, "ratio" if multiplicative else series.unit
+    panels = [
+        Panel(
+            views.time_label(series.axis),
+            with_unit(name, unit),
+            (Rule(y=float(multiplicative)), Line(times, values, role="model")),
+        )
+        for name, values in (("Season", parts.seasonal), ("Remainder", parts.remainder))
+    ]
+    return Figure(
+        "components",
+        f"The series {series.name} with its trend, then its season and the remainder. Compare "
+        "the panels' scales. If the remainder grows or shrinks, try the other mode.",
+        [views.time_panel(series, Line(times, parts.trend, "Trend", "model")), *panels],
+    )

@@ -1,0 +1,80 @@
+"""The keys of diagnose, and its tests."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from epicycle.methods.correlation import Portmanteau, box_pierce, ljung_box
+from epicycle.methods.dickey_fuller import dickey_fuller
+from epicycle.methods.stationarity import Statistic, kpss
+from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, key
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnosis(Fitted):
+    series: Series
+    adf: Statistic
+    kpss: Statistic
+    ljung_box: Portmanteau
+    box_pierce: Portmanteau
+
+    def results(self) -> dict[str, float]:
+        return {
+            "adf": self.adf.value,
+            "adf_p_value": self.adf.p_value,
+            "kpss": self.kpss.value,
+            "kpss_p_value": self.kpss.p_value,
+            "ljung_box": self.ljung_box.statistic,
+            "ljung_box_p_value": self.ljung_box.p_value,
+            "box_pierce": self.box_pierce.statistic,
+            "box_pierce_p_value": self.box_pierce.p_value,
+        }
+
+
+class Diagnose(Stage):
+    """Show a series' autocorrelation, and test whether it is stationary or white noise."""
+
+    tables = {
+        "acf": "lag (from 1), acf, pacf",
+        "tests": "test, statistic, lags, p_value, verdict",
+    }
+    results = {
+        "adf": "the augmented Dickey-Fuller statistic",
+        "adf_p_value": "below 0.05 if the series returns to its level or trend",
+        "kpss": "the KPSS statistic, for a level",
+        "kpss_p_value": "below 0.05 if the level drifts; only ever from 0.01 to 0.1",
+        "ljung_box": "the Ljung-Box statistic",
+        "ljung_box_p_value": "below 0.05 if the series is autocorrelated",
+        "box_pierce": "the Box-Pierce statistic",
+        "box_pierce_p_value": "below 0.05 if the series is autocorrelated",
+    }
+    report_as = Topic("data", "Autocorrelation and stationarity", "evidence")
+    example = "diagnose: {series: fit.residuals, lags: 24}"
+
+    lags: int | None = key(
+        None,
+        "Lags to show and test. Default: two seasons or 20, up to a quarter of the record.",
+        ge=1,
+        le=10_000,
+    )
+    adf_lags: int | None = key(
+        None, "Lagged changes in the Dickey-Fuller test. Default: chosen by AIC.", ge=0, le=400
+    )
+    adf_trend: bool = key(False, "Let the Dickey-Fuller test allow for a straight-line trend.")
+    kpss_lags: int | None = key(
+        None, "Lags in the KPSS test's variance. Default: 4 (n/100)^(1/4), rounded down.", ge=0
+    )
+
+    def fit(self, series: Series) -> Diagnosis:
+        series.require("diagnose", at_least=8, varying=True, regular=True)
+        y, n = series.values, series.n
+        for name, given in (("lags", self.lags), ("kpss_lags", self.kpss_lags)):
+            if given is not None and given >= n:
+                raise AnalysisError(
+                    f"{name} is {given}, but {series.name} has only {n} values. Lower it: beyond "
+                    f"{n // 4}, a quarter of the record, lags say little."
+                )
+        lags = self.lags or min(max(20, 2 * (series.axis.season or 0)), n // 4)
+        level = kpss(y, int(4 * (n / 100) ** 0.25) if self.kpss_lags is None else self.kpss_lags)
+        root = dickey_fuller(y, self.adf_lags, self.adf_trend)
+        return Diagnosis(series, root, level, ljung_box(y, lags), box_pierce(y, lags))

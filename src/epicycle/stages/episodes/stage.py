@@ -1,0 +1,66 @@
+"""The keys of episodes, and its fit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.methods.episodes import round_half_away, runs
+from epicycle.stage import Fitted, Series, Stage, Topic, key
+
+
+@dataclass(frozen=True, eq=False)
+class Runs(Fitted):
+    """A series, cut into the runs that `methods.episodes.runs` finds."""
+
+    series: Series
+    rounded: Floats
+    signs: Ints
+    firsts: Ints
+    lengths: Ints
+    is_episode: Flags
+
+    @property
+    def kind(self) -> str:
+        """That of the latest run."""
+        return {1: "warm", 0: "neutral", -1: "cold"}[int(self.signs[-1])]
+
+    def results(self) -> dict[str, object]:
+        pending = self.signs[-1] and not self.is_episode[-1]
+        state = f"{self.kind}_pending" if pending else self.kind
+        return {"state": state, "length": int(self.lengths[-1]), "latest": float(self.rounded[-1])}
+
+
+class Episodes(Stage):
+    """Find warm and cold episodes: unbroken runs of values at or beyond a threshold.
+
+    The defaults are NOAA's rule for El Niño and La Niña, which takes a three-month index.
+    """
+
+    tables = {"episodes": "kind, start, end, peak, length"}
+    results = {
+        "state": "warm, cold or neutral; warm_pending or cold_pending while the run is too short",
+        "length": "the steps for which the latest run has lasted",
+        "latest": "the latest value, rounded",
+    }
+    report_as = Topic("state", "Episodes")
+    example = "episodes: {threshold: 0.5, min_length: 5}"
+
+    threshold: float = key(
+        0.5, "Warm is at or above this value, and cold at or below its negative.", ge=0
+    )
+    min_length: int = key(5, "The steps in a row that make an episode.", ge=1)
+    decimals: int | None = key(
+        1, "Round to this many decimals first, halves away from zero; null for none.", ge=0, le=12
+    )
+
+    def fit(self, series: Series) -> Runs:
+        series.require("counting episodes", regular=True)
+        values = series.values
+        if self.decimals is not None:
+            values = round_half_away(values, self.decimals)
+        signs, firsts, lengths = runs(values, self.threshold)
+        is_episode = (np.abs(signs) == 1) & (lengths >= self.min_length)
+        return Runs(series, values, signs, firsts, lengths, is_episode)
