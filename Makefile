@@ -24,7 +24,7 @@ benchmarks: .venv/installed-benchmarks
 		echo "== $$script"; $(BIN)/python $$script || missed=1; \
 	done; exit $$missed
 
-docs: .venv/installed
+docs: .venv/installed-dev
 	$(BIN)/python docs/make_reference.py
 
 gallery: .venv/installed

@@ -1,10 +1,15 @@
-"""Write the stage reference and the schema from the code. `make docs` runs this."""
+"""Write the stage reference, the schema and the editors' stub. `make docs` runs this."""
 
+import inspect
+import subprocess
+import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pydantic import BaseModel
 
+import epicycle
 from epicycle.spec.build import PipelineKeys
 from epicycle.spec.document import to_yaml
 from epicycle.spec.monitor_keys import Alert, MonitorKeys, Schedule
@@ -15,6 +20,20 @@ from epicycle.spec.sweep.keys import SweepKeys
 from epicycle.stages import BUILT_IN
 
 DOCS = Path(__file__).resolve().parent
+STUB = DOCS.parent / "src/epicycle/__init__.pyi"
+STUB_HEAD = """\
+# `make docs` writes this from the stages, so that editors see each function's keys.
+from typing import Any, Literal, Optional, Union
+
+from epicycle.api import Bundle as Bundle
+from epicycle.api import analyze as analyze
+from epicycle.api import open_bundle as open_bundle
+from epicycle.api import run as run
+from epicycle.api import sweep as sweep
+from epicycle.errors import EpicycleError as EpicycleError
+from epicycle.library.result import Result as Result
+from epicycle.version import __version__ as __version__
+"""
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> list[str]:
@@ -66,6 +85,22 @@ def reference() -> str:
     return "\n".join(lines)
 
 
+def stub() -> str:
+    """Return each stage's function with its signature, its summary and its arguments."""
+    parts = [STUB_HEAD]
+    for function in (getattr(epicycle, name) for name in BUILT_IN if name != "report"):
+        signature = inspect.signature(function).replace(return_annotation=inspect.Signature.empty)
+        text = function.__doc__.partition("\n\nReturns:")[0]
+        body = textwrap.indent(f'"""{text}\n"""', "    ")
+        parts.append(f"def {function.__name__}{signature} -> Result:\n{body}\n")
+    code = "\n".join(parts)
+    for action in (["check", "--fix-only", "--quiet"], ["format"]):
+        command = [sys.executable, "-m", "ruff", *action, "--stdin-filename", STUB]
+        code = subprocess.check_output(command, input=code, encoding="utf-8")
+    return code
+
+
 if __name__ == "__main__":
     (DOCS / "stages.md").write_bytes(reference().encode())
     (DOCS.parent / SCHEMA_FILE).write_bytes(schema_text().encode())
+    STUB.write_bytes(stub().encode())

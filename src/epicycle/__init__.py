@@ -1,24 +1,31 @@
-"""Epicycle finds, tests and forecasts the cycles in time series."""
+"""Epicycle finds, tests and forecasts the cycles in time series.
 
-from typing import TYPE_CHECKING
+Each stage is a function on a pandas Series, a DataArray or an array, and returns a `Result`.
+`run`, `analyze` and `sweep` also leave a `Bundle` on disk, with a report.
+"""
 
 from epicycle.errors import EpicycleError
+from epicycle.stages import BUILT_IN
 from epicycle.version import __version__ as __version__
 
-if TYPE_CHECKING:
-    from epicycle.api import Bundle, analyze, open_bundle, run
+_FUNCTIONS = [name for name in BUILT_IN if name != "report"]
+_MODULES = {
+    **dict.fromkeys(("Bundle", "analyze", "open_bundle", "run"), "epicycle.api"),
+    "Result": "epicycle.library.result",
+}
+__all__ = ["EpicycleError", *_MODULES, *_FUNCTIONS]
 
-__all__ = ["Bundle", "EpicycleError", "analyze", "open_bundle", "run"]
 
-if not TYPE_CHECKING:
+def __getattr__(name: str) -> object:
+    """Import the interface on first use, so that the command's help needs no numerics."""
+    from importlib import import_module
 
-    def __getattr__(name: str) -> object:
-        """Import the interface on first use, so that the command's help needs no numerics."""
-        if name not in __all__:
-            raise AttributeError(f"module 'epicycle' has no attribute {name!r}")
-        import importlib
+    if name in _FUNCTIONS:
+        return import_module("epicycle.library.functions").stage_function(name)
+    if name in _MODULES:
+        return getattr(import_module(_MODULES[name]), name)
+    raise AttributeError(f"module 'epicycle' has no attribute {name!r}")
 
-        return getattr(importlib.import_module("epicycle.api"), name)
 
-    def __dir__() -> list[str]:
-        return [*__all__, "__version__"]
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, ConfigDict
 
 from epicycle.errors import ConfigError, EpicycleError, suggest
 from epicycle.sources.fetch import resolve
+from epicycle.sources.frames import is_data, to_source
 from epicycle.spec import overrides as overriding
 from epicycle.spec.document import Document, Place, read_document
 from epicycle.spec.durations import seconds
@@ -20,7 +21,7 @@ from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE, Node, Pipeline, stage_names, stage_type
 from epicycle.spec.plugins import Plugin, read_plugin
 from epicycle.spec.wiring import Wiring
-from epicycle.stage.base import REQUIRED, Stage, key, signature
+from epicycle.stage.base import REQUIRED, Stage, key, signature, type_name
 from epicycle.stage.needs import Request, Review, Source
 from epicycle.stages import BUILT_IN
 
@@ -109,6 +110,46 @@ def build_pipeline(
     return Pipeline(name, builder.nodes, builder.plugins, warnings, builder.frames, timeout)
 
 
+def make_node(
+    name: str, stage: type[Stage], keys: dict[str, Any], wiring: Wiring
+) -> tuple[Stage, Node] | None:
+    """Check a stage's keys and wire its inputs. Faults are noted in the wiring's document."""
+    document, place, use = wiring.document, ("stages", name), type_name(stage)
+    inputs, needs = signature(stage)
+    named = {each: keys.pop(each, None) for each in inputs}
+    checked = validate(stage, keys, document, place, owner=use, others=[*inputs, "use"])
+    for at, message in checked.check() if checked else ():
+        document.fault((*place, at), message)
+    wired = wiring.connect(stage, checked, named, place)
+    if checked is None:
+        return None
+    node = Node(
+        name,
+        use,
+        checked.model_dump(mode="json"),
+        wired,
+        (),
+        frozenset(needs.values()),
+        stage.__module__,
+        document.where(place),
+        frozenset(checked.model_fields_set),
+        optional_lists=frozenset(k for k, each in inputs.items() if each.many and each.optional),
+        named=next((each for each in wired if each not in inputs), ""),
+    )
+    after = wiring.earlier if Review in node.needs else [ref.stage for ref in node.refs]
+    return checked, replace(node, after=tuple(dict.fromkeys(after)))
+
+
+def name_fault(name: str, earlier: Iterable[str]) -> str | None:
+    """Say why a stage cannot have this name, if it cannot."""
+    if "." in name or not name.strip():
+        return "A stage's name cannot be empty or hold a dot. Rename it."
+    if name in BASELINES:
+        return f"{name} is a baseline of backtest. Rename the stage."
+    same = next((each for each in earlier if each.casefold() == name.casefold()), None)
+    return same and f"This differs from {same} only in case. Rename one."
+
+
 class _Builder:
     def __init__(self, document: Document, names: list[str], memo: Memo) -> None:
         self.document, self.memo = document, memo
@@ -135,7 +176,8 @@ class _Builder:
 
     def _add(self, name: str, written: Any, changes: dict[str, Any]) -> None:
         place = ("stages", name)
-        self._check_name(name, place)
+        if fault := name_fault(name, self.wiring.earlier):
+            self.document.fault(place, fault)
         if not isinstance(written, Mapping | None):
             hint = f"{{use: {written}}}" if written in BUILT_IN else "{key: value}"
             self.document.fault(place, f"Expected the stage's keys. Write {name}: {hint}.")
@@ -148,43 +190,19 @@ class _Builder:
         if stage is not None:
             keys = overridden(stage, keys, changes)
             keys.pop("use", None)
-            self._add_node(name, use, stage, keys)
+            self._add_node(name, stage, keys)
         self.wiring.earlier[name] = stage
 
-    def _add_node(self, name: str, use: str, stage: type[Stage], keys: dict[str, Any]) -> None:
-        document, place = self.document, ("stages", name)
-        inputs, needs = signature(stage)
-        named = {each: keys.pop(each, None) for each in inputs}
-        reads_source = Source in needs.values()
+    def _add_node(self, name: str, stage: type[Stage], keys: dict[str, Any]) -> None:
+        reads_source = Source in signature(stage)[1].values()
         if reads_source:
             self._take_source(name, keys)
-        checked = validate(stage, keys, document, place, owner=use, others=[*inputs, "use"])
-        for at, message in checked.check() if checked else ():
-            document.fault((*place, at), message)
-        wired = self.wiring.connect(stage, checked, named, place)
-        if checked is None:
+        if (made := make_node(name, stage, keys, self.wiring)) is None:
             return
-        node = Node(
-            name,
-            use,
-            checked.model_dump(mode="json"),
-            wired,
-            (),
-            frozenset(needs.values()),
-            stage.__module__,
-            document.where(place),
-            frozenset(checked.model_fields_set),
-            optional_lists=frozenset(
-                k for k, each in inputs.items() if each.many and each.optional
-            ),
-            named=next((each for each in wired if each not in inputs), ""),
-        )
-        after = self.wiring.earlier if Review in node.needs else [r.stage for r in node.refs]
-        node = replace(node, after=tuple(dict.fromkeys(after)))
+        checked, node = made
         if reads_source and name not in self.frames:
-            node = replace(
-                node, base=self._find_source(checked.request(), (*place, SOURCE), node.optional)
-            )
+            base = self._find_source(checked.request(), ("stages", name, SOURCE), node.optional)
+            node = replace(node, base=base)
         self.nodes[name] = node
 
     def _find_source(self, request: Request, place: Place, optional: bool) -> Path:
@@ -204,12 +222,10 @@ class _Builder:
         source = keys.get(SOURCE)
         if isinstance(source, os.PathLike):
             keys[SOURCE] = os.fspath(source)
-        elif type(source).__module__.startswith("pandas"):
-            from epicycle.sources.frames import from_pandas
-
-            keys[SOURCE] = "pandas"
+        elif isinstance(source, Source) or is_data(source):
+            keys[SOURCE] = "data"
             try:
-                self.frames[name] = from_pandas(source)
+                self.frames[name] = source if isinstance(source, Source) else to_source(source)
             except EpicycleError as error:
                 self.document.fault(("stages", name, SOURCE), str(error))
 
@@ -223,15 +239,6 @@ class _Builder:
                 place, f"This may be {own / path} or {other / path}. Give the whole path."
             )
         return other
-
-    def _check_name(self, name: str, place: Place) -> None:
-        same = [each for each in self.wiring.earlier if each.casefold() == name.casefold()]
-        if "." in name or not name.strip():
-            self.document.fault(place, "A stage's name cannot be empty or hold a dot. Rename it.")
-        elif name in BASELINES:
-            self.document.fault(place, f"{name} is a baseline of backtest. Rename the stage.")
-        elif same:
-            self.document.fault(place, f"This differs from {same[0]} only in case. Rename one.")
 
     def _find_type(self, use: str, place: Place) -> type[Stage] | None:
         try:

@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
+import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from epicycle.series.dates import parse_interval
@@ -51,6 +52,8 @@ def _span(value: Any) -> float | str:
 def _moment(value: Any) -> float | str:
     if isinstance(value, datetime.date):
         value = value.isoformat()
+    elif isinstance(value, np.datetime64) or type(value).__name__ == "Period":  # That of pandas.
+        value = str(value)
     if isinstance(value, str) and not re.fullmatch(_NUMBER, value.strip()):
         parse_interval(value)
         return value.strip()
