@@ -13,7 +13,8 @@ from support import ROOT, cli
 
 import epicycle
 
-PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md"]
+PAGES += sorted(ROOT.glob("docs/*.md"))
 WITH_COMMANDS = ("tutorial.md", "pipelines.md", "bundles.md", "sweeps.md")
 """Pages whose commands need nothing but a workspace."""
 
@@ -104,7 +105,9 @@ def test_the_notebook_runs_and_is_stored_without_outputs(tmp_path, monkeypatch):
         if cell["cell_type"] == "code":
             assert cell["outputs"] == []
             exec("".join(cell["source"]), names)
-    assert list(names["forecast"].index) == list(range(2012, 2034))
+    assert list(names["ahead"].series.index) == list(range(2012, 2034))
+    assert names["bundle"].results["forecast"] == names["ahead"].results
+    assert round(names["eleven"].results["r2"], 3) == 0.687
     assert names["catch"].results["relation"]["lag"] == 1
     assert len(names["with_cycle"]) == 8
 
@@ -130,6 +133,9 @@ def test_the_readme_lists_every_page():
     assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
 
 
-def test_the_stage_reference_is_current():
-    reference = runpy.run_path(ROOT / "docs/make_reference.py")["reference"]()
-    assert (ROOT / "docs/stages.md").read_text(encoding="utf-8") == reference, "run make docs"
+@pytest.mark.parametrize(
+    ("path", "maker"), [("docs/stages.md", "reference"), ("src/epicycle/__init__.pyi", "stub")]
+)
+def test_a_generated_file_is_current(path, maker):
+    made = runpy.run_path(ROOT / "docs/make_reference.py")[maker]()
+    assert (ROOT / path).read_text(encoding="utf-8") == made, "run make docs"
