@@ -12,7 +12,7 @@ STATIONS = [f"ST{number}" for number in range(60)]
     ("names", "shown", "slant"),
     [
         (YEARS, YEARS[::9], 0),
-        (STATIONS, STATIONS[::3], 40),
+        (STATIONS, STATIONS[::2], 90),
         (STATIONS[:20], STATIONS[:20], 40),
         (["Seasonal naive method", *"abcd"], ["Seasonal naive\nmethod", *"abcd"], 0),
     ],

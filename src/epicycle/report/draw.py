@@ -44,8 +44,7 @@ def laid_out(figure: Figure, size: FigureSize = PAGE_WIDE) -> Iterator[Canvas]:
     with bundle_style(figure, size.font_size):
         canvas = Canvas((size.inches, size.inches), dpi=dpi)
         FigureCanvasAgg(canvas)
-        for painter in arrange(canvas, figure, grow=True):
-            painter.annotate()
+        arrange(canvas, figure, grow=True)
         canvas.set_layout_engine(None)  # Otherwise it would run again for each format.
         yield canvas
 

@@ -12,7 +12,7 @@ from matplotlib.colors import LogNorm, Normalize, same_color
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Bbox
 
-from epicycle.report.lettering import extent, in_points
+from epicycle.report.lettering import extent, size
 from epicycle.report.style import PALETTE, em, literal, size_of
 from epicycle.report.ticks import KNOWN_DATES, Scale
 from epicycle.stage.figures import (
@@ -42,7 +42,6 @@ class Painter:
         self.heat: Heat | None = None
         self.mesh: Any = None
         """What a colour bar would explain."""
-        self.bar: Any = None
         self.bar_label = ""
         colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color", PALETTE)
         ink, second = axes.title.get_color(), colours[1 % len(colours)]
@@ -63,8 +62,7 @@ class Painter:
         self._keep_data_in_view()
 
     def add_bar(self, **place: Any) -> None:
-        self.bar = self.axes.figure.colorbar(self.mesh, **place)
-        self.bar.minorticks_off()
+        self.axes.figure.colorbar(self.mesh, **place).minorticks_off()
 
     def _paint(self, layer: Layer) -> None:
         if isinstance(layer, Heat):
@@ -177,9 +175,9 @@ class Painter:
         return self.axes.plot(x, y, color=colour, linewidth=width, linestyle=style)[0]
 
     def _points(self, x: Any, y: Any, colour: str) -> Any:
-        size = size_of("lines.markersize", 4.5 if len(y) <= 60 else 2.8 if len(y) <= 1000 else 1.6)
+        dot = size_of("lines.markersize", 4.5 if len(y) <= 60 else 2.8 if len(y) <= 1000 else 1.6)
         x, alpha = self.scale.place(x), 1 if len(y) <= 60 else 0.7
-        return self.axes.plot(x, y, "o", color=colour, ms=size, mew=0, alpha=alpha)[0]
+        return self.axes.plot(x, y, "o", color=colour, ms=dot, mew=0, alpha=alpha)[0]
 
     def _bar(self, layer: Bars, colour: str) -> Any:
         x, bottom = self.scale.place(layer.x), 0.0 if layer.bottom is None else layer.bottom
@@ -258,7 +256,7 @@ class Painter:
         small = 0.1 <= max(map(abs, cells.values()), default=0) < 10
         texts = {k: f"{v:.2f}" if small and v % 1 else f"{v:.3g}" for k, v in cells.items()}
         font = FontProperties(size="small")
-        room = in_points(self.axes, 1) * self.axes.bbox.size / values.shape[::-1]
+        room = size(self.axes) / values.shape[::-1]
         if all((extent(self.axes, f" {text}", font) < room).all() for text in texts.values()):
             for (row, column), text in texts.items():
                 dark = sum(self.mesh.to_rgba(values[row, column])[:3]) < 1.6

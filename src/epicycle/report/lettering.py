@@ -11,20 +11,21 @@ from matplotlib.axes import Axes
 from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
 
+from epicycle.arrays import Floats
 from epicycle.report.style import em, is_set, literal
 
 _MIN_LINE = 8
 """In characters. Shorter lines would break most words."""
 
 
-def extent(axes: Axes, text: str, font: FontProperties) -> tuple[float, float]:
+def size(artist: Any) -> Floats:
+    """Return the width and the height of a text, a legend or a plot."""
+    return np.asarray(artist.get_window_extent().size * 72 / artist.figure.dpi)
+
+
+def extent(axes: Axes, text: str, font: FontProperties) -> Floats:
     """Return the width and the height that a text would have."""
-    box = Text(text=text, fontproperties=font, figure=axes.figure).get_window_extent()
-    return in_points(axes, box.width), in_points(axes, box.height)
-
-
-def in_points(axes: Axes, pixels: float) -> float:
-    return float(72 * pixels / axes.figure.dpi)
+    return size(Text(text=text, fontproperties=font, figure=axes.figure))
 
 
 def wrapped(axes: Axes, text: str, font: FontProperties, room: float, lines: int = 3) -> str:
@@ -36,25 +37,27 @@ def wrapped(axes: Axes, text: str, font: FontProperties, room: float, lines: int
     return fitted
 
 
-def write_label(axis: Any, text: str, length: float) -> None:
-    """Label an axis of some length, which the label may overhang by a letter at each end."""
+def write_label(axis: Any, text: str, length: float) -> float:
+    """Label an axis of some length. Return how far its ticks and label reach from it."""
     font = axis.label.get_fontproperties()
     axis.set_label_text(wrapped(axis.axes, literal(text), font, length + 2 * em()))
+    across = int(axis.axis_name == "x")
+    ticks = max((size(each)[across] for each in axis.get_majorticklabels()), default=0)
+    return float(ticks + size(axis.label)[across] + 1.2 * em())
 
 
-def write_title(axes: Axes, text: str, width: float, above: float = 0) -> None:
-    if text:
-        title = axes.set_title(text, y=1, pad=mpl.rcParams["axes.titlepad"] + above)
-        title.set_text(wrapped(axes, literal(text), title.get_fontproperties(), width))
+def write_title(axes: Axes, text: str, width: float, above: float) -> float:
+    """Write a title so far above the panel, and return its height."""
+    if not text:
+        return 0
+    title = axes.set_title(text, y=1, pad=mpl.rcParams["axes.titlepad"] + above)
+    title.set_text(wrapped(axes, literal(text), title.get_fontproperties(), width))
+    return float(size(title)[1] + em() / 2)
 
 
 def legend_above(axes: Axes, width: float) -> float:
     """Write the legend above the panel, where it hides nothing, and return its height."""
-    if is_set("legend.loc"):
-        _legend(axes, width, ncols=1)
-        return 0
-    place = {"loc": "lower left", "bbox_to_anchor": (0, 1), "borderaxespad": 0.1, "borderpad": 0.1}
-    return _legend(axes, width, **place)
+    return _legend(axes, width, loc="lower left", bbox_to_anchor=(0, 1))
 
 
 def legend_inside(axes: Axes, width: float, height: float) -> None:
@@ -62,16 +65,17 @@ def legend_inside(axes: Axes, width: float, height: float) -> None:
 
     This is for axes that the caller goes on with: the room above them is left for a title.
     """
-    if is_set("legend.loc"):
-        _legend(axes, width, ncols=1)
-    elif taken := _legend(axes, width - em(), loc="upper left", borderaxespad=0.2, borderpad=0.2):
+    if taken := _legend(axes, width - em(), loc="upper left"):
         share = min(taken / height, 0.5)
         top = (axes.transScale + axes.transLimits).inverted().transform((0, 1 / (1 - share)))[1]
         axes.set_ylim(top=top, auto=None)
 
 
 def _legend(axes: Axes, width: float, **place: Any) -> float:
-    """Write each label once, in as few lines as fit. Return the legend's height."""
+    """Write each label once, in as few lines as fit. Return the height that it takes.
+
+    A legend whose place the user has set is left to matplotlib, and takes none.
+    """
     entries: dict[str, Any] = {}
     for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
         entries.setdefault(label, handle)
@@ -84,5 +88,7 @@ def _legend(axes: Axes, width: float, **place: Any) -> float:
     widths = np.array([key + extent(axes, text, font)[0] + gap for text in texts])
     needed = {n: sum(map(max, np.array_split(widths, n))) - gap for n in range(1, len(texts) + 1)}
     columns = max((n for n in needed if needed[n] <= width), default=1)
-    legend = axes.legend(entries.values(), texts, **{"ncols": columns, **place})
-    return in_points(axes, legend.get_window_extent().height)
+    if is_set("legend.loc"):
+        axes.legend(entries.values(), texts)
+        return 0
+    return float(size(axes.legend(entries.values(), texts, ncols=columns, **place))[1])

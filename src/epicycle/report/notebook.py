@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
@@ -12,12 +11,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
-from matplotlib.image import imread
 
 from epicycle.errors import ConfigError
-from epicycle.report import layout
-from epicycle.report.layers import Painter
-from epicycle.report.lettering import legend_inside
+from epicycle.report.layout import arrange, draw_panel
 from epicycle.report.style import is_set, users_style
 from epicycle.stage.figures import Figure, Panel, TimePeriodMap
 from epicycle.stage.needs import PAGE_WIDE
@@ -47,7 +43,8 @@ def plot(figure: Figure, ax: Any = None) -> Any:
 
         # A backend sets rcParams as it starts, which the end of our style's block would undo.
         canvas = pyplot.figure(figsize=_figure_size())
-        return canvas.sca(_fill(canvas, figure, inside=True)[main].axes)
+        _fill(canvas, figure, inside=True)
+        return canvas.sca(canvas.axes[main])
     given = np.ravel(np.asarray(ax, dtype=object))
     if not (given.size and all(isinstance(each, Axes) for each in given)):
         raise ConfigError(
@@ -61,7 +58,7 @@ def plot(figure: Figure, ax: Any = None) -> Any:
         )
     with users_style(figure):
         for axes, panel in zip(given, panels[main:] if given[0] is ax else panels, strict=False):
-            _draw_on(axes, panel)
+            draw_panel(axes, panel)
     return ax
 
 
@@ -74,17 +71,6 @@ def to_matplotlib(figure: Figure) -> Any:
     return canvas
 
 
-def image_to_matplotlib(png: bytes) -> Any:
-    """Show a figure that was already drawn, at its own size."""
-    pixels = imread(io.BytesIO(png))
-    canvas: Any = Canvas((pixels.shape[1] / 150, pixels.shape[0] / 150), dpi=150)
-    axes = canvas.add_axes((0, 0, 1, 1))
-    axes.imshow(pixels)
-    axes.set_axis_off()
-    canvas._repr_png_ = partial(_png, canvas)
-    return canvas
-
-
 def _has_map(panel: Panel) -> bool:
     return any(isinstance(layer, TimePeriodMap) for layer in panel.layers)
 
@@ -93,26 +79,9 @@ def _figure_size() -> Any:
     return mpl.rcParams["figure.figsize"] if is_set("figure.figsize") else (PAGE_WIDE.inches,) * 2
 
 
-def _fill(canvas: Canvas, figure: Figure, *, inside: bool) -> Sequence[Painter]:
+def _fill(canvas: Canvas, figure: Figure, *, inside: bool) -> None:
     with users_style(figure):
-        painters = layout.arrange(canvas, figure, grow=not is_set("figure.figsize"), inside=inside)
-        for painter in painters:
-            if inside:
-                legend_inside(painter.axes, *layout.size(painter))
-            painter.annotate()
-        return painters
-
-
-def _draw_on(axes: Axes, panel: Panel) -> None:
-    painter = Painter(axes, panel)
-    if painter.mesh:
-        painter.add_bar(ax=axes)
-    # The caller's own layout may yet shrink the axes, to make room for these labels.
-    width, height = 0.9 * np.array(layout.size(painter))
-    layout.fit_height(painter, height, width)
-    layout.fit_width(painter, width, inside=True)
-    legend_inside(axes, width, height)
-    painter.annotate()
+        arrange(canvas, figure, grow=not is_set("figure.figsize"), inside=inside)
 
 
 def _png(canvas: Canvas) -> bytes:

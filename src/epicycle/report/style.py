@@ -22,13 +22,19 @@ _STYLE: tuple[dict[Any, Any], ...] = (
     {"axes.titleweight": "bold"},
     {"axes.titlelocation": "left"},
     {"axes.edgecolor": "#555555"},
-    {"axes.spines.top": False, "axes.spines.right": False, "xtick.top": False},
+    {
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "xtick.top": False,
+        "ytick.right": False,
+    },
     {"axes.grid": True, "axes.grid.axis": "y", "grid.alpha": 0.3, "axes.axisbelow": True},
     {"axes.xmargin": 0.015},
     {"axes.formatter.useoffset": False, "axes.formatter.limits": (-4, 7)},
     {"hatch.linewidth": 0.4},
     {"legend.edgecolor": "none"},
     {"legend.handlelength": 1.6, "legend.columnspacing": 1.2, "legend.labelspacing": 0.3},
+    {"legend.borderaxespad": 0.1, "legend.borderpad": 0.1},
 )
 """Settings that belong together. Where the user has set one of a group, the whole is theirs."""
 

@@ -90,7 +90,7 @@ def row_names(axis: Any, names: Sequence[str], width: float, height: float) -> N
 
 
 def _column_names(axis: Any, names: Sequence[str], width: float) -> None:
-    """Write names level if they fit, in up to three lines, or else on a slant."""
+    """Write names level if they fit, in up to three lines, or else on a slant or upright."""
     axes, font, slot = axis.axes, _font(axis), width / len(names)
     size, slant = font.get_size(), 0
     texts = [wrapped(axes, literal(name), font, slot - size / 2) for name in names]
@@ -100,9 +100,11 @@ def _column_names(axis: Any, names: Sequence[str], width: float) -> None:
         needed += size * (needed > slot)
     elif needed > slot or not whole:
         texts = [literal(name if len(name) <= 28 else name[:26] + "…") for name in names]
-        needed, slant = 1.15 * size / math.sin(math.radians(_SLANT)), _SLANT
+        slant = _SLANT if 1.15 * size < slot * math.sin(math.radians(_SLANT)) else 90
+        needed = 1.15 * size
     every = math.ceil(needed / slot)
-    style = {"rotation": slant, "ha": "right" if slant else "center", "rotation_mode": "anchor"}
+    style = {"rotation": slant, "rotation_mode": "anchor", "ha": "right" if slant else "center"}
+    style["va"] = "center" if slant == 90 else "top"
     axis.set_ticks(range(0, len(names), every), texts[::every], **style)
 
 
