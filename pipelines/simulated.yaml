@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../epicycle.schema.json
-# A series whose answer is known: waves of period 25, 10, 16 and 73 in noise, made from the
+# A series whose answer is known: sinusoids of period 25, 10, 16 and 73 in noise, made from the
 # parameters in section 4.1 of González-Rodríguez et al. (2015). See data/README.md.
 name: simulated
 
@@ -10,7 +10,7 @@ stages:
   periodogram:
 
   # The published search. With `plots: all` the report shows each step: how a peak that was
-  # invisible at first rises, once the stronger waves are gone.
+  # invisible at first rises, once the stronger cycles are gone.
   published:
     use: cyclic_descent
     plots: all
@@ -23,12 +23,12 @@ stages:
   calibrated:
     use: detect_cycles
 
-  # `refine` fits the periods too, so that their uncertainty widens the forecast's limits.
+  # `refine` fits the periods too, so that their uncertainty widens the prediction intervals.
   fit:
     use: harmonic_fit
     refine: true
 
-  # A sum of waves can be followed in both directions.
+  # A sum of sinusoids can be followed in both directions.
   forecast:
     horizon: 50
     hindcast: 25

@@ -1,5 +1,5 @@
 # yaml-language-server: $schema=../epicycle.schema.json
-# Which forecasts the yearly sunspot number best: fixed waves, ARIMA or a Kalman filter?
+# Which forecasts the yearly sunspot number best: fixed sinusoids, ARIMA or a Kalman filter?
 # Run it with:  epicycle run pipelines/sunspot_forecast.yaml
 #
 # For today's record, which is on a scale about 1.6 times higher:
@@ -14,7 +14,7 @@ stages:
   # back through them can be negative.
   root: {use: transform, method: sqrt}
 
-  # Fixed waves: steady sinusoids that stand out from the noise, continued unchanged for ever.
+  # Steady sinusoids that stand out from the noise, continued unchanged for ever.
   cycles: {use: detect_cycles, drifting: false, min_period: 5 years, max_harmonics: 4}
   waves: {use: harmonic_fit, plots: fit}
 
@@ -33,7 +33,7 @@ stages:
   blend: {use: combine}
 
   # From every third year since 1900, everything above is done again with the later years hidden,
-  # the search for cycles included. Trust this, not the fits: waves that fit the past well can
+  # the search for cycles included. Trust this, not the fits: sinusoids that fit the past well can
   # forecast it badly.
   backtest:
     horizon: 11

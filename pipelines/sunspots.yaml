@@ -58,7 +58,7 @@ stages:
     method: stationary
     cycles: drifting
 
-  # Two solar cycles ahead, in sunspot numbers. For the paper's waves:  --set forecast.model=fit
+  # Two solar cycles ahead, in sunspot numbers. For the paper's fit:  --set forecast.model=fit
   # pipelines/sunspot_forecast.yaml measures which forecasts better.
   forecast:
     model: model

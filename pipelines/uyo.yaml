@@ -25,7 +25,7 @@ stages:
     use: mixed_fourier
     season: 12
 
-  # Without the floor, the dry months' lower limits would be negative.
+  # Without the floor, the dry months' prediction intervals would go below zero.
   forecast:
     model: corrected
     horizon: 24

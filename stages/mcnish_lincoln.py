@@ -1,7 +1,7 @@
 """A model of this workspace: McNish and Lincoln's forecast of the solar cycle.
 
 A model is a frozen dataclass that can predict, and a stage that fits it. `forecast`, `combine` and
-`backtest` then take it like any other.
+`backtest` then take it like any other. At each origin a backtest calls `fit`, but not `describe`.
 """
 
 from __future__ import annotations
@@ -15,7 +15,7 @@ from solar_cycles import minima, smoothed
 
 from epicycle.stage import (
     AnalysisError,
-    Context,
+    Fitted,
     Moment,
     Normal,
     Output,
@@ -55,12 +55,18 @@ class MeanCycle(Stepwise):
                 "present one. Shorten the horizon, or use a longer record."
             )
         mean, past_fits, leverage = regress(x, y, self.smooth[-1])
-        # Errors are measured on the series itself, so that raw months get their wider limits.
+        # Errors are measured on the series itself, so that raw months get their wider intervals.
         errors = np.nan_to_num(lined_up(self.series.values, self.past, ages) - past_fits)
         errors *= np.sqrt((1 + leverage) / (n - 2))
         normal = Normal(mean, np.sum(errors**2, axis=0), lambda: errors.T @ errors, n[0] - 2)
         floor = 0 if self.series.values.min() >= 0 else -np.inf
         return normal.warp(lambda values: np.maximum(values, floor))
+
+
+@dataclass(frozen=True, eq=False)
+class MeanCycleFit(Fitted):
+    def results(self) -> dict[str, int]:
+        return {"n_cycles": len(self.value.past)}
 
 
 class McnishLincoln(Stage):
@@ -73,7 +79,7 @@ class McnishLincoln(Stage):
 
     since: Moment | None = key(None, "Use only the cycles that began from this time on.")
 
-    def run(self, series: Series, context: Context) -> Output:
+    def fit(self, series: Series) -> MeanCycleFit:
         smooth = smoothed(series)
         lost = (len(series) - len(smooth)) // 2  # At each end, to the smoothing.
         y, starts = np.r_[np.full(lost, np.nan), smooth.values], minima(smooth) + lost
@@ -91,17 +97,17 @@ class McnishLincoln(Stage):
             lined_up(y, past, ages), lined_up(y, past, ages + lost + 1), y[rows]
         )[0]
         model = MeanCycle(series, "McNish and Lincoln's method", fitted, y, past, int(starts[-1]))
-        if context.refitting:  # A backtest needs the model and no more.
-            return Output(value=model)
-        first, last = (series.axis.label(series.axis.times[row]) for row in (past[0], starts[-1]))
+        return MeanCycleFit(value=model)
+
+    def describe(self, fit: MeanCycleFit) -> Output:
+        model, axis = fit.value, fit.value.series.axis
+        first, last = (axis.label(axis.times[row]) for row in (model.past[0], model.start))
         return Output(
-            value=model,
-            results={"n_cycles": len(past)},
             tables={"fitted": views.fitted_table(model)},
             figures=[views.fit_figure(model)],
             findings=[
-                f"The cycle that began at {last} is forecast from the {len(past)} cycles before "
-                f"it, from {first} on."
+                f"The cycle that began at {last} is forecast from the {len(model.past)} cycles "
+                f"before it, from {first} on."
             ],
             warnings=["McNish and Lincoln's method is weak in a cycle's first year and last two."],
             method="Past cycles were aligned at their minima, and the mean cycle was corrected by "

@@ -1,6 +1,7 @@
 """A stage of this workspace: the solar cycles' minima and maxima, and where we are now.
 
-A pipeline takes it with `plugins: [../stages/solar_cycles.py]`.
+A pipeline takes it with `plugins: [../stages/solar_cycles.py]`. It writes `run` alone, the shortest
+form of a stage; mcnish_lincoln.py has `fit` and `describe`.
 """
 
 from __future__ import annotations

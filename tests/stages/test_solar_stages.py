@@ -8,7 +8,6 @@ import epicycle
 from epicycle.errors import AnalysisError
 from epicycle.series import make_series
 from epicycle.spec.plugins import read_plugin
-from epicycle.stage import Context
 
 PLUGINS = [ROOT / "stages" / f"{name}.py" for name in ("solar_cycles", "mcnish_lincoln")]
 SolarCycles, McnishLincoln = (read_plugin(path).stages()[path.stem] for path in PLUGINS)
@@ -58,12 +57,12 @@ def test_the_forecast_is_a_regression_on_the_latest_departure():
     smooth = output.sides["smoothed"]
     *past, start = np.searchsorted(smooth.axis.times, output.tables["cycles"]["start"])
     rows = np.array(past) + len(smooth) - 1 - start
-    prediction = McnishLincoln().run(smooth, Context()).value.ahead(24)
+    prediction = McnishLincoln().run(smooth).value.ahead(24)
     for lead in (1, 24):
         line = np.polyfit(smooth.values[rows], smooth.values[rows + lead], 1)
         assert prediction.centre[lead - 1] == pytest.approx(np.polyval(line, smooth.values[-1]))
-    # On the raw months it is the same curve, six months further on, with wider limits.
-    raw = McnishLincoln().run(until("1990-06"), Context()).value.ahead(18)
+    # On the raw months it is the same curve, six months further on, with wider intervals.
+    raw = McnishLincoln().run(until("1990-06")).value.ahead(18)
     assert raw.centre == pytest.approx(prediction.centre[6:])
     assert raw.limits(0.95)[1][0] > prediction.limits(0.95)[1][6]
 
@@ -89,9 +88,9 @@ def test_what_they_cannot_use_is_refused():
     with pytest.raises(AnalysisError, match="no whole solar minimum"):
         SolarCycles().run(until("1752-01"))
     with pytest.raises(AnalysisError, match="needs 4 whole cycles, and value has 2"):
-        McnishLincoln().run(until("1780-01"), Context())
+        McnishLincoln().run(until("1780-01"))
     with pytest.raises(AnalysisError, match="Shorten the horizon"):
-        McnishLincoln().run(until("1820-01"), Context()).value.ahead(600)
+        McnishLincoln().run(until("1820-01")).value.ahead(600)
 
 
 @needs_reference
