@@ -9,6 +9,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
+from epicycle.methods.trend_test import fit_line
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Trend:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """A trend times a season. The season is 1 plus the `chosen` wave columns of `terms`."""
+    """A trend times a season. The season is 1 plus the `chosen` sinusoids of `terms`."""
 
     trend: Trend
     terms: Terms
@@ -52,13 +53,9 @@ class Product:
         rows = qr_factor(lambda part: np.column_stack([self.gradient(t[part]), left[part]]), len(t))
         linear, rss = solve(rows, len(t)), float(left @ left)
         # The line was fitted before the season, which biases it. The step to the joint fit is
-        # that bias, which the limits must allow for.
+        # that bias, which the prediction intervals must allow for.
         root = np.column_stack([linear.root * np.sqrt(rss / linear.df), linear.coefficients])
         return root, rss, linear.df
-
-
-def fit_line(t: Floats, y: Floats) -> Solution:
-    return solve(qr_factor(np.column_stack([np.ones(len(t)), t, y]).__getitem__, len(t)), len(t))
 
 
 def fit_trend(t: Floats, y: Floats, sloping: bool, baseline: float | None) -> Trend:
@@ -68,12 +65,12 @@ def fit_trend(t: Floats, y: Floats, sloping: bool, baseline: float | None) -> Tr
         return Trend(baseline, float(t @ (y - baseline) / (t @ t)) if sloping else 0.0, free)
     if not sloping:
         return Trend(float(y.mean()), 0.0, free)
-    intercept, slope = fit_line(t, y).coefficients
-    return Trend(float(intercept), float(slope), free)
+    line = fit_line(t, y)
+    return Trend(line.intercept, line.slope, free)
 
 
 def fit_season(t: Floats, response: Floats, terms: Terms, chosen: Flags) -> Solution:
-    """Regress `response` on the chosen wave columns, with no intercept."""
+    """Regress `response` on the chosen sinusoids, with no intercept."""
 
     def rows(part: slice) -> Floats:
         return np.column_stack([_columns(terms, chosen, t[part]), response[part]])

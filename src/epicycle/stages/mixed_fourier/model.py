@@ -34,11 +34,10 @@ class MixedCurve(Curve):
         own = self.product.gradient(t) @ self.root
         return self.product.values(t), np.hstack([own, unobserved_loadings(self.unobserved, t - 1)])
 
-    def fitted_limits(self, confidence: float) -> tuple[Floats, Floats]:
+    def fitted_intervals(self, confidence: float) -> tuple[Floats, Floats]:
         t = np.arange(1.0, len(self.series) + 1)
-        variance = self.noise_variance + np.sum(
-            unobserved_loadings(self.unobserved, t - 1) ** 2, axis=1
-        )
+        unknown = unobserved_loadings(self.unobserved, t - 1)
+        variance = self.noise_variance + np.sum(unknown**2, axis=1)
         for part in blocks(len(t), len(self.product.terms)):
             variance[part] += np.sum((self.product.gradient(t[part]) @ self.root) ** 2, axis=1)
         return Normal(self.fitted, variance, df=self.df).limits(confidence)

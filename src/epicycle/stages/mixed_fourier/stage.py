@@ -1,30 +1,49 @@
-"""The keys of mixed_fourier, and its run."""
+"""The keys of mixed_fourier, and its fit."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.harmonic.mixed_fourier import Product, Trend, fit_line, fit_season, fit_trend
+from epicycle.methods.harmonic.mixed_fourier import Product, Trend, fit_season, fit_trend
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
-from epicycle.stage import AnalysisError, Context, Output, Series, Stage, Table, key, views, words
+from epicycle.methods.trend_test import fit_line
+from epicycle.stage import AnalysisError, Fitted, Series, Stage, key, words
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.unobserved import unobserved_seasons
-from epicycle.stages.mixed_fourier import text
-from epicycle.stages.mixed_fourier.figures import season_figure
 from epicycle.stages.mixed_fourier.model import MixedCurve, zero_of
 
 MAX_HARMONICS = 1000
 _ROUNDING = 1e-12
+"""The least standard error of a term. Without noise, one of rounding error would be kept."""
 
-PAPER = (
-    "Ekpenyong, E. J. (2008). Pseudo-additive (mixed) Fourier series model of time series. Asian "
-    "Journal of Mathematics and Statistics 1, 63-68. doi:10.3923/ajms.2008.63.68"
-)
+
+@dataclass(frozen=True, eq=False)
+class MixedFit(Fitted):
+    season: float
+    slope_p_value: float
+    full: Solution
+    """The regression on every term."""
+    anova: Anova
+    value: MixedCurve = field(kw_only=True)
+
+    def results(self) -> dict[str, float]:
+        model, series, trend = self.value, self.value.series, self.value.product.trend
+        mean_square = model.noise_variance * model.df / series.n
+        return {
+            "intercept": trend.intercept,
+            "slope": trend.slope / series.axis.spacing,
+            "n_terms": int(model.product.chosen.sum()),
+            "f": self.anova.f,
+            "p_value": self.anova.p_value,
+            "r2": 1 - mean_square / float(np.nanvar(series.values)),
+            "rmse": np.sqrt(mean_square),
+        }
 
 
 class MixedFourier(Stage):
@@ -62,22 +81,21 @@ class MixedFourier(Stage):
     select: Literal["significant", "all"] = key("significant", "Which terms to keep.")
     alpha: float = key(0.05, "The level of the tests of the slope and the terms.", gt=0, lt=1)
     as_published: bool = key(
-        False,
-        "Repeat the paper's regression, which does not take 1 from the ratio.",
+        False, "Repeat the paper's regression, which does not take 1 from the ratio."
     )
-    confidence: float = key(0.95, "The level of intervals and prediction limits.", gt=0, lt=1)
+    confidence: float = key(0.95, "The level of confidence and prediction intervals.", gt=0, lt=1)
 
     def check(self) -> Iterator[tuple[str, str]]:
         if self.baseline == 0:
             yield "baseline", "A trend cannot start at zero. Give the series' usual level."
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series) -> MixedFit:
         series.require(
             "mixed_fourier", at_least=4, varying=True, regular=True, instead="harmonic_fit"
         )
         t, y = np.flatnonzero(series.present) + 1.0, series.values[series.present]
         season, terms = self._terms(series, t)
-        slope_p = _p_values(fit_line(t, y), np.abs(y).max() / len(series))[1]
+        slope_p = fit_line(t, y).p_value
         sloping = bool(slope_p < self.alpha) if self.trend == "auto" else self.trend
         trend = fit_trend(t, y, sloping, self.baseline)
         _check_trend(series, trend)
@@ -90,43 +108,16 @@ class MixedFourier(Stage):
                 "some steps of it are never observed. Set harmonics to "
                 f"{max(full.rank // 2, 1)} or fewer."
             )
-        chosen = every if self.select == "all" else _p_values(full, 1.0) < self.alpha
+        tests = t_tests(full.coefficients, np.maximum(full.std_errors, _ROUNDING), full.df, 0.95)
+        chosen = every if self.select == "all" else tests["p_value"] < self.alpha
         product = Product(trend, terms, chosen, fit_season(t, response, terms, chosen).coefficients)
         root, rss, df = product.uncertainty(t, y)
         label = f"a mixed Fourier model of {words.count(int(chosen.sum()), 'term')}"
         fitted = product.values(np.arange(1.0, len(series) + 1))
         unobserved = unobserved_seasons(series, self.season)
         model = MixedCurve(series, label, fitted, rss / df, df, product, root, unobserved)
-        if context.refitting:
-            return Output(value=model)
         anova = Anova(float(response @ response), full.rss, full.rank, full.df)
-        r2, rmse = 1 - rss / np.sum((y - y.mean()) ** 2), np.sqrt(rss / len(y))
-        limits = model.fitted_limits(self.confidence)
-        return Output(
-            value=model,
-            results={
-                "intercept": trend.intercept,
-                "slope": trend.slope / series.axis.spacing,
-                "n_terms": int(chosen.sum()),
-                "f": anova.f,
-                "p_value": anova.p_value,
-                "r2": r2,
-                "rmse": rmse,
-            },
-            tables={
-                **self._tables(product, full, anova),
-                "fitted": views.fitted_table(model, limits),
-            },
-            figures=[
-                views.fit_figure(model, limits, self.confidence),
-                season_figure(model, season),
-            ],
-            findings=list(text.findings(model, season, r2, rmse)),
-            warnings=list(text.warnings(model, self.as_published)),
-            notes=list(text.notes(model, season, slope_p)),
-            method=self._method(len(terms.periods), season, sloping),
-            references=[PAPER],
-        )
+        return MixedFit(season, slope_p, full, anova, value=model)
 
     def _terms(self, series: Series, t: Floats) -> tuple[float, Terms]:
         season = self.season or _season.required_season(series, None, "mixed_fourier", seasons=1)
@@ -155,32 +146,6 @@ class MixedFourier(Stage):
                 "harmonics, or use a longer record."
             )
         return season, terms
-
-    def _tables(self, product: Product, full: Solution, anova: Anova) -> dict[str, Table]:
-        ratio = "value / trend" + ("" if self.as_published else " - 1")
-        tests = t_tests(full.coefficients, full.std_errors, full.df, self.confidence)
-        return {
-            "coefficients": Table(
-                f"The regression of {ratio} on every harmonic of the season, with "
-                f"{words.percent(self.confidence)} intervals. Estimates are shares of the trend.",
-                {"term": text.term_names(product.terms), **tests, "kept": product.chosen},
-            ),
-            "anova": Table(f"Analysis of variance of {ratio}, about zero.", anova.columns()),
-        }
-
-    def _method(self, harmonics: int, season: float, sloping: bool) -> str:
-        return (
-            "The mixed Fourier model (Ekpenyong 2008) was fitted: the ratio of the series to its "
-            f"{'linear trend' if sloping else 'level'}{'' if self.as_published else ', less one,'} "
-            f"was regressed on {words.count(harmonics, 'harmonic')} of a season of {season:g} steps"
-            + (f", and terms with p < {self.alpha:g} were kept." if self.select != "all" else ".")
-        )
-
-
-def _p_values(solution: Solution, size: float) -> Floats:
-    """Test each coefficient. Without noise, one that is rounding error beside `size` is zero."""
-    errors = np.maximum(solution.std_errors, _ROUNDING * size)
-    return t_tests(solution.coefficients, errors, solution.df, 0.95)["p_value"]
 
 
 def _check_trend(series: Series, trend: Trend) -> None:

@@ -14,16 +14,10 @@ from epicycle.series.model import Identity
 from epicycle.series.operations import Resampled
 from epicycle.series.sampling import MAX_AXIS, dated_axis, tick_of
 from epicycle.series.units import DAY, Unit, parse_length
-from epicycle.stage import AnalysisError, Axis, Figure, Output, Points, Series, views, words
-from epicycle.stages.common.text import step_length, when
+from epicycle.stage import AnalysisError, Axis, Series, words
+from epicycle.stages.common.calendar import as_written
+from epicycle.stages.transform.fit import Interpolation, Resampling
 
-_STATISTICS = {
-    "mean": "means",
-    "sum": "sums",
-    "median": "medians",
-    "min": "minima",
-    "max": "maxima",
-}
 _MONDAY = np.datetime64("1970-01-05", "us")
 
 
@@ -33,14 +27,14 @@ def resample(
     statistic: str,
     share: float | None,
     origin: float | str | None,
-) -> Output:
+) -> Resampling:
     axis, present = series.axis, series.present
     grid = _grid(axis, step, origin)
     width = _width(axis, grid)
     if axis.regular and not axis.calendar and width < 0.999 * axis.spacing:
         raise AnalysisError(
-            f"The new step ({step_length(grid)}) is shorter than the series' own "
-            f"({step_length(axis)}). Choose a longer one, or use method: interpolate."
+            f"The new step ({grid.say(grid.spacing)}) is shorter than the series' own "
+            f"({axis.say(axis.spacing)}). Choose a longer one, or use method: interpolate."
         )
     edges = grid.stepped(np.arange(len(grid) + 1))
     slack = 0 * dates.MICROSECOND if axis.dated else 1e-6 * width
@@ -52,7 +46,7 @@ def resample(
     kept = (counts > 0) & (counts >= share * full - 1e-9)
     if not kept.any():
         raise AnalysisError(
-            f"No step of {step_length(grid)} has {words.percent(share)} of its values. "
+            f"No step of {grid.say(grid.spacing)} has {words.percent(share)} of its values. "
             "Lower min_share, or choose a shorter step."
         )
     values = aggregate_bins(bins, series.values[present], len(grid), statistic)
@@ -64,35 +58,15 @@ def resample(
         )
     if series.filled is not None:
         filled = kept & (np.bincount(bins, series.filled[present], len(grid)) > 0)
-    result = replace(
-        _regridded(series, grid, np.where(kept, values, np.nan), statistic),
-        errors=errors,
-        filled=filled,
-    ).trimmed()
-    caveats, what = [], f"{_STATISTICS[statistic]} over steps of {step_length(grid)}"
-    if dropped := np.flatnonzero((counts > 0) & ~kept).tolist():
-        caveats.append(
-            f"{words.count(len(dropped), 'step')} with less than {words.percent(share)} of the "
-            "values became gaps or left the ends (the first at "
-            f"{grid.label(grid.times[dropped[0]])}"
-            "). min_share sets that share."
-        )
-    if statistic == "sum" and axis.regular and (short := int(np.sum(kept & (counts < full)))):
-        caveats.append(f"Values are missing from {words.count(short, 'sum')}, and were taken as 0.")
-    return Output(
-        value=result,
-        findings=[
-            f"The analysis goes on with {words.count(result.n, 'value')} of {series.name}: its "
-            f"{what}."
-        ],
-        warnings=caveats,
-        notes=["Each new value is dated by the start of its step."],
-        method=f"The series was resampled to {what}"
-        + (f", each needing {words.percent(share)} of its values." if share else "."),
-    )
+    result = _regridded(series, grid, np.where(kept, values, np.nan), statistic)
+    result = replace(result, errors=errors, filled=filled).trimmed()
+    incomplete = int(np.sum(kept & (counts < full))) if axis.regular else 0
+    return Resampling(series, share, grid[(counts > 0) & ~kept], incomplete, value=result)
 
 
-def interpolate(series: Series, step: float | str | None, longest: float | str | None) -> Output:
+def interpolate(
+    series: Series, step: float | str | None, longest: float | str | None
+) -> Interpolation:
     axis, present = series.axis, series.present
     if step is None and not axis.regular:
         raise AnalysisError(
@@ -114,8 +88,8 @@ def interpolate(series: Series, step: float | str | None, longest: float | str |
     known = (at >= t[0] - slack) & (at <= t[-1] + slack) & (gaps <= limit + 1e-6)
     if not known.any():
         raise AnalysisError(
-            f"No point of a grid with steps of {step_length(grid)} lies between near enough values "
-            f"of {series.name}. Choose a shorter step, or raise max_gap."
+            f"No point of a grid with steps of {grid.say(grid.spacing)} lies between near enough "
+            f"values of {series.name}. Choose a shorter step, or raise max_gap."
         )
     values, filled = np.where(known, values, np.nan), known & (across > 0)
     errors = None
@@ -127,77 +101,30 @@ def interpolate(series: Series, step: float | str | None, longest: float | str |
     else:
         result = _regridded(series, grid, values, "point")
     result = replace(result, errors=errors, filled=filled).trimmed()
-    return _interpolated(result, float(gaps[known].max() * own), axis, gaps[known].max() > 6)
+    widest = float(gaps[known].max())
+    return Interpolation(series, int(filled.sum()), widest, own, value=result)
 
 
-def _interpolated(result: Series, widest: float, axis: Axis, long: bool) -> Output:
-    assert result.filled is not None
-    filled, caveats = result.filled, []
-    count = int(filled.sum())
-    if long or count > 0.1 * result.n:
-        caveats.append(
-            f"{words.percent(count / result.n)} of the values are interpolated"
-            + (f", across gaps of up to {axis.say(widest)}" if long else "")
-            + ". They are smoother than real ones, which makes cycles and forecasts look surer "
-            "than they are. max_gap limits the filling."
-        )
-    left = f"; {words.count(result.n_missing, 'step')} in longer gaps stayed empty"
-    marks = Points(result.axis.times[filled], result.values[filled], "Interpolated", "model")
-    return Output(
-        value=result,
-        results={"n_filled": count},
-        figures=[
-            Figure(
-                "transform",
-                f"{result.name}, with the interpolated values marked. They are no measurements.",
-                [views.time_panel(result, *[marks] * (count > 0))],
-            )
-        ],
-        findings=[
-            f"Straight lines between neighbours filled in {words.count(count, 'value')} of "
-            f"{result.name}{left if result.n_missing else ''}."
-        ],
-        warnings=caveats,
-        method=f"Linear interpolation supplied {words.count(count, 'value')} on a grid with steps "
-        f"of {step_length(result.axis)}.",
-    )
-
-
-def omit(series: Series, at: tuple[float | str, ...]) -> Output:
+def omit(series: Series, at: tuple[float | str, ...]) -> Series:
     axis, omitted = series.axis, np.zeros(len(series), dtype=bool)
-    outside = []
     for written in at:
-        rows = axis.within(written, written)
-        omitted |= rows
-        if not rows.any():
-            text = written if isinstance(written, str) else f"{written:.12g}"
-            if axis.times[0] < axis.moment(written) < axis.times[-1]:
-                after = int(np.searchsorted(axis.times, axis.moment(written)))
-                near = words.listing(map(axis.label, axis.times[after - 1 : after + 1]))
-                raise AnalysisError(
-                    f"at lists {text}, but {series.name} has no such time. The nearest are {near}."
-                )
-            outside.append(text)
+        omitted |= (rows := axis.within(written, written))
+        if not rows.any() and axis.times[0] < axis.moment(written) < axis.times[-1]:
+            after = int(np.searchsorted(axis.times, axis.moment(written)))
+            near = words.listing(map(axis.label, axis.times[after - 1 : after + 1]))
+            raise AnalysisError(
+                f"at lists {as_written(written)}, but {series.name} has no such time. The nearest "
+                f"are {near}."
+            )
     values = np.where(omitted, np.nan, series.values)
     result = series.derive(values, Identity(), name=series.name, errors=series.errors)
-    if not axis.regular:
-        kept = result.present
-        result = replace(
-            result,
-            axis=result.axis[kept],
-            values=result.values[kept],
-            errors=None if result.errors is None else result.errors[kept],
-            filled=None if result.filled is None else result.filled[kept],
-        )
-    times = [when(axis, time) for time in axis.times[omitted & series.present][:6]]
-    count = words.count(series.n - result.n, "value")
-    listed = f" (at {words.listing(times)})" if 0 < len(times) < 6 else ""
-    return Output(
-        value=result,
-        findings=[f"The analysis goes on without {count} of {series.name}{listed}."],
-        warnings=[f"The record does not reach {words.listing(outside)}."] if outside else [],
-        method=f"The analysis left out {count}{listed}.",
-    )
+    if axis.regular:
+        return result
+    kept = result.present
+    axis, values = result.axis[kept], result.values[kept]
+    errors = None if result.errors is None else result.errors[kept]
+    filled = None if result.filled is None else result.filled[kept]
+    return replace(result, axis=axis, values=values, errors=errors, filled=filled)
 
 
 def _regridded(series: Series, grid: Axis, values: Floats, statistic: str) -> Series:

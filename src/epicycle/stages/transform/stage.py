@@ -1,10 +1,9 @@
-"""The transform stage's keys, and its run."""
+"""The transform stage's keys, and its fit."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
@@ -15,18 +14,16 @@ from epicycle.stage import (
     AnalysisError,
     Context,
     Counts,
-    Figure,
     Moment,
     Moments,
-    Output,
     Series,
     Span,
     Stage,
     key,
-    views,
 )
 from epicycle.stages.common.season import Season
 from epicycle.stages.transform import anomalies, grids, scales
+from epicycle.stages.transform.fit import Transformed
 
 _POWERS = (*scales.POWERS, "box_cox")
 _ADVERBS = {"daily": "day", "annual": "year", "annually": "year"}
@@ -141,42 +138,25 @@ class Transform(Stage):
         if len(self.base) not in (0, 2):
             yield "base", "Give the base period's first and last time, like [1991, 2020]."
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
-        output = self._apply(series)
-        result = output.value
-        assert isinstance(result, Series)
-        if context.refitting:
-            return Output(value=result)
-        figure = Figure(
-            "transform",
-            f"{series.name} as it came, and below it as later stages see it ({result.name}).",
-            [views.time_panel(series), views.time_panel(result)],
-        )
-        return replace(
-            output,
-            results={"n": result.n, "n_missing": result.n_missing, **output.results},
-            tables={"series": views.series_table(result), **output.tables},
-            figures=output.figures or [figure],
-        )
-
-    def _apply(self, series: Series) -> Output:
+    def fit(self, series: Series, context: Context = Context()) -> Transformed:
         for _, fault in self.check():
             raise AnalysisError(fault)
         match self.method:
             case "box_cox":
                 return scales.box_cox(series, self.power, self.offset)
-            case "standardize":
-                return scales.standardize(series)
-            case "difference":
-                return scales.difference(series, self.lags)
-            case "anomaly":
-                return anomalies.anomaly(series, self.base, self.season)
             case "resample":
                 step = self.step or 1
                 return grids.resample(series, step, self.statistic, self.min_share, self.origin)
             case "interpolate":
                 return grids.interpolate(series, self.step, self.max_gap)
+            case "standardize":
+                result = scales.standardize(series)
+            case "difference":
+                result = scales.difference(series, self.lags)
+            case "anomaly":
+                result = anomalies.anomaly(series, self.base, self.season)
             case "omit":
-                return grids.omit(series, self.at)
+                result = grids.omit(series, self.at)
             case _:
-                return scales.power(series, self.method, self.offset)
+                result = scales.power(series, self.method, self.offset)
+        return Transformed(series, value=result)

@@ -1,0 +1,131 @@
+"""The tables, figures and sentences of a mixed Fourier fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from epicycle.methods.least_squares import t_tests
+from epicycle.stage import Figure, Line, Output, Panel, Points, Rule, Table, views, words
+from epicycle.stage.figures import MAX_POINTS, Layer
+from epicycle.stages.common.text import change, unobserved_warnings, when
+from epicycle.stages.mixed_fourier.model import MixedCurve
+from epicycle.stages.mixed_fourier.stage import MixedFit, MixedFourier
+
+PAPER = (
+    "Ekpenyong, E. J. (2008). Pseudo-additive (mixed) Fourier series model of time series. Asian "
+    "Journal of Mathematics and Statistics 1, 63-68. doi:10.3923/ajms.2008.63.68"
+)
+
+
+def describe(stage: MixedFourier, fit: MixedFit) -> Output:
+    model, product, full, results = fit.value, fit.value.product, fit.full, fit.results()
+    terms = [f"{('cos', 'sin')[which]} {row + 1}" for row, which in np.argwhere(product.terms.kept)]
+    intervals = model.fitted_intervals(stage.confidence)
+    ratio = "value / trend" + ("" if stage.as_published else " - 1")
+    tests = t_tests(full.coefficients, full.std_errors, full.df, stage.confidence)
+    return Output(
+        tables={
+            "coefficients": Table(
+                f"The regression of {ratio} on every harmonic of the season, with "
+                f"{words.percent(stage.confidence)} intervals. Estimates are shares of the trend.",
+                {"term": terms, **tests, "kept": product.chosen},
+            ),
+            "anova": Table(f"Analysis of variance of {ratio}, about zero.", fit.anova.columns()),
+            "fitted": views.fitted_table(model, intervals),
+        },
+        figures=[views.fit_figure(model, intervals, stage.confidence), _figure(model, fit.season)],
+        findings=list(_findings(model, fit.season, results["r2"], results["rmse"])),
+        warnings=list(_warnings(model, stage.as_published)),
+        notes=list(_notes(model, terms, fit.season, fit.slope_p_value)),
+        method="The mixed Fourier model (Ekpenyong 2008) was fitted: the ratio of the series to "
+        f"its {'linear trend' if product.trend.free[1] else 'level'}"
+        f"{'' if stage.as_published else ', less one,'} was regressed on "
+        f"{words.count(len(product.terms.periods), 'harmonic')} of a season of {fit.season:g} steps"
+        + (f", and terms with p < {stage.alpha:g} were kept." if stage.select != "all" else "."),
+        references=[PAPER],
+    )
+
+
+def _findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterator[str]:
+    series, product, axis = model.series, model.product, model.series.axis
+    trend, kept = product.trend, int(product.chosen.sum())
+    level = f"a level of {words.number(trend.intercept, series.unit, digits=4)}"
+    if trend.slope:
+        level = f"a trend that {change(axis, trend.slope / axis.spacing, series.unit)}"
+    length = axis.say(steps * axis.spacing)
+    if not kept:
+        yield f"No season of {length} stands out in {series.name}, so the model is {level}."
+        return
+    yield (
+        f"A season of {length} ({kept} of {words.count(len(product.chosen), 'term')}) on {level} "
+        f"explains {words.percent(max(r2, 0))} of the variance of {series.name} (R² = {r2:.3f}), "
+        f"with a typical error of {words.number(rmse, series.unit)}."
+    )
+    rows, which = np.arange(math.ceil(steps)), "most recently"
+    if not axis.ages:
+        rows, which = len(series) + rows, "next"
+    factors = product.factors(rows + 1.0).round(9)
+    high, low = (
+        f"{factors[row]:.2f} times the trend, {which} at {when(axis, axis.stepped(rows)[row])}"
+        for row in (np.argmax(factors), np.argmin(factors))
+    )
+    yield f"The season's high is {high}; its low is {low}."
+
+
+def _warnings(model: MixedCurve, as_published: bool) -> Iterator[str]:
+    series = model.series
+    yield from unobserved_warnings(series, model.unobserved)
+    if as_published:
+        yield (
+            "as_published repeats the paper's slip: the 1 is not taken from the ratio, which "
+            "inflates the error, so real terms fail their test. Use it only to check the paper."
+        )
+    if np.nanmin(series.values) < 0 < np.nanmax(series.values):
+        yield (
+            f"The values of {series.name} have both signs, so their ratio to the trend means "
+            "little. harmonic_fit adds the season to the trend instead."
+        )
+
+
+def _notes(model: MixedCurve, terms: list[str], steps: float, slope_p: float) -> Iterator[str]:
+    series, product = model.series, model.product
+    names = np.array(terms)[product.chosen]
+    if len(names) < 50:
+        sums = "".join(
+            f" {'-' if b < 0 else '+'} {abs(b):.4g}*{name.replace(' ', '(')}*w*t)"
+            for name, b in zip(names, product.coefficients, strict=True)
+        )
+        intercept, slope = product.trend.intercept, product.trend.slope
+        line = f"({intercept:.5g} {'-' if slope < 0 else '+'} {abs(slope):.5g}*t)"
+        yield (
+            f"With t counting steps from 1 at {series.axis.label(series.axis.times[0])} and "
+            f"w = 2*pi/{steps:g}, the curve is {line if slope else f'{intercept:.5g}'}*(1{sums})."
+        )
+    yield (
+        f"The slope of a straight line through the series has {words.probability(slope_p)}. That "
+        "test counts the season as noise, so it can miss a real trend: trend: true keeps the line."
+    )
+    if series.errors is not None:
+        yield "The method gives every value the same weight, whatever its measurement error."
+
+
+def _figure(model: MixedCurve, steps: float) -> Figure:
+    series, product = model.series, model.product
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(series.present))[:MAX_POINTS]
+    grid = np.arange(1.0, math.ceil(steps) + 1)
+    layers: list[Layer] = [
+        Rule(y=1.0),
+        Points(rows % steps + 1, series.values[rows] / product.trend.at(rows + 1.0), "Observed"),
+        Line(grid, product.factors(grid), "Fitted", "model"),
+    ]
+    first = series.axis.label(series.axis.times[0])
+    return Figure(
+        "seasons",
+        f"The season of {series.name}: every value over its trend, with all seasons laid over "
+        "each other. At 2 a value is twice the trend. "
+        f"Step 1 is that of the first observation ({first}).",
+        [Panel("Step of the season", "Value / trend", layers)],
+    )
