@@ -294,5 +294,6 @@ def test_the_real_files_read_the_same_when_every_guess_is_stated(load):
         except SourceError as several:
             output = load(path.read_bytes(), **{several.key: several.usual})
         assert not output.warnings, path
-        assert output.manifest["understood"]["format"] != "long", path
+        plain = path.name == "Rnino34.ascii.txt"  # Year, month and anomaly, with no sign of CPC.
+        assert (output.manifest["understood"]["format"] == "long") == plain, path
         assert load(path.read_bytes(), **output.manifest["understood"]).value.same_as(output.value)

@@ -286,8 +286,22 @@ def test_numbers(load, cells, values):
     "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "mac_roman", "cp850"]
 )  # fmt: skip
 def test_encodings(load, encoding):
-    series = load(YEARS.replace("year,v", "Año,Précipitation (°C)").encode(encoding)).value
+    data = YEARS.replace("year,v", "Año,Précipitation (°C)").encode(encoding)
+    if encoding in ("mac_roman", "cp850"):  # Unless it is named, only the names suffer.
+        output = load(data)
+        assert output.value.values.tolist() == VALUES
+        assert "set encoding" in " ".join(output.notes)
+    series = load(data, encoding=encoding if encoding in ("mac_roman", "cp850") else None).value
     assert (series.name, series.unit, series.values.tolist()) == ("Précipitation", "°C", VALUES)
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("€", "utf-8"), ("été à Nîmes", "cp1252"), ("km²", "cp1252"), ("Температура", "cp1251")],
+)
+def test_a_short_heading_among_digits_keeps_its_letters(load, name, encoding):
+    text = f"year,{name}\n" + "".join(f"{1950 + k},{k % 7}.5\n" for k in range(60))
+    assert load(text.encode(encoding)).value.name == name
 
 
 def test_a_row_of_units(load):

@@ -45,10 +45,10 @@ def parse_interval(text: str) -> tuple[np.datetime64, np.datetime64]:
     return first.astype(DATE), (first + length).astype(DATE) - MICROSECOND
 
 
-def resolution(dates: Times) -> str:
-    """Name the coarsest of numpy's units, from days down, that holds these dates exactly."""
+def resolution(dates: Times, units: tuple[str, ...] = ("D", "m", "s", "ms")) -> str:
+    """Name the first of these units of numpy's that holds these dates exactly."""
     dates = dates[~np.isnat(dates)]
-    for unit in ("D", "m", "s", "ms"):
+    for unit in units:
         if np.array_equal(dates.astype(f"datetime64[{unit}]"), dates):
             return unit
     return "us"

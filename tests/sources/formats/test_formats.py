@@ -16,7 +16,7 @@ from support import SUNSPOTS
 from support.files import workbook, written, zipped
 
 from epicycle.errors import SourceError
-from epicycle.sources import limits
+from epicycle.sources import limits, read
 from epicycle.sources.formats import text as text_format
 from epicycle.sources.frames import to_source
 from epicycle.sources.source import format_libraries
@@ -116,6 +116,17 @@ def test_a_workbooks_slips_are_told_by_row(load):
     assert "#DIV/0!" in load(workbook(S={**SHEET, "C5": "#DIV/0!"})).warnings[0]
 
 
+def test_a_workbooks_numbers_and_dates_are_not_read_as_text(load):
+    output = load(workbook(S=SHEET), decimal=",", date_format="%d.%m.%Y")
+    assert (output.value.values.tolist(), output.results["start"]) == (VALUES, "2001-11")
+    book = workbook(
+        S=columns(
+            1, A=["date", *DATES, *DATES], B=["site", 5, 5, 5, 6, 6, 6], C=["v", *VALUES, 1, 2, 3]
+        )
+    )
+    assert load(book, where={"site": "05"}).value.values.tolist() == VALUES
+
+
 def test_a_workbooks_hours_stay_on_their_grid(load):
     hours = [datetime.datetime(2001, 1, 1) + datetime.timedelta(hours=k) for k in range(50)]
     assert load(workbook(S=columns(1, A=hours, B=range(50)))).results["time_unit"] == "hours"
@@ -169,6 +180,14 @@ def test_too_many_rows(load, monkeypatch):
         ("A,{iso},{v}", ("A,2001-02-10T00:00", "#A,2001-02-10T00:00")),
         ("{iso}Z,{v}", None),
         ("{iso},{v}", (",960.5", "")),
+        ("{iso},{v},,", None),
+        ("{iso},{v},,", (",960.5,,", ",960.5,,7")),
+        ('{iso},"Brest, port",{v}', None),
+        ("{iso}¦{v}", None),
+        (" {iso} \t {v} ", None),
+        ("{iso} 1 {v}", (" 1 960.5", " 960.5")),
+        ("{iso},{v}", (",960.5", ",960.5 # checked")),
+        ("{iso},{v}", (",960.5", ",960.5\n# a, b\n")),
         ("{iso};987", ("02-10T00:00;987", "02-10T00:00;1.012")),
         ("{iso}+05:30,{v}", None),
         ("{iso}+05:30,{v}", ("02-10T00:00+05:30", "02-09T18:30")),
@@ -189,14 +208,17 @@ def test_reading_in_bulk_changes_nothing(load, monkeypatch, row, change):
     ]
     text = "\n".join(["# title", *rows, "", "The end"]).replace(*change or ("", ""))
 
+    keys = {"separator": "¦"} if "¦" in row else {"value": 3} if "1" in row else {}
+
     def outcome():
         try:
-            series = load(text, value=3 if "\t" in row else None).value
+            series = load(text, **keys).value
         except SourceError as error:
             return str(error)
         return series.axis.times.tobytes(), series.values.tobytes()
 
     by_line = outcome()
+    read._recent.clear()
     monkeypatch.setattr(text_format, "BULK_BYTES", 0)
     monkeypatch.setattr(text_format, "_END_BYTES", [2000])
     monkeypatch.setattr(text_format.bulk, "_CHUNK", 9000)

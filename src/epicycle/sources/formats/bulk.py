@@ -1,14 +1,18 @@
-"""Reading millions of rows of one form with Arrow, a few megabytes at a time."""
+"""Reading millions of rows of one form, a few megabytes at a time.
+
+`delimited.split` says what a line's cells are. Arrow only hurries through the lines that are plain.
+"""
 
 from __future__ import annotations
 
 import re
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from epicycle.arrays import Ints
-from epicycle.sources.formats.delimited import BLANK
+from epicycle.sources.formats.delimited import BLANK, is_comment, split
 from epicycle.sources.parse.cells import MISSING, NUMBER
 from epicycle.sources.parse.table import TEXT, Cells, Table, as_text, sample_cells
 
@@ -31,22 +35,26 @@ def read_rows(
         ends.log.notes.append("The times carry a zone, and are given in UTC.")
         ends.log.zoned = True
     key = next((k for k, kind in enumerate(ends.kinds) if kind in ("number", "date")), 0)
+    top = data[start : data.find(b"\n", start)].decode().rstrip(" ")
+    # Rows may end in separators, and Arrow counts the empty cells after them.
+    ending = len(top) - len(top.rstrip(separator))
+    spare = max(0, len(split(top, separator)) + ending - ends.width)
     parts: list[list[Cells]] = [[] for _ in types]
     lines, seen, first = [], int(ends.lines[0]), start
     while start < end:
-        stop = data.find(b"\n", start + _CHUNK, end)
-        stop = end if stop < 0 else stop
+        stop = data.find(b"\n", start + _CHUNK, end) + 1 or end + 1
         chunk = data[start:stop]
-        found = _parse(chunk, separator, types) if types[key] and separator != BLANK else None
-        found = found or _split(chunk, separator, ends.width, key)
-        if found is None:
+        count = count_lines(chunk) + (not chunk.endswith(b"\n"))
+        if (found := _chunk_rows(chunk, count, separator, types, spare)) is None:
             return None
-        columns, rows, count = found
+        columns, rows = found
+        if ends.width > 1 and not _all_data(columns[key]):
+            return None
         for part, cells, wanted in zip(parts, columns, types, strict=True):
             part.append(_converted(cells, wanted))
         rows += seen
         lines.append(rows)
-        start, seen = stop + 1, seen + count
+        start, seen = stop, seen + count
     joined = tuple(_joined(parts.pop(0)) for _ in types)
     if any(map(_points_appeared, joined, ends.columns)):
         return read_rows(data, first, end, separator, ends, typed=False)
@@ -77,41 +85,6 @@ def _type_of(cells: Cells, separator: str) -> str | None:
     return "number" if sure and not coded and all(map(_PLAIN.fullmatch, sample)) else None
 
 
-def _parse(
-    chunk: bytes, separator: str, types: list[str | None]
-) -> tuple[list[Any], Ints, int] | None:
-    """Parse with Arrow's CSV reader, which is fastest; None unless every row is well formed."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    from pyarrow import csv
-
-    schema = {str(k): _arrow_type(wanted) for k, wanted in enumerate(types)}
-    if b"#" in chunk or not separator.isascii():
-        return None
-    try:
-        table = csv.read_csv(
-            pa.BufferReader(chunk),
-            csv.ReadOptions(
-                column_names=list(schema), use_threads=False, block_size=len(chunk) + 1
-            ),
-            csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-            csv.ConvertOptions(column_types=schema, null_values=["", "NA", "N/A", "null"]),
-        )
-    except pa.ArrowInvalid:
-        return None
-    # An empty line is no row, and a line end inside quotes would put the line numbers out.
-    typed = [cells for cells, wanted in zip(table.columns, types, strict=True) if wanted]
-    if all(cells.null_count for cells in typed) and b"\n\n" in b"\n" + chunk + b"\n":
-        return None
-    if chunk.endswith(b"\n") or (b'"' in chunk and len(table) != count_lines(chunk) + 1):
-        return None
-    columns = [
-        cells if wanted else pc.ascii_trim(cells, ' \t"')
-        for cells, wanted in zip(table.columns, types, strict=True)
-    ]
-    return columns, np.arange(len(table)), len(table)
-
-
 def count_lines(data: bytes) -> int:
     """Count the line ends, several times faster than `bytes.count`."""
     codes = np.frombuffer(data, np.uint8)
@@ -119,49 +92,77 @@ def count_lines(data: bytes) -> int:
     return sum(int(np.count_nonzero(part == 10)) for part in parts)
 
 
-def _split(
-    chunk: bytes, separator: str, width: int, key: int
-) -> tuple[list[Any], Ints, int] | None:
+def _chunk_rows(
+    chunk: bytes, count: int, separator: str, types: list[str | None], spare: int
+) -> tuple[list[Any], Ints] | None:
+    """Return the columns of `count` lines, and the index of each row's line."""
+    if separator == BLANK:
+        chunk = chunk.replace(b"\t", b" ")
+        while b"  " in chunk:
+            chunk = chunk.replace(b"  ", b" ")
+        chunk = chunk.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
+    elif not separator.isascii():  # Arrow takes one byte.
+        chunk, separator = chunk.replace(separator.encode(), b"\x1f"), "\x1f"
+    if b"#" not in chunk and (columns := _parse(chunk, count, separator, types, spare)):
+        return columns, np.arange(count)
+    lines, kept = chunk.decode().split("\n")[:count], np.ones(count, dtype=bool)
+    width = len(types) + spare
+    for k, line in enumerate(lines):
+        if line.count(separator) != width - 1 or "#" in line:
+            if (regular := _regular(line, separator, width)) is None:
+                return None
+            lines[k], kept[k] = regular, bool(regular)
+    rows, text = np.flatnonzero(kept), "\n".join([*lines, ""]).encode()
+    columns = _parse(text, len(rows), separator, [None] * len(types), spare)
+    return (columns, rows) if columns else None
+
+
+def _regular(line: str, separator: str, width: int) -> str | None:
+    """Rewrite a line with `width` cells. It is empty if it is no row, and None if it is unclear."""
+    cells = split(line, separator)
+    if line.count('"') % 2 and not line.startswith("#"):  # A cell may go on in the next line.
+        return None
+    if not cells or (cells[0].startswith("#") and is_comment(cells[0])):
+        return ""
+    # Blanks leave it open which cell is absent, and may have been typed in place of a tab.
+    unclear = separator == BLANK or (separator == "\t" and re.search(r"\d +-?\d", line))
+    if len(cells) > width or (len(cells) < width and unclear):
+        return None
+    quoted = ('"' + cell.replace('"', '""') + '"' for cell in cells)
+    return separator.join(quoted) + separator * (width - len(cells))
+
+
+def _parse(
+    text: bytes, count: int, separator: str, types: list[str | None], spare: int
+) -> list[Any] | None:
+    """Parse `count` rows of these types, then `spare` empty cells; None if the text is not that."""
     import pyarrow as pa
     import pyarrow.compute as pc
+    from pyarrow import csv
 
-    bounds = pa.py_buffer(np.array([0, len(chunk)], np.int32))
-    whole = pa.StringArray.from_buffers(1, bounds, pa.py_buffer(chunk))
-    lines = pc.split_pattern(whole, "\n").flatten()
-    count, trimmed = len(lines), pc.ascii_trim_whitespace(lines)
-    rows = np.arange(count)
-    skipped = pc.or_(
-        pc.equal(pc.binary_length(trimmed), 0),
-        pc.match_substring_regex(trimmed, "^#([^N]|$)") if b"#" in chunk else False,
-    )
-    if width > 1 and pc.any(skipped).as_py():
-        kept = pc.invert(skipped)
-        lines, trimmed, rows = lines.filter(kept), trimmed.filter(kept), rows[np.asarray(kept)]
-    cut = (
-        pc.ascii_split_whitespace(trimmed)
-        if separator == BLANK
-        else pc.split_pattern(lines, separator)
-    )
-    offsets = np.asarray(cut.offsets)
-    sizes = np.diff(offsets)
-    widest = max(width, int(sizes.max(initial=0)))
-    # A short row is unambiguous only with an explicit separator, and no quotes that may hide one.
-    even = sizes.size and sizes.min() == widest
-    if not even and (separator == BLANK or b'"' in chunk or widest > width + 20):
+    schema = {str(k): _arrow_type(wanted) for k, wanted in enumerate([*types, *[None] * spare])}
+    try:
+        table = csv.read_csv(
+            pa.BufferReader(text),
+            csv.ReadOptions(column_names=list(schema), use_threads=False, block_size=len(text) + 1),
+            # In a bare column an empty line is a missing value.
+            csv.ParseOptions(delimiter=separator, ignore_empty_lines=len(schema) > 1),
+            csv.ConvertOptions(column_types=schema, null_values=["", "NA", "N/A", "null"]),
+        )
+    except pa.ArrowInvalid:
         return None
-    if not even and separator == "\t" and re.search(rb"\d +-?\d+\.?\d*\s", chunk):
-        return None  # A short row may have been filled out with blanks.
-    flat = cut.flatten()
-    if any(sign in chunk for sign in (b" ", b"\t", b'"')):
-        flat = pc.ascii_trim(flat, ' \t"')
-    places = (pa.array(offsets[:-1] + k, mask=sizes <= k) for k in range(widest))
-    columns = [flat.take(each).fill_null("") for each in places]
-    if any(pc.max(pc.binary_length(extra)).as_py() for extra in columns[width:]):
-        return None
-    # Headings or comments in the middle mean that this is not one plain table.
-    if width > 1 and not pc.all(pc.match_substring_regex(columns[key], r"^$|^[^#%]*\d")).as_py():
-        return None
-    return columns[:width], rows, count
+    columns = [pc.ascii_trim(x, ' \t"') if x.type == pa.string() else x for x in table.columns]
+    filled = any(pc.max(pc.binary_length(cells)).as_py() for cells in columns[len(types) :])
+    return None if filled or len(table) != count else columns[: len(types)]
+
+
+def _all_data(keys: Any) -> bool:
+    """Whether no heading or comment stands among the rows, judged by a column of numbers or dates."""
+    import pyarrow.compute as pc
+
+    if keys.type != _arrow_type(None):
+        return True
+    return bool(pc.all(pc.match_substring_regex(keys, r"^$|^[^#%]*\d"), min_count=0).as_py())
 
 
 def _arrow_type(wanted: str | None) -> Any:
@@ -176,17 +177,11 @@ def _converted(cells: Any, wanted: str | None) -> Cells:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    target = _arrow_type(wanted)
-    for tidy in (False, True) if wanted else ():
-        try:
-            ready = cells
-            if tidy:
-                gone = pc.is_in(pc.ascii_lower(cells), pa.array(MISSING))
-                ready = pc.if_else(gone, None, cells)
-            return np.asarray(ready.cast(target).to_numpy(zero_copy_only=False))
-        except pa.ArrowInvalid:
-            continue
-    return np.array(cells.to_pylist(), dtype=TEXT)
+    if wanted and cells.type == pa.string():
+        with suppress(pa.ArrowInvalid):
+            gone = pc.is_in(pc.ascii_lower(cells), pa.array(MISSING))
+            cells = pc.if_else(gone, None, cells).cast(_arrow_type(wanted))
+    return np.array(cells.to_pylist(), TEXT) if cells.type == pa.string() else cells.to_numpy()
 
 
 def _joined(parts: list[Cells]) -> Cells:

@@ -7,9 +7,13 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from epicycle.errors import EpicycleError
+from epicycle.series.dates import DATE
 from epicycle.sources import limits
 from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
 from epicycle.sources.formats import early_dates, text
@@ -85,20 +89,39 @@ def _sheet(cells: list[list[Any]], options: Options) -> list[Table]:
     found = tables_of(rows, None, "row")
     if not found and len(used) == 1:  # A CSV file that was pasted into one column.
         return text.tables("\n".join(row[used[0]] for row in grid).encode(), options)
-    return found
+    return [_typed(table, cells, used[0]) for table in found]
+
+
+def _typed(table: Table, cells: list[list[Any]], first: int) -> Table:
+    """Give the columns that hold only numbers, or only dates, the workbook's own values."""
+    columns, rows = list(table.columns), [cells[line - 1] for line in table.lines.tolist()]
+    for k, own in enumerate(zip(*(row[first : first + table.width] for row in rows), strict=True)):
+        filled = [None if cell == "" else cell for cell in own]
+        kinds = set(map(type, filled)) - {type(None)}
+        if kinds and kinds <= {int, float}:
+            columns[k] = np.array(filled, float)
+        elif kinds and kinds <= {datetime.date, datetime.datetime}:
+            columns[k] = np.array(list(map(_rounded, filled)), DATE)
+    return replace(table, columns=tuple(columns))
+
+
+def _rounded(cell: Any) -> Any:
+    """Move a time that a fraction of a day left up to 2 ms off a whole second onto it."""
+    if not isinstance(cell, datetime.datetime):
+        return cell
+    near = cell + datetime.timedelta(milliseconds=2)
+    return near.replace(microsecond=0) if near.microsecond <= 4000 else cell
 
 
 def _text(cell: Any) -> str:
+    """Write a cell as text, by which tables are found, and in which a mixed column is read."""
     if isinstance(cell, float):
         if cell.is_integer() and abs(cell) < 1e15:
             return str(int(cell))
         # A fourth decimal keeps 1.234 from being taken for a thousand and more.
         return f"{cell!r}0" if re.fullmatch(r"-?\d{1,3}\.\d{3}", repr(cell)) else repr(cell)
-    if isinstance(cell, datetime.datetime):
-        near = cell + datetime.timedelta(milliseconds=2)
-        return (near.replace(microsecond=0) if near.microsecond <= 4000 else cell).isoformat()
     if isinstance(cell, datetime.date | datetime.time):
-        return cell.isoformat()
+        return str(_rounded(cell).isoformat())
     return " ".join(plain_text(str(cell)).split())
 
 

@@ -34,9 +34,12 @@ def choose_rows(table: Table, where: Mapping[str, float | str], log: ReadLog) ->
     """Keep the rows in which each of these columns has the given content."""
     whole = table
     for name, wanted in where.items():
-        labels, codes = table.factor(find_column(table, name))
-        cells = text_cells(labels)
-        hits = cells == wanted if isinstance(wanted, str) else coerce_numbers(cells) == wanted
+        column = find_column(table, name)
+        labels, codes = table.factor(column)
+        cells, asked = text_cells(labels), text_cells([str(wanted)])
+        hits = cells == asked
+        if not isinstance(wanted, str) or table.columns[column].dtype.kind == "f":
+            hits |= coerce_numbers(cells) == coerce_numbers(asked)
         if not hits.any():
             near = suggest(str(wanted), labels[:1000])
             remedy = near if "?" in near else f"It holds {short_list(labels)}."

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
+from epicycle.series.dates import resolution
 from epicycle.sources.errors import ReadError, quoted, setting, short_list
 from epicycle.sources.options import Column, ReadLog
 from epicycle.sources.parse.cells import LIMIT_SIGNS, Kind, kind
@@ -40,6 +41,8 @@ def as_text(cells: Cells) -> Cells:
     """Write typed cells as a text file would have them."""
     if is_text(cells):
         return cells
+    if cells.dtype.kind == "M":  # A column of days, or of times to the second, is written so.
+        cells = cells.astype(f"datetime64[{resolution(cells, ('D', 's'))}]")
     text = cells.astype(str).astype(TEXT)
     if cells.dtype.kind == "f":
         whole = (np.abs(cells) < 1e18) & (cells == np.rint(cells))
