@@ -114,7 +114,7 @@ def _series_facts(series: Series, log: ReadLog) -> dict[str, str]:
     return {
         "series": f"{series.label}: {series.n:,} values, from {np.nanmin(series.values):.6g} to "
         f"{np.nanmax(series.values):.6g}",
-        "span": f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}",
+        "span": axis.span,
         "step": f"{describe.sampling(series)}; periods are in {axis.unit.plural}",
         "gaps": describe.gaps(series),
         "missing marks": ", ".join(map(str, log.keys.get("missing", ()))) or "no special ones",

@@ -25,6 +25,8 @@ INDEXES = {
     "decimal years": pd.Index(2000 + (np.arange(ALL) + 0.5) / 12),
     "mid-months": pd.date_range("2000", periods=ALL, freq="MS") + pd.Timedelta(days=14, hours=12),
     "dates": pd.Index(pd.date_range("2000", periods=ALL, freq="ME").date),
+    "year and month": pd.period_range("2000", periods=ALL, freq="M").strftime("%Y%m").astype(int),
+    "zoned nanoseconds": pd.date_range("2000", periods=ALL, freq="h", tz="Asia/Tokyo", unit="ns"),
     "durations": pd.timedelta_range(0, periods=ALL, freq="10min"),
     "nanoseconds": pd.date_range("2000", periods=ALL, unit="ns", name="when"),
     **{
@@ -92,6 +94,14 @@ def test_gaps_and_forecasts_are_labelled_as_the_caller_would(name):
         assert getattr(found, "tz", None) == getattr(expected, "tz", None)
         rounded = found.dtype.kind == "f"
         assert list(found) == (pytest.approx(list(expected), 1e-12) if rounded else list(expected))
+
+
+def test_uneven_times_with_nanoseconds_go_on_in_their_zone():
+    hours = pd.to_timedelta(np.cumsum(VALUES), unit="h") + pd.Timedelta(7)
+    data = pd.Series(VALUES, pd.Timestamp("2000", tz="Asia/Tokyo") + hours)
+    loaded = fit(data).value
+    ahead = caller_index(data, loaded, loaded.axis.after(1).times)[0] - data.index[-1]
+    assert ahead / pd.Timedelta(hours=1) == pytest.approx(np.median(VALUES[1:]))
 
 
 def test_other_grids_files_and_unknown_conventions_get_plain_labels():

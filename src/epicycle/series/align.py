@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from epicycle.arrays import Floats, Time, Times
+from epicycle.arrays import Floats, Ints, Time, Times
 from epicycle.errors import AnalysisError
 from epicycle.series import dates
 from epicycle.series.axis import Axis
@@ -55,8 +55,9 @@ def align(
         axis = series.axis
         if end - first > len(series):
             axis = axis.at(axis.stepped(np.arange(first, end)))
+        every_row = np.arange(first, end)
         columns = [
-            _window(each, first - k, end - k) for k, each in zip(starts, several, strict=True)
+            _take(each, every_row - start) for start, each in zip(starts, several, strict=True)
         ]
     else:
         for name, other in others.items():
@@ -92,8 +93,8 @@ def row_offset(other: Series, name: str, series: Series) -> int:
         raise _unlike_steps(other, name, series, other_is_finer=drift < 0)
     if offset is None:
         raise AnalysisError(
-            f"The times of {name} fall between those of {series.name} ({_span(other)}, against "
-            f"{_span(series)}). Put both on one grid, each with a transform stage (method: "
+            f"The times of {name} fall between those of {series.name} ({other.axis.span}, against "
+            f"{series.axis.span}). Put both on one grid, each with a transform stage (method: "
             f"resample, step: {_step(series.axis)})."
         )
     return offset
@@ -118,7 +119,7 @@ def known_before(other: Series, name: str, series: Series, time: Time) -> Series
     known = other[: max(count - other.lookahead, 0)]
     if not known.present.any():
         raise AnalysisError(
-            f"No value of {name} was known by then: it runs from {_span(other)}. Move start later."
+            f"No value of {name} was known by then: it runs from {other.axis.span}. Move start later."
         )
     return known.trimmed()
 
@@ -199,14 +200,8 @@ def _like(times: Times, axis: Axis) -> Times:
     return 1970 + dates.to_months(times) / 12
 
 
-def _window(series: Series, first: int, end: int) -> Floats:
-    """Return the rows from `first` up to `end`, with NaN for those beyond the series."""
-    values, inside = np.full(end - first, np.nan), series.values[max(first, 0) : max(end, 0)]
-    values[max(-first, 0) :][: len(inside)] = inside
-    return values
-
-
-def _take(series: Series, rows: Floats) -> Floats:
+def _take(series: Series, rows: Floats | Ints) -> Floats:
+    """Return the values of these rows, with NaN for those between or beyond the series' own."""
     inside = (rows >= 0) & (rows < len(series)) & (rows == np.rint(rows))
     return np.where(inside, series.values[np.where(inside, rows, 0).astype(np.int64)], np.nan)
 
@@ -228,8 +223,8 @@ def _check_same_clock(other: Series, name: str, series: Series, *, converts: boo
             for each in (one, two)
         )
         raise AnalysisError(
-            f"The times of {series.name} are {own} ({_span(series)}) and those of {name} are "
-            f"{theirs} ({_span(other)}), so they cannot be matched. Under load, read both alike "
+            f"The times of {series.name} are {own} ({series.axis.span}) and those of {name} are "
+            f"{theirs} ({other.axis.span}), so they cannot be matched. Under load, read both alike "
             "with time, time_unit or date_format."
         )
 
@@ -251,18 +246,13 @@ def _unlike_steps(
 
 
 def _no_overlap(several: Mapping[str, Series]) -> AnalysisError:
-    spans = "; ".join(f"{name} runs from {_span(each)}" for name, each in several.items())
+    spans = "; ".join(f"{name} runs from {each.axis.span}" for name, each in several.items())
     remedy = "Use records that overlap, and check start and end under load."
     if not any(each.axis.regular for each in several.values()):
         remedy = "Put them on one grid, each with a transform stage (method: resample)."
     return AnalysisError(
         f"The series do not overlap: at no time have all of them a value ({spans}). {remedy}"
     )
-
-
-def _span(series: Series) -> str:
-    axis = series.axis
-    return f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}"
 
 
 def _step(axis: Axis) -> str:

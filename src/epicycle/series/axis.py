@@ -188,7 +188,7 @@ class Axis:
             if isinstance(written, str):
                 raise AnalysisError(
                     f"{written} is a date, but the series' times are numbers, from "
-                    f"{self.label(self.times[0])} to {self.label(self.times[-1])}. Write a number."
+                    f"{self.span}. Write a number."
                 )
             return float(written)
         if isinstance(written, str):
@@ -219,6 +219,11 @@ class Axis:
             return f"{time:.12g}"
         unit: Any = "M" if self._months else dates.resolution(self.times[:1000])
         return str(np.datetime_as_string(np.asarray(time, dates.DATE), unit)).replace("T", " ")
+
+    @property
+    def span(self) -> str:
+        """The first and the last time, as "1749-01 to 2009-12"."""
+        return f"{self.label(self.times[0])} to {self.label(self.times[-1])}"
 
     def plain(self, time: Time) -> int | float | str:
         """Return a time as results.json holds it: a number, or a date as text."""

@@ -29,7 +29,7 @@ class Cycles:
     qualities: tuple[float, ...] = ()
     """For each period, its cycle's quality Q: it loses its phase in Q/pi periods."""
     fundamentals: tuple[int, ...] = ()
-    """For each period, the row of the cycle of which it is an overtone, or else its own row."""
+    """For each period, the row of the cycle of which it is a harmonic, or else its own row."""
 
     def kind(self, row: int) -> CycleKind:
         return self.kinds[row] if self.kinds else "steady"

@@ -101,7 +101,7 @@ class Stepwise(Model):
         """Return the next values if every one-step error were zero, and their response to each.
 
         The shapes are (steps,) and (steps, steps). The default reads both from `ahead`, which is
-        exact for a linear model whose limits treat its parameters as known.
+        exact for a linear model whose prediction intervals treat its parameters as known.
         """
         own = self.ahead(steps)
         return own.centre, _impulse_responses(own)

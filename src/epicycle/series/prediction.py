@@ -11,7 +11,7 @@ import scipy
 from epicycle.arrays import Floats, Ints
 
 SEED = 20151030
-"""Seeds the paths that are drawn where no formula gives the limits."""
+"""Seeds the paths that are drawn where no formula gives the prediction interval."""
 PATHS = 4000
 
 
@@ -180,7 +180,7 @@ def average(predictions: Sequence[Prediction], weights: Sequence[float]) -> Pred
     normals = [each for each in predictions if isinstance(each, Normal)]
 
     def paths() -> Floats:
-        # The mean of unlike models' paths is narrower than the limits, so it gives only ranks.
+        # The mean of unlike models' paths is narrower than the intervals, so it gives only ranks.
         drawn = [_clip_infinite(each.paths()) for each in predictions]
         ranks = blend(drawn).argsort(axis=0).argsort(axis=0)
         return np.take_along_axis(blend([np.sort(each, axis=0) for each in drawn]), ranks, axis=0)

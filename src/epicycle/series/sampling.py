@@ -63,12 +63,11 @@ def find_axis(times: Times, unit: Unit | None = None) -> tuple[Axis, Ints]:
     times = times.astype(float, copy=False)
     if grid := _number_grid(times):
         step, rows = grid
-        if step.is_integer() and rows[-1] < len(rows) and not np.any(np.diff(times) - step):
-            return Axis(times, unit or Unit(), step), rows
         every = times[0] + step * _all_rows(rows)
-        # Keep the times as they were written (0.3, not 0.1 * 3) where only rounding parts them.
         at: slice | Ints = slice(None) if len(every) == len(times) else rows
-        every[at] = np.where(np.abs(every[at] - times) < 1e-9 * step, times, every[at])
+        if not np.array_equal(every[at], times):
+            # Keep the times as they were written (0.3, not 0.1 * 3) where only rounding parts them.
+            every[at] = np.where(np.abs(every[at] - times) < 1e-9 * step, times, every[at])
         return Axis(every, unit or Unit(), step), rows
     return Axis(times, unit or Unit()), np.arange(len(times))
 
@@ -80,7 +79,13 @@ def dated_axis(start: Times, tick: Unit, unit: Unit | None = None) -> Axis:
 
 def tick_of(*, months: int = 0, microseconds: int = 0) -> Unit:
     """Name a step of whole months or of fixed length in the longest unit that divides it."""
-    return _month_tick(months) if months else _fixed_tick(microseconds)
+    if not months:
+        sizes = {name: round((Unit(name).seconds or 0) * 1e6) for name in _FIXED_UNITS}
+        name = next(name for name, size in sizes.items() if microseconds % size == 0)
+        return Unit(name, microseconds // sizes[name])
+    if months % 12 == 0:
+        return Unit("year", months // 12)
+    return Unit("quarter") if months == 3 else Unit("month", months)
 
 
 def snapped(times: Times) -> Times:
@@ -92,10 +97,10 @@ def snapped(times: Times) -> Times:
 
 def regularity(times: Times) -> float:
     """Return the share of its grid's steps that these rising dates fill; 0 if they are uneven."""
-    grid = _date_grid(times.astype(dates.DATE, copy=False))
-    if grid:
+    times = times.astype(dates.DATE, copy=False)
+    if grid := _date_grid(times):
         return len(times) / float(grid[2][-1] + 1)
-    calendar = find_calendar(times.astype(dates.DATE, copy=False), _FRAMES)
+    calendar = find_calendar(times, _FRAMES)
     return len(times) / float(np.ptp(calendar.positions(times[[0, -1]])) + 1) if calendar else 0.0
 
 
@@ -127,9 +132,9 @@ def _date_grid(times: Times) -> tuple[Times, Unit, Ints] | None:
     if _monthly(times):
         month = times.astype("datetime64[M]")
         grid = _integer_grid(month.astype(np.int64))
-        return grid and (month[:1].astype(dates.DATE), _month_tick(grid[0]), grid[1])
+        return grid and (month[:1].astype(dates.DATE), tick_of(months=grid[0]), grid[1])
     grid = _integer_grid(times.view(np.int64))
-    return grid and (times[:1], _fixed_tick(grid[0]), grid[1])
+    return grid and (times[:1], tick_of(microseconds=grid[0]), grid[1])
 
 
 def _monthly(times: Times) -> bool:
@@ -146,19 +151,6 @@ def _monthly(times: Times) -> bool:
         return False
     # Working days move a month's first or last date by up to three days.
     return bool(into.max() <= 4 or left.max() <= 3 or np.all((into >= 14) & (into <= 17)))
-
-
-def _month_tick(months: int) -> Unit:
-    if months % 12 == 0:
-        return Unit("year", months // 12)
-    return Unit("quarter") if months == 3 else Unit("month", months)
-
-
-def _fixed_tick(microseconds: int) -> Unit:
-    sizes = ((name, round((Unit(name).seconds or 0) * 1e6)) for name in _FIXED_UNITS)
-    return next(
-        Unit(name, microseconds // size) for name, size in sizes if microseconds % size == 0
-    )
 
 
 def _integer_grid(counts: Ints) -> tuple[int, Ints] | None:
@@ -186,8 +178,9 @@ def _number_grid(times: Floats) -> tuple[float, Ints] | None:
     if not near.all():
         rows[1:] = np.cumsum(np.rint(gaps / rough))
     step = float((times[-1] - times[0]) / rows[-1])
-    noise = 4 * np.spacing(np.abs(times).max())
-    off = np.abs(times - times[0] - step * rows).max()
+    noise = 4 * np.spacing(max(abs(times[0]), abs(times[-1])))
+    drift = times - times[0] - step * rows
+    off = max(drift.max(), -drift.min())
     if off > 1e-6 * step + noise and off > min(_last_decimal(times), 0.02 * step):
         return None
     for digits in range(1, 13):

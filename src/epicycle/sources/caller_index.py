@@ -39,13 +39,14 @@ def caller_index(data: Any, loaded: Series, times: Times) -> pd.Index:
     own = known[at] == times
     if own.all():
         return labels[at]
+    # An axis holds microseconds, so no convention gives back a label's nanoseconds.
+    wanted = labels.as_unit("us") if isinstance(labels, pd.DatetimeIndex) else labels
     try:
-        convention = max(_conventions(known, labels), key=lambda f: np.sum(f(known) == labels))
-        made = pd.Index(convention(times[~own]))
+        convention = max(_conventions(known, labels), key=lambda f: np.sum(f(known) == wanted))
+        both = labels[at[own]].append(pd.Index(convention(times[~own])))
     except ValueError:  # There is no convention, or its calendar lacks the day.
         return _plain(times).rename("time")
-    order = np.argsort(np.argsort(~own, kind="stable"))
-    return labels[at[own]].append(made)[order].rename(labels.name)
+    return both[np.argsort(np.argsort(~own, kind="stable"))].rename(labels.name)
 
 
 def _plain(times: Times) -> pd.Index:
@@ -100,6 +101,9 @@ def _conventions(known: Times, labels: Any) -> Iterator[Convention]:
     elif labels.dtype.kind in "iuf" and not dated:
         shift = np.rint(labels[0] - known[0])  # Rows are numbered from 1, and labelled from 0.
         yield lambda times: _plain(times + shift)
+    elif labels.dtype.kind in "iu" and labels[0] < 10**8:
+        form = "%Y%m" if labels[0] < 10**6 else "%Y%j" if labels[0] < 10**7 else "%Y%m%d"
+        yield lambda times: pd.DatetimeIndex(times).strftime(form).astype(np.int64)
     elif labels.dtype.kind == "f" and np.ptp(shifts := labels - to_months(known) / 12) < 1 / 24:
         yield lambda times: to_months(times) / 12 + np.median(shifts)
 

@@ -86,24 +86,23 @@ def _located(location: str, folder: Path) -> str:
 
 
 def _document(path: Path) -> dict[str, Any]:
-    import yaml
+    from ruamel.yaml import YAML, YAMLError, events
 
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise SourceError(f"{path}: The limit is {_MAX_BYTES:,} bytes. Shorten the file.")
         data, depth = path.read_bytes(), 0
-        for event in yaml.parse(data) if path != _BUILT_IN else ():
-            depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(
-                event, yaml.CollectionEndEvent
-            )
-            if depth > _MAX_DEPTH or isinstance(event, yaml.AliasEvent):
+        for event in YAML(typ="safe", pure=True).parse(data) if path != _BUILT_IN else ():
+            depth += isinstance(event, events.CollectionStartEvent)
+            depth -= isinstance(event, events.CollectionEndEvent)
+            if depth > _MAX_DEPTH or isinstance(event, events.AliasEvent):
                 raise SourceError(
                     f"{path}: Aliases and deep nesting are not read. Write each key out."
                 )
-        document = yaml.safe_load(data) or {}
+        document = YAML(typ="safe", pure=True).load(data) or {}
     except OSError as error:
         raise SourceError(f"{path}: {error.strerror}. Check the file's permissions.") from error
-    except (yaml.YAMLError, ValueError) as error:
+    except (YAMLError, ValueError) as error:
         # The parser's own message would quote the line, and with it any password.
         mark = getattr(error, "problem_mark", None)
         place = f"{path}:{mark.line + 1}" if mark else path

@@ -39,6 +39,11 @@ class Ambiguity(ReadError):
         """The choice that is customary for this provider's file, if there is one."""
 
 
+def place(counted: str, number: int) -> str:
+    """Write where a line, row or record stands, as it follows the file's name."""
+    return f":{number}" if counted == "line" else f", {counted} {number}"
+
+
 def setting(key: str, value: object) -> str:
     """Write a key of `load` as YAML that can be pasted into a pipeline: `where: {site: "007"}`."""
     return f"{key}: {as_yaml(value)}"

@@ -121,8 +121,10 @@ def _of_frame(frame: Any) -> Columns:
 
 def _of_data_array(array: Any) -> Columns:
     long = [dim for dim, size in array.sizes.items() if size != 1] or array.dims[:1]
-    if len(long) != 1:
-        others = [dim for dim in long if headings.role(str(dim)) is None] or long[1:] or ["lat"]
+    if not long:
+        raise SourceError("The DataArray is one number. Give one that runs along time.")
+    if len(long) > 1:
+        others = [dim for dim in long if headings.role(str(dim)) is None] or long[1:]
         raise SourceError(
             f"A series has one dimension, and the DataArray has {len(long)} ({short_list(long)}). "
             f"Choose a point, as with .isel({others[0]}=0), or average with .mean({others})."
@@ -173,6 +175,8 @@ def _arrow_array(cells: Any) -> Any:
         cells = np.asarray(cells).astype(cells.dtype.newbyteorder("="))
     elif cells.dtype.name == "category":
         cells = np.asarray(cells.astype(object))
+    elif cells.dtype.name.startswith("interval"):
+        cells = np.asarray(cells.astype(str), object)
     else:
         cells = cells.array.start_time if cells.dtype.name.startswith("period") else cells.array
         cells = cells.copy()

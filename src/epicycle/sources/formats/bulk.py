@@ -103,8 +103,10 @@ def _chunk_rows(
         chunk = chunk.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
     elif not separator.isascii():  # Arrow takes one byte.
         chunk, separator = chunk.replace(separator.encode(), b"\x1f"), "\x1f"
-    if b"#" not in chunk and (columns := _parse(chunk, count, separator, types, spare)):
-        return columns, np.arange(count)
+    untyped: list[str | None] = [None] * len(types)
+    for each in () if b"#" in chunk else (types, untyped):
+        if columns := _parse(chunk, count, separator, each, spare):
+            return columns, np.arange(count)
     lines, kept = chunk.decode().split("\n")[:count], np.ones(count, dtype=bool)
     width = len(types) + spare
     for k, line in enumerate(lines):
@@ -113,7 +115,7 @@ def _chunk_rows(
                 return None
             lines[k], kept[k] = regular, bool(regular)
     rows, text = np.flatnonzero(kept), "\n".join([*lines, ""]).encode()
-    columns = _parse(text, len(rows), separator, [None] * len(types), spare)
+    columns = _parse(text, len(rows), separator, untyped, spare)
     return (columns, rows) if columns else None
 
 
@@ -157,7 +159,7 @@ def _parse(
 
 
 def _all_data(keys: Any) -> bool:
-    """Whether no heading or comment stands among the rows, judged by a column of numbers or dates."""
+    """Whether a column of numbers or dates shows no heading or comment among the rows."""
     import pyarrow.compute as pc
 
     if keys.type != _arrow_type(None):

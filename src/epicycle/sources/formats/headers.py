@@ -6,11 +6,8 @@ import re
 
 import numpy as np
 
-from epicycle.sources.errors import ReadError, printable
-from epicycle.sources.formats.blocks import (
-    Row,
-    RowPattern,
-)
+from epicycle.sources.errors import ReadError, place, printable
+from epicycle.sources.formats.blocks import Row, RowPattern
 from epicycle.sources.formats.delimited import is_comment, split
 from epicycle.sources.parse import headings
 from epicycle.sources.parse.cells import holds_data, kind
@@ -156,7 +153,7 @@ def fitted_names(names: list[str], columns: list[Cells], first: Row, counted: st
                 f"The rows have {len(columns)} cells under {len(names)} headings. If commas both "
                 "part the cells and mark decimals, export the file with semicolons; else add the "
                 "heading.",
-                f":{first.line}" if counted == "line" else f", {counted} {first.line}",
+                place(counted, first.line),
             )
     return [*names, *[""] * lacking]
 

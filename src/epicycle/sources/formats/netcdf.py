@@ -234,7 +234,8 @@ def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, 
     """Return the least and greatest valid value, the default fill, and the error of unpacking.
 
     xarray masks only _FillValue and missing_value. The conventions give the range in packed units,
-    but some files give it unpacked, which shows in its type.
+    but some files give it unpacked, which shows in its type. netCDF4's own masking drops every
+    value of those, and ignores a range in text or in double precision over single.
     """
     import netCDF4
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 
 import numpy as np
 
 from epicycle.sources import limits
-from epicycle.sources.errors import ReadError, printable, quoted
+from epicycle.sources.errors import ReadError, place, printable, quoted
 from epicycle.sources.formats.blocks import (
     Block,
     Row,
@@ -85,12 +86,12 @@ def _table(block: Block, pattern: RowPattern, separator: str | None, counted: st
     between = [row for row in block.above if header and row.line > header.line]
     names = with_units(names, between, pattern)
     lost += [row for row in between if pattern.sort(row) == "labelled"] + block.passed
-    _log_left_out(block, [row for row in lost if row is not header], counted, log)
-    return _with_surroundings(block, header, names, columns, rows, counted, log)
+    _warn_of_lost([row for row in lost if row is not header], counted, log)
+    return _with_surroundings(replace(block, rows=rows), header, names, columns, counted, log)
 
 
 def _table_under_times(block: Block, counted: str) -> Table:
-    log, header, rows = ReadLog(), block.above[-1], block.rows
+    header, rows = block.above[-1], block.rows
     limits.check_shape(len(rows), max(len(row.cells) for row in rows))
     top = header.cells
     if all(len(row.cells) == len(top) + 1 and row.text.startswith('"') for row in rows):
@@ -102,27 +103,18 @@ def _table_under_times(block: Block, counted: str) -> Table:
         raise ReadError(
             f"{quoted(row.text)} has {len(row.cells)} cells under {len(top)} headings. "
             "Add the heading, or put a label that holds the separator in quotes.",
-            f":{row.line}" if counted == "line" else f", {counted} {row.line}",
+            place(counted, row.line),
         )
-    _log_left_out(block, [], counted, log)
-    return _with_surroundings(block, header, names, columns, rows, counted, log)
+    return _with_surroundings(block, header, names, columns, counted, ReadLog())
 
 
-def _log_left_out(block: Block, lost: list[Row], counted: str, log: ReadLog) -> None:
-    """Account for the rows in and around a table that are not part of it."""
+def _warn_of_lost(lost: list[Row], counted: str, log: ReadLog) -> None:
     if lines := {row.line: row for row in lost}:
         first = lines[min(lines)]
         more = f", as were {len(lines) - 1:,} more" if len(lines) > 1 else ""
         log.warnings.append(
             f"{counted.capitalize()} {first.line} ({quoted(first.text)}) is no row of data, and "
             f"was left out{more}."
-        )
-    if block.commented:
-        log.notes.append(f"Comment lines among the rows were left out ({len(block.commented):,}).")
-    if block.below:
-        log.notes.append(
-            f"What follows from {counted} {block.below[0].line} ({quoted(block.below[0].text)}) "
-            "is not part of the table."
         )
 
 
@@ -131,14 +123,21 @@ def _with_surroundings(
     header: Row | None,
     names: Sequence[str],
     columns: Sequence[Cells],
-    rows: list[Row],
     counted: str,
     log: ReadLog,
 ) -> Table:
+    """Make the table, and account for the rows in and around it that are not part of it."""
+    if block.commented:
+        log.notes.append(f"Comment lines among the rows were left out ({len(block.commented):,}).")
+    if block.below:
+        log.notes.append(
+            f"What follows from {counted} {block.below[0].line} ({quoted(block.below[0].text)}) "
+            "is not part of the table."
+        )
     return Table(
         tuple(printable(name, 200) for name in names),
         tuple(columns),
-        np.array([row.line for row in rows]),
+        np.array([row.line for row in block.rows]),
         counted,
         above=tuple(row.text[:500] for row in block.above[-300:] if row is not header),
         below=tuple(row.text[:500] for row in block.below[:300]),

@@ -124,8 +124,7 @@ def _within(times: Times, distinct: Times, options: Options) -> Ints:
     kept = distinct[axis.within(options.start, options.end)]
     if kept.size == 0:
         raise ReadError(
-            f"No time lies from start to end: the file runs from {axis.label(distinct[0])} to "
-            f"{axis.label(distinct[-1])}. Change start or end."
+            f"No time lies from start to end: the file runs from {axis.span}. Change start or end."
         )
     return np.flatnonzero((times >= kept[0]) & (times <= kept[-1]))
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
 from epicycle.series.dates import resolution
-from epicycle.sources.errors import ReadError, quoted, setting, short_list
+from epicycle.sources.errors import ReadError, place, quoted, setting, short_list
 from epicycle.sources.options import Column, ReadLog
 from epicycle.sources.parse.cells import LIMIT_SIGNS, Kind, kind
 from epicycle.sources.parse.headings import name_and_unit, normalize
@@ -137,8 +137,7 @@ class Table:
         return name if name and self.names.count(name) == 1 else column + 1
 
     def place(self, row: int) -> str:
-        line = self.lines[row]
-        return f":{line}" if self.counted == "line" else f", {self.counted} {line}"
+        return place(self.counted, self.lines[row])
 
     def cell_error(self, row: int, column: int, complaint: str) -> ReadError:
         """Make an error like: "1O.5" in column tonnes `complaint`."""

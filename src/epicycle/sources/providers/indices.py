@@ -10,13 +10,7 @@ import numpy as np
 from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.parse.headings import normalize
 from epicycle.sources.parse.table import Table, as_text
-from epicycle.sources.providers.layout import (
-    Layout,
-    Quantity,
-    by_month,
-    nearly_all,
-    numbers,
-)
+from epicycle.sources.providers.layout import Layout, Quantity, by_month, nearly_all, numbers
 
 _YEARS = re.compile(r"\W*(\d{4})[\s,;]+(\d{4})\W*")
 _REGION = re.compile(r"ni[nñ]o ?(1\+2|12|3\.4|34|3|4)", re.IGNORECASE)

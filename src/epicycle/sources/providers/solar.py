@@ -9,15 +9,8 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.sources.parse import numeric_times
 from epicycle.sources.parse.headings import normalize
-from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Table, as_text
-from epicycle.sources.providers.layout import (
-    Layout,
-    Quantity,
-    date_parts,
-    nearly_all,
-    numbers,
-)
+from epicycle.sources.providers.layout import Layout, Quantity, date_parts, nearly_all, numbers
 
 SUNSPOTS = "sunspot number"
 _SOLAR_MINIMA = (1913, 1923, 1933, 1944, 1954, 1964, 1976, 1986, 1996, 2008, 2019)
@@ -34,7 +27,7 @@ def silso(table: Table) -> Layout | None:
     halves = ("sunspots", "north", "south") if rest > 4 else ("sunspots",)
     values, deviation, count = (numbers(table, first + k * len(halves)) for k in range(3))
     known = [((each >= 0) & (each < 700)) | (each == -1) for each in (values, deviation)]
-    flag = coerce_numbers(table.columns[-1]) if rest in (4, 10) else np.zeros(1)
+    flag = numbers(table, -1) if rest in (4, 10) else np.zeros(1)
     if not nearly_all(known[0] & known[1] & (count % 1 == 0)) or np.any((flag > 0) & (flag != 1)):
         return None
     if any(table.names) and not np.any(deviation == -1):

@@ -49,10 +49,9 @@ def sampling(series: Series) -> str:
 def extent(series: Series) -> str:
     """Word how many values there are, when, how often, and with what gaps."""
     axis = series.axis
-    first, last = axis.label(axis.times[0]), axis.label(axis.times[-1])
     if len(series) == 1:
-        return f"one value, at {first}"
-    text = f"{words.count(series.n, 'value')} from {first} to {last}, {sampling(series)}"
+        return f"one value, at {axis.label(axis.times[0])}"
+    text = f"{words.count(series.n, 'value')} from {axis.span}, {sampling(series)}"
     if series.n_missing:
         return f"{text}, with {series.n_missing:,} missing"
     return f"{text}, with no gaps" if axis.regular else text
