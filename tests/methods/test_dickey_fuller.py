@@ -17,7 +17,7 @@ SERIES = [NOISE.cumsum(), np.convolve(NOISE, 0.9 ** np.arange(40), "valid"), np.
 def test_dickey_fuller_agrees_with_statsmodels(y, trend, lags):
     theirs = stattools.adfuller(y, lags, "ct" if trend else "c", "AIC" if lags is None else None)
     ours = dickey_fuller(y, lags, trend)
-    assert [ours.value, ours.p_value, ours.lags] == pytest.approx(list(theirs[:3]), abs=1e-9)
+    assert [ours.statistic, ours.p_value, ours.lags] == pytest.approx(list(theirs[:3]), abs=1e-9)
 
 
 def test_too_many_lags_are_refused():
@@ -32,5 +32,5 @@ def test_a_long_series_with_gaps_gives_the_t_ratio_of_its_complete_rows():
     change = np.diff(y)
     columns = np.column_stack([y[2:-1], np.ones(len(y) - 3), change[1:-1], change[:-2]])
     expected = OLS(change[2:], columns, missing="drop").fit().tvalues[0]
-    assert dickey_fuller(y, 2).value == pytest.approx(expected)
+    assert dickey_fuller(y, 2).statistic == pytest.approx(expected)
     assert dickey_fuller(y).lags <= 5  # More would lose over half of the rows.

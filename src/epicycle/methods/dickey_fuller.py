@@ -6,14 +6,14 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.errors import AnalysisError
-from epicycle.methods.stationarity import Statistic
+from epicycle.methods.least_squares import qr_factor
+from epicycle.methods.stationarity import StationarityTest
 
 MAX_SELECTION = 100_000
 """The latest rows on which the lags are chosen. It also stops their number from growing."""
-_BLOCK = 4096
 
 
-def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> Statistic:
+def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> StationarityTest:
     """Test for a unit root, with `lags` lagged changes or as many as AIC picks.
 
     Rows that touch a gap are left out. The answer is NaN if too few are left, or they fit exactly.
@@ -28,7 +28,7 @@ def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> St
     rows = np.flatnonzero(available >= lags)
     spare = len(rows) - (lags + 2 + trend)
     if spare < 2 and (chosen or not lags):
-        return Statistic(np.nan, np.nan, lags)
+        return StationarityTest(np.nan, np.nan, lags)
     if spare < 2:
         raise AnalysisError(
             f"The series is too short, or has too many gaps, for the Dickey-Fuller test with "
@@ -37,11 +37,11 @@ def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> St
         )
     # With the level as the last regressor, its t ratio can be read off the QR factor.
     factor = _regression(y, rows, lags, trend)
-    root = _qr_factor(np.column_stack([factor[:, 1:-1], factor[:, 0], factor[:, -1]]))
+    root = np.linalg.qr(np.column_stack([factor[:, 1:-1], factor[:, 0], factor[:, -1]]), mode="r")
     if np.abs(root.diagonal()).min() < 1e-9:
-        return Statistic(np.nan, np.nan, lags)
+        return StationarityTest(np.nan, np.nan, lags)
     value = float(np.sign(root[-2, -2]) * root[-2, -1] / abs(root[-1, -1]) * np.sqrt(spare))
-    return Statistic(value, float(mackinnonp(value, "ct" if trend else "c")), lags)
+    return StationarityTest(value, float(mackinnonp(value, "ct" if trend else "c")), lags)
 
 
 def _lags_available(y: Floats) -> Ints:
@@ -51,22 +51,16 @@ def _lags_available(y: Floats) -> Ints:
 
 
 def _regression(y: Floats, rows: Ints, lags: int, trend: bool) -> Floats:
-    """Return the QR factor of: last level, 1, time, earlier changes, this change.
-
-    It is built block by block, so the whole table is never held.
-    """
+    """Return the QR factor of: last level, 1, time, earlier changes, this change."""
     change = np.diff(y)
-    factor: Floats = np.zeros((0, lags + 3 + trend))
-    for block in np.array_split(rows, -(-len(rows) // _BLOCK)):
-        fixed = [np.ones(len(block)), block / len(y)][: 1 + trend]
-        earlier = change[block[:, None] - np.arange(1, lags + 1)]
-        table = np.column_stack([y[block], *fixed, earlier, change[block]])
-        factor = _qr_factor(np.vstack([factor, table]))
-    return factor
 
+    def table(part: slice) -> Floats:
+        at = rows[part]
+        fixed = [np.ones(len(at)), at / len(y)][: 1 + trend]
+        earlier = change[at[:, None] - np.arange(1, lags + 1)]
+        return np.column_stack([y[at], *fixed, earlier, change[at]])
 
-def _qr_factor(table: Floats) -> Floats:
-    return np.asarray(np.linalg.qr(table, mode="r"))
+    return qr_factor(table, len(rows))
 
 
 def _lags_by_aic(y: Floats, available: Ints, trend: bool) -> int:

@@ -14,13 +14,13 @@ KPSS_TABLE = ((0.347, 0.463, 0.574, 0.739), (0.10, 0.05, 0.025, 0.01))
 
 
 @dataclass(frozen=True)
-class Statistic:
-    value: float
+class StationarityTest:
+    statistic: float
     p_value: float
     lags: int
 
 
-def kpss(y: Floats, lags: int) -> Statistic:
+def kpss(y: Floats, lags: int) -> StationarityTest:
     """Test that a varying series is stationary about a level. Gaps are closed up.
 
     The p-value is interpolated in the published table, and so stays between 0.01 and 0.1.
@@ -30,4 +30,4 @@ def kpss(y: Floats, lags: int) -> Statistic:
     products = lag_products(e, lags)
     long_run = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ products - products[0]
     value = float(np.sum(np.cumsum(e) ** 2) / (len(e) * long_run))
-    return Statistic(value, float(np.interp(value, *KPSS_TABLE)), lags)
+    return StationarityTest(value, float(np.interp(value, *KPSS_TABLE)), lags)

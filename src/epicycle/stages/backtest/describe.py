@@ -15,6 +15,7 @@ from epicycle.stages.backtest.tables import tables
 from epicycle.stages.common.leads import lead_length
 
 _LOW_COVERAGE = 0.85
+"""Below this, 95% prediction intervals miss three times as often as they should."""
 _LARGE_GAIN = 0.2
 REFERENCES = (
     "Tashman, L. J. (2000). Out-of-sample tests of forecasting accuracy: an analysis and review. "
@@ -51,9 +52,9 @@ def describe(stage: Backtest, fit: Comparison) -> Output:
 
 def _findings(fit: Comparison, labels: Mapping[str, str]) -> list[str]:
     setup, origins = fit.setup, fit.folds.rows[~np.isnan(fit.actual).all(axis=1)]
-    span = fit.setup.label(origins[0]) + f" to {fit.setup.label(origins[-1])}" * (len(origins) > 1)
+    span = " to ".join(setup.label(row) for row in np.unique(origins[[0, -1]]))
     scope = (
-        f"The test was of forecasts {'up to ' * (setup.horizon > 1)}"
+        f"The test was of forecasts {'up to ' if setup.horizon > 1 else ''}"
         f"{lead_length(setup.observed.axis, setup.horizon)} ahead, from "
         f"{words.count(len(origins), 'origin')} ({span}){_skilful_leads(fit)}."
     )
@@ -205,6 +206,10 @@ def _notes(fit: Comparison, default_start: bool) -> list[str]:
 def _method(fit: Comparison, every: int) -> str:
     setup, several = fit.setup, len(fit.setup.models) > 1
     baselines = words.listing(BASELINES[name] for name in baseline_names(setup.season))
+    probabilities = (
+        " Probabilities were scored by the ranked probability score (Epstein 1969), against the "
+        "frequencies of the past."
+    )
     return (
         f"Forecasts up to {lead_length(setup.observed.axis, setup.horizon)} ahead were tested on "
         f"{words.count(len(fit.folds.rows), 'rolling origin')} (Tashman 2000), "
@@ -214,6 +219,5 @@ def _method(fit: Comparison, every: int) -> str:
         "were compared with the best baseline's by a one-sided test (Diebold and Mariano 1995) "
         "that allows for autocorrelation (Lazarus et al. 2018)"
         + (", with Bonferroni's correction for the choice of model." if several else ".")
-        + " Probabilities were scored by the ranked probability score (Epstein 1969), against the "
-        "frequencies of the past." * bool(setup.thresholds)
+        + (probabilities if setup.thresholds else "")
     )

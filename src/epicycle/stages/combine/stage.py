@@ -108,4 +108,4 @@ class Combine(Stage):
 
 def mean_label(members: Sequence[Model], weights: Sequence[float], *, brief: bool = False) -> str:
     which = f"{len(members)} models" if brief else words.listing(each.label for each in members)
-    return f"the {'weighted ' * (len(set(weights)) > 1)}mean of {which}"
+    return f"the {'weighted ' if len(set(weights)) > 1 else ''}mean of {which}"

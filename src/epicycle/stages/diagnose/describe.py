@@ -6,7 +6,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau, acf, pacf
-from epicycle.methods.stationarity import KPSS_TABLE, Statistic
+from epicycle.methods.stationarity import KPSS_TABLE, StationarityTest
 from epicycle.stage import Figure, Output, Series, Table, views, words
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box, noise_bound
 from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
@@ -57,9 +57,8 @@ def describe(stage: Diagnose, fit: Diagnosis) -> Output:
 
 
 def _tests(stage: Diagnose, fit: Diagnosis) -> Table:
-    root, level, ljung, pierce = fit.adf, fit.kpss, fit.ljung_box, fit.box_pierce
     home = "a straight line" if stage.adf_trend else "its level"
-    tests: list[Statistic | Portmanteau] = [root, level, ljung, pierce]
+    tests: list[StationarityTest | Portmanteau] = [fit.adf, fit.kpss, fit.ljung_box, fit.box_pierce]
     verdicts = [
         (f"It returns to {home}.", "It may wander freely."),
         ("Its level drifts.", "Its level may be steady."),
@@ -70,18 +69,18 @@ def _tests(stage: Diagnose, fit: Diagnosis) -> Table:
         "0.01 to 0.1.",
         {
             "test": ["Dickey-Fuller", "KPSS", "Ljung-Box", "Box-Pierce"],
-            "statistic": [root.value, level.value, ljung.statistic, pierce.statistic],
+            "statistic": [test.statistic for test in tests],
             "lags": [test.lags for test in tests],
             "p_value": [test.p_value for test in tests],
             "verdict": [
-                "It cannot be tested." if np.isnan(test.p_value) else said[test.p_value >= ALPHA]
-                for said, test in zip(verdicts, tests, strict=True)
+                "It cannot be tested." if np.isnan(test.p_value) else pair[test.p_value >= ALPHA]
+                for pair, test in zip(verdicts, tests, strict=True)
             ],
         },
     )
 
 
-def _stationarity(stage: Diagnose, root: Statistic, level: Statistic) -> str:
+def _stationarity(stage: Diagnose, root: StationarityTest, level: StationarityTest) -> str:
     bounds = {KPSS_TABLE[1][0]: "p > 0.1", KPSS_TABLE[1][-1]: "p < 0.01"}
     evidence = f"KPSS {bounds.get(level.p_value, words.probability(level.p_value))}"
     returns, steady = root.p_value < ALPHA, level.p_value >= ALPHA

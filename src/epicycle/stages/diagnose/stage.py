@@ -6,29 +6,24 @@ from dataclasses import dataclass
 
 from epicycle.methods.correlation import Portmanteau, box_pierce, ljung_box
 from epicycle.methods.dickey_fuller import dickey_fuller
-from epicycle.methods.stationarity import Statistic, kpss
+from epicycle.methods.stationarity import StationarityTest, kpss
 from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, key
 
 
 @dataclass(frozen=True, eq=False)
 class Diagnosis(Fitted):
     series: Series
-    adf: Statistic
-    kpss: Statistic
+    adf: StationarityTest
+    kpss: StationarityTest
     ljung_box: Portmanteau
     box_pierce: Portmanteau
 
     def results(self) -> dict[str, float]:
-        return {
-            "adf": self.adf.value,
-            "adf_p_value": self.adf.p_value,
-            "kpss": self.kpss.value,
-            "kpss_p_value": self.kpss.p_value,
-            "ljung_box": self.ljung_box.statistic,
-            "ljung_box_p_value": self.ljung_box.p_value,
-            "box_pierce": self.box_pierce.statistic,
-            "box_pierce_p_value": self.box_pierce.p_value,
-        }
+        results = {}
+        for name in ("adf", "kpss", "ljung_box", "box_pierce"):
+            test = getattr(self, name)
+            results |= {name: test.statistic, f"{name}_p_value": test.p_value}
+        return results
 
 
 class Diagnose(Stage):

@@ -103,7 +103,7 @@ def finding(
         for row, kind in turns.items():
             sign = 1 if kind == "maximum" else -1
             local = np.max(sign * path) > sign * table["forecast"][row] + 0.05 * np.ptp(path)
-            parts.append(f"a {'local ' * bool(local)}{kind} of {phrase(row)}")
+            parts.append(f"a {'local ' if local else ''}{kind} of {phrase(row)}")
         text += f", reaches {words.listing(parts)}, and ends at {phrase(rows[-1])}"
     elif len(rows) > 1:
         text += f" and {phrase(rows[-1])}"
@@ -148,10 +148,10 @@ def _warnings(fit: ForecastFit, table: Table, floor: float | None) -> Iterator[s
             "transform's range. A log transform has no such edge."
         )
     elif floor is None and observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed):
-        what = "forecasts are" if table["forecast"].min() < 0 else "prediction intervals go"
+        what = "forecasts" if table["forecast"].min() < 0 else "lower bounds"
         if table["lower"].min() < -1e-9 * np.nanmax(observed.values):
             yield (
-                f"Some {what} negative, though {observed.name} never was. If that is "
+                f"Some {what} are negative, though {observed.name} never was. If that is "
                 "impossible, set floor: 0, or put a sqrt or log transform before the model."
             )
     if floor is not None and (least := float(np.nanmin(observed.values))) < floor:

@@ -24,7 +24,7 @@ POWERS = {
     "reciprocal_square": (-2.0, "1 / squared {}"),
 }
 MAX_POWER = 2.0
-"""The Box-Cox power is sought from minus this to this, as R's `MASS::boxcox` does."""
+"""The Box-Cox power is sought from minus this to this: the range of the named powers."""
 
 
 @dataclass(frozen=True, eq=False)

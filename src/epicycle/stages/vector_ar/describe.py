@@ -95,17 +95,18 @@ def _responses(model: SeasonalAr, names: list[str]) -> list[Figure]:
 def _findings(model: SeasonalAr, names: list[str], noise: float) -> list[str]:
     if len(names) == 1:
         return [f"{one_step_error(model, noise)}, from its own past alone."]
-    said: dict[bool, list[str]] = {True: [], False: []}
+    helpful: list[str] = []
+    others: list[str] = []
     for column, name in enumerate(names[1:], 1):
         p_value = model.ar.granger(column, 0)[1]
-        said[p_value < 0.05].append(f"{name} ({words.probability(p_value)})")
-    helps, fails = (words.listing(said[True]), words.listing(said[False], "or"))
-    if not said[True]:
-        tests = f"Granger tests show no gain from the past of {fails}."
-    else:
-        tests = f"By Granger tests, the past of {helps} improves that forecast"
-        tests += f", and that of {fails} is not shown to" * bool(said[False])
-        tests += ". This is no evidence of a cause."
+        (helpful if p_value < 0.05 else others).append(f"{name} ({words.probability(p_value)})")
+    tests = f"Granger tests show no gain from the past of {words.listing(others, 'or')}."
+    if helpful:
+        rest = f", and that of {words.listing(others, 'or')} is not shown to" if others else ""
+        tests = (
+            f"By Granger tests, the past of {words.listing(helpful)} improves that forecast{rest}. "
+            "This is no evidence of a cause."
+        )
     sources = words.listing(names[1:])
     return [f"{one_step_error(model, noise)}, from its own past and that of {sources}.", tests]
 
@@ -146,7 +147,7 @@ def _method(model: SeasonalAr, names: list[str]) -> str:
             harmonics = words.count(terms.harmonics, "harmonic")
             seasonal += f", as did {shared.first_lags(terms.periodic_lags)}, by {harmonics}"
         seasonal += "."
-    tests = " Each predictor was tested by an F test (Granger 1969)." * (len(names) > 1)
+    tests = " Each predictor was tested by an F test (Granger 1969)." if len(names) > 1 else ""
     return (
         f"A vector autoregression (Lütkepohl 2005) of order {terms.order} was fitted to "
         f"{words.listing(names)} by least squares.{seasonal}{tests}"

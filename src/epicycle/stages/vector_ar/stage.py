@@ -109,15 +109,18 @@ def _usable_rows(y: Floats, terms: Terms, series: Series, others: Mapping[str, S
         )
     rows = usable_rows(np.isnan(y @ np.ones(terms.n_series)), terms.order)
     if len(rows) < terms.min_rows:
-        remedies = ["Lower order"] * (terms.order > 1)
-        remedies += ["set periodic_lags: 0"] * bool(terms.periodic_lags)
-        remedies += ["list fewer series"] * (len(others) > 1) + ["use longer records"]
-        remedy = words.listing(remedies, "or")
+        remedies = {
+            "lower order": terms.order > 1,
+            "set periodic_lags: 0": terms.periodic_lags,
+            "list fewer series": len(others) > 1,
+            "use longer records": True,
+        }
+        remedy = words.listing((each for each, applies in remedies.items() if applies), "or")
         raise AnalysisError(
             f"There are too few rows for the terms: each equation has {terms.n_lagged + 1}, which "
             f"needs {terms.min_rows} rows, but {words.listing([series.name, *others])} "
             f"{'share' if others else 'has'} only {len(rows)} with "
-            f"{words.count(terms.order, 'lag')} present. {remedy[0].upper()}{remedy[1:]}."
+            f"{words.count(terms.order, 'lag')} present. {remedy.capitalize()}."
         )
     return rows
 
