@@ -6,7 +6,7 @@ A model is a frozen dataclass that can predict, and a stage that fits it. `forec
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -65,6 +65,8 @@ class MeanCycle(Stepwise):
 
 @dataclass(frozen=True, eq=False)
 class MeanCycleFit(Fitted):
+    value: MeanCycle = field(kw_only=True)
+
     def results(self) -> dict[str, int]:
         return {"n_cycles": len(self.value.past)}
 
