@@ -37,7 +37,8 @@ def dickey_fuller(y: Floats, lags: int | None = None, trend: bool = False) -> St
         )
     # With the level as the last regressor, its t ratio can be read off the QR factor.
     factor = _regression(y, rows, lags, trend)
-    root = np.linalg.qr(np.column_stack([factor[:, 1:-1], factor[:, 0], factor[:, -1]]), mode="r")
+    reordered = np.column_stack([factor[:, 1:-1], factor[:, 0], factor[:, -1]])
+    root = np.asarray(np.linalg.qr(reordered, mode="r"))
     if np.abs(root.diagonal()).min() < 1e-9:
         return StationarityTest(np.nan, np.nan, lags)
     value = float(np.sign(root[-2, -2]) * root[-2, -1] / abs(root[-1, -1]) * np.sqrt(spare))

@@ -19,7 +19,7 @@ class Diagnosis(Fitted):
     box_pierce: Portmanteau
 
     def results(self) -> dict[str, float]:
-        results = {}
+        results: dict[str, float] = {}
         for name in ("adf", "kpss", "ljung_box", "box_pierce"):
             test = getattr(self, name)
             results |= {name: test.statistic, f"{name}_p_value": test.p_value}
