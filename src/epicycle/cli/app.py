@@ -12,6 +12,7 @@ from epicycle.cli import (
     analyze,
     audit,
     cache,
+    dashboard,
     monitors,
     pipelines,
     sources,
@@ -45,7 +46,7 @@ def completion(shell: Literal["bash", "zsh", "fish", "powershell"], /) -> None:
 COMMANDS: dict[str, tuple[Callable[..., int | None], ...]] = {
     "Analyses": (analyze.analyze, pipelines.run, pipelines.plan, pipelines.validate),
     "Sweeps and monitors": (*sweeps.COMMANDS, *monitors.COMMANDS),
-    "Look-up": (sources.inspect, sources.sources, stages.stages),
+    "Look-up": (sources.inspect, sources.sources, stages.stages, dashboard.dashboard),
     "Bundles": audit.COMMANDS,
     "Set-up": (workspace.init, workspace.schema, completion),
 }

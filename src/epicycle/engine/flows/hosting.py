@@ -54,7 +54,6 @@ def start(listener: socket.socket, **kind: bool) -> Callable[[], None]:
         from prefect.server.api.server import create_app
 
         app = create_app(None, **kind)
-    logging.disable(logging.CRITICAL)  # Shutting down logs harmless cancellations.
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=2))
     thread = threading.Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()
@@ -65,6 +64,7 @@ def start(listener: socket.socket, **kind: bool) -> Callable[[], None]:
         time.sleep(0.005)
 
     def stop() -> None:
+        logging.disable(logging.CRITICAL)  # Shutting down logs harmless cancellations.
         server.should_exit = True
         thread.join(10)
 
@@ -77,14 +77,13 @@ def _migrate_once(home: Path) -> None:
 
     with FileLock(home / "migration.lock"):
         done = home / "migrated"
-        if done.exists() and _is_database(home / "prefect.db"):
+        if done.exists() and has_runs(home) is not None:
             return
         done.unlink(missing_ok=True)
         for leftover in home.glob("prefect.db*"):
             leftover.unlink()
         from prefect.server.database import provide_database_interface
 
-        logging.disable(logging.CRITICAL)
         try:
             asyncio.run(provide_database_interface().create_db())
         except Exception as error:
@@ -92,10 +91,11 @@ def _migrate_once(home: Path) -> None:
         done.touch()
 
 
-def _is_database(path: Path) -> bool:
+def has_runs(home: Path) -> bool | None:
+    """Whether a server's database holds a flow run. None if it is missing or damaged."""
+    address = f"{(home / 'prefect.db').as_uri()}?mode=rw"
     try:
-        with contextlib.closing(sqlite3.connect(path, timeout=30)) as database:
-            database.execute("SELECT id FROM flow_run LIMIT 1")
+        with contextlib.closing(sqlite3.connect(address, timeout=30, uri=True)) as database:
+            return bool(database.execute("SELECT id FROM flow_run LIMIT 1").fetchall())
     except sqlite3.DatabaseError as error:
-        return "locked" in str(error)
-    return True
+        return "locked" in str(error) or None

@@ -1,4 +1,4 @@
-"""A full Prefect server of our own, with scheduler and page, for as long as monitors are served."""
+"""A Prefect server of our own with a page: for served monitors, or for the dashboard."""
 
 from __future__ import annotations
 
@@ -18,35 +18,43 @@ from epicycle.errors import ConfigError, EpicycleError
 
 @dataclass(frozen=True)
 class Server:
+    page: str
     login: Path
     """A file that its owner alone can read, with the name and password for the page."""
     environment: dict[str, str] = field(repr=False)
     """What a client needs."""
+    wait: Callable[[], object] = field(repr=False)
+    """Returns if the server's process ends."""
 
 
 @contextlib.contextmanager
 def own_server(
-    name: str, port: int, meanwhile: Callable[[Server], None] = lambda server: None
+    name: str | None, port: int, meanwhile: Callable[[Server], None] = lambda server: None
 ) -> Iterator[Server]:
     """Run a server on loopback, in a worker, which ends with this process however that ends.
 
-    Each `name` has a database of its own, since two schedulers must not share one. `meanwhile`
-    is called as soon as the address is known, for work that can be done while the server starts.
+    Args:
+        name: Each has a database of its own, since two schedulers must not share one. None is the
+            embedded server's database, which is shown with no scheduler and no other service.
+        port: 0 is any that is free.
+        meanwhile: Called once the address is known, for work to do while the server starts.
     """
-    home, password = settings.own_home() / f"served-{name}", secrets.token_hex(24)
-    login = home / "login"
+    home = settings.own_home() / ("" if name is None else f"served-{name}")
+    password = secrets.token_hex(24)
 
     def at(port: int) -> Server:
-        return Server(login, settings.own_server_environment(home, port, password))
+        login = home / (f"login-{port}" if name is None else "login")
+        environment = settings.own_server_environment(home, port, password)
+        return Server(f"http://127.0.0.1:{port}", login, environment, worker.process.wait)
 
     with Worker(settings.client_environment()) as worker:
         try:
             home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            port = worker.call(_start, home, port, password, listen=lambda p: meanwhile(at(p)))
-            server = at(port)
-            login.unlink(missing_ok=True)
-            login.touch(mode=0o600)
-            login.write_text(server.environment["PREFECT_API_AUTH_STRING"] + "\n", encoding="utf-8")
+            arguments = home, port, password, name is None
+            server = at(worker.call(_start, *arguments, listen=lambda port: meanwhile(at(port))))
+            server.login.unlink(missing_ok=True)
+            server.login.touch(mode=0o600)
+            server.login.write_text(server.environment["PREFECT_API_AUTH_STRING"] + "\n", "utf-8")
         except (OSError, RuntimeError, WorkerDied) as error:
             raise EpicycleError(
                 f"Prefect's server did not start in {home} ({error}). Check for free space there, "
@@ -55,10 +63,10 @@ def own_server(
         try:
             yield server
         finally:
-            login.unlink(missing_ok=True)
+            server.login.unlink(missing_ok=True)
 
 
-def _start(home: Path, port: int, password: str) -> int:
+def _start(home: Path, port: int, password: str, page_only: bool) -> int:
     """Leave the server running in a thread of this worker, and return its port."""
     try:
         listener = hosting.listen_on(port)
@@ -69,7 +77,7 @@ def _start(home: Path, port: int, password: str) -> int:
     warnings.simplefilter("ignore")
     gc.disable()  # Collecting during the imports costs seconds.
     hosting.prepare(home, listener, password, settings.SERVED)
-    hosting.start(listener, ephemeral=False)
+    hosting.start(listener, webserver_only=page_only)
     gc.freeze()
     gc.enable()
     return listener.getsockname()[1]

@@ -10,7 +10,7 @@ from importlib import metadata
 from pathlib import Path
 
 from epicycle.engine.executors.processes import Worker
-from epicycle.errors import ConfigError, gist
+from epicycle.errors import ConfigError, gist, without_logins
 from epicycle.files import home_folder
 
 NO_CALLS_OUT = {
@@ -105,18 +105,26 @@ def users_server() -> str | None:
     return _ask_prefect(Path.cwd(), tuple(_quiet_environment().items()), *texts) if texts else None
 
 
+def users_page() -> str:
+    """Return the address of the page of the user's server, without any login in it."""
+    with Worker(client_environment()) as worker:
+        return without_logins(worker.call(_current_addresses)[1] or "")
+
+
 @cache
 def _ask_prefect(folder: Path, environment: tuple[tuple[str, str], ...], *texts: str) -> str | None:
     """Ask in a process of its own. The files' `texts` renew the answer when they change."""
     with Worker(dict(environment), folder) as worker:
-        return worker.call(_current_server)
+        return worker.call(_current_addresses)[0]
 
 
-def _current_server() -> str | None:
+def _current_addresses() -> tuple[str | None, str | None]:
+    """Return the addresses of the server and of its page, as Prefect reads them here."""
     try:
         from prefect.settings import get_current_settings
 
-        return get_current_settings().api.url or None
+        current = get_current_settings()
+        return current.api.url or None, current.ui_url
     except Exception as error:
         raise ConfigError(
             f"Prefect cannot read your settings ({gist(error)}). Correct your "
