@@ -307,6 +307,7 @@ def test_a_short_heading_among_digits_keeps_its_letters(load, name, encoding):
 def test_a_row_of_units(load):
     series = load("time,sst\nUTC,degree_C\n2001-01-01T12:00:00Z,1\n2001-01-02T12:00:00Z,2\n").value
     assert series.label == "sst (degree_C)"
+    assert load("year,rain (mm)\nyr,mm\n2001,1\n2002,2\n").value.label == "rain (mm)"
 
 
 def test_the_mei_is_not_the_dutch_may(load):

@@ -119,7 +119,8 @@ def known_before(other: Series, name: str, series: Series, time: Time) -> Series
     known = other[: max(count - other.lookahead, 0)]
     if not known.present.any():
         raise AnalysisError(
-            f"No value of {name} was known by then: it runs from {other.axis.span}. Move start later."
+            f"No value of {name} was known by then: it runs from {other.axis.span}. "
+            "Move start later."
         )
     return known.trimmed()
 

@@ -86,7 +86,8 @@ def _located(location: str, folder: Path) -> str:
 
 
 def _document(path: Path) -> dict[str, Any]:
-    from ruamel.yaml import YAML, YAMLError, events
+    from ruamel.yaml import YAML, events
+    from ruamel.yaml.error import YAMLError
 
     try:
         if path.stat().st_size > _MAX_BYTES:

@@ -160,7 +160,8 @@ def _of_array(data: Any) -> Columns:
             "like data[:, 0], or with its times, pandas.Series(data[:, 1], index=data[:, 0])."
         )
     if np.ma.is_masked(data):
-        array = np.where(data.mask, np.nan if array.dtype.kind in "fiub" else None, array)
+        gap: Any = np.nan if array.dtype.kind in "fiub" else None
+        array = np.where(data.mask, gap, array)
     return Columns(None, [], [("value", array)])
 
 

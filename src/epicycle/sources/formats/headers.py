@@ -191,7 +191,8 @@ def with_units(names: list[str], between: list[Row], pattern: RowPattern) -> lis
     names = [" ".join(filter(None, each)) for each in zip(names, *lines[:last], strict=True)]
     by_month = sum(kind(name) == "month" for name in names) > 2
     units = [printable(cell.strip("()[]"), 30) for cell in lines[last]]
+    bare = [name and not (by_month and kind(name) == "month") for name in names]
     return [
-        f"{name} ({unit})" if unit and name and not (by_month and kind(name) == "month") else name
-        for name, unit in zip(names, units, strict=True)
+        f"{name} ({unit})" if takes and unit not in ("", headings.name_and_unit(name)[1]) else name
+        for name, unit, takes in zip(names, units, bare, strict=True)
     ]
