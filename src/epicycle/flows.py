@@ -26,7 +26,7 @@ def pipeline(
         output: The folder of the bundles and the cache.
     """
     from epicycle.engine.flows.flow_run import RunCancelled
-    from epicycle.engine.run import Options, run_pipeline
+    from epicycle.engine.run import Options, log_warnings, run_pipeline
     from epicycle.spec.build import open_pipeline
     from epicycle.spec.overrides import as_overrides
 
@@ -36,5 +36,5 @@ def pipeline(
         )
     except RunCancelled as error:
         return Cancelled(message=str(error))
-    run.warn()
+    log_warnings(run.warnings)
     return run.require_bundle()

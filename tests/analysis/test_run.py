@@ -26,7 +26,7 @@ def undrawn(monkeypatch):
     last = run.Step(
         "last", "", {"use": "transform", "series": "load", "method": "omit", "at": [9000]}
     )
-    monkeypatch.setattr(run, "_report_step", lambda trial, series: last)
+    monkeypatch.setattr(run, "_report_step", lambda study, series: last)
 
 
 def noise(n, seed=0):
@@ -213,10 +213,10 @@ class TestChoices:
         write_csv(tmp_path / "core.csv", noise(60), header="Age (ka),d18O")
         assert "the times are ages" in saved(epicycle.analyze("core.csv", engine="local"))
 
-    def test_settings_on_the_released_stages_are_accepted(self, caplog):
+    def test_settings_override_the_choices_and_add_stages(self, caplog):
         settings = {
-            "main_cycles.alpha": 0.01,
-            "log.method": "log",
+            "cycles.alpha": 0.01,
+            "scaled.method": "log",
             "trend.method": "linear",
             "arima.order": [1, 0, 0],
             "forecast.model": "theta",

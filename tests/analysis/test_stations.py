@@ -7,7 +7,7 @@ import pytest
 from support import cli
 
 import epicycle
-from epicycle.analysis import stations
+from epicycle.analysis import run
 from epicycle.sweeps.run import Compute, run_sweep
 
 YEARS = np.arange(1950, 2020)
@@ -17,7 +17,7 @@ NOISE = np.random.default_rng(1).normal(size=(5, 240))
 @pytest.fixture(autouse=True)
 def in_this_process(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(stations, "run_sweep", partial(run_sweep, compute=Compute(0)))
+    monkeypatch.setattr(run, "run_sweep", partial(run_sweep, compute=Compute(0)))
 
 
 def write(columns):

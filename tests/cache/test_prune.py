@@ -138,7 +138,7 @@ def test_a_run_keeps_all_that_it_has_planned_on_or_stored(tmp_path, cache):
     options, pruned = Options(tmp_path, "local"), []
     run_pipeline(pipeline(2), options, listen).require_bundle()
     assert pruned[0].removed["artifacts"].count == 3
-    assert pruned[-1].in_use.count == 3
+    assert pruned[-1].in_use.count == 6  # Each stage has a fit and a description.
     age(cache.glob("artifacts/*/*"), 100)
     run = run_pipeline(pipeline(3), options, listen)
     assert [each.status for each in run.outcomes.values()] == ["cached", "ran", "ran"]
@@ -153,7 +153,7 @@ def test_an_artifact_taken_up_at_the_last_moment_stays_readable(cache, monkeypat
             return replace(path, target)
         store.find("aa")
         replace(path, target)
-        seen.append(store.load_output("aa").findings)
+        seen.append(store.load("aa").findings)
         with pytest.raises(CacheMiss):  # No other run may plan on it meanwhile.
             store.find("aa")
         return target

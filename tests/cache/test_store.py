@@ -53,7 +53,7 @@ def test_every_kind_of_value_comes_back_as_it_went(store):
         {},
     )
 
-    shown, value = store.load_output("k"), store.value("k")
+    shown, value = store.load("k"), store.value("k")
     for name, cells in columns.items():
         np.testing.assert_array_equal(shown.tables["t"][name], cells, strict=True)
     np.testing.assert_equal(dict(shown.results), results)
@@ -141,13 +141,13 @@ def test_a_fit_comes_back_whole_with_writable_arrays(store):
     series, side = monthly(np.arange(100.0)), monthly([4, 5])
     store.put("k", Fitted(value=series, sides={"trend": side}), {})
     store.value("k").values[:] = 0
-    assert store.load_output("k").value.same_as(series)
+    assert store.load("k").value.same_as(series)
     assert store.value("k", "trend").same_as(side)
 
 
 def test_a_masked_array_keeps_its_mask(store):
     store.put("k", Output(results={"a": np.ma.masked_less(np.arange(100.0), 10)}), {})
-    assert store.load_output("k").results["a"].mean() == 54.5
+    assert store.load("k").results["a"].mean() == 54.5
 
 
 def test_damage_to_any_file_or_its_loss_is_seen(store, tmp_path):

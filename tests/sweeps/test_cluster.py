@@ -127,7 +127,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, cluster):
 def test_cancelling_ends_the_call_on_the_worker(tmp_path, cluster):
     mark = tmp_path / "pid"
     hang = f"import os, time; open({str(mark)!r}, 'w').write(str(os.getpid())); time.sleep(999)"
-    executor = DaskExecutor(cluster.address, LocalFolder(tmp_path), ())
+    executor = DaskExecutor(cluster.address, LocalFolder(tmp_path), (), ())
     future = executor.submit(exec, hang)
     pid = int(wait_until(lambda: mark.exists() and mark.read_text()))
     executor.shutdown(cancel_futures=True)

@@ -8,8 +8,8 @@ import pytest
 from support import SUNSPOTS, start, wait_until
 from support.sweeps import Bench, make_load_fatal, table_of
 
-from epicycle.engine import batches
 from epicycle.engine.flows.settings import own_home
+from epicycle.sweeps import run
 
 pytestmark = pytest.mark.slow
 
@@ -53,7 +53,7 @@ def test_the_death_of_prefects_process_stops_the_sweep_and_its_workers(tmp_path)
 
 
 def test_a_crash_among_quick_built_in_stages_fails_its_own_variant_alone(tmp_path, monkeypatch):
-    monkeypatch.setattr(batches, "preload", make_load_fatal)
+    monkeypatch.setattr(run, "preload", make_load_fatal)
     bench = Bench(tmp_path)
     (bench.home / "probe.yaml").write_text(f"stages:\n  load: {{source: {SUNSPOTS}}}\n")
     path = bench.write("grid: {load.start: 1700:1719}", collect="load.n")

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from epicycle.analysis.draft import Step
-from epicycle.analysis.models import Situation, waves_keys
-from epicycle.analysis.prepare import filled_step, say_step, step_of
-from epicycle.analysis.trial import Trial
+from epicycle.analysis.models import Traits, sinusoid_keys
+from epicycle.analysis.prepare import filled_step, step_of, step_text
+from epicycle.analysis.study import Study
 from epicycle.errors import AnalysisError
 from epicycle.series import Series
 from epicycle.series.align import row_offset
@@ -34,15 +34,15 @@ def relation_steps(series: Series, driver: Series) -> list[Step]:
     return [*steps, Step("relation", why, keys)]
 
 
-def add_model(trial: Trial, now: Situation, horizon: int) -> None:
+def add_model(study: Study, traits: Traits, horizon: int) -> None:
     """Add a model with the driver as a covariate, if the driver leads on the same steps."""
-    results, draft = trial.output("relation").results, trial.draft
+    results, draft = study.output("relation").results, study.draft
     if not results.get("related"):
         return
     stage, lag = draft.keys("relation")["driver"], int(results["lag"])
-    driver: Series = trial.value(stage)
+    driver: Series = study.value(stage)
     unused = "The forecast does not use the driver"
-    if not _matches({"load": now.series, "driver": driver}, []):
+    if not _matches({"load": traits.series, "driver": driver}, []):
         draft.omissions.append(f"{unused}, whose steps are not its own.")
         return
     if lag < 0:
@@ -53,26 +53,26 @@ def add_model(trial: Trial, now: Situation, horizon: int) -> None:
         keys = {"use": "transform", "series": stage, "method": "interpolate", "max_gap": MAX_GAP}
         draft.add(Step(stage := "driver_filled", why, keys, decided=True))
     own = {"use": "kalman", "series": stage, "method": "autoregressive"}
-    keys = {**_regression_keys(now), "covariates": {"driver_model": lag}}
-    trial.run(
+    keys = {**_regression_keys(traits), "covariates": {"driver_model": lag}}
+    study.run(
         Step("driver_model", "A forecast of the driver, for the leads beyond its lag.", own),
         Step("with_driver", "A regression on the lagged driver, with correlated errors.", keys),
     )
-    if "with_driver" in trial and not draft.asks_for("with_driver"):
+    if "with_driver" in study and not draft.asks_for("with_driver"):
         try:
-            trial.value("with_driver").predict(now.series.axis.after(horizon))
+            study.value("with_driver").predict(traits.series.axis.after(horizon))
         except AnalysisError as error:
             draft.drop(stage if driver.n_missing else "driver_model", f"{unused}. {error}")
 
 
-def _regression_keys(now: Situation) -> dict[str, Any]:
-    if not now.wanders and not now.drifting and (now.season or now.cycles):
-        return waves_keys(now)
+def _regression_keys(traits: Traits) -> dict[str, Any]:
+    if not traits.wanders and not traits.drifting and (traits.season or traits.cycles):
+        return sinusoid_keys(traits)
     return {
         "use": "arima",
-        "series": now.about_level if now.reverts else now.scaled,
-        "order": [2, 0, 0] if now.reverts and not now.season else None,
-        "season": 1 if now.series.axis.season and not now.season else None,
+        "series": traits.about_level if traits.reverts else traits.scaled,
+        "order": [2, 0, 0] if traits.reverts and not traits.season else None,
+        "season": 1 if traits.series.axis.season and not traits.season else None,
     }
 
 
@@ -127,7 +127,7 @@ def _means(stage: str, series: Series, coarse: Series, length: float) -> Step:
         )
     why = (
         f"To compare the two, {series.name} was averaged over each "
-        f"{say_step(axis, step).removeprefix('1 ')}"
+        f"{step_text(axis, step).removeprefix('1 ')}"
     )
     whole = axis.regular and not series.n_missing
     why += " that it covers in full." if whole else "."

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from epicycle.analysis import driver
 from epicycle.analysis.draft import Step
 from epicycle.analysis.features import extract_features, is_skewed_amount, returns_to_mean
 from epicycle.analysis.models import (
-    Situation,
+    Traits,
     candidates,
     has_closed_season,
     in_season,
@@ -19,7 +20,7 @@ from epicycle.analysis.models import (
 )
 from epicycle.analysis.prepare import prepare
 from epicycle.analysis.select import level_step, main_cycles, own_cycles
-from epicycle.analysis.trial import Trial
+from epicycle.analysis.study import Study
 from epicycle.arrays import Floats
 from epicycle.series import Series
 from epicycle.stage import words
@@ -34,28 +35,36 @@ FITTED_VALUES = 24_000
 MIN_ORIGINS, MAX_ORIGINS = 24, 72
 
 
-def choose_forecast(trial: Trial) -> None:
+def choose_forecast(study: Study) -> None:
     """Add the forecast to the draft, or the reason that there is none."""
-    loaded: Series = trial.value("load")
+    loaded: Series = study.value("load")
     if why := _why_not(loaded):
-        trial.draft.omissions.append(why)
+        study.draft.omissions.append(why)
         return
-    cycles = trial.value("cycles") if "cycles" in trial else None
+    cycles = study.value("cycles") if "cycles" in study else None
     periods = np.zeros(0) if cycles is None else cycles.on(loaded.axis)
-    by_waves = not loaded.axis.regular and len(periods) > 0 and not _drifting(trial)
-    source = prepare(trial, periods, regular=not by_waves)
-    series: Series = trial.value(source)
-    floor = 0 if is_amount(trial.value(trial.last("load", "cleaned"))) else None
-    if by_waves:
-        _from_waves(trial, _situation(trial, source), floor)
+    by_sinusoids = not loaded.axis.regular and len(periods) > 0 and not _drifting(study)
+    source = prepare(study, periods, regular=not by_sinusoids)
+    series: Series = study.value(source)
+    floor = 0 if is_amount(study.value(study.last("load", "cleaned"))) else None
+    if by_sinusoids:
+        _from_sinusoids(study, _traits(study, source), floor)
     elif series.n < MIN_TO_FORECAST or not series.axis.regular:
-        trial.draft.drop(
+        study.draft.drop(
             "regular",
             "No forecast is made: the times are uneven, there is no steady cycle to extend, and "
             "a regular grid would keep too few values.",
         )
     else:
-        _from_best_model(trial, source, floor)
+        _from_best_model(study, source, floor)
+
+
+def untested_forecast(sample: Sequence[Series]) -> list[Step]:
+    """Return the steps that forecast each of many series, where backtests would take too long."""
+    why = "A long autoregression about the level. No backtest measures its skill."
+    model = {"use": "kalman", "series": "level", "method": "autoregressive"}
+    floor = 0 if all(map(is_amount, sample)) else None
+    return [Step("autoregression", why, model, True), Step("forecast", why, {"floor": floor})]
 
 
 def _why_not(series: Series) -> str | None:
@@ -69,61 +78,61 @@ def _why_not(series: Series) -> str | None:
     return None
 
 
-def _drifting(trial: Trial) -> bool:
-    return any(trial.value("cycles").kind(row) != "steady" for row in own_cycles(trial))
+def _drifting(study: Study) -> bool:
+    return any(study.value("cycles").kind(row) != "steady" for row in own_cycles(study))
 
 
-def _situation(trial: Trial, source: str) -> Situation:
+def _traits(study: Study, source: str) -> Traits:
     """Describe `source` for the models. Unless that is what was searched, find its level anew."""
-    scaled = trial.last("load", "scaled")
-    level = trial.last(scaled, "level")
-    skewed = scaled == "load" and is_skewed_amount(trial.value(source))
+    scaled = study.last("load", "scaled")
+    level = study.last(scaled, "level")
+    skewed = scaled == "load" and is_skewed_amount(study.value(source))
     if source != "load" or skewed:
         if skewed:
             why = "The values are skewed, so the forecast models work on their square root."
             keys = {"use": "transform", "series": source, "method": "sqrt"}
-            trial.run(Step("model_scale", why, keys, decided=True))
+            study.run(Step("model_scale", why, keys, decided=True))
         elif scaled == "scaled":
-            keys = {**trial.draft.keys("scaled"), "series": source}
-            trial.run(Step("model_scale", "The scale of the search, for the models.", keys))
-        scaled = trial.last(source, "model_scale")
-        trial.run(level_step("model_level", scaled))
-        level = trial.last(scaled, "model_level")
-    shape = trial.output(level).results.get("shape", "wanders")
-    series: Series = trial.value(scaled)
+            keys = {**study.draft.keys("scaled"), "series": source}
+            study.run(Step("model_scale", "The scale of the search, for the models.", keys))
+        scaled = study.last(source, "model_scale")
+        study.run(level_step("model_level", scaled))
+        level = study.last(scaled, "model_level")
+    shape = study.output(level).results.get("shape", "wanders")
+    series: Series = study.value(scaled)
     level_only = shape in ("constant", "wanders")
     reverts = shape in ("constant", "shifts") or (
         level_only and series.axis.regular and returns_to_mean(series)
     )
     season = extract_features(series).season
-    cycles, periods = _cycles(trial, series, season, again=source == "load")
-    return Situation(
+    cycles, periods = _cycles(study, series, season, again=source == "load")
+    return Traits(
         series,
         scaled,
-        "trend" if "trend" in trial and level == "level" else scaled if level_only else level,
+        "trend" if "trend" in study and level == "level" else scaled if level_only else level,
         season,
         reverts,
         level_only and not reverts,
         cycles,
         periods,
-        bool(cycles) and _drifting(trial),
+        bool(cycles) and _drifting(study),
     )
 
 
 def _cycles(
-    trial: Trial, series: Series, season: int | None, *, again: bool
+    study: Study, series: Series, season: int | None, *, again: bool
 ) -> tuple[dict[str, Any], Floats]:
     """Return the key that gives a model the cycles which `series` can show, and their periods.
 
     The models know the `season`, and a week of hours. A year of days is a cycle like any other.
     """
-    if "cycles" not in trial:
+    if "cycles" not in study:
         return {}, np.zeros(0)
     axis = series.axis
-    every = trial.value("cycles").on(axis)
+    every = study.value("cycles").on(axis)
     visible = (every <= np.ptp(axis.t) / 2) & (every >= 2.5 * axis.spacing * axis.regular)
     # Only a sinusoid can bridge unobserved months, so there the season counts as a cycle.
-    own = [row for row in main_cycles(trial) if visible[row]]
+    own = [row for row in main_cycles(study) if visible[row]]
     if season and not never_observed(series):
         week = (weekly_season(series, None) or np.nan) * axis.spacing
         weekly = np.isclose(every, week, rtol=0.01)
@@ -135,79 +144,84 @@ def _cycles(
     return {"periods": [float(f"{each:.9g}") for each in every[visible]]}, every[own]
 
 
-def _from_waves(trial: Trial, now: Situation, floor: float | None) -> None:
+def _from_sinusoids(study: Study, traits: Traits, floor: float | None) -> None:
     """Extend the steady cycles of an uneven series. A backtest needs equal steps."""
-    keys = {"use": "harmonic_fit", "series": now.about_level, **now.cycles, "plots": "fit"}
-    if now.cycles:
-        trial.run(Step("waves", "The cycles as fixed sinusoids.", keys))
-    if not trial.output("waves").results.get("forecastable"):
-        trial.draft.omissions.append("No forecast is made: the cycles are unfit to extend.")
+    keys = {"use": "harmonic_fit", "series": traits.about_level, **traits.cycles, "plots": "fit"}
+    if traits.cycles:
+        study.run(Step("waves", "The cycles as fixed sinusoids.", keys))
+    if not study.output("waves").results.get("forecastable"):
+        study.draft.omissions.append("No forecast is made: the cycles are unfit to extend.")
         return
     why = (
         "The times are uneven, so the forecast extends the steady cycles, and no backtest has "
         "measured its skill."
     )
-    axis, period = now.series.axis, float(now.periods[0])
-    keys = {"model": "waves", "floor": floor, "horizon": _horizon(now)}
-    if period < 8 * axis.spacing and "horizon" not in trial.draft.overrides.get("forecast", {}):
+    axis, period = traits.series.axis, float(traits.periods[0])
+    keys = {"model": "waves", "floor": floor, "horizon": _horizon(traits)}
+    if period < 8 * axis.spacing and "horizon" not in study.draft.overrides.get("forecast", {}):
         times = axis.time_at(period * np.arange(1, 33) / 16, axis.times[-1])
         keys |= {"horizon": None, "at": [axis.at(times).plain(each) for each in times]}
-    trial.run(Step("forecast", why, keys, decided=True))
+    study.run(Step("forecast", why, keys, decided=True))
 
 
-def _from_best_model(trial: Trial, source: str, floor: float | None) -> None:
-    now, draft = _situation(trial, source), trial.draft
-    suited, others = candidates(now)
+def _from_best_model(study: Study, source: str, floor: float | None) -> None:
+    traits, draft = _traits(study, source), study.draft
+    suited, others = candidates(traits)
     wanted = {"arima", "theta"} if draft.asks_for("blend") and len(suited) < 2 else set()
     steps = [*suited, *(x for x in others if x.name in wanted or draft.asks_for(x.name))]
-    horizon = draft.overrides.get("forecast", {}).get("horizon") or _horizon(now)
-    trial.run(*steps)
-    driver.add_model(trial, now, horizon if type(horizon) is int else _horizon(now))
-    if trial.output("waves").results.get("forecastable") is False and not draft.asks_for("waves"):
+    horizon = draft.overrides.get("forecast", {}).get("horizon") or _horizon(traits)
+    study.run(*steps)
+    driver.add_model(study, traits, horizon if type(horizon) is int else _horizon(traits))
+    if study.output("waves").results.get("forecastable") is False and not draft.asks_for("waves"):
         draft.drop("waves", "Fixed sinusoids were left out, as unfit to forecast this series.")
-    if not any(each.name in trial for each in steps):
-        spare = "cycle_model" if now.season else "autoregression"
+    if not any(each.name in study for each in steps):
+        spare = "cycle_model" if traits.season else "autoregression"
         steps = [each for each in others if each.name == spare]
-        trial.run(*steps)
-    models = [each.name for each in steps if each.name in trial]
+        study.run(*steps)
+    models = [each.name for each in steps if each.name in study]
     if not models:
         draft.omissions.append("No forecast is made, since no model could be fitted.")
         return
     if len(models) > 1:
         why = "The mean of those models' forecasts, which often beats the best of them."
-        trial.run(Step("blend", why, {"use": "combine", "models": models}))
-    models = [*models, *(name for name in ("blend", "with_driver") if name in trial)]
+        study.run(Step("blend", why, {"use": "combine", "models": models}))
+    models = [*models, *(name for name in ("blend", "with_driver") if name in study)]
     floor = draft.overrides.get("forecast", {}).get("floor", floor)
-    trial.run(_backtest_step(now.series, source, models, horizon, floor))
-    model, why = _winner(trial, now, source, models)
+    study.run(_backtest_step(traits.series, source, models, horizon, floor))
+    model, why = _winner(study, traits, source, models)
     keys = {"model": model, "horizon": horizon, "floor": floor}
-    if now.unobserved:
-        why += f" Nothing was ever observed in {now.unobserved}, so there it is an extrapolation."
+    if traits.unobserved:
+        why += (
+            f" Nothing was ever observed in {traits.unobserved}, so there it is an extrapolation."
+        )
     if "model" in draft.overrides.get("forecast", {}):
         why = ""
     usual = "The forecast, from the model with the least error in the backtest unless you set one."
-    trial.run(Step("forecast", why.strip() or usual, keys, decided=bool(why)))
+    study.run(Step("forecast", why.strip() or usual, keys, decided=bool(why)))
 
 
-def _winner(trial: Trial, now: Situation, source: str, models: list[str]) -> tuple[str, str]:
+def _winner(study: Study, traits: Traits, source: str, models: list[str]) -> tuple[str, str]:
     """Return the stage to forecast from, and the reason unless it simply won the backtest."""
-    if "backtest" not in trial:
-        model = "blend" if "blend" in trial else models[0]
+    if "backtest" not in study:
+        model = "blend" if "blend" in study else models[0]
         return model, "No backtest could be made, so the skill of the forecast is unknown."
-    results = trial.output("backtest").results
+    results = study.output("backtest").results
     best, model = results["best"], results["best_model"]
-    label = trial.value(model).label
+    label = study.value(model).label
     if best == model:
         return model, ""
     lost = f"A simple baseline had less error in the backtest than the best model, {label}"
-    if has_closed_season(now) or now.unobserved:
-        return model, f"{lost}. The model is used all the same, for its limits in each season."
-    if now.reverts and best != "mean":
+    if has_closed_season(traits) or traits.unobserved:
+        return (
+            model,
+            f"{lost}. The model is used all the same, for its prediction intervals in each season.",
+        )
+    if traits.reverts and best != "mean":
         return model, f"{lost}. The model is used all the same, since it returns to the mean."
     keys = {"series": source, "method": best}
-    trial.run(Step("baseline", "The baseline that won the backtest.", keys))
-    if "baseline" not in trial:
-        return model, f"{lost}, but could not be extended. Rely on the limits, not the line."
+    study.run(Step("baseline", "The baseline that won the backtest.", keys))
+    if "baseline" not in study:
+        return model, f"{lost}, but could not be extended. Rely on the intervals, not the line."
     return "baseline", f"{lost}, so the forecast is the baseline's."
 
 
@@ -235,9 +249,9 @@ def _backtest_step(
     )
 
 
-def _horizon(now: Situation) -> int:
+def _horizon(traits: Traits) -> int:
     """Look one main cycle or one season ahead, but no more than a tenth of the record."""
-    axis, n = now.series.axis, len(now.series)
-    cycle = round(now.periods[0] / axis.spacing) if len(now.periods) else 0
+    axis, n = traits.series.axis, len(traits.series)
+    cycle = round(traits.periods[0] / axis.spacing) if len(traits.periods) else 0
     wanted = max(cycle, axis.season or np.clip(n // 100, 5, 26))
-    return int(np.clip(wanted, 1, min(max(n // 10, now.season or 3), 200)))
+    return int(np.clip(wanted, 1, min(max(n // 10, traits.season or 3), 200)))

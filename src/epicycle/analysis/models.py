@@ -25,7 +25,7 @@ MAX_HARMONICS = 6
 
 
 @dataclass(frozen=True, eq=False)
-class Situation:
+class Traits:
     """What the choice of models rests on."""
 
     series: Series
@@ -49,26 +49,26 @@ class Situation:
         return never_observed(self.series)
 
 
-def candidates(now: Situation) -> tuple[list[Step], list[Step]]:
+def candidates(traits: Traits) -> tuple[list[Step], list[Step]]:
     """Return the models to compare, and those that are tried only if the user names them."""
-    season, n = now.series.axis.season, len(now.series)
+    season, n = traits.series.axis.season, len(traits.series)
     periodic = bool(season and season <= MAX_PERIODIC_SEASON and n >= MIN_SEASONS * season)
-    seasonal_only = bool(now.season) and not now.cycles and not now.wanders
+    seasonal_only = bool(traits.season) and not traits.cycles and not traits.wanders
     suits = {
-        "cycle_model": now.drifting
-        or bool(now.cycles and now.wanders)
-        or (seasonal_only and (now.reverts or not periodic)),
-        "waves": bool(now.cycles) and not now.drifting and not now.wanders,
-        "autoregression": not now.season and not now.wanders,
-        "periodic_ar": periodic and not now.wanders and not now.cycles,
-        "arima": not now.reverts,
-        "theta": not now.reverts,
+        "cycle_model": traits.drifting
+        or bool(traits.cycles and traits.wanders)
+        or (seasonal_only and (traits.reverts or not periodic)),
+        "waves": bool(traits.cycles) and not traits.drifting and not traits.wanders,
+        "autoregression": not traits.season and not traits.wanders,
+        "periodic_ar": periodic and not traits.wanders and not traits.cycles,
+        "arima": not traits.reverts,
+        "theta": not traits.reverts,
     }
-    if now.unobserved:
-        suits = dict.fromkeys(suits, False) | {"waves" if now.cycles else "cycle_model": True}
-    elif has_closed_season(now):
+    if traits.unobserved:
+        suits = dict.fromkeys(suits, False) | {"waves" if traits.cycles else "cycle_model": True}
+    elif has_closed_season(traits):
         suits = dict.fromkeys(suits, False) | {"periodic_ar": True}
-    steps = _models(now)
+    steps = _models(traits)
     return [x for x in steps if suits[x.name]], [x for x in steps if not suits[x.name]]
 
 
@@ -84,42 +84,42 @@ def in_season(period: float, series: Series) -> bool:
     return bool(round(turns) and abs(turns / round(turns) - 1) < 0.01)
 
 
-def has_closed_season(now: Situation) -> bool:
+def has_closed_season(traits: Traits) -> bool:
     """Whether the spread differs so much through the season that one variance cannot serve."""
-    if not now.season or now.season > MAX_PERIODIC_SEASON:
+    if not traits.season or traits.season > MAX_PERIODIC_SEASON:
         return False
-    places = np.arange(len(now.series)) % now.season
-    return unequal_spreads(now.series.values, places, now.season) is not None
+    places = np.arange(len(traits.series)) % traits.season
+    return unequal_spreads(traits.series.values, places, traits.season) is not None
 
 
-def waves_keys(now: Situation) -> dict[str, Any]:
+def sinusoid_keys(traits: Traits) -> dict[str, Any]:
     """Return the keys of a harmonic regression on the cycles, or else on the season."""
-    axis = now.series.axis
-    season = next(iter(axis.seasons.values())) * axis.spacing if now.season else 0
-    harmonics = range(1, min((now.season or 0) // 2, MAX_HARMONICS) + 1)
-    periods = now.cycles or {"periods": [float(f"{season / k:.12g}") for k in harmonics]}
-    keys = {"use": "harmonic_fit", "series": now.about_level}
+    axis = traits.series.axis
+    season = next(iter(axis.seasons.values())) * axis.spacing if traits.season else 0
+    harmonics = range(1, min((traits.season or 0) // 2, MAX_HARMONICS) + 1)
+    periods = traits.cycles or {"periods": [float(f"{season / k:.12g}") for k in harmonics]}
+    keys = {"use": "harmonic_fit", "series": traits.about_level}
     return {**keys, **periods, "errors": [2, 0], "plots": "fit"}
 
 
-def _models(now: Situation) -> list[Step]:
-    axis, n = now.series.axis, len(now.series)
-    no_season = {"season": 1} if axis.season and not now.season else {}
-    on_level, on_scale = {"series": now.about_level}, {"series": now.scaled}
-    form = {"method": "structural", "trend": False} if now.wanders else {"method": "stationary"}
-    steps = now.periods / axis.spacing
+def _models(traits: Traits) -> list[Step]:
+    axis, n = traits.series.axis, len(traits.series)
+    no_season = {"season": 1} if axis.season and not traits.season else {}
+    on_level, on_scale = {"series": traits.about_level}, {"series": traits.scaled}
+    form = {"method": "structural", "trend": False} if traits.wanders else {"method": "stationary"}
+    steps = traits.periods / axis.spacing
     longest = np.max(steps[steps <= MAX_LAGS], initial=0)
     lags = int(np.clip(1.5 * longest, min(2 * (axis.season or 6), 48), MAX_LAGS))
     short = n < LONG_RECORD * (axis.season or 0) or (axis.season or 0) > 12
     periodic: dict[str, Any] = {**on_level, "order": 2 if short else None}
-    if has_closed_season(now):
+    if has_closed_season(traits):
         # Taking out a level would spread its changes over the closed months. Lags that reach the
         # season before carry it on instead.
-        steady = now.about_level == now.scaled and now.reverts and not now.cycles
-        periodic = {**on_scale, "order": periodic["order"] if steady else (now.season or 0) + 1}
-    damped = now.cycles
+        steady = traits.about_level == traits.scaled and traits.reverts and not traits.cycles
+        periodic = {**on_scale, "order": periodic["order"] if steady else (traits.season or 0) + 1}
+    damped = traits.cycles
     if "periods" in damped:  # Kalman's are then all damped, so those of the season are left to it.
-        others = [each for each in damped["periods"] if not in_season(each, now.series)]
+        others = [each for each in damped["periods"] if not in_season(each, traits.series)]
         damped = {"periods": others[:MAX_DAMPED] or None}
     return [
         Step(
@@ -130,7 +130,7 @@ def _models(now: Situation) -> list[Step]:
         Step(
             "waves",
             "The cycles as fixed sinusoids, with autocorrelated errors.",
-            waves_keys(now),
+            sinusoid_keys(traits),
         ),
         Step(
             "autoregression",

@@ -10,7 +10,7 @@ import numpy as np
 
 from epicycle.analysis.draft import Step
 from epicycle.analysis.select import set_aside
-from epicycle.analysis.trial import Trial
+from epicycle.analysis.study import Study
 from epicycle.arrays import Floats
 from epicycle.series import Axis, Series, Unit
 
@@ -21,21 +21,21 @@ MIN_FILLED = 0.8
 _STEPS = ("minute", "hour", "day", "week", "month", "quarter", "year", "decade")
 
 
-def prepare(trial: Trial, periods: Floats, *, regular: bool) -> str:
+def prepare(study: Study, periods: Floats, *, regular: bool) -> str:
     """Add the stages that the series needs first, and return the last."""
-    series: Series = trial.value("load")
+    series: Series = study.value("load")
     step = _resampling(series) if regular and not series.axis.regular else None
-    step = step or _shortening(series, periods, trial.draft.keys("load"))
+    step = step or _shortening(series, periods, study.draft.keys("load"))
     cut = step is not None and step.keys["use"] == "load"
     if step and cut:
-        trial.run(step)
-    source = trial.last("load", "shorter")
-    if cleaning := _cleaning(trial, source):
-        trial.run(cleaning)
+        study.run(step)
+    source = study.last("load", "shorter")
+    if cleaning := _cleaning(study, source):
+        study.run(cleaning)
     if step and not cut:
-        keys = {**step.keys, "series": trial.last(source, "cleaned")}
-        trial.run(Step(step.name, step.why, keys, decided=True))
-    return trial.last(source, "cleaned", *([step.name] if step and not cut else []))
+        keys = {**step.keys, "series": study.last(source, "cleaned")}
+        study.run(Step(step.name, step.why, keys, decided=True))
+    return study.last(source, "cleaned", *([step.name] if step and not cut else []))
 
 
 def step_of(axis: Axis, least: float) -> tuple[str | float, float]:
@@ -60,15 +60,15 @@ def filled_step(series: Series) -> str | float:
         least *= 1.3
 
 
-def say_step(axis: Axis, step: str | float) -> str:
+def step_text(axis: Axis, step: str | float) -> str:
     return step if isinstance(step, str) else axis.unit.say(step)
 
 
-def _cleaning(trial: Trial, source: str) -> Step | None:
-    if not set_aside(trial):
+def _cleaning(study: Study, source: str) -> Step | None:
+    if not set_aside(study):
         return None
-    outliers = trial.output("cycles").tables["outliers"]
-    axis: Axis = trial.value(source).axis
+    outliers = study.output("cycles").tables["outliers"]
+    axis: Axis = study.value(source).axis
     exact = axis.plain if axis.dated or axis.regular else float  # A Julian date needs every digit.
     times = [exact(each) for each in outliers["time"] if each >= axis.times[0]]
     why = f"The forecast models leave out the outlier{'s' * (len(times) > 1)} too."
@@ -80,7 +80,7 @@ def _resampling(series: Series) -> Step:
     step = filled_step(series)
     if np.ptp(series.axis.t) / MAX_TO_FORECAST > series.axis.length(_one(step)):
         step, _ = step_of(series.axis, float(np.ptp(series.axis.t)) / MAX_TO_FORECAST)
-    each = say_step(series.axis, step)
+    each = step_text(series.axis, step)
     why = f"The times are uneven, so the forecast is of the means over each {each}."
     return Step("regular", why, {"use": "transform", "method": "resample", "step": step})
 
@@ -96,7 +96,7 @@ def _shortening(series: Series, periods: Floats, load: Mapping[str, Any]) -> Ste
         return None
     step, length = step_of(axis, axis.spacing * len(series) / MAX_TO_FORECAST)
     if len(periods) == 0 or periods[0] >= 6 * length:
-        each = say_step(axis, step)
+        each = step_text(axis, step)
         why = f"The record is long, so the forecast is of its means over each {each}."
         keys = {"use": "transform", "method": "resample", "step": step}
         return Step("shorter", why, keys | {"min_share": 0.5 if series.n_missing else None})

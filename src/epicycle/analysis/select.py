@@ -1,14 +1,15 @@
-"""The stages that describe a series and search it for cycles."""
+"""The stages that describe a series, or each of many, and search it for cycles."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
 from epicycle.analysis.draft import Step
-from epicycle.analysis.features import Features
-from epicycle.analysis.trial import Trial
+from epicycle.analysis.features import extract_features, has_annual_cycle
+from epicycle.analysis.models import never_observed
+from epicycle.analysis.study import Study
 from epicycle.series import Axis, Cycles, Series
 
 MAX_TURNS = 200_000
@@ -19,29 +20,69 @@ MIN_SHARE = 0.01
 SCALES = {"log": "logarithm", "sqrt": "square root"}
 
 
-def describe(trial: Trial, features: Features) -> None:
-    """Choose the scale, describe the level, and search once for cycles about that level."""
-    series, draft = trial.value("load"), trial.draft
-    if features.scale or "method" in draft.overrides.get("scaled", {}):
+def choose_search(study: Study, sample: Sequence[Series]) -> str:
+    """Choose the scale, describe the level, and search once for cycles about that level.
+
+    `sample` is the series, or a few of many. Return the stage whose series was searched.
+    """
+    many, longest = study.session is None, max(sample, key=len)
+    scale = None if many else extract_features(longest).scale
+    if (asked := "method" in study.draft.overrides.get("scaled", {})) or scale:
         why = "The series is analysed on the scale that you set."
-        if "method" not in draft.overrides.get("scaled", {}):
+        if not asked:
             why = (
                 "The spread of the values grows with their level, so the analysis works on their "
-                f"{SCALES[str(features.scale)]}. Forecasts are in the original units."
+                f"{SCALES[str(scale)]}. Forecasts are in the original units."
             )
-        keys = {"use": "transform", "series": "load", "method": features.scale}
-        trial.run(Step("scaled", why, keys, decided=True))
-    scaled = trial.last("load", "scaled")
-    trial.run(level_step("level", scaled), *_on_request(trial, scaled))
-    flat = trial.output("level").results.get("shape") in ("constant", "wanders")
-    searched = trial.last(scaled, *([] if flat else ["level"]), "trend")
-    trial.run(search_step(series, searched))
-    if set_aside(trial):
-        searched = "cycles.cleaned"
-    trial.run(*_displays(trial, series, features, searched))
-    if _may_have_changed(trial, series):
+        keys = {"use": "transform", "series": "load", "method": scale}
+        study.run(Step("scaled", why, keys, decided=True))
+    if many:
+        _remove_shared_seasons(study, sample)
+    scaled = study.last("load", "scaled", "annual_anomalies", "anomalies")
+    study.run(level_step("level", scaled), *_on_request(study, scaled))
+    flat = study.output("level").results.get("shape") in ("constant", "wanders")
+    searched = study.last(scaled, *([] if flat else ["level"]), "trend")
+    study.run(_search_step(longest, searched))
+    return "cycles.cleaned" if set_aside(study) else searched
+
+
+def choose_displays(study: Study, series: Series, searched: str) -> None:
+    """Add the stages that show where the variance lies, the season, and how the cycles change."""
+    whole, method = series.axis.regular and not series.n_missing, None
+    why, shown = "Where the variance lies, by period.", searched
+    if set_aside(study) and study.draft.asks_for("periodogram"):
+        shown = study.draft.keys("cycles")["series"]  # The user's keys may not allow gaps.
+    if not whole or shown == "cycles.cleaned":
+        why += " The Lomb-Scargle method takes gaps and uneven times, and fills in nothing."
+        method = "lomb_scargle"
+    keys = {"series": shown, "method": method, "min_period": _shortest_in_bursts(series.axis)}
+    steps, features = [Step("periodogram", why, keys)], extract_features(series)
+    seasonal = features.season and whole and len(series) <= MAX_DECOMPOSED
+    if seasonal or study.draft.asks_for("season"):
+        mode = "multiplicative" if features.scale == "log" else None
+        keys = {"use": "decompose", "series": "load", "mode": mode}
+        keys |= {"method": "stl", "robust": True} if set_aside(study) else {}
+        steps.append(Step("season", "The shape of the seasonal pattern.", keys))
+    if _may_have_changed(study, series):
         why = "How the period and the strength of the variations change through the record."
-        trial.run(Step("wavelet", why, {"series": searched}))
+        steps.append(Step("wavelet", why, {"series": searched}))
+    study.run(*steps)
+
+
+def _remove_shared_seasons(study: Study, sample: Sequence[Series]) -> None:
+    """A season that most of the series have would be the finding in each."""
+    longest, keys = max(sample, key=len), {"use": "transform", "series": "", "method": "anomaly"}
+    if 2 * sum(map(has_annual_cycle, sample)) > len(sample) and not never_observed(longest):
+        why = "Most of the series have an annual cycle, so it is removed before the search."
+        series = study.last("load", "scaled")
+        study.run(Step("annual_anomalies", why, {**keys, "series": series}, decided=True))
+    if 2 * sum(bool(extract_features(each).season) for each in sample) > len(sample):
+        why = "Most of the series have a season, so it is removed before the search."
+        series = study.last("load", "scaled", "annual_anomalies")
+        season = None if "year" in list(longest.axis.seasons)[:1] else longest.axis.season
+        study.run(
+            Step("anomalies", why, {**keys, "series": series, "season": season}, decided=True)
+        )
 
 
 def level_step(name: str, series: str) -> Step:
@@ -51,7 +92,7 @@ def level_step(name: str, series: str) -> Step:
     return Step(name, why, {"use": "change_points", "series": series})
 
 
-def search_step(series: Series, searched: str) -> Step:
+def _search_step(series: Series, searched: str) -> Step:
     shortest = _shortest_in_bursts(series.axis)
     why = "The search for steady and drifting cycles, tested against autocorrelated noise."
     if shortest:
@@ -60,18 +101,18 @@ def search_step(series: Series, searched: str) -> Step:
     return Step("cycles", why, keys, decided=bool(shortest))
 
 
-def set_aside(trial: Trial) -> bool:
+def set_aside(study: Study) -> bool:
     """Whether the search has left out outliers."""
-    found = trial.output("cycles").results.get("n_outliers")
-    return bool(found) and trial.draft.keys("cycles").get("outliers") != "keep"
+    found = study.output("cycles").results.get("n_outliers")
+    return bool(found) and study.draft.keys("cycles").get("outliers") != "keep"
 
 
-def main_cycles(trial: Trial) -> list[int]:
-    """Return the rows of the cycles that were found, less overtones and faint drifting cycles."""
-    if "cycles" not in trial:
+def main_cycles(study: Study) -> list[int]:
+    """Return the rows of the cycles that were found, less harmonics and faint drifting cycles."""
+    if "cycles" not in study:
         return []
-    cycles: Cycles = trial.value("cycles")
-    table = trial.output("cycles").tables["cycles"]
+    cycles: Cycles = study.value("cycles")
+    table = study.output("cycles").tables["cycles"]
     faint = np.asarray(table["period"])[np.asarray(table["share"]) < MIN_SHARE]
     return [
         row
@@ -81,9 +122,9 @@ def main_cycles(trial: Trial) -> list[int]:
     ]
 
 
-def own_cycles(trial: Trial) -> list[int]:
+def own_cycles(study: Study) -> list[int]:
     """Return those of them that are not the calendar's periods."""
-    axis: Axis = trial.value("load").axis
+    axis: Axis = study.value("load").axis
     span = float(np.ptp(axis.t))
 
     def of_calendar(period: float) -> bool:
@@ -91,46 +132,26 @@ def own_cycles(trial: Trial) -> list[int]:
         harmonics = np.clip(np.rint(lengths / period), 1, 12)
         return bool(np.any(np.abs(harmonics / lengths - 1 / period) < 0.5 / span))
 
-    return [k for k in main_cycles(trial) if not of_calendar(trial.value("cycles").on(axis)[k])]
+    return [k for k in main_cycles(study) if not of_calendar(study.value("cycles").on(axis)[k])]
 
 
-def _on_request(trial: Trial, scaled: str) -> list[Step]:
+def _on_request(study: Study, scaled: str) -> list[Step]:
     steps = [
         Step("trend", "The trend that you set.", {"use": "detrend", "series": scaled}),
         Step("diagnose", "Autocorrelation, and tests of stationarity.", {"series": scaled}),
     ]
-    return [step for step in steps if trial.draft.asks_for(step.name)]
+    return [step for step in steps if study.draft.asks_for(step.name)]
 
 
-def _displays(trial: Trial, series: Series, features: Features, searched: str) -> list[Step]:
-    whole = series.axis.regular and not series.n_missing
-    why, method = "Where the variance lies, by period.", None
-    if set_aside(trial) and trial.draft.asks_for("periodogram"):
-        searched = trial.draft.keys("cycles")["series"]  # The user's keys may not allow gaps.
-    if not whole or searched == "cycles.cleaned":
-        why += " The Lomb-Scargle method takes gaps and uneven times, and fills in nothing."
-        method = "lomb_scargle"
-    keys: dict[str, Any] = {"series": searched, "method": method}
-    keys["min_period"] = _shortest_in_bursts(series.axis)
-    steps = [Step("periodogram", why, keys)]
-    seasonal = features.season and whole and len(series) <= MAX_DECOMPOSED
-    if seasonal or trial.draft.asks_for("season"):
-        mode = "multiplicative" if features.scale == "log" else None
-        keys = {"use": "decompose", "series": "load", "mode": mode}
-        keys |= {"method": "stl", "robust": True} if set_aside(trial) else {}
-        steps.append(Step("season", "The shape of the seasonal pattern.", keys))
-    return steps
-
-
-def _may_have_changed(trial: Trial, series: Series) -> bool:
+def _may_have_changed(study: Study, series: Series) -> bool:
     """Whether there is a cycle that is not steady, or a band of irregular variations, to follow."""
-    if trial.draft.asks_for("wavelet"):
+    if study.draft.asks_for("wavelet"):
         return True
-    if "cycles" not in trial or not series.axis.regular or len(series) > MAX_DECOMPOSED:
+    if "cycles" not in study or not series.axis.regular or len(series) > MAX_DECOMPOSED:
         return False
-    cycles, results = trial.value("cycles"), trial.output("cycles").results
+    cycles, results = study.value("cycles"), study.output("cycles").results
     if len(cycles.periods):
-        return any(cycles.kind(row) != "steady" for row in own_cycles(trial))
+        return any(cycles.kind(row) != "steady" for row in own_cycles(study))
     return bool((results["band_shortest"] or 0) > 6 * series.axis.spacing)
 
 

@@ -19,24 +19,21 @@ STAGES = (
     *("forecast", "report"),
 )
 """Every name that an analysis may give a stage."""
-_FORMER_NAMES = {"log": "scaled", "main_cycles": "cycles"}
-_NAMING_KEYS = ("series", "cycles", "model", "models", "target", "summary")
+_NAMING_KEYS = ("series", "cycles", "model", "models", "target", "summary", "driver", "covariates")
 
 
 def by_stage(overrides: Mapping[str, Any]) -> Settings:
-    """Group STAGE.KEY settings. One under a stage's former name yields to its present name."""
+    """Group STAGE.KEY settings."""
     settings: Settings = {}
-    for target in sorted(overrides, key=lambda each: each.partition(".")[0] not in _FORMER_NAMES):
+    for target, value in overrides.items():
         stage, _, key = target.partition(".")
         if target == "name":
             continue
         if not key:
             raise ConfigError(f"--set: {target}: Name a stage and its key, like load.{target}.")
-        if stage not in (*STAGES, *_FORMER_NAMES):
+        if stage not in STAGES:
             raise ConfigError(f"--set: An analysis has no stage {stage}. {suggest(stage, STAGES)}")
-        value = _renamed(overrides[target]) if key in _NAMING_KEYS else overrides[target]
-        keys = settings.setdefault(_FORMER_NAMES.get(stage, stage), {})
-        keys.update(with_entries(keys, {key: value}))
+        settings[stage] = with_entries(settings.get(stage, {}), {key: value})
     return settings
 
 
@@ -54,12 +51,6 @@ def with_entries(keys: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
 
 def named_in(keys: Mapping[str, Any]) -> set[str]:
     """Return the stages that some keys name."""
-    given = [keys[key] for key in (*_NAMING_KEYS, "driver", "covariates") if keys.get(key)]
+    given = [keys[key] for key in _NAMING_KEYS if keys.get(key)]
     names = (each if isinstance(each, list | tuple | Mapping) else [each] for each in given)
     return {str(name).partition(".")[0] for each in names for name in each}
-
-
-def _renamed(value: Any) -> Any:
-    if isinstance(value, list | tuple):
-        return [_renamed(each) for each in value]
-    return _FORMER_NAMES.get(value, value) if isinstance(value, str) else value

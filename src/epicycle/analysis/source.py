@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -16,6 +16,7 @@ from epicycle.analysis.settings import Settings, with_entries
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError, SourceError
 from epicycle.files import safe_name, sha256, write_atomic
+from epicycle.series import Series
 from epicycle.sources.errors import Ambiguity
 from epicycle.sources.fetch import resolve
 from epicycle.spec.build import build_pipeline
@@ -47,6 +48,12 @@ class Sources:
     def stage(self, name: str) -> Load:
         keys = {k: v for k, v in self.steps[name].keys.items() if k != "use"}
         return Load.model_validate({**self.files[name].defaults, **keys})
+
+    def series(self, name: str, where: Mapping[str, Any] | None = None) -> Series:
+        """Read a source here, or with `where` one of the series in it."""
+        load = self.stage(name)
+        load = load.model_copy(update={"where": {**load.where, **(where or {})}})
+        return load.read(self.files[name]).series
 
     def document(self, text: str) -> Document:
         """Parse a pipeline that is not saved yet, so that messages give no line of it."""

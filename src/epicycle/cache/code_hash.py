@@ -147,7 +147,10 @@ class CodeHasher:
         self._user_files |= found
         tops = {name.partition(".")[0] for name in names}
         libraries = tops - found.keys() - {"", "epicycle"} - sys.stdlib_module_names
-        return frozenset([*found, *_own_files().keys() & names]), frozenset(libraries)
+        # A built-in stage finds its description by name, and a plug-in may call its `run`.
+        describers = {".".join([*name.split(".")[:3], "describe"]) for name in names}
+        ours = _own_files().keys() & {*names, *describers}
+        return frozenset([*found, *ours]), frozenset(libraries)
 
 
 def _syntax(source: bytes) -> Syntax:

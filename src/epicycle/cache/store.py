@@ -26,7 +26,7 @@ ARTIFACTS = "artifacts"
 ASIDE = ".aside"
 """Ends a file's name for the moment in which `cache prune` decides on it."""
 VALUE, SHOWN = "value", "shown"
-"""Two of an artifact's parts: what the stage passes on, and what a report may show."""
+"""Two of an artifact's parts: what the stage passes on, and the whole fit or description."""
 
 
 @dataclass(frozen=True)
@@ -59,7 +59,7 @@ class Store:
     folder: Folder
 
     def put(self, key: str, content: Fitted | Output, code: Mapping[str, str]) -> ArtifactRef:
-        """Store a fit or an output. `code` has the fingerprint of each module with a class."""
+        """Store a fit or its description. `code` has the fingerprint of each module with a class."""
         said = content if isinstance(content, Output) else Output()
         values = {
             VALUE: content.value,
@@ -91,8 +91,8 @@ class Store:
         findings, warnings = tuple(head["findings"]), tuple(head["warnings"])
         return ArtifactRef(key, head["digests"], findings, warnings, head["size"])
 
-    def load_output(self, key: str) -> Any:
-        """Return a whole fit, or an output without what it passes on."""
+    def load(self, key: str) -> Any:
+        """Return a whole fit, or a description."""
         return self._part(self._head(key), SHOWN)
 
     def value(self, key: str, side: str = "") -> Any:

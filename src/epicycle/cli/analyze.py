@@ -37,8 +37,7 @@ def analyze(
         driver: A second file, URL or named source. Does the series follow it, and how much later?
         by: A column that tells several series apart, such as station. Each is searched for cycles.
     """
-    from epicycle.analysis.run import analyze
-    from epicycle.analysis.stations import analyze_by
+    from epicycle.analysis.run import analyze, analyze_by
     from epicycle.engine.run import Options
     from epicycle.spec.overrides import parse_assignments
 

@@ -62,9 +62,9 @@ def plan(
     if cache is not None:
         raise ConfigError("--cache is for sweeps. A pipeline's cache lies in --output.")
     checked = _open(pipeline, set)
-    planner = plan_pipeline(checked, options)
-    outcomes = planner.plan().values()
-    for warning in planner.job.pipeline.warnings:
+    planned = plan_pipeline(checked, options)
+    outcomes = planned.outcomes.values()
+    for warning in planned.job.pipeline.warnings:
         warn(warning)
     if json:
         print_json({"stages": statuses(outcomes)})

@@ -13,7 +13,7 @@ from epicycle.cli.terminal import console, inert, near, print_json, print_rows, 
 
 if TYPE_CHECKING:
     from epicycle.bundle.read import Bundle
-    from epicycle.engine.plan import Outcome
+    from epicycle.engine.outcome import Outcome
     from epicycle.engine.run import Options, Reader, Run
     from epicycle.spec.pipeline import Pipeline
 
@@ -128,7 +128,7 @@ def _detail(outcome: Outcome) -> str:
 
 
 def _log(width: int) -> Callable[[Outcome], None]:
-    from epicycle.engine.plan import ProgressLog
+    from epicycle.engine.outcome import ProgressLog
 
     progress = ProgressLog()
 

@@ -21,7 +21,7 @@ from epicycle.errors import ConfigError
 if TYPE_CHECKING:
     from epicycle.engine.run import Options
     from epicycle.spec.sweep.sweep import Sweep
-    from epicycle.sweeps.collect import Progress
+    from epicycle.sweeps.collect import SweepResults
     from epicycle.sweeps.run import SweepRun
 
 Cache: TypeAlias = Annotated[
@@ -163,7 +163,7 @@ def validate_sweep(path: Path, assignments: list[str] | None) -> None:
 
 
 @contextlib.contextmanager
-def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[Progress], None]]:
+def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[SweepResults], None]]:
     """Show a bar on a terminal, and a line now and then in a log."""
     if quiet or not sys.stderr.isatty():
         yield (lambda _: None) if quiet else _log()
@@ -183,10 +183,10 @@ def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[Progres
         )
 
 
-def _log() -> Callable[[Progress], None]:
+def _log() -> Callable[[SweepResults], None]:
     last_logged = time.monotonic()
 
-    def listen(now: Progress) -> None:
+    def listen(now: SweepResults) -> None:
         nonlocal last_logged
         if now.finished == now.total or time.monotonic() - last_logged >= LOG_SECONDS:
             last_logged = time.monotonic()
@@ -195,7 +195,7 @@ def _log() -> Callable[[Progress], None]:
     return listen
 
 
-def _progress_text(now: Progress) -> str:
+def _progress_text(now: SweepResults) -> str:
     failed = f", {now.failed:,} failed" if now.failed else ""
     return f"{now.finished:,} of {now.total:,} variants{failed}"
 

@@ -11,15 +11,15 @@ from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
 from epicycle.cache.store import SHOWN, Store
 from epicycle.engine.job import Job, digest
-from epicycle.engine.plan import Outcome, artifacts
+from epicycle.engine.outcome import Outcome
 from epicycle.files import safe_name
 from epicycle.stage.views import series_table
 
 
 def bundle_id(job: Job, outcomes: Mapping[str, Outcome]) -> str:
-    """Hash the resolved pipeline without its paths, the input bytes and the stages' keys."""
+    """Hash the resolved pipeline without its paths, the fits' keys and the describing code."""
     stages = [
-        [name, node.use, node.settings, node.wiring, job.checksums.get(name), outcomes[name].key]
+        [name, node.use, node.settings, node.wiring, outcomes[name].key, job.describers[name].key]
         for name, node in job.pipeline.nodes.items()
     ]
     return digest([job.pipeline.name, stages])[:12]
@@ -37,20 +37,22 @@ def write_bundle(
 
     If the bundle of this ID holds other results, it stays, and these get an ID of their own.
     """
-    contents = {name: each.digests[SHOWN][:32] for name, each in artifacts(outcomes).items()}
+    contents = {name: each.described.digests[SHOWN][:32] for name, each in outcomes.items()}
 
     def finished(name: str, key: str) -> FinishedStage:
-        stored, parts = store.load_output(key), job.key_parts[name]
+        stored = store.load(outcomes[name].described.key)
+        fit, describer = job.key_parts[name], job.describers[name]
+        code = describer.code | fit.code
         untabled = "series" not in stored.tables and job.pipeline.stage(name).passes == "series"
         return FinishedStage(
             name,
             key,
             contents[name],
             stored,
-            digest(parts.code),
-            parts.libraries,
+            digest(code),
+            describer.libraries | fit.libraries,
             job.sources.get(name),
-            parts.code,
+            code,
             series_table(store.value(key)) if untabled else None,
         )
 

@@ -5,21 +5,17 @@ from __future__ import annotations
 import pickle
 import time
 import warnings
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
-from epicycle.cache.store import ArtifactRef, Store
-from epicycle.engine.executors import processes
+from epicycle.cache.store import Store
 from epicycle.engine.executors.processes import ProcessExecutor
 from epicycle.engine.job import Job
+from epicycle.engine.outcome import Outcome
 from epicycle.spec.keys import applies
 from epicycle.spec.pipeline import Node
 from epicycle.spec.plugins import Plugin
-from epicycle.stage.figures import Figure
 from epicycle.stage.needs import Context, Item, ReportOptions, Result, Review, Shared, StageSummary
 from epicycle.stage.words import listing
 
@@ -27,8 +23,6 @@ MIN_PARALLEL_SECONDS = 4.0
 """With less work left than this, starting workers costs more than it saves."""
 CHUNK_SECONDS = 0.3
 
-_drawing_helpers: list[ProcessExecutor] = []
-"""A second process that draws. It saves time only if it was started while we were idle."""
 _task: tuple[Callable[[Any, Any], Any], Any]
 """In a worker: the function and what its calls share, sent once."""
 
@@ -84,7 +78,7 @@ def _run_chunk(items: Sequence[Any]) -> list[Any]:
     return [function(shared, item) for item in items]
 
 
-def review(job: Job, node: Node, store: Store, artifacts: Mapping[str, ArtifactRef]) -> Review:
+def review(job: Job, node: Node, store: Store, outcomes: Mapping[str, Outcome]) -> Review:
     stages = []
     for name in node.after:
         earlier, source = job.pipeline.nodes[name], job.sources.get(name)
@@ -96,7 +90,7 @@ def review(job: Job, node: Node, store: Store, artifacts: Mapping[str, ArtifactR
                 {k: v for k, v in (earlier.wiring | earlier.settings).items() if applies(stage, k)},
                 earlier.after,
                 stage.passes,
-                store.load_output(artifacts[name].key),
+                store.load(outcomes[name].described.key),
                 job.checksums.get(name, ""),
                 source.credit if source else None,
                 stage.report_as,
@@ -112,40 +106,7 @@ def review(job: Job, node: Node, store: Store, artifacts: Mapping[str, ArtifactR
     return Review(job.pipeline.name, tuple(stages), _render)
 
 
-def preload_drawing() -> None:
-    """In a worker that waits for Prefect's server, load matplotlib here and in a helper."""
-    from epicycle.report.render import warm_up
-
-    warm_up()
-    if processes.cores() > 1:
-        _drawing_helpers.append(ProcessExecutor(1, warm_up))
-        _drawing_helpers[-1].prestart(1)
-
-
-def _render(review: Review, edition: ReportOptions) -> dict[str, bytes]:
+def _render(review: Review, options: ReportOptions) -> dict[str, bytes]:
     from epicycle.report.render import render
 
-    return render(review, edition, _draw_all)
-
-
-def _draw_all(figures: Sequence[Figure], formats: Sequence[str]) -> list[dict[str, bytes]]:
-    from epicycle.report.draw import draw
-
-    waiting = deque(enumerate(figures))
-    drawn: dict[int, dict[str, bytes]] = {}
-
-    def work(helper: ProcessExecutor | None) -> None:
-        # Whatever a helper fails to draw is drawn below, where an error can be reported.
-        with suppress(Exception):
-            while waiting:
-                row, figure = waiting.popleft()
-                drawn[row] = (
-                    helper.submit(draw, figure, formats).result()
-                    if helper
-                    else draw(figure, formats)
-                )
-
-    with ThreadPoolExecutor(1) as threads:
-        threads.map(work, _drawing_helpers)
-        work(None)
-    return [drawn.get(row) or draw(figure, formats) for row, figure in enumerate(figures)]
+    return render(review, options)

@@ -3,36 +3,39 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from epicycle.cache.code_hash import CodeHasher, library_versions
 from epicycle.cache.store import SHOWN, ArtifactRef
+from epicycle.engine.outcome import Outcome
 from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
 from epicycle.sources.source import format_libraries
-from epicycle.spec.pipeline import SOURCE, Node, Pipeline, stage_type
+from epicycle.spec.pipeline import SOURCE, Node, Pipeline, Ref, stage_type
 from epicycle.stage.base import describing_module
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.needs import Refit, Request, Review, Source
 
 RENDERER = "epicycle.report.render"
 REPLAYER = "epicycle.engine.replay"
+Reader = Callable[[Node, Request], Source]
 
 
 @dataclass(frozen=True)
 class KeyParts:
-    """What a stage's key is made of. A change in any part is a reason to run."""
+    """What a cache key is made of. A change in any part is a reason to run."""
 
-    data: str
-    keys: dict[str, Any]
     code: dict[str, str]
-    libraries: dict[str, str]
-    ancestors: dict[str, str]
-    """For a stage that replays or reviews earlier stages: what it sees of each."""
-    inputs: dict[str, str]
     code_digest: str
     """Stands for `code` in the key. `code` itself words the reason to run."""
+    libraries: dict[str, str]
+    data: str = ""
+    keys: dict[str, Any] = field(default_factory=dict)
+    ancestors: dict[str, str] = field(default_factory=dict)
+    """For a stage that replays or reviews earlier stages: what it sees of each."""
+    inputs: dict[str, str] = field(default_factory=dict)
 
     @property
     def key(self) -> str:
@@ -47,30 +50,43 @@ class Job:
     checksums: dict[str, str]
     unread: dict[str, str]
     """Why a stage's source could not be had."""
-    key_parts: dict[str, KeyParts]
-    """Without `inputs`, which are known only once the earlier stages are."""
     fingerprints: dict[str, str]
-    omitted: tuple[str, ...] = ()
-    """The optional sources that could not be read, and were taken out of the pipeline."""
-    stale_imports: bool = False
+    stale_imports: bool
     """Whether this process holds an older version of a module that a plug-in imports."""
+    omitted: tuple[str, ...]
+    """The optional sources that could not be read, and were taken out of the pipeline."""
+    key_parts: dict[str, KeyParts] = field(default_factory=dict)
+    """Of each fit, without `inputs`, which are known only once the earlier stages are."""
+    describers: dict[str, KeyParts] = field(default_factory=dict)
+    """For each stage whose description is wanted: the code that makes it."""
+    summaries: Mapping[str, Callable[[Fitted], Any]] = field(default_factory=dict)
+    """For some stages, a function whose small result the worker sends back with the outcome."""
 
-    def key_parts_of(self, name: str, artifacts: Mapping[str, ArtifactRef]) -> KeyParts:
-        node = self.pipeline.nodes[name]
-        inputs = {}
+    def key_parts_of(self, name: str, earlier: Mapping[str, Outcome]) -> KeyParts:
+        node, inputs = self.pipeline.nodes[name], dict[str, str]()
+
+        def content(ref: Ref) -> str:
+            fit = earlier[ref.stage].fit
+            assert fit is not None
+            return fit.digest(ref.side)
+
         for key, refs in node.inputs.items():
             if isinstance(refs, tuple):  # A stage sees the names in a list, and their order.
-                for row, ref in enumerate(refs):
-                    inputs[f"{key} {row} {ref}"] = artifacts[ref.stage].digest(ref.side)
+                inputs |= {f"{key} {row} {ref}": content(ref) for row, ref in enumerate(refs)}
             else:
-                inputs[key] = artifacts[refs.stage].digest(refs.side)
+                inputs[key] = content(refs)
         if Refit in node.needs:
             for each in self.pipeline.ancestors(node.after):
                 if not self.pipeline.nodes[each].after:
-                    inputs[f"root {each}"] = artifacts[each].digest()
+                    inputs[f"root {each}"] = content(Ref(each))
         if Review in node.needs:
-            inputs |= {f"output {each}": artifacts[each].digests[SHOWN] for each in node.after}
+            for each in node.after:
+                inputs[f"output {each}"] = earlier[each].described.digests[SHOWN]
         return replace(self.key_parts[name], inputs=inputs)
+
+    def description_key(self, name: str, fit: ArtifactRef) -> str:
+        """The fit's content counts too: a stage with no seed gives another under the same key."""
+        return digest([fit.key, fit.digests, self.describers[name].key])
 
     def only(self, *names: str) -> Job:
         """Leave out the bytes that these stages do not read, to send it to a worker cheaply."""
@@ -84,14 +100,16 @@ def digest(content: Any) -> str:
 
 def prepare(
     pipeline: Pipeline,
-    read: Callable[[Node, Request], Source],
+    read: Reader,
     code: CodeHasher,
-    checksum: Callable[[bytes], str] = sha256,
+    checksum: Callable[[bytes], str],
+    described: Collection[str],
     omitted: tuple[str, ...] = (),
 ) -> Job:
     """Read every source through `read`, and hash all that is known before any stage runs.
 
-    A caller that prepares many jobs from the same bytes gives a `checksum` that remembers.
+    The stages in `described` get a description, and so do those that another stage reviews.
+    `checksum` may remember, since many jobs are prepared from the same bytes.
     """
     nodes, unread = dict(pipeline.nodes), {}
     sources: dict[str, Source] = {}
@@ -106,9 +124,14 @@ def prepare(
     pipeline = replace(pipeline, nodes=nodes, frames={})
     checksums = {name: checksum(source.data) for name, source in sources.items()}
     fingerprints = code.fingerprints(node.module for node in nodes.values())
-    job = Job(pipeline, sources, checksums, unread, {}, fingerprints, omitted, code.stale_imports)
-    for node in nodes.values():
-        job.key_parts[node.name] = _key_parts(job, node, code)
+    job = Job(pipeline, sources, checksums, unread, fingerprints, code.stale_imports, omitted)
+    reviewed = {name for node in nodes.values() if Review in node.needs for name in node.after}
+    for name, node in nodes.items():
+        job.key_parts[name] = _key_parts(job, node, code)
+        if name in described or name in reviewed:
+            module = describing_module(stage_type(node.use, pipeline.plugins))
+            version = code.version_of((module,) if module else ())
+            job.describers[name] = KeyParts(version.code, version.digest, version.libraries)
     return job
 
 
@@ -129,9 +152,8 @@ def _resolved(pipeline: Pipeline, node: Node, source: Source, others: dict[str, 
 
 def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
     pipeline = job.pipeline
-    describer = describing_module(stage_type(node.use, pipeline.plugins)) or node.module
     version = code.version_of(
-        (node.module, RENDERER) if Review in node.needs else (node.module, describer),
+        (node.module, RENDERER) if Review in node.needs else (node.module,),
         (REPLAYER,) if Refit in node.needs else (),
     )
     libraries = version.libraries
@@ -149,12 +171,5 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
             credit = source and source.credit and vars(source.credit)
             seen = [earlier.use, earlier.settings, earlier.wiring, job.checksums.get(name), credit]
             ancestors[name] = digest([*seen, repr(pipeline.stage(name).report_as)])
-    return KeyParts(
-        job.checksums.get(node.name, ""),
-        {"use": node.use, **node.settings},
-        version.code,
-        libraries,
-        ancestors,
-        {},
-        version.digest,
-    )
+    data, keys = job.checksums.get(node.name, ""), {"use": node.use, **node.settings}
+    return KeyParts(version.code, version.digest, libraries, data, keys, ancestors)

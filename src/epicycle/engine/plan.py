@@ -1,161 +1,178 @@
-"""Whether each stage must run, and why. `plan` and `run` both ask this one planner."""
+"""Whether each stage must run, and why. Plans, runs and sweeps all ask this one planner."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
-from typing import Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from epicycle.cache.serialize import seal, unseal
-from epicycle.cache.store import ArtifactRef, CacheMiss, Store
-from epicycle.engine.job import Job, KeyParts
+from epicycle.cache.store import SHOWN, VALUE, ArtifactRef, CacheMiss, Store
+from epicycle.engine.job import Job
+from epicycle.engine.outcome import Outcome
 from epicycle.errors import StorageError
 from epicycle.files import safe_name
+from epicycle.stage.needs import Review
 from epicycle.stage.words import listing
 
-Status = Literal["run", "maybe", "running", "ran", "cached", "failed", "skipped"]
-"""A plan says run, maybe or cached; a finished run says ran, cached, failed or skipped."""
-LOG_SECONDS = 10
+Identity = tuple[str, ...]
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """A stage's status, in a plan or in a run."""
+class Task:
+    """One stage with one key, for however many variants share it."""
 
-    stage: str
-    status: Status
-    reason: str = ""
-    key: str = ""
-    artifact: ArtifactRef | None = None
-    seconds: float = 0.0
-    progress: tuple[int, int] | None = None
-    trace: str = field(default="", repr=False)
-    """The traceback of a failure, for --debug."""
+    job: Job
+    """Holds the source's bytes and the plug-ins' code, so a worker needs no file."""
+    planned: Outcome
+    """Its status is `maybe` until a planner has looked in the cache."""
+    earlier: Mapping[str, Outcome]
+    force: bool = False
+    timeout: float | None = None
+    """The seconds that it may take."""
+
+    @classmethod
+    def of(cls, job: Job, name: str, earlier: Mapping[str, Outcome], *, force: bool) -> Task:
+        after = job.pipeline.nodes[name].after
+        if name in job.unread:
+            planned = Outcome(name, "failed", job.unread[name])
+        elif broken := [each for each in after if earlier[each].status in ("failed", "skipped")]:
+            causes = [each for each in broken if earlier[each].status == "failed"] or broken
+            planned = Outcome(name, "skipped", f"needs {listing(causes)}")
+        else:
+            planned = Outcome(name, "maybe", key=job.key_parts_of(name, earlier).key)
+        return cls(job, planned, dict(earlier), force, job.pipeline.timeout)
 
     @property
-    def identity(self) -> tuple[str, str]:
-        """Equal for a stage that two pipelines of one run have in common."""
-        return self.stage, self.key or self.reason
+    def stage(self) -> str:
+        return self.planned.stage
 
     @property
-    def progress_text(self) -> str:
-        done = f"{self.progress[0]:,} of {self.progress[1]:,}, " if self.progress else ""
-        return f"{done}{self.seconds:.0f} s"
+    def is_work(self) -> bool:
+        return self.planned.status in ("run", "maybe")
 
-
-class ProgressLog:
-    """Thins the reports of running stages to one in `LOG_SECONDS`, after the first so many."""
-
-    def __init__(self) -> None:
-        self._last: dict[tuple[str, str], float] = {}
-
-    def is_due(self, running: Outcome) -> bool:
-        due = running.seconds >= self._last.get(running.identity, 0.0) + LOG_SECONDS
-        if due:
-            self._last[running.identity] = running.seconds
-        return due
+    @property
+    def identity(self) -> Identity:
+        """Equal for tasks with the same outcome. An error names its source, so the label counts."""
+        source, describer = self.job.sources.get(self.stage), self.job.describers.get(self.stage)
+        what = self.planned.key or self.planned.reason
+        return self.stage, what, source.label if source else "", describer.key if describer else ""
 
 
 @dataclass(frozen=True)
 class Planner:
-    job: Job
     store: Store
-    force: bool = False
     last: dict[str, Any] = field(default_factory=dict)
-    """Each stage's key parts and digests at its last run, used only to word the reasons."""
-    settled: Mapping[tuple[str, str], Outcome] = field(default_factory=dict)
-    """By `identity`, the outcomes of earlier pipelines of this run. They are not decided again."""
+    """Each stage's key parts and artifacts at its last run, which word the reasons."""
 
-    def is_settled(self, outcome: Outcome) -> bool:
-        return outcome.identity in self.settled
+    @classmethod
+    def since_last_run(cls, store: Store, name: str) -> Planner:
+        return cls(store, unseal(store.folder.read(_last_run_file(name))) or {})
 
-    def decide(self, name: str, earlier: Mapping[str, Outcome]) -> Outcome:
-        """Decide on a stage, given the outcomes of the stages before it."""
-        if name in self.job.unread:
-            return Outcome(name, "failed", self.job.unread[name])
-        after = self.job.pipeline.nodes[name].after
-        if broken := [each for each in after if earlier[each].status in ("failed", "skipped")]:
-            causes = [each for each in broken if earlier[each].status == "failed"] or broken
-            return Outcome(name, "skipped", f"needs {listing(causes)}")
-        if unknown := [each for each in after if earlier[each].artifact is None]:
-            return self._decide_without_input(name, unknown)
-        parts = self.job.key_parts_of(name, artifacts(earlier))
-        key = parts.key
-        if settled := self.settled.get((name, key)):
-            return settled
-        if self.force:
-            return Outcome(name, "run", "forced", key)
+    def look_up(self, task: Task) -> Outcome:
+        """Settle a `maybe`. A stage that is to run has its `fit` if only the description is due."""
+        planned, job, name = task.planned, task.job, task.stage
+        if planned.status != "maybe":
+            return planned
+        if task.force:
+            return replace(planned, status="run", reason="forced")
         try:
-            return Outcome(name, "cached", "unchanged", key, self.store.find(key))
+            planned = replace(planned, fit=self.store.find(planned.key))
+            if name in job.describers and planned.fit:
+                found = self.store.find(job.description_key(name, planned.fit))
+                planned = replace(planned, description=found)
         except CacheMiss as miss:
-            last = self.last.get(name, {})
-            if last.get("key") == key:  # The same key gives the same content again.
-                return Outcome(
-                    name, "run", f"artifact {miss.state}", key, ArtifactRef(key, last["digests"])
-                )
-            reason = "artifact damaged" if miss.state == "damaged" else self._change(name, parts)
-            return Outcome(name, "run", reason or "artifact missing", key)
+            change = "" if miss.state == "damaged" else self._change(task, fitted=bool(planned.fit))
+            prefix = "description only: " if planned.fit else ""
+            reason = prefix + (change or f"artifact {miss.state}")
+            return replace(planned, status="run", reason=reason)
+        return replace(planned, status="cached", reason="unchanged")
 
-    def plan(self) -> dict[str, Outcome]:
+    def plan(
+        self, job: Job, *, force: bool, seen: dict[Identity, Outcome] | None = None
+    ) -> dict[str, Outcome]:
+        """Foresee a job without running it. `seen` gathers the distinct tasks of several jobs."""
         outcomes: dict[str, Outcome] = {}
-        for name in self.job.pipeline.nodes:
-            outcomes[name] = self.decide(name, outcomes)
+        seen = {} if seen is None else seen
+        for name in job.pipeline.nodes:
+            task = Task.of(job, name, outcomes, force=force)
+            if task.identity not in seen:
+                seen[task.identity] = self._foresee(task)
+            outcomes[name] = seen[task.identity]
         return outcomes
 
-    def save_last_run(self, outcomes: Mapping[str, Outcome]) -> None:
+    def save_last_run(self, job: Job, outcomes: Mapping[str, Outcome]) -> None:
         """Note what each finished stage was made of, so that the next run can say what changed."""
-        done = artifacts(outcomes)
         now = {name: self.last[name] for name in outcomes if name in self.last}
-        for name, artifact in done.items():
-            now[name] = {
-                **vars(self.job.key_parts_of(name, done)),
-                "key": artifact.key,
-                "digests": artifact.digests,
-            }
+        for name, each in outcomes.items():
+            if each.fit and each.description:
+                now[name] = {
+                    **vars(job.key_parts_of(name, outcomes)),
+                    "describer": vars(job.describers[name]),
+                    "artifacts": {ref.key: ref.digests for ref in (each.fit, each.description)},
+                }
         if now != self.last:
             with suppress(StorageError):
-                self.store.folder.write(_last_run_file(self.job), seal(now))
+                self.store.folder.write(_last_run_file(job.pipeline.name), seal(now))
 
-    def _decide_without_input(self, name: str, unknown: list[str]) -> Outcome:
-        """Decide on a stage whose input is yet to be computed, so that its key is unknown."""
-        if self.force:
-            return Outcome(name, "run", "forced")
-        if not self.last:
-            return Outcome(name, "run", "new")
-        if change := self._change(name, self.job.key_parts[name], inputs=False):
-            return Outcome(name, "run", change)
-        return Outcome(name, "maybe", f"runs if the output of {listing(unknown, 'or')} changes")
+    def _foresee(self, task: Task) -> Outcome:
+        """Plan a task, with the artifacts that it is expected to give."""
+        job, name = task.job, task.stage
+        if not task.is_work:
+            return task.planned
+        if task.force or not (unknown := _unknown_inputs(task)):
+            planned = self.look_up(task)
+        elif change := self._change(task, inputs=False) or self._change(task, fitted=True):
+            planned = replace(task.planned, status="run", reason=change)
+        else:
+            reason = f"runs if the output of {listing(unknown, 'or')} changes"
+            planned = replace(task.planned, reason=reason)
+        fit = planned.fit or self._expected(task, planned.key)
+        if name in job.describers and not planned.description:
+            planned = replace(
+                planned, description=self._expected(task, job.description_key(name, fit))
+            )
+        return replace(planned, fit=fit)
 
-    def _change(self, name: str, parts: KeyParts, *, inputs: bool = True) -> str:
-        last = self.last.get(name)
+    def _expected(self, task: Task, key: str) -> ArtifactRef:
+        """The same key gives the same content again. Any other is taken to give something new."""
+        known = {} if task.force else self.last.get(task.stage, {}).get("artifacts", {})
+        return ArtifactRef(key, known.get(key) or {VALUE: key, SHOWN: key})
+
+    def _change(self, task: Task, *, fitted: bool = False, inputs: bool = True) -> str:
+        """Say what has changed since the last run: of the fit, or if `fitted`, of its describer."""
+        job, name, last = task.job, task.stage, self.last.get(task.stage)
         if last is None:
             return "new"
-        if parts.data != last["data"]:
+        if fitted:
+            now, last = vars(job.describers[name]), last.get("describer", {})
+        else:
+            now = vars(job.key_parts_of(name, task.earlier))
+        if now["data"] != last.get("data", ""):
             return "data changed"
         for part in ("keys", "code", "libraries"):
-            if changed := _differing(getattr(parts, part), last[part]):
+            if changed := _differing(now[part], last.get(part, {})):
                 return f"{part} changed ({_first_few(changed)})"
-        if inputs and (changed := _differing(parts.inputs, last["inputs"])):
-            wiring = self.job.pipeline.nodes[name].wiring
+        if inputs and (changed := _differing(now["inputs"], last.get("inputs", {}))):
+            wiring = job.pipeline.nodes[name].wiring
             stages = [str(wiring.get(each, each.rpartition(" ")[2])) for each in changed]
             return f"input changed ({_first_few(stages)})"
-        if changed := _differing(parts.ancestors, last["ancestors"]):
-            stages = [each or "name or order" for each in changed]
-            return f"earlier stage changed ({_first_few(stages)})"
+        if changed := _differing(now["ancestors"], last.get("ancestors", {})):
+            return f"earlier stage changed ({_first_few([x or 'name or order' for x in changed])})"
         return ""
 
 
-def artifacts(outcomes: Mapping[str, Outcome]) -> dict[str, ArtifactRef]:
-    return {name: each.artifact for name, each in list(outcomes.items()) if each.artifact}
+def _unknown_inputs(task: Task) -> list[str]:
+    """Name the stages whose output a plan cannot know, and on which this task's key depends."""
+    node = task.job.pipeline.nodes[task.stage]
+    earlier = (task.earlier[name] for name in node.after)
+    read = {each.stage: each.description if Review in node.needs else each.fit for each in earlier}
+    return [name for name, ref in read.items() if ref and ref.digests[SHOWN] == ref.key]
 
 
-def last_run(job: Job, store: Store) -> dict[str, Any]:
-    return unseal(store.folder.read(_last_run_file(job))) or {}
-
-
-def _last_run_file(job: Job) -> str:
-    return f"pipelines/{safe_name(job.pipeline.name)}.json"
+def _last_run_file(name: str) -> str:
+    return f"pipelines/{safe_name(name)}.json"
 
 
 def _differing(now: Mapping[str, Any], then: Mapping[str, Any]) -> list[str]:

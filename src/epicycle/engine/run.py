@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Self
 
 from epicycle.bundle.read import Bundle
 from epicycle.cache.backends import LocalFolder
@@ -16,23 +17,29 @@ from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.lease import lease
 from epicycle.cache.store import Store
 from epicycle.engine.bundling import write_bundle
-from epicycle.engine.execute import Listener
-from epicycle.engine.flows.pipeline import PipelineFlow
+from epicycle.engine.executors.inline import InlineExecutor
+from epicycle.engine.executors.processes import ProcessExecutor, cores, preload
+from epicycle.engine.flows.flow_run import FlowRun, summary_of
 from epicycle.engine.flows.request import FlowRequest
-from epicycle.engine.job import prepare
-from epicycle.engine.plan import Outcome, Planner, last_run
-from epicycle.engine.runner import StageRunner
+from epicycle.engine.job import Job, prepare
+from epicycle.engine.job import Reader as Reader
+from epicycle.engine.outcome import Listener, Outcome, with_heartbeat
+from epicycle.engine.plan import Planner
+from epicycle.engine.scheduler import LARGE_BYTES, Scheduler
 from epicycle.errors import ConfigError, EpicycleError, SourceError, suggest
 from epicycle.files import sha256
 from epicycle.sources.fetch import resolve
 from epicycle.spec.pipeline import Node, Pipeline
-from epicycle.stage.needs import Request, Source
+from epicycle.stage.needs import Request, Review, Source
 from epicycle.stage.output import Output
 
 Engine = Literal["prefect", "local"]
-Reader = Callable[[Node, Request], Source]
-Extra = TypeVar("Extra")
 CACHE = ".cache"
+DRAWER = "epicycle.report.draw"
+MIN_WORKERS = 4
+"""How many stages may run at once on a machine with fewer cores than that."""
+SPAWN_SECONDS = 1.0
+"""About what a new worker takes to start, and so how long a stage waits for a busy one."""
 
 
 @dataclass(frozen=True)
@@ -71,44 +78,16 @@ class Options:
 
 @dataclass(frozen=True)
 class Run:
-    pipeline: Pipeline
-    """Without any optional source that could not be read."""
-    outcomes: dict[str, Outcome]
-    bundle: Bundle | None
-    """None if a stage failed."""
-    warnings: tuple[str, ...]
-    """About this run, as opposed to its results: an old copy of a source, a bundle written anew."""
-
-    @property
-    def failures(self) -> list[str]:
-        """Each failure, with the place of its stage."""
-        return [
-            f"{self.pipeline.nodes[name].where}: {name}: {outcome.reason}"
-            for name, outcome in self.outcomes.items()
-            if outcome.status == "failed"
-        ]
-
-    def warn(self) -> None:
-        """Log the warnings, for a caller in Python."""
-        for warning in self.warnings:
-            logging.getLogger("epicycle").warning(warning)
-
-    def require_bundle(self) -> Bundle:
-        if self.bundle is None:
-            error = EpicycleError("\n".join(self.failures))
-            error.traces = tuple(each.trace for each in self.outcomes.values() if each.trace)
-            raise error
-        return self.bundle
-
-
-@dataclass(frozen=True)
-class Results:
     """What the stages of a pipeline gave."""
 
-    pipeline: Pipeline
+    job: Job
     """Without any optional source that could not be read."""
-    planner: Planner
+    store: Store
     outcomes: dict[str, Outcome]
+    bundle: Bundle | None = None
+    """None if a stage failed, or the run is not finished."""
+    warnings: tuple[str, ...] = ()
+    """About this run, as opposed to its results: an old copy of a source, a bundle written anew."""
 
     @property
     def failed(self) -> list[Outcome]:
@@ -116,22 +95,36 @@ class Results:
 
     def value(self, stage: str, side: str = "") -> Any:
         """Return what a stage passes on, or one of its side outputs."""
-        return self.planner.store.value(self.outcomes[stage].key, side)
+        return self.store.value(self.outcomes[stage].key, side)
 
     def output(self, stage: str) -> Output:
         """Return a stage's results, tables and findings, without what it passes on."""
-        return self.planner.store.load_output(self.outcomes[stage].key)
+        return self.store.load(self.outcomes[stage].described.key)
+
+    def require_bundle(self) -> Bundle:
+        """Return the bundle, or raise with each failure and the place of its stage."""
+        if self.bundle is None:
+            nodes = self.job.pipeline.nodes
+            lines = (f"{nodes[x.stage].where}: {x.stage}: {x.reason}" for x in self.failed)
+            error = EpicycleError("\n".join(lines))
+            error.traces = tuple(each.trace for each in self.failed if each.trace)
+            raise error
+        return self.bundle
 
 
-Advance = Callable[[Pipeline], Results]
+def log_warnings(warnings: Iterable[str]) -> None:
+    """Give a run's warnings to a caller in Python."""
+    for warning in warnings:
+        logging.getLogger("epicycle").warning(warning)
 
 
-def plan_pipeline(pipeline: Pipeline, options: Options, read: Reader | None = None) -> Planner:
-    """Read the sources, through `read` if it is given, and get ready to plan."""
-    session = _Session(pipeline.name, options, lambda outcome: None, read)
-    planner = session.plan(pipeline)
-    unread = {k: v for k, v in planner.job.unread.items() if pipeline.nodes[k].optional}
-    return session.plan(_without(pipeline, unread), tuple(unread)) if unread else planner
+def plan_pipeline(pipeline: Pipeline, options: Options, read: Reader | None = None) -> Run:
+    """Read the sources, through `read` if it is given, and say which stages would run."""
+    session = Session(pipeline.name, options, lambda outcome: None, read)
+    job = session.prepare(pipeline)
+    if unread := {k: v for k, v in job.unread.items() if pipeline.nodes[k].optional}:
+        job = session.prepare(pipeline, unread)
+    return Run(job, session.planner.store, session.planner.plan(job, force=options.force))
 
 
 def run_pipeline(
@@ -140,90 +133,118 @@ def run_pipeline(
     listen: Listener = lambda outcome: None,
     read: Reader | None = None,
 ) -> Run:
-    return run_adaptive(pipeline.name, lambda advance: (pipeline, None), options, listen, read)[0]
+    """Run a pipeline. `listen` hears of each outcome, and every second of each running stage."""
+    with Session(pipeline.name, options, listen, read) as session:
+        return session.finish(session.advance(pipeline))
 
 
-def run_adaptive(
-    name: str,
-    driver: Callable[[Advance], tuple[Pipeline, Extra]],
-    options: Options,
-    listen: Listener = lambda outcome: None,
-    read: Reader | None = None,
-    *,
-    modules: Sequence[str] = (),
-) -> tuple[Run, Extra]:
-    """Run a pipeline whose later stages are chosen from the results of the earlier ones.
+class Session(contextlib.ExitStack):
+    """One run, whose pipeline may grow as its results come in. Use it in a `with` block.
 
-    `driver` is called once, here, with a function that runs any pipeline. It returns the final
-    pipeline, which gets the bundle, and anything else that its caller needs. All is one flow run,
-    in which a stage runs once and keeps its first status, however many of the pipelines have it.
-    `modules` are imported by each worker in advance.
+    All is one flow run, in which each source is read once, and a stage runs once and keeps its
+    first status, however many of the pipelines have it. Each worker imports `modules` in advance.
     """
-    session = _Session(name, options, listen, read, modules)
-    with lease(options.cache), session.resources:
-        pipeline, extra = driver(session.advance)
-        return session.finish(session.advance(pipeline)), extra
-
-
-class _Session:
-    """The state of one run: the sources as first read, the stages settled so far, the engine."""
 
     def __init__(
         self,
         name: str,
         options: Options,
         listen: Listener,
-        read: Reader | None,
+        read: Reader | None = None,
         modules: Sequence[str] = (),
     ) -> None:
-        self.resources = contextlib.ExitStack()
+        super().__init__()
+        self.planner = Planner.since_last_run(Store(LocalFolder(options.cache)), name)
         self._name, self._options, self._listen, self._modules = name, options, listen, modules
         self._given_reader, self._checksum = read, cache(sha256)
         self._sources: dict[tuple[str, Request], Source | SourceError] = {}
-        self._store = Store(LocalFolder(options.cache))
-        self._settled: dict[tuple[str, str], Outcome] = {}
         self._optional: set[str] = set()
-        self._flow: PipelineFlow | None = None
-        self._runner: StageRunner | None = None
+        self._scheduler: Scheduler | None = None
 
-    def plan(self, pipeline: Pipeline, omitted: tuple[str, ...] = ()) -> Planner:
-        code = CodeHasher(pipeline.plugins, self._store.folder)
-        job = prepare(pipeline, self._read, code, self._checksum, omitted)
+    def __enter__(self) -> Self:
+        self.enter_context(lease(self._options.cache))
+        return self
+
+    def prepare(self, pipeline: Pipeline, unread: Mapping[str, str] | None = None) -> Job:
+        """Make the job, without the optional sources that are `unread`, each for its reason."""
+        for name, reason in (unread or {}).items():
+            pipeline = pipeline.without(name, reason)
+        code = CodeHasher(pipeline.plugins, self.planner.store.folder)
+        job = prepare(
+            pipeline, self._read, code, self._checksum, pipeline.nodes, (*(unread or ()),)
+        )
         if self._options.cache.is_dir():
             code.remember()
-        last = last_run(job, self._store)
-        return Planner(job, self._store, self._options.force, last, self._settled)
+        return job
 
-    def advance(self, pipeline: Pipeline) -> Results:
-        failed = {}
-        if any(node.optional for node in pipeline.nodes.values()):
-            roots = {name: node for name, node in pipeline.nodes.items() if not node.after}
-            self._optional = {name for name, node in roots.items() if node.optional}
-            self._modules = self._modules or [node.module for node in pipeline.nodes.values()]
-            tried = self._run(self.plan(replace(pipeline, nodes=roots))).values()
-            failed = {each.stage: each.reason for each in tried if self._is_omitted(each)}
-        pipeline = _without(pipeline, failed)
-        planner = self.plan(pipeline, tuple(failed))
-        return Results(pipeline, planner, self._run(planner))
+    def advance(self, pipeline: Pipeline) -> Run:
+        """Run the stages that have not run yet."""
+        job = self.prepare(pipeline)
+        if self._scheduler is None:
+            self._scheduler = self.enter_context(self._open_scheduler(job))
+        roots = {name: node for name, node in job.pipeline.nodes.items() if not node.after}
+        self._optional = {name for name, node in roots.items() if node.optional}
+        if self._optional:
+            (tried,) = self._scheduler.run(
+                [replace(job, pipeline=replace(job.pipeline, nodes=roots))]
+            )
+            failed = {k: v.reason for k, v in tried.outcomes.items() if self._is_omitted(v)}
+            job = self.prepare(pipeline, failed) if failed else job
+        (variant,) = self._scheduler.run([job])
+        return Run(job, self.planner.store, variant.outcomes)
 
-    def finish(self, results: Results) -> Run:
-        pipeline, job, outcomes = results.pipeline, results.planner.job, results.outcomes
-        if self._flow:
-            self._flow.stop_workers()
-        results.planner.save_last_run(outcomes)
-        for name, source in job.sources.items():
+    def finish(self, run: Run) -> Run:
+        """Write the bundle of the final pipeline, unless a stage failed, and end the flow run."""
+        assert self._scheduler is not None
+        job, outcomes, options = run.job, run.outcomes, self._options
+        self._scheduler.executor.shutdown()  # The bundle may need the workers' memory.
+        self.planner.save_last_run(job, outcomes)
+        for (name, request), source in self._sources.items():
             # Only bytes that could be read as a series become the last good copy.
-            if outcomes[name].artifact and name not in pipeline.frames and not self._given_reader:
-                request = pipeline.stage(name).request()
-                resolve.keep(request, source, pipeline.nodes[name].base, self._options.downloads)
-        warnings = [*pipeline.warnings, *(w for s in job.sources.values() for w in s.warnings)]
+            read = name in outcomes and outcomes[name].ok and not self._given_reader
+            if read and isinstance(source, Source):
+                resolve.keep(request, source, job.pipeline.nodes[name].base, options.downloads)
+        warnings = [*job.pipeline.warnings, *(w for s in job.sources.values() for w in s.warnings)]
         bundle = None
-        if all(outcome.artifact for outcome in outcomes.values()):
-            output, folder = self._options.output, self._options.cache
-            bundle = write_bundle(job, self._store, outcomes, output, folder, warnings)
-        if self._flow:
-            warnings += self._flow.finish(outcomes, bundle.path if bundle else None, warnings)
-        return Run(pipeline, outcomes, bundle, tuple(warnings))
+        if not run.failed:
+            bundle = write_bundle(job, run.store, outcomes, options.output, options.cache, warnings)
+        if flow := self._scheduler.flow:
+            failure = f"Failed: {', '.join(x.stage for x in run.failed)}" if run.failed else ""
+            summary = partial(summary_of, outcomes, bundle.path if bundle else None)
+            warnings += flow.finish(failure, warnings, summary)
+        return replace(run, bundle=bundle, warnings=tuple(warnings))
+
+    @contextlib.contextmanager
+    def _open_scheduler(self, job: Job) -> Iterator[Scheduler]:
+        options, flow = self._options, None
+        with contextlib.ExitStack() as stack:
+            listen = stack.enter_context(with_heartbeat(self._relay))
+            executor = stack.enter_context(self._executor(job, listen))
+            if options.engine == "prefect":
+                request = options.flow_request(self._name)
+                flow = stack.enter_context(FlowRun(request, executor, by_stage=True))
+            yield Scheduler(
+                self.planner, executor, listen, flow, options.force, cores(), single_run=True
+            )
+
+    def _executor(self, job: Job, listen: Listener) -> Executor:
+        recorded = self._options.engine == "prefect"
+        # Only another process can be stopped, or import an edited module afresh.
+        if not (recorded or job.pipeline.timeout or job.stale_imports):
+            return InlineExecutor()
+        nodes = job.pipeline.nodes.values()
+        wanted = [*(node.module for node in nodes), *self._modules]
+        wanted += [DRAWER] if any(Review in node.needs for node in nodes) else []
+        large = any(len(each.data) > LARGE_BYTES for each in job.sources.values())
+        return ProcessExecutor(
+            max(cores(), MIN_WORKERS) if recorded else 1,
+            preload,
+            ([each for each in wanted if each.startswith("epicycle.")],),
+            listen=lambda outcome: listen(outcome) if outcome.status == "running" else None,
+            spawn_delay=SPAWN_SECONDS,
+            # The stages of a large source take turns, and an idle process would only take memory.
+            prestarted=1 if large else min(cores(), 2),
+        )
 
     def _read(self, node: Node, request: Request) -> Source:
         if (node.name, request) not in self._sources:
@@ -236,40 +257,12 @@ class _Session:
             raise found
         return found
 
-    def _run(self, planner: Planner) -> dict[str, Outcome]:
-        outcomes = self._run_in_flow(planner) if self._options.engine == "prefect" else None
-        outcomes = outcomes or self._run_here(planner)
-        self._settled.update({each.identity: each for each in outcomes.values()})
-        return outcomes
-
-    def _run_in_flow(self, planner: Planner) -> dict[str, Outcome] | None:
-        if self._flow is None:
-            request, timeout = self._options.flow_request(self._name), planner.job.pipeline.timeout
-            flow = PipelineFlow(request, self._hear, timeout, self._modules)
-            self._flow = self.resources.enter_context(flow)
-        return self._flow.run(planner)
-
-    def _run_here(self, planner: Planner) -> dict[str, Outcome]:
-        pipeline, outcomes = planner.job.pipeline, dict[str, Outcome]()
-        if self._runner is None:
-            # Only another process can be stopped, or import an edited module afresh.
-            workers = int(pipeline.timeout is not None or planner.job.stale_imports)
-            runner = StageRunner(self._hear, pipeline.timeout, workers)
-            self._runner = self.resources.enter_context(runner)
-        for name in pipeline.nodes:
-            outcomes[name] = self._runner.run(planner, name, outcomes)
-        return outcomes
-
-    def _hear(self, outcome: Outcome) -> None:
+    def _relay(self, outcome: Outcome) -> None:
+        if self._scheduler and self._scheduler.flow:
+            self._scheduler.flow.log_progress(outcome)
         if self._is_omitted(outcome):
             outcome = Outcome(outcome.stage, "skipped", "optional, and could not be read")
         self._listen(outcome)
 
     def _is_omitted(self, outcome: Outcome) -> bool:
         return outcome.status == "failed" and outcome.stage in self._optional
-
-
-def _without(pipeline: Pipeline, failed: Mapping[str, str]) -> Pipeline:
-    for name, reason in failed.items():
-        pipeline = pipeline.without(name, reason)
-    return pipeline

@@ -1,4 +1,4 @@
-"""Schedules the stages of a sweep's variants, so that each cache key is computed once.
+"""Schedules the stages of many variants, so that each is computed once. A run is one variant.
 
 All keys are made here, in one process. Variants that reach the same key wait for the same task,
 even where different settings happened to give the same input. To bound the memory, only a window
@@ -10,185 +10,214 @@ from __future__ import annotations
 import heapq
 import itertools
 import math
+import time
 from collections import OrderedDict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass, field, replace
 
-from epicycle.cache.store import ArtifactRef
-from epicycle.engine.batches import BATCH_SECONDS, BatchResult, Task, TaskResult, reports_singly
+from epicycle.engine.execute import BATCH_SECONDS, Batch, run_batch, timed_out
+from epicycle.engine.executors.inline import InlineExecutor
+from epicycle.engine.executors.processes import emit
+from epicycle.engine.flows.flow_run import FlowRun
 from epicycle.engine.job import Job
+from epicycle.engine.outcome import Listener, Outcome
+from epicycle.engine.plan import Identity, Planner, Task
 
 WINDOW = 2000
 """The variants that may be in progress at once, or eight for each worker if that is more."""
 MAX_RESULTS = 10_000
-"""Results held in memory. For an older one a worker is asked, and finds it in the cache."""
+"""Outcomes held in memory. An older one is found in the cache."""
 BATCH_TASKS = 250
 BATCH_BYTES = 16_000_000
 MIN_SECONDS = 0.25
 """Less work than this is not split, since a task of Prefect's or Dask's has its own cost."""
 MAX_CRASHES = 3
-"""A task that has crashed this many workers has failed."""
-_LABEL = "<source>"
-"""Stands for a source in a task's error, since files with the same bytes share the task."""
-
-RunBatch = Callable[[Sequence[Task]], list[TaskResult]]
+"""A task of a sweep that has ended this many workers has failed."""
+LARGE_BYTES = 12_000_000
+"""A run's stages with a larger input, such as a million values, take turns to bound the memory."""
 
 
 @dataclass
-class VariantRun:
-    """The results of one variant's stages so far. It ends at the first stage that fails."""
-
+class Variant:
     row: int
     job: Job
-    results: dict[str, TaskResult] = field(default_factory=dict)
-
-    @property
-    def failure(self) -> tuple[str, TaskResult] | None:
-        name, last = next(reversed(self.results.items()), ("", None))
-        if last is None or last.artifact is not None:
-            return None
-        if source := self.job.sources.get(name):
-            last = replace(last, error=last.error.replace(_LABEL, source.label))
-        return name, last
-
-    @property
-    def artifacts(self) -> dict[str, ArtifactRef]:
-        return {name: each.artifact for name, each in self.results.items() if each.artifact}
+    outcomes: dict[str, Outcome] = field(default_factory=dict)
+    """In the pipeline's order, once all are there."""
+    reached: set[str] = field(default_factory=set)
 
 
 @dataclass
 class _Pending:
     task: Task
-    waiting: list[tuple[VariantRun, str]]
-    """The variants that need it, each with its own name for the stage."""
+    identity: Identity
+    priority: tuple[int, int]
+    """Early rows go first, so that variants finish and leave the window."""
+    waiting: list[Variant] = field(default_factory=list)
+    crashes: int = 0
 
 
+@dataclass
 class Scheduler:
-    """Submits `run_batch` to `executor`, and tells `on_result` of each distinct task's result."""
+    """Runs jobs. It remembers its tasks, so that a later job repeats none of them."""
 
-    def __init__(
-        self,
-        executor: Executor,
-        run_batch: RunBatch,
-        on_result: Callable[[str, TaskResult], None],
-        *,
-        force: bool,
-    ) -> None:
-        self._executor, self._run_batch = executor, run_batch
-        self._on_result, self._force = on_result, force
-        self._results: OrderedDict[str, TaskResult] = OrderedDict()
+    planner: Planner
+    executor: Executor
+    listen: Listener
+    """Hears once of each distinct task's outcome, and of the progress of those that run here."""
+    flow: FlowRun | None = None
+    """Records each batch on its way to the executor."""
+    force: bool = False
+    cores: int = 1
+    """For each stage."""
+    single_run: bool = False
+    """Each stage is a batch of its own and has one attempt, and all share the timeout."""
+    look_up_here: bool = True
+    """Otherwise the workers look in the cache, side by side."""
+
+    def __post_init__(self) -> None:
+        self._done: OrderedDict[Identity, Outcome] = OrderedDict()
         self._evicted: set[int] = set()
-        self._pending: dict[str, _Pending] = {}
-        self._ready: list[tuple[int, str]] = []
-        self._submitted: dict[Future[list[TaskResult]], list[_Pending]] = {}
-        self._finished: list[VariantRun] = []
+        self._pending: dict[Identity, _Pending] = {}
+        self._ready: list[tuple[tuple[int, int], Identity]] = []
+        self._submitted: dict[Future[list[Outcome]], tuple[Batch, list[_Pending]]] = {}
+        self._finished: list[Variant] = []
         self._seconds: dict[str, float] = {}
-        self._active = 0
+        self._first_start = math.inf
 
-    def run(
-        self, jobs: Iterable[Job], heartbeat: Callable[[], None] = lambda: None
-    ) -> Iterator[VariantRun]:
-        """Yield each variant when it has finished, in no fixed order.
-
-        While workers are busy, `heartbeat` is called about once a second.
-        """
-        queue: Iterator[tuple[int, Job]] | None = enumerate(jobs)
-        while queue is not None or self._active:
-            workers = max(1, getattr(self._executor, "max_workers", 1))
-            room = max(WINDOW, 8 * workers) - self._active
-            if queue is not None and room > 0:
-                started = list(itertools.islice(queue, min(room, BATCH_TASKS)))
-                self._active += len(started)
-                for row, job in started:
-                    self._advance(VariantRun(row, job))
-                queue = queue if started else None
-            # One more than can run, so that a worker never waits for this process.
-            while self._ready and len(self._submitted) <= workers:
-                batch = self._next_batch(math.ceil(len(self._ready) / (2 * workers)))
-                tasks = [each.task for each in batch]
-                self._submitted[self._executor.submit(self._run_batch, tasks)] = batch
-            timeout = 0 if queue is not None and room > 0 else 1
-            done = wait(self._submitted, timeout, FIRST_COMPLETED).done
-            if timeout and self._submitted and not done:
-                heartbeat()
-            for future in done:
-                self._receive(self._submitted.pop(future), BatchResult.of(future))
-            self._active -= len(self._finished)
+    def run(self, jobs: Iterable[Job]) -> Iterator[Variant]:
+        """Yield each variant when it has finished, in no fixed order."""
+        queue, active, more = enumerate(jobs), 0, True
+        while more or active:
+            if self.flow:
+                self.flow.raise_if_stopped()
+            workers = max(1, getattr(self.executor, "max_workers", 1))
+            room = min(max(WINDOW, 8 * workers) - active, BATCH_TASKS) if more else 0
+            if room > 0:
+                started = [Variant(*each) for each in itertools.islice(queue, room)]
+                active, more = active + len(started), len(started) == room
+                for variant in started:
+                    self._advance(variant)
+            self._fill(workers)
+            for future in wait(self._submitted, 0 if room > 0 else 1, FIRST_COMPLETED).done:
+                self._receive(future)
+            active -= len(self._finished)
             yield from self._finished
             self._finished.clear()
 
-    def _advance(self, variant: VariantRun) -> None:
-        """Take a variant through the stages whose results are known, and queue the next."""
-        job = variant.job
-        for name in itertools.islice(job.pipeline.nodes, len(variant.results), None):
-            if variant.failure:
-                break
-            if name in job.unread:
-                variant.results[name] = TaskResult("failed", error=job.unread[name])
-                break
-            key = job.key_parts_of(name, variant.artifacts).key
-            if key not in self._results:
-                self._wait_for(key, variant, name)
-                return
-            self._results.move_to_end(key)
-            variant.results[name] = self._results[key]
-        self._finished.append(variant)
+    def _advance(self, variant: Variant) -> None:
+        """Queue each stage whose inputs are there, unless its outcome is known."""
+        nodes, outcomes = variant.job.pipeline.nodes, variant.outcomes
+        for position, (name, node) in enumerate(nodes.items()):
+            if name in variant.reached or not all(each in outcomes for each in node.after):
+                continue
+            variant.reached.add(name)
+            task = Task.of(variant.job, name, outcomes, force=self.force)
+            if (identity := task.identity) in self._done:
+                self._done.move_to_end(identity)
+                outcomes[name] = self._done[identity]
+                continue
+            if identity not in self._pending:
+                self._queue(_Pending(self._planned(task), identity, (variant.row, position)))
+            self._pending[identity].waiting.append(variant)
+        if len(outcomes) == len(nodes):
+            variant.outcomes = {name: outcomes[name] for name in nodes}
+            self._finished.append(variant)
 
-    def _wait_for(self, key: str, variant: VariantRun, name: str) -> None:
-        if key not in self._pending:
-            own = {k: replace(v, label=_LABEL) for k, v in variant.job.sources.items() if k == name}
-            job = replace(variant.job, sources=own, key_parts={})
-            force = self._force and hash(key) not in self._evicted
-            self._pending[key] = _Pending(Task(key, name, job, variant.artifacts, force), [])
-            heapq.heappush(self._ready, (variant.row, key))
-        self._pending[key].waiting.append((variant, name))
+    def _planned(self, task: Task) -> Task:
+        if hash(task.identity) in self._evicted:  # It was forced once already.
+            task = replace(task, force=False)
+        if self.look_up_here:
+            task = replace(task, planned=self.planner.look_up(task))
+        return replace(task, job=task.job.only(*([task.stage] if task.is_work else [])))
+
+    def _queue(self, pending: _Pending) -> None:
+        self._pending[pending.identity] = pending
+        heapq.heappush(self._ready, (pending.priority, pending.identity))
+
+    def _fill(self, workers: int) -> None:
+        """Submit batches. A sweep sends one more than can run, so that no worker waits for us."""
+        while self._ready and len(self._submitted) < workers + (not self.single_run):
+            if self.single_run and self._must_wait(self._pending[self._ready[0][1]].task):
+                return
+            if self._submit(self._next_batch(math.ceil(len(self._ready) / (2 * workers)))).done():
+                return
+
+    def _must_wait(self, task: Task) -> bool:
+        running = (batch.tasks[0] for batch, _ in self._submitted.values())
+        return _is_large(task) and any(map(_is_large, running))
 
     def _next_batch(self, share: int) -> list[_Pending]:
-        """Take the earliest rows' tasks, so that variants finish and leave the window.
-
-        Tasks beyond `share` are left to the other workers, unless they are known to be quick.
-        """
+        """Tasks beyond `share` are left to the other workers, unless they are known to be quick."""
         batch: list[_Pending] = []
-        sent: set[str] = set()
-        size, seconds = 0, 0.0
-        while self._ready and len(batch) < BATCH_TASKS and size < BATCH_BYTES:
+        sent: dict[str, int] = {}
+        seconds, most = 0.0, 1 if self.single_run else BATCH_TASKS
+        while self._ready and len(batch) < most and sum(sent.values()) < BATCH_BYTES:
             task = self._pending[self._ready[0][1]].task
-            cost = self._seconds.get(task.stage)
+            cost = self._seconds.get(task.stage) if task.is_work else 0.0
             seconds += cost or 0.0
             quick = cost is not None and seconds < MIN_SECONDS
             if batch and (seconds > BATCH_SECONDS or (len(batch) >= share and not quick)):
                 break
             batch.append(self._pending[heapq.heappop(self._ready)[1]])
-            if (checksum := task.job.checksums.get(task.stage)) and checksum not in sent:
-                sent.add(checksum)
-                size += len(task.job.sources[task.stage].data)
+            if source := task.job.sources.get(task.stage):
+                sent[task.job.checksums[task.stage]] = len(source.data)
         return batch
 
-    def _receive(self, batch: list[_Pending], returned: BatchResult) -> None:
-        results = list(returned.results)
-        if returned.crash and (suspects := batch[len(results) :]):
-            known = reports_singly([each.task for each in batch])
-            for each in suspects[:1] if known else suspects:
-                each.task = replace(each.task, crashes=each.task.crashes + 1)
-            if suspects[0].task.crashes == MAX_CRASHES:
-                results.append(TaskResult("failed", error=returned.crash))
-        for each in batch[len(results) :]:
-            heapq.heappush(self._ready, (each.waiting[0][0].row, each.task.key))
-        for each, result in zip(batch, results, strict=False):
-            self._complete(each, result)
+    def _submit(self, pending: list[_Pending]) -> Future[list[Outcome]]:
+        tasks = [self._within_timeout(each.task) for each in pending]
+        has_work = any(task.is_work for task in tasks)
+        executor = self.executor if has_work else InlineExecutor()
+        report = self._report_progress if isinstance(executor, InlineExecutor) else emit
+        batch = Batch(tasks, self.planner.store, self.cores, report)
+        if self.flow and has_work:
+            future = self.flow.submit(batch, lambda: executor.submit(run_batch, batch))
+        else:
+            future = executor.submit(run_batch, batch)
+            if self.flow:
+                self.flow.record(batch, future.result())
+        self._submitted[future] = batch, pending
+        return future
 
-    def _complete(self, pending: _Pending, result: TaskResult) -> None:
-        key, stage = pending.task.key, pending.task.stage
-        if hash(key) not in self._evicted:
-            self._on_result(stage, result)
-        if (seconds := result.seconds) is not None:
+    def _within_timeout(self, task: Task) -> Task:
+        """Give a run's stage what is left of the timeout, which counts from the first stage."""
+        if not (self.single_run and task.timeout and task.is_work):
+            return task
+        left = task.timeout - max(time.monotonic() - self._first_start, 0)
+        return replace(task, timeout=left) if left > 0 else replace(task, planned=timed_out(task))
+
+    def _report_progress(self, outcome: Outcome) -> None:
+        if outcome.status == "running":
+            self.listen(outcome)
+
+    def _receive(self, future: Future[list[Outcome]]) -> None:
+        batch, pending = self._submitted.pop(future)
+        for each, outcome in itertools.zip_longest(pending, batch.outcomes(future)):
+            if outcome and outcome.status == "crashed":
+                each.crashes += 1
+                last = self.single_run or each.crashes == MAX_CRASHES
+                outcome = replace(outcome, status="failed") if last else None
+            if outcome:
+                self._complete(each, outcome)
+            else:
+                self._queue(each)
+
+    def _complete(self, pending: _Pending, outcome: Outcome) -> None:
+        stage, seconds = outcome.stage, outcome.seconds
+        if hash(pending.identity) not in self._evicted:
+            self.listen(outcome)
+        if seconds:
             self._seconds[stage] = 0.7 * self._seconds.get(stage, seconds) + 0.3 * seconds
-        del self._pending[key]
-        self._results[key] = result
-        if len(self._results) > MAX_RESULTS:
-            oldest, _ = self._results.popitem(last=False)
-            self._evicted.add(hash(oldest))
-        for variant, name in pending.waiting:
-            variant.results[name] = result
+            self._first_start = min(self._first_start, time.monotonic() - seconds)
+        del self._pending[pending.identity]
+        self._done[pending.identity] = outcome
+        if len(self._done) > MAX_RESULTS:
+            self._evicted.add(hash(self._done.popitem(last=False)[0]))
+        for variant in pending.waiting:
+            variant.outcomes[stage] = outcome
             self._advance(variant)
+
+
+def _is_large(task: Task) -> bool:
+    inputs = (task.earlier[each].fit for each in task.job.pipeline.nodes[task.stage].after)
+    return task.is_work and any(each and each.size > LARGE_BYTES for each in inputs)

@@ -9,8 +9,8 @@ from typing import Any
 
 from epicycle.cache.lease import lease
 from epicycle.engine.executors.processes import emit
-from epicycle.engine.job import digest
-from epicycle.engine.plan import Outcome, Planner
+from epicycle.engine.job import Job, digest
+from epicycle.engine.outcome import Outcome
 from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline
 from epicycle.monitor import alerts, snapshot, track_record
 from epicycle.monitor.text import Wording
@@ -39,18 +39,17 @@ def analyse(
     def read(node: Node, request: Request) -> Source:
         return sources[node.name]
 
-    planner = plan_pipeline(pipeline, options, read)
-    signature = _signature(planner, alerter)
+    signature = _signature(plan_pipeline(pipeline, options, read).job, alerter)
     unchanged = history.get("signature") == signature and snapshot.stored(history).parts
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
     with lease(options.cache):
         run = run_pipeline(pipeline, options, _announce, read)
         bundle = run.require_bundle()
-        outputs = {name: planner.store.load_output(each.key) for name, each in run.outcomes.items()}
-        issued = list(_forecasts(run, planner, outputs))
-        loaded = {n: planner.store.value(run.outcomes[n].key) for n in source_stages(pipeline)}
-    shown = snapshot.make(monitor, planner.job, outputs, loaded, issued)
+        outputs = {name: run.output(name) for name in run.outcomes}
+        issued = list(_forecasts(run, outputs))
+        loaded = {name: run.value(name) for name in source_stages(pipeline)}
+    shown = snapshot.make(monitor, run.job, outputs, loaded, issued)
     wordings = {
         name: _wording(alert, whole, loaded, bundle.findings, notes)
         for name, alert in monitor.alerts.items()
@@ -97,23 +96,23 @@ def _wording(
     )
 
 
-def _signature(planner: Planner, alerter: alerts.Alerter) -> str:
+def _signature(job: Job, alerter: alerts.Alerter) -> str:
     """Hash all that the state depends on: bytes, stages, code and alerts. No cache is needed."""
-    job = planner.job
-    stages = [[name, job.key_parts[name].key, n.wiring] for name, n in job.pipeline.nodes.items()]
+    stages = [
+        [name, job.key_parts[name].key, job.describers[name].key, node.wiring]
+        for name, node in job.pipeline.nodes.items()
+    ]
     watched = alerter.monitor.keys.model_dump(mode="json", include={"alerts", "outside_forecast"})
     return digest([job.pipeline.name, stages, watched])
 
 
-def _forecasts(
-    run: Run, planner: Planner, outputs: Mapping[str, Output]
-) -> Iterator[track_record.IssuedForecast]:
+def _forecasts(run: Run, outputs: Mapping[str, Output]) -> Iterator[track_record.IssuedForecast]:
     """Find the forecasts by their tables, and from its inputs the series that each continues."""
-    for name, node in run.pipeline.nodes.items():
+    for name, node in run.job.pipeline.nodes.items():
         tables = [each for each in outputs[name].tables.values() if is_forecast(each.columns)]
         if not tables:
             continue
-        inputs = [planner.store.value(run.outcomes[ref.stage].key, ref.side) for ref in node.refs]
+        inputs = [run.value(ref.stage, ref.side) for ref in node.refs]
         model = next((each for each in inputs if isinstance(each, Model)), None)
         series = next((each for each in inputs if isinstance(each, Series)), None)
         observed = inverse_transform(model.series, series).observed if model else series

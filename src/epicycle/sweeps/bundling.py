@@ -17,8 +17,10 @@ from epicycle.engine.run import Options
 from epicycle.files import safe_name, sha256
 from epicycle.report.page import DataSource, Page, Section, draw_sections
 from epicycle.report.text import table_path, to_csv
+from epicycle.spec.sweep.sweep import Sweep
 from epicycle.sweeps import stacked
-from epicycle.sweeps.collect import PreparedSweep, SweepResults
+from epicycle.sweeps.collect import SweepResults
+from epicycle.sweeps.inputs import Inputs
 from epicycle.sweeps.report import outline, ranking
 from epicycle.sweeps.stored import KIND, TABLE, definition_files, source_entries
 from epicycle.sweeps.table import Variants
@@ -28,32 +30,38 @@ MAX_DATA = 40
 
 
 def write_bundle(
-    prepared: PreparedSweep, collected: SweepResults, options: Options, warnings: list[str]
+    sweep: Sweep,
+    inputs: Inputs,
+    collected: SweepResults,
+    code: CodeHasher,
+    store: Store,
+    options: Options,
+    warnings: list[str],
 ) -> Bundle:
     """Write the bundle unless it is there and whole, and make it the latest."""
-    sweep = prepared.sweep
-    code = CodeHasher(sweep.plugins, prepared.memo)
-    modules = sorted({module for name in sweep.running for module in sweep.modules[name]})
-    version = code.version_of((*modules, RENDERER, outline.__name__, stacked.__name__))
+    version = code.version_of(
+        (*sweep.running_modules, RENDERER, outline.__name__, stacked.__name__)
+    )
     code.remember()
-    definition, sources = definition_files(sweep, prepared.inputs), source_entries(prepared.inputs)
+    definition, sources = definition_files(sweep, inputs), source_entries(inputs)
     written = {name: sha256(data) for name, data in definition.items() if name.endswith(".yaml")}
     identity = digest([written, sources, collected.keys, vars(version)])[:12]
 
     def files() -> dict[str, bytes]:
-        variants = Variants.of(prepared, collected)
-        store = Store(prepared.config.folder)
+        variants = Variants.of(sweep, inputs, collected)
         tables = {
-            stage: stacked.stack_tables(variants, stage, names, collected.outputs[stage], store)
+            stage: stacked.stack_tables(
+                variants, stage, names, collected.descriptions[stage], store
+            )
             for stage, names in sweep.tables.items()
         }
         described = outline.outline(variants, sweep.pipeline(0), tables)
         sections = sorted(described.sections, key=lambda section: section.row)
         made = {
             **definition,
-            **{each.path: each.source.data for each in prepared.inputs.by_location().values()},
+            **{each.path: each.source.data for each in inputs.by_location().values()},
             **_tables(sections),
-            **_report(prepared, described),
+            **_report(sweep, inputs, described),
             TABLE: variants.to_parquet(),
             RESULTS: to_json({KIND: sections[0].output.results}),
         }
@@ -77,12 +85,11 @@ def _tables(sections: Sequence[Section]) -> dict[str, bytes]:
     return files
 
 
-def _report(prepared: PreparedSweep, described: outline.SweepOutline) -> dict[str, bytes]:
+def _report(sweep: Sweep, inputs: Inputs, described: outline.SweepOutline) -> dict[str, bytes]:
     from epicycle.report.documents import to_files
     from epicycle.report.render import with_font_caveat
 
-    sweep = prepared.sweep
-    sources = {each.path: each for each in prepared.inputs.by_location().values() if not each.error}
+    sources = {each.path: each for each in inputs.by_location().values() if not each.error}
     data = [
         DataSource(each.source.label, sha256(each.source.data), each.source.credit)
         for each in list(sources.values())[:MAX_DATA]

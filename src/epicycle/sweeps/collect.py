@@ -1,125 +1,119 @@
-"""Running every variant, and keeping only what the table and the report need of each."""
+"""A sweep's variants as jobs, and what its table and its report keep of each."""
 
 from __future__ import annotations
 
-import time
-from collections import Counter
-from collections.abc import Callable, Iterator
-from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
+from typing import Any
 
-from epicycle.cache.backends import Folder
+from epicycle.bundle.contents import plain
 from epicycle.cache.code_hash import CodeHasher
-from epicycle.engine.batches import BatchConfig, TaskResult, run_batch
 from epicycle.engine.job import Job, digest, prepare
-from epicycle.engine.scheduler import RunBatch, Scheduler, VariantRun
+from epicycle.engine.outcome import Outcome
+from epicycle.engine.scheduler import Variant
 from epicycle.files import sha256
+from epicycle.series import Cycles
+from epicycle.spec.pipeline import stage_type
 from epicycle.spec.sweep.sweep import Sweep
+from epicycle.stage.fitted import Fitted
 from epicycle.sweeps.column import Column
 from epicycle.sweeps.inputs import Inputs
 
 MAX_TRACES = 3
+Work = defaultdict[str, Counter[str]]
+"""For each stage, how many of its distinct runs have each status."""
 
 
-@dataclass(frozen=True)
-class Progress:
-    finished: int
-    failed: int
-    total: int
+@dataclass(frozen=True, slots=True)
+class Summary:
+    """The part of a fit that a sweep collects."""
+
+    results: dict[str, Any]
+    cycles: tuple[str, int, list[float]] | None
+    """The name and count of the unit, and the periods, of a stage that passes on cycles."""
+
+    @classmethod
+    def of(cls, names: Collection[str], fitted: Fitted) -> Summary:
+        results, found, cycles = fitted.results() if names else {}, fitted.value, None
+        if isinstance(found, Cycles):
+            cycles = found.unit.name, found.unit.count, plain(found.periods)
+        return cls({name: plain(results.get(name)) for name in names}, cycles)
+
+
+def jobs(sweep: Sweep, inputs: Inputs, code: CodeHasher) -> Iterator[Job]:
+    """Prepare each variant. Only a stage whose tables are collected is described."""
+    checksum, collected = cache(sha256), sweep.collected
+    summarise = {
+        name: partial(Summary.of, [result for stage, result in collected if stage == name])
+        for name in sweep.reads
+    }
+    for row in range(len(sweep)):
+        pipeline = sweep.needed(row)
+        summaries = {
+            name: summarise[name]
+            for name, node in pipeline.nodes.items()
+            if summarise[name].args[0] or stage_type(node.use, sweep.plugins).passes == "cycles"
+        }
+        job = prepare(pipeline, inputs.read, code, checksum, sweep.tables)
+        yield replace(job, summaries=summaries)
 
 
 @dataclass
 class SweepResults:
     results: dict[str, Column]
     errors: Column
-    cycles: dict[str, Column] = field(default_factory=dict)
+    descriptions: dict[str, Column]
+    """For each stage whose tables are collected: the cache key of its description."""
+    cycles: dict[str, Column]
     """For each stage that passes on cycles: their unit and periods."""
-    outputs: dict[str, Column] = field(default_factory=dict)
-    """For each stage whose tables are collected: the cache key of its output."""
-    work: dict[str, Counter[str]] = field(default_factory=dict)
-    """How many distinct runs of each stage ran, were cached or failed."""
+    work: Work = field(default_factory=lambda: defaultdict(Counter))
+    finished: int = 0
+    failed: int = 0
     keys: int = 0
-    """Hashes every row's outputs and failure. As a sum, it is blind to the order of finishing."""
+    """Hashes every row's artifacts and failure. As a sum, it is blind to the order of finishing."""
     sound: set[str] = field(default_factory=set)
     """The checksums of the sources that could be read as a series."""
     traces: list[str] = field(default_factory=list)
 
+    @classmethod
+    def empty(cls, sweep: Sweep) -> SweepResults:
+        empty = partial(Column.empty, len(sweep))
+        results = {name: empty() for name in sweep.collect}
+        return cls(results, empty(), {stage: empty() for stage in sweep.tables}, defaultdict(empty))
+
     @property
-    def failed(self) -> int:
-        return int(self.errors.filled.sum())
+    def total(self) -> int:
+        return len(self.errors.codes)
 
-    def count(self, stage: str, done: TaskResult) -> None:
-        self.work.setdefault(stage, Counter())[done.status] += 1
-        if done.trace and len(self.traces) < MAX_TRACES:
-            self.traces.append(done.trace)
+    @property
+    def failure_notice(self) -> str:
+        return f"{self.failed:,} of {self.total:,} variants failed." if self.failed else ""
 
-    def add(self, variant: VariantRun) -> None:
-        row, error = variant.row, None
-        if failure := variant.failure:
-            error = f"{failure[0]}: {failure[1].error}"
-            self.errors.put(row, error)
-            if failure[0] in variant.job.unread:
-                self.count(*failure)
-        for name, cells in self.results.items():
-            stage, _, result = name.partition(".")
-            if stage in variant.results:
-                cells.put(row, variant.results[stage].results.get(result))
-        artifacts = variant.artifacts
-        for stage, done in variant.results.items():
-            if done.cycles is not None:
-                if stage not in self.cycles:
-                    self.cycles[stage] = Column.empty(len(self.errors.codes))
-                self.cycles[stage].put(row, done.cycles)
-        for stage in self.outputs.keys() & artifacts.keys():
-            self.outputs[stage].put(row, artifacts[stage].key)
-        self.sound.update(v for k, v in variant.job.checksums.items() if k in artifacts)
-        computed = [[each.key, each.digests] for each in artifacts.values()]
-        self.keys += int(digest([row, computed, error]), 16)
+    def count(self, outcome: Outcome) -> None:
+        if outcome.status != "running":
+            self.work[outcome.stage][outcome.status] += 1
+        if outcome.trace and len(self.traces) < MAX_TRACES:
+            self.traces.append(outcome.trace)
 
-
-@dataclass(frozen=True)
-class PreparedSweep:
-    """A sweep with its sources read: all that is needed to run it."""
-
-    sweep: Sweep
-    inputs: Inputs
-    memo: Folder
-    """Where parsed code is kept."""
-    config: BatchConfig
-    force: bool = False
-
-    def collect(
-        self, executor: Executor, listen: Callable[[Progress], None], run: RunBatch | None = None
-    ) -> SweepResults:
-        """Run every variant, or with `run` do something else with each batch, such as plan it."""
-        run = run or partial(run_batch, self.config)
-        total = len(self.sweep)
-        columns = {name: Column.empty(total) for name in self.sweep.collect}
-        outputs = {stage: Column.empty(total) for stage in self.sweep.tables}
-        collected = SweepResults(columns, Column.empty(total), outputs=outputs)
-        scheduler = Scheduler(executor, run, collected.count, force=self.force)
-        finished, failed, reported = 0, 0, time.monotonic()
-
-        def report() -> None:
-            listen(Progress(finished, failed, total))
-
-        report()
-        for finished, variant in enumerate(scheduler.run(self._jobs(), report), 1):
-            collected.add(variant)
-            failed += variant.failure is not None
-            if (now := time.monotonic()) - reported > 0.05 or finished == total:
-                reported = now
-                report()
-        return collected
-
-    def _jobs(self) -> Iterator[Job]:
-        code, checksum = CodeHasher(self.sweep.plugins, self.memo), cache(sha256)
-        for row in range(len(self.sweep)):
-            yield prepare(self.sweep.needed(row), self.inputs.read, code, checksum)
-
-
-def failure_notice(collected: SweepResults) -> str:
-    """Say how many variants failed, if any did."""
-    failed, total = collected.failed, len(collected.errors.codes)
-    return f"{failed:,} of {total:,} variants failed." if failed else ""
+    def add(self, variant: Variant) -> None:
+        """Fill a row with its stages' results, as far as the first that failed."""
+        row, error, artifacts = variant.row, None, []
+        for stage, outcome in variant.outcomes.items():
+            if not outcome.ok:
+                self.errors.put(row, error := f"{stage}: {outcome.reason}")
+                break
+            artifacts += [[x.key, x.digests] for x in (outcome.fit, outcome.description) if x]
+            if summary := outcome.summary:
+                for name, value in summary.results.items():
+                    self.results[f"{stage}.{name}"].put(row, value)
+                if summary.cycles:
+                    self.cycles[stage].put(row, summary.cycles)
+            if stage in self.descriptions:
+                self.descriptions[stage].put(row, outcome.described.key)
+            if checksum := variant.job.checksums.get(stage):
+                self.sound.add(checksum)
+        self.keys += int(digest([row, artifacts, error]), 16)
+        self.finished += 1
+        self.failed += error is not None

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.bundle.layout import INPUTS
-from epicycle.engine.run import Reader
+from epicycle.engine.job import Reader
 from epicycle.errors import SourceError
 from epicycle.files import safe_name, sha256
 from epicycle.sources.fetch import addresses
@@ -50,9 +50,11 @@ def read_inputs(sweep: Sweep, read: Reader) -> Inputs:
     holders: dict[str, tuple[str, bytes]] = {}
     inputs = {}
     for (stage, request), node in sweep.requests.items():
-        if (asked := (request, node.base)) not in sources:
-            sources[asked] = _read(read, node, request, labels[request.location])
-        source, error = sources[asked]
+        source, error = sweep.frames.get((stage, request)), ""
+        if source is None:
+            if (asked := (request, node.base)) not in sources:
+                sources[asked] = _read(read, node, request, labels[request.location])
+            source, error = sources[asked]
         path, content = INPUTS + safe_name(source.file_name), (source.label, source.data)
         if holders.setdefault(path.casefold(), content) != content:
             folder = sha256(f"{source.label} {sha256(source.data)}".encode(errors="replace"))[:8]
@@ -100,7 +102,7 @@ def list_source(pipeline: Pipeline, name: str, column: str | None, read: Reader)
     stage: Any = pipeline.stage(name)
     if not hasattr(stage, "values_of" if column else "choices"):
         raise SourceError(f"{node.use} cannot list what its source holds. Name them in a list.")
-    source = read(node, stage.request())
+    source = pipeline.frames.get(name) or read(node, stage.request())
     defaults = {k: v for k, v in source.defaults.items() if k in node.keys.keys() - node.written}
     stage = stage.model_validate({**node.keys, **defaults})
     found = stage.values_of(source, column) if column else stage.choices(source).columns

@@ -5,36 +5,42 @@ from __future__ import annotations
 import contextlib
 import math
 import os
-from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from epicycle.bundle.read import Bundle
-from epicycle.cache.backends import LocalFolder, open_folder
+from epicycle.cache.backends import Folder, LocalFolder, open_folder
+from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.lease import lease
-from epicycle.engine.batches import BatchConfig, NotCached, open_executor, plan_batch
-from epicycle.engine.executors import processes
+from epicycle.cache.store import Store
+from epicycle.engine.executors.dask import DaskExecutor
 from epicycle.engine.executors.inline import InlineExecutor
-from epicycle.engine.flows.request import FlowRequest
-from epicycle.engine.flows.sweep import SweepFlow
+from epicycle.engine.executors.processes import ProcessExecutor, cores, preload
+from epicycle.engine.flows.flow_run import FlowRun
+from epicycle.engine.outcome import Outcome, every_second
+from epicycle.engine.plan import Identity, Planner
 from epicycle.engine.run import Options
-from epicycle.engine.scheduler import WINDOW
+from epicycle.engine.scheduler import WINDOW, Scheduler
 from epicycle.errors import ConfigError, EpicycleError
 from epicycle.files import sha256
 from epicycle.sources.fetch import resolve
 from epicycle.spec.document import Document, read_document
 from epicycle.spec.overrides import Override
-from epicycle.spec.sweep.build import build_sweep
+from epicycle.spec.sweep.build import build_sweep, from_python
 from epicycle.spec.sweep.sweep import Sweep
 from epicycle.sweeps.bundling import write_bundle
-from epicycle.sweeps.collect import PreparedSweep, Progress, SweepResults, failure_notice
+from epicycle.sweeps.collect import SweepResults, Work, jobs
 from epicycle.sweeps.inputs import Inputs, list_source, read_inputs
 from epicycle.sweeps.report.ranking import distinct_failures
 from epicycle.sweeps.stored import open_stored
 
-Listener = Callable[[Progress], None]
+Listener = Callable[[SweepResults], None]
+"""Hears of a sweep at its start, whenever a variant has finished, and every second."""
 MAX_PLANNED = 20_000
 """For more variants than this, a plan does not look in the cache."""
 SHOWN_ERRORS = 5
@@ -62,6 +68,24 @@ class Compute:
                 "stage in this process."
             )
 
+    @property
+    def processes(self) -> int:
+        return cores() if self.workers is None else self.workers
+
+    def folder(self, options: Options) -> Folder:
+        return open_folder(self.cache) if self.cache else LocalFolder(options.cache)
+
+    def executor(self, sweep: Sweep, folder: Folder) -> Executor:
+        modules = (
+            jobs.__module__,
+            *(x for x in sweep.running_modules if x.startswith("epicycle.")),
+        )
+        if self.dask:
+            return DaskExecutor(self.dask, folder, modules, sweep.plugins)
+        if self.processes:
+            return ProcessExecutor(self.processes, preload, (modules,))
+        return InlineExecutor()
+
 
 @dataclass(frozen=True)
 class SweepRun:
@@ -70,11 +94,11 @@ class SweepRun:
     bundle: Bundle
     warnings: tuple[str, ...]
 
-    def require_success(self) -> None:
-        """Raise if any variant failed, with the commonest errors."""
-        if notice := failure_notice(self.collected):
+    def require_success(self, *, of_all: bool = True) -> None:
+        """Raise with the commonest errors if a variant failed, or without `of_all`, if all did."""
+        if self.collected.failed >= (1 if of_all else len(self.sweep)):
             found = distinct_failures(self.collected.errors)
-            lines = [notice, *map(str, found[:SHOWN_ERRORS])]
+            lines = [self.collected.failure_notice, *map(str, found[:SHOWN_ERRORS])]
             if len(found) > SHOWN_ERRORS:
                 lines.append("The column error of sweep.parquet has the others.")
             error = EpicycleError("\n".join(lines))
@@ -83,38 +107,67 @@ class SweepRun:
 
 
 def open_sweep(
-    path: str | os.PathLike[str], overrides: Iterable[Override] = (), options: Options | None = None
+    sweep: str | os.PathLike[str] | Mapping[str, Any],
+    overrides: Iterable[Override] = (),
+    options: Options | None = None,
 ) -> Sweep:
-    """Read and check a sweep file. Only `columns` and `values` read a source, through `options`."""
-    read = (options or Options()).read
-    return build_sweep(read_document(Path(path)), overrides, partial(list_source, read=read))
+    """Read and check a sweep. Only `columns` and `values` read a source, through `options`."""
+    document, pipeline = (
+        from_python(sweep) if isinstance(sweep, Mapping) else (read_document(Path(sweep)), None)
+    )
+    lister = partial(list_source, read=(options or Options()).read)
+    return build_sweep(document, overrides, lister, pipeline)
 
 
 def run_sweep(
     sweep: Sweep,
     options: Options,
     compute: Compute | None = None,
-    listen: Listener = lambda progress: None,
+    listen: Listener = lambda results: None,
     inputs: Inputs | None = None,
 ) -> SweepRun:
     """Run every variant and leave the bundle, even if some of them fail."""
     compute = compute or Compute()
     compute.check(options)
-    config = _batch_config(sweep, options, compute)
-    cache = config.folder.path if isinstance(config.folder, LocalFolder) else options.cache
-    with lease(cache), contextlib.ExitStack() as closing:
-        prepared = _prepare(sweep, options, config, inputs)
-        collected, trouble = _collect(prepared, options, listen, closing)
-        if inputs is None:
-            _keep_downloads(prepared, collected, options)
-        said = (each.source.warnings for each in prepared.inputs.by_request.values())
-        warnings = list(dict.fromkeys([*sweep.warnings, *(w for each in said for w in each)]))
-        bundle = write_bundle(prepared, collected, options, warnings)
-    return SweepRun(sweep, collected, bundle, (*warnings, *trouble))
+    store, collected = Store(compute.folder(options)), SweepResults.empty(sweep)
+    local_cache = store.folder.path if isinstance(store.folder, LocalFolder) else None
+    code = CodeHasher(sweep.plugins, LocalFolder(options.cache))
+    with contextlib.ExitStack() as stack:
+        stack.enter_context(lease(local_cache or options.cache))
+        read = inputs or read_inputs(sweep, options.read)
+        executor, flow = stack.enter_context(compute.executor(sweep, store.folder)), None
+        if options.engine == "prefect":
+            request = options.flow_request(sweep.name)
+            flow = stack.enter_context(FlowRun(request, executor, by_stage=False))
+        scheduler = Scheduler(
+            Planner(store),
+            executor,
+            collected.count,
+            flow,
+            options.force,
+            cores=1 if compute.dask else max(1, compute.processes // len(sweep)),
+            # If all is found here, neither Prefect nor a worker need be started.
+            look_up_here=bool(local_cache) and len(sweep) <= WINDOW,
+        )
+        listen(collected)
+        with every_second(partial(listen, collected)):
+            for variant in scheduler.run(jobs(sweep, read, code)):
+                collected.add(variant)
+                listen(collected)
+        executor.shutdown()
+        for (stage, asked), each in read.by_request.items():
+            if inputs is None and sha256(each.source.data) in collected.sound:
+                base = sweep.requests[stage, asked].base
+                resolve.keep(asked, each.source, base, options.downloads)
+        said = (w for each in read.by_request.values() for w in each.source.warnings)
+        warnings = list(dict.fromkeys([*sweep.warnings, *said]))
+        bundle = write_bundle(sweep, read, collected, code, store, options, warnings)
+        warnings += flow.finish(collected.failure_notice) if flow else []
+    return SweepRun(sweep, collected, bundle, tuple(warnings))
 
 
 def repeat_sweep(
-    stored: Bundle, pipeline: Document, options: Options, listen: Listener = lambda progress: None
+    stored: Bundle, pipeline: Document, options: Options, listen: Listener = lambda results: None
 ) -> Bundle:
     """Run a bundle's sweep again on its stored inputs, for `reproduce`.
 
@@ -125,65 +178,18 @@ def repeat_sweep(
     return run_sweep(sweep, options, listen=listen, inputs=inputs).bundle
 
 
-def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> dict[str, Counter[str]]:
+def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> Work:
     """Count each stage's distinct runs. What is to `run` is the most that there can be."""
+    work: Work = defaultdict(Counter)
     if len(sweep) > MAX_PLANNED:
-        return {name: Counter(run=_settings_of(sweep, name)) for name in sweep.running}
-    return _plan(
-        _prepare(sweep, options, _batch_config(sweep, options, Compute(cache=cache)), None)
-    ).work
-
-
-def _plan(prepared: PreparedSweep, *, strict: bool = False) -> SweepResults:
-    plan = partial(plan_batch, prepared.config, strict=strict)
-    return prepared.collect(InlineExecutor(), lambda progress: None, plan)
-
-
-def _prepare(
-    sweep: Sweep, options: Options, config: BatchConfig, inputs: Inputs | None
-) -> PreparedSweep:
-    inputs = inputs or read_inputs(sweep, options.read)
-    return PreparedSweep(sweep, inputs, LocalFolder(options.cache), config, options.force)
-
-
-def _batch_config(sweep: Sweep, options: Options, compute: Compute) -> BatchConfig:
-    count = processes.cores() if compute.workers is None else compute.workers
-    modules = {module for name in sweep.running for module in sweep.modules[name]}
-    return BatchConfig(
-        open_folder(compute.cache) if compute.cache else LocalFolder(options.cache),
-        frozenset(result for _, result in sweep.collected),
-        tuple(sorted(each for each in modules if each.startswith("epicycle."))),
-        count,
-        1 if compute.dask else max(1, count // len(sweep)),
-        compute.dask,
-    )
-
-
-def _collect(
-    prepared: PreparedSweep, options: Options, listen: Listener, closing: contextlib.ExitStack
-) -> tuple[SweepResults, Sequence[str]]:
-    """Return the results, and warnings about Prefect's server, which `closing` waits for."""
-    sweep, config = prepared.sweep, prepared.config
-    recorded = options.engine == "prefect" and (
-        options.flow_request(sweep.name).server or config.dask
-    )
-    if not recorded and isinstance(config.folder, LocalFolder) and len(sweep) <= WINDOW:
-        with contextlib.suppress(NotCached):  # If all is cached, nothing need be started.
-            return _plan(prepared, strict=True), ()
-    with open_executor(config) as executor:
-        if options.engine == "local":
-            return prepared.collect(executor, listen), ()
-        request = FlowRequest.of(sweep.name, {**options.parameters, "output": options.output})
-        flow = closing.enter_context(SweepFlow(request, executor))
-        collected = prepared.collect(flow, listen)
-    return collected, flow.finish(failure_notice(collected))
-
-
-def _keep_downloads(prepared: PreparedSweep, collected: SweepResults, options: Options) -> None:
-    for (stage, request), each in prepared.inputs.by_request.items():
-        if sha256(each.source.data) in collected.sound:
-            base = prepared.sweep.requests[stage, request].base
-            resolve.keep(request, each.source, base, options.downloads)
+        return work | {name: Counter(run=_settings_of(sweep, name)) for name in sweep.running}
+    planner, seen = Planner(Store(Compute(cache=cache).folder(options))), dict[Identity, Outcome]()
+    code = CodeHasher(sweep.plugins, LocalFolder(options.cache))
+    for job in jobs(sweep, read_inputs(sweep, options.read), code):
+        planner.plan(job, force=options.force, seen=seen)
+    for outcome in seen.values():
+        work[outcome.stage][outcome.status] += 1
+    return work
 
 
 def _settings_of(sweep: Sweep, stage: str) -> int:

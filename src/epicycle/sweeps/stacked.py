@@ -19,11 +19,11 @@ MAX_ROWS = 5_000_000
 def stack_tables(
     variants: Variants, stage: str, names: Sequence[str], keys: Column, store: Store
 ) -> Output:
-    """Stack some tables of a stage. `keys` has the cache key of each variant's output."""
+    """Stack some tables of a stage. `keys` has the cache key of each variant's description."""
     parts: dict[str, dict[int, Table]] = {name: {} for name in names}
     by_code, total, warnings = keys.values, 0, []
     for row in np.flatnonzero(keys.filled).tolist():
-        tables = store.load_output(by_code[keys.codes[row]]).tables
+        tables = store.load(by_code[keys.codes[row]]).tables
         total += sum(len(tables[name]) for name in names if name in tables)
         if total > MAX_ROWS:
             warnings.append(

@@ -16,6 +16,7 @@ from epicycle.spec.overrides import apply
 from epicycle.spec.pipeline import SOURCE, VERSION, Pipeline
 from epicycle.spec.sweep.build import build_sweep
 from epicycle.spec.sweep.sweep import CASES, TABLES, Sweep
+from epicycle.spec.sweep.values import as_yaml_data
 from epicycle.stage.needs import Source
 from epicycle.sweeps.inputs import Input, Inputs
 from epicycle.sweeps.table import with_sources
@@ -76,10 +77,11 @@ def _stages(sweep: Sweep, first: Pipeline, inputs: Inputs) -> dict[str, Any]:
         changed = changes.get(name, {})
         keys = overridden(type(first.stage(name)), written or {}, changed)
         own = [v for (stage, _), v in found.items() if stage == name]
-        if own and SOURCE in keys and SOURCE not in changed:
+        from_python = any(stage == name for stage, _ in sweep.frames)
+        if own and SOURCE in keys and (SOURCE not in changed or from_python):
             # Where every variant names another, the pipeline's own source was never read.
             keys[SOURCE] = found.get((name, str(keys[SOURCE])), own[0]).path
-        stages[name] = keys
+        stages[name] = as_yaml_data(keys)
     return stages
 
 
@@ -87,7 +89,7 @@ def _sweep_data(sweep: Sweep) -> dict[str, Any]:
     data: dict[str, Any] = {"version": VERSION, "name": sweep.name, "pipeline": PIPELINE}
     for dimension in sweep.dimensions:
         if dimension.name == CASES:
-            data[CASES] = [{o.target: o.value for o in level} for level in dimension.levels]
+            data[CASES] = dimension.settings
         else:
             listed = dimension.rule or [level[0].value for level in dimension.levels]
             data.setdefault("grid", {})[dimension.name] = listed

@@ -15,7 +15,7 @@ from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE
 from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
 from epicycle.stage.output import Table
-from epicycle.sweeps.collect import PreparedSweep, SweepResults
+from epicycle.sweeps.collect import SweepResults
 from epicycle.sweeps.column import Column
 from epicycle.sweeps.discoveries import sweep_q_values
 from epicycle.sweeps.inputs import Input, Inputs
@@ -32,8 +32,8 @@ class Variants:
     cycles: dict[str, Column]
 
     @classmethod
-    def of(cls, prepared: PreparedSweep, collected: SweepResults) -> Variants:
-        sweep = with_sources(prepared.sweep, prepared.inputs, lambda each: each.source.label)
+    def of(cls, sweep: Sweep, inputs: Inputs, collected: SweepResults) -> Variants:
+        sweep = with_sources(sweep, inputs, lambda each: each.source.label)
         varied = {}
         for place, dimension in enumerate(sweep.dimensions):
             levels = sweep.levels_of(place)
@@ -104,5 +104,4 @@ def _by_level(dimension: Dimension, target: str) -> Column:
     def cell(value: Any) -> Any:
         return as_text(value) if isinstance(value, list | tuple | Mapping) else value
 
-    values = ({each.target: each.value for each in level}.get(target) for level in dimension.levels)
-    return Column.of([cell(each) for each in values])
+    return Column.of([cell(each.get(target)) for each in dimension.settings])

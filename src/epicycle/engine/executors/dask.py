@@ -20,11 +20,12 @@ from functools import partial
 from typing import Any
 
 from epicycle.cache.backends import Folder
-from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.cache.code_hash import CodeHasher
 from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.processes import ProcessExecutor, Result, WorkerDied, preload
 from epicycle.errors import ConfigError, EpicycleError, StorageError, gist, without_logins
 from epicycle.files import sha256
+from epicycle.spec.plugins import Plugin
 from epicycle.stage.words import listing
 
 CONNECT_SECONDS = 20
@@ -49,16 +50,28 @@ class WorkerRequirements:
     marker: str
     """A file that the client wrote to the cache."""
     modules: tuple[str, ...]
-    code: CodeVersion
+    plugins: tuple[Plugin, ...] = field(repr=False)
+    versions: dict[str, str]
 
     @classmethod
-    def of(cls, folder: Folder, modules: tuple[str, ...]) -> WorkerRequirements:
-        hasher = CodeHasher((), folder)
-        code = hasher.version_of(modules)
-        hasher.remember()
+    def of(
+        cls, folder: Folder, modules: tuple[str, ...], plugins: tuple[Plugin, ...]
+    ) -> WorkerRequirements:
         marker = f"shared/{sha256(platform.node().encode())[:16]}"
         folder.write(marker, b"Workers that can read this file share the cache.\n")
-        return cls(secrets.token_hex(8), folder, marker, modules, code)
+        versions = _versions(folder, modules, plugins)
+        return cls(secrets.token_hex(8), folder, marker, modules, plugins, versions)
+
+
+def _versions(
+    folder: Folder, modules: tuple[str, ...], plugins: tuple[Plugin, ...]
+) -> dict[str, str]:
+    """Identify our modules with their libraries, and the code that the plug-ins import."""
+    hasher = CodeHasher(plugins, folder)
+    ours = hasher.version_of(modules)
+    theirs = hasher.version_of(tuple(name for plugin in plugins for name in plugin.modules))
+    hasher.remember()
+    return {**ours.libraries, **theirs.code, **ours.code}
 
 
 @dataclass(frozen=True)
@@ -69,9 +82,11 @@ class Payload:
 
 
 class DaskExecutor(Executor):
-    """Runs calls on workers that see the cache `folder` and have our version of `modules`."""
+    """Runs calls on workers that see the cache `folder`, and have our `modules` and `plugins`."""
 
-    def __init__(self, address: str, folder: Folder, modules: tuple[str, ...]) -> None:
+    def __init__(
+        self, address: str, folder: Folder, modules: tuple[str, ...], plugins: tuple[Plugin, ...]
+    ) -> None:
         try:
             from distributed import Client
         except ImportError:
@@ -79,7 +94,7 @@ class DaskExecutor(Executor):
                 "--dask needs Dask's distributed. Install Epicycle with its extra cluster."
             ) from None
         self._address = without_logins(address)
-        self._requirements = WorkerRequirements.of(folder, modules)
+        self._requirements = WorkerRequirements.of(folder, modules, plugins)
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError):
@@ -210,12 +225,11 @@ def check_worker(required: WorkerRequirements) -> None:
             f"The worker on {platform.node()} does not see the cache. Give --cache a folder that "
             "every machine has at the same path, or an address like s3://BUCKET/FOLDER."
         )
-    own = CodeHasher((), required.folder).version_of(required.modules)
-    here, there = {**own.libraries, **own.code}, {**required.code.libraries, **required.code.code}
+    here, there = _versions(required.folder, required.modules, required.plugins), required.versions
     if other := [name for name in {**here, **there} if here.get(name) != there.get(name)]:
         raise EpicycleError(
             f"The worker on {platform.node()} (Python {platform.python_version()}) has another "
             f"version of {listing(other[:3])}, so its results could differ. Install the same "
-            "Python, Epicycle and libraries on the cluster as here."
+            "Python, Epicycle, libraries and modules that plug-ins import on the cluster as here."
         )
     preload(required.modules)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future
+from functools import cache
 from typing import Any
 
-from epicycle.engine.executors.processes import ONE_THREAD, Result
+from epicycle.engine.executors.processes import Result
 
 
 class InlineExecutor(Executor):
@@ -25,12 +25,21 @@ class InlineExecutor(Executor):
 
 @contextlib.contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """Limit BLAS as a worker process does. This imports scipy, so use it only around real work."""
-    if all(os.environ.get(name) == "1" for name in ONE_THREAD):
+    """Limit BLAS as a worker process does. The first use imports scipy, so keep it to real work."""
+    limited = [(each, threads) for each in _thread_pools() if (threads := each.num_threads) != 1]
+    for pool, _ in limited:
+        pool.set_num_threads(1)
+    try:
         yield
-        return
-    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be limited)
-    from threadpoolctl import threadpool_limits
+    finally:
+        for pool, threads in limited:
+            pool.set_num_threads(threads)
 
-    with threadpool_limits(1):
-        yield
+
+@cache
+def _thread_pools() -> list[Any]:
+    """Finding the loaded libraries takes milliseconds, and asking each a microsecond."""
+    import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().lib_controllers

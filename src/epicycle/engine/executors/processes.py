@@ -51,6 +51,8 @@ class WorkerDied(EpicycleError):
 
     messages: Sequence[Any] = ()
     """What the call had passed to `emit`, if nobody was listening."""
+    timed_out = False
+    """Whether it was ended for passing its `time_limit`."""
 
 
 def cores() -> int:
@@ -81,6 +83,8 @@ class Worker:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        self._timer: threading.Timer | None = None
+        self._timed_out = False
         _alive.add(self)
 
     def call(
@@ -90,11 +94,7 @@ class Worker:
         listen: Callable[[Any], None] | None = None,
     ) -> Result:
         """Run a function in the worker. `listen` gets whatever it passes to `emit`."""
-        return self.send((function, arguments), listen)
-
-    def send(self, message: Any, listen: Callable[[Any], None] | None = None) -> Any:
-        """Resume a call that waits in `exchange`, until it exchanges again or ends."""
-        self.post(message)
+        self.post((function, arguments))
         return self.reply(listen)
 
     def post(self, message: Any) -> None:
@@ -106,7 +106,7 @@ class Worker:
             self.process.stdin.flush()
 
     def reply(self, listen: Callable[[Any], None] | None = None) -> Any:
-        """Wait until the running call exchanges or ends."""
+        """Wait until the running call ends."""
         assert self.process.stdout is not None
         unheard: list[Any] = []
         while True:
@@ -117,7 +117,25 @@ class Worker:
                 return content
             if kind == "error":
                 raise content
-            (listen or unheard.append)(content)
+            if kind == "limit":
+                self._set_limit(content)
+            else:
+                (listen or unheard.append)(content)
+
+    def _set_limit(self, seconds: float | None) -> None:
+        """The timer runs here, since a stage that holds the GIL would stop one in the worker."""
+
+        def expire() -> None:
+            self._timed_out = True
+            self.process.kill()
+
+        if self._timer:
+            self._timer.cancel()
+        self._timer, self._timed_out = None, False
+        if seconds:
+            self._timer = threading.Timer(seconds, expire)
+            self._timer.daemon = True
+            self._timer.start()
 
     @contextlib.contextmanager
     def _crash_check(self, messages: Sequence[Any]) -> Iterator[None]:
@@ -129,7 +147,7 @@ class Worker:
                 f"Its process ended suddenly (code {self.process.returncode}), perhaps for lack "
                 "of memory. Try a shorter series or a narrower search."
             )
-            error.messages = messages
+            error.messages, error.timed_out = messages, self._timed_out
             raise error from None
 
     def release(self) -> None:
@@ -163,6 +181,7 @@ class ProcessExecutor(Executor):
         initializer: Called with `initargs` in each new process.
         listen: Gets whatever the calls pass to `emit`.
         spawn_delay: The seconds that a call waits for a busy worker before another is started.
+        prestarted: How many `prestart` starts.
     """
 
     def __init__(
@@ -173,25 +192,23 @@ class ProcessExecutor(Executor):
         *,
         listen: Callable[[Any], None] | None = None,
         spawn_delay: float = 0.0,
+        prestarted: int = 2,
     ) -> None:
         self.max_workers, self._listen, self._spawn_delay = max_workers, listen, spawn_delay
         self._initializer = initializer and partial(initializer, *initargs)
-        self._environment, self._cwd = dict(os.environ), Path.cwd()  # Prefect's start alters both.
+        self._prestarted = prestarted
         self._threads = ThreadPoolExecutor(max_workers)
         self._starting = threading.Lock()
         self._idle: queue.PriorityQueue[int] = queue.PriorityQueue()
         self._workers: list[Worker] = []
         self._closed = False
 
-    def prestart(self, count: int, *then: Callable[[], None]) -> None:
-        """Start workers in the background for the first calls, and run `then` in the first."""
+    def prestart(self) -> None:
+        """Start the first workers in the background, one after the other."""
 
         def start() -> None:
             with self._starting, contextlib.suppress(Exception):  # The first call will say why.
-                self._mark_idle(worker := self._start())
-                for function in then:  # No call takes the worker before the lock is free.
-                    worker.call(function)
-                for _ in range(1, count):
+                for _ in range(min(self._prestarted, self.max_workers)):
                     self._mark_idle(self._start())
 
         threading.Thread(target=start, daemon=True).start()
@@ -231,7 +248,7 @@ class ProcessExecutor(Executor):
     def _start(self) -> Worker:
         if self._closed or _stopping.is_set():
             raise WorkerDied("The run was interrupted.")
-        worker = Worker(self._environment, self._cwd)
+        worker = Worker()
         self._workers.append(worker)
         if self._closed:  # `shutdown` came while it was starting.
             worker.release()
@@ -243,7 +260,7 @@ class ProcessExecutor(Executor):
 def preload(modules: Sequence[str]) -> None:
     """In a new worker, import what its first stage would wait for."""
     gc.disable()
-    for module in ("pyarrow.parquet", "scipy.linalg", *modules):
+    for module in ("pyarrow.parquet", "pandas", "scipy.linalg", "scipy.special", *modules):
         with contextlib.suppress(Exception):  # The stage that needs it will say what is wrong.
             importlib.import_module(module)
     gc.freeze()  # No later collection need look through the libraries.
@@ -252,23 +269,26 @@ def preload(modules: Sequence[str]) -> None:
 
 def emit(message: Any) -> None:
     """In a worker, send a message to whoever listens to the call. Elsewhere, do nothing."""
-    if in_worker():
+    if _replies is not None:
         _reply("message", message)
 
 
-def exchange(result: Any) -> Any:
-    """In a worker, hand the caller a result, and return what it next passes to `Worker.send`."""
-    _reply("result", result)
-    return receive()
+@contextlib.contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """In a worker, have the parent end this process if the block takes longer."""
+    limited = seconds is not None and _replies is not None
+    if limited:
+        _reply("limit", seconds)
+    try:
+        yield
+    finally:
+        if limited:
+            _reply("limit", None)
 
 
 def receive() -> Any:
     """In a worker, wait for the caller's next message."""
     return pickle.loads(_inbox.get())
-
-
-def in_worker() -> bool:
-    return _replies is not None
 
 
 def is_stopping() -> bool:

@@ -63,10 +63,10 @@ class FlowRequest:
         return {**kept, **self.settings, **settings.NO_CALLS_OUT}
 
 
-def _public(value: Any) -> Any:
+def _public(value: Any, name: str = "") -> Any:
     if isinstance(value, Mapping):
-        return {str(name): _public(each) for name, each in value.items()}
-    if isinstance(value, list | tuple):
+        return {str(name): _public(each, str(name)) for name, each in value.items()}
+    if isinstance(value, list | tuple) and not name.endswith(("source", "driver")):  # Not data.
         return [_public(each) for each in value]
     if isinstance(value, str):
         if addresses.mistyped(value):

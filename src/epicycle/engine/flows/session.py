@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from epicycle.engine.executors.processes import WorkerDied
 from epicycle.engine.flows import hosting, settings
 from epicycle.errors import EpicycleError, gist, without_logins
 
@@ -27,17 +26,8 @@ _WITHOUT = "or run without Prefect: --engine local."
 
 
 @contextlib.contextmanager
-def flow_process_errors() -> Iterator[None]:
-    """Word the death of the process that runs Prefect."""
-    try:
-        yield
-    except WorkerDied as error:
-        raise EpicycleError(f"Prefect stopped. {error}") from error
-
-
-@contextlib.contextmanager
-def session(*, flush: bool = True) -> Iterator[None]:
-    """Import Prefect and reach a server. On leaving, `flush` sends it what it still lacks."""
+def session() -> Iterator[None]:
+    """Import Prefect and reach a server. On leaving, send it what it still lacks."""
     gc.set_threshold(200_000, 50, 100)
     gc.disable()  # Collecting during these imports costs about a second.
     warnings.simplefilter("ignore")
@@ -51,12 +41,11 @@ def session(*, flush: bool = True) -> Iterator[None]:
             stack.callback(_start_embedded_server())
         gc.freeze()
         gc.enable()
-        if flush:
-            stack.callback(flush_records)
+        stack.callback(_flush_records)
         yield
 
 
-def flush_records() -> None:
+def _flush_records() -> None:
     """Wait until the states of task runs, and the logs, have been sent."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

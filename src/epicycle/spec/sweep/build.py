@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.errors import ConfigError, EpicycleError, suggest
+from epicycle.sources.frames import is_data
 from epicycle.spec.document import Document, Place, read_document
 from epicycle.spec.keys import validate
 from epicycle.spec.overrides import TOP_KEYS, Override
@@ -23,6 +24,28 @@ Lister = Callable[[Pipeline, str, str | None], Sequence[Any]]
 """Lists what a given column of a stage's source holds or, given None, its columns of values."""
 _WHERE = ".where."
 _EXAMPLE = "{pipeline: sunspots.yaml, grid: {cycles.step: [1, 0.5]}, collect: [fit.r2]}"
+
+
+def from_python(sweep: Mapping[str, Any]) -> tuple[Document, Document | None]:
+    """Make the document of a sweep that is a dict, and of its pipeline if that is one too."""
+    data, pipeline = dict(sweep), None
+    if isinstance(data.get("pipeline"), Mapping):
+        pipeline = Document(dict(data["pipeline"]), "pipeline", Path())
+        data["pipeline"] = pipeline.label
+    if _holds_data([data.get("grid"), data.get(CASES)]):
+        raise ConfigError(
+            "sweep: A source that varies must be a path, a URL or a named source. Put the series "
+            "in the columns of one DataFrame, and vary load.value."
+        )
+    return Document(values.as_yaml_data(data), "sweep", Path()), pipeline
+
+
+def _holds_data(value: Any, key: str = "") -> bool:
+    if isinstance(value, Mapping):
+        return any(_holds_data(each, str(name)) for name, each in value.items())
+    if isinstance(value, list | tuple):
+        return any(_holds_data(each, key) for each in value)
+    return key.rpartition(".")[2] == SOURCE and (isinstance(value, Source) or is_data(value))
 
 
 def build_sweep(

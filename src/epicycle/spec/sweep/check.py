@@ -30,6 +30,7 @@ class _VariantSummary:
 
     last: Pipeline | None = None
     requests: dict[tuple[str, Request], Node] = field(default_factory=dict)
+    frames: dict[tuple[str, Request], Source] = field(default_factory=dict)
     reads: dict[str, set[str]] = field(default_factory=dict)
     modules: dict[str, set[str]] = field(default_factory=dict)
     results: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -46,7 +47,9 @@ class _VariantSummary:
             self.reads.setdefault(name, set()).update(node.after)
             self.modules.setdefault(name, set()).add(node.module)
             if Source in node.needs:
-                self.requests.setdefault((name, pipeline.stage(name).request()), node)
+                self.requests.setdefault(asked := (name, pipeline.stage(name).request()), node)
+                if name in pipeline.frames:
+                    self.frames[asked] = pipeline.frames[name]
             if Review not in node.needs and not (before and before.use == node.use):
                 kind = stage_type(node.use, pipeline.plugins)
                 results = kind.results
@@ -99,6 +102,7 @@ def check_variants(sweep: Sweep, keys: SweepKeys, document: Document) -> Sweep:
         rank=keys.rank,
         order=keys.order,
         requests=summary.requests,
+        frames=summary.frames,
         reads=summary.reads,
         modules=summary.modules,
         plugins=summary.last.plugins,

@@ -15,7 +15,7 @@ from epicycle.spec.document import Document, to_yaml
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import Node, Pipeline
 from epicycle.spec.plugins import Plugin
-from epicycle.stage.needs import Request
+from epicycle.stage.needs import Request, Source
 
 CASES = "cases"
 TABLES = "tables."
@@ -38,9 +38,14 @@ class Dimension:
         return list(dict.fromkeys(each.target for level in self.levels for each in level))
 
     @property
+    def settings(self) -> list[dict[str, Any]]:
+        """Each level as a mapping."""
+        return [{each.target: each.value for each in level} for level in self.levels]
+
+    @property
     def differing(self) -> list[str]:
         """The targets whose value is not the same at every level."""
-        first, *others = ({each.target: each.value for each in level} for level in self.levels)
+        first, *others = self.settings
         return [k for k in self.targets if any(each.get(k) != first.get(k) for each in others)]
 
 
@@ -62,6 +67,8 @@ class Sweep:
     order: str | None = None
     requests: dict[tuple[str, Request], Node] = field(default_factory=dict)
     """Every source that some variant reads, with the stage that asks for it."""
+    frames: dict[tuple[str, Request], Source] = field(default_factory=dict, repr=False)
+    """Those of them that were given as data from Python."""
     reads: dict[str, set[str]] = field(default_factory=dict)
     """Every stage, with those that it reads in any variant."""
     modules: dict[str, set[str]] = field(default_factory=dict)
@@ -87,6 +94,10 @@ class Sweep:
     def running(self) -> list[str]:
         """The stages that a collected result needs in some variant."""
         return self.ancestors(self.wanted)
+
+    @property
+    def running_modules(self) -> list[str]:
+        return sorted({module for name in self.running for module in self.modules[name]})
 
     def ancestors(self, names: Iterable[str]) -> list[str]:
         wanted = set(names)

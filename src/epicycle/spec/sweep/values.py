@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import datetime
 import glob
 import math
+import os
 import random
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from epicycle.errors import suggest
 from epicycle.spec.sweep.keys import Columns, Sample, Values
@@ -17,6 +21,19 @@ from epicycle.stage.values import expand_range
 
 DIGITS = 6
 """Samples are rounded to this many, so that they can be typed, and agree between machines."""
+
+
+def as_yaml_data(value: Any) -> Any:
+    """Turn what Python may give, such as an array, a range or a date, into what YAML holds."""
+    if isinstance(value, Mapping):
+        return {name: as_yaml_data(each) for name, each in value.items()}
+    if isinstance(value, np.datetime64 | datetime.date):
+        return str(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, Iterable) and not isinstance(value, str):
+        return [as_yaml_data(each) for each in value]
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def from_range(text: str) -> list[Any] | None:

@@ -59,9 +59,8 @@ def factors(sweep: Sweep) -> list[Factor]:
 
 
 def _factor(dimension: Dimension, levels: Ints, names: dict[str, str]) -> Factor:
-    settings = [{each.target: each.value for each in level} for level in dimension.levels]
     differing = dimension.differing or dimension.targets
-    rows = [[each.get(target) for target in differing] for each in settings]
+    rows = [[each.get(target) for target in differing] for each in dimension.settings]
     labels = [", ".join(dict.fromkeys(_label(v) for v in row if v is not None)) for row in rows]
     labels = [label or "default" for label in labels]
     if len({label[: MAX_LABEL - 2] for label in labels}) < len(labels):

@@ -9,12 +9,12 @@ from support.sweeps import Bench, table_of
 import epicycle
 from epicycle.cache.backends import LocalFolder
 from epicycle.cache.store import Store
-from epicycle.engine import plan, runner
-from epicycle.engine.run import Options, run_adaptive, run_pipeline
+from epicycle.engine import outcome, scheduler
+from epicycle.engine.run import Options, Session, run_pipeline
 from epicycle.spec.build import open_pipeline
 
 PLUGIN = """
-import pathlib, time
+import pathlib, re, time
 from epicycle.stage import AnalysisError, Output, Series, Stage
 
 class Wait(Stage):
@@ -22,6 +22,18 @@ class Wait(Stage):
     def run(self, series: Series) -> Output:
         while not pathlib.Path(self.until).exists():
             time.sleep(0.01)
+        return Output()
+
+class Stuck(Stage):
+    def run(self, series: Series) -> Output:
+        re.match("(a+)+b", "a" * 99)  # It holds the GIL.
+
+class Alone(Stage):
+    name: str
+    def run(self, series: Series) -> Output:
+        with open("busy", "x"):
+            time.sleep(3)
+        pathlib.Path("busy").unlink()
         return Output()
 
 class Level(Stage):
@@ -42,7 +54,7 @@ def pipeline(tmp_path):
 
 
 def test_a_stage_that_reports_nothing_is_still_heard_of(pipeline, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "HEARTBEAT_SECONDS", 0.01)
+    monkeypatch.setattr(outcome, "HEARTBEAT_SECONDS", 0.01)
     beats = []
 
     def listen(outcome):
@@ -57,8 +69,8 @@ def test_a_stage_that_reports_nothing_is_still_heard_of(pipeline, tmp_path, monk
 
 
 def test_a_log_hears_of_a_running_stage_every_ten_seconds():
-    log = plan.ProgressLog()
-    beats = [plan.Outcome("a", "running", seconds=each, progress=(3, 1200)) for each in range(25)]
+    log = outcome.ProgressLog()
+    beats = [outcome.Outcome("a", "running", seconds=k, progress=(3, 1200)) for k in range(25)]
     texts = [each.progress_text for each in beats if log.is_due(each)]
     assert texts == ["3 of 1,200, 10 s", "3 of 1,200, 20 s"]
 
@@ -69,7 +81,23 @@ def test_the_timeout_fails_a_hung_stage_and_keeps_the_finished(pipeline, tmp_pat
     hung = open_pipeline({**pipeline(wait={"until": "never"}), "timeout": "1 s"})
     run = run_pipeline(hung, Options(tmp_path, engine))
     assert [each.status for each in run.outcomes.values()] == ["cached", "failed"]
-    assert "the timeout of 1 s had passed" in run.failures[0]
+    assert "the timeout of 1 s had passed" in run.failed[0].reason
+
+
+def test_the_timeout_is_the_whole_runs_and_stops_a_stage_that_holds_the_gil(pipeline, tmp_path):
+    epicycle.run(pipeline(), output=tmp_path, engine="local")
+    hung = open_pipeline({**pipeline(stuck=None, level=None), "timeout": "1 s"})
+    run = run_pipeline(hung, Options(tmp_path, "local"))
+    assert [each.stage for each in run.failed] == ["stuck", "level"]
+    assert all("the timeout of 1 s had passed" in each.reason for each in run.failed)
+
+
+@pytest.mark.slow
+def test_stages_with_a_large_input_take_turns(pipeline, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(scheduler, "LARGE_BYTES", 100)
+    stages = {name: {"use": "alone", "name": name} for name in "ab"}
+    assert run_pipeline(open_pipeline(pipeline(**stages)), Options(tmp_path)).failed == []
 
 
 @pytest.mark.slow
@@ -81,7 +109,7 @@ def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path):
     (bench.log / "closed").touch()
     store = Store(LocalFolder(bench.output / ".cache"))
     for artifact in bench.output.glob(".cache/artifacts/*/*.json"):
-        if store.load_output(artifact.stem).results.get("pair") == (2, 1):  # The one that hangs.
+        if store.load(artifact.stem).results().get("pair") == (2, 1):  # The one that hangs.
             artifact.unlink()
     said = bench.sweep(path, "--engine", "local", "--workers", 1, "--set", "timeout=1 s", code=1)
     assert table_of(said)["status"].tolist() == ["ok", "failed", "ok"]
@@ -91,16 +119,18 @@ def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path):
 
 @pytest.mark.parametrize("engine", ["local", pytest.param("prefect", marks=pytest.mark.slow)])
 def test_a_growing_pipeline_runs_each_stage_once_and_keeps_its_status(pipeline, tmp_path, engine):
-    def driver(advance):
+    def grow(advance):
         assert len(advance(open_pipeline(pipeline())).value("load")) == 312
         tried = open_pipeline(pipeline(level=None, bad={"use": "level", "refuse": True}))
         assert [each.stage for each in advance(tried).failed] == ["bad"]
         mean = advance(tried).output("level").results["mean"]
-        return open_pipeline(pipeline(level=None)), mean
+        return advance(open_pipeline(pipeline(level=None))), mean
 
     for force, status in ((False, "ran"), (False, "cached"), (True, "ran")):
         heard = []
-        run, mean = run_adaptive("p", driver, Options(tmp_path, engine, force), heard.append)
+        with Session("p", Options(tmp_path, engine, force), heard.append) as session:
+            run, mean = grow(session.advance)
+            run = session.finish(run)
         assert [each.status for each in run.outcomes.values()] == [status] * 2
         ended = sorted((each.stage, each.status) for each in heard if each.status != "running")
         assert ended == [("bad", "failed"), ("level", status), ("load", status)]
