@@ -54,9 +54,6 @@ def to_source(data: Any) -> Source:
     return Source(buffer.getvalue(), label, "data.parquet")
 
 
-from_pandas = to_source
-
-
 def to_arrow(data: Any) -> tuple[Any, str]:
     """Return the data as an Arrow table that shares no memory with them, and a label for errors."""
     import pyarrow as pa
