@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import hashlib
 import os
 import re
 import secrets
 import sys
+from collections.abc import Iterator
 from pathlib import Path
+from typing import BinaryIO
 
 from epicycle.errors import StorageError
 
@@ -34,28 +37,29 @@ def partial_name(path: Path) -> Path:
     return path.with_name(f".{secrets.token_hex(6)}{PARTIAL}")
 
 
-def write_atomic(path: Path | str, data: bytes, *, durable: bool = False) -> None:
-    """Write a file by renaming it into place. `durable` also waits for the disk.
-
-    A sweep writes thousands of small files, for which pathlib would cost more than the writing.
-    """
-    folder = os.path.dirname(path) or "."  # noqa: PTH120
-    partial = f"{folder}/.{secrets.token_hex(6)}{PARTIAL}"
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a hidden file, which is renamed to `path` if the block ends well."""
+    partial = partial_name(path)
     try:
-        if not os.path.isdir(folder):  # noqa: PTH112
-            Path(folder).mkdir(parents=True, exist_ok=True)
+        path.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with open(partial, "wb") as file:  # noqa: PTH123
-                file.write(data)
-                if durable:
-                    file.flush()
-                    os.fsync(file.fileno())
-            os.replace(partial, path)  # noqa: PTH105
-        except BaseException:
-            Path(partial).unlink(missing_ok=True)
-            raise
+            with partial.open("wb") as file:
+                yield file
+            partial.replace(path)
+        finally:
+            partial.unlink(missing_ok=True)
     except OSError as error:
-        raise cannot_write(Path(path), error) from error
+        raise cannot_write(path, error) from error
+
+
+def write_atomic(path: Path | str, data: bytes, *, durable: bool = False) -> None:
+    """Write a file by renaming it into place. `durable` also waits for the disk."""
+    with replacing(Path(path)) as file:
+        file.write(data)
+        if durable:
+            file.flush()
+            os.fsync(file.fileno())
 
 
 def cannot_read(path: Path, error: OSError) -> str:

@@ -68,9 +68,7 @@ def format_value(value: Any) -> str:
     if isinstance(value, list):
         text = f"[{', '.join(map(format_value, value))}]"
     elif isinstance(value, dict):
-        text = (
-            "{" + ", ".join(f"{name}: {format_value(each)}" for name, each in value.items()) + "}"
-        )
+        text = f"{{{', '.join(f'{name}: {format_value(each)}' for name, each in value.items())}}}"
     else:
         text = "none" if value is None else '""' if value == "" else str(value)
         text = text.removesuffix(".0") if isinstance(value, float) else text

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from epicycle.audit.compare import check_tolerance
-from epicycle.audit.environment import Change, code_differing, code_only_in, versions_differing
+from epicycle.audit.environment import Change, code_differing, versions_differing
 from epicycle.audit.outputs import ComparedOutput, compare_outputs
 from epicycle.audit.stored import read_stored, stored_stages, stored_variation
 from epicycle.audit.verify import verify
@@ -45,8 +45,8 @@ class Diff:
     @property
     def code_only(self) -> dict[str, list[str]]:
         """The source files that only side "a" used, and those that only side "b" used."""
-        a, b = self.a.manifest, self.b.manifest
-        return {"a": code_only_in(a, b), "b": code_only_in(b, a)}
+        a, b = (each.manifest.get("code", {}).keys() for each in (self.a, self.b))
+        return {"a": sorted(a - b), "b": sorted(b - a)}
 
     @property
     def differing(self) -> list[ComparedOutput]:

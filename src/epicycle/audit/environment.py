@@ -49,8 +49,3 @@ def code_differing(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[str] | No
     if files and len(pythons) > 1:
         return None
     return [*files, *sorted(ours.keys() ^ theirs.keys())]
-
-
-def code_only_in(a: Mapping[str, Any], b: Mapping[str, Any]) -> list[str]:
-    """Name the source files that the first run used and the second did not."""
-    return sorted(a.get("code", {}).keys() - b.get("code", {}).keys())

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
 import os
 from dataclasses import dataclass
 from pathlib import Path
 
 from epicycle.audit.verify import require_intact
 from epicycle.bundle import archive
-from epicycle.bundle.layout import SUMS
+from epicycle.bundle.layout import SUMS, checksum
 from epicycle.bundle.locate import refuse_inside_bundle
 from epicycle.errors import ConfigError
 from epicycle.files import safe_name
@@ -34,12 +33,10 @@ def export(path: str | os.PathLike[str], output: Path = Path()) -> ExportResult:
         raise ConfigError(f"{target} exists and is no zip. Name a folder, or a file like a.zip.")
     names = [*found.files.sums, SUMS]
     archive.write_zip(found.bundle.path, names, target)
-    with target.open("rb") as file:
-        checksum = hashlib.file_digest(file, "sha256").hexdigest()
     size, warnings = target.stat().st_size, found.warnings
     if size > archive.MAX_BYTES or len(names) > archive.MAX_FILES:
         warnings += (
             "The zip is past the limits within which Epicycle unpacks one. Tell whoever gets it "
             "to unpack it first.",
         )
-    return ExportResult(target.absolute(), size, checksum, warnings)
+    return ExportResult(target.absolute(), size, checksum(target), warnings)

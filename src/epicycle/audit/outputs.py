@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 from epicycle.audit.compare import Columns, Comparison, compare_tables, compare_values
 from epicycle.bundle.layout import RESULTS
-from epicycle.bundle.read import Bundle, DamagedBundleError
+from epicycle.bundle.read import Bundle, DamagedBundleError, read_parquet
 from epicycle.report.text import table_path, to_csv
 from epicycle.stage.output import Table
 
+_Place = tuple[str, str]
+"""A stage, and the name of one of its tables or results."""
 _CSV_MISMATCH = Comparison("different", ("the CSV copy does not match its Parquet file",))
 
 
@@ -21,7 +22,8 @@ class ComparedOutput:
 
     stage: str
     name: str
-    kind: Literal["table", "result"]
+    kind: str
+    """Either "table" or "result"."""
     comparison: Comparison
 
     @property
@@ -36,34 +38,28 @@ def compare_outputs(
 
     Without `additions`, what only `b` has is passed over, since a later release may give more.
     """
-    items = [*_tables(a, b, tolerance, additions), *_results(a, b, tolerance, additions)]
+    items = []
+    for kind, listed in (("table", _table_paths), ("result", _result_values)):
+        ours, theirs = listed(a), listed(b)
+        for place in ours | theirs if additions else ours:
+            if place not in ours or place not in theirs:
+                note = "no longer given" if place in ours else "newly given"
+                comparison = Comparison("different", (note,))
+            elif kind == "table":
+                comparison = _table(a, b, place, tolerance, additions)
+            else:
+                comparison = compare_values(ours[place], theirs[place], tolerance)
+            items.append(ComparedOutput(*place, kind, comparison))
     stages = [*a.manifest.get("stages", ()), *b.manifest.get("stages", ())]
     order = {name: row for row, name in enumerate(dict.fromkeys(stages))}
     return sorted(items, key=lambda item: order.get(item.stage, -1))
 
 
-def read_columns(bundle: Bundle, path: str) -> Columns:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
-    try:
-        table = pq.ParquetFile(pa.BufferReader(bundle.read(path))).read(use_threads=False)
-        return {name: table[name].to_numpy() for name in table.column_names}
-    except (ValueError, KeyError, OSError, pa.ArrowException) as error:
-        raise DamagedBundleError(bundle, path) from error
+def _columns(table: Any) -> Columns:
+    return {name: table[name].to_numpy() for name in table.column_names}
 
 
-def _tables(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[ComparedOutput]:
-    ours, theirs = _table_paths(a), _table_paths(b)
-    for place in {**ours, **theirs} if additions else ours:
-        if place not in ours or place not in theirs:
-            comparison = _one_sided(place in ours)
-        else:
-            comparison = _table(a, b, place, tolerance, additions)
-        yield ComparedOutput(*place, "table", comparison)
-
-
-def _table_paths(bundle: Bundle) -> dict[tuple[str, str], str]:
+def _table_paths(bundle: Bundle) -> dict[_Place, str]:
     return {
         (stage, name): path
         for stage, entry in bundle.manifest.get("stages", {}).items()
@@ -71,16 +67,14 @@ def _table_paths(bundle: Bundle) -> dict[tuple[str, str], str]:
     }
 
 
-def _table(
-    a: Bundle, b: Bundle, place: tuple[str, str], tolerance: float, additions: bool
-) -> Comparison:
+def _table(a: Bundle, b: Bundle, place: _Place, tolerance: float, additions: bool) -> Comparison:
     """Compare the Parquet files, and check that the CSV copies agree with them."""
     ours, theirs = _table_paths(a)[place], _table_paths(b)[place]
     copies = _csv_copy(a, place), _csv_copy(b, place)
     copies_agree = copies[0] == copies[1] or None in copies
     if a.read(ours) == b.read(theirs):
         return Comparison() if copies_agree else _CSV_MISMATCH
-    first, second = read_columns(a, ours), read_columns(b, theirs)
+    first, second = read_parquet(a, ours, _columns), read_parquet(b, theirs, _columns)
     kept = {name: cells for name, cells in second.items() if additions or name in first}
     if "/" not in ours:  # A sweep's table counts its rows from 0, and its CSV spells lists out.
         return compare_tables(first, kept, tolerance, first_row=0)
@@ -91,24 +85,14 @@ def _table(
     return comparison if true else _CSV_MISMATCH
 
 
-def _csv_copy(bundle: Bundle, place: tuple[str, str]) -> bytes | None:
+def _csv_copy(bundle: Bundle, place: _Place) -> bytes | None:
     try:
         return bundle.read(f"{table_path(*place)}.csv")
     except DamagedBundleError:
         return None
 
 
-def _results(a: Bundle, b: Bundle, tolerance: float, additions: bool) -> Iterator[ComparedOutput]:
-    ours, theirs = _result_values(a), _result_values(b)
-    for place in {**ours, **theirs} if additions else ours:
-        if place not in ours or place not in theirs:
-            comparison = _one_sided(place in ours)
-        else:
-            comparison = compare_values(ours[place], theirs[place], tolerance)
-        yield ComparedOutput(*place, "result", comparison)
-
-
-def _result_values(bundle: Bundle) -> dict[tuple[str, str], Any]:
+def _result_values(bundle: Bundle) -> dict[_Place, Any]:
     if not all(isinstance(each, dict) for each in bundle.results.values()):
         raise DamagedBundleError(bundle, RESULTS)
     return {
@@ -116,7 +100,3 @@ def _result_values(bundle: Bundle) -> dict[tuple[str, str], Any]:
         for stage, results in bundle.results.items()
         for name, value in results.items()
     }
-
-
-def _one_sided(in_first: bool) -> Comparison:
-    return Comparison("different", ("no longer given" if in_first else "newly given",))

@@ -29,7 +29,7 @@ def read_stored(bundle: Bundle, name: str = PIPELINE, base: Path = Path()) -> Do
     try:
         if len(data) > MAX_BYTES:
             raise ValueError(name)
-        document = parse_document(data.decode(), f"{bundle.archive or bundle.path}/{name}", base)
+        document = parse_document(data.decode(), f"{bundle.origin}/{name}", base)
     except (ValueError, ConfigError) as error:
         raise DamagedBundleError(bundle, name) from error
     if not isinstance(document.data, dict):
@@ -78,7 +78,7 @@ def stage_workspace(found: Verification, workspace: Path, *, trust: bool) -> Doc
     if document.data.get("plugins") and not trust:
         code = [name for name in listed if name.startswith(PLUGINS) and name.isprintable()]
         raise ConfigError(
-            f"{bundle.archive or bundle.path} carries plug-ins, which are Python code that can do "
+            f"{bundle.origin} carries plug-ins, which are Python code that can do "
             f"whatever you can: {', '.join(code)}. Read them, and then add --trust to run them."
         )
     for name in listed:
@@ -125,4 +125,4 @@ def _paths(document: Document, bundle: Bundle) -> Iterator[tuple[str, Any, str]]
             yield document.where(("stages", name, SOURCE)), keys[SOURCE], INPUTS
         for values in varied.get(f"{name}.{SOURCE}", {}).values():
             for path in filter(None, values if isinstance(values, list) else [values]):
-                yield f"{bundle.archive or bundle.path}/{SWEEP}", path, INPUTS
+                yield f"{bundle.origin}/{SWEEP}", path, INPUTS

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from epicycle.bundle.layout import is_inside, member
 from epicycle.errors import StorageError
-from epicycle.files import cannot_write, partial_name
+from epicycle.files import replacing
 
 MAX_BYTES = 2_000_000_000
 MAX_FILES = 100_000
@@ -30,23 +30,14 @@ _FRESH = "Ask for a copy made with epicycle export."
 
 def write_zip(folder: Path, names: Iterable[str], target: Path) -> None:
     """Store the files uncompressed, because builds of zlib differ in the bytes that they give."""
-    partial = partial_name(target)
-    try:
-        target.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with zipfile.ZipFile(partial, "w") as archive:
-                for name in sorted(names):
-                    path = member(folder, name)
-                    entry = zipfile.ZipInfo(name, (1980, 1, 1, 0, 0, 0))
-                    entry.create_system, entry.external_attr = _UNIX, (stat.S_IFREG | 0o644) << 16
-                    entry.file_size = path.stat().st_size
-                    with path.open("rb") as file, archive.open(entry, "w") as stored:
-                        shutil.copyfileobj(file, stored)
-            partial.replace(target)
-        finally:
-            partial.unlink(missing_ok=True)
-    except OSError as error:
-        raise cannot_write(target, error) from error
+    with replacing(target) as output, zipfile.ZipFile(output, "w") as archive:
+        for name in sorted(names):
+            path = member(folder, name)
+            entry = zipfile.ZipInfo(name, (1980, 1, 1, 0, 0, 0))
+            entry.create_system, entry.external_attr = _UNIX, (stat.S_IFREG | 0o644) << 16
+            entry.file_size = path.stat().st_size
+            with path.open("rb") as file, archive.open(entry, "w") as stored:
+                shutil.copyfileobj(file, stored)
 
 
 def unpack(path: Path) -> Path:

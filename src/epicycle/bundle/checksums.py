@@ -55,7 +55,7 @@ def check(folder: Path) -> Integrity:
     changed = set()
     for name in present & sums.keys():
         try:
-            if {checksum(folder, name)} != {sums[name], inputs.get(name, sums[name])}:
+            if {checksum(member(folder, name))} != {sums[name], inputs.get(name, sums[name])}:
                 changed.add(name)
         except OSError:
             changed.add(name)

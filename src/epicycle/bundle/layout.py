@@ -37,8 +37,8 @@ def member(folder: Path, name: str) -> Path:
     return path
 
 
-def checksum(folder: Path, name: str) -> str:
-    with member(folder, name).open("rb") as file:
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -28,7 +29,7 @@ class DamagedBundleError(StorageError):
 
     def __init__(self, bundle: Bundle, name: str) -> None:
         super().__init__(
-            f"{bundle.archive or bundle.path}: {name if name.isprintable() else ascii(name)} is "
+            f"{bundle.origin}: {name if name.isprintable() else ascii(name)} is "
             "missing or damaged. Get a fresh copy of the bundle, or run its pipeline again."
         )
 
@@ -42,6 +43,11 @@ class Bundle:
     archive: Path | None = None
     """The zip that it was opened from."""
 
+    @property
+    def origin(self) -> Path:
+        """The zip or the folder that was opened."""
+        return self.archive or self.path
+
     @cached_property
     def manifest(self) -> dict[str, Any]:
         """How the results were made: keys, versions, seeds, sources and warnings."""
@@ -49,7 +55,7 @@ class Bundle:
         version = manifest.get("format_version")
         if isinstance(version, int) and version > FORMAT_VERSION:
             raise StorageError(
-                f"{self.archive or self.path} has bundle format {version}, which is newer than "
+                f"{self.origin} has bundle format {version}, which is newer than "
                 f"this Epicycle reads (up to format {FORMAT_VERSION}). Upgrade Epicycle to open it."
             )
         if version not in range(1, FORMAT_VERSION + 1) or not _has_valid_types(manifest):
@@ -142,7 +148,7 @@ class Bundle:
         try:
             if not any(each.startswith(PLOTS) for each in files):
                 raise ConfigError(
-                    f"{self.archive or self.path} holds no figures as data. If an earlier release "
+                    f"{self.origin} holds no figures as data. If an earlier release "
                     "wrote it, make a bundle that does: epicycle reproduce BUNDLE --keep FOLDER."
                 )
             if path not in files:
@@ -184,23 +190,16 @@ class Bundle:
             f"<li><b>{escape(stage)}</b>: {escape(' '.join(sentences))}</li>"
             for stage, sentences in self.findings.items()
         )
-        return f"<p>{escape(str(self.archive or self.path))}</p><ul>{''.join(items)}</ul>"
+        return f"<p>{escape(str(self.origin))}</p><ul>{''.join(items)}</ul>"
 
     def _stage(self, name: str) -> dict[str, Any]:
         stages = self.manifest.get("stages", {})
         if name not in stages:
-            raise ConfigError(
-                f"{self.archive or self.path} has no stage {name}. {suggest(name, stages)}"
-            )
+            raise ConfigError(f"{self.origin} has no stage {name}. {suggest(name, stages)}")
         return stages[name]
 
     def _frame(self, path: str) -> pd.DataFrame:
-        import pyarrow as pa
-
-        try:
-            return read_table(self.read(path)).to_pandas(use_threads=False)
-        except (ValueError, OSError, pa.ArrowException) as error:
-            raise DamagedBundleError(self, path) from error
+        return read_parquet(self, path, lambda table: table.to_pandas(use_threads=False))
 
     def _json(self, name: str) -> dict[str, Any]:
         try:
@@ -234,6 +233,16 @@ def open_bundle(path: str | os.PathLike[str]) -> Bundle:
     bundle = Bundle(*locate(path))
     _ = bundle.manifest  # A newer format is refused here, not at first use.
     return bundle
+
+
+def read_parquet(bundle: Bundle, path: str, convert: Callable[[Any], Any]) -> Any:
+    """Read one of a bundle's Parquet files, and `convert` its Arrow table."""
+    import pyarrow as pa
+
+    try:
+        return convert(read_table(bundle.read(path)))
+    except (ValueError, KeyError, OSError, pa.ArrowException) as error:
+        raise DamagedBundleError(bundle, path) from error
 
 
 def _has_valid_types(manifest: dict[str, Any]) -> bool:

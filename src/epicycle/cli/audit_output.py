@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, is_dataclass
+from dataclasses import asdict
 from typing import Any
 
 from epicycle.audit.compare import format_value
@@ -13,7 +13,6 @@ from epicycle.audit.outputs import ComparedOutput
 from epicycle.audit.reproduce import Reproduction
 from epicycle.audit.verify import Verification
 from epicycle.bundle.contents import plain
-from epicycle.bundle.read import Bundle
 from epicycle.cli.terminal import near, print_rows, say
 from epicycle.stage.words import count, listing
 
@@ -30,7 +29,7 @@ _MAX_FILES = 12
 def verification_json(found: Verification) -> dict[str, Any]:
     files = found.files
     return {
-        "bundle": _path(found.bundle),
+        "bundle": str(found.bundle.origin),
         "ok": found.ok,
         "files": len(files.sums),
         "fingerprint": files.fingerprint,
@@ -41,7 +40,7 @@ def verification_json(found: Verification) -> dict[str, Any]:
 
 
 def print_verification(found: Verification) -> None:
-    files, name = found.files, _name(found.bundle)
+    files, name = found.files, near(found.bundle.origin)
     faults = {"changed": files.changed, "missing": files.missing, "extra": files.extra}
     print_rows(((fault, "bold red"), each) for fault, names in faults.items() for each in names)
     if found.ok:
@@ -56,7 +55,7 @@ def print_verification(found: Verification) -> None:
 
 def reproduction_json(outcome: Reproduction) -> dict[str, Any]:
     return {
-        "bundle": _path(outcome.bundle),
+        "bundle": str(outcome.bundle.origin),
         "ok": outcome.ok,
         "verdict": outcome.verdict,
         "tolerance": outcome.tolerance,
@@ -69,10 +68,8 @@ def reproduction_json(outcome: Reproduction) -> dict[str, Any]:
 
 def print_reproduction(outcome: Reproduction) -> None:
     tables = [each for each in outcome.items if each.kind == "table"]
-    format_value = [
-        x for x in outcome.items if x.kind == "table" or x.comparison.verdict != "identical"
-    ]
-    _section("Tables and results (stored -> here)", _item_rows(format_value))
+    shown = [x for x in outcome.items if x.kind == "table" or x.comparison.verdict != "identical"]
+    _section("Tables and results (stored -> here)", _item_rows(shown))
     _section("Versions that differ (stored -> here)", _change_rows(outcome.versions))
     if outcome.failure is None:
         _section("Code that differs", _code_rows(outcome.code, {}))
@@ -98,8 +95,8 @@ def print_reproduction(outcome: Reproduction) -> None:
 
 def diff_json(found: Diff) -> dict[str, Any]:
     return {
-        "a": _path(found.a),
-        "b": _path(found.b),
+        "a": str(found.a.origin),
+        "b": str(found.b.origin),
         "same": found.same,
         "parts_at": found.first_differing_stage,
         "results_part_at": found.first_differing_result,
@@ -115,7 +112,7 @@ def diff_json(found: Diff) -> dict[str, Any]:
 
 def print_diff(found: Diff) -> None:
     print_rows(
-        (side, _name(each), each.manifest["id"], str(each.manifest.get("created", "")))
+        (side, near(each.origin), each.manifest["id"], str(each.manifest.get("created", "")))
         for side, each in (("A", found.a), ("B", found.b))
     )
     if found.same:
@@ -174,11 +171,7 @@ def _change_rows(changes: Iterable[Change]) -> list[tuple[str, str]]:
 
 def _code_rows(files: list[str] | None, only: dict[str, list[str]]) -> list[tuple[str]]:
     """List the changed files, and then those that `only` one side has."""
-    rows = (
-        []
-        if files is not None
-        else ["Code cannot be compared between two minor versions of Python."]
-    )
+    rows = ["Code cannot be compared between two minor versions of Python."] * (files is None)
     changed = [name for name in files or () if not any(name in each for each in only.values())]
     groups = {"": changed} | {f" (only in {side.upper()})": each for side, each in only.items()}
     for note, names in groups.items():
@@ -208,15 +201,5 @@ def _items_json(items: Iterable[ComparedOutput], sides: tuple[str, str]) -> dict
 
 
 def _changes_json(changes: Iterable[Change], sides: tuple[str, str]) -> dict[str, Any]:
-    def data(value: Any) -> Any:
-        return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value
-
-    return {each.name: {sides[0]: data(each.a), sides[1]: data(each.b)} for each in changes}
-
-
-def _path(bundle: Bundle) -> str:
-    return str(bundle.archive or bundle.path)
-
-
-def _name(bundle: Bundle) -> str:
-    return near(bundle.archive or bundle.path)
+    rows = map(asdict, changes)
+    return {row["name"]: {sides[0]: row["a"], sides[1]: row["b"]} for row in rows}

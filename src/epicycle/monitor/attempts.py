@@ -24,14 +24,16 @@ _LOCK, _BEGUN, _NOTIFIED = ".check.lock", ".begun-", ".notified-"
 
 
 @contextlib.contextmanager
-def locked(folder: Path, seconds: float, name: str = _LOCK) -> Iterator[None]:
-    """Hold the monitor's lock, which the system frees if this process is killed."""
+def locked(
+    folder: Path, seconds: float, name: str = _LOCK, busy: EpicycleError | None = None
+) -> Iterator[None]:
+    """Hold one of the monitor's locks, which the system frees if this process is killed."""
     lock = FileLock(folder / name)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire(seconds)
     except Timeout:
-        raise EpicycleError(
+        raise busy or EpicycleError(
             f"Another check of {folder.name} has not ended within the timeout, so this one was "
             "not made. Wait for it, or stop its process."
         ) from None

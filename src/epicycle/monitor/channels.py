@@ -28,7 +28,6 @@ _SHORTER = (500, 140)
 """The lengths at which a refused notice is tried again. Many webhooks state no limit."""
 _NOT_FOR_LENGTH = {401, 403, 404, 408, 429, *range(501, 600)}
 _NO_ANSWER = "the service did not answer"
-_TITLES = {"began": "{}", "ended": "{} has ended", "happened": "{}"}
 
 
 class Cause(enum.Enum):
@@ -76,11 +75,11 @@ class Channel:
         with apprise.LogCapture(level=logging.WARNING) as log:  # type: ignore[no-untyped-call]
             if self.apprise.notify(title=title, body=body, body_format="text"):
                 return None
-            said = log.getvalue()
-        if status := re.search(r"error=(\d{3})\b", said):
+            logged = log.getvalue()
+        if status := re.search(r"error=(\d{3})\b", logged):
             reason = f"the service answered with status {status[1]}"
             return Failure(Cause.REFUSED, reason, int(status[1]))
-        if "connection" not in said.lower():
+        if "connection" not in logged.lower():
             return Failure(Cause.REFUSED, "the service refused it")
         service = self.apprise[0]
         waited = time.monotonic() - started >= service.socket_read_timeout
@@ -141,10 +140,8 @@ def _deliver(history: History, name: str, channel: Channel, clock: Clock) -> lis
         # The end of a condition must not overtake its beginning, while that may still go.
         if (alert["name"] in held and alert["event"] != "happened") or _resting(alert, clock):
             continue
-        title, started = (
-            f"{name}: {_TITLES[alert['event']].format(alert['name'])}",
-            time.monotonic(),
-        )
+        title = f"{name}: {alert['name']}{' has ended' * (alert['event'] == 'ended')}"
+        started = time.monotonic()
         ending = f"\n\nAlert {alert['id']}, raised at {format_time(alert['at'])}."
         failure = channel.send(title, alert["text"], ending)
         closed = failure is None or _hopeless(history, alert, failure)

@@ -58,7 +58,7 @@ def summarise(history: History, now: datetime.datetime) -> Summary:
         error,
         history.get("results", {}),
         {name: at for kind in history.get("active", {}).values() for name, at in kind.items()},
-        history.rows("SELECT count(DISTINCT alert) FROM deliveries WHERE sent IS NULL")[0][0],
+        history.value("SELECT count(DISTINCT alert) FROM deliveries WHERE sent IS NULL"),
         history.last("vintages"),
         history.get("bundle"),
         deadlines.get("due"),
@@ -123,8 +123,6 @@ def _undelivered(history: History, summary: Summary, now: datetime.datetime) -> 
     first, since = history.last("alerts") - _RECENT_ALERTS, stamp(now - _RECENT)
     counts = {
         "could not be sent yet. Later checks try again": summary.undelivered,
-        "had to be given up in the last month. See the alerts": history.rows(query, first, since)[
-            0
-        ][0],
+        "had to be given up in the last month. See the alerts": history.value(query, first, since),
     }
     return [f"{words.count(n, 'notice')} {fate}." for fate, n in counts.items() if n]

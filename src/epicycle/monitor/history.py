@@ -52,13 +52,17 @@ class History:
     def row(self, query: str, *values: Any) -> Row | None:
         return next(iter(self.rows(query, *values)), None)
 
+    def value(self, query: str, *values: Any) -> Any:
+        """Return the first cell that a query gives, or None."""
+        return (self.row(query, *values) or [None])[0]
+
     def add(self, table: str, **cells: Any) -> int:
         query = f"INSERT INTO {table} ({', '.join(cells)}) VALUES ({', '.join('?' * len(cells))})"
         return self.database.execute(query, tuple(cells.values())).lastrowid or 0
 
     def last(self, table: str) -> int:
         """Return the number of a table's last row, or 0."""
-        return int(self.rows(f"SELECT max(rowid) FROM {table}")[0][0] or 0)
+        return self.value(f"SELECT max(rowid) FROM {table}") or 0
 
     def get(self, key: str, default: Any = None) -> Any:
         row = self.row("SELECT value FROM state WHERE key = ?", key)
@@ -101,7 +105,7 @@ def open_history(folder: Path, *, create: str | None = None) -> Iterator[History
 
 
 def _check_format(history: History, create: str | None) -> None:
-    version = history.rows("PRAGMA user_version")[0][0]
+    version = history.value("PRAGMA user_version")
     if version > FORMAT:
         raise StorageError(
             f"{history.folder / DATABASE} has history format {version}, and this Epicycle reads "

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from epicycle.errors import ConfigError
 from epicycle.monitor import vintages
-from epicycle.monitor.history import History, Row, format_time, open_history
+from epicycle.monitor.history import History, Row, open_history
 from epicycle.monitor.status import find_histories
 from epicycle.spec.monitor import Monitor, source_stages
 from epicycle.stage.needs import Source
@@ -39,9 +39,6 @@ def _choose(history: History, vintage: str) -> Row:
         row = history.row(query, vintage)
     if row is not None:
         return row
-    first = history.row("SELECT at FROM vintages ORDER BY id LIMIT 1")
-    remedy = first and (
-        f"Write a number from 1 to {history.last('vintages')}, or a day from "
-        f"{format_time(first['at'])[:10]} on."
-    )
+    first, last = history.value("SELECT min(at) FROM vintages"), history.last("vintages")
+    remedy = first and f"Write a number from 1 to {last}, or a day from {first[:10]} on."
     raise ConfigError(f"There is no vintage {vintage}. {remedy or 'No check has kept one yet.'}")

@@ -10,14 +10,12 @@ from dataclasses import replace
 from functools import partial
 from typing import TypeAlias
 
-from filelock import FileLock, Timeout
-
 from epicycle.engine.flows import monitor as deployments
 from epicycle.engine.flows.monitor import Event, Heartbeat, RunResult, ScheduledFunction, Serving
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError
-from epicycle.files import cannot_write, sha256
-from epicycle.monitor.attempts import is_locked
+from epicycle.files import sha256
+from epicycle.monitor.attempts import is_locked, locked
 from epicycle.monitor.channels import open_channels
 from epicycle.monitor.check import CheckResult, check
 from epicycle.monitor.history import Clock, folder_of, now
@@ -48,16 +46,11 @@ def serve(monitors: Sequence[Monitor], options: Options, port: int, listen: List
     ]
     with contextlib.ExitStack() as locks:
         for folder in folders:
-            try:
-                folder.mkdir(parents=True, exist_ok=True)
-                locks.enter_context(FileLock(folder / ".serve.lock", timeout=0))
-            except Timeout:
-                raise ConfigError(
-                    f"{folder.name} is already being served, with its history in {folder}. Stop "
-                    "that process first, or check once with --once."
-                ) from None
-            except OSError as error:
-                raise cannot_write(folder, error) from error
+            busy = ConfigError(
+                f"{folder.name} is already being served, with its history in {folder}. Stop that "
+                "process first, or check once with --once."
+            )
+            locks.enter_context(locked(folder, 0, ".serve.lock", busy))
         standby = Standby(monitors, options, listen)
         deployments.serve(functions, sha256(bytes(min(folders)))[:12], port, standby.listen)
 
@@ -125,7 +118,7 @@ def _scheduled_check(first: Monitor, options: Options) -> RunResult:
 def describe(done: CheckResult) -> str:
     """Say in a sentence what a check found."""
     counts = {"new": done.new, "revised": done.revised, "withdrawn": done.withdrawn}
-    said = words.listing(f"{count:,} {kind}" for kind, count in counts.items() if count)
+    values = words.listing(f"{count:,} {kind}" for kind, count in counts.items() if count)
     if not done.changed:
         return "Nothing has changed."
-    return f"Values: {said}." if any(counts.values()) else "A file has changed, but no value."
+    return f"Values: {values}." if any(counts.values()) else "A file has changed, but no value."

@@ -118,8 +118,8 @@ def _alerts(history: History, limit: int) -> Part:
         },
     )
     count = history.last("alerts")
-    said = f"The history holds {words.count(count, 'alert')}." if count else "There has been none."
-    return Part("Alerts", [said], tables={"alerts": table} if rows else {})
+    kept = f"The history holds {words.count(count, 'alert')}." if count else "There has been none."
+    return Part("Alerts", [kept], tables={"alerts": table} if rows else {})
 
 
 def _track_record(history: History) -> Part:

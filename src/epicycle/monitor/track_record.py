@@ -21,7 +21,7 @@ from epicycle.stage import Table
 
 MODEL = "forecast"
 """The model's name in the scores table, where the other rows are baselines."""
-_LIMITS = ("forecast", "lower", "upper")
+_INTERVAL = ("forecast", "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Verification:
 
     @property
     def outside(self) -> bool:
-        slack = 1e-12 * abs(self.value)  # An exact forecast has limits of no width.
+        slack = 1e-12 * abs(self.value)  # An exact forecast has an interval of no width.
         return not self.lower - slack <= self.value <= self.upper + slack
 
 
@@ -69,10 +69,10 @@ def update(history: History, issued: IssuedForecast, at: str, bundle: str) -> li
             issue["origin"],
             made["time"],
             float(issued.observed.values[row]),
-            *(made[name] for name in _LIMITS),
+            *(made[name] for name in _INTERVAL),
         )
         for made, row in zip(last, rows, strict=True)
-        if issue and row >= 0 and None not in (made[name] for name in _LIMITS)
+        if issue and row >= 0 and None not in (made[name] for name in _INTERVAL)
     ]
 
 
@@ -87,10 +87,10 @@ def _issue(
         steps = axis.rows(table["time"][ahead]) - (len(observed) - 1)
         ahead, leads = ahead[steps % 1 == 0], steps[steps % 1 == 0].astype(int)
     made = [
-        (axis.label(table["time"][row]), *(float(table[name][row]) for name in _LIMITS))
+        (axis.label(table["time"][row]), *(float(table[name][row]) for name in _INTERVAL))
         for row in ahead
     ]
-    if made == [(each["time"], *(each[name] for name in _LIMITS)) for each in last]:
+    if made == [(each["time"], *(each[name] for name in _INTERVAL)) for each in last]:
         return
     names = {"stage": issued.stage, "series": observed.label, "origin": axis.label(axis.times[-1])}
     # A revision brings a second forecast from the same origin. Scoring both would count it twice.
@@ -105,7 +105,7 @@ def _issue(
             "forecasts",
             issue=issue,
             lead=int(leads[row]),
-            **dict(zip(("time", *_LIMITS), cells, strict=True)),
+            **dict(zip(("time", *_INTERVAL), cells, strict=True)),
             **{name: float(each[0, row]) for name, each in baselines.items()},
             waiting=not again,
         )
@@ -172,7 +172,7 @@ def skill_table(history: History, stage: str, series: str) -> Table | None:
     baselines = [name for name in BASELINES if any(key[1] == name for key in cells)]
     return Table(
         f"The forecasts of {series} against what came, by steps ahead: how many, their errors, the "
-        "share within their limits, and the RMSE of each baseline "
+        "share within their prediction intervals, and the RMSE of each baseline "
         f"({'; '.join(f'{name}: {BASELINES[name]}' for name in baselines)}).",
         {
             "lead": [each["lead"] for each in own],

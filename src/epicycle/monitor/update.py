@@ -22,7 +22,7 @@ from epicycle.sources.fetch import resolve
 from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import read_monitor, source_stages
 from epicycle.spec.pipeline import Pipeline
-from epicycle.stage.needs import Source
+from epicycle.stage.needs import Request, Source
 
 _MAX_CRASHES = 2
 """After so many checks in a row have hung or crashed, old vintages are no longer analysed first."""
@@ -92,7 +92,8 @@ class _Update:
         history, stages = self.history, source_stages(self.pipeline)
         if history.get("sources") != stages:
             history.set("sources", stages)
-        batch = self._batch()
+        query = "SELECT batch FROM {} ORDER BY id DESC LIMIT 1"  # A batch is what one check reads.
+        batch = 1 + max(history.value(query.format(each)) or 0 for each in ("arrivals", "vintages"))
         for stage in stages:
             self._fetch(stage, batch)
         unfetched = set(self.errors)
@@ -106,10 +107,7 @@ class _Update:
         self._analyse()
         for stage, source in self.fetched.items():
             if stage not in self.errors:
-                request, base = (
-                    self.pipeline.stage(stage).request(),
-                    self.pipeline.nodes[stage].base,
-                )
+                request, base = self._request(stage)
                 with suppress(StorageError):  # The vintage is safe; the copy only saves a download.
                     resolve.keep(request, source, base, self.options.downloads, substitute)
 
@@ -128,17 +126,14 @@ class _Update:
                 )
         return notes
 
-    def _batch(self) -> int:
-        """Return the number of the next batch: the sources that one check reads."""
-        query = "SELECT batch FROM {} ORDER BY id DESC LIMIT 1"
-        rows = (self.history.row(query.format(table)) for table in ("arrivals", "vintages"))
-        return 1 + max(row["batch"] if row else 0 for row in rows)
+    def _request(self, stage: str) -> tuple[Request, Path]:
+        return self.pipeline.stage(stage).request(), self.pipeline.nodes[stage].base
 
     def _fetch(self, stage: str, batch: int) -> None:
         emit(f"while fetching the source {stage}")
         # In a folder with no last good copy, there is nothing to hold the download against.
         downloads = self.options.downloads / ("none" if self.accept_shorter else "")
-        request, base = self.pipeline.stage(stage).request(), self.pipeline.nodes[stage].base
+        request, base = self._request(stage)
         try:
             source = resolve.fetch(request, base, downloads, expand=substitute)
         except resolve.DownloadError as error:

@@ -122,7 +122,7 @@ class MonitorKeys(_Keys):
         "stage. auto is a quarter of the series' standard deviation, and null is never.",
     )
     outside_forecast: bool = key(
-        False, "Alert when a new value lies outside the limits of the last forecast."
+        False, "Alert when a new value lies outside the last forecast's prediction interval."
     )
     failures: int | None = key(
         3, "Alert when this many checks in a row have failed; null for never.", ge=1

@@ -9,14 +9,11 @@ from __future__ import annotations
 import asyncio
 import contextlib
 import datetime
-import gc
-import importlib
 import multiprocessing
 import os
 import sys
 import threading
 import time
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -26,7 +23,7 @@ from typing import Any, NoReturn, TypeAlias
 
 from epicycle.engine.executors import processes
 from epicycle.engine.flows import settings
-from epicycle.engine.flows.server import Server, own_server
+from epicycle.engine.flows.server import own_server
 from epicycle.engine.flows.session import prefect_name, quick_client, session
 from epicycle.errors import EpicycleError, gist, without_logins
 
@@ -86,35 +83,18 @@ def serve(
     functions: Sequence[ScheduledFunction], name: str, port: int, listen: Callable[[Event], None]
 ) -> None:
     """Run each function now and then on its schedule, on the user's server or on our own."""
-    runners: list[processes.Worker] = []
-    with contextlib.ExitStack() as server, contextlib.ExitStack() as clients:
-
-        def start_runners(environment: dict[str, str], folder: Path | None) -> None:
-            runners.append(clients.enter_context(processes.Worker(environment, folder)))
-            runners[0].call(_import_prefect)
-
-        def meanwhile(starting: Server) -> None:
-            # The user's .env and prefect.toml are not meant for a server of our own.
-            start_runners(starting.environment, starting.login.parent)
-
+    with contextlib.ExitStack() as stack:
+        login, environment = None, settings.client_environment()
+        if not settings.users_server():
+            own = stack.enter_context(own_server(name, port))
+            login, environment = own.login, own.environment
+        start_worker = partial(processes.Worker, environment, Path.cwd())
+        # The user's .env and prefect.toml are not meant for a server of our own.
+        runners = stack.enter_context(processes.Worker(environment, login and login.parent))
         try:
-            if settings.users_server():
-                login, environment = None, settings.client_environment()
-                start_runners(environment, None)
-            else:
-                own = server.enter_context(own_server(name, port, meanwhile))
-                login, environment = own.login, own.environment
-            start_worker = partial(processes.Worker, environment, Path.cwd())
-            runners[0].call(_serve, functions, start_worker, login, listen=listen)
+            runners.call(_serve, functions, start_worker, login, listen=listen)
         except processes.WorkerDied as error:
             raise EpicycleError("The monitors' process ended suddenly. Start it again.") from error
-
-
-def _import_prefect() -> None:
-    gc.disable()  # Until `session` has done its imports too.
-    with warnings.catch_warnings(action="ignore"), contextlib.suppress(Exception):
-        for module in ("prefect.runner", "prefect.deployments.runner", "prefect.flow_engine"):
-            importlib.import_module(module)  # If this fails, `session` will say why.
 
 
 def _serve(

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epicycle.engine.executors.processes import Worker, WorkerDied, emit
+from epicycle.engine.executors.processes import Worker, WorkerDied
 from epicycle.engine.flows import hosting, settings
 from epicycle.errors import ConfigError, EpicycleError
 
@@ -28,42 +28,34 @@ class Server:
 
 
 @contextlib.contextmanager
-def own_server(
-    name: str | None, port: int, meanwhile: Callable[[Server], None] = lambda server: None
-) -> Iterator[Server]:
+def own_server(name: str | None, port: int) -> Iterator[Server]:
     """Run a server on loopback, in a worker, which ends with this process however that ends.
 
     Args:
         name: Each has a database of its own, since two schedulers must not share one. None is the
             embedded server's database, which is shown with no scheduler and no other service.
         port: 0 is any that is free.
-        meanwhile: Called once the address is known, for work to do while the server starts.
     """
     home = settings.own_home() / ("" if name is None else f"served-{name}")
     password = secrets.token_hex(24)
-
-    def at(port: int) -> Server:
-        login = home / (f"login-{port}" if name is None else "login")
-        environment = settings.own_server_environment(home, port, password)
-        return Server(f"http://127.0.0.1:{port}", login, environment, worker.process.wait)
-
     with Worker(settings.client_environment()) as worker:
         try:
             home.mkdir(mode=0o700, parents=True, exist_ok=True)
-            arguments = home, port, password, name is None
-            server = at(worker.call(_start, *arguments, listen=lambda port: meanwhile(at(port))))
-            server.login.unlink(missing_ok=True)
-            server.login.touch(mode=0o600)
-            server.login.write_text(server.environment["PREFECT_API_AUTH_STRING"] + "\n", "utf-8")
+            port = worker.call(_start, home, port, password, name is None)
+            environment = settings.own_server_environment(home, port, password)
+            login = home / (f"login-{port}" if name is None else "login")
+            login.unlink(missing_ok=True)
+            login.touch(mode=0o600)
+            login.write_text(environment["PREFECT_API_AUTH_STRING"] + "\n", encoding="utf-8")
         except (OSError, RuntimeError, WorkerDied) as error:
             raise EpicycleError(
                 f"Prefect's server did not start in {home} ({error}). Check for free space there, "
                 "delete that folder (it holds only records of runs), or set EPICYCLE_HOME."
             ) from error
         try:
-            yield server
+            yield Server(f"http://127.0.0.1:{port}", login, environment, worker.process.wait)
         finally:
-            server.login.unlink(missing_ok=True)
+            login.unlink(missing_ok=True)
 
 
 def _start(home: Path, port: int, password: str, page_only: bool) -> int:
@@ -73,7 +65,6 @@ def _start(home: Path, port: int, password: str, page_only: bool) -> int:
     except (OSError, OverflowError) as error:
         reason = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
         raise ConfigError(f"--port {port}: {reason}. Choose another, or leave it out.") from None
-    emit(listener.getsockname()[1])
     warnings.simplefilter("ignore")
     gc.disable()  # Collecting during the imports costs seconds.
     hosting.prepare(home, listener, password, settings.SERVED)
