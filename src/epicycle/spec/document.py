@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ruamel.yaml import YAML, MappingNode, Node, SafeRepresenter, ScalarNode, SequenceNode
+from ruamel.yaml import YAML, MappingNode, Node, ScalarNode, SequenceNode
 from ruamel.yaml.error import MarkedYAMLError
 from ruamel.yaml.reader import ReaderError
+from ruamel.yaml.representer import SafeRepresenter
 
 from epicycle.errors import ConfigError
 from epicycle.files import cannot_read
@@ -122,7 +123,7 @@ def scalar(text: str) -> Any:
     return _typed(ScalarNode(_SCALARS.resolver.resolve(ScalarNode, text, (True, False)), text))
 
 
-def _typed(node: ScalarNode) -> Any:
+def _typed(node: Node) -> Any:
     """Leave a date as text, and also 1950_2000, which only ruamel takes for a number."""
     if node.tag not in _TYPED or "_" in node.value or len(node.value) > _MAX_DIGITS:
         return node.value
