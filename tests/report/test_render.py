@@ -1,12 +1,15 @@
 import io
 import json
+import re
 import zipfile
 
 import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 from support import SUNSPOTS, cli, run_stages
 
+from epicycle.errors import ConfigError
 from epicycle.report.diagram import lay_out
 from epicycle.report.draw import draw
 from epicycle.report.page import RenderedTable, Section, draw_sections
@@ -49,6 +52,37 @@ def test_every_format_is_written_and_is_the_same_each_time(tmp_path):
     assert first.read("references.bib").startswith(b"@misc{epicycle,")
 
 
+@pytest.mark.parametrize(("width", "mm"), [("85 mm", 85), ("12.1cm", 121), ("3.5 in", 88.9)])
+def test_figures_have_the_width_and_the_font_that_are_asked_for(tmp_path, width, mm):
+    report = {"formats": ["svg", "pdf"], "figure": {"width": width, "font_size": 7}}
+    bundle = run_stages(tmp_path, SUNSPOTS, report=report)
+    png, svg, pdf = (bundle.read(f"figures/01-load-series.{k}") for k in ("png", "svg", "pdf"))
+    image = Image.open(io.BytesIO(png))
+    assert 300 <= round(image.info["dpi"][0], 1) < 301
+    assert 25.4 * image.width / image.info["dpi"][0] == pytest.approx(mm, abs=0.01)
+    for form, data in ((rb'width="([\d.]+)pt"', svg), (rb"/MediaBox \[ 0 0 ([\d.]+)", pdf)):
+        assert float(re.search(form, data)[1]) * 25.4 / 72 == pytest.approx(mm, abs=1e-5)
+    assert set(re.findall(rb"scale\(([\d.]+) -", svg)) == {b"0.07"}
+    assert f'width="{round(150 * mm / 25.4)}"' in bundle.report.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("figure", "message"),
+    [
+        ({"width": 85}, 'mm, cm or in, like 85 mm, but got "85"'),
+        ({"width": "85 cm"}, "from 40 mm to 500 mm"),
+        ({"font_size": 2}, "from 4 to 24"),
+        ({"font_size": "7 pt"}, "like 7"),
+        ({"width": "60 mm"}, "Lower it to 7 or less"),
+        ({"fontsize": 7}, "Did you mean font_size"),
+        ("85 mm", "Expected keys with values"),
+    ],
+)
+def test_a_wrong_size_of_figure_is_refused_with_the_remedy(tmp_path, figure, message):
+    with pytest.raises(ConfigError, match=rf"report\.figure: .*{message}"):
+        run_stages(tmp_path, SUNSPOTS, report={"figure": figure})
+
+
 def test_the_terminal_gives_the_answer_and_every_caveat_that_limits_it(tmp_path):
     (tmp_path / "p.yaml").write_text(
         f"""
@@ -75,12 +109,12 @@ def test_a_page_carries_only_so_many_cells_and_the_smallest_tables_first():
 def test_a_table_has_words_for_its_keys():
     columns = {"model": ["w", "x"], "period_se": [1, 2], "false_alarm": [0, 1], "Año": [1, 2]}
     table = Table("One. false_alarm is a chance, and period_se is not.", columns)
-    shown = RenderedTable(1, "t", "t", table, wording={"w": "Two waves"})
+    shown = RenderedTable(1, "t", "t", table, wording={"w": "Two sinusoids"})
     assert shown.headings == ["Model", "Period standard error", "False-alarm probability", "Año"]
     assert shown.caption == (
         "One. False-alarm probability is a chance, and period standard error is not."
     )
-    assert [row[0] for row in shown.rows] == ["Two waves", "x"]
+    assert [row[0] for row in shown.rows] == ["Two sinusoids", "x"]
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,7 @@ class Painter:
                 artist = self._rule(layer, colour)
             case Labels():
                 self._points(layer.x, layer.y, colour)
-                self.axes.set_ymargin(0.16)
+                self.axes.set_ymargin(0.2)
                 return
         if layer.label:  # A legend leaves out a label that starts with an underscore.
             artist.set_label("\u200b" * layer.label.startswith("_") + literal(layer.label))
@@ -148,13 +148,13 @@ class Painter:
         return bool(line and y < np.nanmedian(line.y))
 
     def _free_place(self, note: Any, taken: list[Bbox], pad: float) -> Bbox | None:
-        frame = self.axes.get_window_extent()
+        frame = self.axes.get_window_extent().padded(4 * pad)
         for side in ("center", "left", "right"):
             note.set_horizontalalignment(side)
             box = note.get_window_extent().padded(pad)
             if (
-                frame.x0 <= box.x0
-                and box.x1 <= frame.x1 + 4 * pad
+                frame.contains(*box.p0)
+                and frame.contains(*box.p1)
                 and not box.count_overlaps(taken)
             ):
                 return box

@@ -56,9 +56,9 @@ def arrange(canvas: Canvas, figure: Figure, *, grow: bool, inside: bool = False)
             canvas.set_figheight(round((heights + around).sum() / 72 * canvas.dpi) / canvas.dpi)
         _settle(canvas)
         found = np.array([size(painter.axes) for painter in painters])
-        if (found >= np.c_[wide, 0.9 * tall]).all():
+        if (found >= np.c_[wide, tall]).all():
             break
-        wide, tall = np.minimum(wide, 0.95 * found[:, 0]), np.minimum(tall, found[:, 1])
+        wide, tall = np.minimum(wide, 0.95 * found[:, 0]), np.minimum(tall, 0.97 * found[:, 1])
     for painter in painters:
         if inside:
             lettering.legend_inside(painter.axes, *size(painter.axes))
@@ -100,7 +100,8 @@ def _fit_width(painter: Painter, width: float, *, inside: bool) -> float:
     ticks.x_ticks(axes.xaxis, painter.scale, width)
     below = lettering.write_label(axes.xaxis, painter.x_label, width)
     legend = 0 if inside else lettering.legend_above(axes, width)
-    return below + legend + lettering.write_title(axes, painter.panel.title, width, legend) + em()
+    title = lettering.write_title(axes, painter.panel.title, width, legend)
+    return below + legend + title + 1.6 * em()
 
 
 def _rows(figure: Figure, width: float) -> list[list[Panel]]:

@@ -40,10 +40,14 @@ def wrapped(axes: Axes, text: str, font: FontProperties, room: float, lines: int
 def write_label(axis: Any, text: str, length: float) -> float:
     """Label an axis of some length. Return how far its ticks and label reach from it."""
     font = axis.label.get_fontproperties()
-    axis.set_label_text(wrapped(axis.axes, literal(text), font, length + 2 * em()))
+    axis.set_label_text(wrapped(axis.axes, literal(text), font, length + em()))
     across = int(axis.axis_name == "x")
     ticks = max((size(each)[across] for each in axis.get_majorticklabels()), default=0)
-    return float(ticks + size(axis.label)[across] + 1.2 * em())
+    # The day of some hours, or the year of some days, stands at the end of the label's line.
+    date = extent(axis.axes, axis.get_major_formatter().get_offset(), font)
+    if date[0] and size(axis.label)[0] + 2 * date[0] + em() > length:
+        axis.labelpad = mpl.rcParams["axes.labelpad"] + date[1]
+    return float(ticks + size(axis.label)[across] + axis.labelpad + 0.8 * em())
 
 
 def write_title(axes: Axes, text: str, width: float, above: float) -> float:

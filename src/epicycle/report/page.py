@@ -18,7 +18,7 @@ from epicycle.report.diagram import Diagram
 from epicycle.report.terms import heading, without_keys
 from epicycle.report.text import CSV_ROWS, readable, table_path, to_csv
 from epicycle.stage.figures import Figure
-from epicycle.stage.needs import Credit
+from epicycle.stage.needs import PAGE_WIDE, Credit, FigureSize
 from epicycle.stage.output import Output, Table
 from epicycle.stage.topic import QUESTIONS
 
@@ -41,6 +41,7 @@ class RenderedFigure:
     path: str
     """In the bundle, without the suffix."""
     files: Mapping[str, bytes]
+    dpi: float = PAGE_WIDE.dpi
 
     @property
     def uri(self) -> str:
@@ -48,8 +49,9 @@ class RenderedFigure:
 
     @property
     def size(self) -> tuple[int, int]:
+        """Its size on a page. The further dots of a figure for print do not enlarge it."""
         width, height = struct.unpack(">II", self.files["png"][16:24])
-        return width, height
+        return round(width * PAGE_WIDE.dpi / self.dpi), round(height * PAGE_WIDE.dpi / self.dpi)
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,7 @@ class RenderedTable:
     """None for a table that is only offered as a download."""
     name: str
     path: str
+    """In the bundle, without the suffix. Empty on a monitor's page, which has no bundle."""
     table: Table
     embedded: bool = True
     """Whether the page has room to carry it."""
@@ -87,7 +90,7 @@ class RenderedTable:
 
     @property
     def file(self) -> str:
-        return f"{self.path}.{'csv' if len(self.table) <= CSV_ROWS else 'parquet'}"
+        return f"{self.path or self.name}.{'csv' if len(self.table) <= CSV_ROWS else 'parquet'}"
 
     @property
     def uri(self) -> str | None:
@@ -226,6 +229,7 @@ def draw_sections(
     summary: Figure | None = None,
     formats: Sequence[str] = (),
     draw_all: DrawAll | None = None,
+    size: FigureSize = PAGE_WIDE,
 ) -> tuple[RenderedFigure | None, list[RenderedSection]]:
     """Draw each figure as PNG and in the further formats, and number figures and tables.
 
@@ -239,7 +243,11 @@ def draw_sections(
     paths = [f"{n:02d}-{safe_name(f'{name}-{f.name}')}" for n, (name, f) in enumerate(named, 1)]
     if summary is not None and summary not in every:
         every, paths = [summary, *every], ["00-report-summary", *paths]
-    files = draw_all(every, kinds) if draw_all else [draw(each, kinds) for each in every]
+    files = (
+        draw_all(every, kinds)
+        if draw_all and size == PAGE_WIDE
+        else [draw(each, kinds, size) for each in every]
+    )
     counts: Counter[tuple[str, bool]] = Counter()
 
     def number(kind: str, folded: bool) -> int | str:
@@ -247,8 +255,8 @@ def draw_sections(
         return f"S{counts[kind, folded]}" if folded else counts[kind, folded]
 
     def rendered(place: int, folded: bool) -> RenderedFigure:
-        path = f"figures/{paths[place]}"
-        return RenderedFigure(number("figure", folded), every[place].caption, path, files[place])
+        path, caption = f"figures/{paths[place]}", every[place].caption
+        return RenderedFigure(number("figure", folded), caption, path, files[place], size.dpi)
 
     def figures(section: Section) -> Iterator[RenderedFigure]:
         own = [

@@ -24,7 +24,7 @@ def render(
     page = Page(
         options.title,
         with_font_caveat(outline.answer(), sections),
-        *draw_sections(sections, summary_figure(outline), vector, draw_all),
+        *draw_sections(sections, summary_figure(outline), vector, draw_all, options.figure),
         lay_out({stage.name: [each.name for each in outline.inputs(stage)] for stage in stages}),
         [DataSource(outline.titles[s.name], s.checksum, s.credit) for s in stages if s.checksum],
         about=options.about,

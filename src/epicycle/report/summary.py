@@ -117,8 +117,8 @@ def _overlaid(outline: Outline, record: Panel, forecast: Panel | None) -> tuple[
     if forecast and _same_record(record, forecast):
         own = [each for each in forecast.layers if getattr(each, "role", "") == "forecast"]
         layers += [each for each in own if not isinstance(each, Labels)]
-        limits = any(isinstance(each, Band) for each in own)
-        parts.append("the forecast" + " within its limits" * limits)
+        banded = any(isinstance(each, Band) for each in own)
+        parts.append("the forecast within its prediction intervals" if banded else "the forecast")
     return Panel(record.x_label, record.y_label, [shown, *layers]), parts
 
 

@@ -74,7 +74,7 @@ def x_ticks(axis: Any, scale: Scale, width: float) -> None:
         places, texts = _in_view(axis)
         if not _crowded(axis, places, texts, width):
             return
-    axis.set_ticks(places[:1])
+    axis.set_ticks(places[-1:])
 
 
 def y_ticks(axis: Any, height: float) -> None:
@@ -128,10 +128,10 @@ def _numbers(axis: Any, most: int, *, whole: bool = False) -> None:
     if logarithmic:
         axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 1e4 <= x < 1e9 else f"{x:g}")
         axis.set_minor_locator(ticker.NullLocator())
-    elif 1e-4 <= max(-low, high) < 1e7:
+    elif 1e-3 <= max(-low, high) < 1e7:
         axis.set_major_formatter(ticker.ScalarFormatter())
     else:  # A factor such as 1e-12 would stand apart, in the way of the legend or the label.
-        axis.set_major_formatter(lambda x, _: f"{x:.10g}")
+        axis.set_major_formatter(lambda x, _: f"{x:.10g}" if abs(x) > 1e-9 * (high - low) else "0")
 
 
 def _in_view(axis: Any) -> tuple[Any, Any]:

@@ -46,7 +46,7 @@ def series_table(series: Series) -> Table:
 
 
 def fitted_table(model: Model, limits: Limits | None = None) -> Table:
-    """Return the table `fitted` of every model. `limits` are a lower and an upper one a row."""
+    """Return the table `fitted` of every model. `limits` bound each row's prediction interval."""
     series = model.series
     columns = {
         "time": series.axis.times,
@@ -69,13 +69,13 @@ def in_original_units(model: Model) -> Model:
 
 
 def fit_figure(model: Model, limits: Limits | None = None, confidence: float = 0.95) -> Figure:
-    """Plot a fit and its residuals. `limits` are prediction limits at `confidence`, one a row."""
+    """Plot a fit and its residuals. `limits` bound each row's interval at `confidence`."""
     series, times = model.series, model.series.axis.times
     joined = series.axis.regular
     layers: list[Layer] = [(Line if joined else Points)(times, model.fitted, "Fitted", "model")]
     if limits is not None:
         layers.append(
-            Band(times, *limits, f"{100 * confidence:g}% prediction limits", apart=not joined)
+            Band(times, *limits, f"{100 * confidence:g}% prediction interval", apart=not joined)
         )
     residuals = Panel(
         time_label(series.axis),
@@ -84,7 +84,7 @@ def fit_figure(model: Model, limits: Limits | None = None, confidence: float = 0
     )
     return Figure(
         "fit",
-        f"The fit to {series.name} ({model.label}), and below it what the fit leaves. "
+        f"The fit to {series.name} ({model.label}), and below it the residuals. "
         "A pattern in the residuals is something that the model has missed.",
         (time_panel(series, *layers), residuals),
     )
