@@ -60,6 +60,8 @@ def test_the_legend_hides_no_data_and_keeps_the_callers_entries():
     assert legend(axes) == ["Mine", "Observed", "Fitted"]
     box = axes.get_legend().get_window_extent()
     assert axes.transData.transform((0, 41))[1] < box.y0 < box.y1 < axes.bbox.y1
+    fixed = Canvas().add_subplot(ylim=(0, 30))
+    assert plot(FIT, fixed).get_ylim() == (0, 30)
 
 
 def test_a_map_is_the_main_panel_and_its_colour_bar_takes_room_from_its_own_axes():

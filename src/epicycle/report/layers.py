@@ -107,7 +107,7 @@ class Painter:
                 traces = [each.y for each in self.panel.layers if isinstance(each, Line | Points)]
                 shown = np.concatenate([band.lower[usual], band.upper[usual], *traces])
                 low, high = np.nanmin(shown), np.nanmax(shown)
-                self.axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low))
+                self.axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low), auto=None)
 
     def annotate(self) -> None:
         """Write each point's label where it overlaps no other, once the panel has its size."""

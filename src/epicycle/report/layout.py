@@ -122,7 +122,7 @@ def _height(row: Sequence[Panel], n_rows: int, width: float) -> float:
     heights = [19 if n_rows == 1 else 15 if row[0].wide else 12 if n_rows <= _MAX_ROWS else 9]
     for layer in (layer for panel in row for layer in panel.layers):
         if isinstance(layer, Heat):
-            two_lines = 0.6 * em() * max(map(len, layer.rows)) > 0.35 * width
+            two_lines = 0.6 * em() * max(len(str(row)) for row in layer.rows) > 0.35 * width
             heights.append(min(2 + (3 if two_lines else 2) * len(layer.rows), 56))
         elif isinstance(layer, TimePeriodMap):
             heights.append(19)

@@ -69,7 +69,8 @@ def legend_inside(axes: Axes, width: float, height: float) -> None:
 
     This is for axes that the caller goes on with: the room above them is left for a title.
     """
-    if taken := _legend(axes, width - em(), loc="upper left"):
+    taken = _legend(axes, width - em(), loc="upper left")
+    if taken and axes.get_autoscaley_on():  # Limits that the caller has set stay.
         share = min(taken / height, 0.5)
         top = (axes.transScale + axes.transLimits).inverted().transform((0, 1 / (1 - share)))[1]
         axes.set_ylim(top=top, auto=None)

@@ -6,7 +6,7 @@ import base64
 import itertools
 import struct
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -21,9 +21,6 @@ from epicycle.stage.figures import Figure
 from epicycle.stage.needs import PAGE_WIDE, Credit, FigureSize
 from epicycle.stage.output import Output, Table
 from epicycle.stage.topic import QUESTIONS
-
-DrawAll = Callable[[Sequence[Figure], Sequence[str]], list[dict[str, bytes]]]
-"""Draws figures in formats, as `draw.draw` does one."""
 
 WHOLE_ROWS, FIRST_ROWS = 40, 15
 """A page prints a table whole up to so many rows, and of a longer one only the first few."""
@@ -228,7 +225,6 @@ def draw_sections(
     sections: Sequence[Section],
     summary: Figure | None = None,
     formats: Sequence[str] = (),
-    draw_all: DrawAll | None = None,
     size: FigureSize = PAGE_WIDE,
 ) -> tuple[RenderedFigure | None, list[RenderedSection]]:
     """Draw each figure as PNG and in the further formats, and number figures and tables.
@@ -239,31 +235,24 @@ def draw_sections(
 
     ordered = sorted(sections, key=lambda section: section.row)
     named = [(section.name, figure) for section in ordered for figure in section.output.figures]
-    every, kinds = [figure for _, figure in named], ["png", *formats]
-    paths = [f"{n:02d}-{safe_name(f'{name}-{f.name}')}" for n, (name, f) in enumerate(named, 1)]
-    if summary is not None and summary not in every:
-        every, paths = [summary, *every], ["00-report-summary", *paths]
-    files = (
-        draw_all(every, kinds)
-        if draw_all and size == PAGE_WIDE
-        else [draw(each, kinds, size) for each in every]
-    )
+    paths = {
+        (name, figure): f"figures/{n:02d}-{safe_name(f'{name}-{figure.name}')}"
+        for n, (name, figure) in enumerate(named, 1)
+    }
     counts: Counter[tuple[str, bool]] = Counter()
 
     def number(kind: str, folded: bool) -> int | str:
         counts[kind, folded] += 1
         return f"S{counts[kind, folded]}" if folded else counts[kind, folded]
 
-    def rendered(place: int, folded: bool) -> RenderedFigure:
-        path, caption = f"figures/{paths[place]}", every[place].caption
-        return RenderedFigure(number("figure", folded), caption, path, files[place], size.dpi)
+    def drawn(figure: Figure, path: str, folded: bool) -> RenderedFigure:
+        files = draw(figure, ["png", *formats], size)
+        return RenderedFigure(number("figure", folded), figure.caption, path, files, size.dpi)
 
     def figures(section: Section) -> Iterator[RenderedFigure]:
-        own = [
-            k for k, (name, _) in enumerate(named, len(every) - len(named)) if name == section.name
-        ]
-        for shown, place in enumerate(k for k in own if every[k] is not summary):
-            yield rendered(place, section.folded or shown >= section.open_figures)
+        for shown, figure in enumerate(f for f in section.output.figures if f is not summary):
+            folded = section.folded or shown >= section.open_figures
+            yield drawn(figure, paths[section.name, figure], folded)
 
     def tables(section: Section) -> Iterator[RenderedTable]:
         shown = 0
@@ -278,7 +267,8 @@ def draw_sections(
     by_size = sorted((t for each in sections for t in each.output.tables.values()), key=_cells)
     totals = itertools.accumulate(map(_cells, by_size))
     embedded = {t for t, total in zip(by_size, totals, strict=True) if total <= EMBEDDED_CELLS}
-    first = None if summary is None else rendered(every.index(summary), folded=False)
+    own = next((p for (_, f), p in paths.items() if f is summary), "figures/00-report-summary")
+    first = None if summary is None else drawn(summary, own, folded=False)
     return first, [RenderedSection(s, list(figures(s)), list(tables(s))) for s in sections]
 
 

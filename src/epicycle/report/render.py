@@ -9,22 +9,19 @@ from epicycle.report.diagram import lay_out
 from epicycle.report.documents import to_files
 from epicycle.report.fonts import font_warning
 from epicycle.report.outline import Outline
-from epicycle.report.page import DataSource, DrawAll, Page, Section, draw_sections
+from epicycle.report.page import DataSource, Page, Section, draw_sections
 from epicycle.report.summary import summary_figure
-from epicycle.stage.figures import Figure, Line, Panel
 from epicycle.stage.needs import ReportOptions, Review
 
 
-def render(
-    review: Review, options: ReportOptions, draw_all: DrawAll | None = None
-) -> dict[str, bytes]:
+def render(review: Review, options: ReportOptions) -> dict[str, bytes]:
     stages = [stage for stage in review.stages if not stage.output.files]
     outline = Outline(stages, options.summary)
     sections, vector = outline.sections(), [k for k in ("svg", "pdf") if k in options.formats]
     page = Page(
         options.title,
         with_font_caveat(outline.answer(), sections),
-        *draw_sections(sections, summary_figure(outline), vector, draw_all, options.figure),
+        *draw_sections(sections, summary_figure(outline), vector, options.figure),
         lay_out({stage.name: [each.name for each in outline.inputs(stage)] for stage in stages}),
         [DataSource(outline.titles[s.name], s.checksum, s.credit) for s in stages if s.checksum],
         about=options.about,
@@ -35,10 +32,3 @@ def render(
 def with_font_caveat(answer: Answer, sections: list[Section]) -> Answer:
     warning = font_warning(figure for each in sections for figure in each.output.figures)
     return replace(answer, caveats=[*answer.caveats, Caveat(warning)]) if warning else answer
-
-
-def warm_up() -> None:
-    """Load matplotlib and its fonts while there is nothing else to do."""
-    from epicycle.report.draw import draw
-
-    draw(Figure("warm", "", [Panel("x", "y", [Line([0, 1], [0, 1], "line")])]))  # type: ignore[arg-type]

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+from matplotlib.rcsetup import cycler
 
 from epicycle.report.fonts import fallback_fonts
 from epicycle.stage.figures import Figure
@@ -17,7 +18,7 @@ from epicycle.stage.figures import Figure
 PALETTE = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 _STYLE: tuple[dict[Any, Any], ...] = (
-    {"axes.prop_cycle": mpl.rcsetup.cycler(color=PALETTE)},
+    {"axes.prop_cycle": cycler(color=PALETTE)},
     {"axes.titlesize": "medium"},
     {"axes.titleweight": "bold"},
     {"axes.titlelocation": "left"},

@@ -83,7 +83,7 @@ def y_ticks(axis: Any, height: float) -> None:
 
 def row_names(axis: Any, names: Sequence[str], width: float, height: float) -> None:
     """Name the rows of a heat map, or every so many, in labels of at most some width."""
-    texts = [wrapped(axis.axes, literal(name), _font(axis), width, 2) for name in names]
+    texts = [wrapped(axis.axes, literal(str(name)), _font(axis), width, 2) for name in names]
     tallest = max(extent(axis.axes, text, _font(axis))[1] for text in texts)
     every = math.ceil(1.1 * tallest * len(names) / height)
     axis.set_ticks(range(0, len(names), every), texts[::every])
