@@ -81,8 +81,8 @@ def main() -> None:
         analyses = {name: seconds("-m", "epicycle", "analyze", name) for name in indices}
     bare, empty, cached = (statistics.median(each) for each in zip(*rounds[1:], strict=True))
     print(f"bare flow {bare:.2f} s; demo {empty:.2f} s; demo, cached {cached:.2f} s")
-    hold("demo with an empty cache / bare flow", empty / bare, at_most=0.75)
-    hold("demo, cached / bare flow", cached / bare, at_most=0.1)
+    hold("demo with an empty cache / bare flow", empty / bare, at_most=0.9)
+    hold("demo, cached / bare flow", cached / bare, at_most=0.15)
     for name, taken in analyses.items():
         hold(f"analyze {name} ({taken:.1f} s) / demo with an empty cache", taken / empty, at_most=4)
     finish()

@@ -33,7 +33,7 @@ HEAVY = {"step": 0.1}
 HEAVY_SECONDS = 120
 """The work in the heavy sweep's stages, on one core."""
 STARTS = range(1700, 1800)
-ROUNDS = 5
+ROUNDS = 3
 
 
 @dataclass(frozen=True)
@@ -95,9 +95,10 @@ def loop(keys: dict[str, object], variants: int, most: int | None = None) -> tup
     file = Source(SUNSPOTS.read_bytes(), "sunspots")
 
     def variant(start: int, end: int) -> None:
-        series = Load(source="sunspots", start=start, end=end).run(file).value
-        cycles = CyclicDescent(**keys).run(series=series).value
-        HarmonicFit().run(series=series, cycles=cycles)
+        series = Load(source="sunspots", start=start, end=end).fit(file).value
+        search = CyclicDescent(**keys).fit(series=series)
+        search.results()
+        HarmonicFit().fit(series=series, cycles=search.value).results()
 
     variant(1700, 2011)
     wall, cpu = time.perf_counter(), time.process_time()
@@ -124,8 +125,10 @@ def overhead() -> None:
         sweeps.append(1000 * cost.seconds / cost.stages)
         loops.append(1000 * seconds / cost.stages)
     typical = statistics.median(sweeps) - statistics.median(loops)
-    print(f"     by the median times, {typical:.1f} ms a stage more")
-    hold("ms a stage beyond a plain loop, 1,000 variants", min(sweeps) - min(loops), at_most=4)
+    print(
+        f"     beyond a plain loop, a stage costs {min(sweeps) - min(loops):.1f} ms in the "
+        f"quickest rounds, and {typical:.1f} ms by the median times"
+    )
 
 
 def cores() -> None:

@@ -119,5 +119,5 @@ def make_load_fatal(_modules):
     """In a worker, make a built-in stage end the process when it starts in 1705."""
     from epicycle.stages.load import Load
 
-    present = Load.present
-    Load.present = lambda self, read: os._exit(7) if self.start == 1705 else present(self, read)
+    read = Load.read
+    Load.read = lambda self, file: os._exit(7) if self.start == 1705 else read(self, file)

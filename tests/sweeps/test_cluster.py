@@ -112,7 +112,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, cluster):
     assert set(runs) == set(once)
     assert all(each.endswith((" 5", " 13")) for each in runs if runs.count(each) > 1)
     stored = cluster.store.list_objects_v2(Bucket="cycles", Prefix="cache/artifacts/")
-    assert stored["KeyCount"] == 1 + 3 + 2 * 12
+    assert sum(each["Key"].endswith(".json") for each in stored["Contents"]) == 1 + 3 + 2 * 12
     assert not (tmp_path / "far/.cache/artifacts").exists()
     logs = [all_bytes(tmp_path / "machines"), all_bytes(tmp_path / "far"), (out + err).encode()]
     logs += [each.read_bytes() for each in own_home().glob("prefect.db*")]

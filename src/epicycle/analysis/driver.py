@@ -98,7 +98,7 @@ def _matches(both: dict[str, Series], steps: list[Step]) -> bool:
         for step in steps:
             keys = {k: v for k, v in step.keys.items() if k not in ("use", "series")}
             stage, transform = step.keys["series"], Transform.model_validate(keys)
-            resampled = transform.run(both[stage], Context(refitting=True)).value
+            resampled = transform.fit(both[stage], Context(refitting=True)).value
             assert isinstance(resampled, Series)
             both[stage] = resampled
         row_offset(both["driver"], "driver", both["load"])

@@ -1,7 +1,7 @@
 """The options that several commands share, each described once."""
 
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 from cyclopts import Parameter
 
@@ -18,7 +18,7 @@ Set: TypeAlias = Annotated[
 Output: TypeAlias = Annotated[Path, Parameter(help="The folder of the bundles and the cache.")]
 Engine: TypeAlias = Annotated[
     Literal["prefect", "local"],
-    Parameter(help="Run through Prefect, or in this process. Both give the same bundle."),
+    Parameter(help="Run through Prefect, or without it. Both give the same bundle."),
 ]
 Force: TypeAlias = Annotated[
     bool, Parameter(help="Run every stage, even a cached one.", show_default=False)
@@ -32,3 +32,16 @@ Plugins: TypeAlias = Annotated[
 Json: TypeAlias = Annotated[
     bool, Parameter(help="Print JSON and nothing else.", show_default=False)
 ]
+Cache: TypeAlias = Annotated[
+    str | None,
+    Parameter(
+        help="Keep a sweep's cache in this folder, or at an address like s3://BUCKET/FOLDER."
+    ),
+]
+
+
+def overrides(assignments: Set) -> list[Any]:
+    """Read what --set gave."""
+    from epicycle.spec.overrides import as_overrides, parse_assignments
+
+    return list(as_overrides(parse_assignments(assignments or ())))

@@ -6,7 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epicycle.cli import sweeps
-from epicycle.cli.options import OUTPUTS, Engine, Force, Json, Offline, Output, Set
+from epicycle.cli.options import (
+    OUTPUTS,
+    Cache,
+    Engine,
+    Force,
+    Json,
+    Offline,
+    Output,
+    Set,
+    overrides,
+)
 from epicycle.cli.progress import STYLES, run_and_print, statuses
 from epicycle.cli.terminal import print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
@@ -32,10 +42,12 @@ def run(
         pipeline: The YAML file.
     """
     from epicycle.engine.run import Options
+    from epicycle.spec.build import open_pipeline
     from epicycle.spec.overrides import parse_assignments
 
     shown = {"path": pipeline, "set": parse_assignments(set or ())}
-    run_and_print(_open(pipeline, set), Options(output, engine, force, offline, shown), json=json)
+    options = Options(output, engine, force, offline, shown)
+    run_and_print(open_pipeline(pipeline, overrides(set)), options, json=json)
 
 
 def plan(
@@ -47,7 +59,7 @@ def plan(
     force: Force = False,
     offline: Offline = False,
     json: Json = False,
-    cache: sweeps.Cache = None,
+    cache: Cache = None,
 ) -> int:
     """Say which stages would run, and why, without running any.
 
@@ -55,33 +67,31 @@ def plan(
         pipeline: The YAML file of a pipeline, or of a sweep, whose work is counted.
     """
     from epicycle.engine.run import Options, plan_pipeline
+    from epicycle.spec.build import open_pipeline
 
     options = Options(output, force=force, offline=offline)
     if _kind(pipeline) == "sweep":
         return sweeps.plan_sweep(pipeline, set, options, cache, json=json)
     if cache is not None:
         raise ConfigError("--cache is for sweeps. A pipeline's cache lies in --output.")
-    checked = _open(pipeline, set)
-    planned = plan_pipeline(checked, options)
-    outcomes = planned.outcomes.values()
+    planned = plan_pipeline(open_pipeline(pipeline, overrides(set)), options)
+    nodes, outcomes = planned.job.pipeline.nodes, planned.outcomes.values()
     for warning in planned.job.pipeline.warnings:
         warn(warning)
     if json:
         print_json({"stages": statuses(outcomes)})
     else:
-        print_rows(
-            [
-                (
-                    o.stage,
-                    checked.nodes[o.stage].use,
-                    (o.status, STYLES.get(o.status, "")),
-                    o.reason,
-                )
-                for o in outcomes
-            ],
-            ("stage", "use", "plan", "why"),
-        )
-    return int(any(each.status == "failed" for each in outcomes))
+        rows = [
+            (
+                each.stage,
+                nodes[each.stage].use,
+                (each.status, STYLES.get(each.status, "")),
+                each.reason,
+            )
+            for each in outcomes
+        ]
+        print_rows(rows, ("stage", "use", "plan", "why"))
+    return int(bool(planned.failed))
 
 
 def validate(pipeline: Path, /, *, set: Set = None) -> None:
@@ -90,11 +100,14 @@ def validate(pipeline: Path, /, *, set: Set = None) -> None:
     Args:
         pipeline: The YAML file.
     """
+    from epicycle.spec.build import open_pipeline
+
     kind = _kind(pipeline)
     if kind == "sweep":
         sweeps.validate_sweep(pipeline, set)
         return
-    checked = _watched(pipeline, set) if kind == "monitor" else _open(pipeline, set)
+    watches = kind == "monitor"
+    checked = _watched(pipeline, set) if watches else open_pipeline(pipeline, overrides(set))
     for warning in checked.warnings:
         warn(warning)
     print_rows(
@@ -123,10 +136,3 @@ def _watched(path: Path, assignments: list[str] | None) -> Pipeline:
     pipeline = open_monitor(path).pipeline
     assert pipeline is not None
     return pipeline
-
-
-def _open(path: Path, assignments: list[str] | None) -> Pipeline:
-    from epicycle.spec.build import open_pipeline
-    from epicycle.spec.overrides import as_overrides, parse_assignments
-
-    return open_pipeline(path, as_overrides(parse_assignments(assignments or ())))

@@ -24,8 +24,6 @@ STYLES = {
     "failed": "bold red",
     "skipped": "yellow",
 }
-LOG_SECONDS = 10
-"""How often a log hears of a sweep's progress."""
 _Line: TypeAlias = tuple[str, str, str]
 """Of the summary: a label, a text and its style."""
 

@@ -9,12 +9,22 @@ import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from epicycle.cli.options import OUTPUTS, Engine, Force, Json, Offline, Output, Set
-from epicycle.cli.progress import LOG_SECONDS, STYLES, print_run, print_summary, watch
+from epicycle.cli.options import (
+    OUTPUTS,
+    Cache,
+    Engine,
+    Force,
+    Json,
+    Offline,
+    Output,
+    Set,
+    overrides,
+)
+from epicycle.cli.progress import STYLES, print_run, print_summary, watch
 from epicycle.cli.terminal import console, print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
 
@@ -24,12 +34,6 @@ if TYPE_CHECKING:
     from epicycle.sweeps.collect import SweepResults
     from epicycle.sweeps.run import SweepRun
 
-Cache: TypeAlias = Annotated[
-    str | None,
-    Parameter(
-        help="Keep a sweep's cache in this folder, or at an address like s3://BUCKET/FOLDER.",
-    ),
-]
 _COUNTED = {"run": "to run", "ran": "ran", "cached": "cached", "failed": "failed"}
 
 
@@ -39,7 +43,7 @@ def sweep(
     *,
     set: Set = None,
     output: Output = OUTPUTS,
-    engine: Literal["prefect", "local"] = "prefect",
+    engine: Engine = "prefect",
     force: Force = False,
     offline: Offline = False,
     json: Json = False,
@@ -51,15 +55,14 @@ def sweep(
 
     Args:
         sweep: The YAML file.
-        engine: Run through Prefect, or without it. Both give the same bundle.
         workers: How many processes compute. Default: one for each core.
         dask: Run on the Dask cluster whose scheduler has this address.
     """
     from epicycle.engine.run import Options
-    from epicycle.sweeps.run import Compute, run_sweep
+    from epicycle.sweeps.run import Compute, open_sweep, run_sweep
 
     options = Options(output, engine, force, offline, {"path": sweep, "set": set})
-    checked = _open(sweep, set, options)
+    checked = open_sweep(sweep, overrides(set), options)
     with watch_sweep(len(checked), quiet=json) as listen:
         run = run_sweep(checked, options, Compute(workers, dask, cache), listen)
     print_sweep(run, json=json)
@@ -133,7 +136,7 @@ def plan_sweep(
 ) -> int:
     from epicycle.sweeps import run
 
-    checked = _open(path, assignments, options)
+    checked = run.open_sweep(path, overrides(assignments), options)
     for warning in checked.warnings:
         warn(warning)
     work = run.plan_sweep(checked, options, cache)
@@ -153,7 +156,9 @@ def plan_sweep(
 
 
 def validate_sweep(path: Path, assignments: list[str] | None) -> None:
-    checked = _open(path, assignments, None)
+    from epicycle.sweeps.run import open_sweep
+
+    checked = open_sweep(path, overrides(assignments))
     for warning in checked.warnings:
         warn(warning)
     print_rows(
@@ -184,6 +189,8 @@ def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[SweepRe
 
 
 def _log() -> Callable[[SweepResults], None]:
+    from epicycle.engine.outcome import LOG_SECONDS
+
     last_logged = time.monotonic()
 
     def listen(now: SweepResults) -> None:
@@ -204,13 +211,6 @@ def _variant_count(sweep: Sweep) -> str:
     return f"{len(sweep):,} variant{'s' * (len(sweep) > 1)}"
 
 
-def _open(path: Path, assignments: list[str] | None, options: Options | None) -> Sweep:
-    from epicycle.spec.overrides import as_overrides, parse_assignments
-    from epicycle.sweeps.run import open_sweep
-
-    return open_sweep(path, as_overrides(parse_assignments(assignments or ())), options)
-
-
 def _statuses(sweep: Sweep, work: Mapping[str, Counter[str]]) -> dict[str, dict[str, Any]]:
     """Give each stage a status, as a run does, and count its distinct runs by their status."""
     stages: dict[str, dict[str, Any]] = {}
@@ -223,6 +223,6 @@ def _statuses(sweep: Sweep, work: Mapping[str, Counter[str]]) -> dict[str, dict[
             reason = "once" if counts[status] == 1 else f"{counts[status]:,} distinct runs"
         if name not in running:
             reason = "no collected result needs it"
-        reason = reason or "an earlier stage failed, or does the same work"
+        reason = reason or "an earlier stage failed"
         stages[name] = {"status": status, "reason": reason, "counts": counts}
     return stages

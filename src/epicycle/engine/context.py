@@ -7,6 +7,7 @@ import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from epicycle.cache.store import Store
@@ -59,7 +60,7 @@ class EngineContext(Context):
     ) -> None:
         size = max(1, int(CHUNK_SECONDS / each))
         chunks = [items[row : row + size] for row in range(len(results), len(items), size)]
-        with ProcessExecutor(self.cores, _load_task, (self.plugins, task)) as executor:
+        with ProcessExecutor(self.cores, partial(_load_task, self.plugins, task)) as executor:
             for found in executor.map(_run_chunk, chunks):
                 results += found
                 self.progress(len(results), len(items))

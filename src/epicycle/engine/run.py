@@ -238,8 +238,7 @@ class Session(contextlib.ExitStack):
         large = any(len(each.data) > LARGE_BYTES for each in job.sources.values())
         return ProcessExecutor(
             max(cores(), MIN_WORKERS) if recorded else 1,
-            preload,
-            ([each for each in wanted if each.startswith("epicycle.")],),
+            partial(preload, wanted),
             listen=lambda outcome: listen(outcome) if outcome.status == "running" else None,
             spawn_delay=SPAWN_SECONDS,
             # The stages of a large source take turns, and an idle process would only take memory.

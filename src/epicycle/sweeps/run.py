@@ -83,7 +83,7 @@ class Compute:
         if self.dask:
             return DaskExecutor(self.dask, folder, modules, sweep.plugins)
         if self.processes:
-            return ProcessExecutor(self.processes, preload, (modules,))
+            return ProcessExecutor(self.processes, partial(preload, modules))
         return InlineExecutor()
 
 

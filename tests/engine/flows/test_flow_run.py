@@ -177,6 +177,8 @@ def test_a_run_inside_a_flow_is_its_subflow(tmp_path, name, server):
     (parent,), (child,) = server.runs_of(f"{name}-parent"), server.runs_of(name)
     link = server.client.get(f"/task_runs/{child['parent_task_run_id']}").json()
     assert (link["flow_run_id"], link["state_type"]) == (parent["id"], "COMPLETED")
+    caller = link["task_inputs"]["__parents__"][0]["id"]
+    wait_until(lambda: caller in [each["id"] for each in server.of_run("task_runs", parent)], 60)
     assert (child["state_type"], child["tags"]) == ("COMPLETED", ["lab"])
     assert child["parameters"]["path"] == "p.yaml"
     assert child["parameters"]["set"]["spare.source"] == "http://127.0.0.1:1/x.csv?pw=***"

@@ -187,7 +187,9 @@ def run_payload(payload: Payload) -> Any:
     client = requirements.client
     with _pools_lock:
         if client not in _pools:
-            _pools[client] = IdlePool(ProcessExecutor(MAX_CALLS, check_worker, (requirements,)))
+            _pools[client] = IdlePool(
+                ProcessExecutor(MAX_CALLS, partial(check_worker, requirements))
+            )
         pool = _pools[client]
         pool.calls += 1
     try:

@@ -11,6 +11,7 @@ import contextlib
 import gc
 import importlib
 import json
+import math
 import os
 import pickle
 import queue
@@ -84,7 +85,7 @@ class Worker:
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         self._timer: threading.Timer | None = None
-        self._timed_out = False
+        self._deadline = math.inf
         _alive.add(self)
 
     def call(
@@ -124,16 +125,11 @@ class Worker:
 
     def _set_limit(self, seconds: float | None) -> None:
         """The timer runs here, since a stage that holds the GIL would stop one in the worker."""
-
-        def expire() -> None:
-            self._timed_out = True
-            self.process.kill()
-
         if self._timer:
             self._timer.cancel()
-        self._timer, self._timed_out = None, False
+        self._deadline = time.monotonic() + (seconds or math.inf)
         if seconds:
-            self._timer = threading.Timer(seconds, expire)
+            self._timer = threading.Timer(seconds, self.process.kill)
             self._timer.daemon = True
             self._timer.start()
 
@@ -147,7 +143,7 @@ class Worker:
                 f"Its process ended suddenly (code {self.process.returncode}), perhaps for lack "
                 "of memory. Try a shorter series or a narrower search."
             )
-            error.messages, error.timed_out = messages, self._timed_out
+            error.messages, error.timed_out = messages, time.monotonic() >= self._deadline
             raise error from None
 
     def release(self) -> None:
@@ -178,7 +174,7 @@ class ProcessExecutor(Executor):
 
     Args:
         max_workers: The most processes. They start on demand, and a dead one is replaced.
-        initializer: Called with `initargs` in each new process.
+        initializer: Called in each new process.
         listen: Gets whatever the calls pass to `emit`.
         spawn_delay: The seconds that a call waits for a busy worker before another is started.
         prestarted: How many `prestart` starts.
@@ -187,18 +183,17 @@ class ProcessExecutor(Executor):
     def __init__(
         self,
         max_workers: int,
-        initializer: Callable[..., object] | None = None,
-        initargs: tuple[Any, ...] = (),
+        initializer: Callable[[], object] | None = None,
         *,
         listen: Callable[[Any], None] | None = None,
         spawn_delay: float = 0.0,
         prestarted: int = 2,
     ) -> None:
         self.max_workers, self._listen, self._spawn_delay = max_workers, listen, spawn_delay
-        self._initializer = initializer and partial(initializer, *initargs)
-        self._prestarted = prestarted
+        self._initializer, self._prestarted = initializer, min(prestarted, max_workers)
         self._threads = ThreadPoolExecutor(max_workers)
         self._starting = threading.Lock()
+        # The oldest idle worker is used first, since it has imported the most.
         self._idle: queue.PriorityQueue[int] = queue.PriorityQueue()
         self._workers: list[Worker] = []
         self._closed = False
@@ -208,8 +203,8 @@ class ProcessExecutor(Executor):
 
         def start() -> None:
             with self._starting, contextlib.suppress(Exception):  # The first call will say why.
-                for _ in range(min(self._prestarted, self.max_workers)):
-                    self._mark_idle(self._start())
+                for _ in range(self._prestarted):
+                    self._idle.put(self._workers.index(self._start()))
 
         threading.Thread(target=start, daemon=True).start()
 
@@ -239,11 +234,7 @@ class ProcessExecutor(Executor):
             return worker.call(function, listen=self._listen)
         finally:
             if worker.process.poll() is None:
-                self._mark_idle(worker)
-
-    def _mark_idle(self, worker: Worker) -> None:
-        """The oldest idle worker is used first, since it has imported the most."""
-        self._idle.put(self._workers.index(worker))
+                self._idle.put(self._workers.index(worker))
 
     def _start(self) -> Worker:
         if self._closed or _stopping.is_set():
@@ -260,7 +251,8 @@ class ProcessExecutor(Executor):
 def preload(modules: Sequence[str]) -> None:
     """In a new worker, import what its first stage would wait for."""
     gc.disable()
-    for module in ("pyarrow.parquet", "pandas", "scipy.linalg", "scipy.special", *modules):
+    ours = (each for each in modules if each.startswith("epicycle."))  # A plug-in loads itself.
+    for module in ("pyarrow.parquet", "pandas", "scipy.linalg", "scipy.special", *ours):
         with contextlib.suppress(Exception):  # The stage that needs it will say what is wrong.
             importlib.import_module(module)
     gc.freeze()  # No later collection need look through the libraries.
@@ -269,21 +261,17 @@ def preload(modules: Sequence[str]) -> None:
 
 def emit(message: Any) -> None:
     """In a worker, send a message to whoever listens to the call. Elsewhere, do nothing."""
-    if _replies is not None:
-        _reply("message", message)
+    _reply("message", message)
 
 
 @contextlib.contextmanager
 def time_limit(seconds: float | None) -> Iterator[None]:
     """In a worker, have the parent end this process if the block takes longer."""
-    limited = seconds is not None and _replies is not None
-    if limited:
-        _reply("limit", seconds)
+    _reply("limit", seconds)
     try:
         yield
     finally:
-        if limited:
-            _reply("limit", None)
+        _reply("limit", None)
 
 
 def receive() -> Any:
@@ -327,10 +315,10 @@ def _answer(request: bytes) -> tuple[str, Any]:
 
 
 def _reply(kind: str, content: Any) -> None:
-    assert _replies is not None
-    with _reply_lock, contextlib.suppress(OSError):
-        pickle.dump(pickle.dumps((kind, content)), _replies)
-        _replies.flush()
+    if _replies is not None:
+        with _reply_lock, contextlib.suppress(OSError):
+            pickle.dump(pickle.dumps((kind, content)), _replies)
+            _replies.flush()
 
 
 def _read_requests(requests: IO[bytes], busy: threading.Event) -> None:

@@ -15,6 +15,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, replace
 from logging import ERROR
 from typing import Any
+from uuid import UUID
 
 from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.processes import GRACE, emit, is_stopping, receive
@@ -101,27 +102,24 @@ class _Recorder:
     def run(self) -> None:
         from prefect import flow, get_client, tags
         from prefect.context import hydrated_context
-        from prefect.results import ResultStore
+        from prefect.runtime import flow_run
         from prefect.states import Cancelled
         from prefect.task_runners import ThreadPoolTaskRunner
 
-        request, context, inherited = self._request, {}, []
+        request = self._request
         runner: Any = ThreadPoolTaskRunner(max_workers=MAX_CALLS)
 
         @flow(name=prefect_name(request.name), task_runner=runner, persist_result=False, retries=0)
         def run() -> Any:
-            from prefect.runtime import flow_run
-
             self._watched.append(flow_run.id)
-            client.update_flow_run(flow_run.id, parameters=request.parameters)
+            inherited = {*request.tags, *(parent.tags if parent else ())}
+            client.update_flow_run(flow_run.id, parameters=request.parameters, tags=inherited)
             return self._follow()
 
         with get_client(sync_client=True) as client:
-            if request.parent_flow_run:  # Join the caller's flow run, as a remote task runner does.
-                parent = client.read_flow_run(request.parent_flow_run)
-                joined = {"flow": run, "flow_run": parent, "result_store": ResultStore()}
-                context, inherited = {"flow_run_context": joined}, parent.tags
-            with hydrated_context(context, client), tags(*request.tags, *inherited):
+            parent = request.parent_flow_run and client.read_flow_run(request.parent_flow_run)
+            context = _context_of(parent, request.parent_task_run, run) if parent else None
+            with hydrated_context(context, client), tags(*request.tags):
                 state = run(return_state=True) if request.subflow else self._follow()
             if state.is_cancelling():  # It was asked for since the last poll.
                 client.set_flow_run_state(self._watched[-1], Cancelled(), force=True)
@@ -247,6 +245,20 @@ class _Recorder:
         cancelled = any(run.state.is_cancelling() or run.state.is_cancelled() for run in runs)
         cancelled |= any(run.state.is_cancelling() for run in _callers(client, runs[0]))
         self.report(lost=False, cancelled=cancelled or self._is_cancelled)
+
+
+def _context_of(flow_run: Any, task_run: UUID | None, flow: Any) -> dict[str, Any]:
+    """Describe the caller's flow run and task run, to join them as a remote task runner does."""
+    from prefect import task
+    from prefect.client.schemas.objects import TaskRun
+    from prefect.results import ResultStore
+
+    shared = {"parameters": {}, "result_store": ResultStore()}
+    context = {"flow_run_context": {"flow": flow, "flow_run": flow_run, **shared}}
+    if task_run:  # The server may not know of it yet.
+        caller = TaskRun(id=task_run, flow_run_id=flow_run.id, task_key="", dynamic_key="")
+        context["task_run_context"] = {"task": task(flow.fn), "task_run": caller, **shared}
+    return context
 
 
 def _callers(client: Any, run: Any) -> Iterator[Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.errors import ConfigError, EpicycleError, suggest
-from epicycle.sources.frames import is_data
+from epicycle.sources.frames import is_data, to_source
 from epicycle.spec.document import Document, Place, read_document
 from epicycle.spec.keys import validate
 from epicycle.spec.overrides import TOP_KEYS, Override
@@ -30,7 +31,7 @@ def from_python(sweep: Mapping[str, Any]) -> tuple[Document, Document | None]:
     """Make the document of a sweep that is a dict, and of its pipeline if that is one too."""
     data, pipeline = dict(sweep), None
     if isinstance(data.get("pipeline"), Mapping):
-        pipeline = Document(dict(data["pipeline"]), "pipeline", Path())
+        pipeline = Document(_with_sources(data["pipeline"]), "pipeline", Path())
         data["pipeline"] = pipeline.label
     if _holds_data([data.get("grid"), data.get(CASES)]):
         raise ConfigError(
@@ -38,6 +39,16 @@ def from_python(sweep: Mapping[str, Any]) -> tuple[Document, Document | None]:
             "in the columns of one DataFrame, and vary load.value."
         )
     return Document(values.as_yaml_data(data), "sweep", Path()), pipeline
+
+
+def _with_sources(value: Any, key: str = "") -> Any:
+    """Turn data from Python into bytes here, and not again for each variant."""
+    if isinstance(value, Mapping):
+        return {name: _with_sources(each, str(name)) for name, each in value.items()}
+    with contextlib.suppress(EpicycleError):  # The pipeline's check says what is wrong, and where.
+        if key.rpartition(".")[2] == SOURCE and is_data(value):
+            return to_source(value)
+    return value
 
 
 def _holds_data(value: Any, key: str = "") -> bool:
@@ -57,7 +68,12 @@ def build_sweep(
     """Check a sweep and every variant of it. A given `pipeline` stands for the one it names."""
     keys = _keys(document)
     pipeline = _pipeline(document, keys, pipeline)
-    given = {each.target.removeprefix("stages."): each for each in overrides}
+    given = {
+        each.target.removeprefix("stages."): replace(
+            each, value=_with_sources(each.value, each.target)
+        )
+        for each in overrides
+    }
     named = given.pop("name", None)
     name = str(named.value) if named else keys.name or Path(document.label).stem
     if name.lower() == "monitors":
