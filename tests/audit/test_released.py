@@ -15,12 +15,13 @@ from epicycle.audit.outputs import compare_outputs
 
 RUN, SWEEP = (Path(__file__).with_name("released") / name for name in ("run.zip", "sweep.zip"))
 FINGERPRINTS = {
-    RUN: "e87a6d6558a529d3ad735e349e8b23b5cdeadc4d4e4bf3b63f1fb67c1abfe53a",
-    SWEEP: "e24e4f145ccfbf9f964b0b3389d823eeb06b47e5b35aaf29cbf14ee1757c93c1",
+    "run": "e87a6d6558a529d3ad735e349e8b23b5cdeadc4d4e4bf3b63f1fb67c1abfe53a",
+    "sweep": "e24e4f145ccfbf9f964b0b3389d823eeb06b47e5b35aaf29cbf14ee1757c93c1",
+    "run-e868f0f": "3dceba639eb74514eb7046ce4c833b4143d05ce2abb3888e1bd297aee27ba3cf",
+    "sweep-e868f0f": "aaec16eb43d712ed22f4b6946f58aa1f967b4d7cddc31a3f3d9a9e56f65c04fd",
 }
 CORRECTED = {"search.rejected", "cycles.harmonics", "cycles.steps", "cycles.n_supported"}
 """The false-alarm probabilities were calibrated anew, and the 11-year period is now supported."""
-both = pytest.mark.parametrize("archive", FINGERPRINTS, ids=["run", "sweep"])
 
 
 def test_the_run_opens_with_its_results_and_tables():
@@ -43,15 +44,16 @@ def test_the_sweep_opens_with_every_variant():
     assert bundle.report.is_file()
 
 
-@both
-def test_it_verifies_and_exports_to_the_same_bytes(archive, tmp_path):
+@pytest.mark.parametrize("name", FINGERPRINTS)
+def test_it_verifies_and_exports_to_the_same_bytes(name, tmp_path):
+    archive = RUN.with_stem(name)
     found = command("verify", archive, "--json").json
-    assert (found["ok"], found["fingerprint"]) == (True, FINGERPRINTS[archive])
+    assert (found["ok"], found["fingerprint"]) == (True, FINGERPRINTS[name])
     assert command("export", archive, tmp_path / "again.zip").code == 0
     assert (tmp_path / "again.zip").read_bytes() == archive.read_bytes()
 
 
-@both
+@pytest.mark.parametrize("archive", [RUN, SWEEP], ids=["run", "sweep"])
 def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive, tmp_path):
     new = tmp_path / "new"
     reproduced = command("reproduce", archive, "--keep", new, "--tolerance", 1e-3, "--json").json

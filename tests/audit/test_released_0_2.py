@@ -1,6 +1,7 @@
 """The bundles released/*-e868f0f.zip were written by release 0.2.1. Never write them again.
 
 Both analyse the last twelve years of data/nino34_monthly.csv. The run has every kind of layer.
+test_released.py verifies and exports them, with the older ones.
 """
 
 from pathlib import Path
@@ -14,10 +15,6 @@ import epicycle
 from epicycle.bundle.plots import read_plots
 
 RUN, SWEEP = (Path(__file__).with_name("released") / f"{k}-e868f0f.zip" for k in ("run", "sweep"))
-FINGERPRINTS = {
-    RUN: "3dceba639eb74514eb7046ce4c833b4143d05ce2abb3888e1bd297aee27ba3cf",
-    SWEEP: "aaec16eb43d712ed22f4b6946f58aa1f967b4d7cddc31a3f3d9a9e56f65c04fd",
-}
 SST = np.loadtxt(ROOT / "data" / "nino34_monthly.csv", delimiter=",", skiprows=1, usecols=1)[-144:]
 LAYERS = {
     ("load", "series"): {"Line"},
@@ -27,7 +24,6 @@ LAYERS = {
     ("forecast", "probabilities"): {"Bars"},
     ("backtest", "by_month"): {"Heat"},
 }
-both = pytest.mark.parametrize("archive", FINGERPRINTS, ids=["run", "sweep"])
 
 
 def test_the_run_opens_whole():
@@ -66,15 +62,7 @@ def test_a_stored_figure_shows_the_stored_numbers():
     assert any(np.allclose(each, (table["lower"], table["upper"])) for each in bands)
 
 
-@both
-def test_it_verifies_and_exports_to_the_same_bytes(archive, tmp_path):
-    found = command("verify", archive, "--json").json
-    assert (found["ok"], found["fingerprint"]) == (True, FINGERPRINTS[archive])
-    assert command("export", archive, tmp_path / "again.zip").code == 0
-    assert (tmp_path / "again.zip").read_bytes() == archive.read_bytes()
-
-
-@both
+@pytest.mark.parametrize("archive", [RUN, SWEEP], ids=["run", "sweep"])
 def test_it_is_reproduced_and_compared_with_its_reproduction(archive, tmp_path):
     new = tmp_path / "new"
     reproduced = command("reproduce", archive, "--keep", new, "--tolerance", 1e-4, "--json").json
