@@ -216,7 +216,7 @@ def test_refusals(keys, series, words):
 
 
 def test_a_fit_that_does_not_converge_is_refused_or_passed_over(monkeypatch):
-    monkeypatch.setattr("epicycle.methods.bfgs.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("epicycle.methods.optimisers.MAX_ITERATIONS", 1)
     with pytest.raises(AnalysisError, match=r"did not converge\. Use lower orders"):
         AIRLINE_MODEL.run(monthly(AIRLINE))
     assert "did not converge" in Arima().run(monthly(AIRLINE)).tables["candidates"]["rejected"]

@@ -279,7 +279,7 @@ def test_cycles_that_would_go_unused_are_refused(keys):
 
 @pytest.mark.parametrize("method", ESTIMATED)
 def test_a_fit_that_does_not_converge_is_refused(monkeypatch, method):
-    monkeypatch.setattr("epicycle.methods.bfgs.MAX_ITERATIONS", 1)
+    monkeypatch.setattr("epicycle.methods.optimisers.MAX_ITERATIONS", 1)
     with pytest.raises(AnalysisError, match="did not converge"):
         Kalman(method=method).run(monthly(AIRLINE))
 

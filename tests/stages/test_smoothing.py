@@ -5,7 +5,7 @@ from pydantic import ValidationError
 from support import ROOT, monthly, numbered
 
 from epicycle.errors import AnalysisError
-from epicycle.methods.smoothing import levenberg_marquardt
+from epicycle.methods import optimisers
 from epicycle.series import make_series
 from epicycle.stages.smoothing import Smoothing, fit
 from epicycle.stages.transform import Transform
@@ -171,7 +171,7 @@ def test_an_automatic_method_says_when_it_leaves_the_season_out(method):
 
 @pytest.mark.parametrize("method", ["holt", "ets"])
 def test_a_search_that_does_not_converge_says_so(method, monkeypatch):
-    monkeypatch.setattr(levenberg_marquardt, "MAX_ITERATIONS", 1)
+    monkeypatch.setattr(optimisers, "MAX_ITERATIONS", 1)
     assert "did not converge" in smooth(AIRLINE, method=method).warnings[0]
 
 

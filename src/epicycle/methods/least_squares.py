@@ -77,7 +77,7 @@ def solve(r: Floats, n: int) -> Solution:
     return Solution(root @ along, root, rss, tss, n, null)
 
 
-def t_tests(estimates: Floats, errors: Floats, df: int, confidence: float) -> dict[str, Floats]:
+def t_tests(estimates: Floats, errors: Floats, df: float, confidence: float) -> dict[str, Floats]:
     """Return a coefficient table's columns, with two-sided p-values."""
     with np.errstate(divide="ignore", invalid="ignore"):
         t = estimates / errors

@@ -47,10 +47,10 @@ def test_seven_days_are_a_week_of_working_days():
 )
 def test_a_season_is_never_left_out_in_silence(rule, n, words):
     series = sampled(rule, np.ones(n))
-    found, warnings = season.affordable_season(series, None, "it", longest=100)
+    found, warnings = season.affordable_season(series, None, "it")
     assert found == 1
     assert words in warnings[0]
-    assert season.affordable_season(series, 1, "it", longest=100) == (1, [])
+    assert season.affordable_season(series, 1, "it") == (1, [])
 
 
 def test_hours_have_a_week_only_if_they_show_one():

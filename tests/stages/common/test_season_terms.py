@@ -4,6 +4,7 @@ import pytest
 from epicycle.series import make_series
 from epicycle.stage import Context
 from epicycle.stages.arima import Arima
+from epicycle.stages.common.model_text import season_notes
 from epicycle.stages.common.season_terms import season_terms
 from epicycle.stages.kalman import Kalman
 
@@ -40,9 +41,10 @@ def test_a_long_season_is_forecast_by_default(stage, step, n, pattern, ahead):
 
 def test_hours_get_a_week_only_if_they_show_one():
     hour = np.timedelta64(1, "h")
-    terms = season_terms(record(hour, 700, day_and_week)[0], None, "arima", 170)
+    series = record(hour, 700, day_and_week)[0]
+    terms = season_terms(series, None, "arima", 170)
     assert (terms.steps, terms.harmonics[0]) == (24, 168)
-    assert "The season of one week is fitted by" in terms.notes[0]
+    assert "The season of one week is fitted by" in next(season_notes(series, terms))
     assert season_terms(record(hour, 700, peaked(24))[0], None, "arima", 170).harmonics == ()
 
 

@@ -25,10 +25,10 @@ from epicycle.methods.arima.orders import (
     to_coefficients,
 )
 from epicycle.methods.arima.sample import Sample, ScaledData
-from epicycle.methods.bfgs import Minimum, minimise
 from epicycle.methods.harmonic.season import anchor_unobserved
 from epicycle.methods.noise.arma import arima_system
 from epicycle.methods.noise.criteria import penalty
+from epicycle.methods.optimisers import Minimum, bfgs
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import Filtered, System
@@ -40,7 +40,7 @@ UNIT_ROOT = 1.005
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ArimaEstimate:
     """Estimates in the series' own unit. A series that needs no error has a `sigma2` of zero."""
 
     orders: Orders
@@ -76,7 +76,7 @@ def fit_from(
     angles: Floats,
     tolerance: float = TOLERANCE,
     inverse: Floats | None = None,
-) -> Fit:
+) -> ArimaEstimate:
     """Find the local maximum from `angles`. Raises `LinAlgError` if they have no likelihood."""
     scaled = ScaledData.of(sample, orders)
     likelihood = likelihood_for(scaled.data, orders)
@@ -87,13 +87,13 @@ def fit_from(
     return replace(fit, converged=found.converged, inverse=found.inverse_hessian)
 
 
-def fit_at(sample: Sample, orders: Orders, angles: Floats) -> Fit:
+def fit_at(sample: Sample, orders: Orders, angles: Floats) -> ArimaEstimate:
     """Hold the ARMA terms at `angles`, and fit only the regression and the variance."""
     scaled = ScaledData.of(sample, orders)
     return _estimates(scaled, KalmanLikelihood(scaled.data, orders), orders, angles)
 
 
-def fit_given(sample: Sample, orders: Orders) -> Fit:
+def fit_given(sample: Sample, orders: Orders) -> ArimaEstimate:
     """Fit given orders. A model with both AR and MA terms has several maxima, so try several."""
     if (exact := fit_exactly(sample, orders)) is not None:
         return exact
@@ -124,7 +124,7 @@ def _starts(orders: Orders) -> Iterator[Floats]:
             yield angles
 
 
-def refine(sample: Sample, rough: Fit, tolerance: float = TOLERANCE) -> Fit:
+def refine(sample: Sample, rough: ArimaEstimate, tolerance: float = TOLERANCE) -> ArimaEstimate:
     """Finish a fit that was made loosely, or to the recent values alone."""
     if rough.inverse is None:
         return rough
@@ -133,7 +133,7 @@ def refine(sample: Sample, rough: Fit, tolerance: float = TOLERANCE) -> Fit:
     return fit_from(sample, rough.orders, rough.angles, tolerance, rough.inverse * share)
 
 
-def fit_exactly(sample: Sample, orders: Orders) -> Fit | None:
+def fit_exactly(sample: Sample, orders: Orders) -> ArimaEstimate | None:
     """Return the fit if the differences and the regression leave nothing but rounding."""
     scaled = ScaledData.of(sample, orders)
     changes = difference(scaled.data, orders)
@@ -144,10 +144,10 @@ def fit_exactly(sample: Sample, orders: Orders) -> Fit | None:
     if not negligible((changes[:, -1] - changes[:, :-1] @ betas) * scaled.unit, sample.y):
         return None
     angles, n = np.zeros(sum(orders.counts)), sample.n - orders.lost
-    return Fit(orders, angles, *_regression(scaled, orders, betas), 0.0, np.inf, n)
+    return ArimaEstimate(orders, angles, *_regression(scaled, orders, betas), 0.0, np.inf, n)
 
 
-def predict(sample: Sample, fit: Fit) -> tuple[System, Filtered]:
+def predict(sample: Sample, fit: ArimaEstimate) -> tuple[System, Filtered]:
     """Filter the series less its regression. The first `orders.lost` values have no prediction."""
     orders = fit.orders
     line = fit.intercept + fit.slope * np.arange(1, len(sample) + 1)
@@ -160,7 +160,7 @@ def predict(sample: Sample, fit: Fit) -> tuple[System, Filtered]:
     return system, filtered.delayed(orders.lost)
 
 
-def standard_errors(sample: Sample, fit: Fit) -> Floats:
+def standard_errors(sample: Sample, fit: ArimaEstimate) -> Floats:
     """Return those of `orders.terms` and the effects, from the Hessian; NaN if it is singular."""
     # Near a unit root the curvature changes so quickly that only the shorter step measures it.
     for step in (1e-4, 1e-5) if fit.sigma2 else ():
@@ -169,7 +169,7 @@ def standard_errors(sample: Sample, fit: Fit) -> Floats:
     return np.full(fit.orders.parameters - 1, np.nan)
 
 
-def _standard_errors(sample: Sample, fit: Fit, step: float) -> Floats:
+def _standard_errors(sample: Sample, fit: ArimaEstimate, step: float) -> Floats:
     orders, x = fit.orders, fit.coefficients
     scaled = ScaledData.of(sample, orders)
     likelihood, k = likelihood_for(scaled.data, orders, gradient=False), scaled.k
@@ -210,7 +210,7 @@ def _maximise(
             return np.inf
 
     if isinstance(likelihood, KalmanLikelihood):
-        return minimise(deviance, start, inverse, tolerance, step=1e-7)
+        return bfgs(deviance, start, inverse, tolerance, step=1e-7)
 
     def with_gradient(angles: Floats) -> tuple[float, Floats]:
         coefficients = to_coefficients(angles, orders)
@@ -222,10 +222,12 @@ def _maximise(
             coefficient_gradient(*gradient(), coefficients, orders), angles, orders
         )
 
-    return minimise(with_gradient, start, inverse, tolerance)
+    return bfgs(with_gradient, start, inverse, tolerance)
 
 
-def _estimates(scaled: ScaledData, likelihood: Likelihood, orders: Orders, angles: Floats) -> Fit:
+def _estimates(
+    scaled: ScaledData, likelihood: Likelihood, orders: Orders, angles: Floats
+) -> ArimaEstimate:
     profile = likelihood.profile(*polynomials(to_coefficients(angles, orders), orders))
     own = profile.root[:, -1 - orders.regressors : -1]
     left = np.abs(own[-1 - orders.regressors : -1].diagonal())
@@ -236,7 +238,9 @@ def _estimates(scaled: ScaledData, likelihood: Likelihood, orders: Orders, angle
     betas = profile.coefficients[-scaled.k :] if scaled.k else np.zeros(0)
     sigma2 = profile.scale * scaled.unit**2
     loglik = -profile.deviance / 2 - profile.n * float(np.log(scaled.unit))
-    return Fit(orders, angles, *_regression(scaled, orders, betas), sigma2, loglik, profile.n)
+    return ArimaEstimate(
+        orders, angles, *_regression(scaled, orders, betas), sigma2, loglik, profile.n
+    )
 
 
 def _regression(scaled: ScaledData, orders: Orders, betas: Floats) -> tuple[float, float, Floats]:

@@ -24,12 +24,16 @@ MAX_CELLS = 4_000_000
 
 def likelihood_for(data: Floats, orders: Orders, gradient: bool = True) -> Likelihood:
     """Prepare the quicker way. `data` is (n, k + 1): k regressors, then the series."""
-    gaps, passes = int(np.isnan(data[:, -1]).sum()), 1 + gradient * sum(orders.counts)
-    # The one costs the square of the gaps, the other a pass for each coefficient's derivative.
-    few = gaps**2 <= 4000 * passes and gaps * len(data) <= MAX_CELLS
+    few = has_few_gaps(data[:, -1], orders, gradient)
     if few and len(data) - orders.lost >= orders.degrees[0]:
         return PresampleLikelihood(data, orders)
     return KalmanLikelihood(data, orders)
+
+
+def has_few_gaps(y: Floats, orders: Orders, gradient: bool = True) -> bool:
+    """The one way costs the square of the gaps, the other a pass for each derivative."""
+    gaps, passes = int(np.isnan(y).sum()), 1 + gradient * sum(orders.counts)
+    return gaps**2 <= 4000 * passes and gaps * len(y) <= MAX_CELLS
 
 
 class PresampleLikelihood:

@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.fit import Fit, fit_at, fit_exactly, fit_from, refine
+from epicycle.methods.arima.fit import ArimaEstimate, fit_at, fit_exactly, fit_from, refine
 from epicycle.methods.arima.orders import Orders, difference, smallest_roots
 from epicycle.methods.arima.sample import FEW_GAPS, Sample
 from epicycle.methods.decomposition import fill_seasonally
@@ -44,19 +44,21 @@ class SearchSpace:
 @dataclass(frozen=True, eq=False)
 class Candidate:
     orders: Orders
-    fit: Fit | None
+    fit: ArimaEstimate | None
     rejected: str = ""
     """Why it could not be chosen."""
 
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    fit: Fit
+    fit: ArimaEstimate
     candidates: tuple[Candidate, ...]
     strength: float = np.nan
     """The seasonal strength, if it was measured."""
     imputed: bool = False
     """Whether the candidates' coefficients were first estimated with the gaps filled in."""
+    window: int = 0
+    """The latest steps, on which the candidates were compared; 0 if there was no search."""
     fallback: bool = False
     """Whether every candidate was rejected, and the simplest taken all the same."""
 
@@ -78,11 +80,11 @@ def choose(sample: Sample, space: SearchSpace) -> Selection:
     finish = partial(refine, tolerance=TOLERANCE / 10) if imputed else refine
     for candidate in search.ranked():
         if candidate.fit is not None and (fit := finish(sample, candidate.fit)).converged:
-            return Selection(fit, candidates, strength, imputed)
+            return Selection(fit, candidates, strength, imputed, len(search.sample))
         failed = replace(candidate, rejected="did not converge")
         candidates = tuple(failed if each is candidate else each for each in candidates)
     fit = fit_from(sample, simplest, np.zeros(sum(simplest.counts)))
-    return Selection(fit, candidates, strength, imputed, fallback=True)
+    return Selection(fit, candidates, strength, imputed, len(search.sample), fallback=True)
 
 
 def _differences(y: Floats, space: SearchSpace) -> tuple[Orders, float]:
@@ -219,7 +221,7 @@ class _Search:
         return angles
 
 
-def _checked(fit: Fit) -> Candidate:
+def _checked(fit: ArimaEstimate) -> Candidate:
     for side, root in zip(("AR", "MA"), smallest_roots(fit.coefficients, fit.orders), strict=True):
         if root < MIN_ROOT:
             return Candidate(fit.orders, fit, f"{side} root {root:.3f} is below {MIN_ROOT}")

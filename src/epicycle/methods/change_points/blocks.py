@@ -65,7 +65,7 @@ def make_blocks(t: Floats, y: Floats, seasons: Sequence[float]) -> Blocks:
     """
     n, width = len(y), math.ceil(len(y) / MAX_BLOCKS)
     starts = np.arange(0, n, width)
-    if width > 1:  # Otherwise the search fits a season as it does any other wave.
+    if width > 1:  # Otherwise the search fits a season as it does any other sinusoid.
         y = y - _season(t, y, seasons)
         gaps = np.diff(t)
         long = np.flatnonzero(gaps > 2 * width / n)
@@ -99,13 +99,13 @@ def _season(t: Floats, y: Floats, seasons: Sequence[float]) -> Floats:
     rows = np.random.default_rng(0).permutation(len(y))[:_MAX_SEASON_ROWS]
     angles = 2 * np.pi * np.outer(t[rows], frequencies)
     cubic = np.polynomial.legendre.legvander(2 * t[rows] - 1, 3)
-    waves = np.hstack([np.cos(angles), np.sin(angles)])
-    waves = np.hstack([waves, waves * cubic[:, 1:2]])
-    waves -= cubic @ np.linalg.lstsq(cubic, waves)[0]
+    sinusoids = np.hstack([np.cos(angles), np.sin(angles)])
+    sinusoids = np.hstack([sinusoids, sinusoids * cubic[:, 1:2]])
+    sinusoids -= cubic @ np.linalg.lstsq(cubic, sinusoids)[0]
     # Harmonics that the sampling hides, as when only summers are observed, are left out.
-    variances, axes = np.linalg.eigh(waves.T @ waves / len(rows))
+    variances, axes = np.linalg.eigh(sinusoids.T @ sinusoids / len(rows))
     axes, variances = axes[:, variances > 0.01], variances[variances > 0.01]
-    coefficients = axes @ (y[rows] @ waves @ axes / variances / len(rows))
+    coefficients = axes @ (y[rows] @ sinusoids @ axes / variances / len(rows))
     season, x = np.zeros(len(y)), 2 * t - 1
     for frequency, (a, b, c, d) in zip(frequencies, coefficients.reshape(4, -1).T, strict=True):
         angle = (2 * np.pi * (frequency * t % 1)).astype(np.float32)

@@ -11,7 +11,7 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.change_points.blocks import make_blocks
 from epicycle.methods.change_points.noise import RANDOM_WALK
-from epicycle.methods.change_points.search import Fit, Search
+from epicycle.methods.change_points.search import Candidate, Search
 from epicycle.methods.correlation import normal_scores
 from epicycle.methods.outliers import gross_outliers
 
@@ -138,7 +138,7 @@ def fit_level(t: Floats, y: Floats, alpha: float, seasons: Sequence[float] = ())
     )
 
 
-def _long_tailed(search: Search, fit: Fit) -> bool:
+def _long_tailed(search: Search, fit: Candidate) -> bool:
     """Whether the residuals' skewness or kurtosis is both large and significant."""
     means, design = search.blocks.means(search.blocks.y), search.columns(fit.terms)
     residuals = means - design @ np.linalg.lstsq(design, means)[0]
@@ -146,7 +146,7 @@ def _long_tailed(search: Search, fit: Fit) -> bool:
     return bool(abs(np.mean(z**3)) > limit or np.mean(z**4) - 3 > 2 * limit)
 
 
-def _choose(search: Search) -> tuple[Fit, float]:
+def _choose(search: Search) -> tuple[Candidate, float]:
     """Return the best model, and any p-value of its drift against a random walk plus white noise.
 
     That noise can mimic almost any gradual change, even the rise of global temperature. So where

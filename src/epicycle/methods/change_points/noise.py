@@ -6,9 +6,10 @@ oscillations. All are processes in continuous time, so gaps and uneven times nee
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -16,6 +17,7 @@ import scipy
 
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.change_points.blocks import Blocks
+from epicycle.methods.noise.kernel import Kernel, oscillator, red_noise
 
 RANDOM_WALK = 100.0
 """A timescale, in lengths of the record, at which red noise is a random walk."""
@@ -99,44 +101,41 @@ def noises_for(blocks: Blocks) -> Noises:
 @lru_cache(maxsize=1)
 def _noises(layout: bytes) -> Noises:
     times, spreads, counts = np.frombuffer(layout).reshape(3, -1)
-    covariances, timescales, penalties = zip(*_candidates(times, spreads, counts), strict=True)
+    kernels, penalties = zip(*_candidates(len(times)), strict=True)
+    covariances = [_between_blocks(each, times, spreads, counts) for each in kernels]
     stacked = np.array(covariances) + 1e-9 * np.eye(len(times))
     factors = np.linalg.cholesky(stacked)
     whiteners = np.array([scipy.linalg.lapack.dtrtri(each, lower=1)[0] for each in factors])
     offsets = 2 * np.log(np.diagonal(factors, axis1=1, axis2=2)).sum(axis=1) + penalties
     floors = _RESOLUTION * np.einsum("gij,gij->g", whiteners, whiteners)
-    added = np.isin(penalties, (_WHITE_ADDED, _RED + _WHITE_ADDED))
-    return Noises(stacked, whiteners, offsets, np.array(timescales), floors, added)
+    timescales = np.array([each.timescale for each in kernels])
+    added = np.array([each.label == "red plus white noise" for each in kernels])
+    return Noises(stacked, whiteners, offsets, timescales, floors, added)
 
 
-def _candidates(
-    times: Floats, spreads: Floats, counts: Floats
-) -> Iterator[tuple[Floats, float, float]]:
-    """Yield each noise's covariance, timescale and penalty."""
-    m, white = len(times), np.diag(1 / counts)
-    below = np.tri(m, k=-1)
+def _between_blocks(kernel: Kernel, times: Floats, spreads: Floats, counts: Floats) -> Floats:
+    """Average the autocovariance over two points in each block, at its mean time ± its spread."""
+    sizes, rates = kernel.exponentials
+    width, decay = np.cosh(np.outer(spreads, rates)), np.exp(-np.outer(times - 0.5, rates))
+    lower = np.tril(((sizes * width * decay) @ (width / decay).T).real, -1)
+    within = ((1 + np.exp(-2 * np.outer(spreads, rates))) @ sizes).real / 2
+    return lower + lower.T + np.diag(within + kernel.white / counts)
 
-    def covariance(timescale: float, frequency: float = 0.0) -> Floats:
-        """Average `Re(c * exp(-rate * lag))` over two points in each block, at its mean ± sd."""
-        rate = 1 / timescale - 2j * np.pi * frequency
-        c = 1 + 1j * rate.real / rate.imag if frequency else 1.0
-        width, decay = np.cosh(rate * spreads), np.exp(-rate * (times - 0.5))
-        lower = np.outer(c * width * decay, width / decay).real * below
-        return lower + lower.T + np.diag(1 + np.real(c * np.exp(-2 * rate * spreads))) / 2
 
-    yield white, 0.0, 0.0
+def _candidates(m: int) -> Iterator[tuple[Kernel, float]]:
+    """Yield each noise for m blocks, and its penalty."""
+    yield Kernel(white=1.0), 0.0
     for blocks in (0.4, 0.6, 0.9, 1.3, 2, 3, 5, 8, 15, 30):
         if blocks < m / 2:
-            yield covariance(blocks / m), blocks / m, _RED
-    yield (walk := covariance(RANDOM_WALK)), RANDOM_WALK, 0.0
+            yield red_noise(blocks / m), _RED
+    yield (walk := red_noise(RANDOM_WALK)), 0.0
     for ratio in (0.3, 1, 3, 10, 30, 100):  # Of the white variance to that of one block's step.
-        yield walk + ratio * 2 / (RANDOM_WALK * m) * white, RANDOM_WALK, _WHITE_ADDED
-    for blocks in (3, 8):
-        red = covariance(blocks / m)
-        for ratio in (0.2, 0.6, 2):
-            yield red + ratio * white, blocks / m, _RED + _WHITE_ADDED
+        yield replace(walk, white=ratio * 2 / (RANDOM_WALK * m)), _WHITE_ADDED
+    for blocks, white in itertools.product((3, 8), (0.2, 0.6, 2)):
+        yield replace(red_noise(blocks / m), white=white), _RED + _WHITE_ADDED
     for frequency in (f for f in 2.5 * 1.6 ** np.arange(7) if f < m / 2.2):
-        timescale = 2 / (np.pi * frequency)  # A quality factor of 2.
-        ringing = covariance(timescale, frequency)
-        for other in (0.003 * white, 0.05 * white, 0.4 * white, 0.4 * red):
-            yield ringing + other, timescale, _OSCILLATING
+        # It rings at this frequency, and fades by e in four radians: a quality of about 2.
+        ringing = oscillator(2 * np.pi * frequency * math.sqrt(17) / 4, math.sqrt(17) / 2)
+        for white in (0.003, 0.05, 0.4):
+            yield replace(ringing, white=white), _OSCILLATING
+        yield replace(red_noise(8 / m, 0.4), abcd=ringing.abcd), _OSCILLATING

@@ -1,8 +1,8 @@
-"""The search for the terms of a level: a slope, shifts or bends, beside any steady waves.
+"""The search for the terms of a level: a slope, shifts or bends, beside any steady sinusoids.
 
 Terms are added one at a time, each at the price of its critical value, along three paths: without
-changes, with shifts, and with bends. Waves compete on every path, so that a cycle is neither taken
-for a run of changes nor hides one.
+changes, with shifts, and with bends. Sinusoids compete on every path, so that a cycle is neither
+taken for a run of changes nor hides one.
 """
 
 from __future__ import annotations
@@ -21,12 +21,12 @@ from epicycle.methods.change_points.noise import RANDOM_WALK, Regression, gain, 
 
 Kind = Literal["shift", "bend"]
 MAX_CHANGES = 5
-MAX_WAVES = 6
+MAX_SINUSOIDS = 6
 MIN_CYCLES = 1.9
-"""A wave must repeat about twice in the record; a slower one is part of the level."""
+"""A sinusoid must repeat about twice in the record; a slower one is part of the level."""
 _MARGIN = 2.0
 _FAST_CYCLES = 6
-"""A wave that repeats more often than this cannot stand in for a few changes."""
+"""A sinusoid that repeats more often than this cannot stand in for a few changes."""
 
 
 @dataclass(frozen=True)
@@ -38,11 +38,11 @@ class Terms:
     rows: tuple[int, ...] = ()
     """The first row after each shift, or the row at each bend."""
     frequencies: tuple[float, ...] = ()
-    """Of the waves, in cycles over the record."""
+    """Of the sinusoids, in cycles over the record."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class Candidate:
     terms: Terms
     regression: Regression
     score: float = 0.0
@@ -67,15 +67,15 @@ class Search:
         self._whitened: dict[bytes, Floats] = {}
         self._norms = {k: np.einsum("gij,gij->gj", c, c) for k, c in self._candidates.items()}
         self._frequencies = np.arange(2, m / 2, 0.25)
-        self._waves = self._sinusoids(self._frequencies)
+        self._grid = self._sinusoids(self._frequencies)
 
-    def best(self, kinds: Sequence[Kind] = ("shift", "bend")) -> Fit:
+    def best(self, kinds: Sequence[Kind] = ("shift", "bend")) -> Candidate:
         """Return the model of highest score in which every change is significant."""
         start = self.fit(Terms())
         plain = self._path(start, None)
         fast = tuple(f for f in plain.terms.frequencies if f > _FAST_CYCLES)
         for count in range(len(fast)):
-            start = self._extend(start, Terms(frequencies=fast[: count + 1]), self._wave_price)
+            start = self._extend(start, Terms(frequencies=fast[: count + 1]), self._sinusoid_price)
         best = plain
         for kind in kinds:
             found = self._path(self._with_slope(start) if kind == "bend" else start, kind)
@@ -93,18 +93,18 @@ class Search:
         offsets = np.where(self.noises.white_added, np.inf, self.noises.offsets)
         self.noises = replace(self.noises, offsets=offsets)
 
-    def fit(self, terms: Terms) -> Fit:
+    def fit(self, terms: Terms) -> Candidate:
         whitened = [self._whiten(column) for column in (*self.columns(terms).T, self.y)]
-        return Fit(terms, regress(self.noises, np.stack(whitened, axis=2)))
+        return Candidate(terms, regress(self.noises, np.stack(whitened, axis=2)))
 
     def columns(self, terms: Terms) -> Floats:
-        """Return the design: constant, slope, changes, then the waves' cosines and sines."""
+        """Return the design: constant, slope, changes, then the sinusoids' cosines and sines."""
         blocks = self.blocks
         change = blocks.step if terms.kind == "shift" else blocks.hinge
         level = [np.ones(len(blocks)), *[blocks.times] * terms.sloped, *map(change, terms.rows)]
         return np.column_stack([*level, self._sinusoids(np.array(terms.frequencies))])
 
-    def false_alarms(self, fit: Fit) -> list[float]:
+    def false_alarms(self, fit: Candidate) -> list[float]:
         """Return the chance that noise gives so strong a change anywhere, given the other terms.
 
         A line looks much like a shift, so a shift must also beat a slope in its place.
@@ -117,15 +117,15 @@ class Search:
             chances.append(_tail(statistic, self._half_angles(smaller)))
         return chances
 
-    def wanders(self, fit: Fit) -> bool:
+    def wanders(self, fit: Candidate) -> bool:
         """Whether the noise that fits best is a random walk, with or without white noise."""
         return bool(self.noises.timescales[fit.regression.noise] == RANDOM_WALK)
 
-    def slope_p_value(self, fit: Fit) -> float:
+    def slope_p_value(self, fit: Candidate) -> float:
         flat, sloped = (self.fit(replace(fit.terms, sloped=each)) for each in (False, True))
         return _tail(gain(flat.regression, sloped.regression), np.empty(0))
 
-    def _pruned(self, fit: Fit) -> Fit:
+    def _pruned(self, fit: Candidate) -> Candidate:
         """Drop the least significant change until all are significant."""
         while fit.terms.rows:
             # A shift in a random walk rests on a single step, and real steps have heavy tails.
@@ -142,11 +142,11 @@ class Search:
             self._whitened[key] = self.noises.whiteners @ np.ascontiguousarray(column)
         return self._whitened[key]
 
-    def _path(self, fit: Fit, kind: Kind | None) -> Fit:
+    def _path(self, fit: Candidate, kind: Kind | None) -> Candidate:
         """Add the best term in turn. A pair of changes may pay where one alone does not."""
         fit = best = replace(fit, terms=replace(fit.terms, kind=kind or "shift"))
         patience = 2
-        while patience and (moves := list(self._moves(fit, kind, waves=fit is best))):
+        while patience and (moves := list(self._moves(fit, kind, sinusoids=fit is best))):
             move = max(moves, key=lambda each: each.score)
             if move.score <= fit.score:
                 move = moves[0]
@@ -160,7 +160,7 @@ class Search:
             return replace(flat, score=best.score + spent) if spent > 0 else best
         return best
 
-    def _moves(self, fit: Fit, kind: Kind | None, *, waves: bool) -> Iterator[Fit]:
+    def _moves(self, fit: Candidate, kind: Kind | None, *, sinusoids: bool) -> Iterator[Candidate]:
         terms = fit.terms
         if fit.regression.basis.shape[2] + 1 > len(self.blocks) / 2:
             return
@@ -169,21 +169,21 @@ class Search:
             yield self._extend(fit, changed, self._change_price(fit))
         if not terms.sloped:
             yield self._with_slope(fit)
-        waves = waves and len(terms.frequencies) < MAX_WAVES
-        for frequency in self._best_frequencies(fit) if waves else ():
+        sinusoids = sinusoids and len(terms.frequencies) < MAX_SINUSOIDS
+        for frequency in self._best_frequencies(fit) if sinusoids else ():
             more = replace(terms, frequencies=(*terms.frequencies, frequency))
-            move = self._extend(fit, more, self._wave_price)
+            move = self._extend(fit, more, self._sinusoid_price)
             if move.score > fit.score - 3:
-                yield self._extend(fit, self._tuned(move), self._wave_price)
+                yield self._extend(fit, self._tuned(move), self._sinusoid_price)
 
-    def _extend(self, fit: Fit, terms: Terms, price: float) -> Fit:
+    def _extend(self, fit: Candidate, terms: Terms, price: float) -> Candidate:
         larger = self.fit(terms).regression
-        return Fit(terms, larger, fit.score + gain(fit.regression, larger) - price)
+        return Candidate(terms, larger, fit.score + gain(fit.regression, larger) - price)
 
-    def _with_slope(self, fit: Fit) -> Fit:
+    def _with_slope(self, fit: Candidate) -> Candidate:
         return self._extend(fit, replace(fit.terms, sloped=True), self._slope_price)
 
-    def _change_price(self, fit: Fit) -> float:
+    def _change_price(self, fit: Candidate) -> float:
         half_angles, price = self._half_angles(fit), 10.0
         for _ in range(3):  # The tail falls about as exp(-price / 2).
             price = max(price + 2 * math.log(_tail(price, half_angles) / self.alpha), 0.0)
@@ -195,7 +195,7 @@ class Search:
         return float(scipy.special.chdtri(1, self.alpha / 2))
 
     @property
-    def _wave_price(self) -> float:
+    def _sinusoid_price(self) -> float:
         """About the 10% point of the highest peak in white noise, whatever `alpha` is."""
         return 2 * math.log(len(self.blocks)) + 5
 
@@ -206,7 +206,7 @@ class Search:
         distance = np.abs(np.arange(m)[:, None] - taken).min(axis=1)
         return np.flatnonzero(distance >= self._spacing[terms.kind])
 
-    def _best_row(self, fit: Fit) -> int | None:
+    def _best_row(self, fit: Candidate) -> int | None:
         """Find the best place for one more change, with the noise fitted anew at each place."""
         kind, regression, allowed = fit.terms.kind, fit.regression, self._allowed(fit.terms)
         if not allowed.size:
@@ -254,7 +254,7 @@ class Search:
             terms = replace(others, rows=(*others.rows, terms.rows[0] if row is None else row))
         return terms
 
-    def _half_angles(self, fit: Fit) -> Floats:
+    def _half_angles(self, fit: Candidate) -> Floats:
         """Return tan(angle / 2) between the whitened columns of neighbouring candidate changes."""
         noise = fit.regression.noise
         basis = fit.regression.basis[noise]
@@ -266,25 +266,27 @@ class Search:
 
     def _sinusoids(self, frequencies: Floats) -> Floats:
         angles = 2 * np.pi * np.outer(self.blocks.times - 0.5, frequencies)
-        # A block's mean weakens a wave the more, the wider the block is.
+        # A block's mean weakens a sinusoid the more, the wider the block is.
         gains = np.exp(-2 * (np.pi * np.outer(self.blocks.spreads, frequencies)) ** 2)
         return np.hstack([gains * np.cos(angles), gains * np.sin(angles)])
 
-    def _best_frequencies(self, fit: Fit) -> set[float]:
+    def _best_frequencies(self, fit: Candidate) -> set[float]:
         """Return the residuals' highest peak in white and in the fitted noise, if it may pay."""
         found = set()
         for noise in {0, fit.regression.noise}:
-            waves = self.noises.whiteners[noise] @ self._waves
-            norms = np.einsum("ij,ij->j", waves, waves)
-            free = norms - np.sum((fit.regression.basis[noise].T @ waves) ** 2, axis=0)
-            power = (fit.regression.residuals[noise] @ waves) ** 2 / np.maximum(free, 0.2 * norms)
+            sinusoids = self.noises.whiteners[noise] @ self._grid
+            norms = np.einsum("ij,ij->j", sinusoids, sinusoids)
+            free = norms - np.sum((fit.regression.basis[noise].T @ sinusoids) ** 2, axis=0)
+            power = (fit.regression.residuals[noise] @ sinusoids) ** 2 / np.maximum(
+                free, 0.2 * norms
+            )
             power = power.reshape(2, -1).sum(axis=0) / fit.regression.variances[noise]
-            if power.max() > min(self._wave_price - 4, len(self.blocks) / 3):
+            if power.max() > min(self._sinusoid_price - 4, len(self.blocks) / 3):
                 found.add(float(self._frequencies[np.argmax(power)]))
         return found
 
-    def _tuned(self, fit: Fit) -> Terms:
-        """Move all the waves' frequencies to their best values, by Gauss-Newton steps."""
+    def _tuned(self, fit: Candidate) -> Terms:
+        """Move all the sinusoids' frequencies to their best values, by Gauss-Newton steps."""
         terms, whitener = fit.terms, self.noises.whiteners[fit.regression.noise]
         count, y = len(terms.frequencies), whitener @ self.y
         for _ in range(3):

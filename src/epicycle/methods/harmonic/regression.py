@@ -11,9 +11,12 @@ from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.waves import Terms, angle
 from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
 from epicycle.methods.noise.model import Covariance
+from epicycle.methods.optimisers import SumOfSquares, levenberg_marquardt
 
 _WHITENED_CELLS = 5_000_000
-_MAX_ITERATIONS = 200
+"""The most cells that are whitened at once."""
+_TOLERANCE = 1e-13
+"""A smaller share of the sum of squares is lost in its rounding."""
 _MAX_MOVE = 0.25
 """In turns over the record. A longer move of a frequency could land on another peak."""
 
@@ -56,7 +59,7 @@ class Observations:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A fitted sum of waves. Its parameters are the coefficients and then the free periods."""
+    """A fitted sum of sinusoids. Its parameters are the coefficients and then the free periods."""
 
     terms: Terms
     coefficients: Floats
@@ -71,8 +74,8 @@ class Regression:
 
     def values(self, t: Floats, x: Floats) -> Floats:
         parts, own = blocks(len(t), len(self.terms)), self.coefficients[: len(self.terms)]
-        waves = np.concatenate([self.terms.matrix(t[part]) @ own for part in parts])
-        return waves + x @ self.effects
+        sinusoids = np.concatenate([self.terms.matrix(t[part]) @ own for part in parts])
+        return sinusoids + x @ self.effects
 
     def gradient(self, t: Floats, x: Floats) -> Floats:
         """Return the curve's derivative by each parameter, shape (len(t), parameters)."""
@@ -137,37 +140,33 @@ def refine(
 
 
 def _marquardt(data: Observations, terms: Terms, free: Flags, band: tuple[float, float]) -> Terms:
-    """Levenberg-Marquardt on the periods, with the coefficients projected out (Kaufman 1975)."""
-    k, span = len(terms) + data.x.shape[1], np.ptp(data.t)
-    best, damping = data.solve(terms), 1e-4
-    for _ in range(_MAX_ITERATIONS):
-        r = data.qr_factor(Regression(terms, best.coefficients, free).gradient)
-        slopes, left = r[k:, k:-1], r[k:, -1]
-        scale = np.maximum(np.linalg.norm(slopes, axis=0), np.finfo(float).tiny)
-        unit = slopes / scale
-        while True:
-            normal = unit.T @ unit + damping * np.eye(len(scale))
-            move = np.linalg.solve(normal, unit.T @ left) / scale
-            turns = np.abs(move * span / terms.periods[free] ** 2).max()
-            if turns < 1e-10 or damping > 1e8:
-                return terms
-            periods = terms.periods.copy()
-            periods[free] = np.clip(periods[free] + move * min(1, _MAX_MOVE / turns), *band)
-            trial = replace(terms, periods=periods)
-            solution = data.solve(trial)
-            if solution.rss < best.rss:
-                break
-            if turns < 1e-7:  # The sum of squares no longer has the digits to show a gain.
-                return terms
-            damping = max(10 * damping, 1e-3)
-        terms, best, damping = trial, solution, max(damping / 10, 1e-12)
-        if np.isin(periods[free], band).any():
-            break
-    return terms
+    """Fit the periods, with the coefficients projected out (Kaufman 1975)."""
+    k, span, current = len(terms) + data.x.shape[1], np.ptp(data.t), terms.periods[free]
+
+    def at(x: Floats) -> Terms:
+        periods = terms.periods.copy()
+        periods[free] = x
+        return replace(terms, periods=periods)
+
+    def squares(x: Floats) -> SumOfSquares | None:
+        if np.abs(span / x - span / current).max() > _MAX_MOVE:
+            return None
+        solution = data.solve(at(x))
+
+        def linearise() -> tuple[Floats, Floats]:
+            current[:] = x
+            r = data.qr_factor(Regression(at(x), solution.coefficients, free).gradient)
+            return -r[k:, -1], r[k:, k:-1]
+
+        return solution.rss, linearise
+
+    bounds = np.full(len(current), band[0]), np.full(len(current), band[1])
+    found = levenberg_marquardt(squares, current.copy(), bounds, _TOLERANCE)
+    return terms if found is None else at(found[0])
 
 
 def variance_inflation(terms: Terms, solution: Solution, weight: float) -> Floats:
-    """Return the factor by which the other terms raise the variance of each period's wave.
+    """Return the factor by which the other terms raise the variance of each sinusoid.
 
     `solution` is a fit at fixed periods without whitening, and `weight` its sum of squared weights.
     """

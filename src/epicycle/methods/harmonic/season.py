@@ -29,8 +29,10 @@ def choose_harmonics(y: Floats, season: float, fitted: Sequence[float] = ()) -> 
     periods = [each for each in periods if not np.isclose(fitted, each).any()]
     t = (rows - rows.mean()).astype(float)
     known = Terms.at(t, np.array(fitted), trend=True)
-    waves = Terms(np.array(periods), False, np.ones((len(periods), 2), dtype=bool))
-    columns = np.column_stack([known.matrix(t), waves.matrix(t)[:, 1:], y[rows] - y[rows].mean()])
+    harmonics = Terms(np.array(periods), False, np.ones((len(periods), 2), dtype=bool))
+    columns = np.column_stack(
+        [known.matrix(t), harmonics.matrix(t)[:, 1:], y[rows] - y[rows].mean()]
+    )
     left = columns[:, -1] - columns[:, :-1] @ np.linalg.lstsq(columns[:, :-1], columns[:, -1])[0]
     if len(rows) <= columns.shape[1] + 2:
         return tuple(periods[:1])

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Complexes, Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,11 +25,22 @@ class Kernel:
         parts = ["red"] * bool(self.rates.size) + ["oscillating"] * bool(self.abcd.size)
         return f"{' plus '.join(parts + ['white'] * bool(self.white))} noise"
 
+    @property
+    def exponentials(self) -> tuple[Complexes, Complexes]:
+        """The terms as Re(size * exp(-rate * lag)): sizes and rates, the oscillations' first."""
+        a, b, c, d = self.abcd
+        return np.r_[a - 1j * b, self.variances], np.r_[c - 1j * d, self.rates]
+
+    @property
+    def timescale(self) -> float:
+        """The time in which the first of those falls by e; 0 for white noise."""
+        rates = self.exponentials[1].real
+        return float(1 / rates[0]) if rates.size else 0.0
+
     def autocovariance(self, lags: Floats) -> Floats:
-        (a, b, c, d), each = self.abcd, lags[..., None]
-        oscillating = np.exp(-c * each) * (a * np.cos(d * each) + b * np.sin(d * each))
-        red = np.exp(-self.rates * each) @ self.variances
-        return np.asarray(red + oscillating.sum(axis=-1) + self.white * (lags == 0))
+        sizes, rates = self.exponentials
+        correlated = np.exp(-rates * lags[..., None]) @ sizes
+        return np.asarray(correlated.real + self.white * (lags == 0))
 
     def covariance(self, t: Floats, variances: Floats | None = None) -> Semiseparable:
         """`variances` scale the white noise of each observation."""

@@ -10,7 +10,8 @@ from epicycle.arrays import Floats
 class Covariance(Protocol):
     """The covariance K of a noise at n times, factored."""
 
-    logdet: float
+    @property
+    def logdet(self) -> float: ...
 
     def whiten(self, rows: Floats) -> Floats:
         """Turn rows x, shape (k, n), into rows w with `w @ w.T = x @ inv(K) @ x.T`."""

@@ -40,15 +40,15 @@ class Deterministic:
 
     @property
     def count(self) -> int:
-        waves = sum(2 - (each == 0.5) for each in self.frequencies)
-        return 1 + self.degree + waves + len(self.shifts)
+        sinusoids = sum(2 - (each == 0.5) for each in self.frequencies)
+        return 1 + self.degree + sinusoids + len(self.shifts)
 
     def columns(self, rows: Ints) -> Floats:
         frequencies = np.array(self.frequencies)
         angles = 2 * np.pi * (np.outer(rows, frequencies) % 1)
         polynomial = np.polynomial.legendre.legvander(2 * rows / self.n - 1, self.degree)
-        waves = np.cos(angles), np.sin(angles[:, frequencies != 0.5])
-        return np.hstack([polynomial, *waves, rows[:, None] >= np.array(self.shifts)])
+        sinusoids = np.cos(angles), np.sin(angles[:, frequencies != 0.5])
+        return np.hstack([polynomial, *sinusoids, rows[:, None] >= np.array(self.shifts)])
 
     def residuals(self, y: Floats) -> Floats:
         rows = np.flatnonzero(~np.isnan(y))
@@ -168,10 +168,10 @@ def _lines(y: Floats, terms: Deterministic) -> Iterator[float]:
 
 def _peak(rows: Ints, y: Floats, frequency: float, width: float) -> float:
     """Return the frequency within `width` at which a sinusoid fits best."""
-    wave = Deterministic(int(rows[-1]) + 1, 0)
+    sinusoid = Deterministic(int(rows[-1]) + 1, 0)
 
     def misfit(offset: float) -> float:
-        design = replace(wave, frequencies=(frequency + offset * width,)).columns(rows)
+        design = replace(sinusoid, frequencies=(frequency + offset * width,)).columns(rows)
         sums = design.T @ y
         return -float(sums @ np.linalg.lstsq(design.T @ design, sums)[0])
 

@@ -7,7 +7,6 @@ given no error and leaves the states to run on.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,10 +14,17 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import AnalysisError
 from epicycle.methods.decomposition import classical, fill_seasonally
+from epicycle.methods.noise.criteria import penalty
+from epicycle.methods.optimisers import SumOfSquares, levenberg_marquardt
 from epicycle.methods.seasonality import count_harmonics, first_harmonics
-from epicycle.methods.smoothing.levenberg_marquardt import minimise
 from epicycle.methods.smoothing.recursion import States, Weights, derivatives, is_admissible, smooth
-from epicycle.methods.smoothing.smoother import Fit, Smoother, line, rounding_error, scaled_errors
+from epicycle.methods.smoothing.smoother import (
+    Smoother,
+    SmootherFit,
+    line,
+    rounding_error,
+    scaled_errors,
+)
 from epicycle.methods.smoothing.starts import LOWER, UPPER, grid_starts
 
 MAX_ESTIMATED_SEASON = 24
@@ -131,17 +137,17 @@ def _climb(y: Floats, form: Form, start: Floats) -> Candidate | None:
     point[3] = min(start[3], 0.98) if form.trend == "Ad" else 1.0
     edge = np.full(len(point) - 4, np.inf)
 
-    def residuals(x: Floats) -> tuple[Floats, Callable[[], Floats]] | None:
+    def squares(x: Floats) -> SumOfSquares | None:
         here = point.copy()
         here[free] = x
         weights, states = _run(y, form, here)
         if (relative and not states.fitted.min() > 0) or not _allowed(form, weights, states):
             return None
         r = scaled_errors(y, states.fitted, relative)
-        return r, lambda: _jacobians(y, form, here, free, weights, states)[0]
+        return float(r @ r), lambda: (r, _jacobians(y, form, here, free, weights, states)[0])
 
-    lower, upper, floor = np.r_[LOWER, -edge][free], np.r_[UPPER, edge][free], rounding_error(y)
-    found = minimise(residuals, point[free], lower, upper, 0.02 / n, floor)
+    bounds, floor = (np.r_[LOWER, -edge][free], np.r_[UPPER, edge][free]), rounding_error(y)
+    found = levenberg_marquardt(squares, point[free], bounds, 0.02 / n, len(y) * floor**2)
     if found is None:
         return None
     point[free] = found[0]
@@ -150,7 +156,7 @@ def _climb(y: Floats, form: Form, start: Floats) -> Candidate | None:
     return Candidate(form, point, loglik, _aicc(loglik, form.size, n), found[1])
 
 
-def make_fit(y: Floats, candidate: Candidate) -> Fit:
+def make_fit(y: Floats, candidate: Candidate) -> SmootherFit:
     """Make the smoother, with the uncertainty of its estimated initial state and weights."""
     form, point = candidate.form, candidate.point
     weights, states = _run(y, form, point)
@@ -175,7 +181,7 @@ def make_fit(y: Floats, candidate: Candidate) -> Fit:
     smoother = Smoother(
         weights, states.state, "forecast" if relative else "constant", sigma, float(df), uncertainty
     )
-    return Fit(smoother, states, candidate.converged)
+    return SmootherFit(smoother, states, candidate.converged)
 
 
 def _attempt(y: Floats, form: Form, near: Floats | None = None) -> list[Candidate]:
@@ -184,8 +190,7 @@ def _attempt(y: Floats, form: Form, near: Floats | None = None) -> list[Candidat
 
 
 def _aicc(loglik: float, size: int, n: int) -> float:
-    k = size + 1
-    return float(-2 * loglik + 2 * k + 2 * k * (k + 1) / (n - k - 1))
+    return float(penalty("aicc", size + 1, n) - 2 * loglik)
 
 
 def _count(y: Floats) -> int:

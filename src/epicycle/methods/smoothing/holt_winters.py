@@ -15,12 +15,12 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import AnalysisError
 from epicycle.methods.decomposition import classical
-from epicycle.methods.smoothing.levenberg_marquardt import minimise
+from epicycle.methods.optimisers import SumOfSquares, levenberg_marquardt
 from epicycle.methods.smoothing.recursion import States, Weights, smooth
 from epicycle.methods.smoothing.smoother import (
-    Fit,
     Noise,
     Smoother,
+    SmootherFit,
     line,
     rounding_error,
     scaled_errors,
@@ -73,11 +73,11 @@ def winters_start(y: Floats, m: int, multiplicative: bool) -> InitialState:
     return InitialState(m, np.r_[level, slope, parts.seasonal[:m]], multiplicative)
 
 
-def fit(y: Floats, start: InitialState, choices: Choices) -> tuple[Fit, GridSearch]:
+def fit(y: Floats, start: InitialState, choices: Choices) -> tuple[SmootherFit, GridSearch]:
     """Find the weights with the least squared one-step error; of equals, the first."""
     counted = y[start.row :]
     free = np.array([each is None for each in choices])
-    floor = rounding_error(y)
+    floor = len(counted) * rounding_error(y) ** 2
 
     def errors(shares: Floats) -> Floats:
         return counted - start.run(y, shares)[1].fitted
@@ -87,7 +87,7 @@ def fit(y: Floats, start: InitialState, choices: Choices) -> tuple[Fit, GridSear
     for row in range(len(grid) if free.any() else 0):
         grid[row], converged[row] = _optimise(errors, grid[row], free, floor)
     sse = np.array([_sum_of_squares(errors(shares)) for shares in grid])
-    best = int(np.argmin(np.maximum(sse, len(counted) * floor**2)))
+    best = int(np.argmin(np.maximum(sse, floor)))
     if not np.isfinite(sse[best]):
         raise AnalysisError(
             "The smoothing breaks down with these weights: its level or season runs to zero or "
@@ -102,7 +102,7 @@ def fit(y: Floats, start: InitialState, choices: Choices) -> tuple[Fit, GridSear
     df = max(len(counted) - sum(each is None or len(each) > 1 for each in choices), 1)
     sigma, sure = float(np.sqrt(scaled @ scaled / df)), np.zeros((len(start.state), 0))
     smoother = Smoother(weights, states.state, noise, sigma, float(df), sure)
-    return Fit(smoother, states, bool(converged[best])), GridSearch(grid, sse, best)
+    return SmootherFit(smoother, states, bool(converged[best])), GridSearch(grid, sse, best)
 
 
 def _optimise(
@@ -113,17 +113,17 @@ def _optimise(
         full[free] = x
         return full
 
-    def residuals(x: Floats) -> tuple[Floats, Callable[[], Floats]]:
-        r = errors(at(x))
-        nudges = 1e-7 * np.eye(len(x))
-        return r, lambda: np.column_stack([(errors(at(x + h)) - r) / 1e-7 for h in nudges])
+    def squares(x: Floats) -> SumOfSquares:
+        r, nudged = errors(at(x)), x + 1e-7 * np.eye(len(x))
+        return float(r @ r), lambda: (r, np.transpose([errors(at(z)) - r for z in nudged]) / 1e-7)
 
     # The sum of squares often has a second local minimum, so a coarse grid picks where to begin.
     k = int(free.sum())
     coarse = (0.02, 0.1, 0.25, 0.5, 0.8) if k < 3 else (0.05, 0.3, 0.8)
     tries = np.array(list(itertools.product(coarse, repeat=k)))
-    x = tries[np.argmin([max(_sum_of_squares(errors(at(each))), floor**2) for each in tries])]
-    x, converged = minimise(residuals, x, np.zeros(k), np.ones(k), 1e-8, floor) or (x, False)
+    x = tries[np.argmin([max(_sum_of_squares(errors(at(each))), floor) for each in tries])]
+    found = levenberg_marquardt(squares, x, (np.zeros(k), np.ones(k)), 1e-8, floor)
+    x, converged = found or (x, False)
     return at(x), converged
 
 

@@ -80,8 +80,8 @@ class Smoother:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    """A smoother, with its states over the last `len(track.fitted)` observations."""
+class SmootherFit:
+    """A smoother, with its states over the last `len(states.fitted)` observations."""
 
     smoother: Smoother
     states: States

@@ -14,16 +14,16 @@ from epicycle.methods.decomposition import fill_seasonally
 from epicycle.methods.seasonality import count_harmonics, seasonality_p_value
 from epicycle.methods.smoothing import ets
 from epicycle.methods.smoothing.recursion import Weights, smooth
-from epicycle.methods.smoothing.smoother import Fit, Noise, Smoother, line, rounding_error
+from epicycle.methods.smoothing.smoother import Noise, Smoother, SmootherFit, line, rounding_error
 
 MAX_ESTIMATION = 50_000
 """The first values, from which alpha and the initial level are estimated."""
 
 
 def is_seasonal(y: Floats, m: int) -> bool:
-    """Test the autocorrelation at one season against Bartlett's 90% limits.
+    """Test the autocorrelation at one season against Bartlett's 90% bounds.
 
-    Those limits hide a long, smooth season in a record of a few, so its harmonics are tested too.
+    Those bounds hide a long, smooth season in a record of a few, so its harmonics are tested too.
     """
     if m < 2 or len(y) <= 2 * m or _is_straight(y):
         return False
@@ -37,7 +37,7 @@ def _is_straight(y: Floats) -> bool:
     return bool(np.abs(np.diff(fill_seasonally(y, 1), 2)).max() <= 4 * rounding_error(y))
 
 
-def likelier(y: Floats, m: int) -> Fit:
+def likelier(y: Floats, m: int) -> SmootherFit:
     """Fit positive values with a season of each kind, and keep the one with the higher likelihood.
 
     A multiplicative season makes each error proportional to its index. Where zero is arbitrary,
@@ -49,7 +49,7 @@ def likelier(y: Floats, m: int) -> Fit:
     return multiplicative if sigma < additive.smoother.sigma - rounding_error(y) else additive
 
 
-def theta(y: Floats, m: int = 1, multiplicative: bool = False) -> Fit:
+def theta(y: Floats, m: int = 1, multiplicative: bool = False) -> SmootherFit:
     """Fit the method, after taking out a fixed season of m steps.
 
     An exact line keeps its whole slope: it has no uncertainty to justify halving.
@@ -75,6 +75,6 @@ def theta(y: Floats, m: int = 1, multiplicative: bool = False) -> Fit:
     uncertainty = np.zeros((2 + m, 1))
     uncertainty[1, 0] = np.hypot(slope - drift, alpha * sigma / np.sqrt(n))
     noise: Noise = "season" if multiplicative else "constant"
-    return Fit(
+    return SmootherFit(
         Smoother(weights, states.state, noise, sigma, float(df), uncertainty), states, converged
     )

@@ -23,7 +23,7 @@ class Cycle:
     period: float
     steady: bool = False
     fundamental: float | None = None
-    """For an overtone, the period of its cycle, which loses the same share in each of its turns."""
+    """For a harmonic, the period of its cycle, which loses the same share in each of its turns."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -45,7 +45,7 @@ class Smoothed:
     """(n, m, m)"""
 
 
-def smooth(system: VaryingSystem, y: Floats) -> Smoothed:
+def smooth_all(system: VaryingSystem, y: Floats) -> Smoothed:
     """Filter and smooth `y`, shape (n, k), with NaN at gaps.
 
     Raises `LinAlgError` if a prediction has no error variance, or the start stays unknown.

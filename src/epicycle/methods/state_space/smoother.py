@@ -28,6 +28,17 @@ class States:
     """From all values."""
     smoothed_variance: Floats
 
+    def rescaled(self, scale: float, centre: float, unit: float = 1.0) -> States:
+        """Restate the states of `(y - centre) / unit`, whose variances `scale` multiplies."""
+        shift, size = centre * np.eye(self.gain.shape[1])[0], unit**2 * scale
+        return States(
+            shift + unit * self.filtered,
+            size * self.filtered_variance,
+            self.gain,
+            shift + unit * self.smoothed,
+            size * self.smoothed_variance,
+        )
+
 
 @dataclass(frozen=True, eq=False)
 class _Forward:
@@ -44,7 +55,7 @@ class _Forward:
 
 
 def estimate_states(system: System, y: Floats, profile: Profile, selector: Floats) -> States:
-    """Filter and smooth `watch @ state`; `selector` is (k, m). `profile` is the likelihood's."""
+    """Filter and smooth `selector @ state`, shape (k,). `profile` is the likelihood's."""
     forward = _forward(system, y, selector)
     means, variances = _backward(system, forward, selector)
     unknown = means[..., :-1]

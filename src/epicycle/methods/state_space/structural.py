@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.bfgs import Minimum, minimise
 from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.optimisers import Minimum, bfgs
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space.components import Parameters, Structure, build
 from epicycle.methods.state_space.kalman import System, likelihood
@@ -59,7 +59,7 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
             return np.inf
 
     def optimise(values: Floats, x: Floats, inverse: Floats, tolerance: float) -> Minimum:
-        return minimise(partial(deviance, values), x, inverse, tolerance, step=1e-6)
+        return bfgs(partial(deviance, values), x, inverse, tolerance, step=1e-6)
 
     inverse = 0.1 * np.eye(structure.parameters)
     if structure.stationary:

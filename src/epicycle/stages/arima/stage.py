@@ -1,48 +1,66 @@
-"""The keys of arima, and its run."""
+"""The keys of arima, and its fit."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from epicycle.methods.arima.fit import fit_given, predict
+from epicycle.arrays import Floats
+from epicycle.methods.arima.fit import fit_given, predict, standard_errors
 from epicycle.methods.arima.orders import Orders
 from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import Candidate, SearchSpace, Selection, choose
-from epicycle.methods.correlation import box_pierce, default_lags, ljung_box
-from epicycle.stage import (
-    AnalysisError,
-    Context,
-    Counts,
-    Model,
-    Output,
-    Series,
-    Stage,
-    Table,
-    key,
-    views,
-)
-from epicycle.stages.arima import tables, text
-from epicycle.stages.arima.model import ArimaRegressors, harmonic_columns
+from epicycle.methods.correlation import box_pierce, default_lags
+from epicycle.stage import AnalysisError, Context, Counts, Model, Series, Stage, key, words
 from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.references import BOX_PIERCE, LJUNG_BOX
 from epicycle.stages.common.season_terms import SeasonTerms, season_terms
 from epicycle.stages.common.state_space import (
+    FilteredFit,
+    Regressors,
     StateSpaceModel,
-    fit_figures,
-    ljung_box_text,
-    outlier_warnings,
+    harmonic_columns,
 )
-from epicycle.stages.common.unobserved import unobserved_seasons, unobserved_warnings
+from epicycle.stages.common.unobserved import unobserved_seasons
 
+CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
 MAX_LAG = 400
 MAX_WORK = 1e9
 """The most for the length times the square of the longest lag, which is one likelihood's cost."""
 MAX_AUTOMATIC_SEASON = 170
+
+
+@dataclass(frozen=True, eq=False)
+class ArimaFit(FilteredFit):
+    selection: Selection
+    season: SeasonTerms
+    std_errors: Floats
+    """Those of the coefficients. They are NaN inside a backtest, which has no use for them."""
+    rows: tuple[int, int]
+    """The first and the last row that were fitted."""
+    n: int
+    """The values in those rows at which every covariate is known."""
+    value: StateSpaceModel = field(kw_only=True)
+
+    def results(self) -> dict[str, Any]:
+        estimate, orders = self.selection.fit, self.selection.fit.orders
+        pierce = box_pierce(self.value.standardised, self.ljung_box.lags, self.terms)
+        sbc = np.log(estimate.sigma2 or np.nan) + self.terms * np.log(estimate.n) / estimate.n
+        scores = {"loglik": estimate.loglik} | {name: estimate.criterion(name) for name in CRITERIA}
+        return {
+            "order": [orders.p, orders.d, orders.q],
+            "seasonal_order": [orders.P, orders.D, orders.Q],
+            "sigma2": estimate.sigma2,
+            **{name: score if np.isfinite(score) else np.nan for name, score in scores.items()},
+            "ljung_box": self.ljung_box.statistic,
+            "box_pierce": pierce.statistic,
+            "ljung_box_p_value": self.ljung_box.p_value,
+            "box_pierce_p_value": pierce.p_value,
+            "sbc": float(sbc),
+        }
 
 
 class Arima(Stage):
@@ -115,9 +133,9 @@ class Arima(Stage):
         if self.trend and differences > 1:
             yield "trend", "Two differences remove a trend. Leave trend out, or difference once."
 
-    def run(
+    def fit(
         self, series: Series, context: Context = Context(), named: Mapping[str, Series | Model] = {}
-    ) -> Output:
+    ) -> ArimaFit:
         series.require("arima", at_least=3, regular=True)
         covariates, columns = _covariates.read_covariates(series, self.covariates, named)
         season = self._season_terms(series)
@@ -135,79 +153,35 @@ class Arima(Stage):
         if not fit.converged:
             raise AnalysisError(
                 f"The fit of {fit.orders.label} did not converge. Use lower orders or another "
-                "difference, or leave order out to have it chosen. A series of pure waves with no "
+                "difference, or leave order out to have it chosen. A series of sinusoids with no "
                 "noise needs harmonic_fit."
             )
-        regressors = ArimaRegressors(covariates, season.harmonics, fit.effects)
-        # A chosen model has been tuned to its data, so its limits allow for what was estimated.
+        regressors = Regressors(covariates, season.harmonics, fit.effects)
+        # A chosen model has been tuned to its data, so its intervals allow for what was estimated.
         spent = 0 if self.order else fit.orders.parameters - 1
         model = StateSpaceModel.of(
             series,
-            regressors.extend(fit.orders.label),
+            _label(fit.orders, regressors),
             system,
             filtered.delayed(first),
             scale=fit.sigma2 * fit.n / max(fit.n - spent, 1),
             line=(fit.intercept - first * fit.slope, fit.slope),
         )
-        model = replace(
-            model,
-            fitted=model.fitted + columns @ fit.effects,
-            regressors=regressors if columns.size else None,
-        ).allowing_for(unobserved_seasons(series, self.season))
+        model = replace(model, fitted=model.fitted + columns @ fit.effects, regressors=regressors)
+        model = model.allowing_for(unobserved_seasons(series, self.season))
         if context.refitting:
-            return Output(value=model)
-        coefficients = tables.coefficients(shared, sample, fit, regressors)
-        return self._output(model, selection, season, regressors, sample, coefficients)
-
-    def _output(
-        self,
-        model: StateSpaceModel,
-        selection: Selection,
-        season: SeasonTerms,
-        regressors: ArimaRegressors,
-        sample: Sample,
-        coefficients: Table,
-    ) -> Output:
-        fit, series, errors = selection.fit, model.series, model.standardised
-        orders, criterion = fit.orders, None if self.order else self.criterion
-        if self.lags is not None and self.lags >= fit.n:
+            errors = np.full(fit.orders.parameters - 1, np.nan)
+        elif (self.lags or 0) >= fit.n:
             raise AnalysisError(
                 f"lags is {self.lags}, but the model leaves only {fit.n} residuals to test. "
                 "Lower it."
             )
-        terms, covariates = sum(orders.counts), regressors.covariates
-        lags = self.lags or default_lags(fit.n, orders.season if orders.season > 1 else None, terms)
-        ljung, pierce = ljung_box(errors, lags, terms), box_pierce(errors, lags, terms)
-        passed, failed = ljung_box_text(
-            ljung, "Try other orders, a transform, or harmonic_fit first."
-        )
-        effects = (coefficients[name][len(orders.terms) :] for name in ("estimate", "std_error"))
-        warnings = [*season.warnings, *unobserved_warnings(series, model.unobserved)]
-        if self.mean and not orders.mean:
-            warnings.append("No mean was fitted, because the chosen differences remove it.")
-        warnings += [*outlier_warnings(series), *text.warnings(selection, coefficients), *failed]
-        return Output(
-            value=model,
-            results=tables.results(fit, ljung, pierce),
-            tables={
-                "coefficients": coefficients,
-                "candidates": tables.candidates(selection),
-                "fitted": views.fitted_table(model, model.limits),
-            },
-            figures=fit_figures(model, lags),
-            findings=[
-                *_covariates.covariate_findings(series, covariates, *effects),
-                text.finding(model, selection, criterion),
-                *passed,
-            ],
-            warnings=warnings,
-            notes=[
-                *season.notes,
-                *_covariates.covariate_notes(series, covariates, sample.n),
-                *(text.notes(sample, selection) if criterion and fit.sigma2 else ()),
-            ],
-            method=text.method(model.label, criterion, lags),
-            references=[text.BOX_JENKINS, *[text.HYNDMAN] * bool(criterion), BOX_PIERCE, LJUNG_BOX],
+        else:
+            errors = standard_errors(sample, fit)
+        terms = sum(fit.orders.counts)
+        lags = self.lags or default_lags(fit.n, season.steps if season.steps > 1 else None, terms)
+        return ArimaFit(
+            selection, season, errors, (first, last), sample.n, value=model, terms=terms, lags=lags
         )
 
     def _season_terms(self, series: Series) -> SeasonTerms:
@@ -240,6 +214,14 @@ class Arima(Stage):
             _require_values(series, given, spare=3)
         space = SearchSpace(season, self.seasonal_order, self.mean, self.trend, self.criterion)
         return choose(sample, space)
+
+
+def _label(orders: Orders, regressors: Regressors) -> str:
+    name, _, line = orders.label.partition(" with ")
+    terms = [line] * bool(line) + [each.series.name for each in regressors.covariates]
+    if regressors.harmonics:
+        terms.append(words.count(len(regressors.harmonics), "seasonal harmonic"))
+    return f"{name} with {words.listing(terms)}" if terms else name
 
 
 def _require_values(series: Series, orders: Orders, spare: int) -> None:

@@ -1,16 +1,62 @@
-"""The keys of change_points, and its run."""
+"""The keys of change_points, its fit, and the removal of the level."""
 
 from __future__ import annotations
 
-from epicycle.methods.change_points.level import MIN_VALUES, Level, fit_level
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.methods.change_points.level import MIN_VALUES, Level, LevelFit, fit_level
 from epicycle.methods.rounding import negligible
-from epicycle.series.operations import Rescaled
+from epicycle.series.operations import Baseline, Rescaled
 from epicycle.series.units import DAY, YEAR
-from epicycle.stage import Context, Operation, Output, Series, Stage, Table, Topic, key, views
-from epicycle.stages.change_points import text
-from epicycle.stages.change_points.figures import level_figure
-from epicycle.stages.change_points.model import LevelRemoved
-from epicycle.stages.common.text import per_time
+from epicycle.stage import Axis, Fitted, Operation, Prediction, Series, Stage, Topic, key
+
+
+@dataclass(frozen=True, eq=False)
+class LevelRemoved(Baseline):
+    """A level in the time since the parent's origin. Its first and last stretch go on for ever."""
+
+    level: Level
+
+    def baseline(self, when: Axis, parent: Series) -> Floats:
+        return self.level.at(parent.axis.since(parent.axis.origin, when.times))
+
+    def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
+        """Add the level, and outside the record the error of its estimate.
+
+        The residual at the record's end holds that error too, with the opposite sign. A model of
+        the residuals carries it on, and so cancels it, for as long as the noise stays correlated.
+        """
+        axis, level = parent.axis, self.level
+        t = axis.since(axis.origin, when.times)
+        prediction = prediction.affine(shift=level.at(t))
+        nearest = np.clip(t, *axis.since(axis.origin, axis.times[[0, -1]]))
+        if np.array_equal(t, nearest):
+            return prediction
+        lead = np.abs(t - nearest)
+        carried = np.exp(-lead / level.timescale) if level.timescale else lead == 0
+        contrasts = level.basis(t) - carried[:, None] * level.basis(nearest)
+        return prediction.widen(contrasts @ level.root)
+
+
+@dataclass(frozen=True, eq=False)
+class ChangePointsFit(Fitted):
+    series: Series
+    found: LevelFit
+    value: Series = field(kw_only=True)
+
+    def results(self) -> dict[str, Any]:
+        level, count = self.found.level, len(self.found.rows)
+        return {
+            "shape": level.shape,
+            "n_shifts": count * (level.shape == "shifts"),
+            "n_bends": count * (level.shape == "bends"),
+            "level": level.at(self.series.axis.t[-1:])[0],
+            "slope": level.slopes[-1] @ level.coefficients,
+        }
 
 
 class ChangePoints(Stage):
@@ -44,46 +90,13 @@ class ChangePoints(Stage):
         le=0.5,
     )
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series) -> ChangePointsFit:
         series.require("change_points", at_least=MIN_VALUES)
         axis, present = series.axis, series.present
         seconds = axis.unit.seconds
         seasons = [each / seconds for each in (DAY, 7 * DAY, YEAR)] if seconds else []
-        fit = fit_level(axis.t[present], series.values[present], self.alpha, seasons)
-        level, curve = fit.level, fit.level.at(axis.t)
-        rest = _less_level(series, level)
-        if context.refitting:
-            return Output(value=rest)
-        times, kind = axis.times[present], "bend" if level.shape == "bends" else "shift"
-        unit = f"{series.unit} {per_time(axis) if kind == 'bend' else ''}".strip()
-        changes = {
-            "time": times[fit.rows],
-            "kind": [kind] * len(fit.rows),
-            "size": level.changes @ level.coefficients,
-            "std_error": level.error(level.changes),
-            "false_alarm": fit.false_alarms,
-        }
-        table = views.series_table(rest)
-        return Output(
-            value=rest,
-            results={
-                "shape": level.shape,
-                "n_shifts": len(fit.rows) * (kind == "shift"),
-                "n_bends": len(fit.rows) * (kind == "bend"),
-                "level": curve[-1],
-                "slope": level.slopes[-1] @ level.coefficients,
-            },
-            tables={
-                "changes": Table(text.changes_caption(axis, kind, unit), changes),
-                "series": Table(table.caption, {**table.columns, "level": curve}, show=False),
-            },
-            figures=[level_figure(series, fit)],
-            findings=[text.finding(series, fit)],
-            warnings=list(text.warnings(series, fit, self.alpha)),
-            notes=list(text.notes(series, fit)),
-            method=text.method(self.alpha),
-            references=text.REFERENCES,
-        )
+        found = fit_level(axis.t[present], series.values[present], self.alpha, seasons)
+        return ChangePointsFit(series, found, value=_less_level(series, found.level))
 
 
 def _less_level(series: Series, level: Level) -> Series:

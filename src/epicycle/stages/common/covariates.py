@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
-import scipy
 from pydantic import BeforeValidator, WithJsonSchema
 
 from epicycle.arrays import Flags, Floats
@@ -15,7 +14,6 @@ from epicycle.series.align import row_offset, values_at
 from epicycle.series.model import MAX_STEPS_AHEAD
 from epicycle.series.prediction import cholesky_factor
 from epicycle.stage import AnalysisError, Axis, Counts, Model, Normal, Series, align, words
-from epicycle.stages.common.leads import lag_length
 
 DESCRIPTION = (
     "Other stages' series as regressors, each with its lag or lags in steps: {soi: 5} or {soi: "
@@ -167,51 +165,6 @@ def predicted_columns(
             each.predicted(target, when, effects[first : (first := first + len(each.lags))])
         )
     return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
-
-
-def covariate_findings(
-    series: Series, covariates: Sequence[Covariate], effects: Floats, errors: Floats
-) -> Iterator[str]:
-    """Word each covariate's clearest lag."""
-    first, axis = 0, series.axis
-    for each in covariates:
-        own = slice(first, first := first + len(each.lags))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            scores = np.abs(effects[own] / errors[own])
-        row = int(np.argmax(np.nan_to_num(scores)))
-        effect, error, lag = effects[own][row], errors[own][row], each.lags[row]
-        length, leads = lag_length(axis, lag), lag * axis.direction > 0
-        p = np.minimum(1.0, 2 * len(each.lags) * scipy.special.ndtr(-scores[row]))
-        several = f", allowing for {len(each.lags)} lags" * (len(each.lags) > 1)
-        evidence = "" if np.isnan(p) else f" ({words.probability(p)}{several})"
-        if p >= 0.05:
-            at = "any of the lags" if several else f"a lag of {length}" if lag else "the same time"
-            yield f"{series.name} shows no relation to {each.series.name} at {at}{evidence}."
-            continue
-        link = f"is followed {length} later by" if leads else f"is preceded {length} earlier by"
-        size = words.number(abs(effect), series.unit, error=error)
-        yield (
-            f"A rise of {words.number(1, each.series.unit)} in {each.series.name} "
-            f"{link if lag else 'goes with'} a {'fall' if effect < 0 else 'rise'} of {size} in "
-            f"{series.name}{evidence}."
-        )
-
-
-def covariate_notes(series: Series, covariates: Sequence[Covariate], used: int) -> Iterator[str]:
-    if not covariates:
-        return
-    if used < series.n:
-        yield (
-            f"The fit uses the {used:,} of {series.n:,} values of {series.name} at which every "
-            "covariate is known."
-        )
-    yield "A relation is no proof of a cause. Its p-value takes the lags as chosen in advance."
-    for each in covariates:
-        if each.model is not None:
-            yield (
-                f"Beyond its record, {each.series.name} is forecast by {each.model.label}, whose "
-                "errors widen the limits."
-            )
 
 
 def _check_columns(series: Series, terms: list[str], columns: Floats, shared: Flags) -> None:

@@ -128,12 +128,12 @@ def required_season(
 
 
 def affordable_season(
-    series: Series, given: int | None, method: str, *, extra: int = 1, longest: int | None = None
+    series: Series, given: int | None, method: str, *, extra: int = 1
 ) -> tuple[int, list[str]]:
     """Return the season for a `method` that can do without one, or 1 for none, with any warning.
 
     The series must span two seasons and `extra` steps. If it does not, a season that the user gave
-    is refused, and one that only the calendar implies is left out, as is one above `longest`.
+    is refused, and one that only the calendar implies is left out.
     """
     season, exact = season_or_none(series, given), exact_season(series, given)
     if given is None and season and len(series) < 2 * season + extra:
@@ -141,7 +141,7 @@ def affordable_season(
             f"The series is too short for its season of {season} steps, so {method} was fitted "
             f"without one. A season needs at least {2 * season + extra} values."
         ]
-    if season and (given or season <= (longest or season)):
+    if season:
         return required_season(series, given, method, extra=extra), []
     if exact is None or len(series) < 2 * exact:
         return 1, []

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from epicycle.methods.harmonic.season import choose_harmonics
 from epicycle.methods.rounding import is_line
-from epicycle.stage import Series, words
-from epicycle.stages.common.calendar import cycle_name
+from epicycle.stage import Series
 from epicycle.stages.common.season import affordable_season, exact_season, weekly_season
 
 MAX_DEFAULT_STEPS = 24
@@ -18,10 +17,13 @@ MAX_DEFAULT_STEPS = 24
 class SeasonTerms:
     steps: int = 1
     """The length of a season that has a term for each step; 1 for none."""
-    harmonics: tuple[float, ...] = ()
-    """The periods, in steps, of seasonal sinusoids."""
-    notes: tuple[str, ...] = ()
+    long_seasons: tuple[tuple[float, tuple[float, ...]], ...] = ()
+    """Each other season, with the periods of its harmonics. All are in steps."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def harmonics(self) -> tuple[float, ...]:
+        return tuple(period for _, periods in self.long_seasons for period in periods)
 
     @property
     def periods(self) -> list[float]:
@@ -46,11 +48,5 @@ def season_terms(series: Series, given: int | None, method: str, longest: int) -
         seasons.append(week)
     for season in seasons:
         added = choose_harmonics(series.values, season, terms.periods)
-        name = cycle_name(series.axis, season)
-        length = f"one {name}" if name else series.axis.say(season * series.axis.spacing)
-        note = (
-            f"The season of {length} is fitted by "
-            f"{words.count(len(added), 'harmonic')}, a number chosen by AICc."
-        )
-        terms = SeasonTerms(terms.steps, (*terms.harmonics, *added), (*terms.notes, note))
+        terms = replace(terms, long_seasons=(*terms.long_seasons, (season, added)))
     return terms

@@ -1,30 +1,19 @@
-"""The models that `arima` and `kalman` pass on, and the checks of their one-step errors."""
+"""The models that `arima` and `kalman` pass on."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.correlation import Portmanteau
-from epicycle.methods.outliers import gross_outliers
+from epicycle.methods.correlation import Portmanteau, default_lags, ljung_box
+from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.state_space.kalman import Filtered, System, responses
-from epicycle.stage import (
-    AnalysisError,
-    Axis,
-    Figure,
-    Normal,
-    Prediction,
-    Series,
-    Stepwise,
-    views,
-    words,
-)
-from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
-from epicycle.stages.common.normality import probability_panel
-from epicycle.stages.common.text import when
+from epicycle.stage import AnalysisError, Axis, Fitted, Normal, Prediction, Series, Stepwise
+from epicycle.stages.common.covariates import Covariate, predicted_columns
 from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
 CONFIDENCE = 0.95
@@ -36,10 +25,11 @@ class FilteredModel(Stepwise):
 
     std_errors: Floats
     """The standard error of each fitted value."""
+    unobserved: tuple[UnobservedSeason, ...] = field(default=(), kw_only=True)
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
-        """The prediction limits of the fitted values."""
+        """The prediction intervals of the fitted values."""
         return Normal(self.fitted, self.std_errors**2).limits(CONFIDENCE)
 
     @property
@@ -56,12 +46,37 @@ class FilteredModel(Stepwise):
         return float(np.sqrt(np.nanmean(self.standardised**2)) * usual)
 
 
+@dataclass(frozen=True, eq=False)
 class Regressors:
-    """Terms that a model adds to its system. A subclass is a dataclass, as a model is."""
+    """Terms that a model adds to its system: covariates, and the harmonics of a long season."""
+
+    covariates: tuple[Covariate, ...] = ()
+    harmonics: tuple[float, ...] = ()
+    """Periods in steps."""
+    effects: Floats = field(default_factory=lambda: np.empty(0))
+    """The coefficients of the covariates' lags, then of each harmonic's cosine and sine."""
 
     def ahead(self, series: Series, steps: int) -> tuple[Floats, Floats]:
         """Return their sum at the steps after `series`, and the loadings of its errors."""
-        raise NotImplementedError
+        if not self.effects.size:
+            return np.zeros(steps), np.empty((steps, 0))
+        when = series.axis.after(steps)
+        columns, loadings = predicted_columns(self.covariates, series, when, self.effects)
+        sinusoids = harmonic_columns(self.harmonics, len(series), steps)
+        return np.hstack([columns, sinusoids]) @ self.effects, loadings
+
+
+def harmonic_columns(periods: Sequence[float], first: int, count: int) -> Floats:
+    """Return a cosine and a sine of each period at `count` rows, with t = 1 at row 0."""
+    terms = Terms(np.array(periods), False, np.ones((len(periods), 2), dtype=bool))
+    return terms.matrix(first + np.arange(1.0, count + 1))[:, 1:]
+
+
+def explodes(label: str, steps: int) -> AnalysisError:
+    return AnalysisError(
+        f"The forecast of {label} grows beyond all bounds within {steps:,} steps. "
+        "Shorten the horizon, or give a transition whose states do not explode."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +93,7 @@ class StateSpaceModel(FilteredModel):
     intercept: float
     """The line's value one step before the first row."""
     slope: float
-    unobserved: tuple[UnobservedSeason, ...] = ()
-    regressors: Regressors | None = None
+    regressors: Regressors = field(default_factory=Regressors)
 
     @classmethod
     def of(
@@ -115,38 +129,29 @@ class StateSpaceModel(FilteredModel):
         )
 
     def allowing_for(self, unobserved: tuple[UnobservedSeason, ...]) -> StateSpaceModel:
-        """Widen the limits, within the record and after it, where the season is never observed."""
+        """Widen the intervals, in the record and after it, where the season is never observed."""
         loadings = unobserved_loadings(unobserved, np.arange(len(self.series), dtype=float))
         std_errors = np.hypot(self.std_errors, np.linalg.norm(loadings, axis=1))
         return replace(self, std_errors=std_errors, unobserved=unobserved)
 
     def ahead(self, steps: int) -> Normal:
-        shift, loadings = self._outside_system(steps)
+        shift, loadings = self.regressors.ahead(self.series, steps)
+        unknown = unobserved_loadings(self.unobserved, len(self.series) + np.arange(float(steps)))
         own = self._system_ahead(steps)
-        return replace(own, mean=own.mean + shift).widen(loadings)
+        return replace(own, mean=own.mean + shift).widen(np.hstack([unknown, loadings]))
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
-        alone = replace(self, unobserved=(), regressors=None)
+        alone = replace(self, unobserved=(), regressors=Regressors())
         centre, weights = Stepwise.feedback(alone, steps)
-        return centre + self._outside_system(steps)[0], weights
+        return centre + self.regressors.ahead(self.series, steps)[0], weights
 
     def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
         prediction = super().add_back(residuals, when)
-        if self.regressors is None:
+        if not self.regressors.covariates:
             return prediction
         steps = int(np.count_nonzero(when.times > self.series.axis.times[-1]))
         loadings = self.regressors.ahead(self.series, steps)[1]
         return prediction.widen(np.pad(loadings, ((len(when) - steps, 0), (0, 0))))
-
-    def _outside_system(self, steps: int) -> tuple[Floats, Floats]:
-        """Return what is added to the system's forecast, and the loadings of its errors."""
-        loadings = unobserved_loadings(
-            self.unobserved, len(self.series) + np.arange(steps, dtype=float)
-        )
-        if self.regressors is None:
-            return np.zeros(steps), loadings
-        shift, more = self.regressors.ahead(self.series, steps)
-        return shift, np.hstack([loadings, more])
 
     def _system_ahead(self, steps: int) -> Normal:
         with np.errstate(over="ignore", invalid="ignore"):
@@ -155,10 +160,7 @@ class StateSpaceModel(FilteredModel):
             weights = np.vstack([np.zeros(self.shocks.shape[1]), seen[:-1] @ self.shocks])
             variance = np.sum(inherited * seen, axis=1) + np.cumsum(np.sum(weights**2, axis=1))
         if not np.isfinite(variance).all():
-            raise AnalysisError(
-                f"The forecast of {self.label} grows beyond all bounds within {steps:,} steps. "
-                "Shorten the horizon, or give a transition whose states do not explode."
-            )
+            raise explodes(self.label, steps)
 
         def joint() -> Floats:
             shocks = weights @ weights.T
@@ -167,54 +169,21 @@ class StateSpaceModel(FilteredModel):
             return inherited @ seen.T + shocks + self.noise * np.eye(steps)
 
         line = self.intercept + self.slope * (len(self.series) + np.arange(1, steps + 1))
-        return Normal(
-            line + seen @ self.state,
-            np.maximum(variance, 0) + self.noise,
-            joint,
-        )
+        return Normal(line + seen @ self.state, np.maximum(variance, 0) + self.noise, joint)
 
 
-def outlier_warnings(series: Series) -> Iterator[str]:
-    rows = np.flatnonzero(gross_outliers(series.axis.t, series.values, series.errors))
-    if not rows.size:
-        return
-    axis, one = series.axis, rows.size == 1
-    named = [
-        f"{words.number(value, series.unit, digits=4)} at {when(axis, time)}"
-        for value, time in zip(series.values[rows[:3]], axis.times[rows[:3]], strict=True)
-    ]
-    yield (
-        f"{series.name} has {'a gross outlier' if one else f'{rows.size:,} gross outliers'}"
-        f"{', the first' if rows.size > 3 else ''}: {words.listing(named)}. The model takes "
-        f"{'it' if one else 'them'} as real, which distorts its forecasts and limits. Correct the "
-        "record, or fit the side output cleaned of a detect_cycles stage."
-    )
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FilteredFit(Fitted):
+    """A filtered model, and the test of its one-step errors."""
 
+    value: FilteredModel
+    terms: int = 0
+    """The degrees of freedom that the fit takes from that test."""
+    lags: int | None = None
+    """Its lags, unless they are the default."""
 
-def ljung_box_text(test: Portmanteau, remedy: str) -> tuple[list[str], list[str]]:
-    """Word a Ljung-Box test of the residuals: as a finding if they pass, or else as a warning."""
-    if np.isnan(test.p_value):
-        return [], []
-    evidence = describe_ljung_box(test)
-    if test.p_value >= 0.05:
-        return [f"The residuals are consistent with white noise ({evidence})."], []
-    return [], [
-        f"The residuals are still autocorrelated ({evidence}), so the model has missed some "
-        f"pattern, and only a backtest can show whether its limits hold. {remedy}"
-    ]
-
-
-def fit_figures(model: FilteredModel, lags: int) -> list[Figure]:
-    """Show the fit and, where there are errors to check, their correlation and distribution."""
-    figures = [views.fit_figure(model, model.limits, CONFIDENCE)]
-    errors = model.standardised
-    known = errors[~np.isnan(errors)]
-    if len(known) < 4 or known.min() == known.max():
-        return figures
-    normal = probability_panel(errors, "Standardised residual")
-    caption = (
-        f"Checks of the residuals of {model.label}. Left: their autocorrelations, of which about "
-        "one in twenty leaves the band by chance. Right: points along the line mean that the "
-        "errors are normal, as the limits assume."
-    )
-    return [*figures, Figure("residuals", caption, (correlogram(errors, lags), normal), columns=2)]
+    @cached_property
+    def ljung_box(self) -> Portmanteau:
+        errors, season = self.value.standardised, self.value.series.axis.season
+        lags = self.lags or default_lags(int(np.isfinite(errors).sum()), season, self.terms)
+        return ljung_box(errors, lags, self.terms)

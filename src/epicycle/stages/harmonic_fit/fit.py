@@ -2,21 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Flags, Floats, Time
 from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
 from epicycle.methods.harmonic.regression import Observations, Regression
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution
 from epicycle.methods.noise.arma import Arma
-from epicycle.stage import Series, words
-from epicycle.stages.common.covariates import Covariate
+from epicycle.stage import Cycles, Fitted, Series, words
+from epicycle.stages.common.covariates import Covariate, term_names
 from epicycle.stages.common.periods import record_length
 from epicycle.stages.common.unobserved import unobserved_seasons
 from epicycle.stages.common.weights import weights_of
@@ -27,65 +28,117 @@ Errors = Literal["auto"] | tuple[int, int] | None
 NO_NOISE = 1e-22
 """A fit that leaves this share of the sum of squares leaves only rounding."""
 MAX_INFLATION = 5
-"""Two waves inflate each other's variance so much when they drift a quarter turn apart in all."""
+"""Two sinusoids inflate each other's variance so much if they drift a quarter turn apart."""
 _MAX_ROUNDS = 10
 _TOLERANCE = 1e-5
 """A smaller gain in -2 log likelihood ends the fit."""
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    model: HarmonicCurve
-    data: Observations
-    """Weighted, but not whitened."""
+class Estimates:
+    """The parameters as they are reported: with time counted from the user's origin."""
+
+    names: list[str]
+    """Intercept, slope, the cosines and sines that do not vanish, the covariates' lags, and the
+    free periods."""
+    values: Floats
+    root: Floats
+    """Their covariance is the solution's variance times `root @ root.T`."""
+    std_errors: Floats
+    cos: Floats
+    """For each period, as is `sin`."""
+    sin: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class HarmonicRegression(Fitted):
     solution: Solution
     """On the scale where the errors are independent."""
+    origin: Time
+    cycles: Cycles | None
+    """The search whose periods come first, in its order."""
+    held: Floats
+    """The periods that were to be refined, but ran out of bounds."""
+    singular: int
+    """The number of terms that only repeat the others."""
+    inflated: Floats
+    """The periods of the sinusoids that the record can hardly tell from the other terms."""
+    value: HarmonicCurve = field(kw_only=True)
 
     @property
     def terms(self) -> Terms:
-        return self.model.regression.terms
+        return self.value.regression.terms
 
     @property
     def anova(self) -> Anova:
         solution = self.solution
         return Anova(solution.tss, solution.rss, solution.rank - 1, solution.df)
 
-    @property
+    @cached_property
+    def weights(self) -> Floats:
+        """Those of the values that were fitted."""
+        errors = self.value.series.errors
+        return np.ones(self.solution.n) if errors is None else 1 / errors[self.value.used]
+
+    @cached_property
     def residuals(self) -> Floats:
-        """The weighted residuals of the values that were fitted."""
-        left, weights = (
-            (self.model.series.values - self.model.fitted)[self.model.used],
-            self.data.weights,
-        )
-        return left if weights is None else left * weights
+        """Theirs, weighted."""
+        return (self.value.series.values - self.value.fitted)[self.value.used] * self.weights
 
     @cached_property
-    def singular(self) -> int:
-        """The number of terms that only repeat the others."""
-        return len(self.model.regression.coefficients) - self._plain.rank
+    def r2(self) -> float:
+        if len(self.value.regression.coefficients) == 1:
+            return 0.0
+        y, squares = self.value.series.values[self.value.used], self.weights**2
+        total = squares @ (y - np.average(y, weights=squares)) ** 2
+        return float(1 - self.residuals @ self.residuals / total)
 
     @cached_property
-    def inflated(self) -> Floats:
-        """The periods of the waves that the record can hardly tell from the other terms."""
-        weights = self.data.weights
-        weight = len(self.data.t) if weights is None else float(np.sum(weights**2))
-        inflation = harmonic.variance_inflation(self.terms, self._plain, weight)
-        return self.terms.periods[inflation > MAX_INFLATION]
+    def estimates(self) -> Estimates:
+        regression, axis, terms = self.value.regression, self.value.series.axis, self.terms
+        shift = axis.since(self.origin, np.array([axis.origin]))[0]
+        (values, jacobian), labels = regression.shift_origin(shift), _period_names(terms.periods)
+        cos, sin = values[terms.leading :][: 2 * len(labels)].reshape(-1, 2).T
+        names = ["intercept", "slope"][: terms.leading]
+        names += [f"{function} {label}" for label in labels for function in ("cos", "sin")]
+        names += term_names(self.value.covariates)
+        names += [f"period {labels[row]}" for row in np.flatnonzero(regression.free)]
+        rows = np.flatnonzero(jacobian.any(axis=1))
+        root = jacobian[rows] @ self.solution.root
+        errors = np.linalg.norm(root, axis=1) * np.sqrt(self.solution.variance)
+        return Estimates([names[row] for row in rows], values[rows], root, errors, cos, sin)
 
-    @property
-    def forecastable(self) -> bool:
-        return not self.singular and len(self.inflated) < 2
+    def equation(self, digits: int | None = None) -> str:
+        """Write the curve as text that Python, R or a spreadsheet can evaluate, given t.
 
-    @cached_property
-    def _plain(self) -> Solution:
-        """The fit at fixed periods, with independent errors."""
-        if self.model.arma or self.model.regression.free.any():
-            return self.data.solve(self.terms)
-        return self.solution
+        A covariate is a variable such as soi_lag_5. `digits` rounds the numbers for reading.
+        """
+        model, found, precise = self.value, self.estimates, f".{digits + 1 if digits else 15}g"
+        terms = [(found.values[1], "*t")] if self.terms.trend else []
+        for period, cos, sin in zip(self.terms.periods, found.cos, found.sin, strict=True):
+            angle = f"2*pi*t/{period:{precise}}"
+            terms += [(cos, f"*cos({angle})"), (sin, f"*sin({angle})")]
+        names = (name.replace("lag -", "lead ") for name in term_names(model.covariates))
+        variables = ["*" + re.sub(r"\W", "_", name) for name in names]
+        terms += zip(model.regression.effects, variables, strict=True)
+        rest = (f" {'-' if b < 0 else '+'} {abs(b):.{digits or 10}g}{x}" for b, x in terms if b)
+        return f"{found.values[0]:{precise}}{''.join(rest)}"
 
-    @property
-    def noiseless(self) -> bool:
-        return self.solution.rss <= 1e-12 * self.solution.tss
+    def results(self) -> dict[str, Any]:
+        anova, solution, arma = self.anova, self.solution, self.value.arma
+        return {
+            "intercept": self.estimates.values[0],
+            "slope": self.estimates.values[1] if self.terms.trend else None,
+            "r2": self.r2,
+            "adj_r2": 1 - (1 - self.r2) * (solution.n - 1) / solution.df,
+            "rss": float(self.residuals @ self.residuals),
+            "f": anova.f,
+            "p_value": anova.p_value,
+            "periods": self.terms.periods.tolist(),
+            "error_order": list(arma.order) if arma else [0, 0],
+            "forecastable": not self.singular and len(self.inflated) < 2,
+            "equation": self.equation(),
+        }
 
 
 def fit_series(
@@ -95,20 +148,23 @@ def fit_series(
     errors: Errors,
     covariates: tuple[Covariate, ...],
     columns: Floats,
-) -> Fit:
+    origin: Time,
+    cycles: Cycles | None,
+) -> HarmonicRegression:
     """Fit `terms`, and the `free` ones' periods, by weighted or generalised least squares.
 
     `columns` are the covariates at each row. A row at which one is missing is left out.
     """
     axis, present = series.axis, series.present & ~np.isnan(columns).any(axis=1)
     shared = replace(series, values=np.where(present, series.values, np.nan))
-    # The level is set aside, since it would take the digits that small waves on it need.
+    # The level is set aside, since it would take the digits that small cycles on it need.
     level = float(series.values[present].mean())
     data = Observations(
         axis.t[present], series.values[present] - level, columns[present], weights_of(shared)
     )
     band = (2 * axis.step if axis.step else terms.periods.min(initial=1.0) / 2, record_length(axis))
 
+    weights = np.ones(len(data.t)) if data.weights is None else data.weights
     steps = np.flatnonzero(present).astype(float)
 
     def regress(arma: Arma | None, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
@@ -122,8 +178,7 @@ def fit_series(
     for _ in range(_MAX_ROUNDS):
         if errors is None or not noisy:
             break
-        left = data.y - regression.values(data.t, data.x)
-        left = left if data.weights is None else left * data.weights
+        left = (data.y - regression.values(data.t, data.x)) * weights
         affordable = [each for each in arma_errors.ORDERS if sum(each) <= solution.df // 5]
         orders = affordable if errors == "auto" else [errors]
         candidate, bic = arma_errors.estimate(left, present, orders)
@@ -131,10 +186,12 @@ def fit_series(
             break
         arma, best, errors = candidate, bic, candidate.order
         regression, solution = regress(arma, regression.terms, regression.free)
+    plain = data.solve(regression.terms) if arma or regression.free.any() else solution
+    inflation = harmonic.variance_inflation(regression.terms, plain, float(weights @ weights))
     coefficients = regression.coefficients.copy()
     coefficients[0] += level
     regression = replace(regression, coefficients=coefficients)
-    typical = 1.0 if data.weights is None else float(np.mean(data.weights**-2.0))
+    typical = float(np.mean(weights**-2.0))
     model = HarmonicCurve(
         series,
         _label(regression.terms, arma, covariates),
@@ -148,7 +205,16 @@ def fit_series(
         covariates,
         unobserved_seasons(series),
     )
-    return Fit(model, data, solution)
+    held, singular = terms.periods[free & ~regression.free], len(coefficients) - plain.rank
+    inflated = regression.terms.periods[inflation > MAX_INFLATION]
+    return HarmonicRegression(solution, origin, cycles, held, singular, inflated, value=model)
+
+
+def _period_names(periods: Floats) -> list[str]:
+    """Write the periods with as many digits as tell them apart."""
+    written = ([f"{period:.{digits}g}" for period in periods] for digits in (6, 10, 17))
+    numbered = [f"{period:.6g} ({row})" for row, period in enumerate(periods, start=1)]
+    return next((labels for labels in written if len(set(labels)) == len(labels)), numbered)
 
 
 def _label(terms: Terms, arma: Arma | None, covariates: tuple[Covariate, ...]) -> str:

@@ -1,4 +1,4 @@
-"""A fitted sum of waves, as a model that predicts any time."""
+"""A fitted sum of sinusoids, as a model that predicts any time."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ class HarmonicCurve(Curve):
         return regression.values(t, x), np.hstack([own, carried, self._unobserved_at(when)])
 
     def fitted_limits(self, confidence: float) -> tuple[Floats, Floats]:
-        """Return prediction limits about the curve, for each row of the series."""
+        """Return prediction intervals about the curve, for each row of the series."""
         axis, x = self.series.axis, self._columns(self.series.axis)
         variance = self.noise_variance * self._relative_errors() ** 2
         variance += np.sum(self._unobserved_at(axis) ** 2, axis=1)

@@ -1,4 +1,4 @@
-"""The keys of harmonic_fit, and its run."""
+"""The keys of harmonic_fit, and its fit."""
 
 from __future__ import annotations
 
@@ -13,12 +13,10 @@ from epicycle.methods.harmonic.waves import Terms
 from epicycle.stage import (
     AnalysisError,
     Axis,
-    Context,
     Counts,
     Cycles,
     Model,
     Moment,
-    Output,
     Series,
     Spans,
     Stage,
@@ -28,10 +26,7 @@ from epicycle.stage import (
 )
 from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common.periods import SLACK, checked_period
-from epicycle.stages.common.plots import period_list
-from epicycle.stages.harmonic_fit import figures, text
-from epicycle.stages.harmonic_fit.fit import fit_series
-from epicycle.stages.harmonic_fit.tables import Summary
+from epicycle.stages.harmonic_fit.fit import HarmonicRegression, fit_series
 
 MAX_TERMS = 5000
 MAX_ORDER = 24
@@ -75,7 +70,7 @@ ErrorModel = Annotated[
 
 
 class HarmonicFit(Stage):
-    """Fit waves of given periods all at once, with their tests and prediction limits.
+    """Fit sinusoids of given periods all at once, with their tests and prediction intervals.
 
     The periods come from a search (cycles) or from you (periods). Values are weighted by their
     measurement errors, where load has read them.
@@ -101,7 +96,7 @@ class HarmonicFit(Stage):
         "p_value": "its p-value",
         "periods": "the periods, after any refinement",
         "error_order": "the ARMA order of the errors, [p, q]",
-        "forecastable": "false where the record cannot tell the waves apart, and a warning says so",
+        "forecastable": "false where the record cannot tell the sinusoids apart, as a warning says",
         "equation": "the fitted curve as text",
     }
     report_as = Topic("cycle", weight="evidence")
@@ -117,7 +112,7 @@ class HarmonicFit(Stage):
         None,
         "Allow for autocorrelated errors: auto, or an ARMA order [p, q]. Default: independent.",
     )
-    confidence: float = key(0.95, "The level of intervals and prediction limits.", gt=0, lt=1)
+    confidence: float = key(0.95, "The level of all intervals.", gt=0, lt=1)
     trend: bool | None = key(None, "Fit a straight line too. Default: as in the search, or false.")
     origin: Moment | None = key(
         None,
@@ -142,13 +137,12 @@ class HarmonicFit(Stage):
             shown = twice if isinstance(twice, str) else f"{twice:g}"
             yield "periods", f"{shown} is listed twice. List each period once."
 
-    def run(
+    def fit(
         self,
         series: Series,
         cycles: Annotated[Cycles | None, "The search whose periods are fitted."] = None,
-        context: Context = Context(),
         named: Mapping[str, Series | Model] = {},
-    ) -> Output:
+    ) -> HarmonicRegression:
         series.require("harmonic_fit", at_least=3, varying=True)
         axis = series.axis
         periods = self._periods(axis, cycles)
@@ -158,25 +152,10 @@ class HarmonicFit(Stage):
         terms = Terms.at(axis.t[used], periods, trend)
         free = self._free(axis, periods) & terms.kept.all(axis=1)
         self._check_size(series, terms, int(free.sum()) + columns.shape[1], int(used.sum()))
-        fit = fit_series(series, terms, free, self.errors, covariates, columns)
-        if context.refitting:
-            return Output(value=fit.model)
         origin = axis.origin if cycles is None or cycles.origin is None else cycles.origin
         if self.origin is not None:
             origin = axis.moment(self.origin)
-        summary = Summary.of(fit, origin, self.confidence, cycles)
-        held = periods[free & ~fit.model.regression.free]
-        return Output(
-            value=fit.model,
-            results=summary.results(),
-            tables=summary.tables(),
-            figures=figures.figures(summary, self.plots),
-            findings=list(text.findings(summary)),
-            warnings=list(text.warnings(summary, held, self.errors is not None)),
-            notes=list(text.notes(summary, cycles is not None, self.errors is not None)),
-            method=text.method(fit),
-            references=text.references(fit),
-        )
+        return fit_series(series, terms, free, self.errors, covariates, columns, origin, cycles)
 
     def _periods(self, axis: Axis, cycles: Cycles | None) -> Floats:
         if cycles is not None and self.periods is not None:
@@ -210,7 +189,7 @@ class HarmonicFit(Stage):
             distances = np.abs(periods / period - 1)
             # The periods of a search are known to the user only as the report rounds them.
             if distances.min(initial=np.inf) > 1e-3:
-                fitted = period_list(axis, periods) if len(periods) else "there are none"
+                fitted = words.listing(axis.say(each) for each in periods)
                 raise AnalysisError(
                     f"refine lists {axis.say(period)}, which is not among the periods to fit "
                     f"({fitted}). List some of those, or write refine: true."

@@ -7,74 +7,86 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.arrays import Floats, Time
+from epicycle.arrays import Flags, Floats, Time, Times
 from epicycle.methods.harmonic import arma_errors
+from epicycle.methods.harmonic.waves import next_peak
 from epicycle.series.units import Unit
-from epicycle.stage import Axis, words
-from epicycle.stages.common.covariates import covariate_findings, covariate_notes
-from epicycle.stages.common.plots import period_list, rough_time
+from epicycle.stage import Axis, Table, words
+from epicycle.stages.common.model_text import covariate_findings, covariate_notes
+from epicycle.stages.common.periods import rough_time
+from epicycle.stages.common.plots import Waves, period_list
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import change, lengths, when
 from epicycle.stages.common.unobserved import unobserved_warnings
-from epicycle.stages.harmonic_fit.fit import Fit
-from epicycle.stages.harmonic_fit.tables import Summary
+from epicycle.stages.harmonic_fit.fit import HarmonicRegression
+from epicycle.stages.harmonic_fit.stage import HarmonicFit
 
 MAIN_CYCLES = 3
 MAX_CORRELATION = 0.95
 
 
-def findings(summary: Summary) -> Iterator[str]:
-    model, found, trend = summary.fit.model, summary.waves, summary.fit.terms.trend
+def findings(fit: HarmonicRegression, found: Waves, period_errors: Floats) -> Iterator[str]:
+    model, trend, count = fit.value, fit.terms.trend, len(found.periods)
     series, axis = model.series, model.series.axis
-    if len(found.periods) or model.covariates:
-        rough = summary.drifting.any()
-        periods = lengths(axis, found.periods, 3) if rough else period_list(axis, found.periods)
-        parts = [f"{'A wave' if len(found.periods) == 1 else 'Waves'} of {periods}"]
-        parts = parts[: len(found.periods)] + ["a straight line"] * trend
-        parts += [each.series.name for each in model.covariates]
-        subject = (
-            words.listing(parts)
-            if len(found.periods)
-            else f"A regression on {words.listing(parts)}"
-        )
-        one = not len(found.periods) or len(found.periods) == len(parts) == 1
+    values, errors = fit.estimates.values, fit.estimates.std_errors
+    if count or model.covariates:
+        parts = ["a straight line"] * trend + [each.series.name for each in model.covariates]
+        subject = f"A regression on {words.listing(parts)}"
+        if count:
+            rough = _kinds(fit)[0].any()
+            periods = lengths(axis, found.periods, 3) if rough else period_list(axis, found.periods)
+            noun = "A sinusoid" if count == 1 else "Sinusoids"
+            subject = words.listing([f"{noun} of {periods}", *parts])
+        one = count == 0 or (count == 1 and not parts)
         yield (
-            f"{subject} explain{'s' * one} {words.percent(max(summary.r2, 0))} of the variance of "
-            f"{series.name} (R² = {summary.r2:.3f})."
+            f"{subject} explain{'s' * one} {words.percent(max(fit.r2, 0))} of the variance of "
+            f"{series.name} (R² = {fit.r2:.3f})."
         )
-        effects = model.regression.effects, summary.effect_errors
+        effects = model.regression.effects, errors[len(fit.terms) :]
         yield from covariate_findings(series, model.covariates, *effects)
-        if len(found.periods) and not summary.fit.singular:
-            yield _main_cycles(summary)
+        if count and not fit.singular:
+            yield _main_cycles(fit, found, period_errors)
     elif trend:
         yield (
             f"There is no cycle to fit, so the model of {series.name} is a straight line "
-            f"(R² = {summary.r2:.3f})."
+            f"(R² = {fit.r2:.3f})."
         )
     else:
-        mean = words.number(summary.estimates[0], series.unit, error=summary.std_errors[0])
+        mean = words.number(values[0], series.unit, error=errors[0])
         yield f"There is no cycle to fit, so the model of {series.name} is its mean, {mean}."
     if trend:
-        yield f"The line {change(axis, summary.estimates[1], series.unit, summary.std_errors[1])}."
+        yield f"The line {change(axis, values[1], series.unit, errors[1])}."
 
 
-def _main_cycles(summary: Summary) -> str:
-    series, found = summary.fit.model.series, summary.waves
-    axis, errors, parts = series.axis, summary.period_errors, []
+def _kinds(fit: HarmonicRegression) -> tuple[Flags, Flags]:
+    """Mark the periods that a search found to drift, and those that are harmonics of another."""
+    drifting, harmonic = np.zeros((2, len(fit.terms.periods)), dtype=bool)
+    if fit.cycles is not None:
+        for row in range(min(len(fit.cycles.periods), len(drifting))):
+            drifting[row] = fit.cycles.kind(row) == "drifting"
+            harmonic[row] = fit.cycles.fundamental(row) != row
+    return drifting, harmonic
+
+
+def peaks_after(axis: Axis, found: Waves, time: Time, slack: float = 0.0) -> Times:
+    """Return the time of each sinusoid's first crest later than `slack` before `time`."""
+    after = axis.since(found.origin, np.array([time]))[0] - slack
+    return axis.time_at(next_peak(found.periods, found.lags, after), found.origin)
+
+
+def _main_cycles(fit: HarmonicRegression, found: Waves, errors: Floats) -> str:
+    series, axis, (drifting, harmonic) = fit.value.series, fit.value.series.axis, _kinds(fit)
     # Ages run into the past, so the first peak after the first row is the latest.
-    peaks = summary.peaks_after(axis.times[0 if axis.ages else -1])
-    rows = [
-        row for row in np.argsort(-found.amplitudes, kind="stable") if not summary.overtones[row]
-    ]
+    peaks, parts = peaks_after(axis, found, axis.times[0 if axis.ages else -1]), []
+    rows = [row for row in np.argsort(-found.amplitudes, kind="stable") if not harmonic[row]]
     for row in rows[:MAIN_CYCLES]:
         period, size = found.periods[row], amplitude(series, found.amplitudes[row])
-        if summary.drifting[row]:
+        if drifting[row]:
             parts.append(f"about {axis.say(period, digits=2)} and drifting, amplitude {size}")
         else:
-            peak = (
-                f"{'latest' if axis.ages else 'next'} peak around {_peak(axis, peaks[row], period)}"
-            )
-            parts.append(f"{axis.say(period, errors[row])}, amplitude {size}, {peak}")
+            length, date = axis.say(period, errors[row]), _peak(axis, peaks[row], period)
+            peak = "latest peak" if axis.ages else "next peak"
+            parts.append(f"{length}, amplitude {size}, {peak} around {date}")
     which = "cycle" if len(parts) == 1 else "cycles, largest first"
     return f"The {'main ' if len(rows) > len(parts) else ''}{which}: {'; '.join(parts)}."
 
@@ -90,25 +102,24 @@ def _peak(axis: Axis, time: Time, period: float) -> str:
     return axis.label(time)
 
 
-def warnings(summary: Summary, held: Floats, errors_asked: bool) -> Iterator[str]:
-    fit = summary.fit
-    axis = fit.model.series.axis
-    yield from _collinearity(summary)
-    yield from unobserved_warnings(fit.model.series, fit.model.unobserved)
-    if (drifting := summary.waves.periods[summary.drifting & ~summary.overtones]).size:
+def warnings(stage: HarmonicFit, fit: HarmonicRegression, correlations: Table) -> Iterator[str]:
+    axis, (drifts, harmonic) = fit.value.series.axis, _kinds(fit)
+    yield from _collinearity(fit, correlations)
+    yield from unobserved_warnings(fit.value.series, fit.value.unobserved)
+    if (drifting := fit.terms.periods[drifts & ~harmonic]).size:
         yield (
             f"The cycle of about {axis.say(drifting[0], digits=2)} drifts in phase, and a fixed "
-            "wave does not. So the fit understates its amplitude and cannot date its peaks. To "
+            "sinusoid does not. So the fit understates its amplitude and cannot date its peaks. To "
             "forecast it, use kalman (method: stationary) with these cycles."
         )
-    if held.size:
+    if fit.held.size:
         yield (
-            f"Not refined, and kept as given: {period_list(axis, held)}. The fit drifts to a "
+            f"Not refined, and kept as given: {period_list(axis, fit.held)}. The fit drifts to a "
             "period beyond the record or too short for the sampling, so there may be no cycle "
             "there. Try another starting period, or trend: true."
         )
-    residuals = fit.residuals
-    if errors_asked or fit.noiseless or len(residuals) < 20:
+    residuals, noiseless = fit.residuals, fit.solution.rss <= 1e-12 * fit.solution.tss
+    if stage.errors is not None or noiseless or len(residuals) < 20:
         return
     lag_one = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
     if lag_one > max(0.3, 3 / np.sqrt(len(residuals))):
@@ -118,32 +129,32 @@ def warnings(summary: Summary, held: Floats, errors_asked: bool) -> Iterator[str
         )
 
 
-def _collinearity(summary: Summary) -> Iterator[str]:
-    fit, axis, collinear = summary.fit, summary.fit.model.series.axis, summary.fit.inflated
+def _collinearity(fit: HarmonicRegression, correlations: Table) -> Iterator[str]:
+    axis, collinear = fit.value.series.axis, fit.inflated
     cause = "periods are nearly equal or aliases of each other"
     remedy = "Drop some of them, raise neighbors in the search, or use detect_cycles."
-    if fit.model.unobserved:
+    if fit.value.unobserved:
         cause, remedy = "part of the season is never observed", "Fit fewer harmonics of the season."
     if fit.singular:
         yield (
             f"The fit is singular, and unfit for forecasting: {fit.singular} of its "
-            f"{len(fit.model.regression.coefficients)} terms repeat the others, because {cause}"
-            f"{', or a covariate repeats a wave or the line' * bool(fit.model.covariates)}. Their "
-            f"amplitudes and standard errors mean nothing. {remedy}"
+            f"{len(fit.value.regression.coefficients)} terms repeat the others, because {cause}"
+            f"{', or a covariate repeats a sinusoid or the line' * bool(fit.value.covariates)}. "
+            f"Their amplitudes and standard errors mean nothing. {remedy}"
         )
         return
-    first, second, correlation = _most_correlated(summary)
+    first, second, correlation = _most_correlated(correlations, fit.terms.leading)
     pair = f"The estimates of {first} and {second} are correlated at {correlation:.3f}"
     high = abs(correlation) > MAX_CORRELATION
     if len(collinear) > 1:
         yield (
-            f"The fit is unfit for forecasting: the record cannot tell apart the waves of "
-            f"{period_list(axis, np.sort(collinear))}. Such waves cancel at the "
+            f"The fit is unfit for forecasting: the record cannot tell apart the sinusoids of "
+            f"{period_list(axis, np.sort(collinear))}. Such sinusoids cancel at the "
             f"observed times and can grow large at others. {f'{pair}. ' if high else ''}{remedy}"
         )
     elif len(collinear):
         yield (
-            f"The observed times hardly determine the wave of {axis.say(collinear[0])}, so its "
+            f"The observed times hardly determine the sinusoid of {axis.say(collinear[0])}, so its "
             "amplitude is uncertain and forecasts are unreliable. Drop it, or add data from other "
             "parts of its cycle."
         )
@@ -154,26 +165,26 @@ def _collinearity(summary: Summary) -> Iterator[str]:
         )
 
 
-def _most_correlated(summary: Summary) -> tuple[str, str, float]:
-    matrix = np.triu(summary.correlation, 1)
+def _most_correlated(table: Table, leading: int) -> tuple[str, str, float]:
+    names = table["term"].tolist()
+    matrix = np.triu([table[name] for name in names], 1)
     # A distant origin alone ties the intercept to the slope, and that harms nothing.
-    matrix[0, 1 : summary.fit.terms.leading] = 0
+    matrix[0, 1:leading] = 0
     row, column = np.unravel_index(np.argmax(np.abs(matrix)), matrix.shape)
-    return summary.names[row], summary.names[column], float(matrix[row, column])
+    return names[row], names[column], float(matrix[row, column])
 
 
-def notes(summary: Summary, searched: bool, errors_asked: bool) -> Iterator[str]:
-    fit, series, arma = summary.fit, summary.fit.model.series, summary.fit.model.arma
-    axis = series.axis
-    equation = summary.equation(4) if len(fit.terms) < 14 else "given in full in results.json"
+def notes(stage: HarmonicFit, fit: HarmonicRegression) -> Iterator[str]:
+    series, axis, arma = fit.value.series, fit.value.series.axis, fit.value.arma
+    equation = fit.equation(4) if len(fit.terms) < 14 else "given in full in results.json"
     yield (
         f"With t in {axis.unit.plural} {'before' if axis.ages else 'since'} "
-        f"{when(axis, summary.waves.origin)}, the curve is "
-        f"{equation}. It rests on {words.count(len(fit.data.t), 'value')}"
+        f"{when(axis, fit.origin)}, the curve is "
+        f"{equation}. It rests on {words.count(fit.solution.n, 'value')}"
         + (f"; {series.n_missing:,} more are missing." if series.n_missing else ".")
     )
-    yield from covariate_notes(series, fit.model.covariates, len(fit.data.t))
-    if searched and len(fit.terms.periods):
+    yield from covariate_notes(series, fit.value.covariates, fit.solution.n)
+    if fit.cycles is not None and len(fit.terms.periods):
         yield (
             "These periods were chosen because they fit this series. The p-values here take them "
             "as known in advance, so they do not show that a cycle is real."
@@ -181,8 +192,8 @@ def notes(summary: Summary, searched: bool, errors_asked: bool) -> Iterator[str]
     if not fit.terms.kept.all():
         lone = period_list(axis, fit.terms.periods[~fit.terms.kept.all(axis=1)])
         yield (
-            f"At {lone} the observations meet only two opposite points of the wave, so it has one "
-            "term and a fixed period. Its amplitude is the least that the data allow."
+            f"At {lone} the observations meet only two opposite points of the sinusoid, so it has "
+            "one term and a fixed period. Its amplitude is the least that the data allow."
         )
     if arma is not None:
         named = [("ar", arma.ar), ("ma", arma.ma)]
@@ -194,13 +205,13 @@ def notes(summary: Summary, searched: bool, errors_asked: bool) -> Iterator[str]
             f"The errors are {arma.label}: {words.listing(values)}{part}. The tests allow for "
             "them and forecasts use them; R² and the fitted values are those of the curve alone."
         )
-    elif errors_asked:
+    elif stage.errors is not None:
         yield "The errors are taken as independent: no ARMA terms were needed."
 
 
-def method(fit: Fit) -> str:
-    regression, arma = fit.model.regression, fit.model.arma
-    how = "least squares" if fit.data.weights is None else "least squares weighted by the errors"
+def method(fit: HarmonicRegression) -> str:
+    regression, arma = fit.value.regression, fit.value.arma
+    how = "least squares" + " weighted by the errors" * (fit.value.series.errors is not None)
     if arma is not None:
         how = f"generalised {how}, with {arma.label} errors estimated by maximum likelihood"
     level = "A linear trend" if fit.terms.trend else "An intercept"
@@ -218,11 +229,11 @@ def method(fit: Fit) -> str:
     return text
 
 
-def references(fit: Fit) -> list[str]:
+def references(fit: HarmonicRegression) -> list[str]:
     works = [
         "Bloomfield, P. (2000). Fourier Analysis of Time Series: An Introduction, 2nd edition. "
         "Wiley.",
         "Marquardt, D. W. (1963). An algorithm for least-squares estimation of nonlinear "
         "parameters. Journal of the Society for Industrial and Applied Mathematics 11, 431-441.",
     ]
-    return works[: bool(len(fit.terms.periods)) + bool(fit.model.regression.free.any())]
+    return works[: bool(len(fit.terms.periods)) + bool(fit.value.regression.free.any())]

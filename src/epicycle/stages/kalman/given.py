@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.state_space.kalman import System, kalman_filter, stationary_variance
-from epicycle.methods.state_space.multivariate import VaryingSystem, predict_first, smooth
-from epicycle.methods.state_space.smoother import States
+from epicycle.methods.state_space.multivariate import VaryingSystem, predict_first, smooth_all
+from epicycle.methods.state_space.smoother import States, estimate_states
 from epicycle.series.align import values_at
 from epicycle.stage import AnalysisError, Axis, Normal, Series, align, words
-from epicycle.stages.common.state_space import FilteredModel, StateSpaceModel
-from epicycle.stages.kalman.fit import Fitted, common_results, states_of
+from epicycle.stages.common.state_space import FilteredModel, StateSpaceModel, explodes
+from epicycle.stages.kalman.fit import KalmanFit, common_parameters
 from epicycle.stages.kalman.matrices import PROPER, Matrices, improper
 
 MAX_SHOWN = 6
@@ -50,18 +49,29 @@ class VaryingModel(FilteredModel):
         try:
             found, leads = predict_first(system, y), slice(1, steps + 1)
         except np.linalg.LinAlgError:
-            raise AnalysisError(
-                f"The forecast of {self.label} grows beyond all bounds within {steps:,} steps. "
-                "Shorten the horizon, or give a transition whose states do not explode."
-            ) from None
+            raise explodes(self.label, steps) from None
         return Normal(
             found.mean[leads], found.variance[leads], lambda: found.covariance()[leads, leads]
         )
 
 
+@dataclass(frozen=True, eq=False)
+class GivenFit(KalmanFit):
+    axis: Axis
+    """The times of the states: those of all the series."""
+    others: tuple[str, ...] = ()
+    """The names of the further series."""
+    skipped: int = 0
+    """The values at whose times an entry of C or R is missing."""
+
+
 def fit_given(
-    series: Series, matrices: Matrices, others: Mapping[str, Series], entries: Mapping[str, Series]
-) -> Fitted:
+    series: Series,
+    matrices: Matrices,
+    others: Mapping[str, Series],
+    entries: Mapping[str, Series],
+    smooth: bool,
+) -> GivenFit:
     for _, message in matrices.faults():
         raise AnalysisError(message)
     if (rows := matrices.n_series) != 1 + len(others):
@@ -71,17 +81,18 @@ def fit_given(
             f"({observed}). Give C one row for each, in that order, and list the further series "
             "under others."
         )
-    m = len(matrices.A or ())
-    names = [f"state_{k + 1}" for k in range(min(m, MAX_SHOWN))]
+    names = tuple(f"state_{k + 1}" for k in range(min(len(matrices.A or ()), MAX_SHOWN)))
     try:
         if others or entries:
             return _fit_varying(series, matrices, others, entries, names)
-        return _fit_constant(series, matrices, names)
+        return _fit_constant(series, matrices, names, smooth)
     except (np.linalg.LinAlgError, FloatingPointError):
         raise AnalysisError(CANNOT_RUN) from None
 
 
-def _fit_constant(series: Series, matrices: Matrices, names: list[str]) -> Fitted:
+def _fit_constant(
+    series: Series, matrices: Matrices, names: tuple[str, ...], smooth: bool
+) -> GivenFit:
     transition, shocks = matrices.at("A", {})[0], _shocks(matrices)
     design, noise = matrices.at("C", {})[0, 0], matrices.at("R", {}).item()
     (start, variance), m = _start(matrices), len(transition)
@@ -95,13 +106,9 @@ def _fit_constant(series: Series, matrices: Matrices, names: list[str]) -> Fitte
         filtered = kalman_filter(system, series.values, block=1)
     profile, model = filtered.profile, StateSpaceModel.of(series, LABEL, system, filtered, scale=1)
     loglik = -(profile.n * float(np.log(2 * np.pi)) + profile.log_det + profile.squares) / 2
-    return Fitted(
-        model,
-        names,
-        partial(states_of, system, series.values, profile, np.eye(len(names), m), scale=1.0),
-        f"A linear model with {words.count(m, 'state')} was specified in full.",
-        common_results(model, loglik),
-    )
+    selector = np.eye(len(names), m)
+    states = estimate_states(system, series.values, profile, selector) if smooth else None
+    return GivenFit(names, states, common_parameters(model, loglik), series.axis, value=model)
 
 
 def _fit_varying(
@@ -109,13 +116,13 @@ def _fit_varying(
     matrices: Matrices,
     others: Mapping[str, Series],
     entries: Mapping[str, Series],
-    names: list[str],
-) -> Fitted:
+    names: tuple[str, ...],
+) -> GivenFit:
     axis, values = align(series, others, rows="all")
     align(series, entries, rows="own")  # Refuses unlike steps, and series that do not overlap.
     system, y = _system_at(matrices, entries, series, axis, values)
     first = int(axis.rows(series.axis.times[:1])[0])
-    own, found = slice(first, first + len(series)), smooth(system, y)
+    own, found = slice(first, first + len(series)), smooth_all(system, y)
     state, variance = found.states.filtered[own][-1], found.filtered_covariance[own][-1]
     if not np.isfinite([found.loglik, *variance.flat]).all():
         raise np.linalg.LinAlgError
@@ -125,33 +132,15 @@ def _fit_varying(
     fitted, errors = (found.predicted + unknown)[own], np.sqrt(found.variance + unknown)[own]
     later = values[own.stop :]
     model = VaryingModel(series, LABEL, fitted, errors, matrices, entries, state, variance, later)
-    method = f"A linear model with {words.count(len(state), 'state')} was specified in full"
-    if others:
-        method += f" for {words.listing([series.name, *(each.name for each in others.values())])}"
-    if entries:
-        method += (
-            f", with matrices that follow {words.listing(each.name for each in entries.values())}"
-        )
-    dropped = int(np.isnan(y).sum() - np.isnan(values).sum())
-    warning = (
-        f"The filter skips {words.count(dropped, 'value')}, at whose times an entry of C or R is "
-        "missing. Fill the gaps of that series with a transform stage (method: interpolate)."
-    )
     shown = States(*(each[:, : len(names)] for each in vars(found.states).values()))
-    results = {
+    parameters = {
         "level_variance": float(system.shock_variance[: max(len(y) - 1, 1), 0, 0].mean()),
         "noise_variance": float(np.nanmean(_at(matrices, entries, series, axis, "R")[:, 0, 0])),
         "loglik": found.loglik,
     }
-    return Fitted(
-        model,
-        names,
-        lambda: shown,
-        f"{method}.",
-        results,
-        axis=axis,
-        warnings=[warning] * bool(dropped),
-    )
+    further = tuple(each.name for each in others.values())
+    skipped = int(np.isnan(y).sum() - np.isnan(values).sum())
+    return GivenFit(names, shown, parameters, axis, further, skipped, value=model)
 
 
 def _at(

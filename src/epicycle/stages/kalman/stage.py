@@ -1,28 +1,15 @@
-"""The keys of kalman, and its run."""
+"""The keys of kalman, and its fit."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Literal
 
-import numpy as np
-
-from epicycle.methods.correlation import default_lags, ljung_box
 from epicycle.methods.state_space.components import Structure
-from epicycle.stage import AnalysisError, Context, Cycles, Output, Series, Spans, Stage, key, views
+from epicycle.stage import AnalysisError, Context, Cycles, Series, Spans, Stage, key
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.references import LJUNG_BOX
-from epicycle.stages.common.state_space import (
-    StateSpaceModel,
-    fit_figures,
-    ljung_box_text,
-    outlier_warnings,
-)
-from epicycle.stages.common.unobserved import unobserved_warnings
-from epicycle.stages.kalman import text
 from epicycle.stages.kalman.autoregressive import fit_autoregressive
-from epicycle.stages.kalman.figures import states_figures
-from epicycle.stages.kalman.fit import Fitted, states_table
+from epicycle.stages.kalman.fit import KalmanFit
 from epicycle.stages.kalman.given import fit_given
 from epicycle.stages.kalman.matrices import Matrices, Matrix, NumberOrMatrix
 from epicycle.stages.kalman.structural import fit_local, fit_structural
@@ -118,7 +105,7 @@ class Kalman(Stage):
         if self.method == "stationary" and (self.order or 0) > MAX_NOISE_ORDER:
             yield "order", f"Use at most {MAX_NOISE_ORDER} lags here, or method: autoregressive."
 
-    def run(
+    def fit(
         self,
         series: Series,
         cycles: Annotated[
@@ -131,7 +118,7 @@ class Kalman(Stage):
             "Further observed series, under matrices: rows 2, 3, ... of C.",
         ] = None,
         named: Mapping[str, Series] = {},
-    ) -> Output:
+    ) -> KalmanFit:
         if cycles is not None and self.method not in CYCLIC:
             raise AnalysisError(
                 f"{self.method} has no cycles. Use method: structural, or leave cycles out."
@@ -144,56 +131,21 @@ class Kalman(Stage):
                 "with method: matrices, or have one estimated by vector_ar."
             )
         series.require("kalman", at_least=1 if self.method == "matrices" else 3, regular=True)
+        smooth = not context.refitting
         if self.method == "matrices":
-            fitted = fit_given(series, self._matrices, others or {}, named)
-        else:
-            fitted = self._estimate(series, cycles)
-        return Output(value=fitted.model) if context.refitting else _output(fitted)
-
-    def _estimate(self, series: Series, cycles: Cycles | None) -> Fitted:
+            return fit_given(series, self._matrices, others or {}, named, smooth)
         if self.method == "autoregressive":
-            return fit_autoregressive(series, self.order, self.max_order)
+            return fit_autoregressive(series, self.order, self.max_order, smooth)
         if self.method not in CYCLIC:
-            return fit_local(series, slope=self.method == "local_trend")
+            return fit_local(series, self.method == "local_trend", smooth)
         base = Structure(slope=self.trend is not False)
         if self.method == "stationary":
             slope = bool(cycles and cycles.trend) if self.trend is None else self.trend
             base = Structure(slope, stationary=True, order=1 if self.order is None else self.order)
         periods = [series.axis.length(each) for each in self.periods]
-        return fit_structural(series, base, self.season, periods, cycles)
+        return fit_structural(series, base, self.season, periods, cycles, smooth)
 
     @property
     def _matrices(self) -> Matrices:
         noise = ((self.R,),) if isinstance(self.R, float) else self.R
         return Matrices(self.A, self.B, self.C, self.Q, noise, self.start, self.start_variance)
-
-
-def _output(fitted: Fitted) -> Output:
-    model, series = fitted.model, fitted.model.series
-    states, errors = states_table(fitted), model.standardised
-    lags = default_lags(int(np.isfinite(errors).sum()), series.axis.season, fitted.terms)
-    unobserved = model.unobserved if isinstance(model, StateSpaceModel) else ()
-    warnings = [*fitted.warnings, *unobserved_warnings(series, unobserved)]
-    test = ljung_box(errors, lags, fitted.terms)
-    passed, failed = ljung_box_text(test, "Another model may do better.")
-    return Output(
-        value=model,
-        results={
-            **fitted.results,
-            "ljung_box": test.statistic,
-            "ljung_box_p_value": test.p_value,
-        },
-        tables={
-            "states": states,
-            **fitted.tables,
-            "fitted": views.fitted_table(model, model.limits),
-        },
-        figures=[*states_figures(fitted, states), *fit_figures(model, lags)],
-        findings=[text.finding(fitted, states), *fitted.findings, *passed],
-        warnings=[*warnings, *outlier_warnings(series), *text.miscalibration(errors), *failed],
-        notes=fitted.notes,
-        method=f"{fitted.method} Its states were estimated by the Kalman filter and smoother "
-        "(Kalman 1960; Durbin and Koopman 2012), and its one-step errors tested for "
-        "autocorrelation (Ljung and Box 1978).",
-        references=[*fitted.references, text.KALMAN, text.DURBIN_KOOPMAN, LJUNG_BOX],
-    )

@@ -27,7 +27,7 @@ class SmoothingModel(Stepwise):
 
 @dataclass(frozen=True, eq=False)
 class MovingAverage(Stepwise):
-    """A moving average. It has no error model of its own, so its limits use `error_model`."""
+    """A moving average. It has no error model of its own, and borrows a smoother's."""
 
     level: float
     slope: float

@@ -20,7 +20,9 @@ class Sample:
     rows: Ints
     """The rows that count as consecutive steps, ending with the last."""
     season: int = 1
+    """The season that is considered, whether or not the model comes to have it."""
     warnings: tuple[str, ...] = ()
+    shortened: bool = False
 
     @classmethod
     def whole(cls, series: Series) -> Sample:
@@ -53,43 +55,21 @@ def seasonal_sample(
 
 
 def latest(sample: Sample, count: int, method: str) -> Sample:
-    """Keep at most the last `count` rows, starting with a value, and say so."""
+    """Keep at most the last `count` rows, starting with a value.
+
+    Refuse too many gaps in those, or a season with a part that was never observed.
+    """
     rows, series = sample.rows[-count:], sample.series
     rows = rows[np.argmax(series.present[rows]) :]
-    if len(sample.rows) <= count:
-        return replace(sample, rows=rows)
-    cut = f"{method} was fitted to the latest {len(rows):,} of the {len(series):,} values."
-    return replace(sample, rows=rows, warnings=(*sample.warnings, cut))
-
-
-def check_gaps(sample: Sample, method: str) -> Sample:
-    """Refuse too many gaps, or a season with a part that was never observed."""
-    series, warnings = sample.series, sample.warnings
-    share = float(np.isnan(sample.values).mean())
     # The harmonics of a long season bridge a step or two.
-    if never := _season.unobserved(
-        series, sample.season, sample.rows, least=sample.season // 25 + 1
-    ):
+    if never := _season.unobserved(series, sample.season, rows, least=sample.season // 25 + 1):
         raise AnalysisError(
             f"{series.name} has no value for {never}, so {method} cannot estimate the season "
-            "there. Use harmonic_fit, whose limits widen where nothing was observed."
+            "there. Use harmonic_fit, whose prediction intervals widen where nothing was observed."
         )
-    year = round(series.axis.seasons.get("year", 0))
-    if 0 < 2 * year <= len(series) and (
-        never := _season.unobserved(series, year, least=year // 13)
-    ):
-        warnings += (
-            f"{series.name} has no value for {never}. Forecasts for those times take them to be "
-            "like the rest of the year, which the record cannot show.",
-        )
-    if share > MAX_GAPS:
+    if (share := float(np.mean(~series.present[rows]))) > MAX_GAPS:
         raise AnalysisError(
             f"{words.percent(share)} of the values are missing, and {method} takes gaps of at most "
             f"{words.percent(MAX_GAPS)}. Use arima or kalman, or resample to longer steps."
         )
-    if share > 0.05:
-        warnings += (
-            f"{words.percent(share)} of the values are missing. An error after a gap counts as one "
-            "of a single step, so the limits may be somewhat wide; arima and kalman are exact.",
-        )
-    return replace(sample, warnings=warnings)
+    return replace(sample, rows=rows, shortened=len(sample.rows) > count)

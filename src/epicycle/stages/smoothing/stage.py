@@ -1,4 +1,4 @@
-"""The smoothing stage's keys, and its run."""
+"""The smoothing stage's keys, and its fit."""
 
 from __future__ import annotations
 
@@ -6,14 +6,10 @@ import math
 from collections.abc import Iterator
 from typing import Literal
 
-import numpy as np
-
-from epicycle.methods.smoothing.smoother import rounding_error
-from epicycle.stage import Context, Numbers, Output, Series, Stage, Table, key, views
+from epicycle.stage import Numbers, Series, Stage, key
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.text import one_step_error
-from epicycle.stages.smoothing import fit, text
-from epicycle.stages.smoothing.figures import states_figure
+from epicycle.stages.smoothing import fit as methods
+from epicycle.stages.smoothing.fit import SmoothingFit
 
 MAX_GRID = 20_000
 _SEASONAL = ("holt_winters", "ets", "theta")
@@ -94,58 +90,22 @@ class Smoothing(Stage):
         if self.method == "double_moving_average" and self.window == 1:
             yield "window", "A double moving average needs a window of at least 2 steps."
 
-    def run(self, series: Series, context: Context = Context()) -> Output:
+    def fit(self, series: Series) -> SmoothingFit:
         series.require("smoothing", regular=True)
         if self.method not in ("ets", "theta"):
             series.require(self.method, complete=True, instead="ets, theta, arima or kalman")
         if self.mode == "multiplicative":
             _season.require_positive(series)
-        result = self._fit(series)
-        if context.refitting:
-            return Output(value=result.model)
-        return _output(result, self.method)
-
-    def _fit(self, series: Series) -> fit.Fitted:
         choices = (self.alpha, self.beta, self.gamma)
         match self.method:
             case "ses":
-                return fit.simple(series, choices, self.initial)
+                return methods.simple(series, choices, self.initial)
             case "holt":
-                return fit.holt(series, choices)
+                return methods.holt(series, choices)
             case "holt_winters":
-                return fit.winters(series, choices, self.season, self.mode)
+                return methods.winters(series, choices, self.season, self.mode)
             case "ets":
-                return fit.automatic(series, self.season, self.mode)
+                return methods.automatic(series, self.season, self.mode)
             case "theta":
-                return fit.theta_method(series, self.season, self.mode)
-        return fit.average(series, self.window, self.method == "double_moving_average")
-
-
-def _output(result: fit.Fitted, method: str) -> Output:
-    model, series = result.model, result.model.series
-    errors = series.values - model.fitted
-    errors = errors[~np.isnan(errors)]
-    sse = float(errors @ errors)
-    rmse = float(np.sqrt(sse / len(errors)))
-    exact = rmse <= 10 * rounding_error(series.values)
-    limits = model.fitted - result.margin, model.fitted + result.margin
-    states = Table(
-        f"The smoothed parts of {series.label} after each observation.",
-        {"time": series.axis.times, **result.states},
-        show=False,
-    )
-    misfit = [*text.annual_warnings(result), *text.residual_warnings(result)]
-    accuracy = one_step_error(model, rmse)
-    if exact:
-        accuracy = f"Every one-step forecast of {series.name} from {model.label} is exact"
-    return Output(
-        value=model,
-        results={"sse": sse, **result.results, "rmse": rmse},
-        tables={"states": states, **result.tables, "fitted": views.fitted_table(model, limits)},
-        figures=[views.fit_figure(model, limits), states_figure(result)],
-        findings=[f"{accuracy}. {text.last_state(result)}"],
-        warnings=[*result.warnings, *([] if exact else misfit)],
-        notes=text.season_notes(result),
-        method=f"The series was modelled {result.how}.",
-        references=text.REFERENCES[method],
-    )
+                return methods.theta_method(series, self.season, self.mode)
+        return methods.average(series, self.window, self.method == "double_moving_average")

@@ -1,4 +1,4 @@
-"""The finding, warnings, notes and references of change_points."""
+"""The tables, figure and sentences of change_points."""
 
 from __future__ import annotations
 
@@ -11,8 +11,23 @@ from epicycle.methods.change_points.level import LevelFit
 from epicycle.methods.change_points.search import MAX_CHANGES
 from epicycle.series.operations import Power
 from epicycle.series.units import YEAR
-from epicycle.stage import Axis, Series, words
-from epicycle.stages.common.text import change, rate, rate_unit, when
+from epicycle.stage import (
+    Axis,
+    Band,
+    Figure,
+    Labels,
+    Line,
+    Output,
+    Points,
+    Rule,
+    Series,
+    Table,
+    views,
+    words,
+)
+from epicycle.stage.figures import Layer
+from epicycle.stages.change_points.stage import ChangePoints, ChangePointsFit
+from epicycle.stages.common.text import change, per_time, rate, rate_unit, when, with_unit
 
 REFERENCES = (
     "Worsley, K. J. (1982). An improved Bonferroni inequality and applications. Biometrika 69, "
@@ -22,7 +37,67 @@ _DATE_INTERVAL = 11.03
 """Half the 95% interval of a shift's time, in steps of noise variance over squared size (Bai)."""
 
 
-def finding(series: Series, fit: LevelFit) -> str:
+def describe(stage: ChangePoints, fit: ChangePointsFit) -> Output:
+    series, found, rest = fit.series, fit.found, views.series_table(fit.value)
+    columns = {**rest.columns, "level": found.level.at(series.axis.t)}
+    return Output(
+        tables={"changes": _changes(series, found), "series": Table(rest.caption, columns, False)},
+        figures=[_figure(series, found)],
+        findings=[_finding(series, found)],
+        warnings=list(_warnings(series, found, stage.alpha)),
+        notes=list(_notes(series, found)),
+        method="The level was chosen among a constant, a line, shifts and a bent line by "
+        f"likelihood-ratio tests at the {words.percent(stage.alpha)} level, on at most about 100 "
+        "block means. The tests allowed for autocorrelated noise, for cycles and for the search "
+        "over times (Worsley 1982).",
+        references=REFERENCES,
+    )
+
+
+def _changes(series: Series, fit: LevelFit) -> Table:
+    axis, level, bent = series.axis, fit.level, fit.level.shape == "bends"
+    unit = f"{series.unit} {per_time(axis) * bent}".strip()
+    what = with_unit("The changes of slope" if bent else "The shifts of level", unit)
+    return Table(
+        f"{what}{', in the order of rising age' * axis.ages}. false_alarm is the chance that "
+        "noise gives so clear a change anywhere in the record.",
+        {
+            "time": axis.times[series.present][fit.rows],
+            "kind": ["bend" if bent else "shift"] * len(fit.rows),
+            "size": level.changes @ level.coefficients,
+            "std_error": level.error(level.changes),
+            "false_alarm": fit.false_alarms,
+        },
+    )
+
+
+def _figure(series: Series, fit: LevelFit) -> Figure:
+    axis, level, present = series.axis, fit.level, np.flatnonzero(series.present)
+    changes = present[fit.rows]
+    rows = np.r_[np.linspace(0, len(axis) - 1, 200).astype(int), present[fit.rows - 1], changes]
+    rows = np.unique(rows)
+    times, basis = axis.times[rows], level.basis(axis.t[rows])
+    curve, flat = basis @ level.coefficients, len(level.coefficients) == 1
+    layers: list[Layer] = [Line(times, curve, "Mean" if flat else "Level", "level")]
+    caption = f"The record of {series.name} and its mean. No trend or shift is significant."
+    if not flat:
+        caption = f"The record of {series.name} and its level."
+    if not flat and not fit.wandering:
+        margin = 1.96 * level.error(basis)
+        layers.append(Band(times, curve - margin, curve + margin, "95% interval", "level"))
+        caption += " The interval is that of the level, not of single values."
+    if changes.size:
+        marked = present[fit.rows - (axis.ages and level.shape == "shifts")]
+        dates, word = axis.times[marked], _bend_time if level.shape == "bends" else when
+        top = np.full(len(dates), np.nanmax(series.values))
+        layers += [Rule(x=date) for date in dates]
+        layers.append(Labels(dates, top, [word(axis, date) for date in dates], "level"))
+    if (outliers := present[fit.outliers]).size:
+        layers.append(Points(axis.times[outliers], series.values[outliers], "Outlier", "model"))
+    return Figure("level", caption, [views.time_panel(series, *layers)])
+
+
+def _finding(series: Series, fit: LevelFit) -> str:
     axis, level, unit = series.axis, fit.level, series.unit
     if level.shape == "constant":
         mean = words.number(level.coefficients[0], unit)
@@ -77,18 +152,15 @@ def _bends(series: Series, fit: LevelFit, chance: str) -> str:
     """Word the latest slope and the whole change, and then the earlier slopes."""
     axis, level, unit = series.axis, fit.level, series.unit
     forward = slice(None, None, axis.direction)
-    slopes, errors = (
-        (level.slopes @ level.coefficients)[forward],
-        level.error(level.slopes)[forward],
-    )
-    dates = [bend_time(axis, time) for time in axis.times[series.present][fit.rows][forward]]
+    slopes, errors = level.slopes[forward] @ level.coefficients, level.error(level.slopes[forward])
+    dates = [_bend_time(axis, time) for time in axis.times[series.present][fit.rows][forward]]
     now = "been about flat"
     if abs(slopes[-1]) > 2 * errors[-1]:
         verb = "risen" if axis.direction * slopes[-1] > 0 else "fallen"
         now = f"{verb} by {rate(axis, axis.direction * abs(slopes[-1]), unit, errors[-1])}"
         now += _growth(series, slopes[-1]) + "," * bool(_growth(series, slopes[-1]))
     first, last = level.at(axis.t[[0, -1]])[forward]
-    start = _at(axis, bend_time(axis, axis.times[forward][0]))
+    start = _at(axis, _bend_time(axis, axis.times[forward][0]))
     earlier = [
         f"{rate(axis, slope, unit, error)} until about {date}"
         for slope, error, date in zip(slopes, errors, dates, strict=False)
@@ -106,7 +178,7 @@ def _subject(series: Series) -> str:
     return f"The {series.name}" if "level" in series.name else f"The level of {series.name}"
 
 
-def warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
+def _warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
     if fit.walk_p_value > alpha:
         yield (
             f"The trend of {series.name} is significant against red noise, but the series alone "
@@ -128,7 +200,7 @@ def warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
         )
 
 
-def notes(series: Series, fit: LevelFit) -> Iterator[str]:
+def _notes(series: Series, fit: LevelFit) -> Iterator[str]:
     axis, level, times = series.axis, fit.level, series.axis.times[series.present]
     if level.shape == "shifts":
         counts = np.diff(np.r_[0, fit.rows, len(times)])
@@ -149,30 +221,13 @@ def notes(series: Series, fit: LevelFit) -> Iterator[str]:
             f"at {when(axis, times[fit.outliers[0]])}. The series that is passed on keeps them."
         )
     if fit.rows.size:
-        yield "The limits of a forecast do not allow for a further change."
+        yield "The prediction intervals do not allow for a further change."
 
 
-def bend_time(axis: Axis, time: Time) -> str:
+def _bend_time(axis: Axis, time: Time) -> str:
     """Word a bend's time, which in a record of decades is known to the year at best."""
     decades = axis.dated and np.ptp(axis.t) * (axis.unit.seconds or 0) > 20 * YEAR
     return when(axis, time)[: 4 if decades else None]
-
-
-def changes_caption(axis: Axis, kind: str, unit: str) -> str:
-    what = "The changes of slope" if kind == "bend" else "The shifts of level"
-    order = ", in the order of rising age" if axis.ages else ""
-    return (
-        f"{what}{f' ({unit})' if unit else ''}{order}. false_alarm is the chance that noise gives "
-        "so clear a change anywhere in the record."
-    )
-
-
-def method(alpha: float) -> str:
-    return (
-        "The level was chosen among a constant, a line, shifts and a bent line by likelihood-ratio "
-        f"tests at the {words.percent(alpha)} level, on at most about 100 block means. The tests "
-        "allowed for autocorrelated noise, for cycles and for the search over times (Worsley 1982)."
-    )
 
 
 def _dates(series: Series, rows: Ints | Sequence[int]) -> list[str]:

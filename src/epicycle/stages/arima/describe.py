@@ -1,0 +1,172 @@
+"""The tables, figures and sentences of an ARIMA fit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epicycle.methods.arima.fit import UNIT_ROOT
+from epicycle.methods.arima.orders import smallest_roots
+from epicycle.methods.arima.search import STRONG_SEASON, Selection
+from epicycle.methods.least_squares import t_tests
+from epicycle.stage import Output, Table, words
+from epicycle.stages.arima.stage import CRITERIA, Arima, ArimaFit
+from epicycle.stages.common.covariates import term_names
+from epicycle.stages.common.model_text import covariate_findings, covariate_notes, season_notes
+from epicycle.stages.common.references import BOX_PIERCE
+from epicycle.stages.common.residuals import with_checks
+from epicycle.stages.common.text import change, one_step_error, per_time
+
+BOX_JENKINS = (
+    "Box, G. E. P., Jenkins, G. M. and Reinsel, G. C. (1994). Time Series Analysis: Forecasting "
+    "and Control, 3rd edition. Prentice Hall."
+)
+HYNDMAN = (
+    "Hyndman, R. J. and Khandakar, Y. (2008). Automatic time series forecasting: the forecast "
+    "package for R. Journal of Statistical Software 27, 1-22."
+)
+
+
+def describe(stage: Arima, fit: ArimaFit) -> Output:
+    model, series, estimate = fit.value, fit.value.series, fit.selection.fit
+    criterion, covariates = None if stage.order else stage.criterion, model.regressors.covariates
+    errors = fit.std_errors[len(estimate.orders.terms) :]
+    chosen = (
+        f", with its orders chosen stepwise by {CRITERIA[criterion]} (Hyndman and Khandakar 2008)"
+        if criterion
+        else ""
+    )
+    output = Output(
+        tables={"coefficients": _coefficients(fit), "candidates": _candidates(fit.selection)},
+        findings=[
+            *covariate_findings(series, covariates, estimate.effects, errors),
+            _finding(fit, criterion),
+        ],
+        warnings=[*fit.season.warnings, *_warnings(stage, fit)],
+        notes=[
+            *season_notes(series, fit.season),
+            *covariate_notes(series, covariates, fit.n),
+            *(_search_notes(fit) if criterion and estimate.sigma2 else ()),
+        ],
+        method=f"The model {model.label} was fitted by exact maximum likelihood (Box et al. 1994)"
+        f"{chosen}. Its standardised residuals were tested for autocorrelation up to lag "
+        f"{fit.lags} (Box and Pierce 1970; Ljung and Box 1978).",
+        references=[BOX_JENKINS, *[HYNDMAN] * bool(criterion), BOX_PIERCE],
+    )
+    return with_checks(output, fit, "Try other orders, a transform, or harmonic_fit first.")
+
+
+def _coefficients(fit: ArimaFit) -> Table:
+    estimate, regressors = fit.selection.fit, fit.value.regressors
+    orders, axis = estimate.orders, fit.value.series.axis[fit.rows[0] : fit.rows[1] + 1]
+    terms = orders.terms + term_names(regressors.covariates)
+    for period in regressors.harmonics:
+        terms += [f"{name} {period * axis.spacing:.6g}" for name in ("cos", "sin")]
+    line = [estimate.intercept] * orders.mean + [estimate.slope] * orders.trend
+    per = np.array([axis.spacing if term == "slope" else 1.0 for term in terms])
+    values = np.r_[estimate.coefficients, line, estimate.effects]
+    caption = f"The coefficients of {fit.value.label}, with 95% intervals."
+    if orders.q or orders.Q:
+        caption += " Moving-average terms carry a plus sign."
+    if orders.trend:
+        caption += f" The slope is the change {per_time(axis)}."
+    if orders.trend and orders.mean:
+        caption += f" The mean is the line's value at {axis.label(axis.origin)}."
+    if orders.mean and regressors.covariates:
+        caption += " The mean is that where every covariate is zero."
+    tests = t_tests(values / per, fit.std_errors / per, np.inf, 0.95)
+    return Table(caption, {"term": np.array(terms, dtype=str), **tests}, show=bool(terms))
+
+
+def _candidates(selection: Selection) -> Table:
+    tried, best = selection.candidates, selection.fit
+    # The winner was refined afterwards. Show that fit, unless it saw more values than the others.
+    fits = [
+        best if each.fit and (each.orders, each.fit.n) == (best.orders, best.n) else each.fit
+        for each in tried
+    ]
+    scores = [[fit.criterion(name) if fit else np.nan for fit in fits] for name in CRITERIA]
+    return Table(
+        "Every model that was tried, in order. Lower criteria are better.",
+        {
+            "model": [each.orders.label for each in tried],
+            **dict(zip(CRITERIA, np.where(np.isfinite(scores), scores, np.nan), strict=True)),
+            "chosen": [each.orders == best.orders for each in tried],
+            "rejected": [each.rejected for each in tried],
+        },
+        show=len(tried) > 1,
+    )
+
+
+def _finding(fit: ArimaFit, criterion: str | None) -> str:
+    model, series, estimate = fit.value, fit.value.series, fit.selection.fit
+    if estimate.sigma2 == 0:
+        what = "is constant" if series.constant else f"follows {model.label} exactly"
+        return f"The series {series.name} {what}, so it is continued as it is, with no error."
+    text = one_step_error(model, model.typical_error)
+    if criterion and not fit.selection.fallback:
+        tried = words.count(len(fit.selection.candidates), "candidate")
+        text += f"; it has the best {CRITERIA[criterion]} of {tried}"
+    if estimate.orders.trend:
+        slope = estimate.slope / series.axis.spacing
+        text += f". On average the series {change(series.axis, slope, series.unit)}"
+    return f"{text}."
+
+
+def _warnings(stage: Arima, fit: ArimaFit) -> Iterator[str]:
+    estimate, orders = fit.selection.fit, fit.selection.fit.orders
+    if stage.mean and not orders.mean:
+        yield "No mean was fitted, because the chosen differences remove it."
+    if estimate.sigma2 == 0:
+        return
+    if fit.selection.fallback:
+        yield (
+            f"Every candidate was rejected, so {orders.label} is a fallback, not a choice. "
+            "The table of candidates gives the reasons. Use a longer record, or give order."
+        )
+    ar_root, ma_root = smallest_roots(estimate.coefficients, orders)
+    if ar_root < UNIT_ROOT:
+        yield (
+            f"An AR root ({ar_root:.4f}) lies almost on the unit circle: the series hardly "
+            "returns to its mean. Try one more difference, or harmonic_fit for a steady cycle."
+        )
+    if ma_root < UNIT_ROOT:
+        yield (
+            f"An MA root ({ma_root:.4f}) lies almost on the unit circle: the series may have been "
+            "differenced once too often. Try one difference fewer, or fewer terms."
+        )
+    if np.isnan(fit.std_errors).any():
+        yield (
+            "The coefficients have no standard errors, because the likelihood has no clear peak. "
+            "Try fewer terms."
+        )
+    if estimate.n < 30:
+        yield (
+            f"The model rests on only {words.count(estimate.n, 'value')}, so its prediction "
+            "intervals are likely too narrow. About 50 are usually wanted."
+        )
+
+
+def _search_notes(fit: ArimaFit) -> Iterator[str]:
+    selection, orders = fit.selection, fit.selection.fit.orders
+    if not np.isnan(selection.strength):
+        yield (
+            f"The season's strength is {selection.strength:.2f}. Above {STRONG_SEASON} a seasonal "
+            f"difference is taken, and here {'one' if orders.D else 'none'} was."
+        )
+    yield (
+        f"KPSS tests at 5% called for {words.count(orders.d, 'ordinary difference')}. The "
+        "prediction intervals allow for the number of coefficients, but not for the choice among "
+        "the candidates."
+    )
+    if selection.window < (steps := fit.rows[1] + 1 - fit.rows[0]):
+        yield (
+            f"The candidates were compared on the last {selection.window:,} steps, and the winner "
+            f"was then fitted to all {steps:,}."
+        )
+    if selection.imputed:
+        yield (
+            "The gaps are many, so each candidate's coefficients were estimated with the gaps "
+            "filled in. Its criteria are exact at those, and the best few were fitted exactly."
+        )

@@ -1,0 +1,153 @@
+"""The tables and figures of a harmonic fit."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from epicycle.arrays import Floats
+from epicycle.methods.harmonic.waves import polar
+from epicycle.methods.least_squares import t_tests
+from epicycle.series import inverse_transform
+from epicycle.stage import Band, Figure, Line, Model, Normal, Output, Points, Table, views, words
+from epicycle.stage.figures import MAX_POINTS, Layer
+from epicycle.stages.common.plots import Waves, folded_figure, waves_figure
+from epicycle.stages.common.residuals import probability_panel
+from epicycle.stages.harmonic_fit import text
+from epicycle.stages.harmonic_fit.fit import HarmonicRegression
+from epicycle.stages.harmonic_fit.model import HarmonicCurve
+from epicycle.stages.harmonic_fit.stage import HarmonicFit
+
+MAX_CORRELATED = 200
+"""The most terms in the table of correlations, which grows as their square."""
+
+
+def describe(stage: HarmonicFit, fit: HarmonicRegression) -> Output:
+    model, periods, confidence = fit.value, fit.terms.periods, stage.confidence
+    found = Waves(periods, *polar(periods, fit.estimates.cos, fit.estimates.sin)[:2], fit.origin)
+    intervals = model.fitted_limits(confidence)
+    original = _on_original_scale(model, intervals)
+    tables = {**_tables(fit, found, confidence), "fitted": views.fitted_table(model, intervals)}
+    if original is not None:
+        tables["original"] = views.fitted_table(*original)
+    figures = [] if stage.plots == "none" else [_fit_figure(model, intervals, confidence)]
+    if stage.plots == "all":
+        figures += _further_figures(fit, found, original, confidence)
+    return Output(
+        tables=tables,
+        figures=figures,
+        findings=list(text.findings(fit, found, tables["harmonics"]["period_se"])),
+        warnings=list(text.warnings(stage, fit, tables["correlation"])),
+        notes=list(text.notes(stage, fit)),
+        method=text.method(fit),
+        references=text.references(fit),
+    )
+
+
+def _tables(fit: HarmonicRegression, found: Waves, confidence: float) -> dict[str, Table]:
+    model, estimates, k = fit.value, fit.estimates, len(fit.value.regression.coefficients)
+    axis, names = model.series.axis, estimates.names[:MAX_CORRELATED]
+    tests = t_tests(estimates.values[:k], estimates.std_errors[:k], model.df, confidence)
+    period_errors = np.full(len(found.periods), np.nan)
+    period_errors[model.regression.free] = estimates.std_errors[k:]
+    root = estimates.root[:MAX_CORRELATED]
+    root = root / np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)[:, None]
+    scale = "whitened " if model.arma else "" if model.series.errors is None else "weighted "
+    return {
+        "harmonics": Table(
+            f"The sinusoids. Period and lag are in {axis.unit.plural}, the phase in radians from "
+            f"{axis.label(found.origin)}; peak_time is the first crest in the record, and only "
+            "a refined period has a standard error.",
+            {
+                "period": found.periods,
+                "period_se": period_errors,
+                "amplitude": found.amplitudes,
+                "phase": found.phases,
+                "lag": found.lags,
+                "peak_time": text.peaks_after(axis, found, axis.times[0], 1e-6 * axis.spacing),
+                "cos": estimates.cos,
+                "sin": estimates.sin,
+            },
+        ),
+        "coefficients": Table(
+            f"The coefficients, with two-sided tests and {words.percent(confidence)} "
+            "intervals. Keep or drop a period's cosine and sine together.",
+            {"term": estimates.names[:k], **tests},
+        ),
+        "anova": Table(
+            f"Analysis of variance of the {scale}values about their mean.", fit.anova.columns()
+        ),
+        "correlation": Table(
+            "Correlations between the estimates"
+            + (f" of the first {len(names)} terms." if names != estimates.names else "."),
+            {"term": names, **dict(zip(names, np.clip(root @ root.T, -1, 1), strict=True))},
+            show=False,
+        ),
+    }
+
+
+def _on_original_scale(model: Model, limits: views.Limits) -> tuple[Model, views.Limits] | None:
+    series, inverse = model.series, inverse_transform(model.series)
+    if not inverse.steps or inverse.stepwise:
+        return None
+
+    def undone(values: Floats) -> Floats:
+        for operation, parent in inverse.steps:
+            exact = Normal(values, np.zeros(len(values)))
+            values = operation.undo(exact, series.axis, parent).centre
+        return values
+
+    name, unit = inverse.observed.name, inverse.observed.unit
+    observed = series.detached(undone(series.values), name=name, unit=unit)
+    ends = undone(limits[0]), undone(limits[1])
+    back = Model(observed, model.label, undone(model.fitted))
+    return back, (np.minimum(*ends), np.maximum(*ends))
+
+
+def _fit_figure(model: HarmonicCurve, limits: views.Limits, confidence: float) -> Figure:
+    """On uneven times, a line through the fitted values would cut across whole cycles."""
+    axis, periods = model.series.axis, model.regression.terms.periods
+    figure = views.fit_figure(model, limits, confidence)
+    if axis.regular:
+        return figure
+    layers: list[Layer] = [Points(axis.times, model.fitted, "Fitted", "model")]
+    turns = (axis.t[-1] - axis.t[0]) / periods.min(initial=np.inf)
+    if turns <= MAX_POINTS / 16 and not model.covariates:
+        when = axis.at(axis.time_at(np.linspace(axis.t[0], axis.t[-1], MAX_POINTS), axis.origin))
+        curve, label = model.predict(when), f"{words.percent(confidence)} prediction interval"
+        layers = [
+            Line(when.times, curve.centre, "Fitted", "model"),
+            Band(when.times, *curve.limits(confidence), label),
+        ]
+    return replace(figure, panels=[views.time_panel(model.series, *layers), *figure.panels[1:]])
+
+
+def _further_figures(
+    fit: HarmonicRegression,
+    found: Waves,
+    original: tuple[Model, views.Limits] | None,
+    confidence: float,
+) -> list[Figure]:
+    model, series, shown = fit.value, fit.value.series, []
+    weighted = "Residual" if series.errors is None else "Residual over its error"
+    normality = [probability_panel(fit.residuals, weighted, series.label)]
+    if original is not None:
+        back, limits = original
+        figure = views.fit_figure(back, limits, confidence)
+        caption = f"The same fit, carried back to {back.series.name}, and what it leaves there."
+        shown.append(replace(figure, name="fit_original", caption=caption))
+        left = back.series.values - back.fitted
+        normality.append(probability_panel(left, "Residual", back.series.label))
+    if len(found.periods):
+        found = found.largest_first()
+        shown += [
+            waves_figure(series, found),
+            folded_figure(series, found, series.values - model.fitted),
+        ]
+    caption = (
+        "A normal probability plot of the residuals. The tests and intervals assume normal "
+        "errors, whose dots lie along the line. A bend suggests a transform; stray ends are "
+        "outliers."
+    )
+    return [*shown, Figure("normality", caption, normality, columns=len(normality))]
