@@ -64,6 +64,8 @@ def test_the_equation_gives_the_fitted_values():
     output = fit(periods=[12, 31, 2], trend=True, origin=0.3)
     names = {"t": T - 0.3, "pi": np.pi, "cos": np.cos, "sin": np.sin}
     np.testing.assert_allclose(eval(output.results["equation"], names), output.value.fitted)
+    # From this origin, the one column of a period of two steps has a cosine and a sine.
+    assert output.tables["coefficients"]["term"][-2:].tolist() == ["cos 2", "sin 2"]
 
 
 def test_peaks_are_dated():
@@ -202,7 +204,7 @@ def test_a_transformed_fit_is_shown_on_the_original_scale_too():
 
 @pytest.mark.parametrize(
     ("periods", "words"),
-    [([12, 60, 61], "cannot tell apart the waves of 60 and 61"), ("150:160", "singular")],
+    [([12, 60, 61], "cannot tell apart the sinusoids of 60 and 61"), ("150:160", "singular")],
 )
 def test_near_equal_periods_are_unfit_for_forecasting(periods, words):
     warning = fit(periods=periods).warnings[0]
@@ -280,3 +282,15 @@ def test_an_amplitude_in_logs_says_so_and_the_equation_is_short():
     output = fit(logged, periods=[12, 31])
     assert "amplitude 0.3 on the log scale (a factor of 1.35)" in output.findings[1]
     assert "the curve is 1 + 0.1621*cos(2*pi*t/12) + 0.2524*sin" in output.notes[0]
+
+
+@pytest.mark.parametrize("errors", ["auto", [6, 2]])
+@pytest.mark.parametrize("missing", [0, 0.4])
+def test_errors_with_no_noise_in_them_are_still_continued(errors, missing):
+    t = np.arange(1.0, 204)
+    truth = np.sin(t) + np.sin(t / 3)
+    y = truth[:200].copy()
+    y[1:-5][np.random.default_rng(0).random(194) < missing] = np.nan
+    model = fit(numbered(y), periods=[4.3], errors=errors).value
+    forecast = model.predict(model.series.axis.after(3))
+    np.testing.assert_allclose(forecast.centre, truth[200:], atol=0.1)

@@ -246,7 +246,7 @@ def test_the_unit_changes_no_choice(method, factor):
     [
         ({"method": "local_level"}, numbered(np.arange(50)), "Use method: local_trend"),
         ({}, monthly(AIRLINE[:20]), "too short for its season"),
-        ({**LEVEL, "Q": 1, "R": 1}, numbered(NILE), "limits are too narrow"),
+        ({**LEVEL, "Q": 1, "R": 1}, numbered(NILE), "intervals are too narrow"),
     ],
 )
 def test_caveats(keys, series, words):

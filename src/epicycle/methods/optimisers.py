@@ -47,8 +47,8 @@ def bfgs(
         found = scipy.optimize.minimize(
             objective, x, method="BFGS", jac=not step, options=options | {"maxiter": MAX_ITERATIONS}
         )
-    # A line search fails near a minimum too, where rounding hides what little is left to gain.
-    near = found.status == 2 and 0 <= found.jac @ found.hess_inv @ found.jac < 0.01
+        # A line search fails near a minimum too, where rounding hides what is left to gain.
+        near = found.status == 2 and 0 <= found.jac @ found.hess_inv @ found.jac < 0.01
     converged = bool(np.isfinite(found.fun) and (found.success or near))
     return Minimum(found.x, float(found.fun), converged, found.hess_inv)
 
@@ -87,7 +87,7 @@ def levenberg_marquardt(
                 if damping > 1e6:
                     return x, True
             step = trial - x
-            promised = -2 * gradient @ step - step @ curvature @ step
+            promised = float(-2 * gradient @ step - step @ curvature @ step)
             x, current = trial, found
             if max(gain, promised) <= tolerance * cost:
                 return x, True

@@ -43,7 +43,7 @@ def test_seven_days_are_a_week_of_working_days():
 
 @pytest.mark.parametrize(
     ("rule", "n", "words"),
-    [("W", 80, "too short"), ("10D", 200, "36.525 steps, no whole"), ("5min", 900, "too many")],
+    [("W", 80, "too short"), ("10D", 200, "36.525 steps, no whole"), ("30s", 6000, "too many")],
 )
 def test_a_season_is_never_left_out_in_silence(rule, n, words):
     series = sampled(rule, np.ones(n))

@@ -203,6 +203,8 @@ def _maximise(
     tolerance: float,
 ) -> Minimum:
     def deviance(angles: Floats) -> float:
+        if not np.isfinite(angles).all():  # A difference beside a unit root may be infinite.
+            return np.inf
         try:
             both = polynomials(to_coefficients(angles, orders), orders)
             return likelihood.profile(*both).deviance

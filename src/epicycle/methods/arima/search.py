@@ -26,6 +26,8 @@ TOLERANCE = 1e-3
 FINALISTS = 3
 """After a search on a completed series, at most so many are fitted to the series as it is."""
 FINALIST_TOLERANCE = 0.1
+CLOSE = 2.0
+"""A rough fit whose criterion is this near the best may yet win, once both are refined."""
 
 _MOVES = ((-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1))
 
@@ -132,15 +134,11 @@ def _with_constant(orders: Orders, space: SearchSpace, constant: bool) -> Orders
 
 
 class _Search:
-    """Moves to the first neighbour that is better, until none is.
-
-    Many gaps make the exact likelihood slow to maximise. Each candidate's coefficients are then
-    estimated with the gaps filled in, and it is scored by the exact likelihood at those.
-    """
+    """Moves to the first neighbour that is better, until none is."""
 
     def __init__(self, sample: Sample, space: SearchSpace, simplest: Orders) -> None:
         self.sample, self.space, self.best, self.n = sample, space, simplest, sample.n
-        self.completed = _completed(sample, space.season)
+        self.completed = fill_many_gaps(sample, space.season)
         self.tried: dict[Orders, Candidate] = {}
         self.free = space.season > 1 and space.seasonal is None
         self.max_seasonal = min(2 if space.season <= 24 else 1, self.n // (3 * space.season))
@@ -162,7 +160,7 @@ class _Search:
         while len(self.tried) < MAX_CANDIDATES and any(map(self._improves, self._neighbours())):
             pass
         best = self.score(self.tried[self.best])
-        close = [each for each in self.ranked()[:FINALISTS] if self.score(each) < best + 2]
+        close = [each for each in self.ranked()[:FINALISTS] if self.score(each) < best + CLOSE]
         for each in close if self.completed is not None and len(close) > 1 else ():
             if each.fit is not None:
                 self.tried[each.orders] = _checked(
@@ -202,10 +200,7 @@ class _Search:
         if self.n - orders.lost < orders.parameters + 2:
             return Candidate(orders, None, "too few values")
         try:
-            fit = fit_from(self.completed or self.sample, orders, self._start(orders), TOLERANCE)
-            if self.completed is not None:
-                exact = fit_at(self.sample, orders, fit.angles)
-                fit = replace(exact, converged=fit.converged, inverse=fit.inverse)
+            fit = fit_roughly(self.sample, self.completed, orders, self._start(orders))
         except np.linalg.LinAlgError:
             return Candidate(orders, None, "no likelihood at the start")
         return _checked(fit)
@@ -228,7 +223,22 @@ def _checked(fit: ArimaEstimate) -> Candidate:
     return Candidate(fit.orders, fit, "" if fit.converged else "did not converge")
 
 
-def _completed(sample: Sample, season: int) -> Sample | None:
+def fit_roughly(
+    sample: Sample, completed: Sample | None, orders: Orders, start: Floats
+) -> ArimaEstimate:
+    """Fit a candidate well enough to compare it with others.
+
+    Many gaps make the exact likelihood slow to maximise. The coefficients are then estimated on
+    the `completed` sample, and scored by the exact likelihood at those.
+    """
+    fit = fit_from(completed or sample, orders, start, TOLERANCE)
+    if completed is None:
+        return fit
+    exact = fit_at(sample, orders, fit.angles)
+    return replace(exact, converged=fit.converged, inverse=fit.inverse)
+
+
+def fill_many_gaps(sample: Sample, season: int) -> Sample | None:
     """Fill many gaps from a long autoregression, unless they outnumber the values."""
     if not FEW_GAPS < len(sample) - sample.n <= sample.n:
         return None

@@ -20,8 +20,11 @@ MAX_GAP = 60
 """A longer gap counts as this many steps. The models of slow noise take it at its true length."""
 MAX_PARTIAL = math.tanh(4.5)
 """Nearer to 1, the precision of the values in a long gap is too nearly singular to factor."""
-EM_STEPS = 4
-"""Further steps do not lower the one-step error of a long autoregression with a fifth missing."""
+_EM_ERROR = 0.002
+"""Each EM step leaves about the missing share of its error. They go on until this much is left."""
+_MAX_EM_STEPS = 20
+_NO_NOISE = 1e-8
+"""Lags that leave less of the variance are dropped: they predict only the values filled in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,11 +141,12 @@ def fit_autoregression(y: Floats, most: int, criterion: Criterion | None = None)
         return burg(y, most, criterion)
     residual = y[grid.seen] - np.nanmean(y)
     partials = np.clip(burg(y, min(most, 4), criterion), -MAX_PARTIAL, MAX_PARTIAL)
-    for _ in range(EM_STEPS):
+    steps = math.log(_EM_ERROR) / math.log(len(grid.missing) / grid.length)
+    for _ in range(min(1 + round(steps), _MAX_EM_STEPS)):
         partials = em_step(partials, residual, grid, most)
         if criterion is not None:
             partials = truncate(partials, len(residual), criterion)
-    return partials
+    return np.where(np.cumprod(1 - partials**2) > _NO_NOISE, partials, 0.0)
 
 
 def impute(y: Floats, partials: Floats) -> Floats:

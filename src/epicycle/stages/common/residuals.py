@@ -14,14 +14,14 @@ from epicycle.stage import Figure, Line, Output, Panel, Points, Series, views, w
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
 from epicycle.stages.common.references import LJUNG_BOX
 from epicycle.stages.common.state_space import CONFIDENCE, FilteredFit
-from epicycle.stages.common.text import when
-from epicycle.stages.common.unobserved import unobserved_warnings
+from epicycle.stages.common.text import unobserved_warnings, when
 
 
 def with_checks(output: Output, fit: FilteredFit, remedy: str) -> Output:
     """Add the fitted values and the checks. `remedy` is for residuals that are autocorrelated."""
     model, test, findings = fit.value, fit.ljung_box, list(output.findings)
     warnings = [*unobserved_warnings(model.series, model.unobserved), *_outliers(model.series)]
+    warnings += output.warnings
     if test.p_value >= 0.05:
         findings.append(
             f"The residuals are consistent with white noise ({describe_ljung_box(test)})."
@@ -37,7 +37,7 @@ def with_checks(output: Output, fit: FilteredFit, remedy: str) -> Output:
         tables={**output.tables, "fitted": views.fitted_table(model, model.limits)},
         figures=[*output.figures, *_figures(fit)],
         findings=findings,
-        warnings=[*output.warnings, *warnings],
+        warnings=warnings,
         references=[*output.references, LJUNG_BOX],
     )
 

@@ -1,4 +1,4 @@
-"""The harmonic_fit stage: a regression on waves of given periods."""
+"""The harmonic_fit stage: a regression on sinusoids of given periods."""
 
 from epicycle.stages.harmonic_fit.stage import HarmonicFit
 

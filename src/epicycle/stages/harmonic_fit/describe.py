@@ -46,7 +46,8 @@ def describe(stage: HarmonicFit, fit: HarmonicRegression) -> Output:
 
 
 def _tables(fit: HarmonicRegression, found: Waves, confidence: float) -> dict[str, Table]:
-    model, estimates, k = fit.value, fit.estimates, len(fit.value.regression.coefficients)
+    model, estimates = fit.value, fit.estimates
+    k = len(estimates.names) - int(model.regression.free.sum())
     axis, names = model.series.axis, estimates.names[:MAX_CORRELATED]
     tests = t_tests(estimates.values[:k], estimates.std_errors[:k], model.df, confidence)
     period_errors = np.full(len(found.periods), np.nan)

@@ -12,12 +12,12 @@ from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic.waves import next_peak
 from epicycle.series.units import Unit
 from epicycle.stage import Axis, Table, words
+from epicycle.stages.common.covariates import term_names
 from epicycle.stages.common.model_text import covariate_findings, covariate_notes
 from epicycle.stages.common.periods import rough_time
 from epicycle.stages.common.plots import Waves, period_list
 from epicycle.stages.common.scale import amplitude
-from epicycle.stages.common.text import change, lengths, when
-from epicycle.stages.common.unobserved import unobserved_warnings
+from epicycle.stages.common.text import change, lengths, unobserved_warnings, when
 from epicycle.stages.harmonic_fit.fit import HarmonicRegression
 from epicycle.stages.harmonic_fit.stage import HarmonicFit
 
@@ -42,8 +42,8 @@ def findings(fit: HarmonicRegression, found: Waves, period_errors: Floats) -> It
             f"{subject} explain{'s' * one} {words.percent(max(fit.r2, 0))} of the variance of "
             f"{series.name} (R² = {fit.r2:.3f})."
         )
-        effects = model.regression.effects, errors[len(fit.terms) :]
-        yield from covariate_findings(series, model.covariates, *effects)
+        rows = np.isin(fit.estimates.names, term_names(model.covariates))
+        yield from covariate_findings(series, model.covariates, values[rows], errors[rows])
         if count and not fit.singular:
             yield _main_cycles(fit, found, period_errors)
     elif trend:
