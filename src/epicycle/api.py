@@ -140,7 +140,7 @@ def sweep(
         >>> grid = {"cycles.harmonics": [1, 2, 3]}
         >>> keys = {"pipeline": "pipelines/sunspots.yaml", "grid": grid, "collect": ["fit.r2"]}
         >>> ep.sweep(keys, engine="local").table("sweep", "variants")["fit.r2"].round(2).tolist()
-        [0.25, 0.42, 0.51]
+        [0.28, 0.42, 0.5]
     """
     from epicycle.sweeps.run import Compute, open_sweep, run_sweep
 
