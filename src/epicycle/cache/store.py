@@ -6,9 +6,10 @@ KEY.series.parquet. KEY.json is written last, so an artifact is whole or absent.
 
 from __future__ import annotations
 
+import copy
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -26,7 +27,7 @@ ARTIFACTS = "artifacts"
 ASIDE = ".aside"
 """Ends a file's name for the moment in which `cache prune` decides on it."""
 VALUE, SHOWN = "value", "shown"
-"""Two of an artifact's parts: what the stage passes on, and the whole fit or description."""
+"""Two of an artifact's parts: what the stage passes on, and the rest of the fit or description."""
 
 
 @dataclass(frozen=True)
@@ -59,12 +60,12 @@ class Store:
     folder: Folder
 
     def put(self, key: str, content: Fitted | Output, code: Mapping[str, str]) -> ArtifactRef:
-        """Store a fit or its description. `code` has the fingerprint of each module with a class."""
+        """Store a fit or a description. `code` has the fingerprint of each module with a class."""
         said = content if isinstance(content, Output) else Output()
         values = {
             VALUE: content.value,
             **{f".{side}": series for side, series in content.sides.items()},
-            SHOWN: replace(said, value=None, sides={}) if said is content else content,
+            SHOWN: _with_passed_on(content, None, {}),
         }
         encoder, parts, digests = Encoder(), {}, {}
         for name, value in values.items():
@@ -92,18 +93,22 @@ class Store:
         return ArtifactRef(key, head["digests"], findings, warnings, head["size"])
 
     def load(self, key: str) -> Any:
-        """Return a whole fit, or a description."""
-        return self._part(self._head(key), SHOWN)
+        """Return a whole fit or description."""
+        head = self._head(key)
+        read = self._reader(head)
+        parts = {name: decode(each, read) for name, each in head["parts"].items()}
+        sides = {name[1:]: each for name, each in parts.items() if name.startswith(".")}
+        return _with_passed_on(parts[SHOWN], parts[VALUE], sides)
 
     def value(self, key: str, side: str = "") -> Any:
         """Return what a stage passes on, or one of its side outputs."""
         head = self._head(key)
         if f".{side}" in head["parts"]:
-            return self._part(head, f".{side}")
-        return Fitted(value=self._part(head, VALUE)).passed_on(side)
+            return decode(head["parts"][f".{side}"], self._reader(head))
+        return Fitted(value=decode(head["parts"][VALUE], self._reader(head))).passed_on(side)
 
-    def _part(self, head: dict[str, Any], name: str) -> Any:
-        return decode(head["parts"][name], reader(head["index"], partial(self._file, head)))
+    def _reader(self, head: dict[str, Any]) -> Callable[[str, str], Any]:
+        return reader(head["index"], partial(self._file, head))
 
     def _head(self, key: str, *, claim: bool = False) -> dict[str, Any]:
         head: dict[str, Any] | None = unseal(self._read(_name(key), claim))
@@ -129,6 +134,14 @@ class Store:
         if data is None:
             raise CacheMiss("missing")
         return data
+
+
+def _with_passed_on(content: Any, value: Any, sides: Mapping[str, Any]) -> Any:
+    """Copy a fit without `dataclasses.replace`, which would run its class's own checks."""
+    changed = copy.copy(content)
+    object.__setattr__(changed, "value", value)
+    object.__setattr__(changed, "sides", sides)
+    return changed
 
 
 def _name(key: str, file: str = "") -> str:
