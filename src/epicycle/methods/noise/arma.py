@@ -8,12 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.noise.model import NoiseModel
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import System
 
 
 @dataclass(frozen=True, eq=False)
-class Arma:
+class Arma(NoiseModel):
     """`e[t] = ar[0]*e[t-1] + ... + z[t] + ma[0]*z[t-1] + ...`, with shocks z of unit variance.
 
     Its lags and times are whole numbers of steps.

@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epicycle.arrays import Complexes, Floats
+from epicycle.methods.noise.model import NoiseModel
 
 
 @dataclass(frozen=True, eq=False)
-class Kernel:
+class Kernel(NoiseModel):
     """The sum of variance * exp(-rate * lag), and of exp(-c lag) (a cos(d lag) + b sin(d lag))."""
 
     variances: Floats = field(default_factory=lambda: np.empty(0))
