@@ -51,7 +51,7 @@ def by_epicycle(history, season, horizon):
     times = np.datetime64("1900-01") + 12 // season * np.arange(len(history))
     series = make_series(times, history)
     start = time.process_time()
-    predictions = [METHODS["ARIMA"].run(series, Context(refitting=True)).value.ahead(horizon)]
+    predictions = [METHODS["ARIMA"].fit(series, Context(refitting=True)).value.ahead(horizon)]
     spent = time.process_time() - start
     ets, theta = METHODS["ETS"].run(series), METHODS["Theta"].run(series)
     predictions += [ets.value.ahead(horizon), theta.value.ahead(horizon)]

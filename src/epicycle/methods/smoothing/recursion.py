@@ -61,8 +61,6 @@ class States:
 def smooth(y: Floats, weights: Weights, start: Floats) -> States:
     """Run the recursion. Where it breaks down, `fitted` is not finite."""
     alpha, beta, gamma, phi = weights.alpha, weights.beta, weights.gamma, weights.phi
-    if beta == gamma == 0 and phi == 1 and (not weights.multiplicative or start[2:].all()):
-        return _level_only(y, weights, start)
     level, slope, *seasonal = start.tolist()
     levels, slopes = [level], [slope]
     # Plain floats are ten times faster than numpy's here. `seasonal` grows as it is read.
@@ -93,22 +91,6 @@ def smooth(y: Floats, weights: Weights, start: Floats) -> States:
     with np.errstate(all="ignore"):
         base, due = arrays[0][:-1] + phi * arrays[1][:-1], arrays[2][: len(y)]
         return States(base * due if weights.multiplicative else base + due, *arrays)
-
-
-def _level_only(y: Floats, weights: Weights, start: Floats) -> States:
-    """Run a smoother whose slope and season are fixed, by one bidiagonal solve and no loop."""
-    n, alpha, (first, slope) = len(y), weights.alpha, start[:2]
-    seasonal = np.resize(start[2:], n + len(start) - 2)
-    plain = y / seasonal[:n] if weights.multiplicative else y - seasonal[:n]
-    # Measured from the first level, a constant stays exact.
-    gain = np.where(np.isnan(y), 0.0, alpha)
-    forcing = np.append(0.0, gain * np.where(gain, plain - first, 0.0) + (1 - gain) * slope)
-    band = np.zeros((2, n + 1), order="F")
-    band[1, :n] = gain - 1
-    level = first + scipy.linalg.blas.dtbsv(1, band, forcing, lower=True, diag=True)
-    base = level[:-1] + slope
-    fitted = base * seasonal[:n] if weights.multiplicative else base + seasonal[:n]
-    return States(fitted, level, np.full(n + 1, slope), seasonal)
 
 
 def derivatives(
