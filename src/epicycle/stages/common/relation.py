@@ -69,15 +69,13 @@ class Aligned:
 
     def tested(
         self, test: Callable[[Pair], Test], alpha: float, values: Floats | None = None
-    ) -> tuple[Pair, Test]:
+    ) -> Test:
         """Whiten and test. A relation must also hold once any shifts of level are taken out."""
         values = self.forward if values is None else values
-        pair = prewhiten(values, self.seasons)
-        result = test(pair)
+        result = test(prewhiten(values, self.seasons))
         if result.false_alarm < alpha and (shifts := level_shifts(values, self.seasons)):
-            pair = prewhiten(values, self.seasons, shifts)
-            result = test(pair)
-        return pair, result
+            return test(prewhiten(values, self.seasons, shifts))
+        return result
 
     def lagged(self, test: LagTest) -> str:
         """Word the sign and the lag of a relation."""

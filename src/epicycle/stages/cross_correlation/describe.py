@@ -1,4 +1,4 @@
-"""The cross_correlation stage: whether a series follows a driver, and by how long."""
+"""The table, figure and sentences of cross_correlation."""
 
 from __future__ import annotations
 
@@ -7,95 +7,35 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.relation.lags import SMOOTHING, LagTest, ccf, scan_lags
-from epicycle.methods.relation.prewhiten import MIN_RESIDUALS, Pair
-from epicycle.stage import (
-    AnalysisError,
-    Band,
-    Bars,
-    Figure,
-    Output,
-    Panel,
-    Rule,
-    Series,
-    Stage,
-    Table,
-    Topic,
-    align,
-    key,
-    words,
-)
+from epicycle.methods.relation.lags import SMOOTHING, LagTest, ccf
+from epicycle.methods.relation.prewhiten import Pair
+from epicycle.stage import Band, Bars, Figure, Output, Panel, Rule, Table, words
 from epicycle.stages.common.leads import lag_length
-from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, Aligned, Driver, aligned
+from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, Aligned
+from epicycle.stages.cross_correlation.stage import CrossCorrelation, CrossCorrelationFit
 
 
-class CrossCorrelation(Stage):
-    """Test whether a series is related to a driver, and at which lag.
-
-    At a positive lag the driver leads. The test allows for the search over lags, for
-    autocorrelation, and for a trend, season, steady cycle or shift in both series. Both need equal
-    steps, and may have gaps.
-    """
-
-    tables = {
-        "lags": "lag (in steps), correlation, whitened (the correlation that is tested), z",
-    }
-    results = {
-        "lag": "the lag, in steps, with the clearest relation",
-        "correlation": "the ordinary correlation at that lag",
-        "false_alarm": "the chance that unrelated series show so clear a relation at any lag",
-        "related": "whether false_alarm is below alpha",
-    }
-    report_as = Topic("relation", "Correlation by lag")
-    example = "relation: {use: cross_correlation, series: catch, driver: oni}"
-
-    lags: int | None = key(
-        None,
-        "The steps to search each way. Default: an eighth of the shared record, up to 12, a "
-        "season, or 1% of a long record.",
-        ge=0,
-    )
-    alpha: float = key(0.05, "The chance that unrelated series are called related.", gt=0, lt=1)
-
-    def run(self, series: Series, driver: Driver) -> Output:
-        both = aligned(series, driver, "cross_correlation")
-        lags, n = both.default_lags if self.lags is None else self.lags, len(both.axis)
-        if lags > n - MIN_RESIDUALS:
-            raise AnalysisError(
-                f"lags is {lags}, but the series share only {n} steps, and a correlation needs "
-                f"{MIN_RESIDUALS} pairs. Use {n - MIN_RESIDUALS} or fewer; {both.default_lags} is "
-                "the default here."
+def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
+    both, pair, test, correlation = fit.both, fit.pair, fit.test, fit.correlation
+    lags, related = len(correlation) // 2, fit.false_alarm < stage.alpha
+    columns = {"lag": np.arange(-lags, lags + 1), "correlation": correlation}
+    return Output(
+        tables={
+            "lags": Table(
+                f"Correlations of {both.name} with {both.driver} so many steps earlier. z is "
+                "the whitened correlation in standard errors.",
+                {**columns, "whitened": test.whitened, "z": test.z},
             )
-        # Where one series is longer, its further values pair with the other's at a lag.
-        axis, values = align(series, {both.driver: driver}, rows="all")
-        first = round(axis.rows(both.axis.times[:1])[0])
-        values = values[max(first - lags - 1, 0) : first + n + lags + 1][:: axis.direction]
-        pair, test = both.tested(lambda pair: scan_lags(pair, lags), self.alpha, values)
-        correlation, related = ccf(both.forward, lags), test.false_alarm < self.alpha
-        columns = {"lag": np.arange(-lags, lags + 1), "correlation": correlation}
-        return Output(
-            results={
-                "lag": test.lag,
-                "correlation": correlation[test.best],
-                "false_alarm": test.false_alarm,
-                "related": related,
-            },
-            tables={
-                "lags": Table(
-                    f"Correlations of {both.name} with {both.driver} so many steps earlier. z is "
-                    "the whitened correlation in standard errors.",
-                    {**columns, "whitened": test.whitened, "z": test.z},
-                )
-            },
-            figures=[_figure(both, correlation, test, self.alpha)],
-            findings=[_finding(both, pair, correlation, test, related), *both.shared_cycles(pair)],
-            warnings=list(both.warnings(pair)),
-            notes=[*both.notes(pair), *_notes(both, correlation, test, self.alpha)],
-            method=f"{WHITENING} Their cross-correlations at up to {words.count(lags, 'step')} "
-            f"each way, and those of their running sums of {SMOOTHING}, were tested at a joint "
-            f"level of {words.percent(self.alpha)}.",
-            references=[HAUGH],
-        )
+        },
+        figures=[_figure(both, correlation, test, stage.alpha)],
+        findings=[_finding(both, pair, correlation, test, related), *both.shared_cycles(pair)],
+        warnings=list(both.warnings(pair)),
+        notes=[*both.notes(pair), *_notes(both, correlation, test, stage.alpha)],
+        method=f"{WHITENING} Their cross-correlations at up to {words.count(lags, 'step')} "
+        f"each way, and those of their running sums of {SMOOTHING}, were tested at a joint "
+        f"level of {words.percent(stage.alpha)}.",
+        references=[HAUGH],
+    )
 
 
 def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, related: bool) -> str:

@@ -1,0 +1,103 @@
+"""The table, figure and sentences of coherence."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from epicycle.arrays import Floats, Ints
+from epicycle.methods.relation.coherence import coherency
+from epicycle.stage import Figure, Line, Output, Panel, Points, Rule, Table, words
+from epicycle.stage.figures import Layer
+from epicycle.stages.coherence.stage import Coherence, CoherenceFit
+from epicycle.stages.common.plots import thin_spectrum
+from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, phase_relation
+from epicycle.stages.common.text import length_range, per_time
+
+MAX_ROWS = 50_000
+
+
+def describe(stage: Coherence, fit: CoherenceFit) -> Output:
+    both, axis, period, alpha = fit.both, fit.both.axis, fit.periods, stage.alpha
+    raw = coherency(both.forward, fit.bands.window)
+    columns = {
+        "frequency": 1 / period,
+        "period": period,
+        "coherence": np.abs(raw) ** 2,
+        "phase": np.angle(raw),
+        "lag": np.angle(raw) * period / (2 * np.pi),
+        "level": fit.bands.level(alpha / 2),
+        "whitened": fit.whitened,
+    }
+    rows = thin_spectrum(period, fit.whitened, MAX_ROWS)
+    caption = (
+        f"Coherence by frequency (cycles {per_time(axis)}); period and lag are in "
+        f"{axis.unit.plural}. coherence includes any shared trend or season, so compare "
+        "whitened with level."
+    )
+    return Output(
+        tables={"coherence": Table(caption, {k: v[rows] for k, v in columns.items()}, False)},
+        figures=[_figure(fit, columns, alpha)],
+        findings=[_finding(fit, alpha), *both.shared_cycles(fit.pair)],
+        warnings=list(both.warnings(fit.pair)),
+        notes=list(both.notes(fit.pair)),
+        method=f"Coherence and phase were estimated with equal weights over {fit.bands.window} "
+        f"Fourier frequencies. {WHITENING} Their highest coherence, and their cross-correlations, "
+        f"were each tested at a level of {words.percent(alpha / 2)} for the whole search.",
+        references=[HAUGH],
+    )
+
+
+def _finding(fit: CoherenceFit, alpha: float) -> str:
+    both, axis, period = fit.both, fit.both.axis, fit.periods
+    best, half = fit.best, fit.bands.window // 2
+    chance = words.probability(fit.false_alarm, "false-alarm probability")
+    if fit.false_alarm >= alpha:
+        return f"The coherence of {both.name} with {both.driver} is not significant ({chance})."
+    if not (passing := np.flatnonzero(fit.by_period < alpha)).size:
+        return (
+            f"No band of periods stands out, but over all periods together {both.name} is related "
+            f"to {both.driver} ({chance}). {both.lagged(fit.lags)}. {NO_CAUSE}"
+        )
+    bands: list[Ints] = np.split(passing, np.flatnonzero(np.diff(passing) > 2 * half) + 1)
+    ends = [period.take([rows[-1] + half, rows[0] - half], mode="clip") for rows in bands[:4]]
+    ranges = [length_range(axis, shortest, longest, 2) for shortest, longest in ends]
+    ranges += [words.count(len(bands) - 4, "further band")] * (len(bands) > 4)
+    phase = float(np.angle(fit.bands.coherency[best]))
+    timing = f", where {phase_relation(both, phase, period[best])}"
+    # A phase cannot show a delay of over half its period.
+    if fit.lags.false_alarm < alpha and abs(fit.lags.lag) * axis.spacing > period[best] / 2:
+        timing = f". {both.lagged(fit.lags)}"
+    return (
+        f"The coherence of {both.name} with {both.driver} is significant at periods of "
+        f"{words.listing(ranges)} ({chance}). It is clearest, at {fit.whitened[best]:.2f}, near "
+        f"{axis.say(period[best], digits=2)}{timing}. {NO_CAUSE}"
+    )
+
+
+def _figure(fit: CoherenceFit, columns: dict[str, Floats], alpha: float) -> Figure:
+    both = fit.both
+    unit = both.axis.unit.customary(np.sqrt(columns["period"][0] * columns["period"][-1]))
+    period, label = columns["period"] * unit.convert(1.0, both.axis.unit), f"Period ({unit.plural})"
+    rows = thin_spectrum(period, fit.whitened)
+    curves = [
+        Line(period[rows], columns["coherence"][rows], "With trend and season", "muted"),
+        Line(period[rows], fit.whitened[rows], "Whitened", "model"),
+        Line(period[rows], columns["level"][rows], "Level for all periods", "level", dashed=True),
+    ]
+    degrees, passing = np.angle(fit.bands.coherency[rows], True), fit.by_period[rows] < alpha
+    phases: list[Layer] = [
+        *(Rule(y=each) for each in (-180.0, 0.0, 180.0)),
+        Points(period[rows][~passing], degrees[~passing], role="muted"),
+        Points(period[rows][passing], degrees[passing], role="model"),
+    ]
+    return Figure(
+        "coherence",
+        f"The share of the variance of {both.name} that goes with {both.driver}, by period, and "
+        "below it the phase. The whitened curve leaves out trend and season, and is significant "
+        "above the dashed level. The phase means little except there (blue). It is positive where "
+        f"{both.driver} leads, and near ±180° where the two are opposite.",
+        [
+            Panel(label, "Squared coherence", [Rule(y=0.0), *curves], x_log=True),
+            Panel(label, "Phase (degrees)", phases, x_log=True),
+        ],
+    )
