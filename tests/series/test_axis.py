@@ -4,7 +4,7 @@ from support import monthly, numbered
 
 from epicycle.errors import AnalysisError
 from epicycle.series import make_series
-from epicycle.series.axis import with_error
+from epicycle.series.rounding import with_error
 
 
 def daily(start, n, step=1, **keys):

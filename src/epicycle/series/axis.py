@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,6 +12,7 @@ from epicycle.arrays import Flags, Floats, Ints, Time, Times
 from epicycle.errors import AnalysisError
 from epicycle.series import dates
 from epicycle.series.calendars import Calendar
+from epicycle.series.rounding import write_length
 from epicycle.series.units import DAY, YEAR, Unit, parse_length
 
 
@@ -246,43 +246,6 @@ class Axis:
     @property
     def _months(self) -> int | None:
         return self.tick.months if self.tick else None
-
-
-def with_error(value: float, error: float | None = None, digits: int = 5) -> str:
-    """Write a number; with a standard error, to the decimals that the error supports."""
-    if error is None or not np.isfinite(error) or error <= 1e-9 * abs(value):
-        if 10**digits <= abs(value) < 1e9:
-            return f"{value:.0f}"
-        return f"{value:.{digits}g}"
-    decimals = -int(np.floor(np.log10(error / 2.5)) + 1) + 1
-    if decimals > 8 or abs(value) >= 1e9:
-        return f"{value:.{digits}g} ± {error:.2g}"
-    return f"{value:.{max(decimals, 0)}f} ± {error:.{max(decimals, 0)}f}"
-
-
-def write_length(
-    length: float, own: Unit, unit: Unit, error: float | None = None, digits: int | None = None
-) -> str:
-    """Write the number of a `length` in the unit `own`, as it is in `unit`."""
-    factor = unit.convert(1.0, own)
-    value = length * factor
-    if error is not None and np.isfinite(error) and error > 1e-9 * abs(length):
-        return _grouped(with_error(value, error * factor))
-    if digits is None and unit == own:
-        return _grouped(with_error(value))
-    digits = digits or (3 if unit.name == "year" else 4)
-    short = float(f"{value:.{digits}g}")
-    if not 1e-4 <= abs(short) < 1e9 or abs(short - value) <= 1e-9 * abs(value):
-        return _grouped(f"{short:.10g}")
-    # Trailing zeros show that the number was rounded.
-    return _grouped(f"{short:.{max(digits - 1 - int(np.floor(np.log10(abs(short)))), 0)}f}")
-
-
-def _grouped(text: str) -> str:
-    """Put commas in the numbers from 10,000 up, and in the error beside one."""
-    if not re.match(r"-?\d{5}", text):
-        return text
-    return re.sub(r"(?<![.\d])\d{4,}", lambda whole: f"{int(whole[0]):,}", text)
 
 
 def _microseconds(unit: Unit) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from epicycle.series.axis import with_error
+from epicycle.series.rounding import with_error
 
 
 def number(value: float, unit: str = "", *, error: float | None = None, digits: int = 3) -> str:

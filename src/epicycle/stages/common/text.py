@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from epicycle.arrays import Floats, Time
-from epicycle.series.axis import write_length
+from epicycle.series.rounding import write_length
 from epicycle.series.units import Unit
 from epicycle.stage import Axis, Model, Series, words
 from epicycle.stage.figures import Role
