@@ -10,7 +10,7 @@ from epicycle.version import __version__ as __version__
 
 _FUNCTIONS = [name for name in BUILT_IN if name != "report"]
 _MODULES = {
-    **dict.fromkeys(("Bundle", "analyze", "open_bundle", "run"), "epicycle.api"),
+    **dict.fromkeys(("Bundle", "analyze", "open_bundle", "run", "sweep"), "epicycle.api"),
     "Result": "epicycle.library.result",
 }
 __all__ = ["EpicycleError", *_MODULES, *_FUNCTIONS]
