@@ -136,6 +136,13 @@ def test_series_come_back_on_the_callers_index_and_go_on_from_it(index):
     np.testing.assert_array_equal(ep.load(past).series, past)
 
 
+def test_a_caveat_of_reading_is_shown_once_by_the_call_that_read():
+    sparse = Y.where(T % 12 < 4)
+    (caveat,) = ep.load(sparse).warnings
+    assert ep.detrend(sparse).warnings == [caveat]
+    assert ep.detrend(ep.load(sparse)).warnings == []
+
+
 def test_a_result_keeps_its_data_whatever_the_caller_alters():
     values = Y.to_numpy().copy()
     loaded = ep.load(values)
@@ -235,3 +242,10 @@ def test_the_signature_has_the_real_keys_and_defaults():
         "min_length": 5,
         "decimals": 1,
     }
+
+
+def test_times_and_lengths_of_time_may_be_those_of_pandas_and_numpy():
+    daily = Y.set_axis(pd.date_range("2000-01-01", periods=96))
+    loaded = ep.load(daily, start=np.datetime64("2000-01-11"), end=pd.Timestamp("2000-03-01"))
+    assert loaded.results["n"] == 51
+    assert ep.harmonic_fit(loaded, periods=pd.Timedelta(hours=288)).results["periods"] == [12]

@@ -37,6 +37,8 @@ class Encoder:
 
     def encode(self, value: Any, path: Path, owner: Any = None) -> Any:
         """Encode a value that lies at `path`, inside the dataclass `owner`."""
+        if value is None or isinstance(value, str | int | float):
+            return _scalar(value)
         if isinstance(value, np.ndarray):
             return self._array(value, path, owner)
         if isinstance(value, tuple | list):

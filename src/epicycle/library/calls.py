@@ -55,7 +55,8 @@ def call_stage(kind: type[Stage], arguments: dict[str, Any]) -> Step:
 
 def _load(arguments: dict[str, Any]) -> Step:
     source = arguments.get(SOURCE)
-    source = os.fspath(source) if isinstance(source, os.PathLike) else source
+    if isinstance(source, os.PathLike | Result):
+        source = source.series if isinstance(source, Result) else os.fspath(source)
     if not (is_data(source) or isinstance(source, str)):
         raise ConfigError(
             f"Expected a series, but got {type(source).__name__}. Give the result of a stage, a "
@@ -129,7 +130,7 @@ def _linked(kind: type[Stage], arguments: dict[str, Any]) -> dict[str, Any]:
 
 def _link(given: Any, name: str | bool = False) -> Link:
     """Link to a result or to data, under a name, or under its own if `name` is true."""
-    link = given.link if isinstance(given, Result) else Link(_load({SOURCE: given}))
+    link = given.link if isinstance(given, Result) else Link(_load({SOURCE: given}), implicit=True)
     if name is True:
         passed = link.step.fitted.value
         name = passed.name if isinstance(passed, Series) else type_name(type(link.step.stage))

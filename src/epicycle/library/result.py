@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from epicycle.bundle.contents import plain
 from epicycle.errors import ConfigError, suggest
 from epicycle.library.guard import guarded
-from epicycle.library.steps import Ancestry, Link, free_name
+from epicycle.library.steps import Ancestry, Link, free_name, links
 from epicycle.spec.pipeline import SOURCE
 from epicycle.stage import Figure, Model, Output, Series, views
 from epicycle.stage.base import output_of, side_names, type_name
@@ -58,8 +58,10 @@ class Result:
 
     @property
     def warnings(self) -> list[str]:
-        """The caveats of this stage."""
-        return [*self.link.step.warnings, *self._output.warnings]
+        """The caveats of this stage, and of reading what it was given that was not yet loaded."""
+        loads = (Result(each) for each in links(self.link.step.keys) if each.implicit)
+        earlier = (warning for each in loads for warning in each.warnings)
+        return [*earlier, *self.link.step.warnings, *self._output.warnings]
 
     @property
     def notes(self) -> list[str]:

@@ -41,6 +41,8 @@ class Link:
     side: str = ""
     name: str = ""
     """What the later step calls it, where the name shows in that step's results."""
+    implicit: bool = False
+    """Whether the later step loaded it, so that the caller has no result of its own for it."""
 
 
 def links(value: Any) -> Iterator[Link]:

@@ -40,6 +40,8 @@ def _number(value: Any, wanted: str) -> float:
 
 
 def _span(value: Any) -> float | str:
+    if isinstance(value, datetime.timedelta):
+        value = f"{value / datetime.timedelta(days=1):.15g} days"
     if isinstance(value, str):
         amount, unit = parse_length(value)
     else:
