@@ -43,7 +43,7 @@ DRIFTING = {
     WANDERING: lambda t, rng: wandering(t, rng, 0.2) + white(t, rng),
     "AR(2) of Q = 5 plus AR(1) 0.7": lambda t, rng: ringing(5)(t, rng) + red(0.7)(t, rng),
 }
-"""Each has a period of 11 steps."""
+"""Each has a period of 11 steps. A cell's name seeds its series, so renaming one redraws them."""
 
 
 @dataclass(frozen=True)

@@ -57,10 +57,10 @@ def search(t, y):
 
 def whole_search(rng):
     t = np.arange(780.0)
-    waves = ((60.0, 1.0), (12.0, 0.8), (5.3, 0.6))
-    y = rng.normal(size=780) + sum(a * np.cos(2 * np.pi * t / period) for period, a in waves)
+    sinusoids = ((60.0, 1.0), (12.0, 0.8), (5.3, 0.6))
+    y = rng.normal(size=780) + sum(a * np.cos(2 * np.pi * t / period) for period, a in sinusoids)
     found = search(t, y)
-    assert len(found.waves) == 3
+    assert len(found.sinusoids) == 3
     grid = 1 / found.steady.spectrum.periods
     return ratio(lambda: search(t, y), lambda: LombScargle(t, y).power(grid, method="fast"), 5)
 

@@ -99,7 +99,7 @@ def gaussian_filter(sd):
 
 
 def wandering(t, rng, spread, period=11):
-    """A wave of amplitude 1, each of whose cycles has a length of its own."""
+    """A sinusoid of amplitude 1, each of whose cycles has a length of its own."""
     count = int(t[-1] / period * 1.5) + 10
     starts = np.cumsum(period * np.maximum(1 + spread * rng.normal(size=count), 0.3))
     turns = np.interp(t, starts - starts[1] - period * rng.random(), np.arange(count))

@@ -102,7 +102,7 @@ def test_months_in_true_days():
 
 
 @pytest.mark.parametrize("n", [120, 101])
-def test_a_series_without_noise_gives_its_waves_and_no_more(n):
+def test_a_series_without_noise_gives_its_sinusoids_and_no_more(n):
     t = np.arange(1, n + 1)
     output = search(numbered(5 + 3 * np.cos(2 * np.pi * t / 12) + np.sin(2 * np.pi * t / 5)))
     assert output.results["periods"] == [12, 5]

@@ -18,7 +18,7 @@ T = np.arange(1.0, 241)
 NOISE = np.random.default_rng(3).normal(size=len(T))
 
 
-def wave(period, amplitude=1.0, phase=1.0, t=T):
+def sinusoid(period, amplitude=1.0, phase=1.0, t=T):
     return amplitude * np.cos(2 * np.pi * t / period - phase)
 
 
@@ -65,7 +65,7 @@ def test_no_cycle_is_said_and_the_tables_keep_their_columns():
 
 
 def test_a_cycle_is_worded_with_its_error_and_next_peak():
-    output = run(monthly(0.3 * NOISE + wave(30, 2, 2 * np.pi * 10.5 / 30), unit="mm"))
+    output = run(monthly(0.3 * NOISE + sinusoid(30, 2, 2 * np.pi * 10.5 / 30), unit="mm"))
     assert output.findings[0].startswith("A steady cycle of 29.96 ± 0.03 months")
     assert "stands out from the noise (false-alarm probability below 0.001)" in output.findings[0]
     assert output.findings[0].endswith("mm, and its next peak is around 2020-10.")
@@ -76,7 +76,7 @@ def test_a_cycle_is_worded_with_its_error_and_next_peak():
 
 @pytest.mark.parametrize("lag", [9.6, 10, 10.4])
 def test_the_next_peak_is_the_nearest_month_as_in_harmonic_fit(lag):
-    series = monthly(wave(30, 2, 2 * np.pi * lag / 30))
+    series = monthly(sinusoid(30, 2, 2 * np.pi * lag / 30))
     found = run(series)
     assert found.results["next_peak"] == "2020-10"
     assert "around 2020-10" in found.findings[0]
@@ -84,13 +84,13 @@ def test_the_next_peak_is_the_nearest_month_as_in_harmonic_fit(lag):
 
 
 def test_only_the_peak_of_a_strong_cycle_rises_above_the_noise():
-    table = run(numbered(NOISE + wave(10.3, 30))).tables["spectrum"]
+    table = run(numbered(NOISE + sinusoid(10.3, 30))).tables["spectrum"]
     high = table["period"][table["strength"] > 10]
     assert 9.8 < high.min() < 10.3 < high.max() < 10.8
 
 
 def test_phase_and_lag_count_from_the_origin():
-    series = numbered(wave(10, 2, 1) + wave(7, 3, -2))
+    series = numbered(sinusoid(10, 2, 1) + sinusoid(7, 3, -2))
     table = run(series).tables["harmonics"]
     assert table["period"] == pytest.approx([7, 10])
     assert table["amplitude"] == pytest.approx([3, 2])
@@ -102,7 +102,7 @@ def test_phase_and_lag_count_from_the_origin():
 
 
 def test_known_periods_are_fitted_and_passed_on_even_if_absent():
-    series = monthly(NOISE + wave(12, 5) + wave(4, 1) + wave(41, 2))
+    series = monthly(NOISE + sinusoid(12, 5) + sinusoid(4, 1) + sinusoid(41, 2))
     output = run(series, known=["1 year", 7])
     table = output.tables["harmonics"]
     assert table["period"] == pytest.approx([12, 41, 4, 7], rel=0.02)
@@ -113,11 +113,11 @@ def test_known_periods_are_fitted_and_passed_on_even_if_absent():
     assert (output.results["n_harmonics"], output.results["n_found"]) == (4, 2)
     assert output.findings[0].startswith("Beside the known, a steady cycle of 3.4")
     assert (output.value.fundamentals, output.results["n_cycles"]) == ((0, 1, 0, 3), 1)
-    assert any("12 months is no pure sine wave. It has 1 overtone, of 4" in n for n in output.notes)
+    assert any("12 months is no pure sinusoid. It has 1 harmonic, of 4" in n for n in output.notes)
 
 
 def test_a_trend_is_fitted_and_passed_on():
-    output = run(numbered(0.5 * T - 60 + wave(9)), trend=True)
+    output = run(numbered(0.5 * T - 60 + sinusoid(9)), trend=True)
     assert output.results["periods"] == pytest.approx([9])
     assert output.value.trend
     assert any("The trend rises by 0.5 " in note for note in output.notes)
@@ -130,13 +130,15 @@ def test_a_straight_line_leaves_nothing_to_search():
 
 
 def test_max_harmonics_keeps_the_largest_and_says_so():
-    output = run(numbered(NOISE + wave(5, 2) + wave(23, 4) + wave(9, 3)), max_harmonics=1)
+    output = run(
+        numbered(NOISE + sinusoid(5, 2) + sinusoid(23, 4) + sinusoid(9, 3)), max_harmonics=1
+    )
     assert output.results["periods"] == pytest.approx([23], rel=0.01)
     assert "Raise max_harmonics" in output.warnings[0]
 
 
 def test_the_band_bounds_the_search_and_a_cycle_at_its_end_is_flagged():
-    series = numbered(0.3 * NOISE + wave(5, 2) + wave(20.2, 2))
+    series = numbered(0.3 * NOISE + sinusoid(5, 2) + sinusoid(20.2, 2))
     output = run(series, min_period=10, max_period=20)
     assert output.results["period"] == pytest.approx(20)
     assert all(10 <= period <= 20.001 for period in output.results["periods"])
@@ -180,7 +182,7 @@ def test_without_a_cycle_the_band_of_the_swings_is_said():
 
 
 def test_a_period_of_the_calendar_is_called_that():
-    output = run(monthly(NOISE + wave(12, 3) + wave(6, 1)))
+    output = run(monthly(NOISE + sinusoid(12, 3) + sinusoid(6, 1)))
     assert output.findings[0].startswith("An annual cycle stands out")
     assert output.results["periods"] == [12, 6]
     assert output.results["r2"] == pytest.approx(5 / 6, abs=0.03)
@@ -188,7 +190,7 @@ def test_a_period_of_the_calendar_is_called_that():
 
 
 def test_a_season_that_is_partly_observed_gets_a_caveat():
-    output = run(monthly(np.where(T % 12 < 5, NOISE + wave(12, 8), np.nan)))
+    output = run(monthly(np.where(T % 12 < 5, NOISE + sinusoid(12, 8), np.nan)))
     assert output.results["period"] == 12
     assert output.warnings[0].startswith("Part of the year is seldom or never observed")
 
@@ -196,13 +198,15 @@ def test_a_season_that_is_partly_observed_gets_a_caveat():
 def test_working_days_have_a_weekly_cycle_of_a_sound_size():
     days = np.busday_offset("2015-01-05", np.arange(240))
     t = (days - days[0]).astype(float)
-    table = run(make_series(days, wave(29.5, 2, t=t) + (t % 7 == 0) + 0.3 * NOISE)).tables["cycles"]
+    table = run(make_series(days, sinusoid(29.5, 2, t=t) + (t % 7 == 0) + 0.3 * NOISE)).tables[
+        "cycles"
+    ]
     assert table["period"] == pytest.approx([29.5, 7], rel=0.005)
     assert table["share"] == pytest.approx([2 / 2.25, 0.16 / 2.25], abs=0.03)
 
 
 def test_an_outlier_is_set_aside_listed_and_said():
-    y = 50 + NOISE + wave(8.6)
+    y = 50 + NOISE + sinusoid(8.6)
     y[91] *= 10
     series = numbered(y)
     output = run(series)
@@ -225,22 +229,22 @@ def test_an_outlier_is_set_aside_listed_and_said():
 
 
 def test_a_forecast_from_the_cleaned_series_is_not_thrown(tmp_path):
-    y = 50 + 0.1 * NOISE + wave(8)
+    y = 50 + 0.1 * NOISE + sinusoid(8)
     y[-3] *= 10
     fit = {"use": "harmonic_fit", "series": "detect_cycles.cleaned"}
     source = write_csv(tmp_path / "typo.csv", y)
     bundle = run_stages(tmp_path, source, detect_cycles={}, fit=fit, forecast={})
-    assert bundle.results["forecast"]["next"] == pytest.approx(50 + wave(8)[0], abs=0.1)
+    assert bundle.results["forecast"]["next"] == pytest.approx(50 + sinusoid(8)[0], abs=0.1)
 
 
 def test_aliases_are_named():
     t = T + 0.004 * NOISE[::-1]
-    output = run(make_series(t, 0.3 * NOISE + wave(1.087, t=t), time_unit="days"))
+    output = run(make_series(t, 0.3 * NOISE + sinusoid(1.087, t=t), time_unit="days"))
     assert "may be an alias: at these sampling times, 1.0869 days" in output.warnings[0]
 
 
 def test_ages_have_no_next_peak():
-    series = numbered(NOISE + wave(41, 3), time_unit="kyr")
+    series = numbered(NOISE + sinusoid(41, 3), time_unit="kyr")
     output = run(replace(series, axis=replace(series.axis, ages=True)))
     assert output.results["next_peak"] is None
     assert "peak" not in output.findings[0]
@@ -277,20 +281,20 @@ def test_unusable_measurement_errors_are_reported():
 
 
 def test_months_counted_in_days_give_the_calendar_year():
-    series = monthly(0.1 * NOISE + wave(12), time_unit="days")
+    series = monthly(0.1 * NOISE + sinusoid(12), time_unit="days")
     assert run(series).results["periods"] == pytest.approx([365.25], rel=1e-3)
 
 
 def test_seconds_near_two_billion_with_gaps_and_tiny_values():
     kept = NOISE[::-1] < 1
-    series = make_series(2e9 + 60 * T[kept], 1e-12 * (NOISE + wave(9, 2))[kept])
+    series = make_series(2e9 + 60 * T[kept], 1e-12 * (NOISE + sinusoid(9, 2))[kept])
     table = run(series).tables["harmonics"]
     assert table["period"] == pytest.approx([540], rel=0.005)
     assert table["amplitude"] == pytest.approx([2e-12], rel=0.15, abs=0)
 
 
 def test_a_refit_gives_the_same_cycles_and_nothing_else():
-    series = numbered(NOISE + wave(9, 2))
+    series = numbered(NOISE + sinusoid(9, 2))
     fit = DetectCycles().fit(series, Context(refitting=True))
     assert fit.value.periods.tolist() == run(series).results["periods"]
     assert (fit.search.spectrum, fit.search.rejected) == (None, ())
@@ -298,7 +302,7 @@ def test_a_refit_gives_the_same_cycles_and_nothing_else():
 
 def test_a_long_scan_is_thinned_with_its_peak_kept():
     t = np.arange(1.0, 12_001)
-    y = np.random.default_rng(0).normal(size=len(t)) + wave(2.7, t=t)
+    y = np.random.default_rng(0).normal(size=len(t)) + sinusoid(2.7, t=t)
     table = run(numbered(y), noise="white").tables["spectrum"]
     assert len(table) < 8000
     assert table["period"][np.argmax(table["strength"])] == pytest.approx(2.7, rel=1e-4)
@@ -333,7 +337,7 @@ def test_an_unknown_noise_is_refused(noise):
         DetectCycles(noise=noise)
 
 
-def test_the_simulated_series_leads_with_its_largest_wave(tmp_path):
+def test_the_simulated_series_leads_with_its_largest_sinusoid(tmp_path):
     source = SUNSPOTS.with_name("simulated.csv")
     table = run_stages(tmp_path, source, detect_cycles={}).table("detect_cycles", "cycles")
     assert list(table["period"][:3]) == pytest.approx([25, 10, 16], rel=0.01)

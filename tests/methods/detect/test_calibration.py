@@ -38,7 +38,7 @@ def test_false_alarms_in_every_cell_of_the_study(study):
 
 
 @pytest.mark.slow
-def test_a_weak_wave_is_found_and_its_interval_holds(study):
+def test_a_weak_sinusoid_is_found_and_its_interval_holds(study):
     found = shares(study, [study.Cell(study.WAVE, 300, "regular")], 200)
     assert found["found"] >= 0.9
     assert 0.9 <= found["covered"] / found["found"] <= 0.98

@@ -17,7 +17,7 @@ def noise(n=300, seed=0):
     return np.random.default_rng(seed).normal(size=n)
 
 
-def wave(t, period, amplitude=1.0, phase=1.0):
+def sinusoid(t, period, amplitude=1.0, phase=1.0):
     return amplitude * np.cos(2 * np.pi * t / period - phase)
 
 
@@ -33,7 +33,7 @@ def cycles(t, y, **keys):
 
 
 def summary(found):
-    return [(cycle.kind, cycle.period, len(cycle.waves) - 1) for cycle in found]
+    return [(cycle.kind, cycle.period, len(cycle.sinusoids) - 1) for cycle in found]
 
 
 def near(period, rel=0.05):
@@ -47,7 +47,7 @@ def test_a_drifting_and_a_steady_cycle_are_each_reported_once(sampling):
         if sampling == "uneven"
         else np.arange(400.0)
     )
-    y = 2 * np.cos(turns(t, 20, 0.15)) + wave(t, 6.3) + 0.5 * noise(400)
+    y = 2 * np.cos(turns(t, 20, 0.15)) + sinusoid(t, 6.3) + 0.5 * noise(400)
     if sampling == "gaps":
         y[1:-1][noise(398, 5) > 0.84] = np.nan
     drifting, steady = found = cycles(t, y)
@@ -59,7 +59,7 @@ def test_a_drifting_and_a_steady_cycle_are_each_reported_once(sampling):
 
 
 WEAK = {
-    "steady": noise(seed=2) + wave(T, 7.3, 0.5),
+    "steady": noise(seed=2) + sinusoid(T, 7.3, 0.5),
     "drifting": lfilter([1], [1, -1.45, 0.75], noise(seed=2)),
 }
 
@@ -73,18 +73,18 @@ def test_a_cycle_is_reported_just_when_its_probability_is_below_alpha(kind):
 
 
 def test_two_tests_double_the_probabilities_of_one():
-    y = noise(seed=1) + wave(T, 7.3, 0.5)
+    y = noise(seed=1) + sinusoid(T, 7.3, 0.5)
     both, alone = (
         detect(T, y, None, Settings(alpha=0.01, drifting=flag, explain=True))
         for flag in (True, False)
     )
     assert both.cycles[0].false_alarm == pytest.approx(2 * alone.cycles[0].false_alarm, 0.01, 0)
-    assert both.waves[0].false_alarm == both.cycles[0].false_alarm
+    assert both.sinusoids[0].false_alarm == both.cycles[0].false_alarm
     assert both.rejected[0].false_alarm == near(2 * alone.rejected[0].false_alarm, 0.01)
 
 
 def test_a_peak_beside_another_cycle_has_four_times_the_probability():
-    y = WEAK["drifting"] + wave(T, 3, 2)
+    y = WEAK["drifting"] + sinusoid(T, 3, 2)
     free, explained = (cycles(T, y, calendar=calendar) for calendar in ((), (3,)))
     assert [cycle.kind for cycle in free] == ["drifting", "steady"]
     assert free[0].false_alarm / explained[0].false_alarm == near(4, 0.1)
@@ -98,23 +98,28 @@ def test_a_cycle_that_slows_is_one_drifting_cycle(sd):
 
 
 def test_a_burst_is_one_cycle_and_a_beat_is_two():
-    assert summary(cycles(T, (abs(T - 150) < 50) * wave(T, 11, 2) + noise())) == [
+    assert summary(cycles(T, (abs(T - 150) < 50) * sinusoid(T, 11, 2) + noise())) == [
         ("drifting", near(11), 0)
     ]
-    beat = cycles(T, wave(T, 10, 1.2) + wave(T, 10.8) + 0.3 * noise())
+    beat = cycles(T, sinusoid(T, 10, 1.2) + sinusoid(T, 10.8) + 0.3 * noise())
     assert summary(beat) == [("steady", near(10, 0.003), 0), ("steady", near(10.8, 0.003), 0)]
 
 
-def test_steady_overtones_are_exact_fractions_of_their_cycle():
-    y = wave(T, 17.3, 3) + wave(T, 17.3 / 2, 1.2, 2) + wave(T, 17.3 / 3, 0.8, 0) + 0.5 * noise()
+def test_steady_harmonics_are_exact_fractions_of_their_cycle():
+    y = (
+        sinusoid(T, 17.3, 3)
+        + sinusoid(T, 17.3 / 2, 1.2, 2)
+        + sinusoid(T, 17.3 / 3, 0.8, 0)
+        + 0.5 * noise()
+    )
     (cycle,) = cycles(T, y)
     assert cycle.period == near(17.3, 0.002)
-    assert [cycle.period / each.period for each in cycle.waves] == pytest.approx([1, 2, 3])
-    assert np.std(y - sum(each.at(T) for each in cycle.waves)) == near(0.5, 0.08)
+    assert [cycle.period / each.period for each in cycle.sinusoids] == pytest.approx([1, 2, 3])
+    assert np.std(y - sum(each.at(T) for each in cycle.sinusoids)) == near(0.5, 0.08)
     assert cycle.variance == near((9 + 1.44 + 0.64) / 2)
 
 
-def test_a_drifting_overtone_is_tied_only_if_it_keeps_in_phase():
+def test_a_drifting_harmonic_is_tied_only_if_it_keeps_in_phase():
     t = np.arange(900.0)
     phase, rest = turns(t, 20, 0.12), 0.4 * noise(900)
     locked = cycles(t, 2 * np.cos(phase) + np.cos(2 * phase + 1) + rest)
@@ -125,25 +130,25 @@ def test_a_drifting_overtone_is_tied_only_if_it_keeps_in_phase():
 
 def test_a_season_that_grows_and_shifts_is_one_calendar_cycle():
     t = np.arange(144.0)
-    y = (1 + t / 100) * (wave(t, 12.03, 3) + wave(t, 5.98, 1.5) + wave(t, 3.01, 0.6)) + 0.2 * noise(
-        144
-    )
+    y = (1 + t / 100) * (
+        sinusoid(t, 12.03, 3) + sinusoid(t, 5.98, 1.5) + sinusoid(t, 3.01, 0.6)
+    ) + 0.2 * noise(144)
     (cycle,) = cycles(t, y, calendar=(12,))
     assert (cycle.kind, cycle.calendar, cycle.modulated) == ("steady", (12, 1), True)
-    assert {12, 6, 3} <= {each.period for each in cycle.waves}
+    assert {12, 6, 3} <= {each.period for each in cycle.sinusoids}
 
 
 @pytest.mark.parametrize("seed", [0, 2, 3])
 def test_five_months_a_year_show_a_cycle_of_twelve(seed):
     t = T[T % 12 < 5]
-    (cycle,) = cycles(t, wave(t, 12, 8, 1.1) + noise(len(t), seed), calendar=(12,))
+    (cycle,) = cycles(t, sinusoid(t, 12, 8, 1.1) + noise(len(t), seed), calendar=(12,))
     assert (cycle.period, cycle.amplitude) == (12, near(8, 0.15))
 
 
 @pytest.mark.parametrize("n", [720, 6700])
 def test_five_tidal_lines_stay_five_steady_cycles(n):
     t = np.arange(float(n))
-    y = sum(wave(t, period, size) for period, size in TIDES.items()) + 0.05 * noise(n)
+    y = sum(sinusoid(t, period, size) for period, size in TIDES.items()) + 0.05 * noise(n)
     y[5::11] = np.nan
     found = cycles(t, y, calendar=HOURS)
     assert summary(found) == [("steady", near(period, 0.002), 0) for period in TIDES]
@@ -151,9 +156,13 @@ def test_five_tidal_lines_stay_five_steady_cycles(n):
     assert [cycle.calendar for cycle in found] == [None, (24, 2), None, None, None]
 
 
-def test_a_long_series_fitted_in_blocks_gives_the_same_waves(monkeypatch):
+def test_a_long_series_fitted_in_blocks_gives_the_same_sinusoids(monkeypatch):
     t = np.arange(4000.0)
-    y = sum(wave(t, period, size) for period, size in TIDES.items()) + 0.05 * noise(4000) + t / 1000
+    y = (
+        sum(sinusoid(t, period, size) for period, size in TIDES.items())
+        + 0.05 * noise(4000)
+        + t / 1000
+    )
     whole = detect(t, y, None, Settings(trend=True))
     monkeypatch.setattr(refine, "MAX_CELLS", 1)
     parts = detect(t, y, None, Settings(trend=True))
@@ -163,7 +172,7 @@ def test_a_long_series_fitted_in_blocks_gives_the_same_waves(monkeypatch):
 
 def test_the_weekly_pattern_of_hours_is_two_cycles():
     t = np.arange(24 * 7 * 20.0)
-    y = wave(t, 24, 5) + wave(t, 12, 2) - 4.0 * (t % 168 >= 120) + noise(len(t))
+    y = sinusoid(t, 24, 5) + sinusoid(t, 12, 2) - 4.0 * (t % 168 >= 120) + noise(len(t))
     assert [cycle.calendar for cycle in cycles(t, y, calendar=HOURS)] == [(24, 1), (168, 1)]
 
 
@@ -191,8 +200,8 @@ def test_a_peak_outside_the_band_is_not_reported():
     assert cycles(T, y, min_period=14, max_period=40) == ()
 
 
-def test_without_drifting_every_wave_is_a_cycle():
-    y = wave(T, 17.3, 3) + wave(T, 8.65, 1) + 0.5 * noise()
+def test_without_drifting_every_sinusoid_is_a_cycle():
+    y = sinusoid(T, 17.3, 3) + sinusoid(T, 8.65, 1) + 0.5 * noise()
     assert summary(cycles(T, y, drifting=False)) == [
         ("steady", near(17.3), 0),
         ("steady", near(8.65), 0),
@@ -219,8 +228,8 @@ def test_the_solar_cycle_leads_in_cuts_of_todays_numbers():
     assert periods == pytest.approx([11.1] * len(periods), abs=0.6)
 
 
-def test_a_large_wave_is_no_overtone_of_a_weak_long_one():
-    found = cycles(T, wave(T, 25, 8) + wave(T, 74, 0.7) + noise())
+def test_a_large_sinusoid_is_no_harmonic_of_a_weak_long_one():
+    found = cycles(T, sinusoid(T, 25, 8) + sinusoid(T, 74, 0.7) + noise())
     assert summary(found) == [("steady", near(25, 0.005), 0), ("steady", near(74), 0)]
 
 

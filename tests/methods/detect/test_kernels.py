@@ -8,7 +8,9 @@ import scipy.linalg
 from epicycle.methods.detect import processes, significance
 from epicycle.methods.detect.band import Band
 from epicycle.methods.detect.families import families
-from epicycle.methods.detect.noise import deviance, fit_noise, minimise
+from epicycle.methods.detect.laws import SINUSOID_LAW
+from epicycle.methods.detect.newton import newton
+from epicycle.methods.detect.noise import deviance, fit_noise
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.refine import gains
 from epicycle.methods.detect.scaled import find_steps, scale_series
@@ -157,15 +159,15 @@ def test_newton_finds_a_minimum_inside_and_on_a_bound():
         return 50 * (np.cosh(x[0] - 1) + (x[1] - x[0] - 1) ** 2)
 
     start, lower = [np.array([-2.0, -2.0])], np.array([-5.0, -5.0])
-    assert minimise(bowl, start, lower, np.array([5.0, 5.0])) == pytest.approx([1, 2], abs=0.05)
-    assert minimise(bowl, start, lower, np.array([0.0, 5.0])) == pytest.approx([0, 1], abs=0.05)
+    assert newton(bowl, start, lower, np.array([5.0, 5.0])) == pytest.approx([1, 2], abs=0.05)
+    assert newton(bowl, start, lower, np.array([0.0, 5.0])) == pytest.approx([0, 1], abs=0.05)
 
 
 def test_false_alarm_matches_the_highest_peak_of_simulated_white_noise():
     noise = np.random.default_rng(0).normal(size=(4000, 128))
     highest = (np.abs(np.fft.rfft(noise, 1024)[:, 16:497]) ** 2).max(axis=1) / 128
     width = (
-        significance.bandwidth(np.arange(128.0), 2 / 128, 62 / 128) / significance.BANDWIDTH_FACTOR
+        significance.bandwidth(np.arange(128.0), 2 / 128, 62 / 128) / SINUSOID_LAW.bandwidth_factor
     )
     assert np.mean(highest > significance.threshold(0.1, width)) == pytest.approx(0.1, abs=0.015)
 

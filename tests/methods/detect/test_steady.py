@@ -23,7 +23,7 @@ def sample(kind, n=240, seed=1):
     return t, rng.normal(size=len(t))
 
 
-def wave(t, period, amplitude=1.0, phase=1.0):
+def sinusoid(t, period, amplitude=1.0, phase=1.0):
     return amplitude * np.cos(2 * np.pi * t / period - phase)
 
 
@@ -37,7 +37,7 @@ def reddened(t, noise, root):
 @pytest.mark.parametrize("kind", KINDS)
 def test_cycles_in_red_noise_are_found_within_their_errors(kind):
     t, noise = sample(kind)
-    found = detect(t, reddened(t, noise, 0.7) + wave(t, 17.3, 3) + wave(t, 4.6, 1))
+    found = detect(t, reddened(t, noise, 0.7) + sinusoid(t, 17.3, 3) + sinusoid(t, 4.6, 1))
     assert len(found.sinusoids) == 2
     for cycle, period, amplitude in zip(found.sinusoids, (17.3, 4.6), (3, 1), strict=True):
         assert abs(cycle.period - period) < 3 * cycle.period_se < 0.02 * period
@@ -48,7 +48,7 @@ def test_cycles_in_red_noise_are_found_within_their_errors(kind):
 
 def test_the_standard_error_in_white_noise_is_the_textbook_one():
     t, noise = sample("regular", 600)
-    (cycle,) = detect(t, noise + wave(t, 10, 2)).sinusoids
+    (cycle,) = detect(t, noise + sinusoid(t, 10, 2)).sinusoids
     assert cycle.period_se == pytest.approx(np.sqrt(24 / 600**3) / 2 * 100 / (2 * np.pi), rel=0.1)
 
 
@@ -63,9 +63,11 @@ def test_a_random_walk_has_no_cycle_but_candidates(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_series_without_noise_gives_its_waves_and_no_others(kind):
+def test_a_series_without_noise_gives_its_sinusoids_and_no_others(kind):
     t, _ = sample(kind)
-    found = detect(t, 5 + wave(t, 11, 2, 0.3) + wave(t, 5.3, 1, -2) + wave(t, 3.1, 0.01))
+    found = detect(
+        t, 5 + sinusoid(t, 11, 2, 0.3) + sinusoid(t, 5.3, 1, -2) + sinusoid(t, 3.1, 0.01)
+    )
     assert found.periods == pytest.approx([11, 5.3, 3.1], rel=1e-8)
     first = found.sinusoids[0]
     assert (first.cos, first.sin) == pytest.approx((2 * np.cos(0.3), 2 * np.sin(0.3)), abs=1e-6)
@@ -75,14 +77,14 @@ def test_a_series_without_noise_gives_its_waves_and_no_others(kind):
 
 def test_rounding_errors_are_no_cycles():
     t = np.arange(240.0)
-    assert detect(t, np.round(wave(t, 12, 10), 2)).periods == pytest.approx([12], rel=1e-5)
+    assert detect(t, np.round(sinusoid(t, 12, 10), 2)).periods == pytest.approx([12], rel=1e-5)
 
 
 @pytest.mark.parametrize("kind", ["regular", "gaps"])
 @pytest.mark.parametrize("sd", [0, 1])
 def test_a_period_of_exactly_two_steps(kind, sd):
     t, noise = sample(kind)
-    (cycle,) = detect(t, sd * noise + wave(t, 2, 1.5, 0)).sinusoids
+    (cycle,) = detect(t, sd * noise + sinusoid(t, 2, 1.5, 0)).sinusoids
     assert cycle.period == 2
     assert (cycle.cos, cycle.sin) == pytest.approx((1.5, 0), abs=0.2 * sd + 1e-9)
     assert np.isnan(cycle.period_se)
@@ -90,7 +92,7 @@ def test_a_period_of_exactly_two_steps(kind, sd):
 
 def test_a_period_just_above_two_steps_is_not_rounded_to_it():
     t = np.arange(120.0)
-    assert detect(t, wave(t, 2.002)).periods == pytest.approx([2.002], rel=1e-8)
+    assert detect(t, sinusoid(t, 2.002)).periods == pytest.approx([2.002], rel=1e-8)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -100,7 +102,7 @@ def test_a_period_just_above_two_steps_is_not_rounded_to_it():
 )
 def test_units_and_origins_change_no_finding(kind, shift, stretch, offset, scale):
     t, noise = sample(kind, 120)
-    y = reddened(t, noise, 0.5) + wave(t, 9.3, 1.5)
+    y = reddened(t, noise, 0.5) + sinusoid(t, 9.3, 1.5)
     (plain,) = detect(t, y).sinusoids
     (other,) = detect(shift + stretch * t, offset + scale * y).sinusoids
     assert other.period == pytest.approx(stretch * plain.period, rel=1e-6)
@@ -111,13 +113,13 @@ def test_units_and_origins_change_no_finding(kind, shift, stretch, offset, scale
 
 def test_strong_harmonics_in_a_short_series_do_not_hide_each_other():
     t, noise = sample("regular", 48)
-    y = noise + sum(wave(t, 12 / k, size, k) for k, size in enumerate((10, 7, 5, 3), 1))
+    y = noise + sum(sinusoid(t, 12 / k, size, k) for k, size in enumerate((10, 7, 5, 3), 1))
     assert detect(t, y).periods == pytest.approx([12, 6, 4, 3], rel=0.02)
 
 
 def test_a_steep_trend_that_is_left_in_hides_no_cycle():
     t, noise = sample("regular", 800)
-    y = (t / 80) ** 2 + 0.1 * np.cumsum(noise) + wave(t, 12, 3) + wave(t, 6, 0.8)
+    y = (t / 80) ** 2 + 0.1 * np.cumsum(noise) + sinusoid(t, 12, 3) + sinusoid(t, 6, 0.8)
     assert detect(t, y).periods == pytest.approx([12, 6], rel=1e-3)
 
 
@@ -130,7 +132,7 @@ def test_a_running_mean_of_noise_is_known_for_what_it_is():
 def test_measurement_errors_reveal_a_cycle_that_bad_values_drown():
     t, noise = sample("uneven")
     errors = np.where(np.arange(len(t)) % 2, 0.3, 6.0)
-    y = errors * noise + wave(t, 7.7, 0.4)
+    y = errors * noise + sinusoid(t, 7.7, 0.4)
     assert detect(t, y).sinusoids == ()
     found = detect(t, y, errors=errors)
     assert found.periods == pytest.approx([7.7], rel=0.01)
@@ -145,7 +147,7 @@ def test_measurement_errors_that_do_not_describe_the_scatter_are_set_aside():
 
 def test_a_period_far_below_the_spacing_of_uneven_times():
     t, noise = sample("uneven", 150)
-    found = detect(t, noise + wave(t, 0.0731, 2), min_period=0.05, explain=True)
+    found = detect(t, noise + sinusoid(t, 0.0731, 2), min_period=0.05, explain=True)
     assert found.periods == pytest.approx([0.0731], rel=1e-4)
     assert found.sinusoids[0].aliases == ()
 
@@ -153,7 +155,7 @@ def test_a_period_far_below_the_spacing_of_uneven_times():
 def test_an_alias_is_named():
     t, noise = sample("regular", 100)
     t = t + 0.002 * noise[::-1]
-    (cycle,) = detect(t, noise + wave(t, 5, 2), min_period=1.1, explain=True).sinusoids
+    (cycle,) = detect(t, noise + sinusoid(t, 5, 2), min_period=1.1, explain=True).sinusoids
     assert sorted([cycle.period, cycle.aliases[0]]) == pytest.approx([1.25, 5], rel=0.01)
 
 
@@ -161,7 +163,7 @@ def test_an_alias_is_named():
 def test_of_nightly_values_the_best_alias_is_reported_also_below_the_band(period):
     rng = np.random.default_rng(0)
     t = np.sort(rng.choice(400, 150, replace=False)) + 0.04 * rng.normal(size=150)
-    y = wave(t, period) + 0.2 * rng.normal(size=150)
+    y = sinusoid(t, period) + 0.2 * rng.normal(size=150)
     (found,) = detect(t, y, explain=True).sinusoids
     assert (found.period, found.aliases) == (pytest.approx(period, rel=0.005), ())
     if period < 2:
@@ -173,13 +175,13 @@ def test_of_nightly_values_the_best_alias_is_reported_also_below_the_band(period
 def test_times_in_whole_days_have_no_alias_below_two_days():
     rng = np.random.default_rng(0)
     t = np.rint(30.44 * np.arange(140) + rng.uniform(-3, 3, 140))
-    (found,) = detect(t, wave(t, 14.765, 3) + rng.normal(size=140), explain=True).sinusoids
+    (found,) = detect(t, sinusoid(t, 14.765, 3) + rng.normal(size=140), explain=True).sinusoids
     assert (found.period, found.aliases) == (pytest.approx(14.765, abs=0.01), ())
 
 
 def test_explaining_changes_no_result():
     t, noise = sample("gaps")
-    y = noise + wave(t, 9)
+    y = noise + sinusoid(t, 9)
     plain, explained = (detect(t, y, explain=flag).sinusoids for flag in (False, True))
     assert plain == explained
     assert len(plain) == 1

@@ -14,7 +14,7 @@ def sampling(rng, kind):
     return sums.Sampling.of(step * (start + rows), step), step
 
 
-def lstsq_wave(t, y, period):
+def lstsq_sinusoid(t, y, period):
     design = np.column_stack([np.cos(2 * np.pi * t / period), np.sin(2 * np.pi * t / period)])
     coefficients = np.linalg.lstsq(design, y, rcond=1e-8)[0]
     return coefficients, y - design @ coefficients
@@ -35,7 +35,7 @@ def test_a_descent_agrees_with_a_loop_over_lstsq(kind, seed):
     y, periods = rng.standard_normal(len(times.t)), step * np.arange(2, 15, 0.5)
     steps = descend(times, y, periods, np.ones(len(periods), bool), neighbors=-1)
     for _, (found, scanned) in zip(range(4), steps, strict=False):
-        fits = [lstsq_wave(times.t, y, period) for period in periods]
+        fits = [lstsq_sinusoid(times.t, y, period) for period in periods]
         rss = [left @ left for _, left in fits]
         np.testing.assert_allclose(scanned, rss, rtol=1e-7)
         assert found.period == periods[np.argmin(rss)]

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -15,10 +16,17 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import drifting
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.grouping import Group
+from epicycle.methods.detect.harmonics import tie_harmonics
 from epicycle.methods.detect.oscillator import Oscillator
-from epicycle.methods.detect.overtones import tie_overtones
 from epicycle.methods.detect.peaks import belongs, find_peaks
-from epicycle.methods.detect.results import Cycle, CycleSearch, FittedSpectrum, total
+from epicycle.methods.detect.results import (
+    Candidate,
+    Cycle,
+    CycleSearch,
+    FittedSpectrum,
+    Sinusoid,
+    total,
+)
 from epicycle.methods.detect.scaled import find_steps
 from epicycle.methods.detect.steady import Settings
 from epicycle.methods.detect.steady_cycles import (
@@ -29,6 +37,7 @@ from epicycle.methods.detect.steady_cycles import (
 )
 from epicycle.methods.detect.whittle import Periodogram
 
+Tested = TypeVar("Tested", Cycle, Sinusoid, Candidate)
 DEFAULTS = Settings()
 MIN_REPEATS = 4
 """A band of periods is reported only if the record holds its longest this often."""
@@ -57,20 +66,20 @@ def detect(
     weights = errors if steady.noise.weighted else None
     gridding = Gridding.of(t, find_steps(t, settings.step), weights)
     searched = steady.residuals + total(steady.found, t)
-    variance = float(np.var(searched + total([w for w in steady.sinusoids if w.known], t)))
+    variance = float(np.var(searched + total([s for s in steady.sinusoids if s.known], t)))
     lines = SteadyCycles(t, steady, gridding, settings).confirmed()
-    cycles = tuple(single(wave, t) for wave in lines.search.sinusoids)
+    cycles = tuple(single(each, t) for each in lines.search.sinusoids)
     found = CycleSearch(cycles, steady, lines.search.residuals, variance, rejected=steady.rejected)
     if settings.drifting:
         found = _both_tests(found, lines, searched)
-    # A wave below two steps of the grid has no place in its periodogram.
+    # A sinusoid below two steps of the grid has no place in its periodogram.
     resolved = all(cycle.period > 1.99 * gridding.step for cycle in found.found)
-    if settings.explain and steady.noise.kind is not None and resolved:
-        whole = _middle_half(searched, gridding)
-        left = _middle_half(found.residuals, gridding) if found.found else whole
-        found = replace(found, middle_half=whole, irregular=left)
     if settings.explain and steady.noise.kind is not None:
         found = replace(found, smooth=filtered(t, found.residuals))
+        if resolved:
+            whole = _middle_half(searched, gridding)
+            left = _middle_half(found.residuals, gridding) if found.found else whole
+            found = replace(found, middle_half=whole, irregular=left)
     residuals = np.full(len(present), np.nan)
     residuals[present] = found.residuals
     found = replace(found, residuals=residuals, spectrum=found.spectrum if resolved else None)
@@ -80,10 +89,10 @@ def detect(
 def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> CycleSearch:
     """Test for peaks beside the steady cycles. `searched` is the series less its fixed terms."""
     t, steady, gridding, settings = lines.t, lines.search, lines.gridding, lines.settings
-    known = [lines.cycle(Group((wave,), 0.0)) for wave in steady.sinusoids if wave.known]
+    known = [lines.cycle(Group((each,), 0.0)) for each in steady.sinusoids if each.known]
     as_steady = {group: lines.cycle(group) for group in lines.groups()}
     if steady.noise.kind is None:
-        cycles = tie_overtones([*known, *as_steady.values()], steady.resolution, t)
+        cycles = tie_harmonics([*known, *as_steady.values()], steady.resolution, t)
         return _finished(found, cycles)
     seasons = [cycle for cycle in as_steady.values() if cycle.calendar]
     seasons += lines.weak_harmonics(known + seasons)
@@ -91,12 +100,12 @@ def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> Cy
 
     def without(groups: Sequence[Group]) -> tuple[list[Cycle], Floats, Floats, float]:
         cycles = seasons + [as_steady[group] for group in groups if group.oscillator is None]
-        y = searched - total([cycle.waves[0] for cycle in cycles], t)
+        y = searched - total([cycle.fundamental for cycle in cycles], t)
         model = gridding.gap_model(y)
         return cycles, y, gridding.detrended(y, model), gridding.dispersion(model)
 
     cycles, y, filled, dispersion = without(free)
-    if {cycle.waves[0] for cycle in cycles} == set(steady.found):
+    if {cycle.fundamental for cycle in cycles} == set(steady.found):
         background = lines.background
     else:
         background = lines.background_of(filled)
@@ -104,24 +113,26 @@ def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> Cy
     search = find_peaks(
         background, settings.alpha, low, high, len(cycles) == len(seasons), dispersion
     )
-    hosts = [cycle.waves[0] for cycle in known + seasons]
+    hosts = [cycle.fundamental for cycle in known + seasons]
     components, modulated = drifting.match_peaks(search, free, hosts, gridding.length)
     left = [group for group in free if not any(group in each.groups for each in components)]
     if len(left) < len(free):
         cycles, y, filled, _ = without(left)
-    cycles = [replace(c, modulated=c.modulated or c.waves[0] in modulated) for c in known + cycles]
+    cycles = [
+        replace(c, modulated=True) if c.fundamental in modulated else c for c in known + cycles
+    ]
 
     rest = drifting.Remainder(t, y, gridding, filled, search)
-    described = drifting.describe(components, rest, settings.calendar)
-    cycles += [each.cycle for each in described]
-    cycles = tie_overtones(cycles, steady.resolution, t)
-    if described:
-        others = total([as_steady[group].waves[0] for group in left], t)
+    measured = drifting.measure(components, rest, settings.calendar)
+    cycles += [each.cycle for each in measured]
+    cycles = tie_harmonics(cycles, steady.resolution, t)
+    if measured:
+        others = total([as_steady[group].fundamental for group in left], t)
         cycles, locked = drifting.tie_locked(cycles, rest, others)
-        y = y - locked - sum(each.values for each in described)
-    peaks = [each.peak for each in described]
+        y = y - locked - sum(each.values for each in measured)
+    peaks = [each.peak for each in measured]
     rejected = [
-        replace(each, false_alarm=min(2 * each.false_alarm, 1.0))
+        _doubled(each)
         for each in found.rejected
         if not any(belongs(peak, np.array([gridding.length / each.period]))[0] for peak in peaks)
     ]
@@ -133,28 +144,32 @@ def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> Cy
 
 def _finished(found: CycleSearch, cycles: Sequence[Cycle]) -> CycleSearch:
     """Allow for the two tests in each probability, and put the largest cycle first."""
-
-    def doubled(probability: float, known: bool) -> float:
-        return probability if known else min(2 * probability, 1.0)
-
-    finished = []
-    for cycle in sorted(cycles, key=lambda cycle: -cycle.variance):
-        waves = tuple(replace(w, false_alarm=doubled(w.false_alarm, w.known)) for w in cycle.waves)
-        finished.append(
-            replace(cycle, waves=waves, false_alarm=doubled(cycle.false_alarm, cycle.known))
+    finished = (
+        replace(
+            cycle if cycle.known else _doubled(cycle),
+            sinusoids=tuple(each if each.known else _doubled(each) for each in cycle.sinusoids),
         )
+        for cycle in sorted(cycles, key=lambda cycle: -cycle.variance)
+    )
     return replace(found, cycles=tuple(finished))
 
 
+def _doubled(tested: Tested) -> Tested:
+    return replace(tested, false_alarm=min(2 * tested.false_alarm, 1.0))
+
+
 def _capped(found: CycleSearch, limit: int) -> CycleSearch:
-    """Keep `limit` waves beside the known: the largest cycles, and then the largest overtones."""
-    fundamentals = [cycle.waves[0] for cycle in found.found]
-    rest = [wave for cycle in found.cycles for wave in cycle.waves[1:]]
-    dropped = (fundamentals + sorted(rest, key=lambda wave: -wave.amplitude))[limit:]
+    """Keep `limit` sinusoids beside the known: the largest cycles, then the largest harmonics."""
+    fundamentals = [cycle.fundamental for cycle in found.found]
+    rest = [each for cycle in found.cycles for each in cycle.sinusoids[1:]]
+    dropped = (fundamentals + sorted(rest, key=lambda each: -each.amplitude))[limit:]
     cycles = [
-        replace(cycle, waves=tuple(wave for wave in cycle.waves if wave not in dropped))
+        replace(
+            cycle,
+            sinusoids=tuple(each for each in cycle.sinusoids if each not in dropped),
+        )
         for cycle in found.cycles
-        if cycle.waves[0] not in dropped
+        if cycle.fundamental not in dropped
     ]
     return replace(found, cycles=tuple(cycles), capped=bool(dropped))
 
@@ -169,7 +184,7 @@ def _fitted_spectrum(
     y: Floats, rest: drifting.Remainder, peaks: Sequence[Oscillator], lines: Floats
 ) -> FittedSpectrum:
     gridding, search = rest.gridding, rest.search
-    periodogram = Periodogram.of(gridding.detrended(y, gridding.gap_model(y)))
+    periodogram = Periodogram.of(gridding.completed(y))
     bins, power = periodogram.bins, periodogram.power.copy()
     # The mean of a wide bin would hide a line.
     for k in (gridding.length / lines).tolist():

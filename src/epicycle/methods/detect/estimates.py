@@ -9,54 +9,59 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
-from epicycle.methods.detect.fitter import Fit, Fitter
+from epicycle.methods.detect.fitter import Fitter, JointFit
+from epicycle.methods.detect.laws import ERROR_LAW
 from epicycle.methods.detect.processes import Boxcar, running_width
-from epicycle.methods.detect.refine import blocks, refitted, slope_rows, solve, wave_rows, wave_sum
-from epicycle.methods.detect.results import Candidate, NoiseModel, Sinusoid, Spectrum
+from epicycle.methods.detect.refine import (
+    blocks,
+    refitted,
+    sinusoid_rows,
+    sinusoid_sum,
+    slope_rows,
+    solve,
+)
+from epicycle.methods.detect.results import Candidate, NoiseSummary, Sinusoid, Spectrum
 from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.detect.search import Search, SearchResult
 from epicycle.methods.noise.autoregression import Autoregression
 
-SELECTION_INFLATION = 6.0
-"""Widens a weak cycle's standard error, as the search overstates its amplitude (by simulation)."""
-PEAK_RATIO = 1.5
-"""An AR spectrum is peaked if its maximum is this many times as high as both its ends."""
 
-
-def prefer_white(fitter: Fitter, fit: Fit) -> Fit:
+def prefer_white(fitter: Fitter, fit: JointFit) -> JointFit:
     """Return the fit under white noise if BIC prefers that. The test itself never assumes it."""
-    waves = fitter.waves(fit.frequencies, fitter.white)
-    white = refitted(fitter.white, fitter.series, waves)
+    sinusoids = fitter.sinusoids(fit.frequencies, fitter.white)
+    white = refitted(fitter.white, fitter.series, sinusoids)
     if fit.exact or fitter.bic(white) > fitter.bic(fit.chosen):
         return fit
-    return replace(fit, waves=waves, chosen=white)
+    return replace(fit, sinusoids=sinusoids, chosen=white)
 
 
 def estimate(
-    series: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
+    series: ScaledSeries, fit: JointFit, false_alarms: Floats, trend: bool, start: float
 ) -> tuple[list[Sinusoid], float]:
-    """Return the found waves, then the known, and the trend's slope. `start` is the first time."""
-    waves, parts = fit.waves, blocks(series, fit.frequencies)
+    """Return the sinusoids, found and then known, and the slope. `start` is the first time."""
+    sinusoids, parts = fit.sinusoids, blocks(series, fit.frequencies)
     if len(parts) == 1:
         return _estimate_jointly(series, fit, false_alarms, trend, start)
-    rest = series.y - wave_sum(series, waves.frequencies, waves.weights)
+    rest = series.y - sinusoid_sum(series, sinusoids.frequencies, sinusoids.weights)
     found: dict[int, Sinusoid] = {}
     for rows in parts:
-        part = replace(waves, frequencies=waves.frequencies[rows], weights=waves.weights[:, rows])
-        alone = replace(series, y=rest + wave_sum(series, part.frequencies, part.weights))
-        sinusoids, slope = _estimate_jointly(
-            alone, replace(fit, waves=part), false_alarms[rows], trend, start
+        part = replace(
+            sinusoids, frequencies=sinusoids.frequencies[rows], weights=sinusoids.weights[:, rows]
         )
-        found |= dict(zip(rows.tolist(), sinusoids, strict=False))
-    return [found[row] for row in range(fit.count)] + sinusoids[len(rows) :], slope
+        alone = replace(series, y=rest + sinusoid_sum(series, part.frequencies, part.weights))
+        estimates, slope = _estimate_jointly(
+            alone, replace(fit, sinusoids=part), false_alarms[rows], trend, start
+        )
+        found |= dict(zip(rows.tolist(), estimates, strict=False))
+    return [found[row] for row in range(fit.count)] + estimates[len(rows) :], slope
 
 
 def _estimate_jointly(
-    series: ScaledSeries, fit: Fit, false_alarms: Floats, trend: bool, start: float
+    series: ScaledSeries, fit: JointFit, false_alarms: Floats, trend: bool, start: float
 ) -> tuple[list[Sinusoid], float]:
     frequencies = np.concatenate([fit.frequencies, series.known])
     k, found, lead = len(frequencies), fit.count, 1 + trend
-    rows = np.vstack([np.ones(series.n), *[series.t] * trend, wave_rows(series, frequencies)])
+    rows = np.vstack([np.ones(series.n), *[series.t] * trend, sinusoid_rows(series, frequencies)])
     whitened, target = fit.chosen.whiten(rows), fit.chosen.whiten(series.y[None])[0]
     weights = solve(whitened @ whitened.T, whitened @ target)
     left = target - weights @ whitened
@@ -80,37 +85,31 @@ def _estimate_jointly(
             absent = fit.exact and np.hypot(*weights[pair]) <= series.rounding
             probability = 1.0 if absent else float((1 + wald / free) ** (-free / 2))
         turn = np.exp(2j * np.pi * math.remainder(start / period, 1))
-        wave = series.scale * complex(*weights[pair]) * complex(turn)
-        inflation = math.sqrt(1 + SELECTION_INFLATION / max(wald, 1))
+        both = series.scale * complex(*weights[pair]) * complex(turn)
+        inflation = math.sqrt(1 + ERROR_LAW.selection / max(wald, 1))
         error = inflation * period * float(errors[i]) / frequency
-        cycles.append(Sinusoid(period, error, wave.real, wave.imag, probability, known=i >= found))
+        cycles.append(Sinusoid(period, error, both.real, both.imag, probability, known=i >= found))
     return cycles, float(weights[1]) * series.scale / series.span if trend else 0.0
 
 
-def describe(series: ScaledSeries, fit: Fit) -> NoiseModel:
+def summarise_noise(series: ScaledSeries, fit: JointFit) -> NoiseSummary:
     if fit.exact:
-        return NoiseModel(None, 0.0)
+        return NoiseSummary(None, 0.0)
     noise, x = fit.chosen, fit.chosen.parameters.tolist()
-    sd = series.scale * float(np.std(fit.waves.residual))
-    model = NoiseModel(noise.family.kind, sd, noise.family.weighted)
+    sd = series.scale * float(np.std(fit.sinusoids.residual))
+    model = NoiseSummary(noise.family.kind, sd, noise.family.weighted)
     if isinstance(noise.covariance, Autoregression):
-        taps = noise.covariance.taps
-        gain = np.abs(np.fft.rfft(taps, 4096)) ** 2
-        peak = int(np.argmin(gain))
-        peaked = PEAK_RATIO * gain[peak] < min(gain[0], gain[-1])
-        period = 4096 / peak * series.spacing * series.span if peaked else None
-        return replace(model, coefficients=tuple((-taps[1:]).tolist()), period=period)
+        return replace(model, coefficients=tuple((-noise.covariance.taps[1:]).tolist()))
     if model.kind == "arma":
         ar, ma = math.exp(-math.exp(x[0]) * series.spacing), math.tanh(x[1])
         if not -ar < ma < 0:
             return replace(model, coefficients=(ar, ma))
         model = replace(model, kind="red_white")
-    if model.kind in ("oscillator", "damped_cosine"):
-        period, quality = series.span * 2 * np.pi * math.exp(-x[0]), math.exp(x[1])
-        overdamped = model.kind == "oscillator" and quality < 0.5
-        slowest = 1 - math.sqrt(1 - 4 * quality**2) if overdamped else 1.0
-        memory = period * quality / np.pi / slowest
-        return replace(model, memory=memory, period=period if quality > 1.1 else None)
+    if model.kind == "oscillator":
+        # The amplitude decays at this rate, or more slowly if the oscillator is overdamped.
+        angular, quality = math.exp(x[0]) / series.span, math.exp(x[1])
+        rate = angular / (2 * quality) * (1 - math.sqrt(max(1 - 4 * quality**2, 0)))
+        return replace(model, memory=1 / rate)
     if model.kind == "running_mean":
         if isinstance(noise.covariance, Boxcar):
             return replace(model, width=series.span * noise.covariance.width)
@@ -121,31 +120,32 @@ def describe(series: ScaledSeries, fit: Fit) -> NoiseModel:
 
 
 def rejected(search: Search, result: SearchResult, alpha: float) -> tuple[Candidate, ...]:
-    """Test the waves that failed, and the tallest peaks that are left, each beside the cycles."""
+    """Test the sinusoids that failed, and the tallest peaks left, each beside the cycles."""
     series, fit = search.series, result.fit
-    if fit.exact or fit.count >= search.max_waves:
+    if fit.exact or fit.count >= search.max_sinusoids:
         return ()
     plain, whitened = (
         search.peaks(fit.frequencies, power, 2).tolist() for power in search.scan(fit)
     )
     taken, found = [*fit.frequencies, *series.known], []
     for frequency in [*result.failed[:3], *whitened[:1], *plain]:
+        # Fitted frequencies stay one resolution width apart, but for rounding.
         if any(abs(frequency - other) < 0.99 for other in taken):
             continue
-        more = search.fitter.add_wave(fit, frequency)
+        more = search.fitter.add_sinusoid(fit, frequency)
         taken.append(frequency)
-        wave = estimate(series, more, np.ones(more.count), False, 0.0)[0][fit.count]
+        sinusoid = estimate(series, more, np.ones(more.count), False, 0.0)[0][fit.count]
         probability = significance.false_alarm(search.statistic(fit, more), search.width)
         # The search has settled that none passes, though a second descent may end a little lower.
-        found.append(Candidate(wave.period, wave.amplitude, max(probability, alpha)))
+        found.append(Candidate(sinusoid.period, sinusoid.amplitude, max(probability, alpha)))
     return tuple(sorted(found, key=lambda each: (each.false_alarm, -each.amplitude)))
 
 
-def spectrum(search: Search, fit: Fit) -> Spectrum:
+def spectrum(search: Search, fit: JointFit) -> Spectrum:
     series, inside = search.series, search.band.inside
     frequencies = search.band.frequencies[inside]
     y = series.y - series.fixed @ series.y @ series.fixed
-    innovations = fit.chosen.innovations(fit.waves.residual)
+    innovations = fit.chosen.innovations(fit.sinusoids.residual)
     plain, whole, left = (
         search.band.scan.explained(row)[inside]
         for row in (y, fit.chosen.innovations(y), innovations)

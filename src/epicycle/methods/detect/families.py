@@ -10,7 +10,9 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect import processes
-from epicycle.methods.detect.noise import TOLERANCE, Family, Kind, deviance
+from epicycle.methods.detect.gridding import MAX_ORDER
+from epicycle.methods.detect.newton import TOLERANCE
+from epicycle.methods.detect.noise import Family, Kind, deviance
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.noise.autoregression import Autoregression, Grid, em_step
@@ -20,9 +22,10 @@ from epicycle.methods.noise.model import Covariance
 
 Choice: TypeAlias = Literal["auto", "white", "red"] | int
 
-# Noise with a sharper spectral peak than these allow would be a cycle itself.
 MAX_QUALITY = 5.0
-MAX_ORDER = 8
+"""Noise with a sharper spectral peak would be a cycle itself."""
+PER_PARAMETER = 5
+"""A family is tried if the series has this many values for each parameter that it may have."""
 SAMPLE = 300
 """The values from which the width of a running mean is chosen."""
 
@@ -43,19 +46,16 @@ def families(series: ScaledSeries, choice: Choice) -> list[Family]:
     if choice == "red":
         return found if series.variances is None else [*found, _red_white(series)]
     free = series.n - len(series.fixed)
-    if free >= 15:
-        if grid is None:
-            found += [_damped_cosine(series), _oscillator(series)]
-        else:
-            found.append(autoregression(grid, 2))
-    if grid is not None and free >= 40:
+    affordable = free // PER_PARAMETER
+    if affordable >= 3:
+        found.append(_oscillator(series) if grid is None else autoregression(grid, 2))
+    if grid is not None and affordable >= MAX_ORDER:
         found.append(_long_autoregression(grid, min(max(4, free // 100), MAX_ORDER)))
-    if free >= 15 or series.variances is not None:
+    if affordable >= 3 or series.variances is not None:
         stepwise = grid is not None and series.variances is None
         found += [_arma(series) if stepwise else _red_white(series), _power_law(series)]
-    if free >= 24 and _plain_steps(series) and (width := running_width(series.y)):
-        found.append(_running_mean(series.n, width))
-    if free >= 24 and not _plain_steps(series) and (family := _boxcar(series)):
+    # A running mean has three parameters and a width, and the ripples must show as well.
+    if affordable >= 5 and (family := (_running_mean if _plain_steps(series) else _boxcar)(series)):
         found.append(family)
     return found
 
@@ -125,11 +125,13 @@ def _arma(series: ScaledSeries) -> Family:
     return _plus_white("arma", series, parts, starts, ([-3.0, -6.0], [top, 2.5]))
 
 
-def _running_mean(n: int, width: int) -> Family:
+def _running_mean(series: ScaledSeries) -> Family | None:
     """The parameters: the inverse hyperbolic tangents of the AR and MA terms, and log white."""
+    if (width := running_width(series.y)) is None:
+        return None
 
     def build(x: Floats) -> Covariance:
-        return RunningMean(n, width, math.tanh(x[0]), math.tanh(x[1]), math.exp(x[2]))
+        return RunningMean(series.n, width, math.tanh(x[0]), math.tanh(x[1]), math.exp(x[2]))
 
     starts = [[ar, 0.0, level] for ar in (0.0, 1.2) for level in (-4.0, -9.0)]
     return Family("running_mean", build, starts, [-1.0, -3.0, -12.0], [4.5, 3.0, 0.0])
@@ -141,6 +143,7 @@ def _boxcar(series: ScaledSeries) -> Family | None:
     The parameters are the logs of the white variance and, on uneven times, of the width.
     """
     t, y, spacing = series.t[:SAMPLE], series.y[:SAMPLE], series.spacing
+    # The ratio is 2 for white noise, and at most 1 for a mean of two values or more.
     if np.var(np.diff(y)) > 1.3 * np.var(y):
         return None
     rows, even = np.array([np.ones(len(t)), y]), series.steps is not None
@@ -154,6 +157,7 @@ def _boxcar(series: ScaledSeries) -> Family | None:
 
     best, width = min((score(processes.Boxcar, t, each, 0.003), each) for each in widths.tolist())
     kernels = (Kernel(np.ones(1), np.array([rate / width])) for rate in (0.3, 1.0, 2.0))
+    # Neither is fitted yet, so the running mean may lag by what AIC gives two parameters.
     if best > 4 + min(score(Semiseparable, k, t, np.full(len(t), 1e-9)) for k in kernels):
         return None
 
@@ -190,32 +194,15 @@ def _power_law(series: ScaledSeries) -> Family:
     return _plus_white("power_law", series, parts, starts, ([0.3, -7.0], [3.0, 16.0]))
 
 
-def _frequency_starts(series: ScaledSeries) -> tuple[float, list[float]]:
-    """Return the log angular frequency of two spacings, and places below it to start from."""
-    top = math.log(np.pi / series.spacing)
-    slowest = max(math.log(4 * np.pi), top - 7)
-    return top, np.arange(top - 0.5, min(slowest, top - 1), -0.7).tolist()
-
-
-def _damped_cosine(series: ScaledSeries) -> Family:
-    """The parameters are the logs of the angular frequency and of the quality."""
-    jitter = np.full(series.n, 1e-9)
-
-    def build(x: Floats) -> Covariance:
-        return Semiseparable(processes.damped_cosine(*np.exp(x)), series.t, jitter)
-
-    top, places = _frequency_starts(series)
-    starts = [[place, -0.3] for place in places]
-    return Family("damped_cosine", build, starts, [0.0, -2.0], [top + 1, math.log(MAX_QUALITY)])
-
-
 def _oscillator(series: ScaledSeries) -> Family:
     """The parameters are the logs of the angular frequency, the quality and the white variance."""
 
     def parts(x: Floats) -> tuple[Kernel, float]:
         return oscillator(math.exp(x[0]), math.exp(x[1])), math.exp(x[2])
 
-    top, places = _frequency_starts(series)
+    top = math.log(np.pi / series.spacing)
+    slowest = min(max(math.log(4 * np.pi), top - 7), top - 1)
+    places = np.arange(top - 0.5, slowest, -0.7).tolist()
     starts = [[place, 0.2, level] for place in places for level in (-4.0, 0.0)]
     bounds = [0.0, -2.0, -14.0], [top + 1, math.log(MAX_QUALITY), 6.0]
     return _plus_white("oscillator", series, parts, starts, bounds)

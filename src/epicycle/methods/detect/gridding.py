@@ -16,6 +16,7 @@ from epicycle.methods.noise.autoregression import MAX_PARTIAL, Autoregression, G
 from epicycle.methods.noise.burg import burg
 
 MAX_ORDER = 8
+"""Enough for a slope and three peaks in the spectrum. Longer stretches are rare between gaps."""
 MAX_EMPTY = 10
 """The grid has at most this many steps for each observation."""
 
@@ -85,6 +86,10 @@ class Gridding:
         filled = self.fill(y, model)
         x = np.arange(len(filled)) - (len(filled) - 1) / 2
         return filled - filled.mean() - x * (x @ filled) / (x @ x)
+
+    def completed(self, y: Floats) -> Floats:
+        """Return `y` detrended, with its gaps filled by a model of its own."""
+        return self.detrended(y, self.gap_model(y))
 
     def _means(self, y: Floats) -> Floats:
         means = y if self.exact else np.bincount(self.cells, self.weights * y)[self.grid.seen]

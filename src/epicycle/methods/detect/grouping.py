@@ -15,29 +15,35 @@ import numpy as np
 from epicycle.arrays import Complexes, Floats, Ints
 from epicycle.methods.detect.oscillator import Oscillator, best_oscillator
 from epicycle.methods.detect.results import Sinusoid
-from epicycle.methods.detect.whittle import SpectrumFit
+from epicycle.methods.detect.whittle import Bins, SpectrumFit
 
 DRIFT = 1.35
 """The gain in log-likelihood that shows an oscillator: the 5% point of a one-sided test."""
 SUSPECT = 0.35
-"""A gain that few steady waves reach, but most of the drifting ones that fall short of `DRIFT`."""
+"""A gain that few steady cycles reach, but most of the drifting ones that fall short of `DRIFT`."""
 MIN_SIDEBANDS = 0.1
-"""A wave is steady if the power beside it is below this share of its own, however significant."""
+"""A sinusoid is steady if the power beside it, however significant, is below this share."""
 PROMINENT = 40.0
-"""A wave this far above the spectrum of a `BROAD` oscillator is no part of it."""
+"""A sinusoid this far above the spectrum of a `BROAD` oscillator is no part of it."""
 BROAD = 4.0
-"""A half-width, in resolution widths."""
+"""A half-width, in resolution widths, from which a line stands clear of a peak's own scatter."""
 UNRESOLVED = 1.05
-"""The search keeps waves one resolution width apart. A pair at that limit is one modulated wave."""
-MAX_WINDOW = 200
+"""The search keeps sinusoids one resolution width apart. A pair at that limit is one cycle."""
+BARELY_RESOLVED = 1.5
+"""In resolution widths. A burst of one cycle shows as two sinusoids about so far apart."""
+REACH = 0.3
+"""A cycle's sinusoids lie within this share of its frequency, short of any harmonic's."""
+MIN_WINDOW, MAX_WINDOW = 12, 200
+"""Ordinates on each side of a peak: enough to show the background, and few enough to be quick."""
 MAX_MEMBERS = 16
+"""Bounds the work, which is one fit for each."""
 
 
 @dataclass(frozen=True, eq=False)
 class Group:
     """The sinusoids of one cycle, the strongest first."""
 
-    waves: tuple[Sinusoid, ...]
+    sinusoids: tuple[Sinusoid, ...]
     power: float
     """What the first adds to the periodogram."""
     oscillator: Oscillator | None = None
@@ -46,59 +52,64 @@ class Group:
     """Whether the evidence that it drifts is weak."""
 
     @property
+    def strongest(self) -> Sinusoid:
+        return self.sinusoids[0]
+
+    @property
     def period(self) -> float:
         """That of the mean frequency, weighted by power."""
-        weights = [each.amplitude**2 for each in self.waves]
-        return 1 / float(np.average([1 / each.period for each in self.waves], weights=weights))
+        weights = [each.amplitude**2 for each in self.sinusoids]
+        return 1 / float(np.average([1 / each.period for each in self.sinusoids], weights=weights))
 
 
 def group_sinusoids(
-    waves: Sequence[Sinusoid],
+    sinusoids: Sequence[Sinusoid],
     apart: Sequence[Sinusoid],
     transform: Callable[[Sinusoid], Complexes],
     residual: SpectrumFit,
     length: float,
     resolution: float,
 ) -> list[Group]:
-    """Group waves, given largest first. `residual` is the background of what they all leave.
+    """Group sinusoids, given largest first. `residual` is the background of what they all leave.
 
-    `transform` gives what a wave adds to the Fourier transform of the series, whose first ordinate
-    has the period `length`. The waves that are `apart` join no larger one.
+    `transform` gives what a sinusoid adds to the Fourier transform of the series, whose first
+    ordinate has the period `length`. The sinusoids that are `apart` join no larger one.
     """
-    left, groups = list(waves), []
+    left, groups = list(sinusoids), []
     while left:
         first = left.pop(0)
         centre = length / first.period
-        half = min(max(centre / 2, 12), MAX_WINDOW)
-        reach = max(0.3 * centre, UNRESOLVED)
-        stop = min(centre + half, residual.periodogram.bins.edges[-1])
-        k = np.arange(max(math.ceil(centre - half), 1), math.ceil(stop))
-        near = [each for each in left if abs(length / each.period - centre) < min(half, reach)]
+        k = neighbourhood(centre, residual.periodogram.bins)
+        reach = min(max(REACH * centre, UNRESOLVED), MAX_WINDOW)
+        near = [each for each in left if abs(length / each.period - centre) < reach]
         near = [each for each in near if each not in apart]
         near.sort(key=lambda each: abs(1 / each.period - 1 / first.period))
         members = [first, *near[:MAX_MEMBERS]]
         least = _unresolved(np.array([1 / each.period for each in members]) / resolution)
-        if centre + 1 < stop:
+        if centre + 1 < residual.periodogram.bins.edges[-1]:
             parts = np.array([transform(each)[k] for each in members])
             group = _best_group(members, least, parts, k, residual, length)
         else:
             group = Group(tuple(members[:least]), math.inf)
-        left = [each for each in left if each not in group.waves]
+        left = [each for each in left if each not in group.sinusoids]
         groups.append(group)
     return groups
 
 
+def neighbourhood(centre: float, bins: Bins) -> Ints:
+    """Return the ordinates within half of a frequency, to which a peak there is fitted."""
+    half = min(max(centre / 2, MIN_WINDOW), MAX_WINDOW)
+    stop = min(centre + half, bins.edges[-1])
+    return np.arange(max(math.ceil(centre - half), 1), math.ceil(stop))
+
+
 def _unresolved(frequencies: Floats) -> int:
-    """Count the first waves, up to the last that a chain of unresolved pairs joins to the first."""
+    """Count the first sinusoids, up to the last that unresolved pairs chain to the first."""
     apart = np.abs(frequencies[:, None] - frequencies)
-    counts = []
-    # Several in a row that are barely resolved are one cycle too, such as one that slows or fades.
-    for limit, least in ((UNRESOLVED, 2), (1.7, 3), (2.0, 4)):
-        joined = apart[0] == 0
-        for _ in frequencies:
-            joined = (apart[joined] < limit).any(axis=0)
-        counts.append(int(np.flatnonzero(joined)[-1]) + 1 if joined.sum() >= least else 1)
-    return max(counts)
+    joined = apart[0] == 0
+    for _ in frequencies:
+        joined = (apart[joined] < UNRESOLVED).any(axis=0)
+    return int(np.flatnonzero(joined)[-1]) + 1
 
 
 def _best_group(
@@ -120,35 +131,29 @@ def _best_group(
     strengths = powers / residual.at(frequencies)
     # What it takes to describe a sinusoid: its place, and three numbers to the noise's precision.
     costs = math.log(residual.periodogram.bins.n / 2) + 1.5 * np.log1p(strengths)
-    # Only strong waves can be told from one modulated wave when they are barely resolved.
-    if (
-        len(members) > 1
-        and abs(frequencies[1] - frequencies[0]) < 1.5
-        and strengths[1] < 2 * PROMINENT
-    ):
+    # Only strong sinusoids can be told from one modulated one when they are barely resolved.
+    barely = len(members) > 1 and abs(frequencies[1] - frequencies[0]) < BARELY_RESOLVED
+    if barely and strengths[1] < 2 * PROMINENT:
         least = max(least, 2)
     ratio = np.abs(transform) ** 2 / background
     none = -len(k) * (math.log(ratio.mean()) + 1) - costs[1:].sum()
     widths = 2.0 ** np.arange(-2, math.log2(min(len(k) / 2, frequencies[0] / 1.5)))
-    best, group = (
-        none + SUSPECT if least == 1 else -math.inf,
-        Group((members[0],), float(powers[0])),
-    )
+    group = Group((members[0],), float(powers[0]))
+    best = none + SUSPECT if least == 1 else -math.inf
     for count in range(least, len(members) + 1):
         power = np.abs(transform + parts[1:count].sum(axis=0)) ** 2
         centre = float(np.average(frequencies[:count], weights=powers[:count]))
         peak, scale, likelihood = best_oscillator(
             k, power, np.ones(len(k)), background, np.full(len(widths), centre), centre / widths
         )
-        unclear = least == 1 and likelihood - costs[count:].sum() < none + DRIFT
-        if likelihood - costs[count:].sum() <= best or (unclear and count > 1):
+        score = likelihood - costs[count:].sum()
+        unclear = least == 1 and score < none + DRIFT
+        if score <= best or (unclear and count > 1):
             continue
-        best, own = likelihood - costs[count:].sum(), peak.spectrum(k)
+        best, own = score, peak.spectrum(k)
         sidebands = float(power @ (own / (own + scale * background)))
-        prominence = powers[0] / (
-            peak.spectrum(frequencies[:1]) + scale * residual.at(frequencies[:1])
-        )
-        within = peak.half_width < BROAD or prominence[0] < PROMINENT
+        around = peak.spectrum(frequencies[:1])[0] + scale * residual.at(frequencies[:1])[0]
+        within = peak.half_width < BROAD or powers[0] < PROMINENT * around
         drifts = sidebands > MIN_SIDEBANDS * powers[0] and (least > 1 or within)
         group = Group(tuple(members[:count]), float(powers[0]), peak if drifts else None, unclear)
     return group

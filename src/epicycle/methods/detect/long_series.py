@@ -15,16 +15,17 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.band import OVERSAMPLING
 from epicycle.methods.detect.families import autoregression
-from epicycle.methods.detect.fitter import Fit
+from epicycle.methods.detect.fitter import JointFit
 from epicycle.methods.detect.gridding import partials_by_bic
 from epicycle.methods.detect.noise import Noise
-from epicycle.methods.detect.refine import Waves, blocks, refine, wave_sum
+from epicycle.methods.detect.refine import SinusoidFit, blocks, refine, sinusoid_sum
 from epicycle.methods.detect.results import Candidate
 from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.detect.search import EXACT_STATISTIC, Search, SearchResult
 from epicycle.methods.noise.autoregression import Grid
 
 MIN_VALUES = 1500
+"""From here on, the neighbourhood of a sinusoid is under a tenth of the spectrum."""
 HALF_WIDTH = 32
 """The resolution widths on each side of a sinusoid from which its noise level is taken."""
 
@@ -42,34 +43,37 @@ class LongSearch(Search):
     def run(self, limit: int) -> SearchResult:
         """Add the sinusoids that stand above the local median, then drop those that fail."""
         series, none = self.series, np.empty(0)
-        waves = self.fitter.waves(none, self.fitter.white)
-        noise, variance, joint = self._noise(waves), np.var(waves.residual), True
-        while len(waves.frequencies) < limit and not self.fitter.exact(waves):
-            peak = self._candidates(waves, noise, 1, self.level)
-            # What is left beside a wave that is not yet well fitted can pass for another.
-            if not joint and not (len(peak) and np.abs(waves.frequencies - peak).min() > 4):
-                noise = self._noise(waves)
-                waves, joint = self._refine(waves, noise), True
+        sinusoids = self.fitter.sinusoids(none, self.fitter.white)
+        noise, variance, joint = self._noise(sinusoids), np.var(sinusoids.residual), True
+        while len(sinusoids.frequencies) < limit and not self.fitter.exact(sinusoids):
+            peak = self._candidates(sinusoids, noise, 1, self.level)
+            # What is left beside a sinusoid that is not yet well fitted can pass for another, as
+            # far as its third side lobe.
+            if not joint and not (len(peak) and np.abs(sinusoids.frequencies - peak).min() > 4):
+                noise = self._noise(sinusoids)
+                sinusoids, joint = self._refine(sinusoids, noise), True
                 continue
             if not len(peak):
                 break
-            bounds = replace(self.bounds, taken=np.r_[waves.frequencies, series.known])
-            new = refine(series, waves.residual, noise, peak, bounds)
-            frequencies = np.r_[waves.frequencies, new.frequencies]
-            waves = replace(new, frequencies=frequencies, weights=np.c_[waves.weights, new.weights])
+            bounds = replace(self.bounds, taken=np.r_[sinusoids.frequencies, series.known])
+            new = refine(series, sinusoids.residual, noise, peak, bounds)
+            frequencies = np.r_[sinusoids.frequencies, new.frequencies]
+            sinusoids = replace(
+                new, frequencies=frequencies, weights=np.c_[sinusoids.weights, new.weights]
+            )
             joint = False
-            if np.var(waves.residual) < variance / 2:
-                noise, variance = self._noise(waves), np.var(waves.residual)
-        return self._eliminate(waves, noise)
+            if np.var(sinusoids.residual) < variance / 2:
+                noise, variance = self._noise(sinusoids), np.var(sinusoids.residual)
+        return self._eliminate(sinusoids, noise)
 
-    def rejected(self, fit: Fit, alpha: float) -> tuple[Candidate, ...]:
+    def rejected(self, fit: JointFit, alpha: float) -> tuple[Candidate, ...]:
         """Return the tallest peaks that are left, with their tests."""
         if fit.exact:
             return ()
         series, grid = self.series, self.band.frequencies
         plain, whitened = self.scan(fit)
         found = []
-        for frequency in self._candidates(fit.waves, fit.chosen, 3, 0.0).tolist():
+        for frequency in self._candidates(fit.sinusoids, fit.chosen, 3, 0.0).tolist():
             row = min(int(np.searchsorted(grid, frequency)), len(grid) - 1)
             row = max(row - 1, 0) + int(np.argmax(whitened[max(row - 1, 0) : row + 1]))
             z = self._local_statistic(fit, frequency, float(whitened[row]))
@@ -78,22 +82,22 @@ class LongSearch(Search):
             found.append(Candidate(series.span / frequency, amplitude, probability))
         return tuple(sorted(found, key=lambda each: each.false_alarm))
 
-    def _noise(self, waves: Waves) -> Noise:
+    def _noise(self, sinusoids: SinusoidFit) -> Noise:
         assert self.series.steps is not None
         grid = Grid.of(self.series.steps)
-        partials = partials_by_bic(waves.residual, grid)
+        partials = partials_by_bic(sinusoids.residual, grid)
         if len(partials) == 1 and self.series.n * partials[0] ** 2 < math.log(self.series.n):
             return self.fitter.white
         family, parameters = autoregression(grid, len(partials)), np.arctanh(partials)
         return Noise(family, parameters, family.build(parameters), math.inf)
 
-    def _candidates(self, waves: Waves, noise: Noise, count: int, level: float) -> Floats:
+    def _candidates(self, sinusoids: SinusoidFit, noise: Noise, count: int, level: float) -> Floats:
         """Return the highest peaks of the whitened residual, if `level` times their surroundings.
 
         The surroundings are measured by their median, which other sinusoids hardly raise.
         """
         grid = self.band.frequencies
-        power = self.band.scan.explained(noise.innovations(waves.residual))
+        power = self.band.scan.explained(noise.innovations(sinusoids.residual))
         coarse, width = power[::OVERSAMPLING], 2 * HALF_WIDTH
         # Narrower stretches at the low end, where the power may fall steeply.
         first = np.split(coarse[:width], [8, 16, 32])
@@ -103,15 +107,15 @@ class LongSearch(Search):
         power /= np.interp(np.arange(len(grid)), OVERSAMPLING * centres, medians) / math.log(2)
         # A median is a noisy measure, so this lets through some that the test will refuse.
         power[power < 0.75 * level] = 0
-        peaks = self.peaks(waves.frequencies, power, count)
+        peaks = self.peaks(sinusoids.frequencies, power, count)
         return peaks[np.interp(peaks, grid, power) > 0]
 
-    def _refine(self, waves: Waves, noise: Noise) -> Waves:
-        """Refit the waves jointly, a block of neighbours at a time."""
-        series, residual = self.series, waves.residual
-        frequencies, weights = waves.frequencies.copy(), waves.weights.copy()
+    def _refine(self, sinusoids: SinusoidFit, noise: Noise) -> SinusoidFit:
+        """Refit the sinusoids jointly, a block of neighbours at a time."""
+        series, residual = self.series, sinusoids.residual
+        frequencies, weights = sinusoids.frequencies.copy(), sinusoids.weights.copy()
         for rows in blocks(series, frequencies):
-            y = residual + wave_sum(series, frequencies[rows], weights[:, rows])
+            y = residual + sinusoid_sum(series, frequencies[rows], weights[:, rows])
             bounds = replace(self.bounds, taken=np.r_[np.delete(frequencies, rows), series.known])
             part = refine(series, y, noise, frequencies[rows], bounds)
             frequencies[rows], weights[:, rows], residual = (
@@ -119,31 +123,31 @@ class LongSearch(Search):
                 part.weights,
                 part.residual,
             )
-        return Waves(frequencies, weights, residual, math.inf)
+        return SinusoidFit(frequencies, weights, residual, math.inf)
 
-    def _eliminate(self, waves: Waves, noise: Noise) -> SearchResult:
-        """Test each wave beside the others, and drop those that fail until none does."""
+    def _eliminate(self, sinusoids: SinusoidFit, noise: Noise) -> SearchResult:
+        """Test each sinusoid beside the others, and drop those that fail until none does."""
         series = self.series
         while True:
-            fit = Fit(waves, {}, noise, self.fitter.exact(waves))
-            variance = np.var(noise.innovations(waves.residual)) + series.rounding**2
+            fit = JointFit(sinusoids, {}, noise, self.fitter.exact(sinusoids))
+            variance = np.var(noise.innovations(sinusoids.residual)) + series.rounding**2
             scores = np.empty(fit.count)
             for row, frequency in enumerate(fit.frequencies.tolist()):
-                wave = wave_sum(series, fit.frequencies[[row]], waves.weights[:, [row]])
-                z = float(np.sum(noise.whiten(wave[None]) ** 2) / (2 * variance))
+                sinusoid = sinusoid_sum(series, fit.frequencies[[row]], sinusoids.weights[:, [row]])
+                z = float(np.sum(noise.whiten(sinusoid[None]) ** 2) / (2 * variance))
                 local = EXACT_STATISTIC if fit.exact else self._local_statistic(fit, frequency, z)
                 scores[row] = min(z, local)
             if (kept := scores >= self.level).all():
                 probabilities = [significance.false_alarm(z, self.width) for z in scores]
                 return SearchResult(fit, np.array(probabilities), ())
-            dropped = wave_sum(series, fit.frequencies[~kept], waves.weights[:, ~kept])
-            waves = Waves(
-                fit.frequencies[kept], waves.weights[:, kept], waves.residual + dropped, 0
+            dropped = sinusoid_sum(series, fit.frequencies[~kept], sinusoids.weights[:, ~kept])
+            sinusoids = SinusoidFit(
+                fit.frequencies[kept], sinusoids.weights[:, kept], sinusoids.residual + dropped, 0
             )
-            noise = self._noise(waves)
-            waves = self._refine(waves, noise)
+            noise = self._noise(sinusoids)
+            sinusoids = self._refine(sinusoids, noise)
 
-    def _local_statistic(self, fit: Fit, frequency: float, strength: float) -> float:
+    def _local_statistic(self, fit: JointFit, frequency: float, strength: float) -> float:
         around = self.band.frequencies, self.scan(fit)[1], fit.frequencies
         local = significance.mean_level(frequency, *around, HALF_WIDTH)
         return significance.local_statistic(strength, local)

@@ -8,29 +8,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.detect.newton import newton
 from epicycle.methods.noise.model import Covariance
 
-DIFFERENCE = 0.01
-MAX_STEP = 2.0
-TOLERANCE = 0.1
-"""A change of -2 log L that is too small to matter."""
-
 Kind: TypeAlias = Literal[
-    "white",
-    "ar",
-    "arma",
-    "red",
-    "red_white",
-    "power_law",
-    "oscillator",
-    "damped_cosine",
-    "running_mean",
+    "white", "ar", "arma", "red", "red_white", "power_law", "oscillator", "running_mean"
 ]
 
 
@@ -67,11 +55,6 @@ class Noise:
     def whiten(self, rows: Floats) -> Floats:
         return self.covariance.whiten(self.family.rotate(rows))
 
-    def on_residual(self, fixed: Floats, residual: Floats) -> Noise:
-        """Return the same noise with the deviance that it has on another residual."""
-        rows = self.family.rotate(np.vstack([fixed, residual]))
-        return replace(self, deviance=deviance(self.covariance, rows))
-
     def innovations(self, residual: Floats) -> Floats:
         """Return the one-step prediction errors: white noise, if the model is right."""
         return self.covariance.in_time(self.whiten(residual[None])[0])
@@ -98,7 +81,7 @@ def fit_noise(
         best = family.estimate(residual, start)
     elif family.lower:
         tried = starts if start is None else [start] if near else [start, *starts]
-        best = minimise(objective, tried, np.array(family.lower), np.array(family.upper))
+        best = newton(objective, tried, np.array(family.lower), np.array(family.upper))
     else:
         best = starts[0]
     try:
@@ -121,52 +104,3 @@ def deviance(covariance: Covariance, rows: Floats) -> float:
         raise np.linalg.LinAlgError
     free = rows.shape[1] - len(fixed)
     return free * math.log(left) + sum(map(math.log, fixed)) + covariance.logdet
-
-
-def minimise(
-    function: Callable[[Floats], float], starts: Sequence[Floats], lower: Floats, upper: Floats
-) -> Floats:
-    """Newton's method from the best of `starts`. `function` must exist a little beyond the bounds.
-
-    A search makes dozens of fits of one to three parameters, most from a start that is nearly
-    right. This needs only a few evaluations for each.
-    """
-    values = [function(start) for start in starts]
-    x, value = starts[int(np.argmin(values))], min(values)
-    for _ in range(25):
-        slope, curvature = _derivatives(function, x, value)
-        free = ~((x <= lower) & (slope > 0) | (x >= upper) & (slope < 0))
-        if not (free.any() and np.isfinite(curvature).all()):
-            break
-        sizes, axes = np.linalg.eigh(curvature[free][:, free])
-        along = slope[free] @ axes
-        step = np.zeros(len(x))
-        step[free] = -axes @ (along / np.maximum(abs(sizes), abs(along) / MAX_STEP + 1e-9))
-        promised = -slope @ step / 2
-        if promised < TOLERANCE / 4:
-            break
-        for shrink in (1, 0.4, 0.1, 0.02):
-            trial = np.clip(x + shrink * step, lower, upper)
-            if (gain := value - function(trial)) > 0:
-                break
-        else:
-            break
-        x, value = trial, value - gain
-        if gain < TOLERANCE or (gain < 2 and abs(gain - promised) < TOLERANCE):
-            break
-    return x
-
-
-def _derivatives(
-    function: Callable[[Floats], float], x: Floats, value: float
-) -> tuple[Floats, Floats]:
-    shifts = DIFFERENCE * np.eye(len(x))
-    up = [function(x + shift) - value for shift in shifts]
-    down = [function(x - shift) - value for shift in shifts]
-    curvature = np.diag([a + b for a, b in zip(up, down, strict=True)])
-    for i in range(len(x)):
-        for j in range(i):
-            both = function(x + shifts[i] + shifts[j]) - value
-            curvature[i, j] = curvature[j, i] = both - up[i] - up[j]
-    slope = np.array([a - b for a, b in zip(up, down, strict=True)])
-    return slope / (2 * DIFFERENCE), curvature / DIFFERENCE**2

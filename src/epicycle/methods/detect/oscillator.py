@@ -64,6 +64,7 @@ def best_oscillator(
     Return the best, that multiple, and the log-likelihood. `counts` are the ordinates in each
     value of `power`. The updates are those of Itakura-Saito matrix factorisation.
     """
+    frequencies, qualities = frequencies.ravel(), qualities.ravel()
     ratio, peaks = power / background, shapes(k, frequencies, qualities, compact) / background
     excess = np.maximum(peaks @ (counts * (ratio - 1)), 1.0)
     heights, scales = (excess / (peaks**2 @ counts))[:, None], np.ones((len(peaks), 1))

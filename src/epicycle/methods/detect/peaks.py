@@ -15,21 +15,26 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
 from epicycle.methods.detect import oscillator
+from epicycle.methods.detect.laws import PEAK_LAW, QUALITY_PENALTY
 from epicycle.methods.detect.oscillator import Oscillator, best_oscillator
 from epicycle.methods.detect.whittle import Bins, SpectrumFit
 
 FORMS = (*((quality, False) for quality in (1, 2, 4, 8, 16, 32)), (2, True), (5, True))
 """The quality of each form of peak, and whether it is compact."""
+PER_WIDTH = 3
+"""Candidates to a peak's width."""
 MAX_QUALITY = 64
-QUALITY_PENALTY = 1.5
-"""Per unit of log Q. Narrow peaks have more places to be, and are found as sinusoids."""
+"""Refining may double the highest quality of the grid."""
 COMPACT_PENALTY = 3.0
 """For a peak without tails, which only a cycle with hardly any noise needs."""
 MIN_CYCLES = 4
 """A peak is sought only at periods that the record holds this often."""
 MIN_STEPS = 3
-MIN_LENGTH = 24
+"""At shorter periods, a peak cannot be told from a background that rises to two steps."""
+MIN_LENGTH = 2 * MIN_CYCLES * MIN_STEPS
+"""The steps that leave an octave to search."""
 MAX_PEAKS = 8
+"""Bounds the work. Each peak takes up to an octave, so few spectra have room for more."""
 MIN_RISE = 1.3
 """The least factor by which a peak raises the spectrum. In a long series, less is significant."""
 MIN_SIDE_LOBE = 2.0
@@ -75,26 +80,19 @@ def find_peaks(
     the least factor by which a gain in likelihood overstates the evidence.
     """
     bins, fit = background.periodogram.bins, background
-    frequencies, forms, _ = _candidates(bins)
-    qualities, compact = np.array(FORMS, dtype=float)[forms].T
-    slack = 1 + 1 / (6 * qualities)
-    allowed = (frequencies * slack >= low) & (frequencies <= high * slack)
-    counted = allowed & (compact == 0)
-    grid = frequencies[counted], qualities[counted]
+    allowed, grid = in_band(bins, low, high)
     passed: list[Peak] = []
-    for _ in range(MAX_PEAKS if counted.any() else 0):
-        if (best := _best_candidate(fit, allowed)) is None:
-            break
-        found, more = best
-        gain = more.likelihood - fit.likelihood
-        statistic = gain / max(_dispersion(more, found), dispersion) - _penalty(found)
-        probability = false_alarm(statistic, *grid, bins.n)
+    while (
+        len(grid[0]) and len(passed) < MAX_PEAKS and (best := best_peak(fit, allowed, dispersion))
+    ):
+        statistic, found, more = best
+        probability = PEAK_LAW.false_alarm(statistic, PEAK_LAW.trials(*grid))
         probability *= 1 if first and not passed else FURTHER
         if probability >= alpha:
             break
         found, fit = _refine(fit, found, more)
         passed.append(Peak(found, probability))
-        allowed &= ~belongs(found, frequencies)
+        allowed &= ~belongs(found, _candidates(bins).frequencies)
     count = len(background.shapes)
     noise = fit.heights[:count] @ fit.shapes[:count]
     # Also fitted, but not reported: a peak outside the band, whose flank can pass, and a low one.
@@ -108,21 +106,31 @@ def find_peaks(
     return PeakSearch(tuple(peaks), fit, np.maximum(noise, 1e-6 * fit.spectrum))
 
 
-def false_alarm(statistic: float, frequencies: Floats, qualities: Floats, n: int) -> float:
-    """Return the chance that white noise gives this statistic on a grid of candidates.
+def in_band(bins: Bins, low: float, high: float) -> tuple[Flags, tuple[Floats, Floats]]:
+    """Mark a band's candidates. Also return the frequencies and qualities that the law counts."""
+    frequencies, forms, _ = _candidates(bins)
+    qualities, compact = np.array(FORMS, dtype=float)[forms].T
+    slack = 1 + 1 / (2 * PER_WIDTH * qualities)
+    allowed = (frequencies * slack >= low) & (frequencies <= high * slack)
+    counted = allowed & (compact == 0)
+    return allowed, (frequencies[counted], qualities[counted])
 
-    The constants were fitted to simulations with n from 40 to 8,000 and chances from 0.01 to 0.1.
-    """
-    # The background takes up most of a broad peak, and a short record cannot resolve a narrow one.
-    shares = (1 - 0.8 / qualities) * frequencies / (frequencies + 16 * qualities)
-    # It is least sure at the shortest periods, with few ordinates beyond them.
-    edge = 0.05 if frequencies.max() > n / 5 else 0.01
-    trials = 0.042 * float(shares @ qualities**-QUALITY_PENALTY) + edge
-    return -math.expm1(-trials * math.exp(-min(statistic / 0.65, statistic + 1.1)))
+
+def best_peak(
+    fit: SpectrumFit, allowed: Flags, dispersion: float = 1.0
+) -> tuple[float, Oscillator, SpectrumFit] | None:
+    """Return the best allowed candidate's statistic, the candidate, and the fit with it."""
+    if (best := _best_candidate(fit, allowed)) is None:
+        return None
+    found, more = best
+    gain = (more.likelihood - fit.likelihood) / max(_dispersion(more, found), dispersion)
+    return gain - _penalty(found), found, more
 
 
 def belongs(peak: Oscillator, frequencies: Floats) -> Flags:
     """Mark the frequencies that are too near a peak to be another cycle."""
+    # Three widths of the peak: at least a third of an octave, and short of two thirds, which
+    # leaves room for its second harmonic.
     width = np.clip(6 * peak.half_width / peak.frequency, 0.22, 0.45)
     return np.abs(np.log(frequencies / peak.frequency)) < width
 
@@ -140,14 +148,9 @@ def _refine(
             np.minimum(found.frequency * np.exp(np.linspace(-shift, shift, 9)), 0.45 * bins.n),
             np.clip(found.quality * 2 ** (spread * np.linspace(-1, 1, 5)), 1, MAX_QUALITY),
         )
+        power, counts = periodogram.power, bins.counts
         moved, _, _ = best_oscillator(
-            bins.centres,
-            periodogram.power,
-            bins.counts,
-            rest,
-            frequencies.ravel(),
-            qualities.ravel(),
-            found.compact,
+            bins.centres, power, counts, rest, frequencies, qualities, found.compact
         )
         if (other := without.with_shapes(_shape(bins, moved))).likelihood > fit.likelihood:
             found, fit = moved, other
@@ -171,9 +174,11 @@ def _shape(bins: Bins, peak: Oscillator) -> Floats:
 
 @lru_cache(maxsize=4)
 def _candidates(bins: Bins) -> _Candidates:
-    """Lay out the grid, with three frequencies to a peak's width."""
+    """Lay out the grid."""
     span = math.log(bins.n / MIN_STEPS / MIN_CYCLES) if bins.n >= MIN_LENGTH else 0.0
-    grids = [MIN_CYCLES * np.exp(np.arange(0, span, 1 / (3 * quality))) for quality, _ in FORMS]
+    grids = [
+        MIN_CYCLES * np.exp(np.arange(0, span, 1 / (PER_WIDTH * quality))) for quality, _ in FORMS
+    ]
     forms = np.repeat(np.arange(len(FORMS)), [len(each) for each in grids])
     shapes = [
         oscillator.shapes(bins.centres, grid, np.full(len(grid), float(quality)), compact)

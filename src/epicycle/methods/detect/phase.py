@@ -1,4 +1,4 @@
-"""A drifting cycle's phase through time: the lengths of single cycles, and overtones locked to it.
+"""A drifting cycle's phase through time: the lengths of single cycles, and harmonics locked to it.
 
 Frequencies count the cycles in the record, and times and lengths are in steps.
 """
@@ -12,13 +12,12 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Complexes, Flags, Floats
+from epicycle.methods.detect.laws import ERROR_LAW
 from epicycle.methods.detect.oscillator import Oscillator
 from epicycle.methods.detect.whittle import SpectrumFit
 
 BAND = 0.4
 """A cycle is followed within this share of its frequency on either side."""
-INFLATION = 1.6
-"""Widens the error of the mean length, as the filter hides some scatter (by simulation)."""
 FAINT = 0.25
 """Below this share of its typical amplitude, a cycle's phase is not trusted."""
 
@@ -72,7 +71,7 @@ def follow(
     return Track(
         analytic(own / total).real,
         lengths,
-        INFLATION * max(1 / math.sqrt(information + 1e-300), float(scatter)),
+        ERROR_LAW.filtering * max(1 / math.sqrt(information + 1e-300), float(scatter)),
     )
 
 
@@ -85,21 +84,20 @@ def _lengths(signal: Complexes, observed: Flags) -> Floats:
     lengths = crossings[4:] - crossings[:-4]
     doubtful = ~observed | (amplitude < FAINT * math.sqrt(np.mean(amplitude[observed] ** 2)))
     counts = np.interp(crossings, steps, np.cumsum(doubtful))
+    # A length counts if three quarters of it are sound, provided that two cycles are left.
     trusted = counts[4:] - counts[:-4] < 0.25 * lengths
     return lengths[trusted] if trusted.sum() >= 8 else lengths
 
 
-def locking(
-    transform: Complexes, frequency: float, multiple: int
-) -> tuple[float, float, Complexes]:
+def locking(transform: Complexes, frequency: float, multiple: int) -> tuple[float, Complexes]:
     """Test whether the band at a `multiple` of a cycle's frequency keeps in phase with the cycle.
 
-    `transform` is the series' Fourier transform. Return the p-value, the coherence, and the
-    transform of the part that is locked.
+    `transform` is the series' Fourier transform. Return the p-value, and the transform of
+    the part that is locked.
     """
     part = np.zeros(len(transform), dtype=complex)
     if (multiple + BAND / 2) * frequency > len(transform):
-        return 1.0, 0.0, part
+        return 1.0, part
     length = scipy.fft.next_fast_len(math.ceil(2 * multiple * frequency) + 2)
     first, second = np.zeros((2, length), dtype=complex)
     bands = [
@@ -115,4 +113,4 @@ def locking(
     total, size = products.sum(), np.sum(np.abs(reference) ** 2)
     part[bands[1]] = total / size * reference[bands[1]]
     p_value = math.exp(-(abs(total) ** 2) / (np.sum(np.abs(products) ** 2) + 1e-300))
-    return p_value, abs(total) / math.sqrt(size * np.sum(np.abs(second) ** 2) + 1e-300), part
+    return p_value, part

@@ -11,16 +11,12 @@ from epicycle.arrays import Floats
 from epicycle.methods.noise.kernel import Kernel
 
 MAX_WIDTH = 61
+"""The widest running mean, in steps: five years of months, centred."""
 
 
 def exponentials(shares: Floats, rates: Floats, spacing: float) -> Kernel:
     """Mix exponentials, scaled so that the semivariance at one `spacing` is 1."""
     return Kernel(shares / (shares @ -np.expm1(-rates * spacing)), rates)
-
-
-def damped_cosine(angular: float, quality: float) -> Kernel:
-    """A damped cosine of unit variance: as rough as red noise, where an oscillator is smooth."""
-    return Kernel(abcd=np.array([[1.0], [0.0], [angular / (2 * quality)], [angular]]))
 
 
 class Independent:
@@ -65,7 +61,8 @@ def cosine_transform(rows: Floats) -> Floats:
 def running_width(y: Floats) -> int | None:
     """Return the width of the running mean that `y` seems to be, if it seems to be one.
 
-    Second differences of a mean over w steps have a correlation of about -1/2 at lag w.
+    Second differences of a mean over w steps have a correlation of about -1/2 at lag w, and
+    measurement noise weakens it.
     """
     bends = np.diff(y, 2)
     sums = np.fft.irfft(np.abs(np.fft.rfft(bends, 2 * len(bends))) ** 2)

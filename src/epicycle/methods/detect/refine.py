@@ -1,4 +1,4 @@
-"""Waves fitted jointly under a given noise: generalised least squares, with free frequencies."""
+"""Sinusoids fitted jointly under a given noise: generalised least squares, frequencies free."""
 
 from __future__ import annotations
 
@@ -8,25 +8,28 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
-from epicycle.methods.detect.noise import TOLERANCE, Noise
+from epicycle.methods.detect.newton import TOLERANCE
+from epicycle.methods.detect.noise import Noise
 from epicycle.methods.detect.scaled import ScaledSeries
 
 MAX_CELLS = 3_000_000
-"""The most values times waves in one joint fit of a long series."""
+"""The most values times sinusoids in one joint fit of a long series."""
+AT_BOUND = 1e-3
+"""A frequency this near a bound that it moves towards is held, lest it shorten the others' step."""
 NEAR_NYQUIST = 0.02
 """A free frequency stays this far below that of two steps, where its amplitude has no bound."""
 
 
 @dataclass(frozen=True, eq=False)
-class Waves:
-    """Fitted waves, with frequencies in cycles a record."""
+class SinusoidFit:
+    """Fitted sinusoids, with frequencies in cycles a record."""
 
     frequencies: Floats
     weights: Floats
     """The coefficients of the cosines and of the sines, shape (2, k)."""
     residual: Floats
     deviance: float
-    """The part of the deviance that the waves can change."""
+    """The part of the deviance that the sinusoids can change."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,7 @@ class FrequencyBounds:
     taken: Floats
 
     def limits(self, frequencies: Floats, nyquist: float) -> tuple[Floats, Floats]:
-        """Bound one step, such that two waves can both take theirs and still be apart."""
+        """Bound one step, such that two sinusoids can both take theirs and still be apart."""
         apart = np.concatenate([frequencies, self.taken]) - frequencies[:, None]
         slack = np.maximum(np.abs(apart) - 1, 0)
         slack[:, : len(frequencies)] /= 2
@@ -53,7 +56,7 @@ class FrequencyBounds:
         return np.where(frequencies == nyquist, nyquist, lower), upper
 
 
-def wave_rows(series: ScaledSeries, frequencies: Floats) -> Floats:
+def sinusoid_rows(series: ScaledSeries, frequencies: Floats) -> Floats:
     """Return every cosine, then every sine, shape (2k, n), of time since the record's start."""
     angles = np.outer(2 * np.pi * frequencies, series.t + 0.5)
     rows = np.vstack([np.cos(angles), np.sin(angles)])
@@ -61,22 +64,22 @@ def wave_rows(series: ScaledSeries, frequencies: Floats) -> Floats:
     return rows
 
 
-def wave_sum(series: ScaledSeries, frequencies: Floats, weights: Floats) -> Floats:
-    """Add up waves, given their `weights` as `Waves` has them."""
+def sinusoid_sum(series: ScaledSeries, frequencies: Floats, weights: Floats) -> Floats:
+    """Add up sinusoids, given their `weights` as `SinusoidFit` has them."""
     total = np.zeros(series.n)
     for frequency, pair in zip(frequencies, weights.T, strict=True):
-        total += pair @ wave_rows(series, np.array([frequency]))
+        total += pair @ sinusoid_rows(series, np.array([frequency]))
     return total
 
 
 def blocks(series: ScaledSeries, frequencies: Floats) -> list[Ints]:
-    """Split the waves into blocks of neighbours that are small enough to be fitted jointly."""
+    """Split the sinusoids into blocks of neighbours that are small enough to be fitted jointly."""
     count = math.ceil(len(frequencies) / max(3, MAX_CELLS // series.n))
     return np.array_split(np.argsort(frequencies), max(count, 1))
 
 
 def slope_rows(series: ScaledSeries, rows: Floats, weights: Floats) -> Floats:
-    """Differentiate each wave by its frequency, with its phase held at the record's middle."""
+    """Differentiate each sinusoid by its frequency, with its phase held at the record's middle."""
     k = len(rows) // 2
     return 2 * np.pi * series.t * (weights[k:, None] * rows[:k] - weights[:k, None] * rows[k:])
 
@@ -90,9 +93,9 @@ def solve(gram: Floats, right: Floats) -> Floats:
 
 
 def gains(series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> Floats:
-    """Return the whitened sum of squares that a wave at each frequency would take from `y`."""
+    """Return the whitened sum of squares that a sinusoid at each frequency would take from `y`."""
     q, k = len(series.fixed), len(frequencies)
-    whitened = noise.whiten(np.vstack([series.fixed, wave_rows(series, frequencies), y]))
+    whitened = noise.whiten(np.vstack([series.fixed, sinusoid_rows(series, frequencies), y]))
     gram = whitened @ whitened.T
     gram = gram[q:, q:] - gram[q:, :q] @ solve(gram[:q, :q], gram[:q, q:])
     c, s = np.arange(k), k + np.arange(k)
@@ -103,41 +106,39 @@ def gains(series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) ->
 
 def refine(
     series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats, bounds: FrequencyBounds
-) -> Waves:
-    """Fit the fixed terms and the waves to `y` by Gauss-Newton steps from `frequencies`."""
+) -> SinusoidFit:
+    """Fit the fixed terms and the sinusoids to `y` by Gauss-Newton steps from `frequencies`."""
     q, nyquist = len(series.fixed), series.nyquist
     now = _Linear.at(series, y, noise, frequencies)
     for _ in range(30 if len(frequencies) else 0):
-        frequencies = now.waves.frequencies
+        frequencies = now.sinusoids.frequencies
         slopes = noise.whiten(slope_rows(series, now.rows[q:], now.weights[q:]))
         cross = now.whitened @ slopes.T
         curvature = slopes @ slopes.T - cross.T @ solve(now.gram, cross)
         gradient = slopes @ now.left
         lower, upper = bounds.limits(frequencies, nyquist)
-        held = (gradient > 0) & (upper - frequencies < 1e-3) | (gradient <= 0) & (
-            frequencies - lower < 1e-3
-        )
+        held = np.where(gradient > 0, upper - frequencies, frequencies - lower) < AT_BOUND
         step = _step(curvature, gradient, ~held & (curvature.diagonal() > 0))
         if series.n * (step @ gradient) <= TOLERANCE / 10 * (now.left @ now.left):
             break
         for shrink in (1, 0.4, 0.1):
             moved = np.clip(frequencies + shrink * step, lower, upper)
             trial = _Linear.at(series, y, noise, moved)
-            if (gain := now.waves.deviance - trial.waves.deviance) > 0:
+            if (gain := now.sinusoids.deviance - trial.sinusoids.deviance) > 0:
                 break
         else:
             break
         now = trial
         if gain < 2 * TOLERANCE:
             break
-    return _prefer_nyquist(series, y, noise, now.waves, bounds)
+    return _prefer_nyquist(series, y, noise, now.sinusoids, bounds)
 
 
-def refitted(noise: Noise, series: ScaledSeries, waves: Waves) -> Noise:
-    """Return the noise with the deviance that it has beside waves refined under it."""
+def refitted(noise: Noise, series: ScaledSeries, sinusoids: SinusoidFit) -> Noise:
+    """Return the noise with the deviance that it has beside sinusoids refined under it."""
     fixed = noise.whiten(series.fixed)
     rest = noise.covariance.logdet + float(np.linalg.slogdet(fixed @ fixed.T)[1])
-    return replace(noise, deviance=waves.deviance + rest)
+    return replace(noise, deviance=sinusoids.deviance + rest)
 
 
 def _step(curvature: Floats, gradient: Floats, free: Flags) -> Floats:
@@ -147,22 +148,25 @@ def _step(curvature: Floats, gradient: Floats, free: Flags) -> Floats:
 
 
 def _prefer_nyquist(
-    series: ScaledSeries, y: Floats, noise: Noise, waves: Waves, bounds: FrequencyBounds
-) -> Waves:
+    series: ScaledSeries, y: Floats, noise: Noise, sinusoids: SinusoidFit, bounds: FrequencyBounds
+) -> SinusoidFit:
     """Prefer a period of exactly two steps, which has no phase, unless it fits clearly worse."""
-    short = series.nyquist - waves.frequencies
+    short = series.nyquist - sinusoids.frequencies
+    # Any further away, the two are nearly resolved.
     near = (short > 0) & (short < 0.75)
     if not near.any() or bounds.high < series.nyquist:
-        return waves
-    pinned = _Linear.at(series, y, noise, np.where(near, series.nyquist, waves.frequencies)).waves
-    return pinned if pinned.deviance < waves.deviance + 2 * math.log(series.n) else waves
+        return sinusoids
+    pinned = _Linear.at(
+        series, y, noise, np.where(near, series.nyquist, sinusoids.frequencies)
+    ).sinusoids
+    return pinned if pinned.deviance < sinusoids.deviance + 2 * math.log(series.n) else sinusoids
 
 
 @dataclass(frozen=True, eq=False)
 class _Linear:
     """The fit at given frequencies, with what a step from there needs."""
 
-    waves: Waves
+    sinusoids: SinusoidFit
     rows: Floats
     whitened: Floats
     gram: Floats
@@ -172,14 +176,14 @@ class _Linear:
 
     @classmethod
     def at(cls, series: ScaledSeries, y: Floats, noise: Noise, frequencies: Floats) -> _Linear:
-        rows = np.vstack([series.fixed, wave_rows(series, frequencies), y])
+        rows = np.vstack([series.fixed, sinusoid_rows(series, frequencies), y])
         both = noise.whiten(rows)
         rows, whitened = rows[:-1], both[:-1]
         gram = whitened @ whitened.T
         weights = solve(gram, whitened @ both[-1])
         left = both[-1] - weights @ whitened
         deviance = (series.n - len(series.fixed)) * math.log(left @ left + 1e-300)
-        waves = Waves(
+        sinusoids = SinusoidFit(
             frequencies, weights[len(series.fixed) :].reshape(2, -1), y - weights @ rows, deviance
         )
-        return cls(waves, rows, whitened, gram, weights, left)
+        return cls(sinusoids, rows, whitened, gram, weights, left)

@@ -17,7 +17,7 @@ from epicycle.series.cycles import CycleKind
 
 @dataclass(frozen=True)
 class Sinusoid:
-    """The wave `cos * cos(2*pi*t/period) + sin * sin(2*pi*t/period)`."""
+    """The sinusoid `cos * cos(2*pi*t/period) + sin * sin(2*pi*t/period)`."""
 
     period: float
     period_se: float
@@ -25,7 +25,7 @@ class Sinusoid:
     cos: float
     sin: float
     false_alarm: float
-    """The chance of so strong a wave in noise: anywhere in the band or, if known, at its period."""
+    """The chance of one so strong in noise: anywhere in the band or, if known, at its period."""
     known: bool = False
     aliases: tuple[float, ...] = ()
     """Other periods that fit nearly as well, because of when the observations were made."""
@@ -47,14 +47,14 @@ class Sinusoid:
         return self.cos * np.cos(turned) + self.sin * np.sin(turned)
 
     def with_period(self, period: float, t: float) -> Sinusoid:
-        """Change the period a little, and keep the phase that the wave has at the time `t`."""
+        """Change the period a little, and keep the phase that the sinusoid has at the time `t`."""
         turn = np.exp(2j * np.pi * math.remainder(t / period - t / self.period, 1))
-        wave = complex(complex(self.cos, self.sin) * turn)
-        return replace(self, period=period, cos=wave.real, sin=wave.imag)
+        both = complex(complex(self.cos, self.sin) * turn)
+        return replace(self, period=period, cos=both.real, sin=both.imag)
 
 
-def total(waves: Iterable[Sinusoid], t: Floats) -> Floats:
-    return sum((wave.at(t) for wave in waves), np.zeros(len(t)))
+def total(sinusoids: Iterable[Sinusoid], t: Floats) -> Floats:
+    return sum((each.at(t) for each in sinusoids), np.zeros(len(t)))
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ class Candidate:
 
 
 @dataclass(frozen=True)
-class NoiseModel:
+class NoiseSummary:
     """The noise that BIC prefers for what the cycles leave. `kind` is None if they leave none."""
 
     kind: Kind | None
@@ -78,8 +78,6 @@ class NoiseModel:
     """Of an autoregression; for ARMA(1, 1), the AR term and then the MA term."""
     memory: float | None = None
     """The time in which the correlation of red noise or of an oscillator falls to 1/e."""
-    period: float | None = None
-    """The period at which the noise's own spectrum has a peak, if it has one."""
     slope: float | None = None
     """Of a power law."""
     width: float | None = None
@@ -88,7 +86,7 @@ class NoiseModel:
 
 @dataclass(frozen=True, eq=False)
 class Spectrum:
-    """The series without its mean, trend and known waves, at each period of the scan."""
+    """The series without its mean, trend and known sinusoids, at each period of the scan."""
 
     periods: Floats
     amplitude: Floats
@@ -104,7 +102,7 @@ class Detection:
 
     sinusoids: tuple[Sinusoid, ...]
     """Found and known, the largest first."""
-    noise: NoiseModel
+    noise: NoiseSummary
     residuals: Floats
     """For each value given, what the whole fit leaves."""
     slope: float
@@ -116,7 +114,7 @@ class Detection:
     width: float
     """The number of independent frequencies in the band."""
     local: bool
-    """Whether the series was long, so that each wave was tested against the power around it."""
+    """Whether the series was long, so that each sinusoid was tested against the power around it."""
     rejected: tuple[Candidate, ...] = ()
     spectrum: Spectrum | None = None
 
@@ -135,12 +133,12 @@ class Cycle:
     """One physical cycle."""
 
     kind: CycleKind
-    waves: tuple[Sinusoid, ...]
-    """Its fundamental, then its overtones. For a drifting cycle, the best at its mean length."""
+    sinusoids: tuple[Sinusoid, ...]
+    """Its fundamental, then its harmonics. For a drifting cycle, the best at its mean length."""
     amplitude: float
     """That of the fundamental; for a drifting cycle, its typical size."""
     variance: float
-    """What it adds to the series, with its overtones."""
+    """What it adds to the series, with its harmonics."""
     false_alarm: float
     quality: float = math.inf
     lengths: tuple[float, float] | None = None
@@ -151,21 +149,25 @@ class Cycle:
     """Whether it is steady on the whole, but with a size or a timing that varies."""
 
     @property
+    def fundamental(self) -> Sinusoid:
+        return self.sinusoids[0]
+
+    @property
     def period(self) -> float:
-        return self.waves[0].period
+        return self.fundamental.period
 
     @property
     def period_se(self) -> float:
-        return self.waves[0].period_se
+        return self.fundamental.period_se
 
     @property
     def known(self) -> bool:
-        return self.waves[0].known
+        return self.fundamental.known
 
 
 @dataclass(frozen=True, eq=False)
 class FittedSpectrum:
-    """The periodogram without the level and the known waves, in bins, and what was fitted to it."""
+    """The binned periodogram, without the level and the known sinusoids, and its fit."""
 
     periods: Floats
     power: Floats
@@ -187,7 +189,7 @@ class CycleSearch:
     variance: float
     """That of the series about its mean or trend."""
     capped: bool = False
-    """Whether `max_harmonics` left waves out."""
+    """Whether `max_harmonics` left sinusoids out."""
     rejected: tuple[Candidate, ...] = ()
     spectrum: FittedSpectrum | None = None
     middle_half: tuple[float, float] | None = None
@@ -203,12 +205,12 @@ class CycleSearch:
         return tuple(cycle for cycle in self.cycles if not cycle.known)
 
     @property
-    def waves(self) -> tuple[Sinusoid, ...]:
-        """Every cycle's waves, the largest first, but no overtone before its fundamental."""
-        if all(len(cycle.waves) == 1 for cycle in self.cycles):
-            return tuple(cycle.waves[0] for cycle in self.cycles)
+    def sinusoids(self) -> tuple[Sinusoid, ...]:
+        """Every cycle's sinusoids, the largest first, but no harmonic before its fundamental."""
+        if all(len(cycle.sinusoids) == 1 for cycle in self.cycles):
+            return tuple(cycle.fundamental for cycle in self.cycles)
         sizes: dict[Sinusoid, float] = {}
         for cycle in self.cycles:
-            size = math.sqrt(2 * cycle.variance)
-            sizes |= {cycle.waves[0]: size} | {w: min(w.amplitude, size) for w in cycle.waves[1:]}
-        return tuple(sorted(sizes, key=lambda wave: -sizes[wave]))
+            size = sizes[cycle.fundamental] = math.sqrt(2 * cycle.variance)
+            sizes |= {each: min(each.amplitude, size) for each in cycle.sinusoids[1:]}
+        return tuple(sorted(sizes, key=lambda each: -sizes[each]))

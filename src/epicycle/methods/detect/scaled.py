@@ -20,7 +20,7 @@ class ScaledSeries:
     y: Floats
     """The values, less their mean and over `scale`."""
     fixed: Floats
-    """Orthonormal rows, shape (q, n), that span the mean, the trend and the known waves."""
+    """Orthonormal rows, shape (q, n), that span the mean, the trend and the known sinusoids."""
     known: Floats
     """The known frequencies."""
     span: float
@@ -83,7 +83,9 @@ def find_steps(t: Floats, step: float | None) -> Ints | None:
     gaps = np.diff(t)
     if step is not None:
         return np.rint((t - t[0]) / step).astype(np.int64)
+    # The gaps that round to the least one are single steps.
     counts = np.rint(gaps / gaps[gaps < 1.5 * gaps.min()].mean())
+    # Times that are merely rounded lie on a grid too, but a sparse one with few neighbours.
     if counts.sum() > 4 * len(t) and np.mean(counts == 1) < 0.5:
         return None
     steps = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)

@@ -8,28 +8,19 @@ from collections.abc import Iterable
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.detect.laws import SINUSOID_LAW
 from epicycle.methods.detect.noise import Noise
 from epicycle.methods.noise.criteria import penalty
 
-PARAMETER_PENALTY = 4.4
-"""The deviance charged for each parameter that the null's noise model has beyond the fit's.
-
-In simulations, power in red noise rises up to this value and hardly beyond it.
-"""
-BANDWIDTH_FACTOR = 1.3
-"""Multiplies the number of independent frequencies, since the noise is estimated too.
-
-It is the least that held the level over five kinds of simulated noise.
-"""
 NYQUIST_SHARE = 0.02
 """The share of alpha for a period of exactly two steps, which has a test of its own."""
 HALF_WIDTHS = (16, 64, 256)
-"""How far, in resolution widths, the neighbourhoods of a wave reach on each side."""
+"""How far, in resolution widths, the neighbourhoods of a sinusoid reach on each side."""
 
 
 def bandwidth(t: Floats, low: float, high: float) -> float:
     """Return Baluev's W: about the number of independent frequencies from `low` to `high`."""
-    return BANDWIDTH_FACTOR * (high - low) * math.sqrt(4 * math.pi * float(np.var(t)))
+    return SINUSOID_LAW.bandwidth_factor * (high - low) * math.sqrt(4 * math.pi * float(np.var(t)))
 
 
 def false_alarm(z: float, width: float) -> float:
@@ -51,7 +42,7 @@ def threshold(alpha: float, width: float) -> float:
 
 
 def at_nyquist(z: float, width: float) -> float:
-    """Raise `z` for a wave of exactly two steps, whose period and phase were not free."""
+    """Raise `z` for a sinusoid of exactly two steps, whose period and phase were not free."""
     probability = math.erfc(math.sqrt(z)) / NYQUIST_SHARE
     return max(z, threshold(probability, width)) if 1e-300 < probability < 1 else z
 
@@ -69,15 +60,15 @@ def statistic(without: Iterable[Noise], chosen: Noise, n: int, fixed: int, cycle
     """Return z: half the drop in deviance from the best fit `without` some cycles to `chosen`.
 
     Any family may explain the series without them, not only the one that BIC prefers: a few
-    waves can pass for red noise as easily as the reverse. The drop shrinks by the share of the
+    sinusoids can pass for red noise as easily as the reverse. The drop shrinks by the share of the
     observations that the fit with all its `cycles` uses up, which matters in short series.
     """
 
     def penalised(noise: Noise) -> float:
         extra = noise.size - chosen.size
-        # An oscillator can tune itself to any peak, and so pays the full BIC penalty.
-        lenient = extra > 0 and noise.family.kind != "oscillator"
-        return noise.deviance + extra * (PARAMETER_PENALTY if lenient else math.log(n))
+        return noise.deviance + extra * (
+            SINUSOID_LAW.parameter_penalty if extra > 0 else math.log(n)
+        )
 
     return (
         residual_df_share(n, fixed, cycles, chosen.size)
@@ -109,13 +100,13 @@ def mean_level(
     """Return the mean power within `half_width` of a frequency, and the widths that it covers."""
     spacing = float(grid[-1] - grid[0]) / max(len(grid) - 1, 1)
     start, stop = np.searchsorted(grid, [frequency - half_width, frequency + half_width]).tolist()
-    # Each fitted wave has emptied one resolution width.
+    # Each fitted sinusoid has emptied one resolution width.
     count = (stop - start) * spacing - int(np.sum(np.abs(taken - frequency) < half_width))
     return float(strength[start:stop].sum()) * spacing / max(count, 1), count
 
 
 def local_statistic(strength: float, local: tuple[float, float] | None) -> float:
-    """Return z for a wave of this strength over its local level, as an F test gives it."""
+    """Return z for a sinusoid of this strength over its local level, as an F test gives it."""
     if local is None:
         return max(strength, 0.0)
     level, count = local

@@ -11,7 +11,7 @@ from epicycle.errors import AnalysisError
 from epicycle.methods.detect import aliases, estimates
 from epicycle.methods.detect.aliases import Window
 from epicycle.methods.detect.families import Choice
-from epicycle.methods.detect.fitter import Fit
+from epicycle.methods.detect.fitter import JointFit
 from epicycle.methods.detect.grouping import UNRESOLVED
 from epicycle.methods.detect.long_series import LongSearch, is_long
 from epicycle.methods.detect.results import Candidate, Detection, Sinusoid
@@ -19,6 +19,7 @@ from epicycle.methods.detect.scaled import ScaledSeries, find_steps, scale_serie
 from epicycle.methods.detect.search import LOOK_AHEAD, MIN_RESIDUAL_DF, Search, SearchResult
 
 MAX_CYCLES = 40
+"""Enough for the 37 standard constituents of the tide."""
 MAX_TURNS = 5_000_000
 """The scan needs memory for each turn that the shortest period makes in the record."""
 
@@ -83,21 +84,23 @@ def find_sinusoids(t: Floats, y: Floats, errors: Floats | None, settings: Settin
     fit = result.fit
     if search.automatic and not local:
         fit = estimates.prefer_white(search.fitter, fit)
-    waves, slope = estimates.estimate(series, fit, result.false_alarms, trend, float(t[0]))
-    found = waves[: fit.count]
+    sinusoids, slope = estimates.estimate(series, fit, result.false_alarms, trend, float(t[0]))
+    found = sinusoids[: fit.count]
     rejected: tuple[Candidate, ...] = ()
     if settings.explain:
-        found = [_with_aliases(wave, search, fit, row, window) for row, wave in enumerate(found)]
+        found = [_with_aliases(each, search, fit, row, window) for row, each in enumerate(found)]
         if isinstance(search, LongSearch):
             rejected = search.rejected(fit, settings.alpha)
         else:
             rejected = estimates.rejected(search, result, settings.alpha)
     # The periods that were given come back as they were, not as a scaling rounds them.
-    given = [replace(w, period=p) for w, p in zip(waves[fit.count :], settings.known, strict=True)]
+    given = [
+        replace(s, period=p) for s, p in zip(sinusoids[fit.count :], settings.known, strict=True)
+    ]
     return Detection(
-        sinusoids=tuple(sorted(found + given, key=lambda wave: -wave.amplitude)),
-        noise=estimates.describe(series, fit),
-        residuals=series.scale * fit.waves.residual,
+        sinusoids=tuple(sorted(found + given, key=lambda each: -each.amplitude)),
+        noise=estimates.summarise_noise(series, fit),
+        residuals=series.scale * fit.sinusoids.residual,
         slope=slope,
         band=band,
         resolution=1 / series.span,
@@ -111,7 +114,7 @@ def find_sinusoids(t: Floats, y: Floats, errors: Floats | None, settings: Settin
 def _best_aliases(
     search: Search, result: SearchResult, window: Window, limit: int, beyond: bool
 ) -> SearchResult:
-    """Replace each wave by an alias that fits clearly better, also `beyond` the band if allowed."""
+    """Replace each sinusoid by a clearly better alias, also `beyond` the band if allowed."""
     for _ in range(limit if len(window.peaks) else 0):
         better = (
             (row, frequency)
@@ -123,26 +126,28 @@ def _best_aliases(
         )
         if result.fit.exact or (change := next(better, None)) is None:
             break
-        other = search.replace_wave(result.fit, *change, limit)
+        other = search.replace_sinusoid(result.fit, *change, limit)
         if not other.fit.count:
             break
         result = other
     return result
 
 
-def _resolved(fit: Fit) -> list[int]:
-    """List the waves, largest first, that no neighbour holds back. Such a one gains by any move."""
+def _resolved(fit: JointFit) -> list[int]:
+    """List the sinusoids, largest first, that no neighbour holds back: any move helps those."""
     apart = np.abs(fit.frequencies[:, None] - fit.frequencies)
-    rows = np.argsort(-np.hypot(*fit.waves.weights)).tolist()
+    rows = np.argsort(-np.hypot(*fit.sinusoids.weights)).tolist()
     return [row for row in rows if np.sum(apart[row] < UNRESOLVED) == 1]
 
 
-def _with_aliases(wave: Sinusoid, search: Search, fit: Fit, row: int, window: Window) -> Sinusoid:
+def _with_aliases(
+    sinusoid: Sinusoid, search: Search, fit: JointFit, row: int, window: Window
+) -> Sinusoid:
     series, bounds = search.series, search.bounds
     fits = [] if fit.exact else aliases.alias_fits(series, fit, row, window, bounds)
     better = (series.span / f for f, drop in fits if drop > aliases.CLOSE and f > bounds.high)
     close = tuple(series.span / frequency for frequency, _ in sorted(fits))
-    return replace(wave, aliases=close, better_alias=next(better, None))
+    return replace(sinusoid, aliases=close, better_alias=next(better, None))
 
 
 def _check_size(y: Floats, known: Floats, trend: bool, noise: Choice) -> None:

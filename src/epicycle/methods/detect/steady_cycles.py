@@ -14,17 +14,23 @@ from epicycle.methods.detect import significance
 from epicycle.methods.detect.aliases import MIN_WINDOW
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.grouping import Group, group_sinusoids
-from epicycle.methods.detect.overtones import OVERTONE, calendar_harmonic, is_multiple, tolerance
+from epicycle.methods.detect.harmonics import (
+    HARMONIC_LEVEL,
+    calendar_harmonic,
+    is_multiple,
+    tolerance,
+)
 from epicycle.methods.detect.results import Cycle, Detection, Sinusoid, total
 from epicycle.methods.detect.steady import Settings, find_sinusoids
 from epicycle.methods.detect.whittle import Periodogram, SpectrumFit, fit_background
 from epicycle.methods.noise.autoregression import Autoregression
 
 MIN_NEIGHBOURS = 10
-"""The background at a wave is as sure as a mean of this many ordinates, or of those below it."""
+"""The background is as sure as a mean of this many ordinates, or of all at lower frequencies."""
 MIN_ROUGHNESS = 0.38
 """The ratio in `filtered`, which is 0.87 for white noise and 0.7 for a random walk."""
 SEASON_HARMONICS = 6
+"""All that a year of months has."""
 MIN_TO_REPEAT = 30
 """A shorter series has no values to spare for a fundamental that the search did not find."""
 
@@ -39,37 +45,37 @@ def find_with_fundamentals(
     """
     first = find_sinusoids(t, y, errors, settings)
     harmonics: dict[float, dict[int, Sinusoid]] = {}
-    for wave in first.sinusoids:
-        if match := match_calendar(wave, first, settings.calendar):
-            harmonics.setdefault(match[0], {}).setdefault(match[1], wave)
+    for sinusoid in first.sinusoids:
+        if match := match_calendar(sinusoid, first, settings.calendar):
+            harmonics.setdefault(match[0], {}).setdefault(match[1], sinusoid)
     missing = {
-        period: min(wave.false_alarm for wave in waves.values())
-        for period, waves in harmonics.items()
-        if 1 not in waves
-        and not any(wave.known for wave in waves.values())
+        period: min(each.false_alarm for each in sinusoids.values())
+        for period, sinusoids in harmonics.items()
+        if 1 not in sinusoids
+        and not any(each.known for each in sinusoids.values())
         and period <= first.band[1]
-        and (len(waves) > 1 or partly_observed(t, period))
+        and (len(sinusoids) > 1 or partly_observed(t, period))
     }
     if not missing or len(t) < MIN_TO_REPEAT:
         return first
     second = find_sinusoids(t, y, errors, replace(settings, known=(*settings.known, *missing)))
-    waves = [
-        replace(wave, known=False, false_alarm=missing[wave.period])
-        if wave.period in missing
-        else wave
-        for wave in second.sinusoids
+    sinusoids = [
+        replace(each, known=False, false_alarm=missing[each.period])
+        if each.period in missing
+        else each
+        for each in second.sinusoids
     ]
-    return replace(second, sinusoids=tuple(waves))
+    return replace(second, sinusoids=tuple(sinusoids))
 
 
 def match_calendar(
-    wave: Sinusoid, search: Detection, calendar: Sequence[float]
+    sinusoid: Sinusoid, search: Detection, calendar: Sequence[float]
 ) -> tuple[float, int] | None:
-    """Match a wave to a calendar period. The longest is the year, whose seasons may shift."""
-    allowed = tolerance(wave, search.resolution)
-    match = calendar_harmonic(1 / wave.period, allowed, calendar)
+    """Match a sinusoid to a calendar period. The longest is the year, whose seasons may shift."""
+    allowed = tolerance(sinusoid, search.resolution)
+    match = calendar_harmonic(1 / sinusoid.period, allowed, calendar)
     shifted = min(7 * allowed, search.resolution / 4)
-    return match or calendar_harmonic(1 / wave.period, shifted, sorted(calendar)[-1:])
+    return match or calendar_harmonic(1 / sinusoid.period, shifted, sorted(calendar)[-1:])
 
 
 def partly_observed(t: Floats, period: float) -> bool:
@@ -84,9 +90,15 @@ def filtered(t: Floats, y: Floats) -> bool:
     return bool(np.abs(bends).mean() < MIN_ROUGHNESS * np.abs(np.diff(y)).mean())
 
 
-def single(wave: Sinusoid, t: Floats) -> Cycle:
-    """Return the steady cycle that is one wave."""
-    return Cycle("steady", (wave,), wave.amplitude, float(np.var(wave.at(t))), wave.false_alarm)
+def single(sinusoid: Sinusoid, t: Floats) -> Cycle:
+    """Return the steady cycle that is one sinusoid."""
+    return Cycle(
+        "steady",
+        (sinusoid,),
+        sinusoid.amplitude,
+        float(np.var(sinusoid.at(t))),
+        sinusoid.false_alarm,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,21 +134,21 @@ class SteadyCycles:
         whole = None
         if filtered(self.t, search.residuals):
             y = search.residuals + total(search.found, self.t)
-            whole = self.background_of(self.gridding.detrended(y, self.gridding.gap_model(y)))
+            whole = self.background_of(self.gridding.completed(y))
         elif not (search.local or self.background.smooth):
             return self
         lines = self
         while True:
-            waves = [
-                lines._retested(wave, whole or lines.background) for wave in lines.search.sinusoids
+            sinusoids = [
+                lines._retested(each, whole or lines.background) for each in lines.search.sinusoids
             ]
-            failed = [w for w in waves if not w.known and w.false_alarm > self.settings.alpha]
+            failed = [s for s in sinusoids if not s.known and s.false_alarm > self.settings.alpha]
             if not failed:
-                return replace(self, search=replace(lines.search, sinusoids=tuple(waves)))
+                return replace(self, search=replace(lines.search, sinusoids=tuple(sinusoids)))
             # They go back into the noise, which may be what the others stood out from.
             kept = (
                 old
-                for old, new in zip(lines.search.sinusoids, waves, strict=True)
+                for old, new in zip(lines.search.sinusoids, sinusoids, strict=True)
                 if new not in failed
             )
             residuals = lines.search.residuals + total(failed, self.t)
@@ -146,32 +158,44 @@ class SteadyCycles:
 
     def groups(self) -> list[Group]:
         """Group the sinusoids that are one cycle. Harmonics and the calendar's join no other."""
-        search, waves = self.search, self.search.found
-        if search.noise.kind is None or not waves:
-            return [Group((wave,), math.inf) for wave in waves]
+        search, sinusoids = self.search, self.search.found
+        if search.noise.kind is None or not sinusoids:
+            return [Group((each,), math.inf) for each in sinusoids]
         apart = [
-            w for w in waves if self._calendar(w) or is_multiple(w, waves[0], search.resolution)
+            s
+            for s in sinusoids
+            if self._calendar(s) or is_multiple(s, sinusoids[0], search.resolution)
         ]
         return group_sinusoids(
-            waves, apart, self._transform, self.background, self.gridding.length, search.resolution
+            sinusoids,
+            apart,
+            self._transform,
+            self.background,
+            self.gridding.length,
+            search.resolution,
         )
 
     def cycle(self, group: Group) -> Cycle:
         """Make the steady cycle that a group would be. The calendar's gets its exact period."""
-        wave, peak, resolution = group.waves[0], group.oscillator, self.search.resolution
-        modulated = len(group.waves) > 1 or (peak is not None and not group.unclear)
-        match = self._calendar(wave)
-        if match is None and modulated and (peak is None or peak.half_width < 2):
-            match = calendar_harmonic(1 / group.period, 0.3 * resolution, self.settings.calendar)
-        size = wave.amplitude
-        if match and not wave.known:
-            shift = abs(1 / wave.period - match[1] / match[0]) / resolution
-            # A wave keeps this share of its amplitude when it is fitted so far from its frequency.
+        sinusoid, peak, resolution = group.strongest, group.oscillator, self.search.resolution
+        modulated = len(group.sinusoids) > 1 or (peak is not None and not group.unclear)
+        match = self._calendar(sinusoid)
+        size = sinusoid.amplitude
+        if match and not sinusoid.known:
+            shift = abs(1 / sinusoid.period - match[1] / match[0]) / resolution
+            # It keeps this share of its amplitude when it is fitted so far from its frequency.
             kept = float(np.sinc(shift))
-            wave = wave.with_period(match[0] / match[1], float(self.t.mean()))
-            wave = replace(wave, cos=kept * wave.cos, sin=kept * wave.sin, aliases=())
-            modulated |= shift > 0.3 and shift * resolution * wave.period**2 > 3 * wave.period_se
-        return replace(single(wave, self.t), amplitude=size, calendar=match, modulated=modulated)
+            sinusoid = sinusoid.with_period(match[0] / match[1], float(self.t.mean()))
+            sinusoid = replace(
+                sinusoid, cos=kept * sinusoid.cos, sin=kept * sinusoid.sin, aliases=()
+            )
+            # Its timing varies if it gains a third of a turn on the calendar, and surely so.
+            modulated |= (
+                shift > 0.3 and shift * resolution * sinusoid.period**2 > 3 * sinusoid.period_se
+            )
+        return replace(
+            single(sinusoid, self.t), amplitude=size, calendar=match, modulated=modulated
+        )
 
     def weak_harmonics(self, cycles: Sequence[Cycle]) -> list[Cycle]:
         """Test the missing harmonics of each calendar cycle. Their periods need no search."""
@@ -184,52 +208,55 @@ class SteadyCycles:
             for period in base / np.arange(2, last + 1):
                 if np.abs(1 / search.periods - 1 / period).min() < search.resolution:
                     continue
-                wave = Sinusoid.fitted(self.t, search.residuals - total(found, self.t), period)
-                if (p_value := math.exp(-self._statistic(wave, self.background))) < OVERTONE:
-                    found.append(replace(wave, false_alarm=p_value))
-        return [self.cycle(Group((wave,), 0.0)) for wave in found]
+                sinusoid = Sinusoid.fitted(self.t, search.residuals - total(found, self.t), period)
+                if (
+                    p_value := math.exp(-self._statistic(sinusoid, self.background))
+                ) < HARMONIC_LEVEL:
+                    found.append(replace(sinusoid, false_alarm=p_value))
+        return [self.cycle(Group((each,), 0.0)) for each in found]
 
     @cached_property
     def _gap_model(self) -> Autoregression | None:
         return self.gridding.gap_model(self.search.residuals)
 
-    def _calendar(self, wave: Sinusoid) -> tuple[float, int] | None:
-        """Match the nearest wave to each calendar period: loosely, to the harmonics of a season."""
+    def _calendar(self, sinusoid: Sinusoid) -> tuple[float, int] | None:
+        """Match the nearest sinusoid to each calendar period; loosely to a season's harmonics."""
         search, calendar = self.search, self.settings.calendar
-        match = match_calendar(wave, search, calendar)
+        match = match_calendar(sinusoid, search, calendar)
         if match is None and search.noise.kind is not None:
             allowed = search.resolution / 2
-            match = calendar_harmonic(1 / wave.period, allowed, self._seasons, SEASON_HARMONICS)
-        if match is None or wave.known:
+            match = calendar_harmonic(1 / sinusoid.period, allowed, self._seasons, SEASON_HARMONICS)
+        if match is None or sinusoid.known:
             return match
-        off = np.abs(1 / np.r_[wave.period, search.periods] - match[1] / match[0])
+        off = np.abs(1 / np.r_[sinusoid.period, search.periods] - match[1] / match[0])
         return match if off[0] <= off.min() else None
 
     @cached_property
     def _seasons(self) -> list[float]:
-        """The calendar's periods whose fundamental is among the waves."""
+        """The calendar's periods whose fundamental is among the sinusoids."""
         matches = (
-            match_calendar(w, self.search, self.settings.calendar) for w in self.search.sinusoids
+            match_calendar(s, self.search, self.settings.calendar) for s in self.search.sinusoids
         )
         return [match[0] for match in matches if match and match[1] == 1]
 
-    def _transform(self, wave: Sinusoid) -> Complexes:
-        return np.fft.rfft(self.gridding.detrended(wave.at(self.t), self._gap_model), norm="ortho")
+    def _transform(self, sinusoid: Sinusoid) -> Complexes:
+        return np.fft.rfft(
+            self.gridding.detrended(sinusoid.at(self.t), self._gap_model), norm="ortho"
+        )
 
-    def _statistic(self, wave: Sinusoid, background: SpectrumFit) -> float:
-        """Return z for a wave's power over a background."""
-        k, power = self.gridding.length / wave.period, np.abs(self._transform(wave)) ** 2
+    def _statistic(self, sinusoid: Sinusoid, background: SpectrumFit) -> float:
+        """Return z for a sinusoid's power over a background."""
+        k, power = self.gridding.length / sinusoid.period, np.abs(self._transform(sinusoid)) ** 2
         near = power[max(round(k) - 3, 1) : round(k) + 4] if k < len(power) else power
-        # At two steps a wave has one degree of freedom, not two.
+        # At two steps a sinusoid has one degree of freedom, not two.
         share = 0.5 if abs(2 * k - self.gridding.grid.length) < 0.1 else 1.0
-        # Each other wave nearby has used up three numbers of those that show the background.
-        others = max(int(np.sum(self.search.periods > wave.period / 2)) - 1, 0)
-        count = max(max(k, MIN_NEIGHBOURS) - 1.5 * others, 1.0)
-        local = float(background.at(np.array([k]))[0]), count
+        local = float(background.at(np.array([k]))[0]), max(k, MIN_NEIGHBOURS)
         return significance.local_statistic(share * float(near.sum()), local)
 
-    def _retested(self, wave: Sinusoid, background: SpectrumFit) -> Sinusoid:
-        if wave.known or self._calendar(wave):
-            return wave
-        probability = significance.false_alarm(self._statistic(wave, background), self.search.width)
-        return replace(wave, false_alarm=max(wave.false_alarm, probability))
+    def _retested(self, sinusoid: Sinusoid, background: SpectrumFit) -> Sinusoid:
+        if sinusoid.known or self._calendar(sinusoid):
+            return sinusoid
+        probability = significance.false_alarm(
+            self._statistic(sinusoid, background), self.search.width
+        )
+        return replace(sinusoid, false_alarm=max(sinusoid.false_alarm, probability))

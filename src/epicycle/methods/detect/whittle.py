@@ -20,6 +20,7 @@ from epicycle.methods.detect.processes import MAX_WIDTH
 BINS_PER_LOG = 48
 """Ordinates are averaged in bins whose width is their frequency over this."""
 CONVERGED = 0.02
+"""A gain in log-likelihood that moves a probability by 4% at most."""
 STEEP = 10.0
 """A series is smooth if its background falls by this factor within an octave."""
 
@@ -137,13 +138,8 @@ def fit_background(
         return fit.with_running_mean(width)
     if (width := _running_width(fit, 1 if whole_widths else 4)) is None:
         return fit
-    # The background can take up the ripple of a short mean, and leave only its multiples.
-    widths = [
-        width / part
-        for part in (1, 2, 3)
-        if width / part >= 3 and (width % part == 0 or not whole_widths)
-    ]
-    filtered = max(map(fit.with_running_mean, widths), key=lambda each: each.likelihood)
+    filtered = fit.with_running_mean(width)
+    # Its ripple must gain what AIC asks for a width and a height.
     return filtered if filtered.likelihood > fit.likelihood + 2 else fit
 
 
@@ -151,7 +147,7 @@ def _running_width(fit: SpectrumFit, per_step: int) -> float | None:
     """A mean over m steps leaves the whitened series a negative correlation at lag m."""
     bins = fit.periodogram.bins
     widest = min(MAX_WIDTH, bins.n // 8)
-    if widest < 3:
+    if widest < 3:  # A mean of two has no ripple.
         return None
     whitened = np.abs(fit.periodogram.transform[1 : bins.edges[-1]]) ** 2
     whitened /= np.repeat(fit.spectrum, np.diff(bins.edges))

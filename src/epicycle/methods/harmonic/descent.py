@@ -1,4 +1,4 @@
-"""Cyclic descent: take the best wave on a grid of periods, subtract it, and search again.
+"""Cyclic descent: take the best sinusoid on a grid of periods, subtract it, and search again.
 
 González-Rodríguez, Villalobos, Gómez-Muñoz and Ramos-Rodríguez (2015), sections 2.1 to 2.3.
 """
@@ -25,7 +25,7 @@ _MAX_TIES = 3
 
 @dataclass(frozen=True)
 class Step:
-    """One wave, `cos * cos(wt) + sin * sin(wt)`, and the F test of adding it."""
+    """One sinusoid, `cos * cos(wt) + sin * sin(wt)`, and the F test of adding it."""
 
     period: float
     cos: float
@@ -62,8 +62,8 @@ def descend(
         explained += excluded
         if (best := explained.max()) == -np.inf:
             return
-        row, phasor, wave = _best_by_exact_sums(phasor_at, residual, explained, best)
-        residual -= phasor.view(float).reshape(-1, 2) @ np.array([wave.real, wave.imag])
+        row, phasor, fitted = _best_by_exact_sums(phasor_at, residual, explained, best)
+        residual -= phasor.view(float).reshape(-1, 2) @ np.array([fitted.real, fitted.imag])
         before, rss = rss, float(residual @ residual)
         scan = np.maximum(before - explained, rss)
         scan[excluded < 0] = np.nan
@@ -71,7 +71,7 @@ def descend(
         f = max(before - rss, 0.0) / 2 / (rss / df2) if rss else np.inf
         # With two degrees of freedom in the numerator, the F distribution's tail is a power.
         p_value = min(rss / before, 1.0) ** (df2 / 2)
-        yield Step(float(periods[row]), wave.real, wave.imag, rss, f, df2, p_value), scan
+        yield Step(float(periods[row]), fitted.real, fitted.imag, rss, f, df2, p_value), scan
         if neighbors >= 0:
             excluded[max(row - neighbors, 0) : row + neighbors + 1] = -np.inf
 
@@ -92,7 +92,7 @@ def _best_by_exact_sums(
 def exact_count(t: Floats, y: Floats, periods: Floats, trend: bool) -> int | None:
     """Count the first periods whose joint fit leaves no noise at all; None if there are none.
 
-    Waves that are subtracted one at a time leave traces of each other, which the descent takes
+    Sinusoids that are subtracted one at a time leave traces of each other, which the descent takes
     for further cycles when no noise hides them.
     """
     rows = np.sort(np.random.default_rng(0).permutation(len(t))[:2000])

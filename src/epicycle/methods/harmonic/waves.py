@@ -1,4 +1,4 @@
-"""Sums of waves, `amplitude * cos(2*pi*t/period - phase)`, as the columns of a regression."""
+"""Sums of sinusoids, `amplitude * cos(2*pi*t/period - phase)`, as the columns of a regression."""
 
 from __future__ import annotations
 
@@ -41,7 +41,7 @@ class Terms:
 
     @property
     def leading(self) -> int:
-        """The number of columns before the waves."""
+        """The number of columns before the sinusoids."""
         return 2 if self.trend else 1
 
     def __len__(self) -> int:
@@ -88,7 +88,7 @@ def wave(t: Floats, period: float, amplitude: float, phase: float) -> Floats:
 
 
 def next_peak(periods: Floats, lags: Floats, after: float) -> Floats:
-    """Return the first t beyond `after` at which each wave is highest."""
+    """Return the first t beyond `after` at which each sinusoid is highest."""
     return lags + periods * (np.floor((after - lags) / periods + 1e-9) + 1)
 
 

@@ -34,7 +34,7 @@ class Estimate:
 
 @dataclass(frozen=True, eq=False)
 class HarmonicTest:
-    """Thomson's test for a pure wave at each frequency of a padded grid."""
+    """Thomson's test for a pure sinusoid at each frequency of a padded grid."""
 
     frequency: Floats
     amplitude: Floats

@@ -13,11 +13,10 @@ import scipy
 from epicycle.arrays import Complexes, Floats
 from epicycle.methods.relation.prewhiten import Pair, Whitened
 from epicycle.methods.wavelet.morlet import Coverage, Progress, Transform, padded_size
-from epicycle.methods.wavelet.patches import PER_OCTAVE, RunLaw, Slice
+from epicycle.methods.wavelet.patches import PER_OCTAVE, Slice
 
 LEVEL = 0.6
 """The squared coherence that a run must keep."""
-COHERENCE_LAW = RunLaw(-0.7, 1.0)
 MAX_ORDER = 3
 """A longer autoregression would filter out the oscillations that the map is meant to show."""
 _OCTAVES = 0.6

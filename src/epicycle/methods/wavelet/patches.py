@@ -27,11 +27,15 @@ MIN_CYCLES = 4
 class RunLaw:
     """Noise starts `exp(log_rate - decay * L)` runs longer than L, per octave and e-folding time.
 
-    The constants were fitted to white noise of 60 to 30,000 values, erring on the safe side.
+    benchmarks/fit_constants.py fits the constants to white noise.
     """
 
     log_rate: float
     decay: float
+
+
+POWER_LAW = RunLaw(log_rate=-0.4, decay=2.0)
+COHERENCE_LAW = RunLaw(log_rate=-0.3, decay=1.1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +107,15 @@ def tested_scales(n: int, shortest: float, longest: float) -> Floats:
     return scales(PER_OCTAVE, max(shortest, MIN_PERIOD), min(longest, n / MIN_CYCLES))
 
 
+def octaves(count: int) -> float:
+    """Return the octaves that `count` scales cover. A single one already covers part of one."""
+    return (count + 2) / PER_OCTAVE
+
+
 def find_patches(
     slices: Iterable[Slice], count: int, law: RunLaw, alpha: float
 ) -> tuple[Patch, ...]:
     """Test `count` slices at rising scales. The clearest patch, or the largest, comes first."""
-    octaves = (count + 2) / PER_OCTAVE  # A single scale already covers part of an octave.
     runs: list[Run] = []
     parents: list[int] = []  # A forest in which touching runs share a root.
 
@@ -119,7 +127,7 @@ def find_patches(
     before, firsts, lasts = 0, np.empty(0), np.empty(0)
     for each in slices:
         first, last, lengths, room = each.runs()
-        chances = -np.expm1(-octaves * room * np.exp(law.log_rate - law.decay * lengths))
+        chances = -np.expm1(-octaves(count) * room * np.exp(law.log_rate - law.decay * lengths))
         passing, start = chances < alpha, len(runs)
         first, last = first[passing] * each.stride, last[passing] * each.stride
         for a, b, chance in zip(first.tolist(), last.tolist(), chances[passing], strict=True):

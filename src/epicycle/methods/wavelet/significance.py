@@ -13,11 +13,10 @@ from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.peaks import find_peaks
 from epicycle.methods.detect.whittle import Periodogram, fit_background
 from epicycle.methods.wavelet.morlet import Coverage, Progress, Transform
-from epicycle.methods.wavelet.patches import RunLaw, Slice
+from epicycle.methods.wavelet.patches import Slice
 
 LEVEL = math.log(20)
 """The pointwise 95% level of power, over its mean in noise."""
-POWER_LAW = RunLaw(-0.4, 2.0)
 PEAK_ALPHA = 0.05
 """The level at which a peak of the spectrum is no longer counted as noise."""
 _STRETCHES = 6

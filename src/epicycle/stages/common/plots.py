@@ -1,4 +1,4 @@
-"""How the stages for cycles show them: in words, as a spectrum, as waves, and folded."""
+"""How the stages for cycles show them: in words, as a spectrum, as sinusoids, and folded."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ _TURNS_SHOWN = 40
 
 @dataclass(frozen=True, eq=False)
 class Waves:
-    """Fitted waves, in the order in which to show them. Their t is the time since `origin`."""
+    """Fitted sinusoids, in the order in which to show them. Their t is the time since `origin`."""
 
     periods: Floats
     amplitudes: Floats
@@ -103,7 +103,7 @@ def spectrum_panel(
 
 
 def waves_figure(series: Series, found: Waves) -> Figure:
-    """Show the first few waves against time, one above the other. There must be at least one."""
+    """Show the first few sinusoids against time, one above the other. There must be one."""
     axis, count = series.axis, min(len(found.periods), MAX_WAVES)
     first, last = axis.since(found.origin, axis.times[[0, -1]])
     panels, cut = [], False

@@ -52,7 +52,7 @@ def _tables(descent: Descent, found: Waves) -> dict[str, Table]:
     extra = {} if support.flags is None else {"supported": support.flags}
     units = (
         f"Period and lag are in {axis.unit.plural}, and the phase in radians from "
-        f"{axis.label(descent.origin)}; rss and r2 are those of all the waves so far."
+        f"{axis.label(descent.origin)}; rss and r2 are those of all the sinusoids so far."
     )
     scans, none = descent.scans, np.empty(0)
     scan = {
@@ -136,7 +136,7 @@ def _caveats(descent: Descent) -> Iterator[str]:
 def _notes(descent: Descent, trend: bool) -> Iterator[str]:
     series, support = descent.series, descent.support
     yield (
-        f"The grid has {_grid(descent)}. Each wave is fitted to what the "
+        f"The grid has {_grid(descent)}. Each sinusoid is fitted to what the "
         "earlier ones left; a joint fit gives other amplitudes and R²."
         + (" Here R² is a share of the variance about the line." if trend else "")
     )

@@ -28,7 +28,7 @@ def figures(descent: Descent, found: Waves, plots: str) -> list[Figure]:
         Figure(
             f"steps_from_{start + 1}",
             f"The descent from step {start + 1}. Left: how well each period fits what the earlier "
-            "steps have left; the highest wins. Right: the sum of the waves so far.",
+            "steps have left; the highest wins. Right: the sum of the sinusoids so far.",
             [panel for pair in pairs[start : start + _STEPS_A_FIGURE] for panel in pair],
             columns=2,
         )
@@ -38,7 +38,7 @@ def figures(descent: Descent, found: Waves, plots: str) -> list[Figure]:
         "descent",
         "Above: how well each period alone fits the series (higher is better), with the periods "
         "that were found marked. One that stands on no peak here won a later step, once stronger "
-        "waves were gone. Below: the sum of the waves found.",
+        "sinusoids were gone. Below: the sum of the sinusoids found.",
         [
             _scan_panel(descent, 0, descent.periods, "The first scan"),
             _fit_panel(descent, final, descent.count),
@@ -56,7 +56,7 @@ def _scan_panel(descent: Descent, row: int, peaks: Floats, title: str) -> Panel:
 
 
 def _fit_panel(descent: Descent, fit: Floats, count: int) -> Panel:
-    title = f"{words.count(count, 'wave')}: R² = {descent.r2[count - 1] if count else 0:.3f}"
+    title = f"{words.count(count, 'sinusoid')}: R² = {descent.r2[count - 1] if count else 0:.3f}"
     axis = descent.series.axis
-    line = (Line if axis.regular else Points)(axis.times, fit, "Sum of the waves", "model")
+    line = (Line if axis.regular else Points)(axis.times, fit, "Sum of the sinusoids", "model")
     return views.time_panel(descent.series, line, title=title)

@@ -166,9 +166,9 @@ def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
     except AnalysisError as error:
         return Support(skipped=str(error).rstrip("."))
     periods = descent.column("period")
-    calibrated = np.array([wave.period for cycle in found.cycles for wave in cycle.waves])
+    calibrated = np.array([each.period for cycle in found.cycles for each in cycle.sinusoids])
     errors = np.array(
-        [0 if c.kind == "steady" else w.period_se for c in found.cycles for w in c.waves]
+        [0 if c.kind == "steady" else s.period_se for c in found.cycles for s in c.sinusoids]
     )
     distance = np.abs(1 / periods[:, None] - 1 / calibrated)
     nearest, off = distance.argmin(axis=0), distance.min(axis=0)
@@ -179,7 +179,7 @@ def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
     flags[nearest[near]] = True
     matched = near & (off <= distance[nearest].min(axis=1, initial=np.inf))
     fundamental = np.array(
-        [wave is c.waves[0] for c in found.cycles for wave in c.waves], dtype=bool
+        [each is c.fundamental for c in found.cycles for each in c.sinusoids], dtype=bool
     )
     drifting = [cycle.period for cycle in found.cycles if cycle.kind == "drifting"]
     return Support(flags, calibrated[~matched & fundamental], drifting=tuple(drifting))

@@ -58,7 +58,7 @@ class CyclicDescent(Stage):
         "n_harmonics": "the number of periods found",
         "n_supported": "how many of them the calibrated search supports",
         "periods": "the periods, in the order found",
-        "r2": "the share of the variance that their waves remove, one after another",
+        "r2": "the share of the variance that their sinusoids remove, one after another",
     }
     report_as = Topic("cycle", "The published search (cyclic descent)", "evidence")
     example = "cycles: {use: cyclic_descent, step: 0.25, neighbors: 2}"
@@ -80,7 +80,9 @@ class CyclicDescent(Stage):
         ge=-1,
     )
     exclude: Spans = key((), "Periods on the grid that are not to be tried.")
-    alpha: float = key(0.05, "Stop at the first wave whose p-value is not below this.", gt=0, lt=1)
+    alpha: float = key(
+        0.05, "Stop at the first sinusoid whose p-value is not below this.", gt=0, lt=1
+    )
     trend: bool = key(False, "Remove a straight line first, not just the mean.")
     origin: Moment | None = key(
         None, "The time from which phases count. Default: a step before the first observation."

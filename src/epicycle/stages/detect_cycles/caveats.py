@@ -32,8 +32,8 @@ def caveats(fit: CycleFit) -> Iterator[str]:
         )
     if search.capped:
         yield (
-            f"More waves passed the test than the {fit.settings.max_harmonics} that are reported. "
-            "Raise max_harmonics to see them."
+            f"More sinusoids passed the test than the {fit.settings.max_harmonics} that are "
+            "reported. Raise max_harmonics to see them."
         )
     if count := int(unusable_errors(series).sum()):
         yield (
@@ -95,19 +95,19 @@ def _outliers(fit: CycleFit) -> str:
 
 
 def _doubts(fit: CycleFit, cycle: Cycle) -> Iterator[str]:
-    axis, steady, wave = fit.series.axis, fit.search.steady, cycle.waves[0]
+    axis, steady, sinusoid = fit.series.axis, fit.search.steady, cycle.fundamental
     exact = cycle.kind == "steady"
     period = axis.say(cycle.period, cycle.period_se) if exact else axis.say(cycle.period, digits=3)
     said = f"The cycle of {axis.say(cycle.period) if cycle.calendar else period}"
-    if wave.better_alias is not None:
+    if sinusoid.better_alias is not None:
         yield (
             f"{said} is probably an alias: at these sampling times, "
-            f"{axis.say(wave.better_alias)} fits clearly better. Lower min_period below that."
+            f"{axis.say(sinusoid.better_alias)} fits clearly better. Lower min_period below that."
         )
-    elif wave.aliases:
+    elif sinusoid.aliases:
         yield (
-            f"{said} may be an alias: at these sampling times, {lengths(axis, wave.aliases)} "
-            f"{'fits' if len(wave.aliases) == 1 else 'fit'} nearly as well."
+            f"{said} may be an alias: at these sampling times, {lengths(axis, sinusoid.aliases)} "
+            f"{'fits' if len(sinusoid.aliases) == 1 else 'fit'} nearly as well."
         )
     if (
         cycle.calendar

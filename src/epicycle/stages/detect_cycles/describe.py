@@ -31,9 +31,9 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
     made = {
         "cycles": _cycles(fit, units),
         "harmonics": Table(
-            f"The waves passed on, one for each cycle and each overtone. {units}, as are lags; "
+            f"The sinusoids passed on, one for each cycle and each harmonic. {units}, as are lags; "
             f"phases are in radians from {series.axis.label(fit.origin)}. For a known period, "
-            "false_alarm is the chance that noise gives so strong a wave at that period alone.",
+            "false_alarm is the chance that noise gives so strong a sinusoid at that period alone.",
             {
                 "period": fit.column("period"),
                 "period_se": fit.column("period_se"),
@@ -43,7 +43,7 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
                 "false_alarm": fit.column("false_alarm"),
                 "known": fit.column("known").astype(bool),
             },
-            show=bool(search.waves),
+            show=bool(search.sinusoids),
         ),
         "outliers": Table(
             "Gross outliers: values far from their neighbours on both sides.",
@@ -51,7 +51,7 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
             show=bool(fit.outliers.any()),
         ),
         "rejected": Table(
-            f"The strongest steady waves that failed the test. {units}.",
+            f"The strongest steady sinusoids that failed the test. {units}.",
             {
                 name: np.array([getattr(each, name) for each in search.rejected], dtype=float)
                 for name in ("period", "amplitude", "false_alarm")
@@ -60,7 +60,7 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
     }
     if (scan := search.steady.spectrum) is not None:
         made["spectrum"] = Table(
-            f"The scan for steady waves, thinned with its peaks kept if it is long. {units}.",
+            f"The scan for steady sinusoids, thinned with its peaks kept if it is long. {units}.",
             {"period": scan.periods, "amplitude": scan.amplitude, "strength": scan.strength},
             show=False,
         )
@@ -92,7 +92,7 @@ def _cycles(fit: CycleFit, units: str) -> Table:
             "longest": longest,
             "quality": np.array([math.nan if c.kind == "steady" else c.quality for c in cycles]),
             "share": np.array([fit.share(cycle) for cycle in cycles]),
-            "overtones": np.array([len(cycle.waves) - 1 for cycle in cycles], dtype=np.int64),
+            "overtones": np.array([len(cycle.sinusoids) - 1 for cycle in cycles], dtype=np.int64),
             "false_alarm": np.array([cycle.false_alarm for cycle in cycles]),
         },
         show=bool(cycles),

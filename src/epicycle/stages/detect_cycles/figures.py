@@ -24,12 +24,12 @@ def figures(fit: CycleFit) -> list[Figure]:
         made.append(views.fit_figure(views.in_original_units(model)))
     steady = [cycle for cycle in search.cycles if cycle.kind == "steady"]
     if steady:
-        rows = [search.waves.index(wave) for cycle in steady for wave in cycle.waves]
+        rows = [search.sinusoids.index(each) for cycle in steady for each in cycle.sinusoids]
         amplitude, phase, _ = fit.polar
-        waves = plots.Waves(fit.column("period")[rows], amplitude[rows], phase[rows], fit.origin)
+        shown = plots.Waves(fit.column("period")[rows], amplitude[rows], phase[rows], fit.origin)
         made += [
-            plots.waves_figure(series, waves),
-            plots.folded_figure(series, waves, search.residuals),
+            plots.waves_figure(series, shown),
+            plots.folded_figure(series, shown, search.residuals),
         ]
     return made
 
@@ -41,13 +41,13 @@ def _spectrum(fit: CycleFit) -> Figure:
     first = fit.leading.period if fit.leading else None
     unit = plots.period_unit(axis, scan.periods, first)
     steady = (cycle for cycle in search.cycles if cycle.kind == "steady")
-    lines = [wave.period for cycle in steady for wave in cycle.waves if not wave.known]
+    lines = [each.period for cycle in steady for each in cycle.sinusoids if not each.known]
     if search.spectrum is None:
         label = with_unit("Amplitude", fit.series.unit)
         panels = [
             plots.spectrum_panel(axis, scan.periods, scan.amplitude, label, peaks=lines, unit=unit)
         ]
-        caption = "The amplitude of the wave that fits best at each period"
+        caption = "The amplitude of the sinusoid that fits best at each period"
         caption += ", with the cycles that passed the test labelled." if lines else "."
     else:
         panels = [_background_panel(fit, search.spectrum, unit)]
@@ -71,9 +71,9 @@ def _spectrum(fit: CycleFit) -> Figure:
             )
         )
         caption += (
-            " Below, the test for steady waves: their power over that of the noise, without a "
+            " Below, the test for steady sinusoids: their power over that of the noise, without a "
             "cycle's side lobes and aliases. The dashed level is a guide, since the test fits the "
-            "noise anew with and without each wave."
+            "noise anew with and without each sinusoid."
         )
     return Figure("spectrum", caption, panels)
 

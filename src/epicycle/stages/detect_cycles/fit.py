@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Time
-from epicycle.methods.detect import Cycle, CycleSearch, NoiseModel, Settings, Sinusoid
+from epicycle.methods.detect import Cycle, CycleSearch, NoiseSummary, Settings, Sinusoid
 from epicycle.methods.detect.steady_cycles import partly_observed
-from epicycle.methods.harmonic import waves
+from epicycle.methods.harmonic.waves import next_peak, polar
 from epicycle.stage import Fitted, Series
 from epicycle.stages.common.periods import record_length, rough_time
 
@@ -40,8 +40,8 @@ class CycleFit(Fitted):
             "next_peak": first and self._plain_peak(first),
             "band_shortest": shortest,
             "band_longest": longest,
-            "n_harmonics": len(search.waves),
-            "n_found": sum(not wave.known for wave in search.waves),
+            "n_harmonics": len(search.sinusoids),
+            "n_found": sum(not each.known for each in search.sinusoids),
             "periods": self.column("period").tolist(),
             "n_outliers": int(self.outliers.sum()),
             "calibrated": self.calibrated,
@@ -90,23 +90,23 @@ class CycleFit(Fitted):
         return min(cycle.variance / self.search.variance, 1.0)
 
     def column(self, name: str) -> Floats:
-        return np.array([getattr(wave, name) for wave in self.search.waves], dtype=float)
+        return np.array([getattr(each, name) for each in self.search.sinusoids], dtype=float)
 
     @cached_property
     def polar(self) -> tuple[Floats, Floats, Floats]:
-        """Each wave's amplitude, phase and lag."""
-        return waves.polar(self.column("period"), self.column("cos"), self.column("sin"))
+        """Each sinusoid's amplitude, phase and lag."""
+        return polar(self.column("period"), self.column("cos"), self.column("sin"))
 
     def next_peak(self, cycle: Cycle) -> Time | None:
         """Return a steady cycle's first maximum after the record. Ages have no such time."""
         axis = self.series.axis
         if cycle.kind != "steady" or axis.ages:
             return None
-        # Overtones are free to put the maximum where nothing is observed.
-        if len(cycle.waves) > 1 and partly_observed(axis.t[self.series.present], cycle.period):
+        # Harmonics are free to put the maximum where nothing is observed.
+        if len(cycle.sinusoids) > 1 and partly_observed(axis.t[self.series.present], cycle.period):
             return None
         end = float(axis.since(self.origin, axis.times[-1:])[0])
-        peak = waves.next_peak(np.array([cycle.period]), np.array([_lag(cycle.waves)]), end)
+        peak = next_peak(np.array([cycle.period]), np.array([_lag(cycle.sinusoids)]), end)
         time: Time = axis.time_at(peak, self.origin)[0]
         return time
 
@@ -138,13 +138,13 @@ def _filtered_above(series: Series, period: float) -> bool:
 
 
 def _lag(parts: tuple[Sinusoid, ...]) -> float:
-    """Return a time at which a fundamental and its overtones, added up, are highest."""
+    """Return a time at which a fundamental and its harmonics, added up, are highest."""
     first = parts[0]
     t = first.period * (np.arctan2(first.sin, first.cos) / (2 * np.pi) + np.arange(720) / 720)
-    return float(t[np.argmax(sum(wave.at(t) for wave in parts))])
+    return float(t[np.argmax(sum(each.at(t) for each in parts))])
 
 
-def noise_name(noise: NoiseModel) -> str:
+def noise_name(noise: NoiseSummary) -> str:
     names = {
         None: "none",
         "ar": f"AR({len(noise.coefficients)})",
@@ -153,6 +153,5 @@ def noise_name(noise: NoiseModel) -> str:
         "running_mean": "running mean",
         "power_law": "power law",
         "oscillator": "damped oscillator",
-        "damped_cosine": "damped cosine",
     }
     return names.get(noise.kind) or str(noise.kind)

@@ -60,10 +60,10 @@ class DetectCycles(Stage):
     tables = {
         "cycles": "kind, period, lower, upper, shortest, longest, quality, share, overtones, "
         "false_alarm: the cycles found, largest first",
-        "harmonics": "period, period_se, amplitude, phase, lag, false_alarm, known: the waves "
-        "passed on, one for each cycle and each overtone",
+        "harmonics": "period, period_se, amplitude, phase, lag, false_alarm, known: the sinusoids "
+        "passed on, one for each cycle and each harmonic",
         "outliers": "time, value: the gross outliers, which are gaps in the side output cleaned",
-        "rejected": "period, amplitude, false_alarm: the strongest steady waves that failed",
+        "rejected": "period, amplitude, false_alarm: the strongest steady sinusoids that failed",
         "spectrum": "period, amplitude, strength (power over that of the noise)",
     }
     results = {
@@ -75,7 +75,7 @@ class DetectCycles(Stage):
         "next_peak": "the time of its first peak after the record, if it is steady",
         "band_shortest": "the shorter of the periods that enclose the middle half of the variance",
         "band_longest": "the longer; both are null unless the record holds it four times",
-        "n_harmonics": "the number of waves passed on, with overtones and known periods",
+        "n_harmonics": "the number of sinusoids passed on, with harmonics and known periods",
         "n_found": "how many of them the search found",
         "periods": "their periods, largest cycle first",
         "n_outliers": "the number of gross outliers",
@@ -93,15 +93,15 @@ class DetectCycles(Stage):
     max_period: Span | None = key(None, "The longest period to search. Default: half the record.")
     alpha: float = key(0.05, "The chance of reporting any cycle in pure noise.", gt=0, lt=1)
     drifting: bool = key(
-        True, "Also find cycles whose length varies. If false, every steady wave is a cycle."
+        True, "Also find cycles whose length varies. If false, every steady sinusoid is a cycle."
     )
     outliers: Literal["drop", "keep"] = key("drop", "Whether gross outliers are set aside.")
     noise: Annotated[Literal["auto", "white", "red"] | int, BeforeValidator(_noise)] = key(
         "auto",
-        "The noise to test steady waves against: chosen from the data, white, red (AR(1), or its "
-        "like on uneven times), or the order of an autoregression.",
+        "The noise to test steady sinusoids against: chosen from the data, white, red (AR(1), or "
+        "its like on uneven times), or the order of an autoregression.",
     )
-    max_harmonics: int = key(MAX_CYCLES, "Pass on at most this many waves, the largest.", ge=1)
+    max_harmonics: int = key(MAX_CYCLES, "Pass on at most this many sinusoids, the largest.", ge=1)
     known: Spans = key((), "Periods that are fitted and passed on without a search, like 1 year.")
     trend: bool = key(False, "Fit a straight line as well, not just the mean.")
     origin: Moment | None = key(
@@ -156,18 +156,18 @@ class DetectCycles(Stage):
         )
 
     def _cycles(self, search: CycleSearch, axis: Axis, origin: Time) -> Cycles:
-        periods = np.array([wave.period for wave in search.waves], dtype=float)
+        periods = np.array([each.period for each in search.sinusoids], dtype=float)
         given = None if self.origin is None else origin
         cycles = Cycles(periods, axis.unit, self.trend, given, calibrated=True)
         if not self.drifting:
             return cycles
-        waves = search.waves
-        owners = [next(c for c in search.cycles if wave in c.waves) for wave in waves]
+        sinusoids = search.sinusoids
+        owners = [next(c for c in search.cycles if each in c.sinusoids) for each in sinusoids]
         return replace(
             cycles,
             kinds=tuple(cycle.kind for cycle in owners),
             qualities=tuple(cycle.quality for cycle in owners),
-            fundamentals=tuple(waves.index(cycle.waves[0]) for cycle in owners),
+            fundamentals=tuple(sinusoids.index(cycle.fundamental) for cycle in owners),
         )
 
     def _known(self, axis: Axis) -> Floats:

@@ -187,7 +187,7 @@ def notes(fit: CycleFit) -> Iterator[str]:
             )
         elif not search.found:
             yield from doubts
-        yield f"Steady waves were tested against noise that is {_noise(fit)}."
+        yield f"Steady sinusoids were tested against noise that is {_noise(fit)}."
     if series.errors is not None and not unusable_errors(series).any():
         yield (
             "The measurement errors set the relative weights; their scale was fitted."
@@ -199,16 +199,16 @@ def notes(fit: CycleFit) -> Iterator[str]:
         yield f"The trend {change(axis, search.steady.slope, series.unit)}."
     for cycle in search.cycles:
         digits = 4 if cycle.kind == "steady" else 3
-        if overtones := [wave.period for wave in cycle.waves[1:]]:
+        if harmonics := [each.period for each in cycle.sinusoids[1:]]:
             yield (
-                f"The cycle of {axis.say(cycle.period, digits=digits)} is no pure sine wave. It "
-                f"has {words.count(len(overtones), 'overtone')}, of "
-                f"{lengths(axis, overtones, digits)}, as part of its shape."
+                f"The cycle of {axis.say(cycle.period, digits=digits)} is no pure sinusoid. It "
+                f"has {words.count(len(harmonics), 'harmonic')}, of "
+                f"{lengths(axis, harmonics, digits)}, as part of its shape."
             )
     if any(cycle.kind == "drifting" for cycle in search.cycles):
         yield (
-            "A drifting cycle loses its phase, so a fixed wave forecasts it badly, and a damped "
-            "cycle (a kalman stage) better."
+            "A drifting cycle loses its phase, so a fixed sinusoid forecasts it badly, and a "
+            "damped cycle (a kalman stage) better."
         )
 
 

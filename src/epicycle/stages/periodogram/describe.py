@@ -52,7 +52,7 @@ def _tables(axis: Axis, spectrum: Spectrum, power_label: str) -> dict[str, Table
         test = {name: cells[lines.rows] for name, cells in vars(lines.test).items()}
         test = {"frequency": test["frequency"], "period": 1 / test["frequency"]} | test
         made["lines"] = Table(
-            "The harmonic F test for a pure wave, most significant first. false_alarm is the "
+            "The harmonic F test for a pure sinusoid, most significant first. false_alarm is the "
             "p-value that holds for the whole band.",
             {**test, "false_alarm": lines.false_alarm},
         )
@@ -91,8 +91,8 @@ def _figures(
         found = 1 / lines.significant
         yield Figure(
             "lines",
-            "The harmonic F test. A peak above the dashed level is a wave of constant amplitude "
-            "and phase, whatever the colour of the noise.",
+            "The harmonic F test. A peak above the dashed level is a sinusoid of constant "
+            "amplitude and phase, whatever the colour of the noise.",
             [spectrum_panel(axis, 1 / test.frequency, test.f, "F", peaks=found, levels=levels)],
         )
     if window := spectrum.window:

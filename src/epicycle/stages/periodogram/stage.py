@@ -30,7 +30,7 @@ class Periodogram(Stage):
         "red_correlation": "the red noise's correlation from one step to the next",
         "fisher_g": "fourier: the highest value's share of the band's power",
         "fisher_p_value": "fourier: its p-value in white noise",
-        "n_lines": "multitaper: the number of steady waves that the F test finds",
+        "n_lines": "multitaper: the number of steady sinusoids that the F test finds",
     }
     report_as = Topic("cycle", "The spectrum", "diagnostic")
     example = "periodogram: {method: lomb_scargle, min_period: 2 years}"

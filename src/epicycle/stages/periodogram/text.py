@@ -64,11 +64,11 @@ def findings(series: Series, spectrum: Spectrum, red: Ints) -> Iterator[str]:
     yield _highest_peak(series, spectrum, red)
     if spectrum.lines and (found := spectrum.lines.significant).size:
         yield (
-            f"The harmonic F test finds {words.count(found.size, 'steady wave')}: "
+            f"The harmonic F test finds {words.count(found.size, 'steady sinusoid')}: "
             f"{period_list(series.axis, 1 / found)}."
         )
     elif spectrum.lines:
-        yield "The harmonic F test finds no wave of constant amplitude and phase."
+        yield "The harmonic F test finds no sinusoid of constant amplitude and phase."
 
 
 def _highest_peak(series: Series, spectrum: Spectrum, red: Ints) -> str:

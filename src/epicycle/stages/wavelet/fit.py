@@ -14,7 +14,13 @@ from epicycle.methods.relation.prewhiten import Pair, prewhiten
 from epicycle.methods.rounding import is_line
 from epicycle.methods.wavelet import coherence, significance
 from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Coverage, Progress, every_row
-from epicycle.methods.wavelet.patches import Patch, find_patches, tested_scales
+from epicycle.methods.wavelet.patches import (
+    COHERENCE_LAW,
+    POWER_LAW,
+    Patch,
+    find_patches,
+    tested_scales,
+)
 from epicycle.methods.wavelet.power import MIN_CYCLES, Ridge, kept_rows, scalogram
 from epicycle.stage import AnalysisError, Axis, Context, Fitted, Series, words
 from epicycle.stages.common.relation import Aligned
@@ -50,7 +56,7 @@ class WaveletMap:
     def peak(self) -> int:
         """The row of the spectrum's strongest peak, among the periods that are not all edge.
 
-        Power is divided by the scale, since a wave of one amplitude has more at a longer period.
+        Power is divided by the scale, since one amplitude has more of it at a longer period.
         """
         padded = np.r_[-np.inf, self.spectrum, -np.inf]
         maxima = (self.spectrum >= padded[:-2]) & (self.spectrum >= padded[2:])
@@ -99,7 +105,7 @@ def power_map(
     patches: tuple[Patch, ...] = ()
     if alpha is not None and tested.size:
         slices = significance.power_slices(y, coverage, tested, progress)
-        patches = find_patches(slices, len(tested), significance.POWER_LAW, alpha)
+        patches = find_patches(slices, len(tested), POWER_LAW, alpha)
     rows = kept_rows(len(y), len(scales))
     return WaveletMap(series.axis, scales, rows, power, spectrum, coverage, tested, patches), ridge
 
@@ -119,7 +125,7 @@ def coherence_map(
     patches: tuple[Patch, ...] = ()
     if tested.size:
         slices = coherence.coherence_slices(pair, coverage, tested, progress)
-        patches = find_patches(slices, len(tested), coherence.COHERENCE_LAW, alpha)
+        patches = find_patches(slices, len(tested), COHERENCE_LAW, alpha)
     spectrum = np.mean(np.abs(values) ** 2, axis=1)
     return CoherenceMap(
         both.axis, scales, rows, values, spectrum, coverage, tested, patches, both, pair, driver
