@@ -13,7 +13,6 @@ from epicycle.methods.harmonic import waves
 from epicycle.series import Unit
 from epicycle.stage import Axis, Figure, Labels, Line, Panel, Points, Series, views
 from epicycle.stage.figures import MAX_POINTS, Layer, thin
-from epicycle.stages.common.periods import rough_time as rough_time
 from epicycle.stages.common.text import lengths
 
 MAX_WAVES = 6
