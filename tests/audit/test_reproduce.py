@@ -194,7 +194,10 @@ def test_a_bundle_is_exported_moved_verified_and_reproduced_in_a_fresh_environme
     (packages / "libraries.pth").write_text(sysconfig.get_path("purelib"))
     python = Path(sysconfig.get_path("scripts", "venv", bases), Path(sys.executable).name)
     (home := second / "home").mkdir()
-    kept = {name: os.environ[name] for name in ("SYSTEMROOT", "PATH") if name in os.environ}
+    # OpenBLAS's variables choose its kernels, and so the last bits of a sum.
+    kept = {
+        k: v for k, v in os.environ.items() if k.startswith(("SYSTEMROOT", "PATH", "OPENBLAS_"))
+    }
 
     def there(*arguments):
         done = subprocess.run(

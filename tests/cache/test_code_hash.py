@@ -1,11 +1,18 @@
+import re
 from functools import cache
 
+import pytest
 from support import SUNSPOTS
 
 from epicycle.cache import code_hash
 from epicycle.cache.backends import LocalFolder
 from epicycle.engine.run import Options, plan_pipeline
 from epicycle.spec.build import open_pipeline
+from epicycle.stages import BUILT_IN
+
+DESCRIBING = re.compile(r"stages/.*/(describe|text|figures|tables|caveats|plots|\w+_text)\.py")
+STILL_DESCRIBING = ("coherence", "cross_correlation", "wavelet")
+"""Their fits still import stages/common/text.py."""
 
 
 def key_parts(folder, source, **stages):
@@ -27,11 +34,34 @@ def test_the_netcdf_extra_is_in_the_key_of_a_netcdf_file_alone(tmp_path, monkeyp
 
 
 def test_statsmodels_is_in_the_keys_of_the_stages_that_use_it(tmp_path):
-    stages = dict.fromkeys(["periodogram", "detect_cycles", "decompose", "forecast", "report"])
-    parts = key_parts(tmp_path, SUNSPOTS, harmonic_fit={"periods": 11}, **stages)
-    assert [name for name, each in parts.items() if "statsmodels" in each.libraries] == [
-        "decompose"
-    ]
+    stages = ["periodogram", "detect_cycles", "decompose", "baseline", "forecast", "report"]
+    parts = key_parts(tmp_path, SUNSPOTS, **dict.fromkeys(stages))
+    for library, user in (("statsmodels", "decompose"), ("charset_normalizer", "load")):
+        assert [name for name, each in parts.items() if library in each.libraries] == [user]
+
+
+@pytest.mark.parametrize(
+    ("line", "counts"),
+    [("import epicycle as ep", True), ("from epicycle import arima", True), ("", False)],
+)
+def test_the_stages_that_a_plug_in_can_call_from_the_root_are_in_its_key(tmp_path, line, counts):
+    (tmp_path / "own.py").write_text(
+        f"{line}\nfrom epicycle.stage import Output, Stage\n"
+        "class Mine(Stage):\n    def run(self) -> Output:\n        return Output()\n"
+    )
+    pipeline = open_pipeline({"plugins": [tmp_path / "own.py"], "stages": {"mine": None}})
+    parts = plan_pipeline(pipeline, Options(tmp_path)).job.key_parts["mine"]
+    called = ("library/functions.py", "stages/arima/stage.py", "stages/arima/describe.py")
+    assert [each in parts.code for each in called] == [counts] * 3
+    assert ("statsmodels" in parts.libraries) == counts
+
+
+@pytest.mark.parametrize("stage", [each for each in BUILT_IN if each not in STILL_DESCRIBING])
+def test_no_describing_code_is_in_the_key_of_a_fit(tmp_path, stage):
+    hasher = code_hash.CodeHasher((), LocalFolder(tmp_path))
+    code = hasher.version_of((f"epicycle.stages.{stage}",)).code
+    assert f"stages/{stage}/stage.py" in code or stage == "report"
+    assert [each for each in code if DESCRIBING.fullmatch(each)] == []
 
 
 def test_a_new_workspace_parses_nothing_that_another_has(tmp_path, monkeypatch):
@@ -39,8 +69,7 @@ def test_a_new_workspace_parses_nothing_that_another_has(tmp_path, monkeypatch):
     found = []
     for workspace in ("first", "second"):
         monkeypatch.setattr(code_hash, "_parsed", {})
-        for name in ("_own_module", "_parsed_elsewhere"):
-            monkeypatch.setattr(code_hash, name, cache(getattr(code_hash, name).__wrapped__))
+        monkeypatch.setattr(code_hash, "_own_module", cache(code_hash._own_module.__wrapped__))
         hasher = code_hash.CodeHasher((), LocalFolder(tmp_path / workspace))
         found.append(hasher.version_of(("epicycle.files",)))
         hasher.remember()

@@ -123,7 +123,7 @@ def prepare(
             nodes[name], sources[name] = _resolved(pipeline, node, source, sources), source
     pipeline = replace(pipeline, nodes=nodes, frames={})
     checksums = {name: checksum(source.data) for name, source in sources.items()}
-    fingerprints = code.fingerprints(node.module for node in nodes.values())
+    fingerprints = code.fingerprints(frozenset(node.module for node in nodes.values()))
     job = Job(pipeline, sources, checksums, unread, fingerprints, code.stale_imports, omitted)
     reviewed = {name for node in nodes.values() if Review in node.needs for name in node.after}
     for name, node in nodes.items():
