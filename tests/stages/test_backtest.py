@@ -150,7 +150,7 @@ def test_a_real_cycle_beats_the_baselines():
     assert 0.6 < low < gain < high < 0.8
     assert f"90% interval of the gain {100 * low:.0f}% to {100 * high:.0f}%" in output.findings[0]
     assert "120 origins (120 to 239)" in output.findings[1]
-    assert "The first origin, 120, is the default. Set start to choose another." in output.notes
+    assert output.results["start"] == 120
     assert set(output.tables["skill"]["model"]) == {"ses", "waves", "naive", "mean"}
 
 

@@ -5,9 +5,9 @@ import pytest
 from support import REFERENCE, monthly, needs_reference, numbered, run_stages
 
 from epicycle.errors import AnalysisError
-from epicycle.methods.episodes import round_half_away
 from epicycle.series import make_series
 from epicycle.stages.episodes import Episodes
+from epicycle.stages.episodes.stage import round_half_away
 
 
 def found(output):

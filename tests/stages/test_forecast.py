@@ -7,12 +7,12 @@ from scipy.special import ndtr
 from support import monthly, numbered
 
 from epicycle.errors import AnalysisError
-from epicycle.stage import Normal, Stepwise, Table
+from epicycle.stage import Normal, Stepwise
 from epicycle.stages.baseline import Baseline
 from epicycle.stages.change_points import ChangePoints
 from epicycle.stages.common.leads import lead_length
 from epicycle.stages.forecast import Forecast
-from epicycle.stages.forecast.describe import finding, rounded
+from epicycle.stages.forecast.describe import rounded
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.periodic_ar import PeriodicAr
 from epicycle.stages.smoothing import Smoothing
@@ -45,7 +45,7 @@ def test_a_curve_predicts_before_within_and_after_the_record():
     assert [str(time)[:7] for time in table["time"][:3]] == ["1999-12", "2003-06", "2010-01"]
     np.testing.assert_allclose(table["forecast"][:2], [421, 419], atol=0.1)
     assert output.results["highest_time"] == "2010-12"
-    assert re.search(r"420\.84 in January 2010 \(95% .* 420\.46 to 421\.23\)", output.findings[0])
+    assert re.search(r"420\.84 for January 2010 \(95% .* 420\.46 to 421\.23\)", output.findings[0])
 
 
 @pytest.mark.parametrize(
@@ -69,10 +69,10 @@ def test_a_forecast_that_overflows_is_refused():
 
 def test_the_finding_names_the_turning_points():
     output = Forecast(horizon=14).run(passed(HarmonicFit(periods=[12]), SERIES))
-    pattern = r"reaches a minimum of 419\S* around June 2010 .* of 42\S* around December 2010"
+    pattern = r"a trough of 419\S* around June 2010 .* of 42\S* around December 2010"
     assert re.search(pattern, output.findings[0])
     assert output.results["lowest_time"] == "2010-06"
-    assert "imum" not in Forecast().run(passed(Smoothing(method="holt"), SERIES)).findings[0]
+    assert "around" not in Forecast().run(passed(Smoothing(method="holt"), SERIES)).findings[0]
 
 
 @pytest.mark.parametrize(
@@ -91,13 +91,15 @@ def test_a_forecast_and_its_limits_are_rounded_alike(values, texts):
     assert rounded(*values) == texts
 
 
-def test_a_turn_that_the_start_outdoes_is_called_local_and_no_direction_is_claimed():
-    path = np.array([1.4, 0.0, 1.2, 0.5])
-    table = Table(
-        "", {"time": np.arange(4.0), "forecast": path, "lower": path - 1, "upper": path + 1}
-    )
-    said = finding("a model", numbered(path), table, "95%", np.arange(4), {2: "maximum"})
-    assert "2.4), reaches a local maximum of 1.2 around 2 (0.2 to 2.2), and ends at 0.5" in said
+@dataclass(frozen=True, eq=False)
+class Path(Stepwise):
+    def ahead(self, steps):
+        return Normal(np.array([1.4, 0.0, 1.2, 0.5]), np.full(4, 1 / 1.96**2))
+
+
+def test_a_turn_that_the_start_outdoes_is_not_called_the_maximum_and_no_direction_is_claimed():
+    said = Forecast(horizon=4).run(Path(numbered([1, 2]), "a model", np.zeros(2))).findings[0]
+    assert "(-1.0 to 1.0), a peak of 1.2 around 5 (0.2 to 2.2) and 0.5 for 6" in said
 
 
 def test_long_leads_are_said_in_years():
@@ -145,7 +147,11 @@ def test_the_probabilities_of_centred_means_use_the_record_and_the_joint_errors(
     )
     assert [each.split(":")[0] for each in output.findings[1:4]] == [
         f"In {season}"
-        for season in ("September to November 2023", "March to May 2024", "June to August 2024")
+        for season in (
+            "September 2023 to November 2023",
+            "March 2024 to May 2024",
+            "June 2024 to August 2024",
+        )
     ]
     bars = output.figures[1].panels[0].layers
     assert bars[0].x[3] == "DJF"
@@ -185,7 +191,7 @@ def test_months_that_have_no_normal_are_left_out():
 
 def test_caveats():
     falling = passed(Smoothing(method="holt"), monthly(121.0 - T))
-    assert "negative, though value never was" in Forecast().run(falling).warnings[0]
+    assert "negative values, though value has had none" in Forecast().run(falling).warnings[0]
     yearly = passed(
         Transform(method="resample", step="year"), passed(Transform(method="log"), SERIES)
     )

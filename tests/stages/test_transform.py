@@ -57,6 +57,21 @@ def test_the_likeliest_power_matches_scipy(exponent):
     assert found == pytest.approx(scipy.stats.boxcox(values)[1], abs=1e-5)
 
 
+@pytest.mark.parametrize(
+    ("values", "power"),
+    [
+        ([1e-300, 1e-299, 1e-298, 1e300], -0.002605),
+        (1e9 + POSITIVE, -2),
+        (1e9 - POSITIVE, 2),
+        ([*[1] * 99, 2], -2),
+    ],
+)
+def test_the_likeliest_power_of_values_that_vary_vastly_or_hardly(values, power):
+    output = run(numbered(values), "box_cox")
+    assert output.results["power"] == power
+    assert len(output.warnings) == (abs(power) == 2)
+
+
 def test_measurement_errors_follow_the_scale():
     series = numbered([0, 4, 100], errors=np.array([0.25, 1, 1]))
     assert run(series, "sqrt").value.errors == pytest.approx([0.5, 0.25, 0.05])
@@ -183,7 +198,7 @@ def test_ages_stay_ages_on_a_new_grid():
 def test_omitted_values_become_gaps_or_leave_uneven_times():
     output = run(monthly([1, 20, 3, 4]), "omit", at=["2000-02", "2009-01"])
     np.testing.assert_equal(output.value.values, [1, NAN, 3, 4])
-    assert output.findings == ["The analysis goes on without 1 value of value (at 2000-02)."]
+    assert output.findings == ["The analysis goes on with all but 1 value of value (at 2000-02)."]
     assert "2009-01" in output.warnings[0]
     uneven = make_series(np.array([1.3, 2.9, 5.1, 17.7]), np.arange(4.0), errors=np.arange(4.0))
     result = run(uneven, "omit", at=5.1).value

@@ -37,7 +37,7 @@ def forecast(past: Floats, leads: Ints, name: str, season: int | None) -> Normal
     The result is NaN where the past is too short.
     """
     if name != "mean":
-        return _repeated(past, leads, _lag(name, season))
+        return _repeated(past, leads, season if season and name == "seasonal_naive" else 1)
     present = past[~np.isnan(past)]
     n, centre, ones = len(present), present.sum() / len(present), np.ones(len(leads))
     variance = (present - centre) @ (present - centre) / (n - 1) if n > 1 else np.nan
@@ -45,20 +45,10 @@ def forecast(past: Floats, leads: Ints, name: str, season: int | None) -> Normal
     return Normal(centre * ones, own + own / n, lambda: np.diag(own) + variance / n, max(n - 1, 1))
 
 
-def fitted(past: Floats, name: str, season: int | None) -> Floats:
-    """Return the baseline's value for each row of `past`."""
-    if name == "mean":
-        return np.full(len(past), np.nanmean(past))
-    lag = _lag(name, season)
-    return np.concatenate([np.full(lag, np.nan), past[:-lag]])
-
-
-def baseline_forecasts(
-    past: Floats, leads: Ints, season: int | None, confidence: float = 0.95
-) -> dict[str, Floats]:
-    """Forecast by each baseline. Each array has shape (3, h): the forecast, lower and upper."""
+def baseline_forecasts(past: Floats, leads: Ints, season: int | None) -> dict[str, Floats]:
+    """Forecast by each baseline. Each array has shape (3, h): the forecast, its 95% interval."""
     made = {name: forecast(past, leads, name, season) for name in baseline_names(season)}
-    return {name: np.array([each.centre, *each.limits(confidence)]) for name, each in made.items()}
+    return {name: np.array([each.centre, *each.limits(0.95)]) for name, each in made.items()}
 
 
 def naive_error(past: Floats, season: int | None) -> float:
@@ -67,10 +57,6 @@ def naive_error(past: Floats, season: int | None) -> float:
     changes = np.abs(past[lag:] - past[:-lag])
     changes = changes[~np.isnan(changes)]
     return (float(changes.sum()) / changes.size or np.nan) if changes.size else np.nan
-
-
-def _lag(name: str, season: int | None) -> int:
-    return season if season and name == "seasonal_naive" else 1
 
 
 def _repeated(past: Floats, leads: Ints, lag: int) -> Normal:

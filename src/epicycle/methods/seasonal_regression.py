@@ -17,8 +17,6 @@ MAX_MEAN_HARMONICS = 12
 """The most that BIC may give to a seasonal intercept."""
 _UNEQUAL = 1.0
 """The variance of log variances at which the widest place is about five times the narrowest."""
-_CLEARLY_EQUAL = 4
-"""A ratio of the largest to the least variance that is too small to pass that test."""
 
 
 @dataclass(frozen=True)
@@ -122,7 +120,7 @@ def unequal_spreads(y: Floats, places: Ints, season: int) -> tuple[Floats, Float
     means = np.bincount(places, y, season) / counts
     variances = np.bincount(places, (y - means[places]) ** 2, season) / (counts - 1)
     widest = variances.max()
-    if widest <= _CLEARLY_EQUAL * variances.min() or widest <= 1e-20 * (y @ y) / len(y):
+    if widest <= 1e-20 * (y @ y) / len(y):
         return None
     variances[variances < 1e-20 * widest] = 0
     logs = np.log(np.maximum(variances, 1e-8 * widest))

@@ -102,8 +102,7 @@ class Autoregression:
         z = (y - self.centre[places]) / self.scale[places]
         state: Floats = z[:order][::-1].reshape(-1, 1)
         fitted = np.empty(len(z) - order)
-        if len(fitted):
-            c, a = self.by_place()
+        c, a = self.by_place()
         for step, (row, j) in enumerate(zip(z[order:], places[order:], strict=True)):
             state = np.hstack([np.vstack([a[j] @ state, state[:-d]]), np.zeros((len(state), d))])
             state[:d, 0] += c[j]
@@ -179,9 +178,8 @@ def regress(
     estimates, root = nested_least_squares(design, values, terms.n_lagged + 1)
     fitted = design[:, : len(estimates)] @ estimates
     errors = (values - fitted).T * np.sqrt(n / (n - len(estimates)))
-    sums = np.transpose([np.bincount(at, a * b, m) for a in errors for b in errors]).reshape(
-        m, d, d
-    )
+    products = [np.bincount(at, a * b, m) for a in errors for b in errors]
+    sums = np.transpose(products).reshape(m, d, d)
     noise = sums.sum(axis=0) / n
     by_place = (sums + prior * noise) / (np.bincount(at, minlength=m) + prior)[:, None, None]
     result = Autoregression(terms, centre, scale, estimates, root, noise, _cholesky(by_place), n)

@@ -61,10 +61,9 @@ class Comparison(Fitted):
 
     def overall(self, name: str, column: str) -> float:
         """Average a score that is a mean over all leads, each by its number of forecasts."""
-        scores = self.scores[name]
-        values = getattr(scores, column)
+        values, n = getattr(self.scores[name], column), self.scores[name].n
         known = ~np.isnan(values)
-        return float(np.average(values[known], weights=scores.n[known])) if known.any() else np.nan
+        return float(np.average(values[known], weights=n[known])) if known.any() else np.nan
 
     def categories(self, name: str) -> Floats:
         """Return the categories that occurred, with NaN where `name` is not scored on them."""
@@ -103,9 +102,8 @@ class Comparison(Fitted):
 
 def compare(setup: Setup, folds: Folds, every: int) -> Comparison:
     compared = _compared(setup, folds)
-    actual = folds.actual.copy()
-    for name in compared:
-        actual[np.isnan(folds.forecasts[name][0])] = np.nan
+    lacking = np.any([np.isnan(folds.forecasts[name][0]) for name in compared], axis=0)
+    actual = np.where(lacking, np.nan, folds.actual)
     if np.isnan(actual).all():
         raise AnalysisError(
             f"No origin has a forecast from each of {words.listing(compared)} and a value to "

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from epicycle.arrays import Floats
 from epicycle.methods.skill import mean_of
 from epicycle.stage import Band, Figure, Heat, Line, Panel, Points, Rule, views
-from epicycle.stage.figures import Layer
+from epicycle.stage.figures import Layer, Role
 from epicycle.stages.backtest.comparison import Comparison
 from epicycle.stages.backtest.folds import CONFIDENCE
 from epicycle.stages.backtest.tables import reliability, scores_by_month
@@ -16,7 +17,6 @@ from epicycle.stages.common.calendar import MONTHS
 from epicycle.stages.common.leads import lead_label, lead_length
 from epicycle.stages.common.text import CATEGORY_ROLES, capitalised, category_words, with_unit
 
-_COMBINED = " mean of "
 _MAX_JOINED = 3
 """The most steps between origins whose forecasts are joined by a line."""
 
@@ -45,37 +45,30 @@ def figures(fit: Comparison, labels: Mapping[str, str]) -> list[Figure]:
 
 
 def _skill_figure(fit: Comparison, labels: Mapping[str, str]) -> Figure:
-    observed, leads = fit.setup.observed, np.arange(1.0, fit.setup.horizon + 1)
-    combined = sum(_COMBINED in label for label in labels.values())
+    scores, best = fit.scores, [fit.model, fit.baseline]
 
-    def traces(column: str, factor: float = 1.0, named: bool = False) -> list[Layer]:
-        layers: list[Layer] = []
-        best = [fit.model, fit.baseline]
-        for name in dict.fromkeys([*best, *fit.scores]) if named else best:
-            y = factor * getattr(fit.scores[name], column)
-            label = _legend(labels[name], name if combined > 1 else "") if named else ""
-            dashed = name not in fit.setup.models
-            one = len(leads) == 1
-            layers.append(
-                Points(leads, y, label, "each") if one else Line(leads, y, label, "each", dashed)
-            )
-        return layers
+    def trace(name: str, y: Floats, label: str = "") -> Layer:
+        return _by_lead(y, label, "each", dashed=name not in fit.setup.models)
 
-    x, error = lead_label(observed.axis), with_unit("Root mean square error", observed.unit)
-    errors = [each.rmse for each in fit.scores.values()]
-    vast = bool(np.nanmax(errors) > 30 * np.nanmin(errors) > 0)
-    return Figure(
-        "skill",
+    errors = [
+        trace(k, scores[k].rmse, _legend(labels[k], k)) for k in dict.fromkeys([*best, *scores])
+    ]
+    correlations = [trace(k, scores[k].correlation) for k in best]
+    coverages = [trace(k, 100 * scores[k].coverage) for k in best]
+    x, unit = lead_label(fit.setup.observed.axis), fit.setup.observed.unit
+    sizes = [each.rmse for each in scores.values()]
+    vast = bool(np.nanmax(sizes) > 30 * np.nanmin(sizes) > 0)
+    panels = [
+        Panel(x, with_unit("Root mean square error", unit), errors, y_log=vast, wide=True),
+        Panel(x, "Correlation", correlations),
+        Panel(x, "Coverage (%)", [*coverages, Rule(y=100 * CONFIDENCE)]),
+    ]
+    caption = (
         "Skill by lead. A model is useful at the leads where its error lies below that of every "
         "baseline (dashed), and its prediction intervals are right where they contain about 95% of "
-        "the outcomes. The lower panels have only the best model and the best baseline.",
-        [
-            Panel(x, error, traces("rmse", named=True), y_log=vast, wide=True),
-            Panel(x, "Correlation", traces("correlation")),
-            Panel(x, "Coverage (%)", [*traces("coverage", 100), Rule(y=100 * CONFIDENCE)]),
-        ],
-        columns=2,
+        "the outcomes. The lower panels have only the best model and the best baseline."
     )
+    return Figure("skill", caption, panels, columns=2)
 
 
 def _forecasts_figure(fit: Comparison, label: str) -> Figure:
@@ -87,20 +80,15 @@ def _forecasts_figure(fit: Comparison, label: str) -> Figure:
         forecast, lower, upper = fit.folds.forecasts[fit.best][:, kept, step]
         # A line between distant origins would pass for a forecast of the times between them.
         joined = len(times) > 1 and bool(np.median(np.diff(fit.folds.rows)) <= _MAX_JOINED)
-        trace = Line if joined else Points
         layers = [
             Band(times, lower, upper, "95% prediction interval", "forecast", apart=not joined),
             views.trace(observed[fit.folds.rows[0] :]),
-            trace(times, forecast, "Forecast", "forecast"),
+            (Line if joined else Points)(times, forecast, "Forecast", "forecast"),
         ]
         title = f"{lead_length(observed.axis, int(step) + 1, rough=True)} ahead"
         panels.append(Panel(views.time_label(observed.axis), observed.label, layers, title))
-    return Figure(
-        "forecasts",
-        f"Past forecasts from {label}, drawn at the times that were forecast. Those "
-        "that only repeat the observations with a delay have little skill.",
-        panels,
-    )
+    caption = f"Past forecasts from {label}. Those that only trail the observations have no skill."
+    return Figure("forecasts", caption, panels)
 
 
 def _reliability_figure(fit: Comparison, label: str) -> Figure:
@@ -113,23 +101,25 @@ def _reliability_figure(fit: Comparison, label: str) -> Figure:
             role = CATEGORY_ROLES[category]
             layers.append(Line(100 * given, 100 * occurred, capitalised(names[category]), role))
             layers.append(Points(100 * given, 100 * occurred, role=role))
-    leads, rpss = np.arange(1.0, setup.horizon + 1), fit.rpss(fit.model)
-    skill = [Rule(y=0.0), (Line if len(leads) > 1 else Points)(leads, rpss, role="forecast")]
-    return Figure(
-        "reliability",
+    skill = [Rule(y=0.0), _by_lead(fit.rpss(fit.model), "", "forecast")]
+    panels = [
+        Panel("Forecast probability (%)", "Observed frequency (%)", layers),
+        Panel(lead_label(setup.observed.axis), "Ranked probability skill score", skill),
+    ]
+    caption = (
         f"The probabilities from {label}. They are reliable where each category occurred as often "
-        "as was forecast (the diagonal), and skilful where their ranked probability skill score "
-        "is above zero, that of the past's frequencies.",
-        [
-            Panel("Forecast probability (%)", "Observed frequency (%)", layers),
-            Panel(lead_label(setup.observed.axis), "Ranked probability skill score", skill),
-        ],
-        columns=2,
+        "as was forecast (the diagonal), and skilful where their score is above zero."
     )
+    return Figure("reliability", caption, panels, columns=2)
+
+
+def _by_lead(y: Floats, label: str, role: Role, *, dashed: bool = False) -> Layer:
+    leads = np.arange(1.0, len(y) + 1)
+    return Line(leads, y, label, role, dashed) if len(y) > 1 else Points(leads, y, label, role)
 
 
 def _legend(label: str, stage: str) -> str:
     """Make a label into a legend's entry. That of a combination is too long for one."""
-    if _COMBINED in label:
-        return f"Combined ({stage})" if stage else "Combined"
+    if " mean of " in label:
+        return f"Combined ({stage})"
     return capitalised(label.removeprefix("an ").removeprefix("a ").removeprefix("the "))

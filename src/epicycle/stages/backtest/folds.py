@@ -172,11 +172,9 @@ def _actual_values(setup: Setup, training: Series, test_rows: slice) -> Floats:
 
     Anomalies are recomputed from the climatology of `training`, so no later data leak in.
     """
-    observed = setup.observed
     if setup.underlying is not None:
-        values = inverse_transform(training).forward(
-            setup.underlying[test_rows], observed.axis[test_rows]
-        )
+        when = setup.observed.axis[test_rows]
+        values = inverse_transform(training).forward(setup.underlying[test_rows], when)
         if values is not None:
             return np.where(np.isfinite(values), values, np.nan)
-    return observed.values[test_rows]
+    return setup.observed.values[test_rows]

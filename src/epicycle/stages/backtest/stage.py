@@ -23,7 +23,6 @@ from epicycle.stage import (
     Stage,
     Topic,
     key,
-    words,
 )
 from epicycle.stages.backtest.comparison import Comparison, compare
 from epicycle.stages.backtest.folds import Folds, Setup, run_fold
@@ -102,31 +101,24 @@ class Backtest(Stage):
         observed = common_observed(inverses)
         observed.require("a backtest", at_least=4, regular=max(self.season or 1, self.window) > 1)
         season = _season.season_or_none(observed, self.season)
-        measured, times = _measured(observed), observed.axis.times
+        measured = observed.present
+        # Interpolated values are scored only where there are few others.
+        if observed.filled is not None and observed.filled.sum() <= observed.n / 2:
+            measured = measured & ~observed.filled
         rows = self._origins(observed, measured, season)
-        horizon = min(
-            self.horizon or min(season or 5, MAX_DEFAULT_HORIZON), len(observed) - 1 - int(rows[0])
-        )
+        horizon = self.horizon or min(season or 5, MAX_DEFAULT_HORIZON)
+        horizon = min(horizon, len(observed) - 1 - int(rows[0]))
         if len(rows) * horizon * (len(models) + 3) > MAX_FORECASTS:
             raise AnalysisError(
                 f"{len(rows):,} origins with {horizon:,} leads would make more than "
                 f"{MAX_FORECASTS:,} forecasts. Raise every, or move start later."
             )
-        source = inverse_transform(observed).observed
-        underlying = (
-            None if target is None else source.values[source.axis.times.searchsorted(times)]
-        )
-        setup = Setup(
-            {name: model.label for name, model in models.items()},
-            observed,
-            measured,
-            underlying,
-            horizon,
-            season,
-            self.floor,
-            self.thresholds,
-            self.window,
-        )
+        source, underlying = inverse_transform(observed).observed, None
+        if target is not None:
+            underlying = source.values[source.axis.times.searchsorted(observed.axis.times)]
+        labels = {name: model.label for name, model in models.items()}
+        as_issued = self.floor, self.thresholds, self.window
+        setup = Setup(labels, observed, measured, underlying, horizon, season, *as_issued)
         folds = Folds.join(context.map(run_fold, (setup, refit), rows.tolist()))
         ancestors = [each for model in models.values() for each in model.series.lineage]
         return replace(
@@ -148,17 +140,9 @@ class Backtest(Stage):
             if first > present[-1] or axis.moment(self.start, end=True) < axis.origin:
                 raise AnalysisError(
                     f"start ({as_written(self.start)}) leaves no past to fit or nothing to "
-                    f"forecast: {observed.name} has {words.count(observed.n, 'value')} from "
-                    f"{axis.label(axis.times[0])} to {axis.label(axis.times[-1])}. Choose a time "
-                    f"within them, such as {axis.label(axis.times[n // 2])}, or leave start out."
+                    f"forecast: {observed.name} runs from {axis.span}. Choose a time within that, "
+                    f"such as {axis.label(axis.times[n // 2])}, or leave start out."
                 )
         first = present[min(np.searchsorted(present, first), len(present) - 1)]
         rows = np.arange(first, n - 1, self.every)
         return rows[measured[rows]]
-
-
-def _measured(observed: Series) -> Flags:
-    """Mark the values to score: interpolated ones only where there are few others."""
-    if observed.filled is None or observed.filled.sum() > observed.n / 2:
-        return observed.present
-    return observed.present & ~observed.filled

@@ -20,9 +20,8 @@ class BaselineModel(Stepwise):
     season: int | None
 
     def ahead(self, steps: int) -> Normal:
-        made = baselines.forecast(
-            self.series.values, np.arange(1, steps + 1), self.method, self.season
-        )
+        leads = np.arange(1, steps + 1)
+        made = baselines.forecast(self.series.values, leads, self.method, self.season)
         if (unseen := np.isnan(made.centre)).any():
             axis = self.series.axis.after(steps)
             raise AnalysisError(
@@ -64,7 +63,9 @@ class Baseline(Stage):
         season = None
         if self.method == "seasonal_naive":
             season = _season.required_season(series, self.season, self.method, seasons=1, extra=2)
-        fitted = baselines.fitted(series.values, self.method, season)
+        fitted = np.full(len(series), np.nanmean(series.values))
+        if self.method != "mean":
+            fitted = np.r_[np.full(season or 1, np.nan), series.values[: -(season or 1)]]
         errors = (series.values - fitted)[series.present & ~np.isnan(fitted)]
         if errors.size == 0:
             raise AnalysisError(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from epicycle.stage import Output, Table, views, words
-from epicycle.stages.combine.stage import Combine, CombinedFit, mean_label
+from epicycle.stages.combine.stage import Combine, CombinedFit
 
 _REFERENCES = (
     "Bates, J. M. and Granger, C. W. J. (1969). The combination of forecasts. Operational "
@@ -14,28 +14,25 @@ _REFERENCES = (
 
 
 def describe(stage: Combine, fit: CombinedFit) -> Output:
-    model, series, rmse = fit.value, fit.value.series, fit.rmse()[:-1]
-    label = mean_label(model.members, model.weights)
+    model, labels = fit.value, [each.label for each in fit.value.members]
     weights = Table(
         "The models, their weights, and the root mean square of their residuals over the times "
         "that all of them fit. Only a backtest shows which forecasts best.",
-        {"model": [m.label for m in model.members], "weight": model.weights, "rmse": rmse},
+        {"model": labels, "weight": model.weights, "rmse": fit.rmse[:-1]},
     )
     shares = words.listing(words.percent(weight) for weight in model.weights)
+    mean = f"the mean of {words.listing(labels)}, with weights of {shares}"
     alone = "There is only one model to combine, so the result is that model. List more."
     return Output(
         tables={"weights": weights, "fitted": views.fitted_table(model)},
         figures=[views.fit_figure(model)],
-        findings=[
-            f"The combined model of {series.name} is {label}"
-            + (f", with weights of {shares}." if len(set(model.weights)) > 1 else ".")
-        ],
-        warnings=[alone] if len(model.members) == 1 else [],
+        findings=[f"The combined model of {model.series.name} is {mean}."],
+        warnings=[alone] if len(labels) == 1 else [],
         notes=[
             "The prediction intervals are the means of the models' own. That takes their errors to "
             "move together, as errors in forecasts of one series mostly do."
         ],
-        method=f"The forecasts of {series.name} were combined (Bates and Granger 1969) as "
-        f"{label}, quantile by quantile (Lichtendahl et al. 2013).",
+        method=f"The forecasts were combined (Bates and Granger 1969) as {mean}, quantile by "
+        "quantile (Lichtendahl et al. 2013).",
         references=_REFERENCES,
     )

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import compress
 
 import numpy as np
 
@@ -49,17 +50,12 @@ class Combined(Model):
 
 @dataclass(frozen=True, eq=False)
 class CombinedFit(Fitted):
-    fits: Floats
-    """Each member's fitted values, on the rows of the combination."""
+    rmse: Floats
+    """That of each member and then of their mean, over the rows that all of them fit."""
     value: Combined = field(kw_only=True)
 
-    def rmse(self) -> Floats:
-        """Return that of each member and then of their mean, over the rows that all of them fit."""
-        errors = np.vstack([self.fits, self.value.fitted]) - self.value.series.values
-        return np.sqrt(mean_of(errors[:, ~np.isnan(errors[-1])] ** 2, axis=1))
-
     def results(self) -> dict[str, float]:
-        return {"rmse": self.rmse()[-1]}
+        return {"rmse": self.rmse[-1]}
 
 
 class Combine(Stage):
@@ -79,8 +75,15 @@ class Combine(Stage):
             yield "weights", "No weight may be negative, and at least one must be above zero."
 
     def fit(self, models: dict[str, Model]) -> CombinedFit:
-        shares = self._shares(list(models))
-        used = {name: model for name, model in models.items() if shares[name] > 0}
+        given = self.weights or [1.0] * len(models)
+        if len(given) != len(models):
+            raise AnalysisError(
+                f"weights has {words.count(len(given), 'number')} for "
+                f"{words.count(len(models), 'model')} ({words.listing(models)}). Give one for "
+                "each, or leave weights out."
+            )
+        weights = tuple(each / sum(given) for each in given if each)
+        used = dict(compress(models.items(), given))
         shared = shared_ancestor([model.series for model in used.values()])
         if shared is None:
             raise AnalysisError(
@@ -90,22 +93,10 @@ class Combine(Stage):
         inverses = {name: inverse_transform(model.series, shared) for name, model in used.items()}
         series = common_observed(inverses)
         fits = np.array([inverses[name].fitted(model) for name, model in used.items()])
-        weights = tuple(shares[name] for name in used)
-        label = mean_label(list(used.values()), weights, brief=len(used) > 2)
-        model = Combined(series, label, weights @ fits, tuple(used.values()), weights, shared)
-        return CombinedFit(fits, value=model)
-
-    def _shares(self, names: list[str]) -> dict[str, float]:
-        weights = self.weights or [1.0] * len(names)
-        if len(weights) != len(names):
-            raise AnalysisError(
-                f"weights has {words.count(len(weights), 'number')} for "
-                f"{words.count(len(names), 'model')} ({words.listing(names)}). Give one for each, "
-                "or leave weights out."
-            )
-        return {name: weight / sum(weights) for name, weight in zip(names, weights, strict=True)}
-
-
-def mean_label(members: Sequence[Model], weights: Sequence[float], *, brief: bool = False) -> str:
-    which = f"{len(members)} models" if brief else words.listing(each.label for each in members)
-    return f"the {'weighted ' if len(set(weights)) > 1 else ''}mean of {which}"
+        members = tuple(used.values())
+        which = f"{len(used)} models" if len(used) > 2 else words.listing(m.label for m in members)
+        label = f"the {'weighted ' if len(set(weights)) > 1 else ''}mean of {which}"
+        model = Combined(series, label, weights @ fits, members, weights, shared)
+        errors = np.vstack([fits, model.fitted]) - series.values
+        rmse = np.sqrt(mean_of(errors[:, ~np.isnan(errors[-1])] ** 2, axis=1))
+        return CombinedFit(rmse, value=model)

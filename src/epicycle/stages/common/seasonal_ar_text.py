@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,8 @@ import scipy
 
 from epicycle.arrays import Floats
 from epicycle.methods.least_squares import t_tests
-from epicycle.stage import words
+from epicycle.methods.seasonal_regression import Terms
+from epicycle.stage import Output, Table, views, words
 from epicycle.stages.common.calendar import place_names
 from epicycle.stages.common.seasonal_ar import SeasonalAr
 from epicycle.stages.common.text import unobserved_warnings
@@ -26,11 +27,24 @@ def step_names(model: SeasonalAr) -> list[str]:
     return names[-model.first_place :] + names[: -model.first_place]
 
 
-def one_step_intervals(model: SeasonalAr) -> tuple[Floats, Floats]:
-    """Return the ends of the 95% prediction intervals about the fitted values."""
+def with_fit(output: Output, model: SeasonalAr) -> Output:
+    """Add the fitted values with their 95% prediction intervals, and the model's caveats."""
     noise = np.resize(np.roll(model.noise, -model.first_place), len(model.series))
     margin = scipy.special.stdtrit(model.ar.df, 0.975) * noise
-    return model.fitted - margin, model.fitted + margin
+    intervals = model.fitted - margin, model.fitted + margin
+    warnings = unobserved_warnings(model.series, unobserved_seasons(model.series))
+    if (growth := model.ar.spectral_radius()) > _EXPLOSIVE:
+        warnings.append(
+            f"The model is explosive: a disturbance grows {growth:.3g} times each "
+            f"{'season' if model.ar.terms.season > 1 else 'step'}, so long forecasts diverge. "
+            "Remove the trend or take logs first, or lower order."
+        )
+    return replace(
+        output,
+        tables={**output.tables, "fitted": views.fitted_table(model, intervals)},
+        figures=[views.fit_figure(model, intervals), *output.figures],
+        warnings=[*output.warnings, *warnings],
+    )
 
 
 def coefficients(model: SeasonalAr, lags: list[str], scale: Floats) -> dict[str, Any]:
@@ -46,23 +60,18 @@ def coefficients(model: SeasonalAr, lags: list[str], scale: Floats) -> dict[str,
     return {"term": np.tile(names, terms.n_series), **tests}
 
 
-def coefficients_caption(model: SeasonalAr, subject: str) -> str:
-    caption = f"{subject}, with 95% intervals."
-    if model.ar.terms.season == 1:
-        return caption
-    zero = step_names(model)[0]
-    return f"{caption} The angle of the sinusoids is zero where {zero} is forecast."
+def coefficients_table(model: SeasonalAr, subject: str, columns: dict[str, Any]) -> Table:
+    caption = f"The coefficients for {subject}, with 95% intervals."
+    if model.ar.terms.season > 1:
+        caption += f" The angle of the sinusoids is zero where {step_names(model)[0]} is forecast."
+    return Table(caption, columns)
 
 
-def first_lags(count: int) -> str:
-    return f"its first {'lag' if count == 1 else words.count(count, 'lag')}"
-
-
-def caveats(model: SeasonalAr) -> Iterator[str]:
-    yield from unobserved_warnings(model.series, unobserved_seasons(model.series))
-    if (growth := model.ar.spectral_radius()) > _EXPLOSIVE:
-        yield (
-            f"The model is explosive: a disturbance grows {growth:.3g} times each "
-            f"{'season' if model.ar.terms.season > 1 else 'step'}, so long forecasts diverge. "
-            "Remove the trend or take logs first, or lower order."
-        )
+def seasonal_terms(terms: Terms) -> str:
+    """End a sentence on the method with what varies over the season."""
+    lags = "lag" if terms.periodic_lags == 1 else f"{terms.periodic_lags} lags"
+    harmonics = f"{words.count(terms.harmonics, 'harmonic')} on its first {lags}, "
+    return (
+        f", for a season of {terms.season} steps, with {harmonics if terms.periodic_lags else ''}"
+        "a seasonal variance and as many harmonics in its intercept as BIC chose."
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -11,6 +12,7 @@ from epicycle.series.rounding import write_length
 from epicycle.series.units import Unit
 from epicycle.stage import Axis, Model, Series, words
 from epicycle.stage.figures import Role
+from epicycle.stages.common.calendar import MONTHS
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_parts
 
@@ -71,6 +73,13 @@ def when(axis: Axis, time: Time) -> str:
     if symbol or axis.unit.name:
         return f"{label} {symbol or f'{axis.unit.plural} before present'}"
     return f"age {label}"
+
+
+def month_or_time(axis: Axis, time: Time) -> str:
+    """Word the same with a month by its name: "June 2001"."""
+    label = when(axis, time)
+    month = re.fullmatch(r"(\d{4})-(\d\d)", label)
+    return f"{MONTHS[int(month[2]) - 1]} {month[1]}" if month else label
 
 
 def lengths(axis: Axis, values: Iterable[float], digits: int | None = None) -> str:

@@ -31,9 +31,8 @@ class UnobservedSeason:
 
     def deviations(self, rows: Floats) -> Floats:
         places = rows % self.season
-        around = np.r_[
-            self.observed[-1] - self.season, self.observed, self.observed[0] + self.season
-        ]
+        seen = self.observed
+        around = np.r_[seen[-1] - self.season, seen, seen[0] + self.season]
         after = np.searchsorted(around, places, side="right")
         distance = np.minimum(places - around[after - 1], around[after] - places)
         return self.size * np.minimum(4 * distance / self.season, 1) * (distance > 0.5)
@@ -77,11 +76,3 @@ def unobserved_parts(series: Series, seasons: Iterable[UnobservedSeason]) -> Ite
     for each in seasons:
         parts = unobserved(series, int(each.season)) if each.season.is_integer() else ""
         yield parts or f"part of each {cycle_name(series.axis, each.season) or 'season'}"
-
-
-def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> Iterator[str]:
-    for parts in unobserved_parts(series, seasons):
-        yield (
-            f"{series.name} is never observed in {parts}. The record says nothing of the level "
-            "there, so forecasts for those times are guesses, and their intervals are very wide."
-        )

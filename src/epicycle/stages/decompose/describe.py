@@ -32,8 +32,7 @@ def describe(stage: Decompose, fit: Decomposition) -> Output:
             f"{'robust ' if fit.robust else ''}STL with a seasonal window of {SEASONAL_WINDOW}"
             f"{', on its logarithms' if fit.multiplicative else ''} (Cleveland et al. 1990)"
         )
-    whole = "product" if fit.multiplicative else "sum"
-    caption = f"The parts of {series.label}, whose {whole} is the series."
+    caption = f"The {stage.mode} parts of {series.label}."
     table = Table(caption, {"time": series.axis.times, **vars(fit.parts)}, show=False)
     names = place_names(series.axis[fit.rows], fit.season)
     return Output(
@@ -100,9 +99,8 @@ def _notes(fit: Decomposition) -> Iterator[str]:
         furthest = when(fit.series.axis, fit.series.axis.times[distances.argmax()])
         yield f"The robust fit gave no weight to {count}; the largest is at {furthest}."
     yield (
-        "A forecast from the adjusted series repeats the last season. One from the remainder also "
-        "extrapolates the trend, and its prediction intervals allow for the past errors of doing "
-        "so. Forecasts from the trend or the season are of that part alone."
+        "A forecast from the adjusted series repeats the last season, and one from the remainder "
+        "also extrapolates the trend. One from the trend or the season is of that part alone."
     )
 
 
@@ -119,29 +117,22 @@ def _seasons_figure(fit: Decomposition, names: list[str]) -> Figure:
     layers.append(Line(places, np.nanmean(table, axis=0), "Mean", "model"))
     layers.append(Line(places, table[-1], "Latest", "forecast"))
     x_label = step_label("Step of the season", names[-first])
-    which = "each season" if len(shown) == len(table) else f"the last {len(shown)} seasons"
-    return Figure(
-        "seasons",
-        f"The values of {series.name} in {which}, laid over each other. Lines of the same shape "
-        "mean a steady seasonal pattern.",
-        [Panel(x_label, series.label, layers)],
+    caption = (
+        f"The values of {series.name} in its last {len(shown)} seasons, laid over each other. "
+        "Lines of the same shape mean a steady seasonal pattern."
     )
+    return Figure("seasons", caption, [Panel(x_label, series.label, layers)])
 
 
 def _components_figure(fit: Decomposition) -> Figure:
-    series, parts, multiplicative = fit.series, fit.parts, fit.multiplicative
-    times, unit = series.axis.times, "ratio" if multiplicative else series.unit
-    panels = [
-        Panel(
-            views.time_label(series.axis),
-            with_unit(name, unit),
-            (Rule(y=float(multiplicative)), Line(times, values, role="model")),
-        )
-        for name, values in (("Season", parts.seasonal), ("Remainder", parts.remainder))
-    ]
-    return Figure(
-        "components",
+    series, parts, times = fit.series, fit.parts, fit.series.axis.times
+    panels = [views.time_panel(series, Line(times, parts.trend, "Trend", "model"))]
+    for name, values in (("Season", parts.seasonal), ("Remainder", parts.remainder)):
+        label = with_unit(name, "ratio" if fit.multiplicative else series.unit)
+        layers = Rule(y=float(fit.multiplicative)), Line(times, values, role="model")
+        panels.append(Panel(views.time_label(series.axis), label, layers))
+    caption = (
         f"The series {series.name} with its trend, then its season and the remainder. Compare "
-        "the panels' scales. If the remainder grows or shrinks, try the other mode.",
-        [views.time_panel(series, Line(times, parts.trend, "Trend", "model")), *panels],
+        "the panels' scales. If the remainder grows or shrinks, try the other mode."
     )
+    return Figure("components", caption, panels)

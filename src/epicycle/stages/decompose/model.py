@@ -25,9 +25,8 @@ class ComponentsRemoved(Baseline):
     def baseline(self, when: Axis, parent: Series) -> Floats:
         """Beyond the ends, repeat the nearest season and continue the trend's nearest slope."""
         rows, season, last = parent.axis.rows(when.times), self.season, len(self.seasonal) - 1
-        seasons = np.ceil(np.maximum(rows - last, 0) / season) + np.floor(
-            np.minimum(rows, 0) / season
-        )
+        after, before = np.maximum(rows - last, 0), np.minimum(rows, 0)
+        seasons = np.ceil(after / season) + np.floor(before / season)
         around = np.r_[self.seasonal[round(season) - 1], self.seasonal]
         seasonal = np.interp(rows - season * seasons, np.arange(-1, last + 1), around)
         if self.trend is None:

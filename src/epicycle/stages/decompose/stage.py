@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -92,19 +92,16 @@ class Decompose(Stage):
         season = _season.required_season(series, whole or self.season, "decompose")
         if len(rows) < 2 * season:
             rows = np.arange(len(series))
-        parts = self._split(series, season, rows)
+        ratio = self.mode == "multiplicative"
+        parts = self._split(series, season, rows, ratio)
         exact = len(rows) < len(series) and _season.exact_season(series, None)
-        sides = self._sides(series, parts, exact or season)
-        return Decomposition(series, parts, season, rows, self._ratio, self.robust, sides=sides)
+        sides = _sides(series, parts, exact or season, ratio)
+        return Decomposition(series, parts, season, rows, ratio, self.robust, sides=sides)
 
-    @property
-    def _ratio(self) -> bool:
-        return self.mode == "multiplicative"
-
-    def _split(self, series: Series, season: int, rows: Ints) -> Components:
+    def _split(self, series: Series, season: int, rows: Ints, ratio: bool) -> Components:
         """Decompose these rows, and interpolate the trend and the season at any others."""
         y = series.values
-        if self._ratio:
+        if ratio:
             _season.require_positive(series)
         if never := _season.unobserved(series, season, rows):
             raise AnalysisError(
@@ -112,37 +109,29 @@ class Decompose(Stage):
                 "Use harmonic_fit, which fits a smooth one."
             )
         if self.method == "classical":
-            parts = classical(y[rows], season, self._ratio)
+            parts = classical(y[rows], season, ratio)
         else:
-            parts = stl(np.log(y[rows]) if self._ratio else y[rows], season, self.robust)
-            if self._ratio:
+            parts = stl(np.log(y[rows]) if ratio else y[rows], season, self.robust)
+            if ratio:
                 parts = Components(*np.exp([parts.trend, parts.seasonal, parts.remainder]))
         if len(rows) == len(y):
             return parts
-        trend, seasonal = (
-            np.interp(np.arange(len(y)), rows, each) for each in (parts.trend, parts.seasonal)
-        )
-        rest = y / trend / seasonal if self._ratio else y - trend - seasonal
+        trend = np.interp(np.arange(len(y)), rows, parts.trend)
+        seasonal = np.interp(np.arange(len(y)), rows, parts.seasonal)
+        rest = y / trend / seasonal if ratio else y - trend - seasonal
         return Components(trend, seasonal, rest)
 
-    def _sides(self, series: Series, parts: Components, season: float) -> dict[str, Series]:
-        ratio, name = self._ratio, series.name
-        unit = "" if ratio else series.unit
-        return {
-            "adjusted": series.derive(
-                series.values / parts.seasonal if ratio else series.values - parts.seasonal,
-                ComponentsRemoved(ratio, season, parts.seasonal),
-                name=f"seasonally adjusted {name}",
-                errors=series.errors / parts.seasonal
-                if ratio and series.errors is not None
-                else series.errors,
-            ),
-            "trend": series.detached(parts.trend, name=f"trend of {name}"),
-            "seasonal": series.detached(parts.seasonal, name=f"season of {name}", unit=unit),
-            "remainder": series.derive(
-                parts.remainder,
-                ComponentsRemoved(ratio, season, parts.seasonal, parts.trend),
-                name=f"remainder of {name}",
-                unit=unit,
-            ),
-        }
+
+def _sides(series: Series, parts: Components, season: float, ratio: bool) -> dict[str, Series]:
+    name, unit, errors = series.name, "" if ratio else series.unit, series.errors
+    if ratio and errors is not None:
+        errors = errors / parts.seasonal
+    rest = series.values / parts.seasonal if ratio else series.values - parts.seasonal
+    removed = ComponentsRemoved(ratio, season, parts.seasonal)
+    both = replace(removed, trend=parts.trend)
+    return {
+        "adjusted": series.derive(rest, removed, name=f"seasonally adjusted {name}", errors=errors),
+        "trend": series.detached(parts.trend, name=f"trend of {name}"),
+        "seasonal": series.detached(parts.seasonal, name=f"season of {name}", unit=unit),
+        "remainder": series.derive(parts.remainder, both, name=f"remainder of {name}", unit=unit),
+    }

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.stage import Figure, Line, Output, Panel, Rule, Table, views, words
-from epicycle.stages.common.text import change, first_to_last, when
+from epicycle.stages.common.text import capitalised, change, first_to_last, when
 from epicycle.stages.detrend.stage import Detrend, TrendFit
 
 _CLEVELAND = (
@@ -20,38 +20,55 @@ _SANTER = (
     "differences in layer-average atmospheric temperature time series. Journal of Geophysical "
     "Research 105, 7337-7356."
 )
+_SHAPES = {
+    "mean": "the mean",
+    "linear": "a linear trend",
+    "polynomial": "a polynomial trend of degree {degree}",
+    "loess": "a loess trend of span {span:g}",
+}
 
 
 def describe(stage: Detrend, fit: TrendFit) -> Output:
-    shown = fit.trend[np.searchsorted(fit.series.axis.times, fit.value.axis.times)]
-    table = views.series_table(fit.value)
-    done = "divided out" if stage.mode == "multiplicative" else "subtracted"
-    how = {
-        "loess": f" (Cleveland 1979; local lines, span {stage.span:g})",
-        "linear": "; its slope was also tested with allowance for lag-1 autocorrelation "
-        "(Santer et al. 2000)",
-    }
-    return Output(
-        tables={"series": Table(table.caption, {**table.columns, "trend": shown}, show=False)},
-        figures=[_figure(stage, fit)],
-        findings=[_finding(stage, fit, done)],
-        warnings=list(_warnings(stage, fit)),
-        notes=list(_notes(stage, fit)),
-        method=f"{stage.shape.capitalize()} was {done}{how.get(stage.method, '')}.",
-        references={"loess": [_CLEVELAND], "linear": [_SANTER]}.get(stage.method, []),
+    series, rest, line, axis = fit.series, fit.value, fit.line, fit.series.axis
+    shape, ratio = _SHAPES[stage.method].format(**vars(stage)), stage.mode == "multiplicative"
+    done = f"{capitalised(shape)} was {'divided out' if ratio else 'subtracted'}"
+    size = f"that of {series.name} is {words.number(fit.trend[0], series.unit)}"
+    detail, notes = "", []
+    if line:
+        size = f"it goes {first_to_last(series, fit.trend)}"
+        notes.append(
+            f"The least-squares line is {line.intercept:.6g} {line.slope:+.6g} t, with t in "
+            f"{axis.unit.plural} since {axis.label(axis.origin)}."
+        )
+    if line and stage.method == "linear":
+        detail = "; its slope was tested allowing for lag-1 autocorrelation (Santer et al. 2000)"
+        size = (
+            f"on average {series.name} {change(axis, line.slope, series.unit)} "
+            f"({words.probability(line.p_value)}; {words.probability(line.adjusted_p_value)} "
+            "allowing for autocorrelation)"
+        )
+    if stage.method == "loess":
+        detail = " (Cleveland 1979; local lines)"
+        width = axis.say(stage.span * float(np.ptp(axis.t)), digits=2)
+        notes.append(f"Cycles longer than about {width} leave with the trend, or are weakened.")
+    table, trend = views.series_table(rest), fit.trend[np.searchsorted(axis.times, rest.axis.times)]
+    figure = Figure(
+        "trend",
+        f"{series.name} with its trend, and below it what is left. A slow drift in the lower "
+        "panel means that the trend's shape is too simple.",
+        [
+            views.time_panel(series, Line(axis.times, fit.trend, "Trend", "model")),
+            Panel(views.time_label(axis), rest.label, (views.trace(rest, ""), Rule(float(ratio)))),
+        ],
     )
-
-
-def _finding(stage: Detrend, fit: TrendFit, done: str) -> str:
-    series, line = fit.series, fit.line
-    if line is None:
-        return f"The mean of {series.name}, {words.number(fit.trend[0], series.unit)}, was {done}."
-    if stage.method != "linear":
-        return f"{stage.shape.capitalize()}, {first_to_last(series, fit.trend)}, was {done}."
-    return (
-        f"A linear trend was {done}: on average {series.name} "
-        f"{change(series.axis, line.slope, series.unit)} ({words.probability(line.p_value)}; "
-        f"{words.probability(line.adjusted_p_value)} allowing for autocorrelation)."
+    return Output(
+        tables={"series": Table(table.caption, {**table.columns, "trend": trend}, show=False)},
+        figures=[figure],
+        findings=[f"{done}: {size}."],
+        warnings=list(_warnings(stage, fit)),
+        notes=notes,
+        method=f"{done}{detail}.",
+        references={"loess": [_CLEVELAND], "linear": [_SANTER]}.get(stage.method, []),
     )
 
 
@@ -75,29 +92,3 @@ def _warnings(stage: Detrend, fit: TrendFit) -> Iterator[str]:
         )
     if fit.value.constant and not series.constant:
         yield f"The trend is all there is to {series.name}: nothing is left."
-
-
-def _notes(stage: Detrend, fit: TrendFit) -> Iterator[str]:
-    axis, line = fit.series.axis, fit.line
-    if line is not None:
-        yield (
-            f"{'The' if stage.method == 'linear' else 'For comparison, the'} least-squares line is "
-            f"{line.intercept:.6g} {'-' if line.slope < 0 else '+'} {abs(line.slope):.6g} t, with "
-            f"t in {axis.unit.plural} since {axis.label(axis.origin)}."
-        )
-    if stage.method == "loess":
-        width = axis.say(stage.span * float(np.ptp(axis.t)), digits=2)
-        yield f"Cycles longer than about {width} leave with the trend, or are weakened."
-
-
-def _figure(stage: Detrend, fit: TrendFit) -> Figure:
-    series, rest, level = fit.series, fit.value, Rule(y=float(stage.mode == "multiplicative"))
-    return Figure(
-        "trend",
-        f"{series.name} with {stage.shape}, and below it what is left. A slow drift in the lower "
-        "panel means that the trend's shape is too simple.",
-        [
-            views.time_panel(series, Line(series.axis.times, fit.trend, "Trend", "model")),
-            Panel(views.time_label(rest.axis), rest.label, (views.trace(rest, ""), level)),
-        ],
-    )

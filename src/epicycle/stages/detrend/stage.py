@@ -14,18 +14,7 @@ from epicycle.methods.loess import loess
 from epicycle.methods.rounding import negligible
 from epicycle.methods.trend_test import LineFit, fit_line
 from epicycle.series.operations import Baseline, Rescaled
-from epicycle.stage import (
-    AnalysisError,
-    Axis,
-    Context,
-    Fitted,
-    Operation,
-    Series,
-    Stage,
-    Topic,
-    key,
-    words,
-)
+from epicycle.stage import AnalysisError, Axis, Context, Fitted, Series, Stage, Topic, key, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -122,26 +111,17 @@ class Detrend(Stage):
 
     def fit(self, series: Series, context: Context = Context()) -> TrendFit:
         minimum = {"mean": 1, "linear": 3, "polynomial": max(self.degree + 2, 3), "loess": 5}
-        series.require(f"removing {self.shape}", at_least=minimum[self.method])
+        series.require(f"detrend (method: {self.method})", at_least=minimum[self.method])
         t, y = series.axis.t[series.present], series.values[series.present]
-        operation = self._curve(t, y)
-        trend = operation.baseline(series.axis, series)
-        result = self._removed(series, trend, operation)
+        curve = self._curve(t, y)
+        trend = curve.baseline(series.axis, series)
+        result = self._removed(series, trend, curve)
         line, shifts = None if self.method == "mean" else fit_line(t, y), []
         if self.method == "linear" and series.n >= MIN_VALUES and not context.refitting:
             found = fit_level(t, y, 0.05)
             if found.level.shape == "shifts":
                 shifts = np.flatnonzero(series.present)[found.rows - series.axis.ages].tolist()
         return TrendFit(series, trend, line, tuple(shifts), value=result)
-
-    @property
-    def shape(self) -> str:
-        return {
-            "mean": "the mean",
-            "linear": "a linear trend",
-            "polynomial": f"a polynomial trend of degree {self.degree}",
-            "loess": "a loess trend",
-        }[self.method]
 
     def _curve(self, t: Floats, y: Floats) -> Trend:
         multiplicative = self.mode == "multiplicative"
@@ -150,8 +130,7 @@ class Detrend(Stage):
             if window < 4:
                 raise AnalysisError(
                     f"A span of {self.span:g} leaves {words.count(window, 'value')} in each local "
-                    f"fit, and loess needs 4. Raise span to {np.ceil(4e3 / len(t)) / 1e3:g} or "
-                    "more."
+                    f"fit, and loess needs 4. Raise span to {np.ceil(4e3 / len(t)) / 1e3:g}."
                 )
             knots, levels, slopes = loess(t, y, window)
             return LoessTrend(multiplicative, knots, levels, (float(slopes[0]), float(slopes[-1])))
@@ -163,7 +142,7 @@ class Detrend(Stage):
         return PolynomialTrend(multiplicative, coefficients, middle, half)
 
     def _removed(self, series: Series, trend: Floats, curve: Trend) -> Series:
-        operation: Operation = curve
+        operation: Trend | Rescaled = curve
         if self.method == "mean":  # The same at all times, so it is undone after resampling too.
             mean = float(trend[0])
             operation = Rescaled(0.0, mean) if curve.multiplicative else Rescaled(mean, 1.0)

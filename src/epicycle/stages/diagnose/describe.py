@@ -39,9 +39,19 @@ def describe(stage: Diagnose, fit: Diagnosis) -> Output:
         f"With {words.count(series.n_missing, 'missing value')} the p-values are approximate: KPSS "
         "closes the gaps up, and the others leave out what touches one."
     )
+    level = f"The series {series.name}. A stationary one keeps its level and its spread."
+    memory = (
+        f"How each value of {series.name} resembles earlier ones: in all (left), and beyond what "
+        "the values between explain (right). Bars that stop after q lags on the left suggest an "
+        "MA(q) model, after p lags on the right an AR(p) model, and a slow decline a trend."
+    )
+    panels = [correlogram(series.values, lags, partial=each) for each in (False, True)]
     return Output(
         tables={"acf": table, "tests": _tests(stage, fit)},
-        figures=_figures(series, lags),
+        figures=[
+            Figure("series", level, [views.time_panel(series)]),
+            Figure("correlation", memory, panels, columns=2),
+        ],
         findings=[
             _autocorrelation(series, correlations, fit.ljung_box),
             _stationarity(stage, fit.adf, fit.kpss),
@@ -83,25 +93,21 @@ def _tests(stage: Diagnose, fit: Diagnosis) -> Table:
 def _stationarity(stage: Diagnose, root: StationarityTest, level: StationarityTest) -> str:
     bounds = {KPSS_TABLE[1][0]: "p > 0.1", KPSS_TABLE[1][-1]: "p < 0.01"}
     evidence = f"KPSS {bounds.get(level.p_value, words.probability(level.p_value))}"
-    returns, steady = root.p_value < ALPHA, level.p_value >= ALPHA
     if np.isnan(root.p_value):
         return (
             "The Dickey-Fuller test cannot be made: the series follows its own past exactly, "
             f"or has too many gaps ({evidence})."
         )
-    evidence = f"(Dickey-Fuller {words.probability(root.p_value)}, {evidence})"
-    if returns and steady:
-        return f"It is stationary: it keeps returning to one level {evidence}."
-    if returns and stage.adf_trend:
-        return f"It varies about a trend {evidence}, which detrending would remove."
-    if returns:
-        return (
-            f"It has no unit root, but its level shifts {evidence}. Look for a trend, a "
-            "change point or a long cycle."
-        )
-    if steady:
-        return f"The tests cannot tell whether it is stationary or has a unit root {evidence}."
-    return f"It is not stationary {evidence}: it needs differencing or detrending."
+    drifting = "It has no unit root, but its level shifts, as with a trend, a step or a long cycle"
+    if stage.adf_trend:
+        drifting = "It varies about a trend, which detrending would remove"
+    verdict = {
+        (True, True): "It is stationary: it keeps returning to one level",
+        (True, False): drifting,
+        (False, True): "The tests cannot tell whether it is stationary or has a unit root",
+        (False, False): "It is not stationary: it needs differencing or detrending",
+    }[root.p_value < ALPHA, level.p_value >= ALPHA]
+    return f"{verdict} (Dickey-Fuller {words.probability(root.p_value)}, {evidence})."
 
 
 def _autocorrelation(series: Series, correlations: Floats, test: Portmanteau) -> str:
@@ -118,34 +124,9 @@ def _autocorrelation(series: Series, correlations: Floats, test: Portmanteau) ->
     text = f"The series {series.name} is autocorrelated ({evidence}), most strongly {at_lag(top)}"
     inner = correlations[1:-1]
     peaks = 1 + np.flatnonzero((inner > correlations[:-2]) & (inner >= correlations[2:]))
-    bound = noise_bound(series.values)
     # A peak counts only if it rises clearly from the trough before it.
-    clear = [
-        row
-        for row in peaks
-        if row > top and correlations[row] > np.nanmin(correlations[:row]).clip(0) + 1.5 * bound
-    ]
-    if clear:
-        second_peak = int(max(clear, key=lambda row: correlations[row]))
-        text += f", and again {at_lag(second_peak)}, which suggests a cycle"
+    rises = correlations - np.fmin.accumulate(correlations).clip(0)
+    peaks = peaks[(peaks > top) & (rises[peaks] > 1.5 * noise_bound(series.values))]
+    if peaks.size:
+        text += f", and again {at_lag(peaks[correlations[peaks].argmax()])}, which suggests a cycle"
     return f"{text}."
-
-
-def _figures(series: Series, lags: int) -> list[Figure]:
-    y = series.values
-    return [
-        Figure(
-            "series",
-            f"The series {series.name}. A stationary one keeps its level and its spread.",
-            [views.time_panel(series)],
-        ),
-        Figure(
-            "correlation",
-            f"How each value of {series.name} resembles earlier ones: in all (left), and beyond "
-            "what the values between explain (right). Bars that stop after q lags on the left "
-            "suggest an MA(q) model, after p lags on the right an AR(p) model, and a slow decline "
-            "a trend.",
-            [correlogram(y, lags), correlogram(y, lags, partial=True)],
-            columns=2,
-        ),
-    ]

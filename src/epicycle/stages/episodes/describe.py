@@ -48,17 +48,13 @@ def describe(stage: Episodes, fit: Runs) -> Output:
 def _now(stage: Episodes, fit: Runs) -> str:
     series, axis, kind = fit.series, fit.series.axis, fit.kind
     length, latest = int(fit.lengths[-1]), fit.rounded[-1]
-    where = {
-        "warm": f"at or above {_amount(stage.threshold, series)}",
-        "cold": f"at or below {_amount(-stage.threshold, series)}",
-        "neutral": f"within ±{_amount(stage.threshold, series)}",
-    }[kind]
+    where = {"warm": "at or above ", "cold": "at or below -", "neutral": "within ±"}[kind]
     lasted = axis.tick.say(length) if axis.tick else words.count(length, "step")
     value = f"{latest:.4g}" if stage.decimals is None else f"{latest:.{stage.decimals}f}"
-    value = f"{value} {series.unit}".strip()
     run = (
-        f"{series.name} is {value} at {axis.label(axis.times[-1])}, and has "
-        f"been {where} for {lasted}, since {axis.label(axis.times[-length])}"
+        f"{series.name} is {f'{value} {series.unit}'.strip()} at {axis.label(axis.times[-1])}, and "
+        f"has been {where}{_amount(stage.threshold, series)} for {lasted}, since "
+        f"{axis.label(axis.times[-length])}"
     )
     if kind == "neutral":
         return f"The state is neutral: {run}."
@@ -100,31 +96,23 @@ def _figure(stage: Episodes, series: Series, values: Floats, inside: Flags) -> F
     panels = [panel(slice(None), "")]
     if len(series) > 2 * _RECENT:
         panels.append(panel(slice(-_RECENT, None), f"The last {_RECENT} values"))
-    return Figure(
-        "episodes",
-        f"The episodes of {series.name}, shaded. The level lines are the thresholds; a run "
-        f"beyond one that is not shaded is shorter than {stage.min_length} steps.",
-        panels,
-    )
+    caption = f"The episodes of {series.name}, shaded. Other runs beyond a threshold are too short."
+    return Figure("episodes", caption, panels)
 
 
 def _amount(value: float, series: Series) -> str:
-    return words.number(value + 0.0, series.unit, digits=6)
+    return words.number(value, series.unit, digits=6)
 
 
 def _past(series: Series, table: Table) -> str:
-    label = series.axis.label
-    since = label(series.axis.times[0])
-    if not len(table):
-        return f"There has been no episode since {since}."
-    counts, records = [], []
+    label, counts = series.axis.label, []
     for kind in ("warm", "cold"):
         rows = np.flatnonzero(table["kind"] == kind)
         counts.append(words.count(len(rows), f"{kind} episode"))
         if rows.size:
             row = rows[np.argmax(np.abs(table["peak"][rows]))]
-            records.append(
-                f"the strongest {kind} one reached {_amount(table['peak'][row], series)} "
-                f"({label(table['start'][row])} to {label(table['end'][row])})"
+            counts[-1] += (
+                f" (the strongest reached {_amount(table['peak'][row], series)}, in "
+                f"{label(table['start'][row])} to {label(table['end'][row])})"
             )
-    return f"The record from {since} holds {words.listing(counts)}; {words.listing(records)}."
+    return f"The record from {label(series.axis.times[0])} holds {words.listing(counts)}."

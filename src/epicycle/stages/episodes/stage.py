@@ -7,13 +7,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
-from epicycle.methods.episodes import round_half_away, runs
 from epicycle.stage import Fitted, Series, Stage, Topic, key
+
+GAP = 2
+"""The side of a missing value, which ends any run."""
 
 
 @dataclass(frozen=True, eq=False)
 class Runs(Fitted):
-    """A series, cut into the runs that `methods.episodes.runs` finds."""
+    """A series, cut into runs of values on one side: 1 (warm), 0, -1 (cold) or `GAP`."""
 
     series: Series
     rounded: Floats
@@ -61,6 +63,17 @@ class Episodes(Stage):
         values = series.values
         if self.decimals is not None:
             values = round_half_away(values, self.decimals)
-        signs, firsts, lengths = runs(values, self.threshold)
+        beyond = np.where(np.abs(values) >= self.threshold, np.sign(values), 0)
+        sides = np.where(np.isnan(values), GAP, beyond).astype(np.int64)
+        firsts = np.flatnonzero(np.r_[True, sides[1:] != sides[:-1]])
+        signs, lengths = sides[firsts], np.diff(firsts, append=len(values))
         is_episode = (np.abs(signs) == 1) & (lengths >= self.min_length)
         return Runs(series, values, signs, firsts, lengths, is_episode)
+
+
+def round_half_away(values: Floats, decimals: int) -> Floats:
+    """Round as one does on paper: 0.45 is 0.5 and -0.35 is -0.4, whatever their binary digits."""
+    scale = 10.0**decimals
+    scaled = np.abs(values) * scale
+    rounded = np.floor(scaled + 0.5 + np.minimum(1e-9 + 4 * np.spacing(scaled), 0.25))
+    return np.asarray(np.copysign(rounded, values) / scale + 0.0)  # The sum turns -0.0 into 0.0.

@@ -2,36 +2,26 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints
+from epicycle.arrays import Floats
 from epicycle.series.prediction import SEED
-from epicycle.stage import (
-    Axis,
-    Band,
-    Figure,
-    Labels,
-    Line,
-    Output,
-    Panel,
-    Points,
-    Series,
-    Table,
-    views,
-    words,
-)
+from epicycle.stage import Band, Figure, Labels, Line, Output, Panel, Points, Table, views, words
 from epicycle.stage.figures import Layer
 from epicycle.stages.common.amounts import is_amount
-from epicycle.stages.common.calendar import MONTHS, consecutive
-from epicycle.stages.common.text import when
+from epicycle.stages.common.calendar import consecutive
+from epicycle.stages.common.text import month_or_time
 from epicycle.stages.forecast.probabilities import with_probabilities
 from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
 _MIN_FOR_AMOUNTS = 10
 """The values, none of them negative, from which a series is taken for amounts."""
+_MEDIAN = (
+    "Each forecast is a median, not a mean: half of the outcomes should lie above it. After a log "
+    "or a power is undone, or near a floor, the prediction intervals are not symmetric."
+)
 
 
 def describe(stage: Forecast, fit: ForecastFit) -> Output:
@@ -42,19 +32,21 @@ def describe(stage: Forecast, fit: ForecastFit) -> Output:
         {"time": fit.when.times, "forecast": fit.centre, "lower": lower, "upper": upper},
     )
     turns = {int(rows[k]): kind for k, kind in _turns(fit.centre[rows], (upper - lower)[rows])}
-    steps = [f"computed from the fitted model ({fit.label})"]
-    if fit.transformed:
-        steps.append(f"transformed back to {observed.name}")
-    if stage.floor is not None:
-        steps.append(f"bounded below at {stage.floor:g}")
+    floored = "" if stage.floor is None else f", and bounded below at {stage.floor:g}"
+    notes = [
+        "The prediction intervals assume that the model is the right one, and treat a removed "
+        "trend or season as known. A backtest stage measures how often they contain the outcome."
+    ]
+    if fit.statistic == "median":
+        notes.insert(0, _MEDIAN)
     output = Output(
         tables={"forecast": table},
         figures=[_fan_chart(fit, table, list(turns))],
-        findings=[finding(fit.label, observed, table, level, rows, turns)],
+        findings=[_finding(fit, table, level, turns)],
         warnings=[*fit.caveats, *_warnings(fit, table, stage.floor)],
-        notes=_notes(fit.statistic, stage.floor),
-        method=f"Forecasts ({fit.statistic}s) and {level} prediction intervals were "
-        f"{words.listing(steps)}.",
+        notes=notes,
+        method=f"Forecasts ({fit.statistic}s) and {level} prediction intervals were computed from "
+        f"{fit.label}, on the scale of {observed.name}{floored}.",
         manifest={} if fit.statistic == "mean" else {"seed": SEED},
     )
     return with_probabilities(output, stage, fit) if fit.probabilities else output
@@ -71,7 +63,7 @@ def _turns(path: Floats, widths: Floats) -> list[tuple[int, str]]:
     width = np.median(np.where(np.isfinite(widths), widths, 0))
     least = max(0.1 * np.ptp(path), 0.02 * width, 1e-9 * np.abs(path).max())
     found = []
-    for kind, y in (("maximum", path), ("minimum", -path)):
+    for kind, y in (("peak", path), ("trough", -path)):
         left, right = np.minimum.accumulate(y), np.minimum.accumulate(y[::-1])[::-1]
         peaks = 1 + np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
         peaks = peaks[(y - np.maximum(left, right))[peaks] > least]
@@ -81,43 +73,25 @@ def _turns(path: Floats, widths: Floats) -> list[tuple[int, str]]:
     return sorted(found)
 
 
-def finding(
-    model: str, observed: Series, table: Table, level: str, rows: Ints, turns: Mapping[int, str]
-) -> str:
-    """State the first and the last of these rows, and the turning points between them."""
-    times = table["time"]
-    if not (observed.axis.regular or observed.axis.dated) and len(times) > 2:
+def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) -> str:
+    """State the first and the last forecast ahead, and the turning points between them."""
+    axis, times, (first, last) = fit.observed.axis, fit.when.times, fit.ahead[[0, -1]]
+    if not (axis.regular or axis.dated) and len(times) > 2:
         times = times.round(1 - int(np.floor(np.log10(np.diff(times).min()))))
 
-    def phrase(row: int, lead_in: str = "") -> str:
+    def phrase(row: int, preposition: str = "for", lead_in: str = "") -> str:
         centre, low, high = rounded(*(table[name][row] for name in ("forecast", "lower", "upper")))
         interval = f" ({lead_in}{low} to {high})" if low != high else ""
-        preposition, time = _dated(observed.axis, when(observed.axis, times[row]))
-        value = f"{centre} {observed.unit}".strip()
-        return f"{value} {'around' if row in turns else preposition} {time}{interval}"
+        value = f"{centre} {fit.observed.unit}".strip()
+        return f"{value} {preposition} {month_or_time(axis, times[row])}{interval}"
 
-    text = f"The forecast of {observed.name} is {phrase(rows[0], f'{level} prediction interval ')}"
-    if turns:
-        # Smaller turns are left out, so no verb may say which way the path goes between these.
-        path, parts = table["forecast"][rows], []
-        for row, kind in turns.items():
-            sign = 1 if kind == "maximum" else -1
-            local = np.max(sign * path) > sign * table["forecast"][row] + 0.05 * np.ptp(path)
-            parts.append(f"a {'local ' if local else ''}{kind} of {phrase(row)}")
-        text += f", reaches {words.listing(parts)}, and ends at {phrase(rows[-1])}"
-    elif len(rows) > 1:
-        text += f" and {phrase(rows[-1])}"
-    return f"{text}. It is made with {model}."
-
-
-def _dated(axis: Axis, time: str) -> tuple[str, str]:
-    """Word a time with its preposition: "in 2025", "in June 2025", "on 2025-06-01", "at 12"."""
-    if month := re.fullmatch(r"(\d{4})-(\d\d)", time):
-        return "in", f"{MONTHS[int(month[2]) - 1]} {month[1]}"
-    if re.fullmatch(r"\d{4}-\d\d-\d\d", time):
-        return "on", time
-    years = time.isdigit() and (axis.dated or axis.unit.name == "year")
-    return "in" if years else "at", time
+    # Smaller turns are left out, so no word may say which way the path goes between these.
+    parts = [phrase(first, lead_in=f"{level} prediction interval ")]
+    parts += [f"a {kind} of {phrase(row, 'around')}" for row, kind in turns.items()]
+    if last > first:
+        parts.append(phrase(last))
+    path = words.listing(parts)
+    return f"The forecast of {fit.observed.name} is {path}. It is made with {fit.label}."
 
 
 def rounded(centre: float, lower: float, upper: float) -> list[str]:
@@ -136,6 +110,7 @@ def rounded(centre: float, lower: float, upper: float) -> list[str]:
 
 def _warnings(fit: ForecastFit, table: Table, floor: float | None) -> Iterator[str]:
     observed, left_out = fit.observed, fit.left_out
+    amounts = observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed)
     if len(left_out):
         yield (
             f"There is no forecast for {words.count(len(left_out), 'time')} (the first is "
@@ -147,13 +122,11 @@ def _warnings(fit: ForecastFit, table: Table, floor: float | None) -> Iterator[s
             "Some prediction intervals are unbounded, because they reach the edge of a "
             "transform's range. A log transform has no such edge."
         )
-    elif floor is None and observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed):
-        what = "forecasts" if table["forecast"].min() < 0 else "lower bounds"
-        if table["lower"].min() < -1e-9 * np.nanmax(observed.values):
-            yield (
-                f"Some {what} are negative, though {observed.name} never was. If that is "
-                "impossible, set floor: 0, or put a sqrt or log transform before the model."
-            )
+    elif floor is None and amounts and table["lower"].min() < -1e-9 * np.nanmax(observed.values):
+        yield (
+            f"Some prediction intervals include negative values, though {observed.name} has had "
+            "none. If they are impossible, set floor: 0, or put a sqrt or log transform first."
+        )
     if floor is not None and (least := float(np.nanmin(observed.values))) < floor:
         yield (
             f"{observed.name} has been as low as {words.number(least, observed.unit)}, below the "
@@ -164,21 +137,6 @@ def _warnings(fit: ForecastFit, table: Table, floor: float | None) -> Iterator[s
             "The times are ages, so the steps after the record lie further in the past. For times "
             "nearer the present, use hindcast or at."
         )
-
-
-def _notes(statistic: str, floor: float | None) -> list[str]:
-    centre = "Each forecast is a mean, and its prediction interval is symmetric."
-    if statistic == "median":
-        centre = (
-            "Each forecast is a median, not a mean: half of the outcomes should lie above it. "
-            f"{'Near the floor, or after' if floor is not None else 'After'} a log or a power is "
-            "undone, the prediction intervals are not symmetric."
-        )
-    return [
-        centre,
-        "The prediction intervals assume that the model is the right one, and treat a removed "
-        "trend or season as known. A backtest stage measures how often they contain the outcome.",
-    ]
 
 
 def _fan_chart(fit: ForecastFit, table: Table, turns: list[int]) -> Figure:
@@ -202,13 +160,10 @@ def _fan_chart(fit: ForecastFit, table: Table, turns: list[int]) -> Figure:
         y = np.array([observed.values[-1], centre[np.argmax(late)]])
         layers.append(Line(ends.times, y, role="forecast", dashed=True))
     if turns:
-        values = [rounded(centre[k], table["lower"][k], table["upper"][k])[0] for k in turns]
-        if observed.axis.regular:
-            values = [
-                f"{value} ({axis.label(axis.times[k])})"
-                for value, k in zip(values, turns, strict=True)
-            ]
-        layers.append(Labels(axis.times[turns], centre[turns], values, "forecast"))
+        texts = [rounded(centre[k], table["lower"][k], table["upper"][k])[0] for k in turns]
+        if axis.regular:
+            texts = [f"{texts[n]} ({axis.label(axis.times[k])})" for n, k in enumerate(turns)]
+        layers.append(Labels(axis.times[turns], centre[turns], texts, "forecast"))
     if late.all() and not observed.axis.regular:
         recent = -observed.axis.since(times[-1]) <= 3 * axis.since(times[-1])[-1]
         observed = observed[int(np.argmax(recent)) :]

@@ -8,7 +8,7 @@ import numpy as np
 
 from epicycle.stage import Bars, Figure, Output, Panel, Table, views, words
 from epicycle.stages.common.calendar import MONTHS, calendar_months, consecutive
-from epicycle.stages.common.text import CATEGORY_ROLES, capitalised, category_words
+from epicycle.stages.common.text import CATEGORY_ROLES, capitalised, category_words, month_or_time
 from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
 _MAX_PERIODS = 4
@@ -32,7 +32,9 @@ def with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Out
             f"{names[k]} {_chance(chances[k])}" if names else f"{_chance(chances[k])} {ranges[k]}"
             for k in sorted(chances, key=lambda k: -chances[k])
         )
-        period, subject = _period(fit, row, window // 2), "" if names else f" for {quantity}"
+        ends = fit.when[row : row + 1].stepped(np.unique([-(window // 2), window // 2]))
+        period = " to ".join(month_or_time(fit.observed.axis, time) for time in ends)
+        subject = "" if names else f" for {quantity}"
         opening = f"In {period}" if findings else f"The chances{subject} in {period} are"
         findings.append(f"{opening}: {parts}.")
     table = Table(caption, {"time": fit.when.times, **fit.probabilities})
@@ -42,9 +44,7 @@ def with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Out
         tables={**output.tables, "probabilities": table},
         figures=[*output.figures, figure],
         findings=[*findings, *output.findings],
-        method=f"{output.method} The probabilities of the categories came from the same "
-        "predictive distribution"
-        + (", with the correlation of its errors across leads." if window > 1 else "."),
+        method=f"{output.method} The probabilities came from the same joint distribution.",
     )
 
 
@@ -53,18 +53,6 @@ def _worded_rows(fit: ForecastFit, window: int) -> list[int]:
     rows = fit.ahead.tolist()
     start, stride = fit.focus or rows[0], window * int(np.ceil(len(rows) / (window * _MAX_PERIODS)))
     return [start, *(row for row in rows if row != start and (row - start) % stride == 0)]
-
-
-def _period(fit: ForecastFit, row: int, half: int) -> str:
-    axis = fit.when[row : row + 1]
-    ends = axis.at(axis.stepped(np.array([-half, half]))) if half else axis
-    if (months := calendar_months(ends)) is None:
-        return " to ".join(fit.observed.axis.label(time) for time in ends.times)
-    years = ends.times.astype("datetime64[Y]")
-    names = [f"{MONTHS[month]} {year}" for month, year in zip(months, years, strict=True)]
-    if half and years[0] == years[1]:
-        names[0] = MONTHS[months[0]]
-    return " to ".join(names)
 
 
 def _chance(p: float) -> str:

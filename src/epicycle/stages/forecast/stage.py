@@ -18,7 +18,6 @@ from epicycle.stage import (
     Moments,
     Normal,
     Numbers,
-    Prediction,
     Series,
     Stage,
     Topic,
@@ -35,8 +34,6 @@ INNER_LEVELS = (0.8, 0.5)
 @dataclass(frozen=True, eq=False)
 class ForecastFit(Fitted):
     observed: Series
-    transformed: bool
-    """Whether any step was undone to reach `observed`."""
     caveats: Sequence[str]
     """Those of the inverse transform."""
     label: str
@@ -131,6 +128,7 @@ class Forecast(Stage):
         if self.window > 1 and (self.hindcast or self.at):
             yield "window", "A centred mean needs consecutive steps. Remove hindcast and at."
 
+    @np.errstate(all="ignore")
     def fit(
         self,
         model: Model,
@@ -150,9 +148,8 @@ class Forecast(Stage):
                 "horizon or window, or name a target."
             )
         levels = [self.confidence, *(each for each in INNER_LEVELS if each < self.confidence)]
-        with np.errstate(all="ignore"):
-            prediction = outlook.floored(inverse.predict(model, when), self.floor)
-            intervals = {level: prediction.limits(level) for level in levels}
+        prediction = outlook.floored(inverse.predict(model, when), self.floor)
+        intervals = {level: prediction.limits(level) for level in levels}
         centre, (lower, upper) = prediction.centre, intervals[self.confidence]
         if (lost := np.isnan([centre, lower, upper]).any(axis=0)).any():
             raise AnalysisError(
@@ -164,16 +161,25 @@ class Forecast(Stage):
         rounding = 1e-14 * min(np.nanmax(np.abs(observed.values)), np.min(upper - lower))
         centre = np.where(np.abs(centre) < rounding, 0.0, centre)
         statistic = "mean" if isinstance(prediction, Normal) else "median"
-        if self.window > 1:
-            observed.require("a centred mean", regular=True)
-            longer = observed.axis.after(len(when) + self.window // 2)
-            with np.errstate(all="ignore"):
+        chances = {}
+        if self.thresholds:
+            if self.window > 1:
+                observed.require("a centred mean", regular=True)
+                longer = observed.axis.after(len(when) + self.window // 2)
                 prediction = outlook.floored(inverse.predict(model, longer), self.floor)
-        chances = self._probabilities(observed, prediction) if self.thresholds else {}
+            values = outlook.probabilities(
+                prediction, observed.values, self.thresholds, self.window
+            )
+            if np.isnan(values).any():
+                raise AnalysisError(
+                    f"A centred mean of {self.window} steps needs the last {self.window // 2} "
+                    f"values of {observed.name}, and some are missing. Lower window, or fill the "
+                    "gaps with a transform stage (method: interpolate)."
+                )
+            chances = dict(zip(outlook.CATEGORIES, values, strict=True))
         focus = _focus_row(observed, when, self.focus_month) if self.focus_month else None
         return ForecastFit(
             observed,
-            bool(inverse.steps),
             inverse.caveats,
             model.label,
             when,
@@ -191,29 +197,12 @@ class Forecast(Stage):
             # Two seasons of hours or minutes can be longer than the record.
             usual = min(2 * (observed.season or 5), max(48, len(observed) // 4), 1000)
             horizon = 0 if self.hindcast or self.at else usual
-        times = np.concatenate(
-            [
-                observed.before(self.hindcast).times,
-                observed.after(horizon).times,
-                np.array([observed.moment(each) for each in self.at], observed.times.dtype),
-            ]
-        )
+        further = np.array([observed.moment(each) for each in self.at], observed.times.dtype)
+        before, after = observed.before(self.hindcast), observed.after(horizon)
+        times = np.concatenate([before.times, after.times, further])
         if times.size == 0:
             raise AnalysisError("There is nothing to forecast. Set horizon, hindcast or at.")
         return observed.at(np.unique(times))
-
-    def _probabilities(self, observed: Series, prediction: Prediction) -> dict[str, Floats]:
-        with np.errstate(all="ignore"):
-            values = outlook.probabilities(
-                prediction, observed.values, self.thresholds, self.window
-            )
-        if np.isnan(values).any():
-            raise AnalysisError(
-                f"A centred mean of {self.window} steps needs the last {self.window // 2} values "
-                f"of {observed.name}, and some are missing. Lower window, or fill the gaps with a "
-                "transform stage (method: interpolate)."
-            )
-        return dict(zip(outlook.CATEGORIES, values, strict=True))
 
 
 def _focus_row(observed: Series, when: Axis, month: int) -> int:

@@ -7,12 +7,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.methods.least_squares import t_tests
+from epicycle.methods.least_squares import blocks, t_tests
 from epicycle.stage import Figure, Line, Output, Panel, Points, Rule, Table, views, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.stages.common.text import change, unobserved_warnings, when
-from epicycle.stages.mixed_fourier.model import MixedCurve
-from epicycle.stages.mixed_fourier.stage import MixedFit, MixedFourier
+from epicycle.stages.mixed_fourier.stage import MixedCurve, MixedFit, MixedFourier
 
 PAPER = (
     "Ekpenyong, E. J. (2008). Pseudo-additive (mixed) Fourier series model of time series. Asian "
@@ -21,9 +20,10 @@ PAPER = (
 
 
 def describe(stage: MixedFourier, fit: MixedFit) -> Output:
-    model, product, full, results = fit.value, fit.value.product, fit.full, fit.results()
+    model, product, full = fit.value, fit.value.product, fit.full
     terms = [f"{('cos', 'sin')[which]} {row + 1}" for row, which in np.argwhere(product.terms.kept)]
-    intervals = model.fitted_intervals(stage.confidence)
+    parts = (model.series.axis[rows] for rows in blocks(len(model.series), len(terms)))
+    intervals = tuple(np.hstack([model.predict(each).limits(stage.confidence) for each in parts]))
     ratio = "value / trend" + ("" if stage.as_published else " - 1")
     tests = t_tests(full.coefficients, full.std_errors, full.df, stage.confidence)
     return Output(
@@ -37,7 +37,7 @@ def describe(stage: MixedFourier, fit: MixedFit) -> Output:
             "fitted": views.fitted_table(model, intervals),
         },
         figures=[views.fit_figure(model, intervals, stage.confidence), _figure(model, fit.season)],
-        findings=list(_findings(model, fit.season, results["r2"], results["rmse"])),
+        findings=list(_findings(model, fit.season, fit.results())),
         warnings=list(_warnings(model, stage.as_published)),
         notes=list(_notes(model, terms, fit.season, fit.slope_p_value)),
         method="The mixed Fourier model (Ekpenyong 2008) was fitted: the ratio of the series to "
@@ -49,12 +49,12 @@ def describe(stage: MixedFourier, fit: MixedFit) -> Output:
     )
 
 
-def _findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterator[str]:
+def _findings(model: MixedCurve, steps: float, results: dict[str, float]) -> Iterator[str]:
     series, product, axis = model.series, model.product, model.series.axis
-    trend, kept = product.trend, int(product.chosen.sum())
+    trend, kept, r2 = product.trend, results["n_terms"], results["r2"]
     level = f"a level of {words.number(trend.intercept, series.unit, digits=4)}"
     if trend.slope:
-        level = f"a trend that {change(axis, trend.slope / axis.spacing, series.unit)}"
+        level = f"a trend that {change(axis, results['slope'], series.unit)}"
     length = axis.say(steps * axis.spacing)
     if not kept:
         yield f"No season of {length} stands out in {series.name}, so the model is {level}."
@@ -62,12 +62,10 @@ def _findings(model: MixedCurve, steps: float, r2: float, rmse: float) -> Iterat
     yield (
         f"A season of {length} ({kept} of {words.count(len(product.chosen), 'term')}) on {level} "
         f"explains {words.percent(max(r2, 0))} of the variance of {series.name} (R² = {r2:.3f}), "
-        f"with a typical error of {words.number(rmse, series.unit)}."
+        f"with a typical error of {words.number(results['rmse'], series.unit)}."
     )
-    rows, which = np.arange(math.ceil(steps)), "most recently"
-    if not axis.ages:
-        rows, which = len(series) + rows, "next"
-    factors = product.factors(rows + 1.0).round(9)
+    rows = np.arange(math.ceil(steps)) + (0 if axis.ages else len(series))
+    factors, which = product.factors(rows + 1.0).round(9), "most recently" if axis.ages else "next"
     high, low = (
         f"{factors[row]:.2f} times the trend, {which} at {when(axis, axis.stepped(rows)[row])}"
         for row in (np.argmax(factors), np.argmin(factors))
@@ -91,18 +89,14 @@ def _warnings(model: MixedCurve, as_published: bool) -> Iterator[str]:
 
 
 def _notes(model: MixedCurve, terms: list[str], steps: float, slope_p: float) -> Iterator[str]:
-    series, product = model.series, model.product
+    series, product, trend = model.series, model.product, model.product.trend
     names = np.array(terms)[product.chosen]
     if len(names) < 50:
-        sums = "".join(
-            f" {'-' if b < 0 else '+'} {abs(b):.4g}*{name.replace(' ', '(')}*w*t)"
-            for name, b in zip(names, product.coefficients, strict=True)
-        )
-        intercept, slope = product.trend.intercept, product.trend.slope
-        line = f"({intercept:.5g} {'-' if slope < 0 else '+'} {abs(slope):.5g}*t)"
+        pairs = zip(names, product.coefficients, strict=True)
+        sums = "".join(f" {b:+.4g}*{name.replace(' ', '(')}*w*t)" for name, b in pairs)
         yield (
-            f"With t counting steps from 1 at {series.axis.label(series.axis.times[0])} and "
-            f"w = 2*pi/{steps:g}, the curve is {line if slope else f'{intercept:.5g}'}*(1{sums})."
+            f"The curve is ({trend.intercept:.5g} {trend.slope:+.5g}*t)*(1{sums}), where w = 2*pi/"
+            f"{steps:g} and t counts steps from 1 at {series.axis.label(series.axis.times[0])}."
         )
     yield (
         f"The slope of a straight line through the series has {words.probability(slope_p)}. That "
@@ -121,11 +115,8 @@ def _figure(model: MixedCurve, steps: float) -> Figure:
         Points(rows % steps + 1, series.values[rows] / product.trend.at(rows + 1.0), "Observed"),
         Line(grid, product.factors(grid), "Fitted", "model"),
     ]
-    first = series.axis.label(series.axis.times[0])
-    return Figure(
-        "seasons",
-        f"The season of {series.name}: every value over its trend, with all seasons laid over "
-        "each other. At 2 a value is twice the trend. "
-        f"Step 1 is that of the first observation ({first}).",
-        [Panel("Step of the season", "Value / trend", layers)],
+    caption = (
+        f"The season of {series.name}: every value over its trend, with all seasons laid over each "
+        f"other. Step 1 is that of {series.axis.label(series.axis.times[0])}."
     )
+    return Figure("seasons", caption, [Panel("Step of the season", "Value / trend", layers)])

@@ -13,14 +13,44 @@ from epicycle.methods.harmonic.mixed_fourier import Product, Trend, fit_season, 
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
 from epicycle.methods.trend_test import fit_line
-from epicycle.stage import AnalysisError, Fitted, Series, Stage, key, words
+from epicycle.stage import AnalysisError, Axis, Curve, Fitted, Series, Stage, key, words
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.unobserved import unobserved_seasons
-from epicycle.stages.mixed_fourier.model import MixedCurve, zero_of
+from epicycle.stages.common.unobserved import (
+    UnobservedSeason,
+    unobserved_loadings,
+    unobserved_seasons,
+)
 
 MAX_HARMONICS = 1000
 _ROUNDING = 1e-12
 """The least standard error of a term. Without noise, one of rounding error would be kept."""
+
+
+@dataclass(frozen=True, eq=False)
+class MixedCurve(Curve):
+    """Its t counts steps, 1 at the first row, so that months are equal."""
+
+    product: Product
+    root: Floats
+    """The parameters' covariance is `root @ root.T`."""
+    unobserved: tuple[UnobservedSeason, ...] = ()
+
+    def curve(self, when: Axis) -> tuple[Floats, Floats]:
+        axis, trend = self.series.axis, self.product.trend
+        t = axis.rows(when.times) + 1
+        if (trend.at(t) * trend.at(np.ones(1)) <= 0).any():
+            raise AnalysisError(
+                f"The trend of mixed_fourier crosses zero at {_zero_of(trend, axis)}, and beyond "
+                "it the season would turn upside down. Predict no further than that, set trend: "
+                "false, or use harmonic_fit after a log transform."
+            )
+        own = self.product.gradient(t) @ self.root
+        return self.product.values(t), np.hstack([own, unobserved_loadings(self.unobserved, t - 1)])
+
+
+def _zero_of(trend: Trend, axis: Axis) -> str:
+    """Write the time at which a sloping trend is zero."""
+    return axis.label(axis.stepped(np.array([round(-trend.intercept / trend.slope) - 1]))[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,17 +156,12 @@ class MixedFourier(Stage):
                 f"The season of {season:g} steps is longer than the record of {len(series)}. Use a "
                 "shorter season, or a longer record."
             )
-        highest = int(season // 2)
-        count = self.harmonics or highest
-        if count > highest:
+        count = self.harmonics or int(season // 2)
+        if count > (highest := min(int(season // 2), MAX_HARMONICS)):
             raise AnalysisError(
-                f"Harmonic {count} of a season of {season:g} steps has a period below twice the "
-                f"step, which cannot be seen. Set harmonics to {highest} or fewer."
-            )
-        if count > MAX_HARMONICS:
-            raise AnalysisError(
-                f"A season of {season:g} steps has {count:,} harmonics, and the limit is "
-                f"{MAX_HARMONICS:,}. Set harmonics; the first ten usually give a season's shape."
+                f"A season of {season:g} steps cannot have {count:,} harmonics: a period below "
+                f"twice the step cannot be seen, and the limit is {MAX_HARMONICS:,}. Set harmonics "
+                f"to {highest} or fewer; the first ten usually give a season's shape."
             )
         terms = Terms.at(t, season / np.arange(1, count + 1))
         if len(terms) + 1 >= len(t):
@@ -152,7 +177,7 @@ def _check_trend(series: Series, trend: Trend) -> None:
     ends = trend.at(np.array([1.0, len(series)]))
     if ends[0] * ends[1] > 0 and np.abs(ends).min() > 1e-6 * np.nanstd(series.values):
         return
-    what = f"crosses zero at {zero_of(trend, series.axis)}" if trend.slope else "is zero"
+    what = f"crosses zero at {_zero_of(trend, series.axis)}" if trend.slope else "is zero"
     raise AnalysisError(
         f"The trend of {series.name} {what}, and mixed_fourier divides by it. Use harmonic_fit, "
         "whose season is added to the trend"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from epicycle.stage import Bars, Figure, Output, Panel, Table, views, words
+from epicycle.stage import Bars, Figure, Output, Panel, Table, words
 from epicycle.stages.common import seasonal_ar_text as shared
 from epicycle.stages.common.text import one_step_error, step_label, with_unit
 from epicycle.stages.periodic_ar.stage import PeriodicAr, PeriodicFit, PeriodicModel
@@ -40,47 +40,34 @@ def describe(stage: PeriodicAr, fit: PeriodicFit) -> Output:
             f"Persistence is weakest into {names[low]} (a coefficient of {memory[low]:.2f}) and "
             f"strongest into {names[high]} ({memory[high]:.2f})."
         )
-    warnings = list(shared.caveats(model))
-    if series.n_missing:
-        warnings.append(
-            f"Because of gaps, the fit rests on {fit.n_usable:,} of {len(series) - terms.order:,} "
-            "steps: those with every lag present. Where a forecast needs a missing value, it uses "
-            "its own."
-        )
-    varying, intervals = "", shared.one_step_intervals(model)
-    if terms.periodic_lags:
-        varying = f"{words.count(terms.harmonics, 'harmonic')} on {shared.first_lags(shown)}, "
-    return Output(
-        tables={
-            "coefficients": _coefficients(model, by_place),
-            "seasons": seasons,
-            "fitted": views.fitted_table(model, intervals),
-        },
-        figures=[views.fit_figure(model, intervals), _seasons_figure(model, seasons, summed)],
+    gaps = (
+        f"Because of gaps, the fit rests on {fit.n_usable:,} of {len(series) - terms.order:,} "
+        "steps: those with every lag present. Where a forecast needs a missing value, it uses its "
+        "own."
+    )
+    output = Output(
+        tables={"coefficients": _coefficients(model, by_place), "seasons": seasons},
+        figures=[_seasons_figure(model, seasons, summed)],
         findings=findings,
-        warnings=warnings,
+        warnings=[gaps] if series.n_missing else [],
         method=f"A periodic autoregression (Jones and Brelsford 1967) of order {terms.order} was "
-        f"fitted by least squares for a season of {terms.season} steps, with {varying}a seasonal "
-        "variance and as many harmonics in its intercept as BIC chose."
+        f"fitted by least squares{shared.seasonal_terms(terms)}"
         + (" Each step of the season was standardised first." if by_place else ""),
         references=[_REFERENCE],
     )
+    return shared.with_fit(output, model)
 
 
 def _coefficients(model: PeriodicModel, by_place: bool) -> Table:
     ar, terms = model.ar, model.ar.terms
-    scale, what = (
-        ar.scale[0],
-        f"departures from the mean of {words.number(ar.centre[0, 0], digits=6)}",
-    )
+    scale, subject = ar.scale[0], f"departures from the mean of {ar.centre[0, 0]:.6g}"
     if by_place:
-        scale, what = np.ones(1), "values standardised at each step of the season"
+        scale, subject = np.ones(1), "values standardised at each step of the season"
     columns = shared.coefficients(model, [f"ar{k + 1}" for k in range(terms.order)], scale)
     # The sinusoids of each lag stand together.
     rows, periodic = np.arange(len(ar.estimates)), slice(terms.order, terms.n_lagged)
     rows[periodic] = rows[periodic].reshape(terms.n_sinusoids, -1).T.ravel()
-    caption = shared.coefficients_caption(model, f"The coefficients, for {what}")
-    return Table(caption, {name: cells[rows] for name, cells in columns.items()})
+    return shared.coefficients_table(model, subject, {k: v[rows] for k, v in columns.items()})
 
 
 def _seasons_figure(model: PeriodicModel, seasons: Table, summed: str) -> Figure:
@@ -88,16 +75,11 @@ def _seasons_figure(model: PeriodicModel, seasons: Table, summed: str) -> Figure
     x, x_label = np.array([name.split()[-1][:3] for name in names]), "Step that is forecast"
     if len(names) > 12:
         x, x_label = np.arange(1.0, len(names) + 1), step_label(x_label, names[0])
-    labels = {"noise": with_unit("One-step error", model.series.unit)}
+    error = with_unit("One-step error", model.series.unit)
+    panels = [Panel(x_label, error, [Bars(x, seasons["noise"], role="model")])]
     caption = "The typical error of a one-step forecast of each step of the season."
     if model.ar.terms.periodic_lags:
-        labels = {"memory": summed.capitalize(), **labels}
-        caption = (
-            "The persistence of the latest values into each step of the season, and the one-step "
-            "error. Forecasts that cross the steps of low persistence lose their skill soonest."
-        )
-    panels = [
-        Panel(x_label, label, [Bars(x, seasons[name], role="model")])
-        for name, label in labels.items()
-    ]
+        memory = Bars(x, seasons["memory"], role="model")
+        panels.insert(0, Panel(x_label, summed.capitalize(), [memory]))
+        caption += " Forecasts that cross the steps of low persistence (left) lose skill soonest."
     return Figure("seasons", caption, panels, columns=len(panels))

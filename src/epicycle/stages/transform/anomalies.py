@@ -39,8 +39,7 @@ class AnnualCycle(Baseline):
 
 
 def anomaly(series: Series, base: tuple[float | str, ...], season: int | None) -> Series:
-    inside, period = base_period(series, base)
-    operation, normals = _climatology(series, inside, season, period)
+    operation, normals = _climatology(series, base, season)
     name = f"{series.name} anomaly"
     return series.derive(series.values - normals, operation, name=name, errors=series.errors)
 
@@ -52,15 +51,16 @@ def base_period(series: Series, base: tuple[float | str, ...]) -> tuple[Flags, s
     if not inside.any():
         raise AnalysisError(
             f"The base period ({' to '.join(map(as_written, base))}) holds no value of "
-            f"{series.name}, which runs from {axis.label(axis.times[0])} to "
-            f"{axis.label(axis.times[-1])}. Choose a base within the record, earlier time first."
+            f"{series.name}, which runs from {axis.span}. Choose a base within the record, earlier "
+            "time first."
         )
     return inside, " to ".join(axis.label(time) for time in axis.times[inside][[0, -1]])
 
 
 def _climatology(
-    series: Series, inside: Flags, season: int | None, period: str
+    series: Series, base: tuple[float | str, ...], season: int | None
 ) -> tuple[Operation, Floats]:
+    inside, period = base_period(series, base)
     axis, values = series.axis, series.values[inside]
     step = axis.spacing * (axis.unit.seconds or np.inf)
     if season is None and step > 27 * DAY and axis.seasons.get("year") == axis.season:

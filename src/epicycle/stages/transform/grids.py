@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.arrays import Floats, Times
-from epicycle.methods.resampling import aggregate_bins, interpolate_gaps
+from epicycle.arrays import Floats, Ints, Times
 from epicycle.series import dates
 from epicycle.series.model import Identity
 from epicycle.series.operations import Resampled
@@ -16,9 +15,18 @@ from epicycle.series.sampling import MAX_AXIS, dated_axis, tick_of
 from epicycle.series.units import DAY, Unit, parse_length
 from epicycle.stage import AnalysisError, Axis, Series, words
 from epicycle.stages.common.calendar import as_written
-from epicycle.stages.transform.fit import Interpolation, Resampling
 
 _MONDAY = np.datetime64("1970-01-05", "us")
+
+
+@dataclass(frozen=True, eq=False)
+class ThinSteps:
+    """The new steps that lack some of their values."""
+
+    min_share: float
+    dropped: Axis
+    """Those that held values, but less than that share."""
+    n_kept: int
 
 
 def resample(
@@ -27,7 +35,7 @@ def resample(
     statistic: str,
     share: float | None,
     origin: float | str | None,
-) -> Resampling:
+) -> tuple[Series, ThinSteps]:
     axis, present = series.axis, series.present
     grid = _grid(axis, step, origin)
     width = _width(axis, grid)
@@ -49,24 +57,23 @@ def resample(
             f"No step of {grid.say(grid.spacing)} has {words.percent(share)} of its values. "
             "Lower min_share, or choose a shorter step."
         )
-    values = aggregate_bins(bins, series.values[present], len(grid), statistic)
+    values = _aggregate(bins, series.values[present], len(grid), statistic)
     errors = filled = None
     if series.errors is not None and statistic in ("mean", "sum"):
-        errors = np.sqrt(aggregate_bins(bins, series.errors[present] ** 2, len(grid), "sum"))
-        errors = np.where(
-            kept, errors / (np.maximum(counts, 1) if statistic == "mean" else 1), np.nan
-        )
+        errors = np.sqrt(_aggregate(bins, series.errors[present] ** 2, len(grid), "sum"))
+        errors /= np.where(kept, counts if statistic == "mean" else 1, np.nan)
     if series.filled is not None:
         filled = kept & (np.bincount(bins, series.filled[present], len(grid)) > 0)
     result = _regridded(series, grid, np.where(kept, values, np.nan), statistic)
-    result = replace(result, errors=errors, filled=filled).trimmed()
     incomplete = int(np.sum(kept & (counts < full))) if axis.regular else 0
-    return Resampling(series, share, grid[(counts > 0) & ~kept], incomplete, value=result)
+    thin = ThinSteps(share, grid[(counts > 0) & ~kept], incomplete)
+    return replace(result, errors=errors, filled=filled).trimmed(), thin
 
 
 def interpolate(
     series: Series, step: float | str | None, longest: float | str | None
-) -> Interpolation:
+) -> tuple[Series, int, float]:
+    """Return the result, how many of its values are filled in, and the longest gap in steps."""
     axis, present = series.axis, series.present
     if step is None and not axis.regular:
         raise AnalysisError(
@@ -77,13 +84,13 @@ def interpolate(
     width = _width(axis, grid)
     t, at = axis.t[present], axis.t if step is None else axis.since(axis.origin, grid.times)
     slack = 1e-6 * min(width, axis.spacing)
-    values, across = interpolate_gaps(t, series.values[present], at, slack)
+    values, across = _between(t, series.values[present], at, slack)
     # A gap is what lies between two values beyond the ordinary step, counted in steps.
     own = axis.spacing if axis.regular else width
     gaps = np.where(across > 0, across / own - 1, 0.0)
     if axis.regular:
         rows = np.flatnonzero(present).astype(float)
-        gaps = np.maximum(interpolate_gaps(rows, rows, axis.rows(grid.times), 1e-6)[1] - 1, 0)
+        gaps = np.maximum(_between(rows, rows, axis.rows(grid.times), 1e-6)[1] - 1, 0)
     limit = axis.length(longest) / own if isinstance(longest, str) else longest or np.inf
     known = (at >= t[0] - slack) & (at <= t[-1] + slack) & (gaps <= limit + 1e-6)
     if not known.any():
@@ -94,15 +101,14 @@ def interpolate(
     values, filled = np.where(known, values, np.nan), known & (across > 0)
     errors = None
     if series.errors is not None:
-        errors = np.where(known, interpolate_gaps(t, series.errors[present], at, slack)[0], np.nan)
+        errors = np.where(known, _between(t, series.errors[present], at, slack)[0], np.nan)
     if step is None:
         result = series.derive(values, Identity(), name=series.name)
         filled = filled if series.filled is None else filled | series.filled
     else:
         result = _regridded(series, grid, values, "point")
     result = replace(result, errors=errors, filled=filled).trimmed()
-    widest = float(gaps[known].max())
-    return Interpolation(series, int(filled.sum()), widest, own, value=result)
+    return result, int(filled.sum()), float(gaps[known].max())
 
 
 def omit(series: Series, at: tuple[float | str, ...]) -> Series:
@@ -118,13 +124,34 @@ def omit(series: Series, at: tuple[float | str, ...]) -> Series:
             )
     values = np.where(omitted, np.nan, series.values)
     result = series.derive(values, Identity(), name=series.name, errors=series.errors)
-    if axis.regular:
-        return result
-    kept = result.present
-    axis, values = result.axis[kept], result.values[kept]
-    errors = None if result.errors is None else result.errors[kept]
-    filled = None if result.filled is None else result.filled[kept]
-    return replace(result, axis=axis, values=values, errors=errors, filled=filled)
+    # Uneven times have no gaps: a row without a value is left out.
+    return result if axis.regular else result[result.present]  # type: ignore[index]
+
+
+def _aggregate(bins: Ints, values: Floats, size: int, statistic: str) -> Floats:
+    """Reduce the values, shape (n,), in each of `size` bins. `bins` never falls; empty is NaN."""
+    used, starts, counts = np.unique(bins, return_index=True, return_counts=True)
+    if statistic == "median":
+        ordered = values[np.lexsort((values, bins))]
+        found = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
+    else:
+        reduce = {"min": np.minimum, "max": np.maximum}.get(statistic, np.add)
+        found = reduce.reduceat(values, starts) / (counts if statistic == "mean" else 1)
+    result = np.full(size, np.nan)
+    result[used] = found
+    return result
+
+
+def _between(t: Floats, y: Floats, at: Floats, slack: float) -> tuple[Floats, Floats]:
+    """Interpolate y(t) linearly at times within the rising `t`.
+
+    Also return the distance between the two values that each result lies between, which is zero
+    where a time is within `slack` of one in `t`.
+    """
+    after = np.minimum(np.searchsorted(t, at - slack), len(t) - 1)
+    exact = np.abs(t[after] - at) <= slack
+    width = np.where(exact, 0.0, t[after] - t[np.maximum(after - 1, 0)])
+    return np.where(exact, y[after], np.interp(at, t, y)), width
 
 
 def _regridded(series: Series, grid: Axis, values: Floats, statistic: str) -> Series:

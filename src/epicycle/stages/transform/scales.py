@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -11,7 +10,6 @@ import scipy
 from epicycle.arrays import Floats
 from epicycle.series.operations import Differenced, Power, Rescaled
 from epicycle.stage import AnalysisError, Series, words
-from epicycle.stages.transform.fit import BoxCox
 
 # Each method's power, and how it writes a series' name.
 POWERS = {
@@ -53,61 +51,49 @@ def power(series: Series, method: str, offset: float) -> Series:
     return _apply_power(series, operation, pattern.format(with_offset(series.name, offset)))
 
 
-def box_cox(series: Series, exponent: float | None, offset: float) -> BoxCox:
+def box_cox(series: Series, exponent: float | None, offset: float) -> tuple[Series, float]:
     _require_range(series, "box_cox", offset, 1.0, zero=exponent is not None and exponent > 0)
     values = series.values[series.present] + offset
     if exponent is None:
-        series.require("estimating the Box-Cox power", at_least=3, varying=True)
+        shifted = replace(series, values=series.values + offset)
+        shifted.require("estimating the Box-Cox power", at_least=3, varying=True)
         exponent = _likeliest_power(values)
-    operation, dropped = OffsetPower(0.0, offset=offset), False
+    operation = OffsetPower(0.0, offset=offset)
     if abs(exponent) > 1e-7:
         # Powers below a millionth would lose their digits beside the constant.
         typical = np.median(values[values > 0]) if values.max() > 0 else 1.0
-        dropped = bool(exponent * np.log(typical) < np.log(1e-6))
-        shift = 0.0 if dropped else -1 / exponent
+        shift = 0.0 if exponent * np.log(typical) < np.log(1e-6) else -1 / exponent
         operation = OffsetPower(exponent, 1 / exponent, shift, offset=offset)
-    result = _apply_power(series, operation, f"Box-Cox {with_offset(series.name, offset)}")
-    return BoxCox(series, exponent, dropped, value=result)
+    return _apply_power(series, operation, f"Box-Cox {with_offset(series.name, offset)}"), exponent
 
 
 def _likeliest_power(values: Floats) -> float:
-    bounds = -MAX_POWER, MAX_POWER
-    search = partial(scipy.optimize.minimize_scalar, bounds=bounds, options={"xatol": 1e-8})
-    # The unit does not change the answer, and values near 1 keep the likelihood's last digits.
-    scaled = values / np.median(values)
-    found = scipy.stats.boxcox_normmax(scaled, method="mle", optimizer=search, ymax=np.inf)
-    return round(float(found), 6) + 0.0
+    # The unit does not change the answer, and a root of the values only multiplies it. With
+    # logarithms that span 1 about zero, the likelihood neither overflows nor loses its digits.
+    logs = np.log(values / (np.sqrt(values.min()) * np.sqrt(values.max())))
+    span = np.ptp(logs)
+    found = scipy.stats.boxcox_normmax(np.exp(logs / span), method="mle", ymax=np.inf) / span
+    # The likelihood has one maximum, so beyond a bound the best power is that bound.
+    return round(float(np.clip(found, -MAX_POWER, MAX_POWER)), 6) + 0.0
 
 
 def standardize(series: Series) -> Series:
     series.require("standardize", at_least=2, varying=True)
     mean, spread = float(np.nanmean(series.values)), float(np.nanstd(series.values, ddof=1))
-    return series.derive(
-        (series.values - mean) / spread,
-        Rescaled(mean, spread),
-        name=f"standardized {series.name}",
-        unit="",
-        errors=None if series.errors is None else series.errors / spread,
-    )
+    values, name = (series.values - mean) / spread, f"standardized {series.name}"
+    errors = None if series.errors is None else series.errors / spread
+    return series.derive(values, Rescaled(mean, spread), name=name, unit="", errors=errors)
 
 
 def difference(series: Series, lags: tuple[int, ...]) -> Series:
-    series.require(f"differencing at {named_lags(lags)}", at_least=sum(lags) + 1, regular=True)
-    operation = Differenced(lags)
-    variances = None if series.errors is None else series.errors**2
-    for lag in lags:
-        if variances is not None:
+    series.require(f"differencing with lags: {list(lags)}", at_least=sum(lags) + 1, regular=True)
+    operation, errors, name = Differenced(lags), None, f"differences of {series.name}"
+    if series.errors is not None:
+        variances = series.errors**2
+        for lag in lags:
             variances = np.concatenate([np.full(lag, np.nan), variances[lag:] + variances[:-lag]])
-    return series.derive(
-        operation.apply(series.values),
-        operation,
-        name=f"differences of {series.name}",
-        errors=None if variances is None else np.sqrt(variances),
-    )
-
-
-def named_lags(lags: tuple[int, ...]) -> str:
-    return f"{'lag' if len(lags) == 1 else 'lags'} {words.listing(map(str, lags))}"
+        errors = np.sqrt(variances)
+    return series.derive(operation.apply(series.values), operation, name=name, errors=errors)
 
 
 def with_offset(name: str, offset: float) -> str:

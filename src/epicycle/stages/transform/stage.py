@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
@@ -14,6 +15,7 @@ from epicycle.stage import (
     AnalysisError,
     Context,
     Counts,
+    Fitted,
     Moment,
     Moments,
     Series,
@@ -23,7 +25,6 @@ from epicycle.stage import (
 )
 from epicycle.stages.common.season import Season
 from epicycle.stages.transform import anomalies, grids, scales
-from epicycle.stages.transform.fit import Transformed
 
 _POWERS = (*scales.POWERS, "box_cox")
 _ADVERBS = {"daily": "day", "annual": "year", "annually": "year"}
@@ -43,6 +44,20 @@ def _base(value: Any) -> Any:
     """Read "1991-2020" and "1991:2020" as their two ends."""
     years = isinstance(value, str) and re.fullmatch(r"(\d{4})\s*(?:[-–:/]|to)\s*(\d{4})", value)
     return [int(years[1]), int(years[2])] if years else value
+
+
+@dataclass(frozen=True, eq=False)
+class Transformed(Fitted):
+    source: Series
+    value: Series = field(kw_only=True)
+    found: dict[str, float] = field(default_factory=dict)
+    """The results that only this method has."""
+    thin: grids.ThinSteps | None = None
+    widest: float = 0.0
+    """The longest gap that was interpolated, in steps."""
+
+    def results(self) -> dict[str, float]:
+        return {"n": self.value.n, "n_missing": self.value.n_missing, **self.found}
 
 
 class Transform(Stage):
@@ -143,12 +158,16 @@ class Transform(Stage):
             raise AnalysisError(fault)
         match self.method:
             case "box_cox":
-                return scales.box_cox(series, self.power, self.offset)
+                result, power = scales.box_cox(series, self.power, self.offset)
+                return Transformed(series, {"power": power}, value=result)
             case "resample":
-                step = self.step or 1
-                return grids.resample(series, step, self.statistic, self.min_share, self.origin)
+                result, thin = grids.resample(
+                    series, self.step or 1, self.statistic, self.min_share, self.origin
+                )
+                return Transformed(series, thin=thin, value=result)
             case "interpolate":
-                return grids.interpolate(series, self.step, self.max_gap)
+                result, filled, widest = grids.interpolate(series, self.step, self.max_gap)
+                return Transformed(series, {"n_filled": filled}, widest=widest, value=result)
             case "standardize":
                 result = scales.standardize(series)
             case "difference":

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
-import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods import vector_ar
@@ -85,8 +84,8 @@ class VectorAr(Stage):
         values = align(series, others, rows="all")[1]
         start = int(np.argmin(np.isnan(values[:, 0])))
         y, later = values[start : start + len(series)], values[start + len(series) :]
-        rows = _usable_rows(y, terms, series, others)
-        _check_distinct(y.take(rows, axis=0), series, others)
+        rows = _usable_rows(y, terms, [series.name, *others])
+        _check_distinct(y[rows], [series.name, *others])
         first = first_place(series.axis, season) or 0
         ar, inside = vector_ar.fit(y, rows, terms, (first + np.arange(len(y))) % season)
         tail = rows[-1] + 1
@@ -101,35 +100,26 @@ class VectorAr(Stage):
         return VectorFit(names, ends, (int(rows[0]), int(rows[-1])), caveats, value=model)
 
 
-def _usable_rows(y: Floats, terms: Terms, series: Series, others: Mapping[str, Series]) -> Ints:
+def _usable_rows(y: Floats, terms: Terms, names: list[str]) -> Ints:
     if terms.n_lagged > MAX_TERMS:
         raise AnalysisError(
             f"Each equation would have {terms.n_lagged:,} terms, and the limit is {MAX_TERMS:,}. "
             "Lower order, or list fewer series under others."
         )
-    rows = usable_rows(np.isnan(y @ np.ones(terms.n_series)), terms.order)
+    rows = usable_rows(np.isnan(y.sum(axis=1)), terms.order)
     if len(rows) < terms.min_rows:
-        remedies = {
-            "lower order": terms.order > 1,
-            "set periodic_lags: 0": terms.periodic_lags,
-            "list fewer series": len(others) > 1,
-            "use longer records": True,
-        }
-        remedy = words.listing((each for each, applies in remedies.items() if applies), "or")
         raise AnalysisError(
             f"There are too few rows for the terms: each equation has {terms.n_lagged + 1}, which "
-            f"needs {terms.min_rows} rows, but {words.listing([series.name, *others])} "
-            f"{'share' if others else 'has'} only {len(rows)} with "
-            f"{words.count(terms.order, 'lag')} present. {remedy.capitalize()}."
+            f"needs {terms.min_rows} rows, but only {len(rows)} have {words.listing(names)} with "
+            "all their lags. Lower order or periodic_lags, list fewer series, or use more data."
         )
     return rows
 
 
-def _check_distinct(values: Floats, series: Series, others: Mapping[str, Series]) -> None:
+def _check_distinct(values: Floats, names: list[str]) -> None:
     """Refuse a series that is constant, or a linear function of those before it."""
-    names = [series.name, *others]
     centred = values - values[0]
-    size = np.sqrt(np.einsum("ij,ij->j", centred, centred))
+    size = np.linalg.norm(centred, axis=0)
     if (flat := size <= 1e-13 * np.sqrt(len(values)) * np.abs(values[0])).any():
         column = int(np.argmax(flat))
         remedy = "Take it out of others" if column else "Use records that overlap for longer"
@@ -137,8 +127,8 @@ def _check_distinct(values: Floats, series: Series, others: Mapping[str, Series]
             f"{names[column]} is constant where the series overlap. {remedy}, or check that load "
             "reads the column that you meant."
         )
-    centred = (centred - np.ones(len(values)) @ centred / len(values)) / size
-    if (spanned := np.abs(scipy.linalg.lapack.dgeqrf(centred)[0].diagonal()) < 1e-6).any():
+    factor = np.linalg.qr((centred - centred.mean(axis=0)) / size, mode="r")
+    if (spanned := np.abs(np.diagonal(factor)) < 1e-6).any():
         column = int(np.argmax(spanned))
         raise AnalysisError(
             f"{names[column]} only repeats {words.listing(names[:column], 'or')}, rescaled or "
