@@ -110,7 +110,7 @@ def test_a_forecast_of_one_part_says_so(side, name):
 def test_a_constant_has_no_season(stage):
     output = stage.run(numbered(np.full(30, 0.7)))
     assert output.results == {"seasonal_strength": 0, "trend_strength": 0}
-    assert "is constant" in output.findings[0]
+    assert "no seasonal pattern" in output.findings[0]
 
 
 @every_way
@@ -167,11 +167,11 @@ def test_hours_have_a_week_if_their_days_differ():
         size=840
     )
     assert (
-        "daily pattern of value is highest for hour 14"
+        "a day (24 steps), value is highest for hour 14"
         in (Decompose().run(sampled("h", day)).findings[0])
     )
     output = Decompose().run(sampled("h", day + 3 * (hours // 24 % 7 == 5)))
-    assert "weekly pattern of value is highest for Saturday 14:00" in output.findings[0]
+    assert "a week (168 steps), value is highest for Saturday 14:00" in output.findings[0]
     assert output.results["seasonal_strength"] > 0.999
 
 

@@ -99,7 +99,7 @@ class Path(Stepwise):
 
 def test_a_turn_that_the_start_outdoes_is_not_called_the_maximum_and_no_direction_is_claimed():
     said = Forecast(horizon=4).run(Path(numbered([1, 2]), "a model", np.zeros(2))).findings[0]
-    assert "(-1.0 to 1.0), a peak of 1.2 around 5 (0.2 to 2.2) and 0.5 for 6" in said
+    assert "1.0) and a peak of 1.2 around 5 (0.2 to 2.2), and is 0.5 for 6" in said
 
 
 def test_long_leads_are_said_in_years():

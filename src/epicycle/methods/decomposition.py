@@ -39,13 +39,8 @@ def classical(y: Floats, season: int, multiplicative: bool = False) -> Component
     place in the season that has no value is interpolated: the caller must judge if that is fair.
     """
     remove, gaps = np.divide if multiplicative else np.subtract, np.isnan(y)
-    filled = y
-    if gaps.any():
-        filled = (
-            np.exp(fill_seasonally(np.log(y), season))
-            if multiplicative
-            else fill_seasonally(y, season)
-        )
+    in_logs = multiplicative and gaps.any()
+    filled = np.exp(fill_seasonally(np.log(y), season)) if in_logs else fill_seasonally(y, season)
     average = centred_mean(filled, season)
     trend = np.where(mostly_gaps(gaps, season), np.nan, average)
     detrended = remove(y, trend)

@@ -20,7 +20,7 @@ def loess(t: Floats, y: Floats, window: int) -> tuple[Floats, Floats, Floats]:
     n = len(t)
     stride = 1 if n * window <= _EXACT_WORK else max(1, window // _KNOTS_PER_WINDOW)
     # Both sides of the widest gaps are knots too, since the curve bends most there.
-    gaps = np.flatnonzero(np.diff(t) > stride * (t[-1] - t[0]) / n) if stride > 1 else np.arange(0)
+    gaps = np.flatnonzero(np.diff(t) > stride * (t[-1] - t[0]) / n)
     knots = t[np.unique(np.concatenate([np.arange(0, n, stride), gaps, gaps + 1, [n - 1]]))]
     # A window moves right for as long as the point that it gains is nearer than the one it loses.
     starts = np.searchsorted((t[: n - window] + t[window:]) / 2, knots)

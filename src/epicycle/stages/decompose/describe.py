@@ -9,7 +9,8 @@ import numpy as np
 from epicycle.methods.decomposition import means_by_place
 from epicycle.methods.stl import SEASONAL_WINDOW
 from epicycle.stage import Figure, Line, Output, Panel, Rule, Table, views, words
-from epicycle.stages.common.calendar import cycle_name, first_place, place_names
+from epicycle.stages.common.calendar import first_place, place_names
+from epicycle.stages.common.season import season_length
 from epicycle.stages.common.text import first_to_last, step_label, when, with_unit
 from epicycle.stages.decompose.stage import NO_WEIGHT, Decompose, Decomposition
 
@@ -48,10 +49,7 @@ def describe(stage: Decompose, fit: Decomposition) -> Output:
 
 
 def _findings(fit: Decomposition, names: list[str]) -> list[str]:
-    series, season, axis = fit.series, fit.season, fit.series.axis
-    if series.constant:
-        return [f"The series {series.name} is constant: it has no trend and no season."]
-    means = means_by_place(fit.parts.seasonal[fit.rows], season)
+    series, means = fit.series, means_by_place(fit.parts.seasonal[fit.rows], fit.season)
 
     def level(place: int) -> str:
         if fit.multiplicative:
@@ -62,11 +60,10 @@ def _findings(fit: Decomposition, names: list[str]) -> list[str]:
 
     pattern = f"The series {series.name} has no seasonal pattern."
     if (share := fit.strength_of(fit.parts.seasonal)) > 0:
-        cycle = {"day": "daily", "week": "weekly"}.get(cycle_name(axis, season) or "", "seasonal")
         pattern = (
-            f"The {cycle} pattern of {series.name} is highest for {level(int(means.argmax()))} "
-            f"and lowest for {level(int(means.argmin()))}. It explains {words.percent(share)} of "
-            "the variation about the trend."
+            f"Over {season_length(series, fit.season)}, {series.name} is highest for "
+            f"{level(int(means.argmax()))} and lowest for {level(int(means.argmin()))}. That "
+            f"explains {words.percent(share)} of the variation about the trend."
         )
     return [pattern, f"The trend goes {first_to_last(series, fit.parts.trend)}."]
 
@@ -98,10 +95,6 @@ def _notes(fit: Decomposition) -> Iterator[str]:
         count = words.count(int(np.sum(distances > NO_WEIGHT)), "outlier")
         furthest = when(fit.series.axis, fit.series.axis.times[distances.argmax()])
         yield f"The robust fit gave no weight to {count}; the largest is at {furthest}."
-    yield (
-        "A forecast from the adjusted series repeats the last season, and one from the remainder "
-        "also extrapolates the trend. One from the trend or the season is of that part alone."
-    )
 
 
 def _seasons_figure(fit: Decomposition, names: list[str]) -> Figure:

@@ -1,23 +1,38 @@
-"""The table, fan chart and sentences of a forecast."""
+"""The tables, figures and sentences of a forecast and its probabilities."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.series.prediction import SEED
-from epicycle.stage import Band, Figure, Labels, Line, Output, Panel, Points, Table, views, words
+from epicycle.stage import (
+    Band,
+    Bars,
+    Figure,
+    Labels,
+    Line,
+    Output,
+    Panel,
+    Points,
+    Table,
+    views,
+    words,
+)
 from epicycle.stage.figures import Layer
 from epicycle.stages.common.amounts import is_amount
-from epicycle.stages.common.calendar import consecutive
-from epicycle.stages.common.text import month_or_time
-from epicycle.stages.forecast.probabilities import with_probabilities
+from epicycle.stages.common.calendar import MONTHS, calendar_months, consecutive
+from epicycle.stages.common.text import CATEGORY_ROLES, capitalised, category_words, month_or_time
 from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
 _MIN_FOR_AMOUNTS = 10
 """The values, none of them negative, from which a series is taken for amounts."""
+_MAX_PERIODS = 4
+"""The most periods whose probabilities are worded. The table has all."""
+_MAX_NAMED_BARS = 12
 _MEDIAN = (
     "Each forecast is a median, not a mean: half of the outcomes should lie above it. After a log "
     "or a power is undone, or near a floor, the prediction intervals are not symmetric."
@@ -49,7 +64,7 @@ def describe(stage: Forecast, fit: ForecastFit) -> Output:
         f"{fit.label}, on the scale of {observed.name}{floored}.",
         manifest={} if fit.statistic == "mean" else {"seed": SEED},
     )
-    return with_probabilities(output, stage, fit) if fit.probabilities else output
+    return _with_probabilities(output, stage, fit) if fit.probabilities else output
 
 
 def _turns(path: Floats, widths: Floats) -> list[tuple[int, str]]:
@@ -85,12 +100,12 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
         value = f"{centre} {fit.observed.unit}".strip()
         return f"{value} {preposition} {month_or_time(axis, times[row])}{interval}"
 
-    # Smaller turns are left out, so no word may say which way the path goes between these.
-    parts = [phrase(first, lead_in=f"{level} prediction interval ")]
-    parts += [f"a {kind} of {phrase(row, 'around')}" for row, kind in turns.items()]
+    path = phrase(first, lead_in=f"{level} prediction interval ")
+    if turns:  # Smaller turns are left out, so no verb may say which way the path goes.
+        reached = (f"a {kind} of {phrase(row, 'around')}" for row, kind in turns.items())
+        path += f", reaches {words.listing(reached)},"
     if last > first:
-        parts.append(phrase(last))
-    path = words.listing(parts)
+        path += f" and is {phrase(last)}"
     return f"The forecast of {fit.observed.name} is {path}. It is made with {fit.label}."
 
 
@@ -164,13 +179,72 @@ def _fan_chart(fit: ForecastFit, table: Table, turns: list[int]) -> Figure:
         if axis.regular:
             texts = [f"{texts[n]} ({axis.label(axis.times[k])})" for n, k in enumerate(turns)]
         layers.append(Labels(axis.times[turns], centre[turns], texts, "forecast"))
-    if late.all() and not observed.axis.regular:
-        recent = -observed.axis.since(times[-1]) <= 3 * axis.since(times[-1])[-1]
-        observed = observed[int(np.argmax(recent)) :]
-    elif late.all():
+    if late.all():
         # Enough of the record to judge the forecast by, which still takes a quarter of the width.
-        reach = np.ceil(axis.since(times[-1])[-1] / axis.spacing)
-        observed = observed[-int(max(3 * reach, 2 * (axis.season or 0), 30)) :]
+        recent = -observed.axis.since(times[-1]) < 3 * axis.since(times[-1])[-1]
+        observed = observed[-max(int(recent.sum()), 2 * (axis.season or 0), 30) :]
     panel = Panel(views.time_label(axis), observed.label, (views.trace(observed), *layers))
     caption = f"The forecast of {observed.name} from {fit.label}. The bands are its {shown}."
     return Figure("forecast", caption, [panel])
+
+
+def _with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Output:
+    window, quantity = stage.window, fit.observed.name
+    if window > 1:
+        step = "step" if calendar_months(fit.when) is None else "month"
+        quantity = f"the centred {window}-{step} mean of {quantity}"
+    ranges = category_words(stage.thresholds, fit.observed.unit)
+    names = dict(zip(ranges, stage.categories, strict=False))
+    defined = (f"{values} ({names[k]})" if names else values for k, values in ranges.items())
+    caption = f"The probability that {quantity} is {words.listing(defined, 'or')}."
+    findings: list[str] = []
+    for row in _worded_rows(fit, window):
+        chances = {k: fit.probabilities[k][row] for k in ranges}
+        parts = ", ".join(
+            f"{names[k]} {_chance(chances[k])}" if names else f"{_chance(chances[k])} {ranges[k]}"
+            for k in sorted(chances, key=lambda k: -chances[k])
+        )
+        ends = fit.when[row : row + 1].stepped(np.unique([-(window // 2), window // 2]))
+        period = " to ".join(month_or_time(fit.observed.axis, time) for time in ends)
+        subject = "" if names else f" for {quantity}"
+        opening = f"In {period}" if findings else f"The chances{subject} in {period} are"
+        findings.append(f"{opening}: {parts}.")
+    table = Table(caption, {"time": fit.when.times, **fit.probabilities})
+    figure = Figure("probabilities", caption, [_stacked_bars(fit, ranges | names, window)])
+    return replace(
+        output,
+        tables={**output.tables, "probabilities": table},
+        figures=[*output.figures, figure],
+        findings=[*findings, *output.findings],
+        method=f"{output.method} The probabilities came from the same joint distribution.",
+    )
+
+
+def _worded_rows(fit: ForecastFit, window: int) -> list[int]:
+    """Choose a few periods that do not overlap, that of the focus first."""
+    rows = fit.ahead.tolist()
+    start, stride = fit.focus or rows[0], window * int(np.ceil(len(rows) / (window * _MAX_PERIODS)))
+    return [start, *(row for row in rows if row != start and (row - start) % stride == 0)]
+
+
+def _chance(p: float) -> str:
+    """Round to whole percent, and never to a certainty, which no model's tails can support."""
+    return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{100 * p:.0f}%"
+
+
+def _stacked_bars(fit: ForecastFit, labels: dict[str, str], window: int) -> Panel:
+    when, months = fit.when, calendar_months(fit.when)
+    x, x_label = when.times, views.time_label(when)
+    if len(when) <= _MAX_NAMED_BARS and months is not None and consecutive(when):
+        names = [MONTHS[month][:3] for month in months]
+        if window == 3:
+            names = ["".join(MONTHS[(month + k) % 12][0] for k in (-1, 0, 1)) for month in months]
+        first, last = when.times[[0, -1]].astype("datetime64[Y]")
+        years = str(first) if first == last else f"{first} to {last}"
+        x, x_label = np.array(names), f"{'Season' if window == 3 else 'Month'}, {years}"
+    bars, bottom = [], np.zeros(len(when))
+    for name, label in labels.items():
+        heights = 100 * fit.probabilities[name]
+        bars.append(Bars(x, heights, capitalised(label), CATEGORY_ROLES[name], bottom=bottom))
+        bottom = bottom + heights
+    return Panel(x_label, "Probability (%)", bars)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Ints
+from epicycle.arrays import Flags, Floats
 from epicycle.methods.decomposition import means_by_place
 from epicycle.series.operations import Baseline, Rescaled
 from epicycle.series.units import DAY, YEAR
@@ -25,7 +25,8 @@ class SeasonalMeans(Baseline):
     means: Floats
 
     def baseline(self, when: Axis, parent: Series) -> Floats:
-        return self.means[_places(parent.axis, when, len(self.means))]
+        rows = np.floor(parent.axis.rows(when.times)).astype(np.int64)
+        return self.means[rows % len(self.means)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +55,7 @@ def base_period(series: Series, base: tuple[float | str, ...]) -> tuple[Flags, s
             f"{series.name}, which runs from {axis.span}. Choose a base within the record, earlier "
             "time first."
         )
-    return inside, " to ".join(axis.label(time) for time in axis.times[inside][[0, -1]])
+    return inside, axis[inside].span
 
 
 def _climatology(
@@ -87,19 +88,14 @@ def _climatology(
             f"The series is too short: a season of {season} steps is longer than the record of "
             f"{len(series)}. Set season: 1 to subtract one mean."
         )
-    places = _places(axis, axis, season)
-    counts = np.bincount(places[inside], minlength=season)
-    if (lacking := series.present & (counts[places] == 0)).any():
+    places = np.arange(len(series)) % season
+    means = means_by_place(np.where(inside, series.values, np.nan), season)
+    if (lacking := series.present & np.isnan(means[places])).any():
         raise AnalysisError(
             f"The base period ({period}) has no value at the same point of the season as "
             f"{axis.label(axis.times[np.argmax(lacking)])}. Widen base."
         )
-    means = means_by_place(np.where(inside, series.values, np.nan), season)
     return SeasonalMeans(False, means), means[places]
-
-
-def _places(axis: Axis, when: Axis, season: int) -> Ints:
-    return np.floor(axis.rows(when.times)).astype(np.int64) % season
 
 
 def _part_of_year(axis: Axis) -> Floats:

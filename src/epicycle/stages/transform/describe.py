@@ -23,7 +23,7 @@ _BOX_COX = (
 
 def describe(stage: Transform, fit: Transformed) -> Output:
     series, result, marks = fit.source, fit.value, []
-    if result.filled is not None and result.filled.any():
+    if fit.found.get("n_filled"):
         times, values = result.axis.times[result.filled], result.values[result.filled]
         marks.append(Points(times, values, "Interpolated", "model"))
     caption = f"{series.name} before the transform, and below it as later stages see it."

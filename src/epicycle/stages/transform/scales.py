@@ -86,7 +86,7 @@ def standardize(series: Series) -> Series:
 
 
 def difference(series: Series, lags: tuple[int, ...]) -> Series:
-    series.require(f"differencing with lags: {list(lags)}", at_least=sum(lags) + 1, regular=True)
+    series.require(f"differencing at lags {list(lags)}", at_least=sum(lags) + 1, regular=True)
     operation, errors, name = Differenced(lags), None, f"differences of {series.name}"
     if series.errors is not None:
         variances = series.errors**2
@@ -103,11 +103,10 @@ def with_offset(name: str, offset: float) -> str:
 def _apply_power(series: Series, operation: Power, name: str) -> Series:
     with np.errstate(over="ignore", invalid="ignore"):
         values = operation.apply(series.values)
-        errors = None
-        if series.errors is not None:
-            errors = series.errors * operation.slope(series.values)
+        if (errors := series.errors) is not None:
             # At zero a root's slope is infinite and a square's is nil, so step by the error itself.
-            stepped = np.abs(operation.apply(series.values + series.errors) - values)
+            stepped = np.abs(operation.apply(series.values + errors) - values)
+            errors = errors * operation.slope(series.values)
             errors = np.where(np.isfinite(errors) & (errors > 0), errors, stepped)
     if np.isinf(values).any():
         raise AnalysisError(

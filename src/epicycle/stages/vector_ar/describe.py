@@ -52,15 +52,14 @@ def describe(stage: VectorAr, fit: VectorFit) -> Output:
 
 
 def _granger(model: SeasonalAr, stages: list[str]) -> Table:
-    names = np.array(stages)
-    pairs = np.array(list(permutations(range(len(names)), 2)), np.int64).reshape(-1, 2)
-    tests = np.array([model.ar.granger(predictor, each) for each, predictor in pairs])
-    f, p_value = tests.reshape(-1, 2).T
+    pairs = list(permutations(range(len(stages)), 2))
+    series, predictors = np.array(stages)[np.array(pairs, np.int64)].reshape(-1, 2).T
+    f, p_value = np.reshape([model.ar.granger(other, own) for own, other in pairs], (-1, 2)).T
     return Table(
         "Granger tests: whether the past of the predictor improves the one-step forecast of the "
         "series, given the past of all the rest.",
-        {"predictor": names[pairs[:, 1]], "series": names[pairs[:, 0]], "f": f, "p_value": p_value},
-        show=len(names) > 1,
+        {"predictor": predictors, "series": series, "f": f, "p_value": p_value},
+        show=bool(pairs),
     )
 
 
