@@ -4,7 +4,7 @@ import re
 import pytest
 from support import ROOT
 
-from epicycle.report.citations import citations, to_bibtex
+from epicycle.report.citations import citations, listed_doi, to_bibtex
 from epicycle.sources.catalogue import catalogue
 
 KALMAN = (
@@ -25,14 +25,14 @@ def test_every_work_that_the_package_cites_is_listed_and_read_in_full():
     texts = [n.value for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
     works = citations(each for each in texts if re.match(r"\w[^.\n]+, \w\..*\(\d{4}\)\. ", each))
     assert len(works) > 40
-    assert [each.text for each in works if not each.listed] == []
+    assert [each.text for each in works if listed_doi(each.text) is None] == []
     assert to_bibtex(works).count(b"@misc") == 1
 
 
 def test_every_paper_that_a_named_source_cites_has_its_doi(tmp_path):
     credits = [each.credit_on(0).citation for each in catalogue(tmp_path).values()]
     papers = [each for each in citations(credits) if re.match(r"\w+, \w\..*\(\d{4}\)", each.text)]
-    assert [each.text.split(",")[0] for each in papers if each.listed and each.doi] == [
+    assert [each.text.split(",")[0] for each in papers if listed_doi(each.text)] == [
         each.text.split(",")[0] for each in papers
     ]
     assert {"Clette", "Lenssen"} <= {each.text.split(",")[0] for each in papers}

@@ -12,10 +12,13 @@ from matplotlib.text import Text
 from support import ROOT, SUNSPOTS, cli, run_stages
 
 from epicycle.bundle.plots import read_plots
+from epicycle.report.answer import Answer
 from epicycle.report.draw import draw, laid_out
-from epicycle.report.fonts import fallback_fonts, font_warning
 from epicycle.report.notebook import plot
-from epicycle.stage import Bars, Figure, Heat, Labels, Line, Panel
+from epicycle.report.page import Section
+from epicycle.report.render import with_font_caveat
+from epicycle.report.style import fallback_fonts
+from epicycle.stage import Bars, Figure, Heat, Labels, Line, Output, Panel
 from epicycle.stage.figures import Layer, TimePeriodMap
 from epicycle.stage.needs import PAGE_WIDE, FigureSize
 
@@ -156,17 +159,22 @@ def labelled(text):
     return Figure("f", "", [Panel("x", "y", [Bars(np.array([text]), [1.0])])])
 
 
+def caveats(figure):
+    sections = [Section("s", Output(figures=[figure]), "Why?")]
+    return [each.text for each in with_font_caveat(Answer([], []), sections).caveats]
+
+
 def test_a_character_that_the_usual_font_lacks_is_taken_from_another():
     figure = labelled("\N{MATHEMATICAL BOLD FRAKTUR CAPITAL A}")
-    assert len(fallback_fonts(figure)) == 1
-    assert font_warning([figure]) == ""
+    assert len(fallback_fonts([figure])[0]) == 1
+    assert caveats(figure) == []
     assert draw(figure) != draw(labelled("\N{MATHEMATICAL BOLD FRAKTUR CAPITAL B}"))
-    assert fallback_fonts(labelled("Niño, Ωμέγα, улов")) == ()
+    assert fallback_fonts([labelled("Niño, Ωμέγα, улов")]) == ((), "")
 
 
 def test_a_character_that_no_font_has_gets_a_plain_warning(monkeypatch, recwarn):
     monkeypatch.setattr("matplotlib.font_manager.findSystemFonts", list)
     figure = labelled("漁獲")
-    assert font_warning([figure]).startswith("The figures show a box for 漁 獲, which no font on")
+    assert " 漁 獲, which no font on" in caveats(figure)[0]
     draw(figure)
     assert not recwarn

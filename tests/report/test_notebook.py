@@ -81,7 +81,7 @@ def test_several_axes_take_the_first_panels():
     assert plot(FIT, axes) is axes
     assert [each.get_ylabel() for each in axes.flat] == ["Catch", "Rest"]
     assert plot(WAVELET, [Canvas().add_subplot()])[0].get_ylabel() == "Catch"
-    with pytest.raises(ConfigError, match=r"3 axes, .* only 2\. Pass"):
+    with pytest.raises(ConfigError, match=r"at most 2: one for each panel"):
         plot(FIT, Canvas().subplots(3))
     for wrong in (Canvas(), [], "fit", plt.subplots(2)):
         with pytest.raises(ConfigError, match=r"plt\.subplots"):

@@ -10,7 +10,6 @@ from PIL import Image
 from support import SUNSPOTS, cli, run_stages
 
 from epicycle.errors import ConfigError
-from epicycle.report.diagram import lay_out
 from epicycle.report.draw import draw
 from epicycle.report.page import RenderedTable, Section, draw_sections
 from epicycle.report.text import readable, to_csv
@@ -156,10 +155,11 @@ def test_csv_keeps_every_digit_and_pages_round():
     assert readable("p_value", np.array([1e-30, 0.0314])) == ["< 0.0001", "0.0314"]
 
 
-def test_no_line_of_the_diagram_runs_through_another_stage():
-    reads = {"a": [], "b": ["a"], "c": ["a"], "d": ["c", "a"], "e": ["b"], "f": ["e", "d"]}
-    nodes = {node.name: node for node in lay_out(reads).nodes}
-    for name, earlier in reads.items():
-        for start in map(nodes.get, earlier):
-            between = [node for node in nodes.values() if start.y < node.y < nodes[name].y]
-            assert all(node.x != start.x for node in between)
+def test_the_diagram_joins_each_stage_to_those_it_reads_by_an_arc_that_passes_the_others(tmp_path):
+    fit = {"use": "harmonic_fit", "periods": 11, "plots": "none"}
+    bundle = run_stages(tmp_path, SUNSPOTS, periodogram={}, fit=fit, forecast={}, report={})
+    page = bundle.report.read_text(encoding="utf-8")
+    dots = [int(y) for y in re.findall(r'<circle cx="64" cy="(\d+)" r="5"', page)]
+    arcs = np.array(re.findall(r'"M64 (\d+)a(\d+) \d+ 0 0 1 0 (-\d+)"', page), int)
+    assert [(dots.index(y), dots.index(y + up)) for y, _, up in arcs] == [(1, 0), (2, 0), (3, 2)]
+    assert all(5 < width < 64 for width in arcs[:, 1])

@@ -6,6 +6,8 @@ import json
 import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
+from itertools import groupby
+from operator import itemgetter
 
 ANSWER = "answer.json"
 MAX_SENTENCES = 5
@@ -72,26 +74,22 @@ def choose_statements(offers: Sequence[Findings]) -> list[Statement]:
 
     Of one stage's sentences, those that begin a finding come before those that continue one.
     """
-    split = [[sentences(text) for text in offer.findings] for offer in offers]
     waiting = []
-    for row, (offer, findings) in enumerate(zip(offers, split, strict=True)):
-        places = sorted((k, n) for n, each in enumerate(findings) for k in range(len(each)))
-        for turn, (k, n) in enumerate(places if offer.required else places[:1]):
-            waiting.append((turn if offer.required else 1.5, row, n, k))
-    chosen: list[tuple[int, int, int]] = []
+    for row, offer in enumerate(offers):
+        split = enumerate(map(sentences, offer.findings))
+        turns = sorted((k, n, text) for n, texts in split for k, text in enumerate(texts))
+        for turn, (k, n, text) in enumerate(turns if offer.required else turns[:1]):
+            waiting.append((turn if offer.required else 1.5, row, n, k, text))
+    chosen: list[tuple[int, int, int, str]] = []
     length, full = 0, set()
-    for priority, row, n, k in sorted(waiting):
-        size = len(split[row][n][k])
-        room = len(chosen) < MAX_SENTENCES and length + size <= _MAX_LENGTH
+    for priority, row, n, k, text in sorted(waiting):
+        room = len(chosen) < MAX_SENTENCES and length + len(text) <= _MAX_LENGTH
         if priority == 0 or (room and row not in full):
-            chosen.append((row, n, k))
-            length += size
+            chosen.append((row, n, k, text))
+            length += len(text)
         else:
             full.add(row)  # A later sentence may refer to the one that was left out.
     return [
-        Statement(
-            offers[row].question,
-            " ".join(split[row][n][k] for own, n, k in sorted(chosen) if own == row),
-        )
-        for row in sorted({row for row, _, _ in chosen})
+        Statement(offers[row].question, " ".join(text for *_, text in own))
+        for row, own in groupby(sorted(chosen), itemgetter(0))
     ]

@@ -26,6 +26,7 @@ _BOOK = re.compile(
 )
 _DOI = re.compile(r"\s*(?:doi:\s*|https?://(?:dx\.)?doi\.org/)(10\.\d{4,9}/\S+?)\.?(?=\s|$)", re.I)
 _URL = re.compile(r"https?://\S+?(?=[.,]?(?:\s|$))")
+_EPICYCLE = f"@misc{{epicycle,\n  title = {{{{Epicycle}}}},\n  note = {{Version {__version__}}}\n}}"
 _TEX = {
     **{each: f"\\{each}" for each in "&%$#_"},
     "{": r"\textbraceleft{}",  # BibTeX counts a brace even after a backslash.
@@ -41,8 +42,6 @@ class Citation:
     text: str
     """As the stage wrote it, less the DOI."""
     doi: str = ""
-    listed: bool = False
-    """Whether it is in Epicycle's own list of works."""
 
     @property
     def url(self) -> str:
@@ -58,9 +57,7 @@ def citations(references: Iterable[str]) -> list[Citation]:
 
 def to_bibtex(cited: Iterable[Citation]) -> bytes:
     """Write an entry for each work, and one for Epicycle. A work in no known form is a `misc`."""
-    entries = [
-        f"@misc{{epicycle,\n  title = {{{{Epicycle}}}},\n  note = {{Version {__version__}}}\n}}"
-    ]
+    entries = [_EPICYCLE]
     used = Counter(["epicycle"])
     for citation in cited:
         kind, fields = _fields(citation.text)
@@ -75,11 +72,14 @@ def to_bibtex(cited: Iterable[Citation]) -> bytes:
 def _citation(text: str) -> Citation:
     written = _DOI.search(text)
     text = _DOI.sub("", text) or text
-    known = None
-    if work := _WORK.fullmatch(text):
-        name = _plain(f"{work['who'].partition(',')[0]} {work['year']} {work['rest']}")
-        known = next((doi for start, doi in DOIS.items() if name.startswith(_plain(start))), None)
-    return Citation(text, written[1] if written else known or "", known is not None)
+    return Citation(text, written[1] if written else listed_doi(text) or "")
+
+
+def listed_doi(text: str) -> str | None:
+    """Look a work up in Epicycle's own list. None if it is not there."""
+    work = _WORK.fullmatch(text)
+    name = _plain(f"{work['who'].partition(',')[0]} {work['year']} {work['rest']}") if work else ""
+    return next((doi for start, doi in DOIS.items() if name.startswith(_plain(start))), None)
 
 
 def _fields(text: str) -> tuple[str, dict[str, str]]:

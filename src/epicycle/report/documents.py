@@ -15,16 +15,18 @@ from epicycle.report.citations import to_bibtex
 from epicycle.report.page import Page
 from epicycle.report.text import markdown_text
 from epicycle.spec.document import to_yaml
+from epicycle.stage.topic import QUESTIONS
 from epicycle.version import __version__
 
 
 def to_files(page: Page, formats: Sequence[str] = ()) -> dict[str, bytes]:
     """Return every file of a report, by its path in the bundle."""
+    drawn = [page.figure, *(figure for each in page.sections for figure in each.figures)]
     files = {
         "report.html": render_template("page.html", page),
-        "references.bib": to_bibtex(page.references),
+        "references.bib": to_bibtex(page.references()),
         ANSWER: page.answer.to_json(),
-        **page.figure_files,
+        **{f"{f.path}.{kind}": data for f in drawn if f for kind, data in f.files.items()},
     }
     if "markdown" in formats:
         files["report.md"] = render_template("page.md", page)
@@ -42,9 +44,8 @@ def render_template(template: str, page: object) -> bytes:
 def _setting(value: Any) -> str:
     text = value
     if not isinstance(value, str):  # pipeline.yaml has every digit.
-        text = re.sub(
-            r"\b\d+\.\d{7,}\b", lambda x: f"{float(x[0]):.7g}", to_yaml(value, inline=True)
-        )
+        text = to_yaml(value, inline=True)
+        text = re.sub(r"\b\d+\.\d{7,}\b", lambda x: f"{float(x[0]):.7g}", text)
     return text if len(text) <= 200 else text[:197] + "..."
 
 
@@ -59,5 +60,5 @@ def _environment() -> jinja2.Environment:
         keep_trailing_newline=True,
     )
     environment.filters |= {"md": markdown_text, "setting": _setting, "count": "{:,}".format}
-    environment.globals["version"] = __version__
+    environment.globals |= {"version": __version__, "questions": QUESTIONS}
     return environment

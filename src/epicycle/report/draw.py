@@ -24,8 +24,8 @@ def draw(
     figure: Figure, formats: Sequence[str] = ("png",), size: FigureSize = PAGE_WIDE
 ) -> dict[str, bytes]:
     """Return the figure in each format. The same figure gives the same bytes."""
+    files = {}
     with laid_out(figure, size) as canvas:
-        files = {}
         for kind in formats:
             file = io.BytesIO()
             if kind == "png":
@@ -33,7 +33,7 @@ def draw(
             else:
                 canvas.savefig(file, format=kind, metadata=_WITHOUT_DATE[kind])
             files[kind] = file.getvalue()
-        return files
+    return files
 
 
 @contextmanager

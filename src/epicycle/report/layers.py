@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, Normalize, same_color
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize, same_color
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Bbox
 
@@ -20,7 +20,6 @@ from epicycle.stage.figures import (
     Bars,
     Heat,
     Labels,
-    Layer,
     Line,
     Panel,
     Points,
@@ -38,18 +37,15 @@ class Painter:
 
     def __init__(self, axes: Axes, panel: Panel) -> None:
         self.axes, self.panel, self.scale = axes, panel, Scale.of(panel)
-        self.x_label, self.y_label = panel.x_label, panel.y_label
-        self.heat: Heat | None = None
+        self.map: Heat | TimePeriodMap | None = None
         self.mesh: Any = None
-        """What a colour bar would explain."""
-        self.bar_label = ""
+        """What a colour bar would explain, as a layer and as it was drawn."""
         colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color", PALETTE)
         ink, second = axes.title.get_color(), colours[1 % len(colours)]
         self._colours = {"model": colours[0], "forecast": second, "level": second, "muted": _GREY}
         self._colours["data"] = "#333333" if same_color(ink, "black") else ink
         self._palette = itertools.cycle(colours)
         self._dashes: dict[str, Any] = {}
-        self._bars = [layer for layer in panel.layers if isinstance(layer, Bars)]
         if panel.x_log:
             axes.set_xscale("log")
         if panel.y_log:
@@ -57,108 +53,89 @@ class Painter:
         if self.scale.kind == "dates":
             axes.xaxis_date("UTC")
         for layer in panel.layers:
-            self._paint(layer)
-        self._limit_x()
+            if isinstance(layer, Heat | TimePeriodMap):
+                self.map = layer
+                self.mesh = self._heat(layer) if isinstance(layer, Heat) else self._wavelet(layer)
+                axes.grid(visible=False)
+            else:
+                self._paint(layer, self._colours.get(layer.role) or next(self._palette))
+        if self.scale.kind == "names":
+            axes.set_xlim(-0.5, len(self.scale.names) - 0.5)
+        elif self.scale.kind == "dates":
+            axes.set_xlim(*np.clip(axes.get_xlim(), *self.scale.place(KNOWN_DATES)), auto=None)
         self._keep_data_in_view()
 
     def add_bar(self, **place: Any) -> None:
-        self.axes.figure.colorbar(self.mesh, **place).minorticks_off()
+        if self.map:
+            self.axes.figure.colorbar(self.mesh, **place).minorticks_off()
 
-    def _paint(self, layer: Layer) -> None:
-        if isinstance(layer, Heat):
-            self._heat(layer)
-            return
-        if isinstance(layer, TimePeriodMap):
-            self._map(layer)
-            return
-        colour = self._colours.get(layer.role) or next(self._palette)
+    def _paint(self, layer: Line | Points | Bars | Band | Rule | Labels, colour: str) -> None:
         match layer:
             case Line():
                 artist = self._line(layer, colour)
-            case Points():
-                artist = self._points(layer.x, layer.y, colour)
+            case Points() | Labels():
+                artist = self._points(layer, colour)
             case Bars():
                 artist = self._bar(layer, colour)
             case Band():
                 artist = self._band(layer, colour)
             case Rule():
                 artist = self._rule(layer, colour)
-            case Labels():
-                self._points(layer.x, layer.y, colour)
-                self.axes.set_ymargin(0.2)
-                return
-        if layer.label:  # A legend leaves out a label that starts with an underscore.
+        if isinstance(layer, Labels):
+            self.axes.set_ymargin(0.2)
+        elif layer.label:  # A legend leaves out a label that starts with an underscore.
             artist.set_label("\u200b" * layer.label.startswith("_") + literal(layer.label))
-
-    def _limit_x(self) -> None:
-        if self.scale.kind == "names":
-            self.axes.set_xlim(-0.5, len(self.scale.names) - 0.5)
-        elif self.scale.kind == "dates":
-            within = np.clip(self.axes.get_xlim(), *self.scale.place(KNOWN_DATES))
-            self.axes.set_xlim(*within, auto=None)
 
     def _keep_data_in_view(self) -> None:
         """Cut off a band whose start is so wide that it would flatten all else."""
-        bands = [each for each in self.panel.layers if isinstance(each, Band) and len(each.x) > 10]
+        bands = [each for each in self._layers(Band) if len(each.x) > 10]
         for band in bands if not self.panel.y_log else ():
             widths = np.where(np.isfinite(band.upper - band.lower), band.upper - band.lower, 0)
             usual = (widths > 0) & (widths <= 8 * np.median(widths))
             if usual.any() and widths[:3].max() > 8 * np.median(widths):
-                traces = [each.y for each in self.panel.layers if isinstance(each, Line | Points)]
+                traces = [each.y for each in self._layers(Line, Points)]
                 shown = np.concatenate([band.lower[usual], band.upper[usual], *traces])
                 low, high = np.nanmin(shown), np.nanmax(shown)
                 self.axes.set_ylim(low - 0.05 * (high - low), high + 0.05 * (high - low), auto=None)
 
     def annotate(self) -> None:
         """Write each point's label where it overlaps no other, once the panel has its size."""
-        if self.heat:
-            self._write_cells(self.heat)
-        layers = [layer for layer in self.panel.layers if isinstance(layer, Labels)]
+        if isinstance(self.map, Heat):
+            self._write_cells(self.map)
+        axes, pad = self.axes, em() * self.axes.figure.dpi / 720  # A tenth of a letter, in dots.
         marks = [
-            (layer, x, y, text)
-            for layer in layers
+            (x, y, text, layer.role)
+            for layer in self._layers(Labels)
             for x, y, text in zip(self.scale.place(layer.x), layer.y, layer.texts, strict=True)
         ]
-        pad = em() * self.axes.figure.dpi / 720  # A tenth of a letter, in dots.
-        dots = [Bbox([self.axes.transData.transform(mark[1:3])] * 2).padded(pad) for mark in marks]
-        legend = self.axes.get_legend()
+        dots = [Bbox([axes.transData.transform(mark[:2])] * 2).padded(pad) for mark in marks]
+        legend, frame = axes.get_legend(), axes.get_window_extent().padded(4 * pad)
         taken = [legend.get_window_extent()] if legend and marks else []
-        paper = {"facecolor": self.axes.get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 0.4}
-        for row, (layer, x, y, text) in enumerate(marks):
-            below = self._in_trough(layer, y)
-            note = self.axes.annotate(
+        forecast = next((each for each in self._layers(Line) if each.role == "forecast"), None)
+        for row, (x, y, text, role) in enumerate(marks):
+            in_trough = role == "forecast" and forecast and y < np.nanmedian(forecast.y)
+            note = axes.annotate(
                 literal(text),
                 (x, y),
-                (0, em() * (-0.55 if below else 0.45)),
+                (0, em() * (-0.55 if in_trough else 0.45)),
                 textcoords="offset points",
-                va="top" if below else "bottom",
-                color=self._colours.get(layer.role, self._colours["data"]),
-                bbox=paper,
+                va="top" if in_trough else "bottom",
+                color=self._colours.get(role, self._colours["data"]),
+                bbox={"facecolor": axes.get_facecolor(), "alpha": 0.8, "linewidth": 0, "pad": 0.4},
                 in_layout=False,
             )
-            if box := self._free_place(note, [*taken, *dots[:row], *dots[row + 1 :]], pad):
-                taken.append(box)
+            for side in ("center", "left", "right"):
+                note.set_horizontalalignment(side)
+                box = note.get_window_extent().padded(pad)
+                free = not box.count_overlaps([*taken, *dots[:row], *dots[row + 1 :]])
+                if free and frame.contains(*box.p0) and frame.contains(*box.p1):
+                    taken.append(box)
+                    break
             else:
                 note.remove()
 
-    def _in_trough(self, labels: Labels, y: float) -> bool:
-        """Whether a point is a minimum of a forecast, and so is labelled from below."""
-        lines = (each for each in self.panel.layers if isinstance(each, Line))
-        line = next((each for each in lines if each.role == labels.role == "forecast"), None)
-        return bool(line and y < np.nanmedian(line.y))
-
-    def _free_place(self, note: Any, taken: list[Bbox], pad: float) -> Bbox | None:
-        frame = self.axes.get_window_extent().padded(4 * pad)
-        for side in ("center", "left", "right"):
-            note.set_horizontalalignment(side)
-            box = note.get_window_extent().padded(pad)
-            if (
-                frame.contains(*box.p0)
-                and frame.contains(*box.p1)
-                and not box.count_overlaps(taken)
-            ):
-                return box
-        return None
+    def _layers(self, *kinds: type) -> list[Any]:
+        return [layer for layer in self.panel.layers if isinstance(layer, kinds)]
 
     def _dash(self, colour: str) -> Any:
         return next(self._dashes.setdefault(str(colour), itertools.cycle(DASHES)))
@@ -174,19 +151,21 @@ class Painter:
             self.axes.plot(x[alone], y[alone], ".", color=colour, markersize=2.5)
         return self.axes.plot(x, y, color=colour, linewidth=width, linestyle=style)[0]
 
-    def _points(self, x: Any, y: Any, colour: str) -> Any:
+    def _points(self, layer: Points | Labels, colour: str) -> Any:
+        x, y = self.scale.place(layer.x), layer.y
         dot = size_of("lines.markersize", 4.5 if len(y) <= 60 else 2.8 if len(y) <= 1000 else 1.6)
-        x, alpha = self.scale.place(x), 1 if len(y) <= 60 else 0.7
+        alpha = 1 if len(y) <= 60 else 0.7
         return self.axes.plot(x, y, "o", color=colour, ms=dot, mew=0, alpha=alpha)[0]
 
     def _bar(self, layer: Bars, colour: str) -> Any:
         x, bottom = self.scale.place(layer.x), 0.0 if layer.bottom is None else layer.bottom
-        stacked = any(each.bottom is not None for each in self._bars)
+        bars = self._layers(Bars)
+        stacked = any(each.bottom is not None for each in bars)
         if len(x) > (200 if stacked else 40) or self.panel.x_log:
             width = size_of("lines.linewidth", 1.2)
             return self.axes.vlines(x, bottom, bottom + layer.y, color=colour, linewidth=width)
-        gaps = np.diff(np.unique(np.concatenate([self.scale.place(each.x) for each in self._bars])))
-        shared = [each for each in self._bars if np.intersect1d(each.x, layer.x).size]
+        gaps = np.diff(np.unique(np.concatenate([self.scale.place(each.x) for each in bars])))
+        shared = [each for each in bars if np.intersect1d(each.x, layer.x).size]
         shared = shared if shared and not stacked else [layer]
         width = 0.7 * (gaps.min() if gaps.size else 1.0) / len(shared)
         shift = (shared.index(layer) - (len(shared) - 1) / 2) * width
@@ -208,12 +187,11 @@ class Painter:
             return self.axes.axhline(layer.y, **style)
         return self.axes.axvline(float(self.scale.place([layer.x])[0]), **style)
 
-    def _map(self, layer: TimePeriodMap) -> None:
+    def _wavelet(self, layer: TimePeriodMap) -> Any:
         axes, x, y = self.axes, self.scale.place(layer.x), layer.periods
         norm = (LogNorm if layer.limits[0] else Normalize)(*layer.limits)
         values = np.clip(layer.values, *layer.limits)
-        self.mesh = axes.pcolormesh(x, y, values, cmap="YlGnBu", norm=norm, rasterized=True)
-        self.bar_label = layer.label
+        mesh = axes.pcolormesh(x, y, values, cmap="YlGnBu", norm=norm, rasterized=True)
         # A border of zeros closes the outlines that reach an edge.
         border = np.pad(x, 1, mode="edge"), np.pad(y, 1, mode="edge")
         if layer.hatched.any():
@@ -232,20 +210,14 @@ class Painter:
             style: dict[str, Any] = {"scale": 40, "width": 0.004, "pivot": "mid", "color": "white"}
             axes.quiver(x[columns], y[rows], u, v, **style)
         axes.set(xlim=(x[0], x[-1]), ylim=(y[-1], y[0]))
-        axes.grid(visible=False)
+        return mesh
 
-    def _heat(self, layer: Heat) -> None:
-        axes, values = self.axes, np.ma.masked_invalid(np.asarray(layer.values, dtype=float))
-        reach = float(np.abs(values).max()) if values.count() else 1.0
-        colours: dict[str, Any] = {"cmap": "Blues"}
+    def _heat(self, layer: Heat) -> Any:
+        values = np.asarray(layer.values, dtype=float)
+        style: dict[str, Any] = {"aspect": "auto", "interpolation": "nearest", "origin": "upper"}
         if layer.diverging:
-            colours = {"cmap": "RdBu", "vmin": -reach, "vmax": reach}
-        self.heat = layer
-        self.mesh = axes.imshow(
-            values, aspect="auto", interpolation="nearest", origin="upper", **colours
-        )
-        self.bar_label = layer.label
-        axes.grid(visible=False)
+            return self.axes.imshow(values, "RdBu", CenteredNorm(), **style)
+        return self.axes.imshow(values, "Blues", **style)
 
     def _write_cells(self, layer: Heat) -> None:
         """Write a heat map's values in its cells, if they are few and all fit."""

@@ -8,6 +8,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,8 @@ def arrange(canvas: Canvas, figure: Figure, *, grow: bool, inside: bool = False)
     if not grow:  # The ticks and the label under a row take four lines, and its legend one.
         heights *= max(height - 5 * em() * len(rows), height / 3) / heights.sum()
     painters, row_of = _paint(canvas, rows, heights), [r for r, row in enumerate(rows) for _ in row]
-    _align(painters, stacked=len(rows) == len(painters))
+    if all(panel.beside for row in rows for panel in row[1:]):
+        _share_x([painter for painter in painters if not painter.panel.beside])
     tall, wide = heights[row_of], np.full(len(painters), np.inf)
     # The texts are fitted to the room that the margins leave, and the margins to the texts. One
     # pass nearly always does, because the first guess of the margins is generous.
@@ -68,8 +70,7 @@ def arrange(canvas: Canvas, figure: Figure, *, grow: bool, inside: bool = False)
 def draw_panel(axes: Axes, panel: Panel) -> None:
     """Draw one panel on axes whose place someone else decides."""
     painter = Painter(axes, panel)
-    if painter.mesh:
-        painter.add_bar(ax=axes)
+    painter.add_bar(ax=axes)
     # The figure's own layout may yet shrink the axes, to make room for these labels.
     width, height = 0.9 * size(axes)
     _fit_height(painter, height, width)
@@ -81,16 +82,16 @@ def draw_panel(axes: Axes, panel: Panel) -> None:
 def _fit_height(painter: Painter, height: float, whole_width: float) -> float:
     """Mark and label the y axis and any colour bar, and return the width that they take."""
     axis = painter.axes.yaxis
-    if painter.heat:
-        ticks.row_names(axis, painter.heat.rows, 0.35 * whole_width, height)
+    if isinstance(painter.map, Heat):
+        ticks.row_names(axis, painter.map.rows, 0.35 * whole_width, height)
     else:
         ticks.y_ticks(axis, height)
-    taken = lettering.write_label(axis, painter.y_label, height) + 3 * em()
-    if painter.mesh:
+    taken = lettering.write_label(axis, painter.panel.y_label, height) + 3 * em()
+    if painter.map:
         axis = painter.mesh.colorbar.ax.yaxis
         height = min(height, 12 * em())  # That of a bar which stands by a lesser panel.
         ticks.y_ticks(axis, height)
-        taken += lettering.write_label(axis, painter.bar_label, height) + 3 * em()
+        taken += lettering.write_label(axis, painter.map.label, height) + 3 * em()
     return taken
 
 
@@ -98,8 +99,8 @@ def _fit_width(painter: Painter, width: float, *, inside: bool) -> float:
     """Mark and label the x axis, write what stands above, and return the height that they take."""
     axes = painter.axes
     ticks.x_ticks(axes.xaxis, painter.scale, width)
-    below = lettering.write_label(axes.xaxis, painter.x_label, width)
-    legend = 0 if inside else lettering.legend_above(axes, width)
+    below = lettering.write_label(axes.xaxis, painter.panel.x_label, width)
+    legend = 0 if inside else lettering.legend(axes, width, loc="lower left", bbox_to_anchor=(0, 1))
     title = lettering.write_title(axes, painter.panel.title, width, legend)
     return below + legend + title + 1.6 * em()
 
@@ -107,10 +108,11 @@ def _fit_width(painter: Painter, width: float, *, inside: bool) -> float:
 def _rows(figure: Figure, width: float) -> list[list[Panel]]:
     fitting = max(width // (_MIN_COLUMN * em()), math.ceil(len(figure.panels) / _MAX_ROWS))
     columns = min(figure.columns, fitting)
-    rows: list[list[Panel]] = []
-    for panel in figure.panels:
-        room = rows and len(rows[-1]) < columns and not (panel.wide or rows[-1][0].wide)
-        if room or (rows and panel.beside):
+    rows = [[figure.panels[0]]]
+    for panel in figure.panels[1:]:
+        if panel.beside:
+            rows[-1].append(replace(panel, y_label=""))
+        elif len(rows[-1]) < columns and not (panel.wide or rows[-1][0].wide):
             rows[-1].append(panel)
         else:
             rows.append([panel])
@@ -139,29 +141,17 @@ def _paint(canvas: Canvas, rows: Sequence[Sequence[Panel]], heights: Any) -> lis
     painters = [
         Painter(canvas.add_subplot(cells[r, :] if p.wide else cells[r, c]), p) for r, c, p in places
     ]
-    for (r, _, _), painter in zip(places, painters, strict=True):
+    for n, (r, c, panel) in enumerate(places):
+        painter = painters[n]
+        if panel.beside and c:
+            painter.axes.set_ylim(painters[n - 1].axes.get_ylim())
+            painter.axes.tick_params(labelleft=False)
         # A bar between a map and the panel beside it would part them. There is room above.
-        if painter.mesh and rows[r][-1].beside and r and len(rows[r - 1]) < columns:
+        if painter.map and rows[r][-1].beside and r and len(rows[r - 1]) < columns:
             painter.add_bar(cax=canvas.add_subplot(cells[r - 1, -1], box_aspect=12, anchor="W"))
-        elif painter.mesh:
+        else:
             painter.add_bar(ax=painter.axes, pad=0.02)
     return painters
-
-
-def _align(painters: Sequence[Painter], *, stacked: bool) -> None:
-    """Give panels that show one quantity the same range of it."""
-    main = [painter for painter in painters if not painter.panel.beside]
-    for before, painter in itertools.pairwise(painters):
-        if painter.panel.beside:
-            painter.y_label = ""
-            painter.axes.set_ylim(before.axes.get_ylim())
-            painter.axes.tick_params(labelleft=False)
-    if len(main) < len(painters):
-        for painter in main[:-1]:
-            painter.x_label = ""
-            painter.axes.set_xlim(main[-1].axes.get_xlim())
-    elif stacked and not any(painter.heat for painter in main):
-        _share_x(main)
 
 
 def _share_x(painters: Sequence[Painter]) -> None:

@@ -59,41 +59,35 @@ def write_title(axes: Axes, text: str, width: float, above: float) -> float:
     return float(size(title)[1] + em() / 2)
 
 
-def legend_above(axes: Axes, width: float) -> float:
-    """Write the legend above the panel, where it hides nothing, and return its height."""
-    return _legend(axes, width, loc="lower left", bbox_to_anchor=(0, 1))
-
-
 def legend_inside(axes: Axes, width: float, height: float) -> None:
     """Write the legend at the top of the panel, and extend the y axis so that it hides nothing.
 
     This is for axes that the caller goes on with: the room above them is left for a title.
     """
-    taken = _legend(axes, width - em(), loc="upper left")
+    taken = legend(axes, width - em(), loc="upper left")
     if taken and axes.get_autoscaley_on():  # Limits that the caller has set stay.
         share = min(taken / height, 0.5)
         top = (axes.transScale + axes.transLimits).inverted().transform((0, 1 / (1 - share)))[1]
         axes.set_ylim(top=top, auto=None)
 
 
-def _legend(axes: Axes, width: float, **place: Any) -> float:
+def legend(axes: Axes, width: float, **place: Any) -> float:
     """Write each label once, in as few lines as fit. Return the height that it takes.
 
     A legend whose place the user has set is left to matplotlib, and takes none.
     """
-    entries: dict[str, Any] = {}
-    for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
-        entries.setdefault(label, handle)
+    handles, labels = axes.get_legend_handles_labels()
+    entries = dict(zip(labels, handles, strict=True))
     if not entries:
         return 0
     rc, font = mpl.rcParams, FontProperties(size=mpl.rcParams["legend.fontsize"])
     key = font.get_size() * (rc["legend.handlelength"] + rc["legend.handletextpad"])
     gap = font.get_size() * rc["legend.columnspacing"]
     texts = [wrapped(axes, label, font, width - key) for label in entries]
-    widths = np.array([key + extent(axes, text, font)[0] + gap for text in texts])
-    needed = {n: sum(map(max, np.array_split(widths, n))) - gap for n in range(1, len(texts) + 1)}
-    columns = max((n for n in needed if needed[n] <= width), default=1)
     if is_set("legend.loc"):
         axes.legend(entries.values(), texts)
         return 0
+    widths = np.array([key + extent(axes, text, font)[0] + gap for text in texts])
+    needed = {n: sum(map(max, np.array_split(widths, n))) - gap for n in range(1, len(texts) + 1)}
+    columns = max((n for n in needed if needed[n] <= width), default=1)
     return float(size(axes.legend(entries.values(), texts, ncols=columns, **place))[1])

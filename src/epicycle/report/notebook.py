@@ -15,7 +15,7 @@ from matplotlib.figure import Figure as Canvas
 from epicycle.errors import ConfigError
 from epicycle.report.layout import arrange, draw_panel
 from epicycle.report.style import is_set, users_style
-from epicycle.stage.figures import Figure, Panel, TimePeriodMap
+from epicycle.stage.figures import Figure, TimePeriodMap
 from epicycle.stage.needs import PAGE_WIDE
 
 
@@ -37,7 +37,8 @@ def plot(figure: Figure, ax: Any = None) -> Any:
     panels = list(figure.panels)
     if not panels:
         raise ConfigError(f"The figure {figure.name} has no panel to draw.")
-    main = next((k for k, panel in enumerate(panels) if _has_map(panel)), 0)
+    maps = [any(isinstance(each, TimePeriodMap) for each in panel.layers) for panel in panels]
+    main = maps.index(True) if any(maps) else 0
     if ax is None:
         from matplotlib import pyplot
 
@@ -46,15 +47,10 @@ def plot(figure: Figure, ax: Any = None) -> Any:
         _fill(canvas, figure, inside=True)
         return canvas.sca(canvas.axes[main])
     given = np.ravel(np.asarray(ax, dtype=object))
-    if not (given.size and all(isinstance(each, Axes) for each in given)):
+    if not (0 < given.size <= len(panels) and all(isinstance(each, Axes) for each in given)):
         raise ConfigError(
-            f"ax takes matplotlib's axes or a list of them, not {type(ax).__name__}. "
-            "Make them with fig, ax = plt.subplots()."
-        )
-    if given.size > len(panels):
-        raise ConfigError(
-            f"ax has {given.size} axes, but the figure {figure.name} has panels for only "
-            f"{len(panels)}. Pass no more than that."
+            f"ax takes matplotlib's axes, or a list of at most {len(panels)}: one for each panel "
+            f"of the figure {figure.name}. Make them with fig, ax = plt.subplots()."
         )
     with users_style(figure):
         for axes, panel in zip(given, panels[main:] if given[0] is ax else panels, strict=False):
@@ -69,10 +65,6 @@ def to_matplotlib(figure: Figure) -> Any:
     _fill(canvas, figure, inside=False)
     canvas._repr_png_ = partial(_png, canvas)  # Without pyplot, a notebook prints only the size.
     return canvas
-
-
-def _has_map(panel: Panel) -> bool:
-    return any(isinstance(layer, TimePeriodMap) for layer in panel.layers)
 
 
 def _figure_size() -> Any:

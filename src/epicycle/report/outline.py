@@ -21,10 +21,8 @@ from epicycle.stage.topic import QUESTIONS, Question, Topic, Weight
 def topic_of(stage: StageSummary) -> Topic:
     if stage.topic is not None:
         return stage.topic
-    if stage.passes == "cycles":
-        return Topic("cycle")
-    if stage.passes == "model":
-        return Topic("model")
+    if stage.passes in ("cycles", "model"):
+        return Topic("cycle" if stage.passes == "cycles" else "model")
     # A stage that passes on a series only prepares it, unless it also tests something.
     if stage.passes == "series" and "alpha" not in stage.keys:
         return Topic("data", weight="diagnostic")
@@ -46,8 +44,8 @@ class Outline:
     def by_name(self) -> dict[str, StageSummary]:
         return {stage.name: stage for stage in self.stages}
 
-    def asking(self, *questions: Question) -> list[StageSummary]:
-        return [stage for stage in self.stages if topic_of(stage).question in questions]
+    def asking(self, question: Question) -> list[StageSummary]:
+        return [stage for stage in self.stages if topic_of(stage).question == question]
 
     def inputs(self, stage: StageSummary) -> list[StageSummary]:
         return [self.by_name[name] for name in stage.reads if name in self.by_name]
@@ -57,21 +55,18 @@ class Outline:
         names = {stage.name for stage in stages}
         for stage in reversed(self.stages):
             if stage.name in names:
-                compares = topic_of(stage).question == "skill"
-                names |= {
-                    each.name
-                    for each in self.inputs(stage)
-                    if not (compares and each.passes == "model" and len(self._models(stage)) > 1)
-                }
+                models = self._models(stage) if topic_of(stage).question == "skill" else []
+                rivals = {each.name for each in models if len(models) > 1}
+                names |= {each.name for each in self.inputs(stage)} - rivals
         return names
 
     @cached_property
     def shown(self) -> list[StageSummary]:
         """The stages that are not folded away: the chosen ones first, then the weightiest."""
-        chosen = [self.by_name[name] for name in self.summary if name in self.by_name]
+        chosen = [self.by_name[n] for n in dict.fromkeys(self.summary) if n in self.by_name]
         others = [s for s in self.stages if s.name not in self.summary and not self._folds(s)]
         others.sort(key=lambda stage: (stage.name in self._candidates, _weight(stage)))
-        return [*{each.name: each for each in chosen}.values(), *others]
+        return chosen + others
 
     def sections(self) -> list[Section]:
         """Return a section for every stage, in the order of the page."""
@@ -94,6 +89,7 @@ class Outline:
                 open_tables=int(not self.summary or not stage.output.figures),
                 wording={each.name: self.titles[each.name] for each in self._models(stage)},
                 in_methods=stage.name in self.lineage(self.shown),
+                reads=[each.name for each in self.inputs(stage)],
             )
             for stage in stages
         ]
@@ -102,11 +98,8 @@ class Outline:
         offers = list(self._offers())
         made = [Findings(QUESTIONS[self._place(s)], s.output.findings, must) for s, must in offers]
         statements = choose_statements(made)
-        said = [
-            stage
-            for stage, required in offers
-            if required or any(stage.output.findings[0][:60] in s.text for s in statements)
-        ]
+        whole = " ".join(each.text for each in statements)
+        said = [s for s, required in offers if required or s.output.findings[0][:60] in whole]
         loads = [stage for stage in self.stages if stage.checksum]
         limiting = self.lineage([*said, *loads, *(s for s in self.shown if s.name in self.summary)])
         clear = {stage.name for stage in (*said, *loads[: len(loads) == 1])}
@@ -116,24 +109,23 @@ class Outline:
             for text in stage.output.warnings if stage.name in limiting else ():
                 caveats.setdefault(text, Caveat(text, about))
         others = {text for stage in self.stages for text in stage.output.warnings} - set(caveats)
-        main = self.source(self.main) if self.main else next(iter(loads), None)
+        main = self.chain(self.main)[-1] if self.main else next(iter(loads), None)
         record = main.output.findings if main else ()
         return Answer(record, statements, list(caveats.values()), len(others))
+
+    def showing(self, *questions: Question) -> list[StageSummary]:
+        """Return the unfolded stages that answer these questions, question by question."""
+        return [s for each in questions for s in self.shown if topic_of(s).question == each]
 
     @property
     def main(self) -> StageSummary | None:
         """The stage whose series the report is chiefly about."""
-        questions = ("cycle", "change", "forecast")
-        found = (s for each in questions for s in self.shown if topic_of(s).question == each)
-        return next(found, next(iter(self.shown), None))
+        return next(iter(self.showing("cycle", "change", "forecast") or self.shown), None)
 
     def chain(self, stage: StageSummary) -> list[StageSummary]:
         """Return a stage, its first input, that one's first input, and so on."""
         inputs = self.inputs(stage)
         return [stage, *self.chain(inputs[0])] if inputs else [stage]
-
-    def source(self, stage: StageSummary) -> StageSummary:
-        return self.chain(stage)[-1]
 
     @cached_property
     def titles(self) -> dict[str, str]:

@@ -7,14 +7,13 @@ import itertools
 import struct
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
 from epicycle.files import safe_name
 from epicycle.report.answer import Answer
 from epicycle.report.citations import Citation, citations
-from epicycle.report.diagram import Diagram
 from epicycle.report.terms import heading, without_keys
 from epicycle.report.text import CSV_ROWS, readable, table_path, to_csv
 from epicycle.stage.figures import Figure
@@ -27,7 +26,7 @@ WHOLE_ROWS, FIRST_ROWS = 40, 15
 EMBEDDED_CELLS = 30_000
 """What a page carries as downloads, the smallest tables first. Other links lead into the bundle."""
 _MIN_PARAGRAPH = 300
-"""In characters. A shorter paragraph of methods is joined to the next of its question."""
+"""In characters. A shorter paragraph of methods is joined to the next."""
 
 
 @dataclass(frozen=True)
@@ -118,32 +117,11 @@ class Section:
     wording: Mapping[str, str] = field(default_factory=dict)
     in_methods: bool = True
     """Whether its method is among the page's. If not, it is in the section's fold."""
-
-
-@dataclass(frozen=True)
-class RenderedSection:
-    """A section with its figures drawn and its tables numbered."""
-
-    section: Section
-    figures: Sequence[RenderedFigure]
-    tables: Sequence[RenderedTable]
-
-    @property
-    def anchor(self) -> str:
-        return f"section-{self.section.row + 1}"
-
-
-@dataclass(frozen=True)
-class Chapter:
-    """A question, and the sections that answer it."""
-
-    anchor: str
-    question: str
-    parts: Sequence[RenderedSection]
-
-    @property
-    def of_data(self) -> bool:
-        return self.question == QUESTIONS["data"]
+    reads: Sequence[str] = ()
+    """The sections that it has a line to, in the diagram of the pipeline."""
+    figures: Sequence[RenderedFigure] = ()
+    tables: Sequence[RenderedTable] = ()
+    """Its output's, as `draw_sections` draws and numbers them."""
 
 
 @dataclass(frozen=True)
@@ -161,8 +139,7 @@ class Page:
     answer: Answer
     figure: RenderedFigure | None
     """Stands beside the answer."""
-    parts: Sequence[RenderedSection]
-    diagram: Diagram | None = None
+    sections: Sequence[Section]
     data: Sequence[DataSource] = ()
     links: Mapping[str, str] = field(default_factory=dict)
     """Other pages or files, by their text."""
@@ -170,55 +147,33 @@ class Page:
     """The author's own paragraphs, which follow the answer."""
 
     @cached_property
-    def chapters(self) -> dict[str, Chapter]:
-        """By their questions. The data's is there even if it has no sections."""
-        questions = [part.section.question for part in self.parts]
+    def chapters(self) -> dict[str, list[Section]]:
+        """The sections by their question. The data's is there even if it has none."""
+        questions = [each.question for each in self.sections]
         questions += [QUESTIONS["data"]] * bool(self.data)
-        return {
-            question: Chapter(
-                f"question-{number}",
-                question,
-                [part for part in self.parts if part.section.question == question],
-            )
-            for number, question in enumerate(dict.fromkeys(questions), 1)
-        }
+        return {q: [each for each in self.sections if each.question == q] for q in questions}
 
     @property
-    def in_pipeline_order(self) -> list[RenderedSection]:
-        return sorted(self.parts, key=lambda part: part.section.row)
+    def in_pipeline_order(self) -> list[Section]:
+        return sorted(self.sections, key=lambda section: section.row)
 
     @property
     def methods(self) -> list[str]:
-        """Short paragraphs, question by question in the order of the work."""
-        sections = (part.section for part in self.in_pipeline_order if part.section.in_methods)
-        questions = {each.output.method: each.question for each in sections if each.output.method}
+        """Short paragraphs, in the order of the work."""
+        methods = (each.output.method for each in self.in_pipeline_order if each.in_methods)
         paragraphs: list[str] = []
-        for question in dict.fromkeys(questions.values()):
-            start = len(paragraphs)
-            for text in (text for text in questions if questions[text] == question):
-                if len(paragraphs) > start and len(paragraphs[-1]) < _MIN_PARAGRAPH:
-                    paragraphs[-1] += f" {text}"
-                else:
-                    paragraphs.append(text)
+        for text in filter(None, dict.fromkeys(methods)):
+            if paragraphs and len(paragraphs[-1]) < _MIN_PARAGRAPH:
+                paragraphs[-1] += f" {text}"
+            else:
+                paragraphs.append(text)
         return paragraphs
 
-    @cached_property
-    def references(self) -> list[Citation]:
-        return self._cited(self.parts)
-
-    @cached_property
-    def main_references(self) -> list[Citation]:
-        """Those of the data, and of the page's own methods."""
-        return self._cited([part for part in self.parts if part.section.in_methods])
-
-    def _cited(self, parts: Sequence[RenderedSection]) -> list[Citation]:
-        cited = [each for part in parts for each in part.section.output.references]
+    def references(self, *, main: bool = False) -> list[Citation]:
+        """Return every work, or with `main` those of the data and of the page's own methods."""
+        outputs = [each.output for each in self.sections if each.in_methods or not main]
+        cited = [text for output in outputs for text in output.references]
         return citations([*cited, *(each.credit.citation for each in self.data if each.credit)])
-
-    @property
-    def figure_files(self) -> dict[str, bytes]:
-        drawn = [self.figure, *(figure for part in self.parts for figure in part.figures)]
-        return {f"{f.path}.{kind}": data for f in drawn if f for kind, data in f.files.items()}
 
 
 def draw_sections(
@@ -226,7 +181,7 @@ def draw_sections(
     summary: Figure | None = None,
     formats: Sequence[str] = (),
     size: FigureSize = PAGE_WIDE,
-) -> tuple[RenderedFigure | None, list[RenderedSection]]:
+) -> tuple[RenderedFigure | None, list[Section]]:
     """Draw each figure as PNG and in the further formats, and number figures and tables.
 
     `sections` are in the page's order. A section's figure that is the `summary` is shown only once.
@@ -269,7 +224,7 @@ def draw_sections(
     embedded = {t for t, total in zip(by_size, totals, strict=True) if total <= EMBEDDED_CELLS}
     own = next((p for (_, f), p in paths.items() if f is summary), "figures/00-report-summary")
     first = None if summary is None else drawn(summary, own, folded=False)
-    return first, [RenderedSection(s, list(figures(s)), list(tables(s))) for s in sections]
+    return first, [replace(s, figures=[*figures(s)], tables=[*tables(s)]) for s in sections]
 
 
 def _cells(table: Table) -> int:

@@ -5,11 +5,10 @@ from __future__ import annotations
 from dataclasses import replace
 
 from epicycle.report.answer import Answer, Caveat
-from epicycle.report.diagram import lay_out
 from epicycle.report.documents import to_files
-from epicycle.report.fonts import font_warning
 from epicycle.report.outline import Outline
 from epicycle.report.page import DataSource, Page, Section, draw_sections
+from epicycle.report.style import fallback_fonts
 from epicycle.report.summary import summary_figure
 from epicycle.stage.needs import ReportOptions, Review
 
@@ -22,7 +21,6 @@ def render(review: Review, options: ReportOptions) -> dict[str, bytes]:
         options.title,
         with_font_caveat(outline.answer(), sections),
         *draw_sections(sections, summary_figure(outline), vector, options.figure),
-        lay_out({stage.name: [each.name for each in outline.inputs(stage)] for stage in stages}),
         [DataSource(outline.titles[s.name], s.checksum, s.credit) for s in stages if s.checksum],
         about=options.about,
     )
@@ -30,5 +28,11 @@ def render(review: Review, options: ReportOptions) -> dict[str, bytes]:
 
 
 def with_font_caveat(answer: Answer, sections: list[Section]) -> Answer:
-    warning = font_warning(figure for each in sections for figure in each.output.figures)
-    return replace(answer, caveats=[*answer.caveats, Caveat(warning)]) if warning else answer
+    """Say which characters of the figures no font has, if there are any."""
+    _, missing = fallback_fonts(figure for each in sections for figure in each.output.figures)
+    caveat = Caveat(
+        f"The figures show a box for characters such as {' '.join(missing[:8])}, which no font on "
+        "this machine has. Install one that does, such as Noto Sans for that script, and run again "
+        "with --force."
+    )
+    return replace(answer, caveats=[*answer.caveats, caveat]) if missing else answer

@@ -21,29 +21,24 @@ _CURVES: dict[Question, str] = {"cycle": "the fitted cycles", "change": "its lev
 
 def summary_figure(outline: Outline) -> Figure | None:
     """Show the record with its cycle and forecast, and below it two panels such as the spectrum."""
-    if outline.main is None:
-        return None
-    forecasts = _shown(outline, "forecast")[:1]
+    forecasts = outline.showing("forecast")[:1]
     forecast = next(_panels(forecasts), None)
-    record = _record(outline, outline.main, forecast)
-    if record is None:
+    if (record := _record(outline, forecast)) is None:
         return None
     top, parts = _overlaid(outline, record, forecast)
-    lower: list[Panel] = []
-    if spectrum := next((p for p in _panels(_cycle_stages(outline)) if p.x_log), None):
-        lower.append(replace(spectrum, title="The spectrum"))
-    for stage in _shown(outline, "relation")[:1]:
+    cycles = _panels([*outline.showing("cycle"), *outline.asking("cycle")])
+    lower = [replace(panel, title="The spectrum") for panel in cycles if panel.x_log][:1]
+    for stage in outline.showing("relation")[:1]:
         tests = [panel for panel in _panels([stage]) if panel.x_label != record.x_label]
         lower += [replace(panel, title=outline.titles[stage.name]) for panel in tests[:1]]
     if forecast and len(lower) < 2:
+        joined = isinstance(top.layers[0], Line)
         if not _same_record(record, forecast):
             lower.insert(0, replace(forecast, title="The forecast"))
-        elif isinstance(_trace(record, "data"), Line) and _span(forecast) < _CLOSE_UP * _span(
-            record
-        ):
+        elif joined and _span(forecast) < _CLOSE_UP * _span(record):
             layers = [_unlabelled(each) for each in forecast.layers if not isinstance(each, Labels)]
             lower.insert(0, replace(forecast, layers=layers, title="The forecast in close-up"))
-    for stage in [*forecasts, *_shown(outline, "skill", "change", "cycle")]:
+    for stage in [*forecasts, *outline.showing("skill", "change", "cycle")]:
         taken = [each.x_label for each in (record, *lower)]
         further = [f for f in stage.output.figures if f.panels and f.panels[0].x_label not in taken]
         for figure in further[:1]:
@@ -51,17 +46,8 @@ def summary_figure(outline: Outline) -> Figure | None:
             lower.append(replace(figure.panels[0], title=title))
     lower = [replace(each, wide=False) for each in lower[:2]]
     caption = "The whole record" + f", with {words.listing(parts)}" * bool(parts) + "."
-    if lower:
-        caption += f" The sections that follow explain the lower panel{'s' * (len(lower) > 1)}."
-    return Figure("summary", caption, [replace(top, wide=True), *lower], max(len(lower), 1))
-
-
-def _shown(outline: Outline, *questions: Question) -> list[StageSummary]:
-    return [s for each in questions for s in outline.shown if topic_of(s).question == each]
-
-
-def _cycle_stages(outline: Outline) -> list[StageSummary]:
-    return [*_shown(outline, "cycle"), *outline.asking("cycle")]
+    caption += " The sections that follow explain what lies below it." * bool(lower)
+    return Figure("summary", caption, [top, *lower], max(len(lower), 1))
 
 
 def _panels(stages: Iterable[StageSummary]) -> Iterator[Panel]:
@@ -91,8 +77,10 @@ def _same_record(first: Panel, second: Panel) -> bool:
     return bool(gaps.size and gaps.max() <= 1e-6 * np.nanmax(np.abs(a.y)))
 
 
-def _record(outline: Outline, main: StageSummary, forecast: Panel | None) -> Panel | None:
+def _record(outline: Outline, forecast: Panel | None) -> Panel | None:
     """Return the panel of the loaded series or, in a report of a forecast, of what is forecast."""
+    if (main := outline.main) is None:
+        return None
     panels = [panel for panel in _panels(outline.chain(main)[::-1]) if _trace(panel, "data")]
     if forecast and topic_of(main).question == "forecast":
         return next((each for each in panels if _same_record(each, forecast)), None)
@@ -106,7 +94,7 @@ def _overlaid(outline: Outline, record: Panel, forecast: Panel | None) -> tuple[
     layers: list[Layer] = []
     parts = []
     curves: dict[Question, str] = _CURVES if forecast else {**_CURVES, "model": "the fit"}
-    for stage in _shown(outline, *curves):
+    for stage in outline.showing(*curves):
         fits = (_trace(p, "model", "level") for p in _panels([stage]) if _same_record(record, p))
         if fit := next(filter(None, fits), None):
             parts.append(curves[topic_of(stage).question])
@@ -118,8 +106,8 @@ def _overlaid(outline: Outline, record: Panel, forecast: Panel | None) -> tuple[
         own = [each for each in forecast.layers if getattr(each, "role", "") == "forecast"]
         layers += [each for each in own if not isinstance(each, Labels)]
         banded = any(isinstance(each, Band) for each in own)
-        parts.append("the forecast within its prediction intervals" if banded else "the forecast")
-    return Panel(record.x_label, record.y_label, [shown, *layers]), parts
+        parts.append("the forecast" + " within its prediction intervals" * banded)
+    return Panel(record.x_label, record.y_label, [shown, *layers], wide=True), parts
 
 
 def _unlabelled(layer: Layer) -> Layer:

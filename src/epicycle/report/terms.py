@@ -47,9 +47,8 @@ def in_words(key: str) -> str:
 def heading(key: str) -> str:
     """Word a key for the head of a column."""
     text = in_words(key)
-    return (
-        text if text in _SYMBOLS or not key.isidentifier() or not key.islower() else capital(text)
-    )
+    plain = key.isidentifier() and key.islower()
+    return capital(text) if plain and text not in _SYMBOLS else text
 
 
 def capital(text: str) -> str:

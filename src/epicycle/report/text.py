@@ -53,10 +53,7 @@ def readable(name: str, cells: NDArray[Any]) -> list[str]:
         forms = [f"{cell:.{decimals}f}" for cell in cells]
     else:
         forms = [f"{cell:.0f}" if 1e4 <= abs(cell) < 1e12 else f"{cell:.4g}" for cell in cells]
-    return [
-        "" if np.isnan(c) else f.replace("-", "−", 1) if f[0] == "-" else f
-        for c, f in zip(cells, forms, strict=True)
-    ]
+    return ["" if form == "nan" else re.sub("^-", "−", form) for form in forms]
 
 
 def markdown_text(text: str) -> str:
@@ -65,9 +62,8 @@ def markdown_text(text: str) -> str:
 
 def _decimals(sizes: NDArray[Any], *, exact: bool) -> int:
     most = 4 if exact or sizes.size == 0 else max(0, 3 - int(np.floor(np.log10(np.median(sizes)))))
-    return next(
-        (d for d in range(most) if np.allclose(np.round(sizes, d), sizes, rtol=1e-13, atol=0)), most
-    )
+    enough = (d for d in range(most) if np.allclose(np.round(sizes, d), sizes, rtol=1e-13, atol=0))
+    return next(enough, most)
 
 
 def _dates(cells: NDArray[Any], *, months: bool = False) -> list[str]:

@@ -18,7 +18,6 @@ from epicycle.stage.figures import Heat, Panel
 
 KNOWN_DATES = np.array(["0001-01-01", "9999-12-31"], DATE)
 """The first and the last that matplotlib can write. Dates beyond them are drawn as years."""
-_ROUND = [1, 2, 5, 10]
 _SLANT = 40
 """In degrees, of names too long to lie level."""
 _DATE_STEPS = {
@@ -71,8 +70,10 @@ def x_ticks(axis: Any, scale: Scale, width: float) -> None:
             _dates(axis, most)
         else:
             _numbers(axis, most, whole=scale.kind != "numbers")
-        places, texts = _in_view(axis)
-        if not _crowded(axis, places, texts, width):
+        places, shares, texts = _in_view(axis)
+        widths = np.array([extent(axis.axes, text, _font(axis))[0] for text in texts])
+        gaps = width * np.abs(np.diff(shares)) - (widths[1:] + widths[:-1]) / 2
+        if (gaps >= 0.7 * _font(axis).get_size()).all():  # They are a letter apart.
             return
     axis.set_ticks(places[-1:])
 
@@ -124,7 +125,7 @@ def _numbers(axis: Any, most: int, *, whole: bool = False) -> None:
         axis.set_major_locator(ticker.LogLocator(subs=between, numticks=most + 2))
     else:
         integer = whole and not logarithmic
-        axis.set_major_locator(ticker.MaxNLocator(most, steps=_ROUND, integer=integer))
+        axis.set_major_locator(ticker.MaxNLocator(most, steps=[1, 2, 5, 10], integer=integer))
     if logarithmic:
         axis.set_major_formatter(lambda x, _: f"{x:,.0f}" if 1e4 <= x < 1e9 else f"{x:g}")
         axis.set_minor_locator(ticker.NullLocator())
@@ -134,24 +135,14 @@ def _numbers(axis: Any, most: int, *, whole: bool = False) -> None:
         axis.set_major_formatter(lambda x, _: f"{x:.10g}" if abs(x) > 1e-9 * (high - low) else "0")
 
 
-def _in_view(axis: Any) -> tuple[Any, Any]:
-    """Return the places and the labels of the ticks that would be drawn."""
+def _in_view(axis: Any) -> tuple[Any, Any, Any]:
+    """Return the ticks that would be drawn: as values, as shares of the axis, and as labels."""
     places = np.asarray(axis.get_majorticklocs(), dtype=float)
     texts = np.array(axis.get_major_formatter().format_ticks(places))
-    shown = np.abs(_shares(axis, places) - 0.5) < 0.5 + 1e-9
-    return places[shown], texts[shown]
-
-
-def _shares(axis: Any, places: Any) -> Any:
     low, high, *scaled = axis.get_transform().transform([*axis.get_view_interval(), *places])
-    return (np.array(scaled) - low) / (high - low)
-
-
-def _crowded(axis: Any, places: Any, texts: Any, width: float) -> bool:
-    """Whether any two labels are less than a letter apart."""
-    widths = np.array([extent(axis.axes, text, _font(axis))[0] for text in texts])
-    gaps = width * np.abs(np.diff(_shares(axis, places))) - (widths[1:] + widths[:-1]) / 2
-    return bool((gaps < 0.7 * _font(axis).get_size()).any())
+    shares = (np.array(scaled) - low) / (high - low)
+    shown = np.abs(shares - 0.5) < 0.5 + 1e-9
+    return places[shown], shares[shown], texts[shown]
 
 
 def _font(axis: Any) -> Any:

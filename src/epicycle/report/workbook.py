@@ -28,7 +28,7 @@ def to_workbook(page: Page) -> bytes:
         front.set_column(0, 0, 40)
         front.set_column(1, 1, 110, wrapped)
         # Sheets are numbered in the pipeline's order, so that programs find them by name.
-        tables = [(p.section.name, table) for p in page.in_pipeline_order for table in p.tables]
+        tables = [(each.name, table) for each in page.in_pipeline_order for table in each.tables]
         sheets = {}
         for number, (stage, table) in enumerate(tables, 1):
             name = re.sub(r"[\[\]:*?/\\']", "_", f"{number} {stage} {table.name}")[:31]
@@ -46,13 +46,13 @@ def _front_rows(page: Page, sheets: Mapping[str, str]) -> Iterator[tuple[str, st
     yield from ((each.question, each.text) for each in page.answer.statements)
     yield from (("Caveat", each.text) for each in page.answer.caveats)
     yield from (("About this analysis", each) for each in page.about)
-    for chapter in page.chapters.values():
-        yield from (("", ""), (chapter.question, ""))
-        for part in chapter.parts:
-            output, title = part.section.output, part.section.title
+    for question, sections in page.chapters.items():
+        yield from (("", ""), (question, ""))
+        for section in sections:
+            output, title = section.output, section.title
             yield from ((title, each) for each in output.findings)
             yield from ((title, f"Caveat: {each}") for each in output.warnings)
-            for table in part.tables:
+            for table in section.tables:
                 long = f" Too long for a sheet: see {table.file}." * (len(table.table) > CSV_ROWS)
                 yield sheets[table.path], table.table.caption + long
 
