@@ -138,9 +138,9 @@ def test_keys_and_results_keep_their_stage_only_where_two_would_be_alike():
 @pytest.mark.parametrize(("n", "kind"), [(40, Points), (400, Bars)])
 def test_few_significant_series_are_drawn_by_name_and_many_as_a_histogram(n, kind):
     p = np.where(np.arange(n) % 2, 1e-9, np.nan)
-    tests = series._Tests("c", "a cycle", 0.05, p, p, np.linspace(3, 7, n), Unit("year"))
-    labels = np.arange(n).astype(str)
-    ranked, found = series._figure(tests, labels, np.ones(n, bool), ("site", "sites")).panels
+    labels, ok, found = np.arange(n).astype(str), np.ones(n, bool), np.linspace(3, 7, n)
+    tests = series._Tests("a cycle", 0.05, p, p, found, Unit("year"), labels, ok, "site", "sites")
+    ranked, found = tests.figure("c").panels
     significant, others, threshold = ranked.layers
     assert (significant.x.tolist(), set(others.y)) == (list(range(1, n // 2 + 1)), {1})
     assert threshold.y[[0, -1]] == pytest.approx([0.05 / n, 0.05])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Mapping
+from copy import copy
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -36,15 +37,18 @@ def _duration(text: str) -> str:
     return text
 
 
-class PipelineKeys(BaseModel):
-    """An analysis: its stages, in order."""
-
+class FileKeys(BaseModel):
     model_config = ConfigDict(coerce_numbers_to_str=True, defer_build=True)
 
     version: Literal[1] | None = key(1, "The version of this file's format.")
     name: str | None = key(
         None, "Names the folder of its bundles. Default: the file's stem.", min_length=1
     )
+
+
+class PipelineKeys(FileKeys):
+    """An analysis: its stages, in order."""
+
     plugins: Path | list[Path] | None = key(None, "Python files that hold your own stages.")
     timeout: Annotated[str, AfterValidator(_duration)] | None = key(
         None,
@@ -61,8 +65,8 @@ class Memo:
     """What the pipelines that are built from one document share, so that it is checked once."""
 
     plugins: dict[Path, tuple[Plugin, dict[str, type[Stage]]]] = field(default_factory=dict)
-    sources: dict[object, Path] = field(default_factory=dict)
-    """The folder of each source that was found, so that it is looked for only once."""
+    sources: set[tuple[Request, Path]] = field(default_factory=set)
+    """Those that were found, each with its folder."""
     stages: dict[object, tuple[Node, type[Stage] | None]] = field(default_factory=dict)
     """Valid stages, by their overrides and the types and wiring of the stages before them."""
 
@@ -87,27 +91,27 @@ def build_pipeline(
             f"{document.where(('pipeline',))}: This is a sweep or a monitor, not a pipeline. "
             "Use epicycle sweep or epicycle monitor."
         )
-    document = replace(
-        document,
-        data=dict(document.data),
-        origins=dict(document.origins),
-        bases=dict(document.bases),
-        faults=list(document.faults),
-    )
+    document = Document(*map(copy, vars(document).values()))
     changes = overriding.apply(document, overrides)
     top = validate(PipelineKeys, document.data, document, (), owner="A pipeline")
-    name = (top and top.name) or Path(document.label).stem
-    if name.lower() == "monitors":
-        document.fault(("name",), "The folder monitors holds the monitors. Choose another name.")
+    name = folder_name(document, top.name if top else None)
     stages = document.data.get("stages")
     stages = {str(k): v for k, v in stages.items()} if isinstance(stages, Mapping) else {}
     builder = _Builder(document, list(stages), memo or Memo())
     for stage, written in list(stages.items())[:MAX_STAGES]:
-        builder.add(stage, written, changes.get(stage, {}))
+        builder.add(stage, {} if written is None else written, changes.get(stage, {}))
     document.refuse_faults()
     timeout = seconds(top.timeout) if top and top.timeout else None
     warnings = tuple(builder.warnings)
     return Pipeline(name, builder.nodes, builder.plugins, warnings, builder.frames, timeout)
+
+
+def folder_name(document: Document, given: str | None) -> str:
+    """Return the name under which a pipeline's or a sweep's bundles are kept."""
+    name = given or Path(document.label).stem
+    if name.lower() == "monitors":
+        document.fault(("name",), "The folder monitors holds the monitors. Choose another name.")
+    return name
 
 
 def make_node(
@@ -168,54 +172,52 @@ class _Builder:
         if same in known:
             self.nodes[name], self.wiring.earlier[name] = known[same]
             return
-        self._add(name, written, changes)
+        stage = self.wiring.earlier[name] = self._add(name, written, changes)
         if name in self.nodes and name not in self.frames and len(self.document.faults) == faults:
             if len(known) >= MAX_MEMO:
                 known.clear()
-            known[same] = self.nodes[name], self.wiring.earlier[name]
+            known[same] = self.nodes[name], stage
 
-    def _add(self, name: str, written: Any, changes: dict[str, Any]) -> None:
+    def _add(self, name: str, written: Any, changes: dict[str, Any]) -> type[Stage] | None:
+        """Add a stage's node if it is valid, and return its type if that is known."""
         place = ("stages", name)
         if fault := name_fault(name, self.wiring.earlier):
             self.document.fault(place, fault)
-        if not isinstance(written, Mapping | None):
+        if not isinstance(written, Mapping):
             hint = f"{{use: {written}}}" if written in BUILT_IN else "{key: value}"
             self.document.fault(place, f"Expected the stage's keys. Write {name}: {hint}.")
-            self.wiring.earlier[name] = None
-            return
-        keys = dict(written or {})
-        named = changes.get("use") or keys.get("use")
+            return None
+        named = changes.get("use") or written.get("use")
         use = str(named or name)
-        stage = self._find_type(use, (*place, "use") if named else place)
-        if stage is not None:
-            keys = overridden(stage, keys, changes)
-            keys.pop("use", None)
-            self._add_node(name, stage, keys)
-        self.wiring.earlier[name] = stage
-
-    def _add_node(self, name: str, stage: type[Stage], keys: dict[str, Any]) -> None:
-        reads_source = Source in signature(stage)[1].values()
-        if reads_source:
+        try:
+            stage = stage_type(use, self.plugins)
+        except KeyError:
+            hint = suggest(use, stage_names(self.plugins))
+            hint += " A stage with a name of its own needs use: TYPE." * (not named)
+            if not self.broken_plugin:
+                at = (*place, "use") if named else place
+                self.document.fault(at, f"There is no type of stage {use}. {hint}")
+            return None
+        keys = overridden(stage, written, changes)
+        keys.pop("use", None)
+        if reads_source := Source in signature(stage)[1].values():
             self._take_source(name, keys)
-        if (made := make_node(name, stage, keys, self.wiring)) is None:
-            return
-        checked, node = made
-        if reads_source and name not in self.frames:
-            base = self._find_source(checked.request(), ("stages", name, SOURCE), node.optional)
-            node = replace(node, base=base)
-        self.nodes[name] = node
+        if made := make_node(name, stage, keys, self.wiring):
+            checked, node = made
+            if reads_source and name not in self.frames:
+                node = replace(node, base=self._find_source(checked.request(), node))
+            self.nodes[name] = node
+        return stage
 
-    def _find_source(self, request: Request, place: Place, optional: bool) -> Path:
-        asked, faults = (request, self.document.bases.get(place)), len(self.document.faults)
-        if asked in self.memo.sources:
-            return self.memo.sources[asked]
+    def _find_source(self, request: Request, node: Node) -> Path:
+        place = ("stages", node.name, SOURCE)
         base = self._base_of(request.location, place)
-        if optional:  # The run will warn if it is missing.
-            return base
-        if fault := resolve.check(request, base):
-            self.document.fault(place, fault)
-        if len(self.document.faults) == faults:
-            self.memo.sources[asked] = base
+        # If an optional source is missing, the run will warn.
+        if not node.optional and (request, base) not in self.memo.sources:
+            if fault := resolve.check(request, base):
+                self.document.fault(place, fault)
+            else:
+                self.memo.sources.add((request, base))
         return base
 
     def _take_source(self, name: str, keys: dict[str, Any]) -> None:
@@ -239,16 +241,6 @@ class _Builder:
                 place, f"This may be {own / path} or {other / path}. Give the whole path."
             )
         return other
-
-    def _find_type(self, use: str, place: Place) -> type[Stage] | None:
-        try:
-            return stage_type(use, self.plugins)
-        except KeyError:
-            if not self.broken_plugin:
-                hint = suggest(use, stage_names(self.plugins))
-                how = "" if len(place) > 2 else " A stage with a name of its own needs use: TYPE."
-                self.document.fault(place, f"There is no type of stage {use}. {hint}{how}")
-            return None
 
     def _read_plugins(self) -> tuple[Plugin, ...]:
         written = self.document.data.get("plugins")

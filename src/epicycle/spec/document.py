@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import contextlib
 import io
+import itertools
 import json
 import re
+from collections import ChainMap
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -54,7 +56,10 @@ class Document:
         return next((self.origins[each] for each in known if each in self.origins), self.label)
 
     def fault(self, place: Place, message: str) -> None:
-        self.faults.append(f"{self.where(place)}: {dotted(place)}{': ' if place else ''}{message}")
+        """Note a fault, and name its place as `--set` does: cycles.step."""
+        parts = place[1:] if len(place) > 1 and place[0] == "stages" else place
+        name = ".".join(part for part in parts if isinstance(part, str))
+        self.faults.append(f"{self.where(place)}: {name}{': ' if place else ''}{message}")
 
     def refuse_faults(self) -> None:
         """Raise all the faults at once, in the file's order."""
@@ -65,12 +70,6 @@ class Document:
 
         if self.faults:
             raise ConfigError("\n".join(sorted(dict.fromkeys(self.faults), key=line)))
-
-
-def dotted(place: Place) -> str:
-    """Name a place as `--set` does: cycles.step."""
-    parts = place[1:] if len(place) > 1 and place[0] == "stages" else place
-    return ".".join(part for part in parts if isinstance(part, str))
 
 
 def read_document(path: Path) -> Document:
@@ -94,7 +93,6 @@ def read_document(path: Path) -> Document:
 
 def parse_document(text: str, label: str, base: Path) -> Document:
     """Parse YAML with the 1.2 rules for scalars. Nothing in it is evaluated."""
-    document = Document(None, label, base)
     yaml = YAML(typ="safe", pure=True)
     yaml.composer.warn_double_anchors = False
     try:
@@ -111,10 +109,11 @@ def parse_document(text: str, label: str, base: Path) -> Document:
             f"{label}:{line}: The character U+{ord(text[error.position]):04X} cannot stand in "
             "YAML. Delete it, and save the file as plain UTF-8 text."
         ) from None
-    builder = _Builder(document)
     if len(roots) > 1:
-        raise builder.error_at(roots[1], "A second document begins here. Keep one to a file.")
-    document.data = builder.value(roots[0], ()) if roots else None
+        line = roots[1].start_mark.line + 1
+        raise ConfigError(f"{label}:{line}: A second document begins here. Keep one to a file.")
+    document = Document(None, label, base)
+    document.data = _as_data(roots[0], document) if roots else None
     return document
 
 
@@ -161,19 +160,19 @@ def to_yaml(data: Any, *, inline: bool = False) -> str:
 
 
 def _syntax_fault(error: MarkedYAMLError, text: str, label: str) -> str:
-    mark = error.problem_mark
     unclosed = error.context_mark and re.search("flow|quoted|simple key", error.context or "")
-    line = (error.context_mark if unclosed else mark).line + 1
-    written = "".join(text.splitlines()[line - 1 : line])
+    line = (error.context_mark if unclosed else error.problem_mark).line + 1
+    lines, problem = text.splitlines()[:line], f"{error.problem} {error.context}"
+    written = "".join(lines[line - 1 :])
     if "\t" in written:
         remedy = "Use spaces, not tabs."
-    elif hidden := [n for n, each in enumerate(text.splitlines()[:line], 1) if "\xa0" in each]:
+    elif hidden := [n for n, each in enumerate(lines, 1) if "\xa0" in each]:
         line, remedy = hidden[-1], "The line has a non-breaking space: type an ordinary one."
     elif written.startswith("```"):
         remedy = "Delete the lines of backticks, which belong to the page that it was copied from."
-    elif "escape" in (error.problem or "") + (error.context or ""):
+    elif "escape" in problem:
         remedy = "Put text with backslashes in single quotes."
-    elif "alias" in (error.problem or ""):
+    elif "alias" in problem:
         remedy = "The alias has no anchor before it. Quote text that starts with a star."
     elif unclosed:
         remedy = "Close each bracket and quote, and put a colon and a space after each key."
@@ -182,61 +181,47 @@ def _syntax_fault(error: MarkedYAMLError, text: str, label: str) -> str:
     return f"{label}:{line}: This is not valid YAML ({error.problem}). {remedy}"
 
 
-@dataclass
-class _Builder:
-    """Turns nodes into data. It copies what an alias stands for, within the limits."""
+def _as_data(root: Node, document: Document) -> Any:
+    """Turn nodes into data, and note their origins. What an alias stands for is copied."""
+    counter = itertools.count(1)
 
-    document: Document
-    count: int = 0
-
-    def origin(self, node: Node) -> str:
-        return f"{self.document.label}:{node.start_mark.line + 1}"
-
-    def error_at(self, node: Node, message: str) -> ConfigError:
-        return ConfigError(f"{self.origin(node)}: {message}")
-
-    def value(self, node: Node, place: Place) -> Any:
-        self.count += 1
+    def convert(node: Node, place: Place, start: Node) -> Any:
+        origin = document.origins[place] = f"{document.label}:{start.start_mark.line + 1}"
         if len(place) > MAX_DEPTH:
-            raise self.error_at(node, _TOO_DEEP)
-        if self.count > MAX_VALUES:
-            raise self.error_at(
-                node,
-                f"With its aliases expanded the file passes the limit of {MAX_VALUES:,} values. "
-                "Use fewer aliases, and ranges for long lists.",
+            raise ConfigError(f"{origin}: {_TOO_DEEP}")
+        if next(counter) > MAX_VALUES:
+            raise ConfigError(
+                f"{origin}: With its aliases expanded the file passes the limit of "
+                f"{MAX_VALUES:,} values. Use fewer aliases, and ranges for long lists."
             )
         if node.tag in _READ:
             if isinstance(node, MappingNode):
-                return self.mapping(node, place)
+                return mapping(node, place)
             if isinstance(node, SequenceNode):
-                return [self.child(item, item, (*place, n)) for n, item in enumerate(node.value)]
+                return [convert(item, (*place, n), item) for n, item in enumerate(node.value)]
             with contextlib.suppress(ValueError, LookupError):  # As in `!!int many`.
                 return _typed(node)
-        raise self.error_at(node, f"The tag {node.tag} is not read. Write a plain value.")
+        raise ConfigError(f"{origin}: The tag {node.tag} is not read. Write a plain value.")
 
-    def child(self, start: Node, node: Node, place: Place) -> Any:
-        self.document.origins[place] = self.origin(start)
-        return self.value(node, place)
-
-    def mapping(self, node: MappingNode, place: Place) -> dict[str, Any]:
+    def mapping(node: MappingNode, place: Place) -> dict[str, Any]:
         data: dict[str, Any] = {}
         merged: dict[str, Any] = {}
         for key, item in node.value:
             if not isinstance(key, ScalarNode):
-                raise self.error_at(key, "A key must be a plain name.")
+                line = key.start_mark.line + 1
+                raise ConfigError(f"{document.label}:{line}: A key must be a plain name.")
             # In {load:, report:}, ruamel takes each colon for a part of the name.
             name = key.value.removesuffix(":") if item.value == "" and not key.style else key.value
-            first = self.document.where((*place, name))
-            value = self.child(key, item, (*place, name))
+            at = (*place, name)
+            first = document.where(at).rpartition(":")[2]
+            value = convert(item, at, key)
             parts = value if isinstance(value, list) else [value]
             if name == "<<" and all(isinstance(part, dict) for part in parts):
-                for part in reversed(parts):
-                    merged |= part
+                merged |= ChainMap(*parts)
                 continue
             if name in data:
-                line = first.rpartition(":")[2]
-                self.document.fault(
-                    (*place, name), f"This is written twice, first on line {line}. Keep one."
-                )
+                document.fault(at, f"This is written twice, first on line {first}. Keep one.")
             data[name] = value
         return merged | data
+
+    return convert(root, (), root)

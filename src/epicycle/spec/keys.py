@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import typing
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
 from typing import Any, TypeVar
 
@@ -50,24 +50,21 @@ def overridden(
 
     A change like `where.station` sets one entry of a key that holds a mapping.
     """
-    second, entries = aliases(model), [each for each in changes if _is_entry(model, each)]
-    if entries:
-        keys = overridden(model, keys, {k: v for k, v in changes.items() if k not in entries})
-        for each in entries:
-            name, _, entry = each.partition(".")
-            if isinstance(held := keys.get(name) or {}, Mapping):
-                merged = {**held, entry: changes[each]}
-                keys[name] = {k: v for k, v in merged.items() if v is not None}
-        return keys
-    replaced = {second.get(each, each) for each in changes}
+    second = aliases(model)
+    whole = {k: v for k, v in changes.items() if not _is_entry(model, k)}
+    replaced = {second.get(each, each) for each in whole}
     kept = {k: v for k, v in keys.items() if second.get(k, k) not in replaced}
-    return kept | {k: v for k, v in changes.items() if v is not None}
+    kept |= {k: v for k, v in whole.items() if v is not None}
+    for each, value in changes.items():
+        name, _, entry = each.partition(".")
+        if each not in whole and isinstance(held := kept.get(name) or {}, Mapping):
+            kept[name] = {k: v for k, v in {**held, entry: value}.items() if v is not None}
+    return kept
 
 
 def _is_entry(model: type[BaseModel], change: str) -> bool:
     name, dot, _ = change.partition(".")
-    info = model.model_fields.get(name)
-    return bool(dot and info and isinstance(info.default, Mapping))
+    return bool(dot) and isinstance(getattr(model.model_fields.get(name), "default", 0), Mapping)
 
 
 def applies(keys: BaseModel, name: str) -> bool:
@@ -107,19 +104,25 @@ def validate(
         elif name in keys:
             document.fault((*place, given), f"{name} is given twice, under two names. Keep one.")
         elif _has_boolean(value) and not _accepts_boolean(fields[name].annotation):
-            document.fault(
-                (*place, given), f"Expected no true or false here. {fields[name].description or ''}"
-            )
+            description = fields[name].description or ""
+            document.fault((*place, given), f"Expected no true or false here. {description}")
         else:
             keys[name] = value
             document.origins[*place, name] = document.where((*place, given))
-    valid = len(document.faults) == before
     try:
         result = model.model_validate(keys)
     except ValidationError as error:
-        _note_errors(error.errors(), model, keys, document, place)
+        for at, message in _faults(error.errors(), fields, keys):
+            document.fault((*place, *at), message.strip())
         return None
-    _note_unused(result, document, place)
+    valid = len(document.faults) == before
+    for name, only in _methods_by_key(model).items():
+        if not applies(result, name) and getattr(result, name) != fields[name].default:
+            document.fault(
+                (*place, name),
+                f"Method {getattr(result, 'method', None)} does not use this key; it is for "
+                f"{listing(only, 'or')}. Remove it, or change method.",
+            )
     return result if valid else None
 
 
@@ -142,35 +145,17 @@ def _accepts_boolean(annotation: Any) -> bool:
     return any(map(_accepts_boolean, typing.get_args(annotation)))
 
 
-def _note_unused(keys: BaseModel, document: Document, place: Place) -> None:
-    method = getattr(keys, "method", None)
-    for name, only in _methods_by_key(type(keys)).items():
-        if not applies(keys, name) and getattr(keys, name) != type(keys).model_fields[name].default:
-            document.fault(
-                (*place, name),
-                f"Method {method} does not use this key; it is for {listing(only, 'or')}. "
-                "Remove it, or change method.",
-            )
-
-
-def _note_errors(
-    errors: list[ErrorDetails],
-    model: type[BaseModel],
-    keys: dict[str, Any],
-    document: Document,
-    place: Place,
-) -> None:
-    """Record one fault for each key, however many branches of its type pydantic tried."""
-    by_key: dict[Place, list[ErrorDetails]] = {}
-    for error in errors:
-        by_key.setdefault(error["loc"][:1], []).append(error)
-    for at, found in by_key.items():
-        info = model.model_fields.get(str(at[0])) if at else None
-        if info is not None and at[0] not in keys:
-            message = f"This key is required. {info.description or ''}"
+def _faults(
+    errors: list[ErrorDetails], fields: Mapping[str, FieldInfo], keys: Mapping[str, Any]
+) -> Iterator[tuple[Place, str]]:
+    """Yield one fault for each key, however many branches of its type pydantic tried."""
+    for at in dict.fromkeys(error["loc"][:1] for error in errors):
+        info = fields.get(str(at[0])) if at else None
+        description = (info and info.description) or ""
+        if info and at[0] not in keys:
+            yield at, f"This key is required. {description}"
         else:
-            message = _describe_errors(found, (info and info.description) or "")
-        document.fault((*place, *at), message.strip())
+            yield at, _describe_errors([e for e in errors if e["loc"][:1] == at], description)
 
 
 def _describe_errors(errors: list[ErrorDetails], description: str) -> str:

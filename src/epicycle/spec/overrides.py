@@ -50,29 +50,22 @@ def apply(document: Document, overrides: Iterable[Override]) -> dict[str, dict[s
     stages = document.data.get("stages")
     stages = stages if isinstance(stages, dict) else {}
     by_stage: dict[str, dict[str, Any]] = {}
-
-    def note(place: Place, override: Override) -> None:
-        document.origins[place], document.bases[place] = override.origin, override.base
-
     for override in overrides:
-        target = override.target
-        stage, _, name = (
-            target if "stages" in stages else target.removeprefix("stages.")
-        ).partition(".")
-        if stage in stages and (name or isinstance(override.value, Mapping)):
-            for each, value in ({name: override.value} if name else override.value).items():
-                by_stage.setdefault(stage, {})[each] = value
-                note(("stages", stage, str(each).partition(".")[0]), override)
+        target, value = override.target, override.value
+        whole = target if "stages" in stages else target.removeprefix("stages.")
+        stage, _, name = whole.partition(".")
+        places: list[Place] = []
+        if stage in stages and (name or isinstance(value, Mapping)):
+            keys = {name: value} if name else value
+            by_stage.setdefault(stage, {}).update(keys)
+            places = [("stages", stage, str(each).partition(".")[0]) for each in keys]
         elif target in TOP_KEYS:
-            document.data[target] = override.value
-            note((target,), override)
-        elif stage in stages or not name:
-            document.faults.append(
-                f"{override.origin}: {target}: Name a stage and its key, like cycles.step."
-            )
+            document.data[target], places = value, [(target,)]
         else:
-            hint = suggest(stage, map(str, stages))
-            document.faults.append(
-                f"{override.origin}: {target}: There is no stage {stage}. {hint}"
-            )
+            fault = "Name a stage and its key, like cycles.step."
+            if name:
+                fault = f"There is no stage {stage}. {suggest(stage, map(str, stages))}"
+            document.faults.append(f"{override.origin}: {target}: {fault}")
+        for place in places:
+            document.origins[place], document.bases[place] = override.origin, override.base
     return by_stage

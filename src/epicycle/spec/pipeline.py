@@ -130,11 +130,9 @@ class Pipeline:
         """Leave out an optional source that failed for `reason`, and the stages that need it."""
         dropped, nodes = [name], {}
         for each, node in self.nodes.items():
-            if each == name:
-                continue
-            if kept := node.without(dropped):
+            if each != name and (kept := node.without(dropped)):
                 nodes[each] = kept
-            else:
+            elif each != name:
                 dropped.append(each)
         also = f", and without {listing(dropped[1:])}" if dropped[1:] else ""
         warning = f"{name} could not be read, so the run goes on without it{also}. {reason}"

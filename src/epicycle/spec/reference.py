@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from epicycle.spec.document import to_yaml
 from epicycle.spec.keys import extra
-from epicycle.stage.base import Input, Stage, side_names, signature, type_name
+from epicycle.stage.base import Stage, side_names, signature, type_name
 from epicycle.stage.words import listing
 
 
@@ -34,11 +34,15 @@ class Description:
 
 def describe(stage: type[Stage]) -> Description:
     summary, _, details = inspect.cleandoc(stage.__doc__ or "").partition("\n\n")
-    keys, kinds = [], set()
-    for name, each in signature(stage)[0].items():
-        required = each.kind in kinds and not each.optional
-        keys.append(Key(name, "required" * required, describe_input(each, required=required)))
-        kinds |= set() if each.optional else {each.kind}
+    inputs, keys = signature(stage)[0], []
+    for name, each in inputs.items():
+        first = next((k for k, x in inputs.items() if x.kind == each.kind and not x.optional), "")
+        text = f"The earlier stage{'s' * each.many} whose {each.kind} to use."
+        if name == first:
+            default = "all that pass one on" if each.many else "the nearest that passes that on"
+            text += f" Default: {default}."
+        required = name != first and not each.optional
+        keys.append(Key(name, "required" * required, each.description or text))
     for name, info in stage.model_fields.items():
         words = [info.description or ""]
         choices = _choices(info.annotation)
@@ -48,32 +52,18 @@ def describe(stage: type[Stage]) -> Description:
             words.append(f"For method {listing(only, 'or')}.")
         if alias := extra(info, "alias"):
             words.append(f"Also written {alias}.")
-        default = info.get_default(call_default_factory=True)
-        shown = "required" if info.is_required() else ""
-        if not shown and default not in (None, (), ""):
-            shown = to_yaml(default, inline=True)
+        value = info.get_default(call_default_factory=True)
+        shown = "required" * info.is_required()
+        if not shown and value not in (None, (), ""):
+            shown = to_yaml(value, inline=True)
         keys.append(Key(name, shown, " ".join(words).strip()))
     passes: str = stage.passes or "nothing"
     if sides := side_names(stage):
         passes += f"; side outputs: {listing(sides)}"
+    summary, details = (" ".join(each.split()) for each in (summary, details))
     return Description(
-        type_name(stage),
-        " ".join(summary.split()),
-        " ".join(details.split()),
-        passes,
-        keys,
-        stage.tables,
-        stage.results,
-        stage.example,
+        type_name(stage), summary, details, passes, keys, stage.tables, stage.results, stage.example
     )
-
-
-def describe_input(wanted: Input, *, required: bool) -> str:
-    if wanted.description:
-        return wanted.description
-    text = f"The earlier stage{'s' * wanted.many} whose {wanted.kind} to use."
-    default = "all that pass one on" if wanted.many else "the nearest that passes that on"
-    return text if required or wanted.optional else f"{text} Default: {default}."
 
 
 def _choices(annotation: Any) -> list[str]:

@@ -28,10 +28,6 @@ class _Untitled(GenerateJsonSchema):
 
 
 def schema_text(plugins: Sequence[Plugin] = ()) -> str:
-    return json.dumps(_schema(plugins), indent=1, ensure_ascii=False) + "\n"
-
-
-def _schema(plugins: Sequence[Plugin]) -> Schema:
     """One schema serves all three kinds of file, which it tells apart by their keys."""
     definitions: Schema = {}
     names = stage_names(plugins)
@@ -57,7 +53,7 @@ def _schema(plugins: Sequence[Plugin]) -> Schema:
     }
     definitions["sweep"] = _model(SweepKeys, definitions)
     definitions["monitor"] = _model(MonitorKeys, definitions)
-    return {
+    schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "An Epicycle pipeline, sweep or monitor",
         "type": "object",
@@ -70,6 +66,7 @@ def _schema(plugins: Sequence[Plugin]) -> Schema:
         "else": _ref("pipeline"),
         "$defs": definitions,
     }
+    return json.dumps(schema, indent=1, ensure_ascii=False) + "\n"
 
 
 def _model(model: type[BaseModel], definitions: Schema) -> Schema:

@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 from epicycle.files import sha256
 
-_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef, ast.AsyncFunctionDef)
-
 
 @dataclass(frozen=True)
 class Syntax:
@@ -22,16 +20,17 @@ def read_syntax(source: bytes) -> Syntax:
     tree = ast.parse(source)
     imports: set[str] = set()
     for node in ast.walk(tree):
-        if isinstance(node, ast.Import):
-            imports.update(alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            module = "." * node.level + (node.module or "")
-            joint = "." if node.module else ""
-            imports.update([module, *(f"{module}{joint}{alias.name}" for alias in node.names)])
-        elif isinstance(node, ast.Call):
-            imports.update(_imported_by(node))
-        elif isinstance(node, _DOCUMENTED):
-            node.body = [line for line in node.body if not _is_docstring(line)]
+        match node:
+            case ast.Import(names):
+                imports.update(alias.name for alias in names)
+            case ast.ImportFrom(name, names, level):
+                module, joint = "." * level + (name or ""), "." if name else ""
+                imports.update([module, *(f"{module}{joint}{alias.name}" for alias in names)])
+            case ast.Call(ast.Name(called) | ast.Attribute(_, called), [ast.Constant(str(to)), *_]):
+                if called in ("import_module", "__import__"):
+                    imports.add(to)
+            case ast.Module() | ast.ClassDef() | ast.FunctionDef() | ast.AsyncFunctionDef():
+                node.body = [line for line in node.body if not _is_docstring(line)]
     return Syntax(sha256(ast.dump(tree).encode()), tuple(sorted(imports)))
 
 
@@ -43,16 +42,6 @@ def absolute(name: str, module: str, is_package: bool) -> str:
     parts = module.split(".")
     kept = parts[: max(len(parts) - level + is_package, 0)]
     return ".".join([*kept, name[level:]]).strip(".")
-
-
-def _imported_by(call: ast.Call) -> list[str]:
-    """Find the module in a call like `importlib.import_module("name")`."""
-    function = getattr(call.func, "attr", None) or getattr(call.func, "id", None)
-    if function in ("import_module", "__import__") and call.args:
-        match call.args[0]:
-            case ast.Constant(str(name)):
-                return [name]
-    return []
 
 
 def _is_docstring(line: ast.stmt) -> bool:

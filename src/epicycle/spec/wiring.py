@@ -13,7 +13,7 @@ from epicycle.spec.pipeline import Node, Ref, ancestors
 from epicycle.stage.base import Input, Kind, Stage, named_parameter, side_names, signature
 from epicycle.stage.words import listing
 
-_NOUNS = {"series": "a series", "cycles": "cycles", "model": "a model"}
+_NOUNS = {"series": "a series", "cycles": "cycles", "model": "a model", None: "nothing"}
 _EXAMPLE_STAGES = {"series": "load", "cycles": "detect_cycles", "model": "harmonic_fit or arima"}
 
 
@@ -31,7 +31,13 @@ class Wiring:
         self, stage: type[Stage], keys: Stage | None, written: Mapping[str, Any], place: Place
     ) -> dict[str, Ref | tuple[Ref, ...]]:
         """Wire a stage's inputs. `written` has each input's key, and `keys` is None if invalid."""
-        inputs, named = signature(stage)[0], self._named_by_keys(stage, keys, place)
+        inputs, parameter = signature(stage)[0], named_parameter(stage)
+        named: list[Ref] = []
+        if keys is not None and parameter is not None:
+            for key, name in keys.named_inputs():
+                named.append(Ref.parse(name))
+                if fault := self._fault(named[-1], parameter.kinds):
+                    self.document.fault((*place, key), fault)
         given = {
             name: self._written(wanted, written[name], (*place, name))
             for name, wanted in inputs.items()
@@ -46,15 +52,19 @@ class Wiring:
                 continue
             elif wanted.kind in kinds:
                 refs = ()
-                self._fault_unnamed(wanted, (*place, name))
+                self.document.fault(
+                    (*place, name),
+                    "This key is required, since a second input is never guessed. "
+                    + _remedy(self._passing(wanted.kind), least=2),
+                )
             else:
                 alike = (refs for k, refs in given.items() if inputs[k].kind == wanted.kind)
                 refs = self._default(wanted, [*named, *chain(*alike)], (*place, name))
             kinds.add(wanted.kind)
             if refs:
                 wired[name] = refs if wanted.many else refs[0]
-        if parameter := named_parameter(stage):
-            wired[parameter.parameter] = named
+        if parameter:
+            wired[parameter.parameter] = tuple(dict.fromkeys(named))
         return wired
 
     def _written(self, wanted: Input, written: Any, place: Place) -> tuple[Ref, ...]:
@@ -71,29 +81,8 @@ class Wiring:
             self.document.fault(place, "A stage is listed twice. List each once.")
         return refs
 
-    def _named_by_keys(
-        self, stage: type[Stage], keys: Stage | None, place: Place
-    ) -> tuple[Ref, ...]:
-        parameter = named_parameter(stage)
-        if keys is None or parameter is None:
-            return ()
-        found = dict.fromkeys((key, Ref.parse(name)) for key, name in keys.named_inputs())
-        for key, ref in found:
-            if fault := self._fault(ref, parameter.kinds):
-                self.document.fault((*place, key), fault)
-        return tuple(dict.fromkeys(ref for _, ref in found))
-
     def _passing(self, *kinds: Kind) -> list[str]:
         return [name for name, each in self.earlier.items() if each and each.passes in kinds]
-
-    def _fault_unnamed(self, wanted: Input, place: Place) -> None:
-        choices = self._passing(wanted.kind)
-        remedy = (
-            f"Name {listing(choices, 'or')}" if len(choices) > 1 else "Add its stage, and name it"
-        )
-        self.document.fault(
-            place, f"This key is required, since a second input is never guessed. {remedy}."
-        )
 
     def _default(self, wanted: Input, further: list[Ref], place: Place) -> tuple[Ref, ...]:
         """Choose the nearest stage that is no `further` input, nor what one was made from."""
@@ -108,17 +97,13 @@ class Wiring:
         if free:
             theirs = ancestors(self.nodes, taken)
             return (Ref(([name for name in free if name not in theirs] or free)[-1]),)
-        if found:
+        if found or None not in self.earlier.values():
+            lack = ", and no earlier stage passes that on"
+            if found:
+                lack = f" other than {listing(found)}, which it already reads"
             self.document.fault(
-                place,
-                f"This stage needs {_NOUNS[wanted.kind]} other than {listing(found)}, which it "
-                "already reads. Put that stage before it.",
-            )
-            return ()
-        if None not in self.earlier.values():
-            self.document.fault(
-                place[:-1],
-                f"This stage needs {_NOUNS[wanted.kind]}, and no earlier stage passes that on. "
+                place if found else place[:-1],
+                f"This stage needs {_NOUNS[wanted.kind]}{lack}. "
                 f"Put a stage such as {_EXAMPLE_STAGES[wanted.kind]} before it.",
             )
         return ()
@@ -140,7 +125,9 @@ class Wiring:
             return None
         if "series" in kinds:
             choices += [f"{ref.stage}.{side}" for side in sides]
-        remedy = f"Name {listing(choices, 'or')}." if choices else "Add a stage that does."
-        passed = _NOUNS[kind] if kind else "nothing"
         needed = listing((_NOUNS[each] for each in kinds), "or")
-        return f"{ref} passes on {passed}, not {needed}. {remedy}"
+        return f"{ref} passes on {_NOUNS[kind]}, not {needed}. {_remedy(choices)}"
+
+
+def _remedy(choices: list[str], least: int = 1) -> str:
+    return f"Name {listing(choices, 'or')}." if len(choices) >= least else "Add a stage for it."

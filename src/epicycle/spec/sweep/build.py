@@ -4,21 +4,22 @@ from __future__ import annotations
 
 import contextlib
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from epicycle.errors import ConfigError, EpicycleError, suggest
 from epicycle.sources.frames import is_data, to_source
+from epicycle.spec.build import folder_name
 from epicycle.spec.document import Document, Place, read_document
 from epicycle.spec.keys import validate
-from epicycle.spec.overrides import TOP_KEYS, Override
+from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE, Pipeline
 from epicycle.spec.sweep import values
 from epicycle.spec.sweep.check import check_variants
-from epicycle.spec.sweep.keys import MAX_VARIANTS, Columns, Sample, SweepKeys, Values
-from epicycle.spec.sweep.sweep import CASES, Dimension, Level, Sweep
+from epicycle.spec.sweep.keys import MAX_VARIANTS, Choice, Sample, SweepKeys
+from epicycle.spec.sweep.sweep import CASES, Dimension, Sweep
 from epicycle.stage.needs import Source
 
 Lister = Callable[[Pipeline, str, str | None], Sequence[Any]]
@@ -68,25 +69,19 @@ def build_sweep(
     """Check a sweep and every variant of it. A given `pipeline` stands for the one it names."""
     keys = _keys(document)
     pipeline = _pipeline(document, keys, pipeline)
-    given = {
-        each.target.removeprefix("stages."): replace(
-            each, value=_with_sources(each.value, each.target)
-        )
-        for each in overrides
-    }
+    overrides = [replace(each, value=_with_sources(each.value, each.target)) for each in overrides]
+    given = {each.target.removeprefix("stages."): each for each in overrides}
     named = given.pop("name", None)
-    name = str(named.value) if named else keys.name or Path(document.label).stem
-    if name.lower() == "monitors":
-        document.fault(("name",), "The folder monitors holds the monitors. Choose another name.")
-    builder = _Builder(document, pipeline, given)
-    dimensions = [*builder.cases(keys.cases or []), *builder.grid(keys.grid or {})]
+    name = folder_name(document, str(named.value) if named else keys.name)
+    dimensions = _Builder(document, pipeline.data["stages"], given).dimensions(keys)
     if not keys.cases and not keys.grid:
         document.fault((), f"Nothing is varied. Give grid or cases, like {_EXAMPLE}")
     document.refuse_faults()
-    sweep = Sweep(name, pipeline, tuple(given.values()), tuple(dimensions))
-    sweep = _with_listed(sweep, document, list_source)
-    _refuse_too_many(document, [len(each.levels) for each in sweep.dimensions])
-    return check_variants(sweep, keys, document)
+    fixed = tuple(given.values())
+    sweep = Sweep(name, pipeline, fixed, dimensions, rank=keys.rank, order=keys.order)
+    listed = tuple(_listed(each, sweep, list_source) for each in dimensions)
+    _refuse_too_many(document, listed)
+    return check_variants(replace(sweep, dimensions=listed), keys, document)
 
 
 def _keys(document: Document) -> SweepKeys:
@@ -111,22 +106,21 @@ def _pipeline(document: Document, keys: SweepKeys, given: Document | None) -> Do
     path = document.base / keys.pipeline
     try:
         pipeline = given or read_document(path)
+        if not isinstance(pipeline.data, dict) or not isinstance(pipeline.data.get("stages"), dict):
+            raise ConfigError(f"{path} has no stages. Name a pipeline file.")
     except ConfigError as error:
         document.fault(("pipeline",), str(error))
-        document.refuse_faults()
-    if not isinstance(pipeline.data, dict) or not isinstance(pipeline.data.get("stages"), dict):
-        document.fault(("pipeline",), f"{path} has no stages. Name a pipeline file.")
         document.refuse_faults()
     return pipeline
 
 
-def _refuse_too_many(document: Document, sizes: Sequence[int], *, whole: bool = True) -> None:
+def _refuse_too_many(document: Document, dimensions: Sequence[Dimension]) -> None:
+    sizes = [len(each.levels) for each in dimensions]
     if (count := math.prod(sizes)) > MAX_VARIANTS:
         document.fault(
             ("grid",),
-            f"This makes {'' if whole else 'at least '}{count:,} variants "
-            f"({' × '.join(f'{size:,}' for size in sizes)}), over the limit of {MAX_VARIANTS:,}. "
-            "Take fewer values, or split the sweep.",
+            f"This makes at least {count:,} variants ({' × '.join(f'{n:,}' for n in sizes)}), over "
+            f"the limit of {MAX_VARIANTS:,}. Take fewer values, or split the sweep.",
         )
         document.refuse_faults()
 
@@ -134,130 +128,106 @@ def _refuse_too_many(document: Document, sizes: Sequence[int], *, whole: bool = 
 @dataclass(frozen=True)
 class _Builder:
     document: Document
-    pipeline: Document
+    stages: Mapping[str, Any]
     pinned: Mapping[str, Override]
     """By `--set`, which also wins over the sweep's own values."""
 
-    def cases(self, cases: Sequence[Mapping[str, Any]]) -> list[Dimension]:
-        levels = [
+    def dimensions(self, keys: SweepKeys) -> tuple[Dimension, ...]:
+        cases = [
             tuple(
                 self.pinned.get(target) or self._override(target, value, place)
-                for target, value, place in self._flat(case, (CASES, row))
+                for target, (value, place) in self._flat(case, (CASES, row)).items()
             )
-            for row, case in enumerate(cases)
+            for row, case in enumerate(keys.cases or [])
         ]
-        grid = self._flat(self.document.data.get("grid") or {}, ("grid",))
-        in_cases = {each.target for level in levels for each in level}
-        for target, _, place in grid:
+        found = [Dimension(CASES, cases)] if cases else []
+        in_cases = {each.target for case in cases for each in case}
+        for target, (written, place) in self._flat(keys.grid or {}, ("grid",)).items():
             if target in in_cases:
                 self._fault(place, target, "The cases set this key too. Vary it in one place.")
-        return [Dimension(CASES, levels)] if levels else []
-
-    def grid(self, grid: Mapping[str, Any]) -> list[Dimension]:
-        dimensions: list[Dimension] = []
-        for target, written, place in self._flat(grid, ("grid",)):
-            sizes = [len(each.levels) for each in dimensions]
-            if sum(sizes) > MAX_VARIANTS:  # Even listing the values is costly by now.
-                _refuse_too_many(self.document, sizes, whole=False)
+            if sum(len(each.levels) for each in found) > MAX_VARIANTS:
+                _refuse_too_many(self.document, found)  # Even listing the values is costly by now.
             try:
-                dimensions.append(self._dimension(target, written, place))
+                found.append(self._dimension(target, written, place))
             except ValueError as error:
                 self._fault(place, target, str(error))
-        return dimensions
+        return tuple(found)
 
     def _dimension(self, target: str, written: Any, place: Place) -> Dimension:
+        def by_rule(listed: Iterable[Any], rule: Any) -> Dimension:
+            return Dimension(target, [(self._override(target, v, place),) for v in listed], rule)
+
         if target in self.pinned:
             return Dimension(target, [(self.pinned[target],)])
+        if isinstance(written, dict) and written.keys() & {"columns", "values"}:
+            if "values" in written and _WHERE not in target:
+                raise ValueError("{values: ...} is for load.where.COLUMN. Here, give a list.")
+            # These are listed once the rest is known to be sound.
+            choice = validate(Choice, written, self.document, place, owner="A choice")
+            return by_rule([None], choice)
         if isinstance(written, dict):
-            return self._by_rule(target, written, place)
+            sample = validate(Sample, written, self.document, place, owner="A sample")
+            return by_rule(values.from_sample(sample) if sample else [], written)
         if isinstance(written, str) and (found := values.from_range(written)):
-            return Dimension(target, self._levels(target, found, place), written)
+            return by_rule(found, written)
         if written is None or written == []:
             raise ValueError("There is no value. Give a list like [1, 2], or a range like 2:8(2).")
-        levels: list[Level] = []
-        base = self.document.base
-        for row, value in enumerate(written if isinstance(written, list) else [written]):
-            many = target.endswith(f".{SOURCE}") and values.is_pattern(value, base)
-            listed = values.from_pattern(value, base) if many else [value]
-            levels += self._levels(target, listed, (*place, row))
+        base, of_sources = self.document.base, target.endswith(f".{SOURCE}")
+        levels = [
+            (self._override(target, value, (*place, row)),)
+            for row, item in enumerate(written if isinstance(written, list) else [written])
+            for value in (values.from_pattern(item, base) if of_sources else [item])
+        ]
         return Dimension(target, levels)
 
-    def _by_rule(self, target: str, written: dict[str, Any], place: Place) -> Dimension:
-        if "columns" in written:  # These are listed once the rest is known to be sound.
-            rule = validate(Columns, written, self.document, place, owner="A choice of columns")
-            return Dimension(target, self._levels(target, [None], place), rule)
-        if "values" in written:
-            if _WHERE not in target:
-                raise ValueError("{values: ...} is for load.where.COLUMN. Here, give a list.")
-            held = validate(Values, written, self.document, place, owner="A choice of values")
-            return Dimension(target, self._levels(target, [None], place), held)
-        sample = validate(Sample, written, self.document, place, owner="A sample")
-        drawn = values.from_sample(sample) if sample else []
-        return Dimension(target, self._levels(target, drawn, place), written)
-
-    def _levels(self, target: str, listed: Iterable[Any], place: Place) -> list[Level]:
-        origin, base = self.document.where(place), self.document.base
-        return [(Override(target, value, origin, base),) for value in listed]
-
     def _override(self, target: str, value: Any, place: Place) -> Override:
-        return self._levels(target, [value], place)[0][0]
+        return Override(target, value, self.document.where(place), self.document.base)
 
-    def _flat(self, written: Mapping[str, Any], place: Place) -> list[tuple[str, Any, Place]]:
-        """Read {load: {end: 1960}} as {load.end: 1960}, and leave out what names no stage."""
-        stages = self.pipeline.data["stages"]
-        found: dict[str, tuple[str, Any, Place]] = {}
-        for name, value in written.items():
-            whole = name if "stages" in stages else name.removeprefix("stages.")
+    def _flat(self, written: Mapping[str, Any], place: Place) -> dict[str, tuple[Any, Place]]:
+        """Return each STAGE.KEY with its value and place, and leave out what names no stage."""
+        found = {}
+        for name, held in written.items():
+            whole = name if "stages" in self.stages else name.removeprefix("stages.")
             stage, dot, _ = whole.partition(".")
-            entries = [(whole, value, (*place, name))]
-            if stage not in stages:
-                hint = suggest(stage, stages)
-                if whole in TOP_KEYS or not dot:
-                    hint = f"Only a stage's keys can be varied, as STAGE.KEY. {hint}"
+            if stage not in self.stages:
+                hint = "Only a stage's keys can be varied, as STAGE.KEY. " * (not dot)
+                hint += suggest(stage, self.stages)
                 self._fault((*place, name), whole, f"There is no stage {stage}. {hint}")
                 continue
-            if not dot and isinstance(value, dict):
-                entries = [(f"{stage}.{k}", v, (*place, name, k)) for k, v in value.items()]
-            entries = [each for entry in entries for each in _by_column(*entry)]
-            for entry in entries:
-                if entry[0] in found:
-                    self._fault(entry[2], entry[0], "This is written twice. Keep one.")
-                found[entry[0]] = entry
-        return list(found.values())
+            for target, value, at in _entries(whole, held, (*place, name)):
+                if target in found:
+                    self._fault(at, target, "This is written twice. Keep one.")
+                found[target] = value, at
+        return found
 
     def _fault(self, place: Place, target: str, message: str) -> None:
         self.document.faults.append(f"{self.document.where(place)}: {target}: {message}")
 
 
-def _by_column(target: str, value: Any, place: Place) -> list[tuple[str, Any, Place]]:
-    """Read a grid's {load.where: {station: [a, b]}} as {load.where.station: [a, b]}."""
-    if place[0] == "grid" and f"{target}.".endswith(_WHERE) and isinstance(value, dict):
-        return [(f"{target}.{k}", v, (*place, k)) for k, v in value.items()]
-    return [(target, value, place)]
+def _entries(target: str, value: Any, place: Place) -> Iterator[tuple[str, Any, Place]]:
+    """Read {load: {end: 1960}} as {load.end: 1960}, and likewise a grid's load.where by column."""
+    by_column = place[0] == "grid" and target.endswith(".where") and _WHERE not in target
+    if isinstance(value, dict) and (by_column or "." not in target):
+        for name, each in value.items():
+            yield from _entries(f"{target}.{name}", each, (*place, name))
+    else:
+        yield target, value, place
 
 
-def _with_listed(sweep: Sweep, document: Document, list_source: Lister) -> Sweep:
-    dimensions = []
-    for dimension in sweep.dimensions:
-        if isinstance(dimension.rule, Columns | Values):
-            (blank,) = dimension.levels[0]
-            first = sweep.pipeline(0)
-            try:
-                names = values.from_source(dimension.rule, _names(sweep, first, blank, list_source))
-            except (ValueError, EpicycleError) as error:
-                document.faults.append(f"{blank.origin}: {blank.target}: {error}")
-                document.refuse_faults()
-            dimension = Dimension(dimension.name, [(replace(blank, value=n),) for n in names])
-        dimensions.append(dimension)
-    return replace(sweep, dimensions=tuple(dimensions))
-
-
-def _names(sweep: Sweep, first: Pipeline, blank: Override, list_source: Lister) -> Sequence[Any]:
-    stage = blank.target.partition(".")[0]
-    if Source not in first.nodes[stage].needs:
-        raise ValueError(f"{stage} reads no source, so it has no columns. Use load.value.")
-    if any(
-        f"{stage}.{SOURCE}" in each.targets and len(each.levels) > 1 for each in sweep.dimensions
-    ):
-        raise ValueError("The source varies too, and so may what it holds. List them by name.")
-    return list_source(first, stage, blank.target.partition(_WHERE)[2] or None)
+def _listed(dimension: Dimension, sweep: Sweep, list_source: Lister) -> Dimension:
+    """Fill in a dimension whose values are chosen from a source."""
+    if not isinstance(dimension.rule, Choice):
+        return dimension
+    (blank,), first = dimension.levels[0], sweep.pipeline(0)
+    stage, column = blank.target.partition(".")[0], blank.target.partition(_WHERE)[2] or None
+    varied = [target for x in sweep.dimensions if len(x.levels) > 1 for target in x.targets]
+    try:
+        if Source not in first.nodes[stage].needs:
+            raise ValueError(f"{stage} reads no source, so it has no columns. Use load.value.")
+        if f"{stage}.{SOURCE}" in varied:
+            raise ValueError("The source varies too, and so may what it holds. List them by name.")
+        what = "value" if column else "column of numbers"
+        names = values.from_source(dimension.rule, list_source(first, stage, column), what)
+    except (ValueError, EpicycleError) as error:
+        raise ConfigError(f"{blank.origin}: {blank.target}: {error}") from None
+    return Dimension(dimension.name, [(replace(blank, value=name),) for name in names])

@@ -13,101 +13,80 @@ from dataclasses import dataclass, field, replace
 
 from epicycle.errors import ConfigError, suggest
 from epicycle.spec.build import build_pipeline
-from epicycle.spec.document import Document, Place
+from epicycle.spec.document import Document
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import Node, Pipeline, stage_type
 from epicycle.spec.sweep.keys import SweepKeys
 from epicycle.spec.sweep.sweep import TABLES, Sweep, spell
-from epicycle.stage.needs import Request, Review, Source
+from epicycle.stage.needs import Review, Source
 from epicycle.stage.words import listing
 
 MAX_FAULTS = 30
 
 
 @dataclass
-class _VariantSummary:
-    """The sources, stages, modules and results of the valid variants."""
+class _Outputs:
+    """What a stage can give, under any of its types."""
 
-    last: Pipeline | None = None
-    requests: dict[tuple[str, Request], Node] = field(default_factory=dict)
-    frames: dict[tuple[str, Request], Source] = field(default_factory=dict)
-    reads: dict[str, set[str]] = field(default_factory=dict)
-    modules: dict[str, set[str]] = field(default_factory=dict)
-    results: dict[str, dict[str, str]] = field(default_factory=dict)
-    """What each stage can give, under any of its types."""
-    tables: dict[str, set[str]] = field(default_factory=dict)
-    undeclared: set[str] = field(default_factory=set)
-    """Stages from a plug-in that does not list its results, so that any name may be right."""
+    results: dict[str, str] = field(default_factory=dict)
+    tables: set[str] = field(default_factory=set)
+    undeclared: bool = False
+    """Whether it is from a plug-in that does not list its results, so any name may be right."""
 
-    def add(self, pipeline: Pipeline) -> None:
-        for name, node in pipeline.nodes.items():
-            before = self.last and self.last.nodes[name]
-            if node is before:
-                continue
-            self.reads.setdefault(name, set()).update(node.after)
-            self.modules.setdefault(name, set()).add(node.module)
-            if Source in node.needs:
-                self.requests.setdefault(asked := (name, pipeline.stage(name).request()), node)
-                if name in pipeline.frames:
-                    self.frames[asked] = pipeline.frames[name]
-            if Review not in node.needs and not (before and before.use == node.use):
-                kind = stage_type(node.use, pipeline.plugins)
-                results = kind.results
-                self.tables.setdefault(name, set()).update(kind.tables)
-                self.results.setdefault(name, {}).update(results)
-                if not results and not node.module.startswith("epicycle."):
-                    self.undeclared.add(name)
-        self.last = pipeline
-
-    def table_in(self, name: str) -> str | None:
+    def table(self, name: str) -> str | None:
         """Return the table that a name under `collect` stands for. A result of that name wins."""
-        stage, _, rest = name.partition(".")
-        table = rest.removeprefix(TABLES)
-        if rest in self.results.get(stage, ()):
-            return None
-        unlisted = rest != table and stage in self.undeclared
-        return table if unlisted or table in self.tables.get(stage, ()) else None
+        table = name.removeprefix(TABLES)
+        known = table in self.tables or (table != name and self.undeclared)
+        return table if known and name not in self.results else None
 
 
 def check_variants(sweep: Sweep, keys: SweepKeys, document: Document) -> Sweep:
     """Raise each distinct fault once, or else complete the sweep with what its variants hold."""
-    summary, faults = _VariantSummary(), dict[str, int]()
+    last: Pipeline | None = None
+    outputs: dict[str, _Outputs] = {}
+    faults: dict[str, int] = {}
     for row in _covering_rows(sweep):
         try:
-            summary.add(sweep.pipeline(row))
+            pipeline = sweep.pipeline(row)
         except ConfigError as error:
             for fault in str(error).split("\n"):
                 faults.setdefault(fault, row)
             if len(faults) > MAX_FAULTS:
                 break
+            continue
+        for name, node in pipeline.nodes.items():
+            if last is None or node is not last.nodes[name]:
+                _note(node, pipeline, sweep, outputs)
+        last = pipeline
     inherited = _faults_of(sweep, []) if faults else []
     for fault, row in list(faults.items())[:MAX_FAULTS]:
         placed = fault in inherited or fault.startswith(f"{document.label}:")
         document.faults.append(fault if placed else _with_cause(sweep, row, fault))
-    collect = _collect(keys, summary, document)
+    if last is not None:
+        sweep = replace(sweep, plugins=last.plugins, warnings=last.warnings)
+        sweep = _with_collected(sweep, keys, outputs, document)
     try:
         document.refuse_faults()
     except ConfigError as error:
         more = f"\nThe check stopped after {MAX_FAULTS} errors." if len(faults) > MAX_FAULTS else ""
         raise ConfigError(f"{error}{more}") from None
-    assert summary.last is not None
-    tables: dict[str, list[str]] = {}
-    for name in collect:
-        if table := summary.table_in(name):
-            tables.setdefault(name.partition(".")[0], []).append(table)
-    return replace(
-        sweep,
-        collect=tuple(name for name in collect if not summary.table_in(name)),
-        tables=tables,
-        rank=keys.rank,
-        order=keys.order,
-        requests=summary.requests,
-        frames=summary.frames,
-        reads=summary.reads,
-        modules=summary.modules,
-        plugins=summary.last.plugins,
-        warnings=summary.last.warnings,
-    )
+    return sweep
+
+
+def _note(node: Node, pipeline: Pipeline, sweep: Sweep, outputs: dict[str, _Outputs]) -> None:
+    """Add to the sweep what one stage of a valid variant reads, and to `outputs` what it gives."""
+    name = node.name
+    sweep.reads.setdefault(name, set()).update(node.after)
+    sweep.modules.setdefault(name, set()).add(node.module)
+    if Source in node.needs:
+        sweep.requests.setdefault(asked := (name, pipeline.stage(name).request()), node)
+        if name in pipeline.frames:
+            sweep.frames[asked] = pipeline.frames[name]
+    if Review not in node.needs:
+        kind, given = stage_type(node.use, pipeline.plugins), outputs.setdefault(name, _Outputs())
+        given.tables.update(kind.tables)
+        given.results.update(kind.results)
+        given.undeclared |= not kind.results and not node.module.startswith("epicycle.")
 
 
 def _covering_rows(sweep: Sweep) -> Iterator[int]:
@@ -117,16 +96,12 @@ def _covering_rows(sweep: Sweep) -> Iterator[int]:
         for each in itertools.chain.from_iterable(dimension.levels):
             stage, _, key = each.target.partition(".")
             touching.setdefault(stage, set()).add(place)
-            if key == "use" or (
-                not key and isinstance(each.value, Mapping) and "use" in each.value
-            ):
+            whole = not key and isinstance(each.value, Mapping)
+            if "use" in (each.value if whole else [key]):
                 changes_type.add(place)
     groups = {frozenset(places | changes_type) for places in touching.values()} or {frozenset()}
     for group in sorted(sorted(each) for each in groups if not any(each < g for g in groups)):
-        steps = [
-            range(0, len(sweep.dimensions[place].levels) * sweep.stride(place), sweep.stride(place))
-            for place in group
-        ]
+        steps = [range(0, sweep.stride(place - 1), sweep.stride(place)) for place in group]
         yield from map(sum, itertools.product(*steps))
 
 
@@ -148,37 +123,40 @@ def _with_cause(sweep: Sweep, row: int, fault: str) -> str:
     return f"{causes[0].origin}: with {spell(causes)}: {fault}" if causes else fault
 
 
-def _collect(keys: SweepKeys, summary: _VariantSummary, document: Document) -> tuple[str, ...]:
-    if summary.last is None:
-        return ()
+def _with_collected(
+    sweep: Sweep, keys: SweepKeys, outputs: Mapping[str, _Outputs], document: Document
+) -> Sweep:
+    """Check the names under `collect`, and part them into results and tables."""
     names = [keys.collect] if isinstance(keys.collect, str) else keys.collect
+    names = names or [f"{stage}.{each}" for stage, x in outputs.items() for each in x.results]
     if not names:
-        names = [f"{stage}.{each}" for stage, found in summary.results.items() for each in found]
-        if not names:
-            document.fault(("collect",), "No stage lists a result. Name one, as STAGE.RESULT.")
+        document.fault(("collect",), "No stage lists a result. Name one, as STAGE.RESULT.")
+    results = []
     for row, name in enumerate(names):
-        place: Place = ("collect", row)
+        stage, _, rest = name.partition(".")
         if name in names[:row]:
-            document.fault(place, f"{name} is listed twice. Keep one.")
-        elif not summary.table_in(name) and (fault := _unknown(name, summary)):
-            document.fault(place, f"{name}: {fault}")
-    if keys.rank is not None and keys.rank not in names:
-        document.fault(("rank",), f"{keys.rank} is not under collect. {suggest(keys.rank, names)}")
-    elif keys.rank is not None and summary.table_in(keys.rank):
-        document.fault(("rank",), f"{keys.rank} is a table. Name a result that is a number.")
-    return tuple(names)
+            document.fault(("collect", row), f"{name} is listed twice. Keep one.")
+        elif stage in outputs and (table := outputs[stage].table(rest)):
+            sweep.tables.setdefault(stage, []).append(table)
+        else:
+            results.append(name)
+            if fault := _unknown(name, sweep, outputs):
+                document.fault(("collect", row), f"{name}: {fault}")
+    if keys.rank is not None and keys.rank not in results:
+        fault = "is a table, not a number" if keys.rank in names else "is not under collect"
+        document.fault(("rank",), f"{keys.rank} {fault}. {suggest(keys.rank, results)}")
+    return replace(sweep, collect=tuple(results))
 
 
-def _unknown(name: str, summary: _VariantSummary) -> str | None:
-    assert summary.last is not None
+def _unknown(name: str, sweep: Sweep, outputs: Mapping[str, _Outputs]) -> str | None:
     stage, _, result = name.partition(".")
-    if stage not in summary.last.nodes:
-        if meant := [f"{each}.{name}" for each, found in summary.results.items() if name in found]:
+    if stage not in sweep.reads:
+        if meant := [f"{each}.{name}" for each, given in outputs.items() if name in given.results]:
             return f"Write STAGE.RESULT. Did you mean {listing(meant, 'or')}?"
-        return f"There is no stage {stage}. {suggest(stage, summary.results)}"
-    if stage not in summary.results:
+        return f"There is no stage {stage}. {suggest(stage, outputs)}"
+    if (given := outputs.get(stage)) is None:
         return f"{stage} reviews a whole run, so a sweep does not run it. Collect another's result."
-    if result in summary.results[stage] or (result and stage in summary.undeclared):
+    if result in given.results or (result and given.undeclared):
         return None
-    hint = suggest(result, [*summary.results[stage], *sorted(summary.tables[stage])])
+    hint = suggest(result, [*given.results, *sorted(given.tables)])
     return f"{stage} has no result {result}. {hint}" if result else f"Write STAGE.RESULT. {hint}"

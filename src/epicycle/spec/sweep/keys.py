@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from epicycle.spec.build import FileKeys
 from epicycle.stage.base import REQUIRED, key
 from epicycle.stage.values import MAX_LIST
 
@@ -18,15 +19,11 @@ _CONFIG = ConfigDict(
 )
 
 
-class SweepKeys(BaseModel):
+class SweepKeys(FileKeys):
     """Variants of one pipeline, and the results to compare."""
 
     model_config = _CONFIG
 
-    version: Literal[1] | None = key(1, "The version of this file's format.")
-    name: str | None = key(
-        None, "Names the folder of its bundles. Default: the file's stem.", min_length=1
-    )
     pipeline: Path = key(REQUIRED, "The pipeline to vary, as a path from this file.")
     grid: dict[str, Any] | None = key(
         None,
@@ -71,30 +68,15 @@ class Sample(BaseModel):
     seed: int = key(0, "Another seed draws other values.")
 
 
-class Columns(BaseModel):
-    """The columns of a source, as the values of one key of a grid."""
+class Choice(BaseModel):
+    """A source's columns, or what one of them holds, as the values of one key of a grid."""
 
     model_config = _CONFIG
 
-    columns: str = key(
-        REQUIRED, "all, for each column of numbers but the times, or a pattern like nino*."
-    )
-    exclude: str | list[str] = key([], "Columns to leave out, by name or by pattern.")
-
-
-class Values(BaseModel):
-    """What a column of a source holds, such as its stations, as the values of load.where.COLUMN."""
-
-    model_config = _CONFIG
-
-    values: str = key(REQUIRED, "all, for each distinct value, or a pattern like NZ*.")
-    exclude: str | list[str] = key([], "Values to leave out, by name or by pattern.")
+    columns: str = key(REQUIRED, "all, or a pattern like nino*.", alias="values")
+    exclude: str | list[str] = key([], "Those to leave out, by name or by pattern.")
 
 
 def is_sweep(data: Any) -> bool:
     """Tell a sweep from a pipeline, and from a monitor, which also names its `pipeline`."""
-    return (
-        isinstance(data, Mapping)
-        and "stages" not in data
-        and any(each in data for each in SWEEP_ONLY)
-    )
+    return isinstance(data, Mapping) and "stages" not in data and any(k in data for k in SWEEP_ONLY)

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.errors import suggest
-from epicycle.spec.sweep.keys import Columns, Sample, Values
+from epicycle.spec.sweep.keys import Choice, Sample
 from epicycle.stage.values import expand_range
 
 DIGITS = 6
@@ -83,37 +83,31 @@ def _distinct(draws: Sequence[float], low: int, high: int) -> list[int]:
     return sorted(low + each for each in chosen)
 
 
-def is_pattern(source: Any, base: Path) -> bool:
-    if not isinstance(source, str) or "://" in source or not re.search(r"[*?\[]", source):
-        return False
-    return not glob.glob(glob.escape(source), root_dir=base)  # noqa: PTH207
-
-
-def from_pattern(pattern: str, base: Path) -> list[str]:
-    """List the files that match, in the order of their names."""
-    found = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (takes whole paths)
+def from_pattern(source: Any, base: Path) -> list[Any]:
+    """List the files that a pattern matches, by their names. Any other source is itself alone."""
+    special = isinstance(source, str) and "://" not in source and re.search(r"[*?\[]", source)
+    if not special or os.path.lexists(base / source):
+        return [source]
+    found = glob.glob(source, root_dir=base, recursive=True)  # noqa: PTH207 (takes whole paths)
     files = sorted({Path(each).as_posix() for each in found if (base / each).is_file()})
     if not files:
-        raise ValueError(f"No file matches {pattern}. The path counts from this file's folder.")
+        raise ValueError(f"No file matches {source}. The path counts from this file's folder.")
     return files
 
 
-def from_source(wanted: Columns | Values, offered: Sequence[Any]) -> list[Any]:
+def from_source(wanted: Choice, offered: Sequence[Any], what: str) -> list[Any]:
     """Choose among a source's columns, or among what one of them holds, in the source's order."""
     names = list(map(str, offered))
-    by_column = isinstance(wanted, Columns)
-    asked = wanted.columns if isinstance(wanted, Columns) else wanted.values
 
     def matching(pattern: str) -> list[str]:
         found = [each for each in names if each == pattern or fnmatchcase(each, pattern)]
         if not found:
-            what = "column of numbers" if by_column else "value"
             raise ValueError(f"No {what} matches {pattern}. {suggest(pattern, names)}")
         return found
 
     patterns = [wanted.exclude] if isinstance(wanted.exclude, str) else wanted.exclude
     left_out = {name for pattern in patterns for name in matching(pattern)}
-    chosen = set(matching("*" if asked == "all" else asked)) - left_out
+    chosen = set(matching("*" if wanted.columns == "all" else wanted.columns)) - left_out
     if not chosen:
-        raise ValueError(f"exclude leaves no {'column' if by_column else 'value'}. Exclude fewer.")
+        raise ValueError(f"exclude leaves no {what}. Exclude fewer.")
     return [each for each in offered if str(each) in chosen]

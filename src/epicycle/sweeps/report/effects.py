@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.report.terms import capital
 from epicycle.stage import Figure, Heat, Line, Output, Panel, Points, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.sweeps.column import Column
-from epicycle.sweeps.report.factors import Factor, factors
-from epicycle.sweeps.report.names import result_names
+from epicycle.sweeps.report.names import Factor, factors, result_names
 from epicycle.sweeps.report.ranking import format_result
 from epicycle.sweeps.table import Variants
 
@@ -23,13 +23,6 @@ MAX_DRAWN = 20
 MAX_CATEGORIES = 12
 """The most distinct texts that a figure tells apart."""
 MAX_PANELS = 8
-
-
-@dataclass(frozen=True)
-class _Result:
-    slug: str
-    """Names its figures."""
-    words: str
 
 
 def summarise(variants: Variants) -> Output:
@@ -45,7 +38,8 @@ def summarise(variants: Variants) -> Output:
             empty.append(name)
         elif len(findings) < MAX_DRAWN:
             describe = _describe_numbers if cells.numeric else _describe_categories
-            finding, drawn = describe(_Result(_slug(name), names[name]), cells, given, axes)
+            slug = re.sub(r"\W+", "_", name.lower())
+            finding, drawn = describe(slug, names[name], cells, given, axes)
             findings.append(finding)
             figures += drawn
     left = len(variants.results) - len(empty) - len(findings)
@@ -58,7 +52,7 @@ def summarise(variants: Variants) -> Output:
 
 
 def _describe_numbers(
-    result: _Result, cells: Column, rows: Ints, axes: Sequence[Factor]
+    slug: str, name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     y = cells.numbers[rows]
     shares = {axis: _variance_share(y, axis.levels[rows]) for axis in axes}
@@ -66,15 +60,23 @@ def _describe_numbers(
     figures = []
     if len(axes) > 1:
         across, down = sorted(leading[:2], key=lambda axis: len(axis.labels) > 12)[::-1]
-        figures.append(_heatmap_figure(result, y, rows, across, down, others=len(axes) > 2))
+        shape = len(down.labels), len(across.labels)
+        medians = _medians(y, down.levels[rows] * shape[1] + across.levels[rows], math.prod(shape))
+        heat = Heat(across.labels, down.labels, medians.reshape(shape), capital(name))
+        caption = (
+            f"The {name} by {across.name} and {down.name}. Each cell is "
+            f"{'the median over the other keys' if axes[2:] else 'a variant'}, and is blank if it "
+            "has no result. Where the colour does not change along a key, that key does not matter."
+        )
+        figures.append(Figure(f"{slug}_map", caption, [Panel(across.name, down.name, [heat])]))
     if len(axes) != 2 or not all(axis.named for axis in axes):
         shown = [axis for axis in axes if axis in leading[:MAX_PANELS]]
-        figures.append(_scatter_figure(result, y, rows, shown))
+        figures.append(_scatter_figure(slug, name, y, rows, shown))
     low, high = format_result(y.min()), format_result(y.max())
     if low == high:
-        return f"The {result.words} is {low} in every variant.", figures
+        return f"The {name} is {low} in every variant.", figures
     median = format_result(float(np.median(y)))
-    finding = f"The {result.words} runs from {low} to {high}, with a median of {median}"
+    finding = f"The {name} runs from {low} to {high}, with a median of {median}"
     if len(axes) > 1 and shares[leading[0]] >= 0.005:
         share = words.percent(shares[leading[0]])
         finding += f"; it depends most on {leading[0].name} ({share} of its variance)"
@@ -92,16 +94,11 @@ def _variance_share(y: Floats, levels: Ints) -> float:
 
 
 def _medians(y: Floats, groups: Ints, size: int) -> Floats:
-    ordered, counts = y[np.lexsort((y, groups))], np.bincount(groups, minlength=size)
-    starts, medians = (np.cumsum(counts) - counts)[counts > 0], np.full(size, np.nan)
-    filled = counts[counts > 0]
-    medians[counts > 0] = (
-        ordered[starts + (filled - 1) // 2] / 2 + ordered[starts + filled // 2] / 2
-    )
-    return medians
+    medians = scipy.ndimage.median(y, groups, np.arange(size))
+    return np.where(np.bincount(groups, minlength=size), medians, np.nan)
 
 
-def _scatter_figure(result: _Result, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure:
+def _scatter_figure(slug: str, name: str, y: Floats, rows: Ints, axes: Sequence[Factor]) -> Figure:
     several = len(axes) > 1
     # Left to a figure, thinning would keep the extremes, and hide where most variants lie.
     dots = np.sort(np.random.default_rng(0).permutation(len(y))[:MAX_POINTS])
@@ -115,54 +112,33 @@ def _scatter_figure(result: _Result, y: Floats, rows: Ints, axes: Sequence[Facto
             layers.insert(0, Line(positions[rising], medians[rising], role="model"))
         elif several:
             layers.append(Points(positions, medians, role="forecast"))
-        panels.append(Panel(axis.axis_label, capital(result.words), layers, x_log=axis.logarithmic))
+        panels.append(Panel(axis.axis_label, capital(name), layers, x_log=axis.logarithmic))
     keys = words.listing(axis.name for axis in axes)
-    caption = f"The {result.words} against {keys}. Each dot is a variant"
+    caption = f"The {name} against {keys}. Each dot is a variant"
     if len(dots) < len(y):
         caption += f" (one of {len(dots):,} drawn at random)"
     if several:
         caption += ", and colour marks the medians. The steeper a panel, the more its key matters"
-    return Figure(result.slug, f"{caption}.", panels, 2 if several else 1)
-
-
-def _heatmap_figure(
-    result: _Result, y: Floats, rows: Ints, across: Factor, down: Factor, others: bool
-) -> Figure:
-    shape = len(down.labels), len(across.labels)
-    cells = _medians(y, down.levels[rows] * shape[1] + across.levels[rows], shape[0] * shape[1])
-    what = "the median over the other keys" if others else "a variant"
-    blank = " A blank cell has no result." if np.isnan(cells).any() else ""
-    heat = Heat(across.labels, down.labels, cells.reshape(shape), capital(result.words))
-    return Figure(
-        f"{result.slug}_map",
-        f"The {result.words} by {across.name} and {down.name}. Each cell is {what}; where the "
-        f"colour does not change along a key, that key does not matter.{blank}",
-        [Panel(across.name, down.name, [heat])],
-    )
+    return Figure(slug, f"{caption}.", panels, 2 if several else 1)
 
 
 def _describe_categories(
-    result: _Result, cells: Column, rows: Ints, axes: Sequence[Factor]
+    slug: str, name: str, cells: Column, rows: Ints, axes: Sequence[Factor]
 ) -> tuple[str, list[Figure]]:
     """Describe a result that is a text, a flag or a list."""
     texts, codes = cells.take(rows).texts()
-    name = result.words
     counts = np.bincount(codes, minlength=len(texts))
     common = [int(k) for k in np.argsort(-counts, kind="stable") if counts[k]]
     if len(common) > MAX_CATEGORIES or any(len(texts[k]) > 40 for k in common):
         return f"The table lists {words.count(len(common), 'different value')} of the {name}.", []
     said = [f"{texts[k]} in {words.count(int(counts[k]), 'variant')}" for k in common]
     finding = f"The {name} is {words.listing(said)}."
-    if len(common) == 1:
-        finding = f"The {name} is {texts[common[0]]} in every variant."
-    elif len(common) > 4:
+    if len(common) > 4:
         finding = f"The {name} takes {len(common)} values, and none more often than {said[0]}."
-    caption = (
-        f"How often the {name} takes each value, as a share of the variants with each setting."
-    )
+    caption = f"How often the {name} takes each value, among the variants with each setting."
     holds = {texts[k]: codes == k for k in common}
     panels = list(share_panels(holds, rows, axes, capital(name)))
-    return finding, [Figure(result.slug, caption, panels)] if panels else []
+    return finding, [Figure(slug, caption, panels)] if panels else []
 
 
 def share_panels(
@@ -173,9 +149,5 @@ def share_panels(
         levels, size = axis.levels[rows], len(axis.labels)
         counts = np.bincount(levels, minlength=size)
         shares = np.array([np.bincount(levels, each, size) for each in holds.values()])
-        shares = np.where(counts > 0, 100 * shares / np.maximum(counts, 1), np.nan).round()
+        shares = np.round(100 * shares / np.where(counts, counts, np.nan))
         yield Panel(axis.name, label, [Heat(axis.labels, list(holds), shares, "Variants (%)")])
-
-
-def _slug(name: str) -> str:
-    return re.sub(r"\W+", "_", name.lower())

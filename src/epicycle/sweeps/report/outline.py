@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from epicycle.report.answer import Answer, Caveat, Findings, choose_statements
@@ -15,7 +15,7 @@ from epicycle.sweeps.report.names import key_names, result_names
 from epicycle.sweeps.stored import KIND
 from epicycle.sweeps.table import Variants
 
-_SERIES, _PERIODS, _RESULTS = "series", "periods", "results"
+_PERIODS, _RESULTS = "periods", "results"
 _MORE = "What else was collected?"
 
 
@@ -29,12 +29,13 @@ class SweepOutline:
 
 def outline(variants: Variants, first: Pipeline, stacked: Mapping[str, Output]) -> SweepOutline:
     """Describe a sweep, given its first variant and each stage's collected tables."""
-    sweep, found = variants.sweep, series.summarise(variants, first)
+    sweep, found = variants.sweep, series.section(variants, first)
     fixed = {each.target: each.value for each in sweep.fixed if "." in each.target}
     shown = {key: value for key, value in fixed.items() if not key.endswith(".source")}
     wording = key_names(sweep) | {k: capital(v) for k, v in result_names(variants.results).items()}
-    best = Section(KIND, ranking.summarise(variants), "Which variant is best?", "The ranking")
-    sections = [replace(best, settings=shown, wording=wording)]
+    best = ranking.summarise(variants)
+    question = "Which variant is best?"
+    sections = [Section(KIND, best, question, "The ranking", settings=shown, wording=wording)]
     if variants.cycles:
         output = periods.summarise(variants)
         question = "Which periods persist?"
@@ -43,9 +44,8 @@ def outline(variants: Variants, first: Pipeline, stacked: Mapping[str, Output]) 
     sections.append(Section(_RESULTS, output, "Which settings matter?", "Each collected result"))
     sections = [replace(each, row=row, open_figures=4) for row, each in enumerate(sections)]
     if found:  # Separate series are not rivals, and have no settings to compare.
-        sections = [replace(each, question=_MORE, folded=True) for each in sections]
-        question = series.question(variants, first)
-        sections.insert(0, Section(_SERIES, found, question, row=len(sections), open_tables=2))
+        folded = [replace(each, question=_MORE, folded=True) for each in sections]
+        sections = [replace(found, row=len(sections)), *folded]
     leading = [each for each in sections if not each.folded]
     for stage, output in stacked.items():
         row = next((k for k, each in enumerate(sections) if each.name == stage), None)
@@ -55,20 +55,19 @@ def outline(variants: Variants, first: Pipeline, stacked: Mapping[str, Output]) 
         else:  # A stage may have the name of a section.
             own = sections[row].output
             tables, warnings = {**own.tables, **output.tables}, [*own.warnings, *output.warnings]
-            sections[row] = replace(
-                sections[row], output=replace(own, tables=tables, warnings=warnings)
-            )
-    record = series.describe(variants) if found else ranking.describe_grid(variants)
+            merged = replace(own, tables=tables, warnings=warnings)
+            sections[row] = replace(sections[row], output=merged)
+    record = ranking.describe_grid(variants)
+    if found:
+        many = words.count(len(variants), *series.nouns(variants))
+        record = f"The same analysis was made of {many}."
     record += f" The pipeline is {first.name}." * (first.name != sweep.name)
-    statements = choose_statements([Findings(s.question, _said(s)) for s in leading])
+    # Of the results, only the one that ranks the variants is part of the conclusion.
+    said = [(s.question, s.output.findings[: 1 if s.name == _RESULTS else None]) for s in leading]
+    statements = choose_statements([Findings(*each) for each in said])
     caveats = [text for each in sections for text in each.output.warnings]
     if not found:
-        caveats += [ranking.CAVEAT] * bool(best.output.findings)
+        caveats += [ranking.CAVEAT] * bool(best.findings)
         caveats += [periods.CAVEAT] * any(s.output.figures for s in leading if s.name == _PERIODS)
     figure = next((figure for each in leading for figure in each.output.figures), None)
     return SweepOutline(Answer([record], statements, list(map(Caveat, caveats))), figure, sections)
-
-
-def _said(section: Section) -> Sequence[str]:
-    """Of the results, only the one that ranks the variants is part of the conclusion."""
-    return section.output.findings[: 1 if section.name == _RESULTS else None]

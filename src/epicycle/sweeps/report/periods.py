@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Ints
+from epicycle.arrays import Floats, Ints
 from epicycle.series import Unit
 from epicycle.stage import Bars, Figure, Labels, Output, Panel, Table, words
 from epicycle.sweeps.column import Column
 from epicycle.sweeps.report.effects import share_panels
-from epicycle.sweeps.report.factors import Factor, factors
+from epicycle.sweeps.report.names import Factor, factors
 from epicycle.sweeps.table import Variants
 
 TOLERANCE = 0.02
@@ -59,11 +59,15 @@ class _Search:
     def shown(self, cluster: Cluster) -> float:
         return self.shown_unit.convert(cluster.period, self.unit)
 
+    def text(self, cluster: Cluster) -> str:
+        return f"{float(f'{self.shown(cluster):.4g}'):g}"
+
+    def listing(self, clusters: Sequence[Cluster]) -> str:
+        said = self.shown_unit.say(words.listing(map(self.text, clusters[:MAX_LISTED])))
+        return said + f", and {len(clusters) - MAX_LISTED} more" * (len(clusters) > MAX_LISTED)
+
     def share(self, cluster: Cluster) -> float:
         return cluster.variants / len(self.rows)
-
-    def holds(self, cluster: Cluster) -> Flags:
-        return np.isin(self.codes, cluster.outcome_ids)
 
 
 def summarise(variants: Variants) -> Output:
@@ -112,11 +116,9 @@ def cluster_periods(outcomes: Sequence[Floats], weights: Ints) -> list[Cluster]:
         best = int(np.argmax(totals[ends] - totals[starts]))
         start, end = starts[best], ends[best]
         middle = np.searchsorted(totals, (totals[start] + totals[end]) / 2) - 1
-        outcome_ids = np.unique(owners[start:end])
-        span = periods[[middle, start, end - 1]].tolist()
-        clusters.append(
-            Cluster(span[0], span[1], span[2], outcome_ids, int(weights[outcome_ids].sum()))
-        )
+        ids = np.unique(owners[start:end])
+        median, lowest, highest = periods[[middle, start, end - 1]].tolist()
+        clusters.append(Cluster(median, lowest, highest, ids, int(weights[ids].sum())))
         periods, owners = (np.delete(each, slice(start, end)) for each in (periods, owners))
     return sorted(clusters, key=lambda each: (-each.variants, each.period))
 
@@ -142,49 +144,32 @@ def _searches(stage: str, name: str, cells: Column) -> Iterator[_Search]:
 
 
 def _finding(search: _Search) -> str:
-    def say(clusters: Sequence[Cluster]) -> str:
-        periods = [_short(each, search) for each in clusters[:MAX_LISTED]]
-        said = search.shown_unit.say(words.listing(periods))
-        return (
-            said
-            if len(clusters) <= MAX_LISTED
-            else f"{said}, and {len(clusters) - MAX_LISTED} more"
-        )
-
     total, clusters = len(search.rows), search.clusters
     if not clusters:
         return f"The {search.name} found no period in any variant."
     every = words.count(total, "variant") + ("" if search.everywhere else " in which it ran")
     always = [each for each in clusters if each.variants == total]
     mostly = [each for each in clusters if PERSISTENT <= search.share(each) < 1]
-    parts = [f"{say(always)} in all {every}"] if always else []
+    parts = [f"{search.listing(always)} in all {every}"] if always else []
     if mostly:
         among = "them" if always else every
-        parts.append(f"{say(mostly)} in at least {PERSISTENT:.0%} of {among}")
+        parts.append(f"{search.listing(mostly)} in at least {PERSISTENT:.0%} of {among}")
     if not parts:
         return (
-            f"No period of the {search.name} persists: the commonest, {say(clusters[:1])}, is in "
-            f"{clusters[0].variants:,} of {every}."
+            f"No period of the {search.name} persists: the commonest, "
+            f"{search.listing(clusters[:1])}, is in {clusters[0].variants:,} of {every}."
         )
-    rest = (
-        " Its other periods depend on the settings." if len(always + mostly) < len(clusters) else ""
-    )
+    rest = " Its other periods depend on the settings." * (len(always + mostly) < len(clusters))
     return f"The {search.name} found {'; and '.join(parts)}.{rest}"
-
-
-def _short(cluster: Cluster, search: _Search) -> str:
-    return f"{float(f'{search.shown(cluster):.4g}'):g}"
 
 
 def _figures(search: _Search, axes: Sequence[Factor]) -> Iterator[Figure]:
     clusters, label = search.clusters, f"Period ({search.shown_unit.plural})"
     periods = np.array([search.shown(each) for each in clusters])
-    texts = [_short(each, search) for each in clusters[:MAX_MAPPED]]
+    texts = [search.text(each) for each in clusters[:MAX_MAPPED]]
     shares = np.array([100 * search.share(each) for each in clusters])
-    layers = (
-        Bars(periods, shares, role="model"),
-        Labels(periods[:MAX_MAPPED], shares[:MAX_MAPPED], texts),
-    )
+    labels = Labels(periods[:MAX_MAPPED], shares[:MAX_MAPPED], texts)
+    layers = Bars(periods, shares, role="model"), labels
     yield Figure(
         "persistence",
         f"How many of the variants found each period in the {search.name}. A full stroke is a "
@@ -192,7 +177,7 @@ def _figures(search: _Search, axes: Sequence[Factor]) -> Iterator[Figure]:
         [Panel(label, "Variants that found it (%)", layers, x_log=True)],
     )
     mapped = sorted(clusters[:MAX_MAPPED], key=lambda each: each.period)
-    holds = {_short(each, search): search.holds(each) for each in mapped}
+    holds = {search.text(each): np.isin(search.codes, each.outcome_ids) for each in mapped}
     for panel in share_panels(holds, search.rows, axes, label):
         yield Figure(
             "by_setting",

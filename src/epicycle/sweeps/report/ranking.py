@@ -9,9 +9,10 @@ import numpy as np
 
 from epicycle.arrays import Ints
 from epicycle.report.text import CSV_ROWS
+from epicycle.spec.sweep.sweep import as_text
 from epicycle.stage import Output, Table, words
 from epicycle.sweeps.column import Column
-from epicycle.sweeps.report.names import key_names, result_names, settings_in_words
+from epicycle.sweeps.report.names import key_names, result_names
 from epicycle.sweeps.table import Variants
 
 VARIANTS = "variants"
@@ -36,13 +37,6 @@ class Failure:
         return f"Row {self.first}{more}: {self.error}"
 
 
-@dataclass(frozen=True, eq=False)
-class _Ranking:
-    result: str
-    order: str
-    rows: Ints
-
-
 def distinct_failures(errors: Column) -> list[Failure]:
     """Group the failed rows by their error, the commonest first."""
     messages = errors.values
@@ -53,29 +47,45 @@ def distinct_failures(errors: Column) -> list[Failure]:
 
 def summarise(variants: Variants) -> Output:
     total, ok = len(variants.sweep), int(variants.ok.sum())
-    ranking, failures = _rank(variants), distinct_failures(variants.errors)
-    tables = {}
-    findings = []
-    warnings = []
-    if ranking is not None:
-        tables["ranking"] = _ranking_table(variants, ranking)
-        findings = _describe_best(variants, ranking)
-    elif ok and variants.results:
-        unranked = variants.sweep.rank
-        warnings.append(
-            f"{unranked} is not a number, so the variants are not ranked. Name another in rank."
-            if unranked
-            else "No collected result is a number, so the variants are not ranked."
+    failures = distinct_failures(variants.errors)[:MAX_RANKED]
+    tables, findings, warnings, first = {}, [], [], None
+    if ranking := _rank(variants):
+        result, order, rows = ranking
+        name, first = result_names(variants.results)[result], int(rows[0])
+        listed = rows[:MAX_RANKED]
+        cut = f" Only the first {MAX_RANKED:,} are listed." * (len(rows) > MAX_RANKED)
+        tables["ranking"] = Table(
+            f"The variants by {name}, {order} first. Rows count from 0.{cut}",
+            {"rank": np.arange(1, len(listed) + 1), "row": listed}
+            | {key: cells.take(listed).plain() for key, cells in variants.columns.items()},
         )
+        scores = variants.results[result].numbers[rows]
+        tied = int(np.isclose(scores, scores[0], 1e-11, 0).sum()) - 1
+        if not tied or tied < len(rows) - 1:
+            ties = f", level with {words.count(tied, 'other')}" * bool(tied)
+            findings.append(
+                f"The {order} {name} is {format_result(scores[0])} (against "
+                f"{format_result(scores[-1])} at worst), with {_settings(variants, first)}, in row "
+                f"{first}{ties}."
+            )
+    elif ok and variants.results:
+        lack = f"{variants.sweep.rank} is not" if variants.sweep.rank else "No collected result is"
+        warnings.append(f"{lack} a number, so the variants are not ranked. Put one in rank.")
     if failures:
-        tables["failures"] = _failures_table(failures[:MAX_RANKED])
+        tables["failures"] = Table(
+            "Why variants failed, the commonest error first.",
+            {
+                "variants": [each.count for each in failures],
+                "first_row": [each.first for each in failures],
+                "error": [each.error for each in failures],
+            },
+        )
         warnings.append(
             f"{total - ok:,} of {words.count(total, 'variant')} failed, and the ranking leaves "
             f"{'it' if total - ok == 1 else 'them'} out."
         )
     if total <= CSV_ROWS:
         tables[VARIANTS] = variants.to_table("Every variant, in the order of its rows.")
-    first = int(ranking.rows[0]) if ranking else None
     return Output(
         results={"n_variants": total, "n_ok": ok, "n_failed": total - ok, "first_row": first},
         tables=tables,
@@ -85,7 +95,8 @@ def summarise(variants: Variants) -> Output:
     )
 
 
-def _rank(variants: Variants) -> _Ranking | None:
+def _rank(variants: Variants) -> tuple[str, str, Ints] | None:
+    """Return the result that ranks the variants, its order, and their rows from the best."""
     sweep = variants.sweep
     for name in [sweep.rank] if sweep.rank else sweep.collect:
         cells = variants.results[name]
@@ -96,8 +107,14 @@ def _rank(variants: Variants) -> _Ranking | None:
             # Rounding keeps the last bits, which differ between machines, from breaking a tie.
             fraction, exponent = np.frexp(scores)
             scores = np.ldexp(fraction.round(11), exponent)
-            return _Ranking(name, order, rows[np.argsort(scores, kind="stable")])
+            return name, order, rows[np.argsort(scores, kind="stable")]
     return None
+
+
+def _settings(variants: Variants, row: int) -> str:
+    names = key_names(variants.sweep)
+    said = [f"{names[x.target]} = {as_text(x.value)}" for x in variants.sweep.settings(row)]
+    return words.listing(said or ["the pipeline as it is"])
 
 
 def describe_grid(variants: Variants) -> str:
@@ -113,45 +130,6 @@ def describe_grid(variants: Variants) -> str:
     return f"{words.count(total, 'variant')} {verb} tried: {' × '.join(parts)}."
 
 
-def _describe_best(variants: Variants, ranking: _Ranking) -> list[str]:
-    numbers, row = variants.results[ranking.result].numbers, int(ranking.rows[0])
-    tied = int(np.isclose(numbers[ranking.rows], numbers[row], 1e-11, 0).sum()) - 1
-    if tied and tied == len(ranking.rows) - 1:
-        return []
-    settings = words.listing(settings_in_words(variants.sweep, row) or ["the pipeline as it is"])
-    others = f"; {words.count(tied, 'other')} {'ties' if tied == 1 else 'tie'} with it"
-    name, worst = result_names(variants.results)[ranking.result], numbers[ranking.rows[-1]]
-    return [
-        f"The {ranking.order} {name} is {format_result(numbers[row])} (against "
-        f"{format_result(worst)} at worst), with {settings}, in row {row}{others if tied else ''}."
-    ]
-
-
 def format_result(value: float) -> str:
     """Format a result, a whole number without decimals."""
     return f"{value:.0f}" if value % 1 == 0 and abs(value) < 1e9 else words.number(value, digits=4)
-
-
-def _ranking_table(variants: Variants, ranking: _Ranking) -> Table:
-    rows = ranking.rows[:MAX_RANKED]
-    cut = f" Only the first {MAX_RANKED:,} are listed." if len(ranking.rows) > MAX_RANKED else ""
-    name = result_names(variants.results)[ranking.result]
-    return Table(
-        f"The variants by {name}, {ranking.order} first. Rows count from 0.{cut}",
-        {
-            "rank": np.arange(1, len(rows) + 1),
-            "row": rows,
-            **{name: cells.take(rows).plain() for name, cells in variants.columns.items()},
-        },
-    )
-
-
-def _failures_table(failures: list[Failure]) -> Table:
-    return Table(
-        "Why variants failed, the commonest error first.",
-        {
-            "variants": [each.count for each in failures],
-            "first_row": [each.first for each in failures],
-            "error": [each.error for each in failures],
-        },
-    )
