@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 
 from epicycle.errors import ConfigError, StorageError
@@ -31,14 +30,8 @@ _README = """\
 """
 
 
-@dataclass(frozen=True)
-class Workspace:
-    written: list[str]
-    kept: list[str]
-    """Files that were there already and differ from the examples. They were left as they are."""
-
-
-def create_workspace(folder: Path) -> Workspace:
+def create_workspace(folder: Path) -> tuple[list[str], list[str]]:
+    """Return the files that were written, and those left as they were although they differ."""
     if folder.exists() and not folder.is_dir():
         raise ConfigError(f"{folder} is a file. Name a folder for the workspace.")
     written, kept = [], []
@@ -49,7 +42,7 @@ def create_workspace(folder: Path) -> Workspace:
             written.append(name)
         elif path.is_dir() or path.read_bytes() != data:
             kept.append(name)
-    return Workspace(written, kept)
+    return written, kept
 
 
 def _files() -> Iterator[tuple[str, bytes]]:

@@ -10,7 +10,7 @@ from support.bundles import STAGES, VALUES, command, contents, make_bundle
 
 from epicycle.cache import prune as pruning
 from epicycle.cache.backends import LocalFolder
-from epicycle.cache.lease import lease
+from epicycle.cache.lease import lease, live_leases
 from epicycle.cache.store import CacheMiss, Store
 from epicycle.engine.run import Options, run_pipeline
 from epicycle.spec.build import open_pipeline
@@ -43,6 +43,10 @@ def cache(tmp_path):
 
 def kept(cache):
     return sorted({path.parent.name for path in cache.glob("artifacts/*/*")})
+
+
+def held(cache):
+    return sum(each.size for each in pruning.scan(cache))
 
 
 def prune(cache, *options):
@@ -79,13 +83,13 @@ def test_age_counts_from_the_last_use(cache, text):
 
 
 def test_the_least_recently_used_go_until_the_cache_fits(cache):
-    size = pruning.usage(cache).bytes
+    size = held(cache)
     assert prune(cache, "--max-size", size)["freed"] == 0
     would = prune(cache, "--max-size", f"{size / 2000}kB", "--dry-run")
     assert kept(cache) == ["aa", "bb", "cc"]
     assert prune(cache, "--max-size", f"{size / 2000}kB") == {**would, "dry_run": False}
     assert kept(cache) == ["cc"]
-    assert would["bytes"] == pruning.usage(cache).bytes == size - would["freed"]
+    assert would["bytes"] == held(cache) == size - would["freed"]
 
 
 @pytest.mark.parametrize(
@@ -137,8 +141,8 @@ def test_a_run_keeps_all_that_it_has_planned_on_or_stored(tmp_path, cache):
 
     options, pruned = Options(tmp_path, "local"), []
     run_pipeline(pipeline(2), options, listen).require_bundle()
-    assert pruned[0].removed["artifacts"].count == 3
-    assert pruned[-1].in_use.count == 6  # Each stage has a fit and a description.
+    assert [each.kind for each in pruned[0].removed] == ["artifacts"] * 3
+    assert len(pruned[-1].in_use) == 6  # Each stage has a fit and a description.
     age(cache.glob("artifacts/*/*"), 100)
     run = run_pipeline(pipeline(3), options, listen)
     assert [each.status for each in run.outcomes.values()] == ["cached", "ran", "ran"]
@@ -159,7 +163,7 @@ def test_an_artifact_taken_up_at_the_last_moment_stays_readable(cache, monkeypat
         return target
 
     monkeypatch.setattr(Path, "replace", racing)
-    assert pruning.prune(cache, max_size=0).in_use.count == 1
+    assert len(pruning.prune(cache, max_size=0).in_use) == 1
     assert seen == [("aa",)]
     assert store.find("aa").findings == ("aa",)
 
@@ -177,7 +181,7 @@ def test_the_lease_of_a_killed_run_holds_nothing(cache):
         run.kill()
     prune(cache, "--max-size", "0")
     assert kept(cache) == []
-    assert pruning.usage(cache).runs == 0
+    assert live_leases(cache) == []
 
 
 @pytest.mark.slow
@@ -194,4 +198,4 @@ def test_runs_succeed_while_another_process_prunes_without_pause(tmp_path):
             assert pruner.poll() is None
         finally:
             pruner.kill()
-    assert pruning.usage(tmp_path / "outputs/.cache").totals["artifacts"].count < 40
+    assert sum(each.kind == "artifacts" for each in pruning.scan(tmp_path / "outputs/.cache")) < 40

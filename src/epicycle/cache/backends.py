@@ -7,7 +7,7 @@ import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 from urllib.parse import unquote, urlsplit
 
 from epicycle.errors import ConfigError, StorageError, gist
@@ -20,23 +20,12 @@ _URL = re.compile(
 _SECRET = re.compile("key|secret|token|password|signature", re.IGNORECASE)
 
 
-class Folder(Protocol):
-    """Files by name. A file that is written appears whole or not at all."""
-
-    def read(self, name: str) -> bytes | None:
-        """Return a file's bytes, or None if it cannot be had."""
-
-    def write(self, name: str, data: bytes) -> None: ...
-
-    def touch(self, name: str) -> None:
-        """Note that a file was used just now."""
-
-
 @dataclass(frozen=True)
 class LocalFolder:
     path: Path
 
     def read(self, name: str) -> bytes | None:
+        """Return a file's bytes, or None if it cannot be had."""
         try:
             with open(f"{self.path}/{name}", "rb") as file:  # noqa: PTH123 (slow, for a sweep)
                 return file.read()
@@ -47,6 +36,7 @@ class LocalFolder:
         write_atomic(f"{self.path}/{name}", data)
 
     def touch(self, name: str) -> None:
+        """Note that a file was used just now."""
         with suppress(OSError):
             os.utime(f"{self.path}/{name}")
 
@@ -93,6 +83,10 @@ class RemoteFolder:
             f"Cannot {verb} the cache at {self} ({said}). Check that the bucket exists, and the "
             "endpoint and the credentials, here and on every worker."
         )
+
+
+Folder = LocalFolder | RemoteFolder
+"""Files by name. A file that is written appears whole or not at all."""
 
 
 def open_folder(location: str) -> Folder:

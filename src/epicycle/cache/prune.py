@@ -6,13 +6,14 @@ Only files that are known to be the cache's own are removed, and no link is foll
 from __future__ import annotations
 
 import contextlib
+import math
 import os
 import re
 import shutil
 import stat
 import time
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -24,10 +25,12 @@ from epicycle.files import PARTIAL
 
 DOWNLOADS = "downloads"
 UNFINISHED, OTHER = "unfinished", "other"
-KINDS = (ARTIFACTS, DOWNLOADS, UNFINISHED, OTHER)
-_ARTIFACT = re.compile(rf"{ARTIFACTS}/[0-9a-f]{{2}}/([0-9a-f]+)\.[^/]+")
-_DOWNLOAD = re.compile(rf"{DOWNLOADS}/([^/]+)")
-_UNFINISHED = re.compile(rf"((?:[^/]+/)*?\.[0-9a-f]+\{PARTIAL})(/.*)?")
+_NAMES = {
+    UNFINISHED: re.compile(rf"((?:[^/]+/)*?\.[0-9a-f]+\{PARTIAL})(/.*)?"),
+    ARTIFACTS: re.compile(rf"{ARTIFACTS}/[0-9a-f]{{2}}/([0-9a-f]+)\.[^/]+"),
+    DOWNLOADS: re.compile(rf"{DOWNLOADS}/([^/]+)"),
+}
+"""The paths of each kind. The first group names the entry that a file belongs to."""
 
 
 @dataclass(frozen=True)
@@ -43,49 +46,19 @@ class Entry:
 
 
 @dataclass(frozen=True)
-class Total:
-    count: int
-    bytes: int
-
-    @classmethod
-    def of(cls, entries: Iterable[Entry], kind: str | None = None) -> Total:
-        sizes = [each.size for each in entries if kind in (None, each.kind)]
-        return cls(len(sizes), sum(sizes))
-
-
-@dataclass(frozen=True)
-class Usage:
-    totals: dict[str, Total]
-    oldest: float | None
-    """The last use of the artifact that was used least recently."""
-    runs: int
-    """How many are under way."""
-
-    @property
-    def bytes(self) -> int:
-        return sum(total.bytes for total in self.totals.values())
-
-
-@dataclass(frozen=True)
 class Pruned:
-    removed: dict[str, Total]
-    in_use: Total
+    removed: list[Entry]
+    in_use: list[Entry]
     """What would have gone, but a run under way has used."""
     left: int
     """The cache's size afterwards."""
 
 
-def usage(cache: Path) -> Usage:
-    entries = _scan(cache)
-    oldest = min((each.used for each in entries if each.kind == ARTIFACTS), default=None)
-    return Usage({kind: Total.of(entries, kind) for kind in KINDS}, oldest, len(live_leases(cache)))
-
-
 def prune(
     cache: Path,
     *,
-    older_than: float | None = None,
-    max_size: float | None = None,
+    older_than: float = math.inf,
+    max_size: float = math.inf,
     downloads: bool = False,
     dry_run: bool = False,
 ) -> Pruned:
@@ -95,26 +68,19 @@ def prune(
     kinds = (ARTIFACTS, DOWNLOADS) if downloads else (ARTIFACTS,)
     removed, in_use = [], []
     with _prune_lock(cache) as cutoff:
-        entries, now = _scan(cache), time.time()
+        entries, now = scan(cache), time.time()
         size = sum(each.size for each in entries)
         for entry in sorted(entries, key=lambda each: (each.kind != UNFINISHED, each.used)):
             age = now - entry.used
-            if entry.kind == UNFINISHED:
-                due = age > ABANDONED_SECONDS
-            else:
-                too_old = older_than is not None and age >= older_than
-                due = entry.kind in kinds and (
-                    too_old or (max_size is not None and size > max_size)
-                )
-            if not due:
+            due = entry.kind in kinds and (age >= older_than or size > max_size)
+            if not (due or (entry.kind == UNFINISHED and age > ABANDONED_SECONDS)):
                 continue
             if entry.used < cutoff and (dry_run or _remove(cache, entry, cutoff)):
                 removed.append(entry)
                 size -= entry.size
             else:
                 in_use.append(entry)
-    totals = {kind: Total.of(removed, kind) for kind in KINDS if kind != OTHER}
-    return Pruned(totals, Total.of(in_use), size)
+    return Pruned(removed, in_use, size)
 
 
 @contextlib.contextmanager
@@ -137,7 +103,8 @@ def _prune_lock(cache: Path) -> Iterator[float]:
         ) from error
 
 
-def _scan(cache: Path) -> list[Entry]:
+def scan(cache: Path) -> list[Entry]:
+    """List all that the cache holds."""
     groups: dict[tuple[str, str], dict[Path, os.stat_result]] = defaultdict(dict)
     for parent, folders, names in os.walk(cache):
         for name in (*names, *(each for each in folders if each.endswith(PARTIAL))):
@@ -159,11 +126,7 @@ def _scan(cache: Path) -> list[Entry]:
 
 
 def _classify(name: str) -> tuple[str, str]:
-    for kind, pattern in (
-        (UNFINISHED, _UNFINISHED),
-        (ARTIFACTS, _ARTIFACT),
-        (DOWNLOADS, _DOWNLOAD),
-    ):
+    for kind, pattern in _NAMES.items():
         if found := pattern.fullmatch(name):
             return kind, found[1]
     return OTHER, name
@@ -171,14 +134,14 @@ def _classify(name: str) -> tuple[str, str]:
 
 def _remove(cache: Path, entry: Entry, cutoff: float) -> bool:
     """Remove an entry, unless a run takes it up meanwhile."""
-    if entry.kind == UNFINISHED:
-        path = cache / entry.name
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path, ignore_errors=True)
-        else:
-            path.unlink(missing_ok=True)
-        return True
-    return all(_remove_unless_touched(path, cutoff) for path in entry.files)
+    if entry.kind != UNFINISHED:
+        return all(_remove_unless_touched(path, cutoff) for path in entry.files)
+    path = cache / entry.name
+    if path.is_dir() and not path.is_symlink():
+        shutil.rmtree(path, ignore_errors=True)
+    else:
+        path.unlink(missing_ok=True)
+    return True
 
 
 def _remove_unless_touched(path: Path, cutoff: float) -> bool:

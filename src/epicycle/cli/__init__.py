@@ -37,10 +37,7 @@ def invoke(arguments: Sequence[str]) -> int:
 
         return dispatch([each for each in arguments if each != "--debug"])
     except KeyboardInterrupt:
-        print(
-            "Interrupted. What had finished is kept, and the next run goes on from there.",
-            file=sys.stderr,
-        )
+        print("Interrupted. What had finished is kept for the next run.", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # As in `epicycle stages | head`.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

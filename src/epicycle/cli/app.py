@@ -16,7 +16,6 @@ from epicycle.cli import (
     monitors,
     pipelines,
     sources,
-    stages,
     sweeps,
     workspace,
 )
@@ -46,7 +45,7 @@ def completion(shell: Literal["bash", "zsh", "fish", "powershell"], /) -> None:
 COMMANDS: dict[str, tuple[Callable[..., int | None], ...]] = {
     "Analyses": (analyze.analyze, pipelines.run, pipelines.plan, pipelines.validate),
     "Sweeps and monitors": (*sweeps.COMMANDS, *monitors.COMMANDS),
-    "Look-up": (sources.inspect, sources.sources, stages.stages, dashboard.dashboard),
+    "Look-up": (sources.inspect, sources.sources, workspace.stages, dashboard.dashboard),
     "Bundles": audit.COMMANDS,
     "Set-up": (workspace.init, workspace.schema, completion),
 }

@@ -3,16 +3,20 @@
 from __future__ import annotations
 
 import datetime
+import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from cyclopts import App, Parameter
 
 from epicycle.cli.options import OUTPUTS, Json, Output
 from epicycle.cli.terminal import near, print_json, print_rows, say
 from epicycle.errors import ConfigError
+
+if TYPE_CHECKING:
+    from epicycle.cache.prune import Entry
 
 _DAY = 86_400
 _SECONDS = {
@@ -46,36 +50,30 @@ cache = App(name="cache", help="See what the cache holds, or prune it.")
 @cache.command
 def info(*, output: Output = OUTPUTS, json: Json = False) -> None:
     """Say what the cache holds, and how large it is."""
-    from epicycle.cache.prune import usage
+    from epicycle.cache.lease import live_leases
+    from epicycle.cache.prune import scan
 
     folder = _folder(output)
-    found = usage(folder)
-    oldest = None
-    if found.oldest is not None:
-        oldest = datetime.datetime.fromtimestamp(int(found.oldest), datetime.UTC)
+    entries, runs = scan(folder), len(live_leases(folder))
+    size, totals = _total(entries)["bytes"], {kind: _total(entries, kind) for kind in _KINDS}
+    uses = [int(each.used) for each in entries if each.kind == "artifacts"]
+    oldest = datetime.datetime.fromtimestamp(min(uses), datetime.UTC) if uses else None
     if json:
-        print_json(
-            {
-                "cache": str(folder),
-                "bytes": found.bytes,
-                **{kind: vars(total) for kind, total in found.totals.items()},
-                "oldest_use": oldest and oldest.isoformat(),
-                "runs": found.runs,
-            }
-        )
+        use = {"oldest_use": oldest and oldest.isoformat(), "runs": runs}
+        print_json({"cache": str(folder), "bytes": size, **totals, **use})
         return
     if not folder.is_dir():
         say(f"There is no cache in {output}. If your runs wrote elsewhere, name it with --output.")
         return
-    say(f"{near(folder)} holds {size_text(found.bytes)}.", "bold")
+    say(f"{near(folder)} holds {size_text(size)}.", "bold")
     print_rows(
-        (kind, f"{total.count:>7,}", f"{size_text(total.bytes):>8}", _KINDS[kind])
-        for kind, total in found.totals.items()
+        (kind, f"{total['count']:>7,}", f"{size_text(total['bytes']):>8}", _KINDS[kind])
+        for kind, total in totals.items()
     )
     if oldest is not None:
         say(f"The least recently used artifact was last used on {oldest.astimezone():%Y-%m-%d}.")
-    if found.runs:
-        say(f"Runs under way: {found.runs}.")
+    if runs:
+        say(f"Runs under way: {runs}.")
 
 
 @cache.command
@@ -100,33 +98,32 @@ def prune(
 
     age = _quantity("--older-than", older_than, _SECONDS, "an age, like 12h, 30d or 6months")
     size = _quantity("--max-size", max_size, _BYTES, "a size, like 500MB or 2GB")
-    if downloads and age is None and size is None:
+    unlimited = age == size == math.inf
+    if downloads and unlimited:
         raise ConfigError("--downloads needs --older-than or --max-size. For all: --older-than 0.")
     folder = _folder(output)
     done = prune(folder, older_than=age, max_size=size, downloads=downloads, dry_run=dry_run)
-    freed = sum(total.bytes for total in done.removed.values())
+    totals = {kind: _total(done.removed, kind) for kind in _KINDS if kind != "other"}
+    freed, in_use = _total(done.removed)["bytes"], _total(done.in_use)
     if json:
-        print_json(
-            {
-                "cache": str(folder),
-                "dry_run": dry_run,
-                "removed": {kind: vars(total) for kind, total in done.removed.items()},
-                "freed": freed,
-                "in_use": vars(done.in_use),
-                "bytes": done.left,
-            }
-        )
+        sizes = {"removed": totals, "freed": freed, "in_use": in_use, "bytes": done.left}
+        print_json({"cache": str(folder), "dry_run": dry_run, **sizes})
         return
-    parts = ", ".join(f"{kind} {x.count:,}" for kind, x in done.removed.items() if x.count)
+    parts = ", ".join(f"{kind} {x['count']:,}" for kind, x in totals.items() if x["count"])
     removed, holds = ("Would remove", "would hold") if dry_run else ("Removed", "holds")
     what = f"{size_text(freed)} ({parts})" if parts else "nothing"
     say(f"{removed} {what}. {near(folder)} {holds} {size_text(done.left)}.")
-    if done.in_use.count:
-        say(f"Kept {size_text(done.in_use.bytes)} that a run under way has used.")
-    elif size is not None and done.left > size:
+    if done.in_use:
+        say(f"Kept {size_text(in_use['bytes'])} that a run under way has used.")
+    elif done.left > size:
         say("The rest is no stage's result: see epicycle cache info.")
-    if age is None and size is None:
+    if unlimited:
         say("To remove cached results, add --older-than 30d or --max-size 2GB.")
+
+
+def _total(entries: Iterable[Entry], kind: str | None = None) -> dict[str, int]:
+    sizes = [each.size for each in entries if kind in (None, each.kind)]
+    return {"count": len(sizes), "bytes": sum(sizes)}
 
 
 def size_text(size: float) -> str:
@@ -143,9 +140,9 @@ def _folder(output: Path) -> Path:
     return Options(output).cache
 
 
-def _quantity(option: str, text: str | None, units: Mapping[str, int], wanted: str) -> float | None:
+def _quantity(option: str, text: str | None, units: Mapping[str, int], wanted: str) -> float:
     if text is None:
-        return None
+        return math.inf
     found = re.fullmatch(r"(\d+\.?\d*|\.\d+) *([a-z]*)", text.strip().lower())
     if not found or found[2] not in units:
         raise ConfigError(f"{option} {text}: Give {wanted}.")

@@ -55,9 +55,8 @@ def print_rows(rows: Iterable[Sequence[Any]], header: Sequence[str] = ()) -> Non
     widths = [max(len(text) for text, _ in column) for column in zip(*cells, strict=True)]
     if not sys.stdout.isatty():
         for row in cells:
-            print(
-                "  ".join(text.ljust(w) for (text, _), w in zip(row, widths, strict=True)).rstrip()
-            )
+            padded = (text.ljust(width) for (text, _), width in zip(row, widths, strict=True))
+            print("  ".join(padded).rstrip())
         return
     from rich.table import Table
     from rich.text import Text

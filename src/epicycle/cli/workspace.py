@@ -1,11 +1,12 @@
-"""The commands init and schema."""
+"""The commands for writing pipelines: init, schema and stages."""
 
 from __future__ import annotations
 
 from pathlib import Path
 
 from epicycle.cli.options import Plugins
-from epicycle.cli.terminal import say, warn
+from epicycle.cli.terminal import print_rows, say, warn
+from epicycle.errors import ConfigError, suggest
 
 
 def init(folder: Path, /) -> None:
@@ -17,10 +18,10 @@ def init(folder: Path, /) -> None:
     from epicycle.stage.words import count
     from epicycle.workspace import create_workspace
 
-    workspace = create_workspace(folder)
-    for name in workspace.kept:
+    written, kept = create_workspace(folder)
+    for name in kept:
         warn(f"{folder / name} was there already, and is left as it is.")
-    say(f"Wrote {count(len(workspace.written), 'file')} to {folder}. Next:\n")
+    say(f"Wrote {count(len(written), 'file')} to {folder}. Next:\n")
     say(f"  cd {folder}")
     say("  epicycle run pipelines/sunspots.yaml")
     say("  epicycle analyze data/nino34_monthly.csv")
@@ -41,3 +42,36 @@ def schema(*, to: Path | None = None, plugin: Plugins = None) -> None:
         print(text, end="")
     else:
         write_atomic(to, text.encode())
+
+
+def stages(name: str | None = None, /, *, plugin: Plugins = None) -> None:
+    """List the types of stage, or show one's keys, outputs and an example.
+
+    Args:
+        name: A type of stage.
+    """
+    from epicycle.spec.pipeline import stage_names, stage_type
+    from epicycle.spec.plugins import read_plugin
+    from epicycle.spec.reference import describe
+
+    plugins = [read_plugin(path) for path in plugin or ()]
+    names = stage_names(plugins)
+    if name is None:
+        print_rows(((each, "bold"), describe(stage_type(each, plugins)).summary) for each in names)
+        say("\nepicycle stages NAME shows a stage's keys, outputs and an example.", "dim")
+        return
+    if name not in names:
+        raise ConfigError(f"There is no type of stage {name}. {suggest(name, names)}")
+    stage = describe(stage_type(name, plugins))
+    say(f"{name}: {stage.summary}", "bold")
+    if stage.details:
+        say(stage.details)
+    say(f"Passes on: {stage.passes}.\n")
+    print_rows([(k.name, k.default, k.description) for k in stage.keys], ("key", "default", ""))
+    for heading, outputs in (("table", stage.tables), ("result", stage.results)):
+        if outputs:
+            say()
+            print_rows(outputs.items(), (heading, ""))
+    if stage.example:
+        say("\nexample", "bold")
+        say(stage.example)

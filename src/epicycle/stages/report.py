@@ -49,9 +49,7 @@ def _figure_size(keys: Mapping[str, Any]) -> FigureSize:
             raise ValueError(f"figure has no key {name}. {suggest(name, known)}")
     font_size = keys.get("font_size", PAGE_WIDE.font_size)
     if not (isinstance(font_size, int | float) and 4 <= font_size <= 24):
-        raise ValueError(
-            f'Expected a font_size from 4 to 24 points, like 7, but got "{font_size}".'
-        )
+        raise ValueError(f'Expected a font_size from 4 to 24 points, like 7, not "{font_size}".')
     inches = _inches(keys["width"]) if "width" in keys else PAGE_WIDE.inches
     if font_size > (largest := 72 * inches / _MIN_EMS):
         raise ValueError(
@@ -104,9 +102,8 @@ class Report(Stage):
         names = [stage.name for stage in review.stages]
         for name in self.summary:
             if name not in names:
-                raise AnalysisError(
-                    f"summary names no earlier stage {name}. {suggest(name, names)}"
-                )
+                hint = suggest(name, names)
+                raise AnalysisError(f"summary names no earlier stage {name}. {hint}")
         about = (self.about,) if isinstance(self.about, str) else self.about
         title, size = self.title or review.name, _figure_size(self.figure)
         files = review.render(review, ReportOptions(title, self.formats, self.summary, about, size))
