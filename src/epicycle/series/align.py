@@ -52,13 +52,10 @@ def align(
         starts = [0, *(row_offset(other, name, series) for name, other in others.items())]
         ends = [start + len(each) for start, each in zip(starts, several, strict=True)]
         first, end = (min(starts), max(ends)) if rows == "all" else (0, len(series))
-        axis = series.axis
-        if end - first > len(series):
-            axis = axis.at(axis.stepped(np.arange(first, end)))
-        every_row = np.arange(first, end)
-        columns = [
-            _take(each, every_row - start) for start, each in zip(starts, several, strict=True)
-        ]
+        axis, every_row = series.axis, np.arange(first, end)
+        if len(every_row) > len(series):
+            axis = axis.at(axis.stepped(every_row))
+        columns = [_take(each, every_row - k) for k, each in zip(starts, several, strict=True)]
     else:
         for name, other in others.items():
             _check_same_clock(other, name, series, converts=False)
@@ -90,7 +87,17 @@ def row_offset(other: Series, name: str, series: Series) -> int:
             )
     offset, drift = _match(_grid(series.axis), _grid(other.axis), len(other).bit_length())
     if drift:
-        raise _unlike_steps(other, name, series, other_is_finer=drift < 0)
+        finer, coarse = (name, series.axis) if drift < 0 else (series.name, other.axis)
+        if coarse.calendar:
+            raise AnalysisError(
+                f"{series.name} and {name} follow different calendars. Put both on weeks or "
+                "months, each with a transform stage (method: resample)."
+            )
+        raise AnalysisError(
+            f"{series.name} has steps of {_step(series.axis)} and {name} of {_step(other.axis)}. "
+            f"Put {finer} on the longer steps first, with a transform stage (method: resample, "
+            f"step: {_step(coarse)})."
+        )
     if offset is None:
         raise AnalysisError(
             f"The times of {name} fall between those of {series.name} ({other.axis.span}, against "
@@ -139,9 +146,8 @@ def _count_ended(other: Axis, axis: Axis, time: Time) -> int:
         start = own.stepped(np.ceil(rows).astype(np.int64))
         moment = start if rows[0].is_integer() else np.minimum(moment, start)
     moment = _like(moment, theirs)
-    return int(
-        np.floor(theirs.rows(moment)[0]) if theirs.regular else theirs.times.searchsorted(moment[0])
-    )
+    ended = theirs.rows(moment) if theirs.regular else theirs.times.searchsorted(moment)
+    return int(np.floor(ended[0]))
 
 
 def _grid(axis: Axis) -> tuple[Any, ...]:
@@ -228,22 +234,6 @@ def _check_same_clock(other: Series, name: str, series: Series, *, converts: boo
             f"{theirs} ({other.axis.span}), so they cannot be matched. Under load, read both alike "
             "with time, time_unit or date_format."
         )
-
-
-def _unlike_steps(
-    other: Series, name: str, series: Series, *, other_is_finer: bool
-) -> AnalysisError:
-    finer, coarse = (name, series.axis) if other_is_finer else (series.name, other.axis)
-    if coarse.calendar:
-        return AnalysisError(
-            f"{series.name} and {name} follow different calendars. Put both on weeks or months, "
-            "each with a transform stage (method: resample)."
-        )
-    return AnalysisError(
-        f"{series.name} has steps of {_step(series.axis)} and {name} of {_step(other.axis)}. Put "
-        f"{finer} on the longer steps first, with a transform stage (method: resample, step: "
-        f"{_step(coarse)})."
-    )
 
 
 def _no_overlap(several: Mapping[str, Series]) -> AnalysisError:

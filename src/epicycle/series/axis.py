@@ -116,9 +116,8 @@ class Axis:
             return self.time_at(rows * self.spacing, self.times[0])
         if self._months:
             return dates.from_months(dates.to_months(self.times[:1]) + rows * self._months)
-        return np.asarray(
-            self.times[0] + rows * round(_microseconds(self.tick)) * dates.MICROSECOND
-        )
+        step = round(_microseconds(self.tick)) * dates.MICROSECOND
+        return np.asarray(self.times[0] + rows * step)
 
     def rows(self, times: Times) -> Floats:
         """Return the row of each time, from 0. A time between two steps gives a fraction."""

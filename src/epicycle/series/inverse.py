@@ -138,14 +138,14 @@ def inverse_transform(series: Series, target: Series | None = None) -> InverseTr
     Resampling is not undone, so the steps before it are undone on the new steps: a trend or a
     season by its mean or sum over each. It stops at a step for which that is impossible.
     """
-    if target is not None and not any(target.same_as(each) for each in series.lineage):
+    if target is not None and not any(map(target.same_as, series.lineage)):
         names = ", ".join(each.name for each in series.lineage)
         raise AnalysisError(
             f"The target ({target.name}) is not among the series that the model's was made from "
             f"({names}). Name the stage of one of these under target, or leave target out."
         )
     steps: list[tuple[Operation, Series]] = []
-    observed, statistic, power_means = series, "", False
+    observed, statistic, incomplete, power_means = series, "", False, False
     for child in series.lineage:
         operation, parent = child.operation, child.parent
         if operation is None or parent is None or (target is not None and target.same_as(child)):
@@ -155,9 +155,8 @@ def inverse_transform(series: Series, target: Series | None = None) -> InverseTr
             continue
         if statistic:
             if (rebinned := _rebinned(operation, parent, statistic)) is None:
-                return InverseTransform(
-                    tuple(steps), observed, incomplete=True, power_means=power_means
-                )
+                incomplete = True
+                break
             operation = rebinned
             power_means |= isinstance(operation, Power) and statistic == "mean"
             values = operation.undo(Normal.exact(observed.values), observed.axis, observed).centre
@@ -165,13 +164,13 @@ def inverse_transform(series: Series, target: Series | None = None) -> InverseTr
             parent = replace(named, values=values, parent=parent, operation=Resampled(statistic))
         steps.append((operation, parent))
         observed = parent
-    return InverseTransform(tuple(steps), observed, power_means=power_means)
+    return InverseTransform(tuple(steps), observed, incomplete, power_means)
 
 
 def shared_ancestor(several: Sequence[Series]) -> Series | None:
     """Return the nearest series that all of these are, or were made from."""
     for candidate in several[0].lineage:
-        if all(any(candidate.same_as(each) for each in other.lineage) for other in several[1:]):
+        if all(any(map(candidate.same_as, other.lineage)) for other in several[1:]):
             return candidate
     return None
 
@@ -193,11 +192,8 @@ def common_observed(inverses: Mapping[str, InverseTransform]) -> Series:
 
 
 def _summary(series: Series) -> str:
-    axis = series.axis
-    return (
-        f"{series.name} with {series.n:,} values from {axis.label(axis.times[0])} and a mean of "
-        f"{np.nanmean(series.values):.4g}"
-    )
+    mean = np.nanmean(series.values)
+    return f"{series.name} ({series.n:,} values, {series.axis.span}, mean {mean:.4g})"
 
 
 def _composed_statistic(later: str, earlier: str) -> str:

@@ -118,9 +118,8 @@ class Normal(Prediction):
         half = random.standard_normal((len(self.mean), PATHS // 2)).T
         if np.isfinite(self.df):
             half = half * np.sqrt(self.df / scipy.special.chdtri(self.df, tails))
-        return np.asarray(
-            self.mean + np.vstack([half, -half]) @ cholesky_factor(self.covariance()).T
-        )
+        root = cholesky_factor(self.covariance())
+        return np.asarray(self.mean + np.vstack([half, -half]) @ root.T)
 
     def affine(self, scale: Floats | float = 1.0, shift: Floats | float = 0.0) -> Normal:
         scales = np.broadcast_to(scale, self.mean.shape)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TypeAlias
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from epicycle.arrays import Floats, Ints, Times
 from epicycle.errors import SourceError
 from epicycle.series import dates
 from epicycle.series.axis import Axis
-from epicycle.series.calendars import Calendar, Frame, find_calendar
+from epicycle.series.calendars import Frame, find_calendar
 from epicycle.series.series import Series
 from epicycle.series.units import Unit
 
 MAX_AXIS = 20_000_000
 """The most rows that an axis may have once its gaps are filled in."""
-_FRAMES: tuple[Frame, ...] = ("week", "month", "year")
+Grid: TypeAlias = tuple[Axis, Ints]
+"""A regular axis that starts at the first of some times, and the row of each of them."""
 _FIXED_UNITS = ("week", "day", "hour", "minute", "second", "millisecond", "microsecond")
 
 
@@ -34,15 +36,20 @@ def make_series(
 
     With `ages`, times that are numbers count back from the present.
     """
-    times, period_unit = np.asarray(times), Unit.named(time_unit) if time_unit else None
-    axis, rows = find_axis(times, period_unit)
-    axis = replace(axis, ages=ages and not axis.dated)
-    if axis.tick == Unit("day"):
+    times, values = np.asarray(times), np.asarray(values, dtype=float)
+    period_unit = Unit.named(time_unit) if time_unit else None
+    if times.dtype.kind == "M":
+        times, known = times.astype(dates.DATE, copy=False), ~np.isnan(values)
+        grid = _date_grid(times, period_unit)
         # Weekends that never have a value are no gaps, whether or not they have rows.
-        known = ~np.isnan(np.asarray(values, dtype=float))
-        if calendar := find_calendar(axis.times[rows[known]], ("week",)):
-            axis, rows = _calendar_axis(axis.times[rows[known]], calendar, period_unit)
-            values, errors = np.asarray(values)[known], None if errors is None else errors[known]
+        daily = grid and grid[0].tick == Unit("day")
+        if daily and (weekdays := _calendar_grid(times[known], ("week",), period_unit)):
+            grid, times, values = weekdays, times[known], values[known]
+            errors = None if errors is None else errors[known]
+        axis, rows = _date_axis(times, grid, period_unit or Unit("day"))
+    else:
+        axis, rows = _number_axis(times.astype(float, copy=False), period_unit or Unit())
+        axis = replace(axis, ages=ages)
 
     def on_axis(column: Floats) -> Floats:
         if len(rows) == len(axis):
@@ -51,25 +58,8 @@ def make_series(
         full[rows] = column
         return full
 
-    return Series(
-        axis, on_axis(values), name, unit, None if errors is None else on_axis(errors)
-    ).trimmed()
-
-
-def find_axis(times: Times, unit: Unit | None = None) -> tuple[Axis, Ints]:
-    """Return the axis that holds these strictly increasing times, and the row of each."""
-    if times.dtype.kind == "M":
-        return _date_axis(times.astype(dates.DATE, copy=False), unit)
-    times = times.astype(float, copy=False)
-    if grid := _number_grid(times):
-        step, rows = grid
-        every = times[0] + step * _all_rows(rows)
-        at: slice | Ints = slice(None) if len(every) == len(times) else rows
-        if not np.array_equal(every[at], times):
-            # Keep the times as they were written (0.3, not 0.1 * 3) where only rounding parts them.
-            every[at] = np.where(np.abs(every[at] - times) < 1e-9 * step, times, every[at])
-        return Axis(every, unit or Unit(), step), rows
-    return Axis(times, unit or Unit()), np.arange(len(times))
+    errors = None if errors is None else on_axis(errors)
+    return Series(axis, on_axis(values), name, unit, errors).trimmed()
 
 
 def dated_axis(start: Times, tick: Unit, unit: Unit | None = None) -> Axis:
@@ -97,44 +87,48 @@ def snapped(times: Times) -> Times:
 
 def regularity(times: Times) -> float:
     """Return the share of its grid's steps that these rising dates fill; 0 if they are uneven."""
-    times = times.astype(dates.DATE, copy=False)
-    if grid := _date_grid(times):
-        return len(times) / float(grid[2][-1] + 1)
-    calendar = find_calendar(times, _FRAMES)
-    return len(times) / float(np.ptp(calendar.positions(times[[0, -1]])) + 1) if calendar else 0.0
+    grid = _date_grid(times.astype(dates.DATE, copy=False), None)
+    return len(times) / float(grid[1][-1] + 1) if grid else 0.0
 
 
-def _date_axis(times: Times, unit: Unit | None) -> tuple[Axis, Ints]:
-    if grid := _date_grid(times):
-        start, tick, rows = grid
-        axis = dated_axis(start, tick, unit)
-        whole = not tick.months and rows[-1] < len(rows)
-        return axis.at(times if whole else axis.stepped(_all_rows(rows))), rows
-    if calendar := find_calendar(times, _FRAMES):
-        return _calendar_axis(times, calendar, unit)
-    times = snapped(times)
-    unit = unit or Unit("day")
-    unit.convert(1.0, Unit("day"))  # Refuses a unit in which dates cannot be counted.
-    return Axis(times, unit), np.arange(len(times))
+def _date_axis(times: Times, grid: Grid | None, unit: Unit) -> tuple[Axis, Ints]:
+    if grid is None:
+        unit.convert(1.0, Unit("day"))  # Refuses a unit in which dates cannot be counted.
+        return Axis(snapped(times), unit), np.arange(len(times))
+    axis, rows = grid
+    complete = rows[-1] < len(rows) and not (axis.tick and axis.tick.months)
+    return axis.at(times if complete else axis.stepped(_all_rows(rows))), rows
 
 
-def _calendar_axis(times: Times, calendar: Calendar, unit: Unit | None) -> tuple[Axis, Ints]:
-    unit = unit or Unit("day")
-    axis = Axis(times[:1], unit, unit.convert(calendar.step, Unit("day")), calendar=calendar)
-    rows = axis.rows(times).astype(np.int64)
-    return axis.at(axis.stepped(_all_rows(rows))), rows
+def _number_axis(times: Floats, unit: Unit) -> tuple[Axis, Ints]:
+    if not (grid := _number_grid(times)):
+        return Axis(times, unit), np.arange(len(times))
+    step, rows = grid
+    every = times[0] + step * _all_rows(rows)
+    if not np.array_equal(every, times):
+        # Keep the times as they were written (0.3, not 0.1 * 3) where only rounding parts them.
+        every[rows] = np.where(np.abs(every[rows] - times) < 1e-9 * step, times, every[rows])
+    return Axis(every, unit, step), rows
 
 
-def _date_grid(times: Times) -> tuple[Times, Unit, Ints] | None:
-    """Return the first time of the dates' grid, its step, and the row of each date."""
+def _date_grid(times: Times, unit: Unit | None) -> Grid | None:
     if len(times) < 2:
         return None
-    if _monthly(times):
-        month = times.astype("datetime64[M]")
-        grid = _integer_grid(month.astype(np.int64))
-        return grid and (month[:1].astype(dates.DATE), tick_of(months=grid[0]), grid[1])
-    grid = _integer_grid(times.view(np.int64))
-    return grid and (times[:1], tick_of(microseconds=grid[0]), grid[1])
+    monthly = _monthly(times)
+    counts = times.astype("datetime64[M]") if monthly else times
+    if found := _integer_grid(counts.view(np.int64)):
+        step, rows = found
+        tick = tick_of(months=step) if monthly else tick_of(microseconds=step)
+        return dated_axis(counts[:1].astype(dates.DATE), tick, unit), rows
+    return _calendar_grid(times, ("week", "month", "year"), unit)
+
+
+def _calendar_grid(times: Times, frames: tuple[Frame, ...], unit: Unit | None) -> Grid | None:
+    if not (calendar := find_calendar(times, frames)):
+        return None
+    unit = unit or Unit("day")
+    axis = Axis(times[:1], unit, unit.convert(calendar.step, Unit("day")), calendar=calendar)
+    return axis, axis.rows(times).astype(np.int64)
 
 
 def _monthly(times: Times) -> bool:

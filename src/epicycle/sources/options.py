@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from epicycle.sources.errors import short_list
+
 Column: TypeAlias = int | str
 """A column's name, or its position from 1."""
 
@@ -45,6 +47,20 @@ FORMATS = (*LAYOUTS, *KINDS)
 DATE_FORMATS = ("excel", "excel_1904", "unix", "unix_ms", "jd", "mjd", "decimal_year", "number")
 SEPARATORS = {"tab": "\t", "blank": " "}
 """The separators that `separator` names with a word."""
+USES = {
+    "series": "in the series",
+    "times": "giving the times",
+    "errors": "giving the standard errors",
+    "missing": "marking a missing value",
+    "limits": "giving only a limit",
+    "merged": "merged with another value at the same time",
+    "untimed": "without a time",
+    "outside": "before start or after end",
+    "totals": "in rows of totals",
+    "other_rows": "in rows that where leaves out",
+    "other_columns": "in columns that were not read",
+}
+"""What can become of a filled cell."""
 
 
 @dataclass(frozen=True)
@@ -84,7 +100,7 @@ class ReadLog:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     cells: Counter[str] = field(default_factory=Counter)
-    """The table's filled cells, counted by what became of them: the keys of `accounting.USES`."""
+    """The table's filled cells, counted by what became of them: the keys of `USES`."""
     unread: list[Column] = field(default_factory=list)
     """The columns that were not read."""
     zoned: bool = False
@@ -95,3 +111,17 @@ class ReadLog:
         self.notes.extend(other.notes)
         self.warnings.extend(other.warnings)
         self.zoned |= other.zoned
+
+    def account(self, total: int) -> str:
+        """Return the counts of `cells` as a sentence, and warn if they do not add up to `total`.
+
+        Each step counts the cells that it uses or leaves out, so none can lose any in silence.
+        """
+        if lost := total - self.cells.total():
+            self.warnings.append(
+                f"{abs(lost):,} of the table's cells are not accounted for. Compare the series "
+                "with the file, and please report this as a fault of Epicycle."
+            )
+        parts = [f"{self.cells[use]:,} {text}" for use, text in USES.items() if self.cells[use]]
+        unread = f" ({short_list(self.unread)})" if self.unread else ""
+        return f"The table has {total:,} filled cells: {', '.join(parts)}{unread}."

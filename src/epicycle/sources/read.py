@@ -16,15 +16,11 @@ from epicycle.series import Series
 from epicycle.sources import formats, limits
 from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
 from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
-from epicycle.sources.parse import accounting, groups, headings, missing, transpose, wide
-from epicycle.sources.parse.rows import Rows, to_series
+from epicycle.sources.parse import columns, groups, headings, missing, transpose, wide
+from epicycle.sources.parse.rows import read_rows
 from epicycle.sources.parse.table import Table, as_text
-from epicycle.sources.parse.time_columns import find_time
 from epicycle.sources.parse.time_roles import given_time
-from epicycle.sources.parse.times import Part, read_times
-from epicycle.sources.parse.value_columns import only_value, value_columns
-from epicycle.sources.parse.values import count_missing, read_values
-from epicycle.sources.parse.zones import zone_column
+from epicycle.sources.parse.times import read_times
 from epicycle.sources.providers import PROVIDERS
 from epicycle.sources.providers.layout import Layout, Quantity
 from epicycle.sources.truncation import cut_in_last_row
@@ -66,22 +62,23 @@ _recent: list[tuple[bytes, Options, _Parsed]] = []
 def read(data: Any, label: str, options: Options) -> Reading:
     """Read a series from bytes or an Arrow table. Only the message of an error holds `label`."""
     with _errors_prefixed(label):
-        return _read(data, options)
+        parsed = _parse_once(data, options) if isinstance(data, bytes) else _parse(data, options)
+        return _read(parsed, options)
 
 
 def index_times(data: Any, levels: int) -> Times:
     """Read the time of each row of an Arrow table from its first columns; none numbers them."""
     options, log = Options(), ReadLog()
     table = formats.open_table(data, options, log)[1]
-    parts = given_time(table, range(1, levels + 1) or (0,), None)
-    return read_times(table, parts, np.full(len(table), np.nan), options, log).times
+    found = given_time(table, range(1, levels + 1) or (0,), None)
+    parts = {role: column.index for role, column in found.items()}
+    return read_times(table, parts, np.full(len(table), np.nan), options, log)
 
 
 def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, ReadLog]:
     """Return the kind of file and its table, without choosing any column."""
     with _errors_prefixed(label):
         parsed = _parse(data, options)
-        parsed.log.keys.update({"format": parsed.provider} if parsed.provider else {})
         return parsed.kind, parsed.layout.table, parsed.log
 
 
@@ -100,8 +97,9 @@ def value_choices(data: bytes, label: str, options: Options) -> Choices:
             return Choices(())
         if parsed.provider is None:  # Any `value` says that the rows are wanted as columns.
             table = transpose.transposed(table, replace(options, value=1), log)
-        parts, taken = _time_parts(table, parsed.layout, options, None, log)
-        found = value_columns(table, taken, timed=bool(parts))
+        options = replace(options, time=options.time or parsed.layout.time)
+        parts, taken = columns.time_columns(table, options, None, log)
+        found = columns.value_columns(table, taken, timed=bool(parts))
         return Choices(tuple(map(table.reference, found)))
 
 
@@ -141,6 +139,8 @@ def _parse(data: Any, options: Options) -> _Parsed:
         if provider and provider != "ghcn":
             raise ReadError(f"{message} Get the file again.", table.place(-1))
         log.warnings.append(f"{message} Check the last value.")
+    if provider:
+        log.keys["format"] = provider
     return _Parsed(kind, provider, layout, log)
 
 
@@ -182,116 +182,55 @@ def _recognise(table: Table, options: Options) -> tuple[str | None, Layout]:
     return None, Layout(table)
 
 
-def _read(data: Any, options: Options) -> Reading:
-    parsed = _parse_once(data, options) if isinstance(data, bytes) else _parse(data, options)
+def _read(parsed: _Parsed, options: Options) -> Reading:
     layout, log = parsed.layout, ReadLog()
     log.add(parsed.log)
     log.warnings.extend(layout.warnings)
     table = groups.choose_rows(layout.table, options.where if parsed.kind != "netcdf" else {}, log)
-    melted = None
-    if options.value is None and options.format != "long" and layout.value is None:
-        melted = wide.melt_wide(table, options, log)
-    if melted:
-        table, parts, value = melted.table, melted.parts, melted.table.width - 1
+    wanted = layout.value if options.value is None else options.value
+    may_be_wide = wanted is None and options.format != "long"
+    if melted := may_be_wide and wide.melt_wide(table, options, log):
+        table, parts = melted
+        value = table.width - 1
     elif options.format == "wide":
-        raise ReadError(
-            "format: wide needs a column of years, one for each month, and no value key."
-        )
+        raise ReadError("format: wide needs a column of years, one for each month, and no value.")
     else:
         table = table if parsed.provider else transpose.transposed(table, options, log)
-        parts, value = _columns(table, layout, options, log)
-    quantity = layout.quantity(table, value) or _quantity(table, value)
-    rows = _rows(table, parts, value, layout, options, log)
-    series = to_series(replace(rows, scale=quantity.scale), options, log)
-    series = replace(
-        series,
-        name=options.label or quantity.name,
-        unit=quantity.unit if options.unit is None else options.unit,
-        lookahead=max(quantity.lookahead, series.lookahead, melted.lookahead if melted else 0),
-    )
-    log.keys["format"] = parsed.provider or ("wide" if melted else "long")
-    account = accounting.summary(layout.table, log)
-    provisional = _provisional(layout, rows, series)
-    return Reading(series, parsed.kind, layout.table, log, account, provisional)
-
-
-def _columns(
-    table: Table, layout: Layout, options: Options, log: ReadLog
-) -> tuple[tuple[Part, ...], int]:
-    wanted = layout.value if options.value is None else options.value
-    value = None if wanted is None else table.find(wanted, "value")
-    parts, taken = _time_parts(table, layout, options, value, log)
-    used = [part.column for part in parts]
-    if value is None:
-        found = value_columns(table, taken, timed=bool(parts))
-        value = only_value(table, found, used, layout.usual)
-    elif value in used or value < table.derived:
-        raise ReadError(
-            f"Column {short_list([table.reference(value)])} cannot be both time and value."
-        )
-    references = [table.reference(part.column) for part in parts if part.role != "zone"]
-    log.keys["time"] = references if len(references) > 1 else references[0] if references else 0
-    log.keys["value"] = table.reference(value)
+        chosen = replace(options, time=options.time or layout.time, value=wanted)
+        parts, value = columns.choose_columns(table, chosen, layout.usual, log)
     if not parts and not options.time:
         log.notes.append("There are no times, so the rows were numbered 1, 2, ...")
-    return parts, value
-
-
-def _time_parts(
-    table: Table, layout: Layout, options: Options, value: int | None, log: ReadLog
-) -> tuple[tuple[Part, ...], list[int]]:
-    """Return the time's parts, and all the columns that cannot be the values."""
-    error = [] if options.error is None else [table.find(options.error, "error")]
-    zone = zone_column(table, [*error, value])
-    others = error if zone is None else [*error, zone]
-    if options.time or layout.time:
-        parts = given_time(table, options.time or layout.time, zone)
-    else:
-        parts = find_time(table, others, value, log)
-    if parts and zone is not None:
-        parts = (*parts, Part("zone", zone))
-    # A column that `where` holds constant is no series.
-    labels = [k for k in range(table.width) if str(table.reference(k)) in options.where]
-    return parts, [part.column for part in parts] + others + labels
+    series, times = read_rows(table, parts, value, layout.missing, options, log)
+    quantity = layout.quantity(table, value) or _quantity(table, value)
+    series = replace(
+        series,
+        values=series.values / (1 / quantity.scale),  # 3 / 10 is 0.3, but 3 * 0.1 is not.
+        errors=None if series.errors is None else series.errors * quantity.scale,
+        name=options.label or quantity.name,
+        unit=quantity.unit if options.unit is None else options.unit,
+        lookahead=max(quantity.lookahead, series.lookahead),
+    )
+    log.keys["format"] = parsed.provider or ("wide" if melted else "long")
+    account = log.account(sum(layout.table.filled))
+    provisional = _provisional(layout, table, times, series)
+    return Reading(series, parsed.kind, layout.table, log, account, provisional)
 
 
 def _quantity(table: Table, column: int) -> Quantity:
     heading = table.names[column]
-    if missing.declared(heading).certain:  # As in "NINA34 missing value -99.99".
+    if any(missing.declared(heading)[0].values()):  # As in "NINA34 missing value -99.99".
         heading = re.sub(r"(?i)([(\[][^(\[]*)?missing.*", "", heading).strip(" ,;") or heading
     name, unit = headings.name_and_unit(heading)
     centred = headings.normalize(name) in ("oni", "roni")
-    if not any(map(str.isalpha, name)):
-        name = "value" if not name or name == "0" else name
-    return Quantity(printable(name), printable(unit), int(centred))
+    return Quantity(
+        "value" if name in ("", "0") else printable(name), printable(unit), int(centred)
+    )
 
 
-def _rows(
-    table: Table,
-    parts: tuple[Part, ...],
-    value: int,
-    layout: Layout,
-    options: Options,
-    log: ReadLog,
-) -> Rows:
-    error = None if options.error is None else table.find(options.error, "error")
-    if error == value:
-        raise ReadError(
-            f"Column {short_list([table.reference(value)])} cannot be both value and error."
-        )
-    values = read_values(table, value, layout.missing, options, log)
-    errors = None if error is None else read_values(table, error, layout.missing, options, log)
-    times = read_times(table, parts, values, options, log)
-    uses = {part.column: "times" for part in parts} | ({} if error is None else {error: "errors"})
-    accounting.count_columns(table, uses, [value], log)
-    count_missing(table, value, values, options, log)
-    return Rows(table, times, values, value, errors, error, frozenset({*uses, value}))
-
-
-def _provisional(layout: Layout, rows: Rows, series: Series) -> Times:
-    flagged = np.zeros(len(rows.table), dtype=bool)
+def _provisional(layout: Layout, table: Table, times: Times, series: Series) -> Times:
+    flagged = np.zeros(len(table), dtype=bool)
     for name, flag in layout.provisional:
-        if name in rows.table.names:
-            flagged |= as_text(rows.table.columns[rows.table.names.index(name)]) == flag
-    times = rows.times.times[flagged]
+        if name in table.names:
+            flagged |= as_text(table.columns[table.names.index(name)]) == flag
+    times = times[flagged]
     return times[np.isin(times, series.axis.times[series.present])] if times.size else times

@@ -7,6 +7,7 @@ from support.files import MONTHS
 
 from epicycle.sources import read
 from epicycle.sources.options import Options
+from epicycle.sources.parse import rows
 
 LONG = """site,year,v,sd,note
 A,2000,9,1,
@@ -46,7 +47,7 @@ def test_a_reshaped_table_is_counted_as_the_file_has_it(load, text, cells):
 
 
 def test_a_step_that_loses_a_value_is_found_out(monkeypatch):
-    monkeypatch.setattr(read, "count_missing", lambda *arguments: None)
+    monkeypatch.setattr(rows, "count_missing", lambda *arguments: None)
     reading = read.read(b"year,v\n2001,1\n2002,NA\n2003,3\n", "f", Options())
     assert "1 of the table's cells are not accounted for" in reading.log.warnings[0]
 

@@ -1,4 +1,7 @@
-"""Classifying a single cell as a number, date, month, clock time, text or empty."""
+"""What a single cell is: a number, date, month, clock time, text or empty.
+
+That depends only on its shape, which is the cell with each digit made a zero.
+"""
 
 from __future__ import annotations
 
@@ -6,11 +9,14 @@ import re
 from functools import lru_cache
 from typing import Literal, TypeAlias
 
-from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, clock_shape, date_shape
-from epicycle.sources.parse.months import month_number
+from epicycle.sources.parse.months import fold, month_number
 
 Kind: TypeAlias = Literal["empty", "number", "date", "month", "clock", "text"]
+Shape: TypeAlias = dict[str, slice | int]
+"""Each number of a date by its name: where it stands in the cell, or what a word says it is."""
 
+ZEROS = str.maketrans("123456789", "000000000")
+LONGEST = 64
 _WORDS = ("", "na", "nan", "n/a", "null", "#n/a", "<na>", "nat", "none", ":", "..", "...", "…")
 MISSING = (*_WORDS, *("*" * n for n in range(1, 9)))
 """What is missing without being declared so, in any letter case."""
@@ -31,11 +37,47 @@ def _number(point: str, group: str) -> re.Pattern[str]:
 NUMBER = {".": _number(".", ","), ",": _number(",", ".")}
 """A number with each decimal mark. It may group thousands. Its groups: the number, a flag."""
 
+_YEAR, _MONTH, _DAY = "(?P<year>0000)", "(?P<month>00?)", "(?P<day>00?)"
+_ANY_YEAR = "(?:(?P<year>0000)|'?(?P<short>00))"
+_NAME = r"(?P<name>[a-z]{3,10})\.?"
+_NTH = r"(?:st|nd|rd|th|er|º|°|\.)?"
+_GAP = r"(?: del? |[-/., _]{0,2})"
+_DATES = (
+    *(rf"{_YEAR}{gap}{_MONTH}{gap}{_DAY}\.?" for gap in ("-", "/", r"\. ?", "_", " ")),
+    rf"{_YEAR}[年년] ?{_MONTH}[月월] ?{_DAY}[日일]?",
+    rf"{_YEAR}(?:[-/_:]|[-/_ ]?m|[年년] ?){_MONTH}[月월]?",
+    rf"{_YEAR}(?P<month>00)(?P<day>00)(?=[t ])",
+    rf"{_MONTH}[-/]{_YEAR}",
+    rf"(?P<first>00?)[-/.] ?(?P<second>00?)[-/.] ?{_ANY_YEAR}",
+    rf"{_DAY}{_NTH}{_GAP}{_NAME}{_GAP}{_ANY_YEAR}",
+    rf"{_NAME}{_GAP}{_DAY}{_NTH}[-/., ]+{_ANY_YEAR}",
+    rf"{_NAME}{_GAP}{_ANY_YEAR}",
+    rf"{_YEAR}{_GAP}{_NAME}(?:{_GAP}{_DAY})?",
+    rf"(?P<short>00)-{_NAME}",
+    rf"{_YEAR}[-/:._ ]?(?:q|t|qtr ?)(?P<quarter>0)",
+    rf"[qt](?P<quarter>0)[-/._ ]?{_YEAR}",
+    rf"(?P<quarter>0)[qt][-/ ]?{_ANY_YEAR}",
+    rf"{_YEAR}[- ]?[hs](?P<half>0)",
+    rf"{_YEAR}[- ]?w(?P<week>00?)(?:-(?P<weekday>0))?",
+    rf"{_YEAR}-(?P<ordinal>000)",
+    rf"{_YEAR}[-/–](?P<until>0000)",
+)
+_CLOCK = (
+    r"(?P<hour>00?)(?:[:h]?(?P<minute>00)(?::?(?P<seconds>00)(?:\.(?P<fraction>0{1,6})0*)?)?)?"
+    r" ?(?P<noon>[ap]\.? ?m\.?)?"
+)
+_ZONE = r" ?(?P<zone>z|utc|gmt)?(?:(?P<sign>[-+])(?P<zone_hour>00):?(?P<zone_minute>00)?)?"
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |[a-z-]{5,13}, )?"
+_PATTERNS = tuple(
+    # An hour alone counts only after T or before am or pm: "2001-01-01 12" is a date and a value.
+    rf"{_WEEKDAY}{date}(?:(?:t|[ ,_]+(?=00?[:h]|00? ?[ap])| (?=000000)|:(?=00:)){_CLOCK}{_ZONE}|z)?"
+    for date in _DATES
+)
+_CLOCK_ALONE = re.compile(rf"(?=00?[:h]00|0000 ?(?:utc|gmt|z)$){_CLOCK}{_ZONE}")
+
 
 def kind(cell: str) -> Kind:
-    if len(cell) > LONGEST:
-        return "text"
-    return _kind(cell.translate(ZEROS))
+    return "text" if len(cell) > LONGEST else _kind(cell.translate(ZEROS))
 
 
 @lru_cache(maxsize=8192)
@@ -59,3 +101,38 @@ def is_flagged_gap(cell: str) -> bool:
 
 def holds_data(cell: str) -> bool:
     return kind(cell) in ("number", "date")
+
+
+@lru_cache(maxsize=4096)
+def date_shape(shape: str) -> Shape | None:
+    text = fold(shape)
+    if len(text) != len(shape) or len(text) > LONGEST or "0" not in text:
+        return None
+    for pattern in _PATTERNS:
+        match = re.fullmatch(pattern, text)
+        if match and (found := _shape_of(match)):
+            return found
+    return None
+
+
+def clock_shape(shape: str) -> Shape | None:
+    match = _CLOCK_ALONE.fullmatch(shape.lower())
+    return _shape_of(match) if match else None
+
+
+def _shape_of(match: re.Match[str]) -> Shape | None:
+    shape: Shape = {}
+    for name, text in match.groupdict().items():
+        if not text:
+            continue
+        if name == "name":
+            if (month := month_number(text)) is None:
+                return None
+            shape["month"] = month
+        elif name == "noon":
+            shape["noon"] = 12 * text.startswith("p")
+        elif name in ("zone", "sign"):
+            shape["west"] = int(text == "-")
+        else:
+            shape[name] = slice(*match.span(name))
+    return shape

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import re
+from collections import defaultdict
 from collections.abc import Callable
-from typing import TypeAlias
 
 import numpy as np
 
@@ -13,19 +13,25 @@ from epicycle.series.dates import DATE, MICROSECOND
 from epicycle.series.sampling import regularity
 from epicycle.sources.errors import Ambiguity, quoted, setting
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse.date_patterns import LONGEST, ZEROS, Shape, clock_shape, date_shape
+from epicycle.sources.parse.cells import LONGEST, ZEROS, Shape, clock_shape, date_shape
 from epicycle.sources.parse.numbers import is_missing
 from epicycle.sources.parse.table import Cells, Table
-
-Fields: TypeAlias = dict[str, Ints]
-"""Each number of a date by its name in `date_patterns`, for every row; -1 where a row has none."""
 
 LAST_SHORT_YEAR = 2039
 """A record with two-digit years is taken to end no later than this."""
 NO_DATE = np.datetime64("NaT", "us")
 FIRST_DATE, LAST_DATE = np.datetime64("0001", "us"), np.datetime64("10000", "us") - MICROSECOND
+_NO_CLOCK = np.timedelta64("NaT", "us")
 _CHUNK = 100_000
+"""The rows that are cut up at once, which bounds the memory."""
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class Fields(dict[str, Ints]):
+    """Each number of a date by its name in a `Shape`, for every row; -1 where a row has none."""
+
+    def __missing__(self, name: str) -> Ints:
+        return np.array([-1])
 
 
 def make_dates(year: Ints, month: Ints | int, day: Ints | int = 1) -> Times:
@@ -53,12 +59,11 @@ def week_dates(year: Ints, week: Ints, weekday: Ints | int = 1) -> Times:
 def local_or_utc(local: Times, universal: Times, log: ReadLog) -> Times:
     """Choose between the clock's times and UTC. Days and months must keep their local dates."""
     there = ~np.isnat(local)
-    if np.array_equal(local[there], universal[there]):
+    clock, instants = local[there], universal[there]
+    if np.array_equal(clock, instants):
         return local
-    days = local[there].astype("datetime64[D]")
-    if np.ptp(local[there] - days) == 0 and len(np.unique(days)) == len(
-        np.unique(universal[there])
-    ):
+    days = clock.astype("datetime64[D]")
+    if np.ptp(clock - days) == 0 and len(np.unique(days)) == len(np.unique(instants)):
         log.notes.append("All times are at one local hour, so their local dates were kept.")
         return local
     log.notes.append("The times carry a zone, and were converted to UTC.")
@@ -72,29 +77,23 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -
     fields = _fields(cells, _shape_in_column)
     if (years := _split_years(fields, there)) is not None:
         log.notes.append(f"Each season, such as {quoted(cells[there][0])}, has its first year.")
+        log.keys["time_unit"] = "year"
         return years
     if set(fields) == {"short", "month"} and _could_be_days(fields, there):
         complaint = "may be a day without a year. Add the years, or give date_format, like %b-%y."
-        raise table.cell_error(int(np.argmax(there)), column, complaint)
-    clock = _clock(fields, len(cells))
-    readings = {
-        order: _days(fields, order, len(cells)) + clock for order in _orders(fields, dayfirst)
-    }
+        table.refuse(there, column, complaint)
+    clock = np.broadcast_to(_clock(fields), len(cells))
+    readings = {order: _days(fields, order) + clock for order in _orders(fields, dayfirst)}
     faults = {order: there & np.isnat(times) for order, times in readings.items()}
+    nearest = min(faults, key=lambda order: faults[order].sum())
+    how, key = (f" with the {_ORDERS[nearest]}", " or dayfirst") if "first" in fields else ("", "")
+    complaint = f"is not a date{how}. Correct it, or set date_format (like %d/%m/%Y){key}."
+    table.refuse(faults[nearest], column, complaint)
     valid = {order: readings[order] for order, wrong in faults.items() if not wrong.any()}
-    if not valid:
-        order = min(faults, key=lambda order: faults[order].sum())
-        how = f" with the {_ORDERS[order]}" if "first" in fields else ""
-        raise table.cell_error(
-            int(np.argmax(faults[order])),
-            column,
-            f"is not a date{how}. Correct it, or say how dates are written with date_format"
-            + (" or dayfirst." if how else ", like %d/%m/%Y."),
-        )
     order = _choose(table, column, valid, there, log)
     times = valid[order]
     if "first" in fields:
-        _require_one_order(table, column, fields["first"] >= 0, there, times)
+        _require_one_order(table, column, there & (fields["first"] < 0), times)
         log.keys.update({} if order == "ymd" else {"dayfirst": order == "dmy"})
     if "short" in fields:
         first, last = (str(end)[:4] for end in (times[there].min(), times[there].max()))
@@ -102,13 +101,7 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -
             f"The years have two digits, and were taken to run from {first} to {last}. If that is "
             "wrong, write them in full."
         )
-    return _zoned(times, fields, log)
-
-
-def at_clocks(days: Times, table: Table, column: int, log: ReadLog) -> Times:
-    """Add a column's times of day to dates, and heed the zones that they carry."""
-    clock, fields = read_clocks(table, column)
-    return _zoned(days + clock, fields, log)
+    return zoned(times, fields, log)
 
 
 def _shape_in_column(shape: str) -> Shape | None:
@@ -120,22 +113,14 @@ def read_clocks(table: Table, column: int) -> tuple[Times, Fields]:
     """Read times of day as the time since midnight, with the numbers they were made from."""
     cells = table.columns[column]
     fields = _fields(cells, clock_shape)
-    clock = _clock(fields, len(cells))
-    unread = np.isnat(clock) | (fields.get("hour", np.full(len(cells), -1)) < 0)
-    if (wrong := unread & ~is_missing(cells)).any():
-        raise table.cell_error(int(np.argmax(wrong)), column, "is not a time of day. Correct it.")
-    return np.where(unread, np.timedelta64("NaT", "us"), clock), fields
+    clock = np.where(np.broadcast_to(fields["hour"] < 0, len(cells)), _NO_CLOCK, _clock(fields))
+    table.refuse(np.isnat(clock) & ~is_missing(cells), column, "is not a time of day. Correct it.")
+    return clock, fields
 
 
 def _fields(cells: Cells, shape_of: Callable[[str], Shape | None]) -> Fields:
     """Cut the numbers out of all the cells of one shape at once."""
-    fields: Fields = {}
-
-    def put(name: str, rows: Ints, numbers: Ints | int) -> None:
-        if name not in fields:
-            fields[name] = np.full(len(cells), 0 if name == "sign" else -1, np.int32)
-        fields[name][rows] = numbers
-
+    fields: dict[str, Ints] = defaultdict(lambda: np.full(len(cells), -1, np.int32))
     for start in range(0, len(cells), _CHUNK):
         chunk = cells[start : start + _CHUNK]
         width = int(np.clip(np.strings.str_len(chunk).max(), 1, LONGEST + 1))
@@ -144,22 +129,21 @@ def _fields(cells: Cells, shape_of: Callable[[str], Shape | None]) -> Fields:
         shapes = np.where(digits < 10, 48, codes).astype(np.uint32).view(f"V{4 * width}")[:, 0]
         order = np.argsort(shapes, kind="stable")
         for rows in np.split(order, np.flatnonzero(shapes[order][1:] != shapes[order][:-1]) + 1):
-            shape = shape_of(chunk[rows[0]].translate(ZEROS))
-            for name, (first, last) in shape.spans.items() if shape else ():
-                places = 10 ** np.arange(last - first)[::-1]
-                scale = 10 ** (6 - last + first) if name == "fraction" else 1
-                put(name, start + rows, digits[rows, first:last] @ places * scale)
-            for name, number in shape.fixed.items() if shape else ():
-                put(name, start + rows, number)
-    return fields
+            for name, found in (shape_of(chunk[rows[0]].translate(ZEROS)) or {}).items():
+                if isinstance(found, slice):
+                    size = found.stop - found.start
+                    powers = (5 if name == "fraction" else size - 1) - np.arange(size)
+                    found = digits[rows, found] @ 10**powers
+                fields[name][start + rows] = found
+    return Fields(fields)
 
 
 def _split_years(fields: Fields, there: Flags) -> Times | None:
     if set(fields) not in ({"year", "until"}, {"year", "month"}, {"year", "month", "until"}):
         return None
     year = fields["year"]
-    follows = (fields.get("until", -1) == year + 1) | (fields.get("month", -1) == (year + 1) % 100)
-    if np.asarray(follows)[there].all() and ("until" in fields or len(np.unique(year[there])) > 1):
+    follows = (fields["until"] == year + 1) | (fields["month"] == (year + 1) % 100)
+    if follows[there].all() and ("until" in fields or len(np.unique(year[there])) > 1):
         return np.where(there, year, np.nan)
     return None
 
@@ -177,26 +161,22 @@ def _orders(fields: Fields, dayfirst: bool | None) -> tuple[str, ...]:
     return ("dmy", "mdy", "ymd") if "short" in fields else ("dmy", "mdy")
 
 
-def _days(fields: Fields, order: str, count: int) -> Times:
-    none = np.full(count, -1, np.int32)
-    year, month, day, short, first, second = (
-        fields.get(name, none) for name in ("year", "month", "day", "short", "first", "second")
-    )
+def _days(fields: Fields, order: str) -> Times:
+    year, month, day = fields["year"], fields["month"], fields["day"]
+    short, first, second = fields["short"], fields["first"], fields["second"]
     open_ = first >= 0
     if order == "ymd":
         first, short = np.where(open_, short, -1), np.where(open_, first, short)
     month = np.where(open_, first if order == "mdy" else second, month)
     day = np.where(open_, second if order == "mdy" else first, day)
-    if "short" in fields:
-        year = np.where(short >= 0, _full_years(short), year)
+    year = np.where(short >= 0, _full_years(short), year)
     for name, months in (("quarter", 3), ("half", 6)):
-        if name in fields:
-            month = np.where(fields[name] >= 0, months * (fields[name] - 1) + 1, month)
+        month = np.where(fields[name] >= 0, months * (fields[name] - 1) + 1, month)
     times = make_dates(year, month, np.where((day < 0) & ~open_, 1, day))
     if "ordinal" in fields:
         times = np.where(fields["ordinal"] >= 0, ordinal_dates(year, fields["ordinal"]), times)
     if "week" in fields:
-        weeks = week_dates(year, fields["week"], np.maximum(fields.get("weekday", none), 1))
+        weeks = week_dates(year, fields["week"], np.maximum(fields["weekday"], 1))
         times = np.where(fields["week"] >= 0, weeks, times)
     return times
 
@@ -214,38 +194,35 @@ def _full_years(short: Ints) -> Ints:
     return years
 
 
-def _clock(fields: Fields, count: int) -> Times:
-    if "hour" not in fields:
-        return np.zeros(count, "timedelta64[us]")
+def _clock(fields: Fields) -> Times:
     hour, minute, second, micro = (
-        np.maximum(fields.get(name, 0), 0).astype(np.int64)
+        np.maximum(fields[name], 0).astype(np.int64)
         for name in ("hour", "minute", "seconds", "fraction")
     )
-    valid = (minute < 60) & (second <= 60)
-    if "noon" in fields:
-        valid = valid & ((fields["noon"] < 0) | (hour <= 12))
-        hour = np.where(fields["noon"] >= 0, hour % 12 + fields["noon"], hour)
+    noon = fields["noon"]
+    valid = (minute < 60) & (second <= 60) & ((noon < 0) | (hour <= 12))
+    hour = np.where(noon >= 0, hour % 12 + noon, hour)
     total = ((hour * 60 + minute) * 60 + second) * 10**6 + micro
-    valid = valid & (total <= 86_400 * 10**6)
-    return np.where(valid, total.astype("timedelta64[us]"), np.timedelta64("NaT", "us"))
+    return np.where(valid & (total <= 86_400 * 10**6), total * MICROSECOND, _NO_CLOCK)
 
 
-def _zoned(times: Times, fields: Fields, log: ReadLog) -> Times:
-    log.zoned |= "sign" in fields
+def zoned(times: Times, fields: Fields, log: ReadLog) -> Times:
+    """Heed the zones that were written with the times."""
+    log.zoned |= "west" in fields
     if "zone_hour" not in fields:
         return times
-    minutes = 60 * np.maximum(fields["zone_hour"], 0) + np.maximum(fields.get("zone_minute", 0), 0)
-    there = ~np.isnat(times)
-    signs = fields["sign"][there]
-    if np.all(signs < 0) and _are_ends(minutes[there], times[there]):
+    minutes = 60 * np.maximum(fields["zone_hour"], 0) + np.maximum(fields["zone_minute"], 0)
+    there, west = ~np.isnat(times), fields["west"]
+    if np.all(west[there] == 1) and _are_ends(minutes[there], times[there]):
         log.notes.append("Each span of time, like 01:00-02:00, is dated by its start.")
         return times
-    if not signs.all() and minutes.any():
+    if np.any(west[there] < 0) and minutes.any():
         log.warnings.append(
             "Some times carry a zone and others do not, and those were taken as UTC. If they are "
             "local, give them their zone too."
         )
-    return local_or_utc(times, times - fields["sign"] * minutes * np.timedelta64(1, "m"), log)
+    ahead = np.where(west == 1, -minutes, minutes) * np.timedelta64(1, "m")
+    return local_or_utc(times, times - ahead, log)
 
 
 def _are_ends(minutes: Ints, times: Times) -> bool:
@@ -275,27 +252,20 @@ def _choose(
     raise Ambiguity(
         f"{quoted(table.columns[column][row])} may be {one} or {other}, and the other dates do not "
         f"tell which. Set {setting('dayfirst', True)} if the day comes first, or "
-        f"{setting('dayfirst', False)} if the month does"
-        + (", or date_format if the year does." if "ymd" in shares else "."),
+        f"{setting('dayfirst', False)} if the month does. date_format gives any other order.",
         table.place(row),
         key="dayfirst",
         choices=(True, False),
     )
 
 
-def _require_one_order(table: Table, column: int, open_: Flags, there: Flags, times: Times) -> None:
+def _require_one_order(table: Table, column: int, unlike: Flags, times: Times) -> None:
     """Refuse what a spreadsheet leaves when it takes the first twelve days for months."""
-    others = there & ~open_
-    if not others.any():
-        return
-    steps = np.diff(times[there]).astype(np.int64)
-    day = (times[others].astype("datetime64[D]") - times[others].astype("datetime64[M]")).astype(
-        int
-    )
-    if steps.min() < 0 < steps.max() and day.max() < 12:
-        raise table.cell_error(
-            int(np.argmax(others)),
-            column,
+    steps = np.diff(times[~np.isnat(times)]).astype(np.int64)
+    early = times[unlike] - times[unlike].astype("datetime64[M]") < np.timedelta64(12, "D")
+    if early.all() and np.any(steps < 0) and np.any(steps > 0):
+        complaint = (
             "is written unlike other dates, and they are out of order. A spreadsheet has probably "
-            "swapped day and month in some. Write all the dates in one way.",
+            "swapped day and month in some. Write all the dates in one way."
         )
+        table.refuse(unlike, column, complaint)

@@ -60,7 +60,11 @@ _FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|quality|status|provisional|definitive
 
 def normalize(name: str) -> str:
     """Reduce a heading to its letters and digits, as headings are compared."""
-    return re.sub(r"[\W_]+", "", fold(name))
+    return "".join(_words(name))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", fold(text))
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -71,14 +75,14 @@ def name_and_unit(heading: str) -> tuple[str, str]:
 
 def with_unit(name: str, unit: str) -> str:
     """Write a heading that `name_and_unit` splits. The unit 1 is that of a pure number."""
-    unit = printable(unit, 30).replace("(", "").replace(")", "").replace("[", "").replace("]", "")
+    unit = re.sub(r"[()\[\]]", "", printable(unit, 30))
     return name if unit in ("", "1") else f"{name} ({unit})"
 
 
 def role(heading: str) -> str | None:
     """Return the component of a time that a heading names, such as "month"; "time" for all."""
-    name = name_and_unit(heading)[0]
-    word, words = normalize(name), re.findall(r"[^\W_]+", fold(name))
+    words = _words(name_and_unit(heading)[0])
+    word = "".join(words)
     if len(words) == 2 and words[1] in ("nu", "no", "nr", "num", "number"):  # As in month_nu.
         word = words[0]
     if word in _BY_WORD:
@@ -95,24 +99,23 @@ def role(heading: str) -> str | None:
 def time_unit(heading: str) -> str | None:
     """Name the unit of a column of times, from "year", "Time (ka)" or "t_days"."""
     name, bracketed = name_and_unit(heading)
-    words = re.findall(r"[^\W_]+", fold(name))
-    if normalize(name) in ("jd", "mjd", "hjd", "bjd", "night"):
+    words, whole = _words(name), normalize(name)
+    if whole in ("jd", "mjd", "hjd", "bjd", "night"):
         return "day"
-    if _DECIMAL.fullmatch(normalize(name)):
+    if _DECIMAL.fullmatch(whole):
         return "year"
-    beside = words[1:] if words and _BY_WORD.get(words[0]) in ("time", "year") else []
-    whole = [normalize(name)] if len(normalize(name)) > 1 else []
-    for word in re.findall(r"[^\W_]+", fold(bracketed)) + beside + whole + words[:1] * bool(beside):
-        known = _BY_WORD.get(word, word) if word != "mm" else ""
-        if Unit.named(known).seconds is not None:
-            return Unit.named(known).name
+    named = [whole] if len(whole) > 1 else []
+    if len(words) > 1 and _BY_WORD.get(words[0]) in ("time", "year"):
+        named = [*words[1:], whole, words[0]]
+    for word in _words(bracketed) + named:
+        unit = Unit.named(_BY_WORD.get(word, word))
+        if unit.seconds and word != "mm":
+            return unit.name
     return "year" if {"year", "yr", "ano"} & set(words) else None
 
 
 def counts_backwards(heading: str) -> bool:
-    return bool(
-        {"age", "bp", "ka", "ma", "edad", "b2k"} & set(re.findall(r"[a-z0-9]+", fold(heading)))
-    )
+    return not {"age", "bp", "ka", "ma", "edad", "b2k"}.isdisjoint(_words(heading))
 
 
 def numbers_rows(heading: str) -> bool:
@@ -135,7 +138,7 @@ def names_series(heading: str, text: bool) -> Literal["surely", "maybe"] | None:
     if re.fullmatch(f"({_QUANTITIES}){_SUFFIX}?", word):
         return "surely"
     # Within a longer heading, as in phot_filter or species_common_name.
-    parts = re.findall(r"[^\W_]+", fold(heading)) if text and not describes_row(heading) else []
+    parts = _words(heading) if text and not describes_row(heading) else []
     within = any(re.fullmatch(_QUANTITIES, part) for part in parts)
     return "maybe" if within or re.fullmatch(f"({_SOURCES}){_SUFFIX}?", word) else None
 

@@ -1,14 +1,19 @@
-"""Numbers that stand for a missing value."""
+"""Marks for a missing value: those that are declared, and numbers that look like one."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.sources.errors import Ambiguity, as_yaml, setting, short_list
+from epicycle.sources.options import Options, ReadLog
+from epicycle.sources.parse import headings
+from epicycle.sources.parse.cells import LIMIT_SIGNS
+from epicycle.sources.parse.numbers import is_limit, read_numbers
+from epicycle.sources.parse.table import Table, is_text
 
 _MARK = re.compile(
     r"-?9+(\.9+)?|-([1-8])\2+(\2|\.\2+|\2\.\2+)|-?3276[78]|65535|-9{2,}\d|-214748364[78]"
@@ -41,35 +46,127 @@ _COUNT = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Declared:
-    """What a file's own notes say of missing values."""
+def read_values(
+    table: Table, column: int, known: Sequence[float], options: Options, log: ReadLog
+) -> Floats:
+    """Read a column, less the marks that the provider (`known`), the user and the notes give."""
+    cells, given = table.columns[column], options.missing or ()
+    notes = "" if options.missing == () else "\n".join((table.comments, *table.names))
+    numbers, words = declared(notes)
+    noted: list[float | str] = []
+    if words and is_text(cells):
+        noted += sorted(words.difference(given) & set(np.strings.lower(cells).tolist()))
+    values = read_numbers(table, column, options.decimal, log, [*given, *noted])
+    used: list[float | str] = [mark for mark in (*given, *noted) if isinstance(mark, str)]
+    listed = [*known, *(mark for mark in given if not isinstance(mark, str))]
+    for mark in (*listed, *sorted(numbers, key=lambda mark: (not numbers[mark], mark))):
+        if not (found := matching(values, [mark])).any():
+            continue
+        if mark not in listed:
+            if not _heeded(mark, values[~found], numbers[mark], log):
+                continue
+            noted.append(mark)
+        used.append(int(mark) if float(mark).is_integer() and abs(mark) < 1e15 else mark)
+        values = np.where(found, np.nan, values)
+    if noted:
+        log.notes.append(f"The file's notes say that {short_list(map(as_yaml, noted))} is missing.")
+    if used:
+        both = dict.fromkeys([*log.keys.get("missing", ()), *used])
+        log.keys["missing"] = sorted(both, key=lambda mark: (isinstance(mark, str), mark))
+    return values
 
-    certain: set[float]
-    possible: set[float]
-    """Numbers that may be marks, or something else: "Missing: 3" may be a count."""
-    words: set[str]
+
+def _heeded(mark: float, others: Floats, certain: bool, log: ReadLog) -> bool:
+    """Decide whether a number from the notes is a mark, and warn where that is in doubt."""
+    lowest = not np.any(others < mark)
+    inside = not lowest and bool(np.any(others > mark))
+    if certain and inside and not looks_like_mark(mark):
+        log.warnings.append(
+            f"The notes declare {as_yaml(mark)} missing, but it lies among the other values. It "
+            "was left out; missing: [] keeps it."
+        )
+    elif not certain and not (mark < 0 and lowest):
+        log.warnings.append(
+            f"The notes may mean that {as_yaml(mark)} marks a missing value. It was kept; if it "
+            "does, list it under missing."
+        )
+        return False
+    return True
+
+
+def count_missing(
+    table: Table, column: int, values: Floats, options: Options, log: ReadLog
+) -> None:
+    """Account for the filled cells that gave no number."""
+    signs = [mark for mark in options.missing or () if isinstance(mark, str)]
+    limits = int(np.count_nonzero(is_limit(table.columns[column], signs)))
+    log.cells["limits"] += limits
+    log.cells["missing"] += table.filled[column] - int(np.count_nonzero(values == values)) - limits
+    if limits:
+        log.warnings.append(
+            f"{limits:,} of the values are only limits, and were left out. The series lacks those "
+            "extremes, so its mean and amplitudes are biased."
+        )
+    for k in (column - 1, column + 1):
+        beside = 0 <= k < table.width and table.kinds[k] == "text"
+        if beside and (count := sum(np.sum(table.columns[k] == sign) for sign in LIMIT_SIGNS)):
+            log.warnings.append(
+                f"Column {table.reference(k)} marks {count:,} of the values as only limits. They "
+                "were taken as measurements, which biases the mean."
+            )
+
+
+def check_marks(
+    table: Table, column: int, rows: Ints, values: Floats, options: Options, log: ReadLog
+) -> None:
+    """Refuse a value that looks like an undeclared mark, and warn of one that is merely odd."""
+    mark = undeclared_mark(values)
+    odd = _negative_mark(values) if mark is None else None
+    # With marks listed, `missing: []` could not say that it is real.
+    if odd and options.missing is None and not _could_be_real(odd, values, table.names[column]):
+        mark = odd
+    if mark is not None:
+        hits, exact = rows[values == mark], shortest(mark)
+        said = (
+            "lies far outside the other values and looks like a mark for a missing one "
+            f"({len(hits):,} in all)."
+        )
+        if options.missing == ():
+            log.notes.append(f"{as_yaml(exact)} {said} It was kept, as missing is an empty list.")
+            return
+        hint = setting("missing", [*(options.missing or ()), exact])
+        real = "" if options.missing else f", or {setting('missing', [])} if it is a real value"
+        error = table.cell_error(int(hits[0]), column, f"{said} Set {hint}{real}.")
+        raise Ambiguity(str(error), error.place, key="missing", choices=[as_yaml(exact)])
+    if options.missing != () and (odd := odd or _outlier(values)) is not None:
+        place = f"{table.counted} {table.lines[rows[np.argmax(values == odd)]]}"
+        log.warnings.append(
+            f"The value {as_yaml(shortest(odd))} (first at {place}) is unlike all the "
+            "others. If it is a typo or marks a missing value, correct it or list it under missing."
+        )
 
 
 def looks_like_mark(value: float) -> bool:
-    return abs(value) >= 1e20 or bool(
-        _MARK.fullmatch(f"{value:.10g}") or _MARK.fullmatch(f"{value:.6g}")
-    )
+    return abs(value) >= 1e20 or any(_MARK.fullmatch(f"{value:.{n}g}") for n in (10, 6))
 
 
-def declared(comments: str) -> Declared:
-    """Find the marks that a file's notes give, as in "Missing: -1" or "-999 means no data"."""
+def declared(comments: str) -> tuple[dict[float, bool], set[str]]:
+    """Find the marks that a file's notes give, as in "Missing: -1" or "-999 means no data".
+
+    Return each number with whether it is certain ("Missing: 3" may be a count), and the words.
+    """
     text = _COUNT.sub("0x", comments.lower())  # "Missing for 99 days" declares nothing.
     text = _WRAPPED.sub(" ", text)
-    found = Declared(set(), set(), set())
+    marks: dict[float, bool] = {}
+    words: set[str] = set()
 
-    def add(written: str, certain: bool, possible: bool) -> None:
+    def add(written: str, certain: bool, possible: bool = True) -> None:
         for number in (float(x.replace(",", ".")) for x in re.findall(_NUMBER, written)):
             usual = looks_like_mark(number) and (number < 0 or number >= 99)
             if np.isfinite(number) and (certain or usual):
-                found.certain.add(number)
+                marks[number] = True
             elif possible:
-                found.possible.add(number)
+                marks.setdefault(number, False)
 
     def of_flags(match: re.Match[str]) -> bool:
         """Whether the line is the legend of a column of flags, as in "Quality: 0 means missing"."""
@@ -79,16 +176,15 @@ def declared(comments: str) -> Declared:
     for match in _STATED.finditer(text):
         lead, numbers, word = match.groups("")
         said = re.search(rf"{_VERBS}|value\b", lead)  # Else it may be a count of gaps.
-        add(numbers, numbers.startswith("-") or bool(said and not of_flags(match)), True)
+        add(numbers, numbers.startswith("-") or bool(said and not of_flags(match)))
         if word and not re.search(r"\d", word) and re.search(rf"[:=]|{_VERBS}", lead):
-            found.words.update({word, word.removesuffix(".") or word})
+            words.update({word, word.removesuffix(".") or word})
     for match in _DEFINED.finditer(text):  # "0 = missing" may be a legend too.
         number, verb = match.groups()
-        add(number, number.startswith("-") or (verb.isalpha() and not of_flags(match)), True)
+        add(number, number.startswith("-") or (verb.isalpha() and not of_flags(match)))
     for number in (each for pattern in _NEARBY for each in re.findall(pattern, text)):
         add(number, False, number.startswith("-"))
-    found.possible.difference_update(found.certain)
-    return found
+    return marks, words
 
 
 def matching(values: Floats, marks: Iterable[float]) -> Flags:
@@ -107,8 +203,7 @@ def shortest(mark: float) -> float:
 
 def undeclared_mark(values: Floats) -> float | None:
     """Return a value that looks like a mark and lies far outside the others, if there is one."""
-    gaps = np.isnan(values)
-    rest = values[~gaps] if gaps.any() else values
+    rest = values[~np.isnan(values)]
     removed: list[tuple[float, int]] = []
     while rest.size and len(removed) < 6:
         ends = [end for end in (float(rest.min()), float(rest.max())) if looks_like_mark(end)]
@@ -120,23 +215,15 @@ def undeclared_mark(values: Floats) -> float | None:
         rest = kept
     if rest.size == 0:
         return next((mark for mark, _ in removed if mark <= -99), None)
-    low, high = float(rest.min()), float(rest.max())
-    return next(
-        (mark for mark, count in removed if _is_far_outside(mark, count, low, high, rest.size)),
-        None,
-    )
+    return next((mark for mark, count in removed if _is_far_outside(mark, count, rest)), None)
 
 
-def negative_mark(values: Floats) -> float | None:
+def _negative_mark(values: Floats) -> float | None:
     """Return a round or repeated negative number among amounts, such as -100 among flows."""
     if not np.nanmin(values) <= -9:
         return None
-    negative = values[values < 0]
-    if len(np.unique(negative[:100])) > 3:
-        return None
-    marks, counts = np.unique(negative, return_counts=True)
-    amounts = np.unique(values[values >= 0])
-    if len(marks) > 3 or len(amounts) < 5 or marks[-1] > -9:
+    marks, counts = np.unique(values[values < 0], return_counts=True)
+    if len(marks) > 3 or marks[-1] > -9 or len(amounts := np.unique(values[values >= 0])) < 5:
         return None
     if np.mean(amounts % 100 == 0) > 0.9 and not looks_like_mark(marks[0]) and counts.max() == 1:
         return None  # All are as round.
@@ -146,17 +233,15 @@ def negative_mark(values: Floats) -> float | None:
     return float(marks[0]) if likely and gap > 3 * np.diff(amounts).min() else None
 
 
-def could_be_real(mark: float, values: Floats, signed: bool) -> bool:
-    """Whether a `negative_mark` is no further from the amounts than they span, and plausible.
-
-    `signed` says that the heading names a quantity of either sign.
-    """
+def _could_be_real(mark: float, values: Floats, heading: str) -> bool:
+    """Whether a negative number is no further from the amounts than they span, and plausible."""
+    signed = headings.may_be_negative(heading)
     amounts = values[values >= 0]
     near = amounts.min() - mark <= np.ptp(amounts)
     return bool(near and not looks_like_mark(mark) and (signed or mark > -88))
 
 
-def outlier(values: Floats) -> float | None:
+def _outlier(values: Floats) -> float | None:
     """Return a value that deserves a warning: -1 among counts, or one far from all the others."""
     low, high = float(np.nanmin(values)), float(np.nanmax(values))
     above = float(np.min(values, where=values > low, initial=high))
@@ -181,17 +266,16 @@ def is_round(value: float) -> bool:
     return looks_like_mark(value) or float(f"{value:.1g}") == value
 
 
-def _is_far_outside(mark: float, count: int, low: float, high: float, others: int) -> bool:
+def _is_far_outside(mark: float, count: int, others: Floats) -> bool:
+    low, high = float(others.min()), float(others.max())
     distance, width = max(low - mark, mark - high), high - low
     if abs(mark) >= 1e20:
         return distance > 1e6 * width
-    if mark <= -99:
+    if mark <= -99 or (mark < 0 and count > 1 and others.size >= 10):
         return distance > 0.5 * width or low >= 0
     if mark >= 999:
-        return distance > (width if others >= 10 else 10 * width)
+        return distance > (width if others.size >= 10 else 10 * width)
     # Such numbers as -9.9 and 99 are often real, so it takes more to doubt them.
-    if others < 10 or mark == 9:
+    if others.size < 10 or mark == 9:
         return False
-    if mark < 0 and count > 1:
-        return distance > 0.5 * width or low >= 0
     return distance > (width if count > 1 else 3 * width)

@@ -32,9 +32,8 @@ _MONTHS = {
 }
 SEASONS = {(_INITIALS * 3)[k + 11 : k + 14]: k + 1 for k in range(12)}
 """Three months by their initials, dated by the middle one: DJF is January."""
-_PAIRS = {
-    _NAMES[k - 1][:3] + _NAMES[k][:3]: k + 1 for k in range(12)
-}  # DECJAN is January, as the MEI dates it.
+_PAIRS = {_NAMES[k - 1][:3] + _NAMES[k][:3]: k + 1 for k in range(12)}
+"""Two months, dated by the second as the MEI is: DECJAN is January."""
 _RUNS = (
     list(_INITIALS),
     list("efmamjjasond"),

@@ -46,11 +46,9 @@ def coerce_numbers(cells: Cells) -> Floats:
     if not is_text(cells):
         return np.full(len(cells), np.nan) if cells.dtype.kind == "M" else cells.astype(float)
     values, there = np.full(len(cells), np.nan), ~is_missing(cells)
-    found = _plain(cells[there])
-    if found is None:
-        found = _parse_formatted(
-            cells[there], _evident_decimal_mark(sample_cells(cells[there]).tolist()) or "."
-        )
+    cells = cells[there]
+    if (found := _plain(cells)) is None:
+        found = _parse_formatted(cells, _evident_decimal_mark(sample_cells(cells).tolist()) or ".")
     values[there] = found
     return np.where(np.abs(values) < 1e300, values, np.nan)
 
@@ -75,16 +73,15 @@ def read_numbers(
         values = cells.astype(float, copy=False)
     wrong = there & ~((values < 1e150) & (values > -1e150))
     if wrong.any():
-        row, count = int(np.argmax(wrong)), int(wrong.sum())
-        if is_text(cells) and (sign := cells[row][0]) in LIMIT_SIGNS:
-            hint = setting("missing", [*marks, sign])
-            complaint = f"is not a number but a limit. To leave all such out, set {hint}."
-            raise table.cell_error(row, column, complaint)
-        if is_text(cells) and re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cells[row]):
+        row = int(np.argmax(wrong))
+        cell, what = str(cells[row]), "" if np.isnan(values[row]) else " of usable size"
+        if cell[0] in LIMIT_SIGNS:
+            what = " but a limit"
+            remedy = f"To leave all such out, set {setting('missing', [*marks, cell[0]])}."
+        elif re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
             remedy = "If it is negative, write it with a minus sign in front."
-        what = "not a number" if np.isnan(values[row]) else "too large a number"
-        more = f" (nor are {count - 1:,} more)" if count > 1 and np.isnan(values[row]) else ""
-        raise table.cell_error(row, column, f"is {what}{more}. {remedy}")
+        more = f" (nor are {wrong.sum() - 1:,} more)" if wrong.sum() > 1 and not what else ""
+        raise table.cell_error(row, column, f"is not a number{what}{more}. {remedy}")
     return values
 
 
@@ -96,7 +93,7 @@ def _read_text(
     if values is not None and (decimal or not _maybe_thousands(table, cells, values)):
         return values
     mark = decimal or _decimal_mark(table, column, there)
-    if mark == "," or np.any(np.strings.find(cells, ",") >= 0):
+    if mark == "," or np.any(np.strings.count(cells, ",")):
         log.keys["decimal"] = mark
     odd = cells[np.strings.rstrip(cells, "0123456789") == cells].tolist()
     if flags := [m[2].strip() for m in map(NUMBER[mark].fullmatch, odd) if m and m[2]]:
@@ -113,7 +110,7 @@ def _plain(cells: Cells) -> Floats | None:
             values = cells.astype(float)
     except ValueError:
         return None
-    return None if np.any(np.strings.find(cells, "_") >= 0) else values
+    return None if np.any(np.strings.count(cells, "_")) else values
 
 
 def _parse_formatted(cells: Cells, mark: str) -> Floats:
@@ -131,7 +128,7 @@ def _evident_decimal_mark(cells: Sequence[str]) -> str | None:
 
 def _maybe_thousands(table: Table, cells: Cells, values: Floats) -> bool:
     """Whether points that could be decimal might group thousands, as in a German 1.234."""
-    dotted = np.strings.find(cells, ".") >= 0
+    dotted = np.strings.count(cells, ".") > 0
     if not dotted.any() or np.abs(values).max() >= 1000:
         return False
     if not all(_GROUPED.fullmatch(cell) for cell in cells[dotted].tolist()):
@@ -144,17 +141,14 @@ def _maybe_thousands(table: Table, cells: Cells, values: Floats) -> bool:
 
 
 def _table_decimal_mark(table: Table) -> str | None:
-    numeric = (
-        cells for cells, kind in zip(table.columns, table.kinds, strict=True) if kind == "number"
-    )
-    return _evident_decimal_mark(
-        [x for cells in numeric if is_text(cells) for x in sample_cells(cells, 50).tolist()]
-    )
+    numeric = (table.columns[k] for k, kind in enumerate(table.kinds) if kind == "number")
+    samples = (sample_cells(cells, 50).tolist() for cells in numeric if is_text(cells))
+    return _evident_decimal_mark([cell for sample in samples for cell in sample])
 
 
 def _decimal_mark(table: Table, column: int, there: Flags) -> str:
     cells = table.columns[column]
-    marked = there & ((np.strings.find(cells, ",") >= 0) | (np.strings.find(cells, ".") >= 0))
+    marked = there & (np.strings.count(cells, ",") + np.strings.count(cells, ".") > 0)
     if mark := _evident_decimal_mark(cells[marked].tolist()):
         return mark
     # Other columns can show that this sign is decimal. That they use the other one shows little,

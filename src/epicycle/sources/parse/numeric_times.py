@@ -12,17 +12,10 @@ from epicycle.series.dates import DATE
 from epicycle.series.sampling import regularity
 from epicycle.series.units import Unit
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse import headings
-from epicycle.sources.parse.dates import (
-    FIRST_DATE,
-    LAST_DATE,
-    NO_DATE,
-    local_or_utc,
-    make_dates,
-    ordinal_dates,
-)
+from epicycle.sources.parse import dates, headings
+from epicycle.sources.parse.dates import NO_DATE, make_dates
 from epicycle.sources.parse.numbers import is_missing
-from epicycle.sources.parse.table import Table, as_text
+from epicycle.sources.parse.table import Table, as_text, sample_cells
 
 # The day that each count starts from, its unit in seconds, and the count's value on that day.
 EPOCHS = {
@@ -33,7 +26,7 @@ EPOCHS = {
     "jd": ("1858-11-17", 86_400.0, 2_400_000.5),
     "mjd": ("1858-11-17", 86_400.0, 0.0),
 }
-_COMPACT = {6: "YYYYMM", 8: "YYYYMMDD", 10: "YYYYMMDDhh", 12: "YYYYMMDDhhmm", 14: "YYYYMMDDhhmmss"}
+_COMPACT = {7: "YYYYDDD", **{size: "YYYYMMDDhhmmss"[:size] for size in range(6, 15, 2)}}
 _DATE_HEADINGS = ("date", "fecha", "datum", "data", "datetime", "timestamp")
 _LOOP_ROWS = 100_000
 """Beyond this, importing pandas to read dates by a pattern is quicker than a loop."""
@@ -46,14 +39,8 @@ def whole(numbers: Floats) -> Ints:
 
 
 def like_years(numbers: Floats, first: int = 1500) -> bool:
-    low, high = _ends(numbers)
-    return first <= low and high < 2400
-
-
-def _ends(numbers: Floats) -> tuple[float, float]:
-    """Return the least and the greatest number; NaN if there is none."""
-    low, high = (float(each.reduce(numbers, initial=np.nan)) for each in (np.fmin, np.fmax))
-    return low, high
+    low, high = (each.reduce(numbers, initial=np.nan) for each in (np.fmin, np.fmax))
+    return bool(first <= low and high < 2400)
 
 
 def from_count(numbers: Floats, date_format: str) -> Times:
@@ -76,10 +63,11 @@ def from_count(numbers: Floats, date_format: str) -> Times:
             seconds = np.rint(seconds / tidy) * tidy
             break
     times = np.datetime64(epoch, "us") + np.rint(seconds * 1e3).astype("timedelta64[ms]")
-    return np.where(usable & (times >= FIRST_DATE) & (times <= LAST_DATE), times, NO_DATE)
+    usable &= (times >= dates.FIRST_DATE) & (times <= dates.LAST_DATE)
+    return np.where(usable, times, NO_DATE)
 
 
-def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, log: ReadLog) -> Times:
+def from_pattern(table: Table, columns: list[int], pattern: str, log: ReadLog) -> Times:
     """Read dates by a pattern of `strptime`. Several columns are joined by blanks."""
     cells = as_text(table.columns[columns[0]])
     there = ~is_missing(cells)
@@ -100,7 +88,7 @@ def from_pattern(table: Table, columns: tuple[int, ...], pattern: str, log: Read
             raise table.cell_error(row, columns[0], complaint) from None
         local[row] = moment.replace(tzinfo=None)
         universal[row] = local[row] - np.timedelta64(moment.utcoffset() or datetime.timedelta())
-    return local_or_utc(local, universal, log)
+    return dates.local_or_utc(local, universal, log)
 
 
 def recognise(
@@ -108,16 +96,13 @@ def recognise(
 ) -> Times:
     """Turn numbers into dates where they can be nothing else, and otherwise leave them."""
     heading, there = table.names[column], ~np.isnan(numbers)
-    unit = headings.time_unit(heading)
     if not there.any():
         return numbers
+    unit = headings.time_unit(heading)
     if unit in (None, "year", "month", "day") and (found := compact(numbers)) is not None:
         form, times = found
-        if (wrong := there & np.isnat(times)).any():
-            complaint = f"is no date, though the others read as {form}. Correct it, or set "
-            raise table.cell_error(
-                int(np.argmax(wrong)), column, complaint + "date_format: number."
-            )
+        complaint = f"is no date, though the others read as {form}. Correct it, or set "
+        table.refuse(there & np.isnat(times), column, complaint + "date_format: number.")
         log.notes.append(f"The times were read as dates in the form {form}.")
         return times
     unit = unit or (Unit.named(time_unit).name if time_unit else None)
@@ -125,14 +110,14 @@ def recognise(
         log.notes.append("The times were read as a year and a month with a point between.")
         return dotted
     yearly = like_years(numbers, 1 if unit == "year" else 1500) and unit in (None, "year", "month")
-    if yearly and not headings.counts_backwards(heading):
-        months = _monthly_grid(numbers)
-        if months is not None:
-            log.notes.append("The decimal years lie on a monthly grid, and became months.")
-            return months
-    name, (low, high) = headings.name_and_unit(heading)[0], _ends(numbers)
-    serial = headings.normalize(name) == "time" and unit is None and 15_000 < low < high < 70_000
-    if serial or (headings.normalize(name) in _DATE_HEADINGS and low > 3000):
+    yearly = yearly and not headings.counts_backwards(heading)
+    if yearly and (months := _monthly_grid(numbers)) is not None:
+        log.notes.append("The decimal years lie on a monthly grid, and became months.")
+        return months
+    name = headings.normalize(headings.name_and_unit(heading)[0])
+    low, high = np.nanmin(numbers), np.nanmax(numbers)
+    serial = name == "time" and unit is None and 15_000 < low < high < 70_000
+    if serial or (name in _DATE_HEADINGS and low > 3000):
         log.warnings.append(
             f"The times in {heading} are plain numbers, and were kept so. If they count days or "
             "seconds, date_format (excel, unix, unix_ms, jd or mjd) turns them into dates."
@@ -143,25 +128,26 @@ def recognise(
 def compact(numbers: Floats) -> tuple[str, Times] | None:
     """Read 200112, 20011231 and so on, if nearly all the numbers are such dates."""
     there = ~np.isnan(numbers)
-    if np.count_nonzero(numbers[:1000] % 1 > 0) > 500:  # Julian dates, say: no need to see all.
+    sample = np.sort(sample_cells(numbers[there]))
+    size = len(f"{sample[len(sample) // 2]:.0f}") if sample.size else 0
+    # The sample spares most long columns the full reading.
+    if size not in _COMPACT or np.isnat(_compact_dates(whole(sample), size)).mean() > 0.5:
         return None
-    if (
-        not there.any()
-        or not 1e5 <= (middle := np.nanmedian(numbers[np.argmax(there) :][:1000])) < 1e14
-    ):
-        return None
-    size, digits = len(str(int(middle))), whole(numbers)
+    times = _compact_dates(whole(numbers), size)
+    valid = times[~np.isnat(times)]
+    years, share = valid.astype("datetime64[Y]").astype(float) + 1970, len(valid) / there.sum()
+    # A plain count can pass for dates within one year, but never runs on into the next.
+    crosses = np.ptp(years) > 0
     if size == 7:
-        if np.any(digits[there][:1000] % 1000 > 366):
-            return None
-        times = ordinal_dates(digits // 1000, digits % 1000)
-        crosses = np.ptp(digits[there] // 1000) > 0 and not np.isnat(times[there]).any()
-        return ("YYYYDDD", times) if crosses and regularity(np.unique(times[there])) > 0.5 else None
-    if (
-        size not in _COMPACT
-        or np.mean(digits[there][:100_000] // 10 ** (size - 6) % 100 > 12) > 0.5
-    ):
-        return None
+        sure = crosses and share == 1 and regularity(np.unique(valid)) > 0.5
+    else:
+        sure = (crosses and share >= 0.9 and len(valid) > 12) or (share == 1 and like_years(years))
+    return (_COMPACT[size], times) if sure else None
+
+
+def _compact_dates(digits: Ints, size: int) -> Times:
+    if size == 7:
+        return dates.ordinal_dates(digits // 1000, digits % 1000)
     year = digits // 10 ** (size - 4)
     month, day, hour, minute, second = (
         digits // 10 ** (size - end) % 100 if end <= size else default
@@ -169,14 +155,7 @@ def compact(numbers: Floats) -> tuple[str, Times] | None:
     )
     clock = ((hour * 60 + minute) * 60 + second) * np.timedelta64(1, "s")
     times = make_dates(np.clip(year, 0, 10_000), month, day) + clock
-    times = np.where((hour <= 24) & (minute < 60) & (second < 60) & (year >= 1000), times, NO_DATE)
-    valid = ~np.isnat(times)
-    if valid.sum() < 0.9 * there.sum():
-        return None
-    # A plain count can pass for dates within one year, but never runs on into the next.
-    crosses = np.ptp(year[valid]) > 0 and valid.sum() > 12
-    likely = valid.sum() == there.sum() and like_years(year[valid].astype(float))
-    return (_COMPACT[size], times) if crosses or likely else None
+    return np.where((hour <= 24) & (minute < 60) & (second < 60) & (year >= 1000), times, NO_DATE)
 
 
 def _dotted_months(numbers: Floats) -> Times | None:
@@ -197,16 +176,14 @@ def _dotted_months(numbers: Floats) -> Times | None:
 
 
 def _monthly_grid(years: Floats) -> Times | None:
-    there = ~np.isnan(years)
-    months = 12 * np.unique(years[there])
-    if len(months) < 3 or not like_years(years, 1) or np.median(np.diff(months)) < 0.5:
+    months = 12 * np.unique(years[~np.isnan(years)])
+    if len(months) < 3 or not like_years(years, 1) or not 0.5 <= np.median(np.diff(months)) < 4:
         return None
     phase = np.angle(np.mean(np.exp(2j * np.pi * months))) / (2 * np.pi)
     steps = np.rint(months - phase)
     # One decimal moves a time by up to 0.6 months, two by 0.06, and the months' lengths by 0.08.
-    if np.abs(months - phase - steps).max() > 0.15 or np.diff(steps).min() not in (1, 3):
-        return None
-    if np.median(np.diff(steps)) > 3:
+    off, gaps = np.abs(months - phase - steps).max(), np.diff(steps)
+    if off > 0.15 or gaps.min() not in (1, 3) or np.median(gaps) > 3:
         return None
     index = whole(np.rint(12 * years - phase)) - (phase < -0.15)
     return make_dates(index // 12, index % 12 + 1)

@@ -2,108 +2,111 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Times
+from epicycle.arrays import Flags, Floats, Ints, Times
 from epicycle.series import Axis, Series, Unit, make_series
 from epicycle.series.sampling import snapped
-from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
+from epicycle.sources.errors import Ambiguity, ReadError, setting
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import groups
-from epicycle.sources.parse.table import Table
-from epicycle.sources.parse.times import RowTimes, holds_value
-from epicycle.sources.parse.values import check_marks
+from epicycle.sources.parse import groups, headings
+from epicycle.sources.parse.missing import check_marks, count_missing, read_values
+from epicycle.sources.parse.months import SEASONS
+from epicycle.sources.parse.table import Roles, Table, as_text
+from epicycle.sources.parse.times import holds_value, read_times
 
 
-@dataclass(frozen=True, eq=False)
-class Rows:
-    """What was read from each row of a table, and from which columns."""
+def read_rows(
+    table: Table, parts: Roles, value: int, marks: tuple[float, ...], options: Options, log: ReadLog
+) -> tuple[Series, Times]:
+    """Read the rows, order them, cut them to start and end, check them, and lay them on an axis.
 
-    table: Table
-    times: RowTimes
-    values: Floats
-    value_column: int
-    errors: Floats | None
-    error_column: int | None
-    used: frozenset[int]
-    """The columns of the times, the values and the errors."""
-    scale: float = 1.0
+    `marks` are the provider's for a missing value. Return the series, and the time of each row.
+    """
+    error = None if options.error is None else table.find(options.error, "error")
+    if error == value:
+        raise ReadError(f"Column {table.listing([value])} cannot be both value and error.")
+    values = read_values(table, value, marks, options, log)
+    errors = None if error is None else read_values(table, error, marks, options, log)
+    row_times = read_times(table, parts, values, options, log)
+    uses = dict.fromkeys(parts.values(), "times") | ({} if error is None else {error: "errors"})
+    table.count_columns(uses, [value], log)
+    count_missing(table, value, values, options, log)
 
-
-def to_series(rows: Rows, options: Options, log: ReadLog) -> Series:
-    """Order the rows, cut them to start and end, check them, and lay them on a time axis."""
-    table, times, values = rows.table, rows.times.times, rows.values
-    order: Ints = np.arange(len(times))
-    fresh = np.ones(len(times), dtype=bool)
-    if len(times) < 2 or not np.all(times[1:] > times[:-1]):
-        order = _in_order(times, _rows_with_times(rows, log), log)
-        times, values = times[order], values[order]
-        fresh = np.concatenate([[True], times[1:] != times[:-1]])
-    distinct = snapped(times if fresh.all() else times[fresh])
-    times = distinct if fresh.all() else distinct[np.cumsum(fresh) - 1]
-    if options.start is not None or options.end is not None:
-        inside = _within(times, distinct, options)
-        log.cells["outside"] += _count(values) - _count(values[inside])
-        order, times, values, fresh = order[inside], times[inside], values[inside], fresh[inside]
+    order, times, values = _ordered(table, value, row_times, values, options, log)
     known = ~np.isnan(values)
     if not known.any():
         raise ReadError(
-            f"Column {short_list([table.reference(rows.value_column)])} has no value"
-            f"{' from start to end' if len(order) < len(rows.values) else ''}: every cell is "
-            "missing. Check value and missing."
+            f"Column {table.listing([value])} has no value: every cell is missing. Check value and "
+            "missing, and any start or end."
         )
-    if options.duplicates is None and len(rows.used) < table.width:
+    if options.duplicates is None and len(used := {*uses, value}) < table.width:
         filled = order[known], times[known]
-        groups.refuse_overlapping(table, *filled, rows.used, options)
-        groups.refuse_interleaved(table, *filled, values[known], rows.used, options, log)
-    check_marks(table, rows.value_column, order, values, options, log)
-    errors = _errors(rows, order, values)
-    if not fresh.all():
-        times, values, errors = _merged(rows, order, times, values, errors, options, log)
-    if rows.scale != 1:
-        values, errors = values / (1 / rows.scale), None if errors is None else errors * rows.scale
-    # Empty rows beyond the ends, such as the years to come, must not bear on the axis.
-    known = ~np.isnan(values)
-    first, end = int(np.argmax(known)), len(known) - int(np.argmax(known[::-1]))
-    kept = slice(first, end) if end - first > 1 else slice(None)
-    unit = options.time_unit or rows.times.unit
-    errors = None if errors is None else errors[kept]
-    series = make_series(
-        times[kept], values[kept], errors=errors, time_unit=unit, ages=rows.times.ages
-    )
-    log.cells["series"] += series.n
-    _warn_of_stray_times(series, log)
-    if unit:
-        log.keys["time_unit"] = Unit.named(unit).plural
-    return replace(series, lookahead=rows.times.lookahead)
+        groups.refuse_overlapping(table, *filled, used, options)
+        groups.refuse_interleaved(table, *filled, values[known], used, options, log)
+    check_marks(table, value, order, values, options, log)
+    if errors is not None and error is not None:
+        errors = np.where(known, errors[order], np.nan)
+        if (wrong := order[known & ~(errors > 0)]).size:
+            complaint = (
+                f"is no standard error above zero ({wrong.size:,} such rows). Correct it, choose "
+                "other rows with start and end, or leave error out."
+            )
+            raise table.cell_error(int(wrong[0]), error, complaint)
+    if np.any(times[1:] == times[:-1]):  # An empty row beside a full one is no second value.
+        times, values, errors = _take(known, times, values, errors)
+        if options.duplicates is None:
+            _refuse_duplicates(table, parts, order[known], times)
+        times, values, errors = _merged(times, values, errors, options.duplicates, log)
+    heading = table.names[parts["time"]] if "time" in parts else ""
+    series = _on_axis(times, values, errors, heading, options, log)
+    return replace(series, lookahead=_overlap(table, parts)), row_times
 
 
-def _count(values: Floats) -> int:
-    return len(values) - int(np.count_nonzero(np.isnan(values)))
+def _ordered(
+    table: Table, column: int, times: Times, values: Floats, options: Options, log: ReadLog
+) -> tuple[Ints, Times, Floats]:
+    """Return the rows from start to end in order of time, with their times and their values."""
+    order: Ints = np.arange(len(times))
+    if len(times) > 1 and np.all(times[1:] > times[:-1]):
+        distinct = times = snapped(times)
+    else:
+        order = _sorted(times, _rows_with_times(table, column, times, values, log), log)
+        distinct, inverse = np.unique(times[order], return_inverse=True)
+        distinct = snapped(distinct)
+        times, values = distinct[inverse], values[order]
+    if options.start is None and options.end is None:
+        return order, times, values
+    axis = Axis(distinct, Unit("day"))
+    kept = distinct[axis.within(options.start, options.end)]
+    if kept.size == 0:
+        raise ReadError(
+            f"No time lies from start to end: the file runs from {axis.span}. Change start or end."
+        )
+    inside = (times >= kept[0]) & (times <= kept[-1])
+    log.cells["outside"] += int(np.sum(~np.isnan(values[~inside])))
+    return order[inside], times[inside], values[inside]
 
 
-def _rows_with_times(rows: Rows, log: ReadLog) -> Ints:
+def _rows_with_times(table: Table, column: int, times: Times, values: Floats, log: ReadLog) -> Ints:
     """Return the rows that have a time. A value without one is refused, unless it comes last."""
-    timed = ~np.isnan(rows.times.times)
-    stray = np.flatnonzero(~timed)
-    log.cells["untimed"] += _count(rows.values[stray])
-    stray = stray[holds_value(rows.values[stray])]
-    table = rows.table
-    if not timed.any():
+    untimed = np.isnan(times)
+    if untimed.all():
         raise ReadError("No row has a time. Name the right column in time.")
-    if stray.size and np.all(table.lines[stray] == table.lines[-1]):
+    log.cells["untimed"] += int(np.sum(~np.isnan(values[untimed])))
+    stray = holds_value(np.where(untimed, values, np.nan))
+    if np.any(table.lines[stray] != table.lines[-1]):
+        table.refuse(stray, column, "has no time beside it. Fill in the time, or delete the row.")
+    if stray.any():
         log.warnings.append(
             f"The last row ({table.counted} {table.lines[-1]}) has no time, and was left out."
         )
-    elif stray.size:
-        complaint = "has no time beside it. Fill in the time, or delete the row."
-        raise table.cell_error(int(stray[0]), rows.value_column, complaint)
-    return np.flatnonzero(timed)
+    return np.flatnonzero(~untimed)
 
 
-def _in_order(times: Times, rows: Ints, log: ReadLog) -> Ints:
+def _sorted(times: Times, rows: Ints, log: ReadLog) -> Ints:
     known = times[rows]
     falls = known[1:] < known[:-1]
     if not falls.any():
@@ -111,87 +114,84 @@ def _in_order(times: Times, rows: Ints, log: ReadLog) -> Ints:
     if not np.any(known[1:] > known[:-1]):
         log.notes.append("The file has the newest row first.")
     else:
+        near = Axis(known).label(known[np.argmax(falls if falls.mean() < 0.5 else ~falls)])
         log.warnings.append(
             "The rows are not in order of time, and were sorted. If they should be in order, look "
-            "for a mistyped time near "
-            f"{Axis(known).label(known[np.argmax(falls if falls.mean() < 0.5 else ~falls)])}."
+            f"for a mistyped time near {near}."
         )
     return rows[np.argsort(known, kind="stable")]
 
 
-def _within(times: Times, distinct: Times, options: Options) -> Ints:
-    axis = Axis(distinct, Unit("day"))
-    kept = distinct[axis.within(options.start, options.end)]
-    if kept.size == 0:
-        raise ReadError(
-            f"No time lies from start to end: the file runs from {axis.span}. Change start or end."
-        )
-    return np.flatnonzero((times >= kept[0]) & (times <= kept[-1]))
-
-
-def _errors(rows: Rows, order: Ints, values: Floats) -> Floats | None:
-    if rows.errors is None or rows.error_column is None:
-        return None
-    errors = rows.errors[order]
-    if (wrong := ~np.isnan(values) & ~(errors > 0)).any():
-        raise rows.table.cell_error(
-            int(order[np.argmax(wrong)]),
-            rows.error_column,
-            f"is no standard error above zero ({int(wrong.sum()):,} such rows). Correct it, choose "
-            "other rows with start and end, or leave error out.",
-        )
-    return np.where(np.isnan(values), np.nan, errors)
+def _refuse_duplicates(table: Table, parts: Roles, rows: Ints, times: Times) -> None:
+    twice = np.flatnonzero(times[1:] == times[:-1])
+    if twice.size == 0:
+        return
+    pair, used = rows[twice[0] : twice[0] + 2], sorted(parts.values())
+    first, second = table.lines[pair]
+    message = (
+        f"The time {Axis(times).label(times[twice[0]])} comes twice ({table.counted}s {first} and "
+        f"{second}). Repeated rows: {twice.size:,}. Correct it, or set "
+        f"{setting('duplicates', 'mean')} (or sum, first or last)."
+    )
+    for k, cells in enumerate(table.columns):
+        if table.kinds[k] == "clock" and k not in used and cells[pair[0]] != cells[pair[1]]:
+            time = [table.reference(each) for each in (*used, k)]
+            message += f" To read the time of day, set {setting('time', time)}."
+            break
+    choices = ("mean", "sum", "first", "last")
+    raise Ambiguity(message, table.place(int(pair[1])), key="duplicates", choices=choices)
 
 
 def _merged(
-    rows: Rows,
-    order: Ints,
+    times: Times, values: Floats, errors: Floats | None, how: str | None, log: ReadLog
+) -> tuple[Times, Floats, Floats | None]:
+    """Make one value of those at each time."""
+    distinct, starts, counts = np.unique(times, return_index=True, return_counts=True)
+    log.cells["merged"] += len(times) - len(distinct)
+    if several := int(np.sum(counts > 1)):
+        log.notes.append(f"{several:,} of the times had several values, and the {how} was taken.")
+    if how not in ("mean", "sum"):
+        return _take(starts + (counts - 1 if how == "last" else 0), times, values, errors)
+    divisor = counts if how == "mean" else 1
+    if errors is not None:
+        errors = np.sqrt(np.add.reduceat(errors**2, starts)) / divisor
+    return distinct, np.add.reduceat(values, starts) / divisor, errors
+
+
+def _take(
+    rows: Flags | Ints | slice, times: Times, values: Floats, errors: Floats | None
+) -> tuple[Times, Floats, Floats | None]:
+    return times[rows], values[rows], None if errors is None else errors[rows]
+
+
+def _on_axis(
     times: Times,
     values: Floats,
     errors: Floats | None,
+    heading: str,
     options: Options,
     log: ReadLog,
-) -> tuple[Times, Floats, Floats | None]:
-    """Make one value of those at each time. An empty row beside a full one is no second value."""
-    known = np.flatnonzero(~np.isnan(values))
-    distinct, starts, counts = np.unique(times[known], return_index=True, return_counts=True)
-    how = options.duplicates
-    log.cells["merged"] += len(known) - len(distinct)
-    if how is None and counts.max() > 1:
-        first = starts[np.argmax(counts > 1)]
-        pair = order[known[first : first + 2]]
-        raise _duplicate_error(
-            rows, pair, Axis(distinct).label(times[known[first]]), int(np.sum(counts > 1))
-        )
-    if counts.max() > 1:
-        log.notes.append(
-            f"{int(np.sum(counts > 1)):,} of the times had several values, and the {how} was taken."
-        )
-    if how in ("mean", "sum"):
-        divisor = counts if how == "mean" else 1
-        if errors is not None:
-            errors = np.sqrt(np.add.reduceat(errors[known] ** 2, starts)) / divisor
-        return distinct, np.add.reduceat(values[known], starts) / divisor, errors
-    chosen = known[starts + (counts - 1 if how == "last" else 0)]
-    return distinct, values[chosen], None if errors is None else errors[chosen]
+) -> Series:
+    # Empty rows beyond the ends, such as the years to come, must not bear on the axis.
+    known = ~np.isnan(values)
+    first, end = int(np.argmax(known)), len(known) - int(np.argmax(known[::-1]))
+    if end - first > 1:
+        times, values, errors = _take(slice(first, end), times, values, errors)
+    if unit := options.time_unit or log.keys.get("time_unit"):
+        log.keys["time_unit"] = Unit.named(unit).plural
+    ages = headings.counts_backwards(heading)
+    series = make_series(times, values, errors=errors, time_unit=unit, ages=ages)
+    log.cells["series"] += series.n
+    _warn_of_stray_times(series, log)
+    return series
 
 
-def _duplicate_error(rows: Rows, pair: Ints, label: str, count: int) -> Ambiguity:
-    table = rows.table
-    more = f", as do {count - 1:,} more times" if count > 1 else ""
-    unused = (k for k, kind in enumerate(table.kinds) if kind == "clock" and k not in rows.used)
-    clocks = [k for k in unused if len({*table.columns[k][pair].tolist()}) > 1]
-    dates = sorted(rows.used - {rows.value_column, rows.error_column})
-    time = [table.reference(k) for k in (*dates, *clocks[:1])]
-    timed = f" To read the time of day, set {setting('time', time)}." if clocks else ""
-    return Ambiguity(
-        f"The time {label} comes twice ({table.counted}s {table.lines[pair[0]]} and "
-        f"{table.lines[pair[1]]}){more}. Correct it, or set {setting('duplicates', 'mean')} "
-        f"(or sum, first or last).{timed}",
-        table.place(int(pair[1])),
-        key="duplicates",
-        choices=("mean", "sum", "first", "last"),
-    )
+def _overlap(table: Table, parts: Roles) -> int:
+    """Return 1 where the months are running seasons like DJF, JFM, each holding the next month."""
+    column = parts.get("month", parts.get("season"))
+    labels = [] if column is None else as_text(table.columns[column][:24]).tolist()
+    labels += [] if table.origins is None else table.origins[:24].tolist()
+    return int(len({label.lower() for label in labels} & set(SEASONS)) > 4)
 
 
 def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
@@ -215,9 +215,8 @@ def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
     else:
         steps = np.diff(axis.t[series.present])
     usual = float(np.median(steps))
-    monthly = (
-        axis.dated and not axis.calendar and 28 <= usual * (axis.unit.seconds or 0) / 86_400 <= 31
-    )
+    days = usual * (axis.unit.seconds or 0) / 86_400
+    monthly = axis.dated and not axis.calendar and 28 <= days <= 31
     off = np.abs(steps / usual - np.rint(steps / usual)) > (0.1 if monthly else 1e-6)
     off |= steps < usual / 2
     if 0 < off.sum() <= max(2, 0.05 * len(steps)):

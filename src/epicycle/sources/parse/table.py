@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -14,13 +14,15 @@ from numpy.typing import NDArray
 from epicycle.arrays import Flags, Ints
 from epicycle.errors import suggest
 from epicycle.series.dates import resolution
-from epicycle.sources.errors import ReadError, place, quoted, setting, short_list
+from epicycle.sources.errors import ReadError, place, printable, quoted, setting, short_list
 from epicycle.sources.options import Column, ReadLog
 from epicycle.sources.parse.cells import LIMIT_SIGNS, Kind, kind
 from epicycle.sources.parse.headings import name_and_unit, normalize
 
 Cells: TypeAlias = NDArray[Any]
 """A column: trimmed text, or numbers or dates where the file's format has such types."""
+Roles: TypeAlias = dict[str, int]
+"""The columns of a time, by what each holds: a key of `times.RANGES`, clock, zone or time."""
 
 TEXT = np.dtypes.StringDType()
 
@@ -31,10 +33,6 @@ def text_cells(cells: Sequence[str]) -> Cells:
 
 def is_text(cells: Cells) -> bool:
     return cells.dtype.kind == "T"
-
-
-def is_filled(cells: Cells) -> Flags:
-    return np.asarray(cells != "" if is_text(cells) else ~np.isnan(cells))
 
 
 def as_text(cells: Cells) -> Cells:
@@ -95,7 +93,8 @@ class Table:
     @cached_property
     def filled(self) -> tuple[int, ...]:
         """The number of cells in each column that are not empty."""
-        return tuple(int(np.count_nonzero(is_filled(cells))) for cells in self.columns)
+        masks = (cells != "" if is_text(cells) else ~np.isnan(cells) for cells in self.columns)
+        return tuple(int(np.count_nonzero(mask)) for mask in masks)
 
     @cached_property
     def _factors(self) -> dict[int, tuple[list[str], Ints]]:
@@ -136,6 +135,17 @@ class Table:
         name = self.names[column]
         return name if name and self.names.count(name) == 1 else column + 1
 
+    def listing(self, columns: Iterable[int]) -> str:
+        return short_list(map(self.reference, columns))
+
+    def count_columns(self, uses: Mapping[int, str], values: Collection[int], log: ReadLog) -> None:
+        """Count every column by its use, or as not read. The `values` are counted later, by row."""
+        for k in range(self.derived, self.width):
+            if k not in values and self.filled[k]:
+                log.cells[uses.get(k, "other_columns")] += self.filled[k]
+                if k not in uses:
+                    log.unread.append(self.reference(k))
+
     def place(self, row: int) -> str:
         return place(self.counted, self.lines[row])
 
@@ -145,9 +155,13 @@ class Table:
         heading = self.reference(column)
         if self.origins is not None and column == self.width - 1:
             heading = self.origins[row]
-        return ReadError(
-            f"{quoted(cell)} in column {short_list([heading])} {complaint}", self.place(row)
-        )
+        message = f"{quoted(cell)} in column {printable(heading)} {complaint}"
+        return ReadError(message, self.place(row))
+
+    def refuse(self, wrong: Flags, column: int, complaint: str) -> None:
+        """Raise the `cell_error` of the first `wrong` row, if there is one."""
+        if wrong.any():
+            raise self.cell_error(int(np.argmax(wrong)), column, complaint)
 
     def find(self, wanted: Column, key: str) -> int:
         """Return the index of the column that a key names. Case and accents may differ."""
@@ -159,19 +173,18 @@ class Table:
                 if len(found) == 1:
                     return found[0]
                 if found:
-                    choices = [self.reference(k) for k in found]
-                    example = str(choices[0]) if key == "where" else setting(key, choices[0])
+                    first = self.reference(found[0])
                     raise ReadError(
-                        f"{len(found)} columns are headed {quoted(wanted)}: {short_list(choices)}. "
-                        f"Choose one, like {example}."
+                        f"{len(found)} columns are headed {quoted(wanted)}: {self.listing(found)}. "
+                        f"Choose one, like {first if key == 'where' else setting(key, first)}."
                     )
         named = [name for name in self.names if name]
         remedy = f"Give {key} as a position from 1 to {self.width}."
-        if named and isinstance(wanted, str):
+        if not named:
+            remedy = f"The table has no headings. {remedy}"
+        elif isinstance(wanted, str):
             near = suggest(wanted, named)
             remedy = f"The columns are {short_list(named)}." + (f" {near}" if "?" in near else "")
-        elif isinstance(wanted, str):
-            remedy = f"The table has no headings. {remedy}"
         raise ReadError(f"There is no column {quoted(wanted)}, which {key} asks for. {remedy}")
 
 

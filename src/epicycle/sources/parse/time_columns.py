@@ -7,205 +7,216 @@ from collections.abc import Collection
 
 import numpy as np
 
-from epicycle.sources.errors import Ambiguity, setting, short_list
+from epicycle.sources.errors import Ambiguity, setting
 from epicycle.sources.options import ReadLog
-from epicycle.sources.parse import headings, numeric_times
-from epicycle.sources.parse.split_years import first_years
+from epicycle.sources.parse import headings
+from epicycle.sources.parse.numeric_times import like_years
 from epicycle.sources.parse.table import Table, as_text, sample_cells
 from epicycle.sources.parse.time_roles import (
-    HEAD_ROWS,
-    corrected_roles,
-    fits_role,
-    head_numbers,
-    is_clock_part,
+    Candidate,
+    Parts,
+    corrected,
     is_monotonic,
     is_repeating,
     is_row_number,
-    unnamed_order,
+    unnamed_parts,
 )
-from epicycle.sources.parse.times import Part
+from epicycle.sources.parse.times import clock_hours, padded_width
+
+# What may follow a year, in order of preference.
+_CHAINS = (("month", "day"), ("season",), ("ordinal",), ("day",), ("week",), ("quarter",))
+# Years that run across 1 January, which give way to the calendar's year.
+_SPLIT_YEAR = re.compile("wy$|water|hydro|fis[ch]|financial|season|crop", re.IGNORECASE)
 
 
 def find_time(
-    table: Table, others: Collection[int], value: int | None, log: ReadLog
-) -> tuple[Part, ...]:
-    """Find the time among the columns not otherwise used. No parts means numbered rows."""
-    taken = {*others, value}
-    free = [k for k in range(table.width) if k not in taken and table.kinds[k] != "empty"]
-    numeric = [k for k in free if table.kinds[k] == "number"]
-    spare = int(value is None)  # A column of numbers must be left for the values.
-    parts = _dated(table, free, log) or _named(table, free, len(numeric) - spare)
-    if parts:
-        return _with_clock(table, parts, free, len(numeric) - spare)
-    for k in free:
-        if table.kinds[k] != "number" and _might_be_time(table, k):
-            return (Part("time", k),)
-    if len(numeric) <= spare:
-        return (Part("time", numeric[0]),) if numeric and _lacks_values(table, numeric[0]) else ()
-    if found := _by_content(table, free, numeric, spare):
-        return _with_clock(table, list(found), free, len(numeric) - spare)
-    if value is not None:
+    table: Table, taken: Collection[int | None], value_named: bool, log: ReadLog
+) -> Parts:
+    """Find the time among the columns that are not `taken`. No parts means numbered rows."""
+    columns = (Candidate(table, k) for k in range(table.width) if k not in taken)
+    free = [each for each in columns if each.kind != "empty"]
+    numeric = [each for each in free if each.numeric]
+    most = len(numeric) - (not value_named)  # A column of numbers must be left for the values.
+    if parts := _dated(table, free, log) or _named(free, most):
+        return _with_clock(parts, free, most)
+    for column in free:
+        if not column.numeric and _might_be_time(table, column):
+            return {"time": column}
+    if most <= 0:
+        return {"time": numeric[0]} if numeric and _lacks_values(table, numeric[0]) else {}
+    if parts := _unnamed(free, most) or _by_content(table, numeric, most):
+        return _with_clock(parts, free, most)
+    if value_named:
         log.warnings.append(
-            "No column looks like a time, so the rows were numbered 1, 2, ... If one is, name it "
-            "in time."
+            "No column looks like a time, so the rows were numbered. If one is, name it in time."
         )
-        return ()
+        return {}
     raise Ambiguity(
-        f"No column looks like a time (they are {short_list(map(table.reference, free))}). "
+        f"No column looks like a time (they are {table.listing(x.index for x in free)}). "
         f"Name it in time, or set {setting('time', 0)} to number the rows.",
         key="time",
-        choices=[table.reference(k) for k in numeric],
+        choices=[table.reference(each.index) for each in numeric],
     )
 
 
-def _dated(table: Table, free: list[int], log: ReadLog) -> list[Part]:
-    dates = [k for k in free if table.kinds[k] == "date"]
+def _dated(table: Table, free: list[Candidate], log: ReadLog) -> Parts:
+    dates = [each for each in free if each.kind == "date"]
     if not dates:
-        return []
+        return {}
     # A date of export or of revision repeats; the one that orders the rows does not.
-    best = max(dates, key=lambda k: len(set(table.columns[k][:HEAD_ROWS].tolist())))
+    best = max(dates, key=lambda column: len(set(column.head.tolist())))
     if len(dates) > 1:
         log.warnings.append(
-            f"Several columns hold dates ({short_list(map(table.reference, dates))}), and "
-            f"{table.reference(best)} was taken. time names another."
+            f"Several columns hold dates ({table.listing(x.index for x in dates)}), and "
+            f"{table.reference(best.index)} was taken. time names another."
         )
-    months = [k for k in free if _is_month(table, k)]
-    if months and first_years(table.columns[best][:HEAD_ROWS]) is not None:
-        days = [Part("day", k) for k in free if headings.role(table.names[k]) == "day"]
-        return [Part("year", best), Part("month", months[0]), *days[:1]]
-    return [Part("time", best)]
+    months = [each for each in free if "month" in (each.kind, each.role)]
+    if months and best.seasonal:
+        days = [each for each in free if each.role == "day"]
+        return dict(zip(("year", "month", "day"), (best, months[0], *days), strict=False))
+    return {"time": best}
 
 
-def _is_month(table: Table, column: int) -> bool:
-    return table.kinds[column] == "month" or headings.role(table.names[column]) == "month"
-
-
-def _named(table: Table, free: list[int], most: int) -> list[Part]:
+def _named(free: list[Candidate], most: int) -> Parts:
     """Take the columns whose headings name a time, using at most `most` columns of numbers."""
-    found: dict[str, int] = {}
-    for k in free:
-        role = "month" if table.kinds[k] == "month" else headings.role(table.names[k])
-        word = headings.normalize(table.names[k])
-        if role == "minute" and found.get("year") == k - 1:
+    found: Parts = {}
+    for column in free:
+        role = "month" if column.kind == "month" else column.role
+        word, year = headings.normalize(column.name), found.get("year")
+        if year and role == "minute" and year.index == column.index - 1:
             role = "month"
-        elif word == "jd" and "year" in found and fits_role(table, "ordinal", k):
+        elif year and word == "jd" and column.fits("ordinal"):
             role = "ordinal"
-        elif word in ("year", "calendaryear") and _is_split_year(table, found.get("year")):
+        elif year and word in ("year", "calendaryear") and _SPLIT_YEAR.match(year.name):
             del found["year"]
-        if role and table.kinds[k] in ("number", "month"):
-            found.setdefault(role, k)
-    chains = (("month", "day"), ("season",), ("ordinal",), ("day",), ("week",), ("quarter",))
-    for chain in chains if "year" in found and fits_role(table, "year", found["year"]) else ():
-        parts = [Part("year", found["year"])]
-        for role in chain:
-            fits = role in found and fits_role(
-                table, "ordinal" if chain == ("day",) else role, found[role]
-            )
-            used = sum(table.kinds[part.column] == "number" for part in parts)
-            if not fits or used + (table.kinds[found[role]] == "number") > most:
-                break
-            # Beside years that come once each, a day is a measurement, like the day of a thaw.
-            counted = table.names[found[role]].lower().endswith("s") and role in ("day", "week")
-            yearly = len(table) > 3 and not is_repeating(table, [found["year"]])
-            if counted or (role != "month" and len(parts) == 1 and yearly):
-                break
-            parts.append(Part(role, found[role]))
-        if len(parts) > 1:
-            return list(corrected_roles(table, parts))
-    single = [k for k in found.values() if table.kinds[k] == "number"] if most > 0 else []
+        if role and column.kind in ("number", "month"):
+            found.setdefault(role, column)
+    if "year" in found and found["year"].fits("year"):
+        for chain in _CHAINS:
+            if len(parts := _after_year(found, chain, most)) > 1:
+                return corrected(parts)
     single = [
-        k
-        for k in single
-        if k == free[0] or is_monotonic(head_numbers(table, k), 0.9) or _plainly_time(table, k)
+        each
+        for each in found.values()
+        if each.numeric
+        and (each is free[0] or is_monotonic(each.numbers, 0.9) or _plainly_time(each))
     ]
-    if len(single) > 1:
-        single.sort(
-            key=lambda k: (is_repeating(table, [k]), not is_monotonic(head_numbers(table, k)))
-        )
-    return [Part("time", k) for k in single[:1]]
+    if most <= 0 or not single:
+        return {}
+    return {"time": min(single, key=lambda x: (is_repeating(x), not is_monotonic(x.numbers)))}
 
 
-def _is_split_year(table: Table, column: int | None) -> bool:
-    """Whether a column is headed like water_year, which gives way to the calendar's year."""
-    name = "" if column is None else table.names[column].lower()
-    return bool(re.match("wy$|water|hydro|fis[ch]|financial|season|crop", name))
+def _after_year(found: Parts, chain: tuple[str, ...], most: int) -> Parts:
+    """Take the year, and as many of the chain's parts as have a fitting column."""
+    parts = {"year": found["year"]}
+    # Beside years that come once each, a day is a measurement, like the day of a thaw.
+    if chain[0] != "month" and len(found["year"].head) > 3 and not is_repeating(found["year"]):
+        return parts
+    for role in chain:
+        column = found.get(role)
+        if not column or not column.fits("ordinal" if chain == ("day",) else role):
+            break
+        counted = role in ("day", "week") and column.name.lower().endswith("s")
+        if counted or _numeric_count(parts) + column.numeric > most:
+            break
+        parts[role] = column
+    return parts
 
 
-def _plainly_time(table: Table, column: int) -> bool:
+def _numeric_count(parts: Parts) -> int:
+    return sum(each.numeric for each in parts.values())
+
+
+def _plainly_time(column: Candidate) -> bool:
     """Whether a heading is so plainly the time's that the rows' order does not matter."""
-    name = headings.normalize(headings.name_and_unit(table.names[column])[0])
+    name = headings.normalize(headings.name_and_unit(column.name)[0])
     return name in ("time", "date", "year", "jd", "mjd", "hjd", "timestamp", "fecha", "ano", "jahr")
 
 
-def _with_clock(table: Table, parts: list[Part], free: list[int], most: int) -> tuple[Part, ...]:
-    first = parts[0].column
-    daily = any(part.role in ("day", "ordinal") for part in parts) or (
-        len(parts) == 1
-        and (table.kinds[first] == "date" or numeric_times.compact(head_numbers(table, first)))
-    )
-    if not daily:
-        return tuple(parts)
-    clocks = [k for k in free if table.kinds[k] == "clock"]
-    if clocks and is_repeating(table, [part.column for part in parts]):
-        return (*parts, Part("clock", clocks[0]))
+def _with_clock(parts: Parts, free: list[Candidate], most: int) -> Parts:
+    """Add the columns that give the time of day, if the parts give the day."""
+    single = parts.get("time")
+    if not ("day" in parts or "ordinal" in parts or (single and single.dated)):
+        return parts
+    clocks = [each for each in free if each.kind == "clock"]
+    if clocks and is_repeating(*parts.values()):
+        return parts | {"clock": clocks[0]}
     for role in ("hour", "minute", "second"):
-        used = [part.column for part in parts]
-        if any(part.role == role for part in parts):
-            continue
-        repeats = is_repeating(table, used)
-        found = [k for k in free if k not in used and is_clock_part(table, role, k, used, repeats)]
-        if not found or sum(table.kinds[k] == "number" for k in used) >= most:
-            break
-        parts.append(Part(role, found[0]))
-    return tuple(parts)
+        if role not in parts:
+            used = list(parts.values())
+            found = [each for each in free if each not in used and _adds(role, each, used)]
+            if not found or _numeric_count(parts) >= most:
+                break
+            parts[role] = found[0]
+    return parts
 
 
-def _might_be_time(table: Table, column: int) -> bool:
-    """Whether words are times in a form that is not known, which must not be passed over."""
-    if table.kinds[column] == "clock":
+def _adds(role: str, column: Candidate, used: list[Candidate]) -> bool:
+    """Whether a column adds this part of a time of day to the time in the columns `used`."""
+    word, follows = headings.normalize(column.name), column.index == max(x.index for x in used) + 1
+    if not (column.numeric and (column.role or follows) and column.fits(role)):
+        return False
+    named = column.role in (role, {"hour": "time", "minute": "month"}.get(role, role))
+    if role != "hour":  # Unless the hours repeat, a column headed min or mm may be a measurement.
+        steady = role == "minute" and np.ptp(column.numbers) == 0 and (named or not column.name)
+        meant = named and (is_repeating(*used) or word.startswith(role[:5]))
+        return meant or bool(follows and steady)
+    if not is_repeating(*used):
+        return False
+    if named or word.endswith(("time", "utc", "gmt", "lst")):
         return True
-    if table.kinds[column] == "month":
-        return table.kinds.count("number") < 2
-    cells = as_text(sample_cells(table.columns[column], 50)).tolist()
+    # With no heading, the times must be padded like 0800, or divide the day evenly; with a
+    # heading that is not known, both.
+    hours = np.unique(clock_hours(column.head))
+    even = len(hours) > 1 and np.ptp(np.diff(hours, append=hours[0] + 24)) < 1e-6
+    padded = padded_width(column.head) in (4, 6)
+    return bool((even and padded) if column.name else (even or padded))
+
+
+def _might_be_time(table: Table, column: Candidate) -> bool:
+    """Whether words are times in a form that is not known, which must not be passed over."""
+    if column.kind in ("clock", "month"):
+        return column.kind == "clock" or table.kinds.count("number") < 2
+    cells = as_text(sample_cells(column.cells, 50)).tolist()
     numbered = all(any(map(str.isdigit, cell)) for cell in cells if cell)
-    first = "number" not in table.kinds[:column]
+    first = "number" not in table.kinds[: column.index]
     varied = len(set(cells)) > len(cells) / 2
-    return varied and (bool(headings.role(table.names[column])) or (numbered and first))
+    return varied and (bool(column.role) or (numbered and first))
 
 
-def _lacks_values(table: Table, column: int) -> bool:
+def _lacks_values(table: Table, column: Candidate) -> bool:
     """Whether the only numbers are times, and the values beside them are unreadable or missing."""
-    if column == table.width - 1:
-        return _plainly_time(table, column) and is_monotonic(head_numbers(table, column))
-    return bool(headings.role(table.names[column])) or is_monotonic(head_numbers(table, column))
+    if column.index == table.width - 1:
+        return _plainly_time(column) and is_monotonic(column.numbers)
+    return bool(column.role) or is_monotonic(column.numbers)
 
 
-def _by_content(table: Table, free: list[int], numeric: list[int], spare: int) -> tuple[Part, ...]:
-    usable = [k for k in free if table.kinds[k] in ("number", "month")]
-    for skipped in range(min(3, len(usable))):  # A station's number or a row's may come first.
-        for count in range(2, 7):
-            columns = usable[skipped : skipped + count]
-            left = len(set(numeric) - set(usable[: skipped + count]))
-            if len(columns) == count and left >= spare and (order := unnamed_order(table, columns)):
-                return corrected_roles(
-                    table, [Part(*pair) for pair in zip(order, columns, strict=True)]
-                )
-    rising = [k for k in numeric if is_monotonic(head_numbers(table, k), 0.9)]
-    first, numbers = numeric[0], head_numbers(table, numeric[0])
-    if len(numeric) > 1 + spare and numeric[1] in rising and is_row_number(table, first):
-        second = head_numbers(table, numeric[1])
-        if any(table.names) or numeric_times.like_years(second) or numeric_times.compact(second):
-            return (Part("time", numeric[1]),)
-    compact = numeric_times.compact(numbers) is not None
-    dates = compact or numeric_times.like_years(numbers)
-    if compact:  # One date may come with many clock times.
-        clocked = first + 1 in numeric and is_clock_part(table, "hour", first + 1, [first], True)
-        if clocked or np.nanmin(numbers) < np.nanmax(numbers):
-            return (Part("time", first),)
-    if first in rising or (dates and not is_repeating(table, [first])):
-        return (Part("time", first),)
-    even = [
-        k for k in rising if len(table) > 3 and np.ptp(np.diff(head_numbers(table, k))[:50]) == 0
-    ]
-    even = even or [k for k in rising if numeric_times.compact(head_numbers(table, k)) is not None]
-    return (Part("time", even[0]),) if even else ()
+def _unnamed(free: list[Candidate], most: int) -> Parts:
+    """Find a run of columns, such as year, month and day, by their cells alone."""
+    usable = [each for each in free if each.kind in ("number", "month")]
+    for start in range(3):  # A station's number or a row's may come first.
+        for end in range(start + 2, min(start + 6, len(usable)) + 1):
+            affordable = sum(each.numeric for each in usable[:end]) <= most
+            if affordable and (parts := unnamed_parts(usable[start:end])):
+                return corrected(parts)
+    return {}
+
+
+def _by_content(table: Table, numeric: list[Candidate], most: int) -> Parts:
+    """Find one column of times by its cells alone."""
+    rising = [each for each in numeric if is_monotonic(each.numbers, 0.9)]
+    first = numeric[0]
+    if most > 1 and numeric[1] in rising and is_row_number(table, first):
+        second = numeric[1]
+        if any(table.names) or like_years(second.numbers) or second.compact:
+            return {"time": second}
+    if first.compact:  # One date may come with many clock times.
+        clocked = any(x.index == first.index + 1 and _adds("hour", x, [first]) for x in numeric)
+        if clocked or np.nanmin(first.numbers) < np.nanmax(first.numbers):
+            return {"time": first}
+    dates = first.compact or like_years(first.numbers)
+    if first in rising or (dates and not is_repeating(first)):
+        return {"time": first}
+    even = [each for each in rising if len(table) > 3 and np.ptp(np.diff(each.numbers)[:50]) == 0]
+    found = even or [each for each in rising if each.compact]
+    return {"time": found[0]} if found else {}

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,24 +10,15 @@ from epicycle.arrays import Flags, Floats, Ints, Times
 from epicycle.series.units import Unit
 from epicycle.sources.errors import ReadError, setting
 from epicycle.sources.options import DATE_FORMATS, Options, ReadLog
-from epicycle.sources.parse import headings, numeric_times
-from epicycle.sources.parse.dates import (
-    NO_DATE,
-    at_clocks,
-    make_dates,
-    ordinal_dates,
-    read_clocks,
-    read_dates,
-    week_dates,
-)
+from epicycle.sources.parse import dates, headings, numeric_times
 from epicycle.sources.parse.missing import is_round
-from epicycle.sources.parse.months import SEASONS, month_number
+from epicycle.sources.parse.months import month_number
 from epicycle.sources.parse.numbers import coerce_numbers, is_missing, read_numbers
-from epicycle.sources.parse.split_years import calendar_years, first_years
-from epicycle.sources.parse.table import Cells, Table, as_text, is_text
+from epicycle.sources.parse.table import Cells, Roles, Table, is_text
 from epicycle.sources.parse.zones import in_utc
 
 RANGES = {
+    "year": (1, 9999),
     "month": (1, 12),
     "season": (1, 12),
     "quarter": (1, 4),
@@ -40,28 +30,23 @@ RANGES = {
     "second": (0, 60),
 }
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
-_NO_TIME = (
-    "Correct it, or say how times are written with date_format, or name their column in time."
-)
+_NO_TIME = "Correct it, give date_format, or name the column of times in time."
+_SPLIT = re.compile(r"(\d{4}) ?[-/–] ?(\d\d?|\d{4})")
 
 
-@dataclass(frozen=True)
-class Part:
-    """A column, and what it holds of the time: a key of `RANGES`, year, clock, zone or time."""
+def first_year(cell: str) -> int | None:
+    """Return 2001 for 2001/02 or 2001-2002, and None for anything else."""
+    match = _SPLIT.fullmatch(cell)
+    follows = match and (int(match[1]) + 1) % 10 ** len(match[2]) == int(match[2])
+    return int(match[1]) if match and follows else None
 
-    role: str
-    column: int
 
-
-@dataclass(frozen=True, eq=False)
-class RowTimes:
-    times: Times
-    """NaN or NaT where a row has none."""
-    unit: str | None = None
-    """The unit of times that are numbers, where the file gives it."""
-    lookahead: int = 0
-    ages: bool = False
-    """Whether the numbers grow into the past."""
+def first_years(cells: Cells) -> Floats | None:
+    """Read a column of seasons like 2001/02, with NaN for empty cells; None if it is not one."""
+    if not is_text(cells) or not all(first_year(cell) for cell in cells[:50].tolist() if cell):
+        return None
+    years = np.array([first_year(cell) or np.nan for cell in cells.tolist()], float)
+    return None if np.isnan(years).all() else years
 
 
 def part_numbers(cells: Cells) -> Floats:
@@ -105,78 +90,74 @@ def padded_width(cells: Cells) -> int:
     return max((len(cell) for cell in first if re.fullmatch(r"0\d+", cell)), default=0)
 
 
-def read_times(
-    table: Table, parts: tuple[Part, ...], values: Floats, options: Options, log: ReadLog
-) -> RowTimes:
-    """Read each row's time. `values` tell the rows that must have one."""
-    zones = [part.column for part in parts if part.role == "zone"]
-    parts = tuple(part for part in parts if part.role != "zone")
-    found = _local_times(table, parts, values, options, log)
+def read_times(table: Table, parts: Roles, values: Floats, options: Options, log: ReadLog) -> Times:
+    """Read each row's time; NaN or NaT where it has none. `values` tell the rows that need one.
+
+    Where the file gives the unit of times that are numbers, the log's `time_unit` is set.
+    """
+    local = {role: column for role, column in parts.items() if role != "zone"}
+    times = _local_times(table, local, values, options, log)
     # A zone beside times that have their own, or are headed UTC, only describes the station.
-    universal = any(re.search("(?i)utc|gmt", table.names[part.column]) for part in parts)
-    if zones and found.times.dtype.kind == "M" and not (log.zoned or universal):
-        return replace(found, times=in_utc(found.times, table, zones[0], log))
-    return found
+    universal = any(re.search("(?i)utc|gmt", table.names[k]) for k in local.values())
+    if "zone" in parts and times.dtype.kind == "M" and not (log.zoned or universal):
+        return in_utc(times, table, parts["zone"], log)
+    return times
 
 
 def _local_times(
-    table: Table, parts: tuple[Part, ...], values: Floats, options: Options, log: ReadLog
-) -> RowTimes:
+    table: Table, parts: Roles, values: Floats, options: Options, log: ReadLog
+) -> Times:
     if not parts:
-        return RowTimes(np.arange(1.0, len(table) + 1))
-    columns = tuple(part.column for part in parts)
-    typed = table.columns[columns[0]].dtype.kind == "M"
-    if options.date_format and "%" in options.date_format and not typed:
-        log.zoned |= "%z" in options.date_format
-        return RowTimes(numeric_times.from_pattern(table, columns, options.date_format, log))
-    calendar = [part for part in parts if part.role not in (*_SECONDS, "clock")]
+        return np.arange(1.0, len(table) + 1)
+    columns, pattern = list(parts.values()), options.date_format or ""
+    if "%" in pattern and table.columns[columns[0]].dtype.kind != "M":
+        log.zoned |= "%z" in pattern
+        return numeric_times.from_pattern(table, columns, pattern, log)
+    calendar = {role: k for role, k in parts.items() if role not in (*_SECONDS, "clock")}
+    if not calendar:
+        return _from_one(table, columns[0], options, log)
     if len(calendar) > 1:
-        found = _from_parts(table, {part.role: part.column for part in calendar}, values, log)
+        times = _from_parts(table, calendar, values, log)
     else:
-        found = _from_one(table, (calendar or parts)[0].column, options, log)
-    clocks = [part for part in parts if part not in calendar and calendar]
-    if clocks and found.times.dtype.kind != "M":
-        raise ReadError(
-            "A time of day needs a date beside it. List the date's columns first in time."
-        )
-    times = found.times
-    for part in clocks:
-        if part.role == "clock":
-            times = at_clocks(times, table, part.column, log)
-        else:
-            times = times + _time_of_day(table, part)
-    return replace(found, times=times)
+        times = _from_one(table, next(iter(calendar.values())), options, log)
+    if len(calendar) < len(parts) and times.dtype.kind != "M":
+        raise ReadError("A time of day needs a date. List the date's columns first in time.")
+    for role, column in parts.items():
+        if role == "clock":
+            clock, fields = dates.read_clocks(table, column)
+            times = dates.zoned(times + clock, fields, log)
+        elif role in _SECONDS:
+            seconds = _part(table, role, column) * _SECONDS[role]
+            times = times + np.rint(seconds * 1e3).astype("timedelta64[ms]")
+    return times
 
 
-def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> RowTimes:
-    cells, kind, heading = table.columns[column], table.kinds[column], table.names[column]
+def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> Times:
+    cells, kind = table.columns[column], table.kinds[column]
     if cells.dtype.kind == "M":
-        return RowTimes(cells)
+        return cells
     if kind == "clock":
-        return RowTimes(read_clocks(table, column)[0] / np.timedelta64(1, "s"), "second")
+        log.keys["time_unit"] = "second"
+        return np.asarray(dates.read_clocks(table, column)[0] / np.timedelta64(1, "s"))
     if kind == "month":
         complaint = "has no year. List the year's column with it in time, or number the rows with "
         raise table.cell_error(0, column, f"{complaint}{setting('time', 0)}.")
     if kind in ("date", "text") and options.date_format not in DATE_FORMATS:
-        times = read_dates(table, column, options.dayfirst, log)
-        return RowTimes(times, None if times.dtype.kind == "M" else "year")
+        return dates.read_dates(table, column, options.dayfirst, log)
     commas = is_text(cells) and np.any(np.strings.find(cells, ",") >= 0)
     decimal = options.decimal if kind != "number" or commas else "."
-    numbers = read_numbers(table, column, decimal, log, remedy=_NO_TIME)
+    times = numbers = read_numbers(table, column, decimal, log, remedy=_NO_TIME)
     if cells.dtype == np.float32:
-        numbers = cells.astype(str).astype(float)
+        times = numbers = cells.astype(str).astype(float)
     if options.date_format is None:
-        numbers = numeric_times.recognise(table, column, numbers, options.time_unit, log)
+        times = numeric_times.recognise(table, column, numbers, options.time_unit, log)
     elif options.date_format != "number":
         times = numeric_times.from_count(numbers, options.date_format)
-        if (wrong := np.isnat(times) & ~np.isnan(numbers)).any():
-            complaint = f"is no date from year 1 to 9999 as {options.date_format}. {_NO_TIME}"
-            raise table.cell_error(int(np.argmax(wrong)), column, complaint)
-        return RowTimes(times)
-    if numbers.dtype.kind == "M":
-        return RowTimes(numbers)
-    unit = _unit(heading, numbers, options, log)
-    return RowTimes(numbers, unit, ages=headings.counts_backwards(heading))
+        complaint = f"is no date from year 1 to 9999 as {options.date_format}. {_NO_TIME}"
+        table.refuse(np.isnat(times) & ~np.isnan(numbers), column, complaint)
+    if times.dtype.kind != "M" and (unit := _unit(table.names[column], times, options, log)):
+        log.keys["time_unit"] = unit
+    return times
 
 
 def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str | None:
@@ -197,14 +178,11 @@ def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str 
     return unit
 
 
-def _from_parts(table: Table, columns: dict[str, int], values: Floats, log: ReadLog) -> RowTimes:
-    if "year" not in columns:
-        raise ReadError(
-            "Several columns under time must be a year, a month and a day, in that order."
-        )
-    years = table.columns[columns["year"]]
-    empty = is_missing(years)
-    numbers = {role: _part(table, role, column) for role, column in columns.items()}
+def _from_parts(table: Table, parts: Roles, values: Floats, log: ReadLog) -> Times:
+    if "year" not in parts:
+        raise ReadError("Several columns under time must be a year, a month and a day, in order.")
+    numbers = {role: numeric_times.whole(_part(table, role, k)) for role, k in parts.items()}
+    empty = numbers["year"] < 0
     others = np.all([numbers[role] >= 0 for role in numbers if role != "year"], axis=0)
     if (empty & others).any() and not empty[0]:
         numbers["year"] = numbers["year"][np.maximum.accumulate(np.arange(len(empty)) * ~empty)]
@@ -216,49 +194,76 @@ def _from_parts(table: Table, columns: dict[str, int], values: Floats, log: Read
             "them in full, or give date_format a pattern like %y %m."
         )
     if month is not None:
-        year = calendar_years(year, month, first_years(years[:50]) is not None, log)
-        times = make_dates(year, month, numbers.get("day", 1))
+        split = first_years(table.columns[parts["year"]][:50]) is not None
+        year = _calendar_years(year, month, split, log)
+        times = dates.make_dates(year, month, numbers.get("day", 1))
     elif "quarter" in numbers:
-        times = make_dates(year, 3 * numbers["quarter"] - 2)
+        times = dates.make_dates(year, 3 * numbers["quarter"] - 2)
     elif "week" in numbers:
-        times = week_dates(year, numbers["week"])
+        times = dates.week_dates(year, numbers["week"])
     else:
-        times = ordinal_dates(year, numbers.get("ordinal", year * 0))
+        times = dates.ordinal_dates(year, numbers.get("ordinal", year * 0))
     complete = others & (year >= 0)
     # Tables with 31 days in every month leave the days that do not exist empty.
     wrong = np.flatnonzero(complete & np.isnat(times))
-    for row in wrong[holds_value(values[wrong])][:1].tolist():
+    for row in wrong[holds_value(values[wrong])].tolist():
         date = "-".join(str(each[row]) for each in numbers.values())
         raise ReadError(f"There is no date {date}. Correct it.", table.place(row))
-    return RowTimes(np.where(complete, times, NO_DATE), None, _overlap(table, columns))
+    return np.where(complete, times, dates.NO_DATE)
 
 
-def _part(table: Table, role: str, column: int) -> Ints:
+def _part(table: Table, role: str, column: int) -> Floats:
+    """Read one part of the time, with NaN for empty cells. Only a time of day has fractions."""
     cells = table.columns[column]
-    numbers = part_numbers(cells)
+    readers = {"hour": clock_hours, "minute": coerce_numbers, "second": coerce_numbers}
+    numbers = readers.get(role, part_numbers)(cells)
     if role == "quarter":  # Q2 reads as its first month, and a bare 2 as itself.
         numbers = np.where(np.isnan(coerce_numbers(cells)), (numbers + 2) // 3, numbers)
-    low, high = RANGES.get(role, (1, 9999))
-    found = numeric_times.whole(numbers)
-    if (wrong := ((found < low) | (found > high)) & ~is_missing(cells)).any():
-        what = "day of the year" if role == "ordinal" else role
-        complaint = f"is not a {what}. Correct it, or list the right columns under time."
-        raise table.cell_error(int(np.argmax(wrong)), column, complaint)
-    return found
+    low, high = RANGES[role]
+    valid = (numbers >= low) & (numbers <= high) & (role in _SECONDS or numbers % 1 == 0)
+    what = "day of the year" if role == "ordinal" else role
+    complaint = f"is no {what}. Correct it, or list the right columns under time."
+    table.refuse(~valid & ~is_missing(cells), column, complaint)
+    return numbers
 
 
-def _overlap(table: Table, columns: dict[str, int]) -> int:
-    """Return 1 where the months are running seasons like DJF, JFM, each holding the next month."""
-    column = columns.get("month", columns.get("season"))
-    labels = set() if column is None else set(as_text(table.columns[column][:24]).tolist())
-    return int(len({label.lower() for label in labels} & set(SEASONS)) > 4)
+def _calendar_years(year: Ints, month: Ints, split: bool, log: ReadLog) -> Ints:
+    """Return each month's calendar year, where the rows of one year run from July to June, say.
+
+    `split` says that the years were written like 2001/02. Rows with no year or month hold -1.
+    """
+    known = (year >= 0) & (month >= 0)
+    start = _first_month(year[known], month[known], split)
+    if start is None:
+        if split:
+            log.warnings.append(
+                "The years are written like 2001/02, but the months' order does not show where the "
+                "new year begins, so all were put in the first. If not, give each its own year."
+            )
+        return year
+    if split:
+        log.notes.append(f"Each season starts in month {start} of its first year.")
+    else:
+        log.warnings.append(
+            f"Each year starts in month {start} and runs across 1 January. It was taken to end in "
+            "the year that it names, as water years do. If it starts in that year, write the years "
+            "like 2001/02."
+        )
+    return np.where(known, year + (month < start) - (not split), year)
 
 
-def _time_of_day(table: Table, part: Part) -> Times:
-    cells = table.columns[part.column]
-    numbers = clock_hours(cells) if part.role == "hour" else coerce_numbers(cells)
-    low, high = RANGES[part.role]
-    if (wrong := ~((numbers >= low) & (numbers <= high)) & ~is_missing(cells)).any():
-        complaint = f"is no {part.role}. Correct it, or list the right columns under time."
-        raise table.cell_error(int(np.argmax(wrong)), part.column, complaint)
-    return np.rint(numbers * _SECONDS[part.role] * 1e3).astype("timedelta64[ms]")
+def _first_month(year: Ints, month: Ints, split: bool) -> int | None:
+    """Find the month from which the rows of every year count up, or down, past December."""
+    same = year[1:] == year[:-1]
+    moving = same & (month[1:] != month[:-1])
+    before, after = month[:-1][moving], month[1:][moving]
+    newest_first = np.all(after < before) and not (split and year.size and year[0] < year[-1])
+    if np.all(after > before) or newest_first or same.mean() < 0.5:
+        return None
+    for earlier, later in ((before, after), (after, before)):
+        wraps = later < earlier
+        if wraps.sum() > 1 or np.all(earlier[wraps] - later[wraps] == 11):
+            for start in np.unique(month).tolist():
+                if np.all((later - start) % 12 > (earlier - start) % 12):
+                    return int(start)
+    return None

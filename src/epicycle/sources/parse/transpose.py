@@ -10,7 +10,6 @@ import numpy as np
 
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import groups, headings, numeric_times
-from epicycle.sources.parse.accounting import count_columns
 from epicycle.sources.parse.cells import holds_data, kind
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import TEXT, Table, as_text, text_cells
@@ -69,7 +68,7 @@ def transposed(table: Table, options: Options, log: ReadLog) -> Table:
         groups.refuse_overlapping(table, rows, np.zeros(len(rows)), labelled, options)
     if len(table) > _MAX_SERIES:
         return table
-    count_columns(table, {}, run, log)
+    table.count_columns({}, run, log)
     labels = max(
         grid[: run[0]].tolist(),
         key=lambda row: len(set(row)) if len(row) > 1 else kind(row[0]) == "text",

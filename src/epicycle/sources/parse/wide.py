@@ -4,35 +4,27 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from epicycle.sources.errors import ReadError, short_list
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import headings, numeric_times
-from epicycle.sources.parse.accounting import count_columns
 from epicycle.sources.parse.months import SEASONS, fold, is_quarter, month_number, month_run
 from epicycle.sources.parse.numbers import coerce_numbers
-from epicycle.sources.parse.split_years import first_year, first_years
-from epicycle.sources.parse.table import Cells, Table, as_text, is_text, text_cells
-from epicycle.sources.parse.times import Part, part_numbers
+from epicycle.sources.parse.table import Cells, Roles, Table, as_text, is_text, text_cells
+from epicycle.sources.parse.times import first_year, part_numbers
 from epicycle.sources.parse.transpose import year_label
 
 _DAY = re.compile(r"(?:d|x|day|dia|value|v)?[ _.]?0?(\d\d?)")
 
 
-@dataclass(frozen=True, eq=False)
-class Melted:
-    """A long table: the parts of the time, any labels, and last the values."""
+def melt_wide(table: Table, options: Options, log: ReadLog) -> tuple[Table, Roles] | None:
+    """Make a long table of one that has days, months or years across, or return None.
 
-    table: Table
-    parts: tuple[Part, ...]
-    lookahead: int = 0
-
-
-def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
-    """Make a long table of one that has days, months or years across, or return None."""
+    Its columns are the parts of the time, which are returned with it, any labels, and the values.
+    """
     roles = [headings.role(name) for name in table.names]
     days = _day_columns(table)
     if days and {"year", "month"} <= set(roles[: min(days)]):
@@ -44,7 +36,7 @@ def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
     if len(years) > 1 and down and "year" not in roles[: min(years)]:
         log.notes.append("The table has a row for each month and a column for each year.")
         table = _without_totals(table, down[0], log)
-        return _in_order(_melt(table, {"month": down[0]}, "year", years, log), 1)
+        return _melt(table, {"month": down[0]}, "year", years, log, sort_by=("year",))
     found = ReadLog()
     months = _month_columns(table, options, found)
     year = _year_column(table, months, options) if months else None
@@ -57,24 +49,12 @@ def melt_wide(table: Table, options: Options, log: ReadLog) -> Melted | None:
     order = np.array([*months.values()])
     if np.count_nonzero(np.diff(order) < 0) != 1 or order[-1] > order[0]:  # Not July to June.
         months = dict(sorted(months.items(), key=lambda item: item[1]))
-    if "day" in roles[: min(months)] and _has_days_down(table, year, months):
+    by_day = "day" in roles[: min(months)] and list(months.values()) == list(range(1, 13))
+    if by_day and len(table) > 20 * len(table.factor(year)[0]):  # Some 31 rows for each year.
         log.notes.append("The table has a row for each day and a column for each month.")
         keys = {"year": year, "day": roles.index("day")}
-        return _in_order(_melt(table, keys, "month", months, log), 0, 2)
-    running = len({fold(table.names[k]) for k in months} & set(SEASONS)) > 4
-    return replace(_melt(table, {"year": year}, "month", months, log), lookahead=int(running))
-
-
-def _in_order(melted: Melted, *columns: int) -> Melted:
-    """Sort the rows by these parts of the time. Rows that tie keep their order."""
-    keys = [part_numbers(melted.table.columns[k]) for k in reversed(columns)]
-    return replace(melted, table=melted.table.take(np.lexsort(keys)))
-
-
-def _has_days_down(table: Table, year: int, months: dict[int, int]) -> bool:
-    """Whether each of January to December has a column, and each year has some 31 rows."""
-    in_order = list(months.values()) == list(range(1, 13))
-    return in_order and len(table) > 20 * len(table.factor(year)[0])
+        return _melt(table, keys, "month", months, log, sort_by=("year", "month"))
+    return _melt(table, {"year": year}, "month", months, log)
 
 
 def _year_heading(name: str) -> str | None:
@@ -82,9 +62,8 @@ def _year_heading(name: str) -> str | None:
 
 
 def _day_columns(table: Table) -> dict[int, int]:
-    found = {
-        k: int(m[1]) for k, name in enumerate(table.names) if (m := _DAY.fullmatch(fold(name)))
-    }
+    matches = (_DAY.fullmatch(fold(name)) for name in table.names)
+    found = {k: int(match[1]) for k, match in enumerate(matches) if match}
     return found if list(found.values()) == list(range(1, 32)) else {}
 
 
@@ -178,7 +157,7 @@ def _completed(table: Table, months: dict[int, int], log: ReadLog) -> dict[int, 
     if lost and len(months) < 12 and not is_quarter(table.names[first]):
         log.warnings.append(
             f"Only {len(months)} headings name a month, and the columns "
-            f"{short_list(map(table.reference, lost))} were not read. If they are months, "
+            f"{table.listing(lost)} were not read. If they are months, "
             "rename them."
         )
     return months
@@ -194,8 +173,7 @@ def _year_column(table: Table, months: dict[int, int], options: Options) -> int 
         return table.find(options.time[0], "time")
     named, likely = [], []
     for k in (k for k in range(table.width) if k not in months):
-        years = first_years(table.columns[k])
-        years = coerce_numbers(table.columns[k]) if years is None else years
+        years = part_numbers(table.columns[k])
         like = numeric_times.like_years(years, 1000)
         # A column headed "year" may also hold the year's mean.
         whole = np.mean(years % 1 == 0) > 0.5 and (like or _yearly(years))
@@ -207,21 +185,23 @@ def _year_column(table: Table, months: dict[int, int], options: Options) -> int 
 
 
 def _melt(
-    table: Table, keys: dict[str, int], role: str, across: Mapping[int, int | str], log: ReadLog
-) -> Melted:
+    table: Table,
+    keys: Roles,
+    role: str,
+    across: Mapping[int, int | str],
+    log: ReadLog,
+    sort_by: tuple[str, ...] = (),
+) -> tuple[Table, Roles]:
     """Stack the columns `across`, each of which stands for one day, month or year (its `role`)."""
     blocks = [table.columns[k] for k in across]
     if any(cells.dtype.kind == "M" for cells in blocks):
         raise ReadError("A column that should hold a month's values holds dates. Correct it.")
     if any(map(is_text, blocks)):
         blocks = [as_text(cells) for cells in blocks]
-    count_columns(table, dict.fromkeys(keys.values(), "times"), across, log)
+    table.count_columns(dict.fromkeys(keys.values(), "times"), across, log)
     # Labels are kept, so that several stations can be told apart.
-    labels = [
-        k
-        for k in range(table.width)
-        if k not in (*keys.values(), *across) and (k < min(across) or table.kinds[k] == "text")
-    ]
+    others = (k for k in range(table.width) if k not in (*keys.values(), *across))
+    labels = [k for k in others if k < min(across) or table.kinds[k] == "text"]
     times = np.array([*across.values()])
     times = text_cells(times.tolist()) if times.dtype.kind == "U" else times.astype(float)
     count = len(across)
@@ -240,4 +220,7 @@ def _melt(
         origins=np.tile(text_cells([str(table.reference(k)) for k in across]), len(table)),
         derived=len(columns) - 1,
     )
-    return Melted(long, tuple(Part(each, k) for k, each in enumerate((*keys, role))))
+    parts = {each: k for k, each in enumerate((*keys, role))}
+    if sort_by:  # Rows that tie keep their order.
+        long = long.take(np.lexsort([part_numbers(columns[parts[each]]) for each in sort_by[::-1]]))
+    return long, parts

@@ -33,9 +33,8 @@ def zone_column(table: Table, taken: Collection[int | None]) -> int | None:
     """Find a column of time zones, by its heading or by its cells."""
     for k, name in enumerate(map(headings.normalize, table.names)):
         headed = bool(_HEADING.fullmatch(name))
-        if k in taken or table.kinds[k] not in (
-            ("text", "number", "clock") if headed else ("text",)
-        ):
+        kinds = ("text", "number", "clock") if headed else ("text",)
+        if k in taken or table.kinds[k] not in kinds:
             continue
         labels = {x.lower() for x in as_text(sample_cells(table.columns[k])).tolist()} - {""}
         known = bool(labels) and not np.isnan([*map(_hours, labels)]).any()
