@@ -10,6 +10,7 @@ from support import monthly, numbered
 from epicycle.errors import AnalysisError
 from epicycle.series import Normal, Stepwise, inverse_transform, make_series, shared_ancestor
 from epicycle.stage import Context
+from epicycle.stage.base import signature
 from epicycle.stages.detrend import Detrend
 from epicycle.stages.harmonic_fit import HarmonicFit
 from epicycle.stages.smoothing import Smoothing
@@ -35,7 +36,8 @@ def told(series, future, noise=0.0):
 
 
 def made(series, stage):
-    value = stage.run(series=series, context=QUIET).value
+    needs = dict.fromkeys(signature(type(stage))[1], QUIET)
+    value = stage.fit(series=series, **needs).value
     return getattr(value, "residuals", value)
 
 

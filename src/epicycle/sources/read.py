@@ -202,10 +202,11 @@ def _read(parsed: _Parsed, options: Options) -> Reading:
         log.notes.append("There are no times, so the rows were numbered 1, 2, ...")
     series, times = read_rows(table, parts, value, layout.missing, options, log)
     quantity = layout.quantity(table, value) or _quantity(table, value)
+    if (scale := quantity.scale) != 1:  # 3 / 10 is 0.3, but 3 * 0.1 is not.
+        errors = None if series.errors is None else series.errors * scale
+        series = replace(series, values=series.values / (1 / scale), errors=errors)
     series = replace(
         series,
-        values=series.values / (1 / quantity.scale),  # 3 / 10 is 0.3, but 3 * 0.1 is not.
-        errors=None if series.errors is None else series.errors * quantity.scale,
         name=options.label or quantity.name,
         unit=quantity.unit if options.unit is None else options.unit,
         lookahead=max(quantity.lookahead, series.lookahead),
@@ -222,9 +223,8 @@ def _quantity(table: Table, column: int) -> Quantity:
         heading = re.sub(r"(?i)([(\[][^(\[]*)?missing.*", "", heading).strip(" ,;") or heading
     name, unit = headings.name_and_unit(heading)
     centred = headings.normalize(name) in ("oni", "roni")
-    return Quantity(
-        "value" if name in ("", "0") else printable(name), printable(unit), int(centred)
-    )
+    name = "value" if name in ("", "0") else name
+    return Quantity(printable(name), printable(unit), int(centred))
 
 
 def _provisional(layout: Layout, table: Table, times: Times, series: Series) -> Times:

@@ -40,7 +40,7 @@ def test_hours_from_1_to_24_are_no_days(load):
 
 def test_what_only_resembles_a_clock_is_not_taken_for_one(load):
     rows = [f"2001-01-0{d},{s},{d}.5\n" for d in (1, 2) for s in (0, 21600, 43200, 64800)]
-    with pytest.raises(SourceError, match="is no hour"):
+    with pytest.raises(SourceError, match="is not a valid hour"):
         load("date,time,v\n" + "".join(rows), time=[1, 2])
     rows = [f"{t:%Y-%m-%d,%H},{t.hour % 7},{t.hour + 9}\n" for t in TIMES]
     assert load("date,hour,min,max\n" + "".join(rows), value="max").results["n_missing"] == 0

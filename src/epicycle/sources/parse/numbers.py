@@ -74,14 +74,16 @@ def read_numbers(
     wrong = there & ~((values < 1e150) & (values > -1e150))
     if wrong.any():
         row = int(np.argmax(wrong))
-        cell, what = str(cells[row]), "" if np.isnan(values[row]) else " of usable size"
-        if cell[0] in LIMIT_SIGNS:
-            what = " but a limit"
+        cell, what = str(cells[row]), "not a number"
+        if not np.isnan(values[row]):
+            what = "too large a number"
+        elif cell[0] in LIMIT_SIGNS:
+            what += " but a limit"
             remedy = f"To leave all such out, set {setting('missing', [*marks, cell[0]])}."
         elif re.fullmatch(r"\([\d.,]+\)|[\d.,]+-", cell):
             remedy = "If it is negative, write it with a minus sign in front."
-        more = f" (nor are {wrong.sum() - 1:,} more)" if wrong.sum() > 1 and not what else ""
-        raise table.cell_error(row, column, f"is not a number{what}{more}. {remedy}")
+        more = f" ({wrong.sum():,} cells cannot be read)" if wrong.sum() > 1 else ""
+        raise table.cell_error(row, column, f"is {what}{more}. {remedy}")
     return values
 
 

@@ -60,8 +60,9 @@ def read_rows(
         if options.duplicates is None:
             _refuse_duplicates(table, parts, order[known], times)
         times, values, errors = _merged(times, values, errors, options.duplicates, log)
-    heading = table.names[parts["time"]] if "time" in parts else ""
-    series = _on_axis(times, values, errors, heading, options, log)
+    counted = "time" in parts and table.kinds[parts["time"]] not in ("date", "clock")
+    ages = counted and headings.counts_backwards(table.names[parts["time"]])
+    series = _on_axis(times, values, errors, ages, options, log)
     return replace(series, lookahead=_overlap(table, parts)), row_times
 
 
@@ -165,12 +166,7 @@ def _take(
 
 
 def _on_axis(
-    times: Times,
-    values: Floats,
-    errors: Floats | None,
-    heading: str,
-    options: Options,
-    log: ReadLog,
+    times: Times, values: Floats, errors: Floats | None, ages: bool, options: Options, log: ReadLog
 ) -> Series:
     # Empty rows beyond the ends, such as the years to come, must not bear on the axis.
     known = ~np.isnan(values)
@@ -179,7 +175,6 @@ def _on_axis(
         times, values, errors = _take(slice(first, end), times, values, errors)
     if unit := options.time_unit or log.keys.get("time_unit"):
         log.keys["time_unit"] = Unit.named(unit).plural
-    ages = headings.counts_backwards(heading)
     series = make_series(times, values, errors=errors, time_unit=unit, ages=ages)
     log.cells["series"] += series.n
     _warn_of_stray_times(series, log)

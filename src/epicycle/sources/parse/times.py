@@ -222,7 +222,7 @@ def _part(table: Table, role: str, column: int) -> Floats:
     low, high = RANGES[role]
     valid = (numbers >= low) & (numbers <= high) & (role in _SECONDS or numbers % 1 == 0)
     what = "day of the year" if role == "ordinal" else role
-    complaint = f"is no {what}. Correct it, or list the right columns under time."
+    complaint = f"is not a valid {what}. Correct it, or list the right columns under time."
     table.refuse(~valid & ~is_missing(cells), column, complaint)
     return numbers
 
