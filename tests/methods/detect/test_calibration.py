@@ -1,10 +1,15 @@
 """A small seeded part of the study in benchmarks/calibration.py."""
 
 import importlib
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from support import ROOT
+
+from epicycle.methods.detect import laws
+from epicycle.methods.wavelet import patches
 
 
 @pytest.fixture
@@ -62,3 +67,28 @@ def test_the_study_holds_white_noise_to_a_target_of_its_own(study, capsys, white
     cells = study.STUDIES["noise"]
     study.judge("noise", {c: {"alarm": white if c.noise == "white" else 0.02} for c in cells})
     assert f"{verdict} false alarms in white noise: {white}" in capsys.readouterr().out
+
+
+@pytest.mark.usefixtures("study")
+@pytest.mark.parametrize(("source", "verdict"), [(1.62, "ok  "), (2.0, "MISS")])
+def test_a_constant_is_held_to_its_sampling_error(capsys, source, verdict):
+    importlib.import_module("fit_constants").compare(
+        "ERROR_LAW",
+        replace(laws.ERROR_LAW, filtering=source),
+        lambda samples: {"filtering": samples[0].mean()},
+        [np.linspace(1.1, 2.1, 100)],
+    )
+    assert capsys.readouterr().out.startswith(f"{verdict} ERROR_LAW.filtering, fitted as 1.6 ± 0.0")
+
+
+@pytest.mark.slow
+@pytest.mark.usefixtures("study")
+def test_every_simulated_constant_can_be_fitted_again(capsys):
+    for fit in importlib.import_module("fit_constants").FITS.values():
+        fit(0.03)
+    fitted = re.findall(r"(\w+)\.(\w+), fitted as -?\d", capsys.readouterr().out)
+    constants = (vars(laws) | vars(patches)).items()
+    expected = {
+        (name, key) for name, law in constants if name.endswith("_LAW") for key in vars(law)
+    }
+    assert set(fitted) == expected

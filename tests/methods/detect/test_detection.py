@@ -7,6 +7,9 @@ from scipy.signal import lfilter
 from support import REFERENCE, SUNSPOTS, needs_reference
 
 from epicycle.methods.detect import Settings, detect, refine
+from epicycle.methods.detect.laws import PEAK_LAW
+from epicycle.methods.detect.peaks import in_band
+from epicycle.methods.detect.whittle import bins_of
 
 T = np.arange(300.0)
 HOURS = (24, 168, 8766)
@@ -206,6 +209,19 @@ def test_without_drifting_every_sinusoid_is_a_cycle():
         ("steady", near(17.3), 0),
         ("steady", near(8.65), 0),
     ]
+
+
+def test_without_drifting_the_sinusoids_are_those_of_the_same_search():
+    t = np.arange(4000.0)
+    y = sinusoid(t, 17.3, 0.5) + noise(4000)
+    both, alone = (detect(t, y, None, Settings(drifting=flag)) for flag in (True, False))
+    assert alone.steady.local
+    assert alone.cycles[0].period == both.cycles[0].period == near(17.3, 0.002)
+
+
+def test_no_band_is_so_narrow_that_any_peak_passes():
+    _, grid = in_band(bins_of(40), 2, 5)
+    assert PEAK_LAW.false_alarm(0.0, PEAK_LAW.trials(*grid)) > 0.025
 
 
 def leading_periods(spots, step):
