@@ -13,7 +13,7 @@ from typing import get_args
 
 from epicycle.report.answer import MAX_SENTENCES, Answer, Caveat, Findings, choose_statements
 from epicycle.report.page import Section
-from epicycle.report.terms import capital
+from epicycle.report.text import capital
 from epicycle.stage.needs import StageSummary
 from epicycle.stage.topic import QUESTIONS, Question, Topic, Weight
 

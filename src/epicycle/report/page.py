@@ -14,8 +14,7 @@ from typing import Any
 from epicycle.files import safe_name
 from epicycle.report.answer import Answer
 from epicycle.report.citations import Citation, citations
-from epicycle.report.terms import heading, without_keys
-from epicycle.report.text import CSV_ROWS, readable, table_path, to_csv
+from epicycle.report.text import CSV_ROWS, heading, readable, table_path, to_csv, without_keys
 from epicycle.stage.figures import Figure
 from epicycle.stage.needs import PAGE_WIDE, Credit, FigureSize
 from epicycle.stage.output import Output, Table

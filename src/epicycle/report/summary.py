@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.report.outline import Outline, topic_of
-from epicycle.report.terms import in_words
+from epicycle.report.text import in_words
 from epicycle.stage import words
 from epicycle.stage.figures import Band, Figure, Labels, Layer, Line, Panel, Points
 from epicycle.stage.needs import StageSummary

@@ -7,13 +7,12 @@ workers and into bundles as data, and the code that runs is the code that was ha
 from __future__ import annotations
 
 import builtins
-import importlib
 import importlib.abc
-import importlib.machinery
 import sys
 import traceback
 from collections.abc import Iterator
 from dataclasses import dataclass
+from importlib.machinery import ModuleSpec
 from pathlib import Path, PurePosixPath
 from types import ModuleType
 from typing import Any
@@ -42,7 +41,7 @@ class Plugin:
         return {f"{self.package}.{_module_name(path)}": path for path in self.files}
 
     def load(self) -> ModuleType:
-        _FINDER.plugins[self.package] = self
+        _LOADED[self.package] = self
         if _FINDER not in sys.meta_path:
             sys.meta_path.insert(0, _FINDER)
         return importlib.import_module(f"{self.package}.{_module_name(self.entry)}")
@@ -65,9 +64,8 @@ class Plugin:
             frames = traceback.extract_tb(error.__traceback__)
             own = [f"{at.filename}:{at.lineno}" for at in frames if at.filename in self.files]
             place = own[-1] if own else self.entry
-            raise ConfigError(
-                f"The plug-in fails at {place}: {type(error).__name__}: {error}"
-            ) from error
+            what = f"{type(error).__name__}: {error}"
+            raise ConfigError(f"The plug-in fails at {place}: {what}") from error
         if not found:
             raise ConfigError(
                 f"{self.entry} defines no stage. Subclass epicycle.stage.Stage, with a run method."
@@ -119,25 +117,17 @@ def _module_name(path: str) -> str:
 class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """Imports the plug-ins' modules from the source that they hold."""
 
-    def __init__(self) -> None:
-        self.plugins: dict[str, Plugin] = {}
-
-    def find_spec(
-        self, name: str, path: object = None, target: object = None
-    ) -> importlib.machinery.ModuleSpec | None:
-        plugin = self.plugins.get(name.partition(".")[0])
-        if plugin is None:
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if (plugin := _LOADED.get(name.partition(".")[0])) is None:
             return None
         modules = plugin.modules
-        is_package = modules.get(name, "").endswith("__init__.py") or any(
-            each.startswith(f"{name}.") for each in modules
-        )
-        if not is_package and name not in modules:
-            return None
-        return importlib.machinery.ModuleSpec(name, self, is_package=is_package)
+        has_members = any(each.startswith(f"{name}.") for each in modules)
+        is_package = has_members or modules.get(name, "").endswith("__init__.py")
+        found = is_package or name in modules
+        return ModuleSpec(name, self, is_package=is_package) if found else None
 
     def exec_module(self, module: ModuleType) -> None:
-        plugin = self.plugins[module.__name__.partition(".")[0]]
+        plugin = _LOADED[module.__name__.partition(".")[0]]
         path = plugin.modules.get(module.__name__)
         if path is None:
             return
@@ -157,3 +147,4 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
 
 _FINDER = _Finder()
+_LOADED: dict[str, Plugin] = {}

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats, Ints
-from epicycle.report.terms import capital
+from epicycle.report.text import capital
 from epicycle.stage import Figure, Heat, Line, Output, Panel, Points, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.sweeps.column import Column

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.report.terms import in_words
+from epicycle.report.text import in_words
 from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
 
 MAX_NAMES = 60

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from epicycle.report.answer import Answer, Caveat, Findings, choose_statements
 from epicycle.report.page import Section
-from epicycle.report.terms import capital
+from epicycle.report.text import capital
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import Figure, Output, words
 from epicycle.sweeps.report import effects, periods, ranking, series
