@@ -25,7 +25,7 @@ WHOLE_ROWS, FIRST_ROWS = 40, 15
 EMBEDDED_CELLS = 30_000
 """What a page carries as downloads, the smallest tables first. Other links lead into the bundle."""
 _MIN_PARAGRAPH = 300
-"""In characters. A shorter paragraph of methods is joined to the next."""
+"""In characters. A shorter paragraph of methods is joined to the next of its question."""
 
 
 @dataclass(frozen=True)
@@ -158,14 +158,17 @@ class Page:
 
     @property
     def methods(self) -> list[str]:
-        """Short paragraphs, in the order of the work."""
-        methods = (each.output.method for each in self.in_pipeline_order if each.in_methods)
+        """Short paragraphs, question by question in the order of the work."""
+        sections = (each for each in self.in_pipeline_order if each.in_methods)
+        questions = {each.output.method: each.question for each in sections if each.output.method}
         paragraphs: list[str] = []
-        for text in filter(None, dict.fromkeys(methods)):
-            if paragraphs and len(paragraphs[-1]) < _MIN_PARAGRAPH:
-                paragraphs[-1] += f" {text}"
-            else:
-                paragraphs.append(text)
+        for question in dict.fromkeys(questions.values()):
+            start = len(paragraphs)
+            for text in (text for text in questions if questions[text] == question):
+                if len(paragraphs) > start and len(paragraphs[-1]) < _MIN_PARAGRAPH:
+                    paragraphs[-1] += f" {text}"
+                else:
+                    paragraphs.append(text)
         return paragraphs
 
     def references(self, *, main: bool = False) -> list[Citation]:
