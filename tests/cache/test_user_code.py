@@ -5,6 +5,7 @@ import sys
 import pytest
 from support import SUNSPOTS
 
+from epicycle.api import sweep
 from epicycle.cache.user_code import user_files
 from epicycle.engine.run import Options, run_pipeline
 from epicycle.spec.build import open_pipeline
@@ -61,6 +62,16 @@ def test_an_edit_to_a_module_on_the_path_reruns_the_stage_even_in_this_process(l
     edited = run(tmp_path)
     assert edited.outcomes["mine"].reason == "code changed (labtools/deep/back.py)"
     assert edited.bundle.results["mine"]["answer"] == 222
+
+
+def test_a_sweep_in_this_process_does_not_run_a_module_as_it_was_before_an_edit(lab, tmp_path):
+    run(tmp_path)
+    (lab / "deep/back.py").write_text("def answer(): return 222")
+    stages = {"load": {"source": str(SUNSPOTS)}, "mine": None}
+    pipeline = {"plugins": [str(tmp_path / "mine.py")], "stages": stages}
+    keys = {"pipeline": pipeline, "grid": {"load.end": [2000]}, "collect": ["mine.answer"]}
+    bundle = sweep(keys, output=tmp_path / "outputs", engine="local", workers=0)
+    assert bundle.table("sweep", "variants")["mine.answer"].tolist() == [222]
 
 
 def test_the_bundle_holds_what_this_run_computed(lab, tmp_path):

@@ -42,7 +42,7 @@ def test_with_a_server_of_the_users_it_names_that_page_without_its_login(home, m
 
 
 @pytest.mark.slow
-def test_it_shows_a_run_under_way_to_its_owner_alone_and_stops_cleanly(home, tmp_path):
+def test_it_shows_a_run_under_way_to_its_owner_alone_cancels_one_and_stops(home, tmp_path):
     Path("own.py").write_text(WAITING)
     stages = {"load": {"source": str(SUNSPOTS)}, "waiting": None}
     Path("p.yaml").write_text(json.dumps({"plugins": ["own.py"], "stages": stages}))
@@ -85,6 +85,17 @@ def test_it_shows_a_run_under_way_to_its_owner_alone_and_stops_cleanly(home, tmp
         assert "It has waited." in [
             log["message"] for log in client.post("/api/logs/filter").json()
         ]
+
+        Path("go").unlink()
+        Path("begun").unlink()
+        processes.append(run := start("run", "p.yaml", "--force", cwd=tmp_path))
+        wait_until(Path("begun").exists)
+        runs = client.post("/api/flow_runs/filter").json()
+        (open_run,) = [f"/api/flow_runs/{x['id']}" for x in runs if x["state_type"] == "RUNNING"]
+        cancel = {"state": {"type": "CANCELLING"}}
+        client.post(f"{open_run}/set_state", json=cancel).raise_for_status()
+        assert "The run was cancelled in Prefect." in run.communicate(timeout=60)[1]
+        assert (run.returncode, client.get(open_run).json()["state_type"]) == (130, "CANCELLED")
 
         dashboard.send_signal(signal.SIGINT)
         assert (dashboard.communicate(timeout=60)[1], dashboard.returncode) == ("Stopped.\n", 0)

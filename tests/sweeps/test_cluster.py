@@ -16,7 +16,7 @@ from support import free_port, start, wait_until
 from support.sweeps import Bench, all_bytes
 
 from epicycle.cache.backends import LocalFolder, open_folder
-from epicycle.engine.executors.dask import DaskExecutor
+from epicycle.engine.executors.dask import DaskExecutor, WorkerRequirements
 from epicycle.engine.flows.settings import own_home
 from epicycle.errors import StorageError
 
@@ -127,7 +127,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_table(tmp_path, cluster):
 def test_cancelling_ends_the_call_on_the_worker(tmp_path, cluster):
     mark = tmp_path / "pid"
     hang = f"import os, time; open({str(mark)!r}, 'w').write(str(os.getpid())); time.sleep(999)"
-    executor = DaskExecutor(cluster.address, LocalFolder(tmp_path), (), ())
+    executor = DaskExecutor(cluster.address, WorkerRequirements(LocalFolder(tmp_path), (), ()))
     future = executor.submit(exec, hang)
     pid = int(wait_until(lambda: mark.exists() and mark.read_text()))
     executor.shutdown(cancel_futures=True)

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
+from typing import Any
 
 from epicycle.cache.backends import Folder, LocalFolder
 from epicycle.cache.serialize import seal, unseal
@@ -176,6 +177,11 @@ def _own_module(name: str) -> Module:
         digest = sha256(b"".join([digest.encode(), *(each.read_bytes() for each in templates)]))
     libraries = {each.partition(".")[0] for each in names} & NUMERIC
     return Module(label, digest, names & _own_files().keys(), libraries)
+
+
+def differing(now: Mapping[str, Any], then: Mapping[str, Any]) -> list[str]:
+    """Name the files, libraries or keys that are not the same in both."""
+    return [name for name in {**now, **then} if now.get(name) != then.get(name)]
 
 
 def library_versions(libraries: Iterable[str]) -> dict[str, str]:

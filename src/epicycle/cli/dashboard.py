@@ -23,13 +23,13 @@ def dashboard(
     """
     import webbrowser
 
-    from epicycle.engine.flows import hosting, settings
-    from epicycle.engine.flows.server import own_server
+    from epicycle.engine.flows import settings
+    from epicycle.engine.flows.server import has_runs, own_server
 
     if settings.users_server():
         say(f"Your runs are recorded by your own Prefect server, at {settings.users_page()}")
         return
-    if not hosting.has_runs(settings.own_home()):
+    if not has_runs(settings.own_home()):
         say(
             f"No run has been recorded in {settings.own_home()}. Make one with epicycle run, "
             "analyze or sweep. One that is wholly cached, or has --engine local, leaves no record."

@@ -51,19 +51,16 @@ class EngineContext(Context):
             spent = time.perf_counter() - started
             each = spent / (done - 1)
             if self.cores > 1 and spent > 0.2 and each * (len(items) - done) > MIN_PARALLEL_SECONDS:
-                self._in_workers(pickle.dumps((function, shared)), items, results, each)
                 break
+        if len(results) < len(items):
+            size = max(1, int(CHUNK_SECONDS / each))
+            chunks = [items[row : row + size] for row in range(len(results), len(items), size)]
+            load = partial(_load_task, self.plugins, pickle.dumps((function, shared)))
+            with ProcessExecutor(self.cores, load) as executor:
+                for found in executor.map(_run_chunk, chunks):
+                    results += found
+                    self.progress(len(results), len(items))
         return results
-
-    def _in_workers(
-        self, task: bytes, items: Sequence[Any], results: list[Any], each: float
-    ) -> None:
-        size = max(1, int(CHUNK_SECONDS / each))
-        chunks = [items[row : row + size] for row in range(len(results), len(items), size)]
-        with ProcessExecutor(self.cores, partial(_load_task, self.plugins, task)) as executor:
-            for found in executor.map(_run_chunk, chunks):
-                results += found
-                self.progress(len(results), len(items))
 
 
 def _load_task(plugins: tuple[Plugin, ...], task: bytes) -> None:

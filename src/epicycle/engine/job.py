@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from epicycle.cache.code_hash import CodeHasher, library_versions
+from epicycle.cache.code_hash import CodeHasher, CodeVersion, library_versions
 from epicycle.cache.store import SHOWN, ArtifactRef
 from epicycle.engine.outcome import Outcome
 from epicycle.errors import SourceError
@@ -24,13 +24,9 @@ Reader = Callable[[Node, Request], Source]
 
 
 @dataclass(frozen=True)
-class KeyParts:
+class KeyParts(CodeVersion):
     """What a cache key is made of. A change in any part is a reason to run."""
 
-    code: dict[str, str]
-    code_digest: str
-    """Stands for `code` in the key. `code` itself words the reason to run."""
-    libraries: dict[str, str]
     data: str = ""
     keys: dict[str, Any] = field(default_factory=dict)
     ancestors: dict[str, str] = field(default_factory=dict)
@@ -88,11 +84,6 @@ class Job:
         """The fit's content counts too: a stage with no seed gives another under the same key."""
         return digest([fit.key, fit.digests, self.describers[name].key])
 
-    def only(self, *names: str) -> Job:
-        """Leave out the bytes that these stages do not read, to send it to a worker cheaply."""
-        sources = {k: v if k in names else replace(v, data=b"") for k, v in self.sources.items()}
-        return replace(self, sources=sources)
-
 
 def digest(content: Any) -> str:
     return sha256(json.dumps(content, sort_keys=True).encode())[:32]
@@ -130,8 +121,7 @@ def prepare(
         job.key_parts[name] = _key_parts(job, node, code)
         if name in described or name in reviewed:
             module = describing_module(stage_type(node.use, pipeline.plugins))
-            version = code.version_of((module,) if module else ())
-            job.describers[name] = KeyParts(version.code, version.digest, version.libraries)
+            job.describers[name] = KeyParts(**vars(code.version_of((module,) if module else ())))
     return job
 
 
@@ -172,4 +162,4 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
             seen = [earlier.use, earlier.settings, earlier.wiring, job.checksums.get(name), credit]
             ancestors[name] = digest([*seen, repr(pipeline.stage(name).report_as)])
     data, keys = job.checksums.get(node.name, ""), {"use": node.use, **node.settings}
-    return KeyParts(version.code, version.digest, libraries, data, keys, ancestors)
+    return KeyParts(version.code, libraries, version.digest, data, keys, ancestors)

@@ -7,6 +7,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from epicycle.cache.code_hash import differing
 from epicycle.cache.serialize import seal, unseal
 from epicycle.cache.store import SHOWN, VALUE, ArtifactRef, CacheMiss, Store
 from epicycle.engine.job import Job
@@ -152,13 +153,13 @@ class Planner:
         if now["data"] != last.get("data", ""):
             return "data changed"
         for part in ("keys", "code", "libraries"):
-            if changed := _differing(now[part], last.get(part, {})):
+            if changed := differing(now[part], last.get(part, {})):
                 return f"{part} changed ({_first_few(changed)})"
-        if inputs and (changed := _differing(now["inputs"], last.get("inputs", {}))):
+        if inputs and (changed := differing(now["inputs"], last.get("inputs", {}))):
             wiring = job.pipeline.nodes[name].wiring
             stages = [str(wiring.get(each, each.rpartition(" ")[2])) for each in changed]
             return f"input changed ({_first_few(stages)})"
-        if changed := _differing(now["ancestors"], last.get("ancestors", {})):
+        if changed := differing(now["ancestors"], last.get("ancestors", {})):
             return f"earlier stage changed ({_first_few([x or 'name or order' for x in changed])})"
         return ""
 
@@ -173,10 +174,6 @@ def _unknown_inputs(task: Task) -> list[str]:
 
 def _last_run_file(name: str) -> str:
     return f"pipelines/{safe_name(name)}.json"
-
-
-def _differing(now: Mapping[str, Any], then: Mapping[str, Any]) -> list[str]:
-    return [name for name in {**now, **then} if now.get(name) != then.get(name)]
 
 
 def _first_few(names: list[str]) -> str:

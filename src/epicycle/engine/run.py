@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
@@ -71,9 +71,38 @@ class Options:
     def read(self, node: Node, request: Request) -> Source:
         return resolve.fetch(request, node.base, self.downloads, offline=self.offline)
 
-    def flow_request(self, name: str) -> FlowRequest:
+    def flow_run(
+        self, name: str, executor: Executor, *, by_stage: bool
+    ) -> contextlib.AbstractContextManager[FlowRun | None]:
+        if self.engine == "local":
+            return contextlib.nullcontext()
         shown = {"output": self.output, "force": self.force, "offline": self.offline}
-        return FlowRequest.of(name, {**self.parameters, **shown}, subflow=self.subflow)
+        request = FlowRequest.of(name, {**self.parameters, **shown}, subflow=self.subflow)
+        return FlowRun(request, executor, by_stage=by_stage)
+
+
+@dataclass(frozen=True)
+class Fetcher:
+    """Fetches each source once, however many stages or variants read it."""
+
+    options: Options
+    found: dict[tuple[Request, Path], Source | SourceError] = field(default_factory=dict)
+
+    def read(self, node: Node, request: Request) -> Source:
+        if (asked := (request, node.base)) not in self.found:
+            try:
+                self.found[asked] = self.options.read(node, request)
+            except SourceError as error:
+                self.found[asked] = error
+        if isinstance(source := self.found[asked], SourceError):
+            raise source
+        return source
+
+    def keep(self, sound: Container[bytes]) -> None:
+        """Make each download the last good copy, if its bytes could be read as a series."""
+        for (request, base), source in self.found.items():
+            if isinstance(source, Source) and source.data in sound:
+                resolve.keep(request, source, base, self.options.downloads)
 
 
 @dataclass(frozen=True)
@@ -121,7 +150,7 @@ def log_warnings(warnings: Iterable[str]) -> None:
 def plan_pipeline(pipeline: Pipeline, options: Options, read: Reader | None = None) -> Run:
     """Read the sources, through `read` if it is given, and say which stages would run."""
     session = Session(pipeline.name, options, lambda outcome: None, read)
-    job = session.prepare(pipeline)
+    job = session.prepare(pipeline, {})
     if unread := {k: v for k, v in job.unread.items() if pipeline.nodes[k].optional}:
         job = session.prepare(pipeline, unread)
     return Run(job, session.planner.store, session.planner.plan(job, force=options.force))
@@ -156,8 +185,8 @@ class Session(contextlib.ExitStack):
         super().__init__()
         self.planner = Planner.since_last_run(Store(LocalFolder(options.cache)), name)
         self._name, self._options, self._listen, self._modules = name, options, listen, modules
-        self._given_reader, self._checksum = read, cache(sha256)
-        self._sources: dict[tuple[str, Request], Source | SourceError] = {}
+        self._fetcher, self._checksum = Fetcher(options), cache(sha256)
+        self._read = read or self._fetcher.read
         self._optional: set[str] = set()
         self._scheduler: Scheduler | None = None
 
@@ -165,32 +194,27 @@ class Session(contextlib.ExitStack):
         self.enter_context(lease(self._options.cache))
         return self
 
-    def prepare(self, pipeline: Pipeline, unread: Mapping[str, str] | None = None) -> Job:
+    def prepare(self, pipeline: Pipeline, unread: Mapping[str, str]) -> Job:
         """Make the job, without the optional sources that are `unread`, each for its reason."""
-        for name, reason in (unread or {}).items():
+        for name, reason in unread.items():
             pipeline = pipeline.without(name, reason)
         code = CodeHasher(pipeline.plugins, self.planner.store.folder)
-        job = prepare(
-            pipeline, self._read, code, self._checksum, pipeline.nodes, (*(unread or ()),)
-        )
+        job = prepare(pipeline, self._read, code, self._checksum, pipeline.nodes, tuple(unread))
         if self._options.cache.is_dir():
             code.remember()
         return job
 
     def advance(self, pipeline: Pipeline) -> Run:
         """Run the stages that have not run yet."""
-        job = self.prepare(pipeline)
-        if self._scheduler is None:
-            self._scheduler = self.enter_context(self._open_scheduler(job))
+        job = self.prepare(pipeline, {})
+        scheduler = self._scheduler = self._scheduler or self._open_scheduler(job)
         roots = {name: node for name, node in job.pipeline.nodes.items() if not node.after}
         self._optional = {name for name, node in roots.items() if node.optional}
         if self._optional:
-            (tried,) = self._scheduler.run(
-                [replace(job, pipeline=replace(job.pipeline, nodes=roots))]
-            )
+            (tried,) = scheduler.run([replace(job, pipeline=replace(job.pipeline, nodes=roots))])
             failed = {k: v.reason for k, v in tried.outcomes.items() if self._is_omitted(v)}
             job = self.prepare(pipeline, failed) if failed else job
-        (variant,) = self._scheduler.run([job])
+        (variant,) = scheduler.run([job])
         return Run(job, self.planner.store, variant.outcomes)
 
     def finish(self, run: Run) -> Run:
@@ -199,11 +223,7 @@ class Session(contextlib.ExitStack):
         job, outcomes, options = run.job, run.outcomes, self._options
         self._scheduler.executor.shutdown()  # The bundle may need the workers' memory.
         self.planner.save_last_run(job, outcomes)
-        for (name, request), source in self._sources.items():
-            # Only bytes that could be read as a series become the last good copy.
-            read = name in outcomes and outcomes[name].ok and not self._given_reader
-            if read and isinstance(source, Source):
-                resolve.keep(request, source, job.pipeline.nodes[name].base, options.downloads)
+        self._fetcher.keep({each.data for name, each in job.sources.items() if outcomes[name].ok})
         warnings = [*job.pipeline.warnings, *(w for s in job.sources.values() for w in s.warnings)]
         bundle = None
         if not run.failed:
@@ -214,18 +234,12 @@ class Session(contextlib.ExitStack):
             warnings += flow.finish(failure, warnings, summary)
         return replace(run, bundle=bundle, warnings=tuple(warnings))
 
-    @contextlib.contextmanager
-    def _open_scheduler(self, job: Job) -> Iterator[Scheduler]:
-        options, flow = self._options, None
-        with contextlib.ExitStack() as stack:
-            listen = stack.enter_context(with_heartbeat(self._relay))
-            executor = stack.enter_context(self._executor(job, listen))
-            if options.engine == "prefect":
-                request = options.flow_request(self._name)
-                flow = stack.enter_context(FlowRun(request, executor, by_stage=True))
-            yield Scheduler(
-                self.planner, executor, listen, flow, options.force, cores(), single_run=True
-            )
+    def _open_scheduler(self, job: Job) -> Scheduler:
+        listen = self.enter_context(with_heartbeat(self._relay))
+        executor = self.enter_context(self._executor(job, listen))
+        flow = self.enter_context(self._options.flow_run(self._name, executor, by_stage=True))
+        force = self._options.force
+        return Scheduler(self.planner, executor, listen, flow, force, cores(), single_run=True)
 
     def _executor(self, job: Job, listen: Listener) -> Executor:
         recorded = self._options.engine == "prefect"
@@ -244,17 +258,6 @@ class Session(contextlib.ExitStack):
             # The stages of a large source take turns, and an idle process would only take memory.
             prestarted=1 if large else min(cores(), 2),
         )
-
-    def _read(self, node: Node, request: Request) -> Source:
-        if (node.name, request) not in self._sources:
-            try:
-                read = self._given_reader or self._options.read
-                self._sources[node.name, request] = read(node, request)
-            except SourceError as error:
-                self._sources[node.name, request] = error
-        if isinstance(found := self._sources[node.name, request], SourceError):
-            raise found
-        return found
 
     def _relay(self, outcome: Outcome) -> None:
         if self._scheduler and self._scheduler.flow:

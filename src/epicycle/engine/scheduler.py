@@ -47,12 +47,12 @@ class Variant:
     reached: set[str] = field(default_factory=set)
 
 
-@dataclass
+@dataclass(order=True)
 class _Pending:
-    task: Task
-    identity: Identity
     priority: tuple[int, int]
-    """Early rows go first, so that variants finish and leave the window."""
+    """Its row and its place there. Early rows go first, so that variants leave the window."""
+    identity: Identity
+    task: Task
     waiting: list[Variant] = field(default_factory=list)
     crashes: int = 0
 
@@ -79,7 +79,7 @@ class Scheduler:
         self._done: OrderedDict[Identity, Outcome] = OrderedDict()
         self._evicted: set[int] = set()
         self._pending: dict[Identity, _Pending] = {}
-        self._ready: list[tuple[tuple[int, int], Identity]] = []
+        self._ready: list[_Pending] = []
         self._submitted: dict[Future[list[Outcome]], tuple[Batch, list[_Pending]]] = {}
         self._finished: list[Variant] = []
         self._seconds: dict[str, float] = {}
@@ -118,7 +118,9 @@ class Scheduler:
                 outcomes[name] = self._done[identity]
                 continue
             if identity not in self._pending:
-                self._queue(_Pending(self._planned(task), identity, (variant.row, position)))
+                new = _Pending((variant.row, position), identity, self._planned(task))
+                self._pending[identity] = new
+                heapq.heappush(self._ready, new)
             self._pending[identity].waiting.append(variant)
         if len(outcomes) == len(nodes):
             variant.outcomes = {name: outcomes[name] for name in nodes}
@@ -129,23 +131,19 @@ class Scheduler:
             task = replace(task, force=False)
         if self.look_up_here:
             task = replace(task, planned=self.planner.look_up(task))
-        return replace(task, job=task.job.only(*([task.stage] if task.is_work else [])))
-
-    def _queue(self, pending: _Pending) -> None:
-        self._pending[pending.identity] = pending
-        heapq.heappush(self._ready, (pending.priority, pending.identity))
+        # A worker is sent no bytes but those that the task reads.
+        job, reads = task.job, task.stage if task.is_work else None
+        sources = {k: v if k == reads else replace(v, data=b"") for k, v in job.sources.items()}
+        return replace(task, job=replace(job, sources=sources))
 
     def _fill(self, workers: int) -> None:
         """Submit batches. A sweep sends one more than can run, so that no worker waits for us."""
         while self._ready and len(self._submitted) < workers + (not self.single_run):
-            if self.single_run and self._must_wait(self._pending[self._ready[0][1]].task):
+            running = (batch.tasks[0] for batch, _ in self._submitted.values())
+            if self.single_run and _is_large(self._ready[0].task) and any(map(_is_large, running)):
                 return
             if self._submit(self._next_batch(math.ceil(len(self._ready) / (2 * workers)))).done():
                 return
-
-    def _must_wait(self, task: Task) -> bool:
-        running = (batch.tasks[0] for batch, _ in self._submitted.values())
-        return _is_large(task) and any(map(_is_large, running))
 
     def _next_batch(self, share: int) -> list[_Pending]:
         """Tasks beyond `share` are left to the other workers, unless they are known to be quick."""
@@ -153,13 +151,13 @@ class Scheduler:
         sent: dict[str, int] = {}
         seconds, most = 0.0, 1 if self.single_run else BATCH_TASKS
         while self._ready and len(batch) < most and sum(sent.values()) < BATCH_BYTES:
-            task = self._pending[self._ready[0][1]].task
+            task = self._ready[0].task
             cost = self._seconds.get(task.stage) if task.is_work else 0.0
             seconds += cost or 0.0
             quick = cost is not None and seconds < MIN_SECONDS
             if batch and (seconds > BATCH_SECONDS or (len(batch) >= share and not quick)):
                 break
-            batch.append(self._pending[heapq.heappop(self._ready)[1]])
+            batch.append(heapq.heappop(self._ready))
             if source := task.job.sources.get(task.stage):
                 sent[task.job.checksums[task.stage]] = len(source.data)
         return batch
@@ -200,7 +198,7 @@ class Scheduler:
             if outcome:
                 self._complete(each, outcome)
             else:
-                self._queue(each)
+                heapq.heappush(self._ready, each)
 
     def _complete(self, pending: _Pending, outcome: Outcome) -> None:
         stage, seconds = outcome.stage, outcome.seconds

@@ -10,7 +10,7 @@ from epicycle.bundle.layout import RESULTS, SWEEP
 from epicycle.bundle.plots import plot_files
 from epicycle.bundle.read import Bundle
 from epicycle.bundle.write import publish
-from epicycle.cache.code_hash import CodeHasher, CodeVersion
+from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.store import Store
 from epicycle.engine.job import RENDERER, digest
 from epicycle.engine.run import Options
@@ -65,8 +65,15 @@ def write_bundle(
             TABLE: variants.to_parquet(),
             RESULTS: to_json({KIND: sections[0].output.results}),
         }
-        head = manifest_head(KIND, identity, sweep.name, version.libraries)
-        return with_metadata(made, head | _manifest(sources, described, version, warnings))
+        stages = {section.name: _entry(section) for section in sections}
+        # The conclusion is the sweep's own finding, whichever section it comes from.
+        conclusion = [*described.sections[0].output.findings, *described.answer.record]
+        stages[KIND]["findings"] = conclusion
+        stages[KIND]["tables"][ranking.VARIANTS] = TABLE
+        caveats = [f"{each.name}: {text}" for each in sections for text in each.output.warnings]
+        manifest = manifest_head(KIND, identity, sweep.name, version.libraries)
+        manifest |= {"keys": {}, "seeds": {}, "sources": sources, "warnings": warnings + caveats}
+        return with_metadata(made, manifest | {"stages": stages, "code": version.code})
 
     path = options.output / safe_name(sweep.name) / identity
     return Bundle(publish(path, files, options.cache / "staging", warnings.append))
@@ -104,30 +111,8 @@ def _report(sweep: Sweep, inputs: Inputs, described: outline.SweepOutline) -> di
     return to_files(page)
 
 
-def _manifest(
-    sources: list[dict[str, Any]],
-    described: outline.SweepOutline,
-    version: CodeVersion,
-    run_warnings: list[str],
-) -> dict[str, Any]:
-    stages: dict[str, Any] = {
-        section.name: {
-            "reads": [],
-            "findings": section.output.findings,
-            "warnings": section.output.warnings,
-            "tables": {t: f"{table_path(section.name, t)}.parquet" for t in section.output.tables},
-        }
-        for section in sorted(described.sections, key=lambda section: section.row)
-    }
-    # The conclusion is the sweep's own finding, whichever section it comes from.
-    stages[KIND]["findings"] = [*described.sections[0].output.findings, *described.answer.record]
-    stages[KIND]["tables"][ranking.VARIANTS] = TABLE
-    caveats = [f"{name}: {each}" for name, stage in stages.items() for each in stage["warnings"]]
-    return {
-        "keys": {},
-        "seeds": {},
-        "sources": sources,
-        "warnings": [*run_warnings, *caveats],
-        "stages": stages,
-        "code": version.code,
-    }
+def _entry(section: Section) -> dict[str, Any]:
+    """Describe a section in the manifest, as if it were a stage."""
+    output = section.output
+    tables = {name: f"{table_path(section.name, name)}.parquet" for name in output.tables}
+    return {"reads": [], "findings": output.findings, "warnings": output.warnings, "tables": tables}

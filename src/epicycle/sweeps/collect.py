@@ -73,8 +73,8 @@ class SweepResults:
     failed: int = 0
     keys: int = 0
     """Hashes every row's artifacts and failure. As a sum, it is blind to the order of finishing."""
-    sound: set[str] = field(default_factory=set)
-    """The checksums of the sources that could be read as a series."""
+    sound: set[bytes] = field(default_factory=set)
+    """The bytes of the sources that could be read as a series."""
     traces: list[str] = field(default_factory=list)
 
     @classmethod
@@ -112,8 +112,8 @@ class SweepResults:
                     self.cycles[stage].put(row, summary.cycles)
             if stage in self.descriptions:
                 self.descriptions[stage].put(row, outcome.described.key)
-            if checksum := variant.job.checksums.get(stage):
-                self.sound.add(checksum)
+            if source := variant.job.sources.get(stage):
+                self.sound.add(source.data)
         self.keys += int(digest([row, artifacts, error]), 16)
         self.finished += 1
         self.failed += error is not None

@@ -1,4 +1,4 @@
-"""The sources of a sweep, each read once, before any work."""
+"""The sources of a sweep, read before any work."""
 
 from __future__ import annotations
 
@@ -45,29 +45,22 @@ class Inputs:
 
 
 def read_inputs(sweep: Sweep, read: Reader) -> Inputs:
-    sources: dict[tuple[Request, Path], tuple[Source, str]] = {}
     labels = _labels([request.location for _, request in sweep.requests])
     holders: dict[str, tuple[str, bytes]] = {}
     inputs = {}
     for (stage, request), node in sweep.requests.items():
-        source, error = sweep.frames.get((stage, request)), ""
-        if source is None:
-            if (asked := (request, node.base)) not in sources:
-                sources[asked] = _read(read, node, request, labels[request.location])
-            source, error = sources[asked]
+        label, error = labels[request.location], ""
+        try:
+            source = sweep.frames.get((stage, request)) or replace(read(node, request), label=label)
+        except SourceError as fault:
+            source = Source(b"", label, "unread")
+            error = str(fault).replace(request.location, label)
         path, content = INPUTS + safe_name(source.file_name), (source.label, source.data)
         if holders.setdefault(path.casefold(), content) != content:
             folder = sha256(f"{source.label} {sha256(source.data)}".encode(errors="replace"))[:8]
             path = f"{INPUTS}from-{folder}/{safe_name(source.file_name)}"
         inputs[stage, request] = Input(source, path, error)
     return Inputs(inputs)
-
-
-def _read(read: Reader, node: Node, request: Request, label: str) -> tuple[Source, str]:
-    try:
-        return replace(read(node, request), label=label), ""
-    except SourceError as error:
-        return Source(b"", label, "unread"), str(error).replace(request.location, label)
 
 
 def _labels(locations: Sequence[str]) -> dict[str, str]:

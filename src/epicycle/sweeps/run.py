@@ -18,17 +18,14 @@ from epicycle.cache.backends import Folder, LocalFolder, open_folder
 from epicycle.cache.code_hash import CodeHasher
 from epicycle.cache.lease import lease
 from epicycle.cache.store import Store
-from epicycle.engine.executors.dask import DaskExecutor
+from epicycle.engine.executors.dask import DaskExecutor, WorkerRequirements
 from epicycle.engine.executors.inline import InlineExecutor
 from epicycle.engine.executors.processes import ProcessExecutor, cores, preload
-from epicycle.engine.flows.flow_run import FlowRun
 from epicycle.engine.outcome import Outcome, every_second
 from epicycle.engine.plan import Identity, Planner
-from epicycle.engine.run import Options
+from epicycle.engine.run import Fetcher, Options
 from epicycle.engine.scheduler import WINDOW, Scheduler
 from epicycle.errors import ConfigError, EpicycleError
-from epicycle.files import sha256
-from epicycle.sources.fetch import resolve
 from epicycle.spec.document import Document, read_document
 from epicycle.spec.overrides import Override
 from epicycle.spec.sweep.build import build_sweep, from_python
@@ -72,18 +69,18 @@ class Compute:
     def processes(self) -> int:
         return cores() if self.workers is None else self.workers
 
-    def folder(self, options: Options) -> Folder:
-        return open_folder(self.cache) if self.cache else LocalFolder(options.cache)
+    def store(self, options: Options) -> Store:
+        return Store(open_folder(self.cache) if self.cache else LocalFolder(options.cache))
 
-    def executor(self, sweep: Sweep, folder: Folder) -> Executor:
-        modules = (
-            jobs.__module__,
-            *(x for x in sweep.running_modules if x.startswith("epicycle.")),
-        )
+    def executor(self, sweep: Sweep, folder: Folder, code: CodeHasher) -> Executor:
+        ours = (each for each in sweep.running_modules if each.startswith("epicycle."))
+        modules = (jobs.__module__, *ours)
         if self.dask:
-            return DaskExecutor(self.dask, folder, modules, sweep.plugins)
-        if self.processes:
-            return ProcessExecutor(self.processes, partial(preload, modules))
+            return DaskExecutor(self.dask, WorkerRequirements(folder, modules, sweep.plugins))
+        code.version_of(tuple(sweep.running_modules))
+        # Only another process can import an edited module afresh.
+        if processes := self.processes or int(code.stale_imports):
+            return ProcessExecutor(processes, partial(preload, modules))
         return InlineExecutor()
 
 
@@ -129,16 +126,14 @@ def run_sweep(
     """Run every variant and leave the bundle, even if some of them fail."""
     compute = compute or Compute()
     compute.check(options)
-    store, collected = Store(compute.folder(options)), SweepResults.empty(sweep)
+    store, collected = compute.store(options), SweepResults.empty(sweep)
     local_cache = store.folder.path if isinstance(store.folder, LocalFolder) else None
-    code = CodeHasher(sweep.plugins, LocalFolder(options.cache))
+    code, fetcher = CodeHasher(sweep.plugins, LocalFolder(options.cache)), Fetcher(options)
     with contextlib.ExitStack() as stack:
         stack.enter_context(lease(local_cache or options.cache))
-        read = inputs or read_inputs(sweep, options.read)
-        executor, flow = stack.enter_context(compute.executor(sweep, store.folder)), None
-        if options.engine == "prefect":
-            request = options.flow_request(sweep.name)
-            flow = stack.enter_context(FlowRun(request, executor, by_stage=False))
+        inputs = inputs or read_inputs(sweep, fetcher.read)
+        executor = stack.enter_context(compute.executor(sweep, store.folder, code))
+        flow = stack.enter_context(options.flow_run(sweep.name, executor, by_stage=False))
         scheduler = Scheduler(
             Planner(store),
             executor,
@@ -151,17 +146,14 @@ def run_sweep(
         )
         listen(collected)
         with every_second(partial(listen, collected)):
-            for variant in scheduler.run(jobs(sweep, read, code)):
+            for variant in scheduler.run(jobs(sweep, inputs, code)):
                 collected.add(variant)
                 listen(collected)
         executor.shutdown()
-        for (stage, asked), each in read.by_request.items():
-            if inputs is None and sha256(each.source.data) in collected.sound:
-                base = sweep.requests[stage, asked].base
-                resolve.keep(asked, each.source, base, options.downloads)
-        said = (w for each in read.by_request.values() for w in each.source.warnings)
+        fetcher.keep(collected.sound)
+        said = (w for each in inputs.by_request.values() for w in each.source.warnings)
         warnings = list(dict.fromkeys([*sweep.warnings, *said]))
-        bundle = write_bundle(sweep, read, collected, code, store, options, warnings)
+        bundle = write_bundle(sweep, inputs, collected, code, store, options, warnings)
         warnings += flow.finish(collected.failure_notice) if flow else []
     return SweepRun(sweep, collected, bundle, tuple(warnings))
 
@@ -183,9 +175,9 @@ def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> Work
     work: Work = defaultdict(Counter)
     if len(sweep) > MAX_PLANNED:
         return work | {name: Counter(run=_settings_of(sweep, name)) for name in sweep.running}
-    planner, seen = Planner(Store(Compute(cache=cache).folder(options))), dict[Identity, Outcome]()
+    planner, seen = Planner(Compute(cache=cache).store(options)), dict[Identity, Outcome]()
     code = CodeHasher(sweep.plugins, LocalFolder(options.cache))
-    for job in jobs(sweep, read_inputs(sweep, options.read), code):
+    for job in jobs(sweep, read_inputs(sweep, Fetcher(options).read), code):
         planner.plan(job, force=options.force, seen=seen)
     for outcome in seen.values():
         work[outcome.stage][outcome.status] += 1

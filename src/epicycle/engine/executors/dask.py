@@ -20,7 +20,7 @@ from functools import partial
 from typing import Any
 
 from epicycle.cache.backends import Folder
-from epicycle.cache.code_hash import CodeHasher
+from epicycle.cache.code_hash import CodeHasher, differing
 from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.processes import ProcessExecutor, Result, WorkerDied, preload
 from epicycle.errors import ConfigError, EpicycleError, StorageError, gist, without_logins
@@ -41,37 +41,43 @@ _pools: dict[str, IdlePool] = {}
 _pools_lock = threading.Lock()
 
 
-@dataclass(frozen=True)
+@dataclass
 class WorkerRequirements:
     """What a worker must share with the client, or it would store wrong results in the cache."""
 
-    client: str
     folder: Folder
-    marker: str
-    """A file that the client wrote to the cache."""
     modules: tuple[str, ...]
     plugins: tuple[Plugin, ...] = field(repr=False)
-    versions: dict[str, str]
+    client: str = field(default_factory=secrets.token_hex)
+    marker: str = f"shared/{sha256(platform.node().encode())[:16]}"
+    """A file that the client writes to the cache."""
 
-    @classmethod
-    def of(
-        cls, folder: Folder, modules: tuple[str, ...], plugins: tuple[Plugin, ...]
-    ) -> WorkerRequirements:
-        marker = f"shared/{sha256(platform.node().encode())[:16]}"
-        folder.write(marker, b"Workers that can read this file share the cache.\n")
-        versions = _versions(folder, modules, plugins)
-        return cls(secrets.token_hex(8), folder, marker, modules, plugins, versions)
+    def __post_init__(self) -> None:
+        self.folder.write(self.marker, b"Workers that can read this file share the cache.\n")
+        self.versions = self._versions_here()
 
+    def check(self) -> None:
+        """In a new child process, raise unless it has the client's cache, code and libraries."""
+        if self.folder.read(self.marker) is None:
+            raise StorageError(
+                f"The worker on {platform.node()} does not see the cache. Give --cache a folder "
+                "that every machine has at the same path, or an address like s3://BUCKET/FOLDER."
+            )
+        if other := differing(self._versions_here(), self.versions):
+            raise EpicycleError(
+                f"The worker on {platform.node()} (Python {platform.python_version()}) has another "
+                f"version of {listing(other[:3])}, so its results could differ. Install the same "
+                "Python, Epicycle, libraries and modules that plug-ins import there as here."
+            )
+        preload(self.modules)
 
-def _versions(
-    folder: Folder, modules: tuple[str, ...], plugins: tuple[Plugin, ...]
-) -> dict[str, str]:
-    """Identify our modules with their libraries, and the code that the plug-ins import."""
-    hasher = CodeHasher(plugins, folder)
-    ours = hasher.version_of(modules)
-    theirs = hasher.version_of(tuple(name for plugin in plugins for name in plugin.modules))
-    hasher.remember()
-    return {**ours.libraries, **theirs.code, **ours.code}
+    def _versions_here(self) -> dict[str, str]:
+        """Identify our modules with their libraries, and the code that the plug-ins import."""
+        hasher = CodeHasher(self.plugins, self.folder)
+        ours = hasher.version_of(self.modules)
+        theirs = hasher.version_of(tuple(name for each in self.plugins for name in each.modules))
+        hasher.remember()
+        return {**ours.libraries, **theirs.code, **ours.code}
 
 
 @dataclass(frozen=True)
@@ -82,19 +88,16 @@ class Payload:
 
 
 class DaskExecutor(Executor):
-    """Runs calls on workers that see the cache `folder`, and have our `modules` and `plugins`."""
+    """Runs calls on the cluster at `address`, whose workers must meet the `requirements`."""
 
-    def __init__(
-        self, address: str, folder: Folder, modules: tuple[str, ...], plugins: tuple[Plugin, ...]
-    ) -> None:
+    def __init__(self, address: str, requirements: WorkerRequirements) -> None:
         try:
             from distributed import Client
         except ImportError:
             raise ConfigError(
                 "--dask needs Dask's distributed. Install Epicycle with its extra cluster."
             ) from None
-        self._address = without_logins(address)
-        self._requirements = WorkerRequirements.of(folder, modules, plugins)
+        self._address, self._requirements = without_logins(address), requirements
         try:
             self._client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError, RuntimeError):
@@ -187,9 +190,7 @@ def run_payload(payload: Payload) -> Any:
     client = requirements.client
     with _pools_lock:
         if client not in _pools:
-            _pools[client] = IdlePool(
-                ProcessExecutor(MAX_CALLS, partial(check_worker, requirements))
-            )
+            _pools[client] = IdlePool(ProcessExecutor(MAX_CALLS, requirements.check))
         pool = _pools[client]
         pool.calls += 1
     try:
@@ -218,20 +219,3 @@ def close_idle_pool(client: str) -> None:
             return
         pool = _pools.pop(client)
     pool.executor.shutdown()
-
-
-def check_worker(required: WorkerRequirements) -> None:
-    """In a new child process, raise unless it has the client's cache, code and libraries."""
-    if required.folder.read(required.marker) is None:
-        raise StorageError(
-            f"The worker on {platform.node()} does not see the cache. Give --cache a folder that "
-            "every machine has at the same path, or an address like s3://BUCKET/FOLDER."
-        )
-    here, there = _versions(required.folder, required.modules, required.plugins), required.versions
-    if other := [name for name in {**here, **there} if here.get(name) != there.get(name)]:
-        raise EpicycleError(
-            f"The worker on {platform.node()} (Python {platform.python_version()}) has another "
-            f"version of {listing(other[:3])}, so its results could differ. Install the same "
-            "Python, Epicycle, libraries and modules that plug-ins import on the cluster as here."
-        )
-    preload(required.modules)

@@ -137,8 +137,7 @@ class _Recorder:
         from prefect.states import Cancelled, Completed, Crashed, Failed
 
         self.report()
-        if self._request.server:  # Nobody else can reach an embedded server.
-            threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=self._watch, daemon=True).start()
         end = self._take_messages()
         self._close_tasks(hurry=end is None or self._is_cancelled)
         if self._is_cancelled:
@@ -166,9 +165,8 @@ class _Recorder:
                 else:
                     self._ends.pop(message.number).set_result(message)
         except KeyboardInterrupt:
-            if self._request.server:  # A runner cancels by ending the process.
-                with contextlib.suppress(Exception), quick_client(GRACE) as client:
-                    self._poll(client)
+            with contextlib.suppress(Exception), quick_client(GRACE) as client:
+                self._poll(client)  # A runner cancels by ending the process.
             return None
         except Exception:
             self._close_tasks(hurry=True)
@@ -236,7 +234,8 @@ class _Recorder:
                     self._poll(client)
                     answered = time.monotonic()
                 except Exception:
-                    if time.monotonic() - answered > LOST_SECONDS:
+                    # An embedded server shares this process, so it is never lost, only slow.
+                    if self._request.server and time.monotonic() - answered > LOST_SECONDS:
                         self.report(lost=True, trouble="it stopped answering")
 
     def _poll(self, client: Any) -> None:

@@ -11,14 +11,14 @@ import gc
 import logging
 import os
 import re
-import secrets
-import warnings
+import socket
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
-from epicycle.engine.flows import hosting, settings
+from epicycle.engine.flows import settings
+from epicycle.engine.flows.server import host, quiet_imports
 from epicycle.errors import EpicycleError, gist, without_logins
 
 CONNECT_SECONDS = 30
@@ -29,29 +29,19 @@ _WITHOUT = "or run without Prefect: --engine local."
 def session() -> Iterator[None]:
     """Import Prefect and reach a server. On leaving, send it what it still lacks."""
     gc.set_threshold(200_000, 50, 100)
-    gc.disable()  # Collecting during these imports costs about a second.
-    warnings.simplefilter("ignore")
     logging.raiseExceptions = False  # Or Prefect prints each log that it could not send.
     with contextlib.ExitStack() as stack:
-        if address := settings.users_server():
-            if Path(os.environ.get("PREFECT_HOME", "")).is_relative_to(settings.own_home()):
-                stack.enter_context(hosting.without_users_files())  # It is a monitor's server.
-            _check_server(address)
-        else:
-            stack.callback(_start_embedded_server())
-        gc.freeze()
-        gc.enable()
-        stack.callback(_flush_records)
+        with quiet_imports():
+            if address := settings.users_server():
+                _check_server(address)
+            else:
+                stack.callback(_start_embedded_server())
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
+
+        stack.callback(APILogWorker.drain_all, timeout=30)
+        stack.callback(EventsWorker.drain_all, timeout=30)  # The states of the task runs.
         yield
-
-
-def _flush_records() -> None:
-    """Wait until the states of task runs, and the logs, have been sent."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
-
-    EventsWorker.drain_all(timeout=30)
-    APILogWorker.drain_all(timeout=30)
 
 
 @contextlib.contextmanager
@@ -73,6 +63,8 @@ def prefect_name(name: str) -> str:
 
 
 def _check_server(address: str) -> None:
+    if (home := Path(os.environ.get("PREFECT_HOME", ""))).is_relative_to(settings.own_home()):
+        os.chdir(home)  # It is a monitor's server, for which the user's .env is not meant.
     try:
         if urlsplit(address).hostname in ("127.0.0.1", "localhost", "::1"):
             os.environ.update(settings.NO_PROXY)
@@ -89,9 +81,8 @@ def _check_server(address: str) -> None:
 def _start_embedded_server() -> Callable[[], None]:
     home = settings.own_home()
     try:
-        listener = hosting.listen_on(0)
-        hosting.prepare(home, listener, secrets.token_hex(24), settings.EMBEDDED)
-        return hosting.start(listener, ephemeral=True)
+        listener = socket.create_server(("127.0.0.1", 0))
+        return host(home, listener, settings.EMBEDDED, ephemeral=True)[1]
     except Exception as error:
         reason = getattr(error, "strerror", None) or gist(error)
         remedy = "Report this"
