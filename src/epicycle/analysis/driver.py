@@ -6,14 +6,13 @@ import contextlib
 from collections.abc import Iterator
 from typing import Any
 
-from epicycle.analysis.draft import Step
+from epicycle.analysis.draft import Step, transform
 from epicycle.analysis.models import Traits, sinusoid_keys
 from epicycle.analysis.prepare import filled_step, step_of, step_text
 from epicycle.analysis.study import Study
 from epicycle.errors import AnalysisError
 from epicycle.series import Series
 from epicycle.series.align import row_offset
-from epicycle.series.units import Unit
 from epicycle.stage import Context
 from epicycle.stages.transform import Transform
 
@@ -36,33 +35,31 @@ def relation_steps(series: Series, driver: Series) -> list[Step]:
 
 def add_model(study: Study, traits: Traits, horizon: int) -> None:
     """Add a model with the driver as a covariate, if the driver leads on the same steps."""
-    results, draft = study.output("relation").results, study.draft
-    if not results.get("related"):
+    if not study.result("relation", "related"):
         return
-    stage, lag = draft.keys("relation")["driver"], int(results["lag"])
+    stage, lag = study.steps["relation"].keys["driver"], int(study.result("relation", "lag"))
     driver: Series = study.value(stage)
     unused = "The forecast does not use the driver"
-    if not _matches({"load": traits.series, "driver": driver}, []):
-        draft.omissions.append(f"{unused}, whose steps are not its own.")
-        return
-    if lag < 0:
-        draft.omissions.append(f"{unused}, which follows the series.")
+    matched = _matches({"load": traits.series, "driver": driver}, [])
+    if not matched or lag < 0:
+        reason = "which follows the series" if matched else "whose steps are not its own"
+        study.omissions.append(f"{unused}, {reason}.")
         return
     if driver.n_missing:
         why = f"For the forecast, gaps of up to {MAX_GAP} steps in the driver are interpolated."
-        keys = {"use": "transform", "series": stage, "method": "interpolate", "max_gap": MAX_GAP}
-        draft.add(Step(stage := "driver_filled", why, keys, decided=True))
+        study.add(transform("driver_filled", why, stage, "interpolate", max_gap=MAX_GAP))
+        stage = "driver_filled"
     own = {"use": "kalman", "series": stage, "method": "autoregressive"}
     keys = {**_regression_keys(traits), "covariates": {"driver_model": lag}}
     study.run(
         Step("driver_model", "A forecast of the driver, for the leads beyond its lag.", own),
         Step("with_driver", "A regression on the lagged driver, with correlated errors.", keys),
     )
-    if "with_driver" in study and not draft.asks_for("with_driver"):
+    if "with_driver" in study and not study.asks_for("with_driver"):
         try:
             study.value("with_driver").predict(traits.series.axis.after(horizon))
         except AnalysisError as error:
-            draft.drop(stage if driver.n_missing else "driver_model", f"{unused}. {error}")
+            study.drop(stage if driver.n_missing else "driver_model", f"{unused}. {error}")
 
 
 def _regression_keys(traits: Traits) -> dict[str, Any]:
@@ -97,10 +94,8 @@ def _matches(both: dict[str, Series], steps: list[Step]) -> bool:
     with contextlib.suppress(AnalysisError):
         for step in steps:
             keys = {k: v for k, v in step.keys.items() if k not in ("use", "series")}
-            stage, transform = step.keys["series"], Transform.model_validate(keys)
-            resampled = transform.fit(both[stage], Context(refitting=True)).value
-            assert isinstance(resampled, Series)
-            both[stage] = resampled
+            stage, resampling = step.keys["series"], Transform.model_validate(keys)
+            both[stage] = resampling.fit(both[stage], Context(refitting=True)).passed_on("")
         row_offset(both["driver"], "driver", both["load"])
         return True
     return False
@@ -111,8 +106,7 @@ def _length(series: Series) -> float:
     axis = series.axis
     if axis.calendar:
         return step_of(axis, axis.spacing)[1]
-    step = axis.spacing if axis.regular else filled_step(series)
-    return axis.unit.convert(1.0, Unit(step)) if isinstance(step, str) else step
+    return axis.spacing if axis.regular else filled_step(series)[1]
 
 
 def _means(stage: str, series: Series, coarse: Series, length: float) -> Step:
@@ -122,19 +116,15 @@ def _means(stage: str, series: Series, coarse: Series, length: float) -> Step:
     step: str | float = float(f"{own:.10g}")
     if axis.dated and unit.seconds:
         named, size = step_of(axis, own)
-        step = (
-            named if abs(size / own - 1) < _SAME_STEP else str(coarse.axis.tick or unit.say(length))
-        )
-    why = (
-        f"To compare the two, {series.name} was averaged over each "
-        f"{step_text(axis, step).removeprefix('1 ')}"
-    )
+        is_named = abs(size / own - 1) < _SAME_STEP
+        step = named if is_named else str(coarse.axis.tick or unit.say(length))
     whole = axis.regular and not series.n_missing
-    why += " that it covers in full." if whole else "."
-    keys: dict[str, Any] = {"use": "transform", "series": stage, "method": "resample", "step": step}
+    each = step_text(axis, step).removeprefix("1 ") + " that it covers in full" * whole
+    why = f"To compare the two, {series.name} was averaged over each {each}."
+    keys: dict[str, Any] = {"step": step}
     by_calendar = axis.dated or coarse.axis.dated or (own <= 1 and axis.unit.name == "year")
     if coarse.axis.regular and not by_calendar:
         keys["origin"] = float(coarse.axis.times[0])
     if axis.regular:  # A sparse record would leave no step with the usual share of its values.
         keys["min_share"] = 1 if whole else round(series.n / len(series) / 2, 2)
-    return Step(_MEANS[stage], why, keys, decided=True)
+    return transform(_MEANS[stage], why, stage, "resample", **keys)

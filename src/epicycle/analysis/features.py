@@ -11,15 +11,20 @@ from typing import Literal
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.detect.harmonics import calendar_harmonic
 from epicycle.methods.outliers import gross_outliers
 from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.methods.trend_test import fit_line
-from epicycle.series import Series
+from epicycle.series import Axis, Series
+from epicycle.stage import words
 from epicycle.stages.common.amounts import is_amount
+from epicycle.stages.common.unobserved import unobserved_parts, unobserved_seasons
 
 MIN_VALUES = 16
 """With fewer values than this, no test here can tell anything."""
 STRICT = 0.01
+CALENDAR_HARMONICS = 12
+"""As many as a day of hourly values has."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +54,22 @@ def has_annual_cycle(series: Series) -> bool:
     return "week" in seasons and _repeats(series.values, round(seasons["year"]))
 
 
+def of_calendar(period: float, axis: Axis, longest: float = np.inf) -> bool:
+    """Whether the record cannot tell a period from the day, the week, the year or their harmonics.
+
+    Seasons of more than `longest` steps do not count.
+    """
+    seasons = [steps * axis.spacing for steps in axis.seasons.values() if round(steps) <= longest]
+    half_resolution = 0.5 / float(np.ptp(axis.t))
+    return bool(calendar_harmonic(1 / period, half_resolution, seasons, CALENDAR_HARMONICS))
+
+
+def never_observed(series: Series) -> str:
+    """Name the parts of the season that two seasons or more never sample: "October to April"."""
+    parts = list(unobserved_parts(series, unobserved_seasons(series)))
+    return words.listing(parts) if parts else ""
+
+
 def is_skewed_amount(series: Series) -> bool:
     """Whether an amount comes near zero and has a long upper tail, as rainfall does."""
     low, middle, high = np.nanquantile(series.values, [0.025, 0.5, 0.975])
@@ -63,9 +84,7 @@ def returns_to_mean(series: Series) -> bool:
 
 
 def _repeats(y: Floats, season: int | None) -> bool:
-    if not season or len(y) < 2 * season:
-        return False
-    return seasonality_p_value(y, season) < STRICT / 10
+    return bool(season and len(y) >= 2 * season and seasonality_p_value(y, season) < STRICT / 10)
 
 
 def _scale(values: Floats, season: int | None, lowest: float) -> Literal["log", "sqrt"] | None:

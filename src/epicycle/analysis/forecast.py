@@ -8,18 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.analysis import driver
-from epicycle.analysis.draft import Step
-from epicycle.analysis.features import extract_features, is_skewed_amount, returns_to_mean
-from epicycle.analysis.models import (
-    Traits,
-    candidates,
-    has_closed_season,
-    in_season,
-    never_observed,
-)
+from epicycle.analysis import driver, features
+from epicycle.analysis.draft import Step, transform
+from epicycle.analysis.models import Traits, candidates
 from epicycle.analysis.prepare import prepare
-from epicycle.analysis.select import level_step, main_cycles, own_cycles
+from epicycle.analysis.select import has_drifting_cycle, level_step, main_cycles, periods_found
 from epicycle.analysis.study import Study
 from epicycle.arrays import Floats
 from epicycle.series import Series
@@ -38,19 +31,24 @@ MIN_ORIGINS, MAX_ORIGINS = 24, 72
 def choose_forecast(study: Study) -> None:
     """Add the forecast to the draft, or the reason that there is none."""
     loaded: Series = study.value("load")
-    if why := _why_not(loaded):
-        study.draft.omissions.append(why)
+    if loaded.axis.ages:
+        study.omissions.append("No forecast is made: the times are ages, which run into the past.")
         return
-    cycles = study.value("cycles") if "cycles" in study else None
-    periods = np.zeros(0) if cycles is None else cycles.on(loaded.axis)
-    by_sinusoids = not loaded.axis.regular and len(periods) > 0 and not _drifting(study)
+    if loaded.n < MIN_TO_FORECAST:
+        study.omissions.append(
+            f"No forecast is made: {words.count(loaded.n, 'value')} cannot show whether it would "
+            f"beat a simple baseline. That takes at least {MIN_TO_FORECAST}."
+        )
+        return
+    periods = periods_found(study, loaded.axis)
+    by_sinusoids = not loaded.axis.regular and len(periods) > 0 and not has_drifting_cycle(study)
     source = prepare(study, periods, regular=not by_sinusoids)
     series: Series = study.value(source)
     floor = 0 if is_amount(study.value(study.last("load", "cleaned"))) else None
     if by_sinusoids:
         _from_sinusoids(study, _traits(study, source), floor)
     elif series.n < MIN_TO_FORECAST or not series.axis.regular:
-        study.draft.drop(
+        study.drop(
             "regular",
             "No forecast is made: the times are uneven, there is no steady cycle to extend, and "
             "a regular grid would keep too few values.",
@@ -67,44 +65,28 @@ def untested_forecast(sample: Sequence[Series]) -> list[Step]:
     return [Step("autoregression", why, model, True), Step("forecast", why, {"floor": floor})]
 
 
-def _why_not(series: Series) -> str | None:
-    if series.axis.ages:
-        return "No forecast is made, since the times are ages: they go on into the past."
-    if series.n < MIN_TO_FORECAST:
-        return (
-            f"No forecast is made: {words.count(series.n, 'value')} cannot show whether it would "
-            f"beat a simple baseline. That takes at least {MIN_TO_FORECAST}."
-        )
-    return None
-
-
-def _drifting(study: Study) -> bool:
-    return any(study.value("cycles").kind(row) != "steady" for row in own_cycles(study))
-
-
 def _traits(study: Study, source: str) -> Traits:
     """Describe `source` for the models. Unless that is what was searched, find its level anew."""
     scaled = study.last("load", "scaled")
     level = study.last(scaled, "level")
-    skewed = scaled == "load" and is_skewed_amount(study.value(source))
+    skewed = scaled == "load" and features.is_skewed_amount(study.value(source))
     if source != "load" or skewed:
         if skewed:
             why = "The values are skewed, so the forecast models work on their square root."
-            keys = {"use": "transform", "series": source, "method": "sqrt"}
-            study.run(Step("model_scale", why, keys, decided=True))
+            study.run(transform("model_scale", why, source, "sqrt"))
         elif scaled == "scaled":
-            keys = {**study.draft.keys("scaled"), "series": source}
+            keys = {**study.steps["scaled"].keys, "series": source}
             study.run(Step("model_scale", "The scale of the search, for the models.", keys))
         scaled = study.last(source, "model_scale")
         study.run(level_step("model_level", scaled))
         level = study.last(scaled, "model_level")
-    shape = study.output(level).results.get("shape", "wanders")
+    shape = study.result(level, "shape") or "wanders"
     series: Series = study.value(scaled)
     level_only = shape in ("constant", "wanders")
     reverts = shape in ("constant", "shifts") or (
-        level_only and series.axis.regular and returns_to_mean(series)
+        level_only and series.axis.regular and features.returns_to_mean(series)
     )
-    season = extract_features(series).season
+    season = features.extract_features(series).season
     cycles, periods = _cycles(study, series, season, again=source == "load")
     return Traits(
         series,
@@ -115,7 +97,7 @@ def _traits(study: Study, source: str) -> Traits:
         level_only and not reverts,
         cycles,
         periods,
-        bool(cycles) and _drifting(study),
+        bool(cycles) and has_drifting_cycle(study),
     )
 
 
@@ -126,17 +108,14 @@ def _cycles(
 
     The models know the `season`, and a week of hours. A year of days is a cycle like any other.
     """
-    if "cycles" not in study:
-        return {}, np.zeros(0)
     axis = series.axis
-    every = study.value("cycles").on(axis)
+    every = periods_found(study, axis)
     visible = (every <= np.ptp(axis.t) / 2) & (every >= 2.5 * axis.spacing * axis.regular)
     # Only a sinusoid can bridge unobserved months, so there the season counts as a cycle.
     own = [row for row in main_cycles(study) if visible[row]]
-    if season and not never_observed(series):
-        week = (weekly_season(series, None) or np.nan) * axis.spacing
-        weekly = np.isclose(every, week, rtol=0.01)
-        own = [row for row in own if not (weekly[row] or in_season(every[row], series))]
+    if season and not features.never_observed(series):
+        known = weekly_season(series, None) or season
+        own = [row for row in own if not features.of_calendar(every[row], axis, known)]
     if not own:
         return {}, np.zeros(0)
     if again and len(series) <= MAX_SEARCHED_AGAIN:
@@ -149,8 +128,8 @@ def _from_sinusoids(study: Study, traits: Traits, floor: float | None) -> None:
     keys = {"use": "harmonic_fit", "series": traits.about_level, **traits.cycles, "plots": "fit"}
     if traits.cycles:
         study.run(Step("waves", "The cycles as fixed sinusoids.", keys))
-    if not study.output("waves").results.get("forecastable"):
-        study.draft.omissions.append("No forecast is made: the cycles are unfit to extend.")
+    if not study.result("waves", "forecastable"):
+        study.omissions.append("No forecast is made: the cycles are unfit to extend.")
         return
     why = (
         "The times are uneven, so the forecast extends the steady cycles, and no backtest has "
@@ -158,43 +137,40 @@ def _from_sinusoids(study: Study, traits: Traits, floor: float | None) -> None:
     )
     axis, period = traits.series.axis, float(traits.periods[0])
     keys = {"model": "waves", "floor": floor, "horizon": _horizon(traits)}
-    if period < 8 * axis.spacing and "horizon" not in study.draft.overrides.get("forecast", {}):
+    if period < 8 * axis.spacing and "horizon" not in study.given("forecast"):
         times = axis.time_at(period * np.arange(1, 33) / 16, axis.times[-1])
         keys |= {"horizon": None, "at": [axis.at(times).plain(each) for each in times]}
     study.run(Step("forecast", why, keys, decided=True))
 
 
 def _from_best_model(study: Study, source: str, floor: float | None) -> None:
-    traits, draft = _traits(study, source), study.draft
-    suited, others = candidates(traits)
-    wanted = {"arima", "theta"} if draft.asks_for("blend") and len(suited) < 2 else set()
-    steps = [*suited, *(x for x in others if x.name in wanted or draft.asks_for(x.name))]
-    horizon = draft.overrides.get("forecast", {}).get("horizon") or _horizon(traits)
-    study.run(*steps)
+    traits = _traits(study, source)
+    suited, steps = candidates(traits)
+    wanted = {"arima", "theta"} if study.asks_for("blend") and len(suited) < 2 else set()
+    tried = dict.fromkeys([*suited, *(x for x in steps if x in wanted or study.asks_for(x))])
+    horizon = study.given("forecast").get("horizon") or _horizon(traits)
+    study.run(*(steps[name] for name in tried))
     driver.add_model(study, traits, horizon if type(horizon) is int else _horizon(traits))
-    if study.output("waves").results.get("forecastable") is False and not draft.asks_for("waves"):
-        draft.drop("waves", "Fixed sinusoids were left out, as unfit to forecast this series.")
-    if not any(each.name in study for each in steps):
-        spare = "cycle_model" if traits.season else "autoregression"
-        steps = [each for each in others if each.name == spare]
-        study.run(*steps)
-    models = [each.name for each in steps if each.name in study]
+    if study.result("waves", "forecastable") is False and not study.asks_for("waves"):
+        study.drop("waves", "Fixed sinusoids were left out, as unfit to forecast this series.")
+    spare = "cycle_model" if traits.season else "autoregression"
+    if not any(name in study for name in tried) and spare not in suited:
+        study.run(steps[spare])
+    models = [name for name in study.steps if name in steps]
     if not models:
-        draft.omissions.append("No forecast is made, since no model could be fitted.")
+        study.omissions.append("No forecast is made, since no model could be fitted.")
         return
     if len(models) > 1:
         why = "The mean of those models' forecasts, which often beats the best of them."
         study.run(Step("blend", why, {"use": "combine", "models": models}))
     models = [*models, *(name for name in ("blend", "with_driver") if name in study)]
-    floor = draft.overrides.get("forecast", {}).get("floor", floor)
+    floor = study.given("forecast").get("floor", floor)
     study.run(_backtest_step(traits.series, source, models, horizon, floor))
     model, why = _winner(study, traits, source, models)
     keys = {"model": model, "horizon": horizon, "floor": floor}
     if traits.unobserved:
-        why += (
-            f" Nothing was ever observed in {traits.unobserved}, so there it is an extrapolation."
-        )
-    if "model" in draft.overrides.get("forecast", {}):
+        why += f" Nothing was ever observed in {traits.unobserved}, so there it extrapolates."
+    if "model" in study.given("forecast"):
         why = ""
     usual = "The forecast, from the model with the least error in the backtest unless you set one."
     study.run(Step("forecast", why.strip() or usual, keys, decided=bool(why)))
@@ -205,19 +181,16 @@ def _winner(study: Study, traits: Traits, source: str, models: list[str]) -> tup
     if "backtest" not in study:
         model = "blend" if "blend" in study else models[0]
         return model, "No backtest could be made, so the skill of the forecast is unknown."
-    results = study.output("backtest").results
-    best, model = results["best"], results["best_model"]
-    label = study.value(model).label
+    best, model = study.result("backtest", "best"), study.result("backtest", "best_model")
     if best == model:
         return model, ""
+    label = study.value(model).label
     lost = f"A simple baseline had less error in the backtest than the best model, {label}"
-    if has_closed_season(traits) or traits.unobserved:
-        return (
-            model,
-            f"{lost}. The model is used all the same, for its prediction intervals in each season.",
-        )
+    used = f"{lost}. The model is used all the same"
+    if traits.has_closed_season or traits.unobserved:
+        return model, f"{used}, for its prediction intervals in each season."
     if traits.reverts and best != "mean":
-        return model, f"{lost}. The model is used all the same, since it returns to the mean."
+        return model, f"{used}, since it returns to the mean."
     keys = {"series": source, "method": best}
     study.run(Step("baseline", "The baseline that won the backtest.", keys))
     if "baseline" not in study:

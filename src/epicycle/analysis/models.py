@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from epicycle.analysis.draft import Step
+from epicycle.analysis.features import never_observed, of_calendar
 from epicycle.arrays import Floats
 from epicycle.methods.seasonal_regression import unequal_spreads
 from epicycle.series import Series
-from epicycle.stage import words
-from epicycle.stages.common.unobserved import unobserved_parts, unobserved_seasons
 
 MIN_SEASONS = 8
 """The record that a periodic autoregression needs."""
@@ -22,6 +21,14 @@ MAX_PERIODIC_SEASON = 53
 MAX_LAGS = 200
 MAX_DAMPED = 4
 MAX_HARMONICS = 6
+_WHY = {
+    "cycle_model": "A state-space model of the season and the cycles. Drifting ones are damped.",
+    "waves": "The cycles as fixed sinusoids, with autocorrelated errors.",
+    "autoregression": "A long autoregression, which follows whatever swings the recent past shows.",
+    "periodic_ar": "An autoregression whose mean, persistence and spread vary with the season.",
+    "arima": "ARIMA, with its orders chosen by AICc.",
+    "theta": "The Theta method: the recent level, half the trend, and any season.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +55,17 @@ class Traits:
     def unobserved(self) -> str:
         return never_observed(self.series)
 
+    @property
+    def has_closed_season(self) -> bool:
+        """Whether the spread differs so much through the season that one variance cannot serve."""
+        if not self.season or self.season > MAX_PERIODIC_SEASON:
+            return False
+        places = np.arange(len(self.series)) % self.season
+        return unequal_spreads(self.series.values, places, self.season) is not None
 
-def candidates(traits: Traits) -> tuple[list[Step], list[Step]]:
-    """Return the models to compare, and those that are tried only if the user names them."""
+
+def candidates(traits: Traits) -> tuple[list[str], dict[str, Step]]:
+    """Name the models to compare, and return the step of every model."""
     season, n = traits.series.axis.season, len(traits.series)
     periodic = bool(season and season <= MAX_PERIODIC_SEASON and n >= MIN_SEASONS * season)
     seasonal_only = bool(traits.season) and not traits.cycles and not traits.wanders
@@ -64,32 +79,12 @@ def candidates(traits: Traits) -> tuple[list[Step], list[Step]]:
         "arima": not traits.reverts,
         "theta": not traits.reverts,
     }
+    suited = [name for name, fits in suits.items() if fits]
     if traits.unobserved:
-        suits = dict.fromkeys(suits, False) | {"waves" if traits.cycles else "cycle_model": True}
-    elif has_closed_season(traits):
-        suits = dict.fromkeys(suits, False) | {"periodic_ar": True}
-    steps = _models(traits)
-    return [x for x in steps if suits[x.name]], [x for x in steps if not suits[x.name]]
-
-
-def never_observed(series: Series) -> str:
-    """Name the parts of the season that two seasons or more never sample: "October to April"."""
-    parts = list(unobserved_parts(series, unobserved_seasons(series)))
-    return words.listing(parts) if parts else ""
-
-
-def in_season(period: float, series: Series) -> bool:
-    """Whether a period is the series' season, or one of its harmonics."""
-    turns = (series.axis.season or 0) * series.axis.spacing / period
-    return bool(round(turns) and abs(turns / round(turns) - 1) < 0.01)
-
-
-def has_closed_season(traits: Traits) -> bool:
-    """Whether the spread differs so much through the season that one variance cannot serve."""
-    if not traits.season or traits.season > MAX_PERIODIC_SEASON:
-        return False
-    places = np.arange(len(traits.series)) % traits.season
-    return unequal_spreads(traits.series.values, places, traits.season) is not None
+        suited = ["waves" if traits.cycles else "cycle_model"]
+    elif traits.has_closed_season:
+        suited = ["periodic_ar"]
+    return suited, {name: Step(name, _WHY[name], keys) for name, keys in _keys(traits).items()}
 
 
 def sinusoid_keys(traits: Traits) -> dict[str, Any]:
@@ -102,50 +97,31 @@ def sinusoid_keys(traits: Traits) -> dict[str, Any]:
     return {**keys, **periods, "errors": [2, 0], "plots": "fit"}
 
 
-def _models(traits: Traits) -> list[Step]:
+def _keys(traits: Traits) -> dict[str, dict[str, Any]]:
     axis, n = traits.series.axis, len(traits.series)
     no_season = {"season": 1} if axis.season and not traits.season else {}
     on_level, on_scale = {"series": traits.about_level}, {"series": traits.scaled}
+    kalman = {"use": "kalman", **on_level}
     form = {"method": "structural", "trend": False} if traits.wanders else {"method": "stationary"}
     steps = traits.periods / axis.spacing
     longest = np.max(steps[steps <= MAX_LAGS], initial=0)
     lags = int(np.clip(1.5 * longest, min(2 * (axis.season or 6), 48), MAX_LAGS))
     short = n < LONG_RECORD * (axis.season or 0) or (axis.season or 0) > 12
     periodic: dict[str, Any] = {**on_level, "order": 2 if short else None}
-    if has_closed_season(traits):
+    if traits.has_closed_season:
         # Taking out a level would spread its changes over the closed months. Lags that reach the
         # season before carry it on instead.
         steady = traits.about_level == traits.scaled and traits.reverts and not traits.cycles
         periodic = {**on_scale, "order": periodic["order"] if steady else (traits.season or 0) + 1}
     damped = traits.cycles
     if "periods" in damped:  # Kalman's are then all damped, so those of the season are left to it.
-        others = [each for each in damped["periods"] if not in_season(each, traits.series)]
+        others = [x for x in damped["periods"] if not of_calendar(x, axis, axis.season or 0)]
         damped = {"periods": others[:MAX_DAMPED] or None}
-    return [
-        Step(
-            "cycle_model",
-            "A state-space model of the season and the cycles, in which drifting ones are damped.",
-            {"use": "kalman", **on_level, **form, **damped, **no_season},
-        ),
-        Step(
-            "waves",
-            "The cycles as fixed sinusoids, with autocorrelated errors.",
-            sinusoid_keys(traits),
-        ),
-        Step(
-            "autoregression",
-            "A long autoregression, which follows whatever swings the recent past shows.",
-            {"use": "kalman", **on_level, "method": "autoregressive", "max_order": lags},
-        ),
-        Step(
-            "periodic_ar",
-            "An autoregression whose mean, persistence and spread vary with the season.",
-            periodic,
-        ),
-        Step("arima", "ARIMA, with its orders chosen by AICc.", {**on_scale, **no_season}),
-        Step(
-            "theta",
-            "The Theta method: the recent level, half the trend, and any season.",
-            {"use": "smoothing", **on_scale, "method": "theta"},
-        ),
-    ]
+    return {
+        "cycle_model": {**kalman, **form, **damped, **no_season},
+        "waves": sinusoid_keys(traits),
+        "autoregression": {**kalman, "method": "autoregressive", "max_order": lags},
+        "periodic_ar": periodic,
+        "arima": {**on_scale, **no_season},
+        "theta": {"use": "smoothing", **on_scale, "method": "theta"},
+    }

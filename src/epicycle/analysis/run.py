@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -13,11 +12,9 @@ from epicycle.analysis.draft import Step, save
 from epicycle.analysis.driver import relation_steps
 from epicycle.analysis.forecast import choose_forecast, untested_forecast
 from epicycle.analysis.select import choose_displays, choose_search, own_cycles
-from epicycle.analysis.source import Sources
 from epicycle.analysis.study import Study
 from epicycle.engine.outcome import Listener, Outcome
 from epicycle.engine.run import DRAWER, Options, Run, Session
-from epicycle.errors import EpicycleError
 from epicycle.series import Series
 from epicycle.spec.document import parse_document, to_yaml
 from epicycle.spec.sweep.build import build_sweep
@@ -25,8 +22,6 @@ from epicycle.sweeps.inputs import list_source, read_inputs
 from epicycle.sweeps.run import Listener as SweepListener
 from epicycle.sweeps.run import SweepRun, run_sweep
 
-SAMPLE = 9
-"""So many of the series in a long table decide the stages for all."""
 _PRELOADED = ("change_points", "detect_cycles", "kalman", "backtest")
 _COLLECTED = {
     "relation": ("false_alarm", "lag", "correlation"),
@@ -54,21 +49,20 @@ def analyze(
     driver: Any = None,
 ) -> Analysis[Run]:
     """Analyse a path, an address, a named source, or data from Python."""
-    study = Study.of(source, driver, None, overrides, options)
-    draft, sources = study.draft, study.sources
+    study = Study(source, driver, None, overrides, options)
 
     def relay(outcome: Outcome) -> None:
         skipped = replace(outcome, status="skipped", reason="failed on this series")
         listen(skipped if outcome.status == "failed" else outcome)
 
     modules = [*(f"epicycle.stages.{name}" for name in _PRELOADED), DRAWER]
-    with Session(draft.name, options, relay, sources.read, modules) as session:
+    with Session(study.name, options, relay, study.sources.read, modules) as session:
         study.session = session
-        study.run(*sources.steps.values())
-        sources.keep()
+        study.run()
+        study.sources.keep()
         series: Series = study.value("load")
         if series.constant:
-            draft.omissions.append(
+            study.omissions.append(
                 "Every value is the same, so there is no cycle to find and nothing to forecast."
             )
         else:
@@ -77,10 +71,9 @@ def analyze(
                 study.run(*relation_steps(series, study.value("driver")))
             choose_forecast(study)
         study.run(_report_step(study, series))
-        assert study.latest is not None
         run = session.finish(study.latest)
-    run = replace(run, warnings=(*run.warnings, *draft.unused_settings()))
-    return Analysis(run, save(draft.text(), sources.folder, "analysis"), draft.reasons)
+    run = replace(run, warnings=run.warnings + study.unused_settings())
+    return Analysis(run, save(study.text(), study.sources.folder, "analysis"), study.reasons)
 
 
 def analyze_by(
@@ -96,18 +89,17 @@ def analyze_by(
     Raises:
         EpicycleError: If the source cannot be read, or every series fails.
     """
-    study = Study.of(source, driver, column, overrides, options)
-    draft, sources = study.draft, study.sources
-    study.run(*sources.steps.values())
-    choose_search(study, sample := _sample(sources, column))
+    study = Study(source, driver, column, overrides, options)
+    sources = study.sources
+    choose_search(study, sample := sources.sample(column))
     if "driver" in study:
-        study.run(*relation_steps(max(sample, key=len), sources.series("driver")))
-    if draft.asks_for("forecast"):
+        study.run(*relation_steps(max(sample, key=len), sources.driver()))
+    if study.asks_for("forecast"):
         study.run(*untested_forecast(sample))
     sources.keep()
     keys = {
-        "name": draft.name,
-        "pipeline": save(draft.text(), sources.folder, "analysis").name,
+        "name": study.name,
+        "pipeline": save(study.text(), sources.folder, "analysis").name,
         "grid": {f"load.where.{column}": {"values": "all"}},
         "collect": [
             f"{k}.{name}" for k, names in _COLLECTED.items() if k in study for name in names
@@ -115,31 +107,18 @@ def analyze_by(
     }
     text = f"# Written by epicycle analyze. Run it again with epicycle sweep.\n{to_yaml(keys)}"
     path = save(text, sources.folder, "sweep")
-    sweep = build_sweep(
-        parse_document(text, str(path), sources.folder),
-        (),
-        partial(list_source, read=sources.read),
-        sources.document(draft.text()),
-    )
+    document = parse_document(text, str(path), sources.folder)
+    lister = partial(list_source, read=sources.read)
+    sweep = build_sweep(document, (), lister, sources.document(study.text()))
     run = run_sweep(sweep, options, listen=listen, inputs=read_inputs(sweep, sources.read))
     run.require_success(of_all=False)
-    run = replace(run, warnings=(*run.warnings, *draft.unused_settings()))
-    return Analysis(run, path, draft.reasons)
-
-
-def _sample(sources: Sources, column: str) -> list[Series]:
-    """Read a few of the series, spread through the table."""
-    every = sources.stage("load").values_of(sources.files["load"], column)
-    sample = []
-    for each in every[:: max(len(every) // SAMPLE, 1)]:
-        with contextlib.suppress(EpicycleError):  # The sweep reports it, as a failed row.
-            sample.append(sources.series("load", {column: each}))
-    return sample or [sources.series("load")]
+    run = replace(run, warnings=run.warnings + study.unused_settings())
+    return Analysis(run, path, study.reasons)
 
 
 def _report_step(study: Study, series: Series) -> Step:
     """Open with the relation if one was asked about, and then with the cycle or else the level."""
-    shape = study.output("level").results.get("shape")
+    shape = study.result("level", "shape")
     changes = shape in ("line", "shifts", "bends")
     first = ["level", "cycles"] if changes and not own_cycles(study) else ["cycles", "level"]
     if shape == "constant":
@@ -148,7 +127,7 @@ def _report_step(study: Study, series: Series) -> Step:
     keys = {
         "title": f"Cycles in {series.name}",
         "summary": [name for name in summary if name in study] or None,
-        "about": study.draft.reasons,
+        "about": study.reasons,
     }
     why = "The text under about explains the choices above: keep it in step with them."
     return Step("report", why, keys)

@@ -6,10 +6,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from epicycle.analysis.draft import Step
-from epicycle.analysis.features import extract_features, has_annual_cycle
-from epicycle.analysis.models import never_observed
+from epicycle.analysis.draft import Step, transform
+from epicycle.analysis.features import (
+    extract_features,
+    has_annual_cycle,
+    never_observed,
+    of_calendar,
+)
 from epicycle.analysis.study import Study
+from epicycle.arrays import Floats
 from epicycle.series import Axis, Cycles, Series
 
 MAX_TURNS = 200_000
@@ -27,22 +32,29 @@ def choose_search(study: Study, sample: Sequence[Series]) -> str:
     """
     many, longest = study.session is None, max(sample, key=len)
     scale = None if many else extract_features(longest).scale
-    if (asked := "method" in study.draft.overrides.get("scaled", {})) or scale:
-        why = "The series is analysed on the scale that you set."
-        if not asked:
-            why = (
-                "The spread of the values grows with their level, so the analysis works on their "
-                f"{SCALES[str(scale)]}. Forecasts are in the original units."
-            )
-        keys = {"use": "transform", "series": "load", "method": scale}
-        study.run(Step("scaled", why, keys, decided=True))
+    if "method" in study.given("scaled"):
+        study.run(transform("scaled", "The analysis is on the scale that you set.", "load", scale))
+    elif scale:
+        why = (
+            "The spread of the values grows with their level, so the analysis works on their "
+            f"{SCALES[scale]}. Forecasts are in the original units."
+        )
+        study.run(transform("scaled", why, "load", scale))
     if many:
         _remove_shared_seasons(study, sample)
     scaled = study.last("load", "scaled", "annual_anomalies", "anomalies")
-    study.run(level_step("level", scaled), *_on_request(study, scaled))
-    flat = study.output("level").results.get("shape") in ("constant", "wanders")
+    on_request = (
+        Step("trend", "The trend that you set.", {"use": "detrend", "series": scaled}),
+        Step("diagnose", "Autocorrelation, and tests of stationarity.", {"series": scaled}),
+    )
+    study.run(level_step("level", scaled), *(x for x in on_request if study.asks_for(x.name)))
+    flat = study.result("level", "shape") in ("constant", "wanders")
     searched = study.last(scaled, *([] if flat else ["level"]), "trend")
-    study.run(_search_step(longest, searched))
+    why = "The search for steady and drifting cycles, tested against autocorrelated noise."
+    if shortest := _shortest_in_bursts(longest.axis):
+        why = f"The values come in bursts, so the search goes down to {longest.axis.say(shortest)}."
+    keys = {"use": "detect_cycles", "series": searched, "min_period": shortest}
+    study.run(Step("cycles", why, keys, decided=bool(shortest)))
     return "cycles.cleaned" if set_aside(study) else searched
 
 
@@ -50,15 +62,15 @@ def choose_displays(study: Study, series: Series, searched: str) -> None:
     """Add the stages that show where the variance lies, the season, and how the cycles change."""
     whole, method = series.axis.regular and not series.n_missing, None
     why, shown = "Where the variance lies, by period.", searched
-    if set_aside(study) and study.draft.asks_for("periodogram"):
-        shown = study.draft.keys("cycles")["series"]  # The user's keys may not allow gaps.
+    if set_aside(study) and study.asks_for("periodogram"):
+        shown = study.steps["cycles"].keys["series"]  # The user's keys may not allow gaps.
     if not whole or shown == "cycles.cleaned":
         why += " The Lomb-Scargle method takes gaps and uneven times, and fills in nothing."
         method = "lomb_scargle"
     keys = {"series": shown, "method": method, "min_period": _shortest_in_bursts(series.axis)}
     steps, features = [Step("periodogram", why, keys)], extract_features(series)
     seasonal = features.season and whole and len(series) <= MAX_DECOMPOSED
-    if seasonal or study.draft.asks_for("season"):
+    if seasonal or study.asks_for("season"):
         mode = "multiplicative" if features.scale == "log" else None
         keys = {"use": "decompose", "series": "load", "mode": mode}
         keys |= {"method": "stl", "robust": True} if set_aside(study) else {}
@@ -71,40 +83,29 @@ def choose_displays(study: Study, series: Series, searched: str) -> None:
 
 def _remove_shared_seasons(study: Study, sample: Sequence[Series]) -> None:
     """A season that most of the series have would be the finding in each."""
-    longest, keys = max(sample, key=len), {"use": "transform", "series": "", "method": "anomaly"}
+    longest, why = max(sample, key=len), "Most of the series have {}, so it is removed first."
     if 2 * sum(map(has_annual_cycle, sample)) > len(sample) and not never_observed(longest):
-        why = "Most of the series have an annual cycle, so it is removed before the search."
         series = study.last("load", "scaled")
-        study.run(Step("annual_anomalies", why, {**keys, "series": series}, decided=True))
+        study.run(transform("annual_anomalies", why.format("an annual cycle"), series, "anomaly"))
     if 2 * sum(bool(extract_features(each).season) for each in sample) > len(sample):
-        why = "Most of the series have a season, so it is removed before the search."
         series = study.last("load", "scaled", "annual_anomalies")
         season = None if "year" in list(longest.axis.seasons)[:1] else longest.axis.season
-        study.run(
-            Step("anomalies", why, {**keys, "series": series, "season": season}, decided=True)
-        )
+        study.run(transform("anomalies", why.format("a season"), series, "anomaly", season=season))
 
 
 def level_step(name: str, series: str) -> Step:
-    why = (
-        "Whether the level is constant, has a trend, shifts or wanders. What follows allows for it."
-    )
+    why = "Whether the level is constant, trends, shifts or wanders. What follows allows for it."
     return Step(name, why, {"use": "change_points", "series": series})
-
-
-def _search_step(series: Series, searched: str) -> Step:
-    shortest = _shortest_in_bursts(series.axis)
-    why = "The search for steady and drifting cycles, tested against autocorrelated noise."
-    if shortest:
-        why = f"The values come in bursts, so the search goes down to {series.axis.say(shortest)}."
-    keys = {"use": "detect_cycles", "series": searched, "min_period": shortest}
-    return Step("cycles", why, keys, decided=bool(shortest))
 
 
 def set_aside(study: Study) -> bool:
     """Whether the search has left out outliers."""
-    found = study.output("cycles").results.get("n_outliers")
-    return bool(found) and study.draft.keys("cycles").get("outliers") != "keep"
+    found = study.result("cycles", "n_outliers")
+    return bool(found) and study.steps["cycles"].keys.get("outliers") != "keep"
+
+
+def periods_found(study: Study, axis: Axis) -> Floats:
+    return study.value("cycles").on(axis) if "cycles" in study else np.zeros(0)
 
 
 def main_cycles(study: Study) -> list[int]:
@@ -112,7 +113,7 @@ def main_cycles(study: Study) -> list[int]:
     if "cycles" not in study:
         return []
     cycles: Cycles = study.value("cycles")
-    table = study.output("cycles").tables["cycles"]
+    table = study.latest.output("cycles").tables["cycles"]
     faint = np.asarray(table["period"])[np.asarray(table["share"]) < MIN_SHARE]
     return [
         row
@@ -125,34 +126,23 @@ def main_cycles(study: Study) -> list[int]:
 def own_cycles(study: Study) -> list[int]:
     """Return those of them that are not the calendar's periods."""
     axis: Axis = study.value("load").axis
-    span = float(np.ptp(axis.t))
-
-    def of_calendar(period: float) -> bool:
-        lengths = np.array([*axis.seasons.values()]) * axis.spacing
-        harmonics = np.clip(np.rint(lengths / period), 1, 12)
-        return bool(np.any(np.abs(harmonics / lengths - 1 / period) < 0.5 / span))
-
-    return [k for k in main_cycles(study) if not of_calendar(study.value("cycles").on(axis)[k])]
+    periods = periods_found(study, axis)
+    return [row for row in main_cycles(study) if not of_calendar(periods[row], axis)]
 
 
-def _on_request(study: Study, scaled: str) -> list[Step]:
-    steps = [
-        Step("trend", "The trend that you set.", {"use": "detrend", "series": scaled}),
-        Step("diagnose", "Autocorrelation, and tests of stationarity.", {"series": scaled}),
-    ]
-    return [step for step in steps if study.draft.asks_for(step.name)]
+def has_drifting_cycle(study: Study) -> bool:
+    return any(study.value("cycles").kind(row) != "steady" for row in own_cycles(study))
 
 
 def _may_have_changed(study: Study, series: Series) -> bool:
     """Whether there is a cycle that is not steady, or a band of irregular variations, to follow."""
-    if study.draft.asks_for("wavelet"):
+    if study.asks_for("wavelet"):
         return True
     if "cycles" not in study or not series.axis.regular or len(series) > MAX_DECOMPOSED:
         return False
-    cycles, results = study.value("cycles"), study.output("cycles").results
-    if len(cycles.periods):
-        return any(cycles.kind(row) != "steady" for row in own_cycles(study))
-    return bool((results["band_shortest"] or 0) > 6 * series.axis.spacing)
+    if len(study.value("cycles").periods):
+        return has_drifting_cycle(study)
+    return (study.result("cycles", "band_shortest") or 0) > 6 * series.axis.spacing
 
 
 def _shortest_in_bursts(axis: Axis) -> float | None:

@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import os
 import re
 import shlex
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import partial
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from epicycle.analysis.draft import Step
-from epicycle.analysis.settings import Settings, with_entries
-from epicycle.engine.run import Options
-from epicycle.errors import ConfigError, SourceError
+from epicycle.analysis.draft import Settings, Step, set_key
+from epicycle.engine.run import Fetcher, Options
+from epicycle.errors import ConfigError, EpicycleError, SourceError
 from epicycle.files import safe_name, sha256, write_atomic
 from epicycle.series import Series
 from epicycle.sources.errors import Ambiguity
@@ -25,146 +23,133 @@ from epicycle.spec.pipeline import SOURCE, Node
 from epicycle.stage.needs import Request, Source
 from epicycle.stages.load import Load
 
+SAMPLE = 9
+"""So many of the series in a long table decide the stages for all."""
 _ERROR = re.compile(r"err(or)?s?\b|uncertainty|(\b|_)(sigma|se)\b", re.IGNORECASE)
 
 
-@dataclass
 class Sources:
-    """The sources of an analysis, each fetched once: under `load`, and under `driver` if any."""
+    """The sources of an analysis, each fetched once: under `load`, and under `driver` if any.
 
-    name: str = ""
-    folder: Path = Path()
-    """Where the pipeline is saved."""
-    base: Path = Path()
-    """That folder too, unless the workspace's own named sources cannot be seen from it."""
-    files: dict[str, Source] = field(default_factory=dict)
-    steps: dict[str, Step] = field(default_factory=dict)
-    downloads: list[Callable[[], None]] = field(default_factory=list)
+    A path is relative to the working folder, as a shell completes it.
+    """
+
+    def __init__(
+        self, given: dict[str, Any], by: str | None, settings: Settings, options: Options, name: Any
+    ) -> None:
+        stages = {k: {"use": "load", **settings.get(k, {}), SOURCE: v} for k, v in given.items()}
+        pipeline = build_pipeline(Document({"stages": stages}, "analyze", Path()))
+        asked = {k: pipeline.stage(k).request() for k in given if k not in pipeline.frames}
+        self._fetcher = Fetcher(options)
+        fetched = {k: self._fetcher.read(pipeline.nodes[k], each) for k, each in asked.items()}
+        self.files = {**pipeline.frames, **fetched}
+        label = None if "load" in asked else getattr(given["load"], "name", None)
+        self.name = str(name or _name(self.files["load"], label))
+        self.folder = options.output / safe_name(self.name)
+        """Where the pipeline is saved."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        hidden = any(resolve.check(asked[k], self.folder) for k in asked if fetched[k].credit)
+        self._base = Path() if hidden else self.folder
+        """That folder too, unless the workspace's own named sources cannot be seen from it."""
+        self.steps: dict[str, Step] = {}
+        for stage in given:
+            file = self.files[stage]
+            location, note = _location(file, asked.get(stage), self.folder)
+            if hidden and not file.credit and "://" not in location:
+                location = (self.folder / location).resolve().as_posix()
+            keys = {"use": None if stage == "load" else "load", SOURCE: location}
+            keys = {k: v for k, v in (keys | settings.get(stage, {})).items() if v is not None}
+            if by is not None and stage == "load":  # The first series stands for them all.
+                if not (every := _load(file, keys).values_of(file, by)):
+                    raise ConfigError(f"--by {by}: It is empty in {file.label}. Name another.")
+                set_key(keys, f"where.{by}", every[0])
+            why = _choose_series(file, keys, stage)
+            comment = f"{why} {note}".strip() or "epicycle inspect shows how a file is read."
+            self.steps[stage] = Step(stage, comment, keys, bool(why))
 
     def read(self, node: Node, request: Request) -> Source:
         """Give every stage the bytes that were fetched."""
         return self.files.get(node.name, self.files["load"])
 
-    def stage(self, name: str) -> Load:
-        keys = {k: v for k, v in self.steps[name].keys.items() if k != "use"}
-        return Load.model_validate({**self.files[name].defaults, **keys})
+    def driver(self) -> Series:
+        file = self.files["driver"]
+        return _load(file, self.steps["driver"].keys).read(file).series
 
-    def series(self, name: str, where: Mapping[str, Any] | None = None) -> Series:
-        """Read a source here, or with `where` one of the series in it."""
-        load = self.stage(name)
-        load = load.model_copy(update={"where": {**load.where, **(where or {})}})
-        return load.read(self.files[name]).series
+    def sample(self, column: str) -> list[Series]:
+        """Read a few of the series that `column` tells apart, spread through the table."""
+        file, sample = self.files["load"], []
+        load = _load(file, self.steps["load"].keys)
+        every = load.values_of(file, column)
+        for each in every[:: max(len(every) // SAMPLE, 1)]:
+            with contextlib.suppress(EpicycleError):  # The sweep reports it, as a failed row.
+                one = load.model_copy(update={"where": {**load.where, column: each}})
+                sample.append(one.read(file).series)
+        return sample or [load.read(file).series]
 
     def document(self, text: str) -> Document:
         """Parse a pipeline that is not saved yet, so that messages give no line of it."""
-        document = parse_document(text, "analyze", self.base)
+        document = parse_document(text, "analyze", self._base)
         document.origins.clear()
         return document
 
     def keep(self) -> None:
         """Make each download the last good copy, once it has been read."""
-        for each in self.downloads:
-            each()
+        self._fetcher.keep([each.data for each in self.files.values()])
 
 
-def read_sources(
-    source: Any, driver: Any, settings: Settings, options: Options, name: Any, by: str | None = None
-) -> Sources:
-    """Fetch the sources. A path is relative to the working folder, as a shell completes it."""
-    given = {"load": source} if driver is None else {"load": source, "driver": driver}
-    stages = {k: {"use": "load", **settings.get(k, {}), SOURCE: v} for k, v in given.items()}
-    pipeline = build_pipeline(Document({"stages": stages}, "analyze", Path()))
-    found, requests = Sources(), {each: pipeline.stage(each).request() for each in given}
-    for stage, node in pipeline.nodes.items():
-        found.files[stage] = file = pipeline.frames.get(stage) or options.read(
-            node, requests[stage]
-        )
-        if stage not in pipeline.frames:
-            keep = partial(resolve.keep, requests[stage], file, node.base, options.downloads)
-            found.downloads.append(keep)
-    label = getattr(source, "name", None) if "load" in pipeline.frames else None
-    found.name = str(name or _name(found.files["load"], label))
-    found.folder = options.output / safe_name(found.name)
-    found.folder.mkdir(parents=True, exist_ok=True)
-    named = [requests[stage] for stage, file in found.files.items() if file.credit]
-    hidden = any(resolve.check(each, found.folder) for each in named)
-    found.base = Path() if hidden else found.folder
-    for stage, file in found.files.items():
-        asked = None if stage in pipeline.frames else requests[stage].location
-        location, note = _location(file, asked, found.folder)
-        if hidden and not file.credit and "://" not in location:
-            location = (found.folder / location).resolve().as_posix()
-        keys: dict[str, Any] = {"use": None if stage == "load" else "load", SOURCE: location}
-        keys = {k: v for k, v in {**keys, **settings.get(stage, {})}.items() if v is not None}
-        found.steps[stage] = Step(stage, "", keys)
-        more, why = _choose_series(found.stage(stage), file, stage, by if stage == "load" else None)
-        comment = f"{why} {note}".strip() or "epicycle inspect shows how a file is read."
-        found.steps[stage] = Step(stage, comment, with_entries(keys, more), bool(why))
-    return found
+def _load(file: Source, keys: Mapping[str, Any]) -> Load:
+    return Load.model_validate({k: v for k, v in {**file.defaults, **keys}.items() if k != "use"})
 
 
-def _location(file: Source, asked: str | None, folder: Path) -> tuple[str, str]:
+def _location(file: Source, asked: Request | None, folder: Path) -> tuple[str, str]:
     """Return what the saved pipeline has under `source`, and a note if that is a copy."""
-    if asked is not None and file.credit is not None:
+    if asked and file.credit:
         return file.credit.name, ""
-    if asked is not None and "://" not in asked:
-        return _path_from(folder, Path(asked).expanduser()), ""
-    if asked == file.label:
+    if asked and "://" not in asked.location:
+        path, folder = Path(asked.location).expanduser().resolve(), folder.resolve()
+        if all(each.is_relative_to(Path.cwd().resolve()) for each in (folder, path)):
+            path = Path(os.path.relpath(path, folder))  # So that the workspace can be moved.
+        return path.as_posix(), ""
+    if asked and asked.location == file.label:
         return file.label, ""
     copy = f"data-{sha256(file.data)[:8]}{Path(safe_name(file.file_name)).suffix}"
     write_atomic(folder / copy, file.data)
     return copy, "This is a copy of the download, whose address may hold a secret." if asked else ""
 
 
-def _choose_series(
-    load: Load, file: Source, stage: str, by: str | None
-) -> tuple[dict[str, Any], str]:
-    """Choose among a file's columns where there is no real doubt.
+def _choose_series(file: Source, keys: dict[str, Any], stage: str) -> str:
+    """Add the keys that choose among a file's series, if there is no real doubt, and say why.
 
     That is so for values with their errors, and for a provider's series of which users mostly mean
-    one. With `by`, the first series in that column is the one that is read.
+    one.
     """
-    keys: dict[str, Any] = {}
-    if by is not None:
-        if not (every := load.values_of(file, by)):
-            raise ConfigError(f"--by {by}: That column of {file.label} is empty. Name another.")
-        keys = {f"where.{by}": every[0]}
-        load = load.model_copy(update={"where": {**load.where, by: every[0]}})
     try:
-        load.read(file)
+        _load(file, keys).read(file)
     except Ambiguity as ambiguity:
-        more, why = _resolve(ambiguity, load, file, stage)
-        return keys | more, why
+        key, choices, usual = ambiguity.key, ambiguity.choices, ambiguity.usual
+        values = [each for each in choices if not _ERROR.search(str(each))]
+        if key == "value" and len(choices) == 2 and len(values) == 1:
+            (error,) = set(choices) - set(values)
+            return _with_errors(file, keys, values[0], error)
+        if usual is None:
+            how = [f"With analyze, write it like {_option(stage, key, x)}." for x in choices[:1]]
+            raise ConfigError(" ".join([str(ambiguity), *how])) from None
+        set_key(keys, key, usual)
+        why = f"Of several series, the usual one was taken ({key}: {usual})."
+        return f"{why} --set {stage}.{key}=... names another."
     except SourceError:
         pass  # The stage says so itself, where it is run.
-    return keys, ""
+    return ""
 
 
-def _resolve(
-    ambiguity: Ambiguity, load: Load, file: Source, stage: str
-) -> tuple[dict[str, Any], str]:
-    key, choices = ambiguity.key, ambiguity.choices
-    values = [each for each in choices if not _ERROR.search(str(each))]
-    if key == "value" and len(choices) == 2 and len(values) == 1:
-        (error,) = set(choices) - set(values)
-        return _with_errors(load, file, values[0], error)
-    if ambiguity.usual is None:
-        remedy = (
-            f" With analyze, write it like {_option(stage, key, choices[0])}." if choices else ""
-        )
-        raise ConfigError(f"{ambiguity}{remedy}") from None
-    why = f"Of several series, the usual one was taken ({key}: {ambiguity.usual})."
-    return {key: ambiguity.usual}, f"{why} --set {stage}.{key}=... names another."
-
-
-def _with_errors(load: Load, source: Source, value: Any, error: Any) -> tuple[dict[str, Any], str]:
-    keys = {"value": value, "error": error}
+def _with_errors(file: Source, keys: dict[str, Any], value: Any, error: Any) -> str:
+    keys["value"] = value
     try:
-        load.model_copy(update=keys).read(source)
+        _load(file, keys | {"error": error}).read(file)
     except SourceError:
-        why = f"The column {error} is not used, since not all its cells are standard errors."
-        return {"value": value}, why
-    return keys, f"The column {error} was taken for the standard errors of {value}."
+        return f"The column {error} is not used, since not all its cells are standard errors."
+    keys["error"] = error
+    return f"The column {error} was taken for the standard errors of {value}."
 
 
 def _option(stage: str, key: str, choice: object) -> str:
@@ -180,11 +165,3 @@ def _name(source: Source, label: Any) -> str:
         return source.credit.name.replace(":", "_")
     stem = str(label) if isinstance(label, str) and label.strip() else Path(source.file_name).stem
     return f"{stem}_analysis" if stem.lower() == "monitors" else stem
-
-
-def _path_from(folder: Path, path: Path) -> str:
-    """Write a path from the saved pipeline's folder: relative, if both lie in one workspace."""
-    both_here = all(each.resolve().is_relative_to(Path.cwd().resolve()) for each in (folder, path))
-    if both_here:
-        return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
-    return path.resolve().as_posix()

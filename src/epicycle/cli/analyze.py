@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
-
 from epicycle.cli.options import OUTPUTS, Engine, Json, Offline, Output, Set
 from epicycle.cli.progress import print_run, watch
 from epicycle.cli.sweeps import print_sweep, watch_sweep
-from epicycle.cli.terminal import near, print_rows, say
 
 
 def analyze(
@@ -49,21 +44,8 @@ def analyze(
     if by is None:
         with watch((), quiet=json) as listen:
             one = analyze(source, overrides, options, listen, driver)
-        print_run(one.run, json=json, **_closing("pipeline", one.path, one.reasons))
+        print_run(one.run, json=json, analysis=one)
     else:
         with watch_sweep(None, quiet=json) as progress:
             many = analyze_by(source, by, overrides, options, progress, driver)
-        print_sweep(many.run, json=json, **_closing("sweep", many.path, many.reasons))
-
-
-def _closing(kind: str, path: Path, reasons: Sequence[str]) -> dict[str, Any]:
-    """Return what the summary adds: the reasons for the choices, and the saved file."""
-
-    def explain() -> None:
-        rows = [(("" if row else "why", "bold"), (each, "dim")) for row, each in enumerate(reasons)]
-        print_rows(rows)
-        if rows:
-            say()
-        say(f"Edit    {near(path)}")
-
-    return {"more": {kind: str(path.absolute())}, "aside": explain}
+        print_sweep(many.run, json=json, analysis=many)

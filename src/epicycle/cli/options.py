@@ -1,7 +1,7 @@
 """The options that several commands share, each described once."""
 
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from cyclopts import Parameter
 
@@ -38,10 +38,3 @@ Cache: TypeAlias = Annotated[
         help="Keep a sweep's cache in this folder, or at an address like s3://BUCKET/FOLDER."
     ),
 ]
-
-
-def overrides(assignments: Set) -> list[Any]:
-    """Read what --set gave."""
-    from epicycle.spec.overrides import as_overrides, parse_assignments
-
-    return list(as_overrides(parse_assignments(assignments or ())))

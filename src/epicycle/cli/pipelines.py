@@ -6,23 +6,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from epicycle.cli import sweeps
-from epicycle.cli.options import (
-    OUTPUTS,
-    Cache,
-    Engine,
-    Force,
-    Json,
-    Offline,
-    Output,
-    Set,
-    overrides,
-)
+from epicycle.cli.options import OUTPUTS, Cache, Engine, Force, Json, Offline, Output, Set
 from epicycle.cli.progress import STYLES, run_and_print, statuses
 from epicycle.cli.terminal import print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
 
 if TYPE_CHECKING:
+    from epicycle.engine.run import Options
     from epicycle.spec.pipeline import Pipeline
+    from epicycle.spec.sweep.sweep import Sweep
 
 
 def run(
@@ -43,11 +35,11 @@ def run(
     """
     from epicycle.engine.run import Options
     from epicycle.spec.build import open_pipeline
-    from epicycle.spec.overrides import parse_assignments
+    from epicycle.spec.overrides import as_overrides, parse_assignments
 
-    shown = {"path": pipeline, "set": parse_assignments(set or ())}
-    options = Options(output, engine, force, offline, shown)
-    run_and_print(open_pipeline(pipeline, overrides(set)), options, json=json)
+    given = parse_assignments(set or ())
+    options = Options(output, engine, force, offline, {"path": pipeline, "set": given})
+    run_and_print(open_pipeline(pipeline, as_overrides(given)), options, json=json)
 
 
 def plan(
@@ -67,14 +59,15 @@ def plan(
         pipeline: The YAML file of a pipeline, or of a sweep, whose work is counted.
     """
     from epicycle.engine.run import Options, plan_pipeline
-    from epicycle.spec.build import open_pipeline
+    from epicycle.spec.pipeline import Pipeline
 
     options = Options(output, force=force, offline=offline)
-    if _kind(pipeline) == "sweep":
-        return sweeps.plan_sweep(pipeline, set, options, cache, json=json)
+    checked = _open(pipeline, set, options)
+    if not isinstance(checked, Pipeline):
+        return sweeps.plan_sweep(checked, options, cache, json=json)
     if cache is not None:
         raise ConfigError("--cache is for sweeps. A pipeline's cache lies in --output.")
-    planned = plan_pipeline(open_pipeline(pipeline, overrides(set)), options)
+    planned = plan_pipeline(checked, options)
     nodes, outcomes = planned.job.pipeline.nodes, planned.outcomes.values()
     for warning in planned.job.pipeline.warnings:
         warn(warning)
@@ -82,13 +75,8 @@ def plan(
         print_json({"stages": statuses(outcomes)})
     else:
         rows = [
-            (
-                each.stage,
-                nodes[each.stage].use,
-                (each.status, STYLES.get(each.status, "")),
-                each.reason,
-            )
-            for each in outcomes
+            (x.stage, nodes[x.stage].use, (x.status, STYLES.get(x.status, "")), x.reason)
+            for x in outcomes
         ]
         print_rows(rows, ("stage", "use", "plan", "why"))
     return int(bool(planned.failed))
@@ -100,39 +88,38 @@ def validate(pipeline: Path, /, *, set: Set = None) -> None:
     Args:
         pipeline: The YAML file.
     """
-    from epicycle.spec.build import open_pipeline
+    from epicycle.spec.pipeline import Pipeline
+    from epicycle.stage.words import count
 
-    kind = _kind(pipeline)
-    if kind == "sweep":
-        sweeps.validate_sweep(pipeline, set)
-        return
-    watches = kind == "monitor"
-    checked = _watched(pipeline, set) if watches else open_pipeline(pipeline, overrides(set))
+    checked = _open(pipeline, set)
     for warning in checked.warnings:
         warn(warning)
-    print_rows(
-        [(name, node.use, ", ".join(map(str, node.refs))) for name, node in checked.nodes.items()],
-        ("stage", "use", "reads"),
-    )
-    say(f"{pipeline} is valid.", "green")
+    if isinstance(checked, Pipeline):
+        rows = [(k, node.use, ", ".join(map(str, node.refs))) for k, node in checked.nodes.items()]
+        print_rows(rows, ("stage", "use", "reads"))
+        say(f"{pipeline} is valid.", "green")
+    else:
+        varied = [(each.name, f"{len(each.levels):,}") for each in checked.dimensions]
+        print_rows(varied, ("varies", "values"))
+        say(f"{pipeline} is valid: {count(len(checked), 'variant')}.", "green")
 
 
-def _kind(path: Path) -> str:
+def _open(path: Path, assignments: Set, options: Options | None = None) -> Pipeline | Sweep:
+    """Open a pipeline or a sweep. Without `options`, a monitor will do too, for its pipeline."""
+    from epicycle.spec.build import open_pipeline
     from epicycle.spec.document import read_document
+    from epicycle.spec.overrides import as_overrides, parse_assignments
     from epicycle.spec.sweep.keys import is_sweep
 
-    data = read_document(path).data
+    data, overrides = read_document(path).data, as_overrides(parse_assignments(assignments or ()))
     if is_sweep(data):
-        return "sweep"
-    watches = isinstance(data, dict) and "pipeline" in data and "stages" not in data
-    return "monitor" if watches else "pipeline"
+        from epicycle.sweeps.run import open_sweep
 
-
-def _watched(path: Path, assignments: list[str] | None) -> Pipeline:
+        return open_sweep(path, overrides, options)
+    if options or not (isinstance(data, dict) and "pipeline" in data and "stages" not in data):
+        return open_pipeline(path, overrides)
+    if overrides:
+        raise ConfigError("--set is not for a monitor. Use the key set in its file.")
     from epicycle.spec.monitor import open_monitor
 
-    if assignments:
-        raise ConfigError("--set is not for a monitor. Use the key set in its file.")
-    pipeline = open_monitor(path).pipeline
-    assert pipeline is not None
-    return pipeline
+    return open_monitor(path).require_pipeline()

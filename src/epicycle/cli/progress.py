@@ -5,15 +5,16 @@ from __future__ import annotations
 import contextlib
 import itertools
 import sys
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from json import loads
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from epicycle.cli.terminal import console, inert, near, print_json, print_rows, say, warn
 
 if TYPE_CHECKING:
+    from epicycle.analysis.run import Analysis
     from epicycle.bundle.read import Bundle
-    from epicycle.engine.outcome import Outcome
+    from epicycle.engine.outcome import Listener, Outcome
     from epicycle.engine.run import Options, Reader, Run
     from epicycle.spec.pipeline import Pipeline
 
@@ -39,23 +40,17 @@ def run_and_print(
     print_run(run, json=json)
 
 
-def print_run(
-    run: Run,
-    *,
-    json: bool,
-    more: Mapping[str, str] | None = None,
-    aside: Callable[[], None] = lambda: None,
-) -> None:
-    """Close a run. `more` is added to the JSON, and `aside` prints after the findings."""
+def print_run(run: Run, *, json: bool, analysis: Analysis[Run] | None = None) -> None:
     for warning in run.warnings:
         warn(warning)
     if json:
         bundle = run.bundle and str(run.bundle.path)
-        print_json({"bundle": bundle, "stages": statuses(run.outcomes.values()), **(more or {})})
+        saved = {"pipeline": str(analysis.path.absolute())} if analysis else {}
+        print_json({"bundle": bundle, "stages": statuses(run.outcomes.values()), **saved})
     elif run.bundle is None:
         say(stderr=True)
     else:
-        print_summary(run.bundle, aside)
+        print_summary(run.bundle, analysis)
     run.require_bundle()
 
 
@@ -63,24 +58,30 @@ def statuses(outcomes: Iterable[Outcome]) -> dict[str, dict[str, str]]:
     return {each.stage: {"status": each.status, "reason": each.reason} for each in outcomes}
 
 
-def print_summary(bundle: Bundle, aside: Callable[[], None] = lambda: None) -> None:
+def print_summary(bundle: Bundle, analysis: Analysis[Any] | None) -> None:
     """Print the report's answer or, where there is no report, every stage's findings."""
     from epicycle.report.answer import ANSWER
 
     has_answer = ANSWER in bundle.manifest["files"]
-    lines = _answer(loads(bundle.read(ANSWER))) if has_answer else _findings(bundle)
+    say()
+    _print_labelled(_answer(loads(bundle.read(ANSWER))) if has_answer else _findings(bundle))
+    if analysis:
+        _print_labelled(("why", each, "dim") for each in analysis.reasons)
+        say(f"Edit    {near(analysis.path)}")
+    say(f"Bundle  {near(bundle.path)}")
+    if bundle.report is not None:
+        say(f"Report  {near(bundle.report)}", "bold")
+
+
+def _print_labelled(lines: Iterable[_Line]) -> None:
     rows = [
         (("" if row else label, "bold"), (text, style))
         for label, group in itertools.groupby(lines, lambda line: line[0])
         for row, (_, text, style) in enumerate(group)
     ]
-    say()
-    print_rows(rows)
-    say()
-    aside()
-    say(f"Bundle  {near(bundle.path)}")
-    if bundle.report is not None:
-        say(f"Report  {near(bundle.report)}", "bold")
+    if rows:
+        print_rows(rows)
+        say()
 
 
 def _answer(answer: Mapping[str, Any]) -> Iterator[_Line]:
@@ -99,22 +100,13 @@ def _findings(bundle: Bundle) -> Iterator[_Line]:
         yield from ((name, f"Caveat: {each}", "yellow") for each in stage["warnings"])
 
 
-@contextlib.contextmanager
-def watch(stages: Iterable[str], *, quiet: bool = False) -> Iterator[Callable[[Outcome], None]]:
+def watch(stages: Iterable[str], *, quiet: bool) -> contextlib.AbstractContextManager[Listener]:
     """Show outcomes as they come. Stages that were not announced are added as they are heard of."""
-    names = [inert(name) for name in stages]
-    latest: dict[str, Outcome] = {}
     if quiet:
-        yield lambda outcome: None
-        return
-    plain = contextlib.nullcontext(_log(max(map(len, names), default=12)))
-    with _live(names, latest) if sys.stderr.isatty() else plain as show:
-
-        def listen(outcome: Outcome) -> None:
-            latest[inert(outcome.stage)] = outcome
-            show(outcome)
-
-        yield listen
+        return contextlib.nullcontext(lambda outcome: None)
+    if sys.stderr.isatty():
+        return _live(stages)
+    return contextlib.nullcontext(_log(max(map(len, stages), default=12)))
 
 
 def _detail(outcome: Outcome) -> str:
@@ -125,36 +117,34 @@ def _detail(outcome: Outcome) -> str:
     return "" if outcome.status in ("cached", "failed") else outcome.reason
 
 
-def _log(width: int) -> Callable[[Outcome], None]:
+def _log(width: int) -> Listener:
     from epicycle.engine.outcome import ProgressLog
 
     progress = ProgressLog()
 
     def listen(outcome: Outcome) -> None:
-        if outcome.status == "running" and not progress.is_due(outcome):
-            return
-        say(
-            f"{outcome.stage:{width}}  {outcome.status:7}  {_detail(outcome)}".rstrip(), stderr=True
-        )
+        if outcome.status != "running" or progress.is_due(outcome):
+            line = f"{outcome.stage:{width}}  {outcome.status:7}  {_detail(outcome)}"
+            say(line.rstrip(), stderr=True)
 
     return listen
 
 
 @contextlib.contextmanager
-def _live(names: list[str], latest: Mapping[str, Outcome]) -> Iterator[Callable[[Outcome], None]]:
+def _live(stages: Iterable[str]) -> Iterator[Listener]:
     from rich.live import Live
     from rich.progress_bar import ProgressBar
     from rich.spinner import Spinner
     from rich.table import Table
     from rich.text import Text
 
+    latest: dict[str, Outcome | None] = dict.fromkeys(map(inert, stages))
     spinner, ended = Spinner("dots"), False
     marks = {"ran": "✓", "cached": "✓", "failed": "✗", "skipped": "-"}
 
     def table() -> Table:
-        grid = Table.grid(padding=(0, 1))
-        for name in dict.fromkeys([*names, *latest]):
-            outcome = latest.get(name)
+        grid, now = Table.grid(padding=(0, 1)), dict(latest)
+        for name, outcome in now.items():
             if outcome is None:
                 grid.add_row(" ", name, "waiting", style="dim")
                 continue
@@ -164,12 +154,12 @@ def _live(names: list[str], latest: Mapping[str, Outcome]) -> Iterator[Callable[
             if outcome.progress:
                 cells.append(ProgressBar(outcome.progress[1], outcome.progress[0], width=20))
             grid.add_row(mark, name, Text(f"{outcome.status:8}", style), *cells)
-        if not ended and all(each.status != "running" for each in list(latest.values())):
-            grid.add_row(spinner, "working" if latest else "starting", style="dim")
+        if not ended and not any(each and each.status == "running" for each in now.values()):
+            grid.add_row(spinner, "working" if any(now.values()) else "starting", style="dim")
         return grid
 
     with Live(get_renderable=table, console=console(stderr=True), refresh_per_second=10):
         try:
-            yield lambda outcome: None
+            yield lambda outcome: latest.update({inert(outcome.stage): outcome})
         finally:
             ended = True

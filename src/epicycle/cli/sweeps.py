@@ -1,4 +1,4 @@
-"""The commands sweep and variant, and what plan and validate say of a sweep."""
+"""The commands sweep and variant, and what plan says of a sweep."""
 
 from __future__ import annotations
 
@@ -13,22 +13,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
-from epicycle.cli.options import (
-    OUTPUTS,
-    Cache,
-    Engine,
-    Force,
-    Json,
-    Offline,
-    Output,
-    Set,
-    overrides,
-)
-from epicycle.cli.progress import STYLES, print_run, print_summary, watch
+from epicycle.cli.options import OUTPUTS, Cache, Engine, Force, Json, Offline, Output, Set
+from epicycle.cli.progress import STYLES, print_summary, run_and_print
 from epicycle.cli.terminal import console, print_json, print_rows, say, warn
 from epicycle.errors import ConfigError
 
 if TYPE_CHECKING:
+    from epicycle.analysis.run import Analysis
     from epicycle.engine.run import Options
     from epicycle.spec.sweep.sweep import Sweep
     from epicycle.sweeps.collect import SweepResults
@@ -59,35 +50,31 @@ def sweep(
         dask: Run on the Dask cluster whose scheduler has this address.
     """
     from epicycle.engine.run import Options
+    from epicycle.spec.overrides import as_overrides, parse_assignments
     from epicycle.sweeps.run import Compute, open_sweep, run_sweep
 
-    options = Options(output, engine, force, offline, {"path": sweep, "set": set})
-    checked = open_sweep(sweep, overrides(set), options)
+    given = parse_assignments(set or ())
+    options = Options(output, engine, force, offline, {"path": sweep, "set": given})
+    checked = open_sweep(sweep, as_overrides(given), options)
     with watch_sweep(len(checked), quiet=json) as listen:
         run = run_sweep(checked, options, Compute(workers, dask, cache), listen)
     print_sweep(run, json=json)
     run.require_success()
 
 
-def print_sweep(
-    run: SweepRun,
-    *,
-    json: bool,
-    more: Mapping[str, str] | None = None,
-    aside: Callable[[], None] = lambda: None,
-) -> None:
-    """Close a sweep. `more` is added to the JSON, and `aside` prints after the findings."""
+def print_sweep(run: SweepRun, *, json: bool, analysis: Analysis[SweepRun] | None = None) -> None:
     for warning in run.warnings:
         warn(warning)
     stages = _statuses(run.sweep, run.collected.work)
     if json:
         counts = {"variants": len(run.sweep), "failed": run.collected.failed}
-        print_json({"bundle": str(run.bundle.path), "stages": stages, **counts, **(more or {})})
+        saved = {"sweep": str(analysis.path.absolute())} if analysis else {}
+        print_json({"bundle": str(run.bundle.path), "stages": stages, **counts, **saved})
     else:
         width = max(map(len, stages))
         for name, each in stages.items():
             say(f"{name:{width}}  {each['status']:7}  {each['reason']}", stderr=True)
-        print_summary(run.bundle, aside)
+        print_summary(run.bundle, analysis)
 
 
 def variant(
@@ -111,7 +98,7 @@ def variant(
     from epicycle.audit.stored import stage_workspace
     from epicycle.audit.verify import require_intact
     from epicycle.bundle.locate import refuse_inside_bundle
-    from epicycle.engine.run import Options, run_pipeline
+    from epicycle.engine.run import Options
     from epicycle.sweeps.stored import open_stored
 
     options = Options(output, engine, force, offline=True)
@@ -122,21 +109,16 @@ def variant(
         stored, inputs = open_stored(found.bundle, pipeline)
         if not 0 <= row < len(stored):
             raise ConfigError(f"{bundle} has no row {row}. Give one from 0 to {len(stored) - 1}.")
-        chosen = stored.pipeline(row)
-        with watch(chosen.nodes, quiet=json) as listen:
-            run = run_pipeline(chosen, options, listen, inputs.read)
-    print_run(run, json=json)
+        run_and_print(stored.pipeline(row), options, inputs.read, json=json)
 
 
 COMMANDS = (sweep, variant)
 
 
-def plan_sweep(
-    path: Path, assignments: list[str] | None, options: Options, cache: str | None, *, json: bool
-) -> int:
+def plan_sweep(checked: Sweep, options: Options, cache: str | None, *, json: bool) -> int:
+    from epicycle.stage.words import count
     from epicycle.sweeps import run
 
-    checked = run.open_sweep(path, overrides(assignments), options)
     for warning in checked.warnings:
         warn(warning)
     work = run.plan_sweep(checked, options, cache)
@@ -151,20 +133,9 @@ def plan_sweep(
         total = sum(work.values(), Counter[str]())
         unseen = len(checked) > run.MAX_PLANNED
         cached = "less any that are cached" if unseen else f"and {total['cached']:,} cached"
-        say(f"\n{_variant_count(checked)}: at most {total['run']:,} stages to run, {cached}.")
+        variants = count(len(checked), "variant")
+        say(f"\n{variants}: at most {total['run']:,} stages to run, {cached}.")
     return int(any(each["failed"] for each in work.values()))
-
-
-def validate_sweep(path: Path, assignments: list[str] | None) -> None:
-    from epicycle.sweeps.run import open_sweep
-
-    checked = open_sweep(path, overrides(assignments))
-    for warning in checked.warnings:
-        warn(warning)
-    print_rows(
-        [(each.name, f"{len(each.levels):,}") for each in checked.dimensions], ("varies", "values")
-    )
-    say(f"{path} is valid: {_variant_count(checked)}.", "green")
 
 
 @contextlib.contextmanager
@@ -205,10 +176,6 @@ def _log() -> Callable[[SweepResults], None]:
 def _progress_text(now: SweepResults) -> str:
     failed = f", {now.failed:,} failed" if now.failed else ""
     return f"{now.finished:,} of {now.total:,} variants{failed}"
-
-
-def _variant_count(sweep: Sweep) -> str:
-    return f"{len(sweep):,} variant{'s' * (len(sweep) > 1)}"
 
 
 def _statuses(sweep: Sweep, work: Mapping[str, Counter[str]]) -> dict[str, dict[str, Any]]:
