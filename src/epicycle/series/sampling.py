@@ -42,8 +42,8 @@ def make_series(
         times, known = times.astype(dates.DATE, copy=False), ~np.isnan(values)
         grid = _date_grid(times, period_unit)
         # Weekends that never have a value are no gaps, whether or not they have rows.
-        daily = grid and grid[0].tick == Unit("day")
-        if daily and (weekdays := _calendar_grid(times[known], ("week",), period_unit)):
+        lacks_days = grid and grid[0].tick == Unit("day") and known.sum() <= grid[1][-1]
+        if lacks_days and (weekdays := _calendar_grid(times[known], ("week",), period_unit)):
             grid, times, values = weekdays, times[known], values[known]
             errors = None if errors is None else errors[known]
         axis, rows = _date_axis(times, grid, period_unit or Unit("day"))

@@ -106,10 +106,11 @@ def recognise(
         log.notes.append(f"The times were read as dates in the form {form}.")
         return times
     unit = unit or (Unit.named(time_unit).name if time_unit else None)
-    if unit in (None, "year", "month") and (dotted := _dotted_months(numbers)) is not None:
+    fractional = unit in (None, "year", "month") and like_years(numbers, 1) and np.any(numbers % 1)
+    if fractional and (dotted := _dotted_months(numbers)) is not None:
         log.notes.append("The times were read as a year and a month with a point between.")
         return dotted
-    yearly = like_years(numbers, 1 if unit == "year" else 1500) and unit in (None, "year", "month")
+    yearly = fractional and (unit == "year" or like_years(numbers))
     yearly = yearly and not headings.counts_backwards(heading)
     if yearly and (months := _monthly_grid(numbers)) is not None:
         log.notes.append("The decimal years lie on a monthly grid, and became months.")
@@ -161,8 +162,6 @@ def _compact_dates(digits: Ints, size: int) -> Times:
 def _dotted_months(numbers: Floats) -> Times | None:
     """Read 2001.01 to 2001.12, or 01.2001, where the step into a new year gives them away."""
     there = ~np.isnan(numbers)
-    if not like_years(numbers, 1):
-        return None
     before, after = np.floor(numbers), numbers % 1
     year_first = numbers[there].min() > 13
     parts = after * (100 if year_first else 10_000)
