@@ -78,7 +78,7 @@ def test_with_the_defaults_of_its_time_the_run_differs_only_where_it_was_correct
     again = epicycle.run(pipeline, set=former, output=tmp_path, engine="local")
     found = compare_outputs(epicycle.open_bundle(RUN), again, 1e-3, additions=False)
     assert {
-        f"{o.stage}.{o.name}" for o in found if o.comparison.verdict == "different"
+        f"{o.stage}.{o.name}" for o, each in found.items() if each.verdict == "different"
     } == CORRECTED
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,7 +16,6 @@ from epicycle.errors import ConfigError
 from epicycle.stage.words import count, listing
 
 Verdict = Literal["identical", "within_tolerance", "different"]
-VERDICTS: tuple[Verdict, ...] = ("identical", "within_tolerance", "different")
 Columns = Mapping[str, NDArray[Any]]
 _DECIMAL = re.compile(r"(?<![\w.:])\d+\.\d+(?:e[-+]?\d+)?(?![\w.])")
 
@@ -30,23 +29,32 @@ class Difference:
     b: Any
     relative: float
     """Infinite where no tolerance applies: text, dates, whole numbers, or one side missing."""
-    absolute: float = math.inf
+
+    @property
+    def absolute(self) -> float:
+        return abs(self.a - self.b) if math.isfinite(self.relative) else math.inf
 
     def __str__(self) -> str:
-        if math.isfinite(self.absolute):
+        change = f"{format_value(self.a)} -> {format_value(self.b)}"
+        if math.isfinite(self.relative):
             digits = next((n for n in range(6, 17) if f"{self.a:.{n}g}" != f"{self.b:.{n}g}"), 17)
             change = f"{self.a:.{digits}g} -> {self.b:.{digits}g} "
             change += f"(by {self.absolute:.3g}, relative {self.relative:.2g})"
-        else:
-            change = f"{format_value(self.a)} -> {format_value(self.b)}"
         return f"{self.place}: {change}" if self.place else change
 
 
 @dataclass(frozen=True)
 class Comparison:
-    verdict: Verdict = "identical"
-    notes: tuple[str, ...] = ()
+    notes: Sequence[str] = ()
+    """What no tolerance excuses."""
     largest: Difference | None = None
+    tolerance: float = 0
+
+    @property
+    def verdict(self) -> Verdict:
+        if self.notes or (self.largest and self.largest.relative > self.tolerance):
+            return "different"
+        return "within_tolerance" if self.largest else "identical"
 
     @property
     def detail(self) -> str:
@@ -56,10 +64,6 @@ class Comparison:
 def check_tolerance(tolerance: float) -> None:
     if not 0 <= tolerance < 1:
         raise ConfigError(f"--tolerance {tolerance:g}: Give a share from 0 to below 1, like 1e-6.")
-
-
-def worst(comparisons: Iterable[Comparison]) -> Verdict:
-    return max((each.verdict for each in comparisons), key=VERDICTS.index, default="identical")
 
 
 def format_value(value: Any) -> str:
@@ -88,32 +92,32 @@ def compare_tables(a: Columns, b: Columns, tolerance: float, first_row: int = 1)
     if length_a != length_b:
         notes.append(f"{length_a:,} -> {count(length_b, 'row')}")
         rows_a, rows_b = _shared_times(a, b)
-    differences, beyond = [], 0
+    differences: list[Difference] = []
+    beyond = 0
     for name in (name for name in a if name in b and len(rows_a)):
         relative = _relative(a[name][rows_a], b[name][rows_b])
         beyond += int(np.count_nonzero(relative > tolerance))
         if relative[row := int(relative.argmax())] > 0:
-            cells = a[name][rows_a[row]], b[name][rows_b[row]]
+            x, y = _cell(a[name][rows_a[row]]), _cell(b[name][rows_b[row]])
             place = f"{name}, {_row(a, rows_a[row], name, first_row)}"
-            differences.append(_difference(place, *cells, relative[row]))
+            if math.isfinite(relative[row]) and isinstance(x, list | str):
+                differences += _differences(x, y, f"{place},")  # Go on to the numbers inside.
+            else:
+                differences.append(Difference(place, x, y, float(relative[row])))
     if beyond:
         notes.append(f"{count(beyond, 'cell')} beyond the tolerance")
     elif length_a != length_b and len(rows_a):
         notes.append(f"equal at the {count(len(rows_a), 'time')} that they share")
-    largest = max(differences, key=lambda difference: difference.relative, default=None)
-    verdict: Verdict = "different" if notes else "within_tolerance" if differences else "identical"
-    return Comparison(verdict, tuple(notes), largest)
+    return Comparison(notes, _largest(differences), tolerance)
 
 
-def compare_values(a: Any, b: Any, tolerance: float, place: str = "") -> Comparison:
+def compare_values(a: Any, b: Any, tolerance: float) -> Comparison:
     """Compare two results as JSON has them."""
-    largest = max(
-        _differences(a, b, place), key=lambda difference: difference.relative, default=None
-    )
-    if largest is None:
-        return Comparison()
-    within = largest.relative <= tolerance
-    return Comparison("within_tolerance" if within else "different", (), largest)
+    return Comparison((), _largest(_differences(a, b, "")), tolerance)
+
+
+def _largest(differences: Iterable[Difference]) -> Difference | None:
+    return max(differences, key=lambda difference: difference.relative, default=None)
 
 
 def _differences(a: Any, b: Any, place: str) -> Iterator[Difference]:
@@ -126,7 +130,7 @@ def _differences(a: Any, b: Any, place: str) -> Iterator[Difference]:
             yield from _differences(a[name], b[name], f"{place} {name}".lstrip())
     elif kinds in ({float}, {int, float}):
         if relative := _relative(np.array([a], float), np.array([b], float))[0]:
-            yield _difference(place, a, b, relative)
+            yield Difference(place, a, b, float(relative))
     elif kinds == {str} and a != b and _DECIMAL.split(a) == _DECIMAL.split(b):
         # Text such as an equation carries its numbers' rounding.
         pairs = zip(_DECIMAL.findall(a), _DECIMAL.findall(b), strict=True)
@@ -144,32 +148,18 @@ def _relative(a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.float64]:
     kinds = {a.dtype.kind, b.dtype.kind}
     if "O" in kinds:  # Text, or a sweep's results, which may be lists.
         pairs = zip(plain(a), plain(b), strict=True)
-        differences = (
-            (difference.relative for difference in _differences(x, y, "")) if x != y else ()
-            for x, y in pairs
-        )
-        return np.array([max(each, default=0.0) for each in differences])
+        found = (_largest(_differences(x, y, "")) if x != y else None for x, y in pairs)
+        return np.array([each.relative if each else 0.0 for each in found])
+    if kinds == {"M"}:
+        return np.where((a == b) | (np.isnat(a) & np.isnat(b)), 0.0, np.inf)
     if "f" not in kinds or not kinds <= set("fiu"):
-        if kinds == {"M"}:
-            same = (a == b) | (np.isnat(a) & np.isnat(b))
-        else:
-            same = a.astype(object) == b.astype(object)
-        return np.where(same, 0.0, np.inf)
+        return np.where(a.astype(object) == b.astype(object), 0.0, np.inf)
     a, b = a.astype(float), b.astype(float)
     finite, sizes = np.isfinite(a) & np.isfinite(b), np.maximum(np.abs(a), np.abs(b))
     with np.errstate(all="ignore"):
         scale = np.maximum(sizes, np.median(sizes[finite]) if finite.any() else 0)
         relative = np.where(finite, np.abs(a - b) / scale, np.inf)
     return np.where((a == b) | (np.isnan(a) & np.isnan(b)), 0.0, relative)
-
-
-def _difference(place: str, a: Any, b: Any, relative: float) -> Difference:
-    a, b = _cell(a), _cell(b)
-    if math.isfinite(relative) and isinstance(a, list | str):  # Go on to the number inside.
-        return max(_differences(a, b, f"{place},"), key=lambda difference: difference.relative)
-    return Difference(
-        place, a, b, float(relative), abs(a - b) if math.isfinite(relative) else math.inf
-    )
 
 
 def _cell(cell: Any) -> Any:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import shutil
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,15 +27,12 @@ _TAMPERED = "Epicycle writes no such bundle: ask for a fresh copy."
 def read_stored(bundle: Bundle, name: str = PIPELINE, base: Path = Path()) -> Document:
     """Parse a bundle's YAML file as data. Its paths will be taken from `base`."""
     data = bundle.read(name)
-    try:
-        if len(data) > MAX_BYTES:
-            raise ValueError(name)
-        document = parse_document(data.decode(), f"{bundle.origin}/{name}", base)
-    except (ValueError, ConfigError) as error:
-        raise DamagedBundleError(bundle, name) from error
-    if not isinstance(document.data, dict):
-        raise DamagedBundleError(bundle, name)
-    return document
+    with suppress(ValueError, ConfigError):
+        if len(data) <= MAX_BYTES:
+            document = parse_document(data.decode(), f"{bundle.origin}/{name}", base)
+            if isinstance(document.data, dict):
+                return document
+    raise DamagedBundleError(bundle, name)
 
 
 def stored_stages(document: Document) -> dict[str, dict[str, Any]]:
@@ -65,7 +63,7 @@ def stage_workspace(found: Verification, workspace: Path, *, trust: bool) -> Doc
 
     In the copy, no link or unlisted file can be read or imported in their place.
     """
-    bundle, listed = found.bundle, found.files.sums
+    bundle, listed = found.bundle, found.sums
     if PIPELINE not in listed:
         raise DamagedBundleError(bundle, PIPELINE)
     document = read_stored(bundle, PIPELINE, workspace)
@@ -91,16 +89,15 @@ def stage_workspace(found: Verification, workspace: Path, *, trust: bool) -> Doc
 def stored_reader(found: Verification) -> Reader:
     """Return a reader that knows the bundle's inputs, and no other file, address or name."""
     bundle = found.bundle
-    entries = bundle.manifest["sources"]
 
     def read(node: Node, request: Request) -> Source:
         path = request.location
-        if not path.startswith(INPUTS) or path not in found.files.sums:
+        if not path.startswith(INPUTS) or path not in found.sums:
             raise SourceError(f"{path!r} is not one of the bundle's inputs. {_TAMPERED}")
         data = bundle.read(path)
         if request.sha256 and request.sha256.lower() != sha256(data):
             raise SourceError(f"{path} does not have the sha256 that the stage pins. {_TAMPERED}")
-        same = [each for each in entries if each["input"] == path]
+        same = [each for each in bundle.manifest["sources"] if each["input"] == path]
         own = [each for each in same if each["stage"] == node.name]
         entry: dict[str, Any] = next(iter(own or same), {})
         label = str(entry.get("from") or path)

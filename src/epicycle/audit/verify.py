@@ -1,62 +1,72 @@
-"""Checking a bundle's files against their checksums. This runs none of the code in it."""
+"""Verifying a bundle, and exporting one that is intact. This runs none of the code in it."""
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass, replace
+from pathlib import Path
 
+from epicycle.bundle import archive
 from epicycle.bundle.checksums import Integrity, check
-from epicycle.bundle.layout import MANIFEST
-from epicycle.bundle.locate import locate
+from epicycle.bundle.layout import MANIFEST, SUMS
+from epicycle.bundle.locate import locate, refuse_inside_bundle
 from epicycle.bundle.read import Bundle, DamagedBundleError
-from epicycle.errors import StorageError
+from epicycle.errors import ConfigError, StorageError
+from epicycle.files import safe_name
 
 
 @dataclass(frozen=True)
-class Verification:
+class Verification(Integrity):
     bundle: Bundle
-    files: Integrity
-
-    @property
-    def ok(self) -> bool:
-        return self.files.whole and not self.files.extra
 
     @property
     def damage(self) -> str:
         """Word what is changed or missing, in a clause."""
-        faults = [f"{name} is changed" for name in self.files.changed]
-        faults += [f"{name} is missing" for name in self.files.missing]
-        return _list_some(faults)
+        changed = [f"{name} is changed" for name in self.changed]
+        return _list_some(changed + [f"{name} is missing" for name in self.missing])
 
     @property
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self) -> list[str]:
         """For a command that reads only the listed files."""
-        if not self.files.extra:
-            return ()
-        return (f"Left out, as no part of the bundle: {_list_some(list(self.files.extra))}.",)
+        left_out = f"Left out, as no part of the bundle: {_list_some(self.extra)}."
+        return [left_out] if self.extra else []
 
 
-def verify(path: str | os.PathLike[str]) -> Verification:
+def verify(path: Path) -> Verification:
     """Check a bundle, however damaged. Only a newer format or an unsafe zip is refused."""
     bundle = Bundle(*locate(path))
+    found = Verification(**vars(check(bundle.path)), bundle=bundle)
     try:
-        readable = bool(bundle.manifest)
+        _ = bundle.manifest
     except DamagedBundleError:
-        readable = False
-    files = check(bundle.path)
-    if not readable and MANIFEST not in files.missing:
-        files = replace(files, changed=tuple(sorted({*files.changed, MANIFEST})))
-    return Verification(bundle, files)
+        return replace(found, changed=sorted({*found.changed, MANIFEST} - {*found.missing}))
+    return found
 
 
-def require_intact(path: str | os.PathLike[str], verb: str) -> Verification:
+def require_intact(path: Path, verb: str) -> Verification:
     found = verify(path)
-    if not found.files.whole:
+    if not found.whole:
         raise StorageError(
             f"Cannot {verb} {path}, which is damaged: {found.damage}. Get a fresh copy of the "
             "bundle, or run its pipeline again."
         )
     return found
+
+
+def export(path: Path, target: Path) -> tuple[Path, list[str]]:
+    """Zip a bundle as `target`, or as NAME-ID.zip in that folder. Return the zip, and warnings."""
+    found = require_intact(path, "export")
+    manifest, names, warnings = found.bundle.manifest, [*found.sums, SUMS], found.warnings
+    if target.is_dir() or not (target.suffix.lower() == ".zip" or target.exists()):
+        target /= f"{safe_name(manifest['name'])}-{safe_name(manifest['id'])}.zip"
+    refuse_inside_bundle(target)
+    if target.suffix.lower() != ".zip":
+        raise ConfigError(f"{target} exists and is no zip. Name a folder, or a file like a.zip.")
+    archive.write_zip(found.bundle.path, names, target)
+    if target.stat().st_size > archive.MAX_BYTES or len(names) > archive.MAX_FILES:
+        warnings.append(
+            "Epicycle unpacks no zip so large. Tell whoever gets it to unpack it first."
+        )
+    return target.absolute(), warnings
 
 
 def _list_some(items: list[str]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import atexit
+import posixpath
 import shutil
 import stat
 import tempfile
@@ -54,11 +55,11 @@ def unpack(path: Path) -> Path:
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
         try:
             for name, entry in _contents(archive.infolist()):
-                _extract(archive, entry, folder.joinpath(*name.split("/")))
+                _extract(archive, entry, folder / name)
         except OSError as error:
             shutil.rmtree(folder, ignore_errors=True)
             if isinstance(error, FileExistsError | NotADirectoryError):
-                raise StorageError(f"{path} is refused: it holds {name} twice. {_FRESH}") from error
+                raise _refusal(path, f"it holds {name} twice", _FRESH) from error
             raise StorageError(
                 f"Cannot unpack {path} in {folder.parent}: {error.strerror or error}. "
                 "Free some space there, or set TMPDIR to another folder."
@@ -68,39 +69,34 @@ def unpack(path: Path) -> Path:
 
 def _refuse_unsafe(path: Path, entries: list[zipfile.ZipInfo]) -> None:
     """Judge by the zip's directory alone: zipfile never yields more than an entry declares."""
-
-    def refusal(reason: str, remedy: str) -> StorageError:
-        return StorageError(f"{path} is refused: {reason}. {remedy}")
-
     for entry in entries:
-        name = entry.filename
+        name, method = entry.filename, entry.compress_type
         if name != "./" and not is_inside(name.removeprefix("./").removesuffix("/")):
-            raise refusal(f"{name!r} could unpack outside its folder", _FRESH)
+            raise _refusal(path, f"{name!r} could unpack outside its folder", _FRESH)
         if stat.S_ISLNK(entry.external_attr >> 16):
-            raise refusal(f"{name} is a link, which could lead outside its folder", _FRESH)
-        if entry.flag_bits & _ENCRYPTED:
-            raise refusal(f"{name} is encrypted", _BY_HAND)
-        if entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise refusal(f"{name} is compressed by another method than deflate", _BY_HAND)
+            raise _refusal(path, f"{name} is a link, which could lead outside its folder", _FRESH)
+        if entry.flag_bits & _ENCRYPTED or method not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise _refusal(path, f"{name} is encrypted, or packed by another method than deflate")
     if len(entries) > MAX_FILES:
-        raise refusal(f"it holds {len(entries):,} files, past the limit of {MAX_FILES:,}", _BY_HAND)
+        raise _refusal(path, f"it holds {len(entries):,} files, past the limit of {MAX_FILES:,}")
     size = sum(entry.file_size for entry in entries)
     grows = f"it would unpack to {size:,} bytes, past the size limit of"
     if size > MAX_BYTES:
-        raise refusal(f"{grows} {MAX_BYTES:,}", _BY_HAND)
+        raise _refusal(path, f"{grows} {MAX_BYTES:,}")
     if size > max(SMALL_BYTES, MAX_RATIO * path.stat().st_size):
-        raise refusal(f"{grows} {MAX_RATIO} times its own size", _BY_HAND)
+        raise _refusal(path, f"{grows} {MAX_RATIO} times its own size")
+
+
+def _refusal(path: Path, reason: str, remedy: str = _BY_HAND) -> StorageError:
+    return StorageError(f"{path} is refused: {reason}. {remedy}")
 
 
 def _contents(entries: list[zipfile.ZipInfo]) -> list[tuple[str, zipfile.ZipInfo]]:
     """Name each file from the bundle's top, which in a zip made by hand lies a folder down."""
     files = [(each.filename.removeprefix("./"), each) for each in entries if not each.is_dir()]
     files = [(name, each) for name, each in files if not name.startswith("__MACOSX/")]
-    while len({name.partition("/")[0] for name, _ in files}) == 1:
-        if any("/" not in name for name, _ in files):
-            break
-        files = [(name.partition("/")[2], each) for name, each in files]
-    return files
+    top = posixpath.commonpath([posixpath.dirname(name) for name, _ in files] or [""])
+    return [(name.removeprefix(f"{top}/"), each) for name, each in files]
 
 
 def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:

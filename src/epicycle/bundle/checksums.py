@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
+import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from epicycle.bundle.layout import MANIFEST, SUMS, checksum, is_inside, member, walk
+from epicycle.bundle.layout import MANIFEST, SUMS, is_inside, member
 from epicycle.files import sha256
 
 _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")
@@ -22,9 +25,9 @@ class Integrity:
     """Each listed file's checksum, as listed."""
     fingerprint: str | None
     """The checksum of SHA256SUMS, which stands for every byte of the bundle."""
-    changed: tuple[str, ...]
-    missing: tuple[str, ...]
-    extra: tuple[str, ...]
+    changed: list[str]
+    missing: list[str]
+    extra: list[str]
 
     @property
     def whole(self) -> bool:
@@ -35,43 +38,30 @@ def format_sums(files: Mapping[str, bytes]) -> bytes:
     return "".join(f"{sha256(files[name])}  {name}\n" for name in sorted(files)).encode()
 
 
-def parse_sums(text: bytes) -> tuple[dict[str, str], bool]:
-    """Return the checksums of the valid lines, and whether every line was valid."""
-    lines = text.splitlines()
-    found = (_LINE.fullmatch(line.decode(errors="surrogateescape")) for line in lines)
-    sums = {each[2]: each[1] for each in found if each and is_inside(each[2]) and each[2] != SUMS}
-    return sums, len(sums) == len(lines)
-
-
 def check(folder: Path) -> Integrity:
     try:
         text = member(folder, SUMS).read_bytes()
     except OSError:
         text = None
-    sums, valid = parse_sums(text or b"")
+    lines = (text or b"").splitlines()
+    found = (_LINE.fullmatch(line.decode(errors="surrogateescape")) for line in lines)
+    sums = {each[2]: each[1] for each in found if each and is_inside(each[2]) and each[2] != SUMS}
     listed, inputs = _manifest_entries(folder)
-    present = set(walk(folder))
-    expected = {SUMS, MANIFEST, *sums, *listed}
-    changed = set()
-    for name in present & sums.keys():
-        try:
-            if {checksum(member(folder, name))} != {sums[name], inputs.get(name, sums[name])}:
-                changed.add(name)
-        except OSError:
-            changed.add(name)
+    present = set(_walk(folder))
+    changed = present & sums.keys()
+    for name in list(changed):
+        with suppress(OSError):
+            if checksum(member(folder, name)) == sums[name] == inputs.get(name, sums[name]):
+                changed.remove(name)
     if MANIFEST in changed:  # Then its list of files cannot be trusted.
-        expected, listed = {SUMS, MANIFEST, *sums}, set()
-    if SUMS in present and not (valid and {MANIFEST, *listed} <= sums.keys()):
+        listed = set()
+    if SUMS in present and (len(sums) < len(lines) or {MANIFEST, *listed} - sums.keys()):
         changed.add(SUMS)
+    expected = {SUMS, MANIFEST, *sums, *listed}
     # Without either list, nothing can be called extra.
     extra = present - expected if listed or SUMS in present - changed else set()
-    return Integrity(
-        sums,
-        None if text is None else sha256(text),
-        tuple(sorted(changed)),
-        tuple(sorted(expected - present)),
-        tuple(sorted(extra)),
-    )
+    fingerprint = None if text is None else sha256(text)
+    return Integrity(sums, fingerprint, sorted(changed), sorted(expected - present), sorted(extra))
 
 
 def is_whole(folder: Path) -> bool:
@@ -87,3 +77,16 @@ def _manifest_entries(folder: Path) -> tuple[set[str], dict[str, str]]:
         return {str(name) for name in manifest["files"]}, inputs
     except (OSError, ValueError, LookupError, TypeError, RecursionError):
         return set(), {}
+
+
+def checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _walk(folder: Path) -> Iterator[str]:
+    """Yield the name of everything but folders. A link is named, and not followed."""
+    for parent, folders, files in os.walk(folder):
+        links = [name for name in folders if Path(parent, name).is_symlink()]
+        for name in (*files, *links):
+            yield Path(parent, name).relative_to(folder).as_posix()

@@ -7,7 +7,7 @@ import json
 import math
 import platform
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from importlib import metadata
 from pathlib import PurePosixPath
 from typing import Any
@@ -51,48 +51,48 @@ class FinishedStage:
 def run_files(
     identity: str, pipeline: Pipeline, finished: Iterable[FinishedStage], warnings: Sequence[str]
 ) -> dict[str, bytes]:
-    files, stages = pipeline_files(pipeline), {}
+    """Take the stages one at a time, since a long series' tables are large."""
+    files = pipeline_files(pipeline)
+    keys, results, entries, sources, modules = {}, {}, {}, [], []
+    own_files: dict[str, bytes] = {}
+    libraries: dict[str, str] = {}
     for stage in finished:
-        name = stage.name
-        if stage.source is not None:
-            files[pipeline.nodes[name].keys[SOURCE]] = stage.source.data
-        for table_name, table in stage.output.tables.items():
+        name, output, node = stage.name, stage.output, pipeline.nodes[stage.name]
+        keys[name], results[name] = stage.key, output.results
+        entries[name] = {
+            **output.manifest,
+            "use": node.use,
+            "reads": node.after,
+            "code": stage.code,
+            "output": stage.digest,
+            "libraries": sorted(stage.libraries),
+            "findings": output.findings,
+            "warnings": output.warnings,
+            "tables": {table: f"{table_path(name, table)}.parquet" for table in output.tables},
+        }
+        for table_name, table in output.tables.items():
             files |= table_files(table_path(name, table_name), table)
-        files |= plot_files(name, stage.output.figures)
+        files |= plot_files(name, output.figures)
         if stage.series is not None:
-            files[_series_path(name)] = table_to_parquet(stage.series.columns)
-        # Only the tables' names are needed from here on, and a long series' tables are large.
-        tables = dict.fromkeys(stage.output.tables, Table("", {}))
-        stages[name] = replace(stage, output=replace(stage.output, tables=tables))
-    files[RESULTS] = to_json({name: stage.output.results for name, stage in stages.items()})
-    for stage in reversed(list(stages.values())):  # Of two reports, the later one has seen more.
-        files = {**stage.output.files, **files}
-    libraries = {k: v for stage in stages.values() for k, v in stage.libraries.items()}
+            path = entries[name]["series"] = f"series/{safe_name(name)}.parquet"
+            files[path] = table_to_parquet(stage.series.columns)
+        if stage.source is not None:
+            files[node.keys[SOURCE]] = stage.source.data
+            sources.append(source_entry(name, node.keys[SOURCE], stage.source))
+        own_files |= output.files  # Of two reports, the later one has seen more.
+        libraries |= stage.libraries
+        modules.append(stage.modules)
+        warnings = [*warnings, *(f"{name}: {each}" for each in output.warnings)]
     manifest = {
         **manifest_head("run", identity, pipeline.name, libraries),
-        "keys": {name: stage.key for name, stage in stages.items()},
-        "seeds": {
-            name: stage.output.manifest["seed"]
-            for name, stage in stages.items()
-            if "seed" in stage.output.manifest
-        },
-        "sources": [
-            source_entry(name, pipeline.nodes[name].keys[SOURCE], stage.source)
-            for name, stage in stages.items()
-            if stage.source is not None
-        ],
-        "warnings": [
-            *warnings,
-            *(
-                f"{name}: {each}"
-                for name, stage in stages.items()
-                for each in stage.output.warnings
-            ),
-        ],
-        "stages": {name: _stage_entry(pipeline, name, stage) for name, stage in stages.items()},
-        "code": code_entry(stage.modules for stage in stages.values()),
+        "keys": keys,
+        "seeds": {name: entry["seed"] for name, entry in entries.items() if "seed" in entry},
+        "sources": sources,
+        "warnings": warnings,
+        "stages": entries,
+        "code": code_entry(modules),
     }
-    return with_metadata(files, manifest)
+    return with_metadata({**own_files, **files, RESULTS: to_json(results)}, manifest)
 
 
 def with_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> dict[str, bytes]:
@@ -189,26 +189,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value if isinstance(value, str | int | float | None) else str(value)
-
-
-def _stage_entry(pipeline: Pipeline, name: str, stage: FinishedStage) -> dict[str, Any]:
-    output = stage.output
-    return {
-        **output.manifest,
-        "use": pipeline.nodes[name].use,
-        "reads": pipeline.nodes[name].after,
-        "code": stage.code,
-        "output": stage.digest,
-        "libraries": sorted(stage.libraries),
-        "findings": output.findings,
-        "warnings": output.warnings,
-        "tables": {table: f"{table_path(name, table)}.parquet" for table in output.tables},
-        **({} if stage.series is None else {"series": _series_path(name)}),
-    }
-
-
-def _series_path(stage: str) -> str:
-    return f"series/{safe_name(stage)}.parquet"
 
 
 def _requirements(versions: Mapping[str, str]) -> bytes:

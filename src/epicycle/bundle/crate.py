@@ -32,93 +32,67 @@ _MEDIA = {  # Not from `mimetypes`, whose answers depend on the machine.
 def crate_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> dict[str, Any]:
     parts = {name: _file(name, data) for name, data in sorted(files.items())}
     sources = [each for each in manifest["sources"] if each["input"] in parts]
-    inputs = {each["input"]: parts[each["input"]] for each in sources}
     credits = {each["input"]: each["credit"] for each in sources if each.get("credit")}
     context: dict[str, Entity] = {}
     for number, (name, credit) in enumerate(credits.items(), 1):
-        about = {k: v for k, v in _about(number, credit).items() if v["name"] and v["@id"]}
-        context |= {entity["@id"]: entity for entity in about.values()}
-        parts[name] |= {role: {"@id": entity["@id"]} for role, entity in about.items()}
-        parts[name] |= {
-            "name": credit["title"],
-            "creditText": ". ".join(filter(None, (credit["provider"], credit["citation"]))),
-            "url": credit["url"],
+        title, provider, citation = credit["title"], credit["provider"], credit["citation"]
+        about = {
+            "license": _work(f"#terms-{number}", f"Terms of {title}", description=credit["terms"]),
+            "citation": _work(_citation_url(credit), citation),
+            "publisher": _entity(f"#provider-{number}", "Organization", name=provider),
         }
-    terms = [f"{credit['title']}: {credit['terms']}" for credit in credits.values()]
+        for role, entity in about.items():
+            if entity["name"] and entity["@id"]:
+                context[entity["@id"]], parts[name][role] = entity, {"@id": entity["@id"]}
+        text = ". ".join(filter(None, (provider, citation)))
+        parts[name] |= {"name": title, "creditText": text, "url": credit["url"]}
+    terms = ["Each input keeps its provider's terms."]
+    terms += [f"{credit['title']}: {credit['terms']}" for credit in credits.values()]
     version = manifest["versions"]["epicycle"]
+    package = f"pkg:generic/epicycle@{version}"  # A package URL, which names no registry.
     graph = [
-        {
-            "@id": CRATE,
-            "@type": "CreativeWork",
-            "conformsTo": {"@id": _SPECIFICATION},
-            "about": {"@id": "./"},
-        },
-        {
-            "@id": "./",
-            "@type": "Dataset",
-            "name": manifest["name"],
-            "identifier": manifest["id"],
-            "description": f"An analysis of cycles in a time series, made by Epicycle {version}.",
-            "datePublished": manifest["created"],
-            "license": {"@id": "#terms"},
-            "citation": _links(part["citation"] for part in parts.values() if "citation" in part),
-            "hasPart": _links(parts.values()),
-            "mentions": {"@id": "#run"},
-        },
-        {
-            "@id": "#terms",
-            "@type": "CreativeWork",
-            "name": "Terms of use",
-            "description": "\n".join(["Each input keeps its provider's terms.", *terms]),
-        },
-        {
-            "@id": "#epicycle",
-            "@type": "SoftwareApplication",
-            "name": "Epicycle",
-            "version": version,
-            "url": f"pkg:generic/epicycle@{version}",  # A package URL, which names no registry.
-        },
-        {
-            "@id": "#run",
-            "@type": "CreateAction",
-            "name": f"The {manifest['kind']} that made this bundle from {PIPELINE}",
-            "endTime": manifest["created"],
-            "instrument": {"@id": "#epicycle"},
-            "object": _links(inputs.values()),
-            "result": {"@id": "./"},
-        },
+        _entity(CRATE, "CreativeWork", conformsTo={"@id": _SPECIFICATION}, about={"@id": "./"}),
+        _entity(
+            "./",
+            "Dataset",
+            name=manifest["name"],
+            identifier=manifest["id"],
+            description=f"An analysis of cycles in a time series, made by Epicycle {version}.",
+            datePublished=manifest["created"],
+            license={"@id": "#terms"},
+            citation=_links(part["citation"] for part in parts.values() if "citation" in part),
+            hasPart=_links(parts.values()),
+            mentions={"@id": "#run"},
+        ),
+        _work("#terms", "Terms of use", description="\n".join(terms)),
+        _entity("#epicycle", "SoftwareApplication", name="Epicycle", version=version, url=package),
+        _entity(
+            "#run",
+            "CreateAction",
+            name=f"The {manifest['kind']} that made this bundle from {PIPELINE}",
+            endTime=manifest["created"],
+            instrument={"@id": "#epicycle"},
+            object=_links(parts[each["input"]] for each in sources),
+            result={"@id": "./"},
+        ),
         *context.values(),
         *parts.values(),
     ]
     return {"@context": f"{_SPECIFICATION}/context", "@graph": graph}
 
 
+def _entity(identity: str, kind: str, **properties: Any) -> Entity:
+    return {"@id": identity, "@type": kind, **properties}
+
+
+def _work(identity: str, name: str, **properties: Any) -> Entity:
+    return _entity(identity, "CreativeWork", name=name, **properties)
+
+
 def _file(name: str, data: bytes) -> Entity:
-    entity = {"@id": quote(name), "@type": "File", "name": name, "contentSize": str(len(data))}
+    entity = _entity(quote(name), "File", name=name, contentSize=str(len(data)))
     media = _MEDIA.get(PurePosixPath(name).suffix.lower())
     return {**entity, "encodingFormat": media} if media else entity
-
-
-def _about(number: int, credit: Mapping[str, str]) -> dict[str, Entity]:
-    """Return what a source refers to, by the property that refers to it."""
-    return {
-        "license": {
-            "@id": f"#terms-{number}",
-            "@type": "CreativeWork",
-            "name": f"Terms of {credit['title']}",
-            "description": credit["terms"],
-        },
-        "citation": {
-            "@id": _citation_url(credit),
-            "@type": "CreativeWork",
-            "name": credit["citation"],
-        },
-        "publisher": {
-            "@id": f"#provider-{number}",
-            "@type": "Organization",
-            "name": credit["provider"],
-        },
-    }
 
 
 def _citation_url(credit: Mapping[str, str]) -> str:

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 import errno
-import hashlib
-import os
 import re
 import stat
-from collections.abc import Iterator
 from pathlib import Path
 
 FORMAT_VERSION = 1
@@ -31,20 +28,7 @@ def member(folder: Path, name: str) -> Path:
     """Return the path of a plain file in a bundle. Raise `OSError` for anything else."""
     if not is_inside(name):
         raise OSError(errno.EINVAL, "Not a path inside the bundle")
-    path = folder.joinpath(*name.split("/"))
+    path = folder / name
     if not stat.S_ISREG(path.lstat().st_mode) or path.resolve() != folder.resolve() / name:
         raise OSError(errno.EINVAL, "Not a plain file")
     return path
-
-
-def checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
-def walk(folder: Path) -> Iterator[str]:
-    """Yield the name of everything but folders. A link is named, and not followed."""
-    for parent, folders, files in os.walk(folder):
-        links = [name for name in folders if Path(parent, name).is_symlink()]
-        for name in (*files, *links):
-            yield Path(parent, name).relative_to(folder).as_posix()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from html import escape
@@ -179,12 +180,10 @@ class Bundle:
         """Show the report in a notebook, or else the findings."""
         if self.report is not None:
             page = escape(self.read(REPORT).decode(errors="replace"))
-            style = "width:100%;height:75vh;border:0"
             # The page may be a stranger's, and its scripts must not reach the notebook's kernel.
-            sandbox = "allow-downloads allow-popups"
             return (
-                f'<iframe title="Report" sandbox="{sandbox}" style="{style}" srcdoc="{page}">'
-                "</iframe>"
+                '<iframe title="Report" sandbox="allow-downloads allow-popups" '
+                f'style="width:100%;height:75vh;border:0" srcdoc="{page}"></iframe>'
             )
         items = (
             f"<li><b>{escape(stage)}</b>: {escape(' '.join(sentences))}</li>"
@@ -202,13 +201,10 @@ class Bundle:
         return read_parquet(self, path, lambda table: table.to_pandas(use_threads=False))
 
     def _json(self, name: str) -> dict[str, Any]:
-        try:
-            content = json.loads(self.read(name))
-        except (ValueError, RecursionError) as error:
-            raise DamagedBundleError(self, name) from error
-        if not isinstance(content, dict):
-            raise DamagedBundleError(self, name)
-        return content
+        with suppress(ValueError, RecursionError):
+            if isinstance(content := json.loads(self.read(name)), dict):
+                return content
+        raise DamagedBundleError(self, name)
 
 
 def open_bundle(path: str | os.PathLike[str]) -> Bundle:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import os
 import secrets
 import shutil
 import time
@@ -54,9 +53,8 @@ def _write(
             )
     try:
         for name, data in {**files, SUMS: format_sums(files)}.items():
-            parts = name.split("/")
-            draft.joinpath(*parts[:-1]).mkdir(parents=True, exist_ok=True)
-            draft.joinpath(*parts).write_bytes(data)
+            (draft / name).parent.mkdir(parents=True, exist_ok=True)
+            (draft / name).write_bytes(data)
         with FileLock(draft.with_name(".lock")):
             if is_whole(path):  # Another run was first, and its dates stay.
                 return
@@ -81,7 +79,7 @@ def _clear_abandoned(staging: Path) -> None:
 def _point_latest(bundle: Path) -> None:
     """Make `latest` a link to the bundle or, where links cannot be made, a file with its ID."""
     latest = bundle.with_name(LATEST)
-    if latest.is_symlink() and os.fspath(latest.readlink()) == bundle.name:
+    if latest.is_symlink() and latest.readlink() == Path(bundle.name):
         return
     # Copying a workspace can turn the link into a folder. Another run may have just made the link.
     if latest.is_dir() and not latest.is_symlink():

@@ -16,8 +16,9 @@ from epicycle.cli.terminal import near, print_json, say, warn
 from epicycle.errors import StorageError
 
 if TYPE_CHECKING:
-    from epicycle.audit.reproduce import RerunRequest
     from epicycle.bundle.read import Bundle
+    from epicycle.engine.run import Options, Reader
+    from epicycle.spec.document import Document
 
 TOLERANCE = 1e-6
 
@@ -40,11 +41,7 @@ def verify(bundle: BundlePath, /, *, json: Json = False) -> int:
         if json:
             print_json({"bundle": str(bundle.absolute()), "ok": False, "error": str(error)})
         raise
-    if json:
-        print_json(audit_output.verification_json(found))
-    else:
-        audit_output.print_verification(found)
-    return int(not found.ok)
+    return audit_output.print_verification(found, json=json)
 
 
 def reproduce(
@@ -66,8 +63,7 @@ def reproduce(
     from epicycle.audit.reproduce import reproduce
     from epicycle.cli import audit_output
 
-    reruns = {"run": partial(_rerun, quiet=json), "sweep": partial(_rerun_sweep, quiet=json)}
-    outcome = reproduce(bundle, reruns, tolerance=tolerance, trust=trust, engine=engine, keep=keep)
+    outcome = reproduce(bundle, partial(_rerun, json), tolerance, engine, keep, trust=trust)
     for warning in outcome.warnings:
         warn(warning)
     if json:
@@ -102,32 +98,32 @@ def export(bundle: BundlePath, /, output: Path = Path(), *, json: Json = False) 
     Args:
         output: The zip to write, or a folder for NAME-ID.zip.
     """
-    from epicycle.audit.export import export
+    from epicycle.audit.verify import export
+    from epicycle.bundle.checksums import checksum
 
-    done = export(bundle, output)
-    for warning in done.warnings:
+    path, warnings = export(bundle, output)
+    for warning in warnings:
         warn(warning)
+    size, sha256 = path.stat().st_size, checksum(path)
     if json:
-        print_json({"zip": str(done.path), "bytes": done.bytes, "sha256": done.sha256})
+        print_json({"zip": str(path), "bytes": size, "sha256": sha256})
     else:
-        say(f"Wrote {near(done.path)} ({size_text(done.bytes)}).", "green")
-        say(f"SHA-256  {done.sha256}")
+        say(f"Wrote {near(path)} ({size_text(size)}).", "green")
+        say(f"SHA-256  {sha256}")
 
 
 COMMANDS = (verify, reproduce, diff, export)
 
 
-def _rerun(request: RerunRequest, *, quiet: bool) -> Bundle:
+def _rerun(quiet: bool, stored: Bundle, source: Document, options: Options, read: Reader) -> Bundle:
     from epicycle.engine.run import run_pipeline
     from epicycle.spec.build import build_pipeline
 
-    pipeline = build_pipeline(request.pipeline)
+    if stored.manifest["kind"] == "sweep":
+        from epicycle.sweeps.run import repeat_sweep
+
+        with watch_sweep(None, quiet=quiet) as progress:
+            return repeat_sweep(stored, source, options, progress)
+    pipeline = build_pipeline(source)
     with watch(pipeline.nodes, quiet=quiet) as listen:
-        return run_pipeline(pipeline, request.options, listen, request.read).require_bundle()
-
-
-def _rerun_sweep(request: RerunRequest, *, quiet: bool) -> Bundle:
-    from epicycle.sweeps.run import repeat_sweep
-
-    with watch_sweep(None, quiet=quiet) as listen:
-        return repeat_sweep(request.stored, request.pipeline, request.options, listen)
+        return run_pipeline(pipeline, options, listen, read).require_bundle()
