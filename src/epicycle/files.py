@@ -60,6 +60,11 @@ def write_atomic(path: Path | str, data: bytes, *, durable: bool = False) -> Non
         if durable:
             file.flush()
             os.fsync(file.fileno())
+    if durable:  # The name must survive a power cut too. Not every system can sync a folder.
+        with contextlib.suppress(OSError), contextlib.ExitStack() as stack:
+            folder = os.open(Path(path).parent, os.O_RDONLY)
+            stack.callback(os.close, folder)
+            os.fsync(folder)
 
 
 def cannot_read(path: Path, error: OSError) -> str:

@@ -58,7 +58,7 @@ def test_data_grow_stale_while_nothing_changes(watch):
     assert watch.alerts() == watch.alerts(days=35) == []
     (stale,) = watch.check(days=2).alerts
     assert stale.text == (
-        "The data in index.csv are 46 days old, and the limit is 45 days. "
+        "The data in index.csv date from 2025-01-01 00:00 UTC, over 45 days ago. "
         "The latest value is 0.1, at 2024-12."
     )
     assert watch.status()[1].problems == ["index.csv is stale: its latest value is at 2024-12."]

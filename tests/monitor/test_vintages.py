@@ -79,10 +79,10 @@ def test_provisional_values_are_marked(watch):
     watch.monitor("revision_above: 10")
     values = [50.0 + k for k in range(60)]
     publish(values)
-    assert "3 values are provisional, from 2024-10 to 2024-12." in watch.page
+    assert "Provisional: 3 values (2024-10 to 2024-12)." in watch.page
     assert watch.page.count(">yes</td>") == 3
     (alert,) = publish([*values[:-1], 130, 120]).alerts
-    assert "from 109 to 130. That value was provisional." in alert.text
+    assert "from 109 to 130. 1 of the revised values had been provisional." in alert.text
 
 
 @pytest.mark.parametrize("remote", [False, True])

@@ -38,7 +38,7 @@ def test_every_key(tmp_path):
         ("schedule: {cron: '0 0 30 2 *'}", 'schedule.cron: "0 0 30 2 *" is no cron schedule'),
         ("schedule: {cron: '@daily', timezone: America/Lma}", "Did you mean America/Lima?"),
         ("schedule: {every: 6}", 'schedule.every: "6" will not do. Write a length of time with'),
-        ("schedule: {cron: '0 9 LW * *'}", "Prefect would misread LW"),
+        ("schedule: {cron: '0 9 LW * *'}", "Prefect does not know W"),
         ("timeout: soon", 'timeout: "soon" is not a length of time'),
         ("alerts: [{value: load.n, above: 1, format: '%d'}]", '"%d" is no format for a number'),
         ("stale_after: 3 moons", 'stale_after: "3 moons" will not do.'),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
@@ -15,7 +14,6 @@ from epicycle.errors import ConfigError, EpicycleError
 
 if TYPE_CHECKING:
     from epicycle.engine.flows.monitor import RunResult, Serving
-    from epicycle.engine.run import Options
     from epicycle.monitor.check import CheckResult
     from epicycle.monitor.status import Status
     from epicycle.spec.monitor import Monitor
@@ -44,7 +42,7 @@ def monitor(
         port: The port of Prefect's page, if no server is configured. Default: any free one.
     """
     from epicycle.engine.run import Options
-    from epicycle.monitor.check import open_monitors
+    from epicycle.monitor.check import check, open_monitors
 
     if not monitors:
         raise ConfigError("Name a monitor file, like configs/monitors/enso.yaml.")
@@ -53,9 +51,10 @@ def monitor(
     options = Options(output, engine)
     opened = open_monitors(monitors, output, once=once)
     if test_notify:
-        return _try_channels(opened, json=json)
+        return max(_try_channels(each, json=json) for each in opened)
     if once:
-        return max([_check(each, options, accept_shorter, json=json) for each in opened])
+        checks = (check(each, options, accept_shorter=accept_shorter) for each in opened)
+        return max(_print_check(done, json=json, page=True) for done in checks)
     from epicycle.monitor.serve import serve
 
     try:
@@ -73,8 +72,7 @@ def status(*monitors: str, output: Output = OUTPUTS, all: Flag = False, json: Js
         all: List every vintage and alert, and not only the latest.
     """
     from epicycle.monitor.history import now, open_history
-    from epicycle.monitor.pages import PAGE
-    from epicycle.monitor.status import find_histories, read_status
+    from epicycle.monitor.status import PAGE, find_histories, read_status
 
     folders, code = find_histories(output, monitors), 0
     if not folders:
@@ -113,28 +111,21 @@ def replay(
     """
     from epicycle.cli.progress import run_and_print
     from epicycle.engine.run import Options
-    from epicycle.monitor.replay import sources_at
+    from epicycle.monitor.history import open_history
+    from epicycle.monitor.status import find_histories
+    from epicycle.monitor.vintages import sources_at
     from epicycle.spec.monitor import read_monitor, with_sources
 
     opened = read_monitor(monitor, strict=True, once=True)
-    sources = sources_at(opened, output, vintage)
+    with open_history(find_histories(output, [str(monitor)])[0]) as history:
+        sources = sources_at(history, opened.require_pipeline(), vintage.strip())
     pipeline = with_sources(opened.require_pipeline(), sources)
     run_and_print(pipeline, Options(output, engine), lambda node, _: sources[node.name], json=json)
 
 
-def _check(opened: Monitor, options: Options, accept_shorter: bool, *, json: bool) -> int:
-    from epicycle.monitor.check import check
-
-    done = check(opened, options, accept_shorter=accept_shorter)
-    _print_check(done, json=json)
-    if done.page and not json:
-        say(f"Page  {near(done.page)}")
-    return ConfigError.exit_code if done.bad_file else int(bool(done.error))
-
-
-def _print_check(done: CheckResult, *, json: bool) -> None:
+def _print_check(done: CheckResult, *, json: bool, page: bool = False) -> int:
+    """Return the exit code."""
     from epicycle.monitor.history import format_time
-    from epicycle.monitor.serve import describe
 
     head = f"{format_time(done.at)}  {done.name}:"
     if json:
@@ -143,7 +134,7 @@ def _print_check(done: CheckResult, *, json: bool) -> None:
         print_json({**fields, "bundle": done.bundle and str(done.bundle)})
     else:
         if done.changed or not done.error:
-            say(f"{head} {describe(done)}")
+            say(f"{head} {done.summary}")
         for alert in done.alerts:
             ended = " has ended" if alert.event == "ended" else ""
             say(f"Alert {alert.id}, {alert.name}{ended}: {alert.text}", "yellow")
@@ -151,6 +142,9 @@ def _print_check(done: CheckResult, *, json: bool) -> None:
         warn(f"{done.name}: {warning}")
     if done.error:
         say(f"{head} The check failed. {done.error}", "red", stderr=True)
+    if page and done.page and not json:
+        say(f"Page  {near(done.page)}")
+    return ConfigError.exit_code if done.bad_file else int(bool(done.error))
 
 
 def _print_event(event: Serving | RunResult | str, *, json: bool) -> None:
@@ -172,18 +166,25 @@ def _print_event(event: Serving | RunResult | str, *, json: bool) -> None:
         _print_check(event.content, json=json)
 
 
-def _try_channels(monitors: Sequence[Monitor], *, json: bool) -> int:
-    from epicycle.monitor.channels import try_channels
+def _try_channels(monitor: Monitor, *, json: bool) -> int:
+    from epicycle.monitor.channels import open_channels
 
-    tried = [(each.name, *outcome) for each in monitors for outcome in try_channels(each)]
-    for name, channel, error in tried:
+    if not monitor.keys.notify:
+        raise ConfigError(
+            f'{monitor.path}: There is no channel to try. Add one, like notify: ["${{WEBHOOK}}"].'
+        )
+    name, code = monitor.name, 0
+    body = f"This is a test. The monitor {name} will send its alerts here."
+    for channel in open_channels(monitor):
+        failure, label = channel.send(f"{name}: test", body), channel.label
+        error, code = (failure.reason, 1) if failure else ("", code)
         if json:
-            print_json({"name": name, "channel": channel, "sent": not error, "error": error})
+            print_json({"name": name, "channel": label, "sent": not error, "error": error})
         elif error:
-            say(f"{name}: {channel} failed: {error}. Check its URL.", "red", stderr=True)
+            say(f"{name}: {label} failed: {error}. Check its URL.", "red", stderr=True)
         else:
-            say(f"{name}: {channel} took the test notice.", "green")
-    return int(any(error for _, _, error in tried))
+            say(f"{name}: {label} took the test notice.", "green")
+    return code
 
 
 def _show(found: Status) -> None:

@@ -18,9 +18,7 @@ import numpy as np
 from epicycle.files import sha256
 from epicycle.monitor import vintages
 from epicycle.monitor.history import History, format_time
-from epicycle.monitor.text import Wording
-from epicycle.monitor.track_record import Verification
-from epicycle.series.units import DAY, Unit
+from epicycle.monitor.track_record import inside
 from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, condition, shown
 from epicycle.spec.monitor_keys import Alert
@@ -29,6 +27,33 @@ from epicycle.stage import words
 FAILURE = "repeated failure"
 AUTO_REVISION = 0.25
 """In standard deviations of the series."""
+
+
+_NEARLY = {"100%": "over 99%", "0%": "under 1%"}
+"""Rounding must not make a chance certain."""
+
+
+@dataclass(frozen=True)
+class Wording:
+    """The sentence of an alert on a result: "RONI is +1.0 °C, above the El Niño threshold"."""
+
+    alert: Alert
+    subject: str
+    context: Sequence[str]
+    """The sentences that follow in a notice: the stage's first finding, and any source it lacks."""
+
+    def statement(self, value: Any, negation: str) -> str:
+        alert, text = self.alert, f"{self.subject} is {self.value(value)}"
+        side, limit = ("above", alert.above) if alert.below is None else ("below", alert.below)
+        if limit is None:
+            return text
+        return f"{text}, {negation}{side} {alert.limit_label or self.value(limit)}"
+
+    def value(self, value: Any) -> str:
+        if self.alert.format and type(value) in (int, float):
+            text = self.alert.format.format(value + 0.0)  # Adding makes -0.0 into 0.0.
+            return _NEARLY.get(text, text) if 0 < value < 1 else text
+        return value.replace("_", " ") if isinstance(value, str) else shown(value)
 
 
 @dataclass(frozen=True)
@@ -70,7 +95,7 @@ def evaluate_results(
     """Evaluate the alerts on results. Return a warning for each that cannot be evaluated."""
     history, alerts = alerter.history, alerter.monitor.alerts
     before, sentences, problems = history.get("results", {}), {}, []
-    seen: dict[str, Any] = {}
+    seen = {alert.value: before[alert.value] for alert in alerts.values() if alert.value in before}
     watched = {name: [alert.value, condition(alert)] for name, alert in alerts.items()}
     _follow_renames(history, watched)
     alerter.keep_only("result", [name for name, alert in alerts.items() if not alert.changes])
@@ -78,20 +103,18 @@ def evaluate_results(
         stage, _, result = alert.value.partition(".")
         if result not in results.get(stage, {}):
             problems.append(f"The alert {name} cannot be judged: {stage} gave no {result}.")
-            seen |= {alert.value: before[alert.value]} if alert.value in before else {}
             continue
         value = seen[alert.value] = results[stage][result]
-        wording, has_limit = wordings[name], (alert.above, alert.below) != (None, None)
-        if has_limit and isinstance(value, str | list | None):
-            problems.append(
-                f"The alert {name} cannot be judged: {alert.value} is {shown(value)}, which is no "
-                "number."
-            )
+        if (alert.above, alert.below) != (None, None) and isinstance(value, str | list | None):
+            found = f"{alert.value} is {shown(value)}"
+            problems.append(f"The alert {name} cannot be judged: {found}, which is no number.")
             continue
-        holds = not alert.changes and _holds(alert, value)
-        changed = alert.value in before and not _same(value, before[alert.value])
-        text = wording.notice(value, holds, [before[alert.value]] if changed else [])
-        sentences[name] = wording.present(value, holds)
+        wording, holds = wordings[name], not alert.changes and _holds(alert, value)
+        sentences[name] = wording.statement(value, "" if holds else "not ") + "."
+        text = wording.statement(value, "" if holds else "no longer ")
+        if changed := alert.value in before and not _same(value, before[alert.value]):
+            text += f"; it was {wording.value(before[alert.value])}"
+        text = " ".join([f"{text}.", *wording.context])
         if not alert.changes:
             alerter.set_condition("result", name, holds, text)
         elif changed:
@@ -133,45 +156,38 @@ def evaluate_revision(alerter: Alerter, validated: vintages.ValidatedVintage, nu
     if limit is None or series is None:
         return
     size = AUTO_REVISION * float(np.nanstd(series.values)) if limit == "auto" else limit
-    largest, parts = changes.largest, []
-    withdrawn = 0 if changes.rolled else changes.withdrawn
+    largest, withdrawn = changes.largest, 0 if changes.rolled else changes.withdrawn
     name, ending = f"revision of {stage}", f"{validated.caveat} This is vintage {number}.".strip()
     if not validated.compared:
         alerter.fire(name, "happened", ending)
     if not withdrawn and not (largest and abs(largest.size) > size):
         return
-    if largest:
-        parts.append(f"revised {changes.revised:,}")
-    if withdrawn:
-        parts.append(f"withdrawn {withdrawn:,}")
-    text = (
-        f"The provider has {words.listing(parts)} of the {changes.had:,} values of {series.name}."
-    )
+    counts = {"revised": changes.revised, "withdrawn": withdrawn}
+    done = words.listing(f"{verb} {count:,}" for verb, count in counts.items() if count)
+    text = f"The provider has {done} of the {changes.had:,} values of {series.name}."
     if largest:
         text += (
             f" The largest revision is {f'{largest.size:+.6g} {series.unit}'.strip()} at "
             f"{largest.time}, from {largest.before:.8g} to {largest.after:.8g}."
         )
     if changes.provisional:
-        every = "The revised values were" if changes.revised > 1 else "That value was"
-        some = f"{changes.provisional:,} of the revised values had been"
-        text += f" {every if changes.provisional == changes.revised else some} provisional."
+        text += f" {changes.provisional:,} of the revised values had been provisional."
     alerter.fire(name, "happened", f"{text} {ending}")
 
 
-def evaluate_forecasts(alerter: Alerter, checked: Mapping[str, Sequence[Verification]]) -> None:
+def evaluate_forecasts(alerter: Alerter, checked: Mapping[str, list[dict[str, Any]]]) -> None:
     """Compare each series' new values with the prediction intervals of its last forecast."""
     watched = checked if alerter.monitor.keys.outside_forecast else {}
     alerter.keep_only("forecast", [f"outside {stage}" for stage in watched])
     for stage, values in watched.items():
         # Of many values at once, only the last one outside and the very last matter.
-        for each in [*[each for each in values if each.outside][-1:], *values[-1:]]:
-            outside = each.outside
+        missed = [each for each in values if not inside(each, each["value"])]
+        for each in [*missed[-1:], *values[-1:]]:
+            outside = each in missed
             text = (
-                f"{each.series} is {each.value:.6g} at {each.time}, "
-                f"{'outside' if outside else 'again within'} the prediction interval "
-                f"from {each.origin}: {each.forecast:.4g} ({each.lower:.4g} to {each.upper:.4g})."
-            )
+                "{series} is {value:.6g} at {time}, {where} the prediction interval from {origin}: "
+                "{forecast:.4g} ({lower:.4g} to {upper:.4g})."
+            ).format(**each, where="outside" if outside else "again within")
             alerter.set_condition("forecast", f"outside {stage}", outside, text)
 
 
@@ -184,22 +200,14 @@ def evaluate_staleness(alerter: Alerter, stages: Sequence[str]) -> None:
         if vintage is None or not limit:
             continue
         now, fresh = map(datetime.datetime.fromisoformat, (alerter.at, vintage["fresh"]))
-        age = (now - fresh).total_seconds()
-        stale = age > seconds(limit)
-        how = f"{_age(age)} old, and the limit is {limit}" if stale else "fresh again"
-        text = f"The data in {json.loads(vintage['source'])['file_name']} are {how}."
+        stale = (now - fresh).total_seconds() > seconds(limit)
+        text = (
+            f"The data in {json.loads(vintage['source'])['file_name']} date from "
+            f"{format_time(vintage['fresh'])}, {'over' if stale else 'no more than'} {limit} ago."
+        )
         if vintage["last_time"]:
             text += f" The latest value is {vintage['last_value']:.8g}, at {vintage['last_time']}."
         alerter.set_condition("stale", f"stale data in {stage}", stale, text)
-
-
-def _age(age: float) -> str:
-    name, size = next(
-        (name, size)
-        for name, size in (("day", DAY), ("hour", 3600), ("minute", 60), ("second", 1))
-        if age >= 2 * size or size == 1
-    )
-    return Unit(name).say(f"{age // size:,.0f}")
 
 
 def evaluate_optional_sources(alerter: Alerter, unread: Mapping[str, str]) -> None:
@@ -227,8 +235,6 @@ def evaluate_failures(alerter: Alerter, error: str, checks: int = 1) -> None:
         alerter.set_condition("failure", FAILURE, False, text)
         history.set("last_good", alerter.at)
     elif limit is not None and before + checks >= limit:
-        since = (
-            f"The last good one was at {format_time(good)}." if good else "None has been good yet."
-        )
+        since = f"The last good one was at {format_time(good)}." if good else "None was good yet."
         text = f"{words.count(before + checks, 'check')} in a row failed. {since}\n{error}"
         alerter.set_condition("failure", FAILURE, True, text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -13,7 +14,7 @@ from epicycle.engine.job import Job, digest
 from epicycle.engine.outcome import Outcome
 from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline
 from epicycle.monitor import alerts, snapshot, track_record
-from epicycle.monitor.text import Wording
+from epicycle.monitor.alerts import Wording
 from epicycle.series import Model, Series, inverse_transform
 from epicycle.spec.monitor import is_forecast, source_stages, with_sources
 from epicycle.spec.monitor_keys import Alert
@@ -63,7 +64,6 @@ def analyse(
         alerts.evaluate_forecasts(alerter, checked)
         snapshot.store(history, shown)
         history.set("forecasts", {each.stage: each.observed.label for each in issued})
-        history.set("headlines", shown.headlines)
         history.set("bundle", place)
         history.set("signature", signature)
     return list(run.warnings)
@@ -87,13 +87,15 @@ def _wording(
         single = (each for each in node.inputs.values() if not isinstance(each, tuple))
         node = pipeline.nodes[next(single, node.refs[0]).stage]
     series = loaded.get(node.name)
+    about = series.name if isinstance(series, Series) else ""
+    # Without a label, name the result as its description does, if that starts with a noun.
+    noun = re.split(r"[,;:(]", pipeline.stage(stage).results.get(result, ""))[0].strip()
+    noun = noun if noun.startswith("the ") else f"the {result.replace('_', ' ')}"
+    subject = alert.label or (f"for {about}, {noun}" if about else noun)
+    if subject.split()[0].islower():
+        subject = subject[0].upper() + subject[1:]
     lacking = [notes[name] for name in pipeline.ancestors([stage]) if name in notes]
-    return Wording(
-        alert,
-        pipeline.stage(stage).results.get(result, ""),
-        series.name if isinstance(series, Series) else "",
-        [*findings.get(stage, ())[:1], *lacking],
-    )
+    return Wording(alert, subject, [*findings.get(stage, ())[:1], *lacking])
 
 
 def _signature(job: Job, alerter: alerts.Alerter) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import datetime
-import enum
 import logging
 import re
 import time
@@ -27,21 +26,22 @@ _WASTED_SECONDS = 60
 _SHORTER = (500, 140)
 """The lengths at which a refused notice is tried again. Many webhooks state no limit."""
 _NOT_FOR_LENGTH = {401, 403, 404, 408, 429, *range(501, 600)}
-_NO_ANSWER = "the service did not answer"
-
-
-class Cause(enum.Enum):
-    UNREACHABLE = enum.auto()
-    UNANSWERED = enum.auto()
-    """The notice may have arrived."""
-    REFUSED = enum.auto()
 
 
 @dataclass(frozen=True)
 class Failure:
-    cause: Cause
     reason: str
-    status: int | None = None
+    status: int = 0
+
+    @property
+    def about_notice(self) -> bool:
+        """Whether the service may have refused this notice alone, perhaps for its length."""
+        return self not in (_UNREACHABLE, _UNANSWERED) and self.status not in _NOT_FOR_LENGTH
+
+
+_UNREACHABLE = Failure("no connection")
+_UNANSWERED = Failure("the service did not answer")
+"""The notice may have arrived."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +62,7 @@ class Channel:
         body = text + ending if splits else _fit(text, ending, room)
         failure = self._post(title, body)
         for length in _SHORTER:
-            refused = failure and failure.cause is Cause.REFUSED
-            if failure and refused and failure.status not in _NOT_FOR_LENGTH and len(body) > length:
+            if failure and failure.about_notice and len(body) > length:
                 failure = self._post(title, body := _fit(text, ending, length))
         return failure
 
@@ -77,15 +76,13 @@ class Channel:
                 return None
             logged = log.getvalue()
         if status := re.search(r"error=(\d{3})\b", logged):
-            reason = f"the service answered with status {status[1]}"
-            return Failure(Cause.REFUSED, reason, int(status[1]))
+            return Failure(f"the service answered with status {status[1]}", int(status[1]))
         if "connection" not in logged.lower():
-            return Failure(Cause.REFUSED, "the service refused it")
+            return Failure("the service refused it")
         service = self.apprise[0]
         waited = time.monotonic() - started >= service.socket_read_timeout
-        if waited and service.socket_read_timeout != service.socket_connect_timeout:
-            return Failure(Cause.UNANSWERED, _NO_ANSWER)
-        return Failure(Cause.UNREACHABLE, "no connection")
+        connected = waited and service.socket_read_timeout != service.socket_connect_timeout
+        return _UNANSWERED if connected else _UNREACHABLE
 
 
 def _fit(text: str, ending: str, length: int) -> str:
@@ -126,7 +123,14 @@ def open_channels(monitor: Monitor) -> list[Channel]:
 
 def deliver(history: History, name: str, channels: Sequence[Channel], clock: Clock) -> list[str]:
     """Send what waits, oldest first. Return a warning for whatever did not go."""
-    _reassign(history, [channel.key for channel in channels])
+    keys = [channel.key for channel in channels]
+    for alert, old in history.rows("SELECT alert, channel FROM deliveries WHERE sent IS NULL"):
+        if keys and old not in keys:  # A notice follows a corrected URL.
+            with history.transaction():
+                history.rows("DELETE FROM deliveries WHERE alert = ? AND channel = ?", alert, old)
+                for key in keys:
+                    query = "INSERT OR IGNORE INTO deliveries (alert, channel) VALUES (?, ?)"
+                    history.rows(query, alert, key)
     return [warning for each in channels for warning in _deliver(history, name, each, clock)]
 
 
@@ -158,10 +162,10 @@ def _deliver(history: History, name: str, channel: Channel, clock: Clock) -> lis
                 f"The notice of alert {alert['id']} to {channel.label} was given up: "
                 f"{failure.reason}. epicycle status has its text."
             )
-        elif alert["attempts"] + 1 < MAX_ATTEMPTS and failure.cause is not Cause.UNANSWERED:
+        elif alert["attempts"] + 1 < MAX_ATTEMPTS and failure != _UNANSWERED:
             held.add(alert["name"])
         wasted += time.monotonic() - started
-        if failure.cause is Cause.UNREACHABLE or wasted > _WASTED_SECONDS:
+        if failure == _UNREACHABLE or wasted > _WASTED_SECONDS:
             break
     if waiting := history.rows(query, channel.key):
         warnings.append(
@@ -173,41 +177,15 @@ def _deliver(history: History, name: str, channel: Channel, clock: Clock) -> lis
 
 def _resting(alert: Row, clock: Clock) -> bool:
     """Whether a notice that has probably arrived waits a day for its last attempt."""
-    day_old = alert["at"] <= stamp(clock() - datetime.timedelta(days=1))
-    return alert["error"] == _NO_ANSWER and alert["attempts"] + 1 >= MAX_ATTEMPTS and not day_old
+    last = alert["error"] == _UNANSWERED.reason and alert["attempts"] + 1 >= MAX_ATTEMPTS
+    return last and alert["at"] > stamp(clock() - datetime.timedelta(days=1))
 
 
 def _hopeless(history: History, alert: Row, failure: Failure) -> bool:
     """Whether to give a notice up. None is given up because its service is down."""
     if alert["attempts"] + 1 < MAX_ATTEMPTS or alert["error"] != failure.reason:
         return False
-    if failure.cause is not Cause.REFUSED:
-        return failure.cause is Cause.UNANSWERED
-    query = (
-        "SELECT 1 FROM deliveries WHERE alert > ? AND channel = ? AND sent NOT NULL AND error = ''"
-    )
-    lasting = failure.status is None or 400 <= failure.status < 500
-    passed = history.row(f"{query} LIMIT 1", alert["number"], alert["channel"])
-    return lasting and failure.status not in _NOT_FOR_LENGTH and passed is not None
-
-
-def _reassign(history: History, keys: list[str]) -> None:
-    """Move pending notices from a URL that is no longer configured to the present channels."""
-    for alert, old in history.rows("SELECT alert, channel FROM deliveries WHERE sent IS NULL"):
-        if keys and old not in keys:
-            with history.transaction():
-                history.rows("DELETE FROM deliveries WHERE alert = ? AND channel = ?", alert, old)
-                for key in keys:
-                    query = "INSERT OR IGNORE INTO deliveries (alert, channel) VALUES (?, ?)"
-                    history.rows(query, alert, key)
-
-
-def try_channels(monitor: Monitor) -> list[tuple[str, str]]:
-    """Send a test notice to each channel. Return its label, and why it failed if it did."""
-    if not monitor.keys.notify:
-        raise ConfigError(
-            f'{monitor.path}: There is no channel to try. Add one, like notify: ["${{WEBHOOK}}"].'
-        )
-    body = f"This is a test. The monitor {monitor.name} will send its alerts here."
-    tried = ((c.label, c.send(f"{monitor.name}: test", body)) for c in open_channels(monitor))
-    return [(label, failure.reason if failure else "") for label, failure in tried]
+    later = "SELECT 1 FROM deliveries WHERE alert > ? AND channel = ? AND sent NOT NULL"
+    if failure.about_notice and (not failure.status or 400 <= failure.status < 500):
+        return bool(history.row(f"{later} AND error = ''", alert["number"], alert["channel"]))
+    return failure == _UNANSWERED

@@ -13,18 +13,21 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError, EpicycleError, StorageError
-from epicycle.monitor import alerts, attempts, schedule
+from epicycle.monitor import alerts, attempts, health
 from epicycle.monitor.channels import Channel, deliver, open_channels
 from epicycle.monitor.history import DATABASE, Clock, History, folder_of, now, open_history, stamp
-from epicycle.monitor.pages import PAGE, write_pages
+from epicycle.monitor.status import PAGE, write_pages
 from epicycle.monitor.timeout import Stopped, call_with_timeout
 from epicycle.monitor.update import UpdateResult, update
 from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, read_monitor
 from epicycle.stage import words
+
+COUNTS = ("new", "revised", "withdrawn")
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,13 @@ class CheckResult:
     bad_file: bool = False
     """Whether the error is in the monitor's own file."""
 
+    @property
+    def summary(self) -> str:
+        found = [f"{getattr(self, kind):,} {kind}" for kind in COUNTS if getattr(self, kind)]
+        if found:
+            return f"Values: {words.listing(found)}."
+        return "A file has changed, but no value." if self.changed else "Nothing has changed."
+
 
 def open_monitors(paths: Sequence[Path], output: Path, *, once: bool) -> list[Monitor]:
     """Read monitors and their secrets, and raise every error that no check could record."""
@@ -63,10 +73,9 @@ def open_monitors(paths: Sequence[Path], output: Path, *, once: bool) -> list[Mo
     for path in paths:
         try:
             monitor = read_monitor(path, pipeline=False, once=once)
-            if not (folder_of(output, monitor.name) / DATABASE).exists():
-                monitor = read_monitor(path, strict=True, once=once)
-            elif not once:
-                monitor = read_monitor(path)
+            new = not (folder_of(output, monitor.name) / DATABASE).exists()
+            if new or not once:
+                monitor = read_monitor(path, strict=new, once=once)
             open_channels(monitor)
         except ConfigError as error:
             faults.append(str(error))
@@ -112,9 +121,15 @@ def check(
                 with history.transaction():
                     done = _record(alerter, found, options)
                     history.set("recorded", [marker.name])
-                    history.set("due", schedule.deadlines(history, monitor, clock(), served))
+                    history.set("due", health.deadlines(history, monitor, clock(), served))
                 attempts.clear(history)
-                return _report(history, done, channels, options, clock)
+                warnings = (*done.warnings, *deliver(history, monitor.name, channels, clock))
+                done = replace(done, warnings=tuple(dict.fromkeys(warnings)))
+                try:
+                    write_pages(history, options.output, clock())
+                except StorageError as error:
+                    return replace(done, error=f"{done.error}\n{error}".strip())
+                return replace(done, page=folder / PAGE)
     except StorageError as error:
         failed = CheckResult(monitor.name, stamp(clock()), str(error))
         return _report_unrecorded(folder, monitor, channels, failed, counted)
@@ -139,16 +154,12 @@ def _record_unfinished(alerter: alerts.Alerter, own: Path) -> bool:
     markers = [each for each in attempts.unrecorded(history) if each != own]
     if markers:
         untold = [k for k in alerter.channels if not attempts.notified(history.folder, k).exists()]
-        reported = _reported(history)
+        error, reported = attempts.UNFINISHED, _reported(history)
         with history.transaction():
             for marker in markers:
-                at = attempts.started(marker)
-                history.add("checks", at=at, error=attempts.UNFINISHED, **reported)
-            alerts.evaluate_failures(
-                replace(alerter, channels=untold), attempts.UNFINISHED, len(markers)
-            )
-            left = [each.name for each in attempts.begun(history.folder) if each != own]
-            history.set("recorded", left)
+                history.add("checks", at=attempts.started(marker), error=error, **reported)
+            alerts.evaluate_failures(replace(alerter, channels=untold), error, len(markers))
+            history.set("recorded", [x.name for x in attempts.begun(history.folder) if x != own])
     attempts.clear(history)
     return bool(markers)
 
@@ -168,43 +179,23 @@ def _record(alerter: alerts.Alerter, found: UpdateResult, options: Options) -> C
     alerts.evaluate_failures(alerter, found.error)
     history.set("crashes", history.get("crashes", 0) + 1 if found.crashed else 0)
     last_vintage, last_alert = _reported(history).values()
-    fresh = history.rows("SELECT new, revised, withdrawn FROM vintages WHERE id > ?", last_vintage)
+    fresh = history.rows("SELECT * FROM vintages WHERE id > ?", last_vintage)
     raised = history.rows("SELECT id, name, event, text FROM alerts WHERE number > ?", last_alert)
     bundle = None if found.error else history.get("bundle")
-    history.add(
-        "checks",
-        at=alerter.at,
-        error=found.error,
-        bundle=bundle,
-        last_vintage=history.last("vintages"),
-        last_alert=history.last("alerts"),
-    )
+    reported = {"last_vintage": history.last("vintages"), "last_alert": history.last("alerts")}
+    history.add("checks", at=alerter.at, error=found.error, bundle=bundle, **reported)
+    counts: dict[str, Any] = {kind: sum(row[kind] for row in fresh) for kind in COUNTS}
     return CheckResult(
         alerter.monitor.name,
         alerter.at,
         found.error,
         bool(fresh),
-        new=sum(row["new"] for row in fresh),
-        revised=sum(row["revised"] for row in fresh),
-        withdrawn=sum(row["withdrawn"] for row in fresh),
+        **counts,
         alerts=tuple(RaisedAlert(*row) for row in raised),
         bundle=bundle and options.output.absolute() / bundle,
         warnings=(*found.warnings, *history.get("problems", [])),
         bad_file=found.bad_file,
     )
-
-
-def _report(
-    history: History, done: CheckResult, channels: list[Channel], options: Options, clock: Clock
-) -> CheckResult:
-    """Send what waits, and write the pages."""
-    warnings = (*done.warnings, *deliver(history, done.name, channels, clock))
-    done = replace(done, warnings=tuple(dict.fromkeys(warnings)))
-    try:
-        write_pages(history, options.output, clock())
-    except StorageError as error:
-        return replace(done, error=f"{done.error}\n{error}".strip())
-    return replace(done, page=history.folder / PAGE)
 
 
 def _report_unrecorded(

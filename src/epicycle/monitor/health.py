@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import itertools
 import json
 from dataclasses import dataclass
 from typing import Any
@@ -10,8 +11,14 @@ from typing import Any
 from epicycle.monitor import attempts, vintages
 from epicycle.monitor.history import History, format_time, stamp
 from epicycle.report.status import Banner, Level
+from epicycle.spec.durations import seconds
+from epicycle.spec.monitor import Monitor
+from epicycle.spec.monitor_cron import ticks
+from epicycle.spec.monitor_keys import Schedule
 from epicycle.stage import words
 
+_MIN_GRACE = datetime.timedelta(seconds=10)
+_RECENT_CHECKS = 10
 _OVERDUE = "A check is overdue"
 _RECENT_ALERTS, _RECENT = 50, datetime.timedelta(days=30)
 
@@ -97,14 +104,10 @@ def banner(history: History, summary: Summary, now: datetime.datetime) -> Banner
 
 
 def _failure(summary: Summary) -> list[str]:
-    if not (summary.error and summary.last_check):
-        return []
-    return [
-        f"The check at {format_time(summary.last_check)} failed"
-        + (f", as {summary.failures:,} in a row have" if summary.failures > 1 else "")
-        + f". {summary.error}"
-        + (" What follows is from the last good data." if summary.bundle else "")
-    ]
+    text = f"The check at {format_time(summary.last_check or '')} failed"
+    streak = f", as {summary.failures:,} in a row have" if summary.failures > 1 else ""
+    shown = " What follows is from the last good data." if summary.bundle else ""
+    return [f"{text}{streak}. {summary.error}{shown}"] if summary.error else []
 
 
 def _stale(history: History, summary: Summary) -> list[str]:
@@ -126,3 +129,33 @@ def _undelivered(history: History, summary: Summary, now: datetime.datetime) -> 
         "had to be given up in the last month. See the alerts": history.value(query, first, since),
     }
     return [f"{words.count(n, 'notice')} {fate}." for fate, n in counts.items() if n]
+
+
+def next_time(schedule: Schedule, now: datetime.datetime) -> datetime.datetime:
+    """Return the latest time at which the schedule next starts a check."""
+    if schedule.cron:
+        return ticks(schedule.cron, schedule.timezone, now)[1]
+    return now + _interval(schedule, now)
+
+
+def deadlines(
+    history: History, monitor: Monitor, now: datetime.datetime, served: bool
+) -> dict[str, str | float]:
+    """Return when the check after this one is `due`, when it is `overdue`, and its `timeout`."""
+    schedule, timeout = monitor.keys.schedule, seconds(monitor.keys.timeout)
+    interval = _interval(schedule, now)
+    # The user's own scheduler may keep other hours than the file, or the file may give none.
+    if not served and "schedule" not in monitor.keys.model_fields_set:
+        rows = history.rows("SELECT at FROM checks ORDER BY id DESC LIMIT ?", _RECENT_CHECKS)
+        times = (datetime.datetime.fromisoformat(row["at"]) for row in rows)
+        interval = max([interval, *(later - before for later, before in itertools.pairwise(times))])
+    due = next_time(schedule, now) if served else now + interval
+    grace = max(min(datetime.timedelta(seconds=timeout), interval), _MIN_GRACE)
+    return {"due": stamp(due), "overdue": stamp(due + grace), "timeout": timeout}
+
+
+def _interval(schedule: Schedule, now: datetime.datetime) -> datetime.timedelta:
+    if schedule.cron:
+        before, after = ticks(schedule.cron, schedule.timezone, now)
+        return after - before
+    return datetime.timedelta(seconds=seconds(str(schedule.every)))

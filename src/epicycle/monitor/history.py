@@ -50,7 +50,7 @@ class History:
         return self.database.execute(query, values).fetchall()
 
     def row(self, query: str, *values: Any) -> Row | None:
-        return next(iter(self.rows(query, *values)), None)
+        return self.database.execute(query, values).fetchone()
 
     def value(self, query: str, *values: Any) -> Any:
         """Return the first cell that a query gives, or None."""

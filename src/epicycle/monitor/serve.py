@@ -11,18 +11,16 @@ from functools import partial
 from typing import TypeAlias
 
 from epicycle.engine.flows import monitor as deployments
-from epicycle.engine.flows.monitor import Event, Heartbeat, RunResult, ScheduledFunction, Serving
+from epicycle.engine.flows.monitor import Event, Heartbeat, RunResult, Serving
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError
 from epicycle.files import sha256
 from epicycle.monitor.attempts import is_locked, locked
 from epicycle.monitor.channels import open_channels
-from epicycle.monitor.check import CheckResult, check
+from epicycle.monitor.check import check
+from epicycle.monitor.health import next_time
 from epicycle.monitor.history import Clock, folder_of, now
-from epicycle.monitor.schedule import next_time
-from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, read_monitor
-from epicycle.stage import words
 
 Listener: TypeAlias = Callable[[Serving | RunResult | str], None]
 """Text is a warning."""
@@ -34,16 +32,6 @@ def serve(monitors: Sequence[Monitor], options: Options, port: int, listen: List
     """Check each monitor now and then on its schedule, until interrupted."""
     monitors = [replace(monitor, path=monitor.path.absolute()) for monitor in monitors]
     folders = [folder_of(options.output, monitor.name) for monitor in monitors]
-    functions = [
-        ScheduledFunction(
-            monitor.name,
-            partial(_scheduled_check, monitor, options),
-            cron=monitor.keys.schedule.cron,
-            timezone=monitor.keys.schedule.timezone,
-            seconds=seconds(every) if (every := monitor.keys.schedule.every) else None,
-        )
-        for monitor in monitors
-    ]
     with contextlib.ExitStack() as locks:
         for folder in folders:
             busy = ConfigError(
@@ -52,7 +40,8 @@ def serve(monitors: Sequence[Monitor], options: Options, port: int, listen: List
             )
             locks.enter_context(locked(folder, 0, ".serve.lock", busy))
         standby = Standby(monitors, options, listen)
-        deployments.serve(functions, sha256(bytes(min(folders)))[:12], port, standby.listen)
+        name = sha256(bytes(min(folders)))[:12]
+        deployments.serve(monitors, partial(_check, options), name, port, standby.listen)
 
 
 class Standby:
@@ -92,17 +81,15 @@ class Standby:
                 self._reschedule(name)
                 continue
             if not server.error:
-                self._listen(
-                    f"{name}: Prefect has not made a check that was due, so it is made now."
-                )
+                self._listen(f"{name}: Prefect has not made a check that was due. It is made now.")
             del self._due[name]  # Until its result comes.
-            threading.Thread(target=self._check, args=(name,), daemon=True).start()
+            threading.Thread(target=self._check_now, args=(name,), daemon=True).start()
 
-    def _check(self, name: str) -> None:
-        self.listen(_scheduled_check(self._monitors[name], self._options))
+    def _check_now(self, name: str) -> None:
+        self.listen(_check(self._options, self._monitors[name]))
 
 
-def _scheduled_check(first: Monitor, options: Options) -> RunResult:
+def _check(options: Options, first: Monitor) -> RunResult:
     """Read the file anew for each check, so that an edit needs no restart."""
     try:
         edited = read_monitor(first.path, pipeline=False, once=True)
@@ -112,13 +99,4 @@ def _scheduled_check(first: Monitor, options: Options) -> RunResult:
     except ConfigError as error:  # A bad edit must not silence it: the first channels still serve.
         monitor = replace(first, fault=str(error))
     done = check(monitor, options, served=True)
-    return RunResult(not done.error, done.error or describe(done), done)
-
-
-def describe(done: CheckResult) -> str:
-    """Say in a sentence what a check found."""
-    counts = {"new": done.new, "revised": done.revised, "withdrawn": done.withdrawn}
-    values = words.listing(f"{count:,} {kind}" for kind, count in counts.items() if count)
-    if not done.changed:
-        return "Nothing has changed."
-    return f"Values: {values}." if any(counts.values()) else "A file has changed, but no value."
+    return RunResult(not done.error, done.error or done.summary, done)

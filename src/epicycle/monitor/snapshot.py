@@ -5,7 +5,7 @@ from __future__ import annotations
 import base64
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -44,12 +44,6 @@ class Snapshot:
     parts: Mapping[str, Part] = field(default_factory=dict)
     data: Sequence[DataSource] = ()
 
-    @property
-    def headlines(self) -> list[str]:
-        """The first sentence of the state and of the outlook, or else of the latest values."""
-        first = {name: list(part.findings[:1]) for name, part in self.parts.items()}
-        return first[STATE] + first[OUTLOOK] or first[LATEST]
-
 
 def make(
     monitor: Monitor,
@@ -65,25 +59,18 @@ def make(
     others = [name for name in outputs if name not in (*series, *forecasts)]
     watched = {alert.value.partition(".")[0] for alert in monitor.alerts.values()}
     read = {ref.stage for node in pipeline.nodes.values() for ref in node.refs}
-    state = [name for name in others if name in watched] or [n for n in others if n not in read]
-    parts = [
-        _state([outputs[name] for name in state]),
-        _latest(series, outputs),
-        _outlook(pipeline, outputs, forecasts),
-    ]
+    chosen = [name for name in others if name in watched] or [n for n in others if n not in read]
+    state = Part(
+        STATE,
+        [sentence for name in chosen for sentence in outputs[name].findings[:1]],
+        [sentence for name in chosen for sentence in outputs[name].warnings],
+        pictures=[_render(figure) for name in chosen for figure in outputs[name].figures[:1]],
+    )
+    parts = [state, _latest(series, outputs), _outlook(pipeline, outputs, forecasts)]
     data = [
         DataSource(name, job.checksums[name], each.credit) for name, each in job.sources.items()
     ]
     return Snapshot({part.name: part for part in parts}, data)
-
-
-def _state(outputs: Sequence[Output]) -> Part:
-    return Part(
-        STATE,
-        [sentence for each in outputs for sentence in each.findings[:1]],
-        [sentence for each in outputs for sentence in each.warnings],
-        pictures=[_render(figure) for each in outputs for figure in each.figures[:1]],
-    )
 
 
 def _outlook(
@@ -118,18 +105,13 @@ def _latest(loaded: Mapping[str, Series], outputs: Mapping[str, Output]) -> Part
         columns: dict[str, Any] = {"time": axis.times[newest], "value": series.values[newest]}
         if marked := outputs[name].manifest.get("provisional"):
             columns["provisional"] = ["yes" * (axis.label(t) in marked) for t in columns["time"]]
-            sentence += f" {_provisional(marked)}"
+            span = " to ".join(dict.fromkeys((marked[0], marked[-1])))
+            sentence += f" Provisional: {words.count(len(marked), 'value')} ({span})."
         findings.append(sentence)
         tables[name] = Table(f"The latest values of {series.label}.", columns)
     panels = [views.time_panel(series[-_DRAWN:]) for series in loaded.values()]
     figure = Figure("latest", "The latest values, as the provider now gives them.", panels)
     return Part(LATEST, findings, (), tables, [_render(figure)] if panels else [])
-
-
-def _provisional(times: Sequence[str]) -> str:
-    if len(times) == 1:
-        return f"The value at {times[0]} is provisional."
-    return f"{len(times):,} values are provisional, from {times[0]} to {times[-1]}."
 
 
 def _render(figure: Figure) -> tuple[str, bytes]:
@@ -139,42 +121,32 @@ def _render(figure: Figure) -> tuple[str, bytes]:
 
 
 def store(history: History, snapshot: Snapshot) -> None:
-    def columns(table: Table) -> dict[str, Any]:
-        return {k: [v.dtype.str, v.astype(str).tolist()] for k, v in table.columns.items()}
+    content = {"parts": [*snapshot.parts.values()], "data": snapshot.data}
+    history.rows("REPLACE INTO views VALUES (?, ?)", _NAME, json.dumps(content, default=_encode))
+    first = {name: list(part.findings[:1]) for name, part in snapshot.parts.items()}
+    history.set("headlines", first[STATE] + first[OUTLOOK] or first[LATEST])  # For the index.
 
-    parts = [
-        {
-            **vars(part),
-            "tables": {name: [each.caption, columns(each)] for name, each in part.tables.items()},
-            "pictures": [[text, base64.b64encode(png).decode()] for text, png in part.pictures],
-        }
-        for part in snapshot.parts.values()
-    ]
-    content = json.dumps({"parts": parts, "data": [asdict(each) for each in snapshot.data]})
-    history.rows("REPLACE INTO views VALUES (?, ?)", _NAME, content)
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Table):
+        columns = {k: [v.dtype.str, v.astype(str).tolist()] for k, v in value.columns.items()}
+        return [value.caption, columns]
+    return base64.b64encode(value).decode() if isinstance(value, bytes) else vars(value)
 
 
 def stored(history: History) -> Snapshot:
-    row = history.row("SELECT content FROM views WHERE name = ?", _NAME)
-    if row is None:
-        return Snapshot()
-    content = json.loads(row[0])
-    parts = {
-        part["name"]: Part(
-            part["name"],
-            part["findings"],
-            part["warnings"],
-            {
-                name: Table(caption, {k: _column(*v) for k, v in columns.items()})
-                for name, (caption, columns) in part["tables"].items()
-            },
-            [(text, base64.b64decode(png)) for text, png in part["pictures"]],
-        )
-        for part in content["parts"]
-    }
+    content = json.loads(history.value("SELECT content FROM views WHERE name = ?", _NAME) or "{}")
+    parts = {}
+    for part in content.get("parts", ()):
+        tables = {
+            name: Table(caption, {k: _column(*v) for k, v in columns.items()})
+            for name, (caption, columns) in part["tables"].items()
+        }
+        pictures = [(caption, base64.b64decode(png)) for caption, png in part["pictures"]]
+        parts[part["name"]] = Part(**{**part, "tables": tables, "pictures": pictures})
     data = [
         DataSource(each["name"], each["checksum"], each["credit"] and Credit(**each["credit"]))
-        for each in content["data"]
+        for each in content.get("data", ())
     ]
     return Snapshot(parts, data)
 

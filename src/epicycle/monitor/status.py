@@ -1,4 +1,4 @@
-"""A monitor's status, from its history alone. The page and the terminal show the same one."""
+"""A monitor's status, from its history alone: for the terminal, its page and the index of all."""
 
 from __future__ import annotations
 
@@ -8,16 +8,41 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from filelock import FileLock
 
-from epicycle.errors import ConfigError, suggest
+from epicycle.bundle.layout import REPORT
+from epicycle.errors import ConfigError, StorageError, suggest
+from epicycle.files import write_atomic
 from epicycle.monitor import snapshot, track_record
 from epicycle.monitor.health import Summary, banner, summarise
-from epicycle.monitor.history import DATABASE, MONITORS, History, folder_of, format_time
+from epicycle.monitor.history import (
+    DATABASE,
+    MONITORS,
+    History,
+    folder_of,
+    format_time,
+    open_history,
+)
 from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
-from epicycle.report.page import WHOLE_ROWS, DataSource
-from epicycle.report.status import Banner
+from epicycle.report.page import WHOLE_ROWS, DataSource, RenderedFigure, RenderedTable
+from epicycle.report.status import Banner, Block, StatusPage
 from epicycle.spec.monitor import read_monitor, shown
 from epicycle.stage import Table, words
+
+PAGE, INDEX = "status.html", "index.html"
+_WHEN = "strftime('%Y-%m-%d %H:%M UTC', at)"
+_VINTAGES = (
+    "The latest vintages: the values that each added, revised and withdrew, and its largest "
+    "revision. epicycle replay analyses one again.",
+    f"id AS vintage, {_WHEN} AS read, stage AS source, ifnull(last_time, '') AS ends, "
+    "new, revised, withdrawn, largest, ifnull(largest_time, '') AS at",
+)
+_ALERTS = (
+    "The latest alerts, and how many of its channels each has reached.",
+    f"{_WHEN} AS raised, name || iif(event = 'ended', ' ended', '') AS alert, text, "
+    "(SELECT iif(count(*), count(iif(error = '', sent, NULL)) || ' of ' || count(*), '') "
+    "FROM deliveries WHERE alert = number) AS sent, id",
+)
 
 
 @dataclass(frozen=True)
@@ -47,8 +72,8 @@ def read_status(history: History, now: datetime.datetime, rows: int = WHOLE_ROWS
     parts = [
         _state(history, summary, stored.parts.get(STATE, Part(STATE))),
         *(stored.parts[name] for name in (OUTLOOK, LATEST) if name in stored.parts),
-        _revisions(history, rows),
-        _alerts(history, rows),
+        _log(history, "Revisions", "vintage", _VINTAGES, rows),
+        _log(history, "Alerts", "alert", _ALERTS, rows),
         _track_record(history),
     ]
     parts = [part for part in parts if part.findings or part.warnings or part.tables]
@@ -63,63 +88,26 @@ def in_force(summary: Summary) -> list[str]:
 
 def _state(history: History, summary: Summary, part: Part) -> Part:
     watched, sentences = history.get("watched", {}), history.get("sentences", {})
-    since = (summary.active.get(name) for name in watched)
-    table = Table(
-        "What is watched.",
-        {
-            "alert": list(watched),
-            "now": [
-                sentences.get(name) or shown(summary.results.get(value))
-                for name, (value, _) in watched.items()
-            ],
-            "in force since": [format_time(each) if each else "" for each in since],
-        },
-    )
-    return replace(
-        part,
-        findings=[*part.findings, *["No alert is in force."] * (not summary.active)],
-        tables={"conditions": table} if watched else {},
-    )
+    active, results = summary.active, summary.results
+    columns = {
+        "alert": list(watched),
+        "now": [sentences.get(k) or shown(results.get(value)) for k, (value, _) in watched.items()],
+        "in force since": [format_time(active[name]) if name in active else "" for name in watched],
+    }
+    tables = {"conditions": Table("What is watched.", columns)} if watched else {}
+    findings = part.findings if active else [*part.findings, "No alert is in force."]
+    return replace(part, findings=findings, tables=tables)
 
 
-def _revisions(history: History, limit: int) -> Part:
-    rows = history.rows("SELECT * FROM vintages ORDER BY id DESC LIMIT ?", limit)
-    table = Table(
-        "The latest vintages: the values that each added, revised and withdrew, and its largest "
-        "revision. epicycle replay analyses one again.",
-        {
-            "vintage": [row["id"] for row in rows],
-            "read": [format_time(row["at"]) for row in rows],
-            "source": [row["stage"] for row in rows],
-            "ends": [row["last_time"] or "" for row in rows],
-            **{name: [row[name] for row in rows] for name in ("new", "revised", "withdrawn")},
-            "largest": np.array([row["largest"] for row in rows], float),
-            "at": [row["largest_time"] or "" for row in rows],
-        },
-    )
-    kept = f"The history holds {words.count(history.last('vintages'), 'vintage')}."
-    return Part("Revisions", [kept], tables={"vintages": table} if rows else {})
-
-
-def _alerts(history: History, limit: int) -> Part:
-    rows = history.rows(
-        "SELECT *, (SELECT count(iif(error = '', sent, NULL)) || ' of ' || count(*) "
-        "FROM deliveries WHERE alert = number) AS sent FROM alerts ORDER BY number DESC LIMIT ?",
-        limit,
-    )
-    table = Table(
-        "The latest alerts, and how many of its channels each has reached.",
-        {
-            "raised": [format_time(row["at"]) for row in rows],
-            "alert": [row["name"] + " ended" * (row["event"] == "ended") for row in rows],
-            "text": [row["text"] for row in rows],
-            "sent": [row["sent"].replace("0 of 0", "") for row in rows],
-            "id": [row["id"] for row in rows],
-        },
-    )
-    count = history.last("alerts")
-    kept = f"The history holds {words.count(count, 'alert')}." if count else "There has been none."
-    return Part("Alerts", [kept], tables={"alerts": table} if rows else {})
+def _log(history: History, title: str, noun: str, table: tuple[str, str], limit: int) -> Part:
+    """Show the last rows of one of the history's tables, given a caption and the columns in SQL."""
+    (caption, select), name = table, f"{noun}s"
+    kept = [f"The history holds {words.count(history.last(name), noun)}."]
+    rows = history.rows(f"SELECT {select} FROM {name} ORDER BY rowid DESC LIMIT ?", limit)
+    if not rows:
+        return Part(title, kept)
+    columns = {k: [np.nan if row[k] is None else row[k] for row in rows] for k in dict(rows[0])}
+    return Part(title, kept, tables={name: Table(caption, columns)})
 
 
 def _track_record(history: History) -> Part:
@@ -139,3 +127,45 @@ def _track_record(history: History) -> Part:
             + (" These are too few to judge by." if n.max() < 24 else "")
         )
     return Part("Track record", findings, tables=tables)
+
+
+def write_pages(history: History, output: Path, now: datetime.datetime) -> None:
+    status = read_status(history, now)
+    summary, links = status.summary, {"All monitors": f"../{INDEX}"}
+    if summary.bundle and (output / summary.bundle / REPORT).is_file():
+        links["Full report"] = f"../../{summary.bundle}/{REPORT}"
+    active = history.get("active", {})  # The banner has the other kinds.
+    holding = {**active.get("result", {}), **active.get("forecast", {})}
+    badges = {name: f"since {since[:10]}" for name, since in holding.items()}
+    cards, sections = [], []
+    for part in status.parts:
+        block = Block(part.name, part.findings, part.warnings, badges if part.name == STATE else {})
+        if part.name in (STATE, OUTLOOK):
+            cards.append(block)
+            block = Block(part.name)
+        figures = [RenderedFigure(0, caption, "", {"png": png}) for caption, png in part.pictures]
+        tables = [RenderedTable(0, name, "", table) for name, table in part.tables.items()]
+        if figures or tables or block.findings:
+            sections.append(replace(block, figures=figures, tables=tables))
+    sections.sort(key=lambda block: block.title != OUTLOOK)  # Its figure comes below the cards.
+    page = StatusPage(
+        f"Monitor {summary.name}", [status.banner], cards, sections, status.data, links
+    )
+    write_atomic(history.folder / PAGE, page.html())
+    # Without the lock, a slower monitor could put back what it read before this check.
+    with FileLock(history.folder.with_name(".index.lock")):
+        banners = [_index_entry(folder, now) for folder in find_histories(output)]
+        write_atomic(history.folder.with_name(INDEX), StatusPage("Monitors", banners).html())
+
+
+def _index_entry(folder: Path, now: datetime.datetime) -> Banner:
+    address = f"{folder.name}/{PAGE}"
+    try:
+        with open_history(folder) as history:
+            summary = summarise(history, now)
+            entry, state = banner(history, summary, now), history.get("headlines", [])
+    except StorageError:
+        remedy, link = f"See: epicycle status {folder.name}", (folder.name, address)
+        return Banner("bad", "The history cannot be read", problems=[remedy], link=link)
+    lines = [*state, *in_force(summary), *entry.lines]
+    return replace(entry, lines=lines, link=(summary.name, address))

@@ -8,14 +8,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Ints
 from epicycle.methods.baselines import BASELINES, baseline_forecasts
-from epicycle.methods.skill import score
-from epicycle.monitor.changes import rows_at
 from epicycle.monitor.history import History, Row
+from epicycle.monitor.vintages import rows_at
 from epicycle.series import Axis, Series
 from epicycle.stage import Table
 
@@ -33,52 +32,32 @@ class IssuedForecast:
     table: Table
 
 
-@dataclass(frozen=True)
-class Verification:
-    """A new value beside the last forecast of it."""
+def update(history: History, issued: IssuedForecast, at: str, bundle: str) -> list[dict[str, Any]]:
+    """Score new observations and store the new forecast.
 
-    series: str
-    origin: str
-    time: str
-    value: float
-    forecast: float
-    lower: float
-    upper: float
-
-    @property
-    def outside(self) -> bool:
-        slack = 1e-12 * abs(self.value)  # An exact forecast has an interval of no width.
-        return not self.lower - slack <= self.value <= self.upper + slack
-
-
-def update(history: History, issued: IssuedForecast, at: str, bundle: str) -> list[Verification]:
-    """Score new observations and store the new forecast. Return the last forecast's outcomes."""
-    key = (issued.stage, issued.observed.label)
-    issue = history.row(
-        "SELECT * FROM issues WHERE stage = ? AND series = ? ORDER BY id DESC LIMIT 1", *key
-    )
-    last = history.rows(
-        "SELECT * FROM forecasts WHERE issue = ? ORDER BY lead", issue["id"] if issue else 0
-    )
+    Returns:
+        The rows of the last forecast whose time has come, with its `series`, `origin` and `value`.
+    """
+    newest = "SELECT max(id) FROM issues WHERE stage = ? AND series = ?"
+    query = f"SELECT * FROM forecasts JOIN issues ON id = issue WHERE id = ({newest}) ORDER BY lead"
+    last = history.rows(query, issued.stage, issued.observed.label)
     _score(history, issued)
     _issue(history, issued, at, bundle, last)
-    rows = _rows(issued.observed, last)
     return [
-        Verification(
-            key[1],
-            issue["origin"],
-            made["time"],
-            float(issued.observed.values[row]),
-            *(made[name] for name in _INTERVAL),
-        )
-        for made, row in zip(last, rows, strict=True)
-        if issue and row >= 0 and None not in (made[name] for name in _INTERVAL)
+        {**made, "value": value}
+        for made, value in zip(last, _measured(issued.observed, last), strict=True)
+        if None not in (value, *(made[name] for name in _INTERVAL))
     ]
 
 
-def _issue(
-    history: History, issued: IssuedForecast, at: str, bundle: str, last: Sequence[Row]
-) -> None:
+def inside(made: Row | dict[str, Any], value: float) -> bool:
+    """Whether a value lies in a forecast's prediction interval."""
+    slack = 1e-12 * abs(value)  # An exact forecast has an interval of no width.
+    lower, upper = made["lower"], made["upper"]
+    return None not in (lower, upper) and lower - slack <= value <= upper + slack
+
+
+def _issue(history: History, issued: IssuedForecast, at: str, bundle: str, last: list[Row]) -> None:
     observed, table = issued.observed, issued.table
     axis = observed.axis
     ahead = np.flatnonzero(table["time"] > axis.times[-1])
@@ -94,10 +73,8 @@ def _issue(
         return
     names = {"stage": issued.stage, "series": observed.label, "origin": axis.label(axis.times[-1])}
     # A revision brings a second forecast from the same origin. Scoring both would count it twice.
-    again = history.row(
-        "SELECT 1 FROM issues WHERE stage = ? AND series = ? AND origin = ? LIMIT 1",
-        *names.values(),
-    )
+    query = "SELECT 1 FROM issues WHERE stage = ? AND series = ? AND origin = ?"
+    again = history.row(query, *names.values())
     issue = history.add("issues", at=at, bundle=bundle, **names)
     baselines = baseline_forecasts(observed.values, leads, axis.season)
     for row, cells in enumerate(made):
@@ -120,26 +97,20 @@ def _score(history: History, issued: IssuedForecast) -> None:
         *key,
     )
     times = _times(observed.axis, waiting)
-    for made, row, time in zip(waiting, _rows(observed, waiting), times, strict=True):
-        if row < 0 and time > observed.axis.times[-1]:
+    for made, value, time in zip(waiting, _measured(observed, waiting), times, strict=True):
+        if value is None and time > observed.axis.times[-1]:
             continue
-        value = float(observed.values[row]) if row >= 0 else None
-        history.rows(
-            "UPDATE forecasts SET value = ?, waiting = 0 WHERE issue = ? AND lead = ?",
-            *(value, made["issue"], made["lead"]),
-        )
-        models = [name for name in (MODEL, *BASELINES) if None not in (value, made[name])]
-        for name in models:
-            cells = (value, made[name], made["lower"], made["upper"])
-            truth, centre, lower, upper = np.array(cells, float).reshape(4, 1, 1)
-            scores = score(truth, centre, lower, upper, np.ones(1))
-            history.rows(
-                "INSERT INTO scores VALUES (?, ?, ?, ?, 1, ?, ?, ?) ON CONFLICT DO UPDATE SET "
-                "n = n + 1, squared = squared + excluded.squared, "
-                "absolute = absolute + excluded.absolute, inside = inside + excluded.inside",
-                *(*key, made["lead"], name, float(scores.rmse[0] ** 2), float(scores.mae[0])),
-                int(name == MODEL and scores.coverage[0] == 1),
-            )
+        query = "UPDATE forecasts SET value = ?, waiting = 0 WHERE issue = ? AND lead = ?"
+        history.rows(query, value, made["issue"], made["lead"])
+        for name in (MODEL, *BASELINES):
+            if value is not None and made[name] is not None:
+                error, hit = made[name] - value, name == MODEL and inside(made, value)
+                history.rows(
+                    "INSERT INTO scores VALUES (?, ?, ?, ?, 1, ?, ?, ?) ON CONFLICT DO UPDATE SET "
+                    "n = n + 1, squared = squared + excluded.squared, "
+                    "absolute = absolute + excluded.absolute, inside = inside + excluded.inside",
+                    *(*key, made["lead"], name, error * error, abs(error), hit),
+                )
 
 
 def _times(axis: Axis, forecasts: Sequence[Row]) -> np.ndarray:
@@ -150,11 +121,11 @@ def _times(axis: Axis, forecasts: Sequence[Row]) -> np.ndarray:
         return np.full(len(forecasts), axis.before(1).times[0])
 
 
-def _rows(observed: Series, forecasts: Sequence[Row]) -> Ints:
-    """Find the measurement of each forecast's time, or -1."""
+def _measured(observed: Series, forecasts: Sequence[Row]) -> list[float | None]:
+    """Return the measurement at each forecast's time, if there is one."""
     rows = rows_at(observed.axis, _times(observed.axis, forecasts))
     measured = observed.present if observed.filled is None else observed.present & ~observed.filled
-    return np.where((rows >= 0) & measured[rows], rows, -1)
+    return [float(observed.values[row]) if row >= 0 and measured[row] else None for row in rows]
 
 
 def skill_table(history: History, stage: str, series: str) -> Table | None:

@@ -61,9 +61,11 @@ def update(
             open_history(folder) as history,
         ):
             alerter = alerts.Alerter(history, monitor, channels, at)
-            work = _Update(alerter, monitor.pipeline, options, accept_shorter)
+            work = _Update(history, alerter, monitor.pipeline, options, accept_shorter)
             work.run()
-            unread = {stage: redact(text, monitor) for stage, text in work.unread().items()}
+            unread = {
+                k: redact(f"{note} {work.errors[k]}", monitor) for k, note in work.notes().items()
+            }
     except EpicycleError as error:
         return UpdateResult(redact(str(error), monitor))
     errors = "\n".join(text for stage, text in work.errors.items() if stage not in unread)
@@ -75,6 +77,7 @@ def update(
 class _Update:
     """Takes the history from the sources' last vintages to their present ones."""
 
+    history: History
     alerter: alerts.Alerter
     pipeline: Pipeline
     options: Options
@@ -83,10 +86,6 @@ class _Update:
     errors: dict[str | None, str] = field(default_factory=dict)
     """By source stage, and under None the analysis's."""
     warnings: list[str] = field(default_factory=list)
-
-    @property
-    def history(self) -> History:
-        return self.alerter.history
 
     def run(self) -> None:
         history, stages = self.history, source_stages(self.pipeline)
@@ -111,11 +110,8 @@ class _Update:
                 with suppress(StorageError):  # The vintage is safe; the copy only saves a download.
                     resolve.keep(request, source, base, self.options.downloads, substitute)
 
-    def unread(self) -> dict[str, str]:
-        """Say of each optional source that failed what the analysis does about it, and why."""
-        return {stage: f"{note} {self.errors[stage]}" for stage, note in self._notes().items()}
-
-    def _notes(self) -> dict[str, str]:
+    def notes(self) -> dict[str, str]:
+        """Say of each optional source that failed what the analysis does about it."""
         notes = {}
         for stage, node in self.pipeline.nodes.items():
             if node.optional and stage in self.errors:
@@ -178,7 +174,7 @@ class _Update:
         try:
             if all(row or pipeline.nodes[stage].optional for stage, row in latest.items()):
                 sources = {k: self._source(k, v) for k, v in latest.items() if v}
-                self.warnings += analyse(self.alerter, sources, self._notes(), self.options)
+                self.warnings += analyse(self.alerter, sources, self.notes(), self.options)
         except Exception as error:
             self.errors[None] = explain(error, pipeline)
         if history.get("analysed") != (last := history.last("vintages")):

@@ -11,9 +11,8 @@ from typing import Any
 from epicycle.engine.calling import call, explain
 from epicycle.errors import SourceError
 from epicycle.monitor import vintages
-from epicycle.monitor.changes import Changes, compare
 from epicycle.monitor.history import History, Row
-from epicycle.monitor.vintages import ValidatedVintage
+from epicycle.monitor.vintages import Changes, ValidatedVintage, compare
 from epicycle.series import Series
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import words
@@ -55,7 +54,11 @@ def validate_arrival(
         return found
     try:
         earlier = vintages.source_of(history, last)
-        old = _read_earlier(pipeline, stage, earlier, keys, history.get("keys", {}).get(stage))
+        try:  # With today's keys if they fit, so that an edit is no revision.
+            old = _read(pipeline, stage, earlier, keys)
+        except SourceError:  # Where the history lacks its own keys, the reader finds the columns.
+            unnamed = {name: value for name, value in keys.items() if name not in _COLUMNS}
+            old = _read(pipeline, stage, earlier, history.get("keys", {}).get(stage) or unnamed)
     except SourceError as error:
         caveat = (
             f"{source.label} could not be compared with vintage {last['id']}, so a revision may "
@@ -79,31 +82,12 @@ def _loss(changes: Changes, old: bytes, new: bytes, most: float) -> str | None:
         return f"has lost {changes.withdrawn:,} of its {changes.had:,} values ({share})"
     # However few they are: the state would be that of an earlier time, and pass for today's.
     if changes.ends_earlier:
-        return "has lost its newest values: it ends at {}, and not at {}".format(
-            *changes.ends_earlier
-        )
+        now, before = changes.ends_earlier
+        return f"has lost its newest values: it ends at {now}, and not at {before}"
     cut = old.startswith(new) and not new.endswith((b"\n", b"\r"))
     if cut and most < 1 and old[len(new) :].partition(b"\n")[0].strip():
         return "is the last file cut off within a line"
     return None
-
-
-def _read_earlier(
-    pipeline: Pipeline,
-    stage: str,
-    source: Source,
-    keys: dict[str, Any],
-    then: Mapping[str, Any] | None,
-) -> _Reading:
-    """Read the last vintage with today's keys if they fit it, so that an edit is no revision.
-
-    Otherwise take the keys that it was read with, or where the history lacks those, let the
-    reader find the columns.
-    """
-    with suppress(SourceError):
-        return _read(pipeline, stage, source, keys)
-    unnamed = {name: value for name, value in keys.items() if name not in _COLUMNS}
-    return _read(pipeline, stage, source, then or unnamed)
 
 
 def _read(pipeline: Pipeline, stage: str, source: Source, keys: Mapping[str, Any]) -> _Reading:

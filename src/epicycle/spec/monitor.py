@@ -126,15 +126,13 @@ def shown(value: Any) -> str:
 def _schedule(written: Any, document: Document, once: bool) -> Schedule | None:
     if written is None:
         return None
-    if not isinstance(written, dict) or ("cron" in written) == ("every" in written):
+    given = written.items() if isinstance(written, dict) else ()
+    if sum(name in ("cron", "every") and value is not None for name, value in given) != 1:
         document.fault(("schedule",), 'Write either {cron: "0 9 * * *"} or {every: 6 hours}.')
         return None
     if once and isinstance(written.get("cron"), str):  # Near enough to tell when one is overdue.
         written = {**written, "cron": re.sub(r"(?i)\bLW\b", "L", written["cron"])}
-    schedule = validate(Schedule, written, document, ("schedule",), owner="A schedule")
-    if schedule and not (schedule.cron or schedule.every):
-        document.fault(("schedule",), "Give cron or every a value, or leave schedule out.")
-    return schedule
+    return validate(Schedule, written, document, ("schedule",), owner="A schedule")
 
 
 def _alerts(written: Any, document: Document) -> dict[str, tuple[int, Alert]]:
@@ -182,10 +180,10 @@ def _pipeline(written: dict[str, Any], document: Document) -> tuple[Pipeline | N
         for target, value in (changes if isinstance(changes, dict) else {}).items()
     ]
     try:
-        try:
-            inner = read_document(document.base / path)
-        except ConfigError as error:
-            raise ConfigError(f"{document.where(('pipeline',))}: pipeline: {error}") from None
+        inner = read_document(document.base / path)
+    except ConfigError as error:
+        return None, f"{document.where(('pipeline',))}: pipeline: {error}"
+    try:
         return build_pipeline(inner, overrides), ""
     except ConfigError as error:
         return None, str(error)

@@ -1,4 +1,4 @@
-"""Functions as Prefect deployments, served on their schedules by Prefect's own runner.
+"""Monitors as Prefect deployments, served on their schedules by Prefect's own runner.
 
 Each deployment has a runner with one slot. So its runs never overlap, and one that hangs holds up
 no other deployment. The runner starts a process for each run, and stops it on Cancel.
@@ -26,6 +26,8 @@ from epicycle.engine.flows import settings
 from epicycle.engine.flows.server import own_server
 from epicycle.engine.flows.session import prefect_name, quick_client, session
 from epicycle.errors import EpicycleError, gist, without_logins
+from epicycle.spec.durations import seconds
+from epicycle.spec.monitor import Monitor
 
 FLOW = "epicycle-monitor"
 POLL_SECONDS = 4
@@ -34,7 +36,6 @@ PREFETCH_SECONDS = 10
 """A run's process is started so long ahead, and has done its imports when the time comes."""
 ANSWER_SECONDS = 30
 _SHOWN_TIMES = 3
-_StartWorker: TypeAlias = Callable[[], processes.Worker]
 
 
 @dataclass(frozen=True)
@@ -44,18 +45,6 @@ class RunResult:
     ok: bool
     message: str
     content: Any = None
-
-
-@dataclass(frozen=True)
-class ScheduledFunction:
-    """A function on a schedule. A run has no parameters, so the server learns no secret."""
-
-    name: str
-    function: Callable[[], RunResult]
-    """It is called in a worker with the user's folder and proxies, and without Prefect in it."""
-    cron: str | None = None
-    timezone: str = "UTC"
-    seconds: float | None = None
 
 
 @dataclass(frozen=True)
@@ -73,33 +62,36 @@ class Heartbeat:
     error: str = ""
     """Why it does not answer."""
     paused: frozenset[str] = frozenset()
-    """The names of the functions whose schedules somebody has switched off."""
+    """The names of the monitors whose schedules somebody has switched off."""
 
 
 Event: TypeAlias = Serving | RunResult | Heartbeat
+Check: TypeAlias = Callable[[Monitor], RunResult]
 
 
 def serve(
-    functions: Sequence[ScheduledFunction], name: str, port: int, listen: Callable[[Event], None]
+    monitors: Sequence[Monitor], check: Check, name: str, port: int, listen: Callable[[Event], None]
 ) -> None:
-    """Run each function now and then on its schedule, on the user's server or on our own."""
+    """Check each monitor now and then on its schedule, on the user's server or on our own.
+
+    A run has no parameters, so the server learns no secret. `check` is called in a worker with the
+    user's folder and proxies, and without Prefect in it.
+    """
     with contextlib.ExitStack() as stack:
         login, environment = None, settings.client_environment()
         if not settings.users_server():
             own = stack.enter_context(own_server(name, port))
             login, environment = own.login, own.environment
-        start_worker = partial(processes.Worker, environment, Path.cwd())
+        run = partial(_run, check, environment, Path.cwd())
         # The user's .env and prefect.toml are not meant for a server of our own.
         runners = stack.enter_context(processes.Worker(environment, login and login.parent))
         try:
-            runners.call(_serve, functions, start_worker, login, listen=listen)
+            runners.call(_serve, monitors, run, login, listen=listen)
         except processes.WorkerDied as error:
             raise EpicycleError("The monitors' process ended suddenly. Start it again.") from error
 
 
-def _serve(
-    functions: Sequence[ScheduledFunction], start_worker: _StartWorker, login: Path | None
-) -> None:
+def _serve(monitors: Sequence[Monitor], run: Callable[..., Any], login: Path | None) -> None:
     sys.stdout = Path(os.devnull).open("w")  # noqa: SIM115 (a runner prints its tracebacks)
     with session():
         from prefect import get_client
@@ -107,11 +99,12 @@ def _serve(
 
         results = Listener(("127.0.0.1", 0), backlog=64, authkey=_authkey())
         _in_background(_relay, results)
-        deployed = dict(_deploy(each, start_worker, results.address) for each in functions)
+        run = partial(run, results.address, _ExitWithParent())
+        deployed = dict(_deploy(each, run) for each in monitors)
         page = without_logins(get_current_settings().ui_url or "")
         with get_client(sync_client=True) as client:
             try:
-                names = {key: each.name for key, each in zip(deployed, functions, strict=True)}
+                names = {key: each.name for key, each in zip(deployed, monitors, strict=True)}
                 times = {name: _start_afresh(client, key) for key, name in names.items()}
                 processes.emit(Serving(page, login, times))
                 for runner in deployed.values():
@@ -126,33 +119,29 @@ def _serve(
                         client.pause_deployment(key)
 
 
-def _deploy(
-    scheduled: ScheduledFunction, start_worker: _StartWorker, results: Any
-) -> tuple[Any, Any]:
-    """Return a function's deployment ID, and the runner that serves it."""
+def _deploy(monitor: Monitor, run: Callable[[Monitor], Any]) -> tuple[Any, Any]:
+    """Return a monitor's deployment ID, and the runner that serves it."""
     from prefect import flow
     from prefect.runner import Runner
     from prefect.schedules import Cron, Interval
     from prefect.types.entrypoint import EntrypointType
 
-    call = partial(_run, scheduled, start_worker, results, _ExitWithParent())
-
     @flow(name=FLOW, retries=0, persist_result=False)
     def check() -> Any:
-        return call()
+        return run(monitor)
 
+    when = monitor.keys.schedule
+    every = seconds(when.every) if when.every else None
     runner = Runner(
-        query_seconds=min(POLL_SECONDS, scheduled.seconds or POLL_SECONDS),
+        query_seconds=min(POLL_SECONDS, every or POLL_SECONDS),
         prefetch_seconds=PREFETCH_SECONDS,
         limit=1,
         pause_on_shutdown=False,
     )
     key = runner.add_flow(
         check,
-        prefect_name(scheduled.name),
-        schedule=Interval(scheduled.seconds)
-        if scheduled.seconds
-        else Cron(scheduled.cron or "", timezone=scheduled.timezone),
+        prefect_name(monitor.name),
+        schedule=Interval(every) if every else Cron(when.cron or "", timezone=when.timezone),
         description="Runs while `epicycle monitor` serves it.",
         entrypoint_type=EntrypointType.MODULE_PATH,
     )
@@ -229,7 +218,7 @@ def _relay(results: Listener) -> NoReturn:
 
 
 def _run(
-    scheduled: ScheduledFunction, start_worker: _StartWorker, results: Any, guard: object
+    check: Check, environment: Any, folder: Path, results: Any, guard: object, monitor: Monitor
 ) -> Any:
     """Be the flow, in the process that the runner has started."""
     from prefect.runtime import deployment
@@ -237,12 +226,12 @@ def _run(
 
     with contextlib.suppress(Exception), quick_client(ANSWER_SECONDS) as client:
         skip_missed(client, deployment.id)
-    result = RunResult(False, f"{scheduled.name}: The check was stopped.")
+    result = RunResult(False, f"{monitor.name}: The check was stopped.")
     try:
-        with start_worker() as worker:
-            result = worker.call(scheduled.function)
+        with processes.Worker(environment, folder) as worker:
+            result = worker.call(check, monitor)
     except Exception as error:
-        result = RunResult(False, f"{scheduled.name}: The check failed. {gist(error)}.")
+        result = RunResult(False, f"{monitor.name}: The check failed. {gist(error)}.")
     finally:
         with contextlib.suppress(OSError, EOFError), Client(results, authkey=_authkey()) as sender:
             sender.send(result)
