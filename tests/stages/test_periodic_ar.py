@@ -140,7 +140,7 @@ def test_an_explosive_model_is_flagged():
     [
         (numbered(simulate(99)), "Set season"),
         (monthly(simulate(60)), "order 24 needs at least 70 values.*Lower order"),
-        (monthly(np.where(np.arange(200) % 20 == 9, np.nan, 1.0)), "gaps leave 0 values"),
+        (monthly(np.where(np.arange(200) % 20 == 9, np.nan, 1.0)), "too many gaps.*has 0 of those"),
         (make_series(np.arange(99.0) ** 1.5, simulate(99)), "uneven"),
     ],
 )

@@ -102,7 +102,8 @@ class Autoregression:
         z = (y - self.centre[places]) / self.scale[places]
         state: Floats = z[:order][::-1].reshape(-1, 1)
         fitted = np.empty(len(z) - order)
-        c, a = self.by_place()
+        if len(fitted):
+            c, a = self.by_place()
         for step, (row, j) in enumerate(zip(z[order:], places[order:], strict=True)):
             state = np.hstack([np.vstack([a[j] @ state, state[:-d]]), np.zeros((len(state), d))])
             state[:d, 0] += c[j]

@@ -27,12 +27,20 @@ def step_names(model: SeasonalAr) -> list[str]:
     return names[-model.first_place :] + names[: -model.first_place]
 
 
-def with_fit(output: Output, model: SeasonalAr) -> Output:
-    """Add the fitted values with their 95% prediction intervals, and the model's caveats."""
+def with_fit(output: Output, model: SeasonalAr, usable: int, span: int) -> Output:
+    """Add the fitted values with their 95% prediction intervals, and the model's caveats.
+
+    Of the `span` rows that could have been fitted, `usable` had no gap among their lags.
+    """
     noise = np.resize(np.roll(model.noise, -model.first_place), len(model.series))
     margin = scipy.special.stdtrit(model.ar.df, 0.975) * noise
     intervals = model.fitted - margin, model.fitted + margin
     warnings = unobserved_warnings(model.series, unobserved_seasons(model.series))
+    if usable < span:
+        warnings.append(
+            f"Because of gaps, the fit rests on {usable:,} of {span:,} steps: those with every lag "
+            "present. Where a forecast needs a missing value, it uses its own."
+        )
     if (growth := model.ar.spectral_radius()) > _EXPLOSIVE:
         warnings.append(
             f"The model is explosive: a disturbance grows {growth:.3g} times each "

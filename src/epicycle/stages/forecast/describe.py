@@ -204,7 +204,8 @@ def _with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Ou
             f"{names[k]} {_chance(chances[k])}" if names else f"{_chance(chances[k])} {ranges[k]}"
             for k in sorted(chances, key=lambda k: -chances[k])
         )
-        ends = fit.when[row : row + 1].stepped(np.unique([-(window // 2), window // 2]))
+        own = fit.when[row : row + 1]
+        ends = own.stepped(np.array([-1, 1]) * (window // 2)) if window > 1 else own.times
         period = " to ".join(month_or_time(fit.observed.axis, time) for time in ends)
         subject = "" if names else f" for {quantity}"
         opening = f"In {period}" if findings else f"The chances{subject} in {period} are"

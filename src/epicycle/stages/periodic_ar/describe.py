@@ -40,22 +40,16 @@ def describe(stage: PeriodicAr, fit: PeriodicFit) -> Output:
             f"Persistence is weakest into {names[low]} (a coefficient of {memory[low]:.2f}) and "
             f"strongest into {names[high]} ({memory[high]:.2f})."
         )
-    gaps = (
-        f"Because of gaps, the fit rests on {fit.n_usable:,} of {len(series) - terms.order:,} "
-        "steps: those with every lag present. Where a forecast needs a missing value, it uses its "
-        "own."
-    )
     output = Output(
         tables={"coefficients": _coefficients(model, by_place), "seasons": seasons},
         figures=[_seasons_figure(model, seasons, summed)],
         findings=findings,
-        warnings=[gaps] if series.n_missing else [],
         method=f"A periodic autoregression (Jones and Brelsford 1967) of order {terms.order} was "
         f"fitted by least squares{shared.seasonal_terms(terms)}"
         + (" Each step of the season was standardised first." if by_place else ""),
         references=[_REFERENCE],
     )
-    return shared.with_fit(output, model)
+    return shared.with_fit(output, model, fit.n_usable, len(series) - terms.order)
 
 
 def _coefficients(model: PeriodicModel, by_place: bool) -> Table:

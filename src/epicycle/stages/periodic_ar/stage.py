@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods import periodic_ar
 from epicycle.methods.seasonal_regression import Terms, usable_rows
-from epicycle.stage import AnalysisError, Fitted, Series, Stage, key, words
+from epicycle.stage import AnalysisError, Fitted, Series, Stage, key
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import calendar_months
 from epicycle.stages.common.seasonal_ar import SeasonalAr
@@ -60,37 +60,28 @@ class PeriodicAr(Stage):
     harmonics: int = key(1, "The harmonics of the season by which they vary.", ge=1)
 
     def fit(self, series: Series) -> PeriodicFit:
-        terms, y = self._terms(series), series.values
-        rows = usable_rows(~series.present, terms.order)
-        if len(rows) < terms.min_rows:
-            raise AnalysisError(
-                f"The gaps leave {words.count(len(rows), 'value')} with all {terms.order} lags "
-                f"present, and periodic_ar needs {terms.min_rows}. Lower order, use arima, or fill "
-                "the gaps with a transform stage (method: interpolate)."
-            )
-        months = calendar_months(series.axis[:1]) if terms.season == 12 else None
-        first = 0 if months is None else int(months[0])
-        places = (first + np.arange(len(y))) % terms.season
-        ar = periodic_ar.fit(y, rows, terms, places)
-        state, fitted = periodic_ar.one_step(ar, y, places)
-        fitted = np.concatenate([np.full(terms.order, np.nan), fitted])
-        label = f"{'a periodic' if terms.periodic_lags else 'an'} AR({terms.order})"
-        model = PeriodicModel(series, label, fitted, ar, state, first, later=np.empty((0, 1)))
-        return PeriodicFit(len(rows), value=model)
-
-    def _terms(self, series: Series) -> Terms:
         season = _season.required_season(series, self.season, "periodic_ar")
-        order = self.order or 2 * season
+        order, y = self.order or 2 * season, series.values
         if order > MAX_ORDER:
             raise AnalysisError(
                 f"Two seasons make {order:,} lags, and the limit is {MAX_ORDER:,}. Set order."
             )
         periodic = min(self.periodic_lags, order)
         terms = Terms(season, order, periodic, self.harmonics, seasonal_mean=True)
-        if len(series) < order + terms.min_rows:
+        rows = usable_rows(~series.present, order)
+        if len(rows) < terms.min_rows:
             raise AnalysisError(
-                f"The series is too short: periodic_ar of order {order} needs at least "
-                f"{order + terms.min_rows} values, and {series.name} spans {len(series)}. Lower "
-                "order, or use a longer record."
+                f"The series is too short, or has too many gaps: periodic_ar of order {order} "
+                f"needs at least {order + terms.min_rows} values, {terms.min_rows} of them with "
+                f"every lag present, and {series.name} has {len(rows)} of those. Lower order, use "
+                "arima or a longer record, or fill gaps with a transform (method: interpolate)."
             )
-        return terms
+        months = calendar_months(series.axis[:1]) if season == 12 else None
+        first = 0 if months is None else int(months[0])
+        places = (first + np.arange(len(y))) % season
+        ar = periodic_ar.fit(y, rows, terms, places)
+        state, fitted = periodic_ar.one_step(ar, y, places)
+        fitted = np.concatenate([np.full(order, np.nan), fitted])
+        label = f"{'a periodic' if terms.periodic_lags else 'an'} AR({order})"
+        model = PeriodicModel(series, label, fitted, ar, state, first, later=np.empty((0, 1)))
+        return PeriodicFit(len(rows), value=model)

@@ -6,12 +6,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epicycle.series.operations import Power
 from epicycle.stage import Figure, Output, Points, Series, views, words
 from epicycle.stages.common.calendar import as_written, cycle_name
 from epicycle.stages.common.season import unobserved
 from epicycle.stages.common.text import step_length, when
 from epicycle.stages.transform.anomalies import HARMONICS, AnnualCycle, SeasonalMeans, base_period
-from epicycle.stages.transform.scales import MAX_POWER, OffsetPower, with_offset
+from epicycle.stages.transform.scales import MAX_POWER, with_offset
 from epicycle.stages.transform.stage import Transform, Transformed
 
 _NOUNS = {"log": "natural logarithm", "log10": "base-10 logarithm", "sqrt": "square root"}
@@ -62,9 +63,8 @@ def _outcome(stage: Transform, fit: Transformed) -> str:
             return f"{name} less {_normal(result)} over {base_period(series, stage.base)[1]}"
         case "resample":
             share = fit.thin.min_share if fit.thin else 0
-            return f"{size} of {name}: its {stage.statistic} over steps of {step_length(axis)}" + (
-                f" that have {words.percent(share)} of their values" if share else ""
-            )
+            whole = f" that have {words.percent(share)} of their values" if share else ""
+            return f"{size} of {name}: its {stage.statistic} in steps of {step_length(axis)}{whole}"
         case "interpolate":
             return (
                 f"{size} of {name} at steps of {step_length(axis)}, of which linear interpolation "
@@ -135,10 +135,5 @@ def _notes(stage: Transform, result: Series) -> Iterator[str]:
         yield "Differencing weakens long cycles and strengthens short ones."
     elif stage.method == "resample":
         yield "Each new value is dated by the start of its step."
-    elif (
-        stage.method == "box_cox"
-        and isinstance(step, OffsetPower)
-        and step.power
-        and not step.shift
-    ):
+    elif stage.method == "box_cox" and isinstance(step, Power) and step.power and not step.shift:
         yield "The constant -1/power was left out, since it would round the values away."

@@ -48,7 +48,7 @@ def describe(stage: VectorAr, fit: VectorFit) -> Output:
         + (" Each predictor was tested by an F test (Granger 1969)." if fit.others else ""),
         references=REFERENCES if fit.others else REFERENCES[:1],
     )
-    return shared.with_fit(output, model)
+    return shared.with_fit(output, model, model.ar.n, fit.span[1] - fit.span[0] + 1)
 
 
 def _granger(model: SeasonalAr, stages: list[str]) -> Table:
@@ -95,7 +95,7 @@ def _findings(model: SeasonalAr, names: list[str], noise: float) -> list[str]:
 
 
 def _warnings(fit: VectorFit, names: list[str]) -> Iterator[str]:
-    series, axis, n = fit.value.series, fit.value.series.axis, fit.value.ar.n
+    series, axis = fit.value.series, fit.value.series.axis
     if not fit.others:
         yield f"No other series is available, so {series.name} is forecast from its own past."
     for name, last, time in zip(names[1:], fit.ends.tolist(), axis.stepped(fit.ends), strict=True):
@@ -105,8 +105,3 @@ def _warnings(fit: VectorFit, names: list[str]) -> Iterator[str]:
                 f"{'before' if apart < 0 else 'after'} that of {series.name}. "
                 + (_EARLY if apart < 0 else _LATE)
             )
-    if (span := fit.span[1] - fit.span[0] + 1) > n:
-        yield (
-            f"Because of gaps, the fit rests on {n:,} of {span:,} steps: those with every "
-            "series and all its lags present."
-        )

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import Annotated
 
 import numpy as np
+import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods import vector_ar
@@ -85,7 +86,7 @@ class VectorAr(Stage):
         start = int(np.argmin(np.isnan(values[:, 0])))
         y, later = values[start : start + len(series)], values[start + len(series) :]
         rows = _usable_rows(y, terms, [series.name, *others])
-        _check_distinct(y[rows], [series.name, *others])
+        _check_distinct(y.take(rows, axis=0), [series.name, *others])
         first = first_place(series.axis, season) or 0
         ar, inside = vector_ar.fit(y, rows, terms, (first + np.arange(len(y))) % season)
         tail = rows[-1] + 1
@@ -106,7 +107,7 @@ def _usable_rows(y: Floats, terms: Terms, names: list[str]) -> Ints:
             f"Each equation would have {terms.n_lagged:,} terms, and the limit is {MAX_TERMS:,}. "
             "Lower order, or list fewer series under others."
         )
-    rows = usable_rows(np.isnan(y.sum(axis=1)), terms.order)
+    rows = usable_rows(np.isnan(y @ np.ones(terms.n_series)), terms.order)
     if len(rows) < terms.min_rows:
         raise AnalysisError(
             f"There are too few rows for the terms: each equation has {terms.n_lagged + 1}, which "
@@ -117,9 +118,12 @@ def _usable_rows(y: Floats, terms: Terms, names: list[str]) -> Ints:
 
 
 def _check_distinct(values: Floats, names: list[str]) -> None:
-    """Refuse a series that is constant, or a linear function of those before it."""
+    """Refuse a series that is constant, or a linear function of those before it.
+
+    A backtest does this at every origin, and products are quicker than means down few columns.
+    """
     centred = values - values[0]
-    size = np.linalg.norm(centred, axis=0)
+    size = np.sqrt(np.einsum("ij,ij->j", centred, centred))
     if (flat := size <= 1e-13 * np.sqrt(len(values)) * np.abs(values[0])).any():
         column = int(np.argmax(flat))
         remedy = "Take it out of others" if column else "Use records that overlap for longer"
@@ -127,8 +131,8 @@ def _check_distinct(values: Floats, names: list[str]) -> None:
             f"{names[column]} is constant where the series overlap. {remedy}, or check that load "
             "reads the column that you meant."
         )
-    factor = np.linalg.qr((centred - centred.mean(axis=0)) / size, mode="r")
-    if (spanned := np.abs(np.diagonal(factor)) < 1e-6).any():
+    centred = (centred - np.ones(len(values)) @ centred / len(values)) / size
+    if (spanned := np.abs(scipy.linalg.lapack.dgeqrf(centred)[0].diagonal()) < 1e-6).any():
         column = int(np.argmax(spanned))
         raise AnalysisError(
             f"{names[column]} only repeats {words.listing(names[:column], 'or')}, rescaled or "
