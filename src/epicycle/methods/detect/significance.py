@@ -66,9 +66,9 @@ def statistic(without: Iterable[Noise], chosen: Noise, n: int, fixed: int, cycle
 
     def penalised(noise: Noise) -> float:
         extra = noise.size - chosen.size
-        return noise.deviance + extra * (
-            SINUSOID_LAW.parameter_penalty if extra > 0 else math.log(n)
-        )
+        # An oscillator can tune itself to any peak, and so pays the full BIC penalty.
+        lenient = extra > 0 and noise.family.kind != "oscillator"
+        return noise.deviance + extra * (SINUSOID_LAW.parameter_penalty if lenient else math.log(n))
 
     return (
         residual_df_share(n, fixed, cycles, chosen.size)
