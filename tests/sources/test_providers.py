@@ -248,7 +248,7 @@ def test_a_citation_holds_the_date_of_access(tmp_path):
     cited = entry.credit_on(1_700_000_000).citation
     assert cited.startswith("GISTEMP Team (2023).")
     assert "accessed 2023-11-14" in cited
-    assert "[date of access]" in entry.credit.citation
+    assert "[date of access]" in entry.credit_on(None).citation
 
 
 @needs_reference

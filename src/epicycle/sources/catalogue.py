@@ -19,6 +19,7 @@ _BUILT_IN = Path(__file__).with_name("catalogue.yaml")
 _LEVELS_UP = 3
 _MAX_BYTES = 1 << 20
 _MAX_DEPTH = 10
+_TEXT_KEYS = ("url", "title", "provider", "unit", "terms", "citation")
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,6 @@ class Entry:
     mirror: str = ""
     """Where the bytes are taken from instead of `url`."""
 
-    @property
-    def credit(self) -> Credit:
-        return self.credit_on(None)
-
     def credit_on(self, received: float | None) -> Credit:
         """Return the credit for bytes first downloaded at this Unix time; None if it is unknown."""
         url = addresses.public(self.url) if addresses.scheme(self.url) else Path(self.url).name
@@ -52,24 +49,27 @@ class Entry:
 
     def described(self) -> dict[str, str]:
         """Return what `epicycle sources` lists, without credentials."""
-        mirror = addresses.public(self.mirror) if addresses.scheme(self.mirror) else self.mirror
-        return {"name": self.name, "unit": self.unit, **vars(self.credit), "mirror": mirror}
-
-
-_TEXT_KEYS = ("url", "title", "provider", "unit", "terms", "citation")
+        mirror = addresses.public(self.mirror)
+        return {
+            "name": self.name,
+            "unit": self.unit,
+            **vars(self.credit_on(None)),
+            "mirror": mirror,
+        }
 
 
 def catalogue(base: Path) -> dict[str, Entry]:
     """Return every named source that a pipeline in the folder `base` can use."""
-    built_in = _entries(_document(_BUILT_IN), _BUILT_IN, {})
-    folders = [base.resolve(), *base.resolve().parents][: _LEVELS_UP + 1]
-    path = next(
-        (each / WORKSPACE_FILE for each in folders if (each / WORKSPACE_FILE).is_file()), None
-    )
+    from ruamel.yaml import YAML
+
+    written = YAML(typ="safe", pure=True).load(_BUILT_IN)["sources"]
+    built_in = {name: Entry(name, **keys) for name, keys in written.items()}
     entries, mirror = dict(built_in), ""
-    if path is not None:
+    files = [each / WORKSPACE_FILE for each in (base.resolve(), *base.resolve().parents)]
+    if path := next(filter(Path.is_file, files[: _LEVELS_UP + 1]), None):
         document = _document(path)
-        entries |= _entries(document, path, built_in)
+        for name, keys in _mapping(document.get("sources", {}), None, f"{path}: sources").items():
+            entries[name] = _entry(name, keys, path, built_in.get(name))
         mirror = _located(str(document.get("mirror") or ""), path.parent)
     if mirror := _located(os.environ.get(MIRROR, ""), Path.cwd()) or mirror:
         root, sign, query = mirror.partition("?")
@@ -93,13 +93,11 @@ def _document(path: Path) -> dict[str, Any]:
         if path.stat().st_size > _MAX_BYTES:
             raise SourceError(f"{path}: The limit is {_MAX_BYTES:,} bytes. Shorten the file.")
         data, depth = path.read_bytes(), 0
-        for event in YAML(typ="safe", pure=True).parse(data) if path != _BUILT_IN else ():
+        for event in YAML(typ="safe", pure=True).parse(data):
             depth += isinstance(event, events.CollectionStartEvent)
             depth -= isinstance(event, events.CollectionEndEvent)
             if depth > _MAX_DEPTH or isinstance(event, events.AliasEvent):
-                raise SourceError(
-                    f"{path}: Aliases and deep nesting are not read. Write each key out."
-                )
+                raise SourceError(f"{path}: Aliases and deep nesting are not read. Write them out.")
         document = YAML(typ="safe", pure=True).load(data) or {}
     except OSError as error:
         raise SourceError(f"{path}: {error.strerror}. Check the file's permissions.") from error
@@ -107,40 +105,34 @@ def _document(path: Path) -> dict[str, Any]:
         # The parser's own message would quote the line, and with it any password.
         mark = getattr(error, "problem_mark", None)
         place = f"{path}:{mark.line + 1}" if mark else path
-        raise SourceError(
-            f"{place}: This is not valid YAML. Check indentation and quotes."
-        ) from None
+        raise SourceError(f"{place}: This is not valid YAML. Check indents and quotes.") from None
     return _mapping(document, ("mirror", "sources"), str(path))
 
 
 def _mapping(value: Any, known: tuple[str, ...] | None, place: str) -> dict[str, Any]:
     if not isinstance(value, dict):
-        raise SourceError(
-            f"{place}: Expected keys with values. docs/input-files.md has an example."
-        )
+        raise SourceError(f"{place}: Expected keys with values, as in docs/input-files.md.")
     for name in value:
         if known is not None and name not in known:
             raise SourceError(f"{place}: There is no key {name}. {suggest(str(name), known)}")
     return {str(name): each for name, each in value.items() if each is not None}
 
 
-def _entries(document: dict[str, Any], path: Path, built_in: dict[str, Entry]) -> dict[str, Entry]:
-    entries = {}
-    for name, written in _mapping(document.get("sources", {}), None, f"{path}: sources").items():
-        place = f"{path}: {name}"
-        keys = _mapping(written, (*_TEXT_KEYS, "load"), place)
-        texts: dict[str, Any] = {key: str(keys[key]) for key in _TEXT_KEYS if key in keys}
-        url, known = _located(texts.pop("url", ""), path.parent), built_in.get(name)
-        if not is_name(name):
-            raise SourceError(f"{place}: A name has two parts, like lab:catch. Rename it.")
-        if not url and known is None:
-            raise SourceError(f"{place}: url is missing. Add the address or the path of the file.")
-        entry = replace(known, mirror=url) if known else Entry(name, url)
-        load = _load_keys(keys.get("load", {}), place) if path != _BUILT_IN else keys["load"]
-        if "unit" in texts and path != _BUILT_IN:  # The providers' layouts know each column's own.
-            load.setdefault("unit", texts["unit"])
-        entries[name] = replace(entry, **texts, load={**entry.load, **load})
-    return entries
+def _entry(name: str, written: Any, path: Path, built_in: Entry | None) -> Entry:
+    """Make a workspace's source. Under a built-in name, its url is a mirror."""
+    place = f"{path}: {name}"
+    keys = _mapping(written, (*_TEXT_KEYS, "load"), place)
+    texts: dict[str, Any] = {key: str(keys[key]) for key in _TEXT_KEYS if key in keys}
+    url = _located(texts.pop("url", ""), path.parent)
+    if not is_name(name):
+        raise SourceError(f"{place}: A name has two parts, like lab:catch. Rename it.")
+    if not url and built_in is None:
+        raise SourceError(f"{place}: url is missing. Add the address or the path of the file.")
+    entry = replace(built_in, mirror=url) if built_in else Entry(name, url)
+    load = _load_keys(keys.get("load", {}), place)
+    if "unit" in texts:
+        load.setdefault("unit", texts["unit"])
+    return replace(entry, **texts, load=entry.load | load)
 
 
 def _load_keys(written: Any, place: str) -> dict[str, Any]:

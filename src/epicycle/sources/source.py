@@ -2,7 +2,11 @@
 
 from __future__ import annotations
 
+import bz2
+import gzip
 import io
+import lzma
+import zipfile
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -58,11 +62,6 @@ def _holds_netcdf(data: bytes) -> bool:
     """Look at the first bytes, also inside one layer of compression. A second counts as yes."""
     if not data.startswith(_COMPRESSED):
         return data.startswith(NETCDF)
-    import bz2
-    import gzip
-    import lzma
-    import zipfile
-
     try:
         if data.startswith(b"PK"):
             archive = zipfile.ZipFile(io.BytesIO(data))

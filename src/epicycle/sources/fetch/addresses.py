@@ -39,8 +39,10 @@ def split_login(url: str) -> tuple[str, tuple[str, str] | None]:
 def public(url: str) -> str:
     """Return an address as it may be shown and stored: without login, and without query values.
 
-    Every value is masked, since a credential can go by any name.
+    Every value is masked, since a credential can go by any name. A file's path stays as it is.
     """
+    if not scheme(url):
+        return url
     path, parameters = _split_parameters(split_login(url)[0].partition("#")[0])
     return path + _PARAMETER.sub(lambda found: (found[1] or "") + _MASK, parameters)
 

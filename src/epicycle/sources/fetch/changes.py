@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from epicycle.sources.errors import Ambiguity, ReadError, short_list
-from epicycle.sources.fetch import addresses
-from epicycle.sources.fetch.download import Download
+from epicycle.sources.fetch import addresses, download
+from epicycle.sources.fetch.last_good import Changed, Download
 from epicycle.sources.formats import open_table
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import headings
@@ -16,26 +18,42 @@ _WITHDRAWN_SHARE = 0.1
 _ERROR_PAGE = 8192
 
 
-def truncation(found: Download, old: bytes | None) -> str | None:
+def checked_download(url: str, copy: Download | None) -> tuple[Download, str]:
+    """Download, and compare with the last good copy. Return the download and any warning."""
+    old = copy.data if copy else b""
+    found = download.download(url, copy, lambda each: _truncation(each, old))
+    _refuse_error_page(found.data, url)
+    if old and found.data != old:
+        _require_same_columns(found.data, old)
+    if not old and not found.framed and open_ended(found.data):
+        return found, (
+            "The server gave no length and the last row has no line end, so the download may be "
+            "cut off. Check the last value."
+        )
+    if old.startswith(found.data) and (lost := len(old[len(found.data) :].strip().splitlines())):
+        return found, (
+            f"The download lacks the last {f'{lost:,} lines' if lost > 1 else 'line'} of the one "
+            "before it, so it may be cut off. Check where the series ends."
+        )
+    return found, ""
+
+
+def _truncation(found: Download, old: bytes) -> str | None:
     """Say why a completed download looks truncated, or return None."""
     new = found.data
     if not new or new == old:
         return None
-    if old is None:
+    if not old:
         return "its last row stops short" if not found.framed and cut_in_last_row(new) else None
-    begins_old = old.startswith(new)
-    mid_line = (
-        begins_old
-        and old[len(new) - 1 : len(new) + 1].strip(b"\r\n") == old[len(new) - 1 : len(new) + 1]
-    )
-    if (mid_line and old[len(new) :].strip()) or (
-        cut_in_last_row(new) and not cut_in_last_row(old)
-    ):
+    begins_old, rest = old.startswith(new), old[len(new) :]
+    mid_line = begins_old and rest.strip() and not {new[-1], rest[0]} & set(b"\r\n")
+    if mid_line or (cut_in_last_row(new) and not cut_in_last_row(old)):
         return "its last row stops short"
     if not found.framed and open_ended(new) and not open_ended(old):
         return "its last row has no line end, as the last good copy's has"
     # A provider may withdraw its latest values, but not a good part of its record.
-    had, lost = len(old.splitlines()), len(old.splitlines()) - len(new.splitlines())
+    had = len(old.splitlines())
+    lost = had - len(new.splitlines())
     much = lost > _WITHDRAWN_SHARE * had and (lost > _WITHDRAWN_ROWS or not found.framed)
     if begins_old and (much or (lost > 2 and not found.framed)):
         return f"it is the start of the last good copy, less {lost:,} of its {had:,} lines"
@@ -44,34 +62,22 @@ def truncation(found: Download, old: bytes | None) -> str | None:
     return None
 
 
-def lost_lines(new: bytes, old: bytes) -> int:
-    """Count the lines that a download lacks, if it is only the start of the last good copy."""
-    return len(old[len(new) :].strip().splitlines()) if old.startswith(new) else 0
-
-
-def changed_layout(new: bytes, old: bytes) -> str | None:
-    """Say how a download's columns differ from the last good copy's, or return None.
-
-    Raises:
-        ReadError: The copy holds a table, and the download does not.
-    """
+def _require_same_columns(new: bytes, old: bytes) -> None:
+    """Refuse a download that holds no table, or another one than the last good copy does."""
     try:
         before = _table(old)
     except ReadError:
-        return None  # It takes the user's keys to read it, and load will judge.
-    try:
+        return  # It takes the user's keys to read it, and load will judge.
+    with suppress(Ambiguity):
         after = _table(new)
-    except Ambiguity:
-        return None
-    if after.width > 40 or (_columns(after) == _columns(before)):  # So many are times, and grow.
-        return None
-    return (
-        f"The provider has changed the file's layout: it had {_describe(before)}, and now has "
-        f"{_describe(after)}."
-    )
+        if after.width <= 40 and _columns(after) != _columns(before):  # More are times, and grow.
+            raise Changed(
+                f"The provider has changed the file's layout: it had {_describe(before)}, and now "
+                f"has {_describe(after)}."
+            )
 
 
-def refuse_error_page(data: bytes, url: str) -> None:
+def _refuse_error_page(data: bytes, url: str) -> None:
     """Raise `ReadError` for a short reply that is no table, if the error would quote a secret.
 
     `load` would refuse it too, but does not know what to mask.

@@ -8,9 +8,8 @@ import logging
 import os
 import tempfile
 import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
 from typing import Any
 
@@ -18,6 +17,7 @@ from epicycle.errors import SourceError
 from epicycle.sources import limits
 from epicycle.sources.errors import printable
 from epicycle.sources.fetch import addresses
+from epicycle.sources.fetch.last_good import Changed, Download
 from epicycle.sources.formats.compression import DAMAGED, read_limited
 
 TIMEOUT = "EPICYCLE_TIMEOUT"
@@ -30,26 +30,13 @@ _MIN_SPEED = 2_000
 """Bytes a second, below which a download that has had its share of time is given up."""
 _TRANSIENT = {202, 408, 425, 429, *range(500, 600)} - {501, 505}
 """202 means that the file is still being made, and proxies have their own codes from 520."""
+_ASKED = {"If-None-Match": "etag", "If-Modified-Since": "last_modified"}
 _ADVICE = {
     401: "Check the user and password in the address",
     403: "Check the credentials; if the provider bars programs, download the file by hand",
-    404: "The file may have moved: check the address",
-    410: "The file has moved: check the address",
+    **dict.fromkeys((404, 410), "The file may have moved: check the address"),
     407: "Check the proxy's user and password in HTTPS_PROXY",
 }
-
-
-@dataclass(frozen=True)
-class Download:
-    data: bytes | None = field(repr=False)
-    """None where the server says that the copy is still current."""
-    validators: dict[str, str]
-    framed: bool = True
-    """Whether the transfer had a length, chunks or a checksum, which would reveal truncation."""
-
-
-class Truncated(SourceError):
-    """The transfer was completed, but what it brought looks cut off."""
 
 
 class _Retry(Exception):
@@ -60,51 +47,43 @@ class _Retry(Exception):
         self.wait = wait
 
 
-def download(
-    url: str, validators: Mapping[str, str], truncation: Callable[[Download], str | None]
-) -> Download:
-    """Get `url`, unless it still matches `validators`. `truncation` says why a body is incomplete.
+def download(url: str, old: Download | None, cut: Callable[[Download], str | None]) -> Download:
+    """Get `url`, or `old` if that is still current. `cut` says why a body is incomplete.
 
     The message of a `SourceError` holds no part of the address.
     """
     kind: type[SourceError]
-    for attempt in range(1, ATTEMPTS + 1):
+    for attempt in range(ATTEMPTS):
         try:
-            found = _attempt(url, validators)
-            if not (why := truncation(found)):
+            found = _attempt(url, old)
+            if not (why := cut(found)):
                 return found
-            kind, reason, wait = Truncated, f"The download is cut off: {why}", 0.0
+            kind, reason, wait = Changed, f"The download is cut off: {why}", 0.0
         except _Retry as failure:
             kind, reason, wait = SourceError, str(failure), failure.wait
-        wait = max(wait, FIRST_WAIT * 2 ** (attempt - 1))
         if wait > MAX_WAIT:
-            raise SourceError(
-                f"{reason}, and asks for a pause of {wait:.0f} seconds. Try again then."
-            )
-        if attempt < ATTEMPTS:
-            time.sleep(wait)
+            raise SourceError(f"{reason}, and asks for a pause of {wait:.0f} seconds. Try then.")
+        if attempt < ATTEMPTS - 1:
+            time.sleep(max(wait, FIRST_WAIT * 2**attempt))
     raise kind(f"{reason} ({ATTEMPTS} attempts). Try again later.")
 
 
-def _attempt(url: str, validators: Mapping[str, str]) -> Download:
+def _attempt(url: str, old: Download | None) -> Download:
     import httpx
 
     address, login = addresses.split_login(url)
     timeout = _read_timeout()
     headers = {"User-Agent": f"epicycle/{version('epicycle')}", "Accept-Encoding": "gzip"}
-    asked = {"If-None-Match": "etag", "If-Modified-Since": "last_modified"}
-    conditions = {header: validators[key] for header, key in asked.items() if key in validators}
+    conditions = {k: old.validators[v] for k, v in _ASKED.items() if old and v in old.validators}
     # The library's errors and log lines may quote the address, so none is chained or passed on.
     try:
         with (
             _without_logging(),
-            httpx.Client(
-                auth=login, timeout=timeout, follow_redirects=True, max_redirects=10
-            ) as client,
+            httpx.Client(auth=login, timeout=timeout, follow_redirects=True) as client,
             client.stream("GET", address, headers=headers | conditions) as response,
         ):
-            if response.status_code == 304 and conditions:
-                return Download(None, dict(validators))
+            if old and conditions and response.status_code == 304:
+                return old
             _require_success(response)
             return _body(response, timeout)
     except httpx.TimeoutException:
@@ -114,7 +93,7 @@ def _attempt(url: str, validators: Mapping[str, str]) -> Download:
     except (httpx.ReadError, httpx.RemoteProtocolError):
         raise _Retry("The download is cut off: the connection ended early") from None
     except (httpx.NetworkError, httpx.ProxyError) as error:
-        reason = printable(addresses.redact(addresses.public(f"x://{error}")[4:], url), 120)
+        reason = printable(addresses.redact(addresses.public(f"url://{error}")[6:], url), 120)
         if "CERTIFICATE" in reason:
             raise SourceError(
                 f"The server's certificate is not trusted ({reason}). If your institute has its "
@@ -129,11 +108,9 @@ def _attempt(url: str, validators: Mapping[str, str]) -> Download:
 
 
 def _read_timeout() -> float:
-    try:
+    with suppress(ValueError):
         if 0 < (seconds := float(os.environ.get(TIMEOUT) or _DEFAULT_TIMEOUT)) < 1e6:
             return seconds
-    except ValueError:
-        pass
     raise SourceError(f"{TIMEOUT} must be a number of seconds above zero. Correct or unset it.")
 
 
@@ -180,16 +157,11 @@ def _body(response: Any, timeout: float) -> Download:
             size += spool.write(chunk)
             limits.check(size, limits.BYTES, "bytes", over=True)
             if time.monotonic() - start > 2 * timeout + size / _MIN_SPEED:
-                raise SourceError(
-                    "The download timed out: the server is too slow. Try again later."
-                )
+                raise SourceError("The download timed out: the server is too slow. Try later.")
         spool.seek(0)
         try:
-            data = (
-                read_limited(gzip.GzipFile(fileobj=spool, mode="rb"), limits.unpacked(size))
-                if packed
-                else spool.read()
-            )
+            body = gzip.GzipFile(fileobj=spool, mode="rb")
+            data = read_limited(body, limits.unpacked(size)) if packed else spool.read()
         except DAMAGED:
             raise _Retry("The download is cut off: its compressed stream ends early") from None
     validators = {"etag": headers["ETag"]} if headers.get("ETag", "\x80").isascii() else {}

@@ -14,11 +14,8 @@ from epicycle.errors import SourceError, suggest
 from epicycle.files import safe_name, sha256
 from epicycle.sources import limits
 from epicycle.sources.catalogue import Entry, catalogue, is_name
-from epicycle.sources.errors import ReadError
-from epicycle.sources.fetch import addresses
-from epicycle.sources.fetch.last_good import Copy, copy_path, read_copy, write_copy
+from epicycle.sources.fetch import addresses, last_good
 from epicycle.sources.source import Request, Source
-from epicycle.sources.truncation import open_ended
 
 Expand = Callable[[str], str]
 
@@ -26,7 +23,7 @@ Expand = Callable[[str], str]
 class DownloadError(SourceError):
     """A download that failed or was refused. Its message is `problem` and then `advice`."""
 
-    def __init__(self, problem: str, may_be_intended: bool = False, advice: str = "") -> None:
+    def __init__(self, problem: str, may_be_intended: bool, advice: str) -> None:
         super().__init__(problem + advice)
         self.problem = problem
         self.may_be_intended = may_be_intended
@@ -59,10 +56,8 @@ def fetch(
         name = safe_name(addresses.file_name(location))
         source, received = _from_web(expand(location), label, name, downloads, offline)
     else:
-        path = _file(location, base)
-        source = Source(
-            _read(path, location), entry.name if entry else location, safe_name(path.name)
-        )
+        path, label = _file(location, base), entry.name if entry else location
+        source = Source(_read(path, location), label, safe_name(path.name))
     if request.sha256 and (found := sha256(source.data)) != request.sha256.lower():
         raise SourceError(
             f"{source.label}: The content is not what sha256 pins: its checksum is {found}. If the "
@@ -70,7 +65,8 @@ def fetch(
         )
     if entry is None:
         return source
-    return replace(source, defaults=dict(entry.load), credit=entry.credit_on(received))
+    credit = entry.credit_on(float(received) if received else None)
+    return replace(source, defaults=dict(entry.load), credit=credit)
 
 
 def keep(
@@ -79,8 +75,8 @@ def keep(
     """Make a download the last good copy, once `load` has read it."""
     if source.validators:
         location, _ = _resolve(request.location, base)
-        path = copy_path(downloads, expand(location), source.file_name)
-        write_copy(path, Copy(source.data, source.validators))
+        path = last_good.copy_path(downloads, expand(location), source.file_name)
+        last_good.write_copy(path, last_good.Download(source.data, source.validators))
 
 
 def _resolve(location: str, base: Path) -> tuple[str, Entry | None]:
@@ -158,54 +154,28 @@ def _read(path: Path, label: str) -> bytes:
 
 def _from_web(
     url: str, label: str, name: str, downloads: Path, offline: bool
-) -> tuple[Source, float]:
+) -> tuple[Source, str]:
     """Return the source, and when these bytes first came."""
-    path = copy_path(downloads, url, name)
-    copy = read_copy(path)
+    path = last_good.copy_path(downloads, url, name)
+    copy = last_good.read_copy(path)
     if offline:
         if copy is None:
             raise SourceError(f"{label}: There is no copy to use. Run once without --offline.")
-        warning = f"{label}: Offline, so the last good copy was used. It is {copy.age}."
-        return Source(copy.data, label, name, warnings=(warning,)), float(copy.received)
+        warning = f"{label}: Offline, so the last good copy was used. It is {last_good.age(copy)}."
+        return Source(copy.data, label, name, warnings=(warning,)), copy.validators["received"]
+    from epicycle.sources.fetch.changes import checked_download
+
     try:
-        data, validators, warning = _download(url, copy)
-    except DownloadError as error:
-        problem = f"{label}: {addresses.redact(error.problem, url)}"
-        kept = copy and f" The last good copy is kept; it is {copy.age}, and --offline uses it."
-        reset = f" If the provider means the change, delete {path} and run again."
-        advice = (kept or "") + reset * error.may_be_intended
-        raise DownloadError(problem, error.may_be_intended, advice) from None
+        found, warning = checked_download(url, copy)
+    except SourceError as error:
+        problem, advice = f"{label}: {addresses.redact(str(error), url)}", ""
+        if copy:
+            advice = f" The last good copy is kept, for --offline; it is {last_good.age(copy)}."
+        if intended := bool(copy) and isinstance(error, last_good.Changed):
+            advice += f" If the provider means the change, delete {path} and run again."
+        raise DownloadError(problem, intended, advice) from None
     now = f"{time.time():.0f}"
-    received = copy.received if copy and copy.data == data else now
-    validators = {**validators, "fetched": now, "received": received}
+    received = copy.validators["received"] if copy and copy.data == found.data else now
+    validators = {**found.validators, "fetched": now, "received": received}
     warnings = (f"{label}: {warning}",) if warning else ()
-    return Source(data, label, name, warnings=warnings, validators=validators), float(received)
-
-
-def _download(url: str, copy: Copy | None) -> tuple[bytes, dict[str, str], str]:
-    """Download, and compare with the last good copy. Return bytes, validators and any warning."""
-    from epicycle.sources.fetch import changes
-    from epicycle.sources.fetch.download import Truncated, download
-
-    old, validators = (copy.data, copy.validators) if copy else (None, {})
-    try:
-        found = download(url, validators, lambda each: changes.truncation(each, old))
-        data = (old or b"") if found.data is None else found.data
-        changes.refuse_error_page(data, url)
-        layout = old is not None and data != old and changes.changed_layout(data, old)
-    except (SourceError, ReadError) as error:
-        raise DownloadError(str(error), bool(copy) and isinstance(error, Truncated)) from None
-    if layout:
-        raise DownloadError(layout, True)
-    warning = ""
-    if old is None and not found.framed and open_ended(data):
-        warning = (
-            "The server gave no length and the last row has no line end, so the download may be "
-            "cut off. Check the last value."
-        )
-    elif lost := changes.lost_lines(data, old or b""):
-        warning = (
-            f"The download lacks the last {f'{lost:,} lines' if lost > 1 else 'line'} of the one "
-            "before it, so it may be cut off. Check where the series ends."
-        )
-    return data, found.validators, warning
+    return Source(found.data, label, name, warnings=warnings, validators=validators), received
