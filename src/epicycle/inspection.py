@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -54,9 +54,7 @@ def inspect_source(
     location: str, assignments: Iterable[str], downloads: Path, *, offline: bool = False
 ) -> Inspection:
     """Read a source with keys given as `KEY=VALUE`. A path starts at the working folder."""
-    written = {
-        key.removeprefix("load."): each for key, each in parse_assignments(assignments).items()
-    }
+    written = {k.removeprefix("load."): v for k, v in parse_assignments(assignments).items()}
     request = _stage({**written, "source": location}).request()
     if fault := resolve.check(request, Path()):
         raise ConfigError(fault)
@@ -68,16 +66,13 @@ def inspect_source(
         kind, table, log = read_cells(source.data, source.label, stage.options())
         return Inspection(_facts(source, kind, table, log), _cells(table), refusal=str(error))
     series, log, output = reading.series, reading.log, output_of(stage, LoadFit.of(reading))
-    keys = {
-        **log.keys,
-        **({"unit": series.unit} if series.unit else {}),
-        **source.defaults,
-        **written,
-        "source": addresses.public(location) if addresses.scheme(location) else location,
-    }
-    facts = _facts(source, reading.kind, reading.table, log) | _series_facts(series, log)
-    return replace(
-        Inspection(facts, _cells(reading.table), _rows(series), dict(output.results)),
+    keys = log.keys | ({"unit": series.unit} if series.unit else {}) | source.defaults | written
+    keys["source"] = addresses.public(location)
+    return Inspection(
+        _facts(source, reading.kind, reading.table, log) | _series_facts(series, log),
+        _cells(reading.table),
+        _rows(series),
+        dict(output.results),
         load={name: keys[name] for name in Load.model_fields if name in keys},
         notes=list(output.notes[1:]),
         warnings=[*source.warnings, *output.warnings],
@@ -121,30 +116,26 @@ def _series_facts(series: Series, log: ReadLog) -> dict[str, str]:
     }
 
 
-def _ends(count: int) -> list[int | None]:
-    """Choose the first and the last few rows, with None for those between."""
+def _ends(count: int, row: Callable[[int], list[str]]) -> list[list[str]]:
+    """Write the first and the last few rows, with dots for those between."""
     if count <= 2 * _SHOWN:
-        return list(range(count))
-    return [*range(_SHOWN), None, *range(count - _SHOWN, count)]
+        return list(map(row, range(count)))
+    dots = ["..."] + [""] * (len(row(0)) - 1)
+    return [*map(row, range(_SHOWN)), dots, *map(row, range(count - _SHOWN, count))]
 
 
 def _cells(table: Table) -> list[list[str]]:
-    shown = range(min(table.width, _MAX_COLUMNS))
-    rows = [[table.counted, *(printable(table.reference(k), 24) for k in shown)]]
-    for row in _ends(len(table)):
-        if row is None:
-            rows.append(["..."] + [""] * len(shown))
-        else:
-            cells = (as_text(table.columns[k][row : row + 1])[0] for k in shown)
-            rows.append([str(table.lines[row]), *(printable(cell, 30) for cell in cells)])
-    return rows
+    def row(k: int) -> list[str]:
+        cells = (as_text(column[k : k + 1])[0] for column in table.columns[:_MAX_COLUMNS])
+        return [str(table.lines[k]), *(printable(cell, 30) for cell in cells)]
+
+    names = (printable(table.reference(k), 24) for k in range(table.width)[:_MAX_COLUMNS])
+    return [[table.counted, *names], *_ends(len(table), row)]
 
 
 def _rows(series: Series) -> list[list[str]]:
-    axis = series.axis
-    return [["time", series.label]] + [
-        ["...", ""]
-        if row is None
-        else [axis.label(axis.times[row]), f"{series.values[row]:.10g}".replace("nan", "missing")]
-        for row in _ends(len(series))
-    ]
+    def row(k: int) -> list[str]:
+        value = f"{series.values[k]:.10g}".replace("nan", "missing")
+        return [series.axis.label(series.axis.times[k]), value]
+
+    return [["time", series.label], *_ends(len(series), row)]

@@ -104,7 +104,7 @@ def test_a_layout_gives_the_series(load, name):
 
 
 def test_json_stat_that_lacks_values_is_refused(load):
-    with pytest.raises(SourceError, match="23 values, and its dimensions need 24"):
+    with pytest.raises(SourceError, match="23 values, not 24"):
         load(json_stat(VALUES[:23]))
 
 

@@ -17,6 +17,7 @@ from support.files import workbook, written, zipped
 
 from epicycle.errors import SourceError
 from epicycle.sources import limits, read
+from epicycle.sources.formats import bulk
 from epicycle.sources.formats import text as text_format
 from epicycle.sources.frames import to_source
 from epicycle.sources.source import format_libraries
@@ -221,7 +222,7 @@ def test_reading_in_bulk_changes_nothing(load, monkeypatch, row, change):
     read._recent.clear()
     monkeypatch.setattr(text_format, "BULK_BYTES", 0)
     monkeypatch.setattr(text_format, "_END_BYTES", [2000])
-    monkeypatch.setattr(text_format.bulk, "_CHUNK", 9000)
+    monkeypatch.setattr(bulk, "_CHUNK", 9000)
     if change is None:
         monkeypatch.setattr(limits, "IRREGULAR_ROWS", 0)
     assert outcome() == by_line

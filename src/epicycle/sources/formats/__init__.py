@@ -26,6 +26,8 @@ _FOREIGN = {
     b"Rar!": "a RAR archive",
     b"version https://git-lfs": "a Git LFS pointer",
 }
+_BINARY = {(b"PAR1",): "parquet", NETCDF: "netcdf", (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "workbook"}
+_READERS = {"text": text, "json": json, "workbook": excel, "parquet": parquet, "netcdf": netcdf}
 _MARKUP = re.compile(
     rb"\s*<(?:[!?]|html|head|body|title|meta|h1|p>|div|script|table|pre|center|error)", re.I
 )
@@ -47,23 +49,11 @@ def open_table(data: Any, options: Options, log: ReadLog) -> tuple[str, Table]:
         limits.check(len(data), limits.BYTES, "bytes")
         data, options = compression.unpack(data, options, log)
         kind, data = _identified(data, options, log)
-    if KINDS.get(options.format or "", kind) != kind:
-        raise ReadError(
-            f"The content is {kind}, but format says {options.format}. Leave format out."
-        )
-    for key, kinds in (("sheet", "workbook"), ("latitude", "netcdf"), ("longitude", "netcdf")):
-        if getattr(options, key) and kind != kinds:
-            raise ReadError(
-                f"{key} is for a {kinds} file, and this one is {kind}. Leave {key} out."
-            )
-    reader = {
-        "text": text.tables,
-        "json": json.tables,
-        "workbook": excel.tables,
-        "parquet": parquet.tables,
-        "netcdf": netcdf.tables,
-    }[kind]
-    table = choose_table(reader(data, options), options.table, log)
+    only_for = {"sheet": "workbook", "latitude": "netcdf", "longitude": "netcdf"}
+    for key, needed in {"format": KINDS.get(options.format or "", kind), **only_for}.items():
+        if getattr(options, key) and kind != needed:
+            raise ReadError(f"The content is {kind}, and {key} is for {needed}. Leave {key} out.")
+    table = choose_table(_READERS[kind].tables(data, options), options.table, log)
     limits.check_shape(len(table), table.width)
     log.add(table.log)
     return f"a Python {table.made_from}" if table.made_from else kind, table
@@ -79,8 +69,14 @@ def axis_labels(data: bytes, options: Options, axis: str) -> tuple[str | float, 
 
 def _identified(data: bytes, options: Options, log: ReadLog) -> tuple[str, bytes]:
     """Return the kind of file, and its content: text as UTF-8, without what is wrapped round it."""
-    if kind := _binary_kind(data):
-        return kind, data
+    for start, name in _FOREIGN.items():
+        if data.startswith(start) and (not start.isalpha() or b"\0" in data[:1000]):
+            raise ReadError(f"The file is {name}, which load cannot read. Export it as CSV.")
+    if data[257:262] == b"ustar":
+        raise ReadError("The file is a tar archive. Unpack it, and load the file that you need.")
+    for starts, kind in _BINARY.items():
+        if data.startswith(starts):
+            return kind, data
     data = _without_markup(to_utf8(data, options.encoding, log), log)
     lead = _JSON.match(data)
     if not lead or options.skip:
@@ -90,29 +86,12 @@ def _identified(data: bytes, options: Options, log: ReadLog) -> tuple[str, bytes
     return "json", data
 
 
-def _binary_kind(data: bytes) -> str | None:
-    for start, name in _FOREIGN.items():
-        if data.startswith(start) and (not start.isalpha() or b"\0" in data[:1000]):
-            raise ReadError(
-                f"The file is {name}, which load cannot read. Export the series as CSV."
-            )
-    if data.startswith(b"PAR1"):
-        return "parquet"
-    if data.startswith(NETCDF):
-        return "netcdf"
-    return "workbook" if data.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")) else None
-
-
 def _without_markup(data: bytes, log: ReadLog) -> bytes:
     """Refuse a web page, unless it is a plain table between <pre> and </pre>, as NOAA has some."""
     if not re.search(rb"\S", data):
         raise ReadError("The file is empty. Get or export it again.")
-    if len(data) < 500 and data.strip().count(b"\n") < 3 and _HTTP_ERROR.match(data):
-        raise ReadError(
-            f"This is a server's error message ({quoted_reply(data)}), not data. Check the "
-            "address, and download the file again."
-        )
-    if not _MARKUP.match(data):
+    bare_error = len(data) < 500 and data.strip().count(b"\n") < 3 and _HTTP_ERROR.match(data)
+    if not (bare_error or _MARKUP.match(data)):
         return data
     head = data[: limits.PAGE_BYTES]
     start, end = head.lower().find(b"<pre"), head.lower().rfind(b"</pre>")
@@ -122,8 +101,8 @@ def _without_markup(data: bytes, log: ReadLog) -> bytes:
         log.notes.append("The table was taken from the preformatted text of a web page.")
         return b"\n" * head.count(b"\n", 0, start) + body + b"\n"
     title = re.search(rb"<title[^<>]*>([^<]+)", head, re.I)
-    titled = f" ({quoted_reply(title[1])})" if title else ""
+    said = f" ({quoted_reply(title[1] if title else data)})" if title or bare_error else ""
     raise ReadError(
-        f"This is an HTML or XML page{titled}, not data: probably an error page, or a page about "
-        "the file. Check the address, and download the file itself."
+        f"This is an HTML or XML page or a server's error message{said}, not data. Check the "
+        "address, and download the file itself."
     )

@@ -26,6 +26,9 @@ class Row:
     text: str
 
 
+_Sorted: TypeAlias = list[tuple[Row, RowType]]
+
+
 @dataclass(frozen=True)
 class Block:
     """A run of data rows, with the other rows around and among them."""
@@ -62,12 +65,10 @@ class RowPattern:
             return "comment"
         found = kind(cell)
         if found == self.kinds[self.key] or (found in ("number", "date") and holds_data(cell)):
-            return "note" if self.by_blanks and self._is_sentence(row) else "data"
+            return "note" if self._is_sentence(row) else "data"
         if found == "empty" and cell and self.width == 1:
             return "data" if cell[0].isalpha() or cell[0] in "#<" else "damaged"
-        numbers = any(map(holds_data, row.cells)) and not (
-            self.by_blanks and self._is_sentence(row)
-        )
+        numbers = any(map(holds_data, row.cells)) and not self._is_sentence(row)
         slip = bool(re.match(r"\W?\w?\d", cell)) and not re.search(r"[^\W\d]{3}.*[^\W\d]{3}", cell)
         slip = (slip and found == "text") or (found, self.kinds[self.key]) == ("clock", "date")
         if slip and (numbers or len(row.cells) == 1):
@@ -96,17 +97,17 @@ class RowPattern:
             and all(kind(cell) in ("number", "empty") for cell in numbers if cell is not key)
         )
 
+    def is_mark_line(self, row: Row) -> bool:
+        """Whether this line follows a year-by-month table, and gives its missing-value mark."""
+        alone = self.width > 12 and len(row.cells) == 1
+        return alone and not re.fullmatch(r"[12]\d{3}", row.cells[0])
+
     def _is_sentence(self, row: Row) -> bool:
-        words = [
-            len(cell.split())
-            for k, cell in enumerate(row.cells)
-            if k > self.key
-            and k < self.width
-            and self.kinds[k] == "number"
-            and cell[:1].isalpha()
-            and kind(cell) == "text"
-            and len(cell) > 1
-        ]
+        if not self.by_blanks:
+            return False
+        pairs = list(zip(row.cells, self.kinds, strict=False))[self.key + 1 :]
+        cells = [cell for cell, usual in pairs if usual == "number" and cell[:1].isalpha()]
+        words = [len(cell.split()) for cell in cells if len(cell) > 1 and kind(cell) == "text"]
         return bool(words) and (max(words) > 1 or len(row.cells) != self.width)
 
 
@@ -133,12 +134,12 @@ def find_pattern(rows: Sequence[Row], by_blanks: bool) -> RowPattern | None:
 
 def find_blocks(rows: Sequence[Row], pattern: RowPattern) -> list[Block]:
     blocks: list[Block] = []
-    waiting: list[tuple[Row, RowType]] = []
+    waiting: _Sorted = []
     for k, row in enumerate(rows):
         sort = pattern.sort(row)
         if sort == "labelled" and _has_named_series(row, rows[max(0, k - 2) : k + 3], pattern):
             sort = "data"
-        if sort == "data" and pattern.width > 12 and _is_mark_line(row):
+        if sort == "data" and pattern.is_mark_line(row):
             sort = "note"
         if sort != "data":
             waiting.append((row, sort))
@@ -178,17 +179,18 @@ def blocks_under_times(rows: Sequence[Row]) -> list[Block]:
 
     Their rows have no column in common by which to know them, since any may lack any year.
     """
-    runs = {k: run for k, row in enumerate(rows[:_TITLE_ROWS]) if (run := _heading_run(rows, k))}
-    if not runs or any(_are_months(row) for row in rows[min(runs) + 1 :][:3]):
+    first = next((k for k in range(len(rows[:_TITLE_ROWS])) if _heads_times(rows, k)), None)
+    if first is None:
         return []
-    first = min(runs)
+    if any(kind(cell) == "month" for row in rows[first + 1 : first + 4] for cell in row.cells[:3]):
+        return []
     if sum(sum(map(holds_data, row.cells)) > 1 for row in rows[:first]) > 2:
         return []  # Another table comes first.
-    starts = [k for k in range(first, len(rows)) if k == first or _heading_run(rows, k)]
+    starts = [k for k in range(first, len(rows)) if _heads_times(rows, k)]
     blocks, above = [], list(rows[:first])
     for start, end in pairwise([*starts, len(rows)]):
         body, labels = list(rows[start + 1 : end]), time_run(rows[start].cells)[0]
-        block = Block([*above, rows[start]], [], [])
+        block = Block([*above, rows[start]])
         while body and (len(body[-1].cells) <= labels + 1 or _is_wordy(body[-1].cells[labels:])):
             previous = body[-2] if len(body) > 1 else rows[start]
             if any(map(holds_data, body[-1].cells[labels:])) and body[-1].line == previous.line + 1:
@@ -201,41 +203,27 @@ def blocks_under_times(rows: Sequence[Row]) -> list[Block]:
     return blocks
 
 
-def _heading_run(rows: Sequence[Row], k: int) -> list[int]:
-    run = time_run(rows[k].cells) if len(rows[k].cells) > 4 and k + 1 < len(rows) else []
-    if not run or time_run(rows[k + 1].cells):
-        return []
+def _heads_times(rows: Sequence[Row], k: int) -> bool:
+    cells, below = rows[k].cells, rows[k + 1 : k + 6] if len(rows[k].cells) > 4 else ()
+    if not below or not time_run(cells) or time_run(below[0].cells):
+        return False
     # A note that lists some years may stand above a narrower table, whose times run down.
-    below = rows[k + 1 : k + 6]
     down = any(year_label(row.cells[0]) or kind(row.cells[0]) == "date" for row in below[-2:])
-    return [] if down and all(len(row.cells) < len(rows[k].cells) for row in below) else run
-
-
-def _are_months(row: Row) -> bool:
-    return any(kind(cell) == "month" for cell in row.cells[:3])
+    return not (down and all(len(row.cells) < len(cells) for row in below))
 
 
 def _is_wordy(cells: list[str]) -> bool:
     return sum(kind(cell) == "text" for cell in cells) > sum(map(holds_data, cells))
 
 
-def _is_mark_line(row: Row) -> bool:
-    """Whether this is the line after a year-by-month table that gives its missing-value mark."""
-    return len(row.cells) == 1 and not re.fullmatch(r"[12]\d{3}", row.cells[0])
-
-
-def _starts_new_table(
-    block: Block, between: list[tuple[Row, RowType]], row: Row, pattern: RowPattern
-) -> bool:
+def _starts_new_table(block: Block, between: _Sorted, row: Row, pattern: RowPattern) -> bool:
     if pattern.width == 1:
         return len(block.rows) < 2 and between[-1][1] == "note" and not block.above
     first, last, key = (pattern.key_of(each) for each in (block.rows[0], block.rows[-1], row))
     notes = [each for each, sort in between if sort in ("note", "labelled")]
     if key == first and (key != last or (len(block.rows) == 1 and any(map(pattern.heads, notes)))):
         return True
-    if pattern.width > 12 and any(
-        _is_mark_line(each) and holds_data(each.cells[0]) for each in notes
-    ):
+    if any(pattern.is_mark_line(each) and holds_data(each.cells[0]) for each in notes):
         return True
     heads = [each for each in notes if pattern.heads(each)]
     if heads:  # The same headings again only begin a new page.
@@ -249,7 +237,7 @@ def _starts_new_table(
     )
 
 
-def _start_block(above: list[tuple[Row, RowType]], pattern: RowPattern) -> Block:
+def _start_block(above: _Sorted, pattern: RowPattern) -> Block:
     """Start a block. Damaged rows just before the first good one belong to it."""
     heading = next((k for k, (row, _) in enumerate(above) if pattern.heads(row)), len(above))
     start = len(above)
@@ -262,7 +250,7 @@ def _start_block(above: list[tuple[Row, RowType]], pattern: RowPattern) -> Block
     return Block([row for row, _ in above[:start]], [row for row, _ in above[start:]])
 
 
-def _extend_block(block: Block, between: list[tuple[Row, RowType]], pattern: RowPattern) -> None:
+def _extend_block(block: Block, between: _Sorted, pattern: RowPattern) -> None:
     paged = any(pattern.heads(row) for row, sort in between if sort != "comment")
     for row, sort in between:
         if sort == "comment":
@@ -277,9 +265,7 @@ def _extend_block(block: Block, between: list[tuple[Row, RowType]], pattern: Row
             block.rows.append(row)
 
 
-def _end_block(
-    block: Block, after: list[tuple[Row, RowType]], pattern: RowPattern
-) -> list[tuple[Row, RowType]]:
+def _end_block(block: Block, after: _Sorted, pattern: RowPattern) -> _Sorted:
     """End a block, and return the rows that it does not take."""
     while after and after[0][0].line == block.rows[-1].line + 1:
         row, sort = after[0]
@@ -301,8 +287,7 @@ def _without_count_line(block: Block, pattern: RowPattern) -> Block:
     if len(block.rows) < 2 or any(map(pattern.heads, block.above)):
         return block
     span = pattern.width > 12 and len(first.cells) == 2 and all(map(str.isdigit, first.cells))
-    if span or (
-        len(first.cells) == 1 == len(first.text.split()) and pattern.by_blanks and pattern.width > 1
-    ):
+    count = pattern.by_blanks and pattern.width > 1 == len(first.cells) == len(first.text.split())
+    if span or count:
         block.above.append(block.rows.pop(0))
     return block

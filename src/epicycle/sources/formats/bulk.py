@@ -1,37 +1,42 @@
 """Reading millions of rows of one form, a few megabytes at a time.
 
 `delimited.split` says what a line's cells are. Arrow only hurries through the lines that are plain.
+Only a long text imports this module, and with it Arrow.
 """
 
 from __future__ import annotations
 
 import re
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv
 
 from epicycle.arrays import Ints
-from epicycle.sources.formats.delimited import BLANK, is_comment, split
+from epicycle.sources.formats.delimited import BLANK, count_lines, is_comment, split
 from epicycle.sources.parse.cells import MISSING, NUMBER
 from epicycle.sources.parse.table import TEXT, Cells, Table, as_text, sample_cells
 
 _CHUNK = 4 << 20
 _ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?")
-_ZONED = re.compile(rf"{_ISO.pattern}(?P<zone>Z|[-+]\d\d:\d\d)")
+_ZONED = re.compile(rf"{_ISO.pattern}(Z|[-+]\d\d:\d\d)")
 _PLAIN = re.compile(r"-?\d*\.?\d+([eE][-+]?\d+)?")
 
 
 def read_rows(
     data: bytes, start: int, end: int, separator: str, ends: Table, *, typed: bool
-) -> tuple[tuple[Cells, ...], Ints] | None:
-    """Return the columns of `data[start:end]`, and each row's line; None if rows differ.
+) -> Table | None:
+    """Return the table of the rows in `data[start:end]`; None if they differ in form.
 
     `ends` is the table of the first and last rows. Where those are plain numbers or ISO dates and
     `typed` allows it, the column comes back as such.
     """
-    types = [_type_of(cells, separator) if typed else None for cells in ends.columns]
-    if "zoned" in types:
+    types = [_type_of(cells, separator) if typed else pa.string() for cells in ends.columns]
+    if pa.timestamp("us", "UTC") in types:
         ends.log.notes.append("The times carry a zone, and are given in UTC.")
         ends.log.zoned = True
     key = next((k for k, kind in enumerate(ends.kinds) if kind in ("number", "date")), 0)
@@ -48,8 +53,10 @@ def read_rows(
         if (found := _chunk_rows(chunk, count, separator, types, spare)) is None:
             return None
         columns, rows = found
-        if ends.width > 1 and not _all_data(columns[key]):
-            return None
+        if ends.width > 1 and columns[key].type == pa.string():
+            timelike = pc.match_substring_regex(columns[key], r"^$|^[^#%]*\d")
+            if not pc.all(timelike, min_count=0).as_py():  # A heading or comment among the rows.
+                return None
         for part, cells, wanted in zip(parts, columns, types, strict=True):
             part.append(_converted(cells, wanted))
         rows += seen
@@ -58,7 +65,10 @@ def read_rows(
     joined = tuple(_joined(parts.pop(0)) for _ in types)
     if any(map(_points_appeared, joined, ends.columns)):
         return read_rows(data, first, end, separator, ends, typed=False)
-    return joined, np.concatenate(lines)
+    table = replace(ends, columns=joined, lines=np.concatenate(lines))
+    if len(table) <= table.lines[-1] - table.lines[0] and (notes := data.count(b"\n#", first, end)):
+        table.log.notes.append(f"Comment lines among the rows were left out ({notes:,}).")
+    return table
 
 
 def _points_appeared(cells: Cells, ends: Cells) -> bool:
@@ -68,32 +78,27 @@ def _points_appeared(cells: Cells, ends: Cells) -> bool:
     return not np.any(np.abs(cells) >= 1000) and bool(np.any(cells % 1 > 0))
 
 
-def _type_of(cells: Cells, separator: str) -> str | None:
+def _type_of(cells: Cells, separator: str) -> Any:
+    """Return the Arrow type that a column can be parsed as with no doubt of its meaning."""
     sample = [cell for cell in sample_cells(cells).tolist() if cell.lower() not in MISSING]
     if sample and all(map(_ISO.fullmatch, sample)):
-        return "date"
-    # Days and months keep their local dates, which only the text tells.
-    if all(map(_ZONED.fullmatch, sample)) and len({cell[11:16] for cell in sample}) > 1:
-        return "zoned"
-    if all(_ZONED.fullmatch(cell) and cell.endswith(("Z", "+00:00")) for cell in sample) and sample:
-        return "zoned"
+        return pa.timestamp("us")
+    if sample and all(map(_ZONED.fullmatch, sample)):
+        # Days and months keep their local dates, which only the text tells.
+        hourly = len({cell[11:16] for cell in sample}) > 1
+        if hourly or all(cell.endswith(("Z", "+00:00")) for cell in sample):
+            return pa.timestamp("us", "UTC")
     # 1.234 may be a thousand and more, and 010 may be a code.
     dotted = {"." in cell for cell in sample}
     sure = True not in dotted or (dotted == {True} and separator == ",")
     sure = sure or not all(map(NUMBER[","].fullmatch, sample))
     coded = any(re.match(r"0\d\d", cell) for cell in sample)
-    return "number" if sure and not coded and all(map(_PLAIN.fullmatch, sample)) else None
-
-
-def count_lines(data: bytes) -> int:
-    """Count the line ends, several times faster than `bytes.count`."""
-    codes = np.frombuffer(data, np.uint8)
-    parts = (codes[start : start + _CHUNK] for start in range(0, len(codes), _CHUNK))
-    return sum(int(np.count_nonzero(part == 10)) for part in parts)
+    plain = all(map(_PLAIN.fullmatch, sample))
+    return pa.float64() if sure and plain and not coded else pa.string()
 
 
 def _chunk_rows(
-    chunk: bytes, count: int, separator: str, types: list[str | None], spare: int
+    chunk: bytes, count: int, separator: str, types: list[Any], spare: int
 ) -> tuple[list[Any], Ints] | None:
     """Return the columns of `count` lines, and the index of each row's line."""
     if separator == BLANK:
@@ -103,7 +108,7 @@ def _chunk_rows(
         chunk = chunk.replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
     elif not separator.isascii():  # Arrow takes one byte.
         chunk, separator = chunk.replace(separator.encode(), b"\x1f"), "\x1f"
-    untyped: list[str | None] = [None] * len(types)
+    untyped = [pa.string()] * len(types)
     for each in () if b"#" in chunk else (types, untyped):
         if columns := _parse(chunk, count, separator, each, spare):
             return columns, np.arange(count)
@@ -135,14 +140,10 @@ def _regular(line: str, separator: str, width: int) -> str | None:
 
 
 def _parse(
-    text: bytes, count: int, separator: str, types: list[str | None], spare: int
+    text: bytes, count: int, separator: str, types: list[Any], spare: int
 ) -> list[Any] | None:
     """Parse `count` rows of these types, then `spare` empty cells; None if the text is not that."""
-    import pyarrow as pa
-    import pyarrow.compute as pc
-    from pyarrow import csv
-
-    schema = {str(k): _arrow_type(wanted) for k, wanted in enumerate([*types, *[None] * spare])}
+    schema = {str(k): each for k, each in enumerate(types + [pa.string()] * spare)}
     try:
         table = csv.read_csv(
             pa.BufferReader(text),
@@ -158,31 +159,11 @@ def _parse(
     return None if filled or len(table) != count else columns[: len(types)]
 
 
-def _all_data(keys: Any) -> bool:
-    """Whether a column of numbers or dates shows no heading or comment among the rows."""
-    import pyarrow.compute as pc
-
-    if keys.type != _arrow_type(None):
-        return True
-    return bool(pc.all(pc.match_substring_regex(keys, r"^$|^[^#%]*\d"), min_count=0).as_py())
-
-
-def _arrow_type(wanted: str | None) -> Any:
-    import pyarrow as pa
-
-    if wanted in ("date", "zoned"):
-        return pa.timestamp("us", "UTC" if wanted == "zoned" else None)
-    return pa.float64() if wanted else pa.string()
-
-
-def _converted(cells: Any, wanted: str | None) -> Cells:
-    import pyarrow as pa
-    import pyarrow.compute as pc
-
-    if wanted and cells.type == pa.string():
+def _converted(cells: Any, wanted: Any) -> Cells:
+    if cells.type != wanted:
         with suppress(pa.ArrowInvalid):
             gone = pc.is_in(pc.ascii_lower(cells), pa.array(MISSING))
-            cells = pc.if_else(gone, None, cells).cast(_arrow_type(wanted))
+            cells = pc.if_else(gone, None, cells).cast(wanted)
     return np.array(cells.to_pylist(), TEXT) if cells.type == pa.string() else cells.to_numpy()
 
 

@@ -14,6 +14,7 @@ from epicycle.sources.parse.dates import local_or_utc, make_dates
 from epicycle.sources.parse.numeric_times import whole
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_CALENDARS = {"360": "360_day", "365": "noleap"}
 _ZONE = re.compile(
     r"(.* since +\d+-\d+-\d+(?:[ T]+\d[\d:.]*)?) *(?:UTC|GMT)? *([-+])(\d\d?)(?::?(\d\d))?"
 )
@@ -21,35 +22,35 @@ _ZONE = re.compile(
 
 def read_axis(dataset: Any, name: str, log: ReadLog) -> Times:
     """Return dates, or numbers where the axis has no epoch or the real calendar lacks its days."""
-    import cftime
-
     axis = dataset[name]
-    numbers = axis.values.astype(float)
     units = str(axis.attrs.get("units", ""))
     calendar = str(axis.attrs.get("calendar", "standard")).lower()
+    try:
+        return _decoded(dataset, axis, units, _CALENDARS.get(calendar, calendar), log)
+    except (ValueError, OverflowError, TypeError) as error:
+        raise ReadError(
+            f'The times ("{printable(units)}", {printable(calendar)} calendar) cannot be read: '
+            f"{printable(error, 80)}. Correct {name} or its attributes."
+        ) from error
+
+
+def _decoded(dataset: Any, axis: Any, units: str, calendar: str, log: ReadLog) -> Times:
+    import cftime
+
+    numbers, name = axis.values.astype(float), axis.name
     if absolute := re.fullmatch(r"\s*(day|month|year) as %Y(?:%m)?(?:%d)?\.%f\s*", units):
-        numbers, units = _from_absolute(numbers, absolute[1], name, calendar)
+        numbers, units = _from_absolute(numbers, absolute[1], calendar)
     if " since " not in units:
         return axis.values if axis.dtype == np.float32 else numbers
     if not np.all(np.abs(numbers) < 1e30):
         raise ReadError(f"The axis {name} has missing times. Remove those steps from the file.")
     if counted := re.match(r"\s*(month|year)s? since (\d+)(?:-(\d+))?", units.lower()):
-        months = np.floor(numbers * 12 + 1e-3 if counted[1] == "year" else numbers + 1e-3).astype(
-            np.int64
-        )
+        months = np.floor(numbers * (12 if counted[1] == "year" else 1) + 1e-3).astype(np.int64)
         months += 12 * int(counted[2]) + int(counted[3] or 1) - 1
         return _checked_dates(make_dates(months // 12, months % 12 + 1), name)
-    calendar = {"360": "360_day", "365": "noleap"}.get(calendar, calendar)
     # cftime would shift the epoch to UTC, and with it the first of a month into the month before.
     zone = _ZONE.fullmatch(units.strip())
-    units = zone[1] if zone else units
-    try:
-        moments = cftime.num2date(_starts(dataset, axis, numbers), units, calendar)
-    except (ValueError, OverflowError, TypeError) as error:
-        raise ReadError(
-            f'The times ("{printable(units)}", {printable(calendar)} calendar) cannot be read: '
-            f"{printable(error, 80)}. Correct the attributes of {name}."
-        ) from error
+    moments = cftime.num2date(_starts(dataset, axis, numbers), zone[1] if zone else units, calendar)
     ahead = int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0
     return from_moments(moments, calendar, name, log, ahead)
 
@@ -61,18 +62,11 @@ def from_moments(moments: Any, calendar: str, name: str, log: ReadLog, ahead: in
         np.array([getattr(each, field) for each in moments], np.int64) for field in fields
     )
     seconds = (hour * 60 + minute) * 60 + second + micro / 1e6
-    if (
-        len(year) > 1
-        and np.all(np.diff(12 * year + month) != 0)
-        and np.median(np.abs(np.diff(12 * year + month))) in (1, 3, 12)
-        and np.ptp(day) <= 4
-    ):
+    steps = np.abs(np.diff(12 * year + month))
+    if steps.size and steps.all() and np.median(steps) in (1, 3, 12) and np.ptp(day) <= 4:
         return _checked_dates(make_dates(year, month), name)
-    if calendar in _YEAR_DAYS and _YEAR_DAYS[calendar] != 365:
-        log.notes.append(
-            f"The {calendar} calendar has days that the real one lacks, so the times are "
-            "decimal years."
-        )
+    if _YEAR_DAYS.get(calendar, 365) != 365:
+        log.notes.append(f"The {calendar} calendar has extra days, so times are decimal years.")
         return year + (ordinal - 1 + seconds / 86_400) / _YEAR_DAYS[calendar]
     if np.abs(seconds - np.rint(seconds)).max() < 0.01:
         seconds = np.rint(seconds)
@@ -88,7 +82,7 @@ def from_moments(moments: Any, calendar: str, name: str, log: ReadLog, ahead: in
     return local_or_utc(local, local - np.timedelta64(ahead, "m"), log)
 
 
-def _from_absolute(numbers: Floats, unit: str, name: str, calendar: str) -> tuple[Floats, str]:
+def _from_absolute(numbers: Floats, unit: str, calendar: str) -> tuple[Floats, str]:
     """Turn CDO's absolute times, like 20011130.5 for noon, into counts with an epoch."""
     import cftime
 
@@ -96,21 +90,11 @@ def _from_absolute(numbers: Floats, unit: str, name: str, calendar: str) -> tupl
     if unit == "year":
         return digits.astype(float), "years since 0000"
     if unit == "month":
-        months = np.where((digits % 100 - 1 < 12) & (digits % 100 > 0), digits % 100 - 1, np.nan)
-        return digits // 100 * 12.0 + months.astype(float), "months since 0000-01"
-    units = "days since 1900-01-01"
-    try:
-        days = [
-            cftime.datetime(x // 10_000, x // 100 % 100, x % 100, calendar=calendar)
-            for x in digits.tolist()
-        ]
-        return cftime.date2num(days, units, calendar) + np.round(
-            numbers % 1 * 86_400
-        ) / 86_400, units
-    except (ValueError, OverflowError) as error:
-        raise ReadError(
-            f"The axis {name} has a time that is no date: {printable(error, 80)}. Correct it."
-        ) from error
+        month = np.where((digits % 100 >= 1) & (digits % 100 <= 12), digits % 100, np.nan)
+        return digits // 100 * 12.0 + month - 1, "months since 0000-01"
+    units, parts = "days since 1900-01-01", [digits // 10_000, digits // 100 % 100, digits % 100]
+    days = [cftime.datetime(y, m, d, calendar=calendar) for y, m, d in np.transpose(parts).tolist()]
+    return cftime.date2num(days, units, calendar) + np.round(numbers % 1 * 86_400) / 86_400, units
 
 
 def _starts(dataset: Any, axis: Any, numbers: Floats) -> Floats:

@@ -7,24 +7,20 @@ import gzip
 import io
 import lzma
 import re
-import zipfile
 import zlib
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
+from zipfile import BadZipFile, ZipFile, ZipInfo
 
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
-from epicycle.sources.formats.selection import pick
+from epicycle.sources.errors import ReadError, printable
+from epicycle.sources.formats.selection import pick, undecided
 from epicycle.sources.options import Options, ReadLog
 
-_CODEC_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile)
-DAMAGED = (OSError, EOFError, ValueError, RuntimeError, *_CODEC_ERRORS)
-_STREAMS: dict[bytes, tuple[str, Callable[[Any], Any]]] = {
-    rb"\x1f\x8b": ("gzip", gzip.open),
-    rb"BZh\d1AY": ("bzip2", bz2.open),
-    rb"\xfd7zXZ": ("xz", lzma.open),
-}
+DAMAGED = OSError, EOFError, ValueError, RuntimeError, zlib.error, lzma.LZMAError, BadZipFile
+_STREAMS = {rb"\x1f\x8b": gzip, rb"BZh\d1AY": bz2, rb"\xfd7zXZ": lzma}
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_WORKBOOK_PARTS = {"[Content_Types].xml", "content.xml"}
 _AUXILIARY = re.compile(
     r"(^|/)(__MACOSX/|\.|readme|licen[cs]e|metadata|metadaten)|\.(pdf|html?|md)$", re.I
 )
@@ -34,31 +30,23 @@ _LAYERS = 3
 def unpack(data: bytes, options: Options, log: ReadLog) -> tuple[bytes, Options]:
     """Return what the bytes hold. A `table` that chose a zip's member leaves the options."""
     limit = limits.unpacked(len(data))
-    for _ in range(_LAYERS + 1):
-        stream = next((each for start, each in _STREAMS.items() if re.match(start, data)), None)
-        if stream is None and not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            if data[257:262] == b"ustar":
-                raise ReadError(
-                    "The file is a tar archive. Unpack it, and load the file that you need."
-                )
-            return data, options
-        name = stream[0] if stream else "zip"
-        try:
-            if stream:
-                data = read_limited(stream[1](io.BytesIO(data)), limit)
-                log.notes.append(f"The file was unpacked ({name}).")
+    try:
+        for _ in range(_LAYERS + 1):
+            if codec := next((v for start, v in _STREAMS.items() if re.match(start, data)), None):
+                data = read_limited(codec.open(io.BytesIO(data)), limit)
+                log.notes.append(f"The file was unpacked ({codec.__name__}).")
                 continue
-            archive = zipfile.ZipFile(io.BytesIO(data))
-            if {"[Content_Types].xml", "content.xml"} & set(archive.namelist()):
+            archive = ZipFile(io.BytesIO(data)) if data.startswith(_ZIP) else None
+            if archive is None or _WORKBOOK_PARTS & set(archive.namelist()):
                 return data, options
             member, options = _member(archive, options, log)
             limits.check(member.file_size, limit, "unpacked bytes")
             data = read_limited(archive.open(member), limit)
-        except DAMAGED as error:
-            raise ReadError(
-                f"The {name} file is cut off, damaged or locked ({printable(error, 80)}). "
-                "Get it again, or unpack it yourself."
-            ) from error
+    except DAMAGED as error:
+        raise ReadError(
+            f"The compressed file is cut off, damaged or locked ({printable(error, 80)}). Get it "
+            "again, or unpack it yourself."
+        ) from error
     raise ReadError(f"The file is packed more than {_LAYERS} times over. Unpack it yourself.")
 
 
@@ -73,9 +61,7 @@ def read_limited(stream: Any, limit: int) -> bytes:
         return bytes(stream.read())
 
 
-def _member(
-    archive: zipfile.ZipFile, options: Options, log: ReadLog
-) -> tuple[zipfile.ZipInfo, Options]:
+def _member(archive: ZipFile, options: Options, log: ReadLog) -> tuple[ZipInfo, Options]:
     files = [each for each in archive.infolist() if not each.is_dir()]
     members = [each for each in files if not _AUXILIARY.search(each.filename)] or files
     names = [each.filename for each in members]
@@ -84,12 +70,7 @@ def _member(
     if len(members) == 1 and options.table != names[0]:
         index = 0
     elif options.table is None:
-        raise Ambiguity(
-            f"The zip file holds several files: {short_list(names)}. Choose one, like "
-            f"{setting('table', names[0])}.",
-            key="table",
-            choices=names,
-        )
+        raise undecided("files in it", "table", names)
     else:
         index, options = pick(names, options.table, "table"), replace(options, table=None)
         log.keys["table"] = names[index]

@@ -6,8 +6,6 @@ import codecs
 import re
 import unicodedata
 
-import numpy as np
-
 from epicycle.sources.errors import ReadError
 from epicycle.sources.options import ReadLog
 
@@ -44,15 +42,9 @@ def to_utf8(data: bytes, encoding: str | None, log: ReadLog) -> bytes:
     data = data.rstrip(b"\0\x1a")
     if b"\0" in data and b"\0" in (data := _PADDING.sub(b"", data)):
         raise ReadError(_NO_TEXT)
-    return _unix_lines(data) if b"\r" in data else data
-
-
-def _unix_lines(data: bytes) -> bytes:
-    # Where all lines end as on Windows, dropping bytes is three times faster than replacing.
-    dropped, codes = data.translate(None, b"\r"), np.frombuffer(data, np.uint8)
-    if np.count_nonzero((codes[:-1] == 13) & (codes[1:] == 10)) == len(data) - len(dropped):
-        return dropped
-    return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    if b"\r" in data:
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    return data
 
 
 def plain_text(text: str) -> str:

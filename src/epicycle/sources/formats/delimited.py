@@ -8,24 +8,34 @@ import re
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
+import numpy as np
+
+from epicycle.sources.limits import MIB
 from epicycle.sources.parse.cells import holds_data, kind
 
 BLANK = " "
 
 _TOKEN = re.compile(r'"[^"]*"|\S+')
 _JOINED = re.compile(r"-?\d*\.?\d+(?:-\d*\.\d+|-9{3,})+")
+_SIGNED = re.compile(r"-?[^-]+")
 _RUN_ON = re.compile(r"\d-(?:\d*\.\d|999)")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _FOREIGN = re.compile(r"\d\"?\s*[;,|\t]|[;,|\t]\s*\"?[-+.]?\d")
 _DIGIT_GAP = re.compile(r"\d\s+-?\d")
+_COMMENT = re.compile(r"[%!;]|//|#(?!N/A|[A-Z/0]+[!?])")
+"""A spreadsheet's errors, like #DIV/0!, are no comments."""
 _REMARK = re.compile(r"\s#\s.*")
 _QUOTED_LINES = 50
 
 
+def count_lines(data: bytes) -> int:
+    """Count the line ends, several times faster than `bytes.count`."""
+    codes = np.frombuffer(data, np.uint8)
+    return sum(int(np.count_nonzero(codes[k : k + MIB] == 10)) for k in range(0, len(codes), MIB))
+
+
 def is_comment(first_cell: str) -> bool:
-    return first_cell.startswith(("#", "%", "//", "!", ";")) and not re.match(
-        r"#(N/A|[A-Z/0]+[!?])", first_cell
-    )
+    return bool(_COMMENT.match(first_cell))
 
 
 def tokens(line: str) -> list[tuple[str, int, int]]:
@@ -38,9 +48,7 @@ def tokens(line: str) -> list[tuple[str, int, int]]:
     for match in _TOKEN.finditer(line):
         text, start = match[0], match.start()
         if len(text) < 500 and _JOINED.fullmatch(text):
-            found += [
-                (m[0], start + m.start(), start + m.end()) for m in re.finditer(r"-?[^-]+", text)
-            ]
+            found += [(each[0], *each.span()) for each in _SIGNED.finditer(line, *match.span())]
             wordy = False
             continue
         word = text[0] != '"' and kind(text) == "text" and bool(_WORD.match(text))
@@ -101,25 +109,11 @@ def find_separator(lines: Sequence[str]) -> str:
     rows_alone = [line for line in numeric if re.match(r"\W*\d", line)]
     numeric = rows_alone if len(rows_alone) > max(9, len(numeric) / 2) else numeric  # No prose.
     sample = numeric[:: max(1, len(numeric) // 150)]
-    scores = {}
     text = "".join(sample)
-    present = [each for each in ("\t", ";", "|", ",") if each in text]
-    for separator in present + [BLANK] * bool(re.search(r"\s", text) or _RUN_ON.search(text)):
-        rows = [split(line[:2000], separator) for line in sample]
-        parted = [
-            len(row) > 1 or separator in line.strip(" ")
-            for row, line in zip(rows, sample, strict=True)
-        ]
-        found = [cut for cut, row in zip(parted, rows, strict=True) if any(map(holds_data, row))]
-        # A separator must part a good share of the lines that hold data, and not only a title.
-        if found and sum(found) >= len(found) / 3:
-            # A long row of numbers outweighs a title or a footer in which blanks find one.
-            sure = separator != BLANK and (separator != "," or not _DIGIT_GAP.search(text))
-            qualities = [(_split_quality(row), sum(map(holds_data, row[:20]))) for row in rows]
-            score = sum(
-                4 if sure and each == 1 and count > 4 else each for each, count in qualities
-            )
-            scores[separator] = score * _header_penalty(live, separator)
+    present = [each for each in "\t;|," if each in text]
+    present += [BLANK] if re.search(r"\s", text) or _RUN_ON.search(text) else []
+    scored = ((each, _score(sample, each)) for each in present)
+    scores = {each: x * _header_penalty(live, each) for each, x in scored if x is not None}
     whole = sum(holds_data(_unquoted(line.strip())) for line in sample)
     if not scores or whole > 1.05 * max(scores.values()):
         return "\t"
@@ -129,6 +123,20 @@ def find_separator(lines: Sequence[str]) -> str:
     if best == "," and whole >= 0.95 * scores[best] and _decimal_commas(live):
         return ";"
     return BLANK if best == "\t" and _padded_with_tabs(live) else best
+
+
+def _score(lines: list[str], separator: str) -> float | None:
+    """Count the lines that a separator splits well; None if it parts too few that hold data."""
+    # A long row of numbers outweighs a title or a footer in which blanks find one.
+    sure = separator != BLANK and (separator != "," or not _DIGIT_GAP.search("".join(lines)))
+    score, parted = 0.0, []
+    for line in lines:
+        row = split(line[:2000], separator)
+        if any(map(holds_data, row)):
+            parted.append(len(row) > 1 or separator in line.strip(" "))
+            quality = 1 - sum(map(len, filter(_holds_several_cells, row))) / sum(map(len, row))
+            score += 4 if sure and quality == 1 and sum(map(holds_data, row[:20])) > 4 else quality
+    return score if parted and sum(parted) >= len(parted) / 3 else None
 
 
 def _padded_with_tabs(lines: list[str]) -> bool:
@@ -148,12 +156,6 @@ def _header_penalty(lines: list[str], separator: str) -> float:
     other = None if separator == "," else ","
     fits = len(lines[first - 1].split(other)) == len(lines[first].split(other)) > 1
     return 1.0 if not fits else 0.5 if separator == "," else 0.1
-
-
-def _split_quality(row: list[str]) -> float:
-    if not any(map(holds_data, row)):
-        return 0.0
-    return 1 - sum(len(cell) for cell in row if _holds_several_cells(cell)) / sum(map(len, row))
 
 
 def _holds_several_cells(cell: str) -> bool:

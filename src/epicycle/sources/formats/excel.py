@@ -6,7 +6,6 @@ import datetime
 import io
 import re
 import zipfile
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -14,12 +13,13 @@ import numpy as np
 
 from epicycle.errors import EpicycleError
 from epicycle.series.dates import DATE
+from epicycle.series.sampling import regularity
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
-from epicycle.sources.formats import early_dates, text
+from epicycle.sources.errors import ReadError, printable
+from epicycle.sources.formats import text
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.decoding import plain_text
-from epicycle.sources.formats.selection import pick
+from epicycle.sources.formats.selection import pick, undecided
 from epicycle.sources.formats.tables import tables_of
 from epicycle.sources.options import Options
 from epicycle.sources.parse.table import Table
@@ -27,6 +27,8 @@ from epicycle.sources.parse.table import Table
 _FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Z]+)(\d+)["'][^<>]*(?<!/)>""")
 _ODS_ROW = re.compile(rb"<table:table-row\b([^<>]*)>|<table:(?:covered-)?table-cell\b([^<>]*)>")
 _ERROR = re.compile(rb"<v>#(?!N/A)[A-Z/0]+[!?]</v>")
+_FIRST_SERIAL = -693_000
+_FROM_THE_30TH = re.compile(rb"(?i)openpyxl|libreoffice")
 _REPEATED = re.compile(rb'number-(?:rows|columns)-repeated="(\d{1,18})"')
 
 
@@ -34,15 +36,14 @@ def tables(data: bytes, options: Options) -> list[Table]:
     from python_calamine import CalamineWorkbook
 
     try:
-        errors = _check_sheets(zipfile.ZipFile(io.BytesIO(data))) if data.startswith(b"PK") else 0
+        archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
+        errors = _check_sheets(archive) if archive else 0
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if options.sheet is not None:
             names = [names[pick(names, options.sheet, "sheet")]]
-        sheets = {
-            name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names
-        }
-        restored = early_dates.restore(data, sheets) if data.startswith(b"PK") else {}
+        sheets = {name: _cells(book, name) for name in names}
+        early = {name: archive and _restore_dates(archive, name, sheets[name]) for name in names}
     except (EpicycleError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # The library's panics are no Exception.
@@ -55,25 +56,27 @@ def tables(data: bytes, options: Options) -> list[Table]:
     longest = max(sizes.values(), default=0)
     candidates = [name for name, size in sizes.items() if size > 2 or size == longest]
     if len(candidates) > 1:
-        raise Ambiguity(
-            f"Several sheets hold numbers: {short_list(candidates)}. Choose one, like "
-            f"{setting('sheet', candidates[0])}.",
-            key="sheet",
-            choices=candidates,
-        )
-    for table in found[candidates[0]] if candidates else ():
-        table.log.keys["sheet"] = candidates[0]
-        if count := restored.get(candidates[0]):
+        raise undecided("sheets with numbers", "sheet", candidates)
+    if not candidates:
+        return []
+    name = candidates[0]
+    for table in found[name]:
+        table.log.keys["sheet"] = name
+        if early[name]:
             table.log.notes.append(
-                f"{count:,} of the dates lie before 1900, and Excel itself cannot show them. They "
-                "were read from their serial numbers."
+                f"{early[name]:,} of the dates lie before 1900, and Excel itself cannot show them. "
+                "They were read from their serial numbers."
             )
         if errors:
             table.log.warnings.append(
                 f"{errors:,} of the workbook's cells show an error such as #DIV/0!. Any that are "
                 "among the values count as missing."
             )
-    return found[candidates[0]] if candidates else []
+    return found[name]
+
+
+def _cells(book: Any, sheet: str) -> Any:
+    return book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
 
 
 def _sheet(cells: list[list[Any]], options: Options) -> list[Table]:
@@ -130,45 +133,92 @@ def _check_sheets(archive: zipfile.ZipFile) -> int:
 
     Return the number of cells that show an error, which the library reads as empty.
     """
-    errors = 0
-    limits.check(
-        sum(each.file_size for each in archive.infolist()), limits.DOCUMENT_BYTES, "unpacked bytes"
-    )
+    errors, size = 0, sum(each.file_size for each in archive.infolist())
+    limits.check(size, limits.DOCUMENT_BYTES, "unpacked bytes")
     for name in archive.namelist():
         if name == "content.xml":
-            _check_repeats(archive, name)
+            _check_repeats(archive.read(name))
         elif name.endswith(".xml") and "sheet" in name.lower():
-            rows = columns = 0
-            for chunk in _chunks(archive, name):
-                errors += len(_ERROR.findall(chunk))
-                if cells := _FILLED_CELL.findall(chunk):
-                    rows = max(rows, *(int(row[:12]) for _, row in cells))
-                    last = max({column for column, _ in cells}, key=lambda each: (len(each), each))
-                    columns = max(columns, sum((c - 64) * 26**k for k, c in enumerate(last[::-1])))
-                    limits.check_shape(rows, columns, limits.WORKBOOK_CELLS)
+            xml, rows, last = archive.read(name), 0, b""
+            errors += len(_ERROR.findall(xml))
+            for cell in _FILLED_CELL.finditer(xml):
+                rows, last = max(rows, int(cell[2][:12])), max(last, cell[1].rjust(12, b"@"))
+            columns = sum((letter - ord("@")) * 26**k for k, letter in enumerate(last[::-1]))
+            limits.check_shape(rows, columns, limits.WORKBOOK_CELLS)
     return errors
 
 
-def _check_repeats(archive: zipfile.ZipFile, name: str) -> None:
+def _check_repeats(xml: bytes) -> None:
     row = column = width = 0
-    for chunk in _chunks(archive, name):
-        for match in _ODS_ROW.finditer(chunk.replace(b"</table:table>", b"<table:table-row end>")):
-            repeated = _REPEATED.search(match[0])
-            count = int(repeated[1]) if repeated else 1
-            if match[2] is None:
-                row, column = 0 if match[1] == b" end" else row + count, 0
-                continue
-            column += count
-            if b"value-type" in match[2]:
-                width = max(width, column)
-                limits.check_shape(row, width, limits.WORKBOOK_CELLS)
+    for match in _ODS_ROW.finditer(xml.replace(b"</table:table>", b"<table:table-row end>")):
+        repeated = _REPEATED.search(match[0])
+        count = int(repeated[1]) if repeated else 1
+        if match[2] is None:
+            row, column = 0 if match[1] == b" end" else row + count, 0
+            continue
+        column += count
+        if b"value-type" in match[2]:
+            width = max(width, column)
+            limits.check_shape(row, width, limits.WORKBOOK_CELLS)
 
 
-def _chunks(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """Yield a part's XML in pieces that end between tags."""
-    rest = b""
-    with archive.open(name) as part:
-        while chunk := part.read(limits.MIB):
-            whole, sign, rest = (rest + chunk).rpartition(b">")
-            rest = rest[-limits.MIB :]
-            yield whole + sign
+def _restore_dates(archive: zipfile.ZipFile, sheet: str, cells: list[list[Any]]) -> int:
+    """Put the dates before 1900 back into a sheet's cells, and return how many there were.
+
+    They are serial numbers below 1, which Excel shows as ##### and calamine as a time of day.
+    """
+    clocks: dict[int, list[int]] = {}
+    for row, each in enumerate(cells):
+        for column in (k for k, cell in enumerate(each) if isinstance(cell, datetime.time)):
+            clocks.setdefault(column, []).append(row)
+    if not clocks or "xl/styles.xml" not in archive.namelist():
+        return 0
+    numbers, count = _cells(_without_styles(archive), sheet), 0
+    for column, rows in clocks.items():
+        rows = [row for row in rows if isinstance(numbers[row][column], int | float)]
+        serials = np.array([numbers[row][column] for row in rows], float)
+        later = [row[column] for row in cells if isinstance(row[column], datetime.date)]
+        # Among times of day, a midnight that ends the day is the date 1900-01-01.
+        dated = any(str(each) >= "1900-01-02" for each in later)
+        if rows and _FIRST_SERIAL < serials.min() < (0 if dated else -1):
+            dates = _dates(serials, np.array(later, DATE), _epochs(archive))
+            for row, date in zip(rows, dates.tolist(), strict=True):
+                cells[row][column] = date
+            count += len(rows)
+    return count
+
+
+def _without_styles(archive: zipfile.ZipFile) -> Any:
+    """Open a copy that has no number formats, so that every date comes as its serial number."""
+    from python_calamine import CalamineWorkbook
+
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as copy:
+        for name in set(archive.namelist()) - {"xl/styles.xml"}:
+            copy.writestr(name, archive.read(name))
+    buffer.seek(0)
+    return CalamineWorkbook.from_filelike(buffer)
+
+
+def _epochs(archive: zipfile.ZipFile) -> list[str]:
+    """List the days that serial 0 may stand for, first the one that the file's writer uses.
+
+    Writers differ by a day, because Excel counts a 29 February 1900 that never was.
+    """
+    parts = [x for x in archive.namelist() if re.match(r"docProps/\w+\.xml|xl/workbook", x)]
+    about = b"".join(map(archive.read, parts))
+    if re.search(rb"date1904=.(1|true)", about):
+        return ["1904-01-01"]
+    return ["1899-12-30", "1899-12-31"][:: 1 if _FROM_THE_30TH.search(about) else -1]
+
+
+def _dates(serials: Any, later: Any, epochs: list[str]) -> Any:
+    """Count from the epoch that makes the column most regular, together with its later dates."""
+    readings = []
+    for epoch in epochs:
+        days = serials
+        if epoch == "1899-12-30":  # openpyxl writes day 0 for 31 December too, after the 30th.
+            last = list({serials[row]: row for row in np.flatnonzero(serials >= 0)}.values())
+            days = serials + np.isin(np.arange(len(serials)), last)
+        readings.append(np.datetime64(epoch, "us") + np.rint(days * 86_400).astype("m8[s]"))
+    return max(readings, key=lambda dates: regularity(np.unique(np.concatenate([dates, later]))))

@@ -20,21 +20,23 @@ _SENTENCE = re.compile(
     r"(?i)(?<!\S)(in|is|are|was|were|of|the|from|at|by|for|and|with|below|since|as|zone|units?|"
     r"utc|gmt|(?<=time )series|=|\S+:)(?!\S)"
 )
+_ROW_NUMBERS = [str(k + 1) for k in range(50)]
+_Header = tuple[Row, list[str]]
 
 
-def find_header(
-    above: list[Row], pattern: RowPattern, separator: str | None
-) -> tuple[Row, list[str]] | None:
+def find_header(above: list[Row], pattern: RowPattern, separator: str | None) -> _Header | None:
     """Choose among the last rows above the data: the first that names a time, or else the last."""
     last_rows = [row for row in above if any(map(str.isalnum, row.text))][-4:]
     candidates = [found for row in last_rows if (found := _candidate(row, pattern, separator))]
+    if not candidates:
+        return None
     # A commented line gives the headings only if no plain line of the table's width follows it.
-    plain = [row for row in above[-1:] if not is_comment(row.cells[0])]
-    if candidates and candidates[-1][0] in plain and len(candidates[-1][1]) >= pattern.width:
-        named = not _are_units(candidates[-1][1]) and any(map(headings.role, candidates[-1][1]))
-        candidates = [each for each in candidates if each[0] in above or not named]
+    last, names = candidates[-1]
+    plain = last is above[-1] and not is_comment(last.cells[0]) and len(names) >= pattern.width
+    if plain and not _are_units(names) and any(map(headings.role, names)):
+        candidates = [each for each in candidates if each[0] in above]
     if len(candidates) > 1:  # A title stands apart, and has a year in it or too few cells.
-        (row, cells), (last, _) = candidates[-2:]
+        row, cells = candidates[-2]
         title = len(cells) < pattern.width or re.search(r"\w \d{4}\b", row.text)
         candidates = candidates[-1:] if title and last.line > row.line + 1 else candidates
     timed_rows = [
@@ -43,17 +45,14 @@ def find_header(
         if any(map(headings.role, each[1][: pattern.key + 2]))
         and not (each is not candidates[-1] and _is_detail(each[1], pattern))
     ]
-    wordy = [
-        each for each in candidates if not any(map(holds_data, each[1])) and not _are_units(each[1])
-    ]
-    exact = [each for each in timed_rows if len(each[1]) == pattern.width]
-    exact = exact or [each for each in timed_rows if len(each[1]) == len(timed_rows[-1][1])]
-    return next(iter(exact or wordy[-1:] or candidates[-1:]), None)
+    for width in (pattern.width, *(len(cells) for _, cells in timed_rows[-1:])):
+        if exact := [each for each in timed_rows if len(each[1]) == width]:
+            return exact[0]
+    wordy = [x for x in candidates if not any(map(holds_data, x[1])) and not _are_units(x[1])]
+    return (wordy or candidates)[-1]
 
 
-def _candidate(
-    row: Row, pattern: RowPattern, separator: str | None
-) -> tuple[Row, list[str]] | None:
+def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header | None:
     """Return a row and its names if it could be the headings. A comment loses its sign."""
     commented = is_comment(row.cells[0]) and (row.cells[0] != "#" or pattern.by_blanks)
     text = row.text.lstrip(" #%/!;") if commented else row.text
@@ -92,13 +91,8 @@ def _is_sentence(text: str, commented: bool) -> bool:
 
 def _is_detail(cells: list[str], pattern: RowPattern) -> bool:
     """Whether a row is like "Date: 2020-01-01" or "Time series of catches", above the headings."""
-    if pattern.width > 12:
-        return False
-    return (
-        any(map(holds_data, cells))
-        or cells[0].endswith(":")
-        or (pattern.by_blanks and len(cells) != pattern.width)
-    )
+    misfit = pattern.by_blanks and len(cells) != pattern.width
+    return pattern.width <= 12 and (any(map(holds_data, cells)) or cells[0].endswith(":") or misfit)
 
 
 def _are_units(cells: list[str]) -> bool:
@@ -119,10 +113,8 @@ def blank_separated_names(text: str, columns: list[Cells]) -> list[str]:
     for names in options:
         extra = len(columns) - len(names)
         for k in range(len(names)) if 0 < extra < 5 and not text.startswith('"') else ():
-            joined = " ".join(str(cells[0]) for cells in columns[k : k + extra + 1])
-            if kind(joined) == "date" and not all(
-                kind(word) == "number" for word in joined.split()
-            ):
+            top = " ".join(str(cells[0]) for cells in columns[k : k + extra + 1])
+            if kind(top) == "date" and any(kind(word) != "number" for word in top.split()):
                 for cells in columns[k + 1 : k + extra + 1]:
                     columns[k] = columns[k] + " " + cells
                 del columns[k + 1 : k + extra + 1]
@@ -140,10 +132,7 @@ def _numeric(cells: Cells) -> bool:
 def fitted_names(names: list[str], columns: list[Cells], first: Row, counted: str) -> list[str]:
     """Give every column a name. One name too few may mean row names first, as R writes them."""
     lacking = len(columns) - len(names)
-    if lacking in (0, 1) and len(columns) > 2 and _has_row_names(names, columns, first):
-        return ["", *names]
-    counts = columns[0][:50].tolist() == [str(k + 1) for k in range(min(50, len(columns[0])))]
-    if lacking == 1 and names and counts and first.text.lstrip().startswith('"1"'):
+    if names and _has_row_numbers(names, columns, first.text):
         return ["", *names]
     if lacking == 1 and names and _numeric(columns[-1]) and np.mean(columns[-1] != "") > 0.5:
         if not headings.role(names[0]) or _could_be_time(columns[1]):
@@ -158,19 +147,21 @@ def fitted_names(names: list[str], columns: list[Cells], first: Row, counted: st
     return [*names, *[""] * lacking]
 
 
-def _has_row_names(names: list[str], columns: list[Cells], first: Row) -> bool:
-    """Whether the heading year stands over R's quoted 1, 2, ..., with the years next to them."""
-    if not names or headings.role(names[0]) != "year" or not first.text.startswith('"1"'):
+def _has_row_numbers(names: list[str], columns: list[Cells], first: str) -> bool:
+    """Whether R's quoted 1, 2, ... come first, with no heading or under that of the next years."""
+    lacking, top = len(columns) - len(names), columns[0][:50].tolist()
+    if lacking == 1 and first.lstrip().startswith('"1"') and top == _ROW_NUMBERS[: len(top)]:
+        return True
+    if lacking not in (0, 1) or len(columns) < 3 or not first.startswith('"1"'):
         return False
-    return like_years(coerce_numbers(columns[1][:50])) and _could_be_time(columns[1])
+    years = headings.role(names[0]) == "year" and like_years(coerce_numbers(columns[1][:50]))
+    return years and _could_be_time(columns[1])
 
 
 def _could_be_time(cells: Cells) -> bool:
     numbers = coerce_numbers(cells[:50])
-    if np.isnan(numbers).all():
-        return True
     steps = np.diff(numbers)
-    return bool(np.all(steps >= 0) or np.all(steps <= 0))
+    return bool(np.isnan(numbers).all() or np.all(steps >= 0) or np.all(steps <= 0))
 
 
 def with_units(names: list[str], between: list[Row], pattern: RowPattern) -> list[str]:

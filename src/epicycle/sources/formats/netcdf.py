@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
+from posixpath import basename
 from typing import Any
 
 import numpy as np
@@ -14,9 +15,10 @@ import numpy as np
 from epicycle.arrays import Flags, Floats
 from epicycle.errors import EpicycleError, suggest
 from epicycle.sources import limits
-from epicycle.sources.errors import Ambiguity, ReadError, as_yaml, setting, short_list
+from epicycle.sources.errors import ReadError, as_yaml, setting, short_list
 from epicycle.sources.formats.calendars import read_axis
 from epicycle.sources.formats.region import area_weights, axis_labels, is_position
+from epicycle.sources.formats.selection import undecided
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import missing
 from epicycle.sources.parse.headings import name_and_unit, with_unit
@@ -36,29 +38,26 @@ def labels(data: bytes, options: Options, axis: str) -> tuple[str | float, ...]:
     """List what `where` can choose along one of the variable's axes."""
     with _opened(data) as groups:
         dataset, _, path = _variable(groups, options)
-        found = _labels(dataset[path.rpartition("/")[2]], axis)
-        return tuple(dict.fromkeys(found.tolist()))
+        return tuple(dict.fromkeys(_labels(dataset[basename(path)], axis).tolist()))
 
 
 @contextmanager
 def _opened(data: bytes) -> Iterator[dict[str, Any]]:
     """Open each of the file's groups as a dataset, by its path; the root's is empty."""
     # The libraries warn of every departure from the conventions, and of one another's versions.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with warnings.catch_warnings(action="ignore"):
         try:
             import netCDF4
-            import xarray  # noqa: F401
+
+            with netCDF4.Dataset("memory", memory=data) as file:
+                yield dict(islice(_groups(file, {}), _MAX_GROUPS))
+        except EpicycleError:
+            raise
         except ImportError as error:
             raise ReadError(
                 "This is a NetCDF file, which needs the extra netcdf. "
                 'In Epicycle\'s folder, run: pip install ".[netcdf]"'
             ) from error
-        try:
-            with netCDF4.Dataset("memory", memory=data) as file:
-                yield dict(islice(_groups(file, {}), _MAX_GROUPS))
-        except EpicycleError:
-            raise
         except Exception as error:
             raise ReadError("The NetCDF file is cut off or damaged. Get it again.") from error
 
@@ -76,49 +75,39 @@ def _groups(group: Any, above: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         if name not in dataset.variables and fits and set(each.dims) & set(dataset.dims):
             dataset = dataset.assign_coords({name: each})
     yield group.path.strip("/"), dataset
-    axes = {
-        str(name): each
-        for name, each in dataset.variables.items()
-        if name in dataset.coords or name in _bounds(dataset) or _is_time(name, each)
-    }
+    axes = {*dataset.coords, *_bounds(dataset), "time"}
+    own = {str(k): v for k, v in dataset.variables.items() if k in axes or _is_dated(v)}
     for child in group.groups.values():
-        yield from _groups(child, above | axes)
+        yield from _groups(child, above | own)
 
 
 def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
     log = ReadLog()
-    along, name = dataset[time].dims[0], path.rpartition("/")[2]
+    along, name = dataset[time].dims[0], basename(path)
     variable = _chosen(dataset[name], options, log)
     for other in dataset.data_vars:  # Some files hold their positions as plain variables.
         if is_position(dataset[other]) and set(dataset[other].dims) <= set(variable.dims) - {along}:
             variable = variable.assign_coords({other: dataset[other]})
-    variable = variable.squeeze(
-        [dim for dim in variable.dims if dim != along and variable.sizes[dim] == 1]
-    )
+    variable = variable.squeeze([k for k, n in variable.sizes.items() if n == 1 and k != along])
     variable, weights = area_weights(dataset, variable, along, options, log)
     limits.check(variable.size, limits.GRID_CELLS, "values in the box")
     columns = [read_axis(dataset, time, log), _mean(variable, weights, along, options, log)]
     units = str(dataset[time].attrs.get("units", ""))
-    clock = "year" if re.search(" since | as %Y", units) else units
-    names = [
-        with_unit(time, "" if columns[0].dtype.kind == "M" else clock),
-        with_unit(name, dataset[name].attrs.get("units", "")),
-    ]
+    clock = "" if columns[0].dtype.kind == "M" else "year" if _is_dated(dataset[time]) else units
+    names = [with_unit(time, clock), with_unit(name, dataset[name].attrs.get("units", ""))]
     if options.error is not None:
-        error = str(options.error).rpartition("/")[2]
+        error = basename(str(options.error))
         if error not in dataset or dataset[error].dims != (along,):
-            raise ReadError(
-                "error must name a variable that runs along time alone. Leave error out."
-            )
+            raise ReadError("error must name a variable that runs along time alone. Leave it out.")
         names.append(str(options.error))
         columns.append(_mean(dataset[error], None, along, options, log))
     steps = np.arange(1, len(columns[0]) + 1)
     return Table(tuple(names), tuple(columns), steps, "step", aliases=(time, path), log=log)
 
 
-def _is_time(name: Any, variable: Any) -> bool:
+def _is_dated(variable: Any) -> bool:
     units = str(variable.attrs.get("units", ""))
-    return bool(variable.ndim == 1 and (" since " in units or " as %Y" in units or name == "time"))
+    return variable.ndim == 1 and bool(re.search(" since | as %Y", units))
 
 
 def _bounds(dataset: Any) -> set[str]:
@@ -132,7 +121,7 @@ def _time(dataset: Any, options: Options) -> str | None:
     if options.time and isinstance(options.time[0], str):
         wanted = (options.time[0], name_and_unit(options.time[0])[0])
         return next((name for name in wanted if name in lines), None)
-    dated = [name for name in lines if _is_time("", dataset[name])]
+    dated = [name for name in lines if _is_dated(dataset[name])]
     named = [name for name in lines if re.fullmatch("time|t|year|date|age", name.lower())]
     return min(dated or named, key=lambda name: name not in dataset.dims, default=None)
 
@@ -141,14 +130,9 @@ def _variable(groups: dict[str, Any], options: Options) -> tuple[Any, str, str]:
     """Return the chosen variable's dataset, the name of its time, and its path: group/name."""
     times = {path: time for path, each in groups.items() if (time := _time(each, options))}
     if not times:
-        lines = [
-            str(k) for each in groups.values() for k, v in each.variables.items() if v.ndim == 1
-        ]
-        if options.time:
-            raise ReadError(
-                f"There is no axis {options.time[0]}. {suggest(str(options.time[0]), lines)}"
-            )
-        raise ReadError(f"No variable looks like a time. Name one of {short_list(lines)} in time.")
+        lines = [k for each in groups.values() for k, v in each.variables.items() if v.ndim == 1]
+        lack = f"There is no axis {options.time[0]}" if options.time else "No axis looks like time"
+        raise ReadError(f"{lack}. Name one of {short_list(lines)} in time.")
     found = {
         f"{path}/{name}".lstrip("/"): (groups[path], time)
         for path, time in times.items()
@@ -160,23 +144,16 @@ def _variable(groups: dict[str, Any], options: Options) -> tuple[Any, str, str]:
     }
     time, paths = next(iter(times.values())), list(found)
     if isinstance(options.value, str):
-        paths = _matching(paths, options.value)
-        if not paths:
-            raise ReadError(
-                f"No variable {options.value} runs along {time}. {suggest(options.value, found)}"
-            )
+        if not (paths := _matching(paths, options.value)):
+            hint = suggest(options.value, found)
+            raise ReadError(f"No variable {options.value} runs along {time}. {hint}")
     else:
-        paths = [path for path in paths if options.error not in (path, path.rpartition("/")[2])]
+        paths = [path for path in paths if options.error not in (path, basename(path))]
         paths = [path for path in paths if "/" not in path] or paths
     if not paths:
         raise ReadError(f"No variable of numbers runs along {time}. Name the right axis in time.")
     if len(paths) > 1:
-        raise Ambiguity(
-            f"The file has several variables: {short_list(paths)}. Choose one, like "
-            f"{setting('value', paths[0])}.",
-            key="value",
-            choices=paths,
-        )
+        raise undecided("variables", "value", paths)
     return *found[paths[0]], paths[0]
 
 
@@ -186,7 +163,7 @@ def _matching(paths: list[str], wanted: str) -> list[str]:
     return (
         [path for path in paths if path == wanted]
         or [path for path in paths if path.lower() == bare]
-        or [path for path in paths if path.lower().rpartition("/")[2] == bare]
+        or [path for path in paths if basename(path).lower() == bare]
     )
 
 
@@ -239,7 +216,8 @@ def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, 
     """
     import netCDF4
 
-    attributes = {k: _as_numbers(v) for k, v in variable.attrs.items() if k.startswith("valid_")}
+    declared = {} if options.missing == () else variable.attrs
+    attributes = {k: _as_numbers(v) for k, v in declared.items() if k.startswith("valid_")}
     encoding = variable.encoding
     stored = np.dtype(encoding.get("dtype", variable.dtype))
     unsigned = str(encoding.get("_Unsigned")).lower() == "true"
@@ -255,10 +233,10 @@ def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, 
         packed = number.astype(stored) if stored.kind == "f" else number
         return (float(packed[0]) + wrap) * scale + offset
 
-    ends: Any = np.ravel(attributes.get("valid_range", ())) if options.missing != () else ()
-    if len(ends) != 2 and options.missing != ():
+    ends: Any = np.ravel(attributes.get("valid_range", ()))
+    if len(ends) != 2:
         ends = (attributes.get("valid_min"), attributes.get("valid_max"))
-    low, high = sorted(map(unpacked, ends, (-np.inf, np.inf))) or (-np.inf, np.inf)
+    low, high = sorted(map(unpacked, ends, (-np.inf, np.inf)))
     fill = np.nan
     if stored.kind in "iu" and "_FillValue" not in encoding and not unsigned:
         fill = float(netCDF4.default_fillvals[stored.str[1:]]) * scale + offset
@@ -270,7 +248,7 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLo
     count = variable.sizes[along]
     flat = np.ones(1) if weights is None else weights.values.ravel()
     order = (along, *(() if weights is None else weights.dims))
-    means, covered = np.empty(count), np.empty(count)
+    sums, covered = np.empty(count), np.empty(count)
     step = max(1, _BLOCK // len(flat))
     # Once averaged, a mark can no longer be told. One cell's are left to the reading of the rows.
     given = [each for each in options.missing or () if not isinstance(each, str) and len(flat) > 1]
@@ -287,14 +265,12 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLo
         if given:
             known &= ~missing.matching(block.ravel(), given).reshape(block.shape)
         covered[rows] = known @ flat
-        means[rows] = (
-            np.where(known, block, 0.0) @ flat / np.where(covered[rows] > 0, covered[rows], np.nan)
-        )
+        sums[rows] = np.where(known, block, 0.0) @ flat
         if check_marks and (mark := missing.undeclared_mark(block[known])) is not None:
+            marks = [*(options.missing or ()), missing.shortest(mark)]
             raise ReadError(
-                f"The grid holds {as_yaml(missing.shortest(mark))}, which looks like a mark for a "
-                "missing value that the file does not declare. Set "
-                f"{setting('missing', [*(options.missing or ()), missing.shortest(mark)])}, or "
+                f"The grid holds {as_yaml(marks[-1])}, which looks like a mark for a missing value "
+                f"that the file does not declare. Set {setting('missing', marks)}, or "
                 f"{setting('missing', [])} if it is real."
             )
     if invalid:
@@ -304,7 +280,6 @@ def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLo
         )
     if np.any((covered > 0) & (covered < 0.5 * covered.max())):
         log.warnings.append(
-            "At some times less than half of the area has values, so their means are of another "
-            "region than the others'."
+            "At some times less than half of the area has values, so the mean is of another region."
         )
-    return means
+    return sums / np.where(covered > 0, covered, np.nan)

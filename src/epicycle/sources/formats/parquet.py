@@ -34,9 +34,8 @@ def tables(data: Any, options: Options) -> list[Table]:
             found.append((field.name + " (seconds)" * seconds, _cells(column, field, log)))
         found = _index_first(found, pandas, len(stored))
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
-        raise ReadError(
-            f"The Parquet file is cut off or damaged ({printable(error, 80)}). Get it again."
-        ) from error
+        reason = printable(error, 80)
+        raise ReadError(f"The Parquet is cut off or damaged ({reason}). Get it again.") from error
     if not len(stored) or not found:
         return []
     names = tuple(printable(name, 200) for name, _ in found)
@@ -68,9 +67,7 @@ def _stored(data: bytes) -> Any:
     return stored
 
 
-def _index_first(
-    found: list[tuple[str, Cells]], pandas: Any, count: int
-) -> list[tuple[str, Cells]]:
+def _index_first(found: list[tuple[str, Cells]], pandas: Any, count: int) -> list[Any]:
     """Bring back a pandas index, which is stored last or, if it is a range, only described."""
     front = []
     for index in pandas.get("index_columns", []):
@@ -97,11 +94,10 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
         return local_or_utc(_dates(pc.local_timestamp(column)), times, log) if zoned else times
     if types.is_float32(kind):
         return column.to_numpy()
-    if types.is_integer(kind) or types.is_floating(kind):
+    if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind):
         return column.to_numpy().astype(float, copy=False)
-    if types.is_decimal(kind) or types.is_boolean(kind):
-        plain = column.cast(pa.string()) if types.is_decimal(kind) else column
-        return plain.cast(pa.float64()).to_numpy()
+    if types.is_decimal(kind):
+        return column.cast(pa.string()).cast(pa.float64()).to_numpy()
     if types.is_duration(kind):
         return column.to_numpy() / np.timedelta64(1, "s")
     if types.is_nested(kind) or not len(column):
@@ -109,9 +105,7 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
     parts = []
     for chunk in column.chunks:
         coded = chunk if types.is_dictionary(kind) else chunk.cast(pa.string()).dictionary_encode()
-        words = text_cells(
-            [str(word).strip()[:200] for word in coded.dictionary.to_pylist()] + [""]
-        )
+        words = text_cells([str(x).strip()[:200] for x in coded.dictionary.to_pylist()] + [""])
         parts.append(words[coded.indices.cast(pa.int64()).fill_null(-1).to_numpy()])
     return np.concatenate(parts)
 
@@ -135,8 +129,6 @@ def _periods(column: Any, field: Any) -> Cells | None:
         return None
     unit, _, anchor = frequency.partition("-")
     if unit not in _PERIODS or anchor not in ("", "DEC"):
-        raise ReadError(
-            f"Periods of {printable(frequency)} cannot be read. Store them as timestamps."
-        )
+        raise ReadError(f"Periods of {printable(frequency)} cannot be read. Store timestamps.")
     counts = column.fill_null(np.iinfo(np.int64).min).to_numpy()
     return counts.astype(f"datetime64[{_PERIODS[unit]}]").astype(DATE)

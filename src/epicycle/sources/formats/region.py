@@ -19,11 +19,8 @@ _SLACK = 1e-4
 
 
 def is_position(variable: Any, *names: str) -> bool:
-    said = {
-        str(each).lower()
-        for each in (variable.name, *map(variable.attrs.get, ("units", "standard_name")))
-    }
-    return any(said & set(_SIGNS[name]) for name in names or _SIGNS)
+    said = (variable.name, variable.attrs.get("units"), variable.attrs.get("standard_name"))
+    return any(str(each).lower() in _SIGNS[name] for each in said for name in names or _SIGNS)
 
 
 def axis_labels(axis: Any) -> Any:
@@ -77,23 +74,15 @@ def area_weights(
     if not across:
         return variable, None
     weights = like.copy(data=np.where(inside, _areas(dataset, variable, positions, like), 0.0))
-    cut = {
-        dim: np.flatnonzero(inside.any(axis=tuple(j for j in range(inside.ndim) if j != k)))
-        for k, dim in enumerate(like.dims)
-    }
-    box_rows = {dim: slice(rows[0], rows[-1] + 1) for dim, rows in cut.items()}
+    cells = zip(like.dims, np.nonzero(inside), strict=True)
+    cut = {dim: slice(rows.min(), rows.max() + 1) for dim, rows in cells}
     chosen = _extent({name: each.values[inside] for name, each in grids.items()})
-    log.notes.append(
-        f"The values are area-weighted means of {int(inside.sum()):,} cells ({chosen})."
-    )
-    return variable.isel(box_rows), weights.isel(box_rows)
+    log.notes.append(f"The values are area-weighted means of {inside.sum():,} cells ({chosen}).")
+    return variable.isel(cut), weights.isel(cut)
 
 
 def _extent(positions: dict[str, Any]) -> str:
-    return ", ".join(
-        f"{name} {float(np.nanmin(each)):g} to {float(np.nanmax(each)):g}"
-        for name, each in positions.items()
-    )
+    return ", ".join(f"{k} {np.nanmin(v):g} to {np.nanmax(v):g}" for k, v in positions.items())
 
 
 def _inside(grids: dict[str, Floats], boxes: dict[str, tuple[float, ...]]) -> Flags:

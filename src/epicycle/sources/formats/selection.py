@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import takewhile
+from itertools import zip_longest
 
 from epicycle.sources.errors import Ambiguity, ReadError, printable, quoted, setting, short_list
 from epicycle.sources.options import ReadLog
@@ -28,16 +28,21 @@ def pick(names: Sequence[str], wanted: int | str, key: str) -> int:
     )
 
 
+def undecided(found: str, key: str, choices: Sequence[str]) -> Ambiguity:
+    """Make the refusal of a file that has several `found`, of which `key` names one."""
+    remedy = f"Choose one, like {setting(key, choices[0])}."
+    message = f"The file has several {found}: {short_list(choices)}. {remedy}"
+    return Ambiguity(message, key=key, choices=choices)
+
+
 def _titles(tables: Sequence[Table]) -> list[str]:
     """Name each table by the last line above it that not all share."""
-    shared = set.intersection(*(set(t.above) for t in tables)) if len(tables) > 1 else set()
+    shared = set.intersection(*(set(t.above) for t in tables))
     own = ([line for line in t.above if line not in shared] or t.above for t in tables)
     lines = ["".join(each[-1:]).strip(" ,;#%") for each in own]
     if len({line[:49] for line in lines}) < len(set(lines)):  # They differ only near the end.
         words = [line.split() for line in lines]
-        same = sum(
-            1 for _ in takewhile(lambda each: len(set(each)) == 1, zip(*words, strict=False))
-        )
+        same = next((k for k, each in enumerate(zip_longest(*words)) if len(set(each)) > 1), 0)
         lines = ["…" * bool(same) + " ".join(each[same:]) for each in words]
     return [
         printable(line, 50) or f"from {t.counted} {t.lines[0]}"
@@ -47,9 +52,7 @@ def _titles(tables: Sequence[Table]) -> list[str]:
 
 def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog) -> Table:
     if not tables:
-        raise ReadError(
-            "The file holds no rows of numbers. If it should, check separator, skip and encoding."
-        )
+        raise ReadError("The file holds no rows of numbers: check separator, skip and encoding.")
     if len(tables) == 1 and wanted is None:
         return tables[0]
     titles = _titles(tables)
@@ -60,28 +63,25 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
         return replace(tables[index], others=lengths)
     longest = max(tables, key=len)
     # A row or two of station details, or a summary, is not a candidate for the series.
-    candidates = [
-        table
-        for table in tables
+    numbers = [
+        k
+        for k, table in enumerate(tables, 1)
         if len(table) > min(2, len(longest) - 1)
         and (len(table) > len(longest) / 5 or table.kinds == longest.kinds)
     ]
-    if len(candidates) == 1:
-        log.keys["table"] = tables.index(longest) + 1
+    if len(numbers) == 1:
+        log.keys["table"] = numbers[0]
         others = [each for each in tables if each is not longest and each.kinds == longest.kinds]
-        alike = any(
-            len(each) > 1 or not (any(each.names) and any(longest.names)) for each in others
-        )
+        alike = any(len(t) > 1 or not (any(t.names) and any(longest.names)) for t in others)
         (log.warnings if alike else log.notes).append(
             f"Of the file's {len(tables)} tables the longest was read, from "
             f"{longest.counted} {longest.lines[0]}. table chooses another."
         )
         return longest
-    numbers = [tables.index(table) + 1 for table in candidates]
     standard = [k for k in numbers if "STANDARDIZED" in titles[k - 1]]
     listed = short_list(f"{k} ({titles[k - 1]})" for k in numbers)
     raise Ambiguity(
-        f"The file holds {len(candidates)} tables: {listed}. Choose one, like "
+        f"The file holds {len(numbers)} tables: {listed}. Choose one, like "
         f"{setting('table', (standard or numbers)[0])}.",
         key="table",
         choices=numbers,

@@ -8,9 +8,9 @@ from dataclasses import replace
 
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError
-from epicycle.sources.formats import bulk, ghcn
 from epicycle.sources.formats.blocks import Row
-from epicycle.sources.formats.delimited import find_separator, joined_lines, split
+from epicycle.sources.formats.delimited import count_lines, find_separator, joined_lines, split
+from epicycle.sources.formats.fixed_width import ghcn_table
 from epicycle.sources.formats.tables import tables_of
 from epicycle.sources.options import SEPARATORS, Options
 from epicycle.sources.parse.cells import holds_data, kind
@@ -18,21 +18,20 @@ from epicycle.sources.parse.table import Table
 
 BULK_BYTES = limits.MIB
 """A longer text is read by its ends, and what lies between them in bulk."""
+_SEPARATOR_NAMES = {sign: name for name, sign in SEPARATORS.items()}
 _NOTE_LINES = 10_000
 _END_BYTES = (2 * 1024, 16 * 1024, 256 * 1024)
 """How much of each end is read, and how much more if that was too little to get past the notes."""
 
 
 def tables(data: bytes, options: Options) -> list[Table]:
-    count = bulk.count_lines(data)
+    count = count_lines(data)
     if count > limits.ROWS + _NOTE_LINES:
         limits.check(count, limits.ROWS, "rows")
     if options.skip > count:
-        raise ReadError(
-            f"skip is {options.skip:,}, and the file has only {count + 1:,} lines. Lower it."
-        )
+        raise ReadError(f"skip is {options.skip:,}, of only {count + 1:,} lines. Lower it.")
     _check_line_lengths(data)
-    if not (options.skip or options.separator) and (fixed := ghcn.read_table(data)):
+    if not (options.skip or options.separator) and (fixed := ghcn_table(data)):
         return [fixed]
     for size in _END_BYTES if len(data) > BULK_BYTES else ():
         if table := _in_bulk(data, count, size, options):
@@ -55,9 +54,8 @@ def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]
     lines = _unwrapped(lines[options.skip :])
     given = SEPARATORS.get(options.separator or "", options.separator)
     separator = given or find_separator(lines)
-    widest = max(lines, key=len)
-    width = len(widest.split(None if separator == " " else separator))
-    limits.check(width, limits.COLUMNS, "columns")
+    widest = max(lines, key=len).split(None if separator == " " else separator)
+    limits.check(len(widest), limits.COLUMNS, "columns")
     rows = [
         Row(options.skip + index + 1, cells, line)
         for index, line in joined_lines(lines, separator)
@@ -65,9 +63,8 @@ def _line_by_line(lines: list[str], options: Options) -> tuple[list[Table], str]
     ]
     found = tables_of(_with_blanks_as_tabs(rows) if separator == "\t" else rows, separator, "line")
     for table in found:
-        named = {sign: name for name, sign in SEPARATORS.items()}.get(separator, separator)
         if table.width > 1 or separator == ";":
-            table.log.keys["separator"] = named
+            table.log.keys["separator"] = _SEPARATOR_NAMES.get(separator, separator)
         if table.width == 1 and separator == ";" and not given:
             table.log.notes.append(
                 'Each line was read as one number with a decimal comma; separator: "," parts it.'
@@ -102,6 +99,8 @@ def _unwrapped(lines: list[str]) -> list[str]:
 
 def _in_bulk(data: bytes, count: int, size: int, options: Options) -> Table | None:
     """Learn the layout from both ends. Return None if the middle is not more of the same."""
+    from epicycle.sources.formats import bulk
+
     head = data[: data.find(b"\n", size)].decode().split("\n")
     tail = data[data.rfind(b"\n", 0, -size) + 1 :].decode().split("\n")
     if options.skip >= len(head) or len(head) + len(tail) > count:
@@ -122,16 +121,5 @@ def _in_bulk(data: bytes, count: int, size: int, options: Options) -> Table | No
     start = sum(len(line.encode()) + 1 for line in head[: first - 1])
     end = len(data) - sum(len(line.encode()) + 1 for line in tail[last:])
     ends.log.notes[:] = ["What follows the last row is not part of it."] * bool(ends.below)
-    read = bulk.read_rows(
-        data,
-        start,
-        end,
-        separator,
-        ends,
-        typed=options.date_format is None and options.decimal != ",",
-    )
-    if read is None:
-        return None
-    if comments := data.count(b"\n#", start, end) if len(read[1]) <= read[1][-1] - first else 0:
-        ends.log.notes.append(f"Comment lines among the rows were left out ({comments:,}).")
-    return replace(ends, columns=read[0], lines=read[1])
+    typed = options.date_format is None and options.decimal != ","
+    return bulk.read_rows(data, start, end, separator, ends, typed=typed)

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Callable
 
 from epicycle.sources.parse.table import Table
-from epicycle.sources.providers import indices, observations, solar
+from epicycle.sources.providers import indices, observations
 from epicycle.sources.providers.layout import Layout
 
 PROVIDERS: dict[str, Callable[[Table], Layout | None]] = {
     "gml": observations.gml,
-    "silso": solar.silso,
+    "silso": observations.silso,
     "psl": indices.psl,
     "mei_table": indices.mei_table,
     "cpc_oni": indices.cpc_oni,
@@ -20,7 +20,7 @@ PROVIDERS: dict[str, Callable[[Table], Layout | None]] = {
     "pmel_wwv": indices.pmel_wwv,
     "ghcn": observations.ghcn,
     "gistemp": observations.gistemp,
-    "swpc": solar.swpc,
+    "swpc": observations.swpc,
     "bom_soi": indices.bom_soi,
     "psmsl": observations.psmsl,
 }

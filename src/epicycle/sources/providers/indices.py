@@ -8,9 +8,15 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.sources.errors import ReadError, printable
-from epicycle.sources.parse.headings import normalize
 from epicycle.sources.parse.table import Table, as_text
-from epicycle.sources.providers.layout import Layout, Quantity, by_month, nearly_all, numbers
+from epicycle.sources.providers.layout import (
+    Layout,
+    Quantity,
+    by_month,
+    nearly_all,
+    numbers,
+    plain_names,
+)
 
 _YEARS = re.compile(r"\W*(\d{4})[\s,;]+(\d{4})\W*")
 _REGION = re.compile(r"ni[nñ]o ?(1\+2|12|3\.4|34|3|4)", re.IGNORECASE)
@@ -32,35 +38,34 @@ def psl(table: Table) -> Layout | None:
     text = " ".join(notes)
     name = printable(notes[bool(mark)], 50) if len(notes) > bool(mark) else "value"
     quantity = Quantity("value" if "http" in name else name)
-    for pattern, known in (
-        (r"\bRONI\b", Quantity("RONI", "°C", 1)),
-        (r"\bONI\b", Quantity("ONI", "°C", 1)),
-        (r"MEI\.v2", Quantity("MEI.v2")),
-        (r"\b(MEI|SOI|PDO|AMO|NAO|QBO)\b", None),
-    ):
+    for pattern in (r"\bRONI\b", r"\bONI\b", r"MEI\.v2", r"\b(MEI|SOI|PDO|AMO|NAO|QBO)\b"):
         if found := re.search(pattern, name):
-            quantity = known or Quantity(found[0])
+            quantity = Quantity(found[0], "°C", 1) if "ONI" in pattern else Quantity(found[0])
             break
-    if region := _REGION.search(name.replace("Anom ", "")):
-        quantity = _nino(re.sub(r"\D", "", region[1]), "anom" in name.lower())
+    if regions := _regions(name.replace("Anom ", "")):
+        quantity = _nino(regions[0], "anom" in name.lower())
     if running := re.search(r"(\d+)[- ]month (running|moving) (mean|average)", text, re.I):
         quantity = replace(quantity, lookahead=int(running[1]) // 2)
     return Layout(table, missing=(float(mark[0]),) if mark else (), quantities={"": quantity})
 
 
 def mei_table(table: Table) -> Layout | None:
-    if [normalize(name) for name in table.names[1:3]] != ["decjan", "janfeb"]:
+    if plain_names(table)[1:3] != ["decjan", "janfeb"]:
         return None
     return Layout(table, quantities={"": Quantity("MEI")})
 
 
 def cpc_oni(table: Table) -> Layout | None:
-    names = [normalize(name) for name in table.names]
+    names = plain_names(table)
     if names not in (["seas", "yr", "total", "anom"], ["seas", "yr", "anom"]):
         return None
     index = Quantity("ONI" if "total" in names else "RONI", "°C", 1)
     quantities = {"anom": index, "total": Quantity("Niño 3.4 SST, 3-month mean", "°C", 1)}
     return Layout(table.renamed(names), ("yr", "seas"), "anom", None, (-99.9,), quantities)
+
+
+def _regions(text: str) -> list[str]:
+    return [re.sub(r"\D", "", each) for each in _REGION.findall(text)]
 
 
 def _nino(region: str, anomaly: bool) -> Quantity:
@@ -69,27 +74,23 @@ def _nino(region: str, anomaly: bool) -> Quantity:
 
 
 def cpc_nino(table: Table) -> Layout | None:
-    names = [normalize(name) for name in table.names]
+    names = plain_names(table)
     value = None
-    regions = [re.sub(r"\D", "", each) for each in _REGION.findall(" ".join(table.names))]
+    regions = _regions(" ".join(table.names))
     if names[2:] == ["total", "climadjust", "anom"]:
         names, value = [*names[:2], "nino34", "climadjust", "nino34_anom"], "nino34_anom"
     elif regions and names[3::2] == ["anom"] * len(regions) and table.width == 2 + 2 * len(regions):
         names[2:] = [f"nino{region}{end}" for region in regions for end in ("", "_anom")]
     elif table.kinds[0] == "date" and set(names[1:]) <= {"sst", "ssta", ""}:
-        above = (_REGION.findall(line) for line in reversed(table.above))
-        regions = [re.sub(r"\D", "", each) for each in next(filter(None, above), [])]
+        regions = next(filter(None, map(_regions, reversed(table.above))), [])
         ends = ("_anom",) if set(names[1:]) == {"ssta"} else ("", "_anom")
         if not regions or table.width != 1 + len(ends) * len(regions):
             return None
         names = ["week", *(f"nino{region}{end}" for region in regions for end in ends)]
     else:
         return None
-    quantities = {
-        name: _nino(re.sub(r"\D", "", name), name.endswith("anom"))
-        for name in names
-        if "nino" in name
-    }
+    indices = [name for name in names if "nino" in name]
+    quantities = {name: _nino(re.sub(r"\D", "", name), name.endswith("anom")) for name in indices}
     usual = "nino34_anom" if "nino34_anom" in names else None
     return Layout(table.renamed(names), (), value, usual, (-99.9, -99.99), quantities)
 
@@ -101,9 +102,7 @@ def cpc_soi(table: Table) -> Layout | None:
     ):
         return None
     if "STANDARDIZED" in title and len(table) < min(table.others, default=0) - 1:
-        raise ReadError(
-            "The file is cut off: its last table stops years before its first. Get it again."
-        )
+        raise ReadError("The file is cut off: its last table stops years early. Get it again.")
     name = "SOI" if "TAHITI" in title and "DARWIN" in title else "value"
     if name == "SOI" and "STANDARDIZED" not in title:
         name = "SOI anomaly"
@@ -119,14 +118,12 @@ def cpc_heat(table: Table) -> Layout | None:
     bands = [name for name in table.names if re.fullmatch(r"\d+[EW]-\d+[EW]", name)]
     if not bands or "upper 300m temperature" not in table.comments.lower():
         return None
-    quantities = {
-        band: Quantity(f"upper-ocean temperature anomaly, {band}", "°C") for band in bands
-    }
+    quantities = {x: Quantity(f"upper-ocean temperature anomaly, {x}", "°C") for x in bands}
     return Layout(table, usual=bands[0], quantities=quantities)
 
 
 def pmel_wwv(table: Table) -> Layout | None:
-    names = [normalize(name) for name in table.names]
+    names = plain_names(table)
     if names != ["date", "volume", "anomaly"] or "warm water volume" not in table.comments.lower():
         return None
     titles = ("warm water volume", "warm water volume anomaly")

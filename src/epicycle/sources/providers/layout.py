@@ -8,6 +8,7 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats
 from epicycle.sources.options import Column
+from epicycle.sources.parse.headings import normalize
 from epicycle.sources.parse.months import month_number
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Table
@@ -54,21 +55,13 @@ def numbers(table: Table, column: int) -> Floats:
     return coerce_numbers(table.columns[column])
 
 
+def plain_names(table: Table) -> list[str]:
+    return list(map(normalize, table.names))
+
+
 def nearly_all(flags: Flags) -> bool:
     """Allow a few damaged rows, so that they are reported as such and not as another layout."""
     return bool(np.mean(flags) > 0.9)
-
-
-def date_parts(table: Table) -> tuple[str, ...]:
-    """Name the first columns, if they are year, month, maybe day, and the same in decimals."""
-    if table.width < 4 or set(table.kinds[:4]) != {"number"}:
-        return ()
-    year, month = numbers(table, 0), numbers(table, 1)
-    for names in (("year", "month"), ("year", "month", "day")):
-        decimal = np.abs(numbers(table, len(names)) - year - (month - 0.5) / 12) < 0.06
-        if nearly_all(decimal & (numbers(table, len(names) - 1) <= 31)):
-            return names
-    return ()
 
 
 def by_month(table: Table) -> bool:

@@ -15,24 +15,38 @@ from epicycle.stages.load.stage import Load, LoadFit
 
 def describe(stage: Load, fit: LoadFit) -> Output:
     series = fit.value
-    provisional = [series.axis.label(time) for time in fit.provisional]
     caption = f"{series.name} as it was read. Check the dates and the scale against your source"
     caption += "; a break in the line is a gap." if series.n_missing else "."
+    warnings, notes = list(fit.warnings), [_layout_note(fit), fit.account, *fit.notes]
+    keys = {k: list(v) if isinstance(v, tuple) else v for k, v in fit.keys.items()}
+    manifest: dict[str, Any] = {"kind": fit.kind, "columns": list(fit.columns), "understood": keys}
+    manifest |= {"guesses": list(fit.notes), "cells": fit.cells}
+    if series.n_missing:
+        notes.append(f"Missing: {gaps(series)}.")
+    if series.n_missing > series.n:
+        warnings.append(
+            f"{words.percent(series.n_missing / len(series))} of the steps have no value. If that "
+            "is a surprise, check how the times were read with epicycle inspect."
+        )
+    if count := len(fit.provisional):
+        manifest["provisional"] = list(map(series.axis.label, fit.provisional))
+        notes.append(
+            f"The provider flags {words.count(count, 'value')} as provisional, from "
+            f"{series.axis.label(fit.provisional.min())}, and may revise them."
+        )
+    if series.lookahead:
+        notes.append(
+            f"Each value is a centred mean that reaches {words.count(series.lookahead, 'step')} "
+            "ahead, so it was not known at its own date."
+        )
     return Output(
         tables={"series": views.series_table(series)},
         figures=[Figure("series", caption, [views.time_panel(series)])],
         findings=[f"The record of {series.label} has {extent(series)}."],
-        warnings=[*fit.warnings, *_series_warnings(series)],
-        notes=[_layout_note(fit), fit.account, *fit.notes, *_series_notes(fit)],
+        warnings=warnings,
+        notes=notes,
         method=f"The series was {series.label}, with {extent(series)}.",
-        manifest={
-            "kind": fit.kind,
-            "columns": list(fit.columns),
-            "understood": {k: list(v) if isinstance(v, tuple) else v for k, v in fit.keys.items()},
-            "guesses": list(fit.notes),
-            "cells": fit.cells,
-            **({"provisional": provisional} if provisional else {}),
-        },
+        manifest=manifest,
     )
 
 
@@ -64,11 +78,9 @@ def gaps(series: Series) -> str:
     if not lengths.any():
         return "none"
     start = series.axis.label(series.axis.times[known[np.argmax(lengths)] + 1])
-    return (
-        f"{words.count(series.n_missing, 'step')} in "
-        f"{words.count(int(np.sum(lengths > 0)), 'gap')}"
-        f", the longest of {words.count(int(lengths.max()), 'step')} from {start}"
-    )
+    count = words.count(int(np.sum(lengths > 0)), "gap")
+    longest = f"the longest of {words.count(int(lengths.max()), 'step')} from {start}"
+    return f"{words.count(series.n_missing, 'step')} in {count}, {longest}"
 
 
 def _layout_note(fit: LoadFit) -> str:
@@ -77,28 +89,3 @@ def _layout_note(fit: LoadFit) -> str:
 
     said = "; ".join(f'{k} "{written(value)}"' for k, value in fit.keys.items() if k != "format")
     return f"The source is {fit.kind}. Its layout: {LAYOUTS[fit.keys['format']]} ({said})."
-
-
-def _series_notes(fit: LoadFit) -> list[str]:
-    series = fit.value
-    remarks = [f"Missing: {gaps(series)}."] if series.n_missing else []
-    if count := len(fit.provisional):
-        remarks.append(
-            f"The provider flags {words.count(count, 'value')} as provisional, from "
-            f"{series.axis.label(fit.provisional.min())}, and may revise them."
-        )
-    if series.lookahead:
-        remarks.append(
-            f"Each value is a centred mean that reaches {words.count(series.lookahead, 'step')} "
-            "ahead, so it was not known at its own date."
-        )
-    return remarks
-
-
-def _series_warnings(series: Series) -> list[str]:
-    if series.n_missing <= series.n:
-        return []
-    return [
-        f"{words.percent(series.n_missing / len(series))} of the steps have no value. If that is "
-        "a surprise, check how the times were read with epicycle inspect."
-    ]

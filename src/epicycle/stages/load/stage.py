@@ -20,6 +20,7 @@ from epicycle.stage import REQUIRED, Fitted, Moment, Numbers, Request, Series, S
 if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the reader.
     from epicycle.sources.read import Choices, Reading
 
+_SEPARATOR = re.compile("|".join([*SEPARATORS, r'[^\w"\n\r]']))
 _SCALAR = {"type": ["number", "string"]}
 _ONE_OR_MORE = WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]})
 
@@ -35,18 +36,17 @@ def _columns(value: Any) -> tuple[int | str, ...]:
     return tuple(map(_column, many))
 
 
-def _marks(value: Any) -> tuple[float | str, ...] | None:
-    def mark(item: Any) -> float | str:
-        if isinstance(item, bool | dict | list):
-            raise ValueError(f"Expected a number or a word, but got {item!r}.")
-        if isinstance(item, str) and re.fullmatch(
-            r"\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d\d?)?\s*", item
-        ):
-            return float(item.replace(",", "."))
-        return float(item) if isinstance(item, int | float) and np.isfinite(item) else str(item)
+def _mark(item: Any) -> float | str:
+    if isinstance(item, bool | dict | list):
+        raise ValueError(f"Expected a number or a word, but got {item!r}.")
+    if isinstance(item, str) and re.fullmatch(r"\s*[-+]?\d+([.,]\d*)?([eE][-+]?\d\d?)?\s*", item):
+        return float(item.replace(",", "."))
+    return float(item) if isinstance(item, int | float) and np.isfinite(item) else str(item)
 
+
+def _marks(value: Any) -> tuple[float | str, ...] | None:
     many = value if isinstance(value, list | tuple) else [value]
-    return None if value is None else tuple(map(mark, many))
+    return None if value is None else tuple(map(_mark, many))
 
 
 Name = Annotated[int | str, BeforeValidator(_column)]
@@ -170,13 +170,8 @@ class Load(Stage):
             yield "format", f"There is no format {self.format}. {suggest(self.format, FORMATS)}"
         if self.sha256 is not None and not re.fullmatch("[0-9a-fA-F]{64}", self.sha256):
             yield "sha256", "A SHA-256 checksum has 64 hexadecimal digits. Copy it whole."
-        if self.separator not in (None, *SEPARATORS) and not re.fullmatch(
-            r'[^\w"\n\r]', str(self.separator)
-        ):
-            yield (
-                "separator",
-                "Write one character that is no letter, digit or quote, or tab or blank.",
-            )
+        if self.separator is not None and not _SEPARATOR.fullmatch(self.separator):
+            yield "separator", "Write tab, blank, or one character but a letter, digit or quote."
         if self.date_format is not None and (fault := _date_format_problem(self.date_format)):
             yield "date_format", fault
         if self.encoding is not None and not _is_encoding(self.encoding):
@@ -222,9 +217,8 @@ class Load(Stage):
 
 def _date_format_problem(text: str) -> str | None:
     if "%" not in text:
-        if text in DATE_FORMATS:
-            return None
-        return f"Write a pattern like %d/%m/%Y, or one of {', '.join(DATE_FORMATS)}."
+        remedy = f"Write a pattern like %d/%m/%Y, or one of {', '.join(DATE_FORMATS)}."
+        return None if text in DATE_FORMATS else remedy
     try:
         datetime.datetime.strptime("\0", text)
     except (ValueError, re.error) as error:
