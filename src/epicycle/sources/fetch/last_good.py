@@ -59,3 +59,6 @@ def write_copy(path: Path, copy: Download) -> None:
     """Write one file, a line of JSON and then the bytes, so that the two never disagree."""
     head = json.dumps({"sha256": sha256(copy.data), "validators": copy.validators})
     write_atomic(path, head.encode() + b"\n" + copy.data, durable=True)
+    for other in path.parent.glob(f"{path.name[:17]}*.copy"):
+        if other != path:  # The same address under another name, which may hold a secret.
+            other.unlink(missing_ok=True)
