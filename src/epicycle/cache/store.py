@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import copy
 import json
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -95,7 +95,7 @@ class Store:
     def load(self, key: str) -> Any:
         """Return a whole fit or description."""
         head = self._head(key)
-        read = self._reader(head)
+        read = reader(head["index"], partial(self._file, head))
         parts = {name: decode(each, read) for name, each in head["parts"].items()}
         sides = {name[1:]: each for name, each in parts.items() if name.startswith(".")}
         return _with_passed_on(parts[SHOWN], parts[VALUE], sides)
@@ -103,12 +103,10 @@ class Store:
     def value(self, key: str, side: str = "") -> Any:
         """Return what a stage passes on, or one of its side outputs."""
         head = self._head(key)
+        read = reader(head["index"], partial(self._file, head))
         if f".{side}" in head["parts"]:
-            return decode(head["parts"][f".{side}"], self._reader(head))
-        return Fitted(value=decode(head["parts"][VALUE], self._reader(head))).passed_on(side)
-
-    def _reader(self, head: dict[str, Any]) -> Callable[[str, str], Any]:
-        return reader(head["index"], partial(self._file, head))
+            return decode(head["parts"][f".{side}"], read)
+        return Fitted(value=decode(head["parts"][VALUE], read)).passed_on(side)
 
     def _head(self, key: str, *, claim: bool = False) -> dict[str, Any]:
         head: dict[str, Any] | None = unseal(self._read(_name(key), claim))

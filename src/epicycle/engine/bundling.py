@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import partial
 from pathlib import Path
 
 from epicycle.bundle.contents import FinishedStage, run_files
@@ -56,13 +55,13 @@ def write_bundle(
             series_table(store.value(key)) if untabled else None,
         )
 
-    def files(identity: str) -> dict[str, bytes]:
-        stages = (finished(name, outcome.key) for name, outcome in outcomes.items())
-        return run_files(identity, job.pipeline, stages, warnings)
-
     def publish_as(identity: str) -> Bundle:
+        def files() -> dict[str, bytes]:
+            stages = (finished(name, outcome.key) for name, outcome in outcomes.items())
+            return run_files(identity, job.pipeline, stages, warnings)
+
         path = output / safe_name(job.pipeline.name) / identity
-        return Bundle(publish(path, partial(files, identity), cache / "staging", warnings.append))
+        return Bundle(publish(path, files, cache / "staging", warnings.append))
 
     bundle = publish_as(bundle_id(job, outcomes))
     stored = bundle.manifest["stages"]

@@ -14,8 +14,6 @@ from epicycle.arrays import Flags, Floats, Ints
 from epicycle.parquet import column
 from epicycle.spec.sweep.sweep import as_text
 
-_EXACT = 2**53
-
 
 @dataclass
 class Column:
@@ -44,7 +42,7 @@ class Column:
         return cls(numbers, np.full(len(numbers), -1, np.int32), whole=False)
 
     def put(self, row: int, value: Any) -> None:
-        if type(value) is float or (type(value) is int and abs(value) < _EXACT):
+        if _is_number(value):
             self.numbers[row] = value
             self.whole &= type(value) is int
         elif value is not None:
@@ -88,30 +86,22 @@ class Column:
         import pyarrow as pa
 
         if not self.others:
-            return _numbers(self.numbers, whole=self.whole and self.numeric)
+            kind = pa.int64() if self.whole and self.numeric else pa.float64()
+            return column(self.numbers, self.filled).cast(kind)
         values, pure = self.values, bool(np.isnan(self.numbers).all())
-        codes: Ints = self.codes
-        if pure and all(type(each) is bool for each in values):
-            distinct = column(np.array(values))
-        elif pure and all(map(_is_numbers, values)):
-            items = Column.of([item for each in values for item in each])
-            ends = np.cumsum([0, *map(len, values)], dtype=np.int32)
-            distinct = pa.ListArray.from_arrays(column(ends), items.arrow())
-        else:
-            texts, codes = self.texts()
-            distinct = column(np.array(texts, object))
-        return distinct.take(_numbers(np.where(codes < 0, np.nan, codes), whole=True))
+        if pure and (all(type(each) is bool for each in values) or all(map(_is_numbers, values))):
+            distinct = pa.array(values)
+            if distinct.type == pa.list_(pa.null()):
+                distinct = distinct.cast(pa.list_(pa.float64()))
+            return distinct.take(column(self.codes, self.filled))
+        texts, codes = self.texts()
+        return column(np.array(texts, object)).take(column(codes, self.filled))
 
 
-def _numbers(numbers: Floats, *, whole: bool) -> Any:
-    """Make an Arrow array in which NaN is null."""
-    import pyarrow as pa
-
-    return column(numbers, ~np.isnan(numbers)).cast(pa.int64() if whole else pa.float64())
+def _is_number(value: Any) -> bool:
+    """Whether a float can hold it exactly."""
+    return type(value) is float or (type(value) is int and abs(value) < 2**53)
 
 
 def _is_numbers(value: Any) -> bool:
-    return isinstance(value, list) and all(
-        each is None or type(each) is float or (type(each) is int and abs(each) < _EXACT)
-        for each in value
-    )
+    return isinstance(value, list) and all(each is None or _is_number(each) for each in value)

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from epicycle.arrays import Flags, Floats
 from epicycle.parquet import columns_to_parquet
 from epicycle.spec.overrides import Override
 from epicycle.spec.pipeline import SOURCE
-from epicycle.spec.sweep.sweep import Dimension, Sweep, as_text
+from epicycle.spec.sweep.sweep import Sweep, as_text
 from epicycle.stage.output import Table
 from epicycle.sweeps.collect import SweepResults
 from epicycle.sweeps.column import Column
@@ -38,7 +37,10 @@ class Variants:
         for place, dimension in enumerate(sweep.dimensions):
             levels = sweep.levels_of(place)
             for target in dimension.targets:
-                varied[target] = _by_level(dimension, target).take(levels)
+                values = (each.get(target) for each in dimension.settings)
+                # A list among the keys becomes text, by which rows can be grouped.
+                cells = [as_text(x) if isinstance(x, list | tuple | Mapping) else x for x in values]
+                varied[target] = Column.of(cells).take(levels)
         cycles = {name: collected.cycles[name] for name in sweep.reads if name in collected.cycles}
         return cls(sweep, varied, collected.results, collected.errors, cycles)
 
@@ -96,12 +98,3 @@ def with_sources(sweep: Sweep, inputs: Inputs, name: Callable[[Input], str]) -> 
         for each in sweep.dimensions
     )
     return replace(sweep, dimensions=tuple(dimensions), fixed=tuple(map(renamed, sweep.fixed)))
-
-
-def _by_level(dimension: Dimension, target: str) -> Column:
-    """A list among the keys becomes text, by which rows can be grouped."""
-
-    def cell(value: Any) -> Any:
-        return as_text(value) if isinstance(value, list | tuple | Mapping) else value
-
-    return Column.of([cell(each.get(target)) for each in dimension.settings])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor, Future
 from functools import cache
 from typing import Any
@@ -23,23 +23,15 @@ class InlineExecutor(Executor):
         return future
 
 
-@contextlib.contextmanager
-def one_blas_thread() -> Iterator[None]:
+def one_blas_thread() -> contextlib.AbstractContextManager[object]:
     """Limit BLAS as a worker process does. The first use imports scipy, so keep it to real work."""
-    limited = [(each, threads) for each in _thread_pools() if (threads := each.num_threads) != 1]
-    for pool, _ in limited:
-        pool.set_num_threads(1)
-    try:
-        yield
-    finally:
-        for pool, threads in limited:
-            pool.set_num_threads(threads)
+    return _thread_pools().limit(limits=1)
 
 
 @cache
-def _thread_pools() -> list[Any]:
-    """Finding the loaded libraries takes milliseconds, and asking each a microsecond."""
+def _thread_pools() -> Any:
+    """Finding the loaded libraries takes milliseconds."""
     import scipy.linalg  # noqa: F401 (its BLAS must be loaded to be found)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().lib_controllers
+    return ThreadpoolController()

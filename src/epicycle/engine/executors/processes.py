@@ -26,11 +26,12 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
-from typing import IO, Any, TypeVar
+from typing import IO, Any, TypeVar, cast
 
 from epicycle.errors import EpicycleError
 
 Result = TypeVar("Result")
+Listen = Callable[[Any], None]
 
 ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 """Sums come out the same to the last bit only with the same number of threads."""
@@ -68,14 +69,9 @@ class Worker:
     def __init__(
         self, environment: Mapping[str, str] | None = None, cwd: Path | None = None
     ) -> None:
+        path = json.dumps([str(Path(cwd or "", each).absolute()) for each in sys.path])
         self.process = subprocess.Popen(
-            [
-                sys.executable,
-                "-P",
-                "-c",
-                _START.format(__name__),
-                json.dumps([str(Path(cwd or "", each).absolute()) for each in sys.path]),
-            ],
+            [sys.executable, "-P", "-c", _START.format(__name__), path],
             cwd=cwd,
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
@@ -84,15 +80,14 @@ class Worker:
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+        self._requests = cast(IO[bytes], self.process.stdin)
+        self._replies = cast(IO[bytes], self.process.stdout)
         self._timer: threading.Timer | None = None
         self._deadline = math.inf
         _alive.add(self)
 
     def call(
-        self,
-        function: Callable[..., Result],
-        *arguments: Any,
-        listen: Callable[[Any], None] | None = None,
+        self, function: Callable[..., Result], *arguments: Any, listen: Listen | None = None
     ) -> Result:
         """Run a function in the worker. `listen` gets whatever it passes to `emit`."""
         self.post((function, arguments))
@@ -100,19 +95,17 @@ class Worker:
 
     def post(self, message: Any) -> None:
         """Send a function with its arguments, or a message for the running call to `receive`."""
-        assert self.process.stdin is not None
         request = pickle.dumps(message)
         with self._crash_check(()):
-            pickle.dump(request, self.process.stdin)
-            self.process.stdin.flush()
+            pickle.dump(request, self._requests)
+            self._requests.flush()
 
-    def reply(self, listen: Callable[[Any], None] | None = None) -> Any:
+    def reply(self, listen: Listen | None = None) -> Any:
         """Wait until the running call ends."""
-        assert self.process.stdout is not None
         unheard: list[Any] = []
         while True:
             with self._crash_check(unheard):
-                reply = pickle.load(self.process.stdout)
+                reply = pickle.load(self._replies)
             kind, content = pickle.loads(reply)
             if kind == "result":
                 return content
@@ -149,8 +142,7 @@ class Worker:
     def release(self) -> None:
         """Tell the worker to stop."""
         with contextlib.suppress(OSError, ValueError):
-            assert self.process.stdin is not None
-            self.process.stdin.close()
+            self._requests.close()
 
     def close(self) -> None:
         self.release()
@@ -165,8 +157,7 @@ class Worker:
 
     def __exit__(self, *_: object) -> None:
         self.close()
-        assert self.process.stdout is not None
-        self.process.stdout.close()
+        self._replies.close()
 
 
 class ProcessExecutor(Executor):
@@ -185,7 +176,7 @@ class ProcessExecutor(Executor):
         max_workers: int,
         initializer: Callable[[], object] | None = None,
         *,
-        listen: Callable[[Any], None] | None = None,
+        listen: Listen | None = None,
         spawn_delay: float = 0.0,
         prestarted: int = 2,
     ) -> None:
