@@ -82,3 +82,9 @@ def test_a_long_column_is_read_by_its_pattern_as_a_short_one_is(load, monkeypatc
     assert (load(text, **keys).value.axis.times == TIMES.to_numpy()).all()
     with pytest.raises(SourceError, match=r"f:26: .*does not fit date_format"):
         load(text.replace("02|01", "32|01"), **keys)
+
+
+def test_a_listed_column_is_never_passed_over(load):
+    text = b"date,start,end,v\n2000-01-01,01:00,01:30,1\n2000-01-02,01:00,01:30,2\n"
+    with pytest.raises(SourceError, match="List only one"):
+        load(text, time=["date", "start", "end"])

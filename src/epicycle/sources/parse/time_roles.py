@@ -113,7 +113,10 @@ def given_time(table: Table, wanted: Sequence[Column], zone: int | None) -> Part
         raise ReadError(
             f"time lists {len(columns)} columns, and such dates have {len(roles)} parts."
         )
-    return corrected(dict(zip(roles, columns, strict=False)))
+    parts = corrected(dict(zip(roles, columns, strict=False)))
+    if len(parts) < len(columns):
+        raise ReadError("time lists two columns that hold the same part of a date. List only one.")
+    return parts
 
 
 def corrected(parts: Parts) -> Parts:
