@@ -32,6 +32,8 @@ CLEARLY_BETTER = 2.0
 """In deviance: what one parameter gains by AIC. A closer fit is the same one, found again."""
 SAME_PEAK = 0.5
 """In resolution widths. Starts that are nearer than this descend to one frequency."""
+NEARLY = 0.25
+"""A step that falls short by less than this share of the threshold may pass in another fit."""
 SHORT = 80
 """In fewer values, cycles that are not yet fitted distort even the simplest noise model."""
 EXACT_STATISTIC = 1e4
@@ -129,10 +131,16 @@ class Search:
 
     def _forward_select(self, best: JointFit, limit: int) -> tuple[JointFit, list[float]]:
         """Add sinusoids while they pass, singly or together. Also return those that did not."""
-        last = best
+        last, behind = best, 0.0
         while not last.exact and last.count < limit and (longer := self._extend(last)):
             last, ahead = longer, longer.count - best.count
             shortfall = ahead - self.statistic(best, last) / self.level
+            near, behind = ahead > 1 and shortfall - behind < NEARLY, shortfall
+            if shortfall > 0 and near:
+                # They did not come in order of strength, so this one may pass on its own.
+                alone = self.fitter.add_sinusoid(best, last.frequencies[-1])
+                if self.statistic(best, alone) >= self.level:
+                    last, shortfall = alone, 0.0
             if shortfall <= 0:
                 best = last
             elif self._should_stop(last, ahead, shortfall):
@@ -147,7 +155,7 @@ class Search:
         little to z, and with it they can add most of a threshold.
         """
         if last.chosen.size <= 1 and self.series.n >= SHORT:
-            return shortfall > 0.25 or ahead >= LOOK_AHEAD
+            return shortfall > NEARLY or ahead >= LOOK_AHEAD
         return (ahead >= 2 and shortfall > 0.8) or ahead >= LOOK_AHEAD
 
     def _extend(self, fit: JointFit) -> JointFit | None:
