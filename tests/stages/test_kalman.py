@@ -167,7 +167,7 @@ def test_a_gross_outlier_is_named():
     flow = NILE.copy()
     flow[50] *= 10
     warnings = Kalman(method="local_level").run(numbered(flow)).warnings
-    assert "a gross outlier: 7680 at 51" in warnings[0]
+    assert "1 gross outlier: 7680 at 51" in warnings[0]
 
 
 def ar2(rng, n):

@@ -36,7 +36,7 @@ def test_every_block_length_gives_the_exact_diffuse_filter(oracle, block):
 
 
 def test_the_smoother_is_exact_from_the_first_step(oracle):
-    ours = estimate_states(SYSTEM, Y, likelihood(SYSTEM, Y[:, None]), STRUCTURE.selector)
+    ours = estimate_states(kalman_filter(SYSTEM, Y), STRUCTURE.selector)
     np.testing.assert_allclose(ours.smoothed, oracle.smoothed_state[:3].T, atol=1e-7)
     variances = oracle.smoothed_state_cov.diagonal()[:, :3]
     np.testing.assert_allclose(ours.smoothed_variance, variances, atol=1e-7)
@@ -62,7 +62,9 @@ def test_the_estimate_is_as_likely_as_statsmodels():
     found = estimate(Y, STRUCTURE)
     z = (Y - found.centre) / found.unit
     theirs = UnobservedComponents(z, "lltrend", seasonal=4, use_exact_diffuse=True).fit(disp=0)
-    ours = likelihood(found.system, z[:, None]).deviance + 5 * np.log(2 * np.pi)
+    ours = likelihood(build(STRUCTURE, found.parameters), z[:, None]).deviance + 5 * np.log(
+        2 * np.pi
+    )
     assert ours == pytest.approx(-2 * theirs.llf, abs=0.01)
 
 
@@ -71,4 +73,4 @@ def test_a_variance_that_vanishes_lately_is_still_found(monkeypatch):
     rng = np.random.default_rng(2)
     walk = np.convolve(rng.normal(size=401), [1, 0.4], "valid").cumsum()
     y = walk + np.r_[rng.normal(0, 3, 300), np.zeros(100)]
-    assert estimate(y, Structure()).system.noise > 0.5
+    assert estimate(y, Structure()).parameters.deviations[0] ** 2 > 0.5

@@ -5,7 +5,7 @@ from epicycle.series import make_series
 from epicycle.stage import Context
 from epicycle.stages.arima import Arima
 from epicycle.stages.common.model_text import season_notes
-from epicycle.stages.common.season_terms import season_terms
+from epicycle.stages.common.season import season_terms
 from epicycle.stages.kalman import Kalman
 
 

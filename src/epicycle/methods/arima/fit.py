@@ -10,11 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.likelihood import (
-    KalmanLikelihood,
-    Likelihood,
-    likelihood_for,
-)
+from epicycle.methods.arima.likelihood import KalmanLikelihood, Likelihood, likelihood_for
 from epicycle.methods.arima.orders import (
     Orders,
     angle_gradient,
@@ -30,8 +26,7 @@ from epicycle.methods.noise.arma import arima_system
 from epicycle.methods.noise.criteria import penalty
 from epicycle.methods.optimisers import Minimum, bfgs
 from epicycle.methods.rounding import negligible
-from epicycle.methods.state_space import kalman
-from epicycle.methods.state_space.kalman import Filtered, System
+from epicycle.methods.state_space.kalman import Filtered, kalman_filter
 
 TOLERANCE = 1e-7
 """Convergence tolerance on -2 log L."""
@@ -147,8 +142,8 @@ def fit_exactly(sample: Sample, orders: Orders) -> ArimaEstimate | None:
     return ArimaEstimate(orders, angles, *_regression(scaled, orders, betas), 0.0, np.inf, n)
 
 
-def predict(sample: Sample, fit: ArimaEstimate) -> tuple[System, Filtered]:
-    """Filter the series less its regression. The first `orders.lost` values have no prediction."""
+def predict(sample: Sample, fit: ArimaEstimate) -> Filtered:
+    """Filter the series less its regression. The run begins after `orders.lost` values."""
     orders = fit.orders
     line = fit.intercept + fit.slope * np.arange(1, len(sample) + 1)
     rest: Floats = sample.y - line - sample.x @ fit.effects
@@ -156,8 +151,7 @@ def predict(sample: Sample, fit: ArimaEstimate) -> tuple[System, Filtered]:
         rest = anchor_unobserved(rest, orders.season, orders.D)
     head = rest[: orders.lost, None]
     system = arima_system(*polynomials(fit.coefficients, orders), orders.differences, head)
-    filtered = kalman.kalman_filter(system, rest[orders.lost :])
-    return system, filtered.delayed(orders.lost)
+    return kalman_filter(system, rest[orders.lost :])
 
 
 def standard_errors(sample: Sample, fit: ArimaEstimate) -> Floats:

@@ -18,6 +18,11 @@ MIN_INDEPENDENCE = 0.05
 """A column with less than this share of its length outside the earlier ones is not estimable."""
 
 
+def sinusoids(periods: Sequence[float], t: Floats) -> Floats:
+    """Return a cosine and a sine of each period, shape (len(t), 2k)."""
+    return Terms(np.array(periods), False, np.ones((len(periods), 2), dtype=bool)).matrix(t)[:, 1:]
+
+
 def choose_harmonics(y: Floats, season: float, fitted: Sequence[float] = ()) -> tuple[float, ...]:
     """Return the periods season/1, season/2, ... that AICc keeps; at least the first.
 
@@ -29,10 +34,7 @@ def choose_harmonics(y: Floats, season: float, fitted: Sequence[float] = ()) -> 
     periods = [each for each in periods if not np.isclose(fitted, each).any()]
     t = (rows - rows.mean()).astype(float)
     known = Terms.at(t, np.array(fitted), trend=True)
-    harmonics = Terms(np.array(periods), False, np.ones((len(periods), 2), dtype=bool))
-    columns = np.column_stack(
-        [known.matrix(t), harmonics.matrix(t)[:, 1:], y[rows] - y[rows].mean()]
-    )
+    columns = np.column_stack([known.matrix(t), sinusoids(periods, t), y[rows] - y[rows].mean()])
     left = columns[:, -1] - columns[:, :-1] @ np.linalg.lstsq(columns[:, :-1], columns[:, -1])[0]
     if len(rows) <= columns.shape[1] + 2:
         return tuple(periods[:1])

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 
 import numpy as np
 import scipy
@@ -24,14 +25,6 @@ class Cycle:
     steady: bool = False
     fundamental: float | None = None
     """For a harmonic, the period of its cycle, which loses the same share in each of its turns."""
-
-
-@dataclass(frozen=True, eq=False)
-class _Block:
-    transition: Floats
-    design: Floats
-    diffuse: bool
-    """Whether its start is unknown. Otherwise it starts in its stationary distribution."""
 
 
 @dataclass(frozen=True)
@@ -52,13 +45,6 @@ class Structure:
     @property
     def seasonal(self) -> bool:
         return self.season > 1 or bool(self.harmonics)
-
-    @cached_property
-    def names(self) -> list[str]:
-        """The components, in the order of their states."""
-        cycles = [f"cycle_{k + 1}" for k in range(len(self.cycles))]
-        leading = ["level"] + ["slope"] * self.slope + ["seasonal"] * self.seasonal
-        return leading + cycles + ["autoregression"] * bool(self.order)
 
     @cached_property
     def damped(self) -> list[Cycle]:
@@ -83,51 +69,55 @@ class Structure:
     def parameters(self) -> int:
         return self.variances + len(self.fundamentals) + self.order
 
-    @cached_property
-    def diffuse(self) -> Flags:
-        """Marks the states whose start is unknown."""
-        return np.concatenate([np.full(len(each.design), each.diffuse) for each in self._blocks])
+    @property
+    def fixed_periods(self) -> list[float]:
+        """Those of the seasonal harmonics and the steady cycles."""
+        return [*self.harmonics, *(each.period for each in self.cycles if each.steady)]
 
     @cached_property
-    def transition(self) -> Floats:
-        """The transition before any damping, and with no autoregressive coefficients."""
-        return np.asarray(scipy.linalg.block_diag(*(each.transition for each in self._blocks)))
+    def components(self) -> dict[str, list[Floats]]:
+        """Each one's blocks of the transition, before any damping or autoregressive coefficient.
 
-    @cached_property
-    def design(self) -> Floats:
-        return np.concatenate([each.design for each in self._blocks])
+        A component's value is the sum of its blocks' first states.
+        """
+        seasonal = [_rotation(period, True) for period in self.harmonics]
+        if self.season > 1:
+            seasonal.insert(0, scipy.linalg.companion(np.ones(self.season)))
+        blocks = {"level": [np.eye(1)], "slope": [np.eye(1)] * self.slope, "seasonal": seasonal}
+        for k, cycle in enumerate(self.cycles, 1):
+            blocks[f"cycle_{k}"] = [_rotation(cycle.period, cycle.steady)]
+        if self.order:
+            blocks["autoregression"] = [np.eye(self.order, k=-1)]
+        return {name: own for name, own in blocks.items() if own}
 
     @cached_property
     def states(self) -> dict[str, slice]:
-        """Where each of `names` lies in the state."""
-        sizes = [1] * (1 + self.slope) + [len(each.design) for each in self._blocks[1:]]
-        ends = np.cumsum([0, *sizes]).tolist()
-        return {name: slice(*ends[k : k + 2]) for k, name in enumerate(self.names)}
-
-    @property
-    def selector(self) -> Floats:
-        """The matrix that selects each of `names` from the state."""
-        rows = np.zeros((len(self.names), len(self.design)))
-        for row, (name, part) in zip(rows, self.states.items(), strict=True):
-            row[part] = 1.0 if name == "slope" else self.design[part]
-        return rows
+        """Where each component lies in the state."""
+        ends = np.cumsum([0, *(sum(map(len, own)) for own in self.components.values())]).tolist()
+        return {name: slice(*ends[k : k + 2]) for k, name in enumerate(self.components)}
 
     @cached_property
-    def _blocks(self) -> list[_Block]:
-        size = 1 + self.slope
-        blocks = [_Block(np.triu(np.ones((size, size))), _first(size), True)]
-        if self.seasonal:
-            parts = [_sinusoid(period, True) for period in self.harmonics]
-            if self.season > 1:
-                shift = np.eye(self.season - 1, k=-1)
-                shift[0] = -1.0
-                parts.insert(0, _Block(shift, _first(self.season - 1), True))
-            joined = scipy.linalg.block_diag(*(each.transition for each in parts))
-            blocks.append(_Block(joined, np.concatenate([each.design for each in parts]), True))
-        blocks += [_sinusoid(each.period, each.steady) for each in self.cycles]
-        if self.order:
-            blocks.append(_Block(np.eye(self.order, k=-1), _first(self.order), False))
-        return blocks
+    def selector(self) -> Floats:
+        """The matrix that selects each component from the state."""
+        rows = (np.hstack([np.eye(len(b))[0] for b in own]) for own in self.components.values())
+        return np.asarray(scipy.linalg.block_diag(*rows))
+
+    @cached_property
+    def design(self) -> Floats:
+        return np.array([name != "slope" for name in self.components]) @ self.selector
+
+    @cached_property
+    def transition(self) -> Floats:
+        transition: Floats = scipy.linalg.block_diag(*chain(*self.components.values()))
+        transition[0, : 1 + self.slope] = 1.0
+        return transition
+
+    @cached_property
+    def diffuse(self) -> Flags:
+        """Marks the states whose start is unknown. The others start as stationary."""
+        unknown = [True] * (1 + self.slope + self.seasonal) + [each.steady for each in self.cycles]
+        unknown += [False] * bool(self.order)
+        return np.repeat(unknown, [part.stop - part.start for part in self.states.values()])
 
 
 @dataclass(frozen=True, eq=False)
@@ -187,12 +177,8 @@ def build(structure: Structure, parameters: Parameters) -> System:
     )
 
 
-def _first(size: int) -> Floats:
-    return np.eye(size)[0]
-
-
-def _sinusoid(period: float, fixed: bool) -> _Block:
+def _rotation(period: float, fixed: bool) -> Floats:
     if fixed and abs(period - 2) < 1e-9:  # The sine is zero at every step.
-        return _Block(-np.ones((1, 1)), _first(1), True)
+        return -np.eye(1)
     cos, sin = np.cos(2 * np.pi / period), np.sin(2 * np.pi / period)
-    return _Block(np.array([[cos, sin], [-sin, cos]]), _first(2), fixed)
+    return np.array([[cos, sin], [-sin, cos]])

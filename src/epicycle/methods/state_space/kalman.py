@@ -80,8 +80,10 @@ class Profile:
 
 @dataclass(frozen=True, eq=False)
 class Filtered:
-    """The output of the filter. Multiply its variances by `profile.scale`."""
+    """A system run over the values `y`. Multiply its variances by `profile.scale`."""
 
+    system: System
+    y: Floats
     profile: Profile
     predicted: Floats
     """(n,): each value from the earlier ones; NaN until they determine the diffuse start."""
@@ -90,12 +92,6 @@ class Filtered:
     state: Floats
     """(m,): the state one step after the end."""
     state_variance: Floats
-
-    def delayed(self, rows: int) -> Filtered:
-        """Put `rows` steps with no prediction before the first."""
-        none = np.full(rows, np.nan)
-        predicted, variance = np.r_[none, self.predicted], np.r_[none, self.variance]
-        return replace(self, predicted=predicted, variance=variance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,18 +123,15 @@ def likelihood(system: System, data: Floats, block: int = BLOCK) -> Profile:
 def kalman_filter(system: System, y: Floats, block: int = BLOCK) -> Filtered:
     """Predict each value of `y`, and the state after the last, in a model with no regressors."""
     exact = forward_pass(system, y[:, None], block, predict=True)
-    profile, state, variance = _regress(exact, system.diffuse), exact.state, exact.state_variance
-    if not system.diffuse:
-        return Filtered(profile, exact.predicted, exact.variance, state[:, -1], variance)
-    vague = forward_pass(approximate_diffuse(system, profile), y[:, None], block, predict=True)
-    unsettled = np.where(vague.variance > 1e-3 * DIFFUSE_VARIANCE * exact.variance, np.nan, 0.0)
-    return Filtered(
-        profile,
-        vague.predicted + unsettled,
-        vague.variance + unsettled,
-        state[:, -1] - state[:, :-1] @ profile.coefficients,
-        variance + state[:, :-1] @ profile.covariance @ state[:, :-1].T,
-    )
+    profile, unknown = _regress(exact, system.diffuse), exact.state[:, :-1]
+    predicted, variance = exact.predicted, exact.variance
+    if system.diffuse:
+        vague = forward_pass(approximate_diffuse(system, profile), y[:, None], block, predict=True)
+        unsettled = np.where(vague.variance > 1e-3 * DIFFUSE_VARIANCE * variance, np.nan, 0.0)
+        predicted, variance = vague.predicted + unsettled, vague.variance + unsettled
+    state = exact.state[:, -1] - unknown @ profile.coefficients
+    state_variance = exact.state_variance + unknown @ profile.covariance @ unknown.T
+    return Filtered(system, y, profile, predicted, variance, state, state_variance)
 
 
 def approximate_diffuse(system: System, profile: Profile) -> System:

@@ -5,7 +5,8 @@ x[t+1] = transition[t] @ x[t] + shock[t],  y[t] = design[t] @ x[t] + error[t]
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -50,10 +51,9 @@ def smooth_all(system: VaryingSystem, y: Floats) -> Smoothed:
 
     Raises `LinAlgError` if a prediction has no error variance, or the start stays unknown.
     """
-    # statsmodels' tolerances are absolute, so the series and the states are brought near 1.
-    sizes = np.sqrt(_observed_variance(system, y))
+    scaled, sizes = _rescaled(system)
     unit, present, m = float(sizes[0]), ~np.isnan(y), len(system.start)
-    found = _run(_rescaled(system, sizes, unit), y / sizes)
+    found = _run(scaled, y / sizes)
     unknown = int(found.nobs_diffuse)
     if unknown and np.abs(found.predicted_diffuse_state_cov[..., -1]).max() > 1e-8:
         raise np.linalg.LinAlgError("The values do not determine the start.")
@@ -85,35 +85,12 @@ def smooth_all(system: VaryingSystem, y: Floats) -> Smoothed:
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Conditional:
-    """The first series at each time, given all values."""
+def predict_first(system: VaryingSystem, y: Floats) -> tuple[Floats, Floats, Callable[[], Floats]]:
+    """Predict the first series, which has no values, from a known start and the other series.
 
-    mean: Floats
-    variance: Floats
-    design: Floats
-    """(n, m)"""
-    state_variance: Floats
-    """(n, m, m)"""
-    gains: Floats
-    """(n - 1, m, m): the regression of each state on the next (Rauch, Tung and Striebel 1965)."""
-
-    def covariance(self) -> Floats:
-        n = len(self.mean)
-        upper, cross = np.zeros((n, n)), np.zeros((self.design.shape[1], n))
-        for t in range(n - 1, -1, -1):
-            if t < n - 1:
-                cross = self.gains[t] @ cross
-            cross[:, t] = self.state_variance[t] @ self.design[t]
-            upper[t] = self.design[t] @ cross
-        return upper + np.triu(upper, 1).T
-
-
-def predict_first(system: VaryingSystem, y: Floats) -> Conditional:
-    """Predict the first series, which has no values, from a known start and the other series."""
-    assert system.start_variance is not None
-    sizes = np.sqrt(_observed_variance(system, y))
-    scaled, (n, k, m) = _rescaled(system, sizes, float(sizes[0])), system.design.shape
+    Return its means, its variances, and a function for its covariance matrix.
+    """
+    (scaled, sizes), (n, k, m) = _rescaled(system), system.design.shape
     assert scaled.start_variance is not None
 
     def joined(states: Floats, errors: Floats) -> Floats:
@@ -135,32 +112,38 @@ def predict_first(system: VaryingSystem, y: Floats) -> Conditional:
     if not np.isfinite(variance).all():
         raise np.linalg.LinAlgError("A state explodes.")
     inverse = np.linalg.pinv(found.predicted_state_cov.T[1:-1], rtol=1e-13, hermitian=True)
-    return Conditional(
-        np.sum(design * found.smoothed_state.T, axis=1),
-        np.maximum(np.einsum("ti,tij,tj->t", design, variance, design), 0),
-        design,
-        variance,
-        found.filtered_state_cov.T[:-1] @ whole.transition[:-1].mT @ inverse,
-    )
+    # The regression of each state on the next (Rauch, Tung and Striebel 1965).
+    gains = found.filtered_state_cov.T[:-1] @ whole.transition[:-1].mT @ inverse
+
+    def covariance() -> Floats:
+        upper, cross = np.zeros((n, n)), np.zeros((m + k, n))
+        for t in reversed(range(n)):
+            cross = gains[t] @ cross if t < n - 1 else cross
+            cross[:, t] = variance[t] @ design[t]
+            upper[t] = design[t] @ cross
+        return upper + np.triu(upper, 1).T
+
+    own = np.maximum(np.einsum("ti,tij,tj->t", design, variance, design), 0)
+    return np.sum(design * found.smoothed_state.T, axis=1), own, covariance
 
 
-def _observed_variance(system: VaryingSystem, y: Floats) -> Floats:
-    """Return for each series the variance that its error and one shock give it, or else 1."""
+def _rescaled(system: VaryingSystem) -> tuple[VaryingSystem, Floats]:
+    """Bring all sizes near 1, since statsmodels' tolerances are absolute, and return the series'.
+
+    A series' size is that of its error and one shock. The states take the first series'.
+    """
     moved = np.einsum("tki,tij,tkj->k", system.design, system.shock_variance, system.design)
-    variance = (moved + np.einsum("tkk->k", system.noise)) / len(y)
-    return np.where(variance > 0, variance, 1.0)
-
-
-def _rescaled(system: VaryingSystem, sizes: Floats, unit: float) -> VaryingSystem:
-    """Restate the system for the series over `sizes` and the states over `unit`."""
-    return replace(
-        system,
-        shock_variance=system.shock_variance / unit**2,
-        design=system.design * unit / sizes[:, None],
-        noise=system.noise / np.outer(sizes, sizes),
-        start=system.start / unit,
-        start_variance=None if system.start_variance is None else system.start_variance / unit**2,
-    )
+    variance = (moved + np.einsum("tkk->k", system.noise)) / len(system.design)
+    sizes = np.sqrt(np.where(variance > 0, variance, 1.0))
+    unit, start_variance = sizes[0], system.start_variance
+    return VaryingSystem(
+        system.transition,
+        system.shock_variance / unit**2,
+        system.design * unit / sizes[:, None],
+        system.noise / np.outer(sizes, sizes),
+        system.start / unit,
+        None if start_variance is None else start_variance / unit**2,
+    ), sizes
 
 
 def _run(system: VaryingSystem, y: Floats) -> Any:
@@ -171,13 +154,9 @@ def _run(system: VaryingSystem, y: Floats) -> Any:
     smoother = KalmanSmoother(k, m, tolerance=0)
     smoother.bind(np.ascontiguousarray(y))
     smoother["selection"] = np.eye(m)
-    for name, matrices in (
-        ("transition", system.transition),
-        ("state_cov", system.shock_variance),
-        ("design", system.design),
-        ("obs_cov", system.noise),
-    ):
-        smoother[name] = np.array(np.moveaxis(matrices, 0, -1), order="F")
+    matrices = system.transition, system.shock_variance, system.design, system.noise
+    for name, each in zip(("transition", "state_cov", "design", "obs_cov"), matrices, strict=True):
+        smoother[name] = np.array(np.moveaxis(each, 0, -1), order="F")
     if system.start_variance is None:
         smoother.initialize_diffuse()
     else:

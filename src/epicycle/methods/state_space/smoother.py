@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.state_space.kalman import (
     DIFFUSE_VARIANCE,
-    Profile,
+    Filtered,
     System,
     approximate_diffuse,
 )
@@ -17,7 +17,7 @@ from epicycle.methods.state_space.kalman import (
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """k combinations of the states at n times, each (n, k). Variances are the system's own."""
+    """k combinations of the states at n times, each (n, k)."""
 
     filtered: Floats
     """From the values up to each time; NaN until these determine it."""
@@ -28,82 +28,61 @@ class States:
     """From all values."""
     smoothed_variance: Floats
 
-    def rescaled(self, scale: float, centre: float, unit: float = 1.0) -> States:
-        """Restate the states of `(y - centre) / unit`, whose variances `scale` multiplies."""
-        shift, size = centre * np.eye(self.gain.shape[1])[0], unit**2 * scale
-        return States(
-            shift + unit * self.filtered,
-            size * self.filtered_variance,
-            self.gain,
-            shift + unit * self.smoothed,
-            size * self.smoothed_variance,
-        )
 
+def estimate_states(
+    run: Filtered, selector: Floats, scale: float = 1.0, centre: float = 0.0, unit: float = 1.0
+) -> States:
+    """Filter and smooth `selector @ state`, shape (k,).
 
-@dataclass(frozen=True, eq=False)
-class _Forward:
-    means: Floats
-    """(n, k, c)"""
-    cross: Floats
-    """(n, k, m): the updated covariance of the selected components with the state."""
-    gains: Floats
-    """(n, m)"""
-    scores: Floats
-    """(n, c): each innovation over its variance."""
-    precisions: Floats
-    """(n,): zero at a gap."""
-
-
-def estimate_states(system: System, y: Floats, profile: Profile, selector: Floats) -> States:
-    """Filter and smooth `selector @ state`, shape (k,). `profile` is the likelihood's."""
-    forward = _forward(system, y, selector)
-    means, variances = _backward(system, forward, selector)
+    The run was of `(y - centre) / unit`, and `scale` multiplies its variances.
+    """
+    system, profile = run.system, run.profile
+    means, cross, gains, scores, precisions = _forward(system, run.y, selector)
+    filtered, spread = means[..., -1].copy(), np.sum(cross * selector, axis=2)
+    transition, design, variances = system.transition, system.design, spread.copy()
+    seen = np.outer(design, design)
+    adjoint, information = np.zeros(system.start.shape), np.zeros_like(seen)
+    for t in reversed(range(len(means))):
+        reach = cross[t] @ transition.T
+        means[t] += reach @ adjoint
+        variances[t] -= (reach @ information * reach).sum(axis=1)
+        back = transition - (transition @ gains[t])[:, None] * design
+        adjoint = design[:, None] * scores[t] + back.T @ adjoint
+        information = seen * precisions[t] + back.T @ information @ back
     unknown = means[..., :-1]
     smoothed = means[..., -1] - unknown @ profile.coefficients
     variances += np.sum(unknown @ profile.covariance * unknown, axis=2)
-    known = np.sum(forward.cross * selector, axis=2)
-    filtered, spread = forward.means[..., -1], known
     if system.diffuse:
-        forward = _forward(approximate_diffuse(system, profile), y, selector)
-        spread = np.sum(forward.cross * selector, axis=2)
+        means, cross, gains, _, _ = _forward(approximate_diffuse(system, profile), run.y, selector)
+        known, spread = spread, np.sum(cross * selector, axis=2)
         typical = max(system.noise, np.diag(system.start_variance).max())
         unsettled = np.where(spread > 1e-4 * DIFFUSE_VARIANCE * (typical + known), np.nan, 0.0)
-        filtered, spread = forward.means[..., -1] + unsettled, spread + unsettled
-    gain = forward.gains @ selector.T
-    return States(filtered, np.maximum(spread, 0), gain, smoothed, np.maximum(variances, 0))
+        filtered, spread = means[..., -1] + unsettled, spread + unsettled
+    shift = centre * np.eye(len(selector))[0]
+    spread, variances = unit**2 * scale * np.maximum([spread, variances], 0)
+    return States(
+        shift + unit * filtered, spread, gains @ selector.T, shift + unit * smoothed, variances
+    )
 
 
-def _forward(system: System, y: Floats, selector: Floats) -> _Forward:
+def _forward(system: System, y: Floats, selector: Floats) -> tuple[Floats, ...]:
+    """Return for each time the selected components' updated means and covariances with the state,
+    the gain, the innovation over its variance, and the inverse of that variance (0 at a gap)."""
     transition, design = system.transition, system.design
     state, variance, added = system.start, system.start_variance, system.shocks @ system.shocks.T
     n, k, (m, c) = len(y), len(selector), state.shape
-    kept = _Forward(
-        np.empty((n, k, c)), np.empty((n, k, m)), np.zeros((n, m)), np.zeros((n, c)), np.zeros(n)
-    )
+    means, covariances = np.empty((n, k, c)), np.empty((n, k, m))
+    gains, scores, precisions = np.zeros((n, m)), np.zeros((n, c)), np.zeros(n)
     for t, value in enumerate(y.tolist()):
         if value == value:
             cross, innovation = variance @ design, -(design @ state)
             innovation[-1] += value
-            precision = kept.precisions[t] = 1 / (design @ cross + system.noise)
-            gain = kept.gains[t] = cross * precision
-            kept.scores[t] = innovation * precision
+            precision = precisions[t] = 1 / (design @ cross + system.noise)
+            gain = gains[t] = cross * precision
+            scores[t] = innovation * precision
             state, variance = state + gain[:, None] * innovation, variance - gain[:, None] * cross
-        kept.means[t], kept.cross[t] = selector @ state, selector @ variance
+        means[t], covariances[t] = selector @ state, selector @ variance
         # The tiny term keeps a forgotten start from decaying into slow subnormal numbers.
         state, variance = transition @ state + 1e-100, transition @ variance @ transition.T + added
         variance = (variance + variance.T) / 2
-    return kept
-
-
-def _backward(system: System, forward: _Forward, selector: Floats) -> tuple[Floats, Floats]:
-    transition, design, (m, c) = system.transition, system.design, system.start.shape
-    means, variances = forward.means.copy(), np.sum(forward.cross * selector, axis=2)
-    adjoint, information, seen = np.zeros((m, c)), np.zeros((m, m)), np.outer(design, design)
-    for t in range(len(means) - 1, -1, -1):
-        reach = forward.cross[t] @ transition.T
-        means[t] += reach @ adjoint
-        variances[t] -= (reach @ information * reach).sum(axis=1)
-        back = transition - (transition @ forward.gains[t])[:, None] * design
-        adjoint = design[:, None] * forward.scores[t] + back.T @ adjoint
-        information = seen * forward.precisions[t] + back.T @ information @ back
-    return means, variances
+    return means, covariances, gains, scores, precisions

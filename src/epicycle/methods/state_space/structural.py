@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 
@@ -12,7 +13,7 @@ from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.optimisers import Minimum, bfgs
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space.components import Parameters, Structure, build
-from epicycle.methods.state_space.kalman import System, likelihood
+from epicycle.methods.state_space.kalman import likelihood
 
 SEARCH_WINDOW = 2000
 """Starts are compared on no more than this many of the latest values."""
@@ -25,7 +26,6 @@ MAX_PARTIAL = 0.9995
 class Estimate:
     """A fit to `(y - centre) / unit`. Its variances are known up to the likelihood's scale."""
 
-    system: System
     centre: float
     unit: float
     parameters: Parameters
@@ -44,7 +44,7 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
     if negligible(left, y):
         decays = np.ones(len(structure.fundamentals))
         found = Parameters(np.eye(len(floors))[0], decays, np.zeros(structure.order))
-        return Estimate(build(structure, found), centre, unit, found, exact=True)
+        return Estimate(centre, unit, found, exact=True)
 
     def parameters(x: Floats) -> Parameters:
         sizes, decays, angles = x[: ends[0]], x[ends[0] : ends[1]], x[ends[1] :]
@@ -62,9 +62,10 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
         return bfgs(partial(deviance, values), x, inverse, tolerance, step=1e-6)
 
     inverse = 0.1 * np.eye(structure.parameters)
-    if structure.stationary:
-        start = _stationary_start(structure, float(np.std(left)) / unit) / floors
-        x = np.r_[np.arcsinh(start), _decays(structure), np.eye(structure.order + 1)[0, :-1]]
+    if structure.stationary:  # The components share the standard deviation that is left.
+        size = float(np.std(left)) / unit
+        cycle = 0.7 * size / max(len(structure.fundamentals), 1) ** 0.5
+        x = _start(structure, floors, [min(0.4, size / 2)], cycle, 0.6 * size)
         best = optimise(data, x, inverse * min(1, 300 / len(rows)), 5e-3)
     else:
         longest = max((structure.season, *structure.harmonics))
@@ -83,7 +84,7 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
     largest = np.abs(best.x[: len(floors)]).max()
     zeroed = (np.where(np.abs(best.x) < share * largest, 0.0, best.x) for share in (0.05, 0.01))
     found = parameters(next((x for x in zeroed if deviance(data, x) < best.value + 1e-4), best.x))
-    return Estimate(build(structure, found), centre, unit, found, converged=best.converged)
+    return Estimate(centre, unit, found, converged=best.converged)
 
 
 def _floors(structure: Structure, n: int) -> Floats:
@@ -96,30 +97,24 @@ def _floors(structure: Structure, n: int) -> Floats:
     return np.array([0.1, *walks] + [0.1] * (structure.variances - 1 - len(walks)))
 
 
-def _starts(structure: Structure, floors: Floats) -> list[Floats]:
+def _starts(structure: Structure, floors: Floats) -> Iterator[Floats]:
     """Let the level, the noise and then the slope explain the most."""
-    starts = []
     seasonal = [0.01 if structure.harmonics else 0.1] * structure.seasonal
     mixes = [(0.5, 0.7, 0.005, 1.0), (1.0, 0.05, 0.001, 3.0), (0.5, 0.1, 0.1, 1.0)]
     for noise, level, slope, cycle in mixes[: 2 + structure.slope]:
         sizes = [noise, level] + [slope] * structure.slope + seasonal
-        angles = np.arcsinh(np.array(sizes + _cycle_sizes(structure, cycle)) / floors)
-        starts.append(np.r_[np.maximum(angles, 0.7), _decays(structure)])
-    return starts
+        yield np.maximum(_start(structure, floors, sizes, cycle), 0.7)
 
 
-def _stationary_start(structure: Structure, size: float) -> Floats:
-    """Share a standard deviation of `size` among the components."""
-    cycles = _cycle_sizes(structure, 0.7 * size / max(len(structure.fundamentals), 1) ** 0.5)
-    return np.array([min(0.4, size / 2), *cycles] + [0.6 * size] * bool(structure.order))
-
-
-def _cycle_sizes(structure: Structure, size: float) -> list[float]:
-    return [size / 4 if each.fundamental else size for each in structure.damped]
-
-
-def _decays(structure: Structure) -> Floats:
-    return np.full(len(structure.fundamentals), np.arccosh(0.3 / MIN_DECAY))
+def _start(
+    structure: Structure, floors: Floats, first: list[float], cycle: float, lagged: float = 0.0
+) -> Floats:
+    """Return the optimiser's variables for these deviations of the first components, of each
+    damped cycle, and of the autoregression."""
+    cycles = [cycle / 4 if each.fundamental else cycle for each in structure.damped]
+    sizes = np.array(first + cycles + [lagged] * bool(structure.order))
+    decays = np.full(len(structure.fundamentals), np.arccosh(0.3 / MIN_DECAY))
+    return np.r_[np.arcsinh(sizes / floors), decays, np.eye(structure.order + 1)[0, :-1]]
 
 
 def _fixed_residuals(values: Floats, rows: Ints, structure: Structure) -> Floats:
@@ -132,9 +127,8 @@ def _fixed_residuals(values: Floats, rows: Ints, structure: Structure) -> Floats
             x = x - (np.bincount(places, x) / counts)[places]
         return x
 
-    periods = [*structure.harmonics, *(each.period for each in structure.cycles if each.steady)]
-    values, t = centred(values), rows / len(rows)
-    columns = Terms.at(t, np.array(periods) / len(rows), structure.slope).matrix(t).T[1:]
+    values, t, periods = centred(values), rows / len(rows), np.array(structure.fixed_periods)
+    columns = Terms.at(t, periods / len(rows), structure.slope).matrix(t).T[1:]
     if len(columns):
         design = np.column_stack([centred(each) for each in columns])
         for _ in range(2):

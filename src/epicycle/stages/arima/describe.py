@@ -13,9 +13,14 @@ from epicycle.methods.least_squares import t_tests
 from epicycle.stage import Output, Table, words
 from epicycle.stages.arima.stage import CRITERIA, Arima, ArimaFit
 from epicycle.stages.common.covariates import term_names
-from epicycle.stages.common.model_text import covariate_findings, covariate_notes, season_notes
+from epicycle.stages.common.model_text import (
+    covariate_findings,
+    covariate_notes,
+    exact_finding,
+    season_notes,
+    with_checks,
+)
 from epicycle.stages.common.references import BOX_PIERCE
-from epicycle.stages.common.residuals import with_checks
 from epicycle.stages.common.text import change, one_step_error, per_time
 
 BOX_JENKINS = (
@@ -30,13 +35,9 @@ HYNDMAN = (
 
 def describe(stage: Arima, fit: ArimaFit) -> Output:
     model, series, estimate = fit.value, fit.value.series, fit.selection.fit
-    criterion, covariates = None if stage.order else stage.criterion, model.regressors.covariates
+    criterion, covariates = "" if stage.order else CRITERIA[stage.criterion], model.covariates
     errors = fit.std_errors[len(estimate.orders.terms) :]
-    chosen = (
-        f", with its orders chosen stepwise by {CRITERIA[criterion]} (Hyndman and Khandakar 2008)"
-        if criterion
-        else ""
-    )
+    chosen = f", with its orders chosen stepwise by {criterion} (Hyndman and Khandakar 2008)"
     output = Output(
         tables={"coefficients": _coefficients(fit), "candidates": _candidates(fit.selection)},
         findings=[
@@ -50,18 +51,18 @@ def describe(stage: Arima, fit: ArimaFit) -> Output:
             *(_search_notes(fit) if criterion and estimate.sigma2 else ()),
         ],
         method=f"The model {model.label} was fitted by exact maximum likelihood (Box et al. 1994)"
-        f"{chosen}. Its standardised residuals were tested for autocorrelation up to lag "
-        f"{fit.lags} (Box and Pierce 1970; Ljung and Box 1978).",
+        f"{chosen * bool(criterion)}. Its standardised residuals were tested for autocorrelation "
+        f"up to lag {fit.lags} (Box and Pierce 1970; Ljung and Box 1978).",
         references=[BOX_JENKINS, *[HYNDMAN] * bool(criterion), BOX_PIERCE],
     )
     return with_checks(output, fit, "Try other orders, a transform, or harmonic_fit first.")
 
 
 def _coefficients(fit: ArimaFit) -> Table:
-    estimate, regressors = fit.selection.fit, fit.value.regressors
+    estimate, model = fit.selection.fit, fit.value
     orders, axis = estimate.orders, fit.value.series.axis[fit.rows[0] : fit.rows[1] + 1]
-    terms = orders.terms + term_names(regressors.covariates)
-    for period in regressors.harmonics:
+    terms = orders.terms + term_names(model.covariates)
+    for period in model.harmonics:
         terms += [f"{name} {period * axis.spacing:.6g}" for name in ("cos", "sin")]
     line = [estimate.intercept] * orders.mean + [estimate.slope] * orders.trend
     per = np.array([axis.spacing if term == "slope" else 1.0 for term in terms])
@@ -73,7 +74,7 @@ def _coefficients(fit: ArimaFit) -> Table:
         caption += f" The slope is the change {per_time(axis)}."
     if orders.trend and orders.mean:
         caption += f" The mean is the line's value at {axis.label(axis.origin)}."
-    if orders.mean and regressors.covariates:
+    if orders.mean and model.covariates:
         caption += " The mean is that where every covariate is zero."
     tests = t_tests(values / per, fit.std_errors / per, np.inf, 0.95)
     return Table(caption, {"term": np.array(terms, dtype=str), **tests}, show=bool(terms))
@@ -99,15 +100,14 @@ def _candidates(selection: Selection) -> Table:
     )
 
 
-def _finding(fit: ArimaFit, criterion: str | None) -> str:
+def _finding(fit: ArimaFit, criterion: str) -> str:
     model, series, estimate = fit.value, fit.value.series, fit.selection.fit
     if estimate.sigma2 == 0:
-        what = "is constant" if series.constant else f"follows {model.label} exactly"
-        return f"The series {series.name} {what}, so it is continued as it is, with no error."
+        return exact_finding(model)
     text = one_step_error(model, model.typical_error)
     if criterion and not fit.selection.fallback:
         tried = words.count(len(fit.selection.candidates), "candidate")
-        text += f"; it has the best {CRITERIA[criterion]} of {tried}"
+        text += f"; it has the best {criterion} of {tried}"
     if estimate.orders.trend:
         slope = estimate.slope / series.axis.spacing
         text += f". On average the series {change(series.axis, slope, series.unit)}"
@@ -125,22 +125,15 @@ def _warnings(stage: Arima, fit: ArimaFit) -> Iterator[str]:
             f"Every candidate was rejected, so {orders.label} is a fallback, not a choice. "
             "The table of candidates gives the reasons. Use a longer record, or give order."
         )
-    ar_root, ma_root = smallest_roots(estimate.coefficients, orders)
-    if ar_root < UNIT_ROOT:
-        yield (
-            f"An AR root ({ar_root:.4f}) lies almost on the unit circle: the series hardly "
-            "returns to its mean. Try one more difference, or harmonic_fit for a steady cycle."
-        )
-    if ma_root < UNIT_ROOT:
-        yield (
-            f"An MA root ({ma_root:.4f}) lies almost on the unit circle: the series may have been "
-            "differenced once too often. Try one difference fewer, or fewer terms."
-        )
+    meanings = {
+        "AR": "hardly returns to its mean. Try one more difference, or harmonic_fit for a cycle",
+        "MA": "may have been differenced once too often. Try one difference fewer, or fewer terms",
+    }
+    for side, root in zip(meanings, smallest_roots(estimate.coefficients, orders), strict=True):
+        if root < UNIT_ROOT:
+            yield f"An {side} root ({root:.4f}) is almost a unit root: the series {meanings[side]}."
     if np.isnan(fit.std_errors).any():
-        yield (
-            "The coefficients have no standard errors, because the likelihood has no clear peak. "
-            "Try fewer terms."
-        )
+        yield "The likelihood has no clear peak, so there are no standard errors. Try fewer terms."
     if estimate.n < 30:
         yield (
             f"The model rests on only {words.count(estimate.n, 'value')}, so its prediction "
@@ -150,21 +143,14 @@ def _warnings(stage: Arima, fit: ArimaFit) -> Iterator[str]:
 
 def _search_notes(fit: ArimaFit) -> Iterator[str]:
     selection, orders = fit.selection, fit.selection.fit.orders
-    if not np.isnan(selection.strength):
-        yield (
-            f"The season's strength is {selection.strength:.2f}. Above {STRONG_SEASON} a seasonal "
-            f"difference is taken, and here {'one' if orders.D else 'none'} was."
-        )
+    if not np.isnan(strength := selection.strength):
+        yield f"The season's strength is {strength:.2f}. One above {STRONG_SEASON} is differenced."
     yield (
         f"KPSS tests at 5% called for {words.count(orders.d, 'ordinary difference')}. The "
-        "prediction intervals allow for the number of coefficients, but not for the choice among "
-        "the candidates."
+        "prediction intervals allow for the number of coefficients, but not for their choice."
     )
     if selection.window < (steps := fit.rows[1] + 1 - fit.rows[0]):
-        yield (
-            f"The candidates were compared on the last {selection.window:,} steps, and the winner "
-            f"was then fitted to all {steps:,}."
-        )
+        yield f"The candidates were compared on the last {selection.window:,} steps of {steps:,}."
     if selection.imputed:
         yield (
             "The gaps are many, so each candidate's coefficients were estimated with the gaps "

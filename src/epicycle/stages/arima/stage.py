@@ -14,16 +14,12 @@ from epicycle.methods.arima.orders import Orders
 from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import Candidate, SearchSpace, Selection, choose
 from epicycle.methods.correlation import box_pierce, default_lags
+from epicycle.methods.harmonic.season import sinusoids
 from epicycle.stage import AnalysisError, Context, Counts, Model, Series, Stage, key, words
 from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common import season as _season
-from epicycle.stages.common.season_terms import SeasonTerms, season_terms
-from epicycle.stages.common.state_space import (
-    FilteredFit,
-    Regressors,
-    StateSpaceModel,
-    harmonic_columns,
-)
+from epicycle.stages.common.season import SeasonTerms, season_terms
+from epicycle.stages.common.state_space import FilteredFit, StateSpaceModel
 from epicycle.stages.common.unobserved import unobserved_seasons
 
 CRITERIA = {"aic": "AIC", "aicc": "AICc", "bic": "BIC"}
@@ -139,7 +135,7 @@ class Arima(Stage):
         series.require("arima", at_least=3, regular=True)
         covariates, columns = _covariates.read_covariates(series, self.covariates, named)
         season = self._season_terms(series)
-        columns = np.hstack([columns, harmonic_columns(season.harmonics, 0, len(series))])
+        columns = np.hstack([columns, sinusoids(season.harmonics, np.arange(1.0, len(series) + 1))])
         whole = Sample.of(series.values, columns)
         first, last = np.flatnonzero(~np.isnan(whole.y))[[0, -1]].tolist()
         sample, shared = whole[first : last + 1], replace(series, values=whole.y)[first : last + 1]
@@ -147,35 +143,40 @@ class Arima(Stage):
             select = self._given if self.order else self._chosen
             selection = select(shared, sample, season.steps)
             fit = selection.fit
-            system, filtered = predict(whole[first:], fit)
+            run = predict(whole[first:], fit)
         except np.linalg.LinAlgError:
-            raise _undetermined(series, bool(covariates)) from None
+            cause = (
+                "a covariate is a straight line or repeats each season, like a term of the model. "
+                "Use lower orders or fewer differences, or leave that covariate out"
+                if covariates
+                else "it has no noise, or too many gaps for its seasonal terms. Use lower orders, "
+                "fill the gaps with a transform stage (method: interpolate), or use harmonic_fit"
+            )
+            raise AnalysisError(
+                f"The values of {series.name} do not determine the model, as when {cause}."
+            ) from None
         if not fit.converged:
             raise AnalysisError(
                 f"The fit of {fit.orders.label} did not converge. Use lower orders or another "
                 "difference, or leave order out to have it chosen. A series of sinusoids with no "
                 "noise needs harmonic_fit."
             )
-        regressors = Regressors(covariates, season.harmonics, fit.effects)
+        name, _, constant = fit.orders.label.partition(" with ")
+        parts = [constant] * bool(constant) + [each.series.name for each in covariates]
+        parts += [words.count(len(season.harmonics), "seasonal harmonic")] * bool(season.harmonics)
+        label = f"{name} with {words.listing(parts)}" if parts else name
         # A chosen model has been tuned to its data, so its intervals allow for what was estimated.
         spent = 0 if self.order else fit.orders.parameters - 1
-        model = StateSpaceModel.of(
-            series,
-            _label(fit.orders, regressors),
-            system,
-            filtered.delayed(first),
-            scale=fit.sigma2 * fit.n / max(fit.n - spent, 1),
-            line=(fit.intercept - first * fit.slope, fit.slope),
-        )
-        model = replace(model, fitted=model.fitted + columns @ fit.effects, regressors=regressors)
-        model = model.allowing_for(unobserved_seasons(series, self.season))
+        scale = fit.sigma2 * fit.n / max(fit.n - spent, 1)
+        line = fit.intercept - first * fit.slope, fit.slope
+        unobserved = unobserved_seasons(series, self.season)
+        model = StateSpaceModel.of(series, label, run, scale, line, unobserved=unobserved)
+        model = replace(model, covariates=covariates, harmonics=season.harmonics)
+        model = replace(model, fitted=model.fitted + columns @ fit.effects, effects=fit.effects)
         if context.refitting:
             errors = np.full(fit.orders.parameters - 1, np.nan)
         elif (self.lags or 0) >= fit.n:
-            raise AnalysisError(
-                f"lags is {self.lags}, but the model leaves only {fit.n} residuals to test. "
-                "Lower it."
-            )
+            raise AnalysisError(f"lags is {self.lags}, with only {fit.n} residuals. Lower it.")
         else:
             errors = standard_errors(sample, fit)
         terms = sum(fit.orders.counts)
@@ -216,14 +217,6 @@ class Arima(Stage):
         return choose(sample, space)
 
 
-def _label(orders: Orders, regressors: Regressors) -> str:
-    name, _, line = orders.label.partition(" with ")
-    terms = [line] * bool(line) + [each.series.name for each in regressors.covariates]
-    if regressors.harmonics:
-        terms.append(words.count(len(regressors.harmonics), "seasonal harmonic"))
-    return f"{name} with {words.listing(terms)}" if terms else name
-
-
 def _require_values(series: Series, orders: Orders, spare: int) -> None:
     needed = orders.lost + orders.parameters + spare
     if orders.regressors and series.n < needed:
@@ -233,18 +226,6 @@ def _require_values(series: Series, orders: Orders, spare: int) -> None:
             "all are known. Use fewer lags or lower orders, or longer records."
         )
     series.require(orders.label, at_least=needed)
-
-
-def _undetermined(series: Series, covariates: bool) -> AnalysisError:
-    cause = "the series has no noise, or too many gaps for its seasonal terms"
-    remedy = "fill the gaps with a transform stage (method: interpolate), or use harmonic_fit"
-    if covariates:
-        cause = "a covariate is a straight line or repeats each season, like a term of the model"
-        remedy = "take fewer differences, or leave that covariate out"
-    return AnalysisError(
-        f"The model cannot be fitted: the values of {series.name} do not determine it. That "
-        f"happens when {cause}. Use lower orders, {remedy}."
-    )
 
 
 def _refuse_if_slow(series: Series, lag: int, maximum: int) -> None:

@@ -56,10 +56,6 @@ class Covariate:
     model: Model | None = None
     """A model of `series`, which carries it on beyond its record."""
 
-    @property
-    def terms(self) -> list[str]:
-        return [f"{self.name} lag {lag}" for lag in self.lags]
-
     def known(self, target: Series, when: Axis) -> Floats:
         """Return a column for each lag, at times of `target`; NaN where there is no value."""
         columns = [values_at(self.series, self.name, target, when, lag) for lag in self.lags]
@@ -67,7 +63,7 @@ class Covariate:
 
     def predicted(self, target: Series, when: Axis, effects: Floats) -> tuple[Floats, Floats]:
         """Return the columns with forecasts where need be, and the loadings of the errors that
-        these add to `columns @ effects`."""
+        these add to a regression whose coefficients begin with `effects`."""
         columns, axis = self.known(target, when), self.series.axis
         rows, lags = np.nonzero(np.isnan(columns))
         if not rows.size:
@@ -82,9 +78,9 @@ class Covariate:
                     f"{self.name}. Predict whole steps."
                 )
             times = axis.stepped(own.astype(np.int64))
-        lacking = times <= axis.times[-1] if self.model and self.model.stepwise else not self.model
-        if self.model is None or np.any(lacking):
-            first = int(np.argmax(lacking))
+        unknown = times <= axis.times[-1] if self.model and self.model.stepwise else not self.model
+        if self.model is None or np.any(unknown):
+            first = int(np.argmax(unknown))
             raise self._outrun(target, when.label(when.times[rows[first]]), times[first])
         wanted, places = np.unique(times, return_inverse=True)
         if len(wanted) > MAX_STEPS_AHEAD:
@@ -103,25 +99,16 @@ class Covariate:
 
     def _outrun(self, target: Series, asked: str, needed: Any) -> AnalysisError:
         axis = self.series.axis
-        start = f"A prediction for {asked} needs the covariate {self.name} at {axis.label(needed)}"
-        if needed < axis.times[0]:
-            return AnalysisError(
-                f"{start}, and it starts at {axis.label(axis.times[0])}. Predict no earlier."
+        remedy = "Predict no earlier, or fill its gaps (transform, method: interpolate)"
+        if needed > axis.times[-1]:
+            end = (
+                row_offset(self.series, self.name, target) + len(axis) if axis.regular else -np.inf
             )
-        if needed <= axis.times[-1]:
-            return AnalysisError(
-                f"{start}, where it has no value. Fill its gaps with a transform stage (method: "
-                "interpolate)."
-            )
-        reach = 0
-        if axis.regular:
-            reach = row_offset(self.series, self.name, target) + len(axis) + min(self.lags)
-            reach -= len(target)
-        shorter = f"Set horizon to at most {reach}" if reach > 0 else "Use longer lags"
-        return AnalysisError(
-            f"{start}, and it ends at {axis.label(axis.times[-1])}. {shorter}, or fit a model to "
-            f"{self.name} and name that model under covariates, so that its forecast carries it on."
-        )
+            reach = end + min(self.lags) - len(target)
+            remedy = f"Set horizon to at most {reach}" if reach > 0 else "Use longer lags"
+            remedy += ", or name a model of it under covariates, whose forecast carries it on"
+        lack = lacking(self.name, axis, axis.label(needed))
+        return AnalysisError(f"A prediction for {asked} needs the covariate {lack}. {remedy}.")
 
 
 def read_covariates(
@@ -151,20 +138,23 @@ def read_covariates(
 
 
 def term_names(covariates: Sequence[Covariate]) -> list[str]:
-    return [term for each in covariates for term in each.terms]
+    return [f"{each.name} lag {lag}" for each in covariates for lag in each.lags]
+
+
+def lacking(name: str, axis: Axis, time: str) -> str:
+    first, last = map(axis.label, axis.times[[0, -1]])
+    return f"{name} at {time}, where it has no value (it runs from {first} to {last})"
 
 
 def predicted_columns(
     covariates: Sequence[Covariate], target: Series, when: Axis, effects: Floats
 ) -> tuple[Floats, Floats]:
     """Join `Covariate.predicted` of each. Their forecast errors count as independent."""
-    none: Floats = np.empty((len(when), 0))
-    parts, first = [(none, none)], 0
+    columns = loadings = np.empty((len(when), 0))
     for each in covariates:
-        parts.append(
-            each.predicted(target, when, effects[first : (first := first + len(each.lags))])
-        )
-    return np.hstack([part[0] for part in parts]), np.hstack([part[1] for part in parts])
+        own, carried = each.predicted(target, when, effects[columns.shape[1] :])
+        columns, loadings = np.hstack([columns, own]), np.hstack([loadings, carried])
+    return columns, loadings
 
 
 def _check_columns(series: Series, terms: list[str], columns: Floats, shared: Flags) -> None:

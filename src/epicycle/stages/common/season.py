@@ -1,7 +1,8 @@
-"""The `season` key that several stages share: its default, and what is refused."""
+"""The `season` key that several stages share: its default, its terms, and what is refused."""
 
 from __future__ import annotations
 
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -9,6 +10,8 @@ from pydantic import BeforeValidator
 
 from epicycle.arrays import Ints
 from epicycle.methods.decomposition import whole_season_rows
+from epicycle.methods.harmonic.season import choose_harmonics
+from epicycle.methods.rounding import is_line
 from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.stage import AnalysisError, Series, words
 from epicycle.stages.common.calendar import cycle_name, place_names
@@ -20,6 +23,8 @@ DESCRIPTION = (
 OPTIONAL = f"{DESCRIPTION} 1 means none."
 MAX_DEFAULT = 10_080
 """The longest season that is taken unasked: a week of minutes."""
+MAX_DEFAULT_STEPS = 24
+"""A longer season that only the calendar implies is fitted by harmonics."""
 STRICT = 0.001
 """The p-value below which a long season counts as present."""
 
@@ -162,3 +167,42 @@ def require_positive(series: Series) -> None:
             f"at {series.axis.label(time)} ({words.count(wrong.size, 'such value')}). Use mode: "
             "additive, if need be after a sqrt transform."
         )
+
+
+@dataclass(frozen=True)
+class SeasonTerms:
+    """How `arima` and `kalman` model a season: step by step, or by harmonics if it is long."""
+
+    steps: int = 1
+    """The length of a season that has a term for each step; 1 for none."""
+    long_seasons: tuple[tuple[float, tuple[float, ...]], ...] = ()
+    """Each other season, with the periods of its harmonics. All are in steps."""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def harmonics(self) -> tuple[float, ...]:
+        return tuple(period for _, periods in self.long_seasons for period in periods)
+
+    @property
+    def periods(self) -> list[float]:
+        """All the periods that these terms can fit."""
+        return [*(self.steps / k for k in range(1, self.steps // 2 + 1)), *self.harmonics]
+
+
+def season_terms(series: Series, given: int | None, method: str, longest: int) -> SeasonTerms:
+    """Choose the terms. A `given` season of up to `longest` steps has a term for each step."""
+    exact, seasons = exact_season(series, given) or 0, []
+    long = exact % 1 > 0 or exact > (longest if given else MAX_DEFAULT_STEPS)
+    if long and len(series) > 2 * exact:
+        terms, seasons = SeasonTerms(), [exact]
+    else:
+        steps, warnings = affordable_season(series, given, method)
+        terms = SeasonTerms(steps, warnings=tuple(warnings))
+    if is_line(series.values):
+        return terms
+    if week := weekly_season(series, given):
+        seasons.append(week)
+    for season in seasons:
+        added = choose_harmonics(series.values, season, terms.periods)
+        terms = replace(terms, long_seasons=(*terms.long_seasons, (season, added)))
+    return terms

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau, default_lags, ljung_box
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.season import sinusoids
 from epicycle.methods.state_space.kalman import Filtered, System, responses
 from epicycle.stage import AnalysisError, Axis, Fitted, Normal, Prediction, Series, Stepwise
 from epicycle.stages.common.covariates import Covariate, predicted_columns
@@ -35,41 +34,14 @@ class FilteredModel(Stepwise):
     @property
     def standardised(self) -> Floats:
         """Each one-step error over its standard error; NaN where there is none."""
-        return (self.series.values - self.fitted) / np.where(
-            self.std_errors > 0, self.std_errors, np.nan
-        )
+        std_errors = np.where(self.std_errors > 0, self.std_errors, np.nan)
+        return (self.series.values - self.fitted) / std_errors
 
     @property
     def typical_error(self) -> float:
         """The size of a one-step error, away from the start and from gaps."""
         usual = np.nanmedian(self.std_errors[self.series.present])
         return float(np.sqrt(np.nanmean(self.standardised**2)) * usual)
-
-
-@dataclass(frozen=True, eq=False)
-class Regressors:
-    """Terms that a model adds to its system: covariates, and the harmonics of a long season."""
-
-    covariates: tuple[Covariate, ...] = ()
-    harmonics: tuple[float, ...] = ()
-    """Periods in steps."""
-    effects: Floats = field(default_factory=lambda: np.empty(0))
-    """The coefficients of the covariates' lags, then of each harmonic's cosine and sine."""
-
-    def ahead(self, series: Series, steps: int) -> tuple[Floats, Floats]:
-        """Return their sum at the steps after `series`, and the loadings of its errors."""
-        if not self.effects.size:
-            return np.zeros(steps), np.empty((steps, 0))
-        when = series.axis.after(steps)
-        columns, loadings = predicted_columns(self.covariates, series, when, self.effects)
-        sinusoids = harmonic_columns(self.harmonics, len(series), steps)
-        return np.hstack([columns, sinusoids]) @ self.effects, loadings
-
-
-def harmonic_columns(periods: Sequence[float], first: int, count: int) -> Floats:
-    """Return a cosine and a sine of each period at `count` rows, with t = 1 at row 0."""
-    terms = Terms(np.array(periods), False, np.ones((len(periods), 2), dtype=bool))
-    return terms.matrix(first + np.arange(1.0, count + 1))[:, 1:]
 
 
 def explodes(label: str, steps: int) -> AnalysisError:
@@ -81,83 +53,55 @@ def explodes(label: str, steps: int) -> AnalysisError:
 
 @dataclass(frozen=True, eq=False)
 class StateSpaceModel(FilteredModel):
-    """A linear system about a straight line, in the unit of its series."""
+    """A linear system about a straight line and a regression, in the unit of its series."""
 
-    transition: Floats
-    shocks: Floats
-    design: Floats
-    noise: float
-    state: Floats
-    """The state one step after the end."""
-    state_variance: Floats
-    intercept: float
-    """The line's value one step before the first row."""
-    slope: float
-    regressors: Regressors = field(default_factory=Regressors)
+    system: System
+    """It starts one step after the end."""
+    line: tuple[float, float]
+    """Its value one step before the first row, and its slope."""
+    covariates: tuple[Covariate, ...] = ()
+    harmonics: tuple[float, ...] = ()
+    """Those of a long season, as periods in steps. The first row has t = 1."""
+    effects: Floats = field(default_factory=lambda: np.empty(0))
+    """The coefficients of the covariates' lags, then of each harmonic's cosine and sine."""
 
     @classmethod
     def of(
         cls,
         series: Series,
         label: str,
-        system: System,
-        filtered: Filtered,
-        *,
+        run: Filtered,
         scale: float,
-        line: tuple[float, float] = (0.0, 0.0),
+        line: tuple[float, float],
         unit: float = 1.0,
+        unobserved: tuple[UnobservedSeason, ...] = (),
     ) -> StateSpaceModel:
-        """Wrap the filter of `(values - line) / unit`, with its variances times `scale`."""
-        size = unit * scale**0.5
+        """Wrap a run over the last rows of `(values - line) / unit`, with variances times `scale`.
+
+        The prediction intervals widen, in the record and after it, in an `unobserved` season.
+        """
+        size, rows, system = unit * scale**0.5, np.arange(float(len(series))), run.system
         # The filter adds a trace to its states, which would show in a series of zeros.
         predicted, state = (
-            unit * np.where(np.abs(each) < 1e-80, 0.0, each)
-            for each in (filtered.predicted, filtered.state)
+            unit * np.where(np.abs(each) < 1e-80, 0.0, each) for each in (run.predicted, run.state)
         )
-        return cls(
-            series,
-            label,
-            line[0] + line[1] * np.arange(1, len(series) + 1) + predicted,
-            size * np.sqrt(np.maximum(filtered.variance, 0)),
-            system.transition,
-            size * system.shocks,
-            system.design,
-            size**2 * system.noise,
-            state,
-            size**2 * filtered.state_variance,
-            *line,
+        none = np.full(len(rows) - len(predicted), np.nan)
+        fitted = line[0] + line[1] * (rows + 1) + np.r_[none, predicted]
+        own = size * np.sqrt(np.maximum(np.r_[none, run.variance], 0))
+        errors = np.hypot(own, np.linalg.norm(unobserved_loadings(unobserved, rows), axis=1))
+        shocks, noise, start = size * system.shocks, size**2 * system.noise, state[:, None]
+        after = System(
+            system.transition, shocks, system.design, noise, start, size**2 * run.state_variance
         )
-
-    def allowing_for(self, unobserved: tuple[UnobservedSeason, ...]) -> StateSpaceModel:
-        """Widen the intervals, in the record and after it, where the season is never observed."""
-        loadings = unobserved_loadings(unobserved, np.arange(len(self.series), dtype=float))
-        std_errors = np.hypot(self.std_errors, np.linalg.norm(loadings, axis=1))
-        return replace(self, std_errors=std_errors, unobserved=unobserved)
+        return cls(series, label, fitted, errors, after, line, unobserved=unobserved)
 
     def ahead(self, steps: int) -> Normal:
-        shift, loadings = self.regressors.ahead(self.series, steps)
-        unknown = unobserved_loadings(self.unobserved, len(self.series) + np.arange(float(steps)))
-        own = self._system_ahead(steps)
-        return replace(own, mean=own.mean + shift).widen(np.hstack([unknown, loadings]))
-
-    def feedback(self, steps: int) -> tuple[Floats, Floats]:
-        alone = replace(self, unobserved=(), regressors=Regressors())
-        centre, weights = Stepwise.feedback(alone, steps)
-        return centre + self.regressors.ahead(self.series, steps)[0], weights
-
-    def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
-        prediction = super().add_back(residuals, when)
-        if not self.regressors.covariates:
-            return prediction
-        steps = int(np.count_nonzero(when.times > self.series.axis.times[-1]))
-        loadings = self.regressors.ahead(self.series, steps)[1]
-        return prediction.widen(np.pad(loadings, ((len(when) - steps, 0), (0, 0))))
-
-    def _system_ahead(self, steps: int) -> Normal:
+        system, rows = self.system, len(self.series) + np.arange(float(steps))
+        shift, carried = self._regression(steps)
         with np.errstate(over="ignore", invalid="ignore"):
-            seen = responses(self.design[None], self.transition, steps)
-            inherited = seen @ self.state_variance
-            weights = np.vstack([np.zeros(self.shocks.shape[1]), seen[:-1] @ self.shocks])
+            seen = responses(system.design[None], system.transition, steps)
+            inherited = seen @ system.start_variance
+            weights = np.vstack([np.zeros(system.shocks.shape[1]), seen[:-1] @ system.shocks])
             variance = np.sum(inherited * seen, axis=1) + np.cumsum(np.sum(weights**2, axis=1))
         if not np.isfinite(variance).all():
             raise explodes(self.label, steps)
@@ -166,10 +110,34 @@ class StateSpaceModel(FilteredModel):
             shocks = weights @ weights.T
             for row in range(1, steps):
                 shocks[row, 1:] += shocks[row - 1, :-1]
-            return inherited @ seen.T + shocks + self.noise * np.eye(steps)
+            return inherited @ seen.T + shocks + system.noise * np.eye(steps)
 
-        line = self.intercept + self.slope * (len(self.series) + np.arange(1, steps + 1))
-        return Normal(line + seen @ self.state, np.maximum(variance, 0) + self.noise, joint)
+        mean = self.line[0] + self.line[1] * (rows + 1) + seen @ system.start[:, 0] + shift
+        own = Normal(mean, np.maximum(variance, 0) + system.noise, joint)
+        return own.widen(np.hstack([unobserved_loadings(self.unobserved, rows), carried]))
+
+    def feedback(self, steps: int) -> tuple[Floats, Floats]:
+        alone = replace(self, unobserved=(), effects=np.empty(0))
+        centre, weights = Stepwise.feedback(alone, steps)
+        return centre + self._regression(steps)[0], weights
+
+    def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
+        prediction = super().add_back(residuals, when)
+        if not self.covariates:
+            return prediction
+        steps = int(np.count_nonzero(when.times > self.series.axis.times[-1]))
+        return prediction.widen(
+            np.pad(self._regression(steps)[1], ((len(when) - steps, 0), (0, 0)))
+        )
+
+    def _regression(self, steps: int) -> tuple[Floats, Floats]:
+        """Return the regression at the next steps, and the loadings of its errors."""
+        if not self.effects.size:
+            return np.zeros(steps), np.empty((steps, 0))
+        series, when = self.series, self.series.axis.after(steps)
+        columns, loadings = predicted_columns(self.covariates, series, when, self.effects)
+        seasonal = sinusoids(self.harmonics, len(series) + np.arange(1.0, steps + 1))
+        return np.hstack([columns, seasonal]) @ self.effects, loadings
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -12,8 +12,8 @@ from epicycle.methods.least_squares import t_tests
 from epicycle.series import inverse_transform
 from epicycle.stage import Band, Figure, Line, Model, Normal, Output, Points, Table, views, words
 from epicycle.stage.figures import MAX_POINTS, Layer
+from epicycle.stages.common.model_text import probability_panel
 from epicycle.stages.common.plots import Waves, folded_figure, waves_figure
-from epicycle.stages.common.residuals import probability_panel
 from epicycle.stages.harmonic_fit import text
 from epicycle.stages.harmonic_fit.fit import HarmonicRegression
 from epicycle.stages.harmonic_fit.model import HarmonicCurve

@@ -5,7 +5,7 @@ A long one is fitted by Burg's method, which is nearly as exact and many times q
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -19,11 +19,11 @@ from epicycle.methods.noise.autoregression import fit_autoregression
 from epicycle.methods.noise.burg import burg, truncate
 from epicycle.methods.rounding import is_line
 from epicycle.methods.state_space.kalman import System, kalman_filter
-from epicycle.methods.state_space.smoother import States, estimate_states
+from epicycle.methods.state_space.smoother import States
 from epicycle.stage import AnalysisError, Series
 from epicycle.stages.common.state_space import StateSpaceModel
 from epicycle.stages.common.unobserved import unobserved_seasons
-from epicycle.stages.kalman.fit import KalmanFit, common_parameters
+from epicycle.stages.kalman.fit import KalmanFit, fit_of
 
 MAX_WORK = 3e6
 """The most for the length times the squared order, where gaps make the likelihood slow."""
@@ -35,16 +35,9 @@ MAX_EXACT_ORDER = 60
 """With gaps, the likelihood of more lags would take minutes to maximise."""
 
 
-@dataclass(frozen=True, eq=False)
-class AutoregressiveFit(KalmanFit):
-    by_burg: bool = False
-    max_order: int = 0
-    """The highest order among which a long one was chosen; 0 for any other."""
-
-
 def fit_autoregressive(
     series: Series, order: int | None, max_order: int | None, smooth: bool
-) -> AutoregressiveFit:
+) -> KalmanFit:
     y, n, season, most = series.values, series.n, series.axis.season or 0, 0
     series.require(f"an autoregression of order {order}", at_least=(order or 0) + 3)
     if is_line(y) and not series.constant:
@@ -58,7 +51,7 @@ def fit_autoregressive(
             fit = _about_mean(y, fit_autoregression(y, most, "aicc"))
         elif fit is None:
             fit = _estimate(y, _order_by_aic(y, n, season) if order is None else order)
-        system, filtered = predict(Sample.of(y), fit)
+        run = predict(Sample.of(y), fit)
     except np.linalg.LinAlgError:
         fit = None
     if fit is None or not fit.converged:
@@ -66,31 +59,23 @@ def fit_autoregressive(
             "The autoregression did not converge. Give a lower order, or remove the trend with a "
             "transform stage (method: difference). A series of pure sinusoids needs harmonic_fit."
         )
-    p, profile = fit.orders.p, filtered.profile
-    scale = profile.scale if fit.sigma2 else 0.0
+    p, scale = fit.orders.p, run.profile.scale if fit.sigma2 else 0.0
     if max_order:  # Akaike's final prediction error: so many weights have errors of their own.
         scale *= (n + p + 1) / (n - p - 1)
     label = f"the AR({p}) model" if p else "the constant-level model"
-    model = StateSpaceModel.of(
-        series, label, system, filtered, scale=scale, line=(fit.intercept, 0.0)
-    )
-    states = None
-    if not series.n_missing:  # The first state is then the value itself.
-        values, zeros = y[:, None], np.zeros((n, 1))
-        states = States(values, zeros, zeros + 1, values, zeros)
-    elif smooth:
-        states = estimate_states(system, y - fit.intercept, profile, system.design[None])
-        states = states.rescaled(scale, fit.intercept)
-    return AutoregressiveFit(
-        ("value",),
-        states,
-        {**common_parameters(model, -profile.deviance / 2 if scale else np.nan), "order": p},
-        by_burg=bool(np.isnan(fit.loglik)),
-        max_order=most,
-        value=model.allowing_for(unobserved_seasons(series)),
+    unobserved = unobserved_seasons(series)
+    model = StateSpaceModel.of(series, label, run, scale, (fit.intercept, 0), unobserved=unobserved)
+    found = fit_of(model, run, {"value": run.system.design}, smooth and n < len(y), scale)
+    values, zeros = y[:, None], np.zeros((len(y), 1))
+    return replace(
+        found,
+        # Without gaps the first state is the value itself.
+        states=found.states if n < len(y) else States(values, zeros, zeros + 1, values, zeros),
+        parameters={**found.parameters, "order": p},
         terms=p,
         coefficients=dict(zip(fit.orders.terms, [*fit.coefficients, fit.intercept], strict=True)),
-        exact=not scale,
+        by_burg=bool(np.isnan(fit.loglik)),
+        max_order=most,
     )
 
 
@@ -118,18 +103,13 @@ def _about_mean(y: Floats, partials: Floats) -> ArimaEstimate:
     return ArimaEstimate(orders, np.arcsin(partials), mean, 0.0, np.zeros(0), variance, np.nan, n)
 
 
-def _line(series: Series) -> AutoregressiveFit:
+def _line(series: Series) -> KalmanFit:
     """Continue a straight line by y[t] = 2 y[t-1] - y[t-2], which no stationary model can."""
     y, first = series.values, np.array([1.0, 0.0])
     transition, unknown = np.array([[2.0, 1.0], [-1.0, 0.0]]), -np.eye(2, 3)
     system = System(transition, first[:, None], first, 0.0, unknown, np.eye(2), diffuse=2)
-    filtered = kalman_filter(system, y - y[0])
-    model = StateSpaceModel.of(series, "the AR(2) model", system, filtered, scale=0, line=(y[0], 0))
-    return AutoregressiveFit(
-        ("value",),
-        estimate_states(system, y - y[0], filtered.profile, first[None]).rescaled(0, y[0]),
-        {**common_parameters(model, np.nan), "order": 2},
-        value=model,
-        coefficients={"ar1": 2.0, "ar2": -1.0},
-        exact=True,
-    )
+    run = kalman_filter(system, y - y[0])
+    model = StateSpaceModel.of(series, "the AR(2) model", run, 0, (y[0], 0))
+    fit = fit_of(model, run, {"value": first}, smooth=True, scale=0)
+    weights = {"ar1": 2.0, "ar2": -1.0}
+    return replace(fit, parameters={**fit.parameters, "order": 2}, coefficients=weights)

@@ -12,7 +12,7 @@ from epicycle.stages.kalman.autoregressive import fit_autoregressive
 from epicycle.stages.kalman.fit import KalmanFit
 from epicycle.stages.kalman.given import fit_given
 from epicycle.stages.kalman.matrices import Matrices, Matrix, NumberOrMatrix
-from epicycle.stages.kalman.structural import fit_local, fit_structural
+from epicycle.stages.kalman.structural import fit_seasonal, fit_structure
 
 CYCLIC, AUTOREGRESSIVE, MATRICES = ("structural", "stationary"), ("autoregressive",), ("matrices",)
 MAX_NOISE_ORDER = 12
@@ -98,10 +98,7 @@ class Kalman(Stage):
         if self.method == "matrices":
             yield from self._matrices.faults()
         if self.order is not None and self.max_order is not None:
-            yield (
-                "max_order",
-                "The order is given, so there is none to choose. Keep one of the two.",
-            )
+            yield "max_order", "The order is given, so there is none to choose. Keep one of them."
         if self.method == "stationary" and (self.order or 0) > MAX_NOISE_ORDER:
             yield "order", f"Use at most {MAX_NOISE_ORDER} lags here, or method: autoregressive."
 
@@ -137,13 +134,16 @@ class Kalman(Stage):
         if self.method == "autoregressive":
             return fit_autoregressive(series, self.order, self.max_order, smooth)
         if self.method not in CYCLIC:
-            return fit_local(series, self.method == "local_trend", smooth)
+            label = f"the {self.method.replace('_', ' ')} model"
+            return fit_structure(
+                series, Structure(self.method == "local_trend"), label, None, smooth
+            )
         base = Structure(slope=self.trend is not False)
         if self.method == "stationary":
             slope = bool(cycles and cycles.trend) if self.trend is None else self.trend
             base = Structure(slope, stationary=True, order=1 if self.order is None else self.order)
         periods = [series.axis.length(each) for each in self.periods]
-        return fit_structural(series, base, self.season, periods, cycles, smooth)
+        return fit_seasonal(series, base, self.season, periods, cycles, smooth)
 
     @property
     def _matrices(self) -> Matrices:

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
-from epicycle.arrays import Floats
 from epicycle.methods.harmonic.season import anchor_unobserved
 from epicycle.methods.noise.burg import autoregressions
-from epicycle.methods.state_space.components import Cycle, Structure
-from epicycle.methods.state_space.kalman import Filtered, kalman_filter
-from epicycle.methods.state_space.smoother import estimate_states
-from epicycle.methods.state_space.structural import Estimate, estimate
+from epicycle.methods.state_space.components import Cycle, Structure, build
+from epicycle.methods.state_space.kalman import kalman_filter
+from epicycle.methods.state_space.structural import estimate
 from epicycle.stage import AnalysisError, Axis, Cycles, Series
 from epicycle.stages.common.periods import check_nyquist
-from epicycle.stages.common.season_terms import SeasonTerms, season_terms
+from epicycle.stages.common.season import season_terms
 from epicycle.stages.common.state_space import StateSpaceModel
 from epicycle.stages.common.unobserved import unobserved_seasons
-from epicycle.stages.kalman.fit import KalmanFit, common_parameters
+from epicycle.stages.kalman.fit import KalmanFit, fit_of
 
 MAX_DAMPED = 6
 MAX_STEADY = 24
@@ -29,33 +27,14 @@ MAX_WORK = 2e8
 """The most for the length, times the parameters, times the cost of one step in the states."""
 
 
-@dataclass(frozen=True, eq=False)
-class StructuralFit(KalmanFit):
-    structure: Structure
-    cycles: Mapping[str, Floats]
-    """The period, damping, half-life and variance of each."""
-    season: SeasonTerms = field(default_factory=SeasonTerms)
-    in_season: tuple[Cycle, ...] = ()
-    """The cycles that were left out because the season holds them."""
-    surplus: int = 0
-    """The number that were left out because there were too many."""
-    none_found: bool = False
-    """Whether a search was named, and had no cycles."""
-
-
-def fit_local(series: Series, slope: bool, smooth: bool) -> StructuralFit:
-    label = f"the local {'trend' if slope else 'level'} model"
-    return _fit(series, Structure(slope), label, None, smooth)
-
-
-def fit_structural(
+def fit_seasonal(
     series: Series,
     base: Structure,
     given: int | None,
     periods: list[float],
     found: Cycles | None,
     smooth: bool,
-) -> StructuralFit:
+) -> KalmanFit:
     """Add a season to `base`, and the cycles of `periods` or else those that a search found."""
     label = f"the {'mean-reverting' if base.stationary else 'structural'} model"
     season, axis = season_terms(series, given, label, MAX_SEASON), series.axis
@@ -66,18 +45,21 @@ def fit_structural(
         cycles = list(_cycles_of(found, axis))
     for each in cycles:
         check_nyquist(axis, each.period * axis.spacing, "One of the periods")
-    seasonal = tuple(each for each in cycles if _among(each.period, season.periods, len(series)))
-    others = [each for each in cycles if each not in seasonal]
+    # The season holds a cycle whose period the record cannot tell from one of its own.
+    frequencies, resolution = 1 / np.array(season.periods), 0.5 / len(series)
+    others = [each for each in cycles if (abs(1 / each.period - frequencies) >= resolution).all()]
     surplus = [each for each in others if not each.steady][MAX_DAMPED:]
     surplus += [each for each in others if each.steady][MAX_STEADY:]
     kept = tuple(each for each in others if each not in surplus)
     if base.stationary and not all(each.steady for each in kept):
         label = "the damped-cycle model"
     structure = replace(base, season=season.steps, harmonics=season.harmonics, cycles=kept)
-    fit = _fit(series, structure, label, given, smooth)
-    none_found = found is not None and not cycles
     return replace(
-        fit, season=season, in_season=seasonal, surplus=len(surplus), none_found=none_found
+        fit_structure(series, structure, label, given, smooth),
+        season=season,
+        in_season=tuple(each.period * axis.spacing for each in cycles if each not in others),
+        surplus=len(surplus),
+        none_found=found is not None and not cycles,
     )
 
 
@@ -89,14 +71,9 @@ def _cycles_of(found: Cycles, axis: Axis) -> Iterator[Cycle]:
         yield Cycle(period, steady, None if own == row else steps[own])
 
 
-def _among(period: float, others: Sequence[float], n: int) -> bool:
-    """Whether n steps cannot tell a period from one of the others."""
-    return any(abs(1 / period - 1 / each) < 0.5 / n for each in others)
-
-
-def _fit(
+def fit_structure(
     series: Series, structure: Structure, label: str, season: int | None, smooth: bool
-) -> StructuralFit:
+) -> KalmanFit:
     series.require(label, at_least=int(structure.diffuse.sum()) + structure.parameters)
     if len(series) * structure.parameters * (len(structure.design) + 20) > MAX_WORK:
         raise AnalysisError(
@@ -106,8 +83,7 @@ def _fit(
     y = anchor_unobserved(series.values, structure.season)
     try:
         found = estimate(y, structure)
-        scaled = (y - found.centre) / found.unit
-        filtered = kalman_filter(found.system, scaled)
+        run = kalman_filter(build(structure, found.parameters), (y - found.centre) / found.unit)
     except np.linalg.LinAlgError:
         raise AnalysisError(
             f"The values of {series.name} do not determine {label}, as when the gaps hide a "
@@ -119,61 +95,42 @@ def _fit(
             f"The fit of {label} did not converge. Use fewer cycles or a simpler method, such as "
             "local_level. A series with no noise needs harmonic_fit."
         )
-    profile, scale = filtered.profile, 0.0 if found.exact else filtered.profile.scale
-    shown = _without_early_predictions(filtered, structure)
-    model = StateSpaceModel.of(
-        series, label, found.system, shown, scale=scale, line=(found.centre, 0), unit=found.unit
+    if structure.fixed_periods and not np.isnan(run.variance).all():
+        # Predictions are wild until a fixed sinusoid has been seen whole.
+        early = np.arange(len(y)) < max(structure.fixed_periods)
+        wild = np.where(early & ~(run.variance < 9 * np.nanmedian(run.variance)), np.nan, 0)
+        run = replace(run, predicted=run.predicted + wild, variance=run.variance + wild)
+    scale, unobserved = (
+        0.0 if found.exact else run.profile.scale,
+        unobserved_seasons(series, season),
     )
-    model = model.allowing_for(unobserved_seasons(series, season))
-    selector = structure.selector
+    model = StateSpaceModel.of(series, label, run, scale, (found.centre, 0), found.unit, unobserved)
+    components = dict(zip(structure.components, structure.selector, strict=True))
     if structure.slope:
-        selector[1] /= series.axis.spacing
-    loglik = -profile.deviance / 2 - profile.n * float(np.log(found.unit)) if scale else np.nan
-    parameters = common_parameters(model, loglik)
-    for name, row in zip(structure.names, selector, strict=True):
+        components["slope"] = components["slope"] / series.axis.spacing
+    fit = fit_of(model, run, components, smooth, scale, found.unit)
+    parameters = dict(fit.parameters)
+    for name, row in components.items():
         if name in ("slope", "seasonal"):
-            parameters[f"{name}_variance"] = float(np.sum((row @ model.shocks) ** 2))
+            parameters[f"{name}_variance"] = float(np.sum((row @ model.system.shocks) ** 2))
     if structure.order:
         parameters["order"] = structure.order
     weights = autoregressions(found.parameters.partials.tolist())[-1]
-    states = estimate_states(found.system, scaled, profile, selector) if smooth else None
-    return StructuralFit(
-        tuple(structure.names),
-        states and states.rescaled(scale, found.centre, found.unit),
-        parameters,
-        structure,
-        _cycles(model, structure, found, scale),
-        value=model,
+    cycles, spacing = [], series.axis.spacing
+    for k, cycle in enumerate(structure.cycles, 1):
+        part, damping = structure.states[f"cycle_{k}"], found.parameters.damping(structure, cycle)
+        variance = found.unit**2 * scale * run.system.start_variance[part.start, part.start]
+        if cycle.steady:
+            variance = np.mean(model.system.start[part] ** 2)
+        with np.errstate(divide="ignore"):
+            half_life = spacing * np.log(0.5) / np.log(damping) if damping < 1 else np.nan
+        cycles.append((spacing * cycle.period, damping, half_life, variance))
+    columns = ("period", "damping", "half_life", "variance")
+    return replace(
+        fit,
+        parameters=parameters,
         terms=structure.parameters - 1,
         coefficients={f"ar{lag}": weight for lag, weight in enumerate(weights, 1)},
-        exact=found.exact,
+        structure=structure,
+        cycles=dict(zip(columns, np.transpose(cycles), strict=False)),
     )
-
-
-def _without_early_predictions(filtered: Filtered, structure: Structure) -> Filtered:
-    """Drop the wild predictions that are made before a fixed sinusoid has been seen whole."""
-    periods = [*structure.harmonics, *(each.period for each in structure.cycles if each.steady)]
-    if not periods or np.isnan(filtered.variance).all():
-        return filtered
-    early = np.arange(len(filtered.variance)) < max(periods)
-    wild = np.where(early & ~(filtered.variance < 9 * np.nanmedian(filtered.variance)), np.nan, 0)
-    return replace(filtered, predicted=filtered.predicted + wild, variance=filtered.variance + wild)
-
-
-def _cycles(
-    model: StateSpaceModel, structure: Structure, found: Estimate, scale: float
-) -> dict[str, Floats]:
-    axis, variances = model.series.axis, []
-    for k, cycle in enumerate(structure.cycles, 1):
-        part = structure.states[f"cycle_{k}"]
-        own = found.unit**2 * scale * found.system.start_variance[part.start, part.start]
-        variances.append(float(np.mean(model.state[part] ** 2)) if cycle.steady else own)
-    dampings = np.array([found.parameters.damping(structure, each) for each in structure.cycles])
-    with np.errstate(divide="ignore"):
-        half_lives = axis.spacing * np.log(2) / np.abs(np.log(dampings))
-    return {
-        "period": axis.spacing * np.array([each.period for each in structure.cycles]),
-        "damping": dampings,
-        "half_life": np.where(dampings < 1, half_lives, np.nan),
-        "variance": np.array(variances),
-    }
