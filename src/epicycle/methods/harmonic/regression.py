@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from epicycle.arrays import Flags, Floats
 from epicycle.methods.harmonic.waves import Terms, angle
@@ -29,7 +30,7 @@ class Observations:
     y: Floats
     x: Floats
     """(n, c): the covariates, of which there may be none."""
-    weights: Floats | None = None
+    weights: Floats
     noise: Covariance | None = None
     """That of the weighted errors, if they are correlated."""
 
@@ -38,7 +39,7 @@ class Observations:
 
         def rows(block: slice) -> Floats:
             both = np.column_stack([columns(self.t[block], self.x[block]), self.y[block]])
-            return both if self.weights is None else both * self.weights[block, None]
+            return both * self.weights[block, None]
 
         if self.noise is None:
             return qr_factor(rows, len(self.t))
@@ -95,48 +96,37 @@ class Regression:
         and their derivatives by the parameters. Fitting near the data and moving the origin
         afterwards keeps the regression well conditioned, wherever the origin is.
         """
-        terms, k = self.terms, len(self.terms)
-        leading, count = terms.leading, len(terms.periods)
-        full = leading + 2 * count
-        turn = np.eye(full)
-        turn[0, 1:leading] = -shift
-        for row, by in enumerate(angle(np.full(count, shift), terms.periods)):
-            pair = slice(leading + 2 * row, leading + 2 * row + 2)
-            rotation = np.array([[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]])
-            turn[pair, pair] = np.where(np.abs(rotation) < 1e-9, 0.0, rotation)
-        turn = turn[:, np.r_[np.ones(leading, dtype=bool), terms.kept.ravel()]]
-        moved, free = turn @ self.coefficients[:k], np.flatnonzero(self.free)
-        rest = len(self.effects) + len(free)
-        jacobian = np.zeros((full + rest, k + rest))
-        jacobian[:full, :k] = turn
-        jacobian[full:, k:] = np.eye(rest)
+        terms, leading, free = self.terms, self.terms.leading, np.flatnonzero(self.free)
+        by = angle(np.full(len(terms.periods), shift), terms.periods)
+        turns = np.moveaxis([[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]], -1, 0)
+        turns[np.abs(turns) < 1e-9] = 0.0
+        jacobian = scipy.linalg.block_diag(
+            np.array([[1.0, -shift], [0.0, 1.0]])[:leading, :leading],
+            *(turn[:, kept] for turn, kept in zip(turns, terms.kept, strict=True)),
+            np.eye(len(self.effects) + len(free)),
+        )
+        moved = jacobian @ np.r_[self.coefficients, terms.periods[free]]
         for column, row in enumerate(free.tolist(), start=len(self.coefficients)):
             at, rate = leading + 2 * row, 2 * np.pi * shift / terms.periods[row] ** 2
             jacobian[at : at + 2, column] = rate * moved[at + 1], -rate * moved[at]
-        return np.r_[moved, self.effects, terms.periods[free]], jacobian
+        return moved, jacobian
 
 
-def fit(data: Observations, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
-    """Fit the coefficients at these periods. The covariance allows for the `free` ones."""
-    solution = data.solve(terms)
-    regression = Regression(terms, solution.coefficients, free)
-    if free.any():
-        linear = solve(data.qr_factor(regression.gradient), len(data.t))
-        solution = replace(solution, root=linear.root, null=linear.null)
-    return regression, solution
-
-
-def refine(
+def fit(
     data: Observations, terms: Terms, free: Flags, band: tuple[float, float]
-) -> tuple[Terms, Flags]:
-    """Fit the `free` periods. One that runs to an end of `band` is held at its start instead."""
+) -> tuple[Regression, Solution]:
+    """Fit the coefficients and the `free` periods. One that leaves `band` is held at its start."""
     while free.any():
         moved = _marquardt(data, terms, free, band)
         strayed = free & ((moved.periods <= band[0]) | (moved.periods >= band[1]))
         if not strayed.any():
-            return moved, free
+            solution = data.solve(moved)
+            regression = Regression(moved, solution.coefficients, free)
+            linear = solve(data.qr_factor(regression.gradient), len(data.t))
+            return regression, replace(solution, root=linear.root, null=linear.null)
         free = free & ~strayed
-    return terms, free
+    solution = data.solve(terms)
+    return Regression(terms, solution.coefficients, free), solution
 
 
 def _marquardt(data: Observations, terms: Terms, free: Flags, band: tuple[float, float]) -> Terms:

@@ -17,8 +17,16 @@ from epicycle.methods.decomposition import classical, fill_seasonally
 from epicycle.methods.noise.criteria import penalty
 from epicycle.methods.optimisers import SumOfSquares, levenberg_marquardt
 from epicycle.methods.seasonality import count_harmonics, first_harmonics
-from epicycle.methods.smoothing.recursion import States, Weights, derivatives, is_admissible, smooth
+from epicycle.methods.smoothing.recursion import (
+    WEIGHTS,
+    States,
+    Weights,
+    derivatives,
+    is_admissible,
+    smooth,
+)
 from epicycle.methods.smoothing.smoother import (
+    Noise,
     Smoother,
     SmootherFit,
     line,
@@ -88,26 +96,18 @@ def select(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[
     for family in families:
         alike = [each.point for each in found if each.form.season == family.season]
         found += _attempt(y, replace(family, trend="A"), *alike)
-    probes = {replace(each.form, trend="N"): each for each in found}
-    margin = _AICC_MARGIN
-    for family in sorted(
-        families, key=lambda each: probes[each].aicc if each in probes else np.inf
-    ):
+    probes, margin = {replace(each.form, trend="N"): each for each in found}, _AICC_MARGIN
+    families.sort(key=lambda each: probes[each].aicc if each in probes else np.inf)
+    for family in families:
         probe, best = probes.get(family), min((each.aicc for each in found), default=np.inf)
         if probe and _aicc(probe.loglik, family.size, n) > best + margin:
             continue
-        near = probe.point if probe else None
-        others = _attempt(y, family, near) + _attempt(y, replace(family, trend="Ad"), near)
-        found += others
-        if probe:
-            margin = max(
-                [margin, *(_AICC_MARGIN + 2 * (each.loglik - probe.loglik) for each in others)]
-            )
+        for form in (family, replace(family, trend="Ad")):
+            for other in _attempt(y, form, probe.point if probe else None):
+                found.append(other)
+                margin = max(margin, _AICC_MARGIN + 2 * (other.loglik - (probe or other).loglik))
     if not found:
-        raise AnalysisError(
-            "No form of exponential smoothing could be fitted. Leave mode out, or use a longer "
-            "record."
-        )
+        raise AnalysisError("No form of ETS could be fitted. Leave mode out, or use more values.")
     # Fits that differ by rounding must not be told apart by the unit of the values.
     least = min(each.aicc for each in found) + 1e-3
     return sorted(found, key=lambda each: (max(each.aicc, least), each.form.error))
@@ -119,7 +119,7 @@ def estimate(y: Floats, form: Form, near: Floats | None = None) -> Candidate | N
     Return None if the form cannot describe `y`.
     """
     plain = _first_guess(y, form)
-    starts = list(_starts(y, form, plain))
+    starts = list(_starts(y[:_GRID_VALUES], form, plain))
     if form.season == "M" or form.harmonics or len(y) > _GRID_VALUES:  # The grid is approximate.
         starts.append(plain if near is None else near)
     found = [each for start in starts if (each := _climb(y, form, start))]
@@ -141,7 +141,10 @@ def _climb(y: Floats, form: Form, start: Floats) -> Candidate | None:
         here = point.copy()
         here[free] = x
         weights, states = _run(y, form, here)
-        if (relative and not states.fitted.min() > 0) or not _allowed(form, weights, states):
+        divisors = [states.fitted] * relative + [states.seasonal] * weights.multiplicative
+        if not all(each.min() > 0 for each in divisors):
+            return None
+        if form.harmonics is None and not is_admissible(weights, form.m):
             return None
         r = scaled_errors(y, states.fitted, relative)
         return float(r @ r), lambda: (r, _jacobians(y, form, here, free, weights, states)[0])
@@ -175,13 +178,13 @@ def make_fit(y: Floats, candidate: Candidate) -> SmootherFit:
     uncertainty = (by_state / size) @ (vectors[:, kept] * np.sqrt(r @ r / df / values[kept]))
     errors = np.nan_to_num(y / states.fitted - 1) if relative else r
     # The error in a season that was estimated beforehand adds to that of each forecast.
-    sigma = float(
-        np.sqrt(errors @ errors / df * (1 + (form.size - form.estimated.sum()) / _count(y)))
-    )
-    smoother = Smoother(
-        weights, states.state, "forecast" if relative else "constant", sigma, float(df), uncertainty
-    )
-    return SmootherFit(smoother, states, candidate.converged)
+    beforehand = (form.size - form.estimated.sum()) / _count(y)
+    sigma = float(np.sqrt(errors @ errors / df * (1 + beforehand)))
+    noise: Noise = "forecast" if relative else "constant"
+    smoother = Smoother(weights, states.state, noise, sigma, float(df), uncertainty)
+    found = {name: float(point[k]) for k, name in enumerate(WEIGHTS) if form.estimated[k]}
+    chosen: dict[str, float | str] = {**found, "model": str(form), "aicc": candidate.aicc}
+    return SmootherFit(smoother, states, candidate.converged, chosen)
 
 
 def _attempt(y: Floats, form: Form, near: Floats | None = None) -> list[Candidate]:
@@ -195,12 +198,6 @@ def _aicc(loglik: float, size: int, n: int) -> float:
 
 def _count(y: Floats) -> int:
     return int(np.count_nonzero(~np.isnan(y)))
-
-
-def _allowed(form: Form, weights: Weights, states: States) -> bool:
-    if weights.multiplicative and not states.seasonal.min() > 0:
-        return False
-    return form.harmonics is not None or is_admissible(weights, form.m)
 
 
 def _run(y: Floats, form: Form, point: Floats) -> tuple[Weights, States]:
@@ -276,14 +273,13 @@ def _starts(y: Floats, form: Form, guess: Floats) -> Floats:
     """Return the best points of a grid of weights, for the nearest form with a linear model."""
     relative, ratios = form.error == "M", form.season == "M"
     indices = np.append(guess[6:], form.m * ratios - guess[6:].sum())
-    adjusted = _adjusted(y[:_GRID_VALUES], form, indices)
+    adjusted = _adjusted(y, form, indices)
     if form.harmonics:
         found = grid_starts(adjusted, form.trend, 1, relative and adjusted.min() > 0)[:1]
         found[:, 2] = 0.01
         return np.hstack([found, np.tile(guess[6:], (len(found), 1))])
     if not ratios:
-        seasonal = np.resize(indices, len(adjusted))
-        filled = np.where(np.isnan(y[:_GRID_VALUES]), adjusted + seasonal, y[:_GRID_VALUES])
+        filled = np.where(np.isnan(y), adjusted + np.resize(indices, len(y)), y)
         return grid_starts(filled, form.trend, form.m, relative and filled.min() > 0)
     # Once a fixed multiplicative season is divided out, what is left of it is nearly additive.
     found = grid_starts(adjusted, form.trend, form.m, relative)

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,7 +15,7 @@ from epicycle.arrays import Flags, Floats
 from epicycle.errors import AnalysisError
 from epicycle.methods.decomposition import classical
 from epicycle.methods.optimisers import SumOfSquares, levenberg_marquardt
-from epicycle.methods.smoothing.recursion import States, Weights, smooth
+from epicycle.methods.smoothing.recursion import WEIGHTS, States, Weights, smooth
 from epicycle.methods.smoothing.smoother import (
     Noise,
     Smoother,
@@ -27,82 +26,62 @@ from epicycle.methods.smoothing.smoother import (
 )
 
 Choices = Sequence[Sequence[float] | None]
-"""For alpha, beta and gamma: the values to try, or None to optimise it."""
+"""For alpha, then beta and gamma if the method has them: the values to try, or None to optimise."""
 
 
-@dataclass(frozen=True, eq=False)
-class InitialState:
-    """The state before the first observation whose error counts."""
+def fit(
+    y: Floats, choices: Choices, m: int = 1, multiplicative: bool = False, first: int = 1
+) -> SmootherFit:
+    """Find the weights with the least squared one-step error; of equals, the first.
 
-    row: int
-    state: Floats
-    multiplicative: bool = False
-    first_error: float = 0.0
-    """An uncounted error before that row, of which the level takes up alpha."""
+    Simple smoothing starts from the mean of the `first` values, Holt's method from two values, and
+    Winters' from two seasons of m steps.
+    """
+    row, start = 1, np.array([y[:first].mean(), 0.0, 0.0])
+    # An uncounted error before that row, of which the level takes up alpha.
+    first_error = np.array([y[0] - start[0], 0.0, 0.0]) if len(choices) == 1 else 0.0
+    if len(choices) == 2:
+        row, start = 2, np.array([y[1], y[1] - y[0], 0.0])
+    elif len(choices) == 3:
+        parts = classical(y[: 2 * m], m, multiplicative)
+        row, start = m, np.r_[line(parts.trend[~np.isnan(parts.trend)]), parts.seasonal[:m]]
+    counted, free = y[row:], np.array([each is None for each in choices])
+    floor, unused = len(counted) * rounding_error(y) ** 2, [0.0] * (3 - len(choices))
 
-    def run(self, y: Floats, shares: Floats) -> tuple[Weights, States]:
-        weights = Weights.from_holt_winters(
-            np.append(shares, 1.0), self.multiplicative, winters=True
-        )
-        state = self.state.copy()
-        state[0] += weights.alpha * self.first_error
-        return weights, smooth(y[self.row :], weights, state)
-
-
-@dataclass(frozen=True, eq=False)
-class GridSearch:
-    """Each combination of weights that was tried, shape (k, 3), with its sum of squared errors."""
-
-    shares: Floats
-    sse: Floats
-    best: int
-
-
-def simple_start(y: Floats, first: int = 1) -> InitialState:
-    level = y[:first].mean()
-    return InitialState(1, np.array([level, 0.0, 0.0]), first_error=float(y[0] - level))
-
-
-def holt_start(y: Floats) -> InitialState:
-    return InitialState(2, np.array([y[1], y[1] - y[0], 0.0]))
-
-
-def winters_start(y: Floats, m: int, multiplicative: bool) -> InitialState:
-    parts = classical(y[: 2 * m], m, multiplicative)
-    level, slope = line(parts.trend[~np.isnan(parts.trend)])
-    return InitialState(m, np.r_[level, slope, parts.seasonal[:m]], multiplicative)
-
-
-def fit(y: Floats, start: InitialState, choices: Choices) -> tuple[SmootherFit, GridSearch]:
-    """Find the weights with the least squared one-step error; of equals, the first."""
-    counted = y[start.row :]
-    free = np.array([each is None for each in choices])
-    floor = len(counted) * rounding_error(y) ** 2
+    def run(shares: Floats) -> tuple[Weights, States]:
+        weights = Weights.from_holt_winters([*shares, *unused, 1.0], multiplicative, winters=True)
+        return weights, smooth(counted, weights, start + weights.alpha * first_error)
 
     def errors(shares: Floats) -> Floats:
-        return counted - start.run(y, shares)[1].fitted
+        return counted - run(shares)[1].fitted
 
     grid = np.array(list(itertools.product(*(each or [0.0] for each in choices))), float)
     converged = np.ones(len(grid), bool)
-    for row in range(len(grid) if free.any() else 0):
-        grid[row], converged[row] = _optimise(errors, grid[row], free, floor)
+    for k in range(len(grid) if free.any() else 0):
+        grid[k], converged[k] = _optimise(errors, grid[k], free, floor)
     sse = np.array([_sum_of_squares(errors(shares)) for shares in grid])
-    best = int(np.argmin(np.maximum(sse, floor)))
+    best, order = int(np.argmin(np.maximum(sse, floor))), np.argsort(sse, kind="stable")
     if not np.isfinite(sse[best]):
         raise AnalysisError(
             "The smoothing breaks down with these weights: its level or season runs to zero or "
             "without bound. Leave the weights out, lower them, or use mode: additive."
         )
-    weights, states = start.run(y, grid[best])
+    weights, states = run(grid[best])
     noise: Noise = "constant"
     scaled = counted - states.fitted
-    relative = start.multiplicative and states.fitted.min() > 0
+    relative = multiplicative and states.fitted.min() > 0
     if relative and _sum_of_squares(scaled_errors(counted, states.fitted, True)) < sse[best]:
         noise, scaled = "forecast", scaled / states.fitted
     df = max(len(counted) - sum(each is None or len(each) > 1 for each in choices), 1)
-    sigma, sure = float(np.sqrt(scaled @ scaled / df)), np.zeros((len(start.state), 0))
-    smoother = Smoother(weights, states.state, noise, sigma, float(df), sure)
-    return SmootherFit(smoother, states, bool(converged[best])), GridSearch(grid, sse, best)
+    sigma, sure = float(np.sqrt(scaled @ scaled / df)), np.zeros((len(start), 0))
+    rmse = np.sqrt(np.where(np.isfinite(sse), sse, np.nan) / len(counted))
+    return SmootherFit(
+        Smoother(weights, states.state, noise, sigma, float(df), sure),
+        states,
+        bool(converged[best]),
+        dict(zip(WEIGHTS, grid[best].tolist(), strict=False)),
+        dict(zip(WEIGHTS, grid[order].T, strict=False), rmse=rmse[order]) if len(grid) > 1 else {},
+    )
 
 
 def _optimise(

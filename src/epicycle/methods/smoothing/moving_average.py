@@ -46,8 +46,6 @@ def best_window(y: Floats, double: bool) -> int:
 
 def coefficients(window: int, double: bool) -> Floats:
     """Write the one-step forecast as an autoregression: the weights of lags 1, 2, ..."""
-    single = np.full(window, 1 / window)
-    if not double:
-        return single
-    twice, once = np.convolve(single, single), np.pad(single, (0, window - 1))
-    return np.asarray(once + (once - twice) * (window + 1) / (window - 1))
+    reach = span(window, double)
+    level, slope = level_and_slope(1.0 * (np.arange(1 - reach, reach) == 0), window, double)
+    return (level + slope)[reach - 1 :]

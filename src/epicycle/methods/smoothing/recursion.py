@@ -14,12 +14,15 @@ in y, a NaN, the error is 0.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
 from epicycle.arrays import Floats
+
+WEIGHTS = ("alpha", "beta", "gamma", "phi")
 
 
 @dataclass(frozen=True)
@@ -34,7 +37,7 @@ class Weights:
 
     @classmethod
     def from_holt_winters(
-        cls, shares: Floats, multiplicative: bool = False, winters: bool = False
+        cls, shares: Iterable[float], multiplicative: bool = False, winters: bool = False
     ) -> Weights:
         """Convert Holt's and Winters' alpha, beta and gamma, each from 0 to 1, and phi."""
         alpha, beta, gamma, phi = map(float, shares)
@@ -134,15 +137,11 @@ def derivatives(
     solved, _ = scipy.linalg.lapack.dtbtrs(
         band.reshape(3 * (m + n), -1).T, forcing.reshape(k, -1).T, "L", "N", "U", overwrite_b=True
     )
-    d_states = solved.T.reshape(k, m + n, 3)
-    d_q = (
-        d_states[:, m - 1 : -1, 0]
-        + phi * d_states[:, m - 1 : -1, 1]
-        + np.outer(directions[3], slope)
-    )
-    d_s = d_states[:, :n, 2]
+    moved = solved.T.reshape(k, m + n, 3)
+    before, d_s = moved[:, m - 1 : -1], moved[:, :n, 2]
+    d_q = before[..., 0] + phi * before[..., 1] + np.outer(directions[3], slope)
     fitted = d_q * s + d_s * q if weights.multiplicative else d_q + d_s
-    return fitted.T, np.hstack([d_states[:, -1, :2], d_states[:, n:, 2]]).T
+    return fitted.T, np.hstack([moved[:, -1, :2], moved[:, n:, 2]]).T
 
 
 def is_admissible(weights: Weights, m: int) -> bool:

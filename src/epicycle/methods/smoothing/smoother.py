@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -85,7 +85,10 @@ class SmootherFit:
 
     smoother: Smoother
     states: States
-    converged: bool = True
+    converged: bool
+    parameters: Mapping[str, float | str]
+    candidates: Mapping[str, Any] = field(default_factory=dict)
+    """The columns of what was tried, best first, where there was a choice."""
 
     @property
     def spread(self) -> Floats:

@@ -75,6 +75,5 @@ def theta(y: Floats, m: int = 1, multiplicative: bool = False) -> SmootherFit:
     uncertainty = np.zeros((2 + m, 1))
     uncertainty[1, 0] = np.hypot(slope - drift, alpha * sigma / np.sqrt(n))
     noise: Noise = "season" if multiplicative else "constant"
-    return SmootherFit(
-        Smoother(weights, states.state, noise, sigma, float(df), uncertainty), states, converged
-    )
+    smoother = Smoother(weights, states.state, noise, sigma, float(df), uncertainty)
+    return SmootherFit(smoother, states, converged, {"alpha": alpha})

@@ -40,10 +40,11 @@ _DATE_INTERVAL = 11.03
 def describe(stage: ChangePoints, fit: ChangePointsFit) -> Output:
     series, found, rest = fit.series, fit.found, views.series_table(fit.value)
     columns = {**rest.columns, "level": found.level.at(series.axis.t)}
+    subject = series.name if "level" in series.name else f"level of {series.name}"
     return Output(
         tables={"changes": _changes(series, found), "series": Table(rest.caption, columns, False)},
         figures=[_figure(series, found)],
-        findings=[_finding(series, found)],
+        findings=[f"The {subject} {_finding(series, found)}"],
         warnings=list(_warnings(series, found, stage.alpha)),
         notes=list(_notes(series, found)),
         method="The level was chosen among a constant, a line, shifts and a bent line by "
@@ -79,9 +80,7 @@ def _figure(series: Series, fit: LevelFit) -> Figure:
     times, basis = axis.times[rows], level.basis(axis.t[rows])
     curve, flat = basis @ level.coefficients, len(level.coefficients) == 1
     layers: list[Layer] = [Line(times, curve, "Mean" if flat else "Level", "level")]
-    caption = f"The record of {series.name} and its mean. No trend or shift is significant."
-    if not flat:
-        caption = f"The record of {series.name} and its level."
+    caption = f"The record of {series.name} and its {'mean' if flat else 'level'}."
     if not flat and not fit.wandering:
         margin = 1.96 * level.error(basis)
         layers.append(Band(times, curve - margin, curve + margin, "95% interval", "level"))
@@ -98,44 +97,53 @@ def _figure(series: Series, fit: LevelFit) -> Figure:
 
 
 def _finding(series: Series, fit: LevelFit) -> str:
+    """Say what the level does, in a sentence that lacks its subject."""
     axis, level, unit = series.axis, fit.level, series.unit
     if level.shape == "constant":
         mean = words.number(level.coefficients[0], unit)
-        return f"{_subject(series)} shows no significant trend or shift; its mean is {mean}."
+        return f"shows no significant trend or shift; its mean is {mean}."
     if level.shape == "wanders":
-        return (
-            f"{_subject(series)} wanders, and cannot be told from a random walk. No trend or "
-            "shift is larger than such wandering gives by chance."
-        )
-    slopes, errors = level.slopes @ level.coefficients, level.error(level.slopes)
+        return "wanders, and cannot be told from a random walk. No trend or shift stands out."
+    forward = slice(None, None, axis.direction)
+    slopes, errors = level.slopes[forward] @ level.coefficients, level.error(level.slopes[forward])
+    latest, growth = change(axis, slopes[-1], unit, errors[-1]), _growth(series, slopes[-1])
     if level.shape == "line":
         return (
-            f"{_subject(series)} {change(axis, slopes[0], unit, errors[0])}"
-            f"{_growth(series, slopes[0])} ({words.probability(fit.slope_p_value)}, allowing for "
+            f"{latest}{growth} ({words.probability(fit.slope_p_value)}, allowing for "
             "autocorrelation). No shift or bend in that line is significant."
         )
-    worst = fit.false_alarms.max()
-    chance = words.probability(worst, "false-alarm probability")
+    chance = words.probability(fit.false_alarms.max(), "false-alarm probability")
     if len(fit.rows) > 1:
         chance = f"for each, {chance.replace('=', 'at most')}"
-    forward = slice(None, None, axis.direction)
+    ends = level.at(axis.t[[0, -1]])[forward]
     if level.shape == "bends":
-        return _bends(series, fit, chance)
-    sizes = axis.direction * level.changes @ level.coefficients
+        times = axis.times[forward][0], *axis.times[series.present][fit.rows][forward]
+        start, *dates = (_bend_time(axis, time) for time in times)
+        now, rise = "been about flat", ends[1] - ends[0]
+        if abs(slopes[-1]) > 2 * errors[-1]:
+            verb = "risen" if axis.direction * slopes[-1] > 0 else "fallen"
+            size = rate(axis, axis.direction * abs(slopes[-1]), unit, errors[-1])
+            now = f"{verb} by {size}{growth}{',' * bool(growth)}"
+        earlier = words.listing(
+            f"{rate(axis, slope, unit, error)} until about {date}"
+            for slope, error, date in zip(slopes, errors, dates, strict=False)
+        )
+        return (
+            f"has {now} since about {dates[-1]}, and is {words.number(abs(rise), unit, digits=2)} "
+            f"{'higher' if rise > 0 else 'lower'} than {_at(axis, start)}. Earlier it changed by "
+            f"{earlier} ({words.count(len(dates), 'bend')} in the trend; {chance})."
+        )
+    sizes, errors = axis.direction * level.changes @ level.coefficients, level.error(level.changes)
     shifts = [
         f"{'fell' if size < 0 else 'rose'} by {words.number(abs(size), unit, error=error)} {date}"
-        for size, error, date in zip(
-            sizes, level.error(level.changes), _dates(series, fit.rows), strict=True
-        )
+        for size, error, date in zip(sizes, errors, _dates(series, fit.rows), strict=True)
     ]
-    sentence = f"{_subject(series)} shifted: it {words.listing(shifts[forward])}"
+    sentence = f"shifted: it {words.listing(shifts[forward])}"
     if level.sloped:
-        return f"{sentence} ({chance}). Otherwise it {change(axis, slopes[0], unit, errors[0])}."
-    ends = level.at(axis.t[[0, -1]]).round(2 - int(np.floor(np.log10(np.abs(sizes).min())))) + 0.0
-    before, after = (words.number(each, unit, digits=12) for each in ends[forward])
-    if len(shifts) == 1:
-        return f"{sentence}, from {before} to {after} ({chance})."
-    return f"{sentence} ({chance}). Since then its mean is {after}."
+        return f"{sentence} ({chance}). Otherwise it {latest}."
+    ends = ends.round(2 - int(np.floor(np.log10(np.abs(sizes).min())))) + 0.0
+    before, after = (words.number(each, unit, digits=12) for each in ends)
+    return f"{sentence}, {'in all ' * (len(shifts) > 1)}from {before} to {after} ({chance})."
 
 
 def _growth(series: Series, slope: float) -> str:
@@ -148,36 +156,6 @@ def _growth(series: Series, slope: float) -> str:
     return f", or {words.percent(abs(share))} {per}"
 
 
-def _bends(series: Series, fit: LevelFit, chance: str) -> str:
-    """Word the latest slope and the whole change, and then the earlier slopes."""
-    axis, level, unit = series.axis, fit.level, series.unit
-    forward = slice(None, None, axis.direction)
-    slopes, errors = level.slopes[forward] @ level.coefficients, level.error(level.slopes[forward])
-    dates = [_bend_time(axis, time) for time in axis.times[series.present][fit.rows][forward]]
-    now = "been about flat"
-    if abs(slopes[-1]) > 2 * errors[-1]:
-        verb = "risen" if axis.direction * slopes[-1] > 0 else "fallen"
-        now = f"{verb} by {rate(axis, axis.direction * abs(slopes[-1]), unit, errors[-1])}"
-        now += _growth(series, slopes[-1]) + "," * bool(_growth(series, slopes[-1]))
-    first, last = level.at(axis.t[[0, -1]])[forward]
-    start = _at(axis, _bend_time(axis, axis.times[forward][0]))
-    earlier = [
-        f"{rate(axis, slope, unit, error)} until about {date}"
-        for slope, error, date in zip(slopes, errors, dates, strict=False)
-    ]
-    return (
-        f"{_subject(series)} has {now} since about {dates[-1]}, and is "
-        f"{words.number(abs(last - first), unit, digits=2)} "
-        f"{'higher' if last > first else 'lower'} than {start}. "
-        f"Earlier it changed by {words.listing(earlier)} "
-        f"({words.count(len(dates), 'bend')} in the trend; {chance})."
-    )
-
-
-def _subject(series: Series) -> str:
-    return f"The {series.name}" if "level" in series.name else f"The level of {series.name}"
-
-
 def _warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
     if fit.walk_p_value > alpha:
         yield (
@@ -187,9 +165,8 @@ def _warnings(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:
             "it as real."
         )
     if fit.rivals:
-        shifts = "A shift" if len(fit.rivals) == 1 else "Shifts"
         yield (
-            f"The change in {series.name} need not be gradual. {shifts} "
+            f"The change in {series.name} need not be gradual. Shifting "
             f"{words.listing(_dates(series, fit.rivals)[:: series.axis.direction])} would fit "
             "somewhat better than the line, and this record cannot tell the two apart."
         )

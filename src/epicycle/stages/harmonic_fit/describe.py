@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +20,7 @@ from epicycle.stages.harmonic_fit.fit import HarmonicRegression
 from epicycle.stages.harmonic_fit.model import HarmonicCurve
 from epicycle.stages.harmonic_fit.stage import HarmonicFit
 
+Original = tuple[Model, views.Limits]
 MAX_CORRELATED = 200
 """The most terms in the table of correlations, which grows as their square."""
 
@@ -34,14 +36,15 @@ def describe(stage: HarmonicFit, fit: HarmonicRegression) -> Output:
     figures = [] if stage.plots == "none" else [_fit_figure(model, intervals, confidence)]
     if stage.plots == "all":
         figures += _further_figures(fit, found, original, confidence)
+    method, references = text.method(fit)
     return Output(
         tables=tables,
         figures=figures,
         findings=list(text.findings(fit, found, tables["harmonics"]["period_se"])),
         warnings=list(text.warnings(stage, fit, tables["correlation"])),
         notes=list(text.notes(stage, fit)),
-        method=text.method(fit),
-        references=text.references(fit),
+        method=method,
+        references=references,
     )
 
 
@@ -80,23 +83,21 @@ def _tables(fit: HarmonicRegression, found: Waves, confidence: float) -> dict[st
             f"Analysis of variance of the {scale}values about their mean.", fit.anova.columns()
         ),
         "correlation": Table(
-            "Correlations between the estimates"
-            + (f" of the first {len(names)} terms." if names != estimates.names else "."),
+            f"Correlations between the estimates, of at most {MAX_CORRELATED} terms.",
             {"term": names, **dict(zip(names, np.clip(root @ root.T, -1, 1), strict=True))},
             show=False,
         ),
     }
 
 
-def _on_original_scale(model: Model, limits: views.Limits) -> tuple[Model, views.Limits] | None:
+def _on_original_scale(model: Model, limits: views.Limits) -> Original | None:
     series, inverse = model.series, inverse_transform(model.series)
     if not inverse.steps or inverse.stepwise:
         return None
 
     def undone(values: Floats) -> Floats:
         for operation, parent in inverse.steps:
-            exact = Normal(values, np.zeros(len(values)))
-            values = operation.undo(exact, series.axis, parent).centre
+            values = operation.undo(Normal.exact(values), series.axis, parent).centre
         return values
 
     name, unit = inverse.observed.name, inverse.observed.unit
@@ -125,30 +126,20 @@ def _fit_figure(model: HarmonicCurve, limits: views.Limits, confidence: float) -
 
 
 def _further_figures(
-    fit: HarmonicRegression,
-    found: Waves,
-    original: tuple[Model, views.Limits] | None,
-    confidence: float,
-) -> list[Figure]:
-    model, series, shown = fit.value, fit.value.series, []
+    fit: HarmonicRegression, found: Waves, original: Original | None, confidence: float
+) -> Iterator[Figure]:
+    model, series = fit.value, fit.value.series
     weighted = "Residual" if series.errors is None else "Residual over its error"
     normality = [probability_panel(fit.residuals, weighted, series.label)]
     if original is not None:
-        back, limits = original
-        figure = views.fit_figure(back, limits, confidence)
-        caption = f"The same fit, carried back to {back.series.name}, and what it leaves there."
-        shown.append(replace(figure, name="fit_original", caption=caption))
-        left = back.series.values - back.fitted
-        normality.append(probability_panel(left, "Residual", back.series.label))
+        back, left = original[0].series, original[0].series.values - original[0].fitted
+        yield replace(views.fit_figure(*original, confidence), name="fit_original")
+        normality.append(probability_panel(left, "Residual", back.label))
     if len(found.periods):
-        found = found.largest_first()
-        shown += [
-            waves_figure(series, found),
-            folded_figure(series, found, series.values - model.fitted),
-        ]
+        yield waves_figure(series, found.largest_first())
+        yield folded_figure(series, found.largest_first(), series.values - model.fitted)
     caption = (
-        "A normal probability plot of the residuals. The tests and intervals assume normal "
-        "errors, whose dots lie along the line. A bend suggests a transform; stray ends are "
-        "outliers."
+        "A normal probability plot of the residuals. The tests and intervals assume normal errors, "
+        "whose dots lie along the line. A bend suggests a transform; stray ends are outliers."
     )
-    return [*shown, Figure("normality", caption, normality, columns=len(normality))]
+    yield Figure("normality", caption, normality, columns=len(normality))

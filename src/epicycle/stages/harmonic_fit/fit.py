@@ -12,10 +12,9 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Time
 from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
-from epicycle.methods.harmonic.regression import Observations, Regression
+from epicycle.methods.harmonic.regression import Observations
 from epicycle.methods.harmonic.waves import Terms
 from epicycle.methods.least_squares import Anova, Solution
-from epicycle.methods.noise.arma import Arma
 from epicycle.stage import Cycles, Fitted, Series, words
 from epicycle.stages.common.covariates import Covariate, term_names
 from epicycle.stages.common.periods import record_length
@@ -54,6 +53,7 @@ class Estimates:
 class HarmonicRegression(Fitted):
     solution: Solution
     """On the scale where the errors are independent."""
+    r2: float
     origin: Time
     cycles: Cycles | None
     """The search whose periods come first, in its order."""
@@ -75,23 +75,10 @@ class HarmonicRegression(Fitted):
         return Anova(solution.tss, solution.rss, solution.rank - 1, solution.df)
 
     @cached_property
-    def weights(self) -> Floats:
-        """Those of the values that were fitted."""
-        errors = self.value.series.errors
-        return np.ones(self.solution.n) if errors is None else 1 / errors[self.value.used]
-
-    @cached_property
     def residuals(self) -> Floats:
-        """Theirs, weighted."""
-        return (self.value.series.values - self.value.fitted)[self.value.used] * self.weights
-
-    @cached_property
-    def r2(self) -> float:
-        if len(self.value.regression.coefficients) == 1:
-            return 0.0
-        y, squares = self.value.series.values[self.value.used], self.weights**2
-        total = squares @ (y - np.average(y, weights=squares)) ** 2
-        return float(1 - self.residuals @ self.residuals / total)
+        """Those of the values that were fitted, weighted."""
+        left, errors = self.value.series.values - self.value.fitted, self.value.series.errors
+        return (left if errors is None else left / errors)[self.value.used]
 
     @cached_property
     def estimates(self) -> Estimates:
@@ -157,23 +144,13 @@ def fit_series(
     """
     axis, present = series.axis, series.present & ~np.isnan(columns).any(axis=1)
     shared = replace(series, values=np.where(present, series.values, np.nan))
+    y, weights = series.values[present], weights_of(shared)
+    weights = np.ones(len(y)) if weights is None else weights
     # The level is set aside, since it would take the digits that small cycles on it need.
-    level = float(series.values[present].mean())
-    data = Observations(
-        axis.t[present], series.values[present] - level, columns[present], weights_of(shared)
-    )
+    data = Observations(axis.t[present], y - y.mean(), columns[present], weights)
     band = (2 * axis.step if axis.step else terms.periods.min(initial=1.0) / 2, record_length(axis))
-
-    weights = np.ones(len(data.t)) if data.weights is None else data.weights
-    steps = np.flatnonzero(present).astype(float)
-
-    def regress(arma: Arma | None, terms: Terms, free: Flags) -> tuple[Regression, Solution]:
-        whitened = data if arma is None else replace(data, noise=arma.covariance(steps))
-        return harmonic.fit(whitened, *harmonic.refine(whitened, terms, free, band))
-
-    regression, solution = regress(None, terms, free)
-    arma, best = None, np.inf
-    noisy = solution.rss > NO_NOISE * solution.tss
+    regression, solution = harmonic.fit(data, terms, free, band)
+    arma, best, noisy = None, np.inf, solution.rss > NO_NOISE * solution.tss
     # The errors' model and the regression are fitted in turn, and each turn raises the likelihood.
     for _ in range(_MAX_ROUNDS):
         if errors is None or not noisy:
@@ -185,16 +162,23 @@ def fit_series(
         if candidate.order == (0, 0) or not bic < best - _TOLERANCE:
             break
         arma, best, errors = candidate, bic, candidate.order
-        regression, solution = regress(arma, regression.terms, regression.free)
+        whitened = replace(data, noise=arma.covariance(np.flatnonzero(present) * 1.0))
+        regression, solution = harmonic.fit(whitened, regression.terms, regression.free, band)
     plain = data.solve(regression.terms) if arma or regression.free.any() else solution
     inflation = harmonic.variance_inflation(regression.terms, plain, float(weights @ weights))
-    coefficients = regression.coefficients.copy()
-    coefficients[0] += level
-    regression = replace(regression, coefficients=coefficients)
+    left, count = (data.y - regression.values(data.t, data.x)) * weights, len(plain.root)
+    about_mean = (data.y - np.average(data.y, weights=weights**2)) * weights
+    r2 = float(1 - left @ left / (about_mean @ about_mean)) if count > 1 else 0.0
+    regression.coefficients[0] += y.mean()
+    parts = [words.count(len(terms.periods), "harmonic")] * bool(len(terms.periods))
+    parts += [each.series.name for each in covariates]
+    label = "a straight line" if terms.trend else "the mean"
+    if parts:
+        label = f"a regression on {words.listing(parts + ['a line'] * terms.trend)}"
     typical = float(np.mean(weights**-2.0))
     model = HarmonicCurve(
         series,
-        _label(regression.terms, arma, covariates),
+        f"{label} with {arma.label} errors" if arma else label,
         regression.values(axis.t, columns),
         solution.variance * typical * (float(arma.autocovariance(np.zeros(1))[0]) if arma else 1.0),
         solution.df,
@@ -203,11 +187,12 @@ def fit_series(
         np.hstack([solution.root * np.sqrt(solution.variance), solution.null * np.ptp(data.y)]),
         arma,
         covariates,
+        columns,
         unobserved_seasons(series),
     )
-    held, singular = terms.periods[free & ~regression.free], len(coefficients) - plain.rank
+    held, singular = terms.periods[free & ~regression.free], count - plain.rank
     inflated = regression.terms.periods[inflation > MAX_INFLATION]
-    return HarmonicRegression(solution, origin, cycles, held, singular, inflated, value=model)
+    return HarmonicRegression(solution, r2, origin, cycles, held, singular, inflated, value=model)
 
 
 def _period_names(periods: Floats) -> list[str]:
@@ -215,12 +200,3 @@ def _period_names(periods: Floats) -> list[str]:
     written = ([f"{period:.{digits}g}" for period in periods] for digits in (6, 10, 17))
     numbered = [f"{period:.6g} ({row})" for row, period in enumerate(periods, start=1)]
     return next((labels for labels in written if len(set(labels)) == len(labels)), numbered)
-
-
-def _label(terms: Terms, arma: Arma | None, covariates: tuple[Covariate, ...]) -> str:
-    parts = [words.count(len(terms.periods), "harmonic")] * bool(len(terms.periods))
-    parts += [each.series.name for each in covariates]
-    label = "a straight line" if terms.trend else "the mean"
-    if parts:
-        label = f"a regression on {words.listing(parts + ['a line'] * terms.trend)}"
-    return f"{label} with {arma.label} errors" if arma else label

@@ -27,9 +27,11 @@ class HarmonicCurve(Curve):
     regression: Regression
     root: Floats
     """The parameters' covariance is `root @ root.T`."""
-    arma: Arma | None = None
-    covariates: tuple[Covariate, ...] = ()
-    unobserved: tuple[UnobservedSeason, ...] = ()
+    arma: Arma | None
+    covariates: tuple[Covariate, ...]
+    columns: Floats
+    """Their values at each row."""
+    unobserved: tuple[UnobservedSeason, ...]
 
     @property
     def used(self) -> Flags:
@@ -46,7 +48,7 @@ class HarmonicCurve(Curve):
 
     def fitted_limits(self, confidence: float) -> tuple[Floats, Floats]:
         """Return prediction intervals about the curve, for each row of the series."""
-        axis, x = self.series.axis, self._columns(self.series.axis)
+        axis, x = self.series.axis, self.columns
         variance = self.noise_variance * self._relative_errors() ** 2
         variance += np.sum(self._unobserved_at(axis) ** 2, axis=1)
         for part in blocks(len(axis), len(self.root)):
@@ -71,20 +73,15 @@ class HarmonicCurve(Curve):
             return np.interp(lags, np.arange(len(table)), table / table[0], right=0.0)
 
         mean, loadings = self.curve(when)
-        relative = self._relative_errors()
-        reduction = np.zeros(len(rows))
-        sides = []
-        for known, lead in (
-            (present[-MAX_CONDITIONING:], rows - last),
-            (present[:MAX_CONDITIONING], -rows),
-        ):
+        relative, reduction, sides = self._relative_errors(), np.zeros(len(rows)), []
+        ends = (present[-MAX_CONDITIONING:], rows - last), (present[:MAX_CONDITIONING], -rows)
+        for known, lead in ends:
             near = np.flatnonzero((lead > 0) & (lead <= MAX_STEPS_AHEAD))
             if not near.size:
                 continue
             among = correlation(known * 1.0, known * 1.0) + 1e-10 * np.eye(len(known))
             factor = np.linalg.cholesky(among)
-            x = self._columns(series.axis[known])
-            design = self.regression.gradient(series.axis.t[known], x) @ self.root
+            design = self.regression.gradient(series.axis.t[known], self.columns[known]) @ self.root
             both = np.column_stack([(series.values - self.fitted)[known], design])
             both = scipy.linalg.solve_triangular(factor, both / relative[known, None], lower=True)
             cross = correlation(known * 1.0, rows[near])
@@ -104,10 +101,6 @@ class HarmonicCurve(Curve):
 
         variance = self.noise_variance * np.maximum(1 - reduction, 0)
         return Normal(mean, variance, joint, self.df).widen(loadings)
-
-    def _columns(self, when: Axis) -> Floats:
-        known = (each.known(self.series, when) for each in self.covariates)
-        return np.hstack([np.empty((len(when), 0)), *known])
 
     def _unobserved_at(self, when: Axis) -> Floats:
         if not self.unobserved:

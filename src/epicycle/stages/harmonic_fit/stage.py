@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any, Literal
 
@@ -26,7 +27,7 @@ from epicycle.stage import (
 )
 from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common.periods import SLACK, checked_period
-from epicycle.stages.harmonic_fit.fit import HarmonicRegression, fit_series
+from epicycle.stages.harmonic_fit.fit import Errors, HarmonicRegression, fit_series
 
 MAX_TERMS = 5000
 MAX_ORDER = 24
@@ -38,9 +39,7 @@ def _flag_or_periods(value: Any) -> Any:
     try:
         return TypeAdapter(Spans).validate_python(value)
     except ValidationError:
-        raise ValueError(
-            f"Expected true, false or periods like [44, 26], but got {value}."
-        ) from None
+        raise ValueError(f"Expected true, false or periods like [4, 6], but got {value}.") from None
 
 
 def _error_model(value: Any) -> Any:
@@ -64,9 +63,7 @@ def _error_model(value: Any) -> Any:
 
 _ORDER = {"anyOf": [{"type": ["string", "integer", "null"]}, {"type": "array"}]}
 Refine = Annotated[bool | Spans, BeforeValidator(_flag_or_periods)]
-ErrorModel = Annotated[
-    Literal["auto"] | tuple[int, int] | None, BeforeValidator(_error_model), WithJsonSchema(_ORDER)
-]
+ErrorModel = Annotated[Errors, BeforeValidator(_error_model), WithJsonSchema(_ORDER)]
 
 
 class HarmonicFit(Stage):
@@ -131,11 +128,10 @@ class HarmonicFit(Stage):
 
     def check(self) -> Iterator[tuple[str, str]]:
         yield from _covariates.lag_faults(self.covariates)
-        given = self.periods or ()
-        if len(set(given)) < len(given):
-            twice = next(each for each in given if given.count(each) > 1)
-            shown = twice if isinstance(twice, str) else f"{twice:g}"
-            yield "periods", f"{shown} is listed twice. List each period once."
+        for period, count in Counter(self.periods or ()).items():
+            if count > 1:
+                shown = period if isinstance(period, str) else f"{period:g}"
+                yield "periods", f"{shown} is listed twice. List each period once."
 
     def fit(
         self,

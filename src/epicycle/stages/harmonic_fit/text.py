@@ -17,10 +17,17 @@ from epicycle.stages.common.model_text import covariate_findings, covariate_note
 from epicycle.stages.common.periods import rough_time
 from epicycle.stages.common.plots import Waves, period_list
 from epicycle.stages.common.scale import amplitude
-from epicycle.stages.common.text import change, lengths, unobserved_warnings, when
+from epicycle.stages.common.text import change, unobserved_warnings, when
 from epicycle.stages.harmonic_fit.fit import HarmonicRegression
 from epicycle.stages.harmonic_fit.stage import HarmonicFit
 
+BLOOMFIELD = (
+    "Bloomfield, P. (2000). Fourier Analysis of Time Series: An Introduction, 2nd edition. Wiley."
+)
+MARQUARDT = (
+    "Marquardt, D. W. (1963). An algorithm for least-squares estimation of nonlinear parameters. "
+    "Journal of the Society for Industrial and Applied Mathematics 11, 431-441."
+)
 MAIN_CYCLES = 3
 MAX_CORRELATION = 0.95
 
@@ -30,30 +37,22 @@ def findings(fit: HarmonicRegression, found: Waves, period_errors: Floats) -> It
     series, axis = model.series, model.series.axis
     values, errors = fit.estimates.values, fit.estimates.std_errors
     if count or model.covariates:
-        parts = ["a straight line"] * trend + [each.series.name for each in model.covariates]
-        subject = f"A regression on {words.listing(parts)}"
-        if count:
-            rough = _kinds(fit)[0].any()
-            periods = lengths(axis, found.periods, 3) if rough else period_list(axis, found.periods)
-            noun = "A sinusoid" if count == 1 else "Sinusoids"
-            subject = words.listing([f"{noun} of {periods}", *parts])
-        one = count == 0 or (count == 1 and not parts)
+        rough = _kinds(fit)[0].any()
+        periods = period_list(axis, found.periods, digits=3 if rough else None)
+        parts = [f"{'a sinusoid' if count == 1 else 'sinusoids'} of {periods}"] * bool(count)
+        parts += ["a straight line"] * trend + [each.series.name for each in model.covariates]
         yield (
-            f"{subject} explain{'s' * one} {words.percent(max(fit.r2, 0))} of the variance of "
-            f"{series.name} (R² = {fit.r2:.3f})."
+            f"A regression on {words.listing(parts)} explains {words.percent(max(fit.r2, 0))} of "
+            f"the variance of {series.name} (R² = {fit.r2:.3f})."
         )
         rows = np.isin(fit.estimates.names, term_names(model.covariates))
         yield from covariate_findings(series, model.covariates, values[rows], errors[rows])
         if count and not fit.singular:
             yield _main_cycles(fit, found, period_errors)
-    elif trend:
-        yield (
-            f"There is no cycle to fit, so the model of {series.name} is a straight line "
-            f"(R² = {fit.r2:.3f})."
-        )
     else:
         mean = words.number(values[0], series.unit, error=errors[0])
-        yield f"There is no cycle to fit, so the model of {series.name} is its mean, {mean}."
+        what = f"a straight line (R² = {fit.r2:.3f})" if trend else f"its mean, {mean}"
+        yield f"There is no cycle to fit, so the model of {series.name} is {what}."
     if trend:
         yield f"The line {change(axis, values[1], series.unit, errors[1])}."
 
@@ -143,14 +142,11 @@ def _collinearity(fit: HarmonicRegression, correlations: Table) -> Iterator[str]
             f"Their amplitudes and standard errors mean nothing. {remedy}"
         )
         return
-    first, second, correlation = _most_correlated(correlations, fit.terms.leading)
-    pair = f"The estimates of {first} and {second} are correlated at {correlation:.3f}"
-    high = abs(correlation) > MAX_CORRELATION
     if len(collinear) > 1:
         yield (
             f"The fit is unfit for forecasting: the record cannot tell apart the sinusoids of "
-            f"{period_list(axis, np.sort(collinear))}. Such sinusoids cancel at the "
-            f"observed times and can grow large at others. {f'{pair}. ' if high else ''}{remedy}"
+            f"{period_list(axis, np.sort(collinear))}. Such sinusoids cancel at the observed times "
+            f"and can grow large at others. {remedy}"
         )
     elif len(collinear):
         yield (
@@ -158,30 +154,27 @@ def _collinearity(fit: HarmonicRegression, correlations: Table) -> Iterator[str]
             "amplitude is uncertain and forecasts are unreliable. Drop it, or add data from other "
             "parts of its cycle."
         )
-    elif high:
-        yield (
-            f"{pair}, beyond {MAX_CORRELATION}, so neither is precise on its own. An origin near "
-            "the data, or fewer terms, may separate them."
-        )
-
-
-def _most_correlated(table: Table, leading: int) -> tuple[str, str, float]:
-    names = table["term"].tolist()
-    matrix = np.triu([table[name] for name in names], 1)
+    names = correlations["term"].tolist()
+    matrix = np.triu([correlations[name] for name in names], 1)
     # A distant origin alone ties the intercept to the slope, and that harms nothing.
-    matrix[0, 1:leading] = 0
+    matrix[0, 1 : fit.terms.leading] = 0
     row, column = np.unravel_index(np.argmax(np.abs(matrix)), matrix.shape)
-    return names[row], names[column], float(matrix[row, column])
+    if abs(matrix[row, column]) > MAX_CORRELATION:
+        yield (
+            f"The estimates of {names[row]} and {names[column]} are correlated at "
+            f"{matrix[row, column]:.3f}, beyond {MAX_CORRELATION}, so neither is precise on its "
+            "own. An origin near the data, or fewer terms, may separate them."
+        )
 
 
 def notes(stage: HarmonicFit, fit: HarmonicRegression) -> Iterator[str]:
     series, axis, arma = fit.value.series, fit.value.series.axis, fit.value.arma
     equation = fit.equation(4) if len(fit.terms) < 14 else "given in full in results.json"
+    missing = f"; {series.n_missing:,} more are missing" * bool(series.n_missing)
     yield (
         f"With t in {axis.unit.plural} {'before' if axis.ages else 'since'} "
-        f"{when(axis, fit.origin)}, the curve is "
-        f"{equation}. It rests on {words.count(fit.solution.n, 'value')}"
-        + (f"; {series.n_missing:,} more are missing." if series.n_missing else ".")
+        f"{when(axis, fit.origin)}, the curve is {equation}. It rests on "
+        f"{words.count(fit.solution.n, 'value')}{missing}."
     )
     yield from covariate_notes(series, fit.value.covariates, fit.solution.n)
     if fit.cycles is not None and len(fit.terms.periods):
@@ -198,9 +191,8 @@ def notes(stage: HarmonicFit, fit: HarmonicRegression) -> Iterator[str]:
     if arma is not None:
         named = [("ar", arma.ar), ("ma", arma.ma)]
         values = (f"{name}{k} = {b:.3f}" for name, each in named for k, b in enumerate(each, 1))
-        part = ""
-        if series.n > arma_errors.MAX_ROWS:
-            part = f", estimated on the last {arma_errors.MAX_ROWS:,} values"
+        most = arma_errors.MAX_ROWS
+        part = f", estimated on the last {most:,} values" * (series.n > most)
         yield (
             f"The errors are {arma.label}: {words.listing(values)}{part}. The tests allow for "
             "them and forecasts use them; R² and the fitted values are those of the curve alone."
@@ -209,31 +201,20 @@ def notes(stage: HarmonicFit, fit: HarmonicRegression) -> Iterator[str]:
         yield "The errors are taken as independent: no ARMA terms were needed."
 
 
-def method(fit: HarmonicRegression) -> str:
-    regression, arma = fit.value.regression, fit.value.arma
+def method(fit: HarmonicRegression) -> tuple[str, list[str]]:
+    """Say how the fit was made, and list the works that this cites."""
+    regression, arma, count = fit.value.regression, fit.value.arma, len(fit.terms.periods)
     how = "least squares" + " weighted by the errors" * (fit.value.series.errors is not None)
     if arma is not None:
         how = f"generalised {how}, with {arma.label} errors estimated by maximum likelihood"
-    level = "A linear trend" if fit.terms.trend else "An intercept"
-    counts = {"sinusoid": len(fit.terms.periods), "covariate term": len(regression.effects)}
-    parts = [words.count(count, noun) for noun, count in counts.items() if count]
-    if not parts:
-        return f"{level} was fitted by {how}."
-    cited = " (Bloomfield 2000)" if len(fit.terms.periods) else ""
-    text = f"{words.listing([level, *parts])} were fitted jointly by {how}{cited}."
-    if regression.free.any():
-        text += (
-            f" Nonlinear least squares (Marquardt 1963) refined "
-            f"{words.count(int(regression.free.sum()), 'period')}."
-        )
-    return text
-
-
-def references(fit: HarmonicRegression) -> list[str]:
-    works = [
-        "Bloomfield, P. (2000). Fourier Analysis of Time Series: An Introduction, 2nd edition. "
-        "Wiley.",
-        "Marquardt, D. W. (1963). An algorithm for least-squares estimation of nonlinear "
-        "parameters. Journal of the Society for Industrial and Applied Mathematics 11, 431-441.",
-    ]
-    return works[: bool(len(fit.terms.periods)) + bool(fit.value.regression.free.any())]
+    counts = {"sinusoid": count, "covariate term": len(regression.effects)}
+    parts = ["a linear trend" if fit.terms.trend else "an intercept"]
+    parts += [words.count(count, noun) for noun, count in counts.items() if count]
+    text = f"The series was regressed on {words.listing(parts)} by {how}"
+    if not count:
+        return f"{text}.", []
+    if not regression.free.any():
+        return f"{text} (Bloomfield 2000).", [BLOOMFIELD]
+    refined = f"refined {words.count(int(regression.free.sum()), 'period')}"
+    text += f" (Bloomfield 2000). Nonlinear least squares (Marquardt 1963) {refined}."
+    return text, [BLOOMFIELD, MARQUARDT]

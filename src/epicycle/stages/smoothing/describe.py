@@ -10,11 +10,10 @@ from epicycle.methods.correlation import default_lags, ljung_box
 from epicycle.methods.seasonality import seasonality_p_value
 from epicycle.methods.smoothing.smoother import rounding_error
 from epicycle.stage import Figure, Line, Output, Panel, Table, views, words
-from epicycle.stages.common.correlogram import describe_ljung_box
+from epicycle.stages.common.model_text import autocorrelated, exact_finding
 from epicycle.stages.common.season import STRICT, season_length, unobserved
 from epicycle.stages.common.text import one_step_error, step_length, when, with_unit
 from epicycle.stages.smoothing.fit import SmoothingFit
-from epicycle.stages.smoothing.model import SmoothingModel
 from epicycle.stages.smoothing.stage import Smoothing
 
 _BROWN = (
@@ -22,7 +21,6 @@ _BROWN = (
     "Prentice Hall."
 )
 REFERENCES = {
-    "moving_average": [],
     "double_moving_average": [_BROWN],
     "ses": [_BROWN],
     "holt": [
@@ -46,10 +44,12 @@ REFERENCES = {
     ],
 }
 _CITED = {
-    "ses": "Brown 1963",
-    "holt": "Holt 2004",
-    "holt_winters": "Winters 1960",
-    "theta": "Assimakopoulos and Nikolopoulos 2000; Hyndman and Billah 2003",
+    "double_moving_average": " (Brown 1963)",
+    "ses": " (Brown 1963)",
+    "holt": " (Holt 2004)",
+    "holt_winters": " (Winters 1960)",
+    "ets": ", fitted by maximum likelihood and chosen by AICc (Hyndman et al. 2002)",
+    "theta": " (Assimakopoulos and Nikolopoulos 2000; Hyndman and Billah 2003)",
 }
 _FORMS_TRIED = (
     "The forms that were fitted, best first. The letters are the error, the trend and the season: "
@@ -61,53 +61,46 @@ _WEIGHTS_TRIED = "The weights that were tried, by the root mean square of their 
 def describe(stage: Smoothing, fit: SmoothingFit) -> Output:
     model, series, rmse = fit.value, fit.value.series, fit.results()["rmse"]
     intervals = model.fitted - fit.margin, model.fitted + fit.margin
-    caption = f"The smoothed parts of {series.label} after each observation."
-    tables = {"states": Table(caption, {"time": series.axis.times, **fit.states}, show=False)}
+    parts = f"The smoothed parts of {series.label} after each observation."
+    tables = {"states": Table(parts, {"time": series.axis.times, **fit.states}, show=False)}
     if fit.candidates:
         caption = _FORMS_TRIED if stage.method == "ets" else _WEIGHTS_TRIED
         tables["candidates"] = Table(caption, fit.candidates)
-    warnings, notes = list(_fitting_warnings(fit)), []
-    if rmse <= 10 * rounding_error(series.values):
-        accuracy = f"Every one-step forecast of {series.name} from {model.label} is exact"
-    else:
-        accuracy = one_step_error(model, rmse)
+    warnings, accuracy = list(_fitting_warnings(fit)), exact_finding(model)
+    if rmse > 10 * rounding_error(series.values):
+        accuracy = f"{one_step_error(model, rmse)}."
         warnings += _misfit_warnings(fit)
-    method, length = _method(stage, fit), season_length(series, fit.sample.season)
+    method = f"The series was modelled by {model.label}{_CITED.get(stage.method, '')}"
+    if stage.method not in ("ets", "theta"):
+        method += ", with " + words.listing(f"{k} = {v:.3g}" for k, v in fit.parameters.items())
+        given = {name: getattr(stage, name) for name in fit.parameters}
+        if free := [name for name, own in given.items() if own is None or np.size(own) > 1]:
+            method += f" ({words.listing(free)} chosen for the least squared one-step error)"
+    length, ratios = season_length(series, fit.sample.season), model.smoother.weights.multiplicative
+    notes = []
     if "seasonal" in fit.states:
-        kind = "multiplicative" if _multiplicative(fit) else "additive"
-        method += f". Its season was {kind}, and {length} long"
+        method += f". Its {'multiplicative' if ratios else 'additive'} season was {length} long"
     elif fit.sample.season > 1:
         notes = [f"A season of {length} was considered, but the record does not support one."]
+    units = {"slope": f"{series.unit} per step", "seasonal": "factor" if ratios else series.unit}
+    panels = [
+        Panel(
+            views.time_label(series.axis),
+            with_unit(name.capitalize(), units.get(name, series.unit).strip()),
+            [Line(series.axis.times, values, role="model")],
+        )
+        for name, values in fit.states.items()
+    ]
+    caption = f"{parts} The forecast starts from the last; one that barely moves is held fixed."
     return Output(
         tables={**tables, "fitted": views.fitted_table(model, intervals)},
-        figures=[views.fit_figure(model, intervals), _states_figure(fit)],
-        findings=[f"{accuracy}. {_last_state(fit)}"],
+        figures=[views.fit_figure(model, intervals), Figure("states", caption, panels)],
+        findings=[f"{accuracy} {_last_state(fit)}"],
         warnings=warnings,
         notes=notes,
-        method=f"The series was modelled {method}.",
-        references=REFERENCES[stage.method],
+        method=f"{method}.",
+        references=REFERENCES.get(stage.method, []),
     )
-
-
-def _multiplicative(fit: SmoothingFit) -> bool:
-    return isinstance(fit.value, SmoothingModel) and fit.value.smoother.weights.multiplicative
-
-
-def _method(stage: Smoothing, fit: SmoothingFit) -> str:
-    label = fit.value.label
-    if stage.method == "ets":
-        return f"as {label}, fitted by maximum likelihood and chosen by AICc (Hyndman et al. 2002)"
-    if "window" in fit.parameters:
-        chosen = ", the window with the least squared one-step error" * (stage.window is None)
-        double = ", and continued by Brown's (1963) formula" * ("slope" in fit.states)
-        return f"by {label}{chosen}{double}"
-    text = f"by {label} ({_CITED[stage.method]})"
-    if stage.method == "theta":
-        return text
-    text += ", with " + words.listing(f"{k} = {v:.3g}" for k, v in fit.parameters.items())
-    if free := [name for name in fit.parameters if len(getattr(stage, name) or ()) != 1]:
-        text += f" ({words.listing(free)} chosen for the least squared one-step error)"
-    return text
 
 
 def _last_state(fit: SmoothingFit) -> str:
@@ -118,9 +111,8 @@ def _last_state(fit: SmoothingFit) -> str:
         slope = words.number(axis.direction * states["slope"][-1], series.unit)
         parts.append(f"a slope of {slope} per {step_length(axis).removeprefix('1 ')}")
     if "seasonal" in states:
-        assert isinstance(fit.value, SmoothingModel)
         indices = fit.value.smoother.state[2:]
-        if _multiplicative(fit):
+        if fit.value.smoother.weights.multiplicative:
             parts.append(f"a season of {indices.min():.3g} to {indices.max():.3g} times the level")
         else:
             parts.append(f"a seasonal range of {words.number(float(np.ptp(indices)), series.unit)}")
@@ -164,31 +156,4 @@ def _misfit_warnings(fit: SmoothingFit) -> Iterator[str]:
     scaled = (series.values - model.fitted) / np.where(fit.margin > 0, fit.margin, 1)
     n = int(np.count_nonzero(~np.isnan(scaled)))
     if n >= 20 and (test := ljung_box(scaled, default_lags(n, series.axis.season))).p_value < 0.01:
-        yield (
-            f"The residuals of {model.label} are still autocorrelated "
-            f"({describe_ljung_box(test)}), so its prediction intervals may be wrong and another "
-            "model may forecast better. A backtest stage shows whether it matters."
-        )
-
-
-def _states_figure(fit: SmoothingFit) -> Figure:
-    series = fit.value.series
-    units = {
-        "level": series.unit,
-        "slope": f"{series.unit} per step".strip(),
-        "seasonal": "factor" if _multiplicative(fit) else series.unit,
-    }
-    panels = [
-        Panel(
-            views.time_label(series.axis),
-            with_unit(name.capitalize(), units[name]),
-            [Line(series.axis.times, values, role="model")],
-        )
-        for name, values in fit.states.items()
-    ]
-    return Figure(
-        "states",
-        f"The smoothed states of {series.name} after each observation. The forecast starts "
-        "from the last values; a state that barely moves is one that the model holds fixed.",
-        panels,
-    )
+        yield autocorrelated(test, "Another model may do better.")

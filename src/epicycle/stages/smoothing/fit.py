@@ -4,24 +4,50 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Floats, Ints
 from epicycle.methods.smoothing import ets, holt_winters, moving_average, theta
-from epicycle.methods.smoothing.smoother import Smoother, SmootherFit
+from epicycle.methods.smoothing.smoother import SmootherFit
 from epicycle.series.operations import Power
 from epicycle.stage import AnalysisError, Fitted, Series, words
+from epicycle.stages.common import season as _season
 from epicycle.stages.smoothing.model import MovingAverage, SmoothingModel
-from epicycle.stages.smoothing.sample import Sample, latest, seasonal_sample
 
+MAX_GAPS = 0.25
+"""The share of its values that ETS or the Theta method may lack."""
 MAX_VALUES = 10_000
 """ETS is fitted to at most this many of the latest values, or to a few long seasons."""
+_SCORES = ("loglik", "aicc", "converged")
 _ARBITRARY_ZERO = re.compile(r"(°|º|deg(rees?)?[ _]?)?(c|f|celsius|fahrenheit)|℃", re.IGNORECASE)
-_WEIGHTS = ("alpha", "beta", "gamma")
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The values that a smoother is fitted to."""
+
+    series: Series
+    rows: Ints
+    """The rows that count as consecutive steps, ending with the last."""
+    season: int = 1
+    """The season that is considered, whether or not the model comes to have it."""
+    warnings: tuple[str, ...] = ()
+    shortened: bool = False
+
+    @property
+    def values(self) -> Floats:
+        return self.series.values[self.rows]
+
+    def on_series(self, values: Floats) -> Floats:
+        """Line up values that end with the series. A skipped row takes that of the next."""
+        rows = np.arange(len(self.series))
+        from_end = np.maximum(self.rows[0] - rows, 0) + len(self.rows) - 1
+        from_end -= np.searchsorted(self.rows, rows)
+        return np.append(values[::-1], np.full(len(rows), np.nan))[from_end]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +59,8 @@ class SmoothingFit(Fitted):
     """Half the width of the 95% prediction interval of each fitted value."""
     parameters: Mapping[str, float | str]
     candidates: Mapping[str, Any] = field(default_factory=dict)
-    """The columns of what was tried, best first, where there was a choice."""
     converged: bool = True
-    value: SmoothingModel | MovingAverage = field(kw_only=True)
+    value: SmoothingModel = field(kw_only=True)
 
     def results(self) -> dict[str, Any]:
         errors = self.sample.series.values - self.value.fitted
@@ -56,118 +81,88 @@ def average(series: Series, window: int | None, double: bool) -> SmoothingFit:
     y = series.values
     window = window or moving_average.best_window(y, double)
     level, slope = moving_average.level_and_slope(y, window, double)
+    # The smoother that follows what the average does gives the spread of its errors.
+    form = ets.Form("A", "A" if double else "N", "N")
+    found = ets.estimate(y, form) if len(y) >= form.size + 3 else None
+    like = ets.make_fit(y, found) if found else holt_winters.fit(y, [None] * (1 + double))
     model = MovingAverage(
         series,
         f"a {name} of {words.count(window, 'step')}",
         np.append(np.nan, (level + slope)[:-1]),
+        like.smoother,
         float(level[-1]),
         float(slope[-1]),
         moving_average.coefficients(window, double),
-        _error_model(y, double),
     )
     squares = (y - model.fitted) ** 2
     margin = scipy.special.stdtrit(np.sum(~np.isnan(squares)), 0.975) * np.sqrt(np.nanmean(squares))
     states = {"level": level, "slope": slope} if double else {"level": level}
     return SmoothingFit(
-        Sample.whole(series), states, np.full(len(y), margin), {"window": window}, value=model
+        Sample(series, np.arange(len(series))),
+        states,
+        np.full(len(y), margin),
+        {"window": window},
+        value=model,
     )
 
 
-def simple(series: Series, choices: holt_winters.Choices, initial: int) -> SmoothingFit:
-    series.require("simple smoothing", at_least=max(3, initial))
-    start = holt_winters.simple_start(series.values, initial)
-    return _classical(Sample.whole(series), "simple exponential smoothing", start, choices[:1])
-
-
-def holt(series: Series, choices: holt_winters.Choices) -> SmoothingFit:
-    series.require("Holt's method", at_least=4)
-    start = holt_winters.holt_start(series.values)
-    return _classical(Sample.whole(series), "Holt's method", start, choices[:2])
-
-
-def winters(
-    series: Series, choices: holt_winters.Choices, season: int | None, mode: str | None
+def classical(
+    series: Series,
+    choices: holt_winters.Choices,
+    initial: int,
+    season: int | None,
+    mode: str | None,
 ) -> SmoothingFit:
-    sample = seasonal_sample(series, season, "Winters' method", required=True)
-    start = holt_winters.winters_start(sample.values, sample.season, mode == "multiplicative")
-    return _classical(sample, f"Winters' {mode or 'additive'} method", start, choices)
+    """Fit simple smoothing, Holt's method or Winters', for one, two or three `choices`."""
+    if len(choices) == 3:
+        sample = _seasonal_sample(series, season, "Winters' method", required=True)
+        label = f"Winters' {mode or 'additive'} method"
+    else:
+        sample = Sample(series, np.arange(len(series)))
+        label = "Holt's method" if len(choices) == 2 else "simple exponential smoothing"
+        series.require(label, at_least=max(2 + len(choices), initial))
+    fit = holt_winters.fit(sample.values, choices, sample.season, mode == "multiplicative", initial)
+    return _result(sample, label, fit)
 
 
 def automatic(series: Series, season: int | None, mode: str | None) -> SmoothingFit:
     series.require("ets", at_least=5)
-    sample = seasonal_sample(series, season, "ets", required=mode is not None, extra=3)
+    sample = _seasonal_sample(series, season, "ets", required=mode is not None, extra=3)
     m = sample.season
-    sample = latest(sample, max(MAX_VALUES, min(10 * m, 3 * MAX_VALUES), 3 * m), "ets")
+    sample = _latest(sample, max(MAX_VALUES, min(10 * m, 3 * MAX_VALUES), 3 * m), "ets")
     y = sample.values
     seasons = "N" if m == 1 else "NAM" if mode is None else mode[0].upper()
-    candidates = ets.select(
-        y, m, seasons, "AM" if mode == "multiplicative" or _has_true_zero(series) else "A"
-    )
-    best, form = candidates[0], candidates[0].form
-    named = zip((*_WEIGHTS, "phi"), best.point, form.estimated, strict=False)
-    parameters = {name: float(value) for name, value, used in named if used}
-    chosen = {**parameters, "model": str(form), "aicc": best.aicc}
-    tried = {
-        "model": [str(each.form) for each in candidates],
-        "loglik": [each.loglik for each in candidates],
-        "aicc": [each.aicc for each in candidates],
-        "converged": [each.converged for each in candidates],
-    }
-    return _result(sample, str(form), ets.make_fit(y, best), chosen, tried)
+    errors = "AM" if mode == "multiplicative" or _has_true_zero(series) else "A"
+    found = ets.select(y, m, seasons, errors)
+    tried = {"model": [str(each.form) for each in found]}
+    tried |= {key: [getattr(each, key) for each in found] for key in _SCORES}
+    return replace(_result(sample, tried["model"][0], ets.make_fit(y, found[0])), candidates=tried)
 
 
 def theta_method(series: Series, season: int | None, mode: str | None) -> SmoothingFit:
     name = "the Theta method"
     series.require(name, at_least=5)
-    sample = seasonal_sample(series, season, name, required=mode is not None, extra=1)
-    sample = latest(sample, len(series), name)
+    sample = _seasonal_sample(series, season, name, required=mode is not None, extra=1)
+    sample = _latest(sample, len(series), name)
     y = sample.values
     m = sample.season if mode or theta.is_seasonal(y, sample.season) else 1
     if m > 1 and mode is None and _has_true_zero(series):
-        fit = theta.likelier(y, m)
-    else:
-        fit = theta.theta(y, m, mode == "multiplicative")
-    return _result(sample, name, fit, {"alpha": fit.smoother.weights.alpha}, {})
+        return _result(sample, name, theta.likelier(y, m))
+    return _result(sample, name, theta.theta(y, m, mode == "multiplicative"))
 
 
-def _error_model(y: Floats, trend: bool) -> Smoother:
-    """Fit the smoother that follows what a moving average does, for the spread of its errors."""
-    form = ets.Form("A", "A" if trend else "N", "N")
-    if len(y) >= form.size + 3 and (found := ets.estimate(y, form)):
-        return ets.make_fit(y, found).smoother
-    start = holt_winters.holt_start(y) if trend else holt_winters.simple_start(y)
-    return holt_winters.fit(y, start, [None, None if trend else [0.0], [0.0]])[0].smoother
-
-
-def _classical(
-    sample: Sample, label: str, start: holt_winters.InitialState, choices: holt_winters.Choices
-) -> SmoothingFit:
-    names, tried = _WEIGHTS[: len(choices)], {}
-    fit, grid = holt_winters.fit(sample.values, start, [*choices, [0.0], [0.0]][:3])
-    if len(grid.sse) > 1:
-        order = np.argsort(grid.sse, kind="stable")
-        mse = np.where(np.isfinite(grid.sse), grid.sse / len(fit.states.fitted), np.nan)
-        tried = dict(zip(names, grid.shares[order].T, strict=False), rmse=np.sqrt(mse[order]))
-    weights = dict(zip(names, grid.shares[grid.best].tolist(), strict=False))
-    return _result(sample, label, fit, weights, tried)
-
-
-def _result(
-    sample: Sample,
-    label: str,
-    fit: SmootherFit,
-    parameters: Mapping[str, Any],
-    tried: Mapping[str, Any],
-) -> SmoothingFit:
+def _result(sample: Sample, label: str, fit: SmootherFit) -> SmoothingFit:
     history = fit.states
     model = SmoothingModel(sample.series, label, sample.on_series(history.fitted), fit.smoother)
     states = {"level": sample.on_series(history.level)}
-    if "beta" in parameters or history.slope.any():
+    if "beta" in fit.parameters or history.slope.any():
         states["slope"] = sample.on_series(history.slope)
     if len(history.state) > 3:
         states["seasonal"] = sample.on_series(history.seasonal)
     margin = sample.on_series(scipy.special.stdtrit(fit.smoother.df, 0.975) * fit.spread)
-    return SmoothingFit(sample, states, margin, parameters, tried, fit.converged, value=model)
+    return SmoothingFit(
+        sample, states, margin, fit.parameters, fit.candidates, fit.converged, value=model
+    )
 
 
 def _has_true_zero(series: Series) -> bool:
@@ -175,3 +170,38 @@ def _has_true_zero(series: Series) -> bool:
     powered = any(isinstance(each.operation, Power) for each in series.lineage)
     arbitrary = powered or _ARBITRARY_ZERO.fullmatch(series.unit)
     return not arbitrary and bool(np.nanmin(series.values) > 0)
+
+
+def _seasonal_sample(
+    series: Series, given: int | None, method: str, *, required: bool, extra: int = 0
+) -> Sample:
+    """Choose the season, 1 for none. One that is given or `required` must fit the record."""
+    season, rows = _season.whole_season(series, given)
+    if season and len(rows) >= 2 * season + extra:
+        return Sample(series, rows, season)
+    if required:
+        season = _season.required_season(series, given or season, method, extra=extra)
+        return Sample(series, np.arange(len(series)), season)
+    season, warnings = _season.affordable_season(series, given, method, extra=extra)
+    return Sample(series, np.arange(len(series)), season, tuple(warnings))
+
+
+def _latest(sample: Sample, count: int, method: str) -> Sample:
+    """Keep at most the last `count` rows, starting with a value.
+
+    Refuse too many gaps in those, or a season with a part that was never observed.
+    """
+    rows, series = sample.rows[-count:], sample.series
+    rows = rows[np.argmax(series.present[rows]) :]
+    # The harmonics of a long season bridge a step or two.
+    if never := _season.unobserved(series, sample.season, rows, least=sample.season // 25 + 1):
+        raise AnalysisError(
+            f"{series.name} has no value for {never}, so {method} cannot estimate the season "
+            "there. Use harmonic_fit, whose prediction intervals widen where nothing was observed."
+        )
+    if (share := float(np.mean(~series.present[rows]))) > MAX_GAPS:
+        raise AnalysisError(
+            f"{words.percent(share)} of the values are missing, and {method} takes gaps of at most "
+            f"{words.percent(MAX_GAPS)}. Use arima or kalman, or resample to longer steps."
+        )
+    return replace(sample, rows=rows, shortened=len(sample.rows) > count)

@@ -19,25 +19,32 @@ class SmoothingModel(Stepwise):
     smoother: Smoother
 
     def ahead(self, steps: int) -> Normal:
-        return _predict(self.smoother, steps)
+        smoother = self.smoother
+        own, total = smoother.variances(steps)
+
+        def joint() -> Floats:
+            root = smoother.response_matrix(steps) * np.sqrt(own)
+            return root @ root.T
+
+        forecast = Normal(smoother.mean(steps), total, joint, smoother.df)
+        return forecast.widen(smoother.loadings(steps))
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
         return self.smoother.mean(steps), self.smoother.response_matrix(steps)
 
 
 @dataclass(frozen=True, eq=False)
-class MovingAverage(Stepwise):
-    """A moving average. It has no error model of its own, and borrows a smoother's."""
+class MovingAverage(SmoothingModel):
+    """A moving average. It has no error model of its own, and borrows that of `smoother`."""
 
     level: float
     slope: float
     coefficients: Floats
     """The weights of lags 1, 2, ... in a one-step forecast."""
-    error_model: Smoother
 
     def ahead(self, steps: int) -> Normal:
         mean = self.level + self.slope * np.arange(1, steps + 1)
-        error_model = _predict(self.error_model, steps)
+        error_model = super().ahead(steps)
         return replace(error_model, mean=mean).widen((error_model.mean - mean)[:, None])
 
     def feedback(self, steps: int) -> tuple[Floats, Floats]:
@@ -48,13 +55,3 @@ class MovingAverage(Stepwise):
         for step in range(steps):
             paths[k + step] += weights @ paths[step : k + step]
         return paths[k:, 0], scipy.linalg.toeplitz(paths[k:, 1], np.zeros(steps))
-
-
-def _predict(smoother: Smoother, steps: int) -> Normal:
-    own, total = smoother.variances(steps)
-
-    def joint() -> Floats:
-        root = smoother.response_matrix(steps) * np.sqrt(own)
-        return root @ root.T
-
-    return Normal(smoother.mean(steps), total, joint, smoother.df).widen(smoother.loadings(steps))

@@ -12,6 +12,7 @@ from epicycle.stages.smoothing import fit as methods
 from epicycle.stages.smoothing.fit import SmoothingFit
 
 MAX_GRID = 20_000
+_WEIGHTED = ("ses", "holt", "holt_winters")
 _SEASONAL = ("holt_winters", "ets", "theta")
 
 
@@ -55,14 +56,10 @@ class Smoothing(Stage):
         None,
         "The level's weight, from 0 (never moves) to 1 (the latest value alone). Of a list, the "
         "one with the least squared error is taken. Default: optimised.",
-        only=("ses", "holt", "holt_winters"),
+        only=_WEIGHTED,
     )
-    beta: Numbers | None = key(
-        None, "The slope's weight, given as alpha is.", only=("holt", "holt_winters")
-    )
-    gamma: Numbers | None = key(
-        None, "The season's weight, given as alpha is.", only=("holt_winters",)
-    )
+    beta: Numbers | None = key(None, "The slope's weight, given as alpha is.", only=_WEIGHTED[1:])
+    gamma: Numbers | None = key(None, "The season's weight, given as alpha is.", only=_WEIGHTED[2:])
     season: _season.Season = key(None, _season.OPTIONAL, only=_SEASONAL, ge=1)
     mode: Literal["additive", "multiplicative"] | None = key(
         None,
@@ -96,16 +93,11 @@ class Smoothing(Stage):
             series.require(self.method, complete=True, instead="ets, theta, arima or kalman")
         if self.mode == "multiplicative":
             _season.require_positive(series)
-        choices = (self.alpha, self.beta, self.gamma)
-        match self.method:
-            case "ses":
-                return methods.simple(series, choices, self.initial)
-            case "holt":
-                return methods.holt(series, choices)
-            case "holt_winters":
-                return methods.winters(series, choices, self.season, self.mode)
-            case "ets":
-                return methods.automatic(series, self.season, self.mode)
-            case "theta":
-                return methods.theta_method(series, self.season, self.mode)
-        return methods.average(series, self.window, self.method == "double_moving_average")
+        if self.method == "ets":
+            return methods.automatic(series, self.season, self.mode)
+        if self.method == "theta":
+            return methods.theta_method(series, self.season, self.mode)
+        if self.method not in _WEIGHTED:
+            return methods.average(series, self.window, self.method == "double_moving_average")
+        choices = (self.alpha, self.beta, self.gamma)[: 1 + _WEIGHTED.index(self.method)]
+        return methods.classical(series, choices, self.initial, self.season, self.mode)
