@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -26,7 +27,7 @@ class Minimum:
 
 
 def bfgs(
-    objective: Callable[[Floats], float] | Callable[[Floats], tuple[float, Floats]],
+    objective: Callable[[Floats], float | tuple[float, Floats]],
     x: Floats,
     inverse_hessian: Floats,
     tolerance: float,
@@ -34,9 +35,16 @@ def bfgs(
 ) -> Minimum:
     """Descend from `x` by scipy's BFGS, until about `tolerance` is left to gain.
 
-    `objective` returns its value (infinite where it has none) and its gradient. With a `step` it
-    returns the value alone, and the gradient is taken by forward differences.
+    `objective` returns its value and its gradient, or raises `LinAlgError` where it has none. With
+    a `step` it returns the value alone, and the gradient is taken by forward differences.
     """
+
+    def guarded(x: Floats) -> float | tuple[float, Floats]:
+        if np.isfinite(x).all():  # A difference beside a forbidden point is infinite.
+            with suppress(np.linalg.LinAlgError):
+                return objective(x)
+        return np.inf if step else (np.inf, np.zeros(len(x)))
+
     if not len(x):
         return Minimum(x, np.nan, True, inverse_hessian)
     sizes, directions = np.linalg.eigh(inverse_hessian)
@@ -45,7 +53,7 @@ def bfgs(
     options = {"hess_inv0": (start + start.T) / 2, "gtol": gtol, "norm": 2, "eps": step}
     with np.errstate(invalid="ignore", over="ignore"):
         found = scipy.optimize.minimize(
-            objective, x, method="BFGS", jac=not step, options=options | {"maxiter": MAX_ITERATIONS}
+            guarded, x, method="BFGS", jac=not step, options=options | {"maxiter": MAX_ITERATIONS}
         )
         # A line search fails near a minimum too, where rounding hides what is left to gain.
         near = found.status == 2 and 0 <= found.jac @ found.hess_inv @ found.jac < 0.01

@@ -7,7 +7,6 @@ from epicycle.methods.arima.likelihood import KalmanLikelihood, PresampleLikelih
 from epicycle.methods.arima.orders import (
     Orders,
     angle_gradient,
-    coefficient_gradient,
     difference,
     polynomials,
     smallest_roots,
@@ -47,9 +46,9 @@ def dense_deviance(data, orders, ar, ma):
 @pytest.mark.parametrize("way", [PresampleLikelihood, KalmanLikelihood])
 def test_both_ways_give_the_exact_likelihood(orders, gaps, way):
     data, angles = example(orders, gaps)
-    ar, ma = polynomials(to_coefficients(angles, orders), orders)
-    expected = dense_deviance(data, orders, ar, ma)
-    assert way(data, orders).profile(ar, ma).deviance == pytest.approx(expected, abs=1e-6)
+    coefficients = to_coefficients(angles, orders)
+    expected = dense_deviance(data, orders, *polynomials(coefficients, orders))
+    assert way(data, orders).profile(coefficients).deviance == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("gaps", [[], [1, 12, 30, 31, 68]])
@@ -58,12 +57,11 @@ def test_the_gradient_is_the_slope(orders, gaps):
     likelihood, coefficients = PresampleLikelihood(data, orders), to_coefficients(angles, orders)
 
     def deviance(x):
-        return likelihood.profile(*polynomials(to_coefficients(x, orders), orders)).deviance
+        return likelihood.profile(to_coefficients(x, orders)).deviance
 
     steps = 1e-5 * np.eye(len(angles))
     slopes = [(deviance(angles + step) - deviance(angles - step)) / 2e-5 for step in steps]
-    by_lag = likelihood.with_gradient(*polynomials(coefficients, orders))[1]()
-    ours = angle_gradient(coefficient_gradient(*by_lag, coefficients, orders), angles, orders)
+    ours = angle_gradient(likelihood.with_gradient(coefficients)[1](), angles, orders)
     np.testing.assert_allclose(ours, slopes, atol=1e-4)
 
 

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.likelihood import KalmanLikelihood, Likelihood, likelihood_for
+from epicycle.methods.arima.likelihood import KalmanLikelihood, likelihood_for
 from epicycle.methods.arima.orders import (
     Orders,
     angle_gradient,
-    coefficient_gradient,
     difference,
     polynomials,
     smallest_roots,
@@ -24,7 +23,7 @@ from epicycle.methods.arima.sample import Sample, ScaledData
 from epicycle.methods.harmonic.season import anchor_unobserved
 from epicycle.methods.noise.arma import arima_system
 from epicycle.methods.noise.criteria import penalty
-from epicycle.methods.optimisers import Minimum, bfgs
+from epicycle.methods.optimisers import bfgs
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space.kalman import Filtered, kalman_filter
 
@@ -71,21 +70,42 @@ def fit_from(
     angles: Floats,
     tolerance: float = TOLERANCE,
     inverse: Floats | None = None,
+    scored_on: Sample | None = None,
 ) -> ArimaEstimate:
-    """Find the local maximum from `angles`. Raises `LinAlgError` if they have no likelihood."""
+    """Find the local maximum from `angles`. Raises `LinAlgError` if they have no likelihood.
+
+    The regression, the variance and the likelihood there are those of `scored_on`, if it is given.
+    """
     scaled = ScaledData.of(sample, orders)
     likelihood = likelihood_for(scaled.data, orders)
-    if inverse is None:
-        inverse = np.eye(len(angles)) / (2 * len(sample))
-    found = _maximise(likelihood, orders, angles, inverse, tolerance)
-    fit = _estimates(scaled, likelihood, orders, found.x)
-    return replace(fit, converged=found.converged, inverse=found.inverse_hessian)
 
+    def objective(x: Floats) -> float | tuple[float, Floats]:
+        if isinstance(likelihood, KalmanLikelihood):
+            return likelihood.profile(to_coefficients(x, orders)).deviance
+        profile, gradient = likelihood.with_gradient(to_coefficients(x, orders))
+        return profile.deviance, angle_gradient(gradient(), x, orders)
 
-def fit_at(sample: Sample, orders: Orders, angles: Floats) -> ArimaEstimate:
-    """Hold the ARMA terms at `angles`, and fit only the regression and the variance."""
-    scaled = ScaledData.of(sample, orders)
-    return _estimates(scaled, KalmanLikelihood(scaled.data, orders), orders, angles)
+    inverse = np.eye(len(angles)) / (2 * len(sample)) if inverse is None else inverse
+    step = 1e-7 if isinstance(likelihood, KalmanLikelihood) else None
+    found = bfgs(objective, angles, inverse, tolerance, step)
+    if scored_on is not None:
+        scaled = ScaledData.of(scored_on, orders)
+        likelihood = KalmanLikelihood(scaled.data, orders)
+    profile = likelihood.profile(to_coefficients(found.x, orders))
+    own = profile.root[:, -1 - orders.regressors : -1]
+    left = np.abs(own[-1 - orders.regressors : -1].diagonal())
+    if (left < 1e-6 * np.linalg.norm(own, axis=0) + 1e-10).any():
+        raise np.linalg.LinAlgError("A regressor repeats other terms, or is differenced away.")
+    return ArimaEstimate(
+        orders,
+        found.x,
+        *_regression(scaled, orders, profile.coefficients[len(profile.root) - 1 - scaled.k :]),
+        profile.scale * scaled.unit**2,
+        -profile.deviance / 2 - profile.n * float(np.log(scaled.unit)),
+        profile.n,
+        found.converged,
+        found.inverse_hessian,
+    )
 
 
 def fit_given(sample: Sample, orders: Orders) -> ArimaEstimate:
@@ -105,18 +125,13 @@ def fit_given(sample: Sample, orders: Orders) -> ArimaEstimate:
 
 def _starts(orders: Orders) -> Iterator[Floats]:
     """Start from white noise, from AR and MA terms that nearly cancel, and from a deep MA dip."""
-    yield np.zeros(sum(orders.counts))
+    unit = np.eye(sum(orders.counts))
+    yield np.zeros(len(unit))
     for ar, ma in (orders.parts[:2], orders.parts[2:]):
-        starts = []
         if ar.stop > ar.start and ma.stop > ma.start:
-            pairs = ((0.8, 0.0), (1.1, 0.9), (-0.8, -0.6))
-            starts += [([ar.start, ma.start], pair) for pair in pairs]
+            yield from [[0.8, 0.0], [1.1, 0.9], [-0.8, -0.6]] @ unit[[ar.start, ma.start]]
         if ma.stop - ma.start > 1:
-            starts.append(([ma.start, ma.start + 1], (1.3, -1.0)))
-        for places, values in starts:
-            angles = np.zeros(sum(orders.counts))
-            angles[places] = values
-            yield angles
+            yield 1.3 * unit[ma.start] - unit[ma.start + 1]
 
 
 def refine(sample: Sample, rough: ArimaEstimate, tolerance: float = TOLERANCE) -> ArimaEstimate:
@@ -170,11 +185,11 @@ def _standard_errors(sample: Sample, fit: ArimaEstimate, step: float) -> Floats:
     last = slice(-k, None) if k else slice(0)
 
     def either_side(shift: Floats) -> tuple[float, Floats]:
-        up, down = (likelihood.profile(*polynomials(x + s, orders)) for s in (shift, -shift))
+        up, down = likelihood.profile(x + shift), likelihood.profile(x - shift)
         moved = (up.coefficients - down.coefficients)[last] / (2 * step)
         return (up.deviance + down.deviance - 2 * centre.deviance) / step**2, moved
 
-    centre, shifts = likelihood.profile(*polynomials(x, orders)), step * np.eye(len(x))
+    centre, shifts = likelihood.profile(x), step * np.eye(len(x))
     along = [either_side(shift) for shift in shifts]
     hessian = np.diag([curvature for curvature, _ in along])
     for i, j in combinations(range(len(x)), 2):
@@ -187,56 +202,6 @@ def _standard_errors(sample: Sample, fit: ArimaEstimate, step: float) -> Floats:
     own = centre.covariance[last, last] * centre.scale + moves.T @ covariance @ moves
     weights = scaled.weights[1:]
     return np.sqrt(np.r_[covariance.diagonal(), (weights @ own @ weights.T).diagonal()])
-
-
-def _maximise(
-    likelihood: Likelihood,
-    orders: Orders,
-    start: Floats,
-    inverse: Floats,
-    tolerance: float,
-) -> Minimum:
-    def deviance(angles: Floats) -> float:
-        if not np.isfinite(angles).all():  # A difference beside a unit root may be infinite.
-            return np.inf
-        try:
-            both = polynomials(to_coefficients(angles, orders), orders)
-            return likelihood.profile(*both).deviance
-        except np.linalg.LinAlgError:
-            return np.inf
-
-    if isinstance(likelihood, KalmanLikelihood):
-        return bfgs(deviance, start, inverse, tolerance, step=1e-7)
-
-    def with_gradient(angles: Floats) -> tuple[float, Floats]:
-        coefficients = to_coefficients(angles, orders)
-        try:
-            profile, gradient = likelihood.with_gradient(*polynomials(coefficients, orders))
-        except np.linalg.LinAlgError:
-            return np.inf, np.zeros(len(angles))
-        return profile.deviance, angle_gradient(
-            coefficient_gradient(*gradient(), coefficients, orders), angles, orders
-        )
-
-    return bfgs(with_gradient, start, inverse, tolerance)
-
-
-def _estimates(
-    scaled: ScaledData, likelihood: Likelihood, orders: Orders, angles: Floats
-) -> ArimaEstimate:
-    profile = likelihood.profile(*polynomials(to_coefficients(angles, orders), orders))
-    own = profile.root[:, -1 - orders.regressors : -1]
-    left = np.abs(own[-1 - orders.regressors : -1].diagonal())
-    if (left < 1e-6 * np.linalg.norm(own, axis=0) + 1e-10).any():
-        raise np.linalg.LinAlgError(
-            "The differences or the other terms leave nothing of a regressor."
-        )
-    betas = profile.coefficients[-scaled.k :] if scaled.k else np.zeros(0)
-    sigma2 = profile.scale * scaled.unit**2
-    loglik = -profile.deviance / 2 - profile.n * float(np.log(scaled.unit))
-    return ArimaEstimate(
-        orders, angles, *_regression(scaled, orders, betas), sigma2, loglik, profile.n
-    )
 
 
 def _regression(scaled: ScaledData, orders: Orders, betas: Floats) -> tuple[float, float, Floats]:

@@ -14,7 +14,7 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.arima.orders import Orders, difference
+from epicycle.methods.arima.orders import Orders, coefficient_gradient, difference, polynomials
 from epicycle.methods.noise.arma import arima_system
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import Profile
@@ -46,7 +46,7 @@ class PresampleLikelihood:
     """
 
     def __init__(self, data: Floats, orders: Orders) -> None:
-        self.p, self.q = p, q = orders.degrees
+        self.orders, (p, q) = orders, orders.degrees
         missing, lost = np.isnan(data[:, -1]), orders.lost
         early, late = np.flatnonzero(missing[:lost]), np.flatnonzero(missing[lost:])
         # Every late gap's column is a shift of the one at `lost`. Shifts read the row of zeros.
@@ -70,15 +70,14 @@ class PresampleLikelihood:
         self.cells = starts[:, None] + np.arange(length)
         self.band = np.empty((length, q + 1))
 
-    def profile(self, ar: Floats, ma: Floats) -> Profile:
-        return self.with_gradient(ar, ma)[0]
+    def profile(self, coefficients: Floats) -> Profile:
+        return self.with_gradient(coefficients)[0]
 
-    def with_gradient(
-        self, ar: Floats, ma: Floats
-    ) -> tuple[Profile, Callable[[], tuple[Floats, Floats]]]:
-        """Also return a function for the deviance's gradient by each polynomial's coefficients."""
-        lapack, p, pad, unknown = scipy.linalg.lapack, self.p, self.pad, self.unknown
-        v = self._divided(self.rows, ma)
+    def with_gradient(self, coefficients: Floats) -> tuple[Profile, Callable[[], list[float]]]:
+        """Also return a function for the deviance's gradient by the coefficients."""
+        ar, ma = polynomials(coefficients, self.orders)
+        lapack, p, q = scipy.linalg.lapack, len(ar) - 1, len(ma) - 1
+        pad, unknown, v = self.pad, self.unknown, self._divided(self.rows, ma)
         flat = v.ravel()
         e = np.convolve(flat, ar)[: flat.size] if p else flat
         e[:pad] = 0.0
@@ -96,14 +95,13 @@ class PresampleLikelihood:
         log_det += 2 * np.log(root.diagonal()[:unknown]).sum()
         profile = Profile(float(root[-1, -1]) ** 2, float(log_det), self.n, root)
 
-        def gradient() -> tuple[Floats, Floats]:
+        def gradient() -> list[float]:
             # The deviance changes by trace(weights @ change in products) / 2.
             inverse = lapack.dtrtri(root)[0]
             inverse[:, unknown:-1] = 0.0
             inverse[:, -1] *= self.n**0.5
             weights = 2 * inverse @ inverse.T
-            by_e = _scatter(self.cells, weights @ errors, flat.size)
-            by_v = by_e
+            by_v = by_e = _scatter(self.cells, weights @ errors, flat.size)
             by_e[:pad] = 0.0
             by_ar: Floats = np.zeros(1)
             by_ma = by_ar
@@ -115,21 +113,21 @@ class PresampleLikelihood:
                 by_both[1] -= by_excess.T @ head
                 by_ar = np.correlate(flat, by_e[p:])[::-1]
                 by_ar += _scatter(lags, by_both, p + 2)[:-1]
-            if p and self.q:
+            if p and q:
                 by_v = np.convolve(by_e, ar[::-1])[p:]
                 by_v -= _scatter(self.cells[:, :p], by_excess @ reverse, flat.size)
-            if self.q:
+            if q:
                 by_v.reshape(v.shape)[:, :pad] = 0.0
                 twice = self._divided(v[:, pad:], ma).ravel()
-                by_ma = -np.correlate(twice, by_v[self.q :])[::-1]
-            return by_ar, by_ma
+                by_ma = -np.correlate(twice, by_v[q:])[::-1]
+            return coefficient_gradient(by_ar, by_ma, coefficients, self.orders)
 
         return profile, gradient
 
     def _divided(self, rows: Floats, ma: Floats) -> Floats:
         """Divide each row by the MA polynomial, and put the leading zeros before it."""
         result = np.zeros((len(rows), self.pad + self.length))
-        if self.q:
+        if len(ma) > 1:
             self.band[:] = ma
             rows = scipy.linalg.lapack.dtbtrs(self.band.T, rows.T, "L", "N", "U")[0].T
         result[:, self.pad :] = rows
@@ -140,11 +138,12 @@ class KalmanLikelihood:
     """The likelihood by the Kalman filter."""
 
     def __init__(self, data: Floats, orders: Orders) -> None:
-        self.data, self.differences, self.lost = data, orders.differences, orders.lost
+        self.data, self.orders = data, orders
 
-    def profile(self, ar: Floats, ma: Floats) -> Profile:
-        system = arima_system(ar, ma, self.differences, self.data[: self.lost])
-        return kalman.likelihood(system, self.data[self.lost :])
+    def profile(self, coefficients: Floats) -> Profile:
+        orders, head = self.orders, self.data[: self.orders.lost]
+        system = arima_system(*polynomials(coefficients, orders), orders.differences, head)
+        return kalman.likelihood(system, self.data[orders.lost :])
 
 
 Likelihood: TypeAlias = PresampleLikelihood | KalmanLikelihood

@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
@@ -42,9 +43,7 @@ class Orders:
     @cached_property
     def parts(self) -> tuple[slice, ...]:
         """Where the ar, ma, sar and sma terms lie in a vector of coefficients or angles."""
-        p, q, seasonal_p, _ = self.counts
-        ends = (0, p, p + q, p + q + seasonal_p, sum(self.counts))
-        return tuple(slice(ends[k], ends[k + 1]) for k in range(4))
+        return tuple(slice(*ends) for ends in pairwise(accumulate(self.counts, initial=0)))
 
     @property
     def terms(self) -> list[str]:
@@ -79,11 +78,8 @@ class Orders:
 
     @property
     def differences(self) -> Floats:
-        """The polynomial (1 - B)^d (1 - B^season)^D."""
-        polynomial = np.ones(1)
-        for lag in [1] * self.d + [self.season] * self.D:
-            polynomial = np.convolve(polynomial, _product([], [1.0], -1.0, lag))
-        return polynomial
+        """The polynomial (1 - B)^d (1 - B^season)^D: what the differences make of a pulse."""
+        return difference(np.eye(1, 2 * self.lost + 1, self.lost)[0], self)
 
 
 def difference(y: Floats, orders: Orders) -> Floats:

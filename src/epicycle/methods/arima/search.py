@@ -4,12 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.fit import ArimaEstimate, fit_at, fit_exactly, fit_from, refine
+from epicycle.methods.arima.fit import ArimaEstimate, fit_exactly, fit_from, refine
 from epicycle.methods.arima.orders import Orders, difference, smallest_roots
 from epicycle.methods.arima.sample import FEW_GAPS, Sample
 from epicycle.methods.decomposition import fill_seasonally
@@ -78,15 +77,14 @@ def choose(sample: Sample, space: SearchSpace) -> Selection:
             return Selection(exact, (Candidate(orders, exact),), strength)
     search = _Search(sample.search_window(space.season), space, simplest)
     search.run()
-    candidates, imputed = tuple(search.tried.values()), search.completed is not None
-    finish = partial(refine, tolerance=TOLERANCE / 10) if imputed else refine
-    for candidate in search.ranked():
-        if candidate.fit is not None and (fit := finish(sample, candidate.fit)).converged:
-            return Selection(fit, candidates, strength, imputed, len(search.sample))
-        failed = replace(candidate, rejected="did not converge")
-        candidates = tuple(failed if each is candidate else each for each in candidates)
+    imputed, window = search.completed is not None, len(search.sample)
+    for rough in search.ranked():
+        fit = refine(sample, rough, TOLERANCE / 10) if imputed else refine(sample, rough)
+        if fit.converged:
+            return Selection(fit, tuple(search.tried.values()), strength, imputed, window)
+        search.tried[fit.orders] = Candidate(fit.orders, rough, "did not converge")
     fit = fit_from(sample, simplest, np.zeros(sum(simplest.counts)))
-    return Selection(fit, candidates, strength, imputed, len(search.sample), fallback=True)
+    return Selection(fit, tuple(search.tried.values()), strength, imputed, window, fallback=True)
 
 
 def _differences(y: Floats, space: SearchSpace) -> tuple[Orders, float]:
@@ -126,11 +124,10 @@ def _needs_difference(y: Floats, orders: Orders, trend: bool) -> bool:
 def _with_constant(orders: Orders, space: SearchSpace, constant: bool) -> Orders:
     """Switch the mean, or after one difference the drift, unless the user has fixed it."""
     differences = orders.d + orders.D
-    mean = differences == 0 and (
-        (constant or bool(space.trend)) if space.mean is None else space.mean
-    )
+    wanted = (constant or bool(space.trend)) if space.mean is None else space.mean
     drift = differences == 1 and constant and space.mean is not False
-    return replace(orders, mean=mean, trend=drift if space.trend is None else space.trend)
+    trend = drift if space.trend is None else space.trend
+    return replace(orders, mean=wanted and not differences, trend=trend)
 
 
 class _Search:
@@ -159,22 +156,19 @@ class _Search:
         self._improves(_with_constant(simplest, self.space, False))
         while len(self.tried) < MAX_CANDIDATES and any(map(self._improves, self._neighbours())):
             pass
-        best = self.score(self.tried[self.best])
-        close = [each for each in self.ranked()[:FINALISTS] if self.score(each) < best + CLOSE]
-        for each in close if self.completed is not None and len(close) > 1 else ():
-            if each.fit is not None:
-                self.tried[each.orders] = _checked(
-                    refine(self.sample, each.fit, FINALIST_TOLERANCE)
-                )
+        near = self._score(self.best) + CLOSE
+        close = [fit for fit in self.ranked()[:FINALISTS] if self._score(fit.orders) < near]
+        for fit in close if self.completed is not None and len(close) > 1 else ():
+            self.tried[fit.orders] = _checked(refine(self.sample, fit, FINALIST_TOLERANCE))
 
-    def ranked(self) -> list[Candidate]:
-        """Return the candidates that were not rejected, the best first."""
-        return sorted((each for each in self.tried.values() if not each.rejected), key=self.score)
+    def ranked(self) -> list[ArimaEstimate]:
+        """Return the fits that were not rejected, the best first."""
+        fits = (each.fit for each in self.tried.values() if each.fit and not each.rejected)
+        return sorted(fits, key=lambda fit: self._score(fit.orders))
 
-    def score(self, candidate: Candidate) -> float:
-        if candidate.fit is None or candidate.rejected:
-            return np.inf
-        return candidate.fit.criterion(self.space.criterion)
+    def _score(self, orders: Orders) -> float:
+        own = self.tried[orders]
+        return own.fit.criterion(self.space.criterion) if own.fit and not own.rejected else np.inf
 
     def _neighbours(self) -> Iterator[Orders]:
         best = self.best
@@ -189,9 +183,9 @@ class _Search:
     def _improves(self, orders: Orders) -> bool:
         if orders in self.tried:
             return False
-        self.tried[orders] = candidate = self._fit_candidate(orders)
+        self.tried[orders] = self._fit_candidate(orders)
         # The margin keeps rounding, and so the unit of the values, from breaking a tie.
-        better = self.score(candidate) < self.score(self.tried[self.best]) - 1e-6
+        better = self._score(orders) < self._score(self.best) - 1e-6
         if better:
             self.best = orders
         return better
@@ -199,21 +193,16 @@ class _Search:
     def _fit_candidate(self, orders: Orders) -> Candidate:
         if self.n - orders.lost < orders.parameters + 2:
             return Candidate(orders, None, "too few values")
+        # Start from the best model so far: a further angle of zero leaves a model as it is.
+        angles = np.zeros(sum(orders.counts))
+        if len(self.tried) > 3 and (best := self.tried[self.best].fit):
+            for new, old in zip(orders.parts, self.best.parts, strict=True):
+                shared = best.angles[old][: new.stop - new.start]
+                angles[new][: len(shared)] = shared
         try:
-            fit = fit_roughly(self.sample, self.completed, orders, self._start(orders))
+            return _checked(fit_roughly(self.sample, self.completed, orders, angles))
         except np.linalg.LinAlgError:
             return Candidate(orders, None, "no likelihood at the start")
-        return _checked(fit)
-
-    def _start(self, orders: Orders) -> Floats:
-        """Start from the best model so far: a further angle of zero leaves a model as it is."""
-        angles = np.zeros(sum(orders.counts))
-        best = self.tried.get(self.best)
-        if best is not None and best.fit is not None and len(self.tried) > 3:
-            for new, old in zip(orders.parts, self.best.parts, strict=True):
-                shared = best.fit.angles[old][: new.stop - new.start]
-                angles[new][: len(shared)] = shared
-        return angles
 
 
 def _checked(fit: ArimaEstimate) -> Candidate:
@@ -231,11 +220,8 @@ def fit_roughly(
     Many gaps make the exact likelihood slow to maximise. The coefficients are then estimated on
     the `completed` sample, and scored by the exact likelihood at those.
     """
-    fit = fit_from(completed or sample, orders, start, TOLERANCE)
-    if completed is None:
-        return fit
-    exact = fit_at(sample, orders, fit.angles)
-    return replace(exact, converged=fit.converged, inverse=fit.inverse)
+    scored_on = None if completed is None else sample
+    return fit_from(completed or sample, orders, start, TOLERANCE, scored_on=scored_on)
 
 
 def fill_many_gaps(sample: Sample, season: int) -> Sample | None:

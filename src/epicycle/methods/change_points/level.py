@@ -116,9 +116,7 @@ def fit_level(t: Floats, y: Floats, alpha: float, seasons: Sequence[float] = ())
     coefficients[0] += cleaned.mean()
     regression = search.fit(terms).regression
     noise = regression.noise
-    if (
-        noises.timescales[noise] == RANDOM_WALK
-    ):  # A random walk has no mean of its own to be unsure of.
+    if noises.timescales[noise] == RANDOM_WALK:  # It has no mean of its own to be unsure of.
         estimator -= estimator.mean(axis=1, keepdims=True)
     root = estimator @ np.linalg.cholesky(noises.covariances[noise])
     variance = np.sum(regression.residuals[noise] ** 2) / (len(blocks) - regression.basis.shape[2])

@@ -68,6 +68,10 @@ class Search:
         self._norms = {k: np.einsum("gij,gij->gj", c, c) for k, c in self._candidates.items()}
         self._frequencies = np.arange(2, m / 2, 0.25)
         self._grid = self._sinusoids(self._frequencies)
+        # A slope gets half of `alpha`, since the changes raise false alarms too.
+        self._slope_price = float(scipy.special.chdtri(1, alpha / 2))
+        # About the 10% point of the highest peak in white noise, whatever `alpha` is.
+        self._sinusoid_price = 2 * math.log(m) + 5
 
     def best(self, kinds: Sequence[Kind] = ("shift", "bend")) -> Candidate:
         """Return the model of highest score in which every change is significant."""
@@ -170,7 +174,7 @@ class Search:
         if not terms.sloped:
             yield self._with_slope(fit)
         sinusoids = sinusoids and len(terms.frequencies) < MAX_SINUSOIDS
-        for frequency in self._best_frequencies(fit) if sinusoids else ():
+        for frequency in self._best_frequencies(fit.regression) if sinusoids else ():
             more = replace(terms, frequencies=(*terms.frequencies, frequency))
             move = self._extend(fit, more, self._sinusoid_price)
             if move.score > fit.score - 3:
@@ -188,16 +192,6 @@ class Search:
         for _ in range(3):  # The tail falls about as exp(-price / 2).
             price = max(price + 2 * math.log(_tail(price, half_angles) / self.alpha), 0.0)
         return price
-
-    @property
-    def _slope_price(self) -> float:
-        """A slope gets half of `alpha`, since the changes raise false alarms too."""
-        return float(scipy.special.chdtri(1, self.alpha / 2))
-
-    @property
-    def _sinusoid_price(self) -> float:
-        """About the 10% point of the highest peak in white noise, whatever `alpha` is."""
-        return 2 * math.log(len(self.blocks)) + 5
 
     def _allowed(self, terms: Terms) -> Ints:
         """Return the blocks far enough from the ends and from the other changes for one more."""
@@ -241,10 +235,8 @@ class Search:
         near = slice(block - 2, block + 2)
         level = np.repeat((others @ coefficients)[near], blocks.counts[near])
         start = int(blocks.starts[block - 2])
-        values = blocks.y[start:last] - level
-        return start + _jump(
-            values, size, slice(first - start, blocks.starts[block + 1] - start + 1)
-        )
+        allowed = slice(first - start, blocks.starts[block + 1] - start + 1)
+        return start + _jump(blocks.y[start:last] - level, size, allowed)
 
     def _relocated(self, terms: Terms) -> Terms:
         """Find each earlier change anew, now that there is one more."""
@@ -270,17 +262,15 @@ class Search:
         gains = np.exp(-2 * (np.pi * np.outer(self.blocks.spreads, frequencies)) ** 2)
         return np.hstack([gains * np.cos(angles), gains * np.sin(angles)])
 
-    def _best_frequencies(self, fit: Candidate) -> set[float]:
+    def _best_frequencies(self, regression: Regression) -> set[float]:
         """Return the residuals' highest peak in white and in the fitted noise, if it may pay."""
         found = set()
-        for noise in {0, fit.regression.noise}:
+        for noise in {0, regression.noise}:
             sinusoids = self.noises.whiteners[noise] @ self._grid
             norms = np.einsum("ij,ij->j", sinusoids, sinusoids)
-            free = norms - np.sum((fit.regression.basis[noise].T @ sinusoids) ** 2, axis=0)
-            power = (fit.regression.residuals[noise] @ sinusoids) ** 2 / np.maximum(
-                free, 0.2 * norms
-            )
-            power = power.reshape(2, -1).sum(axis=0) / fit.regression.variances[noise]
+            free = norms - np.sum((regression.basis[noise].T @ sinusoids) ** 2, axis=0)
+            power = (regression.residuals[noise] @ sinusoids) ** 2 / np.maximum(free, 0.2 * norms)
+            power = power.reshape(2, -1).sum(axis=0) / regression.variances[noise]
             if power.max() > min(self._sinusoid_price - 4, len(self.blocks) / 3):
                 found.add(float(self._frequencies[np.argmax(power)]))
         return found

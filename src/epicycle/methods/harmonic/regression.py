@@ -98,7 +98,7 @@ class Regression:
         """
         terms, leading, free = self.terms, self.terms.leading, np.flatnonzero(self.free)
         by = angle(np.full(len(terms.periods), shift), terms.periods)
-        turns = np.moveaxis([[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]], -1, 0)
+        turns = np.array([[np.cos(by), -np.sin(by)], [np.sin(by), np.cos(by)]]).transpose(2, 0, 1)
         turns[np.abs(turns) < 1e-9] = 0.0
         jacobian = scipy.linalg.block_diag(
             np.array([[1.0, -shift], [0.0, 1.0]])[:leading, :leading],

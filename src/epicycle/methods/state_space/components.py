@@ -83,7 +83,8 @@ class Structure:
         seasonal = [_rotation(period, True) for period in self.harmonics]
         if self.season > 1:
             seasonal.insert(0, scipy.linalg.companion(np.ones(self.season)))
-        blocks = {"level": [np.eye(1)], "slope": [np.eye(1)] * self.slope, "seasonal": seasonal}
+        one: list[Floats] = [np.eye(1)]
+        blocks = {"level": one, "slope": one * self.slope, "seasonal": seasonal}
         for k, cycle in enumerate(self.cycles, 1):
             blocks[f"cycle_{k}"] = [_rotation(cycle.period, cycle.steady)]
         if self.order:

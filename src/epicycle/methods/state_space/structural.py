@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 
@@ -53,10 +54,7 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
         return Parameters(deviations, MIN_DECAY * np.cosh(decays), MAX_PARTIAL * np.tanh(angles))
 
     def deviance(values: Floats, x: Floats) -> float:
-        try:
-            return likelihood(build(structure, parameters(x)), values).deviance
-        except np.linalg.LinAlgError:
-            return np.inf
+        return likelihood(build(structure, parameters(x)), values).deviance
 
     def optimise(values: Floats, x: Floats, inverse: Floats, tolerance: float) -> Minimum:
         return bfgs(partial(deviance, values), x, inverse, tolerance, step=1e-6)
@@ -82,9 +80,12 @@ def estimate(y: Floats, structure: Structure) -> Estimate:
         best = optimise(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
     # A variance that is only on its way to zero is reported as zero.
     largest = np.abs(best.x[: len(floors)]).max()
-    zeroed = (np.where(np.abs(best.x) < share * largest, 0.0, best.x) for share in (0.05, 0.01))
-    found = parameters(next((x for x in zeroed if deviance(data, x) < best.value + 1e-4), best.x))
-    return Estimate(centre, unit, found, converged=best.converged)
+    for share in (0.05, 0.01):
+        x = np.where(np.abs(best.x) < share * largest, 0.0, best.x)
+        with suppress(np.linalg.LinAlgError):
+            if deviance(data, x) < best.value + 1e-4:
+                return Estimate(centre, unit, parameters(x), converged=best.converged)
+    return Estimate(centre, unit, parameters(best.x), converged=best.converged)
 
 
 def _floors(structure: Structure, n: int) -> Floats:

@@ -67,15 +67,11 @@ def _coefficients(fit: ArimaFit) -> Table:
     line = [estimate.intercept] * orders.mean + [estimate.slope] * orders.trend
     per = np.array([axis.spacing if term == "slope" else 1.0 for term in terms])
     values = np.r_[estimate.coefficients, line, estimate.effects]
-    caption = f"The coefficients of {fit.value.label}, with 95% intervals."
-    if orders.q or orders.Q:
-        caption += " Moving-average terms carry a plus sign."
-    if orders.trend:
-        caption += f" The slope is the change {per_time(axis)}."
-    if orders.trend and orders.mean:
-        caption += f" The mean is the line's value at {axis.label(axis.origin)}."
-    if orders.mean and model.covariates:
-        caption += " The mean is that where every covariate is zero."
+    caption = (
+        f"The coefficients of {model.label}, with 95% intervals. Moving-average terms carry a plus "
+        f"sign, a slope is the change {per_time(axis)}, and a mean is that at "
+        f"{axis.label(axis.origin)} with any covariates at zero."
+    )
     tests = t_tests(values / per, fit.std_errors / per, np.inf, 0.95)
     return Table(caption, {"term": np.array(terms, dtype=str), **tests}, show=bool(terms))
 

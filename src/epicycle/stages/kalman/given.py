@@ -145,7 +145,7 @@ def _matrices_at(
         whole[key] = cells = np.broadcast_to(cells, (len(axis), *cells.shape[1:]))
         rows = np.arange(len(axis))[needed.get(key, slice(1, leads + 1))]
         gaps = np.isnan(cells if key in needed else cells[:, :1]).any(axis=(1, 2))
-        for row in rows[gaps[rows]]:
+        for row in np.intersect1d(rows, np.flatnonzero(gaps)):
             name = next(each for each in names if np.isnan(values[each][row]))
             lack = lacking(name, entries[name].axis, axis.label(axis.times[row]))
             remedy = "Fill its gaps (transform, method: interpolate), or cut the series to its span"
