@@ -64,7 +64,6 @@ class Search:
         hinges = np.zeros_like(steps)
         np.cumsum((steps[..., 1:] * np.diff(blocks.times))[..., ::-1], 2, out=hinges[..., -2::-1])
         self._candidates = {"shift": steps, "bend": hinges}
-        self._whitened: dict[bytes, Floats] = {}
         self._norms = {k: np.einsum("gij,gij->gj", c, c) for k, c in self._candidates.items()}
         self._frequencies = np.arange(2, m / 2, 0.25)
         self._grid = self._sinusoids(self._frequencies)
@@ -98,8 +97,8 @@ class Search:
         self.noises = replace(self.noises, offsets=offsets)
 
     def fit(self, terms: Terms) -> Candidate:
-        whitened = [self._whiten(column) for column in (*self.columns(terms).T, self.y)]
-        return Candidate(terms, regress(self.noises, np.stack(whitened, axis=2)))
+        whitened = self.noises.whiteners @ np.column_stack([self.columns(terms), self.y])
+        return Candidate(terms, regress(self.noises, whitened))
 
     def columns(self, terms: Terms) -> Floats:
         """Return the design: constant, slope, changes, then the sinusoids' cosines and sines."""
@@ -140,11 +139,6 @@ class Search:
             lost = gain(smaller.regression, fit.regression) - self._change_price(smaller)
             fit = replace(smaller, score=fit.score - lost)
         return fit
-
-    def _whiten(self, column: Floats) -> Floats:
-        if (key := column.tobytes()) not in self._whitened:
-            self._whitened[key] = self.noises.whiteners @ np.ascontiguousarray(column)
-        return self._whitened[key]
 
     def _path(self, fit: Candidate, kind: Kind | None) -> Candidate:
         """Add the best term in turn. A pair of changes may pay where one alone does not."""

@@ -95,7 +95,8 @@ def select(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[
     found: list[Candidate] = []
     for family in families:
         alike = [each.point for each in found if each.form.season == family.season]
-        found += _attempt(y, replace(family, trend="A"), *alike)
+        if probe := estimate(y, replace(family, trend="A"), *alike):
+            found.append(probe)
     probes, margin = {replace(each.form, trend="N"): each for each in found}, _AICC_MARGIN
     families.sort(key=lambda each: probes[each].aicc if each in probes else np.inf)
     for family in families:
@@ -103,7 +104,7 @@ def select(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[
         if probe and _aicc(probe.loglik, family.size, n) > best + margin:
             continue
         for form in (family, replace(family, trend="Ad")):
-            for other in _attempt(y, form, probe.point if probe else None):
+            if other := estimate(y, form, probe.point if probe else None):
                 found.append(other)
                 margin = max(margin, _AICC_MARGIN + 2 * (other.loglik - (probe or other).loglik))
     if not found:
@@ -116,8 +117,10 @@ def select(y: Floats, m: int, seasons: str = "NAM", errors: str = "AM") -> list[
 def estimate(y: Floats, form: Form, near: Floats | None = None) -> Candidate | None:
     """Maximise the likelihood of one form. `near` is the best point of a similar form.
 
-    Return None if the form cannot describe `y`.
+    Return None if the form cannot describe `y`, or has too many parameters for it.
     """
+    if _count(y) < form.size + 3:
+        return None
     plain = _first_guess(y, form)
     starts = list(_starts(y[:_GRID_VALUES], form, plain))
     if form.season == "M" or form.harmonics or len(y) > _GRID_VALUES:  # The grid is approximate.
@@ -185,11 +188,6 @@ def make_fit(y: Floats, candidate: Candidate) -> SmootherFit:
     found = {name: float(point[k]) for k, name in enumerate(WEIGHTS) if form.estimated[k]}
     chosen: dict[str, float | str] = {**found, "model": str(form), "aicc": candidate.aicc}
     return SmootherFit(smoother, states, candidate.converged, chosen)
-
-
-def _attempt(y: Floats, form: Form, near: Floats | None = None) -> list[Candidate]:
-    found = estimate(y, form, near) if _count(y) >= form.size + 3 else None
-    return [found] if found else []
 
 
 def _aicc(loglik: float, size: int, n: int) -> float:

@@ -90,13 +90,6 @@ class SmootherFit:
     candidates: Mapping[str, Any] = field(default_factory=dict)
     """The columns of what was tried, best first, where there was a choice."""
 
-    @property
-    def spread(self) -> Floats:
-        """The standard deviation of each one-step error."""
-        fitted = self.states.fitted
-        size = {"forecast": fitted, "season": self.states.seasonal[: len(fitted)]}
-        return self.smoother.sigma * np.abs(size.get(self.smoother.noise, np.ones(len(fitted))))
-
 
 def scaled_errors(y: Floats, fitted: Floats, relative: bool) -> Floats:
     """Return errors whose sum of squares orders fits as their likelihood does; 0 at a gap."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -62,14 +63,14 @@ def fit_given(
 ) -> KalmanFit:
     for _, message in matrices.faults():
         raise AnalysisError(message)
-    if (rows := matrices.n_series) != 1 + len(others):
+    if (rows := matrices.shape("C")[0]) != 1 + len(others):
         observed = words.listing([series.name, *others])
         raise AnalysisError(
             f"C has {words.count(rows, 'row')}, but the model observes {1 + len(others)} series "
             f"({observed}). Give C one row for each, in that order, and list the further series "
             "under others."
         )
-    names = tuple(f"state_{k + 1}" for k in range(min(len(matrices.A or ()), MAX_SHOWN)))
+    names = tuple(f"state_{k + 1}" for k in range(min(matrices.shape("A")[0], MAX_SHOWN)))
     try:
         if others or entries:
             return _fit_varying(series, matrices, others, entries, names)
@@ -179,12 +180,10 @@ def _shocks(matrices: Matrices) -> Floats:
 
 def _start(matrices: Matrices) -> tuple[Floats, Floats | None]:
     """Return the first state and its covariance: as given, stationary, or None for unknown."""
-    start = np.zeros(len(matrices.A or ())) + np.ravel(matrices.at("start", {}))
-    if matrices.start_variance is not None:
+    start = np.zeros(matrices.shape("A")[0]) + np.ravel(matrices.at("start", {}))
+    if matrices.written["start_variance"]:
         return start, matrices.at("start_variance", {})[0]
-    if any(matrices.stages("A", "B", "Q")):
-        return start, None
-    try:
-        return start, stationary_variance(matrices.at("A", {})[0], _shocks(matrices))
-    except np.linalg.LinAlgError:
-        return start, None
+    with suppress(np.linalg.LinAlgError):
+        if not any(matrices.stages("A", "B", "Q")):
+            return start, stationary_variance(matrices.at("A", {})[0], _shocks(matrices))
+    return start, None

@@ -11,7 +11,7 @@ from epicycle.stages.common import season as _season
 from epicycle.stages.kalman.autoregressive import fit_autoregressive
 from epicycle.stages.kalman.fit import KalmanFit
 from epicycle.stages.kalman.given import fit_given
-from epicycle.stages.kalman.matrices import Matrices, Matrix, NumberOrMatrix
+from epicycle.stages.kalman.matrices import VARYING, Matrices, Matrix, NumberOrMatrix
 from epicycle.stages.kalman.structural import fit_seasonal, fit_structure
 
 CYCLIC, AUTOREGRESSIVE, MATRICES = ("structural", "stationary"), ("autoregressive",), ("matrices",)
@@ -147,5 +147,5 @@ class Kalman(Stage):
 
     @property
     def _matrices(self) -> Matrices:
-        noise = ((self.R,),) if isinstance(self.R, float) else self.R
-        return Matrices(self.A, self.B, self.C, self.Q, noise, self.start, self.start_variance)
+        written = {name: getattr(self, name) for name in (*VARYING, "start", "start_variance")}
+        return Matrices(written | {"R": ((self.R,),) if isinstance(self.R, float) else self.R})

@@ -74,16 +74,15 @@ def average(series: Series, window: int | None, double: bool) -> SmoothingFit:
     least = max(moving_average.span(window or 2, double) + 1, 4 if double else 3)
     if window and series.n < least:
         raise AnalysisError(
-            f"The series is too short for a window of {window}: a {name} needs at least {least} "
-            f"values, and {series.name} has {series.n}. Shorten window, or use a longer record."
+            f"A {name} of {window} steps needs at least {least} values, and {series.name} has "
+            f"{series.n}. Shorten window, or use a longer record."
         )
     series.require(f"a {name}", at_least=least)
     y = series.values
     window = window or moving_average.best_window(y, double)
     level, slope = moving_average.level_and_slope(y, window, double)
     # The smoother that follows what the average does gives the spread of its errors.
-    form = ets.Form("A", "A" if double else "N", "N")
-    found = ets.estimate(y, form) if len(y) >= form.size + 3 else None
+    found = ets.estimate(y, ets.Form("A", "A" if double else "N", "N"))
     like = ets.make_fit(y, found) if found else holt_winters.fit(y, [None] * (1 + double))
     model = MovingAverage(
         series,
@@ -152,14 +151,16 @@ def theta_method(series: Series, season: int | None, mode: str | None) -> Smooth
 
 
 def _result(sample: Sample, label: str, fit: SmootherFit) -> SmoothingFit:
-    history = fit.states
-    model = SmoothingModel(sample.series, label, sample.on_series(history.fitted), fit.smoother)
+    history, smoother, n = fit.states, fit.smoother, len(fit.states.fitted)
+    model = SmoothingModel(sample.series, label, sample.on_series(history.fitted), smoother)
     states = {"level": sample.on_series(history.level)}
     if "beta" in fit.parameters or history.slope.any():
         states["slope"] = sample.on_series(history.slope)
     if len(history.state) > 3:
         states["seasonal"] = sample.on_series(history.seasonal)
-    margin = sample.on_series(scipy.special.stdtrit(fit.smoother.df, 0.975) * fit.spread)
+    sizes = {"forecast": history.fitted, "season": history.seasonal[:n]}
+    spread = smoother.sigma * np.abs(sizes.get(smoother.noise, np.ones(n)))
+    margin = sample.on_series(scipy.special.stdtrit(smoother.df, 0.975) * spread)
     return SmoothingFit(
         sample, states, margin, fit.parameters, fit.candidates, fit.converged, value=model
     )
