@@ -80,7 +80,7 @@ def _states_table(fit: KalmanFit, states: States) -> Table:
         unknown = unobserved_loadings(fit.value.unobserved, np.arange(len(series), dtype=float))
         smoothed["seasonal"] = np.where(unknown.any(axis=1), np.nan, smoothed["seasonal"])
     return Table(
-        f"The {_state_name(first)} of {series.label}: filtered from the values up to each time, and "
+        f"The {_state_name(first)} of {series.label}: filtered from values up to each time, and "
         "smoothed from all. The gain is the share of each one-step error that the filter takes in."
         + " Further columns are smoothed."
         * bool(others),
