@@ -10,7 +10,15 @@ from epicycle.stage import Figure, Line, Output, Panel, Points, Rule, Table, wor
 from epicycle.stage.figures import Layer
 from epicycle.stages.coherence.stage import Coherence, CoherenceFit
 from epicycle.stages.common.plots import thin_spectrum
-from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, phase_relation
+from epicycle.stages.common.relation_text import (
+    HAUGH,
+    NO_CAUSE,
+    WHITENING,
+    lagged,
+    pair_notes,
+    phase_relation,
+    shared_cycles,
+)
 from epicycle.stages.common.text import length_range, per_time
 
 MAX_ROWS = 50_000
@@ -37,9 +45,9 @@ def describe(stage: Coherence, fit: CoherenceFit) -> Output:
     return Output(
         tables={"coherence": Table(caption, {k: v[rows] for k, v in columns.items()}, False)},
         figures=[_figure(fit, columns, alpha)],
-        findings=[_finding(fit, alpha), *both.shared_cycles(fit.pair)],
+        findings=[_finding(fit, alpha), *shared_cycles(both, fit.pair)],
         warnings=list(both.warnings(fit.pair)),
-        notes=list(both.notes(fit.pair)),
+        notes=list(pair_notes(both, fit.pair)),
         method=f"Coherence and phase were estimated with equal weights over {fit.bands.window} "
         f"Fourier frequencies. {WHITENING} Their highest coherence, and their cross-correlations, "
         f"were each tested at a level of {words.percent(alpha / 2)} for the whole search.",
@@ -56,7 +64,7 @@ def _finding(fit: CoherenceFit, alpha: float) -> str:
     if not (passing := np.flatnonzero(fit.by_period < alpha)).size:
         return (
             f"No band of periods stands out, but over all periods together {both.name} is related "
-            f"to {both.driver} ({chance}). {both.lagged(fit.lags)}. {NO_CAUSE}"
+            f"to {both.driver} ({chance}). {lagged(both, fit.lags)}. {NO_CAUSE}"
         )
     bands: list[Ints] = np.split(passing, np.flatnonzero(np.diff(passing) > 2 * half) + 1)
     ends = [period.take([rows[-1] + half, rows[0] - half], mode="clip") for rows in bands[:4]]
@@ -66,7 +74,7 @@ def _finding(fit: CoherenceFit, alpha: float) -> str:
     timing = f", where {phase_relation(both, phase, period[best])}"
     # A phase cannot show a delay of over half its period.
     if fit.lags.false_alarm < alpha and abs(fit.lags.lag) * axis.spacing > period[best] / 2:
-        timing = f". {both.lagged(fit.lags)}"
+        timing = f". {lagged(both, fit.lags)}"
     return (
         f"The coherence of {both.name} with {both.driver} is significant at periods of "
         f"{words.listing(ranges)} ({chance}). It is clearest, at {fit.whitened[best]:.2f}, near "

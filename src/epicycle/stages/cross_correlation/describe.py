@@ -11,7 +11,16 @@ from epicycle.methods.relation.lags import SMOOTHING, LagTest, ccf
 from epicycle.methods.relation.prewhiten import Pair
 from epicycle.stage import Band, Bars, Figure, Output, Panel, Rule, Table, words
 from epicycle.stages.common.leads import lag_length
-from epicycle.stages.common.relation import HAUGH, NO_CAUSE, WHITENING, Aligned
+from epicycle.stages.common.relation import Aligned
+from epicycle.stages.common.relation_text import (
+    HAUGH,
+    NO_CAUSE,
+    WHITENING,
+    lagged,
+    pair_notes,
+    pair_panel,
+    shared_cycles,
+)
 from epicycle.stages.cross_correlation.stage import CrossCorrelation, CrossCorrelationFit
 
 
@@ -28,9 +37,9 @@ def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
             )
         },
         figures=[_figure(both, correlation, test, stage.alpha)],
-        findings=[_finding(both, pair, correlation, test, related), *both.shared_cycles(pair)],
+        findings=[_finding(both, pair, correlation, test, related), *shared_cycles(both, pair)],
         warnings=list(both.warnings(pair)),
-        notes=[*both.notes(pair), *_notes(both, correlation, test, stage.alpha)],
+        notes=[*pair_notes(both, pair), *_notes(both, correlation, test, stage.alpha)],
         method=f"{WHITENING} Their cross-correlations at up to {words.count(lags, 'step')} "
         f"each way, and those of their running sums of {SMOOTHING}, were tested at a joint "
         f"level of {words.percent(stage.alpha)}.",
@@ -49,7 +58,7 @@ def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, rela
         size = f"correlation {shown[test.best]:.2f}{apart}"
         if not sign * shown[test.best] > 0:
             size = f"whitened correlation {test.whitened[test.best]:.2f}"
-        finding, top = f"{both.lagged(test)} ({size}; {chance}).", int(np.nanargmax(sign * shown))
+        finding, top = f"{lagged(both, test)} ({size}; {chance}).", int(np.nanargmax(sign * shown))
         if sign * (shown[top] - shown[test.best]) > 0.1:
             lead = lag_length(both.axis, abs(top - lags))
             finding += (
@@ -104,7 +113,7 @@ def _figure(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> 
         "and the test, without trend, season and autocorrelation. A bar outside the grey band is "
         "significant, and so may be a run of bars close to its edge.",
         [
-            both.panel(),
+            pair_panel(both),
             Panel(label, "Correlation", [Rule(y=0.0), Bars(x, correlation, role="muted")]),
             Panel(label, "Whitened (z)", [band, Rule(y=0.0), Bars(x, test.z)]),
         ],

@@ -6,6 +6,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.stage import Output, Table
+from epicycle.stages.common.relation_text import pair_notes, shared_cycles
 from epicycle.stages.wavelet import figures, text
 from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
 from epicycle.stages.wavelet.stage import Wavelet
@@ -28,8 +29,8 @@ def describe(stage: Wavelet, fit: WaveletFit) -> Output:
         tables=_power_tables(fit) | tables,
         figures=[figures.coherence_figure(both, found)],
         findings=[text.coherence_finding(both, found)],
-        warnings=[*both.shared_cycles(pair), *text.warnings(fit.series, found.driver)],
-        notes=[*both.notes(pair), *text.notes(found)],
+        warnings=[*shared_cycles(both, pair), *text.warnings(fit.series, found.driver)],
+        notes=[*pair_notes(both, pair), *text.notes(found)],
         method=text.coherence_method(stage.alpha),
         references=[text.TORRENCE_COMPO, text.GRINSTED],
     )

@@ -14,6 +14,7 @@ from epicycle.series.units import Unit
 from epicycle.stage import Figure, Line, Panel, views
 from epicycle.stage.figures import Layer, TimePeriodMap
 from epicycle.stages.common.relation import Aligned
+from epicycle.stages.common.relation_text import pair_panel
 from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
 
 _COLUMNS = 700
@@ -58,7 +59,7 @@ def coherence_figure(both: Aligned, found: WaveletMap) -> Figure:
         f"The records of {both.name} and {both.driver}, their wavelet coherence without trend and "
         f"season, and its mean over time. {_LEGEND} An arrow points right where the two are in "
         f"phase, left where they are opposite, and up where {both.driver} leads by 90°.",
-        [both.panel(), *_panels(found, [replace(layer, angles=angles)], "Mean")],
+        [pair_panel(both), *_panels(found, [replace(layer, angles=angles)], "Mean")],
     )
 
 

@@ -10,7 +10,8 @@ from epicycle.methods.wavelet.morlet import FOURIER
 from epicycle.methods.wavelet.patches import MIN_CYCLES, Patch
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Series, words
-from epicycle.stages.common.relation import NO_CAUSE, Aligned, phase_relation
+from epicycle.stages.common.relation import Aligned
+from epicycle.stages.common.relation_text import NO_CAUSE, phase_relation
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import length_range, rounded, when
 from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap

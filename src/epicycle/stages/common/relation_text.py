@@ -1,0 +1,73 @@
+"""The sentences and the panel that the stages on a series and its driver share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from epicycle.methods.relation.lags import LagTest
+from epicycle.methods.relation.prewhiten import Pair
+from epicycle.stage import Line, Panel, views, words
+from epicycle.stages.common.leads import lag_length
+from epicycle.stages.common.relation import Aligned
+from epicycle.stages.common.text import lengths, when
+
+NO_CAUSE = "A relation does not show a cause."
+HAUGH = (
+    "Haugh, L. D. (1976). Checking the independence of two covariance-stationary time series: a "
+    "univariate residual cross-correlation approach. Journal of the American Statistical "
+    "Association 71, 378-385."
+)
+WHITENING = (
+    "Each series was prewhitened (Haugh 1976) by a regression on a trend, any season, steady "
+    "cycles and shifts, and its own past, and the residuals were replaced by normal scores."
+)
+
+
+def lagged(both: Aligned, test: LagTest) -> str:
+    """Word the sign and the lag of a relation."""
+    alike, about = "high" if test.positive else "low", "about " * test.spread
+    if test.lag == 0:
+        return f"High {both.driver} goes with {alike} {both.name} at {about}the same time"
+    delay = lag_length(both.axis, abs(test.lag))
+    order = "later" if test.lag > 0 else "earlier"
+    return f"High {both.driver} goes with {alike} {both.name} {about}{delay} {order}"
+
+
+def pair_notes(both: Aligned, pair: Pair) -> Iterator[str]:
+    first, last = (when(both.axis, t) for t in both.axis.times[[0, -1]][:: both.axis.direction])
+    yield f"The series share {words.count(both.n, 'value')}, from {first} to {last}."
+    if pair.terms.shifts:
+        yield (
+            f"The test allows for {words.count(len(pair.terms.shifts), 'shift')} of level. A "
+            "shift in both series is a single event, and is not counted as evidence."
+        )
+
+
+def shared_cycles(both: Aligned, pair: Pair) -> Iterator[str]:
+    if lines := pair.shared_lines:
+        periods = lengths(both.axis, (both.axis.spacing / f for f in lines), 3)
+        yield (
+            f"Both series repeat every {periods}. Steady cycles of one period are correlated "
+            "whether or not they are related, so that is no evidence."
+        )
+
+
+def pair_panel(both: Aligned) -> Panel:
+    """Show both series in standard deviations."""
+    scaled = (both.values - np.nanmean(both.values, axis=0)) / np.nanstd(both.values, axis=0)
+    series = Line(both.axis.times, scaled[:, 0], both.name)
+    driver = Line(both.axis.times, scaled[:, 1], both.driver, "model")
+    return Panel(views.time_label(both.axis), "Standard deviations", [driver, series])
+
+
+def phase_relation(both: Aligned, phase: float, period: float) -> str:
+    """Word a phase in radians as the shorter of its two readings: in step, or opposite."""
+    opposite = abs(phase) > np.pi / 2
+    phase -= np.sign(phase) * np.pi * opposite
+    if abs(phase) < np.pi / 12:
+        return "the two are opposite" if opposite else "the two are in phase"
+    delay = both.axis.say(abs(phase) * period / (2 * np.pi), digits=2)
+    order, follower = "before" if phase < 0 else "after", "lowest" if opposite else "highest"
+    return f"{both.name} is {follower} about {delay} {order} {both.driver} is highest"
