@@ -42,7 +42,7 @@ def test_statsmodels_is_in_the_keys_of_the_stages_that_use_it(tmp_path):
 
 @pytest.mark.parametrize(
     ("line", "counts"),
-    [("import epicycle as ep", True), ("from epicycle import arima", True), ("", False)],
+    [("import epicycle as ep", True), ("import epicycle.stage", True), ("from epicycle import arima", True), ("", False)],
 )
 def test_the_stages_that_a_plug_in_can_call_from_the_root_are_in_its_key(tmp_path, line, counts):
     (tmp_path / "own.py").write_text(

@@ -26,7 +26,7 @@ NUMERIC = frozenset(
 )
 """The libraries of the built-in stages whose version can change a result. Those of an extra are
 added only to the stages whose source needs them, so that installing one changes no other key."""
-_MEMO = f"syntax-{sys.version_info[0]}.{sys.version_info[1]}.json"
+_MEMO = f"imports-{sys.version_info[0]}.{sys.version_info[1]}.json"
 MAX_PARSED = 1000
 """The files that are remembered: about two versions of the package."""
 

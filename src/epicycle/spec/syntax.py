@@ -23,6 +23,8 @@ def read_syntax(source: bytes) -> Syntax:
         match node:
             case ast.Import(names):
                 imports.update(alias.name for alias in names)
+                # `import a.b` makes all of `a` reachable.
+                imports.update(each.name.partition(".")[0] for each in names if not each.asname)
             case ast.ImportFrom(name, names, level):
                 module, joint = "." * level + (name or ""), "." if name else ""
                 imports.update([module, *(f"{module}{joint}{alias.name}" for alias in names)])
