@@ -276,7 +276,7 @@ def cyclic_descent(
         neighbors: Grid steps on each side of a found period that leave the search with it. With -1
             even the period itself may be found again. Also written neig.
         exclude: Periods on the grid that are not to be tried.
-        alpha: Stop at the first wave whose p-value is not below this.
+        alpha: Stop at the first sinusoid whose p-value is not below this.
         trend: Remove a straight line first, not just the mean.
         origin: The time from which phases count. Default: a step before the first observation.
         plots: Draw the finished search, every step as well, or nothing. Choices: last, all, none.
@@ -307,11 +307,11 @@ def detect_cycles(
         min_period: The shortest period to search. Default: two steps, or twice the median spacing.
         max_period: The longest period to search. Default: half the record.
         alpha: The chance of reporting any cycle in pure noise.
-        drifting: Also find cycles whose length varies. If false, every steady wave is a cycle.
+        drifting: Also find cycles whose length varies. If false, every steady sinusoid is a cycle.
         outliers: Whether gross outliers are set aside. Choices: drop, keep.
-        noise: The noise to test steady waves against: chosen from the data, white, red (AR(1), or
-            its like on uneven times), or the order of an autoregression.
-        max_harmonics: Pass on at most this many waves, the largest.
+        noise: The noise to test steady sinusoids against: chosen from the data, white, red (AR(1),
+            or its like on uneven times), or the order of an autoregression.
+        max_harmonics: Pass on at most this many sinusoids, the largest.
         known: Periods that are fitted and passed on without a search, like 1 year.
         trend: Fit a straight line as well, not just the mean.
         origin: The time from which phases count. Default: a step before the first observation.
@@ -392,7 +392,7 @@ def harmonic_fit(
     origin: Any = None,
     plots: Literal["all", "fit", "none"] = "all",
 ) -> Result:
-    """Fit waves of given periods all at once, with their tests and prediction limits.
+    """Fit sinusoids of given periods all at once, with their tests and prediction intervals.
 
     The periods come from a search (cycles) or from you (periods). Values are weighted by their
     measurement errors, where load has read them.
@@ -410,7 +410,7 @@ def harmonic_fit(
         refine: Fit the periods too: true for all, or those to free.
         errors: Allow for autocorrelated errors: auto, or an ARMA order [p, q]. Default:
             independent.
-        confidence: The level of intervals and prediction limits.
+        confidence: The level of all intervals.
         trend: Fit a straight line too. Default: as in the search, or false.
         origin: The time from which phases count. Default: as in the search, or a step before the
             first observation.
@@ -446,7 +446,7 @@ def mixed_fourier(
         select: Which terms to keep. Choices: significant, all.
         alpha: The level of the tests of the slope and the terms.
         as_published: Repeat the paper's regression, which does not take 1 from the ratio.
-        confidence: The level of intervals and prediction limits.
+        confidence: The level of confidence and prediction intervals.
     """
 
 def smoothing(

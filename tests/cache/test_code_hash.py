@@ -11,8 +11,6 @@ from epicycle.spec.build import open_pipeline
 from epicycle.stages import BUILT_IN
 
 DESCRIBING = re.compile(r"stages/.*/(describe|text|figures|tables|caveats|plots|\w+_text)\.py")
-STILL_DESCRIBING = ("coherence", "cross_correlation", "wavelet")
-"""Their fits still import stages/common/text.py."""
 
 
 def key_parts(folder, source, **stages):
@@ -42,7 +40,12 @@ def test_statsmodels_is_in_the_keys_of_the_stages_that_use_it(tmp_path):
 
 @pytest.mark.parametrize(
     ("line", "counts"),
-    [("import epicycle as ep", True), ("import epicycle.stage", True), ("from epicycle import arima", True), ("", False)],
+    [
+        ("import epicycle as ep", True),
+        ("import epicycle.stage", True),
+        ("from epicycle import arima", True),
+        ("", False),
+    ],
 )
 def test_the_stages_that_a_plug_in_can_call_from_the_root_are_in_its_key(tmp_path, line, counts):
     (tmp_path / "own.py").write_text(
@@ -56,7 +59,7 @@ def test_the_stages_that_a_plug_in_can_call_from_the_root_are_in_its_key(tmp_pat
     assert ("statsmodels" in parts.libraries) == counts
 
 
-@pytest.mark.parametrize("stage", [each for each in BUILT_IN if each not in STILL_DESCRIBING])
+@pytest.mark.parametrize("stage", BUILT_IN)
 def test_no_describing_code_is_in_the_key_of_a_fit(tmp_path, stage):
     hasher = code_hash.CodeHasher((), LocalFolder(tmp_path))
     code = hasher.version_of((f"epicycle.stages.{stage}",)).code

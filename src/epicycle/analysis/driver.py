@@ -13,7 +13,7 @@ from epicycle.analysis.study import Study
 from epicycle.errors import AnalysisError
 from epicycle.series import Series
 from epicycle.series.align import row_offset
-from epicycle.stage import Context
+from epicycle.series.rounding import significant
 from epicycle.stages.transform import Transform
 
 MAX_GAP = 3
@@ -95,7 +95,7 @@ def _matches(both: dict[str, Series], steps: list[Step]) -> bool:
         for step in steps:
             keys = {k: v for k, v in step.keys.items() if k not in ("use", "series")}
             stage, resampling = step.keys["series"], Transform.model_validate(keys)
-            both[stage] = resampling.fit(both[stage], Context(refitting=True)).passed_on("")
+            both[stage] = resampling.fit(both[stage]).passed_on()
         row_offset(both["driver"], "driver", both["load"])
         return True
     return False
@@ -113,7 +113,7 @@ def _means(stage: str, series: Series, coarse: Series, length: float) -> Step:
     """Resample `series` to steps of `length`, which is in the unit of `coarse`."""
     axis, unit = series.axis, coarse.axis.unit
     own = axis.unit.convert(length, unit) if axis.unit.seconds and unit.seconds else length
-    step: str | float = float(f"{own:.10g}")
+    step: str | float = significant(own, 10)
     if axis.dated and unit.seconds:
         named, size = step_of(axis, own)
         is_named = abs(size / own - 1) < _SAME_STEP

@@ -16,6 +16,7 @@ from epicycle.analysis.select import has_drifting_cycle, level_step, main_cycles
 from epicycle.analysis.study import Study
 from epicycle.arrays import Floats
 from epicycle.series import Series
+from epicycle.series.rounding import significant
 from epicycle.stage import words
 from epicycle.stages.common.amounts import is_amount
 from epicycle.stages.common.season import weekly_season
@@ -120,7 +121,7 @@ def _cycles(
         return {}, np.zeros(0)
     if again and len(series) <= MAX_SEARCHED_AGAIN:
         return {"cycles": "cycles"}, every[own]
-    return {"periods": [float(f"{each:.9g}") for each in every[visible]]}, every[own]
+    return {"periods": [significant(each, 9) for each in every[visible]]}, every[own]
 
 
 def _from_sinusoids(study: Study, traits: Traits, floor: float | None) -> None:

@@ -12,6 +12,7 @@ from epicycle.analysis.features import never_observed, of_calendar
 from epicycle.arrays import Floats
 from epicycle.methods.seasonal_regression import unequal_spreads
 from epicycle.series import Series
+from epicycle.series.rounding import significant
 
 MIN_SEASONS = 8
 """The record that a periodic autoregression needs."""
@@ -92,7 +93,7 @@ def sinusoid_keys(traits: Traits) -> dict[str, Any]:
     axis = traits.series.axis
     season = next(iter(axis.seasons.values())) * axis.spacing if traits.season else 0
     harmonics = range(1, min((traits.season or 0) // 2, MAX_HARMONICS) + 1)
-    periods = traits.cycles or {"periods": [float(f"{season / k:.12g}") for k in harmonics]}
+    periods = traits.cycles or {"periods": [significant(season / k, 12) for k in harmonics]}
     keys = {"use": "harmonic_fit", "series": traits.about_level}
     return {**keys, **periods, "errors": [2, 0], "plots": "fit"}
 

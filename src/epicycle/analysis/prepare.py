@@ -11,6 +11,7 @@ from epicycle.analysis.select import set_aside
 from epicycle.analysis.study import Study
 from epicycle.arrays import Floats
 from epicycle.series import Axis, Series, Unit
+from epicycle.series.rounding import significant
 
 MAX_TO_FORECAST = 3500
 """A longer series is resampled or cut before the forecast models see it."""
@@ -49,7 +50,7 @@ def step_of(axis: Axis, least: float) -> tuple[str | float, float]:
     """Return a step of at least this length as `resample` takes it, and its length."""
     if not axis.dated:
         unit = axis.spacing if axis.regular else 10.0 ** math.floor(math.log10(least))
-        length = float(f"{unit * math.ceil(least / unit - 1e-9):.10g}")
+        length = significant(unit * math.ceil(least / unit - 1e-9), 10)
         return length, length
     sizes = {name: axis.unit.convert(1.0, Unit(name)) for name in _STEPS}
     name = next((name for name, size in sizes.items() if size >= 0.98 * least), _STEPS[-1])

@@ -16,6 +16,7 @@ from epicycle.analysis.features import (
 from epicycle.analysis.study import Study
 from epicycle.arrays import Floats
 from epicycle.series import Axis, Cycles, Series
+from epicycle.series.rounding import significant
 
 MAX_TURNS = 200_000
 """How often the shortest period that is searched may fit into the record."""
@@ -150,4 +151,4 @@ def _shortest_in_bursts(axis: Axis) -> float | None:
     span = float(np.ptp(axis.t))
     if axis.regular or axis.spacing > span / len(axis) / 10:
         return None
-    return float(f"{max(2 * axis.spacing, span / MAX_TURNS):.2g}")
+    return significant(max(2 * axis.spacing, span / MAX_TURNS), 2)

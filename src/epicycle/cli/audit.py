@@ -12,7 +12,7 @@ from epicycle.cli.cache import size_text
 from epicycle.cli.options import Engine, Json
 from epicycle.cli.progress import watch
 from epicycle.cli.sweeps import watch_sweep
-from epicycle.cli.terminal import near, print_json, say, warn
+from epicycle.cli.terminal import echo, near, print_json, warn
 from epicycle.errors import StorageError
 
 if TYPE_CHECKING:
@@ -108,8 +108,8 @@ def export(bundle: BundlePath, /, output: Path = Path(), *, json: Json = False) 
     if json:
         print_json({"zip": str(path), "bytes": size, "sha256": sha256})
     else:
-        say(f"Wrote {near(path)} ({size_text(size)}).", "green")
-        say(f"SHA-256  {sha256}")
+        echo(f"Wrote {near(path)} ({size_text(size)}).", "green")
+        echo(f"SHA-256  {sha256}")
 
 
 COMMANDS = (verify, reproduce, diff, export)

@@ -12,7 +12,7 @@ from epicycle.audit.outputs import Changes, Item
 from epicycle.audit.reproduce import Reproduction
 from epicycle.audit.verify import Verification
 from epicycle.bundle.contents import plain
-from epicycle.cli.terminal import near, print_json, print_rows, say
+from epicycle.cli.terminal import echo, near, print_json, print_rows
 from epicycle.stage.words import count, listing
 
 _VERDICTS = {
@@ -35,13 +35,13 @@ def print_verification(found: Verification, *, json: bool) -> int:
     print_rows(((fault, "bold red"), each) for fault, names in faults.items() for each in names)
     name = near(origin)
     if ok:
-        say(f"{name} is intact: all {len(found.sums):,} files match their checksums.", "green")
-        say(f"Fingerprint  {found.fingerprint}")
+        echo(f"{name} is intact: all {len(found.sums):,} files match their checksums.", "green")
+        echo(f"Fingerprint  {found.fingerprint}")
     elif found.whole:
-        say(f"{name} holds files that are no part of it. Its own are intact: move the others out.")
+        echo(f"{name} holds files that are no part of it. Its own are intact: move the others out.")
     else:
         unchecked = "" if found.sums else ", and without its checksums no file can be checked"
-        say(f"{name} is damaged{unchecked}. Get a fresh copy, or run its pipeline again.")
+        echo(f"{name} is damaged{unchecked}. Get a fresh copy, or run its pipeline again.")
     return int(not ok)
 
 
@@ -68,7 +68,7 @@ def print_reproduction(outcome: Reproduction) -> None:
     }
     _print_sections(sections)
     if not outcome.versions:
-        say("The versions here are those that made the bundle.")
+        echo("The versions here are those that made the bundle.")
     tables = sum(item.kind == "table" for item in outputs)
     counts = f"{count(tables, 'table')} and {count(len(outputs) - tables, 'result')}"
     within = f"within a relative tolerance of {outcome.tolerance:g}"
@@ -80,10 +80,10 @@ def print_reproduction(outcome: Reproduction) -> None:
         f"{'is' if beyond == 1 else 'are'} not equal {within}.",
         "failed": "Not reproduced: the stored pipeline fails here.",
     }
-    say(sentences[outcome.verdict], "green" if outcome.ok else "bold red")
+    echo(sentences[outcome.verdict], "green" if outcome.ok else "bold red")
     if "epicycle" in outcome.versions and not outcome.ok:
         made = outcome.versions["epicycle"][0]
-        say(f"Epicycle {made} made this bundle. To repeat it exactly, install that version.")
+        echo(f"Epicycle {made} made this bundle. To repeat it exactly, install that version.")
 
 
 def diff_json(found: Diff) -> dict[str, Any]:
@@ -114,7 +114,7 @@ def print_diff(found: Diff) -> None:
     )
     facts = diff_json(found)
     if facts["same"]:
-        say("\nThe two are the same in data, parameters, code and results.", "green")
+        echo("\nThe two are the same in data, parameters, code and results.", "green")
         return
     sections: dict[str, Rows] = {
         "Data (A -> B)": [
@@ -127,9 +127,9 @@ def print_diff(found: Diff) -> None:
     }
     _print_sections(sections)
     if same := [title.split()[0].lower() for title, rows in sections.items() if not rows]:
-        say(f"No difference in {listing(same, 'or')}.")
+        echo(f"No difference in {listing(same, 'or')}.")
     if (stage := facts["parts_at"]) is None:
-        say("No stage of the pipeline differs in its data or parameters.", "bold")
+        echo("No stage of the pipeline differs in its data or parameters.", "bold")
         return
     why = f", which differs in its {listing(found.causes[stage])}" if found.causes[stage] else ""
     if found.causes[stage] == ["presence"]:
@@ -137,15 +137,15 @@ def print_diff(found: Diff) -> None:
     results = "The tables and results that they share agree."
     if facts["results_part_at"]:
         results = f"Results first differ at {facts['results_part_at']}."
-    say(f"The runs part at {stage}{why}. {results}", "bold")
+    echo(f"The runs part at {stage}{why}. {results}", "bold")
 
 
 def _print_sections(sections: Mapping[str, Rows]) -> None:
     for title, rows in sections.items():
         if rows:
-            say(f"\n{title}", "bold")
+            echo(f"\n{title}", "bold")
             print_rows(("", *row) for row in rows)
-    say()
+    echo()
 
 
 def _output_rows(outputs: dict[Item, Comparison]) -> Rows:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, Parameter
 
 from epicycle.cli.options import OUTPUTS, Json, Output
-from epicycle.cli.terminal import near, print_json, print_rows, say
+from epicycle.cli.terminal import echo, near, print_json, print_rows
 from epicycle.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -63,17 +63,17 @@ def info(*, output: Output = OUTPUTS, json: Json = False) -> None:
         print_json({"cache": str(folder), "bytes": size, **totals, **use})
         return
     if not folder.is_dir():
-        say(f"There is no cache in {output}. If your runs wrote elsewhere, name it with --output.")
+        echo(f"There is no cache in {output}. If your runs wrote elsewhere, name it with --output.")
         return
-    say(f"{near(folder)} holds {size_text(size)}.", "bold")
+    echo(f"{near(folder)} holds {size_text(size)}.", "bold")
     print_rows(
         (kind, f"{total['count']:>7,}", f"{size_text(total['bytes']):>8}", _KINDS[kind])
         for kind, total in totals.items()
     )
     if oldest is not None:
-        say(f"The least recently used artifact was last used on {oldest.astimezone():%Y-%m-%d}.")
+        echo(f"The least recently used artifact was last used on {oldest.astimezone():%Y-%m-%d}.")
     if runs:
-        say(f"Runs under way: {runs}.")
+        echo(f"Runs under way: {runs}.")
 
 
 @cache.command
@@ -112,13 +112,13 @@ def prune(
     parts = ", ".join(f"{kind} {x['count']:,}" for kind, x in totals.items() if x["count"])
     removed, holds = ("Would remove", "would hold") if dry_run else ("Removed", "holds")
     what = f"{size_text(freed)} ({parts})" if parts else "nothing"
-    say(f"{removed} {what}. {near(folder)} {holds} {size_text(done.left)}.")
+    echo(f"{removed} {what}. {near(folder)} {holds} {size_text(done.left)}.")
     if done.in_use:
-        say(f"Kept {size_text(in_use['bytes'])} that a run under way has used.")
+        echo(f"Kept {size_text(in_use['bytes'])} that a run under way has used.")
     elif done.left > size:
-        say("The rest is no stage's result: see epicycle cache info.")
+        echo("The rest is no stage's result: see epicycle cache info.")
     if unlimited:
-        say("To remove cached results, add --older-than 30d or --max-size 2GB.")
+        echo("To remove cached results, add --older-than 30d or --max-size 2GB.")
 
 
 def _total(entries: Iterable[Entry], kind: str | None = None) -> dict[str, int]:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from cyclopts import Parameter
 
-from epicycle.cli.terminal import say
+from epicycle.cli.terminal import echo
 from epicycle.errors import EpicycleError
 
 
@@ -27,23 +27,23 @@ def dashboard(
     from epicycle.engine.flows.server import has_runs, own_server
 
     if settings.users_server():
-        say(f"Your runs are recorded by your own Prefect server, at {settings.users_page()}")
+        echo(f"Your runs are recorded by your own Prefect server, at {settings.users_page()}")
         return
     if not has_runs(settings.own_home()):
-        say(
+        echo(
             f"No run has been recorded in {settings.own_home()}. Make one with epicycle run, "
             "analyze or sweep. One that is wholly cached, or has --engine local, leaves no record."
         )
         return
     try:
         with own_server(None, port) as server:
-            say(f"Prefect's page  {server.page}/runs", "bold")
-            say(f"To log in, paste the line in {server.login}")
-            say("Stop with Ctrl-C.", "dim")
+            echo(f"Prefect's page  {server.page}/runs", "bold")
+            echo(f"To log in, paste the line in {server.login}")
+            echo("Stop with Ctrl-C.", "dim")
             if not no_browser:
                 webbrowser.open(f"{server.page}/runs")
             server.wait()
     except KeyboardInterrupt:
-        say("Stopped.", stderr=True)
+        echo("Stopped.", stderr=True)
     else:
         raise EpicycleError("Prefect's server ended suddenly. Start the dashboard again.")

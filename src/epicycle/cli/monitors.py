@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, TypeAlias
 from cyclopts import Parameter
 
 from epicycle.cli.options import OUTPUTS, Engine, Json, Output
-from epicycle.cli.terminal import near, print_json, print_rows, say, warn
+from epicycle.cli.terminal import echo, near, print_json, print_rows, warn
 from epicycle.errors import ConfigError, EpicycleError
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def monitor(
     try:
         serve(opened, options, port, lambda event: _print_event(event, json=json))
     except KeyboardInterrupt:
-        say("Stopped.", stderr=True)
+        echo("Stopped.", stderr=True)
     return 0
 
 
@@ -76,13 +76,13 @@ def status(*monitors: str, output: Output = OUTPUTS, all: Flag = False, json: Js
 
     folders, code = find_histories(output, monitors), 0
     if not folders:
-        say(f"No monitor has a history in {output}. See: epicycle monitor --help", stderr=json)
+        echo(f"No monitor has a history in {output}. See: epicycle monitor --help", stderr=json)
     for folder in folders:
         try:
             with open_history(folder) as history:
                 found = read_status(history, now(), -1 if all else SHOWN_ROWS)
         except EpicycleError as error:
-            say(str(error), stderr=True)
+            echo(str(error), stderr=True)
             code = 1
             continue
         if json:
@@ -90,7 +90,7 @@ def status(*monitors: str, output: Output = OUTPUTS, all: Flag = False, json: Js
             print_json({**asdict(found.summary), "bundle": bundle})
         else:
             _show(found)
-            say(f"\nPage  {near(folder / PAGE)}" + "\n" * (folder != folders[-1]), "bold")
+            echo(f"\nPage  {near(folder / PAGE)}" + "\n" * (folder != folders[-1]), "bold")
     return code
 
 
@@ -134,16 +134,16 @@ def _print_check(done: CheckResult, *, json: bool, page: bool = False) -> int:
         print_json({**fields, "bundle": done.bundle and str(done.bundle)})
     else:
         if done.changed or not done.error:
-            say(f"{head} {done.summary}")
+            echo(f"{head} {done.summary}")
         for alert in done.alerts:
             ended = " has ended" if alert.event == "ended" else ""
-            say(f"Alert {alert.id}, {alert.name}{ended}: {alert.text}", "yellow")
+            echo(f"Alert {alert.id}, {alert.name}{ended}: {alert.text}", "yellow")
     for warning in done.warnings:
         warn(f"{done.name}: {warning}")
     if done.error:
-        say(f"{head} The check failed. {done.error}", "red", stderr=True)
+        echo(f"{head} The check failed. {done.error}", "red", stderr=True)
     if page and done.page and not json:
-        say(f"Page  {near(done.page)}")
+        echo(f"Page  {near(done.page)}")
     return ConfigError.exit_code if done.bad_file else int(bool(done.error))
 
 
@@ -153,15 +153,15 @@ def _print_event(event: Serving | RunResult | str, *, json: bool) -> None:
     if isinstance(event, str):
         warn(event)
     elif isinstance(event, Serving):
-        say(f"Prefect's page  {event.page}", "bold", stderr=json)
+        echo(f"Prefect's page  {event.page}", "bold", stderr=json)
         if event.login:
-            say(f"To log in, paste the line in {event.login}", stderr=json)
+            echo(f"To log in, paste the line in {event.login}", stderr=json)
         for name, times in event.next_times.items():
             later = ", ".join(f"{each:%Y-%m-%d %H:%M:%S}" for each in times)
-            say(f"{name}: a check now, and the next at {later} UTC", stderr=json)
-        say("Stop with Ctrl-C.", "dim", stderr=json)
+            echo(f"{name}: a check now, and the next at {later} UTC", stderr=json)
+        echo("Stop with Ctrl-C.", "dim", stderr=json)
     elif event.content is None:
-        say(event.message, "red", stderr=True)
+        echo(event.message, "red", stderr=True)
     else:
         _print_check(event.content, json=json)
 
@@ -181,9 +181,9 @@ def _try_channels(monitor: Monitor, *, json: bool) -> int:
         if json:
             print_json({"name": name, "channel": label, "sent": not error, "error": error})
         elif error:
-            say(f"{name}: {label} failed: {error}. Check its URL.", "red", stderr=True)
+            echo(f"{name}: {label} failed: {error}. Check its URL.", "red", stderr=True)
         else:
-            say(f"{name}: {label} took the test notice.", "green")
+            echo(f"{name}: {label} took the test notice.", "green")
     return code
 
 
@@ -191,24 +191,24 @@ def _show(found: Status) -> None:
     from epicycle.monitor.status import in_force
     from epicycle.report.text import readable
 
-    say(f"Monitor {found.summary.name}", "bold underline")
+    echo(f"Monitor {found.summary.name}", "bold underline")
     banner = found.banner
     colour = {"good": "green", "warning": "yellow", "bad": "red"}[banner.level]
-    say(f"\n{banner.headline}", f"bold {colour}")
+    echo(f"\n{banner.headline}", f"bold {colour}")
     for sentence in banner.problems:
-        say(sentence, colour)
+        echo(sentence, colour)
     for sentence in (*banner.lines, *in_force(found.summary)):
-        say(sentence)
+        echo(sentence)
     for part in found.parts:
-        say(f"\n{part.name}", "bold")
+        echo(f"\n{part.name}", "bold")
         for sentence in part.findings:
-            say(sentence)
+            echo(sentence)
         for sentence in part.warnings:
-            say(f"Caveat: {sentence}", "yellow")
+            echo(f"Caveat: {sentence}", "yellow")
         for table in part.tables.values():
             names = sorted(table.columns, key=lambda name: name == "text")  # The widest goes last.
             cells = [[" ".join(c.split()) for c in readable(name, table[name])] for name in names]
-            say(table.caption, "dim")
+            echo(table.caption, "dim")
             print_rows(zip(*cells, strict=True), names)
 
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from epicycle.cli import sweeps
 from epicycle.cli.options import OUTPUTS, Cache, Engine, Force, Json, Offline, Output, Set
 from epicycle.cli.progress import STYLES, run_and_print, statuses
-from epicycle.cli.terminal import print_json, print_rows, say, warn
+from epicycle.cli.terminal import echo, print_json, print_rows, warn
 from epicycle.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -97,11 +97,11 @@ def validate(pipeline: Path, /, *, set: Set = None) -> None:
     if isinstance(checked, Pipeline):
         rows = [(k, node.use, ", ".join(map(str, node.refs))) for k, node in checked.nodes.items()]
         print_rows(rows, ("stage", "use", "reads"))
-        say(f"{pipeline} is valid.", "green")
+        echo(f"{pipeline} is valid.", "green")
     else:
         varied = [(each.name, f"{len(each.levels):,}") for each in checked.dimensions]
         print_rows(varied, ("varies", "values"))
-        say(f"{pipeline} is valid: {count(len(checked), 'variant')}.", "green")
+        echo(f"{pipeline} is valid: {count(len(checked), 'variant')}.", "green")
 
 
 def _open(path: Path, assignments: Set, options: Options | None = None) -> Pipeline | Sweep:

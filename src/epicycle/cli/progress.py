@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from json import loads
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from epicycle.cli.terminal import console, inert, near, print_json, print_rows, say, warn
+from epicycle.cli.terminal import console, echo, inert, near, print_json, print_rows, warn
 
 if TYPE_CHECKING:
     from epicycle.analysis.run import Analysis
@@ -48,7 +48,7 @@ def print_run(run: Run, *, json: bool, analysis: Analysis[Run] | None = None) ->
         saved = {"pipeline": str(analysis.path.absolute())} if analysis else {}
         print_json({"bundle": bundle, "stages": statuses(run.outcomes.values()), **saved})
     elif run.bundle is None:
-        say(stderr=True)
+        echo(stderr=True)
     else:
         print_summary(run.bundle, analysis)
     run.require_bundle()
@@ -63,14 +63,14 @@ def print_summary(bundle: Bundle, analysis: Analysis[Any] | None) -> None:
     from epicycle.report.answer import ANSWER
 
     has_answer = ANSWER in bundle.manifest["files"]
-    say()
+    echo()
     _print_labelled(_answer(loads(bundle.read(ANSWER))) if has_answer else _findings(bundle))
     if analysis:
         _print_labelled(("why", each, "dim") for each in analysis.reasons)
-        say(f"Edit    {near(analysis.path)}")
-    say(f"Bundle  {near(bundle.path)}")
+        echo(f"Edit    {near(analysis.path)}")
+    echo(f"Bundle  {near(bundle.path)}")
     if bundle.report is not None:
-        say(f"Report  {near(bundle.report)}", "bold")
+        echo(f"Report  {near(bundle.report)}", "bold")
 
 
 def _print_labelled(lines: Iterable[_Line]) -> None:
@@ -81,7 +81,7 @@ def _print_labelled(lines: Iterable[_Line]) -> None:
     ]
     if rows:
         print_rows(rows)
-        say()
+        echo()
 
 
 def _answer(answer: Mapping[str, Any]) -> Iterator[_Line]:
@@ -125,7 +125,7 @@ def _log(width: int) -> Listener:
     def listen(outcome: Outcome) -> None:
         if outcome.status != "running" or progress.is_due(outcome):
             line = f"{outcome.stage:{width}}  {outcome.status:7}  {_detail(outcome)}"
-            say(line.rstrip(), stderr=True)
+            echo(line.rstrip(), stderr=True)
 
     return listen
 

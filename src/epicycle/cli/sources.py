@@ -7,7 +7,7 @@ from typing import Annotated
 from cyclopts import Parameter
 
 from epicycle.cli.options import OUTPUTS, Json, Offline, Output
-from epicycle.cli.terminal import print_json, print_rows, say, warn
+from epicycle.cli.terminal import echo, print_json, print_rows, warn
 from epicycle.errors import SourceError
 
 
@@ -38,12 +38,12 @@ def inspect(
         print_rows([(name.capitalize(), "bold"), text] for name, text in found.facts.items())
         for title, rows in (("In the file", found.cells), ("As a series", found.rows)):
             if rows:
-                say(f"\n{title}:", "bold")
+                echo(f"\n{title}:", "bold")
                 print_rows(rows[1:], rows[0])
-        say("".join(f"\n{note}" for note in found.notes) + "\n" * bool(found.notes))
+        echo("".join(f"\n{note}" for note in found.notes) + "\n" * bool(found.notes))
         if found.load:
-            say("In a pipeline (where a path starts at the pipeline's folder):", "bold")
-            say(found.block.rstrip())
+            echo("In a pipeline (where a path starts at the pipeline's folder):", "bold")
+            echo(found.block.rstrip())
         for warning in found.warnings:
             warn(warning)
     if found.refusal:
@@ -59,8 +59,8 @@ def sources(*, json: Json = False) -> None:
         print_json(entries)
         return
     for entry in entries:
-        say(f"{entry.pop('name')}  {entry.pop('title')}", "bold")
+        echo(f"{entry.pop('name')}  {entry.pop('title')}", "bold")
         entry["unit"] = entry["unit"] or "none"
         print_rows([f"  {name}", text] for name, text in entry.items() if text)
-        say()
-    say("Use one as load: {source: silso:monthly}. configs/sources.yaml adds your own.")
+        echo()
+    echo("Use one as load: {source: silso:monthly}. configs/sources.yaml adds your own.")

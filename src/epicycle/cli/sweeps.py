@@ -15,7 +15,7 @@ from cyclopts import Parameter
 
 from epicycle.cli.options import OUTPUTS, Cache, Engine, Force, Json, Offline, Output, Set
 from epicycle.cli.progress import STYLES, print_summary, run_and_print
-from epicycle.cli.terminal import console, print_json, print_rows, say, warn
+from epicycle.cli.terminal import console, echo, print_json, print_rows, warn
 from epicycle.errors import ConfigError
 
 if TYPE_CHECKING:
@@ -73,7 +73,7 @@ def print_sweep(run: SweepRun, *, json: bool, analysis: Analysis[SweepRun] | Non
     else:
         width = max(map(len, stages))
         for name, each in stages.items():
-            say(f"{name:{width}}  {each['status']:7}  {each['reason']}", stderr=True)
+            echo(f"{name:{width}}  {each['status']:7}  {each['reason']}", stderr=True)
         print_summary(run.bundle, analysis)
 
 
@@ -134,7 +134,7 @@ def plan_sweep(checked: Sweep, options: Options, cache: str | None, *, json: boo
         unseen = len(checked) > run.MAX_PLANNED
         cached = "less any that are cached" if unseen else f"and {total['cached']:,} cached"
         variants = count(len(checked), "variant")
-        say(f"\n{variants}: at most {total['run']:,} stages to run, {cached}.")
+        echo(f"\n{variants}: at most {total['run']:,} stages to run, {cached}.")
     return int(any(each["failed"] for each in work.values()))
 
 
@@ -168,7 +168,7 @@ def _log() -> Callable[[SweepResults], None]:
         nonlocal last_logged
         if now.finished == now.total or time.monotonic() - last_logged >= LOG_SECONDS:
             last_logged = time.monotonic()
-            say(_progress_text(now), stderr=True)
+            echo(_progress_text(now), stderr=True)
 
     return listen
 

@@ -29,7 +29,7 @@ def inert(text: object) -> str:
     return _CONTROL.sub("", str(text))
 
 
-def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
+def echo(text: str = "", style: str = "", *, stderr: bool = False) -> None:
     stream = sys.stderr if stderr else sys.stdout
     if style and stream.isatty():
         console(stderr=stderr).print(inert(text), style=style, soft_wrap=True)
@@ -38,7 +38,7 @@ def say(text: str = "", style: str = "", *, stderr: bool = False) -> None:
 
 
 def warn(text: str) -> None:
-    say(f"Warning: {text}", "yellow", stderr=True)
+    echo(f"Warning: {text}", "yellow", stderr=True)
 
 
 def print_json(content: Any) -> None:

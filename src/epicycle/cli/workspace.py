@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from epicycle.cli.options import Plugins
-from epicycle.cli.terminal import print_rows, say, warn
+from epicycle.cli.terminal import echo, print_rows, warn
 from epicycle.errors import ConfigError, suggest
 
 
@@ -21,10 +21,10 @@ def init(folder: Path, /) -> None:
     written, kept = create_workspace(folder)
     for name in kept:
         warn(f"{folder / name} was there already, and is left as it is.")
-    say(f"Wrote {count(len(written), 'file')} to {folder}. Next:\n")
-    say(f"  cd {folder}")
-    say("  epicycle run pipelines/sunspots.yaml")
-    say("  epicycle analyze data/nino34_monthly.csv")
+    echo(f"Wrote {count(len(written), 'file')} to {folder}. Next:\n")
+    echo(f"  cd {folder}")
+    echo("  epicycle run pipelines/sunspots.yaml")
+    echo("  epicycle analyze data/nino34_monthly.csv")
 
 
 def schema(*, to: Path | None = None, plugin: Plugins = None) -> None:
@@ -58,20 +58,20 @@ def stages(name: str | None = None, /, *, plugin: Plugins = None) -> None:
     names = stage_names(plugins)
     if name is None:
         print_rows(((each, "bold"), describe(stage_type(each, plugins)).summary) for each in names)
-        say("\nepicycle stages NAME shows a stage's keys, outputs and an example.", "dim")
+        echo("\nepicycle stages NAME shows a stage's keys, outputs and an example.", "dim")
         return
     if name not in names:
         raise ConfigError(f"There is no type of stage {name}. {suggest(name, names)}")
     stage = describe(stage_type(name, plugins))
-    say(f"{name}: {stage.summary}", "bold")
+    echo(f"{name}: {stage.summary}", "bold")
     if stage.details:
-        say(stage.details)
-    say(f"Passes on: {stage.passes}.\n")
+        echo(stage.details)
+    echo(f"Passes on: {stage.passes}.\n")
     print_rows([(k.name, k.default, k.description) for k in stage.keys], ("key", "default", ""))
     for heading, outputs in (("table", stage.tables), ("result", stage.results)):
         if outputs:
-            say()
+            echo()
             print_rows(outputs.items(), (heading, ""))
     if stage.example:
-        say("\nexample", "bold")
-        say(stage.example)
+        echo("\nexample", "bold")
+        echo(stage.example)

@@ -28,7 +28,11 @@ def seasonality_p_value(y: Floats, season: int, beyond: int = 1) -> float:
 
 
 def count_harmonics(y: Floats, season: int) -> int:
-    """Choose by AIC how many harmonics describe the seasonal pattern; at least one."""
+    """Choose by AIC how many harmonics describe the seasonal pattern; at least one.
+
+    This reads the periodogram, so it serves a whole season with any number of harmonics. Those of
+    a regression are chosen by `choose_harmonics`, which fits each and so must stop at a few.
+    """
     return int(np.argmax(np.cumsum(_harmonic_ratios(y, season, 1)[0] - 2))) + 1
 
 

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from epicycle.files import safe_name
 from epicycle.series.dates import resolution
+from epicycle.series.rounding import decimals_for
 from epicycle.stage.output import Table
 
 CSV_ROWS = 200_000
@@ -119,7 +120,7 @@ def markdown_text(text: str) -> str:
 
 
 def _decimals(sizes: NDArray[Any], *, exact: bool) -> int:
-    most = 4 if exact or sizes.size == 0 else max(0, 3 - int(np.floor(np.log10(np.median(sizes)))))
+    most = 4 if exact or sizes.size == 0 else max(0, decimals_for(np.median(sizes), 4))
     enough = (d for d in range(most) if np.allclose(np.round(sizes, d), sizes, rtol=1e-13, atol=0))
     return next(enough, most)
 

@@ -8,13 +8,23 @@ import re
 from epicycle.series.units import Unit
 
 
+def significant(value: float, digits: int) -> float:
+    """Keep so many significant digits."""
+    return float(f"{value:.{digits}g}")
+
+
+def decimals_for(size: float, digits: int) -> int:
+    """Count the decimals that show so many digits of `size`; negative for tens and beyond."""
+    return digits - 1 - math.floor(math.log10(abs(size)))
+
+
 def with_error(value: float, error: float | None = None, digits: int = 5) -> str:
     """Write a number; with a standard error, to the decimals that the error supports."""
     if error is None or not math.isfinite(error) or error <= 1e-9 * abs(value):
         if 10**digits <= abs(value) < 1e9:
             return f"{value:.0f}"
         return f"{value:.{digits}g}"
-    decimals = _decimals(error / 2.5, 1)
+    decimals = max(decimals_for(error / 2.5, 1), 0)
     if decimals > 8 or abs(value) >= 1e9:
         return f"{value:.{digits}g} ± {error:.2g}"
     return f"{value:.{decimals}f} ± {error:.{decimals}f}"
@@ -31,16 +41,11 @@ def write_length(
     if digits is None and unit == own:
         return _grouped(with_error(value))
     digits = digits or (3 if unit.name == "year" else 4)
-    short = float(f"{value:.{digits}g}")
+    short = significant(value, digits)
     if not 1e-4 <= abs(short) < 1e9 or abs(short - value) <= 1e-9 * abs(value):
         return _grouped(f"{short:.10g}")
     # Trailing zeros show that the number was rounded.
-    return _grouped(f"{short:.{_decimals(short, digits)}f}")
-
-
-def _decimals(value: float, digits: int) -> int:
-    """Count the decimals that show this many significant digits of a value."""
-    return max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    return _grouped(f"{short:.{max(decimals_for(short, digits), 0)}f}")
 
 
 def _grouped(text: str) -> str:

@@ -56,7 +56,7 @@ class Series:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: slice) -> Series:
+    def __getitem__(self, rows: slice | Flags) -> Series:
         return replace(
             self,
             axis=self.axis[rows],

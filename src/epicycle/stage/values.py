@@ -12,6 +12,7 @@ import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
 from epicycle.series.dates import parse_interval
+from epicycle.series.rounding import significant
 from epicycle.series.units import parse_length
 
 MAX_LIST = 100_000
@@ -30,7 +31,7 @@ def expand_range(text: str) -> list[float] | None:
     if (last - first) / step >= MAX_LIST:
         raise ValueError(f"The range {text} has more than {MAX_LIST:,} values. Use a longer step.")
     count = math.floor((last - first) / step + 1e-9) + 1
-    return [float(f"{first + k * step:.14g}") for k in range(count)]
+    return [significant(first + k * step, 14) for k in range(count)]
 
 
 def _number(value: Any, wanted: str) -> float:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from epicycle.series.rounding import with_error
+from epicycle.series.rounding import significant, with_error
 
 
 def number(value: float, unit: str = "", *, error: float | None = None, digits: int = 3) -> str:
@@ -29,7 +29,7 @@ def percent(share: float) -> str:
     if 99.95 <= value < 100 - 1e-9:
         return "over 99.9%"
     return (
-        f"{value:.3g}%" if 99 < value < 100 or value % 1 == 0.5 else f"{float(f'{value:.2g}'):g}%"
+        f"{value:.3g}%" if 99 < value < 100 or value % 1 == 0.5 else f"{significant(value, 2):g}%"
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.detect.noise import Kind
-from epicycle.methods.harmonic.waves import angle
+from epicycle.methods.harmonic.sinusoids import angle
 from epicycle.methods.spectral.lomb_scargle import fit_sinusoid
 from epicycle.series.cycles import CycleKind
 

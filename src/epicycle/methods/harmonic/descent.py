@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Complexes, Flags, Floats
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import qr_factor
 from epicycle.methods.spectral.lomb_scargle import Scan, fit_sinusoid
 from epicycle.methods.spectral.sums import ACCURACY, Sampling, at_periods

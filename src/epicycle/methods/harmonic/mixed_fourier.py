@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
 from epicycle.methods.trend_test import fit_line
 

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.harmonic.waves import Terms, angle
+from epicycle.methods.harmonic.sinusoids import Terms, angle
 from epicycle.methods.least_squares import Solution, blocks, qr_factor, solve
 from epicycle.methods.noise.model import Covariance
 from epicycle.methods.optimisers import SumOfSquares, levenberg_marquardt

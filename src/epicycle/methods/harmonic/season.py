@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import qr_factor
 from epicycle.methods.noise.criteria import choose_order
 

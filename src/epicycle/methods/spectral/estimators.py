@@ -12,7 +12,7 @@ import scipy
 
 from epicycle.arrays import Complexes, Floats
 from epicycle.methods.correlation import lag_products
-from epicycle.methods.harmonic.waves import angle
+from epicycle.methods.harmonic.sinusoids import angle
 
 PADDING = 4
 """The harmonic F test misses a line that falls between its frequencies, so they lie closer."""

@@ -15,7 +15,7 @@ import numpy as np
 
 from epicycle.arrays import Complexes, Floats, Ints
 from epicycle.errors import AnalysisError
-from epicycle.methods.harmonic.waves import angle
+from epicycle.methods.harmonic.sinusoids import angle
 
 MAX_MATRIX = 2_000_000
 """Up to this many times by periods, a matrix is quicker than loading and planning a transform."""

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.optimisers import Minimum, bfgs
 from epicycle.methods.rounding import negligible
 from epicycle.methods.state_space.components import Parameters, Structure, build

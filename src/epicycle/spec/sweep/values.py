@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.errors import suggest
+from epicycle.series.rounding import significant
 from epicycle.spec.sweep.keys import Choice, Sample
 from epicycle.stage.values import expand_range
 
@@ -65,7 +66,7 @@ def from_sample(sample: Sample) -> list[Any]:
         values = [low + (high - low) * draw() for _ in range(sample.n)]
     # A narrow span far from zero needs more digits to tell its values apart.
     digits = DIGITS + max(0, math.floor(math.log10(max(abs(low), abs(high)) / (high - low))))
-    return sorted(min(max(float(f"{value:.{digits}g}"), low), high) for value in values)
+    return sorted(min(max(significant(value, digits), low), high) for value in values)
 
 
 def _distinct(draws: Sequence[float], low: int, high: int) -> list[int]:

@@ -10,6 +10,7 @@ from epicycle.arrays import Ints, Time
 from epicycle.methods.change_points.level import LevelFit
 from epicycle.methods.change_points.search import MAX_CHANGES
 from epicycle.series.operations import Power
+from epicycle.series.rounding import decimals_for
 from epicycle.series.units import YEAR
 from epicycle.stage import (
     Axis,
@@ -141,7 +142,7 @@ def _finding(series: Series, fit: LevelFit) -> str:
     sentence = f"shifted: it {words.listing(shifts[forward])}"
     if level.sloped:
         return f"{sentence} ({chance}). Otherwise it {latest}."
-    ends = ends.round(2 - int(np.floor(np.log10(np.abs(sizes).min())))) + 0.0
+    ends = ends.round(decimals_for(np.abs(sizes).min(), 3)) + 0.0
     before, after = (words.number(each, unit, digits=12) for each in ends)
     return f"{sentence}, {'in all ' * (len(shifts) > 1)}from {before} to {after} ({chance})."
 

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from epicycle.arrays import Time
+from epicycle.series.rounding import decimals_for
 from epicycle.series.units import Unit
 from epicycle.stage import AnalysisError, Axis
 
@@ -39,7 +38,7 @@ def nominal_step(axis: Axis) -> float | None:
 def rough_time(axis: Axis, time: Time, period: float) -> Time:
     """Round the time of a cycle's peak, which lies between observations, to what it can mean."""
     if not (axis.dated or axis.regular):
-        return round(float(time), 2 - math.floor(math.log10(period)))
+        return round(float(time), decimals_for(period, 3))
     times = np.array([time])
     if axis.regular:
         times = axis.stepped(np.rint(axis.rows(times)).astype(np.int64))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats, Ints, Time
-from epicycle.methods.harmonic import waves
+from epicycle.methods.harmonic import sinusoids
 from epicycle.series import Unit
 from epicycle.stage import Axis, Figure, Labels, Line, Panel, Points, Series, views
 from epicycle.stage.figures import MAX_POINTS, Layer, thin
@@ -22,7 +22,7 @@ _TURNS_SHOWN = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Waves:
+class Sinusoids:
     """Fitted sinusoids, in the order in which to show them. Their t is the time since `origin`."""
 
     periods: Floats
@@ -35,11 +35,11 @@ class Waves:
         return self.periods * self.phases / (2 * np.pi)
 
     def one(self, row: int, t: Floats) -> Floats:
-        return waves.wave(t, self.periods[row], self.amplitudes[row], self.phases[row])
+        return sinusoids.sinusoid(t, self.periods[row], self.amplitudes[row], self.phases[row])
 
-    def largest_first(self) -> Waves:
+    def largest_first(self) -> Sinusoids:
         rows = np.argsort(-self.amplitudes, kind="stable")
-        return Waves(self.periods[rows], self.amplitudes[rows], self.phases[rows], self.origin)
+        return Sinusoids(self.periods[rows], self.amplitudes[rows], self.phases[rows], self.origin)
 
 
 def short(period: float) -> str:
@@ -101,7 +101,7 @@ def spectrum_panel(
     return Panel(f"Period ({unit.plural})", y_label, layers, title, x_log=True, y_log=y_log)
 
 
-def waves_figure(series: Series, found: Waves) -> Figure:
+def sinusoids_figure(series: Series, found: Sinusoids) -> Figure:
     """Show the first few sinusoids against time, one above the other. There must be one."""
     axis, count = series.axis, min(len(found.periods), MAX_WAVES)
     first, last = axis.since(found.origin, axis.times[[0, -1]])
@@ -124,7 +124,7 @@ def waves_figure(series: Series, found: Waves) -> Figure:
     )
 
 
-def folded_figure(series: Series, found: Waves, residuals: Floats) -> Figure:
+def folded_figure(series: Series, found: Sinusoids, residuals: Floats) -> Figure:
     """Show the data folded on each of the first few periods, less the rest of the fit.
 
     `residuals` has a value for each row of `series`: what the whole fit leaves.

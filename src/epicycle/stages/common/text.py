@@ -20,11 +20,6 @@ CATEGORY_ROLES: dict[str, Role] = {"below": "model", "between": "muted", "above"
 """The colour of each category of a forecast."""
 
 
-def rounded(value: float, digits: int) -> float:
-    """Keep so many significant digits of a length that is known only roughly."""
-    return float(f"{value:.{digits}g}")
-
-
 def with_unit(name: str, unit: str) -> str:
     """Label an axis: "Slope (mm per year)"."""
     return f"{name} ({unit})" if unit else name

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.methods.harmonic.waves import polar
+from epicycle.methods.harmonic.sinusoids import polar
 from epicycle.stage import Output, Table, words
-from epicycle.stages.common.plots import Waves, period_list, short
+from epicycle.stages.common.plots import Sinusoids, period_list, short
 from epicycle.stages.cyclic_descent.figures import figures
 from epicycle.stages.cyclic_descent.fit import Descent
 from epicycle.stages.cyclic_descent.stage import CyclicDescent
@@ -23,7 +23,7 @@ PAPER = (
 def describe(stage: CyclicDescent, descent: Descent) -> Output:
     periods = descent.column("period")
     amplitudes, phases, _ = polar(periods, descent.column("cos"), descent.column("sin"))
-    found = Waves(periods, amplitudes, phases, descent.origin)
+    found = Sinusoids(periods, amplitudes, phases, descent.origin)
     return Output(
         tables=_tables(descent, found),
         figures=figures(descent, found, stage.plots),
@@ -35,7 +35,7 @@ def describe(stage: CyclicDescent, descent: Descent) -> Output:
     )
 
 
-def _tables(descent: Descent, found: Waves) -> dict[str, Table]:
+def _tables(descent: Descent, found: Sinusoids) -> dict[str, Table]:
     axis, support = descent.series.axis, descent.support
     columns = {
         "period": found.periods,

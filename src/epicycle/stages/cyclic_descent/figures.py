@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from epicycle.arrays import Floats
 from epicycle.stage import Figure, Line, Panel, Points, views, words
-from epicycle.stages.common.plots import Waves, short, spectrum_panel
+from epicycle.stages.common.plots import Sinusoids, short, spectrum_panel
 from epicycle.stages.cyclic_descent.fit import Descent
 
 _STEPS_A_FIGURE = 5
 
 
-def figures(descent: Descent, found: Waves, plots: str) -> list[Figure]:
+def figures(descent: Descent, found: Sinusoids, plots: str) -> list[Figure]:
     if plots == "none" or not descent.scans:
         return []
     t = descent.series.axis.since(descent.origin)

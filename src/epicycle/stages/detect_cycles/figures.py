@@ -6,6 +6,7 @@ import numpy as np
 
 from epicycle.methods.detect.results import FittedSpectrum
 from epicycle.series import Model, Unit
+from epicycle.series.rounding import significant
 from epicycle.stage import Figure, Labels, Line, Panel, views, words
 from epicycle.stage.figures import Layer
 from epicycle.stages.common import plots
@@ -26,9 +27,11 @@ def figures(fit: CycleFit) -> list[Figure]:
     if steady:
         rows = [search.sinusoids.index(each) for cycle in steady for each in cycle.sinusoids]
         amplitude, phase, _ = fit.polar
-        shown = plots.Waves(fit.column("period")[rows], amplitude[rows], phase[rows], fit.origin)
+        shown = plots.Sinusoids(
+            fit.column("period")[rows], amplitude[rows], phase[rows], fit.origin
+        )
         made += [
-            plots.waves_figure(series, shown),
+            plots.sinusoids_figure(series, shown),
             plots.folded_figure(series, shown, search.residuals),
         ]
     return made
@@ -95,7 +98,7 @@ def _background_panel(fit: CycleFit, spectrum: FittedSpectrum, unit: Unit) -> Pa
         tops = np.maximum(spectrum.power, spectrum.fitted)
         heights = np.array([tops[max(row - 1, 0) : row + 2].max() for row in rows])
         texts = [
-            plots.short(place) if cycle.kind == "steady" else plots.short(float(f"{place:.3g}"))
+            plots.short(place if cycle.kind == "steady" else significant(place, 3))
             for cycle, place in zip(cycles, places.tolist(), strict=True)
         ]
         layers.append(Labels(places, heights, texts))

@@ -12,7 +12,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Time
 from epicycle.methods.detect import Cycle, CycleSearch, NoiseSummary, Settings, Sinusoid
 from epicycle.methods.detect.steady_cycles import partly_observed
-from epicycle.methods.harmonic.waves import next_peak, polar
+from epicycle.methods.harmonic.sinusoids import next_peak, polar
 from epicycle.stage import Fitted, Series
 from epicycle.stages.common.periods import record_length, rough_time
 

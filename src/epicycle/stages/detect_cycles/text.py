@@ -7,12 +7,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from epicycle.methods.detect import Cycle
+from epicycle.series.rounding import significant
 from epicycle.stage import Axis, words
 from epicycle.stages.common.periods import calendar_periods, record_length, rough_time
 from epicycle.stages.common.plots import period_list
 from epicycle.stages.common.references import BALUEV
 from epicycle.stages.common.scale import amplitude
-from epicycle.stages.common.text import change, length_range, lengths, rounded
+from epicycle.stages.common.text import change, length_range, lengths
 from epicycle.stages.common.weights import unusable_errors
 from epicycle.stages.detect_cycles.caveats import uncalibrated
 from epicycle.stages.detect_cycles.fit import CycleFit, noise_name
@@ -79,7 +80,7 @@ def _leading(fit: CycleFit, cycle: Cycle, opening: str) -> str:
         digits = 2 if cycle.lengths[1] > 1.15 * cycle.lengths[0] else 3
         text += f" Single cycles mostly last {length_range(axis, *cycle.lengths, digits)}."
     varies = cycle.kind != "steady" or cycle.modulated
-    size = amplitude(series, rounded(cycle.amplitude, 2 if varies else 3))
+    size = amplitude(series, significant(cycle.amplitude, 2 if varies else 3))
     size = f"{'a varying amplitude of about' if varies else 'an amplitude of'} {size}"
     # Beside a trend that was not fitted, a small share would say little about the cycle.
     if fit.share(cycle) < 0.02:
@@ -150,7 +151,7 @@ def _nothing(fit: CycleFit, subject: str) -> str:
         return f"{subject} is present: nothing of {fit.series.name} is left beside {fitted}."
     text = f"{subject} stands out from the noise at periods from {_band(fit)}"
     if search.found:
-        size = amplitude(fit.series, rounded(search.found[0].amplitude, 2))
+        size = amplitude(fit.series, significant(search.found[0].amplitude, 2))
         text += f", apart from a trace of {_listed(fit, search.found)} (amplitude {size})"
     if swings := _swings(fit):
         return f"{text}. The series {swings}."

@@ -9,6 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.series.prediction import SEED
+from epicycle.series.rounding import decimals_for
 from epicycle.stage import (
     Band,
     Bars,
@@ -92,7 +93,7 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
     """State the first and the last forecast ahead, and the turning points between them."""
     axis, times, (first, last) = fit.observed.axis, fit.when.times, fit.ahead[[0, -1]]
     if not (axis.regular or axis.dated) and len(times) > 2:
-        times = times.round(1 - int(np.floor(np.log10(np.diff(times).min()))))
+        times = times.round(decimals_for(np.diff(times).min(), 2))
 
     def phrase(row: int, preposition: str = "for", lead_in: str = "") -> str:
         centre, low, high = rounded(*(table[name][row] for name in ("forecast", "lower", "upper")))
@@ -115,7 +116,7 @@ def rounded(centre: float, lower: float, upper: float) -> list[str]:
     reaches = [2 * each for each in (centre - lower, upper - centre) if 0 < each < np.inf]
     if not reaches or max(reaches) <= 1e-9 * abs(centre):
         return [words.number(each, digits=6) for each in values]
-    decimals = 1 - int(np.floor(np.log10(max(min(reaches), max(reaches) / 10))))
+    decimals = decimals_for(max(min(reaches), max(reaches) / 10), 2)
     decimals += decimals < 0  # A third digit reads better than a zero that only holds its place.
     values = [round(float(each), decimals) + 0.0 for each in values]
     if 0 <= decimals <= 6:

@@ -8,13 +8,13 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.harmonic.waves import polar
+from epicycle.methods.harmonic.sinusoids import polar
 from epicycle.methods.least_squares import t_tests
 from epicycle.series import inverse_transform
 from epicycle.stage import Band, Figure, Line, Model, Normal, Output, Points, Table, views, words
 from epicycle.stage.figures import MAX_POINTS, Layer
 from epicycle.stages.common.model_text import probability_panel
-from epicycle.stages.common.plots import Waves, folded_figure, waves_figure
+from epicycle.stages.common.plots import Sinusoids, folded_figure, sinusoids_figure
 from epicycle.stages.harmonic_fit import text
 from epicycle.stages.harmonic_fit.fit import HarmonicRegression
 from epicycle.stages.harmonic_fit.model import HarmonicCurve
@@ -27,7 +27,9 @@ MAX_CORRELATED = 200
 
 def describe(stage: HarmonicFit, fit: HarmonicRegression) -> Output:
     model, periods, confidence = fit.value, fit.terms.periods, stage.confidence
-    found = Waves(periods, *polar(periods, fit.estimates.cos, fit.estimates.sin)[:2], fit.origin)
+    found = Sinusoids(
+        periods, *polar(periods, fit.estimates.cos, fit.estimates.sin)[:2], fit.origin
+    )
     intervals = model.fitted_limits(confidence)
     original = _on_original_scale(model, intervals)
     tables = {**_tables(fit, found, confidence), "fitted": views.fitted_table(model, intervals)}
@@ -48,7 +50,7 @@ def describe(stage: HarmonicFit, fit: HarmonicRegression) -> Output:
     )
 
 
-def _tables(fit: HarmonicRegression, found: Waves, confidence: float) -> dict[str, Table]:
+def _tables(fit: HarmonicRegression, found: Sinusoids, confidence: float) -> dict[str, Table]:
     model, estimates = fit.value, fit.estimates
     k = len(estimates.names) - int(model.regression.free.sum())
     axis, names = model.series.axis, estimates.names[:MAX_CORRELATED]
@@ -126,7 +128,7 @@ def _fit_figure(model: HarmonicCurve, limits: views.Limits, confidence: float) -
 
 
 def _further_figures(
-    fit: HarmonicRegression, found: Waves, original: Original | None, confidence: float
+    fit: HarmonicRegression, found: Sinusoids, original: Original | None, confidence: float
 ) -> Iterator[Figure]:
     model, series = fit.value, fit.value.series
     weighted = "Residual" if series.errors is None else "Residual over its error"
@@ -136,7 +138,7 @@ def _further_figures(
         yield replace(views.fit_figure(*original, confidence), name="fit_original")
         normality.append(probability_panel(left, "Residual", back.label))
     if len(found.periods):
-        yield waves_figure(series, found.largest_first())
+        yield sinusoids_figure(series, found.largest_first())
         yield folded_figure(series, found.largest_first(), series.values - model.fitted)
     caption = (
         "A normal probability plot of the residuals. The tests and intervals assume normal errors, "

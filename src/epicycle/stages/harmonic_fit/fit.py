@@ -13,7 +13,7 @@ from epicycle.arrays import Flags, Floats, Time
 from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
 from epicycle.methods.harmonic.regression import Observations
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import Anova, Solution
 from epicycle.stage import Cycles, Fitted, Series, words
 from epicycle.stages.common.covariates import Covariate, term_names

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BeforeValidator, TypeAdapter, ValidationError, WithJsonSchema
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.stage import (
     AnalysisError,
     Axis,

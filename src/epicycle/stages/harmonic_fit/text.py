@@ -2,20 +2,20 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Time, Times
 from epicycle.methods.harmonic import arma_errors
-from epicycle.methods.harmonic.waves import next_peak
+from epicycle.methods.harmonic.sinusoids import next_peak
+from epicycle.series.rounding import decimals_for
 from epicycle.series.units import Unit
 from epicycle.stage import Axis, Table, words
 from epicycle.stages.common.covariates import term_names
 from epicycle.stages.common.model_text import covariate_findings, covariate_notes
 from epicycle.stages.common.periods import rough_time
-from epicycle.stages.common.plots import Waves, period_list
+from epicycle.stages.common.plots import Sinusoids, period_list
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import change, unobserved_warnings, when
 from epicycle.stages.harmonic_fit.fit import HarmonicRegression
@@ -32,7 +32,7 @@ MAIN_CYCLES = 3
 MAX_CORRELATION = 0.95
 
 
-def findings(fit: HarmonicRegression, found: Waves, period_errors: Floats) -> Iterator[str]:
+def findings(fit: HarmonicRegression, found: Sinusoids, period_errors: Floats) -> Iterator[str]:
     model, trend, count = fit.value, fit.terms.trend, len(found.periods)
     series, axis = model.series, model.series.axis
     values, errors = fit.estimates.values, fit.estimates.std_errors
@@ -67,13 +67,13 @@ def _kinds(fit: HarmonicRegression) -> tuple[Flags, Flags]:
     return drifting, harmonic
 
 
-def peaks_after(axis: Axis, found: Waves, time: Time, slack: float = 0.0) -> Times:
+def peaks_after(axis: Axis, found: Sinusoids, time: Time, slack: float = 0.0) -> Times:
     """Return the time of each sinusoid's first crest later than `slack` before `time`."""
     after = axis.since(found.origin, np.array([time]))[0] - slack
     return axis.time_at(next_peak(found.periods, found.lags, after), found.origin)
 
 
-def _main_cycles(fit: HarmonicRegression, found: Waves, errors: Floats) -> str:
+def _main_cycles(fit: HarmonicRegression, found: Sinusoids, errors: Floats) -> str:
     series, axis, (drifting, harmonic) = fit.value.series, fit.value.series.axis, _kinds(fit)
     # Ages run into the past, so the first peak after the first row is the latest.
     peaks, parts = peaks_after(axis, found, axis.times[0 if axis.ages else -1]), []
@@ -93,7 +93,7 @@ def _main_cycles(fit: HarmonicRegression, found: Waves, errors: Floats) -> str:
 def _peak(axis: Axis, time: Time, period: float) -> str:
     """Date a peak no more finely than about a tenth of its period."""
     if not axis.dated:
-        return when(axis, round(float(time), 1 - math.floor(math.log10(period / 0.8))))
+        return when(axis, round(float(time), decimals_for(period / 0.8, 2)))
     time = rough_time(axis, time, period)
     for unit, name in (("Y", "year"), ("M", "month"), ("D", "day")):
         if period >= 8 * axis.unit.convert(1.0, Unit(name)):

@@ -10,7 +10,7 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.harmonic.mixed_fourier import Product, Trend, fit_season, fit_trend
-from epicycle.methods.harmonic.waves import Terms
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
 from epicycle.methods.trend_test import fit_line
 from epicycle.stage import AnalysisError, Axis, Curve, Fitted, Series, Stage, key, words

@@ -8,11 +8,12 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.spectral.estimators import taper_count
+from epicycle.series.rounding import significant
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.common.periods import record_length
 from epicycle.stages.common.plots import period_list
 from epicycle.stages.common.references import BALUEV
-from epicycle.stages.common.text import lengths, rounded
+from epicycle.stages.common.text import lengths
 from epicycle.stages.periodogram.model import Spectrum
 from epicycle.stages.periodogram.stage import Periodogram
 
@@ -80,7 +81,7 @@ def _highest_peak(series: Series, spectrum: Spectrum, red: Ints) -> str:
     def rough(rows: Ints) -> Floats:
         """A period is known the better, the more often it fits into the record."""
         digits = np.maximum(np.log10(record_length(axis) / periods[rows]) + 1.5, 3).astype(int)
-        return np.array([rounded(p, d) for p, d in zip(periods[rows], digits, strict=True)])
+        return np.array([significant(p, d) for p, d in zip(periods[rows], digits, strict=True)])
 
     share = ""
     if "share" in spectrum.columns:

@@ -125,7 +125,7 @@ def omit(series: Series, at: tuple[float | str, ...]) -> Series:
     values = np.where(omitted, np.nan, series.values)
     result = series.derive(values, Identity(), name=series.name, errors=series.errors)
     # Uneven times have no gaps: a row without a value is left out.
-    return result if axis.regular else result[result.present]  # type: ignore[index]
+    return result if axis.regular else result[result.present]
 
 
 def _aggregate(bins: Ints, values: Floats, size: int, statistic: str) -> Floats:

@@ -13,7 +13,6 @@ from epicycle.series.units import Unit
 from epicycle.stage import (
     REQUIRED,
     AnalysisError,
-    Context,
     Counts,
     Fitted,
     Moment,
@@ -153,7 +152,7 @@ class Transform(Stage):
         if len(self.base) not in (0, 2):
             yield "base", "Give the base period's first and last time, like [1991, 2020]."
 
-    def fit(self, series: Series, context: Context = Context()) -> Transformed:
+    def fit(self, series: Series) -> Transformed:
         for _, fault in self.check():
             raise AnalysisError(fault)
         match self.method:

@@ -8,12 +8,13 @@ import numpy as np
 
 from epicycle.methods.wavelet.morlet import FOURIER
 from epicycle.methods.wavelet.patches import MIN_CYCLES, Patch
+from epicycle.series.rounding import significant
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.common.relation import Aligned
 from epicycle.stages.common.relation_text import NO_CAUSE, phase_relation
 from epicycle.stages.common.scale import amplitude
-from epicycle.stages.common.text import length_range, rounded, when
+from epicycle.stages.common.text import length_range, when
 from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
 
 TORRENCE_COMPO = (
@@ -54,7 +55,7 @@ def power_findings(fit: WaveletFit) -> Iterator[str]:
         yield (
             f"In {'the first of these' if len(power.patches) > 1 else 'that time'} its period "
             f"{period}, and its amplitude is largest, "
-            f"{amplitude(series, rounded(amplitudes[top], 2))}, around "
+            f"{amplitude(series, significant(amplitudes[top], 2))}, around "
             f"{_rough(axis, patch.first + top, patch)}."
         )
 

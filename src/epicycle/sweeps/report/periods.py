@@ -9,6 +9,7 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.series import Unit
+from epicycle.series.rounding import significant
 from epicycle.stage import Bars, Figure, Labels, Output, Panel, Table, words
 from epicycle.sweeps.column import Column
 from epicycle.sweeps.report.effects import share_panels
@@ -60,7 +61,7 @@ class _Search:
         return self.shown_unit.convert(cluster.period, self.unit)
 
     def text(self, cluster: Cluster) -> str:
-        return f"{float(f'{self.shown(cluster):.4g}'):g}"
+        return f"{significant(self.shown(cluster), 4):g}"
 
     def listing(self, clusters: Sequence[Cluster]) -> str:
         said = self.shown_unit.say(words.listing(map(self.text, clusters[:MAX_LISTED])))

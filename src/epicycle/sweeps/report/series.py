@@ -10,6 +10,7 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints
 from epicycle.report.page import Section
 from epicycle.series import Unit
+from epicycle.series.rounding import significant
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import Bars, Figure, Line, Output, Panel, Points, Table, words
 from epicycle.stage.figures import Layer
@@ -57,7 +58,7 @@ class _Tests:
         )
         text += f": {words.listing(self.names[passed])}." if 0 < passed.sum() <= MAX_NAMED else "."
         if self.periods is not None and passed.any():
-            ends = (f"{float(f'{x:.3g}'):g}" for x in np.quantile(self.periods[passed], [0, 1]))
+            ends = (f"{significant(x, 3):g}" for x in np.quantile(self.periods[passed], [0, 1]))
             text += f" The main period is {self.unit.say(' to '.join(dict.fromkeys(ends)))}."
         if doubtful := np.sum((self.p <= self.alpha) & ~passed):
             more = f"{doubtful:,} more" if passed.any() else f"{doubtful:,}"

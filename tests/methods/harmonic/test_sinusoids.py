@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from epicycle.methods.harmonic.waves import Terms, next_peak, polar, wave
+from epicycle.methods.harmonic.sinusoids import Terms, next_peak, polar, sinusoid
 
 T = np.arange(1.0, 41)
 
@@ -26,7 +26,7 @@ def test_amplitude_phase_and_lag_give_the_wave_back(phase):
     assert (amplitude, found) == pytest.approx((3, phase))
     peak = next_peak(12.0, lag, after=40.0)
     assert 40 < peak <= 52
-    assert wave(np.array([peak]), 12.0, 3.0, phase) == pytest.approx(3)
+    assert sinusoid(np.array([peak]), 12.0, 3.0, phase) == pytest.approx(3)
 
 
 def test_a_phase_of_minus_pi_is_pi():

@@ -83,7 +83,7 @@ def polar(periods: Floats, cos: Floats, sin: Floats) -> tuple[Floats, Floats, Fl
     return np.hypot(cos, sin), phase, periods * phase / (2 * np.pi)
 
 
-def wave(t: Floats, period: float, amplitude: float, phase: float) -> Floats:
+def sinusoid(t: Floats, period: float, amplitude: float, phase: float) -> Floats:
     return amplitude * np.cos(angle(t, period) - phase)
 
 
