@@ -1,7 +1,9 @@
 import os
 import signal
+import sys
 from pathlib import Path
 
+import pytest
 from hypothesis import settings
 
 # Before anything can import Prefect or a BLAS.
@@ -26,3 +28,10 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _no_figure_is_left_open():
+    yield
+    if pyplot := sys.modules.get("matplotlib.pyplot"):
+        pyplot.close("all")
