@@ -9,8 +9,7 @@ from epicycle.methods.detect import processes, significance
 from epicycle.methods.detect.band import Band
 from epicycle.methods.detect.families import families
 from epicycle.methods.detect.laws import SINUSOID_LAW
-from epicycle.methods.detect.newton import newton
-from epicycle.methods.detect.noise import deviance, fit_noise
+from epicycle.methods.detect.noise import deviance, fit_noise, newton
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.refine import gains
 from epicycle.methods.detect.scaled import find_steps, scale_series

@@ -123,14 +123,12 @@ def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> Cy
     ]
 
     rest = drifting.Remainder(t, y, gridding, filled, search)
-    measured = drifting.measure(components, rest, settings.calendar)
-    cycles += [each.cycle for each in measured]
-    cycles = tie_harmonics(cycles, steady.resolution, t)
+    measured, peaks, values = drifting.measure(components, rest, settings.calendar)
+    cycles = tie_harmonics(cycles + measured, steady.resolution, t)
     if measured:
         others = total([as_steady[group].fundamental for group in left], t)
         cycles, locked = drifting.tie_locked(cycles, rest, others)
-        y = y - locked - sum(each.values for each in measured)
-    peaks = [each.peak for each in measured]
+        y = y - locked - values
     rejected = [
         _doubled(each)
         for each in found.rejected
@@ -164,10 +162,7 @@ def _capped(found: CycleSearch, limit: int) -> CycleSearch:
     rest = [each for cycle in found.cycles for each in cycle.sinusoids[1:]]
     dropped = (fundamentals + sorted(rest, key=lambda each: -each.amplitude))[limit:]
     cycles = [
-        replace(
-            cycle,
-            sinusoids=tuple(each for each in cycle.sinusoids if each not in dropped),
-        )
+        replace(cycle, sinusoids=tuple(each for each in cycle.sinusoids if each not in dropped))
         for cycle in found.cycles
         if cycle.fundamental not in dropped
     ]

@@ -26,6 +26,7 @@ from epicycle.methods.detect.peaks import PeakSearch, belongs
 from epicycle.methods.detect.results import Cycle, Sinusoid
 from epicycle.methods.detect.whittle import Periodogram, fit_background
 from epicycle.methods.spectral.lomb_scargle import fit_sinusoid
+from epicycle.series.cycles import CycleKind
 
 NARROW = 8.0
 """A peak of this quality, at a steady cycle or at a calendar period, is no cycle of its own."""
@@ -105,63 +106,45 @@ class Remainder:
         fitted = Sinusoid.fitted(self.t, self.y, period)
         return replace(fitted, period_se=period_se, false_alarm=false_alarm)
 
-    def at_times(self, values: Floats) -> Floats:
-        """Take values on the grid to the times of the observations."""
-        gridding = self.gridding
-        if gridding.exact:
-            return values[gridding.cells]
-        return np.interp((self.t - gridding.start) / gridding.step, np.arange(len(values)), values)
-
-
-@dataclass(frozen=True, eq=False)
-class FilteredCycle:
-    cycle: Cycle
-    peak: Oscillator
-    values: Floats
-    """The cycle as filtered from the series, at the observed times."""
-
 
 def measure(
     components: Sequence[Component], rest: Remainder, calendar: Sequence[float]
-) -> list[FilteredCycle]:
-    """Measure each component: its mean length, its size, and whether it drifts."""
-    gridding, found = rest.gridding, []
+) -> tuple[list[Cycle], list[Oscillator], Floats]:
+    """Measure each component: its mean length, its size, and whether it drifts.
+
+    Also return their peaks, and their sum as filtered from the series, at the observed times.
+    """
+    gridding, search, cycles, filtered = rest.gridding, rest.search, [], np.zeros(len(rest.t))
     peaks = [_refit(c.oscillator, rest) if c.groups else c.oscillator for c in components]
     for component, peak in zip(components, peaks, strict=True):
         others = np.array([each.frequency for each in peaks if each.frequency != peak.frequency])
         observed = gridding.observed(gridding.length / peak.frequency)
-        track = phase.follow(
-            rest.filled, peak, rest.search.noise, rest.search.fit, others, observed
+        values, steps, frequency_se = phase.follow(
+            rest.filled, peak, search.noise, search.fit, others, observed
         )
-        lengths = gridding.step * track.lengths
+        values, lengths = gridding.at_times(values, rest.t), gridding.step * steps
         period = float(lengths.mean()) if len(lengths) else gridding.length / peak.frequency
         period = max(period, 2 * gridding.step)
-        error = track.frequency_se * period**2 / gridding.length
-        values = rest.at_times(track.values)
+        error = frequency_se * period**2 / gridding.length
         # The filter shrinks the cycle as it does the noise, so this is what the values explain.
-        variance = max(
-            float(values @ (rest.y - rest.y.mean())) / len(values), float(np.var(values))
-        )
-        drifts = not all(group.unclear for group in component.groups) or _drifts(peak, rest)
-        cycle = Cycle(
-            kind="drifting" if drifts else "unclear",
-            sinusoids=(rest.sinusoid(period, error, component.false_alarm),),
-            amplitude=math.sqrt(2 * variance),
-            variance=variance,
-            false_alarm=component.false_alarm,
-            quality=peak.quality,
-            lengths=tuple(np.quantile(lengths, [0.1, 0.9]).tolist()) if len(lengths) else None,
-        )
+        explained = float(values @ (rest.y - rest.y.mean())) / len(values)
+        variance = max(explained, float(np.var(values)))
         allowed = (peak.half_width + 0.5) / gridding.length
         match = calendar_harmonic(peak.frequency / gridding.length, allowed, calendar, 2)
-        if match is not None and peak.quality >= 2 * NARROW:
-            sinusoids = (rest.sinusoid(match[0] / match[1], error, component.false_alarm),)
-            size, probability = cycle.amplitude, cycle.false_alarm
-            cycle = Cycle(
-                "steady", sinusoids, size, variance, probability, calendar=match, modulated=True
-            )
-        found.append(FilteredCycle(cycle, peak, values))
-    return found
+        match = match if peak.quality >= 2 * NARROW else None
+        chance = component.false_alarm
+        sinusoid = rest.sinusoid(match[0] / match[1] if match else period, error, chance)
+        cycle = Cycle("steady", (sinusoid,), math.sqrt(2 * variance), variance, chance)
+        if match:
+            cycle = replace(cycle, calendar=match, modulated=True)
+        else:
+            drifts = not all(group.unclear for group in component.groups) or _drifts(peak, rest)
+            usual = tuple(np.quantile(lengths, [0.1, 0.9]).tolist()) if len(lengths) else None
+            kind: CycleKind = "drifting" if drifts else "unclear"
+            cycle = replace(cycle, kind=kind, quality=peak.quality, lengths=usual)
+        cycles.append(cycle)
+        filtered += values
+    return cycles, peaks, filtered
 
 
 def _refit(peak: Oscillator, rest: Remainder) -> Oscillator:
@@ -212,16 +195,11 @@ def tie_locked(
         for multiple in range(2, MAX_ALONE + 1) if cycle.kind != "steady" else ():
             period, error = cycle.period / multiple, cycle.period_se / multiple
             p_value, part = phase.locking(transform, gridding.length / cycle.period, multiple)
-            near = [
-                each
-                for each in left
-                if not (each.known or each.calendar)
-                and abs(cycle.period / each.period - multiple) < phase.BAND
-            ]
-            same = [
-                each for each in near if abs(cycle.period / each.period - multiple) < phase.BAND / 2
-            ]
-            values = rest.at_times(np.fft.irfft(part, gridding.grid.length))
+            free = (each for each in left if not (each.known or each.calendar))
+            offsets = [(each, abs(cycle.period / each.period - multiple)) for each in free]
+            near = any(offset < phase.BAND for _, offset in offsets)
+            same = [each for each, offset in offsets if offset < phase.BAND / 2]
+            values = gridding.at_times(np.fft.irfft(part, gridding.grid.length), rest.t)
             variance = sum(each.variance for each in same) if same else float(np.var(values))
             if same and p_value < HARMONIC_LEVEL:
                 left = [each for each in left if each not in same]

@@ -8,31 +8,20 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect import significance
-from epicycle.methods.detect.fitter import Fitter, JointFit
+from epicycle.methods.detect.band import Band
+from epicycle.methods.detect.fitter import JointFit
 from epicycle.methods.detect.laws import ERROR_LAW
 from epicycle.methods.detect.processes import Boxcar, running_width
 from epicycle.methods.detect.refine import (
     blocks,
-    refitted,
     sinusoid_rows,
     sinusoid_sum,
     slope_rows,
     solve,
 )
-from epicycle.methods.detect.results import Candidate, NoiseSummary, Sinusoid, Spectrum
+from epicycle.methods.detect.results import NoiseSummary, Sinusoid, Spectrum
 from epicycle.methods.detect.scaled import ScaledSeries
-from epicycle.methods.detect.search import Search, SearchResult
 from epicycle.methods.noise.autoregression import Autoregression
-
-
-def prefer_white(fitter: Fitter, fit: JointFit) -> JointFit:
-    """Return the fit under white noise if BIC prefers that. The test itself never assumes it."""
-    sinusoids = fitter.sinusoids(fit.frequencies, fitter.white)
-    white = refitted(fitter.white, fitter.series, sinusoids)
-    if fit.exact or fitter.bic(white) > fitter.bic(fit.chosen):
-        return fit
-    return replace(fit, sinusoids=sinusoids, chosen=white)
 
 
 def estimate(
@@ -119,36 +108,12 @@ def summarise_noise(series: ScaledSeries, fit: JointFit) -> NoiseSummary:
     return replace(model, memory=series.span * math.exp(-x[0])) if x else model
 
 
-def rejected(search: Search, result: SearchResult, alpha: float) -> tuple[Candidate, ...]:
-    """Test the sinusoids that failed, and the tallest peaks left, each beside the cycles."""
-    series, fit = search.series, result.fit
-    if fit.exact or fit.count >= search.max_sinusoids:
-        return ()
-    plain, whitened = (
-        search.peaks(fit.frequencies, power, 2).tolist() for power in search.scan(fit)
-    )
-    taken, found = [*fit.frequencies, *series.known], []
-    for frequency in [*result.failed[:3], *whitened[:1], *plain]:
-        # Fitted frequencies stay one resolution width apart, but for rounding.
-        if any(abs(frequency - other) < 0.99 for other in taken):
-            continue
-        more = search.fitter.add_sinusoid(fit, frequency)
-        taken.append(frequency)
-        sinusoid = estimate(series, more, np.ones(more.count), False, 0.0)[0][fit.count]
-        probability = significance.false_alarm(search.statistic(fit, more), search.width)
-        # The search has settled that none passes, though a second descent may end a little lower.
-        found.append(Candidate(sinusoid.period, sinusoid.amplitude, max(probability, alpha)))
-    return tuple(sorted(found, key=lambda each: (each.false_alarm, -each.amplitude)))
-
-
-def spectrum(search: Search, fit: JointFit) -> Spectrum:
-    series, inside = search.series, search.band.inside
-    frequencies = search.band.frequencies[inside]
+def spectrum(series: ScaledSeries, band: Band, fit: JointFit, level: float) -> Spectrum:
+    frequencies = band.frequencies[band.inside]
     y = series.y - series.fixed @ series.y @ series.fixed
     innovations = fit.chosen.innovations(fit.sinusoids.residual)
     plain, whole, left = (
-        search.band.scan.explained(row)[inside]
-        for row in (y, fit.chosen.innovations(y), innovations)
+        band.scan.explained(row)[band.inside] for row in (y, fit.chosen.innovations(y), innovations)
     )
     # A strong cycle's side peaks would cross the level too, so each keeps only its own peak.
     for start, stop in np.searchsorted(frequencies, fit.frequencies[:, None] + [-1, 1]):
@@ -157,5 +122,5 @@ def spectrum(search: Search, fit: JointFit) -> Spectrum:
         series.span / frequencies,
         series.scale * np.sqrt(2 * plain / series.n),
         left / (2 * max(float(np.var(innovations)), series.rounding**2)),
-        search.level,
+        level,
     )

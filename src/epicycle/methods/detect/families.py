@@ -11,8 +11,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.detect import processes
 from epicycle.methods.detect.gridding import MAX_ORDER
-from epicycle.methods.detect.newton import TOLERANCE
-from epicycle.methods.detect.noise import Family, Kind, deviance
+from epicycle.methods.detect.noise import TOLERANCE, Family, Kind, deviance
 from epicycle.methods.detect.processes import RunningMean, running_width
 from epicycle.methods.detect.scaled import ScaledSeries
 from epicycle.methods.noise.autoregression import Autoregression, Grid, em_step

@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect import significance
 from epicycle.methods.detect.families import Choice, families, white
 from epicycle.methods.detect.noise import Family, Noise, fit_noise
 from epicycle.methods.detect.refine import FrequencyBounds, SinusoidFit, refine, refitted
 from epicycle.methods.detect.scaled import ScaledSeries
+from epicycle.methods.noise.criteria import penalty
 
 CONVERGED = 0.3
 """Sinusoids and noise are refitted in turn until one of them gains less deviance than this."""
@@ -48,7 +48,7 @@ class Fitter:
         self._latest: dict[Family, Floats] = {}
 
     def bic(self, noise: Noise) -> float:
-        return significance.bic(noise, self.series.n)
+        return noise.deviance + penalty("bic", noise.size, self.series.n)
 
     def exact(self, sinusoids: SinusoidFit) -> bool:
         return bool(np.std(sinusoids.residual) <= self.series.rounding)
@@ -96,6 +96,14 @@ class Fitter:
             if gain < CONVERGED:
                 break
         return sinusoids, noise
+
+    def prefer_white(self, fit: JointFit) -> JointFit:
+        """Return the fit under white noise if BIC prefers that. The test never assumes it."""
+        sinusoids = self.sinusoids(fit.frequencies, self.white)
+        white = refitted(self.white, self.series, sinusoids)
+        if fit.exact or self.bic(white) > self.bic(fit.chosen):
+            return fit
+        return replace(fit, sinusoids=sinusoids, chosen=white)
 
     def _fit(self, sinusoids: SinusoidFit, done: dict[Family, Noise]) -> JointFit:
         """Fit the families that are not `done` to what the sinusoids leave."""

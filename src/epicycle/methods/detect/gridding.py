@@ -91,6 +91,12 @@ class Gridding:
         """Return `y` detrended, with its gaps filled by a model of its own."""
         return self.detrended(y, self.gap_model(y))
 
+    def at_times(self, values: Floats, t: Floats) -> Floats:
+        """Take values on the grid to the times `t` of the observations."""
+        if self.exact:
+            return values[self.cells]
+        return np.interp((t - self.start) / self.step, np.arange(len(values)), values)
+
     def _means(self, y: Floats) -> Floats:
         means = y if self.exact else np.bincount(self.cells, self.weights * y)[self.grid.seen]
         return means - means.mean()

@@ -58,19 +58,17 @@ class LongSearch(Search):
             bounds = replace(self.bounds, taken=np.r_[sinusoids.frequencies, series.known])
             new = refine(series, sinusoids.residual, noise, peak, bounds)
             frequencies = np.r_[sinusoids.frequencies, new.frequencies]
-            sinusoids = replace(
-                new, frequencies=frequencies, weights=np.c_[sinusoids.weights, new.weights]
-            )
-            joint = False
+            weights = np.c_[sinusoids.weights, new.weights]
+            sinusoids, joint = replace(new, frequencies=frequencies, weights=weights), False
             if np.var(sinusoids.residual) < variance / 2:
                 noise, variance = self._noise(sinusoids), np.var(sinusoids.residual)
         return self._eliminate(sinusoids, noise)
 
-    def rejected(self, fit: JointFit, alpha: float) -> tuple[Candidate, ...]:
+    def rejected(self, result: SearchResult) -> tuple[Candidate, ...]:
         """Return the tallest peaks that are left, with their tests."""
+        series, grid, fit = self.series, self.band.frequencies, result.fit
         if fit.exact:
             return ()
-        series, grid = self.series, self.band.frequencies
         plain, whitened = self.scan(fit)
         found = []
         for frequency in self._candidates(fit.sinusoids, fit.chosen, 3, 0.0).tolist():
@@ -78,7 +76,7 @@ class LongSearch(Search):
             row = max(row - 1, 0) + int(np.argmax(whitened[max(row - 1, 0) : row + 1]))
             z = self._local_statistic(fit, frequency, float(whitened[row]))
             amplitude = series.scale * math.sqrt(2 * plain[row] / series.n)
-            probability = max(significance.false_alarm(z, self.width), alpha)
+            probability = max(significance.false_alarm(z, self.width), self.alpha)
             found.append(Candidate(series.span / frequency, amplitude, probability))
         return tuple(sorted(found, key=lambda each: each.false_alarm))
 
@@ -118,11 +116,8 @@ class LongSearch(Search):
             y = residual + sinusoid_sum(series, frequencies[rows], weights[:, rows])
             bounds = replace(self.bounds, taken=np.r_[np.delete(frequencies, rows), series.known])
             part = refine(series, y, noise, frequencies[rows], bounds)
-            frequencies[rows], weights[:, rows], residual = (
-                part.frequencies,
-                part.weights,
-                part.residual,
-            )
+            frequencies[rows], weights[:, rows] = part.frequencies, part.weights
+            residual = part.residual
         return SinusoidFit(frequencies, weights, residual, math.inf)
 
     def _eliminate(self, sinusoids: SinusoidFit, noise: Noise) -> SearchResult:

@@ -6,7 +6,6 @@ Frequencies count the cycles in the record, and times and lengths are in steps.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 import scipy
@@ -22,23 +21,14 @@ FAINT = 0.25
 """Below this share of its typical amplitude, a cycle's phase is not trusted."""
 
 
-@dataclass(frozen=True, eq=False)
-class Track:
-    """A cycle, filtered from the series."""
-
-    values: Floats
-    lengths: Floats
-    """Those of single cycles, from four starts in each."""
-    frequency_se: float
-
-
 def follow(
     y: Floats, peak: Oscillator, noise: Floats, fit: SpectrumFit, others: Floats, observed: Flags
-) -> Track:
+) -> tuple[Floats, Floats, float]:
     """Filter a cycle from the complete series `y`, and measure its lengths where `observed`.
 
-    The filter is Wiener's, for the peak against the `noise` in the bins of `fit`. It ends halfway
-    to the frequencies of any `others`.
+    Return its values, the lengths of single cycles from four starts in each, and the standard
+    error of its frequency. The filter is Wiener's, for the peak against the `noise` in the bins of
+    `fit`. It ends halfway to the frequencies of any `others`.
     """
     n, centre = len(y), peak.frequency
     length = scipy.fft.next_fast_len(2 * n)
@@ -63,16 +53,11 @@ def follow(
     lengths = _lengths(analytic(np.sqrt(own / total)), observed)
     # Fisher's information on the peak's place, and the scatter of the lengths, both bound it.
     information = np.sum(np.gradient(own, k[rows]) ** 2 / total**2) * n / length
-    scatter = (
-        np.std(lengths) / np.mean(lengths) * centre / math.sqrt(len(lengths) / 4)
-        if len(lengths)
-        else 0.0
-    )
-    return Track(
-        analytic(own / total).real,
-        lengths,
-        ERROR_LAW.filtering * max(1 / math.sqrt(information + 1e-300), float(scatter)),
-    )
+    error = 1 / math.sqrt(information + 1e-300)
+    if len(lengths):
+        scatter = np.std(lengths) / np.mean(lengths) * centre / math.sqrt(len(lengths) / 4)
+        error = max(error, float(scatter))
+    return analytic(own / total).real, lengths, ERROR_LAW.filtering * error
 
 
 def _lengths(signal: Complexes, observed: Flags) -> Floats:
@@ -101,9 +86,7 @@ def locking(transform: Complexes, frequency: float, multiple: int) -> tuple[floa
     length = scipy.fft.next_fast_len(math.ceil(2 * multiple * frequency) + 2)
     first, second = np.zeros((2, length), dtype=complex)
     bands = [
-        slice(
-            math.ceil((m - BAND) * frequency), min(int((m + BAND) * frequency) + 1, len(transform))
-        )
+        slice(math.ceil((m - BAND) * frequency), min(int((m + BAND) * frequency) + 1, len(part)))
         for m in (1, multiple)
     ]
     first[bands[0]], second[bands[1]] = transform[bands[0]], transform[bands[1]]

@@ -70,7 +70,20 @@ def running_width(y: Floats) -> int | None:
     return width if sums[width] < -0.3 * sums[0] else None
 
 
-class RunningMean:
+class Banded(Independent):
+    """A covariance, given by its diagonal and those below it."""
+
+    def __init__(self, band: Floats) -> None:
+        self.root, failed = scipy.linalg.lapack.dpbtrf(band, lower=1)
+        if failed:
+            raise np.linalg.LinAlgError
+        self.logdet = 2 * float(np.log(self.root[0]).sum())
+
+    def whiten(self, rows: Floats) -> Floats:
+        return scipy.linalg.lapack.dtbtrs(self.root, rows.T, uplo="L")[0].T
+
+
+class RunningMean(Banded):
     """The covariance of a running mean of ARMA(1, 1) noise, plus white noise.
 
     Its spectrum has ripples, which pass for cycles under any smoother model (Slutzky 1937). It
@@ -88,21 +101,16 @@ class RunningMean:
         band[0] += white
         band[0, 1:] += white * ar * ar
         band[1] -= white * ar
-        self.ar, (self.root, failed) = ar, scipy.linalg.lapack.dpbtrf(band, lower=1)
-        if failed:
-            raise np.linalg.LinAlgError
-        self.logdet = 2 * float(np.log(self.root[0]).sum())
+        super().__init__(band)
+        self.ar = ar
 
     def whiten(self, rows: Floats) -> Floats:
         filtered = rows.copy()
         filtered[:, 1:] -= self.ar * rows[:, :-1]
-        return scipy.linalg.lapack.dtbtrs(self.root, filtered.T, uplo="L")[0].T
-
-    def in_time(self, whitened: Floats) -> Floats:
-        return whitened
+        return super().whiten(filtered)
 
 
-class Boxcar(Independent):
+class Boxcar(Banded):
     """The covariance of a running mean of white noise, plus white noise, at any times."""
 
     def __init__(self, t: Floats, width: float, white: float) -> None:
@@ -113,10 +121,5 @@ class Boxcar(Independent):
         later = np.r_[t, np.full(count, np.inf)][np.arange(count)[:, None] + rows]
         band = np.maximum(1 - (later - t) / width, 0)
         band[0] += white
-        self.width, (self.root, failed) = width, scipy.linalg.lapack.dpbtrf(band, lower=1)
-        if failed:
-            raise np.linalg.LinAlgError
-        self.logdet = 2 * float(np.log(self.root[0]).sum())
-
-    def whiten(self, rows: Floats) -> Floats:
-        return scipy.linalg.lapack.dtbtrs(self.root, rows.T, uplo="L")[0].T
+        super().__init__(band)
+        self.width = width

@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Ints
-from epicycle.methods.detect.newton import TOLERANCE
-from epicycle.methods.detect.noise import Noise
+from epicycle.arrays import Floats, Ints
+from epicycle.methods.detect.noise import TOLERANCE, Noise
 from epicycle.methods.detect.scaled import ScaledSeries
 
 MAX_CELLS = 3_000_000
@@ -48,9 +47,8 @@ class FrequencyBounds:
         down = np.where(apart < 0, slack, np.inf).min(axis=1, initial=0.4)
         up = np.where(apart > 0, slack, np.inf).min(axis=1, initial=0.4)
         # Only an alias is put above the band, and it may move there.
-        top = np.minimum(
-            np.where(frequencies > self.high, np.inf, self.high), nyquist - NEAR_NYQUIST
-        )
+        high = np.where(frequencies > self.high, np.inf, self.high)
+        top = np.minimum(high, nyquist - NEAR_NYQUIST)
         lower = np.maximum(frequencies - down, self.low)
         upper = np.maximum(np.minimum(frequencies + up, top), frequencies)
         return np.where(frequencies == nyquist, nyquist, lower), upper
@@ -118,7 +116,8 @@ def refine(
         gradient = slopes @ now.left
         lower, upper = bounds.limits(frequencies, nyquist)
         held = np.where(gradient > 0, upper - frequencies, frequencies - lower) < AT_BOUND
-        step = _step(curvature, gradient, ~held & (curvature.diagonal() > 0))
+        step, free = np.zeros(len(gradient)), ~held & (curvature.diagonal() > 0)
+        step[free] = solve(curvature[free][:, free], gradient[free])
         if series.n * (step @ gradient) <= TOLERANCE / 10 * (now.left @ now.left):
             break
         for shrink in (1, 0.4, 0.1):
@@ -141,12 +140,6 @@ def refitted(noise: Noise, series: ScaledSeries, sinusoids: SinusoidFit) -> Nois
     return replace(noise, deviance=sinusoids.deviance + rest)
 
 
-def _step(curvature: Floats, gradient: Floats, free: Flags) -> Floats:
-    step = np.zeros(len(gradient))
-    step[free] = solve(curvature[free][:, free], gradient[free])
-    return step
-
-
 def _prefer_nyquist(
     series: ScaledSeries, y: Floats, noise: Noise, sinusoids: SinusoidFit, bounds: FrequencyBounds
 ) -> SinusoidFit:
@@ -156,9 +149,8 @@ def _prefer_nyquist(
     near = (short > 0) & (short < 0.75)
     if not near.any() or bounds.high < series.nyquist:
         return sinusoids
-    pinned = _Linear.at(
-        series, y, noise, np.where(near, series.nyquist, sinusoids.frequencies)
-    ).sinusoids
+    frequencies = np.where(near, series.nyquist, sinusoids.frequencies)
+    pinned = _Linear.at(series, y, noise, frequencies).sinusoids
     return pinned if pinned.deviance < sinusoids.deviance + 2 * math.log(series.n) else sinusoids
 
 

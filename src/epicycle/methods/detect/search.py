@@ -12,10 +12,12 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.detect import significance
 from epicycle.methods.detect.band import Band
+from epicycle.methods.detect.estimates import estimate
 from epicycle.methods.detect.families import Choice
 from epicycle.methods.detect.fitter import Fitter, JointFit
 from epicycle.methods.detect.noise import Noise
 from epicycle.methods.detect.refine import FrequencyBounds, SinusoidFit, gains, refitted
+from epicycle.methods.detect.results import Candidate
 from epicycle.methods.detect.scaled import ScaledSeries
 
 SHORTLIST = 5
@@ -61,7 +63,7 @@ class Search:
         self.band = Band(series, low, high, max(significance.HALF_WIDTHS))
         self.scan = lru_cache(maxsize=2)(self.spectra)
         self.width = significance.bandwidth(series.t, low, high)
-        self.level = significance.threshold(alpha, self.width)
+        self.alpha, self.level = alpha, significance.threshold(alpha, self.width)
         self.max_sinusoids = (series.n - len(series.fixed) - MIN_RESIDUAL_DF) // 3
 
     def run(self, limit: int) -> SearchResult:
@@ -121,6 +123,26 @@ class Search:
         # A start at two steps could never leave it, whereas one just below can get there.
         top = min(self.bounds.high, self.series.nyquist - 0.2)
         return np.maximum(np.minimum(found, top), self.bounds.low)
+
+    def rejected(self, result: SearchResult) -> tuple[Candidate, ...]:
+        """Test the sinusoids that failed, and the tallest peaks left, each beside the cycles."""
+        series, fit = self.series, result.fit
+        if fit.exact or fit.count >= self.max_sinusoids:
+            return ()
+        plain, whitened = (self.peaks(fit.frequencies, each, 2).tolist() for each in self.scan(fit))
+        taken, found = [*fit.frequencies, *series.known], []
+        for frequency in [*result.failed[:3], *whitened[:1], *plain]:
+            # Fitted frequencies stay one resolution width apart, but for rounding.
+            if any(abs(frequency - other) < 0.99 for other in taken):
+                continue
+            more = self.fitter.add_sinusoid(fit, frequency)
+            taken.append(frequency)
+            sinusoid = estimate(series, more, np.ones(more.count), False, 0.0)[0][fit.count]
+            probability = significance.false_alarm(self.statistic(fit, more), self.width)
+            # None passes, as the search has settled, though a second descent may end lower.
+            probability = max(probability, self.alpha)
+            found.append(Candidate(sinusoid.period, sinusoid.amplitude, probability))
+        return tuple(sorted(found, key=lambda each: (each.false_alarm, -each.amplitude)))
 
     def _far_below(self, fit: JointFit) -> bool:
         """Whether no peak of the scan is near the level, so that none need be fitted."""

@@ -10,7 +10,6 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.detect.laws import SINUSOID_LAW
 from epicycle.methods.detect.noise import Noise
-from epicycle.methods.noise.criteria import penalty
 
 NYQUIST_SHARE = 0.02
 """The share of alpha for a period of exactly two steps, which has a test of its own."""
@@ -47,10 +46,6 @@ def at_nyquist(z: float, width: float) -> float:
     return max(z, threshold(probability, width)) if 1e-300 < probability < 1 else z
 
 
-def bic(noise: Noise, n: int) -> float:
-    return noise.deviance + penalty("bic", noise.size, n)
-
-
 def residual_df_share(n: int, fixed: int, cycles: int, size: int) -> float:
     """Return the share of the observations that is not used up by the cycles and the noise."""
     return max(1 - (3 * cycles + size) / (n - fixed), 0.0)
@@ -70,11 +65,8 @@ def statistic(without: Iterable[Noise], chosen: Noise, n: int, fixed: int, cycle
         lenient = extra > 0 and noise.family.kind != "oscillator"
         return noise.deviance + extra * (SINUSOID_LAW.parameter_penalty if lenient else math.log(n))
 
-    return (
-        residual_df_share(n, fixed, cycles, chosen.size)
-        * (min(map(penalised, without)) - chosen.deviance)
-        / 2
-    )
+    drop = min(map(penalised, without)) - chosen.deviance
+    return residual_df_share(n, fixed, cycles, chosen.size) * drop / 2
 
 
 def local_level(

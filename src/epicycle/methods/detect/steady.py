@@ -14,7 +14,7 @@ from epicycle.methods.detect.families import Choice
 from epicycle.methods.detect.fitter import JointFit
 from epicycle.methods.detect.grouping import UNRESOLVED
 from epicycle.methods.detect.long_series import LongSearch, is_long
-from epicycle.methods.detect.results import Candidate, Detection, Sinusoid
+from epicycle.methods.detect.results import Detection, Sinusoid
 from epicycle.methods.detect.scaled import ScaledSeries, find_steps, scale_series
 from epicycle.methods.detect.search import LOOK_AHEAD, MIN_RESIDUAL_DF, Search, SearchResult
 
@@ -83,16 +83,13 @@ def find_sinusoids(t: Floats, y: Floats, errors: Floats | None, settings: Settin
         result = _best_aliases(search, result, window, limit, settings.min_period is None)
     fit = result.fit
     if search.automatic and not local:
-        fit = estimates.prefer_white(search.fitter, fit)
+        fit = search.fitter.prefer_white(fit)
     sinusoids, slope = estimates.estimate(series, fit, result.false_alarms, trend, float(t[0]))
     found = sinusoids[: fit.count]
-    rejected: tuple[Candidate, ...] = ()
+    spectrum = None
     if settings.explain:
+        spectrum = estimates.spectrum(series, search.band, fit, search.level)
         found = [_with_aliases(each, search, fit, row, window) for row, each in enumerate(found)]
-        if isinstance(search, LongSearch):
-            rejected = search.rejected(fit, settings.alpha)
-        else:
-            rejected = estimates.rejected(search, result, settings.alpha)
     # The periods that were given come back as they were, not as a scaling rounds them.
     given = [
         replace(s, period=p) for s, p in zip(sinusoids[fit.count :], settings.known, strict=True)
@@ -106,8 +103,8 @@ def find_sinusoids(t: Floats, y: Floats, errors: Floats | None, settings: Settin
         resolution=1 / series.span,
         width=search.width,
         local=local,
-        rejected=rejected,
-        spectrum=estimates.spectrum(search, fit) if settings.explain else None,
+        rejected=search.rejected(result) if settings.explain else (),
+        spectrum=spectrum,
     )
 
 
@@ -154,13 +151,11 @@ def _check_size(y: Floats, known: Floats, trend: bool, noise: Choice) -> None:
     order = noise if isinstance(noise, int) else 1
     needed = 1 + trend + 2 * len(known) + 3 + MIN_RESIDUAL_DF + max(3 * order - 3, 0)
     if len(y) < needed:
-        remedies = ["Use a longer record"]
-        remedies += ["fewer known periods"] * bool(len(known)) + ["a lower noise order"] * (
-            order > 1
-        )
+        remedy = "Use a longer record" + ", or fewer known periods" * bool(len(known))
+        remedy += ", or a lower noise order" * (order > 1)
         raise AnalysisError(
             f"There are more terms than data: testing one cycle needs at least {needed} values "
-            f"here, and there are {len(y)}. {', or '.join(remedies)}."
+            f"here, and there are {len(y)}. {remedy}."
         )
     if np.ptp(y) == 0:
         raise AnalysisError("The series is constant, so it has no cycles. Check the values.")

@@ -92,13 +92,8 @@ def filtered(t: Floats, y: Floats) -> bool:
 
 def single(sinusoid: Sinusoid, t: Floats) -> Cycle:
     """Return the steady cycle that is one sinusoid."""
-    return Cycle(
-        "steady",
-        (sinusoid,),
-        sinusoid.amplitude,
-        float(np.var(sinusoid.at(t))),
-        sinusoid.false_alarm,
-    )
+    variance = float(np.var(sinusoid.at(t)))
+    return Cycle("steady", (sinusoid,), sinusoid.amplitude, variance, sinusoid.false_alarm)
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,9 +112,8 @@ class SteadyCycles:
     def background_of(self, filled: Floats) -> SpectrumFit:
         """Fit a background, with the running mean that the search's noise is, if it is one."""
         gridding, width = self.gridding, self.search.noise.width
-        return fit_background(
-            Periodogram.of(filled), gridding.exact, width and width / gridding.step
-        )
+        steps = width and width / gridding.step
+        return fit_background(Periodogram.of(filled), gridding.exact, steps)
 
     def confirmed(self) -> SteadyCycles:
         """Drop the sinusoids that do not also exceed the background, where that is needed.
@@ -139,41 +133,24 @@ class SteadyCycles:
             return self
         lines = self
         while True:
-            sinusoids = [
-                lines._retested(each, whole or lines.background) for each in lines.search.sinusoids
-            ]
-            failed = [s for s in sinusoids if not s.known and s.false_alarm > self.settings.alpha]
+            search, background = lines.search, whole or lines.background
+            tested = {each: lines._retested(each, background) for each in search.sinusoids}
+            failed = [s for s in search.found if tested[s].false_alarm > self.settings.alpha]
             if not failed:
-                return replace(self, search=replace(lines.search, sinusoids=tuple(sinusoids)))
+                return replace(self, search=replace(search, sinusoids=tuple(tested.values())))
             # They go back into the noise, which may be what the others stood out from.
-            kept = (
-                old
-                for old, new in zip(lines.search.sinusoids, sinusoids, strict=True)
-                if new not in failed
-            )
-            residuals = lines.search.residuals + total(failed, self.t)
-            lines = replace(
-                self, search=replace(search, sinusoids=tuple(kept), residuals=residuals)
-            )
+            kept = tuple(each for each in search.sinusoids if each not in failed)
+            residuals = search.residuals + total(failed, self.t)
+            lines = replace(self, search=replace(search, sinusoids=kept, residuals=residuals))
 
     def groups(self) -> list[Group]:
         """Group the sinusoids that are one cycle. Harmonics and the calendar's join no other."""
         search, sinusoids = self.search, self.search.found
         if search.noise.kind is None or not sinusoids:
             return [Group((each,), math.inf) for each in sinusoids]
-        apart = [
-            s
-            for s in sinusoids
-            if self._calendar(s) or is_multiple(s, sinusoids[0], search.resolution)
-        ]
-        return group_sinusoids(
-            sinusoids,
-            apart,
-            self._transform,
-            self.background,
-            self.gridding.length,
-            search.resolution,
-        )
+        length, width = self.gridding.length, search.resolution
+        apart = [s for s in sinusoids if self._calendar(s) or is_multiple(s, sinusoids[0], width)]
+        return group_sinusoids(sinusoids, apart, self._transform, self.background, length, width)
 
     def cycle(self, group: Group) -> Cycle:
         """Make the steady cycle that a group would be. The calendar's gets its exact period."""
@@ -202,16 +179,15 @@ class SteadyCycles:
         search, found = self.search, list[Sinusoid]()
         shortest = max(search.band[0], 2 * self.gridding.step) * (1 - 1e-9)
         for base in (cycle.period for cycle in cycles if cycle.calendar == (cycle.period, 1)):
-            last = (
-                0 if partly_observed(self.t, base) else min(int(base / shortest), SEASON_HARMONICS)
-            )
+            if partly_observed(self.t, base):
+                continue
+            last = min(int(base / shortest), SEASON_HARMONICS)
             for period in base / np.arange(2, last + 1):
                 if np.abs(1 / search.periods - 1 / period).min() < search.resolution:
                     continue
                 sinusoid = Sinusoid.fitted(self.t, search.residuals - total(found, self.t), period)
-                if (
-                    p_value := math.exp(-self._statistic(sinusoid, self.background))
-                ) < HARMONIC_LEVEL:
+                p_value = math.exp(-self._statistic(sinusoid, self.background))
+                if p_value < HARMONIC_LEVEL:
                     found.append(replace(sinusoid, false_alarm=p_value))
         return [self.cycle(Group((each,), 0.0)) for each in found]
 
@@ -240,9 +216,8 @@ class SteadyCycles:
         return [match[0] for match in matches if match and match[1] == 1]
 
     def _transform(self, sinusoid: Sinusoid) -> Complexes:
-        return np.fft.rfft(
-            self.gridding.detrended(sinusoid.at(self.t), self._gap_model), norm="ortho"
-        )
+        filled = self.gridding.detrended(sinusoid.at(self.t), self._gap_model)
+        return np.fft.rfft(filled, norm="ortho")
 
     def _statistic(self, sinusoid: Sinusoid, background: SpectrumFit) -> float:
         """Return z for a sinusoid's power over a background."""
@@ -256,7 +231,6 @@ class SteadyCycles:
     def _retested(self, sinusoid: Sinusoid, background: SpectrumFit) -> Sinusoid:
         if sinusoid.known or self._calendar(sinusoid):
             return sinusoid
-        probability = significance.false_alarm(
-            self._statistic(sinusoid, background), self.search.width
-        )
+        z = self._statistic(sinusoid, background)
+        probability = significance.false_alarm(z, self.search.width)
         return replace(sinusoid, false_alarm=max(sinusoid.false_alarm, probability))

@@ -181,11 +181,8 @@ def _maximise(fit: SpectrumFit) -> SpectrumFit:
                 break
         else:
             break
-        heights, spectrum, likelihood = (
-            heights + share * (target - heights),
-            trial,
-            likelihood + gain,
-        )
+        heights = heights + share * (target - heights)
+        spectrum, likelihood = trial, likelihood + gain
         if gain < CONVERGED:
             break
     return replace(fit, heights=heights, spectrum=spectrum, likelihood=likelihood)
