@@ -9,7 +9,7 @@ from epicycle.methods.relation.coherence import coherency
 from epicycle.stage import Figure, Line, Output, Panel, Points, Rule, Table, words
 from epicycle.stage.figures import Layer
 from epicycle.stages.coherence.stage import Coherence, CoherenceFit
-from epicycle.stages.common.plots import thin_spectrum
+from epicycle.stages.common.plots import middle, shown_unit, thin_spectrum
 from epicycle.stages.common.relation_text import (
     HAUGH,
     NO_CAUSE,
@@ -44,8 +44,8 @@ def describe(stage: Coherence, fit: CoherenceFit) -> Output:
     )
     return Output(
         tables={"coherence": Table(caption, {k: v[rows] for k, v in columns.items()}, False)},
-        figures=[_figure(fit, columns, alpha)],
-        findings=[_finding(fit, alpha), *shared_cycles(both, fit.pair)],
+        figures=[_figure(fit, columns)],
+        findings=[_finding(fit), *shared_cycles(both, fit.pair)],
         warnings=list(both.warnings(fit.pair)),
         notes=list(pair_notes(both, fit.pair)),
         method=f"Coherence and phase were estimated with equal weights over {fit.bands.window} "
@@ -55,13 +55,13 @@ def describe(stage: Coherence, fit: CoherenceFit) -> Output:
     )
 
 
-def _finding(fit: CoherenceFit, alpha: float) -> str:
+def _finding(fit: CoherenceFit) -> str:
     both, axis, period = fit.both, fit.both.axis, fit.periods
     best, half = fit.best, fit.bands.window // 2
     chance = words.probability(fit.false_alarm, "false-alarm probability")
-    if fit.false_alarm >= alpha:
+    if not fit.related:
         return f"The coherence of {both.name} with {both.driver} is not significant ({chance})."
-    if not (passing := np.flatnonzero(fit.by_period < alpha)).size:
+    if not (passing := np.flatnonzero(fit.by_period < fit.alpha)).size:
         return (
             f"No band of periods stands out, but over all periods together {both.name} is related "
             f"to {both.driver} ({chance}). {lagged(both, fit.lags)}. {NO_CAUSE}"
@@ -73,7 +73,7 @@ def _finding(fit: CoherenceFit, alpha: float) -> str:
     phase = float(np.angle(fit.bands.coherency[best]))
     timing = f", where {phase_relation(both, phase, period[best])}"
     # A phase cannot show a delay of over half its period.
-    if fit.lags.false_alarm < alpha and abs(fit.lags.lag) * axis.spacing > period[best] / 2:
+    if fit.lags.false_alarm < fit.alpha and abs(fit.lags.lag) * axis.spacing > period[best] / 2:
         timing = f". {lagged(both, fit.lags)}"
     return (
         f"The coherence of {both.name} with {both.driver} is significant at periods of "
@@ -82,17 +82,17 @@ def _finding(fit: CoherenceFit, alpha: float) -> str:
     )
 
 
-def _figure(fit: CoherenceFit, columns: dict[str, Floats], alpha: float) -> Figure:
+def _figure(fit: CoherenceFit, columns: dict[str, Floats]) -> Figure:
     both = fit.both
-    unit = both.axis.unit.customary(np.sqrt(columns["period"][0] * columns["period"][-1]))
-    period, label = columns["period"] * unit.convert(1.0, both.axis.unit), f"Period ({unit.plural})"
+    unit, factor = shown_unit(both.axis, middle(fit.periods))
+    period, label = factor * fit.periods, f"Period ({unit})"
     rows = thin_spectrum(period, fit.whitened)
     curves = [
         Line(period[rows], columns["coherence"][rows], "With trend and season", "muted"),
         Line(period[rows], fit.whitened[rows], "Whitened", "model"),
         Line(period[rows], columns["level"][rows], "Level for all periods", "level", dashed=True),
     ]
-    degrees, passing = np.angle(fit.bands.coherency[rows], True), fit.by_period[rows] < alpha
+    degrees, passing = np.angle(fit.bands.coherency[rows], True), fit.by_period[rows] < fit.alpha
     phases: list[Layer] = [
         *(Rule(y=each) for each in (-180.0, 0.0, 180.0)),
         Points(period[rows][~passing], degrees[~passing], role="muted"),

@@ -9,22 +9,19 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.relation.coherence import BandTest, scan_frequencies
-from epicycle.methods.relation.lags import LagTest, scan_lags
+from epicycle.methods.relation.lags import scan_lags
 from epicycle.methods.relation.prewhiten import Pair
-from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, key
-from epicycle.stages.common.relation import Aligned, Driver, aligned
+from epicycle.stage import AnalysisError, Series, Stage, Topic, key
+from epicycle.stages.common.relation import Driver, RelationFit, aligned
 
 _MIN_SHARED = 20
 
 
 @dataclass(frozen=True, eq=False)
-class CoherenceFit(Fitted):
+class CoherenceFit(RelationFit):
     """A test by period and one over all periods, which share alpha equally."""
 
-    both: Aligned
-    pair: Pair
     bands: BandTest
-    lags: LagTest
 
     @property
     def periods(self) -> Floats:
@@ -96,6 +93,6 @@ class Coherence(Stage):
 
         def test(pair: Pair) -> CoherenceFit:
             bands, lags = scan_frequencies(pair, window), scan_lags(pair, both.default_lags)
-            return CoherenceFit(both, pair, bands, lags)
+            return CoherenceFit(both, pair, lags, self.alpha, bands)
 
-        return both.tested(test, self.alpha)
+        return both.tested(test, both.forward)

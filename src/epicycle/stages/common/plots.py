@@ -10,12 +10,11 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints, Time
 from epicycle.methods.harmonic import sinusoids
-from epicycle.series import Unit
 from epicycle.stage import Axis, Figure, Labels, Line, Panel, Points, Series, views
 from epicycle.stage.figures import MAX_POINTS, Layer, thin
 from epicycle.stages.common.text import lengths
 
-MAX_WAVES = 6
+MAX_SINUSOIDS = 6
 MAX_FOLDS = 4
 MAX_LABELS = 8
 _TURNS_SHOWN = 40
@@ -61,9 +60,15 @@ def thin_spectrum(periods: Floats, power: Floats, limit: int = MAX_POINTS) -> In
     return thin(power, limit, np.log(periods))
 
 
-def period_unit(axis: Axis, periods: Floats, main: float | None = None) -> Unit:
-    """Choose the unit in which people state the `main` period, or else those of a grid."""
-    return axis.unit.customary(main or math.sqrt(periods[0] * periods[-1]))
+def shown_unit(axis: Axis, period: float) -> tuple[str, float]:
+    """Name the unit in which people state a period, and give the factor from the axis's to it."""
+    unit = axis.unit.customary(period)
+    return unit.plural, unit.convert(1.0, axis.unit)
+
+
+def middle(periods: Floats) -> float:
+    """Return the period at the centre of a grid's logarithmic axis."""
+    return math.sqrt(periods[0] * periods[-1])
 
 
 def spectrum_panel(
@@ -74,23 +79,21 @@ def spectrum_panel(
     *,
     peaks: Sequence[float] | Floats = (),
     levels: Mapping[str, Floats | float] | None = None,
-    label: str = "",
     title: str = "",
     y_log: bool = False,
-    unit: Unit | None = None,
+    main: float | None = None,
 ) -> Panel:
     """Show power against period. `peaks` are the periods to label, most important first.
 
     `levels` are noise levels by their legend text, each a number or a value for each period.
-    Periods are given in the axis's unit, and shown in `unit`: by default that of `period_unit`.
+    Periods are given in the axis's unit, and shown in that of the `main` one or the first peak.
     """
     marked = np.asarray(peaks, dtype=float)[:MAX_LABELS]
-    unit = unit or period_unit(axis, periods, float(marked[0]) if marked.size else None)
-    factor = unit.convert(1.0, axis.unit)
+    unit, factor = shown_unit(axis, main or (marked[0] if marked.size else middle(periods)))
     periods, marked = factor * periods, factor * marked
     rows = thin_spectrum(periods, power)
     floor = 1e-9 * np.nanmax(power) if y_log else -np.inf
-    layers: list[Layer] = [Line(periods[rows], np.maximum(power[rows], floor), label)]
+    layers: list[Layer] = [Line(periods[rows], np.maximum(power[rows], floor))]
     for name, level in (levels or {}).items():
         heights = np.maximum(np.broadcast_to(level, periods.shape)[rows], floor)
         layers.append(Line(periods[rows], heights, name, "each", dashed=True))
@@ -98,12 +101,12 @@ def spectrum_panel(
         nearest = [np.argmin(np.abs(periods - period)) for period in marked]
         heights = np.maximum(power[nearest], floor)
         layers.append(Labels(marked, heights, [short(period) for period in marked]))
-    return Panel(f"Period ({unit.plural})", y_label, layers, title, x_log=True, y_log=y_log)
+    return Panel(f"Period ({unit})", y_label, layers, title, x_log=True, y_log=y_log)
 
 
 def sinusoids_figure(series: Series, found: Sinusoids) -> Figure:
     """Show the first few sinusoids against time, one above the other. There must be one."""
-    axis, count = series.axis, min(len(found.periods), MAX_WAVES)
+    axis, count = series.axis, min(len(found.periods), MAX_SINUSOIDS)
     first, last = axis.since(found.origin, axis.times[[0, -1]])
     panels, cut = [], False
     for row, period in enumerate(found.periods[:count]):
@@ -143,14 +146,13 @@ def folded_figure(series: Series, found: Sinusoids, residuals: Floats) -> Figure
         counts = np.bincount(cell)
         x, y = (np.bincount(cell, v)[counts > 0] / counts[counts > 0] for v in (position, own))
         grid = np.linspace(0, period, 101)
-        unit = axis.unit.customary(period)
-        factor = unit.convert(1.0, axis.unit)
+        unit, factor = shown_unit(axis, period)
         layers: list[Layer] = [
             Points(factor * position[dots], own[dots], role="muted"),
             Points(factor * x, y),
             Line(factor * grid, found.one(row, grid), role="model"),
         ]
-        x_label = f"Time into the cycle ({unit.plural})"
+        x_label = f"Time into the cycle ({unit})"
         panels.append(Panel(x_label, series.label, layers, f"Period {axis.say(period)}"))
     return Figure(
         "folded",

@@ -4,25 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Protocol, TypeAlias, TypeVar
+from typing import Annotated, TypeAlias, TypeVar
 
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.relation.lags import LagTest
 from epicycle.methods.relation.prewhiten import Pair, level_shifts, prewhiten
-from epicycle.stage import AnalysisError, Axis, Series, align, words
+from epicycle.stage import AnalysisError, Axis, Fitted, Series, align, words
 
 MIN_SHARED = 12
 
 Driver: TypeAlias = Annotated[Series, "The series that may lead. It must be named."]
-
-
-class _Test(Protocol):
-    @property
-    def false_alarm(self) -> float: ...
-
-
-Test = TypeVar("Test", bound=_Test)
+Test = TypeVar("Test", bound="RelationFit")
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +48,10 @@ class Aligned:
         n = len(self.axis)
         return min(n // 8, max(12, min(self.axis.season or 0, 52), min(n // 100, 100)))
 
-    def tested(
-        self, test: Callable[[Pair], Test], alpha: float, values: Floats | None = None
-    ) -> Test:
+    def tested(self, test: Callable[[Pair], Test], values: Floats) -> Test:
         """Whiten and test. A relation must also hold once any shifts of level are taken out."""
-        values = self.forward if values is None else values
         result = test(prewhiten(values, self.seasons))
-        if result.false_alarm < alpha and (shifts := level_shifts(values, self.seasons)):
+        if result.related and (shifts := level_shifts(values, self.seasons)):
             return test(prewhiten(values, self.seasons, shifts))
         return result
 
@@ -73,6 +64,24 @@ class Aligned:
                     "or nothing beyond a trend, a season and steady cycles. If it has many gaps, "
                     "put both series on longer steps with a transform stage (method: resample)."
                 )
+
+
+@dataclass(frozen=True, eq=False)
+class RelationFit(Fitted):
+    """A test of a whitened `pair`, with the scan of its cross-correlations."""
+
+    both: Aligned
+    pair: Pair
+    lags: LagTest
+    alpha: float
+
+    @property
+    def false_alarm(self) -> float:
+        return self.lags.false_alarm
+
+    @property
+    def related(self) -> bool:
+        return self.false_alarm < self.alpha
 
 
 def aligned(series: Series, driver: Series, method: str, at_least: int = MIN_SHARED) -> Aligned:

@@ -6,12 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.arrays import Floats
-from epicycle.methods.relation.lags import SMOOTHING, LagTest, ccf
-from epicycle.methods.relation.prewhiten import Pair
+from epicycle.methods.relation.lags import SMOOTHING, ccf
 from epicycle.stage import Band, Bars, Figure, Output, Panel, Rule, Table, words
 from epicycle.stages.common.leads import lag_length
-from epicycle.stages.common.relation import Aligned
 from epicycle.stages.common.relation_text import (
     HAUGH,
     NO_CAUSE,
@@ -25,21 +22,19 @@ from epicycle.stages.cross_correlation.stage import CrossCorrelation, CrossCorre
 
 
 def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
-    both, pair, test, correlation = fit.both, fit.pair, fit.test, fit.correlation
-    lags, related = len(correlation) // 2, fit.false_alarm < stage.alpha
+    both, pair, test, correlation = fit.both, fit.pair, fit.lags, fit.correlation
+    lags = len(correlation) // 2
     columns = {"lag": np.arange(-lags, lags + 1), "correlation": correlation}
+    caption = (
+        f"Correlations of {both.name} with {both.driver} so many steps earlier. z is the whitened "
+        "correlation in standard errors."
+    )
     return Output(
-        tables={
-            "lags": Table(
-                f"Correlations of {both.name} with {both.driver} so many steps earlier. z is "
-                "the whitened correlation in standard errors.",
-                {**columns, "whitened": test.whitened, "z": test.z},
-            )
-        },
-        figures=[_figure(both, correlation, test, stage.alpha)],
-        findings=[_finding(both, pair, correlation, test, related), *shared_cycles(both, pair)],
+        tables={"lags": Table(caption, {**columns, "whitened": test.whitened, "z": test.z})},
+        figures=[_figure(fit)],
+        findings=[_finding(fit), *shared_cycles(both, pair)],
         warnings=list(both.warnings(pair)),
-        notes=[*pair_notes(both, pair), *_notes(both, correlation, test, stage.alpha)],
+        notes=[*pair_notes(both, pair), *_notes(fit)],
         method=f"{WHITENING} Their cross-correlations at up to {words.count(lags, 'step')} "
         f"each way, and those of their running sums of {SMOOTHING}, were tested at a joint "
         f"level of {words.percent(stage.alpha)}.",
@@ -47,9 +42,10 @@ def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
     )
 
 
-def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, related: bool) -> str:
+def _finding(fit: CrossCorrelationFit) -> str:
+    both, pair, test, correlation = fit.both, fit.pair, fit.lags, fit.correlation
     chance = words.probability(test.false_alarm, "false-alarm probability")
-    if related:
+    if fit.related:
         sign, lags = 1 if test.positive else -1, len(correlation) // 2
         adjusted = ccf(np.c_[pair.series.anomalies, pair.driver.anomalies], lags)
         shown, apart = correlation, ""
@@ -80,10 +76,11 @@ def _finding(both: Aligned, pair: Pair, correlation: Floats, test: LagTest, rela
     return finding
 
 
-def _notes(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> Iterator[str]:
+def _notes(fit: CrossCorrelationFit) -> Iterator[str]:
+    test, correlation = fit.lags, fit.correlation
     lags, top = len(correlation) // 2, int(np.nanargmax(np.abs(correlation)))
-    if test.false_alarm >= alpha:
-        least = np.sqrt(-np.expm1(-(test.critical(alpha) ** 2) / max(both.n - 4, 1)))
+    if not fit.related:
+        least = np.sqrt(-np.expm1(-(test.critical(fit.alpha) ** 2) / max(fit.both.n - 4, 1)))
         yield (
             f"A weak relation is not ruled out: with so many values, a whitened correlation at one "
             f"lag must pass about {least:.2f} to be significant."
@@ -100,12 +97,13 @@ def _notes(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> I
         yield "The best lag is the last that was searched. Raise lags to look beyond it."
 
 
-def _figure(both: Aligned, correlation: Floats, test: LagTest, alpha: float) -> Figure:
+def _figure(fit: CrossCorrelationFit) -> Figure:
+    both, test, correlation = fit.both, fit.lags, fit.correlation
     axis, lags = both.axis, len(correlation) // 2
     unit = axis.unit.customary(axis.spacing)
     step = unit.convert(axis.spacing, axis.unit)
     x, label = step * np.arange(-lags, lags + 1), f"Lead of {both.driver} ({unit.plural})"
-    level, ends = np.full(2, test.critical(alpha)), x[[0, -1]] + [-step / 2, step / 2]
+    level, ends = np.full(2, test.critical(fit.alpha)), x[[0, -1]] + [-step / 2, step / 2]
     band = Band(ends, -level, level, "Unrelated series, at all lags together", "muted")
     return Figure(
         "lags",

@@ -5,31 +5,23 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from epicycle.arrays import Floats
-from epicycle.methods.relation.lags import LagTest, ccf, scan_lags
+from epicycle.methods.relation.lags import ccf, scan_lags
 from epicycle.methods.relation.prewhiten import MIN_RESIDUALS, Pair
-from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, align, key
-from epicycle.stages.common.relation import Aligned, Driver, aligned
+from epicycle.stage import AnalysisError, Series, Stage, Topic, align, key
+from epicycle.stages.common.relation import Driver, RelationFit, aligned
 
 
 @dataclass(frozen=True, eq=False)
-class CrossCorrelationFit(Fitted):
-    both: Aligned
-    pair: Pair
-    test: LagTest
+class CrossCorrelationFit(RelationFit):
     correlation: Floats
     """The ordinary one, at each lag of the test."""
-    alpha: float
-
-    @property
-    def false_alarm(self) -> float:
-        return self.test.false_alarm
 
     def results(self) -> dict[str, float]:
         return {
-            "lag": self.test.lag,
-            "correlation": self.correlation[self.test.best],
+            "lag": self.lags.lag,
+            "correlation": self.correlation[self.lags.best],
             "false_alarm": self.false_alarm,
-            "related": self.false_alarm < self.alpha,
+            "related": self.related,
         }
 
 
@@ -77,6 +69,6 @@ class CrossCorrelation(Stage):
         correlation = ccf(both.forward, lags)
 
         def test(pair: Pair) -> CrossCorrelationFit:
-            return CrossCorrelationFit(both, pair, scan_lags(pair, lags), correlation, self.alpha)
+            return CrossCorrelationFit(both, pair, scan_lags(pair, lags), self.alpha, correlation)
 
-        return both.tested(test, self.alpha, values)
+        return both.tested(test, values)

@@ -1,15 +1,17 @@
-"""The tables and sentences of cyclic_descent."""
+"""The tables, sentences and figures of cyclic_descent."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from epicycle.arrays import Floats
 from epicycle.methods.harmonic.sinusoids import polar
-from epicycle.stage import Output, Table, words
-from epicycle.stages.common.plots import Sinusoids, period_list, short
-from epicycle.stages.cyclic_descent.figures import figures
+from epicycle.stage import Figure, Line, Output, Panel, Points, Table, views, words
+from epicycle.stages.common.plots import Sinusoids, period_list, short, spectrum_panel
 from epicycle.stages.cyclic_descent.fit import Descent
 from epicycle.stages.cyclic_descent.stage import CyclicDescent
 
@@ -18,6 +20,7 @@ PAPER = (
     "Computational method for extracting and modeling periodicities in time series. Open Journal "
     "of Statistics 5, 604-617. doi:10.4236/ojs.2015.56062"
 )
+_STEPS_A_FIGURE = 5
 
 
 def describe(stage: CyclicDescent, descent: Descent) -> Output:
@@ -26,9 +29,9 @@ def describe(stage: CyclicDescent, descent: Descent) -> Output:
     found = Sinusoids(periods, amplitudes, phases, descent.origin)
     return Output(
         tables=_tables(descent, found),
-        figures=figures(descent, found, stage.plots),
+        figures=_figures(descent, found, stage.plots),
         findings=list(_findings(descent)),
-        warnings=[*_caveats(descent), *_shortfall(stage, descent)],
+        warnings=list(_caveats(stage, descent)),
         notes=list(_notes(descent, stage.trend)),
         method=_method(stage, descent),
         references=[PAPER],
@@ -37,7 +40,7 @@ def describe(stage: CyclicDescent, descent: Descent) -> Output:
 
 def _tables(descent: Descent, found: Sinusoids) -> dict[str, Table]:
     axis, support = descent.series.axis, descent.support
-    columns = {
+    columns: dict[str, NDArray[Any]] = {
         "period": found.periods,
         "amplitude": found.amplitudes,
         "phase": found.phases,
@@ -49,7 +52,8 @@ def _tables(descent: Descent, found: Sinusoids) -> dict[str, Table]:
         "df2": descent.column("df2").astype(np.int64),
         "p_value": descent.column("p_value"),
     }
-    extra = {} if support.flags is None else {"supported": support.flags}
+    if support.flags is not None:
+        columns["supported"] = support.flags
     units = (
         f"Period and lag are in {axis.unit.plural}, and the phase in radians from "
         f"{axis.label(descent.origin)}; rss and r2 are those of all the sinusoids so far."
@@ -64,11 +68,9 @@ def _tables(descent: Descent, found: Sinusoids) -> dict[str, Table]:
     return {
         "harmonics": Table(
             f"The cycles, in the order found. {units}",
-            {name: cells[: descent.count] for name, cells in (columns | extra).items()},
+            {name: cells[: descent.count] for name, cells in columns.items()},
         ),
-        "steps": Table(
-            f"Every step, a rejected last one too. {units}", columns | extra, show=False
-        ),
+        "steps": Table(f"Every step, a rejected last one too. {units}", columns, show=False),
         "scan": Table(
             f"The reciprocal of the residual sum of squares, by period ({axis.unit.plural}) "
             "and step. A long grid is thinned, with its peaks kept.",
@@ -93,7 +95,7 @@ def _findings(descent: Descent) -> Iterator[str]:
         )
     else:
         yield f"There is no cycle in {series.name}: it is a straight line."
-    if support.flags is None or support.others is None or not descent.count:
+    if support.flags is None or not descent.count:
         return
     held = descent.periods[support.flags[: descent.count]]
     if len(held) == descent.count:
@@ -110,7 +112,7 @@ def _findings(descent: Descent) -> Iterator[str]:
         )
 
 
-def _caveats(descent: Descent) -> Iterator[str]:
+def _caveats(stage: CyclicDescent, descent: Descent) -> Iterator[str]:
     axis, grid, support = descent.series.axis, descent.grid, descent.support
     confirmed = support.flags is not None and support.flags[: descent.count].all()
     if descent.count and not confirmed and not descent.exact:
@@ -131,6 +133,11 @@ def _caveats(descent: Descent) -> Iterator[str]:
             f"exclude has no effect for {period_list(axis, grid.missed)}, which the grid does not "
             f"hold. Its nearest period to {short(grid.missed[0])} is {nearest:.10g}."
         )
+    if stage.harmonics and descent.count < stage.harmonics:
+        reason = "the grid has no period left. Lower neighbors, or use a finer step"
+        if descent.exact or descent.r2[-1] > 1 - 1e-12:
+            reason = "nothing of the series is left to explain"
+        yield f"Only {descent.count} of the {stage.harmonics} harmonics could be taken: {reason}."
 
 
 def _notes(descent: Descent, trend: bool) -> Iterator[str]:
@@ -140,17 +147,12 @@ def _notes(descent: Descent, trend: bool) -> Iterator[str]:
         "earlier ones left; a joint fit gives other amplitudes and R²."
         + (" Here R² is a share of the variance about the line." if trend else "")
     )
-    yield (
-        "The method has two known faults. Its test passes periods in pure noise, many of them if "
-        "the noise is autocorrelated. And it picks near-equal long periods, whose joint fit can "
-        "explode outside the data."
-    )
     if support.skipped:
         yield f"The periods were not checked against the calibrated search: {support.skipped}."
-    if support.others is not None and support.others.size:
+    if support.others:
         yield (
-            f"The calibrated search also finds {period_list(series.axis, support.others)}, which "
-            "the descent passed over. A finer step may find the same."
+            f"The calibrated search also finds {period_list(series.axis, np.array(support.others))}"
+            ", which the descent passed over. A finer step may find the same."
         )
     if descent.exact and descent.count:
         yield "The search stopped because these periods, fitted together, leave no noise at all."
@@ -160,35 +162,18 @@ def _notes(descent: Descent, trend: bool) -> Iterator[str]:
         yield f"Scans are kept for the first {len(descent.scans)} of {len(descent.steps):,} steps."
 
 
-def _shortfall(stage: CyclicDescent, descent: Descent) -> Iterator[str]:
-    if stage.harmonics and descent.count < stage.harmonics:
-        used_up = descent.exact or descent.r2[-1] > 1 - 1e-12
-        yield (
-            f"Only {descent.count} of the {stage.harmonics} harmonics could be taken: "
-            + (
-                "nothing of the series is left to explain."
-                if used_up
-                else "the grid has no period left. Lower neighbors, or use a finer step."
-            )
-        )
-
-
 def _method(stage: CyclicDescent, descent: Descent) -> str:
     stop = f"until an F test gave p ≥ {stage.alpha:g}"
     if stage.harmonics:
         stop = f"until there were {stage.harmonics}"
     elif stage.max_harmonics:
         stop += f" or there were {stage.max_harmonics}"
+    if stage.neighbors > 0:
+        stop += f". Each period barred {words.count(stage.neighbors, 'neighbour')} on each side"
     return (
-        "Periods were found by cyclic descent (González-Rodríguez et al. 2015) on "
-        f"{_grid(descent)}: after the "
-        f"{'linear trend' if stage.trend else 'mean'} was removed, the best-fitting sinusoid "
-        f"was subtracted repeatedly, {stop}."
-        + (
-            f" Each period barred {words.count(stage.neighbors, 'neighbour')} on each side."
-            if stage.neighbors > 0
-            else ""
-        )
+        f"Periods were found by cyclic descent (González-Rodríguez et al. 2015) on "
+        f"{_grid(descent)}: after the {'linear trend' if stage.trend else 'mean'} was removed, "
+        f"the best-fitting sinusoid was subtracted repeatedly, {stop}."
     )
 
 
@@ -196,3 +181,55 @@ def _grid(descent: Descent) -> str:
     grid, unit = descent.grid, descent.series.axis.unit
     ends = f"from {short(grid.periods[0])} to {unit.say(short(grid.periods[-1]))}"
     return f"{words.count(grid.count, 'period')} {ends} in steps of {short(grid.step)}"
+
+
+def _figures(descent: Descent, found: Sinusoids, plots: str) -> list[Figure]:
+    if plots == "none" or not descent.scans:
+        return []
+    t = descent.series.axis.since(descent.origin)
+    fit, final, pairs = descent.level, descent.level, []
+    drawn = len(descent.scans) if plots == "all" else 0
+    for row in range(max(descent.count, drawn)):
+        fit = fit + found.one(row, t)
+        final = fit if row < descent.count else final
+        if row < drawn:
+            verdict = "" if row < descent.count else ", rejected"
+            title = f"Step {row + 1}: period {short(found.periods[row])}{verdict}"
+            scan = _scan_panel(descent, row, found.periods[row : row + 1], title)
+            pairs.append((scan, _fit_panel(descent, fit, row + 1)))
+    steps = [
+        Figure(
+            f"steps_from_{start + 1}",
+            f"The descent from step {start + 1}. Left: how well each period fits what the earlier "
+            "steps have left; the highest wins. Right: the sum of the sinusoids so far.",
+            [panel for pair in pairs[start : start + _STEPS_A_FIGURE] for panel in pair],
+            columns=2,
+        )
+        for start in range(0, len(pairs), _STEPS_A_FIGURE)
+    ]
+    summary = Figure(
+        "descent",
+        "Above: how well each period alone fits the series (higher is better), with the periods "
+        "that were found marked. One that stands on no peak here won a later step, once stronger "
+        "sinusoids were gone. Below: the sum of the sinusoids found.",
+        [
+            _scan_panel(descent, 0, descent.periods, "The first scan"),
+            _fit_panel(descent, final, descent.count),
+        ],
+    )
+    return [*steps, summary]
+
+
+def _scan_panel(descent: Descent, row: int, peaks: Floats, title: str) -> Panel:
+    scan, axis = descent.scans[row], descent.series.axis
+    heights = descent.total * scan.rrss
+    return spectrum_panel(
+        axis, scan.periods, heights, "1 / RSS (total = 1)", peaks=peaks, title=title
+    )
+
+
+def _fit_panel(descent: Descent, fit: Floats, count: int) -> Panel:
+    title = f"{words.count(count, 'sinusoid')}: R² = {descent.r2[count - 1] if count else 0:.3f}"
+    axis = descent.series.axis
+    line = (Line if axis.regular else Points)(axis.times, fit, "Sum of the sinusoids", "model")
+    return views.time_panel(descent.series, line, title=title)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -12,11 +11,10 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Ints, Time
 from epicycle.methods.detect import Settings, detect
 from epicycle.methods.harmonic.descent import Step
-from epicycle.stage import AnalysisError, Axis, Fitted, Series
+from epicycle.stage import AnalysisError, Fitted, Series
 from epicycle.stage.figures import thin
 from epicycle.stages.common.periods import calendar_periods, nominal_step, record_length
 
-MAX_GRID = 10_000_000
 SCAN_ROWS = 2000
 MAX_REGULAR = 50_000
 MAX_UNEVEN = 10_000
@@ -31,23 +29,6 @@ class Grid:
     step: float
     count: int
     exclude: Floats
-
-    @classmethod
-    def of(cls, axis: Axis, band: tuple[float, float], step: float, exclude: Floats) -> Grid:
-        shortest, longest = band
-        count = math.floor(max(longest - shortest, 0) / step + 1e-6) + 1
-        if count > MAX_GRID:
-            raise AnalysisError(
-                f"The grid would have {count:,} periods, and the limit is {MAX_GRID:,}. Use a "
-                f"step above {axis.say(step)}, or narrow min_period and max_period."
-            )
-        grid = cls(shortest, step, count, exclude)
-        if not grid.allowed.any():
-            raise AnalysisError(
-                "The grid of periods is empty: exclude lists every one of them. Exclude fewer, or "
-                "widen min_period and max_period."
-            )
-        return grid
 
     @cached_property
     def periods(self) -> Floats:
@@ -94,7 +75,7 @@ class Scan:
 class Support:
     flags: Flags | None = None
     """One for each step; None where the calibrated search did not run."""
-    others: Floats | None = None
+    others: tuple[float, ...] = ()
     """The calibrated periods that match no step."""
     skipped: str = ""
     """Why it did not run."""
@@ -147,7 +128,7 @@ def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
     """Search the same band. Each cycle found there supports the nearest period, if it is near."""
     series, grid, axis = descent.series, descent.grid, descent.series.axis
     if not descent.steps:
-        return Support(np.empty(0, dtype=bool), np.empty(0))
+        return Support(np.empty(0, dtype=bool))
     if len(series) > (MAX_REGULAR if axis.regular else MAX_UNEVEN):
         return Support(skipped="the series is too long for that to be quick. Add detect_cycles")
     # A true period may lie just outside the grid and still be nearest to one of its ends.
@@ -166,10 +147,9 @@ def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
     except AnalysisError as error:
         return Support(skipped=str(error).rstrip("."))
     periods = descent.column("period")
-    calibrated = np.array([each.period for cycle in found.cycles for each in cycle.sinusoids])
-    errors = np.array(
-        [0 if c.kind == "steady" else s.period_se for c in found.cycles for s in c.sinusoids]
-    )
+    parts = [(cycle, each) for cycle in found.cycles for each in cycle.sinusoids]
+    calibrated = np.array([each.period for _, each in parts])
+    errors = np.array([0 if cycle.kind == "steady" else each.period_se for cycle, each in parts])
     distance = np.abs(1 / periods[:, None] - 1 / calibrated)
     nearest, off = distance.argmin(axis=0), distance.min(axis=0)
     # On a long record, short periods are resolved more finely than the grid can follow.
@@ -178,8 +158,7 @@ def calibrated_support(descent: Descent, alpha: float, trend: bool) -> Support:
     flags = np.zeros(len(periods), dtype=bool)
     flags[nearest[near]] = True
     matched = near & (off <= distance[nearest].min(axis=1, initial=np.inf))
-    fundamental = np.array(
-        [each is c.fundamental for c in found.cycles for each in c.sinusoids], dtype=bool
-    )
-    drifting = [cycle.period for cycle in found.cycles if cycle.kind == "drifting"]
-    return Support(flags, calibrated[~matched & fundamental], drifting=tuple(drifting))
+    fundamental = np.array([each is cycle.fundamental for cycle, each in parts], dtype=bool)
+    others = tuple(calibrated[~matched & fundamental].tolist())
+    drifting = tuple(cycle.period for cycle in found.cycles if cycle.kind == "drifting")
+    return Support(flags, others, drifting=drifting)

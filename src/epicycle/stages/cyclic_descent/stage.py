@@ -30,6 +30,7 @@ from epicycle.stage import (
 from epicycle.stages.common.periods import checked_band, record_length
 from epicycle.stages.cyclic_descent.fit import Descent, Grid, Scan, calibrated_support
 
+MAX_GRID = 10_000_000
 MAX_SCANS = 60
 """Later steps keep no scan, so that a long descent makes no huge bundle."""
 
@@ -118,9 +119,22 @@ class CyclicDescent(Stage):
     def _grid(self, axis: Axis) -> Grid:
         spacing = axis.spacing
         half = spacing * math.ceil(record_length(axis) / spacing / 2 - 1e-6)
-        band = checked_band(axis, (self.min_period, self.max_period), (3 * spacing, half))
+        written = self.min_period, self.max_period
+        shortest, longest = checked_band(axis, written, (3 * spacing, half))
         step = spacing if self.step is None else axis.length(self.step)
-        return Grid.of(axis, band, step, np.array([axis.length(each) for each in self.exclude]))
+        count = math.floor(max(longest - shortest, 0) / step + 1e-6) + 1
+        if count > MAX_GRID:
+            raise AnalysisError(
+                f"The grid would have {count:,} periods, and the limit is {MAX_GRID:,}. Use a "
+                f"step above {axis.say(step)}, or narrow min_period and max_period."
+            )
+        grid = Grid(shortest, step, count, np.array([axis.length(each) for each in self.exclude]))
+        if not grid.allowed.any():
+            raise AnalysisError(
+                "The grid of periods is empty: exclude lists every one of them. Exclude fewer, or "
+                "widen min_period and max_period."
+            )
+        return grid
 
     def _search(self, series: Series, context: Context) -> Descent:
         axis, present = series.axis, series.present

@@ -84,14 +84,11 @@ def _outliers(fit: CycleFit) -> str:
     listed += [f"{len(rows) - MAX_LISTED:,} more"] * (len(rows) > MAX_LISTED)
     count, them = words.count(len(rows), "gross outlier"), "it" if len(rows) == 1 else "them"
     if fit.series.n == series.n:
-        return (
-            f"The search kept {count} ({words.listing(listed)}), which can hide a cycle. Leave "
-            f"outliers out to have {them} set aside."
-        )
-    return (
-        f"The search set aside {count}: {words.listing(listed)}. Check {them} against the source. "
-        f"To keep {them}, write outliers: keep."
-    )
+        action, remedy = "kept", "Outliers can hide a cycle: outliers: drop sets them aside"
+    else:
+        action, remedy = "set aside", f"To keep {them}, write outliers: keep"
+    found = f"The search {action} {count}: {words.listing(listed)}"
+    return f"{found}. Check {them} against the source. {remedy}."
 
 
 def _doubts(fit: CycleFit, cycle: Cycle) -> Iterator[str]:
@@ -109,11 +106,8 @@ def _doubts(fit: CycleFit, cycle: Cycle) -> Iterator[str]:
             f"{said} may be an alias: at these sampling times, {lengths(axis, sinusoid.aliases)} "
             f"{'fits' if len(sinusoid.aliases) == 1 else 'fit'} nearly as well."
         )
-    if (
-        cycle.calendar
-        and fit.series.n_missing + (not axis.regular)
-        and partly_observed(axis.t[fit.series.present], cycle.period)
-    ):
+    gappy = fit.series.n_missing or not axis.regular
+    if cycle.calendar and gappy and partly_observed(axis.t[fit.series.present], cycle.period):
         name = calendar_periods(axis)[cycle.calendar[0]]
         yield (
             f"Part of the {name} is seldom or never observed. The amplitude of the cycle of "

@@ -1,26 +1,35 @@
-"""What detect_cycles shows of a search, and its tables."""
+"""What detect_cycles shows of a search: its tables and figures."""
 
 from __future__ import annotations
 
 import math
+from functools import partial
 
 import numpy as np
 
-from epicycle.stage import Output, Table
-from epicycle.stages.detect_cycles import caveats, figures, text
+from epicycle.methods.detect.results import FittedSpectrum
+from epicycle.series import Model
+from epicycle.series.rounding import significant
+from epicycle.stage import Figure, Labels, Line, Output, Panel, Table, views, words
+from epicycle.stage.figures import Layer
+from epicycle.stages.common import plots
+from epicycle.stages.common.plots import Sinusoids, folded_figure, sinusoids_figure
+from epicycle.stages.common.text import with_unit
+from epicycle.stages.detect_cycles import caveats, text
 from epicycle.stages.detect_cycles.fit import CycleFit
 from epicycle.stages.detect_cycles.stage import DetectCycles
 
 
 def describe(stage: DetectCycles, fit: CycleFit) -> Output:
+    method, references = text.method(fit)
     return Output(
         tables=_tables(fit),
-        figures=figures.figures(fit),
+        figures=_figures(fit),
         findings=list(text.findings(fit)),
         warnings=list(caveats.caveats(fit)),
         notes=list(text.notes(fit)),
-        method=text.method(fit),
-        references=text.references(fit),
+        method=method,
+        references=references,
     )
 
 
@@ -69,10 +78,8 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
 
 def _cycles(fit: CycleFit, units: str) -> Table:
     cycles = fit.search.found
-    period, error = (
-        np.array([getattr(c, name) for c in cycles]) for name in ("period", "period_se")
-    )
-    error = 1.96 * np.nan_to_num(error)
+    period = np.array([cycle.period for cycle in cycles])
+    error = 1.96 * np.nan_to_num([cycle.period_se for cycle in cycles])
     steady = [(c.period, c.period) if c.kind == "steady" else (math.nan, math.nan) for c in cycles]
     lengths = np.array([c.lengths or ends for c, ends in zip(cycles, steady, strict=True)])
     shortest, longest = lengths.reshape(-1, 2).T
@@ -97,3 +104,74 @@ def _cycles(fit: CycleFit, units: str) -> Table:
         },
         show=bool(cycles),
     )
+
+
+def _figures(fit: CycleFit) -> list[Figure]:
+    series, search = fit.series, fit.search
+    made = [_spectrum(fit)]
+    if search.cycles:
+        label = words.count(len(search.cycles), "cycle")
+        if any(cycle.kind != "steady" for cycle in search.cycles):
+            label += ", filtered from the series where not steady"
+        model = Model(series, label, series.values - search.residuals)
+        made.append(views.fit_figure(views.in_original_units(model)))
+    steady = [cycle for cycle in search.cycles if cycle.kind == "steady"]
+    if steady:
+        rows = [search.sinusoids.index(each) for cycle in steady for each in cycle.sinusoids]
+        amplitude, phase, _ = fit.polar
+        shown = Sinusoids(fit.column("period")[rows], amplitude[rows], phase[rows], fit.origin)
+        made += [sinusoids_figure(series, shown), folded_figure(series, shown, search.residuals)]
+    return made
+
+
+def _spectrum(fit: CycleFit) -> Figure:
+    search, scan = fit.search, fit.search.steady.spectrum
+    assert scan is not None
+    axis = fit.series.axis
+    main = fit.leading.period if fit.leading else plots.middle(scan.periods)
+    steady = (cycle for cycle in search.cycles if cycle.kind == "steady")
+    lines = [each.period for cycle in steady for each in cycle.sinusoids if not each.known]
+    panel = partial(plots.spectrum_panel, axis, scan.periods, peaks=lines, main=main)
+    if search.spectrum is None:
+        panels = [panel(scan.amplitude, with_unit("Amplitude", fit.series.unit))]
+        caption = "The amplitude of the sinusoid that fits best at each period"
+        caption += ", with the cycles that passed the test labelled." if lines else "."
+    else:
+        panels = [_background_panel(fit, search.spectrum, main)]
+        caption = (
+            "The periodogram, and the background of noise that was fitted to it. "
+            "Noise alone scatters up to several times above its background."
+        )
+        if search.found:
+            caption += " The cycles are labelled: a steady one is a line, a drifting one a peak."
+    if not fit.noiseless and (lines or not search.found):
+        level = {f"{words.percent(fit.settings.alpha)} false-alarm level": scan.level}
+        panels.append(panel(scan.strength, "Power / noise", levels=level))
+        caption += (
+            " Below, the test for steady sinusoids: their power over that of the noise, without a "
+            "cycle's side lobes and aliases. The dashed level is a guide, since the test fits the "
+            "noise anew with and without each sinusoid."
+        )
+    return Figure("spectrum", caption, panels)
+
+
+def _background_panel(fit: CycleFit, spectrum: FittedSpectrum, main: float) -> Panel:
+    unit, factor = plots.shown_unit(fit.series.axis, main)
+    periods, floor = factor * spectrum.periods, np.min(spectrum.fitted) / 30
+    layers: list[Layer] = [Line(periods, np.maximum(spectrum.power, floor), "Periodogram")]
+    drifts = any(cycle.lengths for cycle in fit.search.found)
+    if drifts or np.any(spectrum.fitted > 2 * spectrum.background):
+        layers.append(Line(periods, spectrum.fitted, "Noise and drifting cycles", "model"))
+    noise = np.maximum(spectrum.background, floor)
+    layers.append(Line(periods, noise, "Noise", "level", dashed=True))
+    if cycles := fit.search.found[: plots.MAX_LABELS]:
+        places = factor * np.array([cycle.period for cycle in cycles])
+        rows = np.abs(np.log(periods / places[:, None])).argmin(axis=1)
+        tops = np.maximum(spectrum.power, spectrum.fitted)
+        heights = np.array([tops[max(row - 1, 0) : row + 2].max() for row in rows])
+        texts = [
+            plots.short(place if cycle.kind == "steady" else significant(place, 3))
+            for cycle, place in zip(cycles, places.tolist(), strict=True)
+        ]
+        layers.append(Labels(places, heights, texts))
+    return Panel(f"Period ({unit})", "Power", layers, x_log=True, y_log=True)

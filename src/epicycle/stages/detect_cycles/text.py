@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from epicycle.stages.common.periods import calendar_periods, record_length, roug
 from epicycle.stages.common.plots import period_list
 from epicycle.stages.common.references import BALUEV
 from epicycle.stages.common.scale import amplitude
-from epicycle.stages.common.text import change, length_range, lengths
+from epicycle.stages.common.text import capitalised, change, length_range, lengths
 from epicycle.stages.common.weights import unusable_errors
 from epicycle.stages.detect_cycles.caveats import uncalibrated
 from epicycle.stages.detect_cycles.fit import CycleFit, noise_name
@@ -56,24 +57,17 @@ def findings(fit: CycleFit) -> Iterator[str]:
         elif found[0].calendar and fit.share(found[0]) < 2 / 3 and (swings := _swings(fit)):
             yield f"No other cycle stands out. The rest of the series {swings}."
     if known:
-        sizes = words.listing(amplitude(fit.series, cycle.amplitude) for cycle in known)
-        periods = lengths(fit.series.axis, [cycle.period for cycle in known])
-        if len(known) == 1:
-            yield f"The known cycle of {periods} has an amplitude of {sizes}."
-        else:
-            yield f"The known cycles of {periods} have amplitudes of {sizes}."
+        say, size = fit.series.axis.say, partial(amplitude, fit.series)
+        sizes = (f"of {say(c.period)} has an amplitude of {size(c.amplitude)}" for c in known)
+        yield f"The known cycle {'; that '.join(sizes)}."
 
 
 def _leading(fit: CycleFit, cycle: Cycle, opening: str) -> str:
     series, axis = fit.series, fit.series.axis
-    subject = opening + _name(fit, cycle)
-    text = subject[0].upper() + subject[1:]
+    verdict = f"stands out from the noise (false-alarm probability {_chance(cycle.false_alarm)})"
     if fit.noiseless:
-        text += " is present, with no noise."
-    else:
-        text += (
-            f" stands out from the noise (false-alarm probability {_chance(cycle.false_alarm)})."
-        )
+        verdict = "is present, with no noise"
+    text = capitalised(f"{opening}{_name(fit, cycle)} {verdict}.")
     if cycle.kind == "unclear":
         text += " The record cannot tell whether it is steady or drifts."
     elif cycle.kind == "drifting" and cycle.lengths:
@@ -102,13 +96,11 @@ def _name(fit: CycleFit, cycle: Cycle) -> str:
         if (name, multiple) in _CALENDAR:
             return f"{_CALENDAR[name, multiple]} cycle"
         return f"a cycle of {axis.say(cycle.period, digits=3)} (1/{multiple} of a {name})"
-    return f"a {_adjective(fit, cycle.kind)}cycle of {_period(axis, cycle)}"
-
-
-def _period(axis: Axis, cycle: Cycle) -> str:
     if cycle.kind == "steady":
-        return axis.say(cycle.period, cycle.period_se)
-    return f"about {axis.say(cycle.period, digits=_digits(axis, cycle))}"
+        period = axis.say(cycle.period, cycle.period_se)
+    else:
+        period = f"about {axis.say(cycle.period, digits=_digits(axis, cycle))}"
+    return f"a {_adjective(fit, cycle.kind)}cycle of {period}"
 
 
 def _digits(axis: Axis, cycle: Cycle) -> int:
@@ -124,11 +116,11 @@ def _listed(fit: CycleFit, cycles: Sequence[Cycle]) -> str:
     for kind in ("steady", "drifting", "unclear"):
         alike = [cycle for cycle in cycles if cycle.kind == kind and not cycle.calendar]
         if len(alike) > 1:
-            digits = 4 if kind == "steady" else min(_digits(axis, cycle) for cycle in alike)
+            about, digits = "", 4
+            if kind != "steady":
+                about, digits = "about ", min(_digits(axis, cycle) for cycle in alike)
             listed = period_list(axis, np.array([cycle.period for cycle in alike]), digits=digits)
-            parts.append(
-                f"{_adjective(fit, kind)}cycles of {'about ' * (kind != 'steady')}{listed}"
-            )
+            parts.append(f"{_adjective(fit, kind)}cycles of {about}{listed}")
         else:
             parts += [_name(fit, cycle) for cycle in alike]
     return words.listing([_name(fit, cycle) for cycle in cycles if cycle.calendar] + parts)
@@ -190,12 +182,10 @@ def notes(fit: CycleFit) -> Iterator[str]:
             yield from doubts
         yield f"Steady sinusoids were tested against noise that is {_noise(fit)}."
     if series.errors is not None and not unusable_errors(series).any():
-        yield (
-            "The measurement errors set the relative weights; their scale was fitted."
-            if search.steady.noise.weighted
-            else "The values have equal weights: unequal ones, from the measurement errors, "
-            "did not describe the scatter better."
-        )
+        if search.steady.noise.weighted:
+            yield "The measurement errors set the relative weights; their scale was fitted."
+        else:
+            yield "The values have equal weights: those from the measurement errors fit no better."
     if fit.settings.trend:
         yield f"The trend {change(axis, search.steady.slope, series.unit)}."
     for cycle in search.cycles:
@@ -231,16 +221,19 @@ def _noise(fit: CycleFit) -> str:
     return f"autocorrelated ({name}), with a correlation time of {axis.say(noise.memory, digits=2)}"
 
 
-def method(fit: CycleFit) -> str:
-    steady, settings = fit.search.steady, fit.settings
+def method(fit: CycleFit) -> tuple[str, list[str]]:
+    """Return the methods paragraph, and the works that it cites."""
+    steady, settings, cited = fit.search.steady, fit.settings, [BALUEV]
     fixed = ["a linear trend" if settings.trend else "the mean"]
     if settings.known:
         fixed.append(f"known cycles of {lengths(fit.series.axis, settings.known)}")
     model = f"a noise model, {noise_name(steady.noise)}"
     if settings.noise == "auto":
         model += ", chosen by BIC (Schwarz 1978)"
-    if _continuous(fit):
+        cited.append(SCHWARZ)
+    if not fit.series.axis.regular and steady.noise.kind not in (None, "white"):
         model += ", in continuous time (Foreman-Mackey et al. 2017)"
+        cited.append(CELERITE)
     test = "power over that at neighbouring periods" if steady.local else "likelihood ratio"
     dropped = fit.original.n - fit.series.n
     text = f"{words.count(dropped, 'gross outlier')} had been set aside. " if dropped else ""
@@ -250,26 +243,12 @@ def method(fit: CycleFit) -> str:
         f"Each was tested by its {test}, corrected for the band searched (Baluev 2008)"
     )
     if not settings.drifting:
-        return f"{text}, at the level {settings.alpha:g}."
+        return f"{text}, at the level {settings.alpha:g}.", cited
     return (
         f"{text}. Drifting cycles were sought as the peaks of damped oscillators on a background "
         "spectrum without peaks, by the likelihood of Whittle (1953). Each of the two tests had "
         f"half of the level {settings.alpha:g}."
-    )
-
-
-def references(fit: CycleFit) -> list[str]:
-    cited = {
-        BALUEV: True,
-        SCHWARZ: fit.settings.noise == "auto",
-        CELERITE: _continuous(fit),
-        WHITTLE: fit.settings.drifting,
-    }
-    return [work for work, used in cited.items() if used]
-
-
-def _continuous(fit: CycleFit) -> bool:
-    return not fit.series.axis.regular and fit.search.steady.noise.kind not in (None, "white")
+    ), [*cited, WHITTLE]
 
 
 def _band(fit: CycleFit) -> str:

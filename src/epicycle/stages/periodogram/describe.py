@@ -1,4 +1,4 @@
-"""The tables and figures of periodogram."""
+"""The tables, figures and sentences of periodogram."""
 
 from __future__ import annotations
 
@@ -7,30 +7,53 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.arrays import Ints
-from epicycle.stage import Axis, Figure, Labels, Line, Output, Panel, Series, Table, words
+from epicycle.methods.spectral.estimators import taper_count
+from epicycle.series.rounding import significant
+from epicycle.stage import Axis, Figure, Labels, Line, Output, Panel, Table, words
 from epicycle.stage.figures import Layer
-from epicycle.stages.common.plots import spectrum_panel
-from epicycle.stages.common.text import per_time
-from epicycle.stages.periodogram import text
-from epicycle.stages.periodogram.model import MAX_PEAKS, Spectrum, distinct
+from epicycle.stages.common.periods import record_length
+from epicycle.stages.common.plots import period_list, spectrum_panel
+from epicycle.stages.common.references import BALUEV
+from epicycle.stages.common.text import lengths, per_time
+from epicycle.stages.periodogram.fit import MAX_PEAKS, Spectrum, distinct
 from epicycle.stages.periodogram.stage import Periodogram
 
 _LABELLED = 5
+REFERENCES = {
+    "fourier": [
+        "Fisher, R. A. (1929). Tests of significance in harmonic analysis. Proceedings of the "
+        "Royal Society of London A 125, 54-59."
+    ],
+    "welch": [
+        "Welch, P. D. (1967). The use of fast Fourier transform for the estimation of power "
+        "spectra: a method based on time averaging over short, modified periodograms. IEEE "
+        "Transactions on Audio and Electroacoustics 15, 70-73."
+    ],
+    "multitaper": [
+        "Thomson, D. J. (1982). Spectrum estimation and harmonic analysis. Proceedings of the "
+        "IEEE 70, 1055-1096."
+    ],
+    "lomb_scargle": [
+        "Zechmeister, M. and Kürster, M. (2009). The generalised Lomb-Scargle periodogram. "
+        "Astronomy and Astrophysics 496, 577-584.",
+        BALUEV,
+    ],
+}
 
 
 def describe(stage: Periodogram, spectrum: Spectrum) -> Output:
-    series, above_red = spectrum.series, spectrum.peaks_above(spectrum.red)
+    series = spectrum.series
     label = f"Power ({series.unit} squared)" if series.unit else "Power"
     if stage.method == "lomb_scargle":
         label = "Power (share of the variance)"
     return Output(
         tables=_tables(series.axis, spectrum, label),
-        figures=list(_figures(series, spectrum, above_red, stage.alpha, label)),
-        findings=list(text.findings(series, spectrum, above_red)),
-        warnings=list(text.warnings(series.axis, spectrum)),
-        notes=list(text.notes(series, spectrum, stage.alpha)),
-        method=text.method(stage, spectrum),
-        references=text.REFERENCES[stage.method],
+        figures=list(_figures(spectrum, stage.alpha, label)),
+        findings=list(_findings(spectrum)),
+        warnings=list(_warnings(series.axis, spectrum)),
+        notes=list(_notes(spectrum, stage.alpha)),
+        method=_method(stage, spectrum),
+        references=REFERENCES[stage.method],
     )
 
 
@@ -65,11 +88,9 @@ def _tables(axis: Axis, spectrum: Spectrum, power_label: str) -> dict[str, Table
     return made
 
 
-def _figures(
-    series: Series, spectrum: Spectrum, above_red: Ints, alpha: float, power_label: str
-) -> Iterator[Figure]:
-    axis, level, periods = series.axis, words.percent(1 - alpha), 1 / spectrum.frequency
-    candidates = np.r_[above_red, spectrum.peaks]
+def _figures(spectrum: Spectrum, alpha: float, power_label: str) -> Iterator[Figure]:
+    axis, level, periods = spectrum.series.axis, words.percent(1 - alpha), 1 / spectrum.frequency
+    candidates = np.r_[spectrum.peaks_above(spectrum.red), spectrum.peaks]
     panel = spectrum_panel(
         axis,
         periods,
@@ -81,8 +102,8 @@ def _figures(
     )
     yield Figure(
         "spectrum",
-        f"The spectrum of {series.name}, with its main peaks labelled. In {level} of series of "
-        "pure noise, the whole spectrum stays below that noise's dashed level. Red noise "
+        f"The spectrum of {spectrum.series.name}, with its main peaks labelled. In {level} of "
+        "series of pure noise, the whole spectrum stays below that noise's dashed level. Red noise "
         "wanders slowly, as most natural series do, so it makes high peaks at long periods.",
         [panel],
     )
@@ -108,3 +129,101 @@ def _figures(
             "f - w.",
             [Panel(f"Frequency (cycles {per_time(axis)})", "Window", layers)],
         )
+
+
+def _method(stage: Periodogram, spectrum: Spectrum) -> str:
+    weighted = "" if spectrum.series.errors is None else "weighted "
+    estimator = {
+        "fourier": "the periodogram at the Fourier frequencies, with the g test of Fisher (1929)",
+        "welch": f"averaging half-overlapping, Hann-tapered segments of {spectrum.segment} steps "
+        "(Welch 1967)",
+        "multitaper": f"the multitaper method with {taper_count(stage.bandwidth)} tapers of "
+        f"time-bandwidth {stage.bandwidth:g}, with the harmonic F test (Thomson 1982)",
+        "lomb_scargle": f"the {weighted}Lomb-Scargle periodogram with a floating mean "
+        "(Zechmeister and Kürster 2009; Baluev 2008)",
+    }[stage.method]
+    return (
+        f"The spectrum was estimated by {estimator}. Peaks were compared with "
+        f"{words.percent(1 - stage.alpha)} levels of white and of first-order autoregressive "
+        "noise that hold for the whole band."
+    )
+
+
+def _findings(spectrum: Spectrum) -> Iterator[str]:
+    yield _highest_peak(spectrum)
+    if spectrum.lines:
+        found, listed = spectrum.lines.significant, "no sinusoid of constant amplitude and phase"
+        if found.size:
+            periods = period_list(spectrum.series.axis, 1 / found)
+            listed = f"{words.count(found.size, 'steady sinusoid')}: {periods}"
+        yield f"The harmonic F test finds {listed}."
+
+
+def _highest_peak(spectrum: Spectrum) -> str:
+    series, axis, top = spectrum.series, spectrum.series.axis, spectrum.peaks[:1]
+    if not top.size:
+        return f"The spectrum of {series.name} has no peak in this band of periods."
+
+    def rough(rows: Ints) -> str:
+        """A period is known the better, the more often it fits into the record."""
+        periods = 1 / spectrum.frequency[rows]
+        digits = np.maximum(np.log10(record_length(axis) / periods) + 1.5, 3).astype(int)
+        return period_list(axis, np.array(list(map(significant, periods, digits))), 6)
+
+    text = f"The spectrum of {series.name} is highest at {rough(top)}"
+    if "share" in spectrum.columns:
+        text += f", with {words.percent(spectrum.columns['share'][top[0]])} of the variance"
+    # Only this one noise is ruled out, so neither answer is a verdict on cycles.
+    if not (red := spectrum.peaks_above(spectrum.red)).size:
+        return f"{text}. No peak passes the level of red noise, but a cycle can stay below it."
+    where = "there" if np.array_equal(red, top) else f"at {rough(red)}"
+    return (
+        f"{text}. It passes the level of simple red noise {where}. Irregular swings can do that "
+        "too, so it does not by itself show a cycle."
+    )
+
+
+def _warnings(axis: Axis, spectrum: Spectrum) -> Iterator[str]:
+    if not spectrum.peaks.size:
+        return
+    top = spectrum.peaks[0]
+    main, others = spectrum.frequency[top], spectrum.frequency[spectrum.peaks[1:8]]
+    if main * record_length(axis) < 2 - 1e-6 and spectrum.power[top] > spectrum.white[top]:
+        yield (
+            "The highest peak repeats less than twice in the record, so it may be a trend and no "
+            "cycle. A detrend stage before this one shows what remains."
+        )
+    for sampling in spectrum.window.frequency[spectrum.window.strong] if spectrum.window else ():
+        off = np.minimum(np.abs(np.abs(others - main) - sampling), np.abs(others + main - sampling))
+        if (aliases := others[off < spectrum.resolution]).size:
+            periods = lengths(axis, 1 / aliases, 4)
+            every, top_period = axis.say(1 / sampling, digits=2), axis.say(1 / main, digits=4)
+            yield (
+                f"The observing times repeat every {every}, so the highest peak ({top_period}) has "
+                f"aliases at {periods}. They may all be one cycle, and the highest is not always "
+                "the true one."
+            )
+            return
+
+
+def _notes(spectrum: Spectrum, alpha: float) -> Iterator[str]:
+    axis, correlation = spectrum.series.axis, spectrum.red_correlation
+    yield (
+        f"The red noise has a correlation of {correlation:.2f} over {axis.say(axis.spacing)}. "
+        "Both levels are fitted to the whole series, so a strong cycle raises them and may "
+        "hide weaker ones; a detect_cycles stage takes each cycle out in turn."
+    )
+    if spectrum.fisher:
+        g, p_value = spectrum.fisher
+        verdict = "is too high for" if p_value < alpha else "could come from"
+        yield (
+            f"By Fisher's test the highest value {verdict} white noise (g = {g:.3g}, "
+            f"{words.probability(p_value)})."
+        )
+    if spectrum.segment:
+        yield (
+            f"Periods beyond one segment, {axis.say(spectrum.segment * axis.spacing)}, are not "
+            "seen. A longer segment shows them and sharpens the peaks, but is noisier."
+        )
+    if spectrum.series.errors is not None and spectrum.window is None:
+        yield "The measurement errors play no part here; method: lomb_scargle weights by them."

@@ -3,26 +3,25 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
+from epicycle.methods.noise.kernel import Kernel
 from epicycle.methods.spectral import estimators, noise_levels
 from epicycle.methods.spectral import lomb_scargle as kernel
+from epicycle.methods.spectral.estimators import HarmonicTest
 from epicycle.methods.spectral.sums import Sampling, at_periods
-from epicycle.stage import AnalysisError, Axis, Series
+from epicycle.stage import AnalysisError, Axis, Fitted, Series
 from epicycle.stage.figures import thin
-from epicycle.stages.common.periods import SLACK
+from epicycle.stages.common.periods import SLACK, record_length
 from epicycle.stages.common.weights import weights_of
-from epicycle.stages.periodogram.model import (
-    Lines,
-    SpectralWindow,
-    Spectrum,
-    distinct,
-    local_maxima,
-)
 
+MAX_ROWS = 50_000
+MAX_PEAKS = 1000
 MAX_LINES = 100
 MAX_CYCLES = 2_000_000
 """How often the shortest period of a Lomb-Scargle periodogram may fit into the record."""
@@ -30,6 +29,112 @@ _REFINED = 10
 _STRONG_ALIAS = 0.2
 
 Band = tuple[float, float]
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    """The harmonic F test in the band, and the `rows` of its maxima, highest first."""
+
+    test: HarmonicTest
+    rows: Ints
+    false_alarm: Floats
+    significant: Floats
+    """The frequencies of the maxima that pass the `critical` F."""
+    critical: float
+
+
+@dataclass(frozen=True, eq=False)
+class SpectralWindow:
+    """The spectrum of the observing times, and the rows of its `strong` peaks."""
+
+    frequency: Floats
+    power: Floats
+    strong: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Spectrum(Fitted):
+    """Power and its two noise levels at rising frequencies, in cycles per unit of time."""
+
+    series: Series
+    frequency: Floats
+    power: Floats
+    white: Floats
+    red: Floats
+    noise: Kernel
+    peaks: Ints
+    """The rows of the local maxima, highest first."""
+    resolution: float
+    """Peaks whose frequencies differ by less than this are not resolved."""
+    columns: Mapping[str, Floats] = field(default_factory=dict)
+    fisher: tuple[float, float] | None = None
+    """Fisher's g and its p-value."""
+    segment: int | None = None
+    lines: Lines | None = None
+    window: SpectralWindow | None = None
+    thinned: bool = False
+
+    def results(self) -> dict[str, Any]:
+        return {
+            "peak_period": 1 / self.frequency[self.peaks[0]] if self.peaks.size else None,
+            "n_above_white": len(self.peaks_above(self.white)),
+            "n_above_red": len(self.peaks_above(self.red)),
+            "red_correlation": round(self.red_correlation, 3),
+            **dict(zip(("fisher_g", "fisher_p_value"), self.fisher or (), strict=False)),
+            **({"n_lines": self.lines.significant.size} if self.lines else {}),
+        }
+
+    @property
+    def red_correlation(self) -> float:
+        variance, covariance = self.noise.autocovariance(np.array([0, self.series.axis.spacing]))
+        return float(covariance / variance)
+
+    def peaks_above(self, level: Floats) -> Ints:
+        """Return the peaks above `level`, less those that a higher one's leakage could lift."""
+        rows = self.peaks[self.power[self.peaks] > level[self.peaks]]
+        record, kept = record_length(self.series.axis), list[int]()
+        while rows.size and len(kept) < MAX_PEAKS:
+            top, rows = int(rows[0]), rows[1:]
+            kept.append(top)
+            apart = np.abs(self.frequency[rows] - self.frequency[top])
+            # Side lobes fall as 1/(pi*cycles), from a top up to pi/2 higher than the grid saw.
+            leak = np.sqrt(self.power[top]) / (2 * apart * record)
+            clear = np.sqrt(self.power[rows]) - leak > np.sqrt(level[rows])
+            rows = rows[clear & (apart > self.resolution)]
+        return np.array(kept, dtype=np.int64)
+
+    def shortened(self) -> Spectrum:
+        """Thin a long spectrum. It keeps its highest peaks, and those above either level."""
+        if len(self.power) <= MAX_ROWS:
+            return self
+        notable = np.r_[
+            self.peaks[:MAX_PEAKS], self.peaks_above(self.white), self.peaks_above(self.red)
+        ]
+        rows = np.union1d(thin(self.power, MAX_ROWS, -np.log(self.frequency)), notable)
+        return replace(
+            self,
+            **{name: getattr(self, name)[rows] for name in ("frequency", "power", "white", "red")},
+            peaks=np.searchsorted(rows, self.peaks[np.isin(self.peaks, notable)]),
+            columns={name: cells[rows] for name, cells in self.columns.items()},
+            thinned=True,
+        )
+
+
+def local_maxima(values: Floats) -> Ints:
+    """Return the rows of the local maxima, highest first, less those that are rounding error."""
+    padded = np.r_[-np.inf, values, -np.inf]
+    rows = np.flatnonzero((values > padded[:-2]) & (values >= padded[2:]))
+    rows = rows[values[rows] >= 1e-20 * values.max()]
+    return rows[np.argsort(-values[rows], kind="stable")]
+
+
+def distinct(frequency: Floats, rows: Ints, apart: float, limit: int) -> Ints:
+    """Keep the first `limit` of these rows that lie `apart` from all that were kept before them."""
+    kept: list[int] = []
+    while rows.size and len(kept) < limit:
+        kept.append(int(rows[0]))
+        rows = rows[1:][np.abs(frequency[rows[1:]] - frequency[rows[0]]) > apart]
+    return np.array(kept, dtype=np.int64)
 
 
 def fourier(series: Series, band: Band, alpha: float) -> Spectrum:
@@ -52,8 +157,7 @@ def welch(series: Series, band: Band, alpha: float, segment: int | None) -> Spec
             "one; a quarter of the record is the default."
         )
     estimate = estimators.welch(series.values, length)
-    spectrum = _in_band(series, band, alpha, estimate, 1 / length)
-    return replace(spectrum, segment=length)
+    return replace(_in_band(series, band, alpha, estimate, 1 / length), segment=length)
 
 
 def multitaper(series: Series, band: Band, alpha: float, bandwidth: float) -> Spectrum:
@@ -109,17 +213,9 @@ def lomb_scargle(series: Series, band: Band, alpha: float) -> Spectrum:
     # White noise's sums have the mean square 1/n of the variance; red noise's have this.
     colour = len(t) * noise_levels.expected_power(noise, lags, step, frequency) / (weights @ y**2)
     floor = min(noise_levels.white_floor(power, 2) * (len(t) - 1) / 2, 1.0)
-    return Spectrum(
-        series,
-        frequency,
-        power,
-        np.full(len(power), white),
-        np.minimum(white * np.maximum(colour, floor), 1.0),
-        noise,
-        peaks,
-        1 / span,
-        window=_spectral_window(axis, t, weights, highest),
-    )
+    red = np.minimum(white * np.maximum(colour, floor), 1.0)
+    levels, window = (np.full(len(power), white), red), _spectral_window(axis, t, weights, highest)
+    return Spectrum(series, frequency, power, *levels, noise, peaks, 1 / span, window=window)
 
 
 def _inside(axis: Axis, band: Band, per_step: Floats) -> Flags:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
 from typing import Literal
 
 from epicycle.stage import Series, Span, Stage, Topic, key
 from epicycle.stages.common.periods import checked_band, record_length
-from epicycle.stages.periodogram import fit
-from epicycle.stages.periodogram.model import Spectrum
+from epicycle.stages.periodogram import fit as spectra
 
 
 class Periodogram(Stage):
@@ -58,10 +59,7 @@ class Periodogram(Stage):
         le=50,
     )
 
-    def fit(self, series: Series) -> Spectrum:
-        return self._estimate(series).shortened()
-
-    def _estimate(self, series: Series) -> Spectrum:
+    def fit(self, series: Series) -> spectra.Spectrum:
         series.require(
             f"periodogram (method: {self.method})",
             at_least={"fourier": 4, "lomb_scargle": 5}.get(self.method, 12),
@@ -72,10 +70,10 @@ class Periodogram(Stage):
         axis = series.axis
         usual = (2 * axis.spacing, record_length(axis))
         band = checked_band(axis, (self.min_period, self.max_period), usual)
-        if self.method == "lomb_scargle":
-            return fit.lomb_scargle(series, band, self.alpha)
-        if self.method == "welch":
-            return fit.welch(series, band, self.alpha, self.segment)
-        if self.method == "multitaper":
-            return fit.multitaper(series, band, self.alpha, self.bandwidth)
-        return fit.fourier(series, band, self.alpha)
+        estimate: dict[str, Callable[..., spectra.Spectrum]] = {
+            "fourier": spectra.fourier,
+            "lomb_scargle": spectra.lomb_scargle,
+            "welch": partial(spectra.welch, segment=self.segment),
+            "multitaper": partial(spectra.multitaper, bandwidth=self.bandwidth),
+        }
+        return estimate[self.method](series, band, self.alpha).shortened()

@@ -10,12 +10,11 @@ from numpy.typing import NDArray
 
 from epicycle.arrays import Floats
 from epicycle.methods.wavelet.patches import PER_OCTAVE
-from epicycle.series.units import Unit
 from epicycle.stage import Figure, Line, Panel, views
 from epicycle.stage.figures import Layer, TimePeriodMap
-from epicycle.stages.common.relation import Aligned
+from epicycle.stages.common.plots import shown_unit
 from epicycle.stages.common.relation_text import pair_panel
-from epicycle.stages.wavelet.fit import WaveletFit, WaveletMap
+from epicycle.stages.wavelet.fit import CoherenceMap, WaveletFit, WaveletMap
 
 _COLUMNS = 700
 _RANGE = (200, 1e5)
@@ -51,8 +50,8 @@ def power_figure(fit: WaveletFit) -> Figure:
     )
 
 
-def coherence_figure(both: Aligned, found: WaveletMap) -> Figure:
-    layer = _map(found, np.abs(found.values) ** 2, "Squared coherence")
+def coherence_figure(found: CoherenceMap) -> Figure:
+    both, layer = found.both, _map(found, np.abs(found.values) ** 2, "Squared coherence")
     angles = both.axis.direction * np.angle(_columns(found, found.values))
     return Figure(
         "coherence",
@@ -63,10 +62,8 @@ def coherence_figure(both: Aligned, found: WaveletMap) -> Figure:
     )
 
 
-def _unit(found: WaveletMap) -> tuple[Unit, float]:
-    """Return the unit for the axis of periods, and the factor that converts to it."""
-    unit = found.axis.unit.customary(found.periods[found.peak])
-    return unit, unit.convert(1.0, found.axis.unit)
+def _unit(found: WaveletMap) -> tuple[str, float]:
+    return shown_unit(found.axis, found.periods[found.peak])
 
 
 def _shown(found: WaveletMap) -> int:
@@ -102,7 +99,7 @@ def _map(found: WaveletMap, values: Floats, label: str) -> TimePeriodMap:
 
 def _panels(found: WaveletMap, layers: list[Layer], mean_label: str) -> list[Panel]:
     (unit, factor), shown = _unit(found), _shown(found)
-    label = f"Period ({unit.plural})"
+    label = f"Period ({unit})"
     mean = Line(found.spectrum[:shown], found.periods[:shown] * factor)
     return [
         Panel(views.time_label(found.axis), label, layers, y_log=True),
