@@ -108,20 +108,17 @@ def sinusoids_figure(series: Series, found: Sinusoids) -> Figure:
     """Show the first few sinusoids against time, one above the other. There must be one."""
     axis, count = series.axis, min(len(found.periods), MAX_SINUSOIDS)
     first, last = axis.since(found.origin, axis.times[[0, -1]])
-    panels, cut = [], False
+    panels = []
     for row, period in enumerate(found.periods[:count]):
         start = max(first, last - _TURNS_SHOWN * period)
-        cut |= start > first
         t = np.linspace(start, last, max(200, int(24 * (last - start) / period)))
         line = Line(axis.time_at(t, found.origin), found.one(row, t), role="model")
         title = f"Period {axis.say(period)}"
         panels.append(Panel(views.time_label(axis), series.unit or "Departure", [line], title))
-    which = "Each cycle" if count == len(found.periods) else f"Each of the {count} main cycles"
     return Figure(
         "waves",
-        f"{which} on its own, as a departure from the level of {series.name}. Their sum is the "
-        "fit. Mind the different scales."
-        + (f" Short cycles show their last {_TURNS_SHOWN} turns only." if cut else ""),
+        f"Each main cycle on its own, over its last {_TURNS_SHOWN} turns at most, as a departure "
+        f"from the level of {series.name}. The sum of all cycles is the fit. Mind the scales.",
         panels,
         columns=2 if count > 3 else 1,
     )

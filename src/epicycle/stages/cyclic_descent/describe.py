@@ -143,9 +143,8 @@ def _caveats(stage: CyclicDescent, descent: Descent) -> Iterator[str]:
 def _notes(descent: Descent, trend: bool) -> Iterator[str]:
     series, support = descent.series, descent.support
     yield (
-        f"The grid has {_grid(descent)}. Each sinusoid is fitted to what the "
-        "earlier ones left; a joint fit gives other amplitudes and R²."
-        + (" Here R² is a share of the variance about the line." if trend else "")
+        "Each sinusoid is fitted to what the earlier ones left; a joint fit gives other amplitudes "
+        f"and R². Here R² is a share of the variance about the {'line' if trend else 'mean'}."
     )
     if support.skipped:
         yield f"The periods were not checked against the calibrated search: {support.skipped}."
@@ -170,17 +169,14 @@ def _method(stage: CyclicDescent, descent: Descent) -> str:
         stop += f" or there were {stage.max_harmonics}"
     if stage.neighbors > 0:
         stop += f". Each period barred {words.count(stage.neighbors, 'neighbour')} on each side"
-    return (
-        f"Periods were found by cyclic descent (González-Rodríguez et al. 2015) on "
-        f"{_grid(descent)}: after the {'linear trend' if stage.trend else 'mean'} was removed, "
-        f"the best-fitting sinusoid was subtracted repeatedly, {stop}."
-    )
-
-
-def _grid(descent: Descent) -> str:
     grid, unit = descent.grid, descent.series.axis.unit
-    ends = f"from {short(grid.periods[0])} to {unit.say(short(grid.periods[-1]))}"
-    return f"{words.count(grid.count, 'period')} {ends} in steps of {short(grid.step)}"
+    return (
+        "Periods were found by cyclic descent (González-Rodríguez et al. 2015) on "
+        f"{words.count(grid.count, 'period')} from {short(grid.periods[0])} to "
+        f"{unit.say(short(grid.periods[-1]))} in steps of {short(grid.step)}: after the "
+        f"{'linear trend' if stage.trend else 'mean'} was removed, the best-fitting sinusoid was "
+        f"subtracted repeatedly, {stop}."
+    )
 
 
 def _figures(descent: Descent, found: Sinusoids, plots: str) -> list[Figure]:

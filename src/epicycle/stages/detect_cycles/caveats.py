@@ -84,7 +84,10 @@ def _outliers(fit: CycleFit) -> str:
     listed += [f"{len(rows) - MAX_LISTED:,} more"] * (len(rows) > MAX_LISTED)
     count, them = words.count(len(rows), "gross outlier"), "it" if len(rows) == 1 else "them"
     if fit.series.n == series.n:
-        action, remedy = "kept", "Outliers can hide a cycle: outliers: drop sets them aside"
+        action, remedy = (
+            "kept",
+            "Outliers can hide a cycle. To set them aside, write outliers: drop",
+        )
     else:
         action, remedy = "set aside", f"To keep {them}, write outliers: keep"
     found = f"The search {action} {count}: {words.listing(listed)}"

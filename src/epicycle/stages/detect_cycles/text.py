@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 import numpy as np
 
@@ -57,9 +56,12 @@ def findings(fit: CycleFit) -> Iterator[str]:
         elif found[0].calendar and fit.share(found[0]) < 2 / 3 and (swings := _swings(fit)):
             yield f"No other cycle stands out. The rest of the series {swings}."
     if known:
-        say, size = fit.series.axis.say, partial(amplitude, fit.series)
-        sizes = (f"of {say(c.period)} has an amplitude of {size(c.amplitude)}" for c in known)
-        yield f"The known cycle {'; that '.join(sizes)}."
+        sizes = words.listing(amplitude(fit.series, cycle.amplitude) for cycle in known)
+        periods = lengths(fit.series.axis, [cycle.period for cycle in known])
+        if len(known) == 1:
+            yield f"The known cycle of {periods} has an amplitude of {sizes}."
+        else:
+            yield f"The known cycles of {periods} have amplitudes of {sizes}."
 
 
 def _leading(fit: CycleFit, cycle: Cycle, opening: str) -> str:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
 from typing import Literal
 
 from epicycle.stage import Series, Span, Stage, Topic, key
 from epicycle.stages.common.periods import checked_band, record_length
-from epicycle.stages.periodogram import fit as spectra
+from epicycle.stages.periodogram import fit
+from epicycle.stages.periodogram.fit import Spectrum
 
 
 class Periodogram(Stage):
@@ -59,7 +58,7 @@ class Periodogram(Stage):
         le=50,
     )
 
-    def fit(self, series: Series) -> spectra.Spectrum:
+    def fit(self, series: Series) -> Spectrum:
         series.require(
             f"periodogram (method: {self.method})",
             at_least={"fourier": 4, "lomb_scargle": 5}.get(self.method, 12),
@@ -70,10 +69,12 @@ class Periodogram(Stage):
         axis = series.axis
         usual = (2 * axis.spacing, record_length(axis))
         band = checked_band(axis, (self.min_period, self.max_period), usual)
-        estimate: dict[str, Callable[..., spectra.Spectrum]] = {
-            "fourier": spectra.fourier,
-            "lomb_scargle": spectra.lomb_scargle,
-            "welch": partial(spectra.welch, segment=self.segment),
-            "multitaper": partial(spectra.multitaper, bandwidth=self.bandwidth),
-        }
-        return estimate[self.method](series, band, self.alpha).shortened()
+        if self.method == "lomb_scargle":
+            spectrum = fit.lomb_scargle(series, band, self.alpha)
+        elif self.method == "welch":
+            spectrum = fit.welch(series, band, self.alpha, self.segment)
+        elif self.method == "multitaper":
+            spectrum = fit.multitaper(series, band, self.alpha, self.bandwidth)
+        else:
+            spectrum = fit.fourier(series, band, self.alpha)
+        return spectrum.shortened()
