@@ -146,10 +146,10 @@ def test_it_seldom_supports_what_it_finds_in_red_noise():
 
 
 def test_a_skipped_second_opinion_is_reported(monkeypatch):
-    assert "support is turned off" in search().notes[1]
+    assert "support is turned off" in search().notes[2]
     monkeypatch.setattr(fit, "MAX_REGULAR", 100)
     output = search(support=True)
-    assert "too long" in output.notes[1]
+    assert "too long" in output.notes[2]
     assert output.results["n_supported"] is None
 
 

@@ -146,6 +146,11 @@ def _notes(descent: Descent, trend: bool) -> Iterator[str]:
         "Each sinusoid is fitted to what the earlier ones left; a joint fit gives other amplitudes "
         f"and R². Here R² is a share of the variance about the {'line' if trend else 'mean'}."
     )
+    yield (
+        "The method has two known faults. Its test passes periods in pure noise, many of them if "
+        "the noise is autocorrelated. And it picks near-equal long periods, whose joint fit can "
+        "explode outside the data."
+    )
     if support.skipped:
         yield f"The periods were not checked against the calibrated search: {support.skipped}."
     if support.others:
