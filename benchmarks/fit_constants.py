@@ -36,7 +36,8 @@ from epicycle.methods.wavelet import coherence, patches
 from epicycle.methods.wavelet.morlet import Coverage
 from epicycle.methods.wavelet.significance import power_slices
 
-LEVEL = 0.025
+ALPHA = 0.05
+LEVEL = ALPHA / 2
 """What each of the two tests of detect_cycles gets of the usual alpha."""
 Z_95 = 1.96
 RESAMPLES = 40
@@ -181,8 +182,8 @@ def errors(size):
 
 
 def runs(name, law, slices, size):
-    """The law by which half of the maps of white noise get a chance below 0.5, and a tenth 0.1."""
-    decays = law.decay * np.geomspace(0.5, 2, 25)
+    """The law by which `ALPHA` of the maps of white noise pass at `ALPHA`, short or long."""
+    sizes, decays = (60, 300, 3000), law.decay * np.geomspace(0.5, 2, 25)
 
     def draw(n, rng):
         """Return the map's statistic for each decay. Its chance is about exp(log_rate - that)."""
@@ -193,19 +194,18 @@ def runs(name, law, slices, size):
         return statistics.max(axis=1, initial=-99)
 
     def estimate(samples):
-        even, rare = np.mean([np.quantile(each, [0.5, 0.9], axis=0) for each in samples], axis=0)
-        wanted = -np.log(-np.log([0.5, 0.9]))
-        decay = np.interp(wanted[1] - wanted[0], rare - even, decays)
-        return {"decay": decay, "log_rate": np.interp(decay, decays, rare) - wanted[1]}
+        levels = np.array([np.quantile(each, 1 - ALPHA, axis=0) for each in samples])
+        # Too high a decay lets long maps pass more often than short ones.
+        decay = np.interp(0, np.polyfit(np.log(sizes), levels, 1)[0], decays)
+        level = np.interp(decay, decays, levels.mean(axis=0))
+        return {"decay": decay, "log_rate": level + math.log(-math.log1p(-ALPHA))}
 
-    counts = {60: 1200, 300: 1200, 3000: 500}
-    samples = [
-        simulate(f"{name} {n}", count * size, partial(draw, n)) for n, count in counts.items()
-    ]
+    samples = [simulate(f"{name} {n}", 3000 * size, partial(draw, n)) for n in sizes]
     compare(name, law, estimate, samples)
-    for n, each in zip(counts, samples, strict=True):
+    for n, each in zip(sizes, samples, strict=True):
         chances = -np.expm1(-np.exp(law.log_rate - each[:, len(decays) // 2]))
-        print(f"     by the source, {np.mean(chances < 0.05):.1%} pass at 0.05 with n = {n}")
+        shares = (f"{np.mean(chances < alpha):.1%} at {alpha}" for alpha in (0.01, ALPHA, 0.1))
+        print(f"     by the source, with n = {n}, there pass", ", ".join(shares))
 
 
 def power_runs(size):

@@ -143,8 +143,13 @@ def wavelet(options):
         cells += [(name, 300, "20% gaps"), (name, 300, "block gaps")]
     shares = [share(patches, noises[name], name, n, options, s) for name, n, s in cells]
     summarise("wavelet: false patches", shares, 7, 10)
-    print("     With no target:")
-    share(patches, burst, "nine cycles of 1.5 sd in AR(1) 0.7", 300, options)
+    # The test is conservative in most other noises, which would hide an excess in this one.
+    # Telling 6% from 5% takes ten times the series.
+    many = argparse.Namespace(**vars(options) | {"series": 10 * options.series})
+    shares = [share(patches, white, "white alone", n, many) for n in (50, 100, 300, 900)]
+    summarise("wavelet: false patches in white noise", shares, 6, 6)
+    cell = "nine cycles of 1.5 sd in AR(1) 0.7"
+    require_power(cell, share(patches, burst, cell, 300, options), 90)
 
 
 if __name__ == "__main__":

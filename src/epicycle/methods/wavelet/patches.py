@@ -27,15 +27,16 @@ MIN_CYCLES = 4
 class RunLaw:
     """Noise starts `exp(log_rate - decay * L)` runs longer than L, per octave and e-folding time.
 
-    benchmarks/fit_constants.py fits the constants to white noise.
+    benchmarks/fit_constants.py fits the constants so that a chance of 0.05 is right in white noise,
+    whatever its length.
     """
 
     log_rate: float
     decay: float
 
 
-POWER_LAW = RunLaw(log_rate=-0.4, decay=2.0)
-COHERENCE_LAW = RunLaw(log_rate=-0.3, decay=1.1)
+POWER_LAW = RunLaw(log_rate=-1.25, decay=1.74)
+COHERENCE_LAW = RunLaw(log_rate=-0.6, decay=1.04)
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,12 @@ from epicycle.methods.wavelet.patches import Slice
 
 LEVEL = math.log(20)
 """The pointwise 95% level of power, over its mean in noise."""
-PEAK_ALPHA = 0.05
-"""The level at which a peak of the spectrum is no longer counted as noise."""
+PEAK_ALPHA = 0.025
+"""The level at which a peak of the spectrum is no longer counted as noise.
+
+A chance peak that is taken out of the noise then stands above it, and in a short series nearly
+always gives a patch. So the search gets only half of the usual alpha, as in detect_cycles.
+"""
 _STRETCHES = 6
 
 
