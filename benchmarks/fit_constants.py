@@ -210,7 +210,7 @@ def runs(name, law, slices, size):
 
 def power_runs(size):
     def slices(n, coverage, scales, rng):
-        return power_slices(rng.normal(size=n), coverage, scales, lambda: None)
+        return power_slices(rng.normal(size=n), coverage, scales, 0.05, lambda: None)
 
     runs("POWER_LAW", patches.POWER_LAW, slices, size)
 

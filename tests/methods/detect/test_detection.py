@@ -7,8 +7,11 @@ from scipy.signal import lfilter
 from support import REFERENCE, SUNSPOTS, needs_reference
 
 from epicycle.methods.detect import Settings, detect, refine
+from epicycle.methods.detect.harmonics import calendar_harmonic, tolerance
 from epicycle.methods.detect.laws import PEAK_LAW
+from epicycle.methods.detect.noise import Family, fit_noise
 from epicycle.methods.detect.peaks import in_band
+from epicycle.methods.detect.results import Sinusoid
 from epicycle.methods.detect.whittle import bins_of
 
 T = np.arange(300.0)
@@ -254,3 +257,17 @@ def test_the_side_lobes_of_a_long_running_mean_are_no_cycles(width, n, gaps):
     y = np.convolve(noise(n + width - 1), np.ones(width), "valid")
     y[1:-1][np.random.default_rng(1).random(n - 2) < gaps] = np.nan
     assert cycles(np.arange(float(n)), y) == ()
+
+
+def test_a_noise_model_that_cannot_be_built_drops_out():
+    def build(parameters):
+        raise np.linalg.LinAlgError
+
+    family = Family("running_mean", build, [[0.0]], [-1.0], [1.0])
+    assert fit_noise(family, np.full((1, 300), 300**-0.5), noise(), None).deviance == np.inf
+
+
+@pytest.mark.parametrize(("error", "tied"), [(0.002, (12, 4)), (0.0002, None)])
+def test_a_faint_sinusoid_may_lie_further_from_the_seasons_harmonic_than_a_sharp_one(error, tied):
+    sinusoid = Sinusoid(3.01, error, 1.0, 0.0, 0.01)
+    assert calendar_harmonic(1 / 3.01, tolerance(sinusoid, 1 / 500), [12]) == tied

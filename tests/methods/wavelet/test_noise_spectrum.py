@@ -18,7 +18,7 @@ def peaks_and_smoothness(y):
 
 
 def test_the_background_of_red_noise_is_its_spectrum():
-    assert noise_spectrum(RED)[ORDINATES] == pytest.approx(SPECTRUM, rel=0.25)
+    assert noise_spectrum(RED, 0.05)[ORDINATES] == pytest.approx(SPECTRUM, rel=0.25)
     assert peaks_and_smoothness(RED) == ([], False)
 
 
@@ -26,7 +26,7 @@ def test_a_strong_cycle_does_not_raise_it_even_with_gaps():
     y = RED + 3 * np.cos(2 * np.pi * np.arange(4000) / 10)
     y[5::17] = np.nan
     assert peaks_and_smoothness(filled(y))[0][0] == pytest.approx(10, rel=0.02)
-    assert noise_spectrum(filled(y))[400] < 1.5 * SPECTRUM[1]
+    assert noise_spectrum(filled(y), 0.05)[400] < 1.5 * SPECTRUM[1]
 
 
 def test_a_running_mean_is_smooth_and_its_side_lobes_are_no_peaks():

@@ -38,6 +38,8 @@ def tolerance(sinusoid: Sinusoid, resolution: float) -> float:
     """
     error = 0.0 if math.isnan(sinusoid.period_se) else sinusoid.period_se / sinusoid.period**2
     limit = min(0.001 / sinusoid.period, 0.15 * resolution)
+    if error > 0.05 * resolution:  # A faint harmonic of a changing season lies further off.
+        limit = min(0.01 / sinusoid.period, resolution)
     return max(3 * error, min(10 * error, limit), 1e-7 * resolution)
 
 

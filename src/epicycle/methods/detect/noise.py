@@ -14,6 +14,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.detect.processes import Independent
 from epicycle.methods.noise.model import Covariance
 
 Kind: TypeAlias = Literal[
@@ -91,7 +92,7 @@ def fit_noise(
         covariance = family.build(best)
         return Noise(family, best, covariance, deviance(covariance, rows))
     except np.linalg.LinAlgError:
-        return Noise(family, starts[0], family.build(starts[0]), math.inf)
+        return Noise(family, best, Independent(), math.inf)  # It drops out of the contest.
 
 
 def deviance(covariance: Covariance, rows: Floats) -> float:

@@ -17,12 +17,6 @@ from epicycle.methods.wavelet.patches import Slice
 
 LEVEL = math.log(20)
 """The pointwise 95% level of power, over its mean in noise."""
-PEAK_ALPHA = 0.025
-"""The level at which a peak of the spectrum is no longer counted as noise.
-
-A chance peak that is taken out of the noise then stands above it, and in a short series nearly
-always gives a patch. So the search gets only half of the usual alpha, as in detect_cycles.
-"""
 _STRETCHES = 6
 
 
@@ -33,9 +27,12 @@ def filled(y: Floats) -> Floats:
     return gridding.fill(y[rows], gridding.gap_model(y[rows]))
 
 
-def noise_spectrum(y: Floats) -> Floats:
-    """Return the periodogram that complete values have without their peaks, from frequency zero."""
-    search = find_peaks(fit_background(Periodogram.of(y)), PEAK_ALPHA)
+def noise_spectrum(y: Floats, alpha: float) -> Floats:
+    """Return the periodogram that complete values have without their peaks, from frequency zero.
+
+    A chance peak that is taken out then stands above the noise, so peaks get half of `alpha`.
+    """
+    search = find_peaks(fit_background(Periodogram.of(y)), alpha / 2)
     k = np.maximum(np.arange(len(y) // 2 + 1.0), 1)
     # A peak's broad flanks may have taken the noise's place in the fit. They are no oscillation.
     valleys = np.minimum.accumulate(search.fit.at(k))
@@ -43,13 +40,13 @@ def noise_spectrum(y: Floats) -> Floats:
 
 
 def power_slices(
-    y: Floats, coverage: Coverage, scales: Floats, progress: Progress
+    y: Floats, coverage: Coverage, scales: Floats, alpha: float, progress: Progress
 ) -> Iterator[Slice]:
     """Compare the power of complete values with that of their noise, at each scale."""
     n, rows = len(y), np.arange(len(y))
     y = y - np.polynomial.Polynomial.fit(rows, y, 1)(rows)
     y = y / (y.std() or 1.0)
-    white = np.fft.irfft(np.fft.rfft(y) / np.sqrt(noise_spectrum(y) + 1e-12), n)
+    white = np.fft.irfft(np.fft.rfft(y) / np.sqrt(noise_spectrum(y, alpha) + 1e-12), n)
     transform = Transform.of(white / _noise_level(white, coverage))
     for scale in scales:
         stride = transform.stride(scale)

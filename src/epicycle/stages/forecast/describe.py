@@ -106,7 +106,7 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
         reached = (f"a {kind} of {phrase(row, 'around')}" for row, kind in turns.items())
         path += f", reaches {words.listing(reached)},"
     if last > first:
-        path += f" and is {phrase(last)}"
+        path += f" and is {phrase(last)}" if turns else f" and {phrase(last)}"
     return f"The forecast of {fit.observed.name} is {path}. It is made with {fit.label}."
 
 

@@ -104,7 +104,7 @@ def power_map(
     power, spectrum, ridge = scalogram(y, scales, progress)
     patches: tuple[Patch, ...] = ()
     if alpha is not None and tested.size:
-        slices = significance.power_slices(y, coverage, tested, progress)
+        slices = significance.power_slices(y, coverage, tested, alpha, progress)
         patches = find_patches(slices, len(tested), POWER_LAW, alpha)
     rows = kept_rows(len(y), len(scales))
     return WaveletMap(series.axis, scales, rows, power, spectrum, coverage, tested, patches), ridge
