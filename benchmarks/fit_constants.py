@@ -204,13 +204,12 @@ def runs(name, law, slices, size):
     compare(name, law, estimate, samples)
     for n, each in zip(sizes, samples, strict=True):
         chances = -np.expm1(-np.exp(law.log_rate - each[:, len(decays) // 2]))
-        shares = (f"{np.mean(chances < alpha):.1%} at {alpha}" for alpha in (0.01, ALPHA, 0.1))
-        print(f"     by the source, with n = {n}, there pass", ", ".join(shares))
+        print(f"     by the source, {np.mean(chances < ALPHA):.1%} pass at {ALPHA} with n = {n}")
 
 
 def power_runs(size):
     def slices(n, coverage, scales, rng):
-        return power_slices(rng.normal(size=n), coverage, scales, 0.05, lambda: None)
+        return power_slices(rng.normal(size=n), coverage, scales, ALPHA, lambda: None)
 
     runs("POWER_LAW", patches.POWER_LAW, slices, size)
 

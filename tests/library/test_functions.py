@@ -143,9 +143,10 @@ def test_a_caveat_of_reading_is_shown_once_by_the_call_that_read():
     assert ep.detrend(ep.load(sparse)).warnings == []
 
 
-def test_a_result_keeps_its_data_whatever_the_caller_alters():
+@pytest.mark.parametrize("form", [np.asarray, xr.DataArray, lambda x: pd.Series(x, copy=False)])
+def test_a_result_keeps_its_data_whatever_the_caller_alters(form):
     values = Y.to_numpy().copy()
-    loaded = ep.load(values)
+    loaded = ep.load(form(values))
     values[:] = 0
     loaded.tables["series"].loc[:, "value"] = 0.0
     np.testing.assert_array_equal(loaded.series, Y)

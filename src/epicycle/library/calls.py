@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-import copy
+import json
 import os
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,7 @@ from epicycle.library.guard import guarded
 from epicycle.library.result import Result
 from epicycle.library.steps import Ancestry, Link, Step, free_name, links, substituted
 from epicycle.sources.fetch import resolve
-from epicycle.sources.frames import is_data
+from epicycle.sources.frames import is_data, snapshot
 from epicycle.spec.build import make_node, open_pipeline
 from epicycle.spec.document import Document
 from epicycle.spec.pipeline import SOURCE, Node, Ref
@@ -27,11 +28,17 @@ from epicycle.stage import Context, Refit, Series, Source, Stage
 from epicycle.stage.base import named_parameter, signature, type_name
 from epicycle.stages.load import Load
 
+Types = tuple[tuple[str, type[Stage]], ...]
+"""The name and the type of each earlier stage."""
+
 
 def call_stage(kind: type[Stage], arguments: dict[str, Any]) -> Step:
     """Fit a stage. An input that is no `Result` is loaded first."""
-    if kind is Load:
-        return _load(arguments)
+    with guarded():
+        return _load(arguments) if kind is Load else _fit(kind, arguments)
+
+
+def _fit(kind: type[Stage], arguments: dict[str, Any]) -> Step:
     keys = _linked(kind, arguments)
     ancestry = Ancestry(keys)
     stage, node = _checked(kind, ancestry.written(keys), ancestry.steps)
@@ -45,8 +52,7 @@ def call_stage(kind: type[Stage], arguments: dict[str, Any]) -> Step:
         stages = {k: v | unread if SOURCE in v else v for k, v in ancestry.stages().items()}
         return Replay.of(open_pipeline({"stages": stages}), node, value)
 
-    with guarded():
-        fitted = call(stage, node, value, {Context: Context, Refit: refit})
+    fitted = call(stage, node, value, {Context: Context, Refit: refit})
     for name, ref in node.inputs.items():
         if isinstance(ref, Ref):  # Among more stages, a default might be another.
             keys.setdefault(name, Link(ancestry.steps[ref.stage], ref.side))
@@ -62,7 +68,7 @@ def _load(arguments: dict[str, Any]) -> Step:
             f"Expected a series, but got {type(source).__name__}. Give the result of a stage, a "
             "pandas Series or DataFrame, a DataArray, an array of numbers, a path or a URL."
         )
-    data = None if isinstance(source, str) else copy.deepcopy(source)
+    data = None if isinstance(source, str) else snapshot(source)
     keys = {**arguments, SOURCE: source if data is None else "data"}
     stage, node = _checked(Load, keys, {})
     assert isinstance(stage, Load)
@@ -71,8 +77,7 @@ def _load(arguments: dict[str, Any]) -> Step:
         file = resolve.fetch(stage.request(), Path(), Path(os.devnull))
         defaults = {k: v for k, v in file.defaults.items() if k in node.keys}
         stage, warnings = Load.model_validate(defaults | written), file.warnings
-    with guarded():
-        fitted = stage.fit(file) if data is None else stage.fit_data(data)
+    fitted = stage.fit(file) if data is None else stage.fit_data(data)
     identity = repr(written), _content(fitted.value)
     return Step(
         stage, written if data is None else written | {SOURCE: data}, fitted, identity, warnings
@@ -87,9 +92,24 @@ def _content(series: Series) -> Hashable:
 def _checked(
     kind: type[Stage], keys: dict[str, Any], earlier: Mapping[str, Step]
 ) -> tuple[Stage, Node]:
-    document, name = Document(None, "", Path()), free_name(type_name(kind), earlier)
-    types: dict[str, type[Stage] | None] = {k: type(v.stage) for k, v in earlier.items()}
-    made = make_node(name, kind, dict(keys), Wiring(document, list(earlier), types, {}))
+    """Check keys as a pipeline does. A loop over many series has plain ones checked once."""
+    types = tuple((name, type(step.stage)) for name, step in earlier.items())
+    try:
+        text = json.dumps(keys)
+    except TypeError:
+        return _check(kind, dict(keys), types)
+    return _check_once(kind, text, types)
+
+
+@lru_cache(256)
+def _check_once(kind: type[Stage], text: str, earlier: Types) -> tuple[Stage, Node]:
+    return _check(kind, json.loads(text), earlier)
+
+
+def _check(kind: type[Stage], keys: dict[str, Any], earlier: Types) -> tuple[Stage, Node]:
+    document, names = Document(None, "", Path()), [name for name, _ in earlier]
+    wiring = Wiring(document, names, dict(earlier), {})
+    made = make_node(free_name(type_name(kind), names), kind, keys, wiring)
     if made is None or document.faults:  # A call has no file or line to name.
         raise ConfigError("\n".join(each.removeprefix(": ") for each in document.faults))
     return made

@@ -135,9 +135,12 @@ def _monthly(times: Times) -> bool:
     """Whether the dates stand for months: all on one day of it, or at its start, middle or end."""
     if np.diff(times[:100]).min() < np.timedelta64(25, "D"):
         return False
-    month, day = times.astype("datetime64[M]"), times.astype("datetime64[D]")
-    if not np.all(np.diff(month.astype(int)) > 0):
+    month = times.astype("datetime64[M]")
+    if not np.all(month[1:] > month[:-1]):
         return False
+    if np.all(month == times):
+        return True
+    day = times.astype("datetime64[D]")
     into, left = (day - month).astype(int) + 1, (month + 1 - day).astype(int) - 1
     if np.all((into == into.max()) | (left == 0)):
         return True

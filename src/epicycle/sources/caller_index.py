@@ -67,7 +67,7 @@ def _rows(data: Any, loaded: Series) -> tuple[Times, pd.Index] | None:
     found, axis = frames.columns_of(data), loaded.axis
     labels = pd.RangeIndex(len(found.values[0][1])) if found.index is None else found.index
     try:
-        times = index_times(frames.to_arrow(data)[0], len(found.times))
+        times = index_times(frames.to_table(data)[0], len(found.times))
     except SourceError:
         return None
     if (times.dtype.kind == "M") != axis.dated:

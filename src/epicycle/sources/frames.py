@@ -1,7 +1,7 @@
 """Data from Python as a source: a pandas Series or DataFrame, a DataArray, an array or a list.
 
-The data become an Arrow table. A pipeline stores that as Parquet, and a library call hands it to
-the reader as it is, so that both read the same cells.
+A pipeline stores the data as Parquet. A library call hands the reader the cells that this file
+would have, so that both read the same.
 """
 
 from __future__ import annotations
@@ -16,13 +16,15 @@ import numpy as np
 
 from epicycle.errors import SourceError
 from epicycle.sources.errors import printable, short_list
+from epicycle.sources.formats import parquet
 from epicycle.sources.formats.calendars import from_moments
-from epicycle.sources.formats.parquet import MADE_FROM, NOTES
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse import headings
+from epicycle.sources.parse.table import Table
 from epicycle.sources.source import Source
 
 _CLASSES = {"Series": "pandas", "DataFrame": "pandas", "DataArray": "xarray"}
+_PLAIN = frozenset(map(np.dtype, ("f8", "i8", "M8[s]", "M8[us]", "M8[ns]")))
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,29 +46,53 @@ def is_data(obj: object) -> bool:
     return _kind(obj) is not None
 
 
+def snapshot(data: Any) -> Any:
+    """Copy the values, which their owner may alter later. An index cannot be altered."""
+    if _kind(data) == "DataArray":
+        return data.copy(deep=False, data=data.values.copy())
+    return data if isinstance(data, tuple) else data.copy()
+
+
 def to_source(data: Any) -> Source:
     """Write the data as Parquet, the same bytes for the same content. The index comes first."""
     import pyarrow.parquet as pq
 
-    table, label = to_arrow(data)
     buffer = io.BytesIO()
-    pq.write_table(table, buffer, compression="zstd")
-    return Source(buffer.getvalue(), label, "data.parquet")
+    pq.write_table(_to_arrow(*_named(data)), buffer, compression="zstd")
+    return Source(buffer.getvalue(), f"the {_kind(data)}", "data.parquet")
 
 
-def to_arrow(data: Any) -> tuple[Any, str]:
-    """Return the data as an Arrow table that shares no memory with them, and a label for errors."""
+def to_table(data: Any) -> tuple[Table, str]:
+    """Return cells that share no memory with the data, and a label for errors."""
+    columns, kind, notes = _named(data)
+    if any(each.dtype not in _PLAIN for each in columns.values()):
+        return parquet.table_of(_to_arrow(columns, kind, notes)), f"the {kind}"
+    # Arrow would give these back as they are, and take longer than many a method.
+    arrays = ((name, np.asarray(cells)) for name, cells in columns.items())
+    found = [
+        (k, parquet.in_calendar(v) if v.dtype.kind == "M" else v.astype(float)) for k, v in arrays
+    ]
+    return parquet.made_table(found, kind, notes, ReadLog()), f"the {kind}"
+
+
+def _named(data: Any) -> tuple[dict[str, Any], str, str]:
+    """Return the columns under names of their own, the kind of data, and the notes."""
+    found, kind, columns = columns_of(data), str(_kind(data)), dict[str, Any]()
+    for place, (name, cells) in enumerate((*found.times, *found.values), 1):
+        while name in columns:
+            name = f"{name}_{place}"
+        columns[name] = cells
+    if not found.values or not len(found.values[0][1]):
+        raise SourceError(f"The {kind} is empty. Give one that holds values.")
+    return columns, kind, "\n".join(found.notes)
+
+
+def _to_arrow(columns: dict[str, Any], kind: str, notes: str) -> Any:
     import pyarrow as pa
 
-    found, kind = columns_of(data), _kind(data)
-    names, columns = [], []
-    for place, (name, cells) in enumerate((*found.times, *found.values), 1):
-        names.append(f"{name}_{place}" if name in names else name)
-        columns.append(_arrow_array(cells))
-    if not found.values or not len(columns[0]):
-        raise SourceError(f"The {kind} is empty. Give one that holds values.")
-    metadata = {MADE_FROM: kind, NOTES: "\n".join(found.notes)}
-    return pa.Table.from_arrays(columns, names, metadata=metadata), f"the {kind}"
+    arrays = [_arrow_array(cells) for cells in columns.values()]
+    metadata = {parquet.MADE_FROM: kind, parquet.NOTES: notes}
+    return pa.Table.from_arrays(arrays, list(columns), metadata=metadata)
 
 
 def columns_of(data: Any) -> Columns:

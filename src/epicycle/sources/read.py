@@ -60,14 +60,14 @@ _recent: list[tuple[bytes, Options, _Parsed]] = []
 
 
 def read(data: Any, label: str, options: Options) -> Reading:
-    """Read a series from bytes or an Arrow table. Only the message of an error holds `label`."""
+    """Read a series from bytes or a `Table`. Only the message of an error holds `label`."""
     with _errors_prefixed(label):
         parsed = _parse_once(data, options) if isinstance(data, bytes) else _parse(data, options)
         return _read(parsed, options)
 
 
 def index_times(data: Any, levels: int) -> Times:
-    """Read the time of each row of an Arrow table from its first columns; none numbers them."""
+    """Read the time of each row of a `Table` from its first columns; none numbers them."""
     options, log = Options(), ReadLog()
     table = formats.open_table(data, options, log)[1]
     found = given_time(table, range(1, levels + 1) or (0,), None)

@@ -165,6 +165,7 @@ def describing_module(stage: type[Stage]) -> str | None:
     return None
 
 
+@cache
 def type_name(stage: type[Stage]) -> str:
     """Return the name under `use`: `HarmonicFit` is `harmonic_fit`."""
     return re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", stage.__name__).lower()

@@ -42,7 +42,7 @@ _JSON = re.compile(
 def open_table(data: Any, options: Options, log: ReadLog) -> tuple[str, Table]:
     """Return the kind of file, and the table in it that the options choose.
 
-    `data` is the file's bytes, or an Arrow table, which is read as its Parquet would be.
+    `data` is the file's bytes, or the `Table` that the Parquet of data from Python would give.
     """
     kind = "parquet"
     if isinstance(data, bytes):

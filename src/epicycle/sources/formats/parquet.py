@@ -19,32 +19,39 @@ MADE_FROM, NOTES = b"epicycle.made_from", b"epicycle.notes"
 _PERIODS = {"Y": "Y", "A": "Y", "Q": "3M", "M": "M", "D": "D", "h": "h", "min": "m", "s": "s"}
 
 
-def tables(data: Any, options: Options) -> list[Table]:
-    """Read the bytes of a file, or the Arrow table that would be written as such."""
+def tables(data: bytes | Table, options: Options) -> list[Table]:
+    """Read the bytes of a file. Data from Python are a table already."""
+    if isinstance(data, Table):
+        return [data]
     import pyarrow as pa
 
-    log = ReadLog()
     try:
-        stored = _stored(data) if isinstance(data, bytes) else data
-        schema = stored.schema
-        pandas = schema.pandas_metadata or {}
-        found = []
-        for field, column in zip(schema, stored.columns, strict=True):
-            seconds = pa.types.is_duration(field.type) and not pandas
-            found.append((field.name + " (seconds)" * seconds, _cells(column, field, log)))
-        found = _index_first(found, pandas, len(stored))
+        table = table_of(_stored(data))
     except (pa.ArrowException, OSError, ValueError, KeyError, TypeError) as error:
         reason = printable(error, 80)
         raise ReadError(f"The Parquet is cut off or damaged ({reason}). Get it again.") from error
-    if not len(stored) or not found:
-        return []
+    return [table] if len(table) else []
+
+
+def table_of(stored: Any) -> Table:
+    """Read the cells of an Arrow table."""
+    import pyarrow as pa
+
+    schema, log, found = stored.schema, ReadLog(), []
+    pandas, metadata = schema.pandas_metadata or {}, schema.metadata or {}
+    for field, column in zip(schema, stored.columns, strict=True):
+        seconds = pa.types.is_duration(field.type) and not pandas
+        found.append((field.name + " (seconds)" * seconds, _cells(column, field, log)))
+    made_from, notes = (metadata.get(k, b"").decode(errors="replace") for k in (MADE_FROM, NOTES))
+    return made_table(_index_first(found, pandas, len(stored)), made_from, notes, log)
+
+
+def made_table(found: list[tuple[str, Cells]], made_from: str, notes: str, log: ReadLog) -> Table:
     names = tuple(printable(name, 200) for name, _ in found)
     columns = tuple(cells for _, cells in found)
-    metadata = schema.metadata or {}
-    made_from, notes = (metadata.get(k, b"").decode(errors="replace") for k in (MADE_FROM, NOTES))
     log.notes.extend(printable(note, 200) for note in notes.splitlines()[:10])
-    lines = np.arange(1, len(stored) + 1)
-    return [Table(names, columns, lines, "row", made_from=printable(made_from), log=log)]
+    lines = np.arange(1, len(columns[0]) + 1 if columns else 1)
+    return Table(names, columns, lines, "row", made_from=printable(made_from), log=log)
 
 
 def _stored(data: bytes) -> Any:
@@ -90,8 +97,8 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
         return periods
     if types.is_timestamp(kind) or types.is_date(kind):
         zoned = getattr(kind, "tz", None)
-        times, log.zoned = _dates(column), log.zoned or bool(zoned)
-        return local_or_utc(_dates(pc.local_timestamp(column)), times, log) if zoned else times
+        times, log.zoned = in_calendar(column), log.zoned or bool(zoned)
+        return local_or_utc(in_calendar(pc.local_timestamp(column)), times, log) if zoned else times
     if types.is_float32(kind):
         return column.to_numpy()
     if types.is_integer(kind) or types.is_floating(kind) or types.is_boolean(kind):
@@ -110,8 +117,9 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
     return np.concatenate(parts)
 
 
-def _dates(column: Any) -> Cells:
-    times = column.to_numpy().astype(DATE)
+def in_calendar(column: Any) -> Cells:
+    """Return dates, with none in place of those before the year 1 or after 9999."""
+    times = np.asarray(column).astype(DATE)
     return np.where((times >= FIRST_DATE) & (times <= LAST_DATE), times, NO_DATE)
 
 

@@ -6,7 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.stage import Figure, Line, Output, Panel, Rule, Table, views, words
+from epicycle.arrays import Times
+from epicycle.methods.change_points.level import MIN_VALUES, fit_level
+from epicycle.stage import Figure, Line, Output, Panel, Rule, Series, Table, views, words
 from epicycle.stages.common.text import capitalised, change, first_to_last, when
 from epicycle.stages.detrend.stage import Detrend, TrendFit
 
@@ -79,8 +81,8 @@ def _warnings(stage: Detrend, fit: TrendFit) -> Iterator[str]:
             f"The trend of {series.name} may be chance: with autocorrelation allowed for, its "
             "slope is not significant."
         )
-    if fit.shifts:
-        dates = words.listing(when(series.axis, series.axis.times[row]) for row in fit.shifts)
+    if stage.method == "linear" and len(shifts := _shifts(series)):
+        dates = words.listing(when(series.axis, time) for time in shifts)
         yield (
             f"The level of {series.name} shifts abruptly ({dates}). A line does not describe that, "
             "and leaves a sawtooth that can pass for a cycle. Use a change_points stage instead."
@@ -92,3 +94,13 @@ def _warnings(stage: Detrend, fit: TrendFit) -> Iterator[str]:
         )
     if fit.value.constant and not series.constant:
         yield f"The trend is all there is to {series.name}: nothing is left."
+
+
+def _shifts(series: Series) -> Times:
+    """Date the level's abrupt shifts. Only a caveat needs this, which costs a hundred fits."""
+    axis = series.axis[series.present]
+    if series.n >= MIN_VALUES:
+        found = fit_level(series.axis.t[series.present], series.values[series.present], 0.05)
+        if found.level.shape == "shifts":
+            return axis.times[found.rows - axis.ages]
+    return axis.times[:0]

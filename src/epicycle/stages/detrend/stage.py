@@ -9,12 +9,11 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from epicycle.arrays import Floats
-from epicycle.methods.change_points.level import MIN_VALUES, fit_level
 from epicycle.methods.loess import loess
 from epicycle.methods.rounding import negligible
 from epicycle.methods.trend_test import LineFit, fit_line
 from epicycle.series.operations import Baseline, Rescaled
-from epicycle.stage import AnalysisError, Axis, Context, Fitted, Series, Stage, Topic, key, words
+from epicycle.stage import AnalysisError, Axis, Fitted, Series, Stage, Topic, key, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +68,6 @@ class TrendFit(Fitted):
     trend: Floats
     line: LineFit | None
     """The least-squares line, unless only the mean was removed."""
-    shifts: tuple[int, ...]
-    """Where a line was removed from a level that shifts abruptly, the rows at which it does."""
     value: Series = field(kw_only=True)
 
     def results(self) -> dict[str, float | None]:
@@ -109,19 +106,15 @@ class Detrend(Stage):
         le=1,
     )
 
-    def fit(self, series: Series, context: Context = Context()) -> TrendFit:
+    def fit(self, series: Series) -> TrendFit:
         minimum = {"mean": 1, "linear": 3, "polynomial": max(self.degree + 2, 3), "loess": 5}
         series.require(f"detrend (method: {self.method})", at_least=minimum[self.method])
         t, y = series.axis.t[series.present], series.values[series.present]
         curve = self._curve(t, y)
         trend = curve.baseline(series.axis, series)
         result = self._removed(series, trend, curve)
-        line, shifts = None if self.method == "mean" else fit_line(t, y), []
-        if self.method == "linear" and series.n >= MIN_VALUES and not context.refitting:
-            found = fit_level(t, y, 0.05)
-            if found.level.shape == "shifts":
-                shifts = np.flatnonzero(series.present)[found.rows - series.axis.ages].tolist()
-        return TrendFit(series, trend, line, tuple(shifts), value=result)
+        line = None if self.method == "mean" else fit_line(t, y)
+        return TrendFit(series, trend, line, value=result)
 
     def _curve(self, t: Floats, y: Floats) -> Trend:
         multiplicative = self.mode == "multiplicative"

@@ -209,10 +209,10 @@ class Load(Stage):
 
     def fit_data(self, data: Any) -> LoadFit:
         """Return what `fit` makes of `frames.to_source(data)`, without writing any Parquet."""
-        from epicycle.sources.frames import to_arrow
+        from epicycle.sources.frames import to_table
         from epicycle.sources.read import read
 
-        return LoadFit.of(read(*to_arrow(data), self.options()))
+        return LoadFit.of(read(*to_table(data), self.options()))
 
 
 def _date_format_problem(text: str) -> str | None:
