@@ -28,12 +28,17 @@ def test_data_that_crash_a_stage_do_not_block_their_correction(watch, isolated):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("how", "timeout"), [("time.sleep(600)", "1 hour"), (HOLDS_THE_INTERPRETER, "20 seconds")]
+    ("how", "timeout", "engine"),
+    [
+        ("time.sleep(600)", "1 hour", "local"),
+        (HOLDS_THE_INTERPRETER, "20 seconds", "local"),
+        (HOLDS_THE_INTERPRETER, "1 hour", "prefect"),
+    ],
 )
-def test_a_hung_stage_does_not_outlive_a_killed_check(watch, how, timeout):
+def test_a_hung_stage_does_not_outlive_a_killed_check(watch, how, timeout, engine):
     watch.hang(how)
     watch.monitor(f"timeout: {timeout}")
-    with start("monitor", watch.path, "--once", "--engine=local", cwd=watch.folder) as command:
+    with start("monitor", watch.path, "--once", f"--engine={engine}", cwd=watch.folder) as command:
         stage = watch.hung_process()
         command.kill()
     wait_until(lambda: not alive(stage), 60)

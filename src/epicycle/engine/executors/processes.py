@@ -64,12 +64,21 @@ def cores() -> int:
 
 
 class Worker:
-    """A process that runs module-level functions, one call at a time."""
+    """A process that runs module-level functions, one call at a time.
+
+    A `tied` one gets no time to tidy up if this process dies. That is for stages, which may be
+    stuck in compiled code, where they cannot notice that the pipe has closed.
+    """
 
     def __init__(
-        self, environment: Mapping[str, str] | None = None, cwd: Path | None = None
+        self,
+        environment: Mapping[str, str] | None = None,
+        cwd: Path | None = None,
+        *,
+        tied: bool = False,
     ) -> None:
         path = json.dumps([str(Path(cwd or "", each).absolute()) for each in sys.path])
+        lifeline = os.pipe() if tied and sys.platform == "linux" else ()
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _START.format(__name__), path],
             cwd=cwd,
@@ -79,7 +88,11 @@ class Worker:
             # Ctrl-C goes to the parent alone, which then stops its workers in order.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            pass_fds=lifeline[:1],
         )
+        if lifeline:
+            _kill_on_closing(lifeline[0], self.process.pid)
+            weakref.finalize(self, os.close, lifeline[1])
         self._requests = cast(IO[bytes], self.process.stdin)
         self._replies = cast(IO[bytes], self.process.stdout)
         self._timer: threading.Timer | None = None
@@ -160,6 +173,16 @@ class Worker:
         self._replies.close()
 
 
+def _kill_on_closing(reading_end: int, leader: int) -> None:
+    """Have Linux kill the process group that holds this end of a pipe when the other closes."""
+    import fcntl
+
+    fcntl.fcntl(reading_end, fcntl.F_SETOWN, -leader)
+    fcntl.fcntl(reading_end, fcntl.F_SETSIG, signal.SIGKILL)
+    fcntl.fcntl(reading_end, fcntl.F_SETFL, os.O_ASYNC)
+    os.close(reading_end)
+
+
 class ProcessExecutor(Executor):
     """Runs module-level functions in workers. A crash fails only the call that was running.
 
@@ -230,7 +253,7 @@ class ProcessExecutor(Executor):
     def _start(self) -> Worker:
         if self._closed or _stopping.is_set():
             raise WorkerDied("The run was interrupted.")
-        worker = Worker()
+        worker = Worker(tied=True)
         self._workers.append(worker)
         if self._closed:  # `shutdown` came while it was starting.
             worker.release()
