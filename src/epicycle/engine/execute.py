@@ -16,7 +16,7 @@ from epicycle.cache.store import CacheMiss, Store
 from epicycle.engine.calling import call, explain
 from epicycle.engine.context import EngineContext, review
 from epicycle.engine.executors.inline import one_blas_thread
-from epicycle.engine.executors.processes import WorkerDied, time_limit
+from epicycle.engine.executors.worker import WorkerDied, time_limit
 from epicycle.engine.outcome import Listener, Outcome
 from epicycle.engine.plan import Planner, Task
 from epicycle.engine.replay import Replay

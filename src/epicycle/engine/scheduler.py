@@ -18,7 +18,7 @@ from dataclasses import dataclass, field, replace
 
 from epicycle.engine.execute import BATCH_SECONDS, Batch, run_batch, timed_out
 from epicycle.engine.executors.inline import InlineExecutor
-from epicycle.engine.executors.processes import emit
+from epicycle.engine.executors.worker import emit
 from epicycle.engine.flows.flow_run import FlowRun
 from epicycle.engine.job import Job
 from epicycle.engine.outcome import Listener, Outcome

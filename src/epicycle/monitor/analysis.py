@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from epicycle.cache.lease import lease
-from epicycle.engine.executors.processes import emit
+from epicycle.engine.executors.worker import emit
 from epicycle.engine.job import Job, digest
 from epicycle.engine.outcome import Outcome
 from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline

@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from typing import TypeVar
 
-from epicycle.engine.executors.processes import Worker, WorkerDied
+from epicycle.engine.executors.worker import Worker, WorkerDied
 from epicycle.errors import EpicycleError, gist
 from epicycle.spec.durations import seconds
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from epicycle.engine.calling import explain
-from epicycle.engine.executors.processes import emit
+from epicycle.engine.executors.worker import emit
 from epicycle.engine.run import Options
 from epicycle.errors import ConfigError, EpicycleError, SourceError, StorageError
 from epicycle.files import sha256

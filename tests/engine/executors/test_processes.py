@@ -4,9 +4,10 @@ import time
 
 import pytest
 
-from epicycle.engine.executors.processes import ProcessExecutor, Worker, WorkerDied
+from epicycle.engine.executors.processes import ProcessExecutor
+from epicycle.engine.executors.worker import Worker, WorkerDied
 
-EMIT = "import os, time; from epicycle.engine.executors.processes import emit; emit(1); emit(2); "
+EMIT = "import os, time; from epicycle.engine.executors.worker import emit; emit(1); emit(2); "
 
 
 def test_a_dead_worker_is_replaced_and_errors_reach_the_future():

@@ -22,7 +22,8 @@ from typing import Any
 from epicycle.cache.backends import Folder
 from epicycle.cache.code_hash import CodeHasher, differing
 from epicycle.engine.executors import MAX_CALLS
-from epicycle.engine.executors.processes import ProcessExecutor, Result, WorkerDied, preload
+from epicycle.engine.executors.processes import ProcessExecutor, preload
+from epicycle.engine.executors.worker import Result, WorkerDied
 from epicycle.errors import ConfigError, EpicycleError, StorageError, gist, without_logins
 from epicycle.files import sha256
 from epicycle.spec.plugins import Plugin

@@ -8,7 +8,7 @@ from concurrent.futures import Executor, Future
 from functools import cache
 from typing import Any
 
-from epicycle.engine.executors.processes import Result
+from epicycle.engine.executors.worker import Result
 
 
 class InlineExecutor(Executor):

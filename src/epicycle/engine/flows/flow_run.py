@@ -18,7 +18,8 @@ import numpy as np
 
 from epicycle.engine.execute import Batch
 from epicycle.engine.executors import MAX_CALLS
-from epicycle.engine.executors.processes import GRACE, ProcessExecutor, Worker, WorkerDied
+from epicycle.engine.executors.processes import ProcessExecutor
+from epicycle.engine.executors.worker import GRACE, Worker, WorkerDied
 from epicycle.engine.flows import recorder
 from epicycle.engine.flows.recorder import EndFlow, EndTask, Log, StartTask, Status
 from epicycle.engine.flows.request import FlowRequest

@@ -21,7 +21,7 @@ from multiprocessing.connection import Client, Listener
 from pathlib import Path
 from typing import Any, NoReturn, TypeAlias
 
-from epicycle.engine.executors import processes
+from epicycle.engine.executors.worker import Worker, WorkerDied, emit
 from epicycle.engine.flows import settings
 from epicycle.engine.flows.server import own_server
 from epicycle.engine.flows.session import prefect_name, quick_client, session
@@ -84,10 +84,10 @@ def serve(
             login, environment = own.login, own.environment
         run = partial(_run, check, environment, Path.cwd())
         # The user's .env and prefect.toml are not meant for a server of our own.
-        runners = stack.enter_context(processes.Worker(environment, login and login.parent))
+        runners = stack.enter_context(Worker(environment, login and login.parent))
         try:
             runners.call(_serve, monitors, run, login, listen=listen)
-        except processes.WorkerDied as error:
+        except WorkerDied as error:
             raise EpicycleError("The monitors' process ended suddenly. Start it again.") from error
 
 
@@ -106,7 +106,7 @@ def _serve(monitors: Sequence[Monitor], run: Callable[..., Any], login: Path | N
             try:
                 names = {key: each.name for key, each in zip(deployed, monitors, strict=True)}
                 times = {name: _start_afresh(client, key) for key, name in names.items()}
-                processes.emit(Serving(page, login, times))
+                emit(Serving(page, login, times))
                 for runner in deployed.values():
                     _in_background(_keep_running, runner)
                 _watch_server(names)
@@ -205,16 +205,16 @@ def _watch_server(names: Mapping[Any, str]) -> NoReturn:
             with quick_client(ANSWER_SECONDS) as client:
                 found = client.read_deployments(deployment_filter=ours)
             off = (d for d in found if d.paused or not any(each.active for each in d.schedules))
-            processes.emit(Heartbeat(paused=frozenset(names[each.id] for each in off)))
+            emit(Heartbeat(paused=frozenset(names[each.id] for each in off)))
         except Exception as error:
-            processes.emit(Heartbeat(gist(error)))
+            emit(Heartbeat(gist(error)))
 
 
 def _relay(results: Listener) -> NoReturn:
     """Pass on what the runs' processes send. They are the runner's children, with no pipe to us."""
     while True:
         with contextlib.suppress(Exception), results.accept() as connection:
-            processes.emit(connection.recv())
+            emit(connection.recv())
 
 
 def _run(
@@ -228,7 +228,7 @@ def _run(
         skip_missed(client, deployment.id)
     result = RunResult(False, f"{monitor.name}: The check was stopped.")
     try:
-        with processes.Worker(environment, folder) as worker:
+        with Worker(environment, folder) as worker:
             result = worker.call(check, monitor)
     except Exception as error:
         result = RunResult(False, f"{monitor.name}: The check failed. {gist(error)}.")

@@ -18,7 +18,7 @@ from typing import Any
 from uuid import UUID
 
 from epicycle.engine.executors import MAX_CALLS
-from epicycle.engine.executors.processes import GRACE, emit, is_stopping, receive
+from epicycle.engine.executors.worker import GRACE, emit, is_stopping, receive
 from epicycle.engine.flows.request import FlowRequest
 from epicycle.engine.flows.session import prefect_name, quick_client, session
 from epicycle.errors import EpicycleError, gist

@@ -17,7 +17,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from epicycle.engine.executors.processes import Worker, WorkerDied
+from epicycle.engine.executors.worker import Worker, WorkerDied
 from epicycle.engine.flows import settings
 from epicycle.errors import ConfigError, EpicycleError, gist
 

@@ -9,7 +9,7 @@ from functools import cache
 from importlib import metadata
 from pathlib import Path
 
-from epicycle.engine.executors.processes import Worker
+from epicycle.engine.executors.worker import Worker
 from epicycle.errors import ConfigError, gist, without_logins
 from epicycle.files import home_folder
 
