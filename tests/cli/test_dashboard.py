@@ -9,7 +9,7 @@ import httpx
 import psutil
 import pytest
 from support import SUNSPOTS, cli, start, wait_until
-from support.prefect_server import Patient
+from support.prefect_server import Retrying
 
 WAITING = """
 import pathlib, time
@@ -68,7 +68,7 @@ def test_it_shows_a_run_under_way_to_its_owner_alone_cancels_one_and_stops(home,
         assert {end.ip for s in sockets for end in (s.laddr, s.raddr) if end} == {"127.0.0.1"}
 
         client = httpx.Client(
-            transport=Patient(), base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60
+            transport=Retrying(), base_url=f"http://127.0.0.1:{port}", trust_env=False, timeout=60
         )
         html = client.get(page, headers={"Accept": "text/html"}, follow_redirects=True)
         assert (html.status_code, "<script" in html.text) == (200, True)

@@ -14,7 +14,7 @@ import psutil
 import pytest
 from support import cli, start, wait_until
 from support.monitors import CALM, WARM, Watch, alive
-from support.prefect_server import Patient
+from support.prefect_server import Retrying
 
 from epicycle.engine.flows.monitor import Heartbeat, skip_missed
 from epicycle.engine.flows.server import own_server
@@ -100,7 +100,7 @@ def serve(watch, monkeypatch):
 
 def post(api, login, path, **body):
     auth = tuple(login.strip().split(":"))
-    with httpx.Client(transport=Patient(), auth=auth, trust_env=False, timeout=60) as client:
+    with httpx.Client(transport=Retrying(), auth=auth, trust_env=False, timeout=60) as client:
         return client.post(f"{api}/{path}", json=body).raise_for_status().json()
 
 

@@ -4,23 +4,10 @@ import os
 import signal
 import subprocess
 import sys
-import time
 
 import httpx
 
 from support import free_port, wait_until
-
-
-class Patient(httpx.HTTPTransport):
-    """Asks again, as Prefect's own client does, while the server's database is busy."""
-
-    def handle_request(self, request):
-        for _ in range(20):
-            if (answer := super().handle_request(request)).status_code != 503:
-                break
-            answer.read()
-            time.sleep(0.5)
-        return answer
 
 
 class Retrying(httpx.HTTPTransport):
@@ -41,11 +28,7 @@ class Server:
         self.home, self.process = home, None
         self.env = {"PREFECT_API_URL": self.url, "PREFECT_HOME": str(home / "client")}
         self.client = httpx.Client(
-            transport=Patient(),
-            base_url=self.url,
-            trust_env=False,
-            timeout=60,
-            transport=Retrying(),
+            base_url=self.url, trust_env=False, timeout=60, transport=Retrying()
         )
 
     def start(self):
