@@ -109,6 +109,14 @@ def periods_found(study: Study, axis: Axis) -> Floats:
     return study.value("cycles").on(axis) if "cycles" in study else np.zeros(0)
 
 
+def probable_periods(study: Study, axis: Axis) -> Floats:
+    """Return the periods of the probable cycles, which are not passed on, the largest first."""
+    if "cycles" not in study:
+        return np.zeros(0)
+    periods = np.array(study.result("cycles", "probable_periods") or (), dtype=float)
+    return periods * axis.unit.convert(1.0, study.value("cycles").unit)
+
+
 def main_cycles(study: Study) -> list[int]:
     """Return the rows of the cycles that were found, less harmonics and faint drifting cycles."""
     if "cycles" not in study:
