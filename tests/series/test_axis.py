@@ -111,3 +111,33 @@ def test_numbers_have_the_digits_that_their_error_allows():
 def test_an_unusable_series_is_refused_with_the_remedy(values, needs, message):
     with pytest.raises(AnalysisError, match=message):
         numbered(values).require("it", **needs)
+
+
+def every(start, step):
+    return np.datetime64(start) + step * np.arange(40)
+
+
+@pytest.mark.parametrize(
+    ("times", "middle"),
+    [
+        (every("2001-04", 1), "2001-04-16"),
+        (every("2001-04", 1) + np.timedelta64(14, "D"), "2001-04-16"),
+        (every("2001-01", 3), "2001-02-15"),
+        (every("2001-02", 3), "2001-02-15"),
+        (every("2001-01", 12), "2001-07-01"),
+        (every("2001-04", 12), "2001-04-16"),
+        ((every("2001-01", 1)[:, None] + np.array([0, 10, 20], "m8[D]")).ravel(), "2001-01-06"),
+        (every("2001-01-01", 1), "2001-01-01T12"),
+        (every("2001-01-01T12", 24), "2001-01-01T12"),
+        (every("2001-01-01T00", 1), "2001-01-01"),
+        (every("2001-01-03", 7), "2001-01-03"),
+    ],
+)
+def test_a_mean_stands_for_the_middle_of_its_period(times, middle):
+    axis = make_series(times, np.ones(len(times))).axis
+    assert axis.centred(axis.times)[0] == np.datetime64(middle)
+
+
+def test_numbers_stand_for_themselves():
+    axis = numbered(np.ones(5)).axis
+    assert np.array_equal(axis.centred(axis.times), axis.times)

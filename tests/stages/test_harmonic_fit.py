@@ -71,8 +71,22 @@ def test_the_equation_gives_the_fitted_values():
 def test_peaks_are_dated():
     y = np.cos(2 * np.pi * (np.arange(120) - 6) / 12)
     output = fit(monthly(y, unit="mm"), periods=["1 year"])
-    assert output.tables["harmonics"]["peak_time"][0] == np.datetime64("2000-07")
+    assert output.tables["harmonics"]["peak_time"][0] == np.datetime64("2000-07-16T12")
     assert output.findings[1] == "The cycle: 12 months, amplitude 1 mm, next peak around 2010-07."
+
+
+@pytest.mark.parametrize("months", [1, 2, 3])
+@pytest.mark.parametrize("peak", ["2001-01-04", "2001-02-20", "2001-12-28"])
+def test_means_of_any_length_date_a_peak_alike(months, peak):
+    days = np.arange("2001", "2013", dtype="datetime64[D]")
+    y = np.cos(2 * np.pi * (days - np.datetime64(peak)).astype(float) / 365.25)
+    block = (days.astype("datetime64[M]") - np.datetime64("2001-01")).astype(int) // months
+    starts = days[np.unique(block, return_index=True)[1]]
+    means = make_series(starts, np.bincount(block, y) / np.bincount(block))
+    output = fit(means, periods=["1 year"])
+    off = output.tables["harmonics"]["peak_time"][0] - np.datetime64(peak)
+    assert abs(off) < np.timedelta64(2, "D")
+    assert output.findings[1].endswith(f"next peak around 2013{peak[4:7]}.")
 
 
 @pytest.mark.parametrize(

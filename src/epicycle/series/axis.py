@@ -131,6 +131,26 @@ class Axis:
         whole = np.rint(rows)
         return np.where(np.abs(rows - whole) < 1e-4, whole, rows)
 
+    def centred(self, times: Times) -> Times:
+        """Move times read off a curve through the values, such as its peaks, to true dates.
+
+        A mean is dated by the start of its period and stands for the middle: January's for
+        16 January. So it is with days, ten-day periods, quarters and years. A date that starts no
+        such period stands for its own month, as a quarter dated February does. Numbers, clock
+        times, weeks and uneven dates do not show what they stand for, and stay as they are.
+        """
+        if months := self._months:
+            first = dates.to_months(self.times[:1])[0]
+            starts = not (12 % months and months % 12) and first % min(months, 12) == 0
+            return dates.from_months(dates.to_months(times) + (months if starts else 1) / 2)
+        calendar = self.calendar
+        if calendar and calendar.frame != "week" and calendar.days[0] == 0:
+            return calendar.times(calendar.positions(times) + 0.5)
+        daily = calendar.daily if calendar else self.tick == Unit("day")
+        if daily and dates.resolution(self.times[:1]) == "D":
+            return np.asarray(times + np.timedelta64(12, "h"))
+        return times
+
     def after(self, steps: int) -> Axis:
         """Return the `steps` times that follow; uneven times go on at their median spacing."""
         if self.regular:

@@ -63,15 +63,15 @@ def _tables(fit: HarmonicRegression, found: Sinusoids, confidence: float) -> dic
     return {
         "harmonics": Table(
             f"The sinusoids. Period and lag are in {axis.unit.plural}, the phase in radians from "
-            f"{axis.label(found.origin)}; peak_time is the first crest in the record, and only "
-            "a refined period has a standard error.",
+            f"{axis.label(found.origin)}; peak_time is the first crest in the record, with each "
+            "mean at the middle of its period. Only a refined period has a standard error.",
             {
                 "period": found.periods,
                 "period_se": period_errors,
                 "amplitude": found.amplitudes,
                 "phase": found.phases,
                 "lag": found.lags,
-                "peak_time": text.peaks_after(axis, found, axis.times[0], 1e-6 * axis.spacing),
+                "peak_time": text.first_peaks(axis, found),
                 "cos": estimates.cos,
                 "sin": estimates.sin,
             },

@@ -67,16 +67,24 @@ def _kinds(fit: HarmonicRegression) -> tuple[Flags, Flags]:
     return drifting, harmonic
 
 
-def peaks_after(axis: Axis, found: Sinusoids, time: Time, slack: float = 0.0) -> Times:
-    """Return the time of each sinusoid's first crest later than `slack` before `time`."""
-    after = axis.since(found.origin, np.array([time]))[0] - slack
-    return axis.time_at(next_peak(found.periods, found.lags, after), found.origin)
+def first_peaks(axis: Axis, found: Sinusoids) -> Times:
+    """Return the true time of each sinusoid's first crest in the record."""
+    to_middle = axis.since(axis.times[0], axis.centred(axis.times[:1]))[0]
+    return _peaks_after(axis, found, axis.times[0], -to_middle - 1e-6 * axis.spacing)
+
+
+def _peaks_after(axis: Axis, found: Sinusoids, time: Time, wait: float) -> Times:
+    after = axis.since(found.origin, np.array([time]))[0] + wait
+    return axis.centred(axis.time_at(next_peak(found.periods, found.lags, after), found.origin))
 
 
 def _main_cycles(fit: HarmonicRegression, found: Sinusoids, errors: Floats) -> str:
     series, axis, (drifting, harmonic) = fit.value.series, fit.value.series.axis, _kinds(fit)
-    # Ages run into the past, so the first peak after the first row is the latest.
-    peaks, parts = peaks_after(axis, found, axis.times[0 if axis.ages else -1]), []
+    # Ages run into the past, so their first peak is the latest. A peak within half a step of the
+    # last value is that value's, and not the next.
+    peaks, parts = first_peaks(axis, found), []
+    if not axis.ages:
+        peaks = _peaks_after(axis, found, axis.times[-1], (axis.step or 0) / 2)
     rows = [row for row in np.argsort(-found.amplitudes, kind="stable") if not harmonic[row]]
     for row in rows[:MAIN_CYCLES]:
         period, size = found.periods[row], amplitude(series, found.amplitudes[row])
@@ -91,14 +99,14 @@ def _main_cycles(fit: HarmonicRegression, found: Sinusoids, errors: Floats) -> s
 
 
 def _peak(axis: Axis, time: Time, period: float) -> str:
-    """Date a peak no more finely than about a tenth of its period."""
+    """Date a peak no more finely than about a tenth of its period, or than the sampling."""
     if not axis.dated:
         return when(axis, round(float(time), decimals_for(period / 0.8, 2)))
-    time = rough_time(axis, time, period)
     for unit, name in (("Y", "year"), ("M", "month"), ("D", "day")):
-        if period >= 8 * axis.unit.convert(1.0, Unit(name)):
-            return str(np.array([time]).astype(f"datetime64[{unit}]")[0])[: len(axis.label(time))]
-    return axis.label(time)
+        length = axis.unit.convert(1.0, Unit(name))
+        if period >= 8 * length or (axis.step or 0) >= 0.99 * length:
+            return str(np.array([time]).astype(f"datetime64[{unit}]")[0])
+    return axis.label(rough_time(axis, time, period))
 
 
 def warnings(stage: HarmonicFit, fit: HarmonicRegression, correlations: Table) -> Iterator[str]:
