@@ -11,6 +11,7 @@ from epicycle.series import Model, Series
 from epicycle.sources.source import Credit as Credit
 from epicycle.sources.source import Request as Request
 from epicycle.sources.source import Source as Source
+from epicycle.stage.fitted import Fitted
 from epicycle.stage.output import Output
 from epicycle.stage.topic import Topic
 
@@ -25,6 +26,8 @@ class Context:
 
     refitting: bool = False
     """True inside a backtest, which reads only what a stage passes on, and its side outputs."""
+    earlier: Fitted | None = None
+    """Inside a backtest, this stage's fit at an earlier origin, from which a search may start."""
 
     def progress(self, done: int, total: int) -> None:
         """Report that `done` of `total` items of work are finished."""
