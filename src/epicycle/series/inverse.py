@@ -53,6 +53,10 @@ class InverseTransform:
             )
         return caveats
 
+    def calibrated(self) -> InverseTransform:
+        """Return it with every step that was estimated, such as a trend, calibrated."""
+        return replace(self, steps=tuple((_calibrated(op), parent) for op, parent in self.steps))
+
     def predict(self, model: Model, when: Axis) -> Prediction:
         """Predict `observed` at these times."""
         leads = None
@@ -189,6 +193,10 @@ def common_observed(inverses: Mapping[str, InverseTransform]) -> Series:
             " List only models of one series, and put any resampling before the other steps."
         )
     return one
+
+
+def _calibrated(operation: Operation) -> Operation:
+    return getattr(operation, "calibrated", lambda: operation)()
 
 
 def _summary(series: Series) -> str:

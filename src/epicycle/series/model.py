@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -38,6 +38,14 @@ class Model:
     def predict(self, when: Axis) -> Prediction:
         """Predict `series` at these times. Raises `AnalysisError` for a time it cannot give."""
         raise NotImplementedError
+
+    def calibrated(self) -> Model:
+        """Return the model to forecast from, whose intervals allow for what was estimated.
+
+        `predict` itself gives the textbook's numbers. A model whose intervals already allow for
+        everything overrides this to return itself.
+        """
+        return Calibrated(self.series, self.label, self.fitted, self)
 
     def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
         """Predict `series`, given another model's prediction of this one's residuals.
@@ -118,6 +126,32 @@ class Stepwise(Model):
 
 
 @dataclass(frozen=True, eq=False)
+class Calibrated(Model):
+    """A model under the general rule: normal errors become Student's, the more so in short records.
+
+    Any other distribution is taken to be one that its model has worked out, and is left alone.
+    """
+
+    model: Model
+
+    @property
+    def stepwise(self) -> bool:
+        return self.model.stepwise
+
+    def calibrated(self) -> Model:
+        return self
+
+    def predict(self, when: Axis) -> Prediction:
+        own = self.model.predict(when)
+        if not isinstance(own, Normal):
+            return own
+        return replace(own, df=min(own.df, max(3, self.series.n / 4)))
+
+    def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
+        return self.model.add_back(residuals, when)
+
+
+@dataclass(frozen=True, eq=False)
 class ResidualsOf(Operation):
     """A model's fitted values were subtracted."""
 
@@ -129,6 +163,9 @@ class ResidualsOf(Operation):
 
     def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
         return self.model.add_back(prediction, when)
+
+    def calibrated(self) -> Operation:
+        return ResidualsOf(self.model.calibrated())
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,10 @@ from epicycle.arrays import Floats, Ints
 SEED = 20151030
 """Seeds the paths that are drawn where no formula gives the prediction interval."""
 PATHS = 4000
+_DISAGREEMENT = 0.5
+"""The share of the variance among a blend's forecasts that counts as error. Chosen on M3."""
+_ONE_DEVIATION = 0.6827
+"""The share of normal outcomes within one standard deviation."""
 
 
 class Prediction:
@@ -169,13 +173,25 @@ class Skewed(Prediction):
         return self.draw()
 
 
-def average(predictions: Sequence[Prediction], weights: Sequence[float]) -> Prediction:
-    """Average predictions quantile by quantile: models of one series share their errors."""
+def average(
+    predictions: Sequence[Prediction], weights: Sequence[float] | Floats, disagreement: bool = False
+) -> Prediction:
+    """Average predictions quantile by quantile: models of one series share their errors.
+
+    `weights` has one for each prediction or, with shape (predictions, h), for each time too.
+    With `disagreement`, the intervals also allow for how far apart the forecasts lie.
+    """
+    centres = np.array([each.centre for each in predictions])
+    shares = np.reshape(weights, (len(centres), -1)) * np.ones_like(centres)
+    shares /= shares.sum(axis=0)
 
     def blend(arrays: Sequence[Floats]) -> Floats:
-        return np.asarray(np.average(arrays, axis=0, weights=weights))
+        # A weight of zero must also silence an infinite limit.
+        terms = (w * np.where(w > 0, each, 0.0) for w, each in zip(shares, arrays, strict=True))
+        return np.asarray(sum(terms))
 
-    centre = blend([each.centre for each in predictions])
+    centre = blend(list(centres))
+    apart = np.sqrt(_DISAGREEMENT * disagreement * shares) * (centres - centre)
     normals = [each for each in predictions if isinstance(each, Normal)]
 
     def paths() -> Floats:
@@ -185,17 +201,23 @@ def average(predictions: Sequence[Prediction], weights: Sequence[float]) -> Pred
         return np.take_along_axis(blend([np.sort(each, axis=0) for each in drawn]), ranks, axis=0)
 
     if len(normals) < len(predictions):
-        return Skewed(centre, lambda p: blend([each.quantile(p) for each in predictions]), paths)
+        mean = Skewed(centre, lambda p: blend([each.quantile(p) for each in predictions]), paths)
+        if not apart.any():
+            return mean
+        lower, upper = mean.limits(_ONE_DEVIATION)
+        variance = np.where(upper > lower, (upper - lower) ** 2 / 4, np.inf)
+        stretch = np.sqrt(1 + np.sum(apart**2, axis=0) / variance)
+        return mean.affine(stretch, centre * (1 - stretch))
 
     spread = blend([np.sqrt(np.maximum(each.variance, 0)) for each in normals])
 
     def joint() -> Floats:
-        root = blend([cholesky_factor(each.covariance()) for each in normals])
+        root = blend([cholesky_factor(each.covariance()).T for each in normals]).T
         size = np.linalg.norm(root, axis=1)
         root = root * (spread / np.where(size > 0, size, 1.0))[:, None]
         return root @ root.T
 
-    return Normal(centre, spread**2, joint, min(each.df for each in normals))
+    return Normal(centre, spread**2, joint, min(each.df for each in normals)).widen(apart.T)
 
 
 def cholesky_factor(covariance: Floats) -> Floats:

@@ -1,31 +1,63 @@
-"""A floor and the probabilities of categories, which `forecast` issues and `backtest` scores."""
+"""The prediction and the probabilities that `forecast` issues and `backtest` scores."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.stage import Prediction
+from epicycle.series import InverseTransform
+from epicycle.stage import Axis, Model, Prediction, Series
+from epicycle.stage.figures import Role
+from epicycle.stage.words import number
+from epicycle.stages.common.amounts import is_amount
 
 CATEGORIES = ("below", "between", "above")
-FLOOR = "The least possible value, such as 0 for amounts. Forecasts and intervals are raised to it."
+CALIBRATE = (
+    "Let the intervals allow for what was estimated, and keep to the values that the quantity can "
+    "take. False gives the textbook's plain continuation and plug-in intervals."
+)
+FLOOR = (
+    "The least possible value, to which forecasts are raised. Default: 0 for amounts."
+)
 THRESHOLDS = (
-    "A lower and an upper value, or one for both: gives the probabilities of lying at or below, "
-    "between, and at or above them."
+    "Values in rising order, like [-0.5, 0.5]: gives the probabilities of lying at or below the "
+    "first, between each two, and at or above the last."
 )
 WINDOW = "The probabilities are for a centred mean of this odd number of steps."
 MAX_WINDOW = 1001
+_MIN_FOR_AMOUNTS = 10
+"""The values, none of them negative, from which a series is taken for amounts."""
 
 
 def check(thresholds: tuple[float, ...], window: int) -> Iterator[tuple[str, str]]:
-    if len(thresholds) == 2 and thresholds[0] >= thresholds[1]:
+    if any(low >= high for low, high in pairwise(thresholds)):
         yield "thresholds", "Write the lower threshold first, like [-0.5, 0.5]."
     if window % 2 == 0:
         yield "window", f"A centred mean needs an odd number of steps, such as {window + 1}."
     elif window > 1 and not thresholds:
         yield "window", "This key applies only to probabilities. Add thresholds, or remove it."
+
+
+def issued(
+    model: Model, inverse: InverseTransform, when: Axis, *, calibrate: bool, floor: float | None
+) -> Prediction:
+    """Predict `inverse.observed` as it is issued: calibrated, transformed back, and bounded."""
+    if calibrate:
+        model, inverse = model.calibrated(), inverse.calibrated()
+    prediction = inverse.predict(model, when)
+    return bounded(prediction, inverse.observed, calibrate=calibrate, floor=floor)
+
+
+def bounded(
+    prediction: Prediction, observed: Series, *, calibrate: bool, floor: float | None
+) -> Prediction:
+    """Keep a prediction of `observed` to the values that it can take."""
+    if calibrate and floor is None and observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed):
+        floor = 0.0
+    return floored(prediction, floor)
 
 
 def floored(prediction: Prediction, floor: float | None) -> Prediction:
@@ -35,10 +67,44 @@ def floored(prediction: Prediction, floor: float | None) -> Prediction:
     return prediction.warp(lambda values: np.maximum(values, floor))
 
 
+def categories(thresholds: tuple[float, ...]) -> tuple[str, ...]:
+    """Name the categories, lowest first. A single threshold has an empty one `between`."""
+    if len(thresholds) <= 2:
+        return ("below", "between", "above")
+    return ("below", *(f"between_{k}" for k in range(1, len(thresholds))), "above")
+
+
+def category_words(thresholds: tuple[float, ...], unit: str) -> dict[str, str]:
+    """Word each category that can occur: "at or below -0.5 °C"."""
+    bare, full = ([number(each, u, digits=6) for each in thresholds] for u in ("", unit))
+    if len(thresholds) == 1:
+        return {"below": f"at or below {full[0]}", "above": f"above {full[0]}"}
+    inner = (f"between {low} and {high}" for low, high in zip(bare, full[1:], strict=False))
+    ranges = f"at or below {full[0]}", *inner, f"at or above {full[-1]}"
+    return dict(zip(categories(thresholds), ranges, strict=True))
+
+
+def category_role(category: str, thresholds: tuple[float, ...]) -> Role:
+    """Return the role that colours a category in a figure."""
+    roles: dict[str, Role] = {"below": "model", "between": "muted", "above": "level"}
+    return roles[category] if len(thresholds) <= 2 else "each"
+
+
+def _edges(thresholds: tuple[float, ...]) -> list[tuple[float, bool]]:
+    """Return the edges of the categories, and whether a value on each belongs to the lower one.
+
+    It belongs to the outermost category, or else to the one further from zero, as NOAA has it.
+    """
+    first, *others = thresholds
+    if not others:
+        return [(first, True), (first, True)]
+    return [(first, True), *((each, each < 0) for each in others[:-1]), (others[-1], False)]
+
+
 def probabilities(
     prediction: Prediction, past: Floats, thresholds: tuple[float, ...], window: int
 ) -> Floats:
-    """Return the three probabilities at each lead, shape (3, leads).
+    """Return the probability of each of `categories` at each lead, shape (categories, leads).
 
     `prediction` goes on from `past`. A centred mean reaches `window // 2` steps further than its
     lead, so there are that many fewer leads. NaN stands where it needs a missing value of `past`.
@@ -49,11 +115,12 @@ def probabilities(
         known = centred_means(past, known, window)
         inside = np.abs(steps[: len(known), None] - steps) <= half
         prediction = prediction.mix(inside / window, np.nan_to_num(known))
-    below = prediction.probability_below(thresholds[0])
-    above = 1 - below
-    if len(thresholds) == 2:
-        above = prediction.affine(-1.0).probability_below(-thresholds[1])
-    found = np.array([below, np.maximum(1 - below - above, 0) * (len(thresholds) - 1), above])
+    mirrored = prediction.affine(-1.0)
+    below = [
+        prediction.probability_below(edge) if lower else 1 - mirrored.probability_below(-edge)
+        for edge, lower in _edges(thresholds)
+    ]
+    found = np.maximum(np.diff(below, axis=0, prepend=0.0, append=1.0), 0)
     return np.where(np.isnan(known), np.nan, found)
 
 
@@ -67,8 +134,10 @@ def centred_means(past: Floats, later: Floats, window: int) -> Floats:
 
 
 def categorise(values: Floats, thresholds: tuple[float, ...]) -> Floats:
-    """Return each value's place in `CATEGORIES`, or NaN. Rounding does not cross a threshold."""
+    """Return each value's place in `categories`, or NaN. Rounding does not cross a threshold."""
     slack = 1e-12 * np.abs(values)
-    above = values >= thresholds[-1] - slack
-    found = np.where(values <= thresholds[0] + slack, 0.0, 1.0 + above)
+    found = sum(
+        values > edge + slack if lower else values >= edge - slack
+        for edge, lower in _edges(thresholds)
+    )
     return np.where(np.isnan(values), np.nan, found)

@@ -26,7 +26,8 @@ from epicycle.stage import (
 from epicycle.stage.figures import Layer
 from epicycle.stages.common.amounts import is_amount
 from epicycle.stages.common.calendar import MONTHS, calendar_months, consecutive
-from epicycle.stages.common.text import CATEGORY_ROLES, capitalised, category_words, month_or_time
+from epicycle.stages.common.outlook import category_role, category_words
+from epicycle.stages.common.text import capitalised, month_or_time
 from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
 _MIN_FOR_AMOUNTS = 10
@@ -212,7 +213,7 @@ def _with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Ou
         opening = f"In {period}" if findings else f"The chances{subject} in {period} are"
         findings.append(f"{opening}: {parts}.")
     table = Table(caption, {"time": fit.when.times, **fit.probabilities})
-    figure = Figure("probabilities", caption, [_stacked_bars(fit, ranges | names, window)])
+    figure = Figure("probabilities", caption, [_stacked_bars(fit, ranges | names, stage)])
     return replace(
         output,
         tables={**output.tables, "probabilities": table},
@@ -234,8 +235,8 @@ def _chance(p: float) -> str:
     return "under 1%" if p < 0.01 else "over 99%" if p > 0.99 else f"{100 * p:.0f}%"
 
 
-def _stacked_bars(fit: ForecastFit, labels: dict[str, str], window: int) -> Panel:
-    when, months = fit.when, calendar_months(fit.when)
+def _stacked_bars(fit: ForecastFit, labels: dict[str, str], stage: Forecast) -> Panel:
+    when, months, window = fit.when, calendar_months(fit.when), stage.window
     x, x_label = when.times, views.time_label(when)
     if len(when) <= _MAX_NAMED_BARS and months is not None and consecutive(when):
         names = [MONTHS[month][:3] for month in months]
@@ -247,6 +248,7 @@ def _stacked_bars(fit: ForecastFit, labels: dict[str, str], window: int) -> Pane
     bars, bottom = [], np.zeros(len(when))
     for name, label in labels.items():
         heights = 100 * fit.probabilities[name]
-        bars.append(Bars(x, heights, capitalised(label), CATEGORY_ROLES[name], bottom=bottom))
+        role = category_role(name, stage.thresholds)
+        bars.append(Bars(x, heights, capitalised(label), role, bottom=bottom))
         bottom = bottom + heights
     return Panel(x_label, "Probability (%)", bars)

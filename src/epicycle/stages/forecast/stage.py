@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated
 
 import numpy as np
@@ -65,10 +66,14 @@ class ForecastFit(Fitted):
         if when.times[-1] <= self.observed.axis.times[-1]:
             results = dict.fromkeys(results)
         results["statistic"] = self.statistic
-        results |= {k: each[rows[0]] for k, each in self.probabilities.items()}
+        chances = self.probabilities
+        if chances and "between" not in chances:
+            below, *inner, above = chances.values()
+            chances = {"below": below, "between": np.sum(inner, axis=0), "above": above}
+        results |= {k: each[rows[0]] for k, each in chances.items()}
         if self.focus is not None:
             results["focus_time"] = when.plain(when.times[self.focus])
-            results |= {f"focus_{k}": each[self.focus] for k, each in self.probabilities.items()}
+            results |= {f"focus_{k}": each[self.focus] for k, each in chances.items()}
         return results
 
 
@@ -77,7 +82,8 @@ class Forecast(Stage):
 
     tables = {
         "forecast": "time, forecast, lower, upper",
-        "probabilities": "time, below, between, above: with thresholds",
+        "probabilities": "time, below, between, above: with thresholds. With more than two, "
+        "between_1, between_2 and so on, lowest first",
     }
     results = {
         "next": "the forecast of the first time after the record",
@@ -108,8 +114,9 @@ class Forecast(Stage):
     confidence: float = key(
         0.95, "The share of outcomes that each interval should contain.", gt=0, lt=1
     )
+    calibrate: bool = key(True, outlook.CALIBRATE)
     floor: float | None = key(None, outlook.FLOOR)
-    thresholds: Numbers = key((), outlook.THRESHOLDS, max_length=2)
+    thresholds: Numbers = key((), outlook.THRESHOLDS)
     window: int = key(1, outlook.WINDOW, ge=1, le=outlook.MAX_WINDOW)
     categories: tuple[str, ...] = key(
         (), "What to call the categories, lowest first, like [La Niña, neutral, El Niño]."
@@ -148,7 +155,8 @@ class Forecast(Stage):
                 "horizon or window, or name a target."
             )
         levels = [self.confidence, *(each for each in INNER_LEVELS if each < self.confidence)]
-        prediction = outlook.floored(inverse.predict(model, when), self.floor)
+        issue = partial(outlook.issued, model, inverse, calibrate=self.calibrate, floor=self.floor)
+        prediction = issue(when)
         intervals = {level: prediction.limits(level) for level in levels}
         centre, (lower, upper) = prediction.centre, intervals[self.confidence]
         if (lost := np.isnan([centre, lower, upper]).any(axis=0)).any():
@@ -166,7 +174,7 @@ class Forecast(Stage):
             if self.window > 1:
                 observed.require("a centred mean", regular=True)
                 longer = observed.axis.after(len(when) + self.window // 2)
-                prediction = outlook.floored(inverse.predict(model, longer), self.floor)
+                prediction = issue(longer)
             values = outlook.probabilities(
                 prediction, observed.values, self.thresholds, self.window
             )
@@ -176,7 +184,7 @@ class Forecast(Stage):
                     f"values of {observed.name}, and some are missing. Lower window, or fill the "
                     "gaps with a transform stage (method: interpolate)."
                 )
-            chances = dict(zip(outlook.CATEGORIES, values, strict=True))
+            chances = dict(zip(outlook.categories(self.thresholds), values, strict=True))
         focus = _focus_row(observed, when, self.focus_month) if self.focus_month else None
         return ForecastFit(
             observed,
