@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -115,3 +117,13 @@ def test_a_fit_on_another_scale_is_not_laid_over_the_record():
 def test_an_unknown_question_is_refused():
     with pytest.raises(ValueError, match=r"'cycles'\. Give one of relation, state, cycle"):
         Topic("cycles")
+
+
+def test_the_surest_of_several_relations_leads_the_answer():
+    def relation(name, false_alarm):
+        made = stage(name, "load", topic=Topic("relation"), use="cross_correlation")
+        return replace(made, output=replace(made.output, results={"false_alarm": false_alarm}))
+
+    stages = [stage("load", passes="series"), relation("spots", 0.6), relation("nino", 0.001)]
+    said = [each.text for each in Outline(stages).answer().statements]
+    assert said == ["This is what nino has found.", "This is what spots has found."]

@@ -147,3 +147,12 @@ def test_few_significant_series_are_drawn_by_name_and_many_as_a_histogram(n, kin
     (layer,) = found.layers
     assert type(layer) is kind
     assert (len(layer.y) if kind is Points else layer.y.sum()) == n // 2
+
+
+def test_a_result_that_some_variants_lack_is_not_said_of_every_variant():
+    grid = {"load.end": [1990, 2000, 2010]}
+    (some,) = effects.summarise(variants(grid, {"cycles.period": [11.0, None, 11.0]})).findings
+    (whole,) = effects.summarise(variants(grid, {"cycles.period": [11.0] * 3})).findings
+    assert "every variant" in whole
+    assert "every variant" not in some
+    assert "2 of 3 variants" in some

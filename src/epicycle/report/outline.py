@@ -34,6 +34,13 @@ def _weight(stage: StageSummary) -> int:
     return get_args(Weight).index(topic_of(stage).weight)
 
 
+def _doubt(stage: StageSummary) -> float:
+    """A relation's false-alarm probability, so that the surest of several speaks first."""
+    tested = topic_of(stage).question == "relation"
+    false_alarm = stage.output.results.get("false_alarm") if tested else None
+    return false_alarm if isinstance(false_alarm, float) and false_alarm < 1 else 1.0
+
+
 @dataclass(frozen=True)
 class Outline:
     stages: Sequence[StageSummary]
@@ -65,7 +72,7 @@ class Outline:
         """The stages that are not folded away: the chosen ones first, then the weightiest."""
         chosen = [self.by_name[n] for n in dict.fromkeys(self.summary) if n in self.by_name]
         others = [s for s in self.stages if s.name not in self.summary and not self._folds(s)]
-        others.sort(key=lambda stage: (stage.name in self._candidates, _weight(stage)))
+        others.sort(key=lambda s: (s.name in self._candidates, _weight(s), _doubt(s)))
         return chosen + others
 
     def sections(self) -> list[Section]:
@@ -186,8 +193,9 @@ class Outline:
             rivals = [s for s in speaking if self._place(s) == question and not s.checksum]
             rivals = [s for s in rivals if s.name not in self._candidates]
             for row, stage in enumerate(rivals):
-                # The sentences of two stages of one type could not be told apart, unless of models.
-                twin = stage.passes != "model" and any(s.use == stage.use for s in rivals[:row])
+                # Of two stages of one type, only models and relations name what they speak of.
+                named = stage.passes == "model" or question == "relation"
+                twin = not named and any(s.use == stage.use for s in rivals[:row])
                 if _weight(stage) == _weight(rivals[0]) and not twin:
                     required += row == 0
                     yield stage, row == 0 and required <= MAX_SENTENCES

@@ -97,7 +97,7 @@ def _overlaid(outline: Outline, record: Panel, forecast: Panel | None) -> tuple[
     for stage in outline.showing(*curves):
         fits = (_trace(p, "model", "level") for p in _panels([stage]) if _same_record(record, p))
         if fit := next(filter(None, fits), None):
-            parts.append(curves[topic_of(stage).question])
+            parts.append("its trend" if fit.label == "Trend" else curves[topic_of(stage).question])
             label = parts[0].partition(" ")[2].capitalize()
             layers.append(replace(fit, label=label, role="model"))
             break

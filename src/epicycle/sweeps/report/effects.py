@@ -40,6 +40,8 @@ def summarise(variants: Variants) -> Output:
             describe = _describe_numbers if cells.numeric else _describe_categories
             slug = re.sub(r"\W+", "_", name.lower())
             finding, drawn = describe(slug, names[name], cells, given, axes)
+            if given.size < variants.ok.size:
+                finding += f" That is over {given.size:,} of {variants.ok.size:,} variants."
             findings.append(finding)
             figures += drawn
     left = len(variants.results) - len(empty) - len(findings)
@@ -74,7 +76,8 @@ def _describe_numbers(
         figures.append(_scatter_figure(slug, name, y, rows, shown))
     low, high = format_result(y.min()), format_result(y.max())
     if low == high:
-        return f"The {name} is {low} in every variant.", figures
+        where = "in every variant" if len(rows) == len(cells.numbers) else "wherever there is one"
+        return f"The {name} is {low} {where}.", figures
     median = format_result(float(np.median(y)))
     finding = f"The {name} runs from {low} to {high}, with a median of {median}"
     if len(axes) > 1 and shares[leading[0]] >= 0.005:
