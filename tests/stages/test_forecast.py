@@ -31,7 +31,8 @@ def test_a_value_carried_back_through_a_log_is_a_median():
     model = passed(Smoothing(method="ses"), log)
     loaded, logs = Forecast().run(model), Forecast().run(model, target=log)
     assert (loaded.results["statistic"], logs.results["statistic"]) == ("median", "mean")
-    assert "median, not a mean" in loaded.notes[0]
+    assert "is a median" in loaded.findings[0]
+    assert "median" not in logs.findings[0]
     assert len(loaded.tables["forecast"]) == 24
     for column in ("forecast", "lower", "upper"):
         expected = np.exp(logs.tables["forecast"][column])
@@ -40,7 +41,7 @@ def test_a_value_carried_back_through_a_log_is_a_median():
 
 def test_a_curve_predicts_before_within_and_after_the_record():
     model = passed(HarmonicFit(periods=[12]), SERIES)
-    output = Forecast(horizon=14, hindcast=1, at=["2003-06"]).run(model)
+    output = Forecast(horizon=14, hindcast=1, at=["2003-06"], calibrate=False).run(model)
     table = output.tables["forecast"]
     assert [str(time)[:7] for time in table["time"][:3]] == ["1999-12", "2003-06", "2010-01"]
     np.testing.assert_allclose(table["forecast"][:2], [421, 419], atol=0.1)
@@ -98,7 +99,8 @@ class Path(Stepwise):
 
 
 def test_a_turn_that_the_start_outdoes_is_not_called_the_maximum_and_no_direction_is_claimed():
-    said = Forecast(horizon=4).run(Path(numbered([1, 2]), "a model", np.zeros(2))).findings[0]
+    model = Path(numbered([1, 2]), "a model", np.zeros(2))
+    said = Forecast(horizon=4, calibrate=False).run(model).findings[0]
     assert "1.0) and a peak of 1.2 around 5 (0.2 to 2.2), and is 0.5 for 6" in said
 
 
@@ -110,11 +112,10 @@ def test_long_leads_are_said_in_years():
 
 def test_a_floor_raises_forecasts_and_limits():
     model = passed(HarmonicFit(periods=[12]), monthly(np.maximum(SERIES.values - 420, 0)))
-    plain, floored = Forecast().run(model), Forecast(floor=0).run(model)
+    plain, floored = (Forecast(calibrate=False, floor=k).run(model) for k in (None, 0))
     for column in ("forecast", "lower", "upper"):
         expected = np.maximum(plain.tables["forecast"][column], 0)
         np.testing.assert_allclose(floored.tables["forecast"][column], expected)
-    assert "set floor: 0" in plain.warnings[0]
     assert not floored.warnings
     assert "below the floor of 0.5" in Forecast(floor=0.5).run(model).warnings[0]
 
@@ -132,7 +133,9 @@ def walk(series):
 def test_the_probabilities_of_centred_means_use_the_record_and_the_joint_errors():
     keys = {"thresholds": [-0.5, 0.5], "window": 3, "horizon": 12, "focus_month": 1}
     names = ["La Niña", "neutral", "El Niño"]
-    output = Forecast(**keys, categories=names).run(walk(monthly([0, 0, 1], "2023-07")))
+    output = Forecast(**keys, categories=names, calibrate=False).run(
+        walk(monthly([0, 0, 1], "2023-07"))
+    )
     table = output.tables["probabilities"]
     # The mean of steps h - 1, h and h + 1 of a walk has the variance h - 1 + 4/9 + 1/9.
     spread = np.sqrt(np.arange(12) + 5 / 9)
@@ -160,7 +163,7 @@ def test_the_probabilities_of_centred_means_use_the_record_and_the_joint_errors(
 
 def test_one_threshold_gives_the_chance_of_exceeding_it_through_a_log():
     model = walk(passed(Transform(method="log"), monthly([2, 3, 1])))
-    output = Forecast(thresholds=[np.e], horizon=4).run(model)
+    output = Forecast(thresholds=[np.e], horizon=4, calibrate=False).run(model)
     table = output.tables["probabilities"]
     np.testing.assert_allclose(table["above"], ndtr(-1 / np.sqrt([1, 2, 3, 4])), atol=0.015)
     assert not table["between"].any()
@@ -190,14 +193,13 @@ def test_months_that_have_no_normal_are_left_out():
 
 
 def test_caveats():
-    falling = passed(Smoothing(method="holt"), monthly(121.0 - T))
-    assert "negative values, though value has had none" in Forecast().run(falling).warnings[0]
     yearly = passed(
         Transform(method="resample", step="year"), passed(Transform(method="log"), SERIES)
     )
     assert "geometric" in Forecast().run(passed(Smoothing(method="ses"), yearly)).warnings[0]
     inverse = passed(Transform(method="reciprocal"), monthly(np.exp(SERIES.values - 420)))
-    assert "unbounded" in Forecast().run(passed(Smoothing(method="ses"), inverse)).warnings[0]
+    model = passed(Smoothing(method="ses"), inverse)
+    assert "unbounded" in Forecast(calibrate=False).run(model).warnings[0]
 
 
 def test_a_catch_that_has_ended_is_forecast_as_zero_and_not_as_rounding_error():
@@ -207,7 +209,7 @@ def test_a_catch_that_has_ended_is_forecast_as_zero_and_not_as_rounding_error():
 
 
 def test_the_table_and_the_fan_have_both_ends_of_each_interval():
-    output = Forecast(horizon=4, confidence=0.9).run(walk(numbered([0, 0, 1])))
+    output = Forecast(horizon=4, confidence=0.9, calibrate=False).run(walk(numbered([0, 0, 1])))
     table, spread = output.tables["forecast"], np.sqrt([1, 2, 3, 4])
     assert table["time"].tolist() == [4, 5, 6, 7]
     np.testing.assert_allclose(ndtr((table["lower"] - 1) / spread), 0.05)

@@ -9,6 +9,7 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.errors import AnalysisError
 from epicycle.series.axis import Axis
+from epicycle.series.calibration import Allowance
 from epicycle.series.prediction import Normal, Prediction, cholesky_factor
 from epicycle.series.series import Operation, Series
 
@@ -127,12 +128,14 @@ class Stepwise(Model):
 
 @dataclass(frozen=True, eq=False)
 class Calibrated(Model):
-    """A model under the general rule: normal errors become Student's, the more so in short records.
+    """A model whose normal errors are widened by an `Allowance`, and become Student's.
 
     Any other distribution is taken to be one that its model has worked out, and is left alone.
     """
 
     model: Model
+    optimism: float = 1.0
+    """A further factor on the variance, for coefficients that the model has not counted."""
 
     @property
     def stepwise(self) -> bool:
@@ -142,10 +145,19 @@ class Calibrated(Model):
         return self
 
     def predict(self, when: Axis) -> Prediction:
-        own = self.model.predict(when)
+        allowance = Allowance.of(self.series.values - self.fitted)
+        if not self.stepwise:
+            return self._widened(self.model.predict(when), 1 + allowance.bias, allowance.df)
+        leads = leads_of(when, self.series, self.label)
+        own = self.model.predict(self.series.axis.after(int(leads.max())))
+        factors = allowance.factors(own.variance) if isinstance(own, Normal) else 1.0
+        return self._widened(own, factors, allowance.df).take(leads - 1)
+
+    def _widened(self, own: Prediction, factors: Floats | float, df: float) -> Prediction:
         if not isinstance(own, Normal):
             return own
-        return replace(own, df=min(own.df, max(3, self.series.n / 4)))
+        wider = own.affine(np.sqrt(self.optimism * factors))
+        return replace(wider, mean=own.mean, df=min(own.df, df))
 
     def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
         return self.model.add_back(residuals, when)

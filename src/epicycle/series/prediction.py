@@ -173,6 +173,29 @@ class Skewed(Prediction):
         return self.draw()
 
 
+@dataclass(frozen=True, eq=False)
+class Clipped(Prediction):
+    """A prediction whose outcomes beyond `low` or `high` are moved to these."""
+
+    free: Prediction
+    low: float
+    high: Floats
+
+    @property
+    def centre(self) -> Floats:
+        return np.clip(self.free.centre, self.low, self.high)
+
+    def quantile(self, p: float) -> Floats:
+        return np.clip(self.free.quantile(p), self.low, self.high)
+
+    def paths(self) -> Floats:
+        return np.clip(self.free.paths(), self.low, self.high)
+
+    def probability_below(self, value: float) -> Floats:
+        free = self.free.probability_below(value)
+        return np.maximum(free * (value >= self.low), value >= self.high)
+
+
 def average(
     predictions: Sequence[Prediction], weights: Sequence[float] | Floats, disagreement: bool = False
 ) -> Prediction:

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.likelihood import KalmanLikelihood, likelihood_for
+from epicycle.methods.arima.likelihood import KalmanLikelihood, Likelihood, likelihood_for
 from epicycle.methods.arima.orders import (
     Orders,
     angle_gradient,
@@ -91,20 +91,30 @@ def fit_from(
     if scored_on is not None:
         scaled = ScaledData.of(scored_on, orders)
         likelihood = KalmanLikelihood(scaled.data, orders)
-    profile = likelihood.profile(to_coefficients(found.x, orders))
+    fit = _estimate(scaled, likelihood, found.x)
+    return replace(fit, converged=found.converged, inverse=found.inverse_hessian)
+
+
+def fit_keeping(sample: Sample, earlier: ArimaEstimate) -> ArimaEstimate:
+    """Keep the AR and MA terms of an earlier fit, and estimate the regression and the variance."""
+    scaled = ScaledData.of(sample, earlier.orders)
+    return _estimate(scaled, likelihood_for(scaled.data, earlier.orders, False), earlier.angles)
+
+
+def _estimate(scaled: ScaledData, likelihood: Likelihood, angles: Floats) -> ArimaEstimate:
+    orders = likelihood.orders
+    profile = likelihood.profile(to_coefficients(angles, orders))
     own = profile.root[:, -1 - orders.regressors : -1]
     left = np.abs(own[-1 - orders.regressors : -1].diagonal())
     if (left < 1e-6 * np.linalg.norm(own, axis=0) + 1e-10).any():
         raise np.linalg.LinAlgError("A regressor repeats other terms, or is differenced away.")
     return ArimaEstimate(
         orders,
-        found.x,
+        angles,
         *_regression(scaled, orders, profile.coefficients[len(profile.root) - 1 - scaled.k :]),
         profile.scale * scaled.unit**2,
         -profile.deviance / 2 - profile.n * float(np.log(scaled.unit)),
         profile.n,
-        found.converged,
-        found.inverse_hessian,
     )
 
 

@@ -42,13 +42,31 @@ class Sample:
 
     @cached_property
     def explained(self) -> Floats:
-        """What the regressors explain at each row, by least squares beside a line."""
+        """What the regressors explain at each row, by least squares beside a line.
+
+        Regressors that make up a line themselves are given all of it.
+        """
         if not self.x.size:
             return np.zeros(len(self))
         rows = np.flatnonzero(~np.isnan(self.y))
         x = (self.x - self.x[rows].mean(axis=0)) / self.x[rows].std(axis=0)
-        design = np.column_stack([np.ones(len(rows)), rows / len(self), x[rows]])
+        line = rows / len(self) * self.determines(Orders(mean=True, trend=True))
+        design = np.column_stack([np.ones(len(rows)), line, x[rows]])
         return x @ np.linalg.lstsq(design, self.y[rows])[0][2:]
+
+    def determines(self, orders: Orders) -> bool:
+        """Whether the regressors can be told from the differences and the trend of `orders`."""
+        if not self.x.size:
+            return True
+        rows = np.flatnonzero(~np.isnan(self.y))
+        places = rows % (orders.season if orders.D else 1)
+        degrees = np.arange(1, max(orders.d + orders.D, 1) + orders.trend)
+        absorbed = np.hstack(
+            [places[:, None] == np.unique(places), (rows[:, None] / len(self)) ** degrees]
+        )
+        x = (self.x[rows] - self.x[rows].mean(axis=0)) / self.x[rows].std(axis=0)
+        left = x - absorbed @ np.linalg.lstsq(absorbed, x)[0]
+        return bool(np.linalg.matrix_rank(left, tol=1e-5 * len(rows) ** 0.5) == x.shape[1])
 
     @property
     def unexplained(self) -> Floats:

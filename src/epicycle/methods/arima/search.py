@@ -69,8 +69,10 @@ def choose(sample: Sample, space: SearchSpace) -> Selection:
     # A line shows in its differences only where neighbours are present, so fill it in.
     line = not sample.x.size and is_line(sample.y)
     plain = Sample.of(fill_seasonally(sample.y, 1)) if line else sample
-    base, strength = _differences(plain.unexplained, space)
+    base, strength = _differences(plain, space)
     base = replace(base, regressors=sample.x.shape[1])
+    if space.trend is None and not sample.determines(replace(base, trend=True)):
+        space = replace(space, trend=False)
     simplest = _with_constant(base, space, True)
     for orders in (_with_constant(base, space, False), simplest):
         if (exact := fit_exactly(plain, orders)) is not None:
@@ -87,21 +89,24 @@ def choose(sample: Sample, space: SearchSpace) -> Selection:
     return Selection(fit, tuple(search.tried.values()), strength, imputed, window, fallback=True)
 
 
-def _differences(y: Floats, space: SearchSpace) -> tuple[Orders, float]:
-    orders, strength = Orders(season=space.season), np.nan
+def _differences(sample: Sample, space: SearchSpace) -> tuple[Orders, float]:
+    """Take the differences that tests call for, but none that would remove a regressor."""
+    y, orders, strength = sample.unexplained, Orders(season=space.season), np.nan
     # The tests skip the steps of the season that are never observed, as if they did not exist.
     seen = np.bincount(np.flatnonzero(~np.isnan(y)) % space.season, minlength=space.season) > 0
     y, season = y[np.resize(seen, len(y))], int(seen.sum())
     if space.seasonal is not None:
         orders = replace(orders, P=space.seasonal[0], D=space.seasonal[1], Q=space.seasonal[2])
-    elif season > 1 and not is_line(y):
+    elif season > 1 and not is_line(y) and sample.determines(replace(orders, D=1)):
         strength = seasonal_strength(y, season)
         enough = np.isfinite(y).sum() > space.season + 4
         orders = replace(orders, D=int(strength > STRONG_SEASON and enough))
     # A second difference would remove a trend that was asked for.
     maximum, trend = 1 - orders.D if space.trend else 2, bool(space.trend)
     while orders.d < maximum and _needs_difference(y, replace(orders, season=season), trend):
-        orders = replace(orders, d=orders.d + 1)
+        if not sample.determines(more := replace(orders, d=orders.d + 1)):
+            break
+        orders = more
     return orders, strength
 
 

@@ -132,6 +132,13 @@ def estimate(y: Floats, form: Form, near: Floats | None = None) -> Candidate | N
     return chosen or _climb(y, form, plain)
 
 
+def resume(y: Floats, earlier: Candidate) -> Candidate | None:
+    """Keep the form that was fitted to the first part of `y`; None if the rest forbids it."""
+    if earlier.form.error == "M" and np.nanmin(y) <= 0:
+        return None
+    return _climb(y, earlier.form, earlier.point)
+
+
 def _climb(y: Floats, form: Form, start: Floats) -> Candidate | None:
     """Find the local maximum above a starting point; None if the form does not allow that point."""
     free, relative, n = form.estimated, form.error == "M", _count(y)

@@ -35,10 +35,15 @@ class Estimate:
     converged: bool = True
 
 
-def estimate(y: Floats, structure: Structure) -> Estimate:
-    """Maximise the likelihood. Raises `LinAlgError` if `y` does not determine the start."""
+def estimate(y: Floats, structure: Structure, kept: Parameters | None = None) -> Estimate:
+    """Maximise the likelihood, unless the parameters of an earlier fit are `kept`.
+
+    Raises `LinAlgError` if `y` does not determine the start.
+    """
     centre, rows = float(np.nanmean(y)), np.flatnonzero(~np.isnan(y))
     unit = float(np.mean(np.abs(np.diff(y[rows])))) or 1.0
+    if kept is not None:
+        return Estimate(centre, unit, kept)
     data, floors = ((y - centre) / unit)[:, None], _floors(structure, len(y))
     ends = np.cumsum([structure.variances, len(structure.fundamentals)])
     left = _fixed_residuals(y[rows] - centre, rows, structure)

@@ -130,21 +130,13 @@ def _warnings(stage: Arima, fit: ArimaFit) -> Iterator[str]:
             yield f"An {side} root ({root:.4f}) is almost a unit root: the series {meanings[side]}."
     if np.isnan(fit.std_errors).any():
         yield "The likelihood has no clear peak, so there are no standard errors. Try fewer terms."
-    if estimate.n < 30:
-        yield (
-            f"The model rests on only {words.count(estimate.n, 'value')}, so its prediction "
-            "intervals are likely too narrow. About 50 are usually wanted."
-        )
 
 
 def _search_notes(fit: ArimaFit) -> Iterator[str]:
     selection, orders = fit.selection, fit.selection.fit.orders
     if not np.isnan(strength := selection.strength):
         yield f"The season's strength is {strength:.2f}. One above {STRONG_SEASON} is differenced."
-    yield (
-        f"KPSS tests at 5% called for {words.count(orders.d, 'ordinary difference')}. The "
-        "prediction intervals allow for the number of coefficients, but not for their choice."
-    )
+    yield f"KPSS tests at 5% called for {words.count(orders.d, 'ordinary difference')}."
     if selection.window < (steps := fit.rows[1] + 1 - fit.rows[0]):
         yield f"The candidates were compared on the last {selection.window:,} steps of {steps:,}."
     if selection.imputed:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.arima.fit import fit_given, predict, standard_errors
+from epicycle.methods.arima.fit import fit_given, fit_keeping, predict, standard_errors
 from epicycle.methods.arima.orders import Orders
 from epicycle.methods.arima.sample import Sample
 from epicycle.methods.arima.search import Candidate, SearchSpace, Selection, choose
@@ -18,6 +19,7 @@ from epicycle.methods.harmonic.season import sinusoids
 from epicycle.stage import AnalysisError, Context, Counts, Model, Series, Stage, key, words
 from epicycle.stages.common import covariates as _covariates
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.earlier import recent_fit
 from epicycle.stages.common.season import SeasonTerms, season_terms
 from epicycle.stages.common.state_space import FilteredFit, StateSpaceModel
 from epicycle.stages.common.unobserved import unobserved_seasons
@@ -102,6 +104,7 @@ class Arima(Stage):
         "automatic orders may choose a drift.",
     )
     covariates: _covariates.Lags = key({}, _covariates.DESCRIPTION)
+    known: _covariates.Known = key((), _covariates.KNOWN)
     criterion: Literal["aicc", "aic", "bic"] = key("aicc", "What automatic orders minimise.")
     lags: int | None = key(
         None, "Lags in the tests of the residuals. Default: two seasons, or 10.", ge=1
@@ -112,6 +115,7 @@ class Arima(Stage):
 
     def check(self) -> Iterator[tuple[str, str]]:
         yield from _covariates.lag_faults(self.covariates)
+        yield from _covariates.known_faults(self.covariates, self.known)
         differences = 0
         for name, given in (("order", self.order), ("seasonal_order", self.seasonal_order)):
             if given is None:
@@ -133,15 +137,32 @@ class Arima(Stage):
         self, series: Series, context: Context = Context(), named: Mapping[str, Series | Model] = {}
     ) -> ArimaFit:
         series.require("arima", at_least=3, regular=True)
-        covariates, columns = _covariates.read_covariates(series, self.covariates, named)
-        season = self._season_terms(series)
+        if earlier := recent_fit(context, ArimaFit, series):
+            with suppress(AnalysisError):
+                return self._fit(series, context, named, earlier)
+        return self._fit(series, context, named, None)
+
+    def _fit(
+        self,
+        series: Series,
+        context: Context,
+        named: Mapping[str, Series | Model],
+        earlier: ArimaFit | None,
+    ) -> ArimaFit:
+        covariates, columns = _covariates.read_covariates(
+            series, self.covariates, named, self.known
+        )
+        season = earlier.season if earlier else self._season_terms(series)
         columns = np.hstack([columns, sinusoids(season.harmonics, np.arange(1.0, len(series) + 1))])
         whole = Sample.of(series.values, columns)
         first, last = np.flatnonzero(~np.isnan(whole.y))[[0, -1]].tolist()
         sample, shared = whole[first : last + 1], replace(series, values=whole.y)[first : last + 1]
         try:
-            select = self._given if self.order else self._chosen
-            selection = select(shared, sample, season.steps)
+            if earlier:
+                selection = Selection(fit_keeping(sample, earlier.selection.fit), ())
+            else:
+                select = self._given if self.order else self._chosen
+                selection = select(shared, sample, season.steps)
             fit = selection.fit
             run = predict(whole[first:], fit)
         except np.linalg.LinAlgError:
@@ -171,7 +192,10 @@ class Arima(Stage):
         line = fit.intercept - first * fit.slope, fit.slope
         unobserved = unobserved_seasons(series, self.season)
         model = StateSpaceModel.of(series, label, run, scale, line, unobserved=unobserved)
-        model = replace(model, covariates=covariates, harmonics=season.harmonics)
+        # Akaike's final prediction error: a coefficient both flatters the fit and adds an error.
+        uncounted = fit.orders.parameters - 1 - spent
+        optimism = (fit.n + fit.orders.regressors) / max(fit.n - uncounted, 1)
+        model = replace(model, covariates=covariates, harmonics=season.harmonics, optimism=optimism)
         model = replace(model, fitted=model.fitted + columns @ fit.effects, effects=fit.effects)
         if context.refitting:
             errors = np.full(fit.orders.parameters - 1, np.nan)
@@ -182,7 +206,15 @@ class Arima(Stage):
         terms = sum(fit.orders.counts)
         lags = self.lags or default_lags(fit.n, season.steps if season.steps > 1 else None, terms)
         return ArimaFit(
-            selection, season, errors, (first, last), sample.n, value=model, terms=terms, lags=lags
+            selection,
+            season,
+            errors,
+            (first, last),
+            sample.n,
+            value=model,
+            terms=terms,
+            lags=lags,
+            chosen_on=earlier.chosen_on if earlier else series.n if fit.sigma2 else 0,
         )
 
     def _season_terms(self, series: Series) -> SeasonTerms:

@@ -3,21 +3,35 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Flags, Floats, Ints
 from epicycle.series.align import row_offset, values_at
-from epicycle.series.model import MAX_STEPS_AHEAD
+from epicycle.series.model import MAX_STEPS_AHEAD, ResidualsOf
 from epicycle.series.prediction import cholesky_factor
-from epicycle.stage import AnalysisError, Axis, Counts, Model, Normal, Series, align, words
+from epicycle.stage import (
+    AnalysisError,
+    Axis,
+    Counts,
+    Model,
+    Normal,
+    Prediction,
+    Series,
+    align,
+    words,
+)
 
 DESCRIPTION = (
     "Other stages' series as regressors, each with its lag or lags in steps: {soi: 5} or {soi: "
     "[0, 6]}. Name a model to have its forecast carry the covariate on."
+)
+KNOWN = (
+    "The covariates whose values are known in advance, such as a closure or a dummy. A backtest "
+    "sees their later values too."
 )
 MAX_TERMS = 200
 
@@ -35,6 +49,17 @@ def _by_name(value: Any) -> Any:
 
 _SCHEMA = WithJsonSchema({"type": ["object", "string", "array", "null"]})
 Lags: TypeAlias = Annotated[dict[str, Counts], BeforeValidator(_by_name), _SCHEMA]
+Known: TypeAlias = Annotated[
+    tuple[str, ...],
+    BeforeValidator(lambda names: [names] if isinstance(names, str) else names or ()),
+    WithJsonSchema({"type": ["string", "array", "null"]}),
+]
+
+
+def known_faults(covariates: Mapping[str, Any], known: Sequence[str]) -> Iterator[tuple[str, str]]:
+    for name in known:
+        if name not in covariates:
+            yield "known", f"{name} is not among the covariates. Add it there, or remove it here."
 
 
 def lag_faults(covariates: Mapping[str, Sequence[int]]) -> Iterator[tuple[str, str]]:
@@ -55,15 +80,46 @@ class Covariate:
     series: Series
     model: Model | None = None
     """A model of `series`, which carries it on beyond its record."""
+    in_advance: bool = False
+    """Whether its values are known before their time."""
+    cautious: bool = False
+    """Whether values from after the target's end count as no surer than `model`'s forecasts."""
+
+    def calibrated(self) -> Covariate:
+        model = self.model and self.model.calibrated()
+        return replace(self, model=model, cautious=not self.in_advance)
 
     def known(self, target: Series, when: Axis) -> Floats:
         """Return a column for each lag, at times of `target`; NaN where there is no value."""
         columns = [values_at(self.series, self.name, target, when, lag) for lag in self.lags]
         return np.column_stack(columns)
 
+    def leads(self, target: Series, when: Axis) -> Ints:
+        """Return how many steps after `target`'s end each value of `known` lies, or else 0."""
+        leads = np.ceil(target.axis.rows(when.times))[:, None] - (len(target) - 1)
+        return np.maximum(leads - self.lags, 0).astype(np.int64)
+
+    def borrows(self, target: Series, when: Axis) -> bool:
+        """Whether these times use values that were not yet known at `target`'s end."""
+        later = self.leads(target, when) > 0
+        return not self.in_advance and bool((later & ~np.isnan(self.known(target, when))).any())
+
     def predicted(self, target: Series, when: Axis, effects: Floats) -> tuple[Floats, Floats]:
         """Return the columns with forecasts where need be, and the loadings of the errors that
         these add to a regression whose coefficients begin with `effects`."""
+        columns, loadings = self._continued(target, when, effects)
+        if self.cautious and self.model and self.borrows(target, when):
+            # A backtest has to forecast these values, so its coverage is of intervals this wide.
+            leads = self.leads(target, when)
+            rows, lags = np.nonzero(leads)
+            wanted, places = np.unique(leads[rows, lags], return_inverse=True)
+            weights = np.zeros((len(when), len(wanted)))
+            weights[rows, places] = effects[lags]
+            ahead = self.series.axis.after(int(wanted[-1]))[wanted - 1]
+            loadings = weights @ _error_loadings(self.model.predict(ahead))
+        return columns, loadings
+
+    def _continued(self, target: Series, when: Axis, effects: Floats) -> tuple[Floats, Floats]:
         columns, axis = self.known(target, when), self.series.axis
         rows, lags = np.nonzero(np.isnan(columns))
         if not rows.size:
@@ -92,10 +148,7 @@ class Covariate:
         columns[rows, lags] = forecast.centre[places]
         weights = np.zeros((len(when), len(wanted)))
         weights[rows, places] = effects[lags]
-        covariance = (
-            forecast.covariance() if isinstance(forecast, Normal) else np.cov(forecast.paths().T)
-        )
-        return columns, weights @ cholesky_factor(np.atleast_2d(covariance))
+        return columns, weights @ _error_loadings(forecast)
 
     def _outrun(self, target: Series, asked: str, needed: Any) -> AnalysisError:
         axis = self.series.axis
@@ -111,8 +164,30 @@ class Covariate:
         return AnalysisError(f"A prediction for {asked} needs the covariate {lack}. {remedy}.")
 
 
+def _error_loadings(forecast: Prediction) -> Floats:
+    if isinstance(forecast, Normal):
+        return cholesky_factor(forecast.covariance())
+    return cholesky_factor(np.atleast_2d(np.cov(forecast.paths().T)))
+
+
+def borrowed(model: Model, when: Axis) -> Iterator[Covariate]:
+    """Yield the covariates that `borrows`: the model's own, and those of the models behind it."""
+    steps = (each.operation for each in model.series.lineage)
+    parts: list[object] = [step.model for step in steps if isinstance(step, ResidualsOf)]
+    for value in vars(model).values():
+        parts += value if isinstance(value, tuple) else [value]
+    for part in parts:
+        if isinstance(part, Model):
+            yield from borrowed(part, when)
+        elif isinstance(part, Covariate) and part.borrows(model.series, when):
+            yield part
+
+
 def read_covariates(
-    series: Series, lags: Mapping[str, Sequence[int]], named: Mapping[str, Series | Model]
+    series: Series,
+    lags: Mapping[str, Sequence[int]],
+    named: Mapping[str, Series | Model],
+    known: Sequence[str] = (),
 ) -> tuple[tuple[Covariate, ...], Floats]:
     """Return the covariates and their columns at the rows of `series`, NaN where they are unknown.
 
@@ -122,7 +197,7 @@ def read_covariates(
     for name, own in lags.items():
         source = named[name]
         model, other = (source, source.series) if isinstance(source, Model) else (None, source)
-        covariates.append(Covariate(name, tuple(own), other, model))
+        covariates.append(Covariate(name, tuple(own), other, model, name in known))
         values = covariates[-1].known(series, series.axis)
         if (empty := np.isnan(values[series.present]).all(axis=0)).any():
             align(series, {name: other}, rows="own")  # Refuses series that do not overlap at all.

@@ -12,6 +12,7 @@ from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau
 from epicycle.methods.least_squares import t_tests
 from epicycle.methods.outliers import gross_outliers
+from epicycle.series import inverse_transform
 from epicycle.stage import Figure, Line, Model, Output, Panel, Points, Series, views, words
 from epicycle.stages.common.calendar import cycle_name
 from epicycle.stages.common.correlogram import correlogram, describe_ljung_box
@@ -79,8 +80,7 @@ def exact_finding(model: Model) -> str:
 def autocorrelated(test: Portmanteau, remedy: str) -> str:
     return (
         f"The residuals are still autocorrelated ({describe_ljung_box(test)}), so the model has "
-        "missed some pattern, and only a backtest can show whether its prediction intervals hold. "
-        f"{remedy}"
+        f"missed some pattern. {remedy}"
     )
 
 
@@ -125,13 +125,15 @@ def probability_panel(residuals: Floats, y_label: str, title: str = "") -> Panel
 
 def _outliers(series: Series) -> Iterator[str]:
     rows = np.flatnonzero(gross_outliers(series.axis.t, series.values, series.errors))
+    loaded, times = inverse_transform(series).observed, series.axis.times[rows[:3]]
+    values = loaded.values[loaded.axis.times.searchsorted(times)]
     named = [
-        f"{words.number(value, series.unit, digits=4)} at {when(series.axis, time)}"
-        for value, time in zip(series.values[rows[:3]], series.axis.times[rows[:3]], strict=True)
+        f"{words.number(value, loaded.unit, digits=6)} at {when(series.axis, time)}"
+        for value, time in zip(values, times, strict=True)
     ]
     if named:
         yield (
-            f"{series.name} has {words.count(rows.size, 'gross outlier')}"
+            f"{loaded.name} has {words.count(rows.size, 'gross outlier')}"
             f"{', the first' * (rows.size > 3)}: {words.listing(named)}. The model takes outliers "
             "as real, which distorts its forecasts. Correct the record, or fit the side output "
             "cleaned of a detect_cycles stage."

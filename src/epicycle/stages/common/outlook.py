@@ -9,27 +9,27 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.series import InverseTransform
+from epicycle.series.prediction import Clipped
 from epicycle.stage import Axis, Model, Prediction, Series
 from epicycle.stage.figures import Role
 from epicycle.stage.words import number
-from epicycle.stages.common.amounts import is_amount
+from epicycle.stages.common.amounts import possible_range
 
 CATEGORIES = ("below", "between", "above")
 CALIBRATE = (
     "Let the intervals allow for what was estimated, and keep to the values that the quantity can "
     "take. False gives the textbook's plain continuation and plug-in intervals."
 )
-FLOOR = (
-    "The least possible value, to which forecasts are raised. Default: 0 for amounts."
-)
+FLOOR = "The least possible value, to which forecasts are raised. Default: 0 for amounts."
 THRESHOLDS = (
     "Values in rising order, like [-0.5, 0.5]: gives the probabilities of lying at or below the "
     "first, between each two, and at or above the last."
 )
 WINDOW = "The probabilities are for a centred mean of this odd number of steps."
 MAX_WINDOW = 1001
-_MIN_FOR_AMOUNTS = 10
-"""The values, none of them negative, from which a series is taken for amounts."""
+MAX_LEAP = 5
+"""An amount's interval ends at so many times its record, or its forecast if that is higher. A log
+undoes a wide interval into sizes that say more of the transform than of the quantity."""
 
 
 def check(thresholds: tuple[float, ...], window: int) -> Iterator[tuple[str, str]]:
@@ -54,10 +54,15 @@ def issued(
 def bounded(
     prediction: Prediction, observed: Series, *, calibrate: bool, floor: float | None
 ) -> Prediction:
-    """Keep a prediction of `observed` to the values that it can take."""
-    if calibrate and floor is None and observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed):
-        floor = 0.0
-    return floored(prediction, floor)
+    """Keep a prediction of `observed` to the values that it can take, and above any `floor`."""
+    low, high = possible_range(observed) if calibrate else (-np.inf, np.inf)
+    highs = np.full(len(prediction.centre), high)
+    if low >= 0 and (record := np.nanmax(observed.values)) > 0:
+        highs = np.minimum(highs, MAX_LEAP * np.fmax(record, prediction.centre))
+    low = low if floor is None else floor
+    if low == -np.inf and high == np.inf:
+        return prediction
+    return Clipped(prediction, low, np.maximum(highs, low))
 
 
 def floored(prediction: Prediction, floor: float | None) -> Prediction:
@@ -115,11 +120,8 @@ def probabilities(
         known = centred_means(past, known, window)
         inside = np.abs(steps[: len(known), None] - steps) <= half
         prediction = prediction.mix(inside / window, np.nan_to_num(known))
-    mirrored = prediction.affine(-1.0)
-    below = [
-        prediction.probability_below(edge) if lower else 1 - mirrored.probability_below(-edge)
-        for edge, lower in _edges(thresholds)
-    ]
+    edges = (edge if lower else np.nextafter(edge, -np.inf) for edge, lower in _edges(thresholds))
+    below = [prediction.probability_below(edge) for edge in edges]
     found = np.maximum(np.diff(below, axis=0, prepend=0.0, append=1.0), 0)
     return np.where(np.isnan(known), np.nan, found)
 

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.vector_ar import Autoregression
-from epicycle.stage import Normal, Stepwise
+from epicycle.stage import Model, Normal, Stepwise
 from epicycle.stages.common.unobserved import widened
 
 
@@ -23,6 +23,11 @@ class SeasonalAr(Stepwise):
     """That of the first row, in the season."""
     later: Floats
     """The rows after the end of `series` in which other series already have values."""
+    cautious: bool = field(default=False, kw_only=True)
+    """Whether the intervals are those of a forecast without `later`, which a backtest measures."""
+
+    def calibrated(self) -> Model:
+        return Model.calibrated(replace(self, cautious=True))
 
     @property
     def noise(self) -> Floats:
@@ -33,6 +38,8 @@ class SeasonalAr(Stepwise):
         place = self.first_place + len(self.series)
         with np.errstate(over="ignore", invalid="ignore"):
             mean, loadings = self.ar.ahead(self.state, place, steps, self.later)
+            if self.cautious and len(self.later):
+                loadings = self.ar.ahead(self.state, place, steps, self.later[:0])[1]
         variance = np.einsum("ij,ij->i", loadings, loadings)
         forecast = Normal(mean, variance, lambda: loadings @ loadings.T, self.ar.df)
         return widened(forecast, self.series)

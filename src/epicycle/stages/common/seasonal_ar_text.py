@@ -36,8 +36,9 @@ def with_fit(output: Output, model: SeasonalAr, usable: int, span: int) -> Outpu
     margin = scipy.special.stdtrit(model.ar.df, 0.975) * noise
     intervals = model.fitted - margin, model.fitted + margin
     warnings = unobserved_warnings(model.series, unobserved_seasons(model.series))
+    notes = list(output.notes)
     if usable < span:
-        warnings.append(
+        notes.append(
             f"Because of gaps, the fit rests on {usable:,} of {span:,} steps: those with every lag "
             "present. Where a forecast needs a missing value, it uses its own."
         )
@@ -52,6 +53,7 @@ def with_fit(output: Output, model: SeasonalAr, usable: int, span: int) -> Outpu
         tables={**output.tables, "fitted": views.fitted_table(model, intervals)},
         figures=[views.fit_figure(model, intervals), *output.figures],
         warnings=[*output.warnings, *warnings],
+        notes=notes,
     )
 
 

@@ -11,8 +11,10 @@ from epicycle.arrays import Floats
 from epicycle.methods.correlation import Portmanteau, default_lags, ljung_box
 from epicycle.methods.harmonic.season import sinusoids
 from epicycle.methods.state_space.kalman import Filtered, System, responses
-from epicycle.stage import AnalysisError, Axis, Fitted, Normal, Prediction, Series, Stepwise
+from epicycle.series.model import Calibrated
+from epicycle.stage import AnalysisError, Axis, Model, Normal, Prediction, Series, Stepwise
 from epicycle.stages.common.covariates import Covariate, predicted_columns
+from epicycle.stages.common.earlier import Resumable
 from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
 CONFIDENCE = 0.95
@@ -25,6 +27,11 @@ class FilteredModel(Stepwise):
     std_errors: Floats
     """The standard error of each fitted value."""
     unobserved: tuple[UnobservedSeason, ...] = field(default=(), kw_only=True)
+    estimated: bool = field(default=True, kw_only=True)
+    """False if the user gave every parameter, so that the intervals are exact."""
+
+    def calibrated(self) -> Model:
+        return super().calibrated() if self.estimated else self
 
     @property
     def limits(self) -> tuple[Floats, Floats]:
@@ -64,6 +71,14 @@ class StateSpaceModel(FilteredModel):
     """Those of a long season, as periods in steps. The first row has t = 1."""
     effects: Floats = field(default_factory=lambda: np.empty(0))
     """The coefficients of the covariates' lags, then of each harmonic's cosine and sine."""
+    optimism: float = 1.0
+    """How much larger the variance of new errors is expected to be than that of `system`."""
+
+    def calibrated(self) -> Model:
+        if not self.estimated:
+            return self
+        own = replace(self, covariates=tuple(each.calibrated() for each in self.covariates))
+        return Calibrated(self.series, self.label, self.fitted, own, self.optimism)
 
     @classmethod
     def of(
@@ -141,7 +156,7 @@ class StateSpaceModel(FilteredModel):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class FilteredFit(Fitted):
+class FilteredFit(Resumable):
     """A filtered model, and the test of its one-step errors."""
 
     value: FilteredModel

@@ -24,21 +24,14 @@ from epicycle.stage import (
     words,
 )
 from epicycle.stage.figures import Layer
-from epicycle.stages.common.amounts import is_amount
 from epicycle.stages.common.calendar import MONTHS, calendar_months, consecutive
 from epicycle.stages.common.outlook import category_role, category_words
 from epicycle.stages.common.text import capitalised, month_or_time
 from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
-_MIN_FOR_AMOUNTS = 10
-"""The values, none of them negative, from which a series is taken for amounts."""
 _MAX_PERIODS = 4
 """The most periods whose probabilities are worded. The table has all."""
 _MAX_NAMED_BARS = 12
-_MEDIAN = (
-    "Each forecast is a median, not a mean: half of the outcomes should lie above it. After a log "
-    "or a power is undone, or near a floor, the prediction intervals are not symmetric."
-)
 
 
 def describe(stage: Forecast, fit: ForecastFit) -> Output:
@@ -49,21 +42,15 @@ def describe(stage: Forecast, fit: ForecastFit) -> Output:
         {"time": fit.when.times, "forecast": fit.centre, "lower": lower, "upper": upper},
     )
     turns = {int(rows[k]): kind for k, kind in _turns(fit.centre[rows], (upper - lower)[rows])}
-    floored = "" if stage.floor is None else f", and bounded below at {stage.floor:g}"
-    notes = [
-        "The prediction intervals assume that the model is the right one, and treat a removed "
-        "trend or season as known. A backtest stage measures how often they contain the outcome."
-    ]
-    if fit.statistic == "median":
-        notes.insert(0, _MEDIAN)
+    allowing = ", allowing for estimated parameters and autocorrelated errors" * stage.calibrate
     output = Output(
         tables={"forecast": table},
         figures=[_fan_chart(fit, table, list(turns))],
-        findings=[_finding(fit, table, level, turns)],
+        findings=[_finding(fit, table, level, turns), *_drivers(fit)],
         warnings=[*fit.caveats, *_warnings(fit, table, stage.floor)],
-        notes=notes,
+        notes=list(_notes(stage, fit)),
         method=f"Forecasts ({fit.statistic}s) and {level} prediction intervals were computed from "
-        f"{fit.label}, on the scale of {observed.name}{floored}.",
+        f"{fit.label}, on the scale of {observed.name}{allowing}.",
         manifest={} if fit.statistic == "mean" else {"seed": SEED},
     )
     return _with_probabilities(output, stage, fit) if fit.probabilities else output
@@ -108,7 +95,33 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
         path += f", reaches {words.listing(reached)},"
     if last > first:
         path += f" and is {phrase(last)}" if turns else f" and {phrase(last)}"
-    return f"The forecast of {fit.observed.name} is {path}. It is made with {fit.label}."
+    median = ", and is a median: outcomes are as likely to lie above it as below"
+    return (
+        f"The forecast of {fit.observed.name} is {path}. It is made with {fit.label}"
+        f"{median * (fit.statistic == 'median')}."
+    )
+
+
+def _drivers(fit: ForecastFit) -> Iterator[str]:
+    end = month_or_time(fit.observed.axis, fit.observed.axis.times[-1])
+    for name, widened in fit.drivers.items():
+        how = "are as wide as if these had been forecast" if widened else "take these as exact"
+        yield (
+            f"The forecast uses values of {name} from after {end}, where {fit.observed.name} "
+            f"ends. A backtest cannot know such values, and the prediction intervals {how}."
+        )
+
+
+def _notes(stage: Forecast, fit: ForecastFit) -> Iterator[str]:
+    if not stage.calibrate:
+        yield "These are the textbook's prediction intervals, which are often too narrow."
+    if fit.cut_at:
+        name, unit = fit.observed.name, fit.observed.unit
+        ends = dict.fromkeys(words.number(fit.cut_at[k], unit) for k in (0, -1))
+        yield (
+            f"Some prediction intervals are cut at {words.listing(ends, 'or')}, beyond which "
+            f"{name} is not expected to go. The keys floor and calibrate change that."
+        )
 
 
 def rounded(centre: float, lower: float, upper: float) -> list[str]:
@@ -127,7 +140,6 @@ def rounded(centre: float, lower: float, upper: float) -> list[str]:
 
 def _warnings(fit: ForecastFit, table: Table, floor: float | None) -> Iterator[str]:
     observed, left_out = fit.observed, fit.left_out
-    amounts = observed.n >= _MIN_FOR_AMOUNTS and is_amount(observed)
     if len(left_out):
         yield (
             f"There is no forecast for {words.count(len(left_out), 'time')} (the first is "
@@ -138,11 +150,6 @@ def _warnings(fit: ForecastFit, table: Table, floor: float | None) -> Iterator[s
         yield (
             "Some prediction intervals are unbounded, because they reach the edge of a "
             "transform's range. A log transform has no such edge."
-        )
-    elif floor is None and amounts and table["lower"].min() < -1e-9 * np.nanmax(observed.values):
-        yield (
-            f"Some prediction intervals include negative values, though {observed.name} has had "
-            "none. If they are impossible, set floor: 0, or put a sqrt or log transform first."
         )
     if floor is not None and (least := float(np.nanmin(observed.values))) < floor:
         yield (

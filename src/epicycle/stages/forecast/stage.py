@@ -11,6 +11,7 @@ import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.series import inverse_transform
+from epicycle.series.prediction import Clipped
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -26,6 +27,7 @@ from epicycle.stage import (
 )
 from epicycle.stages.common import outlook
 from epicycle.stages.common.calendar import MONTHS, calendar_months
+from epicycle.stages.common.covariates import borrowed
 
 MAX_TIMES = 1_000_000
 INNER_LEVELS = (0.8, 0.5)
@@ -50,6 +52,11 @@ class ForecastFit(Fitted):
     """By category; empty without thresholds."""
     focus: int | None
     """The row of the first time in `focus_month`."""
+    cut_at: tuple[float, ...]
+    """The bounds at which an interval was cut short."""
+    drivers: dict[str, bool]
+    """Those whose values from after the record were used, and whether the intervals allow for
+    having to forecast them."""
 
     @property
     def ahead(self) -> Ints:
@@ -91,7 +98,7 @@ class Forecast(Stage):
         "highest_time": "its time",
         "lowest": "the lowest forecast after the record",
         "lowest_time": "its time",
-        "statistic": "mean, or median where a log or a power was undone or the floor is near",
+        "statistic": "mean, or median where a log or a power was undone or a bound is near",
         "below": "the probability of lying at or below the lower threshold at the first time",
         "between": "the probability of lying between the thresholds at the first time",
         "above": "the probability of lying at or above the upper threshold at the first time",
@@ -168,7 +175,14 @@ class Forecast(Stage):
         # A level that was removed and put back leaves rounding error in a forecast of zero.
         rounding = 1e-14 * min(np.nanmax(np.abs(observed.values)), np.min(upper - lower))
         centre = np.where(np.abs(centre) < rounding, 0.0, centre)
-        statistic = "mean" if isinstance(prediction, Normal) else "median"
+        free = prediction.free if isinstance(prediction, Clipped) else prediction
+        ends = np.array([lower, upper])
+        cut_at = tuple(np.unique(ends[ends != np.array(free.limits(self.confidence))]).tolist())
+        statistic = "mean" if isinstance(free, Normal) and not cut_at else "median"
+        drivers = {
+            each.series.name: self.calibrate and each.model is not None
+            for each in borrowed(model, when)
+        }
         chances = {}
         if self.thresholds:
             if self.window > 1:
@@ -197,6 +211,8 @@ class Forecast(Stage):
             intervals,
             chances,
             focus,
+            cut_at,
+            drivers,
         )
 
     def _times(self, observed: Axis) -> Axis:

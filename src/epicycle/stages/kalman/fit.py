@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.state_space.components import Structure
+from epicycle.methods.state_space.components import Parameters, Structure
 from epicycle.methods.state_space.kalman import Filtered
 from epicycle.methods.state_space.smoother import States, estimate_states
 from epicycle.stage import Axis
@@ -32,6 +32,7 @@ class KalmanFit(FilteredFit):
 
     # Of a structural model:
     structure: Structure = field(default_factory=Structure)
+    estimates: Parameters | None = None
     cycles: Mapping[str, Floats] = field(default_factory=dict)
     """The period, damping, half-life and variance of each."""
     season: SeasonTerms = field(default_factory=SeasonTerms)

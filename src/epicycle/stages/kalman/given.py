@@ -94,6 +94,7 @@ def _fit_constant(
     with np.errstate(over="raise", invalid="raise"):
         run = kalman_filter(system, series.values, block=1)
     model, profile = StateSpaceModel.of(series, LABEL, run, 1, (0, 0)), run.profile
+    model = replace(model, estimated=False)
     fit = fit_of(model, run, dict(zip(names, np.eye(m), strict=False)), smooth, scale=1)
     # The variances are given, so their scale is not fitted.
     loglik = -(profile.n * float(np.log(2 * np.pi)) + profile.log_det + profile.squares) / 2
@@ -120,6 +121,7 @@ def _fit_varying(
     fitted, errors = (found.predicted + unknown)[own], np.sqrt(found.variance + unknown)[own]
     later = values[own.stop :]
     model = VaryingModel(series, LABEL, fitted, errors, matrices, entries, state, variance, later)
+    model = replace(model, estimated=False)
     shown = States(*(each[:, : len(names)] for each in vars(found.states).values()))
     parameters = {
         "level_variance": float(system.shock_variance[: max(len(y) - 1, 1), 0, 0].mean()),

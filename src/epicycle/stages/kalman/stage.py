@@ -136,14 +136,14 @@ class Kalman(Stage):
         if self.method not in CYCLIC:
             label = f"the {self.method.replace('_', ' ')} model"
             return fit_structure(
-                series, Structure(self.method == "local_trend"), label, None, smooth
+                series, Structure(self.method == "local_trend"), label, None, context
             )
         base = Structure(slope=self.trend is not False)
         if self.method == "stationary":
             slope = bool(cycles and cycles.trend) if self.trend is None else self.trend
             base = Structure(slope, stationary=True, order=1 if self.order is None else self.order)
         periods = [series.axis.length(each) for each in self.periods]
-        return fit_seasonal(series, base, self.season, periods, cycles, smooth)
+        return fit_seasonal(series, base, self.season, periods, cycles, context)
 
     @property
     def _matrices(self) -> Matrices:

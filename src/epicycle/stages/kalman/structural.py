@@ -12,7 +12,8 @@ from epicycle.methods.noise.burg import autoregressions
 from epicycle.methods.state_space.components import Cycle, Structure, build
 from epicycle.methods.state_space.kalman import kalman_filter
 from epicycle.methods.state_space.structural import estimate
-from epicycle.stage import AnalysisError, Axis, Cycles, Series
+from epicycle.stage import AnalysisError, Axis, Context, Cycles, Series
+from epicycle.stages.common.earlier import recent_fit
 from epicycle.stages.common.periods import check_nyquist
 from epicycle.stages.common.season import season_terms
 from epicycle.stages.common.state_space import StateSpaceModel
@@ -33,7 +34,7 @@ def fit_seasonal(
     given: int | None,
     periods: list[float],
     found: Cycles | None,
-    smooth: bool,
+    context: Context,
 ) -> KalmanFit:
     """Add a season to `base`, and the cycles of `periods` or else those that a search found."""
     label = f"the {'mean-reverting' if base.stationary else 'structural'} model"
@@ -55,7 +56,7 @@ def fit_seasonal(
         label = "the damped-cycle model"
     structure = replace(base, season=season.steps, harmonics=season.harmonics, cycles=kept)
     return replace(
-        fit_structure(series, structure, label, given, smooth),
+        fit_structure(series, structure, label, given, context),
         season=season,
         in_season=tuple(each.period * axis.spacing for each in cycles if each not in others),
         surplus=len(surplus),
@@ -71,8 +72,14 @@ def _cycles_of(found: Cycles, axis: Axis) -> Iterator[Cycle]:
         yield Cycle(period, steady, None if own == row else steps[own])
 
 
+def _layout(structure: Structure) -> object:
+    """Return what gives the parameters their meaning. A cycle's period may move a little."""
+    kinds = [(each.steady, each.fundamental is None) for each in structure.cycles]
+    return structure.slope, structure.season, len(structure.harmonics), kinds
+
+
 def fit_structure(
-    series: Series, structure: Structure, label: str, season: int | None, smooth: bool
+    series: Series, structure: Structure, label: str, season: int | None, context: Context
 ) -> KalmanFit:
     series.require(label, at_least=int(structure.diffuse.sum()) + structure.parameters)
     if len(series) * structure.parameters * (len(structure.design) + 20) > MAX_WORK:
@@ -81,8 +88,11 @@ def fit_structure(
             "steps with a transform stage, or shorten the record with start under load."
         )
     y = anchor_unobserved(series.values, structure.season)
+    earlier = recent_fit(context, KalmanFit, series)
+    if earlier and _layout(earlier.structure) != _layout(structure):
+        earlier = None
     try:
-        found = estimate(y, structure)
+        found = estimate(y, structure, earlier.estimates if earlier else None)
         run = kalman_filter(build(structure, found.parameters), (y - found.centre) / found.unit)
     except np.linalg.LinAlgError:
         raise AnalysisError(
@@ -108,7 +118,7 @@ def fit_structure(
     components = dict(zip(structure.components, structure.selector, strict=True))
     if structure.slope:
         components["slope"] = components["slope"] / series.axis.spacing
-    fit = fit_of(model, run, components, smooth, scale, found.unit)
+    fit = fit_of(model, run, components, not context.refitting, scale, found.unit)
     parameters = dict(fit.parameters)
     for name, row in components.items():
         if name in ("slope", "seasonal"):
@@ -132,5 +142,7 @@ def fit_structure(
         terms=structure.parameters - 1,
         coefficients={f"ar{lag}": weight for lag, weight in enumerate(weights, 1)},
         structure=structure,
+        estimates=found.parameters,
+        chosen_on=earlier.chosen_on if earlier else 0 if found.exact else series.n,
         cycles=dict(zip(columns, np.transpose(cycles), strict=False)),
     )

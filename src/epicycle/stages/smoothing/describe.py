@@ -77,11 +77,11 @@ def describe(stage: Smoothing, fit: SmoothingFit) -> Output:
         if free := [name for name, own in given.items() if own is None or np.size(own) > 1]:
             method += f" ({words.listing(free)} chosen for the least squared one-step error)"
     length, ratios = season_length(series, fit.sample.season), model.smoother.weights.multiplicative
-    notes = []
+    notes = list(_sample_notes(fit))
     if "seasonal" in fit.states:
         method += f". Its {'multiplicative' if ratios else 'additive'} season was {length} long"
     elif fit.sample.season > 1:
-        notes = [f"A season of {length} was considered, but the record does not support one."]
+        notes += [f"A season of {length} was considered, but the record does not support one."]
     units = {"slope": f"{series.unit} per step", "seasonal": "factor" if ratios else series.unit}
     panels = [
         Panel(
@@ -119,22 +119,25 @@ def _last_state(fit: SmoothingFit) -> str:
     return f"At {when(axis, axis.times[-1])} it has {words.listing(parts)}."
 
 
+def _sample_notes(fit: SmoothingFit) -> Iterator[str]:
+    sample, series = fit.sample, fit.sample.series
+    if sample.shortened:
+        yield f"ETS was fitted to the latest {len(sample.rows):,} of the {len(series):,} values."
+    if (share := float(np.isnan(sample.values).mean())) > 0.05:
+        yield (
+            f"{words.percent(share)} of the values are missing. An error after a gap counts as one "
+            "of a single step, so the prediction intervals may be somewhat wide."
+        )
+
+
 def _fitting_warnings(fit: SmoothingFit) -> Iterator[str]:
     sample, series = fit.sample, fit.sample.series
     yield from sample.warnings
-    if sample.shortened:
-        yield f"ETS was fitted to the latest {len(sample.rows):,} of the {len(series):,} values."
     year = round(series.axis.seasons.get("year", 0))
     if 0 < 2 * year <= len(series) and (never := unobserved(series, year, least=year // 13)):
         yield (
             f"{series.name} has no value for {never}. Forecasts for those times take them to be "
             "like the rest of the year, which the record cannot show."
-        )
-    if (share := float(np.isnan(sample.values).mean())) > 0.05:
-        yield (
-            f"{words.percent(share)} of the values are missing. An error after a gap counts as one "
-            "of a single step, so the prediction intervals may be somewhat wide; arima and kalman "
-            "are exact."
         )
     if not fit.converged:
         yield (

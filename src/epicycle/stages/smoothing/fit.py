@@ -14,8 +14,9 @@ from epicycle.arrays import Floats, Ints
 from epicycle.methods.smoothing import ets, holt_winters, moving_average, theta
 from epicycle.methods.smoothing.smoother import SmootherFit
 from epicycle.series.operations import Power
-from epicycle.stage import AnalysisError, Fitted, Series, words
+from epicycle.stage import AnalysisError, Series, words
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.earlier import Resumable
 from epicycle.stages.smoothing.model import MovingAverage, SmoothingModel
 
 MAX_GAPS = 0.25
@@ -51,7 +52,7 @@ class Sample:
 
 
 @dataclass(frozen=True, eq=False)
-class SmoothingFit(Fitted):
+class SmoothingFit(Resumable):
     sample: Sample
     states: Mapping[str, Floats]
     """Those of level, slope and seasonal that the method has, after each observation."""
@@ -60,6 +61,8 @@ class SmoothingFit(Fitted):
     parameters: Mapping[str, float | str]
     candidates: Mapping[str, Any] = field(default_factory=dict)
     converged: bool = True
+    chosen: ets.Candidate | None = None
+    """The form and the estimates of ETS."""
     value: SmoothingModel = field(kw_only=True)
 
     def results(self) -> dict[str, Any]:
@@ -124,18 +127,27 @@ def classical(
     return _result(sample, label, fit)
 
 
-def automatic(series: Series, season: int | None, mode: str | None) -> SmoothingFit:
+def automatic(
+    series: Series, season: int | None, mode: str | None, earlier: SmoothingFit | None
+) -> SmoothingFit:
     series.require("ets", at_least=5)
     sample = _seasonal_sample(series, season, "ets", required=mode is not None, extra=3)
     m = sample.season
+    if earlier and earlier.chosen and earlier.sample.season == m:
+        longer = _latest(sample, int(np.sum(sample.rows >= earlier.sample.rows[0])), "ets")
+        if kept := ets.resume(longer.values, earlier.chosen):
+            return _ets_result(longer, [kept], earlier.chosen_on)
     sample = _latest(sample, max(MAX_VALUES, min(10 * m, 3 * MAX_VALUES), 3 * m), "ets")
-    y = sample.values
     seasons = "N" if m == 1 else "NAM" if mode is None else mode[0].upper()
     errors = "AM" if mode == "multiplicative" or _has_true_zero(series) else "A"
-    found = ets.select(y, m, seasons, errors)
+    return _ets_result(sample, ets.select(sample.values, m, seasons, errors), series.n)
+
+
+def _ets_result(sample: Sample, found: list[ets.Candidate], chosen_on: int) -> SmoothingFit:
     tried = {"model": [str(each.form) for each in found]}
     tried |= {key: [getattr(each, key) for each in found] for key in _SCORES}
-    return replace(_result(sample, tried["model"][0], ets.make_fit(y, found[0])), candidates=tried)
+    fit = _result(sample, tried["model"][0], ets.make_fit(sample.values, found[0]))
+    return replace(fit, candidates=tried, chosen=found[0], chosen_on=chosen_on)
 
 
 def theta_method(series: Series, season: int | None, mode: str | None) -> SmoothingFit:

@@ -6,8 +6,9 @@ import math
 from collections.abc import Iterator
 from typing import Literal
 
-from epicycle.stage import Numbers, Series, Stage, key
+from epicycle.stage import Context, Numbers, Series, Stage, key
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.earlier import recent_fit
 from epicycle.stages.smoothing import fit as methods
 from epicycle.stages.smoothing.fit import SmoothingFit
 
@@ -87,14 +88,15 @@ class Smoothing(Stage):
         if self.method == "double_moving_average" and self.window == 1:
             yield "window", "A double moving average needs a window of at least 2 steps."
 
-    def fit(self, series: Series) -> SmoothingFit:
+    def fit(self, series: Series, context: Context = Context()) -> SmoothingFit:
         series.require("smoothing", regular=True)
         if self.method not in ("ets", "theta"):
             series.require(self.method, complete=True, instead="ets, theta, arima or kalman")
         if self.mode == "multiplicative":
             _season.require_positive(series)
         if self.method == "ets":
-            return methods.automatic(series, self.season, self.mode)
+            earlier = recent_fit(context, SmoothingFit, series)
+            return methods.automatic(series, self.season, self.mode, earlier)
         if self.method == "theta":
             return methods.theta_method(series, self.season, self.mode)
         if self.method not in _WEIGHTED:
