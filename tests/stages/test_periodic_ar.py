@@ -91,7 +91,7 @@ def test_a_late_gap_is_filled_and_widens_the_limits():
     y = simulate(600)
     gappy = np.where(np.isin(np.arange(600), [1, 300, 598]), np.nan, y)
     output = fit(monthly(gappy), order=2)
-    assert "rests on 591 of 598 steps" in output.warnings[0]
+    assert "rests on 591 of 598 steps" in output.notes[-1]
     assert np.isfinite(output.value.fitted[2:]).all()
     assert output.value.state[1, 1] == pytest.approx(1 / output.value.ar.scale[0, 0], rel=0.25)
     assert np.isfinite(output.value.ahead(3).limits(0.95)).all()

@@ -178,7 +178,7 @@ def test_a_search_that_does_not_converge_says_so(method, monkeypatch):
 def test_ets_fits_the_end_of_a_very_long_record(monkeypatch):
     monkeypatch.setattr(fit, "MAX_VALUES", 60)
     output = smooth(NILE)
-    assert "latest 60 of the 100" in output.warnings[0]
+    assert "latest 60 of the 100" in output.notes[0]
     assert np.isnan(output.value.fitted).sum() == 40
 
 
