@@ -82,7 +82,9 @@ def published_rule(t, y):
 
 def search(t, y):
     """Do as the stage does by default."""
-    return detect(t, np.where(gross_outliers(t, y), np.nan, y), None, Settings(alpha=ALPHA))
+    return detect(
+        t, np.where(gross_outliers(t, y), np.nan, y), None, Settings(alpha=ALPHA, explain=True)
+    )
 
 
 def trial(cell, seed):
@@ -101,7 +103,8 @@ def trial(cell, seed):
         t = times(cell.n, cell.sampling, rng)
         return _found(search(t, DRIFTING[cell.noise](t, rng)), 11, 0.3 / 11, "drifting")
     t, y = sample(cell.noise, cell.n, cell.sampling, rng)
-    flags = {"alarm": bool(search(t, y).cycles)}
+    found = search(t, y)
+    flags = {"alarm": bool(found.cycles), "either": bool(found.cycles or found.probable)}
     return flags | ({"published": published_rule(t, y)} if cell.n == 100 else {})
 
 
@@ -170,6 +173,9 @@ def judge(study, results):
             hold("false alarms in white noise", float(np.mean(plain)), at_most=WHITE_TARGET)
         hold("false alarms overall", float(np.mean(alarms)), at_most=0.06)
         hold("false alarms in the worst cell", max(alarms), at_most=0.10)
+        either = [shares["either"] for shares in results.values()]
+        hold("the same overall, with probable cycles", float(np.mean(either)), at_most=0.12)
+        print(f"in the worst cell, with probable cycles: {max(either):.3f}")
     regular = {cell.noise: shares for cell, shares in results.items() if cell.sampling == "regular"}
     for name, least in ((WAVE, 0.9), (RINGING, 0.75), (WANDERING, 0.9)):
         if name in regular:

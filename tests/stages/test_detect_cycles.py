@@ -154,12 +154,13 @@ def test_white_noise_assumed_of_a_random_walk_gives_cycles_and_a_caveat():
     assert run(series, noise=3).results["noise"] == "AR(3)"
 
 
-def test_ringing_is_a_drifting_cycle_with_no_error_and_no_date():
+def test_ringing_is_a_drifting_cycle_with_no_date_ahead():
     y = lfilter([1], [1, -1.5, 0.8], NOISE)
     output = run(numbered(y, time_unit="years"))
     assert output.findings[0].startswith("A drifting cycle of about 11 years stands out")
     assert "Single cycles mostly last 8.6 to 14 years" in output.findings[0]
-    assert "peak" not in output.findings[0]
+    assert "its last peak was around 238." in output.findings[0]
+    assert (output.results["last_peak"], output.results["next_peak"]) == (238, None)
     assert (output.value.kind(0), output.value.quality(0)) == ("drifting", pytest.approx(4, abs=2))
     assert output.warnings == []
     assert [figure.name for figure in output.figures] == ["spectrum", "fit"]

@@ -23,6 +23,8 @@ from epicycle.stages.common.unobserved import unobserved_parts, unobserved_seaso
 MIN_VALUES = 16
 """With fewer values than this, no test here can tell anything."""
 STRICT = 0.01
+VERY_SKEWED = 1.5
+"""The skewness of a lognormal whose 95% range spans a factor of six."""
 CALENDAR_HARMONICS = 12
 """As many as a day of hourly values has."""
 
@@ -87,8 +89,18 @@ def _repeats(y: Floats, season: int | None) -> bool:
     return bool(season and len(y) >= 2 * season and seasonality_p_value(y, season) < STRICT / 10)
 
 
+def _skew(y: Floats) -> float:
+    return float(np.mean(((y - y.mean()) / y.std()) ** 3))
+
+
 def _scale(values: Floats, season: int | None, lowest: float) -> Literal["log", "sqrt"] | None:
-    """Regress each stretch's log spread on its log level: a slope of 1 asks for logs."""
+    """Regress each stretch's log spread on its log level: a slope of 1 asks for logs.
+
+    So do values that are very skewed only until their logs are taken, as booms and busts are.
+    """
+    seen = values[~np.isnan(values)]
+    if lowest > 0 and _skew(seen) > max(VERY_SKEWED, 3 * abs(_skew(np.log(seen)))):
+        return "log"
     width = season if season in (12, 24) else 12
     stretches = values[: len(values) // width * width].reshape(-1, width)
     stretches = stretches[np.count_nonzero(~np.isnan(stretches), axis=1) > width / 2]

@@ -25,7 +25,7 @@ def shares(study, cells, series):
 
 def test_noise_seldom_passes_where_the_published_rule_nearly_always_does(study):
     found = shares(study, [cell for cell in study.STUDIES["noise"] if cell.n == 100], 3)
-    assert found["alarm"] <= 0.12
+    assert found["alarm"] <= found["either"] <= 0.12
     assert found["published"] > 0.8
 
 
@@ -65,8 +65,11 @@ def test_a_saved_cell_is_not_run_again(study, tmp_path, monkeypatch):
 @pytest.mark.parametrize(("white", "verdict"), [(0.055, "ok  "), (0.09, "MISS")])
 def test_the_study_holds_white_noise_to_a_target_of_its_own(study, capsys, white, verdict):
     cells = study.STUDIES["noise"]
-    study.judge("noise", {c: {"alarm": white if c.noise == "white" else 0.02} for c in cells})
-    assert f"{verdict} false alarms in white noise: {white}" in capsys.readouterr().out
+    alarms = {cell: white if cell.noise == "white" else 0.02 for cell in cells}
+    study.judge("noise", {cell: {"alarm": a, "either": 0.125} for cell, a in alarms.items()})
+    printed = capsys.readouterr().out
+    assert f"{verdict} false alarms in white noise: {white}" in printed
+    assert "MISS the same overall, with probable cycles: 0.125" in printed
 
 
 @pytest.mark.usefixtures("study")

@@ -8,17 +8,19 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect import drifting
+from epicycle.methods.detect import drifting, expected, few_repeats
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.grouping import Group
 from epicycle.methods.detect.harmonics import tie_harmonics
 from epicycle.methods.detect.oscillator import Oscillator
 from epicycle.methods.detect.peaks import belongs, find_peaks
+from epicycle.methods.detect.probable import probable_cycles
 from epicycle.methods.detect.results import (
     Candidate,
     Cycle,
@@ -33,6 +35,7 @@ from epicycle.methods.detect.steady_cycles import (
     SteadyCycles,
     filtered,
     find_with_fundamentals,
+    partly_observed,
     single,
 )
 from epicycle.methods.detect.whittle import Periodogram
@@ -41,6 +44,8 @@ Tested = TypeVar("Tested", Cycle, Sinusoid, Candidate)
 DEFAULTS = Settings()
 MIN_REPEATS = 4
 """A band of periods is reported only if the record holds its longest this often."""
+SMALL = 0.02
+"""A cycle with less of the variance is a detail."""
 
 
 def detect(
@@ -49,15 +54,18 @@ def detect(
     errors: Floats | None = None,
     settings: Settings = DEFAULTS,
     progress: Callable[[int, int], None] = lambda done, total: None,
+    level: Floats | None = None,
 ) -> CycleSearch:
     """Find the cycles that stand out from white or autocorrelated noise, steady or drifting.
 
     `t`, `y` and the positive measurement `errors` have shape (n,). Times rise strictly, and a NaN
-    in `y` is a gap. Periods are in the unit of `t`, and phases count from t = 0.
+    in `y` is a gap. Periods are in the unit of `t`, and phases count from t = 0. `level` is
+    one that was fitted to the series and removed, such as a curve or shifts.
     """
     present = ~np.isnan(y)
     t, y = np.asarray(t, dtype=float)[present], np.asarray(y, dtype=float)[present]
     errors = None if errors is None else errors[present]
+    level = None if level is None else level[present]
     progress(0, 2)
     if settings.drifting:
         settings = replace(settings, alpha=settings.alpha / 2)
@@ -71,7 +79,7 @@ def detect(
     cycles = tuple(single(each, t) for each in lines.search.sinusoids)
     found = CycleSearch(cycles, steady, lines.search.residuals, variance, rejected=steady.rejected)
     if settings.drifting:
-        found = _both_tests(found, lines, searched)
+        found = _both_tests(found, lines, searched, level)
     # A sinusoid below two steps of the grid has no place in its periodogram.
     resolved = all(cycle.period > 1.99 * gridding.step for cycle in found.found)
     if settings.explain and steady.noise.kind is not None:
@@ -86,7 +94,9 @@ def detect(
     return _capped(found, settings.max_harmonics)
 
 
-def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> CycleSearch:
+def _both_tests(
+    found: CycleSearch, lines: SteadyCycles, searched: Floats, level: Floats | None
+) -> CycleSearch:
     """Test for peaks beside the steady cycles. `searched` is the series less its fixed terms."""
     t, steady, gridding, settings = lines.t, lines.search, lines.gridding, lines.settings
     known = [lines.cycle(Group((each,), 0.0)) for each in steady.sinusoids if each.known]
@@ -129,15 +139,53 @@ def _both_tests(found: CycleSearch, lines: SteadyCycles, searched: Floats) -> Cy
         others = total([as_steady[group].fundamental for group in left], t)
         cycles, locked = drifting.tie_locked(cycles, rest, others)
         y = y - locked - values
+    for revise in (
+        partial(expected.with_alternation, lines=lines),
+        partial(expected.with_suggested, lines=lines),
+        partial(_without_sampling, t=t, variance=found.variance),
+        partial(few_repeats.shown, lines=lines, level=0.0 if level is None else level),
+    ):
+        before, cycles = cycles, revise(cycles, y)
+        y = y + total(_others(before, cycles), t) - total(_others(cycles, before), t)
+    cycles = few_repeats.timed(cycles, y, gridding)
     rejected = [
         _doubled(each)
         for each in found.rejected
         if not any(belongs(peak, np.array([gridding.length / each.period]))[0] for peak in peaks)
     ]
-    found = replace(found, residuals=y, rejected=tuple(rejected))
-    if settings.explain:
-        found = replace(found, spectrum=_fitted_spectrum(searched, rest, peaks, steady.periods))
-    return _finished(found, cycles)
+    found = _finished(replace(found, residuals=y, rejected=tuple(rejected)), cycles)
+    if not settings.explain:
+        return found
+    if miss := search.near_miss:
+        period = gridding.length / miss.oscillator.frequency
+        rejected.append(_doubled(Candidate(period, math.nan, miss.false_alarm)))
+    filled = gridding.completed(y)
+    with_level = None if level is None else gridding.completed(y + level)
+    swing = few_repeats.slow_swing(filled, gridding, found.variance)
+    if with_level is not None and not few_repeats.slow_swing(with_level, gridding, 0.0):
+        swing = None
+    return replace(
+        found,
+        spectrum=_fitted_spectrum(searched, rest, peaks, steady.periods),
+        probable=probable_cycles(found, filled, with_level, gridding, rejected, 2 * settings.alpha),
+        swing=swing,
+    )
+
+
+def _others(cycles: Sequence[Cycle], besides: Sequence[Cycle]) -> list[Cycle]:
+    return [cycle for cycle in cycles if not any(cycle is each for each in besides)]
+
+
+def _without_sampling(cycles: list[Cycle], _: Floats, t: Floats, variance: float) -> list[Cycle]:
+    """Drop a small cycle with the rhythm of the times, such as a day in nightly observations.
+
+    It is an alias of the level, and comes from who observed when.
+    """
+    return [
+        cycle
+        for cycle in cycles
+        if cycle.known or cycle.variance > SMALL * variance or not partly_observed(t, cycle.period)
+    ]
 
 
 def _finished(found: CycleSearch, cycles: Sequence[Cycle]) -> CycleSearch:

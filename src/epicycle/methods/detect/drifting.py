@@ -23,7 +23,7 @@ from epicycle.methods.detect.grouping import (
 from epicycle.methods.detect.harmonics import HARMONIC_LEVEL, MAX_ALONE, calendar_harmonic
 from epicycle.methods.detect.oscillator import Oscillator, best_oscillator
 from epicycle.methods.detect.peaks import PeakSearch, belongs
-from epicycle.methods.detect.results import Cycle, Sinusoid
+from epicycle.methods.detect.results import Cycle, Sinusoid, Track, total
 from epicycle.methods.detect.whittle import Periodogram, fit_background
 from epicycle.methods.spectral.lomb_scargle import fit_sinusoid
 from epicycle.series.cycles import CycleKind
@@ -122,6 +122,7 @@ def measure(
         values, steps, frequency_se = phase.follow(
             rest.filled, peak, search.noise, search.fit, others, observed
         )
+        track = Track(gridding.times, values)
         values, lengths = gridding.at_times(values, rest.t), gridding.step * steps
         period = float(lengths.mean()) if len(lengths) else gridding.length / peak.frequency
         period = max(period, 2 * gridding.step)
@@ -134,7 +135,7 @@ def measure(
         match = match if peak.quality >= 2 * NARROW else None
         chance = component.false_alarm
         sinusoid = rest.sinusoid(match[0] / match[1] if match else period, error, chance)
-        cycle = Cycle("steady", (sinusoid,), math.sqrt(2 * variance), variance, chance)
+        cycle = Cycle("steady", (sinusoid,), math.sqrt(2 * variance), variance, chance, track=track)
         if match:
             cycle = replace(cycle, calendar=match, modulated=True)
         else:
@@ -199,18 +200,23 @@ def tie_locked(
             offsets = [(each, abs(cycle.period / each.period - multiple)) for each in free]
             near = any(offset < phase.BAND for _, offset in offsets)
             same = [each for each, offset in offsets if offset < phase.BAND / 2]
-            values = gridding.at_times(np.fft.irfft(part, gridding.grid.length), rest.t)
+            on_grid = np.fft.irfft(part, gridding.grid.length)
+            values = gridding.at_times(on_grid, rest.t)
             variance = sum(each.variance for each in same) if same else float(np.var(values))
             if same and p_value < HARMONIC_LEVEL:
                 left = [each for each in left if each not in same]
                 p_value = min(each.false_alarm for each in same)
+                on_grid = total(same, gridding.times)
             elif not near and p_value < HARMONIC_LEVEL and variance > TRACE * cycle.variance:
                 added += values
             else:
                 continue
             sinusoid = replace(rest, y=y).sinusoid(period, error, p_value)
             cycle = replace(
-                cycle, sinusoids=(*cycle.sinusoids, sinusoid), variance=cycle.variance + variance
+                cycle,
+                sinusoids=(*cycle.sinusoids, sinusoid),
+                variance=cycle.variance + variance,
+                track=cycle.track and cycle.track.plus(on_grid),
             )
         done.append(cycle)
     return done, added

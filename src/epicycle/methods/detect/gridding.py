@@ -55,6 +55,10 @@ class Gridding:
         """The time that the grid covers: the period of the periodogram's first ordinate."""
         return self.step * self.grid.length
 
+    @property
+    def times(self) -> Floats:
+        return self.start + self.step * np.arange(self.grid.length)
+
     def observed(self, period: float) -> Flags:
         """Mark the steps that lie in no gap longer than half of `period`."""
         seen = self.grid.seen

@@ -17,6 +17,9 @@ MAX_MULTIPLE = 12
 """Higher multiples lie so close together that many a period is near one by chance."""
 MAX_ALONE = 4
 """A higher harmonic of the calendar counts as one only beside its fundamental."""
+MAX_EXCESS = 3.0
+"""A sinusoid this many times as large as another is no part of that one's shape. So the tide of
+12.42 hours stays apart from the slight one of 24.84."""
 
 
 def calendar_harmonic(
@@ -84,6 +87,8 @@ def _is_harmonic(cycle: Cycle, base: Cycle, multiple: int, resolution: float) ->
     if cycle.calendar:
         return base.calendar == (cycle.calendar[0], 1) and multiple == cycle.calendar[1]
     exact = base.known or base.calendar is not None
+    if not exact and cycle.amplitude > MAX_EXCESS * base.amplitude:
+        return False
     return is_multiple(cycle.fundamental, base.fundamental, resolution, exact)
 
 
@@ -101,13 +106,18 @@ def _joined(base: Cycle, members: dict[int, Cycle], t: Floats) -> Cycle:
     for multiple, member in members.items():
         own = max(period / multiple, two_steps if member.period >= two_steps * (1 - 1e-9) else 0)
         sinusoid = member.fundamental.with_period(own, float(t.mean()))
-        sinusoids.append(replace(sinusoid, period_se=error / multiple))
-    variance = float(np.var(total(sinusoids, t)))
+        sinusoids += [replace(sinusoid, period_se=error / multiple), *member.sinusoids[1:]]
+    values, track = total(sinusoids, t), base.track
+    if track:
+        track = track.plus(total(sinusoids[len(base.sinusoids) :], track.times))
+        values = np.interp(t, track.times, track.values)
+    variance = float(np.var(values))
     return replace(
         base,
-        # Where part of the period is never observed, large sinusoids can cancel in the rest.
-        amplitude=base.amplitude if base.variance < 1.5 * variance else math.sqrt(2 * variance),
+        # As observed: where part of the period never is, large sinusoids can cancel in the rest.
+        amplitude=math.sqrt(2 * variance) if track else float(np.ptp(values)) / 2,
         sinusoids=tuple(sinusoids),
         variance=variance,
+        track=track,
         false_alarm=min(each.false_alarm for each in members.values()),
     )

@@ -58,6 +58,8 @@ class PeakSearch:
     """The background and the peaks together."""
     noise: Floats
     """The background's part of that fit."""
+    near_miss: Peak | None = None
+    """The best of those that failed."""
 
 
 class _Candidates(NamedTuple):
@@ -82,6 +84,7 @@ def find_peaks(
     bins, fit = background.periodogram.bins, background
     allowed, grid = in_band(bins, low, high)
     passed: list[Peak] = []
+    near_miss = None
     while (
         len(grid[0]) and len(passed) < MAX_PEAKS and (best := best_peak(fit, allowed, dispersion))
     ):
@@ -89,6 +92,7 @@ def find_peaks(
         probability = PEAK_LAW.false_alarm(statistic, PEAK_LAW.trials(*grid))
         probability *= 1 if first and not passed else FURTHER
         if probability >= alpha:
+            near_miss = Peak(found, probability)
             break
         found, fit = _refine(fit, found, more)
         passed.append(Peak(found, probability))
@@ -103,7 +107,7 @@ def find_peaks(
         and height > 0
         and _rises(peak.oscillator, fit, background)
     ]
-    return PeakSearch(tuple(peaks), fit, np.maximum(noise, 1e-6 * fit.spectrum))
+    return PeakSearch(tuple(peaks), fit, np.maximum(noise, 1e-6 * fit.spectrum), near_miss)
 
 
 def in_band(bins: Bins, low: float, high: float) -> tuple[Flags, tuple[Floats, Floats]]:

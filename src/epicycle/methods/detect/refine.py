@@ -143,7 +143,11 @@ def refitted(noise: Noise, series: ScaledSeries, sinusoids: SinusoidFit) -> Nois
 def _prefer_nyquist(
     series: ScaledSeries, y: Floats, noise: Noise, sinusoids: SinusoidFit, bounds: FrequencyBounds
 ) -> SinusoidFit:
-    """Prefer a period of exactly two steps, which has no phase, unless it fits clearly worse."""
+    """Prefer a period of exactly two steps, which has no phase, unless it fits clearly worse.
+
+    So near two steps the record shows only part of a sinusoid, whose amplitude may then come out
+    beyond the range of the values. That is no fit to prefer.
+    """
     short = series.nyquist - sinusoids.frequencies
     # Any further away, the two are nearly resolved.
     near = (short > 0) & (short < 0.75)
@@ -151,7 +155,9 @@ def _prefer_nyquist(
         return sinusoids
     frequencies = np.where(near, series.nyquist, sinusoids.frequencies)
     pinned = _Linear.at(series, y, noise, frequencies).sinusoids
-    return pinned if pinned.deviance < sinusoids.deviance + 2 * math.log(series.n) else sinusoids
+    unseen = np.hypot(*sinusoids.weights)[near].max() > np.ptp(series.y)
+    close = pinned.deviance < sinusoids.deviance + 2 * math.log(series.n)
+    return pinned if close or unseen else sinusoids
 
 
 @dataclass(frozen=True, eq=False)

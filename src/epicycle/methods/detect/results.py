@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,13 +53,24 @@ class Sinusoid:
         return replace(self, period=period, cos=both.real, sin=both.imag)
 
 
-def total(sinusoids: Iterable[Sinusoid], t: Floats) -> Floats:
-    return sum((each.at(t) for each in sinusoids), np.zeros(len(t)))
+def total(parts: Iterable[Sinusoid | Cycle], t: Floats) -> Floats:
+    return sum((each.at(t) for each in parts), np.zeros(len(t)))
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A cycle as filtered from the series, on equal steps."""
+
+    times: Floats
+    values: Floats
+
+    def plus(self, values: Floats) -> Track:
+        return Track(self.times, self.values + values)
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """A sinusoid that failed the test."""
+    """A sinusoid or a peak that failed its test."""
 
     period: float
     amplitude: float
@@ -136,7 +147,7 @@ class Cycle:
     sinusoids: tuple[Sinusoid, ...]
     """Its fundamental, then its harmonics. For a drifting cycle, the best at its mean length."""
     amplitude: float
-    """That of the fundamental; for a drifting cycle, its typical size."""
+    """Half the height from trough to peak; where that varies, its typical size."""
     variance: float
     """What it adds to the series, with its harmonics."""
     false_alarm: float
@@ -147,6 +158,13 @@ class Cycle:
     """The calendar period that explains it, and how often it repeats in that."""
     modulated: bool = False
     """Whether it is steady on the whole, but with a size or a timing that varies."""
+    track: Track | None = field(default=None, compare=False)
+    """Its values, unless they are the sum of its sinusoids."""
+
+    def at(self, t: Floats) -> Floats:
+        if self.track is None:
+            return total(self.sinusoids, t)
+        return np.interp(t, self.track.times, self.track.values)
 
     @property
     def fundamental(self) -> Sinusoid:
@@ -198,6 +216,10 @@ class CycleSearch:
     """The same for `residuals`."""
     smooth: bool = False
     """Whether the residuals are as smooth as only filtered noise is."""
+    probable: tuple[Cycle, ...] = ()
+    """Bands that dominate what the cycles leave, but that no test proves."""
+    swing: Cycle | None = None
+    """A large swing in what they leave that repeats too seldom to be judged."""
 
     @property
     def found(self) -> tuple[Cycle, ...]:

@@ -55,8 +55,10 @@ class Settings:
     """Whether cycles that drift are sought too."""
     calendar: tuple[float, ...] = ()
     """The periods that a calendar explains, of which the longest is the year."""
+    suggested: tuple[tuple[float, float], ...] = ()
+    """Periods that are expected beforehand, each with the share by which it may be off."""
     explain: bool = False
-    """Whether to add what only a reader needs: rejected candidates, aliases and the spectrum."""
+    """Whether to add what no model needs: probable cycles, rejected ones, aliases, the spectrum."""
 
 
 def find_sinusoids(t: Floats, y: Floats, errors: Floats | None, settings: Settings) -> Detection:

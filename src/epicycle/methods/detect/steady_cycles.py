@@ -186,7 +186,7 @@ class SteadyCycles:
                 if np.abs(1 / search.periods - 1 / period).min() < search.resolution:
                     continue
                 sinusoid = Sinusoid.fitted(self.t, search.residuals - total(found, self.t), period)
-                p_value = math.exp(-self._statistic(sinusoid, self.background))
+                p_value = math.exp(-self.statistic(sinusoid, self.background))
                 if p_value < HARMONIC_LEVEL:
                     found.append(replace(sinusoid, false_alarm=p_value))
         return [self.cycle(Group((each,), 0.0)) for each in found]
@@ -200,8 +200,11 @@ class SteadyCycles:
         search, calendar = self.search, self.settings.calendar
         match = match_calendar(sinusoid, search, calendar)
         if match is None and search.noise.kind is not None:
+            # The more often a season repeats, the less likely is a match by chance.
+            repeats = 1 / (search.resolution * max(self._seasons, default=math.inf))
+            limit = max(SEASON_HARMONICS, int(repeats))
             allowed = search.resolution / 2
-            match = calendar_harmonic(1 / sinusoid.period, allowed, self._seasons, SEASON_HARMONICS)
+            match = calendar_harmonic(1 / sinusoid.period, allowed, self._seasons, limit)
         if match is None or sinusoid.known:
             return match
         off = np.abs(1 / np.r_[sinusoid.period, search.periods] - match[1] / match[0])
@@ -219,7 +222,7 @@ class SteadyCycles:
         filled = self.gridding.detrended(sinusoid.at(self.t), self._gap_model)
         return np.fft.rfft(filled, norm="ortho")
 
-    def _statistic(self, sinusoid: Sinusoid, background: SpectrumFit) -> float:
+    def statistic(self, sinusoid: Sinusoid, background: SpectrumFit) -> float:
         """Return z for a sinusoid's power over a background."""
         k, power = self.gridding.length / sinusoid.period, np.abs(self._transform(sinusoid)) ** 2
         near = power[max(round(k) - 3, 1) : round(k) + 4] if k < len(power) else power
@@ -231,6 +234,6 @@ class SteadyCycles:
     def _retested(self, sinusoid: Sinusoid, background: SpectrumFit) -> Sinusoid:
         if sinusoid.known or self._calendar(sinusoid):
             return sinusoid
-        z = self._statistic(sinusoid, background)
+        z = self.statistic(sinusoid, background)
         probability = significance.false_alarm(z, self.search.width)
         return replace(sinusoid, false_alarm=max(sinusoid.false_alarm, probability))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from epicycle.arrays import Time
@@ -11,6 +13,57 @@ from epicycle.stage import AnalysisError, Axis
 
 SLACK = 1e-9
 """Lengths that differ by less than this share are equal: converting a unit rounds them."""
+
+
+@dataclass(frozen=True)
+class NamedPeriod:
+    """A period that an expert has in mind before looking."""
+
+    name: str
+    period: float
+    spread: float
+    """The share by which a measured period may differ from it."""
+
+
+_NAMED = {
+    # Each is a cluster of periods, and an age model adds errors of a few percent.
+    "kyr": (
+        NamedPeriod("the long cycle of the Earth's orbital eccentricity", 405, 0.04),
+        NamedPeriod("the Earth's orbital eccentricity", 100, 0.1),
+        NamedPeriod("the Earth's obliquity", 41, 0.04),
+        NamedPeriod("the Earth's precession", 23, 0.04),
+        NamedPeriod("the Earth's precession", 19, 0.04),
+    ),
+    "hour": (
+        NamedPeriod("the lunar tide M2", 12.4206, 0.0005),
+        NamedPeriod("the tide N2", 12.6583, 0.0005),
+        NamedPeriod("the tide K1", 23.9345, 0.0005),
+        NamedPeriod("the tide O1", 25.8193, 0.0005),
+    ),
+}
+
+
+def named_periods(axis: Axis) -> list[NamedPeriod]:
+    """Return the orbital and the tidal periods that the record can show, in the axis's unit."""
+    if axis.unit.seconds is None:
+        return []
+    named = (
+        NamedPeriod(each.name, axis.unit.convert(each.period, Unit(unit)), each.spread)
+        for unit, periods in _NAMED.items()
+        for each in periods
+    )
+    return [each for each in named if 2 * axis.spacing < each.period < record_length(axis) / 2]
+
+
+def period_name(axis: Axis, period: float, error: float) -> str:
+    """Name the one such period that a measured one matches, if that is sharp enough to mean it."""
+    matches = [
+        each
+        for each in named_periods(axis)
+        if abs(period - each.period) <= each.spread * each.period + 2 * error
+    ]
+    sharp = len(matches) == 1 and error <= max(matches[0].spread, 0.003) * period
+    return matches[0].name if sharp else ""
 
 
 def record_length(axis: Axis) -> float:

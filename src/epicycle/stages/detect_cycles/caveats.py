@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from itertools import combinations
 
 import numpy as np
 
+from epicycle.arrays import Floats
 from epicycle.methods.detect import Cycle
 from epicycle.methods.detect.steady_cycles import partly_observed
 from epicycle.stage import words
-from epicycle.stages.common.periods import calendar_periods, record_length
+from epicycle.stages.common.periods import calendar_periods
 from epicycle.stages.common.text import lengths, when
 from epicycle.stages.common.weights import unusable_errors
 from epicycle.stages.detect_cycles.fit import CycleFit, noise_name
@@ -41,9 +41,8 @@ def caveats(fit: CycleFit) -> Iterator[str]:
             f"{'is' if count == 1 else 'are'} missing or not above zero."
         )
     if not fit.noiseless:
-        for cycle in search.found:
+        for cycle in fit.main:
             yield from _doubts(fit, cycle)
-        yield from _close_periods(fit)
 
 
 def uncalibrated(fit: CycleFit) -> Iterator[str]:
@@ -75,11 +74,19 @@ def uncalibrated(fit: CycleFit) -> Iterator[str]:
         )
 
 
+def outlying_values(fit: CycleFit) -> Floats:
+    """Return the outliers as they were loaded, or as the last resampling made them."""
+    source = fit.original
+    while source.parent and source.operation and not source.operation.rebins:
+        source = source.parent
+    return source.values[source.axis.times.searchsorted(fit.original.axis.times[fit.outliers])]
+
+
 def _outliers(fit: CycleFit) -> str:
     series, axis, rows = fit.original, fit.original.axis, np.flatnonzero(fit.outliers)
     listed = [
-        f"{words.number(series.values[row], digits=6)} at {when(axis, axis.times[row])}"
-        for row in rows[:MAX_LISTED]
+        f"{words.number(value, digits=6)} at {when(axis, axis.times[row])}"
+        for row, value in zip(rows[:MAX_LISTED], outlying_values(fit), strict=False)
     ]
     listed += [f"{len(rows) - MAX_LISTED:,} more"] * (len(rows) > MAX_LISTED)
     count, them = words.count(len(rows), "gross outlier"), "it" if len(rows) == 1 else "them"
@@ -121,23 +128,3 @@ def _doubts(fit: CycleFit, cycle: Cycle) -> Iterator[str]:
         at_end = abs(1 / cycle.period - 1 / end) < 0.01 * steady.resolution
         if at_end and not np.isnan(cycle.period_se) and not cycle.calendar:
             yield f"{said} lies at the end of the band, and may truly lie beyond. {remedy}."
-            return
-    if (turns := record_length(axis) / cycle.period) < 3 and not cycle.calendar:
-        yield f"{said} fits only {turns:.1f} times into the record: too few to be sure of."
-
-
-def _close_periods(fit: CycleFit) -> Iterator[str]:
-    steady = [cycle for cycle in fit.search.cycles if cycle.kind == "steady"]
-    close = {
-        cycle.period
-        for pair in combinations(steady, 2)
-        if abs(1 / pair[0].period - 1 / pair[1].period) < 2.5 * fit.search.steady.resolution
-        and not (pair[0].known and pair[1].known)
-        for cycle in pair
-    }
-    if close:
-        yield (
-            f"The periods of {lengths(fit.series.axis, sorted(close), 4)} lie close together. One "
-            "cycle whose length or strength varies can look the same, and then keeps time less "
-            "well than the standard errors say."
-        )

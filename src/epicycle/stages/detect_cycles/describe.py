@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from functools import partial
+from operator import attrgetter
+from typing import Literal
 
 import numpy as np
 
@@ -15,9 +17,12 @@ from epicycle.stage.figures import Layer
 from epicycle.stages.common import plots
 from epicycle.stages.common.plots import Sinusoids, folded_figure, sinusoids_figure
 from epicycle.stages.common.text import with_unit
-from epicycle.stages.detect_cycles import caveats, text
+from epicycle.stages.detect_cycles import caveats, shape, text
 from epicycle.stages.detect_cycles.fit import CycleFit
 from epicycle.stages.detect_cycles.stage import DetectCycles
+
+MAX_CELLS = 2_000_000
+"""In the table of components. A very long record gets a column only for its largest cycles."""
 
 
 def describe(stage: DetectCycles, fit: CycleFit) -> Output:
@@ -39,6 +44,22 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
     amplitude, phase, lag = fit.polar
     made = {
         "cycles": _cycles(fit, units),
+        "candidates": Table(
+            "Probable cycles: bands of periods that dominate the record, though no test proves "
+            f"them. {units}. The share is of the variance, and p_value is the smallest "
+            "false-alarm probability that a test gave the band.",
+            {
+                name: np.array([value(cycle) for cycle in search.probable], dtype=float)
+                for name, value in (
+                    ("period", attrgetter("period")),
+                    ("share", fit.share),
+                    ("p_value", attrgetter("false_alarm")),
+                    ("amplitude", fit.amplitude),
+                )
+            },
+            show=bool(search.probable),
+        ),
+        **_components(fit),
         "harmonics": Table(
             f"The sinusoids passed on, one for each cycle and each harmonic. {units}, as are lags; "
             f"phases are in radians from {series.axis.label(fit.origin)}. For a known period, "
@@ -56,7 +77,7 @@ def _tables(fit: CycleFit) -> dict[str, Table]:
         ),
         "outliers": Table(
             "Gross outliers: values far from their neighbours on both sides.",
-            {"time": series.axis.times[fit.outliers], "value": series.values[fit.outliers]},
+            {"time": series.axis.times[fit.outliers], "value": caveats.outlying_values(fit)},
             show=bool(fit.outliers.any()),
         ),
         "rejected": Table(
@@ -89,7 +110,8 @@ def _cycles(fit: CycleFit, units: str) -> Table:
         "shortest to the longest, and the higher its quality, the better a cycle keeps time. The "
         f"share is of the variance about the {'trend' if fit.settings.trend else 'mean'}. The "
         "false-alarm probability is the chance that noise alone gives so strong a cycle anywhere "
-        "in the band.",
+        "in the band. The amplitude is half the height from trough to peak, with any log or power "
+        "undone.",
         {
             "kind": np.array([cycle.kind for cycle in cycles], dtype=str),
             "period": period,
@@ -101,9 +123,48 @@ def _cycles(fit: CycleFit, units: str) -> Table:
             "share": np.array([fit.share(cycle) for cycle in cycles]),
             "overtones": np.array([len(cycle.sinusoids) - 1 for cycle in cycles], dtype=np.int64),
             "false_alarm": np.array([cycle.false_alarm for cycle in cycles]),
+            "amplitude": np.array([fit.amplitude(cycle) for cycle in cycles]),
         },
         show=bool(cycles),
     )
+
+
+def _components(fit: CycleFit) -> dict[str, Table]:
+    axis, search = fit.series.axis, fit.search
+    cycles = [*search.found, *(cycle for cycle in search.cycles if cycle.known)]
+    cycles = cycles[: max(MAX_CELLS // len(axis), 1)]
+    rows = [np.empty((0, 4))]
+    for number, cycle in enumerate(cycles, 1):
+        signs: tuple[Literal[1, -1], ...] = (1, -1)
+        turns = np.vstack(
+            [
+                np.column_stack(np.broadcast_arrays(number, sign, *found))
+                for sign in signs
+                for found in [shape.extremes(cycle, sign, fit.t[0], fit.t[-1])]
+            ]
+        )
+        rows.append(turns[np.argsort(turns[:, 2])])
+    numbers, sides, t, values = np.vstack(rows).T
+    scale = f"Values are departures of {fit.series.label} from its level."
+    return {
+        "components": Table(
+            f"Each cycle with its harmonics, the largest first, and then the known. {scale} One "
+            "that varies is filtered from the series, and is least sure near the ends.",
+            {"time": axis.times}
+            | {f"cycle_{number}": cycle.at(fit.t) for number, cycle in enumerate(cycles, 1)},
+            show=False,
+        ),
+        "turning_points": Table(
+            f"The peaks and troughs of each component. {scale}",
+            {
+                "cycle": numbers.astype(np.int64),
+                "kind": np.where(sides > 0, "peak", "trough"),
+                "time": axis.centred(axis.time_at(t, fit.origin)),
+                "value": values,
+            },
+            show=False,
+        ),
+    }
 
 
 def _figures(fit: CycleFit) -> list[Figure]:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Time
-from epicycle.methods.detect import Cycle, CycleSearch, NoiseSummary, Settings, Sinusoid
+from epicycle.methods.detect import Cycle, CycleSearch, NoiseSummary, Settings
+from epicycle.methods.detect.detection import SMALL
 from epicycle.methods.detect.steady_cycles import partly_observed
 from epicycle.methods.harmonic.sinusoids import next_peak, polar
 from epicycle.stage import Fitted, Series
 from epicycle.stages.common.periods import record_length, rough_time
+from epicycle.stages.detect_cycles import shape
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +33,21 @@ class CycleFit(Fitted):
     def results(self) -> dict[str, Any]:
         search, first = self.search, self.leading
         shortest, longest = search.middle_half or (None, None)
+        trough, peak = (first and self.trough_and_peak(first)) or (None, None)
         return {
             "n_cycles": len(search.found),
             "kind": first and first.kind,
             "period": first and first.period,
             "period_se": first and first.period_se,
             "false_alarm": first and first.false_alarm,
-            "next_peak": first and self._plain_peak(first),
+            "next_peak": first and self._plain(self.next_peak(first), first),
+            "last_peak": first and self._plain(self.last_peak(first), first),
+            "amplitude": first and self.amplitude(first),
+            "trough": trough,
+            "peak": peak,
+            "probable_periods": [cycle.period for cycle in search.probable],
+            "swing_period": search.swing and search.swing.period,
+            "swing_share": search.swing and self.share(search.swing),
             "band_shortest": shortest,
             "band_longest": longest,
             "n_harmonics": len(search.sinusoids),
@@ -62,7 +72,8 @@ class CycleFit(Fitted):
 
     @property
     def smoothed(self) -> bool:
-        return bool(self.series.lookahead or self.search.steady.noise.width or self.search.smooth)
+        """Whether the values are smoother than the noise models allow for."""
+        return self.search.smooth and not self.search.steady.noise.width
 
     @cached_property
     def from_filter(self) -> Cycle | None:
@@ -75,6 +86,18 @@ class CycleFit(Fitted):
         """The cycle that the results describe: the largest that was found, or else known."""
         search = self.search
         return next(iter((self.settings.drifting and search.found) or search.cycles), None)
+
+    @property
+    def main(self) -> list[Cycle]:
+        """The cycles that the answer speaks of: the largest, and any other that is no detail."""
+        found = self.search.found
+        return [*found[:1], *(cycle for cycle in found[1:] if self.share(cycle) >= SMALL)]
+
+    @cached_property
+    def t(self) -> Floats:
+        """The time of each row since `origin`."""
+        axis = self.series.axis
+        return np.asarray(axis.t + axis.since(self.origin, np.array([axis.origin]))[0])
 
     @property
     def noiseless(self) -> bool:
@@ -97,22 +120,47 @@ class CycleFit(Fitted):
         """Each sinusoid's amplitude, phase and lag."""
         return polar(self.column("period"), self.column("cos"), self.column("sin"))
 
+    def trough_and_peak(self, cycle: Cycle) -> tuple[float, float] | None:
+        return shape.trough_and_peak(self.series, cycle, self.t[self.series.present])
+
+    def amplitude(self, cycle: Cycle) -> float:
+        """Return half the height from trough to peak, with any log or power undone."""
+        ends = self.trough_and_peak(cycle)
+        return cycle.amplitude if ends is None else (ends[1] - ends[0]) / 2
+
     def next_peak(self, cycle: Cycle) -> Time | None:
-        """Return a steady cycle's first maximum after the record. Ages have no such time."""
-        axis = self.series.axis
-        if cycle.kind != "steady" or axis.ages:
+        """Return a steady cycle's first maximum after the record."""
+        if cycle.kind != "steady" or not self._datable(cycle):
             return None
-        # Harmonics are free to put the maximum where nothing is observed.
-        if len(cycle.sinusoids) > 1 and partly_observed(axis.t[self.series.present], cycle.period):
-            return None
-        end = float(axis.since(self.origin, axis.times[-1:])[0])
-        peak = next_peak(np.array([cycle.period]), np.array([_lag(cycle.sinusoids)]), end)
-        time: Time = axis.time_at(peak, self.origin)[0]
+        peak = next_peak(np.array([cycle.period]), np.array([shape.peak_lag(cycle)]), self._end)
+        time: Time = self.series.axis.time_at(peak, self.origin)[0]
         return time
 
-    def _plain_peak(self, cycle: Cycle) -> int | float | str | None:
+    def last_peak(self, cycle: Cycle) -> Time | None:
+        """Return a cycle's last maximum within the record."""
+        peaks, _ = shape.extremes(cycle, 1, self._end - cycle.period, self._end)
+        if not len(peaks) or not self._datable(cycle):
+            return None
+        # A filtered cycle that is due to peak, and still rising, is at its peak for all one knows.
+        if cycle.track and self._end - peaks[-1] > 0.9 * cycle.period and cycle.at(self.t[-1:]) > 0:
+            peaks = self.t[-1:]
+        time: Time = self.series.axis.time_at(peaks[-1:], self.origin)[0]
+        return time
+
+    @property
+    def _end(self) -> float:
+        """A peak within half a step of the last value is that value's own."""
+        return float(self.t[-1]) + (self.series.axis.step or 0) / 2
+
+    def _datable(self, cycle: Cycle) -> bool:
+        """Ages end in the past, and harmonics may put a maximum where nothing is observed."""
+        observed = self.t[self.series.present]
+        unseen = len(cycle.sinusoids) > 1 and partly_observed(observed, cycle.period)
+        return not (self.series.axis.ages or unseen)
+
+    def _plain(self, peak: Time | None, cycle: Cycle) -> int | float | str | None:
         """A number keeps its digits. A date is no finer than a step, so name the nearest."""
-        axis, peak = self.series.axis, self.next_peak(cycle)
+        axis = self.series.axis
         if peak is None:
             return None
         return axis.plain(rough_time(axis, peak, cycle.period) if axis.dated else peak)
@@ -135,13 +183,6 @@ def _filtered_above(series: Series, period: float) -> bool:
         return float(np.log(longer).mean() - np.log(own).mean())
 
     return slope(series.values) < slope(source.values) - math.log(3)
-
-
-def _lag(parts: tuple[Sinusoid, ...]) -> float:
-    """Return a time at which a fundamental and its harmonics, added up, are highest."""
-    first = parts[0]
-    t = first.period * (np.arctan2(first.sin, first.cos) / (2 * np.pi) + np.arange(720) / 720)
-    return float(t[np.argmax(sum(each.at(t) for each in parts))])
 
 
 def noise_name(noise: NoiseSummary) -> str:

@@ -10,8 +10,11 @@ from pydantic import BeforeValidator
 
 from epicycle.arrays import Floats, Time
 from epicycle.methods.detect import MAX_CYCLES, CycleSearch, Settings, default_band, detect
+from epicycle.methods.detect.few_repeats import FEW
+from epicycle.methods.detect.results import total
 from epicycle.methods.outliers import gross_outliers
 from epicycle.series.model import Identity
+from epicycle.series.operations import Baseline
 from epicycle.stage import (
     AnalysisError,
     Axis,
@@ -31,6 +34,7 @@ from epicycle.stages.common.periods import (
     calendar_periods,
     checked_band,
     checked_period,
+    named_periods,
     nominal_step,
 )
 from epicycle.stages.common.weights import unusable_errors
@@ -56,10 +60,16 @@ class DetectCycles(Stage):
     """
 
     passes = "cycles"
-    sides = ("cleaned",)
+    sides = ("cleaned", "fitted")
     tables = {
         "cycles": "kind, period, lower, upper, shortest, longest, quality, share, overtones, "
-        "false_alarm: the cycles found, largest first",
+        "false_alarm, amplitude (in the loaded unit, after a log or a power too): the cycles "
+        "found, largest first",
+        "candidates": "period, share, p_value, amplitude: the probable cycles, which dominate the "
+        "record but are not proven, and are not passed on",
+        "components": "time, cycle_1, ...: each cycle as a series, in the order of cycles, then "
+        "the known; the side output fitted is their sum plus the mean or the trend",
+        "turning_points": "cycle, kind, time, value: every peak and trough of those components",
         "harmonics": "period, period_se, amplitude, phase, lag, false_alarm, known: the sinusoids "
         "passed on, one for each cycle and each harmonic",
         "outliers": "time, value: the gross outliers, which are gaps in the side output cleaned",
@@ -73,6 +83,13 @@ class DetectCycles(Stage):
         "period_se": "the standard error of that",
         "false_alarm": "its false-alarm probability",
         "next_peak": "the time of its first peak after the record, if it is steady",
+        "last_peak": "the time of its last peak within the record",
+        "amplitude": "half its typical height from trough to peak, as in the table cycles",
+        "trough": "if the search ran on logs or powers, its typical trough in the loaded unit",
+        "peak": "the same for its peak",
+        "probable_periods": "the periods of the probable cycles, largest first",
+        "swing_period": "the length of a large swing that repeats too seldom to be judged",
+        "swing_share": "its share of the variance",
         "band_shortest": "the shorter of the periods that enclose the middle half of the variance",
         "band_longest": "the longer; both are null unless the record holds it four times",
         "n_harmonics": "the number of sinusoids passed on, with harmonics and known periods",
@@ -125,7 +142,10 @@ class DetectCycles(Stage):
         settings = self._settings(searched, explain=not context.refitting)
         # Whole steps from the axis's own origin are exact, where differences of times are not.
         t = axis.t + axis.since(origin, np.array([axis.origin]))[0]
-        search = detect(t, searched.values, errors, settings, context.progress)
+        search = detect(t, searched.values, errors, settings, context.progress, _level(series))
+        fitted = series.derive(
+            _fitted(search, t, searched), Identity(), name=f"cycles of {series.name}"
+        )
         return CycleFit(
             searched,
             series,
@@ -134,7 +154,7 @@ class DetectCycles(Stage):
             _thinned(search),
             origin,
             value=self._cycles(search, axis, origin),
-            sides={"cleaned": _cleaned(series, searched.values)},
+            sides={"cleaned": _cleaned(series, searched.values), "fitted": fitted},
         )
 
     def _settings(self, series: Series, explain: bool) -> Settings:
@@ -152,6 +172,7 @@ class DetectCycles(Stage):
             trend=self.trend,
             drifting=self.drifting,
             calendar=tuple(calendar_periods(axis)),
+            suggested=tuple((each.period, each.spread) for each in named_periods(axis)),
             explain=explain,
         )
 
@@ -176,6 +197,23 @@ class DetectCycles(Stage):
         if (twice := rising[1:][np.diff(rising) <= SLACK * rising[1:]]).size:
             raise AnalysisError(f"known lists {axis.say(twice[0])} twice. Remove one of them.")
         return periods
+
+
+def _level(series: Series) -> Floats | None:
+    """Return the trend or the shifts that the step before subtracted, if it did."""
+    operation, parent = series.operation, series.parent
+    if not isinstance(operation, Baseline) or operation.multiplicative or parent is None:
+        return None
+    level = operation.baseline(series.axis, parent)
+    # A season takes nothing from long periods. Unlike a level, it passes its mean again and again.
+    above = (level > np.nanmean(level))[series.present]
+    return level if np.count_nonzero(np.diff(above)) < 2 * FEW else None
+
+
+def _fitted(search: CycleSearch, t: Floats, searched: Series) -> Floats:
+    """Add up the cycles, and the mean or the trend, at every row."""
+    values = total(search.cycles, t) + search.steady.slope * (t - t[0])
+    return np.asarray(values + np.nanmean(searched.values - values))
 
 
 def _thinned(search: CycleSearch) -> CycleSearch:

@@ -6,10 +6,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from epicycle.arrays import Time
 from epicycle.methods.detect import Cycle
+from epicycle.methods.detect.detection import SMALL
+from epicycle.methods.detect.peaks import MIN_CYCLES
+from epicycle.series import Unit
 from epicycle.series.rounding import significant
 from epicycle.stage import Axis, words
-from epicycle.stages.common.periods import calendar_periods, record_length, rough_time
+from epicycle.stages.common.periods import calendar_periods, period_name, record_length, rough_time
 from epicycle.stages.common.plots import period_list
 from epicycle.stages.common.references import BALUEV
 from epicycle.stages.common.scale import amplitude
@@ -30,6 +34,7 @@ WHITTLE = (
     "Whittle, P. (1953). Estimation and information in stationary time series. Arkiv för "
     "Matematik 2, 423-434."
 )
+MAX_NAMED = 4
 _CALENDAR = {
     ("year", 1): "an annual",
     ("year", 2): "a half-yearly",
@@ -41,22 +46,28 @@ _CALENDAR = {
 
 
 def findings(fit: CycleFit) -> Iterator[str]:
-    found = fit.search.found
-    known = [cycle for cycle in fit.search.cycles if cycle.known]
-    if not found or all(_faint(fit, cycle) for cycle in found):
-        yield _nothing(fit, "No further cycle" if known else "No cycle")
+    """Speak first of what holds the most variance, proven or not. One sentence may stand alone."""
+    search, main = fit.search, fit.main
+    known = [cycle for cycle in search.cycles if cycle.known]
+    unproven = sorted(filter(None, [*search.probable, search.swing]), key=fit.share, reverse=True)
+    if all(_faint(fit, cycle) for cycle in main):
+        subject = "no further cycle" if known else "no cycle"
+        if unproven and unproven[0] is not search.swing:
+            yield capitalised(f"{_unproven(fit, unproven.pop(0))}.")
+        else:
+            yield capitalised(_nothing(fit, subject, unproven.pop(0) if unproven else None))
     else:
-        yield _leading(fit, found[0], "Beside the known, " if known else "")
-        if len(found) > 1:
-            share = words.percent(min(sum(map(fit.share, found)), 1))
-            yield (
-                f"There {'is' if len(found) == 2 else 'are'} also {_listed(fit, found[1:])}. "
-                f"Together the cycles account for {share} of the variance."
-            )
-        elif found[0].calendar and fit.share(found[0]) < 2 / 3 and (swings := _swings(fit)):
-            yield f"No other cycle stands out. The rest of the series {swings}."
+        opening = "beside the known, " if known else ""
+        if unproven and fit.share(unproven[0]) > fit.share(main[0]):
+            opening += f"{_unproven(fit, unproven.pop(0))}; "
+        yield capitalised(opening + _leading(fit, main[0]))
+        if len(main) > 1:
+            yield f"There {'is' if len(main) == 2 else 'are'} also {_listed(fit, main[1:])}."
+        elif main[0].calendar and fit.share(main[0]) < 2 / 3 and (swings := _swings(fit)):
+            yield f"The rest of the series {swings}."
+    yield from (capitalised(f"{_unproven(fit, each)}.") for each in unproven)
     if known:
-        sizes = words.listing(amplitude(fit.series, cycle.amplitude) for cycle in known)
+        sizes = words.listing(_amplitude(fit, cycle, 3) for cycle in known)
         periods = lengths(fit.series.axis, [cycle.period for cycle in known])
         if len(known) == 1:
             yield f"The known cycle of {periods} has an amplitude of {sizes}."
@@ -64,30 +75,75 @@ def findings(fit: CycleFit) -> Iterator[str]:
             yield f"The known cycles of {periods} have amplitudes of {sizes}."
 
 
-def _leading(fit: CycleFit, cycle: Cycle, opening: str) -> str:
-    series, axis = fit.series, fit.series.axis
+def _leading(fit: CycleFit, cycle: Cycle) -> str:
+    axis = fit.series.axis
     verdict = f"stands out from the noise (false-alarm probability {_chance(cycle.false_alarm)})"
     if fit.noiseless:
         verdict = "is present, with no noise"
-    text = capitalised(f"{opening}{_name(fit, cycle)} {verdict}.")
+    text = f"{_name(fit, cycle)} {verdict}: {_measures(fit, cycle)}."
+    repeats = record_length(axis) / cycle.period
+    if repeats < MIN_CYCLES and not (cycle.calendar or fit.noiseless):
+        text += f" The record holds it only {repeats:.1f} times."
     if cycle.kind == "unclear":
         text += " The record cannot tell whether it is steady or drifts."
     elif cycle.kind == "drifting" and cycle.lengths:
         digits = 2 if cycle.lengths[1] > 1.15 * cycle.lengths[0] else 3
         text += f" Single cycles mostly last {length_range(axis, *cycle.lengths, digits)}."
+    largest = max(cycle.sinusoids, key=lambda each: each.amplitude)
+    if largest is not cycle.fundamental and cycle.track is None:
+        text += f" Its largest part is its harmonic of {axis.say(largest.period, digits=3)}."
+    return text
+
+
+def _unproven(fit: CycleFit, cycle: Cycle) -> str:
+    axis = fit.series.axis
+    length = f"about {axis.say(cycle.period, digits=2)}"
+    if cycle is fit.search.swing:
+        return (
+            f"a slow swing of {length} holds {words.percent(fit.share(cycle))} of the variance, "
+            f"but the record has only {record_length(axis) / cycle.period:.1f} such swings, too "
+            "few to tell a cycle from chance"
+        )
+    return (
+        f"there is a probable cycle of {length}, though the record cannot prove it: "
+        f"{_measures(fit, cycle)}"
+    )
+
+
+def _measures(fit: CycleFit, cycle: Cycle) -> str:
+    """Say how large a cycle is, and when it peaks."""
     varies = cycle.kind != "steady" or cycle.modulated
-    size = amplitude(series, significant(cycle.amplitude, 2 if varies else 3))
-    size = f"{'a varying amplitude of about' if varies else 'an amplitude of'} {size}"
+    size = "a varying amplitude of about" if varies else "an amplitude of"
+    size += f" {_amplitude(fit, cycle, 2 if varies else 3)}"
+    about = " about the trend" if fit.settings.trend else ""
+    text = f"it accounts for {words.percent(fit.share(cycle))} of the variance{about}, with {size}"
     # Beside a trend that was not fitted, a small share would say little about the cycle.
-    if fit.share(cycle) < 0.02:
-        text += f" It has {size}"
-    else:
-        about = " about the trend" if fit.settings.trend else ""
-        share = words.percent(fit.share(cycle))
-        text += f" It accounts for {share} of the variance{about}, with {size}"
-    if (peak := fit.next_peak(cycle)) is not None:
-        text += f", and its next peak is around {axis.label(rough_time(axis, peak, cycle.period))}"
-    return text + "."
+    if fit.share(cycle) < SMALL:
+        text = f"it has {size}"
+    for which, peak in ("next peak is", fit.next_peak), ("last peak was", fit.last_peak):
+        if (time := peak(cycle)) is not None:
+            return f"{text}, and its {which} around {_date(fit.series.axis, time, cycle)}"
+    return text
+
+
+def _amplitude(fit: CycleFit, cycle: Cycle, digits: int) -> str:
+    if (ends := fit.trough_and_peak(cycle)) is None:
+        return amplitude(fit.series, significant(cycle.amplitude, digits))
+    unit = fit.series.lineage[-1].unit
+    size = fit.amplitude(cycle)
+    # The ends need as many more digits as they are larger than their difference.
+    more = int(np.clip(np.log10(max(map(abs, ends)) / (size + 1e-300)), 0, 6))
+    low, high = (words.number(significant(end, digits + more), digits=9) for end in ends)
+    return f"{words.number(significant(size, digits), unit)} (typically from {low} to {high})"
+
+
+def _date(axis: Axis, time: Time, cycle: Cycle) -> str:
+    """Date a peak no finer than to about a tenth of its cycle, unless that is steady."""
+    label = axis.label(rough_time(axis, time, cycle.period))
+    if not axis.dated or cycle.kind == "steady":
+        return label
+    years = Unit("year").convert(cycle.period, axis.unit)
+    return label[:4] if years > 5 else label[:7] if years > 0.5 else label
 
 
 def _name(fit: CycleFit, cycle: Cycle) -> str:
@@ -98,10 +154,15 @@ def _name(fit: CycleFit, cycle: Cycle) -> str:
         if (name, multiple) in _CALENDAR:
             return f"{_CALENDAR[name, multiple]} cycle"
         return f"a cycle of {axis.say(cycle.period, digits=3)} (1/{multiple} of a {name})"
+    if np.isnan(cycle.period_se) and np.isclose(cycle.period, 2 * axis.spacing, rtol=0.01, atol=0):
+        return f"a cycle of {axis.say(cycle.period, digits=3)}, in which highs and lows alternate,"
     if cycle.kind == "steady":
         period = axis.say(cycle.period, cycle.period_se)
     else:
         period = f"about {axis.say(cycle.period, digits=_digits(axis, cycle))}"
+    if match := period_name(axis, cycle.period, cycle.period_se):
+        exact = cycle.kind == "steady" and cycle.period_se < 1e-4 * cycle.period
+        period = f"{axis.say(cycle.period, digits=4) if exact else period} (the period of {match})"
     return f"a {_adjective(fit, cycle.kind)}cycle of {period}"
 
 
@@ -113,19 +174,13 @@ def _digits(axis: Axis, cycle: Cycle) -> int:
 
 
 def _listed(fit: CycleFit, cycles: Sequence[Cycle]) -> str:
-    """Name the calendar's cycles one by one, and the others by their kinds."""
-    axis, parts = fit.series.axis, []
-    for kind in ("steady", "drifting", "unclear"):
-        alike = [cycle for cycle in cycles if cycle.kind == kind and not cycle.calendar]
-        if len(alike) > 1:
-            about, digits = "", 4
-            if kind != "steady":
-                about, digits = "about ", min(_digits(axis, cycle) for cycle in alike)
-            listed = period_list(axis, np.array([cycle.period for cycle in alike]), digits=digits)
-            parts.append(f"{_adjective(fit, kind)}cycles of {about}{listed}")
-        else:
-            parts += [_name(fit, cycle) for cycle in alike]
-    return words.listing([_name(fit, cycle) for cycle in cycles if cycle.calendar] + parts)
+    """Name the largest few, each with its share of the variance."""
+    parts = [
+        f"{_name(fit, cycle).rstrip(',')} with {words.percent(fit.share(cycle))}"
+        for cycle in cycles[:MAX_NAMED]
+    ]
+    parts[0] += " of the variance"
+    return words.listing(parts + [f"{len(cycles) - MAX_NAMED} more"] * (len(cycles) > MAX_NAMED))
 
 
 def _adjective(fit: CycleFit, kind: str) -> str:
@@ -138,17 +193,19 @@ def _faint(fit: CycleFit, cycle: Cycle) -> bool:
     return bool(cycle.calendar and fit.share(cycle) < 0.05 and cycle.amplitude < np.std(steps))
 
 
-def _nothing(fit: CycleFit, subject: str) -> str:
+def _nothing(fit: CycleFit, subject: str, swing: Cycle | None) -> str:
     search, axis = fit.search, fit.series.axis
     if fit.noiseless:
         fitted = "the known cycles" if search.cycles else "the trend"
         return f"{subject} is present: nothing of {fit.series.name} is left beside {fitted}."
     text = f"{subject} stands out from the noise at periods from {_band(fit)}"
     if search.found:
-        size = amplitude(fit.series, significant(search.found[0].amplitude, 2))
-        text += f", apart from a trace of {_listed(fit, search.found)} (amplitude {size})"
+        size = _amplitude(fit, search.found[0], 2)
+        text += f", apart from a trace of {_name(fit, search.found[0])} with an amplitude of {size}"
+    if swing:
+        return f"{text}: {_unproven(fit, swing)}."
     if swings := _swings(fit):
-        return f"{text}. The series {swings}."
+        return f"{text}: the series {swings}."
     if search.rejected and (best := search.rejected[0]).false_alarm < 0.3:
         return (
             f"{text}. The strongest candidate, {axis.say(best.period, digits=3)}, has a "
@@ -166,6 +223,8 @@ def _swings(fit: CycleFit) -> str:
     band, axis = fit.search.irregular, fit.series.axis
     # Half the variance of white noise lies at periods from 2.7 to 8 steps.
     if band is None or band[0] < 3.5 * axis.spacing or fit.search.steady.noise.kind == "white":
+        return ""
+    if fit.search.probable:
         return ""
     return f"swings irregularly, mostly over periods of {length_range(axis, *band, 2)}"
 
@@ -190,6 +249,11 @@ def notes(fit: CycleFit) -> Iterator[str]:
             yield "The values have equal weights: those from the measurement errors fit no better."
     if fit.settings.trend:
         yield f"The trend {change(axis, search.steady.slope, series.unit)}."
+    if small := [cycle.period for cycle in search.found[len(fit.main) :]]:
+        yield (
+            f"{words.count(len(small), 'further cycle')} passed the test with under "
+            f"{words.percent(SMALL)} of the variance: {period_list(axis, np.array(small))}."
+        )
     for cycle in search.cycles:
         digits = 4 if cycle.kind == "steady" else 3
         if harmonics := [each.period for each in cycle.sinusoids[1:]]:
@@ -246,11 +310,22 @@ def method(fit: CycleFit) -> tuple[str, list[str]]:
     )
     if not settings.drifting:
         return f"{text}, at the level {settings.alpha:g}.", cited
-    return (
-        f"{text}. Drifting cycles were sought as the peaks of damped oscillators on a background "
+    text += (
+        ". Drifting cycles were sought as the peaks of damped oscillators on a background "
         "spectrum without peaks, by the likelihood of Whittle (1953). Each of the two tests had "
         f"half of the level {settings.alpha:g}."
-    ), [*cited, WHITTLE]
+    )
+    expected = ["two steps"] * fit.series.axis.regular
+    if settings.suggested:
+        expected.append(lengths(fit.series.axis, [period for period, _ in settings.suggested]))
+    if expected:
+        text += f" Periods of {' and of '.join(expected)} had F tests of their own."
+    if fit.search.probable:
+        text += (
+            " A band of periods that held much of the variance, and came near to passing, was "
+            "called a probable cycle."
+        )
+    return text, [*cited, WHITTLE]
 
 
 def _band(fit: CycleFit) -> str:
