@@ -7,6 +7,7 @@ from support import monthly, numbered, write_csv
 import epicycle
 from epicycle.errors import AnalysisError
 from epicycle.stages.arima import Arima
+from epicycle.stages.forecast import Forecast
 from epicycle.stages.harmonic_fit import HarmonicFit
 
 RNG, N = np.random.default_rng(0), 240
@@ -136,3 +137,32 @@ def test_a_covariates_model_goes_through_the_cache_and_a_backtest(tmp_path):
     skill = bundle.table("backtest", "skill")
     rmse = skill[skill["model"] == "fit"]["rmse"].to_numpy()
     assert rmse[:3].max() < 1.5 < 2 < rmse[3:].min()
+
+
+def test_automatic_orders_leave_a_line_and_a_season_to_covariates_that_hold_them():
+    t, noise = np.arange(N + 3.0), Y + 2 * X[:N] - 5
+    line, winter = 0.3 * t, 20.0 * (t % 12 < 3)
+    for x, errors in ((line, noise), (line, noise.cumsum() / 5), (winter, noise)):
+        fit = Arima(covariates="x").fit(monthly(x[:N] + errors), named={"x": monthly(x)})
+        assert not fit.selection.fallback
+        np.testing.assert_allclose(fit.value.ahead(3).mean, x[N:] + errors[-1], atol=2)
+
+
+def test_a_forecast_says_that_it_uses_later_values_and_is_as_wide_as_without_them():
+    fish = FISH[:-10]
+
+    def forecast(soi, **keys):
+        stage = Arima(order=[1, 0, 0], covariates={"soi": 3}, **keys)
+        return Forecast(horizon=12).run(stage.run(fish, named={"soi": soi}).value)
+
+    def widths(output):
+        return output.tables["forecast"]["upper"] - output.tables["forecast"]["lower"]
+
+    whole, cut = (Arima(order=[1, 0, 0]).run(each).value for each in (SOI, SOI[:-10]))
+    later, in_time, known = forecast(whole), forecast(cut), forecast(whole, known="soi")
+    assert "values of soi from after 230" in later.findings[1]
+    assert "take these as exact" in forecast(SOI).findings[1]
+    assert len(in_time.findings) == len(known.findings) == 1
+    np.testing.assert_allclose(widths(later), widths(in_time), rtol=0.1)  # Two fits of soi.
+    assert widths(known)[-1] < widths(later)[-1] / 2
+    assert "not among the covariates" in dict(Arima(known="soi").check())["known"]

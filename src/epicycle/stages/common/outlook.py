@@ -103,7 +103,7 @@ def _edges(thresholds: tuple[float, ...]) -> list[tuple[float, bool]]:
     first, *others = thresholds
     if not others:
         return [(first, True), (first, True)]
-    return [(first, True), *((each, each < 0) for each in others[:-1]), (others[-1], False)]
+    return [(first, True), *((each, each <= 0) for each in others[:-1]), (others[-1], False)]
 
 
 def probabilities(

@@ -115,6 +115,8 @@ def _drivers(fit: ForecastFit) -> Iterator[str]:
 def _notes(stage: Forecast, fit: ForecastFit) -> Iterator[str]:
     if not stage.calibrate:
         yield "These are the textbook's prediction intervals, which are often too narrow."
+    if fit.drivers:
+        yield "A covariate that is known in advance, such as a closure, goes under the key known."
     if fit.cut_at:
         name, unit = fit.observed.name, fit.observed.unit
         ends = dict.fromkeys(words.number(fit.cut_at[k], unit) for k in (0, -1))
