@@ -31,6 +31,8 @@ from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
 _MAX_PERIODS = 4
 """The most periods whose probabilities are worded. The table has all."""
+_MAX_CATEGORIES = 3
+"""Of more than these, only those with a chance of 1% or more are worded."""
 _MAX_NAMED_BARS = 12
 
 
@@ -117,12 +119,10 @@ def _notes(stage: Forecast, fit: ForecastFit) -> Iterator[str]:
         yield "These are the textbook's prediction intervals, which are often too narrow."
     if fit.drivers:
         yield "A covariate that is known in advance, such as a closure, goes under the key known."
-    if fit.cut_at:
-        name, unit = fit.observed.name, fit.observed.unit
-        ends = dict.fromkeys(words.number(fit.cut_at[k], unit) for k in (0, -1))
+    if fit.cut:
         yield (
-            f"Some prediction intervals are cut at {words.listing(ends, 'or')}, beyond which "
-            f"{name} is not expected to go. The keys floor and calibrate change that."
+            "Some prediction intervals are cut where they would leave the plausible range of "
+            f"{fit.observed.name}. The keys floor and calibrate change that."
         )
 
 
@@ -211,10 +211,13 @@ def _with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Ou
     findings: list[str] = []
     for row in _worded_rows(fit, window):
         chances = {k: fit.probabilities[k][row] for k in ranges}
+        if len(chances) > _MAX_CATEGORIES:
+            chances = {k: p for k, p in chances.items() if p >= min(0.01, max(chances.values()))}
         parts = ", ".join(
             f"{names[k]} {_chance(chances[k])}" if names else f"{_chance(chances[k])} {ranges[k]}"
             for k in sorted(chances, key=lambda k: -chances[k])
         )
+        parts += ", and each of the others under 1%" * (len(chances) < len(ranges))
         own = fit.when[row : row + 1]
         ends = own.stepped(np.array([-1, 1]) * (window // 2)) if window > 1 else own.times
         period = " to ".join(month_or_time(fit.observed.axis, time) for time in ends)

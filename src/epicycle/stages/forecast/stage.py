@@ -52,8 +52,8 @@ class ForecastFit(Fitted):
     """By category; empty without thresholds."""
     focus: int | None
     """The row of the first time in `focus_month`."""
-    cut_at: tuple[float, ...]
-    """The bounds at which an interval was cut short."""
+    cut: bool
+    """Whether an interval ends at a bound."""
     drivers: dict[str, bool]
     """Those whose values from after the record were used, and whether the intervals allow for
     having to forecast them."""
@@ -176,9 +176,8 @@ class Forecast(Stage):
         rounding = 1e-14 * min(np.nanmax(np.abs(observed.values)), np.min(upper - lower))
         centre = np.where(np.abs(centre) < rounding, 0.0, centre)
         free = prediction.free if isinstance(prediction, Clipped) else prediction
-        ends = np.array([lower, upper])
-        cut_at = tuple(np.unique(ends[ends != np.array(free.limits(self.confidence))]).tolist())
-        statistic = "mean" if isinstance(free, Normal) and not cut_at else "median"
+        cut = not np.array_equal([lower, upper], free.limits(self.confidence))
+        statistic = "mean" if isinstance(free, Normal) and not cut else "median"
         drivers = {
             each.series.name: self.calibrate and each.model is not None
             for each in borrowed(model, when)
@@ -211,7 +210,7 @@ class Forecast(Stage):
             intervals,
             chances,
             focus,
-            cut_at,
+            cut,
             drivers,
         )
 
