@@ -4,8 +4,12 @@ import email.utils
 import gzip
 import json
 import logging
+import random
+import socketserver
+import string
 import threading
 import time
+import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
@@ -17,7 +21,7 @@ from epicycle.errors import SourceError
 from epicycle.files import sha256
 from epicycle.sources import limits
 from epicycle.sources.catalogue import catalogue
-from epicycle.sources.fetch import addresses, download, resolve
+from epicycle.sources.fetch import addresses, download, proxies, resolve
 from epicycle.sources.source import Request
 
 DATA = b"year,v\n" + b"".join(b"%d,%d.25\n" % (1950 + k, k) for k in range(60))
@@ -52,10 +56,10 @@ def web(monkeypatch, tmp_path):
         def log_message(self, *_):
             pass
 
-    def get(*replies, url=None, offline=False, sha256=None):
+    def get(*replies, url=None, offline=False, sha256=None, **keys):
         state.replies = list(replies) or state.replies
         request = Request(url or state.url, sha256)
-        source = resolve.fetch(request, tmp_path, state.downloads, offline=offline)
+        source = resolve.fetch(request, tmp_path, state.downloads, offline=offline, **keys)
         resolve.keep(request, source, tmp_path, state.downloads)
         return source
 
@@ -182,6 +186,9 @@ def test_offline_says_how_old_the_copy_is_and_trusts_no_damaged_one(web):
         (reply(DATA[: DATA.index(b"2005")], length=False), "cut off"),
         (reply(DATA[: DATA.index(b"1980")].replace(b".25", b".5"), length=False), "cut off"),
         (reply(gzip.compress(NEWER)[:-30], length=False, Content_Encoding="gzip"), "cut off"),
+        (reply(DATA[: DATA.index(b"2009")]), "cut off.*less 1 of its 61 lines"),
+        (reply(DATA[: DATA.index(b"2008")].replace(b".25", b".5")), "lacks the last 2 of"),
+        (reply(gzip.compress(DATA[: DATA.index(b"2008")])), "lacks the last 2 of"),
         (reply(b""), "empty"),
         (reply(b"<html><title>Maintenance</title></html>"), "HTML.*Maintenance"),
         (reply(DATA.replace(b"year,v", b"year,sd")), "changed the file's layout.*year, sd"),
@@ -197,11 +204,18 @@ def test_a_bad_download_is_named_and_leaves_the_last_good_copy(web, answer, mess
 def test_a_first_download_without_a_length_is_judged_by_its_last_row(web):
     with pytest.raises(SourceError, match="cut off"):
         web.get(reply(DATA[:-2], length=False))
-    assert "may be cut off" in web.get(reply(DATA[:-1], length=False)).warnings[0]
+    assert web.get(reply(DATA[:-1], length=False)).warnings == ()
+
+
+def test_a_first_download_without_a_length_must_come_twice(web):
+    cut = reply(DATA[: DATA.index(b"1980")], length=False)
+    assert web.get(cut, reply(length=False)).data == DATA
+    assert len(web.asked) == 3
 
 
 def test_revised_and_withdrawn_values_are_accepted(web):
-    for body in (NEWER, DATA, DATA.replace(b".25", b".5")):
+    inner, window = NEWER.replace(b"1970,20.25\n", b""), b"year,v\n" + NEWER[NEWER.index(b"1990") :]
+    for body in (DATA, NEWER, inner, window, NEWER.replace(b".25", b".5")):
         assert web.get(reply(body)).data == body
 
 
@@ -218,6 +232,12 @@ def test_the_environments_proxy_is_used(web, monkeypatch):
         ("http://127.0.0.1/a?pw=s&s3cret&czNjcmV0==", "http://127.0.0.1/a?pw=***&***&***"),
         ("http://127.0.0.1/a.csv;id=s?b=c=d", "http://127.0.0.1/a.csv;id=***"),
         ("http://me:p/s#s@127.0.0.1/a", "http://127.0.0.1/a"),
+        ("http://127.0.0.1/s/abcdefgh/a.csv", "http://127.0.0.1/s/***/a.csv"),
+        ("http://127.0.0.1/key/hunter2/a.csv", "http://127.0.0.1/key/***/a.csv"),
+        ("http://127.0.0.1/v2/9f86d081884c7d65.csv.gz", "http://127.0.0.1/v2/***.csv.gz"),
+        ("http://127.0.0.1/d/1BxiMVs0_RA5n-MdKv/export", "http://127.0.0.1/d/***/export"),
+        ("http://127.0.0.1/G02135/USW00094728.dly", "http://127.0.0.1/G02135/USW00094728.dly"),
+        ("http://127.0.0.1/HadCRUT5/HadISST_sst.nc", "http://127.0.0.1/HadCRUT5/HadISST_sst.nc"),
         ("http://127.0.0.1/a@b.csv", "http://127.0.0.1/a@b.csv"),
     ],
 )
@@ -227,7 +247,7 @@ def test_an_address_is_shown_without_credentials(url, shown):
 
 def test_credentials_reach_the_server_and_nothing_else(web, tmp_path, caplog):
     caplog.set_level(logging.DEBUG)
-    url = f"http://me:hunter2@{web.host}/catch.csv?pw=hunter2"
+    url = f"http://me:hunter2@{web.host}/x7hunter2Qz/9hunter2k.csv?pw=hunter2"
     run_stages(tmp_path, url)
     assert web.asked[0].headers["Authorization"] == "Basic bWU6aHVudGVyMg=="
     web.replies = [reply(DATA.replace(b"1.25", b"l.25"))]
@@ -267,7 +287,7 @@ def test_a_workspace_adds_sources_and_a_mirror(tmp_path):
     own = resolve.fetch(Request("lab:catch"), base, tmp_path)
     assert (own.data, own.defaults, own.credit.terms) == (DATA, {"value": 2, "unit": "t"}, "Ours")
     assert resolve.fetch(Request("noaa:oni"), base, tmp_path).data == ONI
-    assert len(catalogue(base)) == 17
+    assert len(catalogue(base)) == 24
 
 
 @pytest.mark.parametrize(
@@ -326,10 +346,87 @@ def test_a_passing_status_is_tried_again(web, status):
     assert web.get(reply(b"", status), reply()).data == DATA
 
 
-def test_a_download_that_lacks_its_last_rows_is_a_warning(web):
-    web.get(reply(NEWER))
-    assert "lacks the last line of the one before it" in web.get(reply()).warnings[0]
-    assert web.get(reply(NEWER)).warnings == ()
+def test_a_window_with_its_newest_row_first_may_move_on(web):
+    rows = NEWER.splitlines(keepends=True)[:0:-1]
+    web.get(reply(b"year,v\n" + b"".join(rows[1:])))
+    assert web.get(reply(b"year,v\n" + b"".join(rows[:-3]))).data.count(b"2010") == 1
+
+
+def test_two_logins_never_share_a_copy(web):
+    ours, theirs = (f"http://{login}@{web.host}/catch.csv" for login in ("me:a", "you:b"))
+    web.get(reply(ETag='"a"'), url=ours)
+    with pytest.raises(SourceError, match="no copy to use"):
+        web.get(url=theirs, offline=True)
+    web.get(reply(NEWER), url=theirs)
+    assert "If-None-Match" not in web.asked[-1].headers
+    assert web.get(url=ours, offline=True).data == DATA
+
+
+def test_random_tokens_are_masked_and_the_providers_addresses_are_not(tmp_path):
+    draw = random.Random(1)
+    alphabets = (
+        string.ascii_letters + string.digits + "-_",
+        string.ascii_lowercase,
+        "0123456789abcdef",
+    )
+    tokens = ["".join(draw.choices(each, k=k)) for each in alphabets for k in (16, 32) * 50]
+    for token in (*tokens, *(str(uuid.UUID(int=draw.getrandbits(128))) for _ in range(100))):
+        url = f"http://127.0.0.1/a/{token}"
+        shown = (
+            addresses.masked(f"At {url} now"),
+            addresses.redact(token, url),
+            addresses.file_name(url),
+        )
+        assert shown == ("At http://127.0.0.1/a/*** now", "***", "data")
+    assert all(addresses.public(each.url) == each.url for each in catalogue(tmp_path).values())
+
+
+def test_a_time_limit_bounds_all_attempts_and_pauses(web):
+    def drip(handler):
+        reply(b"", length=10_000)(handler)
+        for _ in range(200):
+            handler.wfile.write(b"1")
+            threading.Event().wait(0.02)
+
+    for answer in (reply(pause=2), drip, reply(status=429, Retry_After="30")):
+        with pytest.raises(resolve.DownloadError, match=r"time limit of 0\.3 seconds"):
+            web.get(answer, seconds=0.3)
+    assert web.waits == []
+
+
+@pytest.mark.parametrize(
+    ("exempt", "host", "direct"),
+    [
+        ("fd00::/8, 127.0.0.0/8", "127.0.0.1:80", True),
+        ("::1", "[::1]:8080", True),
+        ("[::1]:8080", "[::1]:8080", True),
+        ("a,*", "localhost", True),
+        (".localhost", "data.localhost", True),
+        ("host,fd00::/8,localhost:81", "localhost:82", False),
+    ],
+)
+def test_no_proxy_takes_ranges_and_domains(web, monkeypatch, exempt, host, direct):
+    monkeypatch.setenv("ALL_PROXY", "socks://[::1]:1080")
+    monkeypatch.setenv("NO_PROXY", exempt)
+    assert proxies.proxy_for(f"http://{host}/a") == (None if direct else "socks5://[::1]:1080")
+
+
+def test_a_download_goes_through_a_socks_proxy(web, monkeypatch):
+    class Socks(socketserver.BaseRequestHandler):
+        def handle(self):
+            page = b"HTTP/1.1 200 OK\r\nContent-Length: %d\r\n\r\n" % len(NEWER) + NEWER
+            for answer in (b"\5\0", b"\5\0\0\1" + bytes(6), page):
+                self.request.recv(4096)
+                self.request.sendall(answer)
+
+    with socketserver.TCPServer(("127.0.0.1", 0), Socks) as proxy:
+        threading.Thread(target=proxy.handle_request, daemon=True).start()
+        monkeypatch.setenv("ALL_PROXY", f"socks5://127.0.0.1:{proxy.server_address[1]}")
+        assert web.get().data == NEWER
+    monkeypatch.setenv("ALL_PROXY", f"socks4://me:hunter2@{web.host}")
+    with pytest.raises(SourceError, match="cannot be used") as failure:
+        web.get()
+    assert "hunter2" not in str(failure.value)
 
 
 def test_only_a_change_that_may_be_meant_has_that_remedy(web):

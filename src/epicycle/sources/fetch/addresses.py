@@ -9,6 +9,12 @@ _SCHEME = re.compile(r"\s*([a-zA-Z][\w+.-]+)://")
 _ADDRESS_LIKE = re.compile(r"(?i)^\s*https?(:|//)|:[^/\\]*@|\?[^/\\]*=")
 _MASK = "***"
 _PARAMETER = re.compile(r"(?<=[?&;])([\w.\[\]-]{1,32}=(?=[^=&;]))?([^&;]+)")
+_IN_TEXT = re.compile(r"[a-zA-Z][\w+.-]+://[^\s\"'<>]+")
+_WORDS = re.compile(r"(?:[A-Z]?[a-z]{2,}|[A-Z]+|[a-z]){0,2}")
+_WORD_AND_NUMBER = re.compile(rf"(?=.{{1,14}}$){_WORDS.pattern}|(?=.{{1,11}}$){_WORDS.pattern}\d+")
+"""As long as "climateindices", or as a station's code, "USW00094728". Tokens are longer."""
+_ANNOUNCES = re.compile(r"(?i)token|secret|passw|(?<![a-z])(api)?(key|auth)(?![a-z])|^s$|^share$")
+_SUFFIX = re.compile(r"(\.[a-z]{2,7}){1,2}$")
 MIN_SECRET = 6
 """A shorter value would be found in ordinary words and numbers."""
 
@@ -37,20 +43,45 @@ def split_login(url: str) -> tuple[str, tuple[str, str] | None]:
 
 
 def public(url: str) -> str:
-    """Return an address as it may be shown and stored: without login, and without query values.
+    """Return an address as it may be shown and stored: without login, tokens and query values.
 
-    Every value is masked, since a credential can go by any name. A file's path stays as it is.
+    Every value is masked, since a credential can go by any name. Of its path, only the parts stay
+    that read as words and numbers. A local file's path stays as it is.
     """
     if not scheme(url):
         return url
     path, parameters = _split_parameters(split_login(url)[0].partition("#")[0])
-    return path + _PARAMETER.sub(lambda found: (found[1] or "") + _MASK, parameters)
+    tokens = _tokens(path)
+    shown = (
+        _MASK + part[len(tokens[part]) :] if part in tokens else part for part in path.split("/")
+    )
+    return "/".join(shown) + _PARAMETER.sub(lambda found: (found[1] or "") + _MASK, parameters)
+
+
+def masked(text: str) -> str:
+    """Return a text with every address in it as it may be shown."""
+    return _IN_TEXT.sub(lambda found: public(found[0]), text)
+
+
+def _tokens(address: str) -> dict[str, str]:
+    """Return the parts of a path that may hold a credential, each without its file's suffix."""
+    parts = [] if scheme(address) == "file" else address.split("/")[3:]
+    tokens = {}
+    for before, part in zip(["", *parts], parts, strict=False):
+        stem = _SUFFIX.sub("", part)
+        runs = re.findall("[A-Za-z0-9]+", unquote(stem))
+        jumbled = sum(len(run) for run in runs if not _WORD_AND_NUMBER.fullmatch(run))
+        announced = _ANNOUNCES.search(before) or _ANNOUNCES.search(stem)
+        if jumbled >= MIN_SECRET or (announced and len(stem) >= MIN_SECRET):
+            tokens[part] = stem
+    return tokens
 
 
 def redact(text: str, url: str) -> str:
-    """Mask an address's password and query values in a text that may repeat them."""
+    """Mask an address's password, tokens and query values in a text that may repeat them."""
     address, login = split_login(url)
-    values = [found[2] for found in _PARAMETER.finditer(_split_parameters(address)[1])]
+    path, parameters = _split_parameters(address.partition("#")[0])
+    values = [*_tokens(path).values(), *(found[2] for found in _PARAMETER.finditer(parameters))]
     forms = {*values, *map(unquote, values), *(login or ())[1:]}
     for form in sorted(forms, key=len, reverse=True):
         if len(form) >= MIN_SECRET:
@@ -64,5 +95,5 @@ def _split_parameters(address: str) -> tuple[str, str]:
 
 
 def file_name(url: str) -> str:
-    path = re.split("[?#;]", split_login(url)[0], maxsplit=1)[0].partition("://")[2]
+    path = _split_parameters(public(url))[0].partition("://")[2].replace(_MASK, "data")
     return unquote(path.partition("/")[2].rstrip("/").rpartition("/")[2]) or "data"

@@ -11,12 +11,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from importlib.metadata import version
-from typing import Any
+
+import httpx
+import socksio
 
 from epicycle.errors import SourceError
 from epicycle.sources import limits
 from epicycle.sources.errors import printable
-from epicycle.sources.fetch import addresses
+from epicycle.sources.fetch import addresses, proxies
 from epicycle.sources.fetch.last_good import Changed, Download
 from epicycle.sources.formats.compression import DAMAGED, read_limited
 
@@ -47,15 +49,18 @@ class _Retry(Exception):
         self.wait = wait
 
 
-def download(url: str, old: Download | None, cut: Callable[[Download], str | None]) -> Download:
-    """Get `url`, or `old` if that is still current. `cut` says why a body is incomplete.
+def download(
+    url: str, old: Download | None, cut: Callable[[Download], str | None], seconds: float
+) -> Download:
+    """Get `url` within `seconds`, or `old` if that is current. `cut` says why a body is incomplete.
 
     The message of a `SourceError` holds no part of the address.
     """
     kind: type[SourceError]
+    deadline = time.monotonic() + seconds
     for attempt in range(ATTEMPTS):
         try:
-            found = _attempt(url, old)
+            found = _attempt(url, old, deadline)
             if not (why := cut(found)):
                 return found
             kind, reason, wait = Changed, f"The download is cut off: {why}", 0.0
@@ -63,44 +68,48 @@ def download(url: str, old: Download | None, cut: Callable[[Download], str | Non
             kind, reason, wait = SourceError, str(failure), failure.wait
         if wait > MAX_WAIT:
             raise SourceError(f"{reason}, and asks for a pause of {wait:.0f} seconds. Try then.")
-        if attempt < ATTEMPTS - 1:
-            time.sleep(max(wait, FIRST_WAIT * 2**attempt))
+        wait = max(wait, FIRST_WAIT * 2**attempt) if attempt < ATTEMPTS - 1 else 0.0
+        if time.monotonic() + wait >= deadline:
+            raise kind(f"{reason}. It did not finish within its time limit of {seconds:g} seconds.")
+        if wait:
+            time.sleep(wait)
     raise kind(f"{reason} ({ATTEMPTS} attempts). Try again later.")
 
 
-def _attempt(url: str, old: Download | None) -> Download:
-    import httpx
-
+def _attempt(url: str, old: Download | None, deadline: float) -> Download:
     address, login = addresses.split_login(url)
-    timeout = _read_timeout()
+    timeout = min(_read_timeout(), max(deadline - time.monotonic(), 0.001))
     headers = {"User-Agent": f"epicycle/{version('epicycle')}", "Accept-Encoding": "gzip"}
     conditions = {k: old.validators[v] for k, v in _ASKED.items() if old and v in old.validators}
+    route = proxies.Transport()
     # The library's errors and log lines may quote the address, so none is chained or passed on.
     try:
         with (
             _without_logging(),
-            httpx.Client(auth=login, timeout=timeout, follow_redirects=True) as client,
+            httpx.Client(
+                auth=login, timeout=timeout, follow_redirects=True, transport=route
+            ) as client,
             client.stream("GET", address, headers=headers | conditions) as response,
         ):
             if old and conditions and response.status_code == 304:
                 return old
             _require_success(response)
-            return _body(response, timeout)
+            return _body(response, timeout, deadline)
     except httpx.TimeoutException:
-        raise _Retry(f"The download timed out after {timeout:g} seconds of silence") from None
+        raise _Retry(f"The download timed out after {timeout:.3g} seconds of silence") from None
     except httpx.TooManyRedirects:
         raise SourceError("The server redirects in a loop. Check the address.") from None
     except (httpx.ReadError, httpx.RemoteProtocolError):
         raise _Retry("The download is cut off: the connection ended early") from None
-    except (httpx.NetworkError, httpx.ProxyError) as error:
-        reason = printable(addresses.redact(addresses.public(f"url://{error}")[6:], url), 120)
+    except (httpx.NetworkError, httpx.ProxyError, socksio.SOCKSError) as error:
+        reason = printable(addresses.redact(addresses.masked(str(error)), url), 120)
         if "CERTIFICATE" in reason:
             raise SourceError(
                 f"The server's certificate is not trusted ({reason}). If your institute has its "
                 "own, name its file in SSL_CERT_FILE."
             ) from None
         raise _Retry(f"The server or proxy cannot be reached ({reason})") from None
-    except (httpx.HTTPError, httpx.InvalidURL, ValueError, ImportError, OSError) as error:
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError, OSError) as error:
         raise SourceError(
             f"The download failed ({type(error).__name__}). Check the address, where it redirects "
             "to, HTTPS_PROXY and the free disk space."
@@ -120,15 +129,13 @@ def _without_logging() -> Iterator[None]:
         return False
 
     with ExitStack() as filters:
-        for logger in map(logging.getLogger, ("httpx", "httpcore.http11")):
+        for logger in map(logging.getLogger, ("httpx", "httpcore.http11", "httpcore.socks")):
             logger.addFilter(never)
             filters.callback(logger.removeFilter, never)
         yield
 
 
-def _require_success(response: Any) -> None:
-    import httpx
-
+def _require_success(response: httpx.Response) -> None:
     status = response.status_code
     said = f"The server answered {status} {httpx.codes.get_reason_phrase(status)}".strip()
     if status in _TRANSIENT:
@@ -148,7 +155,7 @@ def _parse_date(text: str | None) -> float | None:
         return None
 
 
-def _body(response: Any, timeout: float) -> Download:
+def _body(response: httpx.Response, timeout: float, deadline: float) -> Download:
     headers, start, size = response.headers, time.monotonic(), 0
     limits.check(int(headers.get("Content-Length", 0)), limits.BYTES, "bytes")
     packed = "gzip" in headers.get("Content-Encoding", "").lower()
@@ -156,6 +163,8 @@ def _body(response: Any, timeout: float) -> Download:
         for chunk in response.iter_raw():
             size += spool.write(chunk)
             limits.check(size, limits.BYTES, "bytes", over=True)
+            if time.monotonic() > deadline:
+                raise _Retry("The download timed out")
             if time.monotonic() - start > 2 * timeout + size / _MIN_SPEED:
                 raise SourceError("The download timed out: the server is too slow. Try later.")
         spool.seek(0)

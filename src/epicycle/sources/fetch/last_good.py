@@ -9,7 +9,6 @@ from pathlib import Path
 
 from epicycle.errors import SourceError
 from epicycle.files import sha256, write_atomic
-from epicycle.sources.fetch import addresses
 
 _UNITS = (("day", 86_400), ("hour", 3600), ("minute", 60), ("second", 1))
 
@@ -40,8 +39,8 @@ def age(copy: Download) -> str:
 
 
 def copy_path(downloads: Path, url: str, name: str) -> Path:
-    """Return where the copy lies. The address, which may hold secrets, enters only as a hash."""
-    return downloads / f"{sha256(addresses.split_login(url)[0].encode())[:16]}-{name}.copy"
+    """Return where the copy lies. The address with its login enters, but only as a hash."""
+    return downloads / f"{sha256(url.strip().encode())[:16]}-{name}.copy"
 
 
 def read_copy(path: Path) -> Download | None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 import os
 import time
 from collections.abc import Callable
@@ -42,11 +43,18 @@ def check(request: Request, base: Path) -> str | None:
 
 
 def fetch(
-    request: Request, base: Path, downloads: Path, *, offline: bool = False, expand: Expand = str
+    request: Request,
+    base: Path,
+    downloads: Path,
+    *,
+    offline: bool = False,
+    expand: Expand = str,
+    seconds: float = math.inf,
 ) -> Source:
     """Get the bytes. A path is relative to `base`, and `downloads` holds the last good copies.
 
     `expand` puts secrets into an address. Labels and file names come from the address as written.
+    `seconds` bounds a download's whole time, with all its attempts.
     """
     location, entry = _resolve(request.location, base)
     received = None
@@ -54,7 +62,7 @@ def fetch(
         label = addresses.public(location)
         label = f"{entry.name} ({label})" if entry else label
         name = safe_name(addresses.file_name(location))
-        source, received = _from_web(expand(location), label, name, downloads, offline)
+        source, received = _from_web(expand(location), label, name, downloads, offline, seconds)
     else:
         path, label = _file(location, base), entry.name if entry else location
         source = Source(_read(path, location), label, safe_name(path.name))
@@ -153,7 +161,7 @@ def _read(path: Path, label: str) -> bytes:
 
 
 def _from_web(
-    url: str, label: str, name: str, downloads: Path, offline: bool
+    url: str, label: str, name: str, downloads: Path, offline: bool, seconds: float
 ) -> tuple[Source, str]:
     """Return the source, and when these bytes first came."""
     path = last_good.copy_path(downloads, url, name)
@@ -166,7 +174,7 @@ def _from_web(
     from epicycle.sources.fetch.changes import checked_download
 
     try:
-        found, warning = checked_download(url, copy)
+        found = checked_download(url, copy, seconds)
     except SourceError as error:
         problem, advice = f"{label}: {addresses.redact(str(error), url)}", ""
         if copy:
@@ -177,5 +185,4 @@ def _from_web(
     now = f"{time.time():.0f}"
     received = copy.validators["received"] if copy and copy.data == found.data else now
     validators = {**found.validators, "fetched": now, "received": received}
-    warnings = (f"{label}: {warning}",) if warning else ()
-    return Source(found.data, label, name, warnings=warnings, validators=validators), received
+    return Source(found.data, label, name, validators=validators), received
