@@ -30,6 +30,10 @@ class Operation:
         """Whether undoing a time needs every step between the series' end and that time."""
         return False
 
+    def calibrated(self) -> Operation:
+        """Return the step to undo in a forecast, which allows for what it estimated."""
+        return self
+
     def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
         """Turn a prediction of the result at `when` into one of `parent`."""
         raise NotImplementedError
