@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from epicycle.arrays import Ints
@@ -86,3 +90,42 @@ def consecutive(when: Axis) -> bool:
     if when.regular:
         return bool(np.all(np.diff(when.rows(when.times)) < 1.5))
     return bool(np.all(np.diff(when.since(when.times[0])) < 1.5 * when.spacing))
+
+
+def parse_months(written: Any) -> tuple[int, ...]:
+    """Read a season as its months in order, from 1 for January: DJF, Nov-Mar, July or [6, 7, 8].
+
+    Raises:
+        ValueError: If it is no season, or runs over more than a year.
+    """
+    months: list[int] = []
+    if isinstance(written, list | tuple):
+        months = [month for each in written for month in parse_months(each)]
+    elif "," in (text := str(written).strip().lower()):
+        return parse_months(text.split(","))
+    elif all(ends := [_month(each) for each in re.split(r"\s*[-–]\s*|\s+to\s+", text, maxsplit=1)]):
+        months = [(ends[0] + k - 1) % 12 + 1 for k in range((ends[-1] - ends[0]) % 12 + 1)]
+    elif len(text) > 1 and (first := (2 * "jfmamjjasond").find(text)) >= 0:
+        months = [(first + k) % 12 + 1 for k in range(len(text))]
+    else:
+        raise ValueError(f"{written} is no season. Write it like DJF, Nov-Mar or [6, 7, 8].")
+    if np.any(np.diff([(month - months[0]) % 12 for month in months]) <= 0):
+        raise ValueError("List each month once, in the order of the season, like [12, 1, 2].")
+    return tuple(months)
+
+
+def _month(text: str) -> int:
+    """Return the number of a month that is named or numbered, or 0."""
+    for number, name in enumerate(MONTHS, 1):
+        if text.lstrip("0") == str(number) or (len(text) > 2 and name.lower().startswith(text)):
+            return number
+    return 0
+
+
+def season_name(months: Sequence[int]) -> str:
+    """Name months from 1, in the order of their season: "July", "Nov-Mar", "Mar/May/Jun"."""
+    names = [MONTHS[month - 1][:3] for month in months]
+    if len(months) == 1:
+        return MONTHS[months[0] - 1]
+    unbroken = (months[-1] - months[0]) % 12 == len(months) - 1
+    return f"{names[0]}-{names[-1]}" if unbroken else "/".join(names)

@@ -64,7 +64,11 @@ def _outcome(stage: Transform, fit: Transformed) -> str:
         case "resample":
             share = fit.thin.min_share if fit.thin else 0
             whole = f" that have {words.percent(share)} of their values" if share else ""
-            return f"{size} of {name}: its {stage.statistic} in steps of {step_length(axis)}{whole}"
+            season = result.name.removesuffix(series.name)
+            return (
+                f"{size} of {name}: its {season}{stage.statistic} in steps of "
+                f"{step_length(axis)}{whole}{_adjustment(fit)}"
+            )
         case "interpolate":
             return (
                 f"{size} of {name} at steps of {step_length(axis)}, of which linear interpolation "
@@ -78,6 +82,13 @@ def _outcome(stage: Transform, fit: Transformed) -> str:
             return f"all but {count} of {name}{listed if 0 < len(times) <= 5 else ''}"
     noun = _NOUNS.get(stage.method, stage.method.replace("_sqrt", " square root").replace("_", " "))
     return f"the {noun} of {name}"
+
+
+def _adjustment(fit: Transformed) -> str:
+    if not (fit.thin and fit.thin.n_adjusted):
+        return ""
+    parts = words.listing(fit.thin.cycles)
+    return f", with {fit.thin.n_adjusted:,} adjusted for the times of the {parts} that they lack"
 
 
 def _normal(anomalies: Series) -> str:
@@ -112,10 +123,17 @@ def _warnings(stage: Transform, fit: Transformed) -> Iterator[str]:
             f"forecast of {series.name} from these anomalies has no value there."
         )
     if fit.thin and len(dropped := fit.thin.dropped):
+        share = fit.thin.min_share
+        few = f"less than {words.percent(share)}" if share else "only a part"
         yield (
-            f"{words.count(len(dropped), 'step')} with less than "
-            f"{words.percent(fit.thin.min_share)} of the values became gaps or left the ends (the "
-            f"first at {dropped.label(dropped.times[0])}). min_share sets that share."
+            f"{words.count(len(dropped), 'step')} with {few} of the values became gaps or left the "
+            f"ends (the first at {dropped.label(dropped.times[0])}). min_share sets the share."
+        )
+    if fit.thin and len(dropped := fit.thin.unseasonal):
+        yield (
+            f"{words.count(len(dropped), 'step')} became gaps or left the ends (the first at "
+            f"{dropped.label(dropped.times[0])}): values from their seasons or hours cannot be "
+            "compared with the rest. Choose a season with months, or a shorter step."
         )
     if fit.thin and fit.thin.n_kept and stage.statistic == "sum":
         yield f"Values are missing from {words.count(fit.thin.n_kept, 'sum')}, and were taken as 0."
@@ -134,6 +152,7 @@ def _notes(stage: Transform, result: Series) -> Iterator[str]:
     if stage.method == "difference":
         yield "Differencing weakens long cycles and strengthens short ones."
     elif stage.method == "resample":
-        yield "Each new value is dated by the start of its step."
+        dated = "year in which its season ends" if stage.months else "start of its step"
+        yield f"Each new value is dated by the {dated}."
     elif stage.method == "box_cox" and isinstance(step, Power) and step.power and not step.shift:
         yield "The constant -1/power was left out, since it would round the values away."

@@ -1,13 +1,13 @@
-"""Resampling to longer steps, interpolation, and omitting values."""
+"""Regular grids, interpolation, and omitting values."""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Times
+from epicycle.arrays import Floats, Times
 from epicycle.series import dates
 from epicycle.series.model import Identity
 from epicycle.series.operations import Resampled
@@ -17,57 +17,6 @@ from epicycle.stage import AnalysisError, Axis, Series, words
 from epicycle.stages.common.calendar import as_written
 
 _MONDAY = np.datetime64("1970-01-05", "us")
-
-
-@dataclass(frozen=True, eq=False)
-class ThinSteps:
-    """The new steps that lack some of their values."""
-
-    min_share: float
-    dropped: Axis
-    """Those that held values, but less than that share."""
-    n_kept: int
-
-
-def resample(
-    series: Series,
-    step: float | str,
-    statistic: str,
-    share: float | None,
-    origin: float | str | None,
-) -> tuple[Series, ThinSteps]:
-    axis, present = series.axis, series.present
-    grid = _grid(axis, step, origin)
-    width = _width(axis, grid)
-    if axis.regular and not axis.calendar and width < 0.999 * axis.spacing:
-        raise AnalysisError(
-            f"The new step ({grid.say(grid.spacing)}) is shorter than the series' own "
-            f"({axis.say(axis.spacing)}). Choose a longer one, or use method: interpolate."
-        )
-    edges = grid.stepped(np.arange(len(grid) + 1))
-    slack = 0 * dates.MICROSECOND if axis.dated else 1e-6 * width
-    bins = np.searchsorted(edges - slack, axis.times[present], side="right") - 1
-    counts = np.bincount(bins, minlength=len(grid))
-    if share is None:
-        share = 0.0 if not axis.regular else 1.0 if statistic == "sum" else 0.8
-    full = np.diff(np.ceil(axis.rows(edges))) if axis.regular else np.median(counts[counts > 0])
-    kept = (counts > 0) & (counts >= share * full - 1e-9)
-    if not kept.any():
-        raise AnalysisError(
-            f"No step of {grid.say(grid.spacing)} has {words.percent(share)} of its values. "
-            "Lower min_share, or choose a shorter step."
-        )
-    values = _aggregate(bins, series.values[present], len(grid), statistic)
-    errors = filled = None
-    if series.errors is not None and statistic in ("mean", "sum"):
-        errors = np.sqrt(_aggregate(bins, series.errors[present] ** 2, len(grid), "sum"))
-        errors /= np.where(kept, counts if statistic == "mean" else 1, np.nan)
-    if series.filled is not None:
-        filled = kept & (np.bincount(bins, series.filled[present], len(grid)) > 0)
-    result = _regridded(series, grid, np.where(kept, values, np.nan), statistic)
-    incomplete = int(np.sum(kept & (counts < full))) if axis.regular else 0
-    thin = ThinSteps(share, grid[(counts > 0) & ~kept], incomplete)
-    return replace(result, errors=errors, filled=filled).trimmed(), thin
 
 
 def interpolate(
@@ -80,8 +29,8 @@ def interpolate(
             f"The times are uneven (typically {axis.say(axis.spacing)} apart), so interpolate "
             "needs the step of the grid to put them on. Add step."
         )
-    grid = axis if step is None else _grid(axis, step)
-    width = _width(axis, grid)
+    grid = axis if step is None else grid_over(axis, step)
+    width = step_in(axis, grid)
     t, at = axis.t[present], axis.t if step is None else axis.since(axis.origin, grid.times)
     slack = 1e-6 * min(width, axis.spacing)
     values, across = _between(t, series.values[present], at, slack)
@@ -106,7 +55,7 @@ def interpolate(
         result = series.derive(values, Identity(), name=series.name)
         filled = filled if series.filled is None else filled | series.filled
     else:
-        result = _regridded(series, grid, values, "point")
+        result = regridded(series, grid, values, "point")
     result = replace(result, errors=errors, filled=filled).trimmed()
     return result, int(filled.sum()), float(gaps[known].max())
 
@@ -128,20 +77,6 @@ def omit(series: Series, at: tuple[float | str, ...]) -> Series:
     return result if axis.regular else result[result.present]
 
 
-def _aggregate(bins: Ints, values: Floats, size: int, statistic: str) -> Floats:
-    """Reduce the values, shape (n,), in each of `size` bins. `bins` never falls; empty is NaN."""
-    used, starts, counts = np.unique(bins, return_index=True, return_counts=True)
-    if statistic == "median":
-        ordered = values[np.lexsort((values, bins))]
-        found = (ordered[starts + (counts - 1) // 2] + ordered[starts + counts // 2]) / 2
-    else:
-        reduce = {"min": np.minimum, "max": np.maximum}.get(statistic, np.add)
-        found = reduce.reduceat(values, starts) / (counts if statistic == "mean" else 1)
-    result = np.full(size, np.nan)
-    result[used] = found
-    return result
-
-
 def _between(t: Floats, y: Floats, at: Floats, slack: float) -> tuple[Floats, Floats]:
     """Interpolate y(t) linearly at times within the rising `t`.
 
@@ -154,18 +89,18 @@ def _between(t: Floats, y: Floats, at: Floats, slack: float) -> tuple[Floats, Fl
     return np.where(exact, y[after], np.interp(at, t, y)), width
 
 
-def _regridded(series: Series, grid: Axis, values: Floats, statistic: str) -> Series:
-    ahead = math.ceil(series.lookahead * series.axis.spacing / _width(series.axis, grid) - 1e-9)
+def regridded(series: Series, grid: Axis, values: Floats, statistic: str) -> Series:
+    ahead = math.ceil(series.lookahead * series.axis.spacing / step_in(series.axis, grid) - 1e-9)
     step = Resampled(statistic)
     return Series(grid, values, series.name, series.unit, None, None, ahead, series, step)
 
 
-def _width(axis: Axis, grid: Axis) -> float:
+def step_in(axis: Axis, grid: Axis) -> float:
     """Return the grid's step in the unit of `axis`."""
     return axis.unit.convert(grid.spacing, grid.unit)
 
 
-def _grid(axis: Axis, step: float | str, origin: float | str | None = None) -> Axis:
+def grid_over(axis: Axis, step: float | str, origin: float | str | None = None) -> Axis:
     """Return the regular axis whose steps, each from its time on, cover `axis`."""
     width = axis.length(step)
     if (count := np.ptp(axis.t) / width) > MAX_AXIS:

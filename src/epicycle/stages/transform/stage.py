@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, WithJsonSchema
 
 from epicycle.series.units import Unit
 from epicycle.stage import (
@@ -22,10 +22,17 @@ from epicycle.stage import (
     Stage,
     key,
 )
+from epicycle.stages.common.calendar import parse_months
 from epicycle.stages.common.season import Season
-from epicycle.stages.transform import anomalies, grids, scales
+from epicycle.stages.transform import anomalies, grids, resampling, scales
 
 _POWERS = (*scales.POWERS, "box_cox")
+_MONTH = {"type": ["integer", "string"]}
+Months = Annotated[
+    tuple[int, ...],
+    BeforeValidator(lambda written: () if written is None else parse_months(written)),
+    WithJsonSchema({"anyOf": [_MONTH, {"type": "array", "items": _MONTH}]}),
+]
 _ADVERBS = {"daily": "day", "annual": "year", "annually": "year"}
 
 
@@ -51,7 +58,7 @@ class Transformed(Fitted):
     value: Series = field(kw_only=True)
     found: dict[str, float] = field(default_factory=dict)
     """The results that only this method has."""
-    thin: grids.ThinSteps | None = None
+    thin: resampling.ThinSteps | None = None
     widest: float = 0.0
     """The longest gap that was interpolated, in steps."""
 
@@ -125,10 +132,17 @@ class Transform(Stage):
         "A time at which a new step starts, like 2000-10 for water years. Default: the calendar's.",
         only=("resample",),
     )
+    months: Months = key(
+        (),
+        "A season, like DJF, Nov-Mar or [6, 7, 8]: one value a year, dated by the year in which "
+        "the season ends.",
+        only=("resample",),
+    )
     min_share: float | None = key(
         None,
         "The least share of its values that a new step needs, or it is a gap. Default: 0.8; "
-        "1 for a sum; any one value on uneven times.",
+        "1 for a sum. On uneven times, only the record's first and last step are held to that. A "
+        "mean of part of a step is adjusted for the seasons or hours that it lacks.",
         only=("resample",),
         ge=0,
         le=1,
@@ -143,8 +157,10 @@ class Transform(Stage):
     )
 
     def check(self) -> Iterator[tuple[str, str]]:
-        if self.method == "resample" and self.step is None:
+        if self.method == "resample" and self.step is None and not self.months:
             yield "step", "resample needs the new step. Add one, like step: month."
+        if self.months and self.origin is not None:
+            yield "origin", "months already says where each year starts. Leave origin out."
         if self.method == "omit" and not self.at:
             yield "at", "omit needs the times to leave out. Add them, like at: [1992]."
         if min(self.lags) < 1:
@@ -160,8 +176,13 @@ class Transform(Stage):
                 result, power = scales.box_cox(series, self.power, self.offset)
                 return Transformed(series, {"power": power}, value=result)
             case "resample":
-                result, thin = grids.resample(
-                    series, self.step or 1, self.statistic, self.min_share, self.origin
+                result, thin = resampling.resample(
+                    series,
+                    self.step or "1 year",
+                    self.statistic,
+                    self.min_share,
+                    self.origin,
+                    self.months,
                 )
                 return Transformed(series, thin=thin, value=result)
             case "interpolate":
