@@ -22,6 +22,17 @@ SOI = "".join(
     f"2001{first:6}  -1.4{'-999.9' * 10}\n2002{'-999.9' * 12}\n"
     for title, first in (("ANOMALY", 2.5), ("STANDARDIZED    DATA", 1.5))
 )
+GFZ = (
+    "# ASCII, blank separated and fixed length, missing data indicated by -1.000 for Kp\n"
+    "#iii ii ii iiiii fffff.f iiii ii\n# The parameters in each line are:\n"
+    "#YYY MM DD  days  days_m  Bsr dB "
+    + " ".join(f"{index}{k}" for index in ("Kp", "ap") for k in range(1, 9))
+    + "    Ap  SN F10.7obs F10.7adj D\n"
+) + "".join(
+    f"2001 01 0{day} 2520{day} 2520{day}.5 2285 1{day}{'  2.667' * 8}{'   12' * 7} {last:4}"
+    f"    1{day}  90 {flux:8.1f} {flux:8.1f} {int(day < 3)}\n"
+    for day, last, flux in ((1, 9, 150.5), (2, 9, -1), (3, 9, 152.5), (4, -1, -1))
+)
 CASES = {
     "silso daily": (
         "2001;01;01;2001.001;  -1; -1.0;   0;1\n2001;01;02;2001.004;   0;  0.0;   9;1\n"
@@ -169,6 +180,11 @@ CASES = {
         {},
         ("psmsl", "sea level", "2001-01", 0, [6905, NAN, 6896]),
     ),
+    "relative nino": (
+        "YR   MTH   ANOM\n2000  12  -1.58\n2001   1  -0.50\n",
+        {"format": "cpc_nino"},
+        ("cpc_nino", "relative Niño 3.4 SST anomaly", "2000-12", 0, [-1.58, -0.5]),
+    ),
     "psmsl, annual": (
         " 2001;  6970;N;000\n 2002;-99999;N;000\n 2003;  6868;Y;000\n",
         {},
@@ -259,6 +275,10 @@ def test_a_citation_holds_the_date_of_access(tmp_path):
         ("wind-west", "cpc/wpac850", "m/s", None),
         ("heat-content", "cpc/heat_content_index.txt", "°C", 0.56),
         ("qbo", "psl/qbo.data", "m/s", -4.44),
+        ("rnino34", "cpc/Rnino34.ascii.txt", "°C", -1.58),
+        ("tna", "psl/tna.data", "°C", 0.16),
+        ("tsa", "psl/tsa.data", "°C", -0.22),
+        ("pmm", "psl/pmm.data", "", 5.73),
     ],
 )
 def test_the_predictors_of_enso_by_name(load, tmp_path, name, path, unit, first):
@@ -267,6 +287,12 @@ def test_the_predictors_of_enso_by_name(load, tmp_path, name, path, unit, first)
     assert entry.url.endswith(path.partition("/")[2])
     assert (series.unit, entry.unit) == (unit, unit)
     assert series.values[0] == first if first else abs(np.nanmean(series.values)) < 0.5
+
+
+def test_what_psmsl_flags_for_attention_is_left_out(load):
+    text = "  2001.0417;  6905; 0;000\n  2001.1250;  7400; 0;001\n  2001.2083;  6896; 3;010\n"
+    np.testing.assert_array_equal(load(text).value.values, [6905, NAN, 6896])
+    assert load(text, format="long", time=1, value=2, missing=-99999).results["n"] == 3
 
 
 @pytest.mark.parametrize("end", ["2002 1.30 -9.", "2002"])

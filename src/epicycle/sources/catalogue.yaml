@@ -66,6 +66,16 @@ sources:
     citation: >-
       NOAA Climate Prediction Center. Monthly Niño 3.4 index.
       https://www.cpc.ncep.noaa.gov/data/indices/.
+  noaa:rnino34:
+    title: Monthly relative Niño 3.4 sea surface temperature anomaly, as behind the RONI
+    url: https://www.cpc.ncep.noaa.gov/data/indices/Rnino34.ascii.txt
+    load: {format: cpc_nino}
+    unit: °C
+    provider: NOAA Climate Prediction Center
+    terms: US public domain
+    citation: >-
+      NOAA Climate Prediction Center. Monthly relative Niño 3.4 index.
+      https://www.cpc.ncep.noaa.gov/data/indices/.
   noaa:nino34-weekly:
     title: Weekly Niño 3.4 sea surface temperature anomaly
     url: https://www.cpc.ncep.noaa.gov/data/indices/wksst9120.for
@@ -126,6 +136,35 @@ sources:
     citation: >-
       NOAA Climate Prediction Center. Equatorial upper-ocean heat content index.
       https://www.cpc.ncep.noaa.gov/products/analysis_monitoring/ocean/index/heat_content_index.txt.
+  noaa:tna:
+    title: Tropical Northern Atlantic sea surface temperature anomaly (TNA)
+    url: https://psl.noaa.gov/data/correlation/tna.data
+    load: {format: psl, label: TNA, unit: °C}
+    unit: °C
+    provider: NOAA Physical Sciences Laboratory
+    terms: US public domain
+    citation: >-
+      NOAA Physical Sciences Laboratory. Tropical Northern Atlantic index.
+      https://psl.noaa.gov/data/climateindices/list/.
+  noaa:tsa:
+    title: Tropical Southern Atlantic sea surface temperature anomaly (TSA)
+    url: https://psl.noaa.gov/data/correlation/tsa.data
+    load: {format: psl, label: TSA, unit: °C}
+    unit: °C
+    provider: NOAA Physical Sciences Laboratory
+    terms: US public domain
+    citation: >-
+      NOAA Physical Sciences Laboratory. Tropical Southern Atlantic index.
+      https://psl.noaa.gov/data/climateindices/list/.
+  noaa:pmm:
+    title: Pacific Meridional Mode, sea surface temperature index (PMM)
+    url: https://psl.noaa.gov/data/timeseries/month/data/pmm.data
+    load: {format: psl, label: PMM}
+    provider: NOAA Physical Sciences Laboratory
+    terms: US public domain
+    citation: >-
+      NOAA Physical Sciences Laboratory. Pacific Meridional Mode index, after Chiang and Vimont
+      (2004). https://psl.noaa.gov/data/timeseries/month/.
   noaa:qbo:
     title: Quasi-biennial oscillation, the zonal mean wind over the equator at 30 hPa
     url: https://psl.noaa.gov/data/correlation/qbo.data

@@ -1,4 +1,4 @@
-"""The layouts of the climate indices of NOAA's PSL, CPC and PMEL, and of Australia's SOI."""
+"""The layouts of the climate indices of NOAA's PSL, CPC, NCEI and PMEL, and of Australia's SOI."""
 
 from __future__ import annotations
 
@@ -77,6 +77,12 @@ def cpc_nino(table: Table) -> Layout | None:
     names = plain_names(table)
     value = None
     regions = _regions(" ".join(table.names))
+    if names == ["yr", "mth", "anom"]:  # Nothing in it names the region.
+        relative = {"anom": Quantity("relative Niño 3.4 SST anomaly", "°C")}
+        time = ("yr", "mth")
+        return Layout(
+            table.renamed(names), time, "anom", None, (-99.9, -99.99), relative, firm=False
+        )
     if names[2:] == ["total", "climadjust", "anom"]:
         names, value = [*names[:2], "nino34", "climadjust", "nino34_anom"], "nino34_anom"
     elif regions and names[3::2] == ["anom"] * len(regions) and table.width == 2 + 2 * len(regions):
@@ -129,6 +135,12 @@ def pmel_wwv(table: Table) -> Layout | None:
     titles = ("warm water volume", "warm water volume anomaly")
     quantities = {table.names[k]: Quantity(title, "m³") for k, title in enumerate(titles, 1)}
     return Layout(table, usual=table.names[2], quantities=quantities)
+
+
+def ncei_pdo(table: Table) -> Layout | None:
+    if not by_month(table) or not re.search("ERSST.* PDO", " ".join(table.above)):
+        return None
+    return Layout(table, missing=(99.99,), quantities={"": Quantity("PDO")})
 
 
 def bom_soi(table: Table) -> Layout | None:

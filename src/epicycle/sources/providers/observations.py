@@ -7,10 +7,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Flags, Floats
 from epicycle.sources.formats.fixed_width import GHCN
 from epicycle.sources.parse import numeric_times
-from epicycle.sources.parse.table import Table, as_text
+from epicycle.sources.parse.table import Table, as_text, is_text
 from epicycle.sources.providers.layout import (
     Layout,
     Quantity,
@@ -21,6 +21,11 @@ from epicycle.sources.providers.layout import (
 )
 
 _GML_EXTRA = {8: "deseasonalized ndays sdev unc", 7: "interpolated trend ndays"}
+_GFZ = (
+    *("year", "month", "day", "days", "days_m", "Bsr", "dB"),
+    *(f"{index}{k}" for index in ("Kp", "ap") for k in range(1, 9)),
+    *("Ap", "SN", "F10.7obs", "F10.7adj", "D"),
+)
 SUNSPOTS = "sunspot number"
 _SOLAR_MINIMA = (1913, 1923, 1933, 1944, 1954, 1964, 1976, 1986, 1996, 2008, 2019)
 
@@ -35,6 +40,13 @@ def _date_parts(table: Table) -> tuple[str, ...]:
         if nearly_all(decimal & (numbers(table, len(names) - 1) <= 31)):
             return names
     return ()
+
+
+def _marked(table: Table, column: int, rows: Flags, mark: int) -> Table:
+    """Put the provider's mark for a missing value in these rows of a column."""
+    cells = table.columns[column].copy()
+    cells[rows] = str(mark) if is_text(cells) else mark
+    return replace(table, columns=(*table.columns[:column], cells, *table.columns[column + 1 :]))
 
 
 def gml(table: Table) -> Layout | None:
@@ -95,15 +107,19 @@ def psmsl(table: Table) -> Layout | None:
     marked = np.array([bool(re.fullmatch(pattern, flag)) for flag in flags])
     if not nearly_all(marked & (heights % 1 == 0)):
         return None
-    doubted = sum(flag.endswith("1") for flag in flags)
-    warning = f"PSMSL flags {doubted:,} of the values for attention. See the station's notes."
+    doubted = np.array([flag.endswith("1") for flag in flags]) & (heights != -99999)
+    table = _marked(table, 1, doubted, -99999)
+    warning = (
+        f"PSMSL flags {doubted.sum():,} of the values for attention, so they were left out. To "
+        "keep them, set format: long, time: 1, value: 2 and missing: -99999."
+    )
     return Layout(
         table.renamed(("year", "height", "missing_days", "flag")),
         ("year",),
         "height",
         missing=(-99999,),
         quantities={"height": Quantity("sea level", "mm")},
-        warnings=(warning,) if doubted else (),
+        warnings=(warning,) if doubted.any() else (),
     )
 
 
@@ -174,3 +190,19 @@ def swpc(table: Table) -> Layout | None:
         for name in table.names
     }
     return Layout(table, (), None, "ssn" if "ssn" in names else None, (-1,), quantities)
+
+
+def gfz(table: Table) -> Layout | None:
+    heading = " ".join((table.comments, *table.names))
+    if table.width != len(_GFZ) or "F10.7obs F10.7adj D" not in heading:
+        return None
+    # The present day's Ap is a mean of its first hours alone.
+    partial = np.any([numbers(table, _GFZ.index(f"ap{k}")) < 0 for k in range(1, 9)], axis=0)
+    table = _marked(table, _GFZ.index("Ap"), partial, -1).renamed(_GFZ)
+    quantities = {
+        "Ap": Quantity("Ap"),
+        "SN": Quantity(SUNSPOTS),
+        "F10.7obs": Quantity("F10.7", "sfu"),
+        "F10.7adj": Quantity("F10.7 at 1 AU", "sfu"),
+    }
+    return Layout(table, _GFZ[:3], None, "Ap", (-1,), quantities, provisional=(("D", "0"),))
