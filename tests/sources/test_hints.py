@@ -105,6 +105,22 @@ CASES = {
     "two marks": (flows(-9999, -999), {}, [12, 14]),
     "a mark beside a given one": (flows("n.d.", -999), {"missing": "n.d."}, [12]),
     "limits": (flows("<2.5", ">12"), {}, [12]),
+    "limits in the next column": ("year,sign,v\n2001,<,1\n2002,,2\n2003,,3\n", {}, [2]),
+    "a number in the notes": (f"# Missing: 3\n{YEARS}", {}, [2, 3]),
+    "quality flags": ("year,v,v_qc\n2001,1.5,1\n2002,9.5,4\n2003,2.5,1\n", {}, [2, 3]),
+    "a position that is a heading": ("year,3,x\n2001,1,2\n2002,4,\n", {"value": 3}, [2, 1]),
+    "a lone last year": (flows().replace("2001;", "2031;"), {}, [11, 12]),
+    "two columns of dates": (
+        "in,out,v\n" + "".join(f"2001-01-0{k},2001-05-0{k},{k}\n" for k in range(1, 9)),
+        {},
+        [8],
+    ),
+    "July to June": (f"year,{MONTHS[24:]},{MONTHS[:23]}\n2001{',1.5' * 12}\n", {}, [12, 12]),
+    "months twice": (
+        "year" + "".join(f",{k % 12 + 1}" for k in range(24)) + f"\n2001{',1.5' * 24}\n",
+        {},
+        [12],
+    ),
     "a word": (flows("n.d."), {}, [12]),
     "tables": (f"North\n{YEARS}South\n{YEARS}", {}, [3]),
     "sheets": (lambda: workbook(**{"2": SHEET, "1": SHEET}), {}, [3]),
@@ -138,7 +154,7 @@ def hints(message):
     found += [{key: None} for key in re.findall(rf"Leave ({KEYS}) out", message)]
     if cell := re.search(r'"(.*)" in column .* list it under missing', message):
         found.append({"missing": cell[1]})
-    return [found[0] | found[1]] if "whole grid" in message else found
+    return [found[0] | found[1]] if re.search("whole grid|twice. Set", message) else found
 
 
 def outcomes(load, data, keys, depth=0):

@@ -254,7 +254,7 @@ def test_ghcn_names_its_unit_and_its_failed_checks(load):
     text = CASES["ghcn daily"][0]
     output = load(text.replace("-15T 6", "-15 I6", 1), where={"element": "TMAX"})
     assert output.value.unit == "0.1 °C"
-    assert "1 of the file's values are flagged" in output.warnings[0]
+    assert (output.results["n"], output.results["start"]) == (27, "2001-02-02")
     with pytest.raises(SourceError, match=r"f:2: .*cut off"):
         load(text[:-40])
 

@@ -353,12 +353,6 @@ def test_an_undeclared_mark_is_refused_until_it_is_settled(load, mark):
     assert load(f"# Missing values: {mark}\n" + noisy(mark)).results["n_missing"] == 2
 
 
-@pytest.mark.parametrize(("odd", "scale"), [(-1000, 1), (-1, 0)])
-def test_an_odd_value_is_pointed_at(load, odd, scale):
-    text = noisy(odd, scale).replace(",-0.0", ",30").replace(",0.0\n", ",40\n")
-    assert f"The value {odd} (first at line 7)" in load(text).warnings[0]
-
-
 def test_a_number_among_its_like_is_no_mark(load):
     assert load(noisy(-99.9, scale=80)).results["n_missing"] == 0
 
@@ -443,16 +437,10 @@ def test_start_and_end_hold_for_months_dated_by_their_end(load):
     assert load(text, start="2001-02", end="2001-03-01").value.values.tolist() == [2, 3]
 
 
-@pytest.mark.parametrize(
-    ("rows", "warning"),
-    [
-        ([*range(2001, 2020), 2200], "at 2200 lies further"),
-        ([*range(2001, 2010), 2010.37, *range(2011, 2030)], "but not the one at 2010.37"),
-        ([2001, 2003, 2002, 2004, 2005], "not in order of time"),
-    ],
-)
-def test_a_mistyped_time_is_pointed_at(load, rows, warning):
-    assert warning in " ".join(load("year,v\n" + "".join(f"{t},1\n" for t in rows)).warnings)
+def test_a_time_off_the_grid_is_pointed_at(load):
+    rows = [*range(2001, 2010), 2010.37, *range(2011, 2030)]
+    output = load("year,v\n" + "".join(f"{t},1\n" for t in rows))
+    assert "but not the one at 2010.37" in output.warnings[0]
 
 
 def test_a_zone_counts_in_a_column_of_clock_times_too(load):
@@ -470,9 +458,9 @@ def test_the_end_of_a_span_is_no_zone(load, heads, gap):
     assert "dated by its start" in " ".join(output.notes)
 
 
-def test_times_without_a_zone_among_those_with_one_are_pointed_out(load):
-    output = load("t,v\n2020-01-01T00:00+02:00,1\n2020-01-01T01:00+02:00,2\n2020-01-01T02:00,3\n")
-    assert "others do not" in " ".join(output.warnings)
+def test_times_without_a_zone_among_those_with_one_are_refused(load):
+    with pytest.raises(SourceError, match="others do not"):
+        load("t,v\n2020-01-01T00:00+02:00,1\n2020-01-01T01:00+02:00,2\n2020-01-01T02:00,3\n")
 
 
 @pytest.mark.parametrize("note", ["missing for 99 days", "99 values missing", "missing: 99%"])
@@ -481,10 +469,12 @@ def test_a_count_in_the_notes_is_no_mark(load, note):
     assert output.value.values.tolist() == [98, 99, 100]
 
 
-def test_a_second_run_of_months_is_pointed_out(load):
+def test_either_run_of_months_can_be_chosen(load):
     months, cells = ",".join(map(str, range(1, 13))), ",".join(f"{k}.5" for k in range(24))
-    output = load(f"year,{months},{months}\n2001,{cells}\n2002,{cells}\n2003,{cells}\n")
-    assert "across the table twice" in " ".join(output.warnings)
+    text = f"year,{months},{months}\n2001,{cells}\n2002,{cells}\n2003,{cells}\n"
+    with pytest.raises(SourceError, match=r"across the table twice.*14 for the next"):
+        load(text)
+    assert load(text, format="wide", value=14).value.values[:13:12].tolist() == [12.5, 12.5]
 
 
 def test_a_week_has_seven_days(load):

@@ -24,6 +24,8 @@ LAYOUTS = {
     "cpc_soi": "NOAA CPC's year-by-month tables",
     "cpc_heat": "NOAA CPC's upper-ocean heat content",
     "pmel_wwv": "NOAA PMEL's warm water volume",
+    "ncei_pdo": "NOAA NCEI's Pacific Decadal Oscillation",
+    "gfz": "GFZ's daily Kp, Ap and F10.7",
     "ghcn": "NOAA's Global Historical Climatology Network",
     "gistemp": "NASA's GISTEMP table",
     "swpc": "NOAA SWPC's solar indices",
@@ -79,6 +81,7 @@ class Options:
     table: int | str | None = None
     dayfirst: bool | None = None
     date_format: str | None = None
+    named_by: str | None = None
     duplicates: str | None = None
     label: str | None = None
     unit: str | None = None

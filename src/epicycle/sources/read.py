@@ -17,13 +17,14 @@ from epicycle.sources import formats, limits
 from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
 from epicycle.sources.options import LAYOUTS, Column, Options, ReadLog
 from epicycle.sources.parse import columns, groups, headings, missing, transpose, wide
+from epicycle.sources.parse.codes import with_codes_apart
 from epicycle.sources.parse.rows import read_rows
 from epicycle.sources.parse.table import Table, as_text
 from epicycle.sources.parse.time_roles import given_time
 from epicycle.sources.parse.times import read_times
 from epicycle.sources.providers import PROVIDERS
 from epicycle.sources.providers.layout import Layout, Quantity
-from epicycle.sources.truncation import cut_in_last_row
+from epicycle.sources.truncation import cut_in_last_row, cut_off
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +99,7 @@ def value_choices(data: bytes, label: str, options: Options) -> Choices:
         if parsed.provider is None:  # Any `value` says that the rows are wanted as columns.
             table = transpose.transposed(table, replace(options, value=1), log)
         options = replace(options, time=options.time or parsed.layout.time)
-        parts, taken = columns.time_columns(table, options, None, log)
+        parts, taken = columns.time_columns(table, options, None)
         found = columns.value_columns(table, taken, timed=bool(parts))
         return Choices(tuple(map(table.reference, found)))
 
@@ -133,12 +134,15 @@ def _errors_prefixed(label: str) -> Iterator[None]:
 def _parse(data: Any, options: Options) -> _Parsed:
     log = ReadLog()
     kind, table = formats.open_table(data, options, log)
-    provider, layout = _recognise(transpose.with_times_as_headings(table), options)
-    if kind == "text" and cut_in_last_row(data, padded=provider == "cpc_soi"):
-        message = "The file seems cut off: its last row stops short, with no line end."
-        if provider and provider != "ghcn":
-            raise ReadError(f"{message} Get the file again.", table.place(-1))
-        log.warnings.append(f"{message} Check the last value.")
+    provider, layout = _recognise(
+        transpose.with_times_as_headings(with_codes_apart(table)), options
+    )
+    if kind == "text" and not table.whole and cut_in_last_row(data, padded=provider == "cpc_soi"):
+        line = len(data.splitlines())
+        if provider or line == table.lines[-1]:  # Else it is a footer.
+            if options.end is None:
+                raise cut_off(line)
+            layout = replace(layout, table=replace(layout.table, cut=line))
     if provider:
         log.keys["format"] = provider
     return _Parsed(kind, provider, layout, log)
@@ -153,7 +157,7 @@ def _parse_once(data: bytes, options: Options) -> _Parsed:
     table = parsed.layout.table
     most = limits.KEPT_CELLS_WHERE if options.where else limits.KEPT_CELLS
     # A NetCDF file's table is that of one `value` and `where` alone.
-    if parsed.kind != "netcdf" and len(table) * table.width <= most:
+    if parsed.kind != "netcdf" and not table.cut and len(table) * table.width <= most:
         for cells in table.columns:
             cells.flags.writeable = False
         _recent[:] = [(data, key, parsed), *_recent[:1]]
@@ -188,14 +192,15 @@ def _read(parsed: _Parsed, options: Options) -> Reading:
     log.warnings.extend(layout.warnings)
     table = groups.choose_rows(layout.table, options.where if parsed.kind != "netcdf" else {}, log)
     wanted = layout.value if options.value is None else options.value
-    may_be_wide = wanted is None and options.format != "long"
+    may_be_wide = options.format == "wide" or (wanted is None and options.format != "long")
     if melted := may_be_wide and wide.melt_wide(table, options, log):
         table, parts = melted
         value = table.width - 1
     elif options.format == "wide":
-        raise ReadError("format: wide needs a column of years, one for each month, and no value.")
+        raise ReadError("format: wide needs a column of years, and one for each month.")
     else:
         table = table if parsed.provider else transpose.transposed(table, options, log)
+        columns.refuse_ambiguous_positions(table, options)
         chosen = replace(options, time=options.time or layout.time, value=wanted)
         parts, value = columns.choose_columns(table, chosen, layout.usual, log)
     if not parts and not options.time:

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+from epicycle.sources.errors import ReadError
+
 _FIELDS = re.compile(rb"\s*[,;|\t]\s*|\s+")
 _DECIMAL_COMMA = re.compile(rb"(?<=\d),(?=\d)")
 _DECIMALS = re.compile(rb"\.(\d*)$")
@@ -34,7 +36,7 @@ def open_ended(data: bytes) -> bool:
 
 
 def cut_in_last_row(data: bytes, *, padded: bool = False) -> bool:
-    """Whether the last row has no line end, and has lost cells or decimals that all others have.
+    """Whether the last row has no line end, and has lost cells or digits that all others have.
 
     `padded` says that a year-by-month table fills out its last year.
     """
@@ -55,9 +57,20 @@ def cut_in_last_row(data: bytes, *, padded: bool = False) -> bool:
         return True
     decimals = {_decimals(row[-1]) for row in rows}
     alike = len(rows) >= 10 and len(decimals) == 1 and cells[-1][-1:].isdigit()
+    if alike and cells[-1].isdigit() and all(row[-1].isdigit() for row in rows):
+        # A lost digit leaves a tenth of a whole number.
+        return int(cells[-1]) < min(int(row[-1]) for row in rows) / 3
     return alike and _decimals(cells[-1]) < decimals.pop()
 
 
 def _decimals(cell: bytes) -> int:
     match = _DECIMALS.search(cell)
     return len(match[1]) if match else 0
+
+
+def cut_off(line: int) -> ReadError:
+    return ReadError(
+        "The file seems cut off: its last row stops short, with no line end. Get the file again. "
+        "If it is whole, add the line end, or leave that row out with end.",
+        f":{line}",
+    )

@@ -51,10 +51,11 @@ def test_labels_that_describe_a_row_split_nothing(load, text):
     assert (output.results["n"], output.warnings) == (20, [])
 
 
-def test_a_station_that_was_moved_is_joined_with_a_warning(load):
-    output = load(daily("station", ["Kew"] * 10 + ["Heathrow"] * 10))
-    assert output.results["n"] == 20
-    assert "changes along the record (Kew, Heathrow)" in output.warnings[0]
+def test_one_station_after_another_is_joined_only_on_request(load):
+    text = daily("station", ["Kew"] * 10 + ["Heathrow"] * 10)
+    with pytest.raises(SourceError, match=r"Kew, Heathrow.*duplicates: mean"):
+        load(text)
+    assert load(text, duplicates="mean").results["n"] == 20
 
 
 @pytest.mark.parametrize(
@@ -140,10 +141,10 @@ def test_series_sampled_at_uneven_times_are_not_merged(load, heading, labels, of
 
 
 @pytest.mark.parametrize("heading", ["state", "sensor", "indicator", "dominant species"])
-def test_labels_on_the_even_steps_of_one_record_only_warn(load, heading):
+def test_labels_on_the_even_steps_of_one_record_are_remarks(load, heading):
     output = load(sampled(heading, "AB", uneven=False)[0])
     assert output.results["n"] == 60
-    assert f"Column {heading} changes along the record" in output.warnings[0]
+    assert f"Column {heading} changes from step to step" in " ".join(output.notes)
 
 
 def test_a_name_in_two_letter_cases_is_one_series(load):

@@ -35,7 +35,7 @@ def test_a_clock_in_any_form(load, heading, form):
 
 def test_hours_from_1_to_24_are_no_days(load):
     output = load("".join(f"2001 {d} {h} {h}.5\n" for d in (1, 2, 3) for h in range(1, 25)))
-    assert (output.results["end"], output.results["n_missing"]) == ("2001-01-04 00:00", 0)
+    assert (output.results["end"], output.results["n_missing"]) == ("2001-01-03 23:00", 0)
 
 
 def test_what_only_resembles_a_clock_is_not_taken_for_one(load):
@@ -71,8 +71,51 @@ def test_a_column_of_zones(load, text, start):
         assert (output.results["start"], output.results["n_missing"]) == (start, 0)
 
 
-def test_an_unknown_zone_is_pointed_out(load):
-    assert "no offset is known for Europe/Oslo" in load(zoned("Europe/Oslo")).warnings[0]
+def test_zones_that_are_not_known_are_refused(load):
+    with pytest.raises(SourceError, match='"XDT" in column tz_cd is no time zone'):
+        load(zoned("XDT", "XST"))
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("top", "cell"),
+    [
+        ("time,tz", ",Europe/Oslo"),
+        ("time,where", ",Europe/Oslo"),
+        ("time (Europe/Oslo)", ""),
+        ("# Zone: Europe/Oslo\ntime", ""),
+    ],
+)
+def test_a_named_zone_follows_summer_time(load, start, order, top, cell):
+    true = pd.date_range(start, periods=200, freq="30min", tz="UTC")
+    rows = [f"{t:%Y-%m-%d %H:%M}{cell},{k}\n" for k, t in enumerate(true.tz_convert("Europe/Oslo"))]
+    series = load(f"{top},v\n{''.join(rows[::order])}").value
+    assert (series.axis.times == true.tz_convert(None)).all()
+    assert series.values.tolist() == list(range(200))
+
+
+@pytest.mark.parametrize("start", ["2021-03-27", "2021-10-30"])
+def test_a_logger_that_keeps_standard_time_gets_no_gap(load, start):
+    rows = (f"{t},Europe/Oslo,{t.hour}\n" for t in pd.date_range(start, periods=90, freq="h"))
+    assert load(f"time,tz,v\n{''.join(rows)}").results["n_missing"] == 0
+
+
+@pytest.mark.parametrize(
+    ("heading", "form", "minutes"),
+    [
+        ("date,hour", "2001-01-0{d},{h}", 60),
+        ("date,time", "2001-01-0{d},{h:02}:{m:02}", 30),
+        ("year,doy,hhmm", "2001,{d},{h}{m:02}", 180),
+        ("time", "2001-01-0{d} {h:02}:{m:02}", 10),
+        ("time", "2001010{d}{h:02}", 60),
+    ],
+)
+def test_a_day_that_ends_at_24_keeps_its_values(load, heading, form, minutes):
+    ends = [divmod(k, 60) for k in range(minutes, 1441, minutes)]
+    rows = (f"{form.format(d=d, h=h, m=m)},{d}.5\n" for d in (1, 2, 3) for h, m in ends)
+    series = load(f"{heading},v\n{''.join(rows)}").value
+    assert (pd.DatetimeIndex(series.axis.times).day + 0.5).tolist() == series.values.tolist()
 
 
 def test_a_long_column_is_read_by_its_pattern_as_a_short_one_is(load, monkeypatch):

@@ -20,10 +20,12 @@ def test_a_round_negative_number_among_amounts_is_refused(load, mark, count, sca
     assert load(amounts(mark, count, scale), missing=mark).results["n_missing"] == count
 
 
-def test_a_lesser_doubt_is_a_warning(load):
-    assert "The value -5 (first at line 8)" in load(amounts(-5)).warnings[0]
-    assert "The value -100 " in load(amounts(-100), missing=-999).warnings[0]
-    assert not load(amounts(-137.42, 1, 300)).warnings
+def test_every_suspect_is_named_at_once_and_the_users_list_is_final(load):
+    text = amounts(-999).replace("1970;", "1970;-1\n#").replace("1971;", "1971;-1\n#")
+    with pytest.raises(SourceError, match=r"missing: \[-999, -1\]"):
+        load(text)
+    assert "-1 lies outside" in " ".join(load(text, missing=-999).notes)
+    assert load(amounts(-137.42, 1, 300)).results["n"] == 40
 
 
 @pytest.mark.parametrize(
@@ -54,11 +56,27 @@ def test_the_notes_declare_a_mark(load, notes, mark):
     assert load(text, **output.manifest["understood"]).value.same_as(output.value)
 
 
-@pytest.mark.parametrize("notes", ["# Missing: 3", "# flags: 3 = missing"])
-def test_a_number_that_may_be_a_count_or_a_flag_is_kept_and_doubted(load, notes):
-    output = load(amounts(3, notes=notes))
-    assert output.results["n_missing"] == 0
-    assert "may mean that 3 marks" in output.warnings[0]
+@pytest.mark.parametrize("notes", ["# Missing: 3", "# 3 = missing"])
+def test_a_number_that_may_be_a_count_of_gaps_or_a_mark_is_refused(load, notes):
+    with pytest.raises(SourceError, match=r"by the file's notes. Set missing: \[3\]"):
+        load(amounts(3, notes=notes))
+    assert load(amounts(3, notes=notes), missing=[]).results["n_missing"] == 0
+
+
+@pytest.mark.parametrize(
+    ("declared", "printed"),
+    [("1.E36", "9.99999962E+35"), ("-1.e+34", "-9.9999998e33"), ("-0.1", "-0.100000001")],
+)
+def test_a_declared_mark_in_single_precision(load, declared, printed):
+    assert load(amounts(printed, notes=f"# Missing value = {declared}")).results["n_missing"] == 2
+
+
+@pytest.mark.parametrize(
+    "cell", ["#DIV/0!", "#VALUE!", "#¡DIV/0!", "#NV", "#NAME?", "0 ...", "7 f"]
+)
+def test_a_cell_that_says_why_it_has_no_measurement_is_a_gap(load, cell):
+    assert load(amounts(cell)).results["n_missing"] == 2
+    assert load(f"1.5\n{cell}\n2\n3\n").results["n_missing"] == 1
 
 
 def test_flags_after_numbers(load):
@@ -79,7 +97,7 @@ def test_limits_are_left_out_with_a_warning(load):
     ("heading", "values"),
     [
         ("v", [400, 900, 500, -100, 700, 1200, 600, 800, 1100]),
-        ("v", [3, 8, 12, -10, 5, 22, 17, -10, 9, 14, 2, 25, 4]),
+        ("temp", [3, 8, 12, -10, 5, 22, 17, -10, 9, 14, 2, 25, 4]),
         ("net_change", [1250, 340, 2210, -200, 870, 1530, 95, 3120, 640, 1780, 410]),
     ],
 )
@@ -106,8 +124,3 @@ def test_a_column_that_is_mostly_limits_is_not_passed_over(load):
     rows = (f"{k},{'<' * bool(k % 9)}1{k % 4}.5,0.{k % 3 + 1}\n" for k in range(45))
     with pytest.raises(SourceError, match="several columns of values: mag, err"):
         load(f"JD,mag,err\n{''.join(rows)}")
-
-
-def test_limits_marked_in_the_next_column_are_reported(load):
-    output = load("year,remark,v\n2001,<,0.5\n2002,,2\n2003,<,0.5\n2004,,3\n")
-    assert "Column remark marks 2 of the values as only limits" in output.warnings[0]

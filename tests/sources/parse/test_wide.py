@@ -59,9 +59,13 @@ def test_a_column_that_may_be_a_month_is_pointed_out(load):
 @pytest.mark.parametrize("layout", [across, down, long])
 @pytest.mark.parametrize("years", [SEASONS, YEARS])
 def test_years_from_july_to_june(load, layout, years):
-    output = load(layout(years, JULY_FIRST))
+    text = layout(years, JULY_FIRST)
+    output = load(text, named_by="end")
     assert (output.results["start"], output.value.values.tolist()) == ("1999-07", list(range(48)))
-    assert ("as water years do" in " ".join(output.warnings)) == (years is YEARS)
+    if years is YEARS:
+        assert load(text, named_by="start").results["start"] == "2000-07"
+        with pytest.raises(SourceError, match="named_by: start if 2000"):
+            load(text)
 
 
 def test_newest_first_is_no_water_year(load):

@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from epicycle.sources.limits import MIB
-from epicycle.sources.parse.cells import holds_data, kind
+from epicycle.sources.parse.cells import SHEET_ERROR, holds_data, kind
 
 BLANK = " "
 
@@ -22,7 +22,7 @@ _RUN_ON = re.compile(r"\d-(?:\d*\.\d|999)")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _FOREIGN = re.compile(r"\d\"?\s*[;,|\t]|[;,|\t]\s*\"?[-+.]?\d")
 _DIGIT_GAP = re.compile(r"\d\s+-?\d")
-_COMMENT = re.compile(r"[%!;]|//|#(?!N/A|[A-Z/0]+[!?])")
+_COMMENT = re.compile(rf"[%!;]|//|(?!{SHEET_ERROR})#")
 """A spreadsheet's errors, like #DIV/0!, are no comments."""
 _REMARK = re.compile(r"\s#\s.*")
 _QUOTED_LINES = 50

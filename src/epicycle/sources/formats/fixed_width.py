@@ -1,22 +1,14 @@
-"""Fixed-width text: the cells of short rows put under the right columns, and GHCN's files."""
+"""Fixed-width text: the cells of short rows put under the right columns."""
 
 from __future__ import annotations
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 
-import numpy as np
-
-from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, quoted
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.delimited import tokens
 from epicycle.sources.parse.cells import holds_data
-from epicycle.sources.parse.table import TEXT, Table
-
-GHCN = "Global Historical Climatology Network"
-_GHCN_LINE = re.compile(rb"[A-Z0-9_-]{11}\d{4}(\d\d)?[A-Z][A-Z0-9*]{3}(?:[ \d-]{4}\d.{3}){11}")
 
 
 def aligned(rows: list[Row]) -> list[Row]:
@@ -74,36 +66,3 @@ def _placed(row: Row, spans: list[tuple[int, int]]) -> list[str] | None:
         for k, piece in zip(under, pieces, strict=True):
             cells[k] = piece
     return cells
-
-
-def ghcn_table(data: bytes) -> Table | None:
-    """Return GHCN's table, with a column for each day or month; None for any other text.
-
-    A line has the station, the date and the element run together, then a value and three flags for
-    each day or month. The second flag is set where the value failed a quality check.
-    """
-    if not (match := _GHCN_LINE.match(data)) or not data.isascii():
-        return None
-    lead, count = (21, 31) if match[1] else (19, 12)
-    width = lead + 8 * count
-    lines = data.rstrip().split(b"\n")
-    limits.check_shape(len(lines), count)
-    for number, line in enumerate(lines, 1):
-        if not width - 3 <= len(line.rstrip()) <= width:
-            raise ReadError(
-                f"The line has {len(line):,} characters, and GHCN's have {width}. The file is cut "
-                "off or damaged. Get it again.",
-                f":{number}",
-            )
-    grid = np.array(lines, f"S{width}").view("S1").reshape(len(lines), width)
-    fields = {"station": (0, 11), "year": (11, 4)} | ({"month": (15, 2)} if match[1] else {})
-    fields |= {"element": (lead - 4, 4)} | {str(k + 1): (lead + 8 * k, 5) for k in range(count)}
-    cells = (grid[:, at : at + size].copy().view(f"S{size}")[:, 0] for at, size in fields.values())
-    columns = tuple(np.strings.strip(each).astype(TEXT) for each in cells)
-    table = Table(tuple(fields), columns, np.arange(1, len(lines) + 1), above=(GHCN,))
-    if failed := np.count_nonzero(np.strings.isalpha(grid[:, lead + 6 :: 8])):
-        table.log.warnings.append(
-            f"{failed:,} of the file's values are flagged as failing a quality check of NOAA's. "
-            "Any that are in the series were kept."
-        )
-    return table

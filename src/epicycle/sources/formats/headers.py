@@ -20,36 +20,36 @@ _SENTENCE = re.compile(
     r"(?i)(?<!\S)(in|is|are|was|were|of|the|from|at|by|for|and|with|below|since|as|zone|units?|"
     r"utc|gmt|(?<=time )series|=|\S+:)(?!\S)"
 )
+_UNIT = re.compile(
+    r"(?i)[(\[].*|(?:(?:\S*[/%°^µ‰]\S*|[cdhkmnu]?[ghlmst]\d?|[cfk-]|[hk]?pa|mb|ft|pp[bmt]v?|psu|"
+    r"deg\w*|per|(?:per)?mil|percent|ton(?:ne)?s|met[er]{2}s|cfs|[nm]t|utc|gmt|[vw]\w?pdb|\w?smow|"
+    r"units?|bp|ad|ce|[dmy-]{4,10})(?: |$))+"
+)
 _ROW_NUMBERS = [str(k + 1) for k in range(50)]
 _Header = tuple[Row, list[str]]
 
 
 def find_header(above: list[Row], pattern: RowPattern, separator: str | None) -> _Header | None:
-    """Choose among the last rows above the data: the first that names a time, or else the last."""
+    """Choose among the last rows above the data: the last that names a time, or else the last.
+
+    Rows of units are passed over, and so is what an empty line parts from a later candidate.
+    """
     last_rows = [row for row in above if any(map(str.isalnum, row.text))][-4:]
     candidates = [found for row in last_rows if (found := _candidate(row, pattern, separator))]
-    if not candidates:
-        return None
-    # A commented line gives the headings only if no plain line of the table's width follows it.
-    last, names = candidates[-1]
-    plain = last is above[-1] and not is_comment(last.cells[0]) and len(names) >= pattern.width
-    if plain and not _are_units(names) and any(map(headings.role, names)):
-        candidates = [each for each in candidates if each[0] in above]
-    if len(candidates) > 1:  # A title stands apart, and has a year in it or too few cells.
-        row, cells = candidates[-2]
-        title = len(cells) < pattern.width or re.search(r"\w \d{4}\b", row.text)
-        candidates = candidates[-1:] if title and last.line > row.line + 1 else candidates
-    timed_rows = [
+    wordy = [x for x in candidates if not any(map(holds_data, x[1])) and not _are_units(x[1])]
+    if wordy:
+        last = wordy[-1][0]
+        lines = {row.line for row in above}
+        candidates = [x for x in candidates if lines >= set(range(x[0].line, last.line))]
+    timed = [
         each
         for each in candidates
         if any(map(headings.role, each[1][: pattern.key + 2]))
-        and not (each is not candidates[-1] and _is_detail(each[1], pattern))
+        and (each is candidates[0] or not _are_units(each[1]))
+        and (each is candidates[-1] or not _is_detail(each[1], pattern))
     ]
-    for width in (pattern.width, *(len(cells) for _, cells in timed_rows[-1:])):
-        if exact := [each for each in timed_rows if len(each[1]) == width]:
-            return exact[0]
-    wordy = [x for x in candidates if not any(map(holds_data, x[1])) and not _are_units(x[1])]
-    return (wordy or candidates)[-1]
+    exact = [each for each in timed if len(each[1]) == pattern.width]
+    return next(reversed(exact or timed or wordy or candidates), None)
 
 
 def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header | None:
@@ -65,6 +65,9 @@ def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header 
             return None
     if all(map(holds_data, cells)) and pattern.kinds[pattern.key] != "month":
         return None
+    lead = text if pattern.by_blanks else "".join(cells[:1])
+    if re.match(r"[\w ]*\w(:\s|=\S|:$)", lead[:200]) and not cells[-1].endswith(":"):
+        return None  # A line like "Source: FAO, Rome".
     if commented:
         clause = ":" in "".join(cells[:1]) or any(map(_CLAUSE.match, cells[1:]))
         timed = any(map(headings.role, cells[: 1 if pattern.by_blanks else 3]))
@@ -92,11 +95,14 @@ def _is_sentence(text: str, commented: bool) -> bool:
 def _is_detail(cells: list[str], pattern: RowPattern) -> bool:
     """Whether a row is like "Date: 2020-01-01" or "Time series of catches", above the headings."""
     misfit = pattern.by_blanks and len(cells) != pattern.width
-    return pattern.width <= 12 and (any(map(holds_data, cells)) or cells[0].endswith(":") or misfit)
+    return pattern.width <= 12 and (any(map(holds_data, cells)) or misfit)
 
 
 def _are_units(cells: list[str]) -> bool:
-    return all(not cell or cell[0] in "([" for cell in cells)
+    """Whether most of a row's cells, but for those that name times, are units."""
+    others = [cell for cell in cells if cell and not headings.role(cell)]
+    units = sum(bool(_UNIT.fullmatch(cell)) for cell in others)
+    return 2 * units > len(others) or not (others or any(len(cell) > 3 for cell in cells))
 
 
 def _words(text: str) -> list[str]:

@@ -10,7 +10,7 @@ from epicycle.sources import limits
 from epicycle.sources.errors import ReadError
 from epicycle.sources.formats.blocks import Row
 from epicycle.sources.formats.delimited import count_lines, find_separator, joined_lines, split
-from epicycle.sources.formats.fixed_width import ghcn_table
+from epicycle.sources.formats.packed import packed_table
 from epicycle.sources.formats.tables import tables_of
 from epicycle.sources.options import SEPARATORS, Options
 from epicycle.sources.parse.cells import holds_data, kind
@@ -31,7 +31,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
     if options.skip > count:
         raise ReadError(f"skip is {options.skip:,}, of only {count + 1:,} lines. Lower it.")
     _check_line_lengths(data)
-    if not (options.skip or options.separator) and (fixed := ghcn_table(data)):
+    if not (options.skip or options.separator) and (fixed := packed_table(data)):
         return [fixed]
     for size in _END_BYTES if len(data) > BULK_BYTES else ():
         if table := _in_bulk(data, count, size, options):

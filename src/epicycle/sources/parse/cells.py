@@ -20,6 +20,9 @@ LONGEST = 64
 _WORDS = ("", "na", "nan", "n/a", "null", "#n/a", "<na>", "nat", "none", ":", "..", "...", "…")
 MISSING = (*_WORDS, *("*" * n for n in range(1, 9)))
 """What is missing without being declared so, in any letter case."""
+SHEET_ERROR = r"#(?:[¡¿]?[^\Wa-z][^\sa-z,;]{1,12}[!?]|N/?[ADV]\b)"
+"""What a spreadsheet in any language shows for a formula that fails."""
+_FLAGGED_GAP = re.compile(rf"{SHEET_ERROR}|: @?[A-Za-z]{{1,3}}|-?[\d.,]+ (?:[be]?f|z)|0 \.\.\.")
 LIMIT_SIGNS = ("<", ">", "≤", "≥")
 # The letters are statistical offices' (b for a break, e estimated, p provisional), less those that
 # could be a multiplier or a compass point, such as k, m and S.
@@ -95,8 +98,11 @@ def _kind(shape: str) -> Kind:
 
 
 def is_flagged_gap(cell: str) -> bool:
-    """Whether a cell is Eurostat's colon with the reason why there is no value, as in ": c"."""
-    return cell.startswith(": ") and len(cell) < 6 and cell[2:].lstrip("@").isalpha()
+    """Whether a cell says why it holds no measurement.
+
+    That is #DIV/0!, FAO's "0 ...", and Eurostat's ": c", "0 z" and, for a forecast, "12 f".
+    """
+    return bool(_FLAGGED_GAP.fullmatch(cell))
 
 
 def holds_data(cell: str) -> bool:

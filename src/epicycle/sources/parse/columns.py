@@ -27,7 +27,7 @@ def choose_columns(
 ) -> tuple[Roles, int]:
     """Return the columns of the time, and that of the values. `usual` is the one to suggest."""
     value = None if options.value is None else table.find(options.value, "value")
-    parts, taken = time_columns(table, options, value, log)
+    parts, taken = time_columns(table, options, value)
     if value is None:
         value = _only_value(table, value_columns(table, taken, bool(parts)), parts.values(), usual)
     elif value in parts.values() or value < table.derived:
@@ -38,8 +38,23 @@ def choose_columns(
     return parts, value
 
 
+def refuse_ambiguous_positions(table: Table, options: Options) -> None:
+    """Refuse a number that is one column's position and another's heading, as ages often are."""
+    for key, wanted in (("value", options.value), ("error", options.error)):
+        if isinstance(wanted, int) and 1 <= wanted <= table.width and str(wanted) in table.names:
+            other = table.reference(wanted - 1)
+            if other not in (wanted, str(wanted)):
+                raise Ambiguity(
+                    f"One column is headed {wanted}, and another stands at that position. Set "
+                    f"{setting(key, str(wanted))} for the first, or {setting(key, other)} for the "
+                    "second.",
+                    key=key,
+                    choices=(str(wanted), other),
+                )
+
+
 def time_columns(
-    table: Table, options: Options, value: int | None, log: ReadLog
+    table: Table, options: Options, value: int | None
 ) -> tuple[Roles, set[int | None]]:
     """Return the columns of the time, and all that cannot be the values."""
     error = None if options.error is None else table.find(options.error, "error")
@@ -48,7 +63,7 @@ def time_columns(
     if options.time:
         found = given_time(table, options.time, zone)
     else:
-        found = find_time(table, taken, value is not None, log)
+        found = find_time(table, taken, value)
     parts = {role: column.index for role, column in found.items()}
     if parts and zone is not None:
         parts["zone"] = zone
@@ -95,8 +110,7 @@ def _is_metadata(table: Table, column: Candidate, timed: bool) -> bool:
     numbers = coerce_numbers(sample_cells(column.cells, HEAD_ROWS))
     known = numbers[~np.isnan(numbers)]
     distinct = set(known)
-    flag = headings.flags(name) or (name[:2].lower() == "q_" and name[2:] in table.names)
-    coded = flag and not np.any(known % 1) and len(distinct) <= 12
+    coded = headings.flags(name) and not np.any(known % 1) and len(distinct) <= 12
     if not distinct or coded or (column.index == 0 and is_row_number(table, column)):
         return True
     if len(distinct) == 1 and len(table) > 2 and headings.labels_place(name):

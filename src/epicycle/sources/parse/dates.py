@@ -11,7 +11,7 @@ import numpy as np
 from epicycle.arrays import Flags, Ints, Times
 from epicycle.series.dates import DATE, MICROSECOND
 from epicycle.series.sampling import regularity
-from epicycle.sources.errors import Ambiguity, quoted, setting
+from epicycle.sources.errors import Ambiguity, ReadError, quoted, setting
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse.cells import LONGEST, ZEROS, Shape, clock_shape, date_shape
 from epicycle.sources.parse.numbers import is_missing
@@ -82,7 +82,7 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -
     if set(fields) == {"short", "month"} and _could_be_days(fields, there):
         complaint = "may be a day without a year. Add the years, or give date_format, like %b-%y."
         table.refuse(there, column, complaint)
-    clock = np.broadcast_to(_clock(fields), len(cells))
+    clock = np.broadcast_to(span_starts(_clock(fields), log, there), len(cells))
     readings = {order: _days(fields, order) + clock for order in _orders(fields, dayfirst)}
     faults = {order: there & np.isnat(times) for order, times in readings.items()}
     nearest = min(faults, key=lambda order: faults[order].sum())
@@ -96,12 +96,28 @@ def read_dates(table: Table, column: int, dayfirst: bool | None, log: ReadLog) -
         _require_one_order(table, column, there & (fields["first"] < 0), times)
         log.keys.update({} if order == "ymd" else {"dayfirst": order == "dmy"})
     if "short" in fields:
-        first, last = (str(end)[:4] for end in (times[there].min(), times[there].max()))
-        log.warnings.append(
-            f"The years have two digits, and were taken to run from {first} to {last}. If that is "
-            "wrong, write them in full."
-        )
+        ends = (str(end)[:4] for end in (times[there].min(), times[there].max()))
+        log.warnings.append(centuries_taken(*ends))
     return zoned(times, fields, log)
+
+
+def centuries_taken(first: object, last: object) -> str:
+    return (
+        f"The years have two digits, and were taken to run from {first} to {last}. Periods are "
+        "unaffected if the century is wrong; then write the years in full."
+    )
+
+
+def span_starts(clock: Times, log: ReadLog, there: Flags | slice = slice(None)) -> Times:
+    """Move times of day that run from 1 to 24, and so end their steps, to the start of each."""
+    day = np.timedelta64(1, "D")
+    if not np.any(clock == day):
+        return clock
+    known = clock[there][~np.isnat(clock[there])]
+    if not (step := known.min()) or np.any(known % step):
+        return clock
+    log.notes.append("The times of day run to 24:00, and so end their steps. Each has its start.")
+    return np.asarray(clock - step)
 
 
 def _shape_in_column(shape: str) -> Shape | None:
@@ -169,7 +185,7 @@ def _days(fields: Fields, order: str) -> Times:
         first, short = np.where(open_, short, -1), np.where(open_, first, short)
     month = np.where(open_, first if order == "mdy" else second, month)
     day = np.where(open_, second if order == "mdy" else first, day)
-    year = np.where(short >= 0, _full_years(short), year)
+    year = np.where(short >= 0, full_years(short), year)
     for name, months in (("quarter", 3), ("half", 6)):
         month = np.where(fields[name] >= 0, months * (fields[name] - 1) + 1, month)
     times = make_dates(year, month, np.where((day < 0) & ~open_, 1, day))
@@ -181,7 +197,7 @@ def _days(fields: Fields, order: str) -> Times:
     return times
 
 
-def _full_years(short: Ints) -> Ints:
+def full_years(short: Ints) -> Ints:
     """Give two-digit years the centuries that keep the rows in order."""
     years, known = short.copy(), short >= 0
     if not known.any():
@@ -217,10 +233,7 @@ def zoned(times: Times, fields: Fields, log: ReadLog) -> Times:
         log.notes.append("Each span of time, like 01:00-02:00, is dated by its start.")
         return times
     if np.any(west[there] < 0) and minutes.any():
-        log.warnings.append(
-            "Some times carry a zone and others do not, and those were taken as UTC. If they are "
-            "local, give them their zone too."
-        )
+        raise ReadError("Some times carry a zone and others do not. Give each its zone.")
     ahead = np.where(west == 1, -minutes, minutes) * np.timedelta64(1, "m")
     return local_or_utc(times, times - ahead, log)
 

@@ -27,7 +27,7 @@ _OF_A_DAY = re.compile(
 
 def find_column(table: Table, name: str) -> int:
     """Return the column that a key of `where` names, by heading or by position."""
-    return table.find(int(name) if name.isdecimal() else name, "where")
+    return table.find(int(name) if name.isdecimal() and name not in table.names else name, "where")
 
 
 def choose_rows(table: Table, where: Mapping[str, float | str], log: ReadLog) -> Table:
@@ -126,13 +126,13 @@ def refuse_interleaved(
         in_turn = mixed and np.mean(codes[count:] == codes[:-count]) > 0.9
         in_turn = in_turn and switches > len(codes) / 2
         jumps = _jump_ratio(codes, values[labelled]) > (2 if uneven and switches >= 15 else 5)
-        if named == "surely" or jumps or (named and (uneven or in_turn)):
+        if named == "surely" or jumps or (named and (uneven or in_turn or not mixed)):
             pool = f" To read them as one series, set {setting('duplicates', 'mean')}."
             raise _several(table, {k: labels[codes[0]]}, options, pool)
         if named:
-            log.warnings.append(
-                f"Column {name} changes along the record ({short_list(labels[c] for c in present)}"
-                "), and the parts were joined. If they are separate series, choose one with where."
+            log.notes.append(
+                f"Column {name} changes from step to step ({short_list(labels[c] for c in present)}"
+                "), and was taken as a remark on one series."
             )
 
 

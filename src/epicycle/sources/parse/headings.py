@@ -27,6 +27,8 @@ _ROLES = {
 }
 _BY_WORD = {word: role for role, words in _ROLES.items() for word in words.split()}
 _WITHIN = {"date", "datetime", "timestamp", "time", "fecha", "datum", "age"}
+_OF_TIME = {"zone", "series", "span", "range", "coverage", "format", "resolution", "error", "unc"}
+"""After a word for time, these make a heading that only tells of the times."""
 _DECIMAL = re.compile(r"(dec|decimal|frac|fractional)(year|yr|date)?|(year|date)(dec|frac).*")
 _UNIT = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]{1,30})[)\]]")
 _ROW_NUMBER = re.compile(r"|x|x1|v1|1|n|no|nr|id|obs|row|rows|rownames?|rowid|index|unnamed0")
@@ -47,15 +49,22 @@ _SOURCES = (
     "target|fid"
 )
 _NUMBERED_SERIES = re.compile(
-    rf"station|stn|site|(pass)?band|filter|fid|channel|sensor|member|.+{_SUFFIX}"
+    rf"station|stn|site|(pass)?band|filter|fid|channel|sensor|member|core|region|.+{_SUFFIX}"
 )
-_SIGNED = re.compile(r"anom|change|diff|balance|\bnet\b|growth|resid|departure|temp|index|trend")
+_SIGNED = re.compile(r"anom|change|diff|balance|\bnet\b|growth|resid|departure|temp|index|trend|°")
+_AMOUNT = re.compile(
+    r"catch|landing|harvest|yield|captur|desembarc|\bfang|tonne|\btons?\b| t$|\bkg\b|pounds|"
+    r"effort|cpue|\brain|precip|prcp|snow|lluvia|pluie|chuva|niederschlag|ring width"
+)
+_COUNT = re.compile(r"counts?\b|number|abundance|cases|sunspot|\bssn\b|speed|escapement")
 _REMARKS = re.compile(r"note|remark|comment|flag|qual|status|weather|condition|phase|event|cd$")
 _TOTAL = re.compile(
     r"\W*(sub|grand )?(total|totaal|sum|mean|average|avg|median|min|max|std|sd|count|normal|"
     r"promedio|media|moyenne|mittel|gesamt|soma|ann?u[ae]l|ann\b)"
 )
-_FLAG = re.compile(r"(.*[ _.-])?(flags?|qc|quality|status|provisional|definitive)([ _.-].*)?")
+_FLAG = re.compile(
+    r"(.*[ _.-])?([mqs]?flags?|qc|quality|status|provisional|definitive|attributes)([ _.-].*)?|q_.+"
+)
 
 
 def normalize(name: str) -> str:
@@ -87,6 +96,8 @@ def role(heading: str) -> str | None:
         word = words[0]
     if word in _BY_WORD:
         return _BY_WORD[word]
+    if _OF_TIME & set(words[1:]):
+        return None
     if _DECIMAL.fullmatch(word) and word != "dec":
         return "time"
     if len(words) in (2, 3) and {"year", "yr", "ano"} & set(words) and "per" not in words:
@@ -104,6 +115,8 @@ def time_unit(heading: str) -> str | None:
         return "day"
     if _DECIMAL.fullmatch(whole):
         return "year"
+    if {"year", "month"} <= set(map(_BY_WORD.get, words)):  # Both in one number are decimal years.
+        return "year"
     named = [whole] if len(whole) > 1 else []
     if len(words) > 1 and _BY_WORD.get(words[0]) in ("time", "year"):
         named = [*words[1:], whole, words[0]]
@@ -115,7 +128,12 @@ def time_unit(heading: str) -> str | None:
 
 
 def counts_backwards(heading: str) -> bool:
-    return not {"age", "bp", "ka", "ma", "edad", "b2k"}.isdisjoint(_words(heading))
+    """Whether a heading is that of ages. "Age (yr AD)" is not, nor the corner cell "year/age"."""
+    words = set(_words(heading))
+    if not {"bp", "ka", "ma", "b2k"}.isdisjoint(words):
+        return True
+    yearly = "year" in map(_BY_WORD.get, _words(name_and_unit(heading)[0])[:1])
+    return bool(words & {"age", "edad"}) and not (yearly or words & {"ad", "ce", "calendar"})
 
 
 def numbers_rows(heading: str) -> bool:
@@ -146,6 +164,23 @@ def names_series(heading: str, text: bool) -> Literal["surely", "maybe"] | None:
 def may_be_negative(heading: str) -> bool:
     """Whether a heading names a quantity with either sign, such as an anomaly or a balance."""
     return bool(_SIGNED.search(fold(heading).replace("_", " ")))
+
+
+def names_amount(heading: str) -> bool:
+    """Whether a heading names a catch, rainfall or the like: often zero, and never less."""
+    return bool(_AMOUNT.search(" ".join(_words(heading))))
+
+
+def never_negative(heading: str) -> bool:
+    """Whether a heading names an amount, a count or the like, and no change or anomaly of one."""
+    counted = names_amount(heading) or _COUNT.search(" ".join(_words(heading)))
+    return bool(counted) and not may_be_negative(heading)
+
+
+def mentions(heading: str, other: str) -> bool:
+    """Whether a heading like "Tmax flag" holds the name in another, like "Tmax (°C)"."""
+    name = " ".join(_words(name_and_unit(other)[0]))
+    return bool(name) and f" {name} " in f" {' '.join(_words(heading))} "
 
 
 def describes_row(heading: str) -> bool:

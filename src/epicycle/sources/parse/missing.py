@@ -1,4 +1,4 @@
-"""Marks for a missing value: those that are declared, and numbers that look like one."""
+"""Marks for a missing value: those that are declared, and numbers that have the look of one."""
 
 from __future__ import annotations
 
@@ -7,18 +7,18 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats, Ints
+from epicycle.arrays import Flags, Floats
 from epicycle.sources.errors import Ambiguity, as_yaml, setting, short_list
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import headings
-from epicycle.sources.parse.cells import LIMIT_SIGNS
 from epicycle.sources.parse.numbers import is_limit, read_numbers
 from epicycle.sources.parse.table import Table, is_text
 
 _MARK = re.compile(
     r"-?9+(\.9+)?|-([1-8])\2+(\2|\.\2+|\2\.\2+)|-?3276[78]|65535|-9{2,}\d|-214748364[78]"
 )
-_NUMBER = r"(?<![\w.-])-?\d+(?:[.,]\d+)?(?:e\+?\d+)?(?![\w-])"
+_SINGLE = 2.0**-23
+"""The share by which single precision may move a mark: it prints 1e36 as 9.99999962e35."""
+_NUMBER = r"(?<![\w.-])-?\d+(?:[.,]\d+|\.(?=e\+?\d))?(?:e\+?\d+)?(?![\w-])"
 _WORDS = (
     r"(?:missing|(?:fill|null|bad|dummy|\bno).?value|no.?data|no (?:observation|measurement)s?|"
     r"not (?:available|measured|observed|recorded)|faltantes?|sin datos?|manquantes?|"
@@ -63,7 +63,8 @@ def read_values(
         if not (found := matching(values, [mark])).any():
             continue
         if mark not in listed:
-            if not _heeded(mark, values[~found], numbers[mark], log):
+            if not numbers[mark] and not (mark < 0 and not np.any(values < mark)):
+                _refuse_hinted(table, column, found, mark, options)
                 continue
             noted.append(mark)
         used.append(int(mark) if float(mark).is_integer() and abs(mark) < 1e15 else mark)
@@ -76,22 +77,15 @@ def read_values(
     return values
 
 
-def _heeded(mark: float, others: Floats, certain: bool, log: ReadLog) -> bool:
-    """Decide whether a number from the notes is a mark, and warn where that is in doubt."""
-    lowest = not np.any(others < mark)
-    inside = not lowest and bool(np.any(others > mark))
-    if certain and inside and not looks_like_mark(mark):
-        log.warnings.append(
-            f"The notes declare {as_yaml(mark)} missing, but it lies among the other values. It "
-            "was left out; missing: [] keeps it."
+def _refuse_hinted(table: Table, column: int, found: Flags, mark: float, options: Options) -> None:
+    """Refuse a number that the notes may declare missing, unless the user has listed the marks."""
+    if options.missing is None:
+        complaint = (
+            f"may mark a missing value, by the file's notes. Set {setting('missing', [mark])}, or "
+            f"{setting('missing', [])} if it is a real value."
         )
-    elif not certain and not (mark < 0 and lowest):
-        log.warnings.append(
-            f"The notes may mean that {as_yaml(mark)} marks a missing value. It was kept; if it "
-            "does, list it under missing."
-        )
-        return False
-    return True
+        error = table.cell_error(int(np.argmax(found)), column, complaint)
+        raise Ambiguity(str(error), error.place, key="missing", choices=[as_yaml(mark)])
 
 
 def count_missing(
@@ -99,50 +93,13 @@ def count_missing(
 ) -> None:
     """Account for the filled cells that gave no number."""
     signs = [mark for mark in options.missing or () if isinstance(mark, str)]
-    limits = int(np.count_nonzero(is_limit(table.columns[column], signs)))
-    log.cells["limits"] += limits
+    log.cells["limits"] += int(np.count_nonzero(is_limit(table.columns[column], signs)))
+    limits = log.cells["limits"]
     log.cells["missing"] += table.filled[column] - int(np.count_nonzero(values == values)) - limits
     if limits:
         log.warnings.append(
             f"{limits:,} of the values are only limits, and were left out. The series lacks those "
             "extremes, so its mean and amplitudes are biased."
-        )
-    for k in (column - 1, column + 1):
-        beside = 0 <= k < table.width and table.kinds[k] == "text"
-        if beside and (count := sum(np.sum(table.columns[k] == sign) for sign in LIMIT_SIGNS)):
-            log.warnings.append(
-                f"Column {table.reference(k)} marks {count:,} of the values as only limits. They "
-                "were taken as measurements, which biases the mean."
-            )
-
-
-def check_marks(
-    table: Table, column: int, rows: Ints, values: Floats, options: Options, log: ReadLog
-) -> None:
-    """Refuse a value that looks like an undeclared mark, and warn of one that is merely odd."""
-    mark = undeclared_mark(values)
-    odd = _negative_mark(values) if mark is None else None
-    # With marks listed, `missing: []` could not say that it is real.
-    if odd and options.missing is None and not _could_be_real(odd, values, table.names[column]):
-        mark = odd
-    if mark is not None:
-        hits, exact = rows[values == mark], shortest(mark)
-        said = (
-            "lies far outside the other values and looks like a mark for a missing one "
-            f"({len(hits):,} in all)."
-        )
-        if options.missing == ():
-            log.notes.append(f"{as_yaml(exact)} {said} It was kept, as missing is an empty list.")
-            return
-        hint = setting("missing", [*(options.missing or ()), exact])
-        real = "" if options.missing else f", or {setting('missing', [])} if it is a real value"
-        error = table.cell_error(int(hits[0]), column, f"{said} Set {hint}{real}.")
-        raise Ambiguity(str(error), error.place, key="missing", choices=[as_yaml(exact)])
-    if options.missing != () and (odd := odd or _outlier(values)) is not None:
-        place = f"{table.counted} {table.lines[rows[np.argmax(values == odd)]]}"
-        log.warnings.append(
-            f"The value {as_yaml(shortest(odd))} (first at {place}) is unlike all the "
-            "others. If it is a typo or marks a missing value, correct it or list it under missing."
         )
 
 
@@ -171,17 +128,19 @@ def declared(comments: str) -> tuple[dict[float, bool], set[str]]:
     def of_flags(match: re.Match[str]) -> bool:
         """Whether the line is the legend of a column of flags, as in "Quality: 0 means missing"."""
         before = text[max(0, match.start() - 200) : match.start()].rpartition("\n")[2]
-        return bool(re.search(r"flag|quality|\bqc|status", before))
+        return bool(re.search(r"flag|quality|\bqc|status|\d ?=", before))
 
     for match in _STATED.finditer(text):
         lead, numbers, word = match.groups("")
         said = re.search(rf"{_VERBS}|value\b", lead)  # Else it may be a count of gaps.
-        add(numbers, numbers.startswith("-") or bool(said and not of_flags(match)))
+        legend = of_flags(match)
+        add(numbers, numbers.startswith("-") or bool(said and not legend), not legend)
         if word and not re.search(r"\d", word) and re.search(rf"[:=]|{_VERBS}", lead):
             words.update({word, word.removesuffix(".") or word})
     for match in _DEFINED.finditer(text):  # "0 = missing" may be a legend too.
         number, verb = match.groups()
-        add(number, number.startswith("-") or (verb.isalpha() and not of_flags(match)))
+        legend = of_flags(match)
+        add(number, number.startswith("-") or (verb.isalpha() and not legend), not legend)
     for number in (each for pattern in _NEARBY for each in re.findall(pattern, text)):
         add(number, False, number.startswith("-"))
     return marks, words
@@ -191,14 +150,14 @@ def matching(values: Floats, marks: Iterable[float]) -> Flags:
     """Mark these values, allowing for a file that held them in single precision."""
     found = np.zeros(len(values), dtype=bool)
     for mark in marks:
-        found |= np.isin(values, [mark, float(np.float32(mark)) if abs(mark) < 1e38 else mark])
+        found |= np.abs(values - mark) <= _SINGLE * abs(mark)
     return found
 
 
 def shortest(mark: float) -> float:
     """Return the shortest number that `matching` takes for this one: -99.9 for -99.90000153."""
     short = float(f"{mark:.7g}")
-    return short if matching(np.array([mark]), [short])[0] else mark
+    return short if abs(short) < 1e38 and float(np.float32(short)) == mark else mark
 
 
 def undeclared_mark(values: Floats) -> float | None:
@@ -216,49 +175,6 @@ def undeclared_mark(values: Floats) -> float | None:
     if rest.size == 0:
         return next((mark for mark, _ in removed if mark <= -99), None)
     return next((mark for mark, count in removed if _is_far_outside(mark, count, rest)), None)
-
-
-def _negative_mark(values: Floats) -> float | None:
-    """Return a round or repeated negative number among amounts, such as -100 among flows."""
-    if not np.nanmin(values) <= -9:
-        return None
-    marks, counts = np.unique(values[values < 0], return_counts=True)
-    if len(marks) > 3 or marks[-1] > -9 or len(amounts := np.unique(values[values >= 0])) < 5:
-        return None
-    if np.mean(amounts % 100 == 0) > 0.9 and not looks_like_mark(marks[0]) and counts.max() == 1:
-        return None  # All are as round.
-    gap = amounts[0] - marks[-1]
-    clear = marks[-1] <= -88 or gap > np.ptp(amounts)
-    likely = all(n > 1 or (clear and is_round(x)) for x, n in zip(marks, counts, strict=True))
-    return float(marks[0]) if likely and gap > 3 * np.diff(amounts).min() else None
-
-
-def _could_be_real(mark: float, values: Floats, heading: str) -> bool:
-    """Whether a negative number is no further from the amounts than they span, and plausible."""
-    signed = headings.may_be_negative(heading)
-    amounts = values[values >= 0]
-    near = amounts.min() - mark <= np.ptp(amounts)
-    return bool(near and not looks_like_mark(mark) and (signed or mark > -88))
-
-
-def _outlier(values: Floats) -> float | None:
-    """Return a value that deserves a warning: -1 among counts, or one far from all the others."""
-    low, high = float(np.nanmin(values)), float(np.nanmax(values))
-    above = float(np.min(values, where=values > low, initial=high))
-    below = float(np.max(values, where=values < high, initial=low))
-    if low == -1 and above >= 0 and high > 20:
-        return low
-    if len(values) < 20 or below <= above:
-        return None
-    for end, gap, width in ((low, above - low, high - above), (high, high - below, below - low)):
-        if gap > 20 * width or (gap > 3 * width and end and np.sum(values == end) > 1):
-            return end
-    sample = values[:: max(1, len(values) // 2000)]
-    sample = sample[sample > low]
-    if low >= 0 or not is_round(low) or len(np.unique(sample)) <= 10:
-        return None
-    lone = above >= 0 and low % 1 == 0 and np.mean(sample % 1 > 0) > 0.5
-    return low if lone or above - low > 3 * (np.median(sample) - above) else None
 
 
 def is_round(value: float) -> bool:

@@ -104,7 +104,10 @@ def recognise(
         complaint = f"is no date, though the others read as {form}. Correct it, or set "
         table.refuse(there & np.isnat(times), column, complaint + "date_format: number.")
         log.notes.append(f"The times were read as dates in the form {form}.")
-        return times
+        if len(form) <= 8:
+            return times
+        days = _compact_dates(whole(numbers) // 10 ** (len(form) - 8), 8)
+        return np.asarray(days + dates.span_starts(times - days, log))
     unit = unit or (Unit.named(time_unit).name if time_unit else None)
     fractional = unit in (None, "year", "month") and like_years(numbers, 1) and np.any(numbers % 1)
     if fractional and (dotted := _dotted_months(numbers)) is not None:

@@ -11,11 +11,16 @@ from epicycle.series import Axis, Series, Unit, make_series
 from epicycle.series.sampling import snapped
 from epicycle.sources.errors import Ambiguity, ReadError, setting
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import groups, headings
-from epicycle.sources.parse.missing import check_marks, count_missing, read_values
+from epicycle.sources.parse import flags, groups, headings
+from epicycle.sources.parse.missing import count_missing, read_values
 from epicycle.sources.parse.months import SEASONS
+from epicycle.sources.parse.suspects import refuse_suspects
 from epicycle.sources.parse.table import Roles, Table, as_text
 from epicycle.sources.parse.times import holds_value, read_times
+from epicycle.sources.truncation import cut_off
+
+_LONE_STEPS = 8
+"""A slip in a year's tens, or two digits swapped, moves a yearly value by at least nine steps."""
 
 
 def read_rows(
@@ -32,10 +37,13 @@ def read_rows(
     errors = None if error is None else read_values(table, error, marks, options, log)
     row_times = read_times(table, parts, values, options, log)
     uses = dict.fromkeys(parts.values(), "times") | ({} if error is None else {error: "errors"})
+    values = flags.without_flagged(table, value, uses, values, options, log)
     table.count_columns(uses, [value], log)
     count_missing(table, value, values, options, log)
 
     order, times, values = _ordered(table, value, row_times, values, options, log)
+    if table.cut and table.cut in table.lines[order]:
+        raise cut_off(table.cut)
     known = ~np.isnan(values)
     if not known.any():
         raise ReadError(
@@ -46,7 +54,7 @@ def read_rows(
         filled = order[known], times[known]
         groups.refuse_overlapping(table, *filled, used, options)
         groups.refuse_interleaved(table, *filled, values[known], used, options, log)
-    check_marks(table, value, order, values, options, log)
+    refuse_suspects(table, value, order, values, options, log)
     if errors is not None and error is not None:
         errors = np.where(known, errors[order], np.nan)
         if (wrong := order[known & ~(errors > 0)]).size:
@@ -63,6 +71,7 @@ def read_rows(
     counted = "time" in parts and table.kinds[parts["time"]] not in ("date", "clock")
     ages = counted and headings.counts_backwards(table.names[parts["time"]])
     series = _on_axis(times, values, errors, ages, options, log)
+    _refuse_lone_times(series, table, order[known], options)
     return replace(series, lookahead=_overlap(table, parts)), row_times
 
 
@@ -74,7 +83,7 @@ def _ordered(
     if len(times) > 1 and np.all(times[1:] > times[:-1]):
         distinct = times = snapped(times)
     else:
-        order = _sorted(times, _rows_with_times(table, column, times, values, log), log)
+        order = _sorted(table, times, _rows_with_times(table, column, times, values, log), log)
         distinct, inverse = np.unique(times[order], return_inverse=True)
         distinct = snapped(distinct)
         times, values = distinct[inverse], values[order]
@@ -107,20 +116,30 @@ def _rows_with_times(table: Table, column: int, times: Times, values: Floats, lo
     return np.flatnonzero(~untimed)
 
 
-def _sorted(times: Times, rows: Ints, log: ReadLog) -> Ints:
+def _sorted(table: Table, times: Times, rows: Ints, log: ReadLog) -> Ints:
     known = times[rows]
     falls = known[1:] < known[:-1]
     if not falls.any():
         return rows
+    order = np.argsort(known, kind="stable")
     if not np.any(known[1:] > known[:-1]):
         log.notes.append("The file has the newest row first.")
-    else:
-        near = Axis(known).label(known[np.argmax(falls if falls.mean() < 0.5 else ~falls)])
-        log.warnings.append(
-            "The rows are not in order of time, and were sorted. If they should be in order, look "
-            f"for a mistyped time near {near}."
-        )
-    return rows[np.argsort(known, kind="stable")]
+        return rows[order]
+    places = np.argsort(order)  # Where each row belongs.
+    # One row that belongs far away, and leaves a step empty where it stands, has a mistyped time.
+    astray = (np.abs(places[2:] - places[:-2]) == 1) & (np.abs(np.diff(places))[1:] > _LONE_STEPS)
+    if astray.sum() == 1 and 0 < places[k := int(np.argmax(astray)) + 1] < len(rows) - 1:
+        steps = np.diff(known[order])
+        vacant = abs(known[k + 1] - known[k - 1]) > 1.5 * np.median(steps)
+        if vacant and np.all(steps > steps * 0):
+            before, lone, after = map(Axis(known).label, known[k - 1 : k + 2])
+            raise ReadError(
+                f"The time {lone} stands between {before} and {after}, and may be mistyped. "
+                "Correct it, or move the row to its place.",
+                table.place(int(rows[k])),
+            )
+    log.notes.append("The rows are not in order of time, and were sorted.")
+    return rows[order]
 
 
 def _refuse_duplicates(table: Table, parts: Roles, rows: Ints, times: Times) -> None:
@@ -189,20 +208,42 @@ def _overlap(table: Table, parts: Roles) -> int:
     return int(len({label.lower() for label in labels} & set(SEASONS)) > 4)
 
 
+def _refuse_lone_times(series: Series, table: Table, rows: Ints, options: Options) -> None:
+    """Refuse a first or last value that stands apart as it would if its year were mistyped.
+
+    `rows` are those of the values, in order of time.
+    """
+    axis = series.axis
+    if series.n < 8 or (axis.regular and not series.n_missing):
+        return
+    known = np.flatnonzero(series.present)
+    steps = np.diff(axis.t[known])
+    for key, end, inner, others in (("end", -1, -2, steps[:-1]), ("start", 0, 1, steps[1:])):
+        if getattr(options, key) is not None or steps[end] <= 3 * others.max():
+            continue
+        lone, beside = (axis.plain(axis.times[known[k]]) for k in (end, inner))
+        # Old records often start with a lone value, so there it takes the look of a slip as well.
+        due, written = str(axis.plain(axis.times[known[1] - 1])), str(lone)
+        slip = sorted(due) == sorted(written) or sum(map(str.__ne__, due, written)) == 1
+        moved = abs(rows[end] - rows[inner]) > len(rows) / 2
+        suspect = key == "end" or (axis.regular and slip) or moved or steps[end] > others.sum()
+        if suspect and steps[end] > _LONE_STEPS * np.median(steps):
+            raise Ambiguity(
+                f"The value at {lone} stands alone, far from the next at {beside}, so its time may "
+                f"be mistyped. Correct it, or set {setting(key, beside)} to leave it "
+                f"out, or {setting(key, lone)} to keep it.",
+                table.place(int(rows[end])),
+                key=key,
+                choices=(beside, lone),
+            )
+
+
 def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
-    """Warn of signs of a mistyped time: one row far from the rest, or off their grid."""
+    """Warn of a few times that lie off the grid of the others."""
     axis = series.axis
     if series.n < 8 or (axis.regular and not series.n_missing):
         return
     times = axis.times[series.present] if series.n_missing else axis.times
-    first, second, previous, last = axis.since(axis.origin, times[[0, 1, -2, -1]])
-    if max(second - first, last - previous) > (last - first) / 2:
-        stray = times[0 if second - first > last - previous else -1]
-        log.warnings.append(
-            f"The value at {axis.label(stray)} lies further from the others than they span. If its "
-            "time is mistyped, correct it, or set start or end."
-        )
-        return
     if axis.calendar:  # A weekend, or a third of a month that has 11 days, is one step.
         steps = np.diff(np.flatnonzero(series.present)) * axis.spacing
     elif len(np.unique(np.diff(times[:2000]))) > 1000:  # Plainly uneven.

@@ -75,6 +75,10 @@ class Table:
     """How many of the first columns were made in reshaping, and are not the file's own cells."""
     others: tuple[int, ...] = ()
     """The lengths of the file's other tables."""
+    whole: bool = False
+    """Whether its format has shown that the last row is complete."""
+    cut: int = 0
+    """The line in which the file seems to be cut off, if it does."""
     made_from: str = ""
     """The kind of Python object that held the cells, such as Series, if one did."""
     log: ReadLog = field(default_factory=ReadLog)

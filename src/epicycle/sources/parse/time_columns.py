@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
-from epicycle.sources.errors import Ambiguity, setting
+from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse import headings
+from epicycle.sources.parse.dates import read_dates
 from epicycle.sources.parse.numeric_times import like_years
 from epicycle.sources.parse.table import Table, as_text, sample_cells
 from epicycle.sources.parse.time_roles import (
+    HEAD_ROWS,
     Candidate,
     Parts,
     corrected,
@@ -23,21 +26,22 @@ from epicycle.sources.parse.time_roles import (
 )
 from epicycle.sources.parse.times import clock_hours, padded_width
 
+_MAX_COLUMNS = 400
+"""Tables side by side are looked for in this many of the first columns."""
 # What may follow a year, in order of preference.
 _CHAINS = (("month", "day"), ("season",), ("ordinal",), ("day",), ("week",), ("quarter",))
 # Years that run across 1 January, which give way to the calendar's year.
 _SPLIT_YEAR = re.compile("wy$|water|hydro|fis[ch]|financial|season|crop", re.IGNORECASE)
 
 
-def find_time(
-    table: Table, taken: Collection[int | None], value_named: bool, log: ReadLog
-) -> Parts:
+def find_time(table: Table, taken: Collection[int | None], value: int | None) -> Parts:
     """Find the time among the columns that are not `taken`. No parts means numbered rows."""
-    columns = (Candidate(table, k) for k in range(table.width) if k not in taken)
+    own = range(table.width) if value is None else _own_table(table, value)
+    columns = (Candidate(table, k) for k in own if k not in taken)
     free = [each for each in columns if each.kind != "empty"]
     numeric = [each for each in free if each.numeric]
-    most = len(numeric) - (not value_named)  # A column of numbers must be left for the values.
-    if parts := _dated(table, free, log) or _named(free, most):
+    most = len(numeric) - (value is None)  # A column of numbers must be left for the values.
+    if parts := _dated(table, free) or _named(free, most):
         return _with_clock(parts, free, most)
     for column in free:
         if not column.numeric and _might_be_time(table, column):
@@ -46,10 +50,7 @@ def find_time(
         return {"time": numeric[0]} if numeric and _lacks_values(table, numeric[0]) else {}
     if parts := _unnamed(free, most) or _by_content(table, numeric, most):
         return _with_clock(parts, free, most)
-    if value_named:
-        log.warnings.append(
-            "No column looks like a time, so the rows were numbered. If one is, name it in time."
-        )
+    if value is not None and table.made_from:  # A DataFrame's rows have their index.
         return {}
     raise Ambiguity(
         f"No column looks like a time (they are {table.listing(x.index for x in free)}). "
@@ -59,17 +60,66 @@ def find_time(
     )
 
 
-def _dated(table: Table, free: list[Candidate], log: ReadLog) -> Parts:
+def _own_table(table: Table, value: int) -> range:
+    """Return the columns of the values' own table, where several stand side by side.
+
+    Another table starts where, after some values, the time comes again.
+    """
+    starts, time, values = [0], None, False
+    for column in (Candidate(table, k) for k in range(min(table.width, _MAX_COLUMNS))):
+        k = column.index
+        apart = k > 0 and table.kinds[k - 1] == "empty" and not table.names[k - 1]
+        timed = column.kind == "date" or (column.numeric and column.role in ("year", "time"))
+        timed = timed or (column.numeric and (apart or not k) and like_years(column.numbers))
+        if not timed or k == value:
+            values = time is not None and (values or (column.numeric and not column.role))
+        elif time is None or (values and (apart or _is_time_again(column, time))):
+            while time and k - 1 != value and headings.role(table.names[k - 1]):  # Month, Year.
+                k -= 1
+            starts += [k] * (time is not None)
+            time, values = column, False
+    ends = [*starts[1:], table.width]
+    return next(range(a, b) for a, b in zip(starts, ends, strict=True) if value < b)
+
+
+def _is_time_again(column: Candidate, time: Candidate) -> bool:
+    if column.name == time.name or column.kind != time.kind:
+        return column.name == time.name
+    cells = [cell for cell in as_text(column.head).tolist() if cell]
+    ordered = column.kind == "date" or is_monotonic(column.numbers, 0.9)
+    return ordered and len(set(cells)) > 0.9 * len(cells)
+
+
+def _are_apart(table: Table, *columns: int) -> bool:
+    """Whether two columns of dates differ by more than the start and the end of a step would."""
+    head = table.take(np.arange(min(len(table), HEAD_ROWS)))
+    head = replace(head, columns=tuple(map(as_text, head.columns)))
+    try:
+        one, other = (read_dates(head, k, None, ReadLog()) for k in columns)
+    except ReadError:
+        return False
+    both = ~np.isnan(one) & ~np.isnan(other)
+    if one.dtype.kind != "M" or other.dtype.kind != "M" or len(np.unique(one[both])) < 3:
+        return False
+    step = max(np.median(np.diff(np.unique(one[both]))), np.timedelta64(1, "D"))  # Zones differ.
+    return bool(np.median(np.abs(one - other)[both]) > 2 * step)
+
+
+def _dated(table: Table, free: list[Candidate]) -> Parts:
     dates = [each for each in free if each.kind == "date"]
     if not dates:
         return {}
     # A date of export or of revision repeats; the one that orders the rows does not.
     best = max(dates, key=lambda column: len(set(column.head.tolist())))
-    if len(dates) > 1:
-        log.warnings.append(
-            f"Several columns hold dates ({table.listing(x.index for x in dates)}), and "
-            f"{table.reference(best.index)} was taken. time names another."
-        )
+    for other in (each for each in dates if each is not best and not is_repeating(each)):
+        if _are_apart(table, best.index, other.index):
+            choices = [table.reference(each.index) for each in dates]
+            raise Ambiguity(
+                f"Several columns hold dates: {short_list(choices)}. Choose the time, like "
+                f"{setting('time', table.reference(best.index))}.",
+                key="time",
+                choices=choices,
+            )
     months = [each for each in free if "month" in (each.kind, each.role)]
     if months and best.seasonal:
         days = [each for each in free if each.role == "day"]

@@ -38,8 +38,9 @@ class Candidate:
 
     @cached_property
     def role(self) -> str | None:
-        """The part of a time that the heading names."""
-        return headings.role(self.name)
+        """The part of a time that the heading names. A "date" from 1 to 31 is a day."""
+        dated = self.numeric and headings.normalize(self.name) in ("date", "datum", "fecha")
+        return "day" if dated and self.fits("day") else headings.role(self.name)
 
     @cached_property
     def numbers(self) -> Floats:

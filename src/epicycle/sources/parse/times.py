@@ -8,17 +8,17 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints, Times
 from epicycle.series.units import Unit
-from epicycle.sources.errors import ReadError, setting
+from epicycle.sources.errors import Ambiguity, ReadError, setting
 from epicycle.sources.options import DATE_FORMATS, Options, ReadLog
 from epicycle.sources.parse import dates, headings, numeric_times
 from epicycle.sources.parse.missing import is_round
 from epicycle.sources.parse.months import month_number
 from epicycle.sources.parse.numbers import coerce_numbers, is_missing, read_numbers
 from epicycle.sources.parse.table import Cells, Roles, Table, is_text
-from epicycle.sources.parse.zones import in_utc
+from epicycle.sources.parse.zones import in_named_zone, in_utc
 
 RANGES = {
-    "year": (1, 9999),
+    "year": (0, 9999),
     "month": (1, 12),
     "season": (1, 12),
     "quarter": (1, 4),
@@ -99,9 +99,12 @@ def read_times(table: Table, parts: Roles, values: Floats, options: Options, log
     times = _local_times(table, local, values, options, log)
     # A zone beside times that have their own, or are headed UTC, only describes the station.
     universal = any(re.search("(?i)utc|gmt", table.names[k]) for k in local.values())
-    if "zone" in parts and times.dtype.kind == "M" and not (log.zoned or universal):
+    if times.dtype.kind != "M" or log.zoned or universal:
+        return times
+    if "zone" in parts:
         return in_utc(times, table, parts["zone"], log)
-    return times
+    notes = " ".join([*(table.names[k] for k in local.values()), table.comments])
+    return in_named_zone(times, notes, log)
 
 
 def _local_times(
@@ -117,19 +120,22 @@ def _local_times(
     if not calendar:
         return _from_one(table, columns[0], options, log)
     if len(calendar) > 1:
-        times = _from_parts(table, calendar, values, log)
+        times = _from_parts(table, calendar, values, options, log)
     else:
         times = _from_one(table, next(iter(calendar.values())), options, log)
     if len(calendar) < len(parts) and times.dtype.kind != "M":
         raise ReadError("A time of day needs a date. List the date's columns first in time.")
+    if len(calendar) == len(parts):
+        return times
+    clock, fields = np.zeros(len(table), "timedelta64[us]"), dates.Fields()
     for role, column in parts.items():
         if role == "clock":
-            clock, fields = dates.read_clocks(table, column)
-            times = dates.zoned(times + clock, fields, log)
+            written, fields = dates.read_clocks(table, column)
+            clock = clock + written
         elif role in _SECONDS:
             seconds = _part(table, role, column) * _SECONDS[role]
-            times = times + np.rint(seconds * 1e3).astype("timedelta64[ms]")
-    return times
+            clock = clock + np.rint(seconds * 1e3).astype("timedelta64[ms]")
+    return dates.zoned(times + dates.span_starts(clock, log), fields, log)
 
 
 def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> Times:
@@ -167,6 +173,8 @@ def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str 
             "phases are mirrored, and a forecast goes to greater ages."
         )
     unit = headings.time_unit(heading)
+    if unit == "month" and numeric_times.like_years(numbers) and np.any(numbers % 1 > 0):
+        unit = "year"  # The months are written as decimal years.
     if unit and options.time_unit and Unit.named(options.time_unit).name != unit:
         log.warnings.append(
             f"The heading {heading} suggests {Unit(unit).plural}, but time_unit says that the "
@@ -178,24 +186,26 @@ def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str 
     return unit
 
 
-def _from_parts(table: Table, parts: Roles, values: Floats, log: ReadLog) -> Times:
+def _from_parts(
+    table: Table, parts: Roles, values: Floats, options: Options, log: ReadLog
+) -> Times:
     if "year" not in parts:
         raise ReadError("Several columns under time must be a year, a month and a day, in order.")
     numbers = {role: numeric_times.whole(_part(table, role, k)) for role, k in parts.items()}
-    empty = numbers["year"] < 0
-    others = np.all([numbers[role] >= 0 for role in numbers if role != "year"], axis=0)
-    if (empty & others).any() and not empty[0]:
-        numbers["year"] = numbers["year"][np.maximum.accumulate(np.arange(len(empty)) * ~empty)]
-        log.notes.append("Where a row has no year, it was given the one above.")
+    # A year or a month may be written only in the first of its rows.
+    finest = numbers[min(numbers, key=lambda role: -list(RANGES).index(role))] >= 0
+    for role in ("year", "month") if "day" in numbers else ("year",):
+        if role in numbers and ((empty := numbers[role] < 0) & finest).any() and not empty[0]:
+            numbers[role] = numbers[role][np.maximum.accumulate(np.arange(len(empty)) * ~empty)]
+            log.notes.append(f"Where a row has no {role}, it was given the one above.")
     year, month = numbers["year"], numbers.get("month", numbers.get("season"))
-    if year.max() < 100 and year[year >= 0].min(initial=100) > 1:
-        log.warnings.append(
-            "The years have two digits, and were taken as they are. If a century is meant, write "
-            "them in full, or give date_format a pattern like %y %m."
-        )
+    # A model's years count from 1.
+    short = year.max() < 100 and (year[0] > 1 or padded_width(table.columns[parts["year"]]) == 2)
+    if short and options.date_format != "number":
+        year = dates.full_years(year)
+        log.warnings.append(dates.centuries_taken(year[year >= 0].min(), year.max()))
     if month is not None:
-        split = first_years(table.columns[parts["year"]][:50]) is not None
-        year = _calendar_years(year, month, split, log)
+        year = _calendar_years(table, parts["year"], year, month, options, log)
         times = dates.make_dates(year, month, numbers.get("day", 1))
     elif "quarter" in numbers:
         times = dates.make_dates(year, 3 * numbers["quarter"] - 2)
@@ -203,7 +213,7 @@ def _from_parts(table: Table, parts: Roles, values: Floats, log: ReadLog) -> Tim
         times = dates.week_dates(year, numbers["week"])
     else:
         times = dates.ordinal_dates(year, numbers.get("ordinal", year * 0))
-    complete = others & (year >= 0)
+    complete = np.all([each >= 0 for each in numbers.values()], axis=0)
     # Tables with 31 days in every month leave the days that do not exist empty.
     wrong = np.flatnonzero(complete & np.isnat(times))
     for row in wrong[holds_value(values[wrong])].tolist():
@@ -227,29 +237,39 @@ def _part(table: Table, role: str, column: int) -> Floats:
     return numbers
 
 
-def _calendar_years(year: Ints, month: Ints, split: bool, log: ReadLog) -> Ints:
+def _calendar_years(
+    table: Table, column: int, year: Ints, month: Ints, options: Options, log: ReadLog
+) -> Ints:
     """Return each month's calendar year, where the rows of one year run from July to June, say.
 
-    `split` says that the years were written like 2001/02. Rows with no year or month hold -1.
+    Rows with no year or month hold -1.
     """
     known = (year >= 0) & (month >= 0)
+    split = first_years(table.columns[column][:50]) is not None
     start = _first_month(year[known], month[known], split)
     if start is None:
-        if split:
-            log.warnings.append(
-                "The years are written like 2001/02, but the months' order does not show where the "
-                "new year begins, so all were put in the first. If not, give each its own year."
+        if split and np.any(month[known] < 7):
+            complaint = (
+                "spans two years, and the order of the months does not show which falls in which. "
+                "Put them in order of time, or give each its own year."
             )
+            raise table.cell_error(int(np.argmax(known)), column, complaint)
         return year
-    if split:
-        log.notes.append(f"Each season starts in month {start} of its first year.")
-    else:
-        log.warnings.append(
-            f"Each year starts in month {start} and runs across 1 January. It was taken to end in "
-            "the year that it names, as water years do. If it starts in that year, write the years "
-            "like 2001/02."
+    # Water years, and whole years that start in autumn, are named by their end.
+    autumn = start >= 10 and len(np.unique(month[known])) == 12
+    ending = autumn or re.search(r"(?i)water|hydro|^wy", table.names[column])
+    named = "start" if split else options.named_by or ("end" if ending else None)
+    if named is None:
+        raise Ambiguity(
+            f"Each year starts in month {start} and runs across 1 January. Set "
+            f"{setting('named_by', 'start')} if {year[known][0]} is the year in which the first "
+            f"starts, or {setting('named_by', 'end')} if it is the one in which it ends.",
+            key="named_by",
+            choices=("start", "end"),
         )
-    return np.where(known, year + (month < start) - (not split), year)
+    log.keys.update({} if split else {"named_by": named})
+    log.notes.append(f"Each year starts in month {start}, and is named by its {named}.")
+    return np.where(known, year + (month < start) - (named == "end"), year)
 
 
 def _first_month(year: Ints, month: Ints, split: bool) -> int | None:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import groups, headings, numeric_times
 from epicycle.sources.parse.cells import holds_data, kind
+from epicycle.sources.parse.flags import with_gaps
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import TEXT, Table, as_text, text_cells
 
@@ -69,6 +71,7 @@ def transposed(table: Table, options: Options, log: ReadLog) -> Table:
     if len(table) > _MAX_SERIES:
         return table
     table.count_columns({}, run, log)
+    grid[run] = [as_text(each) for each in itemgetter(*run)(with_gaps(table, run, log).columns)]
     labels = max(
         grid[: run[0]].tolist(),
         key=lambda row: len(set(row)) if len(row) > 1 else kind(row[0]) == "text",
@@ -84,6 +87,7 @@ def transposed(table: Table, options: Options, log: ReadLog) -> Table:
         counted="column",
         aliases=(),
         derived=1,
+        cut=table.cut and run[-1] + 1,
     )
 
 

@@ -8,16 +8,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from epicycle.sources.errors import ReadError, short_list
+from epicycle.sources.errors import ReadError, setting, short_list
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import headings, numeric_times
+from epicycle.sources.parse import flags, headings, numeric_times
 from epicycle.sources.parse.months import SEASONS, fold, is_quarter, month_number, month_run
-from epicycle.sources.parse.numbers import coerce_numbers
+from epicycle.sources.parse.numbers import coerce_numbers, is_missing
 from epicycle.sources.parse.table import Cells, Roles, Table, as_text, is_text, text_cells
-from epicycle.sources.parse.times import first_year, part_numbers
+from epicycle.sources.parse.time_roles import Candidate
+from epicycle.sources.parse.times import first_year, holds_value, part_numbers
 from epicycle.sources.parse.transpose import year_label
 
 _DAY = re.compile(r"(?:d|x|day|dia|value|v)?[ _.]?0?(\d\d?)")
+_HOUR = re.compile(r"(?:h|hr|he|hour|hora|x)?[ _.]?(\d\d?)(?::?00|h)?")
+_DAY_AND_MONTH = re.compile(r"\d\d?[-/. ](?:\d\d?|[a-z]{3,9})\.?|[a-z]{3,9}[-. ]+\d\d?")
 
 
 def melt_wide(table: Table, options: Options, log: ReadLog) -> tuple[Table, Roles] | None:
@@ -26,17 +29,19 @@ def melt_wide(table: Table, options: Options, log: ReadLog) -> tuple[Table, Role
     Its columns are the parts of the time, which are returned with it, any labels, and the values.
     """
     roles = [headings.role(name) for name in table.names]
-    days = _day_columns(table)
+    days = _numbered_columns(table, _DAY, range(1, 32))
     if days and {"year", "month"} <= set(roles[: min(days)]):
         log.notes.append("The table has a row for each month and a column for each day.")
         keys = {role: roles.index(role) for role in ("year", "month")}
         return _melt(table, keys, "day", days, log)
+    for run in (range(24), range(1, 25)):
+        if (hours := _numbered_columns(table, _HOUR, run)) and (keys := _date(table, min(hours))):
+            log.notes.append("The table has a row for each day and a column for each hour.")
+            return _melt(table, keys, "hour", hours, log)
     years = {k: label for k, name in enumerate(table.names) if (label := _year_heading(name))}
-    down = [k for k, kind in enumerate(table.kinds) if kind == "month" or roles[k] == "month"]
-    if len(years) > 1 and down and "year" not in roles[: min(years)]:
-        log.notes.append("The table has a row for each month and a column for each year.")
-        table = _without_totals(table, down[0], log)
-        return _melt(table, {"month": down[0]}, "year", years, log, sort_by=("year",))
+    across = len(years) > 1 and "year" not in roles[: min(years)]
+    if across and (melted := _melt_years(table, years, log)):
+        return melted
     found = ReadLog()
     months = _month_columns(table, options, found)
     year = _year_column(table, months, options) if months else None
@@ -61,10 +66,59 @@ def _year_heading(name: str) -> str | None:
     return name if first_year(name) else year_label(name)
 
 
-def _day_columns(table: Table) -> dict[int, int]:
-    matches = (_DAY.fullmatch(fold(name)) for name in table.names)
+def _numbered_columns(table: Table, heading: re.Pattern[str], run: range) -> dict[int, int]:
+    matches = (heading.fullmatch(fold(name)) for name in table.names)
     found = {k: int(match[1]) for k, match in enumerate(matches) if match}
-    return found if list(found.values()) == list(range(1, 32)) else {}
+    return found if list(found.values()) == list(run) else {}
+
+
+def _date(table: Table, before: int) -> Roles:
+    """Return the columns among the first that give each row's day, if they do."""
+    columns = [Candidate(table, k) for k in range(before)]
+    roles = {each.role or "": each.index for each in reversed(columns)}
+    if {"year", "month", "day"} <= set(roles):
+        return {role: roles[role] for role in ("year", "month", "day")}
+    return next(({"time": each.index} for each in columns if each.dated), {})
+
+
+def _melt_years(table: Table, years: dict[int, str], log: ReadLog) -> tuple[Table, Roles] | None:
+    """Make a long table of one whose columns are years, if its rows are months or days."""
+    columns = [Candidate(table, k) for k in range(min(years))]
+    month = next((x for x in columns if "month" in (x.kind, x.role)), None)
+    day = next((x for x in reversed(columns) if _counts_days(x, len(table))), None)
+    if day and not month and day.index and columns[day.index - 1].fits("month"):
+        month = columns[day.index - 1]
+    dated = next((x for x in columns if all(map(_DAY_AND_MONTH.fullmatch, _top(x)))), None)
+    keys: Roles
+    if day and np.nanmax(day.numbers) > 31:
+        keys = {"ordinal": day.index}
+    elif month:
+        keys = {"month": month.index} | ({"day": day.index} if day else {})
+    elif dated:
+        keys = {"time": dated.index}
+    else:
+        return None
+    step = "month" if list(keys) == ["month"] else "day"
+    log.notes.append(f"The table has a row for each {step} and a column for each year.")
+    table = _without_totals(table, next(iter(keys.values())), log)
+    long, parts = _melt(table, keys, "year", years, log, sort_by=("year",))
+    if "time" not in keys:
+        return long, parts
+    days, year, *rest = long.columns  # An empty 29 February is no date.
+    written = np.where(is_missing(rest[-1]), "", np.strings.rstrip(days, ".") + "-" + year)
+    return replace(long, columns=(written, year, *rest)), {"time": 0}
+
+
+def _top(column: Candidate) -> list[str]:
+    return [fold(cell) for cell in as_text(column.head[:28]).tolist()]
+
+
+def _counts_days(column: Candidate, rows: int) -> bool:
+    """Whether a column counts the days of the year or of each month, as its heading allows."""
+    named = column.role in ("day", "ordinal")
+    if not (named or (rows >= 365 and not column.name)) or not column.fits("ordinal"):
+        return False
+    return bool(np.nanmax(column.numbers) >= 28 and np.mean(np.diff(column.numbers) == 1) > 0.9)
 
 
 def _without_totals(table: Table, column: int, log: ReadLog) -> Table:
@@ -77,11 +131,16 @@ def _without_totals(table: Table, column: int, log: ReadLog) -> Table:
 
 def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, int]:
     """Return the month that each column holds."""
+    if options.format == "wide" and options.value is not None:  # It is the first of twelve.
+        first = table.find(options.value, "value")
+        run = month_run(table.names[first:][:12]) or {k: k + 1 for k in range(12)}
+        return {first + k: month for k, month in run.items()} if first + 12 <= table.width else {}
     if months := month_run(table.names):
-        if month_run(table.names[max(months) + 1 :]):
-            log.warnings.append(
-                "The months run across the table twice, and only the first twelve columns were "
-                "read. For the others, put them in a table of their own."
+        if again := month_run(table.names[max(months) + 1 :]):
+            choices = [table.reference(k) for k in (min(months), max(months) + 1 + min(again))]
+            raise ReadError(
+                f"The months run across the table twice. Set {setting('format', 'wide')} and "
+                f"{setting('value', choices[0])} for the first run, or {choices[1]} for the next."
             )
         return months
     if months := _named_months(table):
@@ -95,11 +154,23 @@ def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, in
     if options.format is None and not (numeric_times.like_years(years, 1000) and _yearly(years)):
         return {}
     if not any(re.fullmatch(r"\s*\d{4}\W+\d{4}\W*", line) for line in table.above[-1:]):
-        log.warnings.append(
-            "No headings name the months. The twelve columns after the year were taken as January "
-            "to December; if they are different series, name one in value."
-        )
+        if options.format is None and not _like_months(table):
+            return {}
+        log.notes.append("No headings name the months, so they were taken to start in January.")
     return {k: k for k in range(1, 13)}
+
+
+def _like_months(table: Table) -> bool:
+    """Whether twelve columns are alike, or differ as smoothly as a season, and not as ages do."""
+    grid = np.array([coerce_numbers(cells) for cells in table.columns[1:13]])
+    grid = grid[:, (holds_value(grid.ravel()).reshape(grid.shape)).all(axis=0)]
+    if grid.shape[1] < 5:
+        return True
+    levels = np.median(grid, axis=1)
+    spread = np.median(np.abs(grid - levels[:, None]))
+    # Round the year, this is 0.27 for a sinusoid, 0.92 for a ramp and 2 for unrelated levels.
+    rough = np.mean((levels - np.roll(levels, 1)) ** 2) > 0.85 * levels.var()
+    return not (rough and levels.std() > 2 * spread)
 
 
 def _named_months(table: Table) -> dict[int, int]:
@@ -193,6 +264,7 @@ def _melt(
     sort_by: tuple[str, ...] = (),
 ) -> tuple[Table, Roles]:
     """Stack the columns `across`, each of which stands for one day, month or year (its `role`)."""
+    table = flags.with_gaps(table, across, log)
     blocks = [table.columns[k] for k in across]
     if any(cells.dtype.kind == "M" for cells in blocks):
         raise ReadError("A column that should hold a month's values holds dates. Correct it.")

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from epicycle.arrays import Times
-from epicycle.sources.errors import short_list
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse import headings
 from epicycle.sources.parse.dates import local_or_utc
@@ -16,6 +16,11 @@ from epicycle.sources.parse.table import Table, as_text, sample_cells
 
 _HEADING = re.compile(r"tz(cd|code|name|offset)?|timezone(cd|code)?|zeitzone|(utc|gmt|time)offset")
 _OFFSET = re.compile(r"(?:utc|gmt)? ?([-+−]?)(\d\d?)(?::?(\d\d)|(\.\d+))?")
+_NAME = re.compile(
+    r"(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Canada|Etc|Europe|Indian|Pacific|US)"
+    r"(?:/[A-Z][\w+-]{1,30}){1,2}"
+)
+_UNKNOWN = "is no time zone that load knows. Write it like +01:00 or Europe/Oslo."
 # Standard time, summer time, and the hours by which the first is ahead of UTC.
 _ZONES = (
     *(("utc", "", 0), ("ut", "", 0), ("z", "", 0), ("gmt", "bst", 0), ("wet", "west", 0)),
@@ -37,6 +42,8 @@ def zone_column(table: Table, taken: Collection[int | None]) -> int | None:
         if k in taken or table.kinds[k] not in kinds:
             continue
         labels = {x.lower() for x in as_text(sample_cells(table.columns[k])).tolist()} - {""}
+        if all(map(_NAME.fullmatch, as_text(table.columns[k][:3]).tolist())):
+            return k
         known = bool(labels) and not np.isnan([*map(_hours, labels)]).any()
         if table.kinds[k] == "number":  # Tz or time_offset may also head a measurement.
             found = len(labels) == 1 or (known and len(labels) == 2 < len(table))
@@ -53,23 +60,60 @@ def zone_column(table: Table, taken: Collection[int | None]) -> int | None:
 
 
 def in_utc(times: Times, table: Table, column: int, log: ReadLog) -> Times:
-    """Convert local times by the zone beside each. Zones that are not known leave them local."""
+    """Convert local times by the zone beside each."""
     labels, codes = table.factor(column)
     hours = np.array([_hours(label.lower()) for label in labels])
-    said = f"Column {table.reference(column)} gives the time zone"
-    if len(labels) == 1 and "/" not in labels[0]:
-        if np.isnan(hours[0]) or labels[0].lower() in _SHARED:
-            log.notes.append(f"{said} ({short_list(labels)}). The times were kept as written.")
-            return times
-    elif np.isnan(hours).any():
-        if len(np.unique(times - times.astype("datetime64[D]"))) > 1:
-            unknown = short_list(labels[k] or "none" for k in np.flatnonzero(np.isnan(hours)))
-            log.warnings.append(
-                f"{said}, but no offset is known for {unknown}, so the times were kept as written. "
-                "If they follow summer time, write each zone like +01:00."
-            )
+    if len(labels) == 1 and (np.isnan(hours[0]) or labels[0].lower() in _SHARED):
+        universal = _by_name(times, labels[0])
+        if _missteps(universal) <= _missteps(times):
+            return local_or_utc(times, universal, log)
+        log.notes.append(f"The clock does not follow summer time in {labels[0]}, and was kept.")
         return times
-    return local_or_utc(times, times - np.rint(60 * hours).astype("timedelta64[m]")[codes], log)
+    if len(np.unique(times - times.astype("datetime64[D]"))) == 1 and np.isnan(hours).any():
+        return times
+    universal = times - np.rint(60 * hours).astype("timedelta64[m]")[codes]
+    for code in np.flatnonzero(np.isnan(hours)):
+        rows = (codes == code) & ~np.isnat(times)
+        table.refuse(rows & (not _zone(labels[code])), column, _UNKNOWN)
+        universal[rows] = _by_name(times[rows], labels[code])
+    return local_or_utc(times, universal, log)
+
+
+def in_named_zone(times: Times, notes: str, log: ReadLog) -> Times:
+    """Convert times by a zone that a heading or the notes name, if they jump as its clocks do."""
+    for name in _NAME.findall(notes)[:3]:
+        if _missteps(universal := _by_name(times, name)) < _missteps(times):
+            return local_or_utc(times, universal, log)
+    return times
+
+
+def _zone(name: str) -> ZoneInfo | None:
+    try:
+        return ZoneInfo(name) if _NAME.fullmatch(name) else None
+    except (KeyError, ValueError, OSError):
+        return None
+
+
+def _by_name(times: Times, name: str) -> Times:
+    """Convert the times of a zone like Europe/Oslo. Any other name leaves them as they are."""
+    if (zone := _zone(name)) is None or len(times) == 0:
+        return times
+    import pandas as pd
+
+    local = pd.DatetimeIndex(times)
+    # Of an hour that comes twice in autumn, the earlier is summer time.
+    summer = ~local.duplicated("last" if times[0] > times[-1] else "first")
+    moments = local.tz_localize(zone, ambiguous=summer, nonexistent="NaT").tz_convert(None)
+    universal = moments.to_numpy().astype(times.dtype)
+    # A clock that shows the hour which spring skips does not follow summer time.
+    return times if np.any(np.isnat(universal) & ~np.isnat(times)) else np.asarray(universal)
+
+
+def _missteps(times: Times) -> int:
+    """Count the steps that are not the usual one; 0 where no step is usual."""
+    steps = np.diff(times[~np.isnat(times)])
+    count = int(np.sum(steps != np.median(steps))) if steps.size else 0
+    return count if count < steps.size / 2 else 0
 
 
 def _hours(zone: str) -> float:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.sources.formats.fixed_width import GHCN
+from epicycle.sources.formats.packed import GHCN
 from epicycle.sources.parse import numeric_times
 from epicycle.sources.parse.table import Table, as_text, is_text
 from epicycle.sources.providers.layout import (

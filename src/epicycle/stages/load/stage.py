@@ -22,7 +22,9 @@ if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the read
 
 _SEPARATOR = re.compile("|".join([*SEPARATORS, r'[^\w"\n\r]']))
 _SCALAR = {"type": ["number", "string"]}
-_ONE_OR_MORE = WithJsonSchema({"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}]})
+_ONE_OR_MORE = WithJsonSchema(
+    {"anyOf": [_SCALAR, {"type": "array", "items": _SCALAR}, {"type": "null"}]}
+)
 
 
 def _column(value: Any) -> int | str:
@@ -142,6 +144,9 @@ class Load(Stage):
     dayfirst: bool | None = key(None, "Whether 01/02/2020 is 1 February (true) or 2 January.")
     date_format: str | None = key(
         None, f"A pattern like %d.%m.%Y, or what a number is: {', '.join(DATE_FORMATS)}."
+    )
+    named_by: Literal["start", "end"] | None = key(
+        None, "Whether a year like July to June is named by the one of its start, or of its end."
     )
     duplicates: Literal["mean", "sum", "first", "last"] | None = key(
         None, "What to make of several values at one time. Left out, they are refused."
