@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Protocol, TypeVar
 
 from epicycle.arrays import Time
@@ -26,7 +26,7 @@ class Context:
 
     refitting: bool = False
     """True inside a backtest, which reads only what a stage passes on, and its side outputs."""
-    earlier: Fitted | None = None
+    earlier: Fitted | None = field(default=None, kw_only=True)
     """Inside a backtest, this stage's fit at an earlier origin, from which a search may start."""
 
     def progress(self, done: int, total: int) -> None:
