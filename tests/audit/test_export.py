@@ -25,7 +25,8 @@ def test_the_bytes_depend_on_the_content_alone(original, bundle, tmp_path, monke
     assert first["zip"] == str(tmp_path / f"catch-{original.name}.zip")
     data = Path(first["zip"]).read_bytes()
     assert (first["bytes"], first["sha256"]) == (len(data), sha256(data))
-    assert "no part of the bundle: .DS_Store" in command("export", bundle, "--output", "b.zip").err
+    (bundle / "notes.txt").touch()
+    assert "no part of the bundle: notes.txt." in command("export", bundle, "--output", "b.zip").err
     assert command("export", "b.zip", "b.zip").code == 0
     assert Path("b.zip").read_bytes() == data
     with zipfile.ZipFile("b.zip") as stored:

@@ -1,4 +1,6 @@
 import os
+import shutil
+import subprocess
 import sys
 
 import pytest
@@ -45,7 +47,7 @@ def test_what_is_changed_missing_and_extra_is_named(bundle):
 def test_the_loss_or_change_of_any_one_file_is_blamed_on_that_file(bundle):
     for name, data in contents(bundle).items():
         (bundle / name).unlink()
-        assert faults(bundle) == {"missing": [name]}
+        assert faults(bundle) == ({} if name == ".gitattributes" else {"missing": [name]})
         for damaged in (b"", data[: len(data) // 2], b"\xff" + data[1:]):
             (bundle / name).write_bytes(damaged)
             assert faults(bundle) == {"changed": [name]}
@@ -135,3 +137,27 @@ def test_only_a_trusted_reproduction_runs_a_plugin(tmp_path):
     (tmp_path / "factor.py").unlink()
     assert command("reproduce", tmp_path / "a.zip", "--trust", "--json").json["ok"]
     assert (tmp_path / "ran").exists()
+
+
+def test_what_a_file_manager_leaves_behind_or_leaves_out_is_no_damage(bundle, tmp_path):
+    for name in (".DS_Store", "tables/Thumbs.db", "._results.json", "~$report.xlsx", "desktop.ini"):
+        (bundle / name).write_bytes(b"\0")
+    (bundle / ".gitattributes").unlink()
+    assert command("verify", bundle).code == 0
+    assert command("export", bundle, tmp_path / "a.zip").err == ""
+    assert command("verify", tmp_path / "a.zip").code == 0
+    (bundle / ".notes").touch()
+    assert command("verify", bundle, "--json").json["extra"] == [".notes"]
+
+
+@pytest.mark.skipif(not shutil.which("git"), reason="needs Git")
+@pytest.mark.parametrize("released", [False, True])
+def test_a_clone_by_git_for_windows_is_intact_or_says_what_happened(bundle, tmp_path, released):
+    if released:
+        (bundle / ".gitattributes").unlink()
+    git = ["git", "-c", "user.name=a", "-c", "user.email=a@example.org", "-C", bundle]
+    clone = ["clone", "-c", "core.autocrlf=true", ".", tmp_path / "clone"]
+    for words in (["init"], ["add", "-A"], ["commit", "-m", "a"], clone):
+        subprocess.run([*git, *words], check=True, capture_output=True)
+    said = command("verify", tmp_path / "clone")
+    assert (said.code, "core.autocrlf=false" in said.out) == (released, released)

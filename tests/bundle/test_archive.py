@@ -4,8 +4,11 @@ import struct
 import tempfile
 import zipfile
 
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
-from support.bundles import command, contents, make_bundle
+from support.bundles import command, contents, make_bundle, reseal
 
 import epicycle
 from epicycle.bundle import archive
@@ -110,3 +113,24 @@ def test_a_folder_that_was_zipped_by_hand_opens(original, tmp_path):
     path = shutil.make_archive(tmp_path / "by hand", "zip", original.parent.parent, inside)
     add(path, "__MACOSX/._catch")
     assert command("verify", path).code == 0
+
+
+@pytest.mark.parametrize("kind", ["rows", "text", "lists"])
+def test_a_small_zip_with_a_huge_table_is_refused_unread(tmp_path, kind):
+    texts = pa.DictionaryArray.from_arrays(np.zeros(100_000, "i4"), ["x" * 100_000])
+    cells = {
+        "rows": pa.chunked_array([pa.nulls(1_000_000, pa.float64())] * 10),
+        "text": texts,
+        "lists": pa.ListArray.from_arrays([0, len(texts)], texts),
+    }[kind]
+    ours = make_bundle(tmp_path, stages={})
+    theirs = shutil.copytree(ours, tmp_path / "theirs")
+    table = pa.table({"value": cells})
+    pq.write_table(table, theirs / "tables/load/series.parquet", store_schema=False)
+    reseal(theirs)
+    archive = shutil.make_archive(str(theirs), "zip", theirs)
+    said = command("diff", ours, archive)
+    assert said.code == 1
+    assert "would take more than the limit of 50,000,000 bytes in memory" in said.err
+    with pytest.raises(epicycle.EpicycleError, match="unpack it yourself"):
+        epicycle.open_bundle(archive).series("load")

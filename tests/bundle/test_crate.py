@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from epicycle.bundle.crate import crate_metadata
@@ -30,5 +32,20 @@ def test_a_citation_is_identified_by_a_url_and_the_software_has_one(citation, ur
     assert len(graph) == len(entities)
     assert graph["./"]["citation"] == ([{"@id": expected}] if expected else [])
     assert not expected or graph[expected]["name"] == citation
-    assert graph["inputs/a"]["creditText"] == f"P. {citation}"
+    assert graph["inputs/a"]["description"] == f"P. {citation}"
     assert graph["#epicycle"]["url"] == "pkg:generic/epicycle@1.2"
+
+
+def test_two_works_on_one_page_are_cited_apart():
+    shared = {"title": "T", "provider": "P", "terms": "Free", "url": DATA}
+    credits = {f"inputs/{k}": {**shared, "name": k, "citation": f"{k}. {DATA}"} for k in "abc"}
+    manifest = dict.fromkeys(("name", "id", "created", "kind"), "x") | {
+        "versions": {"epicycle": "1.2"},
+        "sources": [{"input": name, "credit": credit} for name, credit in credits.items()],
+    }
+    entities = crate_metadata(dict.fromkeys(credits, b""), manifest)["@graph"]
+    graph = {each["@id"]: each for each in entities}
+    for name, credit in credits.items():
+        assert graph[name]["citation"]["@id"].startswith(DATA)
+        assert graph[graph[name]["citation"]["@id"]]["name"] == credit["citation"]
+    assert "creditText" not in json.dumps(entities)  # The context of 1.1 lacks it.

@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -6,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from support.bundles import contents, make_bundle, make_plugin_bundle
+from support.bundles import VALUES, contents, make_bundle, make_plugin_bundle
 
+import epicycle
 from epicycle.bundle.checksums import is_whole
 from epicycle.bundle.contents import code_entry, manifest_head, plain, with_metadata
 from epicycle.bundle.write import publish
@@ -88,3 +90,21 @@ def test_results_become_strict_json():
     dates = np.array(["2000-03-01", "NaT"], "datetime64[us]")
     odd = {1: (np.float32(0.5), np.inf, np.array(np.nan), np.True_), "dates": dates}
     assert plain(odd) == {"1": [0.5, None, None, True], "dates": ["2000-03-01", None]}
+
+
+@pytest.mark.parametrize("may_link", [True, False])
+def test_latest_moves_on_where_nothing_is_renamed_onto_a_link(tmp_path, monkeypatch, may_link):
+    def as_on_windows(source, target):
+        if Path(target).is_dir():
+            raise PermissionError(13, "Access is denied")
+        os.rename(source, target)  # noqa: PTH104
+
+    def refuse(*arguments, **keys):
+        raise OSError(1, "A required privilege is not held")
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    make_bundle(tmp_path, stages={})
+    if not may_link:
+        monkeypatch.setattr(Path, "symlink_to", refuse)
+    second = make_bundle(tmp_path, VALUES + 1, stages={})
+    assert epicycle.open_bundle(second.parent).path == second

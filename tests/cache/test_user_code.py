@@ -1,15 +1,17 @@
 """A result is never stale, whatever a plug-in imports or reads."""
 
+import os
+import py_compile
 import sys
 
 import pytest
 from support import SUNSPOTS
 
 from epicycle.api import sweep
-from epicycle.cache.user_code import user_files
 from epicycle.engine.run import Options, run_pipeline
 from epicycle.spec.build import open_pipeline
 from epicycle.spec.syntax import read_syntax
+from epicycle.spec.user_code import user_files
 
 PLUGIN = """
 from epicycle.stage import Output, Series, Stage
@@ -74,16 +76,31 @@ def test_a_sweep_in_this_process_does_not_run_a_module_as_it_was_before_an_edit(
     assert bundle.table("sweep", "variants")["mine.answer"].tolist() == [222]
 
 
-def test_the_bundle_holds_what_this_run_computed(lab, tmp_path):
-    (lab / "deep/back.py").write_text(
-        f"import pathlib\ndef answer(): return pathlib.Path({str(lab)!r}, 'note').read_text()"
-    )
-    (lab / "note").write_text("old")
+def test_the_bundle_holds_what_this_run_computed(lab, tmp_path, monkeypatch):
+    (lab / "deep/back.py").write_text("import os\ndef answer(): return os.environ['NOTE']")
+    monkeypatch.setenv("NOTE", "old")
     first = run(tmp_path).bundle
     assert run(tmp_path, force=True).bundle == first
-    (lab / "note").write_text("new")
+    monkeypatch.setenv("NOTE", "new")
     for later in (run(tmp_path, force=True), run(tmp_path)):
         assert later.bundle.results["mine"]["answer"] == "new"
         assert later.warnings[0].startswith("The output of mine differs from that in the bundle")
         assert (first.path.parent / "latest").resolve() == later.bundle.path
     assert b'"old"' in first.read("results.json")
+
+
+def test_old_bytecode_of_the_same_size_and_second_is_not_run(lab, tmp_path):
+    back = lab / "deep/back.py"
+    os.utime(back, (1.6e9, 1.6e9))
+    py_compile.compile(back, invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP)
+    back.write_text("def answer(): return 2")
+    os.utime(back, (1.6e9, 1.6e9))
+    assert run(tmp_path).bundle.results["mine"]["answer"] == 2
+
+
+def test_a_file_that_a_module_on_the_path_reads_as_it_is_imported_counts(lab, tmp_path):
+    text = "import pathlib\nN = pathlib.Path(__file__).with_name('n').read_text()\n"
+    (lab / "deep/back.py").write_text(f"{text}def answer(): return N")
+    for number in "12":
+        (lab / "deep/n").write_text(number)
+        assert run(tmp_path).bundle.results["mine"]["answer"] == number

@@ -130,3 +130,39 @@ def test_bash_completes_commands_and_options():
     )
     done = subprocess.run(["bash"], input=script, capture_output=True, text=True)
     assert done.stdout.split() == ["analyze", "--engine"]
+
+
+ADDRESS = "https://ann:hunter2@example.org/" + "long/" * 12 + "catch.csv?token=hunter2"
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["--set", ADDRESS],
+        ["--set", f"load.source:{ADDRESS}"],
+        ["--set", f"load.source {ADDRESS.partition('?')[0]}"],
+        ["--set", "load.source", ADDRESS],
+        ["--set", "load.source=", ADDRESS],
+        ["--sett", f"load.source={ADDRESS}"],
+        [f"--sett=load.source={ADDRESS}"],
+        [f"load.source={ADDRESS}"],
+        ["--set", f"lod.source={ADDRESS}"],
+        ["--set", f"load.skip={ADDRESS}"],
+        ["--set", f"load.format={ADDRESS}"],
+        ["--set", f"load.skip={ADDRESS[8:]}"],
+        ["--set", f"load={{source:{ADDRESS}}}"],
+        ["--set", f"timeout={ADDRESS}"],
+        ["--set", "load.password:hunter2"],
+        ["--set", "load.password:hunter2=="],
+        ["--set", "load.password", "hunter2"],
+        ["--set", "load.password", "=", "hunter2"],
+    ],
+)
+def test_a_mistyped_setting_echoes_no_password(tmp_path, words):
+    (tmp_path / "p.yaml").write_text(f"stages:\n  load: {{source: {SUNSPOTS}}}\n")
+    code, out, err = cli("validate", tmp_path / "p.yaml", *words)
+    assert code == 2
+    assert "hunter" not in out + err
+    assert "hunter" not in "".join(
+        map(str, cli("validate", tmp_path / "p.yaml", *words, "--debug"))
+    )

@@ -1,6 +1,9 @@
 """Timeouts, heartbeats, pipelines that grow, and optional sources."""
 
 import json
+import socket
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from support import SUNSPOTS, cli
@@ -159,3 +162,33 @@ def test_a_run_goes_on_without_a_dead_optional_source(pipeline, tmp_path, fault)
     assert bundle.manifest["warnings"][0].startswith(warning)
     assert b"This analysis lacks heat" in bundle.read("report.html")
     assert cli("reproduce", bundle.path, "--trust")[0] == 0
+
+
+def test_the_timeout_covers_a_download(tmp_path, monkeypatch):
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    monkeypatch.setenv("EPICYCLE_TIMEOUT", "3600")
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        load = {"source": f"http://127.0.0.1:{silent.getsockname()[1]}/a.csv"}
+        with pytest.raises(epicycle.EpicycleError, match="did not finish within its time limit"):
+            epicycle.run(
+                {"timeout": "1 second", "stages": {"load": load}}, output=tmp_path, engine="local"
+            )
+
+
+def test_an_executor_that_can_grow_is_shown_the_work_that_waits(tmp_path):
+    class Elastic(ThreadPoolExecutor):
+        max_workers, queue_depth, waiting = 0, 8, 0
+
+        def submit(self, fn, *arguments):
+            self.waiting += 1
+            if self.waiting == self.queue_depth:
+                grown.set()
+            return super().submit(lambda: grown.wait(60) and fn(*arguments))
+
+    grown, session = threading.Event(), Session("p", Options(tmp_path, "local"), print)
+    loads = ({"source": str(SUNSPOTS), "end": 1900 + n} for n in range(12))
+    jobs = [session.prepare(open_pipeline({"stages": {"load": each}}), {}) for each in loads]
+    with Elastic(1) as executor:
+        done = list(scheduler.Scheduler(session.planner, executor, lambda _: None).run(jobs))
+    assert grown.is_set()
+    assert [each.outcomes["load"].status for each in done] == ["ran"] * 12

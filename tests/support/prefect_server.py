@@ -4,6 +4,8 @@ import os
 import signal
 import subprocess
 import sys
+import threading
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import httpx
 
@@ -93,3 +95,47 @@ class Server:
         except httpx.TransportError:
             assert self.process.poll() is None
             return False
+
+
+class Proxy:
+    """Stands before a server as some do: it passes no WebSocket, is busy at first, and refuses
+    what servers before 3.9.5 do not know."""
+
+    def __init__(self, server):
+        self.busy, self.asked = 2, []
+        proxy = self
+
+        class Handler(BaseHTTPRequestHandler):
+            def relay(self):
+                body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
+                path, status, content = self.path.removeprefix("/api"), 404, b"{}"
+                proxy.asked.append(path)
+                if self.command == "POST" and proxy.busy:
+                    proxy.busy, status = proxy.busy - 1, 429
+                elif path == "/deployments/filter" and b'"lt_"' in body:
+                    status = 422
+                elif "Upgrade" not in self.headers:
+                    kind = {"Content-Type": "application/json"}
+                    answer = server.client.request(self.command, path, content=body, headers=kind)
+                    status, content = answer.status_code, answer.content
+                self.send_response(status)
+                self.send_header("Retry-After", "1")
+                self.send_header("Content-Length", str(len(content)))
+                self.end_headers()
+                self.wfile.write(content)
+
+            do_GET = do_POST = do_PATCH = do_PUT = do_DELETE = relay
+
+            def log_message(self, *arguments):
+                pass
+
+        self.server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
+        self.env = {
+            **server.env,
+            "PREFECT_API_URL": f"http://127.0.0.1:{self.server.server_port}/api",
+        }
+        threading.Thread(target=self.server.serve_forever, daemon=True).start()
+
+    def close(self):
+        self.server.shutdown()
+        self.server.server_close()

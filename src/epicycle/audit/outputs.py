@@ -87,7 +87,7 @@ def _table(a: Bundle, b: Bundle, item: Item, tolerance: float, additions: bool) 
     copies_agree = copies[0] == copies[1] or None in copies
     if a.read(ours) == b.read(theirs):
         return Comparison() if copies_agree else mismatch
-    first, second = read_parquet(a, ours, _columns), read_parquet(b, theirs, _columns)
+    first, second = read_parquet(a, ours, columns_of), read_parquet(b, theirs, columns_of)
     kept = {name: cells for name, cells in second.items() if additions or name in first}
     if "/" not in ours:  # A sweep's table counts its rows from 0, and its CSV spells lists out.
         return compare_tables(first, kept, tolerance, first_row=0)
@@ -98,7 +98,7 @@ def _table(a: Bundle, b: Bundle, item: Item, tolerance: float, additions: bool) 
     return comparison if true else mismatch
 
 
-def _columns(table: Any) -> Columns:
+def columns_of(table: Any) -> Columns:
     return {name: table[name].to_numpy() for name in table.column_names}
 
 

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from epicycle.bundle import archive
 from epicycle.bundle.checksums import Integrity, check
-from epicycle.bundle.layout import MANIFEST, SUMS
+from epicycle.bundle.layout import INPUTS, MANIFEST, SUMS
 from epicycle.bundle.locate import locate, refuse_inside_bundle
 from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.errors import ConfigError, StorageError
@@ -22,12 +23,23 @@ class Verification(Integrity):
     def damage(self) -> str:
         """Word what is changed or missing, in a clause."""
         changed = [f"{name} is changed" for name in self.changed]
-        return _list_some(changed + [f"{name} is missing" for name in self.missing])
+        return list_some(changed + [f"{name} is missing" for name in self.missing])
+
+    @property
+    def remedy(self) -> str:
+        """Say how to get a whole bundle. Git may have changed one that has no .gitattributes."""
+        with suppress(DamagedBundleError):
+            if self.changed and b"\r\n" in self.bundle.read(SUMS):
+                return (
+                    "Its line ends were rewritten, as Git for Windows does. Clone it again with "
+                    "git clone -c core.autocrlf=false."
+                )
+        return "Get a fresh copy of the bundle, or run its pipeline again."
 
     @property
     def warnings(self) -> list[str]:
         """For a command that reads only the listed files."""
-        left_out = f"Left out, as no part of the bundle: {_list_some(self.extra)}."
+        left_out = f"Left out, as no part of the bundle: {list_some(self.extra)}."
         return [left_out] if self.extra else []
 
 
@@ -46,14 +58,17 @@ def require_intact(path: Path, verb: str) -> Verification:
     found = verify(path)
     if not found.whole:
         raise StorageError(
-            f"Cannot {verb} {path}, which is damaged: {found.damage}. Get a fresh copy of the "
-            "bundle, or run its pipeline again."
+            f"Cannot {verb} {path}, which is damaged: {found.damage}. {found.remedy}"
         )
     return found
 
 
-def export(path: Path, target: Path) -> tuple[Path, list[str]]:
-    """Zip a bundle as `target`, or as NAME-ID.zip in that folder. Return the zip, and warnings."""
+def export(path: Path, target: Path) -> tuple[Path, list[str], list[str]]:
+    """Zip a bundle as `target`, or as NAME-ID.zip in that folder.
+
+    Returns:
+        The zip, the inputs that it holds, and warnings.
+    """
     found = require_intact(path, "export")
     manifest, names, warnings = found.bundle.manifest, [*found.sums, SUMS], found.warnings
     if target.is_dir() or not (target.suffix.lower() == ".zip" or target.exists()):
@@ -66,9 +81,9 @@ def export(path: Path, target: Path) -> tuple[Path, list[str]]:
         warnings.append(
             "Epicycle unpacks no zip so large. Tell whoever gets it to unpack it first."
         )
-    return target.absolute(), warnings
+    return target.absolute(), [name for name in names if name.startswith(INPUTS)], warnings
 
 
-def _list_some(items: list[str]) -> str:
+def list_some(items: list[str]) -> str:
     shown = ", ".join(each if each.isprintable() else ascii(each) for each in items[:3])
     return shown + (f" (and {len(items) - 3:,} more)" if len(items) > 3 else "")

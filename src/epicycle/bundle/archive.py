@@ -87,6 +87,11 @@ def _refuse_unsafe(path: Path, entries: list[zipfile.ZipInfo]) -> None:
         raise _refusal(path, f"{grows} {MAX_RATIO} times its own size")
 
 
+def largest_table(path: Path | None) -> int:
+    """Return the bytes that a table may take in memory: as many as its zip may unpack to."""
+    return min(MAX_BYTES, max(SMALL_BYTES, MAX_RATIO * path.stat().st_size)) if path else MAX_BYTES
+
+
 def _refusal(path: Path, reason: str, remedy: str = _BY_HAND) -> StorageError:
     return StorageError(f"{path} is refused: {reason}. {remedy}")
 

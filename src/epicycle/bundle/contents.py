@@ -6,6 +6,7 @@ import datetime
 import json
 import math
 import platform
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from importlib import metadata
@@ -15,7 +16,17 @@ from typing import Any
 import numpy as np
 
 from epicycle.bundle.crate import crate_metadata
-from epicycle.bundle.layout import CRATE, FORMAT_VERSION, MANIFEST, PIPELINE, PLUGINS, RESULTS
+from epicycle.bundle.layout import (
+    CRATE,
+    FORMAT_VERSION,
+    GIT_ATTRIBUTES,
+    KEEP_LINE_ENDS,
+    MANIFEST,
+    PIPELINE,
+    PLUGINS,
+    REQUIREMENTS,
+    RESULTS,
+)
 from epicycle.bundle.plots import plot_files
 from epicycle.bundle.read import Bundle, DamagedBundleError
 from epicycle.files import safe_name, sha256
@@ -27,7 +38,7 @@ from epicycle.stage.needs import Credit, Source
 from epicycle.stage.output import Output, Table
 from epicycle.version import __version__
 
-_ALWAYS = ("numpy", "pandas", "prefect", "pyarrow", "pydantic", "scipy")
+_ALWAYS = ("numpy", "pandas", "pillow", "prefect", "pyarrow", "pydantic", "scipy", "xlsxwriter")
 
 
 @dataclass(frozen=True)
@@ -88,6 +99,7 @@ def run_files(
         "keys": keys,
         "seeds": {name: entry["seed"] for name, entry in entries.items() if "seed" in entry},
         "sources": sources,
+        "omitted": pipeline.omitted,
         "warnings": warnings,
         "stages": entries,
         "code": code_entry(modules),
@@ -97,7 +109,13 @@ def run_files(
 
 def with_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> dict[str, bytes]:
     """Add the files that describe the others."""
-    files = {**files, "requirements.txt": _requirements(manifest["versions"])}
+    if any(files.get(each["input"], b"").startswith(b"PK") for each in manifest["sources"]):
+        from epicycle.bundle.inputs import without_unread
+
+        files, sources = without_unread(files, manifest["sources"])
+        manifest = {**manifest, "sources": sources}
+    files = {**files, REQUIREMENTS: _requirements(manifest["versions"])}
+    files[GIT_ATTRIBUTES] = KEEP_LINE_ENDS
     files[MANIFEST] = to_json({**manifest, "files": sorted({*files, MANIFEST, CRATE})})
     return {**files, CRATE: to_json(crate_metadata(files, manifest))}
 
@@ -113,6 +131,7 @@ def manifest_head(
         "name": name,
         "created": datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds"),
         "platform": f"{platform.system()} {platform.machine()}",
+        "zlib": zlib.ZLIB_RUNTIME_VERSION,
         "versions": {
             "epicycle": __version__,
             "python": platform.python_version(),
@@ -182,6 +201,8 @@ def plain(value: Any) -> Any:
         return {str(name): plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
         return [plain(item) for item in value]
+    if np.ma.is_masked(value):
+        return None
     if isinstance(value, np.datetime64):
         return None if np.isnat(value) else str(np.datetime_as_string(value, "auto"))
     if isinstance(value, np.generic | np.ndarray):

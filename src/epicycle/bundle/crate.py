@@ -36,16 +36,19 @@ def crate_metadata(files: Mapping[str, bytes], manifest: Mapping[str, Any]) -> d
     context: dict[str, Entity] = {}
     for number, (name, credit) in enumerate(credits.items(), 1):
         title, provider, citation = credit["title"], credit["provider"], credit["citation"]
+        address = _citation_url(credit)
+        if address in context and context[address]["name"] != citation:  # One page, two works.
+            address = f"{address.partition('#')[0]}#{quote(credit['name'])}"
         about = {
             "license": _work(f"#terms-{number}", f"Terms of {title}", description=credit["terms"]),
-            "citation": _work(_citation_url(credit), citation),
+            "citation": _work(address, citation),
             "publisher": _entity(f"#provider-{number}", "Organization", name=provider),
         }
         for role, entity in about.items():
             if entity["name"] and entity["@id"]:
                 context[entity["@id"]], parts[name][role] = entity, {"@id": entity["@id"]}
         text = ". ".join(filter(None, (provider, citation)))
-        parts[name] |= {"name": title, "creditText": text, "url": credit["url"]}
+        parts[name] |= {"name": title, "description": text, "url": credit["url"]}
     terms = ["Each input keeps its provider's terms."]
     terms += [f"{credit['title']}: {credit['terms']}" for credit in credits.values()]
     version = manifest["versions"]["epicycle"]

@@ -10,9 +10,11 @@ from pathlib import Path
 FORMAT_VERSION = 1
 MANIFEST, RESULTS, REPORT = "manifest.json", "results.json", "report.html"
 PIPELINE, SUMS, CRATE = "pipeline.yaml", "SHA256SUMS", "ro-crate-metadata.json"
-SWEEP = "sweep.yaml"
+SWEEP, REQUIREMENTS = "sweep.yaml", "requirements.txt"
 INPUTS, PLUGINS = "inputs/", "plugins/"
 LATEST = "latest"
+GIT_ATTRIBUTES, KEEP_LINE_ENDS = ".gitattributes", b"* -text\n"
+"""Without this file, Git for Windows rewrites the line ends of every text that it checks out."""
 
 _UNSAFE = re.compile(r"[\\:\x00-\x1f\x7f\ud800-\udfff]")
 

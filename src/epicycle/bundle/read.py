@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, Any
 from epicycle.bundle.layout import FORMAT_VERSION, MANIFEST, REPORT, RESULTS, member
 from epicycle.bundle.locate import locate
 from epicycle.errors import ConfigError, StorageError, suggest
-from epicycle.parquet import read_table
+from epicycle.parquet import fits_in, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -235,8 +235,17 @@ def read_parquet(bundle: Bundle, path: str, convert: Callable[[Any], Any]) -> An
     """Read one of a bundle's Parquet files, and `convert` its Arrow table."""
     import pyarrow as pa
 
+    from epicycle.bundle.archive import largest_table
+
     try:
-        return convert(read_table(bundle.read(path)))
+        data, limit = bundle.read(path), largest_table(bundle.archive)
+        if not fits_in(data, limit):
+            remedy = "unpack it yourself and name the folder" if bundle.archive else "use pandas"
+            raise StorageError(
+                f"{bundle.origin}: {path!r} would take more than the limit of {limit:,} bytes in "
+                f"memory. If you trust the bundle, {remedy}."
+            )
+        return convert(read_table(data))
     except (ValueError, KeyError, OSError, pa.ArrowException) as error:
         raise DamagedBundleError(bundle, path) from error
 
@@ -256,6 +265,7 @@ def _has_valid_types(manifest: dict[str, Any]) -> bool:
             isinstance(each, dict) and texts([each.get(k) for k in ("stage", "input")], list)
             for each in manifest["sources"]
         )
+        and texts(manifest.get("omitted", []), list)
         and isinstance(stages, dict)
         and all(
             isinstance(each, dict)

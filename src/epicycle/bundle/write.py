@@ -12,7 +12,7 @@ from pathlib import Path
 from epicycle.bundle.checksums import format_sums, is_whole
 from epicycle.bundle.layout import LATEST, SUMS, is_inside
 from epicycle.errors import StorageError
-from epicycle.files import PARTIAL, cannot_write, partial_name, write_atomic
+from epicycle.files import PARTIAL, cannot_write, partial_name
 
 ABANDONED_SECONDS = 3600
 
@@ -86,9 +86,14 @@ def _point_latest(bundle: Path) -> None:
         latest.rename(latest.with_name(f".{LATEST}-{secrets.token_hex(3)}"))
     link = partial_name(latest)
     try:
-        link.symlink_to(bundle.name, target_is_directory=True)
-        link.replace(latest)
-    except (OSError, NotImplementedError):
-        write_atomic(latest, f"{bundle.name}\n".encode())
+        try:
+            link.symlink_to(bundle.name, target_is_directory=True)
+        except (OSError, NotImplementedError):
+            link.write_bytes(f"{bundle.name}\n".encode())
+        try:
+            link.replace(latest)
+        except OSError:  # Windows renames nothing onto a link to a folder.
+            latest.unlink(missing_ok=True)
+            link.replace(latest)
     finally:
         link.unlink(missing_ok=True)

@@ -13,11 +13,12 @@ from typing import Any
 
 from epicycle.cache.backends import Folder, LocalFolder
 from epicycle.cache.serialize import seal, unseal
-from epicycle.cache.user_code import distributions, is_stale, user_files
 from epicycle.errors import StorageError
 from epicycle.files import home_folder, sha256
+from epicycle.spec.plugin_files import changed, files_read
 from epicycle.spec.plugins import Plugin
 from epicycle.spec.syntax import Syntax, absolute, read_syntax
+from epicycle.spec.user_code import distributions, is_stale, user_files
 
 ROOT = Path(__file__).resolve().parent.parent
 NUMERIC = frozenset(
@@ -62,8 +63,8 @@ class CodeHasher:
     def __init__(self, plugins: Sequence[Plugin], memo: Folder) -> None:
         self._plugins = {name: plugin for plugin in plugins for name in plugin.modules}
         self._user_files: dict[str, Path] = {}
-        self.stale_imports = False
-        """Whether a module of the user's that was hashed has been edited since it was imported."""
+        self.stale_imports = bool(changed(files_read(each.package for each in plugins)))
+        """Whether this process may hold an old version of a module or a file that plug-ins use."""
         # A sweep asks the same for each of its variants.
         self._module, self._closure = cache(self._read_module), cache(self._find_closure)
         self.fingerprints, self.version_of = cache(self._fingerprints), cache(self._version_of)
@@ -125,7 +126,7 @@ class CodeHasher:
         if not (path := self._user_files.get(name)):
             return _own_module(name)
         source, is_package = path.read_bytes(), path.stem == "__init__"
-        self.stale_imports |= is_stale(name, path, source)
+        self.stale_imports |= is_stale(name, source)
         try:
             syntax = _syntax(source)
         except (SyntaxError, ValueError):  # It is compiled, or its import will say what is wrong.

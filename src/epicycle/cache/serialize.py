@@ -21,7 +21,7 @@ from epicycle.cache.artifact import Path, Writer
 from epicycle.errors import AnalysisError
 from epicycle.files import sha256
 from epicycle.series import Axis, Series
-from epicycle.spec.plugins import PACKAGE
+from epicycle.spec.plugin_files import PACKAGE
 from epicycle.stage.output import Table
 
 MAX_INLINE = 64

@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import copy
 import json
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -18,10 +18,11 @@ from epicycle.cache.backends import Folder
 from epicycle.cache.serialize import Encoder, decode, seal, unseal
 from epicycle.errors import StorageError
 from epicycle.files import sha256
+from epicycle.spec.plugin_files import changed
 from epicycle.stage.fitted import Fitted
 from epicycle.stage.output import Output
 
-FORMAT = 6
+FORMAT = 7
 """An artifact of another format counts as missing."""
 ARTIFACTS = "artifacts"
 ASIDE = ".aside"
@@ -41,6 +42,8 @@ class ArtifactRef:
     warnings: tuple[str, ...] = ()
     size: int = 0
     """The bytes of its files."""
+    reads: dict[str, str] = field(default_factory=dict)
+    """The checksum of each file that a plug-in had read when it was made."""
 
     def digest(self, side: str = "") -> str:
         """Identify what the stage passes on, or a side output. A model's follow from the model."""
@@ -48,18 +51,24 @@ class ArtifactRef:
 
 
 class CacheMiss(StorageError):
-    """An artifact that is missing or damaged."""
+    """An artifact that is missing, damaged, or outdated by the files that have `changed`."""
 
-    def __init__(self, state: str) -> None:
+    def __init__(self, state: str, changed: Sequence[str] = ()) -> None:
         super().__init__(f"A cached result that it needs is {state}. Run again to compute it.")
-        self.state = state
+        self.state, self.changed = state, changed
 
 
 @dataclass(frozen=True)
 class Store:
     folder: Folder
 
-    def put(self, key: str, content: Fitted | Output, code: Mapping[str, str]) -> ArtifactRef:
+    def put(
+        self,
+        key: str,
+        content: Fitted | Output,
+        code: Mapping[str, str],
+        reads: Mapping[str, str] = {},
+    ) -> ArtifactRef:
         """Store a fit or a description. `code` has the fingerprint of each module with a class."""
         said = content if isinstance(content, Output) else Output()
         values = {
@@ -78,7 +87,8 @@ class Store:
         for name, data in files.items():
             self.folder.write(_name(key, name), data)
         findings, warnings = tuple(map(str, said.findings)), tuple(map(str, said.warnings))
-        ref = ArtifactRef(key, digests, findings, warnings, sum(map(len, files.values())))
+        size = sum(map(len, files.values()))
+        ref = ArtifactRef(key, digests, findings, warnings, size, dict(reads))
         checksums = {name: sha256(data) for name, data in files.items()}
         contents = {"files": checksums, "index": encoder.writer.index, "parts": parts}
         self.folder.write(_name(key), seal({"format": FORMAT, **vars(ref), **contents}))
@@ -87,10 +97,12 @@ class Store:
     def find(self, key: str) -> ArtifactRef:
         """Check an artifact against its checksums. Raise `CacheMiss` unless it is whole."""
         head = self._head(key, claim=True)
+        if edited := changed(head["reads"]):
+            raise CacheMiss("outdated", edited)
         for name in head["files"]:
             self._file(head, name, claim=True)
         findings, warnings = tuple(head["findings"]), tuple(head["warnings"])
-        return ArtifactRef(key, head["digests"], findings, warnings, head["size"])
+        return ArtifactRef(key, head["digests"], findings, warnings, head["size"], head["reads"])
 
     def load(self, key: str) -> Any:
         """Return a whole fit or description."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Literal
 
@@ -58,11 +59,28 @@ cache.cache.group = group  # An App takes no group as it is registered.
 app.command(cache.cache)
 
 
+def _without_values(message: str, arguments: list[str]) -> str:
+    """Take out of a complaint each word that is, or was meant as, a key's value or an address."""
+    from epicycle.sources.fetch import addresses
+
+    option, hidden = "", {}
+    for before, word in zip(["", *arguments], arguments, strict=False):
+        option = word if word.startswith("-") else option
+        if "=" in word or addresses.scheme(word) or addresses.mistyped(word):
+            hidden[word] = re.split("[=:]", word)[0] + "..."
+        elif option.startswith("--set") and option != word and before != "--set":
+            hidden[word] = "..."
+    for word in sorted(hidden, key=len, reverse=True):
+        for form in (word, repr(word)[1:-1]):
+            message = re.sub(rf"(?<!\w){re.escape(form)}(?!\w)", lambda _: hidden[word], message)  # noqa: B023
+    return addresses.masked(message)
+
+
 def dispatch(arguments: list[str]) -> int:
     try:
         command, bound, _ = app.parse_args(arguments, exit_on_error=False, print_error=False)
     except CycloptsError as error:
         error.verbose = False
         known = " ".join(["epicycle", *(error.command_chain or ())])
-        raise ConfigError(f"{error} See: {known} --help") from None
+        raise ConfigError(f"{_without_values(str(error), arguments)} See: {known} --help") from None
     return int(command(*bound.args, **bound.kwargs) or 0)

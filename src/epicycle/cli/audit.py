@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, TypeAlias
@@ -54,7 +55,7 @@ def reproduce(
     engine: Engine = "local",
     json: Json = False,
 ) -> int:
-    """Run a bundle's pipeline again on its stored inputs, and compare every table and result.
+    """Run a bundle's pipeline again on its stored inputs, and compare all that it gives.
 
     Args:
         trust: Run the plug-ins that the bundle carries. They are Python code: read them first.
@@ -98,18 +99,23 @@ def export(bundle: BundlePath, /, output: Path = Path(), *, json: Json = False) 
     Args:
         output: The zip to write, or a folder for NAME-ID.zip.
     """
-    from epicycle.audit.verify import export
+    from epicycle.audit.verify import export, list_some
     from epicycle.bundle.checksums import checksum
 
-    path, warnings = export(bundle, output)
+    path, inputs, warnings = export(bundle, output)
     for warning in warnings:
         warn(warning)
     size, sha256 = path.stat().st_size, checksum(path)
     if json:
-        print_json({"zip": str(path), "bytes": size, "sha256": sha256})
+        print_json({"zip": str(path), "bytes": size, "sha256": sha256, "inputs": inputs})
     else:
         echo(f"Wrote {near(path)} ({size_text(size)}).", "green")
         echo(f"SHA-256  {sha256}")
+        if inputs:
+            echo(
+                f"It holds the whole of {list_some(inputs)}, with any rows, columns and sheets "
+                "that were not analysed. Check that you may share them."
+            )
 
 
 COMMANDS = (verify, reproduce, diff, export)
@@ -124,6 +130,6 @@ def _rerun(quiet: bool, stored: Bundle, source: Document, options: Options, read
 
         with watch_sweep(None, quiet=quiet) as progress:
             return repeat_sweep(stored, source, options, progress)
-    pipeline = build_pipeline(source)
+    pipeline = replace(build_pipeline(source), omitted=tuple(stored.manifest.get("omitted", ())))
     with watch(pipeline.nodes, quiet=quiet) as listen:
         return run_pipeline(pipeline, options, listen, read).require_bundle()

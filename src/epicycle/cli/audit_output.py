@@ -10,7 +10,7 @@ from epicycle.audit.compare import Comparison, format_value
 from epicycle.audit.diff import Diff
 from epicycle.audit.outputs import Changes, Item
 from epicycle.audit.reproduce import Reproduction
-from epicycle.audit.verify import Verification
+from epicycle.audit.verify import Verification, list_some
 from epicycle.bundle.contents import plain
 from epicycle.cli.terminal import echo, near, print_json, print_rows
 from epicycle.stage.words import count, listing
@@ -41,7 +41,7 @@ def print_verification(found: Verification, *, json: bool) -> int:
         echo(f"{name} holds files that are no part of it. Its own are intact: move the others out.")
     else:
         unchecked = "" if found.sums else ", and without its checksums no file can be checked"
-        echo(f"{name} is damaged{unchecked}. Get a fresh copy, or run its pipeline again.")
+        echo(f"{name} is damaged{unchecked}. {found.remedy}")
     return int(not ok)
 
 
@@ -52,6 +52,13 @@ def reproduction_json(outcome: Reproduction) -> dict[str, Any]:
         "verdict": outcome.verdict,
         "tolerance": outcome.tolerance,
         **_outputs_json(outcome.outputs, "stored", "here"),
+        "files": {
+            name: {"verdict": each.verdict, "detail": each.detail}
+            for name, each in outcome.files.items()
+            if each
+        },
+        "not_compared": _not_compared(outcome),
+        "causes": outcome.causes,
         "versions": _changes_json(outcome.versions, "stored", "here"),
         "code": outcome.code,
         "error": outcome.failure and str(outcome.failure),
@@ -61,8 +68,11 @@ def reproduction_json(outcome: Reproduction) -> dict[str, Any]:
 def print_reproduction(outcome: Reproduction) -> None:
     outputs = outcome.outputs
     shown = {k: v for k, v in outputs.items() if k.kind == "table" or v.verdict != "identical"}
+    files = {k: v for k, v in outcome.files.items() if v and v.verdict == "different"}
     sections: dict[str, Rows] = {
         "Tables and results (stored -> here)": _output_rows(shown),
+        "Other files that differ (stored -> here)": [(k, v.detail) for k, v in files.items()],
+        "Why they differ": list(outcome.causes.items()),
         "Versions that differ (stored -> here)": _change_rows(outcome.versions),
         "Code that differs": [] if outcome.failure else _code_rows(outcome.code, {}),
     }
@@ -80,10 +90,25 @@ def print_reproduction(outcome: Reproduction) -> None:
         f"{'is' if beyond == 1 else 'are'} not equal {within}.",
         "failed": "Not reproduced: the stored pipeline fails here.",
     }
+    if files:
+        sentences["different"] = (
+            f"Not reproduced: {counts} agree, but they do not give {list_some(list(files))}."
+        )
     echo(sentences[outcome.verdict], "green" if outcome.ok else "bold red")
+    if outcome.ok and (unchecked := _not_compared(outcome)):
+        echo(
+            f"Other software made {list_some(unchecked)}, which could not be compared in full. "
+            "To read them as they follow from the data, add --keep FOLDER."
+        )
     if "epicycle" in outcome.versions and not outcome.ok:
         made = outcome.versions["epicycle"][0]
         echo(f"Epicycle {made} made this bundle. To repeat it exactly, install that version.")
+        echo("CHANGELOG.md says which methods have changed since, and how to get the former ones.")
+
+
+def _not_compared(outcome: Reproduction) -> list[str]:
+    names = (name for name, each in outcome.files.items() if each is None)
+    return sorted(names, key=lambda name: "/" in name)
 
 
 def diff_json(found: Diff) -> dict[str, Any]:

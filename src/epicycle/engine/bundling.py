@@ -66,10 +66,11 @@ def write_bundle(
     bundle = publish_as(bundle_id(job, outcomes))
     stored = bundle.manifest["stages"]
     if other := [name for name in contents if stored[name].get("output") != contents[name]]:
-        warnings.append(
-            f"The output of {other[0]} differs from that in the bundle {bundle.path.name}, though "
-            "its data, keys and code are the same, so this run has a bundle of its own. Does the "
-            "stage read a file or the clock, or draw random numbers without a seed?"
-        )
+        if not outcomes[other[0]].files_read:  # An edit to such a file explains it.
+            warnings.append(
+                f"The output of {other[0]} differs from that in the bundle {bundle.path.name}, "
+                "though its data, keys and code are the same, so this run has a bundle of its own. "
+                "Does the stage read the clock, or draw random numbers without a seed?"
+            )
         return publish_as(digest([bundle.path.name, contents])[:12])
     return bundle

@@ -28,7 +28,7 @@ _task: tuple[Callable[[Any, Any], Any], Any]
 """In a worker: the function and what its calls share, sent once."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class EngineContext(Context):
     plugins: tuple[Plugin, ...] = ()
     cores: int = 1
@@ -94,8 +94,10 @@ def review(job: Job, node: Node, store: Store, outcomes: Mapping[str, Outcome]) 
                 stage.report_as,
             )
         )
-    if job.omitted:  # The report shows the caveats of a source beside its answer.
-        note = f"This analysis lacks {listing(job.omitted)}, whose source could not be read."
+    if (
+        omitted := job.pipeline.omitted
+    ):  # The report shows the caveats of a source beside its answer.
+        note = f"This analysis lacks {listing(omitted)}, whose source could not be read."
         row = next((row for row, stage in enumerate(stages) if stage.checksum), 0)
         output = stages[row].output
         stages[row] = replace(

@@ -21,6 +21,7 @@ from epicycle.engine.outcome import Listener, Outcome
 from epicycle.engine.plan import Planner, Task
 from epicycle.engine.replay import Replay
 from epicycle.errors import StorageError
+from epicycle.spec import plugin_files
 from epicycle.spec.pipeline import Ref
 from epicycle.stage.base import output_of
 from epicycle.stage.fitted import Fitted
@@ -110,7 +111,8 @@ def _complete(task: Task, batch: Batch) -> Outcome:
     key, fit, description = task.planned.key, task.planned.fit, task.planned.description
     fitted = summary = None
     if fit is None:
-        fit = store.put(key, fitted := _fit(task, batch), job.fingerprints)
+        fitted = _fit(task, batch)
+        fit = store.put(key, fitted, job.fingerprints, _files_read(task))
     if name in job.summaries:
         summary = job.summaries[name](fitted or store.load(key))
     del fitted
@@ -118,9 +120,21 @@ def _complete(task: Task, batch: Batch) -> Outcome:
         # From the stored fit, so that the description is the same whenever it is made.
         output = output_of(job.pipeline.stage(name), store.load(key))
         output = replace(output, value=None, sides={})
-        description = store.put(job.description_key(name, fit), output, {})
+        description = store.put(job.description_key(name, fit), output, {}, _files_read(task))
     done = replace(task.planned, fit=fit, description=description, summary=summary)
     return replace(done, status="ran") if task.is_work else done
+
+
+def _files_read(task: Task) -> dict[str, str]:
+    """Return what has been read by the plug-ins that this stage is, or replays."""
+    pipeline, packages = task.job.pipeline, set()
+    replays = Refit in pipeline.nodes[task.stage].needs
+    for name in pipeline.ancestors([task.stage]) if replays else [task.stage]:
+        node = pipeline.nodes[name]
+        if (package := node.module.partition(".")[0]) != "epicycle":
+            plugin_files.note_named(package, node.settings.values())
+            packages.add(package)
+    return plugin_files.files_read(packages)
 
 
 def _fit(task: Task, batch: Batch) -> Fitted:
@@ -137,7 +151,9 @@ def _fit(task: Task, batch: Batch) -> Fitted:
         return batch.store.value(task.earlier[ref.stage].key, ref.side)
 
     needs: dict[type, Callable[[], Any]] = {
-        Context: lambda: EngineContext(False, pipeline.plugins, batch.cores, progress),
+        Context: lambda: EngineContext(
+            plugins=pipeline.plugins, cores=batch.cores, report=progress
+        ),
         Source: lambda: job.sources[node.name],
         Refit: lambda: Replay.of(pipeline, node, value),
         Review: lambda: review(job, node, batch.store, task.earlier),

@@ -49,8 +49,6 @@ class Job:
     fingerprints: dict[str, str]
     stale_imports: bool
     """Whether this process holds an older version of a module that a plug-in imports."""
-    omitted: tuple[str, ...]
-    """The optional sources that could not be read, and were taken out of the pipeline."""
     key_parts: dict[str, KeyParts] = field(default_factory=dict)
     """Of each fit, without `inputs`, which are known only once the earlier stages are."""
     describers: dict[str, KeyParts] = field(default_factory=dict)
@@ -95,7 +93,6 @@ def prepare(
     code: CodeHasher,
     checksum: Callable[[bytes], str],
     described: Collection[str],
-    omitted: tuple[str, ...] = (),
 ) -> Job:
     """Read every source through `read`, and hash all that is known before any stage runs.
 
@@ -115,7 +112,7 @@ def prepare(
     pipeline = replace(pipeline, nodes=nodes, frames={})
     checksums = {name: checksum(source.data) for name, source in sources.items()}
     fingerprints = code.fingerprints(frozenset(node.module for node in nodes.values()))
-    job = Job(pipeline, sources, checksums, unread, fingerprints, code.stale_imports, omitted)
+    job = Job(pipeline, sources, checksums, unread, fingerprints, code.stale_imports)
     reviewed = {name for node in nodes.values() if Review in node.needs for name in node.after}
     for name, node in nodes.items():
         job.key_parts[name] = _key_parts(job, node, code)
@@ -155,7 +152,7 @@ def _key_parts(job: Job, node: Node, code: CodeHasher) -> KeyParts:
             if pipeline.nodes[name].after:
                 ancestors[name] = digest([job.key_parts[name].key, pipeline.nodes[name].wiring])
     if Review in node.needs:
-        ancestors[""] = digest([pipeline.name, node.after, job.omitted])
+        ancestors[""] = digest([pipeline.name, node.after, pipeline.omitted])
         for name in node.after:
             earlier, source = pipeline.nodes[name], job.sources.get(name)
             credit = source and source.credit and vars(source.credit)

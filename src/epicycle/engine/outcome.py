@@ -46,6 +46,11 @@ class Outcome:
         return self.description
 
     @property
+    def files_read(self) -> dict[str, str]:
+        """The checksum of each file that a plug-in read for it."""
+        return {k: v for ref in (self.fit, self.description) if ref for k, v in ref.reads.items()}
+
+    @property
     def progress_text(self) -> str:
         done = f"{self.progress[0]:,} of {self.progress[1]:,}, " if self.progress else ""
         return f"{done}{self.seconds:.0f} s"

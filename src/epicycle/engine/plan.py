@@ -18,6 +18,7 @@ from epicycle.stage.needs import Review
 from epicycle.stage.words import listing
 
 Identity = tuple[str, ...]
+FILE_CHANGED = "file changed"
 
 
 @dataclass(frozen=True)
@@ -85,6 +86,8 @@ class Planner:
                 planned = replace(planned, description=found)
         except CacheMiss as miss:
             change = "" if miss.state == "damaged" else self._change(task, fitted=bool(planned.fit))
+            if miss.changed:
+                change = f"{FILE_CHANGED} ({_first_few(list(miss.changed))})"
             prefix = "description only: " if planned.fit else ""
             reason = prefix + (change or f"artifact {miss.state}")
             return replace(planned, status="run", reason=reason)
@@ -129,6 +132,8 @@ class Planner:
         else:
             reason = f"runs if the output of {listing(unknown, 'or')} changes"
             planned = replace(task.planned, reason=reason)
+        if FILE_CHANGED in planned.reason:  # Then the same key gives something new.
+            task = replace(task, force=True)
         fit = planned.fit or self._expected(task, planned.key)
         if name in job.describers and not planned.description:
             planned = replace(

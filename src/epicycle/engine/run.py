@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import math
+import time
 from collections.abc import Container, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
@@ -68,8 +70,10 @@ class Options:
     def downloads(self) -> Path:
         return self.cache / "downloads"
 
-    def read(self, node: Node, request: Request) -> Source:
-        return resolve.fetch(request, node.base, self.downloads, offline=self.offline)
+    def read(self, node: Node, request: Request, seconds: float = math.inf) -> Source:
+        return resolve.fetch(
+            request, node.base, self.downloads, offline=self.offline, seconds=seconds
+        )
 
     def flow_run(
         self, name: str, executor: Executor, *, by_stage: bool
@@ -81,19 +85,28 @@ class Options:
         return FlowRun(request, executor, by_stage=by_stage)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Fetcher:
     """Fetches each source once, however many stages or variants read it."""
 
     options: Options
+    timeout: float | None = None
+    """The seconds that a download may take."""
+    shared: bool = False
+    """Whether its downloads share the timeout, as a run's do."""
+    seconds: float = 0.0
+    """The time that they have taken."""
     found: dict[tuple[Request, Path], Source | SourceError] = field(default_factory=dict)
 
     def read(self, node: Node, request: Request) -> Source:
         if (asked := (request, node.base)) not in self.found:
+            left = max((self.timeout or math.inf) - self.seconds * self.shared, 1e-3)
+            started = time.monotonic()
             try:
-                self.found[asked] = self.options.read(node, request)
+                self.found[asked] = self.options.read(node, request, left)
             except SourceError as error:
                 self.found[asked] = error
+            self.seconds += time.monotonic() - started
         if isinstance(source := self.found[asked], SourceError):
             raise source
         return source
@@ -185,7 +198,7 @@ class Session(contextlib.ExitStack):
         super().__init__()
         self.planner = Planner.since_last_run(Store(LocalFolder(options.cache)), name)
         self._name, self._options, self._listen, self._modules = name, options, listen, modules
-        self._fetcher, self._checksum = Fetcher(options), cache(sha256)
+        self._fetcher, self._checksum = Fetcher(options, shared=True), cache(sha256)
         self._read = read or self._fetcher.read
         self._optional: set[str] = set()
         self._scheduler: Scheduler | None = None
@@ -198,8 +211,9 @@ class Session(contextlib.ExitStack):
         """Make the job, without the optional sources that are `unread`, each for its reason."""
         for name, reason in unread.items():
             pipeline = pipeline.without(name, reason)
+        self._fetcher.timeout = pipeline.timeout
         code = CodeHasher(pipeline.plugins, self.planner.store.folder)
-        job = prepare(pipeline, self._read, code, self._checksum, pipeline.nodes, tuple(unread))
+        job = prepare(pipeline, self._read, code, self._checksum, pipeline.nodes)
         if self._options.cache.is_dir():
             code.remember()
         return job
@@ -239,7 +253,16 @@ class Session(contextlib.ExitStack):
         executor = self.enter_context(self._executor(job, listen))
         flow = self.enter_context(self._options.flow_run(self._name, executor, by_stage=True))
         force = self._options.force
-        return Scheduler(self.planner, executor, listen, flow, force, cores(), single_run=True)
+        return Scheduler(
+            self.planner,
+            executor,
+            listen,
+            flow,
+            force,
+            cores(),
+            single_run=True,
+            spent=self._fetcher.seconds,
+        )
 
     def _executor(self, job: Job, listen: Listener) -> Executor:
         recorded = self._options.engine == "prefect"

@@ -74,6 +74,8 @@ class Scheduler:
     """Each stage is a batch of its own and has one attempt, and all share the timeout."""
     look_up_here: bool = True
     """Otherwise the workers look in the cache, side by side."""
+    spent: float = 0.0
+    """The seconds of a single run's timeout that its downloads have used."""
 
     def __post_init__(self) -> None:
         self._done: OrderedDict[Identity, Outcome] = OrderedDict()
@@ -92,13 +94,14 @@ class Scheduler:
             if self.flow:
                 self.flow.raise_if_stopped()
             workers = max(1, getattr(self.executor, "max_workers", 1))
+            queued = getattr(self.executor, "queue_depth", 0 if self.single_run else 1)
             room = min(max(WINDOW, 8 * workers) - active, BATCH_TASKS) if more else 0
             if room > 0:
                 started = [Variant(*each) for each in itertools.islice(queue, room)]
                 active, more = active + len(started), len(started) == room
                 for variant in started:
                     self._advance(variant)
-            self._fill(workers)
+            self._fill(workers + queued)
             for future in wait(self._submitted, 0 if room > 0 else 1, FIRST_COMPLETED).done:
                 self._receive(future)
             active -= len(self._finished)
@@ -136,13 +139,13 @@ class Scheduler:
         sources = {k: v if k == reads else replace(v, data=b"") for k, v in job.sources.items()}
         return replace(task, job=replace(job, sources=sources))
 
-    def _fill(self, workers: int) -> None:
-        """Submit batches. A sweep sends one more than can run, so that no worker waits for us."""
-        while self._ready and len(self._submitted) < workers + (not self.single_run):
+    def _fill(self, most: int) -> None:
+        """Submit batches. A sweep sends more than can run, so that no worker waits for us."""
+        while self._ready and len(self._submitted) < most:
             running = (batch.tasks[0] for batch, _ in self._submitted.values())
             if self.single_run and _is_large(self._ready[0].task) and any(map(_is_large, running)):
                 return
-            if self._submit(self._next_batch(math.ceil(len(self._ready) / (2 * workers)))).done():
+            if self._submit(self._next_batch(math.ceil(len(self._ready) / (2 * most)))).done():
                 return
 
     def _next_batch(self, share: int) -> list[_Pending]:
@@ -178,10 +181,10 @@ class Scheduler:
         return future
 
     def _within_timeout(self, task: Task) -> Task:
-        """Give a run's stage what is left of the timeout, which counts from the first stage."""
+        """Give a run's stage what is left of the timeout, in which start-up does not count."""
         if not (self.single_run and task.timeout and task.is_work):
             return task
-        left = task.timeout - max(time.monotonic() - self._first_start, 0)
+        left = task.timeout - self.spent - max(time.monotonic() - self._first_start, 0)
         return replace(task, timeout=left) if left > 0 else replace(task, planned=timed_out(task))
 
     def _report_progress(self, outcome: Outcome) -> None:

@@ -52,8 +52,8 @@ class PipelineKeys(FileKeys):
     plugins: Path | list[Path] | None = key(None, "Python files that hold your own stages.")
     timeout: Annotated[str, AfterValidator(_duration)] | None = key(
         None,
-        "How long a run may take, like 10 minutes. Stages that are still running then fail, and "
-        "finished ones stay cached. Default: no limit.",
+        "How long a run may take with its downloads, like 10 minutes. Stages that still run "
+        "then fail, and finished ones stay cached. Default: no limit.",
     )
     stages: dict[str, Any] = key(
         REQUIRED, "Each stage's name with its keys.", min_length=1, max_length=MAX_STAGES

@@ -19,6 +19,7 @@ from ruamel.yaml.representer import SafeRepresenter
 
 from epicycle.errors import ConfigError
 from epicycle.files import cannot_read
+from epicycle.sources.fetch.addresses import masked
 
 MAX_BYTES = 1_000_000
 MAX_DEPTH = 32
@@ -59,7 +60,9 @@ class Document:
         """Note a fault, and name its place as `--set` does: cycles.step."""
         parts = place[1:] if len(place) > 1 and place[0] == "stages" else place
         name = ".".join(part for part in parts if isinstance(part, str))
-        self.faults.append(f"{self.where(place)}: {name}{': ' if place else ''}{message}")
+        self.faults.append(
+            f"{self.where(place)}: {masked(name)}{': ' if place else ''}{masked(message)}"
+        )
 
     def refuse_faults(self) -> None:
         """Raise all the faults at once, in the file's order."""

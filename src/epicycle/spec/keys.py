@@ -13,6 +13,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from epicycle.errors import suggest
+from epicycle.sources.fetch import addresses
 from epicycle.spec.document import Document, Place
 from epicycle.stage.words import listing
 
@@ -54,7 +55,8 @@ def overridden(
     whole = {k: v for k, v in changes.items() if not _is_entry(model, k)}
     replaced = {second.get(each, each) for each in whole}
     kept = {k: v for k, v in keys.items() if second.get(k, k) not in replaced}
-    kept |= {k: v for k, v in whole.items() if v is not None}
+    # To YAML, {step:0.25} is a key with no value. It stays, so that it is refused.
+    kept |= {k: v for k, v in whole.items() if v is not None or re.search("[:=]", k)}
     for each, value in changes.items():
         name, _, entry = each.partition(".")
         if each not in whole and isinstance(held := kept.get(name) or {}, Mapping):
@@ -185,4 +187,7 @@ def _describe_errors(errors: list[ErrorDetails], description: str) -> str:
 
 def _format_input(value: Any) -> str:
     text = "nothing" if value is None else f'"{value}"' if isinstance(value, str) else str(value)
+    if addresses.mistyped(text):  # Its credentials cannot be told apart.
+        return "an address"
+    text = addresses.masked(text)
     return text if len(text) <= 60 else text[:57] + "..."

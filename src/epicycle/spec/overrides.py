@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from epicycle.errors import ConfigError, suggest
 from epicycle.spec.document import Document, Place, parse_document, scalar
 
 TOP_KEYS = ("version", "name", "plugins", "timeout")
+_RUNS_ON = re.compile(r"//|^[^.]*[:@]|^[^.]*\.[^.]*[:@?\s]")
+"""A key that runs on into its value, up to an equals sign in that. A column's name may hold any."""
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,21 @@ class Override:
     """A path in `value` may be relative to this folder, or to the pipeline's."""
 
 
+def key_of(assignment: str) -> str:
+    """Quote a mistyped assignment as far as its key goes. What follows may be a password."""
+    key = re.match(r"[\w.-]*", assignment.strip()) or [""]
+    return key[0] + "..." * (key[0] != assignment.strip())
+
+
 def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
     """Read `STAGE.KEY=VALUE` texts. A value is a YAML scalar, list or mapping."""
     values: dict[str, Any] = {}
     for assignment in assignments:
         target, sign, text = (part.strip() for part in assignment.partition("="))
-        if not sign or not target:
-            raise ConfigError(f"--set {assignment}: Write STAGE.KEY=VALUE, like cycles.step=0.25.")
+        if not sign or not target or _RUNS_ON.search(target):
+            raise ConfigError(
+                f"--set {key_of(assignment)}: Write STAGE.KEY=VALUE, like cycles.step=0.25."
+            )
         values[target] = scalar(text)
         if text.startswith(("[", "{")):
             values[target] = parse_document(text, f"--set {target}", Path()).data

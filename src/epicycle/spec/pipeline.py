@@ -117,6 +117,8 @@ class Pipeline:
     """Sources that were given as pandas objects, by stage."""
     timeout: float | None = None
     """The seconds that a run may take."""
+    omitted: tuple[str, ...] = ()
+    """The optional sources that could not be read, and were taken out."""
 
     def stage(self, name: str) -> Stage:
         node = self.nodes[name]
@@ -137,7 +139,8 @@ class Pipeline:
         also = f", and without {listing(dropped[1:])}" if dropped[1:] else ""
         warning = f"{name} could not be read, so the run goes on without it{also}. {reason}"
         frames = {each: frame for each, frame in self.frames.items() if each != name}
-        return replace(self, nodes=nodes, frames=frames, warnings=(*self.warnings, warning))
+        warnings, omitted = (*self.warnings, warning), (*self.omitted, name)
+        return replace(self, nodes=nodes, frames=frames, warnings=warnings, omitted=omitted)
 
 
 def ancestors(nodes: Mapping[str, Node], names: Iterable[str]) -> list[str]:

@@ -6,6 +6,7 @@ workers and into bundles as data, and the code that runs is the code that was ha
 
 from __future__ import annotations
 
+import ast
 import builtins
 import importlib.abc
 import sys
@@ -19,11 +20,11 @@ from typing import Any
 
 from epicycle.errors import ConfigError
 from epicycle.files import cannot_read, sha256
+from epicycle.spec import plugin_files
+from epicycle.spec.plugin_files import PACKAGE
 from epicycle.spec.syntax import absolute, read_syntax
+from epicycle.spec.user_code import SourceFinder
 from epicycle.stage.base import Stage, computing_method, signature, type_name
-
-PACKAGE = "epicycle_plugin_"
-"""Starts the name of the private package that each plug-in is imported into."""
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,8 @@ class Plugin:
     def load(self) -> ModuleType:
         _LOADED[self.package] = self
         if _FINDER not in sys.meta_path:
-            sys.meta_path.insert(0, _FINDER)
+            sys.meta_path[:0] = _FINDER, SourceFinder()
+        plugin_files.watch()
         return importlib.import_module(f"{self.package}.{_module_name(self.entry)}")
 
     def stages(self) -> dict[str, type[Stage]]:
@@ -143,7 +145,10 @@ class _Finder(importlib.abc.MetaPathFinder, importlib.abc.Loader):
             return found if fromlist else sys.modules[f"{plugin.package}.{top}"]
 
         vars(module)["__builtins__"] = {**vars(builtins), "__import__": import_beside}
-        exec(compile(plugin.files[path], path, "exec", dont_inherit=True), vars(module))
+        tree = ast.parse(plugin.files[path], path)
+        texts = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
+        plugin_files.note_named(plugin.package, texts)
+        exec(compile(tree, path, "exec", dont_inherit=True), vars(module))
 
 
 _FINDER = _Finder()

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import Annotated, Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, TypeAdapter
+from pydantic.fields import FieldInfo
 from pydantic.json_schema import GenerateJsonSchema
 
 from epicycle.spec.build import PipelineKeys
@@ -20,6 +21,7 @@ from epicycle.stage.base import Stage, signature
 
 SCHEMA_FILE = "epicycle.schema.json"
 Schema = dict[str, Any]
+_ABOUT = ("description", "default", "only", "alias")
 
 
 class _Untitled(GenerateJsonSchema):
@@ -52,7 +54,12 @@ def schema_text(plugins: Sequence[Plugin] = ()) -> str:
         "additionalProperties": _ref("stage"),
     }
     definitions["sweep"] = _model(SweepKeys, definitions)
-    definitions["monitor"] = _model(MonitorKeys, definitions)
+    monitor = definitions["monitor"] = _model(MonitorKeys, definitions)
+    monitor["properties"]["alerts"]["type"] = ["array", "null"]
+    monitor["properties"]["schedule"]["anyOf"] = [
+        {"$ref": monitor["properties"]["schedule"].pop("$ref")},
+        {"type": "null"},
+    ]
     schema = {
         "$schema": "https://json-schema.org/draft/2020-12/schema",
         "title": "An Epicycle pipeline, sweep or monitor",
@@ -72,16 +79,30 @@ def schema_text(plugins: Sequence[Plugin] = ()) -> str:
 def _model(model: type[BaseModel], definitions: Schema) -> Schema:
     schema = model.model_json_schema(schema_generator=_Untitled)
     definitions |= schema.pop("$defs", {})
+    for name, info in model.model_fields.items():
+        key = schema["properties"][name]
+        if "null" not in json.dumps(key.get("anyOf", key.get("type"))) and _takes_null(info):
+            about = {k: key.pop(k) for k in list(key) if k in _ABOUT}
+            schema["properties"][name] = {**about, "anyOf": [key, {"type": "null"}]}
     return {**schema, "additionalProperties": False}
+
+
+def _takes_null(info: FieldInfo) -> bool:
+    """Ask the key's own validators, of which a schema that was written by hand knows nothing."""
+    try:
+        TypeAdapter(Annotated[info.annotation, info]).validate_python(None)
+    except Exception:  # A plug-in's validator may raise anything.
+        return False
+    return True
 
 
 def _stage(name: str, stage: type[Stage], definitions: Schema) -> Schema:
     schema, described = _model(stage, definitions), describe(stage)
     keys = schema["properties"]
     for each, wanted in signature(stage)[0].items():
-        keys[each] = {"type": "string"}
+        keys[each] = {"type": ["string", "null"]}
         if wanted.many:
-            keys[each] = {"type": ["array", "string"], "items": {"type": "string"}}
+            keys[each] = {"type": ["array", "string", "null"], "items": {"type": "string"}}
     for key in described.keys:
         kept = {k: v for k, v in keys[key.name].items() if k not in ("only", "alias")}
         keys[key.name] = {**kept, "description": key.description}

@@ -11,7 +11,7 @@ import sys
 import psutil
 import pytest
 from support import SUNSPOTS, free_port, start, wait_until
-from support.prefect_server import Server
+from support.prefect_server import Proxy, Server
 from support.sweeps import Bench
 
 import epicycle
@@ -166,6 +166,30 @@ def test_the_server_shows_true_states_findings_and_warnings(tmp_path, name, serv
     ours = epicycle.open_bundle(json.loads(local)["bundle"]).manifest
     theirs = epicycle.open_bundle(tmp_path / "outputs" / name).manifest
     assert (ours["id"], ours["stages"]) == (theirs["id"], theirs["stages"])
+
+
+def test_a_busy_server_behind_a_proxy_without_websockets_records_all(tmp_path, name, server):
+    with contextlib.closing(Proxy(server)) as proxy:
+        process = start("run", "p.yaml", "--json", cwd=tmp_path, env=proxy.env)
+        assert (process.communicate()[1], process.returncode, proxy.busy) == ("", 0, 0)
+    (run,) = server.runs_of(name)
+    server.wait_for_tasks(run, load="Completed", hold="Completed", last="Completed")
+
+
+def test_a_monitor_is_served_on_an_older_server_behind_such_a_proxy(tmp_path, name, server):
+    (tmp_path / "m.yaml").write_text("pipeline: p.yaml\nschedule: {every: 1 day}\n")
+    with contextlib.closing(Proxy(server)) as proxy:
+
+        def checked():
+            states = [each["state_type"] for each in server.runs_of("epicycle-monitor")]
+            return "COMPLETED" in states and proxy.asked.count("/deployments/filter") > 1
+
+        process = start("monitor", "m.yaml", "--engine", "local", cwd=tmp_path, env=proxy.env)
+        with running(process, checked):
+            process.terminate()
+            out, err = process.communicate()
+    assert "Values: 312 new." in out
+    assert "Warning" not in err
 
 
 def test_a_run_inside_a_flow_is_its_subflow(tmp_path, name, server):

@@ -129,6 +129,14 @@ class DaskExecutor(Executor):
             )
         return min(self._size, MAX_CALLS - 1)
 
+    @property
+    def queue_depth(self) -> int:
+        """How many calls should wait at the scheduler, for an adaptive cluster to see and grow.
+
+        It aims to clear its queue in five seconds, so batches of two must be over 2.5 a thread.
+        """
+        return min(4 * self._size + 8, MAX_CALLS - 1 - self.max_workers)
+
     def submit(self, fn: Callable[..., Result], /, *args: Any, **kwargs: Any) -> Future[Result]:
         payload = Payload(pickle.dumps((self._requirements, partial(fn, *args, **kwargs))))
         return self._threads.submit(self._call, payload)

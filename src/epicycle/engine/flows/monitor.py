@@ -24,7 +24,13 @@ from typing import Any, NoReturn, TypeAlias
 from epicycle.engine.executors.worker import Worker, WorkerDied, emit
 from epicycle.engine.flows import settings
 from epicycle.engine.flows.server import own_server
-from epicycle.engine.flows.session import prefect_name, quick_client, session
+from epicycle.engine.flows.session import (
+    BUSY_SECONDS,
+    patiently,
+    prefect_name,
+    quick_client,
+    session,
+)
 from epicycle.errors import EpicycleError, gist, without_logins
 from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor
@@ -196,16 +202,17 @@ def _keep_running(runner: Any) -> NoReturn:
 
 
 def _watch_server(names: Mapping[Any, str]) -> NoReturn:
-    from prefect.client.schemas.filters import DeploymentFilter
-
-    ours = DeploymentFilter.model_validate({"id": {"any_": list(names)}})
+    # Not a DeploymentFilter, which spells out keys that older servers refuse.
+    by_id = {str(key): name for key, name in names.items()}
+    ours = {"deployments": {"id": {"any_": list(by_id)}}}
     while True:
         time.sleep(POLL_SECONDS)
         try:
             with quick_client(ANSWER_SECONDS) as client:
-                found = client.read_deployments(deployment_filter=ours)
-            off = (d for d in found if d.paused or not any(each.active for each in d.schedules))
-            emit(Heartbeat(paused=frozenset(names[each.id] for each in off)))
+                ask = partial(client.request, "POST", "/deployments/filter", json=ours)
+                found = patiently(ask, BUSY_SECONDS).json()
+            off = (d for d in found if d["paused"] or not any(s["active"] for s in d["schedules"]))
+            emit(Heartbeat(paused=frozenset(by_id[each["id"]] for each in off)))
         except Exception as error:
             emit(Heartbeat(gist(error)))
 

@@ -20,7 +20,7 @@ from uuid import UUID
 from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.worker import GRACE, emit, is_stopping, receive
 from epicycle.engine.flows.request import FlowRequest
-from epicycle.engine.flows.session import prefect_name, quick_client, session
+from epicycle.engine.flows.session import pause_asked, prefect_name, quick_client, session
 from epicycle.errors import EpicycleError, gist
 
 POLL_SECONDS = 1.0
@@ -88,6 +88,10 @@ def record(request: FlowRequest) -> None:
             )
         if trouble:
             recorder.report(trouble=trouble)
+    from epicycle.engine.flows.events import failures
+
+    if failures:
+        recorder.report(trouble=f"it takes no WebSocket, and no task run by HTTP: {failures[0]}")
 
 
 class _Recorder:
@@ -233,9 +237,12 @@ class _Recorder:
                 try:
                     self._poll(client)
                     answered = time.monotonic()
-                except Exception:
+                except Exception as error:
+                    if pause := pause_asked(error):
+                        time.sleep(pause)
+                        answered = time.monotonic()
                     # An embedded server shares this process, so it is never lost, only slow.
-                    if self._request.server and time.monotonic() - answered > LOST_SECONDS:
+                    elif self._request.server and time.monotonic() - answered > LOST_SECONDS:
                         self.report(lost=True, trouble="it stopped answering")
 
     def _poll(self, client: Any) -> None:

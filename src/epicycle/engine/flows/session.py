@@ -12,16 +12,20 @@ import logging
 import os
 import re
 import socket
+import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 from urllib.parse import urlsplit
 
 from epicycle.engine.flows import settings
 from epicycle.engine.flows.server import host, quiet_imports
 from epicycle.errors import EpicycleError, gist, without_logins
 
+Answer = TypeVar("Answer")
 CONNECT_SECONDS = 30
+BUSY_SECONDS = 120
+"""How long a server may ask a run to wait at its start. Prefect Cloud counts by the minute."""
 _WITHOUT = "or run without Prefect: --engine local."
 
 
@@ -57,6 +61,28 @@ def quick_client(seconds: float) -> Iterator[Any]:
         yield client
 
 
+def pause_asked(error: Exception) -> float | None:
+    """Return the seconds for which a server that is up, but busy, has asked to be left alone."""
+    response: Any = getattr(error, "response", None)
+    if response is None:
+        return None
+    wait = response.headers.get("Retry-After", "").strip()
+    if response.status_code == 429 or (wait and response.status_code == 503):
+        return max(float(wait), 1.0) if wait.isdecimal() else 5.0
+    return None
+
+
+def patiently(request: Callable[[], Answer], seconds: float) -> Answer:
+    """Ask again while the server asks for a pause, but fail at once where there is no server."""
+    while True:
+        try:
+            return request()
+        except Exception as error:
+            if (pause := pause_asked(error)) is None or (seconds := seconds - pause) < 0:
+                raise
+            time.sleep(pause)
+
+
 def prefect_name(name: str) -> str:
     """Replace the characters that Prefect refuses in the name of a flow or a deployment."""
     return re.sub(r"[/%&><]", "_", name)
@@ -69,13 +95,16 @@ def _check_server(address: str) -> None:
         if urlsplit(address).hostname in ("127.0.0.1", "localhost", "::1"):
             os.environ.update(settings.NO_PROXY)
         with quick_client(CONNECT_SECONDS) as client:
-            client.read_flow_runs(limit=1)
+            patiently(lambda: client.read_flow_runs(limit=1), BUSY_SECONDS)
     except Exception as error:
         message = (
             f"The Prefect server at {address} cannot be used ({gist(error)}). "
             f"Start it, correct PREFECT_API_URL, its password or your Prefect profile, {_WITHOUT}"
         )
         raise EpicycleError(without_logins(message)) from None
+    from epicycle.engine.flows.events import choose_transport
+
+    choose_transport()
 
 
 def _start_embedded_server() -> Callable[[], None]:

@@ -9,12 +9,12 @@ import sys
 from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.abc import MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
 from pkgutil import iter_modules
-
-_first_seen: dict[Path, bytes | None] = {}
-"""The source that each module was imported from, in this process. None if it is unknown."""
+from types import CodeType
+from typing import Any
 
 
 def user_files(name: str) -> Iterator[tuple[str, Path]]:
@@ -40,15 +40,39 @@ def user_files(name: str) -> Iterator[tuple[str, Path]]:
         spec = _find_in(rest.pop(0), list(spec.submodule_search_locations))
 
 
-def is_stale(name: str, path: Path, source: bytes) -> bool:
-    """Whether this process has imported the module from another source than the present one."""
-    module = sys.modules.get(name)
-    if module is None:
-        _first_seen[path] = source
-    elif path not in _first_seen:
-        edited = _edited_since_compiled(path, getattr(module, "__cached__", None))
-        _first_seen[path] = None if edited else source
-    return _first_seen[path] != source
+def is_stale(name: str, source: bytes) -> bool:
+    """Whether this process has imported the module, and perhaps not from this source."""
+    loader = getattr(sys.modules.get(name), "__loader__", None)
+    return name in sys.modules and not (isinstance(loader, FromSource) and loader.source == source)
+
+
+class FromSource(SourceFileLoader):
+    """Ignores bytecode, which Python trusts while a file keeps its size and its second."""
+
+    source: bytes | None = None
+
+    def get_code(self, fullname: str) -> CodeType:
+        self.source = self.get_data(self.path)
+        return compile(self.source, self.path, "exec", dont_inherit=True)
+
+
+class SourceFinder(MetaPathFinder):
+    """Has the user's modules imported from their source, so that what runs is what was hashed."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if name.partition(".")[0] in ("epicycle", *sys.stdlib_module_names):
+            return None
+        others = (each for each in sys.meta_path if each is not self and hasattr(each, "find_spec"))
+        spec = next(filter(None, (each.find_spec(name, path, target) for each in others)), None)
+        if spec and spec.origin and type(spec.loader) is SourceFileLoader:
+            file = Path(spec.origin)
+            if not (in_library(file) or _is_installed(name, file)):
+                spec.loader = FromSource(name, spec.origin)
+        return spec
+
+
+def in_library(path: Path) -> bool:
+    return not {"site-packages", "dist-packages"}.isdisjoint(path.parts)
 
 
 def _find_in(name: str, folders: list[str]) -> ModuleSpec | None:
@@ -58,20 +82,13 @@ def _find_in(name: str, folders: list[str]) -> ModuleSpec | None:
     return spec
 
 
-def _edited_since_compiled(path: Path, bytecode: str | None) -> bool:
-    try:
-        return bytecode is not None and Path(bytecode).stat().st_mtime < path.stat().st_mtime
-    except OSError:
-        return False
-
-
 def _is_installed(name: str, path: Path) -> bool:
     """Whether an installer put the file there, so that its distribution's version stands for it."""
     root = path.parents[name.count(".") + (path.stem == "__init__")]
     top = name.partition(".")[0]
     if any(root.glob(f"{top}-*.dist-info")):
         return True
-    is_library = root.name in ("site-packages", "dist-packages") or any(root.glob("*.dist-info"))
+    is_library = in_library(root) or any(root.glob("*.dist-info"))
     return is_library and top in distributions()
 
 
