@@ -118,3 +118,39 @@ def test_an_alert_on_a_chance(watch):
     assert watch.alerts() == []
     (alert,) = watch.check([*CALM, 1.0, 2.0, 3.0]).alerts
     assert alert.text.startswith("The chance of El Niño is over 99%, above 50%; it was ")
+
+
+GAUGE = """
+from epicycle.stage import Output, Series, Stage
+
+class Gauge(Stage):
+    def run(self, series: Series) -> Output:
+        last = series.values[-1]
+        return Output(results={} if last == 8 else {"level": None if last == 9 else last})
+"""
+
+
+@pytest.mark.parametrize("gone", [8, 9], ids=["absent", "null"])
+def test_a_result_that_goes_ends_its_alert_or_tells_that_it_is_blind(watch, gone):
+    (watch.folder / "gauge.py").write_text(GAUGE)
+    watch.pipeline("  gauge:\nplugins: [gauge.py]\n")
+    watch.monitor(
+        "alerts: [{name: low, value: gauge.level, below: 1}, "
+        "{name: high, value: gauge.level, above: 1}]"
+    )
+    assert watch.alerts() == [("low", "began")]
+    ended, blind = watch.check([*CALM, gone]).alerts
+    assert (ended.name, ended.event, blind.name) == ("low", "ended", "high cannot be judged")
+    assert "is missing, so this alert can no longer be judged; it was 0.1." in ended.text
+    assert watch.alerts([*CALM, gone, gone]) == []
+    summary, banner = watch.status()
+    assert (summary.active, summary.results) == ({}, {"gauge.level": None})
+    assert banner.headline == "An alert cannot be judged"
+    assert watch.alerts([*CALM, gone, gone, 0.5]) == [("low", "began")]
+
+
+def test_data_that_came_while_the_clock_was_ahead_still_grow_stale(watch):
+    watch.monitor("stale_after: 1 week")
+    (watch.folder / "index.csv").write_text("t,y\n1,0.1\n2,-0.2\n3,0.3\n")
+    assert watch.alerts(days=1000) == watch.alerts(days=-1000) == []
+    assert watch.alerts(days=8) == [("stale data in load", "began")]

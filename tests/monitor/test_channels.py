@@ -106,3 +106,18 @@ def test_an_unanswered_notice_holds_back_no_other_and_is_not_sent_for_ever(watch
     watch.check()
     never.set()
     assert seen.count("index: a") == 3
+
+
+@pytest.mark.parametrize(
+    ("statuses", "arrives"),
+    [([301], False), ([302], False), ([303], False), ([308, 301], False), ([307, 308], True)],
+)
+def test_a_redirected_notice_arrives_or_waits(watch, receiver, statuses, arrives):
+    receiver.moved = {f"/{n}": (status, f"/{n + 1}") for n, status in enumerate(statuses)}
+    watch.monitor(f"{WARM}notify: json://{receiver.host}/0")
+    done = watch.check(HOT)
+    assert (len(receiver.posts), watch.status()[0].undelivered) == (arrives, not arrives)
+    assert arrives or "redirects elsewhere" in done.warnings[0]
+    watch.monitor(f"{WARM}notify: json://{receiver.host}/{len(statuses)}")
+    watch.check()
+    assert receiver.titles == ["index: warm"]

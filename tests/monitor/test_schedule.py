@@ -26,7 +26,21 @@ def test_a_check_is_overdue_some_time_after_it_was_due(watch, keys, served, due,
     assert (summary.overdue, summary.ok, banner.headline) == (True, False, "A check is overdue")
 
 
-def test_with_no_schedule_the_users_own_rhythm_is_learnt(watch):
+@pytest.mark.parametrize(
+    ("gaps", "days"),
+    [([7, 7], 7), ([1, 1, 3, 1], 3), ([90], 1), ([1, 90, 1], 1), ([7, 90, 7], 7), ([400, -399], 1)],
+)
+def test_with_no_schedule_the_users_rhythm_is_learnt_but_no_pause(watch, gaps, days):
+    for gap in (1, *gaps):
+        watch.check(days=gap)
+    assert watch.status()[0].due == (watch.now + datetime.timedelta(days)).isoformat()
+
+
+def test_a_check_under_a_clock_that_was_ahead_postpones_nothing(watch):
+    watch.check(days=400)
+    watch.now -= datetime.timedelta(398)
+    summary, banner = watch.status()
+    assert (summary.overdue, summary.ok) == (True, False)
+    assert "which is still to come. Correct the clock" in banner.problems[0]
     watch.check()
-    watch.check(days=7)
-    assert watch.status()[0].due == "2025-01-24T09:00:00+00:00"
+    assert watch.status()[0].ok

@@ -59,6 +59,8 @@ class Site:
         self.body, self.status, self.posts, self.requests = b"", 200, [], []
         self.judge = lambda title, text: self.status
         """Gives the status with which to answer a post."""
+        self.moved = {}
+        """By path, the status and the location of a redirect of posts."""
         site = self
 
         class Handler(BaseHTTPRequestHandler):
@@ -71,13 +73,18 @@ class Site:
             def do_POST(self):
                 posted = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
                 notice = posted["title"], posted["message"]
+                if self.path in site.moved:
+                    self.answer(b"", *site.moved[self.path])
+                    return
                 if (status := site.judge(*notice)) == 200:
                     site.posts.append(notice)
                 with contextlib.suppress(OSError):
                     self.answer(b"", status)
 
-            def answer(self, body, status=None):
+            def answer(self, body, status=None, location=None):
                 self.send_response(status or site.status)
+                if location:
+                    self.send_header("Location", location)
                 self.send_header("Content-Length", str(len(body)))
                 self.end_headers()
                 self.wfile.write(body)

@@ -101,15 +101,17 @@ def evaluate_results(
     alerter.keep_only("result", [name for name, alert in alerts.items() if not alert.changes])
     for name, alert in alerts.items():
         stage, _, result = alert.value.partition(".")
-        if result not in results.get(stage, {}):
-            problems.append(f"The alert {name} cannot be judged: {stage} gave no {result}.")
+        given, wording = result in results.get(stage, {}), wordings[name]
+        value = results[stage][result] if given else None
+        if given or alert.value in seen:
+            seen[alert.value] = value
+        if not given or not _is_comparable(alert, value):
+            found = f"{alert.value} is {shown(value)}, which is no number"
+            why = found if given else f"{stage} gave no {result}"
+            problems.append(f"The alert {name} cannot be judged: {why}.")
+            _lose_sight(alerter, name, wording, value, before.get(alert.value))
             continue
-        value = seen[alert.value] = results[stage][result]
-        if (alert.above, alert.below) != (None, None) and isinstance(value, str | list | None):
-            found = f"{alert.value} is {shown(value)}"
-            problems.append(f"The alert {name} cannot be judged: {found}, which is no number.")
-            continue
-        wording, holds = wordings[name], not alert.changes and _holds(alert, value)
+        holds = not alert.changes and _holds(alert, value)
         sentences[name] = wording.statement(value, "" if holds else "not ") + "."
         text = wording.statement(value, "" if holds else "no longer ")
         if changed := alert.value in before and not _same(value, before[alert.value]):
@@ -123,6 +125,22 @@ def evaluate_results(
     history.set("watched", watched)
     history.set("sentences", sentences)
     return problems
+
+
+def _is_comparable(alert: Alert, value: Any) -> bool:
+    return (alert.above, alert.below) == (None, None) or isinstance(value, int | float)
+
+
+def _lose_sight(alerter: Alerter, name: str, wording: Wording, value: Any, last: Any) -> None:
+    """End an alert whose result has gone. If it was not in force, tell once that it is blind."""
+    text = f"{wording.subject} is {wording.value(value)}, so this alert can no longer be judged"
+    if judged := last is not None and _is_comparable(wording.alert, last):
+        text += f"; it was {wording.value(last)}"
+    text = " ".join([f"{text}.", *wording.context])
+    if name in alerter.history.get("active", {}).get("result", {}):
+        alerter.set_condition("result", name, False, text)
+    elif judged:
+        alerter.fire(f"{name} cannot be judged", "happened", text)
 
 
 def _follow_renames(history: History, watched: Mapping[str, list[str]]) -> None:
@@ -192,6 +210,7 @@ def evaluate_forecasts(alerter: Alerter, checked: Mapping[str, list[dict[str, An
 
 
 def evaluate_staleness(alerter: Alerter, stages: Sequence[str]) -> None:
+    vintages.correct_future_ages(alerter.history, stages, alerter.at)
     setting = alerter.monitor.keys.stale_after
     limits = setting if isinstance(setting, dict) else dict.fromkeys(stages, setting or "")
     alerter.keep_only("stale", [f"stale data in {stage}" for stage in stages if limits.get(stage)])

@@ -16,6 +16,7 @@ from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline
 from epicycle.monitor import alerts, snapshot, track_record
 from epicycle.monitor.alerts import Wording
 from epicycle.series import Model, Series, inverse_transform
+from epicycle.spec import plugin_files
 from epicycle.spec.monitor import is_forecast, source_stages, with_sources
 from epicycle.spec.monitor_keys import Alert
 from epicycle.spec.pipeline import Node, Pipeline
@@ -42,6 +43,7 @@ def analyse(
 
     signature = _signature(plan_pipeline(pipeline, options, read).job, alerter)
     unchanged = history.get("signature") == signature and snapshot.stored(history).parts
+    unchanged = unchanged and not plugin_files.changed(history.get("files_read", {}))
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
     with lease(options.cache):
@@ -66,6 +68,8 @@ def analyse(
         history.set("forecasts", {each.stage: each.observed.label for each in issued})
         history.set("bundle", place)
         history.set("signature", signature)
+        files = {k: v for each in run.outcomes.values() for k, v in each.files_read.items()}
+        history.set("files_read", files)
     return list(run.warnings)
 
 

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import datetime
 import logging
 import re
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -25,7 +26,9 @@ _WASTED_SECONDS = 60
 """The most that one channel's failures may cost a check."""
 _SHORTER = (500, 140)
 """The lengths at which a refused notice is tried again. Many webhooks state no limit."""
-_NOT_FOR_LENGTH = {401, 403, 404, 408, 429, *range(501, 600)}
+_NOT_FOR_LENGTH = {*range(300, 400), 401, 403, 404, 408, 429, *range(501, 600)}
+_BODY_KEPT, _BODY_LOST = (307, 308), (301, 302, 303)
+"""Redirects. The second kind is followed by a GET, which would succeed without the notice."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,7 @@ class Failure:
 _UNREACHABLE = Failure("no connection")
 _UNANSWERED = Failure("the service did not answer")
 """The notice may have arrived."""
+_REDIRECTED = Failure("the service redirects elsewhere (write its final address as the URL)", 301)
 
 
 @dataclass(frozen=True)
@@ -67,6 +71,16 @@ class Channel:
         return failure
 
     def _post(self, title: str, body: str) -> Failure | None:
+        """Follow redirects only if each of them passes the notice on."""
+        failure = self._notify(title, body)
+        if failure and failure.status in _BODY_KEPT:
+            with _following_redirects(self.apprise) as statuses:
+                failure = self._notify(title, body)
+            if any(each in statuses for each in _BODY_LOST):
+                return _REDIRECTED
+        return _REDIRECTED if failure and failure.status in _BODY_LOST else failure
+
+    def _notify(self, title: str, body: str) -> Failure | None:
         """Apprise tells why a notice failed only in its log, whose words may quote the URL."""
         import apprise
 
@@ -83,6 +97,26 @@ class Channel:
         waited = time.monotonic() - started >= service.socket_read_timeout
         connected = waited and service.socket_read_timeout != service.socket_connect_timeout
         return _UNANSWERED if connected else _UNREACHABLE
+
+
+@contextlib.contextmanager
+def _following_redirects(services: Any) -> Iterator[list[object]]:
+    """Yield a list that gains each answer's status, which only urllib3's log tells."""
+    logger, seen = logging.getLogger("urllib3.connectionpool"), list[object]()
+
+    def note(record: logging.LogRecord) -> bool:
+        seen.extend(tuple(record.args or ())[-2:-1])
+        return False  # The record holds the URL.
+
+    with contextlib.ExitStack() as undo:
+        undo.callback(logger.removeFilter, note)
+        undo.callback(logger.setLevel, logger.level)
+        logger.addFilter(note)
+        logger.setLevel(logging.DEBUG)
+        for service in services:
+            undo.callback(setattr, service, "redirects", service.redirects)
+            service.redirects = True
+        yield seen
 
 
 def _fit(text: str, ending: str, length: int) -> str:
@@ -104,7 +138,8 @@ def open_channels(monitor: Monitor) -> list[Channel]:
         import apprise
 
         logging.getLogger("apprise").propagate = False
-        services, names, url = apprise.Apprise(), VARIABLE.findall(written), substitute(written)
+        services = apprise.Apprise(asset=apprise.AppriseAsset(http_redirects=False))
+        names, url = VARIABLE.findall(written), substitute(written)
         if not services.add(url):
             faults.append(
                 f"{place}: notify: Apprise cannot use the URL{''.join(f' in {n}' for n in names)}. "
@@ -178,7 +213,7 @@ def _deliver(history: History, name: str, channel: Channel, clock: Clock) -> lis
 def _resting(alert: Row, clock: Clock) -> bool:
     """Whether a notice that has probably arrived waits a day for its last attempt."""
     last = alert["error"] == _UNANSWERED.reason and alert["attempts"] + 1 >= MAX_ATTEMPTS
-    return last and alert["at"] > stamp(clock() - datetime.timedelta(days=1))
+    return last and stamp(clock() - datetime.timedelta(days=1)) < alert["at"] <= stamp(clock())
 
 
 def _hopeless(history: History, alert: Row, failure: Failure) -> bool:

@@ -20,6 +20,7 @@ from epicycle.errors import ConfigError, EpicycleError, StorageError
 from epicycle.monitor import alerts, attempts, health
 from epicycle.monitor.channels import Channel, deliver, open_channels
 from epicycle.monitor.history import DATABASE, Clock, History, folder_of, now, open_history, stamp
+from epicycle.monitor.ownership import claim, require_own_history
 from epicycle.monitor.status import PAGE, write_pages
 from epicycle.monitor.timeout import Stopped, call_with_timeout
 from epicycle.monitor.update import UpdateResult, update
@@ -76,6 +77,7 @@ def open_monitors(paths: Sequence[Path], output: Path, *, once: bool) -> list[Mo
             new = not (folder_of(output, monitor.name) / DATABASE).exists()
             if new or not once:
                 monitor = read_monitor(path, strict=new, once=once)
+            require_own_history(output, monitor)
             open_channels(monitor)
         except ConfigError as error:
             faults.append(str(error))
@@ -110,8 +112,10 @@ def check(
     keys = [channel.key for channel in channels]
     try:
         with attempts.locked(folder, seconds(timeout)):
+            require_own_history(options.output, monitor)
             marker, counted = attempts.begin(folder, clock()), True
             with open_history(folder, create=monitor.name) as history:
+                claim(history, monitor)
                 alerter = alerts.Alerter(history, monitor, keys, attempts.started(marker))
                 if _record_unfinished(alerter, marker):  # Tell at once: this one may die too.
                     deliver(history, monitor.name, channels, clock)
@@ -134,7 +138,8 @@ def check(
         failed = CheckResult(monitor.name, stamp(clock()), str(error))
         return _report_unrecorded(folder, monitor, channels, failed, counted)
     except EpicycleError as error:
-        return CheckResult(monitor.name, stamp(clock()), str(error))
+        bad_file = isinstance(error, ConfigError)
+        return CheckResult(monitor.name, stamp(clock()), str(error), bad_file=bad_file)
 
 
 def _update(alerter: alerts.Alerter, options: Options, accept_shorter: bool) -> UpdateResult:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime
 import itertools
 import json
+import statistics
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,6 +20,10 @@ from epicycle.stage import words
 
 _MIN_GRACE = datetime.timedelta(seconds=10)
 _RECENT_CHECKS = 10
+_LONG_WEEKEND = 4
+"""An interval of more than this many usual ones was a pause, and is not expected again."""
+_CLOCK_SLACK = datetime.timedelta(minutes=5)
+"""How far the clocks of two machines that share a history may disagree."""
 _OVERDUE = "A check is overdue"
 _RECENT_ALERTS, _RECENT = 50, datetime.timedelta(days=30)
 
@@ -55,7 +60,7 @@ def summarise(history: History, now: datetime.datetime) -> Summary:
     died = died[:-1] if running else died
     last = history.row("SELECT at, error FROM checks ORDER BY id DESC LIMIT 1")
     at, error = (died[-1], attempts.UNFINISHED) if died else last or (None, "")
-    overdue = stamp(now) > deadlines.get("overdue", "9")
+    overdue = stamp(now) > deadlines.get("overdue", "9") or _is_ahead(at, now)
     return Summary(
         history.get("name"),
         at is not None and not error and not overdue,
@@ -73,12 +78,22 @@ def summarise(history: History, now: datetime.datetime) -> Summary:
     )
 
 
+def _is_ahead(at: str | None, now: datetime.datetime) -> bool:
+    """Whether a check is dated in the future, so that its deadline means nothing."""
+    return (at or "") > stamp(now + _CLOCK_SLACK)
+
+
 def banner(history: History, summary: Summary, now: datetime.datetime) -> Banner:
     """Put the worst thing first, as a headline, and list all that needs attention."""
     late = (
         f"The check that was due at {format_time(summary.due or '')} has not been made, or has not "
         "ended. See that the monitor is running. If you run it less often, say so under schedule."
     )
+    if _is_ahead(summary.last_check, now):
+        late = (
+            f"The last check is dated {format_time(summary.last_check or '')}, which is still to "
+            "come. Correct the clock, and see that the monitor is running."
+        )
     serious = {_OVERDUE: [late] * summary.overdue, "The last check failed": _failure(summary)}
     minor = {
         "A source cannot be read": [each["text"] for each in history.get("unread", {}).values()],
@@ -148,7 +163,9 @@ def deadlines(
     if not served and "schedule" not in monitor.keys.model_fields_set:
         rows = history.rows("SELECT at FROM checks ORDER BY id DESC LIMIT ?", _RECENT_CHECKS)
         times = (datetime.datetime.fromisoformat(row["at"]) for row in rows)
-        interval = max([interval, *(later - before for later, before in itertools.pairwise(times))])
+        gaps = [max(later - before, interval) for later, before in itertools.pairwise(times)]
+        usual = statistics.median_low([interval, *gaps])
+        interval = max(gap for gap in (interval, *gaps) if gap <= _LONG_WEEKEND * usual)
     due = next_time(schedule, now) if served else now + interval
     grace = max(min(datetime.timedelta(seconds=timeout), interval), _MIN_GRACE)
     return {"due": stamp(due), "overdue": stamp(due + grace), "timeout": timeout}

@@ -2,7 +2,7 @@
 -- Clock times are ISO 8601 in UTC. A series' own times are written as the series writes them.
 
 -- Values are JSON. Among the keys: name, active (the conditions that hold), results, failures,
--- last_good, bundle and due. A later release may add keys.
+-- last_good, bundle, due and file (the monitor's, from this folder). A later release may add keys.
 CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 
 CREATE TABLE checks (

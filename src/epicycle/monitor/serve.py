@@ -75,6 +75,9 @@ class Standby:
                 "are made without it."
             )
         self._warned = bool(server.error)
+        for name, due in self._due.copy().items():  # The clock may have been put back.
+            if due > next_time(self._monitors[name].keys.schedule, self._clock()):
+                self._reschedule(name)
         limit = self._clock() - (datetime.timedelta() if server.error else PATIENCE)
         for name in [name for name, due in self._due.copy().items() if due <= limit]:
             if name in server.paused or is_locked(folder_of(self._options.output, name)):

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock
 
-from epicycle.bundle.layout import REPORT
+from epicycle.bundle.layout import GIT_ATTRIBUTES, KEEP_LINE_ENDS, REPORT
 from epicycle.errors import ConfigError, StorageError, suggest
 from epicycle.files import write_atomic
 from epicycle.monitor import snapshot, track_record
@@ -23,6 +23,7 @@ from epicycle.monitor.history import (
     format_time,
     open_history,
 )
+from epicycle.monitor.ownership import require_own_history
 from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
 from epicycle.report.page import WHOLE_ROWS, DataSource, RenderedFigure, RenderedTable
 from epicycle.report.status import Banner, Block, StatusPage
@@ -58,7 +59,11 @@ def find_histories(output: Path, wanted: Sequence[str] = ()) -> list[Path]:
     found = sorted(each.parent for each in (output / MONITORS).absolute().glob(f"*/{DATABASE}"))
     folders = []
     for each in wanted:
-        name = read_monitor(Path(each)).name if Path(each).is_file() else each
+        name = each
+        if Path(each).is_file():
+            monitor = read_monitor(Path(each), pipeline=False, once=True)
+            require_own_history(output, monitor)
+            name = monitor.name
         if (folder := folder_of(output, name)) not in found:
             hint = suggest(name, (folder.name for folder in found)) if found else "Check it first."
             raise ConfigError(f"{output / MONITORS} has no history of {name}. {hint}")
@@ -152,6 +157,8 @@ def write_pages(history: History, output: Path, now: datetime.datetime) -> None:
         f"Monitor {summary.name}", [status.banner], cards, sections, status.data, links
     )
     write_atomic(history.folder / PAGE, page.html())
+    if not (history.folder / GIT_ATTRIBUTES).exists():  # A history is often committed.
+        write_atomic(history.folder / GIT_ATTRIBUTES, KEEP_LINE_ENDS)
     # Without the lock, a slower monitor could put back what it read before this check.
     with FileLock(history.folder.with_name(".index.lock")):
         banners = [_index_entry(folder, now) for folder in find_histories(output)]

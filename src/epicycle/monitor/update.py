@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -131,7 +132,8 @@ class _Update:
         downloads = self.options.downloads / ("none" if self.accept_shorter else "")
         request, base = self._request(stage)
         try:
-            source = resolve.fetch(request, base, downloads, expand=substitute)
+            limit = self.pipeline.timeout or math.inf
+            source = resolve.fetch(request, base, downloads, expand=substitute, seconds=limit)
         except resolve.DownloadError as error:
             self.errors[stage] = f"{stage}: {error.problem}" + f" {ACCEPT}" * error.may_be_intended
         except Exception as error:  # Even a bug of ours must count as a failed check.

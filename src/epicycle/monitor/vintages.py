@@ -184,6 +184,13 @@ def accept(history: History, validated: ValidatedVintage) -> int:
     )
 
 
+def correct_future_ages(history: History, stages: Collection[str], at: str) -> None:
+    """Count from now the age of data that came while the clock was ahead, or none would grow."""
+    for stage in stages:
+        if (row := current(history, stage)) and row["fresh"] > at:
+            history.rows("UPDATE vintages SET fresh = ? WHERE id = ?", at, row["id"])
+
+
 def discard(history: History, arrival: Row) -> None:
     history.rows("DELETE FROM arrivals WHERE id = ?", arrival["id"])
     users = "SELECT 1 FROM vintages WHERE file = ? UNION ALL SELECT 1 FROM arrivals WHERE file = ?"
