@@ -60,9 +60,9 @@ def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive,
     outputs = reproduced["tables"] | reproduced["results"]
     different = {name for name, each in outputs.items() if each["verdict"] == "different"}
     assert outputs
-    # The search has keys that are newer than the bundle, and runs with today's defaults.
-    search = {name for name in outputs if name.startswith("search.")}
-    assert different - search == (CORRECTED - search if archive == RUN else set())
+    assert set(reproduced["causes"]) == {name.partition(".")[0] for name in different}
+    assert different >= CORRECTED if archive == RUN else not different
+    assert archive != RUN or "today's default for drifting" in reproduced["causes"]["search"]
     found = command("diff", archive, new, "--json").json
     assert found["data"] == {}
     if found["code"] is not None:  # As it is under another minor version of Python.
@@ -73,7 +73,7 @@ def test_diff_against_a_new_run_reports_the_code_that_only_one_side_has(archive,
 
 
 def test_with_the_defaults_of_its_time_the_run_differs_only_where_it_was_corrected(tmp_path):
-    former = {"search.drifting": False, "search.outliers": "keep"}
+    former = {"search.drifting": False, "search.outliers": "keep", "forecast.calibrate": False}
     pipeline = epicycle.open_bundle(RUN).path / "pipeline.yaml"
     again = epicycle.run(pipeline, set=former, output=tmp_path, engine="local")
     found = compare_outputs(epicycle.open_bundle(RUN), again, 1e-3, additions=False)

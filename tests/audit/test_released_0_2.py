@@ -63,12 +63,18 @@ def test_a_stored_figure_shows_the_stored_numbers():
 
 
 @pytest.mark.parametrize("archive", [RUN, SWEEP], ids=["run", "sweep"])
-def test_it_is_reproduced_and_compared_with_its_reproduction(archive, tmp_path):
+def test_it_is_reproduced_or_told_why_not_and_compared_with_its_reproduction(archive, tmp_path):
     new = tmp_path / "new"
     reproduced = command("reproduce", archive, "--keep", new, "--tolerance", 1e-4, "--json").json
     outputs = reproduced["tables"] | reproduced["results"]
-    assert outputs
-    assert [name for name, each in outputs.items() if each["verdict"] == "different"] == []
+    different = {name for name, each in outputs.items() if each["verdict"] == "different"}
+    assert set(reproduced["causes"]) == {name.partition(".")[0] for name in different}
+    if archive == RUN:
+        assert not different & {"load.series", "fit.r2", "fit.fitted"}
+        assert "prediction intervals are calibrated" in reproduced["causes"]["forecast"]
+    else:
+        assert reproduced["ok"]
+        assert "report.html" in reproduced["not_compared"]
     found = command("diff", archive, new, "--json").json
     assert found["data"] == {}
     assert found["code"] != []  # It is None under another minor version of Python.

@@ -73,8 +73,8 @@ def test_a_released_workspace_shows_its_status_and_replays(released):
         out = cli("replay", released.path, vintage, "--engine=local", "--json", *where)[1]
         old, new = map(epicycle.open_bundle, (released.output / place, json.loads(out)["bundle"]))
         assert old.results["episodes"].items() <= new.results["episodes"].items()
-        made = (each.table("forecast", "forecast")["upper"].tolist() for each in (old, new))
-        assert next(made) == pytest.approx(next(made))
+        assert old.series("load").equals(new.series("load"))
+        assert old.series("forecast").tolist() == pytest.approx(new.series("forecast").tolist())
     assert vintage == 3
 
 
@@ -115,9 +115,8 @@ def test_a_workspace_of_0_2_shows_its_status_and_replays(released_0_2):
     assert [cli("verify", place)[0] for place in places] == [0, 0]
     out = cli("replay", released_0_2.path, 1, "--engine=local", "--json", *where)[1]
     old, new = map(epicycle.open_bundle, (places[0], json.loads(out)["bundle"]))
-    assert new.series("forecast.upper").tolist() == pytest.approx(
-        list(old.series("forecast.upper"))
-    )
+    assert old.series("load").equals(new.series("load"))
+    assert old.series("fit").tolist() == pytest.approx(new.series("fit").tolist())
 
 
 def test_a_workspace_of_0_2_goes_on_with_no_false_alert(released_0_2):

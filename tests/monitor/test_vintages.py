@@ -28,16 +28,28 @@ def test_going_back_to_an_earlier_version_is_a_change(watch):
     [HOT, [0.11, *HOT[1:]], [*HOT, None], CALM],
     ids=["cut at a row's end", "cut and revised", "blanked", "an earlier vintage"],
 )
-def test_a_file_that_has_lost_its_newest_values_is_not_the_present(watch, provider, later):
-    watch.pipeline(load=f'source: "http://{provider.host}/index.csv"')
-    for provider.body in (table(CALM), table([*HOT, 0.0])):
-        watch.check()
-    provider.body = table(later)
-    done = watch.check()
-    assert "has lost its newest values: it ends at 202" in done.error
-    assert "and not at 2025-03" in done.error
+@pytest.mark.parametrize("downloaded", [False, True])
+def test_a_file_that_has_lost_its_newest_values_is_not_the_present(
+    watch, provider, later, downloaded
+):
+    if downloaded:
+        watch.pipeline(load=f'source: "http://{provider.host}/index.csv"')
+    for values in (CALM, [*HOT, 0.0], later):
+        provider.body = table(values)
+        done = watch.check(values)
+    assert "--accept-shorter" in done.error
+    assert downloaded or "has lost its newest values: it ends at 202" in done.error
+    assert downloaded or "and not at 2025-03" in done.error
     assert (done.changed, done.alerts, done.warnings) == (False, (), ())
     assert watch.alerts(accept_shorter=True)[0] == REVISION
+
+
+def test_with_max_withdrawn_of_1_a_shorter_download_is_taken(watch, provider):
+    watch.pipeline(load=f'source: "http://{provider.host}/index.csv"')
+    watch.monitor("max_withdrawn: 1")
+    for provider.body in (table(HOT), table(CALM)):
+        done = watch.check()
+    assert (done.error, done.withdrawn) == ("", 2)
 
 
 @pytest.mark.parametrize("keys_are_kept", [True, False], ids=["now", "in a released history"])

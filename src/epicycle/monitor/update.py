@@ -123,13 +123,17 @@ class _Update:
                 )
         return notes
 
+    @property
+    def _max_withdrawn(self) -> float:
+        return 1.0 if self.accept_shorter else self.alerter.monitor.keys.max_withdrawn
+
     def _request(self, stage: str) -> tuple[Request, Path]:
         return self.pipeline.stage(stage).request(), self.pipeline.nodes[stage].base
 
     def _fetch(self, stage: str, batch: int) -> None:
         emit(f"while fetching the source {stage}")
         # In a folder with no last good copy, there is nothing to hold the download against.
-        downloads = self.options.downloads / ("none" if self.accept_shorter else "")
+        downloads = self.options.downloads / ("none" if self._max_withdrawn == 1 else "")
         request, base = self._request(stage)
         try:
             limit = self.pipeline.timeout or math.inf
@@ -145,7 +149,6 @@ class _Update:
     def _validate(self, arrivals: list[Row], unfetched: set[str | None]) -> None:
         """Accept or reject one batch of arrivals, in one transaction."""
         history, accepted = self.history, []
-        most = 1.0 if self.accept_shorter else self.alerter.monitor.keys.max_withdrawn
         for arrival in arrivals:
             stage = arrival["stage"]
             emit(f"while reading the source {stage}")
@@ -155,7 +158,9 @@ class _Update:
             try:
                 watched = stage in source_stages(self.pipeline)
                 if watched and (last is None or last["sha256"] != arrival["sha256"]):
-                    accepted.append(validate_arrival(history, self.pipeline, arrival, most))
+                    accepted.append(
+                        validate_arrival(history, self.pipeline, arrival, self._max_withdrawn)
+                    )
                     continue
             except SourceError as error:
                 self.errors.setdefault(stage, f"{stage}: {error}")
