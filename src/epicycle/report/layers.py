@@ -8,7 +8,7 @@ from typing import Any
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import CenteredNorm, LogNorm, Normalize, same_color
+from matplotlib.colors import CenteredNorm, LogNorm, Normalize, same_color, to_hex
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Bbox
 
@@ -44,7 +44,9 @@ class Painter:
         ink, second = axes.title.get_color(), colours[1 % len(colours)]
         self._colours = {"model": colours[0], "forecast": second, "level": second, "muted": _GREY}
         self._colours["data"] = "#333333" if same_color(ink, "black") else ink
-        self._palette = itertools.cycle(colours)
+        ordered = sum(getattr(each, "role", "") == "ordered" for each in panel.layers)
+        graded = map(to_hex, mpl.colormaps["coolwarm"](np.linspace(0, 1, ordered)))
+        in_turn = {"each": itertools.cycle(colours), "ordered": graded}
         self._dashes: dict[str, Any] = {}
         if panel.x_log:
             axes.set_xscale("log")
@@ -58,7 +60,7 @@ class Painter:
                 self.mesh = self._heat(layer) if isinstance(layer, Heat) else self._wavelet(layer)
                 axes.grid(visible=False)
             else:
-                self._paint(layer, self._colours.get(layer.role) or next(self._palette))
+                self._paint(layer, self._colours.get(layer.role) or next(in_turn[layer.role]))
         if self.scale.kind == "names":
             axes.set_xlim(-0.5, len(self.scale.names) - 0.5)
         elif self.scale.kind == "dates":

@@ -10,8 +10,9 @@ import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints, Time, Times
 
-Role: TypeAlias = Literal["data", "model", "forecast", "level", "muted", "each"]
-"""What a layer is, which sets its colour. Layers of `each` take the palette's colours in turn."""
+Role: TypeAlias = Literal["data", "model", "forecast", "level", "muted", "each", "ordered"]
+"""What a layer is, which sets its colour. Layers of `each` take the palette's colours in turn, and
+`ordered` ones run from blue to red."""
 
 MAX_POINTS = 4000
 
