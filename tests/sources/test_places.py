@@ -192,3 +192,24 @@ def test_twelve_ages_without_headings_are_no_months(load):
 def test_a_line_of_metadata_or_units_is_not_the_headings(load, top, sign):
     series = load(f"{top}\n2001|1.5\n2002|2.5\n2003|3.5\n".replace("|", sign)).value
     assert (series.name, series.axis.ages) == ("catch", False)
+
+
+def test_a_row_of_odd_units_under_full_headings(load):
+    text = "Year,Month,Extent\nYYYY,MM,million square km\n2001,1,14.5\n2001,2,15.25\n"
+    assert load(text, value="Extent").value.unit == "million square km"
+
+
+@pytest.mark.parametrize(
+    ("heading", "unit"), [("age_gas_calBP", "years"), ("age_calkaBP", "kyr"), ("Age (yrBP)", "years")]
+)
+def test_the_unit_of_an_age_within_a_word(load, heading, unit):
+    output = load(f"{heading},v\n10,1\n25,2\n31,4\n")
+    assert (output.results["time_unit"], output.value.axis.ages) == (unit, True)
+
+
+def test_lowestoft(load):
+    text = "Cod, catch weights\n1 3\n1963 1965\n2 4\n1\n0.3 0.8 2.6\n0.4 0.7 2.3\n0.3 0.9 2.2\n"
+    output = load(text, value="age3")
+    assert (output.results["start"], output.value.values.tolist()) == (1963, [0.8, 0.7, 0.9])
+    with pytest.raises(SourceError, match="from 1963 to 1966"):
+        load(text.replace("1965", "1966"))

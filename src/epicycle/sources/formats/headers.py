@@ -23,7 +23,7 @@ _SENTENCE = re.compile(
 _UNIT = re.compile(
     r"(?i)[(\[].*|(?:(?:\S*[/%°^µ‰]\S*|[cdhkmnu]?[ghlmst]\d?|[cfk-]|[hk]?pa|mb|ft|pp[bmt]v?|psu|"
     r"deg\w*|per|(?:per)?mil|percent|ton(?:ne)?s|met[er]{2}s|cfs|[nm]t|utc|gmt|[vw]\w?pdb|\w?smow|"
-    r"units?|bp|ad|ce|[dmy-]{4,10})(?: |$))+"
+    r"units?|sq|bp|ad|ce|[dmy-]{4,10})(?: |$))+"
 )
 _ROW_NUMBERS = [str(k + 1) for k in range(50)]
 _Header = tuple[Row, list[str]]
@@ -49,6 +49,10 @@ def find_header(above: list[Row], pattern: RowPattern, separator: str | None) ->
         and (each is candidates[-1] or not _is_detail(each[1], pattern))
     ]
     exact = [each for each in timed if len(each[1]) == pattern.width]
+    # A line of metadata has two cells or so. Under a fuller row of headings stand their units.
+    plain = [each for each in exact if each[0] in above and not pattern.by_blanks]
+    if plain and sum(map(bool, plain[0][1])) > 2:
+        return plain[0]
     return next(reversed(exact or timed or wordy or candidates), None)
 
 

@@ -1,4 +1,4 @@
-"""The field's formats that pack a code, a date and a run of values into each line."""
+"""The field's own formats of text, in which a value's time follows from its place."""
 
 from __future__ import annotations
 
@@ -22,6 +22,8 @@ _RING_LINES = (
 )
 """The year ends in the twelfth column, where it may touch the name, or else blanks part the two."""
 _INDEX_LINE = re.compile(r"(\S.{5})([ \d-]{3}\d)((?:[ \d]{3}\d[ \d]{2}\d){10})(?!\d).*")
+_PAIR = rb"[ \t,]*(\d+)[ \t,]+(\d+)\b.*\n"
+_LOWESTOFT = re.compile(rb".*[A-Za-z].*\n" + 3 * _PAIR + rb"[ \t,]*[15][ \t,]*(?:[#A-Za-z].*)?\n")
 _RINGS_PER_MM = {"999": 100, "-9999": 1000}
 """The number that ends a core's rings also gives their unit."""
 _HEADER_LINES = 3
@@ -30,8 +32,9 @@ _Ring = tuple[str, int, float, int]
 
 
 def packed_table(data: bytes) -> Table | None:
-    """Return the table of a file from GHCN, a World Data Centre or a tree-ring archive."""
+    """Return the table of a file from GHCN, a World Data Centre, ICES or a tree-ring archive."""
     table = _ghcn(data) or _wdc(data) or _ring_widths(data) or _chronology(data)
+    table = table or _lowestoft(data)
     return table and replace(table, whole=True)
 
 
@@ -100,6 +103,26 @@ def _wdc(data: bytes) -> Table | None:
         values = np.where(angle, base + above / 600, 100 * base + above)
         columns[str(hour)] = np.where(above == 9999, np.nan, values)
     return Table(tuple(columns), (*columns.values(),), np.arange(1, len(grid) + 1))
+
+
+def _lowestoft(data: bytes) -> Table | None:
+    """ICES's assessments have a title, codes, the span of years and of ages, then a row a year."""
+    if not (match := _LOWESTOFT.match(data[:2000])):
+        return None
+    first, last, youngest, oldest = map(int, match.groups()[2:])
+    if not (1800 < first <= last < 2200 and youngest <= oldest < 200):
+        return None
+    lines = enumerate(data[match.end() :].decode().replace(",", " ").split("\n"), 6)
+    rows = {number: cells for number, line in lines if (cells := line.partition("#")[0].split())}
+    names = [f"age{age}" for age in range(youngest, oldest + 1)]
+    sizes = set(map(len, rows.values()))
+    if len(rows) != last - first + 1 or sizes not in ({1}, {len(names)}):
+        raise ReadError(
+            f"The file's head promises a row for each year from {first} to {last}, with "
+            f"{len(names)} ages in each, but its {len(rows)} rows are not those. Correct it."
+        )
+    columns = (np.arange(first, last + 1.0), *map(text_cells, zip(*rows.values(), strict=True)))
+    return Table(("year", *(names if sizes != {1} else [""])), columns, np.array([*rows]))
 
 
 def _starts_in_decades(data: bytes, forms: Sequence[re.Pattern[str]]) -> bool:

@@ -29,6 +29,8 @@ _BY_WORD = {word: role for role, words in _ROLES.items() for word in words.split
 _WITHIN = {"date", "datetime", "timestamp", "time", "fecha", "datum", "age"}
 _OF_TIME = {"zone", "series", "span", "range", "coverage", "format", "resolution", "error", "unc"}
 """After a word for time, these make a heading that only tells of the times."""
+_ERA = re.compile(r"^cal(?=[ky])|(?<=\w)(bp|b2k|ad|ce)$")
+"""What surrounds the unit in a word like calyrBP."""
 _DECIMAL = re.compile(r"(dec|decimal|frac|fractional)(year|yr|date)?|(year|date)(dec|frac).*")
 _UNIT = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]{1,30})[)\]]")
 _ROW_NUMBER = re.compile(r"|x|x1|v1|1|n|no|nr|id|obs|row|rows|rownames?|rowid|index|unnamed0")
@@ -121,6 +123,7 @@ def time_unit(heading: str) -> str | None:
     if len(words) > 1 and _BY_WORD.get(words[0]) in ("time", "year"):
         named = [*words[1:], whole, words[0]]
     for word in _words(bracketed) + named:
+        word = "year" if word == "calbp" else _ERA.sub("", word)
         unit = Unit.named(_BY_WORD.get(word, word))
         if unit.seconds and word != "mm":
             return unit.name
@@ -130,10 +133,10 @@ def time_unit(heading: str) -> str | None:
 def counts_backwards(heading: str) -> bool:
     """Whether a heading is that of ages. "Age (yr AD)" is not, nor the corner cell "year/age"."""
     words = set(_words(heading))
-    if not {"bp", "ka", "ma", "b2k"}.isdisjoint(words):
+    if any(word in ("ka", "ma") or word.endswith(("bp", "b2k")) for word in words):
         return True
     yearly = "year" in map(_BY_WORD.get, _words(name_and_unit(heading)[0])[:1])
-    return bool(words & {"age", "edad"}) and not (yearly or words & {"ad", "ce", "calendar"})
+    return bool(words & {"age", "edad"}) and not (yearly or words & {"ad", "ce", "yrad", "yrce"})
 
 
 def numbers_rows(heading: str) -> bool:

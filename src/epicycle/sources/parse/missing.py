@@ -134,7 +134,8 @@ def declared(comments: str) -> tuple[dict[float, bool], set[str]]:
         lead, numbers, word = match.groups("")
         said = re.search(rf"{_VERBS}|value\b", lead)  # Else it may be a count of gaps.
         legend = of_flags(match)
-        add(numbers, numbers.startswith("-") or bool(said and not legend), not legend)
+        goes_on = re.match(r"\^| ?[a-z]", text[match.end() :][:2])  # As in "missing 3 stations".
+        add(numbers, numbers[:1] == "-" or bool(said and not legend), not (legend or goes_on))
         if word and not re.search(r"\d", word) and re.search(rf"[:=]|{_VERBS}", lead):
             words.update({word, word.removesuffix(".") or word})
     for match in _DEFINED.finditer(text):  # "0 = missing" may be a legend too.
