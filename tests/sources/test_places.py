@@ -213,3 +213,12 @@ def test_lowestoft(load):
     assert (output.results["start"], output.value.values.tolist()) == (1963, [0.8, 0.7, 0.9])
     with pytest.raises(SourceError, match="from 1963 to 1966"):
         load(text.replace("1965", "1966"))
+
+
+@pytest.mark.parametrize(
+    "top", ["Depth (m)\td18O\tAge (yr)\nTop\t(per mil)\tTop\n\n", "# Depth     d18O     Age\n"]
+)
+def test_headings_whose_time_comes_late(load, top):
+    sign = "\t" if "\t" in top else "   "
+    text = top + "0.5|-35.1|10\n1.0|-33.8|25\n1.5|-36.2|45\n".replace("|", sign)
+    assert load(text, value="d18O").results["end"] == 45

@@ -157,3 +157,9 @@ def test_a_year_that_was_mistyped_into_a_gap_is_refused(load):
 )
 def test_a_record_may_start_with_a_lone_value_or_resume_after_a_gap(load, years):
     assert load("year,v\n" + "".join(f"{y},{y % 7}\n" for y in years)).results["n"] == len(years)
+
+
+def test_one_column_of_flags_speaks_of_the_whole_row(load):
+    top = "# Status(S): 0 = nominal, 1 to 8 = bad record\nyear,S,density,speed\n"
+    output = load(f"{top}2001,0,2.5,400\n2002,3,9.5,900\n2003,0,2.0,410\n", value="speed")
+    assert output.results["n_missing"] == 1

@@ -22,7 +22,7 @@ _RUN_ON = re.compile(r"\d-(?:\d*\.\d|999)")
 _WORD = re.compile(r"[^\W\d_]{2}")
 _FOREIGN = re.compile(r"\d\"?\s*[;,|\t]|[;,|\t]\s*\"?[-+.]?\d")
 _DIGIT_GAP = re.compile(r"\d\s+-?\d")
-_COMMENT = re.compile(rf"[%!;]|//|(?!{SHEET_ERROR})#")
+_COMMENT = re.compile(rf"[%!;]|//|HDR\b|(?!{SHEET_ERROR})#")
 """A spreadsheet's errors, like #DIV/0!, are no comments."""
 _REMARK = re.compile(r"\s#\s.*")
 _QUOTED_LINES = 50

@@ -44,7 +44,7 @@ def find_header(above: list[Row], pattern: RowPattern, separator: str | None) ->
     timed = [
         each
         for each in candidates
-        if any(map(headings.role, each[1][: pattern.key + 2]))
+        if any(map(headings.role, each[1][: pattern.key + 3]))
         and (each is candidates[0] or not _are_units(each[1]))
         and (each is candidates[-1] or not _is_detail(each[1], pattern))
     ]
@@ -74,7 +74,8 @@ def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header 
         return None  # A line like "Source: FAO, Rome".
     if commented:
         clause = ":" in "".join(cells[:1]) or any(map(_CLAUSE.match, cells[1:]))
-        timed = any(map(headings.role, cells[: 1 if pattern.by_blanks else 3]))
+        spread = len(re.split(r"\s{2,}|\t", text.strip())) == pattern.width  # Unlike a sentence.
+        timed = any(map(headings.role, cells[: None if spread else 1 if pattern.by_blanks else 3]))
         fits = timed and not clause and pattern.width <= len(cells) <= pattern.width + 2
         return (Row(row.line, cells, text), cells) if fits else None
     timed = any(map(headings.role, cells[: pattern.key + 2]))

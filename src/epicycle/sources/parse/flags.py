@@ -18,7 +18,7 @@ from epicycle.sources.parse.table import Table, as_text, is_text, sample_cells
 _UNFIT = (
     r"missing|no data|not available|bad|fail(ed)?|invalid|reject(ed)?|erroneous|suspect|dubious"
 )
-_LEGEND = re.compile(rf"""(?<![\w.-])(\w)(?: to (\d))?['"]? ?[=:] ?['"]?(?:{_UNFIT})\b""")
+_LEGEND = re.compile(rf"""(?i)(?<![\w.-])(\w)(?: to (\d))?['"]? ?[=:] ?['"]?(?:{_UNFIT})\b""")
 _PREDICTED = re.compile(
     r"(.+ )?(predict(ed|ions?)|forecast(ed|s)?|project(ed|ions?)|prognose|previsi[oó]n)( .+)?"
 )
@@ -69,8 +69,9 @@ def with_gaps(table: Table, columns: Iterable[int], log: ReadLog) -> Table:
 
 def _holds_flags(table: Table, k: int) -> bool:
     name = table.names[k]
-    if headings.flags(name):
-        return True
+    legends = (line[: match.start()] for line in table.above if (match := _LEGEND.search(line)))
+    if headings.flags(name) or any(headings.mentions(lead, name) for lead in legends):
+        return table.kinds[k] != "number" or len(np.unique(sample_cells(table.columns[k]))) < 20
     if table.kinds[k] not in ("text", "empty") or not table.filled[k]:
         return False
     short = np.strings.str_len(as_text(sample_cells(table.columns[k]))).max() <= 5
@@ -88,6 +89,8 @@ def _flag_columns(table: Table, column: int, others: list[int]) -> list[int]:
     if own := [k for k in flags if names(k, column)]:
         return own
     flags = [k for k in flags if not any(names(k, rival) for rival in rivals)]
+    if len(flags) == 1 and "<" not in table.factor(flags[0])[0]:  # It speaks of the whole row.
+        return flags
     # Where each column of values has its flags, the last one shows on which side they stand.
     side = 1 if max([column, *rivals]) + 1 in flags or column - 1 not in flags else -1
     return [k for k in flags if k == column + side or k - side not in rivals]
