@@ -154,7 +154,7 @@ def hints(message):
     found += [{key: None} for key in re.findall(rf"Leave ({KEYS}) out", message)]
     if cell := re.search(r'"(.*)" in column .* list it under missing', message):
         found.append({"missing": cell[1]})
-    return [found[0] | found[1]] if re.search("whole grid|twice. Set", message) else found
+    return [found[0] | found[1]] if re.search("whole grid|months run across", message) else found
 
 
 def outcomes(load, data, keys, depth=0):

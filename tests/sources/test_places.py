@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from support.files import MONTHS
 
 from epicycle.errors import SourceError
 
@@ -200,7 +201,8 @@ def test_a_row_of_odd_units_under_full_headings(load):
 
 
 @pytest.mark.parametrize(
-    ("heading", "unit"), [("age_gas_calBP", "years"), ("age_calkaBP", "kyr"), ("Age (yrBP)", "years")]
+    ("heading", "unit"),
+    [("age_gas_calBP", "years"), ("age_calkaBP", "kyr"), ("Age (yrBP)", "years")],
 )
 def test_the_unit_of_an_age_within_a_word(load, heading, unit):
     output = load(f"{heading},v\n10,1\n25,2\n31,4\n")
@@ -222,3 +224,22 @@ def test_headings_whose_time_comes_late(load, top):
     sign = "\t" if "\t" in top else "   "
     text = top + "0.5|-35.1|10\n1.0|-33.8|25\n1.5|-36.2|45\n".replace("|", sign)
     assert load(text, value="d18O").results["end"] == 45
+
+
+def test_one_of_several_quantities_by_month(load):
+    names = [f"{m}_{what}" for m in MONTHS.split(",") for what in ("tonnes", "price", "flag")]
+    text = lines(["year", *names], [2001, *(x for k in range(12) for x in (k, k + 0.5, ""))])
+    with pytest.raises(SourceError, match="2 times, from the columns Jan_tonnes, Jan_price"):
+        load(text)
+    assert load(text, format="wide", value="Jan_price").value.values[-1] == 11.5
+
+
+def test_headings_in_two_rows(load):
+    text = ",Peru,,Japan,Chile\nYear,nets,lines,,nets\n2001,1,2,3,4\n2002,5,6,7,8\n"
+    firsts = [load(text, value=x).value.values[0] for x in ("Peru nets", "lines", "Japan")]
+    assert firsts == [1, 2, 3]
+
+
+def test_headings_with_a_remark_after_them(load):
+    text = "year, month, index. Missing value = 7\n2001 1 1.5\n2001 2 7\n2001 3 2.5\n"
+    assert load(text, value="index").results["n_missing"] == 1

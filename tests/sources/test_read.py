@@ -472,7 +472,7 @@ def test_a_count_in_the_notes_is_no_mark(load, note):
 def test_either_run_of_months_can_be_chosen(load):
     months, cells = ",".join(map(str, range(1, 13))), ",".join(f"{k}.5" for k in range(24))
     text = f"year,{months},{months}\n2001,{cells}\n2002,{cells}\n2003,{cells}\n"
-    with pytest.raises(SourceError, match=r"across the table twice.*14 for the next"):
+    with pytest.raises(SourceError, match=r"across the table 2 times, from the columns 2, 14"):
         load(text)
     assert load(text, format="wide", value=14).value.values[:13:12].tolist() == [12.5, 12.5]
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _SENTENCE = re.compile(
     r"(?i)(?<!\S)(in|is|are|was|were|of|the|from|at|by|for|and|with|below|since|as|zone|units?|"
     r"utc|gmt|(?<=time )series|=|\S+:)(?!\S)"
 )
+_LIST_AND_NOTE = re.compile(r"(\s*(?:[^\s,]+, +){2,}[^\s,]+)[.;] +\S")
+"""Headings with a remark after them, as in "year, month, index. Missing value = 999"."""
 _UNIT = re.compile(
     r"(?i)[(\[].*|(?:(?:\S*[/%°^µ‰]\S*|[cdhkmnu]?[ghlmst]\d?|[cfk-]|[hk]?pa|mb|ft|pp[bmt]v?|psu|"
     r"deg\w*|per|(?:per)?mil|percent|ton(?:ne)?s|met[er]{2}s|cfs|[nm]t|utc|gmt|[vw]\w?pdb|\w?smow|"
@@ -63,6 +66,8 @@ def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header 
     cells = split(text, separator) if commented and separator else row.cells
     # Headings may be typed with blanks over rows with tabs.
     typed = separator == "\t" and len(cells) == 1 and len(_words(text)) == pattern.width
+    if pattern.by_blanks and (listed := _LIST_AND_NOTE.match(text[:2000])):
+        row = Row(row.line, cells, text := listed[1])
     if pattern.by_blanks or typed:
         cells = _words(text)
         if _is_sentence(text, commented):
@@ -173,6 +178,18 @@ def _could_be_time(cells: Cells) -> bool:
     numbers = coerce_numbers(cells[:50])
     steps = np.diff(numbers)
     return bool(np.isnan(numbers).all() or np.all(steps >= 0) or np.all(steps <= 0))
+
+
+def with_upper_row(names: list[str], upper: list[str]) -> list[str]:
+    """Complete empty and repeated headings from the row above, whose cells may span columns."""
+    if len(upper) < 3 or any(map(holds_data, upper)):
+        return names
+    whole, over = [], ""
+    for name, cell in zip(names, chain(upper, repeat("")), strict=False):
+        over = cell or (over if name else "")
+        unclear = not name or (names.count(name) > 1 and not headings.role(name))
+        whole.append(f"{over} {name}".strip() if unclear else name)
+    return whole
 
 
 def with_units(names: list[str], between: list[Row], pattern: RowPattern) -> list[str]:

@@ -13,7 +13,7 @@ from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, place, printable, quoted
 from epicycle.sources.formats import blocks, headers
 from epicycle.sources.formats.blocks import Block, Row, RowPattern, find_pattern
-from epicycle.sources.formats.delimited import BLANK
+from epicycle.sources.formats.delimited import BLANK, is_comment
 from epicycle.sources.formats.fixed_width import aligned
 from epicycle.sources.parse.cells import holds_data
 from epicycle.sources.parse.table import Cells, Table, text_cells
@@ -67,6 +67,9 @@ def _table(block: Block, pattern: RowPattern, separator: str | None, counted: st
     if pattern.by_blanks and header:
         names = headers.blank_separated_names(header.text, columns)
     names = headers.fitted_names(names, columns, rows[0], counted)
+    upper = [row.cells for row in block.above if header and row.line == header.line - 1]
+    if upper and not (pattern.by_blanks or is_comment(upper[0][0])):
+        names = headers.with_upper_row(names, upper[0])
     between = [row for row in block.above if header and row.line > header.line]
     names = headers.with_units(names, between, pattern)
     table = _assembled(block, rows, header, names, columns, counted)

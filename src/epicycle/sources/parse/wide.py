@@ -131,22 +131,22 @@ def _without_totals(table: Table, column: int, log: ReadLog) -> Table:
 
 def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, int]:
     """Return the month that each column holds."""
-    if options.format == "wide" and options.value is not None:  # It is the first of twelve.
+    runs = _month_runs(table)
+    if options.format == "wide" and options.value is not None:  # It stands for its twelve.
         first = table.find(options.value, "value")
-        run = month_run(table.names[first:][:12]) or {k: k + 1 for k in range(12)}
-        return {first + k: month for k, month in run.items()} if first + 12 <= table.width else {}
-    if months := month_run(table.names):
-        if again := month_run(table.names[max(months) + 1 :]):
-            choices = [table.reference(k) for k in (min(months), max(months) + 1 + min(again))]
-            raise ReadError(
-                f"The months run across the table twice. Set {setting('format', 'wide')} and "
-                f"{setting('value', choices[0])} for the first run, or {choices[1]} for the next."
-            )
-        return months
+        following = {first + k: k + 1 for k in range(12) if first + 12 <= table.width}
+        return next((run for run in runs if first in run), following)
+    if len(runs) > 1:
+        choices = [table.reference(min(run)) for run in runs]
+        raise ReadError(
+            f"The months run across the table {len(runs)} times, from the columns "
+            f"{short_list(choices)}. Set {setting('format', 'wide')} with one of those, like "
+            f"{setting('value', choices[0])}."
+        )
+    if runs:
+        return runs[0]
     if months := _named_months(table):
         return _completed(table, months, log)
-    if months := _months_within_names(table):
-        return months
     unnamed = not any(table.names) or options.format == "wide"
     if not unnamed or table.width not in (13, 14) or len(options.time) > 1:
         return {}
@@ -186,15 +186,20 @@ def _named_months(table: Table) -> dict[int, int]:
     return months if len(set(months.values())) == len(months) >= (12 if numbered else least) else {}
 
 
-def _months_within_names(table: Table) -> dict[int, int]:
-    """Return the one set of twelve columns that differ only in a month: P_jan, or Jan (mm)."""
-    sets: dict[str, dict[int, int]] = {}
+def _month_runs(table: Table) -> list[dict[int, int]]:
+    """Return each set of twelve columns that differ only in a month: 1 to 12, P_jan, Jan (mm)."""
+    runs, start = [], 0
+    while run := month_run(table.names[start:]):
+        runs.append({start + k: month for k, month in run.items()})
+        start += max(run) + 1
+    sets: dict[str, list[dict[int, int]]] = {}
     for k, name in enumerate(table.names):
-        for word in re.findall(r"[^\W\d_]{3,}", name):
-            if month := month_number(word):
-                sets.setdefault(name.replace(word, "", 1), {})[k] = month
-    whole = [each for each in sets.values() if sorted(each.values()) == list(range(1, 13))]
-    return whole[0] if len(whole) == 1 else {}
+        for word in re.findall(r"[^\W\d_]{3,}", name) if not headings.flags(name) else ():
+            if (month := month_number(word)) and fold(word) not in SEASONS:
+                alike = sets.setdefault(name.replace(word, "", 1), [{}])
+                alike += [{}] * (month in alike[-1].values())
+                alike[-1][k] = month
+    return runs + [each for alike in sets.values() for each in alike if len(each) == 12]
 
 
 def _completed(table: Table, months: dict[int, int], log: ReadLog) -> dict[int, int]:
