@@ -102,3 +102,13 @@ def test_a_value_is_known_when_its_period_has_ended(other, last):
 def test_a_year_that_is_dated_by_its_middle_shows_nothing_of_the_next():
     known = known_before(dated("2004-12-25", "D"), "x", years(1995.5), 2005.5 - 1e-6)
     assert known.axis.label(known.axis.times[-1]) == "2004-12-31"
+
+
+@pytest.mark.parametrize("years", [np.arange(0.0, 3000, 100), np.array([30.0, 1100, 1170, 2345.6])])
+def test_ages_in_years_and_in_kyr_are_matched(years):
+    one = make_series(years, years, time_unit="years", ages=True)
+    other = make_series(np.round(years[1:] / 1000, 4), -years[1:], time_unit="kyr", ages=True)
+    for first, second in ((one, other), (other, one)):
+        axis, values = align(first, {"other": second})
+        assert (len(axis), axis.unit) == (len(years) - 1, first.axis.unit)
+        assert values[:, 0].tolist() == (-values[:, 1]).tolist()

@@ -65,3 +65,12 @@ def test_an_endless_axis_is_refused_before_it_is_made():
 
 def test_three_uneven_times_make_no_vast_grid():
     assert not make_series(np.array([0, 1e-9, 4.39]), np.ones(3)).axis.regular
+
+
+@pytest.mark.parametrize("kind", [">f8", ">i2", "<f4"])
+def test_masked_values_are_gaps_in_any_order_of_bytes(kind):
+    values = np.ma.masked_equal(np.array([1, -999, 3], kind), -999)
+    series = make_series(np.arange(3).astype(kind), values, errors=values)
+    for found in (series.values, series.errors, series.detached(values, name="x").values):
+        np.testing.assert_array_equal(found, [1, np.nan, 3])
+        assert found.dtype.isnative

@@ -7,7 +7,7 @@ the same year, and a daily value dated at noon matches one dated at midnight.
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import fields
+from dataclasses import fields, replace
 from functools import lru_cache, reduce
 from operator import attrgetter
 from typing import Any, Literal
@@ -47,6 +47,7 @@ def align(
     Raises:
         AnalysisError: If the steps differ, or the series have no time in common.
     """
+    others = {name: _on_clock(other, name, series) for name, other in others.items()}
     several = [series, *others.values()]
     if any(each.axis.regular for each in several):
         starts = [0, *(row_offset(other, name, series) for name, other in others.items())]
@@ -58,7 +59,7 @@ def align(
         columns = [_take(each, every_row - k) for k, each in zip(starts, several, strict=True)]
     else:
         for name, other in others.items():
-            _check_same_clock(other, name, series, converts=False)
+            _on_clock(other, name, series, converts=False)
         every = reduce(np.union1d, (each.axis.times for each in several))
         axis = series.axis.at(every) if rows == "all" else series.axis
         columns = [_at_equal_times(each, axis.times) for each in several]
@@ -78,7 +79,7 @@ def align(
 
 def row_offset(other: Series, name: str, series: Series) -> int:
     """Return the row of `series` on which `other` starts. Refuse unlike or uneven steps."""
-    _check_same_clock(other, name, series)
+    other = _on_clock(other, name, series)
     for label, each in ((series.name, series), (name, other)):
         if not each.axis.regular:
             raise AnalysisError(
@@ -110,8 +111,7 @@ def row_offset(other: Series, name: str, series: Series) -> int:
 def values_at(other: Series, name: str, series: Series, when: Axis, lag: int = 0) -> Floats:
     """Return `other` at `lag` steps before each of these times of `series`; NaN if it has none."""
     if not (lag or series.axis.regular or other.axis.regular):
-        _check_same_clock(other, name, series, converts=False)
-        return _at_equal_times(other, when.times)
+        return _at_equal_times(_on_clock(other, name, series, converts=False), when.times)
     offset = row_offset(other, name, series)
     return _take(other, series.axis.rows(when.times) - offset - lag)
 
@@ -121,8 +121,7 @@ def known_before(other: Series, name: str, series: Series, time: Time) -> Series
 
     A value is known once its period has ended, and with it any later steps that it is a mean of.
     """
-    _check_same_clock(other, name, series)
-    count = _count_ended(other.axis, series.axis, time)
+    count = _count_ended(_on_clock(other, name, series).axis, series.axis, time)
     known = other[: max(count - other.lookahead, 0)]
     if not known.present.any():
         raise AnalysisError(
@@ -218,11 +217,22 @@ def _at_equal_times(series: Series, times: Times) -> Floats:
     return np.where(series.axis.times[rows] == times, series.values[rows], np.nan)
 
 
-def _check_same_clock(other: Series, name: str, series: Series, *, converts: bool = True) -> None:
-    """Refuse times that cannot be compared. With `converts`, years can be compared with dates."""
+def _on_clock(other: Series, name: str, series: Series, *, converts: bool = True) -> Series:
+    """Return `other`, with its ages in the unit of `series`. Refuse times that cannot be compared.
+
+    With `converts`, years can be compared with dates.
+    """
     one, two = series.axis, other.axis
     if converts and _follows_calendar(one) and _follows_calendar(two):
-        return
+        return other
+    if one.ages and two.ages and one.unit != two.unit and one.unit.seconds and two.unit.seconds:
+        factor = one.unit.convert(1.0, two.unit)
+        times = two.times * factor
+        # Rounding must not part 1.1 kyr from 1100 years.
+        near = one.times[np.minimum(one.times.searchsorted(times - 1e-9 * factor), len(one) - 1)]
+        times = np.where(np.abs(near - times) <= 1e-9 * factor, near, times)
+        step = None if two.step is None else two.step * factor
+        return replace(other, axis=replace(two, times=times, unit=one.unit, step=step))
     units = one.dated or one.unit == two.unit or "" in (one.unit.name, two.unit.name)
     if (one.dated, one.ages) != (two.dated, two.ages) or not units:
         own, theirs = (
@@ -234,6 +244,7 @@ def _check_same_clock(other: Series, name: str, series: Series, *, converts: boo
             f"{theirs} ({other.axis.span}), so they cannot be matched. Under load, read both alike "
             "with time, time_unit or date_format."
         )
+    return other
 
 
 def _no_overlap(several: Mapping[str, Series]) -> AnalysisError:

@@ -12,7 +12,7 @@ from epicycle.errors import SourceError
 from epicycle.series import dates
 from epicycle.series.axis import Axis
 from epicycle.series.calendars import Frame, find_calendar
-from epicycle.series.series import Series
+from epicycle.series.series import Series, unmasked
 from epicycle.series.units import Unit
 
 MAX_AXIS = 20_000_000
@@ -36,7 +36,8 @@ def make_series(
 
     With `ages`, times that are numbers count back from the present.
     """
-    times, values = np.asarray(times), np.asarray(values, dtype=float)
+    times, values = unmasked(times), unmasked(values).astype(float, copy=False)
+    errors = None if errors is None else unmasked(errors)
     period_unit = Unit.named(time_unit) if time_unit else None
     if times.dtype.kind == "M":
         times, known = times.astype(dates.DATE, copy=False), ~np.isnan(values)

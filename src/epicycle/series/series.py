@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Floats, Time
 from epicycle.errors import AnalysisError
@@ -14,6 +15,16 @@ from epicycle.series.axis import Axis
 
 if TYPE_CHECKING:
     from epicycle.series.prediction import Prediction
+
+
+def unmasked(cells: Any) -> NDArray[Any]:
+    """Return a plain array in this machine's order of bytes, with gaps where `cells` are masked."""
+    array = np.asarray(cells)
+    if type(cells) is not np.ndarray and np.ma.is_masked(cells):
+        gap = {"M": "NaT", "m": "NaT", "U": "", "S": "", "O": None}.get(array.dtype.kind, np.nan)
+        array = array.astype(float if array.dtype.kind in "iub" else array.dtype)
+        array[cells.mask] = gap
+    return array if array.dtype.isnative else array.astype(array.dtype.newbyteorder("="))
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +67,12 @@ class Series:
     parent: Series | None = None
     operation: Operation | None = None
     """What turned `parent` into this series."""
+
+    def __post_init__(self) -> None:
+        # netCDF4 and astropy give masked and big-endian arrays.
+        object.__setattr__(self, "values", unmasked(self.values))
+        if self.errors is not None:
+            object.__setattr__(self, "errors", unmasked(self.errors))
 
     def __len__(self) -> int:
         return len(self.values)

@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.errors import SourceError
+from epicycle.series.series import unmasked
 from epicycle.sources.errors import printable, short_list
 from epicycle.sources.formats import parquet
 from epicycle.sources.formats.calendars import from_moments
@@ -42,7 +43,7 @@ class Columns:
 def is_data(obj: object) -> bool:
     """Say whether `to_source` is meant for this object. It imports neither pandas nor xarray."""
     if isinstance(obj, list | tuple):
-        return all(each is None or isinstance(each, Real) for each in obj)
+        return all(each is None or each is np.ma.masked or isinstance(each, Real) for each in obj)
     return _kind(obj) is not None
 
 
@@ -174,7 +175,11 @@ def _units(variable: Any) -> str:
 
 def _of_array(data: Any) -> Columns:
     try:
-        array = np.asarray(data, float if isinstance(data, list | tuple) else None)
+        array = (
+            np.array([np.nan if each is np.ma.masked else each for each in data], float)
+            if isinstance(data, list | tuple)
+            else unmasked(data)
+        )
     except (TypeError, ValueError) as error:
         raise SourceError(f"Give a list of numbers ({printable(error, 80)}).") from error
     if array.ndim != 1:
@@ -182,9 +187,6 @@ def _of_array(data: Any) -> Columns:
             f"A series has one dimension, and the array's shape is {array.shape}. Give one column, "
             "like data[:, 0], or with its times, pandas.Series(data[:, 1], index=data[:, 0])."
         )
-    if np.ma.is_masked(data):
-        gap: Any = np.nan if array.dtype.kind in "fiub" else None
-        array = np.where(data.mask, gap, array)
     return Columns(None, [], [("value", array)])
 
 
@@ -196,7 +198,7 @@ def _arrow_array(cells: Any) -> Any:
     import pyarrow as pa
 
     if isinstance(cells.dtype, np.dtype):  # Arrow takes only this machine's order of bytes.
-        cells = np.asarray(cells).astype(cells.dtype.newbyteorder("="))
+        cells = unmasked(cells).copy()
     elif cells.dtype.name == "category":
         cells = np.asarray(cells.astype(object))
     elif cells.dtype.name.startswith("interval"):

@@ -6,6 +6,8 @@ import pytest
 from support.files import netcdf
 
 from epicycle.errors import SourceError
+from epicycle.sources.source import Source
+from epicycle.stages.load import Load
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")
@@ -141,7 +143,7 @@ def test_missing_applies_to_each_cell_before_the_mean(load):
 
     for mark in (-1.8, -999):
         output = load(grid(mark), longitude=[0, 20], missing=mark)
-        assert output.value.values == pytest.approx([11, 13, 14])
+        assert output.value.values == pytest.approx([12, 13, 14])
     with pytest.raises(SourceError, match=r"grid holds -999.*Set missing: .-999."):
         load(grid(-999), longitude=[0, 20])
     real = load(grid(-999), longitude=[0, 20], missing=[])
@@ -196,3 +198,155 @@ def test_groups_inherit_the_time(load, tmp_path):
     assert load(data, value="air/temp").value.values.tolist() == [1, 5, 6]
     output = load(data, value="wind")
     assert load(data, **output.manifest["understood"]).value.values.tolist() == [2, 5, 6]
+
+
+def test_a_box_that_goes_the_long_way_round_must_say_so(load, grid):
+    keys = {"latitude": [0, 60], "where": {"depth": 5}}
+    with pytest.raises(
+        SourceError, match=r"Write \[-170, -120\] for the short way, or \[-120, 190\]"
+    ):
+        load(grid, longitude=[-120, -170], **keys)
+    assert "44 cells" in " ".join(load(grid, longitude=[-120, 190], **keys).notes)
+
+
+def box(load, values):
+    """Load a box of equal cells, (months, cells), along the equator."""
+    variables = {"v": (("time", "lon"), values)}
+    data = netcdf(variables, range(len(values)), "months since 2001-01", lon=range(values.shape[1]))
+    return load(data, longitude=[0, 90])
+
+
+def test_a_box_is_whole_when_its_valid_cells_change(load):
+    rng, months = np.random.default_rng(1), np.arange(120)[:, None]
+    warmth, season = np.linspace(0, 25, 20), np.linspace(10, 0, 20) * np.cos(np.pi * months / 6)
+    whole = warmth + season + 0.02 * months + rng.normal(size=(120, 1))
+    seen = whole.copy()
+    seen[:60, :8] = seen[rng.uniform(size=seen.shape) < 0.2] = np.nan
+    seen[100, :-2] = np.nan
+    output = box(load, seen)
+    expected = np.where(months[:, 0] == 100, np.nan, whole.mean(axis=1))
+    np.testing.assert_allclose(output.value.values, expected, atol=1e-5)
+    assert "1 of the times count as missing" in output.warnings[0]
+
+
+def test_cells_under_ice_each_winter_make_no_season(load):
+    values = np.tile(np.linspace(0, 9, 10), (48, 1))
+    values[np.arange(48) % 12 < 3, :4] = np.nan
+    assert box(load, values).value.values == pytest.approx(4.5)
+
+
+def test_cells_that_are_never_valid_together_are_not_joined(load):
+    values = np.tile(np.linspace(0, 9, 10), (48, 1))
+    values[:24, :4] = values[24:, 4:] = np.nan
+    assert box(load, values).value.values == pytest.approx([6.5] * 24)
+
+
+OCEAN_SITES = "no_qc_performed good_data probably_good_data correctable_bad_data bad_data"
+QARTOD = "PASS NOT_EVALUATED SUSPECT FAIL"
+
+
+@pytest.mark.parametrize(
+    ("flags", "about"),
+    [
+        ([1, 4, 2, 3, 0], {"flag_values": [0, 1, 2, 3, 4], "flag_meanings": OCEAN_SITES}),
+        ([1, 4, 2, 3, 1], {"flag_values": "1, 2, 3, 4", "flag_meanings": QARTOD}),
+        ([0, 2, 1, 7, 4], {"flag_masks": [1, 2, 4], "flag_meanings": "day sensor_fault no_error"}),
+        (list("14141"), {"flag_values": "1 4", "flag_meanings": "good bad"}),
+    ],
+)
+@pytest.mark.parametrize(("name", "link"), [("q", {"ancillary_variables": "q"}), ("v_QC", {})])
+def test_values_that_fail_the_files_checks_are_gaps(load, flags, about, name, link):
+    data = netcdf({"v": ("time", [5.0, 6, 7, 8, 9], link), name: ("time", flags, about)}, range(5))
+    np.testing.assert_array_equal(load(data).value.values, [5, np.nan, 7, np.nan, 9])
+    assert load(data, missing=[]).results["n"] == 5
+
+
+def test_flags_apply_to_each_cell_at_the_chosen_depth(load):
+    dims, about = ("time", "z", "lon"), {"flag_values": [0, 1], "flag_meanings": "good bad"}
+    values, flags = np.ones((3, 2, 2)), np.zeros((3, 2, 2), int)
+    values[1, 1, 0], flags[1, 1, 0] = 7, 1
+    data = netcdf({"v": (dims, values), "v_qc": (dims, flags, about)}, z=[0, 5], lon=[0, 1])
+    assert load(data, where={"z": 5}, longitude=[0, 1]).value.values == pytest.approx([1, 1, 1])
+
+
+@pytest.mark.parametrize("minutes", [60, 10])
+@pytest.mark.parametrize("store", [np.float32, lambda days: days.round(4)])
+def test_hours_stored_as_fractions_of_a_day_are_even(load, store, minutes):
+    days = store(25000 + np.arange(200) * minutes / 1440)
+    data = netcdf({"v": ("time", np.sin(np.arange(200)))}, days, "days since 1950-01-01")
+    assert load(data).value.axis.tick.seconds == 60 * minutes
+
+
+NORTH, EAST = {"units": "degrees_north"}, {"units": "degrees_east"}
+ROW, COLUMN = np.mgrid[0:12, 0:12]
+
+
+def curved(**positions):
+    """A file whose values are the latitudes, given the positions."""
+    values = np.tile(ROW + 0.01 * COLUMN, (3, 1, 1))
+    values[:, 6:9, :4] = np.nan
+    about = {"coordinates": "tlat tlon"}
+    placed = {k: (("y", "x"), v, NORTH if "lat" in k else EAST) for k, v in positions.items()}
+    return netcdf({**placed, "v": (("time", "y", "x"), values, about)})
+
+
+@pytest.mark.parametrize("mark", [-1, 0, np.nan, 1e20])
+def test_land_tiles_without_positions_spoil_no_weights(load, mark):
+    north, east = ROW + 0.01 * COLUMN, 175 + COLUMN + 0.01 * ROW
+    keys = {"latitude": [-5, 9], "longitude": [170, 190]}
+    whole = load(curved(tlat=north, tlon=east), **keys).value.values
+    north[6:9, :4] = east[6:9, :4] = mark
+    assert load(curved(tlat=north, tlon=east), **keys).value.values == pytest.approx(whole)
+
+
+def test_a_variable_takes_its_own_set_of_positions(load):
+    own = {"tlat": ROW + 0.0, "tlon": COLUMN + 20.0}
+    data = curved(ulat=ROW + 2.0, ulon=COLUMN + 22.0, **own)
+    assert load(data, latitude=3, longitude=25).value.values == pytest.approx(3.05)
+    with pytest.raises(SourceError, match="latitude could be alat, blat"):
+        load(curved(alat=ROW + 0.0, blat=ROW + 2.0, alon=COLUMN + 20.0), latitude=3)
+
+
+DAYS, ID = {"units": "days since 2001-01-01"}, {"cf_role": "timeseries_id"}
+PLACES = {"name": ("s", ["Å".encode(), b"B"], ID), "lat": ("s", [1.0, 2]), "lon": ("s", [3.0, 4])}
+STATION_TABLES = {
+    "rows": {
+        "name": ("r", list("ÅBÅBB"), ID),
+        "lat": ("r", [1.0, 2, 1, 2, 2]),
+        "time": ("r", [0, 0, 1, 1, 2], DAYS),
+        "v": ("r", [1.0, 5, 2, 6, 7]),
+    },
+    "contiguous": {
+        **PLACES,
+        "count": ("s", [2, 3], {"sample_dimension": "r"}),
+        "time": ("r", [-2, -1, 0, 1, 2], DAYS),
+        "v": ("r", [1.0, 2, 5, 6, 7]),
+    },
+    "indexed": {
+        **PLACES,
+        "index": ("r", [1, 0, 1, 0, 1], {"instance_dimension": "s"}),
+        "time": ("r", [0, 0, 1, 1, 2], DAYS),
+        "v": ("r", [5.0, 1, 6, 2, 7]),
+    },
+    "padded": {
+        **PLACES,
+        "time": (("s", "r"), [[8, 9, np.nan], [0, 1, 2]], DAYS),
+        "v": (("s", "r"), [[1, 2, np.nan], [5, 6, 7]]),
+    },
+    "shared times": {
+        **PLACES,
+        "time": ("time", [0, 1, 2], DAYS),
+        "v": (("s", "time"), [[1.0, 2, 3], [5, 6, 7]]),
+    },
+}
+
+
+@pytest.mark.parametrize("form", STATION_TABLES)
+def test_a_table_of_stations_is_split_and_never_joined(load, tmp_path, form):
+    xarray.Dataset(STATION_TABLES[form]).to_netcdf(tmp_path / "f.nc")
+    data = (tmp_path / "f.nc").read_bytes()
+    output = load(data, where={"name": "B"})
+    assert (output.value.values.tolist(), output.results["start"]) == ([5, 6, 7], "2001-01-01")
+    with pytest.raises(SourceError, match=r"along name \([ÅB], [ÅB]\). Choose one"):
+        load(data)
+    assert set(Load(source="f").values_of(Source(data, "f"), "name")) == {"Å", "B"}

@@ -8,12 +8,14 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Times
+from epicycle.series.units import Unit
 from epicycle.sources.errors import ReadError, printable
 from epicycle.sources.options import ReadLog
 from epicycle.sources.parse.dates import local_or_utc, make_dates
 from epicycle.sources.parse.numeric_times import whole
 
 _YEAR_DAYS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}
+_TICKS = (3600, 1800, 900, 600, 300, 60, 1)
 _CALENDARS = {"360": "360_day", "365": "noleap"}
 _ZONE = re.compile(
     r"(.* since +\d+-\d+-\d+(?:[ T]+\d[\d:.]*)?) *(?:UTC|GMT)? *([-+])(\d\d?)(?::?(\d\d))?"
@@ -50,7 +52,8 @@ def _decoded(dataset: Any, axis: Any, units: str, calendar: str, log: ReadLog) -
         return _checked_dates(make_dates(months // 12, months % 12 + 1), name)
     # cftime would shift the epoch to UTC, and with it the first of a month into the month before.
     zone = _ZONE.fullmatch(units.strip())
-    moments = cftime.num2date(_starts(dataset, axis, numbers), zone[1] if zone else units, calendar)
+    numbers = _on_the_clock(_starts(dataset, axis, numbers), Unit.named(units.split()[0]).seconds)
+    moments = cftime.num2date(numbers, zone[1] if zone else units, calendar)
     ahead = int(f"{zone[2]}{60 * int(zone[3]) + int(zone[4] or 0)}") if zone else 0
     return from_moments(moments, calendar, name, log, ahead)
 
@@ -80,6 +83,21 @@ def from_moments(moments: Any, calendar: str, name: str, log: ReadLog, ahead: in
         dates = days.astype("datetime64[D]")
     local = _checked_dates(dates, name) + clock
     return local_or_utc(local, local - np.timedelta64(ahead, "m"), log)
+
+
+def _on_the_clock(numbers: Floats, unit: float | None) -> Floats:
+    """Move times onto the hours or minutes that single precision or few decimals cannot hold."""
+    single = numbers.astype(np.float32)
+    error = np.spacing(np.abs(single).max()) if np.array_equal(single, numbers) else 0.0
+    decimals = next((d for d in range(10) if np.array_equal(np.round(numbers, d), numbers)), 10)
+    error += 10.0**-decimals if decimals > 1 else 0  # A tenth of a day or hour is meant as it is.
+    for tick in (each / unit for each in _TICKS if unit):
+        moved = np.rint(numbers / tick) * tick
+        # Any time is within half a tick of one, so being near tells only when it is much nearer.
+        near = np.abs(moved - numbers).max() <= min(error, tick / 4)
+        if near and len(np.unique(moved)) == len(np.unique(numbers)):
+            return moved
+    return numbers
 
 
 def _from_absolute(numbers: Floats, unit: str, calendar: str) -> tuple[Floats, str]:

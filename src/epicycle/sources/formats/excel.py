@@ -7,7 +7,7 @@ import io
 import re
 import zipfile
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -30,6 +30,9 @@ _ERROR = re.compile(rb"<v>#(?!N/A)[A-Z/0]+[!?]</v>")
 _FIRST_SERIAL = -693_000
 _FROM_THE_30TH = re.compile(rb"(?i)openpyxl|libreoffice")
 _REPEATED = re.compile(rb'number-(?:rows|columns)-repeated="(\d{1,18})"')
+_SPANNED = re.compile(rb'number-rows-spanned="(\d{1,18})"')
+Span: TypeAlias = tuple[tuple[int, int], tuple[int, int]]
+"""The first and the last cell of a merged one, each as row and column from 0."""
 
 
 def tables(data: bytes, options: Options) -> list[Table]:
@@ -37,13 +40,17 @@ def tables(data: bytes, options: Options) -> list[Table]:
 
     try:
         archive = zipfile.ZipFile(io.BytesIO(data)) if data.startswith(b"PK") else None
-        errors = _check_sheets(archive) if archive else 0
+        errors, spans = _scan_sheets(archive) if archive else (0, {})
         book = CalamineWorkbook.from_filelike(io.BytesIO(data))
         names = book.sheet_names
         if options.sheet is not None:
             names = [names[pick(names, options.sheet, "sheet")]]
-        sheets = {name: _cells(book, name) for name in names}
-        early = {name: archive and _restore_dates(archive, name, sheets[name]) for name in names}
+        sheets = {name: book.get_sheet_by_name(name) for name in names}
+        cells = {name: _cells(sheet) for name, sheet in sheets.items()}
+        early = {name: archive and _restore_dates(archive, name, cells[name]) for name in names}
+        for name, sheet in sheets.items():
+            in_ods = spans.get(book.sheet_names.index(name), [])
+            _fill_merged(cells[name], sheet.merged_cell_ranges or in_ods)
     except (EpicycleError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # The library's panics are no Exception.
@@ -51,7 +58,7 @@ def tables(data: bytes, options: Options) -> list[Table]:
             f"The workbook is damaged, locked or no spreadsheet ({printable(error, 80)}). Save it "
             "again as .xlsx without a password."
         ) from error
-    found = {name: _sheet(cells, options) for name, cells in sheets.items()}
+    found = {name: _sheet(each, options) for name, each in cells.items()}
     sizes = {name: max(map(len, each)) for name, each in found.items() if each}
     longest = max(sizes.values(), default=0)
     candidates = [name for name, size in sizes.items() if size > 2 or size == longest]
@@ -75,8 +82,18 @@ def tables(data: bytes, options: Options) -> list[Table]:
     return found[name]
 
 
-def _cells(book: Any, sheet: str) -> Any:
-    return book.get_sheet_by_name(sheet).to_python(skip_empty_area=False)
+def _cells(sheet: Any) -> Any:
+    return sheet.to_python(skip_empty_area=False)
+
+
+def _fill_merged(cells: list[list[Any]], merged: list[Span]) -> None:
+    """Repeat a merged cell in each row of data that it covers. A merged heading stays single."""
+    data = [any(str(cell).lstrip("-")[:1].isdigit() for cell in row) for row in cells if merged]
+    for (top, column), (bottom, _) in merged:
+        rows = [row for row in range(top, min(bottom + 1, len(cells))) if data[row]]
+        if rows and column < len(cells[top]) and (rows[0] == top or len(rows) > 1):
+            for row in rows:
+                cells[row][column] = cells[top][column]
 
 
 def _sheet(cells: list[list[Any]], options: Options) -> list[Table]:
@@ -128,16 +145,18 @@ def _text(cell: Any) -> str:
     return " ".join(plain_text(str(cell)).split())
 
 
-def _check_sheets(archive: zipfile.ZipFile) -> int:
+def _scan_sheets(archive: zipfile.ZipFile) -> tuple[int, dict[int, list[Span]]]:
     """Measure the sheets before the library lays each out as one array, empty cells included.
 
-    Return the number of cells that show an error, which the library reads as empty.
+    Return what the library does not give: the number of cells that show an error, which it reads
+    as empty, and the merged cells of each OpenDocument sheet.
     """
     errors, size = 0, sum(each.file_size for each in archive.infolist())
     limits.check(size, limits.DOCUMENT_BYTES, "unpacked bytes")
+    spans = {}
     for name in archive.namelist():
         if name == "content.xml":
-            _check_repeats(archive.read(name))
+            spans = _scan_ods(archive.read(name))
         elif name.endswith(".xml") and "sheet" in name.lower():
             xml, rows, last = archive.read(name), 0, b""
             errors += len(_ERROR.findall(xml))
@@ -145,21 +164,27 @@ def _check_sheets(archive: zipfile.ZipFile) -> int:
                 rows, last = max(rows, int(cell[2][:12])), max(last, cell[1].rjust(12, b"@"))
             columns = sum((letter - ord("@")) * 26**k for k, letter in enumerate(last[::-1]))
             limits.check_shape(rows, columns, limits.WORKBOOK_CELLS)
-    return errors
+    return errors, spans
 
 
-def _check_repeats(xml: bytes) -> None:
-    row = column = width = 0
+def _scan_ods(xml: bytes) -> dict[int, list[Span]]:
+    sheet = row = column = width = 0
+    spans: dict[int, list[Span]] = {}
     for match in _ODS_ROW.finditer(xml.replace(b"</table:table>", b"<table:table-row end>")):
         repeated = _REPEATED.search(match[0])
         count = int(repeated[1]) if repeated else 1
         if match[2] is None:
+            sheet += match[1] == b" end"
             row, column = 0 if match[1] == b" end" else row + count, 0
             continue
+        if down := _SPANNED.search(match[2]):
+            span = (row - 1, column), (row + int(down[1]) - 2, column)
+            spans.setdefault(sheet, []).append(span)
         column += count
         if b"value-type" in match[2]:
             width = max(width, column)
             limits.check_shape(row, width, limits.WORKBOOK_CELLS)
+    return spans
 
 
 def _restore_dates(archive: zipfile.ZipFile, sheet: str, cells: list[list[Any]]) -> int:
@@ -173,7 +198,7 @@ def _restore_dates(archive: zipfile.ZipFile, sheet: str, cells: list[list[Any]])
             clocks.setdefault(column, []).append(row)
     if not clocks or "xl/styles.xml" not in archive.namelist():
         return 0
-    numbers, count = _cells(_without_styles(archive), sheet), 0
+    numbers, count = _cells(_without_styles(archive).get_sheet_by_name(sheet)), 0
     for column, rows in clocks.items():
         rows = [row for row in rows if isinstance(numbers[row][column], int | float)]
         serials = np.array([numbers[row][column] for row in rows], float)

@@ -12,20 +12,21 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Ints
 from epicycle.errors import EpicycleError, suggest
 from epicycle.sources import limits
-from epicycle.sources.errors import ReadError, as_yaml, setting, short_list
+from epicycle.sources.errors import ReadError, short_list
+from epicycle.sources.formats import stations
+from epicycle.sources.formats.area_mean import area_mean
 from epicycle.sources.formats.calendars import read_axis
-from epicycle.sources.formats.region import area_weights, axis_labels, is_position
+from epicycle.sources.formats.field import Field, quality_flags
+from epicycle.sources.formats.region import area_weights, is_position
 from epicycle.sources.formats.selection import undecided
 from epicycle.sources.options import Options, ReadLog
-from epicycle.sources.parse import missing
 from epicycle.sources.parse.headings import name_and_unit, with_unit
 from epicycle.sources.parse.table import Table
 
-_BLOCK = 2_000_000
-_DEFAULT_FILL = 9.9e36
+_STEP = "step in the file"
 _MAX_GROUPS = 1000
 
 
@@ -38,7 +39,8 @@ def labels(data: bytes, options: Options, axis: str) -> tuple[str | float, ...]:
     """List what `where` can choose along one of the variable's axes."""
     with _opened(data) as groups:
         dataset, _, path = _variable(groups, options)
-        return tuple(dict.fromkeys(_labels(dataset[basename(path)], axis).tolist()))
+        variable = stations.labelled(dataset, basename(path))
+        return tuple(dict.fromkeys(stations.labels(variable, axis).tolist()))
 
 
 @contextmanager
@@ -74,7 +76,7 @@ def _groups(group: Any, above: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         fits = all(dataset.sizes.get(dim, size) == size for dim, size in each.sizes.items())
         if name not in dataset.variables and fits and set(each.dims) & set(dataset.dims):
             dataset = dataset.assign_coords({name: each})
-    yield group.path.strip("/"), dataset
+    yield group.path.strip("/"), stations.as_rows(dataset)
     axes = {*dataset.coords, *_bounds(dataset), "time"}
     own = {str(k): v for k, v in dataset.variables.items() if k in axes or _is_dated(v)}
     for child in group.groups.values():
@@ -82,27 +84,46 @@ def _groups(group: Any, above: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
-    log = ReadLog()
-    along, name = dataset[time].dims[0], basename(path)
-    variable = _chosen(dataset[name], options, log)
-    for other in dataset.data_vars:  # Some files hold their positions as plain variables.
-        if is_position(dataset[other]) and set(dataset[other].dims) <= set(variable.dims) - {along}:
-            variable = variable.assign_coords({other: dataset[other]})
-    variable = variable.squeeze([k for k, n in variable.sizes.items() if n == 1 and k != along])
-    variable, weights = area_weights(dataset, variable, along, options, log)
-    limits.check(variable.size, limits.GRID_CELLS, "values in the box")
-    columns = [read_axis(dataset, time, log), _mean(variable, weights, along, options, log)]
+    log, name = ReadLog(), basename(path)
+    field = select(dataset, time, name, options, log)
+    steps = field.variable[_STEP].values
+    times = read_axis(_at_steps(dataset, time, steps), time, log)
+    dated = times.dtype.kind == "M"
     units = str(dataset[time].attrs.get("units", ""))
-    clock = "" if columns[0].dtype.kind == "M" else "year" if _is_dated(dataset[time]) else units
+    clock = "" if dated else "year" if _is_dated(dataset[time]) else units
+    months = times.astype("datetime64[M]").astype(int) if dated else 12 * times * (clock == "year")
+    columns = [times, area_mean(field, np.nan_to_num(months % 12).astype(int), log)]
     names = [with_unit(time, clock), with_unit(name, dataset[name].attrs.get("units", ""))]
     if options.error is not None:
         error = basename(str(options.error))
-        if error not in dataset or dataset[error].dims != (along,):
+        if error not in dataset or dataset[error].dims != (field.along,):
             raise ReadError("error must name a variable that runs along time alone. Leave it out.")
+        errors = Field(dataset[error], field.along, None, (), options).blocks(log)
         names.append(str(options.error))
-        columns.append(_mean(dataset[error], None, along, options, log))
-    steps = np.arange(1, len(columns[0]) + 1)
-    return Table(tuple(names), tuple(columns), steps, "step", aliases=(time, path), log=log)
+        columns.append(np.concatenate([values[:, 0] for _, values in errors])[steps])
+    return Table(tuple(names), tuple(columns), steps + 1, "step", aliases=(time, path), log=log)
+
+
+def select(dataset: Any, time: str, name: str, options: Options, log: ReadLog) -> Field:
+    """Choose a variable's station or level and its box, without reading its values."""
+    along, flags = dataset[time].dims[0], quality_flags(dataset, name)
+    # Some files hold their positions as plain variables.
+    placed = [k for k, each in dataset.data_vars.items() if is_position(each) and k != name]
+    variable = stations.labelled(dataset.set_coords([*flags, *placed]), name)
+    variable = variable.assign_coords({_STEP: (along, np.arange(variable.sizes[along]))})
+    variable = stations.chosen(variable, along, options, log)
+    variable = variable.squeeze([k for k, n in variable.sizes.items() if n == 1 and k != along])
+    variable, grid = area_weights(dataset, variable, along, options, log)
+    limits.check(variable.size, limits.GRID_CELLS, "values in the box")
+    unused = set(variable.coords) - {*flags, *variable.dims, _STEP}
+    return Field(variable.drop_vars(unused), along, grid, flags, options)
+
+
+def _at_steps(dataset: Any, time: str, steps: Ints) -> Any:
+    """Return the times, with any bounds, of these steps alone."""
+    names = {time, dataset[time].attrs.get("bounds")}
+    axis = dataset.drop_vars(set(dataset.variables) - names).load()
+    return axis.isel({dataset[time].dims[0]: steps})
 
 
 def _is_dated(variable: Any) -> bool:
@@ -150,11 +171,17 @@ def _variable(groups: dict[str, Any], options: Options) -> tuple[Any, str, str]:
     else:
         paths = [path for path in paths if options.error not in (path, basename(path))]
         paths = [path for path in paths if "/" not in path] or paths
+        paths = [path for path in paths if _measured(found[path][0][basename(path)])] or paths
     if not paths:
         raise ReadError(f"No variable of numbers runs along {time}. Name the right axis in time.")
     if len(paths) > 1:
         raise undecided("variables", "value", paths)
     return *found[paths[0]], paths[0]
+
+
+def _measured(variable: Any) -> bool:
+    """Whether a variable is no flag, station number or position."""
+    return not ({"flag_meanings", "cf_role"} & set(variable.attrs) or is_position(variable))
 
 
 def _matching(paths: list[str], wanted: str) -> list[str]:
@@ -165,121 +192,3 @@ def _matching(paths: list[str], wanted: str) -> list[str]:
         or [path for path in paths if path.lower() == bare]
         or [path for path in paths if basename(path).lower() == bare]
     )
-
-
-def _labels(variable: Any, name: str) -> Any:
-    known = [*map(str, variable.coords), *map(str, variable.dims)]
-    if name not in known or variable[name].ndim > 1:
-        raise ReadError(f"where names {name}, which the variable lacks. {suggest(name, known)}")
-    return axis_labels(variable[name])
-
-
-def _chosen(variable: Any, options: Options, log: ReadLog) -> Any:
-    """Take the level, member or station that `where` names."""
-    for name, wanted in options.where.items():
-        found = _labels(variable, name)
-        if found.dtype.kind in "fiu" and not isinstance(wanted, str):
-            hits = _nearest(found.astype(float), wanted)
-        else:
-            hits = found.astype(str) == (wanted if isinstance(wanted, str) else as_yaml(wanted))
-        if not hits.any():
-            raise ReadError(
-                f"{name} is never {as_yaml(wanted)}. Under where, choose from "
-                f"{short_list(map(as_yaml, found.tolist()))}."
-            )
-        variable = variable.isel(dict.fromkeys(variable[name].dims, int(np.argmax(hits))))
-        log.notes.append(f"The values are those at {name} = {as_yaml(wanted)}.")
-    return variable
-
-
-def _nearest(labels: Floats, wanted: float) -> Flags:
-    """Mark the label that is meant. A depth like 5.02159 may be rounded, but no whole number."""
-    away = np.abs(labels - wanted)
-    close = away <= np.where(labels % 1 == 0, 0.0, 1e-4 * abs(wanted) + 1e-8)
-    return close & (away == away.min(where=close, initial=np.inf))
-
-
-def _as_numbers(attribute: Any) -> Any:
-    """Read numbers that an attribute holds as text, like "0, 500"."""
-    if not isinstance(attribute, str):
-        return attribute
-    found = re.findall(r"[-+]?\d*\.?\d+\.?(?:[eE][-+]?\d+)?", attribute)
-    return np.array([int(each) if each.lstrip("-+").isdigit() else float(each) for each in found])
-
-
-def _valid_range(variable: Any, options: Options) -> tuple[float, float, float, float]:
-    """Return the least and greatest valid value, the default fill, and the error of unpacking.
-
-    xarray masks only _FillValue and missing_value. The conventions give the range in packed units,
-    but some files give it unpacked, which shows in its type. netCDF4's own masking drops every
-    value of those, and ignores a range in text or in double precision over single.
-    """
-    import netCDF4
-
-    declared = {} if options.missing == () else variable.attrs
-    attributes = {k: _as_numbers(v) for k, v in declared.items() if k.startswith("valid_")}
-    encoding = variable.encoding
-    stored = np.dtype(encoding.get("dtype", variable.dtype))
-    unsigned = str(encoding.get("_Unsigned")).lower() == "true"
-    scale, offset = float(encoding.get("scale_factor", 1)), float(encoding.get("add_offset", 0))
-
-    def unpacked(number: Any, default: float) -> float:
-        number = np.asarray(number).ravel()
-        if number.size != 1 or number.dtype.kind not in "fiu":
-            return default * np.sign(scale)
-        if stored.kind in "iu" and number.dtype.kind == "f":
-            return float(number[0])
-        wrap = 256**stored.itemsize if unsigned and number[0] < 0 else 0
-        packed = number.astype(stored) if stored.kind == "f" else number
-        return (float(packed[0]) + wrap) * scale + offset
-
-    ends: Any = np.ravel(attributes.get("valid_range", ()))
-    if len(ends) != 2:
-        ends = (attributes.get("valid_min"), attributes.get("valid_max"))
-    low, high = sorted(map(unpacked, ends, (-np.inf, np.inf)))
-    fill = np.nan
-    if stored.kind in "iu" and "_FillValue" not in encoding and not unsigned:
-        fill = float(netCDF4.default_fillvals[stored.str[1:]]) * scale + offset
-    return low, high, fill, abs(scale) / 2 if stored.kind in "iu" else 0.0
-
-
-def _mean(variable: Any, weights: Any, along: str, options: Options, log: ReadLog) -> Floats:
-    """Average over the cells that have a value, a block of times at once."""
-    count = variable.sizes[along]
-    flat = np.ones(1) if weights is None else weights.values.ravel()
-    order = (along, *(() if weights is None else weights.dims))
-    sums, covered = np.empty(count), np.empty(count)
-    step = max(1, _BLOCK // len(flat))
-    # Once averaged, a mark can no longer be told. One cell's are left to the reading of the rows.
-    given = [each for each in options.missing or () if not isinstance(each, str) and len(flat) > 1]
-    check_marks = len(flat) > 1 and options.missing != ()
-    (low, high, fill, slack), invalid = _valid_range(variable, options), 0
-    for start in range(0, count, step):
-        rows = slice(start, start + step)
-        block = variable.isel({along: rows}).load().transpose(*order).values
-        block = block.reshape(len(block), -1).astype(float)
-        known = np.abs(block) < _DEFAULT_FILL
-        valid = (block >= low - slack) & (block <= high + slack)
-        invalid += int(np.count_nonzero(known & ~valid & (flat > 0)))
-        known &= valid & ~(np.abs(block - fill) <= slack)
-        if given:
-            known &= ~missing.matching(block.ravel(), given).reshape(block.shape)
-        covered[rows] = known @ flat
-        sums[rows] = np.where(known, block, 0.0) @ flat
-        if check_marks and (mark := missing.undeclared_mark(block[known])) is not None:
-            marks = [*(options.missing or ()), missing.shortest(mark)]
-            raise ReadError(
-                f"The grid holds {as_yaml(marks[-1])}, which looks like a mark for a missing value "
-                f"that the file does not declare. Set {setting('missing', marks)}, or "
-                f"{setting('missing', [])} if it is real."
-            )
-    if invalid:
-        (log.notes if len(flat) > 1 else log.warnings).append(
-            f"{invalid:,} of the values lie outside the range that the file calls valid "
-            f"({low:.6g} to {high:.6g}), and count as missing. missing: [] keeps them."
-        )
-    if np.any((covered > 0) & (covered < 0.5 * covered.max())):
-        log.warnings.append(
-            "At some times less than half of the area has values, so the mean is of another region."
-        )
-    return sums / np.where(covered > 0, covered, np.nan)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import uuid
 from typing import Any
 
 import numpy as np
@@ -95,6 +96,9 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
     kind, types = column.type, pa.types
     if (periods := _periods(column, field)) is not None:
         return periods
+    if isinstance(kind, pa.BaseExtensionType):
+        stored = pa.chunked_array([chunk.storage for chunk in column.chunks], kind.storage_type)
+        return _cells(stored, field, log)
     if types.is_timestamp(kind) or types.is_date(kind):
         zoned = getattr(kind, "tz", None)
         times, log.zoned = in_calendar(column), log.zoned or bool(zoned)
@@ -109,12 +113,22 @@ def _cells(column: Any, field: Any, log: ReadLog) -> Cells:
         return column.to_numpy() / np.timedelta64(1, "s")
     if types.is_nested(kind) or not len(column):
         return np.full(len(column), np.nan)
-    parts = []
+    parts, as_stored = [], types.is_dictionary(kind) or "binary" in str(kind)
     for chunk in column.chunks:
-        coded = chunk if types.is_dictionary(kind) else chunk.cast(pa.string()).dictionary_encode()
-        words = text_cells([str(x).strip()[:200] for x in coded.dictionary.to_pylist()] + [""])
+        coded = (chunk if as_stored else chunk.cast(pa.string())).dictionary_encode()
+        words = text_cells([*map(_text, coded.dictionary.to_pylist()), ""])
         parts.append(words[coded.indices.cast(pa.int64()).fill_null(-1).to_numpy()])
     return np.concatenate(parts)
+
+
+def _text(cell: Any) -> str:
+    """Write a cell as text. Bytes that are none become a UUID, or hexadecimal digits."""
+    if isinstance(cell, bytes):
+        text = cell[:200].decode(errors="replace")
+        if not text.isprintable() or "\ufffd" in text:
+            text = str(uuid.UUID(bytes=cell)) if len(cell) == 16 else f"0x{cell[:99].hex()}"
+        return text.strip()
+    return str(cell).strip()[:200]
 
 
 def in_calendar(column: Any) -> Cells:

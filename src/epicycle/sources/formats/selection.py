@@ -69,11 +69,16 @@ def choose_table(tables: Sequence[Table], wanted: int | str | None, log: ReadLog
         if len(table) > min(2, len(longest) - 1)
         and (len(table) > len(longest) / 5 or table.kinds == longest.kinds)
     ]
-    if len(numbers) == 1:
+    # But a few rows like the series' own may be a part of it.
+    alike = [
+        k
+        for k, table in enumerate(tables, 1)
+        if table.kinds == longest.kinds
+        and (len(table) > 1 or not (any(table.names) and any(longest.names)))
+    ]
+    if len(numbers := sorted({*numbers, *alike})) == 1:
         log.keys["table"] = numbers[0]
-        others = [each for each in tables if each is not longest and each.kinds == longest.kinds]
-        alike = any(len(t) > 1 or not (any(t.names) and any(longest.names)) for t in others)
-        (log.warnings if alike else log.notes).append(
+        log.notes.append(
             f"Of the file's {len(tables)} tables the longest was read, from "
             f"{longest.counted} {longest.lines[0]}. table chooses another."
         )
