@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Floats, Ints
 from epicycle.sources.formats.field import Field
@@ -24,7 +25,7 @@ LEAST_AREA = 0.2
 class _Coverage:
     """Which cells have a value at each time, at one bit each, so that no value need be kept."""
 
-    blocks: list[tuple[slice, Ints]]
+    blocks: list[tuple[slice, NDArray[np.uint8]]]
     weights: Floats
 
     def __iter__(self) -> Iterator[tuple[slice, Floats]]:
@@ -50,7 +51,7 @@ def area_mean(field: Field, months: Ints, log: ReadLog) -> Floats:
         known = ~np.isnan(values)
         sums[rows], areas[rows] = np.where(known, values, 0.0) @ weights, known @ weights
         blocks.append((rows, np.packbits(known, axis=1)))
-    means = sums / np.where(areas > 0, areas, np.nan)
+    means: Floats = sums / np.where(areas > 0, areas, np.nan)
     if _one_mask(blocks):
         return means
 
@@ -81,7 +82,7 @@ def area_mean(field: Field, months: Ints, log: ReadLog) -> Floats:
     return np.where(used, means, np.nan)
 
 
-def _one_mask(blocks: list[tuple[slice, Ints]]) -> bool:
+def _one_mask(blocks: list[tuple[slice, NDArray[np.uint8]]]) -> bool:
     """Whether every time that has values has them in the same cells."""
     ever = np.bitwise_or.reduce([np.bitwise_or.reduce(bits) for _, bits in blocks])
     return all(np.all(bits[bits.any(axis=1)] == ever) for _, bits in blocks)

@@ -54,12 +54,12 @@ class Field:
             values = block.values.reshape(len(block), -1).astype(float)
             known = (np.abs(values) < _DEFAULT_FILL) & ~(np.abs(values - fill) <= slack) & inside
             valid = (values >= low - slack) & (values <= high + slack)
-            invalid += np.count_nonzero(known & ~valid)
+            invalid += int(np.count_nonzero(known & ~valid))
             known &= valid
             for name in self.flags if marks != () else ():
                 flags = block[name].variable.set_dims(block.sizes).transpose(*order)
                 failed = _failed(flags).reshape(known.shape)
-                flagged += np.count_nonzero(known & failed)
+                flagged += int(np.count_nonzero(known & failed))
                 known &= ~failed
             # Once averaged, a mark cannot be told. One cell's are left to the reading of the rows.
             if len(inside) > 1 and marks != ():
