@@ -185,6 +185,17 @@ CASES = {
         {"format": "cpc_nino"},
         ("cpc_nino", "relative Niño 3.4 SST anomaly", "2000-12", 0, [-1.58, -0.5]),
     ),
+    "pdo": (
+        f" ERSST PDO Index:\nYear {MONTHS}\n2001 {ROW}\n2002 -1.30{' 99.99' * 11}\n",
+        {},
+        ("ncei_pdo", "PDO", "2001-01", 0, [*YEAR, -1.3]),
+    ),
+    "ap, without the day that has only begun": (
+        GFZ,
+        {"value": "Ap"},
+        ("gfz", "Ap", "2001-01-01", 0, [11, 12, 13]),
+    ),
+    "f10.7": (GFZ, {"value": "F10.7obs"}, ("gfz", "F10.7", "2001-01-01", 0, [150.5, NAN, 152.5])),
     "psmsl, annual": (
         " 2001;  6970;N;000\n 2002;-99999;N;000\n 2003;  6868;Y;000\n",
         {},

@@ -165,6 +165,15 @@ sources:
     citation: >-
       NOAA Physical Sciences Laboratory. Pacific Meridional Mode index, after Chiang and Vimont
       (2004). https://psl.noaa.gov/data/timeseries/month/.
+  noaa:pdo:
+    title: Pacific Decadal Oscillation index, from ERSST version 5
+    url: https://www.ncei.noaa.gov/pub/data/cmb/ersst/v5/index/ersst.v5.pdo.dat
+    load: {format: ncei_pdo}
+    provider: NOAA National Centers for Environmental Information
+    terms: US public domain
+    citation: >-
+      NOAA National Centers for Environmental Information. Pacific Decadal Oscillation index.
+      https://www.ncei.noaa.gov/pub/data/cmb/ersst/v5/index/.
   noaa:qbo:
     title: Quasi-biennial oscillation, the zonal mean wind over the equator at 30 hPa
     url: https://psl.noaa.gov/data/correlation/qbo.data
@@ -185,6 +194,26 @@ sources:
     citation: >-
       Lan, X. (NOAA Global Monitoring Laboratory) and Keeling, R. (Scripps Institution of
       Oceanography). Trends in atmospheric carbon dioxide. https://gml.noaa.gov/ccgg/trends/.
+  gfz:ap:
+    title: Daily planetary geomagnetic index Ap, since 1932
+    url: https://kp.gfz.de/app/files/Kp_ap_Ap_SN_F107_since_1932.txt
+    load: {format: gfz, value: Ap}
+    provider: GFZ Helmholtz Centre for Geosciences
+    terms: CC BY 4.0, but CC BY-NC 4.0 for the sunspot numbers in the same file
+    citation: >-
+      Matzka, J., Stolle, C., Yamazaki, Y., Bronkalla, O. and Morschhauser, A. (2021). The
+      geomagnetic Kp index and derived indices of geomagnetic activity. Space Weather 19,
+      e2020SW002641.
+  gfz:f107:
+    title: Daily observed solar radio flux at 10.7 cm (F10.7)
+    url: https://kp.gfz.de/app/files/Kp_ap_Ap_SN_F107_since_1932.txt
+    load: {format: gfz, value: F10.7obs}
+    unit: sfu
+    provider: Dominion Radio Astrophysical Observatory and Natural Resources Canada, through GFZ
+    terms: CC BY 4.0, but CC BY-NC 4.0 for the sunspot numbers in the same file
+    citation: >-
+      Tapping, K. F. (2013). The 10.7 cm solar radio flux (F10.7). Space Weather 11, 394-406.
+      doi:10.1002/swe.20064.
   nasa:gistemp:
     title: Global land and ocean temperature anomaly (GISTEMP v4)
     url: https://data.giss.nasa.gov/gistemp/tabledata_v4/GLB.Ts+dSST.csv

@@ -287,7 +287,7 @@ def test_a_workspace_adds_sources_and_a_mirror(tmp_path):
     own = resolve.fetch(Request("lab:catch"), base, tmp_path)
     assert (own.data, own.defaults, own.credit.terms) == (DATA, {"value": 2, "unit": "t"}, "Ours")
     assert resolve.fetch(Request("noaa:oni"), base, tmp_path).data == ONI
-    assert len(catalogue(base)) == 21
+    assert len(catalogue(base)) == 24
 
 
 @pytest.mark.parametrize(

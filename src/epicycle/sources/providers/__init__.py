@@ -18,9 +18,11 @@ PROVIDERS: dict[str, Callable[[Table], Layout | None]] = {
     "cpc_soi": indices.cpc_soi,
     "cpc_heat": indices.cpc_heat,
     "pmel_wwv": indices.pmel_wwv,
+    "ncei_pdo": indices.ncei_pdo,
     "ghcn": observations.ghcn,
     "gistemp": observations.gistemp,
     "swpc": observations.swpc,
+    "gfz": observations.gfz,
     "bom_soi": indices.bom_soi,
     "psmsl": observations.psmsl,
 }
