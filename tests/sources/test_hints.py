@@ -107,7 +107,7 @@ CASES = {
     "limits": (flows("<2.5", ">12"), {}, [12]),
     "limits in the next column": ("year,sign,v\n2001,<,1\n2002,,2\n2003,,3\n", {}, [2]),
     "a number in the notes": (f"# Missing: 3\n{YEARS}", {}, [2, 3]),
-    "quality flags": ("year,v,v_qc\n2001,1.5,1\n2002,9.5,4\n2003,2.5,1\n", {}, [2, 3]),
+    "quality flags": ("year,v,v_flg\n2001,1.5,1\n2002,9.5,4\n2003,2.5,1\n", {}, [2, 3]),
     "a position that is a heading": ("year,3,x\n2001,1,2\n2002,4,\n", {"value": 3}, [2, 1]),
     "a lone last year": (flows().replace("2001;", "2031;"), {}, [11, 12]),
     "two columns of dates": (

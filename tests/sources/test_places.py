@@ -243,3 +243,20 @@ def test_headings_in_two_rows(load):
 def test_headings_with_a_remark_after_them(load):
     text = "year, month, index. Missing value = 7\n2001 1 1.5\n2001 2 7\n2001 3 2.5\n"
     assert load(text, value="index").results["n_missing"] == 1
+
+
+def test_the_name_in_value_finds_its_row_of_headings(load):
+    text = "# when;cod;hake\n# in;tonnes;tonnes\n# see the notes\n2001;1;2\n2002;3;4\n"
+    series = load(text, value="hake").value
+    assert (series.name, series.values.tolist()) == ("hake", [2, 4])
+
+
+def test_a_span_of_dates_is_dated_by_its_start(load):
+    rows = (f"2020-0{k}-01T00:00:00.0/2020-0{k + 1}-01T00:00:00.0;{k}.5\n" for k in (1, 2, 3))
+    assert load("".join(rows)).results["end"] == "2020-03"
+
+
+def test_a_date_in_the_notes_is_no_first_row(load):
+    notes = "A cave.\n30 July 2005\nSome words.\nMore words.\nYet more words.\nAgeBP  core  d18O\n"
+    output = load(f"{notes}65  12  -7.5\n68  13  -7.4\n70  14  -7.3\n", value="d18O")
+    assert (output.results["n"], output.value.axis.ages) == (3, True)

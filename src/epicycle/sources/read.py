@@ -190,7 +190,8 @@ def _read(parsed: _Parsed, options: Options) -> Reading:
     layout, log = parsed.layout, ReadLog()
     log.add(parsed.log)
     log.warnings.extend(layout.warnings)
-    table = groups.choose_rows(layout.table, options.where if parsed.kind != "netcdf" else {}, log)
+    table = columns.headed_as_asked(layout.table, options.value)
+    table = groups.choose_rows(table, options.where if parsed.kind != "netcdf" else {}, log)
     wanted = layout.value if options.value is None else options.value
     may_be_wide = options.format == "wide" or (wanted is None and options.format != "long")
     if melted := may_be_wide and wide.melt_wide(table, options, log):

@@ -81,6 +81,7 @@ def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header 
         clause = ":" in "".join(cells[:1]) or any(map(_CLAUSE.match, cells[1:]))
         spread = len(re.split(r"\s{2,}|\t", text.strip())) == pattern.width  # Unlike a sentence.
         timed = any(map(headings.role, cells[: None if spread else 1 if pattern.by_blanks else 3]))
+        timed = timed or (not pattern.by_blanks and len(cells) == pattern.width > 3)
         fits = timed and not clause and pattern.width <= len(cells) <= pattern.width + 2
         return (Row(row.line, cells, text), cells) if fits else None
     timed = any(map(headings.role, cells[: pattern.key + 2]))

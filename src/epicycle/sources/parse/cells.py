@@ -74,6 +74,7 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? |[a-z-]{5,13}, )?"
 _PATTERNS = tuple(
     # An hour alone counts only after T or before am or pm: "2001-01-01 12" is a date and a value.
     rf"{_WEEKDAY}{date}(?:(?:t|[ ,_]+(?=00?[:h]|00? ?[ap])| (?=000000)|:(?=00:)){_CLOCK}{_ZONE}|z)?"
+    r"(?:(?:/| - | to )0000-00-00[t 0:.z]*)?"  # A span is dated by its start.
     for date in _DATES
 )
 _CLOCK_ALONE = re.compile(rf"(?=00?[:h]00|0000 ?(?:utc|gmt|z)$){_CLOCK}{_ZONE}")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
-from epicycle.sources.errors import Ambiguity, ReadError, setting, short_list
-from epicycle.sources.options import Options, ReadLog
+from epicycle.sources.errors import Ambiguity, ReadError, printable, setting, short_list
+from epicycle.sources.options import Column, Options, ReadLog
 from epicycle.sources.parse import headings, numeric_times
 from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import Roles, Table, sample_cells
@@ -36,6 +37,25 @@ def choose_columns(
     log.keys["time"] = references if len(references) > 1 else references[0]
     log.keys["value"] = table.reference(value)
     return parts, value
+
+
+def headed_as_asked(table: Table, wanted: Column | None) -> Table:
+    """Take other headings from the lines above, if those have the name that the table's lack."""
+    if not isinstance(wanted, str):
+        return table
+
+    def has(names: Iterable[str]) -> bool:
+        plain = (x for name in names for x in (name, headings.name_and_unit(name)[0]))
+        return headings.normalize(wanted) in map(headings.normalize, plain)
+
+    if has((*table.names, *table.aliases)):
+        return table
+    for line in reversed(table.above):
+        for separator in (r"\t", ";", ",", r"\|", r"\s{2,}", r"\s+"):
+            names = [name.strip(' "') for name in re.split(separator, line.strip(" #%!/"))]
+            if len(names) == table.width and has(names):
+                return table.renamed(list(map(printable, names)))
+    return table
 
 
 def refuse_ambiguous_positions(table: Table, options: Options) -> None:

@@ -30,7 +30,6 @@ _NO_FIGURE = {"...", "..", "…", "m", "o", "l", "q"}
 _FAILED_CHECK = re.compile(r"[a-z]?,[dgiklmnorstwxz],[^,].*")
 """GHCN's three flags in one cell. The second is set where the value failed a quality check."""
 _LIMIT = re.compile(r"[<>≤≥]\D{0,5}")
-_QUALITY = re.compile(r".*(qc|qartod|quality).*")
 _BAD_CODES = {"3", "4", "9"}
 """Suspect, bad and missing in the quality flags of QARTOD and Argo, where 1 is good."""
 _MAX_COLUMNS = 60
@@ -164,7 +163,7 @@ def _without_limits(
 def _refuse_bad_codes(table: Table, k: int, values: Floats, options: Options) -> None:
     """Refuse quality flags that by the usual scale are bad, where the file gives no scale."""
     labels, codes = table.factor(k)
-    if not _QUALITY.fullmatch(table.names[k].lower()) or np.isnan(values).all():
+    if not headings.flags(table.names[k]) or np.isnan(values).all():
         return
     counts = np.bincount(codes[~np.isnan(values)])
     bad = [labels[code] for code in np.flatnonzero(counts) if labels[code] in _BAD_CODES]

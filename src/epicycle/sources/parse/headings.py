@@ -65,7 +65,7 @@ _TOTAL = re.compile(
     r"promedio|media|moyenne|mittel|gesamt|soma|ann?u[ae]l|ann\b)"
 )
 _FLAG = re.compile(
-    r"(.*[ _.-])?([mqs]?flags?|qc|quality|status|provisional|definitive|attributes)([ _.-].*)?|q_.+"
+    r"(.*[ _.-])?([mqs]?flags?|flg|qa|qc|qaqc|qf|qartod|quality|status|provisional|definitive|attributes)([ _.-].*)?|q_.+"
 )
 
 
@@ -96,6 +96,7 @@ def role(heading: str) -> str | None:
     word = "".join(words)
     if len(words) == 2 and words[1] in ("nu", "no", "nr", "num", "number"):  # As in month_nu.
         word = words[0]
+    word = re.sub(r"^(age|year|yr)(bp|b2k|ad|ce)$", r"\1", word)
     if word in _BY_WORD:
         return _BY_WORD[word]
     if _OF_TIME & set(words[1:]):
