@@ -29,9 +29,10 @@ def test_the_nile_fell_in_1899_and_its_forecast_keeps_the_lower_level(tmp_path):
     assert changes[["time", "kind"]].values.tolist() == [[1899, "shift"]]
     assert changes["size"][0] == pytest.approx(849.972 - 1097.75, abs=0.01)
     assert changes["false_alarm"][0] < 0.001
-    assert bundle.results["change_points"] == pytest.approx(
-        {"shape": "shifts", "n_shifts": 1, "n_bends": 0, "level": 849.972, "slope": 0}, abs=0.01
-    )
+    expected = {"shape": "shifts", "n_shifts": 1, "n_bends": 0, "level": 849.972, "slope": 0}
+    expected |= {"change": 849.972 - 1097.75, "swings": False}
+    results = bundle.results["change_points"]
+    assert {name: results[name] for name in expected} == pytest.approx(expected, abs=0.01)
     assert bundle.table("forecast", "forecast")["forecast"][0] == pytest.approx(849.972, abs=0.01)
     page = bundle.report.read_text(encoding="utf-8")
     assert page.count("in 1899, from 1098 to 850") == 2  # In the summary, and in its section.
@@ -103,12 +104,15 @@ def test_a_bent_line_is_worded_from_the_present():
     values = 0.5 * np.maximum(T - 60, 0) + noise() / 100
     finding = run(make_series(1900 + T, values, time_unit="year", unit="mm")).findings[0]
     assert "has risen by 0.4998" in finding
-    assert "mm per year since about 1960, and is 20 mm higher than in 1901. Earlier" in finding
+    assert "per year since about 1960. It went from 0 mm in 1901 to 20 mm in 2000" in finding
 
 
-def test_a_slope_of_logarithms_is_also_a_percentage():
+def test_a_slope_of_logarithms_is_a_percentage_between_levels_in_the_files_unit():
     series = monthly(1.1 ** (T / 12) * np.exp(noise() / 100))
-    assert ", or 10% per year" in run(Transform(method="log").run(series).value).findings[0]
+    output = run(Transform(method="log").run(series).value)
+    assert "rises by 10% per year" in output.findings[0]
+    assert "from 1.01 in 2000-01 to 2.22 in 2008-04" in output.findings[0]
+    assert output.results["change"] == pytest.approx(1.2, abs=0.01)
 
 
 def test_a_forecast_gets_the_error_of_the_last_mean():
@@ -130,3 +134,65 @@ def test_ages_are_worded_in_real_time():
 def test_a_short_series_is_refused():
     with pytest.raises(AnalysisError, match="at least 8 values"):
         run(numbered(noise(7)))
+
+
+@pytest.mark.parametrize(
+    ("n", "cuts"),
+    [
+        (60, [9, 27, 36, 50]),
+        (100, [8, 23, 31, 47, 55, 72, 80, 91]),
+        (700, [61, 150, 333, 402, 590, 655]),
+    ],
+)
+def test_many_shifts_are_found_together(n, cuts):
+    y = noise(n) + 4 * (np.searchsorted(cuts, np.arange(n), "right") % 2)
+    assert run(numbered(y)).tables["changes"]["time"] - 1 == pytest.approx(cuts, abs=1)
+
+
+@pytest.mark.parametrize("cut", [5, 994])
+def test_a_shift_within_one_block_of_an_end_is_found(cut):
+    t = np.arange(1000)
+    output = run(monthly(8 * np.cos(2 * np.pi * t / 12) + t / 200 + 5 * (t >= cut) + noise(1000)))
+    changes = output.tables["changes"]
+    assert changes["time"].astype("datetime64[M]") == [np.datetime64("2000-01") + cut]
+    assert changes["size"] == pytest.approx([5], abs=2.5 * changes["std_error"][0])
+    assert output.results["change"] == pytest.approx(10, abs=1)
+
+
+def test_a_rise_and_a_collapse_is_no_flat_line():
+    catch = np.where(T < 41, T * 17 / 40, 3) * np.exp(noise() / 10)
+    output = run(make_series(1900 + T, catch, time_unit="year"))
+    assert output.tables["series"]["level"][[0, 39, 40]] == pytest.approx([0.4, 17, 3], abs=1)
+    assert "by 1940, dropped to 3" in output.findings[0]
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize(
+    "cycle",
+    [
+        np.exp(1.5 * np.cos(2 * np.pi * (T + 3 * np.sin(T / 14)) / 10)) * 3,
+        6 * (T / 17 % 1),
+        5.0 * (T % 14 < 7),
+    ],
+    ids=["prey", "sawtooth", "square"],
+)
+def test_a_cycle_of_any_form_is_no_shift(cycle, seed):
+    assert run(numbered(cycle + noise(seed=seed) / 2)).results["n_shifts"] == 0
+
+
+def test_a_significant_change_has_an_interval_that_excludes_zero():
+    found = 0
+    for seed in range(12):
+        steps = np.random.default_rng(seed).standard_t(2, 60)
+        changes = run(numbered(np.cumsum(steps) + 12 * (T[:60] > 30))).tables["changes"]
+        assert np.all(np.abs(changes["size"]) > 2 * changes["std_error"])
+        found += len(changes["size"])
+    assert found >= 4
+
+
+def test_a_wandering_level_is_given_from_start_to_end():
+    y = np.cumsum(noise(seed=1))
+    output = run(make_series(1900 + T, y, time_unit="year"))
+    assert output.results["change"] == pytest.approx(y[-10:].mean() - y[:10].mean())
+    assert output.results["swings"]
+    assert f"{y[-10:].mean():.2f} from 1991 to 2000" in output.findings[0]

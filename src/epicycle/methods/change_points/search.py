@@ -1,170 +1,183 @@
-"""The search for the terms of a level: a slope, shifts or bends, beside any steady sinusoids.
+"""The search for the terms of a level: a slope, shifts and bends, beside any steady sinusoids.
 
-Terms are added one at a time, each at the price of its critical value, along three paths: without
-changes, with shifts, and with bends. Sinusoids compete on every path, so that a cycle is neither
-taken for a run of changes nor hides one.
+Terms are added one at a time, each at the price of its critical value. That alone would miss many
+shifts: until the last is in, they look like autocorrelated noise. So the search also starts from
+the best partitions of the record. Sinusoids compete throughout, so that a cycle is neither taken
+for a run of changes nor hides one.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
-from typing import Literal
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats, Ints
-from epicycle.methods.change_points.blocks import Blocks, winsorized
-from epicycle.methods.change_points.noise import RANDOM_WALK, Regression, gain, noises_for, regress
+from epicycle.methods.change_points.design import (
+    SHORTEST,
+    Candidate,
+    Change,
+    Design,
+    Kind,
+    Terms,
+    tail,
+)
+from epicycle.methods.change_points.noise import Regression, gain
+from epicycle.methods.change_points.placing import best_change, partitions, relocated, sharpened
 
-Kind = Literal["shift", "bend"]
-MAX_CHANGES = 5
 MAX_SINUSOIDS = 6
 MIN_CYCLES = 1.9
 """A sinusoid must repeat about twice in the record; a slower one is part of the level."""
 _MARGIN = 2.0
+"""Akaike's price of a parameter."""
+_PROMISING = 6.0
+"""A model that trails by more than this seldom catches up once it is refined."""
+_IN_A_SET = 3.0
+"""What each shift after the second gets back of the 6, or -2 log 0.05, that it paid for alpha."""
+_KINDS: tuple[Kind, ...] = ("shift", "bend")
 _FAST_CYCLES = 6
 """A sinusoid that repeats more often than this cannot stand in for a few changes."""
-
-
-@dataclass(frozen=True)
-class Terms:
-    """What a model holds beside its constant."""
-
-    sloped: bool = False
-    kind: Kind = "shift"
-    rows: tuple[int, ...] = ()
-    """The first row after each shift, or the row at each bend."""
-    frequencies: tuple[float, ...] = ()
-    """Of the sinusoids, in cycles over the record."""
-
-
-@dataclass(frozen=True, eq=False)
-class Candidate:
-    terms: Terms
-    regression: Regression
-    score: float = 0.0
-    """The gains in deviance that led here, less their critical values."""
-    rivals: tuple[int, ...] = ()
-    """The rows of shifts that fit better than this line, but not significantly so."""
+_IRREGULAR = 0.25
+"""The lengths of a cycle's repeats vary by less than this share. Those of ice ages vary by 0.2."""
 
 
 class Search:
-    """Fits models of the level to the block means of one standardised series."""
+    """Chooses the terms of one design."""
 
-    def __init__(self, blocks: Blocks, alpha: float) -> None:
-        self.blocks, self.alpha, self.noises = blocks, alpha, noises_for(blocks)
-        m, self.y = len(blocks), winsorized(blocks.means(blocks.y))
-        self._places = {"shift": blocks.starts, "bend": blocks.starts + blocks.counts // 2}
-        self._spacing = {"shift": 3, "bend": max(4, m // 10)}
-        # A step sums the columns from its block on, and a hinge sums the later steps.
-        steps = np.cumsum(self.noises.whiteners[..., ::-1], axis=2)[..., ::-1].copy()
-        hinges = np.zeros_like(steps)
-        np.cumsum((steps[..., 1:] * np.diff(blocks.times))[..., ::-1], 2, out=hinges[..., -2::-1])
-        self._candidates = {"shift": steps, "bend": hinges}
-        self._norms = {k: np.einsum("gij,gij->gj", c, c) for k, c in self._candidates.items()}
-        self._frequencies = np.arange(2, m / 2, 0.25)
-        self._grid = self._sinusoids(self._frequencies)
+    def __init__(self, design: Design, alpha: float) -> None:
+        self.design, self.alpha, self.m = design, alpha, len(design.blocks)
+        self._frequencies = np.arange(2, self.m / 2, 0.25)
+        self._grid = design.sinusoids(self._frequencies)
         # A slope gets half of `alpha`, since the changes raise false alarms too.
         self._slope_price = float(scipy.special.chdtri(1, alpha / 2))
         # About the 10% point of the highest peak in white noise, whatever `alpha` is.
-        self._sinusoid_price = 2 * math.log(m) + 5
+        self._sinusoid_price = 2 * math.log(self.m) + 5
 
-    def best(self, kinds: Sequence[Kind] = ("shift", "bend")) -> Candidate:
+    def best(self, *, shifts: bool = True) -> Candidate:
         """Return the model of highest score in which every change is significant."""
-        start = self.fit(Terms())
+        start = self.design.fit(Terms())
         plain = self._path(start, None)
         fast = tuple(f for f in plain.terms.frequencies if f > _FAST_CYCLES)
         for count in range(len(fast)):
             start = self._extend(start, Terms(frequencies=fast[: count + 1]), self._sinusoid_price)
-        best = plain
-        for kind in kinds:
-            found = self._path(self._with_slope(start) if kind == "bend" else start, kind)
-            if (fit := self._pruned(found)).terms.rows:
-                # A shift is the stronger claim, so it must beat as many bends by a margin.
-                margin = _MARGIN * (len(fit.terms.rows) <= len(best.terms.rows))
-                if fit.score > max(plain.score, best.score - margin):
-                    best = fit
-            elif kind == "shift" and plain.terms.sloped and found.score > plain.score:
-                best = replace(best, rivals=tuple(sorted(found.terms.rows)))
-        return best
+        sloped = self._with_slope(start)
+        best, bent = plain, self._pruned(self._path(sloped, "bend"))
+        if _says_more(bent, plain) and self._merit(bent) > plain.score:
+            best = bent
+        if not shifts:
+            return best
+        stepped = self._path(start, "shift")
+        if best is plain and plain.terms.sloped and stepped.score > plain.score:
+            best = replace(plain, rivals=tuple(stepped.terms.rows("shift")))
+        for fit in (stepped, *self._partitions(start, sloped)):
+            # A shift is the stronger claim, so it must beat bends by a margin.
+            bar = self._merit(best) + _MARGIN * bool(best.terms.rows("bend"))
+            if fit.terms.changes and self._merit(fit) > bar - _PROMISING:
+                found = self._finished(fit if fit is stepped else self._path(fit, "shift"))
+                if _says_more(found, plain) and self._merit(found) > bar:
+                    best = found
+        return plain if self._recurs(best.terms) else best
 
-    def exclude_white_added(self) -> None:
-        """From now on, leave out the noises that are red noise plus white noise."""
-        offsets = np.where(self.noises.white_added, np.inf, self.noises.offsets)
-        self.noises = replace(self.noises, offsets=offsets)
+    def _merit(self, fit: Candidate) -> float:
+        """Return the score, with the changes priced as one set.
 
-    def fit(self, terms: Terms) -> Candidate:
-        whitened = self.noises.whiteners @ np.column_stack([self.columns(terms), self.y])
-        return Candidate(terms, regress(self.noises, whitened))
-
-    def columns(self, terms: Terms) -> Floats:
-        """Return the design: constant, slope, changes, then the sinusoids' cosines and sines."""
-        blocks = self.blocks
-        change = blocks.step if terms.kind == "shift" else blocks.hinge
-        level = [np.ones(len(blocks)), *[blocks.times] * terms.sloped, *map(change, terms.rows)]
-        return np.column_stack([*level, self._sinusoids(np.array(terms.frequencies))])
-
-    def false_alarms(self, fit: Candidate) -> list[float]:
-        """Return the chance that noise gives so strong a change anywhere, given the other terms.
-
-        A line looks much like a shift, so a shift must also beat a slope in its place.
+        Each shift was charged for a search of its own, but the k! orders of k shifts are one model,
+        which can raise only one false alarm. Before a bend, the slope is no claim of its own.
         """
-        chances = []
-        for index in range(len(fit.terms.rows)):
-            smaller = self.fit(_without(fit.terms, index))
-            nulls = smaller, self.fit(replace(smaller.terms, sloped=True))
-            statistic = min(gain(null.regression, fit.regression) for null in nulls)
-            chances.append(_tail(statistic, self._half_angles(smaller)))
-        return chances
+        count, bent = len(fit.terms.rows("shift")), bool(fit.terms.rows("bend"))
+        if not count:
+            return fit.score + (self._slope_price - _MARGIN) * bent
+        # Shifts on a slope can trace any curve, so each must pay in full.
+        refund = 2 * math.lgamma(count + 1) + _IN_A_SET * max(count - 2, 0)
+        return fit.score + refund * (not fit.terms.sloped)
 
-    def wanders(self, fit: Candidate) -> bool:
-        """Whether the noise that fits best is a random walk, with or without white noise."""
-        return bool(self.noises.timescales[fit.regression.noise] == RANDOM_WALK)
+    def _partitions(self, start: Candidate, sloped: Candidate) -> Iterator[Candidate]:
+        """Yield the best partition into flat regimes, regimes on one line, and separate lines."""
+        design, columns = self.design, self.design.columns(start.terms)
+        whitener = design.noises.whiteners[start.regression.noise]
+        y = design.y - columns @ np.linalg.lstsq(whitener @ columns, whitener @ design.y)[0]
+        flat, lines = (list(partitions(design.blocks, y, lines=each)) for each in (False, True))
+        prices = {kind: self._change_price(start, kind) for kind in _KINDS}
 
-    def slope_p_value(self, fit: Candidate) -> float:
-        flat, sloped = (self.fit(replace(fit.terms, sloped=each)) for each in (False, True))
-        return _tail(gain(flat.regression, sloped.regression), np.empty(0))
+        def cost(terms: Terms) -> float:
+            """Return the deviance in AR(1) noise, which is far quicker than the best noise."""
+            columns = design.columns(terms)
+            rest = design.y - columns @ np.linalg.lstsq(columns, design.y)[0]
+            rss, lagged = rest @ rest + 1e-6 * self.m, max(rest[1:] @ rest[:-1], 0)
+            return self.m * math.log(rss - lagged**2 / rss) + 2 * math.log(self.m) * terms.n_level
+
+        for base, cuts, count in (start, flat[1:], 1), (sloped, lines[1:], 1), (sloped, lines, 2):
+            models = (
+                base.terms.adding(*(Change(row, kind) for row in rows for kind in _KINDS[:count]))
+                for rows in cuts
+            )
+            terms = min(filter(self._allowed, models), key=cost, default=None)
+            if terms and cost(terms) < cost(base.terms) + _PROMISING:
+                price = sum(prices[kind] for _, kind in terms.changes)
+                if self._allowed(terms := sharpened(design, terms)):
+                    yield self._extend(base, terms, price)
+
+    def _finished(self, fit: Candidate) -> Candidate:
+        """Keep the significant shifts, and bend the regimes that rise or fall."""
+        fit = self._pruned(fit)
+        if not fit.terms.rows("shift"):
+            return fit
+        bent = self._pruned(self._path(fit if fit.terms.sloped else self._with_slope(fit), "bend"))
+        if bent.terms.rows("bend") and bent.score > fit.score:
+            return bent
+        if fit.terms.sloped and not fit.terms.rows("bend"):
+            flat = self._reduce(fit, replace(fit.terms, sloped=False), self._slope_price)
+            if flat.score > fit.score or self.design.slope_p_value(fit.terms) > self.alpha:
+                return self._pruned(flat)
+        return fit
+
+    def _recurs(self, terms: Terms) -> bool:
+        """Whether the level rises through its mean at regular intervals, and so is a cycle.
+
+        Regimes that alternate are often about equally long, so flat ones need more repeats.
+        """
+        if len(terms.changes) < 3:
+            return False
+        level = self.design.columns(terms)[:, : terms.n_level]
+        level = level @ self.design.estimates(terms).coefficients
+        times = self.design.blocks.times[1:][np.diff(1 * (level > level.mean())) > 0]
+        if len(times) < (3 if terms.sloped else 5):
+            return False
+        return bool(np.diff(times).std() < _IRREGULAR * np.diff(times).mean())
 
     def _pruned(self, fit: Candidate) -> Candidate:
         """Drop the least significant change until all are significant."""
-        while fit.terms.rows:
-            # A shift in a random walk rests on a single step, and real steps have heavy tails.
-            jump = fit.terms.kind == "shift" and self.wanders(fit)
-            if max(chances := self.false_alarms(fit)) <= self.alpha / (10 if jump else 1):
-                break
-            smaller = self.fit(_without(fit.terms, np.argmax(chances)))
-            lost = gain(smaller.regression, fit.regression) - self._change_price(smaller)
-            fit = replace(smaller, score=fit.score - lost)
+        while (chances := self.design.false_alarms(fit)).max(initial=0) > self.alpha:
+            change = fit.terms.changes[np.argmax(chances)]
+            fit = self._reduce(fit, fit.terms.without(change), 0.0)
+            fit = replace(fit, score=fit.score + self._change_price(fit, change.kind))
         return fit
 
     def _path(self, fit: Candidate, kind: Kind | None) -> Candidate:
         """Add the best term in turn. A pair of changes may pay where one alone does not."""
-        fit = best = replace(fit, terms=replace(fit.terms, kind=kind or "shift"))
-        patience = 2
+        best, patience = fit, 2
         while patience and (moves := list(self._moves(fit, kind, sinusoids=fit is best))):
             move = max(moves, key=lambda each: each.score)
             if move.score <= fit.score:
                 move = moves[0]
-                if len(move.terms.rows) == len(fit.terms.rows):
+                if len(move.terms.changes) == len(fit.terms.changes):
                     break
             fit = move
             best, patience = (fit, 2) if fit.score > best.score else (best, patience - 1)
-        if kind == "shift" and best.terms.sloped and best.terms.rows:
-            flat = self.fit(replace(best.terms, sloped=False))
-            spent = self._slope_price - gain(flat.regression, best.regression)
-            return replace(flat, score=best.score + spent) if spent > 0 else best
         return best
 
     def _moves(self, fit: Candidate, kind: Kind | None, *, sinusoids: bool) -> Iterator[Candidate]:
         terms = fit.terms
-        if fit.regression.basis.shape[2] + 1 > len(self.blocks) / 2:
+        if not self._allowed(terms, 1):
             return
-        if kind and len(terms.rows) < MAX_CHANGES and (row := self._best_row(fit)) is not None:
-            changed = self._relocated(replace(terms, rows=(*terms.rows, row)))
-            yield self._extend(fit, changed, self._change_price(fit))
+        if kind and (change := best_change(self.design, fit, kind)):
+            # Bends share their evidence, so the new one moves again once the others have.
+            again = terms.changes[-3:] + (change,) * (kind == "bend" and bool(terms.changes))
+            changed = relocated(self.design, terms.adding(change), again)
+            if self._allowed(changed):
+                yield self._extend(fit, changed, self._change_price(fit, kind))
         if not terms.sloped:
             yield self._with_slope(fit)
         sinusoids = sinusoids and len(terms.frequencies) < MAX_SINUSOIDS
@@ -174,111 +187,52 @@ class Search:
             if move.score > fit.score - 3:
                 yield self._extend(fit, self._tuned(move), self._sinusoid_price)
 
+    def _allowed(self, terms: Terms, more: int = 0) -> bool:
+        """Whether half of the blocks are left to estimate the noise, and no regime is a blip."""
+        shortest = max(SHORTEST, 2 * int(self.design.blocks.counts.max()))
+        columns = terms.n_level + 2 * len(terms.frequencies) + more
+        return columns <= self.m / 2 and bool(np.all(np.diff(terms.rows("shift")) >= shortest))
+
     def _extend(self, fit: Candidate, terms: Terms, price: float) -> Candidate:
-        larger = self.fit(terms).regression
+        larger = self.design.fit(terms).regression
         return Candidate(terms, larger, fit.score + gain(fit.regression, larger) - price)
+
+    def _reduce(self, fit: Candidate, terms: Terms, price: float) -> Candidate:
+        smaller = self.design.fit(terms).regression
+        return Candidate(terms, smaller, fit.score - gain(smaller, fit.regression) + price)
 
     def _with_slope(self, fit: Candidate) -> Candidate:
         return self._extend(fit, replace(fit.terms, sloped=True), self._slope_price)
 
-    def _change_price(self, fit: Candidate) -> float:
-        half_angles, price = self._half_angles(fit), 10.0
+    def _change_price(self, fit: Candidate, kind: Kind) -> float:
+        half_angles, price = self.design.half_angles(fit, kind), 10.0
         for _ in range(3):  # The tail falls about as exp(-price / 2).
-            price = max(price + 2 * math.log(_tail(price, half_angles) / self.alpha), 0.0)
+            price = max(price + 2 * math.log(tail(price, half_angles) / self.alpha), 0.0)
         return price
-
-    def _allowed(self, terms: Terms) -> Ints:
-        """Return the blocks far enough from the ends and from the other changes for one more."""
-        m = len(self.blocks)
-        taken = np.array([0, m - (terms.kind == "bend"), *map(self.blocks.of, terms.rows)])
-        distance = np.abs(np.arange(m)[:, None] - taken).min(axis=1)
-        return np.flatnonzero(distance >= self._spacing[terms.kind])
-
-    def _best_row(self, fit: Candidate) -> int | None:
-        """Find the best place for one more change, with the noise fitted anew at each place."""
-        kind, regression, allowed = fit.terms.kind, fit.regression, self._allowed(fit.terms)
-        if not allowed.size:
-            return None
-        m, k = regression.basis.shape[1:]
-        known = np.concatenate([regression.basis, regression.residuals[..., None]], axis=2)
-        products = (known.transpose(0, 2, 1) @ self._candidates[kind])[..., allowed]
-        norms = self._norms[kind][:, allowed]
-        norms = np.maximum(norms - np.sum(products[:, :k] ** 2, axis=1), 1e-10 * norms)
-        rss = (m - k) * regression.variances[:, None]
-        kept = np.maximum(1 - products[:, k] ** 2 / norms / rss, 1e-12)
-        noise_terms = regression.deviances - np.log(regression.variances)
-        deviances = noise_terms[:, None] + (m - k - 1) * np.log(kept) + np.log(norms)
-        deviances -= np.log(norms[regression.noise])
-        noise, place = np.unravel_index(np.argmin(deviances), deviances.shape)
-        row = int(self._places[kind][allowed[place]])
-        return row if self.blocks.counts.max() == 1 else self._exact_row(fit.terms, row, int(noise))
-
-    def _exact_row(self, terms: Terms, row: int, noise: int) -> int:
-        """Move a further change from the grid of blocks to the best row nearby."""
-        blocks, whitener = self.blocks, self.noises.whiteners[noise]
-        block, others = blocks.of(row), self.columns(terms)
-        first, last = int(blocks.starts[block - 1]), int(blocks.starts[block + 2])
-        if terms.kind == "bend":
-            rows = np.unique(np.linspace(first, last - 1, 19).astype(int))
-            basis = np.linalg.qr(whitener @ others)[0]
-            hinges = whitener @ np.column_stack([blocks.hinge(each) for each in rows])
-            hinges -= basis @ (basis.T @ hinges)
-            return int(rows[np.argmax((whitener @ self.y @ hinges) ** 2 / (hinges**2).sum(axis=0))])
-        design = np.column_stack([others, blocks.step(row)])
-        *coefficients, size = np.linalg.lstsq(whitener @ design, whitener @ self.y)[0]
-        near = slice(block - 2, block + 2)
-        level = np.repeat((others @ coefficients)[near], blocks.counts[near])
-        start = int(blocks.starts[block - 2])
-        allowed = slice(first - start, blocks.starts[block + 1] - start + 1)
-        return start + _jump(blocks.y[start:last] - level, size, allowed)
-
-    def _relocated(self, terms: Terms) -> Terms:
-        """Find each earlier change anew, now that there is one more."""
-        for _ in terms.rows[:-1] + terms.rows[1:2] * (terms.kind == "bend"):
-            others = _without(terms, 0)
-            row = self._best_row(self.fit(others))
-            terms = replace(others, rows=(*others.rows, terms.rows[0] if row is None else row))
-        return terms
-
-    def _half_angles(self, fit: Candidate) -> Floats:
-        """Return tan(angle / 2) between the whitened columns of neighbouring candidate changes."""
-        noise = fit.regression.noise
-        basis = fit.regression.basis[noise]
-        columns = self._candidates[fit.terms.kind][noise][:, self._allowed(fit.terms)]
-        columns = columns - basis @ (basis.T @ columns)
-        columns /= np.linalg.norm(columns, axis=0) + 1e-300
-        correlation = np.minimum(np.abs(np.sum(columns[:, 1:] * columns[:, :-1], axis=0)), 1)
-        return np.sqrt((1 - correlation) / (1 + correlation))
-
-    def _sinusoids(self, frequencies: Floats) -> Floats:
-        angles = 2 * np.pi * np.outer(self.blocks.times - 0.5, frequencies)
-        # A block's mean weakens a sinusoid the more, the wider the block is.
-        gains = np.exp(-2 * (np.pi * np.outer(self.blocks.spreads, frequencies)) ** 2)
-        return np.hstack([gains * np.cos(angles), gains * np.sin(angles)])
 
     def _best_frequencies(self, regression: Regression) -> set[float]:
         """Return the residuals' highest peak in white and in the fitted noise, if it may pay."""
         found = set()
         for noise in {0, regression.noise}:
-            sinusoids = self.noises.whiteners[noise] @ self._grid
+            sinusoids = self.design.noises.whiteners[noise] @ self._grid
             norms = np.einsum("ij,ij->j", sinusoids, sinusoids)
             free = norms - np.sum((regression.basis[noise].T @ sinusoids) ** 2, axis=0)
             power = (regression.residuals[noise] @ sinusoids) ** 2 / np.maximum(free, 0.2 * norms)
             power = power.reshape(2, -1).sum(axis=0) / regression.variances[noise]
-            if power.max() > min(self._sinusoid_price - 4, len(self.blocks) / 3):
+            if power.max() > min(self._sinusoid_price - 4, self.m / 3):
                 found.add(float(self._frequencies[np.argmax(power)]))
         return found
 
     def _tuned(self, fit: Candidate) -> Terms:
         """Move all the sinusoids' frequencies to their best values, by Gauss-Newton steps."""
-        terms, whitener = fit.terms, self.noises.whiteners[fit.regression.noise]
-        count, y = len(terms.frequencies), whitener @ self.y
+        terms, whitener = fit.terms, self.design.noises.whiteners[fit.regression.noise]
+        count, y = len(terms.frequencies), whitener @ self.design.y
         for _ in range(3):
-            design = self.columns(terms)
-            a, b = np.split(np.linalg.lstsq(whitener @ design, y)[0][-2 * count :], 2)
-            cos, sin = np.split(design[:, -2 * count :], 2, axis=1)
-            slopes = 2 * np.pi * (self.blocks.times[:, None] - 0.5) * (b * cos - a * sin)
-            steps = np.linalg.lstsq(whitener @ np.hstack([design, slopes]), y)[0][-count:]
+            columns = self.design.columns(terms)
+            a, b = np.split(np.linalg.lstsq(whitener @ columns, y)[0][-2 * count :], 2)
+            cos, sin = np.split(columns[:, -2 * count :], 2, axis=1)
+            slopes = 2 * np.pi * (self.design.blocks.times[:, None] - 0.5) * (b * cos - a * sin)
+            steps = np.linalg.lstsq(whitener @ np.hstack([columns, slopes]), y)[0][-count:]
             moved = np.maximum(terms.frequencies + np.clip(steps, -0.15, 0.15), MIN_CYCLES)
             if count > 1 and np.diff(np.sort(moved)).min() < 0.1:
                 break
@@ -286,29 +240,6 @@ class Search:
         return terms
 
 
-def _without(terms: Terms, index: int | np.intp) -> Terms:
-    return replace(terms, rows=terms.rows[:index] + terms.rows[index + 1 :])
-
-
-def _jump(values: Floats, size: float, allowed: slice) -> int:
-    """Return the row at which `values` most likely jump from 0 to `size`, in AR(1) noise."""
-    phi, row = 0.0, 0
-    for _ in range(2):
-        shocks = np.r_[0, values[1:] - phi * values[:-1]]
-        terms = (1 - phi) * size * (2 * shocks - (1 - phi) * size)
-        gains = 2 * size * shocks + np.cumsum(terms[::-1])[::-1] - terms
-        row = int(allowed.start + np.argmax(gains[allowed]))
-        noise = values - size * (np.arange(len(values)) >= row)
-        phi = float(np.clip(noise[1:] @ noise[:-1] / (noise @ noise + 1e-300), 0, 1))
-    return row
-
-
-def _tail(statistic: float, half_angles: Floats) -> float:
-    """Bound the chance that the largest of a chain of correlated chi-squared(1) passes `statistic`.
-
-    This is Worsley's improved Bonferroni inequality: the first one's chance, and that of each
-    crossing between neighbours.
-    """
-    z = math.sqrt(max(statistic, 0.0))
-    crossings = 4 * scipy.special.owens_t(z, half_angles).sum()
-    return min(float(2 * scipy.special.ndtr(-z) + crossings), 1.0)
+def _says_more(fit: Candidate, plain: Candidate) -> bool:
+    """Whether a model has changes, or sinusoids that only came to light beside changes."""
+    return bool(fit.terms.changes) or len(fit.terms.frequencies) > len(plain.terms.frequencies)

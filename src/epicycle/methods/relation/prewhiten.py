@@ -145,8 +145,7 @@ def level_shifts(values: Floats, seasons: Sequence[float]) -> tuple[int, ...]:
     for y in values.T:
         rows = np.flatnonzero(~np.isnan(y))
         fit = fit_level(rows.astype(float), y[rows], 0.05, seasons)
-        if fit.level.shape == "shifts" or fit.rivals:
-            found.update(rows[[*fit.rows, *fit.rivals]].tolist())
+        found.update(rows[[*fit.shifts, *fit.rivals]].tolist())
     return tuple(sorted(found))
 
 

@@ -13,6 +13,7 @@ from epicycle.methods.rounding import negligible
 from epicycle.series.operations import Baseline, Rescaled
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Fitted, Operation, Prediction, Series, Stage, Topic, key
+from epicycle.stages.change_points.course import RunningMean, in_file_unit, running_mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,19 +49,28 @@ class ChangePointsFit(Fitted):
     found: LevelFit
     value: Series = field(kw_only=True)
 
+    @property
+    def running(self) -> RunningMean:
+        return running_mean(self.series, self.value.values, _seasons(self.series.axis))
+
     def results(self) -> dict[str, Any]:
-        level, count = self.found.level, len(self.found.rows)
+        axis, level, running = self.series.axis, self.found.level, self.running
+        ends = in_file_unit(self.series, level.at(axis.t[[0, -1]]))
+        start, end = (running.means[[0, -1]] if level.flat else ends)[:: axis.direction]
         return {
             "shape": level.shape,
-            "n_shifts": count * (level.shape == "shifts"),
-            "n_bends": count * (level.shape == "bends"),
-            "level": level.at(self.series.axis.t[-1:])[0],
-            "slope": level.slopes[-1] @ level.coefficients,
+            "n_shifts": np.count_nonzero(~level.bent),
+            "n_bends": np.count_nonzero(level.bent),
+            "level": level.at(axis.t[-1:])[0],
+            "slope": level.slopes(axis.t[-1:])[0] @ level.coefficients,
+            "change": end - start,
+            "swings": running.swings,
+            "slope_p_value": self.found.slope_p_value,
         }
 
 
 class ChangePoints(Stage):
-    """Say whether the level is constant, a line, a few shifts or a bent line, or only wanders.
+    """Say whether the level is constant, a line, shifts or a bent line, or only wanders.
 
     The tests allow for autocorrelation, for cycles and for the search over times. The series is
     passed on less that level (less its mean, if it is constant or wanders). A forecast puts back
@@ -71,14 +81,21 @@ class ChangePoints(Stage):
     tables = {
         "changes": "time (the first of the new regime), kind (shift or bend), size (of a bend, the "
         "change of slope), std_error, false_alarm",
+        "stretches": "start, end, from and to (the level then, in the file's unit), slope, "
+        "std_error",
+        "means": "which (first, highest, lowest or last), start, end, mean (in the file's unit)",
         "series": "time, value, error and filled if the series has them, level",
     }
     results = {
-        "shape": "constant, line, shifts, bends or wanders",
+        "shape": "constant, line, shifts (perhaps with bends), bends or wanders",
         "n_shifts": "the number of shifts of the level",
         "n_bends": "the number of changes of its slope",
         "level": "the level at the last time",
         "slope": "its change per unit of time there",
+        "change": "the level at the end less that at the start, in the file's unit; for a flat "
+        "level, the mean of the last tenth of the record less that of the first",
+        "swings": "whether slow swings about the level hold much of the variance",
+        "slope_p_value": "the test of a straight line, if there are no changes",
     }
     report_as = Topic("change", "The level")
     example = "level: {use: change_points}"
@@ -93,16 +110,19 @@ class ChangePoints(Stage):
     def fit(self, series: Series) -> ChangePointsFit:
         series.require("change_points", at_least=MIN_VALUES)
         axis, present = series.axis, series.present
-        seconds = axis.unit.seconds
-        seasons = [each / seconds for each in (DAY, 7 * DAY, YEAR)] if seconds else []
-        found = fit_level(axis.t[present], series.values[present], self.alpha, seasons)
+        found = fit_level(axis.t[present], series.values[present], self.alpha, _seasons(axis))
         return ChangePointsFit(series, found, value=_less_level(series, found.level))
+
+
+def _seasons(axis: Axis) -> list[float]:
+    seconds = axis.unit.seconds
+    return [each / seconds for each in (DAY, 7 * DAY, YEAR)] if seconds else []
 
 
 def _less_level(series: Series, level: Level) -> Series:
     operation: Operation = LevelRemoved(False, level)
     name = f"{series.name} less its level"
-    if len(level.coefficients) == 1:  # The same at all times, so it is undone after resampling too.
+    if level.flat:  # The same at all times, so it is undone after resampling too.
         operation, name = Rescaled(level.coefficients[0], 1.0), f"{series.name} less its mean"
     values = series.values - level.at(series.axis.t)
     if negligible(values, series.values):  # Later stages must not find cycles in rounding error.

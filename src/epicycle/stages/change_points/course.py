@@ -1,0 +1,64 @@
+"""The course of a series from start to end, in the unit of the user's file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from epicycle.arrays import Floats, Ints
+from epicycle.series.operations import Power
+from epicycle.stage import Series
+
+_PARTS = 10
+"""A running mean covers a tenth of the record, as the shortest stretch between bends does."""
+_SLOW_SHARE = 0.5
+"""With this share of the variance in its running mean, a slow swing is a series' main feature."""
+
+
+@dataclass(frozen=True, eq=False)
+class RunningMean:
+    """The means of a series' present values from each of the rows `first` to each of `last`."""
+
+    first: Ints
+    last: Ints
+    means: Floats
+    swings: bool
+    """Whether slow swings that the level leaves out hold much of the variance."""
+
+
+def running_mean(series: Series, rest: Floats, seasons: Sequence[float]) -> RunningMean:
+    """Average the file's values over whole seasons. `rest` is the series less its level."""
+    t, rest = series.axis.t[series.present], rest[series.present]
+    width = max(np.ptp(t) / _PARTS, 3 * series.axis.spacing)
+    for period in [each for each in seasons if 2 * series.axis.spacing <= each < np.ptp(t) / 3][
+        -1:
+    ]:
+        width = period * max(round(width / period), 1)
+    reach = width - series.axis.spacing / 2
+    first, ends = np.arange(len(t)), np.searchsorted(t, t + reach)
+    # A mean that runs into a gap or past the end has too few values, or only part of a season.
+    full = np.median((ends - first)[: np.argmax(ends == len(t)) + 1])
+    kept = (ends - first >= full / 2) & (first <= np.argmax(ends == len(t)))
+    first, ends = first[kept], ends[kept]
+
+    def means(values: Floats) -> Floats:
+        sums = np.cumsum(np.r_[0, values])
+        return np.asarray((sums[ends] - sums[first]) / (ends - first))
+
+    values, slow = series.values[series.present], means(rest).var()
+    swings = slow > _SLOW_SHARE * max(rest.var(), (values - rest).var())
+    return RunningMean(first, ends - 1, means(in_file_unit(series, values)), bool(swings))
+
+
+def untransformed(series: Series) -> Series:
+    """Return the series as it was before any logarithm or other power."""
+    return next(each for each in series.lineage if not isinstance(each.operation, Power))
+
+
+def in_file_unit(series: Series, levels: Floats) -> Floats:
+    """Undo those transforms. The level of an amount that was never negative stops at zero."""
+    while isinstance(series.operation, Power) and series.parent is not None:
+        levels, series = series.operation.invert(levels), series.parent
+    return np.maximum(levels, 0.0) if np.nanmin(series.values) >= 0 else levels
