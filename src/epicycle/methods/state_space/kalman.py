@@ -126,12 +126,22 @@ def kalman_filter(system: System, y: Floats, block: int = BLOCK) -> Filtered:
     profile, unknown = _regress(exact, system.diffuse), exact.state[:, :-1]
     predicted, variance = exact.predicted, exact.variance
     if system.diffuse:
-        vague = forward_pass(approximate_diffuse(system, profile), y[:, None], block, predict=True)
-        unsettled = np.where(vague.variance > 1e-3 * DIFFUSE_VARIANCE * variance, np.nan, 0.0)
-        predicted, variance = vague.predicted + unsettled, vague.variance + unsettled
+        predicted, vague = _predict_from_vague_start(approximate_diffuse(system, profile), y, block)
+        unsettled = np.where(vague > 1e-3 * DIFFUSE_VARIANCE * variance, np.nan, 0.0)
+        predicted, variance = predicted + unsettled, vague + unsettled
     state = exact.state[:, -1] - unknown @ profile.coefficients
     state_variance = exact.state_variance + unknown @ profile.covariance @ unknown.T
     return Filtered(system, y, profile, predicted, variance, state, state_variance)
+
+
+def _predict_from_vague_start(system: System, y: Floats, block: int) -> tuple[Floats, Floats]:
+    """Go step by step until the huge variance is gone: in a block it would cost twelve digits."""
+    rows = np.flatnonzero(~np.isnan(y))
+    settled = rows[min(2 * len(system.design), len(rows) - 1)]
+    head = forward_pass(system, y[:settled, None], 1, predict=True)
+    known = replace(system, start=head.state, start_variance=head.state_variance)
+    tail = forward_pass(known, y[settled:, None], block, predict=True)
+    return np.r_[head.predicted, tail.predicted], np.r_[head.variance, tail.variance]
 
 
 def approximate_diffuse(system: System, profile: Profile) -> System:

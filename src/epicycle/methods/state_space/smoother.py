@@ -59,7 +59,11 @@ def estimate_states(
         unsettled = np.where(spread > 1e-4 * DIFFUSE_VARIANCE * (typical + known), np.nan, 0.0)
         filtered, spread = means[..., -1] + unsettled, spread + unsettled
     shift = centre * np.eye(len(selector))[0]
-    spread, variances = unit**2 * scale * np.maximum([spread, variances], 0)
+    both = np.array([spread, variances])
+    if system.noise == 0:  # A state that is observed exactly has no variance, but for rounding.
+        exact = ~np.isnan(run.y)[:, None] & (selector == design).all(axis=1)
+        both = np.where(exact & ~np.isnan(both), 0.0, both)
+    spread, variances = unit**2 * scale * np.maximum(both, 0)
     return States(
         shift + unit * filtered, spread, gains @ selector.T, shift + unit * smoothed, variances
     )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -21,6 +21,10 @@ SEARCH_WINDOW = 2000
 MIN_DECAY = 1e-3
 """The least share of a cycle that fades in one period. With none it would have no variance."""
 MAX_PARTIAL = 0.9995
+NO_EVIDENCE = 1e-3
+"""A gain in deviance that is far below any test's, and above what the search leaves."""
+NEWTON_STEP, MAX_NEWTON = 0.01, 6
+"""The differences are wide, so that the likelihood's rounding does not move the optimum."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +87,44 @@ def estimate(y: Floats, structure: Structure, kept: Parameters | None = None) ->
             x, apart = np.where(vanished, 0.7, x), vanished | vanished[:, None]
             inverse = np.where(apart, 0, inverse) + np.diag(0.1 * vanished)
         best = optimise(data, x, inverse, 1e-6 * max(1.0, len(y) / 500) ** 2)
-    # A variance that is only on its way to zero is reported as zero.
-    largest = np.abs(best.x[: len(floors)]).max()
-    for share in (0.05, 0.01):
-        x = np.where(np.abs(best.x) < share * largest, 0.0, best.x)
+    x = _settle(partial(deviance, data), best, floors)
+    return Estimate(centre, unit, parameters(x), converged=best.converged)
+
+
+def _settle(deviance: Callable[[Floats], float], best: Minimum, floors: Floats) -> Floats:
+    """Go from where the search happened to stop, which rounding decides, to the optimum itself.
+
+    So other libraries and processors give the same estimates.
+    """
+    x, k = best.x.copy(), len(floors)
+    sizes = floors * np.sinh(np.abs(x[:k]))
+    # Only the deviations' ratios count, so the largest is held at one.
+    x[:k] = np.arcsinh(sizes / sizes.max() / floors)
+    free = np.arange(len(x)) != sizes.argmax()
+    # What is only on its way to zero, or has no effect, is put at zero.
+    for row in np.flatnonzero(free):
+        trial = np.where(np.arange(len(x)) == row, 0.0, x)
         with suppress(np.linalg.LinAlgError):
-            if deviance(data, x) < best.value + 1e-4:
-                return Estimate(centre, unit, parameters(x), converged=best.converged)
-    return Estimate(centre, unit, parameters(best.x), converged=best.converged)
+            if deviance(trial) < best.value + NO_EVIDENCE:
+                x, free[row] = trial, False
+    steps = NEWTON_STEP * np.eye(len(x))[free]
+
+    def slopes(x: Floats) -> Floats:
+        return np.array([deviance(x + each) - deviance(x - each) for each in steps]) / 2
+
+    with suppress(np.linalg.LinAlgError):
+        slope, moved = slopes(x), x
+        curvature = np.array([slopes(x + each) - slope for each in steps]).reshape(2 * slope.shape)
+        for _ in range(MAX_NEWTON if len(steps) else 0):
+            move = np.linalg.solve(curvature, slope) @ steps
+            if np.abs(move).max() > 0.5:  # The likelihood is too flat to have one optimum.
+                return x
+            moved = moved - move
+            if np.abs(move).max() < 1e-7:
+                break
+            slope = slopes(moved)
+        return moved if deviance(moved) < best.value + NO_EVIDENCE else x
+    return x
 
 
 def _floors(structure: Structure, n: int) -> Floats:
