@@ -143,6 +143,7 @@ def test_the_probabilities_of_centred_means_use_the_record_and_the_joint_errors(
     np.testing.assert_allclose(table["above"], ndtr(0.5 / spread))
     np.testing.assert_allclose(table["below"] + table["between"] + table["above"], 1)
     assert len(output.tables["forecast"]) == 12
+    assert (table["season"][3], table["likeliest"][3]) == ("DJF 2024", "El Niño")
     results = [output.results[name] for name in ("above", "focus_above", "focus_time")]
     assert results == [table["above"][0], table["above"][3], "2024-01"]
     assert output.findings[0] == (

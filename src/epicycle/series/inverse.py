@@ -55,7 +55,7 @@ class InverseTransform:
 
     def calibrated(self) -> InverseTransform:
         """Return it with every step that was estimated, such as a trend, calibrated."""
-        return replace(self, steps=tuple((_calibrated(op), parent) for op, parent in self.steps))
+        return replace(self, steps=tuple((op.calibrated(), parent) for op, parent in self.steps))
 
     def predict(self, model: Model, when: Axis) -> Prediction:
         """Predict `observed` at these times."""
@@ -193,10 +193,6 @@ def common_observed(inverses: Mapping[str, InverseTransform]) -> Series:
             " List only models of one series, and put any resampling before the other steps."
         )
     return one
-
-
-def _calibrated(operation: Operation) -> Operation:
-    return getattr(operation, "calibrated", lambda: operation)()
 
 
 def _summary(series: Series) -> str:

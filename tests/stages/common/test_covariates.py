@@ -159,10 +159,10 @@ def test_a_forecast_says_that_it_uses_later_values_and_is_as_wide_as_without_the
         return output.tables["forecast"]["upper"] - output.tables["forecast"]["lower"]
 
     whole, cut = (Arima(order=[1, 0, 0]).run(each).value for each in (SOI, SOI[:-10]))
-    later, in_time, known = forecast(whole), forecast(cut), forecast(whole, known="soi")
+    later, in_time, known = forecast(whole), forecast(cut), forecast(whole, in_advance="soi")
     assert "values of soi from after 230" in later.findings[1]
     assert "take these as exact" in forecast(SOI).findings[1]
     assert len(in_time.findings) == len(known.findings) == 1
     np.testing.assert_allclose(widths(later), widths(in_time), rtol=0.1)  # Two fits of soi.
     assert widths(known)[-1] < widths(later)[-1] / 2
-    assert "not among the covariates" in dict(Arima(known="soi").check())["known"]
+    assert "not among the covariates" in dict(Arima(in_advance="soi").check())["in_advance"]

@@ -145,6 +145,8 @@ def test_any_number_of_thresholds():
     np.testing.assert_allclose([table[name][0] for name in names], expected)
     assert output.results["between"] == pytest.approx(expected[1:-1].sum())
     assert "38% between -0.5 and 0.5" in output.findings[0]
+    named = Forecast(thresholds=thresholds, categories=list("abcde"), horizon=1).run(model)
+    assert list(named.tables["probabilities"].columns) == ["time", *"abcde", "likeliest"]
     assert outlook.categorise(np.array([*thresholds, 0]), thresholds).tolist() == [0, 1, 3, 4, 2]
 
 

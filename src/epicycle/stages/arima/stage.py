@@ -104,7 +104,7 @@ class Arima(Stage):
         "automatic orders may choose a drift.",
     )
     covariates: _covariates.Lags = key({}, _covariates.DESCRIPTION)
-    known: _covariates.Known = key((), _covariates.KNOWN)
+    in_advance: _covariates.Known = key((), _covariates.KNOWN)
     criterion: Literal["aicc", "aic", "bic"] = key("aicc", "What automatic orders minimise.")
     lags: int | None = key(
         None, "Lags in the tests of the residuals. Default: two seasons, or 10.", ge=1
@@ -115,7 +115,7 @@ class Arima(Stage):
 
     def check(self) -> Iterator[tuple[str, str]]:
         yield from _covariates.lag_faults(self.covariates)
-        yield from _covariates.known_faults(self.covariates, self.known)
+        yield from _covariates.known_faults(self.covariates, self.in_advance)
         differences = 0
         for name, given in (("order", self.order), ("seasonal_order", self.seasonal_order)):
             if given is None:
@@ -150,7 +150,7 @@ class Arima(Stage):
         earlier: ArimaFit | None,
     ) -> ArimaFit:
         covariates, columns = _covariates.read_covariates(
-            series, self.covariates, named, self.known
+            series, self.covariates, named, self.in_advance
         )
         season = earlier.season if earlier else self._season_terms(series)
         columns = np.hstack([columns, sinusoids(season.harmonics, np.arange(1.0, len(series) + 1))])

@@ -59,7 +59,7 @@ Known: TypeAlias = Annotated[
 def known_faults(covariates: Mapping[str, Any], known: Sequence[str]) -> Iterator[tuple[str, str]]:
     for name in known:
         if name not in covariates:
-            yield "known", f"{name} is not among the covariates. Add it there, or remove it here."
+            yield "in_advance", f"{name} is not among the covariates. Add it there, or remove it."
 
 
 def lag_faults(covariates: Mapping[str, Sequence[int]]) -> Iterator[tuple[str, str]]:

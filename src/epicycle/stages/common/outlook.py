@@ -92,7 +92,7 @@ def category_words(thresholds: tuple[float, ...], unit: str) -> dict[str, str]:
 def category_role(category: str, thresholds: tuple[float, ...]) -> Role:
     """Return the role that colours a category in a figure."""
     roles: dict[str, Role] = {"below": "model", "between": "muted", "above": "level"}
-    return roles[category] if len(thresholds) <= 2 else "each"
+    return roles[category] if len(thresholds) <= 2 else "ordered"
 
 
 def _edges(thresholds: tuple[float, ...]) -> list[tuple[float, bool]]:

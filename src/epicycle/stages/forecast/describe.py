@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -118,7 +119,7 @@ def _notes(stage: Forecast, fit: ForecastFit) -> Iterator[str]:
     if not stage.calibrate:
         yield "These are the textbook's prediction intervals, which are often too narrow."
     if fit.drivers:
-        yield "A covariate that is known in advance, such as a closure, goes under the key known."
+        yield "A covariate that is known beforehand, like a closure, goes under in_advance."
     if fit.cut:
         yield (
             "Some prediction intervals are cut where they would leave the plausible range of "
@@ -224,7 +225,7 @@ def _with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Ou
         subject = "" if names else f" for {quantity}"
         opening = f"In {period}" if findings else f"The chances{subject} in {period} are"
         findings.append(f"{opening}: {parts}.")
-    table = Table(caption, {"time": fit.when.times, **fit.probabilities})
+    table = Table(caption, _probability_columns(fit, names, window))
     figure = Figure("probabilities", caption, [_stacked_bars(fit, ranges | names, stage)])
     return replace(
         output,
@@ -233,6 +234,25 @@ def _with_probabilities(output: Output, stage: Forecast, fit: ForecastFit) -> Ou
         findings=[*findings, *output.findings],
         method=f"{output.method} The probabilities came from the same joint distribution.",
     )
+
+
+def _probability_columns(fit: ForecastFit, names: dict[str, str], window: int) -> dict[str, Any]:
+    columns: dict[str, Any] = {"time": fit.when.times}
+    if window > 1 and (months := calendar_months(fit.when)) is not None:
+        years = fit.when.times.astype("datetime64[Y]")
+        columns["season"] = [
+            f"{_initials(month, window)} {year}" for month, year in zip(months, years, strict=True)
+        ]
+    chances = fit.probabilities
+    headings = {} if "between" in chances else names
+    columns |= {headings.get(category, category): each for category, each in chances.items()}
+    called = np.array([names.get(category, category) for category in chances])
+    return columns | {"likeliest": called[np.argmax([*chances.values()], axis=0)]}
+
+
+def _initials(month: int, window: int) -> str:
+    """Name the months that are centred on one, from 0: "DJF"."""
+    return "".join(MONTHS[(month + k - window // 2) % 12][0] for k in range(window))
 
 
 def _worded_rows(fit: ForecastFit, window: int) -> list[int]:
@@ -253,7 +273,7 @@ def _stacked_bars(fit: ForecastFit, labels: dict[str, str], stage: Forecast) -> 
     if len(when) <= _MAX_NAMED_BARS and months is not None and consecutive(when):
         names = [MONTHS[month][:3] for month in months]
         if window == 3:
-            names = ["".join(MONTHS[(month + k) % 12][0] for k in (-1, 0, 1)) for month in months]
+            names = [_initials(month, window) for month in months]
         first, last = when.times[[0, -1]].astype("datetime64[Y]")
         years = str(first) if first == last else f"{first} to {last}"
         x, x_label = np.array(names), f"{'Season' if window == 3 else 'Month'}, {years}"

@@ -89,8 +89,9 @@ class Forecast(Stage):
 
     tables = {
         "forecast": "time, forecast, lower, upper",
-        "probabilities": "time, below, between, above: with thresholds. With more than two, "
-        "between_1, between_2 and so on, lowest first",
+        "probabilities": "with thresholds: time, season (for centred means of months), below, "
+        "between, above, likeliest. With more than two, a column for each category, headed by its "
+        "name or by below, between_1, ..., above",
     }
     results = {
         "next": "the forecast of the first time after the record",
@@ -139,6 +140,8 @@ class Forecast(Stage):
                 yield name, "This key applies only to probabilities. Add thresholds, or remove it."
         if self.thresholds and len(set(self.categories)) not in (0, len(self.thresholds) + 1):
             yield "categories", f"Give {len(self.thresholds) + 1} different names, lowest first."
+        if taken := sorted({"time", "season", "likeliest"} & set(self.categories)):
+            yield "categories", f"{taken[0]} is a column of the table. Choose another name."
         if self.window > 1 and (self.hindcast or self.at):
             yield "window", "A centred mean needs consecutive steps. Remove hindcast and at."
 
@@ -202,7 +205,7 @@ class Forecast(Stage):
         return ForecastFit(
             observed,
             inverse.caveats,
-            model.label,
+            (model.calibrated() if self.calibrate else model).label,
             when,
             left_out,
             centre,
