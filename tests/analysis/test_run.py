@@ -6,7 +6,8 @@ import pytest
 from support import cli, write_csv
 
 import epicycle
-from epicycle.analysis import forecast, prepare
+from epicycle.analysis import prepare
+from epicycle.stages.pool import Pool
 
 YEARS = np.arange(1940, 2020)
 
@@ -14,8 +15,7 @@ YEARS = np.arange(1940, 2020)
 @pytest.fixture(autouse=True)
 def few_origins(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr(forecast, "MIN_ORIGINS", 8)
-    monkeypatch.setattr(forecast, "MAX_ORIGINS", 8)
+    monkeypatch.setattr(Pool, "origins", 8)
 
 
 @pytest.fixture
@@ -46,6 +46,11 @@ def analyze(values, times=None, **keys):
     return epicycle.analyze(pd.Series(values, times, name="y"), engine="local", **keys)
 
 
+def heaviest(bundle):
+    weights = bundle.table("backtest", "weights").query("lead == 1")
+    return weights["model"].iloc[weights["weight"].argmax()]
+
+
 def saved(bundle):
     """The saved pipeline, with its comments joined into lines."""
     text = (bundle.path.parent / "analysis.yaml").read_text(encoding="utf-8")
@@ -66,8 +71,6 @@ def test_a_cycle_is_found_and_forecast_and_the_saved_pipeline_gives_the_same_bun
     table = bundle.table("forecast", "forecast")
     assert list(table["time"]) == [2020, 2021, 2022, 2023]
     assert list(table["forecast"]) == pytest.approx(wave[80:], abs=1)
-    uses = [each["use"] for each in bundle.manifest["stages"].values()]
-    assert uses.count("detect_cycles") == 1
     assert "<iframe" in bundle._repr_html_()
 
     path = tmp_path / "outputs/catch/analysis.yaml"
@@ -87,17 +90,14 @@ class TestChoices:
         bundle = analyze(noise(100))
         assert bundle.results["cycles"]["n_cycles"] == 0
         assert not bundle.results["backtest"]["beats_baseline"]
-        assert bundle.results["forecast"]["next"] == pytest.approx(noise(100).mean(), abs=0.1)
+        assert bundle.results["forecast"]["next"] == pytest.approx(noise(100).mean(), abs=0.2)
 
-    def test_a_baseline_that_wins_is_the_forecast(self):
+    def test_a_random_walk_is_forecast_to_stay_where_it_is(self):
         walk = noise(100, 3).cumsum()
         bundle = analyze(walk)
-        assert bundle.results["level"]["shape"] == "wanders"
-        assert bundle.results["backtest"]["best"] == "naive"
-        assert list(bundle.table("forecast", "forecast")["forecast"]) == pytest.approx(
-            [walk[-1]] * 5
-        )
-        assert "so the forecast is the baseline's" in saved(bundle)
+        assert not bundle.results["backtest"]["beats_baseline"]
+        made = list(bundle.table("forecast", "forecast")["forecast"])
+        assert made == pytest.approx([walk[-1]] * 5, abs=0.3)
 
     def test_a_series_that_returns_to_its_mean_is_forecast_to_return(self):
         values = np.convolve(noise(340, 1), 0.85 ** np.arange(40), "valid")[:300]
@@ -115,7 +115,7 @@ class TestChoices:
     def test_an_outlier_is_listed_by_the_search_and_kept_from_the_models(self):
         values = 100 + 10 * np.cos(2 * np.pi * YEARS / 8) + noise(80)
         values[-2] *= 10
-        bundle = analyze(values, YEARS)
+        bundle = analyze(values, YEARS, set={"load.missing": []})
         assert list(bundle.table("cycles", "outliers")["time"]) == [2018]
         assert bundle.results["forecast"]["next"] == pytest.approx(90, abs=2)
         assert bundle.results["backtest"]["rmse"] < 2
@@ -123,7 +123,7 @@ class TestChoices:
     def test_an_outlier_is_kept_from_the_seasonal_pattern(self):
         values = 100 + 10 * annual(months(72)) + noise(72)
         values[30] *= 10
-        bundle = analyze(values, months(72))
+        bundle = analyze(values, months(72), set={"load.missing": []})
         assert bundle.table("season", "components")["trend"].max() < 102
         assert bundle.manifest["stages"]["periodogram"]["reads"] == ["cycles"]
 
@@ -131,7 +131,7 @@ class TestChoices:
         t = 2_459_000 + np.sort(np.random.default_rng(2).uniform(0, 60, 80))
         values = np.cos(2 * np.pi * t / 7.3) + 0.1 * noise(80)
         values[50] = 15
-        assert analyze(values, t).results["cleaned"]["n"] == 79
+        assert analyze(values, t).results["adjusted"]["n_outliers"] == 1
 
     def test_one_negative_typo_does_not_cost_a_catch_its_floor(self):
         values = np.maximum(15 + 15 * np.cos(2 * np.pi * YEARS / 8) + 2 * noise(80), 0)
@@ -270,7 +270,7 @@ class TestDriver:
             2,
             True,
         )
-        assert bundle.results["backtest"]["best"] == "with_driver"
+        assert heaviest(bundle) == "with_driver"
         table = bundle.table("forecast", "forecast")
         assert list(table["forecast"]) == pytest.approx(50 - 20 * self.MEANS[-2:], abs=1)
         assert "soi was averaged over each year" in saved(bundle)
@@ -287,7 +287,7 @@ class TestDriver:
         values = 50 + 20 * annual(times) + 4 * driver.to_numpy()[:120] + noise(120)
         driver.iloc[[40, 123]] = np.nan
         bundle = analyze(values, times, driver=driver, horizon=2)
-        assert bundle.results["backtest"]["best"] == "with_driver"
+        assert heaviest(bundle) == "with_driver"
         truth = 70 + 4 * driver.iloc[120]
         assert bundle.results["forecast"]["next"] == pytest.approx(truth, abs=2)
 

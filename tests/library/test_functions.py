@@ -32,6 +32,7 @@ CALLS = {
     "transform": lambda: ep.transform(Y, method="box_cox"),
     "detrend": lambda: ep.detrend(Y, method="loess"),
     "decompose": lambda: ep.decompose(Y, method="stl"),
+    "adjust": lambda: ep.adjust(Y),
     "diagnose": lambda: ep.diagnose(model().residuals, lags=np.int64(6)),
     "change_points": lambda: ep.change_points(Y.to_numpy()),
     "periodogram": lambda: ep.periodogram(xr.DataArray(Y)),
@@ -56,6 +57,7 @@ CALLS = {
         every=7,
         start=pd.Period("2005-01"),
     ),
+    "pool": lambda: ep.pool([model(), ep.baseline(Y)], horizon=3, every=7),
     "episodes": lambda: ep.episodes(X, min_length=2),
 }
 

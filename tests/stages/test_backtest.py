@@ -26,15 +26,19 @@ class Direct:
 
     series: object
     stages: dict
+    time: object = None
 
-    def before(self, time):
-        return replace(self, series=self.series.before(time))
+    def before(self, time, search=True):
+        return replace(self, time=time)
+
+    later = before
 
     def further_series(self):
         return {}
 
     def model(self, name):
-        return self.stages[name].run(series=self.series).value
+        series = self.series if self.time is None else self.series.before(self.time)
+        return self.stages[name].run(series=series).value
 
 
 def backtest(series, stages, **keys):
@@ -149,7 +153,7 @@ def test_a_real_cycle_beats_the_baselines():
     low, gain, high = (output.results[f"skill{end}"] for end in ("_lower", "", "_upper"))
     assert 0.6 < low < gain < high < 0.8
     assert f"90% interval of the gain {100 * low:.0f}% to {100 * high:.0f}%" in output.findings[0]
-    assert "120 origins (120 to 239)" in output.findings[1]
+    assert "60 origins (120 to 238)" in output.findings[1]
     assert output.results["start"] == 120
     assert set(output.tables["skill"]["model"]) == {"ses", "waves", "naive", "mean"}
 
@@ -174,7 +178,9 @@ def test_too_few_origins_prove_nothing():
 
 def test_a_floor_is_applied_to_what_is_scored():
     series, stages = numbered(np.maximum(WAVE, 0)), {"fit": HarmonicFit(periods=[17])}
-    plain, floored = (backtest(series, stages, every=7, **keys) for keys in ({}, {"floor": 0}))
+    plain, floored = (
+        backtest(series, stages, every=7, calibrate=False, **keys) for keys in ({}, {"floor": 0})
+    )
     for column in ("forecast", "lower", "upper"):
         expected = np.maximum(plain.tables["forecasts"][column], 0)
         np.testing.assert_array_equal(floored.tables["forecasts"][column], expected)
@@ -272,7 +278,7 @@ def test_the_intervals_are_the_models_own_and_are_drawn_at_the_times_forecast():
     output = backtest(numbered(WAVE), {"fit": HarmonicFit(periods=[17])}, start=230, horizon=6)
     model = HarmonicFit(periods=[17]).run(series=numbered(WAVE[:230])).value
     first = rows(output.tables["forecasts"], model="fit", origin=230)
-    expected = model.predict(model.series.axis.after(6)).limits(0.95)
+    expected = model.calibrated().predict(model.series.axis.after(6)).limits(0.95)
     np.testing.assert_allclose([first["lower"], first["upper"]], expected)
     for panel, lead in zip(output.figures[1].panels, (1, 3), strict=True):
         band, _, line = panel.layers

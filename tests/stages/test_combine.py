@@ -15,7 +15,10 @@ MODELS = {
 
 
 def forecasts(*names, **keys):
-    return {f"{name}_ahead": {"use": "forecast", "model": name, **keys} for name in names}
+    return {
+        f"{name}_ahead": {"use": "forecast", "model": name, "calibrate": False, **keys}
+        for name in names
+    }
 
 
 def test_forecasts_and_limits_are_weighted_means_on_the_shared_series(tmp_path):

@@ -21,7 +21,8 @@ STAGES = (
     *("load", "scaled", "season", "level", "trend", "diagnose", "periodogram", "cycles", "wavelet"),
     *("annual_anomalies", "anomalies", "driver", "driver_means", "means", "relation"),
     *("driver_filled", "driver_model", "with_driver"),
-    *("cleaned", "shorter", "regular", "model_scale", "model_level", "cycle_model", "waves"),
+    *("shorter", "regular", "model_scale", "adjusted", "model_level", "model_cycles"),
+    *("cycle_model", "waves"),
     *("autoregression", "periodic_ar", "arima", "theta", "blend", "backtest", "baseline"),
     *("forecast", "report"),
 )
@@ -29,6 +30,8 @@ STAGES = (
 _NAMING_KEYS = ("series", "cycles", "model", "models", "target", "summary", "driver", "covariates")
 _REPLACES = {
     "order": ("max_order",),
+    "seasonal_order": ("season",),
+    "mode": ("season",),
     "method": ("max_order", "robust"),
     "periods": ("cycles",),
     "cycles": ("periods",),
@@ -78,6 +81,9 @@ class Draft:
     def asks_for(self, name: str) -> bool:
         """Whether the user has set a key of this stage, or named it in a key of another."""
         return name in self.settings or any(name in _named_in(x) for x in self.settings.values())
+
+    def has_inputs(self, keys: Mapping[str, Any]) -> bool:
+        return _named_in(keys) <= set(self.steps)
 
     def unused_settings(self) -> tuple[str, ...]:
         return tuple(

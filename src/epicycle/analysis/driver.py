@@ -3,21 +3,26 @@
 from __future__ import annotations
 
 import contextlib
+import math
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
+
 from epicycle.analysis.draft import Step, transform
-from epicycle.analysis.models import Traits, sinusoid_keys
 from epicycle.analysis.prepare import filled_step, step_of, step_text
 from epicycle.analysis.study import Study
 from epicycle.errors import AnalysisError
 from epicycle.series import Series
-from epicycle.series.align import row_offset
+from epicycle.series.align import known_before, row_offset, values_at
 from epicycle.series.rounding import significant
+from epicycle.stages.cross_correlation import CrossCorrelation
 from epicycle.stages.transform import Transform
 
 MAX_GAP = 3
 """The longest gap in a driver, in steps, that is interpolated for the forecast."""
+FOUND_BY = (0.5, 0.65, 0.8)
+"""The shares of the record in which the relation is sought. The backtest starts once it shows."""
 _SAME_STEP = 0.02
 _MEANS = {"load": "means", "driver": "driver_means"}
 
@@ -33,44 +38,56 @@ def relation_steps(series: Series, driver: Series) -> list[Step]:
     return [*steps, Step("relation", why, keys)]
 
 
-def add_model(study: Study, traits: Traits, horizon: int) -> None:
-    """Add a model with the driver as a covariate, if the driver leads on the same steps."""
-    if not study.result("relation", "related"):
-        return
+def add_model(study: Study, series: Series, horizon: int) -> int | float | str | None:
+    """Add a model with the driver as a covariate, if the driver leads on the same steps.
+
+    Return the first origin at which that was known, so that the backtest has no hindsight.
+    """
+    if not study.result("relation", "related") or "adjusted" not in study:
+        return None
     stage, lag = study.steps["relation"].keys["driver"], int(study.result("relation", "lag"))
     driver: Series = study.value(stage)
-    unused = "The forecast does not use the driver"
-    matched = _matches({"load": traits.series, "driver": driver}, [])
-    if not matched or lag < 0:
-        reason = "which follows the series" if matched else "whose steps are not its own"
+    unused, start = "The forecast does not use the driver", None
+    if not _matches({"load": series, "driver": driver}, []):
+        reason = "whose steps are not its own"
+    elif lag < 0:
+        reason = "which follows the series"
+    else:
+        start = _found_by(series, driver, lag, study.given("relation"))
+        reason = "since only the whole record shows that lag, and no backtest can vouch for it"
+    if start is None:
         study.omissions.append(f"{unused}, {reason}.")
-        return
+        return None
     if driver.n_missing:
         why = f"For the forecast, gaps of up to {MAX_GAP} steps in the driver are interpolated."
         study.add(transform("driver_filled", why, stage, "interpolate", max_gap=MAX_GAP))
         stage = "driver_filled"
     own = {"use": "kalman", "series": stage, "method": "autoregressive"}
-    keys = {**_regression_keys(traits), "covariates": {"driver_model": lag}}
+    keys = {"use": "arima", "series": study.last("adjusted", "model_level"), "order": [2, 0, 0]}
+    keys |= {"season": 1, "covariates": {"driver_model": lag}}
     study.run(
         Step("driver_model", "A forecast of the driver, for the leads beyond its lag.", own),
         Step("with_driver", "A regression on the lagged driver, with correlated errors.", keys),
     )
     if "with_driver" in study and not study.asks_for("with_driver"):
         try:
-            study.value("with_driver").predict(traits.series.axis.after(horizon))
+            study.value("with_driver").predict(series.axis.after(horizon))
         except AnalysisError as error:
             study.drop(stage if driver.n_missing else "driver_model", f"{unused}. {error}")
+    return series.axis.plain(series.axis.times[start]) if "with_driver" in study else None
 
 
-def _regression_keys(traits: Traits) -> dict[str, Any]:
-    if not traits.wanders and not traits.drifting and (traits.season or traits.cycles):
-        return sinusoid_keys(traits)
-    return {
-        "use": "arima",
-        "series": traits.about_level if traits.reverts else traits.scaled,
-        "order": [2, 0, 0] if traits.reverts and not traits.season else None,
-        "season": 1 if traits.series.axis.season and not traits.season else None,
-    }
+def _found_by(series: Series, driver: Series, lag: int, given: dict[str, Any]) -> int | None:
+    """Return the first of a few rows up to which the records alone show a relation at this lag."""
+    test = CrossCorrelation.model_validate({k: given[k] for k in ("lags", "alpha") if k in given})
+    shared = np.flatnonzero(series.present & ~np.isnan(values_at(driver, "", series, series.axis)))
+    for row in (int(shared[int(share * (len(shared) - 1))]) for share in FOUND_BY):
+        time = series.axis.times[row + 1]
+        with contextlib.suppress(AnalysisError):
+            found = test.fit(series.before(time), known_before(driver, "", series, time)).results()
+            if found["related"] and found["lag"] == lag:
+                return row
+    return None
 
 
 def _resamplings(both: dict[str, Series]) -> Iterator[list[Step]]:
@@ -119,12 +136,16 @@ def _means(stage: str, series: Series, coarse: Series, length: float) -> Step:
         is_named = abs(size / own - 1) < _SAME_STEP
         step = named if is_named else str(coarse.axis.tick or unit.say(length))
     whole = axis.regular and not series.n_missing
-    each = step_text(axis, step).removeprefix("1 ") + " that it covers in full" * whole
+    each = step_text(axis, step).removeprefix("1 ") + " that it covers" * whole
     why = f"To compare the two, {series.name} was averaged over each {each}."
     keys: dict[str, Any] = {"step": step}
     by_calendar = axis.dated or coarse.axis.dated or (own <= 1 and axis.unit.name == "year")
     if coarse.axis.regular and not by_calendar:
-        keys["origin"] = float(coarse.axis.times[0])
+        keys["origin"] = float(coarse.axis.times[0]) * own / length
     if axis.regular:  # A sparse record would leave no step with the usual share of its values.
-        keys["min_share"] = 1 if whole else round(series.n / len(series) / 2, 2)
+        # A centred mean's last values come late, and a backtest must not lose a step for them.
+        late = min(series.lookahead * axis.spacing / own, 0.25)
+        keys["min_share"] = (
+            math.floor(100 * (1 - late)) / 100 if whole else round(series.n / len(series) / 2, 2)
+        )
     return transform(_MEANS[stage], why, stage, "resample", **keys)

@@ -1,32 +1,51 @@
-"""The forecast of an analysis: fit the candidate models, backtest them, and issue the best."""
+"""The forecast of an analysis: a pool of simple models, weighted by a backtest.
+
+Whatever depends on the values is chosen inside a stage, which the backtest fits again at each
+origin. The choices here rest only on the times, and so give no model any hindsight.
+"""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from epicycle.analysis import driver, features
-from epicycle.analysis.draft import Step, transform
-from epicycle.analysis.models import Traits, candidates
+from epicycle.analysis import driver
+from epicycle.analysis.draft import Step
+from epicycle.analysis.features import never_observed
 from epicycle.analysis.prepare import prepare
-from epicycle.analysis.select import has_drifting_cycle, level_step, main_cycles, periods_found
+from epicycle.analysis.select import (
+    level_step,
+    main_cycles,
+    own_cycles,
+    periods_found,
+    probable_periods,
+)
 from epicycle.analysis.study import Study
-from epicycle.arrays import Floats
-from epicycle.series import Series
-from epicycle.series.rounding import significant
+from epicycle.series import Axis, Series
 from epicycle.stage import words
 from epicycle.stages.common.amounts import is_amount
-from epicycle.stages.common.season import weekly_season
 
 MIN_TO_FORECAST = 20
-MAX_SEARCHED_AGAIN = 1000
-"""In a longer series, the backtest takes the periods as found, with no search at each origin."""
-FITTED_VALUES = 24_000
-"""A backtest's effort: its origins times the values that each fit sees."""
-MIN_ORIGINS, MAX_ORIGINS = 24, 72
+MAX_HORIZON = 400
+"""In steps: a year of days."""
+MAX_FOR_KALMAN = 1200
+"""On more steps the model of damped cycles is slow, and a long autoregression does as well."""
+MAX_PERIODIC_SEASON = 53
+ALPHA = 0.25
+"""A forecast loses more by missing a cycle than by a false one, which the backtest weighs down."""
+POINTS_IN_CYCLE = 24
+"""The times at which a cycle is forecast, where the steps are too long to show it."""
+_WHY = {
+    "autoregression": "A long autoregression, which follows whatever swings the past shows.",
+    "waves": "The level and the cycles as sinusoids, with autocorrelated errors.",
+    "baseline": "The last value, or the last season.",
+    "cycle_model": "A state-space model of the cycles about the level. Drifting ones are damped.",
+    "periodic_ar": "An autoregression whose persistence and spread vary with the season.",
+    "arima": "A level that wanders, with short swings about it.",
+    "theta": "The Theta method: the recent level, and half the trend.",
+}
 
 
 def choose_forecast(study: Study) -> None:
@@ -35,197 +54,154 @@ def choose_forecast(study: Study) -> None:
     if loaded.axis.ages:
         study.omissions.append("No forecast is made: the times are ages, which run into the past.")
         return
-    if loaded.n < MIN_TO_FORECAST:
-        study.omissions.append(
-            f"No forecast is made: {words.count(loaded.n, 'value')} cannot show whether it would "
-            f"beat a simple baseline. That takes at least {MIN_TO_FORECAST}."
-        )
-        return
-    periods = periods_found(study, loaded.axis)
-    by_sinusoids = not loaded.axis.regular and len(periods) > 0 and not has_drifting_cycle(study)
-    source = prepare(study, periods, regular=not by_sinusoids)
+    source = prepare(study, _cycle(study, loaded.axis)) if loaded.n >= MIN_TO_FORECAST else "load"
     series: Series = study.value(source)
-    floor = 0 if is_amount(study.value(study.last("load", "cleaned"))) else None
-    if by_sinusoids:
-        _from_sinusoids(study, _traits(study, source), floor)
-    elif series.n < MIN_TO_FORECAST or not series.axis.regular:
-        study.drop(
-            "regular",
-            "No forecast is made: the times are uneven, there is no steady cycle to extend, and "
-            "a regular grid would keep too few values.",
+    if series.n < MIN_TO_FORECAST:
+        study.omissions.append(
+            f"No forecast is made: {words.count(series.n, 'value')} on equal steps cannot show "
+            f"whether it would beat a simple baseline. That takes at least {MIN_TO_FORECAST}."
         )
-    else:
-        _from_best_model(study, source, floor)
-
-
-def untested_forecast(sample: Sequence[Series]) -> list[Step]:
-    """Return the steps that forecast each of many series, where backtests would take too long."""
-    why = "A long autoregression about the level. No backtest measures its skill."
-    model = {"use": "kalman", "series": "level", "method": "autoregressive"}
-    floor = 0 if all(map(is_amount, sample)) else None
-    return [Step("autoregression", why, model, True), Step("forecast", why, {"floor": floor})]
-
-
-def _traits(study: Study, source: str) -> Traits:
-    """Describe `source` for the models. Unless that is what was searched, find its level anew."""
-    scaled = study.last("load", "scaled")
-    level = study.last(scaled, "level")
-    skewed = scaled == "load" and features.is_skewed_amount(study.value(source))
-    if source != "load" or skewed:
-        if skewed:
-            why = "The values are skewed, so the forecast models work on their square root."
-            study.run(transform("model_scale", why, source, "sqrt"))
-        elif scaled == "scaled":
-            keys = {**study.steps["scaled"].keys, "series": source}
-            study.run(Step("model_scale", "The scale of the search, for the models.", keys))
-        scaled = study.last(source, "model_scale")
-        study.run(level_step("model_level", scaled))
-        level = study.last(scaled, "model_level")
-    shape = study.result(level, "shape") or "wanders"
-    series: Series = study.value(scaled)
-    level_only = shape in ("constant", "wanders")
-    reverts = shape in ("constant", "shifts") or (
-        level_only and series.axis.regular and features.returns_to_mean(series)
-    )
-    season = features.extract_features(series).season
-    cycles, periods = _cycles(study, series, season, again=source == "load")
-    return Traits(
-        series,
-        scaled,
-        "trend" if "trend" in study and level == "level" else scaled if level_only else level,
-        season,
-        reverts,
-        level_only and not reverts,
-        cycles,
-        periods,
-        bool(cycles) and has_drifting_cycle(study),
-    )
-
-
-def _cycles(
-    study: Study, series: Series, season: int | None, *, again: bool
-) -> tuple[dict[str, Any], Floats]:
-    """Return the key that gives a model the cycles which `series` can show, and their periods.
-
-    The models know the `season`, and a week of hours. A year of days is a cycle like any other.
-    """
-    axis = series.axis
-    every = periods_found(study, axis)
-    visible = (every <= np.ptp(axis.t) / 2) & (every >= 2.5 * axis.spacing * axis.regular)
-    # Only a sinusoid can bridge unobserved months, so there the season counts as a cycle.
-    own = [row for row in main_cycles(study) if visible[row]]
-    if season and not features.never_observed(series):
-        known = weekly_season(series, None) or season
-        own = [row for row in own if not features.of_calendar(every[row], axis, known)]
-    if not own:
-        return {}, np.zeros(0)
-    if again and len(series) <= MAX_SEARCHED_AGAIN:
-        return {"cycles": "cycles"}, every[own]
-    return {"periods": [significant(each, 9) for each in every[visible]]}, every[own]
-
-
-def _from_sinusoids(study: Study, traits: Traits, floor: float | None) -> None:
-    """Extend the steady cycles of an uneven series. A backtest needs equal steps."""
-    keys = {"use": "harmonic_fit", "series": traits.about_level, **traits.cycles, "plots": "fit"}
-    if traits.cycles:
-        study.run(Step("waves", "The cycles as fixed sinusoids.", keys))
-    if not study.result("waves", "forecastable"):
-        study.omissions.append("No forecast is made: the cycles are unfit to extend.")
         return
-    why = (
-        "The times are uneven, so the forecast extends the steady cycles, and no backtest has "
-        "measured its skill."
+    models = _add_models(study, source, [series])
+    ahead, horizon = _ahead(series.axis, _cycle(study, series.axis))
+    if type(given := study.given("forecast").get("horizon")) is int and given > 0:
+        ahead, horizon = {}, given
+    horizon = min(horizon, series.n // 3)
+    start = driver.add_model(study, series, horizon)
+    models += ["with_driver"] * ("with_driver" in study)
+    _add_forecast(study, source, models, {"horizon": horizon, "start": start}, ahead)
+    if part := never_observed(series):
+        study.omissions.append(
+            f"Nothing was ever observed in {part}, where the forecast extrapolates."
+        )
+
+
+def forecast_each(study: Study, sample: Sequence[Series]) -> None:
+    """Add the forecast of each of many series, of which these are a sample."""
+    horizon = study.given("forecast").get("horizon") or None
+    _add_forecast(study, "load", _add_models(study, "load", sample), {"horizon": horizon}, {})
+
+
+def _cycle(study: Study, axis: Axis) -> float:
+    """Return the length of the main cycle, or of the main one beside the season if longer; or 0."""
+    periods = periods_found(study, axis)
+    own = [*periods[own_cycles(study)], *probable_periods(study, axis)]
+    return float(max([*periods[main_cycles(study)][:1], *own[:1]], default=0))
+
+
+def _ahead(axis: Axis, cycle: float) -> tuple[dict[str, Any], int]:
+    """Look one main cycle or one season ahead, but no more than half the record.
+
+    Return the forecast's keys for that, and how many of the record's values it would hold.
+    """
+    n, span = len(axis), float(np.ptp(axis.t))
+    if not axis.regular and cycle:
+        ahead = min(cycle, span / 2) * np.arange(1, POINTS_IN_CYCLE + 1) / POINTS_IN_CYCLE
+        times = axis.time_at(ahead, axis.times[-1])
+        count = int(np.clip(n * cycle / span, 5, POINTS_IN_CYCLE))
+        return {"at": [axis.at(times).plain(each) for each in times]}, count
+    wanted = max(round(cycle / axis.spacing), axis.season or int(np.clip(n // 100, 5, 26)))
+    horizon = min(wanted, n // 2, MAX_HORIZON)
+    return {"horizon": horizon}, horizon
+
+
+def _add_models(study: Study, source: str, sample: Sequence[Series]) -> list[str]:
+    """Add the models that the times allow, and any that the user asks for. Name those that fit."""
+    if own_scale := "method" in study.given("scaled"):
+        keys = {**study.steps["scaled"].keys, "series": source}
+        study.add(Step("model_scale", "The scale that you set, for the models.", keys))
+    search = study.steps["cycles"].keys if "cycles" in study and source == "load" else {}
+    adjust = {
+        "use": "adjust",
+        "series": study.last(source, "model_scale"),
+        "sqrt": False if own_scale else None,
+        "outliers": study.given("cycles").get("outliers"),
+    }
+    level = level_step("model_level", "adjusted")
+    if "trend" in study:
+        keys = {**study.steps["trend"].keys, "series": "adjusted"}
+        level = Step("model_level", "The trend that you set, for the models.", keys)
+    search = {**search, "use": "detect_cycles", "series": "model_level", "alpha": ALPHA}
+    study.run(
+        Step("adjusted", "What the models see: no outliers, an even spread, no season.", adjust),
+        level,
+        Step("model_cycles", "The cycles that are left, which the backtest seeks anew.", search),
     )
-    axis, period = traits.series.axis, float(traits.periods[0])
-    keys = {"model": "waves", "floor": floor, "horizon": _horizon(traits)}
-    if period < 8 * axis.spacing and "horizon" not in study.given("forecast"):
-        times = axis.time_at(period * np.arange(1, 33) / 16, axis.times[-1])
-        keys |= {"horizon": None, "at": [axis.at(times).plain(each) for each in times]}
-    study.run(Step("forecast", why, keys, decided=True))
+    models = _models(sample, alone=study.session is not None)
+    study.run(
+        *(
+            Step(name, _WHY[name], keys)
+            for name, (suits, keys) in models.items()
+            if (suits or study.asks_for(name)) and study.has_inputs(keys)
+        )
+    )
+    return [name for name in models if name in study]
 
 
-def _from_best_model(study: Study, source: str, floor: float | None) -> None:
-    traits = _traits(study, source)
-    suited, steps = candidates(traits)
-    wanted = {"arima", "theta"} if study.asks_for("blend") and len(suited) < 2 else set()
-    tried = dict.fromkeys([*suited, *(x for x in steps if x in wanted or study.asks_for(x))])
-    horizon = study.given("forecast").get("horizon") or _horizon(traits)
-    study.run(*(steps[name] for name in tried))
-    driver.add_model(study, traits, horizon if type(horizon) is int else _horizon(traits))
-    if study.result("waves", "forecastable") is False and not study.asks_for("waves"):
-        study.drop("waves", "Fixed sinusoids were left out, as unfit to forecast this series.")
-    spare = "cycle_model" if traits.season else "autoregression"
-    if not any(name in study for name in tried) and spare not in suited:
-        study.run(steps[spare])
-    models = [name for name in study.steps if name in steps]
+def _models(sample: Sequence[Series], *, alone: bool) -> dict[str, tuple[bool, dict[str, Any]]]:
+    """Return whether each model suits these times, and its keys.
+
+    One of many series would lose its forecast if any model failed, so those get the surest three.
+    """
+    regular, n = all(each.axis.regular for each in sample), min(map(len, sample))
+    season = sample[0].axis.season or 0
+    seasons = n // season if 0 < season <= MAX_PERIODIC_SEASON else 0
+    plain, cyclic = {"series": "adjusted"}, {"series": "model_level", "cycles": "model_cycles"}
+    lags = 200 if n > 150 else 12  # In a short record, AICc is too ready to take more.
+    autoregression = {"use": "kalman", **plain, "method": "autoregressive", "max_order": lags}
+    waves = {"use": "harmonic_fit", **cyclic, "errors": [2, 0] if regular else None, "plots": "fit"}
+    baseline = {**plain, "method": "seasonal_naive" if seasons >= 6 and alone else "naive"}
+    cycle_model = {"use": "kalman", **cyclic, "method": "stationary", "season": 1}
+    periodic = {**plain, "order": 2 if seasons < 30 or season > 12 else None}
+    more = regular and alone
+    return {
+        "autoregression": (regular, autoregression),
+        "waves": (True, waves),
+        "baseline": (regular, baseline),
+        "cycle_model": (more and n <= MAX_FOR_KALMAN, cycle_model),
+        "periodic_ar": (more and seasons >= 8, periodic),
+        "arima": (more, {**plain, "order": [1, 1, 1], "season": 1}),
+        "theta": (
+            more and sample[0].n_missing < n / 5,
+            {"use": "smoothing", **plain, "method": "theta", "season": 1},
+        ),
+    }
+
+
+def _add_forecast(
+    study: Study, source: str, models: list[str], test: dict[str, Any], ahead: dict[str, Any]
+) -> None:
+    """Pool the models and forecast from the pool, or test and use the model that the user names."""
     if not models:
         study.omissions.append("No forecast is made, since no model could be fitted.")
         return
-    if len(models) > 1:
-        why = "The mean of those models' forecasts, which often beats the best of them."
-        study.run(Step("blend", why, {"use": "combine", "models": models}))
-    models = [*models, *(name for name in ("blend", "with_driver") if name in study)]
-    floor = study.given("forecast").get("floor", floor)
-    study.run(_backtest_step(traits.series, source, models, horizon, floor))
-    model, why = _winner(study, traits, source, models)
-    keys = {"model": model, "horizon": horizon, "floor": floor}
-    if traits.unobserved:
-        why += f" Nothing was ever observed in {traits.unobserved}, so there it extrapolates."
-    if "model" in study.given("forecast"):
-        why = ""
-    usual = "The forecast, from the model with the least error in the backtest unless you set one."
-    study.run(Step("forecast", why.strip() or usual, keys, decided=bool(why)))
-
-
-def _winner(study: Study, traits: Traits, source: str, models: list[str]) -> tuple[str, str]:
-    """Return the stage to forecast from, and the reason unless it simply won the backtest."""
-    if "backtest" not in study:
-        model = "blend" if "blend" in study else models[0]
-        return model, "No backtest could be made, so the skill of the forecast is unknown."
-    best, model = study.result("backtest", "best"), study.result("backtest", "best_model")
-    if best == model:
-        return model, ""
-    label = study.value(model).label
-    lost = f"A simple baseline had less error in the backtest than the best model, {label}"
-    used = f"{lost}. The model is used all the same"
-    if traits.has_closed_season or traits.unobserved:
-        return model, f"{used}, for its prediction intervals in each season."
-    if traits.reverts and best != "mean":
-        return model, f"{used}, since it returns to the mean."
-    keys = {"series": source, "method": best}
-    study.run(Step("baseline", "The baseline that won the backtest.", keys))
-    if "baseline" not in study:
-        return model, f"{lost}, but could not be extended. Rely on the intervals, not the line."
-    return "baseline", f"{lost}, so the forecast is the baseline's."
-
-
-def _backtest_step(
-    series: Series, source: str, models: list[str], horizon: Any, floor: float | None
-) -> Step:
-    """Spread as many origins as the effort allows over the later half of the record."""
-    first = int(np.flatnonzero(series.present)[series.n // 2])
-    origins = int(np.clip(FITTED_VALUES // len(series), MIN_ORIGINS, MAX_ORIGINS))
-    every = math.ceil((len(series) - 1 - first) / origins)
-    while every > 4 and math.gcd(every, series.axis.season or 1) > 1:
-        every += 1  # So that the origins fall in every part of the season.
-    return Step(
-        "backtest",
-        "Each model forecasts the later half of the record from its past alone, against simple "
-        "baselines. Lower every for a sharper, slower test.",
-        {
-            "models": models,
-            "target": None if source == "load" else source,
-            "horizon": min(horizon, len(series) - 1 - first) if type(horizon) is int else horizon,
-            "start": series.axis.plain(series.axis.times[first]),
-            "every": every,
-            "floor": floor,
-        },
+    given = study.given("forecast")
+    if study.asks_for("blend"):
+        study.run(
+            Step("blend", "The plain mean of the models.", {"use": "combine", "models": models})
+        )
+    test |= {"target": None if source == "load" else source}
+    shared = {"calibrate": given.get("calibrate"), "floor": given.get("floor", _floor(study))}
+    test |= shared
+    why = (
+        "Each model forecasts the later half of the record from its past alone. They are pooled by "
+        "their errors at each lead, and the pool is tested against simple baselines."
     )
+    if (model := given.get("model", "backtest")) == "backtest":
+        study.run(Step("backtest", why, {"use": "pool", "models": models, **test}))
+    else:
+        study.run(
+            Step("backtest", "A test of the model that you set.", {"models": [model], **test})
+        )
+    why, untested = "The forecast, from the model that was tested.", "backtest" not in study
+    if untested:
+        why, model = "No backtest could be made, so the forecast's skill is unknown.", models[0]
+    study.run(Step("forecast", why, {"model": model, **ahead, **shared}, decided=untested))
 
 
-def _horizon(traits: Traits) -> int:
-    """Look one main cycle or one season ahead, but no more than a tenth of the record."""
-    axis, n = traits.series.axis, len(traits.series)
-    cycle = round(traits.periods[0] / axis.spacing) if len(traits.periods) else 0
-    wanted = max(cycle, axis.season or np.clip(n // 100, 5, 26))
-    return int(np.clip(wanted, 1, min(max(n // 10, traits.season or 3), 200)))
+def _floor(study: Study) -> float | None:
+    """Return zero for an amount whose only negative values were set aside as outliers."""
+    if not study.result("adjusted", "n_outliers"):
+        return None
+    *_, kept, loaded = study.value("adjusted").lineage
+    return 0 if is_amount(kept) and not is_amount(loaded) else None

@@ -1,4 +1,4 @@
-"""The series that the forecast models see: without outliers, regular, and not too long."""
+"""The series that the forecast models see: on equal steps if possible, and not too long."""
 
 from __future__ import annotations
 
@@ -7,9 +7,7 @@ import math
 import numpy as np
 
 from epicycle.analysis.draft import Step, transform
-from epicycle.analysis.select import set_aside
 from epicycle.analysis.study import Study
-from epicycle.arrays import Floats
 from epicycle.series import Axis, Series, Unit
 from epicycle.series.rounding import significant
 
@@ -17,33 +15,38 @@ MAX_TO_FORECAST = 3500
 """A longer series is resampled or cut before the forecast models see it."""
 MIN_FILLED = 0.8
 """Uneven times are resampled to the shortest step of which this share has a value."""
+MIN_IN_CYCLE, MAX_IN_CYCLE = 10, 100
+"""The steps in the main cycle, after resampling: fewer flatten it, and more only add noise."""
 _STEPS = ("minute", "hour", "day", "week", "month", "quarter", "year", "decade")
 
 
-def prepare(study: Study, periods: Floats, *, regular: bool) -> str:
-    """Add the stages that the series needs first, and return the last."""
+def prepare(study: Study, cycle: float) -> str:
+    """Return the stage whose series is forecast, given the main cycle's length or 0.
+
+    It has means over equal steps if the times are uneven or too many, unless those would lose the
+    cycle. Then a long record is cut to its latest part.
+    """
     series: Series = study.value("load")
-    axis, name, share = series.axis, "", None
-    if axis.regular and len(series) > MAX_TO_FORECAST:
-        # Shorten it in a way that keeps its main cycle.
-        step, length = step_of(axis, axis.spacing * len(series) / MAX_TO_FORECAST)
-        if len(periods) == 0 or periods[0] >= 6 * length:
-            name, cause, share = "shorter", "The record is long", 0.5 if series.n_missing else None
-        else:
-            first = axis.plain(axis.times[-MAX_TO_FORECAST])
-            why = f"The record is long and its main cycle short, so the models start at {first}."
-            keys = {"use": "load", **study.steps["load"].keys, "start": first}
-            study.run(Step("shorter", why, keys, decided=True))
-    elif regular and not axis.regular:
-        name, cause, (step, length) = "regular", "The times are uneven", filled_step(series)
-        if (least := float(np.ptp(axis.t)) / MAX_TO_FORECAST) > length:
-            step, _ = step_of(axis, least)
-    _omit_outliers(study, study.last("load", "shorter"))
-    if name:
+    axis, long = series.axis, len(series) > MAX_TO_FORECAST
+    if axis.regular and not long:
+        return "load"
+    least = max(float(np.ptp(axis.t)) / MAX_TO_FORECAST, cycle / MAX_IN_CYCLE)
+    step, length = step_of(axis, least if axis.regular else max(least, filled_step(series)[1]))
+    if not 0 < cycle < MIN_IN_CYCLE * length:
+        name, cause = (
+            ("shorter", "The record is long")
+            if axis.regular
+            else ("regular", "The times are uneven")
+        )
         why = f"{cause}, so the forecast is of the means over each {step_text(axis, step)}."
-        source = study.last("load", "cleaned")
-        study.run(transform(name, why, source, "resample", step=step, min_share=share))
-    return study.last("load", "shorter", "cleaned", name)
+        share = 0.5 if axis.regular and series.n_missing else None
+        study.run(transform(name, why, "load", "resample", step=step, min_share=share))
+    elif long:
+        first = axis.plain(axis.times[-MAX_TO_FORECAST])
+        why = f"The record is long and its main cycle short, so the models start at {first}."
+        keys = {"use": "load", **study.steps["load"].keys, "start": first}
+        study.run(Step("shorter", why, keys, decided=True))
+    return study.last("load", "shorter", "regular")
 
 
 def step_of(axis: Axis, least: float) -> tuple[str | float, float]:
@@ -70,12 +73,3 @@ def filled_step(series: Series) -> tuple[str | float, float]:
 
 def step_text(axis: Axis, step: str | float) -> str:
     return step if isinstance(step, str) else axis.unit.say(step)
-
-
-def _omit_outliers(study: Study, source: str) -> None:
-    found = study.latest.output("cycles").tables["outliers"]["time"] if set_aside(study) else ()
-    axis: Axis = study.value(source).axis
-    exact = axis.plain if axis.dated or axis.regular else float  # A Julian date needs every digit.
-    if times := [exact(each) for each in found if each >= axis.times[0]]:
-        why = f"The forecast models leave out the outlier{'s' * (len(times) > 1)} too."
-        study.run(transform("cleaned", why, source, "omit", at=times))

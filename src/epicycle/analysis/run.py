@@ -10,7 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from epicycle.analysis.draft import Step, save
 from epicycle.analysis.driver import relation_steps
-from epicycle.analysis.forecast import choose_forecast, untested_forecast
+from epicycle.analysis.forecast import choose_forecast, forecast_each
 from epicycle.analysis.select import choose_displays, choose_search, own_cycles
 from epicycle.analysis.study import Study
 from epicycle.engine.outcome import Listener, Outcome
@@ -22,13 +22,14 @@ from epicycle.sweeps.inputs import list_source, read_inputs
 from epicycle.sweeps.run import Listener as SweepListener
 from epicycle.sweeps.run import SweepRun, run_sweep
 
-_PRELOADED = ("change_points", "detect_cycles", "kalman", "backtest")
+_PRELOADED = ("change_points", "detect_cycles", "kalman", "pool")
 _COLLECTED = {
     "relation": ("false_alarm", "lag", "correlation"),
     "cycles": ("false_alarm", "period", "kind", "n_cycles", "cycles"),
     "level": ("shape",),
     "load": ("n",),
     "forecast": ("next", "forecast"),
+    "backtest": ("skill", "beats_baseline", "coverage"),
 }
 Finished = TypeVar("Finished", Run, SweepRun)
 
@@ -95,7 +96,7 @@ def analyze_by(
     if "driver" in study:
         study.run(*relation_steps(max(sample, key=len), sources.driver()))
     if study.asks_for("forecast"):
-        study.run(*untested_forecast(sample))
+        forecast_each(study, sample)
     sources.keep()
     keys = {
         "name": study.name,

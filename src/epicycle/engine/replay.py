@@ -10,7 +10,7 @@ from typing import Any
 from epicycle.arrays import Time
 from epicycle.engine.calling import call, explain
 from epicycle.errors import AnalysisError, EpicycleError
-from epicycle.series import Model, Series
+from epicycle.series import Cycles, Model, Series
 from epicycle.series.align import known_before
 from epicycle.spec.pipeline import Node, Pipeline, Ref
 from epicycle.stage.base import Stage
@@ -36,10 +36,28 @@ class Replay:
         return _Past(self, time)
 
     def further_series(self) -> dict[str, Series]:
-        return {name: each for name, each in self.roots.items() if name not in self.modelled}
+        cut, waiting = set(), [self.node]
+        while waiting:
+            node = waiting.pop()
+            read = {ref.stage for ref in node.refs} - self.known_in_advance(node) - cut
+            cut |= read
+            waiting += [self.pipeline.nodes[name] for name in read]
+        return {k: each for k, each in self.roots.items() if k in cut and k not in self.modelled}
 
-    def cut(self, root: str, time: Time) -> Series:
+    def known_in_advance(self, node: Node) -> set[str]:
+        """Name the covariates that a stage declares known, unless the modelled series made them."""
+        declared = set(node.keys.get("known") or ()) & set(node.keys.get("covariates") or ())
+        names = {each.partition(".")[0] for each in declared}
+        return {k for k in names if not set(self.pipeline.ancestors([k])) & set(self.modelled)}
+
+    @cached_property
+    def uncut(self) -> _Past:
+        return _Past(self, None)
+
+    def cut(self, root: str, time: Time | None) -> Series:
         """Return a loaded series as it was when the modelled one had reached just before `time`."""
+        if time is None:
+            return self.roots[root]
         if root in self.modelled:
             return self.roots[root].before(time)
         return known_before(self.roots[root], root, self.roots[self.modelled[0]], time)
@@ -68,8 +86,24 @@ class Replay:
 @dataclass(frozen=True)
 class _Past:
     replay: Replay
-    time: Time
+    time: Time | None
+    """None for the whole of every series."""
     fits: dict[str, Fitted | EpicycleError] = field(default_factory=dict)
+    earlier: dict[str, Fitted] = field(default_factory=dict)
+    """The fits of the origin before."""
+
+    def later(self, time: Time, *, search: bool = True) -> _Past:
+        earlier = {name: each for name, each in self.fits.items() if isinstance(each, Fitted)}
+        found = {name: each for name, each in earlier.items() if isinstance(each.value, Cycles)}
+        # A side output is a series, which has grown since.
+        read = {
+            ref.stage
+            for each in self.replay.pipeline.nodes.values()
+            for ref in each.refs
+            if ref.side
+        }
+        kept = {} if search else {name: each for name, each in found.items() if name not in read}
+        return _Past(self.replay, time, dict(kept), earlier)
 
     def model(self, name: str) -> Model:
         return self.value(Ref(name))
@@ -90,14 +124,19 @@ class _Past:
     def _fit(self, node: Node) -> Fitted | EpicycleError:
         replay = self.replay
         needs: dict[type, Callable[[], Any]] = {
-            Context: lambda: Context(refitting=True),
+            Context: lambda: Context(refitting=True, earlier=self.earlier.get(node.name)),
             Refit: lambda: Replay.of(replay.pipeline, node, self.value),
         }
+        known = replay.known_in_advance(node)
+
+        def value(ref: Ref) -> Any:
+            return (replay.uncut if ref.stage in known else self).value(ref)
+
         for ref in node.refs:  # An ancestor's failure keeps the ancestor's name.
-            self.value(ref)
+            value(ref)
         try:
             if node.name in replay.roots:
                 return Fitted(value=replay.cut(node.name, self.time))
-            return call(replay.stages[node.name], node, self.value, needs)
+            return call(replay.stages[node.name], node, value, needs)
         except Exception as error:
             return AnalysisError(f"{node.name}: {explain(error, replay.pipeline)}")

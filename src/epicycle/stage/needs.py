@@ -54,6 +54,12 @@ class Past(Protocol):
     def series(self, key: str) -> Series:
         """Return the series that one of the stage's input keys names, such as `target`."""
 
+    def later(self, time: Time, *, search: bool = True) -> Past:
+        """Return the past before a later time, whose fits may start from those of this one.
+
+        Without `search`, the cycles that this one found are kept.
+        """
+
 
 class Refit(Protocol):
     """Refits every stage that a stage's inputs depend on. It can be shared in `Context.map`."""
@@ -61,11 +67,12 @@ class Refit(Protocol):
     def before(self, time: Time) -> Past:
         """Cut the modelled series to what lies before `time`, and replay the stages from there.
 
-        Any further series, such as a covariate, is cut to the values that were known by then.
+        Any further series, such as a covariate, is cut to the values that were known by then,
+        unless the stage that reads it declares it known in advance.
         """
 
     def further_series(self) -> Mapping[str, Series]:
-        """Return the loaded series other than the modelled one, whole, by the name of the stage."""
+        """Return the other loaded series that `before` cuts, whole, by the name of the stage."""
 
 
 @dataclass(frozen=True)

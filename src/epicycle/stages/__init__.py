@@ -5,6 +5,7 @@ BUILT_IN = (
     "transform",
     "detrend",
     "decompose",
+    "adjust",
     "diagnose",
     "change_points",
     "periodogram",
@@ -24,6 +25,7 @@ BUILT_IN = (
     "combine",
     "forecast",
     "backtest",
+    "pool",
     "episodes",
     "report",
 )

@@ -35,6 +35,8 @@ class Comparison(Fitted):
     interval: tuple[float, float]
     """The gain's 90% interval, which lies above zero if `p_value` is below 0.05."""
     p_value: float
+    every: int
+    """The steps between origins."""
     centred: Series | None = None
     """The earliest of the modelled series' ancestors whose values include later ones."""
     withheld: tuple[Series, ...] = ()
@@ -45,6 +47,11 @@ class Comparison(Fitted):
     @property
     def best(self) -> str:
         return self.model if self.gain > 0 else self.baseline
+
+    @property
+    def subject(self) -> str:
+        """The one whose forecasts are described: the model that is passed on, or else the best."""
+        return self.best if self.value is None else self.model
 
     @property
     def beats(self) -> bool:
@@ -129,7 +136,7 @@ def compare(setup: Setup, folds: Folds, every: int) -> Comparison:
         p_value = diebold_mariano_p(theirs - ours, overlap, len(models))
         low, high = skill.loss_ratio_interval(ours, theirs, overlap, LEVEL / len(models))
         interval = float(np.minimum(1 - high, gain)), float(np.maximum(1 - low, gain))
-    return Comparison(setup, folds, actual, rmse, model, baseline, gain, interval, p_value)
+    return Comparison(setup, folds, actual, rmse, model, baseline, gain, interval, p_value, every)
 
 
 def _compared(setup: Setup, folds: Folds) -> list[str]:

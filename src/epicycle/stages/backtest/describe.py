@@ -53,7 +53,7 @@ def describe(stage: Backtest, fit: Comparison) -> Output:
         findings=[_headline(fit, labels), *_findings(fit, labels)],
         warnings=list(_warnings(fit, labels, stage.horizon)),
         notes=notes,
-        method=_method(fit, stage.every),
+        method=_method(fit),
         references=[*REFERENCES, EPSTEIN] if stage.thresholds else REFERENCES,
     )
 
@@ -63,6 +63,13 @@ def _headline(fit: Comparison, labels: Mapping[str, str]) -> str:
     own, rival = (words.number(fit.rmse[k], observed.unit) for k in (fit.model, fit.baseline))
     model = f"the best of {count} models, {labels[fit.model]}," if count > 1 else labels[fit.model]
     baseline = f"the best baseline, {labels[fit.baseline]}"
+    if fit.value is not None:
+        model = "this forecast"
+    if fit.gain <= 0 and fit.value is not None:
+        return (
+            f"In a backtest, {model} did no better than {baseline}: its typical error (RMSE) was "
+            f"{own}, against {rival}."
+        )
     if fit.gain <= 0:
         return (
             f"In a backtest, no model forecast {observed.name} better than {baseline}. Its typical "
@@ -90,8 +97,9 @@ def _findings(fit: Comparison, labels: Mapping[str, str]) -> Iterator[str]:
         reach = lead_length(axis, leads, rough=True)
         scope += f"; the error was below every baseline's up to {reach} ahead"
     yield f"{scope}."
-    if np.isfinite(coverage := fit.overall(fit.best, "coverage")):
-        whose, share = "model's" if fit.gain > 0 else "baseline's", words.percent(coverage)
+    if np.isfinite(coverage := fit.overall(fit.subject, "coverage")):
+        whose = "model's" if fit.subject == fit.model else "baseline's"
+        share = words.percent(coverage)
         yield f"The {whose} 95% prediction intervals contained {share} of the outcomes."
     if (
         setup.thresholds
@@ -133,11 +141,12 @@ def _warnings(fit: Comparison, labels: Mapping[str, str], horizon: int | None) -
             f"Most values of {setup.observed.name} are interpolated, and so easier to forecast "
             "than measurements. Resample to steps that hold measurements for a fair test."
         )
-    for name in dict.fromkeys([fit.best, fit.model]):
+    for name in dict.fromkeys([fit.best, fit.model] if fit.value is None else []):
         if (coverage := fit.overall(name, "coverage")) < _LOW_COVERAGE:
             yield (
                 f"The 95% prediction intervals of {labels[name]} contained only "
-                f"{words.percent(coverage)} of the outcomes, so they are too narrow."
+                f"{words.percent(coverage)} of the outcomes, so they are too narrow. Forecast "
+                "from a pool stage, which widens them."
             )
     if setup.thresholds and np.isnan(fit.rpss(fit.model, None)):
         yield (
@@ -156,7 +165,7 @@ def _centred(series: Series) -> str:
     return f"{series.name} is a centred mean, so each value includes the next {later}."
 
 
-def _method(fit: Comparison, every: int) -> str:
+def _method(fit: Comparison) -> str:
     setup, axis, rows = fit.setup, fit.setup.observed.axis, fit.folds.rows
     baselines = words.listing(BASELINES[name] for name in baseline_names(setup.season))
     probabilities = (
@@ -165,10 +174,11 @@ def _method(fit: Comparison, every: int) -> str:
     )
     return (
         f"Forecasts up to {lead_length(axis, setup.horizon)} ahead were tested on "
-        f"{words.count(len(rows), 'rolling origin')} (Tashman 2000), {lead_length(axis, every)} "
-        f"apart from {setup.label(rows[0])}, with every step of the analysis fitted again on the "
-        "past alone. They were scored by RMSE and MASE (Hyndman and Koehler 2006) against "
-        f"{baselines}. The best model's errors were compared with the best baseline's by a "
+        f"{words.count(len(rows), 'rolling origin')} (Tashman 2000), "
+        f"{lead_length(axis, fit.every)} apart from {setup.label(rows[0])}, with every step of the "
+        "analysis fitted on the past alone. They were scored by RMSE and MASE (Hyndman and Koehler "
+        f"2006) against {baselines}. "
+        "The best model's errors were compared with the best baseline's by a "
         "one-sided test (Diebold and Mariano 1995) that allows for autocorrelation (Lazarus et al. "
         "2018) and, by Bonferroni's correction, for any choice among models."
     ) + (probabilities if setup.thresholds else "")

@@ -15,14 +15,15 @@ from epicycle.stages.backtest.folds import CONFIDENCE
 from epicycle.stages.backtest.tables import reliability, scores_by_month
 from epicycle.stages.common.calendar import MONTHS
 from epicycle.stages.common.leads import lead_label, lead_length
-from epicycle.stages.common.text import CATEGORY_ROLES, capitalised, category_words, with_unit
+from epicycle.stages.common.outlook import category_role, category_words
+from epicycle.stages.common.text import capitalised, with_unit
 
 _MAX_JOINED = 3
 """The most steps between origins whose forecasts are joined by a line."""
 
 
 def figures(fit: Comparison, labels: Mapping[str, str]) -> list[Figure]:
-    made = [_skill_figure(fit, labels), _forecasts_figure(fit, labels[fit.best])]
+    made = [_skill_figure(fit, labels), _forecasts_figure(fit, labels[fit.subject])]
     if fit.setup.thresholds:
         made.append(_reliability_figure(fit, labels[fit.model]))
     by_month = scores_by_month(fit, fit.model)
@@ -77,7 +78,7 @@ def _forecasts_figure(fit: Comparison, label: str) -> Figure:
     for step in np.unique(reached[[0, len(reached) // 2 - (len(reached) > 1)]]):
         kept = fit.folds.rows + step + 1 < len(observed)
         times = observed.axis.times[fit.folds.rows[kept] + step + 1]
-        forecast, lower, upper = fit.folds.forecasts[fit.best][:, kept, step]
+        forecast, lower, upper = fit.folds.forecasts[fit.subject][:, kept, step]
         # A line between distant origins would pass for a forecast of the times between them.
         joined = len(times) > 1 and bool(np.median(np.diff(fit.folds.rows)) <= _MAX_JOINED)
         layers = [
@@ -97,8 +98,8 @@ def _reliability_figure(fit: Comparison, label: str) -> Figure:
     diagonal = np.array([0.0, 100.0])
     layers: list[Layer] = [Line(diagonal, diagonal, role="muted", dashed=True)]
     for category, (given, occurred, _) in reliability(fit, fit.model).items():
-        if category != "between":
-            role = CATEGORY_ROLES[category]
+        if not category.startswith("between"):
+            role = category_role(category, setup.thresholds)
             layers.append(Line(100 * given, 100 * occurred, capitalised(names[category]), role))
             layers.append(Points(100 * given, 100 * occurred, role=role))
     skill = [Rule(y=0.0), _by_lead(fit.rpss(fit.model), "", "forecast")]

@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints, Time
 from epicycle.errors import EpicycleError
 from epicycle.methods import baselines
-from epicycle.series import inverse_transform
-from epicycle.stage import AnalysisError, Axis, Prediction, Refit, Series
+from epicycle.series import InverseTransform, inverse_transform
+from epicycle.stage import AnalysisError, Axis, Model, Prediction, Refit, Series
 from epicycle.stage.needs import Past
 from epicycle.stages.common import outlook
 
 CONFIDENCE = 0.95
 CLIMATOLOGY = ""
 """The name, which no stage can have, of forecasting by the past's frequencies."""
+
+
+class Origin(Protocol):
+    """The part of a `Past` that a fold reads."""
+
+    def model(self, name: str) -> Model: ...
+
+    def series(self, key: str) -> Series: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +42,7 @@ class Setup:
     """With a target: the values that it was made from, on the rows of `observed`."""
     horizon: int
     season: int | None
+    calibrate: bool
     floor: float | None
     thresholds: tuple[float, ...]
     window: int
@@ -55,7 +65,7 @@ class Folds:
     forecasts: dict[str, Floats]
     """By model or baseline, shape (3, origins, horizon): the forecast, lower and upper."""
     probabilities: dict[str, Floats]
-    """The same for the three categories, and under `CLIMATOLOGY`. Empty without thresholds."""
+    """Likewise with a row for each category, and under `CLIMATOLOGY`. Empty without thresholds."""
     failures: dict[str, dict[int, str]]
     """By name, then by row, the reason."""
 
@@ -63,14 +73,14 @@ class Folds:
     def blank(cls, setup: Setup, rows: Ints) -> Folds:
         names = [*setup.models, *baselines.baseline_names(setup.season)]
         categorised = [*names, CLIMATOLOGY] if setup.thresholds else []
-        shape = len(rows), setup.horizon
+        shape, count = (len(rows), setup.horizon), len(outlook.categories(setup.thresholds))
         return cls(
             rows,
             np.full(len(rows), np.nan),
             np.full(shape, np.nan),
             np.full(shape, np.nan),
             {name: np.full((3, *shape), np.nan) for name in names},
-            {name: np.full((3, *shape), np.nan) for name in categorised},
+            {name: np.full((count, *shape), np.nan) for name in categorised},
             {name: {} for name in names},
         )
 
@@ -88,13 +98,28 @@ class Folds:
         )
 
 
-@np.errstate(all="ignore")
-def run_fold(shared: tuple[Setup, Refit], row: int) -> Folds:
-    """Fit every model up to `row` and forecast from there."""
+def run_chain(shared: tuple[Setup, Refit], rows: list[int]) -> Folds:
+    """Run the folds of some origins, each fit starting from the one before it."""
     setup, refit = shared
+    return Folds.join([run_fold(setup, row, past) for row, past in pasts(setup, refit, rows)])
+
+
+def pasts(
+    setup: Setup, refit: Refit, rows: list[int], search_every: int = 1
+) -> Iterator[tuple[int, Past]]:
+    """Yield each row with what was known there. Cycles are sought at every so many."""
+    past = None
+    for count, row in enumerate(rows):
+        time, search = _cutoff(setup.observed.axis, row), count % search_every == 0
+        past = refit.before(time) if past is None else past.later(time, search=search)
+        yield row, past
+
+
+@np.errstate(all="ignore")
+def run_fold(setup: Setup, row: int, past: Origin) -> Folds:
+    """Fit every model up to `row` and forecast from there."""
     test_rows = slice(row + 1, row + 1 + setup.horizon + setup.window // 2)
     origin, when = setup.observed.axis.times[row], setup.observed.axis[test_rows]
-    past = refit.before(_cutoff(setup.observed.axis, row))
     fold, training = Folds.blank(setup, np.array([row])), None
     for name in setup.models:
         try:
@@ -108,14 +133,17 @@ def run_fold(shared: tuple[Setup, Refit], row: int) -> Folds:
     fold.mase_scale[0] = baselines.naive_error(training.values, setup.season)
     history, leads = _history(training, origin), np.arange(1, len(when) + 1)
     for name in baselines.baseline_names(setup.season):
-        _store(setup, fold, name, baselines.forecast(history, leads, name, setup.season), history)
+        plain = baselines.forecast(history, leads, name, setup.season)
+        prediction = outlook.bounded(plain, training, calibrate=setup.calibrate, floor=setup.floor)
+        _store(setup, fold, name, prediction, _lines(prediction), history)
         if (np.isnan(fold.forecasts[name][0]) & ~np.isnan(fold.actual)).any():
             fold.failures[name][row] = "The past has no value at that point of the season."
     if setup.thresholds:
         means = outlook.centred_means(history, actual, setup.window)
         _put(fold.category, outlook.categorise(means, setup.thresholds))
         earlier = outlook.centred_means(history[:0], history, setup.window)
-        counts = np.sum(outlook.categorise(earlier, setup.thresholds) == [[0], [1], [2]], axis=1)
+        places = np.arange(len(fold.probabilities[CLIMATOLOGY]))[:, None]
+        counts = np.sum(outlook.categorise(earlier, setup.thresholds) == places, axis=1)
         fold.probabilities[CLIMATOLOGY][:, 0] = (counts / counts.sum())[:, None]
     return fold
 
@@ -130,27 +158,42 @@ def _cutoff(axis: Axis, row: int) -> Time:
     return cutoff
 
 
-def _forecast(setup: Setup, fold: Folds, name: str, past: Past, origin: Time, when: Axis) -> Series:
+@np.errstate(all="ignore")
+def issue(
+    setup: Setup, model: Model, inverse: InverseTransform, when: Axis
+) -> tuple[Prediction, Floats]:
+    """Return the prediction that `forecast` would issue, and its centre, lower and upper."""
+    prediction = outlook.issued(model, inverse, when, calibrate=setup.calibrate, floor=setup.floor)
+    lines = _lines(prediction)
+    lost = ~(np.abs(lines[0]) < 1e150) | np.isnan(lines).any(axis=0)
+    if lost.any() and (lost & ~inverse.undefined(when))[: setup.horizon].any():
+        raise AnalysisError(f"The forecast from {model.label} runs away without bound.")
+    return prediction, lines
+
+
+def _forecast(
+    setup: Setup, fold: Folds, name: str, past: Origin, origin: Time, when: Axis
+) -> Series:
     """Store the forecasts of one model, and return the series that they continue."""
     model = past.model(name)
     target = None if setup.underlying is None else past.series("target")
     inverse = inverse_transform(model.series, target)
-    _store(setup, fold, name, inverse.predict(model, when), _history(inverse.observed, origin))
-    made = fold.forecasts[name][:, 0, : len(when)]
-    lost = ~(np.abs(made[0]) < 1e150) | np.isnan(made).any(axis=0)
-    if lost.any() and (lost & ~inverse.undefined(when[: setup.horizon])).any():
-        made[:] = np.nan
-        raise AnalysisError(f"The forecast from {model.label} runs away without bound.")
+    history = _history(inverse.observed, origin)
+    _store(setup, fold, name, *issue(setup, model, inverse, when), history)
     return inverse.observed
 
 
-def _store(setup: Setup, fold: Folds, name: str, prediction: Prediction, history: Floats) -> None:
+def _lines(prediction: Prediction) -> Floats:
+    return np.array([prediction.centre, *prediction.limits(CONFIDENCE)])
+
+
+def _store(
+    setup: Setup, fold: Folds, name: str, prediction: Prediction, lines: Floats, history: Floats
+) -> None:
     if setup.thresholds and (setup.window == 1 or np.isfinite(prediction.centre).all()):
-        floored = outlook.floored(prediction, setup.floor)
-        chances = outlook.probabilities(floored, history, setup.thresholds, setup.window)
+        chances = outlook.probabilities(prediction, history, setup.thresholds, setup.window)
         _put(fold.probabilities[name][:, 0], chances)
-    made = np.array([prediction.centre, *prediction.limits(CONFIDENCE)])
-    _put(fold.forecasts[name][:, 0], made if setup.floor is None else np.maximum(made, setup.floor))
+    _put(fold.forecasts[name][:, 0], lines)
 
 
 def _put(leads: Floats, values: Floats) -> None:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -25,12 +26,16 @@ from epicycle.stage import (
     key,
 )
 from epicycle.stages.backtest.comparison import Comparison, compare
-from epicycle.stages.backtest.folds import Folds, Setup, run_fold
+from epicycle.stages.backtest.folds import Folds, Setup, run_chain
 from epicycle.stages.common import outlook
 from epicycle.stages.common import season as _season
 from epicycle.stages.common.calendar import as_written
 
-MAX_BY_DEFAULT = 500
+Target: TypeAlias = Annotated[
+    Series | None, "The series to score, such as the anomalies. Default: the loaded one."
+]
+CHAIN = 25
+"""The origins that one worker takes in turn. It is fixed, so that more workers change nothing."""
 MAX_DEFAULT_HORIZON = 60
 MAX_FORECASTS = 20_000_000
 
@@ -65,6 +70,8 @@ class Backtest(Stage):
     }
     report_as = Topic("skill", "The backtest")
     example = "backtest: {models: [fit], horizon: 12, start: 1984-01}"
+    origins: ClassVar[int] = 100
+    """The most by default. Neighbours share most of their errors, so more would add little."""
 
     horizon: int | None = key(
         None,
@@ -74,38 +81,46 @@ class Backtest(Stage):
     )
     start: Moment | None = key(
         None,
-        "The first origin: the last time that its fit sees. Default: the middle of the record, "
-        f"or later if that would make more than {MAX_BY_DEFAULT} origins.",
+        "The first origin: the last time that its fit sees. Default: the middle of the record.",
     )
-    every: int = key(1, "Steps from one origin to the next.", ge=1)
+    every: int | None = key(
+        None,
+        "Steps from one origin to the next. Default: as many as spread at most 100 origins over "
+        "the record and the season, or 1 if start is given. A pool takes at most 30.",
+        ge=1,
+    )
     season: _season.Season = key(
         None, f"{_season.DESCRIPTION} It sets seasonal_naive and MASE.", ge=1
     )
+    calibrate: bool = key(True, f"{outlook.CALIBRATE} Give it as under forecast.")
     floor: float | None = key(None, f"{outlook.FLOOR} Give it as under forecast.")
-    thresholds: Numbers = key((), f"{outlook.THRESHOLDS} They are scored.", max_length=2)
+    thresholds: Numbers = key((), f"{outlook.THRESHOLDS} They are scored.")
     window: int = key(1, outlook.WINDOW, ge=1, le=outlook.MAX_WINDOW)
 
     def check(self) -> Iterator[tuple[str, str]]:
         return outlook.check(self.thresholds, self.window)
 
     def fit(
-        self,
-        models: dict[str, Model],
-        refit: Refit,
-        context: Context,
-        target: Annotated[
-            Series | None, "The series to score, such as the anomalies. Default: the loaded one."
-        ] = None,
+        self, models: dict[str, Model], refit: Refit, context: Context, target: Target = None
     ) -> Comparison:
+        setup, rows, every = self.plan(models, target)
+        chains = [rows[k : k + CHAIN].tolist() for k in range(0, len(rows), CHAIN)]
+        folds = Folds.join(context.map(run_chain, (setup, refit), chains))
+        return self.compared(models, refit, target, setup, folds, every)
+
+    def plan(
+        self, models: dict[str, Model], target: Series | None, unscored: Flags | None = None
+    ) -> tuple[Setup, Ints, int]:
+        """Return what the origins share, their rows, and the steps between them."""
         inverses = {name: inverse_transform(model.series, target) for name, model in models.items()}
         observed = common_observed(inverses)
         observed.require("a backtest", at_least=4, regular=max(self.season or 1, self.window) > 1)
         season = _season.season_or_none(observed, self.season)
-        measured = observed.present
+        measured = observed.present if unscored is None else observed.present & ~unscored
         # Interpolated values are scored only where there are few others.
         if observed.filled is not None and observed.filled.sum() <= observed.n / 2:
             measured = measured & ~observed.filled
-        rows = self._origins(observed, measured, season)
+        rows, every = self._origins(observed, measured, season)
         horizon = self.horizon or min(season or 5, MAX_DEFAULT_HORIZON)
         horizon = min(horizon, len(observed) - 1 - int(rows[0]))
         if len(rows) * horizon * (len(models) + 3) > MAX_FORECASTS:
@@ -117,24 +132,35 @@ class Backtest(Stage):
         if target is not None:
             underlying = source.values[source.axis.times.searchsorted(observed.axis.times)]
         labels = {name: model.label for name, model in models.items()}
-        as_issued = self.floor, self.thresholds, self.window
+        as_issued = self.calibrate, self.floor, self.thresholds, self.window
         setup = Setup(labels, observed, measured, underlying, horizon, season, *as_issued)
-        folds = Folds.join(context.map(run_fold, (setup, refit), rows.tolist()))
+        return setup, rows, every
+
+    def compared(
+        self,
+        models: dict[str, Model],
+        refit: Refit,
+        target: Series | None,
+        setup: Setup,
+        folds: Folds,
+        every: int,
+    ) -> Comparison:
+        inverses = [inverse_transform(model.series, target) for model in models.values()]
         ancestors = [each for model in models.values() for each in model.series.lineage]
         return replace(
-            compare(setup, folds, self.every),
+            compare(setup, folds, every),
             centred=next((each for each in reversed(ancestors) if each.lookahead), None),
             withheld=tuple(each for each in refit.further_series().values() if each.lookahead),
-            caveats=tuple(dict.fromkeys(c for each in inverses.values() for c in each.caveats)),
+            caveats=tuple(dict.fromkeys(c for each in inverses for c in each.caveats)),
         )
 
-    def _origins(self, observed: Series, measured: Flags, season: int | None) -> Ints:
+    def _origins(self, observed: Series, measured: Flags, season: int | None) -> tuple[Ints, int]:
         """Choose the rows to forecast from. A gap would only repeat the fold before it."""
         axis, n = observed.axis, len(observed)
         present = np.flatnonzero(measured[:-1])
         if self.start is None:
             half = max(len(present) // 2, min(3 * (season or 1), 3 * len(present) // 4))
-            first = max(present[half], n - 1 - MAX_BY_DEFAULT * self.every)
+            first = present[half]
         else:
             first = int(np.argmax(np.append(axis.within(self.start, None), True)))
             if first > present[-1] or axis.moment(self.start, end=True) < axis.origin:
@@ -144,5 +170,11 @@ class Backtest(Stage):
                     f"such as {axis.label(axis.times[n // 2])}, or leave start out."
                 )
         first = present[min(np.searchsorted(present, first), len(present) - 1)]
-        rows = np.arange(first, n - 1, self.every)
-        return rows[measured[rows]]
+        if self.every or (self.start is not None and self.passes is None):
+            every = self.every or 1
+        else:
+            every = math.ceil(np.sum(present >= first) / self.origins)
+            while every > 1 and math.gcd(every, season or 1) > 1:
+                every += 1  # So that the origins fall in every part of the season.
+        rows = np.arange(first, n - 1, every)
+        return rows[measured[rows]], every

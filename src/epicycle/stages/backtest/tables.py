@@ -12,7 +12,7 @@ from epicycle.methods import skill
 from epicycle.stage import Table
 from epicycle.stages.backtest.comparison import Comparison
 from epicycle.stages.common.calendar import calendar_months
-from epicycle.stages.common.outlook import CATEGORIES
+from epicycle.stages.common.outlook import categories
 
 BINS = 5
 """Of probability, for reliability. A record holds few independent events."""
@@ -91,6 +91,6 @@ def reliability(fit: Comparison, name: str) -> dict[str, tuple[Floats, Floats, I
     scored = ~np.isnan(category)
     return {
         each: skill.reliability(chances[k][scored], category[scored] == k, BINS)
-        for k, each in enumerate(CATEGORIES)
+        for k, each in enumerate(categories(fit.setup.thresholds))
         if each != "between" or len(fit.setup.thresholds) == 2
     }

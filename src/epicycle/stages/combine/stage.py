@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -30,9 +30,13 @@ from epicycle.stage import (
 @dataclass(frozen=True, eq=False)
 class Combined(Model):
     members: tuple[Model, ...]
-    weights: tuple[float, ...]
+    weights: Floats
+    """Shape (members, leads), each column with a sum of 1. The last holds for all later leads."""
     shared: Series
     """The nearest ancestor of the members' series. It is `series`, unless each resampled it."""
+    widening: float = 1.0
+    """The factor by which calibration stretches the intervals."""
+    is_calibrated: bool = False
 
     @property
     def stepwise(self) -> bool:
@@ -41,11 +45,23 @@ class Combined(Model):
             for each in self.members
         )
 
+    def calibrated(self) -> Combined:
+        members = tuple(each.calibrated() for each in self.members)
+        return replace(self, members=members, is_calibrated=True)
+
     def predict(self, when: Axis) -> Prediction:
-        members = [
-            inverse_transform(each.series, self.shared).predict(each, when) for each in self.members
-        ]
-        return average(members, self.weights)
+        axis, members = self.series.axis, []
+        for each in self.members:
+            inverse = inverse_transform(each.series, self.shared)
+            members.append(
+                (inverse.calibrated() if self.is_calibrated else inverse).predict(each, when)
+            )
+        leads = np.rint(axis.since(axis.times[-1], when.times) / axis.spacing).astype(np.int64)
+        weights = self.weights.take(np.abs(leads) - 1, axis=1, mode="clip")
+        mean = average(members, weights, disagreement=self.is_calibrated)
+        if not self.is_calibrated or self.widening == 1:
+            return mean
+        return mean.affine(self.widening, (1 - self.widening) * mean.centre)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,21 +98,29 @@ class Combine(Stage):
                 f"{words.count(len(models), 'model')} ({words.listing(models)}). Give one for "
                 "each, or leave weights out."
             )
-        weights = tuple(each / sum(given) for each in given if each)
-        used = dict(compress(models.items(), given))
-        shared = shared_ancestor([model.series for model in used.values()])
-        if shared is None:
-            raise AnalysisError(
-                f"{words.listing(used)} were not made from one loaded series, so their forecasts "
-                "cannot be averaged. Under models, list only models of the same series."
-            )
-        inverses = {name: inverse_transform(model.series, shared) for name, model in used.items()}
-        series = common_observed(inverses)
-        fits = np.array([inverses[name].fitted(model) for name, model in used.items()])
-        members = tuple(used.values())
-        which = f"{len(used)} models" if len(used) > 2 else words.listing(m.label for m in members)
-        label = f"the {'weighted ' if len(set(weights)) > 1 else ''}mean of {which}"
-        model = Combined(series, label, weights @ fits, members, weights, shared)
-        errors = np.vstack([fits, model.fitted]) - series.values
+        weights = np.array([[each] for each in given if each])
+        model = combined(dict(compress(models.items(), given)), weights)
+        errors = np.vstack([_fits(model.members, model.shared), model.fitted]) - model.series.values
         rmse = np.sqrt(mean_of(errors[:, ~np.isnan(errors[-1])] ** 2, axis=1))
         return CombinedFit(rmse, value=model)
+
+
+def combined(models: dict[str, Model], weights: Floats) -> Combined:
+    """Return the mean of these models, with weights of shape (models, leads)."""
+    members, weights = tuple(models.values()), weights / weights.sum(axis=0)
+    shared = shared_ancestor([each.series for each in members])
+    if shared is None:
+        raise AnalysisError(
+            f"{words.listing(models)} were not made from one loaded series, so their forecasts "
+            "cannot be averaged. Under models, list only models of the same series."
+        )
+    series = common_observed({k: inverse_transform(m.series, shared) for k, m in models.items()})
+    which = words.listing(each.label for each in members)
+    if len(members) > 1:
+        which = f"{len(members)} models" if len(members) > 2 else which
+        which = f"the {'weighted ' if np.ptp(weights) else ''}mean of {which}"
+    return Combined(series, which, weights[:, 0] @ _fits(members, shared), members, weights, shared)
+
+
+def _fits(members: tuple[Model, ...], shared: Series) -> Floats:
+    return np.array([inverse_transform(each.series, shared).fitted(each) for each in members])

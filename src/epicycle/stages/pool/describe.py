@@ -1,0 +1,50 @@
+"""What a pool says beyond a backtest: its weights, and any widening."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from epicycle.stage import Output, Table, words
+from epicycle.stages.backtest import describe as backtest
+from epicycle.stages.combine.describe import BATES_AND_GRANGER
+from epicycle.stages.common.leads import lead_length
+from epicycle.stages.pool.stage import Pool, PoolFit
+
+
+def describe(stage: Pool, fit: PoolFit) -> Output:
+    model, output = fit.value, backtest.describe(stage, fit)
+    count, horizon = model.weights.shape
+    weights = Table(
+        "The share of each model in the forecast, by lead in steps.",
+        {
+            "model": np.repeat(fit.members, horizon),
+            "lead": np.tile(np.arange(1, horizon + 1), count),
+            "weight": model.weights.ravel(),
+        },
+    )
+    heaviest = [
+        f"{model.members[np.argmax(model.weights[:, k])].label} "
+        f"({words.percent(model.weights[:, k].max())}) at "
+        f"{lead_length(fit.setup.observed.axis, k + 1, rough=True)}"
+        for k in dict.fromkeys([0, horizon - 1])
+    ]
+    findings = list(output.findings)
+    if model.widening >= 1.005:
+        findings.append(
+            f"The forecast's intervals are widened by {words.percent(model.widening - 1)}, since "
+            "the models' own were too narrow in the backtest."
+        )
+    if count > 1:
+        findings.append(f"The most weight goes to {words.listing(heaviest)}.")
+    return replace(
+        output,
+        tables={**output.tables, "weights": weights},
+        findings=findings,
+        method=f"The forecasts of {words.listing(each.label for each in model.members)} were "
+        "averaged (Bates and Granger 1969), with weights for each lead from their errors at "
+        "earlier origins and their own variances. Intervals that had contained under 95% of the "
+        f"earlier outcomes were widened. {output.method}",
+        references=[BATES_AND_GRANGER, *output.references],
+    )
