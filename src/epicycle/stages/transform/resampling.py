@@ -84,7 +84,8 @@ def resample(
     if statistic != "sum" and has_months(axis) and (kept & ~whole).any():
         if _yearly(grid):
             values[_other_season(times, bins, len(grid))] = np.nan
-        adjusted, cycles = _adjusted(known, bins, values, steps, grid, statistic)
+        partial = np.where(whole, np.nan, values)
+        adjusted, cycles = _adjusted(known, bins, partial, steps, grid, statistic)
         values = np.where(whole, values, adjusted)
     unseasonal, kept = grid[kept & np.isnan(values)], ~np.isnan(values)
 
@@ -140,20 +141,23 @@ def _adjusted(
 
     An extreme cannot be corrected, and is a gap if the cycle's own was missed.
     """
-    used = ~np.isnan(plain)[bins] | steps.axis.regular
+    partial = ~np.isnan(plain)
+    used = partial[bins] | steps.axis.regular
     known, bins, width = known[used], bins[used], grid.spacing * (grid.unit.seconds or 0)
     cycles, multiply = find_cycles(known.axis, known.values, bins, width)
     if not cycles:
         return plain, ()
 
-    def of_cycles(times: Times, bins: Ints) -> tuple[Floats, float]:
+    def of_cycles(times: Times, bins: Ints) -> Floats:
+        times, bins = times[partial[bins]], bins[partial[bins]]
         heights = np.sum([cycle.at(times) for cycle in cycles], axis=0)
         heights, bins = heights[~np.isnan(heights)], bins[~np.isnan(heights)]
         found = _aggregate(bins, np.exp(heights) if multiply else heights, len(grid), statistic)
-        return np.log(found) if multiply else found, float(np.ptp(heights))
+        return np.log(found) if multiply else found
 
-    (whole, extent), (part, _) = of_cycles(*steps.support()), of_cycles(known.axis.times, bins)
-    shift, names = np.nan_to_num(whole - part), tuple(cycle.name for cycle in cycles)
+    shift = np.nan_to_num(of_cycles(*steps.support()) - of_cycles(known.axis.times, bins))
+    extent = sum(np.ptp(cycle.heights[cycle.seen]) for cycle in cycles)
+    names = tuple(cycle.name for cycle in cycles)
     if statistic in ("min", "max"):
         return np.where(np.abs(shift) > _FAR_FROM_EXTREME * extent, np.nan, plain), names
     shift[np.abs(shift) < 1e-9 * extent] = 0

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints, Times
+from epicycle.arrays import Flags, Floats, Ints, Times
 from epicycle.series import dates
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis
@@ -17,6 +17,8 @@ _CYCLES = {"day": (DAY, 24), "week": (7 * DAY, 7), "year": (YEAR, 12)}
 """Each cycle's length in seconds, and its parts: hours, days and months."""
 _EVIDENCE = 10.0
 """The fall in deviance that a richer model needs: under 1 in 500 by chance, by chi-squared."""
+_ENOUGH = 50_000
+"""A sample of so many values gives a cycle to within a few hundredths of the noise."""
 _SIZES = np.logspace(-3, 9, 37)
 """The variances of a cycle that are tried, as multiples of the noise's."""
 
@@ -29,14 +31,15 @@ class Cycle:
     heights: Floats
     start: float
     """The position of the first height."""
-    seen: Ints
-    """The parts in which the record has values."""
+    seen: Flags
+    """Whether the record has values in each part."""
 
     def at(self, times: Times) -> Floats:
         """Return the heights at these times; NaN in parts that were never observed."""
         at, size = positions(times, self.name), len(self.heights)
-        heights = np.interp(at - self.start, np.arange(size), self.heights, period=size)
-        return np.where(np.isin(np.floor(at) % size, self.seen), heights, np.nan)
+        around = np.append(self.heights, self.heights[0])
+        heights = np.interp((at - self.start) % size, np.arange(size + 1), around)
+        return np.where(self.seen[np.floor(at).astype(np.int64) % size], heights, np.nan)
 
 
 def has_months(axis: Axis) -> bool:
@@ -60,6 +63,9 @@ def find_cycles(axis: Axis, values: Floats, bins: Ints, width: float) -> tuple[l
 
     Those that multiply, as in amounts whose season grows with their level, are of the logarithms.
     """
+    if len(values) > _ENOUGH:
+        rows = np.unique(np.random.default_rng(0).integers(len(values), size=_ENOUGH))
+        axis, values, bins = axis[rows], values[rows], bins[rows]
     added, deviance = _fit_in_turn(axis, values, bins, width)
     if values.min() > 0:
         logs = np.log(values)
@@ -98,7 +104,8 @@ def _fit(name: str, times: Times, values: Floats, bins: Ints) -> tuple[Cycle | N
     from scipy import linalg, sparse
 
     size, count, at = _CYCLES[name][1], len(values), positions(times, name)
-    seen, start = np.unique(np.floor(at).astype(np.int64) % size), float(at[0] % 1)
+    seen = np.bincount(np.floor(at).astype(np.int64) % size, minlength=size) > 0
+    start = float(at[0] % 1)
     before, part = np.divmod(at - start, 1)
     knots = (np.column_stack([before, before + 1]) % size).astype(np.int64).ravel()
     weights = np.column_stack([1 - part, part]).ravel()

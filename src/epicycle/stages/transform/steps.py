@@ -107,15 +107,16 @@ def share_reached(steps: Steps, record: Times, times: Times, bins: Ints, statist
         times, bins = steps.support()
         inner = np.ones(len(bins), bool)
     places, bins = ((times - edges[bins]) / np.diff(edges)[bins])[inner], bins[inner]
-    others = len(np.unique(bins))
+    _, bins, counts = np.unique(bins, return_inverse=True, return_counts=True)
     for end, side in ((0, np.less), (-1, np.greater)):
         beyond = side(places, (record[end] - edges[:-1][end]) / np.diff(edges)[end])
-        # A stretch is missed only if nearly every other step has values in it.
-        missed = len(np.unique(bins[beyond])) >= 0.95 * others and beyond.mean() > _NEGLIGIBLE
+        # A stretch is missed only if the other steps have too much in it for none to be chance.
+        shares = np.bincount(bins, beyond) / counts
+        missed = bool(shares.mean() > max(2 * shares.std(), _NEGLIGIBLE))
         if statistic == "sum":
             missed |= bool(beyond.mean() > 1 - USUAL_SHARE)
         else:  # A step with a few values has them anywhere.
-            missed &= bool(inner.sum() > 5 * others > 0 and not inner.all())
+            missed &= bool(counts.mean() > 5 and not inner.all())
         reached[end] -= missed * beyond.mean()
     return reached
 
