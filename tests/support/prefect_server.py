@@ -106,6 +106,8 @@ class Proxy:
         proxy = self
 
         class Handler(BaseHTTPRequestHandler):
+            protocol_version = "HTTP/1.1"
+
             def relay(self):
                 body = self.rfile.read(int(self.headers.get("Content-Length", 0)))
                 path, status, content = self.path.removeprefix("/api"), 404, b"{}"

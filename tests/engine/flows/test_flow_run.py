@@ -168,12 +168,14 @@ def test_the_server_shows_true_states_findings_and_warnings(tmp_path, name, serv
     assert (ours["id"], ours["stages"]) == (theirs["id"], theirs["stages"])
 
 
-def test_a_busy_server_behind_a_proxy_without_websockets_records_all(tmp_path, name, server):
+def test_a_busy_server_is_waited_for_and_a_lack_of_websockets_is_told(tmp_path, name, server):
     with contextlib.closing(Proxy(server)) as proxy:
         process = start("run", "p.yaml", "--json", cwd=tmp_path, env=proxy.env)
-        assert (process.communicate()[1], process.returncode, proxy.busy) == ("", 0, 0)
+        _, err = process.communicate()
+    assert (process.returncode, proxy.busy) == (0, 0)
+    assert "No WebSocket reaches Prefect's server" in err
     (run,) = server.runs_of(name)
-    server.wait_for_tasks(run, load="Completed", hold="Completed", last="Completed")
+    assert (run["state_type"], len(server.of_run("artifacts", run))) == ("COMPLETED", 1)
 
 
 def test_a_monitor_is_served_on_an_older_server_behind_such_a_proxy(tmp_path, name, server):

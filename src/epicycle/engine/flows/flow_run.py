@@ -103,14 +103,18 @@ class FlowRun:
         self._post(EndFlow(failure, summary()))
         self._wait(lambda: False, GRACE if self._error else CLOSE_SECONDS)
         status = self._status or Status()
-        if not (trouble := status.trouble or ("" if self._closed else "it is too slow")):
-            return []
         server = self._request.server
         where = f"at {without_logins(server)}" if server else "of this run"
-        return [
-            f"Prefect's server {where} failed in mid-run ({trouble}). The results are complete, "
-            "but its record of the run may not be."
-        ]
+        if trouble := status.trouble or ("" if self._closed else "it is too slow"):
+            return [
+                f"Prefect's server {where} failed in mid-run ({trouble}). The results are "
+                "complete, but its record of the run may not be."
+            ]
+        no_sockets = (
+            f"No WebSocket reaches Prefect's server {where}, so its page shows the run, its log "
+            "and its summary, but no task runs. Have the proxy before it pass WebSockets."
+        )
+        return [] if status.tasks_recorded else [no_sockets]
 
     def _open(self) -> None:
         if self._worker is None:

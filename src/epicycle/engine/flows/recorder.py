@@ -20,7 +20,13 @@ from uuid import UUID
 from epicycle.engine.executors import MAX_CALLS
 from epicycle.engine.executors.worker import GRACE, emit, is_stopping, receive
 from epicycle.engine.flows.request import FlowRequest
-from epicycle.engine.flows.session import pause_asked, prefect_name, quick_client, session
+from epicycle.engine.flows.session import (
+    pause_asked,
+    prefect_name,
+    quick_client,
+    session,
+    takes_events,
+)
 from epicycle.errors import EpicycleError, gist
 
 POLL_SECONDS = 1.0
@@ -68,6 +74,7 @@ class Status:
     lost: bool = False
     trouble: str = ""
     """What went wrong with the server, if anything ever did."""
+    tasks_recorded: bool = True
 
 
 def record(request: FlowRequest) -> None:
@@ -75,7 +82,7 @@ def record(request: FlowRequest) -> None:
     with session():
         from prefect.exceptions import Abort, Pause
 
-        recorder = _Recorder(request)
+        recorder = _Recorder(request, tasks_recorded=not request.server or takes_events())
         try:
             recorder.run()
             trouble = "" if recorder.status else "its server refused"
@@ -88,15 +95,12 @@ def record(request: FlowRequest) -> None:
             )
         if trouble:
             recorder.report(trouble=trouble)
-    from epicycle.engine.flows.events import failures
-
-    if failures:
-        recorder.report(trouble=f"it takes no WebSocket, and no task run by HTTP: {failures[0]}")
 
 
 class _Recorder:
-    def __init__(self, request: FlowRequest) -> None:
+    def __init__(self, request: FlowRequest, *, tasks_recorded: bool) -> None:
         self.status: Status | None = None
+        self._tasks_recorded = tasks_recorded
         self._request, self._reporting = request, threading.Lock()
         self._watched = [request.parent_flow_run] if request.parent_flow_run else []
         self._ends: dict[int, Future[EndTask]] = {}
@@ -140,7 +144,7 @@ class _Recorder:
         from prefect.artifacts import create_markdown_artifact
         from prefect.states import Cancelled, Completed, Crashed, Failed
 
-        self.report()
+        self.report(tasks_recorded=self._tasks_recorded)
         threading.Thread(target=self._watch, daemon=True).start()
         end = self._take_messages()
         self._close_tasks(hurry=end is None or self._is_cancelled)

@@ -6,6 +6,7 @@ loop and signal handlers as they were.
 
 from __future__ import annotations
 
+import asyncio
 import contextlib
 import gc
 import logging
@@ -83,6 +84,21 @@ def patiently(request: Callable[[], Answer], seconds: float) -> Answer:
             time.sleep(pause)
 
 
+def takes_events() -> bool:
+    """Whether the WebSocket on which task runs travel can be opened. Some proxies pass none."""
+    from prefect.events.clients import get_events_client
+
+    async def connect() -> None:
+        async with get_events_client(reconnection_attempts=0):
+            pass
+
+    try:
+        asyncio.run(connect())
+    except Exception as error:
+        return pause_asked(error) is not None
+    return True
+
+
 def prefect_name(name: str) -> str:
     """Replace the characters that Prefect refuses in the name of a flow or a deployment."""
     return re.sub(r"[/%&><]", "_", name)
@@ -102,9 +118,6 @@ def _check_server(address: str) -> None:
             f"Start it, correct PREFECT_API_URL, its password or your Prefect profile, {_WITHOUT}"
         )
         raise EpicycleError(without_logins(message)) from None
-    from epicycle.engine.flows.events import choose_transport
-
-    choose_transport()
 
 
 def _start_embedded_server() -> Callable[[], None]:
