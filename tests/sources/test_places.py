@@ -202,7 +202,7 @@ def test_a_row_of_odd_units_under_full_headings(load):
 
 @pytest.mark.parametrize(
     ("heading", "unit"),
-    [("age_gas_calBP", "years"), ("age_calkaBP", "kyr"), ("Age (yrBP)", "years")],
+    [("age_gas_calBP", "years"), ("age_calkaBP", "kyr"), ("Age (yrBP)", "years"), ("kyrBP", "kyr")],
 )
 def test_the_unit_of_an_age_within_a_word(load, heading, unit):
     output = load(f"{heading},v\n10,1\n25,2\n31,4\n")
@@ -260,3 +260,8 @@ def test_a_date_in_the_notes_is_no_first_row(load):
     notes = "A cave.\n30 July 2005\nSome words.\nMore words.\nYet more words.\nAgeBP  core  d18O\n"
     output = load(f"{notes}65  12  -7.5\n68  13  -7.4\n70  14  -7.3\n", value="d18O")
     assert (output.results["n"], output.value.axis.ages) == (3, True)
+
+
+def test_commented_headings_between_tabs(load):
+    series = load("#gas_ageBP\tCO2\n137\t280.4\n268\t274.9\n279\t277.9\n").value
+    assert (series.name, series.axis.ages) == ("CO2", True)

@@ -81,7 +81,8 @@ def _candidate(row: Row, pattern: RowPattern, separator: str | None) -> _Header 
         clause = ":" in "".join(cells[:1]) or any(map(_CLAUSE.match, cells[1:]))
         spread = len(re.split(r"\s{2,}|\t", text.strip())) == pattern.width  # Unlike a sentence.
         timed = any(map(headings.role, cells[: None if spread else 1 if pattern.by_blanks else 3]))
-        timed = timed or (not pattern.by_blanks and len(cells) == pattern.width > 3)
+        parted = not pattern.by_blanks and (separator == "\t" or len(cells) > 3)
+        timed = timed or (parted and len(cells) == pattern.width > 1)
         fits = timed and not clause and pattern.width <= len(cells) <= pattern.width + 2
         return (Row(row.line, cells, text), cells) if fits else None
     timed = any(map(headings.role, cells[: pattern.key + 2]))

@@ -11,13 +11,13 @@ from epicycle.sources.parse.months import fold
 
 _ROLES = {
     "year": "year years yr yrs yyyy yyy yy ano anos anio anno annee annees an jahr jahre jaar ar "
-    "aar rok vuosi wy",
+    "aar rok vuosi wy ad",
     "month": "month months mon mo mm mth mnth mes meses mois monat maand mese maned maaned manad",
     "quarter": "quarter qtr trimestre quartal",
     "season": "seas season",
     "week": "week wk semana semaine woche kw",
     "day": "day days dd dy da dia jour tag dag giorno",
-    "ordinal": "doy yday jday dayofyear julianday diajuliano jourjulien",
+    "ordinal": "doy ddd yday jday dayofyear julianday diajuliano jourjulien",
     "hour": "hour hr hh hora ora heure stunde uur hhmm hhmmss hrmn",
     "minute": "minute min mn mi minuto minuti minuut minutt minut",
     "second": "second sec ss segundo sekunde seconde",
@@ -29,8 +29,8 @@ _BY_WORD = {word: role for role, words in _ROLES.items() for word in words.split
 _WITHIN = {"date", "datetime", "timestamp", "time", "fecha", "datum", "age"}
 _OF_TIME = {"zone", "series", "span", "range", "coverage", "format", "resolution", "error", "unc"}
 """After a word for time, these make a heading that only tells of the times."""
-_ERA = re.compile(r"^cal(?=[ky])|(?<=\w)(bp|b2k|ad|ce)$")
-"""What surrounds the unit in a word like calyrBP."""
+_ERA = re.compile(r"(?<![a-z])(cal|age)?(years?|yrs?|kyrs?|ka)?(bp|b2k|ad|ce)(?![a-z])")
+"""A word like calyrBP or AgeBP, which is several."""
 _DECIMAL = re.compile(r"(dec|decimal|frac|fractional)(year|yr|date)?|(year|date)(dec|frac).*")
 _UNIT = re.compile(r"(.+?)[\s_]*[(\[]([^()\[\]]{1,30})[)\]]")
 _ROW_NUMBER = re.compile(r"|x|x1|v1|1|n|no|nr|id|obs|row|rows|rownames?|rowid|index|unnamed0")
@@ -75,7 +75,7 @@ def normalize(name: str) -> str:
 
 
 def _words(text: str) -> list[str]:
-    return re.findall(r"[^\W_]+", fold(text))
+    return re.findall(r"[^\W_]+", _ERA.sub(r"\1 \2 \3", fold(text)))
 
 
 def name_and_unit(heading: str) -> tuple[str, str]:
@@ -96,7 +96,6 @@ def role(heading: str) -> str | None:
     word = "".join(words)
     if len(words) == 2 and words[1] in ("nu", "no", "nr", "num", "number"):  # As in month_nu.
         word = words[0]
-    word = re.sub(r"^(age|year|yr)(bp|b2k|ad|ce)$", r"\1", word)
     if word in _BY_WORD:
         return _BY_WORD[word]
     if _OF_TIME & set(words[1:]):
@@ -114,30 +113,29 @@ def time_unit(heading: str) -> str | None:
     """Name the unit of a column of times, from "year", "Time (ka)" or "t_days"."""
     name, bracketed = name_and_unit(heading)
     words, whole = _words(name), normalize(name)
-    if whole in ("jd", "mjd", "hjd", "bjd", "night"):
+    if whole in ("jd", "mjd", "hjd", "bjd", "night", "julianday"):
         return "day"
     if _DECIMAL.fullmatch(whole):
         return "year"
     if {"year", "month"} <= set(map(_BY_WORD.get, words)):  # Both in one number are decimal years.
         return "year"
     named = [whole] if len(whole) > 1 else []
-    if len(words) > 1 and _BY_WORD.get(words[0]) in ("time", "year"):
+    if len(words) > 1 and (_BY_WORD.get(words[0]) in ("time", "year") or {"age", "bp"} & {*words}):
         named = [*words[1:], whole, words[0]]
     for word in _words(bracketed) + named:
-        word = "year" if word == "calbp" else _ERA.sub("", word)
         unit = Unit.named(_BY_WORD.get(word, word))
         if unit.seconds and word != "mm":
             return unit.name
-    return "year" if {"year", "yr", "ano"} & set(words) else None
+    return "year" if {"year", "yr", "ano"} & set(words) or "calbp" in whole else None
 
 
 def counts_backwards(heading: str) -> bool:
     """Whether a heading is that of ages. "Age (yr AD)" is not, nor the corner cell "year/age"."""
     words = set(_words(heading))
-    if any(word in ("ka", "ma") or word.endswith(("bp", "b2k")) for word in words):
+    if words & {"bp", "ka", "ma", "b2k"}:
         return True
     yearly = "year" in map(_BY_WORD.get, _words(name_and_unit(heading)[0])[:1])
-    return bool(words & {"age", "edad"}) and not (yearly or words & {"ad", "ce", "yrad", "yrce"})
+    return bool(words & {"age", "edad"}) and not (yearly or words & {"ad", "ce"})
 
 
 def numbers_rows(heading: str) -> bool:
