@@ -7,8 +7,8 @@
 #   --set load.source=../data/sunspots_monthly.csv
 name: solar_cycle
 
-# Two stages of this workspace. Copy them to write your own.
-plugins: [../stages/solar_cycles.py, ../stages/mcnish_lincoln.py]
+# Stages of this workspace. Copy them to write your own.
+plugins: [../stages/solar_cycles.py, ../stages/solar_pulses.py, ../stages/mcnish_lincoln.py]
 
 stages:
   load: {source: "silso:monthly"}
@@ -17,15 +17,22 @@ stages:
   # from what was known at each origin.
   cycles: {use: solar_cycles}
 
-  # The forecasters' standard, from the well-observed cycles: number 8 began in 1833.
-  model: {use: mcnish_lincoln, series: cycles.smoothed, since: 1830}
+  # Geomagnetic activity around a minimum foretells the next cycle's height. If it cannot be read,
+  # the forecast is made without it, with a warning.
+  ap: {use: load, source: "gfz:ap", optional: true}
+  monthly_ap: {use: transform, series: ap, method: resample, step: month}
 
-  # The smoothed number ends six months before the monthly one, so this looks 30 months past today.
-  forecast: {horizon: 36}
+  # The forecasters' standard, from the well-observed cycles: number 8 began in 1833.
+  standard: {use: mcnish_lincoln, series: cycles.smoothed, since: 1830}
+
+  model: {use: solar_pulses, series: load, precursors: [monthly_ap]}
+
+  # From anywhere in a cycle, thirteen years reach past the next maximum.
+  forecast: {model: model, horizon: 156}
 
   # At each origin the last six smoothed values, and often the last minimum, were not yet known.
-  backtest: {horizon: 36, start: 1935-01, every: 3}
+  backtest: {models: [model, standard], horizon: 60, start: 1945-01, every: 6}
 
   report:
     title: The solar cycle
-    summary: [cycles, forecast, backtest]
+    summary: [cycles, model, forecast, backtest]

@@ -9,10 +9,12 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
 
 from epicycle.stage import (
     AnalysisError,
+    Axis,
     Figure,
     Labels,
     Line,
@@ -50,9 +52,7 @@ class SolarCycles(Stage):
         axis, y, year = smooth.axis, smooth.values, steps_a_year(series)
         starts = minima(smooth)
         peaks = starts + [np.argmax(cycle) for cycle in np.split(y, starts)[1:]]
-        # Cycle 1 began in 1755, and none since has strayed half a cycle from the mean beat.
-        began = axis.since(axis.moment(1755), axis.times[starts]) / axis.length("1 year")
-        numbers = np.rint(began / 11.04).astype(int) + 1
+        numbers = cycle_numbers(axis, starts)
         now = {
             "cycle": int(numbers[-1]),
             "phase": phase(y[starts[-1] :], year),
@@ -110,9 +110,21 @@ def smoothed(series: Series) -> Series:
     if steps_a_year(series) == 1 or series.lookahead or "smoothed" in series.name:
         return series
     series.require("the 13-month mean", at_least=14)
-    means = np.convolve(series.values, np.r_[0.5, np.ones(11), 0.5] / 12, "valid")
-    padded = np.pad(means, 6, constant_values=np.nan)
+    padded = np.pad(running_mean(series.values), 6, constant_values=np.nan)
     return series.detached(padded, name=f"smoothed {series.name}")
+
+
+def running_mean(months: NDArray[Any]) -> NDArray[Any]:
+    """Return the means of 13 months along the last axis, of which the outer two count half."""
+    means = scipy.ndimage.convolve1d(months, np.r_[0.5, np.ones(11), 0.5] / 12)
+    return np.asarray(means[..., 6:-6])
+
+
+def cycle_numbers(axis: Axis, starts: NDArray[Any]) -> NDArray[Any]:
+    """Number the cycles that begin at these rows."""
+    # Cycle 1 began in 1755, and none since has strayed half a cycle from the mean beat.
+    began = axis.since(axis.moment(1755), axis.times[starts]) / axis.length("1 year")
+    return np.asarray(np.rint(began / 11.04).astype(int) + 1)
 
 
 def minima(smooth: Series) -> NDArray[Any]:

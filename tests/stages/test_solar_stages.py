@@ -9,10 +9,12 @@ from epicycle.errors import AnalysisError
 from epicycle.series import make_series
 from epicycle.spec.plugins import read_plugin
 
-PLUGINS = [ROOT / "stages" / f"{name}.py" for name in ("solar_cycles", "mcnish_lincoln")]
-SolarCycles, McnishLincoln = (read_plugin(path).stages()[path.stem] for path in PLUGINS)
+NAMES = "solar_cycles", "mcnish_lincoln", "solar_pulses"
+PLUGINS = [ROOT / "stages" / f"{name}.py" for name in NAMES]
+SolarCycles, McnishLincoln, SolarPulses = (read_plugin(x).stages()[x.stem] for x in PLUGINS)
 YEARS, YEARLY = np.loadtxt(ROOT / "data" / "sunspots_yearly.csv", delimiter=",", skiprows=1).T
 MONTHLY = np.loadtxt(ROOT / "data" / "sunspots_monthly.csv", delimiter=",", skiprows=1, usecols=1)
+TIMES, HEIGHTS = ("start", "maximum_time"), ("minimum", "maximum")
 
 
 def until(month):
@@ -81,6 +83,42 @@ def test_it_is_backtested_like_any_model(tmp_path):
     assert bundle.table("forecast", "forecast")["lower"].min() == 0
 
 
+def test_the_pulses_foresee_the_end_of_cycle_22_and_the_next_maximum():
+    output = SolarPulses().run(until("1992-06"))
+    came = SolarCycles().run(until("2009-01"))
+    table, cycles = output.tables["turning_points"], came.tables["cycles"]
+    assert (table["kind"].tolist(), table["cycle"].tolist()) == (["minimum", "maximum"], [23, 23])
+    times, heights = ([cycles[k][22] for k in keys] for keys in (TIMES, HEIGHTS))
+    assert np.all((table["earliest"] <= times) & (times <= table["latest"]))
+    assert np.all((table["lower"] <= heights) & (heights <= table["upper"]))
+    # The first six steps are partly observed, so the intervals open from almost nothing.
+    prediction, first = output.value.ahead(48), len(output.value.series)
+    (lower, upper), smooth = prediction.limits(0.95), came.sides["smoothed"].values[first:][:48]
+    assert np.all((lower <= smooth) & (smooth <= upper))
+    assert upper[0] - lower[0] < 5 < 15 < upper[12] - lower[12]
+    assert np.abs(prediction.centre - smooth).mean() < 8
+
+
+def test_a_rising_cycle_has_its_own_maximum_next():
+    table = SolarPulses().run(until("1988-01")).tables["turning_points"]
+    assert (table["kind"].tolist(), table["cycle"].tolist()) == (["maximum", "minimum"], [22, 23])
+
+
+def test_geomagnetic_activity_at_a_minimum_foretells_the_height_and_a_late_one_is_said():
+    series = until("1996-06")
+    # Activity that has always matched the sunspots of four and a half years later.
+    usual = 5 + np.convolve(MONTHLY, np.ones(37) / 37, "same")[54:][: len(series)] / 10
+
+    def run(factor, months=None):
+        values = np.r_[usual[:-60], usual[-60:] * factor][:months]
+        return SolarPulses().run(series, precursors={"ap": monthly(values, "1749-01")})
+
+    assert run(1.4).results["next_maximum"] > 1.2 * run(0.7).results["next_maximum"]
+    assert not run(1).warnings
+    assert "used as far as 1995-06" in run(1, -12).warnings[0]
+    assert "was not used" in run(1, 100).warnings[0]
+
+
 def test_what_they_cannot_use_is_refused():
     days = make_series(np.datetime64("2000-01-01") + np.arange(500), MONTHLY[:500])
     with pytest.raises(AnalysisError, match=r"yearly or monthly.*resample"):
@@ -89,6 +127,10 @@ def test_what_they_cannot_use_is_refused():
         SolarCycles().run(until("1752-01"))
     with pytest.raises(AnalysisError, match="needs 4 whole cycles, and value has 2"):
         McnishLincoln().run(until("1780-01"))
+    with pytest.raises(AnalysisError, match="raw monthly sunspot numbers"):
+        SolarPulses().run(make_series(YEARS, YEARLY, time_unit="years"))
+    with pytest.raises(AnalysisError, match="need 7 whole cycles, and value has 2"):
+        SolarPulses().run(until("1780-01"))
     with pytest.raises(AnalysisError, match="Shorten the horizon"):
         McnishLincoln().run(until("1820-01")).value.ahead(600)
 
