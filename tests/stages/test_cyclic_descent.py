@@ -174,7 +174,6 @@ def test_a_long_scan_is_thinned_with_its_peak_kept():
     [
         ({"exclude": [10.6]}, "no effect for 10.6 years.*nearest period to 10.6 is 11"),
         ({"max_period": 5, "harmonics": 4}, "Only 3 of the 4.*no period left"),
-        ({"step": 0.05, "harmonics": 40}, "closer than the record can tell apart"),
     ],
 )
 def test_warnings(keys, warning):

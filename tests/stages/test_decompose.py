@@ -109,7 +109,7 @@ def test_a_forecast_of_one_part_says_so(side, name):
 @every_way
 def test_a_constant_has_no_season(stage):
     output = stage.run(numbered(np.full(30, 0.7)))
-    assert output.results == {"seasonal_strength": 0, "trend_strength": 0}
+    assert output.results == {"seasonal_strength": 0, "trend_strength": 0, "seasonal_p_value": 1}
     assert "no seasonal pattern" in output.findings[0]
 
 

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+import scipy.signal
 import scipy.stats
 from support import monthly, numbered
 
@@ -16,14 +17,14 @@ def undone(result, when, level=0.0):
     return result.operation.undo(exact, when, result.parent).centre
 
 
-def test_the_line_and_its_test_match_scipy_despite_gaps():
+def test_the_line_matches_scipy_despite_gaps():
     y = 3 + 0.01 * T + NOISE
     y[20:40] = np.nan
     expected = scipy.stats.linregress(T[~np.isnan(y)], y[~np.isnan(y)])
     output = Detrend().run(monthly(y, unit="mm"))
-    assert list(output.results.values()) == pytest.approx(
-        [expected.intercept, expected.slope, expected.pvalue]
-    )
+    *line, p_value = output.results.values()
+    assert line == pytest.approx([expected.intercept, expected.slope])
+    assert expected.pvalue < p_value < 0.05
     assert f"rises by {12 * expected.slope:.3g} mm per year" in output.findings[0]
     assert output.value.n_missing == 20
 
@@ -53,11 +54,11 @@ def test_loess_goes_on_along_the_slope_at_each_end():
     assert undone(result, result.axis.before(2)) == pytest.approx([61, 60])
 
 
-def test_a_random_walks_trend_is_doubted():
-    walk = np.cumsum(np.random.default_rng(5).standard_normal(120))
-    output = Detrend().run(numbered(walk))
-    assert output.results["slope_p_value"] < 0.05
-    assert "may be chance" in output.warnings[0]
+def test_the_trend_of_red_noise_is_doubted():
+    red = scipy.signal.lfilter([1], [1, -0.9], np.random.default_rng(5).standard_normal(120))
+    output = Detrend().run(numbered(red))
+    assert scipy.stats.linregress(T, red).pvalue < 0.05 < output.results["slope_p_value"]
+    assert "may be chance" in output.findings[0]
 
 
 def test_a_step_is_not_passed_off_as_a_trend():

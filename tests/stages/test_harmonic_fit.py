@@ -165,8 +165,8 @@ def test_a_hindcast_is_the_forecast_of_the_reversed_series():
     np.testing.assert_allclose(before.variance[::-1], after.variance, rtol=1e-3)
 
 
-def test_autocorrelation_is_warned_of_and_auto_finds_it():
-    assert "errors: auto" in fit(numbered(RED), periods=[12, 31]).warnings[0]
+def test_autocorrelation_needs_no_warning_and_auto_finds_it():
+    assert not fit(numbered(RED), periods=[12, 31]).warnings
     assert fit(numbered(RED), periods=[12, 31], errors="auto").results["error_order"] == [1, 0]
     assert fit(periods=[12, 31], errors="auto").results["error_order"] == [0, 0]
 
@@ -174,11 +174,13 @@ def test_autocorrelation_is_warned_of_and_auto_finds_it():
 def test_cycles_hand_down_their_trend_and_origin():
     cycles = Cycles(np.array([12.0]), Unit(), trend=True, origin=-3.0)
     output = fit(cycles=cycles, include=[31, 12])
-    assert output.results == fit(periods=[12, 31], trend=True, origin=-3).results
+    given = fit(periods=[12, 31], trend=True, origin=-3).results
+    assert output.results == {**given, "p_value": output.results["p_value"]}
+    assert output.results["p_value"] > given["p_value"]
     assert fit(cycles=cycles, trend=False).results["slope"] is None
 
 
-@pytest.mark.parametrize(("trend", "words"), [(False, "its mean, 9.9"), (True, "a straight line")])
+@pytest.mark.parametrize(("trend", "words"), [(False, "its mean, 10"), (True, "a straight line")])
 def test_no_cycles_leave_the_mean_or_the_line(trend, words):
     output = fit(cycles=Cycles(np.empty(0), Unit(), trend=trend))
     assert "no cycle to fit" in output.findings[0]
@@ -189,7 +191,7 @@ def test_no_cycles_leave_the_mean_or_the_line(trend, words):
 def test_known_is_an_alias_and_the_model_survives_the_cache(tmp_path):
     stages = {"harmonic_fit": {"known": 11, "errors": "auto"}}
     run_stages(tmp_path, SUNSPOTS, **stages)
-    forecast = {"horizon": 2, "hindcast": 1, "at": [1800.5]}
+    forecast = {"horizon": 2, "hindcast": 1, "at": [1800.5], "calibrate": False}
     table = run_stages(tmp_path, SUNSPOTS, **stages, forecast=forecast).table(
         "forecast", "forecast"
     )
@@ -220,10 +222,8 @@ def test_a_transformed_fit_is_shown_on_the_original_scale_too():
     ("periods", "words"),
     [([12, 60, 61], "cannot tell apart the sinusoids of 60 and 61"), ("150:160", "singular")],
 )
-def test_near_equal_periods_are_unfit_for_forecasting(periods, words):
-    warning = fit(periods=periods).warnings[0]
-    assert "unfit for forecasting" in warning
-    assert words in warning
+def test_near_equal_periods_are_warned_of(periods, words):
+    assert words in fit(periods=periods).warnings[0]
 
 
 @pytest.mark.parametrize(
@@ -271,7 +271,7 @@ def test_a_drifting_cycle_gets_no_peak_and_no_standard_error():
     cycles = Cycles(np.array([12.0, 6.0]), Unit(), kinds=("drifting",) * 2, fundamentals=(0, 0))
     output = fit(cycles=cycles, refine=[12])
     assert output.findings[1] == "The cycle: about 12 time units and drifting, amplitude 2.86."
-    assert any("kalman (method: stationary)" in each for each in output.warnings)
+    assert any("understates its amplitude" in each for each in output.notes)
 
 
 def test_a_long_cycle_in_daily_values_is_not_dated_to_the_day():

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.noise.kernel import Kernel
 from epicycle.methods.noise.model import NoiseModel
 from epicycle.methods.state_space import kalman
 from epicycle.methods.state_space.kalman import System
@@ -43,6 +44,18 @@ class Arma(NoiseModel):
 
     def covariance(self, t: Floats) -> Innovations:
         return Innovations(self, t - t[0])
+
+    def kernel(self) -> Kernel:
+        """Return it as a sum of exponentials, which is exact with no more MA than AR terms."""
+        roots = np.roots(np.r_[1.0, -self.ar]).astype(complex)
+        roots = roots[np.abs(roots) > 1e-6]
+        table = self.autocovariance(np.arange(len(roots) + 1.0))
+        powers = roots ** np.arange(1, len(roots) + 1)[:, None]
+        sizes = np.linalg.lstsq(powers, table[1:] + 0j)[0]
+        white = float(table[0] - sizes.sum().real)
+        upper = roots.imag >= 0  # One root of a conjugate pair stands for both.
+        sizes, logs = (sizes * np.where(roots.imag > 0, 2, 1))[upper], np.log(roots[upper])
+        return Kernel(abcd=np.array([sizes.real, -sizes.imag, -logs.real, logs.imag]), white=white)
 
 
 @dataclass(frozen=True, eq=False)

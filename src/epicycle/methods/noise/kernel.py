@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -42,6 +42,23 @@ class Kernel(NoiseModel):
         sizes, rates = self.exponentials
         correlated = np.exp(-rates * lags[..., None]) @ sizes
         return np.asarray(correlated.real + self.white * (lags == 0))
+
+    def cross(self, new: Floats, t: Floats) -> tuple[Floats, Floats]:
+        """Return A and B such that `A @ B` is the covariance of new values with those at `t`.
+
+        Beyond an end of `t` each exponential needs only two rows of B, for any number of times.
+        """
+        sizes, rates = self.exponentials
+        inside = np.flatnonzero((new >= t[0]) & (new <= t[-1]))
+        reach = [np.equal.outer(np.arange(len(new)), inside) * 1.0]
+        basis = [replace(self, white=0.0).autocovariance(np.abs(new[inside, None] - t))]
+        for leads, ages in ((new - t[-1], t[-1] - t), (t[0] - new, t - t[0])):
+            if (beyond := leads[:, None] > 0).any():
+                ahead = beyond * sizes * np.exp(-rates * np.abs(leads[:, None]))
+                back = np.exp(-rates[:, None] * ages)
+                reach += [ahead.real, -ahead.imag]
+                basis += [back.real, back.imag]
+        return np.hstack(reach), np.vstack(basis)
 
     def covariance(self, t: Floats, variances: Floats | None = None) -> Semiseparable:
         """`variances` scale the white noise of each observation."""

@@ -56,7 +56,8 @@ def _tables(descent: Descent, found: Sinusoids) -> dict[str, Table]:
         columns["supported"] = support.flags
     units = (
         f"Period and lag are in {axis.unit.plural}, and the phase in radians from "
-        f"{axis.label(descent.origin)}; rss and r2 are those of all the sinusoids so far."
+        f"{axis.label(descent.origin)}; rss and r2 are those of all the sinusoids so far. The "
+        "p-values are the published ones: they assume independent errors and no search."
     )
     scans, none = descent.scans, np.empty(0)
     scan = {
@@ -120,13 +121,6 @@ def _caveats(stage: CyclicDescent, descent: Descent) -> Iterator[str]:
             "The published F test ignores the search and autocorrelation, so it reports cycles in "
             "most series of pure noise. Call a period real only if a calibrated test supports it."
         )
-    if len(descent.periods) > 1:
-        closest = np.diff(np.sort(1 / np.unique(descent.periods))).min(initial=np.inf)
-        if closest * (axis.t[-1] - axis.t[0]) < 0.5:
-            yield (
-                "Some of these periods are closer than the record can tell apart. A joint fit to "
-                "them may explode outside the data: raise neighbors before you forecast from it."
-            )
     if grid.missed.size:
         nearest = grid.periods[np.argmin(np.abs(grid.periods - grid.missed[0]))]
         yield (
@@ -149,7 +143,7 @@ def _notes(descent: Descent, trend: bool) -> Iterator[str]:
     yield (
         "The method has two known faults. Its test passes periods in pure noise, many of them if "
         "the noise is autocorrelated. And it picks near-equal long periods, whose joint fit can "
-        "explode outside the data."
+        "explode outside the data. A forecast allows for both, unless calibrate is false."
     )
     if support.skipped:
         yield f"The periods were not checked against the calibrated search: {support.skipped}."

@@ -65,16 +65,14 @@ def _findings(fit: Decomposition, names: list[str]) -> list[str]:
             f"{level(int(means.argmax()))} and lowest for {level(int(means.argmin()))}. That "
             f"explains {words.percent(share)} of the variation about the trend."
         )
+        if fit.p_value >= 0.05:
+            chance = words.probability(fit.p_value)
+            pattern += f" It may be chance ({chance}, allowing for autocorrelation)."
     return [pattern, f"The trend goes {first_to_last(series, fit.parts.trend)}."]
 
 
 def _warnings(fit: Decomposition) -> Iterator[str]:
-    series, season, axis = fit.series, fit.season, fit.series.axis
-    if len(series) < 4 * season:
-        yield (
-            f"The record spans only {len(series) / season:.2g} seasons, so much of the noise "
-            "passes for the season."
-        )
+    axis = fit.series.axis
     known = np.flatnonzero(~np.isnan(fit.parts.trend))
     if holes := int(np.sum(np.diff(known) > 1)):
         yield (
@@ -91,6 +89,8 @@ def _warnings(fit: Decomposition) -> Iterator[str]:
 
 
 def _notes(fit: Decomposition) -> Iterator[str]:
+    if (seasons := len(fit.series) / fit.season) < 4:
+        yield f"The record spans only {seasons:.2g} seasons, so the season holds much of the noise."
     if fit.robust and (distances := fit.remainder_sizes()).max() > NO_WEIGHT:
         count = words.count(int(np.sum(distances > NO_WEIGHT)), "outlier")
         furthest = when(fit.series.axis, fit.series.axis.times[distances.argmax()])

@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.decomposition import Components, classical, strength
+from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.rounding import negligible
 from epicycle.methods.stl import stl
 from epicycle.series.operations import Baseline
 from epicycle.stage import AnalysisError, Axis, Fitted, Prediction, Series, Stage, Topic, key
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.regression import season_p_value
 
 NO_WEIGHT = 6.0
 """The remainder, in median sizes, beyond which robust STL ignores a value."""
+N_TESTED = 12
+"""The most harmonics in the test of a season: enough for the hours of a day."""
 N_ORIGINS = 100
 """Those from which past extrapolations of the trend are scored."""
 
@@ -48,10 +53,24 @@ class Decomposition(Fitted):
             remainder = np.where(self.remainder_sizes() > NO_WEIGHT, np.nan, remainder)
         return strength(part, remainder)
 
+    @cached_property
+    def p_value(self) -> float:
+        """That of the season's first harmonics, allowing for autocorrelation."""
+        series, harmonics = self.series, np.arange(1, min(self.season // 2, N_TESTED) + 1)
+        if not self.remainder_sizes().any():
+            return 0.0 if self.strength_of(self.parts.seasonal) else 1.0
+        values = self._additive(series.values)
+        if self.robust:
+            values = np.where(self.remainder_sizes() > NO_WEIGHT, np.nan, values)
+        length = _exact_length(series, self.rows, self.season)
+        terms = Terms.at(np.flatnonzero(series.present) + 1.0, length / harmonics)
+        return season_p_value(series, values, terms)
+
     def results(self) -> dict[str, float]:
         return {
             "seasonal_strength": self.strength_of(self.parts.seasonal),
             "trend_strength": self.strength_of(self.parts.trend),
+            "seasonal_p_value": self.p_value,
         }
 
     def _additive(self, part: Floats) -> Floats:
@@ -70,6 +89,7 @@ class Decompose(Stage):
     results = {
         "seasonal_strength": "from 0 to 1: the season's share in its sum with the remainder",
         "trend_strength": "the same for the trend",
+        "seasonal_p_value": "the p-value of the seasonal pattern, allowing for autocorrelation",
     }
     report_as = Topic("cycle", "The seasonal pattern", "evidence")
     example = "decompose: {method: stl, mode: multiplicative}"
@@ -96,8 +116,7 @@ class Decompose(Stage):
             rows = np.arange(len(series))
         ratio = self.mode == "multiplicative"
         parts = self._split(series, season, rows, ratio)
-        exact = len(rows) < len(series) and _season.exact_season(series, None)
-        sides = _sides(series, parts, exact or season, ratio)
+        sides = _sides(series, parts, _exact_length(series, rows, season), ratio)
         return Decomposition(series, parts, season, rows, ratio, self.robust, sides=sides)
 
     def _split(self, series: Series, season: int, rows: Ints, ratio: bool) -> Components:
@@ -122,6 +141,11 @@ class Decompose(Stage):
         seasonal = np.interp(np.arange(len(y)), rows, parts.seasonal)
         rest = y / trend / seasonal if ratio else y - trend - seasonal
         return Components(trend, seasonal, rest)
+
+
+def _exact_length(series: Series, rows: Ints, season: int) -> float:
+    """Return the season's true length, of which `season` is the whole number on these rows."""
+    return (len(rows) < len(series) and _season.exact_season(series, None)) or season
 
 
 def _sides(series: Series, parts: Components, season: float, ratio: bool) -> dict[str, Series]:

@@ -9,18 +9,13 @@ import numpy as np
 from epicycle.arrays import Times
 from epicycle.methods.change_points.level import MIN_VALUES, fit_level
 from epicycle.stage import Figure, Line, Output, Panel, Rule, Series, Table, views, words
+from epicycle.stages.common.regression import NOISE_METHOD
 from epicycle.stages.common.text import capitalised, change, first_to_last, when
 from epicycle.stages.detrend.stage import Detrend, TrendFit
 
 _CLEVELAND = (
     "Cleveland, W. S. (1979). Robust locally weighted regression and smoothing scatterplots. "
     "Journal of the American Statistical Association 74, 829-836."
-)
-_SANTER = (
-    "Santer, B. D., Wigley, T. M. L., Boyle, J. S., Gaffen, D. J., Hnilo, J. J., Nychka, D., "
-    "Parker, D. E. and Taylor, K. E. (2000). Statistical significance of trends and trend "
-    "differences in layer-average atmospheric temperature time series. Journal of Geophysical "
-    "Research 105, 7337-7356."
 )
 _SHAPES = {
     "mean": "the mean",
@@ -43,11 +38,11 @@ def describe(stage: Detrend, fit: TrendFit) -> Output:
             f"{axis.unit.plural} since {axis.label(axis.origin)}."
         )
     if line and stage.method == "linear":
-        detail = "; its slope was tested allowing for lag-1 autocorrelation (Santer et al. 2000)"
+        detail = f"; its slope was tested {NOISE_METHOD}"
+        chance = "; that may be chance" * (fit.p_value >= 0.05)
         size = (
             f"on average {series.name} {change(axis, line.slope, series.unit)} "
-            f"({words.probability(line.p_value)}; {words.probability(line.adjusted_p_value)} "
-            "allowing for autocorrelation)"
+            f"({words.probability(fit.p_value)}, allowing for autocorrelation{chance})"
         )
     if stage.method == "loess":
         detail = " (Cleveland 1979; local lines)"
@@ -70,27 +65,17 @@ def describe(stage: Detrend, fit: TrendFit) -> Output:
         warnings=list(_warnings(stage, fit)),
         notes=notes,
         method=f"{done}{detail}.",
-        references={"loess": [_CLEVELAND], "linear": [_SANTER]}.get(stage.method, []),
+        references={"loess": [_CLEVELAND]}.get(stage.method, []),
     )
 
 
 def _warnings(stage: Detrend, fit: TrendFit) -> Iterator[str]:
-    series, line = fit.series, fit.line
-    if stage.method == "linear" and line and line.p_value < 0.05 <= line.adjusted_p_value:
-        yield (
-            f"The trend of {series.name} may be chance: with autocorrelation allowed for, its "
-            "slope is not significant."
-        )
+    series = fit.series
     if stage.method == "linear" and len(shifts := _shifts(series)):
         dates = words.listing(when(series.axis, time) for time in shifts)
         yield (
             f"The level of {series.name} shifts abruptly ({dates}). A line does not describe that, "
             "and leaves a sawtooth that can pass for a cycle. Use a change_points stage instead."
-        )
-    if stage.method == "polynomial" and stage.degree > 2:
-        yield (
-            f"A polynomial of degree {stage.degree} soon diverges outside the record, and a "
-            "forecast follows it. For forecasts, prefer linear or loess."
         )
     if fit.value.constant and not series.constant:
         yield f"The trend is all there is to {series.name}: nothing is left."

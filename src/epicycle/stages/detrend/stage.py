@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -13,7 +14,8 @@ from epicycle.methods.loess import loess
 from epicycle.methods.rounding import negligible
 from epicycle.methods.trend_test import LineFit, fit_line
 from epicycle.series.operations import Baseline, Rescaled
-from epicycle.stage import AnalysisError, Axis, Fitted, Series, Stage, Topic, key, words
+from epicycle.stage import AnalysisError, Axis, Fitted, Prediction, Series, Stage, Topic, key, words
+from epicycle.stages.common.regression import sample_of, slope_p_value, spread_of, widened_by
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +24,18 @@ class Trend(Baseline):
 
     def curve(self, t: Floats) -> Floats:
         raise NotImplementedError
+
+    def gradient(self, t: Floats) -> Floats:
+        """Return columns that span the curve where it is continued. The first is constant."""
+        return np.column_stack([np.ones(len(t)), t])
+
+    def calibrated(self) -> Baseline:
+        return EstimatedTrend(self.multiplicative, self)
+
+    @property
+    def behind(self) -> slice:
+        """Those of the parent's values on which the curve's continuation rests."""
+        return slice(None)
 
     def baseline(self, when: Axis, parent: Series) -> Floats:
         trend = self.curve(parent.axis.since(parent.axis.origin, when.times))
@@ -43,9 +57,24 @@ class PolynomialTrend(Trend):
     coefficients: Floats
     middle: float
     half_width: float
+    straight: bool = False
+    """Whether it goes on along its tangent beyond each end."""
 
     def curve(self, t: Floats) -> Floats:
-        return legendre.legval((t - self.middle) / self.half_width, self.coefficients)
+        return self.gradient(t) @ self.coefficients
+
+    def gradient(self, t: Floats) -> Floats:
+        place, size = (t - self.middle) / self.half_width, len(self.coefficients)
+        if not self.straight:
+            return legendre.legvander(place, size - 1)
+        near = np.clip(place, -1, 1)
+        slopes = legendre.legval(near, legendre.legder(np.eye(size))).T
+        return np.asarray(legendre.legvander(near, size - 1) + (place - near)[:, None] * slopes)
+
+    def calibrated(self) -> Baseline:
+        """A polynomial of a degree above 2 soon diverges."""
+        straight = len(self.coefficients) > 3
+        return EstimatedTrend(self.multiplicative, replace(self, straight=straight))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,11 +84,38 @@ class LoessTrend(Trend):
     knots: Floats
     levels: Floats
     slopes: tuple[float, float]
+    window: int
+
+    @property
+    def behind(self) -> slice:
+        return slice(-self.window, None)
 
     def curve(self, t: Floats) -> Floats:
         early, late = np.minimum(t - self.knots[0], 0), np.maximum(t - self.knots[-1], 0)
         inside = np.interp(t, self.knots, self.levels)
         return inside + self.slopes[0] * early + self.slopes[1] * late
+
+
+@dataclass(frozen=True, eq=False)
+class EstimatedTrend(Baseline):
+    """A trend that is put back with its own error, which allows for autocorrelation."""
+
+    trend: Trend
+
+    def baseline(self, when: Axis, parent: Series) -> Floats:
+        return self.trend.baseline(when, parent)
+
+    def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
+        whole, axis, trend = super().undo(prediction, when, parent), parent.axis, self.trend
+        left, rows = np.full(len(parent), np.nan), np.flatnonzero(parent.present)[trend.behind]
+        left[rows] = parent.values[rows] - trend.curve(axis.t[rows])
+        if negligible(left[rows], parent.values[rows]):
+            return whole
+        columns = trend.gradient(axis.since(axis.origin, when.times))
+        sample, rows = sample_of(parent, left, columns.shape[1])
+        own = sample.regress(trend.gradient(axis.t[rows])).predict(axis.rows(when.times), columns)
+        # The model of the detrended values has allowed for their spread, or for more.
+        return widened_by(whole, own.variance - np.maximum(np.var(sample.y), spread_of(whole)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,16 +126,21 @@ class TrendFit(Fitted):
     """The least-squares line, unless only the mean was removed."""
     value: Series = field(kw_only=True)
 
+    @cached_property
+    def p_value(self) -> float:
+        """The slope's, allowing for autocorrelation."""
+        return slope_p_value(self.series)
+
     def results(self) -> dict[str, float | None]:
         if (line := self.line) is None:
             return {"intercept": float(self.trend[0]), "slope": 0.0, "slope_p_value": None}
-        return {"intercept": line.intercept, "slope": line.slope, "slope_p_value": line.p_value}
+        return {"intercept": line.intercept, "slope": line.slope, "slope_p_value": self.p_value}
 
 
 class Detrend(Stage):
     """Remove the mean or a trend, so that it is not taken for a long cycle.
 
-    A forecast puts it back. A line or a polynomial goes on as it is; a loess curve goes on along
+    A forecast puts it back. A line or a parabola goes on as it is; any other curve goes on along
     its slope at the end of the record.
     """
 
@@ -88,7 +149,7 @@ class Detrend(Stage):
     results = {
         "intercept": "the straight line's value at t = 0; with method mean, the mean",
         "slope": "the straight line's change per unit of time; 0 with method mean",
-        "slope_p_value": "the slope's two-sided p-value, for independent errors; null with mean",
+        "slope_p_value": "the slope's p-value, allowing for autocorrelation; null with mean",
     }
     report_as = Topic("change", "The trend", "evidence")
     example = "detrend: {method: loess, span: 0.3}"
@@ -126,7 +187,8 @@ class Detrend(Stage):
                     f"fit, and loess needs 4. Raise span to {np.ceil(4e3 / len(t)) / 1e3:g}."
                 )
             knots, levels, slopes = loess(t, y, window)
-            return LoessTrend(multiplicative, knots, levels, (float(slopes[0]), float(slopes[-1])))
+            ends = float(slopes[0]), float(slopes[-1])
+            return LoessTrend(multiplicative, knots, levels, ends, window)
         degree = {"mean": 0, "linear": 1}.get(self.method, self.degree)
         middle, half = float(t[0] + t[-1]) / 2, float(t[-1] - t[0]) / 2 or 1.0
         design = legendre.legvander((t - middle) / half, degree)

@@ -42,8 +42,8 @@ def describe(stage: HarmonicFit, fit: HarmonicRegression) -> Output:
     return Output(
         tables=tables,
         figures=figures,
-        findings=list(text.findings(fit, found, tables["harmonics"]["period_se"])),
-        warnings=list(text.warnings(stage, fit, tables["correlation"])),
+        findings=list(text.findings(fit, found)),
+        warnings=list(text.warnings(fit, tables["correlation"])),
         notes=list(text.notes(stage, fit)),
         method=method,
         references=references,
@@ -60,11 +60,14 @@ def _tables(fit: HarmonicRegression, found: Sinusoids, confidence: float) -> dic
     root = estimates.root[:MAX_CORRELATED]
     root = root / np.maximum(np.linalg.norm(root, axis=1), np.finfo(float).tiny)[:, None]
     scale = "whitened " if model.arma else "" if model.series.errors is None else "weighted "
+    assumed = f"{model.arma.label if model.arma else 'independent'} errors and no search"
+    adjusted = np.reshape(list(fit.adjusted.values()), (-1, 2))
     return {
         "harmonics": Table(
             f"The sinusoids. Period and lag are in {axis.unit.plural}, the phase in radians from "
             f"{axis.label(found.origin)}; peak_time is the first crest in the record, with each "
-            "mean at the middle of its period. Only a refined period has a standard error.",
+            "mean at the middle of its period. Only a refined period has a standard error, "
+            "which assumes what the coefficients' do.",
             {
                 "period": found.periods,
                 "period_se": period_errors,
@@ -78,11 +81,18 @@ def _tables(fit: HarmonicRegression, found: Sinusoids, confidence: float) -> dic
         ),
         "coefficients": Table(
             f"The coefficients, with two-sided tests and {words.percent(confidence)} "
-            "intervals. Keep or drop a period's cosine and sine together.",
+            f"intervals. They assume {assumed}. "
+            "Keep or drop a period's cosine and sine together.",
             {"term": estimates.names[:k], **tests},
         ),
         "anova": Table(
-            f"Analysis of variance of the {scale}values about their mean.", fit.anova.columns()
+            f"Analysis of variance of the {scale}values about their mean. It assumes {assumed}.",
+            fit.anova.columns(),
+        ),
+        "adjusted": Table(
+            "The estimates that the findings quote, with errors that allow for autocorrelation.",
+            {"term": list(fit.adjusted), "estimate": adjusted[:, 0], "std_error": adjusted[:, 1]},
+            show=bool(fit.adjusted),
         ),
         "correlation": Table(
             f"Correlations between the estimates, of at most {MAX_CORRELATED} terms.",

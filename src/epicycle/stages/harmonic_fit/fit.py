@@ -12,14 +12,17 @@ import numpy as np
 from epicycle.arrays import Flags, Floats, Time
 from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
-from epicycle.methods.harmonic.regression import Observations
+from epicycle.methods.harmonic.continuation import Candidates
+from epicycle.methods.harmonic.regression import Observations, Regression
 from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import Anova, Solution
-from epicycle.stage import Cycles, Fitted, Series, words
+from epicycle.methods.noise.regression import NOISELESS
+from epicycle.stage import Axis, Cycles, Fitted, Series, words
 from epicycle.stages.common.covariates import Covariate, term_names
-from epicycle.stages.common.periods import record_length
+from epicycle.stages.common.periods import SLACK, record_length
 from epicycle.stages.common.unobserved import unobserved_seasons
 from epicycle.stages.common.weights import weights_of
+from epicycle.stages.harmonic_fit import significance
 from epicycle.stages.harmonic_fit.model import HarmonicCurve
 
 Errors = Literal["auto"] | tuple[int, int] | None
@@ -95,6 +98,21 @@ class HarmonicRegression(Fitted):
         errors = np.linalg.norm(root, axis=1) * np.sqrt(self.solution.variance)
         return Estimates([names[row] for row in rows], values[rows], root, errors, cos, sin)
 
+    @cached_property
+    def p_value(self) -> float:
+        return significance.p_value(self.value, self.anova.p_value)
+
+    @cached_property
+    def adjusted(self) -> dict[str, tuple[float, float]]:
+        """The estimates that sentences quote, with errors that allow for autocorrelation."""
+        found, terms, count = self.estimates, self.terms, len(self.value.root)
+        # Counted from the end, these rows are the same for any origin. So is the slope's.
+        rows = [1] * terms.trend + list(range(len(terms) - count, 0)) + [0] * (count == 1)
+        errors = found.std_errors
+        if rows and not self.singular and self.value.unexplained > NOISELESS:
+            errors = significance.std_errors(self.value)
+        return {found.names[row]: (found.values[row], errors[row]) for row in rows}
+
     def equation(self, digits: int | None = None) -> str:
         """Write the curve as text that Python, R or a spreadsheet can evaluate, given t.
 
@@ -120,7 +138,7 @@ class HarmonicRegression(Fitted):
             "adj_r2": 1 - (1 - self.r2) * (solution.n - 1) / solution.df,
             "rss": float(self.residuals @ self.residuals),
             "f": anova.f,
-            "p_value": anova.p_value,
+            "p_value": self.p_value,
             "periods": self.terms.periods.tolist(),
             "error_order": list(arma.order) if arma else [0, 0],
             "forecastable": not self.singular and len(self.inflated) < 2,
@@ -189,10 +207,27 @@ def fit_series(
         covariates,
         columns,
         unobserved_seasons(series),
+        _candidates(series.axis, terms, regression, cycles, inflation > MAX_INFLATION),
     )
     held, singular = terms.periods[free & ~regression.free], count - plain.rank
     inflated = regression.terms.periods[inflation > MAX_INFLATION]
     return HarmonicRegression(solution, r2, origin, cycles, held, singular, inflated, value=model)
+
+
+def _candidates(
+    axis: Axis, asked: Terms, regression: Regression, cycles: Cycles | None, entangled: Flags
+) -> Candidates:
+    searched, doubtful = np.zeros((2, len(asked.periods)), dtype=bool)
+    if cycles is not None:
+        for row, period in enumerate(cycles.on(axis)):
+            same = np.isclose(asked.periods, period, rtol=SLACK, atol=0)
+            searched |= same
+            doubtful |= same & (not cycles.calibrated or cycles.kind(row) != "steady")
+    # A season's harmonic has its exact length, however it was found.
+    turns = np.array(list(axis.seasons.values()))[:, None] * axis.spacing / asked.periods
+    seasonal = np.isclose(turns, np.rint(turns), rtol=SLACK, atol=0).any(axis=0)
+    estimated = regression.free | (searched & ~seasonal)
+    return Candidates(regression.terms, searched, doubtful, estimated, entangled)
 
 
 def _period_names(periods: Floats) -> list[str]:

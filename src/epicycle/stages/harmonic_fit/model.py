@@ -2,18 +2,23 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy
 
-from epicycle.arrays import Flags, Floats
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.methods.harmonic.continuation import Candidates, Columns, continuation
 from epicycle.methods.harmonic.regression import Regression
 from epicycle.methods.least_squares import blocks
 from epicycle.methods.noise.arma import Arma
+from epicycle.methods.noise.inference import Regressed, Sample
+from epicycle.methods.noise.regression import NOISELESS
 from epicycle.series.model import MAX_STEPS_AHEAD
-from epicycle.stage import Axis, Curve, Normal, Prediction
+from epicycle.stage import Axis, Curve, Model, Normal, Prediction
 from epicycle.stages.common.covariates import Covariate, predicted_columns
+from epicycle.stages.common.regression import sample_of, spread_of, widened_by
 from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_loadings
 
 MAX_CONDITIONING = 500
@@ -32,11 +37,34 @@ class HarmonicCurve(Curve):
     columns: Floats
     """Their values at each row."""
     unobserved: tuple[UnobservedSeason, ...]
+    candidates: Candidates
 
     @property
     def used(self) -> Flags:
         """Marks the rows that were fitted: those with a value, and with every covariate."""
         return ~np.isnan(self.series.values - self.fitted)
+
+    @property
+    def unexplained(self) -> float:
+        """The share of the variance that the residuals have."""
+        values = self.series.values[self.used]
+        return float(np.var(values - self.fitted[self.used]) / (np.var(values) or 1.0))
+
+    def sample(self, values: Floats) -> tuple[Sample, Ints]:
+        """Return `values` at the fitted rows, with what is known of their errors; and the rows."""
+        sample, rows = sample_of(self.series, np.where(self.used, values, np.nan), len(self.root))
+        variances = None if self.series.errors is None else self._relative_errors()[rows] ** 2
+        noise = self.arma.kernel() if self.arma else None
+        return replace(sample, variances=variances, noise=noise), rows
+
+    def calibrated(self) -> Model:
+        own = replace(self, covariates=tuple(each.calibrated() for each in self.covariates))
+        if self.unexplained <= NOISELESS:
+            return own
+        label = self.label
+        if self.candidates.doubtful.any():
+            label = "a Gaussian process on the periods that were found"
+        return Continued(self.series, label, self.fitted, own, own.covariates)
 
     def curve(self, when: Axis) -> tuple[Floats, Floats]:
         """The loadings are the parameters', then the covariates' forecasts' and the season's."""
@@ -44,13 +72,13 @@ class HarmonicCurve(Curve):
         t = series.axis.since(series.axis.origin, when.times)
         x, carried = predicted_columns(self.covariates, series, when, regression.effects)
         own = regression.gradient(t, x) @ self.root
-        return regression.values(t, x), np.hstack([own, carried, self._unobserved_at(when)])
+        return regression.values(t, x), np.hstack([own, carried, self.unobserved_at(when)])
 
     def fitted_limits(self, confidence: float) -> tuple[Floats, Floats]:
         """Return prediction intervals about the curve, for each row of the series."""
         axis, x = self.series.axis, self.columns
         variance = self.noise_variance * self._relative_errors() ** 2
-        variance += np.sum(self._unobserved_at(axis) ** 2, axis=1)
+        variance += np.sum(self.unobserved_at(axis) ** 2, axis=1)
         for part in blocks(len(axis), len(self.root)):
             loadings = self.regression.gradient(axis.t[part], x[part]) @ self.root
             variance[part] += np.sum(loadings**2, axis=1)
@@ -102,7 +130,7 @@ class HarmonicCurve(Curve):
         variance = self.noise_variance * np.maximum(1 - reduction, 0)
         return Normal(mean, variance, joint, self.df).widen(loadings)
 
-    def _unobserved_at(self, when: Axis) -> Floats:
+    def unobserved_at(self, when: Axis) -> Floats:
         if not self.unobserved:
             return np.empty((len(when), 0))
         return unobserved_loadings(self.unobserved, self.series.axis.rows(when.times))
@@ -113,3 +141,46 @@ class HarmonicCurve(Curve):
         if errors is None:
             return np.ones(len(present))
         return np.where(present, errors / np.sqrt(np.mean(errors[present] ** 2)), 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Continued(Model):
+    """A harmonic curve as it is forecast: see `methods.harmonic.continuation`."""
+
+    curve: HarmonicCurve
+    covariates: tuple[Covariate, ...]
+
+    @property
+    def stepwise(self) -> bool:
+        return False
+
+    def calibrated(self) -> Model:
+        return self
+
+    @cached_property
+    def process(self) -> tuple[Columns, Regressed]:
+        curve = self.curve
+        sample, rows = curve.sample(self.series.values)
+        t, x = self.series.axis.t[rows], curve.columns[rows]
+        return continuation(curve.candidates, sample, t, x, curve.unexplained)
+
+    def predict(self, when: Axis) -> Normal:
+        return self._predict(self.process[1], when)
+
+    def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
+        """Where the curve cannot be trusted, continue the fitted values as the process would."""
+        curve = self.curve
+        if not (curve.candidates.doubtful | curve.candidates.entangled).any():
+            return curve.add_back(residuals, when)
+        left = curve.sample(self.series.values - self.fitted)[0].y
+        whole, part = self.predict(when), self._predict(self.process[1].of(left), when)
+        # Such a fit leaves residuals that are too small, and so are their model's intervals.
+        lacking = whole.variance - spread_of(residuals)
+        return widened_by(residuals.affine(shift=whole.centre - part.centre), lacking)
+
+    def _predict(self, fits: Regressed, when: Axis) -> Normal:
+        series, axis, effects = self.series, self.series.axis, self.curve.regression.effects
+        x, carried = predicted_columns(self.covariates, series, when, effects)
+        columns = np.hstack(self.process[0].blocks(axis.since(axis.origin, when.times), x))
+        own = fits.predict(axis.rows(when.times), columns)
+        return own.widen(np.hstack([carried, self.curve.unobserved_at(when)]))

@@ -79,6 +79,8 @@ class HarmonicFit(Stage):
         "order given",
         "coefficients": "term, estimate, std_error, t, p_value, lower, upper",
         "anova": "source, df, sum_of_squares, mean_square, f, p_value",
+        "adjusted": "term, estimate, std_error: the level or slope, covariates and refined "
+        "periods, allowing for autocorrelation",
         "correlation": "term, and its estimate's correlation with each other term's",
         "fitted": "time, value, fitted, residual, lower, upper",
         "original": "the same on the loaded series' scale, if it was transformed",
@@ -89,11 +91,13 @@ class HarmonicFit(Stage):
         "r2": "the share of the variance that the curve explains",
         "adj_r2": "the same, adjusted for the number of terms",
         "rss": "the residual sum of squares, weighted if the values are",
-        "f": "the F statistic of the whole model",
-        "p_value": "its p-value",
+        "f": "the F statistic of the whole model, as in the table anova",
+        "p_value": "that of the sinusoids and covariates, allowing for autocorrelation, a drift "
+        "and a search; with neither, the line's",
         "periods": "the periods, after any refinement",
         "error_order": "the ARMA order of the errors, [p, q]",
-        "forecastable": "false where the record cannot tell the sinusoids apart, as a warning says",
+        "forecastable": "false where least squares cannot tell the sinusoids apart, so that a "
+        "forecast with calibrate: false may explode",
         "equation": "the fitted curve as text",
     }
     report_as = Topic("cycle", weight="evidence")
@@ -104,10 +108,11 @@ class HarmonicFit(Stage):
     )
     include: Spans = key((), "Periods to fit beside those that the search found.")
     covariates: _covariates.Lags = key({}, _covariates.DESCRIPTION)
+    in_advance: _covariates.Known = key((), _covariates.KNOWN)
     refine: Refine = key(False, "Fit the periods too: true for all, or those to free.")
     errors: ErrorModel = key(
         None,
-        "Allow for autocorrelated errors: auto, or an ARMA order [p, q]. Default: independent.",
+        "Fit autocorrelated errors too: auto, or an ARMA order [p, q]. Default: least squares.",
     )
     confidence: float = key(0.95, "The level of all intervals.", gt=0, lt=1)
     trend: bool | None = key(None, "Fit a straight line too. Default: as in the search, or false.")
@@ -128,6 +133,8 @@ class HarmonicFit(Stage):
 
     def check(self) -> Iterator[tuple[str, str]]:
         yield from _covariates.lag_faults(self.covariates)
+        for _, fault in _covariates.known_faults(self.covariates, self.in_advance):
+            yield "in_advance", fault
         for period, count in Counter(self.periods or ()).items():
             if count > 1:
                 shown = period if isinstance(period, str) else f"{period:g}"
@@ -143,7 +150,9 @@ class HarmonicFit(Stage):
         axis = series.axis
         periods = self._periods(axis, cycles)
         trend = bool(cycles and cycles.trend) if self.trend is None else self.trend
-        covariates, columns = _covariates.read_covariates(series, self.covariates, named)
+        covariates, columns = _covariates.read_covariates(
+            series, self.covariates, named, self.in_advance
+        )
         used = series.present & ~np.isnan(columns).any(axis=1)
         terms = Terms.at(axis.t[used], periods, trend)
         free = self._free(axis, periods) & terms.kept.all(axis=1)

@@ -16,6 +16,7 @@ from epicycle.stages.common.covariates import term_names
 from epicycle.stages.common.model_text import covariate_findings, covariate_notes
 from epicycle.stages.common.periods import rough_time
 from epicycle.stages.common.plots import Sinusoids, period_list
+from epicycle.stages.common.regression import NOISE_METHOD
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import change, unobserved_warnings, when
 from epicycle.stages.harmonic_fit.fit import HarmonicRegression
@@ -32,10 +33,11 @@ MAIN_CYCLES = 3
 MAX_CORRELATION = 0.95
 
 
-def findings(fit: HarmonicRegression, found: Sinusoids, period_errors: Floats) -> Iterator[str]:
+def findings(fit: HarmonicRegression, found: Sinusoids) -> Iterator[str]:
     model, trend, count = fit.value, fit.terms.trend, len(found.periods)
     series, axis = model.series, model.series.axis
-    values, errors = fit.estimates.values, fit.estimates.std_errors
+    # In order: the slope or the mean, the covariates' lags, the refined periods.
+    values, errors = np.reshape(list(fit.adjusted.values()), (-1, 2)).T
     if count or model.covariates:
         rough = _kinds(fit)[0].any()
         periods = period_list(axis, found.periods, digits=3 if rough else None)
@@ -43,18 +45,29 @@ def findings(fit: HarmonicRegression, found: Sinusoids, period_errors: Floats) -
         parts += ["a straight line"] * trend + [each.series.name for each in model.covariates]
         yield (
             f"A regression on {words.listing(parts)} explains {words.percent(max(fit.r2, 0))} of "
-            f"the variance of {series.name} (R² = {fit.r2:.3f})."
+            f"the variance of {series.name} (R² = {fit.r2:.3f}){_verdict(fit) if count else '.'}"
         )
-        rows = np.isin(fit.estimates.names, term_names(model.covariates))
+        rows = np.isin(list(fit.adjusted), term_names(model.covariates))
         yield from covariate_findings(series, model.covariates, values[rows], errors[rows])
         if count and not fit.singular:
+            period_errors, free = np.full(count, np.nan), model.regression.free
+            period_errors[free] = errors[len(errors) - free.sum() :]
             yield _main_cycles(fit, found, period_errors)
     else:
         mean = words.number(values[0], series.unit, error=errors[0])
         what = f"a straight line (R² = {fit.r2:.3f})" if trend else f"its mean, {mean}"
         yield f"There is no cycle to fit, so the model of {series.name} is {what}."
     if trend:
-        yield f"The line {change(axis, values[1], series.unit, errors[1])}."
+        yield f"The line {change(axis, values[0], series.unit, errors[0])}."
+
+
+def _verdict(fit: HarmonicRegression) -> str:
+    """Say so if noise could have given the fit. A calibrated search has made its own test."""
+    if not fit.p_value >= 0.05 or (fit.cycles is not None and fit.cycles.calibrated):
+        return "."
+    search = " and for the search" * bool(fit.value.candidates.searched.any())
+    chance = words.probability(fit.p_value)
+    return f", but that may be chance ({chance}, allowing for autocorrelation{search})."
 
 
 def _kinds(fit: HarmonicRegression) -> tuple[Flags, Flags]:
@@ -109,30 +122,15 @@ def _peak(axis: Axis, time: Time, period: float) -> str:
     return axis.label(rough_time(axis, time, period))
 
 
-def warnings(stage: HarmonicFit, fit: HarmonicRegression, correlations: Table) -> Iterator[str]:
-    axis, (drifts, harmonic) = fit.value.series.axis, _kinds(fit)
+def warnings(fit: HarmonicRegression, correlations: Table) -> Iterator[str]:
+    axis = fit.value.series.axis
     yield from _collinearity(fit, correlations)
     yield from unobserved_warnings(fit.value.series, fit.value.unobserved)
-    if (drifting := fit.terms.periods[drifts & ~harmonic]).size:
-        yield (
-            f"The cycle of about {axis.say(drifting[0], digits=2)} drifts in phase, and a fixed "
-            "sinusoid does not. So the fit understates its amplitude and cannot date its peaks. To "
-            "forecast it, use kalman (method: stationary) with these cycles."
-        )
     if fit.held.size:
         yield (
             f"Not refined, and kept as given: {period_list(axis, fit.held)}. The fit drifts to a "
             "period beyond the record or too short for the sampling, so there may be no cycle "
             "there. Try another starting period, or trend: true."
-        )
-    residuals, noiseless = fit.residuals, fit.solution.rss <= 1e-12 * fit.solution.tss
-    if stage.errors is not None or noiseless or len(residuals) < 20:
-        return
-    lag_one = residuals[1:] @ residuals[:-1] / (residuals @ residuals)
-    if lag_one > max(0.3, 3 / np.sqrt(len(residuals))):
-        yield (
-            f"Neighbouring residuals are correlated ({lag_one:.2f}), so the p-values and standard "
-            "errors are too small." + (" errors: auto allows for this." if axis.regular else "")
         )
 
 
@@ -144,7 +142,7 @@ def _collinearity(fit: HarmonicRegression, correlations: Table) -> Iterator[str]
         cause, remedy = "part of the season is never observed", "Fit fewer harmonics of the season."
     if fit.singular:
         yield (
-            f"The fit is singular, and unfit for forecasting: {fit.singular} of its "
+            f"The fit is singular: {fit.singular} of its "
             f"{len(fit.value.regression.coefficients)} terms repeat the others, because {cause}"
             f"{', or a covariate repeats a sinusoid or the line' * bool(fit.value.covariates)}. "
             f"Their amplitudes and standard errors mean nothing. {remedy}"
@@ -152,15 +150,14 @@ def _collinearity(fit: HarmonicRegression, correlations: Table) -> Iterator[str]
         return
     if len(collinear) > 1:
         yield (
-            f"The fit is unfit for forecasting: the record cannot tell apart the sinusoids of "
-            f"{period_list(axis, np.sort(collinear))}. Such sinusoids cancel at the observed times "
-            f"and can grow large at others. {remedy}"
+            f"The record cannot tell apart the sinusoids of "
+            f"{period_list(axis, np.sort(collinear))}. They partly cancel, so do not quote their "
+            f"amplitudes or peaks. {remedy}"
         )
     elif len(collinear):
         yield (
             f"The observed times hardly determine the sinusoid of {axis.say(collinear[0])}, so its "
-            "amplitude is uncertain and forecasts are unreliable. Drop it, or add data from other "
-            "parts of its cycle."
+            "amplitude is uncertain. Drop it, or add data from other parts of its cycle."
         )
     names = correlations["term"].tolist()
     matrix = np.triu([correlations[name] for name in names], 1)
@@ -185,10 +182,16 @@ def notes(stage: HarmonicFit, fit: HarmonicRegression) -> Iterator[str]:
         f"{words.count(fit.solution.n, 'value')}{missing}."
     )
     yield from covariate_notes(series, fit.value.covariates, fit.solution.n)
-    if fit.cycles is not None and len(fit.terms.periods):
+    drifts, harmonic = _kinds(fit)
+    if (drifting := fit.terms.periods[drifts & ~harmonic]).size:
         yield (
-            "These periods were chosen because they fit this series. The p-values here take them "
-            "as known in advance, so they do not show that a cycle is real."
+            f"The cycle of about {axis.say(drifting[0], digits=2)} drifts in phase, and a fixed "
+            "sinusoid does not. So the fit understates its amplitude and cannot date its peaks."
+        )
+    if fit.value.candidates.doubtful.any():
+        yield (
+            "These periods were chosen because they fit this series. A calibrated forecast "
+            "continues only those that keep time better than chance, and lets the rest fade."
         )
     if not fit.terms.kept.all():
         lone = period_list(axis, fit.terms.periods[~fit.terms.kept.all(axis=1)])
@@ -219,10 +222,11 @@ def method(fit: HarmonicRegression) -> tuple[str, list[str]]:
     parts = ["a linear trend" if fit.terms.trend else "an intercept"]
     parts += [words.count(count, noun) for noun, count in counts.items() if count]
     text = f"The series was regressed on {words.listing(parts)} by {how}"
+    tested = f" It was tested {NOISE_METHOD}."
     if not count:
-        return f"{text}.", []
+        return f"{text}.{tested}", []
     if not regression.free.any():
-        return f"{text} (Bloomfield 2000).", [BLOOMFIELD]
+        return f"{text} (Bloomfield 2000).{tested}", [BLOOMFIELD]
     refined = f"refined {words.count(int(regression.free.sum()), 'period')}"
-    text += f" (Bloomfield 2000). Nonlinear least squares (Marquardt 1963) {refined}."
+    text += f" (Bloomfield 2000). Nonlinear least squares (Marquardt 1963) {refined}.{tested}"
     return text, [BLOOMFIELD, MARQUARDT]

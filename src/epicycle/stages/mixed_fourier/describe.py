@@ -30,16 +30,20 @@ def describe(stage: MixedFourier, fit: MixedFit) -> Output:
         tables={
             "coefficients": Table(
                 f"The regression of {ratio} on every harmonic of the season, with "
-                f"{words.percent(stage.confidence)} intervals. Estimates are shares of the trend.",
+                f"{words.percent(stage.confidence)} intervals. Estimates are shares of the trend. "
+                "The tests assume independent errors.",
                 {"term": terms, **tests, "kept": product.chosen},
             ),
-            "anova": Table(f"Analysis of variance of {ratio}, about zero.", fit.anova.columns()),
+            "anova": Table(
+                f"Analysis of variance of {ratio}, about zero, for independent errors.",
+                fit.anova.columns(),
+            ),
             "fitted": views.fitted_table(model, intervals),
         },
         figures=[views.fit_figure(model, intervals, stage.confidence), _figure(model, fit.season)],
-        findings=list(_findings(model, fit.season, fit.results())),
+        findings=list(_findings(model, fit.season, fit.results(), stage.alpha)),
         warnings=list(_warnings(model, stage.as_published)),
-        notes=list(_notes(model, terms, fit.season, fit.slope_p_value)),
+        notes=list(_notes(model, terms, fit.season, stage.trend == "auto")),
         method="The mixed Fourier model (Ekpenyong 2008) was fitted: the ratio of the series to "
         f"its {'linear trend' if product.trend.free[1] else 'level'}"
         f"{'' if stage.as_published else ', less one,'} was regressed on "
@@ -49,7 +53,9 @@ def describe(stage: MixedFourier, fit: MixedFit) -> Output:
     )
 
 
-def _findings(model: MixedCurve, steps: float, results: dict[str, float]) -> Iterator[str]:
+def _findings(
+    model: MixedCurve, steps: float, results: dict[str, float], alpha: float
+) -> Iterator[str]:
     series, product, axis = model.series, model.product, model.series.axis
     trend, kept, r2 = product.trend, results["n_terms"], results["r2"]
     level = f"a level of {words.number(trend.intercept, series.unit, digits=4)}"
@@ -64,6 +70,10 @@ def _findings(model: MixedCurve, steps: float, results: dict[str, float]) -> Ite
         f"explains {words.percent(max(r2, 0))} of the variance of {series.name} (R² = {r2:.3f}), "
         f"with a typical error of {words.number(results['rmse'], series.unit)}."
     )
+    if results["p_value"] >= alpha:
+        chance = words.probability(results["p_value"])
+        yield f"That season may be chance ({chance}, allowing for autocorrelation)."
+        return
     rows = np.arange(math.ceil(steps)) + (0 if axis.ages else len(series))
     factors, which = product.factors(rows + 1.0).round(9), "most recently" if axis.ages else "next"
     high, low = (
@@ -88,7 +98,7 @@ def _warnings(model: MixedCurve, as_published: bool) -> Iterator[str]:
         )
 
 
-def _notes(model: MixedCurve, terms: list[str], steps: float, slope_p: float) -> Iterator[str]:
+def _notes(model: MixedCurve, terms: list[str], steps: float, tested: bool) -> Iterator[str]:
     series, product, trend = model.series, model.product, model.product.trend
     names = np.array(terms)[product.chosen]
     if len(names) < 50:
@@ -98,10 +108,11 @@ def _notes(model: MixedCurve, terms: list[str], steps: float, slope_p: float) ->
             f"The curve is ({trend.intercept:.5g} {trend.slope:+.5g}*t)*(1{sums}), where w = 2*pi/"
             f"{steps:g} and t counts steps from 1 at {series.axis.label(series.axis.times[0])}."
         )
-    yield (
-        f"The slope of a straight line through the series has {words.probability(slope_p)}. That "
-        "test counts the season as noise, so it can miss a real trend: trend: true keeps the line."
-    )
+    if tested and not trend.free[1]:
+        yield (
+            "The slope of a straight line through the series is not significant. That test counts "
+            "the season as noise, so it can miss a real trend: trend: true keeps the line."
+        )
     if series.errors is not None:
         yield "The method gives every value the same weight, whatever its measurement error."
 

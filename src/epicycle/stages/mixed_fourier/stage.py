@@ -4,17 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.methods.harmonic.continuation import Candidates, continuation
 from epicycle.methods.harmonic.mixed_fourier import Product, Trend, fit_season, fit_trend
 from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.least_squares import Anova, Solution, t_tests
+from epicycle.methods.noise.regression import NOISELESS
 from epicycle.methods.trend_test import fit_line
-from epicycle.stage import AnalysisError, Axis, Curve, Fitted, Series, Stage, key, words
+from epicycle.stage import (
+    AnalysisError,
+    Axis,
+    Curve,
+    Fitted,
+    Model,
+    Prediction,
+    Series,
+    Stage,
+    key,
+    words,
+)
 from epicycle.stages.common import season as _season
+from epicycle.stages.common.regression import sample_of, season_p_value, slope_p_value
 from epicycle.stages.common.unobserved import (
     UnobservedSeason,
     unobserved_loadings,
@@ -35,6 +50,11 @@ class MixedCurve(Curve):
     """The parameters' covariance is `root @ root.T`."""
     unobserved: tuple[UnobservedSeason, ...] = ()
 
+    def calibrated(self) -> Model:
+        if self.noise_variance <= NOISELESS * np.nanvar(self.series.values):
+            return self
+        return MixedForecast(self.series, self.label, self.fitted, self)
+
     def curve(self, when: Axis) -> tuple[Floats, Floats]:
         axis, trend = self.series.axis, self.product.trend
         t = axis.rows(when.times) + 1
@@ -48,6 +68,35 @@ class MixedCurve(Curve):
         return self.product.values(t), np.hstack([own, unobserved_loadings(self.unobserved, t - 1)])
 
 
+@dataclass(frozen=True, eq=False)
+class MixedForecast(Model):
+    """The curve, plus a prediction of its residuals that allows for their autocorrelation."""
+
+    curve: MixedCurve
+
+    @property
+    def stepwise(self) -> bool:
+        return False
+
+    def calibrated(self) -> Model:
+        return self
+
+    def predict(self, when: Axis) -> Prediction:
+        series, curve, product = self.series, self.curve, self.curve.product
+        mean, t = curve.curve(when)[0], series.axis.rows(when.times)
+        sample, _ = sample_of(series, series.values - self.fitted, len(curve.root))
+
+        # The level of the residuals stands in for the trend's intercept.
+        own = slice(int(product.trend.free[0]), None)
+        x = product.gradient(sample.t + 1)[:, own]
+        columns, fits = continuation(Candidates.none(), sample, sample.t, x, 1.0)
+        left = fits.predict(t, np.hstack(columns.blocks(t, product.gradient(t + 1)[:, own])))
+        return left.affine(shift=mean).widen(unobserved_loadings(curve.unobserved, t))
+
+    def add_back(self, residuals: Prediction, when: Axis) -> Prediction:
+        return self.curve.add_back(residuals, when)
+
+
 def _zero_of(trend: Trend, axis: Axis) -> str:
     """Write the time at which a sloping trend is zero."""
     return axis.label(axis.stepped(np.array([round(-trend.intercept / trend.slope) - 1]))[0])
@@ -56,11 +105,19 @@ def _zero_of(trend: Trend, axis: Axis) -> str:
 @dataclass(frozen=True, eq=False)
 class MixedFit(Fitted):
     season: float
-    slope_p_value: float
     full: Solution
     """The regression on every term."""
     anova: Anova
     value: MixedCurve = field(kw_only=True)
+
+    @cached_property
+    def p_value(self) -> float:
+        """That of every term together, allowing for autocorrelation."""
+        series, product = self.value.series, self.value.product
+        ratios = series.values / product.trend.at(np.arange(1.0, len(series) + 1))
+        if self.full.rss <= NOISELESS * self.anova.total:
+            return self.anova.p_value
+        return season_p_value(series, ratios, product.terms)
 
     def results(self) -> dict[str, float]:
         model, series, trend = self.value, self.value.series, self.value.product.trend
@@ -70,7 +127,7 @@ class MixedFit(Fitted):
             "slope": trend.slope / series.axis.spacing,
             "n_terms": int(model.product.chosen.sum()),
             "f": self.anova.f,
-            "p_value": self.anova.p_value,
+            "p_value": self.p_value,
             "r2": 1 - mean_square / float(np.nanvar(series.values)),
             "rmse": np.sqrt(mean_square),
         }
@@ -94,7 +151,7 @@ class MixedFourier(Stage):
         "slope": "its change per unit of time; 0 where the mean is used",
         "n_terms": "the number of cosines and sines kept",
         "f": "the F statistic of the regression on every term",
-        "p_value": "its p-value",
+        "p_value": "the p-value of those terms, allowing for autocorrelation",
         "r2": "the share of the series' variance that the fit explains",
         "rmse": "the root mean square of the residuals",
     }
@@ -125,9 +182,7 @@ class MixedFourier(Stage):
         )
         t, y = np.flatnonzero(series.present) + 1.0, series.values[series.present]
         season, terms = self._terms(series, t)
-        slope_p = fit_line(t, y).p_value
-        sloping = bool(slope_p < self.alpha) if self.trend == "auto" else self.trend
-        trend = fit_trend(t, y, sloping, self.baseline)
+        trend = fit_trend(t, y, self._sloping(series, t, y), self.baseline)
         _check_trend(series, trend)
         response = y / trend.at(t) - (0 if self.as_published else 1)
         every = np.ones(len(terms) - 1, dtype=bool)
@@ -147,7 +202,14 @@ class MixedFourier(Stage):
         unobserved = unobserved_seasons(series, self.season)
         model = MixedCurve(series, label, fitted, rss / df, df, product, root, unobserved)
         anova = Anova(float(response @ response), full.rss, full.rank, full.df)
-        return MixedFit(season, slope_p, full, anova, value=model)
+        return MixedFit(season, full, anova, value=model)
+
+    def _sloping(self, series: Series, t: Floats, y: Floats) -> bool:
+        if self.trend != "auto":
+            return self.trend
+        if fit_line(t, y).p_value >= self.alpha:
+            return False
+        return self.as_published or slope_p_value(series) < self.alpha
 
     def _terms(self, series: Series, t: Floats) -> tuple[float, Terms]:
         season = self.season or _season.required_season(series, None, "mixed_fourier", seasons=1)
