@@ -179,7 +179,7 @@ def test_without_a_cycle_the_band_of_the_swings_is_said():
     assert said in output.findings[0]
     walk = run(monthly(np.cumsum(noise)))
     assert walk.results["band_longest"] is None
-    assert "too slow for this record" in walk.findings[0]
+    assert "too slowly for this record" in walk.findings[0]
 
 
 def test_a_period_of_the_calendar_is_called_that():

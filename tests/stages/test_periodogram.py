@@ -124,7 +124,7 @@ def test_the_f_test_finds_a_line_between_its_frequencies():
 
 
 def test_a_trend_is_not_passed_off_as_a_cycle():
-    assert "may be a trend" in run(numbered(Y + T / 5)).warnings[0]
+    assert "may be a trend" in run(numbered(Y + T / 5)).findings[0]
 
 
 def test_a_long_spectrum_is_thinned_with_its_peak_kept():

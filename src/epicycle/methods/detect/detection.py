@@ -20,7 +20,7 @@ from epicycle.methods.detect.grouping import Group
 from epicycle.methods.detect.harmonics import tie_harmonics
 from epicycle.methods.detect.oscillator import Oscillator
 from epicycle.methods.detect.peaks import belongs, find_peaks
-from epicycle.methods.detect.probable import probable_cycles
+from epicycle.methods.detect.probable import with_unproven
 from epicycle.methods.detect.results import (
     Candidate,
     Cycle,
@@ -139,37 +139,31 @@ def _both_tests(
         others = total([as_steady[group].fundamental for group in left], t)
         cycles, locked = drifting.tie_locked(cycles, rest, others)
         y = y - locked - values
+    tested = cycles
     for revise in (
         partial(expected.with_alternation, lines=lines),
         partial(expected.with_suggested, lines=lines),
         partial(_without_sampling, t=t, variance=found.variance),
+        partial(few_repeats.merged, lines=lines),
         partial(few_repeats.shown, lines=lines, level=0.0 if level is None else level),
     ):
         before, cycles = cycles, revise(cycles, y)
         y = y + total(_others(before, cycles), t) - total(_others(cycles, before), t)
-    cycles = few_repeats.timed(cycles, y, gridding)
     rejected = [
         _doubled(each)
         for each in found.rejected
         if not any(belongs(peak, np.array([gridding.length / each.period]))[0] for peak in peaks)
     ]
-    found = _finished(replace(found, residuals=y, rejected=tuple(rejected)), cycles)
+    found = replace(found, residuals=y, rejected=tuple(rejected))
+    found = _finished(found, few_repeats.timed(cycles, y, gridding))
     if not settings.explain:
         return found
+    misses = [Candidate(c.period, c.amplitude, c.false_alarm) for c in _others(tested, cycles)]
     if miss := search.near_miss:
         period = gridding.length / miss.oscillator.frequency
-        rejected.append(_doubled(Candidate(period, math.nan, miss.false_alarm)))
-    filled = gridding.completed(y)
-    with_level = None if level is None else gridding.completed(y + level)
-    swing = few_repeats.slow_swing(filled, gridding, found.variance)
-    if with_level is not None and not few_repeats.slow_swing(with_level, gridding, 0.0):
-        swing = None
-    return replace(
-        found,
-        spectrum=_fitted_spectrum(searched, rest, peaks, steady.periods),
-        probable=probable_cycles(found, filled, with_level, gridding, rejected, 2 * settings.alpha),
-        swing=swing,
-    )
+        misses.append(Candidate(period, math.nan, miss.false_alarm))
+    found = with_unproven(found, [*rejected, *map(_doubled, misses)], level, lines)
+    return replace(found, spectrum=_fitted_spectrum(searched, rest, peaks, steady.periods))
 
 
 def _others(cycles: Sequence[Cycle], besides: Sequence[Cycle]) -> list[Cycle]:

@@ -200,7 +200,7 @@ def tie_locked(
             offsets = [(each, abs(cycle.period / each.period - multiple)) for each in free]
             near = any(offset < phase.BAND for _, offset in offsets)
             same = [each for each, offset in offsets if offset < phase.BAND / 2]
-            on_grid = np.fft.irfft(part, gridding.grid.length)
+            on_grid: Floats = np.fft.irfft(part, gridding.grid.length)
             values = gridding.at_times(on_grid, rest.t)
             variance = sum(each.variance for each in same) if same else float(np.var(values))
             if same and p_value < HARMONIC_LEVEL:

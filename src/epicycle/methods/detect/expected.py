@@ -28,8 +28,6 @@ MIN_TERMS = 5
 MIN_RISE = 4.0
 """The least factor by which an alternation exceeds the power at 2.2 to 4 steps. In a long series
 less is significant, such as the 2.5 of an AR(1) of -0.5."""
-CLEAN = 10.0
-"""Sinusoids that hold this many times the variance that they leave nearby need no other account."""
 
 
 def with_suggested(cycles: list[Cycle], residuals: Floats, lines: SteadyCycles) -> list[Cycle]:
@@ -37,6 +35,7 @@ def with_suggested(cycles: list[Cycle], residuals: Floats, lines: SteadyCycles) 
     t, gridding, settings = lines.t, lines.gridding, lines.settings
     (shortest, longest), resolution = lines.search.band, lines.search.resolution
     suggested = [each for each in settings.suggested if shortest < each[0] < longest]
+    white = lines.search.noise.kind == "white"
     for period, spread in suggested:
         reach = resolution + spread / period
         near = (
@@ -53,7 +52,8 @@ def with_suggested(cycles: list[Cycle], residuals: Floats, lines: SteadyCycles) 
         frequencies = (1 + spread * np.linspace(-1, 1, int(8 * reach / resolution) - 5)) / period
         best = max((Sinusoid.fitted(times, y, 1 / f) for f in frequencies), key=_amplitude)
         rest = replace(lines, search=replace(lines.search, residuals=residuals - best.at(t)))
-        z = rest.statistic(best, rest.background)
+        # No other test stands behind this one, and a steep background rests on few ordinates.
+        z = rest.statistic(best, rest.background, trust=1 if white else 0.7)
         width = significance.bandwidth(t / np.ptp(t), *frequencies[[0, -1]] / resolution)
         chance = significance.false_alarm(z, width) * len(suggested) / SUGGESTED_SHARE
         if chance < settings.alpha:
@@ -94,12 +94,12 @@ def with_alternation(cycles: list[Cycle], residuals: Floats, lines: SteadyCycles
         scipy.fft.dct(signs * gridding.detrended(each, model), norm="ortho")
         for each in (y, residuals)
     )
-    power = float(np.mean(weights[:terms] ** 2))
-    rise, seen = power / (np.mean(weights[flank] ** 2) + 1e-300), len(t) / n
+    noise = float(np.mean(weights[flank] ** 2)) + 1e-300
+    rise, seen = float(np.mean(weights[:terms] ** 2)) / noise, len(t) / n
     p_value = scipy.special.fdtrc(terms * seen, len(weights[flank]) * seen, rise)
     chance = min([float(p_value) / ALTERNATION_SHARE, *(each.false_alarm for each in parts)])
-    clean = power > CLEAN * np.mean(left[:terms] ** 2)
-    if rise < MIN_RISE or chance >= lines.settings.alpha or clean:
+    explained = len(parts) == 1 and np.mean(left[:terms] ** 2) < 2 * noise
+    if rise < MIN_RISE or chance >= lines.settings.alpha or explained:
         return cycles
 
     envelope = scipy.fft.idct(weights[:terms], n=n, norm="ortho") * (1 - 1 / rise)

@@ -83,13 +83,16 @@ def find_peaks(
     """
     bins, fit = background.periodogram.bins, background
     allowed, grid = in_band(bins, low, high)
+    # A narrow band saves fewer trials than it leaves out, since broad peaks reach into it. With its
+    # own count, noise in a long series passed twice as often as it should.
+    trials = math.sqrt(PEAK_LAW.trials(*grid) * PEAK_LAW.trials(*in_band(bins, 0, math.inf)[1]))
     passed: list[Peak] = []
     near_miss = None
     while (
         len(grid[0]) and len(passed) < MAX_PEAKS and (best := best_peak(fit, allowed, dispersion))
     ):
         statistic, found, more = best
-        probability = PEAK_LAW.false_alarm(statistic, PEAK_LAW.trials(*grid))
+        probability = PEAK_LAW.false_alarm(statistic, trials)
         probability *= 1 if first and not passed else FURTHER
         if probability >= alpha:
             near_miss = Peak(found, probability)

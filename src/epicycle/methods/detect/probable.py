@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -15,9 +16,12 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.peaks import MIN_CYCLES, MIN_STEPS
 from epicycle.methods.detect.results import Candidate, Cycle, CycleSearch, Sinusoid, Track
+from epicycle.methods.detect.steady_cycles import SteadyCycles, single
 
 REACH = 0.2
 """A band reaches this share of its frequency to each side, as the lengths of most cycles do."""
+MIN_REPEATS = 3
+"""Any slower, a swing is only described."""
 MIN_EXCESS = 0.15
 """Its share of the variance that is left exceeds 1.5 times its share of the frequencies by this."""
 MIN_SHARE = 0.1
@@ -27,13 +31,46 @@ LENIENCY = 4
 over 20%, in proportion more. benchmarks/calibration.py gives the rate at which noise passes."""
 APART = 0.4
 """In the log of the frequency. Any nearer, two bands overlap."""
-OVERSAMPLING = 8
+MIN_SWING = 0.25
+"""The share of the variance from which a slow swing is worth a mention."""
+OVERSAMPLING = 4
+"""Points of the periodogram to a resolution width, which place a band's edges."""
 
 
-def probable_cycles(
+def with_unproven(
+    found: CycleSearch, near_misses: Sequence[Candidate], level: Floats | None, lines: SteadyCycles
+) -> CycleSearch:
+    """Add the probable cycles, and a swing that is too slow even for that, of what is left.
+
+    Each must also show with the `level` that was removed, since removing one makes peaks in noise.
+    """
+    gridding, alpha = lines.gridding, 2 * lines.settings.alpha
+    filled = gridding.completed(found.residuals)
+    with_level = filled if level is None else gridding.completed(found.residuals + level)
+    if not (np.any(filled) and np.any(with_level)):
+        return found
+    probable = _probable(found, filled, with_level, gridding, near_misses, alpha)
+    swing = _slow_swing(with_level, gridding) and _slow_swing(filled, gridding)
+    if swing is None or swing.variance < MIN_SWING * found.variance:
+        return replace(found, probable=probable)
+    taken = any(abs(math.log(c.period / swing.period)) < APART for c in (*found.cycles, *probable))
+    return replace(found, probable=probable, swing=None if taken else swing)
+
+
+def _slow_swing(filled: Floats, gridding: Gridding) -> Cycle | None:
+    """Return the largest sinusoid of a complete series, if it repeats 1.5 to 4 times."""
+    k = int(np.argmax(np.abs(np.fft.rfft(filled, OVERSAMPLING * len(filled))))) / OVERSAMPLING
+    if not 1.5 <= k < MIN_CYCLES:
+        return None
+    times, periods = gridding.times, gridding.length / (k + np.linspace(-0.2, 0.2, 9))
+    swings = (single(Sinusoid.fitted(times, filled, each), times) for each in periods.tolist())
+    return replace(max(swings, key=lambda each: each.variance), kind="unclear")
+
+
+def _probable(
     found: CycleSearch,
     filled: Floats,
-    with_level: Floats | None,
+    with_level: Floats,
     gridding: Gridding,
     near_misses: Sequence[Candidate],
     alpha: float,
@@ -41,14 +78,13 @@ def probable_cycles(
     """Return the probable cycles of what the cycles leave, `filled`, the largest first.
 
     The evidence for a band is the best of the `near_misses` of the two tests within it, and of an
-    F test: a spectrum without a peak has no more power in a band than at longer periods. A band
-    must also be a peak `with_level`, before a level was removed, since that makes one in noise.
+    F test: a spectrum without a peak has no more power in a band than at longer periods.
     """
     n, length = len(filled), gridding.length
     low, high = (length / period for period in found.steady.band[::-1])
-    low, high = max(low, MIN_CYCLES), min(high, n / (MIN_STEPS - 0.5))
+    low, high = max(low, MIN_REPEATS), min(high, n / (MIN_STEPS - 0.5))
     k = np.exp(np.arange(math.log(low), math.log(high), REACH / 10))
-    if not len(k) or not np.any(filled):
+    if not len(k):
         return ()
     power = np.abs(np.fft.rfft(filled, OVERSAMPLING * n)) ** 2
     shares, p_values = _bands(power, k)
@@ -60,7 +96,7 @@ def probable_cycles(
         chances[inside] = np.minimum(chances[inside], miss.false_alarm)
     passed = (excess > MIN_EXCESS) & (chances < LENIENCY * alpha * np.maximum(excess / 0.2, 1))
     passed &= shares * np.var(filled) > MIN_SHARE * found.variance
-    if with_level is not None:
+    if with_level is not filled and passed.any():
         passed &= _bands(np.abs(np.fft.rfft(with_level, OVERSAMPLING * n)) ** 2, k)[1] < 0.5
     for cycle in found.cycles:
         # What the filter leaves of a cycle that varies lies on its flanks.
@@ -72,6 +108,7 @@ def probable_cycles(
         row = int(np.argmax(np.where(passed, excess, 0)))
         cycles.append(_measured(filled, power, float(k[row]), float(chances[row]), gridding))
         passed &= np.abs(np.log(k / k[row])) > APART
+    cycles = [cycle for cycle in cycles if cycle.period * MIN_REPEATS <= length]
     return tuple(sorted(cycles, key=lambda each: -each.variance))
 
 

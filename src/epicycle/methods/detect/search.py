@@ -149,7 +149,11 @@ class Search:
         # On uneven times the scan of the whitened series is too rough a guide.
         if fit.exact or self.series.n < SHORT or self.series.steps is None:
             return False
-        return bool(self.scan(fit)[1][self.band.inside].max() < self.level - SCREEN)
+        plain, whitened = (each[self.band.inside].max() for each in self.scan(fit))
+        # The noise may have tuned itself to a sinusoid that holds most of the variance.
+        return bool(
+            whitened < self.level - SCREEN and plain < np.sum(fit.sinusoids.residual**2) / 2
+        )
 
     def _forward_select(self, best: JointFit, limit: int) -> tuple[JointFit, list[float]]:
         """Add sinusoids while they pass, singly or together. Also return those that did not."""

@@ -222,13 +222,13 @@ class SteadyCycles:
         filled = self.gridding.detrended(sinusoid.at(self.t), self._gap_model)
         return np.fft.rfft(filled, norm="ortho")
 
-    def statistic(self, sinusoid: Sinusoid, background: SpectrumFit) -> float:
-        """Return z for a sinusoid's power over a background."""
+    def statistic(self, sinusoid: Sinusoid, background: SpectrumFit, trust: float = 1.0) -> float:
+        """Return z for a sinusoid's power over a background, which less `trust` makes less sure."""
         k, power = self.gridding.length / sinusoid.period, np.abs(self._transform(sinusoid)) ** 2
         near = power[max(round(k) - 3, 1) : round(k) + 4] if k < len(power) else power
         # At two steps a sinusoid has one degree of freedom, not two.
         share = 0.5 if abs(2 * k - self.gridding.grid.length) < 0.1 else 1.0
-        local = float(background.at(np.array([k]))[0]), max(k, MIN_NEIGHBOURS)
+        local = float(background.at(np.array([k]))[0]), trust * max(k, MIN_NEIGHBOURS)
         return significance.local_statistic(share * float(near.sum()), local)
 
     def _retested(self, sinusoid: Sinusoid, background: SpectrumFit) -> Sinusoid:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect import Cycle
+from epicycle.methods.detect import MAX_CYCLES, Cycle
 from epicycle.methods.detect.steady_cycles import partly_observed
 from epicycle.stage import words
 from epicycle.stages.common.periods import calendar_periods
@@ -30,7 +30,7 @@ def caveats(fit: CycleFit) -> Iterator[str]:
             f"With only {series.n} values, none but a very strong cycle can be told from noise. "
             "That a cycle is not found does not show that it is absent."
         )
-    if search.capped:
+    if search.capped and fit.settings.max_harmonics < MAX_CYCLES:
         yield (
             f"More sinusoids passed the test than the {fit.settings.max_harmonics} that are "
             "reported. Raise max_harmonics to see them."

@@ -14,6 +14,7 @@ from epicycle.methods.detect import Cycle, CycleSearch, NoiseSummary, Settings
 from epicycle.methods.detect.detection import SMALL
 from epicycle.methods.detect.steady_cycles import partly_observed
 from epicycle.methods.harmonic.sinusoids import next_peak, polar
+from epicycle.series.operations import Power, Resampled
 from epicycle.stage import Fitted, Series
 from epicycle.stages.common.periods import record_length, rough_time
 from epicycle.stages.detect_cycles import shape
@@ -126,7 +127,10 @@ class CycleFit(Fitted):
     def amplitude(self, cycle: Cycle) -> float:
         """Return half the height from trough to peak, with any log or power undone."""
         ends = self.trough_and_peak(cycle)
-        return cycle.amplitude if ends is None else (ends[1] - ends[0]) / 2
+        if ends is not None:
+            return (ends[1] - ends[0]) / 2
+        # Where most of a period is never observed, a fitted sinusoid can be of any size.
+        return min(cycle.amplitude, float(np.ptp(self.series.values[self.series.present])))
 
     def next_peak(self, cycle: Cycle) -> Time | None:
         """Return a steady cycle's first maximum after the record."""
@@ -168,7 +172,12 @@ class CycleFit(Fitted):
 
 def _filtered_above(series: Series, period: float) -> bool:
     """Whether the series' history weakened periods 2 to 4 times this, beside this one."""
-    source = [each for each in series.lineage if each.axis.step == series.axis.step][-1]
+    source = series
+    # A log or a power changes the spectrum too, but filters nothing.
+    while (
+        source.parent and source.operation and not isinstance(source.operation, Power | Resampled)
+    ):
+        source = source.parent
     if source is series or not series.axis.regular or record_length(series.axis) < 12 * period:
         return False
 

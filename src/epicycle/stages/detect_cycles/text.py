@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from epicycle.arrays import Time
-from epicycle.methods.detect import Cycle
+from epicycle.methods.detect import MAX_CYCLES, Cycle
 from epicycle.methods.detect.detection import SMALL
 from epicycle.methods.detect.peaks import MIN_CYCLES
 from epicycle.series import Unit
@@ -63,8 +63,8 @@ def findings(fit: CycleFit) -> Iterator[str]:
         yield capitalised(opening + _leading(fit, main[0]))
         if len(main) > 1:
             yield f"There {'is' if len(main) == 2 else 'are'} also {_listed(fit, main[1:])}."
-        elif main[0].calendar and fit.share(main[0]) < 2 / 3 and (swings := _swings(fit)):
-            yield f"The rest of the series {swings}."
+        if sum(map(fit.share, main)) < 1 / 2 and (swings := _swings(fit)):
+            yield f"Most of the variance is in no cycle: the rest of the series {swings}."
     yield from (capitalised(f"{_unproven(fit, each)}.") for each in unproven)
     if known:
         sizes = words.listing(_amplitude(fit, cycle, 3) for cycle in known)
@@ -104,6 +104,9 @@ def _unproven(fit: CycleFit, cycle: Cycle) -> str:
             f"but the record has only {record_length(axis) / cycle.period:.1f} such swings, too "
             "few to tell a cycle from chance"
         )
+    # Its turns are counted to within about a quarter.
+    if match := period_name(axis, cycle.period, cycle.period**2 / record_length(axis) / 4):
+        length += f" (the period of {match})"
     return (
         f"there is a probable cycle of {length}, though the record cannot prove it: "
         f"{_measures(fit, cycle)}"
@@ -127,10 +130,9 @@ def _measures(fit: CycleFit, cycle: Cycle) -> str:
 
 
 def _amplitude(fit: CycleFit, cycle: Cycle, digits: int) -> str:
+    size, unit = fit.amplitude(cycle), fit.series.lineage[-1].unit
     if (ends := fit.trough_and_peak(cycle)) is None:
-        return amplitude(fit.series, significant(cycle.amplitude, digits))
-    unit = fit.series.lineage[-1].unit
-    size = fit.amplitude(cycle)
+        return amplitude(fit.series, significant(size, digits))
     # The ends need as many more digits as they are larger than their difference.
     more = int(np.clip(np.log10(max(map(abs, ends)) / (size + 1e-300)), 0, 6))
     low, high = (words.number(significant(end, digits + more), digits=9) for end in ends)
@@ -188,9 +190,13 @@ def _adjective(fit: CycleFit, kind: str) -> str:
 
 
 def _faint(fit: CycleFit, cycle: Cycle) -> bool:
-    """Whether a calendar cycle is a mere trace, such as the season that anomalies still hold."""
+    """Whether a cycle is a mere trace, such as the season that anomalies still hold.
+
+    In white noise, the faintest cycle that the calendar does not explain is the only feature.
+    """
     steps = np.diff(fit.search.residuals[fit.series.present])
-    return bool(cycle.calendar and fit.share(cycle) < 0.05 and cycle.amplitude < np.std(steps))
+    least = 0.05 if cycle.calendar else 0 if fit.search.steady.noise.kind == "white" else SMALL
+    return bool(fit.share(cycle) < least and cycle.amplitude < np.std(steps))
 
 
 def _nothing(fit: CycleFit, subject: str, swing: Cycle | None) -> str:
@@ -201,7 +207,7 @@ def _nothing(fit: CycleFit, subject: str, swing: Cycle | None) -> str:
     text = f"{subject} stands out from the noise at periods from {_band(fit)}"
     if search.found:
         size = _amplitude(fit, search.found[0], 2)
-        text += f", apart from a trace of {_name(fit, search.found[0])} with an amplitude of {size}"
+        text += f", apart from a trace of {_name(fit, search.found[0]).rstrip(',')} with an amplitude of {size}"
     if swing:
         return f"{text}: {_unproven(fit, swing)}."
     if swings := _swings(fit):
@@ -213,18 +219,18 @@ def _nothing(fit: CycleFit, subject: str, swing: Cycle | None) -> str:
         )
     if search.steady.noise.kind == "white":
         return f"{text}. What is left varies independently from one value to the next."
-    if search.irregular is None:
-        return f"{text}. Much of the variation is too slow for this record to show a period."
     return f"{text}."
 
 
 def _swings(fit: CycleFit) -> str:
     """Say where the variance of the noise lies, if that is a band to speak of."""
-    band, axis = fit.search.irregular, fit.series.axis
-    # Half the variance of white noise lies at periods from 2.7 to 8 steps.
-    if band is None or band[0] < 3.5 * axis.spacing or fit.search.steady.noise.kind == "white":
+    search, band, axis = fit.search, fit.search.irregular, fit.series.axis
+    if search.probable or search.swing or search.steady.noise.kind in ("white", None):
         return ""
-    if fit.search.probable:
+    if band is None:
+        return "varies in large part too slowly for this record to show a period"
+    # Half the variance of white noise lies at periods from 2.7 to 8 steps.
+    if band[0] < 3.5 * axis.spacing:
         return ""
     return f"swings irregularly, mostly over periods of {length_range(axis, *band, 2)}"
 
@@ -249,6 +255,8 @@ def notes(fit: CycleFit) -> Iterator[str]:
             yield "The values have equal weights: those from the measurement errors fit no better."
     if fit.settings.trend:
         yield f"The trend {change(axis, search.steady.slope, series.unit)}."
+    if search.capped and fit.settings.max_harmonics >= MAX_CYCLES:
+        yield f"Only the {fit.settings.max_harmonics} largest sinusoids are listed (max_harmonics)."
     if small := [cycle.period for cycle in search.found[len(fit.main) :]]:
         yield (
             f"{words.count(len(small), 'further cycle')} passed the test with under "

@@ -173,6 +173,8 @@ def _highest_peak(spectrum: Spectrum) -> str:
     text = f"The spectrum of {series.name} is highest at {rough(top)}"
     if "share" in spectrum.columns:
         text += f", with {words.percent(spectrum.columns['share'][top[0]])} of the variance"
+    if spectrum.frequency[top[0]] * record_length(axis) < 2 - 1e-6:
+        text += ", which repeats less than twice in the record and may be a trend"
     # Only this one noise is ruled out, so neither answer is a verdict on cycles.
     if not (red := spectrum.peaks_above(spectrum.red)).size:
         return f"{text}. No peak passes the level of red noise, but a cycle can stay below it."
@@ -188,11 +190,6 @@ def _warnings(axis: Axis, spectrum: Spectrum) -> Iterator[str]:
         return
     top = spectrum.peaks[0]
     main, others = spectrum.frequency[top], spectrum.frequency[spectrum.peaks[1:8]]
-    if main * record_length(axis) < 2 - 1e-6 and spectrum.power[top] > spectrum.white[top]:
-        yield (
-            "The highest peak repeats less than twice in the record, so it may be a trend and no "
-            "cycle. A detrend stage before this one shows what remains."
-        )
     for sampling in spectrum.window.frequency[spectrum.window.strong] if spectrum.window else ():
         off = np.minimum(np.abs(np.abs(others - main) - sampling), np.abs(others + main - sampling))
         if (aliases := others[off < spectrum.resolution]).size:
