@@ -34,7 +34,7 @@ def test_a_shared_band_gives_its_period_and_the_lead():
     assert 6 < output.results["period"] < 10
     assert output.results["false_alarm"] < 1e-6
     assert np.median(table["lag"][table["whitened"] > table["level"]]) == pytest.approx(1, abs=0.2)
-    assert "after index is highest" in output.findings[0]
+    assert "days after index" in output.findings[0]
 
 
 def test_a_shared_season_is_coherent_but_no_relation():
@@ -57,3 +57,10 @@ def test_the_window_must_be_odd_and_fit():
     assert run(A[:40], B[:40], window=19).results["false_alarm"] > 0.05
     with pytest.raises(AnalysisError, match="Use 19 or less"):
         run(A[:40], B[:40], window=21)
+
+
+@pytest.mark.parametrize("delay", [1, 3, 5, 8, 17])
+def test_a_delayed_copy_is_coherent_and_not_opposite(delay):
+    output = run(np.roll(B, delay) + A / 2, B)
+    assert f"High index goes with high catch {delay} month" in output.findings[0]
+    assert np.median(output.tables["coherence"]["whitened"]) == pytest.approx(0.8, abs=0.1)

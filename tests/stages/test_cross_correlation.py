@@ -23,12 +23,18 @@ def test_the_lag_and_the_sign_are_found():
     assert table["lag"].tolist() == list(range(-12, 13))
     assert table["correlation"][12:] == pytest.approx(ccf(Y, X, adjusted=False)[:13])
     assert table["correlation"][12::-1] == pytest.approx(ccf(X, Y, adjusted=False)[:13])
-    assert output.results == pytest.approx(
-        {"lag": 5, "correlation": table["correlation"][17], "false_alarm": 0, "related": True},
-        abs=1e-9,
-    )
+    expected = {
+        "lag": 5,
+        "correlation": table["correlation"][17],
+        "false_alarm": 0,
+        "related": True,
+    }
+    assert {name: output.results[name] for name in expected} == pytest.approx(expected, abs=1e-9)
     assert output.findings[0].startswith("High index goes with low catch 5 months later")
-    assert "5 months earlier" in run(X, Y).findings[0]
+    assert (
+        "catch leads index, and does not follow it: high catch goes with low index 5"
+        in run(X, Y).findings[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -99,3 +105,41 @@ def test_a_driver_that_is_only_a_season_cannot_be_tested():
 def test_refusals(series, driver, keys, message):
     with pytest.raises(AnalysisError, match=message):
         CrossCorrelation(**keys).run(series, driver)
+
+
+def test_lags_may_be_a_range():
+    whole, part = (run(Y, X, lags=lags).tables["lags"] for lags in (9, [2, 9]))
+    assert part["lag"].tolist() == list(range(2, 10))
+    assert part["correlation"] == pytest.approx(whole["correlation"][11:])
+    assert run(Y, X, lags=[5, 5]).results["lag"] == 5
+    assert "no significant relation at lags of 0 to 12" in run(X, Y, lags=[0, 12]).findings[0]
+    assert "Use [0, 12]" in next(CrossCorrelation(lags=[12, 0]).check())[1]
+
+
+@pytest.mark.parametrize(
+    ("delay", "sign", "words"),
+    [(2, 1, "months after index"), (-2, 1, "months before index"), (1, -1, "catch is lowest")],
+)
+def test_a_shared_cycle_gives_its_lag_without_being_evidence(delay, sign, words):
+    def cycle(t):
+        return 4 * np.cos(2 * np.pi * t / 9.3)
+
+    output = run(OTHER + sign * cycle(T - delay), X + cycle(T))
+    assert (output.results["lag"], output.results["related"]) == (delay, False)
+    assert sign * output.results["correlation"] > 0.7
+    assert output.results["cycle_period"] == pytest.approx(9.3, abs=0.2)
+    assert output.results["cycle_lag"] == pytest.approx(delay, abs=0.3)
+    assert words in output.findings[0]
+
+
+def test_a_predator_follows_its_prey_though_it_also_eats_it():
+    state, rows = np.zeros(2), []
+    for shock in np.random.default_rng(0).standard_normal((240, 2)):
+        state = np.array([[0.75, -0.7], [0.4, 0.75]]) @ state + shock
+        rows.append(state)
+    prey, predator = np.transpose(rows)
+    output = run(predator, prey)
+    assert output.results["related"]
+    assert 1 <= output.results["lag"] <= 3
+    assert output.results["correlation"] > 0
+    assert "does not follow" not in output.findings[0]

@@ -98,7 +98,7 @@ def test_coherence_finds_when_and_by_how_much_the_driver_leads(ages):
     patch = {name: cells[0] for name, cells in output.tables["patches"].columns.items()}
     assert (patch["end"] if ages else patch["start"]) == pytest.approx(300, abs=70)
     assert [patch["period"], patch["lag"]] == pytest.approx([16, 3], rel=0.2)
-    assert "after x is highest" in output.findings[0]
+    assert "time units after x" in output.findings[0]
     table = output.tables["coherence"]
     near = (table["time"] == (150 if ages else 450)) & (np.abs(table["period"] - 16.5) < 0.1)
     assert table["coherence"][near] > 0.8

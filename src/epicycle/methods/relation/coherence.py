@@ -53,13 +53,19 @@ def coherency(values: Floats, window: int) -> Complexes:
     return _smoothed(spectra[:, np.arange(1 - half, n // 2 + half + 1) % n], window)
 
 
-def scan_frequencies(pair: Pair, window: int) -> BandTest:
+def scan_frequencies(pair: Pair, window: int, delay: int = 0) -> BandTest:
+    """Estimate the whitened coherency with the series moved back by a known `delay`.
+
+    A delay turns the phase within each window, which would otherwise lower the coherence.
+    """
     n, half = pair.terms.n, window // 2
     if pair.empty:
         return BandTest(np.zeros(n // 2, dtype=complex), np.full(n // 2, 2.0), window)
     k, inner = np.arange(1, n // 2 + 1), slice(1, (n + 1) // 2)
     series, driver = pair.series.transform(n)[inner], pair.driver.transform(n)[inner]
-    spectra = np.array([driver * series.conj(), np.abs(series) ** 2, np.abs(driver) ** 2])
+    turn = np.exp(2j * np.pi * k * delay / n)
+    cross = driver * series.conj() / turn[: len(series)]
+    spectra = np.array([cross, np.abs(series) ** 2, np.abs(driver) ** 2])
     smoothed = _smoothed(np.pad(spectra, [(0, 0), (half, half + len(k) - len(series))]), window)
     held = np.minimum(k + half, len(series)) - np.maximum(k - half, 1) + 1
     # Each sinusoid that was taken out has emptied one ordinate, and so has the trend.
@@ -69,7 +75,7 @@ def scan_frequencies(pair: Pair, window: int) -> BandTest:
     own, other = (np.fft.fft(each.scores**2)[:window] for each in (pair.series, pair.driver))
     shared = (own * other.conj()).real / (own[0] * other[0]).real
     inflation = max(2 * shared @ (1 - np.arange(window) / window) - 1, 1)
-    return BandTest(smoothed, np.maximum((held - lost) / inflation, 1.001), window)
+    return BandTest(smoothed * turn, np.maximum((held - lost) / inflation, 1.001), window)
 
 
 def _smoothed(spectra: Complexes, window: int) -> Complexes:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Floats, Ints
 from epicycle.methods.correlation import lag_products
 from epicycle.methods.relation.prewhiten import Pair
 
@@ -20,8 +20,9 @@ SINGLE_SHARE = 0.7
 
 @dataclass(frozen=True, eq=False)
 class LagTest:
-    """Correlations of the whitened series at lags from -m to m, and the best of them."""
+    """Correlations of the whitened series at consecutive `lags`, and the best of them."""
 
+    lags: Ints
     whitened: Floats
     z: Floats
     """Standard normal at each lag, for unrelated series."""
@@ -34,45 +35,55 @@ class LagTest:
 
     @property
     def lag(self) -> int:
-        return self.best - len(self.z) // 2
+        return int(self.lags[self.best])
 
     def critical(self, alpha: float) -> float:
         """Return the size of z that a single lag must pass."""
         single = -math.expm1(math.log1p(-SINGLE_SHARE * alpha) / len(self.z))
         return float(-scipy.special.ndtri(single / 2))
 
+    def reverse(self, alpha: float) -> int | None:
+        """Return the row of a separate, significant relation in which the other series leads."""
+        strength = np.abs(self.z) * (self.lags * self.lag < 0)
+        row = int(np.argmax(strength))
+        if strength[row] < self.critical(alpha):
+            return None
+        # One relation that is spread over both sides of lag 0 keeps its sign between them.
+        between = self.z[min(row, self.best) : max(row, self.best) + 1]
+        return None if np.all(between * np.sign(self.z[row]) > 1) else row
 
-def cross_products(series: Floats, driver: Floats, lags: int) -> Floats:
-    """Return the sum of `series[t] * driver[t - k]` for k from -lags to lags."""
-    size = scipy.fft.next_fast_len(len(series) + lags, real=True)
+
+def cross_products(series: Floats, driver: Floats, lags: Ints) -> Floats:
+    """Return the sum of `series[t] * driver[t - k]` for each lag k."""
+    size = scipy.fft.next_fast_len(len(series) + int(np.abs(lags).max()), real=True)
     sums = np.fft.irfft(np.fft.rfft(series, size) * np.fft.rfft(driver, size).conj(), size)
-    return sums[np.arange(-lags, lags + 1)]
+    return sums[lags]
 
 
-def ccf(values: Floats, lags: int) -> Floats:
+def ccf(values: Floats, lags: Ints) -> Floats:
     """Return the ordinary cross-correlations of two columns, with gaps treated as in R."""
     present = ~np.isnan(values)
     scaled = np.nan_to_num((values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0))
     pairs = np.rint(cross_products(present[:, 0] * 1.0, present[:, 1] * 1.0, lags))
-    counts = np.where(pairs > 0, pairs + np.abs(np.arange(-lags, lags + 1)), np.nan)
+    counts = np.where(pairs > 0, pairs + np.abs(lags), np.nan)
     return np.clip(cross_products(scaled[:, 0], scaled[:, 1], lags) / counts, -1, 1)
 
 
-def scan_lags(pair: Pair, lags: int) -> LagTest:
+def scan_lags(pair: Pair, lags: Ints) -> LagTest:
     """Test the largest correlation at one lag, and that of running sums, at one joint level."""
     if pair.empty:
-        return LagTest(np.zeros(2 * lags + 1), np.zeros(2 * lags + 1), lags, True, 1.0, False)
+        return LagTest(lags, 0.0 * lags, 0.0 * lags, int(np.argmin(np.abs(lags))), True, 1.0, False)
     series, driver = pair.series, pair.driver
     pairs = np.rint(cross_products(series.present * 1.0, driver.present * 1.0, lags))
     # Where both vary most in the same season or years, fewer values count.
     overlap = cross_products(pair.variance_profile(series), pair.variance_profile(driver), lags)
     df = (pairs - pair.terms.count - 1) / np.maximum(overlap / np.maximum(pairs, 1), 1)
-    r, z = _correlations(series.scores, driver.scores, pair, df, 1)
+    r, z = _correlations(series.scores, driver.scores, pair, lags, df, 1)
     own, other = (
         np.convolve(each.scores, np.ones(SMOOTHING), "same") * each.present
         for each in (series, driver)
     )
-    z_sums = _correlations(own, other, pair, df, (2 * SMOOTHING**2 + 1) / (3 * SMOOTHING))[1]
+    z_sums = _correlations(own, other, pair, lags, df, (2 * SMOOTHING**2 + 1) / (3 * SMOOTHING))[1]
     single, spread = _chance(z) / SINGLE_SHARE, _chance(z_sums) / (1 - SINGLE_SHARE)
     evidence = z_sums if spread < min(single, 1) else z
     best = int(np.argmax(np.abs(evidence)))
@@ -80,14 +91,14 @@ def scan_lags(pair: Pair, lags: int) -> LagTest:
     near = np.sign(evidence[best]) * z * (np.abs(np.arange(len(z)) - best) < SMOOTHING)
     if near.max() > max(1.5 * np.sort(near)[-2:][0], 2.5):
         best, evidence = int(np.argmax(near)), z
-    return LagTest(r, z, best, evidence[best] > 0, min(single, spread, 1.0), evidence is z_sums)
+    chance = min(single, spread, 1.0)
+    return LagTest(lags, r, z, best, bool(evidence[best] > 0), chance, evidence is z_sums)
 
 
 def _correlations(
-    series: Floats, driver: Floats, pair: Pair, df: Floats, inflation: float
+    series: Floats, driver: Floats, pair: Pair, lags: Ints, df: Floats, inflation: float
 ) -> tuple[Floats, Floats]:
     """Return r and z at each lag. Autocorrelation inflates r's variance by at least `inflation`."""
-    lags = len(df) // 2
     norms = cross_products(series**2, pair.driver.present * 1.0, lags)
     norms *= cross_products(pair.series.present * 1.0, driver**2, lags)
     r = cross_products(series, driver, lags) / np.sqrt(np.maximum(norms, 1e-12))

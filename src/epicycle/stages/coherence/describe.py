@@ -13,13 +13,16 @@ from epicycle.stages.common.plots import middle, shown_unit, thin_spectrum
 from epicycle.stages.common.relation_text import (
     HAUGH,
     NO_CAUSE,
+    NO_EVIDENCE,
     WHITENING,
+    in_common,
     lagged,
     pair_notes,
     phase_relation,
+    sentence_start,
     shared_cycles,
 )
-from epicycle.stages.common.text import length_range, per_time
+from epicycle.stages.common.text import capitalised, length_range, per_time
 
 MAX_ROWS = 50_000
 
@@ -42,10 +45,14 @@ def describe(stage: Coherence, fit: CoherenceFit) -> Output:
         f"{axis.unit.plural}. coherence includes any shared trend or season, so compare "
         "whitened with level."
     )
+    findings = [capitalised(_finding(fit)), *shared_cycles(both, fit.pair)]
+    if cycle := both.cycle:
+        findings = [f"{in_common(both, cycle)}; apart from any steady cycle, {_finding(fit)}"]
+        findings += [NO_EVIDENCE] * (not fit.related)
     return Output(
         tables={"coherence": Table(caption, {k: v[rows] for k, v in columns.items()}, False)},
         figures=[_figure(fit, columns)],
-        findings=[_finding(fit), *shared_cycles(both, fit.pair)],
+        findings=findings,
         warnings=list(both.warnings(fit.pair)),
         notes=list(pair_notes(both, fit.pair)),
         method=f"Coherence and phase were estimated with equal weights over {fit.bands.window} "
@@ -59,12 +66,14 @@ def _finding(fit: CoherenceFit) -> str:
     both, axis, period = fit.both, fit.both.axis, fit.periods
     best, half = fit.best, fit.bands.window // 2
     chance = words.probability(fit.false_alarm, "false-alarm probability")
+    test = fit.lags
+    delay = sentence_start(both, lagged(both, test.lag, positive=test.positive, rough=test.spread))
     if not fit.related:
-        return f"The coherence of {both.name} with {both.driver} is not significant ({chance})."
+        return f"the coherence of {both.name} with {both.driver} is not significant ({chance})."
     if not (passing := np.flatnonzero(fit.by_period < fit.alpha)).size:
         return (
-            f"No band of periods stands out, but over all periods together {both.name} is related "
-            f"to {both.driver} ({chance}). {lagged(both, fit.lags)}. {NO_CAUSE}"
+            f"no band of periods stands out, but over all periods together {both.name} is related "
+            f"to {both.driver} ({chance}). {delay}. {NO_CAUSE}"
         )
     bands: list[Ints] = np.split(passing, np.flatnonzero(np.diff(passing) > 2 * half) + 1)
     ends = [period.take([rows[-1] + half, rows[0] - half], mode="clip") for rows in bands[:4]]
@@ -72,11 +81,13 @@ def _finding(fit: CoherenceFit) -> str:
     ranges += [words.count(len(bands) - 4, "further band")] * (len(bands) > 4)
     phase = float(np.angle(fit.bands.coherency[best]))
     timing = f", where {phase_relation(both, phase, period[best])}"
-    # A phase cannot show a delay of over half its period.
-    if fit.lags.false_alarm < fit.alpha and abs(fit.lags.lag) * axis.spacing > period[best] / 2:
-        timing = f". {lagged(both, fit.lags)}"
+    # One phase cannot tell a long delay from a short one of the opposite sign, but all of them can.
+    turn = 2 * np.pi * test.lag * axis.spacing / period[best]
+    agrees = np.cos(phase - turn) * (1 if test.positive else -1) > np.cos(np.pi / 4)
+    if test.false_alarm < fit.alpha and (agrees or abs(turn) > np.pi):
+        timing = f". {delay}"
     return (
-        f"The coherence of {both.name} with {both.driver} is significant at periods of "
+        f"the coherence of {both.name} with {both.driver} is significant at periods of "
         f"{words.listing(ranges)} ({chance}). It is clearest, at {fit.whitened[best]:.2f}, near "
         f"{axis.say(period[best], digits=2)}{timing}. {NO_CAUSE}"
     )

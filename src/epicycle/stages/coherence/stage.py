@@ -12,7 +12,7 @@ from epicycle.methods.relation.coherence import BandTest, scan_frequencies
 from epicycle.methods.relation.lags import scan_lags
 from epicycle.methods.relation.prewhiten import Pair
 from epicycle.stage import AnalysisError, Series, Stage, Topic, key
-from epicycle.stages.common.relation import Driver, RelationFit, aligned
+from epicycle.stages.common.relation import CYCLE_RESULTS, Driver, RelationFit, aligned
 
 _MIN_SHARED = 20
 
@@ -46,7 +46,8 @@ class CoherenceFit(RelationFit):
         return np.abs(self.bands.coherency) ** 2
 
     def results(self) -> dict[str, float]:
-        return {"period": self.periods[self.best], "false_alarm": self.false_alarm}
+        results = {"period": self.periods[self.best], "false_alarm": self.false_alarm}
+        return results | self.cycle_results(self.both.cycle)
 
 
 class Coherence(Stage):
@@ -65,6 +66,7 @@ class Coherence(Stage):
         "period": "the period at which the whitened coherence is clearest",
         "false_alarm": "the chance that unrelated series are so coherent, in any band of periods "
         "or over all of them",
+        **CYCLE_RESULTS,
     }
     report_as = Topic("relation", "Coherence by period")
     example = "coherence: {series: catch, driver: oni, window: 15}"
@@ -91,8 +93,12 @@ class Coherence(Stage):
                 f"Use {widest} or less; {int(np.sqrt(n)) | 1} is the default here."
             )
 
+        # A window still shows coherence at a delay of up to n / window steps.
+        reach = max(both.default_lags, min(n // window, n // 8))
+
         def test(pair: Pair) -> CoherenceFit:
-            bands, lags = scan_frequencies(pair, window), scan_lags(pair, both.default_lags)
+            lags = scan_lags(pair, np.arange(-reach, reach + 1))
+            bands = scan_frequencies(pair, window, lags.lag * (2 * lags.false_alarm < self.alpha))
             return CoherenceFit(both, pair, lags, self.alpha, bands)
 
         return both.tested(test, both.forward)

@@ -11,11 +11,17 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.relation.lags import LagTest
 from epicycle.methods.relation.prewhiten import Pair, level_shifts, prewhiten
+from epicycle.methods.relation.shared_cycle import SharedCycle, shared_cycle
 from epicycle.stage import AnalysisError, Axis, Fitted, Series, align, words
 
 MIN_SHARED = 12
 
 Driver: TypeAlias = Annotated[Series, "The series that may lead. It must be named."]
+CYCLE_RESULTS = {
+    "cycle_period": "the period of the main cycle that both series have, if there is one",
+    "cycle_lag": "the steps from the driver's peak in that cycle to the series' peak, or to its "
+    "trough if the two are nearly opposite",
+}
 Test = TypeVar("Test", bound="RelationFit")
 
 
@@ -41,6 +47,10 @@ class Aligned:
     @property
     def seasons(self) -> list[float]:
         return list(self.axis.seasons.values())
+
+    @property
+    def cycle(self) -> SharedCycle | None:
+        return shared_cycle(self.forward, self.seasons)
 
     @property
     def default_lags(self) -> int:
@@ -82,6 +92,10 @@ class RelationFit(Fitted):
     @property
     def related(self) -> bool:
         return self.false_alarm < self.alpha
+
+    def cycle_results(self, cycle: SharedCycle | None) -> dict[str, float]:
+        period, lag = (cycle.period, cycle.lag) if cycle else (np.nan, np.nan)
+        return {"cycle_period": period * self.both.axis.spacing, "cycle_lag": lag}
 
 
 def aligned(series: Series, driver: Series, method: str, at_least: int = MIN_SHARED) -> Aligned:

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from epicycle.methods.relation.lags import LagTest
 from epicycle.methods.relation.prewhiten import Pair
+from epicycle.methods.relation.shared_cycle import SharedCycle, is_opposite
 from epicycle.stage import Line, Panel, views, words
 from epicycle.stages.common.leads import lag_length
 from epicycle.stages.common.relation import Aligned
-from epicycle.stages.common.text import lengths, when
+from epicycle.stages.common.text import capitalised, lengths, when
 
+NO_EVIDENCE = "Cycles of one period are correlated whether or not one drives the other."
 NO_CAUSE = "A relation does not show a cause."
 HAUGH = (
     "Haugh, L. D. (1976). Checking the independence of two covariance-stationary time series: a "
@@ -25,14 +26,33 @@ WHITENING = (
 )
 
 
-def lagged(both: Aligned, test: LagTest) -> str:
-    """Word the sign and the lag of a relation."""
-    alike, about = "high" if test.positive else "low", "about " * test.spread
-    if test.lag == 0:
-        return f"High {both.driver} goes with {alike} {both.name} at {about}the same time"
-    delay = lag_length(both.axis, abs(test.lag))
-    order = "later" if test.lag > 0 else "earlier"
-    return f"High {both.driver} goes with {alike} {both.name} {about}{delay} {order}"
+def lagged(both: Aligned, lag: int, *, positive: bool, rough: bool, mutual: bool = False) -> str:
+    """Word the sign and the lag of a relation, beginning with the series that leads.
+
+    In a `mutual` one, the other leads too.
+    """
+    alike, about = "high" if positive else "low", "about " * rough
+    if lag == 0:
+        return f"high {both.driver} goes with {alike} {both.name} at {about}the same time"
+    delay = f"{about}{lag_length(both.axis, lag)}"
+    if lag > 0:
+        return f"high {both.driver} goes with {alike} {both.name} {delay} later"
+    lead = "" if mutual else f"{both.name} leads {both.driver}, and does not follow it: "
+    return f"{lead}high {both.name} goes with {alike} {both.driver} {delay} later"
+
+
+def sentence_start(both: Aligned, text: str) -> str:
+    """Capitalise a phrase, but never the name of a series."""
+    return f"Here {text}" if text.startswith(f"{both.name} leads") else capitalised(text)
+
+
+def in_common(both: Aligned, cycle: SharedCycle) -> str:
+    """Begin a sentence on the cycle that both series have."""
+    period = cycle.period * both.axis.spacing
+    return (
+        f"Both {both.name} and {both.driver} rise and fall about every "
+        f"{both.axis.say(period, digits=2)}, and {phase_relation(both, cycle.phase, period)}"
+    )
 
 
 def pair_notes(both: Aligned, pair: Pair) -> Iterator[str]:
@@ -48,10 +68,7 @@ def pair_notes(both: Aligned, pair: Pair) -> Iterator[str]:
 def shared_cycles(both: Aligned, pair: Pair) -> Iterator[str]:
     if lines := pair.shared_lines:
         periods = lengths(both.axis, (both.axis.spacing / f for f in lines), 3)
-        yield (
-            f"Both series repeat every {periods}. Steady cycles of one period are correlated "
-            "whether or not they are related, so that is no evidence."
-        )
+        yield f"Both series repeat every {periods}. {NO_EVIDENCE}"
 
 
 def pair_panel(both: Aligned) -> Panel:
@@ -63,11 +80,13 @@ def pair_panel(both: Aligned) -> Panel:
 
 
 def phase_relation(both: Aligned, phase: float, period: float) -> str:
-    """Word a phase in radians as the shorter of its two readings: in step, or opposite."""
-    opposite = abs(phase) > np.pi / 2
+    """Word a phase in radians as a delay between peaks, or near half a cycle as opposite."""
+    opposite = is_opposite(phase)
     phase -= np.sign(phase) * np.pi * opposite
     if abs(phase) < np.pi / 12:
         return "the two are opposite" if opposite else "the two are in phase"
     delay = both.axis.say(abs(phase) * period / (2 * np.pi), digits=2)
-    order, follower = "before" if phase < 0 else "after", "lowest" if opposite else "highest"
-    return f"{both.name} is {follower} about {delay} {order} {both.driver} is highest"
+    order = "before" if phase < 0 else "after"
+    if opposite:
+        return f"{both.name} is lowest about {delay} {order} {both.driver} peaks"
+    return f"{both.name} peaks about {delay} {order} {both.driver}"

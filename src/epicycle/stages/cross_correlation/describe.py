@@ -6,79 +6,119 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from epicycle.arrays import Floats
 from epicycle.methods.relation.lags import SMOOTHING, ccf
 from epicycle.stage import Band, Bars, Figure, Output, Panel, Rule, Table, words
 from epicycle.stages.common.leads import lag_length
 from epicycle.stages.common.relation_text import (
     HAUGH,
     NO_CAUSE,
+    NO_EVIDENCE,
     WHITENING,
+    in_common,
     lagged,
     pair_notes,
     pair_panel,
+    sentence_start,
     shared_cycles,
 )
 from epicycle.stages.cross_correlation.stage import CrossCorrelation, CrossCorrelationFit
 
+_NOTABLE = 0.1
+"""Correlations that differ by less than this are not both quoted."""
+
 
 def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
-    both, pair, test, correlation = fit.both, fit.pair, fit.lags, fit.correlation
-    lags = len(correlation) // 2
-    columns = {"lag": np.arange(-lags, lags + 1), "correlation": correlation}
+    both, pair, test = fit.both, fit.pair, fit.lags
+    adjusted = np.full(len(test.lags), np.nan)
+    if not pair.empty:
+        adjusted = ccf(np.c_[pair.series.anomalies, pair.driver.anomalies], test.lags)
+    columns = {"lag": test.lags, "correlation": fit.correlation, "adjusted": adjusted}
     caption = (
-        f"Correlations of {both.name} with {both.driver} so many steps earlier. z is the whitened "
+        f"Correlations of {both.name} with {both.driver} so many steps earlier. adjusted leaves "
+        "out trend, season and steady cycles, and whitened autocorrelation too. z is the whitened "
         "correlation in standard errors."
     )
+    finding = _related(fit, adjusted) if fit.related else _unrelated(fit)
     return Output(
         tables={"lags": Table(caption, {**columns, "whitened": test.whitened, "z": test.z})},
         figures=[_figure(fit)],
-        findings=[_finding(fit), *shared_cycles(both, pair)],
+        findings=[finding, *(() if fit.cycle else shared_cycles(both, pair))],
         warnings=list(both.warnings(pair)),
         notes=[*pair_notes(both, pair), *_notes(fit)],
-        method=f"{WHITENING} Their cross-correlations at up to {words.count(lags, 'step')} "
-        f"each way, and those of their running sums of {SMOOTHING}, were tested at a joint "
-        f"level of {words.percent(stage.alpha)}.",
+        method=f"{WHITENING} Their cross-correlations at lags of {test.lags[0]} to "
+        f"{test.lags[-1]} steps, and those of their running sums of {SMOOTHING}, were tested at a "
+        f"joint level of {words.percent(stage.alpha)}.",
         references=[HAUGH],
     )
 
 
-def _finding(fit: CrossCorrelationFit) -> str:
-    both, pair, test, correlation = fit.both, fit.pair, fit.lags, fit.correlation
-    chance = words.probability(test.false_alarm, "false-alarm probability")
-    if fit.related:
-        sign, lags = 1 if test.positive else -1, len(correlation) // 2
-        adjusted = ccf(np.c_[pair.series.anomalies, pair.driver.anomalies], lags)
-        shown, apart = correlation, ""
-        if not abs(adjusted[test.best] - correlation[test.best]) < 0.1:
-            shown, apart = adjusted, " apart from trend and season"
-        size = f"correlation {shown[test.best]:.2f}{apart}"
-        if not sign * shown[test.best] > 0:
-            size = f"whitened correlation {test.whitened[test.best]:.2f}"
-        finding, top = f"{lagged(both, test)} ({size}; {chance}).", int(np.nanargmax(sign * shown))
-        if sign * (shown[top] - shown[test.best]) > 0.1:
-            lead = lag_length(both.axis, abs(top - lags))
-            finding += (
-                f" The correlation builds up to {shown[top]:.2f} with {both.driver} "
-                f"{'leading' if top >= lags else 'lagging'} by {lead}."
-            )
-        return f"{finding} {NO_CAUSE}"
-    reach = lag_length(both.axis, len(correlation) // 2)
-    within = f"at lags of up to {reach}" if len(correlation) > 1 else "at lag 0"
-    finding = (
-        f"There is no significant relation of {both.name} to {both.driver} {within} ({chance})."
-    )
-    largest = correlation[np.nanargmax(np.abs(correlation))]
-    if abs(largest) > 2 / np.sqrt(both.n):
-        finding += (
-            f" Their correlation reaches {largest:.2f}, but unrelated series with such trends, "
-            "seasons and autocorrelation can reach that too."
+def _related(fit: CrossCorrelationFit, adjusted: Floats) -> str:
+    """Give the plain correlation or the shared cycle, and then what lies beyond it."""
+    both, test, plain, sign = fit.both, fit.lags, fit.correlation, 1 if fit.lags.positive else -1
+    row, mutual = test.reverse(fit.alpha), fit.row != test.best or test.lags[-1] <= 0
+    relation = lagged(both, test.lag, positive=test.positive, rough=test.spread, mutual=mutual)
+    opening, shown = "", plain
+    if fit.cycle:
+        opening, shown = f"{_cycle(fit)}; apart from trend and steady cycles, ", adjusted
+    elif not abs(adjusted[test.best] - plain[test.best]) < _NOTABLE:
+        opening = (
+            f"The correlation of {both.name} with {both.driver} is {_at(fit, plain, test.best)}; "
+            "in their variations about trend and season, "
         )
-    return finding
+        shown = adjusted
+    size = f"correlation {shown[test.best]:.2f}"
+    if not sign * shown[test.best] > 0:
+        size = f"whitened correlation {test.whitened[test.best]:.2f}"
+    chance = words.probability(test.false_alarm, "false-alarm probability")
+    text = f"{sentence_start(both, opening + relation)} ({size}; {chance})."
+    if row is not None:
+        other = lagged(
+            both, int(test.lags[row]), positive=test.z[row] > 0, rough=False, mutual=True
+        )
+        text += f" The relation also runs the other way: {other}."
+    top = int(np.nanargmax(sign * shown))
+    if not fit.cycle and sign * (shown[top] - shown[test.best]) > _NOTABLE:
+        text += f" The correlation builds up to {_at(fit, shown, top)}."
+    return f"{text} {NO_CAUSE}"
+
+
+def _unrelated(fit: CrossCorrelationFit) -> str:
+    both, lags = fit.both, fit.lags.lags
+    chance = words.probability(fit.false_alarm, "false-alarm probability")
+    if fit.cycle:
+        beyond = f"beyond that cycle there is no significant relation ({chance})"
+        return f"{_cycle(fit)}; {beyond}. {NO_EVIDENCE}"
+        )
+    within = f"lags of {lags[0]} to {lags[-1]} steps" if len(lags) > 1 else f"lag {lags[0]}"
+    if lags[0] == -lags[-1] != 0:
+        within = f"lags of up to {lag_length(both.axis, lags[-1])}"
+    text = (
+        f"The correlation of {both.name} with {both.driver} reaches "
+        f"{_at(fit, fit.correlation, fit.row)}, but there is no significant relation at {within} "
+        f"({chance})."
+    )
+    if abs(fit.correlation[fit.row]) > 2 / np.sqrt(both.n):
+        text += " Unrelated series with such trends and autocorrelation can reach that too."
+    return text
+
+
+def _cycle(fit: CrossCorrelationFit) -> str:
+    assert fit.cycle
+    text, row = in_common(fit.both, fit.cycle), fit.cycle_row
+    return text if row is None else f"{text} (correlation {_at(fit, fit.correlation, row)})"
+
+
+def _at(fit: CrossCorrelationFit, correlations: Floats, row: int) -> str:
+    """Word a correlation with its lag."""
+    both, lag = fit.both, int(fit.lags.lags[row])
+    lead = f"with {both.driver if lag > 0 else both.name} leading by {lag_length(both.axis, lag)}"
+    return f"{correlations[row]:.2f} {lead if lag else 'at the same time'}"
 
 
 def _notes(fit: CrossCorrelationFit) -> Iterator[str]:
     test, correlation = fit.lags, fit.correlation
-    lags, top = len(correlation) // 2, int(np.nanargmax(np.abs(correlation)))
+    top = int(np.nanargmax(np.abs(correlation)))
     if not fit.related:
         least = np.sqrt(-np.expm1(-(test.critical(fit.alpha) ** 2) / max(fit.both.n - 4, 1)))
         yield (
@@ -90,19 +130,19 @@ def _notes(fit: CrossCorrelationFit) -> Iterator[str]:
         yield "The relation is spread over several lags, which are clearer together than alone."
     if top != test.best:
         yield (
-            f"The ordinary correlation is largest at lag {top - lags} ({correlation[top]:.2f}). "
+            f"The ordinary correlation is largest at lag {test.lags[top]} ({correlation[top]:.2f}). "
             "Autocorrelation spreads it over many lags, so the whitened one gives the lag."
         )
-    if abs(test.lag) == lags > 0:
-        yield "The best lag is the last that was searched. Raise lags to look beyond it."
+    if test.lag and test.best in (0, len(test.lags) - 1) and len(test.lags) > 1:
+        yield "The best lag is the last that was searched. Widen lags to look beyond it."
 
 
 def _figure(fit: CrossCorrelationFit) -> Figure:
     both, test, correlation = fit.both, fit.lags, fit.correlation
-    axis, lags = both.axis, len(correlation) // 2
+    axis = both.axis
     unit = axis.unit.customary(axis.spacing)
     step = unit.convert(axis.spacing, axis.unit)
-    x, label = step * np.arange(-lags, lags + 1), f"Lead of {both.driver} ({unit.plural})"
+    x, label = step * test.lags, f"Lead of {both.driver} ({unit.plural})"
     level, ends = np.full(2, test.critical(fit.alpha)), x[[0, -1]] + [-step / 2, step / 2]
     band = Band(ends, -level, level, "Unrelated series, at all lags together", "muted")
     return Figure(
