@@ -16,13 +16,19 @@ def lines(*rows):
 
 @pytest.mark.parametrize(
     ("heading", "ages"),
-    [("year/age", False), ("Year\\Age", False), ("age (yr AD)", False), ("Age (years)", True)],
+    [
+        ("year/age", False),
+        ("Year\\Age", False),
+        ("age (yr AD)", False),
+        ("Age/Year", False),
+        ("yr BP", True),
+    ],
 )
 def test_calendar_years_are_no_ages(load, heading, ages):
     assert load(f"{heading},v\n1971,1\n1972,2\n1973,4\n").value.axis.ages == ages
 
 
-@pytest.mark.parametrize("heading", ["Year/month", "Month/Year", "year_month", "month"])
+@pytest.mark.parametrize("heading", ["Year/month", "Month/Year", "Year/week", "month"])
 def test_decimal_years_count_years(load, heading):
     rows = ([year, year % 3] for year in (*range(1980, 1990), 1990.0417, 1990.125))
     assert load(lines([heading, "v"], *rows)).results["time_unit"] == "years"
@@ -42,7 +48,9 @@ def test_two_digit_years_in_a_column_of_their_own(load):
 
 
 @pytest.mark.parametrize("between", [[], [""]])
-@pytest.mark.parametrize("heads", [("Year", "Year"), ("year", "core year"), ("Age", "gas age")])
+@pytest.mark.parametrize(
+    "heads", [("Year", "Year"), ("year", "core year"), ("Age", "gas age"), ("t1", "t2")]
+)
 @pytest.mark.parametrize("lengths", [(12, 5), (5, 12)])
 def test_tables_side_by_side_have_their_own_times(load, between, heads, lengths):
     left = [[1960 + k, k + 0.5] if k < lengths[0] else ["", ""] for k in range(12)]
@@ -265,3 +273,18 @@ def test_a_date_in_the_notes_is_no_first_row(load):
 def test_commented_headings_between_tabs(load):
     series = load("#gas_ageBP\tCO2\n137\t280.4\n268\t274.9\n279\t277.9\n").value
     assert (series.name, series.axis.ages) == ("CO2", True)
+
+
+def test_kp_in_its_wdc_form(load):
+    day = "99 1 {}2259 81013271730 0 3 7107  4  5 12  6 15  0  2  3  60.31\n"
+    output = load(day.format(1) + day.format(2), value="Kp")
+    assert (output.results["end"], output.results["n"]) == ("1999-01-02 21:00", 16)
+    assert (3 * output.value.values[:4]).tolist() == [3, 4, 8, 5]
+
+
+def test_a_station_before_the_year_and_twelve_unnamed_months(load):
+    rows = (
+        ["ZZ01", year, *(k + year % 3 for k in (1, 2, 3, 5, 7, 8, 9, 8, 7, 5, 3, 2))]
+        for year in range(1990, 1996)
+    )
+    assert load(lines(*rows)).results["end"] == "1995-12"

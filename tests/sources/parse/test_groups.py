@@ -144,7 +144,7 @@ def test_series_sampled_at_uneven_times_are_not_merged(load, heading, labels, of
 def test_labels_on_the_even_steps_of_one_record_are_remarks(load, heading):
     output = load(sampled(heading, "AB", uneven=False)[0])
     assert output.results["n"] == 60
-    assert f"Column {heading} changes from step to step" in " ".join(output.notes)
+    assert f"Column {heading} changes now and then" in " ".join(output.notes)
 
 
 def test_a_name_in_two_letter_cases_is_one_series(load):

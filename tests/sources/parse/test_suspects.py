@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support.files import MONTHS
 
 from epicycle.errors import SourceError
 
@@ -79,6 +80,8 @@ def flagged(heading, good, bad, value="0", notes=""):
         flagged("status", "0", "5", "3", "# Status: 0 = nominal, 1 to 8 = bad data"),
         flagged("source", "survey", "model prediction", "3"),
         flagged("type", "OBS", "PRD", "3"),
+        flagged("is_forecast", "0", "1", "3"),
+        flagged("Symbol", "", "..."),
         "land,2001,S,2002,S,2003,S,2004,S,2005,S\nA,1,,2,,3,E,0,...,0,N\n",
     ],
 )
@@ -163,3 +166,35 @@ def test_one_column_of_flags_speaks_of_the_whole_row(load):
     top = "# Status(S): 0 = nominal, 1 to 8 = bad record\nyear,S,density,speed\n"
     output = load(f"{top}2001,0,2.5,400\n2002,3,9.5,900\n2003,0,2.0,410\n", value="speed")
     assert output.results["n_missing"] == 1
+
+
+def test_a_mistyped_year_in_a_table_with_months_across(load):
+    rows = (f"{y}{''.join(f',{x:.2f}' for x in WAVE[:12])}\n" for y in (*range(1950, 1969), 1996))
+    with pytest.raises(
+        SourceError, match=r'f:21: .*end: "1968-12" to leave it out, or end: "1996-12"'
+    ):
+        load(f"year,{MONTHS}\n{''.join(rows)}")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "between", "key"),
+    [
+        (",type", (",O", ",P"), "", "where: {type: O}"),
+        (",from", (",measured", ",model"), "", "where: {from: measured}"),
+        ("", ("", ""), "Forecast\n", "table: 1"),
+        ("", ("", ""), "# Predicted values\n", "table: 1"),
+    ],
+)
+def test_what_is_appended_under_another_name_is_not_joined(load, heading, cells, between, key):
+    rows = [f"{1990 + k},{k % 7}.5{cells[k > 11]}\n" for k in range(16)]
+    with pytest.raises(SourceError, match=key):
+        load(f"year,v{heading}\n{''.join(rows[:12])}{between}{''.join(rows[12:])}")
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"), [("censored", "TRUE"), ("qualifier", "below detection")]
+)
+def test_a_limit_in_words(load, heading, cell):
+    with pytest.raises(SourceError, match="is only a limit"):
+        load(flagged(heading, "", cell))
+    assert load(flagged(heading, "", cell), missing="<").results["n_missing"] == 1

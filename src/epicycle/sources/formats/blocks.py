@@ -228,6 +228,8 @@ def _starts_new_table(block: Block, between: _Sorted, row: Row, pattern: RowPatt
     heads = [each for each in notes if pattern.heads(each)]
     if heads:  # The same headings again only begin a new page.
         return heads[-1].cells not in [each.cells for each in block.above]
+    if any(headings.predicts(each.text) for each, sort in between if sort in ("note", "comment")):
+        return True
     if len(block.rows) < 3 < len(notes):  # A date or a page number in the notes starts no table.
         return True
     sizes = {len(each.cells) for each in block.rows[-20:]}

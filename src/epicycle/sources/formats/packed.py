@@ -11,11 +11,13 @@ import numpy as np
 
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError, quoted
+from epicycle.sources.parse.numbers import coerce_numbers
 from epicycle.sources.parse.table import TEXT, Cells, Table, text_cells
 
 GHCN = "Global Historical Climatology Network"
 _GHCN_LINE = re.compile(rb"[A-Z0-9_-]{11}\d{4}(\d\d)?[A-Z][A-Z0-9*]{3}(?:[ \d-]{4}\d.{3}){11}")
 _WDC_LINE = re.compile(rb"[A-Z][A-Z\d ]{2}(?:[ \d]\d){2}[A-Z*][ \d]\d.{6}(?:[ \d-]{3}\d){25}")
+_KP_LINE = re.compile(rb"(?:[ \d]\d){3}[12]\d{3}[ \d]\d(?:[ \d][037]){8}(?:[ \d]{2}\d){10}\d\.\d")
 _RING_LINES = (
     re.compile(r"(?=.{12} )(\S.{0,7}?) *(-?\d{1,4})(?<=^.{12})((?: +-?\d+){1,11})"),
     re.compile(r" *(\S+)\s+(-?\d{1,4})((?:\s+-?\d+){1,11})"),
@@ -34,7 +36,7 @@ _Ring = tuple[str, int, float, int]
 def packed_table(data: bytes) -> Table | None:
     """Return the table of a file from GHCN, a World Data Centre, ICES or a tree-ring archive."""
     table = _ghcn(data) or _wdc(data) or _ring_widths(data) or _chronology(data)
-    table = table or _lowestoft(data)
+    table = table or _lowestoft(data) or _kp(data)
     return table and replace(table, whole=True)
 
 
@@ -87,11 +89,8 @@ def _wdc(data: bytes) -> Table | None:
     if not _WDC_LINE.match(data):
         return None
     grid = _characters(data, 120, 116, "WDC")
-    try:
-        year, month, day = (_field(grid, at, 2).astype(float) for at in (3, 5, 8))
-        base, *hours = (_field(grid, at, 4).astype(float) for at in range(16, 116, 4))
-    except ValueError:
-        raise ReadError("A line of the WDC file has a field that is no number.") from None
+    year, month, day = (coerce_numbers(_field(grid, at, 2)) for at in (3, 5, 8))
+    base, *hours = (coerce_numbers(_field(grid, at, 4)) for at in range(16, 116, 4))
     # Older files have no century there, but a flag for a quiet day, and then 8 before 1900.
     century = _field(grid, 14, 2)
     year += np.select([century == "20", np.strings.endswith(century, "8")], [2000, 1800], 1900)
@@ -103,6 +102,23 @@ def _wdc(data: bytes) -> Table | None:
         values = np.where(angle, base + above / 600, 100 * base + above)
         columns[str(hour)] = np.where(above == 9999, np.nan, values)
     return Table(tuple(columns), (*columns.values(),), np.arange(1, len(grid) + 1))
+
+
+def _kp(data: bytes) -> Table | None:
+    """A line has the date, then Kp for every three hours in tenths (7 is two thirds), then ap."""
+    if not _KP_LINE.match(data):
+        return None
+    grid = _characters(data, 72, 62, "WDC")
+    fields = [(0, 2, 1), (2, 2, 1), (4, 2, 1), (12, 2, 8), (31, 3, 8)]
+    year, month, day, kp, ap = (
+        np.stack([coerce_numbers(_field(grid, at + size * (k % n), size)) for k in range(8)], 1)
+        for at, size, n in fields
+    )
+    year += np.where(year < 32, 2000, 1900)  # The index starts in 1932.
+    columns = {"year": year, "month": month, "day": day, "hour": 0 * day + np.arange(0, 24, 3)}
+    columns |= {"Kp": np.where(kp > 90, np.nan, np.rint(0.3 * kp) / 3), "ap (2 nT)": ap}
+    lines = np.repeat(np.arange(1, len(grid) + 1), 8)
+    return Table(tuple(columns), tuple(each.ravel() for each in columns.values()), lines)
 
 
 def _lowestoft(data: bytes) -> Table | None:

@@ -131,6 +131,7 @@ def _is_metadata(table: Table, column: Candidate, timed: bool) -> bool:
     known = numbers[~np.isnan(numbers)]
     distinct = set(known)
     coded = headings.flags(name) and not np.any(known % 1) and len(distinct) <= 12
+    coded = coded or (headings.predicts(name) and distinct == {0, 1})
     if not distinct or coded or (column.index == 0 and is_row_number(table, column)):
         return True
     if len(distinct) == 1 and len(table) > 2 and headings.labels_place(name):

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 
@@ -12,16 +13,15 @@ from epicycle.arrays import Flags, Floats
 from epicycle.sources.errors import Ambiguity, setting, short_list
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import headings
+from epicycle.sources.parse.cells import LIMIT_SIGNS
 from epicycle.sources.parse.numbers import coerce_numbers
-from epicycle.sources.parse.table import Table, as_text, is_text, sample_cells
+from epicycle.sources.parse.table import Table, as_text, sample_cells
 
 _UNFIT = (
     r"missing|no data|not available|bad|fail(ed)?|invalid|reject(ed)?|erroneous|suspect|dubious"
 )
 _LEGEND = re.compile(rf"""(?i)(?<![\w.-])(\w)(?: to (\d))?['"]? ?[=:] ?['"]?(?:{_UNFIT})\b""")
-_PREDICTED = re.compile(
-    r"(.+ )?(predict(ed|ions?)|forecast(ed|s)?|project(ed|ions?)|prognose|previsi[oó]n)( .+)?"
-)
+_YES = {"true", "1", "yes", "y", "t"}
 _PREDICTED_CODES = {"prd", "prm", "pred", "fcst", "fc", "proj"}
 """These may be places, so they count only beside a word for what was observed."""
 _OBSERVED = re.compile(r"obs|actual|hist|meas")
@@ -29,7 +29,9 @@ _NO_FIGURE = {"...", "..", "…", "m", "o", "l", "q"}
 """FAO writes 0 with one of these where a figure is unknown or withheld."""
 _FAILED_CHECK = re.compile(r"[a-z]?,[dgiklmnorstwxz],[^,].*")
 """GHCN's three flags in one cell. The second is set where the value failed a quality check."""
-_LIMIT = re.compile(r"[<>≤≥]\D{0,5}")
+_LIMIT = re.compile(
+    r"(?i)[<>≤≥]\D{0,5}|bdl|less than|below (the )?(detection|lod|loq).*|non-?detect"
+)
 _BAD_CODES = {"3", "4", "9"}
 """Suspect, bad and missing in the quality flags of QARTOD and Argo, where 1 is good."""
 _MAX_COLUMNS = 60
@@ -41,7 +43,7 @@ def without_flagged(
     """Leave out predictions, limits and values that are flagged as bad. `used` hold no flags."""
     others = [k for k in range(table.width) if k != column and k not in used]
     for k in others[:_MAX_COLUMNS]:
-        if table.kinds[k] == "text" and not headings.names_series(table.names[k], text=True):
+        if table.kinds[k] == "text" or headings.predicts(table.names[k]):
             values = _left_out(values, _predicted(table, k), "predictions", table, k, log)
     if options.missing == ():
         return values
@@ -74,7 +76,8 @@ def _holds_flags(table: Table, k: int) -> bool:
     if table.kinds[k] not in ("text", "empty") or not table.filled[k]:
         return False
     short = np.strings.str_len(as_text(sample_cells(table.columns[k]))).max() <= 5
-    return bool(short or headings.describes_row(name)) and not headings.names_series(name, True)
+    labels = table.kinds[k] == "text" and headings.names_series(name, text=True)
+    return bool(short or headings.describes_row(name)) and not labels
 
 
 def _flag_columns(table: Table, column: int, others: list[int]) -> list[int]:
@@ -88,8 +91,8 @@ def _flag_columns(table: Table, column: int, others: list[int]) -> list[int]:
     if own := [k for k in flags if names(k, column)]:
         return own
     flags = [k for k in flags if not any(names(k, rival) for rival in rivals)]
-    if len(flags) == 1 and "<" not in table.factor(flags[0])[0]:  # It speaks of the whole row.
-        return flags
+    if len(flags) == 1 and not any(map(_LIMIT.fullmatch, table.factor(flags[0])[0])):
+        return flags  # It speaks of the whole row.
     # Where each column of values has its flags, the last one shows on which side they stand.
     side = 1 if max([column, *rivals]) + 1 in flags or column - 1 not in flags else -1
     return [k for k in flags if k == column + side or k - side not in rivals]
@@ -103,8 +106,10 @@ def _rows_with(table: Table, column: int, wanted: Iterable[bool]) -> Flags:
 def _predicted(table: Table, column: int) -> Flags:
     """Mark the rows that are predictions, unless all are, as when `where` has chosen them."""
     labels = [label.lower() for label in table.factor(column)[0][:20]]
-    codes = _PREDICTED_CODES if any(map(_OBSERVED.match, labels)) else ()
-    found = [(bool(_PREDICTED.fullmatch(x)) and x.count(" ") < 3) or x in codes for x in labels]
+    codes = _PREDICTED_CODES if any(map(_OBSERVED.match, labels)) else set()
+    if headings.predicts(table.names[column]) and len(labels) == 2:  # As in is_forecast.
+        codes = _YES
+    found = [headings.predicts(label) or label in codes for label in labels]
     if all(found) or not any(found) or len(labels) == 20:
         return np.zeros(len(table), dtype=bool)
     return _rows_with(table, column, found)
@@ -146,10 +151,13 @@ def _without_limits(
 ) -> Floats:
     """Treat < in a cell of its own as it is treated in <10.3."""
     labels, given = table.factor(k)[0], options.missing or ()
-    limits = _rows_with(table, k, (bool(_LIMIT.fullmatch(x)) for x in labels)) & ~np.isnan(values)
-    if not is_text(table.columns[k]) or not limits.any():
+    censored = _YES if "censor" in table.names[k].lower() else ()
+    found = [bool(_LIMIT.fullmatch(label)) or label.lower() in censored for label in labels]
+    limits = _rows_with(table, k, found) & ~np.isnan(values)
+    if not limits.any():
         return values
-    if signs := sorted({cell[0] for cell in table.columns[k][limits].tolist()} - set(given)):
+    written = {label[0] if label[0] in LIMIT_SIGNS else "<" for label in compress(labels, found)}
+    if signs := sorted(written - set(given)):
         complaint = (
             f"is only a limit, as column {table.reference(k)} says ({limits.sum():,} in all). To "
             f"leave all such out, set {setting('missing', [*given, *signs])}."

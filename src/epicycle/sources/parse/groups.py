@@ -23,6 +23,7 @@ _OF_A_DAY = re.compile(
     r"(mon|tue|wed|thu|fri|sat|sun|week|work|holi)\w{0,6}|winter|spring|summer|autumn|fall|"
     r"day|night|wet|dry|open|closed|high|low|[hl]{1,2}w?|true|false|yes|no|[yn]"
 )
+_KIND = re.compile(r"(?i)(type|kind|scenario) | (obs|observed|measured|historical|actual)$")
 
 
 def find_column(table: Table, name: str) -> int:
@@ -126,12 +127,14 @@ def refuse_interleaved(
         in_turn = mixed and np.mean(codes[count:] == codes[:-count]) > 0.9
         in_turn = in_turn and switches > len(codes) / 2
         jumps = _jump_ratio(codes, values[labelled]) > (2 if uneven and switches >= 15 else 5)
-        if named == "surely" or jumps or (named and (uneven or in_turn or not mixed)):
+        # One kind of value after another, as a model's follow the observed, is two series too.
+        follows = switches == count - 1 and (named or _KIND.search(f"{name} {labels[codes[0]]}"))
+        if named == "surely" or jumps or follows or (named and (uneven or in_turn)):
             pool = f" To read them as one series, set {setting('duplicates', 'mean')}."
             raise _several(table, {k: labels[codes[0]]}, options, pool)
         if named:
             log.notes.append(
-                f"Column {name} changes from step to step ({short_list(labels[c] for c in present)}"
+                f"Column {name} changes now and then ({short_list(labels[c] for c in present)}"
                 "), and was taken as a remark on one series."
             )
 

@@ -59,13 +59,17 @@ _AMOUNT = re.compile(
     r"effort|cpue|\brain|precip|prcp|snow|lluvia|pluie|chuva|niederschlag|ring width"
 )
 _COUNT = re.compile(r"counts?\b|number|abundance|cases|sunspot|\bssn\b|speed|escapement")
+_PREDICTED = re.compile(
+    r"predict(ed|ions?)|forecast(ed|s)?|project(ed|ions?)|extrapolat\w+|outlook|prognose|prevision"
+)
 _REMARKS = re.compile(r"note|remark|comment|flag|qual|status|weather|condition|phase|event|cd$")
 _TOTAL = re.compile(
     r"\W*(sub|grand )?(total|totaal|sum|mean|average|avg|median|min|max|std|sd|count|normal|"
     r"promedio|media|moyenne|mittel|gesamt|soma|ann?u[ae]l|ann\b)"
 )
 _FLAG = re.compile(
-    r"(.*[ _.-])?([mqs]?flags?|flg|qa|qc|qaqc|qf|qartod|quality|status|provisional|definitive|attributes)([ _.-].*)?|q_.+"
+    r"(.*[ _.-])?([mqs]?flags?|flg|qa|qc|qaqc|qf|qartod|quality|status|provisional|definitive|"
+    r"attributes)([ _.-].*)?|q_.+"
 )
 
 
@@ -117,8 +121,6 @@ def time_unit(heading: str) -> str | None:
         return "day"
     if _DECIMAL.fullmatch(whole):
         return "year"
-    if {"year", "month"} <= set(map(_BY_WORD.get, words)):  # Both in one number are decimal years.
-        return "year"
     named = [whole] if len(whole) > 1 else []
     if len(words) > 1 and (_BY_WORD.get(words[0]) in ("time", "year") or {"age", "bp"} & {*words}):
         named = [*words[1:], whole, words[0]]
@@ -129,13 +131,22 @@ def time_unit(heading: str) -> str | None:
     return "year" if {"year", "yr", "ano"} & set(words) or "calbp" in whole else None
 
 
-def counts_backwards(heading: str) -> bool:
-    """Whether a heading is that of ages. "Age (yr AD)" is not, nor the corner cell "year/age"."""
+def counts_backwards(heading: str, like_years: bool = False) -> bool:
+    """Whether a heading is that of ages. Over numbers `like_years`, it takes a word like BP."""
     words = set(_words(heading))
-    if words & {"bp", "ka", "ma", "b2k"}:
-        return True
-    yearly = "year" in map(_BY_WORD.get, _words(name_and_unit(heading)[0])[:1])
-    return bool(words & {"age", "edad"}) and not (yearly or words & {"ad", "ce"})
+    calendar = like_years or words & {"ad", "ce"} or names_years("".join(_words(heading)[:1]))
+    aged = words & {"age", "edad"} and not calendar
+    return bool(aged or words & {"bp", "ka", "ma", "b2k"})
+
+
+def names_years(heading: str) -> bool:
+    return "year" in map(_BY_WORD.get, _words(heading))
+
+
+def predicts(label: str) -> bool:
+    """Whether a few words announce predictions, as "forecast" or "# Predicted values" do."""
+    words = _words(label[:100])
+    return len(words) <= 4 and any(map(_PREDICTED.fullmatch, words))
 
 
 def numbers_rows(heading: str) -> bool:

@@ -114,7 +114,7 @@ def recognise(
         log.notes.append("The times were read as a year and a month with a point between.")
         return dotted
     yearly = fractional and (unit == "year" or like_years(numbers))
-    yearly = yearly and not headings.counts_backwards(heading)
+    yearly = yearly and not headings.counts_backwards(heading, like_years(numbers))
     if yearly and (months := _monthly_grid(numbers)) is not None:
         log.notes.append("The decimal years lie on a monthly grid, and became months.")
         return months

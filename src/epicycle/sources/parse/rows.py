@@ -14,6 +14,7 @@ from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import flags, groups, headings
 from epicycle.sources.parse.missing import count_missing, read_values
 from epicycle.sources.parse.months import SEASONS
+from epicycle.sources.parse.numeric_times import like_years
 from epicycle.sources.parse.suspects import refuse_suspects
 from epicycle.sources.parse.table import Roles, Table, as_text
 from epicycle.sources.parse.times import holds_value, read_times
@@ -68,8 +69,8 @@ def read_rows(
         if options.duplicates is None:
             _refuse_duplicates(table, parts, order[known], times)
         times, values, errors = _merged(times, values, errors, options.duplicates, log)
-    counted = "time" in parts and table.kinds[parts["time"]] not in ("date", "clock")
-    ages = counted and headings.counts_backwards(table.names[parts["time"]])
+    counted = "time" in parts and table.kinds[parts["time"]] != "clock" and times.dtype.kind != "M"
+    ages = counted and headings.counts_backwards(table.names[parts["time"]], like_years(row_times))
     series = _on_axis(times, values, errors, ages, options, log)
     _refuse_lone_times(series, table, order[known], options)
     return replace(series, lookahead=_overlap(table, parts)), row_times
@@ -218,21 +219,27 @@ def _refuse_lone_times(series: Series, table: Table, rows: Ints, options: Option
         return
     known = np.flatnonzero(series.present)
     steps = np.diff(axis.t[known])
-    for key, end, inner, others in (("end", -1, -2, steps[:-1]), ("start", 0, 1, steps[1:])):
-        if getattr(options, key) is not None or steps[end] <= 3 * others.max():
+    lines = table.lines[rows]
+    for key, way in (("end", -1), ("start", 1)):
+        count = int(np.argmax(lines[::way] != lines[::way][0]))  # A row may hold a year's months.
+        if getattr(options, key) is not None or not 0 < count < len(steps) / 4:
             continue
-        lone, beside = (axis.plain(axis.times[known[k]]) for k in (end, inner))
+        gap, others = steps[::way][count - 1], np.delete(steps[::way], count - 1)
+        if gap <= max(3 * others.max(), _LONE_STEPS * count * np.median(steps)):
+            continue
+        lone, edge, beside = (
+            axis.plain(axis.times[known[::way][k]]) for k in (0, count - 1, count)
+        )
         # Old records often start with a lone value, so there it takes the look of a slip as well.
-        due, written = str(axis.plain(axis.times[known[1] - 1])), str(lone)
+        due, written = str(axis.plain(axis.times[known[count] - 1])), str(edge)
         slip = sorted(due) == sorted(written) or sum(map(str.__ne__, due, written)) == 1
-        moved = abs(rows[end] - rows[inner]) > len(rows) / 2
-        suspect = key == "end" or (axis.regular and slip) or moved or steps[end] > others.sum()
-        if suspect and steps[end] > _LONE_STEPS * np.median(steps):
+        moved = abs(rows[::way][count - 1] - rows[::way][count]) > len(rows) / 2
+        if key == "end" or (axis.regular and slip) or moved or gap > others.sum():
             raise Ambiguity(
-                f"The value at {lone} stands alone, far from the next at {beside}, so its time may "
-                f"be mistyped. Correct it, or set {setting(key, beside)} to leave it "
-                f"out, or {setting(key, lone)} to keep it.",
-                table.place(int(rows[end])),
+                f"The row of {edge} stands alone, far from the next at {beside}, so its time may "
+                f"be mistyped. Correct it, or set {setting(key, beside)} to leave it out, or "
+                f"{setting(key, lone)} to keep it.",
+                table.place(int(rows[::way][0])),
                 key=key,
                 choices=(beside, lone),
             )

@@ -70,7 +70,8 @@ def _own_table(table: Table, value: int) -> range:
         k = column.index
         apart = k > 0 and table.kinds[k - 1] == "empty" and not table.names[k - 1]
         timed = column.kind == "date" or (column.numeric and column.role in ("year", "time"))
-        timed = timed or (column.numeric and (apart or not k) and like_years(column.numbers))
+        placed = apart or not k or (time and _stem(column.name) == _stem(time.name) != "")
+        timed = timed or bool(column.numeric and placed and like_years(column.numbers))
         if not timed or k == value:
             values = time is not None and (values or (column.numeric and not column.role))
         elif time is None or (values and (apart or _is_time_again(column, time))):
@@ -80,6 +81,10 @@ def _own_table(table: Table, value: int) -> range:
             time, values = column, False
     ends = [*starts[1:], table.width]
     return next(range(a, b) for a, b in zip(starts, ends, strict=True) if value < b)
+
+
+def _stem(heading: str) -> str:
+    return heading.rstrip("0123456789 ._")
 
 
 def _is_time_again(column: Candidate, time: Candidate) -> bool:

@@ -167,20 +167,22 @@ def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> Time
 
 
 def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str | None:
-    if headings.counts_backwards(heading):
+    yearly = numeric_times.like_years(numbers)
+    if headings.counts_backwards(heading, yearly):
         log.warnings.append(
             f"{heading} looks like an age, which grows into the past. Periods are unaffected, but "
             "phases are mirrored, and a forecast goes to greater ages."
         )
     unit = headings.time_unit(heading)
-    if unit == "month" and numeric_times.like_years(numbers) and np.any(numbers % 1 > 0):
-        unit = "year"  # The months are written as decimal years.
+    # Under Year/month or Year/week stand years, and months may be written as decimal years.
+    if yearly and (headings.names_years(heading) or (unit == "month" and np.any(numbers % 1 > 0))):
+        unit = "year"
     if unit and options.time_unit and Unit.named(options.time_unit).name != unit:
         log.warnings.append(
             f"The heading {heading} suggests {Unit(unit).plural}, but time_unit says that the "
             f"times count {options.time_unit}. They were not converted."
         )
-    if unit is None and options.time_unit is None and numeric_times.like_years(numbers):
+    if unit is None and options.time_unit is None and yearly:
         log.notes.append("The times look like years, and were taken so; time_unit names another.")
         return "year"
     return unit

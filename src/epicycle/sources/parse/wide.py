@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -148,21 +148,23 @@ def _month_columns(table: Table, options: Options, log: ReadLog) -> dict[int, in
     if months := _named_months(table):
         return _completed(table, months, log)
     unnamed = not any(table.names) or options.format == "wide"
-    if not unnamed or table.width not in (13, 14) or len(options.time) > 1:
+    labelled = unnamed and table.width in (14, 15) and len(table.factor(0)[0]) < len(table) / 2
+    first = 2 if labelled and numeric_times.like_years(coerce_numbers(table.columns[1])) else 1
+    if not unnamed or table.width - first not in (12, 13) or len(options.time) > 1:
         return {}
-    years = coerce_numbers(table.columns[0])
+    years = coerce_numbers(table.columns[first - 1])
     if options.format is None and not (numeric_times.like_years(years, 1000) and _yearly(years)):
         return {}
     if not any(re.fullmatch(r"\s*\d{4}\W+\d{4}\W*", line) for line in table.above[-1:]):
-        if options.format is None and not _like_months(table):
+        if options.format is None and not _like_months(table.columns[first:][:12]):
             return {}
         log.notes.append("No headings name the months, so they were taken to start in January.")
-    return {k: k for k in range(1, 13)}
+    return {first + k: k + 1 for k in range(12)}
 
 
-def _like_months(table: Table) -> bool:
+def _like_months(columns: Sequence[Cells]) -> bool:
     """Whether twelve columns are alike, or differ as smoothly as a season, and not as ages do."""
-    grid = np.array([coerce_numbers(cells) for cells in table.columns[1:13]])
+    grid = np.array([coerce_numbers(cells) for cells in columns])
     grid = grid[:, (holds_value(grid.ravel()).reshape(grid.shape)).all(axis=0)]
     if grid.shape[1] < 5:
         return True
