@@ -89,7 +89,6 @@ def _unrelated(fit: CrossCorrelationFit) -> str:
     if fit.cycle:
         beyond = f"beyond that cycle there is no significant relation ({chance})"
         return f"{_cycle(fit)}; {beyond}. {NO_EVIDENCE}"
-        )
     within = f"lags of {lags[0]} to {lags[-1]} steps" if len(lags) > 1 else f"lag {lags[0]}"
     if lags[0] == -lags[-1] != 0:
         within = f"lags of up to {lag_length(both.axis, lags[-1])}"
