@@ -18,8 +18,6 @@ _MIN_DF = 3
 _BIAS = 2
 """The variance of the next errors' mean, over that of the mean of as many as were fitted. It is
 above 1 because more than a mean was estimated."""
-_MAX_CORRELATION = 0.95
-"""Keeps the variance of the errors' mean finite."""
 
 
 @dataclass(frozen=True)
@@ -37,15 +35,20 @@ class Allowance:
         """Measure residuals, which are NaN where there is none. Without any, go by their count."""
         errors = residuals[np.isfinite(residuals)]
         n = len(errors) or len(residuals)
-        bias, r = _BIAS / n, 0.0
-        if len(errors) > 2 and np.ptp(errors) > 0:
-            errors = errors / np.abs(errors).max()
-            bias = max(bias, errors.mean() ** 2 / np.mean(errors**2))
-            errors -= errors.mean()
-            # One standard error of the correlation is put down to chance.
-            r = errors[1:] @ errors[:-1] / (errors @ errors) - n**-0.5
-            r = min(max(r, 0.0), _MAX_CORRELATION)
-        return cls(max(_MIN_DF, n / _VALUES_PER_DEGREE), bias + _BIAS / n * 2 * r / (1 - r), r)
+        df = max(_MIN_DF, n / _VALUES_PER_DEGREE)
+        if len(errors) < 3 or np.ptp(errors) == 0:
+            return cls(df, _BIAS / n, 0.0)
+        errors = errors / np.abs(errors).max()
+        seen = errors.mean() ** 2 / np.mean(errors**2)
+        errors -= errors.mean()
+        errors /= np.linalg.norm(errors)
+        # How much more their sums vary than those of independent errors (Bartlett's estimate).
+        # It is below 1 for errors that oscillate, however alike each is to the one before.
+        span = int(n**0.5) + 2
+        gain = float(np.sum(np.convolve(errors, np.ones(span)) ** 2)) / span
+        # One standard error of the correlation is put down to chance.
+        r = max(0.0, min(errors[1:] @ errors[:-1] - n**-0.5, (gain - 1) / (gain + 1)))
+        return cls(df, max(_BIAS / n * min(gain, 1), seen) + _BIAS / n * 2 * r / (1 - r), r)
 
     def factors(self, variance: Floats) -> Floats:
         """Return the factors on the textbook's variances at leads 1, 2 and so on.

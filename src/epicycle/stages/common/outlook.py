@@ -15,7 +15,6 @@ from epicycle.stage.figures import Role
 from epicycle.stage.words import number
 from epicycle.stages.common.amounts import possible_range
 
-CATEGORIES = ("below", "between", "above")
 CALIBRATE = (
     "Let the intervals allow for what was estimated, and keep to the values that the quantity can "
     "take. False gives the textbook's plain continuation and plug-in intervals."
@@ -63,13 +62,6 @@ def bounded(
     if low == -np.inf and high == np.inf:
         return prediction
     return Clipped(prediction, low, np.maximum(highs, low))
-
-
-def floored(prediction: Prediction, floor: float | None) -> Prediction:
-    """Raise every outcome below `floor` to it. A prediction that stays clear of it is unchanged."""
-    if floor is None or (prediction.quantile(1e-4) >= floor).all():
-        return prediction
-    return prediction.warp(lambda values: np.maximum(values, floor))
 
 
 def categories(thresholds: tuple[float, ...]) -> tuple[str, ...]:
