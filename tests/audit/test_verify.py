@@ -146,6 +146,10 @@ def test_what_a_file_manager_leaves_behind_or_leaves_out_is_no_damage(bundle, tm
     assert command("verify", bundle).code == 0
     assert command("export", bundle, tmp_path / "a.zip").err == ""
     assert command("verify", tmp_path / "a.zip").code == 0
+    (bundle.parent / ".DS_Store").touch()
+    assert (
+        command("verify", shutil.make_archive(str(tmp_path / "b"), "zip", bundle.parent)).code == 0
+    )
     (bundle / ".notes").touch()
     assert command("verify", bundle, "--json").json["extra"] == [".notes"]
 

@@ -12,7 +12,7 @@ import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
-from epicycle.bundle.layout import is_inside, member
+from epicycle.bundle.layout import LITTER, is_inside, member
 from epicycle.errors import StorageError
 from epicycle.files import replacing
 
@@ -99,9 +99,9 @@ def _refusal(path: Path, reason: str, remedy: str = _BY_HAND) -> StorageError:
 def _contents(entries: list[zipfile.ZipInfo]) -> list[tuple[str, zipfile.ZipInfo]]:
     """Name each file from the bundle's top, which in a zip made by hand lies a folder down."""
     files = [(each.filename.removeprefix("./"), each) for each in entries if not each.is_dir()]
-    files = [(name, each) for name, each in files if not name.startswith("__MACOSX/")]
-    top = posixpath.commonpath([posixpath.dirname(name) for name, _ in files] or [""])
-    return [(name.removeprefix(f"{top}/"), each) for name, each in files]
+    folders = [posixpath.dirname(name) for name, _ in files if not LITTER.search(name)]
+    top = f"{posixpath.commonpath(folders or [''])}/".lstrip("/")
+    return [(name.removeprefix(top), each) for name, each in files if name.startswith(top)]
 
 
 def _extract(archive: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:

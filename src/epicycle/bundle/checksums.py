@@ -11,16 +11,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from epicycle.bundle.layout import GIT_ATTRIBUTES, MANIFEST, SUMS, is_inside, member
+from epicycle.bundle.layout import GIT_ATTRIBUTES, LITTER, MANIFEST, SUMS, is_inside, member
 from epicycle.files import sha256
 
 _LINE = re.compile(r"([0-9a-f]{64}) [ *](.+)")
-_LITTER = re.compile(
-    r"(^|/)(\.(DS_Store|directory|git|gitattributes|gitignore|ipynb_checkpoints)|__MACOSX|Icon\r"
-    r"|(\._|~\$|\.~lock\.)[^/]*|Thumbs\.db|desktop\.ini|[^/]*:Zone\.Identifier)(/|$)",
-    re.IGNORECASE,
-)
-"""What file managers, office programs and Git leave in a folder that somebody has only opened."""
 
 
 @dataclass(frozen=True)
@@ -66,7 +60,7 @@ def check(folder: Path) -> Integrity:
     expected = {SUMS, MANIFEST, *sums, *listed}
     # Without either list, nothing can be called extra.
     extra = present - expected if listed or SUMS in present - changed else set()
-    extra = {name for name in extra if not _LITTER.search(name)}
+    extra = {name for name in extra if not LITTER.search(name)}
     if GIT_ATTRIBUTES not in present:  # Many ways of copying leave hidden files behind.
         expected.discard(GIT_ATTRIBUTES)
         sums.pop(GIT_ATTRIBUTES, None)

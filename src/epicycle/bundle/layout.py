@@ -15,6 +15,12 @@ INPUTS, PLUGINS = "inputs/", "plugins/"
 LATEST = "latest"
 GIT_ATTRIBUTES, KEEP_LINE_ENDS = ".gitattributes", b"* -text\n"
 """Without this file, Git for Windows rewrites the line ends of every text that it checks out."""
+LITTER = re.compile(
+    r"(^|/)(\.(DS_Store|directory|git|gitattributes|gitignore|ipynb_checkpoints)|__MACOSX|Icon\r"
+    r"|(\._|~\$|\.~lock\.)[^/]*|Thumbs\.db|desktop\.ini|[^/]*:Zone\.Identifier)(/|$)",
+    re.IGNORECASE,
+)
+"""What file managers, office programs and Git leave in a folder that somebody has only opened."""
 
 _UNSAFE = re.compile(r"[\\:\x00-\x1f\x7f\ud800-\udfff]")
 

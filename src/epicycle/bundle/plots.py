@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.files import safe_name
+from epicycle.series.series import unmasked
 from epicycle.stage import figures
 from epicycle.stage.figures import Figure
 
@@ -51,7 +52,7 @@ def _encode(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.datetime64) or (
         isinstance(value, float) and not math.isfinite(value)
     ):
-        array = np.asarray(value)
+        array = unmasked(value)
         text = base64.b64encode(array.tobytes()).decode()
         return {"dtype": array.dtype.str, "shape": array.shape, "base64": text}
     return value.item() if isinstance(value, np.generic) else value

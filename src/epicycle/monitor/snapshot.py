@@ -23,7 +23,6 @@ from epicycle.stage.needs import Credit
 STATE, LATEST, OUTLOOK = "State", "Latest values", "Outlook"
 _NAME = "analysis-1"
 """A release that stores views in another form takes another name, and draws them again."""
-_CHANCES = ("below", "between", "above")
 _ROWS, _DRAWN = 12, 120
 
 
@@ -81,7 +80,10 @@ def _outlook(
     tables = {}
     for name, table in forecasts.items():
         if (chances := outputs[name].tables.get("probabilities")) is not None:
-            columns = {k: v.round(3) if k in _CHANCES else v for k, v in chances.columns.items()}
+            columns = {
+                k: v.round(3) if v.dtype.kind == "f" and k != "time" else v
+                for k, v in chances.columns.items()
+            }
             tables[f"{name}-probabilities"] = Table(chances.caption, columns)
             figures += outputs[name].figures[1:2]
         tables[name] = table

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.series import Cycles, Model, Series
+from epicycle.series.series import unmasked
 from epicycle.stage.figures import Figure
 
 
@@ -71,7 +72,7 @@ class Output:
 
 
 def _column(cells: Any) -> Any:
-    array = np.asarray(cells)
+    array = unmasked(cells)
     if array.dtype.kind == "O":
         filled = [cell for cell in array.tolist() if cell is not None]
         if any(isinstance(cell, str) for cell in filled):
