@@ -121,6 +121,7 @@ CASES = {
         {},
         [12],
     ),
+    "serial dates": ("date,v\n37196,1\n37197,2\n", {}, [2, 2]),
     "a word": (flows("n.d."), {}, [12]),
     "tables": (f"North\n{YEARS}South\n{YEARS}", {}, [3]),
     "sheets": (lambda: workbook(**{"2": SHEET, "1": SHEET}), {}, [3]),

@@ -167,11 +167,10 @@ def test_date_format_says_what_a_number_is(load, times, date_format, first):
     assert ends(load(text, date_format=date_format))[0] == first
 
 
-@pytest.mark.parametrize("heading", ["date", "time"])
-def test_serials_stay_numbers_and_are_doubted(load, heading):
-    output = load(f"{heading},v\n37196,1\n37197,2\n")
-    assert not output.value.axis.dated
-    assert "date_format (excel" in output.warnings[0]
+def test_serials_under_a_heading_for_dates_are_refused(load):
+    with pytest.raises(SourceError, match=r'f:2: "37196" .*date_format: excel'):
+        load("date,v\n37196,1\n37197,2\n")
+    assert not load("time,v\n37196,1\n37197,2\n").value.axis.dated
 
 
 def test_year_and_month_around_a_point(load):

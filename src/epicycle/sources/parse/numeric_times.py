@@ -11,7 +11,8 @@ from epicycle.arrays import Floats, Ints, Times
 from epicycle.series.dates import DATE
 from epicycle.series.sampling import regularity
 from epicycle.series.units import Unit
-from epicycle.sources.options import ReadLog
+from epicycle.sources.errors import Ambiguity, setting
+from epicycle.sources.options import DATE_FORMATS, ReadLog
 from epicycle.sources.parse import dates, headings
 from epicycle.sources.parse.dates import NO_DATE, make_dates
 from epicycle.sources.parse.numbers import is_missing
@@ -119,13 +120,14 @@ def recognise(
         log.notes.append("The decimal years lie on a monthly grid, and became months.")
         return months
     name = headings.normalize(headings.name_and_unit(heading)[0])
-    low, high = np.nanmin(numbers), np.nanmax(numbers)
-    serial = name == "time" and unit is None and 15_000 < low < high < 70_000
-    if serial or (name in _DATE_HEADINGS and low > 3000):
-        log.warnings.append(
-            f"The times in {heading} are plain numbers, and were kept so. If they count days or "
-            "seconds, date_format (excel, unix, unix_ms, jd or mjd) turns them into dates."
+    if name in _DATE_HEADINGS and unit is None and np.nanmin(numbers) > 3000:
+        complaint = (
+            f"is no written date. Set {setting('date_format', 'excel')} if it is a spreadsheet's "
+            "count of days (or unix, jd, or a pattern like %y%m%d), or "
+            f"{setting('date_format', 'number')} to keep the numbers."
         )
+        error = table.cell_error(int(np.argmax(there)), column, complaint)
+        raise Ambiguity(str(error), error.place, key="date_format", choices=DATE_FORMATS)
     return numbers
 
 

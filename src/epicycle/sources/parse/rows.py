@@ -20,6 +20,8 @@ from epicycle.sources.parse.table import Roles, Table, as_text
 from epicycle.sources.parse.times import holds_value, read_times
 from epicycle.sources.truncation import cut_off
 
+_ROW_VALUES = 32
+"""More values than a row of months, days or hours holds."""
 _LONE_STEPS = 8
 """A slip in a year's tens, or two digits swapped, moves a yearly value by at least nine steps."""
 
@@ -217,21 +219,20 @@ def _refuse_lone_times(series: Series, table: Table, rows: Ints, options: Option
     axis = series.axis
     if series.n < 8 or (axis.regular and not series.n_missing):
         return
-    known = np.flatnonzero(series.present)
-    steps = np.diff(axis.t[known])
-    lines = table.lines[rows]
+    times = axis.times[series.present] if series.n_missing else axis.times
+    steps = np.diff(times if times.dtype.kind == "f" else times.view(np.int64))
     for key, way in (("end", -1), ("start", 1)):
-        count = int(np.argmax(lines[::way] != lines[::way][0]))  # A row may hold a year's months.
+        lines = table.lines[rows[::way][:_ROW_VALUES]]
+        count = int(np.argmax(lines != lines[0]))  # A row may hold a year's months.
         if getattr(options, key) is not None or not 0 < count < len(steps) / 4:
             continue
-        gap, others = steps[::way][count - 1], np.delete(steps[::way], count - 1)
-        if gap <= max(3 * others.max(), _LONE_STEPS * count * np.median(steps)):
+        gap, others = steps[::way][count - 1], steps[::way][count:]
+        if gap <= 3 * others.max() or gap <= _LONE_STEPS * count * np.median(steps):
             continue
-        lone, edge, beside = (
-            axis.plain(axis.times[known[::way][k]]) for k in (0, count - 1, count)
-        )
+        lone, edge, beside = (axis.plain(times[::way][k]) for k in (0, count - 1, count))
         # Old records often start with a lone value, so there it takes the look of a slip as well.
-        due, written = str(axis.plain(axis.times[known[count] - 1])), str(edge)
+        before = axis.times[np.searchsorted(axis.times, times[count]) - 1]
+        due, written = str(axis.plain(before)), str(edge)
         slip = sorted(due) == sorted(written) or sum(map(str.__ne__, due, written)) == 1
         moved = abs(rows[::way][count - 1] - rows[::way][count]) > len(rows) / 2
         if key == "end" or (axis.regular and slip) or moved or gap > others.sum():

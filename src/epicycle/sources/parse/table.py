@@ -113,6 +113,8 @@ class Table:
                 distinct, first, inverse = np.unique(cells, return_index=True, return_inverse=True)
                 order = np.argsort(first)
                 cells, inverse = as_text(distinct[order]), np.argsort(order)[inverse]
+            elif (cells == cells[:1]).all():  # As a column of flags or units often is.
+                cells, inverse = cells[:1], np.zeros(len(cells), int)
             codes = np.array([seen.setdefault(cell, len(seen)) for cell in cells.tolist()], int)
             self._factors[column] = list(seen), codes[inverse]
         return self._factors[column]
