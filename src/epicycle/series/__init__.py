@@ -2,6 +2,7 @@
 
 from epicycle.series.axis import Axis
 from epicycle.series.cycles import Cycles
+from epicycle.series.events import Events
 from epicycle.series.inverse import InverseTransform, inverse_transform, shared_ancestor
 from epicycle.series.model import Curve, Model, Stepwise
 from epicycle.series.prediction import Normal, Prediction, Skewed
@@ -13,6 +14,7 @@ __all__ = [
     "Axis",
     "Curve",
     "Cycles",
+    "Events",
     "InverseTransform",
     "Model",
     "Normal",

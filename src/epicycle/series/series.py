@@ -67,6 +67,8 @@ class Series:
     parent: Series | None = None
     operation: Operation | None = None
     """What turned `parent` into this series."""
+    filter_name: str = ""
+    """The stage that kept only some periods of these values. `filtered_by` searches the history."""
 
     def __post_init__(self) -> None:
         # netCDF4 and astropy give masked and big-endian arrays.
@@ -116,6 +118,11 @@ class Series:
         """This series, its parent, and so on back to the loaded one."""
         return (self, *self.parent.lineage) if self.parent is not None else (self,)
 
+    @property
+    def filtered_by(self) -> str:
+        """The stage that filtered this series or one that it was made from; empty if none did."""
+        return self.filter_name or (self.parent.filtered_by if self.parent is not None else "")
+
     def same_as(self, other: Series) -> bool:
         """Whether two series hold the same values at the same times, made by the same steps."""
         if self is other:
@@ -159,7 +166,8 @@ class Series:
 
     def detached(self, values: Floats, *, name: str, unit: str | None = None) -> Series:
         """Return new values on these rows, with no history: a forecast of them is not inverted."""
-        return Series(self.axis, values, name, self.unit if unit is None else unit).trimmed()
+        unit = self.unit if unit is None else unit
+        return Series(self.axis, values, name, unit, filter_name=self.filtered_by).trimmed()
 
     def require(
         self,
@@ -169,13 +177,24 @@ class Series:
         varying: bool = False,
         regular: bool = False,
         complete: bool = False,
+        raw: bool = False,
         instead: str = "",
     ) -> None:
         """Raise `AnalysisError`, naming `method`, unless the series meets each condition.
 
         It must have `at_least` values, and if asked be `varying` (not constant), `regular` (equal
-        steps) and `complete` (regular, with no gaps). `instead` names a method that takes gaps.
+        steps), `complete` (regular, with no gaps) and `raw` (never filtered, as nearly every test
+        needs). `instead` names a method that takes gaps.
         """
+        if raw and self.filtered_by:
+            source = next((each for each in self.lineage if not each.filtered_by), None)
+            raise AnalysisError(
+                f"{self.name} was filtered by {self.filtered_by}, and {method} would take what a "
+                "filter makes of mere noise for real cycles, changes, relations or skill. Give it "
+                f"the unfiltered series{f' ({source.name})' if source else ''}: name the stage "
+                f"before {self.filtered_by} as its input. To look at one band there, use "
+                "min_period and max_period of detect_cycles, or coherence for a relation."
+            )
         if self.n < at_least:
             raise AnalysisError(
                 f"The series is too short: {method} needs at least {at_least} values, and "
