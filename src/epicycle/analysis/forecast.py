@@ -33,8 +33,8 @@ MAX_HORIZON = 400
 MAX_FOR_KALMAN = 1200
 """On more steps the model of damped cycles is slow, and a long autoregression does as well."""
 MAX_PERIODIC_SEASON = 53
-ALPHA = 0.25
-"""A forecast loses more by missing a cycle than by a false one, which the backtest weighs down."""
+SHORT_RECORD = 400
+"""In fewer steps, flexible noise can swallow a cycle, so it is sought against red noise."""
 POINTS_IN_CYCLE = 24
 """The times at which a cycle is forecast, where the steps are too long to show it."""
 _WHY = {
@@ -121,7 +121,8 @@ def _add_models(study: Study, source: str, sample: Sequence[Series]) -> list[str
     if "trend" in study:
         keys = {**study.steps["trend"].keys, "series": "adjusted"}
         level = Step("model_level", "The trend that you set, for the models.", keys)
-    search = {**search, "use": "detect_cycles", "series": "model_level", "alpha": ALPHA}
+    noise = "red" if max(map(len, sample)) < SHORT_RECORD else None
+    search = {"use": "detect_cycles", "noise": noise, **search, "series": "model_level"}
     study.run(
         Step("adjusted", "What the models see: no outliers, an even spread, no season.", adjust),
         level,

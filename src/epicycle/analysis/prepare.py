@@ -39,7 +39,7 @@ def prepare(study: Study, cycle: float) -> str:
             else ("regular", "The times are uneven")
         )
         why = f"{cause}, so the forecast is of the means over each {step_text(axis, step)}."
-        share = 0.5 if axis.regular and series.n_missing else None
+        share = (0.5 if series.n_missing else None) if axis.regular else 0
         study.run(transform(name, why, "load", "resample", step=step, min_share=share))
     elif long:
         first = axis.plain(axis.times[-MAX_TO_FORECAST])

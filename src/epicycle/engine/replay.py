@@ -46,7 +46,7 @@ class Replay:
 
     def known_in_advance(self, node: Node) -> set[str]:
         """Name the covariates that a stage declares known, unless the modelled series made them."""
-        declared = set(node.keys.get("known") or ()) & set(node.keys.get("covariates") or ())
+        declared = getattr(self.stages.get(node.name), "in_advance", ())
         names = {each.partition(".")[0] for each in declared}
         return {k for k in names if not set(self.pipeline.ancestors([k])) & set(self.modelled)}
 

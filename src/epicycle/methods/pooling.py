@@ -23,18 +23,20 @@ MAX_WIDENING = 3.0
 """More would be the work of one break or wild value, which the forecast is unlikely to meet."""
 
 
-def weights(errors: Floats, widths: Floats) -> Floats:
+def weights(errors: Floats, widths: Floats, every: int) -> Floats:
     """Weigh models at each lead. The result has shape (models, leads), and each column sums to 1.
 
-    `errors` has shape (origins, models, leads). `widths`, shape (models, leads), are those of the
-    models' present prediction intervals.
+    `errors` has shape (origins, models, leads), from origins `every` steps apart. `widths`, shape
+    (models, leads), are those of the models' present prediction intervals.
     """
     squares = errors**2
     typical = mean_of(squares, axis=1)
     # A model that failed at an origin counts as an ordinary one there.
     summed = np.nansum(np.where(np.isnan(squares), typical[:, None], squares), axis=0)
-    evidence = _relative(summed) * np.sum(~np.isnan(typical), axis=0)
-    logs = np.log(np.arange(1, widths.shape[1] + 1))
+    leads = np.arange(1, widths.shape[1] + 1)
+    # Forecasts that overlap share their errors, and so say less.
+    independent = np.sum(~np.isnan(typical), axis=0) * np.minimum(every / leads, 1)
+    evidence, logs = _relative(summed) * independent, np.log(leads)
     kernel = np.exp(-0.5 * ((logs[:, None] - logs) / BANDWIDTH) ** 2)
     losses = (evidence + PRIOR_ERRORS * _relative(widths**2)) @ (kernel / kernel.sum(axis=0))
     shares = np.maximum(_relative(losses), 1e-9) ** -SHARPNESS

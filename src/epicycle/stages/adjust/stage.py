@@ -45,7 +45,7 @@ class Adjust(Stage):
     example = "adjusted: {use: adjust}"
 
     outliers: Literal["drop", "keep"] = key("drop", "Whether gross outliers are set aside.")
-    sqrt: bool = key(True, "Take square roots of an amount that varies more as it rises.")
+    sqrt: bool = key(True, "Take square roots of an amount whose upper tail is the longer.")
 
     def fit(self, series: Series) -> Adjusted:
         series.require("adjust", at_least=4)
@@ -54,7 +54,7 @@ class Adjust(Stage):
         made = series.derive(values, Identity(), name=series.name, errors=series.errors)
         if not made.axis.regular:  # Uneven times have no gaps.
             made = made[made.present]
-        sqrt = self.sqrt and is_amount(made) and _spread_grows(made.values[made.present])
+        sqrt = self.sqrt and is_amount(made) and _skewed(made.values[made.present])
         if sqrt:
             name = f"square-root {made.name}"
             made = made.derive(np.sqrt(made.values), Power(0.5), name=name, unit="")
@@ -62,11 +62,9 @@ class Adjust(Stage):
         return Adjusted(series, outliers, sqrt, value=without_season(replace(made, errors=None)))
 
 
-def _spread_grows(y: Floats) -> bool:
-    """Whether values depart further from their neighbours where they are high.
+def _skewed(y: Floats) -> bool:
+    """Whether the upper tail is the longer. Where it is barely so, a root changes little.
 
-    Any such sign is enough, since a root changes little where the level changes little.
     Logarithms forecast real amounts no better, and their intervals reach far beyond any record.
     """
-    level = y[:-2] + y[1:-1] + y[2:]
-    return bool((level - level.mean()) @ np.abs(np.diff(y, 2)) > 0)
+    return bool(np.sum(((y - y.mean()) / (y.max() or 1.0)) ** 3) > 0)

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from epicycle.methods.baselines import BASELINES, LABELS, baseline_names
+from epicycle.methods.running_mean import running_mean_width
 from epicycle.stage import Output, Series, words
 from epicycle.stages.backtest.comparison import Comparison
 from epicycle.stages.backtest.figures import figures
@@ -47,6 +48,10 @@ def describe(stage: Backtest, fit: Comparison) -> Output:
             f"Where {fit.setup.observed.name} is measured from a normal or a trend, it is scored "
             "from the one that each origin knew, and so differs from that in the whole record."
         )
+    notes += [
+        f"{_centred(each)} At each origin, the values that were not yet known were withheld."
+        for each in fit.withheld
+    ]
     return Output(
         tables=tables(fit),
         figures=figures(fit, labels),
@@ -97,9 +102,8 @@ def _findings(fit: Comparison, labels: Mapping[str, str]) -> Iterator[str]:
         reach = lead_length(axis, leads, rough=True)
         scope += f"; the error was below every baseline's up to {reach} ahead"
     yield f"{scope}."
-    if np.isfinite(coverage := fit.overall(fit.subject, "coverage")):
-        whose = "model's" if fit.subject == fit.model else "baseline's"
-        share = words.percent(coverage)
+    if np.isfinite(coverage := fit.overall(fit.subject, "coverage")) and fit.value is None:
+        whose, share = "model's" if fit.gain > 0 else "baseline's", words.percent(coverage)
         yield f"The {whose} 95% prediction intervals contained {share} of the outcomes."
     if (
         setup.thresholds
@@ -133,8 +137,13 @@ def _warnings(fit: Comparison, labels: Mapping[str, str], horizon: int | None) -
             "skill shown is better than a real forecast's, most at short leads. Test on the "
             "unsmoothed series."
         )
-    for each in fit.withheld:
-        yield f"{_centred(each)} At each origin, the values that were not yet known were withheld."
+    elif setup.observed.axis.regular and (width := running_mean_width(setup.observed.values)):
+        yield (
+            f"{setup.observed.name} seems to be a running mean over "
+            f"{lead_length(setup.observed.axis, width)}. Each value then holds much of the next, "
+            "so even smoothed noise shows skill at shorter leads than that. Test on the unsmoothed "
+            "series."
+        )
     yield from fit.caveats
     if setup.observed.filled is not None and (setup.observed.filled & setup.scored).any():
         yield (
@@ -153,7 +162,7 @@ def _warnings(fit: Comparison, labels: Mapping[str, str], horizon: int | None) -
             f"The probabilities could not be scored: {setup.observed.name} never leaves one "
             "category, or has too few values in a row. Check thresholds and window."
         )
-    if horizon is not None and horizon > setup.horizon:
+    if horizon is not None and horizon > setup.horizon and fit.value is None:
         yield (
             f"The record ends {words.count(setup.horizon, 'step')} after the first origin, so the "
             f"leads beyond that, up to {horizon}, were not tested. Move start earlier."

@@ -10,7 +10,7 @@ from epicycle.stage import Output, Table, words
 from epicycle.stages.backtest import describe as backtest
 from epicycle.stages.combine.describe import BATES_AND_GRANGER
 from epicycle.stages.common.leads import lead_length
-from epicycle.stages.pool.stage import Pool, PoolFit
+from epicycle.stages.pool.stage import NAME, Pool, PoolFit
 
 
 def describe(stage: Pool, fit: PoolFit) -> Output:
@@ -30,12 +30,10 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
         f"{lead_length(fit.setup.observed.axis, k + 1, rough=True)}"
         for k in dict.fromkeys([0, horizon - 1])
     ]
-    findings = list(output.findings)
-    if model.widening >= 1.005:
-        findings.append(
-            f"The forecast's intervals are widened by {words.percent(model.widening - 1)}, since "
-            "the models' own were too narrow in the backtest."
-        )
+    headline, *others = output.findings
+    # An answer may have room for one sentence only, and that must speak of the intervals too.
+    first, stop, rest = headline.removesuffix(".").partition(". Its typical")
+    findings = [f"{first}{_coverage(fit)}{stop}{rest}.", *others]
     if count > 1:
         findings.append(f"The most weight goes to {words.listing(heaviest)}.")
     return replace(
@@ -48,3 +46,12 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
         f"earlier outcomes were widened. {output.method}",
         references=[BATES_AND_GRANGER, *output.references],
     )
+
+
+def _coverage(fit: PoolFit) -> str:
+    if not np.isfinite(coverage := fit.overall(NAME, "coverage")):
+        return ""
+    text = f"; its 95% prediction intervals contained {words.percent(coverage)} of the outcomes"
+    if (more := fit.value.widening - 1) >= 0.005:
+        text += f", and are now widened by {words.percent(more)}"
+    return text

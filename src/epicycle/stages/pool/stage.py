@@ -58,7 +58,7 @@ class Pool(Backtest):
         times = inverse_transform(whole.series, target).observed.axis.times
         setup, rows, every = self.plan({NAME: whole}, target, ~np.isin(times, seen))
         searches = max(SEARCHED_VALUES // len(setup.observed), 2)
-        record, folds = _Record(setup, list(models)), list[Folds]()
+        record, folds = _Record(setup, list(models), every), list[Folds]()
         for row, past in pasts(setup, refit, rows.tolist(), math.ceil(len(rows) / searches)):
             folds.append(run_fold(setup, row, _Pooling(record, row, past)))
             record.actual[row] = folds[-1].actual[0]
@@ -76,6 +76,7 @@ class _Record:
 
     setup: Setup
     names: list[str]
+    every: int
     actual: dict[int, Floats] = field(default_factory=dict)
     """Shape (horizon,), like each row of the others."""
     centres: dict[int, Floats] = field(default_factory=dict)
@@ -101,7 +102,8 @@ class _Record:
         actual = np.reshape(list(known), (-1, 1, setup.horizon))
         centres = np.reshape([self.centres[each] for each in earlier], (-1, *made[:, 0].shape))
         plain = np.reshape([self.plain[each] for each in earlier], (-1, 3, setup.horizon))
-        weights = pooling.weights((centres - actual)[:, usable], (made[:, 2] - made[:, 1])[usable])
+        errors, widths = (centres - actual)[:, usable], (made[:, 2] - made[:, 1])[usable]
+        weights = pooling.weights(errors, widths, self.every)
         members = tuple(name for name, kept in zip(self.names, usable, strict=True) if kept)
         model = combined({name: models[name] for name in members}, weights)
         own = issue(setup, model, inverse_transform(model.series, target), when)[1]
