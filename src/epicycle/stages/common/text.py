@@ -74,6 +74,8 @@ def month_or_time(axis: Axis, time: Time) -> str:
     """Word the same with a month by its name: "June 2001"."""
     label = when(axis, time)
     month = re.fullmatch(r"(\d{4})-(\d\d)", label)
+    if month and month[2] == "01" and axis.calendar and axis.spacing >= axis.length("1 year"):
+        return month[1]
     return f"{MONTHS[int(month[2]) - 1]} {month[1]}" if month else label
 
 
