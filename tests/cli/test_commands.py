@@ -5,7 +5,7 @@ import sys
 
 import jsonschema
 import pytest
-from support import ROOT, SUNSPOTS, cli
+from support import ROOT, SUNSPOTS, cli, start
 
 from epicycle.spec.document import parse_document, read_document
 from epicycle.spec.pipeline import stage_type
@@ -166,3 +166,12 @@ def test_a_mistyped_setting_echoes_no_password(tmp_path, words):
     assert "hunter" not in "".join(
         map(str, cli("validate", tmp_path / "p.yaml", *words, "--debug"))
     )
+
+
+def test_a_name_with_accents_runs_in_an_ascii_locale(tmp_path):
+    text = f"name: año\nstages:\n  load: {{source: {SUNSPOTS}}}\n"
+    (tmp_path / "p.yaml").write_text(text, encoding="utf-8")
+    env = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    process = start("run", "p.yaml", "--engine", "local", "--json", cwd=tmp_path, env=env)
+    assert process.communicate()[1] == ""
+    assert (tmp_path / "outputs" / "año").is_dir()

@@ -9,7 +9,7 @@ import epicycle
 PLUGIN = """
 import numpy as np
 from epicycle.stage import Output, Series, Stage, Table
-from epicycle.stage.figures import Band, Figure, Panel
+from epicycle.stage.figures import Band, Figure, Line, Panel
 
 class Mine(Stage):
     def run(self, series: Series) -> Output:
@@ -19,7 +19,7 @@ class Mine(Stage):
         return Output(
             results={{"few": cells[:3], "many": cells, "one": cells[1], "plain": plain}},
             tables={{"t": Table("Cells.", {{"cells": cells, "plain": plain}})}},
-            figures=[Figure("f", "A band.", [Panel("x", "y", [band])])],
+            figures=[Figure("f", "A band.", [Panel("x", "y", [band, Line(band.x, cells)])])],
         )
 """
 

@@ -104,7 +104,8 @@ def test_stages_with_a_large_input_take_turns(pipeline, tmp_path, monkeypatch):
 
 
 @pytest.mark.slow
-def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path):
+@pytest.mark.parametrize("workers", [0, 1])
+def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path, workers):
     bench = Bench(tmp_path)
     path = bench.write("grid: {score.times: 1:3}\ncases: [{score.hold: 2}]")
     bench.sweep(path)
@@ -114,7 +115,9 @@ def test_in_a_sweep_the_timeout_fails_only_the_hung_variant(tmp_path):
     for artifact in bench.output.glob(".cache/artifacts/*/*.json"):
         if store.load(artifact.stem).results().get("pair") == (2, 1):  # The one that hangs.
             artifact.unlink()
-    said = bench.sweep(path, "--engine", "local", "--workers", 1, "--set", "timeout=1 s", code=1)
+    said = bench.sweep(
+        path, "--engine", "local", "--workers", workers, "--set", "timeout=1 s", code=1
+    )
     assert table_of(said)["status"].tolist() == ["ok", "failed", "ok"]
     assert "the timeout of 1 s had passed" in table_of(said)["error"][1]
     assert bench.runs() == ["score 0 2"]
@@ -167,12 +170,14 @@ def test_a_run_goes_on_without_a_dead_optional_source(pipeline, tmp_path, fault)
 def test_the_timeout_covers_a_download(tmp_path, monkeypatch):
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setenv("EPICYCLE_TIMEOUT", "3600")
+    where = {"output": tmp_path, "engine": "local"}
     with socket.create_server(("127.0.0.1", 0)) as silent:
         load = {"source": f"http://127.0.0.1:{silent.getsockname()[1]}/a.csv"}
-        with pytest.raises(epicycle.EpicycleError, match="did not finish within its time limit"):
-            epicycle.run(
-                {"timeout": "1 second", "stages": {"load": load}}, output=tmp_path, engine="local"
-            )
+        pipeline = {"timeout": "1 second", "stages": {"load": load}}
+        sweep = {"pipeline": pipeline, "grid": {"load.end": [1]}, "collect": ["load.n"]}
+        for call, keys in ((epicycle.run, pipeline), (epicycle.sweep, sweep)):
+            with pytest.raises(epicycle.EpicycleError, match="not finish within its time limit"):
+                call(keys, **where)
 
 
 def test_an_executor_that_can_grow_is_shown_the_work_that_waits(tmp_path):

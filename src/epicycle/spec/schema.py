@@ -90,7 +90,8 @@ def _model(model: type[BaseModel], definitions: Schema) -> Schema:
 def _takes_null(info: FieldInfo) -> bool:
     """Ask the key's own validators, of which a schema that was written by hand knows nothing."""
     try:
-        TypeAdapter(Annotated[info.annotation, info]).validate_python(None)
+        kind: Any = Annotated[info.annotation, info]
+        TypeAdapter(kind).validate_python(None)
     except Exception:  # A plug-in's validator may raise anything.
         return False
     return True

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints, Time, Times
+from epicycle.series.series import unmasked
 
 Role: TypeAlias = Literal["data", "model", "forecast", "level", "muted", "each", "ordered"]
 """What a layer is, which sets its colour. Layers of `each` take the palette's colours in turn, and
@@ -50,11 +51,11 @@ class _Trace:
     role: Role = "data"
 
     def __post_init__(self) -> None:
-        y = np.asarray(self.y, dtype=float)
+        y = unmasked(self.y).astype(float, copy=False)
         rows = thin(y, MAX_POINTS + 2) if len(y) > 1.5 * MAX_POINTS else slice(None)
         if (bottom := getattr(self, "bottom", None)) is not None:
-            object.__setattr__(self, "bottom", np.asarray(bottom, dtype=float)[rows])
-        object.__setattr__(self, "x", np.asarray(self.x)[rows])
+            object.__setattr__(self, "bottom", unmasked(bottom).astype(float)[rows])
+        object.__setattr__(self, "x", unmasked(self.x)[rows])
         object.__setattr__(self, "y", y[rows])
 
 

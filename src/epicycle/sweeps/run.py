@@ -78,8 +78,10 @@ class Compute:
         if self.dask:
             return DaskExecutor(self.dask, WorkerRequirements(folder, modules, sweep.plugins))
         code.version_of(tuple(sweep.running_modules))
-        # Only another process can import an edited module afresh.
-        if processes := self.processes or int(code.stale_imports):
+        # Only another process can be stopped, or import an edited module afresh.
+        if processes := self.processes or int(
+            code.stale_imports or bool(sweep.pipeline(0).timeout)
+        ):
             return ProcessExecutor(processes, partial(preload, modules))
         return InlineExecutor()
 
@@ -128,7 +130,8 @@ def run_sweep(
     compute.check(options)
     store, collected = compute.store(options), SweepResults.empty(sweep)
     local_cache = store.folder.path if isinstance(store.folder, LocalFolder) else None
-    code, fetcher = CodeHasher(sweep.plugins, LocalFolder(options.cache)), Fetcher(options)
+    code = CodeHasher(sweep.plugins, LocalFolder(options.cache))
+    fetcher = Fetcher(options, sweep.pipeline(0).timeout)
     with contextlib.ExitStack() as stack:
         stack.enter_context(lease(local_cache or options.cache))
         inputs = inputs or read_inputs(sweep, fetcher.read)
