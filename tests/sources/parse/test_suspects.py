@@ -31,6 +31,7 @@ def monthly(values, heading="v", at=(), mark=0):
         (np.round(RNG.gamma(1, 5, 240), 1), "v", SCATTERED, -1),
         (np.round(RNG.gamma(3, 5, 240), 1), "v", [9, 30], -9),
         (np.round(NOISE, 2), "v", [5, 20], -1000),
+        (np.round(14 + 9 * WAVE + NOISE, 1), "temperature", SCATTERED, -1),
         (np.round(20 + NOISE, 2), "v", [77], 2013),
     ],
 )

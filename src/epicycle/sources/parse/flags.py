@@ -130,8 +130,7 @@ def _unfit(table: Table, column: int, values: Floats) -> Flags:
         return bool(failed or label in legend or re.fullmatch(_UNFIT, label))
 
     unknown = _rows_with(table, column, (label in _NO_FIGURE for label in labels))
-    if np.any(np.abs(values[unknown]) > 0):  # The letter means something else, like low water.
-        unknown = _rows_with(table, column, (x in _NO_FIGURE and not x.isalpha() for x in labels))
+    unknown &= not np.any(np.abs(values[unknown]) > 0)  # Else it means another thing: low water.
     return _rows_with(table, column, map(is_unfit, labels)) | (unknown & (values == 0))
 
 

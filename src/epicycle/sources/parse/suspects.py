@@ -92,19 +92,19 @@ def _is_off(values: Floats, zero: Flags, gap: float, width: float) -> bool:
 def _is_negative_mark(mark: float, count: float, amounts: Floats, heading: str) -> bool:
     """Whether the one negative number, which is round and comes `count` times, is a mark."""
     levels, counts = np.unique(amounts, return_counts=True)
-    gap = levels[0] - mark
+    gap, step = levels[0] - mark, np.diff(levels).min()
     if headings.may_be_negative(heading):
-        return bool(gap > np.ptp(levels) and (count > 1 or mark <= -88))
-    if mark <= -88 and (
-        count > 1 or np.mean(amounts % -mark == 0) < 0.9
-    ):  # Unless all are as round.
+        far = gap > np.ptp(levels) and (count > 1 or mark <= -88)
+        return bool(far or (count >= 5 and gap > 3 * step))
+    all_as_round = np.mean(amounts % -mark == 0) >= 0.9
+    if mark <= -88 and (count > 1 or not all_as_round):
         return True
     # A real tail thins out. It has no heap at its end, nor at zero just before the end.
     heaps = ((count, counts[0]), (counts[0] * (levels[0] == 0), counts[1]))
     if count >= 10 or any(heap - beside > 2.5 * np.sqrt(heap + beside) for heap, beside in heaps):
         return True
     # The chance that the lowest values all tie, and leave such a gap, if the tail is exponential.
-    step, lowest = np.diff(levels).min(), np.sort(amounts)[:_TAIL]
+    lowest = np.sort(amounts)[:_TAIL]
     scale = np.mean((count + np.arange(1, len(lowest))) * np.diff(lowest)) + step
     chance = (step / gap) ** max(count - 1, 0) * np.exp(-count * (gap - step) / scale)
     return bool(chance < (0.2 if count > 1 else 0.02))  # Marks repeat, so then less will do.
