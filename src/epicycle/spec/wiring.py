@@ -13,8 +13,19 @@ from epicycle.spec.pipeline import Node, Ref, ancestors
 from epicycle.stage.base import Input, Kind, Stage, named_parameter, side_names, signature
 from epicycle.stage.words import listing
 
-_NOUNS = {"series": "a series", "cycles": "cycles", "model": "a model", None: "nothing"}
-_EXAMPLE_STAGES = {"series": "load", "cycles": "detect_cycles", "model": "harmonic_fit or arima"}
+_NOUNS = {
+    "series": "a series",
+    "cycles": "cycles",
+    "model": "a model",
+    "events": "events",
+    None: "nothing",
+}
+_EXAMPLE_STAGES = {
+    "series": "load",
+    "cycles": "detect_cycles",
+    "model": "harmonic_fit or arima",
+    "events": "episodes",
+}
 
 
 @dataclass
