@@ -113,8 +113,8 @@ def export(bundle: BundlePath, /, output: Path = Path(), *, json: Json = False) 
         echo(f"SHA-256  {sha256}")
         if inputs:
             echo(
-                f"It holds the whole of {list_some(inputs)}, with any rows, columns and sheets "
-                "that were not analysed. Check that you may share them."
+                f"It holds the whole of {list_some(inputs)}, with any rows, columns, sheets or "
+                "other parts that were not analysed. Check that you may share them."
             )
 
 

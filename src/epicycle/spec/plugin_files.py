@@ -75,7 +75,7 @@ def changed(files: Mapping[str, str]) -> list[str]:
 def _on_event(event: str, arguments: tuple[Any, ...]) -> None:
     if event not in _EVENTS or isinstance(arguments[0], int):
         return
-    if (owner := _owner(sys._getframe(1))) is None:
+    if (owner := _owner(sys._getframe().f_back)) is None:
         return
     path = str(Path(os.fsdecode(arguments[0] or ".")))
     if event == "open" and arguments[2] & _WRITING:
