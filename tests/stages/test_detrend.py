@@ -55,7 +55,8 @@ def test_loess_goes_on_along_the_slope_at_each_end():
 
 
 def test_the_trend_of_red_noise_is_doubted():
-    red = scipy.signal.lfilter([1], [1, -0.9], np.random.default_rng(0).standard_normal(120))
+    noise = scipy.signal.lfilter([1], [1, -0.9], NOISE)
+    red = noise + (0.02 - scipy.stats.linregress(T, noise).slope) * T
     output = Detrend().run(numbered(red))
     assert scipy.stats.linregress(T, red).pvalue < 0.05 < output.results["slope_p_value"]
     assert "may be chance" in output.findings[0]

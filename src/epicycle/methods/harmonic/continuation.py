@@ -18,7 +18,7 @@ from epicycle.methods.noise.inference import Regressed, Sample
 from epicycle.methods.noise.regression import Design, plausible_fits
 from epicycle.methods.spectral.lomb_scargle import fit_sinusoid
 
-MAX_SEARCHED = 30
+_MAX_DOUBTFUL = 30
 """The most searched periods that may prove steady. A search finds the largest first."""
 _REACH = 1.5
 """In records from the middle: a drift, or the error of a period, stops growing there."""
@@ -144,8 +144,11 @@ def _one_at_a_time(
     a turn from every earlier one over the record.
     """
     terms, span, doubtful = candidates.terms, t[-1] - t[0], candidates.doubtful
+    sure = int(np.sum(~doubtful))
     rest, found = y - np.polyval(np.polyfit(t, y, 1), t), list[_Sinusoid]()
-    for row in [*np.flatnonzero(~doubtful), *np.flatnonzero(doubtful)[:MAX_SEARCHED]]:
+    for row in [*np.flatnonzero(~doubtful), *np.flatnonzero(doubtful)]:
+        if len(found) == sure + _MAX_DOUBTFUL:
+            break
         period, estimated = float(terms.periods[row]), bool(candidates.estimated[row])
         if doubtful[row] and estimated and terms.kept[row].all():
             period = _between_grid_points(t, rest, period, step, left)
@@ -156,7 +159,6 @@ def _one_at_a_time(
         rest = rest - (phasor * coefficient.conjugate()).real
         kept, entangled = tuple(terms.kept[row]), bool(candidates.entangled[row])
         found.append(_Sinusoid(period, kept, coefficient, estimated, entangled))
-    sure = int(np.sum(~doubtful))
     return found[:sure], found[sure:]
 
 

@@ -124,7 +124,8 @@ def fit_under(design: Design, noise: Kernel, prior: float = 0.0) -> NoiseFit | N
         factor = np.linalg.cholesky(products)
         if len(design.groups):
             chosen = _worth_their_charge(design, factor)
-            kept[design.fixed :], prior = chosen[design.groups], prior - design.charges @ chosen
+            kept[design.fixed :] = chosen[design.groups]
+            prior -= float(design.charges @ chosen)
             rows = np.append(kept, True)
             factor = np.linalg.cholesky(products[rows][:, rows])
     except np.linalg.LinAlgError:

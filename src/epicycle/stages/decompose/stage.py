@@ -57,8 +57,8 @@ class Decomposition(Fitted):
     def p_value(self) -> float:
         """That of the season's first harmonics, allowing for autocorrelation."""
         series, harmonics = self.series, np.arange(1, min(self.season // 2, N_TESTED) + 1)
-        if not self.remainder_sizes().any():
-            return 0.0 if self.strength_of(self.parts.seasonal) else 1.0
+        if not self.strength_of(self.parts.seasonal):
+            return 1.0
         values = self._additive(series.values)
         if self.robust:
             values = np.where(self.remainder_sizes() > NO_WEIGHT, np.nan, values)

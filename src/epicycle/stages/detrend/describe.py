@@ -86,6 +86,5 @@ def _shifts(series: Series) -> Times:
     axis = series.axis[series.present]
     if series.n >= MIN_VALUES:
         found = fit_level(series.axis.t[series.present], series.values[series.present], 0.05)
-        if found.level.shape == "shifts":
-            return axis.times[found.rows - axis.ages]
+        return axis.times[found.shifts - axis.ages]
     return axis.times[:0]

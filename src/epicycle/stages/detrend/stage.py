@@ -107,9 +107,9 @@ class EstimatedTrend(Baseline):
 
     def undo(self, prediction: Prediction, when: Axis, parent: Series) -> Prediction:
         whole, axis, trend = super().undo(prediction, when, parent), parent.axis, self.trend
-        left, rows = np.full(len(parent), np.nan), np.flatnonzero(parent.present)[trend.behind]
-        left[rows] = parent.values[rows] - trend.curve(axis.t[rows])
-        if negligible(left[rows], parent.values[rows]):
+        left, used = np.full(len(parent), np.nan), np.flatnonzero(parent.present)[trend.behind]
+        left[used] = parent.values[used] - trend.curve(axis.t[used])
+        if negligible(left[used], parent.values[used]):
             return whole
         columns = trend.gradient(axis.since(axis.origin, when.times))
         sample, rows = sample_of(parent, left, columns.shape[1])

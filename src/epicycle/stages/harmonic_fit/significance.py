@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.harmonic.continuation import MAX_SEARCHED
 from epicycle.methods.harmonic.regression import Regression
 from epicycle.methods.harmonic.sinusoids import Terms
 from epicycle.methods.noise.inference import search_trials
@@ -36,7 +35,7 @@ def p_value(model: HarmonicCurve, textbook: float) -> float:
     found = [slides * sample.p_value(line, known)] if known.size else []
     if searched.any():
         trials = search_trials(t, min(2 * axis.spacing, terms.periods.min(initial=np.inf)))
-        others, each = np.hstack([line, known]), terms.periods[searched][:MAX_SEARCHED, None]
+        others, each = np.hstack([line, known]), terms.periods[searched, None]
         pairs = sample.clearest_first(others, [Terms.at(t, p).matrix(t)[:, 1:] for p in each])
         for count in sorted({min(size, len(pairs)) for size in _SETS}):
             choices = max(trials**count / math.factorial(count), trials)

@@ -133,8 +133,7 @@ class HarmonicFit(Stage):
 
     def check(self) -> Iterator[tuple[str, str]]:
         yield from _covariates.lag_faults(self.covariates)
-        for _, fault in _covariates.known_faults(self.covariates, self.in_advance):
-            yield "in_advance", fault
+        yield from _covariates.known_faults(self.covariates, self.in_advance)
         for period, count in Counter(self.periods or ()).items():
             if count > 1:
                 shown = period if isinstance(period, str) else f"{period:g}"
