@@ -1,6 +1,6 @@
-"""How often change_points, the tests of relations and wavelet find something in noise; their power.
+"""How often the tests of levels, relations, residuals and wavelets fire in noise; their power.
 
-    python benchmarks/significance.py                      all three studies
+    python benchmarks/significance.py                      all the studies
     python benchmarks/significance.py --study wavelet --series 50 --cells white
 
 Every series has a seed of its own, so no figure depends on the cells that are chosen.
@@ -15,12 +15,25 @@ os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 from measure import finish, hold
-from noises import NOISES, OTHER_NOISES, SMOOTHED, random_walk, red, times, white
+from noises import (
+    NOISES,
+    OTHER_NOISES,
+    SMOOTHED,
+    random_walk,
+    red,
+    ringing,
+    times,
+    wandering,
+    white,
+)
 
 from epicycle.series import make_series
+from epicycle.stages.arima import Arima
 from epicycle.stages.change_points import ChangePoints
 from epicycle.stages.coherence import Coherence
 from epicycle.stages.cross_correlation import CrossCorrelation
+from epicycle.stages.diagnose import Diagnose
+from epicycle.stages.vector_ar import VectorAr
 from epicycle.stages.wavelet import Wavelet
 
 ALPHA = 0.05
@@ -58,13 +71,36 @@ def line(rise, noise):
     return lambda t, rng: rise * t / t[-1] + noise(t, rng)
 
 
+def independent(noise):
+    return lambda t, rng: [noise(t, rng), noise(t, rng)]
+
+
+def regimes(count, noise=white):
+    """Two levels 4 sd apart, in stretches of random length: at least 4 values, or 4% of all."""
+
+    def make(t, rng):
+        least = max(4, len(t) // 25)
+        spare = rng.dirichlet(np.full(count + 1, 2)) * (len(t) - least * (count + 1))
+        cuts = np.cumsum(least + spare.astype(int))[:-1]
+        return 4 * (np.searchsorted(cuts, t, "right") % 2) + noise(t, rng)
+
+    return make
+
+
 def change_points(options):
-    def shifts(series):
-        return ChangePoints().run(series).results["shape"] == "shifts"
+    def at_least(count):
+        return lambda series: ChangePoints().run(series).results["n_shifts"] >= count
+
+    def late(t, rng):
+        return 4 * (t > t[-1] - rng.integers(3, 12)) + white(t, rng)
+
+    def prey(t, rng):
+        return np.exp(1.2 * wandering(t, rng, 0.15, 10) + 0.3 * red(0.5)(t, rng))
 
     def step(t, rng):
         return 2 * (t >= rng.uniform(15, 85)) + white(t, rng)
 
+    shifts = at_least(1)
     nulls = {"white": white, "AR(1) 0.3": red(0.3), "AR(1) 0.7": red(0.7)}
     nulls |= {f"line of {rise} sd in AR(1) 0.7": line(rise, red(0.7)) for rise in (2, 4)}
     shares = [share(shifts, f, name, n, options) for name, f in nulls.items() for n in (40, 100)]
@@ -74,7 +110,15 @@ def change_points(options):
     ]
     summarise("change_points: false shifts", shares, 7, 7)
     require_power("a step of 2 sd in 100 values", share(shifts, step, "step", 100, options), 85)
+    cycles = {"a ringing cycle": ringing(5), "a cycle of prey": prey}
+    shares = [share(shifts, f, name, 100, options) for name, f in cycles.items()]
+    summarise("change_points: shifts in a cycle", shares, 7, 7)
+    for count, n in ((4, 60), (6, 100), (8, 100), (8, 400)):
+        found = share(at_least(count), regimes(count), f"{count} shifts", n, options)
+        require_power(f"{count} shifts of 4 sd in {n} values", found, 90)
+    require_power("4 sd in the last 3 to 11 of 480", share(shifts, late, "late", 480, options), 90)
     print("     With no target:")
+    share(at_least(5), regimes(5, red(0.4)), "5 shifts in AR(1) 0.4", 120, options)
     others = {name: NOISES[name] for name in ("random walk", "skewed (exp of AR(1) 0.7)")}
     others["random walk plus white"] = lambda t, rng: 0.3 * random_walk(t, rng) + white(t, rng)
     for name, noise in others.items():
@@ -88,9 +132,6 @@ def relations(options):
 
     def patches(series, driver):
         return Wavelet().run(series, driver).results["n_patches"] > 0
-
-    def independent(noise):
-        return lambda t, rng: [noise(t, rng), noise(t, rng)]
 
     def following(r, lag, noise):
         def make(t, rng):
@@ -129,6 +170,47 @@ def relations(options):
     share(patches, following(0.7, 2, red(0.7)), "map: r = 0.7 at lag 2", 240, options)
 
 
+def granger(options):
+    def helps(series, other):
+        return VectorAr().run(series, {"other": other}).tables["granger"]["p_value"][0] < ALPHA
+
+    def driven(t, rng):
+        driver = red(0.6)(t, rng)
+        return [red(0.5)(t, rng) + 0.4 * np.roll(driver, 1), driver]
+
+    nulls = {
+        "AR(1) 0.7": red(0.7),
+        "random walks": random_walk,
+        "drifting walks": line(20, random_walk),
+        "lines": line(6, red(0.3)),
+        "curved trends": lambda t, rng: 12 * (t / t[-1]) ** 2 + red(0.3)(t, rng),
+        "growth": lambda t, rng: np.exp(3 * t / t[-1] + 0.2 * red(0.3)(t, rng)),
+    }
+    cells = [(name, n) for name in nulls for n in (30, 60, 200)]
+    shares = [share(helps, independent(nulls[name]), name, n, options) for name, n in cells]
+    summarise("vector_ar: false Granger causes", shares, 6, 8)
+    share(helps, driven, "driven", 60, options)
+    require_power("a lagged effect of 0.4", share(helps, driven, "driven", 200, options), 90)
+
+
+def diagnose(options):
+    def drifts(series):
+        return Diagnose().run(series).results["kpss_p_value"] < ALPHA
+
+    def autocorrelated(series):
+        residuals = Arima(order=[3, 0, 0]).run(series).value.residuals
+        return Diagnose(lags=10).run(residuals).results["ljung_box_p_value"] < ALPHA
+
+    cells = [(root, n) for root in (0.3, 0.7, 0.9) for n in (40, 200)]
+    shares = [share(drifts, red(root), f"KPSS, AR(1) {root}", n, options) for root, n in cells]
+    summarise("diagnose: false drifts", shares, 6, 8)
+    share(drifts, random_walk, "KPSS, random walk", 200, options)
+    cell = "Ljung-Box, residuals of AR(3)"
+    shares = [share(autocorrelated, red(0.7), cell, n, options) for n in (60, 100, 200)]
+    summarise("diagnose: autocorrelated residuals", shares, 8, 8)
+    require_power("diagnose: the same, which must not be too rare", np.mean(shares), 3)
+
+
 def wavelet(options):
     def patches(series):
         return Wavelet().run(series).results["n_patches"] > 0
@@ -153,7 +235,8 @@ def wavelet(options):
 
 
 if __name__ == "__main__":
-    studies = {study.__name__: study for study in (change_points, relations, wavelet)}
+    every = change_points, relations, granger, diagnose, wavelet
+    studies = {study.__name__: study for study in every}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--study", choices=studies)
     parser.add_argument("--series", type=int, default=300, help="for each cell")

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.signal import detrend, lfilter
 from support import ROOT, numbered
 
 from epicycle.errors import AnalysisError
@@ -46,10 +47,10 @@ def test_each_test_has_its_verdict():
     ]
 
 
-def test_gaps_are_taken_with_a_warning():
+def test_gaps_are_taken_with_a_note():
     output = Diagnose().run(numbered(np.where(T % 17 == 5, np.nan, NOISE)))
     assert np.isfinite(list(output.results.values())).all()
-    assert "18 missing values" in output.warnings[0]
+    assert "18 missing values" in output.notes[0]
 
 
 def test_gaps_that_defeat_one_test_leave_the_others():
@@ -81,3 +82,15 @@ def test_the_portmanteau_and_p_values_of_the_nile():
         [88.127, 83.229], abs=1e-3
     )
     assert results["adf_p_value"] == pytest.approx(0.001176, abs=1e-6)
+
+
+def test_red_noise_does_not_seem_to_drift():
+    reds = lfilter([1], [1, -0.8], np.random.default_rng(0).normal(size=(60, 100)))
+    p_values = [Diagnose().run(numbered(y)).results["kpss_p_value"] for y in reds]
+    assert np.mean(np.less(p_values, 0.05)) <= 0.08
+
+
+def test_a_detrended_series_is_tested_as_one_with_a_trend():
+    walk = NOISE.cumsum()
+    expected = Diagnose(adf_trend=True).run(numbered(walk)).results["adf_p_value"]
+    assert Diagnose().run(numbered(detrend(walk))).results["adf_p_value"] == pytest.approx(expected)

@@ -131,3 +131,26 @@ def test_the_one_step_intervals_follow_each_months_noise():
     expected = 1.96 * np.array([2] * 6 + [1] * 6)  # From July.
     np.testing.assert_allclose((table["upper"] - table["fitted"])[2:14], expected, rtol=0.1)
     np.testing.assert_allclose(table["upper"] + table["lower"], 2 * table["fitted"])
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda noise, u: noise + 6 * u,
+        lambda noise, u: noise + 12 * u**2,
+        lambda noise, u: np.cumsum(noise + 0.5),
+        lambda noise, u: np.exp(noise / 5 + 3 * u),
+    ],
+    ids=["lines", "curves", "walks", "growth"],
+)
+def test_unrelated_series_that_trend_do_not_predict_each_other(make):
+    pairs, u = np.random.default_rng(0).normal(size=(40, 2, 60)), np.linspace(0, 1, 60)
+    tables = [fit(make(y, u), make(x, u)).tables["granger"] for y, x in pairs]
+    assert np.mean([table["p_value"] < 0.05 for table in tables]) <= 0.08
+    assert np.mean([table["textbook_p_value"] < 0.05 for table in tables]) > 0.15
+
+
+def test_a_trend_hides_no_real_predictor_and_a_short_record_has_no_test():
+    trend = np.arange(300) / 10
+    assert fit(Y + 3 * trend, X + 1e6 * trend).tables["granger"]["p_value"][0] < 1e-6
+    assert "too few values for a test" in fit(Y[:13], X[:13]).findings[1]

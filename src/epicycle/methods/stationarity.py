@@ -20,14 +20,20 @@ class StationarityTest:
     lags: int
 
 
-def kpss(y: Floats, lags: int) -> StationarityTest:
+def kpss(y: Floats, lags: int, *, prewhiten: bool = False) -> StationarityTest:
     """Test that a varying series is stationary about a level. Gaps are closed up.
 
-    The p-value is interpolated in the published table, and so stays between 0.01 and 0.1.
+    The p-value is interpolated in the published table, and so stays between 0.01 and 0.1. The
+    usual few lags miss much of the variance of red noise, which then seems to drift. To `prewhiten`
+    is to take out an AR(1) term first, and allow for it (Sul, Phillips and Choi 2005).
     """
     e = y[~np.isnan(y)] - np.nanmean(y)
     e = e / np.abs(e).max()
-    products = lag_products(e, lags)
+    n, rho = len(e), 0.0
+    if prewhiten:  # Corrected for its bias, and bounded so that a random walk is still found.
+        rho = e[1:] @ e[:-1] / (e @ e)
+        rho = float(np.clip(rho + (1 + 3 * rho) / n, 0, 1 - 1 / np.sqrt(n)))
+    products = lag_products(e[1:] - rho * e[:-1] if rho else e, lags) / (1 - rho) ** 2
     long_run = 2 * (1 - np.arange(lags + 1) / (lags + 1)) @ products - products[0]
-    value = float(np.sum(np.cumsum(e) ** 2) / (len(e) * long_run))
+    value = float(np.sum(np.cumsum(e) ** 2) / (n * long_run))
     return StationarityTest(value, float(np.interp(value, *KPSS_TABLE)), lags)

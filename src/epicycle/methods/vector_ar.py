@@ -85,7 +85,7 @@ class Autoregression:
         return responses
 
     def granger(self, predictor: int, equation: int) -> tuple[float, float]:
-        """Return F and its p-value for all of one series' terms in the equation of another."""
+        """Return the textbook's F and p-value for one series' terms in another's equation."""
         rows = np.arange(predictor, self.terms.n_lagged, self.terms.n_series)
         b, root = self.estimates[rows, equation], self.root[rows]
         f = b @ np.linalg.solve(root @ root.T, b) / (len(rows) * self.noise[equation, equation])

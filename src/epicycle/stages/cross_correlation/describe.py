@@ -129,7 +129,7 @@ def _notes(fit: CrossCorrelationFit) -> Iterator[str]:
         yield "The relation is spread over several lags, which are clearer together than alone."
     if top != test.best:
         yield (
-            f"The ordinary correlation is largest at lag {test.lags[top]} ({correlation[top]:.2f}). "
+            f"The ordinary correlation is largest, {_at(fit, correlation, top)}. "
             "Autocorrelation spreads it over many lags, so the whitened one gives the lag."
         )
     if test.lag and test.best in (0, len(test.lags) - 1) and len(test.lags) > 1:

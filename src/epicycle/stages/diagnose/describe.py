@@ -56,11 +56,12 @@ def describe(stage: Diagnose, fit: Diagnosis) -> Output:
             _autocorrelation(series, correlations, fit.ljung_box),
             _stationarity(stage, fit.adf, fit.kpss),
         ],
-        warnings=[gaps] if series.n_missing else [],
+        notes=[gaps] if series.n_missing else [],
         method="Stationarity was tested by the augmented Dickey-Fuller test with "
-        f"{words.count(fit.adf.lags, 'lag')} and {'a trend' if stage.adf_trend else 'a constant'} "
+        f"{words.count(fit.adf.lags, 'lag')} and {'a trend' if fit.trend else 'a constant'} "
         "(Dickey and Fuller 1979; MacKinnon 1994) and by the KPSS test with "
-        f"{words.count(fit.kpss.lags, 'lag')} (Kwiatkowski et al. 1992), and autocorrelation up to "
+        f"{words.count(fit.kpss.lags, 'lag')} (Kwiatkowski et al. 1992)"
+        f"{' after AR(1) prewhitening' * (stage.kpss_lags is None)}, and autocorrelation up to "
         f"lag {lags} after Box and Pierce (1970) and Ljung and Box (1978).",
         references=REFERENCES,
     )

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from epicycle.methods.correlation import Portmanteau, box_pierce, ljung_box
 from epicycle.methods.dickey_fuller import dickey_fuller
 from epicycle.methods.stationarity import StationarityTest, kpss
@@ -13,6 +15,8 @@ from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, key
 @dataclass(frozen=True, eq=False)
 class Diagnosis(Fitted):
     series: Series
+    trend: bool
+    """Whether the Dickey-Fuller test allowed for a line."""
     adf: StationarityTest
     kpss: StationarityTest
     ljung_box: Portmanteau
@@ -57,7 +61,10 @@ class Diagnose(Stage):
     )
     adf_trend: bool = key(False, "Let the Dickey-Fuller test allow for a straight-line trend.")
     kpss_lags: int | None = key(
-        None, "Lags in the KPSS test's variance. Default: 4 (n/100)^(1/4), rounded down.", ge=0
+        None,
+        "Lags in the KPSS test's variance, for the textbook's test. Default: 4 (n/100)^(1/4), "
+        "rounded down, after an AR(1) term that keeps red noise from seeming to drift.",
+        ge=0,
     )
 
     def fit(self, series: Series) -> Diagnosis:
@@ -70,6 +77,12 @@ class Diagnose(Stage):
                     f"{n // 4}, a quarter of the record, lags say little."
                 )
         lags = self.lags or min(max(20, 2 * (series.axis.season or 0)), n // 4)
-        level = kpss(y, int(4 * (n / 100) ** 0.25) if self.kpss_lags is None else self.kpss_lags)
-        root = dickey_fuller(y, self.adf_lags, self.adf_trend)
-        return Diagnosis(series, root, level, ljung_box(y, lags), box_pierce(y, lags))
+        usual = self.kpss_lags is None
+        level = kpss(
+            y, int(4 * (n / 100) ** 0.25) if usual else self.kpss_lags or 0, prewhiten=usual
+        )
+        # A random walk less its fitted line seems to return to its level, unless the test knows.
+        detrended = abs(np.corrcoef(series.axis.t[series.present], y[series.present])[0, 1]) < 1e-8
+        trend = bool(self.adf_trend or detrended)
+        root = dickey_fuller(y, self.adf_lags, trend)
+        return Diagnosis(series, trend, root, level, ljung_box(y, lags), box_pierce(y, lags))

@@ -7,6 +7,8 @@ from itertools import permutations
 
 import numpy as np
 
+from epicycle.arrays import Floats
+from epicycle.methods.granger import granger_p_values
 from epicycle.stage import Figure, Line, Output, Panel, Rule, Table, words
 from epicycle.stages.common import seasonal_ar_text as shared
 from epicycle.stages.common.leads import lead_label, lead_length
@@ -18,6 +20,12 @@ REFERENCES = (
     "Lütkepohl, H. (2005). New Introduction to Multiple Time Series Analysis. Springer.",
     "Granger, C. W. J. (1969). Investigating causal relations by econometric models and "
     "cross-spectral methods. Econometrica 37, 424-438.",
+    "Toda, H. Y. and Yamamoto, T. (1995). Statistical inference in vector autoregressions with "
+    "possibly integrated processes. Journal of Econometrics 66, 225-250.",
+)
+_TESTED = (
+    " Each predictor was tested (Granger 1969) by a heteroscedasticity-robust score test, beside a "
+    "polynomial trend and one further lag (Toda and Yamamoto 1995)."
 )
 _EARLY = "The model estimates its missing values, which widens the prediction intervals."
 _LATE = "The forecast uses those later values, which a backtest does not."
@@ -36,29 +44,38 @@ def describe(stage: VectorAr, fit: VectorFit) -> Output:
     columns = shared.coefficients(model, lags, model.ar.scale[0])
     columns = {"series": np.repeat(stages, len(model.ar.estimates)), **columns}
     coefficients = shared.coefficients_table(model, "departures from each series' mean", columns)
+    places = (model.first_place + np.arange(len(series))) % terms.season
+    p_values = granger_p_values(fit.values, terms, places, model.ar.in_mean)
     output = Output(
-        tables={"coefficients": coefficients, "granger": _granger(model, stages)},
+        tables={"coefficients": coefficients, "granger": _granger(model, stages, p_values)},
         figures=[_responses(model, names)] if fit.others else [],
-        findings=_findings(model, names, np.sqrt(fit.sigma2)),
+        findings=_findings(model, names, np.sqrt(fit.sigma2), p_values[:, 0]),
         warnings=[*fit.caveats, *_warnings(fit, names)],
         notes=[f"The fit uses {words.count(model.ar.n, 'step')} where the series overlap, {span}."],
         method=f"A vector autoregression (Lütkepohl 2005) of order {terms.order} was fitted to "
         f"{words.listing(names)} by least squares"
         + (shared.seasonal_terms(terms) if terms.season > 1 else ".")
-        + (" Each predictor was tested by an F test (Granger 1969)." if fit.others else ""),
+        + _TESTED * bool(fit.others),
         references=REFERENCES if fit.others else REFERENCES[:1],
     )
     return shared.with_fit(output, model, model.ar.n, fit.span[1] - fit.span[0] + 1)
 
 
-def _granger(model: SeasonalAr, stages: list[str]) -> Table:
+def _granger(model: SeasonalAr, stages: list[str], p_values: Floats) -> Table:
     pairs = list(permutations(range(len(stages)), 2))
     series, predictors = np.array(stages)[np.array(pairs, np.int64)].reshape(-1, 2).T
-    f, p_value = np.reshape([model.ar.granger(other, own) for own, other in pairs], (-1, 2)).T
+    f, textbook = np.reshape([model.ar.granger(other, own) for own, other in pairs], (-1, 2)).T
     return Table(
         "Granger tests: whether the past of the predictor improves the one-step forecast of the "
-        "series, given the past of all the rest.",
-        {"predictor": predictors, "series": series, "f": f, "p_value": p_value},
+        "series, given the past of all the rest. p_value allows for trends, wandering and changing "
+        "variance. f and textbook_p_value assume that there are none.",
+        {
+            "predictor": predictors,
+            "series": series,
+            "f": f,
+            "p_value": np.array([p_values[other, own] for own, other in pairs]),
+            "textbook_p_value": textbook,
+        },
         show=bool(pairs),
     )
 
@@ -80,17 +97,18 @@ def _responses(model: SeasonalAr, names: list[str]) -> Figure:
     )
 
 
-def _findings(model: SeasonalAr, names: list[str], noise: float) -> list[str]:
+def _findings(model: SeasonalAr, names: list[str], noise: float, p_values: Floats) -> list[str]:
     if len(names) == 1:
         return [f"{one_step_error(model, noise)}, from its own past alone."]
     verdicts = []
-    for column, name in enumerate(names[1:], 1):
-        p = model.ar.granger(column, 0)[1]
+    for name, p in zip(names[1:], p_values[1:], strict=True):
         verdict = "improves that forecast" if p < 0.05 else "is not shown to help"
-        verdicts.append(f"the past of {name} ({words.probability(p)}) {verdict}")
+        evidence = "too few values for a test" if np.isnan(p) else words.probability(p)
+        verdicts.append(f"the past of {name} ({evidence}) {verdict}")
     return [
         f"{one_step_error(model, noise)}, from the past of {words.listing(names)}.",
-        f"By Granger tests, {words.listing(verdicts)}. This is no evidence of a cause.",
+        f"By Granger tests that allow for trends, {words.listing(verdicts)}. This is no evidence "
+        "of a cause.",
     ]
 
 

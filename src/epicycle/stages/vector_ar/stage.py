@@ -32,6 +32,8 @@ class VectorFit(Fitted):
     """The first and the last row that were fitted."""
     caveats: Sequence[str]
     """Why a season was left out."""
+    values: Floats
+    """Every series as a column, on the rows of the modelled one."""
     value: SeasonalAr = field(kw_only=True)
 
     @property
@@ -46,13 +48,14 @@ class VectorAr(Stage):
     """Forecast a series from its own past and that of others, by a vector autoregression.
 
     The first coefficients, the intercept and the noise may vary with the season. The series may
-    start and end at different times. Granger tests say which series help to predict which.
+    start and end at different times. Granger tests say which series help to predict which, beyond
+    any trends.
     """
 
     passes = "model"
     tables = {
         "coefficients": "series, term, estimate, std_error, t, p_value, lower, upper",
-        "granger": "predictor, series, f, p_value",
+        "granger": "predictor, series, p_value; f and textbook_p_value, which assume no trend",
         "fitted": "time, value, fitted, residual, lower, upper",
     }
     results = {
@@ -98,7 +101,7 @@ class VectorAr(Stage):
         model = SeasonalAr(series, label, fitted, ar, state, first, later[:MAX_LATER])
         ends = len(values) - 1 - start - np.argmin(np.isnan(values[::-1, 1:]), axis=0)
         names = {stage: each.name for stage, each in others.items()}
-        return VectorFit(names, ends, (int(rows[0]), int(rows[-1])), caveats, value=model)
+        return VectorFit(names, ends, (int(rows[0]), int(rows[-1])), caveats, y, value=model)
 
 
 def _usable_rows(y: Floats, terms: Terms, names: list[str]) -> Ints:
