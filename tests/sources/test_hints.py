@@ -229,3 +229,7 @@ def test_a_key_that_a_refusal_names_in_words_settles_it(load, text, keys, named,
     with pytest.raises(SourceError, match=named):
         load(text, **keys)
     assert load(text, **keys | remedy).results["n"] >= 1
+
+
+def test_the_schema_accepts_the_null_that_a_bundle_writes():
+    assert {"type": "null"} in Load.model_json_schema()["properties"]["missing"]["anyOf"]

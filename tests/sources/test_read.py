@@ -462,7 +462,9 @@ def test_times_without_a_zone_among_those_with_one_are_refused(load):
         load("t,v\n2020-01-01T00:00+02:00,1\n2020-01-01T01:00+02:00,2\n2020-01-01T02:00,3\n")
 
 
-@pytest.mark.parametrize("note", ["missing for 99 days", "99 values missing", "missing: 99%", "missing 98 hauls"])
+@pytest.mark.parametrize(
+    "note", ["missing for 99 days", "99 values missing", "missing: 99%", "missing 98 hauls"]
+)
 def test_a_count_in_the_notes_is_no_mark(load, note):
     output = load(f"# {note}\nyear,v\n2001,98\n2002,99\n2003,100\n")
     assert output.value.values.tolist() == [98, 99, 100]
