@@ -150,7 +150,7 @@ def _models(sample: Sequence[Series], *, alone: bool) -> dict[str, tuple[bool, d
     plain, cyclic = {"series": "adjusted"}, {"series": "model_level", "cycles": "model_cycles"}
     lags = 200 if n > 150 else 12  # In a short record, AICc is too ready to take more.
     autoregression = {"use": "kalman", **plain, "method": "autoregressive", "max_order": lags}
-    waves = {"use": "harmonic_fit", **cyclic, "errors": [2, 0] if regular else None, "plots": "fit"}
+    waves = {"use": "harmonic_fit", **cyclic, "plots": "fit"}
     baseline = {**plain, "method": "seasonal_naive" if seasons >= 6 and alone else "naive"}
     cycle_model = {"use": "kalman", **cyclic, "method": "stationary", "season": 1}
     periodic = {**plain, "order": 2 if seasons < 30 or season > 12 else None}
