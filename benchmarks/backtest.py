@@ -2,7 +2,8 @@
 
 periodic_ar meets AutoReg(24) on Niño 3.4, lengthened to the 913 months of the provider's record in
 2026 by repeating its start: about 500 origins since 1984. vector_ar meets VAR(2) on that series and
-two simulated predictors from 1980, at 350 origins. Name one model to time it alone.
+two simulated predictors from 1980, at 350 origins. default_cost counts, in single fits, what
+a backtest with no keys costs on 1,000 months. Name one part to run it alone.
 """
 
 import functools
@@ -13,6 +14,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
+import pandas as pd
 from measure import finish, hold, median_time
 from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.vector_ar.var_model import VAR
@@ -92,8 +94,21 @@ def vector_ar(folder: Path) -> None:
     hold("CPU time of vector_ar's backtest over that of VAR(2)", own / theirs, at_most=1)
 
 
+def default_cost(folder: Path) -> None:
+    chance, months = np.random.default_rng(0), np.arange(1000)
+    noise = np.convolve(chance.normal(size=1000), 0.8 ** np.arange(40))[:1000]
+    values = 50 + 0.01 * months + 5 * np.cos(2 * np.pi * months / 12) + noise
+    series = epicycle.load(pd.Series(values, pd.date_range("1940-01", periods=1000, freq="MS")))
+    for fit in (epicycle.smoothing, epicycle.arima, epicycle.kalman):
+        single = median_time(functools.partial(fit, series), 1, time.process_time)
+        model, start = fit(series), time.process_time()
+        epicycle.backtest(model)
+        cost = (time.process_time() - start) / single
+        hold(f"A default backtest of {fit.__name__}, in fits of {single:.2f} s", cost, at_most=40)
+
+
 def main() -> None:
-    measures = {"periodic_ar": periodic_ar, "vector_ar": vector_ar}
+    measures = {each.__name__: each for each in (periodic_ar, vector_ar, default_cost)}
     with tempfile.TemporaryDirectory() as folder, threadpool_limits(1):
         for name in sys.argv[1:] or measures:
             measures[name](Path(folder))

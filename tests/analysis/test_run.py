@@ -106,6 +106,20 @@ class TestChoices:
         assert table["forecast"].iloc[0] > 2
         assert abs(table["forecast"].iloc[-1] - values.mean()) < 0.5
 
+    def test_no_claimed_forecast_moves_when_all_that_came_later_does(self):
+        times = months(120)
+        values = 20 + 5 * np.cos(2 * np.pi * np.arange(120) / 7.3) + noise(120)
+        # The changed future has another level, skew, season and an outlier.
+        changed = np.r_[values[:96], np.exp(np.resize(np.arange(12) / 2, 24) + 0.1 * noise(24))]
+        made = []
+        for each in (values, changed):
+            settings = {"backtest.start": "2005-01", "backtest.every": 9, "load.missing": []}
+            bundle = analyze(each, times, horizon=3, set=settings)
+            table = bundle.table("backtest", "forecasts").query("model == 'pool'")
+            made.append(table[["forecast", "lower", "upper"]][table["origin"] < times[96]])
+        assert len(made[0]) == 12
+        np.testing.assert_array_equal(*made)
+
     def test_a_step_is_a_shift_and_the_forecast_keeps_the_new_level(self):
         bundle = analyze(noise(80) - 5 * (YEARS >= 1965), YEARS)
         assert list(bundle.table("level", "changes")["time"]) == [1965]
@@ -174,6 +188,8 @@ class TestChoices:
         assert list(table["forecast"]) == pytest.approx(
             np.cos(2 * np.pi * table["time"] / 23), abs=0.15
         )
+        assert table["time"].iloc[-1] - t[-1] == pytest.approx(23, abs=1)
+        assert bundle.results["backtest"]["skill"] > 0.5
 
     def test_uneven_times_without_a_cycle_are_resampled(self):
         bundle = analyze(5 + noise(150), np.abs(noise(150, 1)).cumsum())
@@ -290,6 +306,12 @@ class TestDriver:
         assert heaviest(bundle) == "with_driver"
         truth = 70 + 4 * driver.iloc[120]
         assert bundle.results["forecast"]["next"] == pytest.approx(truth, abs=2)
+
+    def test_a_year_of_a_centred_index_is_not_withheld_for_one_month(self):
+        index = self.INDEX.rolling(3, center=True, min_periods=1).mean().rename("ONI")
+        means = index.to_numpy().reshape(-1, 12).mean(axis=1)
+        bundle = analyze(40 * means[:-1] + noise(79), YEARS[1:], driver=index, horizon=1)
+        assert bundle.results["backtest"]["skill"] > 0.5
 
     def test_an_unrelated_driver_stays_out_of_the_forecast(self):
         bundle = analyze(noise(80), YEARS, driver=self.INDEX)

@@ -64,6 +64,7 @@ def test_a_shared_season_is_no_finding_and_a_driver_and_a_horizon_serve_every_st
     assert "a cycle in 0 of 3 stations" in cycles
     assert bundle.table("sweep", "variants")["relation.lag"][0] == 3
     assert list(bundle.table("forecast", "forecast")["forecast"]) == pytest.approx([15] * 3, abs=1)
+    assert min(bundle.table("sweep", "variants")["backtest.skill"]) > 0.1
 
 
 def test_an_unknown_column_is_refused_with_those_there_are():

@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from support import ROOT, monthly, numbered, run_stages, write_csv
 
+import epicycle
 from epicycle import EpicycleError
 from epicycle.errors import AnalysisError
+from epicycle.methods.running_mean import running_mean_width
 from epicycle.series import make_series
 from epicycle.stage import Context
 from epicycle.stages.backtest import Backtest
@@ -259,6 +261,52 @@ def test_on_uneven_times_a_lead_is_an_observation():
 def test_centred_means_are_flagged():
     output = backtest(replace(monthly(WAVE), lookahead=6), {"fit": SES}, every=12)
     assert "includes the next 6 months" in output.warnings[0]
+
+
+@pytest.mark.parametrize(("width", "told"), [(1, False), (3, True), (13, True)])
+def test_a_running_mean_is_recognised_in_anybodys_values(width, told):
+    values = np.convolve(np.random.default_rng(1).normal(size=500), np.ones(width), "valid")
+    warnings = backtest(monthly(values), {"fit": SES}, every=50).warnings
+    assert any(f"a running mean over {width} months" in each for each in warnings) == told
+
+
+@pytest.mark.parametrize("pattern", [[1, 2, 30, 3], [9, 0], range(12)])
+def test_cycles_and_anomalies_do_not_pass_for_running_means(pattern):
+    counts = np.resize(pattern, 240) * np.exp(0.5 * NOISE) + np.abs(NOISE[::-1])
+    anomalies = counts - np.resize(counts.reshape(-1, 12).mean(axis=0), 240)
+    assert [running_mean_width(each) for each in (counts, anomalies)] == [None, None]
+
+
+def test_any_number_of_thresholds_is_scored():
+    stages = {"fit": HarmonicFit(periods=[17])}
+    output = backtest(numbered(WAVE), stages, thresholds=[-4, -2, 2, 4], every=9, horizon=2)
+    assert len(set(output.tables["reliability"]["category"])) == 5
+    assert output.results["rpss"] > 0.6
+
+
+def test_a_covariate_that_is_known_in_advance_escapes_the_cut(tmp_path):
+    closed = (NOISE[::-1] > 0.5) * 1.0
+    stages = {
+        "closed": {"use": "load", "source": str(write_csv(tmp_path / "closed.csv", closed))},
+        "fit": {"use": "harmonic_fit", "series": "load", "periods": [], "covariates": "closed"},
+        "backtest": {"every": 20, "horizon": 3},
+    }
+    catch = write_csv(tmp_path / "catch.csv", 50 - 30 * closed + NOISE)
+    with pytest.raises(EpicycleError, match="needs the covariate closed"):
+        run_stages(tmp_path, catch, **stages)
+    stages["fit"]["in_advance"] = "closed"
+    assert run_stages(tmp_path, catch, **stages).results["backtest"]["rmse"] < 1.5
+
+
+def test_the_order_in_which_workers_take_the_origins_changes_nothing(monkeypatch):
+    def backwards(context, function, shared, items):
+        assert len(items) > 1
+        return [function(shared, each) for each in items[::-1]][::-1]
+
+    fit = epicycle.arima(WAVE, order=[2, 0, 0])
+    plain = epicycle.backtest(fit, start=200, horizon=2).tables["forecasts"]
+    monkeypatch.setattr(Context, "map", backwards)
+    assert epicycle.backtest(fit, start=200, horizon=2).tables["forecasts"].equals(plain)
 
 
 @pytest.mark.parametrize("start", ["2019-12", "2031-01", "1950-01"])

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from support import ROOT, run_stages
 
+import epicycle
 from epicycle import EpicycleError
 from epicycle.stages.combine import Combine
 
@@ -74,7 +75,7 @@ def test_curves_combine_at_any_time(tmp_path):
         one={"use": "harmonic_fit", "periods": [12], "trend": True},
         two={"use": "harmonic_fit", "periods": [12, 6], "trend": True},
         combine={},
-        forecast={"at": "1955-03"},
+        forecast={"at": "1955-03", "calibrate": False},
     )
     expected = bundle.table("combine", "fitted")["fitted"].iloc[74]
     assert bundle.table("forecast", "forecast")["forecast"].iloc[0] == pytest.approx(expected)
@@ -97,3 +98,14 @@ def test_what_cannot_be_averaged_is_refused(tmp_path, between, keys, message):
 @pytest.mark.parametrize("weights", [[1, -1], [0, 0], []])
 def test_weights_must_be_shares(weights):
     assert "above zero" in dict(Combine(weights=weights).check())["weights"]
+
+
+def test_calibrated_intervals_widen_where_the_models_disagree():
+    walk = np.random.default_rng(0).normal(size=200).cumsum()
+    models = [epicycle.baseline(walk), epicycle.baseline(walk, method="mean")]
+    last, mean, both = (
+        epicycle.forecast(each, horizon=1).tables["forecast"].iloc[0]
+        for each in (*models, epicycle.combine(models))
+    )
+    assert both["forecast"] == pytest.approx((last["forecast"] + mean["forecast"]) / 2)
+    assert both["upper"] > (last["upper"] + mean["upper"]) / 2 + 0.01

@@ -120,9 +120,9 @@ def analyze_by(
 def _report_step(study: Study, series: Series) -> Step:
     """Open with the relation if one was asked about, and then with the cycle or else the level."""
     shape = study.result("level", "shape")
-    changes = shape in ("line", "shifts", "bends")
+    changes = shape in ("line", "shifts", "bends") or study.result("level", "swings")
     first = ["level", "cycles"] if changes and not own_cycles(study) else ["cycles", "level"]
-    if shape == "constant":
+    if shape == "constant" and not changes:
         first.remove("level")
     summary = ("relation", *first, "forecast", "backtest")
     keys = {

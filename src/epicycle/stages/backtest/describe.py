@@ -55,7 +55,7 @@ def describe(stage: Backtest, fit: Comparison) -> Output:
     return Output(
         tables=tables(fit),
         figures=figures(fit, labels),
-        findings=[_headline(fit, labels), *_findings(fit, labels)],
+        findings=[_headline(fit, labels) + _runner_up(fit, labels), *_findings(fit, labels)],
         warnings=list(_warnings(fit, labels, stage.horizon)),
         notes=notes,
         method=_method(fit),
@@ -87,6 +87,15 @@ def _headline(fit: Comparison, labels: Mapping[str, str]) -> str:
     doubt = "" if fit.beats else ": a gain that could be chance"
     test = "too few origins for a test" if np.isnan(fit.p_value) else words.probability(fit.p_value)
     return f"{text}{doubt}. Its typical error (RMSE) was {own}, against {rival} ({test})."
+
+
+def _runner_up(fit: Comparison, labels: Mapping[str, str]) -> str:
+    others = [name for name in fit.rmse if name in fit.setup.models and name != fit.model]
+    if not others:
+        return ""
+    name = min(others, key=fit.rmse.__getitem__)
+    error = words.number(fit.rmse[name], fit.setup.observed.unit)
+    return f" The next best model, {labels[name]}, had {error}."
 
 
 def _findings(fit: Comparison, labels: Mapping[str, str]) -> Iterator[str]:

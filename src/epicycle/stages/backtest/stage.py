@@ -115,6 +115,7 @@ class Backtest(Stage):
         inverses = {name: inverse_transform(model.series, target) for name, model in models.items()}
         observed = common_observed(inverses)
         observed.require("a backtest", at_least=4, regular=max(self.season or 1, self.window) > 1)
+        observed.require("a backtest with it as the target", raw=True)
         season = _season.season_or_none(observed, self.season)
         measured = observed.present if unscored is None else observed.present & ~unscored
         # Interpolated values are scored only where there are few others.

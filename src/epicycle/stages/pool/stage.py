@@ -52,65 +52,77 @@ class Pool(Backtest):
     def fit(
         self, models: dict[str, Model], refit: Refit, context: Context, target: Target = None
     ) -> PoolFit:
-        whole = combined(models, np.ones((len(models), 1)))
-        # One mistyped outcome would decide the weights, so what the models set aside is not scored.
-        seen = whole.series.axis.times[whole.series.present]
-        times = inverse_transform(whole.series, target).observed.axis.times
-        setup, rows, every = self.plan({NAME: whole}, target, ~np.isin(times, seen))
+        whole = _equal(models)
+        axis = inverse_transform(whole.series, target).observed.axis
+        unscored = np.isnan(_outcomes(whole, target, axis))
+        setup, rows, every = self.plan({NAME: whole}, target, unscored)
         searches = max(SEARCHED_VALUES // len(setup.observed), 2)
         record, folds = _Record(setup, list(models), every), list[Folds]()
         for row, past in pasts(setup, refit, rows.tolist(), math.ceil(len(rows) / searches)):
             folds.append(run_fold(setup, row, _Pooling(record, row, past)))
-            record.actual[row] = folds[-1].actual[0]
             context.progress(len(folds), len(rows))
         tested = self.compared({NAME: whole}, refit, target, setup, Folds.join(folds), every)
-        when = setup.observed.axis.after(setup.horizon)
-        model, members = record.pool(models, target, len(setup.observed) - 1, when)
+        model, members = record.pool(models, target, len(axis) - 1, axis.after(setup.horizon))
         tested = replace(tested, setup=replace(setup, models={NAME: model.label}))
         return PoolFit(**vars(tested) | {"value": model}, members=members)
 
 
 @dataclass(frozen=True, eq=False)
 class _Record:
-    """What was forecast from each origin so far, by its row, and what came."""
+    """What was forecast from each origin so far, by its row."""
 
     setup: Setup
     names: list[str]
     every: int
-    actual: dict[int, Floats] = field(default_factory=dict)
-    """Shape (horizon,), like each row of the others."""
     centres: dict[int, Floats] = field(default_factory=dict)
-    """A row for each member."""
+    """Shape (members, horizon)."""
     plain: dict[int, Floats] = field(default_factory=dict)
-    """The pool's forecast, lower and upper, before any widening."""
+    """The pool's forecast, lower and upper, before any widening: shape (3, horizon)."""
 
     def pool(
         self, models: dict[str, Model], target: Series | None, row: int, when: Axis
     ) -> tuple[Combined, tuple[str, ...]]:
-        """Pool the models of this origin by the outcomes up to it, and note their forecasts."""
-        setup, made = self.setup, np.full((len(self.names), 3, self.setup.horizon), np.nan)
+        """Pool the models of this origin by the outcomes that they know, and note the forecasts."""
+        horizon, made = self.setup.horizon, {}
         for name, model in models.items():
             with contextlib.suppress(EpicycleError):
-                own = issue(setup, model, inverse_transform(model.series, target), when)[1]
-                made[self.names.index(name), :, : len(when)] = own[:, : setup.horizon]
-        usable = ~np.isnan(made[:, 0]).all(axis=1)
-        if not usable.any():
+                made[name] = self._lines(model, target, when)
+        if not made:
             raise AnalysisError("None of the models gives a forecast. List others under models.")
-        earlier = [each for each in self.plain if each in self.actual]
-        leads = np.arange(1, setup.horizon + 1)
-        known = (np.where(each + leads <= row, self.actual[each], np.nan) for each in earlier)
-        actual = np.reshape(list(known), (-1, 1, setup.horizon))
-        centres = np.reshape([self.centres[each] for each in earlier], (-1, *made[:, 0].shape))
-        plain = np.reshape([self.plain[each] for each in earlier], (-1, 3, setup.horizon))
-        errors, widths = (centres - actual)[:, usable], (made[:, 2] - made[:, 1])[usable]
-        weights = pooling.weights(errors, widths, self.every)
-        members = tuple(name for name, kept in zip(self.names, usable, strict=True) if kept)
-        model = combined({name: models[name] for name in members}, weights)
-        own = issue(setup, model, inverse_transform(model.series, target), when)[1]
-        self.centres[row], self.plain[row] = made[:, 0], np.full((3, setup.horizon), np.nan)
-        self.plain[row][:, : len(when)] = own[:, : setup.horizon]
-        widening = pooling.widening(actual[:, 0], *plain.swapaxes(0, 1)) if setup.calibrate else 1.0
-        return replace(model, widening=widening), members
+        lines = np.array([made.get(name, np.full((3, horizon), np.nan)) for name in self.names])
+        usable, members = np.isin(self.names, list(made)), {name: models[name] for name in made}
+        outcomes = _outcomes(_equal(members), target, self.setup.observed.axis)
+        ahead = np.array(list(self.plain), np.int64)[:, None] + np.arange(1, horizon + 1)
+        actual = np.append(outcomes, np.full(horizon, np.nan))[ahead]
+        centres = np.reshape(list(self.centres.values()), (-1, len(self.names), horizon))
+        errors, widths = centres - actual[:, None], lines[:, 2] - lines[:, 1]
+        model = combined(members, pooling.weights(errors[:, usable], widths[usable], self.every))
+        plain = np.reshape(list(self.plain.values()), (-1, 3, horizon)).swapaxes(0, 1)
+        self.plain[row], self.centres[row] = self._lines(model, target, when), lines[:, 0]
+        widening = pooling.widening(actual, *plain) if self.setup.calibrate else 1.0
+        return replace(model, widening=widening), tuple(members)
+
+    def _lines(self, model: Model, target: Series | None, when: Axis) -> Floats:
+        lines = np.full((3, self.setup.horizon), np.nan)
+        inverse = inverse_transform(model.series, target)
+        lines[:, : len(when)] = issue(self.setup, model, inverse, when)[1]
+        return lines
+
+
+def _equal(models: dict[str, Model]) -> Combined:
+    return combined(models, np.ones((len(models), 1)))
+
+
+def _outcomes(model: Model, target: Series | None, axis: Axis) -> Floats:
+    """Return the values at these times that the model was fitted to, and NaN at the others.
+
+    One mistyped outcome would decide the weights, so an outlier that it lacks does not count.
+    """
+    observed = inverse_transform(model.series, target).observed
+    kept = np.isin(observed.axis.times, model.series.axis.times[model.series.present])
+    values = np.full(len(axis), np.nan)
+    values[axis.times.searchsorted(observed.axis.times[kept])] = observed.values[kept]
+    return values
 
 
 @dataclass(frozen=True)
@@ -125,7 +137,9 @@ class _Pooling:
         setup, models, errors = self.record.setup, {}, []
         for each in self.record.names:
             try:
-                models[each] = self.past.model(each)
+                model = self.past.model(each)
+                # Calibrating can take a fit of its own, which must not be repeated for the pool.
+                models[each] = model.calibrated() if setup.calibrate else model
             except EpicycleError as error:
                 errors.append(error)
         if not models:

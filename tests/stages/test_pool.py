@@ -1,0 +1,79 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.signal
+
+import epicycle as ep
+
+NOISE = np.random.default_rng(4).normal(size=400)
+RED = scipy.signal.lfilter([1], [1, -0.9], NOISE)
+
+
+def pooled(values, **keys):
+    series = ep.load(values)
+    return ep.pool(
+        {"last": ep.baseline(series), "usual": ep.baseline(series, method="mean")}, **keys
+    )
+
+
+def test_the_last_value_counts_at_short_leads_and_the_mean_at_long_ones():
+    weights = pooled(RED, horizon=40).tables["weights"].query("model == 'last'")["weight"]
+    assert weights.iloc[0] > 0.95
+    assert weights.iloc[-1] < 0.2
+
+
+def test_each_origin_is_scored_on_the_forecast_that_the_pool_would_have_issued():
+    growing, keys = RED * np.linspace(1, 4, 400) ** 2, {"horizon": 6, "start": 201, "every": 10}
+    scored = pooled(growing, **keys).tables["forecasts"].query("model == 'pool' and origin == 381")
+    then = pooled(growing[:381], **keys)
+    assert then.results["widening"] > 1
+    columns = ["forecast", "lower", "upper"]
+    np.testing.assert_allclose(
+        scored[columns], ep.forecast(then, horizon=6).tables["forecast"][columns]
+    )
+
+
+def test_intervals_that_were_too_narrow_are_widened_and_it_is_said():
+    pool = pooled(NOISE * np.linspace(1, 3, 400) ** 2, horizon=5)
+    wide, plain = (ep.forecast(pool, calibrate=each).tables["forecast"] for each in (True, False))
+    assert pool.results["widening"] > 1.3
+    assert np.all(wide["upper"] - wide["lower"] > 1.3 * (plain["upper"] - plain["lower"]))
+    assert "are now widened by" in pool.findings[0]
+    assert pooled(NOISE * np.linspace(3, 1, 400), horizon=5).results["widening"] == 1
+
+
+def test_a_model_that_fails_at_early_origins_costs_the_pool_none():
+    series = ep.load(pd.Series(RED[:120], pd.date_range("2000-01", periods=120, freq="MS")))
+    pool = ep.pool([ep.baseline(series), ep.periodic_ar(series)], start="2004-01", horizon=2)
+    assert (pool.results["n_failed"], pool.results["start"]) == (0, "2004-01")
+
+
+def test_a_pool_that_loses_still_speaks_of_itself():
+    pool = ep.pool([ep.baseline(NOISE)], horizon=3)
+    assert pool.findings[0].startswith("In a backtest, this forecast did no better than")
+    assert "repeating the last value" in pool.figures["forecasts"]
+
+
+@pytest.mark.parametrize(("period", "seasonal"), [(365.25, True), (410, False)])
+def test_adjust_takes_no_other_period_for_the_year(period, seasonal):
+    days = 7 * np.arange(150)
+    times = pd.Timestamp("2000-01-03") + pd.to_timedelta(days, "D")
+    values = pd.Series(np.cos(2 * np.pi * days / period) + 0.1 * NOISE[:150], times)
+    assert ep.adjust(values).results["seasonal"] == seasonal
+
+
+def test_adjust_carries_on_a_season_that_has_grown():
+    rows = np.arange(252)
+    values = (1 + rows / 60) * np.cos(2 * np.pi * rows / 12)
+    series = pd.Series(
+        values[:240] + 0.3 * NOISE[:240], pd.date_range("2000", periods=240, freq="MS")
+    )
+    ahead = ep.forecast(ep.baseline(ep.adjust(series), method="mean"), horizon=12)
+    assert list(ahead.series) == pytest.approx(values[240:], abs=0.3)
+
+
+@pytest.mark.parametrize(
+    ("values", "sqrt"), [(np.exp(NOISE), True), (30 - np.exp(NOISE / 2), False), (RED, False)]
+)
+def test_adjust_takes_roots_only_of_amounts_with_a_long_upper_tail(values, sqrt):
+    assert ep.adjust(values).results["sqrt"] == sqrt
