@@ -55,7 +55,7 @@ def score(path: Path, output: str) -> dict | None:
     """Return the ratio of RMSEs and the coverage, or None if `analyze` makes no forecast."""
     times = times_of({"load": {"source": str(path)}}, "load", output)
     cut, horizon = times[int(SEEN * len(times)) - 1], min(HORIZON, len(times) // 8)
-    with mock.patch.object(analysis, "_report_step", lambda *_: NO_REPORT):
+    with mock.patch.object(analysis, "_report_step", return_value=NO_REPORT):
         settings = {"load.end": cut}
         bundle = epicycle.analyze(
             path, set=settings, horizon=horizon, output=output, engine="local"
