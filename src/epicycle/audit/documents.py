@@ -139,16 +139,16 @@ def _compare_plots(ours: bytes, theirs: bytes, tolerance: float) -> Comparison:
 def _agreement(tolerance: float) -> Callable[[str, str], bool]:
     """Return a test of two texts' numbers. A tolerance lets the last digit round either way."""
 
+    def unit(number: Decimal) -> Decimal:
+        return Decimal(bool(tolerance)).scaleb(int(number.as_tuple().exponent))
+
     def agree(old: str, new: str) -> bool:
         a, b = (
             [Decimal(x.replace(",", "").replace("−", "-")) for x in _NUMBER.findall(each)]
             for each in (old, new)
         )
         noise = Decimal(tolerance) * max(map(abs, b), default=0)
-        return all(
-            abs(x - y) <= max(noise, Decimal(bool(tolerance)).scaleb(int(y.as_tuple().exponent)))
-            for x, y in zip(a, b, strict=True)
-        )
+        return all(abs(x - y) <= max(noise, unit(x), unit(y)) for x, y in zip(a, b, strict=True))
 
     return agree
 

@@ -33,6 +33,7 @@ Rerun = Callable[[Bundle, Document, Options, Reader], Bundle]
 CHANGED_METHODS = {
     "backtest": "since 0.3 it scores calibrated forecasts and prediction intervals",
     "forecast": "since 0.3 forecasts and their prediction intervals are calibrated",
+    "kalman": "since 0.3 its variances are estimated to more digits, and those near zero are zero",
 }
 """What most often sets a bundle of an earlier release apart, by type of stage."""
 _NO_CAUSE = (
