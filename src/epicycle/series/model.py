@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Model:
     """What a sentence calls it: "ARIMA(0,1,1)"."""
     fitted: Floats
     """A value for each row of `series`, NaN where the model has none."""
+    lag_terms: int = field(default=0, kw_only=True)
+    """The fitted coefficients that take autocorrelation out of the residuals."""
 
     @property
     def stepwise(self) -> bool:

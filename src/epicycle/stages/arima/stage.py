@@ -45,8 +45,9 @@ class ArimaFit(FilteredFit):
 
     def results(self) -> dict[str, Any]:
         estimate, orders = self.selection.fit, self.selection.fit.orders
-        pierce = box_pierce(self.value.standardised, self.ljung_box.lags, self.terms)
-        sbc = np.log(estimate.sigma2 or np.nan) + self.terms * np.log(estimate.n) / estimate.n
+        terms = self.value.lag_terms
+        pierce = box_pierce(self.value.standardised, self.ljung_box.lags, terms)
+        sbc = np.log(estimate.sigma2 or np.nan) + terms * np.log(estimate.n) / estimate.n
         scores = {"loglik": estimate.loglik} | {name: estimate.criterion(name) for name in CRITERIA}
         return {
             "order": [orders.p, orders.d, orders.q],
@@ -211,8 +212,7 @@ class Arima(Stage):
             errors,
             (first, last),
             sample.n,
-            value=model,
-            terms=terms,
+            value=replace(model, lag_terms=terms),
             lags=lags,
             chosen_on=earlier.chosen_on if earlier else series.n if fit.sigma2 else 0,
         )

@@ -207,6 +207,7 @@ def read_covariates(
             )
         columns = np.hstack([columns, values])
     if covariates:
+        series.require("a regression on covariates", raw=True)
         shared = series.present & ~np.isnan(columns).any(axis=1)
         _check_columns(series, term_names(covariates), columns[shared], shared)
     return tuple(covariates), columns

@@ -160,13 +160,12 @@ class FilteredFit(Resumable):
     """A filtered model, and the test of its one-step errors."""
 
     value: FilteredModel
-    terms: int = 0
-    """The degrees of freedom that the fit takes from that test."""
     lags: int | None = None
-    """Its lags, unless they are the default."""
+    """The test's lags, unless they are the default."""
 
     @cached_property
     def ljung_box(self) -> Portmanteau:
         errors, season = self.value.standardised, self.value.series.axis.season
-        lags = self.lags or default_lags(int(np.isfinite(errors).sum()), season, self.terms)
-        return ljung_box(errors, lags, self.terms)
+        terms = self.value.lag_terms
+        lags = self.lags or default_lags(int(np.isfinite(errors).sum()), season, terms)
+        return ljung_box(errors, lags, terms)

@@ -155,6 +155,7 @@ class Forecast(Stage):
     ) -> ForecastFit:
         inverse = inverse_transform(model.series, target)
         observed = inverse.observed
+        observed.require("a forecast with it as the target", raw=True)
         asked = self._times(observed.axis)
         undefined = inverse.undefined(asked)
         when, left_out = asked[~undefined], asked[undefined]

@@ -72,7 +72,7 @@ def fit_autoregressive(
         # Without gaps the first state is the value itself.
         states=found.states if n < len(y) else States(values, zeros, zeros + 1, values, zeros),
         parameters={**found.parameters, "order": p},
-        terms=p,
+        value=replace(model, lag_terms=p),
         coefficients=dict(zip(fit.orders.terms, [*fit.coefficients, fit.intercept], strict=True)),
         by_burg=bool(np.isnan(fit.loglik)),
         max_order=most,

@@ -216,7 +216,7 @@ def _method(stage: Kalman, fit: KalmanFit) -> tuple[str, list[str]]:
         how = "Burg's method" if fit.by_burg else "exact maximum likelihood"
         if fit.by_burg and model.series.n_missing:
             how += ", with the gaps imputed by the EM algorithm"
-        text = f"An autoregression of order {fit.terms} was fitted by {how}"
+        text = f"An autoregression of order {fit.value.lag_terms} was fitted by {how}"
         if stage.order is not None:
             return text, []
         among = f" among those up to {fit.max_order}" * bool(fit.max_order)

@@ -139,7 +139,7 @@ def fit_structure(
     return replace(
         fit,
         parameters=parameters,
-        terms=structure.parameters - 1,
+        value=replace(model, lag_terms=structure.parameters - 1),
         coefficients={f"ar{lag}": weight for lag, weight in enumerate(weights, 1)},
         structure=structure,
         estimates=found.parameters,

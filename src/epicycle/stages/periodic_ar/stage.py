@@ -83,5 +83,6 @@ class PeriodicAr(Stage):
         state, fitted = periodic_ar.one_step(ar, y, places)
         fitted = np.concatenate([np.full(order, np.nan), fitted])
         label = f"{'a periodic' if terms.periodic_lags else 'an'} AR({order})"
-        model = PeriodicModel(series, label, fitted, ar, state, first, later=np.empty((0, 1)))
+        later = np.empty((0, 1))
+        model = PeriodicModel(series, label, fitted, ar, state, first, later, lag_terms=order)
         return PeriodicFit(len(rows), value=model)

@@ -12,6 +12,7 @@ import scipy
 
 from epicycle.arrays import Floats, Ints
 from epicycle.methods.smoothing import ets, holt_winters, moving_average, theta
+from epicycle.methods.smoothing.recursion import WEIGHTS
 from epicycle.methods.smoothing.smoother import SmootherFit
 from epicycle.series.operations import Power
 from epicycle.stage import AnalysisError, Series, words
@@ -164,7 +165,8 @@ def theta_method(series: Series, season: int | None, mode: str | None) -> Smooth
 
 def _result(sample: Sample, label: str, fit: SmootherFit) -> SmoothingFit:
     history, smoother, n = fit.states, fit.smoother, len(fit.states.fitted)
-    model = SmoothingModel(sample.series, label, sample.on_series(history.fitted), smoother)
+    fitted, terms = sample.on_series(history.fitted), len(fit.parameters.keys() & WEIGHTS)
+    model = SmoothingModel(sample.series, label, fitted, smoother, lag_terms=terms)
     states = {"level": sample.on_series(history.level)}
     if "beta" in fit.parameters or history.slope.any():
         states["slope"] = sample.on_series(history.slope)
