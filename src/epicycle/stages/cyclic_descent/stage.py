@@ -102,7 +102,7 @@ class CyclicDescent(Stage):
             )
 
     def fit(self, series: Series, context: Context = Context()) -> Descent:
-        series.require("cyclic_descent", at_least=5, varying=True)
+        series.require("cyclic_descent", at_least=5, varying=True, raw=True)
         if self.harmonics and 2 * self.harmonics + 2 > series.n:
             raise AnalysisError(
                 f"There are more terms than data: {words.count(self.harmonics, 'harmonic')} need "

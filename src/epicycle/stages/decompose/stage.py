@@ -110,6 +110,7 @@ class Decompose(Stage):
     )
 
     def fit(self, series: Series) -> Decomposition:
+        series.require("decompose", raw=True)
         whole, rows = _season.whole_season(series, self.season)
         season = _season.required_season(series, whole or self.season, "decompose")
         if len(rows) < 2 * season:

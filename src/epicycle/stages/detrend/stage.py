@@ -169,7 +169,7 @@ class Detrend(Stage):
 
     def fit(self, series: Series) -> TrendFit:
         minimum = {"mean": 1, "linear": 3, "polynomial": max(self.degree + 2, 3), "loess": 5}
-        series.require(f"detrend (method: {self.method})", at_least=minimum[self.method])
+        series.require(f"detrend (method: {self.method})", at_least=minimum[self.method], raw=True)
         t, y = series.axis.t[series.present], series.values[series.present]
         curve = self._curve(t, y)
         trend = curve.baseline(series.axis, series)

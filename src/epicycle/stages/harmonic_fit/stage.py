@@ -145,7 +145,7 @@ class HarmonicFit(Stage):
         cycles: Annotated[Cycles | None, "The search whose periods are fitted."] = None,
         named: Mapping[str, Series | Model] = {},
     ) -> HarmonicRegression:
-        series.require("harmonic_fit", at_least=3, varying=True)
+        series.require("harmonic_fit", at_least=3, varying=True, raw=True)
         axis = series.axis
         periods = self._periods(axis, cycles)
         trend = bool(cycles and cycles.trend) if self.trend is None else self.trend

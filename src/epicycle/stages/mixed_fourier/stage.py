@@ -178,7 +178,12 @@ class MixedFourier(Stage):
 
     def fit(self, series: Series) -> MixedFit:
         series.require(
-            "mixed_fourier", at_least=4, varying=True, regular=True, instead="harmonic_fit"
+            "mixed_fourier",
+            at_least=4,
+            varying=True,
+            regular=True,
+            raw=True,
+            instead="harmonic_fit",
         )
         t, y = np.flatnonzero(series.present) + 1.0, series.values[series.present]
         season, terms = self._terms(series, t)
