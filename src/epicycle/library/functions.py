@@ -23,6 +23,7 @@ from epicycle.stage.base import Input, signature
 _NOUNS = {
     "series": "a pandas Series, a DataArray, an array, or a result that passes on a series",
     "cycles": "the result of a search, such as `detect_cycles`",
+    "events": "the result of `episodes`",
     "model": "the result of a model, such as `arima`",
 }
 _SOURCE = (

@@ -168,7 +168,10 @@ class Outline:
     def _tag(self, stage: StageSummary) -> str:
         if stage.name not in self._candidates:
             return ""
-        return "used for the forecast" if stage.name in self._behind_forecast else "also tested"
+        # A test of skill that passes a model on has pooled those that it tested.
+        pools = (s for s in self.asking("skill") if s.passes and s.name in self._behind_forecast)
+        used = stage.name in self._behind_forecast or any(stage.name in s.reads for s in pools)
+        return "used for the forecast" if used else "also tested"
 
     def _folds(self, stage: StageSummary) -> bool:
         topic = topic_of(stage)

@@ -11,13 +11,9 @@ from epicycle.arrays import Floats, Time
 from epicycle.series.rounding import write_length
 from epicycle.series.units import Unit
 from epicycle.stage import Axis, Model, Series, words
-from epicycle.stage.figures import Role
 from epicycle.stages.common.calendar import MONTHS
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.unobserved import UnobservedSeason, unobserved_parts
-
-CATEGORY_ROLES: dict[str, Role] = {"below": "model", "between": "muted", "above": "level"}
-"""The colour of each category of a forecast."""
 
 
 def with_unit(name: str, unit: str) -> str:
@@ -136,15 +132,6 @@ def first_to_last(series: Series, values: Floats) -> str:
         for row in np.flatnonzero(~np.isnan(values))[[0, -1]][:: series.axis.direction]
     )
     return f"from {first} to {last}"
-
-
-def category_words(thresholds: tuple[float, ...], unit: str) -> dict[str, str]:
-    """Word each category that can occur: "at or below -0.5 °C"."""
-    low, high = (words.number(each, unit, digits=6) for each in (thresholds[0], thresholds[-1]))
-    if len(thresholds) == 1:
-        return {"below": f"at or below {low}", "above": f"above {high}"}
-    between = f"between {words.number(thresholds[0], digits=6)} and {high}"
-    return {"below": f"at or below {low}", "between": between, "above": f"at or above {high}"}
 
 
 def unobserved_warnings(series: Series, seasons: Iterable[UnobservedSeason]) -> list[str]:
