@@ -77,9 +77,9 @@ def test_with_the_defaults_of_its_time_the_run_differs_only_where_it_was_correct
     pipeline = epicycle.open_bundle(RUN).path / "pipeline.yaml"
     again = epicycle.run(pipeline, set=former, output=tmp_path, engine="local")
     found = compare_outputs(epicycle.open_bundle(RUN), again, 1e-3, additions=False)
-    assert {
-        f"{o.stage}.{o.name}" for o, each in found.items() if each.verdict == "different"
-    } == CORRECTED
+    different = {f"{o.stage}.{o.name}" for o, each in found.items() if each.verdict == "different"}
+    # The backtest and the fit's own test have other methods now, and no key for the former ones.
+    assert {x for x in different if not x.startswith(("backtest.", "fit.p_value"))} == CORRECTED
 
 
 def test_a_row_of_the_sweep_still_becomes_a_bundle(tmp_path):
