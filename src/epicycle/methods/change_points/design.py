@@ -70,11 +70,14 @@ class Estimates:
     root: Floats
     """`root @ root.T` is their covariance under the noise that fits best."""
     timescale: float
+    df: float
+    """The blocks less the columns."""
 
     @property
     def wald(self) -> Floats:
-        """The square of each coefficient over its standard error."""
-        return np.asarray(self.coefficients**2 / (np.sum(self.root**2, axis=1) + 1e-300))
+        """Each coefficient's Student's t, as a chi-squared that is about as unlikely."""
+        squares = self.coefficients**2 / (np.sum(self.root**2, axis=1) + 1e-100)
+        return np.asarray(self.df * np.log1p(squares / self.df))
 
 
 class Design:
@@ -121,7 +124,7 @@ class Design:
             estimator -= estimator.mean(axis=1, keepdims=True)
         root = np.linalg.qr((estimator @ np.linalg.cholesky(self.noises.covariances[noise])).T).R.T
         spread = math.sqrt(np.sum(regression.residuals[noise] ** 2) / df)
-        return Estimates(coefficients, root * spread, timescale)
+        return Estimates(coefficients, root * spread, timescale, df)
 
     def false_alarms(self, fit: Candidate) -> Floats:
         """Return the chance that noise gives so strong a change anywhere, given the other terms.

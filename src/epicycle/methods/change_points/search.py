@@ -48,6 +48,7 @@ class Search:
 
     def __init__(self, design: Design, alpha: float) -> None:
         self.design, self.alpha, self.m = design, alpha, len(design.blocks)
+        self._drifts = False
         self._frequencies = np.arange(2, self.m / 2, 0.25)
         self._grid = design.sinusoids(self._frequencies)
         # A slope gets half of `alpha`, since the changes raise false alarms too.
@@ -59,6 +60,7 @@ class Search:
         """Return the model of highest score in which every change is significant."""
         start = self.design.fit(Terms())
         plain = self._path(start, None)
+        self._drifts = self.design.wanders(plain)
         fast = tuple(f for f in plain.terms.frequencies if f > _FAST_CYCLES)
         for count in range(len(fast)):
             start = self._extend(start, Terms(frequencies=fast[: count + 1]), self._sinusoid_price)
@@ -84,11 +86,12 @@ class Search:
         """Return the score, with the changes priced as one set.
 
         Each shift was charged for a search of its own, but the k! orders of k shifts are one model,
-        which can raise only one false alarm. Before a bend, the slope is no claim of its own.
+        which can raise only one false alarm. In a series that wanders, the slope before a bend
+        is less of a claim, since such a series drifts in any case.
         """
         count, bent = len(fit.terms.rows("shift")), bool(fit.terms.rows("bend"))
         if not count:
-            return fit.score + (self._slope_price - _MARGIN) * bent
+            return fit.score + _MARGIN * (bent and self._drifts)
         # Shifts on a slope can trace any curve, so each must pay in full.
         refund = 2 * math.lgamma(count + 1) + _IN_A_SET * max(count - 2, 0)
         return fit.score + refund * (not fit.terms.sloped)

@@ -108,7 +108,7 @@ class ChangePoints(Stage):
     )
 
     def fit(self, series: Series) -> ChangePointsFit:
-        series.require("change_points", at_least=MIN_VALUES)
+        series.require("change_points", at_least=MIN_VALUES, raw=True)
         axis, present = series.axis, series.present
         found = fit_level(axis.t[present], series.values[present], self.alpha, _seasons(axis))
         return ChangePointsFit(series, found, value=_less_level(series, found.level))

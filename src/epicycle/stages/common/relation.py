@@ -102,7 +102,7 @@ def aligned(series: Series, driver: Series, method: str, at_least: int = MIN_SHA
     """Match two series step by step, or refuse them with the remedy."""
     name = "the driver" if driver.name == series.name else driver.name
     for each in (series, driver):
-        each.require(method, varying=True, regular=True)
+        each.require(method, varying=True, regular=True, raw=True)
     pair = Aligned(*align(series, {name: driver}), series.name, name)
     if pair.n < at_least:
         raise AnalysisError(

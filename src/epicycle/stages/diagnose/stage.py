@@ -68,7 +68,7 @@ class Diagnose(Stage):
     )
 
     def fit(self, series: Series) -> Diagnosis:
-        series.require("diagnose", at_least=8, varying=True, regular=True)
+        series.require("diagnose", at_least=8, varying=True, regular=True, raw=True)
         y, n = series.values, series.n
         for name, given in (("lags", self.lags), ("kpss_lags", self.kpss_lags)):
             if given is not None and given >= n:

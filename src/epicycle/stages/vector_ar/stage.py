@@ -81,7 +81,9 @@ class VectorAr(Stage):
         ] = None,
     ) -> VectorFit:
         others = others or {}
-        series.require("vector_ar", at_least=3, varying=True, regular=True)
+        series.require("vector_ar", at_least=3, varying=True, regular=True, raw=True)
+        for other in others.values():
+            other.require("vector_ar", raw=True)
         season, caveats = _season.affordable_season(series, self.season, "vector_ar")
         periodic = min(self.periodic_lags, self.order) if season > 1 else 0
         terms = Terms(season, self.order, periodic, self.harmonics, 1 + len(others))
