@@ -31,7 +31,7 @@ def test_a_value_carried_back_through_a_log_is_a_median():
     model = passed(Smoothing(method="ses"), log)
     loaded, logs = Forecast().run(model), Forecast().run(model, target=log)
     assert (loaded.results["statistic"], logs.results["statistic"]) == ("median", "mean")
-    assert "is a median" in loaded.findings[0]
+    assert "is a median of" in loaded.findings[0]
     assert "median" not in logs.findings[0]
     assert len(loaded.tables["forecast"]) == 24
     for column in ("forecast", "lower", "upper"):
@@ -98,10 +98,12 @@ class Path(Stepwise):
         return Normal(np.array([1.4, 0.0, 1.2, 0.5]), np.full(4, 1 / 1.96**2))
 
 
-def test_a_turn_that_the_start_outdoes_is_not_called_the_maximum_and_no_direction_is_claimed():
+def test_a_turn_that_the_start_outdoes_or_the_interval_hides_is_not_named():
     model = Path(numbered([1, 2]), "a model", np.zeros(2))
     said = Forecast(horizon=4, calibrate=False).run(model).findings[0]
-    assert "1.0) and a peak of 1.2 around 5 (0.2 to 2.2), and is 0.5 for 6" in said
+    assert "reaches a trough of 0.0 around 4 (-1.0 to 1.0), and is 0.5 for 6" in said
+    faint = monthly(0.1 * np.sin(np.pi * T / 6) + np.random.default_rng(1).normal(size=120))
+    assert "around" not in Forecast().run(passed(HarmonicFit(periods=[12]), faint)).findings[0]
 
 
 def test_long_leads_are_said_in_years():

@@ -62,18 +62,20 @@ def describe(stage: Forecast, fit: ForecastFit) -> Output:
 def _turns(path: Floats, widths: Floats) -> list[tuple[int, str]]:
     """Return the rows of the highest maximum and the lowest minimum within a path, in order.
 
-    A turn counts if its prominence is a tenth of the path's range and 2% of an interval's width.
+    A turn counts if it goes beyond the first forecast, and its prominence is a tenth of the path's
+    range and a third of an interval's half-width: less would be lost among the outcomes.
     Of turns that are nearly level, as those of a steady cycle, the first is taken.
     """
     if len(path) < 3 or not np.isfinite(path).all():
         return []
     width = np.median(np.where(np.isfinite(widths), widths, 0))
-    least = max(0.1 * np.ptp(path), 0.02 * width, 1e-9 * np.abs(path).max())
+    least = max(0.1 * np.ptp(path), width / 6, 1e-9 * np.abs(path).max())
     found = []
     for kind, y in (("peak", path), ("trough", -path)):
         left, right = np.minimum.accumulate(y), np.minimum.accumulate(y[::-1])[::-1]
         peaks = 1 + np.flatnonzero((y[1:-1] > y[:-2]) & (y[1:-1] >= y[2:]))
         peaks = peaks[(y - np.maximum(left, right))[peaks] > least]
+        peaks = peaks[y[peaks] > y[0]]
         if peaks.size:
             level = y[peaks] >= y[peaks].max() - 0.02 * np.ptp(path)
             found.append((int(peaks[np.argmax(level)]), kind))
@@ -98,11 +100,8 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
         path += f", reaches {words.listing(reached)},"
     if last > first:
         path += f" and is {phrase(last)}" if turns else f" and {phrase(last)}"
-    median = ", and is a median: outcomes are as likely to lie above it as below"
-    return (
-        f"The forecast of {fit.observed.name} is {path}. It is made with {fit.label}"
-        f"{median * (fit.statistic == 'median')}."
-    )
+    median = "a median of " * (fit.statistic == "median")
+    return f"The forecast of {fit.observed.name} is {median}{path}. It is made with {fit.label}."
 
 
 def _drivers(fit: ForecastFit) -> Iterator[str]:
@@ -116,6 +115,8 @@ def _drivers(fit: ForecastFit) -> Iterator[str]:
 
 
 def _notes(stage: Forecast, fit: ForecastFit) -> Iterator[str]:
+    if fit.statistic == "median":
+        yield "An outcome is as likely to lie above a median forecast as below it."
     if not stage.calibrate:
         yield "These are the textbook's prediction intervals, which are often too narrow."
     if fit.drivers:
