@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 from support import monthly, numbered
 
 from epicycle.analysis.features import extract_features
+from epicycle.errors import AnalysisError
 from epicycle.series import make_series
 from epicycle.stages.change_points import ChangePoints
 from epicycle.stages.detect_cycles import DetectCycles
@@ -202,7 +203,7 @@ class TestCyclesAsSeries:
     turns = phases(400, 20, 0.12, 0)
     drifting, steady = 2 * np.cos(2 * np.pi * turns), sinusoid(400, 6.3, 2)
 
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def output(self):
         y = 50 + self.drifting + self.steady + 0.3 * red(400, 0, 0)
         y[100:103] = np.nan
@@ -218,6 +219,10 @@ class TestCyclesAsSeries:
         table = output.tables["components"]
         level = output.sides["fitted"].values - table["cycle_1"] - table["cycle_2"]
         assert level == pytest.approx(np.full(400, 50), abs=0.1)
+
+    def test_that_sum_is_never_tested_as_if_it_were_raw(self, output):
+        with pytest.raises(AnalysisError, match="was filtered by detect_cycles"):
+            run(output.sides["fitted"])
 
     def test_every_peak_and_trough_is_listed(self, output):
         table = output.tables["turning_points"]

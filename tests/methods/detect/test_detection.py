@@ -10,9 +10,9 @@ from epicycle.methods.detect import Settings, detect, refine
 from epicycle.methods.detect.harmonics import calendar_harmonic, tolerance
 from epicycle.methods.detect.laws import PEAK_LAW
 from epicycle.methods.detect.noise import Family, fit_noise
-from epicycle.methods.detect.peaks import in_band
+from epicycle.methods.detect.peaks import best_peak, find_peaks, in_band
 from epicycle.methods.detect.results import Sinusoid
-from epicycle.methods.detect.whittle import bins_of
+from epicycle.methods.detect.whittle import Periodogram, bins_of, fit_background
 
 T = np.arange(300.0)
 HOURS = (24, 168, 8766)
@@ -225,6 +225,15 @@ def test_without_drifting_the_sinusoids_are_those_of_the_same_search():
 def test_no_band_is_so_narrow_that_any_peak_passes():
     _, grid = in_band(bins_of(40), 2, 5)
     assert PEAK_LAW.false_alarm(0.0, PEAK_LAW.trials(*grid)) > 0.025
+
+
+def test_a_narrow_band_counts_more_trials_than_its_own():
+    y = lfilter([1], [1, -1.45, 0.75], noise(seed=2))
+    background = fit_background(Periodogram.of(y))
+    allowed, grid = in_band(background.periodogram.bins, 20, 35)
+    own = PEAK_LAW.false_alarm(best_peak(background, allowed)[0], PEAK_LAW.trials(*grid))
+    narrow, whole = (find_peaks(background, 0.5, *band).peaks[0] for band in ((20, 35), ()))
+    assert own < narrow.false_alarm < whole.false_alarm
 
 
 def leading_periods(spots, step):

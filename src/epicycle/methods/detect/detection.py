@@ -20,7 +20,7 @@ from epicycle.methods.detect.grouping import Group
 from epicycle.methods.detect.harmonics import tie_harmonics
 from epicycle.methods.detect.oscillator import Oscillator
 from epicycle.methods.detect.peaks import belongs, find_peaks
-from epicycle.methods.detect.probable import with_unproven
+from epicycle.methods.detect.probable import is_peak, with_unproven
 from epicycle.methods.detect.results import (
     Candidate,
     Cycle,
@@ -44,6 +44,8 @@ Tested = TypeVar("Tested", Cycle, Sinusoid, Candidate)
 DEFAULTS = Settings()
 MIN_REPEATS = 4
 """A band of periods is reported only if the record holds its longest this often."""
+CLEAR = 5e-4
+"""The probability, in one of the two tests, that is reported as below 0.001."""
 SMALL = 0.02
 """A cycle with less of the variance is a detail."""
 
@@ -145,6 +147,7 @@ def _both_tests(
         partial(expected.with_suggested, lines=lines),
         partial(_without_sampling, t=t, variance=found.variance),
         partial(few_repeats.merged, lines=lines),
+        partial(_without_level_made, level=level, lines=lines),
         partial(few_repeats.shown, lines=lines, level=0.0 if level is None else level),
     ):
         before, cycles = cycles, revise(cycles, y)
@@ -180,6 +183,21 @@ def _without_sampling(cycles: list[Cycle], _: Floats, t: Floats, variance: float
         for cycle in cycles
         if cycle.known or cycle.variance > SMALL * variance or not partly_observed(t, cycle.period)
     ]
+
+
+def _without_level_made(
+    cycles: list[Cycle], residuals: Floats, level: Floats | None, lines: SteadyCycles
+) -> list[Cycle]:
+    """Drop a cycle that only just passed, unless it was a peak before the level was removed.
+
+    A fitted level takes the long periods from the noise, which leaves a peak at shorter ones.
+    """
+    weak = [c for c in cycles if c.false_alarm > CLEAR and not (c.known or c.calendar)]
+    if level is None or not weak:
+        return cycles
+    whole = lines.gridding.completed(residuals + total(weak, lines.t) + level)
+    peaks = is_peak(whole, lines.gridding.length / np.array([cycle.period for cycle in weak]))
+    return _others(cycles, [cycle for cycle, peak in zip(weak, peaks, strict=True) if not peak])
 
 
 def _finished(found: CycleSearch, cycles: Sequence[Cycle]) -> CycleSearch:

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 import scipy
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Flags, Floats
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.peaks import MIN_CYCLES, MIN_STEPS
 from epicycle.methods.detect.results import Candidate, Cycle, CycleSearch, Sinusoid, Track
@@ -97,7 +97,7 @@ def _probable(
     passed = (excess > MIN_EXCESS) & (chances < LENIENCY * alpha * np.maximum(excess / 0.2, 1))
     passed &= shares * np.var(filled) > MIN_SHARE * found.variance
     if with_level is not filled and passed.any():
-        passed &= _bands(np.abs(np.fft.rfft(with_level, OVERSAMPLING * n)) ** 2, k)[1] < 0.5
+        passed &= is_peak(with_level, k)
     for cycle in found.cycles:
         # What the filter leaves of a cycle that varies lies on its flanks.
         apart = APART if cycle.kind == "steady" else 2 * APART
@@ -110,6 +110,11 @@ def _probable(
         passed &= np.abs(np.log(k / k[row])) > APART
     cycles = [cycle for cycle in cycles if cycle.period * MIN_REPEATS <= length]
     return tuple(sorted(cycles, key=lambda each: -each.variance))
+
+
+def is_peak(filled: Floats, k: Floats) -> Flags:
+    """Mark the bands of a complete series that have more power than the longer periods."""
+    return _bands(np.abs(np.fft.rfft(filled, OVERSAMPLING * len(filled))) ** 2, k)[1] < 0.5
 
 
 def _bands(power: Floats, k: Floats) -> tuple[Floats, Floats]:

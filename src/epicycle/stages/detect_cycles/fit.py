@@ -171,7 +171,7 @@ class CycleFit(Fitted):
 
 
 def _filtered_above(series: Series, period: float) -> bool:
-    """Whether the series' history weakened periods 2 to 4 times this, beside this one."""
+    """Whether the series' history weakened periods 2 to 4 times this, and so made it a peak."""
     source = series
     # A log or a power changes the spectrum too, but filters nothing.
     while (
@@ -181,17 +181,16 @@ def _filtered_above(series: Series, period: float) -> bool:
     if source is series or not series.axis.regular or record_length(series.axis) < 12 * period:
         return False
 
-    def slope(y: Floats) -> float:
+    def bands(y: Floats) -> tuple[Floats, Floats]:
         rows, seen = np.arange(len(y)), np.flatnonzero(~np.isnan(y))
         y = np.interp(rows, seen, y[seen])
         y = (y - np.polyval(np.polyfit(rows, y, 1), rows)) * np.hanning(len(y))
         power, k = np.abs(np.fft.rfft(y)) ** 2 + 1e-300, len(y) * series.axis.spacing / period
-        longer, own = (
-            power[round(a * k) : round(b * k) + 1] for a, b in ((0.25, 0.5), (0.8, 1.25))
-        )
-        return float(np.log(longer).mean() - np.log(own).mean())
+        return power[round(k / 4) : round(k / 2) + 1], power[round(0.8 * k) : round(1.25 * k) + 1]
 
-    return slope(series.values) < slope(source.values) - math.log(3)
+    now, before = bands(series.values), bands(source.values)
+    slopes = [np.log(longer).mean() - np.log(own).mean() for longer, own in (now, before)]
+    return bool(slopes[0] < slopes[1] - math.log(3) and before[1].mean() < before[0].mean())
 
 
 def noise_name(noise: NoiseSummary) -> str:

@@ -126,7 +126,7 @@ class DetectCycles(Stage):
     )
 
     def fit(self, series: Series, context: Context = Context()) -> CycleFit:
-        series.require("detect_cycles", at_least=8, varying=True)
+        series.require("detect_cycles", at_least=8, varying=True, raw=True)
         axis = series.axis
         if isinstance(self.noise, int) and self.noise and not axis.regular:
             raise AnalysisError(
@@ -143,9 +143,6 @@ class DetectCycles(Stage):
         # Whole steps from the axis's own origin are exact, where differences of times are not.
         t = axis.t + axis.since(origin, np.array([axis.origin]))[0]
         search = detect(t, searched.values, errors, settings, context.progress, _level(series))
-        fitted = series.derive(
-            _fitted(search, t, searched), Identity(), name=f"cycles of {series.name}"
-        )
         return CycleFit(
             searched,
             series,
@@ -154,7 +151,10 @@ class DetectCycles(Stage):
             _thinned(search),
             origin,
             value=self._cycles(search, axis, origin),
-            sides={"cleaned": _cleaned(series, searched.values), "fitted": fitted},
+            sides={
+                "cleaned": _cleaned(series, searched.values),
+                "fitted": _fitted(search, t, searched, series),
+            },
         )
 
     def _settings(self, series: Series, explain: bool) -> Settings:
@@ -210,10 +210,12 @@ def _level(series: Series) -> Floats | None:
     return level if np.count_nonzero(np.diff(above)) < 2 * FEW else None
 
 
-def _fitted(search: CycleSearch, t: Floats, searched: Series) -> Floats:
+def _fitted(search: CycleSearch, t: Floats, searched: Series, series: Series) -> Series:
     """Add up the cycles, and the mean or the trend, at every row."""
     values = total(search.cycles, t) + search.steady.slope * (t - t[0])
-    return np.asarray(values + np.nanmean(searched.values - values))
+    values += np.nanmean(searched.values - values)
+    fitted = series.derive(values, Identity(), name=f"cycles of {series.name}")
+    return replace(fitted, filter_name="detect_cycles")
 
 
 def _thinned(search: CycleSearch) -> CycleSearch:

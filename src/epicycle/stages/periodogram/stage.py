@@ -63,6 +63,7 @@ class Periodogram(Stage):
             f"periodogram (method: {self.method})",
             at_least={"fourier": 4, "lomb_scargle": 5}.get(self.method, 12),
             varying=True,
+            raw=True,
             complete=self.method != "lomb_scargle",
             instead="method: lomb_scargle",
         )
