@@ -111,7 +111,7 @@ def test_a_slope_of_logarithms_is_a_percentage_between_levels_in_the_files_unit(
     series = monthly(1.1 ** (T / 12) * np.exp(noise() / 100))
     output = run(Transform(method="log").run(series).value)
     assert "rises by 10% per year" in output.findings[0]
-    assert "from 1.01 in 2000-01 to 2.22 in 2008-04" in output.findings[0]
+    assert "from 1.008 in 2000-01 to 2.22 in 2008-04" in output.findings[0]
     assert output.results["change"] == pytest.approx(1.2, abs=0.01)
 
 
@@ -195,4 +195,11 @@ def test_a_wandering_level_is_given_from_start_to_end():
     output = run(make_series(1900 + T, y, time_unit="year"))
     assert output.results["change"] == pytest.approx(y[-10:].mean() - y[:10].mean())
     assert output.results["swings"]
-    assert f"{y[-10:].mean():.2f} from 1991 to 2000" in output.findings[0]
+    assert f"{y[-10:].mean():.1f} (1991 to 2000)" in output.findings[0]
+
+
+def test_a_level_found_on_logarithms_is_drawn_in_the_files_unit():
+    series = monthly(1.1 ** (T / 12) * np.exp(noise() / 100))
+    layers = run(Transform(method="log").run(series).value).figures[0].panels[0].layers
+    curve = next(each for each in layers if getattr(each, "label", "") == "Typical level")
+    assert curve.y[[0, -1]] == pytest.approx([1.01, 2.21], abs=0.01)

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 from scipy.signal import detrend, lfilter
+from scipy.stats import chi2
 from support import ROOT, numbered
 
 from epicycle.errors import AnalysisError
 from epicycle.series import make_series
+from epicycle.stages.arima import Arima
 from epicycle.stages.diagnose import Diagnose
 
 NILE = np.loadtxt(ROOT / "data" / "nile.csv", delimiter=",", skiprows=1, usecols=-1)
@@ -94,3 +96,11 @@ def test_a_detrended_series_is_tested_as_one_with_a_trend():
     walk = NOISE.cumsum()
     expected = Diagnose(adf_trend=True).run(numbered(walk)).results["adf_p_value"]
     assert Diagnose().run(numbered(detrend(walk))).results["adf_p_value"] == pytest.approx(expected)
+
+
+def test_a_models_residuals_lose_a_degree_of_freedom_for_each_coefficient():
+    fit = Arima(order=[3, 0, 0], lags=10).run(numbered(lfilter([1], [1, -0.7], NOISE)))
+    results = Diagnose(lags=10).run(fit.value.residuals).results
+    assert results["ljung_box_p_value"] == pytest.approx(chi2.sf(results["ljung_box"], 7))
+    with pytest.raises(AnalysisError, match="Use 6 or more"):
+        Diagnose(lags=3).run(fit.value.residuals)

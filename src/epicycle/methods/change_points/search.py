@@ -92,9 +92,10 @@ class Search:
         count, bent = len(fit.terms.rows("shift")), bool(fit.terms.rows("bend"))
         if not count:
             return fit.score + _MARGIN * (bent and self._drifts)
-        # Shifts on a slope can trace any curve, so each must pay in full.
-        refund = 2 * math.lgamma(count + 1) + _IN_A_SET * max(count - 2, 0)
-        return fit.score + refund * (not fit.terms.sloped)
+        # Noise often makes two or three shifts, and shifts on a slope can trace any curve.
+        if count <= 3 or fit.terms.sloped:
+            return fit.score
+        return fit.score + 2 * math.lgamma(count + 1) + _IN_A_SET * (count - 2)
 
     def _partitions(self, start: Candidate, sloped: Candidate) -> Iterator[Candidate]:
         """Yield the best partition into flat regimes, regimes on one line, and separate lines."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -31,7 +31,7 @@ class LagTest:
     positive: bool
     false_alarm: float
     spread: bool
-    """Whether the evidence comes from neighbouring lags together, and not from one."""
+    """Whether the relation lies on neighbouring lags together, and not clearly on one."""
 
     @property
     def lag(self) -> int:
@@ -41,6 +41,17 @@ class LagTest:
         """Return the size of z that a single lag must pass."""
         single = -math.expm1(math.log1p(-SINGLE_SHARE * alpha) / len(self.z))
         return float(-scipy.special.ndtri(single / 2))
+
+    def clearer_than(self, row: int) -> bool:
+        """Whether the record tells the best lag from another, by two standard errors."""
+        return bool((self.z[self.best] - self.z[row]) * (1 if self.positive else -1) > 2)
+
+    def near_peak(self, correlations: Floats) -> LagTest:
+        """Move the lag to a nearby peak of the ordinary correlations, unless that is ruled out."""
+        peak = int(np.argmax(np.nan_to_num(correlations) * (1 if self.positive else -1)))
+        if not 0 < abs(peak - self.best) < SMOOTHING or self.clearer_than(peak):
+            return self
+        return replace(self, best=peak, spread=True)
 
     def reverse(self, alpha: float) -> int | None:
         """Return the row of a separate, significant relation in which the other series leads."""

@@ -21,7 +21,7 @@ from epicycle.stage import (
     words,
 )
 from epicycle.stage.figures import Layer
-from epicycle.stages.change_points.course import RunningMean, untransformed
+from epicycle.stages.change_points.course import RunningMean, in_file_unit, untransformed
 from epicycle.stages.change_points.sentences import (
     finding,
     landmarks,
@@ -108,25 +108,19 @@ def _figure(series: Series, fit: LevelFit, running: RunningMean) -> Figure:
     rows = np.unique(rows)
     times, basis = axis.times[rows], level.basis(axis.t[rows])
     curve, name = basis @ level.coefficients, "mean" if level.flat else "level"
-    layers: list[Layer] = [Line(times, curve, name.title(), "level")]
+    plain, values = untransformed(series), in_file_unit(series, series.values)
+    name = name if plain is series else "typical level"
+    layers: list[Layer] = [Line(times, in_file_unit(series, curve), name.capitalize(), "level")]
     if running.swings:
         some = slice(None, None, len(running.means) // 200 + 1)
-        first, last = running.first[some], running.last[some]
-        means = np.array(
-            [series.values[present[a : b + 1]].mean() for a, b in zip(first, last, strict=True)]
-        )
-        slow = Line(
-            axis.times[present[(first + last) // 2]],
-            means,
-            "Running mean",
-            "level",
-            dashed=not level.flat,
-        )
+        middles = axis.times[present[(running.first + running.last)[some] // 2]]
+        slow = Line(middles, running.means[some], "Running mean", "level", dashed=not level.flat)
         layers, name = ([slow], "running mean") if level.flat else ([*layers, slow], name)
-    caption = f"The record of {series.name} and its {name}."
+    caption = f"The record of {plain.name} and its {name}."
     if not level.flat and not fit.wandering:
         margin = 1.96 * level.error(basis)
-        layers.append(Band(times, curve - margin, curve + margin, "95% interval", "level"))
+        low, high = np.sort(in_file_unit(series, np.array([curve - margin, curve + margin])), 0)
+        layers.append(Band(times, low, high, "95% interval", "level"))
         caption += " The interval is that of the level, not of single values."
     if changes.size:
         marks = {
@@ -134,11 +128,11 @@ def _figure(series: Series, fit: LevelFit, running: RunningMean) -> Figure:
             for time in axis.times[present[np.setdiff1d(fit.rows, fit.shifts)]]
         }
         marks |= {when(axis, time): time for time in axis.times[present[fit.shifts - axis.ages]]}
-        dates, top = np.array([*marks.values()]), np.full(len(marks), np.nanmax(series.values))
+        dates, top = np.array([*marks.values()]), np.full(len(marks), np.nanmax(values))
         layers += [*(Rule(x=date) for date in dates), Labels(dates, top, list(marks), "level")]
     if (outliers := present[fit.outliers]).size:
-        layers.append(Points(axis.times[outliers], series.values[outliers], "Outlier", "model"))
-    return Figure("level", caption, [views.time_panel(series, *layers)])
+        layers.append(Points(axis.times[outliers], values[outliers], "Outlier", "model"))
+    return Figure("level", caption, [views.time_panel(plain, *layers)])
 
 
 def _notes(series: Series, fit: LevelFit, alpha: float) -> Iterator[str]:

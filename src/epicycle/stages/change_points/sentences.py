@@ -66,14 +66,13 @@ def landmarks(series: Series, running: RunningMean) -> list[tuple[str, Times, fl
 
 def finding(series: Series, fit: LevelFit, running: RunningMean) -> str:
     name, level = untransformed(series).name, fit.level
-    subject = f"The {name if 'level' in name else f'level of {name}'}"
-    course = _course(series, running)
+    # The mean of logarithms or roots, turned back, lies well below the mean of the values.
+    typical = "typical " * bool(_scale(series) and not level.flat)
+    subject = f"The {typical}{name if 'level' in name else f'level of {name}'}"
     if level.flat and running.swings:
-        moves = np.diff([mean for *_, mean in landmarks(series, running)])
-        verbs = " and then ".join("rose" if move > 0 else "fell" for move in moves)
         return (
-            f"{subject} {verbs if len(moves) < 3 else 'wanders'}: {course}. That is too irregular "
-            f"to show a lasting shift or a steady trend ({words.probability(fit.slope_p_value)})."
+            f"{subject} {_course(series, running)}. The record cannot tell whether that change "
+            "is a step, a trend or a slow swing."
         )
     pieces = stretches(series, fit)
     if level.flat:
@@ -94,7 +93,9 @@ def finding(series: Series, fit: LevelFit, running: RunningMean) -> str:
         )
     else:
         text = (_bends if level.bent.any() else _shifts)(series, fit, pieces)
-    return f"{subject} {text}" + f" It swings slowly about that level: {course}." * running.swings
+    return f"{subject} {text}" + (
+        f" It also swings slowly: it {_course(series, running)}." * running.swings
+    )
 
 
 def _shifts(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
@@ -118,14 +119,14 @@ def _shifts(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
             f"{text} ({chance}). Otherwise it {verb} by {_rate(series, pieces[0])}, and in all it "
             f"went {_overall(series, pieces)}."
         )
-    if not scale or len(moves) > 1:
+    if not scale:
         first, last = (_value(series, each) for each in (pieces[0].first, pieces[-1].last))
         text += f", {'in all ' * (len(moves) > 1)}from {first} to {last}"
     return f"{text} ({chance})."
 
 
 def _bends(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
-    """Begin with the present, which is what a forecast extends. Then give the history."""
+    """Begin with the largest change, and the present, which is what a forecast extends."""
     axis, now = series.axis, pieces[-1]
     if fit.shifts.size:
         legs = []
@@ -139,26 +140,43 @@ def _bends(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
             legs.append(f"{verb} to {_value(series, piece.last)} by {rough(axis, piece.end)}")
         start = f"{_value(series, pieces[0].first)} {_at(axis, rough(axis, pieces[0].start))}"
         return f"began at {start}, {words.listing(legs)} ({_chance(fit)})."
-    lately = "been about flat"
+    lately = "shown no clear trend"
     if abs(now.slope) > 2 * now.error:
         verb = "risen" if axis.direction * now.slope > 0 else "fallen"
         lately = f"{verb} by {_rate(series, now)}"
+    lately = f"has {lately} since about {rough(axis, now.start)}"
+    main = max(pieces, key=lambda each: abs(each.last - each.first))
+    if main is not now:
+        ends = (main.first, main.start), (main.last, main.end)
+        first, last = (f"{_value(series, v)} around {rough(axis, t)}" for v, t in ends)
+        verb = "rose" if main.last > main.first else "fell"
+        lately = f"{verb} from {first} to {last}, and {lately}"
     turns = words.listing(
         f"{_value(series, each.first)} around {rough(axis, each.start)}" for each in pieces[1:]
     )
     return (
-        f"has {lately} since about {rough(axis, now.start)}. It went {_overall(series, pieces)}, "
-        f"by way of {turns} ({words.count(len(fit.rows), 'bend')} in the trend; {_chance(fit)})."
+        f"{lately}. It went {_overall(series, pieces)}, by way of {turns} "
+        f"({words.count(len(fit.rows), 'bend')} in the trend; {_chance(fit)})."
     )
 
 
 def _course(series: Series, running: RunningMean) -> str:
-    axis = series.axis
-    means = (
-        f"{_value(series, mean)} from {rough(axis, ends[0])} to {rough(axis, ends[1])}"
-        for _, ends, mean in landmarks(series, running)
+    """Word the largest change of the running mean, and then the ends of the record."""
+    axis, marks = series.axis, landmarks(series, running)
+    means = [mean for *_, mean in marks]
+    shown = [
+        f"{_value(series, mean)} ({rough(axis, ends[0])} to {rough(axis, ends[1])})"
+        for _, ends, mean in marks
+    ]
+    start, end = sorted([int(np.argmin(means)), int(np.argmax(means))])
+    verb = "rose" if means[end] > means[start] else "fell"
+    if 0 <= means[end] < means[start] / 2 and np.nanmin(untransformed(series).values) >= 0:
+        verb = f"fell by {words.percent(1 - means[end] / means[start])},"
+    others = [f"began at {shown[0]}"] * (start > 0) + [f"ended at {shown[-1]}"] * (
+        end + 1 < len(means)
     )
-    return f"it averaged {words.listing(means)}"
+    text = f"{verb} from a mean of {shown[start]} to {shown[end]}"
+    return f"{text}; it {words.listing(others)}" if others else text
 
 
 def _overall(series: Series, pieces: list[Stretch]) -> str:
@@ -169,12 +187,17 @@ def _overall(series: Series, pieces: list[Stretch]) -> str:
 
 
 def _value(series: Series, value: float) -> str:
-    """Word a level to under a hundredth of the values' range. A transformed one has 3 digits."""
-    plain = untransformed(series)
-    if series.constant or _scale(series):
-        return words.number(value, plain.unit)
-    decimals = decimals_for((np.nanmax(plain.values) - np.nanmin(plain.values)) / 2, 3)
-    return words.number(round(value, decimals) + 0.0, plain.unit, digits=12)
+    """Word a level to about a hundredth of the values' range, as that is near this level."""
+    span, step, unit = (
+        np.ptp(series.values[series.present]),
+        series.operation,
+        untransformed(series).unit,
+    )
+    if isinstance(step, Power):
+        span /= step.slope(np.array(value))
+    if series.constant or not 0 < span < np.inf:
+        return words.number(value, unit)
+    return words.number(round(value, decimals_for(span / 10, 2)) + 0.0, unit, digits=12)
 
 
 def _rate(series: Series, piece: Stretch) -> str:

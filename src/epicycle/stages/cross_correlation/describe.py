@@ -56,8 +56,11 @@ def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
 def _related(fit: CrossCorrelationFit, adjusted: Floats) -> str:
     """Give the plain correlation or the shared cycle, and then what lies beyond it."""
     both, test, plain, sign = fit.both, fit.lags, fit.correlation, 1 if fit.lags.positive else -1
-    row, mutual = test.reverse(fit.alpha), fit.row != test.best or test.lags[-1] <= 0
+    row, zero = test.reverse(fit.alpha), np.flatnonzero(test.lags == 0)
+    unsure = 0 < abs(test.lag) < SMOOTHING and not all(map(test.clearer_than, zero))
+    mutual = unsure or fit.row != test.best or test.lags[-1] <= 0
     relation = lagged(both, test.lag, positive=test.positive, rough=test.spread, mutual=mutual)
+    relation += ", or perhaps at the same time" * unsure
     opening, shown = "", plain
     if fit.cycle:
         opening, shown = f"{_cycle(fit)}; apart from trend and steady cycles, ", adjusted
@@ -105,7 +108,11 @@ def _unrelated(fit: CrossCorrelationFit) -> str:
 def _cycle(fit: CrossCorrelationFit) -> str:
     assert fit.cycle
     text, row = in_common(fit.both, fit.cycle), fit.cycle_row
-    return text if row is None else f"{text} (correlation {_at(fit, fit.correlation, row)})"
+    if row is None:
+        return text
+    if abs(fit.lags.lags[row] - fit.cycle.lag) > 0.5:  # The cycle's lag was not searched.
+        return f"{text} (correlation {_at(fit, fit.correlation, row)})"
+    return f"{text} (correlation {fit.correlation[row]:.2f} at that lag)"
 
 
 def _at(fit: CrossCorrelationFit, correlations: Floats, row: int) -> str:
@@ -126,7 +133,7 @@ def _notes(fit: CrossCorrelationFit) -> Iterator[str]:
         )
         return
     if test.spread:
-        yield "The relation is spread over several lags, which are clearer together than alone."
+        yield "The relation is spread over several lags, so the lag that is named is approximate."
     if top != test.best:
         yield (
             f"The ordinary correlation is largest, {_at(fit, correlation, top)}. "

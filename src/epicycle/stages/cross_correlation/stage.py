@@ -24,12 +24,12 @@ class CrossCorrelationFit(RelationFit):
 
     @property
     def cycle_row(self) -> int | None:
-        """The row of the strongest correlation within a quarter period of the cycle's lag."""
+        """The row nearest the cycle's lag, if the correlation there shows that cycle."""
         if not (cycle := self.cycle):
             return None
-        near = np.abs(self.lags.lags - cycle.lag) <= max(cycle.period / 4, 0.5)
-        strength = np.nan_to_num(self.correlation) * near * (-1 if cycle.opposite else 1)
-        return int(np.argmax(strength)) if strength.max() > 0 else None
+        row = int(np.argmin(np.abs(self.lags.lags - cycle.lag)))
+        near = abs(self.lags.lags[row] - cycle.lag) <= max(cycle.period / 4, 0.5)
+        return row if near and self.correlation[row] * (-1 if cycle.opposite else 1) > 0 else None
 
     @property
     def row(self) -> int:
@@ -105,7 +105,7 @@ class CrossCorrelation(Stage):
         correlation, cycle = ccf(both.forward, lags), both.cycle
 
         def test(pair: Pair) -> CrossCorrelationFit:
-            found = scan_lags(pair, lags)
+            found = scan_lags(pair, lags).near_peak(correlation)
             return CrossCorrelationFit(both, pair, found, self.alpha, correlation, cycle)
 
         return both.tested(test, values)

@@ -9,6 +9,7 @@ import numpy as np
 from epicycle.methods.correlation import Portmanteau, box_pierce, ljung_box
 from epicycle.methods.dickey_fuller import dickey_fuller
 from epicycle.methods.stationarity import StationarityTest, kpss
+from epicycle.series.model import ResidualsOf
 from epicycle.stage import AnalysisError, Fitted, Series, Stage, Topic, key
 
 
@@ -31,7 +32,10 @@ class Diagnosis(Fitted):
 
 
 class Diagnose(Stage):
-    """Show a series' autocorrelation, and test whether it is stationary or white noise."""
+    """Show a series' autocorrelation, and test whether it is stationary or white noise.
+
+    For a model's residuals, the tests of white noise allow for its fitted coefficients.
+    """
 
     tables = {
         "acf": "lag (from 1), acf, pacf",
@@ -76,7 +80,16 @@ class Diagnose(Stage):
                     f"{name} is {given}, but {series.name} has only {n} values. Lower it: beyond "
                     f"{n // 4}, a quarter of the record, lags say little."
                 )
-        lags = self.lags or min(max(20, 2 * (series.axis.season or 0)), n // 4)
+        # A model's lag coefficients were chosen to leave little autocorrelation in its residuals.
+        step = series.operation
+        fitted = step.model.lag_terms if isinstance(step, ResidualsOf) else 0
+        lags = min(max(20, 2 * (series.axis.season or 0)), n // 4)
+        lags = self.lags or max(lags, min(fitted + 3, n - 1) * (fitted > 0))
+        if lags <= fitted:
+            raise AnalysisError(
+                f"lags is {lags}, but the model behind {series.name} has {fitted} lag "
+                f"coefficients, which leaves nothing to test. Use {fitted + 3} or more."
+            )
         usual = self.kpss_lags is None
         level = kpss(
             y, int(4 * (n / 100) ** 0.25) if usual else self.kpss_lags or 0, prewhiten=usual
@@ -85,4 +98,6 @@ class Diagnose(Stage):
         detrended = abs(np.corrcoef(series.axis.t[series.present], y[series.present])[0, 1]) < 1e-8
         trend = bool(self.adf_trend or detrended)
         root = dickey_fuller(y, self.adf_lags, trend)
-        return Diagnosis(series, trend, root, level, ljung_box(y, lags), box_pierce(y, lags))
+        return Diagnosis(
+            series, trend, root, level, ljung_box(y, lags, fitted), box_pierce(y, lags, fitted)
+        )

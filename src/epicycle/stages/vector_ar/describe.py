@@ -27,7 +27,7 @@ _TESTED = (
     " Each predictor was tested (Granger 1969) by a heteroscedasticity-robust score test, beside a "
     "polynomial trend and one further lag (Toda and Yamamoto 1995)."
 )
-_EARLY = "The model estimates its missing values, which widens the prediction intervals."
+_EARLY = "The model estimates the missing values, which widens the prediction intervals."
 _LATE = "The forecast uses those later values, which a backtest does not."
 
 
@@ -116,10 +116,12 @@ def _warnings(fit: VectorFit, names: list[str]) -> Iterator[str]:
     series, axis = fit.value.series, fit.value.series.axis
     if not fit.others:
         yield f"No other series is available, so {series.name} is forecast from its own past."
-    for name, last, time in zip(names[1:], fit.ends.tolist(), axis.stepped(fit.ends), strict=True):
-        if apart := last - (len(series) - 1):
-            yield (
-                f"The record of {name} ends at {axis.label(time)}, {lead_length(axis, abs(apart))} "
-                f"{'before' if apart < 0 else 'after'} that of {series.name}. "
-                + (_EARLY if apart < 0 else _LATE)
-            )
+    apart, ends = fit.ends - (len(series) - 1), axis.stepped(fit.ends)
+    for sign, order, effect in ((-1, "before", _EARLY), (1, "after", _LATE)):
+        if records := [
+            f"{names[1 + k]} ends at {axis.label(ends[k])}, {lead_length(axis, abs(int(apart[k])))}"
+            for k in np.flatnonzero(np.sign(apart) == sign)
+        ]:
+            listed = f" {order} that of {series.name}" + "; that of " * (len(records) > 1)
+            others = "; that of ".join(f"{each} {order}" for each in records[1:])
+            yield f"The record of {records[0]}{listed}{others}. {effect}"

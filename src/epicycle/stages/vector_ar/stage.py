@@ -100,7 +100,9 @@ class VectorAr(Stage):
         fitted[rows], fitted[tail:] = inside, after
         kind = f"{'VAR' if others else 'AR'}({terms.order})"
         label = f"{'a seasonal' if periodic else 'a' if others else 'an'} {kind}"
-        model = SeasonalAr(series, label, fitted, ar, state, first, later[:MAX_LATER])
+        model = SeasonalAr(
+            series, label, fitted, ar, state, first, later[:MAX_LATER], lag_terms=terms.order
+        )
         ends = len(values) - 1 - start - np.argmin(np.isnan(values[::-1, 1:]), axis=0)
         names = {stage: each.name for stage, each in others.items()}
         return VectorFit(names, ends, (int(rows[0]), int(rows[-1])), caveats, y, value=model)
