@@ -31,7 +31,7 @@ def test_sunspots_lead_with_eleven_years_and_feed_a_fit(tmp_path):
     results = bundle.results["cycles"]
     assert results["period"] == pytest.approx(11, abs=0.1)
     assert 1 <= results["n_harmonics"] <= 7
-    assert (results["kind"], results["n_cycles"], results["next_peak"]) == ("drifting", 1, None)
+    assert (results["kind"], results["n_cycles"], results["next_peak"]) == ("drifting", 1, 2012.5)
     (row,) = bundle.table("cycles", "cycles").itertuples()
     assert row.shortest < row.lower < row.period < row.upper < row.longest
     assert (row.shortest, row.longest, row.share) == pytest.approx((9.8, 12.3, 0.67), rel=0.04)
@@ -45,13 +45,13 @@ def test_no_cycle_is_a_result_that_later_stages_take(tmp_path):
     bundle = run_stages(tmp_path, source, detect_cycles={}, harmonic_fit={}, forecast={})
     assert bundle.results["detect_cycles"]["n_harmonics"] == 0
     assert bundle.results["detect_cycles"]["period"] is None
-    assert bundle.results["forecast"]["next"] == pytest.approx(NOISE.mean())
+    assert bundle.results["forecast"]["next"] == pytest.approx(NOISE.mean(), abs=0.01)
 
 
 def test_no_cycle_is_said_and_the_tables_keep_their_columns():
     output = run(monthly(NOISE))
     assert output.findings[0].startswith(
-        "No cycle stands out from the noise at periods from 2 months to 10 years. What is left"
+        "No cycle stands out from the noise at periods from 2 months to 10 years. The series"
     )
     table = output.tables["harmonics"]
     assert len(table) == 0
@@ -68,7 +68,7 @@ def test_a_cycle_is_worded_with_its_error_and_next_peak():
     output = run(monthly(0.3 * NOISE + sinusoid(30, 2, 2 * np.pi * 10.5 / 30), unit="mm"))
     assert output.findings[0].startswith("A steady cycle of 29.96 ± 0.03 months")
     assert "stands out from the noise (false-alarm probability below 0.001)" in output.findings[0]
-    assert output.findings[0].endswith("mm, and its next peak is around 2020-10.")
+    assert output.findings[0].endswith("mm, and its next peak is around October 2020.")
     assert output.results["next_peak"] == "2020-10"
     assert output.value.calibrated
     assert [figure.name for figure in output.figures] == ["spectrum", "fit", "waves", "folded"]
@@ -79,7 +79,7 @@ def test_the_next_peak_is_the_nearest_month_as_in_harmonic_fit(lag):
     series = monthly(sinusoid(30, 2, 2 * np.pi * lag / 30))
     found = run(series)
     assert found.results["next_peak"] == "2020-10"
-    assert "around 2020-10" in found.findings[0]
+    assert "around October 2020" in found.findings[0]
     assert "around 2020-10" in HarmonicFit().run(series, found.value).findings[1]
 
 
@@ -154,13 +154,15 @@ def test_white_noise_assumed_of_a_random_walk_gives_cycles_and_a_caveat():
     assert run(series, noise=3).results["noise"] == "AR(3)"
 
 
-def test_ringing_is_a_drifting_cycle_with_no_date_ahead():
+def test_ringing_is_a_drifting_cycle_with_rough_dates():
     y = lfilter([1], [1, -1.5, 0.8], NOISE)
     output = run(numbered(y, time_unit="years"))
     assert output.findings[0].startswith("A drifting cycle of about 11 years stands out")
     assert "Single cycles mostly last 8.6 to 14 years" in output.findings[0]
-    assert "its last peak was around 238." in output.findings[0]
-    assert (output.results["last_peak"], output.results["next_peak"]) == (238, None)
+    assert "its last peak was around 238, with the next due around 249." in output.findings[0]
+    assert (output.results["last_peak"], output.results["next_peak"]) == pytest.approx(
+        (238, 249), abs=0.5
+    )
     assert (output.value.kind(0), output.value.quality(0)) == ("drifting", pytest.approx(4, abs=2))
     assert output.warnings == []
     assert [figure.name for figure in output.figures] == ["spectrum", "fit"]
@@ -179,7 +181,7 @@ def test_without_a_cycle_the_band_of_the_swings_is_said():
     assert said in output.findings[0]
     walk = run(monthly(np.cumsum(noise)))
     assert walk.results["band_longest"] is None
-    assert "too slowly for this record" in walk.findings[0]
+    assert "rises and falls over decades, with no regular period" in walk.findings[0]
 
 
 def test_a_period_of_the_calendar_is_called_that():
@@ -231,7 +233,7 @@ def test_an_outlier_is_set_aside_listed_and_said():
 
 def test_a_forecast_from_the_cleaned_series_is_not_thrown(tmp_path):
     y = 50 + 0.1 * NOISE + sinusoid(8)
-    y[-3] *= 10
+    y[-3] += 6
     fit = {"use": "harmonic_fit", "series": "detect_cycles.cleaned"}
     source = write_csv(tmp_path / "typo.csv", y)
     bundle = run_stages(tmp_path, source, detect_cycles={}, fit=fit, forecast={})

@@ -171,9 +171,37 @@ def test_after_a_log_sizes_and_outliers_are_in_the_loaded_unit():
     results = output.results
     assert (results["trough"], results["peak"]) == pytest.approx((low, high), rel=0.03)
     assert output.tables["cycles"]["amplitude"] == pytest.approx([(high - low) / 2], rel=0.03)
-    assert f"an amplitude of {results['amplitude']:.0f} t (typically from 3" in output.findings[0]
+    assert f"an amplitude of {results['amplitude']:.0f} t)" in output.findings[0]
+    assert "runs from about 37 at a trough to 270 at a peak" in output.findings[0]
     assert "outlier: 123456 at 51" in output.warnings[0]
     assert len(output.warnings) == 1
+
+
+def test_a_skewed_season_is_given_by_its_lowest_and_highest_months():
+    y = 20 * np.exp(2 * sinusoid(120, 12, 5) + 0.02 * red(120, 0, 0))
+    assert "from about 2.7 in November to 150 in May" in run(logged(monthly(y))).findings[0]
+
+
+def test_beside_the_lunar_tide_a_day_and_its_half_are_tides_and_surges_are_spoken_of():
+    sizes = {12.4206: 0.5, 12: 0.25, 23.9345: 0.25}
+    y = sum(size * sinusoid(1400, period, 3) for period, size in sizes.items())
+    first, second = run(numbered(y + 0.9 * red(1400, 0.99, 1), time_unit="hours")).findings[:2]
+    assert "M2" in first
+    assert "; the larger part of the series " in first
+    assert "the solar tide S2" in second
+    assert "the tide K1" in second
+
+
+def test_a_daily_cycle_that_follows_the_seasons_is_no_tide():
+    t = 6 * np.arange(4400.0)
+    y = np.cos(2 * np.pi * t / 24) * (1 + 0.9 * np.cos(2 * np.pi * t / 8766)) + red(4400, 0, 0)
+    assert "tide" not in " ".join(run(make_series(t, y, time_unit="hours")).findings)
+
+
+def test_one_event_does_not_set_the_scale():
+    y = 10 + red(360, 0, 0)
+    y[200:236] += np.repeat([15, 30, 15], 12) * (1 + 0.4 * red(36, 0, 1))
+    assert extract_features(numbered(y)).scale is None
 
 
 def test_booms_and_busts_are_searched_on_logs():

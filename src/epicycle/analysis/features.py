@@ -99,7 +99,8 @@ def _scale(values: Floats, season: int | None, lowest: float) -> Literal["log", 
     So do values that are very skewed only until their logs are taken, as booms and busts are.
     """
     seen = values[~np.isnan(values)]
-    if lowest > 0 and _skew(seen) > max(VERY_SKEWED, 3 * abs(_skew(np.log(seen)))):
+    seen = np.minimum(seen, np.quantile(seen, 0.95))  # One event does not set the scale.
+    if lowest > 0 and np.ptp(seen) and _skew(seen) > max(VERY_SKEWED, 3 * abs(_skew(np.log(seen)))):
         return "log"
     width = season if season in (12, 24) else 12
     stretches = values[: len(values) // width * width].reshape(-1, width)
@@ -109,6 +110,11 @@ def _scale(values: Floats, season: int | None, lowest: float) -> Literal["log", 
     if len(level) < 4 or level.max() < 2 * level.min():
         return None
     line = fit_line(np.log(level), np.log(spread))
-    if line.p_value > STRICT or line.slope < 0.35:
+    # The spread must follow the level in the lower stretches too, and not just in one event.
+    lower = level <= np.quantile(level, 0.8)
+    throughout = (
+        np.ptp(level[lower]) and fit_line(np.log(level[lower]), np.log(spread[lower])).slope
+    )
+    if line.p_value > STRICT or line.slope < 0.35 or throughout < 0.25:
         return None
     return "log" if line.slope > 0.75 and lowest > 0 else "sqrt"

@@ -73,6 +73,11 @@ def detect(
         settings = replace(settings, alpha=settings.alpha / 2)
     steady = find_with_fundamentals(t, y, errors, settings)
     progress(1, 2)
+    tide = settings.tide or math.inf
+    # It takes 28 tides, from one spring tide to the next, to tell them from half a day.
+    near = np.abs(1 / steady.periods - 1 / tide) < steady.resolution / 4
+    if tidal := bool(near.any() and 28 * tide * steady.resolution < 1):
+        settings = replace(settings, calendar=tuple(p for p in settings.calendar if p > 2 * tide))
     weights = errors if steady.noise.weighted else None
     gridding = Gridding.of(t, find_steps(t, settings.step), weights)
     searched = steady.residuals + total(steady.found, t)
@@ -80,6 +85,7 @@ def detect(
     lines = SteadyCycles(t, steady, gridding, settings).confirmed()
     cycles = tuple(single(each, t) for each in lines.search.sinusoids)
     found = CycleSearch(cycles, steady, lines.search.residuals, variance, rejected=steady.rejected)
+    found = replace(found, tidal=tidal)
     if settings.drifting:
         found = _both_tests(found, lines, searched, level)
     # A sinusoid below two steps of the grid has no place in its periodogram.

@@ -25,7 +25,7 @@ MIN_REPEATS = 3
 MIN_EXCESS = 0.15
 """Its share of the variance that is left exceeds 1.5 times its share of the frequencies by this."""
 MIN_SHARE = 0.1
-"""It also holds this much of the whole variance."""
+"""It also holds this much of the whole variance, and half as much as any cycle but the calendar's."""
 LENIENCY = 4
 """Its false-alarm probability is below so many times alpha, and for a band with an excess of
 over 20%, in proportion more. benchmarks/calibration.py gives the rate at which noise passes."""
@@ -58,11 +58,11 @@ def with_unproven(
 
 
 def _slow_swing(filled: Floats, gridding: Gridding) -> Cycle | None:
-    """Return the largest sinusoid of a complete series, if it repeats 1.5 to 4 times."""
+    """Return the largest sinusoid of a complete series, if it repeats two to four times."""
     k = int(np.argmax(np.abs(np.fft.rfft(filled, OVERSAMPLING * len(filled))))) / OVERSAMPLING
-    if not 1.5 <= k < MIN_CYCLES:
+    if not 2 <= k < MIN_CYCLES:
         return None
-    times, periods = gridding.times, gridding.length / (k + np.linspace(-0.2, 0.2, 9))
+    times, periods = gridding.times, gridding.length / np.maximum(k + np.linspace(-0.2, 0.2, 9), 2)
     swings = (single(Sinusoid.fitted(times, filled, each), times) for each in periods.tolist())
     return replace(max(swings, key=lambda each: each.variance), kind="unclear")
 
@@ -95,7 +95,8 @@ def _probable(
         inside = np.abs(length / miss.period / k - 1) < REACH / 2
         chances[inside] = np.minimum(chances[inside], miss.false_alarm)
     passed = (excess > MIN_EXCESS) & (chances < LENIENCY * alpha * np.maximum(excess / 0.2, 1))
-    passed &= shares * np.var(filled) > MIN_SHARE * found.variance
+    largest = max((c.variance for c in found.found if not c.calendar), default=0.0)
+    passed &= shares * np.var(filled) > max(MIN_SHARE * found.variance, largest / 2)
     if with_level is not filled and passed.any():
         passed &= is_peak(with_level, k)
     for cycle in found.cycles:

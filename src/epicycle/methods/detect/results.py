@@ -216,6 +216,8 @@ class CycleSearch:
     """The same for `residuals`."""
     smooth: bool = False
     """Whether the residuals are as smooth as only filtered noise is."""
+    tidal: bool = False
+    """Whether the main lunar tide is among the sinusoids."""
     probable: tuple[Cycle, ...] = ()
     """Bands that dominate what the cycles leave, but that no test proves."""
     swing: Cycle | None = None

@@ -57,6 +57,8 @@ class Settings:
     """The periods that a calendar explains, of which the longest is the year."""
     suggested: tuple[tuple[float, float], ...] = ()
     """Periods that are expected beforehand, each with the share by which it may be off."""
+    tide: float | None = None
+    """The period of the main lunar tide. Beside it, periods near a day are tides as well."""
     explain: bool = False
     """Whether to add what no model needs: probable cycles, rejected ones, aliases, the spectrum."""
 

@@ -25,41 +25,49 @@ class NamedPeriod:
     """The share by which a measured period may differ from it."""
 
 
-_NAMED = {
-    # Each is a cluster of periods, and an age model adds errors of a few percent.
-    "kyr": (
-        NamedPeriod("the long cycle of the Earth's orbital eccentricity", 405, 0.04),
-        NamedPeriod("the Earth's orbital eccentricity", 100, 0.1),
-        NamedPeriod("the Earth's obliquity", 41, 0.04),
-        NamedPeriod("the Earth's precession", 23, 0.04),
-        NamedPeriod("the Earth's precession", 19, 0.04),
-    ),
-    "hour": (
-        NamedPeriod("the lunar tide M2", 12.4206, 0.0005),
-        NamedPeriod("the tide N2", 12.6583, 0.0005),
-        NamedPeriod("the tide K1", 23.9345, 0.0005),
-        NamedPeriod("the tide O1", 25.8193, 0.0005),
-    ),
-}
+_MAIN_TIDE = 12.4206
+# Each is a cluster of periods, in kyr, and an age model adds errors of a few percent.
+_ORBITAL = (
+    NamedPeriod("the long cycle of the Earth's orbital eccentricity", 405, 0.04),
+    NamedPeriod("the Earth's orbital eccentricity", 100, 0.1),
+    NamedPeriod("the Earth's obliquity", 41, 0.04),
+    NamedPeriod("the Earth's precession", 23, 0.04),
+    NamedPeriod("the Earth's precession", 19, 0.04),
+)
+_TIDAL = (
+    NamedPeriod("the lunar tide M2", _MAIN_TIDE, 0.0005),
+    NamedPeriod("the solar tide S2", 12, 0.0005),
+    NamedPeriod("the tide N2", 12.6583, 0.0005),
+    NamedPeriod("the tide K1", 23.9345, 0.0005),
+    NamedPeriod("the tide O1", 25.8193, 0.0005),
+)
 
 
-def named_periods(axis: Axis) -> list[NamedPeriod]:
-    """Return the orbital and the tidal periods that the record can show, in the axis's unit."""
+def main_tide(axis: Axis) -> float | None:
+    """Return the period of M2 in the axis's unit, where that is known."""
+    return axis.unit.convert(_MAIN_TIDE, Unit("hour")) if axis.unit.seconds else None
+
+
+def named_periods(axis: Axis, tidal: bool = True) -> list[NamedPeriod]:
+    """Return the orbital and the tidal periods that the record can show, in the axis's unit.
+
+    Unless it is `tidal`, the only tide is M2: a daily cycle that follows the seasons has K1 too.
+    """
     if axis.unit.seconds is None:
         return []
     named = (
         NamedPeriod(each.name, axis.unit.convert(each.period, Unit(unit)), each.spread)
-        for unit, periods in _NAMED.items()
+        for unit, periods in (("kyr", _ORBITAL), ("hour", _TIDAL if tidal else _TIDAL[:1]))
         for each in periods
     )
     return [each for each in named if 2 * axis.spacing < each.period < record_length(axis) / 2]
 
 
-def period_name(axis: Axis, period: float, error: float) -> str:
+def period_name(axis: Axis, period: float, error: float, tidal: bool = False) -> str:
     """Name the one such period that a measured one matches, if that is sharp enough to mean it."""
     matches = [
         each
-        for each in named_periods(axis)
+        for each in named_periods(axis, tidal)
         if abs(period - each.period) <= each.spread * each.period + 2 * error
     ]
     sharp = len(matches) == 1 and error <= max(matches[0].spread, 0.003) * period

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from functools import partial
 from operator import attrgetter
-from typing import Literal
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from epicycle.stage.figures import Layer
 from epicycle.stages.common import plots
 from epicycle.stages.common.plots import Sinusoids, folded_figure, sinusoids_figure
 from epicycle.stages.common.text import with_unit
-from epicycle.stages.detect_cycles import caveats, shape, text
+from epicycle.stages.detect_cycles import caveats, notes, shape, text
 from epicycle.stages.detect_cycles.fit import CycleFit
 from epicycle.stages.detect_cycles.stage import DetectCycles
 
@@ -26,13 +25,13 @@ MAX_CELLS = 2_000_000
 
 
 def describe(stage: DetectCycles, fit: CycleFit) -> Output:
-    method, references = text.method(fit)
+    method, references = notes.method(fit)
     return Output(
         tables=_tables(fit),
         figures=_figures(fit),
         findings=list(text.findings(fit)),
         warnings=list(caveats.caveats(fit)),
-        notes=list(text.notes(fit)),
+        notes=list(notes.notes(fit)),
         method=method,
         references=references,
     )
@@ -135,11 +134,10 @@ def _components(fit: CycleFit) -> dict[str, Table]:
     cycles = cycles[: max(MAX_CELLS // len(axis), 1)]
     rows = [np.empty((0, 4))]
     for number, cycle in enumerate(cycles, 1):
-        signs: tuple[Literal[1, -1], ...] = (1, -1)
         turns = np.vstack(
             [
                 np.column_stack(np.broadcast_arrays(number, sign, *found))
-                for sign in signs
+                for sign in shape.SIGNS
                 for found in [shape.extremes(cycle, sign, fit.t[0], fit.t[-1])]
             ]
         )

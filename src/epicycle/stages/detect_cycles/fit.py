@@ -18,6 +18,7 @@ from epicycle.series.operations import Power, Resampled
 from epicycle.stage import Fitted, Series
 from epicycle.stages.common.periods import record_length, rough_time
 from epicycle.stages.detect_cycles import shape
+from epicycle.stages.detect_cycles.shape import SIGNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +42,8 @@ class CycleFit(Fitted):
             "period": first and first.period,
             "period_se": first and first.period_se,
             "false_alarm": first and first.false_alarm,
-            "next_peak": first and self._plain(self.next_peak(first), first),
-            "last_peak": first and self._plain(self.last_peak(first), first),
+            "next_peak": first and self._plain(self.peaks(first)[1], first),
+            "last_peak": first and self._plain(self.peaks(first)[0], first),
             "amplitude": first and self.amplitude(first),
             "trough": trough,
             "peak": peak,
@@ -111,7 +112,13 @@ class CycleFit(Fitted):
 
     def share(self, cycle: Cycle) -> float:
         """Return a cycle's share of the variance about the mean or the trend."""
-        return min(cycle.variance / self.search.variance, 1.0)
+        search, share = self.search, cycle.variance / self.search.variance
+        if cycle in search.cycles:
+            # Sinusoids that were fitted under a noise model can overshoot the values.
+            explained = search.variance - float(np.nanvar(search.residuals))
+            claimed = sum(each.variance for each in search.cycles)
+            share *= explained / claimed if 0 < explained < claimed else 1
+        return min(share, 1.0)
 
     def column(self, name: str) -> Floats:
         return np.array([getattr(each, name) for each in self.search.sinusoids], dtype=float)
@@ -132,24 +139,21 @@ class CycleFit(Fitted):
         # Where most of a period is never observed, a fitted sinusoid can be of any size.
         return min(cycle.amplitude, float(np.ptp(self.series.values[self.series.present])))
 
-    def next_peak(self, cycle: Cycle) -> Time | None:
-        """Return a steady cycle's first maximum after the record."""
-        if cycle.kind != "steady" or not self._datable(cycle):
-            return None
-        peak = next_peak(np.array([cycle.period]), np.array([shape.peak_lag(cycle)]), self._end)
-        time: Time = self.series.axis.time_at(peak, self.origin)[0]
-        return time
-
-    def last_peak(self, cycle: Cycle) -> Time | None:
-        """Return a cycle's last maximum within the record."""
-        peaks, _ = shape.extremes(cycle, 1, self._end - cycle.period, self._end)
+    def peaks(self, cycle: Cycle) -> tuple[Time | None, Time | None]:
+        """Return a cycle's last maximum in the record, and its next if the phase keeps so long."""
+        start, end, period = self._end - 1.5 * cycle.period, self._end, cycle.period
+        (peaks, _), (troughs, _) = (shape.extremes(cycle, sign, start, end) for sign in SIGNS)
         if not len(peaks) or not self._datable(cycle):
-            return None
-        # A filtered cycle that is due to peak, and still rising, is at its peak for all one knows.
-        if cycle.track and self._end - peaks[-1] > 0.9 * cycle.period and cycle.at(self.t[-1:]) > 0:
-            peaks = self.t[-1:]
-        time: Time = self.series.axis.time_at(peaks[-1:], self.origin)[0]
-        return time
+            return None, None
+        last = latest = float(peaks[-1])
+        if cycle.track and len(troughs) and troughs[-1] > last:
+            # A filter cannot see a peak at the very end, but the last trough says when it is due.
+            latest = float(troughs[-1]) + period / 2
+            last = latest if latest <= end else last
+        ahead = next_peak(np.array([period]), np.array([latest]), end)
+        times = self.series.axis.time_at(np.r_[last, ahead], self.origin)
+        keeps = cycle.quality > np.pi and cycle not in self.search.probable
+        return times[0], times[1] if keeps else None
 
     @property
     def _end(self) -> float:

@@ -15,6 +15,8 @@ from epicycle.series.inverse import inverse_transform
 from epicycle.series.operations import Power
 from epicycle.stage import Series
 
+SIGNS: tuple[Literal[1, -1], ...] = (1, -1)
+"""For peaks, and for troughs."""
 PHASES = 720
 """The places in one period at which a steady cycle's extremes are sought."""
 REACH = 0.4

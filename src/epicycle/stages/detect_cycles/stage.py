@@ -34,6 +34,7 @@ from epicycle.stages.common.periods import (
     calendar_periods,
     checked_band,
     checked_period,
+    main_tide,
     named_periods,
     nominal_step,
 )
@@ -82,7 +83,7 @@ class DetectCycles(Stage):
         "period": "its period, or its mean length if it drifts",
         "period_se": "the standard error of that",
         "false_alarm": "its false-alarm probability",
-        "next_peak": "the time of its first peak after the record, if it is steady",
+        "next_peak": "the time of its first peak after the record, if its phase keeps so long",
         "last_peak": "the time of its last peak within the record",
         "amplitude": "half its typical height from trough to peak, as in the table cycles",
         "trough": "if the search ran on logs or powers, its typical trough in the loaded unit",
@@ -173,6 +174,7 @@ class DetectCycles(Stage):
             drifting=self.drifting,
             calendar=tuple(calendar_periods(axis)),
             suggested=tuple((each.period, each.spread) for each in named_periods(axis)),
+            tide=main_tide(axis),
             explain=explain,
         )
 
