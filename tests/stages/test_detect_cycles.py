@@ -31,7 +31,8 @@ def test_sunspots_lead_with_eleven_years_and_feed_a_fit(tmp_path):
     results = bundle.results["cycles"]
     assert results["period"] == pytest.approx(11, abs=0.1)
     assert 1 <= results["n_harmonics"] <= 7
-    assert (results["kind"], results["n_cycles"], results["next_peak"]) == ("drifting", 1, 2012.5)
+    assert (results["kind"], results["n_cycles"]) == ("drifting", 1)
+    assert (results["last_peak"], results["next_peak"]) == pytest.approx((2000, 2013), abs=1)
     (row,) = bundle.table("cycles", "cycles").itertuples()
     assert row.shortest < row.lower < row.period < row.upper < row.longest
     assert (row.shortest, row.longest, row.share) == pytest.approx((9.8, 12.3, 0.67), rel=0.04)

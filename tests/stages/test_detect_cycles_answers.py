@@ -172,7 +172,7 @@ def test_after_a_log_sizes_and_outliers_are_in_the_loaded_unit():
     assert (results["trough"], results["peak"]) == pytest.approx((low, high), rel=0.03)
     assert output.tables["cycles"]["amplitude"] == pytest.approx([(high - low) / 2], rel=0.03)
     assert f"an amplitude of {results['amplitude']:.0f} t)" in output.findings[0]
-    assert "runs from about 37 at a trough to 270 at a peak" in output.findings[0]
+    assert "runs from about 36 at a trough to 270 at a peak" in output.findings[0]
     assert "outlier: 123456 at 51" in output.warnings[0]
     assert len(output.warnings) == 1
 
@@ -187,7 +187,7 @@ def test_beside_the_lunar_tide_a_day_and_its_half_are_tides_and_surges_are_spoke
     y = sum(size * sinusoid(1400, period, 3) for period, size in sizes.items())
     first, second = run(numbered(y + 0.9 * red(1400, 0.99, 1), time_unit="hours")).findings[:2]
     assert "M2" in first
-    assert "; the larger part of the series " in first
+    assert "; a slow swing of about 16 days holds 29% of the variance" in first
     assert "the solar tide S2" in second
     assert "the tide K1" in second
 

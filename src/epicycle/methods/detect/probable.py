@@ -25,7 +25,7 @@ MIN_REPEATS = 3
 MIN_EXCESS = 0.15
 """Its share of the variance that is left exceeds 1.5 times its share of the frequencies by this."""
 MIN_SHARE = 0.1
-"""It also holds this much of the whole variance, and half as much as any cycle but the calendar's."""
+"""It holds this much of the whole variance, and half as much as any cycle but the calendar's."""
 LENIENCY = 4
 """Its false-alarm probability is below so many times alpha, and for a band with an excess of
 over 20%, in proportion more. benchmarks/calibration.py gives the rate at which noise passes."""

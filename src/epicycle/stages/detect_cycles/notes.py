@@ -112,8 +112,8 @@ def method(fit: CycleFit) -> tuple[str, list[str]]:
     dropped = fit.original.n - fit.series.n
     text = f"{words.count(dropped, 'gross outlier')} had been set aside. " if dropped else ""
     text += (
-        f"Periods from {band_searched(fit)} were searched for sinusoids, which were added one at a time "
-        f"and fitted jointly with {', '.join(fixed)} and {model}. "
+        f"Periods from {band_searched(fit)} were searched for sinusoids, which were added one at "
+        f"a time and fitted jointly with {', '.join(fixed)} and {model}. "
         f"Each was tested by its {test}, corrected for the band searched (Baluev 2008)"
     )
     if not settings.drifting:

@@ -37,7 +37,7 @@ _CALENDAR = {
 
 
 def findings(fit: CycleFit) -> Iterator[str]:
-    """Speak first of what holds the most variance, proven or not. One sentence may stand alone."""
+    """The first sentence may stand alone, so it tells of the largest feature, proven or not."""
     search, main = fit.search, fit.main
     known = [cycle for cycle in search.cycles if cycle.known]
     unproven = sorted(filter(None, [*search.probable, search.swing]), key=fit.share, reverse=True)
@@ -48,10 +48,15 @@ def findings(fit: CycleFit) -> Iterator[str]:
         else:
             yield capitalised(_nothing(fit, subject, unproven.pop(0) if unproven else None))
     else:
-        opening = "beside the known, " if known else ""
+        before, after = "beside the known, " if known else "", ""
         if unproven and fit.share(unproven[0]) > fit.share(main[0]):
-            opening += f"{_unproven(fit, unproven.pop(0))}; "
-        yield capitalised(opening + _leading(fit, main[0]))
+            if (larger := unproven.pop(0)) is search.swing:
+                after = f"; {_unproven(fit, larger)}"
+            else:
+                before += f"{_unproven(fit, larger)}; "
+        elif sum(map(fit.share, search.cycles)) < 1 / 3 and (swings := _swings(fit)):
+            after = f"; the larger part of the series {swings}"
+        yield capitalised(before + _leading(fit, main[0], after))
         if len(main) > 1:
             yield f"There {'is' if len(main) == 2 else 'are'} also {_listed(fit, main[1:])}."
     yield from (capitalised(f"{_unproven(fit, each)}.") for each in unproven)
@@ -64,14 +69,12 @@ def findings(fit: CycleFit) -> Iterator[str]:
             yield f"The known cycles of {periods} have amplitudes of {sizes}."
 
 
-def _leading(fit: CycleFit, cycle: Cycle) -> str:
+def _leading(fit: CycleFit, cycle: Cycle, after: str) -> str:
     axis = fit.series.axis
     verdict = f"stands out from the noise (false-alarm probability {_chance(cycle.false_alarm)})"
     if fit.noiseless:
         verdict = "is present, with no noise"
-    text = f"{_name(fit, cycle)} {verdict}: {_measures(fit, cycle)}"
-    rest = _swings(fit) if sum(map(fit.share, fit.search.cycles)) < 1 / 3 else ""
-    text += f"; the larger part of the series {rest}." if rest else "."
+    text = f"{_name(fit, cycle)} {verdict}: {_measures(fit, cycle)}{after}."
     repeats = record_length(axis) / cycle.period
     if repeats < MIN_CYCLES and not (cycle.calendar or fit.noiseless):
         text += f" The record holds it only {repeats:.1f} times."
