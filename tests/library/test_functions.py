@@ -32,6 +32,7 @@ CALLS = {
     "transform": lambda: ep.transform(Y, method="box_cox"),
     "detrend": lambda: ep.detrend(Y, method="loess"),
     "decompose": lambda: ep.decompose(Y, method="stl"),
+    "filter": lambda: ep.filter(Y, min_period="6 months", max_period=24),
     "adjust": lambda: ep.adjust(Y),
     "diagnose": lambda: ep.diagnose(model().residuals, lags=np.int64(6)),
     "change_points": lambda: ep.change_points(Y.to_numpy()),
@@ -39,6 +40,7 @@ CALLS = {
     "cyclic_descent": lambda: ep.cyclic_descent(Y, hn=2),
     "detect_cycles": lambda: ep.detect_cycles(Y, trend=True),
     "wavelet": lambda: ep.wavelet(Y),
+    "ssa": lambda: ep.ssa(Y, window="2 years", components=range(1, 4)),
     "cross_correlation": lambda: ep.cross_correlation(Y, driver=X),
     "coherence": lambda: ep.coherence(Y, driver=ep.detrend(X)),
     "harmonic_fit": lambda: ep.harmonic_fit(Y, cycles=ep.detect_cycles(Y), covariates=X),
@@ -59,6 +61,7 @@ CALLS = {
     ),
     "pool": lambda: ep.pool([model(), ep.baseline(Y)], horizon=3, every=7),
     "episodes": lambda: ep.episodes(X, min_length=2),
+    "composite": lambda: ep.composite(Y, events=ep.episodes(X, min_length=2), kind="warm"),
 }
 
 

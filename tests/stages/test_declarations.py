@@ -34,6 +34,9 @@ KEYS = {
     "kalman": [{"periods": [30]}, {"method": "autoregressive"}],
     "periodic_ar": [{"order": 2}],
     "episodes": [{}],
+    "filter": [{"min_period": 6}],
+    "ssa": [{}],
+    "composite": [{"at": ["2001-03", "2003-07", "2005-01"]}],
     "change_points": [{}],
     "wavelet": [{}, {"driver": DRIVER}],
     "cross_correlation": [{"driver": DRIVER}],
@@ -67,8 +70,9 @@ def test_a_stage_gives_what_it_declares_and_lists_what_it_cites(use):
     assert {name for output in outputs for name in output.tables} == set(stage.tables)
     for output in outputs:
         for name, table in output.tables.items():
-            # The columns of the correlations are the model's own terms.
-            assert name == "correlation" or not undeclared(stage, name, table.columns)
+            # These columns are named by the model's own terms, or by the components' numbers.
+            own = name == "correlation" or (use, name) == ("ssa", "components")
+            assert own or not undeclared(stage, name, table.columns)
         cited = re.findall(r"\b(?:19|20)\d\d(?=[;)])", output.method)
         listed = [re.search(r"\((\d{4})\)", work)[1] for work in output.references]
         assert sorted(cited) == sorted(listed)

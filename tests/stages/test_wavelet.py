@@ -127,7 +127,6 @@ def test_the_figure_has_the_map_below_the_series(driver):
 @pytest.mark.parametrize(
     ("series", "keys", "message"),
     [
-        (make_series(T**1.1, A), {}, "uneven.*resample"),
         (numbered(np.where(np.abs(T - 300) < 150, np.nan, A)), {}, "50% of the steps.*at most 40%"),
         (numbered(A[:19]), {}, "too short"),
         (numbered(0 * A), {}, "constant"),

@@ -116,6 +116,15 @@ def values_at(other: Series, name: str, series: Series, when: Axis, lag: int = 0
     return _take(other, series.axis.rows(when.times) - offset - lag)
 
 
+def rows_holding(other: Series, rows: Ints, series: Series) -> Ints:
+    """Return the row of `series` in whose step each of these `rows` of `other` falls."""
+    theirs = _on_clock(other, other.name, series).axis
+    own, grid = _period_grids(series.axis, theirs)
+    times = _like(grid.stepped(rows) if theirs.regular else theirs.times[rows], own)
+    # A plain number names the middle of its step, and a date the start.
+    return np.floor(own.rows(times) + (0 if own.dated else 0.5)).astype(np.int64)
+
+
 def known_before(other: Series, name: str, series: Series, time: Time) -> Series:
     """Cut `other` to the values that were known when `series` had reached just before `time`.
 

@@ -187,13 +187,11 @@ class Series:
         needs). `instead` names a method that takes gaps.
         """
         if raw and self.filtered_by:
-            source = next((each for each in self.lineage if not each.filtered_by), None)
             raise AnalysisError(
-                f"{self.name} was filtered by {self.filtered_by}, and {method} would take what a "
-                "filter makes of mere noise for real cycles, changes, relations or skill. Give it "
-                f"the unfiltered series{f' ({source.name})' if source else ''}: name the stage "
-                f"before {self.filtered_by} as its input. To look at one band there, use "
-                "min_period and max_period of detect_cycles, or coherence for a relation."
+                f"{self.name} is filtered, and {method} cannot allow for that: filtered noise "
+                "looks like real cycles, changes, relations and skill. Give it the series from "
+                f"before the {self.filtered_by} stage. To test one band, use min_period and "
+                "max_period of detect_cycles, or coherence for a relation."
             )
         if self.n < at_least:
             raise AnalysisError(

@@ -5,6 +5,7 @@ BUILT_IN = (
     "transform",
     "detrend",
     "decompose",
+    "filter",
     "adjust",
     "diagnose",
     "change_points",
@@ -12,6 +13,7 @@ BUILT_IN = (
     "cyclic_descent",
     "detect_cycles",
     "wavelet",
+    "ssa",
     "cross_correlation",
     "coherence",
     "harmonic_fit",
@@ -27,5 +29,6 @@ BUILT_IN = (
     "backtest",
     "pool",
     "episodes",
+    "composite",
     "report",
 )

@@ -1,1 +1,1 @@
-"""The Morlet wavelet transform of values on equal steps. Scales and periods are in steps."""
+"""The Morlet wavelet transform on equal steps. Scales and periods are in steps."""

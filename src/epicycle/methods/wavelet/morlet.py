@@ -83,18 +83,33 @@ class Coverage:
     def _counts(self) -> Ints:
         return np.r_[0, np.cumsum(self.present)]
 
-    def observed(self, rows: Ints, scale: float | Floats) -> Floats:
+    def observed(self, rows: Ints, scale: float) -> Floats:
         """Return the share of the steps within a scale of each row that have a value."""
         if self.share == 1:
             return np.ones(len(rows))
-        reach = np.asarray(scale).astype(int)
+        reach = int(scale)
         ends = np.clip([rows - reach, rows + reach + 1], 0, len(self.present))
         return np.asarray(np.diff(self._counts[ends], axis=0)[0] / np.maximum(ends[1] - ends[0], 1))
 
-    def clear(self, rows: Ints, scale: float | Floats) -> Flags:
-        """Mark the rows that are outside the cone of influence, and mostly among observed ones."""
-        inside = np.minimum(rows, len(self.present) - 1 - rows) >= EFOLDING * scale
-        return inside & (self.observed(rows, scale) > 0.5)
+    def noise_power(self, rows: Ints, scale: float) -> Floats:
+        """Return the power of whitened noise at each row, over its mean."""
+        # Filled gaps lower the fitted noise, so observed stretches must pass a higher level.
+        return np.maximum(self.observed(rows, scale) / self.share, 1)
+
+    def gain(self, rows: Ints, scale: float) -> Floats:
+        """Return the share of a sinusoid's amplitude that the values on the steps have."""
+        return np.ones(len(rows))
+
+    def sparse(self, rows: Ints, scale: float) -> Flags:
+        """Mark the rows about which too few values were observed."""
+        return self.observed(rows, scale) <= 0.5
+
+    def inside(self, rows: Ints, scale: float | Floats) -> Flags:
+        """Mark the rows that are outside the cone of influence."""
+        return np.asarray(np.minimum(rows, len(self.present) - 1 - rows) >= EFOLDING * scale)
+
+    def clear(self, rows: Ints, scale: float) -> Flags:
+        return self.inside(rows, scale) & ~self.sparse(rows, scale)
 
 
 Progress = Callable[[], None]

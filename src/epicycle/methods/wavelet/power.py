@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from epicycle.arrays import Floats, Ints
-from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Progress, Transform, every_row
+from epicycle.arrays import Flags, Floats, Ints
+from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Coverage, Progress, Transform, every_row
 
 MAX_CELLS = 1_000_000
 MIN_CYCLES = 3
@@ -21,6 +21,8 @@ class Ridge:
 
     period: Floats
     amplitude: Floats
+    clear: Flags
+    """Where neither the ends nor a lack of values affect it."""
 
 
 def kept_rows(n: int, count: int) -> Ints:
@@ -28,7 +30,9 @@ def kept_rows(n: int, count: int) -> Ints:
     return np.arange(0, n, math.ceil(n * count / MAX_CELLS))
 
 
-def scalogram(y: Floats, scales: Floats, progress: Progress) -> tuple[Floats, Floats, Ridge]:
+def scalogram(
+    y: Floats, coverage: Coverage, scales: Floats, progress: Progress
+) -> tuple[Floats, Floats, Ridge]:
     """Transform complete values with a mean of zero.
 
     Return the power, shape (scales, kept rows), its mean over all rows, and the ridge.
@@ -37,10 +41,12 @@ def scalogram(y: Floats, scales: Floats, progress: Progress) -> tuple[Floats, Fl
     power, spectrum = np.empty((len(scales), len(rows))), np.empty(len(scales))
     # A sinusoid's power over the scale peaks at its amplitude² * sqrt(pi) / 2, at any period.
     best, below, above, previous = np.zeros((4, n))
-    place = np.zeros(n, dtype=np.int64)
+    place, sparse = np.zeros(n, dtype=np.int64), np.zeros(n, dtype=bool)
     for j, scale in enumerate(scales):
         stride = 1 if len(rows) == n else transform.stride(scale)
-        full = every_row(np.abs(transform.at(scale, stride)) ** 2, stride, n)
+        sizes = np.abs(transform.at(scale, stride))
+        at = stride * np.arange(len(sizes))
+        full = every_row((sizes / coverage.gain(at, scale)) ** 2, stride, n)
         power[j], spectrum[j] = full[rows], full.mean()
         if j == 0 or FOURIER * scale <= n / MIN_CYCLES:
             full /= scale
@@ -48,6 +54,7 @@ def scalogram(y: Floats, scales: Floats, progress: Progress) -> tuple[Floats, Fl
             np.copyto(above, full, where=place == j - 1)
             for array, value in ((best, full), (below, previous), (above, 0.0), (place, j)):
                 np.copyto(array, value, where=higher)
+            np.copyto(sparse, coverage.sparse(at, scale).repeat(stride)[:n], where=higher)
             previous[:] = full
         progress()
     # The top of a parabola through the three highest logs lies between the scales.
@@ -56,4 +63,5 @@ def scalogram(y: Floats, scales: Floats, progress: Progress) -> tuple[Floats, Fl
     offset = (left - right) / (2 * (left + right) + 1e-300)
     scale = np.exp(np.interp(place + offset, np.arange(len(scales)), np.log(scales)))
     amplitude = np.sqrt(2 / math.sqrt(np.pi) * best * np.exp((left - right) * offset / 4))
-    return power, spectrum, Ridge(2 * np.pi * scale / OMEGA, amplitude)
+    clear = ~sparse & coverage.inside(np.arange(n), scale)
+    return power, spectrum, Ridge(2 * np.pi * scale / OMEGA, amplitude, clear)

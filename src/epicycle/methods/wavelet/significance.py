@@ -27,6 +27,11 @@ def filled(y: Floats) -> Floats:
     return gridding.fill(y[rows], gridding.gap_model(y[rows]))
 
 
+def detrended(y: Floats) -> Floats:
+    rows = np.arange(len(y))
+    return np.asarray(y - np.polynomial.Polynomial.fit(rows, y, 1)(rows))
+
+
 def noise_spectrum(y: Floats, alpha: float) -> Floats:
     """Return the periodogram that complete values have without their peaks, from frequency zero.
 
@@ -42,23 +47,20 @@ def noise_spectrum(y: Floats, alpha: float) -> Floats:
 def power_slices(
     y: Floats, coverage: Coverage, scales: Floats, alpha: float, progress: Progress
 ) -> Iterator[Slice]:
-    """Compare the power of complete values with that of their noise, at each scale."""
-    n, rows = len(y), np.arange(len(y))
-    y = y - np.polynomial.Polynomial.fit(rows, y, 1)(rows)
-    y = y / (y.std() or 1.0)
+    """Compare the power of complete, detrended values with that of their noise, at each scale."""
+    n, y = len(y), y / (y.std() or 1.0)
     white = np.fft.irfft(np.fft.rfft(y) / np.sqrt(noise_spectrum(y, alpha) + 1e-12), n)
-    transform = Transform.of(white / _noise_level(white, coverage))
+    transform = Transform.of(white / noise_level(white, coverage))
     for scale in scales:
         stride = transform.stride(scale)
         power = np.abs(transform.at(scale, stride)) ** 2
         rows = stride * np.arange(len(power))
-        # Filled gaps lower the fitted noise, so observed stretches must pass a higher level.
-        level = LEVEL * np.maximum(coverage.observed(rows, scale) / coverage.share, 1)
+        level = LEVEL * coverage.noise_power(rows, scale)
         yield Slice(scale, stride, power > level, coverage.clear(rows, scale), power)
         progress()
 
 
-def _noise_level(white: Floats, coverage: Coverage) -> Floats | float:
+def noise_level(white: Floats, coverage: Coverage) -> Floats | float:
     """Return the whitened noise's standard deviation through time, where that clearly changes.
 
     A stretch's is the median over its periodogram, which an oscillation hardly moves.

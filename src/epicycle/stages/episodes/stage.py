@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Flags, Floats, Ints
+from epicycle.series import Events
 from epicycle.stage import Fitted, Series, Stage, Topic, key
 
 GAP = 2
@@ -41,6 +42,7 @@ class Episodes(Stage):
     The defaults are NOAA's rule for El Niño and La Niña, which takes a three-month index.
     """
 
+    passes = "events"
     tables = {"episodes": "kind, start, end, peak, length"}
     results = {
         "state": "warm, cold or neutral; warm_pending or cold_pending while the run is too short",
@@ -68,7 +70,13 @@ class Episodes(Stage):
         firsts = np.flatnonzero(np.r_[True, sides[1:] != sides[:-1]])
         signs, lengths = sides[firsts], np.diff(firsts, append=len(values))
         is_episode = (np.abs(signs) == 1) & (lengths >= self.min_length)
-        return Runs(series, values, signs, firsts, lengths, is_episode)
+        first, last = firsts[is_episode], (firsts + lengths - 1)[is_episode]
+        sizes = np.abs(series.values)
+        peaks = [a + np.argmax(sizes[a : b + 1]) for a, b in zip(first, last, strict=True)]
+        start, end = (first, last)[:: series.axis.direction]
+        kinds = tuple("warm" if sign > 0 else "cold" for sign in signs[is_episode])
+        events = Events(series, kinds, start, np.array(peaks, dtype=np.int64), end)
+        return Runs(series, values, signs, firsts, lengths, is_episode, value=events)
 
 
 def round_half_away(values: Floats, decimals: int) -> Floats:

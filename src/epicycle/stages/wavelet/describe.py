@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.arrays import Floats
 from epicycle.methods.wavelet.morlet import FOURIER
 from epicycle.methods.wavelet.patches import MIN_CYCLES, Patch
-from epicycle.series.rounding import significant
+from epicycle.series.rounding import decimals_for, significant
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Output, Series, Table, words
 from epicycle.stages.common.relation_text import NO_CAUSE, pair_notes, phase_relation, shared_cycles
@@ -29,6 +29,8 @@ GRINSTED = (
     "11, 561-566."
 )
 _LISTED = 3
+_ALIKE = 0.2
+"""Periods whose logarithms differ by less are one to the wavelet."""
 _DATE_LENGTHS = (0.9 * YEAR, 4), (27 * DAY, 7), (0.9 * DAY, 10)
 """From a period of so many seconds on, a date keeps so many characters."""
 
@@ -38,14 +40,21 @@ def describe(stage: Wavelet, fit: WaveletFit) -> Output:
         f"were tested by their length, at a level of {words.percent(stage.alpha)} for the whole map"
     )
     if (found := fit.coherence) is None:
+        gaps = "with any gaps filled by an autoregression"
+        if not fit.series.axis.regular:
+            gaps = (
+                f"on steps of {fit.power.axis.say(fit.power.axis.spacing)}, correcting for the "
+                "amplitude that linear interpolation loses; the test took the one-step errors of "
+                "a noise model at the true times"
+            )
         return Output(
             tables=_tables(fit),
             figures=[figures.power_figure(fit)],
             findings=list(_power_findings(fit)),
-            warnings=list(_warnings(fit.series)),
+            warnings=[*_warnings(fit.series), *_too_sparse(fit)],
             notes=list(_notes(fit.power)),
             method="The Morlet wavelet transform (Torrence and Compo 1998) was taken after "
-            "removing the mean, with any gaps filled by an autoregression. Unbroken runs of power "
+            f"removing the mean, {gaps}. Unbroken runs of power "
             f"above the pointwise 95% level of a fitted noise spectrum {test}.",
             references=[TORRENCE_COMPO],
         )
@@ -64,13 +73,16 @@ def describe(stage: Wavelet, fit: WaveletFit) -> Output:
 
 def _tables(fit: WaveletFit) -> dict[str, Table]:
     axis, power = fit.series.axis, fit.power
+    rows = np.arange(len(axis))
+    if not axis.regular:  # The ridge is given at the series' own times.
+        rows = np.minimum(np.rint(axis.t / power.axis.spacing), len(power.axis) - 1).astype(int)
     units = f"Period is in {axis.unit.plural}, and white noise has its variance as power."
     spectrum = {"period": power.periods, "power": power.spectrum}
     ridge = {
         "time": axis.times,
-        "period": fit.ridge.period * axis.spacing,
-        "amplitude": fit.ridge.amplitude,
-        "edge_affected": ~fit.clear_ridge,
+        "period": fit.ridge.period[rows] * power.axis.spacing,
+        "amplitude": fit.ridge.amplitude[rows],
+        "edge_affected": ~fit.ridge.clear[rows],
     }
     strongest = f"the strongest oscillation of {fit.series.label} at each time"
     tables = {
@@ -118,13 +130,14 @@ def _long(found: WaveletMap, caption: str, **maps: Floats) -> Table:
         "period": np.tile(found.periods, len(times)),
         **{name: values.T.ravel() for name, values in maps.items()},
         "edge_affected": ~found.clear.T.ravel(),
+        "sparse": found.sparse.T.ravel(),
     }
     thinned = f" It holds one time in {stride:,}." if stride > 1 else ""
     return Table(caption + thinned, columns, show=False)
 
 
 def _power_findings(fit: WaveletFit) -> Iterator[str]:
-    series, axis, power = fit.series, fit.series.axis, fit.power
+    series, axis, power = fit.series, fit.power.axis, fit.power
     if not power.patches:
         yield (
             f"The wavelet map of {series.name} has no significant patch. Its strongest swings "
@@ -133,6 +146,7 @@ def _power_findings(fit: WaveletFit) -> Iterator[str]:
         )
         return
     yield f"The oscillation of {series.name} is significant {_listed(axis, power.patches)}."
+    yield from (change := list(_change(fit)))
     patch = power.patches[0]
     rows = slice(patch.first, patch.last + 1)
     periods, amplitudes = fit.ridge.period[rows], fit.ridge.amplitude[rows]
@@ -143,12 +157,35 @@ def _power_findings(fit: WaveletFit) -> Iterator[str]:
         period = f"is mostly {length_range(axis, shortest, longest, 2)}"
         if longest < 1.12 * shortest:
             period = f"stays near {axis.say(np.sqrt(shortest * longest), digits=3)}"
+        where = "the clearest patch" if change or len(power.patches) > 1 else "that time"
         top = int(np.argmax(amplitudes * inside))
         yield (
-            f"In {'the first of these' if len(power.patches) > 1 else 'that time'} its period "
+            f"In {where} its period "
             f"{period}, and its amplitude is largest, "
             f"{amplitude(series, significant(amplitudes[top], 2))}, around "
-            f"{_rough(axis, patch.first + top, patch)}."
+            f"{_rough(axis, patch.first + top, patch.period)}."
+        )
+
+
+def _change(fit: WaveletFit) -> Iterator[str]:
+    """Say when the ridge moves from one period to another, if it keeps to each for long."""
+    axis, rows = fit.power.axis, np.flatnonzero(fit.ridge.clear)
+    periods, best = fit.ridge.period[rows], None
+    for cut in np.unique(np.linspace(0, len(rows), 100).astype(int))[1:-1]:
+        parts = periods[:cut], periods[cut:]
+        usual = np.array([np.median(part) for part in parts])
+        near = [
+            np.abs(np.log(part / each)) < _ALIKE for part, each in zip(parts, usual, strict=True)
+        ]
+        steady = min(each.mean() for each in near) > 0.5
+        lasting = np.array([each.sum() for each in near])
+        if steady and np.ptp(np.log(usual)) > 2 * _ALIKE and (lasting > MIN_CYCLES * usual).all():
+            best = max(best or (0,), (lasting.sum(), rows[cut], *usual))
+    if best:
+        earlier, later = (axis.say(p * axis.spacing, digits=2) for p in best[2:][:: axis.direction])
+        yield (
+            f"Its strongest period changes around {_rough(axis, best[1], max(best[2:]))}, from "
+            f"about {earlier} to about {later}."
         )
 
 
@@ -175,6 +212,14 @@ def _warnings(*several: Series) -> Iterator[str]:
             )
 
 
+def _too_sparse(fit: WaveletFit) -> Iterator[str]:
+    if not fit.series.axis.regular and fit.power.clear.mean() < 0.1:
+        yield (
+            f"The values of {fit.series.name} are too sparse for nearly all of the map, which is "
+            "hatched and not tested. detect_cycles finds a steady cycle in such a record."
+        )
+
+
 def _notes(found: WaveletMap) -> Iterator[str]:
     axis = found.axis
     if found.tested.size:
@@ -190,7 +235,12 @@ def _notes(found: WaveletMap) -> Iterator[str]:
             "Nothing was tested. That needs variation about a line, at periods from three steps "
             f"up to 1/{MIN_CYCLES} of the record."
         )
-    if found.coverage.share < 0.99:
+    if not axis.regular:
+        yield (
+            "Where there are fewer than about three values to a period, the map is hatched and not "
+            "tested."
+        )
+    elif found.coverage.share < 0.99:
         yield "Where over half of a wavelet falls in gaps, the map is hatched and not tested."
 
 
@@ -198,8 +248,7 @@ def _listed(axis: Axis, patches: tuple[Patch, ...]) -> str:
     """Word the clearest patches, with the chance of the least clear of those."""
     times: dict[str, list[str]] = {}
     for patch in patches[:_LISTED]:
-        first, last = (_rough(axis, row, patch) for row in (patch.first, patch.last))
-        stretch = f"from {last} to {first}" if axis.ages else f"from {first} to {last}"
+        stretch = _stretch(axis, patch.first, patch.last, patch.period)
         times.setdefault(axis.say(patch.period * axis.spacing, digits=2), []).append(stretch)
     listed = [f"near {period} {words.listing(each)}" for period, each in times.items()]
     listed[0] = listed[0].replace("near", "at periods near", 1)
@@ -212,8 +261,15 @@ def _listed(axis: Axis, patches: tuple[Patch, ...]) -> str:
     return f"{words.listing(listed)} ({chance}){f', and in {further}' * (len(patches) > _LISTED)}"
 
 
-def _rough(axis: Axis, row: int, patch: Patch) -> str:
-    """Word a time no finer than a wavelet of this period can tell it."""
-    seconds = patch.period * axis.spacing * (axis.unit.seconds or 0)
+def _stretch(axis: Axis, first: int, last: int, period: float) -> str:
+    start, end = (_rough(axis, row, period) for row in (first, last)[:: axis.direction])
+    return f"from {start} to {end}"
+
+
+def _rough(axis: Axis, row: int, period: float) -> str:
+    """Word a time no finer than a wavelet of this period, in steps, can tell it."""
+    if not (axis.dated or axis.regular):
+        return when(axis, round(axis.times[row], decimals_for(period * axis.spacing / 2, 1)))
+    seconds = period * axis.spacing * (axis.unit.seconds or 0)
     length = next((size for least, size in _DATE_LENGTHS if seconds > least), None)
     return when(axis, axis.times[row])[: length if axis.dated else None]

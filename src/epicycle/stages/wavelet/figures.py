@@ -21,7 +21,7 @@ _RANGE = (200, 1e5)
 """Bounds on the ratio of the highest power on the colour scale to the lowest."""
 _LEGEND = (
     "Black outlines mark patches that are significant for the whole map, and hatching what the "
-    "ends or gaps affect."
+    "ends affect, or the values are too sparse to show."
 )
 
 
@@ -31,16 +31,17 @@ def power_figure(fit: WaveletFit) -> Figure:
     layer = _map(power, power.values.real, label)
     clear = layer.values if layer.hatched.all() else layer.values[~layer.hatched]
     low, highest = np.quantile(clear, [0.3, 0.995]).tolist()
-    rows = np.unique(np.linspace(0, len(series) - 1, 2 * _COLUMNS).astype(int))
-    ridge = fit.ridge.period[rows] * series.axis.spacing * _unit(power)[1]
+    axis = power.axis
+    rows = np.unique(np.linspace(0, len(axis) - 1, 2 * _COLUMNS).astype(int))
+    ridge = fit.ridge.period[rows] * axis.spacing * _unit(power)[1]
     jumps = np.abs(np.diff(np.log(ridge), prepend=np.log(ridge[0]))) > 0.15
-    ridge[jumps | ~fit.clear_ridge[rows]] = np.nan
+    ridge[jumps | ~fit.ridge.clear[rows]] = np.nan
     pieces = np.cumsum(np.isnan(ridge))
-    shortest = np.maximum(2 * fit.ridge.period[rows] / len(series), 0.01) * len(rows)
+    shortest = np.maximum(2 * fit.ridge.period[rows] / len(axis), 0.01) * len(rows)
     ridge[np.bincount(pieces)[pieces] < shortest] = np.nan  # Such pieces only clutter the map.
     layers: list[Layer] = [
         replace(layer, limits=(highest / np.clip(highest / (low + 1e-300), *_RANGE), highest)),
-        Line(series.axis.times[rows], ridge, role="level"),
+        Line(axis.times[rows], ridge, role="level"),
     ]
     return Figure(
         "scalogram",

@@ -12,8 +12,8 @@ import numpy as np
 from epicycle.arrays import Complexes, Flags, Floats, Ints
 from epicycle.methods.relation.prewhiten import Pair, prewhiten
 from epicycle.methods.rounding import is_line
-from epicycle.methods.wavelet import coherence, significance
-from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Coverage, Progress, every_row
+from epicycle.methods.wavelet import coherence, significance, uneven
+from epicycle.methods.wavelet.morlet import FOURIER, Coverage, Progress, every_row
 from epicycle.methods.wavelet.patches import (
     COHERENCE_LAW,
     POWER_LAW,
@@ -22,10 +22,14 @@ from epicycle.methods.wavelet.patches import (
     tested_scales,
 )
 from epicycle.methods.wavelet.power import MIN_CYCLES, Ridge, kept_rows, scalogram
+from epicycle.series.rounding import significant
 from epicycle.stage import AnalysisError, Axis, Context, Fitted, Series, words
 from epicycle.stages.common.relation import Aligned
 
 MAX_MISSING = 0.4
+MAX_EMPTY = 4
+"""Unless min_period asks for more, a map of uneven times has at most so many steps a value."""
+MAX_STEPS = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,11 @@ class WaveletMap:
     def clear(self) -> Flags:
         """Where neither the ends nor gaps affect the map."""
         return np.array([self.coverage.clear(self.rows, scale) for scale in self.scales])
+
+    @property
+    def sparse(self) -> Flags:
+        """Where the values are too few for the period."""
+        return np.array([self.coverage.sparse(self.rows, scale) for scale in self.scales])
 
     @property
     def peak(self) -> int:
@@ -87,27 +96,39 @@ class WaveletFit(Fitted):
             period = tested.patches[0].period * tested.axis.spacing
         return {"period": period, "n_patches": len(tested.patches)}
 
-    @property
-    def clear_ridge(self) -> Flags:
-        """Where neither the ends nor gaps affect the ridge."""
-        scales = self.ridge.period * OMEGA / (2 * np.pi)
-        return self.power.coverage.clear(np.arange(len(scales)), scales)
+
+def map_axis(axis: Axis, shortest: float | None) -> Axis:
+    """Return the equal steps of the map. For uneven times they are the typical spacing."""
+    if axis.regular:
+        return axis
+    span = float(axis.t[-1])
+    step = max(axis.spacing, span / (MAX_EMPTY * len(axis)))
+    if shortest is not None:
+        step = max(min(step, shortest / (2 * FOURIER)), span / MAX_STEPS)
+    step = significant(step, 2)
+    return axis.at(axis.time_at(step * np.arange(round(span / step) + 1), axis.origin))
 
 
 def power_map(
-    series: Series, scales: Floats, alpha: float | None, context: Context
+    series: Series, axis: Axis, scales: Floats, alpha: float | None, context: Context
 ) -> tuple[WaveletMap, Ridge]:
-    """Transform a series, and test the map unless `alpha` is None."""
-    coverage, y = _coverage(series.present, series.name), significance.filled(series.values)
-    tested = _tested(len(y), scales)[: 0 if alpha is None or is_line(series.values) else None]
+    """Transform a series on the steps of `axis`, and test the map unless `alpha` is None."""
+    t, values = np.minimum(series.axis.t / axis.spacing, len(axis) - 0.501), series.values
+    if axis.regular:
+        coverage, y = _coverage(series.present, series.name), significance.filled(values)
+    else:
+        coverage, y = uneven.UnevenCoverage.of(t), uneven.step_means(t, values)
+    flat = is_line(values if axis.regular else y[1:-1])
+    tested = _tested(len(y), scales)[: 0 if alpha is None or flat else None]
     progress = _counter(context, len(scales) + len(tested))
-    power, spectrum, ridge = scalogram(y, scales, progress)
+    power, spectrum, ridge = scalogram(y, coverage, scales, progress)
     patches: tuple[Patch, ...] = ()
     if alpha is not None and tested.size:
+        y = significance.detrended(y) if axis.regular else uneven.tested_values(t, values)
         slices = significance.power_slices(y, coverage, tested, alpha, progress)
         patches = find_patches(slices, len(tested), POWER_LAW, alpha)
     rows = kept_rows(len(y), len(scales))
-    return WaveletMap(series.axis, scales, rows, power, spectrum, coverage, tested, patches), ridge
+    return WaveletMap(axis, scales, rows, power, spectrum, coverage, tested, patches), ridge
 
 
 def coherence_map(

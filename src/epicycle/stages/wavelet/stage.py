@@ -9,7 +9,7 @@ from epicycle.methods.wavelet.morlet import FOURIER, scales
 from epicycle.stage import AnalysisError, Axis, Context, Series, Span, Stage, Topic, key
 from epicycle.stages.common.periods import checked_band, record_length
 from epicycle.stages.common.relation import aligned
-from epicycle.stages.wavelet.fit import WaveletFit, coherence_map, power_map
+from epicycle.stages.wavelet.fit import WaveletFit, coherence_map, map_axis, power_map
 
 MIN_VALUES = 20
 
@@ -18,16 +18,18 @@ class Wavelet(Stage):
     """Show how the variance at each period changes through time, by the Morlet wavelet.
 
     Only the mean is removed. The test of patches holds for the whole map. With a driver, the
-    figure and the patches are those of wavelet coherence. It needs equal steps; gaps are filled,
-    and marked like the ends.
+    figure and the patches are those of wavelet coherence. Gaps are filled. The times of a
+    single series may be uneven. Where the values are too sparse for a period, the map is marked.
     """
 
     tables = {
-        "power": "time, period, power, edge_affected (by an end or a gap); thinned if very long",
+        "power": "time, period, power, edge_affected (by an end, or as sparse), sparse (too few "
+        "values for the period); thinned if very long",
         "spectrum": "period, power (its mean over time)",
         "ridge": "time, period, amplitude (of the strongest oscillation then), edge_affected",
         "patches": "start, end, period, false_alarm; with a driver, phase and lag",
-        "coherence": "with a driver: time, period, coherence (squared), phase, edge_affected",
+        "coherence": "with a driver: time, period, coherence (squared), phase, edge_affected, "
+        "sparse",
     }
     results = {
         "period": "the period of the spectrum's strongest peak; with a driver, that of the first "
@@ -38,7 +40,7 @@ class Wavelet(Stage):
     example = "wavelet: {min_period: 2 years}"
 
     per_octave: int = key(8, "The periods in each doubling of the period.", ge=1, le=64)
-    min_period: Span | None = key(None, "The shortest period. Default: two steps.")
+    min_period: Span | None = key(None, "The shortest period. Default: two typical steps.")
     max_period: Span | None = key(None, "The longest period. Default: the record's length.")
     alpha: float = key(0.05, "The chance that noise has a patch anywhere on the map.", gt=0, le=0.5)
 
@@ -48,14 +50,16 @@ class Wavelet(Stage):
         driver: Annotated[Series | None, "A second series, for wavelet coherence."] = None,
         context: Context = Context(),
     ) -> WaveletFit:
-        series.require("wavelet", at_least=MIN_VALUES, varying=True, regular=True)
+        series.require("wavelet", at_least=MIN_VALUES, varying=True, raw=True)
         coherence = None
         if driver is not None:
             both = aligned(series, driver, "wavelet", MIN_VALUES)
             grid = self._scales(both.axis)
             coherence = coherence_map(both, driver, grid, self.per_octave, self.alpha, context)
         alpha = None if coherence else self.alpha
-        power, ridge = power_map(series, self._scales(series.axis), alpha, context)
+        shortest = None if self.min_period is None else series.axis.length(self.min_period)
+        axis = map_axis(series.axis, shortest)
+        power, ridge = power_map(series, axis, self._scales(axis), alpha, context)
         return WaveletFit(series, power, ridge, coherence)
 
     def _scales(self, axis: Axis) -> Floats:

@@ -1,0 +1,1 @@
+"""Singular spectrum analysis of values on equal steps. Frequencies are in cycles a step."""
