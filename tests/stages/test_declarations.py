@@ -34,6 +34,7 @@ KEYS = {
     "kalman": [{"periods": [30]}, {"method": "autoregressive"}],
     "periodic_ar": [{"order": 2}],
     "episodes": [{}],
+    "adjust": [{}],
     "filter": [{"min_period": 6}],
     "ssa": [{}],
     "composite": [{"at": ["2001-03", "2003-07", "2005-01"]}],
@@ -83,6 +84,7 @@ def test_so_do_the_stages_that_need_the_engine(tmp_path):
     chances = {"thresholds": [50, 60], "window": 3}
     others = {
         "combine": {},
+        "pool": {**chances, "horizon": 3, "every": 7},
         "forecast": {**chances, "horizon": 12, "focus_month": 1},
         "backtest": {**chances, "horizon": 3, "every": 7},
     }

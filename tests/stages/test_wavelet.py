@@ -63,7 +63,7 @@ def test_a_burst_is_one_patch_and_its_noise_has_none(noise):
     assert run(noise).results["n_patches"] == 0
     output = run(noise + BURST)
     patches = output.tables["patches"]
-    assert output.results == {"period": pytest.approx(14, rel=0.05), "n_patches": 1}
+    assert output.results == {"period": pytest.approx(14, rel=0.05), "n_patches": 1, "change": None}
     assert [*patches["start"], *patches["end"]] == pytest.approx([200, 400], abs=25)
     assert patches["period"] == pytest.approx([14], rel=0.05)
     assert patches["false_alarm"] < 0.001

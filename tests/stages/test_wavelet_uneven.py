@@ -36,7 +36,8 @@ def test_a_change_of_period_in_a_core_is_told_in_the_order_of_time():
     y = np.cos(2 * np.pi * ages / np.where(ages < 900, 100, 41))
     series = make_series(ages, y + 0.3 * np.random.default_rng(2).normal(size=len(ages)))
     output = Wavelet().run(replace(series, axis=replace(series.axis, ages=True)))
-    assert "changes around age 900, from about 41 time units to about 99" in output.findings[1]
+    assert "changes around age 900, from about 41 time units to about 99" in output.findings[0]
+    assert output.results["change"] == pytest.approx(900, abs=40)
     assert {round(each / 10) for each in output.tables["patches"]["period"]} == {4, 10}
 
 

@@ -35,7 +35,7 @@ def false_alarms(
     n, window, present = len(y), len(found.vectors), ~np.isnan(y)
     y = detrended(filled(y))
     flexible = (noise_spectrum(y / y.std(), alpha) + 1e-12) * y.var()
-    maxima = _maxima(np.packbits(present).tobytes(), n, window)
+    maxima = surrogate_maxima(np.packbits(present).tobytes(), n, window)
     frequencies = np.array([found.frequencies[list(group)].mean() for group in groups])
     ends = np.array([(group[0], group[-1]) for group in groups])
     overlaps = np.fft.irfft(np.abs(np.fft.rfft(found.vectors, 2 * window)) ** 2)[:, :window]
@@ -101,7 +101,7 @@ def _along_sinusoids(y: Floats, window: int) -> Floats:
 
 
 @lru_cache(maxsize=4)
-def _maxima(observed: bytes, n: int, window: int) -> Floats:
+def surrogate_maxima(observed: bytes, n: int, window: int) -> Floats:
     """Return the sorted maxima of whitened surrogates. Many series of one shape share them."""
     present = np.unpackbits(np.frombuffer(observed, np.uint8), count=n)
     rng, maxima = np.random.default_rng(0), []

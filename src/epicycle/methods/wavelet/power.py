@@ -13,6 +13,8 @@ from epicycle.methods.wavelet.morlet import FOURIER, OMEGA, Coverage, Progress, 
 MAX_CELLS = 1_000_000
 MIN_CYCLES = 3
 """A longer period than the record over this is everywhere affected by the ends."""
+_ALIKE = 0.2
+"""Periods whose logarithms differ by less are one to the wavelet."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +25,23 @@ class Ridge:
     amplitude: Floats
     clear: Flags
     """Where neither the ends nor a lack of values affect it."""
+
+    def change(self, among: Floats) -> tuple[int, float, float] | None:
+        """Find the row where it leaves one period for another, and the periods before and after.
+
+        Each must be near one of `among`, and hold for most of its side and for five cycles.
+        """
+        rows, found = np.flatnonzero(self.clear), []
+        logs = np.log(self.period[rows])
+        for cut in np.unique(np.linspace(0, len(rows), 100).astype(int))[1:-1].tolist():
+            parts = logs[:cut], logs[cut:]
+            usual = np.array([np.median(part) for part in parts])
+            held = np.array([np.sum(np.abs(parts[k] - usual[k]) < _ALIKE) for k in (0, 1)])
+            lasts = (held > [cut / 2, (len(rows) - cut) / 2]) & (held > 5 * np.exp(usual))
+            known = (np.abs(usual[:, None] - np.log(among)) < _ALIKE).any(axis=1)
+            if (lasts & known).all() and np.ptp(usual) > 2 * _ALIKE:
+                found.append((held.sum(), int(rows[cut]), *np.exp(usual).tolist()))
+        return max(found)[1:] if found else None
 
 
 def kept_rows(n: int, count: int) -> Ints:

@@ -46,9 +46,13 @@ class SsaFit(Fitted):
     """What the fitted noise would put on each component."""
     periods: Floats
     groups: tuple[Group, ...]
-    significant: tuple[Group, ...]
+    alpha: float
     passed: tuple[int, ...]
     value: Series = field(kw_only=True)
+
+    @property
+    def significant(self) -> list[Group]:
+        return [group for group in self.groups if group.false_alarm <= self.alpha]
 
     def results(self) -> dict[str, Any]:
         first = self.significant[0] if self.significant else None
@@ -110,9 +114,8 @@ class Ssa(Stage):
         whole = np.add(*completed(y)) if series.n_missing else y
         found = Components.of(whole - whole.mean(), window)
         rows, total = found.groups(), found.variances.sum()
-        chances, noise = np.ones(len(rows)), np.zeros(window)
-        if not is_line(y):
-            chances, noise = false_alarms(y, found, rows, self.alpha)
+        untested = np.ones(len(rows)), np.zeros(window)
+        chances, noise = untested if is_line(y) else false_alarms(y, found, rows, self.alpha)
         clear = [each for each, p in zip(rows, chances, strict=True) if p <= self.alpha]
         passed = sorted({k - 1 for k in self.components} or set().union(*clear or rows[:1]))
         shares, periods = found.variances / total, series.axis.spacing / found.frequencies
@@ -134,7 +137,7 @@ class Ssa(Stage):
             noise / total,
             periods,
             groups,
-            tuple(group for group in groups if group.false_alarm <= self.alpha),
+            self.alpha,
             tuple(k + 1 for k in passed),
             value=filtered(series, kept, "ssa", f"reconstructed {series.name}"),
             sides={"rest": filtered(series, y - kept, "ssa", f"rest of {series.name}")},

@@ -29,8 +29,6 @@ GRINSTED = (
     "11, 561-566."
 )
 _LISTED = 3
-_ALIKE = 0.2
-"""Periods whose logarithms differ by less are one to the wavelet."""
 _DATE_LENGTHS = (0.9 * YEAR, 4), (27 * DAY, 7), (0.9 * DAY, 10)
 """From a period of so many seconds on, a date keeps so many characters."""
 
@@ -145,8 +143,14 @@ def _power_findings(fit: WaveletFit) -> Iterator[str]:
             "than those of noise with a like spectrum."
         )
         return
+    if fit.change:
+        row, *both = fit.change
+        earlier, later = (axis.say(p * axis.spacing, digits=2) for p in both[:: axis.direction])
+        yield (
+            f"The strongest period of {series.name} changes around "
+            f"{_rough(axis, row, max(both))}, from about {earlier} to about {later}."
+        )
     yield f"The oscillation of {series.name} is significant {_listed(axis, power.patches)}."
-    yield from (change := list(_change(fit)))
     patch = power.patches[0]
     rows = slice(patch.first, patch.last + 1)
     periods, amplitudes = fit.ridge.period[rows], fit.ridge.amplitude[rows]
@@ -157,35 +161,13 @@ def _power_findings(fit: WaveletFit) -> Iterator[str]:
         period = f"is mostly {length_range(axis, shortest, longest, 2)}"
         if longest < 1.12 * shortest:
             period = f"stays near {axis.say(np.sqrt(shortest * longest), digits=3)}"
-        where = "the clearest patch" if change or len(power.patches) > 1 else "that time"
+        where = "the clearest patch" if fit.change or len(power.patches) > 1 else "that time"
         top = int(np.argmax(amplitudes * inside))
         yield (
             f"In {where} its period "
             f"{period}, and its amplitude is largest, "
             f"{amplitude(series, significant(amplitudes[top], 2))}, around "
             f"{_rough(axis, patch.first + top, patch.period)}."
-        )
-
-
-def _change(fit: WaveletFit) -> Iterator[str]:
-    """Say when the ridge moves from one period to another, if it keeps to each for long."""
-    axis, rows = fit.power.axis, np.flatnonzero(fit.ridge.clear)
-    periods, best = fit.ridge.period[rows], None
-    for cut in np.unique(np.linspace(0, len(rows), 100).astype(int))[1:-1]:
-        parts = periods[:cut], periods[cut:]
-        usual = np.array([np.median(part) for part in parts])
-        near = [
-            np.abs(np.log(part / each)) < _ALIKE for part, each in zip(parts, usual, strict=True)
-        ]
-        steady = min(each.mean() for each in near) > 0.5
-        lasting = np.array([each.sum() for each in near])
-        if steady and np.ptp(np.log(usual)) > 2 * _ALIKE and (lasting > MIN_CYCLES * usual).all():
-            best = max(best or (0,), (lasting.sum(), rows[cut], *usual))
-    if best:
-        earlier, later = (axis.say(p * axis.spacing, digits=2) for p in best[2:][:: axis.direction])
-        yield (
-            f"Its strongest period changes around {_rough(axis, best[1], max(best[2:]))}, from "
-            f"about {earlier} to about {later}."
         )
 
 

@@ -94,7 +94,15 @@ class WaveletFit(Fitted):
         period = tested.periods[tested.peak]
         if self.coherence and tested.patches:
             period = tested.patches[0].period * tested.axis.spacing
-        return {"period": period, "n_patches": len(tested.patches)}
+        axis = self.power.axis
+        change = self.change and axis.plain(axis.times[self.change[0]])
+        return {"period": period, "n_patches": len(tested.patches), "change": change}
+
+    @cached_property
+    def change(self) -> tuple[int, float, float] | None:
+        """The ridge's move from one significant period to another, if it makes one."""
+        periods = np.array([patch.period for patch in self.power.patches])
+        return self.ridge.change(periods) if len(periods) > 1 else None
 
 
 def map_axis(axis: Axis, shortest: float | None) -> Axis:

@@ -35,6 +35,7 @@ class Wavelet(Stage):
         "period": "the period of the spectrum's strongest peak; with a driver, that of the first "
         "patch, or else of the highest mean coherence",
         "n_patches": "the number of significant patches",
+        "change": "the time when the ridge moves from one significant period to another, if any",
     }
     report_as = Topic("change", "Period and strength through time")
     example = "wavelet: {min_period: 2 years}"
