@@ -196,7 +196,7 @@ class TestChoices:
         assert "regular" in bundle.results
         assert bundle.results["forecast"]["next"] == pytest.approx(5, abs=0.6)
 
-    @pytest.mark.parametrize(("period", "use"), [(200, "transform"), (7.7, "load")])
+    @pytest.mark.parametrize(("period", "use"), [(250, "transform"), (7.7, "load")])
     def test_a_long_series_is_shortened_in_a_way_that_keeps_its_cycle(
         self, monkeypatch, period, use
     ):

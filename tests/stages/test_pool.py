@@ -38,7 +38,7 @@ def test_intervals_that_were_too_narrow_are_widened_and_it_is_said():
     wide, plain = (ep.forecast(pool, calibrate=each).tables["forecast"] for each in (True, False))
     assert pool.results["widening"] > 1.3
     assert np.all(wide["upper"] - wide["lower"] > 1.3 * (plain["upper"] - plain["lower"]))
-    assert "are now widened by" in pool.findings[0]
+    assert "own widened by" in pool.findings[0]
     assert pooled(NOISE * np.linspace(3, 1, 400), horizon=5).results["widening"] == 1
 
 
@@ -50,7 +50,7 @@ def test_a_model_that_fails_at_early_origins_costs_the_pool_none():
 
 def test_a_pool_that_loses_still_speaks_of_itself():
     pool = ep.pool([ep.baseline(NOISE)], horizon=3)
-    assert pool.findings[0].startswith("In a backtest, this forecast did no better than")
+    assert pool.findings[0].startswith("In a backtest, this forecast did worse than")
     assert "repeating the last value" in pool.figures["forecasts"]
 
 
@@ -73,7 +73,20 @@ def test_adjust_carries_on_a_season_that_has_grown():
 
 
 @pytest.mark.parametrize(
-    ("values", "sqrt"), [(np.exp(NOISE), True), (30 - np.exp(NOISE / 2), False), (RED, False)]
+    ("values", "scale"), [(np.exp(NOISE), "sqrt"), (30 - np.exp(NOISE / 2), "none"), (RED, "none")]
 )
-def test_adjust_takes_roots_only_of_amounts_with_a_long_upper_tail(values, sqrt):
-    assert ep.adjust(values).results["sqrt"] == sqrt
+def test_adjust_takes_roots_only_of_amounts_with_a_long_upper_tail(values, scale):
+    assert ep.adjust(values).results["scale"] == scale
+
+
+def test_the_trend_of_a_collapsed_stock_is_not_carried_into_zero():
+    stock = ep.adjust(1e4 * np.exp(-0.12 * np.arange(45) + 0.2 * NOISE[:45]))
+    ahead = ep.forecast(ep.smoothing(stock, method="theta"), horizon=10)
+    assert ahead.series.min() > 10
+
+
+def test_intervals_that_miss_only_by_chance_are_left_alone():
+    noises = np.random.default_rng(0).normal(size=(10, 60))
+    factors = [ep.pool([ep.baseline(x, method="mean")]).results["widening"] for x in noises]
+    assert np.sum(np.array(factors) > 1) <= 3
+    assert max(factors) < 1.25

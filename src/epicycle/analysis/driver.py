@@ -63,8 +63,8 @@ def add_model(study: Study, series: Series, horizon: int) -> int | float | str |
         study.add(transform("driver_filled", why, stage, "interpolate", max_gap=MAX_GAP))
         stage = "driver_filled"
     own = {"use": "kalman", "series": stage, "method": "autoregressive"}
-    keys = {"use": "arima", "series": study.last("adjusted", "model_level"), "order": [2, 0, 0]}
-    keys |= {"season": 1, "covariates": {"driver_model": lag}}
+    keys: dict[str, Any] = {"use": "arima", "series": study.last("adjusted", "model_level")}
+    keys |= {"order": [2, 0, 0], "season": 1, "covariates": {"driver_model": lag}}
     study.run(
         Step("driver_model", "A forecast of the driver, for the leads beyond its lag.", own),
         Step("with_driver", "A regression on the lagged driver, with correlated errors.", keys),

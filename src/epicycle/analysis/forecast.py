@@ -63,7 +63,9 @@ def choose_forecast(study: Study) -> None:
         )
         return
     models = _add_models(study, source, [series])
-    ahead, horizon = _ahead(series.axis, _cycle(study, series.axis))
+    ahead, horizon = _ahead(
+        series.axis, _cycle(study, series.axis), bool(study.result("adjusted", "seasonal"))
+    )
     if type(given := study.given("forecast").get("horizon")) is int and given > 0:
         ahead, horizon = {}, given
     horizon = min(horizon, series.n // 3)
@@ -89,7 +91,7 @@ def _cycle(study: Study, axis: Axis) -> float:
     return float(max([*periods[main_cycles(study)][:1], *own[:1]], default=0))
 
 
-def _ahead(axis: Axis, cycle: float) -> tuple[dict[str, Any], int]:
+def _ahead(axis: Axis, cycle: float, seasonal: bool) -> tuple[dict[str, Any], int]:
     """Look one main cycle or one season ahead, but no more than half the record.
 
     Return the forecast's keys for that, and how many of the record's values it would hold.
@@ -100,7 +102,8 @@ def _ahead(axis: Axis, cycle: float) -> tuple[dict[str, Any], int]:
         times = axis.time_at(ahead, axis.times[-1])
         count = int(np.clip(n * cycle / span, 5, POINTS_IN_CYCLE))
         return {"at": [axis.at(times).plain(each) for each in times]}, count
-    wanted = max(round(cycle / axis.spacing), axis.season or int(np.clip(n // 100, 5, 26)))
+    season = axis.season if seasonal or axis.season == 12 else None
+    wanted = max(round(cycle / axis.spacing), season or int(np.clip(n // 200, 5, 26)))
     horizon = min(wanted, n // 2, MAX_HORIZON)
     return {"horizon": horizon}, horizon
 
@@ -114,7 +117,7 @@ def _add_models(study: Study, source: str, sample: Sequence[Series]) -> list[str
     adjust = {
         "use": "adjust",
         "series": study.last(source, "model_scale"),
-        "sqrt": False if own_scale else None,
+        "rescale": False if own_scale else None,
         "outliers": study.given("cycles").get("outliers"),
     }
     level = level_step("model_level", "adjusted")

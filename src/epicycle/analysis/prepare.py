@@ -15,7 +15,7 @@ MAX_TO_FORECAST = 3500
 """A longer series is resampled or cut before the forecast models see it."""
 MIN_FILLED = 0.8
 """Uneven times are resampled to the shortest step of which this share has a value."""
-MIN_IN_CYCLE, MAX_IN_CYCLE = 10, 100
+MIN_IN_CYCLE, MAX_IN_CYCLE = 20, 100
 """The steps in the main cycle, after resampling: fewer flatten it, and more only add noise."""
 _STEPS = ("minute", "hour", "day", "week", "month", "quarter", "year", "decade")
 
@@ -23,8 +23,8 @@ _STEPS = ("minute", "hour", "day", "week", "month", "quarter", "year", "decade")
 def prepare(study: Study, cycle: float) -> str:
     """Return the stage whose series is forecast, given the main cycle's length or 0.
 
-    It has means over equal steps if the times are uneven or too many, unless those would lose the
-    cycle. Then a long record is cut to its latest part.
+    It has means over equal steps if the times are uneven, or too many for a long cycle, unless
+    those would blur the cycle. Any other long record is cut to its latest part.
     """
     series: Series = study.value("load")
     axis, long = series.axis, len(series) > MAX_TO_FORECAST
@@ -32,18 +32,18 @@ def prepare(study: Study, cycle: float) -> str:
         return "load"
     least = max(float(np.ptp(axis.t)) / MAX_TO_FORECAST, cycle / MAX_IN_CYCLE)
     step, length = step_of(axis, least if axis.regular else max(least, filled_step(series)[1]))
-    if not 0 < cycle < MIN_IN_CYCLE * length:
+    if cycle >= MIN_IN_CYCLE * length or not (cycle or axis.regular):
         name, cause = (
             ("shorter", "The record is long")
             if axis.regular
             else ("regular", "The times are uneven")
         )
         why = f"{cause}, so the forecast is of the means over each {step_text(axis, step)}."
-        share = (0.5 if series.n_missing else None) if axis.regular else 0
-        study.run(transform(name, why, "load", "resample", step=step, min_share=share))
+        # With the last step kept, however partial, the forecast begins after the record.
+        study.run(transform(name, why, "load", "resample", step=step, min_share=0))
     elif long:
         first = axis.plain(axis.times[-MAX_TO_FORECAST])
-        why = f"The record is long and its main cycle short, so the models start at {first}."
+        why = f"The record is long and has no long cycle, so the models start at {first}."
         keys = {"use": "load", **study.steps["load"].keys, "start": first}
         study.run(Step("shorter", why, keys, decided=True))
     return study.last("load", "shorter", "regular")

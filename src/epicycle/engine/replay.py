@@ -36,7 +36,7 @@ class Replay:
         return _Past(self, time)
 
     def further_series(self) -> dict[str, Series]:
-        cut, waiting = set(), [self.node]
+        cut, waiting = set[str](), [self.node]
         while waiting:
             node = waiting.pop()
             read = {ref.stage for ref in node.refs} - self.known_in_advance(node) - cut

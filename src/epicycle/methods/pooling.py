@@ -17,8 +17,8 @@ SHARPNESS = 3.0
 """The weights fall as this power of the mean squared error: an eighth for twice as much."""
 BANDWIDTH = 0.5
 """In the log of the lead. Neighbouring leads share their errors, which smooths the forecast."""
-MIN_OUTCOMES = 20
-"""Fewer cannot show that more than one in twenty lies outside."""
+MISSES, CHANCE = 0.05, 1.0
+"""Intervals may miss this share of the outcomes, and so many standard errors more by chance."""
 MAX_WIDENING = 3.0
 """More would be the work of one break or wild value, which the forecast is unlikely to meet."""
 
@@ -43,14 +43,21 @@ def weights(errors: Floats, widths: Floats, every: int) -> Floats:
     return np.asarray(shares / shares.sum(axis=0))
 
 
-def widening(actual: Floats, centre: Floats, lower: Floats, upper: Floats) -> float:
-    """Return the factor, from 1 up, that would have made these intervals hold 95% of outcomes."""
-    reach = np.where(actual > centre, upper, lower) - centre
-    known = np.isfinite(actual + reach) & (reach != 0)
-    if known.sum() < MIN_OUTCOMES:
+def widening(judged: Floats, every: int) -> float:
+    """Return the least factor, from 1 up, that leaves no more misses than chance explains.
+
+    `judged` has the outcomes, the forecasts, and the lower and upper ends of their 95% intervals,
+    each of shape (origins, leads), from origins `every` steps apart.
+    """
+    actual, centre, lower, upper = judged
+    with np.errstate(all="ignore"):
+        ratios = (actual - centre) / (np.where(actual > centre, upper, lower) - centre)
+    if not (known := np.isfinite(ratios)).any():
         return 1.0
-    needed = np.quantile((actual - centre)[known] / reach[known], 0.95)
-    return float(np.clip(needed, 1, MAX_WIDENING))
+    # The leads of one origin miss together, and origins that overlap meet the same outcomes.
+    independent = known.any(axis=1).sum() * min(every, np.sqrt(known.shape[1]))
+    allowed = MISSES + CHANCE * np.sqrt(MISSES * (1 - MISSES) / independent)
+    return float(np.clip(np.quantile(ratios[known], 1 - allowed, method="lower"), 1, MAX_WIDENING))
 
 
 def _relative(losses: Floats) -> Floats:

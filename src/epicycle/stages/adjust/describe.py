@@ -10,7 +10,8 @@ def describe(stage: Adjust, fit: Adjusted) -> Output:
     source, count = fit.source, int(fit.outliers.sum())
     done = {
         f"with {words.count(count, 'gross outlier')} set aside": count,
-        "as square roots": fit.sqrt,
+        "as square roots": fit.scale == "sqrt",
+        "as logarithms": fit.scale == "log",
         "without its season": fit.results()["seasonal"],
     }
     how = words.listing(text for text, did in done.items() if did) or "as it stands"

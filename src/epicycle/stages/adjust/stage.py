@@ -15,17 +15,20 @@ from epicycle.stage import Fitted, Series, Stage, key
 from epicycle.stages.adjust.season import without_season
 from epicycle.stages.common.amounts import is_amount
 
+COLLAPSED = 0.1
+"""An amount has collapsed if its latest sixth has under this share of the level of its highest."""
+
 
 @dataclass(frozen=True, eq=False)
 class Adjusted(Fitted):
     source: Series
     outliers: Flags
-    sqrt: bool
+    scale: str
     value: Series = field(kw_only=True)
 
     def results(self) -> dict[str, object]:
         seasonal = isinstance(self.value.operation, Baseline)
-        return {"n_outliers": int(self.outliers.sum()), "sqrt": self.sqrt, "seasonal": seasonal}
+        return {"n_outliers": int(self.outliers.sum()), "scale": self.scale, "seasonal": seasonal}
 
 
 class Adjust(Stage):
@@ -39,13 +42,13 @@ class Adjust(Stage):
     tables = {"series": "time, value"}
     results = {
         "n_outliers": "the number of gross outliers that were set aside",
-        "sqrt": "whether square roots were taken",
+        "scale": "sqrt, log or none",
         "seasonal": "whether a season was removed",
     }
     example = "adjusted: {use: adjust}"
 
     outliers: Literal["drop", "keep"] = key("drop", "Whether gross outliers are set aside.")
-    sqrt: bool = key(True, "Take square roots of an amount whose upper tail is the longer.")
+    rescale: bool = key(True, "Take square roots or logarithms of an amount that needs them.")
 
     def fit(self, series: Series) -> Adjusted:
         series.require("adjust", at_least=4)
@@ -54,17 +57,21 @@ class Adjust(Stage):
         made = series.derive(values, Identity(), name=series.name, errors=series.errors)
         if not made.axis.regular:  # Uneven times have no gaps.
             made = made[made.present]
-        sqrt = self.sqrt and is_amount(made) and _skewed(made.values[made.present])
-        if sqrt:
-            name = f"square-root {made.name}"
-            made = made.derive(np.sqrt(made.values), Power(0.5), name=name, unit="")
+        scale = _scale(made.values[made.present]) if self.rescale and is_amount(made) else "none"
+        if scale != "none":
+            power, name = (Power(0.5), "square-root") if scale == "sqrt" else (Power(0.0), "log")
+            made = made.derive(power.apply(made.values), power, name=f"{name} {made.name}", unit="")
         # The errors of a few precise values would outweigh the swings that a forecast is about.
-        return Adjusted(series, outliers, sqrt, value=without_season(replace(made, errors=None)))
+        return Adjusted(series, outliers, scale, value=without_season(replace(made, errors=None)))
 
 
-def _skewed(y: Floats) -> bool:
-    """Whether the upper tail is the longer. Where it is barely so, a root changes little.
+def _scale(y: Floats) -> str:
+    """Take roots if the upper tail is the longer: where it is barely so, they change little.
 
-    Logarithms forecast real amounts no better, and their intervals reach far beyond any record.
+    Logarithms forecast most real amounts no better, and their intervals reach far beyond any
+    record. But on any other scale, the trend of an amount that has collapsed runs into zero.
     """
-    return bool(np.sum(((y - y.mean()) / (y.max() or 1.0)) ** 3) > 0)
+    levels = [np.median(part) for part in np.array_split(y, min(6, len(y)))]
+    if y.min() > 0 and levels[-1] < COLLAPSED * max(levels):
+        return "log"
+    return "sqrt" if np.sum(((y - y.mean()) / (y.max() or 1.0)) ** 3) > 0 else "none"

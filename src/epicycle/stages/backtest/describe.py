@@ -17,6 +17,8 @@ from epicycle.stages.common.leads import lead_length
 
 _LOW_COVERAGE = 0.85
 """Below this, 95% prediction intervals miss three times as often as they should."""
+_ALIKE = 0.02
+"""A smaller gain or loss matters to nobody, however sure it is."""
 REFERENCES = (
     "Tashman, L. J. (2000). Out-of-sample tests of forecasting accuracy: an analysis and review. "
     "International Journal of Forecasting 16, 437-450.",
@@ -70,10 +72,11 @@ def _headline(fit: Comparison, labels: Mapping[str, str]) -> str:
     baseline = f"the best baseline, {labels[fit.baseline]}"
     if fit.value is not None:
         model = "this forecast"
-    if fit.gain <= 0 and fit.value is not None:
+    if abs(fit.gain) < _ALIKE or (fit.gain < 0 and fit.value is not None):
+        how = "about as well as" if fit.gain > -_ALIKE else "worse than"
         return (
-            f"In a backtest, {model} did no better than {baseline}: its typical error (RMSE) was "
-            f"{own}, against {rival}."
+            f"In a backtest, {model} did {how} {baseline}. Its typical error (RMSE) was {own}, "
+            f"against {rival}."
         )
     if fit.gain <= 0:
         return (
@@ -107,7 +110,7 @@ def _findings(fit: Comparison, labels: Mapping[str, str]) -> Iterator[str]:
     )
     rivals = [fit.scores[name].rmse for name in fit.rmse if name not in setup.models]
     behind = fit.scores[fit.model].rmse >= (1 - 1e-9) * np.min(rivals, axis=0)
-    if fit.gain > 0 and (leads := int(np.argmax([*behind, True]))):
+    if fit.beats and (leads := int(np.argmax([*behind, True]))):
         reach = lead_length(axis, leads, rough=True)
         scope += f"; the error was below every baseline's up to {reach} ahead"
     yield f"{scope}."

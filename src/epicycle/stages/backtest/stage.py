@@ -71,7 +71,7 @@ class Backtest(Stage):
     report_as = Topic("skill", "The backtest")
     example = "backtest: {models: [fit], horizon: 12, start: 1984-01}"
     origins: ClassVar[int] = 100
-    """The most by default. Neighbours share most of their errors, so more would add little."""
+    """About so many by default. Neighbours share most of their errors, so more would add little."""
 
     horizon: int | None = key(
         None,
@@ -85,8 +85,8 @@ class Backtest(Stage):
     )
     every: int | None = key(
         None,
-        "Steps from one origin to the next. Default: as many as spread at most 100 origins over "
-        "the record and the season, or 1 if start is given. A pool takes at most 30.",
+        "Steps from one origin to the next. Default: as many as spread about 100 origins over "
+        "the record and the season, or 1 if start is given. A pool takes about 30.",
         ge=1,
     )
     season: _season.Season = key(
@@ -174,8 +174,9 @@ class Backtest(Stage):
         if self.every or (self.start is not None and self.passes is None):
             every = self.every or 1
         else:
-            every = math.ceil(np.sum(present >= first) / self.origins)
-            while every > 1 and math.gcd(every, season or 1) > 1:
-                every += 1  # So that the origins fall in every part of the season.
+            wanted = math.ceil(np.sum(present >= first) / self.origins)
+            # A step that shares no factor with the season puts origins in every part of it.
+            steps = (k for k in range(1, 2 * wanted + 2) if math.gcd(k, season or 1) == 1)
+            every = min(steps, key=lambda k: abs(math.log(k / wanted)))
         rows = np.arange(first, n - 1, every)
         return rows[measured[rows]], every

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats
+from epicycle.series.operations import Resampled
 from epicycle.series.prediction import SEED
 from epicycle.series.rounding import decimals_for
 from epicycle.stage import (
@@ -27,7 +28,7 @@ from epicycle.stage import (
 from epicycle.stage.figures import Layer
 from epicycle.stages.common.calendar import MONTHS, calendar_months, consecutive
 from epicycle.stages.common.outlook import category_role, category_words
-from epicycle.stages.common.text import capitalised, month_or_time
+from epicycle.stages.common.text import capitalised, month_or_time, step_length
 from epicycle.stages.forecast.stage import Forecast, ForecastFit
 
 _MAX_PERIODS = 4
@@ -101,7 +102,10 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
     if last > first:
         path += f" and is {phrase(last)}" if turns else f" and {phrase(last)}"
     median = "a median of " * (fit.statistic == "median")
-    return f"The forecast of {fit.observed.name} is {median}{path}. It is made with {fit.label}."
+    name, step = fit.observed.name, fit.observed.operation
+    if isinstance(step, Resampled) and step.statistic == "mean":
+        name += f", averaged over each {step_length(axis).removeprefix('1 ')},"
+    return f"The forecast of {name} is {median}{path}. It is made with {fit.label}."
 
 
 def _drivers(fit: ForecastFit) -> Iterator[str]:

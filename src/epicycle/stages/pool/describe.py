@@ -34,6 +34,8 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
     # An answer may have room for one sentence only, and that must speak of the intervals too.
     first, stop, rest = headline.removesuffix(".").partition(". Its typical")
     findings = [f"{first}{_coverage(fit)}{stop}{rest}.", *others]
+    if not fit.beats and fit.baseline == "mean":
+        findings.insert(1, "So rely on the intervals, and not on the line between them.")
     if count > 1:
         findings.append(f"The most weight goes to {words.listing(heaviest)}.")
     return replace(
@@ -42,8 +44,8 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
         findings=findings,
         method=f"The forecasts of {words.listing(each.label for each in model.members)} were "
         "averaged (Bates and Granger 1969), with weights for each lead from their errors at "
-        "earlier origins and their own variances. Intervals that had contained under 95% of the "
-        f"earlier outcomes were widened. {output.method}",
+        "earlier origins and their own variances. Intervals that had missed more of the earlier "
+        f"outcomes than chance explains were widened. {output.method}",
         references=[BATES_AND_GRANGER, *output.references],
     )
 
@@ -51,7 +53,6 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
 def _coverage(fit: PoolFit) -> str:
     if not np.isfinite(coverage := fit.overall(NAME, "coverage")):
         return ""
-    text = f"; its 95% prediction intervals contained {words.percent(coverage)} of the outcomes"
-    if (more := fit.value.widening - 1) >= 0.005:
-        text += f", and are now widened by {words.percent(more)}"
-    return text
+    more = fit.value.widening - 1
+    widened = f", which are the models' own widened by {words.percent(more)}," * (more >= 0.005)
+    return f"; its 95% intervals{widened} contained {words.percent(coverage)} of the outcomes"

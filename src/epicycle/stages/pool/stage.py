@@ -13,6 +13,7 @@ from epicycle.arrays import Floats
 from epicycle.errors import EpicycleError
 from epicycle.methods import pooling
 from epicycle.series import inverse_transform
+from epicycle.series.operations import Power
 from epicycle.stage import AnalysisError, Axis, Context, Model, Refit, Series
 from epicycle.stage.needs import Past
 from epicycle.stages.backtest.comparison import Comparison
@@ -63,8 +64,8 @@ class Pool(Backtest):
             context.progress(len(folds), len(rows))
         tested = self.compared({NAME: whole}, refit, target, setup, Folds.join(folds), every)
         model, members = record.pool(models, target, len(axis) - 1, axis.after(setup.horizon))
-        tested = replace(tested, setup=replace(setup, models={NAME: model.label}))
-        return PoolFit(**vars(tested) | {"value": model}, members=members)
+        tested = replace(tested, setup=replace(setup, models={NAME: model.label}), value=model)
+        return PoolFit(**vars(tested), members=members)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,12 @@ class _Record:
         model = combined(members, pooling.weights(errors[:, usable], widths[usable], self.every))
         plain = np.reshape(list(self.plain.values()), (-1, 3, horizon)).swapaxes(0, 1)
         self.plain[row], self.centres[row] = self._lines(model, target, when), lines[:, 0]
-        widening = pooling.widening(actual, *plain) if self.setup.calibrate else 1.0
+        judged = np.array([actual, *plain])
+        for operation, _ in reversed(inverse_transform(model.series, target).steps):
+            if isinstance(operation, Power):  # The intervals are stretched on the models' scale.
+                with np.errstate(all="ignore"):
+                    judged = operation.apply(judged)
+        widening = pooling.widening(judged, self.every) if self.setup.calibrate else 1.0
         return replace(model, widening=widening), tuple(members)
 
     def _lines(self, model: Model, target: Series | None, when: Axis) -> Floats:
