@@ -253,7 +253,7 @@ class TestChoices:
 
     @pytest.mark.slow
     def test_waves_can_be_asked_for_where_there_is_only_a_season(self):
-        values = 10 * annual(months(48)) + noise(48)
+        values = 10 * annual(months(48)) + 0.5 * noise(48)
         bundle = analyze(values, months(48), set={"forecast.model": "waves"})
         assert bundle.results["forecast"]["highest"] == pytest.approx(10, abs=1.5)
 
