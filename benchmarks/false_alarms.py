@@ -35,6 +35,9 @@ def ssa(options):
     def found(series):
         return Ssa().fit(series).results()["n_significant"] > 0
 
+    def narrow(series):
+        return Ssa(window=20).fit(series).results()["n_significant"] > 0
+
     def at_eleven(series):
         return any(abs(each.period / 11 - 1) < 0.15 for each in Ssa().fit(series).significant)
 
@@ -43,6 +46,7 @@ def ssa(options):
         cells += [(name, n, "regular") for n in (40, 100, 900)]
         cells += [(name, 300, "20% gaps"), (name, 300, "block gaps")]
     shares = [share(found, PEAKLESS[name], name, n, options, s) for name, n, s in cells]
+    shares += [share(narrow, PEAKLESS[name], f"{name}, window 20", 3000, options) for name in FEW]
     summarise("ssa: false oscillations", shares, 6, 10)
     print("     Power, at a period of 11 in AR(1) 0.7:")
     for amplitude, n in ((1.5, 60), (1.0, 100), (0.5, 300), (0.75, 300)):

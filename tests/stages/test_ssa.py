@@ -47,6 +47,11 @@ def test_a_strong_cycle_makes_no_other_component_significant():
     assert sorted(counts)[:9] == [1] * 9
 
 
+def test_nor_does_it_in_a_long_record_where_a_slight_bias_would_show():
+    y = np.cos(np.arange(50_000) / 2) + np.random.default_rng(0).normal(size=50_000)
+    assert Ssa(window=30).fit(numbered(y)).results()["components"] == [1, 2]
+
+
 def test_alpha_holds_for_all_components_of_red_noise():
     fits = (Ssa().fit(numbered(red(seed, 100))) for seed in range(100))
     assert sum(bool(fit.significant) for fit in fits) <= 9

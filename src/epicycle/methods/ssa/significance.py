@@ -21,6 +21,9 @@ from epicycle.methods.wavelet.significance import detrended, filled, noise_level
 SURROGATES = 999
 RED_ALLOWANCE = 5.0
 """The log-likelihood by which AR(1) may trail: about what BIC charges for two more parameters."""
+_ENOUGH = 50
+"""Surrogates are at most so many windows long. The cube root of their variance is then normal,
+and its spread in a longer record follows from the length."""
 _BATCH = 1_000_000
 """The most simulated values that are held at once."""
 
@@ -34,8 +37,10 @@ def false_alarms(
     """
     n, window, present = len(y), len(found.vectors), ~np.isnan(y)
     y = detrended(filled(y))
-    flexible = (noise_spectrum(y / y.std(), alpha) + 1e-12) * y.var()
-    maxima = surrogate_maxima(np.packbits(present).tobytes(), n, window)
+    floor, rng = 1e-12 * y.var(), np.random.default_rng(0)
+    drawn = present if present.sum() <= _ENOUGH * window else np.ones(_ENOUGH * window, dtype=bool)
+    maxima = surrogate_maxima(np.packbits(drawn).tobytes(), len(drawn), window)
+    maxima = (1 + (np.cbrt(maxima) - 1) * np.sqrt(drawn.sum() / present.sum())) ** 3
     frequencies = np.array([found.frequencies[list(group)].mean() for group in groups])
     ends = np.array([(group[0], group[-1]) for group in groups])
     overlaps = np.fft.irfft(np.abs(np.fft.rfft(found.vectors, 2 * window)) ** 2)[:, :window]
@@ -55,14 +60,19 @@ def false_alarms(
         return np.where(untested, np.minimum(along, own) * (frequencies * window >= 1), -np.inf)
 
     while untested.any():
+        flexible = noise_spectrum(y / y.std(), alpha) * y.var() + floor
         suspect = frequencies[np.argmax(heights(flexible))]
         noise = _simplest_noise(y, flexible, suspect, 1 / window)
         best = int(np.argmax(tops := heights(noise)))
         chances[untested] = 1 - np.searchsorted(maxima, tops[untested]) / (SURROGATES + 1)
         if chances[best] > alpha + 1e-9:
             break
-        # It is taken out, or its leakage would lift the others.
-        untested[best], y = False, y - found.part(groups[best])
+        # It is taken out, or its leakage would lift the others. The noise that goes with it is
+        # made up, or the hole would lower the next fit.
+        gain = np.sum(np.abs(np.fft.rfft(found.vectors[list(groups[best])], n)) ** 2, 0) / window
+        lost = np.sqrt(noise * np.maximum(1 - (1 - gain) ** 2, 0))
+        y = y - found.part(groups[best]) + np.fft.irfft(lost * np.fft.rfft(rng.normal(size=n)), n)
+        untested[best] = False
     return np.round(chances, 3), variances(noise)
 
 
