@@ -31,7 +31,7 @@ def granger_p_values(y: Floats, terms: Terms, places: Ints, in_mean: int) -> Flo
     p_values = np.full((d, d), np.nan)
     if len(rows) < terms.n_lagged + 1 + in_mean + d + degree + _MIN_SPARE:
         return p_values
-    z = (y - y[rows].mean(axis=0)) / y[rows].std(axis=0)
+    z = (y - np.nanmean(y, axis=0)) / np.nanstd(y, axis=0)
     trend = np.polynomial.legendre.legvander(2 * (rows - rows[0]) / np.ptp(rows) - 1, degree)
     design = terms.design(terms.lags(z, rows), places[rows], in_mean)
     design = np.hstack([design, z[rows - terms.order - 1], trend[:, 1:]])

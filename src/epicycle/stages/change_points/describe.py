@@ -115,7 +115,9 @@ def _figure(series: Series, fit: LevelFit, running: RunningMean) -> Figure:
         some = slice(None, None, len(running.means) // 200 + 1)
         middles = axis.times[present[(running.first + running.last)[some] // 2]]
         slow = Line(middles, running.means[some], "Running mean", "level", dashed=not level.flat)
-        layers, name = ([slow], "running mean") if level.flat else ([*layers, slow], name)
+        if level.flat:
+            layers, name = [], "running mean"
+        layers.append(slow)
     caption = f"The record of {plain.name} and its {name}."
     if not level.flat and not fit.wandering:
         margin = 1.96 * level.error(basis)

@@ -228,7 +228,7 @@ def rough(axis: Axis, time: Time) -> str:
     span = float(np.ptp(axis.t))
     if axis.dated:
         return when(axis, time)[: 4 if span * (axis.unit.seconds or 0) > 20 * YEAR else None]
-    return when(axis, np.round(time, max(decimals_for(span, 3), 0)))
+    return when(axis, np.round(np.asarray(time), max(decimals_for(span, 3), 0)).item())
 
 
 def shift_dates(series: Series, rows: Ints | Sequence[int]) -> list[str]:

@@ -56,7 +56,7 @@ def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
 def _related(fit: CrossCorrelationFit, adjusted: Floats) -> str:
     """Give the plain correlation or the shared cycle, and then what lies beyond it."""
     both, test, plain, sign = fit.both, fit.lags, fit.correlation, 1 if fit.lags.positive else -1
-    row, zero = test.reverse(fit.alpha), np.flatnonzero(test.lags == 0)
+    row, zero = test.reverse(fit.alpha), np.flatnonzero(test.lags == 0).tolist()
     unsure = 0 < abs(test.lag) < SMOOTHING and not all(map(test.clearer_than, zero))
     mutual = unsure or fit.row != test.best or test.lags[-1] <= 0
     relation = lagged(both, test.lag, positive=test.positive, rough=test.spread, mutual=mutual)
