@@ -117,6 +117,8 @@ def one_step_error(model: Model, size: float) -> str:
     return (
         f"{capitalised(model.label)} predicts {model.series.name} one step ahead "
         f"with a typical error of {amplitude(model.series, size)}"
+        + " (no measure of skill, since filtered values hold later ones)"
+        * bool(model.series.filtered_by)
     )
 
 
