@@ -203,3 +203,9 @@ def test_a_level_found_on_logarithms_is_drawn_in_the_files_unit():
     layers = run(Transform(method="log").run(series).value).figures[0].panels[0].layers
     curve = next(each for each in layers if getattr(each, "label", "") == "Typical level")
     assert curve.y[[0, -1]] == pytest.approx([1.01, 2.21], abs=0.01)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_jump_in_a_drifting_walk_gives_no_flat_regimes(seed):
+    results = run(numbered(np.cumsum(noise(50, seed) + 0.6) + 9 * (T[:50] > 30))).results
+    assert results["slope"] > 0 or results["shape"] == "wanders"

@@ -134,7 +134,10 @@ class Design:
         much like a shift, so a shift must also beat a slope in its place.
         """
         terms, chances = fit.terms, []
-        sizes = self.estimates(terms).wald[1 + terms.sloped :] if terms.changes else ()
+        sizes = self.estimates(terms).wald[1 + terms.sloped :] if terms.changes else np.empty(0)
+        if terms.changes and not terms.sloped and self.wanders(fit):
+            # Flat regimes through a steady rise differ by far more than the step between them.
+            sizes = np.minimum(sizes, self.estimates(replace(terms, sloped=True)).wald[2:])
         for change, wald in zip(terms.changes, sizes, strict=True):
             nulls = [self.fit(terms.without(change))]
             if not terms.sloped:

@@ -14,7 +14,10 @@ from epicycle.stage import Series
 _PARTS = 10
 """A running mean covers a tenth of the record, as the shortest stretch between bends does."""
 _SLOW_SHARE = 0.5
-"""With this share of the variance in its running mean, a slow swing is a series' main feature."""
+"""With this share of the variance in its running mean, a slow swing is a series' main feature.
+
+A running mean of a few values of mere noise can hold a third. Wandering needs only half as much.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +31,9 @@ class RunningMean:
     """Whether slow swings that the level leaves out hold much of the variance."""
 
 
-def running_mean(series: Series, rest: Floats, seasons: Sequence[float]) -> RunningMean:
+def running_mean(
+    series: Series, rest: Floats, seasons: Sequence[float], *, wanders: bool
+) -> RunningMean:
     """Average the file's values over whole seasons. `rest` is the series less its level."""
     t, rest = series.axis.t[series.present], rest[series.present]
     width = max(np.ptp(t) / _PARTS, 3 * series.axis.spacing)
@@ -48,7 +53,7 @@ def running_mean(series: Series, rest: Floats, seasons: Sequence[float]) -> Runn
         return np.asarray((sums[ends] - sums[first]) / (ends - first))
 
     values, slow = series.values[series.present], means(rest).var()
-    swings = slow > _SLOW_SHARE * max(rest.var(), (values - rest).var())
+    swings = slow > _SLOW_SHARE / (1 + wanders) * max(rest.var(), (values - rest).var())
     return RunningMean(first, ends - 1, means(in_file_unit(series, values)), bool(swings))
 
 

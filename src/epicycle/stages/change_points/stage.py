@@ -51,7 +51,8 @@ class ChangePointsFit(Fitted):
 
     @property
     def running(self) -> RunningMean:
-        return running_mean(self.series, self.value.values, _seasons(self.series.axis))
+        seasons, wanders = _seasons(self.series.axis), self.found.level.shape == "wanders"
+        return running_mean(self.series, self.value.values, seasons, wanders=wanders)
 
     def results(self) -> dict[str, Any]:
         axis, level, running = self.series.axis, self.found.level, self.running
