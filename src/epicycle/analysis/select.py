@@ -147,7 +147,7 @@ def _may_have_changed(study: Study, series: Series) -> bool:
     """Whether there is a cycle that is not steady, or a band of irregular variations, to follow."""
     if study.asks_for("wavelet"):
         return True
-    if "cycles" not in study or not series.axis.regular or len(series) > MAX_DECOMPOSED:
+    if "cycles" not in study or len(series) > MAX_DECOMPOSED:
         return False
     if len(study.value("cycles").periods):
         return has_drifting_cycle(study)

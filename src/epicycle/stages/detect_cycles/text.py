@@ -13,10 +13,10 @@ from epicycle.methods.detect.peaks import MIN_CYCLES
 from epicycle.series.rounding import significant
 from epicycle.series.units import YEAR
 from epicycle.stage import Axis, words
+from epicycle.stages.common.calendar import MONTHS
 from epicycle.stages.common.periods import calendar_periods, period_name, record_length, rough_time
 from epicycle.stages.common.scale import amplitude
 from epicycle.stages.common.text import (
-    MONTHS,
     capitalised,
     length_range,
     lengths,
