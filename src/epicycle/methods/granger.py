@@ -25,7 +25,7 @@ def granger_p_values(y: Floats, terms: Terms, places: Ints, in_mean: int) -> Flo
 
     `y` has shape (n, d) and may have gaps. `in_mean` sinusoids make the seasonal intercept.
     """
-    d, rows = terms.n_series, usable_rows(np.isnan(y).any(axis=1), terms.order + 1)
+    d, rows = terms.n_series, usable_rows(np.isnan(y.sum(axis=1)), terms.order + 1)
     # The longer the record, the slighter the curvature that would pass for a relation.
     degree = min(max(math.isqrt(len(rows) // 3), 1), _MAX_DEGREE)
     p_values = np.full((d, d), np.nan)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -14,6 +13,7 @@ from epicycle.arrays import Flags, Floats, Ints
 from epicycle.methods.change_points.blocks import Blocks, make_blocks
 from epicycle.methods.change_points.design import SHORTEST, Candidate, Design
 from epicycle.methods.change_points.ends import departure, last_regime
+from epicycle.methods.change_points.noise import red_deviance
 from epicycle.methods.change_points.search import Search
 from epicycle.methods.outliers import gross_outliers
 
@@ -189,17 +189,11 @@ def _fit(t: Floats, y: Floats, blocks: Blocks, alpha: float) -> LevelFit:
 def _unskewed(design: Design, fit: Candidate) -> Floats | None:
     """Return the shifted logarithm of the block means that suits this model best, if any does."""
     means, columns = design.means, design.columns(fit.terms)
-
-    def deviance(values: Floats) -> float:
-        rest = values - columns @ np.linalg.lstsq(columns, values)[0]
-        rss = rest @ rest + 1e-6 * len(rest) * values.var()
-        return len(rest) * math.log(rss - max(rest[1:] @ rest[:-1], 0) ** 2 / rss)
-
-    least, best = deviance(means) - _SKEWED, None
+    least, best = red_deviance(columns, means) - _SKEWED, None
     for distance in (means - means.min(), means.max() - means):
         for shifted in (distance + share * np.ptp(means) for share in (0.01, 0.05, 0.25)):
             logs = np.log(shifted)
-            if (own := deviance(logs) + 2 * logs.sum()) < least:  # With the Jacobian.
+            if (own := red_deviance(columns, logs) + 2 * logs.sum()) < least:  # With the Jacobian.
                 least, best = own, (logs - logs.mean()) / logs.std()
     return best
 

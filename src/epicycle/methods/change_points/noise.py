@@ -93,6 +93,13 @@ def gain(smaller: Regression, larger: Regression) -> float:
     return float(smaller.deviances[noise] - larger.deviances.min() + information)
 
 
+def red_deviance(columns: Floats, y: Floats) -> float:
+    """Return the deviance of least squares in AR(1) noise, which is far quicker than `regress`."""
+    rest = y - columns @ np.linalg.lstsq(columns, y)[0]
+    rss = float(rest @ rest + _RESOLUTION * len(y) * y.var())
+    return len(y) * math.log(rss - max(float(rest[1:] @ rest[:-1]), 0.0) ** 2 / rss)
+
+
 def noises_for(blocks: Blocks) -> Noises:
     layout = np.stack([blocks.times, blocks.spreads, blocks.counts / blocks.counts.mean()])
     return _noises(layout.tobytes())

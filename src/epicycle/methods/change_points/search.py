@@ -24,7 +24,7 @@ from epicycle.methods.change_points.design import (
     Terms,
     tail,
 )
-from epicycle.methods.change_points.noise import Regression, gain
+from epicycle.methods.change_points.noise import Regression, gain, red_deviance
 from epicycle.methods.change_points.placing import best_change, partitions, relocated, sharpened
 
 MAX_SINUSOIDS = 6
@@ -106,11 +106,8 @@ class Search:
         prices = {kind: self._change_price(start, kind) for kind in _KINDS}
 
         def cost(terms: Terms) -> float:
-            """Return the deviance in AR(1) noise, which is far quicker than the best noise."""
-            columns = design.columns(terms)
-            rest = design.y - columns @ np.linalg.lstsq(columns, design.y)[0]
-            rss, lagged = rest @ rest + 1e-6 * self.m, max(rest[1:] @ rest[:-1], 0)
-            return self.m * math.log(rss - lagged**2 / rss) + 2 * math.log(self.m) * terms.n_level
+            deviance = red_deviance(design.columns(terms), design.y)
+            return deviance + 2 * math.log(self.m) * terms.n_level
 
         for base, cuts, count in (start, flat[1:], 1), (sloped, lines[1:], 1), (sloped, lines, 2):
             models = (

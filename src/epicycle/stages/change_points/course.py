@@ -36,7 +36,7 @@ def running_mean(
 ) -> RunningMean:
     """Average the file's values over whole seasons. `rest` is the series less its level."""
     t, rest = series.axis.t[series.present], rest[series.present]
-    width = max(np.ptp(t) / _PARTS, 3 * series.axis.spacing)
+    width = max(float(np.ptp(t)) / _PARTS, 3 * series.axis.spacing)
     for period in [each for each in seasons if 2 * series.axis.spacing <= each < np.ptp(t) / 3][
         -1:
     ]:

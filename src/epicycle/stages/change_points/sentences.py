@@ -38,15 +38,12 @@ def stretches(series: Series, fit: LevelFit) -> list[Stretch]:
     axis, level, cuts = series.axis[series.present], fit.level, np.unique(fit.rows)
     ends = np.c_[np.r_[0, cuts], np.r_[cuts - np.isin(cuts, fit.shifts), len(axis) - 1]]
     slopes, forward = level.slopes(axis.t[ends[:, 0]]), slice(None, None, axis.direction)
-    return [
-        Stretch(
-            *axis.times[rows[forward]],
-            *in_file_unit(series, level.at(axis.t[rows[forward]])),
-            slope @ level.coefficients,
-            float(level.error(slope)),
-        )
-        for rows, slope in zip(ends, slopes, strict=True)
-    ][forward]
+    pieces = []
+    for rows, slope in zip(ends[:, forward], slopes, strict=True):
+        (start, end), (first, last) = axis.times[rows], in_file_unit(series, level.at(axis.t[rows]))
+        size, error = float(slope @ level.coefficients), float(level.error(slope))
+        pieces.append(Stretch(start, end, first, last, size, error))
+    return pieces[forward]
 
 
 def landmarks(series: Series, running: RunningMean) -> list[tuple[str, Times, float]]:
@@ -188,13 +185,9 @@ def _overall(series: Series, pieces: list[Stretch]) -> str:
 
 def _value(series: Series, value: float) -> str:
     """Word a level to about a hundredth of the values' range, as that is near this level."""
-    span, step, unit = (
-        np.ptp(series.values[series.present]),
-        series.operation,
-        untransformed(series).unit,
-    )
-    if isinstance(step, Power):
-        span /= step.slope(np.array(value))
+    span, unit = float(np.ptp(series.values[series.present])), untransformed(series).unit
+    if isinstance(step := series.operation, Power):
+        span = float(span / step.slope(np.array(value)))
     if series.constant or not 0 < span < np.inf:
         return words.number(value, unit)
     return words.number(round(value, decimals_for(span / 10, 2)) + 0.0, unit, digits=12)
