@@ -35,8 +35,8 @@ MAX_FOR_KALMAN = 1200
 MAX_PERIODIC_SEASON = 53
 SHORT_RECORD = 400
 """In fewer steps, flexible noise can swallow a cycle, so it is sought against red noise."""
-POINTS_IN_CYCLE = 24
-"""The times at which a cycle is forecast, where the steps are too long to show it."""
+POINTS_IN_CYCLE = 48
+"""The times at which a cycle is forecast, where the record's own are uneven."""
 _WHY = {
     "autoregression": "A long autoregression, which follows whatever swings the past shows.",
     "waves": "The level and the cycles as sinusoids, with autocorrelated errors.",
@@ -58,7 +58,7 @@ def choose_forecast(study: Study) -> None:
     series: Series = study.value(source)
     if series.n < MIN_TO_FORECAST:
         study.omissions.append(
-            f"No forecast is made: {words.count(series.n, 'value')} on equal steps cannot show "
+            f"No forecast is made: {words.count(series.n, 'value')} cannot show "
             f"whether it would beat a simple baseline. That takes at least {MIN_TO_FORECAST}."
         )
         return
@@ -100,7 +100,7 @@ def _ahead(axis: Axis, cycle: float, seasonal: bool) -> tuple[dict[str, Any], in
     if not axis.regular and cycle:
         ahead = min(cycle, span / 2) * np.arange(1, POINTS_IN_CYCLE + 1) / POINTS_IN_CYCLE
         times = axis.time_at(ahead, axis.times[-1])
-        count = int(np.clip(n * cycle / span, 5, POINTS_IN_CYCLE))
+        count = int(np.clip(n * cycle / span, 5, POINTS_IN_CYCLE // 2))
         return {"at": [axis.at(times).plain(each) for each in times]}, count
     season = axis.season if seasonal or axis.season == 12 else None
     wanted = max(round(cycle / axis.spacing), season or int(np.clip(n // 200, 5, 26)))

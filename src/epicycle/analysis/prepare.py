@@ -23,27 +23,25 @@ _STEPS = ("minute", "hour", "day", "week", "month", "quarter", "year", "decade")
 def prepare(study: Study, cycle: float) -> str:
     """Return the stage whose series is forecast, given the main cycle's length or 0.
 
-    It has means over equal steps if the times are uneven, or too many for a long cycle, unless
-    those would blur the cycle. Any other long record is cut to its latest part.
+    Uneven times without a cycle are averaged over equal steps. So is a long record, if its cycle is
+    long enough not to be blurred. Any other long record is cut to its latest part.
     """
     series: Series = study.value("load")
-    axis, long = series.axis, len(series) > MAX_TO_FORECAST
-    if axis.regular and not long:
-        return "load"
-    least = max(float(np.ptp(axis.t)) / MAX_TO_FORECAST, cycle / MAX_IN_CYCLE)
-    step, length = step_of(axis, least if axis.regular else max(least, filled_step(series)[1]))
-    if cycle >= MIN_IN_CYCLE * length or not (cycle or axis.regular):
-        name, cause = (
-            ("shorter", "The record is long")
-            if axis.regular
-            else ("regular", "The times are uneven")
-        )
+    axis, long, name = series.axis, len(series) > MAX_TO_FORECAST, ""
+    least = float(np.ptp(axis.t)) / MAX_TO_FORECAST
+    if axis.regular and long:
+        step, length = step_of(axis, max(least, cycle / MAX_IN_CYCLE))
+        name, cause = "shorter" * (cycle >= MIN_IN_CYCLE * length), "The record is long"
+    elif not axis.regular and not cycle:
+        step, _ = step_of(axis, max(least, filled_step(series)[1]))
+        name, cause = "regular", "The times are uneven"
+    if name:
         why = f"{cause}, so the forecast is of the means over each {step_text(axis, step)}."
         # With the last step kept, however partial, the forecast begins after the record.
         study.run(transform(name, why, "load", "resample", step=step, min_share=0))
     elif long:
         first = axis.plain(axis.times[-MAX_TO_FORECAST])
-        why = f"The record is long and has no long cycle, so the models start at {first}."
+        why = f"The record is long, so the models start at {first}."
         keys = {"use": "load", **study.steps["load"].keys, "start": first}
         study.run(Step("shorter", why, keys, decided=True))
     return study.last("load", "shorter", "regular")
