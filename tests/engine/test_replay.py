@@ -68,5 +68,4 @@ def test_a_predictor_that_is_a_centred_mean_is_withheld_until_it_is_known(tmp_pa
         )
         found.append(bundle.table("backtest", "forecasts")["forecast"][:2])
     assert (found[0] == found[1]).tolist() == [True, False]
-    warning = bundle.manifest["stages"]["backtest"]["warnings"][0]
-    assert "is a centred mean, so each value includes the next month" in warning
+    assert not bundle.manifest["stages"]["backtest"]["warnings"]  # The reader has nothing to do.
