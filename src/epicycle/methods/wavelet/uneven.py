@@ -20,6 +20,9 @@ from epicycle.methods.wavelet.morlet import FOURIER, Coverage
 
 LEAST_GAIN = 0.5
 """It takes 2.3 evenly spread values a period, or 4 at random times."""
+RED_COLOUR = 0.5
+"""The share of a red spectrum's slope that the tested values keep. In benchmarks/false_alarms.py,
+none lets running means pass for cycles, and all of it loses a sixth of the bursts."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +80,16 @@ def step_means(t: Floats, y: Floats) -> Floats:
 def tested_values(t: Floats, y: Floats) -> Floats:
     """Return each step's sum of the standardised one-step errors, under a line and fitted noise.
 
-    Noise that is smoother than any model leaves a hump in their spectrum, which is no cycle. So
-    under a smooth model they get its colour back, and the spectrum of the test follows the rest.
+    Noise that is smoother than the model leaves a hump in their spectrum, which is no cycle. So
+    they get the model's colour back, and the spectrum that the test fits follows the rest.
     """
     found = Sample(t, y).regress(np.column_stack([np.ones(len(t)), t]))
     noise = found.fits[0].noise
     white = whitener(found.design, noise).whiten(found.design.rows)
     errors = white[-1] - np.linalg.lstsq(white[:-1].T, white[-1])[0] @ white[:-1]
     sums = np.bincount(np.rint(t).astype(np.int64), errors)
-    if not noise.abcd.size:
-        return np.asarray(sums, dtype=float)
     sizes, rates = noise.exponentials
     angular = 2 * np.pi * np.fft.rfftfreq(len(sums))[1:, None]
     spectrum = (2 * rates / (rates**2 + angular**2) @ sizes).real + noise.white * t[-1] / len(t)
-    return np.fft.irfft(np.fft.rfft(sums) * np.sqrt(np.r_[0, np.abs(spectrum)]), len(sums))
+    colour = np.r_[0, np.abs(spectrum)] ** ((1 if noise.abcd.size else RED_COLOUR) / 2)
+    return np.fft.irfft(np.fft.rfft(sums) * colour, len(sums))
