@@ -40,10 +40,10 @@ def test_the_table_is_the_mean_departure_at_each_lag_even_with_gaps():
     ],
     ids=["mid-year", "January", "July"],
 )
-@pytest.mark.parametrize("within", [0, 0.9])
+@pytest.mark.parametrize("within", ["", ".9", "-11"])
 def test_an_event_counts_for_the_year_in_which_it_falls(times, within):
     y = pd.Series(DIPS.to_numpy(), times).rename_axis("year")
-    assert ep.composite(y, at=np.add(AT, within)).results["lag"] == 2
+    assert ep.composite(y, at=[f"{year}{within}" for year in AT]).results["lag"] == 2
 
 
 def test_after_is_towards_the_present_on_ages():
@@ -60,7 +60,7 @@ def test_the_monthly_episodes_of_one_series_are_events_for_a_yearly_one(tmp_path
     stages = {
         "index": {"use": "load", "source": str(write_csv(tmp_path / "x.csv", index, months))},
         "episodes": {},
-        "composite": {"series": "load", "kind": "warm"},
+        "composite": {"events": "episodes", "kind": "warm"},
         "peaks": {"use": "composite", "series": "load", "kind": "warm", "anchor": "peak"},
         "own": {"use": "composite", "series": "index", "kind": "warm"},
     }
@@ -97,6 +97,7 @@ def test_runs_of_events_in_red_noise_are_seldom_significant():
         ({"at": AT[:2]}, "at least three events.*values for 2.*list more"),
         ({"at": [1700, 1750, 1800]}, "at least three events.*1900 to 2019.*none"),
         ({"at": AT, "after": 60}, "longer than half the record.*at most 59"),
+        ({"at": AT, "kind": "warm"}, "Remove it, or remove at"),
         ({}, "needs events.*episodes"),
         ({"at": AT, "events": ep.episodes(DIPS)}, "either at"),
     ],

@@ -69,7 +69,9 @@ class Wiring:
                     + _remedy(self._passing(wanted.kind), least=2),
                 )
             else:
-                alike = (refs for k, refs in given.items() if inputs[k].kind == wanted.kind)
+                # Events, like a driver, are as a rule those of another series.
+                rivals = wanted.kind, "events"
+                alike = (refs for k, refs in given.items() if inputs[k].kind in rivals)
                 refs = self._default(wanted, [*named, *chain(*alike)], (*place, name))
             kinds.add(wanted.kind)
             if refs:

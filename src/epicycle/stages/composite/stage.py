@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -11,6 +12,7 @@ from epicycle.arrays import Ints
 from epicycle.methods.composite import MIN_EVENTS, Course, course
 from epicycle.series import Events, shared_ancestor
 from epicycle.series.align import rows_holding
+from epicycle.series.dates import parse_interval
 from epicycle.stage import AnalysisError, Axis, Fitted, Moments, Series, Stage, Topic, key, words
 from epicycle.stages.common.season import Season
 
@@ -78,6 +80,10 @@ class Composite(Stage):
         0.05, "The chance that random events have an effect at any lag.", ge=0.001, le=0.5
     )
 
+    def check(self) -> Iterator[tuple[str, str]]:
+        if self.at and self.kind:
+            yield "kind", "This key chooses among the episodes of events. Remove it, or remove at."
+
     def wants(self, name: str) -> bool:
         return not self.at
 
@@ -137,8 +143,11 @@ class Composite(Stage):
 def _row_of(series: Series, written: float | str) -> int:
     """Return the first step within a written year or month, or else the one that holds it."""
     axis = series.axis
-    if (within := axis.within(written, written)).any():
+    if isinstance(written, str) and not axis.dated and axis.unit.name == "year":
+        time = np.array([parse_interval(written)[0]])
+    elif (within := axis.within(written, written)).any():
         return int(np.argmax(within))
-    time = np.array([axis.moment(written)])
+    else:
+        time = np.array([axis.moment(written)])
     moment = Series(Axis(time, axis.unit, ages=axis.ages), np.zeros(1))
     return int(rows_holding(moment, np.zeros(1, dtype=np.int64), series)[0])
