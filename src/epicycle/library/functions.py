@@ -24,6 +24,7 @@ _NOUNS = {
     "series": "a pandas Series, a DataArray, an array, or a result that passes on a series",
     "cycles": "the result of a search, such as `detect_cycles`",
     "events": "the result of `episodes`",
+    "relation": "the result of `cross_correlation`",
     "model": "the result of a model, such as `arima`",
 }
 _SOURCE = (

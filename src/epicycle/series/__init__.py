@@ -6,6 +6,7 @@ from epicycle.series.events import Events
 from epicycle.series.inverse import InverseTransform, inverse_transform, shared_ancestor
 from epicycle.series.model import Curve, Model, Stepwise
 from epicycle.series.prediction import Normal, Prediction, Skewed
+from epicycle.series.relation import Relation
 from epicycle.series.sampling import make_series
 from epicycle.series.series import Operation, Series
 from epicycle.series.units import Unit
@@ -20,6 +21,7 @@ __all__ = [
     "Normal",
     "Operation",
     "Prediction",
+    "Relation",
     "Series",
     "Skewed",
     "Stepwise",

@@ -18,6 +18,7 @@ _NOUNS = {
     "cycles": "cycles",
     "model": "a model",
     "events": "events",
+    "relation": "a relation",
     None: "nothing",
 }
 _EXAMPLE_STAGES = {
@@ -25,6 +26,7 @@ _EXAMPLE_STAGES = {
     "cycles": "detect_cycles",
     "model": "harmonic_fit or arima",
     "events": "episodes",
+    "relation": "cross_correlation",
 }
 
 

@@ -14,14 +14,20 @@ from typing import Annotated, Any, ClassVar, Literal, TypeAlias
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from epicycle.series import Cycles, Events, Model, Series
+from epicycle.series import Cycles, Events, Model, Relation, Series
 from epicycle.stage.fitted import Fitted
 from epicycle.stage.needs import NEEDS, Request
 from epicycle.stage.output import Output
 from epicycle.stage.topic import Topic
 
-Kind: TypeAlias = Literal["series", "cycles", "model", "events"]
-KINDS: dict[type, Kind] = {Series: "series", Cycles: "cycles", Model: "model", Events: "events"}
+Kind: TypeAlias = Literal["series", "cycles", "model", "events", "relation"]
+KINDS: dict[type, Kind] = {
+    Series: "series",
+    Cycles: "cycles",
+    Model: "model",
+    Events: "events",
+    Relation: "relation",
+}
 REQUIRED: Any = ...
 """The default of a key that must be given."""
 

@@ -6,14 +6,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from epicycle.series import Cycles, Events, Model, Series
+from epicycle.series import Cycles, Events, Model, Relation, Series
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fitted:
     """What `Stage.fit` returns, and the cache holds. A subclass adds what `describe` needs."""
 
-    value: Series | Cycles | Model | Events | None = None
+    value: Series | Cycles | Model | Events | Relation | None = None
     """What the stage passes on."""
     sides: Mapping[str, Series] = field(default_factory=dict)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.series import Cycles, Events, Model, Series
+from epicycle.series import Cycles, Events, Model, Relation, Series
 from epicycle.series.series import unmasked
 from epicycle.stage.figures import Figure
 
@@ -41,7 +41,7 @@ class Table:
 class Output:
     """All that a stage found, as data. None of it may depend on a path, a name or the clock."""
 
-    value: Series | Cycles | Model | Events | None = None
+    value: Series | Cycles | Model | Events | Relation | None = None
     """What the stage passes on."""
     sides: Mapping[str, Series] = field(default_factory=dict)
     results: Mapping[str, Any] = field(default_factory=dict)
