@@ -72,7 +72,8 @@ def analyze(
             source.
         value: The column to analyse, by its name or its position from 1.
         horizon: The steps to forecast. Default: one main cycle, or one season.
-        driver: A second series, given as `source` is, that the first may follow.
+        driver: A second series, given as `source` is, that the first may follow, or a list of them
+            to rank. A path or a name may end in a season, as in `"noaa:oni@DJF"`.
         by: A column that tells several series apart. Each is searched, and the bundle is a sweep's.
         set: Keys to override, like `{"load.end": 2020, "driver.value": "soi"}`.
         output: The folder of the bundles and the cache.

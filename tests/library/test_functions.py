@@ -42,6 +42,12 @@ CALLS = {
     "wavelet": lambda: ep.wavelet(Y),
     "ssa": lambda: ep.ssa(Y, window="2 years", components=range(1, 4)),
     "cross_correlation": lambda: ep.cross_correlation(Y, driver=X),
+    "rank_drivers": lambda: ep.rank_drivers(
+        [
+            ep.cross_correlation(Y, driver=X),
+            ep.cross_correlation(Y, driver=X[::-1].set_axis(MONTHS)),
+        ]
+    ),
     "coherence": lambda: ep.coherence(Y, driver=ep.detrend(X)),
     "harmonic_fit": lambda: ep.harmonic_fit(Y, cycles=ep.detect_cycles(Y), covariates=X),
     "mixed_fourier": lambda: ep.mixed_fourier(Y),

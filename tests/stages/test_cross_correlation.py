@@ -112,7 +112,9 @@ def test_lags_may_be_a_range():
     assert part["lag"].tolist() == list(range(2, 10))
     assert part["correlation"] == pytest.approx(whole["correlation"][11:])
     assert run(Y, X, lags=[5, 5]).results["lag"] == 5
-    assert "no significant relation at lags of 0 to 12" in run(X, Y, lags=[0, 12]).findings[0]
+    assert (
+        "no significant relation at lags of up to 12 months" in run(X, Y, lags=[0, 12]).findings[0]
+    )
     assert "Use [0, 12]" in next(CrossCorrelation(lags=[12, 0]).check())[1]
 
 

@@ -14,6 +14,12 @@ VALUES = 50 + 0.1 * T + 8 * np.cos(2 * np.pi * T / 12) + np.random.default_rng(0
 SERIES = monthly(VALUES)
 LOG = stage_type("transform")(method="log").run(SERIES).value
 DRIVER = monthly(np.roll(VALUES, -2) + np.random.default_rng(1).normal(size=96), name="x")
+YEARLY = (
+    stage_type("transform")(method="resample", step="year").run(monthly(np.tile(VALUES, 2))).value
+)
+LONG = monthly(np.random.default_rng(2).normal(size=192), name="x")
+RELATION = stage_type("cross_correlation")().run(SERIES, DRIVER).value
+FIRST = {"harmonic_fit": LOG, "cross_correlation": YEARLY, "rank_drivers": {"x": RELATION}}
 KEYS = {
     "transform": [{"method": "box_cox"}, {"method": "interpolate"}],
     "detrend": [{}, {"method": "loess"}],
@@ -40,7 +46,8 @@ KEYS = {
     "composite": [{"at": ["2001-03", "2003-07", "2005-01"]}],
     "change_points": [{}],
     "wavelet": [{}, {"driver": DRIVER}],
-    "cross_correlation": [{"driver": DRIVER}],
+    "cross_correlation": [{"driver": LONG, "search_months": True}],
+    "rank_drivers": [{}],
     "coherence": [{"driver": DRIVER}],
     "vector_ar": [{"others": {"x": DRIVER}}],
     "baseline": [{}],
@@ -61,7 +68,7 @@ def test_a_stage_gives_what_it_declares_and_lists_what_it_cites(use):
     stage = stage_type(use)
     outputs = [
         stage(**{k: v for k, v in keys.items() if k not in INPUTS}).run(
-            LOG if use == "harmonic_fit" else SERIES,
+            FIRST.get(use, SERIES),
             **{k: v for k, v in keys.items() if k in INPUTS},
         )
         for keys in KEYS[use]

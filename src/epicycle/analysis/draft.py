@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import re
 import textwrap
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -17,10 +18,12 @@ from epicycle.spec.document import to_yaml
 Settings = dict[str, dict[str, Any]]
 """The user's keys, by stage."""
 
+OF_A_DRIVER = ("driver", "driver_season", "driver_means", "means", "relation")
+"""The stages that each driver may have. Those of the second end in _2, and so on."""
 STAGES = (
     *("load", "scaled", "season", "level", "trend", "diagnose", "periodogram", "cycles", "wavelet"),
-    *("annual_anomalies", "anomalies", "driver", "driver_means", "means", "relation"),
-    *("driver_filled", "driver_model", "with_driver"),
+    *("annual_anomalies", "anomalies", *OF_A_DRIVER),
+    *("ranking", "driver_filled", "driver_model", "with_driver"),
     *("shorter", "regular", "model_scale", "adjusted", "model_level", "model_cycles"),
     *("cycle_model", "waves"),
     *("autoregression", "periodic_ar", "arima", "theta", "blend", "backtest", "baseline"),
@@ -132,10 +135,14 @@ def by_stage(overrides: Mapping[str, Any]) -> Settings:
             continue
         if not key:
             raise ConfigError(f"--set: {target}: Name a stage and its key, like load.{target}.")
-        if stage not in STAGES:
+        if stage not in STAGES and unnumbered(stage) not in OF_A_DRIVER:
             raise ConfigError(f"--set: An analysis has no stage {stage}. {suggest(stage, STAGES)}")
         set_key(settings.setdefault(stage, {}), key, value)
     return settings
+
+
+def unnumbered(stage: str) -> str:
+    return re.sub(r"_\d+$", "", stage)
 
 
 def set_key(keys: dict[str, Any], target: str, value: Any) -> None:

@@ -1,22 +1,27 @@
-"""The stages that relate a series to a driver, such as a catch to an index of El Niño."""
+"""The stages that relate a series to its drivers, such as a catch to an index of El Niño."""
 
 from __future__ import annotations
 
 import contextlib
 import math
+import os
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from epicycle.analysis.draft import Step, transform
+from epicycle.analysis.drivers import Driver
 from epicycle.analysis.prepare import filled_step, step_of, step_text
 from epicycle.analysis.study import Study
 from epicycle.errors import AnalysisError
-from epicycle.series import Series
+from epicycle.series import Relation, Series
 from epicycle.series.align import known_before, row_offset, values_at
 from epicycle.series.rounding import significant
 from epicycle.stages.cross_correlation import CrossCorrelation
+from epicycle.stages.cross_correlation.seasons import can_search
 from epicycle.stages.transform import Transform
 
 MAX_GAP = 3
@@ -24,40 +29,121 @@ MAX_GAP = 3
 FOUND_BY = (0.5, 0.65, 0.8)
 """The shares of the record in which the relation is sought. The backtest starts once it shows."""
 _SAME_STEP = 0.02
+_SAME_SEASON = 0.9
+"""Two seasons of a driver that are correlated so closely forecast alike."""
 _MEANS = {"load": "means", "driver": "driver_means"}
+_ONLY = Driver(None)
 
 
-def relation_steps(series: Series, driver: Series) -> list[Step]:
-    """Bring the loaded series and the driver to one step, and test their relation."""
+def choose_relations(study: Study) -> None:
+    """Test the relation to each driver, and rank them if there are several.
+
+    That is on the analysis' scale, or else the few years of plenty would decide it.
+    """
+    scaled = study.last("load", "scaled")
+    series: Series = study.value(scaled)
+    steps, count = list[Step](), len(study.drivers)
+    if count > 1:
+        _tell_apart(study)
+    for which in study.drivers:
+        months = study.given(which.stage("driver_season")).get("months", which.season)
+        driver, name = study.value(which.stage()), which.stage("relation")
+        search = study.given(name).get("search_months")
+        if search is None:
+            chosen = months or study.asks_for(which.stage("driver_means"))
+            search = not chosen and can_search(series, driver)
+        seasonal = replace(which, season=months)
+        *means, test = relation_steps(series, driver, seasonal, scaled, search=search)
+        steps += [*means, replace(test, keys={**test.keys, "among": count if count > 1 else None})]
+    if count > 1:
+        keys = {"use": "rank_drivers", "relations": [x.stage("relation") for x in study.drivers]}
+        steps.append(Step("ranking", "Which drivers matter, allowing for their number.", keys))
+    study.run(*steps)
+
+
+def relation_steps(
+    series: Series,
+    driver: Series,
+    which: Driver = _ONLY,
+    stage: str = "load",
+    *,
+    search: bool = False,
+) -> list[Step]:
+    """Bring the series of `stage` and a driver to one step, and test their relation.
+
+    With `search`, the test takes the driver's means itself, over every season.
+    """
+    names, steps = {"load": stage, "driver": which.stage()}, []
+    if which.season:
+        steps.append(_season(driver, which, which.season))
+        try:
+            driver, names["driver"] = _resampled(driver, steps[0]), steps[0].name
+        except AnalysisError as error:
+            raise AnalysisError(f"@{which.season} sets months for the driver. {error}") from None
     both = {"load": series, "driver": driver}
     # If nothing matches them, the test says why.
-    steps = next((each for each in _resamplings(both) if _matches(both, each)), [])
-    names = {stage: stage for stage in both} | {each.keys["series"]: each.name for each in steps}
+    for step in () if search else next((x for x in _resamplings(both) if _matches(both, x)), []):
+        role = step.keys["series"]
+        keys = {**step.keys, "series": names[role]}
+        steps.append(replace(step, name=which.stage(step.name), keys=keys))
+        names[role] = steps[-1].name
     keys = {"use": "cross_correlation", "series": names["load"], "driver": names["driver"]}
+    keys |= {"lags": "leading", "search_months": search or None}
     why = "Whether the series follows the driver, and at what lag, allowing for autocorrelation."
-    return [*steps, Step("relation", why, keys)]
+    return [*steps, Step(which.stage("relation"), why, keys)]
+
+
+def _tell_apart(study: Study) -> None:
+    """Name drivers by their files where their columns have one name."""
+    named = [x.stage() for x in study.drivers if isinstance(x.source, str | os.PathLike)]
+    names = [study.value(stage).name for stage in ("load", *(x.stage() for x in study.drivers))]
+    files = [Path(study.sources.files[stage].label).stem for stage in named]
+    for stage, file in zip(named, files, strict=True):
+        if names.count(name := study.value(stage).name) > 1 and files.count(file) == 1:
+            step = study.steps[stage]
+            study.run(replace(step, keys={**step.keys, "label": f"{name} in {file}"}))
+
+
+def _season(driver: Series, which: Driver, months: Any) -> Step:
+    why = f"The mean of {driver.name} over {months} is dated by the year in which that season ends."
+    return transform(which.stage("driver_season"), why, which.stage(), "resample", months=months)
+
+
+def _resampled(series: Series, step: Step) -> Series:
+    keys = {k: v for k, v in step.keys.items() if k not in ("use", "series")}
+    resampled: Series = Transform.model_validate(keys).fit(series).passed_on()
+    return resampled
 
 
 def add_model(study: Study, series: Series, horizon: int) -> int | float | str | None:
-    """Add a model with the driver as a covariate, if the driver leads on the same steps.
+    """Add a model with the best driver as a covariate, if that leads on the same steps.
 
     Return the first origin at which that was known, so that the backtest has no hindsight.
     """
-    if not study.result("relation", "related") or "adjusted" not in study:
+    name = study.result("ranking", "best") or "relation"
+    if not study.result(name, "related") or "adjusted" not in study:
         return None
-    stage, lag = study.steps["relation"].keys["driver"], int(study.result("relation", "lag"))
-    driver: Series = study.value(stage)
+    relation: Relation = study.value(name)
+    test, lag = study.steps[name].keys, relation.lag
+    stage = test["driver"]
     unused, start = "The forecast does not use the driver", None
-    if not _matches({"load": series, "driver": driver}, []):
+    if not _matches({"load": series, "driver": relation.driver}, []):
         reason = "whose steps are not its own"
     elif lag < 0:
         reason = "which follows the series"
     else:
-        start = _found_by(series, driver, lag, study.given("relation"))
+        start = _found_by(series, study.value(stage), relation, test)
         reason = "since only the whole record shows that lag, and no backtest can vouch for it"
     if start is None:
         study.omissions.append(f"{unused}, {reason}.")
         return None
+    if relation.seasons:
+        which = next(each for each in study.drivers if each.stage("relation") == name)
+        which = replace(which, season=study.result(name, "months"))
+        *means, alone = relation_steps(series, study.value(stage), which)
+        study.run(*means)
+        stage = alone.keys["driver"]
+    driver: Series = study.value(stage)
     if driver.n_missing:
         why = f"For the forecast, gaps of up to {MAX_GAP} steps in the driver are interpolated."
         study.add(transform("driver_filled", why, stage, "interpolate", max_gap=MAX_GAP))
@@ -77,17 +163,28 @@ def add_model(study: Study, series: Series, horizon: int) -> int | float | str |
     return series.axis.plain(series.axis.times[start]) if "with_driver" in study else None
 
 
-def _found_by(series: Series, driver: Series, lag: int, given: dict[str, Any]) -> int | None:
-    """Return the first of a few rows up to which the records alone show a relation at this lag."""
-    test = CrossCorrelation.model_validate({k: given[k] for k in ("lags", "alpha") if k in given})
-    shared = np.flatnonzero(series.present & ~np.isnan(values_at(driver, "", series, series.axis)))
+def _found_by(series: Series, driver: Series, whole: Relation, keys: Any) -> int | None:
+    """Return the first of a few rows up to which the records alone show the same relation."""
+    test = CrossCorrelation(**{k: keys[k] for k in CrossCorrelation.model_fields if k in keys})
+    series = replace(series, values=values_at(whole.series, "", series, series.axis))
+    known = values_at(whole.driver, "", series, series.axis)
+    shared = np.flatnonzero(series.present & ~np.isnan(known))
     for row in (int(shared[int(share * (len(shared) - 1))]) for share in FOUND_BY):
         time = series.axis.times[row + 1]
         with contextlib.suppress(AnalysisError):
-            found = test.fit(series.before(time), known_before(driver, "", series, time)).results()
-            if found["related"] and found["lag"] == lag:
+            found = test.fit(series.before(time), known_before(driver, "", series, time))
+            if found.related and _same(found.passed_on(), whole):
                 return row
     return None
+
+
+def _same(early: Relation, whole: Relation) -> bool:
+    """Whether two relations have one lag or, after a search over months, much the same season."""
+    if not whole.seasons:
+        return early.lag == whole.lag
+    series = early.series
+    both = np.array([values_at(x.driver, "", series, series.axis, x.lag) for x in (early, whole)])
+    return bool(np.corrcoef(both[:, ~np.isnan(both).any(axis=0)])[0, 1] > _SAME_SEASON)
 
 
 def _resamplings(both: dict[str, Series]) -> Iterator[list[Step]]:
@@ -110,9 +207,7 @@ def _matches(both: dict[str, Series], steps: list[Step]) -> bool:
     both = dict(both)
     with contextlib.suppress(AnalysisError):
         for step in steps:
-            keys = {k: v for k, v in step.keys.items() if k not in ("use", "series")}
-            stage, resampling = step.keys["series"], Transform.model_validate(keys)
-            both[stage] = resampling.fit(both[stage]).passed_on()
+            both[step.keys["series"]] = _resampled(both[step.keys["series"]], step)
         row_offset(both["driver"], "driver", both["load"])
         return True
     return False

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Generic, TypeVar
 
 from epicycle.analysis.draft import Step, save
-from epicycle.analysis.driver import relation_steps
+from epicycle.analysis.driver import choose_relations, relation_steps
 from epicycle.analysis.forecast import choose_forecast, forecast_each
 from epicycle.analysis.select import choose_displays, choose_search, own_cycles
 from epicycle.analysis.study import Study
@@ -68,8 +68,7 @@ def analyze(
             )
         else:
             choose_displays(study, series, choose_search(study, [series]))
-            if "driver" in study:
-                study.run(*relation_steps(series, study.value("driver")))
+            choose_relations(study)
             choose_forecast(study)
         study.run(_report_step(study, series))
         run = session.finish(study.latest)
@@ -94,7 +93,7 @@ def analyze_by(
     sources = study.sources
     choose_search(study, sample := sources.sample(column))
     if "driver" in study:
-        study.run(*relation_steps(max(sample, key=len), sources.driver()))
+        study.run(*relation_steps(max(sample, key=len), sources.driver(), study.drivers[0]))
     if study.asks_for("forecast"):
         forecast_each(study, sample)
     sources.keep()
@@ -124,7 +123,7 @@ def _report_step(study: Study, series: Series) -> Step:
     first = ["level", "cycles"] if changes and not own_cycles(study) else ["cycles", "level"]
     if shape == "constant" and not changes:
         first.remove("level")
-    summary = ("relation", *first, "forecast", "backtest")
+    summary = ("ranking" if "ranking" in study else "relation", *first, "forecast", "backtest")
     keys = {
         "title": f"Cycles in {series.name}",
         "summary": [name for name in summary if name in study] or None,

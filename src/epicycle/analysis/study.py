@@ -5,13 +5,14 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from epicycle.analysis.draft import Draft, Step, by_stage
+from epicycle.analysis.draft import OF_A_DRIVER, Draft, Step, by_stage, unnumbered
+from epicycle.analysis.drivers import read_drivers
 from epicycle.analysis.source import Sources
 from epicycle.engine.run import Options, Run, Session
-from epicycle.errors import EpicycleError
+from epicycle.errors import ConfigError, EpicycleError
 from epicycle.spec.build import build_pipeline
 
-_REQUIRED = ("load", "driver", "driver_means", "means", "relation", "report")
+_REQUIRED = ("load", *OF_A_DRIVER, "ranking", "report")
 
 
 class Study(Draft):
@@ -23,7 +24,10 @@ class Study(Draft):
         self, source: Any, driver: Any, by: str | None, given: Mapping[str, Any], options: Options
     ) -> None:
         settings = by_stage(given)
-        sources = {"load": source} if driver is None else {"load": source, "driver": driver}
+        self.drivers = read_drivers(driver)
+        if by is not None and len(self.drivers) > 1:
+            raise ConfigError("--by takes one driver. Run it once for each, or leave --by out.")
+        sources = {"load": source} | {each.stage(): each.source for each in self.drivers}
         self.sources = Sources(sources, by, settings, options, given.get("name"))
         others = {name: keys for name, keys in settings.items() if name not in self.sources.steps}
         super().__init__(self.sources.name, others, dict(self.sources.steps))
@@ -41,7 +45,7 @@ class Study(Draft):
             if not self.latest.failed:
                 return
             for each in self.latest.failed:
-                if each.stage in _REQUIRED or each.stage in self.settings:
+                if unnumbered(each.stage) in _REQUIRED or each.stage in self.settings:
                     error = EpicycleError(f"{each.stage}: {each.reason}")
                     error.traces = (each.trace,)
                     raise error

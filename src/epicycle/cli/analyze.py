@@ -2,6 +2,10 @@
 
 from __future__ import annotations
 
+from typing import Annotated
+
+from cyclopts import Parameter
+
 from epicycle.cli.options import OUTPUTS, Engine, Json, Offline, Output, Set
 from epicycle.cli.progress import print_run, watch
 from epicycle.cli.sweeps import print_sweep, watch_sweep
@@ -13,7 +17,7 @@ def analyze(
     *,
     value: str | None = None,
     horizon: int | None = None,
-    driver: str | None = None,
+    driver: Annotated[list[str] | None, Parameter(json_list=False)] = None,
     by: str | None = None,
     set: Set = None,
     output: Output = OUTPUTS,
@@ -29,7 +33,8 @@ def analyze(
         source: A file, a URL, or a named source such as silso:yearly.
         value: The column to analyse, by its name or its position from 1.
         horizon: The steps to forecast. Default: one main cycle, or one season.
-        driver: A second file, URL or named source. Does the series follow it, and how much later?
+        driver: A file, URL or named source that the series may follow. May be repeated, to rank
+            several. SOURCE@DJF takes a season of it.
         by: A column that tells several series apart, such as station. Each is searched for cycles.
     """
     from epicycle.analysis.run import analyze, analyze_by

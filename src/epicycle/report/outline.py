@@ -72,7 +72,9 @@ class Outline:
         """The stages that are not folded away: the chosen ones first, then the weightiest."""
         chosen = [self.by_name[n] for n in dict.fromkeys(self.summary) if n in self.by_name]
         others = [s for s in self.stages if s.name not in self.summary and not self._folds(s)]
-        others.sort(key=lambda s: (s.name in self._candidates, _weight(s), _doubt(s)))
+        others.sort(
+            key=lambda s: (s.name in self._candidates | self._ranked, _weight(s), _doubt(s))
+        )
         return chosen + others
 
     def sections(self) -> list[Section]:
@@ -160,6 +162,13 @@ class Outline:
         serving = self.lineage(self.by_name[name] for name in tested) | self._behind_forecast
         return tested | {stage.name for stage in self.asking("model") if stage.name in serving}
 
+    @cached_property
+    def _ranked(self) -> set[str]:
+        """The relations that a later stage compares, and so speaks for."""
+        return {
+            each.name for s in self.stages for each in self.inputs(s) if each.passes == "relation"
+        }
+
     def _place(self, stage: StageSummary) -> Question:
         if stage.name in self._candidates and stage.name not in self.summary:
             return "forecast" if self.asking("forecast") else "skill"
@@ -194,7 +203,7 @@ class Outline:
         required = 0
         for question in QUESTIONS:
             rivals = [s for s in speaking if self._place(s) == question and not s.checksum]
-            rivals = [s for s in rivals if s.name not in self._candidates]
+            rivals = [s for s in rivals if s.name not in self._candidates | self._ranked]
             for row, stage in enumerate(rivals):
                 # Of two stages of one type, only models and relations name what they speak of.
                 named = stage.passes == "model" or question == "relation"

@@ -19,6 +19,8 @@ class Relation:
     positive: bool
     correlation: float
     false_alarm: float
+    among: int
+    """The number of drivers that `false_alarm` allows for."""
     lags: Ints
     seasons: tuple[Series, ...] = ()
     """With `lags`, all that was searched."""

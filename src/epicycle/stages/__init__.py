@@ -15,6 +15,7 @@ BUILT_IN = (
     "wavelet",
     "ssa",
     "cross_correlation",
+    "rank_drivers",
     "coherence",
     "harmonic_fit",
     "mixed_fourier",

@@ -66,7 +66,8 @@ class FlowRequest:
 def _public(value: Any, name: str = "") -> Any:
     if isinstance(value, Mapping):
         return {str(name): _public(each, str(name)) for name, each in value.items()}
-    if isinstance(value, list | tuple) and not name.endswith(("source", "driver")):  # Not data.
+    data = name.endswith(("source", "driver"))
+    if isinstance(value, list | tuple) and (not data or all(isinstance(x, str) for x in value)):
         return [_public(each) for each in value]
     if isinstance(value, str):
         if addresses.mistyped(value):

@@ -32,6 +32,8 @@ class LagTest:
     false_alarm: float
     spread: bool
     """Whether the relation lies on neighbouring lags together, and not clearly on one."""
+    trials: float = 1.0
+    """How many such tests `false_alarm` allows for."""
 
     @property
     def lag(self) -> int:
@@ -39,8 +41,12 @@ class LagTest:
 
     def critical(self, alpha: float) -> float:
         """Return the size of z that a single lag must pass."""
-        single = -math.expm1(math.log1p(-SINGLE_SHARE * alpha) / len(self.z))
+        single = -math.expm1(math.log1p(-SINGLE_SHARE * alpha / self.trials) / len(self.z))
         return float(-scipy.special.ndtri(single / 2))
+
+    def among(self, trials: float) -> LagTest:
+        """Allow for this being the best of so many tests."""
+        return replace(self, false_alarm=any_of(self.false_alarm, trials), trials=trials)
 
     def clearer_than(self, row: int) -> bool:
         """Whether the record tells the best lag from another, by two standard errors."""
@@ -63,6 +69,13 @@ class LagTest:
         between = self.z[min(row, self.best) : max(row, self.best) + 1]
         return None if np.all(between * np.sign(self.z[row]) > 1) else row
 
+    def series_leads(self, alpha: float) -> int | None:
+        """Return the row of a significant relation that lies clearly at a negative lag."""
+        if self.lag >= 0:
+            return self.reverse(alpha)
+        zero = int(np.argmin(np.abs(self.lags)))
+        return self.best if self.false_alarm < alpha and self.clearer_than(zero) else None
+
 
 def cross_products(series: Floats, driver: Floats, lags: Ints) -> Floats:
     """Return the sum of `series[t] * driver[t - k]` for each lag k."""
@@ -80,8 +93,11 @@ def ccf(values: Floats, lags: Ints) -> Floats:
     return np.clip(cross_products(scaled[:, 0], scaled[:, 1], lags) / counts, -1, 1)
 
 
-def scan_lags(pair: Pair, lags: Ints) -> LagTest:
-    """Test the largest correlation at one lag, and that of running sums, at one joint level."""
+def scan_lags(pair: Pair, lags: Ints, *, one_way: bool = False) -> LagTest:
+    """Test the largest correlation at one lag, and that of running sums, at one joint level.
+
+    With `one_way`, the sums that reach into negative lags do not count.
+    """
     if pair.empty:
         return LagTest(lags, 0.0 * lags, 0.0 * lags, int(np.argmin(np.abs(lags))), True, 1.0, False)
     series, driver = pair.series, pair.driver
@@ -95,6 +111,7 @@ def scan_lags(pair: Pair, lags: Ints) -> LagTest:
         for each in (series, driver)
     )
     z_sums = _correlations(own, other, pair, lags, df, (2 * SMOOTHING**2 + 1) / (3 * SMOOTHING))[1]
+    z_sums *= not one_way or lags >= SMOOTHING - 1
     single, spread = _chance(z) / SINGLE_SHARE, _chance(z_sums) / (1 - SINGLE_SHARE)
     evidence = z_sums if spread < min(single, 1) else z
     best = int(np.argmax(np.abs(evidence)))
@@ -121,7 +138,11 @@ def _correlations(
     return r, np.sign(r) * np.sqrt(-np.maximum(df - 0.5, 0) * np.log1p(-(r**2)))
 
 
+def any_of(chance: float, trials: float) -> float:
+    """Return the chance that any of so many tests passes, by Šidák's inequality."""
+    return 1.0 if chance >= 1 else -math.expm1(trials * math.log1p(-chance))
+
+
 def _chance(z: Floats) -> float:
-    """Return the chance of so large a z at any of these lags, by Šidák's inequality."""
-    single = min(2 * float(scipy.special.ndtr(-np.abs(z).max())), 1 - 1e-12)
-    return -math.expm1(len(z) * math.log1p(-single))
+    """Return the chance of so large a z at any of these lags."""
+    return any_of(2 * float(scipy.special.ndtr(-np.abs(z).max())), len(z))

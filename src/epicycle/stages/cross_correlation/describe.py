@@ -8,7 +8,8 @@ import numpy as np
 
 from epicycle.arrays import Floats
 from epicycle.methods.relation.lags import SMOOTHING, ccf
-from epicycle.stage import Band, Bars, Figure, Output, Panel, Rule, Table, words
+from epicycle.stage import Band, Bars, Figure, Heat, Output, Panel, Rule, Table, words
+from epicycle.stages.common.calendar import season_name
 from epicycle.stages.common.leads import lag_length
 from epicycle.stages.common.relation_text import (
     HAUGH,
@@ -22,6 +23,7 @@ from epicycle.stages.common.relation_text import (
     sentence_start,
     shared_cycles,
 )
+from epicycle.stages.cross_correlation.seasons import YEAR_SHARE, SeasonSearch
 from epicycle.stages.cross_correlation.stage import CrossCorrelation, CrossCorrelationFit
 
 _NOTABLE = 0.1
@@ -39,16 +41,27 @@ def describe(stage: CrossCorrelation, fit: CrossCorrelationFit) -> Output:
         "out trend, season and steady cycles, and whitened autocorrelation too. z is the whitened "
         "correlation in standard errors."
     )
-    finding = _related(fit, adjusted) if fit.related else _unrelated(fit)
+    findings = [_related(fit, adjusted) if fit.related else _unrelated(fit)]
+    if fit.other_way and fit.related:
+        findings.append(f"The relation also runs the other way: {_other_way(fit)}.")
+    tables = {"lags": Table(caption, {**columns, "whitened": test.whitened, "z": test.z})}
+    figures, searched = [_figure(fit)], ""
+    if fit.search:
+        tables["months"], figure = _months(fit, fit.search)
+        figures.append(figure)
+        searched = (
+            f" The driver's yearly mean had {words.percent(YEAR_SHARE)} of that level, and its "
+            "means over three months shared the rest, allowing for their overlap."
+        )
     return Output(
-        tables={"lags": Table(caption, {**columns, "whitened": test.whitened, "z": test.z})},
-        figures=[_figure(fit)],
-        findings=[finding, *(() if fit.cycle else shared_cycles(both, pair))],
+        tables=tables,
+        figures=figures,
+        findings=[*findings, *(() if fit.cycle else shared_cycles(both, pair))],
         warnings=list(both.warnings(pair)),
         notes=[*pair_notes(both, pair), *_notes(fit)],
         method=f"{WHITENING} Their cross-correlations at lags of {test.lags[0]} to "
         f"{test.lags[-1]} steps, and those of their running sums of {SMOOTHING}, were tested at a "
-        f"joint level of {words.percent(stage.alpha)}.",
+        f"joint level of {words.percent(stage.alpha)}.{searched}",
         references=[HAUGH],
     )
 
@@ -73,8 +86,7 @@ def _related(fit: CrossCorrelationFit, adjusted: Floats) -> str:
     size = f"correlation {shown[test.best]:.2f}"
     if not sign * shown[test.best] > 0:
         size = f"whitened correlation {test.whitened[test.best]:.2f}"
-    chance = words.probability(test.false_alarm, "false-alarm probability")
-    text = f"{sentence_start(both, opening + relation)} ({size}; {chance})."
+    text = f"{sentence_start(both, opening + relation)} ({size}; {_chance(fit)})."
     if row is not None:
         other = lagged(
             both, int(test.lags[row]), positive=test.z[row] > 0, rough=False, mutual=True
@@ -88,21 +100,58 @@ def _related(fit: CrossCorrelationFit, adjusted: Floats) -> str:
 
 def _unrelated(fit: CrossCorrelationFit) -> str:
     both, lags = fit.both, fit.lags.lags
-    chance = words.probability(fit.false_alarm, "false-alarm probability")
+    verdict = f"({_chance(fit)})"
+    if fit.other_way:
+        return (
+            f"There is no sign that {both.name} follows {both.driver} {verdict}, but there is a "
+            f"relation the other way: {_other_way(fit)}. {NO_CAUSE}"
+        )
     if fit.cycle:
-        beyond = f"beyond that cycle there is no significant relation ({chance})"
+        beyond = f"beyond that cycle there is no significant relation {verdict}"
         return f"{_cycle(fit)}; {beyond}. {NO_EVIDENCE}"
     within = f"lags of {lags[0]} to {lags[-1]} steps" if len(lags) > 1 else f"lag {lags[0]}"
-    if lags[0] == -lags[-1] != 0:
+    if lags[0] in (0, -lags[-1]) and lags[-1]:
         within = f"lags of up to {lag_length(both.axis, lags[-1])}"
     text = (
         f"The correlation of {both.name} with {both.driver} reaches "
         f"{_at(fit, fit.correlation, fit.row)}, but there is no significant relation at {within} "
-        f"({chance})."
+        f"{verdict}."
     )
     if abs(fit.correlation[fit.row]) > 2 / np.sqrt(both.n):
         text += " Unrelated series with such trends and autocorrelation can reach that too."
     return text
+
+
+def _chance(fit: CrossCorrelationFit) -> str:
+    chance = words.probability(fit.false_alarm, "false-alarm probability")
+    among = fit.passed_on().among
+    allowed = ["the search over months"] * bool(fit.search) + [f"{among} drivers"] * (among > 1)
+    return f"{chance}, allowing for {words.listing(allowed)}" if allowed else chance
+
+
+def _other_way(fit: CrossCorrelationFit) -> str:
+    assert fit.other_way
+    return lagged(fit.both, fit.other_way[0], positive=fit.other_way[1], rough=False, mutual=True)
+
+
+def _months(fit: CrossCorrelationFit, search: SeasonSearch) -> tuple[Table, Figure]:
+    names, lags = [season_name(x) if x else "whole year" for x in search.months], fit.lags.lags
+    columns = {
+        "months": np.repeat(names, len(lags)),
+        "lag": np.tile(lags, len(names)),
+        "correlation": search.correlation.ravel(),
+        "whitened": search.whitened.ravel(),
+    }
+    caption = (
+        f"Correlations of {fit.both.name} with the driver's mean over each season, so many years "
+        "earlier. A season belongs to the year in which it ends. Whitened ones leave out trend "
+        "and autocorrelation."
+    )
+    best = names[search.months.index(search.best)]
+    verdict = f"The best ({best}) is {'' if fit.related else 'not '}significant."
+    heat = Heat([str(lag) for lag in lags], names, search.whitened, "Whitened correlation", True)
+    panel = Panel("Lead of the driver (years)", "Months", [heat])
+    return Table(caption, columns), Figure("months", f"{caption} {verdict}", [panel])
 
 
 def _cycle(fit: CrossCorrelationFit) -> str:
@@ -132,6 +181,8 @@ def _notes(fit: CrossCorrelationFit) -> Iterator[str]:
             f"lag must pass about {least:.2f} to be significant."
         )
         return
+    if fit.search and fit.search.best:
+        yield "Neighbouring seasons share months, so the season that is named is approximate."
     if test.spread:
         yield "The relation is spread over several lags, so the lag that is named is approximate."
     if top != test.best:

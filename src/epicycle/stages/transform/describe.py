@@ -122,7 +122,8 @@ def _warnings(stage: Transform, fit: Transformed) -> Iterator[str]:
             f"The record has no value for {never}, so there is no mean for those times, and a "
             f"forecast of {series.name} from these anomalies has no value there."
         )
-    if fit.thin and len(dropped := fit.thin.dropped):
+    # A record seldom begins and ends with a whole season, and nothing can be done about that.
+    if fit.thin and len(dropped := fit.thin.dropped) and (fit.value.n_missing or not stage.months):
         share = fit.thin.min_share
         few = f"less than {words.percent(share)}" if share else "only a part"
         yield (
