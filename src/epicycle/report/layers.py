@@ -12,6 +12,7 @@ from matplotlib.colors import CenteredNorm, LogNorm, Normalize, same_color, to_h
 from matplotlib.font_manager import FontProperties
 from matplotlib.transforms import Bbox
 
+from epicycle.report import maps
 from epicycle.report.lettering import extent, size
 from epicycle.report.style import PALETTE, em, literal, size_of
 from epicycle.report.ticks import KNOWN_DATES, Scale
@@ -21,6 +22,7 @@ from epicycle.stage.figures import (
     Heat,
     Labels,
     Line,
+    Map,
     Panel,
     Points,
     Rule,
@@ -40,6 +42,7 @@ class Painter:
         self.map: Heat | TimePeriodMap | None = None
         self.mesh: Any = None
         """What a colour bar would explain, as a layer and as it was drawn."""
+        self.geographic = any(isinstance(each, Map) for each in panel.layers)
         colours = mpl.rcParams["axes.prop_cycle"].by_key().get("color", PALETTE)
         ink, second = axes.title.get_color(), colours[1 % len(colours)]
         self._colours = {"model": colours[0], "forecast": second, "level": second, "muted": _GREY}
@@ -59,6 +62,8 @@ class Painter:
                 self.map = layer
                 self.mesh = self._heat(layer) if isinstance(layer, Heat) else self._wavelet(layer)
                 axes.grid(visible=False)
+            elif isinstance(layer, Map):
+                maps.paint(axes, layer)
             else:
                 self._paint(layer, self._colours.get(layer.role) or next(in_turn[layer.role]))
         if self.scale.kind == "names":

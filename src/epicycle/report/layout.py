@@ -15,11 +15,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure as Canvas
 
-from epicycle.report import lettering, ticks
+from epicycle.report import lettering, maps, ticks
 from epicycle.report.layers import Painter
 from epicycle.report.lettering import size
 from epicycle.report.style import em
-from epicycle.stage.figures import Figure, Heat, Panel, TimePeriodMap
+from epicycle.stage.figures import Figure, Heat, Map, Panel, TimePeriodMap
 
 _MIN_COLUMN, _MAX_ROWS = 19, 4
 """Columns narrower than so many ems are stacked instead, unless that makes too many rows."""
@@ -82,6 +82,8 @@ def draw_panel(axes: Axes, panel: Panel) -> None:
 def _fit_height(painter: Painter, height: float, whole_width: float) -> float:
     """Mark and label the y axis and any colour bar, and return the width that they take."""
     axis = painter.axes.yaxis
+    if painter.geographic:
+        return maps.MARGINS * em()
     if isinstance(painter.map, Heat):
         ticks.row_names(axis, painter.map.rows, 0.35 * whole_width, height)
     else:
@@ -98,7 +100,10 @@ def _fit_height(painter: Painter, height: float, whole_width: float) -> float:
 def _fit_width(painter: Painter, width: float, *, inside: bool) -> float:
     """Mark and label the x axis, write what stands above, and return the height that they take."""
     axes = painter.axes
-    ticks.x_ticks(axes.xaxis, painter.scale, width)
+    if painter.geographic:
+        maps.mark_degrees(axes, width)
+    else:
+        ticks.x_ticks(axes.xaxis, painter.scale, width)
     below = lettering.write_label(axes.xaxis, painter.panel.x_label, width)
     legend = 0 if inside else lettering.legend(axes, width, loc="lower left", bbox_to_anchor=(0, 1))
     title = lettering.write_title(axes, painter.panel.title, width, legend)
@@ -128,6 +133,8 @@ def _height(row: Sequence[Panel], n_rows: int, width: float) -> float:
             heights.append(min(2 + (3 if two_lines else 2) * len(layer.rows), 56))
         elif isinstance(layer, TimePeriodMap):
             heights.append(19)
+        elif isinstance(layer, Map):
+            return min(maps.aspect(layer) * (width / len(row) / em() - maps.MARGINS), 28)
     return max(heights)
 
 

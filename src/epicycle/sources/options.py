@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from epicycle.arrays import Floats
 from epicycle.sources.errors import short_list
 
 Column: TypeAlias = int | str
@@ -92,6 +93,32 @@ class Options:
     where: Mapping[str, float | str] = field(default_factory=dict)
     latitude: tuple[float, ...] = ()
     longitude: tuple[float, ...] = ()
+    cell: int | None = None
+    eof: int | None = None
+
+    @property
+    def by_cell(self) -> bool:
+        """Whether a grid's cells are kept apart, so that it needs no box."""
+        return self.cell is not None or self.eof is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """The `Mode` of a principal component, on its grid."""
+
+    number: int
+    latitudes: Floats
+    longitudes: Floats
+    loadings: Floats
+    shares: Floats
+    error: float
+    name: str
+    unit: str
+    """Those of the file's variable."""
+
+    @property
+    def share(self) -> float:
+        return float(self.shares[self.number - 1])
 
 
 @dataclass
@@ -108,12 +135,14 @@ class ReadLog:
     """The columns that were not read."""
     zoned: bool = False
     """Whether the times carry their own time zone."""
+    pattern: Pattern | None = None
 
     def add(self, other: ReadLog) -> None:
         self.keys.update(other.keys)
         self.notes.extend(other.notes)
         self.warnings.extend(other.warnings)
         self.zoned |= other.zoned
+        self.pattern = self.pattern or other.pattern
 
     def account(self, total: int) -> str:
         """Return the counts of `cells` as a sentence, and warn if they do not add up to `total`.

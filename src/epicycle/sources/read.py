@@ -62,9 +62,15 @@ _recent: list[tuple[bytes, Options, _Parsed]] = []
 
 def read(data: Any, label: str, options: Options) -> Reading:
     """Read a series from bytes or a `Table`. Only the message of an error holds `label`."""
-    with _errors_prefixed(label):
+    with errors_prefixed(label):
         parsed = _parse_once(data, options) if isinstance(data, bytes) else _parse(data, options)
         return _read(parsed, options)
+
+
+def read_cell(table: Table, label: str, options: Options) -> Reading:
+    """Read one of the tables of a `CellBlock`, as `read` would take that cell from the file."""
+    with errors_prefixed(label):
+        return _read(_Parsed("netcdf", None, Layout(table), table.log), options)
 
 
 def index_times(data: Any, levels: int) -> Times:
@@ -78,7 +84,7 @@ def index_times(data: Any, levels: int) -> Times:
 
 def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, ReadLog]:
     """Return the kind of file and its table, without choosing any column."""
-    with _errors_prefixed(label):
+    with errors_prefixed(label):
         parsed = _parse(data, options)
         return parsed.kind, parsed.layout.table, parsed.log
 
@@ -86,7 +92,7 @@ def read_cells(data: bytes, label: str, options: Options) -> tuple[str, Table, R
 def value_choices(data: bytes, label: str, options: Options) -> Choices:
     """List what `value` could be. There is nothing to choose in a year-by-month table."""
     options, log = replace(options, value=None), ReadLog()
-    with _errors_prefixed(label):
+    with errors_prefixed(label):
         try:
             parsed = _parse(data, options)
         except Ambiguity as several:
@@ -112,7 +118,7 @@ def column_values(
     Only the rows count that the other entries of `where` keep. Empty cells are left out.
     """
     options = replace(options, where={k: v for k, v in options.where.items() if k != column})
-    with _errors_prefixed(label):
+    with errors_prefixed(label):
         if (labels := formats.axis_labels(data, options, column)) is not None:
             return labels
         table = _parse_once(data, options).layout.table
@@ -121,7 +127,7 @@ def column_values(
 
 
 @contextmanager
-def _errors_prefixed(label: str) -> Iterator[None]:
+def errors_prefixed(label: str) -> Iterator[None]:
     try:
         yield
     except ReadError as error:
@@ -150,8 +156,9 @@ def _parse(data: Any, options: Options) -> _Parsed:
 
 def _parse_once(data: bytes, options: Options) -> _Parsed:
     key = replace(options, where={}, value=None, start=None, end=None)
-    for known, known_key, parsed in tuple(_recent):
+    for place, (known, known_key, parsed) in enumerate(tuple(_recent)):
         if known_key == key and known == data:
+            _recent[place] = data, key, parsed  # The same object is then known without comparing.
             return parsed
     parsed = _parse(data, options)
     table = parsed.layout.table
@@ -192,7 +199,7 @@ def _read(parsed: _Parsed, options: Options) -> Reading:
     log.warnings.extend(layout.warnings)
     table = columns.headed_as_asked(layout.table, options.value)
     table = groups.choose_rows(table, options.where if parsed.kind != "netcdf" else {}, log)
-    wanted = layout.value if options.value is None else options.value
+    wanted = 2 if options.by_cell else layout.value if options.value is None else options.value
     may_be_wide = options.format == "wide" or (wanted is None and options.format != "long")
     if melted := may_be_wide and wide.melt_wide(table, options, log):
         table, parts = melted

@@ -58,10 +58,15 @@ def format_libraries(data: bytes) -> tuple[str, ...]:
     return ("cftime", "netCDF4", "xarray") if _holds_netcdf(data) else ()
 
 
+def is_netcdf(data: bytes) -> bool:
+    """Whether this is one NetCDF file, or the tar archive that a pattern makes of several."""
+    return data.startswith(NETCDF, 512 * data.startswith(b"ustar", 257))
+
+
 def _holds_netcdf(data: bytes) -> bool:
     """Look at the first bytes, also inside one layer of compression. A second counts as yes."""
     if not data.startswith(_COMPRESSED):
-        return data.startswith(NETCDF)
+        return is_netcdf(data)
     try:
         if data.startswith(b"PK"):
             archive = zipfile.ZipFile(io.BytesIO(data))

@@ -153,7 +153,24 @@ class TimePeriodMap:
     """In radians; drawn as arrows inside the outlines."""
 
 
-Layer: TypeAlias = Line | Points | Bars | Band | Rule | Labels | Heat | TimePeriodMap
+@dataclass(frozen=True, eq=False)
+class Map:
+    """`values` on the globe, with `label` on the colour bar. NaN is left white.
+
+    The positions, in degrees, broadcast to the shape of `values`. A cell without one is not drawn.
+    """
+
+    latitudes: Floats
+    longitudes: Floats
+    values: Floats
+    label: str = ""
+    scale: Literal["sequential", "diverging", "log", "months"] = "sequential"
+    missing: Flags | None = None
+    """The cells that have no series, such as land, which are grey."""
+    stippled: Flags | None = None
+
+
+Layer: TypeAlias = Line | Points | Bars | Band | Rule | Labels | Heat | TimePeriodMap | Map
 
 
 @dataclass(frozen=True, eq=False)

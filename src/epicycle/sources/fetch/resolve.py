@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import difflib
+import glob
+import io
 import math
 import os
+import tarfile
 import time
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,7 +19,7 @@ from epicycle.files import safe_name, sha256
 from epicycle.sources import limits
 from epicycle.sources.catalogue import Entry, catalogue, is_name
 from epicycle.sources.fetch import addresses, last_good
-from epicycle.sources.source import Request, Source
+from epicycle.sources.source import NETCDF, Request, Source
 
 Expand = Callable[[str], str]
 
@@ -35,7 +38,7 @@ def check(request: Request, base: Path) -> str | None:
     """Return an error message if the source is plainly wrong. This needs no network."""
     try:
         location, _ = _resolve(request.location, base)
-        if not _is_web(location):
+        if not _is_web(location) and not _matching(location, base):
             _file(location, base)
     except SourceError as error:
         return str(error)
@@ -63,6 +66,9 @@ def fetch(
         label = f"{entry.name} ({label})" if entry else label
         name = safe_name(addresses.file_name(location))
         source, received = _from_web(expand(location), label, name, downloads, offline, seconds)
+    elif paths := _matching(location, base):
+        stem = safe_name(os.path.commonprefix([each.stem for each in paths]).strip("._- ") or "data")
+        source = Source(_archive(paths, location), location, f"{stem}.tar")
     else:
         path, label = _file(location, base), entry.name if entry else location
         source = Source(_read(path, location), label, safe_name(path.name))
@@ -118,6 +124,32 @@ def _is_web(location: str) -> bool:
             "download the file and give its path."
         )
     return scheme in ("http", "https")
+
+
+def _matching(location: str, base: Path) -> list[Path]:
+    """List the files of a pattern like sst_*.nc, unless a file has that very name."""
+    if not set(location) & set("*?[") or os.path.lexists(base / location):
+        return []
+    pattern = os.path.expanduser(location)  # noqa: PTH111 (never raises)
+    found = glob.glob(pattern, root_dir=base, recursive=True)  # noqa: PTH207 (takes whole paths)
+    return [base / each for each in sorted(found) if (base / each).is_file()]
+
+
+def _archive(paths: list[Path], label: str) -> bytes:
+    """Pack the files of one NetCDF record, so that they are one source with one checksum."""
+    with tarfile.open(None, "w", packed := io.BytesIO(), format=tarfile.GNU_FORMAT) as archive:
+        for path in paths:
+            if not (data := _read(path, label)).startswith(NETCDF):
+                raise SourceError(
+                    f"{label} matches {path.name}, and only NetCDF files can be joined. Name one "
+                    "file, or put the pattern in a sweep's grid to take each in turn."
+                )
+            limits.check(packed.tell() + len(data), limits.BYTES, f"bytes in {label}", over=True)
+            # A longer name would take a header of its own, and hide what kind of file follows.
+            member = tarfile.TarInfo(path.name.encode("ascii", "replace").decode()[-99:])
+            member.size = len(data)
+            archive.addfile(member, io.BytesIO(data))
+    return packed.getvalue()
 
 
 def _file(location: str, base: Path) -> Path:

@@ -12,7 +12,7 @@ from epicycle.sources.formats.decoding import to_utf8
 from epicycle.sources.formats.selection import choose_table
 from epicycle.sources.options import KINDS, Options, ReadLog
 from epicycle.sources.parse.table import Table
-from epicycle.sources.source import NETCDF, format_libraries
+from epicycle.sources.source import format_libraries, is_netcdf
 
 _FOREIGN = {
     b"%PDF": "a PDF document",
@@ -26,7 +26,7 @@ _FOREIGN = {
     b"Rar!": "a RAR archive",
     b"version https://git-lfs": "a Git LFS pointer",
 }
-_BINARY = {(b"PAR1",): "parquet", NETCDF: "netcdf", (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "workbook"}
+_BINARY = {(b"PAR1",): "parquet", (b"PK\3\4", b"\xd0\xcf\x11\xe0"): "workbook"}
 _READERS = {"text": text, "json": json, "workbook": excel, "parquet": parquet, "netcdf": netcdf}
 _MARKUP = re.compile(
     rb"\s*<(?:[!?]|html|head|body|title|meta|h1|p>|div|script|table|pre|center|error)", re.I
@@ -49,9 +49,9 @@ def open_table(data: Any, options: Options, log: ReadLog) -> tuple[str, Table]:
         limits.check(len(data), limits.BYTES, "bytes")
         data, options = compression.unpack(data, options, log)
         kind, data = _identified(data, options, log)
-    only_for = {"sheet": "workbook", "latitude": "netcdf", "longitude": "netcdf"}
+    only_for = {"sheet": "workbook"} | dict.fromkeys(("latitude", "longitude", "cell", "eof"), "netcdf")
     for key, needed in {"format": KINDS.get(options.format or "", kind), **only_for}.items():
-        if getattr(options, key) and kind != needed:
+        if getattr(options, key) not in (None, ()) and kind != needed:
             raise ReadError(f"The content is {kind}, and {key} is for {needed}. Leave {key} out.")
     table = choose_table(_READERS[kind].tables(data, options), options.table, log)
     limits.check_shape(len(table), table.width)
@@ -64,7 +64,7 @@ def axis_labels(data: bytes, options: Options, axis: str) -> tuple[str | float, 
     if not format_libraries(data):
         return None
     data, options = compression.unpack(data, options, ReadLog())
-    return netcdf.labels(data, options, axis) if data.startswith(NETCDF) else None
+    return netcdf.labels(data, options, axis) if is_netcdf(data) else None
 
 
 def _identified(data: bytes, options: Options, log: ReadLog) -> tuple[str, bytes]:
@@ -72,6 +72,8 @@ def _identified(data: bytes, options: Options, log: ReadLog) -> tuple[str, bytes
     for start, name in _FOREIGN.items():
         if data.startswith(start) and (not start.isalpha() or b"\0" in data[:1000]):
             raise ReadError(f"The file is {name}, which load cannot read. Export it as CSV.")
+    if is_netcdf(data):
+        return "netcdf", data
     if data[257:262] == b"ustar":
         raise ReadError("The file is a tar archive. Unpack it, and load the file that you need.")
     for starts, kind in _BINARY.items():

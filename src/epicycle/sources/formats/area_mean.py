@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from epicycle.arrays import Flags, Floats, Ints
-from epicycle.sources.formats.field import Field
+from epicycle.sources.formats.record import Record
 from epicycle.sources.options import ReadLog
 
 LEAST_AREA = 0.2
@@ -43,7 +43,7 @@ class _Coverage:
         return np.asarray(sum(members[:, rows] @ on for rows, on in self))
 
 
-def area_mean(field: Field, months: Ints, log: ReadLog) -> Floats:
+def area_mean(field: Record, months: Ints, log: ReadLog) -> Floats:
     """Return the weighted mean of all cells that ever have a value. `months` count from 0."""
     weights, blocks = field.weights, []
     sums, areas = np.empty(len(months)), np.empty(len(months))

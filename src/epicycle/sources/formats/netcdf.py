@@ -1,11 +1,14 @@
-"""A variable of a NetCDF file along time, at a point or as the mean over an area."""
+"""A variable of a NetCDF file along time, at a point, or as one series for an area."""
 
 from __future__ import annotations
 
+import io
 import re
+import tarfile
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from itertools import islice
 from posixpath import basename
 from typing import Any
@@ -20,24 +23,63 @@ from epicycle.sources.formats import stations
 from epicycle.sources.formats.area_mean import area_mean
 from epicycle.sources.formats.calendars import read_axis
 from epicycle.sources.formats.field import Field, quality_flags
+from epicycle.sources.formats.record import Record, joined, with_values
 from epicycle.sources.formats.region import area_weights, is_position
 from epicycle.sources.formats.selection import undecided
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse.headings import name_and_unit, with_unit
 from epicycle.sources.parse.table import Table
+from epicycle.sources.source import NETCDF
 
 _STEP = "step in the file"
 _MAX_GROUPS = 1000
 
 
 def tables(data: bytes, options: Options) -> list[Table]:
-    with _opened(data) as groups:
-        return [_table(*_variable(groups, options), options)]
+    with opened_record(data, options) as record:
+        table, log = record.table, record.table.log
+        if options.eof:
+            name = f"PC{options.eof} of {name_and_unit(table.names[1])[0]}"
+            table = replace(table, names=(table.names[0], name))
+            return [with_values(table, record.component(options.eof, log))]
+        if options.cell is not None:
+            record = replace(record, parts=[_cell(each, options.cell) for each in record.parts])
+            at = (f"{k} {record.grid[v].item():g}" for k, v in record.grid.attrs.items())
+            log.notes.append(f"The values are those of the cell at {', '.join(at)}.")
+        return [with_values(table, area_mean(record, (record.years % 1 * 12).astype(int), log))]
+
+
+@contextmanager
+def opened_record(data: bytes, options: Options) -> Iterator[Record]:
+    with ExitStack() as stack:
+        opened = (stack.enter_context(_opened(each)) for each in _files(data))
+        yield joined([_part(*_variable(each, options), options) for each in opened], options)
+
+
+def _files(data: bytes) -> list[Any]:
+    """Return the bytes of each file, without copying them."""
+    if data.startswith(NETCDF):
+        return [data]
+    try:
+        with tarfile.open(fileobj=io.BytesIO(data), mode="r:") as archive:
+            return [memoryview(data)[each.offset_data :][: each.size] for each in archive]
+    except tarfile.TarError as error:
+        raise ReadError("The archive is cut off or damaged. Get it again.") from error
+
+
+def _cell(field: Field, number: int) -> Field:
+    """Cut a field to one cell, whose weight is 1 so that its mean is exact."""
+    if number >= len(field.weights) or not field.weights[number]:
+        raise ReadError(f"The box has no cell {number}. Give one from the column of a sweep.")
+    place = np.unravel_index(number, field.grid.shape)
+    cut = {dim: slice(k, k + 1) for dim, k in zip(field.grid.dims, place, strict=True)}
+    grid = field.grid.isel(cut)
+    return replace(field, variable=field.variable.isel(cut), grid=grid.copy(data=grid.values**0))
 
 
 def labels(data: bytes, options: Options, axis: str) -> tuple[str | float, ...]:
     """List what `where` can choose along one of the variable's axes."""
-    with _opened(data) as groups:
+    with _opened(_files(data)[0]) as groups:
         dataset, _, path = _variable(groups, options)
         variable = stations.labelled(dataset, basename(path))
         return tuple(dict.fromkeys(stations.labels(variable, axis).tolist()))
@@ -83,7 +125,8 @@ def _groups(group: Any, above: dict[str, Any]) -> Iterator[tuple[str, Any]]:
         yield from _groups(child, above | own)
 
 
-def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
+def _part(dataset: Any, time: str, path: str, options: Options) -> tuple[Field, Table]:
+    """Return one file's field, and its table with the column of values still empty."""
     log, name = ReadLog(), basename(path)
     field = select(dataset, time, name, options, log)
     steps = field.variable[_STEP].values
@@ -91,8 +134,7 @@ def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
     dated = times.dtype.kind == "M"
     units = str(dataset[time].attrs.get("units", ""))
     clock = "" if dated else "year" if _is_dated(dataset[time]) else units
-    months = times.astype("datetime64[M]").astype(int) if dated else 12 * times * (clock == "year")
-    columns = [times, area_mean(field, np.nan_to_num(months % 12).astype(int), log)]
+    columns = [times, np.full(len(times), np.nan)]
     names = [with_unit(time, clock), with_unit(name, dataset[name].attrs.get("units", ""))]
     if options.error is not None:
         error = basename(str(options.error))
@@ -101,7 +143,8 @@ def _table(dataset: Any, time: str, path: str, options: Options) -> Table:
         errors = Field(dataset[error], field.along, None, (), options).blocks(log)
         names.append(str(options.error))
         columns.append(np.concatenate([values[:, 0] for _, values in errors])[steps])
-    return Table(tuple(names), tuple(columns), steps + 1, "step", aliases=(time, path), log=log)
+    table = Table(tuple(names), tuple(columns), steps + 1, "step", aliases=(time, path), log=log)
+    return field, table
 
 
 def select(dataset: Any, time: str, name: str, options: Options, log: ReadLog) -> Field:
@@ -153,7 +196,10 @@ def _variable(groups: dict[str, Any], options: Options) -> tuple[Any, str, str]:
     if not times:
         lines = [k for each in groups.values() for k, v in each.variables.items() if v.ndim == 1]
         lack = f"There is no axis {options.time[0]}" if options.time else "No axis looks like time"
-        raise ReadError(f"{lack}. Name one of {short_list(lines)} in time.")
+        raise ReadError(
+            f"{lack}. Name one of {short_list(lines)} in time or, if the file is a single map, "
+            "get one that has a map for each date."
+        )
     found = {
         f"{path}/{name}".lstrip("/"): (groups[path], time)
         for path, time in times.items()

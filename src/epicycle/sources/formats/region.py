@@ -28,11 +28,19 @@ def is_position(variable: Any, *names: str) -> bool:
 def area_weights(
     dataset: Any, variable: Any, along: str, options: Options, log: ReadLog
 ) -> tuple[Any, Any]:
-    """Cut the variable to the box, and return it with each cell's weight; None for a point."""
+    """Cut the variable to the box, and return it with each cell's weight; None for a point.
+
+    The weights have the positions as coordinates, which their attributes name.
+    """
     import xarray
 
     positions = _positions(variable, along)
     across = {dim for each in positions.values() for dim in each.dims}
+    if options.by_cell and (len(positions) < 2 or not across):
+        raise ReadError(
+            "The variable is no grid with latitudes and longitudes, so it has no cells to map. "
+            "Choose another value, or leave out cell and eof."
+        )
     for dim in (dim for dim in variable.dims if dim not in {*across, along}):
         require_one(variable, dim, options)
     boxes = {"latitude": options.latitude, "longitude": options.longitude}
@@ -44,14 +52,14 @@ def area_weights(
             f"globe. Write {as_yaml(box[::-1])} for the short way, or "
             f"{as_yaml([box[0], box[0] + (box[1] - box[0]) % 360])} if you mean the long one."
         )
-    if across and not any(boxes.values()):
+    if across and not any(boxes.values()) and not options.by_cell:
         ends = {
             k: [np.floor(float(v.min())), np.ceil(float(v.max()))] for k, v in positions.items()
         }
         whole = " and ".join(setting(*each) for each in ends.items())
         raise Ambiguity(
             f"The variable is a grid ({_extent(positions)}). Choose a box to average, or one "
-            f"number each for a point. The whole grid is {whole}.",
+            f"number each for a point. The whole grid is {whole}. analyze --by cell maps it.",
             key="latitude",
         )
     limits.check(int(np.prod([variable.sizes[dim] for dim in across])), limits.ROWS, "grid cells")
@@ -71,7 +79,11 @@ def area_weights(
     cells = zip(like.dims, np.nonzero(inside), strict=True)
     cut = {dim: slice(rows.min(), rows.max() + 1) for dim, rows in cells}
     chosen = _extent({name: each.values[inside] for name, each in grids.items()})
-    log.notes.append(f"The values are area-weighted means of {inside.sum():,} cells ({chosen}).")
+    if options.cell is None:
+        what = "a principal component" if options.eof else "area-weighted means"
+        log.notes.append(f"The values are {what} of {inside.sum():,} cells ({chosen}).")
+    weights = weights.assign_coords({each.name: each.variable for each in positions.values()})
+    weights.attrs = {name: each.name for name, each in positions.items()}
     return variable.isel(cut), weights.isel(cut)
 
 

@@ -92,7 +92,7 @@ def chosen(variable: Any, along: str, options: Options, log: ReadLog) -> Any:
         else:
             variable = variable.isel(dict.fromkeys(variable[name].dims, int(np.argmax(hits))))
         log.notes.append(f"The values are those at {name} = {as_yaml(wanted)}.")
-    boxed = options.latitude or options.longitude
+    boxed = options.latitude or options.longitude or options.by_cell
     for name, each in variable.coords.items():
         named = each.dtype.kind in "OSU" and _STATION.search(str(name))
         if (_is_id(each) or named) and each.ndim == 1 and (each.dims == (along,) or not boxed):

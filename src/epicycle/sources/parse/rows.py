@@ -57,7 +57,8 @@ def read_rows(
         filled = order[known], times[known]
         groups.refuse_overlapping(table, *filled, used, options)
         groups.refuse_interleaved(table, *filled, values[known], used, options, log)
-    refuse_suspects(table, value, order, values, options, log)
+    if not options.by_cell:  # A field's marks are judged from all its cells, which share their times.
+        refuse_suspects(table, value, order, values, options, log)
     if errors is not None and error is not None:
         errors = np.where(known, errors[order], np.nan)
         if (wrong := order[known & ~(errors > 0)]).size:
@@ -74,7 +75,8 @@ def read_rows(
     counted = "time" in parts and table.kinds[parts["time"]] != "clock" and times.dtype.kind != "M"
     ages = counted and headings.counts_backwards(table.names[parts["time"]], like_years(row_times))
     series = _on_axis(times, values, errors, ages, options, log)
-    _refuse_lone_times(series, table, order[known], options)
+    if not options.by_cell:
+        _refuse_lone_times(series, table, order[known], options)
     return replace(series, lookahead=_overlap(table, parts)), row_times
 
 

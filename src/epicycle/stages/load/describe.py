@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from epicycle.series import Unit
-from epicycle.sources.options import LAYOUTS
-from epicycle.stage import Figure, Output, Series, views, words
+from epicycle.sources.options import LAYOUTS, Pattern
+from epicycle.stage import Figure, Output, Panel, Series, Table, views, words
+from epicycle.stage.figures import Map
 from epicycle.stages.common.text import every
 from epicycle.stages.load.stage import Load, LoadFit
+
+NORTH = (
+    "North, G. R., Bell, T. L., Cahalan, R. F. and Moeng, F. J. (1982). Sampling errors in the "
+    "estimation of empirical orthogonal functions. Monthly Weather Review 110, 699-706."
+)
 
 
 def describe(stage: Load, fit: LoadFit) -> Output:
@@ -39,7 +46,7 @@ def describe(stage: Load, fit: LoadFit) -> Output:
             f"Each value is a centred mean that reaches {words.count(series.lookahead, 'step')} "
             "ahead, so it was not known at its own date."
         )
-    return Output(
+    output = Output(
         tables={"series": views.series_table(series)},
         figures=[Figure("series", caption, [views.time_panel(series)])],
         findings=[f"The record of {series.label} has {extent(series)}."],
@@ -47,6 +54,37 @@ def describe(stage: Load, fit: LoadFit) -> Output:
         notes=notes,
         method=f"The series was {series.label}, with {extent(series)}.",
         manifest=manifest,
+    )
+    return _with_pattern(output, fit.pattern, series) if fit.pattern else output
+
+
+def _with_pattern(output: Output, pattern: Pattern, series: Series) -> Output:
+    """Add a principal component's map, its share, and North's rule."""
+    north, east, loadings = pattern.latitudes, pattern.longitudes, pattern.loadings
+    known, share = ~np.isnan(loadings), words.percent(pattern.share)
+    cells = (each[known] for each in np.broadcast_arrays(north, east, loadings))
+    caption = f"The anomaly of {pattern.name} in each cell when {series.name} is 1."
+    table = Table(caption, dict(zip(("latitude", "longitude", "loading"), cells, strict=True)), False)
+    layer = Map(north, east, loadings, pattern.unit, "diverging", missing=~known)
+    panel = Panel("", "", [layer], f"EOF {pattern.number} of {pattern.name} ({share} of the variance)")
+    caption += " Grey cells have too few values. Below, the series itself."
+    tied = [
+        f"Component {pattern.number} is not separated from component {other} by North's rule: "
+        f"they have {share} and {words.percent(each)} of the variance, with a standard error of "
+        f"{words.percent(pattern.error)}. Its pattern may be any mixture of the two, so use a "
+        "longer record, another box, or the box's mean."
+        for other, each in enumerate(pattern.shares, 1)
+        if abs(other - pattern.number) == 1 and abs(each - pattern.share) < pattern.error
+    ]
+    return replace(
+        output,
+        tables={**output.tables, "pattern": table},
+        figures=[Figure("pattern", caption, [panel, views.time_panel(series)])],
+        findings=[f"{output.findings[0]} It holds {share} of the variance of the box's anomalies."],
+        warnings=[*output.warnings, *tied],
+        method=f"{output.method} It was a principal component of the departures from each cell's "
+        "mean season, weighted by area, and was compared with the next as in North et al. (1982).",
+        references=[NORTH],
     )
 
 

@@ -14,7 +14,7 @@ from pydantic import BeforeValidator, WithJsonSchema
 
 from epicycle.arrays import Times
 from epicycle.errors import suggest
-from epicycle.sources.options import DATE_FORMATS, FORMATS, SEPARATORS, Column, Options
+from epicycle.sources.options import DATE_FORMATS, FORMATS, SEPARATORS, Column, Options, Pattern
 from epicycle.stage import REQUIRED, Fitted, Moment, Numbers, Request, Series, Source, Stage, key
 
 if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the reader.
@@ -68,6 +68,7 @@ class LoadFit(Fitted):
     cells: dict[str, int]
     account: str
     provisional: Times
+    pattern: Pattern | None
     value: Series = field(kw_only=True)
 
     @classmethod
@@ -82,6 +83,7 @@ class LoadFit(Fitted):
             cells={use: count for use, count in log.cells.items() if count},
             account=reading.account,
             provisional=reading.provisional,
+            pattern=log.pattern,
             value=reading.series,
         )
 
@@ -94,6 +96,7 @@ class LoadFit(Fitted):
             "end": axis.plain(axis.times[-1]),
             "step": axis.step,
             "time_unit": axis.unit.plural,
+            "share": self.pattern and self.pattern.share,
         }
 
 
@@ -106,7 +109,10 @@ class Load(Stage):
     """
 
     passes = "series"
-    tables = {"series": "time, value, and error if there is one"}
+    tables = {
+        "series": "time, value, and error if there is one",
+        "pattern": "with eof: latitude, longitude, loading (the anomaly when the series is 1)",
+    }
     results = {
         "n": "the number of values that are not missing",
         "n_missing": "the number of missing values between the first and the last",
@@ -114,12 +120,14 @@ class Load(Stage):
         "end": "the last time",
         "step": "the sampling step in the unit of periods; null for uneven times",
         "time_unit": "the unit of periods",
+        "share": "with eof, the component's share of the variance of the box's anomalies",
     }
     example = "load: {source: ../data/sunspots_yearly.csv}"
 
     source: str = key(
         REQUIRED,
-        "A path from the pipeline's folder, a URL, or a name like silso:monthly.",
+        "A path from the pipeline's folder, a URL, or a name like silso:monthly. A pattern like "
+        "sst_*.nc joins NetCDF files in time.",
         min_length=1,
     )
     format: str | None = key(None, f"The layout or the kind of file: {', '.join(FORMATS)}.")
@@ -169,6 +177,17 @@ class Load(Stage):
     )
     latitude: Numbers = key((), "NetCDF: a box's south and north, or one latitude.", max_length=2)
     longitude: Numbers = key((), "NetCDF: a box's west and east, or one longitude.", max_length=2)
+    cell: int | None = key(
+        None,
+        "NetCDF: one cell of the box, counted row by row from 0. In a sweep's grid, all maps them.",
+        ge=0,
+    )
+    eof: int | None = key(
+        None,
+        "NetCDF: this principal component of the box's anomalies, in place of its mean; 1 is the "
+        "leading one. It has unit variance, and a positive mean loading.",
+        ge=1,
+    )
 
     def check(self) -> Iterator[tuple[str, str]]:
         if self.format is not None and self.format not in FORMATS:
@@ -181,6 +200,8 @@ class Load(Stage):
             yield "date_format", fault
         if self.encoding is not None and not _is_encoding(self.encoding):
             yield "encoding", f"There is no encoding {self.encoding}. Try utf-8, utf-16 or cp1252."
+        if self.eof and (self.cell is not None or self.error is not None):
+            yield "eof", "A principal component is of the whole box. Leave out cell and error."
         if any(abs(each) > 90 for each in self.latitude):
             yield "latitude", "Latitudes run from -90 (south) to 90 (north)."
         if isinstance(self.start, float) and isinstance(self.end, float) and self.start > self.end:
@@ -211,6 +232,12 @@ class Load(Stage):
 
     def fit(self, file: Source) -> LoadFit:
         return LoadFit.of(self.read(file))
+
+    def fit_cell(self, table: Any, label: str) -> LoadFit:
+        """Return what `fit` makes of one cell, from the values that a sweep has already read."""
+        from epicycle.sources.read import read_cell
+
+        return LoadFit.of(read_cell(table, label, self.options()))
 
     def fit_data(self, data: Any) -> LoadFit:
         """Return what `fit` makes of `frames.to_source(data)`, without writing any Parquet."""

@@ -1,0 +1,85 @@
+"""Each cell of a NetCDF grid as a series."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from epicycle.arrays import Floats, Ints
+from epicycle.sources.errors import ReadError
+from epicycle.sources.formats import compression, netcdf
+from epicycle.sources.formats.record import with_values
+from epicycle.sources.options import Options, ReadLog
+from epicycle.sources.parse.table import Table
+from epicycle.sources.read import errors_prefixed
+from epicycle.sources.source import is_netcdf
+
+LEAST_SHARE = 0.25
+"""Of the best-observed cell's values. With fewer, a cell tells of another period than the rest."""
+
+
+@dataclass(frozen=True, eq=False)
+class CellBlock:
+    """Some cells' values, to send to a worker."""
+
+    table: Table
+    values: Floats
+    """(cells, times)"""
+
+    def __iter__(self) -> Iterator[Table]:
+        return (with_values(self.table, each) for each in self.values)
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    grid: Any
+    """The cells' areas, as a DataArray whose attributes name its latitude and its longitude."""
+    table: Table
+    """The times, and the variable's name and unit."""
+    numbers: Ints
+    """Those of the cells that are series, counted row by row through the grid."""
+    n_sparse: int
+    n_constant: int
+    """The cells that have values, but too few or always the same."""
+    files: list[Path]
+    """The values (cells, times) of successive stretches of time."""
+
+    def block(self, numbers: list[int]) -> CellBlock:
+        parts = [np.load(each, mmap_mode="r")[numbers] for each in self.files]
+        return CellBlock(self.table, np.hstack(parts, dtype=float))
+
+
+def find_cells(data: bytes, label: str, options: Options, scratch: Path | None = None) -> Cells:
+    """Go through a field in the order of time, in which files are compressed.
+
+    Its values are left in `scratch`, cell by cell, from where `block` takes a few at a time.
+    """
+    with errors_prefixed(label):
+        data, options = compression.unpack(data, options, log := ReadLog())
+        if not is_netcdf(data):
+            raise ReadError("cell is for a NetCDF grid. A table's series are chosen by where.")
+        with netcdf.opened_record(data, options) as record:
+            span, files = record.in_span, []
+            counts = np.zeros(len(record.weights), int)
+            low = high = np.full(len(counts), np.nan)
+            for rows, values in record.blocks(log):
+                if scratch:
+                    files.append(scratch / f"{rows.start}.npy")
+                    np.save(files[-1], _smallest(values).T.copy())
+                values = values[span[rows]]
+                counts += np.count_nonzero(~np.isnan(values), axis=0)
+                low = np.fmin(low, np.fmin.reduce(values, initial=np.nan))
+                high = np.fmax(high, np.fmax.reduce(values, initial=np.nan))
+            used = record.usable(counts, high > low, LEAST_SHARE)
+    sparse = (counts > 0) & (counts < LEAST_SHARE * counts.max())
+    constant = int(np.sum((counts > 0) & ~used & ~sparse))
+    return Cells(record.grid, record.table, np.flatnonzero(used), int(sparse.sum()), constant, files)
+
+
+def _smallest(values: Floats) -> Any:
+    single = values.astype(np.float32)
+    return single if np.array_equal(single, values, equal_nan=True) else values
