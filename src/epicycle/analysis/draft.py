@@ -23,7 +23,7 @@ OF_A_DRIVER = ("driver", "driver_season", "driver_means", "means", "relation")
 STAGES = (
     *("load", "scaled", "season", "level", "trend", "diagnose", "periodogram", "cycles", "wavelet"),
     *("annual_anomalies", "anomalies", *OF_A_DRIVER),
-    *("ranking", "driver_filled", "driver_model", "with_driver"),
+    *("ranking", "driver_anomalies", "driver_filled", "driver_model", "with_driver"),
     *("shorter", "regular", "model_scale", "adjusted", "model_level", "model_cycles"),
     *("cycle_model", "waves"),
     *("autoregression", "periodic_ar", "arima", "theta", "blend", "backtest", "baseline"),

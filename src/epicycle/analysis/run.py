@@ -10,6 +10,7 @@ from typing import Any, Generic, TypeVar
 
 from epicycle.analysis.draft import Step, save
 from epicycle.analysis.driver import choose_relations, relation_steps
+from epicycle.analysis.field import MAPPED, choose_for_cells
 from epicycle.analysis.forecast import choose_forecast, forecast_each
 from epicycle.analysis.select import choose_displays, choose_search, own_cycles
 from epicycle.analysis.study import Study
@@ -91,18 +92,22 @@ def analyze_by(
     """
     study = Study(source, driver, column, overrides, options)
     sources = study.sources
-    choose_search(study, sample := sources.sample(column))
-    if "driver" in study:
-        study.run(*relation_steps(max(sample, key=len), sources.driver(), study.drivers[0]))
-    if study.asks_for("forecast"):
-        forecast_each(study, sample)
+    if of_cells := column == "cell" and "cell" in study.steps["load"].keys:
+        choose_for_cells(study)
+    else:
+        choose_search(study, sample := sources.sample(column))
+        if "driver" in study:
+            study.run(*relation_steps(max(sample, key=len), sources.driver(), study.drivers[0]))
+        if study.asks_for("forecast"):
+            forecast_each(study, sample)
     sources.keep()
+    collected = MAPPED if of_cells else _COLLECTED
     keys = {
         "name": study.name,
         "pipeline": save(study.text(), sources.folder, "analysis").name,
-        "grid": {f"load.where.{column}": {"values": "all"}},
+        "grid": {"load.cell": "all"} if of_cells else {f"load.where.{column}": {"values": "all"}},
         "collect": [
-            f"{k}.{name}" for k, names in _COLLECTED.items() if k in study for name in names
+            f"{k}.{name}" for k, names in collected.items() if k in study for name in names
         ],
     }
     text = f"# Written by epicycle analyze. Run it again with epicycle sweep.\n{to_yaml(keys)}"

@@ -17,6 +17,7 @@ from epicycle.files import safe_name, sha256, write_atomic
 from epicycle.series import Series
 from epicycle.sources.errors import Ambiguity
 from epicycle.sources.fetch import resolve
+from epicycle.sources.source import format_libraries
 from epicycle.spec.build import build_pipeline
 from epicycle.spec.document import Document, parse_document, scalar
 from epicycle.spec.pipeline import SOURCE, Node
@@ -59,7 +60,9 @@ class Sources:
                 location = (self.folder / location).resolve().as_posix()
             keys = {"use": None if stage == "load" else "load", SOURCE: location}
             keys = {k: v for k, v in (keys | settings.get(stage, {})).items() if v is not None}
-            if by is not None and stage == "load":  # The first series stands for them all.
+            if (by, stage) == ("cell", "load") and format_libraries(file.data):
+                keys["cell"] = 0
+            elif by is not None and stage == "load":  # The first series stands for them all.
                 if not (every := _load(file, keys).values_of(file, by)):
                     raise ConfigError(f"--by {by}: It is empty in {file.label}. Name another.")
                 set_key(keys, f"where.{by}", every[0])
@@ -85,6 +88,13 @@ class Sources:
                 one = load.model_copy(update={"where": {**load.where, column: each}})
                 sample.append(one.read(file).series)
         return sample or [load.read(file).series]
+
+    def fullest_cell(self) -> Series:
+        """Read the cell of a field that has the most values, and let the pipeline name it."""
+        file, step = self.files["load"], self.steps["load"]
+        assert isinstance(step.keys, dict)
+        step.keys["cell"] = _load(file, step.keys).cells(file).fullest
+        return _load(file, step.keys).read(file).series
 
     def document(self, text: str) -> Document:
         """Parse a pipeline that is not saved yet, so that messages give no line of it."""

@@ -36,6 +36,7 @@ def analyze(
         driver: A file, URL or named source that the series may follow. May be repeated, to rank
             several. SOURCE@DJF takes a season of it.
         by: A column that tells several series apart, such as station. Each is searched for cycles.
+            With a NetCDF grid, cell maps the trend, the season, the cycles and any relation.
     """
     from epicycle.analysis.run import analyze, analyze_by
     from epicycle.engine.run import Options

@@ -8,6 +8,7 @@ import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
+from datetime import timedelta
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -152,7 +153,9 @@ def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[SweepRe
         progress.TextColumn("{task.description}"),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
     )
-    with progress.Progress(*columns, console=console(stderr=True)) as bar:
+    with progress.Progress(
+        *columns, console=console(stderr=True), speed_estimate_period=3600
+    ) as bar:
         task = bar.add_task("starting", total=total)
         yield lambda now: bar.update(
             task, completed=now.finished, total=now.total, description=_progress_text(now)
@@ -162,20 +165,24 @@ def watch_sweep(total: int | None, *, quiet: bool) -> Iterator[Callable[[SweepRe
 def _log() -> Callable[[SweepResults], None]:
     from epicycle.engine.outcome import LOG_SECONDS
 
-    last_logged = time.monotonic()
+    started = last_logged = time.monotonic()
 
     def listen(now: SweepResults) -> None:
         nonlocal last_logged
         if now.finished == now.total or time.monotonic() - last_logged >= LOG_SECONDS:
             last_logged = time.monotonic()
-            echo(_progress_text(now), stderr=True)
+            text = _progress_text(now)
+            if 0 < now.finished < now.total:
+                left = (last_logged - started) * (now.total / now.finished - 1)
+                text += f", about {timedelta(seconds=round(left))} left"
+            echo(text, stderr=True)
 
     return listen
 
 
 def _progress_text(now: SweepResults) -> str:
     failed = f", {now.failed:,} failed" if now.failed else ""
-    return f"{now.finished:,} of {now.total:,} variants{failed}"
+    return f"{now.finished:,} of {now.total:,} {now.noun}{failed}"
 
 
 def _statuses(sweep: Sweep, work: Mapping[str, Counter[str]]) -> dict[str, dict[str, Any]]:

@@ -111,7 +111,7 @@ def _complete(task: Task, batch: Batch) -> Outcome:
     key, fit, description = task.planned.key, task.planned.fit, task.planned.description
     fitted = summary = None
     if fit is None:
-        fitted = _fit(task, batch)
+        fitted = job.block.fit() if job.block else _fit(task, batch)
         fit = store.put(key, fitted, job.fingerprints, _files_read(task))
     if name in job.summaries:
         summary = job.summaries[name](fitted or store.load(key))
@@ -129,8 +129,8 @@ def _files_read(task: Task) -> dict[str, str]:
     """Return what has been read by the plug-ins that this stage is, or replays."""
     pipeline, packages = task.job.pipeline, set()
     replays = Refit in pipeline.nodes[task.stage].needs
-    for name in pipeline.ancestors([task.stage]) if replays else [task.stage]:
-        node = pipeline.nodes[name]
+    names = pipeline.ancestors([task.stage]) if replays else [task.stage]
+    for node in task.job.block.nodes if task.job.block else map(pipeline.nodes.__getitem__, names):
         if (package := node.module.partition(".")[0]) != "epicycle":
             plugin_files.note_named(package, node.settings.values())
             packages.add(package)

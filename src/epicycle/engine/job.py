@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, Protocol
 
 from epicycle.cache.code_hash import CodeHasher, CodeVersion, library_versions
 from epicycle.cache.store import SHOWN, ArtifactRef
@@ -38,6 +38,15 @@ class KeyParts(CodeVersion):
         return digest({**vars(self), "code": None})
 
 
+class Bulk(Protocol):
+    """The stages of many variants, which are fitted together and stored as one artifact."""
+
+    @property
+    def nodes(self) -> list[Node]: ...
+
+    def fit(self) -> Fitted: ...
+
+
 @dataclass(frozen=True)
 class Job:
     pipeline: Pipeline
@@ -55,6 +64,8 @@ class Job:
     """For each stage whose description is wanted: the code that makes it."""
     summaries: Mapping[str, Callable[[Fitted], Any]] = field(default_factory=dict)
     """For some stages, a function whose small result the worker sends back with the outcome."""
+    block: Bulk | None = None
+    """If there is one, the pipeline's only stage stands for it."""
 
     def key_parts_of(self, name: str, earlier: Mapping[str, Outcome]) -> KeyParts:
         node, inputs = self.pipeline.nodes[name], dict[str, str]()

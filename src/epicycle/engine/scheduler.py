@@ -76,6 +76,8 @@ class Scheduler:
     """Otherwise the workers look in the cache, side by side."""
     spent: float = 0.0
     """The seconds of a single run's timeout that its downloads have used."""
+    window: int | None = None
+    """In place of `WINDOW`, for jobs that hold much data."""
 
     def __post_init__(self) -> None:
         self._done: OrderedDict[Identity, Outcome] = OrderedDict()
@@ -95,7 +97,7 @@ class Scheduler:
                 self.flow.raise_if_stopped()
             workers = max(1, getattr(self.executor, "max_workers", 1))
             queued = getattr(self.executor, "queue_depth", 0 if self.single_run else 1)
-            room = min(max(WINDOW, 8 * workers) - active, BATCH_TASKS) if more else 0
+            room = min(max(self.window or WINDOW, 8 * workers) - active, BATCH_TASKS) if more else 0
             if room > 0:
                 started = [Variant(*each) for each in itertools.islice(queue, room)]
                 active, more = active + len(started), len(started) == room

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from epicycle.arrays import Floats, Ints
 from epicycle.sources.errors import ReadError
 from epicycle.sources.formats import compression, netcdf
-from epicycle.sources.formats.record import with_values
+from epicycle.sources.formats.record import positions, with_values
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse.table import Table
 from epicycle.sources.read import errors_prefixed
@@ -42,11 +43,19 @@ class Cells:
     """The times, and the variable's name and unit."""
     numbers: Ints
     """Those of the cells that are series, counted row by row through the grid."""
+    fullest: int
+    """The one with the most values."""
     n_sparse: int
     n_constant: int
     """The cells that have values, but too few or always the same."""
     files: list[Path]
     """The values (cells, times) of successive stretches of time."""
+
+    @cached_property
+    def places(self) -> list[Floats]:
+        """The latitude and the longitude of each series."""
+        shape = self.grid.shape
+        return [np.broadcast_to(x, shape).ravel()[self.numbers] for x in positions(self.grid)]
 
     def block(self, numbers: list[int]) -> CellBlock:
         parts = [np.load(each, mmap_mode="r")[numbers] for each in self.files]
@@ -77,7 +86,8 @@ def find_cells(data: bytes, label: str, options: Options, scratch: Path | None =
             used = record.usable(counts, high > low, LEAST_SHARE)
     sparse = (counts > 0) & (counts < LEAST_SHARE * counts.max())
     constant = int(np.sum((counts > 0) & ~used & ~sparse))
-    return Cells(record.grid, record.table, np.flatnonzero(used), int(sparse.sum()), constant, files)
+    numbers, fullest = np.flatnonzero(used), int(np.argmax(counts * used))
+    return Cells(record.grid, record.table, numbers, fullest, int(sparse.sum()), constant, files)
 
 
 def _smallest(values: Floats) -> Any:

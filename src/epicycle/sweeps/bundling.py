@@ -21,6 +21,7 @@ from epicycle.spec.sweep.sweep import Sweep
 from epicycle.sweeps import stacked
 from epicycle.sweeps.collect import SweepResults
 from epicycle.sweeps.inputs import Inputs
+from epicycle.sweeps.maps import MAPS, Maps
 from epicycle.sweeps.report import outline, ranking
 from epicycle.sweeps.stored import KIND, TABLE, definition_files, source_entries
 from epicycle.sweeps.table import Variants
@@ -55,14 +56,17 @@ def write_bundle(
             )
             for stage, names in sweep.tables.items()
         }
-        described = outline.outline(variants, sweep.pipeline(0), tables)
+        first, cells = sweep.pipeline(0), collected.cells
+        maps = cells and Maps(variants, first, cells, collected.inputs)
+        described = outline.of_field(maps) if maps else outline.outline(variants, first, tables)
         sections = sorted(described.sections, key=lambda section: section.row)
         made = {
             **definition,
-            **{each.path: each.source.data for each in inputs.by_location().values()},
+            **{each.path: each.source.data for each in inputs.by_location.values()},
             **_tables(sections),
             **_report(sweep, inputs, described),
             TABLE: variants.to_parquet(),
+            **({MAPS: maps.to_netcdf()} if maps else {}),
             RESULTS: to_json({KIND: sections[0].output.results}),
         }
         stages = {section.name: _entry(section) for section in sections}
@@ -96,7 +100,7 @@ def _report(sweep: Sweep, inputs: Inputs, described: outline.SweepOutline) -> di
     from epicycle.report.documents import to_files
     from epicycle.report.render import with_font_caveat
 
-    sources = {each.path: each for each in inputs.by_location().values() if not each.error}
+    sources = {each.path: each for each in inputs.by_location.values() if not each.error}
     data = [
         DataSource(each.source.label, sha256(each.source.data), each.source.credit)
         for each in list(sources.values())[:MAX_DATA]
@@ -106,7 +110,7 @@ def _report(sweep: Sweep, inputs: Inputs, described: outline.SweepOutline) -> di
         with_font_caveat(described.answer, described.sections),
         *draw_sections(described.sections, described.figure),
         data=data,
-        links={name: name for name in (TABLE, SWEEP)},
+        links={name: name for name in (*[MAPS] * (sweep.cell_dimension is not None), TABLE, SWEEP)},
     )
     return to_files(page)
 

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from epicycle.bundle.contents import plain
 from epicycle.cache.code_hash import CodeHasher
@@ -20,6 +20,10 @@ from epicycle.spec.sweep.sweep import Sweep
 from epicycle.stage.fitted import Fitted
 from epicycle.sweeps.column import Column
 from epicycle.sweeps.inputs import Inputs
+
+if TYPE_CHECKING:
+    from epicycle.sources.cells import Cells
+    from epicycle.sweeps.block import Quantity
 
 MAX_TRACES = 3
 Work = defaultdict[str, Counter[str]]
@@ -42,14 +46,14 @@ class Summary:
         return cls({name: plain(results.get(name)) for name in names}, cycles)
 
 
-def jobs(sweep: Sweep, inputs: Inputs, code: CodeHasher) -> Iterator[Job]:
+def jobs(sweep: Sweep, inputs: Inputs, code: CodeHasher, rows: Iterable[int] = ()) -> Iterator[Job]:
     """Prepare each variant. Only a stage whose tables are collected is described."""
     checksum, collected = cache(sha256), sweep.collected
     summarise = {
         name: partial(Summary.of, [result for stage, result in collected if stage == name])
         for name in sweep.reads
     }
-    for row in range(len(sweep)):
+    for row in rows or range(len(sweep)):
         pipeline = sweep.needed(row)
         summaries = {
             name: summarise[name]
@@ -76,6 +80,9 @@ class SweepResults:
     sound: set[bytes] = field(default_factory=set)
     """The bytes of the sources that could be read as a series."""
     traces: list[str] = field(default_factory=list)
+    cells: Cells | None = None
+    inputs: dict[tuple[str, str], Quantity] = field(default_factory=dict)
+    """What the stages of a block were given, by stage and key."""
 
     @classmethod
     def empty(cls, sweep: Sweep) -> SweepResults:
@@ -89,7 +96,11 @@ class SweepResults:
 
     @property
     def failure_notice(self) -> str:
-        return f"{self.failed:,} of {self.total:,} variants failed." if self.failed else ""
+        return f"{self.failed:,} of {self.total:,} {self.noun} failed." if self.failed else ""
+
+    @property
+    def noun(self) -> str:
+        return "cells" if self.cells and len(self.cells.numbers) == self.total else "variants"
 
     def count(self, outcome: Outcome) -> None:
         if outcome.status != "running":
@@ -97,23 +108,36 @@ class SweepResults:
         if outcome.trace and len(self.traces) < MAX_TRACES:
             self.traces.append(outcome.trace)
 
+    def count_block(self, fit: Mapping[str, Any], *, cached: bool) -> None:
+        for (stage, status), count in fit["work"].items():
+            self.work[stage]["cached" if cached and status == "ran" else status] += count
+        self.inputs = fit["inputs"] | self.inputs
+
     def add(self, variant: Variant) -> None:
         """Fill a row with its stages' results, as far as the first that failed."""
-        row, error, artifacts = variant.row, None, []
+        row, error, artifacts, summaries = variant.row, None, [], {}
         for stage, outcome in variant.outcomes.items():
             if not outcome.ok:
-                self.errors.put(row, error := f"{stage}: {outcome.reason}")
+                error = f"{stage}: {outcome.reason}"
                 break
             artifacts += [[x.key, x.digests] for x in (outcome.fit, outcome.description) if x]
-            if summary := outcome.summary:
-                for name, value in summary.results.items():
-                    self.results[f"{stage}.{name}"].put(row, value)
-                if summary.cycles:
-                    self.cycles[stage].put(row, summary.cycles)
+            if outcome.summary:
+                summaries[stage] = outcome.summary
             if stage in self.descriptions:
                 self.descriptions[stage].put(row, outcome.described.key)
             if source := variant.job.sources.get(stage):
                 self.sound.add(source.data)
+        self.put(row, summaries, error, artifacts)
+
+    def put(
+        self, row: int, found: Mapping[str, Summary], error: str | None, artifacts: Any
+    ) -> None:
+        for stage, summary in found.items():
+            for name, value in summary.results.items():
+                self.results[f"{stage}.{name}"].put(row, value)
+            if summary.cycles:
+                self.cycles[stage].put(row, summary.cycles)
+        self.errors.put(row, error)
         self.keys += int(digest([row, artifacts, error]), 16)
         self.finished += 1
         self.failed += error is not None

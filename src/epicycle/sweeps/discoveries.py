@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,7 +13,8 @@ from epicycle.spec.sweep.sweep import Dimension, Sweep
 from epicycle.sweeps.column import Column
 
 FALSE_ALARM = "false_alarm"
-_SERIES_KEYS = frozenset({"source", "value", "where", "sheet", "table", "latitude", "longitude"})
+_MAPPED_TESTS = (FALSE_ALARM, "slope_p_value", "seasonal_p_value", "p_value")
+_SERIES_KEYS = {"source", "value", "where", "sheet", "table", "latitude", "longitude", "cell"}
 """The keys of a stage with a source that choose which series it reads."""
 
 
@@ -31,19 +33,24 @@ def sweep_q_values(sweep: Sweep, results: Mapping[str, Column], ok: Flags) -> di
     """Return the q-values of each collected false-alarm probability, by its stage.
 
     The variants that share every other setting are one family of tests. Failed ones are no tests.
+    Over a field, trends and seasons are tested too. Since a reader sees all its maps together, the
+    tests share the rate, so that it also bounds the chance of any mark on a field of noise.
     """
-    across = series_dimensions(sweep)
+    field = sweep.cell_dimension
+    across = series_dimensions(sweep) if field is None else [field]
     if not across:
         return {}
     family = np.arange(len(sweep)) - sum(sweep.levels_of(k) * sweep.stride(k) for k in across)
     rows = np.flatnonzero(ok)
     rows = rows[np.argsort(family[rows], kind="stable")]
     families = np.split(rows, np.flatnonzero(np.diff(family[rows])) + 1)
-    found = {}
-    for name, cells in results.items():
+    found, tests = {}, (FALSE_ALARM,) if field is None else _MAPPED_TESTS
+    for test, (name, cells) in itertools.product(tests, results.items()):
         stage, _, result = name.partition(".")
-        if result == FALSE_ALARM and not cells.others:
+        tested = test == FALSE_ALARM or cells.numeric
+        if result == test and tested and not cells.others and stage not in found:
             found[stage] = np.full(len(sweep), np.nan)
             for members in families:
                 found[stage][members] = q_values(cells.numbers[members])
-    return found
+    shared = 1 if field is None else len(found)
+    return {stage: np.minimum(shared * q, 1) for stage, q in found.items()}

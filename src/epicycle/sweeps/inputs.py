@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,7 @@ class Inputs:
             raise SourceError(found.error)
         return found.source
 
+    @cached_property
     def by_location(self) -> dict[tuple[str, str], Input]:
         """Find an input by its stage and by what is written under `source`."""
         pairs = sorted(self.by_request.items(), key=lambda pair: not pair[1].error)
@@ -86,20 +88,28 @@ def _labels(locations: Sequence[str]) -> dict[str, str]:
     }
 
 
-def list_source(pipeline: Pipeline, name: str, column: str | None, read: Reader) -> Sequence[Any]:
-    """List what a column of a stage's source holds or, given None, the columns of values.
+def list_source(pipeline: Pipeline, name: str, key: str, read: Reader) -> Sequence[Any]:
+    """List what a stage's source offers for a key: its cells, what a column holds, or its columns.
 
     The stage must have the methods `choices` and `values_of`, as load has.
     """
-    node = pipeline.nodes[name]
+    node, column = pipeline.nodes[name], key.partition("where.")[2]
     stage: Any = pipeline.stage(name)
     if not hasattr(stage, "values_of" if column else "choices"):
         raise SourceError(f"{node.use} cannot list what its source holds. Name them in a list.")
     source = pipeline.frames.get(name) or read(node, stage.request())
-    defaults = {k: v for k, v in source.defaults.items() if k in node.keys.keys() - node.written}
-    stage = stage.model_validate({**node.keys, **defaults})
+    stage = with_defaults(pipeline, name, source)
+    if key == "cell":
+        return stage.cells(source).numbers.tolist()
     found = stage.values_of(source, column) if column else stage.choices(source).columns
     if not found:
         what = f"values under {column}" if column else "columns"
         raise SourceError(f"{source.label} has no {what} to choose among. Remove this key.")
     return found
+
+
+def with_defaults(pipeline: Pipeline, name: str, source: Source) -> Any:
+    """Return a stage with the keys that its named source brings."""
+    node = pipeline.nodes[name]
+    defaults = {k: v for k, v in source.defaults.items() if k in node.keys.keys() - node.written}
+    return pipeline.stage(name).model_validate({**node.keys, **defaults})

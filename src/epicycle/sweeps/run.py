@@ -30,6 +30,8 @@ from epicycle.spec.document import Document, read_document
 from epicycle.spec.overrides import Override
 from epicycle.spec.sweep.build import build_sweep, from_python
 from epicycle.spec.sweep.sweep import Sweep
+from epicycle.sweeps.block import Block
+from epicycle.sweeps.blocks import BLOCK, open_blocks
 from epicycle.sweeps.bundling import write_bundle
 from epicycle.sweeps.collect import SweepResults, Work, jobs
 from epicycle.sweeps.inputs import Inputs, list_source, read_inputs
@@ -74,7 +76,7 @@ class Compute:
 
     def executor(self, sweep: Sweep, folder: Folder, code: CodeHasher) -> Executor:
         ours = (each for each in sweep.running_modules if each.startswith("epicycle."))
-        modules = (jobs.__module__, *ours)
+        modules = (jobs.__module__, Block.__module__, *ours)
         if self.dask:
             return DaskExecutor(self.dask, WorkerRequirements(folder, modules, sweep.plugins))
         code.version_of(tuple(sweep.running_modules))
@@ -137,20 +139,23 @@ def run_sweep(
         inputs = inputs or read_inputs(sweep, fetcher.read)
         executor = stack.enter_context(compute.executor(sweep, store.folder, code))
         flow = stack.enter_context(options.flow_run(sweep.name, executor, by_stage=False))
+        blocks = stack.enter_context(open_blocks(sweep, inputs, code))
+        collected.cells = blocks and blocks.cells
         scheduler = Scheduler(
             Planner(store),
             executor,
-            collected.count,
+            (lambda outcome: None) if blocks else collected.count,
             flow,
             options.force,
             cores=1 if compute.dask else max(1, compute.processes // len(sweep)),
             # If all is found here, neither Prefect nor a worker need be started.
-            look_up_here=bool(local_cache) and len(sweep) <= WINDOW,
+            look_up_here=bool(local_cache) and (bool(blocks) or len(sweep) <= WINDOW),
+            window=1 if blocks else None,
         )
         listen(collected)
         with every_second(partial(listen, collected)):
-            for variant in scheduler.run(jobs(sweep, inputs, code)):
-                collected.add(variant)
+            each = map(collected.add, scheduler.run(jobs(sweep, inputs, code)))
+            for _ in blocks.run(scheduler, collected) if blocks else each:
                 listen(collected)
         executor.shutdown()
         fetcher.keep(collected.sound)
@@ -180,7 +185,19 @@ def plan_sweep(sweep: Sweep, options: Options, cache: str | None = None) -> Work
         return work | {name: Counter(run=_settings_of(sweep, name)) for name in sweep.running}
     planner, seen = Planner(Compute(cache=cache).store(options)), dict[Identity, Outcome]()
     code = CodeHasher(sweep.plugins, LocalFolder(options.cache))
-    for job in jobs(sweep, read_inputs(sweep, Fetcher(options).read), code):
+    inputs = read_inputs(sweep, Fetcher(options).read)
+    with open_blocks(sweep, inputs, code) as blocks:
+        if blocks:
+            plans = (planner.plan(blocks.job(each), force=options.force) for each in blocks.parts)
+            due = [
+                len(x[0]) for x, plan in zip(blocks.parts, plans, strict=True) if not plan[BLOCK].ok
+            ]
+            for name in sweep.running:
+                count = _settings_of(sweep, name)
+                work[name]["run"] = math.ceil(count * sum(due) * len(blocks.jobs) / len(sweep))
+                work[name]["cached"] = count - work[name]["run"]
+            return work
+    for job in jobs(sweep, inputs, code):
         planner.plan(job, force=options.force, seen=seen)
     for outcome in seen.values():
         work[outcome.stage][outcome.status] += 1

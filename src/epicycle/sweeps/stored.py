@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from epicycle.bundle.contents import credit_in, pipeline_files, source_entry
@@ -18,7 +19,7 @@ from epicycle.spec.sweep.build import build_sweep
 from epicycle.spec.sweep.sweep import CASES, TABLES, Sweep
 from epicycle.spec.sweep.values import as_yaml_data
 from epicycle.stage.needs import Source
-from epicycle.sweeps.inputs import Input, Inputs
+from epicycle.sweeps.inputs import Input, Inputs, list_source
 from epicycle.sweeps.table import with_sources
 
 KIND, TABLE = "sweep", "sweep.parquet"
@@ -42,7 +43,7 @@ def source_entries(inputs: Inputs) -> list[dict[str, Any]]:
             "defaults": each.source.defaults,
             **({"error": each.error} if each.error else {}),
         }
-        for (stage, _), each in inputs.by_location().items()
+        for (stage, _), each in inputs.by_location.items()
     ]
 
 
@@ -55,7 +56,7 @@ def open_stored(bundle: Bundle, pipeline: Document) -> tuple[Sweep, Inputs]:
         )
     label = f"{bundle.archive or bundle.path}/{SWEEP}"
     document = parse_document(bundle.read(SWEEP).decode(errors="replace"), label, pipeline.base)
-    sweep = build_sweep(document, (), _no_listing, pipeline)
+    sweep = build_sweep(document, (), partial(_list_cells, bundle), pipeline)
     entries = {(each["stage"], each["input"]): each for each in bundle.manifest["sources"]}
     paths = {request.location for _, request in sweep.requests}
     if any((stage, request.location) not in entries for stage, request in sweep.requests):
@@ -71,7 +72,7 @@ def open_stored(bundle: Bundle, pipeline: Document) -> tuple[Sweep, Inputs]:
 def _stages(sweep: Sweep, first: Pipeline, inputs: Inputs) -> dict[str, Any]:
     """Keep the keys as written: the defaults of one variant's method may not suit another's."""
     scratch = replace(sweep.document, data=dict(sweep.document.data), origins={}, bases={})
-    changes, found = apply(scratch, sweep.fixed), inputs.by_location()
+    changes, found = apply(scratch, sweep.fixed), inputs.by_location
     stages = {}
     for name, written in sweep.document.data["stages"].items():
         changed = changes.get(name, {})
@@ -112,5 +113,10 @@ def _input(bundle: Bundle, entry: Mapping[str, Any], data: bytes) -> Input:
     return Input(source, path, str(entry.get("error", "")))
 
 
-def _no_listing(pipeline: Pipeline, stage: str, column: str | None) -> list[Any]:
-    raise SourceError("A bundle lists its columns by name. Get a fresh copy of it.")
+def _list_cells(bundle: Bundle, pipeline: Pipeline, stage: str, key: str) -> Sequence[Any]:
+    path = pipeline.stage(stage).request().location
+    entries = [x for x in bundle.manifest["sources"] if (x["stage"], x["input"]) == (stage, path)]
+    if key != "cell" or not entries:
+        raise SourceError("A bundle lists its sources and columns by name. Get a fresh copy of it.")
+    source = _input(bundle, entries[0], bundle.read(path)).source
+    return list_source(pipeline, stage, key, lambda node, request: source)

@@ -41,6 +41,9 @@ class Variants:
                 # A list among the keys becomes text, by which rows can be grouped.
                 cells = [as_text(x) if isinstance(x, list | tuple | Mapping) else x for x in values]
                 varied[target] = Column.of(cells).take(levels)
+            if collected.cells and place == sweep.cell_dimension:
+                places = zip(("latitude", "longitude"), collected.cells.places, strict=True)
+                varied |= {name: Column.of_numbers(each[levels]) for name, each in places}
         cycles = {name: collected.cycles[name] for name in sweep.reads if name in collected.cycles}
         return cls(sweep, varied, collected.results, collected.errors, cycles)
 
@@ -83,7 +86,7 @@ class Variants:
 
 def with_sources(sweep: Sweep, inputs: Inputs, name: Callable[[Input], str]) -> Sweep:
     """Rename every source among the sweep's values."""
-    found = inputs.by_location()
+    found = inputs.by_location
 
     def renamed(override: Override) -> Override:
         stage, _, key = override.target.partition(".")

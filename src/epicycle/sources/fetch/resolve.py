@@ -7,6 +7,7 @@ import glob
 import io
 import math
 import os
+import re
 import tarfile
 import time
 from collections.abc import Callable
@@ -67,7 +68,7 @@ def fetch(
         name = safe_name(addresses.file_name(location))
         source, received = _from_web(expand(location), label, name, downloads, offline, seconds)
     elif paths := _matching(location, base):
-        stem = safe_name(os.path.commonprefix([each.stem for each in paths]).strip("._- ") or "data")
+        stem = safe_name(re.split(r"[*?\[]", Path(location).name)[0].strip("._- ") or "data")
         source = Source(_archive(paths, location), location, f"{stem}.tar")
     else:
         path, label = _file(location, base), entry.name if entry else location

@@ -49,7 +49,9 @@ def open_table(data: Any, options: Options, log: ReadLog) -> tuple[str, Table]:
         limits.check(len(data), limits.BYTES, "bytes")
         data, options = compression.unpack(data, options, log)
         kind, data = _identified(data, options, log)
-    only_for = {"sheet": "workbook"} | dict.fromkeys(("latitude", "longitude", "cell", "eof"), "netcdf")
+    only_for = {"sheet": "workbook"} | dict.fromkeys(
+        ("latitude", "longitude", "cell", "eof"), "netcdf"
+    )
     for key, needed in {"format": KINDS.get(options.format or "", kind), **only_for}.items():
         if getattr(options, key) not in (None, ()) and kind != needed:
             raise ReadError(f"The content is {kind}, and {key} is for {needed}. Leave {key} out.")

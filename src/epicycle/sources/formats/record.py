@@ -109,7 +109,9 @@ class Record:
             raise ReadError(f"Nothing is left for component {number} to explain. Lower eof.")
         loadings.flat[inside] = mode.loadings
         quantity = name_and_unit(self.table.names[1])
-        log.pattern = Pattern(number, *positions(self.grid), loadings, mode.shares, mode.error, *quantity)
+        log.pattern = Pattern(
+            number, *positions(self.grid), loadings, mode.shares, mode.error, *quantity
+        )
         return found
 
 
@@ -125,7 +127,9 @@ def joined(parts: list[tuple[Field, Table]], options: Options) -> Record:
             )
     columns = tuple(map(np.concatenate, zip(*(each.columns for each in tables), strict=True)))
     lines = np.arange(1, len(columns[0]) + 1) if parts[1:] else table.lines
-    return Record([each for each, _ in parts], replace(table, columns=columns, lines=lines), options)
+    return Record(
+        [each for each, _ in parts], replace(table, columns=columns, lines=lines), options
+    )
 
 
 def _places(field: Field) -> list[Any]:

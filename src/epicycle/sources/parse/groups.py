@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 import shlex
 from collections.abc import Collection, Mapping
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -14,8 +16,9 @@ from epicycle.sources.errors import Ambiguity, ReadError, quoted, setting, short
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import headings
 from epicycle.sources.parse.numbers import coerce_numbers
-from epicycle.sources.parse.table import Table, text_cells
+from epicycle.sources.parse.table import Cells, Table, text_cells
 
+_INDEXES: WeakKeyDictionary[Table, dict[int, Any]] = WeakKeyDictionary()
 _MAX_COLUMNS = 60
 """Labels are looked for in this many of the first columns."""
 # Labels that describe a day. Values may well differ with them within one series.
@@ -36,18 +39,31 @@ def choose_rows(table: Table, where: Mapping[str, float | str], log: ReadLog) ->
     whole = table
     for name, wanted in where.items():
         column = find_column(table, name)
-        labels, codes = table.factor(column)
-        cells, asked = text_cells(labels), text_cells([str(wanted)])
+        (cells, numbers, rows), asked = _by_label(table, column), text_cells([str(wanted)])
         hits = cells == asked
         if not isinstance(wanted, str) or table.columns[column].dtype.kind == "f":
-            hits |= coerce_numbers(cells) == coerce_numbers(asked)
+            hits |= numbers == coerce_numbers(asked)
         if not hits.any():
+            labels = table.factor(column)[0]
             near = suggest(str(wanted), labels[:1000])
             remedy = near if "?" in near else f"It holds {short_list(labels)}."
             raise ReadError(f"No row has {quoted(wanted)} in {name}, as where asks. {remedy}")
-        table = table.take(np.flatnonzero(hits[codes]))
+        table = table.take(np.sort(np.concatenate([rows[k] for k in np.flatnonzero(hits)])))
     log.cells["other_rows"] += sum(whole.filled) - sum(table.filled)
     return table
+
+
+def _by_label(table: Table, column: int) -> tuple[Cells, Floats, list[Ints]]:
+    """Return a column's labels, the same as numbers, and each one's rows.
+
+    They are remembered, or else each of a sweep's stations would cost a pass over all the rows.
+    """
+    if column not in (known := _INDEXES.setdefault(table, {})):
+        labels, codes = table.factor(column)
+        order = np.argsort(codes.astype(np.min_scalar_type(len(labels))), kind="stable")
+        rows = np.split(order, np.cumsum(np.bincount(codes))[:-1])
+        known[column] = text_cells(labels), coerce_numbers(text_cells(labels)), rows
+    return known[column]
 
 
 def refuse_overlapping(

@@ -57,7 +57,9 @@ def read_rows(
         filled = order[known], times[known]
         groups.refuse_overlapping(table, *filled, used, options)
         groups.refuse_interleaved(table, *filled, values[known], used, options, log)
-    if not options.by_cell:  # A field's marks are judged from all its cells, which share their times.
+    if (
+        not options.by_cell
+    ):  # A field's marks are judged from all its cells, which share their times.
         refuse_suspects(table, value, order, values, options, log)
     if errors is not None and error is not None:
         errors = np.where(known, errors[order], np.nan)

@@ -19,11 +19,11 @@ from epicycle.spec.pipeline import SOURCE, Pipeline
 from epicycle.spec.sweep import values
 from epicycle.spec.sweep.check import check_variants
 from epicycle.spec.sweep.keys import MAX_VARIANTS, Choice, Sample, SweepKeys
-from epicycle.spec.sweep.sweep import CASES, Dimension, Sweep
+from epicycle.spec.sweep.sweep import ALL_CELLS, CASES, Dimension, Sweep
 from epicycle.stage.needs import Source
 
-Lister = Callable[[Pipeline, str, str | None], Sequence[Any]]
-"""Lists what a given column of a stage's source holds or, given None, its columns of values."""
+Lister = Callable[[Pipeline, str, str], Sequence[Any]]
+"""Lists what a stage's source offers for a key: value, cell, or where.COLUMN."""
 _WHERE = ".where."
 _EXAMPLE = "{pipeline: sunspots.yaml, grid: {cycles.step: [1, 0.5]}, collect: [fit.r2]}"
 
@@ -142,23 +142,34 @@ class _Builder:
         ]
         found = [Dimension(CASES, cases)] if cases else []
         in_cases = {each.target for case in cases for each in case}
-        for target, (written, place) in self._flat(keys.grid or {}, ("grid",)).items():
+        grid = self._flat(keys.grid or {}, ("grid",))
+        fields = [k.removesuffix(".cell") for k, (v, _) in grid.items() if self._is_field(k, v)]
+        for target, (written, place) in grid.items():
             if target in in_cases:
                 self._fault(place, target, "The cases set this key too. Vary it in one place.")
             if sum(len(each.levels) for each in found) > MAX_VARIANTS:
                 _refuse_too_many(self.document, found)  # Even listing the values is costly by now.
             try:
-                found.append(self._dimension(target, written, place))
+                found.append(self._dimension(target, written, place, fields))
             except ValueError as error:
                 self._fault(place, target, str(error))
         return tuple(found)
 
-    def _dimension(self, target: str, written: Any, place: Place) -> Dimension:
+    def _is_field(self, target: str, written: Any) -> bool:
+        stage, _, key = target.partition(".")
+        use = self.stages[stage].get("use") if isinstance(self.stages[stage], Mapping) else None
+        return (use or stage, key, written) == ("load", "cell", ALL_CELLS)
+
+    def _dimension(self, target: str, written: Any, place: Place, fields: list[str]) -> Dimension:
         def by_rule(listed: Iterable[Any], rule: Any) -> Dimension:
             return Dimension(target, [(self._override(target, v, place),) for v in listed], rule)
 
         if target in self.pinned:
             return Dimension(target, [(self.pinned[target],)])
+        if self._is_field(target, written):
+            if fields[1:]:
+                raise ValueError("A sweep maps one field. Give the other a box, or eof: 1.")
+            return by_rule([None], written)
         if isinstance(written, dict) and written.keys() & {"columns", "values"}:
             if "values" in written and _WHERE not in target:
                 raise ValueError("{values: ...} is for load.where.COLUMN. Here, give a list.")
@@ -173,6 +184,7 @@ class _Builder:
         if written is None or written == []:
             raise ValueError("There is no value. Give a list like [1, 2], or a range like 2:8(2).")
         base, of_sources = self.document.base, target.endswith(f".{SOURCE}")
+        of_sources &= target.partition(".")[0] not in fields  # There, the files are one record.
         levels = [
             (self._override(target, value, (*place, row)),)
             for row, item in enumerate(written if isinstance(written, list) else [written])
@@ -216,18 +228,27 @@ def _entries(target: str, value: Any, place: Place) -> Iterator[tuple[str, Any, 
 
 def _listed(dimension: Dimension, sweep: Sweep, list_source: Lister) -> Dimension:
     """Fill in a dimension whose values are chosen from a source."""
-    if not isinstance(dimension.rule, Choice):
+    of_cells = dimension.rule == ALL_CELLS
+    if not (of_cells or isinstance(dimension.rule, Choice)):
         return dimension
     (blank,), first = dimension.levels[0], sweep.pipeline(0)
-    stage, column = blank.target.partition(".")[0], blank.target.partition(_WHERE)[2] or None
+    stage, _, key = blank.target.partition(".")
     varied = [target for x in sweep.dimensions if len(x.levels) > 1 for target in x.targets]
     try:
         if Source not in first.nodes[stage].needs:
             raise ValueError(f"{stage} reads no source, so it has no columns. Use load.value.")
         if f"{stage}.{SOURCE}" in varied:
             raise ValueError("The source varies too, and so may what it holds. List them by name.")
-        what = "value" if column else "column of numbers"
-        names = values.from_source(dimension.rule, list_source(first, stage, column), what)
+        others = {each for each in varied if each.startswith(f"{stage}.")}
+        if of_cells and (others := others - {f"{stage}.start", f"{stage}.end"}):
+            raise ValueError(
+                f"{min(others)} varies too, and so may the cells. Make a sweep of each."
+            )
+        names = list_source(first, stage, key)
+        if not of_cells:
+            what = "value" if _WHERE in blank.target else "column of numbers"
+            names = values.from_source(dimension.rule, names, what)
     except (ValueError, EpicycleError) as error:
         raise ConfigError(f"{blank.origin}: {blank.target}: {error}") from None
-    return Dimension(dimension.name, [(replace(blank, value=name),) for name in names])
+    levels = [(replace(blank, value=name),) for name in names]
+    return Dimension(dimension.name, levels, ALL_CELLS if of_cells else None, listed=True)

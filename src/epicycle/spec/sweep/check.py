@@ -93,7 +93,7 @@ def _covering_rows(sweep: Sweep) -> Iterator[int]:
     touching: dict[str, set[int]] = {}
     changes_type: set[int] = set()
     for place, dimension in enumerate(sweep.dimensions):
-        for each in itertools.chain.from_iterable(dimension.levels):
+        for each in itertools.chain.from_iterable(() if dimension.listed else dimension.levels):
             stage, _, key = each.target.partition(".")
             touching.setdefault(stage, set()).add(place)
             whole = not key and isinstance(each.value, Mapping)
@@ -138,6 +138,9 @@ def _with_collected(
             document.fault(("collect", row), f"{name} is listed twice. Keep one.")
         elif stage in outputs and (table := outputs[stage].table(rest)):
             sweep.tables.setdefault(stage, []).append(table)
+            if sweep.cell_dimension is not None:
+                fault = "Cells give numbers, not tables. epicycle variant opens one in full."
+                document.fault(("collect", row), f"{name}: {fault}")
         else:
             results.append(name)
             if fault := _unknown(name, sweep, outputs):
@@ -145,7 +148,11 @@ def _with_collected(
     if keys.rank is not None and keys.rank not in results:
         fault = "is a table, not a number" if keys.rank in names else "is not under collect"
         document.fault(("rank",), f"{keys.rank} {fault}. {suggest(keys.rank, results)}")
-    return replace(sweep, collect=tuple(results))
+    sweep = replace(sweep, collect=tuple(results))
+    place = None if document.faults else sweep.cell_dimension
+    if place is not None and sweep.dimensions[place].name.partition(".")[0] not in sweep.running:
+        document.fault(("collect",), "No result here is made from the cells. Add one to map.")
+    return sweep
 
 
 def _unknown(name: str, sweep: Sweep, outputs: Mapping[str, _Outputs]) -> str | None:

@@ -30,7 +30,7 @@ class SweepKeys(FileKeys):
         "Each STAGE.KEY with its values; every combination is a variant. Values are a list, a "
         "range like 2:8(2), a sample like {uniform: [0, 1], n: 20}, a source like data/*.csv, "
         "a source's columns as {columns: all}, or, for load.where.COLUMN, what that column holds "
-        "as {values: all}.",
+        "as {values: all}. load.cell: all maps the results over a NetCDF field.",
     )
     cases: list[dict[str, Any]] | None = key(
         None,

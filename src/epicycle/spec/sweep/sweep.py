@@ -18,6 +18,8 @@ from epicycle.spec.plugins import Plugin
 from epicycle.stage.needs import Request, Source
 
 CASES = "cases"
+ALL_CELLS = "all"
+"""As the values of load.cell: every cell of a field that is a series."""
 TABLES = "tables."
 """Marks a name under `collect` as that of a table."""
 Level = tuple[Override, ...]
@@ -32,6 +34,8 @@ class Dimension:
     """For each of its values or cases, the keys that it sets."""
     rule: Any = None
     """The range or sample that gives the values, as it was written."""
+    listed: bool = False
+    """Whether the values are what a source holds, and so are all as valid as the first."""
 
     @property
     def targets(self) -> list[str]:
@@ -79,6 +83,11 @@ class Sweep:
 
     def __len__(self) -> int:
         return math.prod(len(each.levels) for each in self.dimensions)
+
+    @property
+    def cell_dimension(self) -> int | None:
+        """The position of the dimension that is all the cells of a field."""
+        return next((k for k, each in enumerate(self.dimensions) if each.rule == ALL_CELLS), None)
 
     @property
     def collected(self) -> list[tuple[str, str]]:

@@ -14,9 +14,10 @@ from epicycle.methods.harmonic import arma_errors
 from epicycle.methods.harmonic import regression as harmonic
 from epicycle.methods.harmonic.continuation import Candidates
 from epicycle.methods.harmonic.regression import Observations, Regression
-from epicycle.methods.harmonic.sinusoids import Terms
+from epicycle.methods.harmonic.sinusoids import Terms, angle
 from epicycle.methods.least_squares import Anova, Solution
 from epicycle.methods.noise.regression import NOISELESS
+from epicycle.series import Unit
 from epicycle.stage import Axis, Cycles, Fitted, Series, words
 from epicycle.stages.common.covariates import Covariate, term_names
 from epicycle.stages.common.periods import SLACK, record_length
@@ -129,6 +130,23 @@ class HarmonicRegression(Fitted):
         rest = (f" {'-' if b < 0 else '+'} {abs(b):.{digits or 10}g}{x}" for b, x in terms if b)
         return f"{found.values[0]:{precise}}{''.join(rest)}"
 
+    def annual(self) -> dict[str, Any]:
+        axis, found = self.value.series.axis, self.estimates
+        year = axis.unit.convert(1.0, Unit("year")) if axis.unit.seconds else np.nan
+        amplitude = month = None
+        for row in np.flatnonzero(np.isclose(self.terms.periods, year, rtol=1e-3))[:1]:
+            amplitude = float(np.hypot(found.cos[row], found.sin[row]))
+            # The highest of the record's own times, since a monthly value is dated by its start.
+            phase = angle(axis.since(self.origin), self.terms.periods[row])
+            peak = axis.times[
+                np.argmax(found.cos[row] * np.cos(phase) + found.sin[row] * np.sin(phase))
+            ]
+            if axis.dated:
+                month = int(peak.astype("datetime64[M]").astype(int) % 12) + 1
+            elif year == 1:
+                month = int((peak + 1e-3) % 1 * 12) + 1
+        return {"annual_amplitude": amplitude, "peak_month": month}
+
     def results(self) -> dict[str, Any]:
         anova, solution, arma = self.anova, self.solution, self.value.arma
         return {
@@ -140,6 +158,7 @@ class HarmonicRegression(Fitted):
             "f": anova.f,
             "p_value": self.p_value,
             "periods": self.terms.periods.tolist(),
+            **self.annual(),
             "error_order": list(arma.order) if arma else [0, 0],
             "forecastable": not self.singular and len(self.inflated) < 2,
             "equation": self.equation(),

@@ -95,6 +95,8 @@ class HarmonicFit(Stage):
         "p_value": "that of the sinusoids and covariates, allowing for autocorrelation, a drift "
         "and a search; with neither, the line's",
         "periods": "the periods, after any refinement",
+        "annual_amplitude": "the amplitude of the sinusoid of one year; null if there is none",
+        "peak_month": "the month in which that peaks, from 1 to 12",
         "error_order": "the ARMA order of the errors, [p, q]",
         "forecastable": "false where least squares cannot tell the sinusoids apart, so that a "
         "forecast with calibrate: false may explode",

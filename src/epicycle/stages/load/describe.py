@@ -64,9 +64,13 @@ def _with_pattern(output: Output, pattern: Pattern, series: Series) -> Output:
     known, share = ~np.isnan(loadings), words.percent(pattern.share)
     cells = (each[known] for each in np.broadcast_arrays(north, east, loadings))
     caption = f"The anomaly of {pattern.name} in each cell when {series.name} is 1."
-    table = Table(caption, dict(zip(("latitude", "longitude", "loading"), cells, strict=True)), False)
+    table = Table(
+        caption, dict(zip(("latitude", "longitude", "loading"), cells, strict=True)), False
+    )
     layer = Map(north, east, loadings, pattern.unit, "diverging", missing=~known)
-    panel = Panel("", "", [layer], f"EOF {pattern.number} of {pattern.name} ({share} of the variance)")
+    panel = Panel(
+        "", "", [layer], f"EOF {pattern.number} of {pattern.name} ({share} of the variance)"
+    )
     caption += " Grey cells have too few values. Below, the series itself."
     tied = [
         f"Component {pattern.number} is not separated from component {other} by North's rule: "

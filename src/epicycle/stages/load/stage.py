@@ -6,7 +6,8 @@ import codecs
 import datetime
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import numpy as np
@@ -18,6 +19,7 @@ from epicycle.sources.options import DATE_FORMATS, FORMATS, SEPARATORS, Column, 
 from epicycle.stage import REQUIRED, Fitted, Moment, Numbers, Request, Series, Source, Stage, key
 
 if TYPE_CHECKING:  # A cached run reads nothing, so it does not pay for the reader.
+    from epicycle.sources.cells import Cells
     from epicycle.sources.read import Choices, Reading
 
 _SEPARATOR = re.compile("|".join([*SEPARATORS, r'[^\w"\n\r]']))
@@ -49,6 +51,14 @@ def _mark(item: Any) -> float | str:
 def _marks(value: Any) -> tuple[float | str, ...] | None:
     many = value if isinstance(value, list | tuple) else [value]
     return None if value is None else tuple(map(_mark, many))
+
+
+def _cell(value: Any) -> Any:
+    if value == "all":
+        raise ValueError(
+            "A run takes one cell. Put all in a sweep's grid, or use analyze --by cell."
+        )
+    return value
 
 
 Name = Annotated[int | str, BeforeValidator(_column)]
@@ -177,7 +187,7 @@ class Load(Stage):
     )
     latitude: Numbers = key((), "NetCDF: a box's south and north, or one latitude.", max_length=2)
     longitude: Numbers = key((), "NetCDF: a box's west and east, or one longitude.", max_length=2)
-    cell: int | None = key(
+    cell: Annotated[int | None, BeforeValidator(_cell)] = key(
         None,
         "NetCDF: one cell of the box, counted row by row from 0. In a sweep's grid, all maps them.",
         ge=0,
@@ -226,6 +236,12 @@ class Load(Stage):
         from epicycle.sources.read import column_values
 
         return column_values(file.data, file.label, self.options(), column)
+
+    def cells(self, file: Source, scratch: Path | None = None) -> Cells:
+        """Find the cells that `cell` could name, and leave their values in `scratch`."""
+        from epicycle.sources.cells import find_cells
+
+        return find_cells(file.data, file.label, replace(self.options(), cell=0), scratch)
 
     def options(self) -> Options:
         return Options(**{each.name: getattr(self, each.name) for each in fields(Options)})

@@ -10,7 +10,8 @@ from epicycle.report.page import Section
 from epicycle.report.text import capital
 from epicycle.spec.pipeline import Pipeline
 from epicycle.stage import Figure, Output, words
-from epicycle.sweeps.report import effects, periods, ranking, series
+from epicycle.sweeps.maps import Maps
+from epicycle.sweeps.report import effects, field, periods, ranking, series
 from epicycle.sweeps.report.names import key_names, result_names
 from epicycle.sweeps.stored import KIND
 from epicycle.sweeps.table import Variants
@@ -25,6 +26,24 @@ class SweepOutline:
     figure: Figure | None
     sections: list[Section]
     """In the page's order."""
+
+
+def of_field(maps: Maps) -> SweepOutline:
+    """Describe a sweep over cells, which are no rivals and have no settings to compare."""
+    (record, caveats), cells = field.record(maps), maps.cells
+    rows = ranking.summarise(maps.variants)
+    counts = {"n_sparse": cells.n_sparse, "n_constant": cells.n_constant, "first_row": None}
+    rows = Output(
+        results={**rows.results, **counts},
+        tables={name: each for name, each in rows.tables.items() if name != "ranking"},
+        warnings=caveats,
+        notes=[*rows.notes, *dict.fromkeys(cells.table.log.notes)],
+    )
+    leading = [replace(each, row=row) for row, each in enumerate(field.sections(maps), 1)]
+    statements = choose_statements([Findings(x.question, x.output.findings) for x in leading])
+    figure = next((figure for each in leading for figure in each.output.figures), None)
+    sections = [*leading, Section(KIND, rows, _MORE, "Every cell", folded=True)]
+    return SweepOutline(Answer([record], statements, list(map(Caveat, caveats))), figure, sections)
 
 
 def outline(variants: Variants, first: Pipeline, stacked: Mapping[str, Output]) -> SweepOutline:
