@@ -61,7 +61,7 @@ class Sources:
             keys = {"use": None if stage == "load" else "load", SOURCE: location}
             keys = {k: v for k, v in (keys | settings.get(stage, {})).items() if v is not None}
             if (by, stage) == ("cell", "load") and format_libraries(file.data):
-                keys["cell"] = 0
+                set_key(keys, "cell", 0)
             elif by is not None and stage == "load":  # The first series stands for them all.
                 if not (every := _load(file, keys).values_of(file, by)):
                     raise ConfigError(f"--by {by}: It is empty in {file.label}. Name another.")

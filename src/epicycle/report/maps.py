@@ -159,7 +159,7 @@ def _colours(layer: Map) -> tuple[Any, BoundaryNorm, dict[float, str]]:
     low, high = np.quantile(known if known.size else [1.0], [0.01, 0.99], method="nearest")
     diverging, whole = layer.scale == "diverging", bool(np.all(known % 1 == 0))
     locator = MaxNLocator(12, steps=[1, 2, 5, 10], symmetric=diverging, integer=whole)
-    marks = locator.tick_values(low, max(high, low + whole))
+    marks = np.asarray(locator.tick_values(low, max(high, low + whole)))
     edges = _edges(marks) if whole else marks  # A lag of zero is neither early nor late.
     if layer.scale == "log" and high > 4 * low > 0:
         rungs = np.outer(10.0 ** np.arange(-9, 12), [1, 1.5, 2, 3, 5, 7]).ravel()

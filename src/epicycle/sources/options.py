@@ -104,14 +104,17 @@ class Options:
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """The `Mode` of a principal component, on its grid."""
+    """The EOF of a principal component, on its grid."""
 
     number: int
     latitudes: Floats
     longitudes: Floats
     loadings: Floats
+    """Each cell's anomaly when the component is 1. Their mean is positive."""
     shares: Floats
+    """Of the variance: those of the components up to the next one."""
     error: float
+    """The standard error of its own share, by the rule of North and others (1982)."""
     name: str
     unit: str
     """Those of the file's variable."""

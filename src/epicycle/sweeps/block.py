@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 from typing import TYPE_CHECKING, Any
 
 from epicycle.engine.calling import call, explain
@@ -68,8 +69,8 @@ class Block:
         return [node for job in self.jobs for node in job.pipeline.nodes.values()]
 
     def fit(self) -> BlockFit:
-        runner, rows = _Runner(self), []
-        for change, data in zip(self.changes, self.data or [None] * len(self.changes), strict=True):
+        runner, rows = _Runner(self), list[Any]()
+        for change, data in zip_longest(self.changes, self.data or ()):
             runner.turn_to(change, data)
             for job in self.jobs:
                 try:
@@ -110,7 +111,7 @@ class _Runner:
 
     def row(self, job: Job) -> tuple[dict[str, Any], str | None]:
         fits: dict[str, Fitted] = {}
-        summaries = {}
+        summaries: dict[str, Any] = {}
         for node, stage, identity in self._plans[id(job)]:
             if identity not in self._known:
                 self._known[identity] = self._attempt(job, node, stage, fits)
@@ -124,7 +125,7 @@ class _Runner:
     def _attempt(
         self, job: Job, node: Node, stage: Any, fits: dict[str, Fitted]
     ) -> tuple[Fitted, Any] | str:
-        try:
+        try:  # Each stage starts the timeout afresh, as it does outside a block.
             with time_limit(job.pipeline.timeout) if job.pipeline.timeout else nullcontext():
                 fitted = self._fit(job, node, stage, lambda x: fits[x.stage].passed_on(x.side))
                 summarise = job.summaries.get(node.name)
@@ -149,8 +150,8 @@ class _Runner:
             elif self._data is not None:
                 return stage.fit_cell(self._data, job.sources[node.name].label)
         for key, ref in node.inputs.items() if job is self.block.jobs[0] else ():
-            new = isinstance(ref, Ref) and (node.name, key) not in self.inputs
-            if new and isinstance(series := value(ref), Series):
+            new = (node.name, key) not in self.inputs
+            if new and isinstance(ref, Ref) and isinstance(series := value(ref), Series):
                 self.inputs[node.name, key] = Quantity.of(series)
         refit = partial(Replay.of, job.pipeline, node, value)
         return call(stage, node, value, {Context: Context, Source: lambda: source, Refit: refit})

@@ -76,13 +76,10 @@ class Blocks:
             content += [[x.name, job.key_parts[x.name].key, x.wiring] for x in stages]
             content += [each.label for each in job.sources.values()]
         version = self.code.version_of((), (block.__name__, Summary.__module__))
-        node = replace(own[0].pipeline.nodes[reader], name=BLOCK, inputs={}, after=())
+        node = replace(own[0].pipeline.nodes[reader], name=BLOCK, needs=frozenset())
         return replace(
             own[0],
-            # The block times each stage itself.
-            pipeline=replace(
-                own[0].pipeline, nodes={BLOCK: replace(node, needs=frozenset())}, timeout=None
-            ),
+            pipeline=replace(own[0].pipeline, nodes={BLOCK: node}),
             sources={},
             key_parts={BLOCK: KeyParts(**vars(version), data=digest(content))},
             summaries={BLOCK: vars},

@@ -140,7 +140,7 @@ def run_sweep(
         executor = stack.enter_context(compute.executor(sweep, store.folder, code))
         flow = stack.enter_context(options.flow_run(sweep.name, executor, by_stage=False))
         blocks = stack.enter_context(open_blocks(sweep, inputs, code))
-        collected.cells = blocks and blocks.cells
+        collected.cells = blocks.cells if blocks else None
         scheduler = Scheduler(
             Planner(store),
             executor,

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Flags, Floats
-from epicycle.methods.eof import principal_component, remove_means
 from epicycle.series import Axis, Unit
 from epicycle.series.sampling import snapped
 from epicycle.sources import limits
 from epicycle.sources.errors import ReadError
+from epicycle.sources.formats.eof import principal_component, remove_means
 from epicycle.sources.formats.field import Field
 from epicycle.sources.options import Options, Pattern, ReadLog
 from epicycle.sources.parse.headings import name_and_unit
@@ -104,14 +104,11 @@ class Record:
             raise ReadError(f"The box has only {most} principal components. Lower eof.")
         remove_means(values, groups)
         found, loadings = np.full(len(span), np.nan), np.full(self.grid.shape, np.nan)
-        found[span], mode = principal_component(values, self.weights[inside], number)
-        if not mode.shares[number - 1] > 1e-12:
+        found[span], own, shares, error = principal_component(values, self.weights[inside], number)
+        if not shares[number - 1] > 1e-12:
             raise ReadError(f"Nothing is left for component {number} to explain. Lower eof.")
-        loadings.flat[inside] = mode.loadings
-        quantity = name_and_unit(self.table.names[1])
-        log.pattern = Pattern(
-            number, *positions(self.grid), loadings, mode.shares, mode.error, *quantity
-        )
+        loadings.flat[inside], quantity = own, name_and_unit(self.table.names[1])
+        log.pattern = Pattern(number, *positions(self.grid), loadings, shares, error, *quantity)
         return found
 
 
@@ -134,18 +131,18 @@ def joined(parts: list[tuple[Field, Table]], options: Options) -> Record:
 
 def _places(field: Field) -> list[Any]:
     across = (each for each in field.variable.coords.values() if field.along not in each.dims)
-    found = [each.values for each in across] if field.grid is None else positions(field.grid)
-    return [np.ravel(each).astype(str).tolist() for each in found]
+    placed = () if field.grid is None else field.grid.coords.values()
+    return [each.values.astype(str).tolist() for each in (*across, *placed)]
 
 
-def positions(grid: Any) -> list[Floats]:
+def positions(grid: Any) -> tuple[Floats, Floats]:
     """Return latitudes and longitudes that broadcast to the grid, with NaN outside the box."""
     found = []
     for name in grid.attrs.values():
         own = grid[name].variable.astype(float)
         inside = (grid.variable > 0).any([dim for dim in grid.dims if dim not in own.dims])
         found.append(own.where(inside).set_dims(grid.dims).values)
-    return found
+    return found[0], found[1]
 
 
 def with_values(table: Table, values: Floats) -> Table:

@@ -139,8 +139,8 @@ def _with_collected(
         elif stage in outputs and (table := outputs[stage].table(rest)):
             sweep.tables.setdefault(stage, []).append(table)
             if sweep.cell_dimension is not None:
-                fault = "Cells give numbers, not tables. epicycle variant opens one in full."
-                document.fault(("collect", row), f"{name}: {fault}")
+                why = "Cells give numbers, not tables. epicycle variant opens one in full."
+                document.fault(("collect", row), f"{name}: {why}")
         else:
             results.append(name)
             if fault := _unknown(name, sweep, outputs):

@@ -234,7 +234,7 @@ _TOPICS: dict[tuple[str, ...], Callable[[_Stage], Said]] = {
 
 
 def sections(maps: Maps) -> list[Section]:
-    found = []
+    found: list[tuple[int, Section]] = []
     names = list(dict.fromkeys(each.stage for each in maps.variables.values()))
     # The count of each cell's values is for maps.nc, unless there is nothing else to show.
     for name in [each for each in names if maps.first.nodes[each].after] or names:

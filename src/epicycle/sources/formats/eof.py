@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 import scipy
 
@@ -15,16 +13,6 @@ _LEAST_SEEN = 0.2
 """With less of its pattern's variance observed, a time has no value of the component."""
 
 
-@dataclass(frozen=True, eq=False)
-class Mode:
-    loadings: Floats
-    """Each cell's anomaly when the component is 1."""
-    shares: Floats
-    """Of the variance: those of the modes before this one, its own, and the next one's."""
-    error: float
-    """The standard error of its own share, by the rule of North and others (1982)."""
-
-
 def remove_means(values: Floats, groups: Ints) -> None:
     """Subtract from each column of (times, cells) its mean over each group of times."""
     for group in np.unique(groups):
@@ -33,8 +21,10 @@ def remove_means(values: Floats, groups: Ints) -> None:
         values[groups == group] = part - np.nansum(part, axis=0) / np.maximum(counts, 1)
 
 
-def principal_component(anomalies: Floats, areas: Floats, number: int) -> tuple[Floats, Mode]:
-    """Return a component with unit variance, and its mode, whose mean loading is positive.
+def principal_component(
+    anomalies: Floats, areas: Floats, number: int
+) -> tuple[Floats, Floats, Floats, float]:
+    """Return a component with unit variance, and the loadings, shares and error of its `Pattern`.
 
     `anomalies` (times, cells) is overwritten. Its gaps count as zero in finding the pattern, to
     which each time's observed cells are then fitted, so that gaps do not shrink the component.
@@ -56,7 +46,7 @@ def principal_component(anomalies: Floats, areas: Floats, number: int) -> tuple[
     memory = (known[1:] @ known[:-1] / (known @ known)) ** 2
     independent = np.count_nonzero(~np.isnan(scores)) * (1 - memory) / (1 + memory)
     error = shares[number - 1] * np.sqrt(2 / independent)
-    return scores, Mode(known @ anomalies / root / squares, shares, float(error))
+    return scores, known @ anomalies / root / squares, shares, float(error)
 
 
 def _leading(rows: Floats, count: int) -> tuple[Floats, Floats]:
