@@ -43,10 +43,10 @@ def choose_for_cells(study: Study) -> None:
         driver = study.sources.driver()
         if _is_seasonal(driver):
             study.run(_anomalies("driver_anomalies", "driver", driver))
-        inputs = {"load": anomalies, "driver": study.last("driver", "driver_anomalies")}
-        for step in relation_steps(series, driver):
-            own = {k: inputs.get(v, v) for k, v in step.keys.items() if k in ("series", "driver")}
-            study.run(replace(step, keys={**step.keys, **own}))
+        for step in relation_steps(series, driver, study.drivers[0], anomalies):
+            read = {k: study.last("driver", "driver_anomalies") for k in ("series", "driver")}
+            changed = {k: stage for k, stage in read.items() if step.keys.get(k) == "driver"}
+            study.run(replace(step, keys={**step.keys, **changed}))
 
 
 def _is_seasonal(series: Series) -> bool:
