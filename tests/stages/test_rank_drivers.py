@@ -76,6 +76,21 @@ def test_drivers_that_do_not_overlap_each_other_are_ranked_but_not_compared():
     assert "overlap too little or not at all" in ranking.warnings[0]
 
 
+def test_drivers_on_different_steps_are_compared():
+    catch = (INDEX.shift(3) + 0.5 * noise(5, 960)).rename("catch")
+    means = [ep.transform(each, method="resample", step="year") for each in (catch, INDEX)]
+    monthly = ep.cross_correlation(catch, driver=INDEX)
+    ranking = ep.rank_drivers([ep.cross_correlation(means[0], driver=means[1]), monthly])
+    assert (ranking.tables["ranking"]["false_alarm"] < 0.001).all()
+    assert (ranking.results["lag"], ranking.results["n_drivers"]) == (3, 1)
+
+
+def test_relations_of_different_series_are_refused():
+    other = ep.cross_correlation(yearly(B, "rain"), driver=yearly(A, "a"))
+    with pytest.raises(ep.EpicycleError, match=r"different series \(catch and rain"):
+        ep.rank_drivers([relate(C, yearly(A, "a")), other])
+
+
 def test_the_search_names_the_season_and_its_table_has_the_ordinary_correlation():
     y = np.r_[0, WINTER[:-1]] + 0.3 * noise(5)
     found = relate(y, INDEX, search_months=True)

@@ -128,6 +128,8 @@ def _report_step(study: Study, series: Series) -> Step:
     first = ["level", "cycles"] if changes and not own_cycles(study) else ["cycles", "level"]
     if shape == "constant" and not changes:
         first.remove("level")
+    if study.result("wavelet", "change") is not None:
+        first.insert(first.index("cycles") + 1, "wavelet")
     summary = ("ranking" if "ranking" in study else "relation", *first, "forecast", "backtest")
     keys = {
         "title": f"Cycles in {series.name}",

@@ -19,6 +19,8 @@ _WIDTH = 0.15
 _MIN_REPEATS = 3
 _MIN_SHARE = 0.15
 """Of the variance of each series."""
+_LARGE_SHARE = 0.25
+"""Where a band is a clear peak in one series, a faint one will do in the other if it holds this."""
 _PEAK, _PEAKS = 0.2, 0.002
 """The p-value at which a band is a peak in one series, and their product for both.
 
@@ -83,7 +85,9 @@ def _peak(values: Floats, terms: Deterministic) -> SharedCycle | None:
             chance(high, np.minimum(2 * high, last + 1)),
         )
     p = np.maximum(below, above)
-    peaks = np.flatnonzero((p.max(axis=0) < _PEAK) & (p.prod(axis=0) < _PEAKS))
+    in_one = (p.min(axis=0) < _PEAKS) & (shares.min(axis=0) > _LARGE_SHARE)
+    in_one &= p.max(axis=0) < 2 * _PEAK
+    peaks = np.flatnonzero(in_one | (p.max(axis=0) < _PEAK) & (p.prod(axis=0) < _PEAKS))
     if not peaks.size:
         return None
     best = peaks[np.argmax((shares.prod(axis=0) / (high - low))[peaks])]

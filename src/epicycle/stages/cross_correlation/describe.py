@@ -73,10 +73,13 @@ def _related(fit: CrossCorrelationFit, adjusted: Floats) -> str:
     unsure = 0 < abs(test.lag) < SMOOTHING and not all(map(test.clearer_than, zero))
     mutual = unsure or fit.row != test.best or test.lags[-1] <= 0
     relation = lagged(both, test.lag, positive=test.positive, rough=test.spread, mutual=mutual)
-    relation += ", or perhaps at the same time" * unsure
+    relation += ", or perhaps at the same time" * (unsure and not fit.cycle)
     opening, shown = "", plain
     if fit.cycle:
-        opening, shown = f"{_cycle(fit)}; apart from trend and steady cycles, ", adjusted
+        # At much the same lag, one correlation is enough.
+        alike = abs(fit.cycle.lag - test.lag) < 1.5 and fit.cycle.opposite != test.positive
+        cycle = in_common(both, fit.cycle) if alike else _cycle(fit)
+        opening, shown = f"{cycle}; apart from trend and steady cycles, ", adjusted
     elif not abs(adjusted[test.best] - plain[test.best]) < _NOTABLE:
         opening = (
             f"The correlation of {both.name} with {both.driver} is {_at(fit, plain, test.best)}; "

@@ -9,7 +9,7 @@ import numpy as np
 from epicycle.stage import Bars, Figure, Labels, Output, Panel, Rule, Table, words
 from epicycle.stages.common.leads import lag_length
 from epicycle.stages.common.relation_text import NO_CAUSE
-from epicycle.stages.rank_drivers.stage import RankDrivers, RankDriversFit, Ranked, comparable
+from epicycle.stages.rank_drivers.stage import RankDrivers, RankDriversFit, Ranked
 
 _SMALLEST = 1e-10
 """A smaller probability is drawn as this, so that the threshold stays in sight."""
@@ -45,7 +45,7 @@ def describe(stage: RankDrivers, fit: RankDriversFit) -> Output:
         tables={"ranking": Table(caption, columns)},
         figures=[_figure(names, stage.alpha)],
         findings=[_finding(names, stage.alpha), *reverse],
-        warnings=list(_untested(names, stage.alpha)),
+        warnings=list(_untested(names)),
         method="False-alarm probabilities allow for the number of drivers by Šidák's inequality. "
         "What a driver adds was tested by its partial correlation with the series in normal "
         "scores, given the other drivers that matter, a trend, any season, and the past of all.",
@@ -96,22 +96,15 @@ def _effect(ranked: Ranked) -> str:
     )
 
 
-def _untested(names: dict[Ranked, str], alpha: float) -> Iterator[str]:
+def _untested(names: dict[Ranked, str]) -> Iterator[str]:
     best, *rest = names
-    for each in rest if best.matters else ():
-        if not np.isnan(each.beside):
-            continue
-        untested = f"Whether {names[each]} adds anything to {names[best]} was not tested, since"
-        if comparable(best.relation, each.relation):
+    for each in rest:
+        if best.matters and np.isnan(each.beside):
             spans = " and ".join(x.relation.driver.axis.span for x in (each, best))
             yield (
-                f"{untested} the two overlap too little or not at all ({spans}). Use records "
-                "that share more of their times."
-            )
-        elif each.alone < alpha:
-            yield (
-                f"{untested} their steps differ. Put both on the longer steps, with a transform "
-                "stage (method: resample)."
+                f"Whether {names[each]} adds anything to {names[best]} was not tested, since the "
+                f"drivers overlap too little or not at all ({spans}). Use records that share more "
+                "of their times."
             )
 
 

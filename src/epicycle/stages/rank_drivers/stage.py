@@ -14,9 +14,9 @@ from epicycle.arrays import Floats
 from epicycle.methods.relation.lags import any_of, ccf
 from epicycle.methods.relation.prewhiten import prewhiten
 from epicycle.methods.relation.several import partial_z
-from epicycle.series import Relation, Series
+from epicycle.series import Axis, Relation, Series
 from epicycle.series.align import values_at
-from epicycle.stage import Fitted, Stage, Topic, align, key
+from epicycle.stage import AnalysisError, Fitted, Stage, Topic, align, key, words
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +76,11 @@ class RankDrivers(Stage):
     def fit(
         self, relations: Annotated[dict[str, Relation], "The relation to each driver."]
     ) -> RankDriversFit:
+        if len(of := {(x.series.name, x.series.axis.dated) for x in relations.values()}) > 1:
+            raise AnalysisError(
+                f"The relations are of different series ({words.listing(sorted(x for x, _ in of))})"
+                ". Under relations, list those of one series, on one scale."
+            )
         count = max(len(relations), *(each.among for each in relations.values()))
         alone = {k: any_of(each.false_alarm, count / each.among) for k, each in relations.items()}
         found = {name: relations[name] for name in sorted(alone, key=alone.__getitem__)}
@@ -107,32 +112,39 @@ class RankDrivers(Stage):
         return RankDriversFit(tuple(sorted(ranked, key=lambda each: not each.matters)))
 
 
-def comparable(one: Relation, other: Relation) -> bool:
-    """Whether two relations are of the same values, and so on the same steps."""
-    return np.array_equal(one.series.values, other.series.values, equal_nan=True)
+def _lagged(driver: Series, lag: int, series: Series) -> Floats:
+    return values_at(driver, driver.name, series, series.axis, lag * series.axis.direction)
+
+
+def _on_steps(relation: Relation, axis: Axis) -> Floats:
+    """Return the lagged driver on other steps: its mean over each, or the value that spans it."""
+    values, own = _lagged(relation.driver, relation.lag, relation.series), relation.series.axis
+    parts = max(round(float(np.ptp(own.rows(axis.stepped(np.arange(2)))))), 1)
+    starts = np.floor(own.rows(axis.times) + 1e-6).astype(np.int64)
+    rows = starts[:, None] + np.arange(parts)
+    return np.asarray(
+        np.r_[np.nan, values, np.nan][np.clip(rows + 1, 0, len(own) + 1)].mean(axis=1)
+    )
 
 
 def _beside(own: Relation, others: list[Relation], *, search: bool) -> tuple[float, Relation]:
     """Test what a driver adds to others: at its lag and season, or with `search` at the best."""
     series, axis = own.series, own.series.axis
-    if not (others := [each for each in others if comparable(own, each)]):
-        return np.nan, own
-
-    def lagged(driver: Series, lag: int) -> Floats:
-        return values_at(driver, driver.name, series, axis, lag * axis.direction)[:: axis.direction]
-
-    y = series.values[:: axis.direction]
-    given = np.column_stack([lagged(each.driver, each.lag) for each in others])
-    terms = prewhiten(np.c_[y, lagged(own.driver, 0)], list(axis.seasons.values())).terms
+    forward = slice(None, None, axis.direction)
+    y = series.values[forward]
+    given = np.column_stack([_on_steps(each, axis) for each in others])[forward]
+    terms = prewhiten(
+        np.c_[y, _lagged(own.driver, 0, series)[forward]], list(axis.seasons.values())
+    ).terms
     tries = [(own.driver, own.lag)]
     if search:
         tries = list(product(own.seasons or [own.driver], own.lags.tolist()))
-    z = np.array([partial_z(np.c_[y, lagged(*each), given], terms) for each in tries])
+    z = np.array([partial_z(np.c_[y, _lagged(*x, series)[forward], given], terms) for x in tries])
     if np.isnan(z).all():
         return np.nan, own
     best = int(np.nanargmax(np.abs(z)))
     if search:
         driver, lag = tries[best]
-        r = ccf(align(series, {driver.name: driver})[1][:: axis.direction], np.array([lag]))[0]
+        r = ccf(align(series, {driver.name: driver})[1][forward], np.array([lag]))[0]
         own = replace(own, driver=driver, lag=lag, positive=bool(z[best] > 0), correlation=r)
     return any_of(2 * float(scipy.special.ndtr(-abs(z[best]))), len(tries)), own
