@@ -40,7 +40,7 @@ class Ridge:
             lasts = (held > [cut / 2, (len(rows) - cut) / 2]) & (held > 5 * np.exp(usual))
             known = (np.abs(usual[:, None] - np.log(among)) < _ALIKE).any(axis=1)
             if (lasts & known).all() and np.ptp(usual) > 2 * _ALIKE:
-                found.append((held.sum(), int(rows[cut]), *np.exp(usual).tolist()))
+                found.append((held.sum(), int(rows[cut]), math.exp(usual[0]), math.exp(usual[1])))
         return max(found)[1:] if found else None
 
 
