@@ -25,6 +25,7 @@ def load(
     table: Any = None,
     dayfirst: bool | None = None,
     date_format: str | None = None,
+    named_by: Literal["start", "end"] | None = None,
     duplicates: Literal["mean", "sum", "first", "last"] | None = None,
     label: str | None = None,
     unit: str | None = None,
@@ -37,6 +38,8 @@ def load(
     where: Any = {},
     latitude: Any = (),
     longitude: Any = (),
+    cell: Any = None,
+    eof: int | None = None,
 ) -> Result:
     """Read a series from a file, an address or a named source.
 
@@ -48,8 +51,8 @@ def load(
         source: A pandas Series or DataFrame, a DataArray, an array, a path, a URL, or a name like
             silso:monthly.
         format: The layout or the kind of file: long, wide, gml, silso, psl, mei_table, cpc_oni,
-            cpc_nino, cpc_soi, cpc_heat, pmel_wwv, ghcn, gistemp, swpc, bom_soi, psmsl, csv, tsv,
-            text, excel, xlsx, ods, json, parquet, netcdf.
+            cpc_nino, cpc_soi, cpc_heat, pmel_wwv, ncei_pdo, gfz, ghcn, gistemp, swpc, bom_soi,
+            psmsl, csv, tsv, text, excel, xlsx, ods, json, parquet, netcdf.
         time: The times' column, by name or position; a list for year, month, day; 0 numbers the
             rows.
         value: The values' column by name or position, or a NetCDF variable.
@@ -64,6 +67,7 @@ def load(
         dayfirst: Whether 01/02/2020 is 1 February (true) or 2 January.
         date_format: A pattern like %d.%m.%Y, or what a number is: excel, excel_1904, unix, unix_ms,
             jd, mjd, decimal_year, number.
+        named_by: Whether a year like July to June is named by the one of its start, or of its end.
         duplicates: What to make of several values at one time. Left out, they are refused. Choices:
             mean, sum, first, last.
         label: The series' name in sentences and on axes, in place of its heading.
@@ -78,6 +82,10 @@ def load(
             member.
         latitude: NetCDF: a box's south and north, or one latitude.
         longitude: NetCDF: a box's west and east, or one longitude.
+        cell: NetCDF: one cell of the box, counted row by row from 0. In a sweep's grid, all maps
+            them.
+        eof: NetCDF: this principal component of the box's anomalies, in place of its mean; 1 is the
+            leading one. It has unit variance, and a positive mean loading.
     """
 
 def transform(
@@ -107,6 +115,7 @@ def transform(
     step: Any = None,
     statistic: Literal["mean", "sum", "median", "min", "max"] = "mean",
     origin: Any = None,
+    months: Any = (),
     min_share: float | None = None,
     max_gap: Any = None,
     at: Any = (),
@@ -134,8 +143,12 @@ def transform(
             max. For method resample.
         origin: A time at which a new step starts, like 2000-10 for water years. Default: the
             calendar's. For method resample.
+        months: A season, like DJF, Nov-Mar or [6, 7, 8]: one value a year, dated by the year in
+            which the season ends. For method resample.
         min_share: The least share of its values that a new step needs, or it is a gap. Default:
-            0.8; 1 for a sum; any one value on uneven times. For method resample.
+            0.8; 1 for a sum. On uneven times, only the record's first and last step are held to
+            that. A mean of part of a step is adjusted for the seasons or hours that it lacks. For
+            method resample.
         max_gap: The longest gap to fill, in steps or like 3 months. Default: every gap. For method
             interpolate.
         at: The times whose values become gaps. A year or a month means all of it. For method omit.
@@ -151,7 +164,7 @@ def detrend(
 ) -> Result:
     """Remove the mean or a trend, so that it is not taken for a long cycle.
 
-    A forecast puts it back. A line or a polynomial goes on as it is; a loess curve goes on along
+    A forecast puts it back. A line or a parabola goes on as it is; any other curve goes on along
     its slope at the end of the record.
 
     Args:
@@ -188,6 +201,32 @@ def decompose(
         robust: Keep outliers out of the trend and the season, and in the remainder. For method stl.
     """
 
+def filter(series: Any, *, min_period: Any = None, max_period: Any = None) -> Result:
+    """Keep a band of periods: a low, high or band pass that moves no peak.
+
+    It needs equal steps, and works through gaps. A filter makes cycles out of any noise, so the
+    stages that test something refuse its result. A forecast from it is of the unfiltered series.
+
+    Args:
+        series: A pandas Series, a DataArray, an array, or a result that passes on a series.
+        min_period: Remove shorter periods. Alone, it is a low pass.
+        max_period: Remove longer periods, and the mean. Alone, it is a high pass.
+    """
+
+def adjust(
+    series: Any, *, outliers: Literal["drop", "keep"] = "drop", rescale: bool = True
+) -> Result:
+    """Set outliers aside, even out the spread and remove the season, each if it is needed.
+
+    It decides from the values that it is given, so a backtest repeats each decision on the past
+    alone. A forecast undoes the changes.
+
+    Args:
+        series: A pandas Series, a DataArray, an array, or a result that passes on a series.
+        outliers: Whether gross outliers are set aside. Choices: drop, keep.
+        rescale: Take square roots or logarithms of an amount that needs them.
+    """
+
 def diagnose(
     series: Any,
     *,
@@ -198,16 +237,20 @@ def diagnose(
 ) -> Result:
     """Show a series' autocorrelation, and test whether it is stationary or white noise.
 
+    For a model's residuals, the tests of white noise allow for its fitted coefficients.
+
     Args:
         series: A pandas Series, a DataArray, an array, or a result that passes on a series.
         lags: Lags to show and test. Default: two seasons or 20, up to a quarter of the record.
         adf_lags: Lagged changes in the Dickey-Fuller test. Default: chosen by AIC.
         adf_trend: Let the Dickey-Fuller test allow for a straight-line trend.
-        kpss_lags: Lags in the KPSS test's variance. Default: 4 (n/100)^(1/4), rounded down.
+        kpss_lags: Lags in the KPSS test's variance, for the textbook's test. Default: 4
+            (n/100)^(1/4), rounded down, after an AR(1) term that keeps red noise from seeming to
+            drift.
     """
 
 def change_points(series: Any, *, alpha: float = 0.05) -> Result:
-    """Say whether the level is constant, a line, a few shifts or a bent line, or only wanders.
+    """Say whether the level is constant, a line, shifts or a bent line, or only wanders.
 
     The tests allow for autocorrelation, for cycles and for the search over times. The series is
     passed on less that level (less its mean, if it is constant or wanders). A forecast puts back
@@ -329,35 +372,73 @@ def wavelet(
     """Show how the variance at each period changes through time, by the Morlet wavelet.
 
     Only the mean is removed. The test of patches holds for the whole map. With a driver, the figure
-    and the patches are those of wavelet coherence. It needs equal steps; gaps are filled, and
-    marked like the ends.
+    and the patches are those of wavelet coherence. Gaps are filled. The times of a single series
+    may be uneven. Where the values are too sparse for a period, the map is marked.
 
     Args:
         series: A pandas Series, a DataArray, an array, or a result that passes on a series.
         driver: A second series, for wavelet coherence. A pandas Series, a DataArray, an array, or a
             result that passes on a series.
         per_octave: The periods in each doubling of the period.
-        min_period: The shortest period. Default: two steps.
+        min_period: The shortest period. Default: two typical steps.
         max_period: The longest period. Default: the record's length.
         alpha: The chance that noise has a patch anywhere on the map.
     """
 
+def ssa(series: Any, *, window: Any = None, components: Any = (), alpha: float = 0.05) -> Result:
+    """Split a series into trend, oscillations and noise, by singular spectrum analysis.
+
+    Oscillating pairs are grouped, and tested against red noise. It needs equal steps, and fills
+    gaps. It passes on the mean plus some components, and `rest` is what they leave. Both are
+    filtered, so the stages that test something refuse them.
+
+    Args:
+        series: A pandas Series, a DataArray, an array, or a result that passes on a series.
+        window: Steps in the window, or a length with its unit. It should hold the longest period of
+            interest twice or more. Default: a third of the record, up to 400 steps.
+        components: Those to pass on, counted from 1, like [1, 2] or 1:4. Default: the significant
+            ones, or else the first group.
+        alpha: The chance that noise has any significant component.
+    """
+
 def cross_correlation(
-    series: Any, *, driver: Any, lags: int | None = None, alpha: float = 0.05
+    series: Any,
+    *,
+    driver: Any,
+    lags: Any = None,
+    search_months: bool = False,
+    among: int = 1,
+    alpha: float = 0.05,
 ) -> Result:
     """Test whether a series is related to a driver, and at which lag.
 
-    At a positive lag the driver leads. The test allows for the search over lags, for
-    autocorrelation, and for a trend, season, steady cycle or shift in both series. Both need equal
-    steps, and may have gaps.
+    At a positive lag the driver leads. It gives the ordinary correlation and the lag of any shared
+    cycle. The test is of what lies beyond a trend, season, steady cycle or shift in both series,
+    and allows for autocorrelation and the search. Both need equal steps, and may have gaps.
 
     Args:
         series: A pandas Series, a DataArray, an array, or a result that passes on a series.
         driver: The series that may lead. It must be named. A pandas Series, a DataArray, an array,
             or a result that passes on a series.
-        lags: The steps to search each way. Default: an eighth of the shared record, up to 12, a
-            season, or 1% of a long record.
+        lags: The steps to search each way, or [first, last]: [0, 12] has the driver lead by up to
+            12. Default: an eighth of the shared record, up to 12, a season, or 1% of a long record.
+            leading tests from 0 to that default, and mentions a relation the other way apart.
+        search_months: For a yearly series and a monthly or finer driver: try the driver's mean over
+            the year and over every run of three months, and allow for that search.
+        among: How many drivers you try in all, which false_alarm allows for.
         alpha: The chance that unrelated series are called related.
+    """
+
+def rank_drivers(relations: Any, *, alpha: float = 0.05) -> Result:
+    """Rank the drivers of a series, and say whether each adds anything beside the others.
+
+    It reads a cross_correlation stage for each driver, and allows for their number. A driver
+    matters if it is the clearest of those that are related, or adds to those that matter.
+
+    Args:
+        relations: The relation to each driver. A list, or a dict by name. Each is the result of
+            `cross_correlation`.
+        alpha: The chance that any unrelated driver is said to matter.
     """
 
 def coherence(
@@ -385,6 +466,7 @@ def harmonic_fit(
     periods: Any = None,
     include: Any = (),
     covariates: Any = {},
+    in_advance: Any = (),
     refine: Any = False,
     errors: Any = None,
     confidence: float = 0.95,
@@ -407,9 +489,11 @@ def harmonic_fit(
         covariates: Other series as regressors, each with its lag or lags in steps: {"soi": (soi,
             [0, 6])}. A series alone, or a list of them, has lag 0. Give a model to have its
             forecast carry the covariate on.
+        in_advance: The covariates whose values are known in advance, such as a closure or a dummy.
+            A backtest sees their later values too.
         refine: Fit the periods too: true for all, or those to free.
-        errors: Allow for autocorrelated errors: auto, or an ARMA order [p, q]. Default:
-            independent.
+        errors: Fit autocorrelated errors too: auto, or an ARMA order [p, q]. Default: least
+            squares.
         confidence: The level of all intervals.
         trend: Fit a straight line too. Default: as in the search, or false.
         origin: The time from which phases count. Default: as in the search, or a step before the
@@ -493,6 +577,7 @@ def arima(
     mean: bool | None = None,
     trend: bool | None = None,
     covariates: Any = {},
+    in_advance: Any = (),
     criterion: Literal["aicc", "aic", "bic"] = "aicc",
     lags: int | None = None,
 ) -> Result:
@@ -514,6 +599,8 @@ def arima(
         covariates: Other series as regressors, each with its lag or lags in steps: {"soi": (soi,
             [0, 6])}. A series alone, or a list of them, has lag 0. Give a model to have its
             forecast carry the covariate on.
+        in_advance: The covariates whose values are known in advance, such as a closure or a dummy.
+            A backtest sees their later values too.
         criterion: What automatic orders minimise. Choices: aicc, aic, bic.
         lags: Lags in the tests of the residuals. Default: two seasons, or 10.
     """
@@ -608,7 +695,8 @@ def vector_ar(
     """Forecast a series from its own past and that of others, by a vector autoregression.
 
     The first coefficients, the intercept and the noise may vary with the season. The series may
-    start and end at different times. Granger tests say which series help to predict which.
+    start and end at different times. Granger tests say which series help to predict which, beyond
+    any trends.
 
     Args:
         series: A pandas Series, a DataArray, an array, or a result that passes on a series.
@@ -650,6 +738,7 @@ def forecast(
     hindcast: int = 0,
     at: Any = (),
     confidence: float = 0.95,
+    calibrate: bool = True,
     floor: float | None = None,
     thresholds: Any = (),
     window: int = 1,
@@ -667,10 +756,11 @@ def forecast(
         hindcast: Steps to predict before the record's start.
         at: Further times to predict.
         confidence: The share of outcomes that each interval should contain.
-        floor: The least possible value, such as 0 for amounts. Forecasts and intervals are raised
-            to it.
-        thresholds: A lower and an upper value, or one for both: gives the probabilities of lying at
-            or below, between, and at or above them.
+        calibrate: Let the intervals allow for what was estimated, and keep to the values that the
+            quantity can take. False gives the textbook's plain continuation and plug-in intervals.
+        floor: The least possible value, to which forecasts are raised. Default: 0 for amounts.
+        thresholds: Values in rising order, like [-0.5, 0.5]: gives the probabilities of lying at or
+            below the first, between each two, and at or above the last.
         window: The probabilities are for a centred mean of this odd number of steps.
         categories: What to call the categories, lowest first, like [La Niña, neutral, El Niño].
         focus_month: The calendar month, 1 to 12, whose probabilities are stated first.
@@ -682,8 +772,9 @@ def backtest(
     target: Any = None,
     horizon: int | None = None,
     start: Any = None,
-    every: int = 1,
+    every: int | None = None,
     season: Any = None,
+    calibrate: bool = True,
     floor: float | None = None,
     thresholds: Any = (),
     window: int = 1,
@@ -695,15 +786,56 @@ def backtest(
         target: The series to score, such as the anomalies. Default: the loaded one. A pandas
             Series, a DataArray, an array, or a result that passes on a series.
         horizon: Steps to forecast from each origin. Default: a season (at most 60), or 5.
-        start: The first origin: the last time that its fit sees. Default: the middle of the record,
-            or later if that would make more than 500 origins.
-        every: Steps from one origin to the next.
+        start: The first origin: the last time that its fit sees. Default: the middle of the record.
+        every: Steps from one origin to the next. Default: as many as spread about 100 origins over
+            the record and the season, or 1 if start is given. A pool takes about 30.
         season: Steps in one season. Default: a year of weeks, months or longer steps, a week of
             days, or a day of shorter steps. It sets seasonal_naive and MASE.
-        floor: The least possible value, such as 0 for amounts. Forecasts and intervals are raised
-            to it. Give it as under forecast.
-        thresholds: A lower and an upper value, or one for both: gives the probabilities of lying at
-            or below, between, and at or above them. They are scored.
+        calibrate: Let the intervals allow for what was estimated, and keep to the values that the
+            quantity can take. False gives the textbook's plain continuation and plug-in intervals.
+            Give it as under forecast.
+        floor: The least possible value, to which forecasts are raised. Default: 0 for amounts. Give
+            it as under forecast.
+        thresholds: Values in rising order, like [-0.5, 0.5]: gives the probabilities of lying at or
+            below the first, between each two, and at or above the last. They are scored.
+        window: The probabilities are for a centred mean of this odd number of steps.
+    """
+
+def pool(
+    models: Any,
+    *,
+    target: Any = None,
+    horizon: int | None = None,
+    start: Any = None,
+    every: int | None = None,
+    season: Any = None,
+    calibrate: bool = True,
+    floor: float | None = None,
+    thresholds: Any = (),
+    window: int = 1,
+) -> Result:
+    """Backtest several models as one, weighted at each lead by their errors, and pass that on.
+
+    Intervals that prove too narrow are widened. Each origin has the weights and the widening that
+    the origins before it would have given, so the skill is that of the forecast that is issued.
+
+    Args:
+        models: A list, or a dict by name. Each is the result of a model, such as `arima`.
+        target: The series to score, such as the anomalies. Default: the loaded one. A pandas
+            Series, a DataArray, an array, or a result that passes on a series.
+        horizon: Steps to forecast from each origin. Default: a season (at most 60), or 5.
+        start: The first origin: the last time that its fit sees. Default: the middle of the record.
+        every: Steps from one origin to the next. Default: as many as spread about 100 origins over
+            the record and the season, or 1 if start is given. A pool takes about 30.
+        season: Steps in one season. Default: a year of weeks, months or longer steps, a week of
+            days, or a day of shorter steps. It sets seasonal_naive and MASE.
+        calibrate: Let the intervals allow for what was estimated, and keep to the values that the
+            quantity can take. False gives the textbook's plain continuation and plug-in intervals.
+            Give it as under forecast.
+        floor: The least possible value, to which forecasts are raised. Default: 0 for amounts. Give
+            it as under forecast.
+        thresholds: Values in rising order, like [-0.5, 0.5]: gives the probabilities of lying at or
+            below the first, between each two, and at or above the last. They are scored.
         window: The probabilities are for a centred mean of this odd number of steps.
     """
 
@@ -719,4 +851,33 @@ def episodes(
         threshold: Warm is at or above this value, and cold at or below its negative.
         min_length: The steps in a row that make an episode.
         decimals: Round to this many decimals first, halves away from zero; null for none.
+    """
+
+def composite(
+    series: Any,
+    *,
+    events: Any = None,
+    at: Any = (),
+    kind: Literal["warm", "cold"] | None = None,
+    anchor: Literal["start", "peak", "end"] = "start",
+    before: int | None = None,
+    after: int | None = None,
+    season: Any = None,
+    alpha: float = 0.05,
+) -> Result:
+    """Show the mean course before and after events, such as El Niños or eruptions, and test it.
+
+    This is superposed epoch analysis. The test allows for autocorrelation, the season, slow changes
+    of level and the search over lags. It needs equal steps, and takes gaps.
+
+    Args:
+        series: A pandas Series, a DataArray, an array, or a result that passes on a series.
+        events: An episodes stage, in place of at. The result of `episodes`.
+        at: The times of the events. Each counts for the step in which it falls.
+        kind: Which episodes of events to take. It is needed if there are both. Choices: warm, cold.
+        anchor: The time of an episode that is lag 0. Choices: start, peak, end.
+        before: Steps before. Default: a season, or 3.
+        after: Steps after. Default: two seasons, or 5.
+        season: Steps in one season. Default: the calendar's day, week and year. 1 is none.
+        alpha: The chance that random events have an effect at any lag.
     """
