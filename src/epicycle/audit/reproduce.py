@@ -32,6 +32,10 @@ Rerun = Callable[[Bundle, Document, Options, Reader], Bundle]
 """Runs a bundle's pipeline or sweep, whose base is a private copy of its inputs and plug-ins."""
 CHANGED_METHODS = {
     "backtest": "since 0.3 it scores calibrated forecasts and prediction intervals",
+    "change_points": "since 0.3 its shifts are searched jointly",
+    "detect_cycles": "since 0.3 it claims less of few repeats, and finds cycles of two steps",
+    "detrend": "since 0.3 its p-value allows for autocorrelation",
+    "harmonic_fit": "since 0.3 its p-value allows for autocorrelation, and peaks are dated anew",
     "forecast": "since 0.3 forecasts and their prediction intervals are calibrated",
     "kalman": "since 0.3 its variances are estimated to more digits, and those near zero are zero",
 }
