@@ -25,11 +25,9 @@ stages:
     use: mixed_fourier
     season: 12
 
-  # Without the floor, the dry months' prediction intervals would go below zero.
   forecast:
     model: corrected
     horizon: 24
-    floor: 0
 
   report:
     title: The rainy season in Uyo
