@@ -120,6 +120,22 @@ class TestChoices:
         assert len(made[0]) == 12
         np.testing.assert_array_equal(*made)
 
+    @pytest.mark.slow
+    @pytest.mark.parametrize("amplitude", [3, 0], ids=["at its own times", "resampled"])
+    def test_nor_does_one_on_uneven_times(self, amplitude):
+        t = np.sort(np.random.default_rng(2).uniform(0, 200, 120)).round(2)
+        values = 20 + amplitude * np.cos(2 * np.pi * t / 23) + noise(120)
+        changed = np.where(t > 170, values + np.exp(noise(120, 1)), values)
+        made = []
+        for each in (values, changed):
+            settings = {"backtest.start": 110, "backtest.every": 5, "load.missing": []}
+            bundle = analyze(each, t, horizon=3, set=settings)
+            assert ("regular" in bundle.results) == (amplitude == 0)
+            table = bundle.table("backtest", "forecasts").query("model == 'pool' and origin < 165")
+            made.append(table[["forecast", "lower", "upper"]])
+        assert len(made[0]) >= 9
+        np.testing.assert_array_equal(*made)
+
     def test_a_step_is_a_shift_and_the_forecast_keeps_the_new_level(self):
         bundle = analyze(noise(80) - 5 * (YEARS >= 1965), YEARS)
         assert list(bundle.table("level", "changes")["time"]) == [1965]

@@ -4,6 +4,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from support import cli
 
 import epicycle
@@ -65,6 +66,28 @@ def test_a_shared_season_is_no_finding_and_a_driver_and_a_horizon_serve_every_st
     assert bundle.table("sweep", "variants")["relation.lag"][0] == 3
     assert list(bundle.table("forecast", "forecast")["forecast"]) == pytest.approx([15] * 3, abs=1)
     assert min(bundle.table("sweep", "variants")["backtest.skill"]) > 0.1
+
+
+@pytest.mark.slow
+def test_no_claimed_forecast_moves_when_all_that_came_later_does_at_every_station():
+    times, rows = pd.date_range("2000-01", periods=120, freq="MS"), np.arange(120)
+    values = 20 + 3 * np.cos(2 * np.pi * rows / 7.3) + NOISE[:2, :120]
+    # The changed future has another level, skew and season.
+    changed = np.where(rows < 72, values, np.exp(rows % 12 / 2 + 0.1 * NOISE[2:4, :120]))
+    made = []
+    for each in (values, changed):
+        path = write({name: pd.Series(y, times) for name, y in zip("AB", each, strict=True)})
+        settings = {"backtest.start": "2004-01", "backtest.every": 9, "load.missing": []}
+        bundle = epicycle.analyze(path, by="station", horizon=3, set=settings, engine="local")
+        sweep = yaml.safe_load((bundle.path.parent / "sweep.yaml").read_text())
+        sweep["collect"].append("backtest.forecasts")
+        (again := bundle.path.parent / "again.yaml").write_text(yaml.safe_dump(sweep))
+        printed = json.loads(cli("sweep", again, "--engine", "local", "--workers", 0, "--json")[1])
+        table = epicycle.open_bundle(printed["bundle"]).table("backtest", "forecasts")
+        early = (table["model"] == "pool") & (pd.to_datetime(table["origin"]) < times[72])
+        made.append(table.loc[early, ["forecast", "lower", "upper"]])
+    assert len(made[0]) == 18
+    np.testing.assert_array_equal(*made)
 
 
 def test_an_unknown_column_is_refused_with_those_there_are():

@@ -31,7 +31,7 @@ def test_a_value_carried_back_through_a_log_is_a_median():
     model = passed(Smoothing(method="ses"), log)
     loaded, logs = Forecast().run(model), Forecast().run(model, target=log)
     assert (loaded.results["statistic"], logs.results["statistic"]) == ("median", "mean")
-    assert "is a median of" in loaded.findings[0]
+    assert "The median forecast of" in loaded.findings[0]
     assert "median" not in logs.findings[0]
     assert len(loaded.tables["forecast"]) == 24
     for column in ("forecast", "lower", "upper"):

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -38,7 +40,7 @@ def test_intervals_that_were_too_narrow_are_widened_and_it_is_said():
     wide, plain = (ep.forecast(pool, calibrate=each).tables["forecast"] for each in (True, False))
     assert pool.results["widening"] > 1.3
     assert np.all(wide["upper"] - wide["lower"] > 1.3 * (plain["upper"] - plain["lower"]))
-    assert "own widened by" in pool.findings[0]
+    assert "own, widened by" in pool.notes[-1]
     assert pooled(NOISE * np.linspace(3, 1, 400), horizon=5).results["widening"] == 1
 
 
@@ -50,7 +52,7 @@ def test_a_model_that_fails_at_early_origins_costs_the_pool_none():
 
 def test_a_pool_that_loses_still_speaks_of_itself():
     pool = ep.pool([ep.baseline(NOISE)], horizon=3)
-    assert pool.findings[0].startswith("In a backtest, this forecast did worse than")
+    assert re.match(r"In a backtest, this forecast had [34]\d% more error than", pool.findings[0])
     assert "repeating the last value" in pool.figures["forecasts"]
 
 

@@ -112,7 +112,7 @@ def test_a_falling_catch_stops_at_zero_but_its_logarithm_does_not():
     model = Smoothing(method="holt").run(catch).value
     output = Forecast().run(model)
     assert output.tables["forecast"]["lower"].min() == output.results["lowest"] == 0
-    assert "is a median of" in output.findings[0]
+    assert "The median forecast of" in output.findings[0]
     assert forecast(model, calibrate=False)["forecast"][-1] < -5
     assert forecast(model, floor=-2)["forecast"][-1] == -2
     assert possible_range(Transform(method="log").run(catch).value)[0] == -np.inf

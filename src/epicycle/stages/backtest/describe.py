@@ -15,10 +15,12 @@ from epicycle.stages.backtest.stage import Backtest
 from epicycle.stages.backtest.tables import tables
 from epicycle.stages.common.leads import lead_length
 
-_LOW_COVERAGE = 0.85
+LOW_COVERAGE = 0.85
 """Below this, 95% prediction intervals miss three times as often as they should."""
 _ALIKE = 0.02
 """A smaller gain or loss matters to nobody, however sure it is."""
+PLAIN = 0.15
+"""A larger gain or loss matters, even where a short record cannot prove it."""
 REFERENCES = (
     "Tashman, L. J. (2000). Out-of-sample tests of forecasting accuracy: an analysis and review. "
     "International Journal of Forecasting 16, 437-450.",
@@ -73,11 +75,12 @@ def _headline(fit: Comparison, labels: Mapping[str, str]) -> str:
     if fit.value is not None:
         model = "this forecast"
     if abs(fit.gain) < _ALIKE or (fit.gain < 0 and fit.value is not None):
-        how = "about as well as" if fit.gain > -_ALIKE else "worse than"
-        return (
-            f"In a backtest, {model} did {how} {baseline}. Its typical error (RMSE) was {own}, "
-            f"against {rival}."
-        )
+        how = f"did about as well as {baseline}"
+        if fit.gain <= -_ALIKE:
+            more = f"{words.percent(-fit.gain)} more" if fit.gain > -np.inf else "more"
+            chance = fit.interval[1] > 0 and fit.gain > -PLAIN
+            how = f"{how} ({more} error)" if chance else f"had {more} error than {baseline}"
+        return f"In a backtest, {model} {how}. Its typical error (RMSE) was {own}, against {rival}."
     if fit.gain <= 0:
         return (
             f"In a backtest, no model forecast {observed.name} better than {baseline}. Its typical "
@@ -163,7 +166,7 @@ def _warnings(fit: Comparison, labels: Mapping[str, str], horizon: int | None) -
             "than measurements. Resample to steps that hold measurements for a fair test."
         )
     for name in dict.fromkeys([fit.best, fit.model] if fit.value is None else []):
-        if (coverage := fit.overall(name, "coverage")) < _LOW_COVERAGE:
+        if (coverage := fit.overall(name, "coverage")) < LOW_COVERAGE:
             yield (
                 f"The 95% prediction intervals of {labels[name]} contained only "
                 f"{words.percent(coverage)} of the outcomes, so they are too narrow. Forecast "

@@ -101,11 +101,11 @@ def _finding(fit: ForecastFit, table: Table, level: str, turns: dict[int, str]) 
         path += f", reaches {words.listing(reached)},"
     if last > first:
         path += f" and is {phrase(last)}" if turns else f" and {phrase(last)}"
-    median = "a median of " * (fit.statistic == "median")
+    median = "median " * (fit.statistic == "median")
     name, step = fit.observed.name, fit.observed.operation
     if isinstance(step, Resampled) and step.statistic == "mean":
         name += f", averaged over each {step_length(axis).removeprefix('1 ')},"
-    return f"The forecast of {name} is {median}{path}. It is made with {fit.label}."
+    return f"The {median}forecast of {name} is {path}. It is made with {fit.label}."
 
 
 def _drivers(fit: ForecastFit) -> Iterator[str]:

@@ -12,6 +12,9 @@ from epicycle.stages.combine.describe import BATES_AND_GRANGER
 from epicycle.stages.common.leads import lead_length
 from epicycle.stages.pool.stage import NAME, Pool, PoolFit
 
+NOTABLE = 1.005
+"""A smaller widening would be written as none."""
+
 
 def describe(stage: Pool, fit: PoolFit) -> Output:
     model, output = fit.value, backtest.describe(stage, fit)
@@ -34,12 +37,14 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
     # An answer may have room for one sentence only, and that must speak of the intervals too.
     first, stop, rest = headline.removesuffix(".").partition(". Its typical")
     findings = [f"{first}{_coverage(fit)}{stop}{rest}.", *others]
-    if not fit.beats and fit.baseline == "mean":
+    if not fit.beats and fit.gain < backtest.PLAIN and fit.baseline == "mean":
         findings.insert(1, "So rely on the intervals, and not on the line between them.")
     if count > 1:
         findings.append(f"The most weight goes to {words.listing(heaviest)}.")
+    widened = f"The intervals are the models' own, widened by {words.percent(model.widening - 1)}."
     return replace(
         output,
+        notes=[*output.notes, *[widened] * (model.widening >= NOTABLE)],
         tables={**output.tables, "weights": weights},
         findings=findings,
         method=f"The forecasts of {words.listing(each.label for each in model.members)} were "
@@ -53,6 +58,7 @@ def describe(stage: Pool, fit: PoolFit) -> Output:
 def _coverage(fit: PoolFit) -> str:
     if not np.isfinite(coverage := fit.overall(NAME, "coverage")):
         return ""
-    more = fit.value.widening - 1
-    widened = f", which are the models' own widened by {words.percent(more)}," * (more >= 0.005)
-    return f"; its 95% intervals{widened} contained {words.percent(coverage)} of the outcomes"
+    text = f"; its 95% intervals contained {words.percent(coverage)} of the outcomes"
+    if coverage >= backtest.LOW_COVERAGE:
+        return text
+    return f"{text}, which is too few" + ", so they are now wider" * (fit.value.widening >= NOTABLE)
