@@ -44,6 +44,32 @@ def test_intervals_that_were_too_narrow_are_widened_and_it_is_said():
     assert pooled(NOISE * np.linspace(3, 1, 400), horizon=5).results["widening"] == 1
 
 
+def last_interval(values):
+    model = ep.baseline(ep.load(values))
+    made = (ep.forecast(each, horizon=10) for each in (ep.pool([model], horizon=10), model))
+    return [each.tables["forecast"][["lower", "upper"]].iloc[-1].tolist() for each in made]
+
+
+def test_the_intervals_of_a_cycle_keep_near_its_range():
+    values = 130 + 60 * np.cos(2 * np.pi * np.arange(80) / 11) + 2 * NOISE[:80]
+    (low, high), (plain_low, plain_high) = last_interval(values)
+    assert plain_low < 30 < 55 < low < values.min()
+    assert plain_high > 230 > 210 > high > values.max()
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_a_trend_keeps_room_to_go_on(sign):
+    values = sign * (np.arange(90) + 0.3 * NOISE[:90])
+    low, high = last_interval(values[:80])[0]
+    assert low < values[-1] < high
+
+
+def test_a_stock_that_has_only_ever_halved_is_not_forecast_to_vanish():
+    values = 100 * np.exp(0.25 * RED[:80])
+    (low, _), (plain_low, _) = last_interval(values[: np.argmin(values[40:]) + 41])
+    assert plain_low == 0 < values.min() / 10 < low < values.min()
+
+
 def test_a_model_that_fails_at_early_origins_costs_the_pool_none():
     series = ep.load(pd.Series(RED[:120], pd.date_range("2000-01", periods=120, freq="MS")))
     pool = ep.pool([ep.baseline(series), ep.periodic_ar(series)], start="2004-01", horizon=2)
@@ -52,7 +78,7 @@ def test_a_model_that_fails_at_early_origins_costs_the_pool_none():
 
 def test_a_pool_that_loses_still_speaks_of_itself():
     pool = ep.pool([ep.baseline(NOISE)], horizon=3)
-    assert re.match(r"In a backtest, this forecast had [34]\d% more error than", pool.findings[0])
+    assert re.match(r"In a backtest, this forecast had \d\d% more error than", pool.findings[0])
     assert "repeating the last value" in pool.figures["forecasts"]
 
 

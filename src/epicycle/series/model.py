@@ -32,6 +32,8 @@ class Model:
     """A value for each row of `series`, NaN where the model has none."""
     lag_terms: int = field(default=0, kw_only=True)
     """The fitted coefficients that take autocorrelation out of the residuals."""
+    near_record: bool = field(default=False, kw_only=True)
+    """Whether calibrated intervals pass the record's extremes only as far as the past suggests."""
 
     @property
     def stepwise(self) -> bool:

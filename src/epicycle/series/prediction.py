@@ -178,7 +178,7 @@ class Clipped(Prediction):
     """A prediction whose outcomes beyond `low` or `high` are moved to these."""
 
     free: Prediction
-    low: float
+    low: Floats
     high: Floats
 
     @property

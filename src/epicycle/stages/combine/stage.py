@@ -25,6 +25,7 @@ from epicycle.stage import (
     key,
     words,
 )
+from epicycle.stages.common.outlook import steps_from_end
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +57,7 @@ class Combined(Model):
             members.append(
                 (inverse.calibrated() if self.is_calibrated else inverse).predict(each, when)
             )
-        leads = np.rint(axis.since(axis.times[-1], when.times) / axis.spacing).astype(np.int64)
-        weights = self.weights.take(np.abs(leads) - 1, axis=1, mode="clip")
+        weights = self.weights.take(steps_from_end(axis, when) - 1, axis=1, mode="clip")
         mean = average(members, weights, disagreement=self.is_calibrated)
         if not self.is_calibrated or self.widening == 1:
             return mean

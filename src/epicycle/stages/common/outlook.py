@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from epicycle.arrays import Floats
+from epicycle.arrays import Floats, Ints
+from epicycle.methods.reach import reach
 from epicycle.series import InverseTransform
 from epicycle.series.prediction import Clipped
 from epicycle.stage import Axis, Model, Prediction, Series
@@ -46,22 +47,41 @@ def issued(
     """Predict `inverse.observed` as it is issued: calibrated, transformed back, and bounded."""
     if calibrate:
         model, inverse = model.calibrated(), inverse.calibrated()
-    prediction = inverse.predict(model, when)
-    return bounded(prediction, inverse.observed, calibrate=calibrate, floor=floor)
+    prediction, observed = inverse.predict(model, when), inverse.observed
+    leads = steps_from_end(observed.axis, when) if calibrate and model.near_record else None
+    return bounded(prediction, observed, calibrate=calibrate, floor=floor, leads=leads)
+
+
+def steps_from_end(axis: Axis, when: Axis) -> Ints:
+    """Return how many typical steps each time lies from the last of `axis`, to either side."""
+    return np.abs(np.rint(axis.since(axis.times[-1], when.times) / axis.spacing)).astype(np.int64)
 
 
 def bounded(
-    prediction: Prediction, observed: Series, *, calibrate: bool, floor: float | None
+    prediction: Prediction,
+    observed: Series,
+    *,
+    calibrate: bool,
+    floor: float | None,
+    leads: Ints | None = None,
 ) -> Prediction:
-    """Keep a prediction of `observed` to the values that it can take, and above any `floor`."""
+    """Keep a prediction of `observed` to the values that it can take, and above any `floor`.
+
+    Given its `leads`, keep it within reach of the record too.
+    """
     low, high = possible_range(observed) if calibrate else (-np.inf, np.inf)
-    highs = np.full(len(prediction.centre), high)
+    centre = prediction.centre
+    lows, highs = np.full(len(centre), low), np.full(len(centre), high)
     if low >= 0 and (record := np.nanmax(observed.values)) > 0:
-        highs = np.minimum(highs, MAX_LEAP * np.fmax(record, prediction.centre))
-    low = low if floor is None else floor
-    if low == -np.inf and high == np.inf:
+        highs = np.minimum(highs, MAX_LEAP * np.fmax(record, centre))
+    if leads is not None:
+        least, most = reach(observed.values, leads, centre, amount=low >= 0)
+        lows, highs = np.maximum(lows, least), np.minimum(highs, most)
+    if floor is not None:
+        lows = np.full(len(centre), floor)
+    if np.isinf([lows, highs]).all():
         return prediction
-    return Clipped(prediction, low, np.maximum(highs, low))
+    return Clipped(prediction, lows, np.maximum(highs, lows))
 
 
 def categories(thresholds: tuple[float, ...]) -> tuple[str, ...]:

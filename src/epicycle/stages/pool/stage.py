@@ -106,7 +106,7 @@ class _Record:
                 with np.errstate(all="ignore"):
                     judged = operation.apply(judged)
         widening = pooling.widening(judged, self.every) if self.setup.calibrate else 1.0
-        return replace(model, widening=widening), tuple(members)
+        return replace(model, widening=widening, near_record=True), tuple(members)
 
     def _lines(self, model: Model, target: Series | None, when: Axis) -> Floats:
         lines = np.full((3, self.setup.horizon), np.nan)
