@@ -7,7 +7,10 @@ pipeline: ../../pipelines/enso.yaml
 
 # NOAA publishes in the first days of each month.
 schedule: {cron: "0 9 * * *", timezone: UTC}
-stale_after: 75 days
+
+# The Atlantic indices and the Meridional Mode often run months late, so they have no limit. The
+# outlook says when it has had to estimate them.
+stale_after: {roni: 75 days, oni: 75 days, nino34: 75 days, heat: 75 days, wind: 75 days}
 
 # In °C. The newest values move by a few hundredths as a matter of course.
 revision_above: {roni: 0.15, oni: 0.15, nino34: 0.15}
@@ -34,7 +37,7 @@ alerts:
     format: "{:+.1f} °C"
     limit_label: the La Niña threshold
 
-  # The outlook for the next December to February.
+  # The outlook for the next December to February, by the relative index.
   - name: El Niño likely next winter
     value: outlook.focus_above
     above: 0.5

@@ -1,5 +1,7 @@
+import re
+
 import pytest
-from support.monitors import CALM, FORECAST, HOT
+from support.monitors import CALM, CHANCES, EPISODES, FORECAST, HOT
 
 
 def test_the_first_check_tells_only_what_holds(watch):
@@ -18,13 +20,13 @@ def test_above_below_and_changes(watch):
     )
     assert watch.alerts([*CALM, 0.3]) == []
     (high,) = watch.check([*CALM, 0.3, 0.4]).alerts
-    assert high.text.startswith("For index, the latest value is 0.4, above 0.3; it was 0.3.")
+    assert high.text.startswith("index is +0.4, above +0.3; it was +0.3.")
     assert watch.alerts([*CALM, 0.3, 0.4, 0.4]) == []
     done = watch.check([*CALM, 0.3, 0.4, 0.4, -0.7])
     assert [(each.event, each.text.partition(". ")[0]) for each in done.alerts] == [
-        ("ended", "For index, the latest value is -0.7, no longer above 0.3; it was 0.4"),
-        ("began", "For index, the latest value is -0.7, below 0; it was 0.4"),
-        ("happened", "For index, the state is cold pending; it was neutral"),
+        ("ended", "index is -0.7, no longer above +0.3; it was +0.4"),
+        ("began", "index is -0.7, below +0.0; it was +0.4"),
+        ("happened", "The state of index is cold pending; it was neutral"),
     ]
 
 
@@ -101,6 +103,60 @@ def test_an_alert_is_worded_as_its_keys_say(watch):
     assert "RONI is +0.0 °C, not above the El Niño threshold." in watch.page
 
 
+def test_an_alert_without_a_label_reads_as_a_sentence(watch):
+    watch.pipeline(EPISODES + CHANCES, load="source: index.csv, label: RONI, unit: °C")
+    watch.monitor(
+        "alerts:\n- {value: episodes.length, above: 62}\n- {value: episodes.latest, above: 0.45}\n"
+        "- {value: outlook.above, above: 0.5}\n- {value: outlook.next, above: 0}\n"
+        "- {value: load.n, above: 0}"
+    )
+    found = [each.text.partition(". ")[0] for each in watch.check([*CALM, 0.9, 1.0]).alerts]
+    assert found[0] == "RONI is +1.0 °C, above +0.45 °C"
+    assert re.fullmatch(
+        r"The chance of El Niño in February 2025 to April 2025 is \d\d%, above 50%", found[1]
+    )
+    assert re.fullmatch(r"The forecast of RONI for March 2025 is 0.9\d+ °C, above 0 °C", found[2])
+    assert found[3] == "For RONI, the number of values is 62, above 0"
+    watch.monitor("alerts: [{value: episodes.length, above: 2}]")
+    (alert,) = watch.check([*CALM, 0.9, 1.0, 1.1]).alerts
+    assert alert.text.startswith("The warm episode in RONI has now lasted 3 months, more than 2 mo")
+
+
+@pytest.mark.parametrize("result", ["focus_above", "above", "next", "highest"])
+def test_an_outlook_whose_time_has_passed_raises_no_alert(watch, result):
+    watch.pipeline(CHANCES)
+    watch.monitor(f"alerts: [{{name: likely, value: outlook.{result}, above: 0.5}}]")
+    done = watch.check([*CALM, 1.0, 2.0], days=1000)
+    assert done.alerts == ()
+    assert re.match(
+        "The alert likely cannot be judged. .*202.*, which has passed", done.warnings[-1]
+    )
+    assert "This outlook awaits newer data: May 2025 to July 2025 has passed." in watch.page
+
+
+def test_an_alert_on_an_outlook_outlasts_the_wait_for_data_but_not_its_season(watch):
+    watch.pipeline(CHANCES)
+    watch.monitor(
+        "alerts: [{name: next, value: outlook.next, above: 0.5}, "
+        "{name: summer, value: outlook.focus_above, above: 0.5}]"
+    )
+
+    def on(month, day):
+        watch.now = watch.now.replace(month=month, day=day)
+        return watch.alerts(days=0)
+
+    watch.publish([*CALM, 1.0, 2.0])
+    assert on(3, 8) == [("next", "began"), ("summer", "began")]
+    watch.publish([*CALM, 1.0, 2.01])
+    assert on(4, 7) == []  # March has passed, and its value is not yet late.
+    assert on(5, 1) == [("next", "ended")]
+    assert on(7, 31) == []
+    assert on(8, 1) == [("summer", "ended")]
+    assert "The latest outlook is for May 2025 to July 2025, which has passed." in watch.page
+    watch.publish([*CALM, 1.0, 2.01, 2.0, 2.1, 2.0, 2.1, 2.0])
+    assert on(8, 8) == [("next", "began"), ("summer", "began")]
+
+
 def test_a_renamed_alert_stays_in_force_and_does_not_begin_again(watch):
     watch.check(HOT)
     watch.monitor("alerts: [{name: El Niño, value: episodes.state, equals: warm}]")
@@ -133,7 +189,7 @@ class Gauge(Stage):
 @pytest.mark.parametrize("gone", [8, 9], ids=["absent", "null"])
 def test_a_result_that_goes_ends_its_alert_or_tells_that_it_is_blind(watch, gone):
     (watch.folder / "gauge.py").write_text(GAUGE)
-    watch.pipeline("  gauge:\nplugins: [gauge.py]\n")
+    watch.pipeline("  gauge:\nplugins: [gauge.py]\n", "source: index.csv, missing: []")
     watch.monitor(
         "alerts: [{name: low, value: gauge.level, below: 1}, "
         "{name: high, value: gauge.level, above: 1}]"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from support import cli
-from support.monitors import CALM, EPISODES, HOT, WARM, counts
+from support.monitors import CALM, EPISODES, HOT, WARM, counts, table
 
 import epicycle
 
@@ -128,3 +128,46 @@ def test_a_workspace_of_0_2_goes_on_with_no_false_alert(released_0_2):
     assert (done.error, counts(done), done.alerts) == ("", (True, 1, 0, 0), ())
     scores = released_0_2.rows("SELECT lead, n FROM scores WHERE model = 'forecast'")
     assert scores == [(1, 2), (2, 1)]
+
+
+def test_a_released_history_goes_on_with_another_index_under_the_same_name(released_0_2):
+    watch = released_0_2
+    rows = (watch.folder / "index.csv").read_text().split()[1:]
+    other = [round(float(row.split(",")[1]) - 0.7, 2) for row in rows]
+    header = (watch.folder / "index.csv").read_text().split()[0].encode()
+    lines = table([*other, 24.4], start="2006-01").split(b"\n", 1)[1]
+    (watch.folder / "relative.csv").write_bytes(header + b"\n" + lines)
+    pipe = watch.folder / "pipe.yaml"
+    pipe.write_text(pipe.read_text().replace("index.csv", "relative.csv"))
+    before = watch.rows("SELECT * FROM scores"), watch.rows("SELECT * FROM forecasts")
+    done = watch.check(days=30)
+    assert (done.error, done.revised) == ("", 0)
+    assert [each.name for each in done.alerts] == ["new series in load", "new basis of forecast"]
+    assert watch.rows("SELECT * FROM scores") == before[0]
+    assert re.search("basis of the outlook has changed: .*relative.csv.*index.csv", watch.bulletin)
+    assert "The last issue" not in watch.bulletin
+
+    with (watch.folder / "relative.csv").open("a") as file:
+        file.write("2010-12,24.3\n")
+    assert watch.alerts(days=30) == []
+    assert watch.rows("SELECT * FROM forecasts")[: len(before[1])] == before[1]
+    assert [row[2:5] for row in watch.rows("SELECT * FROM scores") if row not in before[0]][:1] == [
+        (1, "forecast", 1)
+    ]
+    assert "This record begins at 2010-11, when the basis changed." in watch.bulletin
+    assert "On the earlier basis: Over 1 forecast value" in watch.bulletin
+
+
+def test_a_released_history_goes_on_with_another_method(released_0_2):
+    watch = released_0_2
+    stages = "  fit: {use: smoothing, method: ses}\n  forecast: {horizon: 2}\n"
+    pipe = watch.folder / "pipe.yaml"
+    pipe.write_text(re.sub(r"(?s)(  load:.*?\n).*", rf"\1{stages}", pipe.read_text()))
+    watch.monitor("")
+    with (watch.folder / "index.csv").open("a") as file:
+        file.write("2010-11,25.20\n")
+    assert watch.alerts(days=30) == [("new basis of forecast", "happened")]
+    assert "it is now made by another method, with simple exponential" in watch.bulletin
+    assert "has been verified yet" in watch.bulletin
+    assert "On the earlier basis: Over 3 forecast values" in watch.bulletin
+    assert watch.alerts() == []

@@ -31,8 +31,9 @@ def test_the_page_and_the_terminal_say_the_same(watch, drawn):
         assert text in out
         assert text in html.unescape(watch.page)
     assert "<b>warm" not in watch.page
-    assert watch.page.count('<img src="data:image/png') == 3
-    assert set(re.findall(r'(?:src|href)="(?!data:|#)([^"]*)', watch.page)) == {"../index.html"}
+    assert watch.page.count('<img src="data:image/png') == 4
+    links = {"../index.html", "bulletin.md", "bulletin.csv"}
+    assert set(re.findall(r'(?:src|href)="(?!data:|#)([^"]*)', watch.page)) == links
     index = (watch.home.parent / "index.html").read_text(encoding="utf-8")
     assert 'href="index/status.html"' in index
     assert "A warm episode is under way" in index

@@ -26,6 +26,11 @@ HOT = [*CALM, 0.8, 0.9]
 FORECAST = (
     "  model: {use: smoothing, method: ses, alpha: 0.1}\n  ahead: {use: forecast, horizon: 3}\n"
 )
+CHANCES = (
+    "  model: {use: smoothing, series: load, method: ses, alpha: 0.9}\n"
+    "  outlook: {use: forecast, horizon: 12, thresholds: [-0.5, 0.5], window: 3, focus_month: 6,\n"
+    "    categories: [La Niña, neutral, El Niño]}\n"
+)
 WARM = "alerts: [{name: warm, value: episodes.state, equals: warm}]\n"
 EPISODES = "  episodes: {min_length: 2}\n"
 STUCK = """
@@ -117,7 +122,7 @@ class Watch:
         self.publish(CALM)
 
     def pipeline(self, stages=EPISODES, load="source: index.csv"):
-        (self.folder / "pipe.yaml").write_text(f"stages:\n  load: {{{load}}}\n{stages}")
+        (self.folder / "pipe.yaml").write_text(f"stages:\n  load: {{{load}}}\n{stages}", "utf-8")
 
     def monitor(self, text):
         self.path.write_text(f"pipeline: pipe.yaml\n{text}", encoding="utf-8")
@@ -161,6 +166,10 @@ class Watch:
             database,
         ):
             return database.execute(query).fetchall()
+
+    @property
+    def bulletin(self):
+        return (self.home / "bulletin.md").read_text(encoding="utf-8")
 
     @property
     def page(self):

@@ -19,6 +19,7 @@ from epicycle.files import sha256
 from epicycle.monitor import vintages
 from epicycle.monitor.history import History, format_time
 from epicycle.monitor.track_record import inside
+from epicycle.monitor.wording import Wording
 from epicycle.spec.durations import seconds
 from epicycle.spec.monitor import Monitor, condition, shown
 from epicycle.spec.monitor_keys import Alert
@@ -27,33 +28,6 @@ from epicycle.stage import words
 FAILURE = "repeated failure"
 AUTO_REVISION = 0.25
 """In standard deviations of the series."""
-
-
-_NEARLY = {"100%": "over 99%", "0%": "under 1%"}
-"""Rounding must not make a chance certain."""
-
-
-@dataclass(frozen=True)
-class Wording:
-    """The sentence of an alert on a result: "RONI is +1.0 °C, above the El Niño threshold"."""
-
-    alert: Alert
-    subject: str
-    context: Sequence[str]
-    """The sentences that follow in a notice: the stage's first finding, and any source it lacks."""
-
-    def statement(self, value: Any, negation: str) -> str:
-        alert, text = self.alert, f"{self.subject} is {self.value(value)}"
-        side, limit = ("above", alert.above) if alert.below is None else ("below", alert.below)
-        if limit is None:
-            return text
-        return f"{text}, {negation}{side} {alert.limit_label or self.value(limit)}"
-
-    def value(self, value: Any) -> str:
-        if self.alert.format and type(value) in (int, float):
-            text = self.alert.format.format(value + 0.0)  # Adding makes -0.0 into 0.0.
-            return _NEARLY.get(text, text) if 0 < value < 1 else text
-        return value.replace("_", " ") if isinstance(value, str) else shown(value)
 
 
 @dataclass(frozen=True)
@@ -94,6 +68,7 @@ def evaluate_results(
 ) -> list[str]:
     """Evaluate the alerts on results. Return a warning for each that cannot be evaluated."""
     history, alerts = alerter.history, alerter.monitor.alerts
+    expiries = history.get("expiries", {})
     before, sentences, problems = history.get("results", {}), {}, []
     seen = {alert.value: before[alert.value] for alert in alerts.values() if alert.value in before}
     watched = {name: [alert.value, condition(alert)] for name, alert in alerts.items()}
@@ -111,6 +86,11 @@ def evaluate_results(
             problems.append(f"The alert {name} cannot be judged: {why}.")
             _lose_sight(alerter, name, wording, value, before.get(alert.value))
             continue
+        if (expiry := expiries.get(name)) and expiry["passed"] <= alerter.at:
+            sentences[name] = _passed(expiry)  # One in force stays so until data are overdue.
+            if name not in history.get("active")["result"]:
+                problems.append(f"The alert {name} cannot be judged. {sentences[name]}")
+            continue
         holds = not alert.changes and _holds(alert, value)
         sentences[name] = wording.statement(value, "" if holds else "not ") + "."
         text = wording.statement(value, "" if holds else "no longer ")
@@ -125,6 +105,19 @@ def evaluate_results(
     history.set("watched", watched)
     history.set("sentences", sentences)
     return problems
+
+
+def evaluate_expiries(alerter: Alerter) -> None:
+    """End the alerts on outlooks whose time has passed, with no newer data to replace them."""
+    history = alerter.history
+    for name, expiry in history.get("expiries", {}).items():
+        if expiry["overdue"] <= alerter.at:
+            alerter.set_condition("result", name, False, _passed(expiry))
+            history.set("sentences", {**history.get("sentences"), name: _passed(expiry)})
+
+
+def _passed(expiry: Mapping[str, str]) -> str:
+    return f"The latest outlook is for {expiry['period']}, which has passed."
 
 
 def _is_comparable(alert: Alert, value: Any) -> bool:
@@ -171,6 +164,8 @@ def evaluate_revision(alerter: Alerter, validated: vintages.ValidatedVintage, nu
     stage, series, changes = validated.arrival["stage"], validated.series, validated.changes
     limit = alerter.monitor.keys.revision_above
     limit = limit.get(stage, "auto") if isinstance(limit, dict) else limit
+    if validated.replaces:
+        alerter.fire(f"new series in {stage}", "happened", validated.caveat)
     if limit is None or series is None:
         return
     size = AUTO_REVISION * float(np.nanstd(series.values)) if limit == "auto" else limit

@@ -2,24 +2,22 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from epicycle.cache.lease import lease
 from epicycle.engine.executors.worker import emit
 from epicycle.engine.job import Job, digest
 from epicycle.engine.outcome import Outcome
-from epicycle.engine.run import Options, Run, plan_pipeline, run_pipeline
-from epicycle.monitor import alerts, snapshot, track_record
-from epicycle.monitor.alerts import Wording
-from epicycle.series import Model, Series, inverse_transform
+from epicycle.engine.run import Options, plan_pipeline, run_pipeline
+from epicycle.monitor import alerts, basis, snapshot, track_record
+from epicycle.monitor.history import History
+from epicycle.monitor.outlooks import IssuedForecast, find_forecasts, find_outlooks, inputs_of
+from epicycle.monitor.wording import wording
 from epicycle.spec import plugin_files
-from epicycle.spec.monitor import is_forecast, source_stages, with_sources
-from epicycle.spec.monitor_keys import Alert
-from epicycle.spec.pipeline import Node, Pipeline
+from epicycle.spec.monitor import main_source, source_stages, with_sources
+from epicycle.spec.pipeline import Node
 from epicycle.stage.needs import Request, Source
 from epicycle.stage.output import Output
 
@@ -46,26 +44,45 @@ def analyse(
     unchanged = unchanged and not plugin_files.changed(history.get("files_read", {}))
     if unchanged and (options.output / history.get("bundle")).is_dir():
         return []
+    watched = {alert.value.partition(".")[0] for alert in monitor.alerts.values()}
     with lease(options.cache):
         run = run_pipeline(pipeline, options, _announce, read)
         bundle = run.require_bundle()
         outputs = {name: run.output(name) for name in run.outcomes}
-        issued = list(_forecasts(run, outputs))
+        outlooks = find_outlooks(run, outputs)
+        issued = find_forecasts(run, outlooks)
         loaded = {name: run.value(name) for name in source_stages(pipeline)}
-    shown = snapshot.make(monitor, run.job, outputs, loaded, issued)
-    wordings = {
-        name: _wording(alert, whole, loaded, bundle.findings, notes)
-        for name, alert in monitor.alerts.items()
-    }
-    place = Path(*bundle.path.parts[-2:]).as_posix()
+        read_by = {name: inputs_of(run, name)[1] for name in outputs if name in watched}
+    place, notes = Path(*bundle.path.parts[-2:]).as_posix(), dict(notes)
     with history.transaction():
-        checked = {
-            each.stage: track_record.update(history, each, alerter.at, place) for each in issued
-        }
+        checked = {}
+        for each in issued:
+            rebased = basis.update(history, each, whole, options.output)
+            values = track_record.update(history, each, alerter.at, place)
+            if rebased:
+                change = basis.bases(history, each.stage)[-1].change
+                alerter.fire(f"new basis of {each.stage}", "happened", change)
+                notes |= {outlook.stage: change for outlook in each.outlooks}
+            else:
+                checked[each.stage] = values
+        wordings, expiries = {}, {}
+        for name, alert in monitor.alerts.items():
+            stage, _, result = alert.value.partition(".")
+            series = read_by.get(stage) or loaded.get(main_source(whole, stage))
+            outlook = outlooks.get(stage)
+            lacking = dict.fromkeys(notes[k] for k in whole.ancestors([stage]) if k in notes)
+            worded = wording(
+                alert, whole.stage(stage), outputs.get(stage, Output()), series, outlook
+            )
+            wordings[name] = replace(
+                worded, context=[*bundle.findings.get(stage, ())[:1], *lacking]
+            )
+            expiries[name] = outlook and outlook.expiry(result)
+        history.set("expiries", {name: each for name, each in expiries.items() if each})
         history.set("problems", alerts.evaluate_results(alerter, bundle.results, wordings))
         alerts.evaluate_forecasts(alerter, checked)
-        snapshot.store(history, shown)
-        history.set("forecasts", {each.stage: each.observed.label for each in issued})
+        _remember(history, issued)
+        snapshot.store(history, snapshot.make(history, monitor, run.job, outputs, loaded, issued))
         history.set("bundle", place)
         history.set("signature", signature)
         files = {k: v for each in run.outcomes.values() for k, v in each.files_read.items()}
@@ -78,28 +95,13 @@ def _announce(outcome: Outcome) -> None:
         emit(f"in the stage {outcome.stage}")
 
 
-def _wording(
-    alert: Alert,
-    pipeline: Pipeline,
-    loaded: Mapping[str, Any],
-    findings: Mapping[str, Sequence[str]],
-    notes: Mapping[str, str],
-) -> Wording:
-    stage, _, result = alert.value.partition(".")
-    node = pipeline.nodes[stage]
-    while node.refs:  # Follow the main input, which is no list, back to its source.
-        single = (each for each in node.inputs.values() if not isinstance(each, tuple))
-        node = pipeline.nodes[next(single, node.refs[0]).stage]
-    series = loaded.get(node.name)
-    about = series.name if isinstance(series, Series) else ""
-    # Without a label, name the result as its description does, if that starts with a noun.
-    noun = re.split(r"[,;:(]", pipeline.stage(stage).results.get(result, ""))[0].strip()
-    noun = noun if noun.startswith("the ") else f"the {result.replace('_', ' ')}"
-    subject = alert.label or (f"for {about}, {noun}" if about else noun)
-    if subject.split()[0].islower():
-        subject = subject[0].upper() + subject[1:]
-    lacking = [notes[name] for name in pipeline.ancestors([stage]) if name in notes]
-    return Wording(alert, subject, [*findings.get(stage, ())[:1], *lacking])
+def _remember(history: History, issued: Sequence[IssuedForecast]) -> None:
+    """Keep what the status needs to know of each forecast."""
+    history.set("forecasts", {x.stage: basis.bases(history, x.stage)[-1].record for x in issued})
+    standards = {x.stage: {each.stage: each.name for each in x.standards} for x in issued}
+    history.set("standards", standards)
+    # Its first sentence is of the chances in focus, or else of the first time ahead.
+    history.set("lapses", [lapse for x in issued if (lapse := x.outlooks[0].expiry("focus_above"))])
 
 
 def _signature(job: Job, alerter: alerts.Alerter) -> str:
@@ -110,17 +112,3 @@ def _signature(job: Job, alerter: alerts.Alerter) -> str:
     ]
     watched = alerter.monitor.keys.model_dump(mode="json", include={"alerts", "outside_forecast"})
     return digest([job.pipeline.name, stages, watched])
-
-
-def _forecasts(run: Run, outputs: Mapping[str, Output]) -> Iterator[track_record.IssuedForecast]:
-    """Find the forecasts by their tables, and from its inputs the series that each continues."""
-    for name, node in run.job.pipeline.nodes.items():
-        tables = [each for each in outputs[name].tables.values() if is_forecast(each.columns)]
-        if not tables:
-            continue
-        inputs = [run.value(ref.stage, ref.side) for ref in node.refs]
-        model = next((each for each in inputs if isinstance(each, Model)), None)
-        series = next((each for each in inputs if isinstance(each, Series)), None)
-        observed = inverse_transform(model.series, series).observed if model else series
-        if observed is not None and observed.axis.dated == (tables[0]["time"].dtype.kind == "M"):
-            yield track_record.IssuedForecast(name, observed, tables[0])

@@ -179,6 +179,7 @@ def _record(alerter: alerts.Alerter, found: UpdateResult, options: Options) -> C
     """Evaluate staleness and failures, and record the check with all that is not yet reported."""
     history = alerter.history
     alerts.evaluate_staleness(alerter, history.get("sources", []))
+    alerts.evaluate_expiries(alerter)
     if found.unread is not None:
         alerts.evaluate_optional_sources(alerter, found.unread)
     alerts.evaluate_failures(alerter, found.error)

@@ -97,7 +97,7 @@ def banner(history: History, summary: Summary, now: datetime.datetime) -> Banner
     serious = {_OVERDUE: [late] * summary.overdue, "The last check failed": _failure(summary)}
     minor = {
         "A source cannot be read": [each["text"] for each in history.get("unread", {}).values()],
-        "Data are stale": _stale(history, summary),
+        "Data are stale": stale_sources(history, summary),
         "Notices have not been sent": _undelivered(history, summary, now),
         "An alert cannot be judged": history.get("problems", []),
         "No check has ended yet": [""] * (summary.last_check is None),
@@ -125,7 +125,7 @@ def _failure(summary: Summary) -> list[str]:
     return [f"{text}{streak}. {summary.error}{shown}"] if summary.error else []
 
 
-def _stale(history: History, summary: Summary) -> list[str]:
+def stale_sources(history: History, summary: Summary) -> list[str]:
     sentences = []
     for stage in history.get("sources", []):
         if f"stale data in {stage}" in summary.active and (row := vintages.current(history, stage)):

@@ -69,12 +69,16 @@ CREATE TABLE issues (
     id INTEGER PRIMARY KEY,
     at TEXT NOT NULL,
     stage TEXT NOT NULL,
-    series TEXT NOT NULL,
+    series TEXT NOT NULL,  -- its label, with a number after a change of basis (see state's bases)
     origin TEXT NOT NULL,
     bundle TEXT NOT NULL
 );
 CREATE INDEX issues_by_stage ON issues (stage, series, id);
 CREATE INDEX issues_by_origin ON issues (stage, series, origin);
+
+-- An issue's chances, events and standards, as JSON rows of stage, kind, name, time, value and
+-- definition. A check adds the table if it is missing.
+CREATE TABLE details (issue INTEGER PRIMARY KEY, content TEXT NOT NULL);
 
 CREATE TABLE forecasts (
     issue INTEGER NOT NULL REFERENCES issues (id),
@@ -96,7 +100,8 @@ CREATE TABLE scores (
     stage TEXT NOT NULL,
     series TEXT NOT NULL,
     lead INTEGER NOT NULL,
-    model TEXT NOT NULL,  -- forecast, or a baseline
+    model TEXT NOT NULL,  -- forecast, a baseline, "standard STAGE", or "beside STAGE": the forecast
+                          -- at only those times for which that standard has one
     n INTEGER NOT NULL,
     squared REAL NOT NULL,  -- with absolute, sums of errors
     absolute REAL NOT NULL,

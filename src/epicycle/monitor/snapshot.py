@@ -11,8 +11,10 @@ from typing import Any
 import numpy as np
 
 from epicycle.engine.job import Job
+from epicycle.monitor import bulletin
+from epicycle.monitor.basis import bases
 from epicycle.monitor.history import History
-from epicycle.monitor.track_record import IssuedForecast
+from epicycle.monitor.outlooks import IssuedForecast
 from epicycle.report.page import DataSource
 from epicycle.series import Series
 from epicycle.spec.monitor import Monitor
@@ -21,6 +23,7 @@ from epicycle.stage import Figure, Output, Table, views, words
 from epicycle.stage.needs import Credit
 
 STATE, LATEST, OUTLOOK = "State", "Latest values", "Outlook"
+CHANGE, RECORD, NUMBERS = "Since the last issue", "Track record", "Numbers"
 _NAME = "analysis-1"
 """A release that stores views in another form takes another name, and draws them again."""
 _ROWS, _DRAWN = 12, 120
@@ -45,6 +48,7 @@ class Snapshot:
 
 
 def make(
+    history: History,
     monitor: Monitor,
     job: Job,
     outputs: Mapping[str, Output],
@@ -54,7 +58,7 @@ def make(
     """Render an analysis. Its state comes from the watched stages, or else the final ones."""
     pipeline = job.pipeline
     series = {name: each for name, each in loaded.items() if isinstance(each, Series)}
-    forecasts = {each.stage: each.table for each in issued}
+    forecasts = [outlook.stage for each in issued for outlook in each.outlooks]
     others = [name for name in outputs if name not in (*series, *forecasts)]
     watched = {alert.value.partition(".")[0] for alert in monitor.alerts.values()}
     read = {ref.stage for node in pipeline.nodes.values() for ref in node.refs}
@@ -65,7 +69,16 @@ def make(
         [sentence for name in chosen for sentence in outputs[name].warnings],
         pictures=[_render(figure) for name in chosen for figure in outputs[name].figures[:1]],
     )
-    parts = [state, _latest(series, outputs), _outlook(pipeline, outputs, forecasts)]
+    tested = [
+        sentence
+        for name in others
+        if (topic := pipeline.stage(name).report_as)
+        and topic.question == "skill"
+        and name not in chosen
+        for sentence in outputs[name].findings[:1]
+    ]
+    parts = [state, _latest(series, outputs), _outlook(pipeline, outputs, issued)]
+    parts += [*_change(history, issued), Part(RECORD, tested)]
     data = [
         DataSource(name, job.checksums[name], each.credit) for name, each in job.sources.items()
     ]
@@ -73,29 +86,54 @@ def make(
 
 
 def _outlook(
-    pipeline: Pipeline, outputs: Mapping[str, Output], forecasts: Mapping[str, Table]
+    pipeline: Pipeline, outputs: Mapping[str, Output], issued: Sequence[IssuedForecast]
 ) -> Part:
     """Chances come first. The caveats include the models', such as a predictor that ends early."""
     figures: list[Figure] = []
     tables = {}
-    for name, table in forecasts.items():
-        if (chances := outputs[name].tables.get("probabilities")) is not None:
+    outlooks = [outlook for each in issued for outlook in each.outlooks]
+    for outlook in outlooks:
+        name, output = outlook.stage, outlook.output
+        names = outlook.categories if outlook.keys.get("categories") else {}
+        if (chances := output.tables.get("probabilities")) is not None:
             columns = {
-                k: v.round(3) if v.dtype.kind == "f" and k != "time" else v
+                names.get(k, k): v.round(3) if v.dtype.kind == "f" and k != "time" else v
                 for k, v in chances.columns.items()
             }
             tables[f"{name}-probabilities"] = Table(chances.caption, columns)
-            figures += outputs[name].figures[1:2]
-        tables[name] = table
-        figures += outputs[name].figures[:1]
+            figures += output.figures[1:2]
+    for each in issued:
+        tables[each.stage] = each.table
+        figures += outputs[each.stage].figures[:1]
+    forecasts = [each.stage for each in outlooks]
     stages = [name for name in pipeline.ancestors(forecasts) if pipeline.nodes[name].after]
     return Part(
         OUTLOOK,
-        [sentence for name in forecasts for sentence in outputs[name].findings[:1]],
+        list(dict.fromkeys(sentence for each in outlooks for sentence in each.output.findings[:1])),
         list(dict.fromkeys(sentence for name in stages for sentence in outputs[name].warnings)),
         tables,
         [_render(figure) for figure in figures],
     )
+
+
+def _change(history: History, issued: Sequence[IssuedForecast]) -> list[Part]:
+    """Return the change since the last issue, and the numbers of both for the CSV."""
+    findings, figures, rows = [], [], list[Any]()
+    for each in issued:
+        basis = bases(history, each.stage)[-1]
+        issues = bulletin.latest_issues(history, each, basis.record)
+        if not issues or not issues[0].path:  # It predicts no time after the record.
+            continue
+        if basis.since == issues[0].origin:
+            findings.append(basis.change)
+        if issues[1:]:
+            findings += bulletin.changes(each, *issues[:2])
+            figures.append(bulletin.successive_forecasts(each, issues))
+        elif not basis.change:
+            findings.append(f"This is the first issue for {each.observed.name}.")
+        rows += bulletin.rows(each, issues)
+    numbers = Part(NUMBERS, tables={NUMBERS: bulletin.table(rows)} if rows else {})
+    return [Part(CHANGE, findings, pictures=[_render(figure) for figure in figures]), numbers]
 
 
 def _latest(loaded: Mapping[str, Series], outputs: Mapping[str, Output]) -> Part:

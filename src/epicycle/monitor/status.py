@@ -14,7 +14,7 @@ from epicycle.bundle.layout import GIT_ATTRIBUTES, KEEP_LINE_ENDS, REPORT
 from epicycle.errors import ConfigError, StorageError, suggest
 from epicycle.files import write_atomic
 from epicycle.monitor import snapshot, track_record
-from epicycle.monitor.health import Summary, banner, summarise
+from epicycle.monitor.health import Summary, banner, stale_sources, summarise
 from epicycle.monitor.history import (
     DATABASE,
     MONITORS,
@@ -22,15 +22,18 @@ from epicycle.monitor.history import (
     folder_of,
     format_time,
     open_history,
+    stamp,
 )
 from epicycle.monitor.ownership import require_own_history
-from epicycle.monitor.snapshot import LATEST, OUTLOOK, STATE, Part
+from epicycle.monitor.snapshot import CHANGE, LATEST, NUMBERS, OUTLOOK, RECORD, STATE, Part
 from epicycle.report.page import WHOLE_ROWS, DataSource, RenderedFigure, RenderedTable
 from epicycle.report.status import Banner, Block, StatusPage
+from epicycle.report.text import to_csv
 from epicycle.spec.monitor import read_monitor, shown
 from epicycle.stage import Table, words
 
 PAGE, INDEX = "status.html", "index.html"
+BULLETIN, CSV = "bulletin.md", "bulletin.csv"
 _WHEN = "strftime('%Y-%m-%d %H:%M UTC', at)"
 _VINTAGES = (
     "The latest vintages: the values that each added, revised and withdrew, and its largest "
@@ -52,6 +55,8 @@ class Status:
     banner: Banner
     parts: Sequence[Part]
     data: Sequence[DataSource]
+    numbers: Table | None
+    """Those of the outlook, for the CSV."""
 
 
 def find_histories(output: Path, wanted: Sequence[str] = ()) -> list[Path]:
@@ -74,21 +79,32 @@ def find_histories(output: Path, wanted: Sequence[str] = ()) -> list[Path]:
 def read_status(history: History, now: datetime.datetime, rows: int = WHOLE_ROWS) -> Status:
     """Read the status, with at most `rows` of the vintages and of the alerts; -1 for all."""
     summary, stored = summarise(history, now), snapshot.stored(history)
+    names = STATE, OUTLOOK, CHANGE, RECORD, LATEST, NUMBERS
+    state, outlook, change, record, latest, numbers = (stored.parts.get(k, Part(k)) for k in names)
     parts = [
-        _state(history, summary, stored.parts.get(STATE, Part(STATE))),
-        *(stored.parts[name] for name in (OUTLOOK, LATEST) if name in stored.parts),
+        _state(history, summary, state),
+        replace(outlook, findings=[*_lapses(history, now), *outlook.findings]),
+        change,
+        _track_record(history, record),
+        latest,
         _log(history, "Revisions", "vintage", _VINTAGES, rows),
         _log(history, "Alerts", "alert", _ALERTS, rows),
-        _track_record(history),
     ]
     parts = [part for part in parts if part.findings or part.warnings or part.tables]
-    return Status(summary, banner(history, summary, now), parts, stored.data)
+    return Status(
+        summary, banner(history, summary, now), parts, stored.data, numbers.tables.get(NUMBERS)
+    )
 
 
 def in_force(summary: Summary) -> list[str]:
     """List the conditions that hold in one sentence, if there are any."""
     holding = [f"{name} (since {format_time(since)})" for name, since in summary.active.items()]
     return [f"Alerts in force: {words.listing(holding)}."] if holding else []
+
+
+def _lapses(history: History, now: datetime.datetime) -> list[str]:
+    periods = [x["period"] for x in history.get("lapses", []) if x["overdue"] <= stamp(now)]
+    return [f"This outlook awaits newer data: {x} has passed." for x in dict.fromkeys(periods)]
 
 
 def _state(history: History, summary: Summary, part: Part) -> Part:
@@ -115,23 +131,49 @@ def _log(history: History, title: str, noun: str, table: tuple[str, str], limit:
     return Part(title, kept, tables={name: Table(caption, columns)})
 
 
-def _track_record(history: History) -> Part:
+def _track_record(history: History, backtests: Part) -> Part:
     findings, tables = [], {}
-    for stage, series in history.get("forecasts", {}).items():
-        table = track_record.skill_table(history, stage, series)
-        if table is None:
-            findings.append(f"No forecast of {series} has been verified yet.")
-            continue
-        tables[stage], n = table, table["n"]
-        rmse = {name: np.sqrt(n @ table[name] ** 2 / n.sum()) for name in ("rmse", "naive", "mean")}
-        findings.append(
-            f"Over {words.count(int(n.sum()), 'forecast value')} of {series} the RMSE is "
-            f"{words.number(rmse['rmse'])}, against {words.number(rmse['naive'])} for repeating "
-            f"the last value and {words.number(rmse['mean'])} for the mean; "
-            f"{words.percent(n @ table['coverage'] / n.sum())} fell in their intervals."
-            + (" These are too few to judge by." if n.max() < 24 else "")
-        )
-    return Part("Track record", findings, tables=tables)
+    for stage, record in history.get("forecasts", {}).items():
+        sentences, table = track_record.summary(history, stage, record)
+        findings += sentences
+        tables |= {stage: table} if table else {}
+    return replace(backtests, findings=[*findings, *backtests.findings], tables=tables)
+
+
+def _write_bulletin(history: History, status: Status, now: datetime.datetime) -> dict[str, str]:
+    """Write the files that can be sent on, and return the links to them.
+
+    They quote no error, since one may name the monitor's own files and addresses.
+    """
+    summary, parts = status.summary, {part.name: part for part in status.parts}
+    lines = [f"As of {stamp(now)[:10]}.", *in_force(summary)]
+    problems = [
+        *["The last check failed, so newer data may exist."] * bool(summary.error),
+        *(f"The source {stage} could not be read." for stage in history.get("unread", {})),
+        *stale_sources(history, summary),
+    ]
+    sections = []
+    for part in (parts[k] for k in (STATE, OUTLOOK, CHANGE, RECORD) if k in parts):
+        # One figure: the successive forecasts, or until there are any, the forecast itself.
+        pictured = CHANGE if parts.get(CHANGE, Part(CHANGE)).pictures else OUTLOOK
+        pictures = part.pictures[-1:] if part.name == OUTLOOK else part.pictures
+        tables = dict([*part.tables.items()][:1]) if part.name == OUTLOOK else {}
+        shown = replace(part, pictures=pictures if part.name == pictured else (), tables=tables)
+        sections.append(_block(shown))
+    note = replace(status.banner, lines=lines, problems=problems)
+    page = StatusPage(f"Bulletin: {summary.name}", [note], (), sections, status.data)
+    write_atomic(history.folder / BULLETIN, page.markdown())
+    if status.numbers is None:
+        (history.folder / CSV).unlink(missing_ok=True)
+        return {"Bulletin": BULLETIN}
+    write_atomic(history.folder / CSV, to_csv(status.numbers))
+    return {"Bulletin": BULLETIN, "CSV": CSV}
+
+
+def _block(part: Part) -> Block:
+    figures = [RenderedFigure(0, caption, "", {"png": png}) for caption, png in part.pictures]
+    tables = [RenderedTable(0, name, "", table) for name, table in part.tables.items()]
+    return Block(part.name, part.findings, part.warnings, {}, figures, tables)
 
 
 def write_pages(history: History, output: Path, now: datetime.datetime) -> None:
@@ -139,20 +181,20 @@ def write_pages(history: History, output: Path, now: datetime.datetime) -> None:
     summary, links = status.summary, {"All monitors": f"../{INDEX}"}
     if summary.bundle and (output / summary.bundle / REPORT).is_file():
         links["Full report"] = f"../../{summary.bundle}/{REPORT}"
+    links |= _write_bulletin(history, status, now)
     active = history.get("active", {})  # The banner has the other kinds.
     holding = {**active.get("result", {}), **active.get("forecast", {})}
     badges = {name: f"since {since[:10]}" for name, since in holding.items()}
     cards, sections = [], []
     for part in status.parts:
-        block = Block(part.name, part.findings, part.warnings, badges if part.name == STATE else {})
-        if part.name in (STATE, OUTLOOK):
-            cards.append(block)
-            block = Block(part.name)
-        figures = [RenderedFigure(0, caption, "", {"png": png}) for caption, png in part.pictures]
-        tables = [RenderedTable(0, name, "", table) for name, table in part.tables.items()]
-        if figures or tables or block.findings:
-            sections.append(replace(block, figures=figures, tables=tables))
-    sections.sort(key=lambda block: block.title != OUTLOOK)  # Its figure comes below the cards.
+        block = _block(part)
+        if part.name in (STATE, OUTLOOK, CHANGE):
+            cards.append(replace(block, badges=badges if part.name == STATE else {}))
+            block = replace(block, findings=(), warnings=())
+        if block.figures or block.tables or block.findings:
+            sections.append(block)
+    # The outlook's figures come first below the cards.
+    sections.sort(key=lambda block: (block.title != CHANGE, block.title not in (OUTLOOK, RECORD)))
     page = StatusPage(
         f"Monitor {summary.name}", [status.banner], cards, sections, status.data, links
     )
@@ -171,6 +213,7 @@ def _index_entry(folder: Path, now: datetime.datetime) -> Banner:
         with open_history(folder) as history:
             summary = summarise(history, now)
             entry, state = banner(history, summary, now), history.get("headlines", [])
+            state += _lapses(history, now)
     except StorageError:
         remedy, link = f"See: epicycle status {folder.name}", (folder.name, address)
         return Banner("bad", "The history cannot be read", problems=[remedy], link=link)

@@ -52,6 +52,7 @@ def validate_arrival(
     found = ValidatedVintage(arrival, new.series, Changes(new.series.n), keys)
     if last is None:
         return found
+    moved = vintages.address(last) != vintages.address(arrival)
     try:
         earlier = vintages.source_of(history, last)
         try:  # With today's keys if they fit, so that an edit is no revision.
@@ -66,6 +67,13 @@ def validate_arrival(
         )
         return replace(found, caveat=caveat, compared=False)
     changes = compare(old.series, new.series, old.provisional)
+    # A file that has only moved keeps most of its values. Another index does not.
+    if moved and 2 * changes.revised >= changes.had - changes.withdrawn:
+        caveat = (
+            f"The stage {stage} now reads {source.label} in place of {earlier.label}. Most of the "
+            "values differ, so it counts as another series."
+        )
+        return replace(found, caveat=caveat, replaces=True)
     if max_withdrawn < 1:
         known = history.row("SELECT id FROM vintages WHERE file = ? LIMIT 1", arrival["file"])
         if loss := _loss(changes, earlier.data, source.data, 1.0 if known else max_withdrawn):

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from epicycle.arrays import Ints, Times
+from epicycle.arrays import Ints, Time, Times
 from epicycle.errors import ConfigError, SourceError, StorageError
 from epicycle.files import safe_name, sha256, write_atomic
 from epicycle.monitor.history import History, Row, stamp
@@ -105,10 +105,25 @@ class ValidatedVintage:
     caveat: str = ""
     compared: bool = True
     """False if there is an earlier vintage that could not be read."""
+    replaces: bool = False
+    """Whether it is another series than the last vintage, and no version of that."""
 
 
 def current(history: History, stage: str) -> Row | None:
     return history.row("SELECT * FROM vintages WHERE stage = ? ORDER BY id DESC LIMIT 1", stage)
+
+
+def address(vintage: Row) -> str:
+    """Return the name of a named source, which a mirror does not change, or else its place."""
+    about = json.loads(vintage["source"])
+    return str((about["credit"] or {}).get("name") or about["label"])
+
+
+def series_address(history: History, stage: str, *, first: bool = False) -> str:
+    """Return the address from which a stage's present series, or its first, was first read."""
+    since = 0 if first else history.get("replaced", {}).get(stage, 0)
+    query = "SELECT * FROM vintages WHERE stage = ? AND id >= ? ORDER BY id LIMIT 1"
+    return address(row) if (row := history.row(query, stage, since)) else ""
 
 
 def receive(history: History, batch: int, at: str, stage: str, source: Source) -> None:
@@ -169,13 +184,16 @@ def accept(history: History, validated: ValidatedVintage) -> int:
     fresh = arrival["at"] if changes.new or series is None or last is None else last["fresh"]
     history.rows("DELETE FROM arrivals WHERE id = ?", arrival["id"])
     history.set("keys", {**history.get("keys", {}), arrival["stage"]: validated.keys})
+    if validated.replaces:
+        number = history.last("vintages") + 1
+        history.set("replaced", {**history.get("replaced", {}), arrival["stage"]: number})
     return history.add(
         "vintages",
         **{name: cell for name, cell in dict(arrival).items() if name != "id"},
         n=series.n if series else 0,
         last_time=series.axis.label(series.axis.times[-1]) if series else None,
         last_value=float(series.values[-1]) if series else None,
-        fresh=min(fresh, (series and _covered_until(series)) or fresh),
+        fresh=min(fresh, (series and covered_until(series, series.axis.times[-1])) or fresh),
         new=changes.new,
         revised=changes.revised,
         withdrawn=changes.withdrawn,
@@ -198,10 +216,11 @@ def discard(history: History, arrival: Row) -> None:
         (history.folder / arrival["file"]).unlink(missing_ok=True)
 
 
-def _covered_until(series: Series) -> str | None:
-    """Return the end of the time that the last value stands for, if times are on the calendar."""
-    axis = series.axis
-    end = axis.after(1 + series.lookahead).times[-1:] if axis.regular else axis.times[-1:]
+def covered_until(series: Series, time: Time, later: int = 0) -> str | None:
+    """Return when the value so many steps after `time` is complete, if that is on the calendar."""
+    axis, end = series.axis, np.array([time])
+    if axis.regular:
+        end = axis.stepped(np.floor(axis.rows(end)).astype(int) + 1 + series.lookahead + later)
     if not axis.dated:
         if axis.unit != Unit("year") or not 1700 < end[0] < 9000:
             return None

@@ -68,3 +68,7 @@ class StatusPage:
 
     def html(self) -> bytes:
         return render_template("status.html", self)
+
+    def markdown(self) -> bytes:
+        """Write its sections as one file, with the figures inside."""
+        return render_template("bulletin.md", self)

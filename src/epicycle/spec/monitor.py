@@ -90,6 +90,15 @@ def source_stages(pipeline: Pipeline) -> list[str]:
     return [name for name, node in pipeline.nodes.items() if Source in node.needs]
 
 
+def main_source(pipeline: Pipeline, stage: str) -> str:
+    """Follow a stage's main input, which is no list, back to the stage that reads it."""
+    node = pipeline.nodes[stage]
+    while node.refs:
+        single = (each for each in node.inputs.values() if not isinstance(each, tuple))
+        node = pipeline.nodes[next(single, node.refs[0]).stage]
+    return node.name
+
+
 def with_sources(pipeline: Pipeline, present: Collection[str]) -> Pipeline:
     """Leave out the sources that are not present, which must be optional, and what needs them."""
     for stage in source_stages(pipeline):
