@@ -116,7 +116,7 @@ def test_an_alert_without_a_label_reads_as_a_sentence(watch):
         r"The chance of El Niño in February 2025 to April 2025 is \d\d%, above 50%", found[1]
     )
     assert re.fullmatch(r"The forecast of RONI for March 2025 is 0.9\d+ °C, above 0 °C", found[2])
-    assert found[3] == "For RONI, the number of values is 62, above 0"
+    assert found[3] == "For RONI, the number of values that are not missing is 62, above 0"
     watch.monitor("alerts: [{value: episodes.length, above: 2}]")
     (alert,) = watch.check([*CALM, 0.9, 1.0, 1.1]).alerts
     assert alert.text.startswith("The warm episode in RONI has now lasted 3 months, more than 2 mo")

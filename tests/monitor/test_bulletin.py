@@ -28,11 +28,11 @@ def test_the_chances_are_compared_with_those_of_the_last_origin(watch):
     second = watch.check([*CALM[:-1], 0.12, 0.9])
     old, new = (epicycle.open_bundle(x.bundle).results["outlook"] for x in (first, second))
     for text in (
-        "The last issue forecast index from December 2024.",
+        "The last issue had index up to December 2024.",
         "For May 2025 to July 2025, the chance of El Niño has risen from "
         f"{old['focus_above']:.0%} to {new['focus_above']:.0%}, that of",
         "January 2025 came to 0.9",
-        "The forecast has risen at 11 and fallen at 0 of the times that both issues cover.",
+        "The forecast has risen at 11 of the 11 times that both issues cover.",
     ):
         assert text in watch.bulletin
         assert text in watch.page

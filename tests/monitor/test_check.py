@@ -68,12 +68,12 @@ def test_a_providers_life_gives_exactly_these_notices_and_this_history(watch, pr
         ),
         (
             "index: warm",
-            f"For index, the state is warm; it was warm pending. {findings[1]}"
+            f"The state of index is warm; it was warm pending. {findings[1]}"
             f"\n\nAlert {ids[3]}, raised at 2025-01-19 09:00 UTC.",
         ),
         (
             "index: warm has ended",
-            f"For index, the state is neutral; it was warm. {findings[3]}"
+            f"The state of index is neutral; it was warm. {findings[3]}"
             f"\n\nAlert {ids[4]}, raised at 2025-01-21 09:00 UTC.",
         ),
     ]
@@ -222,8 +222,7 @@ def test_the_shipped_monitors_run_on_a_mirror(watch, provider, monkeypatch):
         "/RONI.ascii.txt": ["SEAS YR ANOM"] + [f"{s} {y} {a:.2f}" for y, _, s, _, a in sea],
         "/oni.ascii.txt": ["SEAS YR TOTAL ANOM"]
         + [f"{s} {y} {v} {a:.2f}" for y, _, s, v, a in sea],
-        "/detrend.nino34.ascii.txt": ["YR MON TOTAL ClimAdjust ANOM"]
-        + [f"{y} {m} {v} 27.00 {a:.2f}" for y, m, _, v, a in sea],
+        "/Rnino34.ascii.txt": ["YR MTH ANOM"] + [f"{y} {m} {a:.2f}" for y, m, _, _, a in sea],
         "/SN_m_tot_V2.0.csv": [
             f"{y};{m:02d};{y + (m - 0.5) / 12:.3f};{v:6.1f}; -1.0;   -1;1"
             for y, m, v in sample("sunspots_monthly.csv")
@@ -236,7 +235,8 @@ def test_the_shipped_monitors_run_on_a_mirror(watch, provider, monkeypatch):
     assert "La Niña" in [each["name"] for each in enso["alerts"]]
     page = (watch.home.with_name("enso") / "status.html").read_text(encoding="utf-8")
     assert "The source heat could not be read, so the analysis goes on without it." in page
-    assert "The chance of El Niño next winter is " in page
+    assert "The latest outlook is for December 2010 to February 2011, which has passed." in page
+    assert not [each for each in enso["alerts"] if "likely" in each["name"]]
     results = epicycle.open_bundle(sun["bundle"]).results
     assert (results["cycles"]["cycle"], results["cycles"]["phase"]) == (23, "minimum")
     assert results["backtest"]["best"] == "model"

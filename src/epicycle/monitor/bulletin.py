@@ -66,7 +66,7 @@ def latest_issues(history: History, issued: IssuedForecast, record: str) -> list
 
 def changes(issued: IssuedForecast, now: Issue, last: Issue) -> Iterator[str]:
     """Word what has moved: the chances, the events that are expected, and the path."""
-    yield f"The last issue forecast {issued.observed.name} from {_period(issued, last.origin)}."
+    yield f"The last issue had {issued.observed.name} up to {_period(issued, last.origin)}."
     pairs, worded = [(new, old) for new, old in now.paired(last) if old], set[str]()
     for outlook in issued.outlooks:
         chances = [x for x in pairs if (x[0].stage, x[0].kind) == (outlook.stage, "chance")]
@@ -110,7 +110,8 @@ def _path(issued: IssuedForecast, now: Issue, last: Issue) -> Iterator[str]:
     if made := last.path.get(now.origin):
         values = issued.observed.values[-1], made["forecast"]
         came, expected = (_amount(issued, each, made) for each in values)
-        yield f"{_period(issued, now.origin)} came to {came}, against a forecast of {expected}."
+        period = _period(issued, now.origin)
+        yield f"The value for {period} came to {came}, against a forecast of {expected}."
     both = {
         t: (last.path[t]["forecast"], x["forecast"]) for t, x in now.path.items() if t in last.path
     }
@@ -118,13 +119,13 @@ def _path(issued: IssuedForecast, now: Issue, last: Issue) -> Iterator[str]:
         time = max(both, key=lambda t: abs(both[t][1] - both[t][0]))
         old, new = (_amount(issued, each, now.path[time]) for each in both[time])
         up, down = (sum(sign * (b - a) > 0 for a, b in both.values()) for sign in (1, -1))
+        if old == new:
+            yield "The forecast has hardly moved."
+            return
         yield (
-            "The forecast has hardly moved."
-            if old == new
-            else (
-                f"The forecast has risen at {up} and fallen at {down} of the times that both issues "
-                f"cover. It has moved most for {_period(issued, time)}, from {old} to {new}."
-            )
+            f"The forecast has {'risen' if up > down else 'fallen'} at {max(up, down)} of the "
+            f"{words.count(len(both), 'time')} that both issues cover. "
+            f"It has moved most for {_period(issued, time)}, from {old} to {new}."
         )
 
 
@@ -150,8 +151,8 @@ def successive_forecasts(issued: IssuedForecast, issues: Sequence[Issue]) -> Fig
         label = ("This issue", "The last issue", "Earlier issues", "", "")[age]
         label += f", from {issue.origin}" * (age < 2)
         role: Role = "forecast" if age == 0 else "model" if age == 1 else "muted"
-        kind = Line if len(y) > 1 else Points
-        layers.append(kind(_times(issued, [*issue.path]), y, label, role))
+        x = _times(issued, [*issue.path])
+        layers.append(Line(x, y, label, role, age > 1) if len(y) > 1 else Points(x, y, label, role))
     for stage, label in {each.stage: each.name for each in issued.standards}.items():
         made = {each.time: each.value for each in issued.standards if each.stage == stage}
         y = np.array([*made.values()])

@@ -20,7 +20,6 @@ from epicycle.files import cannot_write, safe_name
 
 FORMAT = 1
 MONITORS, DATABASE = "monitors", "history.sqlite"
-_DETAILS = "CREATE TABLE IF NOT EXISTS details (issue INTEGER PRIMARY KEY, content TEXT NOT NULL)"
 Row = sqlite3.Row
 Clock = Callable[[], datetime.datetime]
 
@@ -120,5 +119,3 @@ def _check_format(history: History, create: str | None) -> None:
             history.database.executescript(f"BEGIN; {schema} PRAGMA user_version = {FORMAT};")
             history.set("name", create)
             history.set("identity", secrets.token_hex(16))
-    if create is not None:  # A history of an earlier release lacks it, and needs no other change.
-        history.rows(_DETAILS)

@@ -92,7 +92,7 @@ class Outlook:
         """Name what a result is the chance of, if it is one."""
         side, names = result.rpartition("_")[2], self.categories
         if side == "between" and len(names) > 3:
-            return f"{names['between_1']} to {[*names.values()][-2]}"
+            return "any category but the outer two"
         return names.get(side)
 
     def reach(self, result: str) -> int:

@@ -78,7 +78,7 @@ CREATE INDEX issues_by_origin ON issues (stage, series, origin);
 
 -- An issue's chances, events and standards, as JSON rows of stage, kind, name, time, value and
 -- definition. A check adds the table if it is missing.
-CREATE TABLE details (issue INTEGER PRIMARY KEY, content TEXT NOT NULL);
+CREATE TABLE details (issue INTEGER PRIMARY KEY, content TEXT);
 
 CREATE TABLE forecasts (
     issue INTEGER NOT NULL REFERENCES issues (id),

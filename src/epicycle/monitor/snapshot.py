@@ -106,10 +106,13 @@ def _outlook(
         tables[each.stage] = each.table
         figures += outputs[each.stage].figures[:1]
     forecasts = [each.stage for each in outlooks]
+    # A model's own account, such as of the next maximum, is better than one read off its path.
+    told = {x.stage for x in issued if x.outlooks[-1].path is None and not x.outlooks[0].categories}
+    findings = (text for x in outlooks if x.stage not in told for text in x.output.findings[:1])
     stages = [name for name in pipeline.ancestors(forecasts) if pipeline.nodes[name].after]
     return Part(
         OUTLOOK,
-        list(dict.fromkeys(sentence for each in outlooks for sentence in each.output.findings[:1])),
+        list(dict.fromkeys(findings)),
         list(dict.fromkeys(sentence for name in stages for sentence in outputs[name].warnings)),
         tables,
         [_render(figure) for figure in figures],

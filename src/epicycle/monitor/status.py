@@ -132,7 +132,7 @@ def _log(history: History, title: str, noun: str, table: tuple[str, str], limit:
 
 
 def _track_record(history: History, backtests: Part) -> Part:
-    findings, tables = [], {}
+    findings, tables = [], dict[str, Table]()
     for stage, record in history.get("forecasts", {}).items():
         sentences, table = track_record.summary(history, stage, record)
         findings += sentences
@@ -188,12 +188,11 @@ def write_pages(history: History, output: Path, now: datetime.datetime) -> None:
     cards, sections = [], []
     for part in status.parts:
         block = _block(part)
-        if part.name in (STATE, OUTLOOK, CHANGE):
+        if part.name in (STATE, OUTLOOK):
             cards.append(replace(block, badges=badges if part.name == STATE else {}))
             block = replace(block, findings=(), warnings=())
         if block.figures or block.tables or block.findings:
             sections.append(block)
-    # The outlook's figures come first below the cards.
     sections.sort(key=lambda block: (block.title != CHANGE, block.title not in (OUTLOOK, RECORD)))
     page = StatusPage(
         f"Monitor {summary.name}", [status.banner], cards, sections, status.data, links

@@ -33,6 +33,8 @@ def update(history: History, issued: IssuedForecast, at: str, bundle: str) -> li
     Returns:
         The rows of the last forecast whose time has come, with its `series`, `origin` and `value`.
     """
+    # The history of an earlier release lacks this table, and needs no other change.
+    history.rows("CREATE TABLE IF NOT EXISTS details (issue INTEGER PRIMARY KEY, content TEXT)")
     *_, basis = known = bases(history, issued.stage)
     newest = "SELECT max(id) FROM issues WHERE stage = ? AND series = ?"
     query = f"SELECT * FROM forecasts JOIN issues ON id = issue WHERE id = ({newest}) ORDER BY lead"

@@ -39,7 +39,8 @@ class Wording:
             return text
         if self.verb != "is":  # A length of time is not above another.
             side = "more than" if side == "above" else "less than"
-        return f"{text}, {negation}{side} {alert.limit_label or self.value(limit)}"
+        exact = words.percent if self.write is chance and not alert.format else self.value
+        return f"{text}, {negation}{side} {alert.limit_label or exact(limit)}"
 
     def value(self, value: Any) -> str:
         if type(value) not in (int, float):
@@ -57,12 +58,12 @@ def chance(p: float) -> str:
 def wording(
     alert: Alert, stage: Stage, output: Output, series: Any, own: Outlook | None
 ) -> Wording:
-    """Word an alert by its keys, or else by its stage, the series that this reads and its outlook."""
+    """Word an alert by its keys, or else by its stage's description, input and outlook."""
     result = alert.value.partition(".")[2]
     noun = re.split(r"[,;:(]", stage.results.get(result, ""))[0].strip()
     noun = re.sub("^whether ", "the statement that ", noun)
     if not noun.startswith("the ") or _NO_SUBJECT.search(noun):
-        noun = f"the {in_words(result)}"
+        noun = "the " + re.sub("(.+) time$", r"time of the \1", in_words(result))
     subject = f"For {series.name}, {noun}" if isinstance(series, Series) else capital(noun)
     found = Wording(alert, subject)
     if own:
