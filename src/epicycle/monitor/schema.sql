@@ -100,7 +100,7 @@ CREATE TABLE scores (
     stage TEXT NOT NULL,
     series TEXT NOT NULL,
     lead INTEGER NOT NULL,
-    model TEXT NOT NULL,  -- forecast, a baseline, "standard STAGE", or "beside STAGE": the forecast
+    model TEXT NOT NULL,  -- forecast, a baseline, "stage NAME" (a standard), or "beside NAME": the forecast
                           -- at only those times for which that standard has one
     n INTEGER NOT NULL,
     squared REAL NOT NULL,  -- with absolute, sums of errors

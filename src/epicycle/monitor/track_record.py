@@ -130,7 +130,7 @@ def _entrants(history: History, made: Row) -> Iterator[tuple[str, float | None]]
     yield from ((name, made[name]) for name in (MODEL, *BASELINES))
     for x in details(history, made["issue"]) if made[MODEL] is not None else ():
         if (x.kind, x.time) == ("standard", made["time"]) and np.isfinite(x.value):
-            yield from ((f"standard {x.stage}", x.value), (f"beside {x.stage}", made[MODEL]))
+            yield from ((f"stage {x.stage}", x.value), (f"beside {x.stage}", made[MODEL]))
 
 
 def _times(axis: Axis, forecasts: Sequence[Row]) -> np.ndarray:
@@ -180,7 +180,7 @@ def _verdict(history: History, stage: str, basis: Basis, standards: dict[str, st
         if beside := sums.get(f"beside {name}"):
             sentences.append(
                 f"On the {words.count(beside['n'], 'value')} that {label} also forecast, the RMSE "
-                f"is {rmse[f'beside {name}']}, against {rmse[f'standard {name}']} for that method."
+                f"is {rmse[f'beside {name}']}, against {rmse[f'stage {name}']} for that method."
             )
     return sentences
 
@@ -196,7 +196,7 @@ def _by_lead(history: History, stage: str, basis: Basis, standards: dict[str, st
         rows = (cells.get((each["lead"], model)) for each in own)
         return [np.sqrt(row["squared"] / row["n"]) if row else np.nan for row in rows]
 
-    rivals = {f"standard {name}": label for name, label in standards.items()} | BASELINES
+    rivals = {f"stage {name}": label for name, label in standards.items()} | BASELINES
     rivals = {name: label for name, label in rivals.items() if any(k[1] == name for k in cells)}
     return Table(
         f"The forecasts of {basis.series} against what came, by steps ahead: how many, their "
