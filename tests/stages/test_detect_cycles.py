@@ -69,7 +69,7 @@ def test_a_cycle_is_worded_with_its_error_and_next_peak():
     output = run(monthly(0.3 * NOISE + sinusoid(30, 2, 2 * np.pi * 10.5 / 30), unit="mm"))
     assert output.findings[0].startswith("A steady cycle of 29.96 ± 0.03 months")
     assert "stands out from the noise (false-alarm probability below 0.001)" in output.findings[0]
-    assert output.findings[0].endswith("mm, and its next peak is around October 2020.")
+    assert output.findings[0].endswith("mm and next peaks around October 2020.")
     assert output.results["next_peak"] == "2020-10"
     assert output.value.calibrated
     assert [figure.name for figure in output.figures] == ["spectrum", "fit", "waves", "folded"]
@@ -160,7 +160,7 @@ def test_ringing_is_a_drifting_cycle_with_rough_dates():
     output = run(numbered(y, time_unit="years"))
     assert output.findings[0].startswith("A drifting cycle of about 11 years stands out")
     assert "Single cycles mostly last 8.6 to 14 years" in output.findings[0]
-    assert "its last peak was around 238, with the next due around 249." in output.findings[0]
+    assert "and should next peak around 249." in output.findings[0]
     assert (output.results["last_peak"], output.results["next_peak"]) == pytest.approx(
         (238, 249), abs=0.5
     )
@@ -178,11 +178,12 @@ def test_without_a_cycle_the_band_of_the_swings_is_said():
     y = lfilter([1], [1, -1.5, 0.58], noise)
     shares = np.cumsum(np.abs(np.fft.rfft(y)[1:]) ** 2)
     assert band == tuple(900 / (1 + np.searchsorted(shares / shares[-1], [0.75, 0.25])))
-    said = f"swings irregularly, mostly over periods of {band[0] / 12:.1f} to {band[1] / 12:.2g}"
+    low, high = output.results["irregular_periods"]
+    said = f"swings irregularly, most strongly over {low / 12:.1f} to {high / 12:.2g} years"
     assert said in output.findings[0]
     walk = run(monthly(np.cumsum(noise)))
     assert walk.results["band_longest"] is None
-    assert "rises and falls over decades, with no regular period" in walk.findings[0]
+    assert "mostly rises and falls over decades" in walk.findings[0]
 
 
 def test_a_period_of_the_calendar_is_called_that():

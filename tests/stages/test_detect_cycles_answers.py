@@ -91,7 +91,7 @@ def test_a_dominant_cycle_is_spoken_of_first_whether_proven_or_not():
             assert (len(output.value.periods), table["p_value"][0] > 0.01) == (0, True)
             assert table["period"][0] == pytest.approx(10, rel=0.2)
         elif not results["n_cycles"]:
-            assert ": the series " in output.findings[0]
+            assert ": the s" in output.findings[0]  # The series swings, or the strongest candidate.
     assert unproven >= 2
 
 
@@ -171,15 +171,14 @@ def test_after_a_log_sizes_and_outliers_are_in_the_loaded_unit():
     results = output.results
     assert (results["trough"], results["peak"]) == pytest.approx((low, high), rel=0.03)
     assert output.tables["cycles"]["amplitude"] == pytest.approx([(high - low) / 2], rel=0.03)
-    assert f"an amplitude of {results['amplitude']:.0f} t)" in output.findings[0]
-    assert "runs from about 36 at a trough to 270 at a peak" in output.findings[0]
+    assert "typically runs from 36 to 270 t and" in output.findings[0]
     assert "outlier: 123456 at 51" in output.warnings[0]
     assert len(output.warnings) == 1
 
 
 def test_a_skewed_season_is_given_by_its_lowest_and_highest_months():
     y = 20 * np.exp(2 * sinusoid(120, 12, 5) + 0.02 * red(120, 0, 0))
-    assert "from about 2.7 in November to 150 in May" in run(logged(monthly(y))).findings[0]
+    assert "from 2.7 in November to 150 in May" in run(logged(monthly(y))).findings[0]
 
 
 def test_beside_the_lunar_tide_a_day_and_its_half_are_tides_and_surges_are_spoken_of():
@@ -249,7 +248,7 @@ class TestCyclesAsSeries:
         assert level == pytest.approx(np.full(400, 50), abs=0.1)
 
     def test_that_sum_is_never_tested_as_if_it_were_raw(self, output):
-        with pytest.raises(AnalysisError, match="was filtered by detect_cycles"):
+        with pytest.raises(AnalysisError, match="is filtered, and detect_cycles"):
             run(output.sides["fitted"])
 
     def test_every_peak_and_trough_is_listed(self, output):

@@ -23,6 +23,8 @@ from epicycle.stages.common.unobserved import unobserved_parts, unobserved_seaso
 MIN_VALUES = 16
 """With fewer values than this, no test here can tell anything."""
 STRICT = 0.01
+SKEWED = 1
+"""The usual bound of high skewness."""
 VERY_SKEWED = 1.5
 """The skewness of a lognormal whose 95% range spans a factor of six."""
 CALENDAR_HARMONICS = 12
@@ -94,14 +96,19 @@ def _skew(y: Floats) -> float:
 
 
 def _scale(values: Floats, season: int | None, lowest: float) -> Literal["log", "sqrt"] | None:
-    """Regress each stretch's log spread on its log level: a slope of 1 asks for logs.
-
-    So do values that are very skewed only until their logs are taken, as booms and busts are.
-    """
+    """Choose the scale on which the spread is even, or on which booms and busts lose their skew."""
     seen = values[~np.isnan(values)]
     seen = np.minimum(seen, np.quantile(seen, 0.95))  # One event does not set the scale.
     if lowest > 0 and np.ptp(seen) and _skew(seen) > max(VERY_SKEWED, 3 * abs(_skew(np.log(seen)))):
         return "log"
+    skewed = lowest >= 0 and np.ptp(seen) and _skew(seen) > max(SKEWED, 3 * abs(_skew(seen**0.5)))
+    return _even_spread(values, season, lowest) or ("sqrt" if skewed else None)
+
+
+def _even_spread(
+    values: Floats, season: int | None, lowest: float
+) -> Literal["log", "sqrt"] | None:
+    """Regress each stretch's log spread on its log level: a slope of 1 asks for logs."""
     width = season if season in (12, 24) else 12
     stretches = values[: len(values) // width * width].reshape(-1, width)
     stretches = stretches[np.count_nonzero(~np.isnan(stretches), axis=1) > width / 2]

@@ -37,8 +37,8 @@ def choose_search(study: Study, sample: Sequence[Series]) -> str:
         study.run(transform("scaled", "The analysis is on the scale that you set.", "load", scale))
     elif scale:
         why = (
-            "The spread of the values grows with their level, so the analysis works on their "
-            f"{SCALES[scale]}. Forecasts are in the original units."
+            "The values are skewed, or their spread grows with their level, so the analysis "
+            f"works on their {SCALES[scale]}. Forecasts are in the original units."
         )
         study.run(transform("scaled", why, "load", scale))
     if many:

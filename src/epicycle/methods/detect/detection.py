@@ -14,13 +14,13 @@ from typing import TypeVar
 import numpy as np
 
 from epicycle.arrays import Floats
-from epicycle.methods.detect import drifting, expected, few_repeats
+from epicycle.methods.detect import drifting, expected, few_repeats, swings
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.grouping import Group
 from epicycle.methods.detect.harmonics import tie_harmonics
 from epicycle.methods.detect.oscillator import Oscillator
 from epicycle.methods.detect.peaks import belongs, find_peaks
-from epicycle.methods.detect.probable import is_peak, with_unproven
+from epicycle.methods.detect.probable import is_peak, with_probable
 from epicycle.methods.detect.results import (
     Candidate,
     Cycle,
@@ -42,8 +42,6 @@ from epicycle.methods.detect.whittle import Periodogram
 
 Tested = TypeVar("Tested", Cycle, Sinusoid, Candidate)
 DEFAULTS = Settings()
-MIN_REPEATS = 4
-"""A band of periods is reported only if the record holds its longest this often."""
 CLEAR = 5e-4
 """The probability, in one of the two tests, that is reported as below 0.001."""
 SMALL = 0.02
@@ -93,8 +91,8 @@ def detect(
     if settings.explain and steady.noise.kind is not None:
         found = replace(found, smooth=filtered(t, found.residuals))
         if resolved:
-            whole = _middle_half(searched, gridding)
-            left = _middle_half(found.residuals, gridding) if found.found else whole
+            whole = swings.middle_half(searched, gridding)
+            left = swings.strongest_band(found.residuals, gridding)
             found = replace(found, middle_half=whole, irregular=left)
     residuals = np.full(len(present), np.nan)
     residuals[present] = found.residuals
@@ -171,7 +169,8 @@ def _both_tests(
     if miss := search.near_miss:
         period = gridding.length / miss.oscillator.frequency
         misses.append(Candidate(period, math.nan, miss.false_alarm))
-    found = with_unproven(found, [*rejected, *map(_doubled, misses)], level, lines)
+    found = with_probable(found, [*rejected, *map(_doubled, misses)], level, lines)
+    found = swings.with_swing(found, level, lines)
     return replace(found, spectrum=_fitted_spectrum(searched, rest, peaks, steady.periods))
 
 
@@ -233,12 +232,6 @@ def _capped(found: CycleSearch, limit: int) -> CycleSearch:
         if cycle.fundamental not in dropped
     ]
     return replace(found, cycles=tuple(cycles), capped=bool(dropped))
-
-
-def _middle_half(y: Floats, gridding: Gridding) -> tuple[float, float] | None:
-    power = np.abs(np.fft.rfft(gridding.fill(y, gridding.gap_model(y)))[1:]) ** 2
-    low, high = 1 + np.searchsorted(np.cumsum(power), power.sum() * np.array([0.25, 0.75]))
-    return (gridding.length / high, gridding.length / low) if low >= MIN_REPEATS else None
 
 
 def _fitted_spectrum(

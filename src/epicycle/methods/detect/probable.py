@@ -16,7 +16,7 @@ from epicycle.arrays import Flags, Floats
 from epicycle.methods.detect.gridding import Gridding
 from epicycle.methods.detect.peaks import MIN_CYCLES, MIN_STEPS
 from epicycle.methods.detect.results import Candidate, Cycle, CycleSearch, Sinusoid, Track
-from epicycle.methods.detect.steady_cycles import SteadyCycles, single
+from epicycle.methods.detect.steady_cycles import SteadyCycles
 
 REACH = 0.2
 """A band reaches this share of its frequency to each side, as the lengths of most cycles do."""
@@ -31,16 +31,14 @@ LENIENCY = 4
 over 20%, in proportion more. benchmarks/calibration.py gives the rate at which noise passes."""
 APART = 0.4
 """In the log of the frequency. Any nearer, two bands overlap."""
-MIN_SWING = 0.25
-"""The share of the variance from which a slow swing is worth a mention."""
 OVERSAMPLING = 4
 """Points of the periodogram to a resolution width, which place a band's edges."""
 
 
-def with_unproven(
+def with_probable(
     found: CycleSearch, near_misses: Sequence[Candidate], level: Floats | None, lines: SteadyCycles
 ) -> CycleSearch:
-    """Add the probable cycles, and a swing that is too slow even for that, of what is left.
+    """Add the probable cycles of what is left.
 
     Each must also show with the `level` that was removed, since removing one makes peaks in noise.
     """
@@ -50,21 +48,7 @@ def with_unproven(
     if not (np.any(filled) and np.any(with_level)):
         return found
     probable = _probable(found, filled, with_level, gridding, near_misses, alpha)
-    swing = _slow_swing(with_level, gridding) and _slow_swing(filled, gridding)
-    if swing is None or swing.variance < MIN_SWING * found.variance:
-        return replace(found, probable=probable)
-    taken = any(abs(math.log(c.period / swing.period)) < APART for c in (*found.cycles, *probable))
-    return replace(found, probable=probable, swing=None if taken else swing)
-
-
-def _slow_swing(filled: Floats, gridding: Gridding) -> Cycle | None:
-    """Return the largest sinusoid of a complete series, if it repeats two to four times."""
-    k = int(np.argmax(np.abs(np.fft.rfft(filled, OVERSAMPLING * len(filled))))) / OVERSAMPLING
-    if not 2 <= k < MIN_CYCLES:
-        return None
-    times, periods = gridding.times, gridding.length / np.maximum(k + np.linspace(-0.2, 0.2, 9), 2)
-    swings = (single(Sinusoid.fitted(times, filled, each), times) for each in periods.tolist())
-    return replace(max(swings, key=lambda each: each.variance), kind="unclear")
+    return replace(found, probable=probable)
 
 
 def _probable(
@@ -82,7 +66,9 @@ def _probable(
     """
     n, length = len(filled), gridding.length
     low, high = (length / period for period in found.steady.band[::-1])
-    low, high = max(low, MIN_REPEATS), min(high, n / (MIN_STEPS - 0.5))
+    # A fitted level takes the first few turns in the record, so that the next look like a peak.
+    low = max(low, MIN_REPEATS if with_level is filled else MIN_CYCLES)
+    high = min(high, n / (MIN_STEPS - 0.5))
     k = np.exp(np.arange(math.log(low), math.log(high), REACH / 10))
     if not len(k):
         return ()

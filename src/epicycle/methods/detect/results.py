@@ -213,7 +213,7 @@ class CycleSearch:
     middle_half: tuple[float, float] | None = None
     """The periods that enclose the middle half of the variance, if the record shows them."""
     irregular: tuple[float, float] | None = None
-    """The same for `residuals`."""
+    """The band in which `residuals` vary most strongly, if the record shows it."""
     smooth: bool = False
     """Whether the residuals are as smooth as only filtered noise is."""
     tidal: bool = False
@@ -221,7 +221,7 @@ class CycleSearch:
     probable: tuple[Cycle, ...] = ()
     """Bands that dominate what the cycles leave, but that no test proves."""
     swing: Cycle | None = None
-    """A large swing in what they leave that repeats too seldom to be judged."""
+    """The largest sinusoid in what they leave, if it is large but not even probable."""
 
     @property
     def found(self) -> tuple[Cycle, ...]:

@@ -45,11 +45,13 @@ class CycleFit(Fitted):
             "next_peak": first and self._plain(self.peaks(first)[1], first),
             "last_peak": first and self._plain(self.peaks(first)[0], first),
             "amplitude": first and self.amplitude(first),
+            "recent_amplitude": first and self.recent_amplitude(first),
             "trough": trough,
             "peak": peak,
             "probable_periods": [cycle.period for cycle in search.probable],
             "swing_period": search.swing and search.swing.period,
             "swing_share": search.swing and self.share(search.swing),
+            "irregular_periods": list(search.irregular or ()),
             "band_shortest": shortest,
             "band_longest": longest,
             "n_harmonics": len(search.sinusoids),
@@ -138,6 +140,10 @@ class CycleFit(Fitted):
             return (ends[1] - ends[0]) / 2
         # Where most of a period is never observed, a fitted sinusoid can be of any size.
         return min(cycle.amplitude, float(np.ptp(self.series.values[self.series.present])))
+
+    def recent_amplitude(self, cycle: Cycle) -> float | None:
+        ratio = shape.recent_ratio(self.series, cycle, self.t)
+        return None if ratio is None else ratio * self.amplitude(cycle)
 
     def peaks(self, cycle: Cycle) -> tuple[Time | None, Time | None]:
         """Return a cycle's last maximum in the record, and its next if the phase keeps so long."""

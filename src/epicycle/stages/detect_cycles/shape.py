@@ -21,6 +21,8 @@ PHASES = 720
 """The places in one period at which a steady cycle's extremes are sought."""
 REACH = 0.4
 """A peak is the highest value within this share of a period on each side."""
+RECENT = 3
+"""The number of turns that give a cycle's recent size."""
 
 
 def extremes(cycle: Cycle, sign: Literal[1, -1], start: float, end: float) -> tuple[Floats, Floats]:
@@ -61,3 +63,30 @@ def trough_and_peak(series: Series, cycle: Cycle, t: Floats) -> tuple[float, flo
         undone = [np.nanmedian(inverse.fitted(Model(series, "", centre + end))) for end in ends]
     low, high = np.clip(sorted(undone), *np.nanquantile(inverse.observed.values, [0, 1]))
     return float(low), float(high)
+
+
+def recent_ratio(series: Series, cycle: Cycle, t: Floats) -> float | None:
+    """Return a cycle's recent size over its usual, if clearly above 2 or below a half.
+
+    Both come from the loaded values, since a filter damps the ends, and a level scales a log.
+    """
+    inverse, present = inverse_transform(series), series.present
+    logged = not inverse.stepwise and any(isinstance(step, Power) for step, _ in inverse.steps)
+    t, y = t[present], (inverse.observed if logged else series).values[present]
+    wave, turns = cycle.at(t), (t[-1] - t) / cycle.period
+    stretches = np.floor(turns / RECENT + 1e-9)
+    if series.axis.ages or stretches[0] < RECENT:
+        return None
+    sizes = []
+    for rows in np.split(np.arange(len(t)), np.flatnonzero(np.diff(stretches)) + 1)[::-1][:200]:
+        if len(rows) < 2 * RECENT or not np.ptp(wave[rows]):
+            sizes.append((np.nan, np.nan))
+            continue
+        design = np.column_stack([wave[rows] / np.std(wave[rows]), turns[rows], np.ones(len(rows))])
+        weights = np.linalg.lstsq(design, y[rows])[0]
+        # Neighbouring values err alike, so each half of a turn counts once.
+        sizes.append((weights[0], np.std(y[rows] - design @ weights) / np.sqrt(2 * RECENT)))
+    recent, error = sizes[0]
+    usual = np.nan if np.isnan(recent) else np.nanmean([size for size, _ in sizes])
+    differs = recent - error > 2 * usual or 0 < recent < usual / 2 - error
+    return float(recent / usual) if usual > 0 and differs else None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -26,6 +27,7 @@ from epicycle.stages.detect_cycles import shape
 from epicycle.stages.detect_cycles.fit import CycleFit
 
 MAX_NAMED = 4
+_MAGNITUDE = re.compile(r"(?<![a-z])[ubvri]?mag(nitude)?s?(?![a-z])", re.IGNORECASE)
 _CALENDAR = {
     ("year", 1): "an annual",
     ("year", 2): "a half-yearly",
@@ -43,19 +45,20 @@ def findings(fit: CycleFit) -> Iterator[str]:
     unproven = sorted(filter(None, [*search.probable, search.swing]), key=fit.share, reverse=True)
     if all(_faint(fit, cycle) for cycle in main):
         subject = "no further cycle" if known else "no cycle"
-        if unproven and unproven[0] is not search.swing:
+        if unproven and (unproven[0] is not search.swing or unproven[0].calendar):
             yield capitalised(f"{_unproven(fit, unproven.pop(0))}.")
         else:
             yield capitalised(_nothing(fit, subject, unproven.pop(0) if unproven else None))
     else:
         before, after = "beside the known, " if known else "", ""
         if unproven and fit.share(unproven[0]) > fit.share(main[0]):
-            if (larger := unproven.pop(0)) is search.swing:
+            larger = unproven.pop(0)
+            if larger is search.swing and not larger.calendar:
                 after = f"; {_unproven(fit, larger)}"
             else:
                 before += f"{_unproven(fit, larger)}; "
         elif sum(map(fit.share, search.cycles)) < 1 / 3 and (swings := _swings(fit)):
-            after = f"; the larger part of the series {swings}"
+            after = f"; the rest {swings}"
         yield capitalised(before + _leading(fit, main[0], after))
         if len(main) > 1:
             yield f"There {'is' if len(main) == 2 else 'are'} also {_listed(fit, main[1:])}."
@@ -74,7 +77,9 @@ def _leading(fit: CycleFit, cycle: Cycle, after: str) -> str:
     verdict = f"stands out from the noise (false-alarm probability {_chance(cycle.false_alarm)})"
     if fit.noiseless:
         verdict = "is present, with no noise"
-    text = f"{_name(fit, cycle)} {verdict}: {_measures(fit, cycle)}{after}."
+    name, fraction = _name(fit, cycle), _fraction(fit, cycle)
+    name = f"{name.rstrip(',')}{fraction}," if fraction else name
+    text = f"{name} {verdict}: {_measures(fit, cycle)}{after}."
     repeats = record_length(axis) / cycle.period
     if repeats < MIN_CYCLES and not (cycle.calendar or fit.noiseless):
         text += f" The record holds it only {repeats:.1f} times."
@@ -89,15 +94,40 @@ def _leading(fit: CycleFit, cycle: Cycle, after: str) -> str:
     return text
 
 
+def _fraction(fit: CycleFit, cycle: Cycle) -> str:
+    """Name a longer cycle of which this one may be a harmonic, though their phases are not tied."""
+    for other in (*fit.main, *fit.search.probable):
+        for multiple, part in ((2, "half"), (3, "a third of")):
+            ratio, error = other.period / cycle.period, cycle.period_se / cycle.period
+            error = np.hypot(error, np.nan_to_num(other.period_se / other.period))
+            if not cycle.calendar and abs(ratio / multiple - 1) < np.fmin(3 * error, 0.05):
+                return (
+                    f", {part} the length of one of {fit.series.axis.say(other.period, digits=2)}"
+                )
+    return ""
+
+
 def _unproven(fit: CycleFit, cycle: Cycle) -> str:
-    axis = fit.series.axis
+    axis, share = fit.series.axis, f"{words.percent(fit.share(cycle))} of the variance"
     length = f"about {axis.say(cycle.period, digits=2)}"
-    if cycle is fit.search.swing:
+    repeats = record_length(axis) / cycle.period
+    if cycle.calendar:
+        # A year of a random walk often looks like one turn, but seldom so closely.
+        likely = "probably" if repeats > 1.3 or fit.share(cycle) > 0.85 else "perhaps"
         return (
-            f"a slow swing of {length} holds {words.percent(fit.share(cycle))} of the variance, "
-            f"but the record has only {record_length(axis) / cycle.period:.1f} such swings, too "
-            "few to tell a cycle from chance"
+            f"a swing of a year, {likely} the season, holds {share}, but the record is too "
+            "short to prove it"
         )
+    if cycle is fit.search.swing and repeats < MIN_CYCLES:
+        return (
+            f"a slow swing of {length} holds {share}, but the record has only {repeats:.1f} such "
+            "swings, too few to tell a cycle from chance"
+        )
+    if cycle is fit.search.swing:
+        other = "other " * bool(fit.search.cycles or fit.search.probable)
+        length += " and so probably the season" * _is_year(axis, cycle.period)
+        length += _fraction(fit, cycle)
+        return f"the strongest {other}candidate, of {length}, holds {share} but is unproven"
     # Its turns are counted to within about a quarter.
     if match := period_name(axis, cycle.period, cycle.period**2 / record_length(axis) / 4):
         length += f" (the period of {match})"
@@ -109,23 +139,30 @@ def _unproven(fit: CycleFit, cycle: Cycle) -> str:
 
 def _measures(fit: CycleFit, cycle: Cycle) -> str:
     """Say how large a cycle is, and when it peaks."""
-    axis, varies = fit.series.axis, cycle.kind != "steady" or cycle.modulated
-    size = "a varying amplitude of about" if varies else "an amplitude of"
-    size += f" {_amplitude(fit, cycle, 2 if varies else 3)}"
-    parts = [f"has {size}"]
+    share, varies = fit.share(cycle), cycle.kind != "steady" or cycle.modulated
+    held = words.percent(share) if share >= 0.001 else "under 0.1%"
+    size = f"has an amplitude of {'about ' * varies}{_amplitude(fit, cycle, 2 if varies else 3)}"
     if ends := fit.trough_and_peak(cycle):
-        parts = [f"runs from about {_range(fit, cycle, ends)} ({size})"]
-    # Beside a trend that was not fitted, a small share would say little about the cycle.
-    if fit.share(cycle) >= SMALL:
-        about = " about the trend" if fit.settings.trend else ""
-        parts.insert(0, f"accounts for {words.percent(fit.share(cycle))} of the variance{about}")
-    text, (last, ahead) = f"it {' and '.join(parts)}", fit.peaks(cycle)
+        size = f"typically runs from {_range(fit, cycle, ends)}"
+    if cycle is fit.leading and (recent := fit.recent_amplitude(cycle)):
+        lately = "its amplitude has lately been" if ends else "lately"
+        size += f" ({lately} {words.number(significant(recent, 2))})"
+    parts = [f"holds {held} of the variance{' about the trend' * fit.settings.trend}", size]
+    return f"it {words.listing([*parts, *_peak(fit, cycle)])}"
+
+
+def _peak(fit: CycleFit, cycle: Cycle) -> list[str]:
+    """Date the next peak, or else the last. One near the end may be yet to come."""
+    axis, (last, ahead) = fit.series.axis, fit.peaks(cycle)
+    faint = " (for a star, its faintest)" * bool(_MAGNITUDE.search(fit.series.lineage[-1].name))
+    if ahead is not None:
+        verb = "next peaks" if cycle.kind == "steady" else "should next peak"
+        return [f"{verb} around {_date(axis, ahead, cycle)}{faint}"]
     if last is None:
-        return text
-    if ahead is not None and cycle.kind == "steady":
-        return f"{text}, and its next peak is around {_date(axis, ahead, cycle)}"
-    due = "" if ahead is None else f", with the next due around {_date(axis, ahead, cycle)}"
-    return f"{text}, and its last peak was around {_date(axis, last, cycle)}{due}"
+        return []
+    if fit.t[-1] - axis.since(fit.origin, np.array([last]))[0] < cycle.period / 6:
+        return [f"is near a peak as the record ends{faint}"]
+    return [f"last peaked around {_date(axis, last, cycle)}{faint}"]
 
 
 def _amplitude(fit: CycleFit, cycle: Cycle, digits: int) -> str:
@@ -137,16 +174,17 @@ def _amplitude(fit: CycleFit, cycle: Cycle, digits: int) -> str:
 
 def _range(fit: CycleFit, cycle: Cycle, ends: tuple[float, float]) -> str:
     """Word a trough and a peak, and for an annual cycle their months."""
-    axis, places = fit.series.axis, ["at a trough", "at a peak"]
+    axis, places = fit.series.axis, ["", ""]
     annual = cycle.calendar and np.isclose(cycle.period, max(calendar_periods(axis)))
     if annual and axis.dated and fit.peaks(cycle)[0] is not None:
         lags = np.array([shape.peak_lag(cycle, -1), shape.peak_lag(cycle)])
         months = axis.centred(axis.time_at(lags, fit.origin)).astype("datetime64[M]").astype(int)
-        places = [f"in {MONTHS[month % 12]}" for month in months]
+        places = [f" in {MONTHS[month % 12]}" for month in months]
     # The ends need as many more digits as they are larger than their difference.
     digits = 2 + int(np.clip(np.log10(max(map(abs, ends)) / (ends[1] - ends[0] + 1e-300)), 0, 6))
     low, high = (words.number(significant(end, digits), digits=9) for end in ends)
-    return f"{low} {places[0]} to {high} {places[1]}"
+    unit = fit.series.lineage[-1].unit
+    return f"{low}{places[0]} to {high}{f' {unit}' if unit else ''}{places[1]}"
 
 
 def _date(axis: Axis, time: Time, cycle: Cycle) -> str:
@@ -217,12 +255,17 @@ def _nothing(fit: CycleFit, subject: str, swing: Cycle | None) -> str:
         name, size = _name(fit, search.found[0]).rstrip(","), _amplitude(fit, search.found[0], 2)
         text += f", apart from a trace of {name} (amplitude {size})"
     if swing:
-        return f"{text}: {_unproven(fit, swing)}."
+        low, high = search.irregular or (0, 0)
+        amid = low < swing.period < high and not _is_year(axis, swing.period) and _band(fit)
+        return f"{text}: {f'the series {amid}, and ' if amid else ''}{_unproven(fit, swing)}."
+    best = next((each for each in search.rejected[:1] if each.false_alarm < 0.3), None)
+    if best and _is_year(axis, best.period):
+        return f"{text}, but the strongest candidate is a year, so there is probably a weak season."
     if swings := _swings(fit):
         return f"{text}: the series {swings}."
-    if search.rejected and (best := search.rejected[0]).false_alarm < 0.3:
+    if best:
         return (
-            f"{text}. The strongest candidate, {axis.say(best.period, digits=3)}, has a "
+            f"{text}: the strongest candidate, {axis.say(best.period, digits=3)}, has a "
             f"false-alarm probability of {_chance(best.false_alarm)}."
         )
     if search.steady.noise.kind == "white":
@@ -233,17 +276,26 @@ def _nothing(fit: CycleFit, subject: str, swing: Cycle | None) -> str:
     return f"{text}."
 
 
+def _is_year(axis: Axis, period: float) -> bool:
+    """Whether a period keeps in step with the year to within a quarter turn over the record."""
+    year = max(calendar_periods(axis), default=np.inf)
+    return abs(1 / period - 1 / year) < 0.25 / record_length(axis)
+
+
 def _swings(fit: CycleFit) -> str:
-    """Say where the variance of the noise lies, if that is a band to speak of."""
-    search, band, axis = fit.search, fit.search.irregular, fit.series.axis
+    """Say where the variance of the noise lies, unless a candidate has said so."""
+    search = fit.search
     if search.probable or search.swing or search.steady.noise.kind in ("white", None):
         return ""
-    if band is None:
-        return f"rises and falls {_slowly(axis)}, with no regular period"
-    # Half the variance of white noise lies at periods from 2.7 to 8 steps.
-    if band[0] < 3.5 * axis.spacing:
+    return _band(fit) if search.irregular else f"mostly rises and falls {_slowly(fit.series.axis)}"
+
+
+def _band(fit: CycleFit) -> str:
+    band, axis = fit.search.irregular, fit.series.axis
+    # A band that reaches the shortest periods is noise from one value to the next.
+    if band is None or band[0] < 2.5 * axis.spacing:
         return ""
-    return f"swings irregularly, mostly over periods of {length_range(axis, *band, 2)}"
+    return f"swings irregularly, most strongly over {length_range(axis, *band, 2)}"
 
 
 def _slowly(axis: Axis) -> str:
