@@ -47,6 +47,6 @@ def test_any_values_are_drawn_and_stipples_lie_on_their_cells(scale, values):
         np.c_[[10.0, 0]], np.array([[0.0, 10]]), np.array(values), "K", scale, None, stippled
     )
     with laid_out(Figure("map", "", [Panel("", "", [layer])])) as canvas:
-        _, mesh, dots, _ = canvas.axes[0].collections
+        _, mesh, dots, *_ = canvas.axes[0].collections
     assert (dots.get_offsets() % 360).tolist() == [[10, 10]]
     assert scale != "diverging" or mesh.norm.vmin == pytest.approx(-mesh.norm.vmax)

@@ -67,6 +67,14 @@ def test_a_curved_grid_keeps_its_positions(tmp_path):
     assert (maps["slope"]["nav_lon"].values == east).all()
 
 
+def test_stations_with_positions_are_cells_of_equal_weight(tmp_path):
+    coords = {"lat": ("station", [50.0, 52, 58, 44]), "lon": ("station", LON)}
+    path = write_field(tmp_path / "f.nc", FIELD[:, 1], dims=("station",), **coords)
+    maps = maps_of(sweep_cells(path))
+    assert maps["slope"].values == pytest.approx(SLOPES[1], abs=1e-4)
+    assert maps["area_share"].values.tolist() == [0.25] * 4
+
+
 def test_what_cannot_be_mapped_is_refused_with_the_remedy(tmp_path):
     def refusal(**keys):
         with pytest.raises(EpicycleError) as caught:

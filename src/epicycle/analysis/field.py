@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
+
+import numpy as np
 
 from epicycle.analysis.draft import Step, transform
 from epicycle.analysis.driver import relation_steps
 from epicycle.analysis.study import Study
 from epicycle.errors import ConfigError
 from epicycle.series import Series
+from epicycle.series.units import YEAR
 
 MAPPED = {
     "cycles": ("false_alarm", "period", "amplitude"),
@@ -34,11 +38,6 @@ def choose_for_cells(study: Study) -> None:
         study.run(Step("season", "The amplitude of the annual cycle, and its peak.", keys))
         study.run(_anomalies("anomalies", "load", series))
     anomalies = study.last("load", "anomalies")
-    why = "The search for cycles about that line, tested against autocorrelated noise."
-    study.run(
-        Step("trend", "The straight-line trend.", {"use": "detrend", "series": anomalies}),
-        Step("cycles", why, {"use": "detect_cycles", "series": "trend"}),
-    )
     if "driver" in study:
         driver = study.sources.driver()
         if _is_seasonal(driver):
@@ -47,11 +46,17 @@ def choose_for_cells(study: Study) -> None:
             read = {k: study.last("driver", "driver_anomalies") for k in ("series", "driver")}
             changed = {k: stage for k, stage in read.items() if step.keys.get(k) == "driver"}
             study.run(replace(step, keys={**step.keys, **changed}))
+    why = "The search for cycles about that line, tested against autocorrelated noise."
+    study.run(
+        Step("trend", "The straight-line trend.", {"use": "detrend", "series": anomalies}),
+        Step("cycles", why, {"use": "detect_cycles", "series": "trend"}),
+    )
 
 
 def _is_seasonal(series: Series) -> bool:
-    steps = series.axis.seasons.get("year", 0)
-    return steps > 2 and len(series) >= MIN_YEARS * steps
+    axis = series.axis
+    year = YEAR / (axis.unit.seconds or math.inf)
+    return bool(year > 2.5 * axis.spacing and np.ptp(axis.t) + axis.spacing >= MIN_YEARS * year)
 
 
 def _anomalies(name: str, stage: str, series: Series) -> Step:

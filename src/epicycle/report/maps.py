@@ -43,7 +43,7 @@ def paint(axes: Axes, layer: Map) -> None:
     axes.pcolormesh(x, y, land, cmap=ListedColormap("#c8c8c8"), rasterized=True)
     colours, norm, ticks = _colours(layer)
     mesh = axes.pcolormesh(x, y, values, cmap=colours, norm=norm, rasterized=True)
-    box = x[0], x[-1], y[0], y[-1]
+    box = _frame(x, y)
     if layer.stippled is not None:
         across, up = (_lattice(edges, max(np.ptp(x), np.ptp(y)) / _STIPPLES) for edges in (x, y))
         rows, columns = np.searchsorted(y, up) - 1, np.searchsorted(x, across) - 1
@@ -53,8 +53,12 @@ def paint(axes: Axes, layer: Map) -> None:
     coasts = _coasts(*next(each for width, *each in _DETAIL if np.ptp(x) > width))
     turns = [(360 * turn, 0) for turn in range(int((x[0] + 180) // 360), int(x[-1] + 540) // 360)]
     lines = [line + turn for turn in turns for line in coasts if _meets(line + turn, box)]
-    axes.add_collection(LineCollection(lines, colors="#222222", linewidths=em() / 20))
-    axes.set(xlim=box[:2], ylim=box[2:], aspect=_stretch(y))
+    for colour, width in (
+        ("#ffffff80", em() / 8),
+        ("#222222", em() / 20),
+    ):  # To show on any colour.
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width))
+    axes.set(xlim=box[:2], ylim=box[2:], aspect=_stretch(*box[2:]))
     axes.grid(visible=False)
     axes.spines[:].set_visible(True)
     bar = axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.025, 1)))
@@ -65,8 +69,14 @@ def paint(axes: Axes, layer: Map) -> None:
 
 def aspect(layer: Map) -> float:
     """Return a map's height over its width."""
-    x, y, _ = _raster(layer)
-    return float(np.ptp(y) / np.ptp(x) * _stretch(y))
+    west, east, south, north = _frame(*_raster(layer)[:2])
+    return (north - south) / (east - west) * _stretch(south, north)
+
+
+def _frame(x: Floats, y: Floats) -> tuple[float, float, float, float]:
+    """Return west, east, south and north, with room beside a strip that is too thin to read."""
+    dx, dy = (max(np.ptp(other) / 5 - np.ptp(own), 0) / 2 for own, other in ((x, y), (y, x)))
+    return x[0] - dx, x[-1] + dx, max(y[0] - dy, -90), min(y[-1] + dy, 90)
 
 
 def mark_degrees(axes: Axes, width: float) -> None:
@@ -84,9 +94,9 @@ def _degrees(angle: float, sides: str) -> str:
     return f"{size:g}°{sides[int(angle > 0)] * (size not in (0, 180))}"
 
 
-def _stretch(y: Floats) -> float:
+def _stretch(south: float, north: float) -> float:
     """Keep shapes true at the middle latitude, unless that is near a pole."""
-    return 1 / max(float(np.cos(np.radians((y[0] + y[-1]) / 2))), 0.3)
+    return 1 / max(float(np.cos(np.radians((south + north) / 2))), 0.3)
 
 
 def _raster(layer: Map) -> tuple[Floats, Floats, Ints]:
@@ -157,6 +167,8 @@ def _colours(layer: Map) -> tuple[Any, BoundaryNorm, dict[float, str]]:
         return ListedColormap(hsv_to_rgb(hues)), BoundaryNorm(np.arange(0.5, 13), 12), names
     known = layer.values[np.isfinite(layer.values)]
     low, high = np.quantile(known if known.size else [1.0], [0.01, 0.99], method="nearest")
+    if layer.scale == "log":  # Periods that agree must not look as if they differed.
+        low, high = min(low, 0.8 * high), max(high, 1.2 * low)
     diverging, whole = layer.scale == "diverging", bool(np.all(known % 1 == 0))
     locator = MaxNLocator(12, steps=[1, 2, 5, 10], symmetric=diverging, integer=whole)
     marks = np.asarray(locator.tick_values(low, max(high, low + whole)))

@@ -14,7 +14,7 @@ from epicycle.sources.errors import ReadError, as_yaml, setting
 from epicycle.sources.options import Options, ReadLog
 from epicycle.sources.parse import missing
 
-_BLOCK = 2_000_000
+_BLOCK = 1_000_000
 _DEFAULT_FILL = 9.9e36
 _FAILED = re.compile(
     r"(?i)(?<![a-z])(?<!no_)(?<!not_)(bad|fail|suspect|suspicious|question|doubt|dubious|erroneous|"
@@ -52,10 +52,13 @@ class Field:
             rows = slice(start, start + step)
             block = self.variable.isel({self.along: rows}).load().transpose(*order)
             values = block.values.reshape(len(block), -1).astype(float)
-            known = (np.abs(values) < _DEFAULT_FILL) & ~(np.abs(values - fill) <= slack) & inside
-            valid = (values >= low - slack) & (values <= high + slack)
-            invalid += int(np.count_nonzero(known & ~valid))
-            known &= valid
+            known = (values < _DEFAULT_FILL) & (values > -_DEFAULT_FILL) & inside
+            if not np.isnan(fill):
+                known &= np.abs(values - fill) > slack
+            if np.isfinite([low, high]).any():
+                valid = (values >= low - slack) & (values <= high + slack)
+                invalid += int(np.count_nonzero(known & ~valid))
+                known &= valid
             for name in self.flags if marks != () else ():
                 flags = block[name].variable.set_dims(block.sizes).transpose(*order)
                 failed = _failed(flags).reshape(known.shape)
@@ -66,7 +69,8 @@ class Field:
                 given = [each for each in marks or () if not isinstance(each, str)]
                 known &= ~missing.matching(values.ravel(), given).reshape(known.shape)
                 _refuse_marks(values[known], marks or ())
-            yield rows, np.where(known, values, np.nan)
+            values[~known] = np.nan
+            yield rows, values
         said = log.notes if len(inside) > 1 else log.warnings
         if invalid:
             said.append(

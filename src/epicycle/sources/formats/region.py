@@ -84,7 +84,7 @@ def area_weights(
         log.notes.append(f"The values are {what} of {inside.sum():,} cells ({chosen}).")
     weights = weights.assign_coords({each.name: each.variable for each in positions.values()})
     weights.attrs = {name: each.name for name, each in positions.items()}
-    return variable.isel(cut), weights.isel(cut)
+    return variable.isel(cut), weights.isel(cut).load()
 
 
 def _positions(variable: Any, along: str) -> dict[str, Any]:

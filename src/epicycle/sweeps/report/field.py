@@ -22,6 +22,7 @@ from epicycle.sweeps.report.series import BENJAMINI_HOCHBERG
 
 MAX_DRAWN = 6
 """Of a stage's other numbers. maps.nc has them all."""
+_SIGNED = ("slope", "trend", "correlation", "change")
 _METHOD = (
     "Each cell was analysed as a series of its own. The false-discovery rate over the cells was "
     "controlled by the procedure of Benjamini and Hochberg (1995), and shared equally between the "
@@ -50,26 +51,21 @@ class _Stage:
         """Those that the sentences quote, for the table."""
 
     def share(self, what: str, cells: Flags) -> str:
-        self.numbers[f"share of the area {what}"] = share = (
-            self.areas[cells].sum() / self.areas.sum()
-        )
-        return words.percent(share)
+        share = self.areas[cells].sum() / self.areas.sum()
+        return words.percent(self.numbers.setdefault(f"share of the area {what}", share))
 
     def typical(self, what: str, values: Floats, cells: Flags, level: float = 0.5) -> float:
         cells = cells & self.ok & ~np.isnan(values)
         found = np.quantile(values[cells], level, weights=self.areas[cells], method="inverted_cdf")
         return self.numbers.setdefault(what, float(found))
 
-    def highest(self, what: str, values: Floats, cells: Flags, sign: int = 1) -> tuple[int, str]:
-        """Return the cell with the highest value, and where it lies."""
-        cell = int(np.nanargmax(np.where(cells, sign * values, np.nan)))
-        north, east = (each[cell] for each in self.maps.cells.places)
+    def highest(self, what: str, values: Floats, cells: Flags, way: Any = 1) -> tuple[int, str]:
+        """Return the cell whose value lies farthest this `way`, and where that is."""
+        cell = int(np.nanargmax(np.where(cells, way * values, np.nan)))
+        north, east = (float(each[cell]) for each in self.maps.cells.places)
         self.numbers |= {what: values[cell], f"{what}: latitude": north, f"{what}: longitude": east}
         east = (east + 180) % 360 - 180
-        return (
-            cell,
-            f"{abs(north):.3g}°{'NS'[int(north < 0)]}, {abs(east):.4g}°{'EW'[int(east < 0)]}",
-        )
+        return cell, f"{abs(north):.4g}°{'NS'[north < 0]}, {abs(east):.5g}°{'EW'[east < 0]}"
 
     def panel(self, title: str, values: Floats, label: str, scale: Any, *, dots: bool) -> Panel:
         """Map values with stipples where the test passes, or without `dots` only there."""
@@ -90,9 +86,7 @@ def _relation(stage: _Stage) -> Said:
     follows, leads = stage.passed & (lag >= 0), stage.passed & (lag < 0)
     findings = [f"No part of the area is shown to follow {driver}, {stage.test}."]
     if follows.any():
-        cell, where = stage.highest(
-            "closest correlation", r, follows & (abs(r) == abs(r[follows]).max())
-        )
+        cell, where = stage.highest("closest correlation", r, follows, np.sign(r))
         findings = [
             f"{stage.share('that follows', follows)} of the area follows {driver}, most closely at "
             f"{where} (correlation {r[cell]:.2f}, {_later(lag[cell], time)})."
@@ -100,10 +94,7 @@ def _relation(stage: _Stage) -> Said:
         ways = [
             f"{way} it over {stage.share(f'that {way} it', cells)}, typically "
             + _later(stage.typical(f"median lag where it {way} it", lag, cells), time)
-            for way, cells in (
-                ("goes with", follows & (r > 0)),
-                ("goes against", follows & (r < 0)),
-            )
+            for way, cells in (("moves with", follows & (r > 0)), ("opposes", follows & (r < 0)))
             if cells.any()
         ]
         findings[0] += f" The {series.name} {', and '.join(ways)}."
@@ -167,30 +158,21 @@ def _season(stage: _Stage) -> Said:
 
 
 def _cycles(stage: _Stage) -> Said:
-    other = "other " * any(x.result == "annual_amplitude" for x in stage.maps.variables.values())
-    question = f"Where is there {'an' if other else 'a '}{other}cycle?"
+    seasonal = any(each.result == "annual_amplitude" for each in stage.maps.variables.values())
+    cycle = "another cycle" if seasonal else "a cycle"
     if not stage.passed.any():
-        return question, [f"No cell has any {other}significant cycle, {stage.test}."], "", []
+        finding = f"No cell has {cycle} that stands out from its noise, {stage.test}."
+        return f"Where is there {cycle}?", [finding], "", []
     periods, time = stage.values["period"], stage.series.time_unit
     unit = time.customary(float(np.nanmedian(periods[stage.passed])))
-    periods = periods * unit.convert(1.0, time)
-    ends = (
-        words.number(
-            stage.typical(f"{end} quartile of the period", periods, stage.passed, level), digits=2
-        )
-        for end, level in (("lower", 0.25), ("upper", 0.75))
-    )
-    finding = (
-        f"{stage.share('with a cycle', stage.passed)} of the area has {'an' if other else 'a '}"
-        f"{other}cycle, typically of {unit.say(' to '.join(dict.fromkeys(ends)))}."
-    )
+    periods, quartiles = periods * unit.convert(1.0, time), {"lower": 0.25, "upper": 0.75}
+    ends = (stage.typical(f"{k} quartile", periods, stage.passed, v) for k, v in quartiles.items())
+    usual = unit.say(" to ".join(dict.fromkeys(words.number(each, digits=2) for each in ends)))
+    share = stage.share("with a cycle", stage.passed)
+    finding = f"{share} of the area has {cycle}, typically of {usual}."
     caption = f"The period of the main cycle. White cells have no significant one, {stage.test}."
-    return (
-        question,
-        [finding],
-        caption,
-        [stage.panel("Main cycle", periods, unit.plural, "log", dots=False)],
-    )
+    panel = stage.panel("Main cycle", periods, unit.plural, "log", dots=False)
+    return f"Where is there {cycle}?", [finding], caption, [panel]
 
 
 def _others(stage: _Stage) -> Said:
@@ -205,11 +187,7 @@ def _others(stage: _Stage) -> Said:
             f"Over the area, {said} has a median of {words.number(middle, unit)}, and is highest "
             f"at {where} ({words.number(values[cell], unit)})."
         )
-        signed = np.nanmin(values) < 0 < np.nanmax(values) or name in (
-            "slope",
-            "trend",
-            "correlation",
-        )
+        signed = np.nanmin(values) < 0 < np.nanmax(values) or name in _SIGNED
         scale = "months" if name == "peak_month" else "diverging" if signed else "sequential"
         if np.nanmin(values) < np.nanmax(values):
             panels.append(stage.panel(capital(said), values, unit, scale, dots=True))
@@ -217,47 +195,42 @@ def _others(stage: _Stage) -> Said:
     if "q_value" in stage.values:
         caption += f" Stipples show where its test passes, {stage.test}."
         share = stage.share("where the test passes", stage.passed)
-        findings.insert(
-            0, f"The test of {stage.name} passes over {share} of the area, {stage.test}."
-        )
+        findings.insert(0, f"{share} of the area passes the test of {stage.name}, {stage.test}.")
     return f"What does {stage.name} give?", findings, caption, panels[:MAX_DRAWN]
 
 
-_TOPICS: dict[tuple[str, ...], Callable[[_Stage], Said]] = {
-    ("correlation", "lag", "q_value"): _relation,
-    ("annual_amplitude", "peak_month", "q_value"): _season,
-    ("trend", "q_value"): _trend,
-    ("period", "q_value"): _cycles,
-    (): _others,
+_TOPICS: dict[str, tuple[Callable[[_Stage], Said], set[str]]] = {
+    "cross_correlation": (_relation, {"correlation", "lag", "q_value"}),
+    "harmonic_fit": (_season, {"annual_amplitude", "peak_month", "q_value"}),
+    "detrend": (_trend, {"trend", "q_value"}),
+    "detect_cycles": (_cycles, {"period", "q_value"}),
 }
-"""How to word a stage, by the results that were collected of it, in the order of the page."""
+"""The types of stage that have sentences of their own, and the results that these need."""
 
 
 def sections(maps: Maps) -> list[Section]:
-    found: list[tuple[int, Section]] = []
+    found: list[Section] = []
     names = list(dict.fromkeys(each.stage for each in maps.variables.values()))
+    nodes, order = maps.first.nodes, {use: place for place, use in enumerate(_TOPICS)}
     # The count of each cell's values is for maps.nc, unless there is nothing else to show.
-    for name in [each for each in names if maps.first.nodes[each].after] or names:
+    names = [each for each in names if nodes[each].after] or names
+    for name in sorted(names, key=lambda each: order.get(nodes[each].use, len(order))):
         stage = _Stage(maps, name)
         if not stage.values or not stage.ok.any():
             continue
         # A search that finds no cycle anywhere has no period, and that is its finding.
         has = {*stage.values, *["period"] * (f"{name}.period" in maps.variants.results)}
-        order, topic = next((k, x) for k, x in enumerate(_TOPICS) if has.issuperset(x))
-        question, findings, caption, panels = _TOPICS[topic](stage)
-        caption += " Grey cells were not analysed."
+        topic, needed = _TOPICS.get(nodes[name].use, (_others, set()))
+        question, findings, caption, panels = (topic if has >= needed else _others)(stage)
         quoted = {"quantity": list(stage.numbers), "value": list(stage.numbers.values())}
-        output = Output(
-            findings=findings,
-            figures=[Figure("map", caption, panels)] if panels else [],
-            tables={"area": Table(f"The figures quoted. {MAPS} has each cell's.", quoted)}
-            if stage.numbers
-            else {},
-        )
-        if not found:
+        table = Table(f"The figures quoted. {MAPS} has each cell's.", quoted)
+        figure = Figure("map", f"{caption} Grey cells were not analysed.", panels)
+        tables = {"area": table} if stage.numbers else {}
+        output = Output(findings=findings, figures=[figure] * bool(panels), tables=tables)
+        if not found and maps.variants.q_values:
             output = replace(output, method=_METHOD, references=[BENJAMINI_HOCHBERG])
-        found.append((order, Section(f"{name}_map", output, question, open_tables=0)))
-    return [each for _, each in sorted(found, key=lambda pair: pair[0])]
+        found.append(Section(f"{name}_cells", output, question, open_tables=0))
+    return found
 
 
 def record(maps: Maps) -> tuple[str, list[str]]:
