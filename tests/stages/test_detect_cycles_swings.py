@@ -76,6 +76,13 @@ def test_the_recent_size_is_given_only_where_it_differs(period, gain):
     assert ("lately" in output.findings[0]) == (gain != 1)
 
 
+def test_a_record_that_ends_on_a_rise_dates_no_last_peak():
+    y = noise(400, 0, -1.6, 0.92)
+    end = 300 + int(np.argmax(y[300:340]))
+    said = run(numbered(y[: end + 1], time_unit="years")).findings[0]
+    assert "is near a peak as the record ends, with the next due around" in said
+
+
 def test_the_peak_of_a_magnitude_is_its_faintest():
     series = numbered(wave(100, 10) + 0.1 * noise(100, 0))
     for name, star in ("Vmag", True), ("magnitude", True), ("magpies", False):

@@ -155,14 +155,15 @@ def _peak(fit: CycleFit, cycle: Cycle) -> list[str]:
     """Date the next peak, or else the last. One near the end may be yet to come."""
     axis, (last, ahead) = fit.series.axis, fit.peaks(cycle)
     faint = " (for a star, its faintest)" * bool(_MAGNITUDE.search(fit.series.lineage[-1].name))
-    if ahead is not None:
-        verb = "next peaks" if cycle.kind == "steady" else "should next peak"
-        return [f"{verb} around {_date(axis, ahead, cycle)}{faint}"]
     if last is None:
         return []
+    if ahead is not None and cycle.kind == "steady":
+        return [f"next peaks around {_date(axis, ahead, cycle)}{faint}"]
     if fit.t[-1] - axis.since(fit.origin, np.array([last]))[0] < cycle.period / 6:
-        return [f"is near a peak as the record ends{faint}"]
-    return [f"last peaked around {_date(axis, last, cycle)}{faint}"]
+        due = "" if ahead is None else f", with the next due around {_date(axis, ahead, cycle)}"
+        return [f"is near a peak{faint} as the record ends{due}"]
+    verb, time = ("last peaked", last) if ahead is None else ("should next peak", ahead)
+    return [f"{verb} around {_date(axis, time, cycle)}{faint}"]
 
 
 def _amplitude(fit: CycleFit, cycle: Cycle, digits: int) -> str:
@@ -228,7 +229,7 @@ def _digits(axis: Axis, cycle: Cycle) -> int:
 def _listed(fit: CycleFit, cycles: Sequence[Cycle]) -> str:
     """Name the largest few, each with its share of the variance."""
     parts = [
-        f"{_name(fit, cycle).rstrip(',')} with {words.percent(fit.share(cycle))}"
+        f"{_name(fit, cycle)} with {words.percent(fit.share(cycle))}"
         for cycle in cycles[:MAX_NAMED]
     ]
     parts[0] += " of the variance"
@@ -294,6 +295,9 @@ def _band(fit: CycleFit) -> str:
     band, axis = fit.search.irregular, fit.series.axis
     # A band that reaches the shortest periods is noise from one value to the next.
     if band is None or band[0] < 2.5 * axis.spacing:
+        return ""
+    # What the filter leaves of a cycle that varies lies on its flanks.
+    if any(cycle.track and band[0] / 1.5 < cycle.period < 1.5 * band[1] for cycle in fit.main):
         return ""
     return f"swings irregularly, most strongly over {length_range(axis, *band, 2)}"
 
