@@ -36,7 +36,7 @@ def test_each_origin_is_scored_on_the_forecast_that_the_pool_would_have_issued()
 
 
 def test_intervals_that_were_too_narrow_are_widened_and_it_is_said():
-    pool = pooled(NOISE * np.linspace(1, 3, 400) ** 2, horizon=5)
+    pool = pooled(NOISE * np.linspace(1, 3, 400) ** 3, horizon=5)
     wide, plain = (ep.forecast(pool, calibrate=each).tables["forecast"] for each in (True, False))
     assert pool.results["widening"] > 1.3
     assert np.all(wide["upper"] - wide["lower"] > 1.3 * (plain["upper"] - plain["lower"]))
@@ -80,6 +80,24 @@ def test_a_pool_that_loses_still_speaks_of_itself():
     pool = ep.pool([ep.baseline(NOISE)], horizon=3)
     assert re.match(r"In a backtest, this forecast had \d\d% more error than", pool.findings[0])
     assert "repeating the last value" in pool.figures["forecasts"]
+
+
+def test_a_loss_within_chance_is_no_failure():
+    pool = ep.pool([ep.smoothing(NOISE[:40], method="theta")], horizon=3)
+    assert -0.15 < pool.results["skill"] < -0.02
+    assert re.search(r"did about as well as .* \([\d.]+% more error\)", pool.findings[0])
+
+
+def test_a_large_gain_that_is_unproven_does_not_disown_the_forecast():
+    wave = np.cos(2 * np.pi * np.arange(30) / 6) + 0.5 * NOISE[:30]
+    pool = ep.pool([ep.harmonic_fit(wave, periods=[6])], horizon=12)
+    assert (pool.results["skill"] > 0.15, pool.results["beats_baseline"]) == (True, False)
+    assert "rely on" not in " ".join(pool.findings)
+
+
+def test_intervals_that_missed_often_are_said_to_be_wider_now():
+    pool = pooled(NOISE[:60] * np.exp(np.arange(60) / 8), horizon=5)
+    assert "which is too few, so they are now wider" in pool.findings[0]
 
 
 @pytest.mark.parametrize(("period", "seasonal"), [(365.25, True), (410, False)])

@@ -13,8 +13,9 @@ from epicycle.methods.skill import mean_of
 
 PRIOR_ERRORS = 3.0
 """A model's own variance counts as so many errors, which shrinks the weights of a short record."""
-SHARPNESS = 3.0
-"""The weights fall as this power of the mean squared error: an eighth for twice as much."""
+SHARPNESS = 2.5
+"""The weights fall as this power of the mean squared error: a sixth for twice as much. Short real
+records favour 2, and simulations in which one model is right favour 3."""
 BANDWIDTH = 0.5
 """In the log of the lead. Neighbouring leads share their errors, which smooths the forecast."""
 MISSES, CHANCE = 0.05, 1.0

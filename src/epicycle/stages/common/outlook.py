@@ -15,6 +15,7 @@ from epicycle.stage import Axis, Model, Prediction, Series
 from epicycle.stage.figures import Role
 from epicycle.stage.words import number
 from epicycle.stages.common.amounts import possible_range
+from epicycle.stages.common.unobserved import unobserved_seasons
 
 CALIBRATE = (
     "Let the intervals allow for what was estimated, and keep to the values that the quantity can "
@@ -67,14 +68,14 @@ def bounded(
 ) -> Prediction:
     """Keep a prediction of `observed` to the values that it can take, and above any `floor`.
 
-    Given its `leads`, keep it within reach of the record too.
+    Given its `leads`, keep it within reach of the record too, if that covers the whole season.
     """
     low, high = possible_range(observed) if calibrate else (-np.inf, np.inf)
     centre = prediction.centre
     lows, highs = np.full(len(centre), low), np.full(len(centre), high)
     if low >= 0 and (record := np.nanmax(observed.values)) > 0:
         highs = np.minimum(highs, MAX_LEAP * np.fmax(record, centre))
-    if leads is not None:
+    if leads is not None and not unobserved_seasons(observed):
         least, most = reach(observed.values, leads, centre, amount=low >= 0)
         lows, highs = np.maximum(lows, least), np.minimum(highs, most)
     if floor is not None:
