@@ -100,18 +100,18 @@ def test_a_bend_on_uneven_times_gives_the_change_of_slope():
     assert carried_back(output.value, 1).centre == pytest.approx(1e6 + 63, abs=0.5)
 
 
-def test_a_bent_line_is_worded_from_the_present():
+def test_a_bent_line_is_worded_from_start_to_end_and_by_its_present_rate():
     values = 0.5 * np.maximum(T - 60, 0) + noise() / 100
     finding = run(make_series(1900 + T, values, time_unit="year", unit="mm")).findings[0]
     assert "has risen by 0.4998" in finding
-    assert "per year since about 1960. It went from 0 mm in 1901 to 20 mm in 2000" in finding
+    assert "per year since about 1960. " in finding
+    assert finding.startswith("The level of value rose from 0 mm in 1901 to 20 mm in 2000; ")
 
 
 def test_a_slope_of_logarithms_is_a_percentage_between_levels_in_the_files_unit():
     series = monthly(1.1 ** (T / 12) * np.exp(noise() / 100))
     output = run(Transform(method="log").run(series).value)
-    assert "rises by 10% per year" in output.findings[0]
-    assert "from 1.008 in 2000-01 to 2.22 in 2008-04" in output.findings[0]
+    assert "rises by 10% per year, from 1.008 in 2000-01 to 2.22 in 2008-04" in output.findings[0]
     assert output.results["change"] == pytest.approx(1.2, abs=0.01)
 
 
@@ -163,7 +163,7 @@ def test_a_rise_and_a_collapse_is_no_flat_line():
     catch = np.where(T < 41, T * 17 / 40, 3) * np.exp(noise() / 10)
     output = run(make_series(1900 + T, catch, time_unit="year"))
     assert output.tables["series"]["level"][[0, 39, 40]] == pytest.approx([0.4, 17, 3], abs=1)
-    assert "by 1940, dropped to 3" in output.findings[0]
+    assert "in 1940, then fell to 3 in 2000, and on the way it shifted" in output.findings[0]
 
 
 @pytest.mark.parametrize("seed", range(2))
@@ -209,3 +209,31 @@ def test_a_level_found_on_logarithms_is_drawn_in_the_files_unit():
 def test_a_jump_in_a_drifting_walk_gives_no_flat_regimes(seed):
     results = run(numbered(np.cumsum(noise(50, seed) + 0.6) + 9 * (T[:50] > 30))).results
     assert results["slope"] > 0 or results["shape"] == "wanders"
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_one_odd_swing_of_a_large_cycle_is_no_regime(seed):
+    y = 8 * np.cos(2 * np.pi * T / 9.3) + 3 * ((T > 40) & (T < 50)) + noise(seed=seed) / 2
+    assert run(numbered(y)).results["shape"] == "constant"
+
+
+def test_a_swing_that_the_record_begins_in_is_no_regime_but_a_sudden_one_is():
+    y = np.convolve(noise(2029), 0.9 ** np.arange(30), "valid") / 2.3
+    t, y = np.arange(2000), y - y[8]
+    assert run(numbered(y + 7 * (t < 8))).results["n_shifts"] == 1
+    assert run(numbered(y + np.interp(t, [7, 8, 12], [7, 3, 0]))).results["n_shifts"] == 0
+
+
+def test_an_amount_that_has_multiplied_is_said_to_have_risen_however_noisy():
+    y = np.where(T > 90, 4, 1) * np.exp(noise(seed=2) / 4) * np.where(T % 2, 1, 0.05)
+    output = run(make_series(1900 + T, y, time_unit="year"))
+    assert " rose " in output.findings[0].split(". ")[0]
+
+
+def test_a_year_of_hours_falls_and_rises_between_dates_without_hours():
+    hours = np.arange(8760)
+    y = np.cos(2 * np.pi * hours / 8760) * 9 + np.cumsum(noise(8760)) / 6
+    finding = run(make_series(np.datetime64("2016-10-03T00") + hours, y)).findings[0]
+    assert "fell from" in finding
+    assert ", then rose to" in finding
+    assert ":00" not in finding

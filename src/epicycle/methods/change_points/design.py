@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -16,6 +18,12 @@ from epicycle.methods.change_points.noise import RANDOM_WALK, Regression, gain, 
 Kind = Literal["shift", "bend"]
 SHORTEST = 3
 """The fewest blocks in a regime. Two high values in a row may be a pair of outliers."""
+_REPEATS = 3
+"""A cycle averages out over a stretch that holds so many repeats, even if it is not steady."""
+_BRIEF = 0.15
+"""Real noise has bursts, which pass for a stretch of less than this share of the record."""
+_LARGE = 1.5
+"""A shift of so many standard deviations of the values about the level is no such burst."""
 
 
 class Change(NamedTuple):
@@ -47,6 +55,11 @@ class Terms:
     def moved(self, old: int, new: int) -> Terms:
         changes = (Change(new if row == old else row, kind) for row, kind in self.changes)
         return replace(self, changes=tuple(dict.fromkeys(changes)))
+
+    def steady_over(self, length: float) -> Terms:
+        """Keep the sinusoids that average out over this share of the record, and a brief one."""
+        fast = (f for f in self.frequencies if f * min(length, _BRIEF) > _REPEATS)
+        return replace(self, frequencies=tuple(fast))
 
     def without(self, change: Change) -> Terms:
         return replace(self, changes=tuple(each for each in self.changes if each != change))
@@ -134,17 +147,43 @@ class Design:
         much like a shift, so a shift must also beat a slope in its place.
         """
         terms, chances = fit.terms, []
-        sizes = self.estimates(terms).wald[1 + terms.sloped :] if terms.changes else np.empty(0)
-        if terms.changes and not terms.sloped and self.wanders(fit):
-            # Flat regimes through a steady rise differ by far more than the step between them.
-            sizes = np.minimum(sizes, self.estimates(replace(terms, sloped=True)).wald[2:])
-        for change, wald in zip(terms.changes, sizes, strict=True):
+        for change, (wald, weight) in zip(terms.changes, self._walds(fit), strict=True):
             nulls = [self.fit(terms.without(change))]
             if not terms.sloped:
                 nulls.append(self.fit(replace(nulls[0].terms, sloped=True)))
             statistic = min(wald, *(gain(null.regression, fit.regression) for null in nulls))
-            chances.append(tail(statistic, self.half_angles(nulls[0], change.kind)))
+            chances.append(tail(weight * statistic, self.half_angles(nulls[0], change.kind)))
         return np.array(chances)
+
+    def _walds(self, fit: Candidate) -> Iterator[tuple[float, float]]:
+        """Yield each change's size as a chi-squared, and the weight of the evidence for it.
+
+        Sinusoids and Gaussian noise make a real series look tamer than it is, and one odd swing
+        then passes for a change. So a doubtful change must stand out from the cycles too, and twice
+        as clearly: a small shift beside a brief regime, or a bend beside a brief stretch or in a
+        cycle that is not steady.
+        """
+        terms, estimates, t = fit.terms, cache(self.estimates), self.blocks.t
+        if not terms.changes:
+            return
+        own, cuts = estimates(terms), np.unique([0, len(t) - 1, *(r for r, _ in terms.changes)])
+        level = self.columns(terms)[:, : terms.n_level] @ own.coefficients
+        spread = np.std(self.blocks.y - np.repeat(level, self.blocks.counts))
+        for place, (row, kind) in enumerate(terms.changes, -len(terms.changes)):
+            wald, lengths = own.wald[place], np.diff(t[cuts])
+            if not terms.sloped and self.wanders(fit):
+                # Flat regimes through a steady rise differ by far more than the step between them.
+                wald = min(wald, estimates(replace(terms, sloped=True)).wald[place])
+            if kind == "shift":  # The first and the last regime are no excursions.
+                lengths[[0, -1]] = 1
+            shorter = lengths[np.searchsorted(cuts, row) - 1 :][:2].min()
+            if kind == "shift":
+                doubtful = shorter < _BRIEF and abs(own.coefficients[place]) < _LARGE * spread
+            else:
+                doubtful = shorter < _BRIEF or self.noises.oscillating[fit.regression.noise]
+            if doubtful:
+                wald = min(wald, estimates(terms.steady_over(shorter)).wald[place])
+            yield wald, 0.5 if doubtful else 1.0
 
     def slope_p_value(self, terms: Terms) -> float:
         """Test a slope beside these terms. It too counts for no more than its estimate shows."""

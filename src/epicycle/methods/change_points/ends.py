@@ -41,12 +41,15 @@ def departure(earlier: Floats, last: Floats) -> tuple[float, float, float]:
     """Return the mean of the `last` residuals, its standard error and its false-alarm probability.
 
     The probability allows for trying each length at either end. It is 1 unless the departure lasts
-    to the end and has no precedent.
+    to the end, has no precedent, and either outlasts the noise's memory or began in one step.
     """
     means, size = _running_means(earlier, len(last)), float(last.mean())
     error = math.sqrt(np.mean(means**2)) + 1e-12
     lasting = last[-math.ceil(len(last) / 3) :].mean() * size > size**2 / 2
-    if not lasting or abs(size) < _UNPRECEDENTED * np.abs(means).max():
+    # The memory of AR(1) noise, (1 + r) / (1 - r), follows from the variance of its steps.
+    brief = (len(last) + 1) * np.diff(earlier).var() < 4 * earlier.var()
+    swing = brief and abs(last[0] - earlier[-1]) < 3 / 4 * abs(size)
+    if swing or not lasting or abs(size) < _UNPRECEDENTED * np.abs(means).max():
         return size, error, 1.0
     # Lengths within a factor of two are nearly one test, and the reach is 3% of the record.
     tests = 4 * max(math.log2(len(earlier) / 25), 1)

@@ -46,6 +46,7 @@ class Noises:
     """The least residual sum of squares that counts."""
     white_added: Flags
     """Which are red noise or a random walk plus white noise."""
+    oscillating: Flags
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,7 +118,8 @@ def _noises(layout: bytes) -> Noises:
     floors = _RESOLUTION * np.einsum("gij,gij->g", whiteners, whiteners)
     timescales = np.array([each.timescale for each in kernels])
     added = np.array([each.label == "red plus white noise" for each in kernels])
-    return Noises(stacked, whiteners, offsets, timescales, floors, added)
+    oscillating = np.array(penalties) == _OSCILLATING
+    return Noises(stacked, whiteners, offsets, timescales, floors, added, oscillating)
 
 
 def _between_blocks(kernel: Kernel, times: Floats, spreads: Floats, counts: Floats) -> Floats:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
+from epicycle.methods.change_points.level import Shape
 from epicycle.series.operations import Power
 from epicycle.stage import Series
 
@@ -32,7 +33,7 @@ class RunningMean:
 
 
 def running_mean(
-    series: Series, rest: Floats, seasons: Sequence[float], *, wanders: bool
+    series: Series, rest: Floats, seasons: Sequence[float], shape: Shape
 ) -> RunningMean:
     """Average the file's values over whole seasons. `rest` is the series less its level."""
     t, rest = series.axis.t[series.present], rest[series.present]
@@ -53,8 +54,15 @@ def running_mean(
         return np.asarray((sums[ends] - sums[first]) / (ends - first))
 
     values, slow = series.values[series.present], means(rest).var()
-    swings = slow > _SLOW_SHARE / (1 + wanders) * max(rest.var(), (values - rest).var())
-    return RunningMean(first, ends - 1, means(in_file_unit(series, values)), bool(swings))
+    share = _SLOW_SHARE / (1 + (shape == "wanders"))
+    swings = slow > share * max(rest.var(), (values - rest).var())
+    amounts = in_file_unit(series, values)
+    running = means(amounts)
+    if shape in ("constant", "wanders") and amounts.min() >= 0:
+        # However noisy an amount is, the reader must hear that it has doubled or halved.
+        low, high = np.sort(running[[0, -1]])
+        swings |= high - low > max(low, amounts.std())
+    return RunningMean(first, ends - 1, running, bool(swings))
 
 
 def untransformed(series: Series) -> Series:

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from epicycle.arrays import Ints, Time, Times
+from epicycle.arrays import Floats, Ints, Time, Times
 from epicycle.methods.change_points.level import LevelFit
 from epicycle.series.operations import Power
 from epicycle.series.rounding import decimals_for
-from epicycle.series.units import YEAR
+from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Series, words
 from epicycle.stages.change_points.course import RunningMean, in_file_unit, untransformed
 from epicycle.stages.common.text import rate, rate_unit, when
@@ -48,139 +49,119 @@ def stretches(series: Series, fit: LevelFit) -> list[Stretch]:
 
 def landmarks(series: Series, running: RunningMean) -> list[tuple[str, Times, float]]:
     """Return the first, highest, lowest and last running means, in order, with their two ends."""
-    means, step = running.means, series.axis.direction
-    first, last = (0, len(means) - 1)[::step]
-    rows = {first: "first", last: "last"}
-    for name, row in (("highest", int(np.argmax(means))), ("lowest", int(np.argmin(means)))):
-        if np.abs(means[row] - means[[0, -1]]).min() > np.ptp(means) / 5:
-            rows[row] = name
-    times = series.axis.times[series.present]
+    step, times = series.axis.direction, series.axis.times[series.present]
+    means, ends = running.means[::step], np.c_[running.first, running.last][::step, ::step]
+    # An extreme that shares values with the first or the last mean is no turn of its own.
+    apart = ((running.first > running.last[0]) & (running.last < running.first[-1]))[::step]
     return [
-        (rows[row], times[[running.first[row], running.last[row]]][::step], means[row])
-        for row in sorted(rows)[::step]
+        (name, times[ends[row]], means[row])
+        for row, name in _turns(means)
+        if apart[row] or name in ("first", "last")
     ]
 
 
+def _turns(levels: Floats) -> list[tuple[int, str]]:
+    """Return the places of the first and last level, and of any extreme far from both."""
+    places = {0: "first", len(levels) - 1: "last"}
+    for name, place in (("highest", int(np.argmax(levels))), ("lowest", int(np.argmin(levels)))):
+        if np.abs(levels[place] - levels[[0, -1]]).min() > np.ptp(levels) / 5:
+            places[place] = name
+    return sorted(places.items())
+
+
 def finding(series: Series, fit: LevelFit, running: RunningMean) -> str:
-    name, level = untransformed(series).name, fit.level
+    """The first sentence goes from the start to the end, since an answer may hold no other."""
+    name, level, pieces = untransformed(series).name, fit.level, stretches(series, fit)
     # The mean of logarithms or roots, turned back, lies well below the mean of the values.
-    typical = "typical " * bool(_scale(series) and not level.flat)
-    subject = f"The {typical}{name if 'level' in name else f'level of {name}'}"
+    typical = untransformed(series) is not series
+    subject = f"The {'typical ' * (typical and not level.flat)}"
+    subject += name if "level" in name else f"level of {name}"
     if level.flat and running.swings:
         return (
-            f"{subject} {_course(series, running)}. The record cannot tell whether that change "
-            "is a step, a trend or a slow swing."
+            f"{subject} {_course_of_means(series, running)}. The record cannot tell whether that "
+            "change is a step, a trend or a slow swing."
         )
-    pieces = stretches(series, fit)
     if level.flat:
-        mean = "mean" if untransformed(series) is series else "typical value"
-        value = _value(series, pieces[0].first)
-        though = ", though it wanders" * (level.shape == "wanders")
-        text = f"{subject} shows no significant trend or shift{though}; its {mean} is {value}."
-        first, last = (
-            _value(series, each) for each in running.means[[0, -1]][:: series.axis.direction]
+        first, last = (_value(series, m) for m in running.means[[0, -1]][:: series.axis.direction])
+        ends = f"averaged {first} at the start of the record and {last} at the end, and "
+        return (
+            f"{subject} {ends * (not series.constant)}shows no significant trend or shift"
+            f"{', though it wanders' * (level.shape == 'wanders')}. "
+            f"Its {'typical value' if typical else 'mean'} is {_value(series, pieces[0].first)}."
         )
-        ends = f" It averaged {first} at the start of the record, and {last} at the end."
-        return text + ends * (not series.constant)
-    if level.shape == "line":
-        verb = "rises" if series.axis.direction * pieces[0].slope > 0 else "falls"
-        text = (
-            f"{verb} by {_rate(series, pieces[0])}, {_overall(series, pieces)} "
-            f"({words.probability(fit.slope_p_value)}, allowing for autocorrelation)."
-        )
-    else:
-        text = (_bends if level.bent.any() else _shifts)(series, fit, pieces)
-    return f"{subject} {text}" + (
-        f" It also swings slowly: it {_course(series, running)}." * running.swings
+    text = (_sloping if level.sloped else _regimes)(series, fit, pieces)
+    if running.swings:
+        text += f" It also swings slowly: it {_course_of_means(series, running)}."
+    return f"{subject} {text}"
+
+
+def _regimes(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
+    first, last = (_value(series, each) for each in (pieces[0].first, pieces[-1].last))
+    ends = f", {'in all ' * (len(pieces) > 2)}from {first} to {last}"
+    said = len(pieces) == 2 and untransformed(series) is not series
+    return f"{_shifts(series, fit, pieces)}{ends * (not said)} ({_chance(fit)})."
+
+
+def _sloping(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
+    """Word the whole course, then its shifts, and the present rate, which a forecast extends."""
+    axis, now = series.axis, pieces[-1]
+    points = [
+        point for each in pieces for point in ((each.first, each.start), (each.last, each.end))
+    ]
+    points = [points[place] for place, _ in _turns(np.array([value for value, _ in points]))]
+    marks = [(value, _at(axis, rough(axis, time))) for value, time in points]
+    course, rising = _course(series, marks), axis.direction * now.slope > 0
+    steady = f"{'rises' if rising else 'falls'}{_rate(series, now)}"
+    if not fit.rows.size:
+        chance = words.probability(fit.slope_p_value)
+        ends = course.partition(" ")[2]
+        return f"{steady}{',' * (' ' in steady)} {ends} ({chance}, allowing for autocorrelation)."
+    if fit.shifts.size:
+        course += f", and on the way it {_shifts(series, fit, pieces)}"
+    if not fit.level.bent.any():
+        return f"{course} ({_chance(fit)}). Otherwise it {steady}."
+    lately = "shown no clear trend"
+    if abs(now.slope) > 2 * now.error:
+        lately = f"{'risen' if rising else 'fallen'}{_rate(series, now)}"
+    bends = axis.times[series.present][fit.rows[fit.level.bent]][:: axis.direction]
+    return (
+        f"{course}; it has {lately} since about {rough(axis, now.start)}. The trend bends around "
+        f"{words.listing(rough(axis, each) for each in bends)} ({_chance(fit)})."
     )
 
 
 def _shifts(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
-    axis, level, chance = series.axis, fit.level, _chance(fit)
-    sizes = (axis.direction * level.changes @ level.coefficients)[:: axis.direction]
-    errors, scale = level.error(level.changes)[:: axis.direction], _scale(series)
+    axis, level = series.axis, fit.level
+    steps = level.changes[~level.bent][:: axis.direction]
+    sides = [(old, new) for old, new in pairwise(pieces) if old.end != new.start]
     moves: list[tuple[str, str, str]] = []
-    for before, after, size, error in zip(pieces, pieces[1:], sizes, errors, strict=False):
-        amount = f"by {words.number(abs(size), series.unit, error=error)}"
-        if scale:
+    for (before, after), step in zip(sides, steps, strict=True):
+        size = axis.direction * float(step @ level.coefficients)
+        amount = f"by {words.number(abs(size), series.unit, error=float(level.error(step)))}"
+        if untransformed(series) is not series:
             amount = f"from {_value(series, before.last)} to {_value(series, after.first)}"
         moves.append(("fell" if size < 0 else "rose", amount, _at(axis, when(axis, after.start))))
-    text = f"shifted: it {words.listing(' '.join(move) for move in moves)}"
-    if len(moves) > _MOST_LISTED:
-        dates = {verb: [d[3:] for v, _, d in moves if v == verb] for verb, _, _ in moves}
-        lists = (f"{verb} {moves[0][2][:2]} {words.listing(each)}" for verb, each in dates.items())
-        text = f"shifted {len(moves)} times: it {', and '.join(lists)}"
-    if level.sloped:
-        verb = "rises" if axis.direction * pieces[0].slope > 0 else "falls"
-        return (
-            f"{text} ({chance}). Otherwise it {verb} by {_rate(series, pieces[0])}, and in all it "
-            f"went {_overall(series, pieces)}."
-        )
-    if not scale:
-        first, last = (_value(series, each) for each in (pieces[0].first, pieces[-1].last))
-        text += f", {'in all ' * (len(moves) > 1)}from {first} to {last}"
-    return f"{text} ({chance})."
+    if len(moves) <= _MOST_LISTED:
+        return f"shifted: it {words.listing(' '.join(move) for move in moves)}"
+    dates = {verb: [d[3:] for v, _, d in moves if v == verb] for verb, _, _ in moves}
+    lists = (f"{verb} {moves[0][2][:2]} {words.listing(each)}" for verb, each in dates.items())
+    return f"shifted {len(moves)} times: it {', and '.join(lists)}"
 
 
-def _bends(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
-    """Begin with the largest change, and the present, which is what a forecast extends."""
-    axis, now = series.axis, pieces[-1]
-    if fit.shifts.size:
-        legs = []
-        for before, piece in zip([None, *pieces], pieces, strict=False):
-            if before and before.end != piece.start:
-                verb = "jumped" if piece.first > before.last else "dropped"
-                date = _at(axis, when(axis, piece.start))
-                legs.append(f"{verb} to {_value(series, piece.first)} {date}")
-            verb = "rose" if piece.last > piece.first else "fell"
-            verb = verb if abs(piece.slope) > 2 * piece.error else "drifted"
-            legs.append(f"{verb} to {_value(series, piece.last)} by {rough(axis, piece.end)}")
-        start = f"{_value(series, pieces[0].first)} {_at(axis, rough(axis, pieces[0].start))}"
-        return f"began at {start}, {words.listing(legs)} ({_chance(fit)})."
-    lately = "shown no clear trend"
-    if abs(now.slope) > 2 * now.error:
-        verb = "risen" if axis.direction * now.slope > 0 else "fallen"
-        lately = f"{verb} by {_rate(series, now)}"
-    lately = f"has {lately} since about {rough(axis, now.start)}"
-    main = max(pieces, key=lambda each: abs(each.last - each.first))
-    if main is not now:
-        ends = (main.first, main.start), (main.last, main.end)
-        first, last = (f"{_value(series, v)} around {rough(axis, t)}" for v, t in ends)
-        verb = "rose" if main.last > main.first else "fell"
-        lately = f"{verb} from {first} to {last}, and {lately}"
-    turns = words.listing(
-        f"{_value(series, each.first)} around {rough(axis, each.start)}" for each in pieces[1:]
-    )
-    return (
-        f"{lately}. It went {_overall(series, pieces)}, by way of {turns} "
-        f"({words.count(len(fit.rows), 'bend')} in the trend; {_chance(fit)})."
-    )
-
-
-def _course(series: Series, running: RunningMean) -> str:
-    """Word the largest change of the running mean, and then the ends of the record."""
-    axis, marks = series.axis, landmarks(series, running)
-    means = [mean for *_, mean in marks]
-    shown = [
-        f"{_value(series, mean)} ({rough(axis, ends[0])} to {rough(axis, ends[1])})"
-        for _, ends, mean in marks
+def _course_of_means(series: Series, running: RunningMean) -> str:
+    marks = [
+        (mean, f"({' to '.join(dict.fromkeys(rough(series.axis, end) for end in ends))})")
+        for _, ends, mean in landmarks(series, running)
     ]
-    start, end = sorted([int(np.argmin(means)), int(np.argmax(means))])
-    verb = "rose" if means[end] > means[start] else "fell"
-    if 0 <= means[end] < means[start] / 2 and np.nanmin(untransformed(series).values) >= 0:
-        verb = f"fell by {words.percent(1 - means[end] / means[start])},"
-    others = [f"began at {shown[0]}"] * (start > 0) + [f"ended at {shown[-1]}"] * (
-        end + 1 < len(means)
-    )
-    text = f"{verb} from a mean of {shown[start]} to {shown[end]}"
-    return f"{text}; it {words.listing(others)}" if others else text
+    return _course(series, marks).replace("from", "from a mean of", 1)
 
 
-def _overall(series: Series, pieces: list[Stretch]) -> str:
-    axis = series.axis
-    ends = (pieces[0].first, pieces[0].start), (pieces[-1].last, pieces[-1].end)
-    first, last = (f"{_value(series, v)} {_at(axis, rough(axis, t))}" for v, t in ends)
-    return f"from {first} to {last}"
+def _course(series: Series, marks: list[tuple[float, str]]) -> str:
+    """Word levels, each with its time, in their order: "rose from 1 in 1950 to 3 in 1980"."""
+    shown = [f"{_value(series, value)} {time}" for value, time in marks]
+    verbs = ["rose" if new > old else "fell" for (old, _), (new, _) in pairwise(marks)]
+    legs = [f"{verb} to {each}" for verb, each in zip(verbs[1:], shown[2:], strict=True)]
+    return ", then ".join([f"{verbs[0]} from {shown[0]} to {shown[1]}", *legs])
 
 
 def _value(series: Series, value: float) -> str:
@@ -194,21 +175,16 @@ def _value(series: Series, value: float) -> str:
 
 
 def _rate(series: Series, piece: Stretch) -> str:
-    """Word the size of a slope. That of logarithms is a percentage."""
+    """Word the size of a slope. That of logarithms is a percentage, and that of roots has none."""
     axis, step = series.axis, series.operation
-    size = rate(axis, axis.direction * abs(piece.slope), series.unit, piece.error) + _scale(series)
-    if not isinstance(step, Power) or step.power != 0:
-        return size + " towards the present" * axis.ages
+    if not isinstance(step, Power):
+        size = rate(axis, axis.direction * abs(piece.slope), series.unit, piece.error)
+        return f" by {size}{' towards the present' * axis.ages}"
+    if step.power != 0:
+        return ""
     per, length = rate_unit(axis)
     share = np.expm1(axis.direction * piece.slope * length / step.scale)
-    return f"{words.percent(abs(share))} {per} ({size.replace(f' {per}', '')})"
-
-
-def _scale(series: Series) -> str:
-    if not isinstance(step := series.operation, Power):
-        return ""
-    names: dict[float, str] = {0: "log", 0.5: "square-root"}
-    return f" on the {names.get(step.power, 'transformed')} scale"
+    return f" by {words.percent(abs(share))} {per}"
 
 
 def _chance(fit: LevelFit) -> str:
@@ -217,10 +193,12 @@ def _chance(fit: LevelFit) -> str:
 
 
 def rough(axis: Axis, time: Time) -> str:
-    """Word a time that marks no event: to the year in a record of decades, and an age roundly."""
+    """Word a time that marks no event: to the year in a record of decades, and so on down."""
     span = float(np.ptp(axis.t))
     if axis.dated:
-        return when(axis, time)[: 4 if span * (axis.unit.seconds or 0) > 20 * YEAR else None]
+        seconds = span * (axis.unit.seconds or 0)
+        kept = (n for n, unit in ((4, YEAR), (7, YEAR / 12), (10, DAY)) if seconds > 20 * unit)
+        return when(axis, time)[: next(kept, None)]
     return when(axis, np.round(np.asarray(time), max(decimals_for(span, 3), 0)).item())
 
 
@@ -233,4 +211,6 @@ def shift_dates(series: Series, rows: Ints | Sequence[int]) -> list[str]:
 
 def _at(axis: Axis, time: str) -> str:
     calendar = axis.dated or (axis.unit.name == "year" and not axis.ages)
+    if axis.dated and len(time) == len("2000-01-01"):
+        return f"on {time}"
     return f"{'in' if calendar and len(time) < 8 else 'at'} {time}"

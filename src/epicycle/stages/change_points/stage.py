@@ -51,8 +51,8 @@ class ChangePointsFit(Fitted):
 
     @property
     def running(self) -> RunningMean:
-        seasons, wanders = _seasons(self.series.axis), self.found.level.shape == "wanders"
-        return running_mean(self.series, self.value.values, seasons, wanders=wanders)
+        seasons = _seasons(self.series.axis)
+        return running_mean(self.series, self.value.values, seasons, self.found.level.shape)
 
     def results(self) -> dict[str, Any]:
         axis, level, running = self.series.axis, self.found.level, self.running
@@ -95,7 +95,8 @@ class ChangePoints(Stage):
         "slope": "its change per unit of time there",
         "change": "the level at the end less that at the start, in the file's unit; for a flat "
         "level, the mean of the last tenth of the record less that of the first",
-        "swings": "whether slow swings about the level hold much of the variance",
+        "swings": "whether slow swings about the level hold much of the variance, or an amount "
+        "with a flat level has doubled or halved",
         "slope_p_value": "the test of a straight line, if there are no changes",
     }
     report_as = Topic("change", "The level")
