@@ -23,6 +23,8 @@ FIGURES = {
     "real-cycle": "sunspots_yearly/latest/figures/*-cycles-spectrum.png",
     "change": "change/latest/figures/*-wavelet-scalogram.png",
     "catch": "simulated_catch/latest/figures/*-relation-lags.png",
+    "months": "paper/latest/figures/*-by_nino-months.png",
+    "composite": "paper/latest/figures/*-composite-composite.png",
     "chances": "nino34_outlook/latest/figures/*-forecast-probabilities.png",
     "stations": "simulated_stations/latest/figures/*-series-cycles.png",
     "shift": "nile/latest/figures/*-level-level.png",

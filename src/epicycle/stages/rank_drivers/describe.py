@@ -79,7 +79,13 @@ def _finding(names: dict[Ranked, str], alpha: float) -> str:
     if spare := [names[each] for each in rest if not each.matters and each.alone < alpha]:
         verbs = "is related too, but adds" if len(spare) == 1 else "are related too, but add"
         parts.append(f"{words.listing(spare)} {verbs} nothing significant")
-    if idle := [names[each] for each in rest if not each.matters and each.alone >= alpha]:
+    # After a search this holds for every season, so the year's mean lends its name.
+    idle = [
+        each.relation.seasons[0].name if each.relation.seasons else names[each]
+        for each in rest
+        if not each.matters and each.alone >= alpha
+    ]
+    if idle:
         parts.append(f"there is no significant relation to {words.listing(idle, 'or')}")
     return f"{'; '.join(parts)}. {NO_CAUSE}"
 
