@@ -125,9 +125,9 @@ def grid() -> None:
         "load": {"source": "globe.nc"},
         "anomalies": {"use": "transform", "method": "anomaly"},
     }
-    stages["model"] = {"use": "baseline", "method": "mean"}
+    stages["periodogram"] = {}
     Path("p.yaml").write_text(to_yaml({"stages": stages}))
-    keys = {"pipeline": "p.yaml", "grid": {"load.cell": "all"}, "collect": "model.rmse"}
+    keys = {"pipeline": "p.yaml", "grid": {"load.cell": "all"}, "collect": "periodogram.peak_period"}
     Path("s.yaml").write_text(to_yaml(keys))
     seconds = {}
     for cores in map(int, os.environ.get("CORES", "2 1").split()):

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
+from epicycle.errors import StorageError
 from epicycle.sources.errors import ReadError
 from epicycle.sources.formats import compression, netcdf
 from epicycle.sources.formats.record import positions, with_values
@@ -48,8 +49,9 @@ class Cells:
     n_sparse: int
     n_constant: int
     """The cells that have values, but too few or always the same."""
-    files: list[Path]
-    """The values (cells, times) of successive stretches of time."""
+    scratch: Path | None
+    stretches: list[tuple[Any, ...]]
+    """The shape (cells, times), type and offset there of the values of each stretch of time."""
 
     @cached_property
     def places(self) -> list[Floats]:
@@ -58,27 +60,29 @@ class Cells:
         return [np.broadcast_to(x, shape).ravel()[self.numbers] for x in positions(self.grid)]
 
     def block(self, numbers: list[int]) -> CellBlock:
-        parts = [np.load(each, mmap_mode="r")[numbers] for each in self.files]
+        assert self.scratch is not None
+        file = np.memmap(self.scratch, mode="r")  # Anew, so that its pages do not stay in memory.
+        parts = [np.ndarray(shape, kind, file, at)[numbers] for shape, kind, at in self.stretches]
         return CellBlock(self.table, np.hstack(parts, dtype=float))
 
 
 def find_cells(data: bytes, label: str, options: Options, scratch: Path | None = None) -> Cells:
     """Go through a field in the order of time, in which files are compressed.
 
-    Its values are left in `scratch`, cell by cell, from where `block` takes a few at a time.
+    Its values are left in the file `scratch`, from which `block` takes a few cells at a time.
     """
     with errors_prefixed(label):
         data, options = compression.unpack(data, options, log := ReadLog())
         if not is_netcdf(data):
             raise ReadError("cell is for a NetCDF grid. A table's series are chosen by where.")
         with netcdf.opened_record(data, options) as record:
-            span, files = record.in_span, []
+            span, stretches = record.in_span, []
             counts = np.zeros(len(record.weights), int)
             low = high = np.full(len(counts), np.nan)
             for rows, values in record.blocks(log):
                 if scratch:
-                    files.append(scratch / f"{rows.start}.npy")
-                    np.save(files[-1], _smallest(values).T.copy())
+                    by_cell = _smallest(values).T.copy()
+                    stretches.append((by_cell.shape, by_cell.dtype, _append(scratch, by_cell)))
                 values = values[span[rows]]
                 counts += np.count_nonzero(~np.isnan(values), axis=0)
                 low = np.fmin(low, np.fmin.reduce(values, initial=np.nan))
@@ -87,7 +91,22 @@ def find_cells(data: bytes, label: str, options: Options, scratch: Path | None =
     sparse = (counts > 0) & (counts < LEAST_SHARE * counts.max())
     constant = int(np.sum((counts > 0) & ~used & ~sparse))
     numbers, fullest = np.flatnonzero(used), int(np.argmax(counts * used))
-    return Cells(record.grid, record.table, numbers, fullest, int(sparse.sum()), constant, files)
+    left_out = int(sparse.sum()), constant
+    return Cells(record.grid, record.table, numbers, fullest, *left_out, scratch, stretches)
+
+
+def _append(path: Path, values: Any) -> int:
+    """Write values at a file's end, and return where they start."""
+    try:
+        with path.open("ab") as file:
+            start = file.tell()
+            file.write(values)
+        return start
+    except OSError as error:
+        raise StorageError(
+            f"The field's values cannot be unpacked in {path.parent}: {error.strerror}. Make room "
+            "there, or name another folder in TMPDIR."
+        ) from error
 
 
 def _smallest(values: Floats) -> Any:

@@ -19,6 +19,7 @@ from epicycle.engine.scheduler import BATCH_BYTES, Scheduler
 from epicycle.files import sha256
 from epicycle.spec.pipeline import SOURCE
 from epicycle.spec.sweep.sweep import Sweep
+from epicycle.stage.needs import Source
 from epicycle.sweeps import block
 from epicycle.sweeps.collect import Summary, SweepResults, jobs
 from epicycle.sweeps.discoveries import series_dimensions
@@ -68,13 +69,15 @@ class Blocks:
         data: Any = self.cells and self.cells.block(values)
         content: list[Any] = [key, values, self.sweep.collect]
         if key == SOURCE:
-            found = self.inputs.by_location
-            data = [found[reader, str(each)].source for each in values]
+            data = [self._sources(level, 0)[reader] for level in part[0]]
             content[1] = [[each.label, sha256(each.data)] for each in data]
         for job in own:
             stages = job.pipeline.nodes.values()
             content += [[x.name, job.key_parts[x.name].key, x.wiring] for x in stages]
             content += [each.label for each in job.sources.values()]
+        if data is not None:  # A worker gets the values of its own series, and no other file.
+            blank = replace(own[0].sources[reader], data=b"")
+            own = [replace(job, sources=job.sources | {reader: blank}) for job in own]
         version = self.code.version_of((), (block.__name__, Summary.__module__))
         node = replace(own[0].pipeline.nodes[reader], name=BLOCK, needs=frozenset())
         return replace(
@@ -112,13 +115,18 @@ class Blocks:
                         continue
                     summaries = {name: Summary(*each) for name, each in found[0].items()}
                     collected.put(self.firsts[k] + level * stride, summaries, found[1], artifact)
+                    if not found[1]:
+                        collected.sound |= {x.data for x in self._sources(level, k).values()}
                 yield
             parts = sorted(again)
-        if not collected.failed or self.cells:
-            collected.sound |= {each.source.data for each in self.inputs.by_request.values()}
-        elif collected.failed < collected.total and len(self.jobs) == 1:
-            (job,), varied = self.jobs, self.sweep.dimensions[self.place].name
-            collected.sound |= {v.data for k, v in job.sources.items() if f"{k}.{SOURCE}" != varied}
+
+    def _sources(self, level: int, job: int) -> dict[str, Source]:
+        """Return what each stage of a variant reads."""
+        (chosen,), own = self.sweep.dimensions[self.place].levels[level], self.jobs[job].sources
+        reader, _, key = chosen.target.partition(".")
+        if key != SOURCE:
+            return own
+        return own | {reader: self.inputs.by_location[reader, str(chosen.value)].source}
 
 
 @contextlib.contextmanager
@@ -135,10 +143,8 @@ def open_blocks(sweep: Sweep, inputs: Inputs, code: CodeHasher) -> Iterator[Bloc
         return
     reader, first = sweep.dimensions[place].name.partition(".")[0], sweep.pipeline(0)
     source = inputs.read(first.nodes[reader], first.stage(reader).request())
-    # A worker gets the values of its own cells, and never the file.
-    own = [replace(x, sources=x.sources | {reader: replace(source, data=b"")}) for x in own]
     with tempfile.TemporaryDirectory(prefix="epicycle-", ignore_cleanup_errors=True) as scratch:
-        cells = with_defaults(first, reader, source).cells(source, Path(scratch))
+        cells = with_defaults(first, reader, source).cells(source, Path(scratch, "cells"))
         yield Blocks(sweep, inputs, place, firsts, own, cells, code)
 
 

@@ -97,7 +97,7 @@ def with_sources(sweep: Sweep, inputs: Inputs, name: Callable[[Input], str]) -> 
         return replace(override, value=source if key else {**keys, SOURCE: source})
 
     dimensions = (
-        replace(each, levels=[tuple(map(renamed, level)) for level in each.levels])
+        each if each.listed else replace(each, levels=[tuple(map(renamed, x)) for x in each.levels])
         for each in sweep.dimensions
     )
     return replace(sweep, dimensions=tuple(dimensions), fixed=tuple(map(renamed, sweep.fixed)))
