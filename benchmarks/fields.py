@@ -127,7 +127,11 @@ def grid() -> None:
     }
     stages["periodogram"] = {}
     Path("p.yaml").write_text(to_yaml({"stages": stages}))
-    keys = {"pipeline": "p.yaml", "grid": {"load.cell": "all"}, "collect": "periodogram.peak_period"}
+    keys = {
+        "pipeline": "p.yaml",
+        "grid": {"load.cell": "all"},
+        "collect": "periodogram.peak_period",
+    }
     Path("s.yaml").write_text(to_yaml(keys))
     seconds = {}
     for cores in map(int, os.environ.get("CORES", "2 1").split()):
