@@ -101,6 +101,7 @@ def test_so_do_the_stages_that_need_the_engine(tmp_path):
     for use in ("load", *others):
         stage = stage_type(use)
         assert set(bundle.results[use]) == set(stage.results)
-        assert set(bundle.manifest["stages"][use]["tables"]) == set(stage.tables)
-        for name in stage.tables:
+        tables = set(stage.tables) - {"pattern"}  # Only a field has one.
+        assert set(bundle.manifest["stages"][use]["tables"]) == tables
+        for name in tables:
             assert not undeclared(stage, name, bundle.table(use, name).columns)

@@ -12,7 +12,7 @@ def test_the_finding_and_the_results_describe_the_record():
     assert output.findings == [
         "The record of Rain (mm) has 3 values from 2001-01 to 2001-05, every month, with 2 missing."
     ]
-    assert list(output.results.values()) == [3, 2, "2001-01", "2001-05", 1, "months"]
+    assert list(output.results.values()) == [3, 2, "2001-01", "2001-05", 1, "months", None]
     assert list(output.tables["series"].columns) == ["time", "value", "error"]
     assert "secret" not in repr(output)
 

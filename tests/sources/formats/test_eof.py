@@ -23,6 +23,7 @@ def test_a_component_is_that_of_the_svd_of_weighted_anomalies(tmp_path, number):
     assert found.results["share"] == pytest.approx(s[number - 1] ** 2 / np.sum(s**2))
     assert np.abs(found.series.values) == pytest.approx(np.abs(u[:, number - 1]) * np.sqrt(180))
     table = found.tables["pattern"]
+    assert list(table) == ["latitude", "longitude", "loading"]
     assert np.average(table["loading"], weights=np.cos(np.radians(table["latitude"]))) > 0
     assert any("North's rule" in each for each in found.warnings) == (number == 2)
 

@@ -106,7 +106,7 @@ class LoadFit(Fitted):
             "end": axis.plain(axis.times[-1]),
             "step": axis.step,
             "time_unit": axis.unit.plural,
-            **({"share": self.pattern.share} if self.pattern else {}),
+            "share": self.pattern and self.pattern.share,
         }
 
 
