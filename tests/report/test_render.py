@@ -94,7 +94,7 @@ def test_the_terminal_gives_the_answer_and_every_caveat_that_limits_it(tmp_path)
     )
     code, out, _ = cli("run", tmp_path / "p.yaml", "--output", tmp_path / "o", "--engine", "local")
     assert code == 0
-    assert "What comes next?  The forecast of sunspots is" in out
+    assert "What comes next?  The median forecast of sunspots is" in out
     assert "residuals are correlated" in out
     assert "R²" not in out
 
