@@ -61,8 +61,8 @@ def noise() -> None:
     marks = []
     for seed in range(FIELDS):
         memory = (0.3, 0.6, 0.9)[seed % 3]
-        field(360, 5, 6, seed, memory).to_netcdf("noise.nc")
-        field(360, 1, 1, FIELDS + seed, 0.9).squeeze(drop=True).to_series().to_csv("driver.csv")
+        field(360, 5, 6, 2 * seed + 1000, memory).to_netcdf("noise.nc")
+        field(360, 1, 1, 2 * seed + 1001, 0.9).squeeze(drop=True).to_series().to_csv("driver.csv")
         if not seed:
             ep.analyze("noise.nc", by="cell", driver="driver.csv", engine="local")
         maps = xr.load_dataset(ep.sweep("outputs/noise/sweep.yaml", **HERE).path / "maps.nc")

@@ -179,10 +179,11 @@ def _colours(layer: Map) -> tuple[Any, BoundaryNorm, dict[float, str]]:
         edges = marks = rungs[first : last + 1]
     # Where white means no finding, zero must have a colour.
     name = "viridis" if not diverging else "RdYlBu_r" if whole else "RdBu_r"
-    beyond = np.any(known < edges[0]) or np.any(known >= edges[-1])
+    under, over = np.any(known < edges[0]), np.any(known >= edges[-1])
+    ends: Any = "both" if under or (over and diverging) else "max" if over else "neither"
     every = -(-len(marks) // 6)
     ticks = {x: f"{x:.6g}".replace("-", "−") for x in marks[len(marks) // 2 % every :: every]}
-    return name, BoundaryNorm(edges, 256, extend="both" if beyond else "neither"), ticks
+    return name, BoundaryNorm(edges, 256, extend=ends), ticks
 
 
 def _meets(line: Floats, box: tuple[float, ...]) -> bool:

@@ -14,6 +14,8 @@ from epicycle.sweeps.column import Column
 
 FALSE_ALARM = "false_alarm"
 _MAPPED_TESTS = (FALSE_ALARM, "slope_p_value", "seasonal_p_value", "p_value")
+_SEASON = 10
+"""How much stricter the test of an annual cycle is. A real one is hardly ever in doubt."""
 _SERIES_KEYS = {"source", "value", "where", "sheet", "table", "latitude", "longitude", "cell"}
 """The keys of a stage with a source that choose which series it reads."""
 
@@ -52,5 +54,7 @@ def sweep_q_values(sweep: Sweep, results: Mapping[str, Column], ok: Flags) -> di
             found[stage] = np.full(len(sweep), np.nan)
             for members in families:
                 found[stage][members] = q_values(cells.numbers[members])
-    shared = 1 if field is None else len(found)
-    return {stage: np.minimum(shared * q, 1) for stage, q in found.items()}
+    for stage, q in found.items() if field is not None else ():
+        strictness = len(found) * (_SEASON if f"{stage}.annual_amplitude" in results else 1)
+        np.minimum(strictness * q, 1, out=q)
+    return found

@@ -25,7 +25,7 @@ MAX_DRAWN = 6
 _SIGNED = ("slope", "trend", "correlation", "change")
 _METHOD = (
     "Each cell was analysed as a series of its own. The false-discovery rate over the cells was "
-    "controlled by the procedure of Benjamini and Hochberg (1995), and shared equally between the "
+    "controlled by the procedure of Benjamini and Hochberg (1995), and divided between the "
     "tests. Shares and medians were weighted by area."
 )
 
