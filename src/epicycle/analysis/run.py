@@ -24,6 +24,8 @@ from epicycle.sweeps.run import Listener as SweepListener
 from epicycle.sweeps.run import SweepRun, run_sweep
 
 _PRELOADED = ("change_points", "detect_cycles", "kalman", "pool")
+MIN_SHARE = 0.02
+"""Of the variance, as for a cycle that the answer names."""
 _COLLECTED = {
     "relation": ("false_alarm", "lag", "correlation"),
     "cycles": ("false_alarm", "period", "kind", "n_cycles", "cycles"),
@@ -126,7 +128,9 @@ def _report_step(study: Study, series: Series) -> Step:
     shape = study.result("level", "shape")
     changes = shape in ("line", "shifts", "bends") or study.result("level", "swings")
     first = ["level", "cycles"] if changes and not own_cycles(study) else ["cycles", "level"]
-    if shape == "constant" and not changes:
+    # Beside a cycle, a slight turn of the level is no part of the answer. A steady trend is.
+    slight = shape in ("shifts", "bends") and study.result("level", "share") < MIN_SHARE
+    if (shape == "constant" and not changes) or (slight and study.result("cycles", "n_cycles")):
         first.remove("level")
     if study.result("wavelet", "change") is not None:
         first.insert(first.index("cycles") + 1, "wavelet")

@@ -169,10 +169,7 @@ def _from_one(table: Table, column: int, options: Options, log: ReadLog) -> Time
 def _unit(heading: str, numbers: Floats, options: Options, log: ReadLog) -> str | None:
     yearly = numeric_times.like_years(numbers)
     if headings.counts_backwards(heading, yearly):
-        log.warnings.append(
-            f"{heading} looks like an age, which grows into the past. Periods are unaffected, but "
-            "phases are mirrored, and a forecast goes to greater ages."
-        )
+        log.notes.append(f"{heading} was read as an age, which grows into the past.")
     unit = headings.time_unit(heading)
     # Under Year/month or Year/week stand years, and months may be written as decimal years.
     if yearly and (headings.names_years(heading) or (unit == "month" and np.any(numbers % 1 > 0))):

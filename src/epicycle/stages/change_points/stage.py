@@ -65,6 +65,7 @@ class ChangePointsFit(Fitted):
             "level": level.at(axis.t[-1:])[0],
             "slope": level.slopes(axis.t[-1:])[0] @ level.coefficients,
             "change": end - start,
+            "share": 1 - np.nanvar(self.value.values) / np.nanvar(self.series.values),
             "swings": running.swings,
             "slope_p_value": self.found.slope_p_value,
         }
@@ -95,6 +96,7 @@ class ChangePoints(Stage):
         "slope": "its change per unit of time there",
         "change": "the level at the end less that at the start, in the file's unit; for a flat "
         "level, the mean of the last tenth of the record less that of the first",
+        "share": "the share of the variance that the level holds",
         "swings": "whether slow swings about the level hold much of the variance, or an amount "
         "with a flat level has doubled or halved",
         "slope_p_value": "the test of a straight line, if there are no changes",

@@ -11,6 +11,7 @@ from epicycle.arrays import Floats
 from epicycle.methods.detect import Cycle
 from epicycle.methods.detect.results import total
 from epicycle.series import Model
+from epicycle.series.align import values_at
 from epicycle.series.inverse import inverse_transform
 from epicycle.series.operations import Power
 from epicycle.stage import Series
@@ -72,7 +73,9 @@ def recent_ratio(series: Series, cycle: Cycle, t: Floats) -> float | None:
     """
     inverse, present = inverse_transform(series), series.present
     logged = not inverse.stepwise and any(isinstance(step, Power) for step, _ in inverse.steps)
-    t, y = t[present], (inverse.observed if logged else series).values[present]
+    # On uneven times, a value that was set aside has lost its row.
+    y = values_at(inverse.observed, "", series, series.axis) if logged else series.values
+    t, y = t[present], y[present]
     wave, turns = cycle.at(t), (t[-1] - t) / cycle.period
     stretches = np.floor(turns / RECENT + 1e-9)
     if series.axis.ages or stretches[0] < RECENT:
