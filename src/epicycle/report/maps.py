@@ -75,7 +75,8 @@ def aspect(layer: Map) -> float:
 
 def _frame(x: Floats, y: Floats) -> tuple[float, float, float, float]:
     """Return west, east, south and north, with room beside a strip that is too thin to read."""
-    dx, dy = (max(np.ptp(other) / 5 - np.ptp(own), 0) / 2 for own, other in ((x, y), (y, x)))
+    wide, tall = float(np.ptp(x)), float(np.ptp(y))
+    dx, dy = max(tall / 5 - wide, 0) / 2, max(wide / 5 - tall, 0) / 2
     return x[0] - dx, x[-1] + dx, max(y[0] - dy, -90), min(y[-1] + dy, 90)
 
 
