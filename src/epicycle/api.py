@@ -75,6 +75,7 @@ def analyze(
         driver: A second series, given as `source` is, that the first may follow, or a list of them
             to rank. A path or a name may end in a season, as in `"noaa:oni@DJF"`.
         by: A column that tells several series apart. Each is searched, and the bundle is a sweep's.
+            With a NetCDF grid, "cell" maps each cell's results.
         set: Keys to override, like `{"load.end": 2020, "driver.value": "soi"}`.
         output: The folder of the bundles and the cache.
         engine: "prefect", or "local" to run in this process.

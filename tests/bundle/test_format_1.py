@@ -36,7 +36,10 @@ def test_it_verifies_and_exports_to_the_same_bytes(tmp_path):
 
 def test_it_is_reproduced_and_compared_with_its_reproduction(tmp_path):
     said = command("reproduce", ZIP, "--keep", tmp_path / "now")
-    assert said.code == 0, said.out + said.err
+    # All is as it was, but for the one result whose method has changed since.
+    different = [line.split()[1] for line in said.out.splitlines() if " different " in line]
+    assert (said.code, different) == (1, ["detrend.slope_p_value"]), said.out + said.err
+    assert "its p-value allows for autocorrelation" in said.out
     assert command("diff", ZIP, tmp_path / "now", "--json").json["data"] == {}
 
 

@@ -19,7 +19,7 @@ from epicycle.report.page import Section
 from epicycle.report.render import with_font_caveat
 from epicycle.report.style import fallback_fonts
 from epicycle.stage import Bars, Figure, Heat, Labels, Line, Output, Panel
-from epicycle.stage.figures import Layer, TimePeriodMap
+from epicycle.stage.figures import Layer, Map, TimePeriodMap
 from epicycle.stage.needs import PAGE_WIDE, FigureSize
 
 COLUMN = FigureSize(85 / 25.4, 7, 300)
@@ -131,7 +131,7 @@ def real_figures(tmp_path_factory):
 @pytest.mark.parametrize("size", SIZES)
 def test_the_stages_figures_are_legible(real_figures, size):
     layers = {type(each) for f in real_figures for panel in f.panels for each in panel.layers}
-    assert layers == set(get_args(Layer))
+    assert layers == set(get_args(Layer)) - {Map}  # test_maps.py draws those.
     for figure in real_figures:
         with laid_out(figure, size) as canvas:
             assert faults(canvas) == [], figure.name

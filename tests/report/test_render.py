@@ -87,7 +87,7 @@ def test_the_terminal_gives_the_answer_and_every_caveat_that_limits_it(tmp_path)
         f"""
         stages:
           load: {{source: {SUNSPOTS}}}
-          fit: {{use: harmonic_fit, periods: 11, plots: none}}
+          fit: {{use: harmonic_fit, periods: [11, 11.01], plots: none}}
           forecast:
           report: {{summary: forecast}}
         """
@@ -95,7 +95,7 @@ def test_the_terminal_gives_the_answer_and_every_caveat_that_limits_it(tmp_path)
     code, out, _ = cli("run", tmp_path / "p.yaml", "--output", tmp_path / "o", "--engine", "local")
     assert code == 0
     assert "What comes next?  The median forecast of sunspots is" in out
-    assert "residuals are correlated" in out
+    assert "cannot tell apart the sinusoids" in out
     assert "R²" not in out
 
 

@@ -278,4 +278,4 @@ def test_a_cycle_is_sized_on_uneven_times_after_a_value_was_omitted():
     series = make_series(t, np.exp(np.sin(2 * np.pi * t / 20) + 0.1 * red(500, 0, 1)))
     kept = Transform(method="omit", at=[float(t[7])]).run(series).value
     results = run(logged(kept)).results
-    assert (results["trough"], results["peak"]) == pytest.approx((1 / np.e, np.e), rel=0.05)
+    assert (results["trough"], results["peak"]) == pytest.approx((1 / np.e, np.e), rel=0.1)

@@ -11,7 +11,7 @@ from operator import itemgetter
 
 ANSWER = "answer.json"
 MAX_SENTENCES = 5
-_MAX_LENGTH = 850
+_MAX_LENGTH = 950
 """In characters. Beyond it no further sentence is added, so that the first screen holds all."""
 _MIN_SENTENCE = 20
 _BREAK = re.compile(r"(?<=[.!?])\s+(?=[^\Wa-z_])")

@@ -213,7 +213,6 @@ sources:
     terms: CC BY 4.0, but CC BY-NC 4.0 for the sunspot numbers in the same file
     citation: >-
       Tapping, K. F. (2013). The 10.7 cm solar radio flux (F10.7). Space Weather 11, 394-406.
-      doi:10.1002/swe.20064.
   nasa:gistemp:
     title: Global land and ocean temperature anomaly (GISTEMP v4)
     url: https://data.giss.nasa.gov/gistemp/tabledata_v4/GLB.Ts+dSST.csv
