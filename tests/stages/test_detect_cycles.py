@@ -347,3 +347,23 @@ def test_the_simulated_series_leads_with_its_largest_sinusoid(tmp_path):
     table = run_stages(tmp_path, source, detect_cycles={}).table("detect_cycles", "cycles")
     assert list(table["period"][:3]) == pytest.approx([25, 10, 16], rel=0.01)
     assert not table["overtones"].any()
+
+
+def test_weeks_that_restart_each_year_have_no_cycle_below_two_weeks():
+    days = np.r_[np.arange(7, 365, 7), 365]
+    t = (365.0 * np.arange(10)[:, None] + days).ravel()
+    values = 10 + sinusoid(365, 3, 5, t) + 0.5 * np.random.default_rng(0).normal(size=len(t))
+    values[52::53] /= 7  # The last week has one day, and its total is that day's.
+    output = run(make_series(t, values, time_unit="days"), outliers="keep")
+    assert output.results["period"] == pytest.approx(365, abs=2)
+    assert min(output.results["periods"]) >= 14
+    assert not any("alias" in each for each in output.warnings)
+
+
+def test_a_peak_is_dated_where_times_crowd_into_part_of_a_cycle_but_cover_all():
+    rng = np.random.default_rng(0)
+    t = np.sort(rng.uniform(0, 3000, 500))
+    t = t[rng.uniform(size=500) < 0.6 - sinusoid(300, 0.45, 0, t)]
+    values = sinusoid(300, 3, 0, t) + sinusoid(150, 1, 0, t) + 0.3 * rng.normal(size=len(t))
+    results = run(make_series(t, values, time_unit="days")).results
+    assert results["next_peak"] == pytest.approx(3000, abs=10)

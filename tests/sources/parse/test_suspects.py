@@ -199,3 +199,14 @@ def test_a_limit_in_words(load, heading, cell):
     with pytest.raises(SourceError, match="is only a limit"):
         load(flagged(heading, "", cell))
     assert load(flagged(heading, "", cell), missing="<").results["n_missing"] == 1
+
+
+def test_a_time_off_the_step_gets_a_warning_but_weeks_that_restart_each_year_do_not(load):
+    def warnings(days):
+        dates = np.datetime64("2001-01-01") + days
+        rows = (f"{date},{x:.3f}\n" for date, x in zip(dates, NOISE, strict=False))
+        return load(f"date,v\n{''.join(rows)}").warnings
+
+    weeks = np.arange(208)
+    assert not warnings(7 * weeks + weeks // 52)
+    assert "mistyped" in warnings(7 * weeks + (weeks == 60))[0]

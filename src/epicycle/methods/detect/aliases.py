@@ -25,6 +25,18 @@ MAX_RATE, MAX_FREQUENCY = 40, 300_000
 visits to their daily alias, and for speed up to this frequency."""
 DISTINCT = 0.9
 """In resolution widths. Two descents that end nearer than this have found the same alias."""
+ROUNDING = 0.06
+"""The share of a step by which rounding can change it: a week is 0.019 or 0.020 years."""
+
+
+def nearly_regular(t: Floats) -> bool:
+    """Whether the times keep to one step but for gaps and a few breaks, as weeks of the year do.
+
+    Most steps must be exact: the scatter of nightly times, however slight, tells aliases apart.
+    """
+    steps = np.diff(t) / np.median(np.diff(t))
+    off = np.abs(steps - np.maximum(np.rint(steps), 1))
+    return bool(np.median(off) < 1e-6 and np.quantile(off, 0.9) < ROUNDING)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,7 @@ class Window:
     peaks: Floats
     """The frequencies of its peaks, highest first."""
     nyquist: float
-    """Above this frequency, each has an exact alias below it, as when times are whole days."""
+    """Above this frequency, each has an alias below it that the times cannot tell from it."""
 
     @classmethod
     def of(cls, series: ScaledSeries) -> Window:
@@ -50,6 +62,9 @@ class Window:
         nyquist = min(next(exact, np.inf) / 2, series.nyquist)
         # Below 1.5 lies the first side lobe of the peak at zero.
         peaks = peaks[(peaks > 1.5) & (peaks < 2 * nyquist + 1) & (heights > MIN_WINDOW)]
+        if series.steps is None and nearly_regular(series.t):
+            # Only the breaks tell shorter periods from longer, and the values there are often odd.
+            nyquist = min(nyquist, 0.5 / float(np.median(np.diff(series.t))))
         # Each peak adds four rows to a fit, so a long series can afford only a few.
         return cls(peaks[: int(np.clip(10**6 // series.n, 2, 24))], nyquist)
 

@@ -267,7 +267,9 @@ def _warn_of_stray_times(series: Series, log: ReadLog) -> None:
     monthly = axis.dated and not axis.calendar and 28 <= days <= 31
     off = np.abs(steps / usual - np.rint(steps / usual)) > (0.1 if monthly else 1e-6)
     off |= steps < usual / 2
-    if 0 < off.sum() <= max(2, 0.05 * len(steps)):
+    # A mistyped time spoils the steps on both sides. Weeks that restart each year spoil only one.
+    restarts = off[1:-1] & ~off[:-2] & ~off[2:]
+    if restarts.sum() < 2 and 0 < off.sum() <= max(2, 0.05 * len(steps)):
         log.warnings.append(
             f"Nearly all times are {axis.say(usual)} apart, but not the one at "
             f"{axis.label(times[np.argmax(off) + 1])}, so the series does not have that step. "

@@ -20,6 +20,9 @@ from epicycle.stages.common.periods import record_length, rough_time
 from epicycle.stages.detect_cycles import shape
 from epicycle.stages.detect_cycles.shape import SIGNS
 
+MIN_IN_EIGHTH = 5
+"""So many values in each eighth of a cycle pin its shape all the way round."""
+
 
 @dataclass(frozen=True, eq=False)
 class CycleFit(Fitted):
@@ -170,7 +173,9 @@ class CycleFit(Fitted):
         """Ages end in the past, and harmonics may put a maximum where nothing is observed."""
         observed = self.t[self.series.present]
         unseen = len(cycle.sinusoids) > 1 and partly_observed(observed, cycle.period)
-        return not (self.series.axis.ages or unseen)
+        # Times may crowd into one part, as when a star is bright, and yet cover the rest.
+        eighths = np.histogram(observed / cycle.period % 1, bins=8, range=(0, 1))[0]
+        return not (self.series.axis.ages or (unseen and eighths.min() < MIN_IN_EIGHTH))
 
     def _plain(self, peak: Time | None, cycle: Cycle) -> int | float | str | None:
         """A number keeps its digits. A date is no finer than a step, so name the nearest."""
