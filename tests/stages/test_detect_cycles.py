@@ -363,7 +363,7 @@ def test_weeks_that_restart_each_year_have_no_cycle_below_two_weeks():
 def test_a_peak_is_dated_where_times_crowd_into_part_of_a_cycle_but_cover_all():
     rng = np.random.default_rng(0)
     t = np.sort(rng.uniform(0, 3000, 500))
-    t = t[rng.uniform(size=500) < 0.6 - sinusoid(300, 0.45, 0, t)]
+    t = t[rng.uniform(size=500) < np.where(sinusoid(300, 1, 0, t) < 0, 1, 0.25)]
     values = sinusoid(300, 3, 0, t) + sinusoid(150, 1, 0, t) + 0.3 * rng.normal(size=len(t))
     results = run(make_series(t, values, time_unit="days")).results
     assert results["next_peak"] == pytest.approx(3000, abs=10)

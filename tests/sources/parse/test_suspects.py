@@ -203,10 +203,12 @@ def test_a_limit_in_words(load, heading, cell):
 
 def test_a_time_off_the_step_gets_a_warning_but_weeks_that_restart_each_year_do_not(load):
     def warnings(days):
-        dates = np.datetime64("2001-01-01") + days
+        dates = np.datetime64("1979-01-01") + days
         rows = (f"{date},{x:.3f}\n" for date, x in zip(dates, NOISE, strict=False))
         return load(f"date,v\n{''.join(rows)}").warnings
 
     weeks = np.arange(208)
-    assert not warnings(7 * weeks + weeks // 52)
+    starts = np.array([0, 365, 731, 1096, 1461])
+    ends = np.minimum(starts[weeks // 53] + 7 * (weeks % 53) + 6, starts[weeks // 53 + 1] - 1)
+    assert not warnings(ends)
     assert "mistyped" in warnings(7 * weeks + (weeks == 60))[0]
