@@ -337,3 +337,22 @@ class TestDriver:
     def test_a_driver_that_does_not_overlap_is_refused(self):
         with pytest.raises(epicycle.EpicycleError, match="do not overlap"):
             analyze(noise(80), YEARS - 200, driver=self.INDEX)
+
+
+@pytest.mark.parametrize("swings", [False, True])
+def test_a_wandering_level_is_in_the_answer_only_if_it_has_moved(swings):
+    from epicycle.analysis import run
+
+    class Study:
+        reasons = ()
+
+        def __contains__(self, name):
+            return name == "level"
+
+        def result(self, stage, name):
+            return {"shape": "wanders", "swings": swings}.get(name)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(run, "own_cycles", lambda study: [])
+        step = run._report_step(Study(), pd.Series(name="y"))
+    assert step.keys["summary"] == (["level"] if swings else None)

@@ -5,6 +5,8 @@ from support import ROOT, SUNSPOTS, monthly, numbered, run_stages
 from epicycle.errors import AnalysisError
 from epicycle.series import Normal, make_series
 from epicycle.stages.change_points import ChangePoints
+from epicycle.stages.change_points.course import running_mean
+from epicycle.stages.change_points.sentences import _course_of_means
 from epicycle.stages.transform import Transform
 
 T = np.arange(1.0, 101)
@@ -237,3 +239,34 @@ def test_a_year_of_hours_falls_and_rises_between_dates_without_hours():
     assert "fell from" in finding
     assert ", then rose to" in finding
     assert ":00" not in finding
+
+
+def test_an_amount_that_has_halved_beside_a_strong_season_has_changed():
+    t = np.arange(480)
+    level = np.interp(t, [0, 430, 440], [900, 900, 380]) * (1 + noise(480) / 20)
+    series = monthly(level * (1 + 0.95 * np.cos(2 * np.pi * t / 12)))
+    year = 365.25 * 86400 / series.axis.unit.seconds
+    assert running_mean(series, series.values, [year], "wanders").swings
+
+
+@pytest.mark.parametrize(
+    ("n", "start", "said"), [(60, 35, False), (120, 70, True), (1200, 1060, False)]
+)
+def test_a_rate_is_quoted_only_for_a_last_stretch_that_is_long(n, start, said):
+    finding = run(monthly(np.maximum(np.arange(n) - start, 0) + noise(n) / 4)).findings[0]
+    assert "it has risen" in finding
+    assert ("per year" in finding) == said
+
+
+@pytest.mark.parametrize("ages", [False, True])
+def test_the_time_of_an_unproven_change_is_said_only_if_it_was_sudden(ages):
+    def course(values):
+        series = make_series(T, values[:: 1 - 2 * ages], time_unit="kyr", ages=ages)
+        running = running_mean(series, series.values, [], "wanders")
+        return _course_of_means(series, running)
+
+    sudden = course(noise() + 9 * (T > 70))
+    assert sudden.endswith(f"; most of the rise came around {30 if ages else 71}{' ka' * ages}")
+    assert "most of" not in course(noise() + T / 10)
+    assert "most of" not in course(np.where((T > 20) & (T < 80), np.nan, noise() / 9 + T / 10))
+    assert "most of" not in course(noise() + 9 * ((T > 30) & (T < 60) | (T > 75)))

@@ -130,7 +130,7 @@ def _report_step(study: Study, series: Series) -> Step:
     first = ["level", "cycles"] if changes and not own_cycles(study) else ["cycles", "level"]
     # Beside a cycle, a slight turn of the level is no part of the answer. A steady trend is.
     slight = shape in ("shifts", "bends") and study.result("level", "share") < MIN_SHARE
-    if (shape == "constant" and not changes) or (slight and study.result("cycles", "n_cycles")):
+    if not changes or (slight and study.result("cycles", "n_cycles")):
         first.remove("level")
     if study.result("wavelet", "change") is not None:
         first.insert(first.index("cycles") + 1, "wavelet")

@@ -66,7 +66,7 @@ def make_blocks(t: Floats, y: Floats, seasons: Sequence[float]) -> Blocks:
     n, width = len(y), math.ceil(len(y) / MAX_BLOCKS)
     starts = np.arange(0, n, width)
     if width > 1:  # Otherwise the search fits a season as it does any other sinusoid.
-        y = y - _season(t, y, seasons)
+        y = y - fitted_season(t, y, seasons)
         gaps = np.diff(t)
         long = np.flatnonzero(gaps > 2 * width / n)
         edges = np.r_[0, np.sort(long[np.argsort(-gaps[long])[:_MAX_BREAKS]]) + 1, n]
@@ -85,7 +85,7 @@ def winsorized(y: Floats) -> Floats:
     return np.asarray(np.clip(y, median - limit, median + limit))
 
 
-def _season(t: Floats, y: Floats, seasons: Sequence[float]) -> Floats:
+def fitted_season(t: Floats, y: Floats, seasons: Sequence[float]) -> Floats:
     """Fit the seasons' harmonics, whose size may change steadily, beside a cubic. Sum them."""
     spacing = float(np.median(np.diff(t)))
     frequencies = [

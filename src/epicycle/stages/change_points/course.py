@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from epicycle.arrays import Floats, Ints
+from epicycle.methods.change_points.blocks import fitted_season
 from epicycle.methods.change_points.level import Shape
 from epicycle.series.operations import Power
 from epicycle.stage import Series
@@ -19,6 +20,8 @@ _SLOW_SHARE = 0.5
 
 A running mean of a few values of mere noise can hold a third. Wandering needs only half as much.
 """
+_MOST = 2 / 3
+"""Of a change. Spread evenly over three running means or more, it puts a third between any two."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,8 +64,36 @@ def running_mean(
     if shape in ("constant", "wanders") and amounts.min() >= 0:
         # However noisy an amount is, the reader must hear that it has doubled or halved.
         low, high = np.sort(running[[0, -1]])
-        swings |= high - low > max(low, amounts.std())
+        if not swings and high > 2 * low:
+            span = float(np.ptp(t))
+            season = fitted_season((t - t[0]) / span, amounts, [each / span for each in seasons])
+            swings = high - low > np.std(amounts - season)
     return RunningMean(first, ends - 1, running, bool(swings))
+
+
+def sudden_part(series: Series, running: RunningMean, start: int, end: int) -> list[int]:
+    """Return two adjoining running means, if most of the change from `start` to `end` is there.
+
+    They meet where one step fits the values best, and the means must be steady on both sides, so
+    that a passing peak is not named.
+    """
+    first, last, means = running.first, running.last, running.means
+    before = np.arange(start, end)
+    after = np.searchsorted(first, last[before] + 1)
+    before, after = before[after <= end], after[after <= end]
+    values = in_file_unit(series, series.values[series.present])[first[start] : last[end] + 1]
+    if not before.size:
+        return []
+    counts = last[before] + 1 - first[start]
+    weights = counts * (1 - counts / len(values))
+    steps = np.cumsum(values.mean() - values)[counts - 1] / weights
+    best, change = np.argmax(steps**2 * weights), means[end] - means[start]
+    old, new = means[start : before[best] + 1], means[after[best] : end + 1]
+    steady = max(np.ptp(old), np.ptp(new)) < (1 - _MOST) * abs(change)
+    t = series.axis.t[series.present]  # Across a long gap, a gradual change looks sudden too.
+    brief = t[last[after[best]]] - t[first[before[best]]] < (t[last[end]] - t[first[start]]) / 2
+    sudden = steady and brief and (new[0] - old[-1]) * change > _MOST * change**2
+    return [before[best], after[best]] if sudden else []
 
 
 def untransformed(series: Series) -> Series:

@@ -14,11 +14,20 @@ from epicycle.series.operations import Power
 from epicycle.series.rounding import decimals_for
 from epicycle.series.units import DAY, YEAR
 from epicycle.stage import Axis, Series, words
-from epicycle.stages.change_points.course import RunningMean, in_file_unit, untransformed
+from epicycle.stages.change_points.course import (
+    RunningMean,
+    in_file_unit,
+    sudden_part,
+    untransformed,
+)
 from epicycle.stages.common.text import rate, rate_unit, when
 
 _MOST_LISTED = 4
 """More shifts than this are given by their times alone."""
+_FEWEST_YEARS = 3
+"""A rate per year over less time would pass for a lasting trend."""
+_BRIEF = 0.15
+"""The slope of a last stretch with less than this share of the record may be one swing's."""
 
 
 @dataclass(frozen=True)
@@ -48,16 +57,21 @@ def stretches(series: Series, fit: LevelFit) -> list[Stretch]:
 
 
 def landmarks(series: Series, running: RunningMean) -> list[tuple[str, Times, float]]:
-    """Return the first, highest, lowest and last running means, in order, with their two ends."""
+    """Return the first, highest, lowest and last running means, in order, with their two ends.
+
+    Those just before and after the largest change follow, if most of it came at once.
+    """
     step, times = series.axis.direction, series.axis.times[series.present]
     means, ends = running.means[::step], np.c_[running.first, running.last][::step, ::step]
     # An extreme that shares values with the first or the last mean is no turn of its own.
     apart = ((running.first > running.last[0]) & (running.last < running.first[-1]))[::step]
-    return [
-        (name, times[ends[row]], means[row])
-        for row, name in _turns(means)
-        if apart[row] or name in ("first", "last")
-    ]
+    marks = [(row, name) for row, name in _turns(means) if apart[row] or name in ("first", "last")]
+    if running.swings:
+        rows = np.arange(len(means))[::step]
+        leg = max(pairwise(row for row, _ in marks), key=lambda pair: np.ptp(means[list(pair)]))
+        sudden = sudden_part(series, running, *np.sort(rows[list(leg)]))
+        marks += zip(rows[sudden][::step], ("before", "after"), strict=False)
+    return [(name, times[ends[row]], means[row]) for row, name in marks]
 
 
 def _turns(levels: Floats) -> list[tuple[int, str]]:
@@ -111,7 +125,10 @@ def _sloping(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
     points = [points[place] for place, _ in _turns(np.array([value for value, _ in points]))]
     marks = [(value, _at(axis, rough(axis, time))) for value, time in points]
     course, rising = _course(series, marks), axis.direction * now.slope > 0
-    steady = f"{'rises' if rising else 'falls'}{_rate(series, now)}"
+    # Without a bend, all the stretches share one slope.
+    since = now.start if fit.level.bent.any() else pieces[0].start
+    pace = _rate(series, now, since)
+    steady = f"{'rises' if rising else 'falls'}{pace}"
     if not fit.rows.size:
         chance = words.probability(fit.slope_p_value)
         ends = course.partition(" ")[2]
@@ -122,7 +139,7 @@ def _sloping(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
         return f"{course} ({_chance(fit)}). Otherwise it {steady}."
     lately = "shown no clear trend"
     if abs(now.slope) > 2 * now.error:
-        lately = f"{'risen' if rising else 'fallen'}{_rate(series, now)}"
+        lately = f"{'risen' if rising else 'fallen'}{pace}"
     bends = axis.times[series.present][fit.rows[fit.level.bent]][:: axis.direction]
     return (
         f"{course}; it has {lately} since about {rough(axis, now.start)}. The trend bends around "
@@ -149,11 +166,18 @@ def _shifts(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
 
 
 def _course_of_means(series: Series, running: RunningMean) -> str:
+    axis = series.axis
+    found = {name: (ends, mean) for name, ends, mean in landmarks(series, running)}
+    before, after = found.pop("before", None), found.pop("after", None)
     marks = [
-        (mean, f"({' to '.join(dict.fromkeys(rough(series.axis, end) for end in ends))})")
-        for _, ends, mean in landmarks(series, running)
+        (mean, f"({' to '.join(dict.fromkeys(rough(axis, end) for end in ends))})")
+        for ends, mean in found.values()
     ]
-    return _course(series, marks).replace("from", "from a mean of", 1)
+    text = _course(series, marks).replace("from", "from a mean of", 1)
+    if before and after:
+        move = f"{'largest ' * (len(marks) > 3)}{'rise' if after[1] > before[1] else 'fall'}"
+        text += f"; most of the {move} came around {rough(axis, after[0][0])}"
+    return text
 
 
 def _course(series: Series, marks: list[tuple[float, str]]) -> str:
@@ -174,15 +198,19 @@ def _value(series: Series, value: float) -> str:
     return words.number(round(value, decimals_for(span / 10, 2)) + 0.0, unit, digits=12)
 
 
-def _rate(series: Series, piece: Stretch) -> str:
+def _rate(series: Series, piece: Stretch, since: Time) -> str:
     """Word the size of a slope. That of logarithms is a percentage, and that of roots has none."""
     axis, step = series.axis, series.operation
+    per, length = rate_unit(axis)
+    lasted = abs(axis.since(since, np.array([piece.end]))[0])
+    record = np.ptp(axis.t[series.present])
+    if lasted < max(_BRIEF * record, _FEWEST_YEARS * length * (per == "per year")):
+        return ""
     if not isinstance(step, Power):
         size = rate(axis, axis.direction * abs(piece.slope), series.unit, piece.error)
         return f" by {size}{' towards the present' * axis.ages}"
     if step.power != 0:
         return ""
-    per, length = rate_unit(axis)
     share = np.expm1(axis.direction * piece.slope * length / step.scale)
     return f" by {words.percent(abs(share))} {per}"
 
