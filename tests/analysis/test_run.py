@@ -356,3 +356,10 @@ def test_a_wandering_level_is_in_the_answer_only_if_it_has_moved(swings):
         patch.setattr(run, "own_cycles", lambda study: [])
         step = run._report_step(Study(), pd.Series(name="y"))
     assert step.keys["summary"] == (["level"] if swings else None)
+
+
+def test_the_search_inside_a_forecast_puts_no_caveat_in_the_answer():
+    t = np.sort(np.random.default_rng(0).uniform(0, 1000, 120))
+    bundle = analyze(3 * np.sin(2 * np.pi * t / 90) + noise(120), t)
+    assert bundle.results["model_cycles"]["calibrated"] is False
+    assert json.loads(bundle.read("answer.json"))["caveats"] == []

@@ -111,6 +111,10 @@ class Outline:
         said = [s for s, required in offers if required or s.output.findings[0][:60] in whole]
         loads = [stage for stage in self.stages if stage.checksum]
         limiting = self.lineage([*said, *loads, *(s for s in self.shown if s.name in self.summary)])
+        # A second search, which only feeds a model, makes no claim: the backtest judges the model.
+        if searches := {s.name for s in said if s.passes == "cycles" and s.name in self.summary}:
+            spoken = self.lineage(self.by_name[name] for name in searches) | set(self.summary)
+            limiting -= {s.name for s in self.stages if s.passes == "cycles"} - spoken
         clear = {stage.name for stage in (*said, *loads[: len(loads) == 1])}
         caveats: dict[str, Caveat] = {}
         for stage in self.stages:
