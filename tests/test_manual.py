@@ -78,12 +78,13 @@ def test_the_gallery_gives_its_figures_and_the_answers_that_it_states(tmp_path, 
     assert 1950 <= bundle("change").series("wavelet.amplitude").idxmax() <= 1965
     relation = bundle("simulated_catch").results["relation"]
     assert (relation["related"], relation["lag"], relation["correlation"] < 0) == (True, 1, True)
-    assert round(bundle("nino34_outlook").results["forecast"]["focus_above"], 2) == 0.89
+    assert round(bundle("nino34_outlook").results["forecast"]["focus_above"], 2) == 0.88
     stations = bundle("simulated_stations").table("sweep", "variants")
     assert list(stations["q_value"] <= 0.05) == [True] * 8 + [False] * 12
     level = bundle("nile").series("level.level")
     assert round(1 - level[1899] / level[1898], 2) == 0.23
     assert bundle("nile").results["cycles"]["n_cycles"] == 0
+    assert bundle("paper").results["ranking"]["best"] == "by_nino"
     assert "solar minimum" in made["monitor"].read_text(encoding="utf-8")
 
 

@@ -48,7 +48,7 @@ def extract_features(series: Series) -> Features:
         return Features()
     scale = _scale(values, calendar, float(np.nanmin(series.values))) if is_amount(series) else None
     y = np.log(values) if scale == "log" else values
-    y = (y - np.nanmean(y)) / np.nanstd(y)
+    y = (y - np.nanmean(y)) / (np.nanmax(y) - np.nanmin(y))
     return Features(calendar if _repeats(y, calendar) else None, scale)
 
 
