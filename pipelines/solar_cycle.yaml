@@ -4,7 +4,7 @@
 # Watch it with:  epicycle monitor configs/monitors/sunspots.yaml
 #
 # Without a network, on the sample that ends in 2009:
-#   --set load.source=../data/sunspots_monthly.csv
+#   --offline --set load.source=../data/sunspots_monthly.csv
 name: solar_cycle
 
 # Stages of this workspace. Copy them to write your own.
@@ -31,7 +31,7 @@ stages:
   forecast: {model: model, horizon: 156}
 
   # At each origin the last six smoothed values, and often the last minimum, were not yet known.
-  backtest: {models: [model, standard], horizon: 60, start: 1945-01, every: 6}
+  backtest: {models: [model, standard], horizon: 60, start: 1945-01, every: 12}
 
   report:
     title: The solar cycle
