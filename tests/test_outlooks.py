@@ -104,6 +104,7 @@ def test_no_solar_forecast_moves_with_what_came_after_its_origin(solar):
     assert forecasts_until(one, "1990-01") == pytest.approx(forecasts_until(other, "1990-01"))
     assert one.results["forecast"]["next"] != pytest.approx(other.results["forecast"]["next"])
     assert set(one.table("backtest", "overall")["model"]) > {"model", "standard"}
+    assert not one.manifest["stages"]["backtest"]["warnings"]
     assert one.results["model"]["next_maximum_time"] < "2003"
 
 

@@ -152,7 +152,11 @@ def _warnings(fit: Comparison, labels: Mapping[str, str], horizon: int | None) -
             "skill shown is better than a real forecast's, most at short leads. Test on the "
             "unsmoothed series."
         )
-    elif setup.observed.axis.regular and (width := running_mean_width(setup.observed.values)):
+    elif (
+        setup.observed.axis.regular
+        and not fit.folds.ended_early.all()
+        and (width := running_mean_width(setup.observed.values))
+    ):
         yield (
             f"{setup.observed.name} seems to be a running mean over "
             f"{lead_length(setup.observed.axis, width)}. Each value then holds much of the next, "

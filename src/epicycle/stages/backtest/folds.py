@@ -68,6 +68,8 @@ class Folds:
     """Likewise with a row for each category, and under `CLIMATOLOGY`. Empty without thresholds."""
     failures: dict[str, dict[int, str]]
     """By name, then by row, the reason."""
+    ended_early: Flags
+    """Whether the series stopped short of the origin, as a centred mean of the past alone does."""
 
     @classmethod
     def blank(cls, setup: Setup, rows: Ints) -> Folds:
@@ -82,6 +84,7 @@ class Folds:
             {name: np.full((3, *shape), np.nan) for name in names},
             {name: np.full((count, *shape), np.nan) for name in categorised},
             {name: {} for name in names},
+            np.zeros(len(rows), bool),
         )
 
     @classmethod
@@ -95,6 +98,7 @@ class Folds:
             {k: np.hstack([each.forecasts[k] for each in parts]) for k in names},
             {k: np.hstack([each.probabilities[k] for each in parts]) for k in categorised},
             {k: dict(item for each in parts for item in each.failures[k].items()) for k in names},
+            np.concatenate([each.ended_early for each in parts]),
         )
 
 
@@ -130,6 +134,7 @@ def run_fold(setup: Setup, row: int, past: Origin) -> Folds:
         return fold
     actual = np.where(setup.scored[test_rows], _actual_values(setup, training, test_rows), np.nan)
     _put(fold.actual, actual)
+    fold.ended_early[0] = training.axis.times[-1] < origin
     fold.mase_scale[0] = baselines.naive_error(training.values, setup.season)
     history, leads = _history(training, origin), np.arange(1, len(when) + 1)
     for name in baselines.baseline_names(setup.season):
