@@ -136,3 +136,18 @@ def test_intervals_that_miss_only_by_chance_are_left_alone():
     factors = [ep.pool([ep.baseline(x, method="mean")]).results["widening"] for x in noises]
     assert np.sum(np.array(factors) > 1) <= 3
     assert max(factors) < 1.25
+
+
+BOOM = 500 + 1900 * np.linspace(0, 1, 38) ** 3 + 10 * NOISE[:38]
+
+
+@pytest.mark.parametrize("since", [[900], [900, 925]])
+def test_a_stock_that_has_just_crashed_is_forecast_from_where_it_is(since):
+    stock = ep.adjust(np.r_[BOOM, since])
+    assert list(ep.forecast(ep.baseline(stock), horizon=1).series) == pytest.approx(since[-1:])
+
+
+@pytest.mark.parametrize("slip", [24, 9000])
+def test_a_last_value_far_beyond_the_record_is_still_set_aside(slip):
+    stock = ep.adjust(np.r_[BOOM, slip])
+    assert list(ep.forecast(ep.baseline(stock), horizon=1).series) == pytest.approx(BOOM[-1:])

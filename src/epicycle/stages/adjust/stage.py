@@ -52,7 +52,7 @@ class Adjust(Stage):
 
     def fit(self, series: Series) -> Adjusted:
         series.require("adjust", at_least=4)
-        outliers = gross_outliers(series.axis.t, series.values) & (self.outliers == "drop")
+        outliers = _outliers(series) & (self.outliers == "drop")
         values = np.where(outliers, np.nan, series.values)
         made = series.derive(values, Identity(), name=series.name, errors=series.errors)
         if not made.axis.regular:  # Uneven times have no gaps.
@@ -63,6 +63,18 @@ class Adjust(Stage):
             made = made.derive(power.apply(made.values), power, name=f"{name} {made.name}", unit="")
         # The errors of a few precise values would outweigh the swings that a forecast is about.
         return Adjusted(series, outliers, scale, value=without_season(replace(made, errors=None)))
+
+
+def _outliers(series: Series) -> Flags:
+    """Mark the gross outliers, but not a last value within the range of those that are kept.
+
+    Only a later value can tell a slip from a new level. A stock that has crashed to where it once
+    was would otherwise be forecast from its peak.
+    """
+    outliers = gross_outliers(series.axis.t, series.values)
+    kept, last = series.values[series.present & ~outliers], np.flatnonzero(series.present)[-1]
+    outliers[last] &= not kept.min() <= series.values[last] <= kept.max()
+    return outliers
 
 
 def _scale(y: Floats) -> str:
