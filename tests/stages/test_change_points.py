@@ -270,3 +270,10 @@ def test_the_time_of_an_unproven_change_is_said_only_if_it_was_sudden(ages):
     assert "most of" not in course(noise() + T / 10)
     assert "most of" not in course(np.where((T > 20) & (T < 80), np.nan, noise() / 9 + T / 10))
     assert "most of" not in course(noise() + 9 * ((T > 30) & (T < 60) | (T > 75)))
+
+
+def test_a_rise_that_only_quickened_is_not_said_to_have_begun_then():
+    t = np.arange(200.0)
+    values = 0.1 * t + 0.8 * np.maximum(t - 178, 0) + np.random.default_rng(0).normal(0, 0.3, 200)
+    (finding, *_) = ChangePoints().run(make_series(1800 + t, values, time_unit="years")).findings
+    assert "it has risen faster since about 197" in finding

@@ -139,6 +139,9 @@ def _sloping(series: Series, fit: LevelFit, pieces: list[Stretch]) -> str:
         return f"{course} ({_chance(fit)}). Otherwise it {steady}."
     lately = "shown no clear trend"
     if abs(now.slope) > 2 * now.error:
+        before = pieces[-2]
+        if not pace and before.slope * np.sign(now.slope) > 2 * before.error:
+            pace = " faster" if abs(now.slope) > abs(before.slope) else " more slowly"
         lately = f"{'risen' if rising else 'fallen'}{pace}"
     bends = axis.times[series.present][fit.rows[fit.level.bent]][:: axis.direction]
     return (
